@@ -1,0 +1,53 @@
+"""Influence maximization when only a few users can be contacted.
+
+The names here are the whole public interface. They load on first use, so `import imlib` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from imlib.campaign.forecast import Forecast as Forecast
+    from imlib.campaign.forecast import forecast as forecast
+    from imlib.campaign.live import Campaign as Campaign
+    from imlib.campaign.score import score as score
+    from imlib.campaign.spread import Spread as Spread
+    from imlib.coverage.settings import Sampling as Sampling
+    from imlib.engines.embedded import EmbeddedEngine as EmbeddedEngine
+    from imlib.errors import InputError as InputError
+    from imlib.errors import RuleError as RuleError
+    from imlib.graph.network import Graph as Graph
+    from imlib.graph.reading import read_graph as read_graph
+    from imlib.model.offers import Offer as Offer
+    from imlib.model.problem import Problem as Problem
+    from imlib.policies.catalog import policy as policy
+
+_HOMES = {
+    "Campaign": "campaign.live",
+    "EmbeddedEngine": "engines.embedded",
+    "Forecast": "campaign.forecast",
+    "Graph": "graph.network",
+    "InputError": "errors",
+    "Offer": "model.offers",
+    "Problem": "model.problem",
+    "RuleError": "errors",
+    "Sampling": "coverage.settings",
+    "Spread": "campaign.spread",
+    "forecast": "campaign.forecast",
+    "policy": "policies.catalog",
+    "read_graph": "graph.reading",
+    "score": "campaign.score",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'imlib' has no attribute {name!r}")
+    return getattr(import_module(f"imlib.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Allocators: each spreads a budget over the candidates of an index."""

@@ -1,0 +1,175 @@
+"""Coordinate descent on an index (Algorithm 1): move money between two users to the exact optimum.
+
+`descend` starts from the best allocation at one price of money, picks its pairs by gradient and
+runs until no move gains. `descend_as_published` starts even and tries a few random pairs.
+"""
+
+import math
+
+import numpy as np
+
+from imlib.allocate.line import all_chances, best_split, chance, steepest_rise
+from imlib.allocate.separable import ascending, fill_at_one_price, promising_pairs
+from imlib.arrays import Array
+from imlib.compiled import kernel, routine
+from imlib.coverage.index import Cover, Index, all_gains, change, gain, new_state, overlap, reset
+from imlib.model.money import FULL
+
+TOLERANCE = 2e-5  # a sweep that gains less than this share of the spread is the last
+
+_PRICED_STARTS = 3
+_MOST_SWEEPS = 500
+# Spread is not concave, so pairs picked by gradient can stop at a local optimum. With this few
+# users it costs little to try every pair, and to start from each user in turn.
+_FEW_USERS = 8
+_FEW_ENTRIES = 2000
+
+
+def descend(index: Index, curves: Array, budget: int) -> Array:
+    """Each candidate's amount, in millionths. Money that would gain nothing is left unspent."""
+    thorough = len(index) <= _FEW_USERS and index.size <= _FEW_ENTRIES
+    return _descend(index.cover, curves, budget, thorough)
+
+
+def even_start(degrees: Array, budget: int) -> Array:
+    """The paper's start: the budget spread evenly over the ⌈1.5·B⌉ users of highest degree."""
+    amounts = np.zeros(len(degrees), np.int64)
+    chosen = np.argsort(-degrees, kind="stable")[: math.ceil(3 * budget / (2 * FULL))]
+    amounts[chosen] = min(FULL, budget // max(1, len(chosen)))
+    return amounts
+
+
+def random_pairs(uniforms: Array, count: int) -> Array:
+    """One pair of different users, out of `count`, for every two uniforms."""
+    if count < 2:
+        return np.empty((0, 2), np.int64)
+    first = (uniforms[0::2] * count).astype(np.int64)
+    second = (first + 1 + (uniforms[1::2] * (count - 1)).astype(np.int64)) % count
+    return np.stack([first, second], axis=1)
+
+
+def descend_as_published(
+    index: Index, curves: Array, degrees: Array, budget: int, uniforms: Array
+) -> Array:
+    amounts = even_start(degrees, budget)
+    move_pairs(index.cover, curves, amounts, random_pairs(uniforms, len(index)))
+    return amounts
+
+
+@kernel
+def move_pairs(cover: Cover, curves: Array, amounts: Array, pairs: Array) -> None:
+    state, chances = new_state(cover), all_chances(curves, amounts)
+    reset(cover, state, chances)
+    for pair in range(len(pairs)):
+        _move(cover, state, curves, amounts, chances, pairs[pair, 0], pairs[pair, 1])
+
+
+@kernel
+def _descend(cover: Cover, curves: Array, budget: int, thorough: bool) -> Array:
+    state = new_state(cover)
+    best = _priced_start(cover, state, curves, budget)
+    best_spread = _converge(cover, state, curves, best, budget, thorough)
+    for favourite in range(len(best) if thorough else 0):
+        amounts = np.zeros(len(best), np.int64)
+        amounts[favourite] = min(budget, FULL)
+        spread = _converge(cover, state, curves, amounts, budget, thorough)
+        if spread > best_spread * (1 + TOLERANCE):
+            best, best_spread = amounts, spread
+    return best
+
+
+@routine
+def _priced_start(cover: Cover, state: Array, curves: Array, budget: int) -> Array:
+    """Fill at one price, with gains that are averaged towards those at the allocation itself."""
+    best = np.zeros(len(curves), np.int64)
+    chances = all_chances(curves, best)
+    best_spread = reset(cover, state, chances)
+    gains = all_gains(cover, state, chances)
+    for attempt in range(_PRICED_STARTS):
+        amounts = fill_at_one_price(curves, gains, budget)
+        chances = all_chances(curves, amounts)
+        spread = reset(cover, state, chances)
+        if spread > best_spread:
+            best, best_spread = amounts, spread
+        for user in range(len(gains) if attempt + 1 < _PRICED_STARTS else 0):
+            gains[user] += 0.7 * (gain(cover, state, user, chances[user]) - gains[user])
+    return best
+
+
+@routine
+def _converge(
+    cover: Cover, state: Array, curves: Array, amounts: Array, budget: int, thorough: bool
+) -> float:
+    """Improve `amounts` in place. Returns their spread, in counts."""
+    chances = all_chances(curves, amounts)
+    spread = reset(cover, state, chances)
+    for _ in range(_MOST_SWEEPS):
+        before, spread_before = amounts.copy(), spread
+        gains = all_gains(cover, state, chances)
+        _use_spare_money(cover, state, curves, amounts, chances, gains, budget)
+        least = TOLERANCE * spread / len(amounts)
+        pairs = promising_pairs(curves, gains, amounts, least)
+        for pair in range(len(pairs)):
+            _move(cover, state, curves, amounts, chances, pairs[pair, 0], pairs[pair, 1])
+        for one in range(len(amounts) if thorough else 0):
+            for other in range(one):
+                _move(cover, state, curves, amounts, chances, one, other)
+        spread = reset(cover, state, chances)
+        if spread < spread_before:  # a product underflowed on a very long pattern
+            for user in range(len(amounts)):
+                amounts[user] = before[user]
+            return spread_before
+        if spread - spread_before <= TOLERANCE * spread * (0.01 if thorough else 1.0):
+            break
+    return spread
+
+
+@routine
+def _use_spare_money(
+    cover: Cover,
+    state: Array,
+    curves: Array,
+    amounts: Array,
+    chances: Array,
+    gains: Array,
+    budget: int,
+) -> None:
+    """Take money back from those who gain nothing, and give what is free to the steepest."""
+    rises = np.empty(len(amounts))
+    for user in range(len(amounts) - 1, -1, -1):
+        if amounts[user] and gains[user] <= 0 and gain(cover, state, user, chances[user]) <= 0:
+            _set(cover, state, curves, amounts, chances, user, np.int64(0))
+        budget -= amounts[user]
+        rises[user] = -gains[user] * steepest_rise(curves, user, amounts[user])
+    if budget > 0:
+        for user in ascending(rises):
+            more = min(budget, FULL - amounts[user])
+            if more and gain(cover, state, user, chances[user]) > 0:
+                _set(cover, state, curves, amounts, chances, user, amounts[user] + more)
+                budget -= more
+
+
+@routine
+def _move(
+    cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, one: int, other: int
+) -> None:
+    shared = overlap(cover, state, one, other, chances)
+    gains = (
+        gain(cover, state, one, chances[one]) + shared * chances[other],
+        gain(cover, state, other, chances[other]) + shared * chances[one],
+        shared,
+    )
+    amount, gained = best_split(curves, amounts, one, other, gains)
+    if gained > 0:
+        rest = amounts[one] + amounts[other] - amount
+        _set(cover, state, curves, amounts, chances, one, amount)
+        _set(cover, state, curves, amounts, chances, other, rest)
+
+
+@routine
+def _set(
+    cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, user: int, to: int
+) -> None:
+    after = chance(curves, user, to)
+    change(cover, state, user, chances[user], after)
+    amounts[user], chances[user] = to, after

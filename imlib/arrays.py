@@ -1,0 +1,49 @@
+"""The array type of every annotation, and ragged arrays: rows of values behind offsets."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Ragged(NamedTuple):
+    """Row i is `values[offsets[i]:offsets[i + 1]]`."""
+
+    offsets: Array
+    values: Array
+
+    @classmethod
+    def of_sizes(cls, sizes: Array | Sequence[int], values: Array) -> "Ragged":
+        offsets = np.zeros(len(sizes) + 1, np.int64)
+        np.cumsum(sizes, out=offsets[1:])
+        return cls(offsets, values)
+
+    @classmethod
+    def join(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        sizes = np.concatenate([part.sizes() for part in parts])
+        return cls.of_sizes(sizes, np.concatenate([part.values for part in parts]))
+
+    def sizes(self) -> Array:
+        return np.diff(self.offsets)
+
+    def row(self, row: int) -> Array:
+        return self.values[self.offsets[row] : self.offsets[row + 1]]
+
+    def owners(self) -> Array:
+        """The row of each value."""
+        return np.repeat(np.arange(len(self.offsets) - 1), self.sizes())
+
+    def take(self, rows: Array) -> "Ragged":
+        starts = self.offsets[rows].astype(np.int64)
+        sizes = self.offsets[rows + 1] - starts
+        places = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return Ragged.of_sizes(sizes, self.values[places])
+
+
+def frozen(array: Array) -> Array:
+    """Mark as read-only. Mapped files are, and numba would compile twice for the two kinds."""
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,1 @@
+"""The campaign loop, the simulated world that answers it, and forecasts."""

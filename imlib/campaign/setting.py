@@ -1,0 +1,61 @@
+"""A problem, a policy and the options that they run under, checked once."""
+
+from dataclasses import dataclass
+
+from imlib.allocate.greedy import greedy_seeds
+from imlib.coverage.oracle import Oracle
+from imlib.coverage.settings import Sampling
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, check_whole
+from imlib.model.ledger import Ledger
+from imlib.model.problem import Problem
+from imlib.policies.catalog import as_policy
+from imlib.policies.policy import Policy
+
+
+@dataclass(frozen=True)
+class Setting:
+    problem: Problem
+    policy: Policy
+    oracle: Oracle
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        policy: Policy | str,
+        seed: int,
+        engine: Engine | str | None,
+        sampling: Sampling | None,
+    ) -> "Setting":
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected an imlib.Problem, not a {type(problem).__name__}")
+        policy, sampling = as_policy(policy), sampling or Sampling()
+        seed = check_whole("the seed", seed, 0)
+        check_applies(policy, sampling)
+        memory = problem.memories.setdefault((seed, sampling), {})
+        oracle = Oracle(problem.graph, chosen_engine(engine), sampling, seed, greedy_seeds, memory)
+        return cls(problem, policy, oracle)
+
+    def new_ledger(self) -> Ledger:
+        return Ledger(self.problem, self.policy.terms)
+
+    def advance(self, ledger: Ledger) -> bool:
+        """Issue the policy's next round. False if it has none, which ends the campaign."""
+        history = ledger.history()
+
+        def decide() -> list:  # type: ignore[type-arg]
+            return list(self.policy.decide(self.problem, history, self.oracle))
+
+        if history.rounds or len(history.adopters):
+            return ledger.issue(decide())
+        # The first round is the same in the campaign and in every run of its forecast.
+        key = ("first round", self.policy.name, self.policy.paper)
+        return ledger.issue(self.oracle.remember(key, decide))
+
+
+def check_applies(policy: Policy, sampling: Sampling) -> None:
+    for option in () if policy.uses_index else ("sampler", "theta", "memory"):
+        if getattr(sampling, option) != getattr(Sampling(), option):
+            raise InputError(f"--{option} does not apply to {policy.name}, which samples no index")

@@ -1,0 +1,65 @@
+"""The expected spread, from simulated runs that are added until the mean is precise enough."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.request import Z95
+from imlib.errors import check_whole
+
+MOST_RUNS = 1_000_000  # unless more are asked for by number
+
+
+@dataclass(frozen=True)
+class Spread:
+    """`mean` has the 95 % interval `low` to `high`. Nine outcomes in ten lie in `p05` to `p95`."""
+
+    mean: float
+    low: float
+    high: float
+    p05: float
+    p95: float
+    runs: int
+
+    @classmethod
+    def of(cls, spreads: Array, most: float) -> "Spread":
+        mean, half_width = float(spreads.mean()), _half_width(spreads)
+        p05, p95 = np.quantile(spreads, [0.05, 0.95], method="inverted_cdf")
+        low, high = max(0.0, mean - half_width), min(float(most), mean + half_width)
+        return cls(mean, low, high, float(p05), float(p95), len(spreads))
+
+
+def check_runs(runs: int | None) -> int | None:
+    return None if runs is None else check_whole("runs", runs, 1, 10**9)
+
+
+def run_until_precise(
+    play: Callable[[range], Array], runs: int | None, precision: float, fewest: int
+) -> Array:
+    """The spread of each run. Starting with `fewest` keeps a lucky streak from ending it early."""
+    spreads = play(range(runs or fewest))
+    while runs is None and len(spreads) < MOST_RUNS:
+        half_width, allowed = _half_width(spreads), precision * float(spreads.mean())
+        if half_width <= allowed:
+            break
+        growth = min(8.0, 1.1 * (half_width / allowed) ** 2)
+        more = range(len(spreads), min(MOST_RUNS, math.ceil(len(spreads) * growth)))
+        spreads = np.concatenate([spreads, play(more)])
+    return spreads
+
+
+def _half_width(spreads: Array) -> float:
+    if len(spreads) < 2:
+        return math.inf
+    return _student_95(len(spreads) - 1) * float(spreads.std(ddof=1)) / math.sqrt(len(spreads))
+
+
+def _student_95(freedom: int) -> float:
+    """Student's two-sided 95 % point, by Fisher's expansion; within 0.2 % from 3 degrees on."""
+    if freedom < 3:
+        return (12.706, 4.303)[freedom - 1]
+    terms = (Z95, 2.37227, 2.82250, 2.55585, 1.58953)
+    return sum(term / freedom**power for power, term in enumerate(terms))

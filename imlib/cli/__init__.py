@@ -1,0 +1,1 @@
+"""The `imlib` command. Modules here import numba only inside a command, so --help is quick."""

@@ -1,0 +1,75 @@
+"""All that a policy may know of the network's randomness: indexes, and coins of its own."""
+
+import copy
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.request import Chooser, Request
+from imlib.coverage.settings import Sampling
+from imlib.coverage.stopping import Quality, build_index
+from imlib.engines.seam import Engine
+from imlib.graph.network import Graph
+from imlib.sampling.coins import stream, uniforms
+from imlib.sampling.walk import NOBODY
+
+T = TypeVar("T")
+
+
+class Oracle:
+    """Every answer is a pure function of the question and the seed, whatever was asked before."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        engine: Engine,
+        settings: Sampling,
+        seed: int,
+        choose: Chooser,
+        memory: dict[Hashable, Any],
+    ) -> None:
+        self.graph, self.engine, self.settings, self.seed = graph, engine, settings, seed
+        self._choose = choose
+        self._memory = memory
+        self.qualities: list[Quality] = []  # of the indexes handed out
+
+    def index(self, candidates: Array, budget: float, adopters: Array = NOBODY) -> Index:
+        """An index over ascending `candidates`, on the graph without the `adopters`.
+
+        It is precise enough to spend `budget` on. No candidate may be an adopter.
+        """
+        if not len(candidates):
+            return Index.of_nobody(candidates)
+        seeds = max(1, min(len(candidates), math.ceil(budget)))
+        request = Request(
+            *(self.graph, self.engine, self.settings, self.seed, self._choose),
+            *(candidates, adopters, seeds),
+        )
+        if len(adopters):  # no two campaigns have the same, so keeping it would only fill memory
+            index, quality = build_index(request)
+        else:
+            key = ("index", candidates.tobytes(), seeds)
+            index, quality = self.remember(key, lambda: build_index(request))
+        if quality not in self.qualities:
+            self.qualities.append(quality)
+        return index
+
+    def uniforms(self, purpose: str, places: Array, sample: int = 0) -> Array:
+        """The policy's own coins: a float in [0, 1) for each of `places`."""
+        return uniforms(stream(self.seed, "policy", purpose), sample, places.astype(np.int64))
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once for this problem and seed. `key` must name all else that it depends on."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return self._memory[key]
+
+    def on(self, graph: Graph, engine: Engine) -> "Oracle":
+        """The same oracle, for use inside a task."""
+        moved = copy.copy(self)
+        moved.graph, moved.engine, moved.qualities = graph, engine, []
+        return moved

@@ -1,0 +1,103 @@
+"""A short trial of the samplers, which settles what to sample. It counts work, never seconds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.request import Request
+from imlib.sampling.forward import WorldTooLargeError
+from imlib.sampling.patterns import Patterns
+
+# An index is sampled to this share of the requested precision, since a plan chosen on it also
+# picks up its noise.
+MARGIN = 0.6
+
+_TRIAL_SAMPLES = {"forward": (2, 16), "reverse": (64, 4096, 65536)}
+_TRIAL_VISITS = 1 << 21
+_TRIAL_CASCADES = 128
+_FEWEST = {"forward": 64, "reverse": 4096}
+_FREE_VISITS = 1 << 19  # milliseconds of sampling: never settle for less
+_COST_OF_VISIT = {"forward": 2.0, "reverse": 1.0}
+_COST_OF_BYTE = 1.0
+_SHORTLIST_PER_SEED = 4
+
+
+@dataclass(frozen=True)
+class Trial:
+    sampler: str
+    index: Index
+    samples: int
+    visits: float  # per sample
+    nbytes: float  # per sample; falls as more patterns merge
+
+
+@dataclass(frozen=True)
+class Choice:
+    sampler: str
+    samples: int  # the forecast of how many are needed
+    nbytes: float  # per sample
+    shortlist: Array
+    lone_gains: Array  # of all candidates: what nobody else reaches
+
+
+def run_pilot(request: Request, samplers: tuple[str, ...]) -> Choice:
+    trials = []
+    for name in samplers:
+        try:
+            trials.append(_trial(request, name, request.candidates))
+        except WorldTooLargeError:
+            if len(samplers) == 1:
+                raise
+    widest = trials[0].index  # a forward world sees every candidate
+    plan = widest.nodes[request.reference_plan(widest) > 0]
+    spreads = request.cascades("pilot", plan, range(_TRIAL_CASCADES))
+    needs = {trial.sampler: _needed(request, trial, spreads) for trial in trials}
+
+    def rank(trial: Trial) -> tuple[bool, float]:
+        cost = trial.visits * _COST_OF_VISIT[trial.sampler] + trial.nbytes * _COST_OF_BYTE
+        needed = needs[trial.sampler]
+        return needed * trial.nbytes > request.settings.cap, needed * cost
+
+    best = min(trials, key=rank)
+    if request.settings.theta is None:
+        best = _shortlisted(request, best, needs[best.sampler], widest)
+    lone_gains = np.maximum(widest.scale * widest.cover.singles, 1e-9)
+    return Choice(best.sampler, needs[best.sampler], best.nbytes, best.index.nodes, lone_gains)
+
+
+def _trial(request: Request, name: str, candidates: Array) -> Trial:
+    task = request.sampler(name, "pilot", candidates)
+    parts: list[Patterns] = []
+    samples = visits = nbytes = 0
+    for wanted in _TRIAL_SAMPLES[name]:
+        if samples:
+            room = min(_TRIAL_VISITS / visits, request.settings.cap / 4 / (nbytes + 1))
+            wanted = min(wanted, int(samples * room))
+        if wanted < 2 * samples:
+            break
+        parts.append(request.engine.map(request.graph, task, range(samples, wanted)))
+        samples, visits, nbytes = wanted, visits + parts[-1].visits, nbytes + parts[-1].nbytes
+    patterns = Patterns.merge(parts)
+    index = Index.of(candidates, patterns, task.users_per_count / samples)
+    return Trial(name, index, samples, visits / samples, patterns.nbytes / samples)
+
+
+def _needed(request: Request, trial: Trial, spreads: Array) -> int:
+    if request.settings.theta is not None:
+        return request.settings.theta
+    precise = (request.noise(trial.sampler, spreads) / (MARGIN * request.settings.precision)) ** 2
+    return math.ceil(max(precise, _FEWEST[trial.sampler], _FREE_VISITS / (trial.visits + 16)))
+
+
+def _shortlisted(request: Request, trial: Trial, needed: int, widest: Index) -> Trial:
+    """Keep the better half of the candidates, by their gain alone, until the index would fit."""
+    ranking = np.argsort(-widest.gains(np.zeros(len(widest))), kind="stable")
+    fewest = _SHORTLIST_PER_SEED * request.seeds
+    # Merging shrinks an index to a fraction of what the pilot's bytes suggest.
+    while needed * trial.nbytes > 2 * request.settings.cap and len(trial.index) > fewest:
+        kept = np.sort(ranking[: max(fewest, len(trial.index) // 2)])
+        trial = _trial(request, trial.sampler, widest.nodes[kept])
+    return trial

@@ -1,0 +1,59 @@
+"""One request for an index, and the sampling that the pilot and the stopping rule share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.settings import Sampling
+from imlib.engines.seam import Engine
+from imlib.graph.network import Graph
+from imlib.sampling.cascade import CascadesFromOffers
+from imlib.sampling.coins import stream
+from imlib.sampling.forward import ForwardWorlds
+from imlib.sampling.reverse import ReverseSets
+
+Z95 = 1.959963984540054
+
+Sampler = ForwardWorlds | ReverseSets
+# Picks up to k places in an index. Such a plan stands for the policy's when precision is judged.
+Chooser = Callable[[Index, int], Array]
+
+
+@dataclass(frozen=True)
+class Request:
+    graph: Graph
+    engine: Engine
+    settings: Sampling
+    seed: int
+    choose: Chooser
+    candidates: Array  # ascending, and none of them blocked
+    blocked: Array
+    seeds: int  # about how many of them a plan will win
+
+    def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
+        key = stream(self.seed, purpose, name)
+        if name == "forward":
+            return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4)
+        return ReverseSets(key, self.blocked, candidates, self.graph.num_nodes)
+
+    def reference_plan(self, index: Index) -> Array:
+        """The chances of a plan that is good by the lights of `index`."""
+        chances = np.zeros(len(index))
+        chances[self.choose(index, self.seeds)] = 1
+        return chances
+
+    def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
+        key = stream(self.seed, purpose, "cascade")
+        task = CascadesFromOffers(key, self.blocked, key, nodes, np.ones(len(nodes)))
+        return self.engine.map(self.graph, task, samples)
+
+    def noise(self, sampler: str, spreads: Array) -> float:
+        """The relative 95 % half-width that one sample gives a plan with these cascades."""
+        mean = max(float(spreads.mean()), 1.0)
+        if sampler == "forward":  # a world's total is distributed as a cascade is
+            return Z95 * float(spreads.std()) / mean
+        return Z95 * math.sqrt(max(self.graph.num_nodes / mean - 1, 0))

@@ -1,0 +1,95 @@
+"""The stopping rule: double the samples until a plan chosen on them holds up on fresh ones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.coverage.index import Index
+from imlib.coverage.pilot import Choice, run_pilot
+from imlib.coverage.request import Request
+from imlib.sampling.forward import WorldTooLargeError
+from imlib.sampling.patterns import Patterns
+
+_FEWEST_CHECKS = 256
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How an index was sampled, and the precision that it reached."""
+
+    sampler: str
+    samples: int
+    precision: float
+    candidates: int
+    shortlisted: int
+    nbytes: int
+    capped: bool  # the memory cap stopped the sampling
+
+
+def build_index(request: Request) -> tuple[Index, Quality]:
+    samplers = request.settings.samplers
+    try:
+        return _sample(request, run_pilot(request, samplers))
+    except WorldTooLargeError:  # a rare world that the pilot did not meet
+        if len(samplers) == 1:
+            raise
+        return _sample(request, run_pilot(request, ("reverse",)))
+
+
+def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
+    settings = request.settings
+    task = request.sampler(choice.sampler, "plan", choice.shortlist)
+    parts: list[Patterns] = []
+    samples, wanted, checks, capped = 0, choice.samples, range(0), False
+    bytes_per_sample = choice.nbytes
+    while True:
+        while samples < wanted and not capped:
+            held = parts[0].nbytes if parts else 0
+            fitting = int(0.9 * (settings.cap - held) / (bytes_per_sample + 1e-9))
+            capped = fitting < min(wanted - samples, samples // 16 + 1) and samples > 0
+            if not capped:
+                batch = range(samples, min(wanted, samples + max(fitting, 1)))
+                parts.append(request.engine.map(request.graph, task, batch))
+                bytes_per_sample = parts[-1].nbytes / len(batch)
+                parts, samples = [Patterns.merge(parts) if samples else parts[0]], batch.stop
+        index = Index.of(choice.shortlist, parts[0], task.users_per_count / samples)
+        precision, checks = _check(request, choice.sampler, index, samples, checks.stop)
+        if precision <= settings.precision or capped or settings.theta is not None:
+            break
+        wanted = 2 * samples
+    quality = Quality(
+        sampler=choice.sampler,
+        samples=samples,
+        precision=precision,
+        candidates=len(request.candidates),
+        shortlisted=len(index),
+        nbytes=parts[0].nbytes,
+        capped=capped,
+    )
+    return index.widened(request.candidates, choice.lone_gains), quality
+
+
+def _check(
+    request: Request, sampler: str, index: Index, samples: int, first: int
+) -> tuple[float, range]:
+    """The precision of `index`, and the fresh cascades, from `first` on, that were used up.
+
+    It is the larger of the index's own half-width and its miss on the plan that it favours.
+    """
+    chances = request.reference_plan(index)
+    plan = index.nodes[chances > 0]
+    used = range(first, first + _FEWEST_CHECKS)
+    spreads = request.cascades("check", plan, used)
+    half_width = request.noise(sampler, spreads) / math.sqrt(samples)
+    # Enough that the check is sharper than what it checks, or than what was asked for.
+    sharpness = max(half_width, request.settings.precision / 2) / 1.5
+    wanted = math.ceil((request.noise("forward", spreads) / sharpness) ** 2)
+    if wanted > len(used):
+        more = range(used.stop, first + wanted)
+        spreads = np.concatenate([spreads, request.cascades("check", plan, more)])
+        used = range(first, more.stop)
+        half_width = request.noise(sampler, spreads) / math.sqrt(samples)
+    fresh = float(spreads.mean())
+    miss = abs(index.spread(chances) - fresh) / fresh if fresh else 1.0
+    return max(half_width, miss), used

@@ -1,0 +1,43 @@
+"""The two faults that are the caller's to mend, and the checks of plain numbers that raise one."""
+
+import math
+import numbers
+
+
+class InputError(ValueError):
+    """A file, table, option or answer cannot be used. The message says where and why."""
+
+
+class RuleError(RuntimeError):
+    """A policy proposed an offer that the rules of the campaign forbid."""
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """A user's text as it may stand in a message: quoted, on one line and short."""
+    shown = str(text)
+    return repr(shown if len(shown) <= limit else shown[:limit] + "…")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_number(name: str, value: object, low: float, high: float) -> float:
+    """`value` as a float, if it is a number from `low` to `high`."""
+    if isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
+        number = float(value)  # type: ignore[arg-type]
+        if low <= number <= high and math.isfinite(number):
+            return number
+    shown = quoted(value) if isinstance(value, str) else value
+    raise InputError(f"{name} must be a number from {low:,.12g} to {high:,.15g}, not {shown}")
+
+
+def check_whole(name: str, value: object, low: int, high: int = 2**63 - 1) -> int:
+    """`value` as an int, if it is a whole number from `low` to `high`."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < low:
+        raise InputError(f"{name} must be at least {low:,}, not {value}")
+    if int(value) > high:
+        raise InputError(f"{name} must be at most {high:,}, not {value}")
+    return int(value)

@@ -1,0 +1,1 @@
+"""The network: ids, arc tables, shards, the stored format and a synthetic generator."""

@@ -1,0 +1,125 @@
+"""The graph: users numbered in the UTF-8 byte order of their ids, and cut into shards by number."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from imlib.arrays import Array, Ragged
+from imlib.graph.arcs import Arcs, Direction
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a graph holds, and how it was read."""
+
+    nodes: int
+    arcs: int
+    rows: int
+    loops: int
+    repeats: int  # arcs, so a repeated undirected row counts twice
+    undirected: bool
+    alpha: float | None  # None if the table gave probabilities
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
+class Shards(Protocol):
+    """Where a graph's arrays are kept. Shard i has the nodes from bounds[i] to bounds[i + 1]."""
+
+    @property
+    def bounds(self) -> Array: ...
+
+    def ids(self, shard: int) -> pa.Array: ...
+
+    def arcs(self, direction: Direction, shard: int) -> Arcs: ...
+
+    def whole(self, direction: Direction) -> Arcs: ...
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """A graph that was just read: one shard."""
+
+    all_ids: pa.Array
+    directions: dict[Direction, Arcs]
+
+    @property
+    def bounds(self) -> Array:
+        return np.array([0, len(self.all_ids)])
+
+    def ids(self, shard: int) -> pa.Array:
+        return self.all_ids
+
+    def arcs(self, direction: Direction, shard: int) -> Arcs:
+        return self.directions[direction]
+
+    def whole(self, direction: Direction) -> Arcs:
+        return self.directions[direction]
+
+
+class Graph:
+    """A social network with a probability on each arc. Get one from `read_graph`.
+
+    Look-ups go through one shard at a time, so they work on a graph that exceeds memory.
+    """
+
+    def __init__(self, name: str, facts: Facts, shards: Shards) -> None:
+        self.name = name
+        self.facts = facts
+        self.shards = shards
+
+    def __repr__(self) -> str:
+        return f"<Graph {self.name!r}: {self.num_nodes:,} users, {self.num_arcs:,} arcs>"
+
+    @property
+    def num_nodes(self) -> int:
+        return self.facts.nodes
+
+    @property
+    def num_arcs(self) -> int:
+        return self.facts.arcs
+
+    def nodes_of(self, users: Sequence[str]) -> Array:
+        """Each user's node, or -1 for one who is not in the graph."""
+        nodes = np.full(len(users), -1, np.int64)
+        if not len(users):
+            return nodes
+        # As bytes, so that text which is no valid UTF-8 is merely not found.
+        wanted = pa.array([u.encode(errors="surrogatepass") for u in users], pa.large_binary())
+        for shard, first in enumerate(self.shards.bounds[:-1]):
+            ids = self.shards.ids(shard).view(pa.large_binary())
+            rows = np.flatnonzero(np.asarray(pc.is_in(ids, wanted)))
+            places = np.asarray(pc.fill_null(pc.index_in(wanted, ids.take(rows)), -1))
+            nodes[places >= 0] = first + rows[places[places >= 0]]
+        return nodes
+
+    def ids_of(self, nodes: Array) -> list[str]:
+        ids = np.empty(len(nodes), object)
+        for shard, places in self._by_shard(nodes):
+            rows = nodes[places] - self.shards.bounds[shard]
+            ids[places] = self.shards.ids(shard).take(rows).to_pylist()
+        return ids.tolist()
+
+    def out_degrees(self, nodes: Array) -> Array:
+        degrees = np.zeros(len(nodes), np.int64)
+        for shard, places in self._by_shard(nodes):
+            arcs = self.shards.arcs("forward", shard)
+            degrees[places] = arcs.degrees()[nodes[places] - arcs.first]
+        return degrees
+
+    def friends_of(self, nodes: Array) -> Ragged:
+        """The sorted out-neighbours of each of the sorted `nodes`."""
+        parts = [Ragged.of_sizes([], np.empty(0, np.int64))]
+        for shard, places in self._by_shard(nodes):
+            parts.append(self.shards.arcs("forward", shard).neighbours(nodes[places]))
+        friends = Ragged.join(parts)
+        return Ragged(friends.offsets, friends.values[np.lexsort((friends.values, friends.owners()))])
+
+    def _by_shard(self, nodes: Array) -> Iterator[tuple[int, Array]]:
+        shards = np.searchsorted(self.shards.bounds, nodes, side="right") - 1
+        for shard in np.flatnonzero(np.bincount(shards)):
+            yield int(shard), np.flatnonzero(shards == shard)

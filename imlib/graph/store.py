@@ -1,0 +1,160 @@
+"""The stored graph: shards of raw arrays, and a manifest that is written last.
+
+docs/formats.md describes the format.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from imlib import progress
+from imlib.arrays import Array
+from imlib.errors import InputError
+from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
+from imlib.graph.network import Facts, Graph
+from imlib.inputs.locations import Location
+
+FORMAT = "imlib-graph"
+VERSION = 1
+MANIFEST = "graph.json"
+ARCS_PER_SHARD = 1 << 24
+
+_OWN_FILE = re.compile(r"(shard-\d{5,}\.(ids|forward|reverse)|graph\.json)(\.\w+\.partial)?")
+
+
+@dataclass(frozen=True)
+class ShardEntry:
+    first: int
+    nodes: int
+    arcs: dict[str, int]  # by direction
+    sha256: dict[str, str]  # by file
+
+
+@dataclass(frozen=True)
+class Manifest:
+    facts: Facts
+    shards: tuple[ShardEntry, ...]
+
+    def slot_width(self, direction: Direction) -> int:
+        return 1 if direction == "reverse" and self.facts.alpha is not None else 3
+
+
+def shard_file(folder: Location, shard: int, part: str) -> Location:
+    return folder / f"shard-{shard:05}.{part}"
+
+
+def default_shard_count(arcs: int) -> int:
+    return -(-arcs // ARCS_PER_SHARD)
+
+
+def is_store(place: Location) -> bool:
+    """Whether this is a store, finished or not."""
+    return place.is_folder() and any(_OWN_FILE.fullmatch(name) for name in place.contents())
+
+
+def _checksum(body: Any) -> str:
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+
+
+def read_manifest(folder: Location) -> Manifest:
+    file = folder / MANIFEST
+    if not file.exists():
+        raise InputError(f"{folder}: this store was never finished; run `imlib prepare` again")
+    text = file.read()
+    try:
+        stored = json.loads(text)
+        known, version = stored["format"] == FORMAT, int(stored["version"])
+    except (ValueError, KeyError, TypeError):
+        known = False
+    if known and version > VERSION:
+        raise InputError(
+            f"{file}: the store has format version {version}, and this imlib reads up to "
+            f"{VERSION}; upgrade imlib"
+        )
+    if not known or stored.get("sha256") != _checksum(stored.get("graph")):
+        raise damaged(file)
+    facts = stored["graph"]["facts"]
+    facts |= {"notes": tuple(facts["notes"]), "doubts": tuple(facts["doubts"])}
+    return Manifest(Facts(**facts), tuple(ShardEntry(**each) for each in stored["graph"]["shards"]))
+
+
+def damaged(file: Location) -> InputError:
+    return InputError(f"{file}: the file is damaged or was changed; prepare the store again")
+
+
+def check_writable(folder: Location, overwrite: bool) -> None:
+    """Refuse a place where writing a store would destroy something."""
+    if folder.exists() and not folder.is_folder():
+        raise InputError(f"{folder}: this is a file, and a store is a folder")
+    strangers = [name for name in folder.contents() if not _OWN_FILE.fullmatch(name)]
+    if strangers:
+        raise InputError(
+            f"{folder}: the folder holds other files, such as {strangers[0]}; choose an empty one"
+        )
+    if not overwrite and (folder / MANIFEST).exists():
+        raise InputError(f"{folder}: there is a store already; add --overwrite to replace it")
+
+
+def begin(folder: Location) -> None:
+    """Empty a folder that passed `check_writable`. Its manifest sorts first, so it goes first."""
+    folder.make_folder()
+    for name in folder.contents():
+        if _OWN_FILE.fullmatch(name):
+            (folder / name).delete()
+
+
+def write_shard(
+    folder: Location, shard: int, ids: pa.Array, directions: dict[Direction, Arcs]
+) -> ShardEntry:
+    offsets = np.frombuffer(ids.buffers()[1], np.int64)[ids.offset : ids.offset + len(ids) + 1]
+    letters = np.frombuffer(ids.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+    files: dict[str, tuple[Array, ...]] = {"ids": (offsets - offsets[0], letters)}
+    files |= {name: (arcs.nodes, arcs.slots) for name, arcs in directions.items()}
+    digests = {}
+    for part, arrays in files.items():
+        digest = hashlib.sha256()
+        with shard_file(folder, shard, part).writing() as file:
+            for array in arrays:
+                digest.update(array.reshape(-1).data)
+                file.write(array.reshape(-1).data)
+        digests[part] = digest.hexdigest()
+    counts: dict[str, int] = {name: len(arcs.slots) for name, arcs in directions.items()}
+    return ShardEntry(directions["forward"].first, len(ids), counts, digests)
+
+
+def finish(folder: Location, facts: Facts, shards: Sequence[ShardEntry]) -> None:
+    body = asdict(Manifest(facts, tuple(shards)))
+    stored = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body), "graph": body}
+    (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode())
+
+
+def shard_of(weight_before: Array, total_weight: int, shards: int) -> Array:
+    """The equal share of the total weight in which each node begins. A hub may skip some."""
+    return weight_before // -(-total_weight // shards)
+
+
+def node_weights(out_degrees: Array, in_degrees: Array) -> Array:
+    return out_degrees.astype(np.int64) + in_degrees + 1
+
+
+def write_store(graph: Graph, folder: Location, shards: int) -> None:
+    whole = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
+    ids = pa.concat_arrays([graph.shards.ids(i) for i in range(len(graph.shards.bounds) - 1)])
+    weights = node_weights(whole["forward"].degrees(), whole["reverse"].degrees())
+    owners = shard_of(np.cumsum(weights) - weights, int(weights.sum()), shards)
+    bounds = [0, *(np.flatnonzero(np.diff(owners)) + 1).tolist(), graph.num_nodes]
+    begin(folder)
+    entries = []
+    with progress.step("Writing shards", len(bounds) - 1) as advance:
+        for shard in range(len(bounds) - 1):
+            first, stop = bounds[shard : shard + 2]
+            parts = {direction: arcs.part(first, stop) for direction, arcs in whole.items()}
+            entries.append(write_shard(folder, shard, ids[first:stop], parts))
+            advance(1)
+    finish(folder, graph.facts, entries)

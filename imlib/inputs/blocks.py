@@ -1,0 +1,124 @@
+"""A text file as blocks of whole lines: decompressed, not UTF-16, and ended by plain newlines."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+
+from imlib.errors import InputError
+from imlib.inputs.locations import Location
+
+BLOCK_BYTES = 8 << 20
+LONGEST_LINE = 1 << 20
+
+_WIDE_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def text_blocks(file: Location, size: int = BLOCK_BYTES) -> Iterator[tuple[int, bytes]]:
+    """Each block with the number of its first line."""
+    return whole_lines(file, _as_bytes_of_text(file, _decompressed(file, size)), 1)
+
+
+def whole_lines(file: Location, chunks: Iterable[bytes], line: int) -> Iterator[tuple[int, bytes]]:
+    """Recut `chunks`, which start at `line`, at line ends outside quotes."""
+    rest = b""
+    for chunk in chunks:
+        data = rest + chunk
+        held = b"\r" if data.endswith(b"\r") else b""  # its \n may open the next chunk
+        data = _plain_newlines(data[: len(data) - len(held)])
+        cut = _last_row_end(data)
+        rest = data[cut:] + held
+        if cut:
+            yield line, data[:cut]
+            line += data.count(b"\n", 0, cut)
+        if len(rest) > LONGEST_LINE and b"\n" not in rest:
+            raise InputError(f"{file}, line {line}: the line is longer than 1 MiB")
+    if rest:
+        yield line, _plain_newlines(rest).removesuffix(b"\n") + b"\n"
+
+
+def _plain_newlines(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _last_row_end(data: bytes) -> int:
+    last = cut = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
+    while quotes % 2:
+        if last - cut > LONGEST_LINE:
+            return last  # no cell is that long: the quote is a stray one, as in 5" disk
+        earlier = data.rfind(b"\n", 0, data.rfind(b'"', 0, cut)) + 1
+        quotes -= data.count(b'"', earlier, cut)
+        cut = earlier
+    return cut
+
+
+def _decompressed(file: Location, size: int) -> Iterator[bytes]:
+    with file.open() as raw:
+        try:
+            with _unpacked(file, raw) as stream:
+                while chunk := stream.read(size):
+                    yield chunk
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise InputError(f"{file}: the file is cut off or damaged ({error})") from None
+
+
+def _unpacked(file: Location, raw: pa.NativeFile) -> Any:
+    magic = raw.read(10)
+    raw.seek(0)
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.open(raw)
+    if magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
+        return bz2.open(raw)
+    if magic.startswith(b"\xfd7zXZ"):
+        return lzma.open(raw)
+    if magic.startswith(b"\x28\xb5\x2f\xfd"):
+        return pa.CompressedInputStream(raw, "zstd")
+    if magic.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(raw)
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if len(names) != 1 or archive.getinfo(names[0]).flag_bits & 1:
+            raise InputError(
+                f"{file}: this is a workbook, or a locked or many-file archive; "
+                "save the table as CSV"
+            )
+        return archive.open(names[0])
+    return raw
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _WIDE_ENCODINGS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:200:2], head[1:200:2]
+    if odd.count(0) * 2 > len(odd) and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) * 2 > len(even) and 0 not in odd:
+        return "utf-16-be"
+    return None
+
+
+def _as_bytes_of_text(file: Location, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    head = next(chunks, b"")
+    encoding = _wide_encoding(head)
+    if encoding is None:
+        yield head.removeprefix(codecs.BOM_UTF8)
+        yield from chunks
+        return
+    try:
+        for text in codecs.iterdecode(chain([head], chunks), encoding):
+            yield text.encode()
+    except UnicodeError:
+        raise InputError(f"{file}: the {encoding.upper()} text is cut off or damaged") from None

@@ -1,0 +1,158 @@
+"""The kinds of table that imlib reads, and which column of a header plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from imlib.errors import InputError, quoted
+
+
+@dataclass(frozen=True)
+class Kind:
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    chosen: Mapping[str, str] = field(default_factory=dict)  # role -> the name the user gave
+
+    def choosing(self, **names: str | None) -> "Kind":
+        return replace(self, chosen={role: name for role, name in names.items() if name})
+
+    @property
+    def is_edges(self) -> bool:
+        return "source" in self.required
+
+
+EDGES = Kind(("source", "target"), ("probability", "type"))
+USERS = Kind(("user",))
+CURVES = Kind(("user", "curve"))
+OFFERS = Kind(("user", "discount"), ("stage",))
+
+# Names are compared without case, punctuation or a trailing "id". Earlier entries win.
+_ENDS = (
+    ("source", "target"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("from", "to"),
+    ("fromnode", "tonode"),
+    ("fromuser", "touser"),
+    ("sourcenode", "targetnode"),
+    ("sourceuser", "targetuser"),
+    ("followee", "follower"),
+    ("followed", "follower"),
+    ("following", "follower"),
+    ("referrer", "referred"),
+    ("referrer", "referee"),
+    ("inviter", "invitee"),
+    ("sender", "recipient"),
+    ("sender", "receiver"),
+    ("user", "follower"),
+    ("user", "friend"),
+    ("node1", "node2"),
+    ("user1", "user2"),
+    ("usera", "userb"),
+    ("id1", "id2"),
+)
+_NAMES = {
+    "user": ("user", "node", "customer", "username", "account", "member", "id"),
+    "curve": ("curve",),
+    "discount": ("discount",),
+    "stage": ("stage",),
+    "probability": ("probability", "prob", "probabilities", "p"),
+    "type": ("type",),
+}
+_ROW_NUMBERS = ("", "index", "unnamed0", "row", "id", "no", "indexlevel0")
+
+
+def _plain(name: str) -> str:
+    letters = re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"(?<=.)ids?$|(?<=^user)s$", "", letters)
+
+
+def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
+    """The roles that `header` names, each with its column."""
+    plain = [_plain(name) for name in header]
+    roles = {}
+    for role, name in kind.chosen.items():
+        if name in header:
+            roles[role] = header.index(name)
+        elif _plain(name) and _plain(name) in plain:
+            roles[role] = plain.index(_plain(name))
+    if kind.is_edges and not {"source", "target"} <= kind.chosen.keys():
+        for pair in _ENDS:
+            ends = {
+                role: plain.index(name)
+                for role, name in zip(kind.required, pair, strict=True)
+                if name in plain and role not in kind.chosen
+            }
+            if len({*(ends | roles).values()}) == len(roles | ends) and _has_required(
+                kind, ends | roles
+            ):
+                roles |= ends
+                break
+    for role in (*kind.required, *kind.optional):
+        for name in () if role in kind.chosen else _NAMES.get(role, ()):
+            if name in plain and plain.index(name) not in roles.values():
+                roles.setdefault(role, plain.index(name))
+    return roles
+
+
+def _has_required(kind: Kind, roles: Mapping[str, int]) -> bool:
+    return all(role in roles for role in kind.required)
+
+
+def is_header(kind: Kind, cells: Sequence[str]) -> bool:
+    return _has_required(kind, named_roles(kind, cells))
+
+
+def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
+    """Every role's column. Unknown names go by position, if that leaves only one reading."""
+    roles = named_roles(kind, header)
+    listed = ", ".join(quoted(name) for name in header[:12])
+    for role, name in kind.chosen.items():
+        if role not in roles:
+            raise InputError(f"{where}: there is no column {quoted(name)}, only {listed}")
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"{where}: one column was chosen for two roles")
+    for role, column in roles.items():
+        same = [name for name in header if _plain(name) == _plain(header[column])]
+        if len(same) > 1 and (role not in kind.chosen or header.count(header[column]) > 1):
+            raise InputError(f"{where}: two columns are named {quoted(header[column])}")
+    missing = [role for role in kind.required if role not in roles]
+    free = [column for column in range(len(header)) if column not in roles.values()]
+    if len(free) > len(missing) and _plain(header[free[0]]) in _ROW_NUMBERS:
+        free = free[1:]
+    if len(free) > len(missing):
+        free = [column for column in free if _plain(header[column]) != "weight"]
+    if missing and len(free) != len(missing):
+        mend = "; name them with --source-column and --target-column" if kind.is_edges else ""
+        raise InputError(
+            f"{where}: expected the columns {', '.join(kind.required)}, but found {listed}{mend}"
+        )
+    if kind.is_edges and len(missing) == 2 and _is_backward(*(header[column] for column in free)):
+        free.reverse()
+    return roles | dict(zip(missing, free, strict=False))
+
+
+def _is_backward(first: str, second: str) -> bool:
+    """Whether one of two otherwise unknown names says that the target comes first."""
+    sources, targets = ({pair[end] for pair in _ENDS} for end in (0, 1))
+    return _plain(first) in targets or _plain(second) in sources - {"user"}
+
+
+def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> list[str]:
+    """What was assumed of these columns, in sentences."""
+    notes = []
+    if kind.is_edges:
+        source, target = (quoted(header[roles[role]]) for role in kind.required)
+        notes.append(f"Influence runs from column {source} to column {target}.")
+    else:
+        notes += [
+            f"Column {quoted(header[roles[role]])} is read as the {role}."
+            for role in kind.required
+            if _plain(header[roles[role]]) != role
+        ]
+    unused = [quoted(name) for i, name in enumerate(header) if i not in roles.values()]
+    if unused:
+        notes.append(f"Unused columns: {', '.join(unused)}.")
+    return notes

@@ -1,0 +1,206 @@
+"""Delimited text. pyarrow parses a clean block; any other is read line by line."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from imlib.errors import InputError, counted, quoted
+from imlib.inputs.blocks import text_blocks
+from imlib.inputs.columns import Kind
+from imlib.inputs.layout import (
+    COMMENT_MARKS,
+    SPACES,
+    Layout,
+    find_layout,
+    split_line,
+    without_empty_end,
+)
+from imlib.inputs.locations import Location
+from imlib.inputs.rows import Rows, consecutive
+
+_HEAD_LINES = 1000
+_BYTE_ORDER_MARK = "\ufeff"  # in mid-file where files were joined
+_END_OF_FILE = "\x1a"  # old DOS programs write one
+
+
+@dataclass(frozen=True)
+class DelimitedFile:
+    file: Location
+    layout: Layout
+
+    @classmethod
+    def open(cls, file: Location, kind: Kind) -> "DelimitedFile":
+        head: list[str] = []
+        with closing(text_blocks(file, 1 << 16)) as blocks:  # type: ignore[type-var]
+            for line, block in blocks:
+                head += _decode(file, line, block, Counter())
+                if sum(text[:1] not in ("", *COMMENT_MARKS) for text in head) >= _HEAD_LINES:
+                    break
+        return cls(file, find_layout(str(file), head[: _HEAD_LINES * 100], kind))
+
+    @property
+    def roles(self) -> dict[str, int]:
+        return self.layout.roles
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.layout.notes
+
+    @property
+    def comments(self) -> tuple[str, ...]:
+        return self.layout.comments
+
+    def batches(self) -> Iterator[Rows]:
+        for line, block in text_blocks(self.file):
+            yield self.parse(line, block)
+
+    def parse(self, line: int, block: bytes) -> Rows:
+        """The rows of a block of whole lines, the first of which is number `line`."""
+        if line < self.layout.first_row:
+            pieces = block.split(b"\n", self.layout.first_row - line)
+            line, block = line + len(pieces) - 1, pieces[-1]
+        rows = self._parse_clean(line, block)
+        return self._parse_by_line(line, block) if rows is None else rows
+
+    def _parse_clean(self, line: int, block: bytes) -> Rows | None:
+        layout = self.layout
+        suspects = [b"\0", _END_OF_FILE.encode()]
+        if not block.isascii():
+            suspects.append(_BYTE_ORDER_MARK.encode())
+        if layout.separator == SPACES:
+            suspects += [b"\t", b'"']
+        if any(suspect in block for suspect in suspects):
+            return None
+        names = [str(column) for column in range(layout.width)]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(block),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(block) + 1
+                ),
+                pyarrow.csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        cells = [column.combine_chunks() for column in table.columns]
+        if table.num_rows != block.count(b"\n") or self._has_odd_rows(block, cells):
+            return None
+        columns = {role: cells[column] for role, column in layout.roles.items()}
+        return Rows(str(self.file), columns, consecutive(line, table.num_rows))
+
+    def _has_odd_rows(self, block: bytes, cells: list[pa.Array]) -> bool:
+        """Whether pyarrow may have taken for data what the line-by-line rules would not."""
+        layout = self.layout
+        used = min(layout.roles.values())
+        first = pc.utf8_trim_whitespace(cells[used])
+        needed = cells if layout.separator == SPACES else [first]
+        if any(pc.min(pc.binary_length(column)).as_py() == 0 for column in needed):
+            return True
+        if b'"' in block and not _is_plainly_quoted(block, layout.separator):
+            return True
+        if layout.header:
+            return pc.any(pc.equal(first, layout.header[used])).as_py()
+        opening = pc.utf8_ltrim_whitespace(cells[0])
+        return any(
+            mark.encode() in block and pc.any(pc.starts_with(opening, mark)).as_py()
+            for mark in COMMENT_MARKS
+        )
+
+    def _parse_by_line(self, first_line: int, block: bytes) -> Rows:
+        layout = self.layout
+        tally: Counter[str] = Counter()
+        columns: dict[str, list[str]] = {role: [] for role in layout.roles}
+        numbers = []
+        header = list(layout.header)
+        lines = _decode(self.file, first_line, block, tally)
+        for number, text, cells in self._records(first_line, lines, tally):
+            written = len(cells)
+            cells = without_empty_end(cells)
+            if not cells:
+                tally["blank"] += 1
+            elif cells == header:
+                tally["repeated header"] += 1
+            elif len(cells) <= layout.width <= written:
+                cells += [""] * (layout.width - len(cells))
+                for role, column in layout.roles.items():
+                    columns[role].append(cells[column])
+                numbers.append(number)
+            elif text.lstrip().startswith("# "):
+                tally["comment"] += 1
+            else:
+                found = len(cells) if len(cells) > layout.width else written
+                raise InputError(
+                    f"{self.file}, line {number}: expected {counted(layout.width, 'cell')}, "
+                    f"but found {found} in {quoted(text)}"
+                )
+        arrays = {role: pa.array(cells, pa.string()) for role, cells in columns.items()}
+        return Rows(str(self.file), arrays, np.array(numbers, np.int64), tally=tally)
+
+    def _records(
+        self, first_line: int, lines: list[str], tally: Counter[str]
+    ) -> Iterator[tuple[int, str, list[str]]]:
+        """Each row's line number, first line and cells. A quoted cell may span lines."""
+        separator = self.layout.separator
+        numbered = enumerate(lines, first_line)
+        for number, text in numbered:
+            if not self.layout.header and text.lstrip().startswith(COMMENT_MARKS):
+                tally["comment"] += 1
+            elif separator == SPACES:
+                yield number, text, split_line(text, SPACES)
+            elif '"' not in text:
+                yield number, text, [cell.strip() for cell in text.split(separator)]
+            else:
+                yield number, text, self._quoted_cells(number, text, numbered)
+
+    def _quoted_cells(self, number: int, text: str, later: Iterator[tuple[int, str]]) -> list[str]:
+        def until_closed() -> Iterator[str]:
+            yield text + "\n"
+            for _, line in later:
+                yield line + "\n"
+            raise csv.Error
+
+        try:
+            reader = csv.reader(
+                until_closed(), delimiter=self.layout.separator, skipinitialspace=True
+            )
+            return [cell.strip() for cell in next(reader)]
+        except csv.Error:
+            raise InputError(
+                f"{self.file}, line {number}: a quote is never closed in {quoted(text)}"
+            ) from None
+
+
+def _is_plainly_quoted(block: bytes, separator: str) -> bool:
+    """pyarrow keeps a quote that follows padding, and lets the last cell's stay open."""
+    padded = (separator.encode() + b' "', b'\n "', b'  "')
+    return not (
+        block.count(b'"') % 2 or block.startswith(b' "') or any(each in block for each in padded)
+    )
+
+
+def _decode(file: Location, first_line: int, block: bytes, tally: Counter[str]) -> list[str]:
+    if b"\0" in block:
+        line = first_line + block.count(b"\n", 0, block.index(b"\0"))
+        raise InputError(f"{file}, line {line}: this is binary data, not text")
+    try:
+        lines = block.decode().split("\n")
+    except UnicodeDecodeError:
+        lines = [_decode_line(line, tally) for line in block.split(b"\n")]
+    return [line.lstrip(_BYTE_ORDER_MARK).rstrip(_END_OF_FILE) for line in lines[:-1]]
+
+
+def _decode_line(line: bytes, tally: Counter[str]) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        tally["Windows-1252"] += 1
+        # Five bytes have no letter there; Windows reads them as Latin-1, which keeps ids apart.
+        return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in line)

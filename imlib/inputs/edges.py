@@ -1,0 +1,122 @@
+"""Edge lists: rows become arcs between text ids, with a probability if the table gives one."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from imlib import progress
+from imlib.arrays import Array
+from imlib.errors import InputError
+from imlib.inputs.columns import Kind
+from imlib.inputs.formats import TableFile, open_parts
+from imlib.inputs.locations import Location
+from imlib.inputs.rows import Rows, tally_notes
+
+
+@dataclass(frozen=True)
+class Edges:
+    """One batch of an edge list. A row marked `mutual` stands for both directions."""
+
+    sources: pa.Array
+    targets: pa.Array
+    probabilities: Array | None
+    mutual: Array | None
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Edges":
+        mutual = None
+        kinds = rows.columns.get("type")
+        if kinds is not None and "string" in str(kinds.type):  # Gephi's column
+            spelled = pc.utf8_lower(pc.utf8_trim_whitespace(kinds.cast(pa.string())))
+            mutual = np.asarray(pc.fill_null(pc.equal(spelled, "undirected"), False))
+        probabilities = rows.fractions("probability") if "probability" in rows.columns else None
+        return cls(rows.ids("source"), rows.ids("target"), probabilities, mutual)
+
+
+@dataclass(frozen=True)
+class EdgeFiles:
+    """An edge list that is opened but not yet read."""
+
+    name: str
+    parts: Sequence[TableFile]
+
+    @classmethod
+    def open(cls, place: Location, kind: Kind) -> "EdgeFiles":
+        return cls(str(place), open_parts(place, kind))
+
+    @property
+    def has_probabilities(self) -> bool:
+        return "probability" in self.parts[0].roles
+
+    @property
+    def is_symmetric(self) -> bool:
+        """KONECT's mark for an edge list that writes each friendship once."""
+        return self._comment(r"%\s*sym\b") is not None
+
+    def _comment(self, pattern: str) -> re.Match[str] | None:
+        matches = (re.match(pattern, comment) for comment in self.parts[0].comments)
+        return next(filter(None, matches), None)
+
+    def read(self) -> tuple[list[Edges], Counter[str]]:
+        batches = []
+        tally: Counter[str] = Counter()
+        with progress.step("Reading rows") as advance:
+            for part in self.parts:
+                for rows in part.batches():
+                    batches.append(Edges.of(rows))
+                    tally += rows.tally
+                    advance(len(rows))
+        return batches, tally
+
+    def notes(self, tally: Counter[str]) -> list[str]:
+        return [*self.parts[0].notes, *tally_notes(tally)]
+
+    def doubts(self, rows: int, undirected: bool) -> list[str]:
+        """Where a SNAP file's own comments disagree with how it was read."""
+        doubts = []
+        if not undirected and self._comment(r"#\s*Undirected graph"):
+            doubts.append(
+                f"{self.name} calls itself undirected, but was read as directed. "
+                "Add --undirected unless it lists both directions."
+            )
+        counts = self._comment(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
+        if counts and rows < int(counts[1]):
+            doubts.append(
+                f"{self.name} announces {int(counts[1]):,} edges but has {rows:,} rows. "
+                "Is it cut off?"
+            )
+        return doubts
+
+    def refuse_conflict(self, source: str, target: str, undirected: bool) -> InputError:
+        """The message for an arc that has two probabilities. Reads again to find their lines."""
+        first: tuple[str, float] | None = None
+        for rows in (rows for part in self.parts for rows in part.batches()):
+            edges = Edges.of(rows)
+            assert edges.probabilities is not None
+            ends = (edges.sources, edges.targets)
+            forward, backward = (
+                np.asarray(pc.and_(pc.equal(tails, source), pc.equal(heads, target)))
+                for tails, heads in (ends, ends[::-1])
+            )
+            mutual = undirected or (False if edges.mutual is None else edges.mutual)
+            for row in np.flatnonzero(forward | (backward & mutual)):
+                found = rows.where(int(row)), float(edges.probabilities[row])
+                first = first or found
+                if found[1] != first[1]:
+                    earlier = first[0].removeprefix(f"{rows.origin}, ")
+                    return two_probabilities(found[0], source, target, found[1], first[1], earlier)
+        return InputError(f"{self.name}: the file changed while it was read")
+
+
+def two_probabilities(
+    where: str, source: str, target: str, here: float, other: float, elsewhere: str
+) -> InputError:
+    return InputError(
+        f"{where}: the arc {source!r} → {target!r} has probability {here}, "
+        f"but {other} in {elsewhere}"
+    )

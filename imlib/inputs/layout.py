@@ -1,0 +1,193 @@
+"""Works out from a text file's first lines how all of it is to be read."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from imlib.errors import InputError, counted, quoted
+from imlib.inputs.columns import Kind, describe, header_roles, is_header, named_roles
+
+SPACES = " "  # as a separator, any run of spaces and tabs
+COMMENT_MARKS = ("#", "%")
+
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_LONGEST_TITLE = 20
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
+_OTHER_FORMATS = (
+    (r"%%MatrixMarket", "a Matrix Market file"),
+    (r"%\s*bip\b", "a bipartite KONECT file, whose two columns number different things"),
+    (r"<\?xml|<graphml|<gexf|<!doctype|<html", "an XML or HTML document"),
+    (r"(creator\s[^\n]*\s+)?(version\s[^\n]*\s+)?graph\s*\[", "a GML file"),
+    (r"(strict\s+)?(di)?graph\b[^\n]*\{", "a Graphviz file"),
+    (r"\*(vertices|network)\b", "a Pajek file"),
+    (r"(\[\s*)?\{\s*\"|\[\s*[\[\"]", "a JSON document"),
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    width: int
+    roles: dict[str, int]
+    first_row: int  # the line on which the data starts
+    header: tuple[str, ...]  # empty if there is none, or only one in a comment
+    notes: tuple[str, ...]
+    comments: tuple[str, ...]  # those above the data
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """The cells of one line, without padding or empty cells at its end."""
+    if separator == SPACES:
+        if '"' not in line:
+            return re.findall(r"[^ \t\n]+", line)
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(separator)
+    return without_empty_end([cell.strip() for cell in cells])
+
+
+def without_empty_end(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_layout(name: str, head: Sequence[str], kind: Kind) -> Layout:
+    """The layout of the file `name`, whose first lines are `head`."""
+    opening = "\n".join(head[:20]).lstrip()
+    for pattern, what in _OTHER_FORMATS:
+        if re.match(pattern, opening, re.IGNORECASE):
+            raise InputError(f"{name}: this is {what}; imlib reads delimited text and Parquet")
+    filled = [(number, line) for number, line in enumerate(head, 1) if line.strip(' \t,;|"')]
+    if filled and re.fullmatch(r'"?sep=.?"?\s*', filled[0][1]):  # Excel's hint
+        filled = filled[1:]
+    rows = [row for row in filled if not row[1].lstrip().startswith(COMMENT_MARKS)]
+    named = _below_known_header(name, filled, rows, kind)
+    if named:
+        return named
+    if not rows:
+        raise InputError(f"{name}: the file has no rows")
+    return _without_known_header(name, filled, rows, kind)
+
+
+Lines = list[tuple[int, str]]
+
+
+def _below_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> Layout | None:
+    for place, (number, line) in enumerate(rows[:_LONGEST_TITLE]):
+        below = [text for _, text in rows[place + 1 : place + 20]]
+        fitting = [s for s in _SEPARATORS if is_header(kind, split_line(line, s))]
+        if not fitting:
+            continue
+        separator = max(fitting, key=lambda s: _fit(s, line, below))
+        header = split_line(line, separator)
+        width = len(header)
+        if separator == SPACES and not _fit(separator, line, below)[0]:
+            continue  # a sentence with those words in it
+        above = [split_line(text, separator) for _, text in rows[:place]]
+        if above and _is_data(above, header, kind, gap=number - rows[place - 1][0] > 1):
+            return None
+        roles = header_roles(kind, header, f"{name}, line {number}")
+        notes = describe(kind, header, roles)
+        if above:
+            notes.append(f"Skipped {counted(place, 'title row')} above the header on line {number}.")
+        return Layout(
+            separator, width, roles, number + 1, tuple(header), tuple(notes), _above(filled, number)
+        )
+    return None
+
+
+def _fit(separator: str, header: str, below: list[str]) -> tuple[bool, bool, bool]:
+    """Ranks the separators under which a line is a header."""
+    width = len(split_line(header, separator))
+    agreeing = sum(len(split_line(line, separator)) == width for line in below)
+    usable = separator != SPACES or (width > 1 and 2 * agreeing >= len(below))
+    return usable, width > 1 and separator != SPACES, separator == ","
+
+
+def _is_data(above: list[list[str]], header: list[str], kind: Kind, gap: bool) -> bool:
+    """Whether rows above a seeming header are data, among which stand users with such names."""
+    if any(len(cells) != len(header) for cells in above) or gap:
+        return False
+    one_word = all(" " not in cell and ":" not in cell for cells in above for cell in cells)
+    return one_word and (kind.is_edges or len(header) == 1)
+
+
+def _above(filled: Lines, first: int) -> tuple[str, ...]:
+    return tuple(line for number, line in filled if number < first)
+
+
+def _without_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> Layout:
+    needed = len(kind.required)
+    separator = _likeliest_separator([line for _, line in rows], needed)
+    table = [split_line(line, separator) for _, line in rows]
+    number, first = rows[0][0], table[0]
+    where = f"{name}, line {number}"
+    comments = _above(filled, number)
+    if len(first) < needed:
+        raise InputError(
+            f"{where}: expected {needed} cells ({', '.join(kind.required)}), "
+            f"but found {quoted(rows[0][1])}"
+        )
+    if kind.chosen or _looks_like_header(kind, table):
+        roles = header_roles(kind, first, where)
+        notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
+        return Layout(separator, len(first), roles, number + 1, tuple(first), notes, comments)
+    width = max([len(first), *(len(cells) for cells in table if separator in rows[0][1][-1:])])
+    for comment in reversed(comments):
+        header = split_line(comment.lstrip("#% \t"), separator)
+        if len(header) == width and is_header(kind, header):
+            roles = header_roles(kind, header, where)
+            notes = tuple(describe(kind, header, roles))
+            return Layout(separator, width, roles, number, (), notes, comments)
+    if width > needed and not kind.is_edges:
+        raise InputError(
+            f"{where}: there are {width} columns and no header; "
+            f"add one that names {', '.join(kind.required)}"
+        )
+    roles = {role: column for column, role in enumerate(kind.required)}
+    said = f"There is no header: line {number} is data"
+    if kind.is_edges:
+        said += f", an arc from {quoted(first[0])} to {quoted(first[1])}"
+    if width > needed:
+        said += ". Columns after the second are unused (probabilities need a header)"
+    return Layout(separator, width, roles, number, (), (said + ".",), comments)
+
+
+def _likeliest_separator(lines: list[str], needed: int) -> str:
+    def evidence(separator: str) -> tuple[float, float]:
+        table = [split_line(line, separator) for line in lines[:200]]
+        split = [cells for cells in table if len(cells) > 1]
+        if not split:
+            return 0, 0
+        numeric = sum(cells[0].isdigit() and cells[1].isdigit() for cells in split)
+        # A bad row or two must not hand the file to a separator that merely occurs in names.
+        share = 1.0 if separator != SPACES and len(split) > 0.9 * len(table) else 0.0
+        widths = Counter(len(cells) for cells in split)
+        return numeric / len(table), max(share, max(widths.values()) / len(table))
+
+    if needed == 1:  # "Port Alba" is one user
+        return max(_SEPARATORS[:3], key=lambda s: (evidence(s)[1] > 0.5, s == ","))
+    return max(_SEPARATORS, key=evidence)
+
+
+def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
+    first, rest = table[0], table[1:]
+    if not first[0] and len(first) > len(kind.required):  # pandas leaves its index unnamed
+        return True
+    if any(_NUMBER.fullmatch(cell) for cell in first):
+        return False
+    named = named_roles(kind, first)
+    if any(len(first[column]) > 3 for role, column in named.items() if role != "user"):
+        return True
+    numeric = [
+        all(column < len(cells) and _NUMBER.fullmatch(cells[column]) for cells in rest)
+        for column in range(len(first))
+    ]
+    if not rest or len(first) > len(kind.required):
+        return bool(rest) and any(numeric)
+    return all(numeric) if kind.is_edges else numeric[0]

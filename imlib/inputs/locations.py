@@ -1,0 +1,124 @@
+"""Paths and URIs as places on a pyarrow filesystem."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import pyarrow as pa
+from pyarrow import fs
+
+from imlib.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Location:
+    filesystem: fs.FileSystem
+    path: str
+    name: str  # for messages: as the user wrote it, less any credentials
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __truediv__(self, child: str) -> "Location":
+        return Location(
+            self.filesystem, f"{self.path.rstrip('/')}/{child}", f"{self.name.rstrip('/')}/{child}"
+        )
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.filesystem, fs.LocalFileSystem)
+
+    def info(self) -> fs.FileInfo:
+        with self.explained("read"):
+            return self.filesystem.get_file_info(self.path)
+
+    def exists(self) -> bool:
+        return self.info().type != fs.FileType.NotFound
+
+    def is_folder(self) -> bool:
+        return self.info().type == fs.FileType.Directory
+
+    def contents(self) -> list[str]:
+        """The files at any depth below this folder, as sorted relative paths."""
+        with self.explained("read"):
+            selector = fs.FileSelector(self.path, recursive=True, allow_not_found=True)
+            found = self.filesystem.get_file_info(selector)
+        below = len(self.path.rstrip("/")) + 1
+        return sorted(info.path[below:] for info in found if info.is_file)
+
+    def open(self) -> pa.NativeFile:
+        info = self.info()
+        if info.type == fs.FileType.NotFound:
+            raise InputError(f"{self}: there is no such file")
+        if not info.is_file:
+            raise InputError(f"{self}: this is not a regular file")
+        with self.explained("read"):
+            return self.filesystem.open_input_file(self.path)
+
+    def read(self) -> bytes:
+        with self.open() as file, self.explained("read"):
+            return file.read()
+
+    def make_folder(self) -> None:
+        with self.explained("written"):
+            self.filesystem.create_dir(self.path)
+
+    def write(self, data: bytes | memoryview | pa.Buffer) -> None:
+        """Write the whole file or nothing."""
+        with self.writing() as file:
+            file.write(data)
+
+    @contextmanager
+    def writing(self) -> Iterator[pa.NativeFile]:
+        """A stream whose file appears only once it is complete."""
+        # An object store shows an upload only when it is finished, and its rename is a copy.
+        direct = self.filesystem.type_name in ("s3", "gcs", "abfs")
+        draft = self.path if direct else f"{self.path}.{os.urandom(4).hex()}.partial"
+        with self.explained("written"):
+            try:
+                with self.filesystem.open_output_stream(draft, compression=None) as file:
+                    yield file
+                    if self.is_local:
+                        os.fsync(file.fileno())
+                if not direct:
+                    self.filesystem.move(draft, self.path)
+            except BaseException:
+                if self.filesystem.get_file_info(draft).is_file:
+                    self.filesystem.delete_file(draft)
+                raise
+
+    def delete(self) -> None:
+        with self.explained("deleted"):
+            self.filesystem.delete_file(self.path)
+
+    @contextmanager
+    def explained(self, verb: str) -> Iterator[None]:
+        """Turn the filesystem's failures into one message about this file."""
+        try:
+            yield
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error).splitlines()[0]
+            raise InputError(f"{self}: cannot be {verb}: {cause}") from None
+
+
+def locate(place: "PathLike | Location") -> Location:
+    if isinstance(place, Location):
+        return place
+    if not isinstance(place, str | os.PathLike):
+        raise InputError(f"expected a path or a URI, not a {type(place).__name__}")
+    text = os.fspath(place)
+    if not text:
+        raise InputError("the path is empty")
+    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
+        return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text)
+    name = re.sub(r"(?<=://).*@", "", text.split("?")[0])
+    try:
+        filesystem, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]:", "s3:", text))
+    except (OSError, pa.ArrowException) as error:
+        cause = str(error).replace(text, name).splitlines()[0]
+        raise InputError(f"{name}: cannot be opened: {cause}") from None
+    return Location(filesystem, path, name)

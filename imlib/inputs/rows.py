@@ -1,0 +1,131 @@
+"""A batch of rows from any format, and the one set of rules for its ids and numbers."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from imlib.arrays import Array
+from imlib.errors import InputError, counted, quoted
+
+LONGEST_ID = 4096
+
+_ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
+_DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_LEFT_OUT = {
+    "blank": "Skipped {}.",
+    "comment": "Skipped {} among the data.",
+    "repeated header": "Skipped {}.",
+    "Windows-1252": "Read {} as Windows-1252, since they are not UTF-8. Check the accents.",
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    origin: str
+    columns: dict[str, pa.Array]
+    numbers: Array | None  # each row's line or row number; a DataFrame has none
+    unit: str = "line"
+    tally: Counter[str] = field(default_factory=Counter)  # odd lines, by the keys of _LEFT_OUT
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def where(self, row: int) -> str:
+        if self.numbers is not None:
+            return f"{self.origin}, {self.unit} {self.numbers[row]}"
+        cells = ", ".join(repr(column[row].as_py()) for column in self.columns.values())
+        return f"{self.origin}, the row ({cells[:200]})"
+
+    def refuse_any(self, bad: pa.Array, role: str, cause: str) -> None:
+        """Stop at the first `bad` row. `cause` may hold {} for that row's cell."""
+        row = pc.index(pc.fill_null(bad, True), True).as_py()
+        if row >= 0:
+            cell = quoted(self.columns[role][row].as_py())
+            raise InputError(f"{self.where(row)}: the {role} {cause.format(cell)}")
+
+    def ids(self, role: str) -> pa.Array:
+        """The column as text. An integer stands for its decimal spelling."""
+        column = self._decoded(role)
+        if pa.types.is_floating(column.type):
+            exact = 2.0 ** (53 if column.type == pa.float64() else 24)
+            whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), exact))
+            self.refuse_any(pc.invert(whole), role, "{} is not text or an exact whole number")
+            column = column.cast(pa.int64())
+        if pa.types.is_integer(column.type):
+            return column.cast(pa.string())
+        column = self.text(role)
+        lengths = pc.binary_length(column)
+        shortest, longest = pc.min_max(lengths).as_py().values()
+        if shortest == 0:
+            self.refuse_any(pc.equal(lengths, 0), role, "is empty")
+        if longest and longest > LONGEST_ID:
+            cause = f"{{}} is longer than {LONGEST_ID:,} bytes"
+            self.refuse_any(pc.greater(lengths, LONGEST_ID), role, cause)
+        letters = column.buffers()[2].to_pybytes() if len(column) else b""
+        if b"+" in letters:
+            cause = "{} is a long id that a spreadsheet has rounded; export the ids as text"
+            self.refuse_any(pc.match_substring_regex(column, _ROUNDED), role, cause)
+        if b"\n" in letters:
+            cause = "{} runs over several lines; is a quote left open?"
+            self.refuse_any(pc.match_substring(column, "\n"), role, cause)
+        return column
+
+    def text(self, role: str) -> pa.Array:
+        column = self._decoded(role)
+        textual = ("string", "binary", "decimal", "int", "null")
+        if pa.types.is_nested(column.type) or not any(t in str(column.type) for t in textual):
+            raise InputError(f"{self.origin}: the {role} column holds {column.type}, not text")
+        try:
+            return pc.utf8_trim_whitespace(column.cast(pa.string()))
+        except pa.ArrowException:
+            raise InputError(f"{self.origin}: the {role} column is not UTF-8 text") from None
+
+    def fractions(self, role: str) -> Array:
+        """The column as numbers from 0 to 1. Text may have a decimal comma or a per cent sign."""
+        column = self._decoded(role)
+        if not pa.types.is_floating(column.type):
+            column = self._parsed(role)
+        values = column.cast(pa.float64()).to_numpy() + 0.0  # -0 becomes 0
+        outside = ~((values >= 0) & (values <= 1))
+        if outside.any():
+            self.refuse_any(pa.array(outside), role, "{} is not from 0 to 1 (or 0% to 100%)")
+        return values
+
+    def _parsed(self, role: str) -> pa.Array:
+        text = self.text(role)
+        try:
+            return text.cast(pa.float64())
+        except pa.ArrowInvalid:
+            self.refuse_any(pc.equal(text, ""), role, "is empty")
+        per_cent = pc.ends_with(text, "%")
+        text = pc.replace_substring_regex(pc.replace_substring(text, ",", "."), r"[\s\pZ]*%$", "")
+        self.refuse_any(
+            pc.invert(pc.match_substring_regex(text, _DECIMAL)), role, "{} is not a number"
+        )
+        # Moving the point in the text keeps 7% the very same float as 0.07.
+        plain = pc.and_(per_cent, pc.invert(pc.match_substring(text, "e", ignore_case=True)))
+        values = pc.if_else(plain, pc.binary_join_element_wise(text, "e-2", ""), text)
+        return pc.divide(values.cast(pa.float64()), pc.if_else(pc.xor(per_cent, plain), 100.0, 1.0))
+
+    def _decoded(self, role: str) -> pa.Array:
+        column = self.columns[role]
+        if pa.types.is_dictionary(column.type):
+            column = column.dictionary_decode()
+        if column.null_count:
+            self.refuse_any(pc.is_null(column), role, "is empty")
+        return column
+
+
+def tally_notes(tally: Counter[str]) -> list[str]:
+    return [
+        note.format(counted(tally[what], "line" if what == "Windows-1252" else f"{what} line"))
+        for what, note in _LEFT_OUT.items()
+        if tally[what]
+    ]
+
+
+def consecutive(first: int, count: int) -> Array:
+    return np.arange(first, first + count, dtype=np.int64)

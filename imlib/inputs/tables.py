@@ -1,0 +1,113 @@
+"""The small tables about users: who is accessible, their curves, and offers to score."""
+
+import numbers
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from imlib.errors import InputError, quoted
+from imlib.inputs.columns import CURVES, OFFERS, USERS, Kind
+from imlib.inputs.formats import open_parts
+from imlib.inputs.locations import PathLike, locate
+from imlib.inputs.rows import Rows, tally_notes
+
+# Text that a spreadsheet would run. One more apostrophe in front keeps it text.
+_FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
+
+
+@dataclass(frozen=True)
+class UserTable:
+    """Distinct users, each with a value and the place where it was written."""
+
+    name: str
+    users: Sequence[str]
+    values: Sequence[Any]
+    places: Sequence[str]
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        first: dict[str, int] = {}
+        for row, user in enumerate(self.users):
+            if first.setdefault(user, row) != row:
+                earlier = self.places[first[user]].removeprefix(f"{self.name}, ")
+                raise InputError(
+                    f"{self.places[row]}: user {quoted(user)} is repeated; see {earlier}"
+                )
+
+    @classmethod
+    def of(cls, name: str, given: "Iterable[Any] | UserTable", *, valued: bool) -> "UserTable":
+        """A table from the argument `name`: a mapping if it is `valued`, else a list of ids."""
+        if isinstance(given, UserTable):
+            return given
+        if valued and not isinstance(given, Mapping):
+            raise InputError(f"{name} must be a mapping by user, not a {type(given).__name__}")
+        if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+            raise InputError(f"{name} must be a list of users, not the single value {given!r}")
+        users = [user_id(user, name) for user in given]
+        values = list(given.values()) if isinstance(given, Mapping) else [None] * len(users)
+        return cls(name, users, values, [f"{name}, item {i + 1}" for i in range(len(users))])
+
+
+def user_id(user: object, where: str) -> str:
+    """An id as text. An integer stands for its decimal spelling."""
+    if isinstance(user, str):
+        return str(user)
+    if isinstance(user, numbers.Integral) and not isinstance(user, bool):
+        return str(int(user))
+    raise InputError(f"{where}: a user id is text or an integer, not {user!r}")
+
+
+def as_spreadsheet_text(user: str) -> str:
+    return f"'{user}" if _FORMULA.match(user) else user
+
+
+def _from_spreadsheet_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def read_users(path: PathLike) -> UserTable:
+    return _read(path, USERS)
+
+
+def read_curves(path: PathLike) -> UserTable:
+    return _read(path, CURVES)
+
+
+def read_offers(path: PathLike) -> UserTable:
+    return _read(path, OFFERS)
+
+
+def _read(path: PathLike, kind: Kind) -> UserTable:
+    place = locate(path)
+    parts = open_parts(place, kind)
+    users: list[str] = []
+    values: list[Any] = []
+    places: list[str] = []
+    tally: Counter[str] = Counter()
+    recruiting = False
+    for rows in (rows for part in parts for rows in part.batches()):
+        users += rows.ids("user").to_pylist()
+        values += _values(rows)
+        places += [rows.where(row) for row in range(len(rows))]
+        tally += rows.tally
+        if "stage" in rows.columns:
+            recruiting |= "1" in map(str, rows.columns["stage"].to_pylist())
+    notes = [*parts[0].notes, *tally_notes(tally)]
+    if kind is OFFERS:  # the one table that imlib itself writes
+        users = [_from_spreadsheet_text(user) for user in users]
+    if recruiting:
+        notes.append(
+            "Its stage 1 offers are scored as if accepting one were adopting. "
+            "For the whole campaign, see the forecast of `imlib plan`."
+        )
+    return UserTable(str(place), users, values, places, [f"{place}: {note}" for note in notes])
+
+
+def _values(rows: Rows) -> list[Any]:
+    if "discount" in rows.columns:
+        return rows.fractions("discount").tolist()
+    if "curve" in rows.columns:
+        return rows.text("curve").to_pylist()
+    return [None] * len(rows)

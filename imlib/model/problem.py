@@ -1,0 +1,102 @@
+"""The question that a campaign answers: whom we can contact, with what budget, on which graph."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from imlib.errors import InputError, check_number, counted
+from imlib.graph.network import Graph
+from imlib.inputs.tables import UserTable
+from imlib.model.curves import curve_names, curve_rows
+from imlib.model.money import LARGEST_BUDGET, millionths_within
+from imlib.model.neighbourhood import Neighbourhood
+from imlib.model.users import known_nodes
+
+DEFAULT_SPLIT = 0.2
+SKIP_HINT = "; --skip-unknown drops such users"
+
+User = str | int
+
+
+def check_budget(budget: float, split: float | None) -> None:
+    check_number("the budget", budget, 0, LARGEST_BUDGET)
+    if split is not None:
+        check_number("the split", split, 0, 1)
+
+
+def accessible_nodes(graph: Graph, table: UserTable, skip_unknown: bool) -> Any:
+    """The nodes of X, with -1 for each user who was skipped."""
+    if not table.users:
+        raise InputError(f"{table.name}: there are no accessible users")
+    nodes = known_nodes(graph, table, skip_unknown=skip_unknown, mend=SKIP_HINT)
+    if (nodes < 0).all():
+        raise InputError(f"{table.name}: none of the accessible users is in the graph")
+    return nodes
+
+
+class Problem:
+    """A graph, the users who can be contacted, and a budget in full-price products.
+
+    `split` is the share of the budget for recruiting agents. `curves` maps a user to "concave"
+    (the default), "linear" or "quadratic". With `skip_unknown`, users who are not in the graph
+    are dropped and counted in `skipped`, instead of refused.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        accessible: Iterable[User] | UserTable,
+        budget: float,
+        split: float | None = None,
+        curves: Mapping[Any, str] | UserTable | None = None,
+        *,
+        skip_unknown: bool = False,
+    ) -> None:
+        check_graph(graph)
+        check_budget(budget, split)
+        contacts = UserTable.of("accessible", accessible, valued=False)
+        shapes = UserTable.of("curves", {} if curves is None else curves, valued=True)
+        nodes = accessible_nodes(graph, contacts, skip_unknown)
+        names = curve_names(shapes)
+        strays = known_nodes(graph, shapes, skip_unknown=skip_unknown, mend=SKIP_HINT) < 0
+
+        self._graph = graph
+        self._budget = float(budget)
+        self._split = None if split is None else float(split)
+        self.neighbourhood = Neighbourhood.around(graph, nodes[nodes >= 0])
+        self.curve_rows = curve_rows(names, self.neighbourhood.ids)
+        self.skipped = int((nodes < 0).sum())
+        self.notes = [
+            f"Dropped {counted(count, what)} not in the graph."
+            for count, what in ((self.skipped, "accessible user"), (int(strays.sum()), "curve"))
+            if count
+        ]
+        # What oracles have worked out, by seed and settings. Hence the read-only properties.
+        self.memories: dict[Hashable, dict[Hashable, Any]] = {}
+
+    @property
+    def graph(self) -> Graph:
+        return self._graph
+
+    @property
+    def budget(self) -> float:
+        return self._budget
+
+    @property
+    def split(self) -> float | None:
+        return self._split
+
+    @property
+    def accessible(self) -> tuple[str, ...]:
+        return tuple(self.neighbourhood.ids[place] for place in self.neighbourhood.accessible)
+
+    def stage_budgets(self, two_stage: bool) -> dict[int, int]:
+        """B1 and B2, in millionths."""
+        total = millionths_within(self.budget)
+        split = DEFAULT_SPLIT if self.split is None else self.split
+        first = round(total * split) if two_stage else 0
+        return {1: first, 2: total - first}
+
+
+def check_graph(graph: object) -> None:
+    if not isinstance(graph, Graph):
+        raise InputError(f"the graph must come from imlib.read_graph, not be a {type(graph).__name__}")

@@ -1,0 +1,1 @@
+"""Policies: each turns a problem and its history into the next round of offers."""

@@ -1,0 +1,26 @@
+"""`im`: classic influence maximization inside X. Greedy seeds, at full discount."""
+
+import numpy as np
+
+from imlib.allocate.greedy import greedy_seeds
+from imlib.coverage.oracle import Oracle
+from imlib.model.curves import chances
+from imlib.model.history import History
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Terms
+from imlib.model.problem import Problem
+from imlib.policies.policy import Policy
+
+
+def influence_maximization(paper: bool) -> Policy:
+    return Policy("im", _decide, Terms(two_stage=False), paper)
+
+
+def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+    places, budget = history.seedable, history.money_left[2]
+    if history.rounds or budget < FULL:
+        return []
+    index = oracle.index(problem.neighbourhood.nodes[places], budget / FULL, history.adopters)
+    accepting = chances(problem.curve_rows[places], np.ones(len(places)))
+    seeds = places[greedy_seeds(index, budget // FULL, accepting)]
+    return [Batch(2, seeds, np.full(len(seeds), FULL))]

@@ -1,0 +1,43 @@
+"""`cd`: the whole budget spread over X by coordinate descent (Algorithm 1)."""
+
+from functools import partial
+
+import numpy as np
+
+from imlib.allocate.descent import descend, descend_as_published
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.oracle import Oracle
+from imlib.model.history import History
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Terms
+from imlib.model.problem import Problem
+from imlib.policies.policy import Policy
+
+PUBLISHED_PAIRS = 50
+
+
+def one_stage_descent(paper: bool) -> Policy:
+    pairs = PUBLISHED_PAIRS if paper else None
+    return Policy("cd", partial(_decide, pairs), Terms(two_stage=False), paper)
+
+
+def descend_over(
+    problem: Problem, oracle: Oracle, pairs: int | None, budget: int, index: Index, places: Array
+) -> Array:
+    """The amounts for `places`: converged, or as published with so many random `pairs`."""
+    curves = problem.curve_rows[places]
+    if pairs is None:
+        return descend(index, curves, budget)
+    degrees = problem.neighbourhood.degrees[places]
+    uniforms = oracle.uniforms("pairs", np.arange(2 * pairs), sample=2)
+    return descend_as_published(index, curves, degrees, budget, uniforms)
+
+
+def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+    places, budget = history.seedable, history.money_left[2]
+    if history.rounds or not budget:
+        return []
+    index = oracle.index(problem.neighbourhood.nodes[places], budget / FULL, history.adopters)
+    amounts = descend_over(problem, oracle, pairs, budget, index, places)
+    return [Batch.of_allocation(2, places, amounts)]

@@ -1,0 +1,25 @@
+"""`rf`: B1 random agents, then B2 random friends of theirs, all at full discount."""
+
+import numpy as np
+
+from imlib.coverage.oracle import Oracle
+from imlib.model.history import History
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Terms
+from imlib.model.problem import Problem
+from imlib.policies.policy import Policy
+
+
+def random_friends(paper: bool) -> Policy:
+    return Policy("rf", _decide, Terms(two_stage=True), paper, uses_index=False)
+
+
+def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+    around = problem.neighbourhood
+    stage = history.rounds + 1
+    if stage > 2 or not len(around.all_friends):
+        return []
+    places = around.accessible if stage == 1 else history.seedable
+    order = np.argsort(oracle.uniforms("rf", around.nodes[places], stage), kind="stable")
+    chosen = places[order[: history.money_left[stage] // FULL]]
+    return [Batch(stage, chosen, np.full(len(chosen), FULL))]

@@ -1,0 +1,100 @@
+"""`2cd`: descent over X on what the agents will be worth, then over their friends (Algorithm 2)."""
+
+from functools import partial
+
+import numpy as np
+
+from imlib import progress
+from imlib.allocate.agent_sets import SecondStage
+from imlib.allocate.recruit import (
+    FirstStage,
+    recruit,
+    recruit_as_published,
+    scenario_count,
+    stratified,
+)
+from imlib.arrays import Array, Ragged
+from imlib.coverage.index import Index
+from imlib.coverage.oracle import Oracle
+from imlib.model.history import History
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Terms
+from imlib.model.problem import Problem
+from imlib.policies.one_stage_descent import descend_over
+from imlib.policies.policy import Policy
+
+PUBLISHED_PAIRS = 10
+_PUBLISHED_SCENARIOS = 64  # each costs a run of stage 2
+
+
+def two_stage_descent(paper: bool) -> Policy:
+    pairs = PUBLISHED_PAIRS if paper else None
+    return Policy("2cd", partial(_decide, pairs), Terms(two_stage=True), paper)
+
+
+def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+    if history.rounds == 0 and all(history.money_left.values()):
+        return [_recruit(pairs, problem, history, oracle)]
+    if history.rounds == 1 and history.can_seed.any():
+        return [_seed(pairs, problem, history, oracle)]
+    return []
+
+
+def _friends(problem: Problem, history: History) -> Array:
+    around = problem.neighbourhood
+    return around.all_friends[~np.isin(around.nodes[around.all_friends], history.adopters)]
+
+
+def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Batch:
+    around, budget = problem.neighbourhood, history.money_left[2]
+    users, friends = around.accessible, _friends(problem, history)
+    if not len(friends):
+        return Batch(1, friends, friends)
+    index = oracle.index(around.nodes[friends], budget / FULL, history.adopters)
+    in_index = np.full(len(around.nodes), -1)
+    in_index[friends] = np.arange(len(friends))
+    lists = around.friends.take(users)
+    kept = in_index[lists.values] >= 0
+    sizes = np.bincount(lists.owners()[kept], minlength=len(users))
+    second = SecondStage(
+        index=index,
+        curves=problem.curve_rows[friends],
+        budget=budget,
+        friends=Ragged.of_sizes(sizes, in_index[lists.values[kept]]),
+        as_friend=in_index[users],
+    )
+    scenarios = min(scenario_count(len(users)), _PUBLISHED_SCENARIOS if pairs else np.inf)
+    uniforms = [oracle.uniforms("scenario", around.nodes[users], row) for row in range(int(scenarios))]
+    first = FirstStage(problem.curve_rows[users], history.money_left[1], stratified(np.array(uniforms)))
+
+    def allocate(reached: Index, at: Array) -> Array:
+        return descend_over(problem, oracle, pairs, budget, reached, friends[at])
+
+    with progress.step("Choosing agents"):
+        if pairs is None:
+            amounts = recruit(first, second)
+        else:
+            coins = oracle.uniforms("pairs", np.arange(2 * pairs), sample=1)
+            amounts = recruit_as_published(first, second, around.degrees[users], coins, allocate)
+    return Batch.of_allocation(1, users, amounts)
+
+
+def _seed(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Batch:
+    around, budget, places = problem.neighbourhood, history.money_left[2], history.seedable
+    if len(history.adopters):
+        index = oracle.index(around.nodes[places], budget / FULL, history.adopters)
+        amounts = descend_over(problem, oracle, pairs, budget, index, places)
+        return Batch.of_allocation(2, places, amounts)
+
+    def friends_of_those_asked() -> Index:
+        everyone = oracle.index(around.nodes[around.all_friends], budget / FULL)
+        return everyone.restricted(around.nodes[around.friends_of(history.asked)])
+
+    def solve() -> Array:
+        # A forecast solves this for hundreds of agent sets, so cut the index down once for all.
+        index = oracle.remember(("2cd friends", history.asked.tobytes()), friends_of_those_asked)
+        reached = index.restricted(around.nodes[places])
+        return descend_over(problem, oracle, pairs, budget, reached, places)
+
+    key = ("2cd offers", pairs, history.asked.tobytes(), places.tobytes())
+    return Batch.of_allocation(2, places, oracle.remember(key, solve))

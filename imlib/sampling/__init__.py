@@ -1,0 +1,1 @@
+"""The numba kernels that walk random worlds: arrays in, arrays out."""

@@ -1,0 +1,70 @@
+"""Monte Carlo cascades: how many users adopt in each simulated world."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged
+from imlib.compiled import kernel
+from imlib.sampling.coins import draw, uniform
+from imlib.sampling.walk import Trace, Walk, WalkTask
+
+
+@dataclass(frozen=True)
+class _Cascades(WalkTask[Array]):
+    label = "Running cascades"
+    direction = "forward"
+
+    key: np.uint64
+    blocked: Array
+
+    @property
+    def walk(self) -> Walk:
+        return Walk(self.key, self.blocked)
+
+    def summarise(self, samples: range, found: Trace) -> Array:
+        return found.sizes
+
+    def merge(self, parts: Sequence[Array]) -> Array:
+        return np.concatenate(parts)
+
+
+@dataclass(frozen=True)
+class CascadesFromOffers(_Cascades):
+    """In each world, every one of `nodes` starts the cascade with their own chance."""
+
+    thresholds: np.uint64
+    nodes: Array
+    chances: Array
+
+    def starts(self, samples: range) -> Ragged:
+        drawn = _accepting(self.thresholds, samples.start, len(samples), self.nodes, self.chances)
+        return Ragged(*drawn)
+
+
+@dataclass(frozen=True)
+class CascadesFromSeeds(_Cascades):
+    """World `first` + i starts from row i of `seeds`."""
+
+    first: int
+    seeds: Ragged
+
+    def starts(self, samples: range) -> Ragged:
+        return self.seeds.take(np.arange(samples.start, samples.stop) - self.first)
+
+
+@kernel
+def _accepting(
+    key: np.uint64, first: int, count: int, nodes: Array, chances: Array
+) -> tuple[Array, Array]:
+    offsets = np.zeros(count + 1, np.int64)
+    seeds = np.empty(count * len(nodes) + 1, np.int64)
+    end = 0
+    for sample in range(count):
+        sample_key = draw(key, first + sample)
+        for i in range(len(nodes)):
+            seeds[end] = nodes[i]
+            end += uniform(draw(sample_key, nodes[i])) < chances[i]
+        offsets[sample + 1] = end
+    return offsets, seeds[:end]

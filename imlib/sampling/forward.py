@@ -1,0 +1,205 @@
+"""Forward worlds: one live-edge world grown from all candidates, and who reaches whom in it.
+
+A world costs what the candidates reach, not what the graph holds. Patterns flow down its condensed
+graph. Below a giant component they all contain the giant's pattern, which is held once: only what
+each adds is kept. If the giant's pattern is long, a few of those additions, drawn by weight, stand
+for all. That is unbiased, and they matter only if nobody who reaches the giant accepts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged
+from imlib.compiled import kernel, routine
+from imlib.errors import InputError
+from imlib.sampling.coins import draw, uniform
+from imlib.sampling.condense import components, junctions
+from imlib.sampling.patterns import Patterns, member_hash
+from imlib.sampling.walk import Trace, Walk, WalkTask
+
+_LONG_PATTERN = 48
+_STAND_INS = 4
+# A world's patterns are rows of these, with their members in a pool.
+_FROM, _TO, _WEIGHT, _BELOW_GIANT = range(4)
+
+
+class WorldTooLargeError(InputError):
+    """One forward world's patterns exceed the memory cap."""
+
+
+@dataclass(frozen=True)
+class ForwardWorlds(WalkTask[Patterns]):
+    label = "Sampling forward worlds"
+    direction = "forward"
+    users_per_count = 1
+
+    key: np.uint64
+    blocked: Array
+    candidates: Array  # sorted, and none of them blocked
+    most_entries: int  # in one world's patterns
+
+    @property
+    def walk(self) -> Walk:
+        return Walk(self.key, self.blocked, keeps_arcs=True)
+
+    def starts(self, samples: range) -> Ragged:
+        offsets = np.arange(len(samples) + 1) * len(self.candidates)
+        return Ragged(offsets, np.tile(self.candidates, len(samples)))
+
+    def summarise(self, samples: range, found: Trace) -> Patterns:
+        fits, sizes, counts, members = _patterns_of_worlds(
+            self.key, samples.start, self.candidates, *found.kept, self.most_entries
+        )
+        if not fits:
+            raise WorldTooLargeError(
+                "one forward world of this graph exceeds the memory cap; "
+                "use --sampler reverse or raise --memory"
+            )
+        sets = Ragged.of_sizes(sizes, members)
+        return Patterns.tally(len(self.candidates), sets, counts, int(found.sizes.sum()))
+
+    def merge(self, parts: Sequence[Patterns]) -> Patterns:
+        return Patterns.merge(parts)
+
+
+@kernel
+def _patterns_of_worlds(
+    key: np.uint64, first: int, candidates: Array, offsets: Array, arcs: Array, most_entries: int
+) -> tuple[bool, Array, Array, Array]:
+    sizes, counts = np.empty(1024, np.int64), np.empty(1024, np.int64)
+    members = np.empty(1024, np.int32)
+    sets = entries = 0
+    for world in range(len(offsets) - 1):
+        live = arcs[offsets[world] : offsets[world + 1]]
+        rows, pool, giant = _flow_down(candidates, live, most_entries)
+        if giant < 0:
+            return False, sizes, counts, members
+        shared = pool[rows[giant, _FROM] : rows[giant, _TO]]
+        if len(shared) > _LONG_PATTERN:
+            _keep_stand_ins(rows, pool, draw(draw(key, first + world), -1))
+        sizes, counts = _grown(sizes, sets + len(rows)), _grown(counts, sets + len(rows))
+        for row in range(len(rows)):
+            if rows[row, _WEIGHT] == 0:
+                continue
+            own = pool[rows[row, _FROM] : rows[row, _TO]]
+            size = len(own) + len(shared) * rows[row, _BELOW_GIANT]
+            if entries + size > len(members):
+                members = _grown(members, entries + size)
+            for i in range(size):
+                members[entries + i] = own[i] if i < len(own) else shared[i - len(own)]
+            sizes[sets], counts[sets] = size, rows[row, _WEIGHT]
+            sets += 1
+            entries += size
+    return True, sizes[:sets], counts[:sets], members[:entries]
+
+
+@routine
+def _grown(array: Array, needed: int) -> Array:
+    if needed <= len(array):
+        return array
+    larger = np.empty(2 * needed, array.dtype)
+    for i in range(len(array)):
+        larger[i] = array[i]
+    return larger
+
+
+@routine
+def _flow_down(candidates: Array, arcs: Array, most_entries: int) -> tuple[Array, Array, int]:
+    """One world's patterns, their pool, and the giant's row, which is -1 if they do not fit."""
+    nodes, weights, offsets, above = junctions(candidates, arcs)
+    component, bounds, order = components(offsets, above)
+    count = len(bounds) - 1
+    giant = _largest(bounds, order, nodes)
+    row_of = np.empty(count, np.int32)
+    rows = np.zeros((count, 4), np.int64)
+    pool = np.empty(4 * (count + len(candidates)), np.int32)
+    taken_by = np.zeros(len(candidates), np.int32)  # the last union, plus one, with this candidate
+    in_giant = np.zeros(len(candidates), np.bool_)
+    giant_row, made, used = -1, 0, 0
+    for here in range(count):
+        inside = order[bounds[here] : bounds[here + 1]]
+        below_giant, weight = False, 0
+        for junction in inside:
+            weight += weights[junction]
+            for arc in range(offsets[junction], offsets[junction + 1]):
+                if component[above[arc]] != here:
+                    row = row_of[component[above[arc]]]
+                    below_giant |= (row == giant_row) | (rows[row, _BELOW_GIANT] == 1)
+        if used + len(candidates) > len(pool):
+            pool = _grown(pool, used + len(candidates))
+        end, widest, widest_size = used, -1, -1
+        for junction in inside:
+            if junction < len(candidates):
+                pool[end] = junction
+                end += 1
+            for arc in range(offsets[junction], offsets[junction + 1]):
+                if component[above[arc]] == here:
+                    continue
+                row = row_of[component[above[arc]]]
+                start = rows[row, _TO if row == giant_row else _FROM]
+                for place in range(start, rows[row, _TO]):
+                    member = pool[place]
+                    if taken_by[member] != here + 1 and not (below_giant and in_giant[member]):
+                        taken_by[member], pool[end] = here + 1, member
+                        end += 1
+                alike = below_giant == ((row == giant_row) | (rows[row, _BELOW_GIANT] == 1))
+                if alike and rows[row, _TO] - start > widest_size:
+                    widest, widest_size = row, rows[row, _TO] - start
+        if end - used == widest_size and here != giant:  # the same pattern as a parent's
+            row_of[here] = widest
+        else:
+            row_of[here] = made
+            rows[made, _FROM], rows[made, _TO], rows[made, _BELOW_GIANT] = used, end, below_giant
+            if here == giant:
+                giant_row = made
+                for place in range(used, end):
+                    in_giant[pool[place]] = True
+            made, used = made + 1, end
+            if used > most_entries:
+                return rows, pool, -1
+        rows[row_of[here], _WEIGHT] += weight
+    return rows[:made], pool, giant_row
+
+
+@routine
+def _largest(bounds: Array, order: Array, nodes: Array) -> int:
+    """Ties go to the lowest node, since the components' own order depends on that of the arcs."""
+    best = best_size = best_node = 0
+    for here in range(len(bounds) - 1):
+        size = bounds[here + 1] - bounds[here]
+        for place in range(bounds[here], bounds[here + 1] if size >= best_size else 0):
+            if size > best_size or nodes[order[place]] < best_node:
+                best, best_size, best_node = here, size, nodes[order[place]]
+    return best
+
+
+@routine
+def _keep_stand_ins(rows: Array, pool: Array, key: Any) -> None:
+    """Move all weight below the giant to a few of its patterns, each drawn by its weight."""
+    hashes = np.zeros(len(rows), np.uint64)
+    weights = np.zeros(len(rows), np.int64)
+    total = 0
+    for row in range(len(rows)):
+        if rows[row, _BELOW_GIANT]:
+            for place in range(rows[row, _FROM], rows[row, _TO]):
+                hashes[row] += member_hash(pool[place])
+            weights[row], rows[row, _WEIGHT] = rows[row, _WEIGHT], 0
+            total += weights[row]
+    for pick in range(min(_STAND_INS, total)):
+        # Bisect on the hash, which orders the patterns whatever the order of their rows.
+        level = int(uniform(draw(key, pick)) * total)
+        found = np.uint64(0)
+        for bit in range(63, -1, -1):
+            trial = found | np.uint64(1) << np.uint64(bit)
+            before = 0
+            for row in range(len(rows)):
+                before += weights[row] * (hashes[row] < trial)
+            if before <= level:
+                found = trial
+        for row in range(len(rows)):
+            if weights[row] and hashes[row] == found:
+                rows[row, _WEIGHT] += (total + _STAND_INS - 1 - pick) // _STAND_INS
+                break

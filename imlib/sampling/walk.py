@@ -1,0 +1,269 @@
+"""Breadth-first walks of random worlds, many samples at a time.
+
+A cascade, an RR set and a forward world are all this walk. They differ in direction, in where they
+start and in what they keep. Samples share a queue, so that even tiny ones fill the pipeline of
+`draw_hits`; how many go together changes no result.
+"""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged, frozen
+from imlib.compiled import inline, kernel
+from imlib.graph.arcs import Arcs, Direction
+from imlib.graph.network import Graph
+from imlib.sampling.coins import draw
+from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch
+from imlib.sampling.machine import prefetch
+
+R = TypeVar("R")
+
+NOBODY = frozen(np.empty(0, np.int64))
+
+_ITEMS_TOGETHER = 1 << 13
+_MOST_SHIFT = 8
+_MOST_SEEN_BITS = 1 << 29
+_DONE, _QUEUE_FULL, _KEPT_FULL = range(3)
+_COUNTS, _MEMBERS, _ARCS = range(3)
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Which worlds to walk, and what to keep of them besides the number of nodes reached."""
+
+    key: np.uint64
+    blocked: Array = field(default_factory=lambda: NOBODY)  # never reached, and never passed
+    watched: Array | None = None  # keep those of these nodes that are reached
+    keeps_arcs: bool = False  # keep the live arcs between reached nodes
+
+    def marked(self, count: int) -> Array:
+        """A bitmap over `count` nodes: the watched ones, or else those whose arcs are not kept."""
+        if self.watched is None and not self.keeps_arcs:
+            return np.zeros(1, np.uint64)
+        return node_bitmap(self.blocked if self.watched is None else self.watched, count)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Per sample: how many nodes were reached, and what was kept, in no particular order.
+
+    A kept arc is `source << 32 | target`. It may be repeated.
+    """
+
+    sizes: Array
+    kept: Ragged
+
+
+class WalkTask(ABC, Generic[R]):
+    """A sampler in three steps, so that an engine may do the walk in the middle its own way."""
+
+    label: ClassVar[str]
+    direction: ClassVar[Direction]
+
+    @property
+    @abstractmethod
+    def walk(self) -> Walk: ...
+
+    @abstractmethod
+    def starts(self, samples: range) -> Ragged: ...
+
+    @abstractmethod
+    def summarise(self, samples: range, found: Trace) -> R: ...
+
+    @abstractmethod
+    def merge(self, parts: Sequence[R]) -> R: ...
+
+    def run(self, graph: Graph, samples: range) -> R:
+        arcs = graph.shards.whole(self.direction)
+        return self.summarise(samples, trace(arcs, self.walk, samples.start, self.starts(samples)))
+
+
+class _Workspace(threading.local):
+    """A thread's arrays, which outlive a walk since a short one must not pay for the graph's size."""
+
+    def __init__(self) -> None:
+        self.seen = np.zeros(0, np.uint64)  # all zero between walks
+        self.queue = np.zeros(0, np.uint64)
+        self.scratch = new_scratch(0)
+        self.most_hits = 0
+
+    def fit(self, arcs: Arcs, shift: int, queue: int) -> None:
+        words = (arcs.count << shift) // 64 + 1
+        if len(self.seen) < words:
+            self.seen = np.zeros(words, np.uint64)
+        if self.most_hits < arcs.most_hits:
+            self.scratch, self.most_hits = new_scratch(arcs.most_hits), arcs.most_hits
+        if len(self.queue) < queue + len(self.scratch.marks):
+            self.queue = np.empty(queue + len(self.scratch.marks), np.uint64)
+
+
+_workspace = _Workspace()
+
+
+def node_bitmap(nodes: Array, count: int) -> Array:
+    bitmap = np.zeros(count // 64 + 1, np.uint64)
+    np.bitwise_or.at(bitmap, nodes >> 6, np.uint64(1) << (nodes & 63).astype(np.uint64))
+    return bitmap
+
+
+@inline
+def has_bit(bitmap: Array, place: Any) -> Any:
+    return bitmap[place >> U(6)] >> (place & U(63)) & U(1)
+
+
+def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged) -> Trace:
+    """Walk the samples from number `first` on, each from its row of `starts`."""
+    count = len(starts.offsets) - 1
+    keep = _ARCS if walk.keeps_arcs else _COUNTS if walk.watched is None else _MEMBERS
+    marked = walk.marked(arcs.count)
+    offsets, values, blocked = (
+        frozen(np.ascontiguousarray(array, np.int64).view()) for array in (*starts, walk.blocked)
+    )
+    sizes, kept_sizes = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    kept = np.empty(0 if keep == _COUNTS else 1 << 16, np.int64)
+    space = _workspace
+    most_shift = min(_MOST_SHIFT, max(0, (_MOST_SEEN_BITS // arcs.count).bit_length() - 1))
+    done = used = shift = 0
+    while done < count:
+        # A few samples alone first, to learn how many fit together.
+        stop = min(count, 16 * done + 2)
+        space.fit(arcs, shift, arcs.count + 16 * _ITEMS_TOGETHER)
+        done, used, outcome = _walk(
+            *(arcs.nodes, arcs.slots, walk.key, first, offsets, values, done, stop),
+            *(blocked, marked, keep, np.uint64(shift), space.seen, space.queue, space.scratch),
+            *(sizes, kept_sizes, kept, used),
+        )
+        if outcome == _KEPT_FULL:
+            kept = np.concatenate([kept[:used], np.empty(3 * len(kept), np.int64)])
+        elif outcome == _QUEUE_FULL:
+            most_shift = shift = shift // 2
+        elif keep != _ARCS:
+            together = _ITEMS_TOGETHER * done // (int(sizes[:done].sum()) + 1)
+            shift = min(most_shift, max(0, together.bit_length() - 1))
+    return Trace(sizes, Ragged.of_sizes(kept_sizes, kept[:used]))
+
+
+@kernel
+def _walk(
+    nodes: Array,
+    slots: Array,
+    key: np.uint64,
+    first: int,
+    offsets: Array,
+    starts: Array,
+    done: int,
+    stop: int,
+    blocked: Array,
+    marked: Array,
+    keep: int,
+    shift: Any,
+    seen: Array,
+    queue: Array,
+    scratch: Scratch,
+    sizes: Array,
+    kept_sizes: Array,
+    kept: Array,
+    used: int,
+) -> tuple[int, int, int]:
+    """Walk samples `done` to `stop`, or until an array is full. Arcs are kept only at shift 0."""
+    lane_keys = np.empty(1 << np.int64(shift), np.uint64)
+    lane_mask = U(len(lane_keys) - 1)
+    room = U(len(queue) - len(scratch.marks))
+    owners, targets = scratch.owners, scratch.targets
+    _toggle(seen, blocked, shift)
+    outcome = _DONE
+    while done < stop and outcome == _DONE:
+        lanes = min(len(lane_keys), stop - done)
+        head = tail = U(0)
+        for lane in range(lanes):
+            lane_keys[lane] = draw(key, first + done + lane)
+            for place in range(offsets[done + lane], offsets[done + lane + 1]):
+                if tail <= room:
+                    tail = _admit(seen, queue, tail, U(starts[place]) << shift | U(lane))
+                    prefetch(nodes, U(starts[place]) * U(4))
+        end = used
+        while head < tail <= room:
+            items = queue[head : min(head + U(RUN), tail)]
+            expanded, hits = draw_hits(nodes, slots, U(0), lane_keys, shift, items, scratch)
+            head += expanded
+            for hit in range(hits):
+                prefetch(nodes, U(targets[hit]) * U(4))
+                item = U(targets[hit]) << shift | items[owners[hit]] & lane_mask
+                tail = _admit(seen, queue, tail, item)
+            if keep == _ARCS:
+                if end + np.int64(hits) > len(kept):
+                    outcome = _KEPT_FULL
+                    break
+                for hit in range(hits):
+                    source, target = items[owners[hit]], U(targets[hit])
+                    kept[end] = source << U(32) | target
+                    end += (source != target) & (has_bit(marked, target) == 0)
+        for place in range(tail):
+            seen[queue[place] >> U(6)] &= ~(U(1) << (queue[place] & U(63)))
+        if tail > room:
+            outcome = _QUEUE_FULL
+        elif keep == _MEMBERS and used + np.int64(tail) > len(kept):
+            outcome = _KEPT_FULL
+        if outcome != _DONE:
+            break
+        if lanes == 1:
+            sizes[done] = tail
+        else:
+            for place in range(tail):
+                sizes[U(done) + (queue[place] & lane_mask)] += 1
+        if keep == _MEMBERS:
+            end = _keep_watched(queue[:tail], shift, marked, kept_sizes[done:], lanes, kept, used)
+        else:
+            kept_sizes[done] = end - used
+        used = end
+        done += lanes
+    _toggle(seen, blocked, shift)
+    return done, used, outcome
+
+
+@inline
+def _admit(seen: Array, queue: Array, tail: Any, item: Any) -> Any:
+    """Queue an item unless it was seen, without a branch."""
+    word = seen[item >> U(6)]
+    seen[item >> U(6)] = word | U(1) << (item & U(63))
+    queue[tail] = item
+    return tail + (~word >> (item & U(63)) & U(1))
+
+
+@inline
+def _toggle(seen: Array, nodes: Array, shift: Any) -> None:
+    """Flip distinct nodes in every lane."""
+    lanes = U(1) << shift
+    ones = ~U(0) >> (U(64) - min(lanes, U(64)))
+    for node in nodes:
+        item = U(node) << shift
+        for word in range((lanes + U(63)) >> U(6)):
+            seen[(item >> U(6)) + word] ^= ones << (item & U(63))
+
+
+@inline
+def _keep_watched(
+    items: Array, shift: Any, watched: Array, counts: Array, lanes: int, kept: Array, used: int
+) -> int:
+    """Append the watched nodes among `items` to `kept`, grouped by lane."""
+    lane_mask = (U(1) << shift) - U(1)
+    found = U(0)
+    for place in range(U(len(items))):
+        node = items[place] >> shift
+        items[found] = items[place]
+        found += has_bit(watched, node)
+    for place in range(found):
+        counts[items[place] & lane_mask] += 1
+    cursors = np.empty(lanes, np.int64)
+    for lane in range(lanes):
+        cursors[lane] = used
+        used += counts[lane]
+    for place in range(found):
+        kept[cursors[items[place] & lane_mask]] = items[place] >> shift
+        cursors[items[place] & lane_mask] += 1
+    return used
