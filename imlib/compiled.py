@@ -1,15 +1,18 @@
 """The decorators that compile imlib's kernels, and the cache that keeps them.
 
 numba's own cache lies beside the source, which may be read-only. It misses a change in a callee
-from another file, and processes that race to fill it can cross its entries. So the cache is named
-after all the kernels' source, lies in a writable folder, and is filled under a lock.
+from another file, and processes that race to fill it can cross its entries. So a module's cache is
+named after its source and all that it imports, lies in a writable folder, and is filled under
+a lock.
 """
 
 import functools
 import hashlib
 import logging
+import re
 import threading
 from collections.abc import Callable
+from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,7 +30,7 @@ _one_thread = threading.RLock()
 
 def kernel(function: F) -> F:
     """Compile on first call, without the GIL, and keep the machine code for later runs."""
-    folder, lock = _cache()
+    folder = _folder_of(function.__module__)
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
@@ -38,7 +41,7 @@ def kernel(function: F) -> F:
     load_or_compile = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
-        with _one_thread, lock, event.install_listener("numba:compile", _ANNOUNCER):
+        with _one_thread, _lock(), event.install_listener("numba:compile", _ANNOUNCER):
             return load_or_compile(signature)
 
     dispatcher.compile = compile_alone
@@ -56,14 +59,28 @@ def inline(function: F) -> F:
 
 
 @functools.cache
-def _cache() -> tuple[Path, FileLock]:
+def _lock() -> FileLock:
+    return FileLock(cache_folder("kernels") / "lock")
+
+
+@functools.cache
+def _folder_of(module: str) -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"imlib.compiled" in source or b"numba.extending" in source:
-            digest.update(source)
-    folder = cache_folder(f"kernels/{digest.hexdigest()[:16]}")
-    return folder, FileLock(folder / "lock")
+    waiting, seen = [module], {module}
+    while waiting:
+        source = _source(waiting.pop())
+        digest.update(source.encode())
+        imported = sorted(set(re.findall(r"^from (imlib\.[\w.]+) import", source, re.M)) - seen)
+        waiting += imported
+        seen.update(imported)
+    return Path(_lock().lock_file).with_name(digest.hexdigest()[:16])
+
+
+@functools.cache
+def _source(module: str) -> str:
+    parts = f"{module}.py".split(".", module.count("."))[1:]
+    path = functools.reduce(lambda folder, part: folder / part, parts, resources.files("imlib"))
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -6,6 +6,7 @@ friend's gain fixed and values a set in a microsecond. `SolvedSets` runs stage 2
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,9 @@ class PricedSets:
         sizes = stage.friends.sizes() + 1
         self.work += _PRICES * int(sets.sum(0) @ sizes + len(sets) * sizes[agents].sum())
         self.work += sets.size + _WORK_OF_A_CALL
-        return _priced_gains(sets, agents, *stage.friends, stage.as_friend, self._profits, self._costs)
+        return _priced_gains(
+            sets, agents, *stage.friends, stage.as_friend, self._profits, self._costs
+        )
 
     def mean_chances(self, sets: Array) -> Array:
         """How likely each friend is to get an offer and accept it."""
@@ -125,7 +128,7 @@ _IS_AGENT = 1 << 30  # taken off a friend's count of agents, which keeps it nega
 @routine
 def _toggle(
     agent: int,
-    sign: int,
+    sign: Any,
     offsets: Array,
     friends: Array,
     as_friend: Array,

@@ -5,6 +5,7 @@ runs until no move gains. `descend_as_published` starts even and tries a few ran
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +20,15 @@ TOLERANCE = 2e-5  # a sweep that gains less than this share of the spread is the
 
 _PRICED_STARTS = 3
 _MOST_SWEEPS = 500
-# Spread is not concave, so pairs picked by gradient can stop at a local optimum. With this few
-# users it costs little to try every pair, and to start from each user in turn.
-_FEW_USERS = 8
-_FEW_ENTRIES = 2000
+# Spread is not concave, so pairs picked by gradient can stop at a local optimum. On a small index
+# it costs little to try every pair then, and on a tiny one to start from each user in turn too.
+_SMALL_WORK = 100_000
+_TINY_USERS = 8
 
 
 def descend(index: Index, curves: Array, budget: int) -> Array:
     """Each candidate's amount, in millionths. Money that would gain nothing is left unspent."""
-    thorough = len(index) <= _FEW_USERS and index.size <= _FEW_ENTRIES
-    return _descend(index.cover, curves, budget, thorough)
+    return _descend(index.cover, curves, budget, len(index) * index.size <= _SMALL_WORK)
 
 
 def even_start(degrees: Array, budget: int) -> Array:
@@ -69,7 +69,7 @@ def _descend(cover: Cover, curves: Array, budget: int, thorough: bool) -> Array:
     state = new_state(cover)
     best = _priced_start(cover, state, curves, budget)
     best_spread = _converge(cover, state, curves, best, budget, thorough)
-    for favourite in range(len(best) if thorough else 0):
+    for favourite in range(len(best) if thorough and len(best) <= _TINY_USERS else 0):
         amounts = np.zeros(len(best), np.int64)
         amounts[favourite] = min(budget, FULL)
         spread = _converge(cover, state, curves, amounts, budget, thorough)
@@ -102,7 +102,7 @@ def _converge(
 ) -> float:
     """Improve `amounts` in place. Returns their spread, in counts."""
     chances = all_chances(curves, amounts)
-    spread = reset(cover, state, chances)
+    spread, stalled = reset(cover, state, chances), False
     for _ in range(_MOST_SWEEPS):
         before, spread_before = amounts.copy(), spread
         gains = all_gains(cover, state, chances)
@@ -111,7 +111,7 @@ def _converge(
         pairs = promising_pairs(curves, gains, amounts, least)
         for pair in range(len(pairs)):
             _move(cover, state, curves, amounts, chances, pairs[pair, 0], pairs[pair, 1])
-        for one in range(len(amounts) if thorough else 0):
+        for one in range(len(amounts) if stalled else 0):
             for other in range(one):
                 _move(cover, state, curves, amounts, chances, one, other)
         spread = reset(cover, state, chances)
@@ -119,7 +119,8 @@ def _converge(
             for user in range(len(amounts)):
                 amounts[user] = before[user]
             return spread_before
-        if spread - spread_before <= TOLERANCE * spread * (0.01 if thorough else 1.0):
+        tried_all, stalled = stalled, spread - spread_before <= TOLERANCE * spread
+        if stalled and (tried_all or not thorough):
             break
     return spread
 
@@ -153,6 +154,8 @@ def _use_spare_money(
 def _move(
     cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, one: int, other: int
 ) -> None:
+    if amounts[one] + amounts[other] in (0, 2 * FULL):
+        return
     shared = overlap(cover, state, one, other, chances)
     gains = (
         gain(cover, state, one, chances[one]) + shared * chances[other],
@@ -168,7 +171,7 @@ def _move(
 
 @routine
 def _set(
-    cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, user: int, to: int
+    cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, user: int, to: Any
 ) -> None:
     after = chance(curves, user, to)
     change(cover, state, user, chances[user], after)

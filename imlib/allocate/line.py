@@ -39,7 +39,7 @@ def best_amount(curves: Array, user: Any, gain: float, price: float, most: int) 
 
 
 @inline
-def steepest_rise(curves: Array, user: Any, amount: int) -> float:
+def steepest_rise(curves: Array, user: Any, amount: Any) -> float:
     """The most chance that a unit of money can add. On a convex curve it takes a long step."""
     if amount >= FULL:
         return 0.0

@@ -59,7 +59,9 @@ def promising_pairs(curves: Array, gains: Array, amounts: Array, least: float) -
                 break
             if not paired[giver] and giver != taker:
                 tried += 1
-                _, gained = best_split(curves, amounts, taker, giver, (gains[taker], gains[giver], 0.0))
+                _, gained = best_split(
+                    curves, amounts, taker, giver, (gains[taker], gains[giver], 0.0)
+                )
                 if gained > best_gain:
                     best, best_gain = giver, gained
         if best >= 0:

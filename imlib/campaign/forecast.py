@@ -21,7 +21,7 @@ from imlib.policies.policy import Policy
 from imlib.sampling.cascade import CascadesFromSeeds
 from imlib.sampling.walk import NOBODY
 
-_FEWEST_RUNS = 400
+_RUNS = (1000, 200_000)
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,12 @@ def forecast_of(setting: Setting, runs: int | None) -> Forecast:
     def play(samples: range) -> Array:
         played = oracle.engine.map(oracle.graph, task, samples)
         tallies.append(played.tallies)
-        cascades = CascadesFromSeeds(world.arcs_key(oracle.seed), NOBODY, samples.start, played.seeds)
+        cascades = CascadesFromSeeds(
+            world.arcs_key(oracle.seed), NOBODY, samples.start, played.seeds
+        )
         return oracle.engine.map(oracle.graph, cascades, samples)
 
-    spreads = run_until_precise(play, runs, oracle.settings.precision, _FEWEST_RUNS)
+    spreads = run_until_precise(play, runs, oracle.settings.precision, _RUNS)
     spent, agents, rounds = np.concatenate(tallies).mean(axis=0).tolist()
     spread = Spread.of(spreads, oracle.graph.num_nodes)
     return Forecast(**asdict(spread), spent=spent / FULL, agents=agents, rounds=rounds)

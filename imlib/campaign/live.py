@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from imlib.campaign.advice import advice
 from imlib.campaign.setting import Setting
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
@@ -103,6 +104,13 @@ class Campaign:
     @property
     def adopters(self) -> tuple[str, ...]:
         return tuple(self._setting.problem.graph.ids_of(self._ledger.adopters))
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what deserves a look, such as money that cannot be spent."""
+        if not self._ledger.rounds:
+            self.next_offers()
+        return advice(self._setting, self._ledger)
 
     @property
     def done(self) -> bool:

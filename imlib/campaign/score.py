@@ -19,7 +19,7 @@ from imlib.model.users import known_nodes
 from imlib.sampling.cascade import CascadesFromOffers
 from imlib.sampling.walk import NOBODY
 
-_FEWEST_RUNS = 2000
+_RUNS = (2000, 10_000_000)
 
 
 def score(
@@ -58,5 +58,5 @@ def score(
         chances=chances(rows, np.array(discounts)),
     )
     chosen = chosen_engine(engine)
-    spreads = run_until_precise(lambda r: chosen.map(graph, task, r), runs, precision, _FEWEST_RUNS)
+    spreads = run_until_precise(lambda r: chosen.map(graph, task, r), runs, precision, _RUNS)
     return Spread.of(spreads, graph.num_nodes)

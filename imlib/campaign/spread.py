@@ -10,8 +10,6 @@ from imlib.arrays import Array
 from imlib.coverage.request import Z95
 from imlib.errors import check_whole
 
-MOST_RUNS = 1_000_000  # unless more are asked for by number
-
 
 @dataclass(frozen=True)
 class Spread:
@@ -37,16 +35,17 @@ def check_runs(runs: int | None) -> int | None:
 
 
 def run_until_precise(
-    play: Callable[[range], Array], runs: int | None, precision: float, fewest: int
+    play: Callable[[range], Array], runs: int | None, precision: float, limits: tuple[int, int]
 ) -> Array:
-    """The spread of each run. Starting with `fewest` keeps a lucky streak from ending it early."""
+    """The spread of each run. The lower of `limits` keeps a lucky streak from ending it early."""
+    fewest, most = limits
     spreads = play(range(runs or fewest))
-    while runs is None and len(spreads) < MOST_RUNS:
+    while runs is None and len(spreads) < most:
         half_width, allowed = _half_width(spreads), precision * float(spreads.mean())
         if half_width <= allowed:
             break
         growth = min(8.0, 1.1 * (half_width / allowed) ** 2)
-        more = range(len(spreads), min(MOST_RUNS, math.ceil(len(spreads) * growth)))
+        more = range(len(spreads), min(most, math.ceil(len(spreads) * growth)))
         spreads = np.concatenate([spreads, play(more)])
     return spreads
 

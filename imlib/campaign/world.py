@@ -1,4 +1,4 @@
-"""The simulated truth: hidden thresholds and live arcs, the same for every policy and for `score`."""
+"""The simulated truth: hidden thresholds and live arcs, shared by every policy and `score`."""
 
 import numpy as np
 

@@ -205,7 +205,7 @@ def _restricted(cover: Cover, users: Array) -> Cover:
 
 @routine
 def _renumber_distinct(keys: Array, counts: Array, most: int) -> Array:
-    """Replace the first of each key by its number, from 1, and its repeats by 0. Sums the counts."""
+    """Replace the first of each key by its number, from 1, and its repeats by 0. Sums counts."""
     present = np.empty(min(most, len(keys)) + 1, np.uint32)
     found = 0
     for pattern in range(len(keys)):

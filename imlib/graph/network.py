@@ -117,7 +117,9 @@ class Graph:
         for shard, places in self._by_shard(nodes):
             parts.append(self.shards.arcs("forward", shard).neighbours(nodes[places]))
         friends = Ragged.join(parts)
-        return Ragged(friends.offsets, friends.values[np.lexsort((friends.values, friends.owners()))])
+        return Ragged(
+            friends.offsets, friends.values[np.lexsort((friends.values, friends.owners()))]
+        )
 
     def _by_shard(self, nodes: Array) -> Iterator[tuple[int, Array]]:
         shards = np.searchsorted(self.shards.bounds, nodes, side="right") - 1

@@ -94,7 +94,9 @@ def _below_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> La
         roles = header_roles(kind, header, f"{name}, line {number}")
         notes = describe(kind, header, roles)
         if above:
-            notes.append(f"Skipped {counted(place, 'title row')} above the header on line {number}.")
+            notes.append(
+                f"Skipped {counted(place, 'title row')} above the header on line {number}."
+            )
         return Layout(
             separator, width, roles, number + 1, tuple(header), tuple(notes), _above(filled, number)
         )

@@ -82,8 +82,8 @@ class Location:
             try:
                 with self.filesystem.open_output_stream(draft, compression=None) as file:
                     yield file
-                    if self.is_local:
-                        os.fsync(file.fileno())
+                if self.is_local:
+                    flush_to_disk(draft)
                 if not direct:
                     self.filesystem.move(draft, self.path)
             except BaseException:
@@ -101,8 +101,17 @@ class Location:
         try:
             yield
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else str(error).splitlines()[0]
+            cause = os.strerror(error.errno) if error.errno else str(error).partition("\n")[0]
             raise InputError(f"{self}: cannot be {verb}: {cause}") from None
+
+
+def flush_to_disk(path: str) -> None:
+    """Make a local file, or the names in a folder, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def locate(place: "PathLike | Location") -> Location:

@@ -91,7 +91,7 @@ class Ledger:
             left = self._budgets[stage] - self._committed[stage]
             if cost > left:
                 raise RuleError(
-                    f"the stage {stage} offers come to {cost / FULL}, and only {left / FULL} is left"
+                    f"stage {stage} offers come to {cost / FULL}, and only {left / FULL} is left"
                 )
         for stage, cost in costs.items():
             self._committed[stage] += cost

@@ -99,4 +99,6 @@ class Problem:
 
 def check_graph(graph: object) -> None:
     if not isinstance(graph, Graph):
-        raise InputError(f"the graph must come from imlib.read_graph, not be a {type(graph).__name__}")
+        raise InputError(
+            f"the graph must come from imlib.read_graph, not be a {type(graph).__name__}"
+        )

@@ -15,7 +15,6 @@ def known_nodes(graph: Graph, table: UserTable, *, skip_unknown: bool, mend: str
     if len(unknown) and not skip_unknown:
         row = unknown[0]
         others = f", nor are {counted(len(unknown) - 1, 'other user')}" if len(unknown) > 1 else ""
-        raise InputError(
-            f"{table.places[row]}: user {quoted(table.users[row])} is not in the graph{others}{mend}"
-        )
+        user = quoted(table.users[row])
+        raise InputError(f"{table.places[row]}: user {user} is not in the graph{others}{mend}")
     return nodes

@@ -13,7 +13,7 @@ from imlib.policies.policy import Policy
 
 
 def influence_maximization(paper: bool) -> Policy:
-    return Policy("im", _decide, Terms(two_stage=False), paper)
+    return Policy("im", _decide, Terms(two_stage=False), paper, full_discounts=True)
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:

@@ -23,6 +23,7 @@ class Policy:
     terms: Terms
     paper: bool = False
     uses_index: bool = True
+    full_discounts: bool = False
 
     def __repr__(self) -> str:
         return f"imlib.policy({self.name!r}{', paper=True' if self.paper else ''})"

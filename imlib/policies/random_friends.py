@@ -11,7 +11,9 @@ from imlib.policies.policy import Policy
 
 
 def random_friends(paper: bool) -> Policy:
-    return Policy("rf", _decide, Terms(two_stage=True), paper, uses_index=False)
+    return Policy(
+        "rf", _decide, Terms(two_stage=True), paper, uses_index=False, full_discounts=True
+    )
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:

@@ -64,8 +64,12 @@ def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Orac
         as_friend=in_index[users],
     )
     scenarios = min(scenario_count(len(users)), _PUBLISHED_SCENARIOS if pairs else np.inf)
-    uniforms = [oracle.uniforms("scenario", around.nodes[users], row) for row in range(int(scenarios))]
-    first = FirstStage(problem.curve_rows[users], history.money_left[1], stratified(np.array(uniforms)))
+    uniforms = [
+        oracle.uniforms("scenario", around.nodes[users], row) for row in range(int(scenarios))
+    ]
+    first = FirstStage(
+        problem.curve_rows[users], history.money_left[1], stratified(np.array(uniforms))
+    )
 
     def allocate(reached: Index, at: Array) -> Array:
         return descend_over(problem, oracle, pairs, budget, reached, friends[at])

@@ -97,7 +97,9 @@ def draw_hits(
     while done < size and hits < U(_FULL):
         count = U(firsts[done])
         if count >= U(_TERMS):
-            count = min(_many_hits(keys[done], rates[done]), U(len(marks) - _FULL - 1) - counts[done])
+            count = min(
+                _many_hits(keys[done], rates[done]), U(len(marks) - _FULL - 1) - counts[done]
+            )
         marks[hits] = done  # an item without hits is overwritten by the next
         firsts[done] = hits
         hits += count + counts[done]

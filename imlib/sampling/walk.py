@@ -84,7 +84,7 @@ class WalkTask(ABC, Generic[R]):
 
 
 class _Workspace(threading.local):
-    """A thread's arrays, which outlive a walk since a short one must not pay for the graph's size."""
+    """A thread's arrays. They outlive a walk, so that a short one need not pay for them."""
 
     def __init__(self) -> None:
         self.seen = np.zeros(0, np.uint64)  # all zero between walks

@@ -1,0 +1,1 @@
+"""Measures imlib against its targets. See docs/benchmarks.md."""

@@ -1,0 +1,27 @@
+"""python -m benchmarks [SUITE ...]: every suite, or those named. Exits with 1 if a target is missed."""
+
+import importlib
+import sys
+
+from benchmarks import cases
+
+SUITES = ("cascades", "planning")
+
+
+def main(names):
+    if unknown := set(names) - set(SUITES):
+        sys.exit(
+            f"There is no suite {', '.join(sorted(unknown))}; choose from {', '.join(SUITES)}."
+        )
+    if not cases.SHARED.is_dir():
+        sys.exit(f"The benchmarks need the graphs and cases in {cases.SHARED} (set IMLIB_SHARED).")
+    missed = 0
+    print("| Measure | Figure | Target | |\n|---|---|---|---|")
+    for name in names or SUITES:
+        for figure in importlib.import_module(f"benchmarks.{name}").measure():
+            print(figure, flush=True)
+            missed += figure.missed
+    sys.exit(missed > 0)
+
+
+main(sys.argv[1:])

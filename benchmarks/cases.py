@@ -1,0 +1,83 @@
+"""The three shared cases, their published results, and the yardstick Y."""
+
+import array
+import csv
+import functools
+import os
+from pathlib import Path
+
+import numpy as np
+from cynetdiff.models import IndependentCascadeModel
+
+import imlib
+from benchmarks.figures import seconds
+from imlib.inputs.tables import read_curves, read_users
+
+SHARED = Path(os.environ.get("IMLIB_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+FILES = {
+    "wiki": "wiki-Vote.txt.gz",
+    "condmat": "ca-CondMat.txt.gz",
+    "dblp": "com-dblp.ungraph.txt.gz",
+}
+CASCADES = 20_000
+ONE_THREAD = imlib.EmbeddedEngine(1)
+
+
+def graph_file(case):
+    return SHARED / "graphs" / FILES[case]
+
+
+@functools.cache
+def graph(case, alpha=1.0):
+    return imlib.read_graph(graph_file(case), undirected=case == "dblp", alpha=alpha)
+
+
+def problem(case, budget, accessible="accessible.csv"):
+    """A new problem each time, so that no index is left from an earlier measure."""
+    folder = SHARED / "cases" / case
+    curves = read_curves(folder / "curves.csv")
+    return imlib.Problem(graph(case), read_users(folder / accessible), budget, curves=curves)
+
+
+def plan_arguments(case):
+    folder = SHARED / "cases" / case
+    flags = ["--accessible", folder / "accessible.csv", "--curves", folder / "curves.csv"]
+    return [graph_file(case), *(["--undirected"] if case == "dblp" else []), *flags, "--budget=50"]
+
+
+def published(case, policy, budget, accessible=100):
+    rows = csv.reader((SHARED / "cases" / "published.csv").read_text().splitlines())
+    wanted = [case, str(accessible), policy, str(budget)]
+    return next((float(row[4]) for row in rows if row[:4] == wanted), None)
+
+
+def best_connected(network):
+    degrees = network.out_degrees(np.arange(network.num_nodes))
+    return np.argsort(-degrees, kind="stable")[:50]
+
+
+@functools.cache
+def yardstick(case):
+    """Y: CyNetDiff's CPU seconds for 20,000 cascades from the top 50, and their mean spread."""
+    network = graph(case)
+    friends = network.friends_of(np.arange(network.num_nodes))
+    model = IndependentCascadeModel(
+        array.array("I", friends.offsets[:-1]),
+        array.array("I", friends.values),
+        activation_probs=array.array("f", 1 / np.bincount(friends.values)[friends.values]),
+        rng=0,
+    )
+    model.set_seeds(best_connected(network).tolist())
+    spreads = []
+
+    def run():
+        for _ in range(CASCADES):
+            model.reset_model()
+            model.advance_until_completion()
+            spreads.append(model.get_num_activated_nodes())
+
+    return seconds(run), np.mean(spreads)
+
+
+def summed_yardstick():
+    return sum(yardstick(case)[0] for case in FILES)

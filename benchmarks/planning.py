@@ -1,0 +1,44 @@
+"""The speed, spread and memory of the non-adaptive policies."""
+
+import os
+import statistics
+import tempfile
+from functools import partial
+
+import imlib
+from benchmarks import cases
+from benchmarks.figures import Figure, median_seconds, whole_command
+
+
+def plan(case):
+    problem = cases.problem(case, 50)
+    imlib.Campaign(problem, "2cd").next_offers()
+    forecast = imlib.forecast(problem, "2cd")
+    assert forecast.high <= 1.02 * forecast.mean
+
+
+def measure():
+    times = [median_seconds(partial(plan, case)) for case in cases.FILES]
+    detail = " + ".join(f"{each:.2f}" for each in times) + " s"
+    ratio = sum(times) / cases.summed_yardstick()
+    yield Figure("Index, `2cd` and forecast at B = 50 / summed Y", ratio, detail, at_most=0.5)
+
+    for case in cases.FILES:
+        for budget in (30, 50):
+            policy = imlib.policy("cd", paper=True)
+            ours = imlib.forecast(cases.problem(case, budget), policy, runs=20_000).mean
+            ratio = ours / cases.published(case, "cd", budget)
+            name = f"{case}, B = {budget}: `cd --paper` / published"
+            yield Figure(name, ratio, f"{ours:.0f}", at_least=0.92, at_most=1.08)
+
+    cells = [(case, budget) for case in cases.FILES for budget in (10, 50)]
+    spreads = [imlib.forecast(cases.problem(*cell), "2cd", runs=5000).mean for cell in cells]
+    ratios = [s / cases.published(c, "2cd", b) for s, (c, b) in zip(spreads, cells, strict=True)]
+    detail = ", ".join(f"{spread:.0f}" for spread in spreads)
+    yield Figure("`2cd` / published, B = 10 and 50", statistics.geometric_mean(ratios), detail, 1.4)
+
+    with tempfile.TemporaryDirectory() as cache:
+        for label in ("first run, which compiles", "later runs"):
+            environment = os.environ | {"IMLIB_CACHE": cache}
+            peak, _, wall = whole_command("plan", *cases.plan_arguments("dblp"), env=environment)
+            yield Figure(f"dblp `plan`, {label}: peak MiB", peak, f"{wall:.1f} s", at_most=1024)

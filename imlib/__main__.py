@@ -1,0 +1,5 @@
+"""`python -m imlib`."""
+
+from imlib.cli.main import main
+
+main()

@@ -1,0 +1,64 @@
+"""What a user should be told about a plan, beyond its offers."""
+
+from imlib.campaign.setting import Setting
+from imlib.coverage.settings import Sampling
+from imlib.coverage.stopping import Quality
+from imlib.model.ledger import Ledger
+from imlib.model.money import FULL
+
+
+def advice(setting: Setting, ledger: Ledger) -> list[str]:
+    notes = [*setting.problem.notes, *_on_the_budget(setting, ledger)]
+    if setting.problem.split is not None and not setting.policy.terms.two_stage:
+        notes.append(f"The split does not apply to {setting.policy.name}, which has one stage.")
+    for quality in setting.oracle.qualities:
+        notes += _on_the_index(quality, setting.oracle.settings)
+    return notes
+
+
+def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
+    problem, policy = setting.problem, setting.policy
+    around, two_stage = problem.neighbourhood, policy.terms.two_stage
+    budgets = problem.stage_budgets(two_stage)
+    if two_stage and not len(around.all_friends):
+        return [
+            "The accessible users have no friends to introduce, so nothing is spent. "
+            "--policy cd offers them discounts directly. If the file lists each friendship "
+            "once, add --undirected."
+        ]
+    if not ledger.rounds:
+        shares = f"{budgets[1] / FULL:,g} to recruit and " if two_stage else ""
+        return [
+            f"With {shares}{budgets[2] / FULL:,g} for adoption, {policy.name} can gain nothing, "
+            "so nothing is spent."
+        ]
+    notes = []
+    first = 1 if two_stage else 2
+    unspent = budgets[first] - int(ledger.rounds[0].amounts.sum())
+    if unspent >= FULL // 100:
+        share = "recruiting budget" if two_stage else "budget"
+        too_little = policy.full_discounts and unspent < FULL
+        cause = "is less than a full discount" if too_little else "would gain nothing"
+        notes.append(f"{unspent / FULL:,g} of the {share} stays unspent: it {cause}.")
+    friends = len(around.friends_of(ledger.rounds[0].places))
+    if two_stage and budgets[2] > friends * FULL:
+        notes.append(
+            f"The budget is too large to spend: stage 2 has {budgets[2] / FULL:,g}, but can "
+            f"reach at most {friends:,} of the agents' friends. The rest stays unspent."
+        )
+    return notes
+
+
+def _on_the_index(quality: Quality, settings: Sampling) -> list[str]:
+    notes = []
+    if quality.shortlisted < quality.candidates:
+        notes.append(
+            f"To stay within --memory, overlaps were sampled for the best {quality.shortlisted:,} "
+            f"of {quality.candidates:,} candidates."
+        )
+    if quality.capped and (quality.precision > settings.precision or settings.theta):
+        notes.append(
+            f"Sampling stopped at the memory cap after {quality.samples:,} samples, at a "
+            f"precision of ±{quality.precision:.1%}. Raise --memory for more."
+        )
+    return notes

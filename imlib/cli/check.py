@@ -1,0 +1,43 @@
+"""`imlib check`."""
+
+from typing import Any
+
+import click
+
+from imlib.cli import options
+from imlib.errors import InputError
+
+
+@click.command(short_help="Show what was read, dropped and assumed.")
+@click.option("--accessible", metavar="FILE", help="Compare these users with their friends.")
+@options.skip_unknown
+@options.out
+@options.graph
+@options.engine
+@options.output
+def check(**flags: Any) -> dict[str, Any]:
+    """Read GRAPH and show what was read, dropped and assumed.
+
+    With --accessible, also show the friendship paradox. Two stages pay when the accessible users'
+    friends are better connected than they are.
+    """
+    from imlib.cli import shared
+    from imlib.inputs.tables import read_users
+    from imlib.model.neighbourhood import Neighbourhood
+    from imlib.model.problem import accessible_nodes
+    from imlib.report.results import graph_result, paradox_result
+    from imlib.report.terminal import show_graph
+
+    if flags["skip_unknown"] and flags["accessible"] is None:
+        raise InputError("--skip-unknown does not apply without --accessible")
+    shared.engine_of(flags)
+    out = shared.out_folder(flags)
+    accessible = None if flags["accessible"] is None else read_users(flags["accessible"])
+    graph = shared.graph_of(flags)
+    result = graph_result(graph)
+    if accessible is not None:
+        nodes = accessible_nodes(graph, accessible, flags["skip_unknown"])
+        around = Neighbourhood.around(graph, nodes[nodes >= 0])
+        result["accessible"] = paradox_result(around, int((nodes < 0).sum()))
+        result["assumed"] += accessible.notes
+    return shared.deliver(flags, result, show_graph, out)

@@ -1,0 +1,70 @@
+"""The command's entry point: one message and exit code 2 for bad input, 130 for Ctrl-C."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from imlib import __version__
+from imlib.cli.check import check
+from imlib.cli.display import displayed
+from imlib.cli.generate import generate
+from imlib.cli.plan import plan
+from imlib.cli.prepare import prepare
+from imlib.cli.score import score
+from imlib.errors import InputError
+from imlib.report.terminal import plain
+
+_GRACE_SECONDS = 1.0
+
+
+@click.group(
+    commands=[plan, score, check, prepare, generate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="imlib")
+def imlib() -> None:
+    """Influence maximization when only a few users can be contacted.
+
+    Spend part of a budget on recruiting agents, and the rest on discounts for their friends.
+    """
+
+
+def run(arguments: Sequence[str]) -> Any:
+    """Run a command and return its result. Failures are raised."""
+    with displayed():
+        return imlib.main(list(arguments), prog_name="imlib", standalone_mode=False)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        run(sys.argv[1:])
+    except InputError as error:
+        print(f"Error: {plain(error)}", file=sys.stderr)
+        sys.exit(2)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (KeyboardInterrupt, click.Abort):
+        _stop()
+
+
+def _interrupt(*_: object) -> None:
+    # The compiler, and any long call into a library, may swallow or delay the exception.
+    timer = threading.Timer(_GRACE_SECONDS, _stop)
+    timer.daemon = True
+    timer.start()
+    raise KeyboardInterrupt
+
+
+def _stop() -> None:
+    show_cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
+    os.write(2, f"{show_cursor}Interrupted.\n".encode())
+    os._exit(130)

@@ -1,0 +1,81 @@
+"""The flags that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from imlib.cli.config import load_config
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def _column(role: str) -> Callable[[Any], Any]:
+    return click.option(f"--{role}-column", metavar="NAME", help=f"The name of the {role} column.")
+
+
+graph = _together(
+    click.argument("graph", metavar="GRAPH"),
+    click.option("--undirected", is_flag=True, help="Each row is a friendship both ways."),
+    click.option(
+        "--alpha",
+        type=float,
+        metavar="A",
+        help="An arc's probability is A / in-degree. [default: 1]",
+    ),
+    _column("source"),
+    _column("target"),
+    _column("probability"),
+)
+
+engine = _together(
+    click.option(
+        "--engine", type=click.Choice(["embedded"]), default="embedded", help="Where to compute."
+    ),
+    click.option("--threads", type=int, metavar="N", help="[default: every usable core]"),
+)
+
+output = _together(
+    click.option("--json", is_flag=True, help="Print the result as JSON."),
+    click.option(
+        "--config",
+        metavar="FILE",
+        is_eager=True,
+        expose_value=False,
+        callback=load_config,
+        help="Take options from a TOML file, under the same names.",
+    ),
+)
+
+seed = click.option(
+    "--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer."
+)
+curves = click.option(
+    "--curves",
+    metavar="FILE",
+    help="Columns user,curve: concave (the default), linear or quadratic.",
+)
+skip_unknown = click.option(
+    "--skip-unknown", is_flag=True, help="Drop and count users who are not in the graph."
+)
+out = click.option("--out", metavar="DIR", help="Also write the result to this folder.")
+
+simulation = _together(
+    seed,
+    click.option("--runs", type=int, metavar="N", help="Simulate exactly N runs."),
+    click.option(
+        "--precision",
+        type=float,
+        metavar="E",
+        help="Sample until estimates are within this share, at 95 %. [default: 0.02]",
+    ),
+)

@@ -1,0 +1,44 @@
+"""`imlib score`."""
+
+from typing import Any
+
+import click
+
+from imlib.cli import options
+
+
+@click.command(short_help="Estimate the spread of offers made directly.")
+@click.option("--offers", required=True, metavar="FILE", help="Columns user,discount.")
+@options.curves
+@options.out
+@options.graph
+@options.simulation
+@options.engine
+@options.output
+def score(**flags: Any) -> dict[str, Any]:
+    """Estimate how many users of GRAPH adopt, if whoever accepts an offer starts a cascade."""
+    from imlib.campaign.score import score as score_offers
+    from imlib.cli import shared
+    from imlib.coverage.settings import DEFAULT_PRECISION
+    from imlib.inputs.tables import read_curves, read_offers
+    from imlib.report.results import precision_notes, spread_result
+    from imlib.report.terminal import show_score
+
+    engine, out = shared.engine_of(flags), shared.out_folder(flags)
+    offers = read_offers(flags["offers"])
+    curves = None if flags["curves"] is None else read_curves(flags["curves"])
+    graph = shared.graph_of(flags)
+    spread = score_offers(
+        *(graph, offers, curves, flags["seed"], flags["runs"]),
+        engine=engine,
+        precision=flags["precision"],
+    )
+    shared.tell_assumptions(graph, [offers, curves])
+    imprecise = precision_notes(spread, flags["runs"], flags["precision"] or DEFAULT_PRECISION)
+    result = {
+        "offered": len(offers.users),
+        "cost": round(sum(offers.values), 6),
+        "spread": spread_result(spread),
+        "notes": [*graph.facts.doubts, *imprecise],
+    }
+    return shared.deliver(flags, result, show_score, out)

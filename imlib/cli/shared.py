@@ -1,0 +1,67 @@
+"""The steps that commands share: choosing an engine, opening the graph, delivering a result."""
+
+import logging
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rich.console import Console
+
+from imlib.engines.embedded import EmbeddedEngine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError
+from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions, open_graph
+from imlib.inputs.locations import Location, locate
+from imlib.inputs.tables import UserTable
+from imlib.report.files import as_json, write_result
+from imlib.report.results import Result, reading_summary
+
+Flags = dict[str, Any]
+
+log = logging.getLogger("imlib")
+
+
+def engine_of(flags: Flags) -> Engine:
+    return EmbeddedEngine() if flags["threads"] is None else EmbeddedEngine(flags["threads"])
+
+
+def graph_options(flags: Flags) -> GraphOptions:
+    names = ("undirected", "alpha", "source_column", "target_column", "probability_column")
+    return GraphOptions(**{name: flags[name] for name in names})
+
+
+def graph_of(flags: Flags) -> Graph:
+    return open_graph(locate(flags["graph"]), graph_options(flags))
+
+
+def out_folder(flags: Flags) -> Location | None:
+    """Checked before the work, so that a wrong path does not waste it."""
+    if flags["out"] is None:
+        return None
+    folder = locate(flags["out"])
+    if folder.exists() and not folder.is_folder():
+        raise InputError(f"{folder}: this is a file, and --out takes a folder")
+    return folder
+
+
+def tell_assumptions(graph: Graph | None, tables: Iterable[UserTable | None]) -> None:
+    """Called once every input has passed, so that a refusal stands alone."""
+    if graph is not None:
+        log.info(" ".join([reading_summary(graph), *graph.facts.notes]))
+    for table in filter(None, tables):
+        for note in table.notes:
+            log.info(note)
+
+
+def deliver(
+    flags: Flags, result: Result, show: Callable[[Console, Result], None], out: Location | None
+) -> Result:
+    if out is not None:
+        write_result(out, result)
+    if flags["json"]:
+        print(as_json(result))
+    else:
+        show(Console(), result)
+    for note in result.get("notes", ()):
+        log.warning(note)
+    return result

@@ -1,0 +1,84 @@
+"""A seeded network with heavy-tailed degrees and clustering, for demos and benchmarks.
+
+Users join one by one, as in Holme and Kim (2002). A newcomer befriends someone in proportion to
+their friends, and then mostly that person's friends, which closes triangles. The number of
+friendships that a newcomer makes is itself skewed, so most users have few.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.compiled import kernel
+from imlib.errors import InputError, check_whole
+from imlib.graph.arcs import MOST_ARCS, MOST_NODES
+
+_CLOSING_TRIANGLES = 0.7
+_CURVE_MIX = {"quadratic": 0.05, "linear": 0.10, "concave": 0.85}  # the paper's S1
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    sources: Array
+    targets: Array
+    accessible: Array
+    curves: dict[int, str]  # of the accessible users and their friends
+
+
+def generate(users: int, arcs: int, accessible: int, seed: int) -> Synthetic:
+    """Exactly so many users and arcs. Friendships run both ways, except one if `arcs` is odd."""
+    check_whole("--users", users, 2, MOST_NODES)
+    check_whole("--arcs", arcs, 1, MOST_ARCS // 2)
+    check_whole("--contacts", accessible, 1, users)
+    if not 2 * (users - 1) <= arcs <= users * (users - 1):
+        raise InputError(
+            f"--arcs must be from {2 * (users - 1):,} to {users * (users - 1):,} "
+            f"to connect {users:,} users, not {arcs:,}"
+        )
+    random = np.random.default_rng(check_whole("the seed", seed, 0))
+    ends = _grow(_friendships_made(users, (arcs + 1) // 2, random), random)
+    names = random.permutation(users).astype(np.int32)  # so that ids say nothing of degree
+    sources, targets = names[ends][:arcs], names[ends.reshape(-1, 2)[:, ::-1]].reshape(-1)[:arcs]
+    contacts = np.sort(random.choice(users, accessible, replace=False))
+    near = np.union1d(contacts, targets[np.isin(sources, contacts)])
+    shapes = random.choice(list(_CURVE_MIX), len(near), p=list(_CURVE_MIX.values()))
+    return Synthetic(
+        sources, targets, contacts, dict(zip(near.tolist(), shapes.tolist(), strict=True))
+    )
+
+
+def _friendships_made(users: int, total: int, random: np.random.Generator) -> Array:
+    """How many earlier users each newcomer befriends: at least one, and at most all of them."""
+    earlier = np.arange(users)
+    made = np.minimum(earlier, 1)
+    appetite = random.lognormal(0, 1, users)
+    while missing := total - int(made.sum()):
+        weights = appetite * (made < earlier)
+        made = np.minimum(earlier, made + random.multinomial(missing, weights / weights.sum()))
+    return made
+
+
+@kernel
+def _grow(made: Array, random: np.random.Generator) -> Array:
+    """Both ends of each friendship, side by side."""
+    ends = np.empty(2 * made.sum(), np.int32)
+    first_end = np.zeros(len(made) + 1, np.int64)  # where each user's own friendships begin
+    last_friend_of = np.zeros(len(made), np.int32)
+    filled = 0
+    for user in range(1, len(made)):
+        first_end[user] = known = filled
+        last_friend_of[user], anchor, misses = user, -1, 0
+        while filled < known + 2 * made[user]:
+            if known == 0 or misses > 20:  # in a dense graph, nearly everyone is taken
+                friend = int(random.random() * user)
+            elif anchor > 0 and random.random() < _CLOSING_TRIANGLES:
+                friend = ends[first_end[anchor] + 2 * int(random.random() * made[anchor]) + 1]
+            else:
+                friend = anchor = ends[int(random.random() * known)]
+            misses += 1
+            if last_friend_of[friend] != user:
+                last_friend_of[friend], misses = user, 0
+                ends[filled], ends[filled + 1] = user, friend
+                filled += 2
+    return ends

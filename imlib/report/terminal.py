@@ -1,0 +1,146 @@
+"""Results as text for a person. Ids are never markup, and never reach the terminal as controls."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from imlib.errors import counted
+
+Result = dict[str, Any]
+
+_MOST_OFFERS_SHOWN = 200
+
+
+def plain(text: object) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def _say(console: Console, text: str, style: str = "") -> None:
+    console.print(Text(plain(text), style), soft_wrap=True)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> Table:
+    """The first `left` columns are text, and the others are numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for place, name in enumerate(header):
+        table.add_column(name, justify="left" if place < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    return table
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.6f}".rstrip("0").rstrip(".")
+
+
+def _people(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
+
+
+def show_spread(console: Console, spread: Result) -> None:
+    mean, low, high = (_people(spread[name]) for name in ("mean", "low", "high"))
+    _say(console, f"Expected spread: {mean} adopters", "bold")
+    _say(
+        console,
+        f"  95% interval of that mean: {low} to {high}, from {counted(spread['runs'], 'run')}",
+    )
+    _say(console, f"  Nine outcomes in ten: {spread['p05']:,.0f} to {spread['p95']:,.0f}")
+
+
+def show_score(console: Console, result: Result) -> None:
+    _say(console, f"{counted(result['offered'], 'offer')}, costing {_amount(result['cost'])}.")
+    show_spread(console, result["spread"])
+
+
+def _show_offers(console: Console, offers: list[Result]) -> None:
+    if not offers:
+        _say(console, "There are no offers to make.", "bold")
+        return
+    _say(console, f"Round {offers[0]['round']}: {counted(len(offers), 'offer')}", "bold")
+    largest_first = sorted(offers, key=lambda offer: (offer["stage"], -offer["discount"]))
+    rows = [
+        (
+            offer["user"],
+            "recruit as an agent" if offer["stage"] == 1 else "adopt",
+            *([offer["via"] or ""] if any(each["via"] for each in offers) else []),
+            f"{offer['discount']:.2%}",
+        )
+        for offer in largest_first[:_MOST_OFFERS_SHOWN]
+    ]
+    header = ["user", "purpose", *(["via"] if len(rows[0]) == 4 else []), "discount"]
+    console.print(_table(header, rows, left=len(header) - 1))
+    if len(offers) > len(rows):
+        _say(console, f"… and {len(offers) - len(rows):,} more; --out and --json give them all.")
+
+
+def show_plan(console: Console, result: Result) -> None:
+    policy = result["policy"] + (" as published" if result["paper"] else "")
+    _say(
+        console,
+        f"Policy {policy}, with a budget of {_amount(result['budget'])}, for "
+        f"{counted(result['accessible'], 'accessible user')} with "
+        f"{counted(result['friends'], 'friend')}.",
+    )
+    console.line()
+    _show_offers(console, result["offers"])
+    spent, reserved, remaining = (_amount(result[n]) for n in ("spent", "reserved", "remaining"))
+    _say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
+    if result["spread"]:
+        console.line()
+        show_spread(console, result["spread"])
+        expected = result["expected"]
+        _say(
+            console,
+            f"  On average: {expected['spent']:,.2f} spent, {expected['agents']:,.1f} agents, "
+            f"{expected['rounds']:,.1f} rounds",
+        )
+
+
+def show_graph(console: Console, result: Result) -> None:
+    counts = [
+        ("rows read", result["rows"]),
+        ("loops dropped", result["dropped"]["loops"]),
+        ("repeated arcs dropped", result["dropped"]["repeats"]),
+        ("users", result["nodes"]),
+        ("arcs", result["arcs"]),
+    ]
+    console.print(_table(["Graph", ""], [(name, f"{count:,}") for name, count in counts]))
+    _say(console, "Assumed", "bold")
+    for sentence in result["assumed"]:
+        _say(console, f"  {sentence}")
+    if "accessible" in result:
+        _show_paradox(console, result)
+    if "store" in result:
+        console.line()
+        _say(console, f"Stored in {result['store']}, as {counted(result['shards'], 'shard')}.")
+
+
+def _show_paradox(console: Console, result: Result) -> None:
+    found = result["accessible"]
+    groups = [
+        ("everyone", result["nodes"], result["mean_degree"]),
+        ("accessible users, X", found["users"], found["mean_degree"]),
+        ("their friends, N(X)", found["friends"], found["friends_mean_degree"]),
+    ]
+    rows = [(name, f"{n:,}", "-" if mean is None else f"{mean:,.1f}") for name, n, mean in groups]
+    console.print(_table(["Friendship paradox", "users", "mean degree"], rows))
+    if found["friends"]:
+        ratio = found["friends_mean_degree"] / found["mean_degree"]
+        _say(console, f"Their friends have {ratio:.1f} times as many friends as they do.")
+    if found["without_friends"]:
+        _say(
+            console, f"Accessible users with no friend to introduce: {found['without_friends']:,}."
+        )
+
+
+def show_generated(console: Console, result: Result) -> None:
+    _say(
+        console,
+        f"Wrote {counted(result['nodes'], 'user')}, {counted(result['arcs'], 'arc')} and "
+        f"{counted(result['accessible'], 'accessible user')} to {result['out']}: "
+        "edges.csv, accessible.csv and curves.csv.",
+    )

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import imlib
+from imlib.model.ledger import Ledger
+from imlib.model.offers import Batch, Terms
+
+
+@pytest.fixture
+def problem(graph_of):
+    arcs = [("a", "b"), ("a", "f"), ("a", "g"), ("b", "h"), ("c", "i")]
+    return imlib.Problem(graph_of(arcs), ["a", "b", "c"], 4, split=0.625)
+
+
+def batch(problem, stage, **discounts):
+    places = [problem.neighbourhood.places[user] for user in discounts]
+    return Batch(
+        stage, np.array(places), np.round(np.array([*discounts.values()]) * 1e6).astype(int)
+    )
+
+
+@pytest.mark.parametrize(
+    ("stage", "discounts", "message"),
+    [
+        (1, {"c": 0.500001}, "only 0.5 is left"),
+        (2, {"f": 1, "h": 0.500001}, "only 1.5 is left"),
+        (1, {"f": 0.1}, "'f' cannot reach"),
+        (2, {"i": 0.1}, "'i' cannot reach"),
+        (2, {"b": 0.1}, "'b' goes to an agent"),
+        (2, {"g": 0.1}, "'g' goes to an agent or a known adopter"),
+        (1, {"a": 0.1}, "'a' is their second in this stage"),
+        (2, {"f": 1.1}, "discount that is not"),
+        (2, {"f": -0.1}, "discount that is not"),
+        (3, {"f": 0.1}, "stage that does not exist"),
+    ],
+)
+def test_a_round_that_breaks_a_rule_is_refused_whole(problem, stage, discounts, message):
+    ledger = Ledger(problem, Terms(two_stage=True))
+    ledger.issue([batch(problem, 1, a=1, b=1)])
+    ledger.answer(np.arange(2), np.array([True, True]))
+    ledger.adopt(problem.graph.nodes_of(["g"]))
+    with pytest.raises(imlib.RuleError, match=message):
+        ledger.issue([batch(problem, stage, **discounts)])
+    assert (len(ledger.rounds), ledger.remaining) == (1, 2_000_000)
+
+
+def test_a_budget_of_two_buys_twenty_offers_of_a_tenth(graph_of):
+    users = [f"u{i}" for i in range(20)]
+    problem = imlib.Problem(graph_of((user, "z") for user in users), users, 2.0)
+    ledger = Ledger(problem, Terms(two_stage=False))
+    ledger.issue([batch(problem, 2, **dict.fromkeys(users, 0.1))])
+    assert (ledger.reserved, ledger.remaining) == (2_000_000, 0)
