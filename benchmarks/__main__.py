@@ -1,4 +1,4 @@
-"""python -m benchmarks [SUITE ...]: every suite, or those named. Exits with 1 if a target is missed."""
+"""python -m benchmarks [SUITE ...]: all suites, or those named. A missed target exits with 1."""
 
 import importlib
 import sys
