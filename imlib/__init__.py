@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from imlib.campaign.score import score as score
     from imlib.campaign.spread import Spread as Spread
     from imlib.coverage.settings import Sampling as Sampling
+    from imlib.engines.choice import prepare as prepare
     from imlib.engines.embedded import EmbeddedEngine as EmbeddedEngine
+    from imlib.engines.spark.engine import SparkEngine as SparkEngine
     from imlib.errors import InputError as InputError
     from imlib.errors import RuleError as RuleError
     from imlib.graph.network import Graph as Graph
@@ -34,13 +36,15 @@ _HOMES = {
     "Problem": "model.problem",
     "RuleError": "errors",
     "Sampling": "coverage.settings",
+    "SparkEngine": "engines.spark.engine",
     "Spread": "campaign.spread",
     "forecast": "campaign.forecast",
     "policy": "policies.catalog",
+    "prepare": "engines.choice",
     "read_graph": "graph.reading",
     "score": "campaign.score",
 }
-__all__ = list(_HOMES)
+__all__ = [name for name in _HOMES if name != "SparkEngine"]  # `import *` must not need pyspark
 
 
 def __getattr__(name: str) -> Any:
@@ -50,4 +54,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(_HOMES)

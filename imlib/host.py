@@ -1,4 +1,4 @@
-"""What this machine grants the process: cores, and a folder for caches."""
+"""What this machine grants the process: cores, memory, and a folder for caches."""
 
 import getpass
 import math
@@ -16,21 +16,33 @@ def usable_cores(root: Path = Path("/")) -> int:
     return max(1, min([cores or 1, *(math.ceil(quota) for quota in _cpu_quotas(root))]))
 
 
+def usable_memory(root: Path = Path("/")) -> int:
+    """The bytes of the machine, or of the tightest enclosing cgroup."""
+    limits = (
+        _text(folder / name)
+        for folder in _cgroup_folders(root, "memory")
+        for name in ("memory.max", "memory.limit_in_bytes")
+    )
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([installed, *(int(limit) for limit in limits if limit.isdigit())])
+
+
 def _cpu_quotas(root: Path) -> Iterator[float]:
-    mount = root / "sys/fs/cgroup"
+    for folder in _cgroup_folders(root, "cpu"):
+        first_version = [_text(folder / "cpu.cfs_quota_us"), _text(folder / "cpu.cfs_period_us")]
+        words = _text(folder / "cpu.max").split() or first_version
+        if len(words) == 2 and all(word.isdigit() for word in words):
+            yield int(words[0]) / int(words[1])
+
+
+def _cgroup_folders(root: Path, controller: str) -> Iterator[Path]:
+    """This process's cgroup and all above it. Version 1 has a tree for each controller."""
     for line in _text(root / "proc/self/cgroup").splitlines() or ["0::/"]:
         _, controllers, group = line.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        inner = Path(group.lstrip("/"))
-        for level in (inner, *inner.parents):
-            if controllers:  # cgroup v1
-                folder = mount / "cpu" / level
-                words = [_text(folder / "cpu.cfs_quota_us"), _text(folder / "cpu.cfs_period_us")]
-            else:
-                words = _text(mount / level / "cpu.max").split()
-            if len(words) == 2 and all(word.isdigit() for word in words):
-                yield int(words[0]) / int(words[1])
+        if not controllers or controller in controllers.split(","):
+            inner = Path(group.lstrip("/"))
+            for level in (inner, *inner.parents):
+                yield root / "sys/fs/cgroup" / (controller if controllers else "") / level
 
 
 def _text(path: Path) -> str:

@@ -61,4 +61,9 @@ def _on_the_index(quality: Quality, settings: Sampling) -> list[str]:
             f"Sampling stopped at the memory cap after {quality.samples:,} samples, at a "
             f"precision of ±{quality.precision:.1%}. Raise --memory for more."
         )
+    elif quality.precision > settings.precision:
+        cause = "--theta is small" if settings.theta else "rare, large cascades dominate"
+        notes.append(
+            f"The plan rests on estimates good to ±{quality.precision:.1%}, since {cause}."
+        )
     return notes

@@ -8,7 +8,7 @@ import numpy as np
 from imlib.arrays import Array, Ragged
 from imlib.campaign import world
 from imlib.campaign.setting import Setting
-from imlib.campaign.spread import Spread, check_runs, run_until_precise
+from imlib.campaign.spread import Limits, Spread, check_runs, run_until_precise
 from imlib.coverage.settings import Sampling
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
@@ -21,7 +21,7 @@ from imlib.policies.policy import Policy
 from imlib.sampling.cascade import CascadesFromSeeds
 from imlib.sampling.walk import NOBODY
 
-_RUNS = (1000, 200_000)
+_RUNS = Limits(fewest=1000, most=100_000, work_of_a_run=1000)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def forecast(
 def forecast_of(setting: Setting, runs: int | None) -> Forecast:
     oracle = setting.oracle
     task = _Campaigns(setting)
-    task.play(0)  # leaves the index and the first round in the oracle, for all the runs to share
+    setting.advance(setting.new_ledger())  # leaves the index and the first round for all runs
     tallies = []
 
     def play(samples: range) -> Array:

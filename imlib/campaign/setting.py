@@ -51,8 +51,7 @@ class Setting:
         if history.rounds or len(history.adopters):
             return ledger.issue(decide())
         # The first round is the same in the campaign and in every run of its forecast.
-        key = ("first round", self.policy.name, self.policy.paper)
-        return ledger.issue(self.oracle.remember(key, decide))
+        return ledger.issue(self.oracle.remember(("first round", self.policy), decide))
 
 
 def check_applies(policy: Policy, sampling: Sampling) -> None:

@@ -10,6 +10,17 @@ from imlib.arrays import Array
 from imlib.coverage.request import Z95
 from imlib.errors import check_whole
 
+_FREE_WORK = 1 << 21
+
+
+@dataclass(frozen=True)
+class Limits:
+    """On the number of runs. Work is counted in visited nodes, or in what takes as long."""
+
+    fewest: int
+    most: int
+    work_of_a_run: int
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -35,17 +46,20 @@ def check_runs(runs: int | None) -> int | None:
 
 
 def run_until_precise(
-    play: Callable[[range], Array], runs: int | None, precision: float, limits: tuple[int, int]
+    play: Callable[[range], Array], runs: int | None, precision: float, limits: Limits
 ) -> Array:
-    """The spread of each run. The lower of `limits` keeps a lucky streak from ending it early."""
-    fewest, most = limits
-    spreads = play(range(runs or fewest))
-    while runs is None and len(spreads) < most:
+    """The spread of each run. `runs` fixes their number; without it, `precision` does."""
+    spreads = play(range(runs or limits.fewest))
+    while runs is None and len(spreads) < limits.most:
         half_width, allowed = _half_width(spreads), precision * float(spreads.mean())
-        if half_width <= allowed:
+        growth = 1.1 * (half_width / allowed) ** 2 if half_width > allowed else 0
+        work = float(spreads.sum()) + limits.work_of_a_run * len(spreads)
+        if work < _FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
+            growth = max(growth, 1.05 * _FREE_WORK / work)
+        if not growth:
             break
-        growth = min(8.0, 1.1 * (half_width / allowed) ** 2)
-        more = range(len(spreads), min(most, math.ceil(len(spreads) * growth)))
+        growth = min(8.0, growth)
+        more = range(len(spreads), min(limits.most, math.ceil(len(spreads) * growth)))
         spreads = np.concatenate([spreads, play(more)])
     return spreads
 

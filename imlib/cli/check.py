@@ -1,5 +1,6 @@
 """`imlib check`."""
 
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -30,14 +31,19 @@ def check(**flags: Any) -> dict[str, Any]:
 
     if flags["skip_unknown"] and flags["accessible"] is None:
         raise InputError("--skip-unknown does not apply without --accessible")
-    shared.engine_of(flags)
-    out = shared.out_folder(flags)
+    engine, out = shared.engine_of(flags), shared.out_folder(flags)
     accessible = None if flags["accessible"] is None else read_users(flags["accessible"])
-    graph = shared.graph_of(flags)
+    graph = shared.graph_of(flags, engine)
     result = graph_result(graph)
     if accessible is not None:
         nodes = accessible_nodes(graph, accessible, flags["skip_unknown"])
         around = Neighbourhood.around(graph, nodes[nodes >= 0])
         result["accessible"] = paradox_result(around, int((nodes < 0).sum()))
         result["assumed"] += accessible.notes
+    found = engine.components(graph)
+    result["components"] = found and asdict(found)
+    if found is None:
+        result["notes"].append(
+            "Components on Spark need the GraphFrames jar, so they are left out."
+        )
     return shared.deliver(flags, result, show_graph, out)

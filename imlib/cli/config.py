@@ -1,6 +1,7 @@
 """--config: a TOML file whose keys are the command's flags. A flag on the command line wins."""
 
 import os
+import re
 import tomllib
 from typing import Any
 
@@ -55,6 +56,6 @@ def _checked(
         parameter.type.convert(value, parameter, context)
     except click.BadParameter as error:
         raise InputError(f"{where}: {error.message}") from None
-    if parameter.metavar in PATH_METAVARS and "://" not in value:
+    if parameter.metavar in PATH_METAVARS and not re.match(r"\w+://|table:", value):
         return os.path.join(os.path.dirname(path), os.path.expanduser(value))
     return value

@@ -1,10 +1,12 @@
 """The command's entry point: one message and exit code 2 for bad input, 130 for Ctrl-C."""
 
+import io
 import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -34,24 +36,32 @@ def imlib() -> None:
     """
 
 
-def run(arguments: Sequence[str]) -> Any:
+def run(arguments: Sequence[str], defaults: dict[str, str] | None = None) -> Any:
     """Run a command and return its result. Failures are raised."""
     with displayed():
-        return imlib.main(list(arguments), prog_name="imlib", standalone_mode=False)
+        return imlib.main(list(arguments), "imlib", standalone_mode=False, obj=defaults or {})
 
 
-def main() -> None:
-    signal.signal(signal.SIGINT, _interrupt)
+@contextmanager
+def refusals_as_exit() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
-        run(sys.argv[1:])
+        yield
     except InputError as error:
         print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _interrupt)
+    try:
+        with refusals_as_exit():
+            run(sys.argv[1:])
     except (KeyboardInterrupt, click.Abort):
         _stop()
 

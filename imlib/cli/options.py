@@ -38,10 +38,17 @@ graph = _together(
 )
 
 engine = _together(
-    click.option(
-        "--engine", type=click.Choice(["embedded"]), default="embedded", help="Where to compute."
-    ),
+    click.option("--engine", type=click.Choice(["embedded", "spark"]), help="[default: embedded]"),
     click.option("--threads", type=int, metavar="N", help="[default: every usable core]"),
+    click.option(
+        "--layout",
+        type=click.Choice(["replicated", "partitioned"]),
+        help="On Spark: the whole graph on each host, or a shard per task. [default: by memory]",
+    ),
+    click.option("--partitions", type=int, metavar="N", help="On Spark: tasks per sampling job."),
+    click.option(
+        "--scratch", metavar="DIR", help="On Spark: shared storage for a GRAPH that is not a store."
+    ),
 )
 
 output = _together(

@@ -63,7 +63,7 @@ def plan(**flags: Any) -> dict[str, Any]:
     accessible = read_users(flags["accessible"])
     curves = None if flags["curves"] is None else read_curves(flags["curves"])
 
-    graph = shared.graph_of(flags)
+    graph = shared.graph_of(flags, engine)
     problem = Problem(
         graph,
         accessible,

@@ -1,11 +1,11 @@
 """`imlib prepare`."""
 
+from dataclasses import asdict
 from typing import Any
 
 import click
 
 from imlib.cli import options
-from imlib.errors import check_whole
 
 
 @click.command(short_help="Store a graph, so that later commands open it at once.")
@@ -16,20 +16,23 @@ from imlib.errors import check_whole
 @options.engine
 @options.output
 def prepare(**flags: Any) -> dict[str, Any]:
-    """Read GRAPH once and store it. The store can then stand wherever a GRAPH can."""
+    """Read GRAPH once and store it. The store can then stand wherever a GRAPH can.
+
+    On Spark, GRAPH may also be table:NAME, a table of the catalog.
+    """
     from imlib.cli import shared
-    from imlib.graph import store
-    from imlib.graph.mapped import open_store
+    from imlib.engines.choice import prepare as prepare_store
     from imlib.inputs.locations import locate
     from imlib.report.results import graph_result
     from imlib.report.terminal import show_graph
 
-    if flags["shards"] is not None:
-        check_whole("--shards", flags["shards"], 1, 99_999)
-    shared.engine_of(flags)
+    graph = prepare_store(
+        flags["graph"],
+        flags["out"],
+        **asdict(shared.graph_options(flags)),
+        shards=flags["shards"],
+        overwrite=flags["overwrite"],
+        engine=shared.engine_of(flags),
+    )
     folder = locate(flags["out"])
-    store.check_writable(folder, flags["overwrite"])
-    graph = shared.graph_of(flags)
-    store.write_store(graph, folder, flags["shards"] or store.default_shard_count(graph.num_arcs))
-    result = graph_result(open_store(folder)) | {"store": str(folder)}
-    return shared.deliver(flags, result, show_graph, None)
+    return shared.deliver(flags, graph_result(graph) | {"store": str(folder)}, show_graph, folder)

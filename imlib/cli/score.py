@@ -27,7 +27,7 @@ def score(**flags: Any) -> dict[str, Any]:
     engine, out = shared.engine_of(flags), shared.out_folder(flags)
     offers = read_offers(flags["offers"])
     curves = None if flags["curves"] is None else read_curves(flags["curves"])
-    graph = shared.graph_of(flags)
+    graph = shared.graph_of(flags, engine)
     spread = score_offers(
         *(graph, offers, curves, flags["seed"], flags["runs"]),
         engine=engine,

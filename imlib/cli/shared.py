@@ -4,13 +4,15 @@ import logging
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import click
 from rich.console import Console
 
+from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions, open_graph
+from imlib.graph.reading import GraphOptions
 from imlib.inputs.locations import Location, locate
 from imlib.inputs.tables import UserTable
 from imlib.report.files import as_json, write_result
@@ -22,7 +24,18 @@ log = logging.getLogger("imlib")
 
 
 def engine_of(flags: Flags) -> Engine:
-    return EmbeddedEngine() if flags["threads"] is None else EmbeddedEngine(flags["threads"])
+    """The engine, which is closed when the command ends."""
+    context = click.get_current_context()
+    name = flags["engine"] or context.obj.get("engine", "embedded")
+    on_spark = {option: flags[option] for option in ("layout", "partitions", "scratch")}
+    for option in on_spark if name == "embedded" else ["threads"]:
+        if flags[option] is not None:
+            raise InputError(f"--{option} does not apply to --engine {name}")
+    if name == "embedded":
+        return EmbeddedEngine() if flags["threads"] is None else EmbeddedEngine(flags["threads"])
+    engine = spark_engine(**on_spark)
+    context.call_on_close(engine.close)
+    return engine
 
 
 def graph_options(flags: Flags) -> GraphOptions:
@@ -30,8 +43,8 @@ def graph_options(flags: Flags) -> GraphOptions:
     return GraphOptions(**{name: flags[name] for name in names})
 
 
-def graph_of(flags: Flags) -> Graph:
-    return open_graph(locate(flags["graph"]), graph_options(flags))
+def graph_of(flags: Flags, engine: Engine) -> Graph:
+    return engine.open(flags["graph"], graph_options(flags))
 
 
 def out_folder(flags: Flags) -> Location | None:

@@ -12,6 +12,8 @@ from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 
 _FEWEST_CHECKS = 256
+_MOST_CHECKS = 1 << 22
+_MOST_DOUBLINGS = 6  # where rare, huge cascades dominate, no affordable sample is precise
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
     parts: list[Patterns] = []
     samples, wanted, checks, capped = 0, choice.samples, range(0), False
     bytes_per_sample = choice.nbytes
-    while True:
+    for _ in range(_MOST_DOUBLINGS + 1):
         while samples < wanted and not capped:
             held = parts[0].nbytes if parts else 0
             fitting = int(0.9 * (settings.cap - held) / (bytes_per_sample + 1e-9))
@@ -54,7 +56,7 @@ def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
                 bytes_per_sample = parts[-1].nbytes / len(batch)
                 parts, samples = [Patterns.merge(parts) if samples else parts[0]], batch.stop
         index = Index.of(choice.shortlist, parts[0], task.users_per_count / samples)
-        precision, checks = _check(request, choice.sampler, index, samples, checks.stop)
+        precision, checks = _check(request, choice.sampler, index, samples, checks)
         if precision <= settings.precision or capped or settings.theta is not None:
             break
         wanted = 2 * samples
@@ -71,20 +73,21 @@ def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
 
 
 def _check(
-    request: Request, sampler: str, index: Index, samples: int, first: int
+    request: Request, sampler: str, index: Index, samples: int, before: range
 ) -> tuple[float, range]:
-    """The precision of `index`, and the fresh cascades, from `first` on, that were used up.
+    """The precision of `index`, and the fresh cascades, after those `before`, that it used up.
 
     It is the larger of the index's own half-width and its miss on the plan that it favours.
     """
     chances = request.reference_plan(index)
     plan = index.nodes[chances > 0]
-    used = range(first, first + _FEWEST_CHECKS)
+    first = before.stop  # a failed check may itself have missed a rare event, so it grows too
+    used = range(first, first + min(_MOST_CHECKS, max(_FEWEST_CHECKS, 2 * len(before))))
     spreads = request.cascades("check", plan, used)
     half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     # Enough that the check is sharper than what it checks, or than what was asked for.
     sharpness = max(half_width, request.settings.precision / 2) / 1.5
-    wanted = math.ceil((request.noise("forward", spreads) / sharpness) ** 2)
+    wanted = min(_MOST_CHECKS, math.ceil((request.noise("forward", spreads) / sharpness) ** 2))
     if wanted > len(used):
         more = range(used.stop, first + wanted)
         spreads = np.concatenate([spreads, request.cascades("check", plan, more)])

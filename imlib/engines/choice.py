@@ -1,13 +1,59 @@
-"""Turns the `engine=` argument into an engine."""
+"""Turns the `engine=` argument into an engine, and prepares a store on it."""
+
+from typing import Any
 
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError
+from imlib.errors import InputError, check_whole
+from imlib.graph import store
+from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.inputs.locations import PathLike, locate
+
+
+def spark_engine(session: Any = None, **options: Any) -> Engine:
+    try:
+        from imlib.engines.spark.engine import SparkEngine
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"the Spark engine needs {error.name}; install imlib with its extra `spark`"
+        ) from None
+    return SparkEngine(session, **options)
 
 
 def chosen_engine(engine: Engine | str | None) -> Engine:
-    if engine is None or engine == "embedded":
-        return EmbeddedEngine()
     if isinstance(engine, Engine):
         return engine
-    raise InputError(f"engine must be 'embedded' or an engine, not {engine!r}")
+    if engine is None or engine == "embedded":
+        return EmbeddedEngine()
+    if engine == "spark":
+        return spark_engine()
+    raise InputError(f"engine must be 'embedded', 'spark' or an engine, not {engine!r}")
+
+
+def prepare(
+    source: Any,
+    out: PathLike,
+    *,
+    undirected: bool = False,
+    alpha: float | None = None,
+    source_column: str | None = None,
+    target_column: str | None = None,
+    probability_column: str | None = None,
+    shards: int | None = None,
+    overwrite: bool = False,
+    engine: Engine | str | None = None,
+) -> Graph:
+    """Store a graph in the folder `out`, and open it. Both engines write the same bytes.
+
+    `source` is a path or a URI. On Spark it may also be a DataFrame, a GraphFrame or "table:NAME",
+    and for those Spark is the default engine.
+    """
+    options = GraphOptions(undirected, alpha, source_column, target_column, probability_column)
+    if shards is not None:
+        check_whole("--shards", shards, 1, 99_999)
+    if engine in (None, "spark") and needs_spark(source):
+        engine = spark_engine(getattr(getattr(source, "edges", source), "sparkSession", None))
+    folder = locate(out)
+    store.check_writable(folder, overwrite)
+    return chosen_engine(engine).prepare(source, options, folder, shards)

@@ -7,13 +7,18 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from typing import Generic
+from typing import Any, Generic
 
 from imlib import progress
-from imlib.engines.seam import R, Task
+from imlib.engines.seam import Engine, R, Task
 from imlib.errors import check_whole
+from imlib.graph import store
+from imlib.graph.components import Components, components
+from imlib.graph.mapped import open_store
 from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions, open_graph
 from imlib.host import usable_cores
+from imlib.inputs.locations import Location
 
 _PIECE_SECONDS = 0.04  # short enough for Ctrl-C and for balance, long enough to hide Python
 _LARGEST_PIECE = 1 << 18
@@ -21,7 +26,7 @@ _ALONE_SECONDS = 0.002
 
 
 @dataclass(frozen=True)
-class EmbeddedEngine:
+class EmbeddedEngine(Engine):
     """Samples on `threads` threads: by default, one for each core that the process may use."""
 
     threads: int = field(default_factory=usable_cores)
@@ -37,6 +42,22 @@ class EmbeddedEngine:
             if work.remaining:
                 self._share(work.run, work.cancel)
             return task.merge([work.results[start] for start in sorted(work.results)])
+
+    def holds_whole(self, graph: Graph) -> bool:
+        return True
+
+    def open(self, source: Any, options: GraphOptions) -> Graph:
+        return open_graph(source, options)
+
+    def prepare(
+        self, source: Any, options: GraphOptions, folder: Location, shards: int | None
+    ) -> Graph:
+        graph = open_graph(source, options)
+        store.write_store(graph, folder, shards or store.default_shard_count(graph.num_arcs))
+        return Graph(graph.name, graph.facts, open_store(folder).shards)
+
+    def components(self, graph: Graph) -> Components:
+        return components(graph)
 
     def _share(self, run: Callable[[], None], cancel: Callable[[], None]) -> None:
         futures = [_pool(self.threads).submit(run) for _ in range(self.threads)]

@@ -1,9 +1,13 @@
 """What callers and engines know of each other."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, TypeVar
 
+from imlib.graph.components import Components
 from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions
+from imlib.inputs.locations import Location
 
 R = TypeVar("R")
 
@@ -20,7 +24,28 @@ class Task(Protocol[R]):
         """Join the results of consecutive ranges, given in order."""
 
 
-@runtime_checkable
-class Engine(Protocol):
+class Engine(ABC):
+    @abstractmethod
     def map(self, graph: Graph, task: Task[R], samples: range) -> R:
         """Run `task` on a range that is not empty."""
+
+    @abstractmethod
+    def holds_whole(self, graph: Graph) -> bool:
+        """Whether any task may walk the graph. If not, only a `WalkTask` can."""
+
+    @abstractmethod
+    def open(self, source: Any, options: GraphOptions) -> Graph:
+        """The graph of an edge list or a store."""
+
+    @abstractmethod
+    def prepare(
+        self, source: Any, options: GraphOptions, folder: Location, shards: int | None
+    ) -> Graph:
+        """Store an edge list in a folder that may be overwritten, and open it."""
+
+    @abstractmethod
+    def components(self, graph: Graph) -> Components | None:
+        """None if this engine cannot find them."""
+
+    def close(self) -> None:  # noqa: B027 (most engines hold nothing)
+        """Release what the engine holds."""

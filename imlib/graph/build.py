@@ -1,6 +1,7 @@
 """Builds a graph in memory from an edge list: number the users, clean the arcs, lay them out."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from imlib.arrays import Array, Ragged
 from imlib.errors import InputError
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES, Arcs, Direction, even_arcs, weighted_arcs
 from imlib.graph.network import Facts, Graph, InMemory
-from imlib.inputs.edges import EdgeFiles, Edges
+from imlib.inputs.edges import EdgeFiles, Edges, IdCensus
 
 _LOW_HALF = 2**32 - 1
 
@@ -43,7 +44,7 @@ def build_graph(files: EdgeFiles, undirected: bool, alpha: float | None) -> Grap
         undirected=undirected or (mutual is not None and bool(mutual.all())),
         alpha=alpha,
         notes=tuple(files.notes(tally)),
-        doubts=tuple(files.doubts(rows, undirected)),
+        doubts=(*files.doubts(rows, undirected), *IdCensus.of(ids).doubts(files.name)),
     )
     return Graph(files.name, facts, InMemory(ids, directions))
 
@@ -113,22 +114,30 @@ def _distinct(keys: Array, given: Array | None) -> tuple[Array, Array | None, in
     return keys[fresh], given[fresh], int(keys[conflicts[0]]) if len(conflicts) else None
 
 
-def _rows_of(keys: Array, count: int) -> Ragged:
-    offsets = np.searchsorted(keys, np.arange(count + 1, dtype=np.int64) << 32)
-    return Ragged(offsets, keys.astype(np.uint32))
-
-
 def _both_directions(
     count: int, keys: Array, given: Array | None, alpha: float | None
 ) -> dict[Direction, Arcs]:
-    outward = _rows_of(keys, count)
-    turned, turned_given = _sorted(_key(outward.values, keys >> 32), given)
-    inward = _rows_of(turned, count)
-    del turned
-    if given is not None and turned_given is not None:
-        reverse = weighted_arcs(0, inward, turned_given)
-    else:
-        assert alpha is not None
-        given = (alpha / np.maximum(inward.sizes(), 1))[outward.values]
-        reverse = even_arcs(0, inward, alpha)
+    outward = _rows_of(keys, 0, count)
+    inward: Any = alpha if given is None else given
+    reverse = lay_out(0, count, outward.values, keys >> 32, inward)
+    if given is None:
+        given = (inward / np.maximum(reverse.degrees(), 1))[outward.values]
     return {"forward": weighted_arcs(0, outward, given), "reverse": reverse}
+
+
+def lay_out(
+    first: int, count: int, nodes: Array, neighbours: Array, chances: Array | float
+) -> Arcs:
+    """One direction of a shard, from distinct arcs in any order. `chances` may be α instead."""
+    keys, given = _sorted(_key(nodes, neighbours), None if isinstance(chances, float) else chances)
+    rows = _rows_of(keys, first, count)
+    return (
+        even_arcs(first, rows, float(chances))
+        if given is None
+        else weighted_arcs(first, rows, given)
+    )
+
+
+def _rows_of(keys: Array, first: int, count: int) -> Ragged:
+    offsets = np.searchsorted(keys, np.arange(first, first + count + 1, dtype=np.int64) << 32)
+    return Ragged(offsets, keys.astype(np.uint32))

@@ -18,6 +18,7 @@ import pyarrow as pa
 from filelock import FileLock
 
 from imlib.arrays import Array
+from imlib.errors import InputError
 from imlib.graph.arcs import START, Arcs, Direction
 from imlib.graph.network import Graph
 from imlib.graph.store import Manifest, damaged, read_manifest, shard_file
@@ -37,14 +38,19 @@ def open_store(folder: Location) -> Graph:
 
 
 class StoredShards:
-    def __init__(self, folder: Location, manifest: Manifest) -> None:
+    def __init__(self, folder: Location, manifest: Manifest, joinable: bool = True) -> None:
+        self._joinable = joinable
+        self.key = f"{folder.path}/{manifest.fingerprint}/{joinable}"
         self.folder = folder
         self.manifest = manifest
         self.bounds = np.array([*(entry.first for entry in manifest.shards), manifest.facts.nodes])
         self._whole: dict[Direction, Arcs] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return StoredShards, (self.folder, self.manifest)
+        return StoredShards, (self.folder, self.manifest, self._joinable)
+
+    def never_whole(self) -> "StoredShards":
+        return StoredShards(self.folder, self.manifest, joinable=False)
 
     def ids(self, shard: int) -> pa.Array:
         count = self.manifest.shards[shard].nodes
@@ -62,6 +68,8 @@ class StoredShards:
         return self._whole[direction]
 
     def _joined(self, direction: Direction) -> Arcs:
+        if not self._joinable:
+            raise InputError(f"{self.folder}: this needs the whole graph; use --layout replicated")
         if len(self.manifest.shards) == 1:
             return self.arcs(direction, 0)
         digests = "".join(entry.sha256[direction] for entry in self.manifest.shards)

@@ -1,6 +1,7 @@
 """Opens a graph from an edge list or a store, under the options that apply to each."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from imlib.errors import InputError, check_number
 from imlib.graph import store
@@ -10,6 +11,8 @@ from imlib.graph.network import Graph
 from imlib.inputs.columns import EDGES, Kind
 from imlib.inputs.edges import EdgeFiles
 from imlib.inputs.locations import Location, PathLike, locate
+
+TABLE_PREFIX = "table:"
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class GraphOptions:
 def read_graph(
     path: PathLike,
     undirected: bool = False,
-    alpha: float = 1.0,
+    alpha: float | None = None,
     *,
     source_column: str | None = None,
     target_column: str | None = None,
@@ -51,18 +54,32 @@ def read_graph(
 ) -> Graph:
     """Read an edge list, a folder of part files or a prepared store.
 
-    An arc's probability comes from a `probability` column, or else is `alpha` / in-degree.
+    An arc's probability comes from a `probability` column, or else is `alpha` / in-degree,
+    with 1 for `alpha` by default.
     A store keeps the direction and probabilities with which it was prepared.
     """
-    given = None if alpha == 1.0 else alpha
+    given = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
     options = GraphOptions(undirected, given, source_column, target_column, probability_column)
-    return open_graph(locate(path), options)
+    return open_graph(path, options)
 
 
-def open_graph(place: Location, options: GraphOptions) -> Graph:
-    if store.is_store(place):
-        return _checked_against(open_store(place), options)
-    files = EdgeFiles.open(place, options.kind)
+def needs_spark(source: Any) -> bool:
+    """Whether this is a catalog table, a Spark DataFrame or a GraphFrame."""
+    if isinstance(source, str):
+        return source.startswith(TABLE_PREFIX)
+    return type(source).__module__.startswith(("pyspark.", "graphframes."))
+
+
+def as_store(source: Any) -> Location | None:
+    return None if needs_spark(source) or not store.is_store(locate(source)) else locate(source)
+
+
+def open_graph(source: Any, options: GraphOptions) -> Graph:
+    if needs_spark(source):
+        raise InputError("a Spark table is read by --engine spark, or by imlib.prepare from Python")
+    if folder := as_store(source):
+        return _checked_against(open_store(folder), options)
+    files = EdgeFiles.open(locate(source), options.kind)
     alpha = options.alpha_for(files.name, files.has_probabilities)
     return build_graph(files, options.undirected or files.is_symmetric, alpha)
 

@@ -23,6 +23,7 @@ from imlib.inputs.locations import Location
 FORMAT = "imlib-graph"
 VERSION = 1
 MANIFEST = "graph.json"
+RESULT = "result.json"
 ARCS_PER_SHARD = 1 << 24
 
 _OWN_FILE = re.compile(r"(shard-\d{5,}\.(ids|forward|reverse)|graph\.json)(\.\w+\.partial)?")
@@ -41,6 +42,11 @@ class Manifest:
     facts: Facts
     shards: tuple[ShardEntry, ...]
 
+    @property
+    def fingerprint(self) -> str:
+        """A hash of everything that the shards hold."""
+        return _checksum([entry.sha256 for entry in self.shards])
+
     def slot_width(self, direction: Direction) -> int:
         return 1 if direction == "reverse" and self.facts.alpha is not None else 3
 
@@ -51,6 +57,11 @@ def shard_file(folder: Location, shard: int, part: str) -> Location:
 
 def default_shard_count(arcs: int) -> int:
     return -(-arcs // ARCS_PER_SHARD)
+
+
+def mapped_bytes(facts: Facts) -> int:
+    """The memory that walking the whole graph, in both directions, maps."""
+    return 32 * facts.nodes + (24 if facts.alpha is None else 16) * facts.arcs
 
 
 def is_store(place: Location) -> bool:
@@ -93,6 +104,8 @@ def check_writable(folder: Location, overwrite: bool) -> None:
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and a store is a folder")
     strangers = [name for name in folder.contents() if not _OWN_FILE.fullmatch(name)]
+    if is_store(folder):  # a job leaves its result beside the store
+        strangers = [name for name in strangers if not name.startswith(RESULT)]
     if strangers:
         raise InputError(
             f"{folder}: the folder holds other files, such as {strangers[0]}; choose an empty one"
@@ -105,7 +118,7 @@ def begin(folder: Location) -> None:
     """Empty a folder that passed `check_writable`. Its manifest sorts first, so it goes first."""
     folder.make_folder()
     for name in folder.contents():
-        if _OWN_FILE.fullmatch(name):
+        if _OWN_FILE.fullmatch(name) or name.startswith(RESULT):
             (folder / name).delete()
 
 
@@ -134,20 +147,19 @@ def finish(folder: Location, facts: Facts, shards: Sequence[ShardEntry]) -> None
     (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode())
 
 
-def shard_of(weight_before: Array, total_weight: int, shards: int) -> Array:
-    """The equal share of the total weight in which each node begins. A hub may skip some."""
-    return weight_before // -(-total_weight // shards)
+def share_size(total_weight: int, shards: int) -> int:
+    """A node weighs one more than its arcs, in and out, and belongs to the share where it begins.
 
-
-def node_weights(out_degrees: Array, in_degrees: Array) -> Array:
-    return out_degrees.astype(np.int64) + in_degrees + 1
+    A hub may cover whole shares, and the store then has fewer shards than were asked for.
+    """
+    return -(-total_weight // shards)
 
 
 def write_store(graph: Graph, folder: Location, shards: int) -> None:
     whole = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
     ids = pa.concat_arrays([graph.shards.ids(i) for i in range(len(graph.shards.bounds) - 1)])
-    weights = node_weights(whole["forward"].degrees(), whole["reverse"].degrees())
-    owners = shard_of(np.cumsum(weights) - weights, int(weights.sum()), shards)
+    weights = whole["forward"].degrees().astype(np.int64) + whole["reverse"].degrees() + 1
+    owners = (np.cumsum(weights) - weights) // share_size(int(weights.sum()), shards)
     bounds = [0, *(np.flatnonzero(np.diff(owners)) + 1).tolist(), graph.num_nodes]
     begin(folder)
     entries = []

@@ -28,10 +28,39 @@ _WIDE_ENCODINGS = (
 
 def text_blocks(file: Location, size: int = BLOCK_BYTES) -> Iterator[tuple[int, bytes]]:
     """Each block with the number of its first line."""
-    return whole_lines(file, _as_bytes_of_text(file, _decompressed(file, size)), 1)
+    return _whole_lines(file, _as_bytes_of_text(file, _decompressed(file, size)), 1)
 
 
-def whole_lines(file: Location, chunks: Iterable[bytes], line: int) -> Iterator[tuple[int, bytes]]:
+def is_plain(file: Location) -> bool:
+    """Whether the file can be read from its middle: it is neither compressed nor UTF-16."""
+    with file.open() as raw, file.explained("read"):
+        return _unpacked(file, raw) is raw and _wide_encoding(raw.read(200)) is None
+
+
+def split_blocks(file: Location, split: range, line: int) -> Iterator[tuple[int, bytes]]:
+    """The lines of a plain file that start in a range of bytes, numbered from `line`."""
+
+    def chunks() -> Iterator[bytes]:
+        with file.open() as raw, file.explained("read"):
+            start, stop = (_line_start(raw, position) for position in (split.start, split.stop))
+            for position in range(start, stop, BLOCK_BYTES):
+                chunk = raw.read_at(min(BLOCK_BYTES, stop - position), position)
+                yield chunk if position else chunk.removeprefix(codecs.BOM_UTF8)
+
+    return _whole_lines(file, chunks(), line)
+
+
+def _line_start(raw: pa.NativeFile, position: int) -> int:
+    """The first place from `position` on where a line starts, or else the end of the file."""
+    while 0 < position < raw.size():
+        chunk = raw.read_at(1 << 16, position - 1)
+        if b"\n" in chunk:
+            return position + chunk.index(b"\n")
+        position += len(chunk)
+    return min(position, raw.size())
+
+
+def _whole_lines(file: Location, chunks: Iterable[bytes], line: int) -> Iterator[tuple[int, bytes]]:
     """Recut `chunks`, which start at `line`, at line ends outside quotes."""
     rest = b""
     for chunk in chunks:

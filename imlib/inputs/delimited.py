@@ -1,6 +1,7 @@
 """Delimited text. pyarrow parses a clean block; any other is read line by line."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from imlib.errors import InputError, counted, quoted
-from imlib.inputs.blocks import text_blocks
+from imlib.inputs.blocks import is_plain, split_blocks, text_blocks
 from imlib.inputs.columns import Kind
 from imlib.inputs.layout import (
     COMMENT_MARKS,
@@ -26,6 +27,7 @@ from imlib.inputs.locations import Location
 from imlib.inputs.rows import Rows, consecutive
 
 _HEAD_LINES = 1000
+_REMARK = re.compile(rb"^[ \t]*#[ \t]", re.MULTILINE)  # below a header, #tea is an id
 _BYTE_ORDER_MARK = "\ufeff"  # in mid-file where files were joined
 _END_OF_FILE = "\x1a"  # old DOS programs write one
 
@@ -57,8 +59,20 @@ class DelimitedFile:
     def comments(self) -> tuple[str, ...]:
         return self.layout.comments
 
-    def batches(self) -> Iterator[Rows]:
-        for line, block in text_blocks(self.file):
+    def splits(self, size: int) -> list[range | None]:
+        """Parts of about `size` bytes that can be read apart. None stands for the whole file."""
+        total = self.file.info().size
+        if total <= size or self.layout.first_row > _HEAD_LINES or not is_plain(self.file):
+            return [None]
+        return [range(start, start + size) for start in range(0, total, size)]
+
+    def batches(self, split: range | None = None) -> Iterator[Rows]:
+        """Line numbers are true only in the whole file and in its first split."""
+        if split is None:
+            blocks = text_blocks(self.file)
+        else:
+            blocks = split_blocks(self.file, split, self.layout.first_row if split.start else 1)
+        for line, block in blocks:
             yield self.parse(line, block)
 
     def parse(self, line: int, block: bytes) -> Rows:
@@ -107,7 +121,8 @@ class DelimitedFile:
         if b'"' in block and not _is_plainly_quoted(block, layout.separator):
             return True
         if layout.header:
-            return pc.any(pc.equal(first, layout.header[used])).as_py()
+            remarks = b"#" in block and _REMARK.search(block) is not None
+            return remarks or pc.any(pc.equal(first, layout.header[used])).as_py()
         opening = pc.utf8_ltrim_whitespace(cells[0])
         return any(
             mark.encode() in block and pc.any(pc.starts_with(opening, mark)).as_py()
@@ -133,8 +148,6 @@ class DelimitedFile:
                 for role, column in layout.roles.items():
                     columns[role].append(cells[column])
                 numbers.append(number)
-            elif text.lstrip().startswith("# "):
-                tally["comment"] += 1
             else:
                 found = len(cells) if len(cells) > layout.width else written
                 raise InputError(
@@ -151,14 +164,16 @@ class DelimitedFile:
         separator = self.layout.separator
         numbered = enumerate(lines, first_line)
         for number, text in numbered:
-            if not self.layout.header and text.lstrip().startswith(COMMENT_MARKS):
+            if text.lstrip().startswith(("# ", "#\t") if self.layout.header else COMMENT_MARKS):
                 tally["comment"] += 1
             elif separator == SPACES:
                 yield number, text, split_line(text, SPACES)
             elif '"' not in text:
                 yield number, text, [cell.strip() for cell in text.split(separator)]
             else:
-                yield number, text, self._quoted_cells(number, text, numbered)
+                cells = self._quoted_cells(number, text, numbered)
+                tally["continued"] += sum(cell.count("\n") for cell in cells)
+                yield number, text, cells
 
     def _quoted_cells(self, number: int, text: str, later: Iterator[tuple[int, str]]) -> list[str]:
         def until_closed() -> Iterator[str]:

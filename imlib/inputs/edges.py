@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from imlib import progress
 from imlib.arrays import Array
-from imlib.errors import InputError
+from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.formats import TableFile, open_parts
 from imlib.inputs.locations import Location
@@ -31,11 +31,48 @@ class Edges:
     def of(cls, rows: Rows) -> "Edges":
         mutual = None
         kinds = rows.columns.get("type")
-        if kinds is not None and "string" in str(kinds.type):  # Gephi's column
+        if (
+            kinds is not None and "string" in str(kinds.type) and not pa.types.is_nested(kinds.type)
+        ):  # Gephi's column
             spelled = pc.utf8_lower(pc.utf8_trim_whitespace(kinds.cast(pa.string())))
             mutual = np.asarray(pc.fill_null(pc.equal(spelled, "undirected"), False))
         probabilities = rows.fractions("probability") if "probability" in rows.columns else None
         return cls(rows.ids("source"), rows.ids("target"), probabilities, mutual)
+
+
+@dataclass(frozen=True)
+class IdCensus:
+    """Notices ids that are not whole numbers among ids that are: a total row, NaN, or 7.0 for 7."""
+
+    whole: int = 0
+    pointed: int = 0
+    other: int = 0
+    examples: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, ids: pa.Array) -> "IdCensus":
+        odd = ids.filter(pc.invert(pc.ascii_is_decimal(ids)))
+        odd = odd.filter(pc.invert(pc.match_substring_regex(odd, r"^-\d+$")))
+        pointed = (
+            pc.sum(pc.match_substring_regex(odd, r"^-?\d+([.,]0+|([.,\pZ]\d{3})+)$")).as_py() or 0
+        )
+        return cls(len(ids) - len(odd), pointed, len(odd) - pointed, tuple(odd[:3].to_pylist()))
+
+    def __add__(self, later: "IdCensus") -> "IdCensus":
+        return IdCensus(
+            self.whole + later.whole,
+            self.pointed + later.pointed,
+            self.other + later.other,
+            (self.examples + later.examples)[:3],
+        )
+
+    def doubts(self, name: str) -> list[str]:
+        if not (self.whole and self.pointed) and not 0 < 3 * self.other <= self.whole:
+            return []
+        return [
+            f"{name} has ids that are whole numbers, and {self.pointed + self.other:,} that are "
+            f"not, such as {', '.join(map(quoted, self.examples))}. Each spelling is its own user."
+        ]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.columns import Kind, describe, header_roles, is_header, named_roles
@@ -88,6 +89,8 @@ def _below_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> La
         width = len(header)
         if separator == SPACES and not _fit(separator, line, below)[0]:
             continue  # a sentence with those words in it
+        if _names_recur(header, kind, [split_line(text, separator) for _, text in rows[:200]]):
+            return None
         above = [split_line(text, separator) for _, text in rows[:place]]
         if above and _is_data(above, header, kind, gap=number - rows[place - 1][0] > 1):
             return None
@@ -111,11 +114,22 @@ def _fit(separator: str, header: str, below: list[str]) -> tuple[bool, bool, boo
     return usable, width > 1 and separator != SPACES, separator == ","
 
 
+def _names_recur(header: list[str], kind: Kind, table: list[list[str]]) -> bool:
+    """Whether a seeming header, such as user1,user2, is spelled like the ids in other rows."""
+    if not kind.is_edges or kind.chosen:
+        return False
+    roles = named_roles(kind, header)
+    ends = [roles[role] for role in kind.required]
+    rows = (cells for cells in table if cells != header and len(cells) > max(ends))
+    shapes = {re.sub(r"\d+", "0", cells[end]) for cells in rows for end in ends}
+    return all(re.sub(r"\d+", "0", header[end]) in shapes for end in ends)
+
+
 def _is_data(above: list[list[str]], header: list[str], kind: Kind, gap: bool) -> bool:
     """Whether rows above a seeming header are data, among which stand users with such names."""
     if any(len(cells) != len(header) for cells in above) or gap:
         return False
-    one_word = all(" " not in cell and ":" not in cell for cells in above for cell in cells)
+    one_word = all(re.fullmatch(r"[^ :]+", cell) for cells in above for cell in cells)
     return one_word and (kind.is_edges or len(header) == 1)
 
 
@@ -135,29 +149,29 @@ def _without_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> 
             f"{where}: expected {needed} cells ({', '.join(kind.required)}), "
             f"but found {quoted(rows[0][1])}"
         )
+    width = max([len(first), *(len(cells) for cells in table if separator in rows[0][1][-1:])])
+    for comment, between in product(reversed(comments), _SEPARATORS):
+        header = split_line(comment.lstrip("#% \t"), between)
+        if len(header) == width and is_header(kind, header):
+            roles = header_roles(kind, header, where)
+            said = tuple(describe(kind, header, roles))
+            return Layout(separator, width, roles, number, (), said, comments)
     if kind.chosen or _looks_like_header(kind, table):
         roles = header_roles(kind, first, where)
         notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
         return Layout(separator, len(first), roles, number + 1, tuple(first), notes, comments)
-    width = max([len(first), *(len(cells) for cells in table if separator in rows[0][1][-1:])])
-    for comment in reversed(comments):
-        header = split_line(comment.lstrip("#% \t"), separator)
-        if len(header) == width and is_header(kind, header):
-            roles = header_roles(kind, header, where)
-            notes = tuple(describe(kind, header, roles))
-            return Layout(separator, width, roles, number, (), notes, comments)
     if width > needed and not kind.is_edges:
         raise InputError(
             f"{where}: there are {width} columns and no header; "
             f"add one that names {', '.join(kind.required)}"
         )
     roles = {role: column for column, role in enumerate(kind.required)}
-    said = f"There is no header: line {number} is data"
+    sentence = f"There is no header: line {number} is data"
     if kind.is_edges:
-        said += f", an arc from {quoted(first[0])} to {quoted(first[1])}"
+        sentence += f", an arc from {quoted(first[0])} to {quoted(first[1])}"
     if width > needed:
-        said += ". Columns after the second are unused (probabilities need a header)"
-    return Layout(separator, width, roles, number, (), (said + ".",), comments)
+        sentence += ". Columns after the second are unused (probabilities need a header)"
+    return Layout(separator, width, roles, number, (), (sentence + ".",), comments)
 
 
 def _likeliest_separator(lines: list[str], needed: int) -> str:
@@ -184,7 +198,11 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
     if any(_NUMBER.fullmatch(cell) for cell in first):
         return False
     named = named_roles(kind, first)
-    if any(len(first[column]) > 3 for role, column in named.items() if role != "user"):
+    if any(
+        len(first[column]) > 3
+        for role, column in named.items()
+        if role in ("probability", "curve", "discount")
+    ):
         return True
     numeric = [
         all(column < len(cells) and _NUMBER.fullmatch(cells[column]) for cells in rest)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pyarrow as pa
 from pyarrow import fs
@@ -95,6 +96,11 @@ class Location:
         with self.explained("deleted"):
             self.filesystem.delete_file(self.path)
 
+    def delete_folder(self) -> None:
+        if self.exists():
+            with self.explained("deleted"):
+                self.filesystem.delete_dir(self.path)
+
     @contextmanager
     def explained(self, verb: str) -> Iterator[None]:
         """Turn the filesystem's failures into one message about this file."""
@@ -126,8 +132,24 @@ def locate(place: "PathLike | Location") -> Location:
         return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text)
     name = re.sub(r"(?<=://).*@", "", text.split("?")[0])
     try:
-        filesystem, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]:", "s3:", text))
+        filesystem, path = fs.FileSystem.from_uri(_with_s3_settings(text))
     except (OSError, pa.ArrowException) as error:
         cause = str(error).replace(text, name).splitlines()[0]
         raise InputError(f"{name}: cannot be opened: {cause}") from None
     return Location(filesystem, path, name)
+
+
+def _with_s3_settings(uri: str) -> str:
+    """Add the environment's endpoint and region. Without a region, pyarrow would ask AWS for it."""
+    parts = urlsplit(uri)
+    if parts.scheme not in ("s3", "s3a", "s3n"):
+        return uri
+    environment = os.environ.get
+    settings = {"region": environment("AWS_REGION") or environment("AWS_DEFAULT_REGION")}
+    if endpoint := environment("AWS_ENDPOINT_URL_S3") or environment("AWS_ENDPOINT_URL"):
+        scheme, _, host = endpoint.rstrip("/").rpartition("://")
+        settings |= {"endpoint_override": host, "scheme": scheme}
+    query = {name: value for name, value in settings.items() if value} | dict(
+        parse_qsl(parts.query)
+    )
+    return parts._replace(scheme="s3", query=urlencode(query)).geturl()

@@ -32,6 +32,12 @@ class ParquetFile:
         roles = header_roles(kind, header, str(file))
         return cls(file, roles, tuple(describe(kind, header, roles)), tuple(groups))
 
+    def splits(self, size: int) -> list[range | None]:
+        """Runs of row groups, of about `size` bytes, that can be read apart."""
+        groups = range(len(self.group_rows))
+        step = max(1, len(groups) * size // self.file.info().size)
+        return [groups[start : start + step] for start in groups[::step]] or [None]
+
     def batches(self, groups: range | None = None) -> Iterator[Rows]:
         groups = range(len(self.group_rows)) if groups is None else groups
         number = 1 + sum(self.group_rows[: groups.start])

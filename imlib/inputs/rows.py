@@ -14,10 +14,11 @@ LONGEST_ID = 4096
 
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_LEFT_OUT = {
-    "blank": "Skipped {}.",
-    "comment": "Skipped {} among the data.",
-    "repeated header": "Skipped {}.",
+_ODD_LINES = {
+    "blank": "Skipped {} without data.",
+    "comment": "Skipped {} of comment among the data.",
+    "repeated header": "Skipped {} where the header is repeated.",
+    "continued": "Took {} as the rest of a quoted cell. If that is wrong, remove the stray quote.",
     "Windows-1252": "Read {} as Windows-1252, since they are not UTF-8. Check the accents.",
 }
 
@@ -28,7 +29,7 @@ class Rows:
     columns: dict[str, pa.Array]
     numbers: Array | None  # each row's line or row number; a DataFrame has none
     unit: str = "line"
-    tally: Counter[str] = field(default_factory=Counter)  # odd lines, by the keys of _LEFT_OUT
+    tally: Counter[str] = field(default_factory=Counter)  # odd lines, by the keys of _ODD_LINES
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -50,7 +51,8 @@ class Rows:
         """The column as text. An integer stands for its decimal spelling."""
         column = self._decoded(role)
         if pa.types.is_floating(column.type):
-            exact = 2.0 ** (53 if column.type == pa.float64() else 24)
+            exact = 2.0 ** {16: 11, 32: 24, 64: 53}[column.type.bit_width]
+            column = column.cast(pa.float64())
             whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), exact))
             self.refuse_any(pc.invert(whole), role, "{} is not text or an exact whole number")
             column = column.cast(pa.int64())
@@ -121,9 +123,7 @@ class Rows:
 
 def tally_notes(tally: Counter[str]) -> list[str]:
     return [
-        note.format(counted(tally[what], "line" if what == "Windows-1252" else f"{what} line"))
-        for what, note in _LEFT_OUT.items()
-        if tally[what]
+        note.format(counted(tally[odd], "line")) for odd, note in _ODD_LINES.items() if tally[odd]
     ]
 
 

@@ -73,6 +73,9 @@ class Problem:
         # What oracles have worked out, by seed and settings. Hence the read-only properties.
         self.memories: dict[Hashable, dict[Hashable, Any]] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"memories": {}}  # an oracle carries the one that it needs
+
     @property
     def graph(self) -> Graph:
         return self._graph

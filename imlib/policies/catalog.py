@@ -1,5 +1,6 @@
 """The policies by name."""
 
+import functools
 from collections.abc import Callable
 
 from imlib.errors import InputError
@@ -23,7 +24,13 @@ def policy(name: str = DEFAULT_POLICY, paper: bool = False) -> Policy:
     """A policy by name. With `paper`, it runs with the published settings, not to convergence."""
     if not isinstance(name, str) or name not in POLICIES:
         raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICIES)}")
-    return POLICIES[name](bool(paper))
+    return _made(name, bool(paper))
+
+
+@functools.cache
+def _made(name: str, paper: bool) -> Policy:
+    """One object for each, so that what is remembered for a policy is found again."""
+    return POLICIES[name](paper)
 
 
 def as_policy(given: Policy | str) -> Policy:

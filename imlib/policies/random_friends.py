@@ -19,7 +19,7 @@ def random_friends(paper: bool) -> Policy:
 def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
     around = problem.neighbourhood
     stage = history.rounds + 1
-    if stage > 2 or not len(around.all_friends):
+    if stage > 2 or not len(around.all_friends) or history.money_left[2] < FULL:
         return []
     places = around.accessible if stage == 1 else history.seedable
     order = np.argsort(oracle.uniforms("rf", around.nodes[places], stage), kind="stable")

@@ -108,6 +108,8 @@ def show_graph(console: Console, result: Result) -> None:
         ("users", result["nodes"]),
         ("arcs", result["arcs"]),
     ]
+    if found := result.get("components"):
+        counts += [("components", found["count"]), ("users in the largest", found["largest"])]
     console.print(_table(["Graph", ""], [(name, f"{count:,}") for name, count in counts]))
     _say(console, "Assumed", "bold")
     for sentence in result["assumed"]:

@@ -52,7 +52,7 @@ def test_score_agrees_with_cynetdiff_on_a_generated_network(town):
     assert_agrees_with_cynetdiff(town / "edges.csv", [tuple(line.split(",")) for line in lines])
 
 
-@pytest.mark.parametrize("runs", [12, 300, None])
+@pytest.mark.parametrize("runs", [12, 300, 3000])
 def test_intervals_cover_the_truth_95_times_in_100(graph_of, runs):
     arcs = exact.random_arcs(np.random.default_rng(4), users=7, arcs=12, probabilities=(0.3, 0.6))
     graph, offers = graph_of(arcs), dict.fromkeys(exact.users_of(arcs)[:3], 0.5)
@@ -93,3 +93,17 @@ def test_one_run_claims_no_precision_and_no_offers_spread_nothing(town_graph):
 def test_bad_arguments_are_refused_by_name(town_graph, arguments, message):
     with pytest.raises(imlib.InputError, match=message):
         imlib.score(town_graph, **arguments)
+
+
+def test_intervals_still_cover_when_the_runs_stop_by_precision(town_graph):
+    offers = dict.fromkeys(range(0, 2000, 10), 0.5)
+    truth = imlib.score(town_graph, offers, seed=999, runs=300_000).mean
+    scores = [imlib.score(town_graph, offers, seed=seed) for seed in range(200)]
+    assert 0.91 <= np.mean([score.low <= truth <= score.high for score in scores]) <= 0.99
+
+
+def test_a_rare_large_cascade_is_neither_missed_nor_chased_for_ever(graph_of):
+    arcs = [("x", "a", 0), ("a", "hub", 0.0001), *(("hub", i, 1) for i in range(10_000))]
+    graph = graph_of(arcs)
+    assert imlib.score(graph, {"a": 1}).mean == pytest.approx(2, abs=0.1)
+    assert imlib.Campaign(imlib.Problem(graph, ["x"], 5), "2cd").next_offers()[0].user == "x"

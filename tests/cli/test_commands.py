@@ -54,6 +54,7 @@ def test_check_shows_what_was_dropped_and_the_friendship_paradox(write, command)
         "friends": 1,
         "friends_mean_degree": 3,
     }
+    assert result["components"] == {"count": 1, "largest": 5}
     assert "no header" in result["assumed"][0]
 
 

@@ -64,6 +64,13 @@ def test_options_that_a_store_cannot_honour_are_refused(folder, option):
         imlib.read_graph(folder, **option)
 
 
+def test_a_store_keeps_its_alpha(write, tmp_path):
+    imlib.prepare(write("1 2\n"), tmp_path / "store", alpha=0.5)
+    assert imlib.read_graph(tmp_path / "store").facts.alpha == 0.5
+    with pytest.raises(imlib.InputError, match=r"prepared with --alpha 0\.5"):
+        imlib.read_graph(tmp_path / "store", alpha=1.0)
+
+
 def test_prepare_destroys_nothing_unasked(town, folder, command, write):
     tiny = write("1 2\n")
     with pytest.raises(imlib.InputError, match="other files"):
@@ -74,7 +81,7 @@ def test_prepare_destroys_nothing_unasked(town, folder, command, write):
         command("prepare", write("1 2\n3\n"), "--out", folder, "--overwrite")
     assert imlib.read_graph(folder).num_nodes == 2000
     assert command("prepare", tiny, "--out", folder, "--overwrite")["nodes"] == 2
-    assert len(list(folder.iterdir())) == 4
+    assert len(list(folder.iterdir())) == 5
 
 
 def test_an_unfinished_store_can_be_prepared_again(folder, command, write):

@@ -38,6 +38,9 @@ SAME_AS_CLEAN = {
     "networkx": "1 2 {}\n2 3 {}\n",
     "decimal comma in an unused column": "1 2 0,5\n2 3 0,5\n",
     "comments among rows": "% konect\n1 2\n# a b\n2 3\n",
+    "comment below a header": "source target\n1 2\n# removed\n2 3\n",
+    "row commented out": "source,target\n1,2\n# 3,4\n2,3\n",
+    "comment header with other separators": "# target source\n2\t1\n3\t2\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": '"Source";"Target"\n"1";"2"\n;\n"2";"3"\n',
@@ -78,6 +81,8 @@ def test_every_form_of_one_list_gives_the_same_arcs(write, form):
         ("source,target\n#tea,c#\n", [("#tea", "c#")]),
         ("Port Alba\tRio Claro\n", [("Port Alba", "Rio Claro")]),
         ('source,target\n"a,b","say ""hi"""\n', [("a,b", 'say "hi"')]),
+        ("user2,user1\nuser3,user4\n", [("user2", "user1"), ("user3", "user4")]),
+        ("node3 node4\n\nnode1 node2\n", [("node1", "node2"), ("node3", "node4")]),
         ("ann,bo\nfrom,to\n", [("ann", "bo"), ("from", "to")]),
         ("source,target\nZoë,€\n".encode("cp1252"), [("Zoë", "€")]),
         ("source,target\n\U0001f600,a\n\uff21,a\n", [("\uff21", "a"), ("\U0001f600", "a")]),
@@ -213,3 +218,10 @@ def test_the_shared_awkward_files_are_read_rightly_or_refused(shared):
         if "seeds" in case:
             scored = imlib.score(graph, dict.fromkeys(case["seeds"], 1), runs=50_000)
             assert scored.mean == pytest.approx(case["spread"], abs=0.01), case
+
+
+@pytest.mark.parametrize("odd", ["Total", "NaN", "2.0", "3\u00a0000"])
+def test_a_stray_id_among_whole_numbers_is_pointed_out(write, odd):
+    rows = "source,target\n1,2\n2,3\n3,4\n"
+    assert imlib.read_graph(write(rows)).facts.doubts == ()
+    assert repr(odd) in imlib.read_graph(write(f"{rows}{odd},1\n")).facts.doubts[0]

@@ -1,0 +1,20 @@
+"""Commands as Spark jobs, for the scripts in jobs/."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from imlib.cli.main import refusals_as_exit, run
+
+
+def run_job(command: str, arguments: Sequence[str]) -> Any:
+    """Run a command on Spark. Returns its result, or raises. A borrowed session keeps running."""
+    return run([command, *map(str, arguments)], defaults={"engine": "spark"})
+
+
+def submit(command: str, arguments: Sequence[str]) -> None:
+    """As the main program of spark-submit: bad input is one message and the exit code 2.
+
+    Success returns without `sys.exit`, which some platforms report as a failure.
+    """
+    with refusals_as_exit():
+        run_job(command, arguments)

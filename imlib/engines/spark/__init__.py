@@ -1,0 +1,1 @@
+"""The Spark engine. Nothing else imports pyspark."""

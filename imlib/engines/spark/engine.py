@@ -1,0 +1,127 @@
+"""Chooses between the layouts, and sees to it that the executors can reach the graph."""
+
+import functools
+import weakref
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from imlib.engines.seam import Engine, R, Task
+from imlib.engines.spark import results
+from imlib.engines.spark.cluster import Cluster
+from imlib.engines.spark.frames import Frames
+from imlib.engines.spark.partitioned import Partitioned, Traffic
+from imlib.engines.spark.prepare import prepare_store
+from imlib.engines.spark.remote_graph import RemoteGraph, arc_frame
+from imlib.engines.spark.replicated import map_replicated
+from imlib.errors import InputError, check_whole
+from imlib.graph import store
+from imlib.graph.components import Components
+from imlib.graph.mapped import StoredShards
+from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions, as_store, open_graph
+from imlib.host import usable_memory
+from imlib.inputs.locations import Location, PathLike, locate
+from imlib.sampling.walk import WalkTask
+
+LAYOUTS = ("replicated", "partitioned")
+
+_SHARE_OF_MEMORY = 0.5  # that a replicated graph may take of an executor's host or container
+_FEWEST_PARTITIONS = 4
+_TASKS_PER_SLOT = 2
+
+
+class SparkEngine(Engine):
+    """Samples on the executors of `session`, or of the active session, or of a new one.
+
+    `layout` is "replicated" or "partitioned"; by default the executors' memory decides.
+    `partitions` is the number of tasks that share a job's samples. `scratch` is a folder that the
+    executors share with the driver, for graphs that have not been prepared.
+    """
+
+    def __init__(
+        self,
+        session: SparkSession | None = None,
+        *,
+        layout: str | None = None,
+        partitions: int | None = None,
+        scratch: PathLike | None = None,
+    ) -> None:
+        if layout not in (None, *LAYOUTS):
+            raise InputError(f"layout must be 'replicated' or 'partitioned', not {layout!r}")
+        self._layout = layout
+        self._partitions = partitions and check_whole("partitions", partitions, 1, 10**6)
+        self._cluster = Cluster(session, None if scratch is None else locate(scratch))
+        self._partitioned = Partitioned(self._cluster)
+        self._copies: weakref.WeakKeyDictionary[Graph, StoredShards] = weakref.WeakKeyDictionary()
+
+    @property
+    def traffic(self) -> Traffic:
+        return self._partitioned.traffic
+
+    @functools.cached_property
+    def frames(self) -> Frames:
+        return Frames(self._cluster.session)
+
+    @functools.cached_property
+    def _executor_memory(self) -> int:
+        with self._cluster.stage("Asking the executors for their memory"):
+            frame = results.each_number(
+                self._cluster, self._cluster.slots, lambda _: usable_memory()
+            )
+            return min(results.collected(frame))
+
+    def holds_whole(self, graph: Graph) -> bool:
+        if self._layout is not None:
+            return self._layout == "replicated"
+        return store.mapped_bytes(graph.facts) <= _SHARE_OF_MEMORY * self._executor_memory
+
+    def map(self, graph: Graph, task: Task[R], samples: range) -> R:
+        shards = self._stored(graph)
+        pieces = min(len(samples), self._partitions or _TASKS_PER_SLOT * self._cluster.slots)
+        if self.holds_whole(graph):
+            return map_replicated(self._cluster, shards, task, samples, pieces)
+        if isinstance(task, WalkTask):
+            return self._partitioned.map(shards, task, samples, pieces)
+        return map_replicated(self._cluster, shards.never_whole(), task, samples, pieces)
+
+    def open(self, source: Any, options: GraphOptions) -> Graph:
+        if folder := as_store(source):
+            return self._remote(open_graph(folder, options), str(folder))
+        folder = self._cluster.scratch_folder()
+        return self.prepare(source, options, folder, None)
+
+    def prepare(
+        self, source: Any, options: GraphOptions, folder: Location, shards: int | None
+    ) -> Graph:
+        if as_store(source):
+            raise InputError(f"{locate(source)}: this is a store already; prepare its edge list")
+        count = functools.partial(self._shard_count, shards)
+        name = prepare_store(self._cluster, self.frames, source, options, folder, count)
+        return self._remote(open_graph(folder, GraphOptions()), name)
+
+    def components(self, graph: Graph) -> Components | None:
+        with self._cluster.stage("Finding components"):
+            arcs = arc_frame(self._cluster, self._stored(graph))
+            return self.frames.components(self._cluster.session.range(graph.num_nodes), arcs)
+
+    def close(self) -> None:
+        """Delete scratch files, and stop the session unless it was borrowed."""
+        self._copies.clear()
+        self._cluster.close()
+
+    def _remote(self, graph: Graph, name: str) -> Graph:
+        return RemoteGraph(name, self._stored(graph), self._cluster, self.frames)
+
+    def _shard_count(self, asked: int | None, arcs: int) -> int:
+        fewest = _FEWEST_PARTITIONS if self._layout == "partitioned" else 1
+        return asked or max(fewest, store.default_shard_count(arcs))
+
+    def _stored(self, graph: Graph) -> StoredShards:
+        if isinstance(graph.shards, StoredShards):
+            return graph.shards
+        if graph not in self._copies:
+            folder = self._cluster.scratch_folder()
+            store.write_store(graph, folder, self._shard_count(None, graph.num_arcs))
+            self._copies[graph] = StoredShards(folder, store.read_manifest(folder))
+        return self._copies[graph]

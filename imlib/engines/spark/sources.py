@@ -1,0 +1,153 @@
+"""Reads an edge list on the executors, by the very rules of `imlib.inputs`."""
+
+import pickle
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.errors import AnalysisException, ParseException
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as sql
+
+from imlib.engines.spark import results
+from imlib.engines.spark.cluster import Cluster
+from imlib.errors import InputError
+from imlib.graph.reading import TABLE_PREFIX, GraphOptions
+from imlib.inputs.columns import describe, header_roles
+from imlib.inputs.edges import EdgeFiles, Edges
+from imlib.inputs.locations import locate
+from imlib.inputs.rows import Rows
+
+# A row is an arc, a lone vertex (no dst), or a task's report (no src).
+_SCHEMA = "src string, dst string, p double, mutual boolean, piece long, result binary"
+_ARROW_SCHEMA = pa.schema(
+    {
+        "src": pa.string(),
+        "dst": pa.string(),
+        "p": pa.float64(),
+        "mutual": pa.bool_(),
+        "piece": pa.int64(),
+        "result": pa.binary(),
+    }
+)
+_SPLIT_BYTES = (1 << 22, 1 << 27)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An edge list that was read without fault. `rows` is cached until it is unpersisted."""
+
+    name: str
+    rows: DataFrame
+    undirected: bool
+    alpha: float | None
+    notes: list[str]
+    files: EdgeFiles | None = None
+
+
+def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
+    if isinstance(given, str) and given.startswith(TABLE_PREFIX):
+        return _read_frame(given, _catalog_table(cluster, given), None, options)
+    if hasattr(given, "edges") and hasattr(given, "vertices"):
+        return _read_frame("the GraphFrame", given.edges, given.vertices, options)
+    if hasattr(given, "mapInArrow"):
+        return _read_frame("the DataFrame", given, None, options)
+    return _read_files(cluster, EdgeFiles.open(locate(given), options.kind), options)
+
+
+def _catalog_table(cluster: Cluster, name: str) -> DataFrame:
+    try:
+        table = cluster.session.table(name.removeprefix(TABLE_PREFIX))
+        table.schema  # noqa: B018 (Spark Connect looks a table up only now)
+    except (AnalysisException, ParseException) as error:
+        cause = str(error).strip().partition("\n")[0].partition(". ")[0]
+        raise InputError(f"{name}: cannot be read: {cause}") from None
+    return table
+
+
+def _batch(count: int, **columns: Any) -> pa.RecordBatch:
+    arrays = [columns.get(field.name) for field in _ARROW_SCHEMA]
+    return pa.RecordBatch.from_arrays(
+        [
+            pa.nulls(count, field.type) if array is None else pa.array(array, field.type)
+            for field, array in zip(_ARROW_SCHEMA, arrays, strict=True)
+        ],
+        schema=_ARROW_SCHEMA,
+    )
+
+
+def _checked(piece: int, batches: Iterator[Rows]) -> Iterator[pa.RecordBatch]:
+    """The arcs of these rows, and then a report: the tally of odd lines, or the first fault."""
+    report: Any = Counter()
+    try:
+        for rows in batches:
+            report += rows.tally
+            if "user" in rows.columns:
+                yield _batch(len(rows), src=rows.ids("user"))
+            else:
+                edges = Edges.of(rows)
+                ends = {"src": edges.sources, "dst": edges.targets}
+                yield _batch(len(rows), **ends, p=edges.probabilities, mutual=edges.mutual)
+    except InputError as refusal:
+        report = refusal
+    yield _batch(1, piece=[piece], result=[pickle.dumps(report)])
+
+
+def _tally(rows: DataFrame) -> Counter[str]:
+    rows.persist()
+    try:
+        reports = results.collected(rows.where(sql.col("src").isNull()).select("piece", "result"))
+    except BaseException:
+        rows.unpersist()
+        raise
+    return sum(reports, Counter())
+
+
+def _read_frame(
+    name: str, arcs: DataFrame, vertices: DataFrame | None, options: GraphOptions
+) -> Source:
+    header = arcs.columns
+    roles = header_roles(options.kind, header, name)
+    alpha = options.alpha_for(name, "probability" in roles)
+
+    def check(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        columns = (dict(zip(batch.schema.names, batch.columns, strict=True)) for batch in batches)
+        return _checked(0, (Rows(name, each, None) for each in columns))
+
+    # By position, since a user's column name may hold dots and backticks.
+    placed = arcs.toDF(*(f"c{column}" for column in range(len(header))))
+    chosen = placed.select(*(sql.col(f"c{column}").alias(role) for role, column in roles.items()))
+    rows = chosen.mapInArrow(check, _SCHEMA)
+    if vertices is not None:
+        rows = rows.union(vertices.select(sql.col("id").alias("user")).mapInArrow(check, _SCHEMA))
+    _tally(rows)
+    return Source(name, rows, options.undirected, alpha, describe(options.kind, header, roles))
+
+
+def _read_files(cluster: Cluster, files: EdgeFiles, options: GraphOptions) -> Source:
+    alpha = options.alpha_for(files.name, files.has_probabilities)
+    total = sum(part.file.info().size for part in files.parts)
+    size = int(np.clip(total // cluster.slots + 1, *_SPLIT_BYTES))
+    splits = [(part, split) for part in files.parts for split in part.splits(size)]
+    try:
+        rows, tally = _read_splits(cluster, splits)
+    except InputError:
+        if len(splits) == len(files.parts):
+            raise
+        # A split knows no line numbers, and may have begun inside a quoted cell.
+        rows, tally = _read_splits(cluster, [(part, None) for part in files.parts])
+    undirected = options.undirected or files.is_symmetric
+    return Source(files.name, rows, undirected, alpha, files.notes(tally), files)
+
+
+def _read_splits(cluster: Cluster, splits: list[Any]) -> tuple[DataFrame, Counter[str]]:
+    def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for row in results.rows_of(batches):
+            part, split = splits[row["id"]]
+            yield from _checked(row["id"], part.batches(split))
+
+    rows = cluster.numbers(len(splits)).mapInArrow(read, _SCHEMA)
+    return rows, _tally(rows)

@@ -1,0 +1,138 @@
+import gzip
+import json
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+import pytest
+
+import imlib
+from tests import exact
+
+
+def files_of(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def shards_of(folder):
+    return json.loads((folder / "graph.json").read_text())["graph"]["shards"]
+
+
+@pytest.fixture
+def small_splits(monkeypatch):
+    monkeypatch.setattr("imlib.engines.spark.sources._SPLIT_BYTES", (1500, 1500))
+
+
+@pytest.fixture
+def both(spark, tmp_path):
+    """Prepare on both engines, and insist on the same bytes."""
+
+    def prepare(source, **options):
+        imlib.prepare(source, tmp_path / "embedded", **options)
+        graph = imlib.prepare(source, tmp_path / "spark", engine="spark", **options)
+        assert files_of(tmp_path / "spark") == files_of(tmp_path / "embedded")
+        return graph
+
+    return prepare
+
+
+def weighted_rows():
+    arcs = exact.random_arcs(np.random.default_rng(0), users=50, arcs=400)
+    return [f"{s},{t},{p}" for s, t, p in [*arcs, *arcs[:9], ("loop", "loop", 1)]]
+
+
+@pytest.mark.parametrize("shards", [1, 7])
+def test_text_in_splits_gives_the_same_store(both, village, small_splits, shards):
+    assert len(both(village / "edges.csv", alpha=0.6, shards=shards).shards.bounds) == shards + 1
+
+
+def test_gzip_with_comments_read_as_undirected(both, write):
+    rows = "# Undirected\n# FromNodeId\tToNodeId\n10\t9\n9\t10\n# note\n\n9\t2\n2\t2\nNaN\t2\n"
+    assert both(write(gzip.compress(rows.encode())), undirected=True, shards=2).num_arcs == 6
+
+
+def test_cells_that_span_splits_and_named_columns(both, write, small_splits):
+    note = '"' + "a,b,1,c\r\n" * 200 + '"'
+    rows = [f"{row},{note if i == 200 else ''}" for i, row in enumerate(weighted_rows())]
+    path = write("\r\n".join(["\ufeffTitle", "", "x,y,w,note", *rows]))
+    names = {"source_column": "y", "target_column": "x", "probability_column": "w"}
+    assert both(path, shards=3, **names).num_arcs == 400
+
+
+def test_parquet_row_groups(both, write, tmp_path, small_splits):
+    table = pyarrow.csv.read_csv(write("\n".join(["src,dst,probability", *weighted_rows()])))
+    pq.write_table(table, tmp_path / "edges.parquet", row_group_size=150)
+    assert both(tmp_path / "edges.parquet", shards=2).facts.repeats == 9
+
+
+@pytest.mark.parametrize("kind", ["DataFrame", "table", "GraphFrame", "folder"])
+def test_sparks_own_sources_give_the_same_shards(spark, write, tmp_path, kind):
+    from graphframes import GraphFrame
+
+    pairs = [(10, 9), (9, 2**60), (9, 10), (7, 9), (10, 9)]
+    imlib.prepare(write("\n".join(f"{s} {t}" for s, t in pairs)), tmp_path / "embedded", shards=2)
+    frame, options = spark.createDataFrame(pairs, "src long, dst long"), {}
+    if kind == "DataFrame":
+        source, options = frame.toDF("a.b", "c`d"), {"source_column": "a.b", "target_column": "c`d"}
+    elif kind == "table":
+        frame.write.saveAsTable("follows", mode="overwrite")
+        source = "table:follows"
+    elif kind == "GraphFrame":
+        source = GraphFrame(frame.selectExpr("src as id").distinct(), frame)
+    else:
+        frame.write.csv(str(source := tmp_path / "parts"), header=True)
+    imlib.prepare(source, tmp_path / "spark", shards=2, engine="spark", **options)
+    assert shards_of(tmp_path / "spark") == shards_of(tmp_path / "embedded")
+
+
+@pytest.mark.parametrize(
+    "bad", ["u1,u2", "u1,,0.5", "u1,u2,7", '"u1,u2,1', "loop,u1,0.5\nloop,u1,0.25"]
+)
+def test_a_bad_row_on_an_executor_gets_the_embedded_engines_message(
+    spark, write, tmp_path, small_splits, bad
+):
+    path = write("\n".join(["source,target,probability", *weighted_rows(), bad]))
+    messages = []
+    for engine in ("embedded", "spark"):
+        with pytest.raises(imlib.InputError, match="line 41[23]") as refusal:
+            imlib.prepare(path, tmp_path / "store", engine=engine)
+        messages.append(str(refusal.value))
+    assert messages[0] == messages[1]
+    assert not (tmp_path / "store").exists()
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([("a", "b", 0.5), ("c", None, 0.5)], r"the row \('c', None, 0.5\): the target is empty"),
+        ([("a", "b", 0.5), ("a", "b", 0.9)], "has probability 0.5, but 0.9"),
+        ([], "there are no arcs"),
+    ],
+)
+def test_a_bad_dataframe_is_one_message(spark, tmp_path, rows, message):
+    frame = spark.createDataFrame(rows, "src string, dst string, probability double")
+    with pytest.raises(imlib.InputError, match=f"^the DataFrame.*{message}"):
+        imlib.prepare(frame, tmp_path / "store")
+
+
+def test_a_missing_table_is_one_message(spark, tmp_path):
+    with pytest.raises(imlib.InputError, match=r"^table:nope: cannot be read: [^\n]*$"):
+        imlib.prepare("table:nope", tmp_path / "store")
+
+
+def test_check_uses_the_real_graphframes_and_agrees_with_the_embedded_engine(spark, write, command):
+    assert imlib.SparkEngine(spark).frames.has_graphframes
+    check = ["check", write("1 2\n3 2\n4 5\n6 6\n2 7\n"), "--accessible", write("1\n4\n")]
+    on_spark = command(*check, "--engine=spark")
+    assert on_spark == command(*check)
+    assert on_spark["components"] == {"count": 3, "largest": 4}
+
+
+def test_a_graphframes_lone_vertices_are_users(spark, tmp_path):
+    from graphframes import GraphFrame
+
+    vertices = spark.createDataFrame(pa.table({"id": ["a", "b", "lone"]}).to_pandas())
+    arcs = spark.createDataFrame([("a", "b")], "src string, dst string")
+    graph = imlib.prepare(GraphFrame(vertices, arcs), tmp_path / "store")
+    assert (graph.num_nodes, graph.num_arcs, graph.facts.rows) == (3, 1, 1)

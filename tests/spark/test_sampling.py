@@ -1,0 +1,110 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+import imlib
+from imlib.coverage.index import Index
+from imlib.sampling.cascade import CascadesFromOffers
+from imlib.sampling.coins import stream
+from imlib.sampling.forward import ForwardWorlds
+from imlib.sampling.reverse import ReverseSets
+
+CANDIDATES, BLOCKED = np.arange(0, 300, 3), np.arange(1, 300, 30)
+TASKS = {
+    "cascades": CascadesFromOffers(stream(1), BLOCKED, stream(2), CANDIDATES, np.full(100, 0.1)),
+    "reverse": ReverseSets(stream(1), BLOCKED, CANDIDATES, 300),
+    "forward": ForwardWorlds(stream(1), BLOCKED, CANDIDATES, 10**8),
+}
+
+
+def bits(result):
+    if isinstance(result, np.ndarray):
+        return result.tolist()
+    return result.visits, [array.tolist() for array in Index.of(CANDIDATES, result, 1).cover]
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(
+    ("layout", "shards", "partitions"),
+    [
+        ("replicated", 1, 1),
+        ("replicated", 3, 19),
+        ("partitioned", 2, 1),
+        ("partitioned", 5, 3),
+    ],
+)
+def test_every_layout_samples_the_same_bits(spark, village_store, task, layout, shards, partitions):
+    graph, samples = imlib.read_graph(village_store(shards)), range(17, 417)
+    engine = imlib.SparkEngine(spark, layout=layout, partitions=partitions)
+    expected = bits(imlib.EmbeddedEngine().map(graph, TASKS[task], samples))
+    assert bits(engine.map(graph, TASKS[task], samples)) == expected
+    assert engine.traffic.most_shards_mapped == (layout == "partitioned")
+
+
+def test_partitioned_batches_change_no_bit(spark, village_store, monkeypatch):
+    monkeypatch.setattr("imlib.engines.spark.partitioned._VISITS_PER_SHARD", 500)
+    graph, engine = (
+        imlib.read_graph(village_store(2)),
+        imlib.SparkEngine(spark, layout="partitioned"),
+    )
+    expected = imlib.EmbeddedEngine().map(graph, TASKS["cascades"], range(70))
+    assert engine.map(graph, TASKS["cascades"], range(70)).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("layout", ["replicated", "partitioned"])
+def test_a_plan_is_the_same_on_every_engine(spark, village, village_store, command, layout):
+    plan = ["plan", village_store(2), "--accessible", village / "accessible.csv", "--budget=5"]
+    plan += ["--runs=60", "--theta=3000"] if layout == "partitioned" else []
+    assert command(*plan, "--engine=spark", f"--layout={layout}") == command(*plan)
+    assert spark.range(1).count() == 1, "a borrowed session keeps running"
+
+
+def test_a_graph_in_memory_reaches_the_executors_and_leaves_no_files(spark, town_graph, tmp_path):
+    engine = imlib.SparkEngine(spark, scratch=tmp_path)
+    assert imlib.score(town_graph, {1: 1}, runs=99, engine=engine) == imlib.score(
+        town_graph, {1: 1}, runs=99
+    )
+    assert list(tmp_path.iterdir())
+    engine.close()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_large_index_is_broadcast(spark, town_problem, monkeypatch):
+    sizes, broadcast = [], spark.sparkContext.broadcast
+    monkeypatch.setattr(
+        spark.sparkContext, "broadcast", lambda b: sizes.append(len(b)) or broadcast(b)
+    )
+    options = {"runs": 30, "sampling": imlib.Sampling(theta=300_000)}
+    on_spark = imlib.forecast(town_problem(), "2cd", engine="spark", **options)
+    assert on_spark == imlib.forecast(town_problem(), "2cd", **options)
+    assert len(sizes) == 1
+
+
+def test_memory_chooses_the_layout(spark, town_graph):
+    engine = imlib.SparkEngine(spark)
+    vast = imlib.Graph(
+        "vast", dataclasses.replace(town_graph.facts, arcs=10**13), town_graph.shards
+    )
+    assert engine.holds_whole(town_graph)
+    assert not engine.holds_whole(vast)
+
+
+def test_jobs_are_named_and_the_callers_name_comes_back(spark, village_store):
+    context = spark.sparkContext
+    context.setJobDescription("the caller's")
+    imlib.score(imlib.read_graph(village_store(1)), {"u2": 1}, runs=9, engine="spark")
+    assert context.getLocalProperty("spark.job.description") == "the caller's"
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    latest = context._jsc.sc().statusStore().jobsList(None).head()
+    assert latest.description().get() == "imlib: Running cascades"
+
+
+@pytest.mark.parametrize("layout", ["replicated", "partitioned"])
+def test_a_damaged_shard_on_an_executor_is_one_message(spark, village, tmp_path, layout):
+    graph = imlib.prepare(village / "edges.csv", tmp_path / "store", alpha=0.123, shards=2)
+    (tmp_path / "store" / "shard-00001.forward").write_bytes(b"lost")
+    with pytest.raises(
+        imlib.InputError, match=r"^\S+shard-00001.forward: the file is damaged[^\n]*$"
+    ):
+        imlib.score(graph, {"u2": 1}, engine=imlib.SparkEngine(spark, layout=layout))
