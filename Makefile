@@ -1,18 +1,32 @@
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS)
 DEMO := build/demo
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-spark3 jars lint bench
 
 demo: $(VENV)/.core
 	$(BIN)/imlib generate --users 100000 --arcs 1000000 --out $(DEMO) --overwrite
 	$(BIN)/imlib plan $(DEMO)/edges.csv --accessible $(DEMO)/accessible.csv \
 		--curves $(DEMO)/curves.csv --budget 20
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q
+test: jars .tools/bin/minio
+	$(BIN)/python -m pytest -q $(TESTS)
+
+# The same Spark tests on Spark 3.5, in an environment of their own.
+test-spark3:
+	$(MAKE) test VENV=.venv-spark3 CONSTRAINTS=constraints-spark3.txt TESTS=tests/spark \
+		MORE_JARS=org.apache.spark:spark-connect_2.12:3.5.10
+
+# A failure here is no error: the tests that need a tool say so themselves.
+jars: $(VENV)/.dev
+	-deploy/fetch-jars.sh $(BIN)/python .tools/jars $(MORE_JARS)
+
+.tools/bin/minio:
+	-command -v minio || { micromamba create -y -q -p $(CURDIR)/.tools/minio -c conda-forge \
+		minio-server && mkdir -p .tools/bin && ln -sf ../minio/bin/minio $@; }
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -20,10 +34,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.dev
+bench: jars
 	$(BIN)/python -m benchmarks $(ONLY)
 
-$(VENV)/.core: pyproject.toml constraints.txt
+$(VENV)/.core: pyproject.toml $(CONSTRAINTS)
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) -e .
 	touch $@

@@ -5,7 +5,7 @@ import sys
 
 from benchmarks import cases
 
-SUITES = ("cascades", "planning")
+SUITES = ("cascades", "planning", "spark")
 
 
 def main(names):

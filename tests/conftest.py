@@ -8,6 +8,7 @@ import pytest
 
 import imlib
 from imlib.cli.main import run
+from tests.s3 import running
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -89,3 +90,9 @@ def process():
         return subprocess.run(line, capture_output=True, text=True, timeout=300, **options)
 
     return run_process
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("s3")) as server:
+        yield server

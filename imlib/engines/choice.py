@@ -7,7 +7,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
 from imlib.graph import store
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
 from imlib.inputs.locations import PathLike, locate
 
 
@@ -19,6 +19,12 @@ def spark_engine(session: Any = None, **options: Any) -> Engine:
             f"the Spark engine needs {error.name}; install imlib with its extra `spark`"
         ) from None
     return SparkEngine(session, **options)
+
+
+def _session_of(source: Any) -> Any:
+    if isinstance(source, str):
+        return None
+    return (source.edges if is_graphframe(source) else source).sparkSession
 
 
 def chosen_engine(engine: Engine | str | None) -> Engine:
@@ -53,7 +59,7 @@ def prepare(
     if shards is not None:
         check_whole("--shards", shards, 1, 99_999)
     if engine in (None, "spark") and needs_spark(source):
-        engine = spark_engine(getattr(getattr(source, "edges", source), "sparkSession", None))
+        engine = spark_engine(_session_of(source))
     folder = locate(out)
     store.check_writable(folder, overwrite)
     return chosen_engine(engine).prepare(source, options, folder, shards)

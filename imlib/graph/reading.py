@@ -67,7 +67,11 @@ def needs_spark(source: Any) -> bool:
     """Whether this is a catalog table, a Spark DataFrame or a GraphFrame."""
     if isinstance(source, str):
         return source.startswith(TABLE_PREFIX)
-    return type(source).__module__.startswith(("pyspark.", "graphframes."))
+    return type(source).__module__.startswith("pyspark.") or is_graphframe(source)
+
+
+def is_graphframe(source: Any) -> bool:
+    return type(source).__module__.startswith("graphframes.")
 
 
 def as_store(source: Any) -> Location | None:

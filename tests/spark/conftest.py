@@ -9,6 +9,8 @@ import imlib
 from tests import needs
 from tests.spark.settings import LOOPBACK, QUIET
 
+CLUSTER = "local-cluster[2,1,1024]"
+
 
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
@@ -66,19 +68,31 @@ def submit():
 
     started = []
 
-    def start(script, *arguments, options=(), env=None, jar=True, master="local-cluster[2,1,1024]"):
+    def start(
+        script,
+        *arguments,
+        options=(),
+        env=None,
+        jar=True,
+        log="WARN",
+        master=CLUSTER,
+        output=subprocess.PIPE,
+    ):
         home = Path(pyspark.__file__).parent
         line = [home / "bin" / "spark-submit", "--master", master, *options]
-        line += [f"--conf={name}={value}" for name, value in QUIET.items()]
+        line += [
+            f"--conf={name}={value}" for name, value in (QUIET | {"spark.log.level": log}).items()
+        ]
         line += ["--jars", jars] * jar
         environment = (
             os.environ | LOOPBACK | {"SPARK_HOME": str(home), "PYSPARK_PYTHON": sys.executable}
         )
         started.append(
             subprocess.Popen(
-                list(map(str, [*line, needs.ROOT / script, *arguments])),
+                list(map(str, [*line, script, *arguments])),
                 env=environment | (env or {}),
-                stdout=subprocess.PIPE,
+                cwd=needs.ROOT,
+                stdout=output,
                 stderr=subprocess.STDOUT,
                 text=True,
                 start_new_session=True,

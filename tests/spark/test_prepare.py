@@ -95,7 +95,7 @@ def test_a_bad_row_on_an_executor_gets_the_embedded_engines_message(
     path = write("\n".join(["source,target,probability", *weighted_rows(), bad]))
     messages = []
     for engine in ("embedded", "spark"):
-        with pytest.raises(imlib.InputError, match="line 41[23]") as refusal:
+        with pytest.raises(imlib.InputError, match=r"line 41[23]") as refusal:
             imlib.prepare(path, tmp_path / "store", engine=engine)
         messages.append(str(refusal.value))
     assert messages[0] == messages[1]
@@ -136,3 +136,17 @@ def test_a_graphframes_lone_vertices_are_users(spark, tmp_path):
     arcs = spark.createDataFrame([("a", "b")], "src string, dst string")
     graph = imlib.prepare(GraphFrame(vertices, arcs), tmp_path / "store")
     assert (graph.num_nodes, graph.num_arcs, graph.facts.rows) == (3, 1, 1)
+
+
+@pytest.mark.parametrize("layout", ["replicated", "partitioned"])
+def test_executors_read_write_and_sample_on_s3(
+    spark, s3, village, village_store, small_splits, layout
+):
+    s3.put("village.csv", (village / "edges.csv").read_bytes())
+    engine = imlib.SparkEngine(spark, layout=layout)
+    graph = imlib.prepare(s3.uri("village.csv"), s3.uri(layout), alpha=0.4, shards=2, engine=engine)
+    assert json.loads(s3.get(f"{layout}/graph.json"))["graph"]["shards"] == shards_of(
+        village_store(2)
+    )
+    expected = imlib.score(imlib.read_graph(village_store(2)), {"u2": 1}, runs=50)
+    assert imlib.score(graph, {"u2": 1}, runs=50, engine=engine) == expected

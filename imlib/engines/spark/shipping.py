@@ -62,7 +62,7 @@ class Parcel:
 @contextmanager
 def shipped(cluster: Cluster, thing: Any, graph_key: str) -> Iterator[Parcel]:
     buffer = io.BytesIO()
-    _Packer(buffer).dump(thing)
+    _Packer(buffer).dump(thing)  # type: ignore[no-untyped-call]
     content = buffer.getvalue()
     digest = "imlib-" + hashlib.sha256(graph_key.encode() + content).hexdigest()
     if len(content) <= _INLINE_BYTES:

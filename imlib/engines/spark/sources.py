@@ -15,7 +15,7 @@ from pyspark.sql import functions as sql
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError
-from imlib.graph.reading import TABLE_PREFIX, GraphOptions
+from imlib.graph.reading import TABLE_PREFIX, GraphOptions, is_graphframe, needs_spark
 from imlib.inputs.columns import describe, header_roles
 from imlib.inputs.edges import EdgeFiles, Edges
 from imlib.inputs.locations import locate
@@ -51,9 +51,9 @@ class Source:
 def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
     if isinstance(given, str) and given.startswith(TABLE_PREFIX):
         return _read_frame(given, _catalog_table(cluster, given), None, options)
-    if hasattr(given, "edges") and hasattr(given, "vertices"):
+    if is_graphframe(given):
         return _read_frame("the GraphFrame", given.edges, given.vertices, options)
-    if hasattr(given, "mapInArrow"):
+    if needs_spark(given):
         return _read_frame("the DataFrame", given, None, options)
     return _read_files(cluster, EdgeFiles.open(locate(given), options.kind), options)
 

@@ -1,0 +1,106 @@
+"""The driver program of the Spark benchmarks: EXECUTORS FUNCTION ARGUMENTS. Prints its result."""
+
+import json
+import os
+import re
+import sys
+import time
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyspark
+from graphframes import GraphFrame
+from graphframes.lib import Pregel
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as sql
+
+import imlib
+from benchmarks import cases
+from benchmarks.figures import seconds
+from imlib.sampling.coins import stream
+from imlib.sampling.reverse import ReverseSets
+from imlib.sampling.walk import NOBODY
+from tests.spark.settings import LOOPBACK, QUIET
+
+RR_SETS = 1_000_000
+
+wall = partial(seconds, clock=time.perf_counter)
+
+
+def cascades(spark, store, runs):
+    """Includes the start of the Python workers, and their loading of kernels and graph."""
+    graph = imlib.read_graph(store)
+    offers = dict.fromkeys(graph.ids_of(cases.best_connected(graph)), 1)
+    engine = imlib.SparkEngine(spark, layout="replicated")
+    return wall(lambda: imlib.score(graph, offers, runs=int(runs), engine=engine))
+
+
+def pregel(spark, store):
+    graph = imlib.read_graph(store)
+    friends = graph.friends_of(np.arange(graph.num_nodes))
+    columns = {"src": friends.owners(), "dst": friends.values}
+    columns["p"] = 1 / np.bincount(friends.values)[friends.values]
+    pq.write_table(pa.table(columns), f"{store}.parquet")
+    # Dead arcs are dropped before the clock starts, which only helps Pregel.
+    live = spark.read.parquet(f"{store}.parquet").where(sql.rand(0) < sql.col("p")).cache()
+    live.count()
+    is_seed = sql.col("id").isin(cases.best_connected(graph).tolist())
+    reached = Pregel.msg().isNotNull()
+    program = (
+        GraphFrame(spark.range(graph.num_nodes), live)
+        .pregel.setMaxIter(10_000)
+        .setEarlyStopping(True)
+        .setUseLocalCheckpoints(True)
+        .withVertexColumn("adopted", is_seed, sql.col("adopted") | reached)
+        .sendMsgToDst(sql.when(Pregel.src("adopted") & ~Pregel.dst("adopted"), 1))
+        .aggMsgs(sql.max(Pregel.msg()))
+    )
+    started = time.perf_counter()
+    spread = program.run().where("adopted").count()
+    theirs = time.perf_counter() - started
+    return {"pregel": theirs, "spread": spread, "imlib": cascades(spark, store, cases.CASCADES)}
+
+
+def partitioned(spark, edges, store, shards):
+    found = {"sets": RR_SETS}
+    engine = imlib.SparkEngine(spark)
+    found["prepare"] = wall(lambda: imlib.prepare(edges, store, shards=int(shards), engine=engine))
+    graph = imlib.read_graph(store)
+    task = ReverseSets(stream(0), NOBODY, np.arange(0, 200_000, 100), graph.num_nodes)
+    patterns = []
+    for layout in ("replicated", "partitioned"):
+        engine = imlib.SparkEngine(spark, layout=layout)
+        engine.map(graph, task, range(2))  # starts the workers
+        before, started = asdict(engine.traffic), time.perf_counter()
+        patterns.append(engine.map(graph, task, range(RR_SETS)))
+        found[layout] = time.perf_counter() - started
+    assert np.array_equal(patterns[0].counts, patterns[1].counts)
+    found |= asdict(engine.traffic)
+    found |= {name: found[name] - before[name] for name in ("rounds", "nbytes")}
+    java = spark.sparkContext._jvm.ProcessHandle.current().pid()
+    return found | {"Python": peak_mib("self"), "JVM": peak_mib(java)}
+
+
+def peak_mib(process):
+    return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process}/status").read_text())[1]) / 1024
+
+
+def main(executors, function, *arguments):
+    os.environ.update(LOOPBACK, SPARK_HOME=pyspark.__path__[0])
+    jars = (Path(__file__).parents[1] / ".tools" / "jars").glob("graphframes-*spark4_*.jar")
+    settings = QUIET | {"spark.jars": ",".join(map(str, jars)), "spark.executor.memory": "4g"}
+    settings["spark.sql.shuffle.partitions"] = "8" if function == "partitioned" else executors
+    master = f"local-cluster[{executors},1,4096]"
+    spark = SparkSession.builder.master(master).config(map=settings).getOrCreate()
+    while spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() <= int(executors):
+        time.sleep(0.1)
+    print(json.dumps(globals()[function](spark, *arguments)))
+    spark.stop()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

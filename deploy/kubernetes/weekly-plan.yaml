@@ -1,0 +1,54 @@
+# Every Monday, plans a campaign on the latest export. This pod is the Spark driver.
+# Set the image and the bucket, and create the secret `imlib-storage` with AWS_ACCESS_KEY_ID,
+# AWS_SECRET_ACCESS_KEY and AWS_REGION. Executors get the credentials from their own pods.
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  name: imlib-weekly-plan
+spec:
+  schedule: "0 5 * * 1"
+  concurrencyPolicy: Forbid
+  jobTemplate:
+    spec:
+      backoffLimit: 2
+      # Exit code 2 is bad input, which no retry mends.
+      podFailurePolicy:
+        rules:
+          - action: FailJob
+            onExitCodes: {operator: In, values: [2]}
+      template:
+        spec:
+          serviceAccountName: imlib
+          restartPolicy: Never
+          securityContext:
+            runAsNonRoot: true
+          containers:
+            - name: driver
+              image: &image imlib:0.1.0
+              resources:
+                requests: {cpu: "1", memory: 4Gi}
+                limits: {memory: 4Gi}
+              envFrom:
+                - secretRef: {name: imlib-storage}
+              env:
+                - {name: IMAGE, value: *image}
+                - {name: DATA, value: "s3://my-bucket/imlib"}
+                - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+                - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+                - {name: NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
+              args:
+                - bash
+                - -c
+                - >-
+                  exec spark-submit
+                  --master "k8s://https://$KUBERNETES_SERVICE_HOST:$KUBERNETES_SERVICE_PORT"
+                  --properties-file /opt/imlib/conf/cluster.properties
+                  --conf "spark.driver.host=$POD_IP"
+                  --conf "spark.kubernetes.driver.pod.name=$POD_NAME"
+                  --conf "spark.kubernetes.namespace=$NAMESPACE"
+                  --conf "spark.kubernetes.container.image=$IMAGE"
+                  --conf spark.kubernetes.executor.secretKeyRef.AWS_ACCESS_KEY_ID=imlib-storage:AWS_ACCESS_KEY_ID
+                  --conf spark.kubernetes.executor.secretKeyRef.AWS_SECRET_ACCESS_KEY=imlib-storage:AWS_SECRET_ACCESS_KEY
+                  /opt/imlib/jobs/plan.py "$DATA/edges"
+                  --accessible "$DATA/accessible.csv" --budget 50
+                  --scratch "$DATA/scratch" --out "$DATA/campaigns/`date +%G-W%V`"

@@ -1,0 +1,88 @@
+"""A real S3 server on loopback."""
+
+import os
+import socket
+import subprocess
+import time
+from contextlib import contextmanager
+
+from pyarrow import fs
+
+from tests import needs
+
+KEY, SECRET, REGION, BUCKET = "dummy-key", "dummy-secret", "us-east-1", "bucket"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+class Server:
+    def __init__(self, address):
+        self.address = address
+        self.files = fs.S3FileSystem(
+            access_key=KEY,
+            secret_key=SECRET,
+            region=REGION,
+            endpoint_override=address,
+            scheme="http",
+            allow_bucket_creation=True,
+        )
+
+    def uri(self, path, secret=SECRET):
+        settings = f"endpoint_override={self.address}&scheme=http&region={REGION}"
+        return f"s3://{KEY}:{secret}@{BUCKET}/{path}?{settings}"
+
+    @property
+    def environment(self):
+        return {
+            "AWS_ENDPOINT_URL": f"http://{self.address}",
+            "AWS_REGION": REGION,
+            "AWS_ACCESS_KEY_ID": KEY,
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+
+    def put(self, path, data):
+        with self.files.open_output_stream(f"{BUCKET}/{path}", compression=None) as file:
+            file.write(data)
+
+    def get(self, path):
+        with self.files.open_input_file(f"{BUCKET}/{path}") as file:
+            return file.read()
+
+
+@contextmanager
+def running(folder):
+    minio = needs.program("minio", "install conda-forge's minio-server to run the S3 tests")
+    os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+    address = f"127.0.0.1:{free_port()}"
+    settings = {"MINIO_ROOT_USER": KEY, "MINIO_ROOT_PASSWORD": SECRET, "MINIO_REGION": REGION}
+    quiet = {"MINIO_UPDATE": "off", "MINIO_BROWSER": "off", "MINIO_CALLHOME_ENABLE": "off"}
+    line = [
+        minio,
+        "server",
+        "--quiet",
+        "--address",
+        address,
+        "--certs-dir",
+        folder / "certs",
+        folder / "data",
+    ]
+    with subprocess.Popen(
+        line, env=os.environ | settings | quiet, stdout=subprocess.DEVNULL
+    ) as process:
+        try:
+            server = Server(address)
+            for attempts_left in range(100, -1, -1):
+                try:
+                    server.files.create_dir(BUCKET)
+                    break
+                except OSError:
+                    if not attempts_left:
+                        raise
+                    time.sleep(0.2)
+            yield server
+        finally:
+            process.kill()
