@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS)
 DEMO := build/demo
 
-.PHONY: demo test test-spark3 jars lint bench
+.PHONY: demo test test-spark3 test-packed jars lint bench
 
 demo: $(VENV)/.core
 	$(BIN)/imlib generate --users 100000 --arcs 1000000 --out $(DEMO) --overwrite
@@ -19,6 +19,9 @@ test: jars .tools/bin/minio
 test-spark3:
 	$(MAKE) test VENV=.venv-spark3 CONSTRAINTS=constraints-spark3.txt TESTS=tests/spark \
 		MORE_JARS=org.apache.spark:spark-connect_2.12:3.5.10
+
+test-packed:
+	$(MAKE) test TESTS=tests/spark/packed_environment.py
 
 # A failure here is no error: the tests that need a tool say so themselves.
 jars: $(VENV)/.dev

@@ -5,7 +5,7 @@ import sys
 
 from benchmarks import cases
 
-SUITES = ("cascades", "planning", "spark")
+SUITES = ("cascades", "planning", "adaptive", "spark")
 
 
 def main(names):

@@ -4,13 +4,14 @@ import array
 import csv
 import functools
 import os
+import statistics
 from pathlib import Path
 
 import numpy as np
 from cynetdiff.models import IndependentCascadeModel
 
 import imlib
-from benchmarks.figures import seconds
+from benchmarks.figures import Figure, seconds
 from imlib.inputs.tables import read_curves, read_users
 
 SHARED = Path(os.environ.get("IMLIB_SHARED", Path(__file__).resolve().parents[2] / "shared"))
@@ -49,6 +50,13 @@ def published(case, policy, budget, accessible=100):
     rows = csv.reader((SHARED / "cases" / "published.csv").read_text().splitlines())
     wanted = [case, str(accessible), policy, str(budget)]
     return next((float(row[4]) for row in rows if row[:4] == wanted), None)
+
+
+def against_published(policy, cells, spreads, at_least):
+    ratios = [s / published(case, policy, b) for s, (case, b) in zip(spreads, cells, strict=True)]
+    detail = ", ".join(f"{spread:.0f}" for spread in spreads)
+    name = f"`{policy}` / published, B = 10 and 50"
+    return Figure(name, statistics.geometric_mean(ratios), detail, at_least)
 
 
 def best_connected(network):

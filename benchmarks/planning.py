@@ -1,7 +1,6 @@
 """The speed, spread and memory of the non-adaptive policies."""
 
 import os
-import statistics
 import tempfile
 from functools import partial
 
@@ -33,9 +32,7 @@ def measure():
 
     cells = [(case, budget) for case in cases.FILES for budget in (10, 50)]
     spreads = [imlib.forecast(cases.problem(*cell), "2cd", runs=5000).mean for cell in cells]
-    ratios = [s / cases.published(c, "2cd", b) for s, (c, b) in zip(spreads, cells, strict=True)]
-    detail = ", ".join(f"{spread:.0f}" for spread in spreads)
-    yield Figure("`2cd` / published, B = 10 and 50", statistics.geometric_mean(ratios), detail, 1.4)
+    yield cases.against_published("2cd", cells, spreads, at_least=1.4)
 
     with tempfile.TemporaryDirectory() as cache:
         for label in ("first run, which compiles", "later runs"):

@@ -1,6 +1,7 @@
 """What a user should be told about a plan, beyond its offers."""
 
 from imlib.campaign.setting import Setting
+from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
 from imlib.model.ledger import Ledger
@@ -11,9 +12,12 @@ def advice(setting: Setting, ledger: Ledger) -> list[str]:
     notes = [*setting.problem.notes, *_on_the_budget(setting, ledger)]
     if setting.problem.split is not None and not setting.policy.terms.two_stage:
         notes.append(f"The split does not apply to {setting.policy.name}, which has one stage.")
-    for quality in setting.oracle.qualities:
-        notes += _on_the_index(quality, setting.oracle.settings)
-    return notes
+    return notes + sampling_advice(setting.oracle)
+
+
+def sampling_advice(oracle: Oracle) -> list[str]:
+    notes = (note for each in oracle.qualities for note in _on_the_index(each, oracle.settings))
+    return [*notes, *sorted(oracle.warnings)]
 
 
 def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
@@ -26,6 +30,8 @@ def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
             "--policy cd offers them discounts directly. If the file lists each friendship "
             "once, add --undirected."
         ]
+    if not ledger.rounds and not ledger.done:
+        return []
     if not ledger.rounds:
         shares = f"{budgets[1] / FULL:,g} to recruit and " if two_stage else ""
         return [
@@ -33,6 +39,14 @@ def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
             "so nothing is spent."
         ]
     notes = []
+    if policy.adaptive:
+        reachable = len(around.all_friends if two_stage else around.accessible)
+        if budgets[2] > reachable * FULL:
+            notes.append(
+                f"The budget is too large to spend: at most {reachable:,} users can get an offer "
+                "to adopt. The rest stays unspent."
+            )
+        return notes
     first = 1 if two_stage else 2
     unspent = budgets[first] - int(ledger.rounds[0].amounts.sum())
     if unspent >= FULL // 100:

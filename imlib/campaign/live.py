@@ -1,124 +1,144 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
 from collections.abc import Iterable
-
-import numpy as np
+from typing import Any
 
 from imlib.campaign.advice import advice
+from imlib.campaign.entries import News, offers_by_user
+from imlib.campaign.forecast import Forecast, forecast_from
 from imlib.campaign.setting import Setting
+from imlib.campaign.state import State
 from imlib.coverage.settings import Sampling
+from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, quoted
+from imlib.errors import InputError, check_whole
+from imlib.inputs.answers import Answer
+from imlib.inputs.locations import PathLike, locate
 from imlib.inputs.tables import UserTable, user_id
-from imlib.model.ledger import ACCEPTED, OPEN
 from imlib.model.money import FULL
 from imlib.model.offers import Offer
 from imlib.model.problem import Problem, User
 from imlib.model.users import known_nodes
-from imlib.policies.catalog import DEFAULT_POLICY
-from imlib.policies.policy import Policy
+from imlib.policies.catalog import DEFAULT_POLICY, AnyPolicy
 
 
 class Campaign:
-    """One run of a policy on a problem.
+    """One run of a policy on a problem: alternate `next_offers` and `record` until no offers come.
 
-    while offers := campaign.next_offers():
-        campaign.record(accepted=[...], refused=[...], adopted=[...])
+    After `save` or `open`, every change is stored before the call that makes it returns.
     """
 
     def __init__(
         self,
         problem: Problem,
-        policy: Policy | str = DEFAULT_POLICY,
+        policy: AnyPolicy = DEFAULT_POLICY,
         seed: int = 0,
         *,
         engine: Engine | str | None = None,
         sampling: Sampling | None = None,
     ) -> None:
-        self._setting = Setting.of(problem, policy, seed, engine, sampling)
-        self._ledger = self._setting.new_ledger()
-        self._done = False
+        self._state = State(Setting.of(problem, policy, seed, engine, sampling))
+
+    @classmethod
+    def open(
+        cls,
+        folder: PathLike,
+        *,
+        policy: AnyPolicy | None = None,
+        graph: PathLike | None = None,
+        engine: Engine | str | None = None,
+    ) -> "Campaign":
+        """A campaign from `save` or `imlib plan --out`.
+
+        `policy` is needed only for a policy of your own, and `graph` only if its store has moved.
+        """
+        campaign = cls.__new__(cls)
+        campaign._state = State.open(locate(folder), chosen_engine(engine), policy, graph)
+        return campaign
+
+    def save(self, folder: PathLike) -> None:
+        """Keep the campaign in `folder` from now on. Another campaign there is never replaced."""
+        if not self._state.save(locate(folder), {}):
+            raise InputError(
+                f"{locate(folder)}: there is a campaign already; open it or choose another folder"
+            )
 
     def next_offers(self) -> list[Offer]:
         """The open offers, or else a new round. An empty list means that the campaign is over."""
-        ledger = self._ledger
-        if not self._done and not len(ledger.open_rows):
-            self._done = not self._setting.advance(ledger)
-        return [] if self._done else ledger.offers(len(ledger.rounds), ledger.open_rows)
+        self._state.update(News(), advance=True)
+        return self._state.ledger.open_offers()
 
     def record(
         self,
         accepted: Iterable[User] = (),
         refused: Iterable[User] = (),
         adopted: Iterable[User] = (),
+        *,
+        round: int | None = None,
     ) -> None:
-        """Answer open offers, and add to the known adopters. Either all of it applies or none.
+        """Answer offers, and add to the known adopters. Either all of it applies or none.
 
-        Repeating an answer changes nothing.
+        An answer is to the user's latest offer, unless `round` names another. Repeating one
+        changes nothing.
         """
-        answers = dict.fromkeys(_users("accepted", accepted), True)
-        for user in _users("refused", refused):
-            if answers.setdefault(user, False):
-                raise InputError(f"user {quoted(user)} is given as both accepted and refused")
-        rows = {self._open_row(user, answer): answer for user, answer in answers.items()}
-        rows.pop(None, None)
+        problem = self._state.setting.problem
+        given = [
+            (name, user, name == "accepted")
+            for name, users in (("accepted", accepted), ("refused", refused))
+            for user in _users(name, users)
+        ]
+        number = None if round is None else check_whole("round", round, 1)
+        offered = offers_by_user(problem, self._state.ledger)
+        answers = [
+            Answer(name, user, accepts, number or max(offered.get(user, ()), default=None))
+            for name, user, accepts in given
+        ]
         adopters = UserTable.of("adopted", _users("adopted", adopted), valued=False)
-        nodes = known_nodes(self._setting.problem.graph, adopters, skip_unknown=False)
-        if rows:
-            self._ledger.answer(np.array(list(rows)), np.array(list(rows.values())))
-        self._ledger.adopt(nodes)
+        nodes = known_nodes(problem.graph, adopters, skip_unknown=False)
+        self._state.update(News(answers, nodes), advance=False)
 
-    def _open_row(self, user: str, accepts: bool) -> int | None:
-        """The user's open offer, or None if their last one already has this answer."""
-        place = self._setting.problem.neighbourhood.places.get(user, -1)
-        for number, issued in reversed(list(enumerate(self._ledger.rounds, 1))):
-            row = int(np.searchsorted(issued.places, place))
-            if row == len(issued.places) or issued.places[row] != place:
-                continue
-            if issued.answers[row] == OPEN:
-                return row
-            if (issued.answers[row] == ACCEPTED) == accepts:
-                return None
-            earlier = "refused" if accepts else "accepted"
-            raise InputError(f"user {quoted(user)} has already {earlier}, in round {number}")
-        raise InputError(f"user {quoted(user)} has had no offer")
+    def close(self, round: int) -> None:
+        """Count the offers of this round that are still open as refused."""
+        self._state.update(News(close=check_whole("round", round, 1)), advance=False)
+
+    def forecast(self, runs: int | None = None) -> Forecast:
+        """The campaign's final totals, given all that has happened so far."""
+        return forecast_from(self._state.setting, self._state.ledger, runs)
 
     @property
     def spent(self) -> float:
-        return self._ledger.spent / FULL
+        return self._state.ledger.spent / FULL
 
     @property
     def reserved(self) -> float:
         """The money held for open offers."""
-        return self._ledger.reserved / FULL
+        return self._state.ledger.reserved / FULL
 
     @property
     def remaining(self) -> float:
-        return self._ledger.remaining / FULL
+        return self._state.ledger.remaining / FULL
 
     @property
     def agents(self) -> tuple[str, ...]:
-        ids = self._setting.problem.neighbourhood.ids
-        return tuple(ids[place] for place in self._ledger.agents)
+        ids = self._state.setting.problem.neighbourhood.ids
+        return tuple(ids[place] for place in self._state.ledger.agents)
 
     @property
     def adopters(self) -> tuple[str, ...]:
-        return tuple(self._setting.problem.graph.ids_of(self._ledger.adopters))
+        return tuple(self._state.setting.problem.graph.ids_of(self._state.ledger.adopters))
 
     @property
     def notes(self) -> list[str]:
         """Sentences on what deserves a look, such as money that cannot be spent."""
-        if not self._ledger.rounds:
-            self.next_offers()
-        return advice(self._setting, self._ledger)
+        return advice(self._state.setting, self._state.ledger)
 
     @property
     def done(self) -> bool:
         """Whether `next_offers` has found the campaign to be over."""
-        return self._done
+        return self._state.ledger.done
 
 
-def _users(name: str, given: Iterable[User]) -> list[str]:
+def _users(name: str, given: Any) -> list[str]:
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise InputError(f"{name} must be a list of users, not the single value {given!r}")
     return list(dict.fromkeys(user_id(user, name) for user in given))

@@ -1,6 +1,7 @@
 """A problem, a policy and the options that they run under, checked once."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from imlib.allocate.greedy import greedy_seeds
 from imlib.coverage.oracle import Oracle
@@ -9,8 +10,9 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
 from imlib.model.ledger import Ledger
+from imlib.model.offers import Decision
 from imlib.model.problem import Problem
-from imlib.policies.catalog import as_policy
+from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.policy import Policy
 
 
@@ -24,7 +26,7 @@ class Setting:
     def of(
         cls,
         problem: Problem,
-        policy: Policy | str,
+        policy: AnyPolicy,
         seed: int,
         engine: Engine | str | None,
         sampling: Sampling | None,
@@ -41,17 +43,15 @@ class Setting:
     def new_ledger(self) -> Ledger:
         return Ledger(self.problem, self.policy.terms)
 
-    def advance(self, ledger: Ledger) -> bool:
-        """Issue the policy's next round. False if it has none, which ends the campaign."""
-        history = ledger.history()
-
-        def decide() -> list:  # type: ignore[type-arg]
-            return list(self.policy.decide(self.problem, history, self.oracle))
-
-        if history.rounds or len(history.adopters):
-            return ledger.issue(decide())
-        # The first round is the same in the campaign and in every run of its forecast.
-        return ledger.issue(self.oracle.remember(("first round", self.policy), decide))
+    def advance(self, ledger: Ledger) -> Decision:
+        """Issue the policy's next round, or end the campaign if it has none."""
+        decide = partial(self.policy.decide, self.problem, ledger.history(), self.oracle)
+        if ledger.rounds or len(ledger.adopters) or self.policy.is_own:
+            decision = decide()
+        else:  # a campaign and its forecast have the same first round
+            decision = self.oracle.remember(("first round", self.policy), decide)
+        ledger.issue(decision)
+        return decision
 
 
 def check_applies(policy: Policy, sampling: Sampling) -> None:

@@ -8,7 +8,7 @@ from imlib.cli.main import refusals_as_exit, run
 
 def run_job(command: str, arguments: Sequence[str]) -> Any:
     """Run a command on Spark. Returns its result, or raises. A borrowed session keeps running."""
-    return run([command, *map(str, arguments)], defaults={"engine": "spark"})
+    return run([command, *map(str, arguments)], as_job=True)
 
 
 def submit(command: str, arguments: Sequence[str]) -> None:

@@ -15,17 +15,19 @@ from imlib import __version__
 from imlib.cli.check import check
 from imlib.cli.display import displayed
 from imlib.cli.generate import generate
+from imlib.cli.next import next_round
 from imlib.cli.plan import plan
 from imlib.cli.prepare import prepare
 from imlib.cli.score import score
-from imlib.errors import InputError
+from imlib.cli.status import status
+from imlib.errors import InputError, RuleError
 from imlib.report.terminal import plain
 
 _GRACE_SECONDS = 1.0
 
 
 @click.group(
-    commands=[plan, score, check, prepare, generate],
+    commands=[plan, next_round, status, score, check, prepare, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imlib")
@@ -36,10 +38,12 @@ def imlib() -> None:
     """
 
 
-def run(arguments: Sequence[str], defaults: dict[str, str] | None = None) -> Any:
+def run(arguments: Sequence[str], as_job: bool = False) -> Any:
     """Run a command and return its result. Failures are raised."""
     with displayed():
-        return imlib.main(list(arguments), "imlib", standalone_mode=False, obj=defaults or {})
+        return imlib.main(
+            list(arguments), "imlib", standalone_mode=False, obj="job" if as_job else None
+        )
 
 
 @contextmanager
@@ -49,7 +53,7 @@ def refusals_as_exit() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")
     try:
         yield
-    except InputError as error:
+    except (InputError, RuleError) as error:
         print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2)
     except click.ClickException as error:

@@ -76,9 +76,19 @@ skip_unknown = click.option(
 )
 out = click.option("--out", metavar="DIR", help="Also write the result to this folder.")
 
+runs = click.option("--runs", type=int, metavar="N", help="Simulate exactly N runs.")
+no_forecast = click.option("--no-forecast", is_flag=True, help="Leave out the forecast.")
+
+campaign = _together(
+    click.argument("folder", metavar="DIR"),
+    click.option(
+        "--graph", metavar="STORE", help="Where the campaign's store is, if it has moved."
+    ),
+)
+
 simulation = _together(
     seed,
-    click.option("--runs", type=int, metavar="N", help="Simulate exactly N runs."),
+    runs,
     click.option(
         "--precision",
         type=float,

@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 from imlib.cli import options
-from imlib.errors import InputError
 
 
 @click.command(short_help="Say whom to offer what, and forecast the result.")
@@ -15,11 +14,15 @@ from imlib.errors import InputError
 @click.option("--budget", required=True, type=float, metavar="B", help="In full-price products.")
 @options.curves
 @click.option("--split", type=float, metavar="S", help="The share for recruiting. [default: 0.2]")
-@click.option("--policy", metavar="NAME", help="2cd (the default), cd, im or rf.")
+@click.option(
+    "--policy",
+    metavar="NAME",
+    help="2cd (the default), cd, im, rf, lp, ada, a-greedy, ada-cd, ada-gs or ada-mgs.",
+)
 @click.option("--paper", is_flag=True, help="Run the policy with its published settings.")
-@click.option("--no-forecast", is_flag=True, help="Only choose the offers.")
+@options.no_forecast
 @options.skip_unknown
-@options.out
+@click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
 @options.graph
 @options.simulation
 @click.option(
@@ -34,48 +37,10 @@ from imlib.errors import InputError
 def plan(**flags: Any) -> dict[str, Any]:
     """Plan a campaign on GRAPH: the first round of offers, and the spread to expect in the end.
 
-    GRAPH is an edge list (text, CSV, TSV, gzip or Parquet) or a prepared store.
+    GRAPH is an edge list (text, CSV, TSV, gzip or Parquet) or a prepared store. With --out, the
+    campaign is kept, and `imlib next` carries it on.
     """
-    from imlib.campaign.forecast import forecast_of
-    from imlib.campaign.live import Campaign
-    from imlib.campaign.setting import check_applies
-    from imlib.campaign.spread import check_runs
-    from imlib.cli import shared
-    from imlib.coverage.settings import Sampling
-    from imlib.inputs.tables import read_curves, read_users
-    from imlib.model.problem import Problem, check_budget
-    from imlib.policies.catalog import DEFAULT_POLICY, policy
-    from imlib.report.results import plan_result, precision_notes
-    from imlib.report.terminal import show_plan
+    from imlib.cli import planning, shared
+    from imlib.report.terminal import show_campaign
 
-    # Everything that can be refused without the graph comes before the wait for it.
-    chosen = policy(DEFAULT_POLICY if flags["policy"] is None else flags["policy"], flags["paper"])
-    given = ("precision", "sampler", "theta", "memory")
-    sampling = Sampling(**{name: flags[name] for name in given if flags[name] is not None})
-    check_budget(flags["budget"], flags["split"])
-    check_applies(chosen, sampling)
-    runs = check_runs(flags["runs"])
-    if flags["split"] is not None and not chosen.terms.two_stage:
-        raise InputError(f"--split does not apply to {chosen.name}, which has one stage")
-    if flags["no_forecast"] and runs is not None:
-        raise InputError("--runs does not apply with --no-forecast")
-    engine, out = shared.engine_of(flags), shared.out_folder(flags)
-    accessible = read_users(flags["accessible"])
-    curves = None if flags["curves"] is None else read_curves(flags["curves"])
-
-    graph = shared.graph_of(flags, engine)
-    problem = Problem(
-        graph,
-        accessible,
-        flags["budget"],
-        flags["split"],
-        curves,
-        skip_unknown=flags["skip_unknown"],
-    )
-    campaign = Campaign(problem, chosen, flags["seed"], engine=engine, sampling=sampling)
-    shared.tell_assumptions(graph, [accessible, curves])
-    campaign.next_offers()
-    forecast = None if flags["no_forecast"] else forecast_of(campaign._setting, runs)
-    notes = [*graph.facts.doubts, *precision_notes(forecast, runs, sampling.precision)]
-    result = plan_result(campaign, forecast, notes)
-    return shared.deliver(flags, result, show_plan, out)
+    return shared.deliver(flags, planning.plan(flags), show_campaign, None)

@@ -7,6 +7,7 @@ from typing import Any
 import click
 from rich.console import Console
 
+from imlib.campaign.spread import check_runs
 from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
@@ -15,7 +16,7 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.locations import Location, locate
 from imlib.inputs.tables import UserTable
-from imlib.report.files import as_json, write_result
+from imlib.report.files import as_json, write_json
 from imlib.report.results import Result, reading_summary
 
 Flags = dict[str, Any]
@@ -23,10 +24,20 @@ Flags = dict[str, Any]
 log = logging.getLogger("imlib")
 
 
+def is_job() -> bool:
+    return click.get_current_context().obj == "job"
+
+
+def runs_of(flags: Flags) -> int | None:
+    if flags["no_forecast"] and flags["runs"] is not None:
+        raise InputError("--runs does not apply with --no-forecast")
+    return check_runs(flags["runs"])
+
+
 def engine_of(flags: Flags) -> Engine:
     """The engine, which is closed when the command ends."""
     context = click.get_current_context()
-    name = flags["engine"] or context.obj.get("engine", "embedded")
+    name = flags["engine"] or ("spark" if is_job() else "embedded")
     on_spark = {option: flags[option] for option in ("layout", "partitions", "scratch")}
     for option in on_spark if name == "embedded" else ["threads"]:
         if flags[option] is not None:
@@ -70,7 +81,7 @@ def deliver(
     flags: Flags, result: Result, show: Callable[[Console, Result], None], out: Location | None
 ) -> Result:
     if out is not None:
-        write_result(out, result)
+        write_json(out, result)
     if flags["json"]:
         print(as_json(result))
     else:

@@ -10,14 +10,19 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.request import Chooser, Request
-from imlib.coverage.settings import Sampling
+from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.coverage.stopping import Quality, build_index
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.sampling.coins import stream, uniforms
+from imlib.sampling.forward import ForwardWorlds
 from imlib.sampling.walk import NOBODY
 
 T = TypeVar("T")
+
+_QUICK_VISITS = 100_000
+_QUICK_WORLDS = (200, 2000)
+_RECENT = 16
 
 
 class Oracle:
@@ -36,6 +41,8 @@ class Oracle:
         self._choose = choose
         self._memory = memory
         self.qualities: list[Quality] = []  # of the indexes handed out
+        self.warnings: set[str] = set()
+        self._recent: dict[Hashable, Index] = {}
 
     def index(self, candidates: Array, budget: float, adopters: Array = NOBODY) -> Index:
         """An index over ascending `candidates`, on the graph without the `adopters`.
@@ -58,6 +65,25 @@ class Oracle:
             self.qualities.append(quality)
         return index
 
+    def quick_index(self, candidates: Array, adopters: Array, reach: float) -> Index:
+        """An index over a few candidates, from one forward run, without the `adopters`.
+
+        `reach` is about how many users they reach together. It sets the number of worlds
+        beforehand, which keeps the gains unbiased.
+        """
+        if not len(candidates):
+            return Index.of_nobody(candidates)
+        effort = (DEFAULT_PRECISION / self.settings.precision) ** 2
+        worlds = math.ceil(effort * float(np.clip(_QUICK_VISITS / (reach + 1), *_QUICK_WORLDS)))
+        key = (candidates.tobytes(), adopters.tobytes(), worlds)
+        if key not in self._recent:
+            if len(self._recent) >= _RECENT:
+                del self._recent[next(iter(self._recent))]
+            task = ForwardWorlds(stream(self.seed, "plan", "quick"), adopters, candidates, 2**62)
+            patterns = self.engine.map(self.graph, task, range(worlds))
+            self._recent[key] = Index.of(candidates, patterns, 1 / worlds)
+        return self._recent[key]
+
     def uniforms(self, purpose: str, places: Array, sample: int = 0) -> Array:
         """The policy's own coins: a float in [0, 1) for each of `places`."""
         return uniforms(stream(self.seed, "policy", purpose), sample, places.astype(np.int64))
@@ -71,5 +97,6 @@ class Oracle:
     def on(self, graph: Graph, engine: Engine) -> "Oracle":
         """The same oracle, for use inside a task."""
         moved = copy.copy(self)
-        moved.graph, moved.engine, moved.qualities = graph, engine, []
+        moved.graph, moved.engine = graph, engine
+        moved.qualities, moved.warnings, moved._recent = [], set(), {}
         return moved

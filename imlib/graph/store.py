@@ -45,7 +45,7 @@ class Manifest:
     @property
     def fingerprint(self) -> str:
         """A hash of everything that the shards hold."""
-        return _checksum([entry.sha256 for entry in self.shards])
+        return fingerprint([entry.sha256 for entry in self.shards])
 
     def slot_width(self, direction: Direction) -> int:
         return 1 if direction == "reverse" and self.facts.alpha is not None else 3
@@ -69,7 +69,8 @@ def is_store(place: Location) -> bool:
     return place.is_folder() and any(_OWN_FILE.fullmatch(name) for name in place.contents())
 
 
-def _checksum(body: Any) -> str:
+def fingerprint(body: Any) -> str:
+    """A hash of plain data."""
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
@@ -88,7 +89,7 @@ def read_manifest(folder: Location) -> Manifest:
             f"{file}: the store has format version {version}, and this imlib reads up to "
             f"{VERSION}; upgrade imlib"
         )
-    if not known or stored.get("sha256") != _checksum(stored.get("graph")):
+    if not known or stored.get("sha256") != fingerprint(stored.get("graph")):
         raise damaged(file)
     facts = stored["graph"]["facts"]
     facts |= {"notes": tuple(facts["notes"]), "doubts": tuple(facts["doubts"])}
@@ -143,7 +144,7 @@ def write_shard(
 
 def finish(folder: Location, facts: Facts, shards: Sequence[ShardEntry]) -> None:
     body = asdict(Manifest(facts, tuple(shards)))
-    stored = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body), "graph": body}
+    stored = {"format": FORMAT, "version": VERSION, "sha256": fingerprint(body), "graph": body}
     (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode())
 
 

@@ -25,6 +25,7 @@ EDGES = Kind(("source", "target"), ("probability", "type"))
 USERS = Kind(("user",))
 CURVES = Kind(("user", "curve"))
 OFFERS = Kind(("user", "discount"), ("stage",))
+ANSWERS = Kind(("user", "accepted"), ("round",))
 
 # Names are compared without case, punctuation or a trailing "id". Earlier entries win.
 _ENDS = (
@@ -58,6 +59,8 @@ _NAMES = {
     "curve": ("curve",),
     "discount": ("discount",),
     "stage": ("stage",),
+    "round": ("round",),
+    "accepted": ("accepted", "accept", "accepts", "answer", "response"),
     "probability": ("probability", "prob", "probabilities", "p"),
     "type": ("type",),
 }

@@ -201,7 +201,7 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
     if any(
         len(first[column]) > 3
         for role, column in named.items()
-        if role in ("probability", "curve", "discount")
+        if role in ("probability", "curve", "discount", "round")
     ):
         return True
     numeric = [

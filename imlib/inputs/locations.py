@@ -33,6 +33,18 @@ class Location:
     def is_local(self) -> bool:
         return isinstance(self.filesystem, fs.LocalFileSystem)
 
+    @property
+    def address(self) -> str:
+        """How to find it again from anywhere, without credentials."""
+        return self.path if self.is_local else self.name.rstrip("/")
+
+    def beside(self, address: str) -> "Location":
+        """Another place. On the same kind of storage, it is reached with these credentials."""
+        scheme, _, path = address.partition("://")
+        if path and self.name.startswith(f"{scheme}://") and self.filesystem.type_name == "s3":
+            return Location(self.filesystem, path, address)
+        return locate(address)
+
     def info(self) -> fs.FileInfo:
         with self.explained("read"):
             return self.filesystem.get_file_info(self.path)

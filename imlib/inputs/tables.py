@@ -63,12 +63,17 @@ def as_spreadsheet_text(user: str) -> str:
     return f"'{user}" if _FORMULA.match(user) else user
 
 
-def _from_spreadsheet_text(cell: str) -> str:
+def from_spreadsheet_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 def read_users(path: PathLike) -> UserTable:
     return _read(path, USERS)
+
+
+def read_adopters(path: PathLike) -> UserTable:
+    """A list of purchases may name a user more than once."""
+    return _read(path, USERS, repeats=True)
 
 
 def read_curves(path: PathLike) -> UserTable:
@@ -79,7 +84,7 @@ def read_offers(path: PathLike) -> UserTable:
     return _read(path, OFFERS)
 
 
-def _read(path: PathLike, kind: Kind) -> UserTable:
+def _read(path: PathLike, kind: Kind, repeats: bool = False) -> UserTable:
     place = locate(path)
     parts = open_parts(place, kind)
     users: list[str] = []
@@ -95,8 +100,12 @@ def _read(path: PathLike, kind: Kind) -> UserTable:
         if "stage" in rows.columns:
             recruiting |= "1" in map(str, rows.columns["stage"].to_pylist())
     notes = [*parts[0].notes, *tally_notes(tally)]
-    if kind is OFFERS:  # the one table that imlib itself writes
-        users = [_from_spreadsheet_text(user) for user in users]
+    if kind is OFFERS:  # imlib itself writes this table
+        users = [from_spreadsheet_text(user) for user in users]
+    if repeats:
+        firsts = dict(zip(reversed(users), reversed(places), strict=True))
+        users, places = list(firsts)[::-1], list(firsts.values())[::-1]
+        values = values[: len(users)]
     if recruiting:
         notes.append(
             "Its stage 1 offers are scored as if accepting one were adopting. "

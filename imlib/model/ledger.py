@@ -1,7 +1,8 @@
 """The one place that enforces the rules of a campaign: who may get what, and what it costs."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,43 +10,39 @@ from imlib.arrays import Array, frozen
 from imlib.errors import RuleError, quoted
 from imlib.model.history import NOT_REACHED, History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Offer, Terms
+from imlib.model.offers import ACCEPTED, OPEN, Batch, Decision, Offer, Round, Terms
 from imlib.model.problem import Problem
 
-OPEN, REFUSED, ACCEPTED = -1, 0, 1
-
-
-@dataclass(frozen=True)
-class Round:
-    """One round's offers, in the order of their users' ids."""
-
-    places: Array
-    stages: Array
-    amounts: Array
-    via: Array
-    answers: Array
+_NONE = frozen(np.empty(0, np.int64))
 
 
 class Ledger:
-    """A new round is issued only once every offer of the last one has its answer."""
+    """A new round is issued only once every offer of the last one has its answer.
+
+    Every change replaces the arrays that it touches. So a history never changes after it is
+    handed out, and a shallow copy of a ledger is a campaign of its own.
+    """
 
     def __init__(self, problem: Problem, terms: Terms) -> None:
+        count = len(problem.neighbourhood.nodes)
         self.terms = terms
-        self.rounds: list[Round] = []
-        self.adopters = frozen(np.empty(0, np.int64))
-        self.agents = frozen(np.empty(0, np.int64))
+        self.budgets = problem.stage_budgets(terms.two_stage)
+        self.rounds: tuple[Round, ...] = ()
+        self.open_rows = _NONE  # the last round's offers that wait for an answer
+        self.done = False
+        self.agents = _NONE
+        self.adopters = _NONE
+        self.unwatched = _NONE  # who accepted in stage 2 since adopters were last reported
+        self.highest = np.zeros((3, count), np.int64)
         self._around = problem.neighbourhood
-        self._budgets = problem.stage_budgets(terms.two_stage)
         self._committed = {1: 0, 2: 0}  # spent, or held for an open offer
-        count = len(self._around.nodes)
         self._via = np.full(count, NOT_REACHED)
-        self._offered = np.zeros((3, count), bool)  # by stage
-        self._barred = np.zeros(count, bool)  # from stage 2: agents and adopters
+        self._is_agent = np.zeros(count, bool)
+        self._has_adopted = np.zeros(count, bool)
+        self._memo = np.empty((0, 0))
 
-    @property
-    def open_rows(self) -> Array:
-        """The last round's offers that wait for an answer."""
-        return np.flatnonzero(self.rounds[-1].answers == OPEN) if self.rounds else np.empty(0, int)
+    def copy(self) -> "Ledger":
+        return copy.copy(self)
 
     @property
     def reserved(self) -> int:
@@ -57,104 +54,154 @@ class Ledger:
 
     @property
     def remaining(self) -> int:
-        return sum(self._budgets.values()) - sum(self._committed.values())
+        return sum(self.budgets.values()) - sum(self._committed.values())
 
     def history(self) -> History:
+        barred = self._is_agent | self._has_adopted
         return History(
-            rounds=len(self.rounds),
-            money_left={stage: self._budgets[stage] - self._committed[stage] for stage in (1, 2)},
-            asked=np.flatnonzero(self._offered[1]),
+            rounds=self.rounds,
+            budgets=dict(self.budgets),
+            money_left={stage: self.budgets[stage] - self._committed[stage] for stage in (1, 2)},
+            highest=frozen(self.highest),
             agents=self.agents,
-            via=self._via.copy(),
-            can_seed=self._reachable() & ~self._barred & ~self._offered[2],
+            via=frozen(self._via),
+            barred=barred,
+            can_recruit=self._reachable(1) & ~self._is_agent & ~self._used_up(1),
+            can_seed=self._reachable(2) & ~barred & ~self._used_up(2),
             adopters=self.adopters,
+            memo=frozen(self._memo),
         )
 
-    def _reachable(self) -> Array:
-        return self._via != NOT_REACHED if self.terms.two_stage else self._around.is_accessible
+    def _reachable(self, stage: int) -> Array:
+        if stage == 2 and self.terms.two_stage:
+            return self._via != NOT_REACHED
+        return self._around.is_accessible & (stage == 2 or self.terms.two_stage)
 
-    def issue(self, batches: Sequence[Batch]) -> bool:
-        """Open a round with all these offers, or raise and open none. False if there are none."""
-        batches = [batch for batch in batches if len(batch.places)]
+    def _used_up(self, stage: int) -> Array:
+        return self.highest[stage] >= (FULL if stage == self.terms.probe_stage else 1)
+
+    def issue(self, decision: Decision) -> None:
+        """Open a round with all these offers, or raise and open none. No offers is the end."""
+        if len(self.open_rows) or self.done:
+            raise RuleError("a round cannot start while offers are open, or after the end")
+        batches = [batch for batch in decision.batches if len(batch.places)]
         if not batches:
-            return False
-        if len(self.open_rows):
-            raise RuleError("a round cannot start while offers of the last one are open")
+            self.done = True
+            return
         places = np.concatenate([batch.places for batch in batches])
         order = np.argsort(places, kind="stable")
         places = places[order]
         stages = np.concatenate([np.full(len(b.places), b.stage) for b in batches])[order]
         amounts = np.concatenate([batch.amounts for batch in batches])[order]
-        self._check(places, stages, amounts)
-        costs = {stage: int(amounts[stages == stage].sum()) for stage in (1, 2)}
-        for stage, cost in costs.items():
-            left = self._budgets[stage] - self._committed[stage]
-            if cost > left:
+        self._refuse(places[1:], places[1:] == places[:-1], "is their second in one round")
+        self._committed = self._checked(batches)
+        self.highest = _with(self.highest, (stages, places), amounts)
+        via = np.where(stages == 2, self._via[places], NOT_REACHED)
+        self.rounds += (Round(places, stages, amounts, via, np.full(len(places), OPEN)),)
+        self.open_rows = np.arange(len(places))
+        if decision.memo:
+            self._note(decision.memo)
+
+    def _checked(self, batches: Sequence[Batch]) -> dict[int, int]:
+        """The money that would be committed, if these offers keep every rule."""
+        committed = dict(self._committed)
+        for batch in batches:
+            stage, places, amounts = batch.stage, batch.places, batch.amounts
+            if stage not in ((1, 2) if self.terms.two_stage else (2,)):
+                self._refuse(places, np.ones(1, bool), "is for a stage that does not exist")
+            out_of_range = (amounts <= 0) | (amounts > FULL)
+            self._refuse(places, out_of_range, "has a discount that is not above 0 and up to 1")
+            self._refuse(places, ~self._reachable(stage)[places], "cannot reach them")
+            barred = self._is_agent[places] | (self._has_adopted[places] & (stage == 2))
+            self._refuse(places, barred, "goes to an agent or a known adopter")
+            earlier = self.highest[stage, places]
+            if stage == self.terms.probe_stage:
+                self._refuse(places, amounts <= earlier, "is no higher than one that they refused")
+            else:
+                self._refuse(places, earlier > 0, "is their second in this stage")
+            committed[stage] += int(amounts.sum())
+        for stage, total in committed.items():
+            if total > self.budgets[stage]:
+                cost, left = (x - self._committed[stage] for x in (total, self.budgets[stage]))
                 raise RuleError(
                     f"stage {stage} offers come to {cost / FULL}, and only {left / FULL} is left"
                 )
-        for stage, cost in costs.items():
-            self._committed[stage] += cost
-        self._offered[stages, places] = True
-        via = np.where(stages == 2, self._via[places], NOT_REACHED)
-        self.rounds.append(Round(places, stages, amounts, via, np.full(len(places), OPEN)))
-        return True
+        return committed
 
-    def _check(self, places: Array, stages: Array, amounts: Array) -> None:
-        recruiting, seeding = stages == 1, stages == 2
-        rules = (
-            (~(recruiting & self.terms.two_stage | seeding), "is for a stage that does not exist"),
-            ((amounts <= 0) | (amounts > FULL), "has a discount that is not above 0 and up to 1"),
-            (np.diff(places, prepend=-1) == 0, "is their second in one round"),
-            (recruiting & ~self._around.is_accessible[places], "cannot reach them"),
-            (seeding & ~self._reachable()[places], "cannot reach them"),
-            (seeding & self._barred[places], "goes to an agent or a known adopter"),
-            (self._offered[stages.clip(0, 2), places], "is their second in this stage"),
-        )
-        for broken, cause in rules:
-            if broken.any():
-                user = self._around.ids[places[broken.argmax()]]
-                raise RuleError(f"the offer to {quoted(user)} {cause}")
+    def _refuse(self, places: Array, broken: Array, cause: str) -> None:
+        if broken.any():
+            raise RuleError(
+                f"the offer to {quoted(self._around.ids[places[broken.argmax()]])} {cause}"
+            )
+
+    def _note(self, rows: dict[int, list[float]]) -> None:
+        values = np.array(list(rows.values()))
+        memo = np.full((max(len(self._memo), max(rows) + 1), values.shape[1]), np.nan)
+        memo[: len(self._memo), : self._memo.shape[1]] = self._memo
+        memo[list(rows)] = values
+        self._memo = memo
 
     def answer(self, rows: Array, accepted: Array) -> None:
         """Record the answers to distinct open offers of the last round."""
-        last = self.rounds[-1]
-        if (last.answers[rows] != OPEN).any():
+        if (self.rounds[-1].answers[rows] != OPEN).any():
             raise RuleError("an offer is answered only once")
-        last.answers[rows] = accepted
-        won = rows[accepted]
-        self.adopt(self._around.nodes[last.places[won[last.stages[won] == 2]]])
+        last = replace(self.rounds[-1], answers=_with(self.rounds[-1].answers, rows, accepted))
+        self.rounds = (*self.rounds[:-1], last)
+        self.open_rows = np.flatnonzero(last.answers == OPEN)
+        if (stage := self.terms.probe_stage) is not None:
+            freed = int(last.amounts[rows[~accepted & (last.stages[rows] == stage)]].sum())
+            self._committed = self._committed | {stage: self._committed[stage] - freed}
+        seeds = self._around.nodes[last.places[rows[accepted & (last.stages[rows] == 2)]]]
+        if len(seeds):
+            self.unwatched = np.union1d(self.unwatched, seeds[~np.isin(seeds, self.adopters)])
+            self._adopt(seeds)
         recruited = last.places[(last.stages == 1) & (last.answers == ACCEPTED)]
         if len(recruited):
-            self._enlist(recruited, complete=not len(self.open_rows))
+            self._enlist(recruited)
 
-    def _enlist(self, recruited: Array, complete: bool) -> None:
+    def _enlist(self, recruited: Array) -> None:
         """Friends are assigned when the round is complete, so the order of answers is no matter."""
-        self._barred[recruited] = True
-        earlier = self.agents[~np.isin(self.agents, recruited)]
+        earlier = self.agents[: len(self.agents) - self._is_agent[recruited].sum()]
         self.agents = frozen(np.concatenate([earlier, recruited]))
-        for agent in recruited if complete else ():
-            friends = self._around.friends.row(agent)
-            self._via[friends[self._via[friends] == NOT_REACHED]] = agent
+        self._is_agent = _with(self._is_agent, recruited, True)
+        if not len(self.open_rows):
+            self._via = self._via.copy()
+            for agent in recruited:
+                friends = self._around.friends.row(agent)
+                self._via[friends[self._via[friends] == NOT_REACHED]] = agent
 
-    def adopt(self, nodes: Array) -> None:
-        if not len(nodes):
-            return
+    def report(self, adopters: Array) -> None:
+        """Add to the known adopters. The cascades so far now count as seen."""
+        self.unwatched = _NONE
+        self._adopt(adopters)
+
+    def _adopt(self, nodes: Array) -> None:
         self.adopters = frozen(np.union1d(self.adopters, nodes))
         known = self._around.nodes
         places = np.searchsorted(known, nodes).clip(max=len(known) - 1)
-        self._barred[places[known[places] == nodes]] = True
+        self._has_adopted = _with(self._has_adopted, places[known[places] == nodes], True)
 
-    def offers(self, number: int, rows: Array) -> list[Offer]:
-        """Some offers of round `number`, which counts from 1."""
-        issued, ids = self.rounds[number - 1], self._around.ids
-        return [
-            Offer(
-                round=number,
-                user=ids[issued.places[row]],
-                stage=int(issued.stages[row]),
-                discount=int(issued.amounts[row]) / FULL,
-                via=None if issued.via[row] == NOT_REACHED else ids[issued.via[row]],
-            )
-            for row in rows
-        ]
+    def open_offers(self) -> list[Offer]:
+        if not len(self.open_rows):
+            return []
+        return as_offers(self._around.ids, len(self.rounds), self.rounds[-1], self.open_rows)
+
+
+def as_offers(ids: Sequence[str], number: int, issued: Round, rows: Array) -> list[Offer]:
+    """Some offers of round `number`, which counts from 1."""
+    return [
+        Offer(
+            round=number,
+            user=ids[issued.places[row]],
+            stage=int(issued.stages[row]),
+            discount=int(issued.amounts[row]) / FULL,
+            via=None if issued.via[row] == NOT_REACHED else ids[issued.via[row]],
+        )
+        for row in rows
+    ]
+
+
+def _with(array: Array, where: Array | tuple[Array, Array], values: Array | bool) -> Array:
+    changed = array.copy()
+    changed[where] = values
+    return changed

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from imlib.arrays import Array, Ragged
+from imlib.errors import InputError, quoted
 from imlib.graph.network import Graph
 
 
@@ -33,6 +34,13 @@ class Neighbourhood:
     @cached_property
     def places(self) -> dict[str, int]:
         return {user: place for place, user in enumerate(self.ids)}
+
+    def place_of(self, user: str) -> int:
+        if user not in self.places:
+            raise InputError(
+                f"user {quoted(user)} is neither accessible nor a friend of one who is"
+            )
+        return self.places[user]
 
     @cached_property
     def is_accessible(self) -> Array:

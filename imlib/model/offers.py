@@ -1,9 +1,11 @@
-"""Offers, what a policy proposes, and the terms under which it is charged."""
+"""Offers, what a policy decides, and the terms under which it is charged."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from imlib.arrays import Array
-from imlib.model.money import FULL
+
+OPEN, REFUSED, ACCEPTED = -1, 0, 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,12 @@ class Offer:
 @dataclass(frozen=True)
 class Terms:
     two_stage: bool  # otherwise all the budget goes to X, in offers marked stage 2
+    probes: bool = False  # an offer to X costs only if accepted, and a higher one may follow
+    fixed_chance: float | None = None  # that any offer succeeds, in place of the curves
+
+    @property
+    def probe_stage(self) -> int | None:
+        return (1 if self.two_stage else 2) if self.probes else None
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,21 @@ class Batch:
     def of_allocation(cls, stage: int, places: Array, amounts: Array) -> "Batch":
         return cls(stage, places[amounts > 0], amounts[amounts > 0])
 
-    @property
-    def discounts(self) -> Array:
-        return self.amounts / FULL
+
+@dataclass(frozen=True)
+class Decision:
+    """A round's offers, and the rows that the policy adds to its memo. No offers is the end."""
+
+    batches: Sequence[Batch] = ()
+    memo: dict[int, list[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Round:
+    """One round's offers, in the order of their users' ids."""
+
+    places: Array
+    stages: Array
+    amounts: Array
+    via: Array
+    answers: Array

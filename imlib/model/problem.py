@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from imlib.errors import InputError, check_number, counted
+import numpy as np
+
+from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
-from imlib.inputs.tables import UserTable
-from imlib.model.curves import curve_names, curve_rows
+from imlib.inputs.tables import UserTable, user_id
+from imlib.model.curves import chances, curve_names, curve_rows
 from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.users import known_nodes
@@ -63,6 +65,7 @@ class Problem:
         self._budget = float(budget)
         self._split = None if split is None else float(split)
         self.neighbourhood = Neighbourhood.around(graph, nodes[nodes >= 0])
+        self.curve_names = {u: names[u] for u in self.neighbourhood.ids if u in names}
         self.curve_rows = curve_rows(names, self.neighbourhood.ids)
         self.skipped = int((nodes < 0).sum())
         self.notes = [
@@ -91,6 +94,19 @@ class Problem:
     @property
     def accessible(self) -> tuple[str, ...]:
         return tuple(self.neighbourhood.ids[place] for place in self.neighbourhood.accessible)
+
+    def friends(self, user: User) -> tuple[str, ...]:
+        """Whom an accessible user can introduce."""
+        around = self.neighbourhood
+        place = around.place_of(user_id(user, "friends"))
+        if not around.is_accessible[place]:
+            raise InputError(f"user {quoted(user)} is not accessible")
+        return tuple(around.ids[friend] for friend in around.friends.row(place))
+
+    def chance(self, user: User, discount: float) -> float:
+        """That an accessible user, or a friend of one, accepts a first offer of `discount`."""
+        curve = self.curve_rows[[self.neighbourhood.place_of(user_id(user, "chance"))]]
+        return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
 
     def stage_budgets(self, two_stage: bool) -> dict[int, int]:
         """B1 and B2, in millionths."""

@@ -7,7 +7,7 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Terms
+from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
 
@@ -16,11 +16,11 @@ def influence_maximization(paper: bool) -> Policy:
     return Policy("im", _decide, Terms(two_stage=False), paper, full_discounts=True)
 
 
-def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     places, budget = history.seedable, history.money_left[2]
     if history.rounds or budget < FULL:
-        return []
+        return Decision()
     index = oracle.index(problem.neighbourhood.nodes[places], budget / FULL, history.adopters)
     accepting = chances(problem.curve_rows[places], np.ones(len(places)))
     seeds = places[greedy_seeds(index, budget // FULL, accepting)]
-    return [Batch(2, seeds, np.full(len(seeds), FULL))]
+    return Decision([Batch(2, seeds, np.full(len(seeds), FULL))])

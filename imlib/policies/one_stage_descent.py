@@ -10,7 +10,7 @@ from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Terms
+from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
 
@@ -34,10 +34,10 @@ def descend_over(
     return descend_as_published(index, curves, degrees, budget, uniforms)
 
 
-def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Decision:
     places, budget = history.seedable, history.money_left[2]
     if history.rounds or not budget:
-        return []
+        return Decision()
     index = oracle.index(problem.neighbourhood.nodes[places], budget / FULL, history.adopters)
     amounts = descend_over(problem, oracle, pairs, budget, index, places)
-    return [Batch.of_allocation(2, places, amounts)]
+    return Decision([Batch.of_allocation(2, places, amounts)])

@@ -1,29 +1,31 @@
 """What a policy is."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.offers import Batch, Terms
+from imlib.model.offers import Decision, Terms
 from imlib.model.problem import Problem
 
-Decide = Callable[[Problem, History, Oracle], Sequence[Batch]]
+Decide = Callable[[Problem, History, Oracle], Decision]
 
 
 @dataclass(frozen=True)
 class Policy:
-    """A rule for the next round of offers. A round without offers ends the campaign.
+    """A rule for the next round of offers. `decide` must depend on its arguments alone.
 
-    `decide` must depend on its arguments alone. Get a policy from `imlib.policy`.
+    Get one from `imlib.policy`.
     """
 
     name: str
     decide: Decide
     terms: Terms
     paper: bool = False
+    adaptive: bool = False  # it watches cascades; otherwise it has one round for each stage
     uses_index: bool = True
     full_discounts: bool = False
+    is_own: bool = False  # a user's function
 
     def __repr__(self) -> str:
         return f"imlib.policy({self.name!r}{', paper=True' if self.paper else ''})"

@@ -5,7 +5,7 @@ import numpy as np
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Terms
+from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
 
@@ -16,12 +16,12 @@ def random_friends(paper: bool) -> Policy:
     )
 
 
-def _decide(problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
+def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     around = problem.neighbourhood
-    stage = history.rounds + 1
+    stage = len(history.rounds) + 1
     if stage > 2 or not len(around.all_friends) or history.money_left[2] < FULL:
-        return []
+        return Decision()
     places = around.accessible if stage == 1 else history.seedable
     order = np.argsort(oracle.uniforms("rf", around.nodes[places], stage), kind="stable")
     chosen = places[order[: history.money_left[stage] // FULL]]
-    return [Batch(stage, chosen, np.full(len(chosen), FULL))]
+    return Decision([Batch(stage, chosen, np.full(len(chosen), FULL))])

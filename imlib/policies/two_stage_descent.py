@@ -18,7 +18,7 @@ from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Terms
+from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.one_stage_descent import descend_over
 from imlib.policies.policy import Policy
@@ -32,12 +32,12 @@ def two_stage_descent(paper: bool) -> Policy:
     return Policy("2cd", partial(_decide, pairs), Terms(two_stage=True), paper)
 
 
-def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> list[Batch]:
-    if history.rounds == 0 and all(history.money_left.values()):
-        return [_recruit(pairs, problem, history, oracle)]
-    if history.rounds == 1 and history.can_seed.any():
-        return [_seed(pairs, problem, history, oracle)]
-    return []
+def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Decision:
+    if not history.rounds and all(history.money_left.values()):
+        return Decision([_recruit(pairs, problem, history, oracle)])
+    if len(history.rounds) == 1 and history.can_seed.any():
+        return Decision([_seed(pairs, problem, history, oracle)])
+    return Decision()
 
 
 def _friends(problem: Problem, history: History) -> Array:

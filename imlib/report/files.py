@@ -27,14 +27,18 @@ def as_json(result: dict[str, Any]) -> str:
     return json.dumps(result, indent=2, allow_nan=False)
 
 
-def write_result(folder: Location, result: dict[str, Any]) -> None:
+def write_json(folder: Location, result: dict[str, Any]) -> None:
     folder.make_folder()
-    if "offers" in result:
-        rows = ([offer[name] for name in OFFER_SCHEMA.names] for offer in result["offers"])
-        (folder / "offers.csv").write(as_csv(OFFER_SCHEMA.names, rows))
-        with (folder / "offers.parquet").writing() as file:
-            pq.write_table(pa.Table.from_pylist(result["offers"], OFFER_SCHEMA), file)
     (folder / "result.json").write((as_json(result) + "\n").encode())
+
+
+def write_result(folder: Location, result: dict[str, Any]) -> None:
+    """The open offers, with a column for their answers, and then result.json."""
+    rows = ([*(offer[name] for name in OFFER_SCHEMA.names), None] for offer in result["offers"])
+    (folder / "offers.csv").write(as_csv([*OFFER_SCHEMA.names, "accepted"], rows))
+    with (folder / "offers.parquet").writing() as file:
+        pq.write_table(pa.Table.from_pylist(result["offers"], OFFER_SCHEMA), file)
+    write_json(folder, result)
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

@@ -1,17 +1,19 @@
 """Each command's result as plain data: what `--json` prints, and what the tables are drawn from."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.campaign.advice import advice, sampling_advice
 from imlib.campaign.forecast import Forecast
-from imlib.campaign.live import Campaign
+from imlib.campaign.setting import Setting
 from imlib.campaign.spread import Spread
+from imlib.campaign.state import State
 from imlib.errors import counted
 from imlib.graph.network import Graph
+from imlib.model.money import FULL
 from imlib.model.neighbourhood import Neighbourhood
 
 Result = dict[str, Any]
@@ -32,30 +34,46 @@ def precision_notes(spread: Spread | None, runs: int | None, precision: float) -
     ]
 
 
-def plan_result(campaign: Campaign, forecast: Forecast | None, notes: Sequence[str]) -> Result:
-    offers = campaign.next_offers()
-    setting = campaign._setting
-    problem, policy, oracle = setting.problem, setting.policy, setting.oracle
+def forecast_result(forecast: Forecast | None, runs: int | None, setting: Setting) -> Result:
+    """The part of a campaign's result that comes from sampling."""
+    oracle = setting.oracle
     return {
-        "policy": policy.name,
-        "paper": policy.paper,
-        "seed": oracle.seed,
-        "budget": problem.budget,
-        "nodes": problem.graph.num_nodes,
-        "arcs": problem.graph.num_arcs,
-        "accessible": len(problem.neighbourhood.accessible),
-        "skipped": problem.skipped,
-        "friends": len(problem.neighbourhood.all_friends),
-        "offers": [asdict(offer) for offer in offers],
-        "spent": campaign.spent,
-        "reserved": campaign.reserved,
-        "remaining": campaign.remaining,
-        "done": campaign.done,
         "spread": forecast and spread_result(forecast),
         "expected": forecast
         and {"spent": forecast.spent, "agents": forecast.agents, "rounds": forecast.rounds},
         "index": asdict(oracle.qualities[0]) if oracle.qualities else None,
-        "notes": [*notes, *campaign.notes],
+        "notes": [
+            *sampling_advice(oracle),
+            *precision_notes(forecast, runs, oracle.settings.precision),
+        ],
+    }
+
+
+def campaign_result(state: State, forecast: Result | None = None) -> Result:
+    setting, ledger = state.setting, state.ledger
+    problem, around = setting.problem, setting.problem.neighbourhood
+    forecast = forecast or {}
+    notes = [*problem.graph.facts.doubts, *advice(setting, ledger), *forecast.get("notes", ())]
+    return {
+        "policy": setting.policy.name,
+        "paper": setting.policy.paper,
+        "seed": setting.oracle.seed,
+        "budget": problem.budget,
+        "nodes": problem.graph.num_nodes,
+        "arcs": problem.graph.num_arcs,
+        "accessible": len(around.accessible),
+        "skipped": problem.skipped,
+        "friends": len(around.all_friends),
+        "round": len(ledger.rounds),
+        "offers": [asdict(offer) for offer in ledger.open_offers()],
+        "spent": ledger.spent / FULL,
+        "reserved": ledger.reserved / FULL,
+        "remaining": ledger.remaining / FULL,
+        "agents": [around.ids[place] for place in ledger.agents],
+        "adopters": len(ledger.adopters),
+        "done": ledger.done,
+        **forecast,
+        "notes": list(dict.fromkeys(notes)),
     }
 
 

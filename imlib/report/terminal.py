@@ -57,27 +57,25 @@ def show_score(console: Console, result: Result) -> None:
 
 
 def _show_offers(console: Console, offers: list[Result]) -> None:
-    if not offers:
-        _say(console, "There are no offers to make.", "bold")
-        return
-    _say(console, f"Round {offers[0]['round']}: {counted(len(offers), 'offer')}", "bold")
+    _say(console, f"Round {offers[0]['round']}: {counted(len(offers), 'open offer')}", "bold")
     largest_first = sorted(offers, key=lambda offer: (offer["stage"], -offer["discount"]))
+    introduced = any(offer["via"] for offer in offers)
     rows = [
         (
             offer["user"],
             "recruit as an agent" if offer["stage"] == 1 else "adopt",
-            *([offer["via"] or ""] if any(each["via"] for each in offers) else []),
+            *([offer["via"] or ""] if introduced else []),
             f"{offer['discount']:.2%}",
         )
         for offer in largest_first[:_MOST_OFFERS_SHOWN]
     ]
-    header = ["user", "purpose", *(["via"] if len(rows[0]) == 4 else []), "discount"]
+    header = ["user", "purpose", *(["via"] if introduced else []), "discount"]
     console.print(_table(header, rows, left=len(header) - 1))
     if len(offers) > len(rows):
         _say(console, f"… and {len(offers) - len(rows):,} more; --out and --json give them all.")
 
 
-def show_plan(console: Console, result: Result) -> None:
+def _show_state(console: Console, result: Result) -> None:
     policy = result["policy"] + (" as published" if result["paper"] else "")
     _say(
         console,
@@ -86,18 +84,56 @@ def show_plan(console: Console, result: Result) -> None:
         f"{counted(result['friends'], 'friend')}.",
     )
     console.line()
-    _show_offers(console, result["offers"])
+    if result["offers"]:
+        _show_offers(console, result["offers"])
+    elif result["done"] and result["round"]:
+        _say(console, f"The campaign is over, after {counted(result['round'], 'round')}.", "bold")
+    elif result["done"]:
+        _say(console, "There are no offers to make.", "bold")
+    else:
+        _say(console, "No offer is open; `imlib next` issues the next round.", "bold")
     spent, reserved, remaining = (_amount(result[n]) for n in ("spent", "reserved", "remaining"))
     _say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
-    if result["spread"]:
+    if result["agents"] or result["adopters"]:
+        agents = counted(len(result["agents"]), "agent")
+        _say(console, f"So far: {agents} and {counted(result['adopters'], 'known adopter')}.")
+
+
+def _show_expected(console: Console, expected: Result) -> None:
+    _say(
+        console,
+        f"  On average: {expected['spent']:,.2f} spent, {expected['agents']:,.1f} agents, "
+        f"{expected['rounds']:,.1f} rounds",
+    )
+
+
+def show_campaign(console: Console, result: Result) -> None:
+    _show_state(console, result)
+    if result.get("spread"):
         console.line()
         show_spread(console, result["spread"])
-        expected = result["expected"]
-        _say(
-            console,
-            f"  On average: {expected['spent']:,.2f} spent, {expected['agents']:,.1f} agents, "
-            f"{expected['rounds']:,.1f} rounds",
+        _show_expected(console, result["expected"])
+
+
+def show_status(console: Console, result: Result) -> None:
+    _show_state(console, result)
+    rows = [
+        (
+            when,
+            _people(spread["mean"]),
+            f"{_people(spread['low'])} to {_people(spread['high'])}",
+            f"{spread['p05']:,.0f} to {spread['p95']:,.0f}",
         )
+        for when, spread in (
+            ("when planned", result["first_spread"]),
+            ("from here", result["spread"]),
+        )
+        if spread
+    ]
+    if rows:
+        console.print(_table(["Final spread", "mean", "95% interval", "nine in ten"], rows))
+    if result["spread"]:
+        _show_expected(console, result["expected"])
 
 
 def show_graph(console: Console, result: Result) -> None:

@@ -3,7 +3,7 @@ import pytest
 
 import imlib
 from imlib.model.ledger import Ledger
-from imlib.model.offers import Batch, Terms
+from imlib.model.offers import Batch, Decision, Terms
 
 
 @pytest.fixture
@@ -36,11 +36,11 @@ def batch(problem, stage, **discounts):
 )
 def test_a_round_that_breaks_a_rule_is_refused_whole(problem, stage, discounts, message):
     ledger = Ledger(problem, Terms(two_stage=True))
-    ledger.issue([batch(problem, 1, a=1, b=1)])
+    ledger.issue(Decision([batch(problem, 1, a=1, b=1)]))
     ledger.answer(np.arange(2), np.array([True, True]))
-    ledger.adopt(problem.graph.nodes_of(["g"]))
+    ledger.report(problem.graph.nodes_of(["g"]))
     with pytest.raises(imlib.RuleError, match=message):
-        ledger.issue([batch(problem, stage, **discounts)])
+        ledger.issue(Decision([batch(problem, stage, **discounts)]))
     assert (len(ledger.rounds), ledger.remaining) == (1, 2_000_000)
 
 
@@ -48,5 +48,5 @@ def test_a_budget_of_two_buys_twenty_offers_of_a_tenth(graph_of):
     users = [f"u{i}" for i in range(20)]
     problem = imlib.Problem(graph_of((user, "z") for user in users), users, 2.0)
     ledger = Ledger(problem, Terms(two_stage=False))
-    ledger.issue([batch(problem, 2, **dict.fromkeys(users, 0.1))])
+    ledger.issue(Decision([batch(problem, 2, **dict.fromkeys(users, 0.1))]))
     assert (ledger.reserved, ledger.remaining) == (2_000_000, 0)

@@ -1,0 +1,101 @@
+"""A campaign's ledger and history, which change together or not at all."""
+
+import logging
+from itertools import count
+
+from imlib.campaign.charter import charter_of, is_inside, setting_of, stored_graph
+from imlib.campaign.entries import News, replay, take_step
+from imlib.campaign.journal import Entry, Journal
+from imlib.campaign.setting import Setting
+from imlib.engines.seam import Engine
+from imlib.errors import InputError
+from imlib.inputs import exclusive
+from imlib.inputs.locations import Location, PathLike
+from imlib.policies.catalog import AnyPolicy
+
+_MOST_ATTEMPTS = 100
+
+
+class State:
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.ledger = setting.new_ledger()
+        self.charter: Entry = {}
+        self.journal: Journal | None = None
+        self._unsaved: list[Entry] = []
+
+    @classmethod
+    def open(
+        cls,
+        folder: Location,
+        engine: Engine,
+        policy: AnyPolicy | None = None,
+        graph: PathLike | None = None,
+    ) -> "State":
+        journal = Journal(folder)
+        entries = journal.read_on() if folder.is_folder() else []
+        if not entries:
+            raise InputError(f"{folder}: there is no campaign here; `imlib plan --out` starts one")
+        state = cls(setting_of(entries[0], folder, engine, policy, graph))
+        state.charter, state.journal = entries[0], journal
+        replay(state.setting.problem, state.ledger, [*entries[0]["steps"], *entries[1:]])
+        return state
+
+    def save(self, folder: Location, extras: Entry) -> bool:
+        """Start a history in `folder`, in one write. False if another campaign is there."""
+        if self.journal is not None:
+            if self.journal.campaign.address != folder.address:
+                raise InputError(
+                    f"the campaign is kept in {self.journal.campaign}, and cannot fork"
+                )
+            return True
+        journal = Journal(folder)
+        if folder.exists() and not folder.is_folder():
+            raise InputError(f"{folder}: this is a file, and a campaign is a folder")
+        if journal.has_news():
+            return False
+        if not exclusive.is_guarded(folder):
+            logging.getLogger("imlib").warning(
+                f"{folder}: this storage cannot keep two writers apart; run one command at a time."
+            )
+        graph = stored_graph(self.setting.problem.graph, folder)
+        charter = charter_of(self.setting, graph, folder) | extras | {"steps": self._unsaved}
+        if not journal.append(charter):
+            is_own_copy = graph is not self.setting.problem.graph.shards and is_inside(
+                graph, folder
+            )
+            # A put that was retried may have won after all, and then the store is in use.
+            if is_own_copy and journal.read_on()[:1] != [charter]:
+                graph.folder.delete_folder()
+            return False
+        self.charter, self.journal, self._unsaved = charter, journal, []
+        journal.mend()
+        return True
+
+    def catch_up(self) -> None:
+        """Take in what other writers have added."""
+        if self.journal is not None:
+            replay(self.setting.problem, self.ledger, self.journal.read_on())
+
+    def update(self, news: News, advance: bool) -> Entry:
+        """Take a step, on top of whatever other writers have done. Returns what was new."""
+        for attempt in count():
+            self.catch_up()
+            ledger = self.ledger.copy()
+            entry = take_step(self.setting, ledger, news, advance)
+            if self.journal is None:
+                self._unsaved += [entry] if entry else []
+                self.ledger = ledger
+                return entry
+            if not entry or self.journal.append(entry):
+                self.ledger = ledger
+                self.journal.mend()
+                return entry
+            if attempt == _MOST_ATTEMPTS:
+                break
+        raise InputError("other writers keep changing the campaign; try again")
+
+    def preview(self, news: News) -> Entry:
+        """Take a step that is never stored."""
+        self.journal = None
+        return self.update(news, advance=True)

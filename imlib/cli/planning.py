@@ -1,0 +1,136 @@
+"""The work of `imlib plan`: start a campaign, or return the one that this request started."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+
+from imlib.campaign.charter import new_graph_folder
+from imlib.campaign.entries import News
+from imlib.campaign.forecast import check_affordable, forecast_from
+from imlib.campaign.journal import Entry, Journal
+from imlib.campaign.setting import Setting, check_applies
+from imlib.campaign.state import State
+from imlib.cli import shared
+from imlib.cli.folder import publish
+from imlib.coverage.settings import Sampling
+from imlib.engines.embedded import EmbeddedEngine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, check_whole
+from imlib.graph.network import Graph
+from imlib.graph.reading import as_store, needs_spark
+from imlib.graph.store import fingerprint
+from imlib.inputs.locations import Location, locate
+from imlib.inputs.tables import UserTable, read_curves, read_users
+from imlib.model.curves import curve_names
+from imlib.model.problem import Problem, check_budget
+from imlib.policies.catalog import DEFAULT_POLICY, policy
+from imlib.policies.policy import Policy
+from imlib.report.results import Result, campaign_result, forecast_result
+
+
+@dataclass(frozen=True)
+class _Request:
+    """All that can be read and refused without waiting for the graph."""
+
+    flags: shared.Flags
+    policy: Policy
+    sampling: Sampling
+    runs: int | None
+    accessible: UserTable
+    curves: UserTable | None
+
+    @classmethod
+    def of(cls, flags: shared.Flags) -> "_Request":
+        chosen = policy(
+            DEFAULT_POLICY if flags["policy"] is None else flags["policy"], flags["paper"]
+        )
+        given = ("precision", "sampler", "theta", "memory")
+        sampling = Sampling(**{name: flags[name] for name in given if flags[name] is not None})
+        check_budget(flags["budget"], flags["split"])
+        check_whole("the seed", flags["seed"], 0)
+        check_applies(chosen, sampling)
+        if flags["split"] is not None and not chosen.terms.two_stage:
+            raise InputError(f"--split does not apply to {chosen.name}, which has one stage")
+        curves = None if flags["curves"] is None else read_curves(flags["curves"])
+        return cls(
+            flags, chosen, sampling, shared.runs_of(flags), read_users(flags["accessible"]), curves
+        )
+
+    def identity(self) -> Entry:
+        """What makes two requests the same. The engine and the forecast's length do not."""
+        flags, source = self.flags, self.flags["graph"]
+        options = asdict(shared.graph_options(flags))
+        return {
+            "GRAPH": source if needs_spark(source) else locate(source).address,
+            **{f"--{name.replace('_', '-')}": value for name, value in options.items()},
+            "--accessible": fingerprint(sorted(self.accessible.users)),
+            "--curves": self.curves and fingerprint(sorted(curve_names(self.curves).items())),
+            **{f"--{name}": flags[name] for name in ("budget", "split", "paper", "seed")},
+            "--policy": self.policy.name,
+            **{f"--{name}": value for name, value in asdict(self.sampling).items()},
+        }
+
+
+def plan(flags: shared.Flags) -> Result:
+    engine, out, request = shared.engine_of(flags), shared.out_folder(flags), _Request.of(flags)
+    if out is None:
+        return campaign_result(*_start(request, shared.graph_of(flags, engine), engine))
+    if not Journal(out).has_news():
+        with _graph_for(out, flags, engine) as graph:
+            state, first = _start(request, graph, engine)
+            is_saved = state.save(out, {"request": request.identity(), "forecast": first})
+        if is_saved:
+            return publish(state, lambda: campaign_result(state, first))
+    return _existing(request, out, engine)
+
+
+def _start(request: _Request, graph: Graph, engine: Engine) -> tuple[State, Result]:
+    flags = request.flags
+    problem = Problem(
+        *(graph, request.accessible, flags["budget"], flags["split"], request.curves),
+        skip_unknown=flags["skip_unknown"],
+    )
+    state = State(Setting.of(problem, request.policy, flags["seed"], engine, request.sampling))
+    if not flags["no_forecast"]:
+        check_affordable(state.setting)
+    shared.tell_assumptions(graph, [request.accessible, request.curves])
+    state.update(News(), advance=True)
+    return state, _first_forecast(request, state.setting)
+
+
+def _first_forecast(request: _Request, setting: Setting) -> Result:
+    wanted = not request.flags["no_forecast"]
+    found = forecast_from(setting, setting.new_ledger(), request.runs) if wanted else None
+    return forecast_result(found, request.runs, setting)
+
+
+@contextmanager
+def _graph_for(out: Location, flags: shared.Flags, engine: Engine) -> Iterator[Graph]:
+    """Spark must store an edge list before it can plan, so it does that in the campaign folder."""
+    if isinstance(engine, EmbeddedEngine) or as_store(flags["graph"]):
+        yield shared.graph_of(flags, engine)
+        return
+    folder, was_there = new_graph_folder(out), out.exists()
+    try:
+        yield engine.prepare(flags["graph"], shared.graph_options(flags), folder, None)
+    finally:
+        charter = Journal(out).read_on()[:1]
+        if not charter or not folder.path.endswith("/" + charter[0]["graph"]["store"]):
+            folder.delete_folder()
+            if not was_there and not out.contents():
+                out.delete_folder()
+
+
+def _existing(request: _Request, out: Location, engine: Engine) -> Result:
+    asked, stored = request.identity(), Journal(out).read_on()[0].get("request", {})
+    differing = [name for name, value in asked.items() if stored.get(name) != value]
+    if differing:
+        how = f"with another {', '.join(differing)}" if stored else "from Python"
+        raise InputError(f"{out}: a campaign was planned here {how}; choose another --out")
+    state = State.open(out, engine)
+    state.update(News(), advance=False)
+    shared.log.info(f"{out} holds this campaign already, on the graph as it was then.")
+    first = state.charter["forecast"]
+    if first["spread"] is None:
+        first = _first_forecast(request, state.setting)
+    return publish(state, lambda: campaign_result(state, first))

@@ -1,0 +1,85 @@
+"""Creates a file only if nobody has: the one step on which concurrent writers must agree."""
+
+import errno
+import functools
+import os
+from typing import Any
+
+from filelock import FileLock
+
+from imlib.errors import InputError
+from imlib.inputs.locations import Location, flush_to_disk
+
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+
+
+def is_guarded(place: Location) -> bool:
+    """Whether `create` is atomic here. Elsewhere it looks first and then writes."""
+    return place.is_local or place.filesystem.type_name == "s3"
+
+
+def create(file: Location, data: bytes) -> bool:
+    """Write the whole file durably. False, with nothing written, if it exists."""
+    if file.is_local:
+        with file.explained("written"):
+            return _link_into_place(file.path, data)
+    if file.filesystem.type_name == "s3":
+        return _put_if_absent(file, data)
+    if file.exists():
+        return False
+    file.write(data)
+    return True
+
+
+def _link_into_place(path: str, data: bytes) -> bool:
+    draft = f"{path}.{os.urandom(4).hex()}.partial"
+    try:
+        with open(draft, "wb") as file:
+            file.write(data)
+        flush_to_disk(draft)
+        try:
+            os.link(draft, path)
+        except FileExistsError:
+            return False
+        except OSError as error:
+            if error.errno not in _NO_LINKS:
+                raise
+            with FileLock(os.path.join(os.path.dirname(path), ".lock")):
+                if os.path.exists(path):
+                    return False
+                os.rename(draft, path)
+        flush_to_disk(os.path.dirname(path))
+        return True
+    finally:
+        if os.path.exists(draft):
+            os.unlink(draft)
+
+
+def _put_if_absent(file: Location, data: bytes) -> bool:
+    """pyarrow has no conditional put, so boto3 makes it, with the same endpoint and keys."""
+    try:
+        from botocore.exceptions import BotoCoreError, ClientError
+    except ModuleNotFoundError:
+        raise InputError(
+            f"{file}: a campaign on S3 needs boto3; install imlib with its extra `s3`"
+        ) from None
+    options = file.filesystem.__reduce__()[1][0]
+    names = ("scheme", "endpoint_override", "region", "access_key", "secret_key", "session_token")
+    bucket, _, key = file.path.partition("/")
+    try:
+        client = _s3_client(*(options[name] or None for name in names))
+        client.put_object(Bucket=bucket, Key=key, Body=data, IfNoneMatch="*")
+    except (BotoCoreError, ClientError) as error:
+        status = getattr(error, "response", None) or {}
+        if status.get("ResponseMetadata", {}).get("HTTPStatusCode") in (409, 412):
+            return False
+        raise InputError(f"{file}: cannot be written: {error}") from None
+    return True
+
+
+@functools.cache
+def _s3_client(scheme: str, endpoint: str | None, region: str | None, *keys: str | None) -> Any:
+    import boto3
+
+    url = endpoint and (endpoint if "://" in endpoint else f"{scheme}://{endpoint}")
+    return boto3.Session(*keys, region_name=region or "us-east-1").client("s3", endpoint_url=url)

@@ -1,0 +1,46 @@
+"""`lp`: degree stands for influence. Agents by a rounded linear program, then the best friends."""
+
+from functools import partial
+
+import numpy as np
+
+from imlib.allocate.relaxation import fractional_agents, rounded
+from imlib.arrays import Array, Ragged
+from imlib.coverage.oracle import Oracle
+from imlib.model.history import History
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.problem import Problem
+from imlib.policies.policy import Policy
+
+_ROUNDINGS = 64  # the best is kept; as published there is one
+_WORTH_OF_NO_FRIENDS = 1e-3  # such a friend still adopts, which beats leaving the money unspent
+
+
+def linear_program(paper: bool) -> Policy:
+    decide = partial(_decide, 1 if paper else _ROUNDINGS)
+    return Policy("lp", decide, Terms(two_stage=True), paper, uses_index=False, full_discounts=True)
+
+
+def _decide(roundings: int, problem: Problem, history: History, oracle: Oracle) -> Decision:
+    around, stage = problem.neighbourhood, len(history.rounds) + 1
+    agents, seeds = (history.money_left[each] // FULL for each in (1, 2))
+    if stage > 2 or not seeds or not len(around.all_friends):
+        return Decision()
+    weights = np.maximum(around.degrees, _WORTH_OF_NO_FRIENDS) * ~history.barred
+
+    def best_connected(places: Array) -> Array:
+        return places[np.argsort(-weights[places], kind="stable")[:seeds]]
+
+    def worth(recruited: Array) -> float:
+        return weights[best_connected(np.setdiff1d(around.friends_of(recruited), recruited))].sum()
+
+    if stage == 2:
+        chosen = best_connected(history.seedable)
+    else:
+        lists = around.friends.take(around.accessible)
+        friends = Ragged(lists.offsets, np.searchsorted(around.all_friends, lists.values))
+        fractions = fractional_agents(friends, weights[around.all_friends], agents, seeds)
+        offsets = oracle.uniforms("rounding", np.arange(roundings))
+        chosen = max((around.accessible[rounded(fractions, u, agents)] for u in offsets), key=worth)
+    return Decision([Batch(stage, chosen, np.full(len(chosen), FULL))])

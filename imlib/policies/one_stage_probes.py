@@ -1,0 +1,25 @@
+"""`ada`: probe the user and discount of the highest gain per cost in X, watch, and repeat."""
+
+import numpy as np
+
+from imlib.coverage.oracle import Oracle
+from imlib.model.history import History
+from imlib.model.offers import Decision, Terms
+from imlib.model.problem import Problem
+from imlib.policies.lazy import LazyGains, Options
+from imlib.policies.policy import Policy
+from imlib.policies.probing import RATES, best_probe
+
+
+def one_stage_probes(paper: bool) -> Policy:
+    return Policy("ada", _decide, Terms(two_stage=False, probes=True), paper, adaptive=True)
+
+
+def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
+    options = Options(
+        places=history.seedable,
+        pool=problem.neighbourhood.accessible,
+        users=lambda place: np.array([place]),
+        gains=lambda index, _: [index.spread(np.ones(1))] * len(RATES),
+    )
+    return best_probe(history, 2, options.places, LazyGains(problem, history, oracle, options))

@@ -1,0 +1,143 @@
+"""A user's own policy: a function that sees users by their ids, and runs under the same ledger."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.oracle import Oracle
+from imlib.errors import InputError, RuleError, check_number, quoted
+from imlib.inputs.tables import user_id
+from imlib.model.curves import chances
+from imlib.model.history import History
+from imlib.model.ledger import as_offers
+from imlib.model.money import FULL, millionths
+from imlib.model.offers import ACCEPTED, Batch, Decision, Offer, Terms
+from imlib.model.problem import Problem, User
+from imlib.policies.policy import Policy
+
+Function = Callable[[Problem, "OwnHistory", "OwnOracle"], Iterable[Any] | None]
+
+_TYPICAL_REACH = 30  # of a user, for the size of a quick index
+
+
+class OwnHistory:
+    """What has happened so far. Every offer in it has its answer."""
+
+    def __init__(self, problem: Problem, history: History) -> None:
+        self._problem, self._history, self._ids = problem, history, problem.neighbourhood.ids
+
+    @property
+    def round(self) -> int:
+        """The number of the round that is being decided, from 1."""
+        return len(self._history.rounds) + 1
+
+    def money_left(self, stage: int) -> float:
+        return self._history.money_left[stage] / FULL
+
+    @cached_property
+    def answers(self) -> dict[Offer, bool]:
+        """Every offer so far, and whether it was accepted."""
+        return {
+            offer: bool(answer == ACCEPTED)
+            for number, issued in enumerate(self._history.rounds, 1)
+            for offer, answer in zip(
+                as_offers(self._ids, number, issued, np.arange(len(issued.places))),
+                issued.answers,
+                strict=True,
+            )
+        }
+
+    @property
+    def agents(self) -> list[str]:
+        return [self._ids[place] for place in self._history.agents]
+
+    @property
+    def recruitable(self) -> dict[str, float]:
+        """Who may get a stage 1 offer, with the discount that it must exceed."""
+        return self._open(1, self._history.can_recruit)
+
+    @property
+    def seedable(self) -> dict[str, float]:
+        """Who may get a stage 2 offer, with the discount that it must exceed."""
+        return self._open(2, self._history.can_seed)
+
+    @cached_property
+    def adopters(self) -> list[str]:
+        return self._problem.graph.ids_of(self._history.adopters)
+
+    def _open(self, stage: int, allowed: Array) -> dict[str, float]:
+        highest = self._history.highest[stage]
+        return {self._ids[place]: int(highest[place]) / FULL for place in np.flatnonzero(allowed)}
+
+
+class OwnOracle:
+    """Estimates on the graph without the known adopters, for accessible users and their friends."""
+
+    def __init__(self, problem: Problem, history: History, oracle: Oracle) -> None:
+        self._problem, self._history, self._oracle = problem, history, oracle
+
+    def gains(self, users: Iterable[User]) -> dict[str, float]:
+        """The adopters that each user would bring alone, if they adopted."""
+        wanted = {user_id(user, "gains"): 0.0 for user in users}
+        places, index = self._index(wanted)
+        ids = (self._problem.neighbourhood.ids[place] for place in places)
+        return wanted | dict(zip(ids, index.gains(np.zeros(len(places))).tolist(), strict=True))
+
+    def spread(self, offers: Mapping[Any, float]) -> float:
+        """The adopters that these stage 2 discounts would bring together."""
+        given = {
+            user_id(user, "spread"): check_number("a discount", c, 0, 1)
+            for user, c in offers.items()
+        }
+        places, index = self._index(given)
+        discounts = np.array([given[self._problem.neighbourhood.ids[place]] for place in places])
+        return index.spread(chances(self._problem.curve_rows[places], discounts))
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Coins that depend only on the seed and the round."""
+        return np.random.default_rng([self._oracle.seed, len(self._history.rounds)])
+
+    def _index(self, users: Iterable[str]) -> tuple[Array, Index]:
+        around, adopters = self._problem.neighbourhood, self._history.adopters
+        places = np.array(sorted(around.place_of(user) for user in users), np.int64)
+        places = places[~np.isin(around.nodes[places], adopters)]
+        nodes = around.nodes[places]
+        if len(adopters):
+            return places, self._oracle.quick_index(nodes, adopters, _TYPICAL_REACH * len(nodes))
+        everyone = self._oracle.index(around.nodes, self._history.budgets[2] / FULL)
+        return places, everyone.restricted(nodes)
+
+
+def own_policy(function: Function, stages: int) -> Policy:
+    if stages not in (1, 2):
+        raise InputError(f"stages must be 1 or 2, not {stages!r}")
+    name = getattr(function, "__name__", type(function).__name__)
+    terms = Terms(two_stage=stages == 2, probes=True)
+    return Policy(name, partial(_decide, function), terms, adaptive=True, is_own=True)
+
+
+def _decide(function: Function, problem: Problem, history: History, oracle: Oracle) -> Decision:
+    views = OwnHistory(problem, history), OwnOracle(problem, history, oracle)
+    by_stage: dict[int, list[tuple[int, int]]] = {}
+    for proposal in function(problem, *views) or ():
+        stage, place, amount = _understood(problem, proposal)
+        by_stage.setdefault(stage, []).append((place, amount))
+    return Decision([Batch(stage, *np.array(offers).T) for stage, offers in by_stage.items()])
+
+
+def _understood(problem: Problem, proposal: Any) -> tuple[int, int, int]:
+    if isinstance(proposal, Offer):
+        proposal = proposal.user, proposal.stage, proposal.discount
+    if not isinstance(proposal, tuple | list) or len(proposal) != 3 or proposal[1] not in (1, 2):
+        raise RuleError(f"a policy proposes (user, stage 1 or 2, discount), not {proposal!r}")
+    user, stage, discount = proposal
+    try:
+        place = problem.neighbourhood.place_of(user_id(user, "an offer"))
+        return int(stage), place, millionths(check_number("its discount", discount, 0, 1))
+    except InputError as error:
+        raise RuleError(f"the offer to {quoted(user)} cannot be made: {error}") from None

@@ -1,0 +1,105 @@
+"""`ada-cd`, `ada-gs` and `ada-mgs` (Algorithms 3 to 6).
+
+Probe for an agent. One who is won for d gets a share of (B2/B1)·d, which is spent at once on their
+newly reached friends. The three differ only in how they spend it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from imlib.allocate.halves import enumerated_halves, greedy_halves
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.oracle import Oracle
+from imlib.model.curves import chances
+from imlib.model.history import History
+from imlib.model.money import FULL
+from imlib.model.offers import ACCEPTED, Batch, Decision, Terms
+from imlib.model.problem import Problem
+from imlib.policies.lazy import LazyGains, Options
+from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_over
+from imlib.policies.policy import Policy
+from imlib.policies.probing import RATES, best_probe
+
+# (problem, oracle, share, index, places) -> amounts
+Spend = Callable[[Problem, Oracle, int, Index, Array], Array]
+
+
+def probes_with_descent(paper: bool) -> Policy:
+    return _policy("ada-cd", partial(_by_descent, PUBLISHED_PAIRS if paper else None), paper)
+
+
+def probes_with_greedy(paper: bool) -> Policy:
+    return _policy("ada-gs", _by_greedy, paper)
+
+
+def probes_with_enumeration(paper: bool) -> Policy:
+    return _policy("ada-mgs", _by_enumeration, paper)
+
+
+def _policy(name: str, spend: Spend, paper: bool) -> Policy:
+    terms = Terms(two_stage=True, probes=True)
+    return Policy(name, partial(_decide, spend, paper), terms, paper, adaptive=True)
+
+
+def _by_descent(
+    pairs: int | None, problem: Problem, oracle: Oracle, share: int, index: Index, places: Array
+) -> Array:
+    return descend_over(problem, oracle, pairs, share, index, places)
+
+
+def _by_greedy(problem: Problem, _: Oracle, share: int, index: Index, places: Array) -> Array:
+    return greedy_halves(index, problem.curve_rows[places], share)
+
+
+def _by_enumeration(
+    problem: Problem, oracle: Oracle, share: int, index: Index, places: Array
+) -> Array:
+    amounts, was_cut_short = enumerated_halves(index, problem.curve_rows[places], share)
+    if was_cut_short:
+        oracle.warnings.add(
+            "An agent has so many similar friends that the enumeration hit its cap on work. "
+            "That share was allocated at least as well as ada-gs would."
+        )
+    return amounts
+
+
+def _decide(
+    spend: Spend, paper: bool, problem: Problem, history: History, oracle: Oracle
+) -> Decision:
+    first, second = history.budgets[1], history.budgets[2]
+
+    def gains_by_rate(index: Index, friends: Array) -> list[float]:
+        """On the plain share, without what was carried over, so that old gains stay bounds."""
+        if not len(friends):
+            return [0.0] * len(RATES)
+        shares = (second * int(rate) // first for rate in RATES)
+        spent = (
+            spend(problem, oracle, min(s, FULL * len(friends)), index, friends) for s in shares
+        )
+        return [index.spread(chances(problem.curve_rows[friends], a / FULL)) for a in spent]
+
+    options = Options(
+        places=np.flatnonzero(history.can_recruit),
+        pool=problem.neighbourhood.all_friends,
+        users=lambda place: history.new_among(problem.neighbourhood.friends.row(place)),
+        gains=gains_by_rate,
+    )
+    gains = LazyGains(problem, history, oracle, options)
+    last = history.rounds[-1] if history.rounds else None
+    if last is not None and last.stages[0] == 1 and last.answers[0] == ACCEPTED:
+        agent = int(last.places[0])
+        friends = np.flatnonzero(history.can_seed & (history.via == agent))
+        earned = second * (first - history.money_left[1]) // first
+        share = (
+            second * int(last.amounts[0]) // first
+            if paper
+            else earned - second + history.money_left[2]
+        )
+        if len(friends):
+            amounts = spend(problem, oracle, share, gains.sample(agent, friends), friends)
+            if amounts.any():
+                return Decision([Batch.of_allocation(2, friends, amounts)])
+    return best_probe(history, 1, options.places, gains)

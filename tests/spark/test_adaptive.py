@@ -1,0 +1,70 @@
+import json
+import runpy
+
+import pytest
+
+import imlib
+from tests import needs
+
+
+def job(name, *arguments):
+    return runpy.run_path(str(needs.ROOT / "jobs" / f"{name}.py"))["main"](arguments)
+
+
+@pytest.fixture
+def problem(village, village_store):
+    accessible = (village / "accessible.csv").read_text(encoding="utf-8").split()[1:]
+    return lambda: imlib.Problem(imlib.read_graph(village_store(2)), accessible, 5)
+
+
+@pytest.mark.parametrize(
+    "name", ["rf", "im", "cd", "lp", "ada", "a-greedy", "ada-cd", "ada-gs", "ada-mgs"]
+)
+def test_executors_play_the_same_campaigns(spark, problem, name):
+    options = {"runs": 6, "sampling": imlib.Sampling(precision=0.1)}
+    expected = imlib.forecast(problem(), name, **options)
+    assert imlib.forecast(problem(), name, engine="spark", **options) == expected
+
+
+def test_a_users_own_policy_travels_to_the_executors(spark, problem):
+    policy = imlib.policy(
+        lambda p, h, o: [(u, 2, 0.5) for u in p.accessible[:3] if h.round == 1], stages=1
+    )
+    assert imlib.forecast(problem(), policy, runs=9, engine="spark") == imlib.forecast(
+        problem(), policy, runs=9
+    )
+
+
+def test_an_adaptive_forecast_on_a_partitioned_graph_is_refused_with_advice(spark, problem):
+    with pytest.raises(imlib.InputError, match=r"would take hours.*--no-forecast"):
+        imlib.forecast(problem(), "ada-mgs", engine=imlib.SparkEngine(spark, layout="partitioned"))
+
+
+def test_live_rounds_as_jobs_on_a_partitioned_graph(spark, village, command, write, tmp_path):
+    plan = [village / "edges.csv", "--alpha=0.2", "--accessible", village / "accessible.csv"]
+    plan += ["--budget=5", "--policy=ada-mgs", "--theta=2000", "--no-forecast"]
+    here, there, layout = tmp_path / "embedded", tmp_path / "spark", "--layout=partitioned"
+    offers = command("plan", *plan, "--out", here)["offers"]
+    assert job("plan", *plan, "--out", there, layout)["offers"] == offers
+    for _ in range(2):
+        rows = "".join(f"{offer['round']},{offer['user']},yes\n" for offer in offers)
+        answers = write(f"round,user,accepted\n{rows}")
+        offers = command("next", here, "--answers", answers)["offers"]
+        assert job("next", there, "--answers", answers, layout)["offers"] == offers != []
+    status = job("status", there, "--runs=4")
+    assert status["spread"] == command("status", here, "--runs=4")["spread"]
+    assert json.loads((there / "result.json").read_text()) == status
+
+
+def test_a_refused_plan_leaves_no_store_behind(spark, write, tmp_path):
+    with pytest.raises(imlib.InputError, match="not in the graph"):
+        job(
+            "plan",
+            write("a b\n"),
+            "--accessible",
+            write("q\n"),
+            "--budget=1",
+            "--out",
+            tmp_path / "out",
+        )
+    assert not (tmp_path / "out").exists()
