@@ -28,7 +28,7 @@ def batch(problem, stage, **discounts):
         (2, {"i": 0.1}, "'i' cannot reach"),
         (2, {"b": 0.1}, "'b' goes to an agent"),
         (2, {"g": 0.1}, "'g' goes to an agent or a known adopter"),
-        (1, {"a": 0.1}, "'a' is their second in this stage"),
+        (1, {"a": 0.1}, "'a' goes to an agent"),
         (2, {"f": 1.1}, "discount that is not"),
         (2, {"f": -0.1}, "discount that is not"),
         (3, {"f": 0.1}, "stage that does not exist"),
@@ -42,6 +42,14 @@ def test_a_round_that_breaks_a_rule_is_refused_whole(problem, stage, discounts, 
     with pytest.raises(imlib.RuleError, match=message):
         ledger.issue(Decision([batch(problem, stage, **discounts)]))
     assert (len(ledger.rounds), ledger.remaining) == (1, 2_000_000)
+
+
+def test_only_a_probe_may_follow_a_refusal(problem):
+    ledger = Ledger(problem, Terms(two_stage=True))
+    ledger.issue(Decision([batch(problem, 1, a=0.1)]))
+    ledger.answer(np.arange(1), np.array([False]))
+    with pytest.raises(imlib.RuleError, match="'a' is their second in this stage"):
+        ledger.issue(Decision([batch(problem, 1, a=0.2)]))
 
 
 def test_a_budget_of_two_buys_twenty_offers_of_a_tenth(graph_of):
