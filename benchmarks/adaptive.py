@@ -6,7 +6,7 @@ import imlib
 from benchmarks import cases
 from benchmarks.figures import Figure, seconds
 
-CAMPAIGNS = 100
+CAMPAIGNS = 80
 
 
 def one_campaign(policy, accessible="accessible.csv"):

@@ -20,8 +20,8 @@ from imlib.sampling.walk import NOBODY
 
 T = TypeVar("T")
 
-_QUICK_VISITS = 100_000
-_QUICK_WORLDS = (200, 2000)
+_QUICK_VISITS = 50_000
+_QUICK_WORLDS = (128, 2000)
 _RECENT = 16
 
 
@@ -80,7 +80,7 @@ class Oracle:
             if len(self._recent) >= _RECENT:
                 del self._recent[next(iter(self._recent))]
             task = ForwardWorlds(stream(self.seed, "plan", "quick"), adopters, candidates, 2**62)
-            patterns = self.engine.map(self.graph, task, range(worlds))
+            patterns = self.engine.map(self.graph, task, range(worlds), piece=_QUICK_WORLDS[0])
             self._recent[key] = Index.of(candidates, patterns, 1 / worlds)
         return self._recent[key]
 

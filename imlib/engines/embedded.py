@@ -34,14 +34,16 @@ class EmbeddedEngine(Engine):
     def __post_init__(self) -> None:
         check_whole("threads", self.threads, 1, 4096)
 
-    def map(self, graph: Graph, task: Task[R], samples: range) -> R:
+    def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:
         with progress.step(task.label, len(samples)) as advance:
             work = _Work(graph, task, samples, self.threads, advance)
+            work.size = piece
             # Waking threads costs more than a small task does.
             work.run(until=time.perf_counter() + _ALONE_SECONDS if self.threads > 1 else None)
             if work.remaining:
                 self._share(work.run, work.cancel)
-            return task.merge([work.results[start] for start in sorted(work.results)])
+            parts = [work.results[start] for start in sorted(work.results)]
+            return parts[0] if len(parts) == 1 else task.merge(parts)
 
     def holds_whole(self, graph: Graph) -> bool:
         return True
@@ -87,7 +89,7 @@ class _Work(Generic[R]):
         self.remaining = samples
         self.results: dict[int, R] = {}
         self._graph, self._task, self._threads, self._advance = graph, task, threads, advance
-        self._size = 1
+        self.size = 1
         self._lock = threading.Lock()
 
     def cancel(self) -> None:
@@ -99,12 +101,12 @@ class _Work(Generic[R]):
             started = time.perf_counter()
             self.results[piece.start] = self._task.run(self._graph, piece)
             fitting = len(piece) * _PIECE_SECONDS / (time.perf_counter() - started + 1e-9)
-            self._size = max(1, min(int(fitting), 8 * len(piece), _LARGEST_PIECE))
+            self.size = max(1, min(int(fitting), 8 * len(piece), _LARGEST_PIECE))
             self._advance(len(piece))
 
     def _take(self) -> range:
         with self._lock:
             # Smaller towards the end, so that the threads finish together.
-            size = min(self._size, max(self._size // 4, len(self.remaining) // self._threads, 1))
+            size = min(self.size, max(self.size // 4, len(self.remaining) // self._threads, 1))
             piece, self.remaining = self.remaining[:size], self.remaining[size:]
         return piece

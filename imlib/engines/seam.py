@@ -26,8 +26,8 @@ class Task(Protocol[R]):
 
 class Engine(ABC):
     @abstractmethod
-    def map(self, graph: Graph, task: Task[R], samples: range) -> R:
-        """Run `task` on a range that is not empty."""
+    def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:
+        """Run `task` on a range that is not empty. `piece` samples are known to be quick."""
 
     @abstractmethod
     def holds_whole(self, graph: Graph) -> bool:

@@ -76,7 +76,7 @@ class SparkEngine(Engine):
             return self._layout == "replicated"
         return store.mapped_bytes(graph.facts) <= _SHARE_OF_MEMORY * self._executor_memory
 
-    def map(self, graph: Graph, task: Task[R], samples: range) -> R:
+    def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:
         shards = self._stored(graph)
         pieces = min(len(samples), self._partitions or _TASKS_PER_SLOT * self._cluster.slots)
         if self.holds_whole(graph):
