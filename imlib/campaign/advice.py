@@ -33,15 +33,18 @@ def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
     if not ledger.rounds and not ledger.done:
         return []
     if not ledger.rounds:
-        shares = f"{budgets[1] / FULL:,g} to recruit and " if two_stage else ""
+        shares = (
+            f"{budgets[1] / FULL:,g} to recruit and " if two_stage and not ledger.is_pooled else ""
+        )
+        amount = problem.budget if ledger.is_pooled else budgets[2] / FULL
         return [
-            f"With {shares}{budgets[2] / FULL:,g} for adoption, {policy.name} can gain nothing, "
+            f"With {shares}{amount:,g} to offer, {policy.name} can gain nothing, "
             "so nothing is spent."
         ]
     notes = []
     if policy.adaptive:
         reachable = len(around.all_friends if two_stage else around.accessible)
-        if budgets[2] > reachable * FULL:
+        if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * FULL:
             notes.append(
                 f"The budget is too large to spend: at most {reachable:,} users can get an offer "
                 "to adopt. The rest stays unspent."

@@ -61,6 +61,7 @@ def charter_of(setting: Setting, graph: StoredShards, campaign: Location) -> Ent
         "policy": {
             "name": chosen.name,
             "paper": chosen.paper,
+            "rounds": chosen.rounds,
             "own": chosen.is_own,
             "stages": 2 if chosen.terms.two_stage else 1,
         },
@@ -87,7 +88,7 @@ def setting_of(
 
 def _policy(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
     if not stored["own"] and own is None:
-        return policy(stored["name"], stored["paper"])
+        return policy(stored["name"], stored["paper"], rounds=stored["rounds"])
     if not stored["own"]:
         raise InputError(f"{campaign}: policy= does not apply; the campaign runs {stored['name']}")
     chosen = policy(own, stages=stored["stages"]) if callable(own) else own

@@ -7,6 +7,7 @@ from imlib.campaign.advice import advice
 from imlib.campaign.entries import News, offers_by_user
 from imlib.campaign.forecast import Forecast, forecast_from
 from imlib.campaign.setting import Setting
+from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
@@ -37,7 +38,7 @@ class Campaign:
         engine: Engine | str | None = None,
         sampling: Sampling | None = None,
     ) -> None:
-        self._state = State(Setting.of(problem, policy, seed, engine, sampling))
+        self._state = State(with_split_settled(Setting.of(problem, policy, seed, engine, sampling)))
 
     @classmethod
     def open(

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array
-from imlib.campaign import world
 from imlib.campaign.spread import Limits, Spread, check_runs, run_until_precise
+from imlib.campaign.world import offer_cascades
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -18,8 +17,6 @@ from imlib.inputs.tables import UserTable
 from imlib.model.curves import chances, curve_names, curve_rows
 from imlib.model.problem import check_graph
 from imlib.model.users import known_nodes
-from imlib.sampling.cascade import CascadesFromOffers
-from imlib.sampling.walk import NOBODY
 
 
 def score(
@@ -50,21 +47,7 @@ def score(
     rows = curve_rows(curve_names(shapes), table.users)
     nodes = known_nodes(graph, table, skip_unknown=False)
     known_nodes(graph, shapes, skip_unknown=False)
-    accepting = chances(rows, np.array(discounts))
-    return spread_of_offers(graph, chosen_engine(engine), seed, nodes, accepting, runs, precision)
-
-
-def spread_of_offers(
-    graph: Graph,
-    engine: Engine,
-    seed: int,
-    nodes: Array,
-    accepting: Array,
-    runs: int | None,
-    precision: float,
-) -> Spread:
-    keys = world.arcs_key(seed), world.thresholds_key(seed, 2)
-    task = CascadesFromOffers(keys[0], NOBODY, keys[1], nodes, accepting)
-    limits = Limits(fewest=2000, most=10_000_000, work_of_a_run=1 + len(nodes))
-    spreads = run_until_precise(partial(engine.map, graph, task), runs, precision, limits)
+    task = offer_cascades(seed, nodes, chances(rows, np.array(discounts)))
+    play = partial(chosen_engine(engine).map, graph, task)
+    spreads = run_until_precise(play, runs, precision, Limits.of_cascades(len(nodes)))
     return Spread.of(spreads, graph.num_nodes)

@@ -21,6 +21,10 @@ class Limits:
     most: int
     work_of_a_run: int
 
+    @classmethod
+    def of_cascades(cls, offers: int) -> "Limits":
+        return cls(fewest=2000, most=10_000_000, work_of_a_run=1 + offers)
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -35,7 +39,7 @@ class Spread:
 
     @classmethod
     def of(cls, spreads: Array, most: float) -> "Spread":
-        mean, half_width = float(spreads.mean()), _half_width(spreads)
+        mean, half_width = float(spreads.mean()), half_width_of(spreads)
         p05, p95 = np.quantile(spreads, [0.05, 0.95], method="inverted_cdf")
         low, high = max(0.0, mean - half_width), min(float(most), mean + half_width)
         return cls(mean, low, high, float(p05), float(p95), len(spreads))
@@ -51,7 +55,7 @@ def run_until_precise(
     """The spread of each run. `runs` fixes their number; without it, `precision` does."""
     spreads = play(range(runs or limits.fewest))
     while runs is None and len(spreads) < limits.most:
-        half_width, allowed = _half_width(spreads), precision * float(spreads.mean())
+        half_width, allowed = half_width_of(spreads), precision * float(spreads.mean())
         growth = 1.1 * (half_width / allowed) ** 2 if half_width > allowed else 0
         work = float(spreads.sum()) + limits.work_of_a_run * len(spreads)
         if work < _FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
@@ -64,7 +68,7 @@ def run_until_precise(
     return spreads
 
 
-def _half_width(spreads: Array) -> float:
+def half_width_of(spreads: Array) -> float:
     if len(spreads) < 2:
         return math.inf
     return _student_95(len(spreads) - 1) * float(spreads.std(ddof=1)) / math.sqrt(len(spreads))

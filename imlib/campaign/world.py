@@ -4,15 +4,16 @@ import functools
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
-from imlib.graph.network import Graph
+from imlib.arrays import Array
+from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import REFUSED
 from imlib.model.problem import Problem
+from imlib.sampling.cascade import CascadesFromOffers, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
-from imlib.sampling.walk import Walk, trace
+from imlib.sampling.walk import NOBODY
 
 
 @functools.lru_cache(maxsize=8)
@@ -54,13 +55,16 @@ class Worlds:
         )
         ledger.answer(rows, thresholds < accepting)
 
-    def spread(self, run: int, graph: Graph, ledger: Ledger) -> None:
+    def spread(self, run: int, oracle: Oracle, ledger: Ledger) -> None:
         """Run the cascades that nobody has watched yet, and report their adopters."""
-        if len(seeds := ledger.unwatched):
-            walk = Walk(arcs_key(self._seed), watched_adopters(ledger), keeps_arcs=True)
-            starts = Ragged.of_sizes([len(seeds)], seeds)
-            live = trace(graph.shards.whole("forward"), walk, run, starts).kept.values
-            ledger.report(live & 0xFFFFFFFF)
+        if len(ledger.unwatched):
+            task = WatchedCascade(arcs_key(self._seed), watched_adopters(ledger), ledger.unwatched)
+            ledger.report(oracle.engine.map(oracle.graph, task, range(run, run + 1)))
+
+
+def offer_cascades(seed: int, nodes: Array, accepting: Array) -> CascadesFromOffers:
+    """Stage 2 offers that are the same in every world."""
+    return CascadesFromOffers(arcs_key(seed), NOBODY, thresholds_key(seed, 2), nodes, accepting)
 
 
 def watched_adopters(ledger: Ledger) -> Array:

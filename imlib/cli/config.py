@@ -47,6 +47,7 @@ def _checked(
     kinds: dict[str, tuple[tuple[type, ...], str]] = {
         "boolean": ((bool,), "true or false"),
         "integer": ((int,), "a whole number"),
+        "split": ((int, float, str), "a number, auto or degree"),
         "float": ((int, float), "a number"),
     }
     allowed, wanted = kinds.get(parameter.type.name, ((str,), "text in quotes"))

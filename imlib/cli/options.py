@@ -96,3 +96,37 @@ simulation = _together(
         help="Sample until estimates are within this share, at 95 %. [default: 0.02]",
     ),
 )
+
+sampling = _together(
+    click.option(
+        "--sampler",
+        type=click.Choice(["forward", "reverse"]),
+        help="[default: the cheaper in a pilot run]",
+    ),
+    click.option(
+        "--theta", type=int, metavar="N", help="Plan on exactly N RR sets or forward worlds."
+    ),
+    click.option(
+        "--memory", type=float, metavar="MIB", help="The cap on the index. [default: 256]"
+    ),
+)
+
+
+class _Split(click.ParamType):  # type: ignore[type-arg]
+    name = "split"
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
+        if value in ("auto", "degree"):
+            return value
+        try:
+            return float(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a number, auto or degree", parameter, context)
+
+
+split = click.option(
+    "--split",
+    type=_Split(),
+    metavar="S",
+    help="The share for recruiting, or auto or degree. [default: pooled chooses; others take 0.2]",
+)

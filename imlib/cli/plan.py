@@ -13,25 +13,21 @@ from imlib.cli import options
 )
 @click.option("--budget", required=True, type=float, metavar="B", help="In full-price products.")
 @options.curves
-@click.option("--split", type=float, metavar="S", help="The share for recruiting. [default: 0.2]")
+@options.split
 @click.option(
     "--policy",
     metavar="NAME",
-    help="2cd (the default), cd, im, rf, lp, ada, a-greedy, ada-cd, ada-gs or ada-mgs.",
+    help="pooled (the default), degree, or the paper's: "
+    "rf, im, cd, 2cd, lp, ada, a-greedy, ada-cd, ada-gs, ada-mgs.",
 )
+@click.option("--rounds", type=int, metavar="R", help="The most that pooled may take. [default: 6]")
 @click.option("--paper", is_flag=True, help="Run the policy with its published settings.")
 @options.no_forecast
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
 @options.graph
 @options.simulation
-@click.option(
-    "--sampler",
-    type=click.Choice(["forward", "reverse"]),
-    help="[default: the cheaper in a pilot run]",
-)
-@click.option("--theta", type=int, metavar="N", help="Plan on exactly N RR sets or forward worlds.")
-@click.option("--memory", type=float, metavar="MIB", help="The cap on the index. [default: 256]")
+@options.sampling
 @options.engine
 @options.output
 def plan(**flags: Any) -> dict[str, Any]:

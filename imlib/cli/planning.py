@@ -6,9 +6,11 @@ from dataclasses import asdict, dataclass
 
 from imlib.campaign.charter import new_graph_folder
 from imlib.campaign.entries import News
-from imlib.campaign.forecast import check_affordable, forecast_from
+from imlib.campaign.forecast import forecast_from
 from imlib.campaign.journal import Entry, Journal
 from imlib.campaign.setting import Setting, check_applies
+from imlib.campaign.simulation import check_affordable
+from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.cli import shared
 from imlib.cli.folder import publish
@@ -41,11 +43,9 @@ class _Request:
 
     @classmethod
     def of(cls, flags: shared.Flags) -> "_Request":
-        chosen = policy(
-            DEFAULT_POLICY if flags["policy"] is None else flags["policy"], flags["paper"]
-        )
-        given = ("precision", "sampler", "theta", "memory")
-        sampling = Sampling(**{name: flags[name] for name in given if flags[name] is not None})
+        name = DEFAULT_POLICY if flags["policy"] is None else flags["policy"]
+        chosen = policy(name, flags["paper"], rounds=flags["rounds"])
+        sampling = shared.sampling_of(flags)
         check_budget(flags["budget"], flags["split"])
         check_whole("the seed", flags["seed"], 0)
         check_applies(chosen, sampling)
@@ -67,6 +67,7 @@ class _Request:
             "--curves": self.curves and fingerprint(sorted(curve_names(self.curves).items())),
             **{f"--{name}": flags[name] for name in ("budget", "split", "paper", "seed")},
             "--policy": self.policy.name,
+            "--rounds": self.policy.rounds,
             **{f"--{name}": value for name, value in asdict(self.sampling).items()},
         }
 
@@ -90,9 +91,10 @@ def _start(request: _Request, graph: Graph, engine: Engine) -> tuple[State, Resu
         *(graph, request.accessible, flags["budget"], flags["split"], request.curves),
         skip_unknown=flags["skip_unknown"],
     )
-    state = State(Setting.of(problem, request.policy, flags["seed"], engine, request.sampling))
+    setting = Setting.of(problem, request.policy, flags["seed"], engine, request.sampling)
     if not flags["no_forecast"]:
-        check_affordable(state.setting)
+        check_affordable(setting, request.runs)
+    state = State(with_split_settled(setting))
     shared.tell_assumptions(graph, [request.accessible, request.curves])
     state.update(News(), advance=True)
     return state, _first_forecast(request, state.setting)

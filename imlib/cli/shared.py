@@ -8,6 +8,7 @@ import click
 from rich.console import Console
 
 from imlib.campaign.spread import check_runs
+from imlib.coverage.settings import Sampling
 from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
@@ -32,6 +33,11 @@ def runs_of(flags: Flags) -> int | None:
     if flags["no_forecast"] and flags["runs"] is not None:
         raise InputError("--runs does not apply with --no-forecast")
     return check_runs(flags["runs"])
+
+
+def sampling_of(flags: Flags) -> Sampling:
+    given = ("precision", "sampler", "theta", "memory")
+    return Sampling(**{name: flags[name] for name in given if flags[name] is not None})
 
 
 def engine_of(flags: Flags) -> Engine:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import Array, Ragged
 from imlib.compiled import inline, kernel, routine
 from imlib.sampling.patterns import Patterns, member_hash
 
@@ -58,6 +58,12 @@ class Index:
     def restricted(self, nodes: Array) -> "Index":
         """The same samples, cut down to some of the candidates, given in ascending order."""
         return Index(nodes, _restricted(self.cover, np.searchsorted(self.nodes, nodes)), self.scale)
+
+    def given(self, nodes: Array) -> "Index":
+        """What is left to gain once these candidates are sure to start cascades."""
+        counts, lists = self.cover.counts.copy(), Ragged(self.cover.offsets, self.cover.patterns)
+        counts[lists.take(np.searchsorted(self.nodes, nodes)).values] = 0
+        return replace(self, cover=self.cover._replace(counts=counts))
 
     def widened(self, nodes: Array, lone_gains: Array) -> "Index":
         """This index over more candidates. The new ones bring `lone_gains` and overlap nobody."""

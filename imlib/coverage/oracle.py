@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +23,9 @@ T = TypeVar("T")
 
 _QUICK_VISITS = 50_000
 _QUICK_WORLDS = (128, 2000)
+_PAIRED_VISITS = 300_000
+_PAIRED_WORLDS = (64, 2000)
+_PIECE_OF_STARTS = 2048
 _RECENT = 16
 
 
@@ -71,18 +75,48 @@ class Oracle:
         `reach` is about how many users they reach together. It sets the number of worlds
         beforehand, which keeps the gains unbiased.
         """
-        if not len(candidates):
-            return Index.of_nobody(candidates)
-        effort = (DEFAULT_PRECISION / self.settings.precision) ** 2
-        worlds = math.ceil(effort * float(np.clip(_QUICK_VISITS / (reach + 1), *_QUICK_WORLDS)))
+        worlds = self._worlds(_QUICK_VISITS / (reach + 1), _QUICK_WORLDS)
         key = (candidates.tobytes(), adopters.tobytes(), worlds)
         if key not in self._recent:
             if len(self._recent) >= _RECENT:
                 del self._recent[next(iter(self._recent))]
-            task = ForwardWorlds(stream(self.seed, "plan", "quick"), adopters, candidates, 2**62)
-            patterns = self.engine.map(self.graph, task, range(worlds), piece=_QUICK_WORLDS[0])
-            self._recent[key] = Index.of(candidates, patterns, 1 / worlds)
+            self._recent[key] = self._forward(candidates, adopters, worlds)
         return self._recent[key]
+
+    def paired_index(self, precise: Index, candidates: Array, adopters: Array) -> Index:
+        """An index over many of `precise`'s candidates, without the `adopters`, from few worlds.
+
+        The same worlds are sampled once without adopters. How far they misjudge each user there,
+        against `precise`, is taken out here: only the adopters' effect is left to the few worlds.
+        """
+
+        def calibrate() -> tuple[int, Array]:
+            nobody = np.zeros(len(precise))
+            alone = precise.gains(nobody)
+            worlds = self._worlds(_PAIRED_VISITS / (alone.sum() + 1), _PAIRED_WORLDS)
+            return worlds, alone / self._forward(precise.nodes, NOBODY, worlds).gains(nobody)
+
+        worlds, factors = self.remember(
+            ("paired", precise.nodes.tobytes(), precise.scale), calibrate
+        )
+        index = self._forward(candidates, adopters, worlds)
+        excess = factors[np.searchsorted(precise.nodes, candidates)] - 1
+        shift = np.round(index.gains(np.zeros(len(index))) * excess * worlds).astype(np.int64)
+        singles = np.maximum(index.cover.singles + shift, 0)
+        return replace(index, cover=index.cover._replace(singles=singles))
+
+    def _worlds(self, affordable: float, bounds: tuple[int, int]) -> int:
+        effort = (DEFAULT_PRECISION / self.settings.precision) ** 2
+        return math.ceil(effort * min(max(affordable, bounds[0]), bounds[1]))
+
+    def _forward(self, candidates: Array, adopters: Array, worlds: int) -> Index:
+        if not len(candidates):
+            return Index.of_nobody(candidates)
+        task = ForwardWorlds(stream(self.seed, "plan", "quick"), adopters, candidates, 2**62)
+        piece = max(1, _PIECE_OF_STARTS // len(candidates))
+        return Index.of(
+            candidates, self.engine.map(self.graph, task, range(worlds), piece), 1 / worlds
+        )
 
     def uniforms(self, purpose: str, places: Array, sample: int = 0) -> Array:
         """The policy's own coins: a float in [0, 1) for each of `places`."""

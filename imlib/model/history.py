@@ -22,6 +22,7 @@ class History:
     rounds: Sequence[Round]
     budgets: dict[int, int]  # by stage, in millionths
     money_left: dict[int, int]
+    is_pooled: bool  # then both stages show the same money
     highest: Array  # by stage and place, the highest offer so far
     agents: Array  # in the order recruited; within a round, by id
     via: Array  # for each place, the first agent who is their friend
@@ -29,6 +30,7 @@ class History:
     can_recruit: Array  # for each place, whether a stage 1 offer may go there
     can_seed: Array  # the same for stage 2
     adopters: Array  # nodes of the graph, ascending
+    unwatched: Array  # those who accepted in stage 2 since adopters were last reported
     memo: Array
 
     @property

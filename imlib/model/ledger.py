@@ -27,6 +27,7 @@ class Ledger:
         count = len(problem.neighbourhood.nodes)
         self.terms = terms
         self.budgets = problem.stage_budgets(terms.two_stage)
+        self.is_pooled = terms.pools and problem.split is None
         self.rounds: tuple[Round, ...] = ()
         self.open_rows = _NONE  # the last round's offers that wait for an answer
         self.done = False
@@ -56,12 +57,16 @@ class Ledger:
     def remaining(self) -> int:
         return sum(self.budgets.values()) - sum(self._committed.values())
 
+    def _left(self, stage: int) -> int:
+        return self.remaining if self.is_pooled else self.budgets[stage] - self._committed[stage]
+
     def history(self) -> History:
         barred = self._is_agent | self._has_adopted
         return History(
             rounds=self.rounds,
             budgets=dict(self.budgets),
-            money_left={stage: self.budgets[stage] - self._committed[stage] for stage in (1, 2)},
+            money_left={stage: self._left(stage) for stage in (1, 2)},
+            is_pooled=self.is_pooled,
             highest=frozen(self.highest),
             agents=self.agents,
             via=frozen(self._via),
@@ -69,6 +74,7 @@ class Ledger:
             can_recruit=self._reachable(1) & ~self._is_agent & ~self._used_up(1),
             can_seed=self._reachable(2) & ~barred & ~self._used_up(2),
             adopters=self.adopters,
+            unwatched=self.unwatched,
             memo=frozen(self._memo),
         )
 
@@ -120,11 +126,12 @@ class Ledger:
             else:
                 self._refuse(places, earlier > 0, "is their second in this stage")
             committed[stage] += int(amounts.sum())
-        for stage, total in committed.items():
-            if total > self.budgets[stage]:
-                cost, left = (x - self._committed[stage] for x in (total, self.budgets[stage]))
+        for stages in [(1, 2)] if self.is_pooled else [(1,), (2,)]:
+            cost = sum(committed[stage] - self._committed[stage] for stage in stages)
+            if cost > (left := self._left(stages[0])):
+                which = "the" if self.is_pooled else f"stage {stages[0]}"
                 raise RuleError(
-                    f"stage {stage} offers come to {cost / FULL}, and only {left / FULL} is left"
+                    f"{which} offers come to {cost / FULL}, and only {left / FULL} is left"
                 )
         return committed
 

@@ -26,6 +26,7 @@ class Offer:
 class Terms:
     two_stage: bool  # otherwise all the budget goes to X, in offers marked stage 2
     probes: bool = False  # an offer to X costs only if accepted, and a higher one may follow
+    pools: bool = False  # both stages draw on one budget, unless the problem has a split
     fixed_chance: float | None = None  # that any offer succeeds, in place of the curves
 
     @property

@@ -1,5 +1,6 @@
 """The question that a campaign answers: whom we can contact, with what budget, on which graph."""
 
+import copy
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -14,14 +15,15 @@ from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.users import known_nodes
 
 DEFAULT_SPLIT = 0.2
+SPLIT_RULES = ("auto", "degree")
 SKIP_HINT = "; --skip-unknown drops such users"
 
 User = str | int
 
 
-def check_budget(budget: float, split: float | None) -> None:
+def check_budget(budget: float, split: float | str | None) -> None:
     check_number("the budget", budget, 0, LARGEST_BUDGET)
-    if split is not None:
+    if split not in (None, *SPLIT_RULES):
         check_number("the split", split, 0, 1)
 
 
@@ -38,9 +40,10 @@ def accessible_nodes(graph: Graph, table: UserTable, skip_unknown: bool) -> Any:
 class Problem:
     """A graph, the users who can be contacted, and a budget in full-price products.
 
-    `split` is the share of the budget for recruiting agents. `curves` maps a user to "concave"
-    (the default), "linear" or "quadratic". With `skip_unknown`, users who are not in the graph
-    are dropped and counted in `skipped`, instead of refused.
+    `split` is the share of the budget for recruiting agents, or "auto" or "degree" to have it
+    chosen. Left out, it is 0.2, and `pooled` needs none. `curves` maps a user to "concave" (the
+    default), "linear" or "quadratic". With `skip_unknown`, users who are not in the graph are
+    dropped and counted in `skipped`, instead of refused.
     """
 
     def __init__(
@@ -48,7 +51,7 @@ class Problem:
         graph: Graph,
         accessible: Iterable[User] | UserTable,
         budget: float,
-        split: float | None = None,
+        split: float | str | None = None,
         curves: Mapping[Any, str] | UserTable | None = None,
         *,
         skip_unknown: bool = False,
@@ -63,7 +66,7 @@ class Problem:
 
         self._graph = graph
         self._budget = float(budget)
-        self._split = None if split is None else float(split)
+        self._split = split if split is None or isinstance(split, str) else float(split)
         self.neighbourhood = Neighbourhood.around(graph, nodes[nodes >= 0])
         self.curve_names = {u: names[u] for u in self.neighbourhood.ids if u in names}
         self.curve_rows = curve_rows(names, self.neighbourhood.ids)
@@ -88,7 +91,7 @@ class Problem:
         return self._budget
 
     @property
-    def split(self) -> float | None:
+    def split(self) -> float | str | None:
         return self._split
 
     @property
@@ -108,10 +111,15 @@ class Problem:
         curve = self.curve_rows[[self.neighbourhood.place_of(user_id(user, "chance"))]]
         return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
 
+    def with_split(self, split: float) -> "Problem":
+        changed = copy.copy(self)  # without the memories, as in a pickle
+        changed._split = split
+        return changed
+
     def stage_budgets(self, two_stage: bool) -> dict[int, int]:
         """B1 and B2, in millionths."""
         total = millionths_within(self.budget)
-        split = DEFAULT_SPLIT if self.split is None else self.split
+        split = self.split if isinstance(self.split, float) else DEFAULT_SPLIT
         first = round(total * split) if two_stage else 0
         return {1: first, 2: total - first}
 

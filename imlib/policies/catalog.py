@@ -3,14 +3,16 @@
 import functools
 from collections.abc import Callable
 
-from imlib.errors import InputError
+from imlib.errors import InputError, check_whole
 from imlib.policies.adaptive_greedy import adaptive_greedy
+from imlib.policies.best_connected import best_connected
 from imlib.policies.greedy_seeds import influence_maximization
 from imlib.policies.linear_program import linear_program
 from imlib.policies.one_stage_descent import one_stage_descent
 from imlib.policies.one_stage_probes import one_stage_probes
 from imlib.policies.own import Function, own_policy
 from imlib.policies.policy import Policy
+from imlib.policies.pooled import DEFAULT_ROUNDS, pooled
 from imlib.policies.random_friends import random_friends
 from imlib.policies.two_stage_descent import two_stage_descent
 from imlib.policies.two_stage_probes import (
@@ -19,9 +21,9 @@ from imlib.policies.two_stage_probes import (
     probes_with_greedy,
 )
 
-DEFAULT_POLICY = "2cd"
+DEFAULT_POLICY = "pooled"
 
-POLICIES: dict[str, Callable[[bool], Policy]] = {
+PAPER_POLICIES: dict[str, Callable[[bool], Policy]] = {
     "rf": random_friends,
     "im": influence_maximization,
     "cd": one_stage_descent,
@@ -33,32 +35,46 @@ POLICIES: dict[str, Callable[[bool], Policy]] = {
     "ada-gs": probes_with_greedy,
     "ada-mgs": probes_with_enumeration,
 }
+POLICIES = ("pooled", *PAPER_POLICIES, "degree")
 
 AnyPolicy = Policy | Function | str
 
 
 def policy(
-    name: Function | str = DEFAULT_POLICY, paper: bool = False, *, stages: int | None = None
+    name: Function | str = DEFAULT_POLICY,
+    paper: bool = False,
+    *,
+    rounds: int | None = None,
+    stages: int | None = None,
 ) -> Policy:
-    """A policy by name. With `paper`, it runs with the published settings.
+    """A policy by name. With `paper`, one of the paper's runs with the published settings.
 
-    `name` may also be a function (problem, history, oracle) of your own, with 1 or 2 `stages`.
+    `rounds` is the most that "pooled" may take (6). `name` may also be a function
+    (problem, history, oracle) of your own, with 1 or 2 `stages`.
     """
-    if callable(name):
-        if paper:
-            raise InputError("paper does not apply to a policy of your own")
-        return own_policy(name, 2 if stages is None else stages)
-    if not isinstance(name, str) or name not in POLICIES:
+    if not callable(name) and not (isinstance(name, str) and name in POLICIES):
         raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICIES)}")
-    if stages is not None:
-        raise InputError(f"stages does not apply to {name}")
-    return _made(name, bool(paper))
+    misfits = {
+        "--paper": paper and name not in PAPER_POLICIES,
+        "--rounds": rounds is not None and name != "pooled",
+        "stages": stages is not None and not callable(name),
+    }
+    for option in (option for option, is_misfit in misfits.items() if is_misfit):
+        raise InputError(
+            f"{option} does not apply to {'your own policy' if callable(name) else name}"
+        )
+    if callable(name):
+        return own_policy(name, 2 if stages is None else stages)
+    rounds = DEFAULT_ROUNDS if rounds is None else check_whole("--rounds", rounds, 2, 1000)
+    return _made(name, bool(paper), rounds)
 
 
 @functools.cache
-def _made(name: str, paper: bool) -> Policy:
+def _made(name: str, paper: bool, rounds: int) -> Policy:
     """One object for each, so that what is remembered for a policy is found again."""
-    return POLICIES[name](paper)
+    if name in PAPER_POLICIES:
+        return PAPER_POLICIES[name](paper)
+    return pooled(rounds) if name == "pooled" else best_connected()
 
 
 def as_policy(given: AnyPolicy) -> Policy:

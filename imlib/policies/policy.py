@@ -25,6 +25,7 @@ class Policy:
     adaptive: bool = False  # it watches cascades; otherwise it has one round for each stage
     uses_index: bool = True
     full_discounts: bool = False
+    rounds: int | None = None  # its limit, if that can be chosen
     is_own: bool = False  # a user's function
 
     def __repr__(self) -> str:

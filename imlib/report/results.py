@@ -59,6 +59,8 @@ def campaign_result(state: State, forecast: Result | None = None) -> Result:
         "paper": setting.policy.paper,
         "seed": setting.oracle.seed,
         "budget": problem.budget,
+        "split": problem.split,
+        "rounds": setting.policy.rounds,
         "nodes": problem.graph.num_nodes,
         "arcs": problem.graph.num_arcs,
         "accessible": len(around.accessible),

@@ -77,6 +77,10 @@ def _show_offers(console: Console, offers: list[Result]) -> None:
 
 def _show_state(console: Console, result: Result) -> None:
     policy = result["policy"] + (" as published" if result["paper"] else "")
+    if result["rounds"]:
+        policy += f" in at most {result['rounds']} rounds"
+    if result["split"] is not None:
+        policy += f", split {result['split']}"
     _say(
         console,
         f"Policy {policy}, with a budget of {_amount(result['budget'])}, for "

@@ -54,6 +54,25 @@ class CascadesFromSeeds(_Cascades):
         return self.seeds.take(np.arange(samples.start, samples.stop) - self.first)
 
 
+@dataclass(frozen=True)
+class WatchedCascade(_Cascades):
+    """Who adopts after `seeds`, in the one world that it is run on. Nodes may be repeated."""
+
+    label = "Watching a cascade"
+
+    seeds: Array
+
+    @property
+    def walk(self) -> Walk:
+        return Walk(self.key, self.blocked, keeps_arcs=True)
+
+    def starts(self, samples: range) -> Ragged:
+        return Ragged.of_sizes([len(self.seeds)], self.seeds)
+
+    def summarise(self, samples: range, found: Trace) -> Array:
+        return found.kept.values & 0xFFFFFFFF
+
+
 @kernel
 def _accepting(
     key: np.uint64, first: int, count: int, nodes: Array, chances: Array

@@ -46,7 +46,7 @@ def saved(town_problem, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "policy", ["2cd", "lp", "ada", "a-greedy", "ada-cd", "ada-mgs", everything_it_can]
+    "policy", ["pooled", "2cd", "lp", "ada", "a-greedy", "ada-cd", "ada-mgs", everything_it_can]
 )
 def test_a_campaign_reopened_before_every_round_equals_one_in_memory(
     town_problem, tmp_path, policy

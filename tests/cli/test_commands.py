@@ -19,12 +19,18 @@ def plan(town):
 
 def test_plan_gives_what_the_library_does(town, town_problem, plan, command, tmp_path):
     result = command(
-        *plan, "--curves", town / "curves.csv", "--budget=10", "--out", tmp_path / "out"
+        *plan,
+        "--curves",
+        town / "curves.csv",
+        "--budget=10",
+        "--runs=40",
+        "--out",
+        tmp_path / "out",
     )
     problem = town_problem(10)
     offers = imlib.Campaign(problem).next_offers()
     assert [imlib.Offer(**offer) for offer in result["offers"]] == offers
-    assert result["spread"]["mean"] == imlib.forecast(problem).mean
+    assert result["spread"]["mean"] == imlib.forecast(problem, runs=40).mean
     assert result["spent"] + result["reserved"] + result["remaining"] == pytest.approx(10)
     assert result["done"] is False
     assert json.loads((tmp_path / "out" / "result.json").read_text()) == result
@@ -79,6 +85,10 @@ def test_a_snap_file_that_contradicts_its_reading_gets_notes(write, command):
         (["--policy=cd", "--split=0.5"], "--split does not apply to cd"),
         (["--policy=rf", "--theta=9"], "--theta does not apply to rf"),
         (["--no-forecast", "--runs=9"], "--runs does not apply"),
+        (["--policy=2cd", "--rounds=3"], "--rounds does not apply to 2cd"),
+        (["--rounds=1"], "--rounds must be at least 2"),
+        (["--paper"], "--paper does not apply to pooled"),
+        (["--split=auto"], "--split auto does not apply to pooled"),
         (["--threads=0"], "threads must be at least 1"),
         (["--config", "budget = 5\nbudgte = 5\n"], "line 2: 'budgte' is not an option"),
         (["--config", "seed = 1.5\n"], "line 1: seed must be a whole number"),
@@ -106,7 +116,7 @@ def test_accessible_users_without_friends_get_an_empty_plan_that_says_why(write,
     assert "no friends" in result["notes"][0]
 
 
-@pytest.mark.parametrize("policy", ["rf", "im", "cd", "2cd"])
+@pytest.mark.parametrize("policy", ["rf", "im", "cd", "2cd", "degree", "pooled"])
 def test_a_budget_too_large_to_spend_gets_a_plan_that_says_so(plan, command, policy):
     result = command(*plan, "--budget=1e6", f"--policy={policy}", "--runs=20")
     assert 20 <= len(result["offers"]) <= 30

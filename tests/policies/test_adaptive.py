@@ -151,7 +151,7 @@ def test_lp_goes_by_degree(graph_of):
     assert summary(campaign.next_offers()) == [("big", 2, 1), ("small", 2, 1)]
 
 
-@pytest.mark.parametrize("name", ["ada", "ada-cd"])
+@pytest.mark.parametrize("name", ["ada", "ada-cd", "pooled"])
 def test_threads_change_no_bit_of_an_adaptive_forecast(town_problem, name):
     one, three = (
         imlib.forecast(town_problem(3), name, runs=6, engine=imlib.EmbeddedEngine(n))

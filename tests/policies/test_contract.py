@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.policies.catalog import POLICIES
+from imlib.policies.catalog import PAPER_POLICIES, POLICIES
 from tests import exact
 
-ONE_STAGE = {"im", "cd", "ada"}
-CHARGED_IF_REFUSED = {"rf", "im", "cd", "2cd", "lp", "a-greedy"}
+ONE_STAGE = {"degree", "im", "cd", "ada"}
+CHARGED_IF_REFUSED = {"degree", "rf", "im", "cd", "2cd", "lp", "a-greedy"}
 
 
 def everything_it_can(problem, history, oracle):
@@ -49,7 +49,7 @@ class Case:
 
 def audit(case, name, campaign):
     """Run the campaign to its end, holding every round to the rules. Returns its rounds."""
-    first = 0 if name in ONE_STAGE else round(case.budget * 1e6 * case.split)
+    first = 0 if name in ONE_STAGE else round(case.budget * 1e6 * (case.split or 0))
     budgets, spent = {1: first, 2: round(case.budget * 1e6) - first}, Counter()
     agents, adopters, highest, rounds = [], set(), {}, []
     while offers := campaign.next_offers():
@@ -58,7 +58,8 @@ def audit(case, name, campaign):
         assert len({offer.user for offer in offers}) == len(offers)
         for stage in (1, 2):
             at_stake = sum(round(o.discount * 1e6) for o in offers if o.stage == stage)
-            assert spent[stage] + at_stake <= budgets[stage]
+            assert spent[stage] + at_stake <= budgets[stage] or case.split is None
+        assert spent.total() + sum(round(o.discount * 1e6) for o in offers) <= sum(budgets.values())
         for offer in offers:
             to_contact = offer.stage == 1 or name in ONE_STAGE
             is_probe = to_contact and name not in CHARGED_IF_REFUSED
@@ -90,14 +91,17 @@ def audit(case, name, campaign):
 
 @pytest.mark.parametrize(
     ("name", "paper"),
-    [*((name, paper) for name in POLICIES for paper in (False, True)), ("own", False)],
+    [*((name, False) for name in (*POLICIES, "own")), *((name, True) for name in PAPER_POLICIES)],
 )
 def test_every_policy_keeps_the_budget_and_its_reach_and_ends(graph_of, name, paper):
     policy = imlib.policy(everything_it_can if name == "own" else name, paper)
     stages = set()
     for number in range(25):
         case = Case(graph_of, number)
+        if name == "pooled" and number % 3:
+            case.split = None
         rounds = audit(case, name, case.campaign(policy))
+        assert name != "pooled" or len(rounds) <= 6
         stages |= {offer.stage for offers in rounds for offer in offers}
     assert stages == ({2} if name in ONE_STAGE else {1, 2})
 
@@ -108,14 +112,14 @@ def test_no_policy_peeks_at_the_world_that_judges_it(graph_of, monkeypatch, name
     cases = [Case(graph_of, number) for number in range(8)]
     expected = [audit(case, name, case.campaign(name)) for case in cases]
     forecasts = [case.campaign(name).forecast(runs=9) for case in cases]
-    for module in ("world", "forecast"):
+    for module in ("world", "simulation"):
         monkeypatch.setattr(f"imlib.campaign.{module}.arcs_key", lambda seed: np.uint64(1))
     monkeypatch.setattr("imlib.campaign.world.thresholds_key", lambda seed, stage: np.uint64(stage))
     assert [case.campaign(name).forecast(runs=9) for case in cases] != forecasts
     assert [audit(case, name, case.campaign(name)) for case in cases] == expected
 
 
-@pytest.mark.parametrize("name", ["ada", "a-greedy", "ada-mgs", "lp"])
+@pytest.mark.parametrize("name", ["ada", "a-greedy", "ada-mgs", "lp", "pooled"])
 def test_a_forecast_is_the_mean_of_real_campaigns(graph_of, name):
     case = Case(graph_of, 1)
     case.budget, case.split = 4.0, 0.5

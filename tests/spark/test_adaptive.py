@@ -40,6 +40,17 @@ def test_an_adaptive_forecast_on_a_partitioned_graph_is_refused_with_advice(spar
         imlib.forecast(problem(), "ada-mgs", engine=imlib.SparkEngine(spark, layout="partitioned"))
 
 
+def test_a_short_forecast_of_pooled_runs_on_a_partitioned_graph(spark, problem):
+    policy, options = (
+        imlib.policy("pooled", rounds=3),
+        {"runs": 1, "sampling": imlib.Sampling(0.2, theta=2000)},
+    )
+    engine = imlib.SparkEngine(spark, layout="partitioned")
+    assert imlib.forecast(problem(), policy, engine=engine, **options) == imlib.forecast(
+        problem(), policy, **options
+    )
+
+
 def test_live_rounds_as_jobs_on_a_partitioned_graph(spark, village, command, write, tmp_path):
     plan = [village / "edges.csv", "--alpha=0.2", "--accessible", village / "accessible.csv"]
     plan += ["--budget=5", "--policy=ada-mgs", "--theta=2000", "--no-forecast"]

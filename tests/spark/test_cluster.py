@@ -40,7 +40,7 @@ def test_an_executor_killed_in_mid_job_changes_nothing(
         "--budget=5",
         "--runs=200",
     ]
-    plan += ["--theta=4000"]
+    plan += ["--theta=4000", "--policy=2cd"]
     job = submit("jobs/plan.py", *plan, f"--layout={layout}", "--out", tmp_path, log="INFO")
     kill_an_executor_in_mid_job(job, jobs_before=7 if layout == "replicated" else 16)
     assert "Lost executor" in finished(job)
@@ -52,7 +52,7 @@ def test_an_executor_killed_in_mid_job_changes_nothing(
 
 def test_a_killed_prepare_leaves_no_store_and_its_rerun_needs_no_jar(submit, town, tmp_path):
     store = tmp_path / "store"
-    arguments = ["jobs/prepare.py", town / "edges.csv", "--out", store, "--shards=24"]
+    arguments = ["jobs/prepare.py", town / "edges.csv", "--out", store, "--shards=12"]
     job = submit(*arguments)
     while not list(store.glob("*.forward")):
         assert job.poll() is None, job.stdout.read()
@@ -63,7 +63,7 @@ def test_a_killed_prepare_leaves_no_store_and_its_rerun_needs_no_jar(submit, tow
         imlib.read_graph(store)
 
     assert "plain joins give the same result" in finished(submit(*arguments, jar=False))
-    imlib.prepare(town / "edges.csv", tmp_path / "embedded", shards=24)
+    imlib.prepare(town / "edges.csv", tmp_path / "embedded", shards=12)
     assert (store / "graph.json").read_text() == (tmp_path / "embedded" / "graph.json").read_text()
     assert imlib.score(imlib.read_graph(store), {1: 1}, runs=9).mean >= 1
 

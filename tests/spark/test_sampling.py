@@ -55,7 +55,9 @@ def test_partitioned_batches_change_no_bit(spark, village_store, monkeypatch):
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
 def test_a_plan_is_the_same_on_every_engine(spark, village, village_store, command, layout):
     plan = ["plan", village_store(2), "--accessible", village / "accessible.csv", "--budget=5"]
-    plan += ["--runs=60", "--theta=3000"] if layout == "partitioned" else []
+    plan += (
+        ["--runs=60", "--theta=3000", "--policy=2cd"] if layout == "partitioned" else ["--runs=40"]
+    )
     assert command(*plan, "--engine=spark", f"--layout={layout}") == command(*plan)
     assert spark.range(1).count() == 1, "a borrowed session keeps running"
 

@@ -1,0 +1,73 @@
+"""The most profitable rising ladder of probes for one user, by dynamic programming.
+
+A user's *worth* is what winning them brings, in money. With k probes left after they refused c0,
+U_k(c0) = max over c > c0 of (p(c) - p(c0)) · (worth - c) + U_(k-1)(c), or 0 for not asking.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from imlib.allocate.line import chance
+from imlib.arrays import Array
+from imlib.compiled import inline, kernel
+from imlib.model.money import FULL
+
+STEP = FULL // 100  # probes are whole per cents
+LONGEST = 12
+
+_LEVELS = FULL // STEP + 1
+_WORTHS = 192
+_LEAST_WORTH, _MOST_WORTH = 0.01, 100.0
+_PER_LOG = (_WORTHS - 1) / math.log(_MOST_WORTH / _LEAST_WORTH)
+
+
+class Ladders(NamedTuple):
+    """Each by curve, probes left, worth and the level that was refused."""
+
+    next_level: Array  # 0 for not asking
+    winning: Array  # the chance that the rest of the ladder wins the user
+    cost: Array  # what it is expected to cost
+
+
+@inline
+def worth_row(worth: float) -> int:
+    if worth <= _LEAST_WORTH:
+        return 0
+    return min(int(math.log(worth / _LEAST_WORTH) * _PER_LOG + 0.5), _WORTHS - 1)
+
+
+def best_ladders(curves: Array, probes: int) -> Ladders:
+    shape = (len(curves), probes + 1, _WORTHS, _LEVELS)
+    ladders = Ladders(
+        np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    )
+    _fill(curves, *ladders)
+    return ladders
+
+
+@kernel
+def _fill(curves: Array, next_level: Array, winning: Array, cost: Array) -> None:
+    accepting = np.empty(_LEVELS)
+    for curve in range(len(curves)):
+        for level in range(_LEVELS):
+            accepting[level] = chance(curves, curve, level * STEP)
+        for row in range(1, _WORTHS):
+            worth = _LEAST_WORTH * math.exp(row / _PER_LOG)
+            profits = np.zeros(_LEVELS)
+            for left in range(1, next_level.shape[1]):
+                for refused in range(_LEVELS):  # rising, so higher levels still hold U_(k-1)
+                    best, best_profit = 0, 0.0
+                    for level in range(refused + 1, _LEVELS):
+                        won = accepting[level] - accepting[refused]
+                        profit = won * (worth - level * STEP / FULL) + profits[level]
+                        if won > 0 and profit > best_profit:
+                            best, best_profit = level, profit
+                    profits[refused] = best_profit
+                    if best:
+                        now = (accepting[best] - accepting[refused]) / (1 - accepting[refused])
+                        here, later = (curve, left, row, refused), (curve, left - 1, row, best)
+                        next_level[here] = best
+                        winning[here] = now + (1 - now) * winning[later]
+                        cost[here] = now * best * STEP / FULL + (1 - now) * cost[later]

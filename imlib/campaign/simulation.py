@@ -1,0 +1,144 @@
+"""Plays a campaign to its end in numbered worlds, which are the same for every policy."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged
+from imlib.campaign.setting import Setting
+from imlib.campaign.spread import Limits
+from imlib.campaign.world import Worlds, arcs_key, offer_cascades, watched_adopters
+from imlib.engines.embedded import EmbeddedEngine
+from imlib.errors import InputError
+from imlib.graph.network import Graph
+from imlib.model.curves import chances
+from imlib.model.ledger import Ledger
+from imlib.model.money import FULL
+from imlib.sampling.cascade import CascadesFromSeeds
+
+_RUNS = Limits(fewest=1000, most=100_000, work_of_a_run=1000)
+_ADAPTIVE_RUNS = Limits(fewest=100, most=10_000, work_of_a_run=25_000)
+_MINUTES_PER_PARTITIONED_WALK = 0.5
+_WALKS_OF_POOLED = 5
+_WALKS_PER_BUDGET = 3
+
+
+def check_affordable(setting: Setting, runs: int | None) -> None:
+    """On a partitioned graph, each cascade that a policy watches is a job of dozens of shuffles."""
+    oracle, policy = setting.oracle, setting.policy
+    if not policy.adaptive or oracle.engine.holds_whole(oracle.graph):
+        return
+    walks = (
+        _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_BUDGET * math.ceil(setting.problem.budget)
+    )
+    minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
+    if minutes * (runs or _ADAPTIVE_RUNS.fewest) > 60:
+        raise InputError(
+            f"a forecast of {policy.name} on a partitioned graph would take hours: about "
+            f"{minutes:g} minutes of shuffles for each run. Add --no-forecast or a small --runs, "
+            "use --layout replicated on hosts that can hold the graph, or plan --policy 2cd"
+        )
+
+
+class Simulation:
+    """Continues the campaign in `ledger`. `play` gives each run's final spread."""
+
+    def __init__(self, setting: Setting, ledger: Ledger) -> None:
+        self._setting, self._start = setting, ledger.copy()
+        self._totals, self._runs = np.zeros(3), 0
+        if not len(ledger.open_rows) and not ledger.done:
+            setting.advance(self._start)  # once for all runs, which also inherit its index
+        policy = setting.policy
+        self._is_fixed = (  # no run differs in its offers, so kernels can draw the answers too
+            not (policy.adaptive or policy.terms.two_stage or self._start.spent)
+            and len(self._start.open_rows) > 0
+            and not len(ledger.adopters)
+        )
+
+    @property
+    def limits(self) -> Limits:
+        if self._is_fixed:
+            return Limits.of_cascades(len(self._start.open_rows))
+        return _ADAPTIVE_RUNS if self._setting.policy.adaptive and not self._start.done else _RUNS
+
+    @property
+    def means(self) -> dict[str, float]:
+        """Over the runs so far."""
+        spent, agents, rounds = (self._totals / self._runs).tolist()
+        return {"spent": spent / FULL, "agents": agents, "rounds": rounds}
+
+    def play(self, runs: range) -> Array:
+        setting, start, oracle = self._setting, self._start, self._setting.oracle
+        self._runs += len(runs)
+        if self._is_fixed:
+            offers, problem = start.rounds[0], setting.problem
+            accepting = chances(problem.curve_rows[offers.places], offers.amounts / FULL)
+            task = offer_cascades(
+                oracle.seed, problem.neighbourhood.nodes[offers.places], accepting
+            )
+            self._totals += len(runs) * np.array([start.reserved, 0.0, 1.0])
+            return oracle.engine.map(oracle.graph, task, runs)
+        campaigns = _Campaigns(setting, start)
+        if setting.policy.adaptive and not oracle.engine.holds_whole(oracle.graph):
+            played = campaigns.play(setting, runs)  # here, with each walk as a job
+        else:
+            played = oracle.engine.map(oracle.graph, campaigns, runs)
+        self._totals += played.tallies.sum(axis=0)
+        oracle.warnings.update(played.warnings)
+        if not len(played.seeds.values):
+            return played.watched
+        cascades = CascadesFromSeeds(
+            arcs_key(oracle.seed), watched_adopters(start), runs.start, played.seeds
+        )
+        return played.watched + oracle.engine.map(oracle.graph, cascades, runs)
+
+
+@dataclass(frozen=True)
+class _Played:
+    watched: Array  # per run: the adopters whose cascades have been run
+    seeds: Ragged  # per run: the others
+    tallies: Array  # per run: money spent, agents and rounds
+    warnings: frozenset[str]
+
+
+@dataclass(frozen=True)
+class _Campaigns:
+    """Cascades that no policy watches are left for later: many at once are cheaper, and they can
+    then run on a partitioned graph.
+    """
+
+    setting: Setting
+    start: Ledger
+    label = "Simulating campaigns"
+
+    def run(self, graph: Graph, samples: range) -> _Played:
+        oracle = self.setting.oracle.on(graph, EmbeddedEngine(1))
+        return self.play(replace(self.setting, oracle=oracle), samples)
+
+    def play(self, setting: Setting, samples: range) -> _Played:
+        worlds = Worlds(setting.problem, setting.oracle.seed, self.start)
+        watched, seeds, tallies = [], [], []
+        for run in samples:
+            ledger = self.start.copy()
+            while not ledger.done:
+                worlds.answer(run, ledger)
+                if setting.policy.adaptive:
+                    worlds.spread(run, setting.oracle, ledger)
+                setting.advance(ledger)
+            watched.append(len(ledger.adopters) - len(ledger.unwatched))
+            seeds.append(ledger.unwatched)
+            tallies.append((ledger.spent, len(ledger.agents), len(ledger.rounds)))
+        ragged = Ragged.of_sizes([len(nodes) for nodes in seeds], np.concatenate(seeds))
+        return _Played(
+            np.array(watched), ragged, np.array(tallies), frozenset(setting.oracle.warnings)
+        )
+
+    def merge(self, parts: Sequence[_Played]) -> _Played:
+        return _Played(
+            np.concatenate([part.watched for part in parts]),
+            Ragged.join([part.seeds for part in parts]),
+            np.concatenate([part.tallies for part in parts]),
+            frozenset().union(*(part.warnings for part in parts)),
+        )

@@ -1,0 +1,59 @@
+"""The paper's two ways to choose the split, for its two-stage policies."""
+
+from imlib.campaign.setting import Setting
+from imlib.campaign.simulation import Simulation, check_affordable
+from imlib.errors import InputError
+from imlib.model.problem import DEFAULT_SPLIT
+
+GRID = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+
+_FIRST_RUN = 1 << 40  # worlds that no forecast uses, so that none is flattered by the choice
+_RUNS, _ADAPTIVE_RUNS = 600, 30
+
+
+def with_split_settled(setting: Setting) -> Setting:
+    """The same setting, with a number in place of the split "auto" or "degree"."""
+    problem, policy = setting.problem, setting.policy
+    if not isinstance(problem.split, str) or not policy.terms.two_stage:
+        return setting
+    if policy.terms.pools:
+        raise InputError(
+            f"--split {problem.split} does not apply to {policy.name}, which chooses its own"
+        )
+    choose = _by_degree if problem.split == "degree" else _by_trial
+    return _at(setting, setting.oracle.remember(("split", policy), lambda: choose(setting)))
+
+
+def _at(setting: Setting, split: float) -> Setting:
+    oracle = setting.oracle
+    return Setting.of(
+        setting.problem.with_split(split),
+        setting.policy,
+        oracle.seed,
+        oracle.engine,
+        oracle.settings,
+    )
+
+
+def _by_degree(setting: Setting) -> float:
+    """B1 is to B2 as the mean degree of X is to that of N(X)."""
+    around = setting.problem.neighbourhood
+    if not around.degrees[around.all_friends].any():
+        return DEFAULT_SPLIT
+    own, theirs = (
+        around.degrees[places].mean() for places in (around.accessible, around.all_friends)
+    )
+    return round(float(own / (own + theirs)), 6)
+
+
+def _by_trial(setting: Setting) -> float:
+    runs = _ADAPTIVE_RUNS if setting.policy.adaptive else _RUNS
+    check_affordable(setting, runs * len(GRID))
+
+    def spread(split: float) -> int:
+        trial = _at(setting, split)
+        return (
+            Simulation(trial, trial.new_ledger()).play(range(_FIRST_RUN, _FIRST_RUN + runs)).sum()
+        )
+
+    return max(GRID, key=spread)
