@@ -5,7 +5,7 @@ import sys
 
 from benchmarks import cases
 
-SUITES = ("cascades", "planning", "adaptive", "spark")
+SUITES = ("cascades", "planning", "adaptive", "pooled", "spark")
 
 
 def main(names):

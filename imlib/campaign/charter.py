@@ -95,6 +95,7 @@ def _policy(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
     if (
         not isinstance(chosen, Policy)
         or not chosen.is_own
+        or chosen.name != stored["name"]
         or chosen.terms.two_stage != (stored["stages"] == 2)
     ):
         raise InputError(

@@ -1,6 +1,6 @@
 """Forecasts: the mean of simulated campaigns, to a stated precision."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import astuple, dataclass
 
 from imlib.campaign.setting import Setting
 from imlib.campaign.simulation import Simulation, check_affordable
@@ -45,4 +45,5 @@ def forecast_from(setting: Setting, ledger: Ledger, runs: int | None) -> Forecas
     check_affordable(setting, runs)
     simulation = Simulation(setting, ledger)
     spreads = run_until_precise(simulation.play, runs, oracle.settings.precision, simulation.limits)
-    return Forecast(**asdict(Spread.of(spreads, oracle.graph.num_nodes)) | simulation.means)
+    spread = Spread.of(spreads, oracle.graph.num_nodes)
+    return Forecast(*astuple(spread), **simulation.means)

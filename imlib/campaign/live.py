@@ -79,8 +79,8 @@ class Campaign:
     ) -> None:
         """Answer offers, and add to the known adopters. Either all of it applies or none.
 
-        An answer is to the user's latest offer, unless `round` names another. Repeating one
-        changes nothing.
+        An answer is to the user's latest offer, unless `round` names another. With `round`, a call
+        can be repeated at any time and changes nothing.
         """
         problem = self._state.setting.problem
         given = [

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,12 @@ def check_affordable(setting: Setting, runs: int | None) -> None:
         )
 
 
+def _build_indexes(setting: Setting, trial: Ledger) -> None:
+    """Decide one more round on the engine, so that no task has to sample the policy's index."""
+    trial.answer(trial.open_rows, np.ones(len(trial.open_rows), bool))
+    setting.advance(trial)
+
+
 class Simulation:
     """Continues the campaign in `ledger`. `play` gives each run's final spread."""
 
@@ -50,6 +57,8 @@ class Simulation:
         self._totals, self._runs = np.zeros(3), 0
         if not len(ledger.open_rows) and not ledger.done:
             setting.advance(self._start)  # once for all runs, which also inherit its index
+        elif len(ledger.open_rows):
+            _build_indexes(setting, ledger.copy())
         policy = setting.policy
         self._is_fixed = (  # no run differs in its offers, so kernels can draw the answers too
             not (policy.adaptive or policy.terms.two_stage or self._start.spent)
@@ -64,7 +73,7 @@ class Simulation:
         return _ADAPTIVE_RUNS if self._setting.policy.adaptive and not self._start.done else _RUNS
 
     @property
-    def means(self) -> dict[str, float]:
+    def means(self) -> dict[str, Any]:
         """Over the runs so far."""
         spent, agents, rounds = (self._totals / self._runs).tolist()
         return {"spent": spent / FULL, "agents": agents, "rounds": rounds}

@@ -6,6 +6,7 @@ from itertools import count
 from imlib.campaign.charter import charter_of, is_inside, setting_of, stored_graph
 from imlib.campaign.entries import News, replay, take_step
 from imlib.campaign.journal import Entry, Journal
+from imlib.campaign.offer_files import write_offers
 from imlib.campaign.setting import Setting
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
@@ -69,7 +70,7 @@ class State:
                 graph.folder.delete_folder()
             return False
         self.charter, self.journal, self._unsaved = charter, journal, []
-        journal.mend()
+        self._acknowledge(journal)
         return True
 
     def catch_up(self) -> None:
@@ -89,11 +90,20 @@ class State:
                 return entry
             if not entry or self.journal.append(entry):
                 self.ledger = ledger
-                self.journal.mend()
+                self._acknowledge(self.journal)
                 return entry
             if attempt == _MOST_ATTEMPTS:
                 break
         raise InputError("other writers keep changing the campaign; try again")
+
+    def _acknowledge(self, journal: Journal) -> None:
+        """Write the copies and the open offers, and again if another writer has moved on."""
+        while True:
+            journal.mend()
+            write_offers(journal.campaign, self.setting, self.ledger)
+            if not journal.has_news():
+                return
+            self.catch_up()
 
     def preview(self, news: News) -> Entry:
         """Take a step that is never stored."""

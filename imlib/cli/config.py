@@ -3,13 +3,21 @@
 import os
 import re
 import tomllib
+from dataclasses import dataclass
 from typing import Any
 
 import click
 
 from imlib.errors import InputError, quoted
 
-PATH_METAVARS = ("FILE", "DIR", "STORE", "GRAPH")
+_PATH_METAVARS = ("FILE", "DIR", "STORE", "GRAPH")
+_KINDS: dict[str, tuple[tuple[type, ...], str]] = {
+    "boolean": ((bool,), "true or false"),
+    "integer": ((int,), "a whole number"),
+    "float": ((int, float), "a number"),
+    "split": ((int, float, str), "a number, auto or degree"),
+}
+_OF_A_NETWORK = re.compile(r"graph|undirected|accessible|curves|\w+_column")
 
 
 def load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:
@@ -21,42 +29,59 @@ def load_config(context: click.Context, _: click.Parameter, path: str | None) ->
         text = locate(path).read().decode("utf-8-sig")
         settings = tomllib.loads(text)
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        raise InputError(f"{locate(path)}: this is not valid TOML: {error}") from None
     known = {
         spelling.lstrip("-").replace("-", "_"): parameter
         for parameter in context.command.params
         for spelling in parameter.opts
         if parameter.name != "config"
     }
-    defaults = {}
-    for key, value in settings.items():
-        lines = (
-            n for n, line in enumerate(text.splitlines(), 1) if line.strip(' ["').startswith(key)
-        )
-        where = f"{path}, line {next(lines, 1)}"
-        parameter = known.get(key.replace("-", "_"))
-        if parameter is None:
-            raise InputError(f"{where}: {quoted(key)} is not an option of `{context.command.name}`")
-        defaults[str(parameter.name)] = _checked(context, parameter, value, f"{where}: {key}", path)
-    context.default_map = defaults
+    context.default_map = _File(str(locate(path)), text, context).table(settings, known)
 
 
-def _checked(
-    context: click.Context, parameter: click.Parameter, value: Any, where: str, path: str
-) -> Any:
-    kinds: dict[str, tuple[tuple[type, ...], str]] = {
-        "boolean": ((bool,), "true or false"),
-        "integer": ((int,), "a whole number"),
-        "split": ((int, float, str), "a number, auto or degree"),
-        "float": ((int, float), "a number"),
-    }
-    allowed, wanted = kinds.get(parameter.type.name, ((str,), "text in quotes"))
-    if type(value) not in allowed:
-        raise InputError(f"{where} must be {wanted}, not {value!r}")
-    try:
-        parameter.type.convert(value, parameter, context)
-    except click.BadParameter as error:
-        raise InputError(f"{where}: {error.message}") from None
-    if parameter.metavar in PATH_METAVARS and not re.match(r"\w+://|table:", value):
-        return os.path.join(os.path.dirname(path), os.path.expanduser(value))
-    return value
+@dataclass(frozen=True)
+class _File:
+    path: str
+    text: str
+    context: click.Context
+
+    def table(self, settings: dict[str, Any], known: dict[str, click.Parameter]) -> dict[str, Any]:
+        values = {}
+        for key, value in settings.items():
+            parameter = known.get(key.replace("-", "_"))
+            if parameter is None:
+                raise InputError(f"{self._where(key)}: {quoted(key)} is not an option here")
+            if key == "networks":
+                value = self._networks(value, known)
+            elif parameter.multiple:
+                value = [
+                    self._one(parameter, key, v)
+                    for v in (value if isinstance(value, list) else [value])
+                ]
+            else:
+                value = self._one(parameter, key, value)
+            values[str(parameter.name)] = value
+        return values
+
+    def _networks(self, tables: Any, known: dict[str, click.Parameter]) -> list[dict[str, Any]]:
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise InputError(f"{self._where('networks')}: write each network under [[networks]]")
+        own = {name: each for name, each in known.items() if _OF_A_NETWORK.fullmatch(name)}
+        return [self.table(table, own | {"name": click.Option(["--name"])}) for table in tables]
+
+    def _one(self, parameter: click.Parameter, key: str, value: Any) -> Any:
+        allowed, wanted = _KINDS.get(parameter.type.name, ((str,), "text in quotes"))
+        if type(value) not in allowed:
+            raise InputError(f"{self._where(key)}: {key} must be {wanted}, not {value!r}")
+        try:
+            parameter.type.convert(value, parameter, self.context)
+        except click.BadParameter as error:
+            raise InputError(f"{self._where(key)}: {key}: {error.message}") from None
+        if parameter.metavar in _PATH_METAVARS and not re.match(r"\w+://|table:", value):
+            return os.path.join(os.path.dirname(self.path), os.path.expanduser(value))
+        return value
+
+    def _where(self, key: str) -> str:
+        starts = re.compile(rf"""[\s\["']*{re.escape(key)}["']?\s*[=\].]""").match
+        lines = (number for number, line in enumerate(self.text.splitlines(), 1) if starts(line))
+        return f"{self.path}, line {next(lines, 1)}"

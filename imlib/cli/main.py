@@ -13,6 +13,7 @@ import click
 
 from imlib import __version__
 from imlib.cli.check import check
+from imlib.cli.compare import compare
 from imlib.cli.display import displayed
 from imlib.cli.generate import generate
 from imlib.cli.next import next_round
@@ -27,7 +28,7 @@ _GRACE_SECONDS = 1.0
 
 
 @click.group(
-    commands=[plan, next_round, status, score, check, prepare, generate],
+    commands=[plan, next_round, status, compare, score, check, prepare, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imlib")

@@ -29,7 +29,6 @@ def next_round(**flags: Any) -> dict[str, Any]:
     from imlib.campaign.entries import News
     from imlib.campaign.state import State
     from imlib.cli import shared
-    from imlib.cli.folder import publish
     from imlib.inputs.answers import read_answers
     from imlib.inputs.locations import locate
     from imlib.inputs.tables import read_adopters
@@ -59,12 +58,8 @@ def next_round(**flags: Any) -> dict[str, Any]:
     if skipped:
         shared.log.warning(f"Dropped {counted(skipped, 'adopter')} not in the graph.")
     shared.log.info(_summary(entry, flags["dry_run"]))
-    result = (
-        campaign_result(state)
-        if flags["dry_run"]
-        else publish(state, lambda: campaign_result(state))
-    )
-    return shared.deliver(flags, result, show_campaign, None)
+    out = None if flags["dry_run"] else locate(flags["folder"])
+    return shared.deliver(flags, campaign_result(state), show_campaign, out)
 
 
 def _summary(entry: dict[str, Any], dry_run: bool) -> str:

@@ -23,18 +23,22 @@ def _column(role: str) -> Callable[[Any], Any]:
     return click.option(f"--{role}-column", metavar="NAME", help=f"The name of the {role} column.")
 
 
+reading = _together(
+    click.option("--undirected", is_flag=True, help="Each row is a friendship both ways."),
+    _column("source"),
+    _column("target"),
+    _column("probability"),
+)
+
 graph = _together(
     click.argument("graph", metavar="GRAPH"),
-    click.option("--undirected", is_flag=True, help="Each row is a friendship both ways."),
     click.option(
         "--alpha",
         type=float,
         metavar="A",
         help="An arc's probability is A / in-degree. [default: 1]",
     ),
-    _column("source"),
-    _column("target"),
-    _column("probability"),
+    reading,
 )
 
 engine = _together(
@@ -86,15 +90,17 @@ campaign = _together(
     ),
 )
 
-simulation = _together(
-    seed,
-    runs,
-    click.option(
-        "--precision",
-        type=float,
-        metavar="E",
-        help="Sample until estimates are within this share, at 95 %. [default: 0.02]",
-    ),
+precision = click.option(
+    "--precision",
+    type=float,
+    metavar="E",
+    help="Sample until estimates are within this share, at 95 %. [default: 0.02]",
+)
+simulation = _together(seed, runs, precision)
+
+paper = click.option("--paper", is_flag=True, help="Run the paper's policies as published.")
+rounds = click.option(
+    "--rounds", type=int, metavar="R", help="The most that pooled may take. [default: 6]"
 )
 
 sampling = _together(

@@ -20,8 +20,8 @@ from imlib.cli import options
     help="pooled (the default), degree, or the paper's: "
     "rf, im, cd, 2cd, lp, ada, a-greedy, ada-cd, ada-gs, ada-mgs.",
 )
-@click.option("--rounds", type=int, metavar="R", help="The most that pooled may take. [default: 6]")
-@click.option("--paper", is_flag=True, help="Run the policy with its published settings.")
+@options.rounds
+@options.paper
 @options.no_forecast
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
@@ -39,4 +39,4 @@ def plan(**flags: Any) -> dict[str, Any]:
     from imlib.cli import planning, shared
     from imlib.report.terminal import show_campaign
 
-    return shared.deliver(flags, planning.plan(flags), show_campaign, None)
+    return shared.deliver(flags, planning.plan(flags), show_campaign, shared.out_folder(flags))

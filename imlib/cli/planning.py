@@ -13,7 +13,6 @@ from imlib.campaign.simulation import check_affordable
 from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.cli import shared
-from imlib.cli.folder import publish
 from imlib.coverage.settings import Sampling
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
@@ -81,7 +80,7 @@ def plan(flags: shared.Flags) -> Result:
             state, first = _start(request, graph, engine)
             is_saved = state.save(out, {"request": request.identity(), "forecast": first})
         if is_saved:
-            return publish(state, lambda: campaign_result(state, first))
+            return campaign_result(state, first)
     return _existing(request, out, engine)
 
 
@@ -135,4 +134,4 @@ def _existing(request: _Request, out: Location, engine: Engine) -> Result:
     first = state.charter["forecast"]
     if first["spread"] is None:
         first = _first_forecast(request, state.setting)
-    return publish(state, lambda: campaign_result(state, first))
+    return campaign_result(state, first)

@@ -32,6 +32,8 @@ def status(**flags: Any) -> dict[str, Any]:
     fresh = None if flags["no_forecast"] else forecast_from(state.setting, state.ledger, runs)
     result = campaign_result(state, forecast_result(fresh, runs, state.setting))
     result["first_spread"] = state.charter.get("forecast", {}).get("spread")
+    if fresh is not None and len(state.ledger.adopters) > len(state.ledger.unwatched):
+        result["notes"].append("The forecast takes the last report of adopters as complete.")
     if out is not None or shared.is_job():
         write_json(out or folder, result)
     return shared.deliver(flags, result, show_status, None)

@@ -74,6 +74,15 @@ def fingerprint(body: Any) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
+def content_hash(graph: Graph) -> str:
+    """A hash of a graph's ids, arcs and probabilities, as they are cut into shards."""
+    manifest = getattr(graph.shards, "manifest", None)
+    if manifest is not None:
+        return str(manifest.fingerprint)
+    arcs = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
+    return fingerprint([{p: _digest(a) for p, a in _files(graph.shards.ids(0), arcs).items()}])
+
+
 def read_manifest(folder: Location) -> Manifest:
     file = folder / MANIFEST
     if not file.exists():
@@ -123,26 +132,42 @@ def begin(folder: Location) -> None:
             (folder / name).delete()
 
 
-def write_shard(
-    folder: Location, shard: int, ids: pa.Array, directions: dict[Direction, Arcs]
-) -> ShardEntry:
+def _files(ids: pa.Array, directions: dict[Direction, Arcs]) -> dict[str, list[memoryview]]:
+    """A shard's files, each as the pieces of memory that make it up."""
     offsets = np.frombuffer(ids.buffers()[1], np.int64)[ids.offset : ids.offset + len(ids) + 1]
     letters = np.frombuffer(ids.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
     files: dict[str, tuple[Array, ...]] = {"ids": (offsets - offsets[0], letters)}
     files |= {name: (arcs.nodes, arcs.slots) for name, arcs in directions.items()}
+    return {part: [array.reshape(-1).data for array in arrays] for part, arrays in files.items()}
+
+
+def _digest(pieces: list[memoryview]) -> str:
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(piece)
+    return digest.hexdigest()
+
+
+def write_shard(
+    folder: Location, shard: int, ids: pa.Array, directions: dict[Direction, Arcs]
+) -> ShardEntry:
     digests = {}
-    for part, arrays in files.items():
-        digest = hashlib.sha256()
+    for part, pieces in _files(ids, directions).items():
         with shard_file(folder, shard, part).writing() as file:
-            for array in arrays:
-                digest.update(array.reshape(-1).data)
-                file.write(array.reshape(-1).data)
-        digests[part] = digest.hexdigest()
+            file.writelines(pieces)
+        digests[part] = _digest(pieces)
     counts: dict[str, int] = {name: len(arcs.slots) for name, arcs in directions.items()}
     return ShardEntry(directions["forward"].first, len(ids), counts, digests)
 
 
 def finish(folder: Location, facts: Facts, shards: Sequence[ShardEntry]) -> None:
+    written = set(folder.contents())
+    if any(
+        f"shard-{i:05}.{part}" not in written
+        for i, entry in enumerate(shards)
+        for part in entry.sha256
+    ):
+        raise InputError(f"{folder}: shards are missing; is this folder shared with the executors?")
     body = asdict(Manifest(facts, tuple(shards)))
     stored = {"format": FORMAT, "version": VERSION, "sha256": fingerprint(body), "graph": body}
     (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode())

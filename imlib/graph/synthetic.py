@@ -13,9 +13,9 @@ from imlib.arrays import Array
 from imlib.compiled import kernel
 from imlib.errors import InputError, check_whole
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES
+from imlib.graph.mixes import dealt_curves
 
 _CLOSING_TRIANGLES = 0.7
-_CURVE_MIX = {"quadratic": 0.05, "linear": 0.10, "concave": 0.85}  # the paper's S1
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,8 @@ def generate(users: int, arcs: int, accessible: int, seed: int) -> Synthetic:
     sources, targets = names[ends][:arcs], names[ends.reshape(-1, 2)[:, ::-1]].reshape(-1)[:arcs]
     contacts = np.sort(random.choice(users, accessible, replace=False))
     near = np.union1d(contacts, targets[np.isin(sources, contacts)])
-    shapes = random.choice(list(_CURVE_MIX), len(near), p=list(_CURVE_MIX.values()))
-    return Synthetic(
-        sources, targets, contacts, dict(zip(near.tolist(), shapes.tolist(), strict=True))
-    )
+    shapes = dealt_curves("S1", random.random(len(near)))
+    return Synthetic(sources, targets, contacts, dict(zip(near.tolist(), shapes, strict=True)))
 
 
 def _friendships_made(users: int, total: int, random: np.random.Generator) -> Array:

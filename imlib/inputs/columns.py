@@ -23,6 +23,7 @@ class Kind:
 
 EDGES = Kind(("source", "target"), ("probability", "type"))
 USERS = Kind(("user",))
+ADOPTERS = Kind(("user",), ("adopted",))
 CURVES = Kind(("user", "curve"))
 OFFERS = Kind(("user", "discount"), ("stage",))
 ANSWERS = Kind(("user", "accepted"), ("round",))
@@ -59,6 +60,7 @@ _NAMES = {
     "curve": ("curve",),
     "discount": ("discount",),
     "stage": ("stage",),
+    "adopted": ("adopted", "accepted"),
     "round": ("round",),
     "accepted": ("accepted", "accept", "accepts", "answer", "response"),
     "probability": ("probability", "prob", "probabilities", "p"),
@@ -127,7 +129,13 @@ def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
         free = free[1:]
     if len(free) > len(missing):
         free = [column for column in free if _plain(header[column]) != "weight"]
-    if missing and len(free) != len(missing):
+    # An answer cannot be undone, so its column is never guessed.
+    answers = [name for name in header if _plain(name) in _NAMES["accepted"]]
+    if "accepted" in kind.required and len(answers) > 1:
+        raise InputError(
+            f"{where}: both {quoted(answers[0])} and {quoted(answers[1])} may hold the answers"
+        )
+    if missing and (len(free) != len(missing) or "accepted" in missing):
         mend = "; name them with --source-column and --target-column" if kind.is_edges else ""
         raise InputError(
             f"{where}: expected the columns {', '.join(kind.required)}, but found {listed}{mend}"

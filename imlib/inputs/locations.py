@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pyarrow as pa
@@ -14,20 +14,22 @@ from imlib.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_ROUTE = ("endpoint_override", "scheme", "region")
+
 
 @dataclass(frozen=True)
 class Location:
     filesystem: fs.FileSystem
     path: str
     name: str  # for messages: as the user wrote it, less any credentials
+    route: str = ""  # the part of a URI's query that says which server
 
     def __str__(self) -> str:
         return self.name
 
     def __truediv__(self, child: str) -> "Location":
-        return Location(
-            self.filesystem, f"{self.path.rstrip('/')}/{child}", f"{self.name.rstrip('/')}/{child}"
-        )
+        path, name = (f"{each.rstrip('/')}/{child}" for each in (self.path, self.name))
+        return replace(self, path=path, name=name)
 
     @property
     def is_local(self) -> bool:
@@ -36,13 +38,17 @@ class Location:
     @property
     def address(self) -> str:
         """How to find it again from anywhere, without credentials."""
-        return self.path if self.is_local else self.name.rstrip("/")
+        return self.path if self.is_local else f"{self.name.rstrip('/')}?{self.route}".rstrip("?")
 
     def beside(self, address: str) -> "Location":
         """Another place. On the same kind of storage, it is reached with these credentials."""
-        scheme, _, path = address.partition("://")
-        if path and self.name.startswith(f"{scheme}://") and self.filesystem.type_name == "s3":
-            return Location(self.filesystem, path, address)
+        name, _, route = address.partition("?")
+        if (
+            self.filesystem.type_name == "s3"
+            and name.startswith("s3")
+            and route in ("", self.route)
+        ):
+            return replace(self, path=name.partition("://")[2], name=name)
         return locate(address)
 
     def info(self) -> fs.FileInfo:
@@ -142,13 +148,14 @@ def locate(place: "PathLike | Location") -> Location:
         raise InputError("the path is empty")
     if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
         return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text)
-    name = re.sub(r"(?<=://).*@", "", text.split("?")[0])
+    name = re.sub(r"(?<=://)[^/@]*:[^@]*@", "", text.split("?")[0])
     try:
         filesystem, path = fs.FileSystem.from_uri(_with_s3_settings(text))
     except (OSError, pa.ArrowException) as error:
         cause = str(error).replace(text, name).splitlines()[0]
         raise InputError(f"{name}: cannot be opened: {cause}") from None
-    return Location(filesystem, path, name)
+    route = [pair for pair in parse_qsl(urlsplit(text).query) if pair[0] in _ROUTE]
+    return Location(filesystem, path, name, urlencode(route))
 
 
 def _with_s3_settings(uri: str) -> str:

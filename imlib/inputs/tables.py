@@ -1,5 +1,7 @@
 """The small tables about users: who is accessible, their curves, and offers to score."""
 
+import csv
+import io
 import numbers
 import re
 from collections import Counter
@@ -7,14 +9,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import CURVES, OFFERS, USERS, Kind
+from imlib.inputs.columns import ADOPTERS, CURVES, OFFERS, USERS, Kind
 from imlib.inputs.formats import open_parts
 from imlib.inputs.locations import PathLike, locate
 from imlib.inputs.rows import Rows, tally_notes
 
 # Text that a spreadsheet would run. One more apostrophe in front keeps it text.
 _FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
+_YES = ("yes", "y", "true", "t", "1", "accepted", "accept")
+_NO = ("no", "n", "false", "f", "0", "refused", "refuse", "declined", "rejected")
+_SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 
 
 @dataclass(frozen=True)
@@ -59,12 +66,34 @@ def user_id(user: object, where: str) -> str:
     raise InputError(f"{where}: a user id is text or an integer, not {user!r}")
 
 
-def as_spreadsheet_text(user: str) -> str:
-    return f"'{user}" if _FORMULA.match(user) else user
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """A table in which text stays text, even in a spreadsheet."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *([*map(_cell, row)] for row in rows)])
+    # Excel takes a file for UTF-8 only if it has the mark, which other tools can do without.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:z.6f}".rstrip("0").rstrip(".")
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def from_spreadsheet_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def plain_cell(cell: Any) -> str:
+    """A column with gaps comes out of pandas as floats: 1.0, and NaN for a gap."""
+    if cell is None or cell != cell:
+        return ""
+    text = str(cell).strip().casefold()
+    return text[:-2] if text.endswith((".0", ",0")) else text
+
+
+def spelled_answer(cell: Any) -> bool | None:
+    return _SPELLINGS.get(plain_cell(cell))
 
 
 def read_users(path: PathLike) -> UserTable:
@@ -73,7 +102,7 @@ def read_users(path: PathLike) -> UserTable:
 
 def read_adopters(path: PathLike) -> UserTable:
     """A list of purchases may name a user more than once."""
-    return _read(path, USERS, repeats=True)
+    return _read(path, ADOPTERS)
 
 
 def read_curves(path: PathLike) -> UserTable:
@@ -84,7 +113,7 @@ def read_offers(path: PathLike) -> UserTable:
     return _read(path, OFFERS)
 
 
-def _read(path: PathLike, kind: Kind, repeats: bool = False) -> UserTable:
+def _read(path: PathLike, kind: Kind) -> UserTable:
     place = locate(path)
     parts = open_parts(place, kind)
     users: list[str] = []
@@ -93,6 +122,12 @@ def _read(path: PathLike, kind: Kind, repeats: bool = False) -> UserTable:
     tally: Counter[str] = Counter()
     recruiting = False
     for rows in (rows for part in parts for rows in part.batches()):
+        if "adopted" in rows.columns:
+            says_yes = [
+                spelled_answer(cell) is True for cell in rows.columns["adopted"].to_pylist()
+            ]
+            cause = "cell {} does not say yes; list only the users who have adopted"
+            rows.refuse_any(pa.array([not yes for yes in says_yes], pa.bool_()), "adopted", cause)
         users += rows.ids("user").to_pylist()
         values += _values(rows)
         places += [rows.where(row) for row in range(len(rows))]
@@ -102,7 +137,7 @@ def _read(path: PathLike, kind: Kind, repeats: bool = False) -> UserTable:
     notes = [*parts[0].notes, *tally_notes(tally)]
     if kind is OFFERS:  # imlib itself writes this table
         users = [from_spreadsheet_text(user) for user in users]
-    if repeats:
+    if kind is ADOPTERS:
         firsts = dict(zip(reversed(users), reversed(places), strict=True))
         users, places = list(firsts)[::-1], list(firsts.values())[::-1]
         values = values[: len(users)]

@@ -111,7 +111,7 @@ class Problem:
         curve = self.curve_rows[[self.neighbourhood.place_of(user_id(user, "chance"))]]
         return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
 
-    def with_split(self, split: float) -> "Problem":
+    def with_split(self, split: float | str | None) -> "Problem":
         changed = copy.copy(self)  # without the memories, as in a pickle
         changed._split = split
         return changed

@@ -85,20 +85,20 @@ def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Orac
 
 def _seed(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Batch:
     around, budget, places = problem.neighbourhood, history.money_left[2], history.seedable
-    if len(history.adopters):
-        index = oracle.index(around.nodes[places], budget / FULL, history.adopters)
-        amounts = descend_over(problem, oracle, pairs, budget, index, places)
-        return Batch.of_allocation(2, places, amounts)
+    known = (history.asked.tobytes(), history.adopters.tobytes())
 
     def friends_of_those_asked() -> Index:
-        everyone = oracle.index(around.nodes[around.all_friends], budget / FULL)
-        return everyone.restricted(around.nodes[around.friends_of(history.asked)])
+        friends = around.nodes[_friends(problem, history)]
+        everyone = oracle.index(friends, budget / FULL, history.adopters)
+        return everyone.restricted(
+            np.intersect1d(friends, around.nodes[around.friends_of(history.asked)])
+        )
 
     def solve() -> Array:
         # A forecast solves this for hundreds of agent sets, so cut the index down once for all.
-        index = oracle.remember(("2cd friends", history.asked.tobytes()), friends_of_those_asked)
+        index = oracle.remember(("2cd friends", known), friends_of_those_asked)
         reached = index.restricted(around.nodes[places])
         return descend_over(problem, oracle, pairs, budget, reached, places)
 
-    key = ("2cd offers", pairs, history.asked.tobytes(), places.tobytes())
+    key = ("2cd offers", pairs, known, places.tobytes())
     return Batch.of_allocation(2, places, oracle.remember(key, solve))

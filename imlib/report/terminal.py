@@ -1,6 +1,7 @@
 """Results as text for a person. Ids are never markup, and never reach the terminal as controls."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any
 
 from rich import box
@@ -177,6 +178,53 @@ def _show_paradox(console: Console, result: Result) -> None:
         _say(
             console, f"Accessible users with no friend to introduce: {found['without_friends']:,}."
         )
+
+
+def show_comparison(console: Console, result: Result) -> None:
+    def condition(row: Result) -> str:
+        alpha = "own probabilities" if row["alpha"] is None else f"alpha {row['alpha']:g}"
+        users = f"{row['accessible']} ({counted(row['size'], 'user')})"
+        return f"{row['network']}, {alpha}, {row['mix']} curves, {users}, budget {row['budget']:g}"
+
+    def cells(row: Result) -> list[str]:
+        margin = row["difference_high"] - row["difference"]
+        is_baseline = row["policy"] == result["baseline"]
+        return [
+            row["policy"],
+            f"{_people(row['mean'])} ± {_people(row['high'] - row['mean'])}",
+            "" if is_baseline else f"{row['difference']:+,.1f} ± {margin:,.1f}",
+            f"{row['spent']:,.1f}",
+            f"{row['rounds']:,.1f}",
+            f"{row['plan_seconds'] + row['run_seconds']:,.2f}",
+        ]
+
+    header = [
+        "policy",
+        "spread",
+        f"against {plain(result['baseline'])}",
+        "spent",
+        "rounds",
+        "seconds",
+    ]
+    for title, rows in groupby(result["rows"], condition):
+        _say(console, title, "bold")
+        console.print(_table(header, map(cells, rows)))
+    _say(console, f"Against {result['baseline']}, over all conditions", "bold")
+    totals = [
+        (
+            each["policy"],
+            "-" if each["ratio"] is None else f"{each['ratio']:.2f}",
+            each["better"],
+            each["worse"],
+            each["conditions"],
+        )
+        for each in result["summary"][1:]
+    ]
+    console.print(_table(["policy", "times its spread", "better in", "worse in", "of"], totals))
+    _say(
+        console,
+        "± is a 95% interval; differences are paired. Seconds: one campaign, index included.",
+    )
 
 
 def show_generated(console: Console, result: Result) -> None:

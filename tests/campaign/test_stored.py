@@ -267,3 +267,10 @@ def test_a_threshold_lies_above_what_was_refused(graph_of):
     campaign = imlib.Campaign(problem, imlib.policy(two_steps, stages=1))
     campaign.record(refused=[campaign.next_offers()[0].user])
     assert campaign.forecast(runs=2000).mean == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_campaign_opens_only_with_its_own_function(town_problem, tmp_path):
+    imlib.Campaign(town_problem(5), everything_it_can).save(tmp_path)
+    for policy in (None, respond):
+        with pytest.raises(imlib.InputError, match="your own policy 'everything_it_can'"):
+            imlib.Campaign.open(tmp_path, policy=policy)

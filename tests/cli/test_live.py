@@ -107,6 +107,29 @@ def test_an_answer_without_a_round_must_fit_only_one_offer(write, folder, comman
     assert command("next", folder, "--answers", answers, "--round=1")["round"] == 2
 
 
+@pytest.mark.parametrize(
+    ("flag", "table", "message"),
+    [
+        ("--answers", "user,refused\nb,yes\n", "expected the columns user, accepted"),
+        ("--answers", "round,user,discount\n1,b,1\n", "expected the columns user, accepted"),
+        ("--answers", "user,accepted,response\nb,,yes\n", "both 'accepted' and 'response'"),
+        ("--adopted", "user,adopted\nz,yes\ng,no\n", "line 3: .* list only the users who have"),
+    ],
+)
+def test_a_column_that_may_mean_the_opposite_is_refused(
+    first, folder, command, write, flag, table, message
+):
+    with pytest.raises(imlib.InputError, match=message):
+        command("next", folder, flag, write(table))
+
+
+def test_python_keeps_the_offers_file_current(first, folder):
+    campaign = imlib.Campaign.open(folder)
+    campaign.record(accepted=["b"], refused=["=a", "c"])
+    campaign.next_offers()
+    assert (folder / "offers.csv").read_text().splitlines()[1:] == ["2,g,2,1,b,"]
+
+
 def test_answers_may_be_typed_parquet(first, folder, command, tmp_path):
     table = pa.table(
         {"user": ["=a", "b", "c"], "accepted": [True, None, False], "round": [1.0] * 3}
@@ -139,8 +162,9 @@ def test_the_same_plan_returns_its_campaign_and_another_is_refused(
     assert command("next", folder.with_name("moved"), "--close=1")["done"]
 
 
-def test_answers_typed_into_offers_csv_are_never_overwritten(first, folder, command):
-    edited = (folder / "offers.csv").read_text().replace("b,1,1,,", "b,1,1,,yes")
+@pytest.mark.parametrize("edit", [("b,1,1,,", "b,1,1,,yes"), ("\n", ",note\n")])
+def test_what_is_typed_into_offers_csv_is_never_overwritten(first, folder, command, edit):
+    edited = (folder / "offers.csv").read_text().replace(*edit)
     (folder / "offers.csv").write_text(edited)
     command("next", folder)
     (kept,) = folder.glob("unrecorded-*.csv")

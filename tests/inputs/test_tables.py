@@ -1,8 +1,7 @@
 import pytest
 
 import imlib
-from imlib.inputs.tables import read_curves, read_offers, read_users
-from imlib.report.files import as_csv
+from imlib.inputs.tables import as_csv, read_curves, read_offers, read_users
 
 
 @pytest.mark.parametrize(

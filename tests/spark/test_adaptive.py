@@ -79,3 +79,22 @@ def test_a_refused_plan_leaves_no_store_behind(spark, write, tmp_path):
             tmp_path / "out",
         )
     assert not (tmp_path / "out").exists()
+
+
+def test_the_compare_job_agrees_with_the_embedded_engine(spark, village_store, command):
+    flags = [village_store(2), "--random-sets=1", "--size=12", "--budget=4", "--mix=S2", "--runs=8"]
+    flags += ["--policies=degree,pooled"]
+    means = [
+        [row["mean"] for row in result["rows"]]
+        for result in (job("compare", *flags), command("compare", *flags))
+    ]
+    assert means[0] == means[1]
+
+
+def test_a_reopened_campaign_is_forecast_on_a_partitioned_graph(spark, problem, tmp_path):
+    campaign = imlib.Campaign(problem(), "2cd", sampling=imlib.Sampling(theta=2000))
+    campaign.next_offers()
+    campaign.record(adopted=["u2"])
+    campaign.save(tmp_path)
+    reopened = imlib.Campaign.open(tmp_path, engine=imlib.SparkEngine(spark, layout="partitioned"))
+    assert reopened.forecast(runs=20) == campaign.forecast(runs=20)

@@ -3,7 +3,6 @@
 import functools
 import os
 import shutil
-import socket
 import sys
 import tempfile
 import weakref
@@ -125,11 +124,7 @@ class Cluster:
     def _is_on_this_host(self) -> bool:
         master = self.session.conf.get("spark.master", "") or ""
         host = master.removeprefix("spark://").rpartition(":")[0]
-        return master.startswith("local") or host in (
-            "127.0.0.1",
-            "localhost",
-            socket.gethostname(),
-        )
+        return master.startswith("local") or host in ("127.0.0.1", "localhost")
 
     def close(self) -> None:
         """Delete the scratch folders, and stop the session if it was started here."""

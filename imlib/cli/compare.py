@@ -1,0 +1,72 @@
+"""`imlib compare`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from imlib.cli import options
+
+
+class _Several(click.Option):
+    """Takes its flag repeated, or values with commas between."""
+
+    def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
+        given = value if isinstance(value, list | tuple) else ()
+        pieces = [p for v in given for p in (v.split(",") if isinstance(v, str) else [v])]
+        return tuple(dict.fromkeys(super().type_cast_value(ctx, pieces)))
+
+
+def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any], Any]:
+    flags = (f"--{plural}", f"--{singular}", plural)
+    return click.option(*flags, cls=_Several, type=kind, multiple=True, metavar="A,B", help=text)
+
+
+@click.command(short_help="Run policies side by side, in the same worlds.")
+@click.argument("graph", metavar="GRAPH", required=False)
+@_several(
+    "policies",
+    "policy",
+    str,
+    "NAME, NAME:paper or pooled:ROUNDS. The first is the baseline. [default: degree,2cd,pooled]",
+)
+@_several("budgets", "budget", float, "In full-price products.")
+@_several("alphas", "alpha", float, "An arc's probability is A / in-degree. [default: 1]")
+@_several("mixes", "mix", str, "S1 and S2 deal curves at random; given (the default) is --curves.")
+@click.option("--accessible", multiple=True, metavar="FILE", help="Repeat it for several sets.")
+@click.option("--random-sets", type=int, default=0, metavar="N", help="Also draw N sets at random.")
+@_several("sizes", "size", int, "Of the random sets. [default: 100]")
+@options.curves
+@options.split
+@options.paper
+@options.rounds
+@options.skip_unknown
+@click.option("--out", metavar="DIR", help="Write CSV and JSON here, and resume from here.")
+@options.reading
+@options.seed
+@click.option("--runs", type=int, default=200, metavar="N", help="For each policy. [default: 200]")
+@options.precision
+@options.sampling
+@click.option("--networks", hidden=True, type=click.UNPROCESSED)
+@options.engine
+@options.output
+def compare(**flags: Any) -> dict[str, Any]:
+    """Run policies on GRAPH over budgets, alphas, mixes of curves and accessible sets.
+
+    All policies meet the same thresholds and the same live arcs, so differences are paired.
+    A --config file may list several [[networks]] in place of GRAPH, as conf/paper.toml does.
+    """
+    from imlib.cli import shared
+    from imlib.cli.designing import design_of
+    from imlib.compare.running import run_experiment
+    from imlib.inputs.tables import as_csv
+    from imlib.report.comparison import comparison_result
+    from imlib.report.terminal import show_comparison
+
+    design, sampling = design_of(flags), shared.sampling_of(flags)
+    engine, out = shared.engine_of(flags), shared.out_folder(flags)
+    result = comparison_result(run_experiment(design, engine, sampling, out))
+    if out is not None:
+        rows = result["rows"]
+        (out / "comparison.csv").write(as_csv(list(rows[0]), (list(row.values()) for row in rows)))
+    return shared.deliver(flags, result, show_comparison, out)

@@ -1,0 +1,1 @@
+"""Experiments: policies side by side, in the same simulated worlds."""

@@ -1,0 +1,157 @@
+"""Runs an experiment cell by cell. Each finished cell is stored, so a stopped run resumes."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from imlib import __version__
+from imlib.arrays import Array
+from imlib.campaign.setting import Setting
+from imlib.campaign.simulation import Simulation, check_affordable
+from imlib.campaign.splits import with_split_settled
+from imlib.compare.design import Contender, Design, Network
+from imlib.coverage.settings import Sampling
+from imlib.engines.seam import Engine
+from imlib.graph import store
+from imlib.graph.network import Graph
+from imlib.inputs.locations import Location
+from imlib.model.problem import Problem
+
+FORMAT = "imlib-comparison"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Condition:
+    network: str
+    alpha: float | None
+    mix: str
+    accessible: str
+    size: int
+    budget: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    spreads: Array  # one for each run; run i is the same world for every policy
+    split: float | None
+    spent: float
+    agents: float
+    rounds: float
+    plan_seconds: float  # to the first round of offers, index included
+    run_seconds: float  # for each simulated campaign
+
+
+def run_experiment(
+    design: Design, engine: Engine, sampling: Sampling, out: Location | None
+) -> Iterator[tuple[Condition, dict[str, Outcome]]]:
+    log = logging.getLogger("imlib")
+    for network, alpha in product(design.networks, design.alphas):
+        graph = engine.open(network.source, replace(network.options, alpha=alpha))
+        for doubt in graph.facts.doubts:
+            log.warning(doubt)
+        content = store.content_hash(graph) if out else ""
+        for condition, problem in _problems(design, network, graph):
+            log.info(f"{network.name}, {condition.accessible}, budget {condition.budget:g}")
+            cells = {
+                each.label: _Cell(design, problem, each, sampling) for each in design.contenders
+            }
+            yield (
+                condition,
+                {label: _resumed(cell, engine, content, out) for label, cell in cells.items()},
+            )
+
+
+def _problems(
+    design: Design, network: Network, graph: Graph
+) -> Iterator[tuple[Condition, Problem]]:
+    for accessible, mix in product(list(design.accessible_sets(network, graph)), design.mixes):
+        curves = design.curves(network, graph, accessible, mix)
+        for budget in design.budgets:
+            problem = Problem(
+                graph, accessible, budget, None, curves, skip_unknown=design.skip_unknown
+            )
+            size = len(problem.accessible)
+            yield (
+                Condition(network.name, graph.facts.alpha, mix, accessible.name, size, budget),
+                problem,
+            )
+
+
+def _resumed(cell: "_Cell", engine: Engine, graph_content: str, out: Location | None) -> Outcome:
+    if out is None:
+        return cell.run(engine)
+    file = out / "cells" / f"{cell.key(graph_content)}.json"
+    outcome = _stored(file)
+    if outcome is None:
+        outcome = cell.run(engine)
+        (out / "cells").make_folder()
+        _store(file, outcome)
+    return outcome
+
+
+@dataclass(frozen=True)
+class _Cell:
+    design: Design
+    problem: Problem
+    contender: Contender
+    sampling: Sampling
+
+    def key(self, graph_content: str) -> str:
+        """A hash of all that the outcome depends on."""
+        design, problem, policy = self.design, self.problem, self.contender.policy
+        question = [graph_content, problem.accessible, problem.curve_names, problem.budget]
+        method = [policy.name, policy.paper, policy.rounds, design.split_for(self.contender)]
+        effort = [design.seed, design.runs, asdict(self.sampling), __version__]
+        return store.fingerprint([question, method, effort])[:32]
+
+    def run(self, engine: Engine) -> Outcome:
+        design = self.design
+        # A problem of its own, so that its time includes the index whatever ran before.
+        problem = self.problem.with_split(design.split_for(self.contender))
+        started = time.perf_counter()
+        policy = self.contender.policy
+        sampling = self.sampling if policy.uses_index else Sampling()
+        setting = Setting.of(problem, policy, design.seed, engine, sampling)
+        check_affordable(setting, design.runs)
+        setting = with_split_settled(setting)
+        simulation = Simulation(setting, setting.new_ledger())
+        planned = time.perf_counter()
+        spreads = simulation.play(range(design.runs))
+        split = setting.problem.split
+        return Outcome(
+            spreads=spreads,
+            split=split if isinstance(split, float) else None,
+            plan_seconds=planned - started,
+            run_seconds=(time.perf_counter() - planned) / design.runs,
+            **simulation.means,
+        )
+
+
+def _store(file: Location, outcome: Outcome) -> None:
+    body = asdict(outcome) | {"spreads": outcome.spreads.tolist()}
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "sha256": store.fingerprint(body),
+        "outcome": body,
+    }
+    file.write(json.dumps(record).encode())
+
+
+def _stored(file: Location) -> Outcome | None:
+    """A cell that is missing, damaged or of another version is simply run again."""
+    try:
+        record: Any = json.loads(file.read() if file.exists() else "")
+        body = record["outcome"]
+        if record["version"] == VERSION and record["sha256"] == store.fingerprint(body):
+            return Outcome(**body | {"spreads": np.array(body["spreads"])})
+    except (ValueError, KeyError, TypeError):
+        pass
+    return None

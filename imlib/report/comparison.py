@@ -1,0 +1,52 @@
+"""An experiment's outcomes as rows, each with its paired difference from the baseline."""
+
+import statistics
+from collections.abc import Iterable
+from dataclasses import asdict
+
+from imlib.campaign.spread import half_width_of
+from imlib.compare.running import Condition, Outcome
+from imlib.report.results import Result
+
+
+def comparison_result(found: Iterable[tuple[Condition, dict[str, Outcome]]]) -> Result:
+    """The first policy of each condition is the baseline."""
+    rows = []
+    for condition, outcomes in found:
+        baseline = next(iter(outcomes.values()))
+        rows += [_row(condition, label, outcome, baseline) for label, outcome in outcomes.items()]
+    labels = list(dict.fromkeys(row["policy"] for row in rows))
+    summary = [_summary(label, [row for row in rows if row["policy"] == label]) for label in labels]
+    return {"baseline": labels[0], "rows": rows, "summary": summary}
+
+
+def _row(condition: Condition, label: str, outcome: Outcome, baseline: Outcome) -> Result:
+    mean, half_width = float(outcome.spreads.mean()), half_width_of(outcome.spreads)
+    # Run by run, since both met the same thresholds and the same live arcs.
+    differences = outcome.spreads - baseline.spreads
+    difference, margin = float(differences.mean()), half_width_of(differences)
+    rest = {name: value for name, value in asdict(outcome).items() if name != "spreads"}
+    return {
+        **asdict(condition),
+        "policy": label,
+        "mean": mean,
+        "low": max(0.0, mean - half_width),
+        "high": mean + half_width,
+        "difference": difference,
+        "difference_low": difference - margin,
+        "difference_high": difference + margin,
+        "ratio": mean / float(baseline.spreads.mean()) if baseline.spreads.any() else None,
+        "runs": len(differences),
+        **rest,
+    }
+
+
+def _summary(label: str, rows: list[Result]) -> Result:
+    ratios = [row["ratio"] for row in rows if row["ratio"] is not None]
+    return {
+        "policy": label,
+        "ratio": statistics.geometric_mean(ratios) if ratios and min(ratios) > 0 else None,
+        "better": sum(row["difference_low"] > 0 for row in rows),
+        "worse": sum(row["difference_high"] < 0 for row in rows),
+        "conditions": len(rows),
+    }

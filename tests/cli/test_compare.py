@@ -1,0 +1,114 @@
+import csv
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import imlib
+from imlib.compare import running
+from imlib.graph.mixes import dealt_curves
+
+
+@pytest.fixture
+def compare(town):
+    tables = ["--accessible", town / "accessible.csv", "--curves", town / "curves.csv"]
+    return ["compare", town / "edges.csv", *tables, "--runs=60"]
+
+
+def test_rows_are_the_forecasts_and_differences_are_paired(
+    compare, town_problem, command, tmp_path
+):
+    result = command(*compare, "--budget=5", "--policies=cd:paper,cd,pooled:2", "--out", tmp_path)
+    policies = [imlib.policy("cd", True), "cd", imlib.policy("pooled", rounds=2)]
+    forecasts = [imlib.forecast(town_problem(5), policy, runs=60) for policy in policies]
+    for row, forecast in zip(result["rows"], forecasts, strict=True):
+        assert [row[name] for name in ("mean", "high", "spent", "rounds")] == [
+            forecast.mean,
+            forecast.high,
+            forecast.spent,
+            forecast.rounds,
+        ]
+        assert row["difference"] == pytest.approx(forecast.mean - forecasts[0].mean)
+    converged = result["rows"][1]
+    assert (
+        converged["difference_high"] - converged["difference"]
+        < converged["high"] - converged["mean"]
+    )
+    assert result["summary"][2]["better"] == 1
+    assert json.loads((tmp_path / "result.json").read_text()) == result
+    rows = csv.DictReader((tmp_path / "comparison.csv").read_text().splitlines())
+    assert [float(row["mean"]) for row in rows] == pytest.approx([f.mean for f in forecasts])
+
+
+def test_every_combination_is_run(compare, command, capsys):
+    flags = [
+        "--budgets=2,4",
+        "--alpha=1",
+        "--alpha=0.5",
+        "--mixes=given,S2",
+        "--random-sets=2",
+        "--size=9",
+    ]
+    rows = command(*compare, *flags, "--policies=degree,im")["rows"]
+    assert len({tuple(row.values())[:7] for row in rows}) == len(rows) == 2 * 2 * 2 * 3 * 2
+    by_alpha = {a: np.mean([row["mean"] for row in rows if row["alpha"] == a]) for a in (1, 0.5)}
+    assert by_alpha[1] > 2 * by_alpha[0.5]
+
+
+def test_the_mixes_are_the_papers():
+    shares = Counter(dealt_curves("S2", np.arange(0.005, 1, 0.01)))
+    assert shares == {"quadratic": 15, "linear": 20, "concave": 65}
+
+
+def test_a_stopped_run_resumes_and_a_changed_question_does_not(
+    compare, command, tmp_path, monkeypatch
+):
+    line = [*compare, "--budgets=2,4", "--policies=degree,cd", "--out", tmp_path]
+    ran, real = [], running._Cell.run
+
+    def stop_at_the_third(cell, engine):
+        ran.append(cell.contender.label)
+        if len(ran) == 3:
+            raise RuntimeError
+        return real(cell, engine)
+
+    monkeypatch.setattr(running._Cell, "run", stop_at_the_third)
+    with pytest.raises(RuntimeError):
+        command(*line)
+    result = command(*line)
+    assert len(ran) == 3 + 2
+    assert command(*line) == result
+    next((tmp_path / "cells").iterdir()).write_text("{")
+    assert [row["mean"] for row in command(*line)["rows"]] == [
+        row["mean"] for row in result["rows"]
+    ]
+    assert len(ran) == 6
+    command(*line, "--alpha=0.9")
+    assert len(ran) == 10
+
+
+def test_one_file_can_describe_several_networks(write, process):
+    write("a b\nb c\n", "one.txt"), write("a b\n", "two.txt"), write("a\n", "x.csv")
+    networks = "".join(f'[[networks]]\nname = "{n}"\ngraph = "{n}.txt"\n' for n in ("one", "two"))
+    config = write(f'budgets = [1]\npolicies = ["degree", "rf"]\naccessible = "x.csv"\n{networks}')
+    shown = process("compare", "--config", config, "--runs=5").stdout
+    assert shown.index("one, alpha 1") < shown.index("3.00 ± 0.00") < shown.index("two, alpha 1")
+    assert "-2.0 ± 0.0" in shown
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "give the budgets"),
+        (["--budget=1", "--policies=cd:fast"], "after the colon"),
+        (["--budget=1", "--policies=cd:3"], "--rounds does not apply to cd"),
+        (["--budget=1", "--policies=cd", "--split=0"], "--split does not apply"),
+        (["--budget=1", "--mixes=given,S3"], "no mix 'S3'"),
+        (["--budget=1", "--random-sets=1", "--size=9999"], "exceeds its 2,000 users"),
+        (["--budgets=1,-1"], "the budget must be"),
+    ],
+)
+def test_a_bad_design_is_refused(compare, command, flags, message):
+    with pytest.raises(imlib.InputError, match=message):
+        command(*compare, *flags)
