@@ -18,7 +18,7 @@ test: jars .tools/bin/minio
 # The same Spark tests on Spark 3.5, in an environment of their own.
 test-spark3:
 	$(MAKE) test VENV=.venv-spark3 CONSTRAINTS=constraints-spark3.txt TESTS=tests/spark \
-		MORE_JARS=org.apache.spark:spark-connect_2.12:3.5.10
+		MORE_JARS=org.apache.spark:spark-connect_2.12:3.5.7
 
 test-packed:
 	$(MAKE) test TESTS=tests/spark/packed_environment.py
