@@ -15,6 +15,7 @@ COMMENT_MARKS = ("#", "%")
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _LONGEST_TITLE = 20
+_LIKE_IDS = ("source", "target", "type", "accepted")  # a name for one of these may be data
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
 _OTHER_FORMATS = (
     (r"%%MatrixMarket", "a Matrix Market file"),
@@ -198,11 +199,7 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
     if any(_NUMBER.fullmatch(cell) for cell in first):
         return False
     named = named_roles(kind, first)
-    if any(
-        len(first[column]) > 3
-        for role, column in named.items()
-        if role in ("probability", "curve", "discount", "round")
-    ):
+    if any(len(first[column]) > 3 for role, column in named.items() if role not in _LIKE_IDS):
         return True
     numeric = [
         all(column < len(cells) and _NUMBER.fullmatch(cells[column]) for cells in rest)

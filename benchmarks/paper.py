@@ -1,0 +1,75 @@
+"""python -m benchmarks.paper: a part of conf/paper.toml, beside the published results.
+
+Prints the tables of docs/paper.md and draws docs/paper.png. It resumes from build/paper.
+"""
+
+import contextlib
+import io
+from itertools import product
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from benchmarks import cases
+from imlib.cli.main import run
+
+ROOT = Path(__file__).parents[1]
+BUDGETS, SIZES = (10, 50), (100, 1000)
+RUNS = {
+    "rf:paper,im:paper,cd:paper,2cd:paper,lp:paper": 300,
+    "ada:paper,a-greedy:paper,ada-cd:paper,ada-gs:paper,ada-mgs:paper": 8,
+    "pooled": 30,
+}
+POLICIES = [label.removesuffix(":paper") for labels in RUNS for label in labels.split(",")]
+
+
+def results():
+    found = {}
+    for labels, runs in RUNS.items():
+        flags = [f"--policies={labels}", f"--runs={runs}", "--alphas=1", "--budgets=10,50"]
+        with contextlib.redirect_stdout(io.StringIO()):
+            rows = run(["compare", "--config", str(ROOT / "conf" / "paper.toml"), *flags])["rows"]
+        for row in rows:
+            name = row["policy"].removesuffix(":paper")
+            found[row["network"], row["mix"], row["size"], row["budget"], name] = row
+    return found
+
+
+def table(found, mix, size):
+    cells = list(product(cases.FILES, BUDGETS))
+    print(f"\n### {size:,} accessible users, {'S1' if mix == 'given' else mix}\n")
+    print("| | " + " | ".join(f"{case}, {budget}" for case, budget in cells) + " |")
+    print("|---" * (len(cells) + 1) + "|")
+    for policy in POLICIES:
+        shown = []
+        for case, budget in cells:
+            row = found[case, mix, size, budget, policy]
+            theirs = cases.published(case, policy, budget, size) if mix == "given" else None
+            ours = f"{row['mean']:,.0f} ± {row['high'] - row['mean']:,.0f}"
+            shown.append(ours + (f" ({theirs:,.0f})" if theirs else ""))
+        print(f"| `{policy}` | " + " | ".join(shown) + " |")
+
+
+def plot(found):
+    figure, panels = plt.subplots(2, 3, figsize=(11, 7), sharey=True, layout="constrained")
+    for panel, (size, case) in zip(panels.flat, product(SIZES, cases.FILES), strict=True):
+        rows = [found[case, "given", size, 50, policy] for policy in POLICIES]
+        colours = ["#1b6ca8" if policy == "pooled" else "#a9c4d9" for policy in POLICIES]
+        errors = [row["high"] - row["mean"] for row in rows]
+        panel.barh(
+            POLICIES, [row["mean"] for row in rows], xerr=errors, color=colours, label="imlib"
+        )
+        theirs = [cases.published(case, policy, 50, size) or float("nan") for policy in POLICIES]
+        panel.plot(theirs, POLICIES, "D", color="#c8432b", markersize=5, label="published")
+        panel.set(title=f"{case}, {size:,} accessible users", xlabel="adopters")
+        panel.spines[["top", "right"]].set_visible(False)
+    panels[0, 0].legend(loc="lower right", frameon=False)
+    figure.suptitle("Spread at B = 50, α = 1 and S1, with 95 % intervals")
+    figure.savefig(ROOT / "docs" / "paper.png", dpi=90)
+
+
+if __name__ == "__main__":
+    everything = results()
+    for mix, size in product(("given", "S2"), SIZES):
+        table(everything, mix, size)
+    plot(everything)
