@@ -13,7 +13,7 @@ demo: $(VENV)/.core
 		--curves $(DEMO)/curves.csv --budget 20
 
 test: jars .tools/bin/minio
-	$(BIN)/python -m pytest -q $(TESTS)
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(TESTS)
 
 # The same Spark tests on Spark 3.5, in an environment of their own.
 test-spark3:

@@ -167,6 +167,8 @@ def test_what_is_typed_into_offers_csv_is_never_overwritten(first, folder, comma
     edited = (folder / "offers.csv").read_text().replace(*edit)
     (folder / "offers.csv").write_text(edited)
     command("next", folder)
+    assert (folder / "offers.csv").read_text() == edited
+    command("next", folder, "--close=1")
     (kept,) = folder.glob("unrecorded-*.csv")
     assert kept.read_text() == edited
 
