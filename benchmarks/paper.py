@@ -14,7 +14,8 @@ from benchmarks import cases
 from imlib.cli.main import run
 
 ROOT = Path(__file__).parents[1]
-BUDGETS, SIZES = (10, 50), (100, 1000)
+BUDGETS = {"given": (10, 50), "S2": (10,)}  # by mix
+SIZES = (100, 1000)
 RUNS = {
     "rf:paper,im:paper,cd:paper,2cd:paper,lp:paper": 300,
     "ada:paper,a-greedy:paper,ada-cd:paper,ada-gs:paper,ada-mgs:paper": 8,
@@ -25,8 +26,9 @@ POLICIES = [label.removesuffix(":paper") for labels in RUNS for label in labels.
 
 def results():
     found = {}
-    for labels, runs in RUNS.items():
-        flags = [f"--policies={labels}", f"--runs={runs}", "--alphas=1", "--budgets=10,50"]
+    for (labels, runs), (mix, budgets) in product(RUNS.items(), BUDGETS.items()):
+        flags = [f"--policies={labels}", f"--runs={runs}", "--alphas=1", f"--mixes={mix}"]
+        flags += [f"--budgets={budget}" for budget in budgets]
         with contextlib.redirect_stdout(io.StringIO()):
             rows = run(["compare", "--config", str(ROOT / "conf" / "paper.toml"), *flags])["rows"]
         for row in rows:
@@ -36,7 +38,7 @@ def results():
 
 
 def table(found, mix, size):
-    cells = list(product(cases.FILES, BUDGETS))
+    cells = list(product(cases.FILES, BUDGETS[mix]))
     print(f"\n### {size:,} accessible users, {'S1' if mix == 'given' else mix}\n")
     print("| | " + " | ".join(f"{case}, {budget}" for case, budget in cells) + " |")
     print("|---" * (len(cells) + 1) + "|")
@@ -70,6 +72,6 @@ def plot(found):
 
 if __name__ == "__main__":
     everything = results()
-    for mix, size in product(("given", "S2"), SIZES):
+    for mix, size in product(BUDGETS, SIZES):
         table(everything, mix, size)
     plot(everything)

@@ -72,7 +72,7 @@ def on_random_sets():
                 f"--policies=pooled,{RIVALS}",
                 "--budgets=10,50",
                 "--random-sets=1",
-                "--runs=12",
+                "--runs=10",
             ]
             with (
                 contextlib.redirect_stdout(io.StringIO()),
