@@ -6,7 +6,7 @@ import shutil
 import sys
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from pyspark.errors import PySparkException
@@ -64,8 +64,7 @@ class Cluster:
             numbers = self.session.range(0, 64 * count, 1, 1)
             found = numbers.groupBy(sql.pmod(sql.hash("id"), sql.lit(count))).agg(sql.min("id"))
             self._keys[count] = [key for _, key in sorted(found.collect())]
-        keys = sql.array(*(sql.lit(key).cast("long") for key in self._keys[count]))
-        return frame.repartition(count, keys[destination.cast("int")])
+        return frame.repartition(count, looked_up(self._keys[count], destination))
 
     @contextmanager
     def checkpoints(self) -> Iterator[Callable[[DataFrame], DataFrame]]:
@@ -131,6 +130,10 @@ class Cluster:
         _delete_folders(self._made)
         if self._own_session and "session" in self.__dict__:
             self.__dict__.pop("session").stop()
+
+
+def looked_up(values: Iterable[int], place: Column) -> Column:
+    return sql.get(sql.array(*(sql.lit(value).cast("long") for value in values)), place.cast("int"))
 
 
 def _delete_folders(folders: list[Location]) -> None:

@@ -13,7 +13,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as sql
 
 from imlib.engines.spark import results
-from imlib.engines.spark.cluster import Cluster
+from imlib.engines.spark.cluster import Cluster, looked_up
 from imlib.engines.spark.frames import Frames
 from imlib.engines.spark.sources import Source, read_source
 from imlib.graph import store
@@ -118,10 +118,6 @@ def _counts(source: Source, arcs: DataFrame) -> _Counts:
     return _Counts(rows, loops, mutual, distinct, listed or 0)
 
 
-def _looked_up(values: Iterable[int], place: str) -> Column:
-    return sql.array(*(sql.lit(value).cast("long") for value in values))[sql.col(place)]
-
-
 def _numbered(users: DataFrame, shards: int) -> tuple[DataFrame, int]:
     """Add each user's `node`, and the `share` of the total weight in which they begin.
 
@@ -138,8 +134,8 @@ def _numbered(users: DataFrame, shards: int) -> tuple[DataFrame, int]:
     numbered = users.select(
         "id",
         "inDegree",
-        (_looked_up(nodes, "bucket") + sql.row_number().over(within) - 1).alias("node"),
-        (_looked_up(weights, "bucket") + running - weight).alias("before"),
+        (looked_up(nodes, sql.col("bucket")) + sql.row_number().over(within) - 1).alias("node"),
+        (looked_up(weights, sql.col("bucket")) + running - weight).alias("before"),
     )
     share = sql.expr(f"int(before div {max(1, store.share_size(weights[-1], shards))})")
     return numbered.withColumn("share", share).drop("before"), nodes[-1]
