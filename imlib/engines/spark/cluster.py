@@ -51,7 +51,8 @@ class Cluster:
 
     @functools.cached_property
     def _connect_slots(self) -> int:
-        return self.session.range(1 << 16).select(sql.spark_partition_id()).distinct().count()
+        tasks = self.session.range(1 << 16).select(sql.spark_partition_id())
+        return int(tasks.distinct().count())  # Spark Connect 3 returns NumPy's kind
 
     def numbers(self, count: int) -> DataFrame:
         """The column `id` from 0 to `count`, each in a task of its own."""
