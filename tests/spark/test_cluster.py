@@ -26,7 +26,14 @@ def kill_an_executor_in_mid_job(job, jobs_before):
         if jobs_before <= 0 and "Starting task" in line:
             break
     children = psutil.Process(job.pid).children(recursive=True)
-    next(c for c in children if "CoarseGrainedExecutorBackend" in " ".join(c.cmdline())).kill()
+    next(c for c in children if "CoarseGrainedExecutorBackend" in command_line(c)).kill()
+
+
+def command_line(process):
+    try:
+        return " ".join(process.cmdline())
+    except psutil.Error:  # it has ended meanwhile
+        return ""
 
 
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
