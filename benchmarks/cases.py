@@ -12,7 +12,6 @@ from cynetdiff.models import IndependentCascadeModel
 
 import imlib
 from benchmarks.figures import Figure, seconds
-from imlib.inputs.tables import read_curves, read_users
 
 SHARED = Path(os.environ.get("IMLIB_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 FILES = {
@@ -36,8 +35,7 @@ def graph(case, alpha=1.0):
 def problem(case, budget, accessible="accessible.csv"):
     """A new problem each time, so that no index is left from an earlier measure."""
     folder = SHARED / "cases" / case
-    curves = read_curves(folder / "curves.csv")
-    return imlib.Problem(graph(case), read_users(folder / accessible), budget, curves=curves)
+    return imlib.Problem(graph(case), folder / accessible, budget, curves=folder / "curves.csv")
 
 
 def plan_arguments(case):

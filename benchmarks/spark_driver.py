@@ -21,9 +21,9 @@ from pyspark.sql import functions as sql
 import imlib
 from benchmarks import cases
 from benchmarks.figures import seconds
+from imlib.arrays import NOBODY
 from imlib.sampling.coins import stream
 from imlib.sampling.reverse import ReverseSets
-from imlib.sampling.walk import NOBODY
 from tests.spark.settings import LOOPBACK, QUIET
 
 RR_SETS = 1_000_000

@@ -36,6 +36,14 @@ class Ragged(NamedTuple):
         """The row of each value."""
         return np.repeat(np.arange(len(self.offsets) - 1), self.sizes())
 
+    def keeping(self, is_kept: Array) -> "Ragged":
+        if is_kept.all():
+            return self
+        return Ragged(np.concatenate([[0], np.cumsum(is_kept)])[self.offsets], self.values[is_kept])
+
+    def sums(self) -> Array:
+        return np.diff(np.concatenate([[0], np.cumsum(self.values)])[self.offsets])
+
     def take(self, rows: Array) -> "Ragged":
         starts = self.offsets[rows].astype(np.int64)
         sizes = self.offsets[rows + 1] - starts
@@ -47,3 +55,6 @@ def frozen(array: Array) -> Array:
     """Mark as read-only. Mapped files are, and numba would compile twice for the two kinds."""
     array.flags.writeable = False
     return array
+
+
+NOBODY = frozen(np.empty(0, np.int64))

@@ -53,6 +53,11 @@ def routine(function: F) -> F:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def leaf(function: F) -> F:
+    """A routine that allocates nothing, and so need not count references to its arrays."""
+    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
 def inline(function: F) -> F:
     """A routine so small or so hot that it must be inlined."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

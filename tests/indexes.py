@@ -4,7 +4,8 @@ import numpy as np
 
 from imlib.arrays import Ragged
 from imlib.coverage.index import Index
-from imlib.model.curves import curve_rows
+from imlib.model.curves import CurvePoints
+from imlib.model.pricing import Pricing
 from imlib.sampling.patterns import Patterns
 from tests import exact
 
@@ -29,7 +30,7 @@ def index_of(weights, users):
 def random_curves(random, users):
     """Each user's curve, by name and as imlib's rows."""
     names = {user: str(random.choice(list(exact.CURVES))) for user in range(users)}
-    return names, curve_rows(names, range(users))
+    return names, CurvePoints().rows(names, range(users), Pricing())
 
 
 def worth(weights, names, amounts):

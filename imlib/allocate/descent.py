@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from imlib.allocate.line import all_chances, best_split, chance, steepest_rise
+from imlib.allocate.line import all_allowed, all_chances, allowed, best_split, chance, steepest_rise
 from imlib.allocate.separable import ascending, fill_at_one_price, promising_pairs
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
@@ -31,11 +31,19 @@ def descend(index: Index, curves: Array, budget: int) -> Array:
     return _descend(index.cover, curves, budget, len(index) * index.size <= _SMALL_WORK)
 
 
-def even_start(degrees: Array, budget: int) -> Array:
-    """The paper's start: the budget spread evenly over the ⌈1.5·B⌉ users of highest degree."""
+def even_start(curves: Array, degrees: Array, budget: int) -> Array:
+    """The paper's start: the budget spread evenly over the ⌈1.5·B⌉ users of highest degree.
+
+    B counts the largest offers that are allowed, and so does the start if no smaller one is.
+    """
     amounts = np.zeros(len(degrees), np.int64)
-    chosen = np.argsort(-degrees, kind="stable")[: math.ceil(3 * budget / (2 * FULL))]
-    amounts[chosen] = min(FULL, budget // max(1, len(chosen)))
+    top = max(1, all_allowed(curves, amounts + FULL).max(initial=0))
+    order = np.argsort(-degrees, kind="stable")
+    for count in (math.ceil(3 * budget / (2 * top)), budget // top):
+        amounts[order[:count]] = budget // max(1, len(order[:count]))
+        amounts = all_allowed(curves, amounts)
+        if amounts.any():
+            break
     return amounts
 
 
@@ -51,7 +59,7 @@ def random_pairs(uniforms: Array, count: int) -> Array:
 def descend_as_published(
     index: Index, curves: Array, degrees: Array, budget: int, uniforms: Array
 ) -> Array:
-    amounts = even_start(degrees, budget)
+    amounts = even_start(curves, degrees, budget)
     move_pairs(index.cover, curves, amounts, random_pairs(uniforms, len(index)))
     return amounts
 
@@ -71,7 +79,7 @@ def _descend(cover: Cover, curves: Array, budget: int, thorough: bool) -> Array:
     best_spread = _converge(cover, state, curves, best, budget, thorough)
     for favourite in range(len(best) if thorough and len(best) <= _TINY_USERS else 0):
         amounts = np.zeros(len(best), np.int64)
-        amounts[favourite] = min(budget, FULL)
+        amounts[favourite] = allowed(curves, favourite, budget)
         spread = _converge(cover, state, curves, amounts, budget, thorough)
         if spread > best_spread * (1 + TOLERANCE):
             best, best_spread = amounts, spread
@@ -144,8 +152,9 @@ def _use_spare_money(
         rises[user] = -gains[user] * steepest_rise(curves, user, amounts[user])
     if budget > 0:
         for user in ascending(rises):
-            more = min(budget, FULL - amounts[user])
-            if more and gain(cover, state, user, chances[user]) > 0:
+            more = allowed(curves, user, amounts[user] + budget) - amounts[user]
+            helps = chance(curves, user, amounts[user] + more) > chances[user]
+            if helps and gain(cover, state, user, chances[user]) > 0:
                 _set(cover, state, curves, amounts, chances, user, amounts[user] + more)
                 budget -= more
 
@@ -162,9 +171,8 @@ def _move(
         gain(cover, state, other, chances[other]) + shared * chances[one],
         shared,
     )
-    amount, gained = best_split(curves, amounts, one, other, gains)
+    amount, rest, gained = best_split(curves, amounts, one, other, gains)
     if gained > 0:
-        rest = amounts[one] + amounts[other] - amount
         _set(cover, state, curves, amounts, chances, one, amount)
         _set(cover, state, curves, amounts, chances, other, rest)
 

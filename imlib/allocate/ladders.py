@@ -14,10 +14,8 @@ from imlib.arrays import Array
 from imlib.compiled import inline, kernel
 from imlib.model.money import FULL
 
-STEP = FULL // 100  # probes are whole per cents
 LONGEST = 12
 
-_LEVELS = FULL // STEP + 1
 _WORTHS = 192
 _LEAST_WORTH, _MOST_WORTH = 0.01, 100.0
 _PER_LOG = (_WORTHS - 1) / math.log(_MOST_WORTH / _LEAST_WORTH)
@@ -38,30 +36,31 @@ def worth_row(worth: float) -> int:
     return min(int(math.log(worth / _LEAST_WORTH) * _PER_LOG + 0.5), _WORTHS - 1)
 
 
-def best_ladders(curves: Array, probes: int) -> Ladders:
-    shape = (len(curves), probes + 1, _WORTHS, _LEVELS)
+def best_ladders(curves: Array, amounts: Array, probes: int) -> Ladders:
+    """Level i is a probe of `amounts[i]`. They rise from 0, and there are at most 127."""
+    shape = (len(curves), probes + 1, _WORTHS, len(amounts))
     ladders = Ladders(
         np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     )
-    _fill(curves, *ladders)
+    _fill(curves, amounts, *ladders)
     return ladders
 
 
 @kernel
-def _fill(curves: Array, next_level: Array, winning: Array, cost: Array) -> None:
-    accepting = np.empty(_LEVELS)
+def _fill(curves: Array, amounts: Array, next_level: Array, winning: Array, cost: Array) -> None:
+    accepting = np.empty(len(amounts))
     for curve in range(len(curves)):
-        for level in range(_LEVELS):
-            accepting[level] = chance(curves, curve, level * STEP)
+        for level in range(len(amounts)):
+            accepting[level] = chance(curves, curve, amounts[level])
         for row in range(1, _WORTHS):
             worth = _LEAST_WORTH * math.exp(row / _PER_LOG)
-            profits = np.zeros(_LEVELS)
+            profits = np.zeros(len(amounts))
             for left in range(1, next_level.shape[1]):
-                for refused in range(_LEVELS):  # rising, so higher levels still hold U_(k-1)
+                for refused in range(len(amounts)):  # rising, so higher levels still hold U_(k-1)
                     best, best_profit = 0, 0.0
-                    for level in range(refused + 1, _LEVELS):
+                    for level in range(refused + 1, len(amounts)):
                         won = accepting[level] - accepting[refused]
-                        profit = won * (worth - level * STEP / FULL) + profits[level]
+                        profit = won * (worth - amounts[level] / FULL) + profits[level]
                         if won > 0 and profit > best_profit:
                             best, best_profit = level, profit
                     profits[refused] = best_profit
@@ -70,4 +69,4 @@ def _fill(curves: Array, next_level: Array, winning: Array, cost: Array) -> None
                         here, later = (curve, left, row, refused), (curve, left - 1, row, best)
                         next_level[here] = best
                         winning[here] = now + (1 - now) * winning[later]
-                        cost[here] = now * best * STEP / FULL + (1 - now) * cost[later]
+                        cost[here] = now * amounts[best] / FULL + (1 - now) * cost[later]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.allocate.ladders import Ladders, worth_row
-from imlib.allocate.line import best_amount, chance
+from imlib.allocate.line import best_amount, chance, steepest_rise
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
 from imlib.model.money import FULL
@@ -56,8 +56,12 @@ def outlook(
     gains: Array,
     standing: Array,
     budgets: Array,
+    stretch: float,
 ) -> Outlook:
-    """`budgets` holds the money left: one sum for both stages, or one for each."""
+    """`budgets` holds the money left: one sum for both stages, or one for each.
+
+    A unit of it pays for `stretch` units of offers, which is above 1 if refused ones are free.
+    """
     users = len(prospects.ladder)
     found = Outlook(
         np.zeros(users, np.int64),
@@ -69,8 +73,8 @@ def outlook(
         np.zeros(2),
     )
     highest = 1e-9
-    for gain in gains:
-        highest = max(highest, 2 * gain)
+    for friend, gain in enumerate(gains):
+        highest = max(highest, stretch * gain * max(2, steepest_rise(curves, friend, np.int64(0))))
     prices = found.prices
     prices[0] = prices[1] = highest / 10
     assumed = np.zeros(users)
@@ -89,6 +93,7 @@ def outlook(
                     gains,
                     standing,
                     budgets[-1],
+                    stretch,
                     assumed,
                     missed,
                     found,
@@ -125,6 +130,7 @@ def _spend(
     gains: Array,
     standing: Array,
     most: int,
+    stretch: float,
     assumed: Array,
     missed: Array,
     found: Outlook,
@@ -133,10 +139,10 @@ def _spend(
     prices, profits = found.prices, np.zeros(len(gains))
     for friend in range(len(gains)):
         gain = gains[friend] * (standing[friend] != CLOSED)
-        amount = best_amount(curves, friend, gain, prices[1], min(most, FULL))
+        amount = best_amount(curves, friend, gain, prices[1] / stretch, min(most, FULL))
         found.amounts[friend] = amount
         found.accepting[friend] = chance(curves, friend, amount)
-        profits[friend] = gain * found.accepting[friend] - prices[1] * amount / FULL
+        profits[friend] = gain * found.accepting[friend] - prices[1] / stretch * amount / FULL
     probing = offering = 0.0
     for user in range(len(assumed)):
         worth = 0.0
@@ -164,4 +170,4 @@ def _spend(
         found.reaching[friend] = 1 - out_of_reach[friend]
         found.accepting[friend] *= found.reaching[friend]
         offering += found.amounts[friend] * found.reaching[friend]
-    return probing, offering
+    return probing, offering / stretch

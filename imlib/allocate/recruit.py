@@ -13,7 +13,7 @@ import numpy as np
 
 from imlib.allocate.agent_sets import PricedSets, SecondStage, SolvedSets
 from imlib.allocate.descent import descend, even_start, random_pairs
-from imlib.allocate.line import best_split
+from imlib.allocate.line import all_allowed, best_split
 from imlib.allocate.separable import fill_at_one_price, promising_pairs
 from imlib.arrays import Array, Ragged
 from imlib.coverage.index import Index
@@ -80,7 +80,7 @@ def recruit_as_published(
     uniforms: Array,
     allocate: Callable[[Index, Array], Array],
 ) -> Array:
-    amounts = even_start(degrees, first.budget)
+    amounts = even_start(first.curves, degrees, first.budget)
     worth = SolvedSets(second, allocate)
     for one, other in random_pairs(uniforms, len(amounts)):
         _move(first, worth, amounts, one, other)
@@ -122,7 +122,7 @@ def _solved(first: FirstStage, second: SecondStage, amounts: Array) -> Array:
     worth = SolvedSets(second, lambda index, at: descend(index, second.curves[at], second.budget))
     starts = [amounts]
     if len(amounts) <= _FEW_AGENTS:  # as in stage 2, look beyond the nearest local optimum
-        starts += list(min(first.budget, FULL) * np.eye(len(amounts), dtype=np.int64))
+        starts += list(np.diag(all_allowed(first.curves, np.full(len(amounts), first.budget))))
     values = []
     for start in starts:
         _converge(first, worth, start, _SOLVED_WORK)
@@ -164,7 +164,8 @@ def _use_spare_money(first: FirstStage, worth: Worth, amounts: Array, gains: Arr
     for user in np.argsort(-gains, kind="stable"):
         if spare == 0 or gains[user] <= 0:
             break
-        more = min(spare, FULL - int(amounts[user]))
+        own = slice(user, user + 1)
+        more = int(all_allowed(first.curves[own], amounts[own] + spare)[0] - amounts[user])
         if more and fresh_gain(user) > 0:
             amounts[user] += more
             spare -= more
@@ -180,6 +181,7 @@ def _move(first: FirstStage, worth: Worth, amounts: Array, one: int, other: int)
     sets[:, other] = True
     overlap = alone - worth.gains(sets, np.array([one]))[0]
     gains = (float(alone), float(other_alone), float(overlap))
-    amount, gained = best_split(first.curves, amounts, int(one), int(other), gains)
-    amounts[one], amounts[other] = amount, amounts[one] + amounts[other] - amount
+    amounts[one], amounts[other], gained = best_split(
+        first.curves, amounts, int(one), int(other), gains
+    )
     return gained

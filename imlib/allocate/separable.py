@@ -5,7 +5,7 @@ This gives descent its start, and tells it which pairs of users are worth a move
 
 import numpy as np
 
-from imlib.allocate.line import best_amount, best_split, gentlest_fall, steepest_rise
+from imlib.allocate.line import allowed, best_amount, best_split, gentlest_fall, steepest_rise
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
 from imlib.model.money import FULL
@@ -29,10 +29,12 @@ def fill_at_one_price(curves: Array, gains: Array, budget: int) -> Array:
     amounts = np.empty(len(gains), np.int64)
     left = budget
     for user in range(len(gains)):
-        amounts[user] = min(left, best_amount(curves, user, gains[user], dear, most))
+        wanted = best_amount(curves, user, gains[user], dear, most)
+        amounts[user] = allowed(curves, user, min(left, wanted))
         left -= amounts[user]
     for user in range(len(gains)):  # those who are indifferent at this price take the rest
-        more = min(left, best_amount(curves, user, gains[user], cheap, most) - amounts[user])
+        wanted = best_amount(curves, user, gains[user], cheap, most)
+        more = allowed(curves, user, min(amounts[user] + left, wanted)) - amounts[user]
         amounts[user] += more
         left -= more
     return amounts
@@ -59,7 +61,7 @@ def promising_pairs(curves: Array, gains: Array, amounts: Array, least: float) -
                 break
             if not paired[giver] and giver != taker:
                 tried += 1
-                _, gained = best_split(
+                _, _, gained = best_split(
                     curves, amounts, taker, giver, (gains[taker], gains[giver], 0.0)
                 )
                 if gained > best_gain:

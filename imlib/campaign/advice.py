@@ -23,20 +23,26 @@ def sampling_advice(oracle: Oracle) -> list[str]:
 def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
     problem, policy = setting.problem, setting.policy
     around, two_stage = problem.neighbourhood, policy.terms.two_stage
-    budgets = problem.stage_budgets(two_stage)
+    budgets = ledger.budgets
+    money, top = problem.pricing.money, problem.pricing.top
     if two_stage and not len(around.all_friends):
         return [
             "The accessible users have no friends to introduce, so nothing is spent. "
             "--policy cd offers them discounts directly. If the file lists each friendship "
             "once, add --undirected."
         ]
+    if not two_stage and around.is_customer[around.accessible].all():
+        return [
+            f"Every accessible user is a customer already, so {policy.name} has nobody to offer "
+            "a discount. A two-stage policy reaches their friends."
+        ]
     if not ledger.rounds and not ledger.done:
         return []
     if not ledger.rounds:
         shares = (
-            f"{budgets[1] / FULL:,g} to recruit and " if two_stage and not ledger.is_pooled else ""
+            f"{money(budgets[1]):,g} to recruit and " if two_stage and not ledger.is_pooled else ""
         )
-        amount = problem.budget if ledger.is_pooled else budgets[2] / FULL
+        amount = problem.budget if ledger.is_pooled else money(budgets[2])
         return [
             f"With {shares}{amount:,g} to offer, {policy.name} can gain nothing, "
             "so nothing is spent."
@@ -44,7 +50,7 @@ def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
     notes = []
     if policy.adaptive:
         reachable = len(around.all_friends if two_stage else around.accessible)
-        if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * FULL:
+        if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * top:
             notes.append(
                 f"The budget is too large to spend: at most {reachable:,} users can get an offer "
                 "to adopt. The rest stays unspent."
@@ -54,13 +60,13 @@ def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
     unspent = budgets[first] - int(ledger.rounds[0].amounts.sum())
     if unspent >= FULL // 100:
         share = "recruiting budget" if two_stage else "budget"
-        too_little = policy.full_discounts and unspent < FULL
-        cause = "is less than a full discount" if too_little else "would gain nothing"
-        notes.append(f"{unspent / FULL:,g} of the {share} stays unspent: it {cause}.")
+        least = top if policy.full_discounts else min(problem.pricing.menu, default=0)
+        cause = "is less than one discount" if unspent < least else "would gain nothing"
+        notes.append(f"{money(unspent):,g} of the {share} stays unspent: it {cause}.")
     friends = len(around.friends_of(ledger.rounds[0].places))
-    if two_stage and budgets[2] > friends * FULL:
+    if two_stage and budgets[2] > friends * top:
         notes.append(
-            f"The budget is too large to spend: stage 2 has {budgets[2] / FULL:,g}, but can "
+            f"The budget is too large to spend: stage 2 has {money(budgets[2]):,g}, but can "
             f"reach at most {friends:,} of the agents' friends. The rest stays unspent."
         )
     return notes

@@ -13,7 +13,7 @@ from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.locations import Location, PathLike, locate
-from imlib.model.problem import Problem
+from imlib.model.problem import Problem, as_arguments
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
 
@@ -52,10 +52,7 @@ def charter_of(setting: Setting, graph: StoredShards, campaign: Location) -> Ent
             "store": graph.folder.path.rpartition("/")[2] if inside else graph.folder.address,
             "fingerprint": graph.manifest.fingerprint,
         },
-        "accessible": list(problem.accessible),
-        "curves": problem.curve_names,
-        "budget": problem.budget,
-        "split": problem.split,
+        "problem": as_arguments(problem),
         "skipped": problem.skipped,
         "problem_notes": problem.notes,
         "policy": {
@@ -79,9 +76,7 @@ def setting_of(
 ) -> Setting:
     chosen = _policy(charter["policy"], campaign, own)
     graph = engine.open(_graph_folder(charter["graph"], campaign, moved), GraphOptions())
-    problem = Problem(
-        graph, charter["accessible"], charter["budget"], charter["split"], charter["curves"]
-    )
+    problem = Problem(graph, **charter["problem"])
     problem.skipped, problem.notes = charter["skipped"], charter["problem_notes"]
     return Setting.of(problem, chosen, charter["seed"], engine, Sampling(**charter["sampling"]))
 

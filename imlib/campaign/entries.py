@@ -1,11 +1,11 @@
 """What one step adds to a campaign's history, by text id, and how a ledger is rebuilt from that."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import NOBODY, Array
 from imlib.campaign.journal import Entry
 from imlib.campaign.setting import Setting
 from imlib.errors import InputError, counted, quoted
@@ -20,7 +20,7 @@ class News:
     """What a user brings back. Any of it may be known already."""
 
     answers: Sequence[Answer] = ()
-    adopters: Array | None = None  # nodes
+    adopters: Array = field(default_factory=lambda: NOBODY)  # nodes; customers are passed over
     close: int | None = None  # the round whose open offers count as refused
 
 
@@ -39,16 +39,22 @@ def take_step(setting: Setting, ledger: Ledger, news: News, advance: bool) -> En
         entry["answers"] = {users[row]: accepted for row, accepted in sorted(answers.items())}
         entry["closed"] = [users[row] for row in closed]
         _answer(problem, ledger, entry)
-    adopters = np.setdiff1d([] if news.adopters is None else news.adopters, ledger.adopters)
+    adopters = np.setdiff1d(news.adopters, problem.audience.blocked(ledger.adopters))
     if len(adopters):
         entry["adopted"] = problem.graph.ids_of(adopters)
         ledger.report(adopters)
     if advance and not len(ledger.open_rows) and not ledger.done:
-        decision = setting.advance(ledger)
+        decision = setting.advance(ledger, is_live=True)
         entry["offers"] = [
-            {"user": ids[place], "stage": int(batch.stage), "millionths": int(amount)}
+            {
+                "user": ids[place],
+                "stage": int(batch.stage),
+                "millionths": int(amount),
+                "gain": float(gain),
+            }
             for batch in decision.batches
-            for place, amount in zip(batch.places, batch.amounts, strict=True)
+            if batch.gains is not None
+            for place, amount, gain in zip(batch.places, batch.amounts, batch.gains, strict=True)
         ]
         entry["memo"] = [[row, *values] for row, values in decision.memo.items()]
     return entry
@@ -116,4 +122,5 @@ def replay(problem: Problem, ledger: Ledger, entries: Sequence[Entry]) -> None:
 def _batch(problem: Problem, offers: list[Entry], stage: int) -> Batch:
     own = [offer for offer in offers if offer["stage"] == stage]
     places = [problem.neighbourhood.places[offer["user"]] for offer in own]
-    return Batch(stage, np.array(places), np.array([offer["millionths"] for offer in own]))
+    amounts, gains = (np.array([offer[key] for offer in own]) for key in ("millionths", "gain"))
+    return Batch(stage, np.array(places), amounts, gains)

@@ -1,11 +1,13 @@
 """Forecasts: the mean of simulated campaigns, to a stated precision."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field
 
+from imlib.arrays import Array
 from imlib.campaign.setting import Setting
 from imlib.campaign.simulation import Simulation, check_affordable
 from imlib.campaign.splits import with_split_settled
-from imlib.campaign.spread import Spread, check_runs, run_until_precise
+from imlib.campaign.spread import Spread, check_runs, run_until_precise, summary
+from imlib.campaign.world import AS_ASSUMED, Truth
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.model.ledger import Ledger
@@ -15,11 +17,15 @@ from imlib.policies.catalog import DEFAULT_POLICY, AnyPolicy
 
 @dataclass(frozen=True)
 class Forecast(Spread):
-    """The spread, and the means of the money spent, the agents won and the rounds taken."""
+    """The spread, and the means of the money spent, the agents won and the rounds taken.
+
+    `recruiting` is the part of `spent` that goes to agents.
+    """
 
     spent: float
     agents: float
     rounds: float
+    recruiting: float = field(kw_only=True)
 
 
 def forecast(
@@ -36,14 +42,18 @@ def forecast(
     Without `runs`, campaigns are simulated until the mean is within `sampling.precision` (2 %).
     """
     setting = with_split_settled(Setting.of(problem, policy, seed, engine, sampling))
-    return forecast_from(setting, setting.new_ledger(), runs)
+    return forecast_from(setting, setting.new_ledger(), runs)[0]
 
 
-def forecast_from(setting: Setting, ledger: Ledger, runs: int | None) -> Forecast:
-    """The whole campaign's totals, given all that `ledger` holds."""
+def forecast_from(
+    setting: Setting, ledger: Ledger, runs: int | None, truth: Truth = AS_ASSUMED
+) -> tuple[Forecast, Array]:
+    """The whole campaign's totals, given all that `ledger` holds, and each run's outcome."""
     runs, oracle = check_runs(runs), setting.oracle
     check_affordable(setting, runs)
-    simulation = Simulation(setting, ledger)
-    spreads = run_until_precise(simulation.play, runs, oracle.settings.precision, simulation.limits)
-    spread = Spread.of(spreads, oracle.graph.num_nodes)
-    return Forecast(*astuple(spread), **simulation.means)
+    simulation = Simulation(setting, ledger, truth)
+    outcomes = run_until_precise(
+        simulation.play, runs, oracle.settings.precision, simulation.limits
+    )
+    spread = summary(outcomes, setting.problem.audience, oracle.graph.num_nodes)
+    return Forecast(**spread, **simulation.means), outcomes

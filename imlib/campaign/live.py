@@ -15,11 +15,11 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
 from imlib.inputs.answers import Answer
 from imlib.inputs.locations import PathLike, locate
-from imlib.inputs.tables import UserTable, user_id
-from imlib.model.money import FULL
+from imlib.inputs.tables import UserTable, listed, user_id
+from imlib.model.ledger import open_offers
 from imlib.model.offers import Offer
 from imlib.model.problem import Problem, User
-from imlib.model.users import known_nodes
+from imlib.model.users import Roll
 from imlib.policies.catalog import DEFAULT_POLICY, AnyPolicy
 
 
@@ -67,7 +67,7 @@ class Campaign:
     def next_offers(self) -> list[Offer]:
         """The open offers, or else a new round. An empty list means that the campaign is over."""
         self._state.update(News(), advance=True)
-        return self._state.ledger.open_offers()
+        return open_offers(self._state.setting.problem, self._state.ledger)
 
     def record(
         self,
@@ -94,8 +94,7 @@ class Campaign:
             Answer(name, user, accepts, number or max(offered.get(user, ()), default=None))
             for name, user, accepts in given
         ]
-        adopters = UserTable.of("adopted", _users("adopted", adopted), valued=False)
-        nodes = known_nodes(problem.graph, adopters, skip_unknown=False)
+        nodes = Roll(problem.graph).known(UserTable.of("adopted", adopted), "adopter")
         self._state.update(News(answers, nodes), advance=False)
 
     def close(self, round: int) -> None:
@@ -104,20 +103,20 @@ class Campaign:
 
     def forecast(self, runs: int | None = None) -> Forecast:
         """The campaign's final totals, given all that has happened so far."""
-        return forecast_from(self._state.setting, self._state.ledger, runs)
+        return forecast_from(self._state.setting, self._state.ledger, runs)[0]
 
     @property
     def spent(self) -> float:
-        return self._state.ledger.spent / FULL
+        return self._state.setting.problem.pricing.money(self._state.ledger.spent)
 
     @property
     def reserved(self) -> float:
         """The money held for open offers."""
-        return self._state.ledger.reserved / FULL
+        return self._state.setting.problem.pricing.money(self._state.ledger.reserved)
 
     @property
     def remaining(self) -> float:
-        return self._state.ledger.remaining / FULL
+        return self._state.setting.problem.pricing.money(self._state.ledger.remaining)
 
     @property
     def agents(self) -> tuple[str, ...]:
@@ -140,6 +139,4 @@ class Campaign:
 
 
 def _users(name: str, given: Any) -> list[str]:
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-        raise InputError(f"{name} must be a list of users, not the single value {given!r}")
-    return list(dict.fromkeys(user_id(user, name) for user in given))
+    return list(dict.fromkeys(user_id(user, name) for user in listed(name, given)))

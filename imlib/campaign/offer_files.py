@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from dataclasses import asdict
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,8 +15,9 @@ from imlib.inputs.answers import read_answers
 from imlib.inputs.columns import ANSWERS
 from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.locations import Location
-from imlib.inputs.tables import as_csv, from_spreadsheet_text
-from imlib.model.ledger import Ledger
+from imlib.inputs.spreadsheets import as_csv, user_check, written_users
+from imlib.model.ledger import Ledger, open_offers
+from imlib.model.money import millionths
 
 _SCHEMA = pa.schema(
     [
@@ -24,19 +26,30 @@ _SCHEMA = pa.schema(
         ("stage", pa.int32()),
         ("discount", pa.float64()),
         ("via", pa.string()),
+        ("chance", pa.float64()),
+        ("gain", pa.float64()),
+        ("cost", pa.float64()),
     ]
 )
-_HEADER = (*_SCHEMA.names, "accepted")
+_HEADER = (*_SCHEMA.names, "user_check", "accepted")
+
+
+def offer_rows(setting: Setting, ledger: Ledger) -> list[dict[str, Any]]:
+    """The open offers as plain data, each with its cost in money."""
+    money = setting.problem.pricing.money
+    offers = open_offers(setting.problem, ledger)
+    return [asdict(offer) | {"cost": money(millionths(offer.discount))} for offer in offers]
 
 
 def write_offers(folder: Location, setting: Setting, ledger: Ledger) -> None:
     """People fill in offers.csv where it lies, so it is replaced only once it is outdated."""
-    offers = [asdict(offer) for offer in ledger.open_offers()]
+    offers = offer_rows(setting, ledger)
     file = folder / "offers.csv"
     if not file.exists() or _listed(file) != {(str(o["round"]), o["user"]) for o in offers}:
         if file.exists() and _holds_unrecorded_work(file, setting, ledger):
             _keep_a_copy(file, folder)
-        file.write(as_csv(_HEADER, ([*offer.values(), None] for offer in offers)))
+        rows = ([*offer.values(), user_check(offer["user"]), None] for offer in offers)
+        file.write(as_csv(_HEADER, rows))
     with (folder / "offers.parquet").writing() as typed:
         pq.write_table(pa.Table.from_pylist(offers, _SCHEMA), typed)
 
@@ -45,11 +58,9 @@ def _listed(file: Location) -> set[tuple[str, str]] | None:
     """The round and user of each row, or None if the file cannot be read."""
     try:
         return {
-            (number, from_spreadsheet_text(user))
+            offer
             for rows in DelimitedFile.open(file, ANSWERS).batches()
-            for number, user in zip(
-                rows.text("round").to_pylist(), rows.ids("user").to_pylist(), strict=True
-            )
+            for offer in zip(rows.text("round").to_pylist(), written_users(rows), strict=True)
         }
     except (InputError, KeyError):
         return None

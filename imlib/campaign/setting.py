@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from imlib.allocate.greedy import greedy_seeds
+from imlib.campaign.appraisal import appraised
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
@@ -11,7 +12,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
 from imlib.model.ledger import Ledger
 from imlib.model.offers import Decision
-from imlib.model.problem import Problem
+from imlib.model.problem import Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.policy import Policy
 
@@ -37,19 +38,33 @@ class Setting:
         seed = check_whole("the seed", seed, 0)
         check_applies(policy, sampling)
         memory = problem.memories.setdefault((seed, sampling), {})
-        oracle = Oracle(problem.graph, chosen_engine(engine), sampling, seed, greedy_seeds, memory)
-        return cls(problem, policy, oracle)
+        where = problem.graph, problem.audience, chosen_engine(engine)
+        return cls(problem, policy, Oracle(*where, sampling, seed, greedy_seeds, memory))
+
+    def varied(self, policy: Policy | None = None, **changes: float | str | None) -> "Setting":
+        """With another policy, `budget` or `split`."""
+        oracle, policy = self.oracle, policy or self.policy
+        sampling = oracle.settings if policy.uses_index else Sampling(oracle.settings.precision)
+        problem = varied(self.problem, **changes)
+        return Setting.of(problem, policy, oracle.seed, oracle.engine, sampling)
 
     def new_ledger(self) -> Ledger:
         return Ledger(self.problem, self.policy.terms)
 
-    def advance(self, ledger: Ledger) -> Decision:
-        """Issue the policy's next round, or end the campaign if it has none."""
-        decide = partial(self.policy.decide, self.problem, ledger.history(), self.oracle)
+    def advance(self, ledger: Ledger, is_live: bool = False) -> Decision:
+        """Issue the policy's next round, or end the campaign if it has none.
+
+        Only live offers all get their expected gain.
+        """
+        history = ledger.history()
+        decide = partial(self.policy.decide, self.problem, history, self.oracle)
         if ledger.rounds or len(ledger.adopters) or self.policy.is_own:
             decision = decide()
         else:  # a campaign and its forecast have the same first round
             decision = self.oracle.remember(("first round", self.policy), decide)
+        if is_live:
+            ledger.copy().issue(decision)  # a broken rule is reported before anything is sampled
+            decision = appraised(self.problem, self.policy, history, self.oracle, decision)
         ledger.issue(decision)
         return decision
 

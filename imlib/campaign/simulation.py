@@ -10,13 +10,18 @@ import numpy as np
 from imlib.arrays import Array, Ragged
 from imlib.campaign.setting import Setting
 from imlib.campaign.spread import Limits
-from imlib.campaign.world import Worlds, arcs_key, offer_cascades, watched_adopters
+from imlib.campaign.world import (
+    AS_ASSUMED,
+    Truth,
+    Worlds,
+    arcs_key,
+    offer_cascades,
+    watched_adopters,
+)
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.errors import InputError
 from imlib.graph.network import Graph
-from imlib.model.curves import chances
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
+from imlib.model.ledger import Ledger, acceptance
 from imlib.sampling.cascade import CascadesFromSeeds
 
 _RUNS = Limits(fewest=1000, most=100_000, work_of_a_run=1000)
@@ -31,9 +36,8 @@ def check_affordable(setting: Setting, runs: int | None) -> None:
     oracle, policy = setting.oracle, setting.policy
     if not policy.adaptive or oracle.engine.holds_whole(oracle.graph):
         return
-    walks = (
-        _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_BUDGET * math.ceil(setting.problem.budget)
-    )
+    products = setting.problem.pricing.products(setting.problem.budget)
+    walks = _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_BUDGET * math.ceil(products)
     minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
     if minutes * (runs or _ADAPTIVE_RUNS.fewest) > 60:
         raise InputError(
@@ -50,11 +54,11 @@ def _build_indexes(setting: Setting, trial: Ledger) -> None:
 
 
 class Simulation:
-    """Continues the campaign in `ledger`. `play` gives each run's final spread."""
+    """Continues the campaign in `ledger`. `play` gives each run's adopters and their weight."""
 
-    def __init__(self, setting: Setting, ledger: Ledger) -> None:
-        self._setting, self._start = setting, ledger.copy()
-        self._totals, self._runs = np.zeros(3), 0
+    def __init__(self, setting: Setting, ledger: Ledger, truth: Truth = AS_ASSUMED) -> None:
+        self._setting, self._start, self._truth = setting, ledger.copy(), truth
+        self._totals, self._runs = np.zeros(4), 0
         if not len(ledger.open_rows) and not ledger.done:
             setting.advance(self._start)  # once for all runs, which also inherit its index
         elif len(ledger.open_rows):
@@ -64,6 +68,7 @@ class Simulation:
             not (policy.adaptive or policy.terms.two_stage or self._start.spent)
             and len(self._start.open_rows) > 0
             and not len(ledger.adopters)
+            and len(self._start.open_rows) == len(self._start.rounds[0].places)
         )
 
     @property
@@ -75,21 +80,32 @@ class Simulation:
     @property
     def means(self) -> dict[str, Any]:
         """Over the runs so far."""
-        spent, agents, rounds = (self._totals / self._runs).tolist()
-        return {"spent": spent / FULL, "agents": agents, "rounds": rounds}
+        spent, recruiting, agents, rounds = (self._totals / self._runs).tolist()
+        money = self._setting.problem.pricing.money
+        return {
+            "spent": money(spent),
+            "recruiting": money(recruiting),
+            "agents": agents,
+            "rounds": rounds,
+        }
 
     def play(self, runs: range) -> Array:
         setting, start, oracle = self._setting, self._start, self._setting.oracle
         self._runs += len(runs)
+        problem, truth = setting.problem, self._truth
         if self._is_fixed:
-            offers, problem = start.rounds[0], setting.problem
-            accepting = chances(problem.curve_rows[offers.places], offers.amounts / FULL)
-            task = offer_cascades(
-                oracle.seed, problem.neighbourhood.nodes[offers.places], accepting
+            offers = start.rounds[0]
+            assumed = acceptance(
+                problem, start.terms, offers.places, offers.amounts, offers.refused
             )
-            self._totals += len(runs) * np.array([start.reserved, 0.0, 1.0])
-            return oracle.engine.map(oracle.graph, task, runs)
-        campaigns = _Campaigns(setting, start)
+            accepting = np.minimum(assumed * truth.acceptance, 1)
+            nodes = problem.neighbourhood.nodes[offers.places]
+            is_redeemed = problem.pricing.charge == "redeemed"
+            spent = offers.amounts @ accepting if is_redeemed else start.reserved
+            self._totals += len(runs) * np.array([spent, 0.0, 0.0, 1.0])
+            task = offer_cascades(oracle.seed, problem.audience, nodes, accepting)
+            return truth.cascades(oracle.engine, oracle.graph, task, runs)
+        campaigns = _Campaigns(setting, start, truth)
         if setting.policy.adaptive and not oracle.engine.holds_whole(oracle.graph):
             played = campaigns.play(setting, runs)  # here, with each walk as a job
         else:
@@ -98,17 +114,18 @@ class Simulation:
         oracle.warnings.update(played.warnings)
         if not len(played.seeds.values):
             return played.watched
+        blocked, values = problem.audience.blocked(watched_adopters(start)), problem.audience.values
         cascades = CascadesFromSeeds(
-            arcs_key(oracle.seed), watched_adopters(start), runs.start, played.seeds
+            arcs_key(oracle.seed), blocked, runs.start, played.seeds, values=values
         )
-        return played.watched + oracle.engine.map(oracle.graph, cascades, runs)
+        return played.watched + truth.cascades(oracle.engine, oracle.graph, cascades, runs)
 
 
 @dataclass(frozen=True)
 class _Played:
-    watched: Array  # per run: the adopters whose cascades have been run
+    watched: Array  # per run: the adopters whose cascades have been run, and their weight
     seeds: Ragged  # per run: the others
-    tallies: Array  # per run: money spent, agents and rounds
+    tallies: Array  # per run: money spent, of that on recruiting, agents and rounds
     warnings: frozenset[str]
 
 
@@ -120,6 +137,7 @@ class _Campaigns:
 
     setting: Setting
     start: Ledger
+    truth: Truth
     label = "Simulating campaigns"
 
     def run(self, graph: Graph, samples: range) -> _Played:
@@ -127,18 +145,22 @@ class _Campaigns:
         return self.play(replace(self.setting, oracle=oracle), samples)
 
     def play(self, setting: Setting, samples: range) -> _Played:
-        worlds = Worlds(setting.problem, setting.oracle.seed, self.start)
+        oracle, values = setting.oracle, setting.problem.audience.values
+        worlds = Worlds(setting.problem, oracle.seed, self.start, self.truth)
         watched, seeds, tallies = [], [], []
         for run in samples:
             ledger = self.start.copy()
             while not ledger.done:
                 worlds.answer(run, ledger)
                 if setting.policy.adaptive:
-                    worlds.spread(run, setting.oracle, ledger)
+                    worlds.spread(run, oracle.engine, oracle.graph, ledger)
                 setting.advance(ledger)
-            watched.append(len(ledger.adopters) - len(ledger.unwatched))
+            seen = watched_adopters(ledger)
+            watched.append((len(seen), values.weights_of(seen).sum()))
             seeds.append(ledger.unwatched)
-            tallies.append((ledger.spent, len(ledger.agents), len(ledger.rounds)))
+            tallies.append(
+                (ledger.spent, ledger.committed[1], len(ledger.agents), len(ledger.rounds))
+            )
         ragged = Ragged.of_sizes([len(nodes) for nodes in seeds], np.concatenate(seeds))
         return _Played(
             np.array(watched), ragged, np.array(tallies), frozenset(setting.oracle.warnings)

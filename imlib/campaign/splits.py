@@ -4,6 +4,7 @@ from imlib.campaign.setting import Setting
 from imlib.campaign.simulation import Simulation, check_affordable
 from imlib.errors import InputError
 from imlib.model.problem import DEFAULT_SPLIT
+from imlib.sampling.cascade import WEIGHT
 
 GRID = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
@@ -21,18 +22,7 @@ def with_split_settled(setting: Setting) -> Setting:
             f"--split {problem.split} does not apply to {policy.name}, which chooses its own"
         )
     choose = _by_degree if problem.split == "degree" else _by_trial
-    return _at(setting, setting.oracle.remember(("split", policy), lambda: choose(setting)))
-
-
-def _at(setting: Setting, split: float) -> Setting:
-    oracle = setting.oracle
-    return Setting.of(
-        setting.problem.with_split(split),
-        setting.policy,
-        oracle.seed,
-        oracle.engine,
-        oracle.settings,
-    )
+    return setting.varied(split=setting.oracle.remember(("split", policy), lambda: choose(setting)))
 
 
 def _by_degree(setting: Setting) -> float:
@@ -51,9 +41,7 @@ def _by_trial(setting: Setting) -> float:
     check_affordable(setting, runs * len(GRID))
 
     def spread(split: float) -> int:
-        trial = _at(setting, split)
-        return (
-            Simulation(trial, trial.new_ledger()).play(range(_FIRST_RUN, _FIRST_RUN + runs)).sum()
-        )
+        trial, worlds = setting.varied(split=split), range(_FIRST_RUN, _FIRST_RUN + runs)
+        return Simulation(trial, trial.new_ledger()).play(worlds)[:, WEIGHT].sum()
 
     return max(GRID, key=spread)

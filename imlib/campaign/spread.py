@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.request import Z95
 from imlib.errors import check_whole
+from imlib.model.audience import Audience
+from imlib.sampling.cascade import ADOPTERS, WEIGHT
 
 _FREE_WORK = 1 << 21
+_LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Spread:
-    """`mean` has the 95 % interval `low` to `high`. Nine outcomes in ten lie in `p05` to `p95`."""
+    """`mean` has the 95 % interval `low` to `high`. Nine outcomes in ten lie in `p05` to `p95`.
+
+    These count adopters. With a price or values, `revenue` has the same in money, before discounts.
+    """
 
     mean: float
     low: float
@@ -36,13 +43,34 @@ class Spread:
     p05: float
     p95: float
     runs: int
+    revenue: "Spread | None" = field(default=None, kw_only=True)
 
-    @classmethod
-    def of(cls, spreads: Array, most: float) -> "Spread":
-        mean, half_width = float(spreads.mean()), half_width_of(spreads)
-        p05, p95 = np.quantile(spreads, [0.05, 0.95], method="inverted_cdf")
-        low, high = max(0.0, mean - half_width), min(float(most), mean + half_width)
-        return cls(mean, low, high, float(p05), float(p95), len(spreads))
+
+def summary(outcomes: Array, audience: Audience, num_nodes: int) -> dict[str, Any]:
+    """The fields of a `Spread`, from each run's adopters and weight."""
+    revenues = outcomes[:, WEIGHT] * audience.values.unit
+    revenue = Spread(**_statistics(revenues)) if audience.is_valued else None
+    return _statistics(outcomes[:, ADOPTERS], num_nodes) | {"revenue": revenue}
+
+
+def objective(outcomes: Array, audience: Audience) -> Array:
+    """Each run's result, in the audience's measure."""
+    values = audience.values
+    return outcomes[:, ADOPTERS] if values.are_even else outcomes[:, WEIGHT] * values.unit
+
+
+def _statistics(results: Array, most: float = _LARGEST) -> dict[str, Any]:
+    mean, half_width = float(results.mean()), half_width_of(results)
+    p05, p95 = np.quantile(results, [0.05, 0.95], method="inverted_cdf").tolist()
+    low, high = max(0.0, mean - half_width), min(float(most), mean + half_width)
+    return {
+        "mean": mean,
+        "low": low,
+        "high": high,
+        "p05": float(p05),
+        "p95": float(p95),
+        "runs": len(results),
+    }
 
 
 def check_runs(runs: int | None) -> int | None:
@@ -52,20 +80,20 @@ def check_runs(runs: int | None) -> int | None:
 def run_until_precise(
     play: Callable[[range], Array], runs: int | None, precision: float, limits: Limits
 ) -> Array:
-    """The spread of each run. `runs` fixes their number; without it, `precision` does."""
-    spreads = play(range(runs or limits.fewest))
-    while runs is None and len(spreads) < limits.most:
-        half_width, allowed = half_width_of(spreads), precision * float(spreads.mean())
-        growth = 1.1 * (half_width / allowed) ** 2 if half_width > allowed else 0
-        work = float(spreads.sum()) + limits.work_of_a_run * len(spreads)
+    """The outcome of each run. `runs` fixes their number; without it, `precision` does."""
+    outcomes = play(range(runs or limits.fewest))
+    while runs is None and len(outcomes) < limits.most:
+        miss = max(half_width_of(each) / (precision * each.mean() or 1) for each in outcomes.T)
+        growth = 1.1 * miss**2 if miss > 1 else 0
+        work = float(outcomes[:, ADOPTERS].sum()) + limits.work_of_a_run * len(outcomes)
         if work < _FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
             growth = max(growth, 1.05 * _FREE_WORK / work)
         if not growth:
             break
         growth = min(8.0, growth)
-        more = range(len(spreads), min(limits.most, math.ceil(len(spreads) * growth)))
-        spreads = np.concatenate([spreads, play(more)])
-    return spreads
+        more = range(len(outcomes), min(limits.most, math.ceil(len(outcomes) * growth)))
+        outcomes = np.concatenate([outcomes, play(more)])
+    return outcomes
 
 
 def half_width_of(spreads: Array) -> float:

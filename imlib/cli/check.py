@@ -23,22 +23,21 @@ def check(**flags: Any) -> dict[str, Any]:
     friends are better connected than they are.
     """
     from imlib.cli import shared
-    from imlib.inputs.tables import read_users
     from imlib.model.neighbourhood import Neighbourhood
-    from imlib.model.problem import accessible_nodes
+    from imlib.model.users import Roll
     from imlib.report.results import graph_result, paradox_result
     from imlib.report.terminal import show_graph
 
     if flags["skip_unknown"] and flags["accessible"] is None:
         raise InputError("--skip-unknown does not apply without --accessible")
     engine, out = shared.engine_of(flags), shared.out_folder(flags)
-    accessible = None if flags["accessible"] is None else read_users(flags["accessible"])
+    accessible = shared.tables_of(flags, "accessible")["accessible"]
     graph = shared.graph_of(flags, engine)
     result = graph_result(graph)
     if accessible is not None:
-        nodes = accessible_nodes(graph, accessible, flags["skip_unknown"])
-        around = Neighbourhood.around(graph, nodes[nodes >= 0])
-        result["accessible"] = paradox_result(around, int((nodes < 0).sum()))
+        nodes = Roll(graph, flags["skip_unknown"]).accessible(accessible)
+        around = Neighbourhood.around(graph, nodes)
+        result["accessible"] = paradox_result(around, len(accessible.users) - len(nodes))
         result["assumed"] += accessible.notes
     found = engine.components(graph)
     result["components"] = found and asdict(found)

@@ -7,6 +7,10 @@ import click
 
 from imlib.cli import options
 
+_PAIRED = (
+    "All policies meet the same simulated worlds. ± is a 95% interval of the paired difference."
+)
+
 
 class _Several(click.Option):
     """Takes its flag repeated, or values with commas between."""
@@ -30,18 +34,19 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
     str,
     "NAME, NAME:paper or pooled:ROUNDS. The first is the baseline. [default: degree,2cd,pooled]",
 )
-@_several("budgets", "budget", float, "In full-price products.")
+@_several("budgets", "budget", float, "In full-price products, or with --price in money.")
 @_several("alphas", "alpha", float, "An arc's probability is A / in-degree. [default: 1]")
 @_several("mixes", "mix", str, "S1 and S2 deal curves at random; given (the default) is --curves.")
 @click.option("--accessible", multiple=True, metavar="FILE", help="Repeat it for several sets.")
 @click.option("--random-sets", type=int, default=0, metavar="N", help="Also draw N sets at random.")
 @_several("sizes", "size", int, "Of the random sets. [default: 100]")
-@options.curves
+@options.business
 @options.split
 @options.paper
 @options.rounds
 @options.skip_unknown
-@click.option("--out", metavar="DIR", help="Write CSV and JSON here, and resume from here.")
+@click.option("--out", metavar="DIR", help="Write CSV, JSON and a page here, and resume from here.")
+@options.report
 @options.reading
 @options.seed
 @click.option("--runs", type=int, default=200, metavar="N", help="For each policy. [default: 200]")
@@ -59,14 +64,33 @@ def compare(**flags: Any) -> dict[str, Any]:
     from imlib.cli import shared
     from imlib.cli.designing import design_of
     from imlib.compare.running import run_experiment
-    from imlib.inputs.tables import as_csv
+    from imlib.inputs.spreadsheets import as_csv
+    from imlib.report.briefing import business_assumptions
     from imlib.report.comparison import comparison_result
+    from imlib.report.results import graph_assumptions, reading_summary
     from imlib.report.terminal import show_comparison
 
     design, sampling = design_of(flags), shared.sampling_of(flags)
     engine, out = shared.engine_of(flags), shared.out_folder(flags)
-    result = comparison_result(run_experiment(design, engine, sampling, out))
+    page, assumed = shared.page_of(flags, out, "report.html"), {_PAIRED: None}
+
+    def note_assumptions(problem: Any) -> None:
+        graph = problem.graph
+        said = [
+            *graph.facts.doubts,
+            *problem.notes,
+            reading_summary(graph),
+            *graph_assumptions(graph),
+        ]
+        assumed.update(dict.fromkeys([*business_assumptions(problem), *said]))
+
+    result = comparison_result(run_experiment(design, engine, sampling, out, note_assumptions))
     if out is not None:
         rows = result["rows"]
         (out / "comparison.csv").write(as_csv(list(rows[0]), (list(row.values()) for row in rows)))
+    if page is not None:
+        from imlib.report.page import write_comparison_page
+
+        write_comparison_page(page, result, list(assumed))
+        shared.log.info(f"The report is in {page}.")
     return shared.deliver(flags, result, show_comparison, out)

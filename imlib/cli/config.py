@@ -16,8 +16,13 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "integer": ((int,), "a whole number"),
     "float": ((int, float), "a number"),
     "split": ((int, float, str), "a number, auto or degree"),
+    "probabilities": ((int, float, str), "a number or the name of a rule"),
+    "fraction": ((int, float, str), "a number"),
+    "fractions": ((list, int, float, str), "a list of numbers"),
 }
-_OF_A_NETWORK = re.compile(r"graph|undirected|accessible|curves|\w+_column")
+_OF_A_NETWORK = re.compile(
+    r"graph|undirected|probabilities|accessible|curves|curve_points|customers|exclude|values|\w+_column"
+)
 
 
 def load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:

@@ -4,7 +4,7 @@ from imlib.cli import shared
 from imlib.compare.design import GIVEN, Contender, Design, Network
 from imlib.errors import InputError
 from imlib.inputs.locations import locate
-from imlib.inputs.tables import read_curves, read_users
+from imlib.inputs.tables import read_table
 from imlib.policies.catalog import PAPER_POLICIES
 
 _DEFAULT_POLICIES = ("degree", "2cd", "pooled")
@@ -36,6 +36,7 @@ def design_of(flags: shared.Flags) -> Design:
         budgets=flags["budgets"],
         alphas=flags["alphas"] or (None,),
         mixes=mixes,
+        pricing=shared.pricing_of(flags),
         sizes=flags["sizes"] or (_DEFAULT_SIZE,),
         **{name: flags[name] for name in ("random_sets", "split", "seed", "runs", "skip_unknown")},
     )
@@ -45,8 +46,9 @@ def _network(flags: shared.Flags) -> Network:
     source = flags["graph"]
     if source is None:
         raise InputError("each of the [[networks]] needs a `graph`")
-    accessible = [read_users(path) for path in flags["accessible"]]
-    curves = None if flags["curves"] is None else read_curves(flags["curves"])
-    shared.tell_assumptions(None, [*accessible, curves])
+    accessible = [read_table("accessible", path) for path in flags["accessible"]]
+    business = shared.business_of(flags)
+    shared.tell_assumptions(None, [*accessible, *business.values()])
+    curves = business.pop("curves")
     name = flags.get("name") or (str(locate(source)) if "://" in source else source)
-    return Network(name, source, shared.graph_options(flags | {"alpha": None}), accessible, curves)
+    return Network(name, source, shared.graph_options(flags), accessible, curves, business)

@@ -26,7 +26,7 @@ def generate(**flags: Any) -> dict[str, Any]:
     from imlib import progress
     from imlib.cli import shared
     from imlib.graph import synthetic
-    from imlib.inputs.tables import as_csv
+    from imlib.inputs.spreadsheets import as_csv
     from imlib.report.terminal import show_generated
 
     out = shared.out_folder(flags)

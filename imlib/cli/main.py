@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from imlib import __version__
+from imlib.cli.calibrate import calibrate
 from imlib.cli.check import check
 from imlib.cli.compare import compare
 from imlib.cli.display import displayed
@@ -22,13 +23,13 @@ from imlib.cli.prepare import prepare
 from imlib.cli.score import score
 from imlib.cli.status import status
 from imlib.errors import InputError, RuleError
-from imlib.report.terminal import plain
+from imlib.report.wording import plain
 
 _GRACE_SECONDS = 1.0
 
 
 @click.group(
-    commands=[plan, next_round, status, compare, score, check, prepare, generate],
+    commands=[plan, next_round, status, compare, calibrate, score, check, prepare, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imlib")

@@ -31,9 +31,8 @@ def next_round(**flags: Any) -> dict[str, Any]:
     from imlib.cli import shared
     from imlib.inputs.answers import read_answers
     from imlib.inputs.locations import locate
-    from imlib.inputs.tables import read_adopters
-    from imlib.model.problem import SKIP_HINT
-    from imlib.model.users import known_nodes
+    from imlib.inputs.tables import UserTable
+    from imlib.model.users import Roll
     from imlib.report.results import campaign_result
     from imlib.report.terminal import show_campaign
 
@@ -44,19 +43,14 @@ def next_round(**flags: Any) -> dict[str, Any]:
         if flags[flag] is not None:
             check_whole(f"--{flag}", flags[flag], 1)
     answers = [] if flags["answers"] is None else read_answers(flags["answers"], flags["round"])
-    adopted = None if flags["adopted"] is None else read_adopters(flags["adopted"])
+    adopted = UserTable.of("adopted", shared.tables_of(flags, "adopted")["adopted"])
     state = State.open(locate(flags["folder"]), shared.engine_of(flags), graph=flags["graph"])
-    nodes, skipped = None, 0
-    if adopted is not None:
-        graph = state.setting.problem.graph
-        nodes = known_nodes(graph, adopted, skip_unknown=flags["skip_unknown"], mend=SKIP_HINT)
-        nodes, skipped = nodes[nodes >= 0], int((nodes < 0).sum())
-
-    news = News(answers, nodes, flags["close"])
+    roll = Roll(state.setting.problem.graph, flags["skip_unknown"])
+    news = News(answers, roll.known(adopted, "adopter"), flags["close"])
     entry = state.preview(news) if flags["dry_run"] else state.update(news, advance=True)
     shared.tell_assumptions(None, [adopted])
-    if skipped:
-        shared.log.warning(f"Dropped {counted(skipped, 'adopter')} not in the graph.")
+    for note in roll.notes:
+        shared.log.warning(note)
     shared.log.info(_summary(entry, flags["dry_run"]))
     out = None if flags["dry_run"] else locate(flags["folder"])
     return shared.deliver(flags, campaign_result(state), show_campaign, out)

@@ -19,15 +19,59 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
+class _NumberOrName(click.ParamType):  # type: ignore[type-arg]
+    def __init__(self, name: str, names: tuple[str, ...] = ()) -> None:
+        self.name, self._names = name, names
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
+        try:
+            return _fraction(value)
+        except ValueError:
+            if self._names and value not in self._names:
+                self.fail(
+                    f"{value!r} is not a number, {' or '.join(self._names)}", parameter, context
+                )
+            return value
+
+
+class _Fractions(click.ParamType):  # type: ignore[type-arg]
+    """One, or with `several` a list with commas between."""
+
+    def __init__(self, several: bool = False) -> None:
+        self.name = "fractions" if several else "fraction"
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
+        try:
+            if self.name == "fraction":
+                return _fraction(value)
+            pieces = value if isinstance(value, list) else str(value).split(",")
+            return [_fraction(piece) for piece in pieces]
+        except (TypeError, ValueError):
+            self.fail(f"{value!r} is not written like 0.25 or 25%", parameter, context)
+
+
+def _fraction(value: Any) -> float:
+    text = str(value).strip()
+    return float(text[:-1].strip() + "e-2" if text.endswith("%") else text)
+
+
 def _column(role: str) -> Callable[[Any], Any]:
     return click.option(f"--{role}-column", metavar="NAME", help=f"The name of the {role} column.")
 
 
 reading = _together(
     click.option("--undirected", is_flag=True, help="Each row is a friendship both ways."),
+    click.option(
+        "--probabilities",
+        type=_NumberOrName("probabilities"),
+        metavar="RULE",
+        help="in-degree, weight, trivalency, given, or one number for every arc. "
+        "[default: given if there is such a column, or else in-degree]",
+    ),
     _column("source"),
     _column("target"),
     _column("probability"),
+    _column("weight"),
 )
 
 graph = _together(
@@ -36,7 +80,7 @@ graph = _together(
         "--alpha",
         type=float,
         metavar="A",
-        help="An arc's probability is A / in-degree. [default: 1]",
+        help="An arc's probability is A / in-degree, or A times its share of weight. [default: 1]",
     ),
     reading,
 )
@@ -70,13 +114,57 @@ output = _together(
 seed = click.option(
     "--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer."
 )
-curves = click.option(
-    "--curves",
-    metavar="FILE",
-    help="Columns user,curve: concave (the default), linear or quadratic.",
-)
 skip_unknown = click.option(
     "--skip-unknown", is_flag=True, help="Drop and count users who are not in the graph."
+)
+customers = click.option(
+    "--customers", metavar="FILE", help="Who had adopted before the campaign: a column `user`."
+)
+audience = _together(
+    click.option(
+        "--curves",
+        metavar="FILE",
+        help="Columns user,curve: concave (the default), linear, quadratic or one of your own.",
+    ),
+    click.option(
+        "--curve-points", metavar="FILE", help="Columns curve,discount,chance: your own curves."
+    ),
+    click.option(
+        "--price", type=float, metavar="P", help="Of the product. Sums are then in money."
+    ),
+    customers,
+    click.option("--values", metavar="FILE", help="Columns user,value: what each adopter brings."),
+    click.option(
+        "--default-value", type=float, metavar="V", help="Of unlisted users. [default: the price]"
+    ),
+)
+business = _together(
+    audience,
+    click.option(
+        "--discounts",
+        type=_Fractions(several=True),
+        metavar="A,B",
+        help="Offer only these, as in 10%,25%.",
+    ),
+    click.option(
+        "--max-discount", type=_Fractions(), metavar="C", help="Offer no more, as in 50%."
+    ),
+    click.option(
+        "--charge",
+        type=click.Choice(["offered", "redeemed"]),
+        default="offered",
+        help="With redeemed, an offer costs only if it is accepted. [default: offered]",
+    ),
+    click.option("--exclude", metavar="FILE", help="Who may get no offer: a column `user`."),
+)
+report = _together(
+    click.option(
+        "--report", metavar="FILE", help="Write the HTML page here. [default: in the folder]"
+    ),
+    click.option("--no-report", is_flag=True, help="Write no HTML page."),
+)
+explore = click.option(
+    "--explore", is_flag=True, help="Also forecast other budgets, and a model that is wrong."
 )
 out = click.option("--out", metavar="DIR", help="Also write the result to this folder.")
 
@@ -118,21 +206,9 @@ sampling = _together(
 )
 
 
-class _Split(click.ParamType):  # type: ignore[type-arg]
-    name = "split"
-
-    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
-        if value in ("auto", "degree"):
-            return value
-        try:
-            return float(value)
-        except ValueError:
-            self.fail(f"{value!r} is not a number, auto or degree", parameter, context)
-
-
 split = click.option(
     "--split",
-    type=_Split(),
+    type=_NumberOrName("split", ("auto", "degree")),
     metavar="S",
     help="The share for recruiting, or auto or degree. [default: pooled chooses; others take 0.2]",
 )

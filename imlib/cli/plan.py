@@ -11,8 +11,14 @@ from imlib.cli import options
 @click.option(
     "--accessible", required=True, metavar="FILE", help="Who can be contacted: a column `user`."
 )
-@click.option("--budget", required=True, type=float, metavar="B", help="In full-price products.")
-@options.curves
+@click.option(
+    "--budget",
+    required=True,
+    type=float,
+    metavar="B",
+    help="In products, or with --price in money.",
+)
+@options.business
 @options.split
 @click.option(
     "--policy",
@@ -25,6 +31,8 @@ from imlib.cli import options
 @options.no_forecast
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
+@options.report
+@options.explore
 @options.graph
 @options.simulation
 @options.sampling
@@ -33,8 +41,8 @@ from imlib.cli import options
 def plan(**flags: Any) -> dict[str, Any]:
     """Plan a campaign on GRAPH: the first round of offers, and the spread to expect in the end.
 
-    GRAPH is an edge list (text, CSV, TSV, gzip or Parquet) or a prepared store. With --out, the
-    campaign is kept, and `imlib next` carries it on.
+    GRAPH is an edge list (text, CSV, xlsx or Parquet), a Matrix Market, GML or GraphML file, or a
+    prepared store. With --out, the campaign is kept, and `imlib next` carries it on.
     """
     from imlib.cli import planning, shared
     from imlib.report.terminal import show_campaign

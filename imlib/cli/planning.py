@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from imlib.campaign.charter import new_graph_folder
 from imlib.campaign.entries import News
-from imlib.campaign.forecast import forecast_from
 from imlib.campaign.journal import Entry, Journal
 from imlib.campaign.setting import Setting, check_applies
 from imlib.campaign.simulation import check_affordable
@@ -21,12 +21,12 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import as_store, needs_spark
 from imlib.graph.store import fingerprint
 from imlib.inputs.locations import Location, locate
-from imlib.inputs.tables import UserTable, read_curves, read_users
-from imlib.model.curves import curve_names
+from imlib.inputs.tables import UserTable, read_table
+from imlib.model.curves import CurvePoints
 from imlib.model.problem import Problem, check_budget
 from imlib.policies.catalog import DEFAULT_POLICY, policy
 from imlib.policies.policy import Policy
-from imlib.report.results import Result, campaign_result, forecast_result
+from imlib.report.results import Result, campaign_result, exploration_result, forecast_result
 
 
 @dataclass(frozen=True)
@@ -38,22 +38,27 @@ class _Request:
     sampling: Sampling
     runs: int | None
     accessible: UserTable
-    curves: UserTable | None
+    business: dict[str, Any]
 
     @classmethod
     def of(cls, flags: shared.Flags) -> "_Request":
         name = DEFAULT_POLICY if flags["policy"] is None else flags["policy"]
         chosen = policy(name, flags["paper"], rounds=flags["rounds"])
         sampling = shared.sampling_of(flags)
-        check_budget(flags["budget"], flags["split"])
+        check_budget(flags["budget"], flags["split"], shared.pricing_of(flags))
         check_whole("the seed", flags["seed"], 0)
         check_applies(chosen, sampling)
         if flags["split"] is not None and not chosen.terms.two_stage:
             raise InputError(f"--split does not apply to {chosen.name}, which has one stage")
-        curves = None if flags["curves"] is None else read_curves(flags["curves"])
-        return cls(
-            flags, chosen, sampling, shared.runs_of(flags), read_users(flags["accessible"]), curves
+        accessible, business = (
+            read_table("accessible", flags["accessible"]),
+            shared.business_of(flags),
         )
+        return cls(flags, chosen, sampling, shared.runs_of(flags), accessible, business)
+
+    @property
+    def tables(self) -> list[Any]:
+        return [self.accessible, *self.business.values()]
 
     def identity(self) -> Entry:
         """What makes two requests the same. The engine and the forecast's length do not."""
@@ -62,8 +67,12 @@ class _Request:
         return {
             "GRAPH": source if needs_spark(source) else locate(source).address,
             **{f"--{name.replace('_', '-')}": value for name, value in options.items()},
-            "--accessible": fingerprint(sorted(self.accessible.users)),
-            "--curves": self.curves and fingerprint(sorted(curve_names(self.curves).items())),
+            "--accessible": _gist(self.accessible),
+            **{
+                f"--{name.replace('_', '-')}": _gist(each)
+                for name, each in self.business.items()
+                if name != "skip_unknown"
+            },
             **{f"--{name}": flags[name] for name in ("budget", "split", "paper", "seed")},
             "--policy": self.policy.name,
             "--rounds": self.policy.rounds,
@@ -71,38 +80,56 @@ class _Request:
         }
 
 
+def _gist(argument: Any) -> Any:
+    if isinstance(argument, UserTable):
+        return fingerprint(sorted((u, str(v).casefold()) for u, v in argument.as_mapping().items()))
+    return fingerprint(argument.by_name) if isinstance(argument, CurvePoints) else argument
+
+
 def plan(flags: shared.Flags) -> Result:
     engine, out, request = shared.engine_of(flags), shared.out_folder(flags), _Request.of(flags)
+    page = shared.page_of(flags, out, "report.html")
+    state, first = _planned(request, out, engine)
+    setting, result = state.setting, campaign_result(state, first)
+    if shared.explores(flags, setting):
+        result["explore"] = exploration_result(setting, setting.new_ledger(), request.runs, first)
+    # A repeated command leaves the page that was signed alone.
+    if page is not None and (flags["explore"] or flags["report"] or not page.exists()):
+        shared.write_page(page, state, result)
+    return result
+
+
+def _planned(request: _Request, out: Location | None, engine: Engine) -> tuple[State, Result]:
     if out is None:
-        return campaign_result(*_start(request, shared.graph_of(flags, engine), engine))
+        return _start(request, shared.graph_of(request.flags, engine), engine)
     if not Journal(out).has_news():
-        with _graph_for(out, flags, engine) as graph:
+        with _graph_for(out, request.flags, engine) as graph:
             state, first = _start(request, graph, engine)
-            is_saved = state.save(out, {"request": request.identity(), "forecast": first})
-        if is_saved:
-            return campaign_result(state, first)
+            extras = state.charter | {"request": request.identity(), "forecast": first}
+            if state.save(out, extras):
+                return state, first
     return _existing(request, out, engine)
 
 
 def _start(request: _Request, graph: Graph, engine: Engine) -> tuple[State, Result]:
     flags = request.flags
     problem = Problem(
-        *(graph, request.accessible, flags["budget"], flags["split"], request.curves),
-        skip_unknown=flags["skip_unknown"],
+        graph, request.accessible, flags["budget"], flags["split"], **request.business
     )
     setting = Setting.of(problem, request.policy, flags["seed"], engine, request.sampling)
+    shared.explores(flags, setting)
     if not flags["no_forecast"]:
         check_affordable(setting, request.runs)
     state = State(with_split_settled(setting))
-    shared.tell_assumptions(graph, [request.accessible, request.curves])
+    state.charter["read"] = shared.notes_of(request.tables)
+    shared.tell_assumptions(graph, request.tables)
     state.update(News(), advance=True)
     return state, _first_forecast(request, state.setting)
 
 
 def _first_forecast(request: _Request, setting: Setting) -> Result:
-    wanted = not request.flags["no_forecast"]
-    found = forecast_from(setting, setting.new_ledger(), request.runs) if wanted else None
-    return forecast_result(found, request.runs, setting)
+    is_wanted = not request.flags["no_forecast"]
+    return forecast_result(setting, setting.new_ledger(), request.runs, is_wanted)
 
 
 @contextmanager
@@ -122,7 +149,7 @@ def _graph_for(out: Location, flags: shared.Flags, engine: Engine) -> Iterator[G
                 out.delete_folder()
 
 
-def _existing(request: _Request, out: Location, engine: Engine) -> Result:
+def _existing(request: _Request, out: Location, engine: Engine) -> tuple[State, Result]:
     asked, stored = request.identity(), Journal(out).read_on()[0].get("request", {})
     differing = [name for name, value in asked.items() if stored.get(name) != value]
     if differing:
@@ -134,4 +161,4 @@ def _existing(request: _Request, out: Location, engine: Engine) -> Result:
     first = state.charter["forecast"]
     if first["spread"] is None:
         first = _first_forecast(request, state.setting)
-    return campaign_result(state, first)
+    return state, first

@@ -9,7 +9,8 @@ from imlib.cli import options
 
 @click.command(short_help="Estimate the spread of offers made directly.")
 @click.option("--offers", required=True, metavar="FILE", help="Columns user,discount.")
-@options.curves
+@options.audience
+@options.skip_unknown
 @options.out
 @options.graph
 @options.simulation
@@ -20,25 +21,28 @@ def score(**flags: Any) -> dict[str, Any]:
     from imlib.campaign.score import score as score_offers
     from imlib.cli import shared
     from imlib.coverage.settings import DEFAULT_PRECISION
-    from imlib.inputs.tables import read_curves, read_offers
+    from imlib.inputs.tables import read_table
     from imlib.report.results import precision_notes, spread_result
     from imlib.report.terminal import show_score
 
     engine, out = shared.engine_of(flags), shared.out_folder(flags)
-    offers = read_offers(flags["offers"])
-    curves = None if flags["curves"] is None else read_curves(flags["curves"])
+    offers = read_table("offers", flags["offers"])
+    audience = shared.audience_of(flags)
     graph = shared.graph_of(flags, engine)
     spread = score_offers(
-        *(graph, offers, curves, flags["seed"], flags["runs"]),
+        *(graph, offers),
+        **audience,
+        seed=flags["seed"],
+        runs=flags["runs"],
         engine=engine,
         precision=flags["precision"],
     )
-    shared.tell_assumptions(graph, [offers, curves])
+    shared.tell_assumptions(graph, [offers, *audience.values()])
     imprecise = precision_notes(spread, flags["runs"], flags["precision"] or DEFAULT_PRECISION)
     result = {
         "offered": len(offers.users),
-        "cost": round(sum(offers.values), 6),
-        "spread": spread_result(spread),
+        "cost": round(sum(offers.values) * (flags["price"] or 1), 6),
+        **spread_result(spread),
         "notes": [*graph.facts.doubts, *imprecise],
     }
     return shared.deliver(flags, result, show_score, out)

@@ -1,13 +1,18 @@
 """The steps that commands share: choosing an engine, opening the graph, delivering a result."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable
+from dataclasses import fields
 from typing import Any
 
 import click
 from rich.console import Console
 
+from imlib.campaign.setting import Setting
 from imlib.campaign.spread import check_runs
+from imlib.campaign.state import State
+from imlib.campaign.what_if import check_explorable
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
@@ -16,11 +21,15 @@ from imlib.errors import InputError
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.locations import Location, locate
-from imlib.inputs.tables import UserTable
+from imlib.inputs.tables import read_table
+from imlib.model.curves import CurvePoints
+from imlib.model.pricing import Pricing
 from imlib.report.files import as_json, write_json
-from imlib.report.results import Result, reading_summary
+from imlib.report.results import Result, graph_assumptions, reading_summary
 
 Flags = dict[str, Any]
+
+_PRICING = ("price", "discounts", "max_discount", "charge")
 
 log = logging.getLogger("imlib")
 
@@ -56,8 +65,29 @@ def engine_of(flags: Flags) -> Engine:
 
 
 def graph_options(flags: Flags) -> GraphOptions:
-    names = ("undirected", "alpha", "source_column", "target_column", "probability_column")
-    return GraphOptions(**{name: flags[name] for name in names})
+    return GraphOptions(**{f.name: flags[f.name] for f in fields(GraphOptions) if f.name in flags})
+
+
+def tables_of(flags: Flags, *names: str) -> dict[str, Any]:
+    """Each of these flags' files as a table, or None."""
+    return {name: None if flags[name] is None else read_table(name, flags[name]) for name in names}
+
+
+def pricing_of(flags: Flags) -> Pricing:
+    return Pricing.of(*(flags[name] for name in _PRICING))
+
+
+def audience_of(flags: Flags) -> dict[str, Any]:
+    """The keyword arguments that `score` and `Problem` share."""
+    points = None if flags["curve_points"] is None else CurvePoints.read(flags["curve_points"])
+    plain = {name: flags[name] for name in ("price", "default_value", "skip_unknown")}
+    return tables_of(flags, "curves", "customers", "values") | {"curve_points": points} | plain
+
+
+def business_of(flags: Flags) -> dict[str, Any]:
+    """The keyword arguments of `Problem`."""
+    terms = {name: flags[name] for name in _PRICING}
+    return audience_of(flags) | tables_of(flags, "exclude") | terms
 
 
 def graph_of(flags: Flags, engine: Engine) -> Graph:
@@ -74,13 +104,47 @@ def out_folder(flags: Flags) -> Location | None:
     return folder
 
 
-def tell_assumptions(graph: Graph | None, tables: Iterable[UserTable | None]) -> None:
+def page_of(flags: Flags, folder: Location | None, name: str) -> Location | None:
+    """Where the HTML page goes, if anywhere."""
+    if flags["report"] is None:
+        return None if flags["no_report"] or folder is None else folder / name
+    if flags["no_report"]:
+        raise InputError("--report does not apply with --no-report")
+    page = locate(flags["report"])
+    if not page.path.lower().endswith((".html", ".htm")) or page.is_folder():
+        raise InputError(f"{page}: --report takes the name of an .html file")
+    parent = os.path.dirname(page.path)
+    if page.is_local and not os.path.isdir(parent) and (folder is None or folder.path != parent):
+        raise InputError(f"{page}: its folder does not exist")
+    return page
+
+
+def notes_of(tables: Iterable[Any]) -> list[str]:
+    """How these tables were read. Anything else among them is passed over."""
+    return [note for table in tables for note in getattr(table, "notes", ())]
+
+
+def tell_assumptions(graph: Graph | None, tables: Iterable[Any], more: Iterable[str] = ()) -> None:
     """Called once every input has passed, so that a refusal stands alone."""
     if graph is not None:
-        log.info(" ".join([reading_summary(graph), *graph.facts.notes]))
-    for table in filter(None, tables):
-        for note in table.notes:
-            log.info(note)
+        log.info(" ".join([reading_summary(graph), *graph_assumptions(graph)]))
+    for note in (*more, *notes_of(tables)):
+        log.info(note)
+
+
+def explores(flags: Flags, setting: Setting) -> bool:
+    if flags["explore"] and flags["no_forecast"]:
+        raise InputError("--explore does not apply with --no-forecast")
+    if flags["explore"]:
+        check_explorable(setting)
+    return bool(flags["explore"])
+
+
+def write_page(page: Location, state: State, result: Result) -> None:
+    from imlib.report.page import write_campaign_page  # Matplotlib is slow to load
+
+    write_campaign_page(page, state, result, state.charter.get("read", []))
+    log.info(f"The report is in {page}.")
 
 
 def deliver(

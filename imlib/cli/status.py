@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from imlib.cli import options
+from imlib.errors import InputError
 
 
 @click.command(short_help="Show where a campaign stands, and forecast from here.")
@@ -12,28 +13,42 @@ from imlib.cli import options
 @options.no_forecast
 @options.runs
 @options.out
+@options.report
+@options.explore
 @options.engine
 @options.output
 def status(**flags: Any) -> dict[str, Any]:
     """Show campaign DIR's money, agents and adopters, and a fresh forecast beside its first.
 
-    It changes nothing in the campaign.
+    It changes nothing in the campaign, and writes the page status.html.
     """
-    from imlib.campaign.forecast import forecast_from
     from imlib.campaign.state import State
     from imlib.cli import shared
     from imlib.inputs.locations import locate
     from imlib.report.files import write_json
-    from imlib.report.results import campaign_result, forecast_result
+    from imlib.report.results import campaign_result, exploration_result, forecast_result
     from imlib.report.terminal import show_status
 
     runs, out, folder = shared.runs_of(flags), shared.out_folder(flags), locate(flags["folder"])
+    page = shared.page_of(flags, out or folder, "status.html")
     state = State.open(folder, shared.engine_of(flags), graph=flags["graph"])
-    fresh = None if flags["no_forecast"] else forecast_from(state.setting, state.ledger, runs)
-    result = campaign_result(state, forecast_result(fresh, runs, state.setting))
-    result["first_spread"] = state.charter.get("forecast", {}).get("spread")
-    if fresh is not None and len(state.ledger.adopters) > len(state.ledger.unwatched):
+    setting, ledger, first = state.setting, state.ledger, state.charter.get("forecast", {})
+    explores = shared.explores(flags, setting)
+    result = campaign_result(
+        state, forecast_result(setting, ledger, runs, not flags["no_forecast"])
+    )
+    result["first_spread"] = first.get("spread")
+    if explores:
+        result["explore"] = exploration_result(setting, ledger, runs, first)
+    if result["spread"] and len(ledger.adopters) > len(ledger.unwatched):
         result["notes"].append("The forecast takes the last report of adopters as complete.")
     if out is not None or shared.is_job():
         write_json(out or folder, result)
+    try:
+        if page is not None:
+            shared.write_page(page, state, result)
+    except InputError as error:
+        if out or flags["report"]:
+            raise
+        shared.log.warning(f"{error}; --report FILE puts the page elsewhere.")  # a reader's view
     return shared.deliver(flags, result, show_status, None)

@@ -1,18 +1,20 @@
 """What an experiment covers: networks, conditions and contenders."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.mixes import MIXES, dealt_curves
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.tables import UserTable
-from imlib.model.problem import accessible_nodes, check_budget
+from imlib.model.pricing import Pricing
+from imlib.model.problem import check_budget
+from imlib.model.users import Roll
 from imlib.policies.catalog import PAPER_POLICIES, policy
 from imlib.policies.policy import Policy
 from imlib.sampling.coins import stream, uniforms
@@ -44,6 +46,7 @@ class Network:
     options: GraphOptions
     accessible: Sequence[UserTable]
     curves: UserTable | None
+    business: Mapping[str, Any]  # the other arguments of `Problem`
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Design:
     mixes: Sequence[str]
     random_sets: int
     sizes: Sequence[int]  # of the random sets
+    pricing: Pricing
     split: float | str | None
     seed: int
     runs: int
@@ -65,7 +69,7 @@ class Design:
         check_whole("the seed", self.seed, 0)
         check_whole("--random-sets", self.random_sets, 0, 10_000)
         for budget in self.budgets:
-            check_budget(budget, self.split)
+            check_budget(budget, self.split, self.pricing)
         for alpha in (alpha for alpha in self.alphas if alpha is not None):
             check_number("alpha", alpha, 0, 1)
         for size in self.sizes:
@@ -79,6 +83,8 @@ class Design:
         names = [network.name for network in self.networks]
         if len(set(names)) < len(names):
             raise InputError("two networks have the same name")
+        if len({network.business["values"] is None for network in self.networks}) > 1:
+            raise InputError("either all networks have values or none, so that results compare")
 
     def split_for(self, contender: Contender) -> float | str | None:
         """The split is for the paper's two-stage policies. `pooled` keeps its one budget."""
@@ -93,7 +99,7 @@ class Design:
                 raise InputError(f"{network.name}: --size {size} exceeds its {users}")
             random = np.random.default_rng([self.seed, size, number])
             ids = graph.ids_of(random.choice(graph.num_nodes, size, replace=False))
-            yield UserTable.of(f"random {size} #{number}", ids, valued=False)
+            yield UserTable.of("accessible", ids, f"random {size} #{number}")
 
     def curves(
         self, network: Network, graph: Graph, accessible: UserTable, mix: str
@@ -101,8 +107,7 @@ class Design:
         """A user's curve in a mix is the same in every accessible set."""
         if mix == GIVEN:
             return network.curves
-        nodes = accessible_nodes(graph, accessible, self.skip_unknown)
-        contacts: Array = np.sort(nodes[nodes >= 0])
+        contacts = Roll(graph, self.skip_unknown).accessible(accessible)
         near = np.union1d(contacts, graph.friends_of(contacts).values)
         names = dealt_curves(mix, uniforms(stream(self.seed, "curves"), 0, near))
-        return UserTable.of(mix, dict(zip(graph.ids_of(near), names, strict=True)), valued=True)
+        return UserTable.of("curves", dict(zip(graph.ids_of(near), names, strict=True)), mix)

@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from typing import Any
@@ -15,13 +15,14 @@ from imlib.arrays import Array
 from imlib.campaign.setting import Setting
 from imlib.campaign.simulation import Simulation, check_affordable
 from imlib.campaign.splits import with_split_settled
+from imlib.campaign.spread import objective
 from imlib.compare.design import Contender, Design, Network
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.inputs.locations import Location
-from imlib.model.problem import Problem
+from imlib.model.problem import Problem, as_arguments, varied
 
 FORMAT = "imlib-comparison"
 VERSION = 1
@@ -35,6 +36,7 @@ class Condition:
     accessible: str
     size: int
     budget: float
+    measure: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Outcome:
     spreads: Array  # one for each run; run i is the same world for every policy
     split: float | None
     spent: float
+    recruiting: float
     agents: float
     rounds: float
     plan_seconds: float  # to the first round of offers, index included
@@ -49,8 +52,13 @@ class Outcome:
 
 
 def run_experiment(
-    design: Design, engine: Engine, sampling: Sampling, out: Location | None
+    design: Design,
+    engine: Engine,
+    sampling: Sampling,
+    out: Location | None,
+    meet: Callable[[Problem], None],
 ) -> Iterator[tuple[Condition, dict[str, Outcome]]]:
+    """`meet` is called with each problem, before it is run."""
     log = logging.getLogger("imlib")
     for network, alpha in product(design.networks, design.alphas):
         graph = engine.open(network.source, replace(network.options, alpha=alpha))
@@ -58,6 +66,7 @@ def run_experiment(
             log.warning(doubt)
         content = store.content_hash(graph) if out else ""
         for condition, problem in _problems(design, network, graph):
+            meet(problem)
             log.info(f"{network.name}, {condition.accessible}, budget {condition.budget:g}")
             cells = {
                 each.label: _Cell(design, problem, each, sampling) for each in design.contenders
@@ -73,14 +82,12 @@ def _problems(
 ) -> Iterator[tuple[Condition, Problem]]:
     for accessible, mix in product(list(design.accessible_sets(network, graph)), design.mixes):
         curves = design.curves(network, graph, accessible, mix)
+        problem = Problem(graph, accessible, 0, None, curves, **network.business)
+        where = network.name, graph.facts.rule.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:
-            problem = Problem(
-                graph, accessible, budget, None, curves, skip_unknown=design.skip_unknown
-            )
-            size = len(problem.accessible)
             yield (
-                Condition(network.name, graph.facts.alpha, mix, accessible.name, size, budget),
-                problem,
+                Condition(*where, budget, problem.audience.measure),
+                varied(problem, budget=budget),
             )
 
 
@@ -106,7 +113,7 @@ class _Cell:
     def key(self, graph_content: str) -> str:
         """A hash of all that the outcome depends on."""
         design, problem, policy = self.design, self.problem, self.contender.policy
-        question = [graph_content, problem.accessible, problem.curve_names, problem.budget]
+        question = [graph_content, as_arguments(problem)]
         method = [policy.name, policy.paper, policy.rounds, design.split_for(self.contender)]
         effort = [design.seed, design.runs, asdict(self.sampling), __version__]
         return store.fingerprint([question, method, effort])[:32]
@@ -114,7 +121,7 @@ class _Cell:
     def run(self, engine: Engine) -> Outcome:
         design = self.design
         # A problem of its own, so that its time includes the index whatever ran before.
-        problem = self.problem.with_split(design.split_for(self.contender))
+        problem = varied(self.problem, split=design.split_for(self.contender))
         started = time.perf_counter()
         policy = self.contender.policy
         sampling = self.sampling if policy.uses_index else Sampling()
@@ -123,7 +130,7 @@ class _Cell:
         setting = with_split_settled(setting)
         simulation = Simulation(setting, setting.new_ledger())
         planned = time.perf_counter()
-        spreads = simulation.play(range(design.runs))
+        spreads = objective(simulation.play(range(design.runs)), problem.audience)
         split = setting.problem.split
         return Outcome(
             spreads=spreads,

@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import NOBODY, Array
 from imlib.coverage.index import Index
 from imlib.coverage.request import Chooser, Request
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.coverage.stopping import Quality, build_index
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
+from imlib.model.audience import Audience
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.forward import ForwardWorlds
-from imlib.sampling.walk import NOBODY
 
 T = TypeVar("T")
 
@@ -30,11 +30,15 @@ _RECENT = 16
 
 
 class Oracle:
-    """Every answer is a pure function of the question and the seed, whatever was asked before."""
+    """Every answer is a pure function of the question and the seed, whatever was asked before.
+
+    Its indexes leave out the customers, and count users of average value.
+    """
 
     def __init__(
         self,
         graph: Graph,
+        audience: Audience,
         engine: Engine,
         settings: Sampling,
         seed: int,
@@ -42,7 +46,7 @@ class Oracle:
         memory: dict[Hashable, Any],
     ) -> None:
         self.graph, self.engine, self.settings, self.seed = graph, engine, settings, seed
-        self._choose = choose
+        self._audience, self._choose = audience, choose
         self._memory = memory
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
@@ -58,7 +62,7 @@ class Oracle:
         seeds = max(1, min(len(candidates), math.ceil(budget)))
         request = Request(
             *(self.graph, self.engine, self.settings, self.seed, self._choose),
-            *(candidates, adopters, seeds),
+            *(candidates, self._audience.blocked(adopters), self._audience.values, seeds),
         )
         if len(adopters):  # no two campaigns have the same, so keeping it would only fill memory
             index, quality = build_index(request)
@@ -94,14 +98,15 @@ class Oracle:
             nobody = np.zeros(len(precise))
             alone = precise.gains(nobody)
             worlds = self._worlds(_PAIRED_VISITS / (alone.sum() + 1), _PAIRED_WORLDS)
-            return worlds, alone / self._forward(precise.nodes, NOBODY, worlds).gains(nobody)
+            rough = self._forward(precise.nodes, NOBODY, worlds).gains(nobody)
+            return worlds, np.divide(alone, rough, out=np.ones(len(alone)), where=rough > 0)
 
         worlds, factors = self.remember(
             ("paired", precise.nodes.tobytes(), precise.scale), calibrate
         )
         index = self._forward(candidates, adopters, worlds)
         excess = factors[np.searchsorted(precise.nodes, candidates)] - 1
-        shift = np.round(index.gains(np.zeros(len(index))) * excess * worlds).astype(np.int64)
+        shift = np.round(index.gains(np.zeros(len(index))) * excess / index.scale).astype(np.int64)
         singles = np.maximum(index.cover.singles + shift, 0)
         return replace(index, cover=index.cover._replace(singles=singles))
 
@@ -112,11 +117,11 @@ class Oracle:
     def _forward(self, candidates: Array, adopters: Array, worlds: int) -> Index:
         if not len(candidates):
             return Index.of_nobody(candidates)
-        task = ForwardWorlds(stream(self.seed, "plan", "quick"), adopters, candidates, 2**62)
+        key, blocked = stream(self.seed, "plan", "quick"), self._audience.blocked(adopters)
+        task = ForwardWorlds(key, blocked, candidates, 2**62, self._audience.values)
         piece = max(1, _PIECE_OF_STARTS // len(candidates))
-        return Index.of(
-            candidates, self.engine.map(self.graph, task, range(worlds), piece), 1 / worlds
-        )
+        patterns = self.engine.map(self.graph, task, range(worlds), piece)
+        return Index.of(candidates, patterns, task.users_per_count / worlds)
 
     def uniforms(self, purpose: str, places: Array, sample: int = 0) -> Array:
         """The policy's own coins: a float in [0, 1) for each of `places`."""

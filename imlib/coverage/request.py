@@ -11,7 +11,8 @@ from imlib.coverage.index import Index
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.sampling.cascade import CascadesFromOffers
+from imlib.model.audience import Values
+from imlib.sampling.cascade import WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
 from imlib.sampling.reverse import ReverseSets
@@ -32,13 +33,14 @@ class Request:
     choose: Chooser
     candidates: Array  # ascending, and none of them blocked
     blocked: Array
+    values: Values
     seeds: int  # about how many of them a plan will win
 
     def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
         key = stream(self.seed, purpose, name)
         if name == "forward":
-            return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4)
-        return ReverseSets(key, self.blocked, candidates, self.graph.num_nodes)
+            return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4, self.values)
+        return ReverseSets(key, self.blocked, candidates, self.graph.num_nodes, self.values)
 
     def reference_plan(self, index: Index) -> Array:
         """The chances of a plan that is good by the lights of `index`."""
@@ -47,13 +49,14 @@ class Request:
         return chances
 
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
-        key = stream(self.seed, purpose, "cascade")
-        task = CascadesFromOffers(key, self.blocked, key, nodes, np.ones(len(nodes)))
-        return self.engine.map(self.graph, task, samples)
+        """Each one's spread, in average users."""
+        key, sure = stream(self.seed, purpose, "cascade"), np.ones(len(nodes))
+        task = CascadesFromOffers(key, self.blocked, key, nodes, sure, values=self.values)
+        return self.engine.map(self.graph, task, samples)[:, WEIGHT] / self.values.mean
 
     def noise(self, sampler: str, spreads: Array) -> float:
         """The relative 95 % half-width that one sample gives a plan with these cascades."""
-        mean = max(float(spreads.mean()), 1.0)
+        mean = float(spreads.mean()) or 1.0
         if sampler == "forward":  # a world's total is distributed as a cascade is
             return Z95 * float(spreads.std()) / mean
-        return Z95 * math.sqrt(max(self.graph.num_nodes / mean - 1, 0))
+        return Z95 * math.sqrt(max(self.graph.num_nodes * self.values.unevenness / mean - 1, 0))

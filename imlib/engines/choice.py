@@ -43,19 +43,22 @@ def prepare(
     *,
     undirected: bool = False,
     alpha: float | None = None,
+    probabilities: str | float | None = None,
     source_column: str | None = None,
     target_column: str | None = None,
     probability_column: str | None = None,
+    weight_column: str | None = None,
     shards: int | None = None,
     overwrite: bool = False,
     engine: Engine | str | None = None,
 ) -> Graph:
     """Store a graph in the folder `out`, and open it. Both engines write the same bytes.
 
-    `source` is a path or a URI. On Spark it may also be a DataFrame, a GraphFrame or "table:NAME",
-    and for those Spark is the default engine.
+    `source` is whatever `read_graph` takes. It may also be a Spark DataFrame, a GraphFrame or
+    "table:NAME", and for those Spark is the default engine.
     """
-    options = GraphOptions(undirected, alpha, source_column, target_column, probability_column)
+    columns = (source_column, target_column, probability_column, weight_column)
+    options = GraphOptions(undirected, alpha, probabilities, *columns)
     if shards is not None:
         check_whole("--shards", shards, 1, 99_999)
     if engine in (None, "spark") and needs_spark(source):

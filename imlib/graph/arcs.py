@@ -74,7 +74,7 @@ def weighted_arcs(first: int, neighbours: Ragged, probabilities: Array) -> Arcs:
     widest = int(neighbours.sizes().max(initial=0))
     _fill_slots(
         first,
-        frozen(neighbours.values.astype(np.uint32)),
+        frozen(np.ascontiguousarray(neighbours.values, np.uint32).view()),
         frozen(np.ascontiguousarray(probabilities, np.float64).view()),
         nodes,
         slots,
@@ -98,7 +98,7 @@ def even_arcs(first: int, neighbours: Ragged, alpha: float) -> Arcs:
     sure = rates > _SURE_RATE
     nodes[:-1, COINS] = sure
     rates[sure] = 0
-    return _with_rates(first, nodes, neighbours.values.astype(np.uint32).reshape(-1, 1), rates)
+    return _with_rates(first, nodes, np.asarray(neighbours.values, np.uint32).reshape(-1, 1), rates)
 
 
 def _even_rate(alpha: float, degree: int) -> float:

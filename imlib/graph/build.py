@@ -1,52 +1,66 @@
 """Builds a graph in memory from an edge list: number the users, clean the arcs, lay them out."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from imlib import progress
 from imlib.arrays import Array, Ragged
 from imlib.errors import InputError
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES, Arcs, Direction, even_arcs, weighted_arcs
+from imlib.graph.fit import Shape
 from imlib.graph.network import Facts, Graph, InMemory
-from imlib.inputs.edges import EdgeFiles, Edges, IdCensus
+from imlib.graph.numbering import Ids, compact, numbered
+from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
+from imlib.inputs.edges import EdgeList, Edges, IdCensus
 
 _LOW_HALF = 2**32 - 1
 
 
-def build_graph(files: EdgeFiles, undirected: bool, alpha: float | None) -> Graph:
-    """`alpha` is None when the table has probabilities."""
-    batches, tally = files.read()
-    rows = sum(len(batch.sources) for batch in batches)
+@dataclass
+class _Listed:
+    """The arcs as they were listed, without loops. Each step replaces the arrays, to free them."""
+
+    ids: pa.Array
+    keys: Array  # source << 32 | target
+    given: Array | None  # probabilities or weights
+    rows: int
+    loops: int
+    is_mutual: bool
+    heaviest: float
+
+
+def build_graph(table: EdgeList, undirected: bool, rule: Rule) -> Graph:
+    tally: Counter[str] = Counter()
+    arcs = _read(table, undirected, tally)
+    ids, listed = arcs.ids, len(arcs.keys)
+    check_size(table.name, len(ids), listed, arcs.loops)
     with progress.step("Building the graph"):
-        ids, sources, targets = _numbered(batches)
-        given = _joined([batch.probabilities for batch in batches])
-        mutual = np.ones(rows, bool) if undirected else _joined([b.mutual for b in batches])
-        batches.clear()
-        keys, given, loops = _arc_keys(sources, targets, given, mutual)
-        del sources, targets
-        listed = len(keys)
-        check_size(files.name, len(ids), listed, loops)
-        keys, given, conflict = _distinct(keys, given)
+        conflict = _drop_repeats(arcs, add_up=rule.name == WEIGHT)
         if conflict is not None:
             source, target = ids.take([conflict >> 32, conflict & _LOW_HALF]).to_pylist()
-            raise files.refuse_conflict(source, target, undirected)
-        directions = _both_directions(len(ids), keys, given, alpha)
+            raise table.refuse_conflict(source, target, undirected)
+        directions = _both_directions(arcs, rule)
+    shape = Shape.of(directions["reverse"].degrees(), directions["forward"].degrees())
     facts = Facts(
         nodes=len(ids),
-        arcs=len(keys),
-        rows=rows,
-        loops=loops,
-        repeats=listed - len(keys),
-        undirected=undirected or (mutual is not None and bool(mutual.all())),
-        alpha=alpha,
-        notes=tuple(files.notes(tally)),
-        doubts=(*files.doubts(rows, undirected), *IdCensus.of(ids).doubts(files.name)),
+        arcs=len(directions["forward"].slots),
+        rows=arcs.rows,
+        loops=arcs.loops,
+        repeats=listed - len(directions["forward"].slots),
+        undirected=arcs.is_mutual,
+        rule=rule,
+        notes=tuple(table.notes(tally)),
+        doubts=(
+            *table.doubts(arcs.rows, undirected),
+            *IdCensus.of(ids).doubts(table.name),
+            *shape.doubts(table.name, rule),
+        ),
     )
-    return Graph(files.name, facts, InMemory(ids, directions))
+    return Graph(table.name, facts, InMemory(ids, directions))
 
 
 def check_size(name: str, nodes: int, arcs: int, loops: int) -> None:
@@ -56,23 +70,45 @@ def check_size(name: str, nodes: int, arcs: int, loops: int) -> None:
         raise InputError(f"{name}: a graph has at most {MOST_NODES:,} users and {MOST_ARCS:,} arcs")
 
 
+def _read(table: EdgeList, undirected: bool, tally: Counter[str]) -> _Listed:
+    ends: list[Ids] = []
+    lone: list[Ids] = []
+    extras = []
+    with progress.step("Reading rows") as advance:
+        for rows in table.batches():
+            tally += rows.tally
+            if "user" in rows.columns:
+                lone.append(compact(rows.ids("user")))
+                continue
+            edges = Edges.of(rows)
+            ends += [compact(edges.sources), compact(edges.targets)]
+            extras.append((edges.given, np.ones(1, bool) if undirected else edges.mutual))
+            advance(len(rows))
+    count = sum(map(len, ends)) // 2
+    with progress.step("Numbering users"):
+        ids, codes, places = numbered(ends + lone)
+        ends.clear()
+        keys: list[Array] = [np.empty(0, np.int64)]
+        given, loops = [], 0
+        for values, mutual in extras:
+            sources, targets = places[codes.pop(0)], places[codes.pop(0)]
+            kept = sources != targets
+            loops += len(kept) - int(kept.sum())
+            for tails, heads, chosen in (
+                (sources, targets, kept),
+                (targets, sources, None if mutual is None else kept & mutual),
+            ):
+                if chosen is not None:
+                    keys.append(_key(tails, heads)[chosen])
+                    given.append(None if values is None else values[chosen])
+    is_mutual = all(mutual is not None and mutual.all() for _, mutual in extras)
+    heaviest = max((v.max(initial=0) for v, _ in extras if v is not None), default=0)
+    return _Listed(ids, np.concatenate(keys), _joined(given), count, loops, is_mutual, heaviest)
+
+
 def _joined(parts: Sequence[Array | None]) -> Array | None:
     present = [part for part in parts if part is not None]
-    return np.concatenate(present) if present and len(present) == len(parts) else None
-
-
-def _numbered(batches: Sequence[Edges]) -> tuple[pa.Array, Array, Array]:
-    """The sorted ids, and both ends of every row as places among them."""
-    columns = [batch.sources for batch in batches] + [batch.targets for batch in batches]
-    encoded = pc.dictionary_encode(pa.chunked_array(columns, pa.string()))
-    if not len(encoded):
-        return pa.array([], pa.large_string()), np.empty(0, np.int32), np.empty(0, np.int32)
-    distinct = encoded.chunks[-1].dictionary.cast(pa.large_string())
-    order = np.asarray(pc.sort_indices(distinct))
-    numbers = np.empty(len(order), np.int32)
-    numbers[order] = np.arange(len(order), dtype=np.int32)
-    ends = np.concatenate([numbers[np.asarray(chunk.indices)] for chunk in encoded.chunks])
-    return distinct.take(order), ends[: len(ends) // 2], ends[len(ends) // 2 :]
+    return np.concatenate(present) if present else None
 
 
 def _key(rows: Array, neighbours: Array) -> Array:
@@ -83,19 +119,6 @@ def _key(rows: Array, neighbours: Array) -> Array:
     return keys
 
 
-def _arc_keys(
-    sources: Array, targets: Array, given: Array | None, mutual: Array | None
-) -> tuple[Array, Array | None, int]:
-    kept = sources != targets
-    keys = _key(sources[kept], targets[kept])
-    loops = len(kept) - len(keys)
-    if mutual is None:
-        return keys, None if given is None else given[kept], loops
-    mirrored = kept & mutual
-    keys = np.concatenate([keys, _key(targets[mirrored], sources[mirrored])])
-    return keys, None if given is None else np.concatenate([given[kept], given[mirrored]]), loops
-
-
 def _sorted(keys: Array, given: Array | None) -> tuple[Array, Array | None]:
     if given is None:
         keys.sort()
@@ -104,25 +127,39 @@ def _sorted(keys: Array, given: Array | None) -> tuple[Array, Array | None]:
     return keys[order], given[order]
 
 
-def _distinct(keys: Array, given: Array | None) -> tuple[Array, Array | None, int | None]:
-    """Sorted and without repeats; also the first arc whose repeats differ in probability."""
-    keys, given = _sorted(keys, given)
+def _drop_repeats(arcs: _Listed, add_up: bool) -> int | None:
+    """Sort, and merge repeats. Returns the first arc whose repeats differ in probability."""
+    keys, given = arcs.keys, arcs.given = _sorted(arcs.keys, arcs.given)
     fresh = np.concatenate([[True], keys[1:] != keys[:-1]])
-    if given is None:
-        return keys[fresh], None, None
-    conflicts = np.flatnonzero(~fresh[1:] & (given[1:] != given[:-1]))
-    return keys[fresh], given[fresh], int(keys[conflicts[0]]) if len(conflicts) else None
+    if given is not None and add_up:
+        whole = np.ceil(given * 2.0 ** weight_exponent(arcs.heaviest, arcs.rows)).astype(np.int64)
+        arcs.given = np.add.reduceat(whole, np.flatnonzero(fresh))
+    elif given is not None:
+        for conflict in np.flatnonzero(~fresh[1:] & (given[1:] != given[:-1])):
+            return int(keys[conflict])
+        arcs.given = given[fresh]
+    arcs.keys = keys if fresh.all() else keys[fresh]
+    return None
 
 
-def _both_directions(
-    count: int, keys: Array, given: Array | None, alpha: float | None
-) -> dict[Direction, Arcs]:
-    outward = _rows_of(keys, 0, count)
-    inward: Any = alpha if given is None else given
-    reverse = lay_out(0, count, outward.values, keys >> 32, inward)
-    if given is None:
-        given = (inward / np.maximum(reverse.degrees(), 1))[outward.values]
-    return {"forward": weighted_arcs(0, outward, given), "reverse": reverse}
+def _both_directions(arcs: _Listed, rule: Rule) -> dict[Direction, Arcs]:
+    count = len(arcs.ids)
+    outward = _rows_of(arcs.keys, 0, count)
+    sources, targets = (arcs.keys >> 32).astype(np.uint32), outward.values
+    arcs.keys = np.empty(0, np.int64)
+    if rule.name == IN_DEGREE:
+        assert rule.alpha is not None
+        reverse = lay_out(0, count, targets, sources, rule.alpha)
+        del sources
+        chances = (rule.alpha / np.maximum(reverse.degrees(), 1))[targets]
+    else:
+        if rule.name == WEIGHT and arcs.given is not None:
+            totals = np.zeros(count, np.int64)
+            np.add.at(totals, targets, arcs.given)
+            arcs.given = arcs.given / np.maximum(totals, 1)[targets]
+        chances = rule.of_arcs(sources, targets, arcs.given)
+        reverse = lay_out(0, count, targets, sources, chances)
+    return {"forward": weighted_arcs(0, outward, chances), "reverse": reverse}
 
 
 def lay_out(
@@ -131,11 +168,10 @@ def lay_out(
     """One direction of a shard, from distinct arcs in any order. `chances` may be α instead."""
     keys, given = _sorted(_key(nodes, neighbours), None if isinstance(chances, float) else chances)
     rows = _rows_of(keys, first, count)
-    return (
-        even_arcs(first, rows, float(chances))
-        if given is None
-        else weighted_arcs(first, rows, given)
-    )
+    del keys
+    if given is None:
+        return even_arcs(first, rows, float(chances))
+    return weighted_arcs(first, rows, given)
 
 
 def _rows_of(keys: Array, first: int, count: int) -> Ragged:

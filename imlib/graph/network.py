@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array, Ragged
 from imlib.graph.arcs import Arcs, Direction
+from imlib.graph.probabilities import Rule
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Facts:
     loops: int
     repeats: int  # arcs, so a repeated undirected row counts twice
     undirected: bool
-    alpha: float | None  # None if the table gave probabilities
+    rule: Rule
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 

@@ -8,59 +8,89 @@ from imlib.graph import store
 from imlib.graph.build import build_graph
 from imlib.graph.mapped import open_store
 from imlib.graph.network import Graph
-from imlib.inputs.columns import EDGES, Kind
-from imlib.inputs.edges import EdgeFiles
-from imlib.inputs.locations import Location, PathLike, locate
+from imlib.graph.probabilities import GIVEN, IN_DEGREE, NAMED_RULES, UNIFORM, WEIGHT, Rule
+from imlib.inputs.columns import Kind, edge_kind
+from imlib.inputs.edges import EdgeList
+from imlib.inputs.formats import is_in_memory
+from imlib.inputs.locations import Location, locate
 
 TABLE_PREFIX = "table:"
 
 
 @dataclass(frozen=True)
 class GraphOptions:
+    """None stands for an option that was not given."""
+
     undirected: bool = False
-    alpha: float | None = None  # None if it was not given
+    alpha: float | None = None
+    probabilities: str | float | None = None
     source_column: str | None = None
     target_column: str | None = None
     probability_column: str | None = None
+    weight_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.alpha is not None:
             check_number("alpha", self.alpha, 0, 1)
+        if isinstance(self.probabilities, str) and self.probabilities not in NAMED_RULES:
+            raise InputError(
+                f"--probabilities must be a number or one of {', '.join(NAMED_RULES)}, "
+                f"not {self.probabilities!r}"
+            )
+        if self._rule_name == UNIFORM:
+            check_number("--probabilities", self.probabilities, 0, 1)
+        for role, rule in (("probability", GIVEN), ("weight", WEIGHT)):
+            if getattr(self, f"{role}_column") and self._rule_name != rule:
+                raise InputError(f"--{role}-column applies only to --probabilities {rule}")
+
+    @property
+    def _rule_name(self) -> str | None:
+        if self.probabilities is None:
+            return GIVEN if self.probability_column else WEIGHT if self.weight_column else None
+        return self.probabilities if isinstance(self.probabilities, str) else UNIFORM
 
     @property
     def kind(self) -> Kind:
-        return EDGES.choosing(
+        needed = {GIVEN: "probability", WEIGHT: "weight"}.get(self._rule_name or "")
+        return edge_kind(needed, takes_probabilities=self._rule_name is None).choosing(
             source=self.source_column,
             target=self.target_column,
             probability=self.probability_column,
+            weight=self.weight_column,
         )
 
-    def alpha_for(self, name: str, has_probabilities: bool) -> float | None:
-        if not has_probabilities:
-            return 1.0 if self.alpha is None else float(self.alpha)
+    def rule_for(self, source: str, has_probabilities: bool) -> Rule:
+        name = self._rule_name or (GIVEN if has_probabilities else IN_DEGREE)
+        if name in (IN_DEGREE, WEIGHT):
+            return Rule(name, 1.0 if self.alpha is None else float(self.alpha))
         if self.alpha is not None:
-            raise InputError(f"{name}: --alpha does not apply, since it has its own probabilities")
-        return None
+            cause = "it has its own probabilities" if name == GIVEN else f"the rule is {name}"
+            raise InputError(f"{source}: --alpha does not apply, since {cause}")
+        return Rule(name, float(self.probabilities or 0) if name == UNIFORM else None)
 
 
 def read_graph(
-    path: PathLike,
+    path: Any,
     undirected: bool = False,
     alpha: float | None = None,
     *,
+    probabilities: str | float | None = None,
     source_column: str | None = None,
     target_column: str | None = None,
     probability_column: str | None = None,
+    weight_column: str | None = None,
 ) -> Graph:
-    """Read an edge list, a folder of part files or a prepared store.
+    """Read a file, a folder of part files or a prepared store, or take an object in memory: a
+    NetworkX graph, a SciPy sparse matrix, or a table of pandas, Polars or Arrow.
 
-    An arc's probability comes from a `probability` column, or else is `alpha` / in-degree,
-    with 1 for `alpha` by default.
+    An arc's probability comes from a `probability` column, or else is `alpha` / in-degree, with 1
+    for `alpha` by default. `probabilities` picks another rule: "weight", "trivalency", "given",
+    "in-degree", or one number for every arc.
     A store keeps the direction and probabilities with which it was prepared.
     """
     given = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
-    options = GraphOptions(undirected, given, source_column, target_column, probability_column)
-    return open_graph(path, options)
+    columns = (source_column, target_column, probability_column, weight_column)
+    return open_graph(path, GraphOptions(undirected, given, probabilities, *columns))
 
 
 def needs_spark(source: Any) -> bool:
@@ -75,7 +105,10 @@ def is_graphframe(source: Any) -> bool:
 
 
 def as_store(source: Any) -> Location | None:
-    return None if needs_spark(source) or not store.is_store(locate(source)) else locate(source)
+    if needs_spark(source) or is_in_memory(source):
+        return None
+    place = locate(source)
+    return place if store.is_store(place) else None
 
 
 def open_graph(source: Any, options: GraphOptions) -> Graph:
@@ -83,23 +116,28 @@ def open_graph(source: Any, options: GraphOptions) -> Graph:
         raise InputError("a Spark table is read by --engine spark, or by imlib.prepare from Python")
     if folder := as_store(source):
         return _checked_against(open_store(folder), options)
-    files = EdgeFiles.open(locate(source), options.kind)
-    alpha = options.alpha_for(files.name, files.has_probabilities)
-    return build_graph(files, options.undirected or files.is_symmetric, alpha)
+    table = EdgeList.open(source, options.kind)
+    rule = options.rule_for(table.name, table.has_probabilities)
+    return build_graph(table, options.undirected or table.is_symmetric, rule)
 
 
 def _checked_against(graph: Graph, options: GraphOptions) -> Graph:
-    facts = graph.facts
+    facts, rule = graph.facts, graph.facts.rule
     for role in options.kind.chosen:
         raise InputError(f"{graph.name}: --{role}-column does not apply to a store")
     if options.undirected and not facts.undirected:
         raise InputError(
             f"{graph.name}: --undirected does not apply, since the store was prepared as directed"
         )
-    if options.alpha is not None and options.alpha != facts.alpha:
-        prepared = "its own probabilities" if facts.alpha is None else f"--alpha {facts.alpha:g}"
-        raise InputError(
-            f"{graph.name}: --alpha {options.alpha:g} does not apply, "
-            f"since the store was prepared with {prepared}"
-        )
+    stored = {
+        "alpha": rule.alpha,
+        "probabilities": rule.level if rule.name == UNIFORM else rule.name,
+    }
+    for option, value in stored.items():
+        if getattr(options, option) not in (None, value):
+            prepared = " ".join(f"--{name} {each}" for name, each in stored.items() if each)
+            raise InputError(
+                f"{graph.name}: --{option} {getattr(options, option)} does not apply, "
+                f"since the store was prepared with {prepared}"
+            )
     return graph

@@ -18,6 +18,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
 from imlib.graph.network import Facts, Graph
+from imlib.graph.probabilities import IN_DEGREE, Rule
 from imlib.inputs.locations import Location
 
 FORMAT = "imlib-graph"
@@ -48,7 +49,7 @@ class Manifest:
         return fingerprint([entry.sha256 for entry in self.shards])
 
     def slot_width(self, direction: Direction) -> int:
-        return 1 if direction == "reverse" and self.facts.alpha is not None else 3
+        return 1 if direction == "reverse" and self.facts.rule.name == IN_DEGREE else 3
 
 
 def shard_file(folder: Location, shard: int, part: str) -> Location:
@@ -61,7 +62,7 @@ def default_shard_count(arcs: int) -> int:
 
 def mapped_bytes(facts: Facts) -> int:
     """The memory that walking the whole graph, in both directions, maps."""
-    return 32 * facts.nodes + (24 if facts.alpha is None else 16) * facts.arcs
+    return 32 * facts.nodes + (16 if facts.rule.name == IN_DEGREE else 24) * facts.arcs
 
 
 def is_store(place: Location) -> bool:
@@ -102,6 +103,7 @@ def read_manifest(folder: Location) -> Manifest:
         raise damaged(file)
     facts = stored["graph"]["facts"]
     facts |= {"notes": tuple(facts["notes"]), "doubts": tuple(facts["doubts"])}
+    facts["rule"] = Rule(**facts["rule"])
     return Manifest(Facts(**facts), tuple(ShardEntry(**each) for each in stored["graph"]["shards"]))
 
 

@@ -1,8 +1,8 @@
 """A seeded network with heavy-tailed degrees and clustering, for demos and benchmarks.
 
-Users join one by one, as in Holme and Kim (2002). A newcomer befriends someone in proportion to
-their friends, and then mostly that person's friends, which closes triangles. The number of
-friendships that a newcomer makes is itself skewed, so most users have few.
+Users join one by one, as in Holme and Kim (2002). A newcomer befriends someone, at random or in
+proportion to their friends, and then mostly that person's friends, which closes triangles. The
+number of friendships that a newcomer makes is itself skewed, so most users have few.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from imlib.graph.arcs import MOST_ARCS, MOST_NODES
 from imlib.graph.mixes import dealt_curves
 
 _CLOSING_TRIANGLES = 0.7
+_BY_POPULARITY = 0.5
 
 
 @dataclass(frozen=True)
@@ -66,14 +67,22 @@ def _grow(made: Array, random: np.random.Generator) -> Array:
     filled = 0
     for user in range(1, len(made)):
         first_end[user] = known = filled
-        last_friend_of[user], anchor, misses = user, -1, 0
+        last_friend_of[user], anchor, newest, misses = user, -1, user, 0
         while filled < known + 2 * made[user]:
             if known == 0 or misses > 20:  # in a dense graph, nearly everyone is taken
                 friend = int(random.random() * user)
-            elif anchor > 0 and random.random() < _CLOSING_TRIANGLES:
-                friend = ends[first_end[anchor] + 2 * int(random.random() * made[anchor]) + 1]
+            elif anchor <= 0 or random.random() > _CLOSING_TRIANGLES:
+                is_popular = random.random() < _BY_POPULARITY
+                anchor = (
+                    ends[int(random.random() * known)]
+                    if is_popular
+                    else int(random.random() * user)
+                )
+                friend, newest = anchor, last_friend_of[anchor]
+            elif last_friend_of[newest] != user:  # always taking older friends would inflate hubs
+                friend = newest
             else:
-                friend = anchor = ends[int(random.random() * known)]
+                friend = ends[first_end[anchor] + 2 * int(random.random() * made[anchor]) + 1]
             misses += 1
             if last_friend_of[friend] != user:
                 last_friend_of[friend], misses = user, 0

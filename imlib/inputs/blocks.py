@@ -4,9 +4,12 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from itertools import chain
 from typing import Any
 
@@ -18,6 +21,8 @@ from imlib.inputs.locations import Location
 BLOCK_BYTES = 8 << 20
 LONGEST_LINE = 1 << 20
 
+_HEAD_BYTES = 1 << 14
+_TAR_MARK = (257, b"ustar")
 _WIDE_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,10 +36,31 @@ def text_blocks(file: Location, size: int = BLOCK_BYTES) -> Iterator[tuple[int, 
     return _whole_lines(file, _as_bytes_of_text(file, _decompressed(file, size)), 1)
 
 
+def text_head(file: Location) -> bytes:
+    with closing(_as_bytes_of_text(file, _decompressed(file, _HEAD_BYTES))) as chunks:
+        return next(chunks, b"")
+
+
+def whole_text(file: Location, most_bytes: int) -> bytes:
+    chunks, size = [], 0
+    for chunk in _as_bytes_of_text(file, _decompressed(file, BLOCK_BYTES)):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > most_bytes:
+            raise InputError(
+                f"{file}: a file of this format has at most {most_bytes >> 20:,} MiB; "
+                "export it as a CSV edge list"
+            )
+    return b"".join(chunks)
+
+
 def is_plain(file: Location) -> bool:
     """Whether the file can be read from its middle: it is neither compressed nor UTF-16."""
     with file.open() as raw, file.explained("read"):
-        return _unpacked(file, raw) is raw and _wide_encoding(raw.read(200)) is None
+        if _unpacked(file, raw) is not raw:
+            return False
+        head = raw.read(_HEAD_BYTES)
+        return _wide_encoding(head) is None and not _is_tar(head)
 
 
 def split_blocks(file: Location, split: range, line: int) -> Iterator[tuple[int, bytes]]:
@@ -95,13 +121,29 @@ def _last_row_end(data: bytes) -> int:
 
 
 def _decompressed(file: Location, size: int) -> Iterator[bytes]:
-    with file.open() as raw:
-        try:
-            with _unpacked(file, raw) as stream:
-                while chunk := stream.read(size):
-                    yield chunk
-        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            raise InputError(f"{file}: the file is cut off or damaged ({error})") from None
+    faults = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+    try:
+        with file.open() as raw, _unpacked(file, raw) as stream:
+            is_tar = _is_tar(stream.read(512))
+        with file.open() as raw, _unpacked(file, raw) as stream:
+            content = _in_tar(file, stream) if is_tar else stream
+            while chunk := content.read(size):
+                yield chunk
+    except faults as error:
+        raise InputError(f"{file}: the file is cut off or damaged ({error})") from None
+
+
+def _is_tar(head: bytes) -> bool:
+    return head.startswith(_TAR_MARK[1], _TAR_MARK[0]) and b"\0" in head[:100]
+
+
+def _in_tar(file: Location, stream: Any) -> Any:
+    """The edge list of a KONECT download."""
+    archive = tarfile.open(fileobj=stream, mode="r|")  # noqa: SIM115 (it closes with the stream)
+    for member in archive:
+        if member.isfile() and member.name.rpartition("/")[2].startswith("out."):
+            return archive.extractfile(member)
+    raise InputError(f"{file}: this is a tar archive; unpack it, and name the table")
 
 
 def _unpacked(file: Location, raw: pa.NativeFile) -> Any:
@@ -117,10 +159,10 @@ def _unpacked(file: Location, raw: pa.NativeFile) -> Any:
         return pa.CompressedInputStream(raw, "zstd")
     if magic.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(raw)
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        names = [n for n in archive.namelist() if not re.search(r"(?i)/$|__MACOSX|readme", n)]
         if len(names) != 1 or archive.getinfo(names[0]).flag_bits & 1:
             raise InputError(
-                f"{file}: this is a workbook, or a locked or many-file archive; "
+                f"{file}: this is a locked or many-file archive, or a document other than xlsx; "
                 "save the table as CSV"
             )
         return archive.open(names[0])
@@ -139,7 +181,7 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _as_bytes_of_text(file: Location, chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _as_bytes_of_text(file: Location, chunks: Iterator[bytes]) -> Generator[bytes, None, None]:
     head = next(chunks, b"")
     encoding = _wide_encoding(head)
     if encoding is None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from imlib.errors import InputError, quoted
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kind:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
@@ -21,12 +21,24 @@ class Kind:
         return "source" in self.required
 
 
-EDGES = Kind(("source", "target"), ("probability", "type"))
+_BOTH_ENDS = ("source", "target")
+
+
+def edge_kind(needed: str | None = None, takes_probabilities: bool = True) -> Kind:
+    """An edge list, which may need a column of probabilities or weights."""
+    optional = ("probability", "type") if takes_probabilities else ("type",)
+    return Kind((*_BOTH_ENDS, needed) if needed else _BOTH_ENDS, optional)
+
+
 USERS = Kind(("user",))
+MEMBERS = Kind(("user",))  # a list in which users may be repeated
 ADOPTERS = Kind(("user",), ("adopted",))
 CURVES = Kind(("user", "curve"))
-OFFERS = Kind(("user", "discount"), ("stage",))
-ANSWERS = Kind(("user", "accepted"), ("round",))
+VALUES = Kind(("user", "value"))
+POINTS = Kind(("discount", "chance"), ("curve",))
+OFFERS = Kind(("user", "discount"), ("stage", "user_check"))
+ANSWERS = Kind(("user", "accepted"), ("round", "user_check"))
+PAST_OFFERS = Kind(("user", "discount", "accepted"), ("stage", "curve", "user_check"))
 
 # Names are compared without case, punctuation or a trailing "id". Earlier entries win.
 _ENDS = (
@@ -57,7 +69,11 @@ _ENDS = (
 )
 _NAMES = {
     "user": ("user", "node", "customer", "username", "account", "member", "id"),
-    "curve": ("curve",),
+    "user_check": ("usercheck",),
+    "curve": ("curve", "segment"),
+    "value": ("value", "revenue", "ltv", "clv", "lifetimevalue"),
+    "chance": ("chance", "probability", "acceptance", "acceptancerate"),
+    "weight": ("weight", "weights"),
     "discount": ("discount",),
     "stage": ("stage",),
     "adopted": ("adopted", "accepted"),
@@ -87,13 +103,12 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
         for pair in _ENDS:
             ends = {
                 role: plain.index(name)
-                for role, name in zip(kind.required, pair, strict=True)
+                for role, name in zip(_BOTH_ENDS, pair, strict=True)
                 if name in plain and role not in kind.chosen
             }
-            if len({*(ends | roles).values()}) == len(roles | ends) and _has_required(
-                kind, ends | roles
-            ):
-                roles |= ends
+            found = ends | roles
+            if len({*found.values()}) == len(found) and found.keys() >= {*_BOTH_ENDS}:
+                roles = found
                 break
     for role in (*kind.required, *kind.optional):
         for name in () if role in kind.chosen else _NAMES.get(role, ()):
@@ -102,12 +117,8 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
     return roles
 
 
-def _has_required(kind: Kind, roles: Mapping[str, int]) -> bool:
-    return all(role in roles for role in kind.required)
-
-
 def is_header(kind: Kind, cells: Sequence[str]) -> bool:
-    return _has_required(kind, named_roles(kind, cells))
+    return named_roles(kind, cells).keys() >= {*(_BOTH_ENDS if kind.is_edges else kind.required)}
 
 
 def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
@@ -136,12 +147,13 @@ def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
             f"{where}: both {quoted(answers[0])} and {quoted(answers[1])} may hold the answers"
         )
     if missing and (len(free) != len(missing) or "accepted" in missing):
-        mend = "; name them with --source-column and --target-column" if kind.is_edges else ""
+        flags = " and ".join(f"--{role}-column" for role in missing)
+        mend = f"; name {'them' if missing[1:] else 'it'} with {flags}" if kind.is_edges else ""
         raise InputError(
             f"{where}: expected the columns {', '.join(kind.required)}, but found {listed}{mend}"
         )
-    if kind.is_edges and len(missing) == 2 and _is_backward(*(header[column] for column in free)):
-        free.reverse()
+    if missing[:2] == [*_BOTH_ENDS] and _is_backward(header[free[0]], header[free[1]]):
+        free[:2] = free[1], free[0]
     return roles | dict(zip(missing, free, strict=False))
 
 
@@ -155,14 +167,13 @@ def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> lis
     """What was assumed of these columns, in sentences."""
     notes = []
     if kind.is_edges:
-        source, target = (quoted(header[roles[role]]) for role in kind.required)
+        source, target = (quoted(header[roles[role]]) for role in _BOTH_ENDS)
         notes.append(f"Influence runs from column {source} to column {target}.")
-    else:
-        notes += [
-            f"Column {quoted(header[roles[role]])} is read as the {role}."
-            for role in kind.required
-            if _plain(header[roles[role]]) != role
-        ]
+    notes += [
+        f"Column {quoted(header[roles[role]])} is read as the {role}."
+        for role in kind.required
+        if role not in _BOTH_ENDS and _plain(header[roles[role]]) != role
+    ]
     unused = [quoted(name) for i, name in enumerate(header) if i not in roles.values()]
     if unused:
         notes.append(f"Unused columns: {', '.join(unused)}.")

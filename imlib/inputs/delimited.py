@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -48,6 +48,23 @@ class DelimitedFile:
         return cls(file, find_layout(str(file), head[: _HEAD_LINES * 100], kind))
 
     @property
+    def name(self) -> str:
+        return str(self.file)
+
+    @property
+    def size(self) -> int:
+        return int(self.file.info().size)
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return self.layout.header
+
+    @property
+    def is_symmetric(self) -> bool:
+        """KONECT's mark for an edge list that writes each friendship once."""
+        return any(re.match(r"%\s*sym\b", comment) for comment in self.comments)
+
+    @property
     def roles(self) -> dict[str, int]:
         return self.layout.roles
 
@@ -61,7 +78,7 @@ class DelimitedFile:
 
     def splits(self, size: int) -> list[range | None]:
         """Parts of about `size` bytes that can be read apart. None stands for the whole file."""
-        total = self.file.info().size
+        total = self.size
         if total <= size or self.layout.first_row > _HEAD_LINES or not is_plain(self.file):
             return [None]
         return [range(start, start + size) for start in range(0, total, size)]
@@ -81,7 +98,8 @@ class DelimitedFile:
             pieces = block.split(b"\n", self.layout.first_row - line)
             line, block = line + len(pieces) - 1, pieces[-1]
         rows = self._parse_clean(line, block)
-        return self._parse_by_line(line, block) if rows is None else rows
+        rows = self._parse_by_line(line, block) if rows is None else rows
+        return replace(rows, dots_may_group=self.layout.separator == ";")
 
     def _parse_clean(self, line: int, block: bytes) -> Rows | None:
         layout = self.layout

@@ -2,20 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from imlib import progress
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
-from imlib.inputs.formats import TableFile, open_parts
-from imlib.inputs.locations import Location
+from imlib.inputs.formats import Part, open_parts
 from imlib.inputs.rows import Rows, tally_notes
+
+_FORMULA_ERROR = r"^#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)$"
 
 
 @dataclass(frozen=True)
@@ -24,20 +25,20 @@ class Edges:
 
     sources: pa.Array
     targets: pa.Array
-    probabilities: Array | None
+    given: Array | None  # probabilities or weights
     mutual: Array | None
 
     @classmethod
     def of(cls, rows: Rows) -> "Edges":
         mutual = None
-        kinds = rows.columns.get("type")
-        if (
-            kinds is not None and "string" in str(kinds.type) and not pa.types.is_nested(kinds.type)
-        ):  # Gephi's column
+        kinds = rows.columns.get("type")  # Gephi's column
+        if kinds is not None and "string" in str(kinds.type) and not kinds.type.num_fields:
             spelled = pc.utf8_lower(pc.utf8_trim_whitespace(kinds.cast(pa.string())))
             mutual = np.asarray(pc.fill_null(pc.equal(spelled, "undirected"), False))
-        probabilities = rows.fractions("probability") if "probability" in rows.columns else None
-        return cls(rows.ids("source"), rows.ids("target"), probabilities, mutual)
+        given = rows.fractions("probability") if "probability" in rows.columns else None
+        if "weight" in rows.columns:
+            given = rows.amounts("weight")
+        return cls(rows.ids("source"), rows.ids("target"), given, mutual)
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class IdCensus:
     pointed: int = 0
     other: int = 0
     examples: tuple[str, ...] = ()
+    errors: tuple[str, ...] = ()  # of a spreadsheet's formulas
 
     @classmethod
     def of(cls, ids: pa.Array) -> "IdCensus":
@@ -56,7 +58,9 @@ class IdCensus:
         pointed = (
             pc.sum(pc.match_substring_regex(odd, r"^-?\d+([.,]0+|([.,\pZ]\d{3})+)$")).as_py() or 0
         )
-        return cls(len(ids) - len(odd), pointed, len(odd) - pointed, tuple(odd[:3].to_pylist()))
+        errors = odd.filter(pc.match_substring_regex(odd, _FORMULA_ERROR))
+        examples = (tuple(some[:3].to_pylist()) for some in (odd, errors))
+        return cls(len(ids) - len(odd), pointed, len(odd) - pointed, *examples)
 
     def __add__(self, later: "IdCensus") -> "IdCensus":
         return IdCensus(
@@ -64,9 +68,12 @@ class IdCensus:
             self.pointed + later.pointed,
             self.other + later.other,
             (self.examples + later.examples)[:3],
+            (self.errors + later.errors)[:3],
         )
 
     def doubts(self, name: str) -> list[str]:
+        if self.errors:
+            return [f"{name} has {quoted(self.errors[0])} as a user. Is that a failed formula?"]
         if not (self.whole and self.pointed) and not 0 < 3 * self.other <= self.whole:
             return []
         return [
@@ -76,15 +83,15 @@ class IdCensus:
 
 
 @dataclass(frozen=True)
-class EdgeFiles:
+class EdgeList:
     """An edge list that is opened but not yet read."""
 
     name: str
-    parts: Sequence[TableFile]
+    parts: Sequence[Part]
 
     @classmethod
-    def open(cls, place: Location, kind: Kind) -> "EdgeFiles":
-        return cls(str(place), open_parts(place, kind))
+    def open(cls, source: Any, kind: Kind) -> "EdgeList":
+        return cls(*open_parts(source, kind))
 
     @property
     def has_probabilities(self) -> bool:
@@ -92,23 +99,15 @@ class EdgeFiles:
 
     @property
     def is_symmetric(self) -> bool:
-        """KONECT's mark for an edge list that writes each friendship once."""
-        return self._comment(r"%\s*sym\b") is not None
+        return self.parts[0].is_symmetric
 
     def _comment(self, pattern: str) -> re.Match[str] | None:
         matches = (re.match(pattern, comment) for comment in self.parts[0].comments)
         return next(filter(None, matches), None)
 
-    def read(self) -> tuple[list[Edges], Counter[str]]:
-        batches = []
-        tally: Counter[str] = Counter()
-        with progress.step("Reading rows") as advance:
-            for part in self.parts:
-                for rows in part.batches():
-                    batches.append(Edges.of(rows))
-                    tally += rows.tally
-                    advance(len(rows))
-        return batches, tally
+    def batches(self) -> Iterator[Rows]:
+        """Rows of arcs, and rows with the column `user` for those who may have none."""
+        return (rows for part in self.parts for rows in part.batches())
 
     def notes(self, tally: Counter[str]) -> list[str]:
         return [*self.parts[0].notes, *tally_notes(tally)]
@@ -132,9 +131,9 @@ class EdgeFiles:
     def refuse_conflict(self, source: str, target: str, undirected: bool) -> InputError:
         """The message for an arc that has two probabilities. Reads again to find their lines."""
         first: tuple[str, float] | None = None
-        for rows in (rows for part in self.parts for rows in part.batches()):
+        for rows in (rows for rows in self.batches() if "source" in rows.columns):
             edges = Edges.of(rows)
-            assert edges.probabilities is not None
+            assert edges.given is not None
             ends = (edges.sources, edges.targets)
             forward, backward = (
                 np.asarray(pc.and_(pc.equal(tails, source), pc.equal(heads, target)))
@@ -142,7 +141,7 @@ class EdgeFiles:
             )
             mutual = undirected or (False if edges.mutual is None else edges.mutual)
             for row in np.flatnonzero(forward | (backward & mutual)):
-                found = rows.where(int(row)), float(edges.probabilities[row])
+                found = rows.where(int(row)), float(edges.given[row])
                 first = first or found
                 if found[1] != first[1]:
                     earlier = first[0].removeprefix(f"{rows.origin}, ")

@@ -18,10 +18,8 @@ _LONGEST_TITLE = 20
 _LIKE_IDS = ("source", "target", "type", "accepted")  # a name for one of these may be data
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
 _OTHER_FORMATS = (
-    (r"%%MatrixMarket", "a Matrix Market file"),
     (r"%\s*bip\b", "a bipartite KONECT file, whose two columns number different things"),
-    (r"<\?xml|<graphml|<gexf|<!doctype|<html", "an XML or HTML document"),
-    (r"(creator\s[^\n]*\s+)?(version\s[^\n]*\s+)?graph\s*\[", "a GML file"),
+    (r"<\?xml|<gexf|<!doctype|<html", "an XML or HTML document"),
     (r"(strict\s+)?(di)?graph\b[^\n]*\{", "a Graphviz file"),
     (r"\*(vertices|network)\b", "a Pajek file"),
     (r"(\[\s*)?\{\s*\"|\[\s*[\[\"]", "a JSON document"),
@@ -63,7 +61,7 @@ def find_layout(name: str, head: Sequence[str], kind: Kind) -> Layout:
     opening = "\n".join(head[:20]).lstrip()
     for pattern, what in _OTHER_FORMATS:
         if re.match(pattern, opening, re.IGNORECASE):
-            raise InputError(f"{name}: this is {what}; imlib reads delimited text and Parquet")
+            raise InputError(f"{name}: this is {what}; export it as a CSV edge list")
     filled = [(number, line) for number, line in enumerate(head, 1) if line.strip(' \t,;|"')]
     if filled and re.fullmatch(r'"?sep=.?"?\s*', filled[0][1]):  # Excel's hint
         filled = filled[1:]
@@ -120,7 +118,7 @@ def _names_recur(header: list[str], kind: Kind, table: list[list[str]]) -> bool:
     if not kind.is_edges or kind.chosen:
         return False
     roles = named_roles(kind, header)
-    ends = [roles[role] for role in kind.required]
+    ends = [roles["source"], roles["target"]]
     rows = (cells for cells in table if cells != header and len(cells) > max(ends))
     shapes = {re.sub(r"\d+", "0", cells[end]) for cells in rows for end in ends}
     return all(re.sub(r"\d+", "0", header[end]) in shapes for end in ends)
@@ -170,8 +168,12 @@ def _without_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> 
     sentence = f"There is no header: line {number} is data"
     if kind.is_edges:
         sentence += f", an arc from {quoted(first[0])} to {quoted(first[1])}"
-    if width > needed:
-        sentence += ". Columns after the second are unused (probabilities need a header)"
+    if kind.is_edges and needed > 2:
+        sentence += f". The third column is read as the {kind.required[2]}"
+    if width > needed > 2:
+        sentence += ", and later ones are unused"
+    elif width > needed:
+        sentence += ". Columns after the second are unused (see --probabilities)"
     return Layout(separator, width, roles, number, (), (sentence + ".",), comments)
 
 
@@ -207,4 +209,4 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
     ]
     if not rest or len(first) > len(kind.required):
         return bool(rest) and any(numeric)
-    return all(numeric) if kind.is_edges else numeric[0]
+    return (all(numeric) or any(numeric[2:])) if kind.is_edges else numeric[0]

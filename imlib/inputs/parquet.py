@@ -19,10 +19,12 @@ _BATCH_ROWS = 1 << 19
 @dataclass(frozen=True)
 class ParquetFile:
     file: Location
+    header: tuple[str, ...]
     roles: dict[str, int]
     notes: tuple[str, ...]
     group_rows: tuple[int, ...]
     comments: tuple[str, ...] = ()
+    is_symmetric: bool = False
 
     @classmethod
     def open(cls, file: Location, kind: Kind) -> "ParquetFile":
@@ -30,12 +32,20 @@ class ParquetFile:
             header = reader.schema_arrow.names
             groups = [reader.metadata.row_group(i).num_rows for i in range(reader.num_row_groups)]
         roles = header_roles(kind, header, str(file))
-        return cls(file, roles, tuple(describe(kind, header, roles)), tuple(groups))
+        return cls(file, tuple(header), roles, tuple(describe(kind, header, roles)), tuple(groups))
+
+    @property
+    def name(self) -> str:
+        return str(self.file)
+
+    @property
+    def size(self) -> int:
+        return int(self.file.info().size)
 
     def splits(self, size: int) -> list[range | None]:
         """Runs of row groups, of about `size` bytes, that can be read apart."""
         groups = range(len(self.group_rows))
-        step = max(1, len(groups) * size // self.file.info().size)
+        step = max(1, len(groups) * size // self.size)
         return [groups[start : start + step] for start in groups[::step]] or [None]
 
     def batches(self, groups: range | None = None) -> Iterator[Rows]:

@@ -1,6 +1,8 @@
 """A batch of rows from any format, and the one set of rules for its ids and numbers."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +13,11 @@ from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
 
 LONGEST_ID = 4096
+LARGEST_AMOUNT = 1e15
 
+_BESIDE_AMOUNT = r"[\s\pZ\p{Sc}'\x{2019}]|^[A-Z]{3}\b|\b[A-Z]{3}$"
+# That the first mark is the decimal one: it groups no three digits, or the second mark does.
+_SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]"
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _ODD_LINES = {
@@ -30,6 +36,7 @@ class Rows:
     numbers: Array | None  # each row's line or row number; a DataFrame has none
     unit: str = "line"
     tally: Counter[str] = field(default_factory=Counter)  # odd lines, by the keys of _ODD_LINES
+    dots_may_group: bool = False  # as in a file with semicolons, where 1.234 may be a thousand
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -39,6 +46,9 @@ class Rows:
             return f"{self.origin}, {self.unit} {self.numbers[row]}"
         cells = ", ".join(repr(column[row].as_py()) for column in self.columns.values())
         return f"{self.origin}, the row ({cells[:200]})"
+
+    def places(self) -> list[str]:
+        return [self.where(row) for row in range(len(self))]
 
     def refuse_any(self, bad: pa.Array, role: str, cause: str) -> None:
         """Stop at the first `bad` row. `cause` may hold {} for that row's cell."""
@@ -85,19 +95,52 @@ class Rows:
         except pa.ArrowException:
             raise InputError(f"{self.origin}: the {role} column is not UTF-8 text") from None
 
+    def texts_or_gaps(self, role: str) -> list[str]:
+        cells = self.columns[role].to_pylist()
+        return ["" if cell is None or cell != cell else str(cell).strip() for cell in cells]
+
     def fractions(self, role: str) -> Array:
         """The column as numbers from 0 to 1. Text may have a decimal comma or a per cent sign."""
+        return self._up_to(1, role, self._parsed, "{} is not from 0 to 1 (or 0% to 100%)")
+
+    def amounts(self, role: str) -> Array:
+        """The column as numbers from 0 up. Text may have a currency sign and grouped digits."""
+        cause = f"{{}} is not from 0 to {LARGEST_AMOUNT:g}"
+        return self._up_to(LARGEST_AMOUNT, role, self._parsed_amounts, cause)
+
+    def _up_to(self, most: float, role: str, parse: Callable[..., pa.Array], cause: str) -> Array:
         column = self._decoded(role)
         if not pa.types.is_floating(column.type):
-            column = self._parsed(role)
+            column = parse(role, self.text(role))
         values = column.cast(pa.float64()).to_numpy() + 0.0  # -0 becomes 0
-        outside = ~((values >= 0) & (values <= 1))
+        outside = ~((values >= 0) & (values <= most))
         if outside.any():
-            self.refuse_any(pa.array(outside), role, "{} is not from 0 to 1 (or 0% to 100%)")
+            self.refuse_any(pa.array(outside), role, cause)
         return values
 
-    def _parsed(self, role: str) -> pa.Array:
-        text = self.text(role)
+    def _parsed_amounts(self, role: str, text: pa.Array) -> pa.Array:
+        """1,234 is read by the other cells, which show whether the comma groups or divides."""
+        with contextlib.suppress(pa.ArrowInvalid):
+            if not self.dots_may_group:
+                return text.cast(pa.float64())
+        text = pc.replace_substring_regex(text, _BESIDE_AMOUNT, "")
+
+        def any_is(pattern: str) -> bool:
+            return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
+
+        divides, groups = (any_is(_SHOWS_DECIMAL.format(*marks)) for marks in (",.", ".,"))
+        if divides == groups:
+            cause = "{} can be read in two ways; write it without a thousands separator"
+            self.refuse_any(pc.match_substring_regex(text, "," if divides else "[.,]"), role, cause)
+        mark, group = (",", ".") if divides and not groups else (".", ",")
+        whole = rf"^[+-]?\d{{1,3}}(\{group}\d{{3}})+(\{mark}\d*)?$"
+        ill_grouped = pc.and_not(
+            pc.match_substring(text, group), pc.match_substring_regex(text, whole)
+        )
+        self.refuse_any(ill_grouped, role, "{} is not written like the other numbers")
+        return self._parsed(role, pc.replace_substring(text, group, ""))
+
+    def _parsed(self, role: str, text: pa.Array) -> pa.Array:
         try:
             return text.cast(pa.float64())
         except pa.ArrowInvalid:
@@ -115,10 +158,21 @@ class Rows:
     def _decoded(self, role: str) -> pa.Array:
         column = self.columns[role]
         if pa.types.is_dictionary(column.type):
-            column = column.dictionary_decode()
+            column = _without_views(column.dictionary).take(column.indices)
+        column = _without_views(column)
         if column.null_count:
             self.refuse_any(pc.is_null(column), role, "is empty")
         return column
+
+
+def _without_views(column: pa.Array) -> pa.Array:
+    """Polars exports text as views, which few of pyarrow's functions take."""
+    if not pa.types.is_string_view(column.type):
+        return column
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowNotImplementedError:  # before pyarrow 18
+        return pa.array(column.to_pylist(), pa.string())
 
 
 def tally_notes(tally: Counter[str]) -> list[str]:

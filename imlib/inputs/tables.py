@@ -1,27 +1,53 @@
-"""The small tables about users: who is accessible, their curves, and offers to score."""
+"""The tables about users, from files, data frames or plain Python."""
 
-import csv
-import io
 import numbers
-import re
+import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import ADOPTERS, CURVES, OFFERS, USERS, Kind
+from imlib.inputs.columns import ADOPTERS, CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind
 from imlib.inputs.formats import open_parts
-from imlib.inputs.locations import PathLike, locate
+from imlib.inputs.held import is_frame
 from imlib.inputs.rows import Rows, tally_notes
+from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
 
-# Text that a spreadsheet would run. One more apostrophe in front keeps it text.
-_FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
-_YES = ("yes", "y", "true", "t", "1", "accepted", "accept")
-_NO = ("no", "n", "false", "f", "0", "refused", "refuse", "declined", "rejected")
-_SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_KINDS = {
+    "accessible": USERS,
+    "adopted": ADOPTERS,
+    "curves": CURVES,
+    "customers": MEMBERS,
+    "exclude": MEMBERS,
+    "offers": OFFERS,
+    "values": VALUES,
+}
+_MAY_REPEAT = (ADOPTERS, MEMBERS)  # a list of purchases names a user more than once
+
+
+class Table:
+    """A table that is opened. Its `notes` are complete once all rows are read."""
+
+    def __init__(self, source: Any, kind: Kind, frame_name: str = "the table") -> None:
+        self.name, self._parts = open_parts(source, kind, frame_name)
+        self._tally: Counter[str] = Counter()
+
+    def batches(self) -> Iterator[Rows]:
+        for rows in (rows for part in self._parts for rows in part.batches()):
+            self._tally += rows.tally
+            yield rows
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{self.name}: {n}" for n in (*self._parts[0].notes, *tally_notes(self._tally))]
+
+
+def is_table(given: Any) -> bool:
+    """Text is no path here: it would be too easy to mistake for a user."""
+    return isinstance(given, os.PathLike) or is_frame(given)
 
 
 @dataclass(frozen=True)
@@ -44,17 +70,32 @@ class UserTable:
                 )
 
     @classmethod
-    def of(cls, name: str, given: "Iterable[Any] | UserTable", *, valued: bool) -> "UserTable":
-        """A table from the argument `name`: a mapping if it is `valued`, else a list of ids."""
+    def of(cls, argument: str, given: Any, name: str | None = None) -> "UserTable":
+        """From a `pathlib.Path`, a data frame, a list of ids or a mapping by id. None is empty."""
         if isinstance(given, UserTable):
             return given
-        if valued and not isinstance(given, Mapping):
+        if is_table(given):
+            return read_table(argument, given)
+        kind, name = _KINDS[argument], name or argument
+        is_valued, given = len(kind.required) > 1, {} if given is None else given
+        if is_valued and not hasattr(given, "items"):
             raise InputError(f"{name} must be a mapping by user, not a {type(given).__name__}")
-        if isinstance(given, str | bytes) or not isinstance(given, Iterable):
-            raise InputError(f"{name} must be a list of users, not the single value {given!r}")
-        users = [user_id(user, name) for user in given]
-        values = list(given.values()) if isinstance(given, Mapping) else [None] * len(users)
-        return cls(name, users, values, [f"{name}, item {i + 1}" for i in range(len(users))])
+        pairs = list(given.items()) if is_valued else [(user, None) for user in listed(name, given)]
+        users = [user_id(user, name) for user, _ in pairs]
+        places = [f"{name}, item {i + 1}" for i in range(len(users))]
+        return _table(kind, name, users, [value for _, value in pairs], places, [])
+
+    def as_mapping(self) -> Mapping[str, Any]:
+        return dict(zip(self.users, self.values, strict=True))
+
+
+def listed(name: str, given: Any) -> Iterable[Any]:
+    if isinstance(given, pa.Array | pa.ChunkedArray):
+        return given.to_pylist()
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or is_frame(given):
+        shown = "a table" if is_frame(given) else f"the single value {given!r}"
+        raise InputError(f"{name} must be a list of users, not {shown}")
+    return given
 
 
 def user_id(user: object, where: str) -> str:
@@ -66,92 +107,47 @@ def user_id(user: object, where: str) -> str:
     raise InputError(f"{where}: a user id is text or an integer, not {user!r}")
 
 
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """A table in which text stays text, even in a spreadsheet."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *([*map(_cell, row)] for row in rows)])
-    # Excel takes a file for UTF-8 only if it has the mark, which other tools can do without.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return f"{value:z.6f}".rstrip("0").rstrip(".")
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-def from_spreadsheet_text(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
-
-
-def plain_cell(cell: Any) -> str:
-    """A column with gaps comes out of pandas as floats: 1.0, and NaN for a gap."""
-    if cell is None or cell != cell:
-        return ""
-    text = str(cell).strip().casefold()
-    return text[:-2] if text.endswith((".0", ",0")) else text
-
-
-def spelled_answer(cell: Any) -> bool | None:
-    return _SPELLINGS.get(plain_cell(cell))
-
-
-def read_users(path: PathLike) -> UserTable:
-    return _read(path, USERS)
-
-
-def read_adopters(path: PathLike) -> UserTable:
-    """A list of purchases may name a user more than once."""
-    return _read(path, ADOPTERS)
-
-
-def read_curves(path: PathLike) -> UserTable:
-    return _read(path, CURVES)
-
-
-def read_offers(path: PathLike) -> UserTable:
-    return _read(path, OFFERS)
-
-
-def _read(path: PathLike, kind: Kind) -> UserTable:
-    place = locate(path)
-    parts = open_parts(place, kind)
+def read_table(argument: str, source: Any) -> UserTable:
+    """The table for `argument`, such as "accessible" or "curves", from a file or a data frame."""
+    kind = _KINDS[argument]
+    table = Table(source, kind, argument)
     users: list[str] = []
     values: list[Any] = []
     places: list[str] = []
-    tally: Counter[str] = Counter()
     recruiting = False
-    for rows in (rows for part in parts for rows in part.batches()):
+    for rows in table.batches():
         if "adopted" in rows.columns:
-            says_yes = [
-                spelled_answer(cell) is True for cell in rows.columns["adopted"].to_pylist()
-            ]
+            answers = map(spelled_answer, rows.columns["adopted"].to_pylist())
             cause = "cell {} does not say yes; list only the users who have adopted"
-            rows.refuse_any(pa.array([not yes for yes in says_yes], pa.bool_()), "adopted", cause)
-        users += rows.ids("user").to_pylist()
+            rows.refuse_any(pa.array([not yes for yes in answers], pa.bool_()), "adopted", cause)
+        users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
         values += _values(rows)
-        places += [rows.where(row) for row in range(len(rows))]
-        tally += rows.tally
+        places += rows.places()
         if "stage" in rows.columns:
             recruiting |= "1" in map(str, rows.columns["stage"].to_pylist())
-    notes = [*parts[0].notes, *tally_notes(tally)]
-    if kind is OFFERS:  # imlib itself writes this table
-        users = [from_spreadsheet_text(user) for user in users]
-    if kind is ADOPTERS:
-        firsts = dict(zip(reversed(users), reversed(places), strict=True))
-        users, places = list(firsts)[::-1], list(firsts.values())[::-1]
-        values = values[: len(users)]
+    notes = table.notes
     if recruiting:
         notes.append(
-            "Its stage 1 offers are scored as if accepting one were adopting. "
+            f"{table.name}: Its stage 1 offers are scored as if accepting one were adopting. "
             "For the whole campaign, see the forecast of `imlib plan`."
         )
-    return UserTable(str(place), users, values, places, [f"{place}: {note}" for note in notes])
+    return _table(kind, table.name, users, values, places, notes)
+
+
+def _table(
+    kind: Kind, name: str, users: list[str], values: list[Any], places: list[str], notes: list[str]
+) -> UserTable:
+    if kind in _MAY_REPEAT:
+        firsts = dict(zip(reversed(users), reversed(places), strict=True))
+        users, places = list(firsts)[::-1], list(firsts.values())[::-1]
+    return UserTable(name, users, values[: len(users)], places, notes)
 
 
 def _values(rows: Rows) -> list[Any]:
     if "discount" in rows.columns:
         return rows.fractions("discount").tolist()
+    if "value" in rows.columns:
+        return rows.amounts("value").tolist()
     if "curve" in rows.columns:
-        return rows.text("curve").to_pylist()
+        return [unguarded(name) for name in rows.texts_or_gaps("curve")]
     return [None] * len(rows)

@@ -1,36 +1,159 @@
 """Acceptance curves: the chance p(c) that a user accepts the discount c.
 
-A curve is a row (a, b) with p(c) = a·c + b·c². Only this module and `imlib.allocate.line` look
-inside a row.
+Kernels take a curve as a row, which also says what may be offered. Only this module and
+`imlib.allocate.line` look inside one. With no KNOTS, p(c) = LINEAR·c + SQUARE·c². Otherwise pairs
+of (millionths, chance) follow, from (0, 0) on, joined by straight lines. An offer is a multiple of
+STEP up to CAP, or one of the knots if STEP is 0.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.errors import InputError, quoted
-from imlib.inputs.tables import UserTable
+from imlib.errors import InputError, check_number, quoted
+from imlib.inputs.columns import POINTS
+from imlib.inputs.spreadsheets import unguarded
+from imlib.inputs.tables import Table, UserTable, is_table
+from imlib.model.money import FULL, millionths
+from imlib.model.pricing import Pricing
 
-CURVES = {"concave": (2.0, -1.0), "linear": (1.0, 0.0), "quadratic": (0.0, 1.0)}
-DEFAULT_CURVE = "concave"
+LINEAR, SQUARE, CAP, STEP, KNOTS, FIRST_KNOT = range(6)
+
+SHAPES = {"concave": (2.0, -1.0), "linear": (1.0, 0.0), "quadratic": (0.0, 1.0)}
+DEFAULT = "default"  # the curve of users who are not listed; concave unless points define it
+MOST_CURVES = 200
+MOST_POINTS = 101
+
+Points = list[tuple[float, float]]
 
 
-def curve_names(table: UserTable) -> dict[str, str]:
-    names = {}
-    for user, value, place in zip(table.users, table.values, table.places, strict=True):
-        names[user] = value.strip().lower() if isinstance(value, str) else ""
-        if names[user] not in CURVES:
-            raise InputError(
-                f"{place}: the curve {quoted(value)} is not one of {', '.join(CURVES)}"
+def curve_name(text: Any) -> str:
+    return str(text).strip().casefold() or DEFAULT
+
+
+@dataclass(frozen=True)
+class CurvePoints:
+    """The curves that the user has defined, each as rising (discount, chance) pairs."""
+
+    by_name: dict[str, Points] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, given: Any) -> "CurvePoints":
+        if isinstance(given, CurvePoints):
+            return given
+        if is_table(given):
+            return cls.read(given)
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(f"curve_points must be a mapping by name, not {type(given).__name__}")
+        return cls(_checked(_points_of_mapping(given or {})))
+
+    @classmethod
+    def read(cls, source: Any) -> "CurvePoints":
+        table = Table(source, POINTS, "curve_points")
+        found = _checked(
+            point
+            for rows in table.batches()
+            for point in zip(
+                rows.places(),
+                map(unguarded, rows.texts_or_gaps("curve"))
+                if "curve" in rows.columns
+                else [DEFAULT] * len(rows),
+                rows.fractions("discount").tolist(),
+                rows.fractions("chance").tolist(),
+                strict=True,
             )
-    return names
+        )
+        if not found:
+            raise InputError(f"{table.name}: there are no points")
+        return cls(found, tuple(table.notes))
+
+    def names_of(self, table: UserTable) -> dict[str, str]:
+        """Each listed user's curve."""
+        known = dict.fromkeys([*self.by_name, *SHAPES, DEFAULT])
+        names = {}
+        for user, value, place in zip(table.users, table.values, table.places, strict=True):
+            names[user] = curve_name(value)
+            if names[user] not in known:
+                mend = "" if self.by_name else "; define your own with --curve-points"
+                choices = ", ".join(list(known)[:12])
+                raise InputError(
+                    f"{place}: the curve {quoted(value)} is not one of {choices}{mend}"
+                )
+        return names
+
+    def rows(self, names: Mapping[Any, str], users: Iterable[Any], pricing: Pricing) -> Array:
+        kinds: dict[str, int] = {}
+        kind_of = [kinds.setdefault(names.get(user, DEFAULT), len(kinds)) for user in users]
+        rows = [self._row(name, pricing) for name in kinds]
+        width = max(map(len, rows), default=FIRST_KNOT)
+        # Padded with the last knot. A row without knots never looks at its padding.
+        padded = [row + row[-2:] * ((width - len(row)) // 2) for row in rows]
+        return np.array(padded, np.float64).reshape(-1, width)[kind_of]
+
+    def _row(self, name: str, pricing: Pricing) -> list[float]:
+        if pricing.menu:
+            free = np.array([self._row(name, Pricing())] * len(pricing.menu))
+            accepting = chances(free, np.array(pricing.menu) / FULL).tolist()
+            return _knotted(list(zip(pricing.menu, accepting, strict=True)), pricing.top, 0)
+        if name not in self.by_name:
+            return [*SHAPES.get(name, SHAPES["concave"]), pricing.top, pricing.step, 0]
+        knots = [(millionths(discount), chance) for discount, chance in self.by_name[name]]
+        flat_end = [(FULL, knots[-1][1])] * (knots[-1][0] < FULL)
+        return _knotted(knots + flat_end, pricing.top, pricing.step)
 
 
-def curve_rows(names: dict[str, str], users: Iterable[str]) -> Array:
-    rows = [CURVES[names.get(user, DEFAULT_CURVE)] for user in users]
-    return np.array(rows, np.float64).reshape(-1, 2)
+def _knotted(knots: list[tuple[int, float]], top: int, step: int) -> list[float]:
+    knots = [(0, 0.0), *knots]
+    useful = next(amount for amount, chance in knots if chance == knots[-1][1])
+    cap = min(top, useful + -useful % max(step, 1))
+    return [0, 0, cap, step, len(knots), *(number for knot in knots for number in knot)]
+
+
+def _points_of_mapping(given: Mapping[Any, Any]) -> Iterator[tuple[str, str, float, float]]:
+    for name, points in given.items():
+        where = f"curve_points[{name!r}]"
+        try:
+            pairs = [(c, p) for c, p in (points.items() if hasattr(points, "items") else points)]
+        except (TypeError, ValueError):
+            pairs = []
+        if not pairs:
+            raise InputError(f"{where} must be (discount, chance) pairs, not {points!r}")
+        for discount, chance in pairs:
+            discount = check_number(f"{where}: a discount", discount, 0, 1)
+            yield where, name, discount, check_number(f"{where}: a chance", chance, 0, 1)
+
+
+def _checked(points: Iterable[tuple[str, str, float, float]]) -> dict[str, Points]:
+    curves: dict[str, Points] = {}
+    for where, text, discount, chance in sorted(points, key=lambda point: point[2:]):
+        curve = curves.setdefault(curve_name(text), [(0.0, 0.0)])
+        who, (before, lower) = f"{where}: curve {quoted(curve_name(text))}", curve[-1]
+        if millionths(discount) > millionths(before):
+            curve.append((discount, chance))
+        elif chance != lower:
+            cause = f"two chances at {discount:g}" if before else "a chance above 0 at no discount"
+            raise InputError(f"{who} has {cause}")
+        if chance < lower:
+            raise InputError(
+                f"{who} falls from {lower:g} at {before:g} to {chance:g} at {discount:g}; "
+                "`imlib calibrate` fits a rising curve to past offers"
+            )
+        if len(curves) > MOST_CURVES or len(curve) > MOST_POINTS + 1:
+            raise InputError(f"{where}: the limit is {MOST_CURVES} curves of {MOST_POINTS} points")
+    return {name: curve[1:] or [(1.0, 0.0)] for name, curve in sorted(curves.items())}
 
 
 def chances(curves: Array, discounts: Array) -> Array:
-    return discounts * (curves[:, 0] + curves[:, 1] * discounts)
+    found = discounts * (curves[:, LINEAR] + curves[:, SQUARE] * discounts)
+    if curves.shape[1] > FIRST_KNOT:
+        rows = np.flatnonzero(curves[:, KNOTS])
+        amounts, own = np.round(discounts[rows] * FULL), curves[rows]
+        below = (own[:, FIRST_KNOT::2] < amounts[:, None]).sum(axis=1)
+        ends = FIRST_KNOT + 2 * np.clip(below, 1, own[:, KNOTS].astype(np.int64) - 1)
+        x0, y0, x1, y1 = (own[np.arange(len(rows)), ends + i] for i in (-2, -1, 0, 1))
+        found[rows] = y1 - (y1 - y0) * ((x1 - np.minimum(amounts, x1)) / (x1 - x0))
+    return found

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from imlib.arrays import Array, frozen
+from imlib.arrays import NOBODY, Array, frozen
 from imlib.errors import RuleError, quoted
+from imlib.model.curves import chances
 from imlib.model.history import NOT_REACHED, History
 from imlib.model.money import FULL
 from imlib.model.offers import ACCEPTED, OPEN, Batch, Decision, Offer, Round, Terms
-from imlib.model.problem import Problem
-
-_NONE = frozen(np.empty(0, np.int64))
+from imlib.model.problem import Problem, stage_budgets
 
 
 class Ledger:
@@ -26,20 +25,20 @@ class Ledger:
     def __init__(self, problem: Problem, terms: Terms) -> None:
         count = len(problem.neighbourhood.nodes)
         self.terms = terms
-        self.budgets = problem.stage_budgets(terms.two_stage)
+        self.budgets = stage_budgets(problem, terms.two_stage)
         self.is_pooled = terms.pools and problem.split is None
         self.rounds: tuple[Round, ...] = ()
-        self.open_rows = _NONE  # the last round's offers that wait for an answer
+        self.open_rows = NOBODY  # the last round's offers that wait for an answer
         self.done = False
-        self.agents = _NONE
-        self.adopters = _NONE
-        self.unwatched = _NONE  # who accepted in stage 2 since adopters were last reported
+        self.agents = NOBODY
+        self.adopters = NOBODY
+        self.unwatched = NOBODY  # who accepted in stage 2 since adopters were last reported
         self.highest = np.zeros((3, count), np.int64)
-        self._around = problem.neighbourhood
-        self._committed = {1: 0, 2: 0}  # spent, or held for an open offer
+        self.committed = {1: 0, 2: 0}  # spent, or held for an open offer
+        self._around, self._pricing = problem.neighbourhood, problem.pricing
         self._via = np.full(count, NOT_REACHED)
         self._is_agent = np.zeros(count, bool)
-        self._has_adopted = np.zeros(count, bool)
+        self._has_adopted = self._around.is_customer
         self._memo = np.empty((0, 0))
 
     def copy(self) -> "Ledger":
@@ -51,14 +50,14 @@ class Ledger:
 
     @property
     def spent(self) -> int:
-        return sum(self._committed.values()) - self.reserved
+        return sum(self.committed.values()) - self.reserved
 
     @property
     def remaining(self) -> int:
-        return sum(self.budgets.values()) - sum(self._committed.values())
+        return sum(self.budgets.values()) - sum(self.committed.values())
 
     def _left(self, stage: int) -> int:
-        return self.remaining if self.is_pooled else self.budgets[stage] - self._committed[stage]
+        return self.remaining if self.is_pooled else self.budgets[stage] - self.committed[stage]
 
     def history(self) -> History:
         barred = self._is_agent | self._has_adopted
@@ -84,7 +83,7 @@ class Ledger:
         return self._around.is_accessible & (stage == 2 or self.terms.two_stage)
 
     def _used_up(self, stage: int) -> Array:
-        return self.highest[stage] >= (FULL if stage == self.terms.probe_stage else 1)
+        return self.highest[stage] >= (self._pricing.top if stage == self.terms.probe_stage else 1)
 
     def issue(self, decision: Decision) -> None:
         """Open a round with all these offers, or raise and open none. No offers is the end."""
@@ -100,23 +99,28 @@ class Ledger:
         stages = np.concatenate([np.full(len(b.places), b.stage) for b in batches])[order]
         amounts = np.concatenate([batch.amounts for batch in batches])[order]
         self._refuse(places[1:], places[1:] == places[:-1], "is their second in one round")
-        self._committed = self._checked(batches)
+        self.committed = self._checked(batches)
+        refused = self.highest[stages, places]
         self.highest = _with(self.highest, (stages, places), amounts)
+        gains = np.concatenate(
+            [np.full(len(b.places), np.nan) if b.gains is None else b.gains for b in batches]
+        )[order]
         via = np.where(stages == 2, self._via[places], NOT_REACHED)
-        self.rounds += (Round(places, stages, amounts, via, np.full(len(places), OPEN)),)
+        self.rounds += (
+            Round(places, stages, amounts, via, refused, gains, np.full(len(places), OPEN)),
+        )
         self.open_rows = np.arange(len(places))
         if decision.memo:
             self._note(decision.memo)
 
     def _checked(self, batches: Sequence[Batch]) -> dict[int, int]:
         """The money that would be committed, if these offers keep every rule."""
-        committed = dict(self._committed)
+        committed = dict(self.committed)
         for batch in batches:
             stage, places, amounts = batch.stage, batch.places, batch.amounts
             if stage not in ((1, 2) if self.terms.two_stage else (2,)):
                 self._refuse(places, np.ones(1, bool), "is for a stage that does not exist")
-            out_of_range = (amounts <= 0) | (amounts > FULL)
-            self._refuse(places, out_of_range, "has a discount that is not above 0 and up to 1")
+            self._refuse(places, ~self._pricing.permits(amounts), self._pricing.breach)
             self._refuse(places, ~self._reachable(stage)[places], "cannot reach them")
             barred = self._is_agent[places] | (self._has_adopted[places] & (stage == 2))
             self._refuse(places, barred, "goes to an agent or a known adopter")
@@ -127,7 +131,7 @@ class Ledger:
                 self._refuse(places, earlier > 0, "is their second in this stage")
             committed[stage] += int(amounts.sum())
         for stages in [(1, 2)] if self.is_pooled else [(1,), (2,)]:
-            cost = sum(committed[stage] - self._committed[stage] for stage in stages)
+            cost = sum(committed[stage] - self.committed[stage] for stage in stages)
             if cost > (left := self._left(stages[0])):
                 which = "the" if self.is_pooled else f"stage {stages[0]}"
                 raise RuleError(
@@ -155,9 +159,10 @@ class Ledger:
         last = replace(self.rounds[-1], answers=_with(self.rounds[-1].answers, rows, accepted))
         self.rounds = (*self.rounds[:-1], last)
         self.open_rows = np.flatnonzero(last.answers == OPEN)
-        if (stage := self.terms.probe_stage) is not None:
+        is_redeemed = self._pricing.charge == "redeemed"
+        for stage in (s for s in (1, 2) if is_redeemed or s == self.terms.probe_stage):
             freed = int(last.amounts[rows[~accepted & (last.stages[rows] == stage)]].sum())
-            self._committed = self._committed | {stage: self._committed[stage] - freed}
+            self.committed = self.committed | {stage: self.committed[stage] - freed}
         seeds = self._around.nodes[last.places[rows[accepted & (last.stages[rows] == 2)]]]
         if len(seeds):
             self.unwatched = np.union1d(self.unwatched, seeds[~np.isin(seeds, self.adopters)])
@@ -179,7 +184,7 @@ class Ledger:
 
     def report(self, adopters: Array) -> None:
         """Add to the known adopters. The cascades so far now count as seen."""
-        self.unwatched = _NONE
+        self.unwatched = NOBODY
         self._adopt(adopters)
 
     def _adopt(self, nodes: Array) -> None:
@@ -188,14 +193,29 @@ class Ledger:
         places = np.searchsorted(known, nodes).clip(max=len(known) - 1)
         self._has_adopted = _with(self._has_adopted, places[known[places] == nodes], True)
 
-    def open_offers(self) -> list[Offer]:
-        if not len(self.open_rows):
-            return []
-        return as_offers(self._around.ids, len(self.rounds), self.rounds[-1], self.open_rows)
+
+def open_offers(problem: Problem, ledger: Ledger) -> list[Offer]:
+    if not len(ledger.open_rows):
+        return []
+    offers = as_offers(problem, ledger.terms, len(ledger.rounds), ledger.rounds[-1])
+    return [offers[row] for row in ledger.open_rows]
 
 
-def as_offers(ids: Sequence[str], number: int, issued: Round, rows: Array) -> list[Offer]:
-    """Some offers of round `number`, which counts from 1."""
+def acceptance(
+    problem: Problem, terms: Terms, places: Array, amounts: Array, refused: Array
+) -> Array:
+    """The chance of each offer, given that the lower one was refused."""
+    if terms.fixed_chance is not None:
+        return np.full(len(places), terms.fixed_chance)
+    now, before = (chances(problem.curve_rows[places], a / FULL) for a in (amounts, refused))
+    return (now - before) / np.maximum(1 - before, 1e-12)
+
+
+def as_offers(problem: Problem, terms: Terms, number: int, issued: Round) -> list[Offer]:
+    """The offers of round `number`, which counts from 1."""
+    ids = problem.neighbourhood.ids
+    accepting = acceptance(problem, terms, issued.places, issued.amounts, issued.refused)
+    gains = accepting * issued.gains * problem.audience.gain_of_a_user
     return [
         Offer(
             round=number,
@@ -203,8 +223,10 @@ def as_offers(ids: Sequence[str], number: int, issued: Round, rows: Array) -> li
             stage=int(issued.stages[row]),
             discount=int(issued.amounts[row]) / FULL,
             via=None if issued.via[row] == NOT_REACHED else ids[issued.via[row]],
+            chance=round(float(accepting[row]), 6),
+            gain=None if np.isnan(gains[row]) else round(float(gains[row]), 6),
         )
-        for row in rows
+        for row in range(len(issued.places))
     ]
 
 

@@ -5,31 +5,39 @@ from functools import cached_property
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
+from imlib.arrays import NOBODY, Array, Ragged
 from imlib.errors import InputError, quoted
 from imlib.graph.network import Graph
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """X and N(X), in the order of their ids. A user's *place* is their position here."""
+    """X and N(X), in the order of their ids. A user's *place* is their position here.
+
+    A friend who can get no offer, being a customer or excluded, is left out.
+    """
 
     nodes: Array
     ids: list[str]
     degrees: Array
     accessible: Array  # the places of X, ascending
     friends: Ragged  # for each place, the places of its friends; empty outside X
+    is_customer: Array  # only in X
 
     @classmethod
-    def around(cls, graph: Graph, accessible: Array) -> "Neighbourhood":
-        accessible = np.sort(accessible)
+    def around(
+        cls, graph: Graph, accessible: Array, customers: Array = NOBODY, excluded: Array = NOBODY
+    ) -> "Neighbourhood":
+        """`accessible` holds ascending nodes."""
         friends = graph.friends_of(accessible)
+        friends = friends.keeping(~np.isin(friends.values, np.concatenate([customers, excluded])))
         nodes = np.union1d(accessible, friends.values)
         places = np.searchsorted(nodes, accessible)
         sizes = np.zeros(len(nodes), np.int64)
         sizes[places] = friends.sizes()
         by_place = Ragged.of_sizes(sizes, np.searchsorted(nodes, friends.values))
-        return cls(nodes, graph.ids_of(nodes), graph.out_degrees(nodes), places, by_place)
+        ids, degrees = graph.ids_of(nodes), graph.out_degrees(nodes)
+        return cls(nodes, ids, degrees, places, by_place, np.isin(nodes, customers))
 
     @cached_property
     def places(self) -> dict[str, int]:
@@ -50,6 +58,14 @@ class Neighbourhood:
     def all_friends(self) -> Array:
         """The places of N(X), ascending. Some may be in X too."""
         return np.unique(self.friends.values)
+
+    def friends_among(self, users: Array, friends: Array) -> tuple[Ragged, Array]:
+        """The friends of `users`, and the users themselves (or -1), as places in `friends`."""
+        number = np.full(len(self.nodes), -1)
+        number[friends] = np.arange(len(friends))
+        lists = self.friends.take(users)
+        lists = Ragged(lists.offsets, number[lists.values])
+        return lists.keeping(lists.values >= 0), number[users]
 
     def friends_of(self, places: Array) -> Array:
         return np.unique(self.friends.take(places).values)

@@ -12,7 +12,9 @@ OPEN, REFUSED, ACCEPTED = -1, 0, 1
 class Offer:
     """A discount for one user. Stage 1 recruits an agent; accepting in stage 2 is adopting.
 
-    `via` is the agent who introduces a friend, and None for a user contacted directly.
+    `via` is the agent who introduces a friend, and None for a user contacted directly. `chance` is
+    that of acceptance, given the user's earlier refusals. `gain` is that chance times what
+    accepting adds: in adopters, or in revenue if users have values.
     """
 
     round: int
@@ -20,6 +22,8 @@ class Offer:
     stage: int
     discount: float
     via: str | None = None
+    chance: float | None = field(default=None, compare=False, kw_only=True)
+    gain: float | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,14 @@ class Batch:
     stage: int
     places: Array
     amounts: Array
+    gains: Array | None = None  # what each acceptance adds, in average users, if the policy knows
 
     @classmethod
-    def of_allocation(cls, stage: int, places: Array, amounts: Array) -> "Batch":
-        return cls(stage, places[amounts > 0], amounts[amounts > 0])
+    def of_allocation(
+        cls, stage: int, places: Array, amounts: Array, gains: Array | None = None
+    ) -> "Batch":
+        made = amounts > 0
+        return cls(stage, places[made], amounts[made], None if gains is None else gains[made])
 
 
 @dataclass(frozen=True)
@@ -63,4 +71,6 @@ class Round:
     stages: Array
     amounts: Array
     via: Array
+    refused: Array  # the user's highest earlier offer in this stage
+    gains: Array  # as in `Batch`; NaN in a simulated campaign, if the policy did not say
     answers: Array

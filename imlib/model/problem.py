@@ -1,7 +1,7 @@
 """The question that a campaign answers: whom we can contact, with what budget, on which graph."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,73 +9,83 @@ import numpy as np
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.tables import UserTable, user_id
-from imlib.model.curves import chances, curve_names, curve_rows
+from imlib.model.curves import CurvePoints, chances
 from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
-from imlib.model.users import known_nodes
+from imlib.model.pricing import Pricing
+from imlib.model.users import Roll
 
 DEFAULT_SPLIT = 0.2
 SPLIT_RULES = ("auto", "degree")
-SKIP_HINT = "; --skip-unknown drops such users"
 
 User = str | int
 
 
-def check_budget(budget: float, split: float | str | None) -> None:
-    check_number("the budget", budget, 0, LARGEST_BUDGET)
+def check_budget(budget: float, split: float | str | None, pricing: Pricing) -> None:
+    check_number("the budget", budget, 0, LARGEST_BUDGET * (pricing.price or 1))
     if split not in (None, *SPLIT_RULES):
         check_number("the split", split, 0, 1)
 
 
-def accessible_nodes(graph: Graph, table: UserTable, skip_unknown: bool) -> Any:
-    """The nodes of X, with -1 for each user who was skipped."""
-    if not table.users:
-        raise InputError(f"{table.name}: there are no accessible users")
-    nodes = known_nodes(graph, table, skip_unknown=skip_unknown, mend=SKIP_HINT)
-    if (nodes < 0).all():
-        raise InputError(f"{table.name}: none of the accessible users is in the graph")
-    return nodes
-
-
 class Problem:
-    """A graph, the users who can be contacted, and a budget in full-price products.
+    """A graph, the users who can be contacted, and a budget: in products, or with `price` in money.
 
     `split` is the share of the budget for recruiting agents, or "auto" or "degree" to have it
     chosen. Left out, it is 0.2, and `pooled` needs none. `curves` maps a user to "concave" (the
-    default), "linear" or "quadratic". With `skip_unknown`, users who are not in the graph are
-    dropped and counted in `skipped`, instead of refused.
+    default), "linear", "quadratic" or a name in `curve_points`, which maps names to (discount,
+    chance) pairs. Offers come from `discounts` and stay within `max_discount`. With
+    `charge="redeemed"`, an offer costs only if accepted. `customers` adopted before the campaign,
+    and `exclude` get no offer. With `values` by user, the plan maximizes revenue.
+
+    A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
+    the graph are dropped instead of refused; `skipped` counts the accessible ones.
     """
 
     def __init__(
         self,
         graph: Graph,
-        accessible: Iterable[User] | UserTable,
+        accessible: Any,
         budget: float,
         split: float | str | None = None,
-        curves: Mapping[Any, str] | UserTable | None = None,
+        curves: Any = None,
         *,
+        curve_points: Any = None,
+        price: float | None = None,
+        discounts: Iterable[float] | None = None,
+        max_discount: float | None = None,
+        charge: str = "offered",
+        customers: Any = None,
+        exclude: Any = None,
+        values: Any = None,
+        default_value: float | None = None,
         skip_unknown: bool = False,
     ) -> None:
-        check_graph(graph)
-        check_budget(budget, split)
-        contacts = UserTable.of("accessible", accessible, valued=False)
-        shapes = UserTable.of("curves", {} if curves is None else curves, valued=True)
-        nodes = accessible_nodes(graph, contacts, skip_unknown)
-        names = curve_names(shapes)
-        strays = known_nodes(graph, shapes, skip_unknown=skip_unknown, mend=SKIP_HINT) < 0
+        roll = Roll(graph, bool(skip_unknown))
+        self.pricing = Pricing.of(price, discounts, max_discount, charge)
+        check_budget(budget, split, self.pricing)
+        contacts, shapes = UserTable.of("accessible", accessible), UserTable.of("curves", curves)
+        nodes = roll.accessible(contacts)
+        self.curve_points = CurvePoints.of(curve_points)
+        names = self.curve_points.names_of(shapes)
+        roll.nodes(shapes, "curve")
+        self.audience = roll.audience(customers, values, default_value, self.pricing.price)
+        self.excluded = roll.known(UserTable.of("exclude", exclude), "excluded user")
+        allowed = np.setdiff1d(nodes, self.excluded)
+        if not len(allowed):
+            raise InputError(f"{contacts.name}: every accessible user is excluded")
 
         self._graph = graph
         self._budget = float(budget)
         self._split = split if split is None or isinstance(split, str) else float(split)
-        self.neighbourhood = Neighbourhood.around(graph, nodes[nodes >= 0])
+        self.neighbourhood = Neighbourhood.around(
+            graph, allowed, self.audience.customers, self.excluded
+        )
         self.curve_names = {u: names[u] for u in self.neighbourhood.ids if u in names}
-        self.curve_rows = curve_rows(names, self.neighbourhood.ids)
-        self.skipped = int((nodes < 0).sum())
-        self.notes = [
-            f"Dropped {counted(count, what)} not in the graph."
-            for count, what in ((self.skipped, "accessible user"), (int(strays.sum()), "curve"))
-            if count
-        ]
+        self.curve_rows = self.curve_points.rows(names, self.neighbourhood.ids, self.pricing)
+        self.skipped = len(contacts.users) - len(nodes)
+        self.notes = roll.notes
+        if barred := len(nodes) - len(allowed):
+            self.notes.append(f"Left out {counted(barred, 'accessible user')}, as excluded.")
         # What oracles have worked out, by seed and settings. Hence the read-only properties.
         self.memories: dict[Hashable, dict[Hashable, Any]] = {}
 
@@ -99,7 +109,7 @@ class Problem:
         return tuple(self.neighbourhood.ids[place] for place in self.neighbourhood.accessible)
 
     def friends(self, user: User) -> tuple[str, ...]:
-        """Whom an accessible user can introduce."""
+        """Whom an accessible user can introduce: no customer, and nobody who is excluded."""
         around = self.neighbourhood
         place = around.place_of(user_id(user, "friends"))
         if not around.is_accessible[place]:
@@ -108,24 +118,40 @@ class Problem:
 
     def chance(self, user: User, discount: float) -> float:
         """That an accessible user, or a friend of one, accepts a first offer of `discount`."""
-        curve = self.curve_rows[[self.neighbourhood.place_of(user_id(user, "chance"))]]
+        user = user_id(user, "chance")
+        self.neighbourhood.place_of(user)
+        curve = self.curve_points.rows(self.curve_names, [user], Pricing())
         return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
 
-    def with_split(self, split: float | str | None) -> "Problem":
-        changed = copy.copy(self)  # without the memories, as in a pickle
-        changed._split = split
-        return changed
 
-    def stage_budgets(self, two_stage: bool) -> dict[int, int]:
-        """B1 and B2, in millionths."""
-        total = millionths_within(self.budget)
-        split = self.split if isinstance(self.split, float) else DEFAULT_SPLIT
-        first = round(total * split) if two_stage else 0
-        return {1: first, 2: total - first}
+def varied(problem: Problem, **changes: float | str | None) -> Problem:
+    """The same problem with another `budget` or `split`."""
+    changed = copy.copy(problem)  # without the memories, as in a pickle
+    changed.__dict__.update({f"_{name}": value for name, value in changes.items()})
+    return changed
 
 
-def check_graph(graph: object) -> None:
-    if not isinstance(graph, Graph):
-        raise InputError(
-            f"the graph must come from imlib.read_graph, not be a {type(graph).__name__}"
-        )
+def stage_budgets(problem: Problem, two_stage: bool) -> dict[int, int]:
+    """B1 and B2, in millionths of a product."""
+    total = millionths_within(problem.pricing.products(problem.budget))
+    split = problem.split if isinstance(problem.split, float) else DEFAULT_SPLIT
+    first = round(total * split) if two_stage else 0
+    return {1: first, 2: total - first}
+
+
+def as_arguments(problem: Problem) -> dict[str, Any]:
+    """Plain data from which `Problem(graph, **arguments)` is the same problem again."""
+    ids_of, values = problem.graph.ids_of, problem.audience.values
+    worth = dict(zip(ids_of(values.nodes), (values.weights * values.unit).tolist(), strict=True))
+    return {
+        "accessible": list(problem.accessible),
+        "budget": problem.budget,
+        "split": problem.split,
+        "curves": problem.curve_names,
+        "curve_points": {n: [*map(list, c)] for n, c in problem.curve_points.by_name.items()},
+        **problem.pricing.as_arguments(),
+        "customers": ids_of(problem.audience.customers),
+        "exclude": ids_of(problem.excluded),
+        "values": worth or None,
+        "default_value": values.default * values.unit if worth else None,
+    }

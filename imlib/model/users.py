@@ -1,20 +1,73 @@
-"""Checks a table of users against the graph."""
+"""Checks tables of users against the graph."""
+
+from typing import Any
 
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.errors import InputError, counted, quoted
+from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
+from imlib.inputs.rows import LARGEST_AMOUNT
 from imlib.inputs.tables import UserTable
+from imlib.model.audience import Audience, Values, checked_values
 
 
-def known_nodes(graph: Graph, table: UserTable, *, skip_unknown: bool, mend: str = "") -> Array:
-    """Each user's node. One who is not in the graph is refused, or is -1 if skipped."""
-    nodes = graph.nodes_of(table.users)
-    unknown = np.flatnonzero(nodes < 0)
-    if len(unknown) and not skip_unknown:
-        row = unknown[0]
-        others = f", nor are {counted(len(unknown) - 1, 'other user')}" if len(unknown) > 1 else ""
-        user = quoted(table.users[row])
-        raise InputError(f"{table.places[row]}: user {user} is not in the graph{others}{mend}")
-    return nodes
+class Roll:
+    """Looks users up. One who is not in the graph is refused, or else skipped and counted.
+
+    `skip_unknown` is None where there is no such option.
+    """
+
+    def __init__(self, graph: object, skip_unknown: bool | None = None) -> None:
+        if not isinstance(graph, Graph):
+            raise InputError(
+                f"the graph must come from imlib.read_graph, not be a {type(graph).__name__}"
+            )
+        self._graph, self._skips = graph, skip_unknown
+        self.notes: list[str] = []
+
+    def nodes(self, table: UserTable, what: str) -> Array:
+        """Each user's node, or -1 if skipped."""
+        nodes = self._graph.nodes_of(table.users)
+        unknown = np.flatnonzero(nodes < 0)
+        if len(unknown) and not self._skips:
+            row, more = unknown[0], len(unknown) - 1
+            others = f", nor are {counted(more, 'other user')}" if more else ""
+            mend = "" if self._skips is None else "; --skip-unknown drops such users"
+            user = quoted(table.users[row])
+            raise InputError(f"{table.places[row]}: user {user} is not in the graph{others}{mend}")
+        if len(unknown):
+            self.notes.append(f"Dropped {counted(len(unknown), what)} not in the graph.")
+        return nodes
+
+    def known(self, table: UserTable, what: str) -> Array:
+        """The nodes of those who are in the graph, ascending."""
+        nodes = self.nodes(table, what)
+        return np.sort(nodes[nodes >= 0])
+
+    def accessible(self, table: UserTable) -> Array:
+        if not table.users:
+            raise InputError(f"{table.name}: there are no accessible users")
+        nodes = self.known(table, "accessible user")
+        if not len(nodes):
+            raise InputError(f"{table.name}: none of the accessible users is in the graph")
+        return nodes
+
+    def audience(
+        self, customers: Any, values: Any, default_value: float | None, price: float | None
+    ) -> Audience:
+        """A user without a value is worth `default_value`, or else one product."""
+        had_adopted = self.known(UserTable.of("customers", customers), "customer")
+        if default_value is None:
+            default_value = price or 1.0
+        elif values is None:
+            raise InputError("--default-value does not apply without --values")
+        default = check_number("--default-value", default_value, 0, LARGEST_AMOUNT)
+        if values is None:
+            return Audience(had_adopted, Values(unit=default), price is not None)
+        table = UserTable.of("values", values)
+        amounts, nodes = checked_values(table), self.nodes(table, "valued user")
+        if not (nodes >= 0).any():
+            raise InputError(f"{table.name}: no user of the graph has a value there")
+        worth = Values.of(self._graph.num_nodes, nodes[nodes >= 0], amounts[nodes >= 0], default)
+        return Audience(had_adopted, worth, True)

@@ -29,11 +29,11 @@ def adaptive_greedy(paper: bool) -> Policy:
 def _decide(
     fixed_chance: float | None, problem: Problem, history: History, oracle: Oracle
 ) -> Decision:
-    around, left = problem.neighbourhood, history.money_left
-    if left[2] < FULL:
+    around, left, top = problem.neighbourhood, history.money_left, problem.pricing.top
+    if left[2] < top:
         return Decision()
     everyone = len(around.nodes)
-    accepting = chances(problem.curve_rows, np.ones(everyone))
+    accepting = chances(problem.curve_rows, np.full(everyone, top / FULL))
     if fixed_chance is not None:
         accepting = np.full(everyone, fixed_chance)
     offers_per_agent = max(1, history.budgets[2] // max(1, history.budgets[1]))
@@ -56,9 +56,11 @@ def _decide(
         gains=lambda index, _: [index.spread(np.ones(1))],
         first_row=everyone,
     )
-    recruiting = left[1] >= FULL and not history.highest[2].any()
+    recruiting = left[1] >= top and not history.highest[2].any()
     for stage, options in [(1, agents)] * recruiting + [(2, seeds)]:
         gains = LazyGains(problem, history, oracle, options)
         if found := gains.best(accepting[options.places, None]):
-            return Decision([Batch(stage, np.array(found[:1]), np.array([FULL]))], gains.noted)
+            place, _, gain = found
+            offer = Batch(stage, np.array([place]), np.array([top]), np.array([gain]))
+            return Decision([offer], gains.noted)
     return Decision()

@@ -4,7 +4,6 @@ import numpy as np
 
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
@@ -15,7 +14,7 @@ def best_connected() -> Policy:
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
-    places = history.seedable
+    places, top = history.seedable, problem.pricing.top
     order = np.argsort(-problem.neighbourhood.degrees[places], kind="stable")
-    chosen = places[order[: 0 if history.rounds else history.money_left[2] // FULL]]
-    return Decision([Batch(2, chosen, np.full(len(chosen), FULL))])
+    chosen = places[order[: 0 if history.rounds else history.money_left[2] // top]]
+    return Decision([Batch(2, chosen, np.full(len(chosen), top))])

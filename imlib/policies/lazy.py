@@ -40,8 +40,8 @@ class LazyGains:
         self._history, self._oracle, self._options = history, oracle, options
         self.noted: dict[int, list[float]] = {}
 
-    def best(self, weights: Array) -> tuple[int, int] | None:
-        """The place and column of the highest fresh gain times its weight. None if none gains."""
+    def best(self, weights: Array) -> tuple[int, int, float] | None:
+        """The place, column and gain that are highest by weight, fresh. None if none gains."""
         places = self._options.places
         if not len(places) or not weights.any():
             return None
@@ -57,7 +57,7 @@ class LazyGains:
                 len(self._history.adopters),
                 len(users),
             ):
-                return place, int(column)
+                return place, int(column), float(rows[top, _GAINS + column])
             rows[top] = self._note(place, users, self.sample(place, users), rows[top, _REACH])
 
     def sample(self, place: int, users: Array) -> Index:

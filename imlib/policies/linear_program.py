@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 
 from imlib.allocate.relaxation import fractional_agents, rounded
-from imlib.arrays import Array, Ragged
+from imlib.arrays import Array
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
@@ -24,7 +23,7 @@ def linear_program(paper: bool) -> Policy:
 
 def _decide(roundings: int, problem: Problem, history: History, oracle: Oracle) -> Decision:
     around, stage = problem.neighbourhood, len(history.rounds) + 1
-    agents, seeds = (history.money_left[each] // FULL for each in (1, 2))
+    agents, seeds = (history.money_left[each] // problem.pricing.top for each in (1, 2))
     if stage > 2 or not seeds or not len(around.all_friends):
         return Decision()
     weights = np.maximum(around.degrees, _WORTH_OF_NO_FRIENDS) * ~history.barred
@@ -38,9 +37,8 @@ def _decide(roundings: int, problem: Problem, history: History, oracle: Oracle) 
     if stage == 2:
         chosen = best_connected(history.seedable)
     else:
-        lists = around.friends.take(around.accessible)
-        friends = Ragged(lists.offsets, np.searchsorted(around.all_friends, lists.values))
+        friends, _ = around.friends_among(around.accessible, around.all_friends)
         fractions = fractional_agents(friends, weights[around.all_friends], agents, seeds)
         offsets = oracle.uniforms("rounding", np.arange(roundings))
         chosen = max((around.accessible[rounded(fractions, u, agents)] for u in offsets), key=worth)
-    return Decision([Batch(stage, chosen, np.full(len(chosen), FULL))])
+    return Decision([Batch(stage, chosen, np.full(len(chosen), problem.pricing.top))])

@@ -8,7 +8,7 @@ from imlib.model.offers import Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
 from imlib.policies.policy import Policy
-from imlib.policies.probing import RATES, best_probe
+from imlib.policies.probing import best_probe, probe_rates
 
 
 def one_stage_probes(paper: bool) -> Policy:
@@ -16,10 +16,12 @@ def one_stage_probes(paper: bool) -> Policy:
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
+    around, rates = problem.neighbourhood, probe_rates(problem)
     options = Options(
         places=history.seedable,
-        pool=problem.neighbourhood.accessible,
+        pool=around.accessible[~around.is_customer[around.accessible]],
         users=lambda place: np.array([place]),
-        gains=lambda index, _: [index.spread(np.ones(1))] * len(RATES),
+        gains=lambda index, _: [index.spread(np.ones(1))] * len(rates),
     )
-    return best_probe(history, 2, options.places, LazyGains(problem, history, oracle, options))
+    gains = LazyGains(problem, history, oracle, options)
+    return best_probe(history, 2, options.places, rates, gains)

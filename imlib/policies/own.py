@@ -11,7 +11,6 @@ from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.errors import InputError, RuleError, check_number, quoted
 from imlib.inputs.tables import user_id
-from imlib.model.curves import chances
 from imlib.model.history import History
 from imlib.model.ledger import as_offers
 from imlib.model.money import FULL, millionths
@@ -36,6 +35,7 @@ class OwnHistory:
         return len(self._history.rounds) + 1
 
     def money_left(self, stage: int) -> float:
+        """In products, like a discount, whatever the price."""
         return self._history.money_left[stage] / FULL
 
     @cached_property
@@ -45,7 +45,7 @@ class OwnHistory:
             offer: bool(answer == ACCEPTED)
             for number, issued in enumerate(self._history.rounds, 1)
             for offer, answer in zip(
-                as_offers(self._ids, number, issued, np.arange(len(issued.places))),
+                as_offers(self._problem, Terms(two_stage=True), number, issued),
                 issued.answers,
                 strict=True,
             )
@@ -75,7 +75,10 @@ class OwnHistory:
 
 
 class OwnOracle:
-    """Estimates on the graph without the known adopters, for accessible users and their friends."""
+    """Estimates on the graph without the known adopters, for accessible users and their friends.
+
+    They are in adopters, or in revenue if users have values.
+    """
 
     def __init__(self, problem: Problem, history: History, oracle: Oracle) -> None:
         self._problem, self._history, self._oracle = problem, history, oracle
@@ -85,7 +88,8 @@ class OwnOracle:
         wanted = {user_id(user, "gains"): 0.0 for user in users}
         places, index = self._index(wanted)
         ids = (self._problem.neighbourhood.ids[place] for place in places)
-        return wanted | dict(zip(ids, index.gains(np.zeros(len(places))).tolist(), strict=True))
+        gains = index.gains(np.zeros(len(places))) * self._problem.audience.gain_of_a_user
+        return wanted | dict(zip(ids, gains.tolist(), strict=True))
 
     def spread(self, offers: Mapping[Any, float]) -> float:
         """The adopters that these stage 2 discounts would bring together."""
@@ -94,8 +98,9 @@ class OwnOracle:
             for user, c in offers.items()
         }
         places, index = self._index(given)
-        discounts = np.array([given[self._problem.neighbourhood.ids[place]] for place in places])
-        return index.spread(chances(self._problem.curve_rows[places], discounts))
+        users = (self._problem.neighbourhood.ids[place] for place in places)
+        accepting = np.array([self._problem.chance(user, given[user]) for user in users])
+        return index.spread(accepting) * self._problem.audience.gain_of_a_user
 
     @cached_property
     def random(self) -> np.random.Generator:
@@ -105,11 +110,13 @@ class OwnOracle:
     def _index(self, users: Iterable[str]) -> tuple[Array, Index]:
         around, adopters = self._problem.neighbourhood, self._history.adopters
         places = np.array(sorted(around.place_of(user) for user in users), np.int64)
-        places = places[~np.isin(around.nodes[places], adopters)]
+        places = places[~np.isin(around.nodes[places], adopters) & ~around.is_customer[places]]
         nodes = around.nodes[places]
         if len(adopters):
             return places, self._oracle.quick_index(nodes, adopters, _TYPICAL_REACH * len(nodes))
-        everyone = self._oracle.index(around.nodes, self._history.budgets[2] / FULL)
+        everyone = self._oracle.index(
+            around.nodes[~around.is_customer], self._history.budgets[2] / FULL
+        )
         return places, everyone.restricted(nodes)
 
 

@@ -10,11 +10,12 @@ from functools import partial
 import numpy as np
 
 from imlib.allocate.descent import descend
-from imlib.allocate.ladders import LONGEST, STEP, best_ladders
+from imlib.allocate.ladders import LONGEST, best_ladders
 from imlib.allocate.outlook import CLOSED, REACHED, UNREACHED, Outlook, Prospects, outlook
 from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
+from imlib.model.curves import chances
 from imlib.model.history import NOT_REACHED, History
 from imlib.model.money import FULL
 from imlib.model.offers import ACCEPTED, Batch, Decision, Terms
@@ -37,33 +38,40 @@ def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> 
     left, money = rounds - len(history.rounds), history.money_left
     if left <= 0 or not money[2] or not len(problem.neighbourhood.all_friends):
         return Decision()
-    market = _Market(problem, history, oracle, rounds)
+    waves = min(_MOST_WAVES, (rounds + 1) // 2)
+    market = _Market(problem, history, oracle, rounds, min(left, waves))
     index, expected = market.survey()
     probes = market.probes(expected)
-    waves = min(_MOST_WAVES, (rounds + 1) // 2)
     if len(probes.places) and left > waves:
         return Decision([probes])
     # The plan for all who are reached, of which this wave sends its share.
     planned = int(expected.amounts[market.standing == REACHED].sum())
-    budget = min(planned, money[2]) if len(probes.places) else money[2]
+    budget = int(money[2] * market.stretch)
+    budget = min(planned, budget) if len(probes.places) else budget
     free = money[2] - int(probes.amounts.sum()) * history.is_pooled
-    places = history.seedable
+    places, curves = history.seedable, problem.curve_rows[history.seedable]
     reached = index.restricted(problem.neighbourhood.nodes[places])
-    amounts = descend(reached, problem.curve_rows[places], budget)
+    amounts = descend(reached, curves, budget)
     if left > 1:
         amounts[np.isin(places, probes.places)] = 0  # a user has one open offer at a time
         order = np.argsort(-reached.gains(np.zeros(len(places))), kind="stable")
         totals = np.cumsum(amounts[order])
-        is_later = totals - amounts[order] >= amounts.sum() / min(left, max(2, waves))
-        amounts[order[is_later | (totals > free)]] = 0
-    return Decision([probes, Batch.of_allocation(2, places, amounts)])
+        # Where a refusal frees its money, only an offer that is sent early can pay for another.
+        parts = 1 if market.is_redeemed else min(left, max(2, waves))
+        amounts[order[(totals - amounts[order] >= amounts.sum() / parts) | (totals > free)]] = 0
+    gains = reached.gains(chances(curves, amounts / FULL))
+    return Decision([probes, Batch.of_allocation(2, places, amounts, gains)])
 
 
 class _Market:
     """What this round knows. Friends are numbered as in the neighbourhood's `all_friends`."""
 
-    def __init__(self, problem: Problem, history: History, oracle: Oracle, rounds: int) -> None:
+    def __init__(
+        self, problem: Problem, history: History, oracle: Oracle, rounds: int, waves: int
+    ) -> None:
         around = problem.neighbourhood
+        self.is_redeemed = problem.pricing.charge == "redeemed"
+        self.stretch, self._waves = 1.0, waves  # the offers that a unit of money will pay for
         self._problem, self._history, self._oracle = problem, history, oracle
         self._friends = friends = around.all_friends
         self._users = users = np.flatnonzero(history.can_recruit)
@@ -73,20 +81,22 @@ class _Market:
         )
 
         kinds, kind_of = oracle.remember(
-            "kinds of curve", lambda: np.unique(problem.curve_rows, axis=0, return_inverse=True)
+            "kinds of curve",
+            lambda: np.unique(problem.curve_rows[around.accessible], axis=0, return_inverse=True),
         )
         longest = min(LONGEST, rounds - 1)
-        self._ladders = oracle.remember(("ladders", longest), lambda: best_ladders(kinds, longest))
+        self._levels = levels = np.concatenate([[0], problem.pricing.levels(100)])
+        self._ladders = oracle.remember(
+            ("ladders", longest), lambda: best_ladders(kinds, levels, longest)
+        )
         self._probes_left = min(longest, rounds - len(history.rounds) - 1)
-        number = np.full(len(around.nodes), -1)
-        number[friends] = np.arange(len(friends))
-        lists = around.friends.take(users)
+        lists, as_friend = around.friends_among(users, friends)
         self._prospects = Prospects(
             offsets=lists.offsets,
-            friends=number[lists.values],
-            as_friend=number[users],
-            ladder=kind_of.ravel()[users],
-            refused=history.highest[1, users] // STEP,
+            friends=lists.values,
+            as_friend=as_friend,
+            ladder=kind_of.ravel()[np.searchsorted(around.accessible, users)],
+            refused=np.searchsorted(levels, history.highest[1, users]),
         )
 
     def survey(self) -> tuple[Index, Outlook]:
@@ -124,16 +134,20 @@ class _Market:
                 gains,
                 self.standing,
                 budgets,
+                self.stretch,
             )
+            if self.is_redeemed and (offered := found.amounts @ found.reaching):
+                freed = 1 - found.amounts @ found.accepting / offered
+                self.stretch = float(sum(freed**wave for wave in range(self._waves)))
             # Short of certainty, so that friends who cover each other do not both look worthless.
             accepting = found.accepting.clip(0, 0.99)
         return found, gains
 
     def probes(self, expected: Outlook) -> Batch:
         """All could be accepted, so together they must fit the money. The worthiest go first."""
-        amounts, money = expected.levels * STEP, self._history.money_left[1]
+        amounts, money = self._levels[expected.levels], self._history.money_left[1]
         if amounts.sum() > money:
             for row in np.argsort(-expected.worths / np.maximum(amounts, 1), kind="stable"):
                 amounts[row] *= amounts[row] <= money
                 money -= amounts[row]
-        return Batch.of_allocation(1, self._users, amounts)
+        return Batch.of_allocation(1, self._users, amounts, expected.worths * expected.prices[0])

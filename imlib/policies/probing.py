@@ -4,18 +4,24 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.model.history import History
-from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision
+from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains
 
-RATES = np.arange(1, 11) * (FULL // 10)
+
+def probe_rates(problem: Problem) -> Array:
+    """0.1, 0.2 … 1, as far as they are allowed."""
+    return problem.pricing.levels(10)
 
 
-def best_probe(history: History, stage: int, places: Array, gains: LazyGains) -> Decision:
+def best_probe(
+    history: History, stage: int, places: Array, rates: Array, gains: LazyGains
+) -> Decision:
     """The affordable probe of the highest gain per cost. Its gain is that if it is accepted."""
-    higher = history.highest[stage, places, None] < RATES
-    found = gains.best((higher & (history.money_left[stage] >= RATES)) / RATES)
+    higher = history.highest[stage, places, None] < rates
+    found = gains.best((higher & (history.money_left[stage] >= rates)) / rates)
     if found is None:
         return Decision()
-    place, column = found
-    return Decision([Batch(stage, np.array([place]), RATES[column : column + 1])], gains.noted)
+    place, column, gain = found
+    probe = Batch(stage, np.array([place]), rates[column : column + 1], np.array([gain]))
+    return Decision([probe], gains.noted)

@@ -4,7 +4,6 @@ import numpy as np
 
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
@@ -17,11 +16,11 @@ def random_friends(paper: bool) -> Policy:
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
-    around = problem.neighbourhood
+    around, top = problem.neighbourhood, problem.pricing.top
     stage = len(history.rounds) + 1
-    if stage > 2 or not len(around.all_friends) or history.money_left[2] < FULL:
+    if stage > 2 or not len(around.all_friends) or history.money_left[2] < top:
         return Decision()
     places = around.accessible if stage == 1 else history.seedable
     order = np.argsort(oracle.uniforms("rf", around.nodes[places], stage), kind="stable")
-    chosen = places[order[: history.money_left[stage] // FULL]]
-    return Decision([Batch(stage, chosen, np.full(len(chosen), FULL))])
+    chosen = places[order[: history.money_left[stage] // top]]
+    return Decision([Batch(stage, chosen, np.full(len(chosen), top))])

@@ -13,7 +13,7 @@ from imlib.allocate.recruit import (
     scenario_count,
     stratified,
 )
-from imlib.arrays import Array, Ragged
+from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
@@ -51,17 +51,8 @@ def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Orac
     if not len(friends):
         return Batch(1, friends, friends)
     index = oracle.index(around.nodes[friends], budget / FULL, history.adopters)
-    in_index = np.full(len(around.nodes), -1)
-    in_index[friends] = np.arange(len(friends))
-    lists = around.friends.take(users)
-    kept = in_index[lists.values] >= 0
-    sizes = np.bincount(lists.owners()[kept], minlength=len(users))
     second = SecondStage(
-        index=index,
-        curves=problem.curve_rows[friends],
-        budget=budget,
-        friends=Ragged.of_sizes(sizes, in_index[lists.values[kept]]),
-        as_friend=in_index[users],
+        index, problem.curve_rows[friends], budget, *around.friends_among(users, friends)
     )
     scenarios = min(scenario_count(len(users)), _PUBLISHED_SCENARIOS if pairs else np.inf)
     uniforms = [

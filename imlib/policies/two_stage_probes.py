@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from imlib.allocate.halves import enumerated_halves, greedy_halves
+from imlib.allocate.levels import enumerated_levels, greedy_levels
 from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
@@ -21,7 +21,7 @@ from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
 from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_over
 from imlib.policies.policy import Policy
-from imlib.policies.probing import RATES, best_probe
+from imlib.policies.probing import best_probe, probe_rates
 
 # (problem, oracle, share, index, places) -> amounts
 Spend = Callable[[Problem, Oracle, int, Index, Array], Array]
@@ -51,13 +51,14 @@ def _by_descent(
 
 
 def _by_greedy(problem: Problem, _: Oracle, share: int, index: Index, places: Array) -> Array:
-    return greedy_halves(index, problem.curve_rows[places], share)
+    return greedy_levels(index, problem.curve_rows[places], problem.pricing.levels(2), share)
 
 
 def _by_enumeration(
     problem: Problem, oracle: Oracle, share: int, index: Index, places: Array
 ) -> Array:
-    amounts, was_cut_short = enumerated_halves(index, problem.curve_rows[places], share)
+    curves, discounts = problem.curve_rows[places], problem.pricing.levels(2)
+    amounts, was_cut_short = enumerated_levels(index, curves, discounts, share)
     if was_cut_short:
         oracle.warnings.add(
             "An agent has so many similar friends that the enumeration hit its cap on work. "
@@ -69,13 +70,13 @@ def _by_enumeration(
 def _decide(
     spend: Spend, paper: bool, problem: Problem, history: History, oracle: Oracle
 ) -> Decision:
-    first, second = history.budgets[1], history.budgets[2]
+    first, second, rates = history.budgets[1], history.budgets[2], probe_rates(problem)
 
     def gains_by_rate(index: Index, friends: Array) -> list[float]:
         """On the plain share, without what was carried over, so that old gains stay bounds."""
         if not len(friends):
-            return [0.0] * len(RATES)
-        shares = (second * int(rate) // first for rate in RATES)
+            return [0.0] * len(rates)
+        shares = (second * int(rate) // first for rate in rates)
         spent = (
             spend(problem, oracle, min(s, FULL * len(friends)), index, friends) for s in shares
         )
@@ -99,7 +100,9 @@ def _decide(
             else earned - second + history.money_left[2]
         )
         if len(friends):
-            amounts = spend(problem, oracle, share, gains.sample(agent, friends), friends)
+            index = gains.sample(agent, friends)
+            amounts = spend(problem, oracle, share, index, friends)
             if amounts.any():
-                return Decision([Batch.of_allocation(2, friends, amounts)])
-    return best_probe(history, 1, options.places, gains)
+                added = index.gains(chances(problem.curve_rows[friends], amounts / FULL))
+                return Decision([Batch.of_allocation(2, friends, amounts, added)])
+    return best_probe(history, 1, options.places, rates, gains)

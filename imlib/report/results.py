@@ -6,23 +6,35 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.campaign import what_if
 from imlib.campaign.advice import advice, sampling_advice
-from imlib.campaign.forecast import Forecast
+from imlib.campaign.forecast import Forecast, forecast_from
+from imlib.campaign.offer_files import offer_rows
 from imlib.campaign.setting import Setting
-from imlib.campaign.spread import Spread
+from imlib.campaign.spread import Spread, objective
 from imlib.campaign.state import State
 from imlib.errors import counted
 from imlib.graph.network import Graph
-from imlib.model.money import FULL
+from imlib.graph.probabilities import WEIGHT
+from imlib.model.ledger import Ledger
 from imlib.model.neighbourhood import Neighbourhood
 
 Result = dict[str, Any]
 
 _SPREAD = ("mean", "low", "high", "p05", "p95", "runs")
+_MEANS = ("spent", "recruiting", "agents", "rounds")
+_MOST_BINS = 40
 
 
-def spread_result(spread: Spread) -> Result:
-    return {name: getattr(spread, name) for name in _SPREAD}
+def spread_result(spread: Spread | None) -> Result:
+    """The keys `spread` and `revenue`."""
+    both = {"spread": spread, "revenue": spread and spread.revenue}
+    return {key: each and {n: getattr(each, n) for n in _SPREAD} for key, each in both.items()}
+
+
+def _with_means(forecast: Forecast | None) -> Result:
+    means = forecast and {name: getattr(forecast, name) for name in _MEANS}
+    return spread_result(forecast) | {"expected": means}
 
 
 def precision_notes(spread: Spread | None, runs: int | None, precision: float) -> list[str]:
@@ -34,18 +46,46 @@ def precision_notes(spread: Spread | None, runs: int | None, precision: float) -
     ]
 
 
-def forecast_result(forecast: Forecast | None, runs: int | None, setting: Setting) -> Result:
-    """The part of a campaign's result that comes from sampling."""
-    oracle = setting.oracle
+def forecast_result(
+    setting: Setting, ledger: Ledger, runs: int | None, is_wanted: bool = True
+) -> Result:
+    """The part of a campaign's result that comes from simulating it, from `ledger` on."""
+    oracle, forecast, histogram, simple = setting.oracle, None, None, None
+    if is_wanted:
+        forecast, outcomes = forecast_from(setting, ledger, runs)
+        histogram = _histogram(objective(outcomes, setting.problem.audience))
+        if setting.policy.name != "degree":
+            simple = _with_means(what_if.baseline(setting, runs))
     return {
-        "spread": forecast and spread_result(forecast),
-        "expected": forecast
-        and {"spent": forecast.spent, "agents": forecast.agents, "rounds": forecast.rounds},
+        **_with_means(forecast),
+        "outcomes": histogram,
+        "baseline": simple,
         "index": asdict(oracle.qualities[0]) if oracle.qualities else None,
         "notes": [
             *sampling_advice(oracle),
             *precision_notes(forecast, runs, oracle.settings.precision),
         ],
+    }
+
+
+def _histogram(results: Array) -> Result:
+    bins: Any = min(_MOST_BINS, max(5, round(1.5 * len(results) ** 0.5)))
+    if results.dtype.kind == "i":  # whole bins, or some would hold more counts than others
+        width = int(np.ptp(results)) // bins + 1
+        bins = np.arange(results.min(), results.max() + width + 1, width) - 0.5
+    counts, edges = np.histogram(results, bins)
+    return {"edges": edges.tolist(), "counts": counts.tolist()}
+
+
+def exploration_result(setting: Setting, ledger: Ledger, runs: int | None, own: Result) -> Result:
+    """`own` is the forecast of the whole campaign at its own budget."""
+    found = what_if.explore(setting, ledger, runs)
+    budgets = {budget: _with_means(each) for budget, each in found.budgets.items()}
+    if own.get("spread"):
+        budgets[setting.problem.budget] = {key: own[key] for key in _with_means(None)}
+    return {
+        "budgets": [{"budget": budget} | budgets[budget] for budget in sorted(budgets)],
+        "scenarios": [{"scenario": n} | _with_means(each) for n, each in found.scenarios.items()],
     }
 
 
@@ -59,6 +99,8 @@ def campaign_result(state: State, forecast: Result | None = None) -> Result:
         "paper": setting.policy.paper,
         "seed": setting.oracle.seed,
         "budget": problem.budget,
+        "price": problem.pricing.price,
+        "measure": problem.audience.measure,
         "split": problem.split,
         "rounds": setting.policy.rounds,
         "nodes": problem.graph.num_nodes,
@@ -67,10 +109,10 @@ def campaign_result(state: State, forecast: Result | None = None) -> Result:
         "skipped": problem.skipped,
         "friends": len(around.all_friends),
         "round": len(ledger.rounds),
-        "offers": [asdict(offer) for offer in ledger.open_offers()],
-        "spent": ledger.spent / FULL,
-        "reserved": ledger.reserved / FULL,
-        "remaining": ledger.remaining / FULL,
+        "offers": offer_rows(setting, ledger),
+        "spent": problem.pricing.money(ledger.spent),
+        "reserved": problem.pricing.money(ledger.reserved),
+        "remaining": problem.pricing.money(ledger.remaining),
         "agents": [around.ids[place] for place in ledger.agents],
         "adopters": len(ledger.adopters),
         "done": ledger.done,
@@ -79,31 +121,35 @@ def campaign_result(state: State, forecast: Result | None = None) -> Result:
     }
 
 
-def graph_result(graph: Graph) -> Result:
+def graph_assumptions(graph: Graph) -> list[str]:
     facts = graph.facts
     direction = "Each row is a friendship both ways." if facts.undirected else "Rows are directed."
-    probabilities = (
-        "Probabilities are as the table gives them."
-        if facts.alpha is None
-        else f"An arc's probability is {facts.alpha:g} / the in-degree of its target."
-    )
+    sums = ["The weights of a repeated arc are added up."]
+    adds_up = facts.rule.name == WEIGHT and facts.repeats > 0
+    return [*facts.notes, direction, str(facts.rule), *sums * adds_up]
+
+
+def graph_result(graph: Graph) -> Result:
+    facts = graph.facts
     return {
         "nodes": facts.nodes,
         "arcs": facts.arcs,
         "rows": facts.rows,
         "dropped": {"loops": facts.loops, "repeats": facts.repeats},
         "undirected": facts.undirected,
-        "alpha": facts.alpha,
+        "alpha": facts.rule.alpha,
+        "probabilities": facts.rule.name,
         "shards": len(graph.shards.bounds) - 1,
         "mean_degree": facts.arcs / facts.nodes,
-        "assumed": [*facts.notes, direction, probabilities],
+        "assumed": graph_assumptions(graph),
         "notes": list(facts.doubts),
     }
 
 
 def reading_summary(graph: Graph) -> str:
     facts = graph.facts
-    summary = f"{graph.name}: {counted(facts.nodes, 'user')}, {counted(facts.arcs, 'arc')}"
+    kept = f"{counted(facts.nodes, 'user')} and {counted(facts.arcs, 'arc')}"
+    summary = f"{graph.name}: read {counted(facts.rows, 'row')}; kept {kept}"
     dropped = [
         counted(count, what)
         for count, what in ((facts.loops, "loop"), (facts.repeats, "repeated arc"))

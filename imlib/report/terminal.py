@@ -10,14 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from imlib.errors import counted
+from imlib.report.briefing import lift
+from imlib.report.comparison import condition_title
+from imlib.report.wording import amount, estimate, per_cent, plain
 
 Result = dict[str, Any]
 
 _MOST_OFFERS_SHOWN = 200
-
-
-def plain(text: object) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def _say(console: Console, text: str, style: str = "") -> None:
@@ -34,44 +33,46 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 
     return table
 
 
-def _amount(value: float) -> str:
-    return f"{value:,.6f}".rstrip("0").rstrip(".")
-
-
-def _people(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
-
-
-def show_spread(console: Console, spread: Result) -> None:
-    mean, low, high = (_people(spread[name]) for name in ("mean", "low", "high"))
+def show_spread(console: Console, result: Result) -> None:
+    spread = result["spread"]
+    mean, low, high = (estimate(spread[name]) for name in ("mean", "low", "high"))
     _say(console, f"Expected spread: {mean} adopters", "bold")
     _say(
         console,
         f"  95% interval of that mean: {low} to {high}, from {counted(spread['runs'], 'run')}",
     )
     _say(console, f"  Nine outcomes in ten: {spread['p05']:,.0f} to {spread['p95']:,.0f}")
+    _show_revenue(console, result.get("revenue"))
+
+
+def _show_revenue(console: Console, revenue: Result | None) -> None:
+    if revenue:
+        mean, p05, p95 = (estimate(revenue[name]) for name in ("mean", "p05", "p95"))
+        _say(console, f"Expected revenue: {mean}; nine in ten: {p05} to {p95}", "bold")
 
 
 def show_score(console: Console, result: Result) -> None:
-    _say(console, f"{counted(result['offered'], 'offer')}, costing {_amount(result['cost'])}.")
-    show_spread(console, result["spread"])
+    _say(console, f"{counted(result['offered'], 'offer')}, costing {amount(result['cost'])}.")
+    show_spread(console, result)
 
 
 def _show_offers(console: Console, offers: list[Result]) -> None:
     _say(console, f"Round {offers[0]['round']}: {counted(len(offers), 'open offer')}", "bold")
-    largest_first = sorted(offers, key=lambda offer: (offer["stage"], -offer["discount"]))
+    largest_first = sorted(offers, key=lambda offer: (offer["stage"], -offer["gain"]))
     introduced = any(offer["via"] for offer in offers)
     rows = [
         (
             offer["user"],
             "recruit as an agent" if offer["stage"] == 1 else "adopt",
             *([offer["via"] or ""] if introduced else []),
-            f"{offer['discount']:.2%}",
+            per_cent(offer["discount"]),
+            f"{offer['chance']:.0%}",
+            estimate(offer["gain"]),
         )
         for offer in largest_first[:_MOST_OFFERS_SHOWN]
     ]
-    header = ["user", "purpose", *(["via"] if introduced else []), "discount"]
-    console.print(_table(header, rows, left=len(header) - 1))
+    header = ["user", "purpose", *(["via"] if introduced else []), "discount", "chance", "gain"]
+    console.print(_table(header, rows, left=len(header) - 3))
     if len(offers) > len(rows):
         _say(console, f"… and {len(offers) - len(rows):,} more; --out and --json give them all.")
 
@@ -84,7 +85,7 @@ def _show_state(console: Console, result: Result) -> None:
         policy += f", split {result['split']}"
     _say(
         console,
-        f"Policy {policy}, with a budget of {_amount(result['budget'])}, for "
+        f"Policy {policy}, with a budget of {amount(result['budget'])}, for "
         f"{counted(result['accessible'], 'accessible user')} with "
         f"{counted(result['friends'], 'friend')}.",
     )
@@ -97,27 +98,36 @@ def _show_state(console: Console, result: Result) -> None:
         _say(console, "There are no offers to make.", "bold")
     else:
         _say(console, "No offer is open; `imlib next` issues the next round.", "bold")
-    spent, reserved, remaining = (_amount(result[n]) for n in ("spent", "reserved", "remaining"))
+    spent, reserved, remaining = (amount(result[n]) for n in ("spent", "reserved", "remaining"))
     _say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
     if result["agents"] or result["adopters"]:
         agents = counted(len(result["agents"]), "agent")
         _say(console, f"So far: {agents} and {counted(result['adopters'], 'known adopter')}.")
 
 
-def _show_expected(console: Console, expected: Result) -> None:
+def _show_expected(console: Console, result: Result) -> None:
+    expected = result["expected"]
     _say(
         console,
         f"  On average: {expected['spent']:,.2f} spent, {expected['agents']:,.1f} agents, "
         f"{expected['rounds']:,.1f} rounds",
     )
+    if sentence := lift(result):
+        _say(console, sentence)
+    if explored := result.get("explore"):
+        cases = [(f"The budget is {amount(each['budget'])}", each) for each in explored["budgets"]]
+        cases += [(each["scenario"], each) for each in explored["scenarios"]]
+        keys = ["spread", "revenue"] if result["revenue"] else ["spread"]
+        rows = [(name, *(estimate(each[key]["mean"]) for key in keys)) for name, each in cases]
+        console.print(_table(["What if", *keys], rows))
 
 
 def show_campaign(console: Console, result: Result) -> None:
     _show_state(console, result)
     if result.get("spread"):
         console.line()
-        show_spread(console, result["spread"])
-        _show_expected(console, result["expected"])
+        show_spread(console, result)
+        _show_expected(console, result)
 
 
 def show_status(console: Console, result: Result) -> None:
@@ -125,8 +135,8 @@ def show_status(console: Console, result: Result) -> None:
     rows = [
         (
             when,
-            _people(spread["mean"]),
-            f"{_people(spread['low'])} to {_people(spread['high'])}",
+            estimate(spread["mean"]),
+            f"{estimate(spread['low'])} to {estimate(spread['high'])}",
             f"{spread['p05']:,.0f} to {spread['p95']:,.0f}",
         )
         for when, spread in (
@@ -138,7 +148,8 @@ def show_status(console: Console, result: Result) -> None:
     if rows:
         console.print(_table(["Final spread", "mean", "95% interval", "nine in ten"], rows))
     if result["spread"]:
-        _show_expected(console, result["expected"])
+        _show_revenue(console, result["revenue"])
+        _show_expected(console, result)
 
 
 def show_graph(console: Console, result: Result) -> None:
@@ -182,16 +193,14 @@ def _show_paradox(console: Console, result: Result) -> None:
 
 def show_comparison(console: Console, result: Result) -> None:
     def condition(row: Result) -> str:
-        alpha = "own probabilities" if row["alpha"] is None else f"alpha {row['alpha']:g}"
-        users = f"{row['accessible']} ({counted(row['size'], 'user')})"
-        return f"{row['network']}, {alpha}, {row['mix']} curves, {users}, budget {row['budget']:g}"
+        return f"{condition_title(row)}, budget {row['budget']:g}"
 
     def cells(row: Result) -> list[str]:
         margin = row["difference_high"] - row["difference"]
         is_baseline = row["policy"] == result["baseline"]
         return [
             row["policy"],
-            f"{_people(row['mean'])} ± {_people(row['high'] - row['mean'])}",
+            f"{estimate(row['mean'])} ± {estimate(row['high'] - row['mean'])}",
             "" if is_baseline else f"{row['difference']:+,.1f} ± {margin:,.1f}",
             f"{row['spent']:,.1f}",
             f"{row['rounds']:,.1f}",
@@ -200,7 +209,7 @@ def show_comparison(console: Console, result: Result) -> None:
 
     header = [
         "policy",
-        "spread",
+        "spread" if result["measure"] == "adopters" else "revenue",
         f"against {plain(result['baseline'])}",
         "spent",
         "rounds",
@@ -225,6 +234,28 @@ def show_comparison(console: Console, result: Result) -> None:
         console,
         "± is a 95% interval; differences are paired. Seconds: one campaign, index included.",
     )
+
+
+def show_calibration(console: Console, result: Result) -> None:
+    rows = [
+        (
+            point["curve"],
+            per_cent(point["discount"]),
+            f"{point['chance']:.1%}",
+            f"{point['low']:.1%} to {point['high']:.1%}",
+            f"{point['offers']:,}",
+        )
+        for point in result["curves"]
+    ]
+    console.print(_table(["curve", "discount", "chance", "95% interval", "offers"], rows))
+    if alpha := result["alpha"]:
+        _say(console, f"Alpha: {alpha['estimate']:.2f}", "bold")
+        _say(
+            console,
+            f"  95% interval: {alpha['low']:.2f} to {alpha['high']:.2f}, from "
+            f"{counted(alpha['seeds'], 'accepted offer')} and "
+            f"{counted(alpha['influenced'], 'later adopter')}",
+        )
 
 
 def show_generated(console: Console, result: Result) -> None:

@@ -1,14 +1,18 @@
-"""Monte Carlo cascades: how many users adopt in each simulated world."""
+"""Monte Carlo cascades. Each gives a row: how many users adopt, and their weight together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from imlib.arrays import Array, Ragged
 from imlib.compiled import kernel
+from imlib.model.audience import Values
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.walk import Trace, Walk, WalkTask
+
+ADOPTERS, WEIGHT = range(2)
 
 
 @dataclass(frozen=True)
@@ -18,13 +22,18 @@ class _Cascades(WalkTask[Array]):
 
     key: np.uint64
     blocked: Array
+    values: Values = field(default_factory=Values, kw_only=True)
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
-        return Walk(self.key, self.blocked)
+        return Walk(self.key, self.blocked, None if self.values.are_even else self.values.nodes)
 
     def summarise(self, samples: range, found: Trace) -> Array:
-        return found.sizes
+        weights = self.values.default * found.sizes
+        if not self.values.are_even:
+            beyond = self.values.weights_of(found.kept.values) - self.values.default
+            weights += Ragged(found.kept.offsets, beyond).sums()
+        return np.stack([found.sizes, weights], axis=1)
 
     def merge(self, parts: Sequence[Array]) -> Array:
         return np.concatenate(parts)
@@ -62,7 +71,7 @@ class WatchedCascade(_Cascades):
 
     seeds: Array
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
         return Walk(self.key, self.blocked, keeps_arcs=True)
 

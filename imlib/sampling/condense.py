@@ -16,10 +16,10 @@ _NO_PARENT, _JUNCTION = -1, -2
 
 
 @routine
-def junctions(candidates: Array, arcs: Array) -> tuple[Array, Array, Array, Array]:
-    """Each junction's node, how many users it stands for, and the ragged junctions above it.
+def junctions(candidates: Array, values: Array, arcs: Array) -> tuple[Array, Array, Array, Array]:
+    """Each junction's node, the weight that it stands for, and the ragged junctions above it.
 
-    The candidates are the first junctions, in their order.
+    The candidates are the first junctions, in their order. Without `values`, each user weighs 1.
     """
     nodes, sources, targets = _renumbered(candidates, arcs)
     parents = np.empty(len(nodes), np.int32)
@@ -31,9 +31,9 @@ def junctions(candidates: Array, arcs: Array) -> tuple[Array, Array, Array, Arra
         parents[targets[arc]] = sources[arc] if is_only else _JUNCTION
 
     owners = np.empty(len(nodes), np.int32)
-    count = 0
+    junction_nodes, count = np.empty(len(nodes), np.int32), 0
     for user in range(len(nodes)):
-        nodes[count] = nodes[user]
+        junction_nodes[count] = nodes[user]
         owners[user] = count if parents[user] == _JUNCTION else -1
         count += parents[user] == _JUNCTION
     weights = np.zeros(count, np.int64)
@@ -45,7 +45,7 @@ def junctions(candidates: Array, arcs: Array) -> tuple[Array, Array, Array, Arra
         while owners[below] < 0:
             owners[below] = owners[top]
             below = parents[below]
-        weights[owners[top]] += 1
+        weights[owners[top]] += values[nodes[user]] if len(values) else 1
 
     offsets = np.zeros(count + 2, np.int64)
     joining = 0
@@ -61,7 +61,7 @@ def junctions(candidates: Array, arcs: Array) -> tuple[Array, Array, Array, Arra
     for arc in range(joining):
         above[offsets[targets[arc] + 1]] = sources[arc]
         offsets[targets[arc] + 1] += 1
-    return nodes[:count], weights, offsets[: count + 1], above
+    return junction_nodes[:count], weights, offsets[: count + 1], above
 
 
 @routine

@@ -7,7 +7,8 @@ for all. That is unbiased, and they matter only if nobody who reaches the giant 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from imlib.arrays import Array, Ragged
 from imlib.compiled import kernel, routine
 from imlib.errors import InputError
+from imlib.model.audience import Values
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.condense import components, junctions
 from imlib.sampling.patterns import Patterns, member_hash
@@ -34,14 +36,18 @@ class WorldTooLargeError(InputError):
 class ForwardWorlds(WalkTask[Patterns]):
     label = "Sampling forward worlds"
     direction = "forward"
-    users_per_count = 1
 
     key: np.uint64
     blocked: Array
     candidates: Array  # sorted, and none of them blocked
     most_entries: int  # in one world's patterns
+    values: Values = field(default_factory=Values)
 
     @property
+    def users_per_count(self) -> float:
+        return 1 / self.values.mean
+
+    @cached_property
     def walk(self) -> Walk:
         return Walk(self.key, self.blocked, keeps_arcs=True)
 
@@ -51,7 +57,8 @@ class ForwardWorlds(WalkTask[Patterns]):
 
     def summarise(self, samples: range, found: Trace) -> Patterns:
         fits, sizes, counts, members = _patterns_of_worlds(
-            self.key, samples.start, self.candidates, *found.kept, self.most_entries
+            *(self.key, samples.start, self.candidates, self.values.by_node),
+            *(*found.kept, self.most_entries),
         )
         if not fits:
             raise WorldTooLargeError(
@@ -67,14 +74,20 @@ class ForwardWorlds(WalkTask[Patterns]):
 
 @kernel
 def _patterns_of_worlds(
-    key: np.uint64, first: int, candidates: Array, offsets: Array, arcs: Array, most_entries: int
+    key: np.uint64,
+    first: int,
+    candidates: Array,
+    values: Array,
+    offsets: Array,
+    arcs: Array,
+    most_entries: int,
 ) -> tuple[bool, Array, Array, Array]:
     sizes, counts = np.empty(1024, np.int64), np.empty(1024, np.int64)
     members = np.empty(1024, np.int32)
     sets = entries = 0
     for world in range(len(offsets) - 1):
         live = arcs[offsets[world] : offsets[world + 1]]
-        rows, pool, giant = _flow_down(candidates, live, most_entries)
+        rows, pool, giant = _flow_down(candidates, values, live, most_entries)
         if giant < 0:
             return False, sizes, counts, members
         shared = pool[rows[giant, _FROM] : rows[giant, _TO]]
@@ -107,9 +120,11 @@ def _grown(array: Array, needed: int) -> Array:
 
 
 @routine
-def _flow_down(candidates: Array, arcs: Array, most_entries: int) -> tuple[Array, Array, int]:
+def _flow_down(
+    candidates: Array, values: Array, arcs: Array, most_entries: int
+) -> tuple[Array, Array, int]:
     """One world's patterns, their pool, and the giant's row, which is -1 if they do not fit."""
-    nodes, weights, offsets, above = junctions(candidates, arcs)
+    nodes, weights, offsets, above = junctions(candidates, values, arcs)
     component, bounds, order = components(offsets, above)
     count = len(bounds) - 1
     giant = _largest(bounds, order, nodes)

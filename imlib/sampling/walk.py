@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged, frozen
+from imlib.arrays import NOBODY, Array, Ragged, frozen
 from imlib.compiled import inline, kernel
 from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.network import Graph
@@ -22,8 +22,6 @@ from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch
 from imlib.sampling.machine import prefetch
 
 R = TypeVar("R")
-
-NOBODY = frozen(np.empty(0, np.int64))
 
 _ITEMS_TOGETHER = 1 << 13
 _MOST_SHIFT = 8
@@ -40,12 +38,16 @@ class Walk:
     blocked: Array = field(default_factory=lambda: NOBODY)  # never reached, and never passed
     watched: Array | None = None  # keep those of these nodes that are reached
     keeps_arcs: bool = False  # keep the live arcs between reached nodes
+    _bitmaps: dict[int, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def marked(self, count: int) -> Array:
         """A bitmap over `count` nodes: the watched ones, or else those whose arcs are not kept."""
         if self.watched is None and not self.keeps_arcs:
             return np.zeros(1, np.uint64)
-        return node_bitmap(self.blocked if self.watched is None else self.watched, count)
+        if count not in self._bitmaps:
+            nodes = self.blocked if self.watched is None else self.watched
+            self._bitmaps[count] = node_bitmap(nodes, count)
+        return self._bitmaps[count]
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,10 @@ _workspace = _Workspace()
 
 def node_bitmap(nodes: Array, count: int) -> Array:
     bitmap = np.zeros(count // 64 + 1, np.uint64)
+    if len(nodes) > len(bitmap):
+        flags = np.zeros(64 * len(bitmap), bool)
+        flags[nodes] = True
+        return np.packbits(flags, bitorder="little").view(np.uint64)
     np.bitwise_or.at(bitmap, nodes >> 6, np.uint64(1) << (nodes & 63).astype(np.uint64))
     return bitmap
 

@@ -5,7 +5,9 @@ import pytest
 
 from imlib.allocate.descent import descend, even_start, move_pairs, random_pairs
 from imlib.allocate.greedy import greedy_seeds
+from imlib.model.curves import CurvePoints
 from imlib.model.money import FULL
+from imlib.model.pricing import Pricing
 from tests import exact, indexes
 
 
@@ -64,8 +66,9 @@ def test_money_that_gains_nothing_is_not_spent():
 
 def test_the_published_start_is_even_over_the_best_connected():
     degrees = np.array([1, 9, 5, 5, 7])
-    assert even_start(degrees, 2 * FULL).tolist() == [0, 666_666, 666_666, 0, 666_666]
-    assert even_start(degrees, 50 * FULL).tolist() == [FULL] * 5
+    _, curves = indexes.random_curves(np.random.default_rng(0), 5)
+    assert even_start(curves, degrees, 2 * FULL).tolist() == [0, 666_666, 666_666, 0, 666_666]
+    assert even_start(curves, degrees, 50 * FULL).tolist() == [FULL] * 5
 
 
 @pytest.mark.parametrize("case", range(10))
@@ -78,3 +81,48 @@ def test_lazy_greedy_picks_what_plain_greedy_does(case):
             max(rest, key=lambda u: round(exact.value(weights, dict.fromkeys([*picked, u], 1)), 6))
         )
     assert greedy_seeds(index, 6).tolist() == picked
+
+
+POINTS = {"s": [(0.1, 0.02), (0.3, 0.5), (0.6, 0.6)], "step": [(0.2, 0), (0.3, 0.8)]}
+
+
+def own_curves(random, users, pricing):
+    """Each user's curve as a function, and as imlib's rows."""
+    shapes = exact.CURVES | {
+        name: lambda c, points=points: np.interp(c, *zip((0, 0), *points, strict=True))
+        for name, points in POINTS.items()
+    }
+    names = {user: str(random.choice(list(shapes))) for user in range(users)}
+    return [shapes[name] for name in names.values()], CurvePoints.of(POINTS).rows(
+        names, names, pricing
+    )
+
+
+@pytest.mark.parametrize(
+    ("terms", "floor"),
+    [
+        ({}, 0.98),
+        ({"max_discount": 0.4}, 0.98),
+        ({"price": 9}, 0.98),
+        ({"discounts": [0.1, 0.3, 0.7]}, 0.95),
+    ],
+)
+def test_descent_on_points_caps_and_menus_is_close_to_a_grid_search(terms, floor):
+    pricing, ratios = Pricing.of(**terms), []
+    for case in range(40):
+        random, weights, index, _, _ = random_case(case, 4, 8)
+        shapes, curves = own_curves(random, 4, pricing)
+        budget = float(random.choice([0.3, 0.8, 1, 1.5]))
+        amounts = descend(index, curves, round(budget * FULL))
+        assert amounts.sum() <= round(budget * FULL)
+        assert pricing.permits(amounts[amounts > 0]).all()
+        assert not (amounts % pricing.step).any()
+        grid = exact.allocations(4, budget, 0.1)
+        grid = grid[(pricing.permits(np.round(grid * FULL)) | (grid == 0)).all(axis=1)]
+        found, best = (
+            np.max(exact.value(weights, {user: shapes[user](c[user]) for user in range(4)}))
+            for c in (amounts / FULL, grid.T)
+        )
+        ratios.append(min(1, found / best))
+    assert min(ratios) >= floor
+    assert np.mean(ratios) >= 0.997

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import asdict
 
 import pyarrow.parquet as pq
 import pytest
@@ -29,7 +30,7 @@ def test_plan_gives_what_the_library_does(town, town_problem, plan, command, tmp
     )
     problem = town_problem(10)
     offers = imlib.Campaign(problem).next_offers()
-    assert [imlib.Offer(**offer) for offer in result["offers"]] == offers
+    assert result["offers"] == [asdict(offer) | {"cost": offer.discount} for offer in offers]
     assert result["spread"]["mean"] == imlib.forecast(problem, runs=40).mean
     assert result["spent"] + result["reserved"] + result["remaining"] == pytest.approx(10)
     assert result["done"] is False
@@ -113,7 +114,7 @@ def test_accessible_users_without_friends_get_an_empty_plan_that_says_why(write,
     result = command("plan", write("1 2\n"), "--accessible", write("2\n"), "--budget=5")
     assert (result["offers"], result["done"], result["remaining"]) == ([], True, 5)
     assert result["spread"]["mean"] == 0
-    assert "no friends" in result["notes"][0]
+    assert "no friends" in result["notes"][-1]
 
 
 @pytest.mark.parametrize("policy", ["rf", "im", "cd", "2cd", "degree", "pooled"])
@@ -156,7 +157,7 @@ def test_help_loads_no_numba(process, arguments):
 
 
 def test_the_first_compile_is_announced_and_cached(write, process, tmp_path):
-    edges, fresh = write("1 2\n"), os.environ | {"IMLIB_CACHE": str(tmp_path / "cache")}
+    edges, fresh = write("1 2\n2 3\n1 3\n"), os.environ | {"IMLIB_CACHE": str(tmp_path / "cache")}
     assert "Compiling" in process("check", edges, env=fresh).stderr
     assert process("check", edges, env=fresh).stderr == ""
 

@@ -51,7 +51,7 @@ def test_every_combination_is_run(compare, command, capsys):
         "--size=9",
     ]
     rows = command(*compare, *flags, "--policies=degree,im")["rows"]
-    assert len({tuple(row.values())[:7] for row in rows}) == len(rows) == 2 * 2 * 2 * 3 * 2
+    assert len({tuple(row.values())[:8] for row in rows}) == len(rows) == 2 * 2 * 2 * 3 * 2
     by_alpha = {a: np.mean([row["mean"] for row in rows if row["alpha"] == a]) for a in (1, 0.5)}
     assert by_alpha[1] > 2 * by_alpha[0.5]
 

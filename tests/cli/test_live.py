@@ -10,7 +10,8 @@ import imlib
 
 
 def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != "status.html")
+    return {path: path.read_bytes() for path in files}
 
 
 @pytest.fixture
@@ -127,7 +128,7 @@ def test_python_keeps_the_offers_file_current(first, folder):
     campaign = imlib.Campaign.open(folder)
     campaign.record(accepted=["b"], refused=["=a", "c"])
     campaign.next_offers()
-    assert (folder / "offers.csv").read_text().splitlines()[1:] == ["2,g,2,1,b,"]
+    assert (folder / "offers.csv").read_text().splitlines()[1:] == ["2,g,2,1,b,1,1,1,id:g,"]
 
 
 def test_answers_may_be_typed_parquet(first, folder, command, tmp_path):

@@ -4,11 +4,20 @@ import pytest
 import imlib
 from imlib.allocate.greedy import greedy_seeds
 from imlib.coverage.oracle import Oracle
+from imlib.model.audience import Audience
 from tests import exact
 
 
 def oracle_for(graph, seed=0, **settings):
-    return Oracle(graph, imlib.EmbeddedEngine(), imlib.Sampling(**settings), seed, greedy_seeds, {})
+    return Oracle(
+        graph,
+        Audience(),
+        imlib.EmbeddedEngine(),
+        imlib.Sampling(**settings),
+        seed,
+        greedy_seeds,
+        {},
+    )
 
 
 def miss_on_fresh_cascades(graph, index, seeds):

@@ -66,7 +66,7 @@ def test_options_that_a_store_cannot_honour_are_refused(folder, option):
 
 def test_a_store_keeps_its_alpha(write, tmp_path):
     imlib.prepare(write("1 2\n"), tmp_path / "store", alpha=0.5)
-    assert imlib.read_graph(tmp_path / "store").facts.alpha == 0.5
+    assert imlib.read_graph(tmp_path / "store").facts.rule.alpha == 0.5
     with pytest.raises(imlib.InputError, match=r"prepared with --alpha 0\.5"):
         imlib.read_graph(tmp_path / "store", alpha=1.0)
 

@@ -12,7 +12,7 @@ import pytest
 
 import imlib
 from imlib.inputs.blocks import text_blocks
-from imlib.inputs.columns import EDGES
+from imlib.inputs.columns import edge_kind
 from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.locations import locate
 
@@ -134,8 +134,7 @@ def test_a_probability_is_the_same_however_it_is_spelled(write, spelling):
         ("1 1\n", "only loops"),
         ("", "no rows"),
         ("user\n1\n", "line 1: expected 2 cells"),
-        ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n1 2\n", "Matrix Market"),
-        ("graph [\n node [ id 1 ]\n]\n", "GML"),
+        ("digraph g {\n a -> b\n}\n", "Graphviz"),
         (b"1 2\n3 4\x00\x01\n" + b"5 6\n" * 99, "line 2: this is binary data"),
         (b"1 " + b"2" * 5000, "line 1: the target .* is longer than"),
         (b"1 2\n" + b"2" * 3_000_000, "line 2: the line is longer than"),
@@ -155,7 +154,7 @@ def test_a_bad_list_is_refused_with_its_file_line_and_cause(write, content, mess
 def test_where_blocks_are_cut_changes_no_row_or_line_number(write, size):
     rows = [f'u{i},v{i},"a\r\nb"' if i % 7 == 0 else f"u{i},v{i}," for i in range(60)]
     file = locate(write("\r\n".join(["Title", "", "source,target,note", *rows])))
-    table = DelimitedFile.open(file, EDGES)
+    table = DelimitedFile.open(file, edge_kind())
     batches = [table.parse(*block) for block in text_blocks(file, size)]
     assert [user for rows in batches for user in rows.ids("source").to_pylist()] == [
         f"u{i}" for i in range(60)
@@ -199,7 +198,7 @@ def test_a_folder_of_part_files_is_one_list(write, tmp_path):
 def test_columns_can_be_named(write):
     path = write("b,source,a,w\n1,x,2,0\n")
     graph = imlib.read_graph(path, source_column="a", target_column="b", probability_column="w")
-    assert (arcs_of(graph), graph.facts.alpha) == ([("2", "1")], None)
+    assert (arcs_of(graph), graph.facts.rule.alpha) == ([("2", "1")], None)
     with pytest.raises(imlib.InputError, match="no column 'c'"):
         imlib.read_graph(path, source_column="a", target_column="c")
 
@@ -208,10 +207,10 @@ def test_the_shared_awkward_files_are_read_rightly_or_refused(shared):
     folder = shared / "cases" / "inputs"
     for case in json.loads((folder / "expected.json").read_text()):
         path = folder / case["file"]
-        if "refuse" in case or path.suffix in (".mtx", ".gml"):
+        if "refuse" in case:
             with pytest.raises(imlib.InputError) as refusal:
                 imlib.read_graph(path)
-            assert case.get("refuse", "imlib reads") in str(refusal.value)
+            assert case["refuse"] in str(refusal.value)
             continue
         graph = imlib.read_graph(path)
         assert (graph.num_nodes, graph.num_arcs) == (case["nodes"], case["arcs"]), case
@@ -222,6 +221,6 @@ def test_the_shared_awkward_files_are_read_rightly_or_refused(shared):
 
 @pytest.mark.parametrize("odd", ["Total", "NaN", "2.0", "3\u00a0000"])
 def test_a_stray_id_among_whole_numbers_is_pointed_out(write, odd):
-    rows = "source,target\n1,2\n2,3\n3,4\n"
+    rows = "source,target\n1,2\n2,3\n3,4\n1,4\n"
     assert imlib.read_graph(write(rows)).facts.doubts == ()
     assert repr(odd) in imlib.read_graph(write(f"{rows}{odd},1\n")).facts.doubts[0]

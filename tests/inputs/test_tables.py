@@ -1,7 +1,9 @@
 import pytest
 
 import imlib
-from imlib.inputs.tables import as_csv, read_curves, read_offers, read_users
+from imlib.inputs.answers import read_answers
+from imlib.inputs.spreadsheets import as_csv, user_check
+from imlib.inputs.tables import read_table
 
 
 @pytest.mark.parametrize(
@@ -19,27 +21,27 @@ from imlib.inputs.tables import as_csv, read_curves, read_offers, read_users
     ],
 )
 def test_lists_of_users(write, content, users):
-    assert read_users(write(content)).users == users
+    assert read_table("accessible", write(content)).users == users
 
 
 @pytest.mark.parametrize(
-    ("read", "content", "message"),
+    ("kind", "content", "message"),
     [
-        (read_users, "user\n1\n2\n1\n", "line 4: user '1' is repeated; see line 2"),
-        (read_users, "1,2,3\n", "3 columns and no header"),
-        (read_users, "user\n1\n2,3\n", "line 3: expected 1 cell, but found 2"),
-        (read_curves, "user\n1\n", "expected 2 cells"),
+        ("accessible", "user\n1\n2\n1\n", "line 4: user '1' is repeated; see line 2"),
+        ("accessible", "1,2,3\n", "3 columns and no header"),
+        ("accessible", "user\n1\n2,3\n", "line 3: expected 1 cell, but found 2"),
+        ("curves", "user\n1\n", "expected 2 cells"),
         (
-            read_offers,
+            "offers",
             "user,discount\n1,0.5\n2,50\n",
             "line 3: the discount '50' is not from 0 to 1",
         ),
-        (read_offers, "user,discount\n1,0,5\n", "line 2: expected 2 cells"),
+        ("offers", "user,discount\n1,0,5\n", "line 2: expected 2 cells"),
     ],
 )
-def test_a_bad_table_is_refused_by_line(write, read, content, message):
+def test_a_bad_table_is_refused_by_line(write, kind, content, message):
     with pytest.raises(imlib.InputError, match=message):
-        read(write(content))
+        read_table(kind, write(content))
 
 
 def test_ids_that_look_like_formulas_are_written_as_text_and_read_back(write):
@@ -47,5 +49,35 @@ def test_ids_that_look_like_formulas_are_written_as_text_and_read_back(write):
     written = as_csv(["user", "discount"], [(user, 0.000001) for user in users])
     cells = [line.lstrip('"')[0] for line in written.decode("utf-8-sig").splitlines()[1:]]
     assert cells == ["'", "'", "'", "'", "'", "-", "'", "Z"]
-    table = read_offers(write(written))
+    table = read_table("offers", write(written))
     assert (table.users, set(table.values)) == (users, {0.000001})
+
+
+@pytest.mark.parametrize(
+    ("user", "saved", "is_read"),
+    [
+        ("007", "7", True),
+        ("1e5", "1.00E+05", True),
+        ("1.50", "1,5", True),
+        ("true", "TRUE", True),
+        ("9007199254740993", "9.0072E+15", True),
+        ("9007199254740993", "9007199254740990", True),
+        ("東京", "??", True),
+        ("=1+1", "=1+1", True),
+        ("1-2", "02-Jan", False),
+        ("1234567", "1234568", False),
+        ("ann", "bo", False),
+    ],
+)
+def test_offers_saved_by_a_spreadsheet_read_back_or_are_refused(write, user, saved, is_read):
+    rows = f"1;{saved};0,5;yes;{user_check(user)}\n1;by hand;0,1;no;\n"
+    path = write(f"round;user;discount;accepted;user_check\n{rows}")
+    for read in (
+        lambda: read_table("offers", path).users,
+        lambda: [a.user for a in read_answers(path)],
+    ):
+        if is_read:
+            assert read() == [user, "by hand"]
+        else:
+            with pytest.raises(imlib.InputError, match=f"line 2: .* went to '{user}'"):
+                read()

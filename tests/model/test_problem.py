@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import imlib
+from imlib.model.problem import stage_budgets
 
 
 @pytest.mark.parametrize(
@@ -35,4 +36,4 @@ def test_integers_stand_for_their_spelling_and_unknown_users_can_be_skipped(town
 
 @pytest.mark.parametrize(("budget", "total"), [(0.1 + 0.2, 300_000), (4.35, 4_350_000), (9e-7, 0)])
 def test_the_stages_share_exactly_the_budget(town_graph, budget, total):
-    assert sum(imlib.Problem(town_graph, [1], budget, 1 / 3).stage_budgets(True).values()) == total
+    assert sum(stage_budgets(imlib.Problem(town_graph, [1], budget, 1 / 3), True).values()) == total

@@ -10,6 +10,7 @@ from imlib.allocate.greedy import greedy_seeds
 from imlib.allocate.relaxation import fractional_agents, rounded
 from imlib.arrays import Ragged
 from imlib.coverage.oracle import Oracle
+from imlib.model.audience import Audience
 from tests import exact
 from tests.policies.optimal import optimal_spread
 
@@ -49,7 +50,7 @@ def test_the_oracles_quick_gains_are_unbiased(graph_of):
     graph, users, chances = graph_of(arcs), exact.users_of(arcs), np.array([0.5, 0.2, 0.75])
     coarse, estimates = imlib.Sampling(precision=0.2), []
     for seed in range(1500):
-        oracle = Oracle(graph, imlib.EmbeddedEngine(1), coarse, seed, greedy_seeds, {})
+        oracle = Oracle(graph, Audience(), imlib.EmbeddedEngine(1), coarse, seed, greedy_seeds, {})
         estimates.append(oracle.quick_index(np.arange(3), np.array([4]), 3).gains(chances))
     weights, given = (
         exact.patterns(arcs, users[:3], users[4:5]),

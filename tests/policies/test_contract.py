@@ -1,6 +1,7 @@
 """Every policy, on random problems, under an auditor who shares no code with the ledger."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
@@ -19,6 +20,8 @@ def everything_it_can(problem, history, oracle):
     for stage, users in ((2, history.seedable), (1, history.recruitable)):
         for user, refused in users.items():
             discount = min(1, round(refused + oracle.random.choice([0.2, 0.5]), 6))
+            if problem.pricing.menu or problem.pricing.top < 1e6:
+                discount = problem.pricing.top / 1e6
             if discount <= left[stage] - 1e-9 and user not in [offer[0] for offer in offers]:
                 offers.append((user, stage, discount))
                 left[stage] -= discount
@@ -37,13 +40,31 @@ class Case:
         self.graph = graph_of(self.arcs)
         self.thresholds = {(user, stage): random.random() for user in users for stage in (1, 2)}
         self.live = [arc[:2] for arc in self.arcs if random.random() < arc[2]]
+        self.business, self.shapes = {}, exact.CURVES
+
+    def with_business(self, number):
+        random, users = np.random.default_rng(number), exact.users_of(self.arcs)
+        self.business = {
+            "charge": ["offered", "redeemed"][number % 2],
+            "discounts": [None, [0.15, 0.4, 0.75], [0.5]][number % 3],
+            "max_discount": [None, 0.55][number // 2 % 2],
+            "customers": random.choice(users, 2).tolist(),
+            "exclude": [u for u in random.choice(users, 2).tolist() if u != min(self.accessible)],
+            "values": {user: float(random.choice([0, 1, 90])) for user in users},
+            "curve_points": {"linear": [(0.2, 0.1), (0.4, 0.7)]},
+        }
+        self.shapes = exact.CURVES | {
+            "linear": lambda c: np.interp(c, [0, 0.2, 0.4], [0, 0.1, 0.7])
+        }
 
     def campaign(self, policy):
-        problem = imlib.Problem(self.graph, self.accessible, self.budget, self.split, self.curves)
+        problem = imlib.Problem(
+            self.graph, self.accessible, self.budget, self.split, self.curves, **self.business
+        )
         return imlib.Campaign(problem, policy, sampling=imlib.Sampling(precision=0.1))
 
     def accepts(self, offer):
-        chance = exact.CURVES[self.curves[offer.user]](offer.discount)
+        chance = self.shapes[self.curves[offer.user]](offer.discount)
         return self.thresholds[offer.user, offer.stage] < chance
 
 
@@ -52,6 +73,7 @@ def audit(case, name, campaign):
     first = 0 if name in ONE_STAGE else round(case.budget * 1e6 * (case.split or 0))
     budgets, spent = {1: first, 2: round(case.budget * 1e6) - first}, Counter()
     agents, adopters, highest, rounds = [], set(), {}, []
+    terms = defaultdict(list, case.business)
     while offers := campaign.next_offers():
         rounds.append(offers)
         assert len(rounds) <= 11 * 14, "it must end"
@@ -70,17 +92,22 @@ def audit(case, name, campaign):
             assert offer.user in case.accessible if to_contact else introducers
             assert offer.via == (None if to_contact else introducers[0])
             assert offer.user not in agents
-            assert offer.stage == 1 or offer.user not in adopters
+            assert offer.stage == 1 or offer.user not in [*adopters, *terms["customers"]]
+            assert offer.user not in terms["exclude"]
+            assert offer.discount in (terms["discounts"] or [offer.discount])
+            assert 0 <= offer.chance <= 1
+            assert math.isfinite(offer.gain)
             earlier = highest.get((offer.user, offer.stage), 0)
-            assert earlier < offer.discount <= 1
+            assert earlier < offer.discount <= (terms["max_discount"] or 1)
             assert is_probe or not earlier
             highest[offer.user, offer.stage] = offer.discount
             spent[offer.stage] += round(offer.discount * 1e6) * (
-                case.accepts(offer) or not is_probe
+                case.accepts(offer) or not (is_probe or terms["charge"] == "redeemed")
             )
         accepted = [offer for offer in offers if case.accepts(offer)]
         agents += sorted(offer.user for offer in accepted if offer.stage == 1)
-        adopters |= exact.reach(case.live, [offer.user for offer in accepted if offer.stage == 2])
+        seeds = [offer.user for offer in accepted if offer.stage == 2]
+        adopters |= exact.reach(case.live, seeds, terms["customers"])
         refused = [offer.user for offer in offers if offer not in accepted]
         campaign.record([offer.user for offer in accepted], refused, adopters)
         assert round(campaign.spent * 1e6) == spent.total()
@@ -96,8 +123,10 @@ def audit(case, name, campaign):
 def test_every_policy_keeps_the_budget_and_its_reach_and_ends(graph_of, name, paper):
     policy = imlib.policy(everything_it_can if name == "own" else name, paper)
     stages = set()
-    for number in range(25):
+    for number in range(36):
         case = Case(graph_of, number)
+        if number >= 18:
+            case.with_business(number)
         if name == "pooled" and number % 3:
             case.split = None
         rounds = audit(case, name, case.campaign(policy))

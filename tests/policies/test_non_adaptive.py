@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.inputs.tables import read_curves, read_users
 from tests import exact
 
 
@@ -105,7 +104,7 @@ def test_converged_descent_beats_the_published_settings(town_problem, name):
 def test_cd_as_published_reproduces_the_authors_figure(shared):
     case = shared / "cases" / "wiki"
     graph = imlib.read_graph(shared / "graphs" / "wiki-Vote.txt.gz")
-    accessible, curves = read_users(case / "accessible.csv"), read_curves(case / "curves.csv")
+    accessible, curves = case / "accessible.csv", case / "curves.csv"
     rows = csv.reader((shared / "cases" / "published.csv").read_text().splitlines())
     (published,) = (float(row[4]) for row in rows if row[:4] == ["wiki", "100", "cd", "50"])
     problem = imlib.Problem(graph, accessible, 50, curves=curves)

@@ -6,7 +6,8 @@ import pytest
 import imlib
 from imlib.allocate.ladders import best_ladders, worth_row
 from imlib.campaign.splits import GRID
-from imlib.model.curves import curve_rows
+from imlib.model.curves import CurvePoints
+from imlib.model.pricing import Pricing
 from tests import exact
 
 
@@ -17,7 +18,9 @@ def test_a_ladder_is_the_best_of_all_with_three_probes(curve, row):
     assert worth_row.py_func(worth) == row
     steps = np.array(list(itertools.combinations_with_replacement(range(101), 3))) / 100
     best = (np.diff(chance(steps), prepend=0) * (worth - steps)).sum(axis=1).max()
-    ladders = best_ladders(curve_rows({0: curve}, [0]), 3)
+    ladders = best_ladders(
+        CurvePoints().rows({0: curve}, [0], Pricing()), np.arange(101) * 10_000, 3
+    )
     assert ladders.winning[0, 3, row, 0] * worth - ladders.cost[0, 3, row, 0] == pytest.approx(
         best, rel=1e-5
     )

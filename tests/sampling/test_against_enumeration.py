@@ -6,11 +6,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import imlib
-from imlib.arrays import Ragged
+from imlib.arrays import NOBODY, Ragged
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
 from imlib.sampling.reverse import ReverseSets
-from imlib.sampling.walk import NOBODY, Walk, trace
+from imlib.sampling.walk import Walk, trace
 from tests import exact
 
 ENGINE = imlib.EmbeddedEngine()

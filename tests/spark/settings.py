@@ -6,6 +6,8 @@ LOOPBACK = {
     "SPARK_LOCAL_IP": "127.0.0.1",
     "SPARK_LOCAL_HOSTNAME": "127.0.0.1",
     "PYSPARK_PYTHON": sys.executable,
+    # These JVMs live too briefly for the optimizing compiler to pay.
+    "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
 }
 QUIET = {
     "spark.driver.host": "127.0.0.1",

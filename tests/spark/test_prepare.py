@@ -1,6 +1,7 @@
 import gzip
 import json
 
+import networkx
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -150,3 +151,15 @@ def test_executors_read_write_and_sample_on_s3(
     )
     expected = imlib.score(imlib.read_graph(village_store(2)), {"u2": 1}, runs=50)
     assert imlib.score(graph, {"u2": 1}, runs=50, engine=engine) == expected
+
+
+@pytest.mark.parametrize("rule", ["weight", "trivalency"])
+def test_a_network_in_memory_under_other_rules_gives_the_same_store(spark, tmp_path, rule):
+    random, network = np.random.default_rng(0), networkx.MultiGraph()
+    network.add_node("alone")
+    for ends in random.integers(0, 40, (400, 2)).tolist():
+        network.add_edge(*ends, weight=random.lognormal(0, 4))
+    for engine in ("spark", "embedded"):
+        imlib.prepare(network, tmp_path / engine, probabilities=rule, shards=2, engine=engine)
+    manifests = {(tmp_path / each / "graph.json").read_text() for each in ("spark", "embedded")}
+    assert len(manifests) == 1

@@ -62,6 +62,23 @@ def test_a_plan_is_the_same_on_every_engine(spark, village, village_store, comma
     assert spark.range(1).count() == 1, "a borrowed session keeps running"
 
 
+@pytest.mark.parametrize("layout", ["replicated", "partitioned"])
+def test_the_businesss_terms_are_the_same_on_every_engine(spark, village_store, layout):
+    graph = imlib.read_graph(village_store(2))
+    ids = graph.ids_of(np.arange(300))
+    business = {"customers": ids[::9], "values": dict(zip(ids[::2], range(150), strict=True))}
+    engines = (imlib.SparkEngine(spark, layout=layout), None)
+    if layout == "partitioned":
+        results = [imlib.score(graph, {ids[1]: 1}, runs=99, engine=e, **business) for e in engines]
+    else:
+        business |= {"exclude": ids[::7], "discounts": [0.2, 0.5], "charge": "redeemed"}
+        options = {"runs": 8, "sampling": imlib.Sampling(0.1)}
+        problems = (imlib.Problem(graph, ids[:20], 4, **business) for _ in engines)
+        results = [imlib.forecast(next(problems), engine=e, **options) for e in engines]
+    assert results[0] == results[1]
+    assert results[0].revenue.mean > 10 * results[0].mean
+
+
 def test_a_graph_in_memory_reaches_the_executors_and_leaves_no_files(spark, town_graph, tmp_path):
     engine = imlib.SparkEngine(spark, scratch=tmp_path)
     assert imlib.score(town_graph, {1: 1}, runs=99, engine=engine) == imlib.score(

@@ -17,13 +17,18 @@ from imlib.engines.spark.cluster import Cluster, looked_up
 from imlib.engines.spark.frames import Frames
 from imlib.engines.spark.sources import Source, read_source
 from imlib.graph import store
+from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.build import check_size, lay_out
+from imlib.graph.fit import Shape
 from imlib.graph.network import Facts
+from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.edges import IdCensus, two_probabilities
 from imlib.inputs.locations import Location
 
 _FORWARD, _REVERSE, _ID = range(3)
+
+_Written = tuple[store.ShardEntry, IdCensus, Shape]
 
 
 def prepare_store(
@@ -61,8 +66,9 @@ def prepare_store(
             shares = sorted(share for (share,) in users.select("share").distinct().collect())
         with cluster.stage("Writing shards"):
             store.begin(folder)  # only now: bad input must leave an earlier store whole
-            written = _write_shards(cluster, users, arcs, shares, folder, source.alpha)
-    census = sum((census for _, census in written), IdCensus())
+            written = _write_shards(cluster, users, arcs, shares, folder, source.rule)
+    census = sum((census for _, census, _ in written), IdCensus())
+    shape = sum((shape for _, _, shape in written), Shape())
     doubts = source.files.doubts(counts.rows, source.undirected) if source.files else []
     facts = Facts(
         nodes=count,
@@ -71,11 +77,11 @@ def prepare_store(
         loops=counts.loops,
         repeats=counts.listed - counts.arcs,
         undirected=source.undirected or counts.mutual == counts.rows,
-        alpha=source.alpha,
+        rule=source.rule,
         notes=tuple(source.notes),
-        doubts=(*doubts, *census.doubts(source.name)),
+        doubts=(*doubts, *census.doubts(source.name), *shape.doubts(source.name, source.rule)),
     )
-    store.finish(folder, facts, [entry for entry, _ in written])
+    store.finish(folder, facts, [entry for entry, _, _ in written])
     return source.name
 
 
@@ -83,12 +89,26 @@ def _distinct_arcs(source: Source) -> DataFrame:
     rows = source.rows.where(sql.col("src") != sql.col("dst"))
     mirrored = rows if source.undirected else rows.where(sql.col("mutual"))
     both = rows.select("src", "dst", "p").union(mirrored.select("dst", "src", "p"))
+    if source.rule.name == WEIGHT:
+        return _weight_shares(source, both)
     summaries = (
         sql.min("p").alias("p"),
         sql.max("p").alias("high"),
         sql.count("*").alias("listed"),
     )
     return both.groupBy("src", "dst").agg(*summaries)
+
+
+def _weight_shares(source: Source, listed: DataFrame) -> DataFrame:
+    """Repeats add up, and `p` is an arc's share of the weight into its target."""
+    ((heaviest, rows),) = source.rows.agg(sql.max("p"), sql.count("dst")).collect()
+    whole = sql.ceil(sql.col("p") * 2.0 ** weight_exponent(heaviest or 0, rows))
+    arcs = listed.groupBy("src", "dst").agg(
+        sql.sum(whole).alias("weight"), sql.count("*").alias("listed")
+    )
+    total = sql.greatest(sql.sum("weight").over(Window.partitionBy("dst")), sql.lit(1))
+    share = sql.col("weight").cast("double") / total.cast("double")
+    return arcs.select("src", "dst", share.alias("p"), share.alias("high"), "listed")
 
 
 @dataclass(frozen=True)
@@ -147,12 +167,12 @@ def _write_shards(
     arcs: DataFrame,
     shares: list[int],
     folder: Location,
-    alpha: float | None,
-) -> list[tuple[store.ShardEntry, IdCensus]]:
+    rule: Rule,
+) -> list[_Written]:
     sources = users.select("id", "node", "share").toDF("src", "s", "s_share")
     targets = users.select("id", "node", "share", "inDegree").toDF("dst", "t", "t_share", "degree")
     joined = arcs.join(sources, "src").join(targets, "dst")
-    value = sql.col("p") if alpha is None else sql.lit(alpha) / sql.col("degree")
+    value = sql.lit(rule.alpha) / sql.col("degree") if rule.name == IN_DEGREE else sql.col("p")
 
     def part(kind: int, share: str, node: str, neighbour: str, value: Column) -> Column:
         fields = (sql.lit(kind), sql.col(share), sql.col(node), sql.col(neighbour), value)
@@ -171,16 +191,14 @@ def _write_shards(
             table = pa.Table.from_batches(received)
             shard = shares.index(table["share"][0].as_py())
             yield results.result_row(
-                shard, results.attempt(_write_shard, folder, shard, table, alpha)
+                shard, results.attempt(_write_shard, folder, shard, table, rule)
             )
 
     routed = cluster.routed(rows, sql.col("share"), shares[-1] + 1)
     return results.collected(routed.mapInArrow(write, results.SCHEMA))
 
 
-def _write_shard(
-    folder: Location, shard: int, table: pa.Table, alpha: float | None
-) -> tuple[store.ShardEntry, IdCensus]:
+def _write_shard(folder: Location, shard: int, table: pa.Table, rule: Rule) -> _Written:
     def of_kind(kind: int, *columns: str) -> pa.Table:
         return table.select(columns).filter(pc.equal(table["kind"], kind))
 
@@ -193,15 +211,14 @@ def _write_shard(
         [column.to_numpy() for column in of_kind(kind, "node", "neighbour", "p").columns]
         for kind in (_FORWARD, _REVERSE)
     )
-    entry = store.write_shard(
-        folder,
-        shard,
-        ids,
-        {
-            "forward": lay_out(first, len(ids), forward[0], forward[1], forward[2]),
-            "reverse": lay_out(
-                first, len(ids), reverse[0], reverse[1], reverse[2] if alpha is None else alpha
-            ),
-        },
-    )
-    return entry, IdCensus.of(ids)
+    outward = forward[2]
+    inward: Any = rule.alpha
+    if rule.name != IN_DEGREE:
+        outward = rule.of_arcs(forward[0], forward[1], forward[2])
+        inward = rule.of_arcs(reverse[1], reverse[0], reverse[2])
+    directions: dict[Direction, Arcs] = {
+        "forward": lay_out(first, len(ids), forward[0], forward[1], outward),
+        "reverse": lay_out(first, len(ids), reverse[0], reverse[1], inward),
+    }
+    shape = Shape.of(directions["reverse"].degrees(), directions["forward"].degrees())
+    return store.write_shard(folder, shard, ids, directions), IdCensus.of(ids), shape

@@ -15,10 +15,10 @@ from pyspark.sql import functions as sql
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError
+from imlib.graph.probabilities import Rule
 from imlib.graph.reading import TABLE_PREFIX, GraphOptions, is_graphframe, needs_spark
 from imlib.inputs.columns import describe, header_roles
-from imlib.inputs.edges import EdgeFiles, Edges
-from imlib.inputs.locations import locate
+from imlib.inputs.edges import EdgeList, Edges
 from imlib.inputs.rows import Rows
 
 # A row is an arc, a lone vertex (no dst), or a task's report (no src).
@@ -43,9 +43,9 @@ class Source:
     name: str
     rows: DataFrame
     undirected: bool
-    alpha: float | None
+    rule: Rule
     notes: list[str]
-    files: EdgeFiles | None = None
+    files: EdgeList | None = None
 
 
 def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
@@ -55,7 +55,7 @@ def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
         return _read_frame("the GraphFrame", given.edges, given.vertices, options)
     if needs_spark(given):
         return _read_frame("the DataFrame", given, None, options)
-    return _read_files(cluster, EdgeFiles.open(locate(given), options.kind), options)
+    return _read_files(cluster, EdgeList.open(given, options.kind), options)
 
 
 def _catalog_table(cluster: Cluster, name: str) -> DataFrame:
@@ -90,7 +90,7 @@ def _checked(piece: int, batches: Iterator[Rows]) -> Iterator[pa.RecordBatch]:
             else:
                 edges = Edges.of(rows)
                 ends = {"src": edges.sources, "dst": edges.targets}
-                yield _batch(len(rows), **ends, p=edges.probabilities, mutual=edges.mutual)
+                yield _batch(len(rows), **ends, p=edges.given, mutual=edges.mutual)
     except InputError as refusal:
         report = refusal
     yield _batch(1, piece=[piece], result=[pickle.dumps(report)])
@@ -111,7 +111,7 @@ def _read_frame(
 ) -> Source:
     header = arcs.columns
     roles = header_roles(options.kind, header, name)
-    alpha = options.alpha_for(name, "probability" in roles)
+    rule = options.rule_for(name, "probability" in roles)
 
     def check(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         columns = (dict(zip(batch.schema.names, batch.columns, strict=True)) for batch in batches)
@@ -124,12 +124,12 @@ def _read_frame(
     if vertices is not None:
         rows = rows.union(vertices.select(sql.col("id").alias("user")).mapInArrow(check, _SCHEMA))
     _tally(rows)
-    return Source(name, rows, options.undirected, alpha, describe(options.kind, header, roles))
+    return Source(name, rows, options.undirected, rule, describe(options.kind, header, roles))
 
 
-def _read_files(cluster: Cluster, files: EdgeFiles, options: GraphOptions) -> Source:
-    alpha = options.alpha_for(files.name, files.has_probabilities)
-    total = sum(part.file.info().size for part in files.parts)
+def _read_files(cluster: Cluster, files: EdgeList, options: GraphOptions) -> Source:
+    rule = options.rule_for(files.name, files.has_probabilities)
+    total = sum(part.size for part in files.parts)
     size = int(np.clip(total // cluster.slots + 1, *_SPLIT_BYTES))
     splits = [(part, split) for part in files.parts for split in part.splits(size)]
     try:
@@ -140,7 +140,7 @@ def _read_files(cluster: Cluster, files: EdgeFiles, options: GraphOptions) -> So
         # A split knows no line numbers, and may have begun inside a quoted cell.
         rows, tally = _read_splits(cluster, [(part, None) for part in files.parts])
     undirected = options.undirected or files.is_symmetric
-    return Source(files.name, rows, undirected, alpha, files.notes(tally), files)
+    return Source(files.name, rows, undirected, rule, files.notes(tally), files)
 
 
 def _read_splits(cluster: Cluster, splits: list[Any]) -> tuple[DataFrame, Counter[str]]:

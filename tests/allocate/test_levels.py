@@ -3,9 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from imlib.allocate import halves
-from imlib.allocate.halves import enumerated_halves, greedy_halves
+from imlib.allocate import levels
+from imlib.allocate.levels import enumerated_levels, greedy_levels
 from tests import exact, indexes
+
+HALVES = np.array([500_000, 1_000_000])
 
 
 class Printed:
@@ -56,8 +58,8 @@ def random_case(case, users, patterns):
 def test_both_allocate_at_least_as_well_as_the_printed_algorithms(case):
     weights, names, curves, index, budget = random_case(case, 6, 25)
     printed = Printed(weights, names, budget)
-    greedy = greedy_halves(index, curves, round(budget * 1e6))
-    enumerated, was_cut_short = enumerated_halves(index, curves, round(budget * 1e6))
+    greedy = greedy_levels(index, curves, HALVES, round(budget * 1e6))
+    enumerated, was_cut_short = enumerated_levels(index, curves, HALVES, round(budget * 1e6))
     assert not was_cut_short
     for amounts, floor in ((greedy, printed.algorithm_5()), (enumerated, printed.algorithm_6())):
         assert set(amounts) <= {0, 500_000, 1_000_000}
@@ -69,17 +71,17 @@ def test_enumeration_sometimes_beats_greedy_and_finishes_on_hundreds_of_friends(
     wins = 0
     for case in range(12):
         weights, names, curves, index, _ = random_case(case, 300, 900)
-        enumerated, was_cut_short = enumerated_halves(index, curves, 3_500_000)
+        enumerated, was_cut_short = enumerated_levels(index, curves, HALVES, 3_500_000)
         assert not was_cut_short
-        greedy = greedy_halves(index, curves, 3_500_000)
+        greedy = greedy_levels(index, curves, HALVES, 3_500_000)
         wins += indexes.worth(weights, names, enumerated) > indexes.worth(weights, names, greedy)
     assert wins
 
 
 def test_the_cap_on_work_is_reported(monkeypatch):
-    monkeypatch.setattr(halves, "MOST_WORK", 1000)
+    monkeypatch.setattr(levels, "MOST_WORK", 1000)
     weights, names, curves, index, _ = random_case(0, 12, 60)
-    amounts, was_cut_short = enumerated_halves(index, curves, 3_000_000)
+    amounts, was_cut_short = enumerated_levels(index, curves, HALVES, 3_000_000)
     assert was_cut_short
-    greedy = greedy_halves(index, curves, 3_000_000)
+    greedy = greedy_levels(index, curves, HALVES, 3_000_000)
     assert indexes.worth(weights, names, amounts) >= indexes.worth(weights, names, greedy)

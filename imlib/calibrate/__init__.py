@@ -1,0 +1,1 @@
+"""Fits the model to what past campaigns did."""

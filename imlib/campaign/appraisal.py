@@ -1,0 +1,63 @@
+"""What each offer of a round adds if it is accepted, where the policy has not said so itself."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from imlib.allocate.agent_sets import PricedSets, SecondStage
+from imlib.allocate.recruit import scenario_count, stratified
+from imlib.arrays import Array
+from imlib.coverage.index import Index
+from imlib.coverage.oracle import Oracle
+from imlib.model.history import History
+from imlib.model.ledger import acceptance
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Decision
+from imlib.model.problem import Problem
+from imlib.policies.policy import Policy
+
+_TYPICAL_REACH = 30
+_TURNS = 4
+
+
+def appraised(
+    problem: Problem, policy: Policy, history: History, oracle: Oracle, decision: Decision
+) -> Decision:
+    around = problem.neighbourhood
+
+    def index_over(places: Array) -> Index:
+        nodes = around.nodes[places]
+        if len(history.adopters) or not policy.uses_index or policy.is_own:
+            return oracle.quick_index(nodes, history.adopters, _TYPICAL_REACH * len(nodes))
+        pool = around.all_friends if policy.terms.two_stage else history.seedable
+        planned_on = oracle.index(around.nodes[pool], history.budgets[2] / FULL)
+        return planned_on.restricted(nodes)
+
+    def with_gains(batch: Batch) -> Batch:
+        if batch.gains is not None or not len(batch.places):
+            return batch
+        order = np.argsort(batch.places)
+        places, amounts = batch.places[order], batch.amounts[order]
+        refused = history.highest[batch.stage, places]
+        accepting = acceptance(problem, policy.terms, places, amounts, refused)
+        if batch.stage == 2:
+            return Batch(2, places, amounts, index_over(places).gains(accepting))
+        friends = history.new_among(around.friends_of(places))
+        lists = around.friends_among(places, friends)
+        budget = history.money_left[2]
+        second = SecondStage(index_over(friends), problem.curve_rows[friends], budget, *lists)
+        coins = range(scenario_count(len(places)))
+        thresholds = [oracle.uniforms("scenario", around.nodes[places], row) for row in coins]
+        worths = _worths_of_agents(second, stratified(np.array(thresholds)) < accepting)
+        return Batch(1, places, amounts, worths)
+
+    return replace(decision, batches=[with_gains(batch) for batch in decision.batches])
+
+
+def _worths_of_agents(second: SecondStage, sets: Array) -> Array:
+    """What each agent's new friends add to the best use of the stage 2 budget, over these sets."""
+    accepting = np.zeros(len(second.index))
+    for turn in range(_TURNS):
+        priced = PricedSets(second, second.index.gains(accepting.clip(0, 0.99)))
+        accepting += 2 / (turn + 2) * (priced.mean_chances(sets) - accepting)
+    return priced.gains(sets, np.arange(sets.shape[1]))

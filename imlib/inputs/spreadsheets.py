@@ -1,0 +1,102 @@
+"""CSV that survives a spreadsheet: text stays text, and an id that was changed is noticed."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
+from typing import Any
+from urllib.parse import quote, unquote
+
+import pyarrow as pa
+
+from imlib.errors import InputError, quoted
+from imlib.inputs.rows import Rows
+
+# Text that a spreadsheet would run. One more apostrophe in front keeps it text.
+_FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
+_CHECK_MARK = "id:"
+_KEPT_DIGITS = 15
+_YES = ("yes", "y", "true", "t", "1", "accepted", "accept")
+_NO = ("no", "n", "false", "f", "0", "refused", "refuse", "declined", "rejected")
+_SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *([*map(_cell, row)] for row in rows)])
+    # Excel takes a file for UTF-8 only if it has the mark, which other tools can do without.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:z.6f}".rstrip("0").rstrip(".")
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unguarded(cell: str) -> str:
+    """Text as it was before `as_csv` wrote it."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def user_check(user: str) -> str:
+    """The id once more, in a form that no spreadsheet takes for a number or a date, or recodes."""
+    return _CHECK_MARK + quote(user, safe="@")
+
+
+def written_users(rows: Rows) -> list[str]:
+    """The users of a table that imlib may have written, and a spreadsheet may have saved."""
+    if "user_check" not in rows.columns:
+        return [unguarded(user) for user in rows.ids("user").to_pylist()]
+    cells, checks = (rows.columns[role].to_pylist() for role in ("user", "user_check"))
+    users: list[str | None] = []
+    for row, (cell, check) in enumerate(zip(cells, checks, strict=True)):
+        user = unguarded("" if cell is None else str(cell).strip())
+        if not isinstance(check, str) or not check.startswith(_CHECK_MARK):
+            users.append(None)  # a row that was added by hand
+            continue
+        meant = unquote(check.removeprefix(_CHECK_MARK))
+        if user != meant and not _is_respelling(user, meant):
+            raise InputError(
+                f"{rows.where(row)}: the user is {quoted(user)}, but this offer went to "
+                f"{quoted(meant)}; did a spreadsheet change the id, or sort one column alone?"
+            )
+        users.append(meant)
+    added = [row for row, user in enumerate(users) if user is None]
+    if added and rows.numbers is not None:
+        column = rows.columns["user"].take(pa.array(added))
+        plain = replace(rows, columns={"user": column}, numbers=rows.numbers[added])
+        for row, user in zip(added, written_users(plain), strict=True):
+            users[row] = user
+    return [str(user) for user in users]
+
+
+def _is_respelling(cell: str, meant: str) -> bool:
+    """Whether `cell` is what a spreadsheet makes of `meant`, as 7 for 007."""
+    if meant.casefold() in ("true", "false"):
+        return cell.casefold() == meant.casefold()
+    if not meant.isascii():  # saved in an encoding that lacks its letters
+        spelled = "".join(re.escape(c) if c.isascii() else rf"({c}|\?{{1,2}})" for c in meant)
+        return re.fullmatch(spelled, cell) is not None
+    try:
+        shown, exact = Decimal(cell.replace(",", ".")), Decimal(meant)
+        digits = len(shown.as_tuple().digits) if "E+" in cell.upper() else _KEPT_DIGITS
+        return abs(shown - exact) < Decimal(10) ** (
+            exact.adjusted() + 1 - min(digits, _KEPT_DIGITS)
+        )
+    except (InvalidOperation, ArithmeticError):
+        return False
+
+
+def plain_cell(cell: Any) -> str:
+    """A column with gaps comes out of pandas as floats: 1.0, and NaN for a gap."""
+    if cell is None or cell != cell:
+        return ""
+    text = str(cell).strip().casefold()
+    return text[:-2] if text.endswith((".0", ",0")) else text
+
+
+def spelled_answer(cell: Any) -> bool | None:
+    return _SPELLINGS.get(plain_cell(cell))

@@ -1,0 +1,140 @@
+"""Charts as SVG, drawn by Matplotlib at a phone's width. The browser sets their text."""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from imlib.report.wording import amount, estimate, money, plain
+
+MAIN, SECOND, MUTED, INK = "#1f6f8b", "#d9822b", "#aab4bc", "#1d2730"
+_SERIES = (MAIN, SECOND, "#5b8c3a", "#8e5ea2", "#b5443c", "#6b7680")
+_MARKERS = "osD^v"
+_WIDTH = 4.6  # inches
+_LONGEST_LABEL = 16
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "imlib",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.family": "sans-serif",
+    "font.size": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
+}
+
+Estimate = tuple[float, float, float]  # a mean, and the ends of its interval
+
+
+def _chart(draw: Callable[..., float]) -> Callable[..., Markup]:
+    """`draw` fills the axes, and returns the height that they need."""
+
+    @functools.wraps(draw)
+    def as_svg(*arguments: Any) -> Markup:
+        text = io.StringIO()
+        # Matplotlib warns of letters that its own font lacks, but the browser sets them.
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+            figure = Figure(layout="constrained")
+            figure.set_size_inches(_WIDTH, draw(figure.add_subplot(), *arguments))
+            unsaid = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            figure.savefig(text, format="svg", metadata=unsaid, transparent=True)
+        return Markup(text.getvalue()[text.getvalue().index("<svg") :])
+
+    return as_svg
+
+
+def _numbered(axis: Any, label: str) -> None:
+    axis.set_major_locator(MaxNLocator(4))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    axis.set_label_text(label)
+
+
+def _tick(value: float) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= 10 * size:
+            return amount(value / size) + suffix
+    return amount(value)
+
+
+def _short(text: str, longest: int = _LONGEST_LABEL) -> str:
+    return plain(text if len(text) <= longest else text[: longest - 1] + "…")
+
+
+@_chart
+def outcomes(
+    axes: Axes, histogram: Mapping[str, Any], spread: Mapping[str, float], unit: str
+) -> float:
+    axes.axvspan(spread["p05"], spread["p95"], color=MAIN, alpha=0.1, linewidth=0)
+    axes.stairs(histogram["counts"], histogram["edges"], fill=True, color=MAIN, alpha=0.85)
+    axes.axvline(spread["mean"], color=SECOND, linewidth=2)
+    above = axes.get_xaxis_transform()
+    label = f"mean {estimate(spread['mean'])}"
+    axes.text(spread["mean"], 1.02, label, transform=above, ha="center", va="bottom")
+    axes.yaxis.set_visible(False)
+    axes.spines["left"].set_visible(False)
+    _numbered(axes.xaxis, unit)
+    return 2.4
+
+
+@_chart
+def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence[str]) -> float:
+    """Each label stands above its bar, which leaves a narrow page its whole width."""
+    widest = max(high for _, _, high in rows.values()) or 1
+    for place, (label, (mean, low, high)) in enumerate(rows.items()):
+        axes.barh(place, mean, 0.36, color=MAIN if label in stressed else MUTED)
+        if high > low:
+            axes.plot([low, high], [place, place], color=INK, linewidth=1.2)
+        axes.text(0.01 * widest, place - 0.24, _short(label, 46), va="bottom")
+        figure = estimate(mean) if high > low or mean >= 100 else money(mean)
+        axes.text(high + 0.02 * widest, place, figure, va="center", fontweight="bold")
+    axes.set(xlim=(0, 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
+    _numbered(axes.xaxis, unit)
+    return 0.7 + 0.52 * len(rows)
+
+
+@_chart
+def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], unit: str) -> float:
+    """Outcome against budget."""
+    for place, (label, points) in enumerate(series.items()):
+        budgets, colour = sorted(points), _SERIES[place % len(_SERIES)]
+        means, lows, highs = zip(*(points[budget] for budget in budgets), strict=True)
+        axes.fill_between(budgets, lows, highs, color=colour, alpha=0.15, linewidth=0)
+        marker = _MARKERS[place % len(_MARKERS)]
+        axes.plot(budgets, means, marker=marker, color=colour, label=_short(label))
+    axes.set(xlim=(0, None), ylim=(0, None))
+    _numbered(axes.xaxis, "budget")
+    _numbered(axes.yaxis, unit)
+    if len(series) == 1:
+        return 2.8
+    axes.figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return 2.8 + 0.25 * -(-len(series) // 3)
+
+
+@_chart
+def introductions(axes: Axes, friends_by_agent: Mapping[str, Sequence[str]]) -> float:
+    rows = {f: None for friends in friends_by_agent.values() for f in friends}
+    height, agents = max(len(rows), len(friends_by_agent)), len(friends_by_agent)
+    right = {friend: (row + 0.5) * height / len(rows) for row, friend in enumerate(rows)}
+    for row, (agent, friends) in enumerate(friends_by_agent.items()):
+        left = (row + 0.5) * height / agents
+        for friend in friends:
+            axes.plot([0, 1], [left, right[friend]], color=MUTED, linewidth=1.2)
+        axes.plot(0, left, "o", color=SECOND, markersize=9)
+        axes.text(-0.09, left, _short(agent), ha="right", va="center")
+    for friend, place in right.items():
+        axes.plot(1, place, "o", color=MAIN, markersize=6)
+        axes.text(1.08, place, _short(friend), va="center")
+    axes.text(0, -0.4, "agents", ha="right", fontweight="bold")
+    axes.text(1, -0.4, "their friends", fontweight="bold")
+    axes.set(xlim=(-1.4, 2.4), ylim=(height, -1.2))
+    axes.set_axis_off()
+    return 0.5 + 0.21 * height

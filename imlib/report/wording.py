@@ -1,0 +1,23 @@
+"""Numbers and users' text, as the terminal and the page both show them."""
+
+
+def plain(text: object) -> str:
+    """Without control characters, which could rewrite a terminal or turn the text around."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def amount(value: float) -> str:
+    return f"{value:,.6f}".rstrip("0").rstrip(".")
+
+
+def money(value: float) -> str:
+    return f"{value:,.2f}".removesuffix(".00") if value >= 0.1 else amount(value)
+
+
+def estimate(value: float) -> str:
+    size = abs(value)
+    return f"{value:,.0f}" if size >= 100 else f"{value:.1f}" if size >= 10 else f"{value:.2f}"
+
+
+def per_cent(share: float) -> str:
+    return f"{100 * share:.2f}".rstrip("0").rstrip(".") + "%"

@@ -1,0 +1,30 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from tests import needs
+
+
+def test_the_tutorials_commands_finish_a_campaign(tmp_path):
+    tutorial = (needs.ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    shutil.copytree(needs.ROOT / "examples", tmp_path / "examples")
+    script = "\n".join(re.findall(r"```sh\n(.*?)```", tutorial, re.DOTALL))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["sh", "-ec", script],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    spring = tmp_path / "examples" / "coffee" / "spring"
+    result = json.loads((spring / "result.json").read_text())
+    assert result["done"]
+    assert 0 < result["spent"] <= result["budget"]
+    assert "The campaign is over" in (spring / "status.html").read_text(encoding="utf-8")
+    assert "Alpha: " in done.stdout

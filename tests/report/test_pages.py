@@ -1,0 +1,131 @@
+"""The HTML pages, in a real Chromium that has no network."""
+
+import csv
+import json
+
+import pytest
+
+import imlib
+from imlib.cli.main import run
+from imlib.report.wording import estimate
+from tests import needs
+
+AWKWARD = [
+    "<script>alert(1)</script>",
+    "=SUM(1,2)",
+    "$x^{$",
+    "</svg><img src=//a>",
+    "[b]東京" + "w" * 150,
+]
+WIDTHS = {"desktop": 1280, "phone": 360}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    chromium = needs.program("chromium", "install Chromium to test the report")
+    quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture(scope="module")
+def pages(tmp_path_factory):
+    """A plan, a status and a comparison, on a network in which every id is awkward."""
+    folder = tmp_path_factory.mktemp("pages")
+    arcs = [(a, f"{a} friend {i}") for a in AWKWARD for i in range(3)]
+    arcs += [(friend, f"far {i} {friend}") for _, friend in arcs for i in range(4)]
+    tables = {"<i>edges.csv": [("source", "target"), *arcs], "x.csv": [["user"], *zip(AWKWARD)]}
+    for name, rows in tables.items():
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(rows)
+    problem = [
+        folder / "<i>edges.csv",
+        "--accessible",
+        folder / "x.csv",
+        "--alpha=0.5",
+        "--runs=12",
+    ]
+    problem += ["--price=20", "--precision=0.1"]
+
+    def command(*arguments):
+        return run([*map(str, arguments), "--json"])
+
+    results = {
+        "c/report": command("plan", *problem, "--budget=120", "--explore", "--out", folder / "c")
+    }
+    campaign = imlib.Campaign.open(folder / "c")
+    while (offers := campaign.next_offers())[0].stage == 1:
+        campaign.record(accepted=[offer.user for offer in offers])
+    results["c/status"] = command("status", folder / "c", "--runs=12")
+    results["m/report"] = command("compare", *problem, "--budgets=60,120", "--out", folder / "m")
+    return folder, results
+
+
+def opened(browser, file, width=WIDTHS["desktop"]):
+    context = browser.new_context(offline=True, viewport={"width": width, "height": 800})
+    page, events = context.new_page(), []
+    for kind in ("request", "console", "pageerror", "dialog"):
+        page.on(kind, events.append)
+    page.goto(file.as_uri())
+    assert [getattr(event, "url", event) for event in events] == [file.as_uri()]
+    return page
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("name", ["c/report", "c/status", "m/report"])
+def test_a_page_loads_nothing_runs_nothing_and_fits_the_screen(browser, pages, name, width):
+    page = opened(browser, pages[0] / f"{name}.html", WIDTHS[width])
+    assert page.locator("script, img, i, a").count() == 0
+    assert "<i>edges.csv" in page.inner_text("#assumptions")
+    assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[width]
+    boxes = [chart.bounding_box() for chart in page.locator("svg").all()]
+    assert min(box["width"] for box in boxes) > 280
+    assert min(box["height"] for box in boxes) > 80
+
+
+def test_the_plan_leads_with_the_decision_and_shows_ids_as_text(browser, pages):
+    page, result = opened(browser, pages[0] / "c/report.html"), pages[1]["c/report"]
+    headline = page.inner_text("h1")
+    assert headline.startswith("Send 5 offers to recruit agents now")
+    assert f"about {estimate(result['spread']['mean'])} adopters" in headline
+    sections = page.eval_on_selector_all("section:has(svg)", "all => all.map(s => s.id)")
+    assert sections == ["outcomes", "money", "introductions", "lift", "budgets", "scenarios"]
+    assert set(page.locator("#offers td:first-child").all_inner_texts()) == set(AWKWARD)
+    assert {"=SUM(1,2)", "$x^{$"} <= set(page.locator("svg text").all_text_contents())
+    assert estimate(result["baseline"]["spread"]["mean"]) in page.text_content("#lift svg")
+
+
+def test_status_says_who_introduced_whom(browser, pages):
+    page = opened(browser, pages[0] / "c/status.html")
+    rows = [row.locator("td").all_inner_texts() for row in page.locator("#offers tr").all()[1:]]
+    assert rows
+    assert all(user.startswith(f"{via} friend") for user, _, via, *_ in rows)
+
+
+def test_a_comparison_leads_with_its_winner(browser, pages):
+    best = max(pages[1]["m/report"]["summary"], key=lambda each: each["ratio"])["policy"]
+    assert f" {best}: " in opened(browser, pages[0] / "m/report.html").inner_text("h1")
+
+
+def test_exploring_a_wrong_model_agrees_with_arithmetic(command, write):
+    """One offer of 50 % to a user with four friends, each won with chance α."""
+    edges = write("".join(f"x f{i}\n" for i in range(4)))
+    flags = ["--accessible", write("x\n"), "--budget=0.5", "--alpha=0.5", "--policy=cd"]
+    found = command("plan", edges, *flags, "--explore", "--runs=100000")["explore"]
+    budgets = {each["budget"]: each["spread"]["mean"] for each in found["budgets"]}
+    assert budgets == pytest.approx({c: 3 * (2 * c - c * c) for c in budgets}, rel=0.03)
+    scenarios = {each["scenario"]: each["spread"]["mean"] for each in found["scenarios"]}
+    assert scenarios["α is 0.3, not 0.5"] == pytest.approx(0.75 * 2.2, rel=0.02)
+    assert scenarios["α is 0.6, not 0.5"] == pytest.approx(0.75 * 3.4, rel=0.02)
+    assert scenarios["Acceptance is 50% of that assumed"] == pytest.approx(0.375 * 3, rel=0.02)
+
+
+def test_an_adaptive_campaign_does_worse_in_a_weaker_world(pages):
+    result = json.loads(json.dumps(pages[1]["c/report"]))
+    means = [each["spread"]["mean"] for each in result["explore"]["scenarios"]]
+    assert means[0] < means[1] < result["spread"]["mean"] < means[2]
+    assert means[3] < result["spread"]["mean"]
