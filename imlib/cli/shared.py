@@ -121,7 +121,7 @@ def page_of(flags: Flags, folder: Location | None, name: str) -> Location | None
 
 def notes_of(tables: Iterable[Any]) -> list[str]:
     """How these tables were read. Anything else among them is passed over."""
-    return [note for table in tables for note in getattr(table, "notes", ())]
+    return list(dict.fromkeys(note for table in tables for note in getattr(table, "notes", ())))
 
 
 def tell_assumptions(graph: Graph | None, tables: Iterable[Any], more: Iterable[str] = ()) -> None:

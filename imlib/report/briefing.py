@@ -13,7 +13,7 @@ from imlib.model.money import FULL
 from imlib.model.offers import ACCEPTED
 from imlib.model.problem import Problem
 from imlib.report.results import Result, graph_assumptions, reading_summary
-from imlib.report.wording import estimate, money, per_cent
+from imlib.report.wording import estimate, money, per_cent, roughly
 
 _MOST_AGENTS = 30
 _FRIENDS_NAMED = 3
@@ -43,10 +43,12 @@ def decision(result: Result) -> str:
         action = f"Send {' and '.join(parts)} now"
     if not spread:
         return action + "."
-    revenue = f" and {estimate(result['revenue']['mean'])} in revenue" if result["revenue"] else ""
-    cost = money(result["expected"]["spent"]) + ("" if result["price"] else " full-price products")
+    revenue = f" and {roughly(result['revenue']['mean'])} in revenue" if result["revenue"] else ""
+    cost = roughly(result["expected"]["spent"]) + (
+        "" if result["price"] else " full-price products"
+    )
     return (
-        f"{action}: for {cost} in discounts, expect about {estimate(spread['mean'])} "
+        f"{action}: for about {cost} in discounts, expect about {roughly(spread['mean'])} "
         f"adopters{revenue} in the end."
     )
 

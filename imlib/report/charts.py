@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from imlib.report.wording import amount, estimate, money, plain
+from imlib.report.wording import amount, estimate, plain
 
 MAIN, SECOND, MUTED, INK = "#1f6f8b", "#d9822b", "#aab4bc", "#1d2730"
 _SERIES = (MAIN, SECOND, "#5b8c3a", "#8e5ea2", "#b5443c", "#6b7680")
@@ -59,8 +59,8 @@ def _numbered(axis: Any, label: str) -> None:
 
 
 def _tick(value: float) -> str:
-    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= 10 * size:
+    for size, suffix in ((1e9, "bn"), (1e6, "M")):
+        if abs(value) >= size:
             return amount(value / size) + suffix
     return amount(value)
 
@@ -94,7 +94,7 @@ def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence
         if high > low:
             axes.plot([low, high], [place, place], color=INK, linewidth=1.2)
         axes.text(0.01 * widest, place - 0.24, _short(label, 46), va="bottom")
-        figure = estimate(mean) if high > low or mean >= 100 else money(mean)
+        figure = estimate(mean) if mean else "0"
         axes.text(high + 0.02 * widest, place, figure, va="center", fontweight="bold")
     axes.set(xlim=(0, 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
     _numbered(axes.xaxis, unit)

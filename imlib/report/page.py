@@ -81,7 +81,8 @@ def write_campaign_page(file: Location, state: State, result: Result, read: list
         charts=drawn,
         agents=agents,
         offers=sorted(result["offers"], key=lambda offer: -offer["gain"])[:_MOST_OFFERS],
-        assumptions=briefing.assumptions(state.setting) + read,
+        assumptions=briefing.assumptions(state.setting),
+        read=read,
     )
 
 
@@ -108,4 +109,5 @@ def write_comparison_page(file: Location, result: Result, assumptions: list[str]
         groups=groups,
         decision=decision,
         assumptions=assumptions,
+        read=[],
     )

@@ -19,5 +19,10 @@ def estimate(value: float) -> str:
     return f"{value:,.0f}" if size >= 100 else f"{value:.1f}" if size >= 10 else f"{value:.2f}"
 
 
+def roughly(value: float) -> str:
+    """To three digits at most, as befits a headline."""
+    return f"{round(float(f'{value:.3g}')):,}" if value >= 10 else amount(float(f"{value:.2g}"))
+
+
 def per_cent(share: float) -> str:
     return f"{100 * share:.2f}".rstrip("0").rstrip(".") + "%"

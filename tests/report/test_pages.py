@@ -7,7 +7,7 @@ import pytest
 
 import imlib
 from imlib.cli.main import run
-from imlib.report.wording import estimate
+from imlib.report.wording import estimate, roughly
 from tests import needs
 
 AWKWARD = [
@@ -91,7 +91,7 @@ def test_the_plan_leads_with_the_decision_and_shows_ids_as_text(browser, pages):
     page, result = opened(browser, pages[0] / "c/report.html"), pages[1]["c/report"]
     headline = page.inner_text("h1")
     assert headline.startswith("Send 5 offers to recruit agents now")
-    assert f"about {estimate(result['spread']['mean'])} adopters" in headline
+    assert f"about {roughly(result['spread']['mean'])} adopters" in headline
     sections = page.eval_on_selector_all("section:has(svg)", "all => all.map(s => s.id)")
     assert sections == ["outcomes", "money", "introductions", "lift", "budgets", "scenarios"]
     assert set(page.locator("#offers td:first-child").all_inner_texts()) == set(AWKWARD)
