@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from imlib.model.offers import Offer as Offer
     from imlib.model.problem import Problem as Problem
     from imlib.policies.catalog import policy as policy
+    from imlib.seeds.selection import Seeds as Seeds
+    from imlib.seeds.selection import select_seeds as select_seeds
 
 _HOMES = {
     "Campaign": "campaign.live",
@@ -36,6 +38,7 @@ _HOMES = {
     "Problem": "model.problem",
     "RuleError": "errors",
     "Sampling": "coverage.settings",
+    "Seeds": "seeds.selection",
     "SparkEngine": "engines.spark.engine",
     "Spread": "campaign.spread",
     "forecast": "campaign.forecast",
@@ -43,6 +46,7 @@ _HOMES = {
     "prepare": "engines.choice",
     "read_graph": "graph.reading",
     "score": "campaign.score",
+    "select_seeds": "seeds.selection",
 }
 __all__ = [name for name in _HOMES if name != "SparkEngine"]  # `import *` must not need pyspark
 

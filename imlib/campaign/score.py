@@ -1,6 +1,7 @@
 """Scores offers that are made directly: whoever accepts adopts and starts a cascade."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, quoted
 from imlib.graph.network import Graph
+from imlib.graph.thresholds import check_model
 from imlib.inputs.tables import UserTable
 from imlib.model.curves import CurvePoints, chances
 from imlib.model.pricing import Pricing
@@ -34,10 +36,12 @@ def score(
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
     precision: float | None = None,
+    model: str = "ic",
 ) -> Spread:
     """The spread of `offers`, a mapping from users to discounts. The tables are as in `Problem`.
 
-    Without `runs`, cascades are simulated until the mean is within `precision` (2 %).
+    Without `runs`, cascades are simulated until the mean is within `precision` (2 %). `model` is
+    "ic", the independent cascade, or "lt", the linear threshold model.
     """
     roll = Roll(graph, bool(skip_unknown))
     seed, runs = check_whole("the seed", seed, 0), check_runs(runs)
@@ -60,6 +64,6 @@ def score(
         logging.getLogger("imlib").warning(note)
     accepting = chances(rows, np.array(discounts))
     task = offer_cascades(seed, audience, nodes[nodes >= 0], accepting[nodes >= 0])
-    play = partial(chosen_engine(engine).map, graph, task)
+    play = partial(chosen_engine(engine).map, graph, replace(task, model=check_model(model)))
     outcomes = run_until_precise(play, runs, precision, Limits.of_cascades(len(nodes)))
     return Spread(**summary(outcomes, audience, graph.num_nodes))

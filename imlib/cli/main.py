@@ -21,6 +21,7 @@ from imlib.cli.next import next_round
 from imlib.cli.plan import plan
 from imlib.cli.prepare import prepare
 from imlib.cli.score import score
+from imlib.cli.seeds import seeds
 from imlib.cli.status import status
 from imlib.errors import InputError, RuleError
 from imlib.report.wording import plain
@@ -29,7 +30,7 @@ _GRACE_SECONDS = 1.0
 
 
 @click.group(
-    commands=[plan, next_round, status, compare, calibrate, score, check, prepare, generate],
+    commands=[plan, next_round, status, compare, calibrate, seeds, score, check, prepare, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imlib")

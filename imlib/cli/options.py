@@ -191,6 +191,15 @@ rounds = click.option(
     "--rounds", type=int, metavar="R", help="The most that pooled may take. [default: 6]"
 )
 
+model = click.option(
+    "--model",
+    type=click.Choice(["ic", "lt"]),
+    default="ic",
+    help="Independent cascade, or linear threshold. [default: ic]",
+)
+memory = click.option(
+    "--memory", type=float, metavar="MIB", help="The cap on the samples held. [default: 256]"
+)
 sampling = _together(
     click.option(
         "--sampler",
@@ -200,9 +209,7 @@ sampling = _together(
     click.option(
         "--theta", type=int, metavar="N", help="Plan on exactly N RR sets or forward worlds."
     ),
-    click.option(
-        "--memory", type=float, metavar="MIB", help="The cap on the index. [default: 256]"
-    ),
+    memory,
 )
 
 

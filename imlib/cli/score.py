@@ -9,6 +9,7 @@ from imlib.cli import options
 
 @click.command(short_help="Estimate the spread of offers made directly.")
 @click.option("--offers", required=True, metavar="FILE", help="Columns user,discount.")
+@options.model
 @options.audience
 @options.skip_unknown
 @options.out
@@ -35,6 +36,7 @@ def score(**flags: Any) -> dict[str, Any]:
         seed=flags["seed"],
         runs=flags["runs"],
         engine=engine,
+        model=flags["model"],
         precision=flags["precision"],
     )
     shared.tell_assumptions(graph, [offers, *audience.values()])

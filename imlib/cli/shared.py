@@ -46,7 +46,7 @@ def runs_of(flags: Flags) -> int | None:
 
 def sampling_of(flags: Flags) -> Sampling:
     given = ("precision", "sampler", "theta", "memory")
-    return Sampling(**{name: flags[name] for name in given if flags[name] is not None})
+    return Sampling(**{name: flags[name] for name in given if flags.get(name) is not None})
 
 
 def engine_of(flags: Flags) -> Engine:

@@ -19,6 +19,7 @@ from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
 _KINDS = {
     "accessible": USERS,
     "adopted": ADOPTERS,
+    "candidates": USERS,
     "curves": CURVES,
     "customers": MEMBERS,
     "exclude": MEMBERS,

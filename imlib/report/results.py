@@ -18,6 +18,7 @@ from imlib.graph.network import Graph
 from imlib.graph.probabilities import WEIGHT
 from imlib.model.ledger import Ledger
 from imlib.model.neighbourhood import Neighbourhood
+from imlib.seeds.selection import Seeds
 
 Result = dict[str, Any]
 
@@ -119,6 +120,12 @@ def campaign_result(state: State, forecast: Result | None = None) -> Result:
         **forecast,
         "notes": list(dict.fromkeys(notes)),
     }
+
+
+def seeds_result(graph: Graph, model: str, seeds: Seeds) -> Result:
+    result = {"model": model} | asdict(seeds)
+    spread = {name: result.pop(name) for name in ("mean", "low", "high")}
+    return result | {"spread": spread, "notes": [*graph.facts.doubts, *seeds.notes]}
 
 
 def graph_assumptions(graph: Graph) -> list[str]:

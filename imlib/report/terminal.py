@@ -1,5 +1,6 @@
 """Results as text for a person. Ids are never markup, and never reach the terminal as controls."""
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
@@ -16,7 +17,7 @@ from imlib.report.wording import amount, estimate, per_cent, plain
 
 Result = dict[str, Any]
 
-_MOST_OFFERS_SHOWN = 200
+_MOST_SHOWN = 200
 
 
 def _say(console: Console, text: str, style: str = "") -> None:
@@ -56,6 +57,27 @@ def show_score(console: Console, result: Result) -> None:
     show_spread(console, result)
 
 
+def show_seeds(console: Console, result: Result) -> None:
+    users = result["users"]
+    shown = [(user, rank) for rank, user in enumerate(users[:_MOST_SHOWN], 1)]
+    console.print(_table(["user", "rank"], shown))
+    _show_rest(console, len(users))
+    mean, low, high = (estimate(result["spread"][name]) for name in ("mean", "low", "high"))
+    _say(console, f"Expected spread: {mean} adopters", "bold")
+    _say(console, f"  95% interval of that mean: {low} to {high}")
+    _say(
+        console,
+        f"  Certified: at least {math.floor(1000 * result['ratio']) / 10}% of the best spread, "
+        f"but for 1 chance in {1 / (1 - result['confidence']):,.0f}, "
+        f"from {counted(result['samples'], 'RR set')}",
+    )
+
+
+def _show_rest(console: Console, rows: int) -> None:
+    if rows > _MOST_SHOWN:
+        _say(console, f"… and {rows - _MOST_SHOWN:,} more; --out and --json give them all.")
+
+
 def _show_offers(console: Console, offers: list[Result]) -> None:
     _say(console, f"Round {offers[0]['round']}: {counted(len(offers), 'open offer')}", "bold")
     largest_first = sorted(offers, key=lambda offer: (offer["stage"], -offer["gain"]))
@@ -69,12 +91,11 @@ def _show_offers(console: Console, offers: list[Result]) -> None:
             f"{offer['chance']:.0%}",
             estimate(offer["gain"]),
         )
-        for offer in largest_first[:_MOST_OFFERS_SHOWN]
+        for offer in largest_first[:_MOST_SHOWN]
     ]
     header = ["user", "purpose", *(["via"] if introduced else []), "discount", "chance", "gain"]
     console.print(_table(header, rows, left=len(header) - 3))
-    if len(offers) > len(rows):
-        _say(console, f"… and {len(offers) - len(rows):,} more; --out and --json give them all.")
+    _show_rest(console, len(offers))
 
 
 def _show_state(console: Console, result: Result) -> None:

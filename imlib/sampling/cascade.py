@@ -8,6 +8,7 @@ import numpy as np
 
 from imlib.arrays import Array, Ragged
 from imlib.compiled import kernel
+from imlib.graph.thresholds import Model
 from imlib.model.audience import Values
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.walk import Trace, Walk, WalkTask
@@ -23,10 +24,12 @@ class _Cascades(WalkTask[Array]):
     key: np.uint64
     blocked: Array
     values: Values = field(default_factory=Values, kw_only=True)
+    model: Model = field(default="ic", kw_only=True)
 
     @cached_property
     def walk(self) -> Walk:
-        return Walk(self.key, self.blocked, None if self.values.are_even else self.values.nodes)
+        watched = None if self.values.are_even else self.values.nodes
+        return Walk(self.key, self.blocked, watched, model=self.model)
 
     def summarise(self, samples: range, found: Trace) -> Array:
         weights = self.values.default * found.sizes

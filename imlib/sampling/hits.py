@@ -22,7 +22,7 @@ U: Any = np.uint64
 F: Any = np.float32
 
 RUN = 256  # items at a time: enough to hide memory latency, few enough to stay in the L1 cache
-_FULL = 1024  # hits after which a run ends early
+FULL_RUN = 1024  # hits after which a run ends early
 _TERMS = 10  # of the Poisson law, summed for every item; more hits take the slow path
 _CHUNK_RATE = 32.0  # a hub's rate is drawn in parts, since e^-rate underflows
 
@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(most_hits: int) -> Scratch:
-    hits = _FULL + most_hits + 1
+    hits = FULL_RUN + most_hits + 1
     return Scratch(
         keys=np.empty(RUN, np.uint64),
         rates=np.zeros(RUN, np.float32),
@@ -94,11 +94,11 @@ def draw_hits(
         firsts[i] = np.uint32(poisson) | (np.uint32(rates[i] > F(_CHUNK_RATE)) * np.uint32(_TERMS))
 
     hits = done = U(0)
-    while done < size and hits < U(_FULL):
+    while done < size and hits < U(FULL_RUN):
         count = U(firsts[done])
         if count >= U(_TERMS):
             count = min(
-                _many_hits(keys[done], rates[done]), U(len(marks) - _FULL - 1) - counts[done]
+                _many_hits(keys[done], rates[done]), U(len(marks) - FULL_RUN - 1) - counts[done]
             )
         marks[hits] = done  # an item without hits is overwritten by the next
         firsts[done] = hits

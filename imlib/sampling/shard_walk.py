@@ -37,6 +37,8 @@ def advance(arcs: Arcs, walk: Walk, samples: range, seen: Array, arriving: Array
         *(blocked, seen, arriving, walk.keeps_arcs, new_scratch(arcs.most_hits)),
     )
     leaving.sort()
+    if walk.keeps_nodes:
+        return Step(reached, leaving, reached % LANES, reached >> LANE_BITS)
     if walk.watched is None:
         return Step(reached, leaving, sources % LANES, sources >> LANE_BITS << 32 | targets)
     watched = reached[np.isin(reached >> LANE_BITS, walk.watched)]

@@ -17,9 +17,11 @@ from imlib.arrays import NOBODY, Array, Ragged, frozen
 from imlib.compiled import inline, kernel
 from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.network import Graph
+from imlib.graph.thresholds import Model, threshold_arcs
 from imlib.sampling.coins import draw
 from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch
 from imlib.sampling.machine import prefetch
+from imlib.sampling.picks import picks_inward, picks_outward
 
 R = TypeVar("R")
 
@@ -27,7 +29,7 @@ _ITEMS_TOGETHER = 1 << 13
 _MOST_SHIFT = 8
 _MOST_SEEN_BITS = 1 << 29
 _DONE, _QUEUE_FULL, _KEPT_FULL = range(3)
-_COUNTS, _MEMBERS, _ARCS = range(3)
+_COUNTS, _WATCHED, _NODES, _ARCS = range(4)
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ class Walk:
     key: np.uint64
     blocked: Array = field(default_factory=lambda: NOBODY)  # never reached, and never passed
     watched: Array | None = None  # keep those of these nodes that are reached
+    keeps_nodes: bool = False  # keep all that are reached
     keeps_arcs: bool = False  # keep the live arcs between reached nodes
+    model: Model = "ic"
     _bitmaps: dict[int, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def marked(self, count: int) -> Array:
@@ -81,8 +85,12 @@ class WalkTask(ABC, Generic[R]):
     def merge(self, parts: Sequence[R]) -> R: ...
 
     def run(self, graph: Graph, samples: range) -> R:
-        arcs = graph.shards.whole(self.direction)
-        return self.summarise(samples, trace(arcs, self.walk, samples.start, self.starts(samples)))
+        if self.walk.model == "lt":
+            arcs, picks = threshold_arcs(graph, self.direction), self.direction == "forward"
+        else:
+            arcs, picks = graph.shards.whole(self.direction), None
+        found = trace(arcs, self.walk, samples.start, self.starts(samples), picks)
+        return self.summarise(samples, found)
 
 
 class _Workspace(threading.local):
@@ -122,10 +130,14 @@ def has_bit(bitmap: Array, place: Any) -> Any:
     return bitmap[place >> U(6)] >> (place & U(63)) & U(1)
 
 
-def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged) -> Trace:
-    """Walk the samples from number `first` on, each from its row of `starts`."""
+def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | None = None) -> Trace:
+    """Walk the samples from number `first` on, each from its row of `starts`.
+
+    `outward` is given with the tables of the threshold model, whose two directions differ.
+    """
     count = len(starts.offsets) - 1
-    keep = _ARCS if walk.keeps_arcs else _COUNTS if walk.watched is None else _MEMBERS
+    keep = _ARCS if walk.keeps_arcs else _NODES if walk.keeps_nodes else _COUNTS
+    keep = keep if walk.watched is None else _WATCHED
     marked = walk.marked(arcs.count)
     offsets, values, blocked = (
         frozen(np.ascontiguousarray(array, np.int64).view()) for array in (*starts, walk.blocked)
@@ -140,7 +152,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged) -> Trace:
         stop = min(count, 16 * done + 2)
         space.fit(arcs, shift, arcs.count + 16 * _ITEMS_TOGETHER)
         done, used, outcome = _walk(
-            *(arcs.nodes, arcs.slots, walk.key, first, offsets, values, done, stop),
+            *(arcs.nodes, arcs.slots, outward, walk.key, first, offsets, values, done, stop),
             *(blocked, marked, keep, np.uint64(shift), space.seen, space.queue, space.scratch),
             *(sizes, kept_sizes, kept, used),
         )
@@ -158,6 +170,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged) -> Trace:
 def _walk(
     nodes: Array,
     slots: Array,
+    outward: bool | None,
     key: np.uint64,
     first: int,
     offsets: Array,
@@ -195,7 +208,12 @@ def _walk(
         end = used
         while head < tail <= room:
             items = queue[head : min(head + U(RUN), tail)]
-            expanded, hits = draw_hits(nodes, slots, U(0), lane_keys, shift, items, scratch)
+            if outward is None:  # numba compiles only the branch that its type allows
+                expanded, hits = draw_hits(nodes, slots, U(0), lane_keys, shift, items, scratch)
+            elif outward:
+                expanded, hits = picks_outward(nodes, slots, lane_keys, shift, items, scratch)
+            else:
+                expanded, hits = picks_inward(nodes, slots, lane_keys, shift, items, scratch)
             head += expanded
             for hit in range(hits):
                 prefetch(nodes, U(targets[hit]) * U(4))
@@ -213,7 +231,7 @@ def _walk(
             seen[queue[place] >> U(6)] &= ~(U(1) << (queue[place] & U(63)))
         if tail > room:
             outcome = _QUEUE_FULL
-        elif keep == _MEMBERS and used + np.int64(tail) > len(kept):
+        elif _WATCHED <= keep <= _NODES and used + np.int64(tail) > len(kept):
             outcome = _KEPT_FULL
         if outcome != _DONE:
             break
@@ -222,8 +240,9 @@ def _walk(
         else:
             for place in range(tail):
                 sizes[U(done) + (queue[place] & lane_mask)] += 1
-        if keep == _MEMBERS:
-            end = _keep_watched(queue[:tail], shift, marked, kept_sizes[done:], lanes, kept, used)
+        if _WATCHED <= keep <= _NODES:
+            found = tail if keep == _NODES else _watched_first(queue[:tail], shift, marked)
+            end = _keep_by_lane(queue[:found], shift, kept_sizes[done:], lanes, kept, used)
         else:
             kept_sizes[done] = end - used
         used = end
@@ -253,23 +272,28 @@ def _toggle(seen: Array, nodes: Array, shift: Any) -> None:
 
 
 @inline
-def _keep_watched(
-    items: Array, shift: Any, watched: Array, counts: Array, lanes: int, kept: Array, used: int
-) -> int:
-    """Append the watched nodes among `items` to `kept`, grouped by lane."""
-    lane_mask = (U(1) << shift) - U(1)
+def _watched_first(items: Array, shift: Any, watched: Array) -> Any:
+    """Move the items of watched nodes to the front, and count them."""
     found = U(0)
-    for place in range(U(len(items))):
-        node = items[place] >> shift
-        items[found] = items[place]
-        found += has_bit(watched, node)
-    for place in range(found):
-        counts[items[place] & lane_mask] += 1
-    cursors = np.empty(lanes, np.int64)
+    for item in items:
+        items[found] = item
+        found += has_bit(watched, item >> shift)
+    return found
+
+
+@inline
+def _keep_by_lane(
+    items: Array, shift: Any, counts: Array, lanes: int, kept: Array, used: int
+) -> int:
+    """Append the items' nodes to `kept`, grouped by lane."""
+    lane_mask = (U(1) << shift) - U(1)
+    for item in items:
+        counts[item & lane_mask] += 1
+    cursors = np.empty(lanes, np.uint64)
     for lane in range(lanes):
         cursors[lane] = used
         used += counts[lane]
-    for place in range(found):
-        kept[cursors[items[place] & lane_mask]] = items[place] >> shift
-        cursors[items[place] & lane_mask] += 1
+    for item in items:
+        kept[cursors[item & lane_mask]] = item >> shift
+        cursors[item & lane_mask] += U(1)
     return used

@@ -81,7 +81,7 @@ class SparkEngine(Engine):
         pieces = min(len(samples), self._partitions or _TASKS_PER_SLOT * self._cluster.slots)
         if self.holds_whole(graph):
             return map_replicated(self._cluster, shards, task, samples, pieces)
-        if isinstance(task, WalkTask):
+        if isinstance(task, WalkTask) and task.walk.model == "ic":
             return self._partitioned.map(shards, task, samples, pieces)
         return map_replicated(self._cluster, shards.never_whole(), task, samples, pieces)
 

@@ -1,0 +1,1 @@
+"""Classic influence maximization: the best k users, with a certified approximation ratio."""

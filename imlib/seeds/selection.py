@@ -1,0 +1,156 @@
+"""Picks on all RR sets so far, checks the picks on as many fresh ones, and repeats.
+
+This is OPIM-C, except that one round's fresh sets join those that the next round picks on.
+"""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from imlib.arrays import NOBODY, Array
+from imlib.coverage.request import Z95
+from imlib.coverage.settings import DEFAULT_MEMORY_MIB, Sampling
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, check_number, check_whole, counted
+from imlib.graph.network import Graph
+from imlib.graph.thresholds import check_model
+from imlib.inputs.tables import UserTable
+from imlib.model.users import Roll
+from imlib.sampling.coins import stream
+from imlib.sampling.sets import WholeSets
+from imlib.seeds.bounds import GREEDY_RATIO, Bounds
+from imlib.seeds.pool import Choice, Pool
+
+_SETTLED_GAIN = 0.002  # of the spread, from picking again on twice the sets
+_SETTLED_NOISE = 0.01  # the relative standard error of the spread
+_DEFAULT_EPSILON = 0.01
+_MOST_VISITS = 1 << 31  # by default: about a minute of one core
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """`users` in the order picked, and their expected spread `mean`, from `low` to `high` at 95 %.
+
+    With the chance `confidence`, they reach at least `ratio` times what the best k users do.
+    `samples` counts RR sets, and `notes` say where sampling stopped short.
+    """
+
+    users: list[str]
+    mean: float
+    low: float
+    high: float
+    ratio: float
+    confidence: float
+    samples: int
+    notes: list[str]
+
+
+def select_seeds(
+    graph: Graph,
+    k: int,
+    seed: int = 0,
+    *,
+    candidates: Any = None,
+    epsilon: float | None = None,
+    model: str = "ic",
+    memory: float = DEFAULT_MEMORY_MIB,
+    skip_unknown: bool = False,
+    engine: Engine | str | None = None,
+) -> Seeds:
+    """The k users, of all or of the `candidates`, from whom most adopt.
+
+    By default, sampling goes on until the spread has settled. With `epsilon`, it stops once the
+    ratio 1 - 1/e - `epsilon` is certified. `model` is "ic" or "lt". `memory` caps the sets, in MiB.
+    """
+    roll = Roll(graph, bool(skip_unknown))
+    check_selection(k, seed, epsilon, memory)
+    nodes = None
+    if candidates is not None:
+        nodes = roll.known(UserTable.of("candidates", candidates), "candidate")
+    elif skip_unknown:
+        raise InputError("--skip-unknown does not apply without --candidates")
+    users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)
+    if k > eligible:
+        what = counted(eligible, "user" if nodes is None else "candidate")
+        raise InputError(f"k is {k:,}, but {graph.name} has only {what}")
+    for note in roll.notes:
+        logging.getLogger("imlib").warning(note)
+
+    task = WholeSets(stream(seed, "seeds"), check_model(model), users, nodes, NOBODY)
+    cap = Sampling(memory=memory).cap
+    pool = Pool(graph, chosen_engine(engine), task, int(k), cap, may_drop=epsilon is None)
+    bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
+    found = _search(pool, bounds, epsilon, k / users)
+    share = found.covered / found.checks
+    margin = Z95 * math.sqrt((share + 1 / found.checks) * (1 - share) / found.checks)
+    mean, low, high = (min(max(users * (share + side * margin), k), users) for side in (0, -1, 1))
+    return Seeds(
+        users=graph.ids_of(found.nodes),
+        mean=float(mean),
+        low=float(low),
+        high=float(high),
+        ratio=found.ratio,
+        confidence=1 - bounds.risk,
+        samples=pool.drawn,
+        notes=found.notes,
+    )
+
+
+def check_selection(k: int, seed: int, epsilon: float | None, memory: float) -> None:
+    """All that can be refused without the graph."""
+    check_whole("k", k, 1)
+    check_whole("the seed", seed, 0)
+    Sampling(memory=memory)
+    if epsilon is not None:
+        check_number("epsilon", epsilon, 0.0001, 0.6)
+
+
+@dataclass(frozen=True)
+class _Found:
+    nodes: Array
+    covered: int
+    checks: int  # fresh sets
+    ratio: float
+    notes: list[str]
+
+
+def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> _Found:
+    """`least` is the share of the users that any k of them reach."""
+    target = GREEDY_RATIO - (epsilon or _DEFAULT_EPSILON)
+    pool.grow(bounds.first)
+    upper, ratio, earlier = 1.0, 0.0, 0
+    for number in range(1, bounds.rounds + 1):
+        choice, was_full = pool.choose(), pool.is_full
+        if choice.most_covered is not None:
+            upper = min(upper, bounds.upper(choice.most_covered, choice.sets))
+        is_settled = epsilon is None and ratio >= target and _has_settled(choice, earlier)
+        is_tired = epsilon is None and 2 * pool.visits > _MOST_VISITS
+        is_last = is_settled or is_tired or was_full or number == bounds.rounds
+        checks = max(choice.sets, bounds.first)
+        if is_settled:  # only the spread is left to measure
+            checks = min(checks, math.ceil(checks / choice.covered / _SETTLED_NOISE**2))
+        covered = (pool.count_covered if is_last else pool.grow)(checks, choice.nodes)
+        ratio = min(1.0, max(bounds.lower(covered, checks), least) / upper)
+        if is_last or (epsilon is not None and ratio >= target):
+            break
+        earlier = choice.covered + covered
+    notes = []
+    if (was_full or is_tired) and not is_settled and (epsilon is None or ratio < target):
+        goal = "the spread had settled" if epsilon is None else f"{target:.3f} was certified"
+        limit, mend = (
+            ("memory cap", "Raise --memory") if was_full else ("cap on work", "Give --epsilon")
+        )
+        notes.append(f"Sampling stopped at the {limit}, before {goal}. {mend} to go on.")
+    return _Found(choice.nodes, covered, checks, ratio, notes)
+
+
+def _has_settled(choice: Choice, earlier: int) -> bool:
+    """`earlier` is what the last round's seeds cover of the same sets.
+
+    The gain over that estimates how far these seeds are from those of endless sampling.
+    """
+    variance = choice.covered * (1 - choice.covered / choice.sets)
+    is_sharp = variance <= (_SETTLED_NOISE * choice.covered) ** 2 and choice.covered > 0
+    return is_sharp and choice.covered - earlier <= _SETTLED_GAIN * choice.covered
