@@ -5,7 +5,17 @@ import sys
 
 from benchmarks import cases
 
-SUITES = ("cascades", "planning", "adaptive", "pooled", "spark")
+SUITES = (
+    "cascades",
+    "seeds",
+    "commands",
+    "planning",
+    "adaptive",
+    "pooled",
+    "scale",
+    "shapes",
+    "spark",
+)
 
 
 def main(names):
@@ -24,4 +34,5 @@ def main(names):
     sys.exit(missed > 0)
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -8,10 +8,12 @@ import statistics
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 from cynetdiff.models import IndependentCascadeModel
 
 import imlib
 from benchmarks.figures import Figure, seconds
+from imlib.graph.synthetic import generate
 
 SHARED = Path(os.environ.get("IMLIB_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 FILES = {
@@ -19,6 +21,8 @@ FILES = {
     "condmat": "ca-CondMat.txt.gz",
     "dblp": "com-dblp.ungraph.txt.gz",
 }
+GENERATED = "generated"
+GRAPHS = (*FILES, GENERATED)
 CASCADES = 20_000
 ONE_THREAD = imlib.EmbeddedEngine(1)
 
@@ -29,6 +33,9 @@ def graph_file(case):
 
 @functools.cache
 def graph(case, alpha=1.0):
+    if case == GENERATED:
+        network = generate(1_000_000, 10_000_000, 1, seed=0)
+        return imlib.read_graph(pa.table({"source": network.sources, "target": network.targets}))
     return imlib.read_graph(graph_file(case), undirected=case == "dblp", alpha=alpha)
 
 
@@ -57,6 +64,17 @@ def against_published(policy, cells, spreads, at_least):
     return Figure(name, statistics.geometric_mean(ratios), detail, at_least)
 
 
+def cascades(case):
+    return CASCADES // 20 if case == GENERATED else CASCADES
+
+
+def arcs(case):
+    """Sources, targets and probabilities, with users numbered as imlib numbers them."""
+    network = graph(case)
+    friends = network.friends_of(np.arange(network.num_nodes))
+    return friends.owners(), friends.values, 1 / np.bincount(friends.values)[friends.values]
+
+
 def best_connected(network):
     degrees = network.out_degrees(np.arange(network.num_nodes))
     return np.argsort(-degrees, kind="stable")[:50]
@@ -64,20 +82,20 @@ def best_connected(network):
 
 @functools.cache
 def yardstick(case):
-    """Y: CyNetDiff's CPU seconds for 20,000 cascades from the top 50, and their mean spread."""
+    """Y: CyNetDiff's CPU seconds for its cascades from the top 50, and their mean spread."""
     network = graph(case)
-    friends = network.friends_of(np.arange(network.num_nodes))
+    sources, targets, probabilities = arcs(case)
     model = IndependentCascadeModel(
-        array.array("I", friends.offsets[:-1]),
-        array.array("I", friends.values),
-        activation_probs=array.array("f", 1 / np.bincount(friends.values)[friends.values]),
+        array.array("I", np.searchsorted(sources, np.arange(network.num_nodes))),
+        array.array("I", targets),
+        activation_probs=array.array("f", probabilities),
         rng=0,
     )
     model.set_seeds(best_connected(network).tolist())
     spreads = []
 
     def run():
-        for _ in range(CASCADES):
+        for _ in range(cascades(case)):
             model.reset_model()
             model.advance_until_completion()
             spreads.append(model.get_num_activated_nodes())

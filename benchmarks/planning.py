@@ -1,12 +1,10 @@
 """The speed, spread and memory of the non-adaptive policies."""
 
-import os
-import tempfile
 from functools import partial
 
 import imlib
 from benchmarks import cases
-from benchmarks.figures import Figure, median_seconds, whole_command
+from benchmarks.figures import Figure, median_seconds
 
 
 def plan(case):
@@ -33,9 +31,3 @@ def measure():
     cells = [(case, budget) for case in cases.FILES for budget in (10, 50)]
     spreads = [imlib.forecast(cases.problem(*cell), "2cd", runs=5000).mean for cell in cells]
     yield cases.against_published("2cd", cells, spreads, at_least=1.4)
-
-    with tempfile.TemporaryDirectory() as cache:
-        for label in ("first run, which compiles", "later runs"):
-            environment = os.environ | {"IMLIB_CACHE": cache}
-            peak, _, wall = whole_command("plan", *cases.plan_arguments("dblp"), env=environment)
-            yield Figure(f"dblp `plan`, {label}: peak MiB", peak, f"{wall:.1f} s", at_most=1024)

@@ -36,6 +36,28 @@ def worlds(arcs):
         yield live, math.prod(p for _, p in outcome)
 
 
+def threshold_spread(arcs, seeds):
+    """Under the linear threshold model itself: every stretch in which a threshold can lie."""
+    stretches = []
+    for user in users_of(arcs):
+        weights = [weight for _, target, weight in arcs if target == user]
+        sums = {sum(c) for n in range(len(weights) + 1) for c in itertools.combinations(weights, n)}
+        cuts = sorted({min(round(total, 9), 1) for total in sums} | {1})
+        stretches.append([(user, (a + b) / 2, b - a) for a, b in itertools.pairwise(cuts)])
+    expected = 0
+    for world in itertools.product(*stretches):
+        active = set(seeds)
+        while more := {
+            user
+            for user, threshold, _ in world
+            if user not in active
+            and sum(w for s, t, w in arcs if t == user and s in active) > threshold
+        }:
+            active |= more
+        expected += len(active) * math.prod(width for _, _, width in world)
+    return expected
+
+
 def reach(live, seeds, blocked=()):
     reached = set(seeds) - set(blocked)
     while more := {t for s, t in live if s in reached and t not in blocked} - reached:

@@ -50,6 +50,7 @@ def charter_of(setting: Setting, graph: StoredShards, campaign: Location) -> Ent
         "graph": {
             "inside": inside,
             "store": graph.folder.path.rpartition("/")[2] if inside else graph.folder.address,
+            "name": problem.graph.name,
             "fingerprint": graph.manifest.fingerprint,
         },
         "problem": as_arguments(problem),
@@ -76,6 +77,7 @@ def setting_of(
 ) -> Setting:
     chosen = _policy(charter["policy"], campaign, own)
     graph = engine.open(_graph_folder(charter["graph"], campaign, moved), GraphOptions())
+    graph.name = charter["graph"]["name"]
     problem = Problem(graph, **charter["problem"])
     problem.skipped, problem.notes = charter["skipped"], charter["problem_notes"]
     return Setting.of(problem, chosen, charter["seed"], engine, Sampling(**charter["sampling"]))

@@ -47,6 +47,16 @@ def calibrate(flags: shared.Flags, out: Location | None) -> Result:
         raise InputError("no offer with a discount has an answer")
     if free := len(past.offers) - len(offers):
         notes.append(f"Left out {counted(free, 'offer')} of no discount: a curve starts at 0.")
+    if again := len(offers) - len({replace(offer, where="") for offer in offers}):
+        notes.append(
+            f"Counted {counted(again, 'offer')} with the same user, discount and answer as another."
+        )
+    unlisted = sum(not offer.curve and offer.user not in past.segments for offer in offers)
+    if unlisted and flags["curves"]:
+        notes.append(
+            f"{unlisted:,} of {counted(len(offers), 'offer')} went to users who are not in "
+            "--curves, and count only for the default curve."
+        )
     by_curve: dict[str, list[PastOffer]] = {}
     for offer in offers:
         name = curve_name(offer.curve or past.segments.get(offer.user, ""))

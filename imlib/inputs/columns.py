@@ -31,8 +31,7 @@ def edge_kind(needed: str | None = None, takes_probabilities: bool = True) -> Ki
 
 
 USERS = Kind(("user",))
-MEMBERS = Kind(("user",))  # a list in which users may be repeated
-ADOPTERS = Kind(("user",), ("adopted",))
+MEMBERS = Kind(("user",), ("flag",))  # a list in which users may be repeated
 CURVES = Kind(("user", "curve"))
 VALUES = Kind(("user", "value"))
 POINTS = Kind(("discount", "chance"), ("curve",))
@@ -68,7 +67,7 @@ _ENDS = (
     ("id1", "id2"),
 )
 _NAMES = {
-    "user": ("user", "node", "customer", "username", "account", "member", "id"),
+    "user": ("user", "node", "customer", "username", "account", "member", "id", "email"),
     "user_check": ("usercheck",),
     "curve": ("curve", "segment"),
     "value": ("value", "revenue", "ltv", "clv", "lifetimevalue"),
@@ -76,18 +75,55 @@ _NAMES = {
     "weight": ("weight", "weights"),
     "discount": ("discount",),
     "stage": ("stage",),
-    "adopted": ("adopted", "accepted"),
+    "flag": tuple(
+        f"{verb}{state}"
+        for verb in ("", "is", "has")
+        for state in (
+            *("adopted", "accepted", "purchased", "bought", "converted", "subscribed", "customer"),
+            *("exclude", "excluded", "optout", "optedout", "unsubscribed", "donotcontact"),
+        )
+        if f"{verb}{state}" != "customer"
+    ),
     "round": ("round",),
-    "accepted": ("accepted", "accept", "accepts", "answer", "response"),
+    "accepted": ("accepted", "accept", "accepts", "answer", "response", "redeemed"),
     "probability": ("probability", "prob", "probabilities", "p"),
     "type": ("type",),
 }
+# Other names of the two ends go by what is left of them without these words.
+_OF_ANY_USER = "(?:user|account|member|customer|node|screen|name|email|handle|id)*"
+_REFERRERS = ("referrer", "referredby", "inviter", "invitedby")
+_SOURCES = "source src from sender influencer leader followee followed following follows"
+_TARGETS = "target dst dest destination to recipient receiver influenced follower followedby fan"
+_SIDES = {
+    **dict.fromkeys((*_SOURCES.split(), *_REFERRERS), "source"),
+    **dict.fromkeys((*_TARGETS.split(), "referred", "referee", "invitee", "invited"), "target"),
+}
+_DISTINCT_ROLES = ("curve", "value", "discount", "stage", "round")  # never read as another
 _ROW_NUMBERS = ("", "index", "unnamed0", "row", "id", "no", "indexlevel0")
 
 
 def _plain(name: str) -> str:
-    letters = re.sub(r"[\W_]+", "", name.casefold())
+    letters = re.sub(r"(?<=\w)\s*\((%|\W|[a-z]{3})\)$|[\W_]", "", name.casefold())  # or a unit
     return re.sub(r"(?<=.)ids?$|(?<=^user)s$", "", letters)
+
+
+def _stem(name: str) -> str:
+    return re.sub(f"^{_OF_ANY_USER}|{_OF_ANY_USER}$", "", _plain(name))
+
+
+def names_a_referrer(name: str) -> bool:
+    return _stem(name) in _REFERRERS
+
+
+def _ends_by_meaning(header: Sequence[str]) -> dict[str, int]:
+    """One name that tells its side is enough, if just one other is that of any user."""
+    sides = [_SIDES.get(_stem(name)) for name in header]
+    users = [
+        i for i, name in enumerate(header) if not _stem(name) and _plain(name) not in _ROW_NUMBERS
+    ]
+    ends = {end: [i for i, side in enumerate(sides) if side == end] or users for end in _BOTH_ENDS}
+    is_clear = any(sides) and all(len(columns) == 1 for columns in ends.values())
+    return {end: columns[0] for end, columns in ends.items()} if is_clear else {}
 
 
 def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
@@ -110,6 +146,9 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
             if len({*found.values()}) == len(found) and found.keys() >= {*_BOTH_ENDS}:
                 roles = found
                 break
+        else:
+            if not roles.keys() & {*_BOTH_ENDS}:
+                roles |= _ends_by_meaning(header)
     for role in (*kind.required, *kind.optional):
         for name in () if role in kind.chosen else _NAMES.get(role, ()):
             if name in plain and plain.index(name) not in roles.values():
@@ -146,7 +185,10 @@ def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
         raise InputError(
             f"{where}: both {quoted(answers[0])} and {quoted(answers[1])} may hold the answers"
         )
-    if missing and (len(free) != len(missing) or "accepted" in missing):
+    is_taken = not kind.is_edges and any(
+        _plain(header[column]) in _NAMES[role] for column in free for role in _DISTINCT_ROLES
+    )
+    if missing and (len(free) != len(missing) or "accepted" in missing or is_taken):
         flags = " and ".join(f"--{role}-column" for role in missing)
         mend = f"; name {'them' if missing[1:] else 'it'} with {flags}" if kind.is_edges else ""
         raise InputError(
@@ -159,8 +201,11 @@ def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
 
 def _is_backward(first: str, second: str) -> bool:
     """Whether one of two otherwise unknown names says that the target comes first."""
-    sources, targets = ({pair[end] for pair in _ENDS} for end in (0, 1))
-    return _plain(first) in targets or _plain(second) in sources - {"user"}
+    return _SIDES.get(_stem(first)) == "target" or _SIDES.get(_stem(second)) == "source"
+
+
+def titles(header: Sequence[str], roles: Mapping[str, int]) -> dict[str, str]:
+    return {role: header[column] for role, column in roles.items()} if header else {}
 
 
 def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> list[str]:
@@ -169,6 +214,8 @@ def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> lis
     if kind.is_edges:
         source, target = (quoted(header[roles[role]]) for role in _BOTH_ENDS)
         notes.append(f"Influence runs from column {source} to column {target}.")
+        if names_a_referrer(header[roles["source"]]):
+            notes.append("A row with no referrer only adds its user, and counts as a loop.")
     notes += [
         f"Column {quoted(header[roles[role]])} is read as the {role}."
         for role in kind.required

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.blocks import is_plain, split_blocks, text_blocks
-from imlib.inputs.columns import Kind
+from imlib.inputs.columns import Kind, titles
 from imlib.inputs.layout import (
     COMMENT_MARKS,
     SPACES,
@@ -99,7 +99,9 @@ class DelimitedFile:
             line, block = line + len(pieces) - 1, pieces[-1]
         rows = self._parse_clean(line, block)
         rows = self._parse_by_line(line, block) if rows is None else rows
-        return replace(rows, dots_may_group=self.layout.separator == ";")
+        return replace(
+            rows, titles=titles(self.header, self.roles), separator=self.layout.separator
+        )
 
     def _parse_clean(self, line: int, block: bytes) -> Rows | None:
         layout = self.layout

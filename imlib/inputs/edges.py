@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import Kind
+from imlib.inputs.columns import Kind, names_a_referrer
 from imlib.inputs.formats import Part, open_parts
 from imlib.inputs.rows import Rows, tally_notes
 
-_FORMULA_ERROR = r"^#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)$"
+_NOBODY = r"NULL|null|None|NaN|nan|#?N/A|n/a|\\N"
+_NO_ID = rf"^({_NOBODY}|#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))$"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,25 @@ class Edges:
         given = rows.fractions("probability") if "probability" in rows.columns else None
         if "weight" in rows.columns:
             given = rows.amounts("weight")
-        return cls(rows.ids("source"), rows.ids("target"), given, mutual)
+        targets = rows.ids("target")
+        if names_a_referrer(rows.titles.get("source", "")):
+            rows = _self_referred(rows, targets)
+        return cls(rows.ids("source"), targets, given, mutual)
+
+
+def _self_referred(rows: Rows, users: pa.Array) -> Rows:
+    """Whoever came without a referrer becomes their own, so that the row keeps them as a user."""
+    column = rows.columns["source"]
+    is_missing = pc.is_null(column, nan_is_null=True)
+    named = replace(rows, columns={"source": column.filter(pc.invert(is_missing))})
+    if pa.types.is_floating(column.type):
+        numbers = None if rows.numbers is None else rows.numbers[~np.asarray(is_missing)]
+        texts = replace(named, numbers=numbers).ids("source")
+    else:
+        texts = named.text("source")
+    texts = pc.replace_with_mask(users, pc.invert(is_missing), texts)
+    texts = pc.if_else(pc.match_substring_regex(texts, f"^({_NOBODY})?$"), users, texts)
+    return replace(rows, columns=rows.columns | {"source": texts})
 
 
 @dataclass(frozen=True)
@@ -49,7 +68,7 @@ class IdCensus:
     pointed: int = 0
     other: int = 0
     examples: tuple[str, ...] = ()
-    errors: tuple[str, ...] = ()  # of a spreadsheet's formulas
+    errors: tuple[str, ...] = ()  # missing values, and failed formulas
 
     @classmethod
     def of(cls, ids: pa.Array) -> "IdCensus":
@@ -58,7 +77,7 @@ class IdCensus:
         pointed = (
             pc.sum(pc.match_substring_regex(odd, r"^-?\d+([.,]0+|([.,\pZ]\d{3})+)$")).as_py() or 0
         )
-        errors = odd.filter(pc.match_substring_regex(odd, _FORMULA_ERROR))
+        errors = odd.filter(pc.match_substring_regex(odd, _NO_ID))
         examples = (tuple(some[:3].to_pylist()) for some in (odd, errors))
         return cls(len(ids) - len(odd), pointed, len(odd) - pointed, *examples)
 
@@ -73,7 +92,8 @@ class IdCensus:
 
     def doubts(self, name: str) -> list[str]:
         if self.errors:
-            return [f"{name} has {quoted(self.errors[0])} as a user. Is that a failed formula?"]
+            odd = quoted(self.errors[0])
+            return [f"{name} has {odd} as a user. Is that a missing value or a failed formula?"]
         if not (self.whole and self.pointed) and not 0 < 3 * self.other <= self.whole:
             return []
         return [

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import Kind, describe, header_roles
+from imlib.inputs.columns import Kind, describe, header_roles, titles
 from imlib.inputs.rows import Rows, consecutive
 
 _BATCH_ROWS = 1 << 19
@@ -42,10 +42,10 @@ class HeldTable:
         return [None]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        number = 1
+        number, named = 1, titles(self.header, self.roles)
         for batch in self.table.to_batches(_BATCH_ROWS):
             columns = dict(zip(self.table.column_names, batch.columns, strict=True))
-            yield Rows(self.name, columns, consecutive(number, len(batch)), self.unit)
+            yield Rows(self.name, columns, consecutive(number, len(batch)), self.unit, titles=named)
             number += len(batch)
         if self.users is not None:
             yield Rows(self.name, {"user": self.users}, consecutive(1, len(self.users)), "node")

@@ -174,6 +174,8 @@ def _without_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> 
         sentence += ", and later ones are unused"
     elif width > needed:
         sentence += ". Columns after the second are unused (see --probabilities)"
+    if comments and not kind.is_edges:
+        sentence += f". Skipped {counted(len(comments), 'line')} of comment above it"
     return Layout(separator, width, roles, number, (), (sentence + ".",), comments)
 
 
@@ -209,4 +211,4 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
     ]
     if not rest or len(first) > len(kind.required):
         return bool(rest) and any(numeric)
-    return (all(numeric) or any(numeric[2:])) if kind.is_edges else numeric[0]
+    return (all(numeric) or any(numeric[2:])) if kind.is_edges else any(numeric)

@@ -55,7 +55,9 @@ class ParquetFile:
             names = {role: reader.schema_arrow.names[i] for role, i in self.roles.items()}
             for batch in reader.iter_batches(_BATCH_ROWS, list(groups), list(names.values())):
                 columns = {role: batch[name] for role, name in names.items()}
-                yield Rows(str(self.file), columns, consecutive(number, len(batch)), "row")
+                yield Rows(
+                    str(self.file), columns, consecutive(number, len(batch)), "row", titles=names
+                )
                 number += len(batch)
 
 

@@ -3,7 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from imlib.errors import InputError, counted, quoted
 LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
 
-_BESIDE_AMOUNT = r"[\s\pZ\p{Sc}'\x{2019}]|^[A-Z]{3}\b|\b[A-Z]{3}$"
+_BESIDE_AMOUNT = r"^R\$|(zł|kr\.?|Kč|Ft)$|[\s\pZ\p{Sc}'\x{2019}]|^[A-Z]{3}\b|\b[A-Z]{3}$"
 # That the first mark is the decimal one: it groups no three digits, or the second mark does.
 _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]"
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
@@ -36,7 +36,8 @@ class Rows:
     numbers: Array | None  # each row's line or row number; a DataFrame has none
     unit: str = "line"
     tally: Counter[str] = field(default_factory=Counter)  # odd lines, by the keys of _ODD_LINES
-    dots_may_group: bool = False  # as in a file with semicolons, where 1.234 may be a thousand
+    titles: dict[str, str] = field(default_factory=dict)  # each role's name in the header
+    separator: str = ""  # of a text file; it tells whether 1.234 may be a thousand
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -101,7 +102,18 @@ class Rows:
 
     def fractions(self, role: str) -> Array:
         """The column as numbers from 0 to 1. Text may have a decimal comma or a per cent sign."""
-        return self._up_to(1, role, self._parsed, "{} is not from 0 to 1 (or 0% to 100%)")
+        rows = self._with_per_cent_signs(role) if "%" in self.titles.get(role, "") else self
+        return rows._up_to(1, role, rows._parsed, "{} is not from 0 to 1 (or 0% to 100%)")
+
+    def _with_per_cent_signs(self, role: str) -> "Rows":
+        """Under a title with %, 25 is 25%. But 0.25 may be either, unless a cell is above 1."""
+        text = pc.utf8_trim_whitespace(self._decoded(role).cast(pa.string()))
+        is_bare = pc.invert(pc.ends_with(text, "%"))
+        if not pc.any(pc.and_(is_bare, pc.greater(self._parsed(role, text), 1))).as_py():
+            cause = "{} may be a share or per cents; add % to the cells, or take it off the header"
+            self.refuse_any(pc.and_(is_bare, pc.greater(self._parsed(role, text), 0)), role, cause)
+        signed = pc.if_else(is_bare, pc.binary_join_element_wise(text, "%", ""), text)
+        return replace(self, columns=self.columns | {role: signed})
 
     def amounts(self, role: str) -> Array:
         """The column as numbers from 0 up. Text may have a currency sign and grouped digits."""
@@ -121,14 +133,21 @@ class Rows:
     def _parsed_amounts(self, role: str, text: pa.Array) -> pa.Array:
         """1,234 is read by the other cells, which show whether the comma groups or divides."""
         with contextlib.suppress(pa.ArrowInvalid):
-            if not self.dots_may_group:
-                return text.cast(pa.float64())
-        text = pc.replace_substring_regex(text, _BESIDE_AMOUNT, "")
+            numbers = text.cast(pa.float64())
+            if not self._dots_may_group(text):
+                return numbers
 
         def any_is(pattern: str) -> bool:
             return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
+        in_dollars = self.separator != ";" and any_is(r"^[$£]")
+        text = pc.replace_substring_regex(text, r"^\p{Sc}\s*-$", "0")  # as accountants write it
+        text = pc.replace_substring_regex(text, _BESIDE_AMOUNT, "")
+        self._parsed(
+            role, pc.replace_substring_regex(text, "[.,]", "")
+        )  # refuses what is no number
         divides, groups = (any_is(_SHOWS_DECIMAL.format(*marks)) for marks in (",.", ".,"))
+        groups |= in_dollars and not divides
         if divides == groups:
             cause = "{} can be read in two ways; write it without a thousands separator"
             self.refuse_any(pc.match_substring_regex(text, "," if divides else "[.,]"), role, cause)
@@ -139,6 +158,13 @@ class Rows:
         )
         self.refuse_any(ill_grouped, role, "{} is not written like the other numbers")
         return self._parsed(role, pc.replace_substring(text, group, ""))
+
+    def _dots_may_group(self, text: pa.Array) -> bool:
+        """With tabs, a dot in every cell is a decimal point, as a program prints it."""
+        if self.separator not in (";", "\t"):
+            return False
+        dotted = pc.sum(pc.match_substring(text, ".")).as_py() or 0
+        return 0 < dotted < len(text) + (self.separator == ";")
 
     def _parsed(self, role: str, text: pa.Array) -> pa.Array:
         try:

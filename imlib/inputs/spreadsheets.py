@@ -18,8 +18,21 @@ from imlib.inputs.rows import Rows
 _FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
 _CHECK_MARK = "id:"
 _KEPT_DIGITS = 15
-_YES = ("yes", "y", "true", "t", "1", "accepted", "accept")
-_NO = ("no", "n", "false", "f", "0", "refused", "refuse", "declined", "rejected")
+_YES = ("yes", "y", "true", "t", "1", "accepted", "accept", "wahr", "vrai", "verdadero")
+_NO = (
+    "no",
+    "n",
+    "false",
+    "f",
+    "0",
+    "refused",
+    "refuse",
+    "declined",
+    "rejected",
+    "falsch",
+    "faux",
+    "falso",
+)
 _SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 
 

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import ADOPTERS, CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind
+from imlib.inputs.columns import CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind
 from imlib.inputs.formats import open_parts
 from imlib.inputs.held import is_frame
 from imlib.inputs.rows import Rows, tally_notes
@@ -18,7 +19,7 @@ from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
 
 _KINDS = {
     "accessible": USERS,
-    "adopted": ADOPTERS,
+    "adopted": MEMBERS,
     "candidates": USERS,
     "curves": CURVES,
     "customers": MEMBERS,
@@ -26,7 +27,6 @@ _KINDS = {
     "offers": OFFERS,
     "values": VALUES,
 }
-_MAY_REPEAT = (ADOPTERS, MEMBERS)  # a list of purchases names a user more than once
 
 
 class Table:
@@ -117,10 +117,8 @@ def read_table(argument: str, source: Any) -> UserTable:
     places: list[str] = []
     recruiting = False
     for rows in table.batches():
-        if "adopted" in rows.columns:
-            answers = map(spelled_answer, rows.columns["adopted"].to_pylist())
-            cause = "cell {} does not say yes; list only the users who have adopted"
-            rows.refuse_any(pa.array([not yes for yes in answers], pa.bool_()), "adopted", cause)
+        if "flag" in rows.columns:
+            _refuse_unflagged(rows)
         users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
         values += _values(rows)
         places += rows.places()
@@ -135,10 +133,20 @@ def read_table(argument: str, source: Any) -> UserTable:
     return _table(kind, table.name, users, values, places, notes)
 
 
+def _refuse_unflagged(rows: Rows) -> None:
+    """A table of everyone, with a column that says who is meant, is no list of those users."""
+    for row, cell in enumerate(rows.columns["flag"].to_pylist()):
+        if not spelled_answer(cell) and not re.search("[1-9]", str(cell)):  # a count, or a date
+            raise InputError(
+                f"{rows.where(row)}: the {quoted(rows.titles.get('flag', 'second'))} cell "
+                f"{quoted(cell)} does not say yes; list only the users who are meant"
+            )
+
+
 def _table(
     kind: Kind, name: str, users: list[str], values: list[Any], places: list[str], notes: list[str]
 ) -> UserTable:
-    if kind in _MAY_REPEAT:
+    if kind is MEMBERS:  # a list of purchases names a user more than once
         firsts = dict(zip(reversed(users), reversed(places), strict=True))
         users, places = list(firsts)[::-1], list(firsts.values())[::-1]
     return UserTable(name, users, values[: len(users)], places, notes)

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import pyarrow as pa
@@ -68,8 +69,6 @@ def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
     if len(filled) < 2:
         return opened(next(iter(filled or texts)))
     fitting = [table for name in filled if (table := _if_named(opened, name, kind))]
-    if len(fitting) > 1:  # a list of users also fits every table that has more columns
-        fitting = [table for table in fitting if table.layout.width == len(table.roles)]
     if len(fitting) != 1:
         raise InputError(
             f"{file}: the table may be in any of the sheets {', '.join(map(quoted, filled))}; "
@@ -129,6 +128,8 @@ def _cell_text(cell: Any) -> str:
         return str(value).upper()
     if isinstance(value, int | float) and abs(value) >= _EXACT_BELOW:
         return f"{value:.14E}"  # as an id, it is then refused as rounded
+    if isinstance(value, int | float) and (cell.number_format or "").endswith("%"):
+        return f"{Decimal(repr(value)).scaleb(2):f}%"
     if isinstance(value, int | float) and value == int(value):
         is_padded = re.fullmatch("0+", cell.number_format or "")
         return str(int(value)).zfill(len(cell.number_format) if is_padded else 0)

@@ -15,6 +15,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.columns import POINTS
+from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unguarded
 from imlib.inputs.tables import Table, UserTable, is_table
 from imlib.model.money import FULL, millionths
@@ -54,19 +55,7 @@ class CurvePoints:
     @classmethod
     def read(cls, source: Any) -> "CurvePoints":
         table = Table(source, POINTS, "curve_points")
-        found = _checked(
-            point
-            for rows in table.batches()
-            for point in zip(
-                rows.places(),
-                map(unguarded, rows.texts_or_gaps("curve"))
-                if "curve" in rows.columns
-                else [DEFAULT] * len(rows),
-                rows.fractions("discount").tolist(),
-                rows.fractions("chance").tolist(),
-                strict=True,
-            )
-        )
+        found = _checked(point for rows in table.batches() for point in _points_of_rows(rows))
         if not found:
             raise InputError(f"{table.name}: there are no points")
         return cls(found, tuple(table.notes))
@@ -111,6 +100,14 @@ def _knotted(knots: list[tuple[int, float]], top: int, step: int) -> list[float]
     useful = next(amount for amount, chance in knots if chance == knots[-1][1])
     cap = min(top, useful + -useful % max(step, 1))
     return [0, 0, cap, step, len(knots), *(number for knot in knots for number in knot)]
+
+
+def _points_of_rows(rows: Rows) -> Iterator[tuple[str, str, float, float]]:
+    names = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
+    if any(names) and not all(names):  # as below a merged cell
+        raise InputError(f"{rows.where(names.index(''))}: the curve is empty; name it in every row")
+    numbers = (rows.fractions(role).tolist() for role in ("discount", "chance"))
+    return zip(rows.places(), map(unguarded, names), *numbers, strict=True)
 
 
 def _points_of_mapping(given: Mapping[Any, Any]) -> Iterator[tuple[str, str, float, float]]:

@@ -1,5 +1,6 @@
 """What a product costs, which discounts may be offered, and when an offer is paid for."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -49,7 +50,7 @@ class Pricing:
     @property
     def step(self) -> int:
         """Policies offer multiples of this. An offer in money must be one that can be sent."""
-        return PER_CENT if self.price is not None and self.top % PER_CENT == 0 else 1
+        return 1 if self.price is None else math.gcd(PER_CENT, self.top)
 
     def levels(self, count: int) -> Array:
         """The discounts of a policy that would have `count` even ones up to a full discount."""

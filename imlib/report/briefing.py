@@ -47,17 +47,33 @@ def decision(result: Result) -> str:
     cost = roughly(result["expected"]["spent"]) + (
         "" if result["price"] else " full-price products"
     )
+    if result["baseline"] and not result["spent"] and not result["adopters"]:
+        ours, theirs = (measured(result, each) for each in (result, result["baseline"]))
+        if ours["high"] < theirs["low"]:
+            return (
+                "Give coupons to the best-connected users instead (--policy degree): they bring "
+                f"about {roughly(theirs['mean'])} {_what(result)}, and this plan "
+                f"{roughly(ours['mean'])}."
+            )
     return (
-        f"{action}: for about {cost} in discounts, expect about {roughly(spread['mean'])} "
-        f"adopters{revenue} in the end."
+        f"{action}: expect about {roughly(spread['mean'])} adopters{revenue} in the end, for "
+        f"{cost} in discounts over the whole campaign."
     )
+
+
+def measured(result: Result, forecast: Result) -> Result:
+    """The part of a forecast that the campaign of `result` maximizes."""
+    return forecast["revenue" if result["measure"] == "revenue" else "spread"]
+
+
+def _what(result: Result) -> str:
+    return "in revenue" if result["measure"] == "revenue" else "adopters"
 
 
 def lift(result: Result) -> str | None:
     if not result["spread"] or not result["baseline"]:
         return None
-    key = "revenue" if result["measure"] == "revenue" else "spread"
-    ours, theirs = result[key], result["baseline"][key]
+    ours, theirs = (measured(result, each) for each in (result, result["baseline"]))
     alternative = "coupons for the best-connected accessible users"
     if not result["baseline"]["expected"]["rounds"]:
         return (
@@ -66,13 +82,17 @@ def lift(result: Result) -> str | None:
         )
     gain = ours["mean"] - theirs["mean"]
     margin = np.hypot(*(each["high"] - each["mean"] for each in (ours, theirs)))
-    what = "in revenue" if key == "revenue" else "adopters"
+    what = _what(result)
+    spent, their_spent = (each["expected"]["spent"] for each in (result, result["baseline"]))
+    uneven = f" Those would use {estimate(their_spent)} of it, and this campaign {estimate(spent)}."
+    uneven *= abs(spent - their_spent) > 0.02 * result["budget"]
     if abs(gain) <= margin or not theirs["mean"]:
-        return f"The same budget in {alternative} would bring {estimate(theirs['mean'])} {what}."
+        brings = f"{estimate(theirs['mean'])} {what}"
+        return f"The same budget in {alternative} would bring {brings}.{uneven}"
     return (
         f"That is {ours['mean'] / theirs['mean']:.1f} times what the same budget brings in "
         f"{alternative}: {estimate(abs(gain))} ± {estimate(margin)} "
-        f"{'more' if gain > 0 else 'less'} {what}."
+        f"{'more' if gain > 0 else 'less'} {what}.{uneven}"
     ).replace("less adopters", "fewer adopters")
 
 
@@ -146,7 +166,8 @@ def business_assumptions(problem: Problem) -> list[str]:
     said.append(
         "An offer costs its discount only if it is accepted."
         if pricing.charge == "redeemed"
-        else "An offer costs its discount, accepted or not, unless it is a probe."
+        else "An offer costs its discount, accepted or not. Only a probe, which a higher offer may "
+        "follow, is free when refused."
     )
     if not audience.values.are_even:
         others = audience.values.default * audience.values.unit

@@ -44,11 +44,7 @@ def _estimate(spread: Result) -> charts.Estimate:
 
 def write_campaign_page(file: Location, state: State, result: Result, read: list[str]) -> None:
     """`read` holds the notes on how the tables were read."""
-    unit = result["measure"]
-
-    def measured(forecast: Result) -> Result:
-        return forecast["revenue"] if unit == "revenue" else forecast["spread"]
-
+    unit, measured = result["measure"], functools.partial(briefing.measured, result)
     drawn, spread = {}, result["spread"] and measured(result)
     if spread:
         drawn["outcomes"] = charts.outcomes(result["outcomes"], spread, unit)

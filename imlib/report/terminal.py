@@ -13,7 +13,7 @@ from rich.text import Text
 from imlib.errors import counted
 from imlib.report.briefing import lift
 from imlib.report.comparison import condition_title
-from imlib.report.wording import amount, estimate, per_cent, plain
+from imlib.report.wording import amount, estimate, money, per_cent, plain
 
 Result = dict[str, Any]
 
@@ -119,7 +119,8 @@ def _show_state(console: Console, result: Result) -> None:
         _say(console, "There are no offers to make.", "bold")
     else:
         _say(console, "No offer is open; `imlib next` issues the next round.", "bold")
-    spent, reserved, remaining = (amount(result[n]) for n in ("spent", "reserved", "remaining"))
+    shown = money if result["price"] else amount
+    spent, reserved, remaining = (shown(result[n]) for n in ("spent", "reserved", "remaining"))
     _say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
     if result["agents"] or result["adopters"]:
         agents = counted(len(result["agents"]), "agent")

@@ -61,10 +61,15 @@ def test_intervals_cover_the_truth_95_times_in_100(graph_of, runs):
     assert 0.925 <= np.mean([score.low <= truth <= score.high for score in scores]) <= 0.972
 
 
-@pytest.mark.parametrize("precision", [None, 0.005])
+@pytest.mark.parametrize("precision", [0.005, 0.002])
 def test_score_runs_until_it_is_precise(town_graph, precision):
     scored = imlib.score(town_graph, {1: 0.3, 2: 0.2}, precision=precision)
-    assert 0.6 < (scored.high - scored.mean) / scored.mean / (precision or 0.02) <= 1
+    assert 0.6 < (scored.high - scored.mean) / scored.mean / (precision) <= 1
+
+
+def test_the_default_precision_is_two_per_cent(town_graph):
+    scored = imlib.score(town_graph, {1: 0.01})
+    assert 0.01 < scored.high / scored.mean - 1 <= 0.02
 
 
 def test_one_run_claims_no_precision_and_no_offers_spread_nothing(town_graph):

@@ -114,7 +114,11 @@ def test_an_answer_without_a_round_must_fit_only_one_offer(write, folder, comman
         ("--answers", "user,refused\nb,yes\n", "expected the columns user, accepted"),
         ("--answers", "round,user,discount\n1,b,1\n", "expected the columns user, accepted"),
         ("--answers", "user,accepted,response\nb,,yes\n", "both 'accepted' and 'response'"),
-        ("--adopted", "user,adopted\nz,yes\ng,no\n", "line 3: .* list only the users who have"),
+        (
+            "--adopted",
+            "user,adopted\nz,yes\ng,no\n",
+            "line 3: .* list only the users who are meant",
+        ),
     ],
 )
 def test_a_column_that_may_mean_the_opposite_is_refused(
@@ -163,7 +167,7 @@ def test_the_same_plan_returns_its_campaign_and_another_is_refused(
     assert command("next", folder.with_name("moved"), "--close=1")["done"]
 
 
-@pytest.mark.parametrize("edit", [("b,1,1,,", "b,1,1,,yes"), ("\n", ",note\n")])
+@pytest.mark.parametrize("edit", [("id:b,", "id:b,yes"), ("\n", ",note\n")])
 def test_what_is_typed_into_offers_csv_is_never_overwritten(first, folder, command, edit):
     edited = (folder / "offers.csv").read_text().replace(*edit)
     (folder / "offers.csv").write_text(edited)

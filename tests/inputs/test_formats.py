@@ -16,6 +16,7 @@ from scipy import sparse
 import imlib
 from imlib.graph.derived import neighbour_lists, probabilities_of
 from imlib.inputs.tables import read_table
+from imlib.model.curves import CurvePoints
 
 MATRIX = "%%MatrixMarket matrix coordinate real general\n% note\n4 4 2\n1 2 0.5\n2 3 0.25\n"
 GML = """graph [ directed 1 node [ id 7 label "1" ] node [ id 8 label "2" ] node [ id 9 label "3" ]
@@ -144,7 +145,6 @@ def test_a_bad_file_is_refused_with_its_cause(write, content, message):
 
 def test_a_sheet_is_chosen_by_its_name_or_its_columns(write):
     book = write(workbook(A=SHEET, B=[["user"], [7]], C=[["user", "value"], [8, 2.5]]), "b.xlsx")
-    assert read_table("accessible", book).users == ["7"]
     assert read_table("accessible", f"{book}#C").users == ["8"]
     assert read_table("values", book).values == [2.5]
     with pytest.raises(imlib.InputError, match="no sheet 'D'"):
@@ -232,9 +232,52 @@ def test_a_graph_that_the_model_does_not_fit_is_pointed_out(graph_of):
 
 @pytest.mark.parametrize("largest", [30, 10**9, 10**18 - 1, 10**18 + 9])
 def test_whole_numbers_are_ordered_as_text(graph_of, largest):
-    ids = [0, 1, 2, 10, 100 % largest, 19, largest, largest // 10]
+    ids = [0, 1, 2, 10, 19, 100, largest, largest // 10]
     graph = graph_of(zip(ids, ids[1:] + ids[:1], strict=True))
     assert graph.ids_of(np.arange(graph.num_nodes)) == sorted({str(each) for each in ids})
     assert set(arcs_of(graph)) == {
         (str(a), str(b)) for a, b in zip(ids, ids[1:] + ids[:1], strict=True)
     }
+
+
+@pytest.mark.parametrize("ids", ["12", "ab"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "follower_user_id,followed_user_id",
+        "user_id,follows_id",
+        "user_id,referred_by",
+        "follower_name,followee_name",
+        "Follower,Influencer",
+        "user,following",
+        "userId,referrerId",
+        "followed_by,account",
+    ],
+)
+def test_a_header_that_names_the_influenced_first(write, header, ids):
+    assert set(arcs_of(imlib.read_graph(write(f"{header}\n{ids[0]},{ids[1]}\n")))) == {
+        (*ids[::-1],)
+    }
+
+
+@pytest.mark.parametrize("nobody", ["", "NULL", None, float("nan")])
+def test_a_user_without_a_referrer_is_kept(write, nobody):
+    table = pd.DataFrame({"user_id": [1, 2, 3], "referrer_id": [nobody, 1, nobody]})
+    for source in (table, write(table.fillna("").to_csv(index=False).replace("1.0", "1"))):
+        graph = imlib.read_graph(source)
+        assert (graph.num_nodes, set(arcs_of(graph))) == (3, {("1", "2")})
+
+
+def test_a_missing_value_as_a_user_is_pointed_out(write):
+    assert "'NULL' as a user" in imlib.read_graph(write("src,dst\nNULL,a\na,b\n")).facts.doubts[0]
+
+
+def test_a_list_that_fits_two_sheets_is_not_guessed(write):
+    book = workbook(Barred=[["user", "reason"], ["a", "asked"]], Buyers=[["user"], ["b"]])
+    with pytest.raises(imlib.InputError, match="any of the sheets 'Barred', 'Buyers'"):
+        read_table("exclude", write(book, "book.xlsx"))
+
+
+def test_a_curve_below_a_merged_cell_is_not_the_default_one(write):
+    with pytest.raises(imlib.InputError, match="line 3: the curve is empty"):
+        CurvePoints.read(write("curve,discount,chance\nstudent,10%,20%\n,25%,40%\n"))

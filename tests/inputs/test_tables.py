@@ -81,3 +81,37 @@ def test_offers_saved_by_a_spreadsheet_read_back_or_are_refused(write, user, sav
         else:
             with pytest.raises(imlib.InputError, match=f"line 2: .* went to '{user}'"):
                 read()
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "values"),
+    [
+        ("values", 'user,value\na,"$1,200"\nb,$950\nc,$ -\n', [1200, 950, 0]),
+        ("values", "user\tvalue\na\t1.200\nb\t3.500\n", [1.2, 3.5]),
+        ("values", "user;value\na;12,50 zł\nb;R$ 1.200,00\n", [12.5, 1200]),
+        ("values", "Email,Spend\na@example.org,10\n", [10]),
+        ("values", "user,Value (USD),segment\na,10,x\n", [10]),
+        ("offers", "user,Discount (%)\na,10\nb,0.5\nc,7%\n", [0.1, 0.005, 0.07]),
+        ("customers", "user,purchased\na,yes\nb,2026-01-31\n", [None, None]),
+    ],
+)
+def test_numbers_as_people_write_them(write, kind, content, values):
+    assert read_table(kind, write(content)).values == values
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "message"),
+    [
+        ("values", "user\tvalue\na\t1.200\nb\t950\n", "line 2: .* two ways"),
+        ("values", "user,value\na,2.125\nb,n/a\n", "line 3: .*'n/a' is not a number"),
+        ("values", "user,value\na,12k\n", "line 2: .* not a number"),
+        ("values", "user,segment\na,1\n", "expected the columns user, value"),
+        ("offers", "user,Discount (%)\na,0.5\n", "line 2: .* a share or per cents"),
+        ("adopted", "user,purchased\n1,yes\n2,no\n", "line 3: .* does not say yes"),
+        ("customers", "user,is_customer\n1,1\n2,0\n", "line 3: .* does not say yes"),
+        ("exclude", "user,Opt-out\n1,TRUE\n2,\n", "line 3: .* does not say yes"),
+    ],
+)
+def test_a_table_with_two_readings_is_refused(write, kind, content, message):
+    with pytest.raises(imlib.InputError, match=message):
+        read_table(kind, write(content))

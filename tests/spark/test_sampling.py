@@ -79,6 +79,18 @@ def test_the_businesss_terms_are_the_same_on_every_engine(spark, village_store, 
     assert results[0].revenue.mean > 10 * results[0].mean
 
 
+@pytest.mark.parametrize(("layout", "model"), [("replicated", "lt"), ("partitioned", "ic")])
+def test_seeds_are_the_same_on_every_engine(spark, village_store, command, layout, model):
+    seeds = ["seeds", village_store(2), "-k3", "--epsilon=0.6", f"--model={model}"]
+    assert command(*seeds, "--engine=spark", f"--layout={layout}") == command(*seeds)
+
+
+def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
+    engine = imlib.SparkEngine(spark, layout="partitioned")
+    with pytest.raises(imlib.InputError, match="use --layout replicated"):
+        imlib.score(imlib.read_graph(village_store(2)), {"u2": 1}, model="lt", engine=engine)
+
+
 def test_a_graph_in_memory_reaches_the_executors_and_leaves_no_files(spark, town_graph, tmp_path):
     engine = imlib.SparkEngine(spark, scratch=tmp_path)
     assert imlib.score(town_graph, {1: 1}, runs=99, engine=engine) == imlib.score(

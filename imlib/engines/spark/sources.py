@@ -17,7 +17,7 @@ from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError
 from imlib.graph.probabilities import Rule
 from imlib.graph.reading import TABLE_PREFIX, GraphOptions, is_graphframe, needs_spark
-from imlib.inputs.columns import describe, header_roles
+from imlib.inputs.columns import describe, header_roles, titles
 from imlib.inputs.edges import EdgeList, Edges
 from imlib.inputs.rows import Rows
 
@@ -115,7 +115,9 @@ def _read_frame(
 
     def check(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         columns = (dict(zip(batch.schema.names, batch.columns, strict=True)) for batch in batches)
-        return _checked(0, (Rows(name, each, None) for each in columns))
+        return _checked(
+            0, (Rows(name, each, None, titles=titles(header, roles)) for each in columns)
+        )
 
     # By position, since a user's column name may hold dots and backticks.
     placed = arcs.toDF(*(f"c{column}" for column in range(len(header))))

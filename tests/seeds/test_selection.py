@@ -1,0 +1,97 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import imlib
+from tests import exact
+
+TARGET = 1 - 1 / math.e
+
+
+def spread(graph, users, **options):
+    return imlib.score(graph, dict.fromkeys(users, 1), runs=20_000, **options).mean
+
+
+@pytest.mark.parametrize("case", range(8))
+def test_the_ratio_and_the_spread_are_true_of_a_tiny_graph(graph_of, case):
+    arcs = exact.random_arcs(np.random.default_rng(case), users=7, arcs=10)
+    users = exact.users_of(arcs)
+    candidates = users[1:] if case % 2 else None
+    expected = exact.patterns(arcs, users)
+
+    def value(seeds):
+        return exact.value(expected, dict.fromkeys(seeds, 1))
+
+    best = max(map(value, itertools.combinations(candidates or users, 2)))
+    for epsilon in (None, 0.05):
+        found = imlib.select_seeds(graph_of(arcs), 2, case, candidates=candidates, epsilon=epsilon)
+        assert len(set(found.users) & set(candidates or users)) == 2
+        assert TARGET - (epsilon or 0.01) <= found.ratio <= value(found.users) / best + 1e-9
+        assert found.mean == pytest.approx(value(found.users), abs=found.high - found.low + 1e-9)
+
+
+def test_the_default_settles_where_the_certificate_alone_stops_short(town_graph):
+    quick, settled = (imlib.select_seeds(town_graph, 20, epsilon=e) for e in (0.1, None))
+    assert quick.samples < settled.samples / 10
+    assert spread(town_graph, quick.users) < spread(town_graph, settled.users)
+    others = [imlib.select_seeds(town_graph, 20, seed).users for seed in (1, 2, 3)]
+    assert spread(town_graph, settled.users) > 0.99 * max(spread(town_graph, o) for o in others)
+
+
+@pytest.mark.parametrize("memory", [256, 0.2])
+def test_threads_change_nothing(town_graph, memory):
+    engines = map(imlib.EmbeddedEngine, (1, 3))
+    one, three = (imlib.select_seeds(town_graph, 5, memory=memory, engine=e) for e in engines)
+    assert one == three
+
+
+def test_dropping_hopeless_candidates_costs_no_spread(town_graph):
+    free, tight = (imlib.select_seeds(town_graph, 5, memory=memory) for memory in (256, 0.6))
+    assert tight.notes == []
+    assert spread(town_graph, tight.users) > 0.99 * spread(town_graph, free.users)
+    assert tight.mean == pytest.approx(spread(town_graph, tight.users), rel=0.04)
+
+
+def test_a_giant_component_does_not_crowd_out_the_other_seeds(graph_of):
+    ring = [(f"r{i}", f"r{(i + 1) % 500}", 1) for i in range(500)]
+    stars = [(f"s{size}", f"s{size}-{i}", 1) for size in (30, 20, 10, 5) for i in range(size)]
+    found = imlib.select_seeds(graph_of(ring + stars), 3, memory=0.1)
+    assert (found.users, found.notes) == (["r0", "s30", "s20"], [])
+    assert found.mean == pytest.approx(552, rel=0.02)
+    assert TARGET < found.ratio < 1
+
+
+def test_the_memory_cap_is_reported_with_the_ratio_reached(town_graph):
+    found = imlib.select_seeds(town_graph, 50, epsilon=0.01, memory=0.02)
+    assert "Raise --memory" in found.notes[0]
+    assert 0 < found.ratio < TARGET - 0.01
+
+
+def test_k_users_come_back_when_fewer_would_do(graph_of):
+    graph = graph_of([("b", "a", 1), ("a", "c", 1)])
+    assert imlib.select_seeds(graph, 3).users == ["b", "a", "c"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"k": 0}, "k must be at least 1"),
+        ({"k": 2001}, "only 2,000 users"),
+        ({"k": 2, "candidates": [1]}, "only 1 candidate"),
+        ({"k": 1, "candidates": ["nobody"]}, "not in the graph"),
+        ({"k": 1, "epsilon": 0}, "epsilon must be"),
+        ({"k": 1, "model": "sir"}, "'ic' or 'lt'"),
+    ],
+)
+def test_bad_arguments(town_graph, options, message):
+    with pytest.raises(imlib.InputError, match=message):
+        imlib.select_seeds(town_graph, **options)
+
+
+def test_the_commands_seeds_can_be_scored(command, write, tmp_path):
+    edges = write("source,target\n=a,1\n=a,2\n007,3\n3,4\n5,6\n")
+    found = command("seeds", edges, "-k", 2, "--out", tmp_path / "top")
+    assert set(found["users"]) == {"=a", "007"}
+    assert command("score", edges, "--offers", tmp_path / "top/seeds.csv")["spread"]["mean"] == 6
