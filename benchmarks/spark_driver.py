@@ -90,7 +90,7 @@ def peak_mib(process):
 
 
 def main(executors, function, *arguments):
-    os.environ.update(LOOPBACK, SPARK_HOME=pyspark.__path__[0])
+    os.environ.update(LOOPBACK, SPARK_HOME=pyspark.__path__[0], JAVA_TOOL_OPTIONS="")
     jars = (Path(__file__).parents[1] / ".tools" / "jars").glob("graphframes-*spark4_*.jar")
     settings = QUIET | {"spark.jars": ",".join(map(str, jars)), "spark.executor.memory": "4g"}
     settings["spark.sql.shuffle.partitions"] = "8" if function == "partitioned" else executors

@@ -23,8 +23,7 @@ class Exploration:
 def baseline(setting: Setting, runs: int | None) -> Forecast:
     """The same money in coupons for the best-connected accessible users."""
     simple = setting.varied(policy("degree"), split=None)
-    is_cheap = setting.oracle.engine.holds_whole(setting.oracle.graph)
-    return forecast_from(simple, simple.new_ledger(), None if is_cheap else runs)[0]
+    return forecast_from(simple, simple.new_ledger(), runs)[0]
 
 
 def check_explorable(setting: Setting) -> None:

@@ -11,7 +11,7 @@ NODES = 400
 
 
 def random_sets(case):
-    """In odd cases, a hundred popular nodes come all together, which defeats the first shortlist."""
+    """In odd cases, many popular nodes come together, which defeats the first shortlist."""
     random = np.random.default_rng(case)
     popularity = random.pareto(2, NODES)
     sets = [

@@ -53,7 +53,7 @@ def test_a_short_forecast_of_pooled_runs_on_a_partitioned_graph(spark, problem):
 
 def test_live_rounds_as_jobs_on_a_partitioned_graph(spark, village, command, write, tmp_path):
     plan = [village / "edges.csv", "--alpha=0.2", "--accessible", village / "accessible.csv"]
-    plan += ["--budget=5", "--policy=ada-mgs", "--theta=2000", "--no-forecast"]
+    plan += ["--budget=5", "--policy=ada-mgs", "--theta=2000", "--no-forecast", "--no-report"]
     here, there, layout = tmp_path / "embedded", tmp_path / "spark", "--layout=partitioned"
     offers = command("plan", *plan, "--out", here)["offers"]
     assert job("plan", *plan, "--out", there, layout)["offers"] == offers

@@ -47,7 +47,7 @@ def test_an_executor_killed_in_mid_job_changes_nothing(
         "--budget=5",
         "--runs=200",
     ]
-    plan += ["--theta=4000", "--policy=2cd"]
+    plan += ["--theta=4000", "--policy=2cd", "--no-report"]
     job = submit("jobs/plan.py", *plan, f"--layout={layout}", "--out", tmp_path, log="INFO")
     kill_an_executor_in_mid_job(job, jobs_before=7 if layout == "replicated" else 16)
     assert "Lost executor" in finished(job)
@@ -60,7 +60,7 @@ def test_an_executor_killed_in_mid_job_changes_nothing(
 def test_a_killed_prepare_leaves_no_store_and_its_rerun_needs_no_jar(submit, town, tmp_path):
     store = tmp_path / "store"
     arguments = ["jobs/prepare.py", town / "edges.csv", "--out", store, "--shards=12"]
-    job = submit(*arguments)
+    job = submit(*arguments, master="local[1]")
     while not list(store.glob("*.forward")):
         assert job.poll() is None, job.stdout.read()
         time.sleep(0.01)
@@ -97,7 +97,7 @@ def test_executors_race_for_an_empty_cache_from_a_read_only_install(
 
 def test_a_bad_row_on_an_executor_is_one_message_and_no_java_stack(submit, write, tmp_path):
     edges = write("source,target\n" + "a,b\n" * 5000 + "c\n", "edges.csv")
-    job = submit("jobs/prepare.py", edges, "--out", tmp_path / "store")
+    job = submit("jobs/prepare.py", edges, "--out", tmp_path / "store", master="local[1]")
     output, _ = job.communicate(timeout=600)
     assert job.returncode == 2
     assert f"Error: {edges}, line 5002: expected 2 cells, but found 1 in 'c'\n" in output
