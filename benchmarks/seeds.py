@@ -14,7 +14,7 @@ from imlib.sampling.sets import WholeSets
 from imlib.seeds.pool import Pool
 
 K = 50
-REPEATS = 5
+REPEATS = 9
 REFERENCE_TIMES = 8  # the sets of the default
 
 

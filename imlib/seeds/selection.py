@@ -1,6 +1,7 @@
 """Picks on all RR sets so far, checks the picks on as many fresh ones, and repeats.
 
-This is OPIM-C, except that one round's fresh sets join those that the next round picks on.
+This is OPIM-C, except that one round's fresh sets join those that the next round picks on. Where
+OPIM-C stops, half the sets have only checked; so the seeds are picked once more, on all of them.
 """
 
 import logging
@@ -123,8 +124,7 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
     upper, ratio, earlier = 1.0, 0.0, 0
     for number in range(1, bounds.rounds + 1):
         choice, was_full = pool.choose(), pool.is_full
-        if choice.most_covered is not None:
-            upper = min(upper, bounds.upper(choice.most_covered, choice.sets))
+        upper = min(upper, _upper_bound(bounds, choice))
         is_settled = epsilon is None and ratio >= target and _has_settled(choice, earlier)
         is_tired = epsilon is None and 2 * pool.visits > _MOST_VISITS
         is_last = is_settled or is_tired or was_full or number == bounds.rounds
@@ -133,8 +133,12 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
             checks = min(checks, math.ceil(checks / choice.covered / _SETTLED_NOISE**2))
         covered = (pool.count_covered if is_last else pool.grow)(checks, choice.nodes)
         ratio = min(1.0, max(bounds.lower(covered, checks), least) / upper)
-        if is_last or (epsilon is not None and ratio >= target):
+        if is_last:
             break
+        if epsilon is not None and ratio >= target:
+            certified = _Found(choice.nodes, covered, checks, ratio, [])
+            better = _picked_again(pool, bounds, upper, checks, least)
+            return better if better.ratio >= target else certified
         earlier = choice.covered + covered
     notes = []
     if (was_full or is_tired) and not is_settled and (epsilon is None or ratio < target):
@@ -144,6 +148,19 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
         )
         notes.append(f"Sampling stopped at the {limit}, before {goal}. {mend} to go on.")
     return _Found(choice.nodes, covered, checks, ratio, notes)
+
+
+def _picked_again(pool: Pool, bounds: Bounds, upper: float, checks: int, least: float) -> _Found:
+    """Seeds from the sets that checked the last ones too. It takes the next round's risk."""
+    choice = pool.choose()
+    upper = min(upper, _upper_bound(bounds, choice))
+    covered = pool.count_covered(checks, choice.nodes)
+    ratio = min(1.0, max(bounds.lower(covered, checks), least) / upper)
+    return _Found(choice.nodes, covered, checks, ratio, [])
+
+
+def _upper_bound(bounds: Bounds, choice: Choice) -> float:
+    return 1.0 if choice.most_covered is None else bounds.upper(choice.most_covered, choice.sets)
 
 
 def _has_settled(choice: Choice, earlier: int) -> bool:

@@ -69,7 +69,9 @@ def test_the_businesss_terms_are_the_same_on_every_engine(spark, village_store, 
     business = {"customers": ids[::9], "values": dict(zip(ids[::2], range(150), strict=True))}
     engines = (imlib.SparkEngine(spark, layout=layout), None)
     if layout == "partitioned":
-        results = [imlib.score(graph, {ids[200]: 1}, runs=99, engine=e, **business) for e in engines]
+        results = [
+            imlib.score(graph, {ids[200]: 1}, runs=99, engine=e, **business) for e in engines
+        ]
     else:
         business |= {"exclude": ids[::7], "discounts": [0.2, 0.5], "charge": "redeemed"}
         options = {"runs": 8, "sampling": imlib.Sampling(0.1)}
