@@ -16,7 +16,6 @@ from imlib.model.offers import Batch, Decision
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
 
-_TYPICAL_REACH = 30
 _TURNS = 4
 
 
@@ -28,7 +27,7 @@ def appraised(
     def index_over(places: Array) -> Index:
         nodes = around.nodes[places]
         if len(history.adopters) or not policy.uses_index or policy.is_own:
-            return oracle.quick_index(nodes, history.adopters, _TYPICAL_REACH * len(nodes))
+            return oracle.quick_index(nodes, history.adopters)
         pool = around.all_friends if policy.terms.two_stage else history.seedable
         planned_on = oracle.index(around.nodes[pool], history.budgets[2] / FULL)
         return planned_on.restricted(nodes)

@@ -38,9 +38,8 @@ def stored_graph(graph: Graph, campaign: Location) -> StoredShards:
 
 def is_inside(graph: StoredShards, campaign: Location) -> bool:
     parent = graph.folder.path.rstrip("/").rpartition("/")[0]
-    return graph.folder.filesystem.equals(campaign.filesystem) and parent == campaign.path.rstrip(
-        "/"
-    )
+    is_below = parent == campaign.path.rstrip("/")
+    return is_below and graph.folder.filesystem.equals(campaign.filesystem)
 
 
 def charter_of(setting: Setting, graph: StoredShards, campaign: Location) -> Entry:

@@ -21,6 +21,7 @@ from imlib.sampling.forward import ForwardWorlds
 
 T = TypeVar("T")
 
+_TYPICAL_REACH = 30  # of one user
 _QUICK_VISITS = 50_000
 _QUICK_WORLDS = (128, 2000)
 _PAIRED_VISITS = 300_000
@@ -73,12 +74,13 @@ class Oracle:
             self.qualities.append(quality)
         return index
 
-    def quick_index(self, candidates: Array, adopters: Array, reach: float) -> Index:
+    def quick_index(self, candidates: Array, adopters: Array, reach: float | None = None) -> Index:
         """An index over a few candidates, from one forward run, without the `adopters`.
 
         `reach` is about how many users they reach together. It sets the number of worlds
         beforehand, which keeps the gains unbiased.
         """
+        reach = _TYPICAL_REACH * len(candidates) if reach is None else reach
         worlds = self._worlds(_QUICK_VISITS / (reach + 1), _QUICK_WORLDS)
         key = (candidates.tobytes(), adopters.tobytes(), worlds)
         if key not in self._recent:

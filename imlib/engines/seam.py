@@ -8,6 +8,7 @@ from imlib.graph.components import Components
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.locations import Location
+from imlib.surface import Exported
 
 R = TypeVar("R")
 
@@ -24,7 +25,9 @@ class Task(Protocol[R]):
         """Join the results of consecutive ranges, given in order."""
 
 
-class Engine(ABC):
+class Engine(Exported, ABC):
+    _public = ("close",)
+
     @abstractmethod
     def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:
         """Run `task` on a range that is not empty. `piece` samples are known to be quick."""
@@ -47,5 +50,5 @@ class Engine(ABC):
     def components(self, graph: Graph) -> Components | None:
         """None if this engine cannot find them."""
 
-    def close(self) -> None:  # noqa: B027 (most engines hold nothing)
+    def close(self) -> None:
         """Release what the engine holds."""

@@ -143,9 +143,8 @@ class Rows:
         in_dollars = self.separator != ";" and any_is(r"^[$£]")
         text = pc.replace_substring_regex(text, r"^\p{Sc}\s*-$", "0")  # as accountants write it
         text = pc.replace_substring_regex(text, _BESIDE_AMOUNT, "")
-        self._parsed(
-            role, pc.replace_substring_regex(text, "[.,]", "")
-        )  # refuses what is no number
+        digits = pc.replace_substring_regex(text, "[.,]", "")
+        self._parsed(role, digits)  # refuses what is no number
         divides, groups = (any_is(_SHOWS_DECIMAL.format(*marks)) for marks in (",.", ".,"))
         groups |= in_dollars and not divides
         if divides == groups:

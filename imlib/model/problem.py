@@ -14,6 +14,7 @@ from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.pricing import Pricing
 from imlib.model.users import Roll
+from imlib.surface import Exported
 
 DEFAULT_SPLIT = 0.2
 SPLIT_RULES = ("auto", "degree")
@@ -27,7 +28,7 @@ def check_budget(budget: float, split: float | str | None, pricing: Pricing) -> 
         check_number("the split", split, 0, 1)
 
 
-class Problem:
+class Problem(Exported):
     """A graph, the users who can be contacted, and a budget: in products, or with `price` in money.
 
     `split` is the share of the budget for recruiting agents, or "auto" or "degree" to have it
@@ -40,6 +41,8 @@ class Problem:
     A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
     the graph are dropped instead of refused; `skipped` counts the accessible ones.
     """
+
+    _public = ("accessible", "budget", "chance", "friends", "graph", "notes", "skipped", "split")
 
     def __init__(
         self,

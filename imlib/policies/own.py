@@ -20,8 +20,6 @@ from imlib.policies.policy import Policy
 
 Function = Callable[[Problem, "OwnHistory", "OwnOracle"], Iterable[Any] | None]
 
-_TYPICAL_REACH = 30  # of a user, for the size of a quick index
-
 
 class OwnHistory:
     """What has happened so far. Every offer in it has its answer."""
@@ -113,7 +111,7 @@ class OwnOracle:
         places = places[~np.isin(around.nodes[places], adopters) & ~around.is_customer[places]]
         nodes = around.nodes[places]
         if len(adopters):
-            return places, self._oracle.quick_index(nodes, adopters, _TYPICAL_REACH * len(nodes))
+            return places, self._oracle.quick_index(nodes, adopters)
         everyone = self._oracle.index(
             around.nodes[~around.is_customer], self._history.budgets[2] / FULL
         )

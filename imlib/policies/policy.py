@@ -7,16 +7,19 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.offers import Decision, Terms
 from imlib.model.problem import Problem
+from imlib.surface import Exported
 
 Decide = Callable[[Problem, History, Oracle], Decision]
 
 
 @dataclass(frozen=True)
-class Policy:
+class Policy(Exported):
     """A rule for the next round of offers. `decide` must depend on its arguments alone.
 
     Get one from `imlib.policy`.
     """
+
+    _public = ("name",)
 
     name: str
     decide: Decide

@@ -1,0 +1,54 @@
+"""A store and two half-run campaigns, as each format version wrote them.
+
+`expected.json` holds what that version itself reported of the campaigns.
+"""
+
+import json
+import shutil
+from dataclasses import astuple
+from pathlib import Path
+
+import pytest
+
+import imlib
+from imlib.campaign import journal
+from imlib.graph import store
+
+VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
+def released(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "moved")
+
+
+def test_there_are_files_of_the_current_versions():
+    stored = [VERSIONS[-1] / "store/graph.json", VERSIONS[-1] / "pooled/history/000000.json"]
+    versions = [json.loads(file.read_text())["version"] for file in stored]
+    assert versions == [store.VERSION, journal.VERSION]
+
+
+def test_the_store_is_the_graph_of_its_edge_list(released):
+    stored, fresh = (imlib.read_graph(released / name) for name in ("store", "edges.csv"))
+    assert (stored.num_nodes, stored.num_arcs) == (fresh.num_nodes, fresh.num_arcs)
+    offers = {"007": 1, "Zoë": 0.5, "=a": 0.2}
+    means = [imlib.score(graph, offers, runs=20_000).mean for graph in (stored, fresh)]
+    assert means[0] == pytest.approx(means[1], rel=0.02)
+    found = [imlib.select_seeds(graph, 3).mean for graph in (stored, fresh)]
+    assert found[0] == pytest.approx(found[1], rel=0.04)
+
+
+@pytest.mark.parametrize("name", ["pooled", "ada-mgs"])
+def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
+    expected = json.loads((released / "expected.json").read_text())[name]
+    graph = released / "store" if name == "ada-mgs" else None
+    campaign = imlib.Campaign.open(released / name, graph=graph)
+    assert [list(astuple(offer)[:7]) for offer in campaign.next_offers()] == expected["offers"]
+    assert list(campaign.agents) == expected["agents"]
+    assert list(campaign.adopters) == expected["adopters"]
+    assert [campaign.spent, campaign.reserved, campaign.remaining] == expected["money"]
+    while offers := campaign.next_offers():
+        campaign.record(accepted=[offer.user for offer in offers])
+    result = command("status", released / name, "--runs=2", *(["--graph", graph] if graph else []))
+    assert result["done"]
+    assert expected["money"][0] < result["spent"] <= result["budget"]
