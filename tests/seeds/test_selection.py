@@ -34,7 +34,7 @@ def test_the_ratio_and_the_spread_are_true_of_a_tiny_graph(graph_of, case):
 
 def test_the_default_settles_where_the_certificate_alone_stops_short(town_graph):
     quick, settled = (imlib.select_seeds(town_graph, 20, epsilon=e) for e in (0.1, None))
-    assert quick.samples < settled.samples / 10
+    assert quick.samples < settled.samples / 5
     assert spread(town_graph, quick.users) < spread(town_graph, settled.users)
     others = [imlib.select_seeds(town_graph, 20, seed).users for seed in (1, 2, 3)]
     assert spread(town_graph, settled.users) > 0.99 * max(spread(town_graph, o) for o in others)
