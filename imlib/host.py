@@ -9,6 +9,8 @@ from pathlib import Path
 
 from imlib.errors import InputError
 
+_ALWAYS_THERE = 1 << 28
+
 
 def usable_cores(root: Path = Path("/")) -> int:
     """The cores that the affinity mask and every enclosing cgroup's CPU quota allow."""
@@ -25,6 +27,15 @@ def usable_memory(root: Path = Path("/")) -> int:
     )
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return min([installed, *(int(limit) for limit in limits if limit.isdigit())])
+
+
+def check_fits(what: str, nbytes: float, mend: str) -> None:
+    """Refuse work before it starts, rather than be killed in the middle of it."""
+    if nbytes > _ALWAYS_THERE and nbytes > (usable := usable_memory()):
+        raise InputError(
+            f"{what} needs about {nbytes / 2**30:,.1f} GiB of memory, and there are "
+            f"{usable / 2**30:,.1f}; {mend}"
+        )
 
 
 def _cpu_quotas(root: Path) -> Iterator[float]:

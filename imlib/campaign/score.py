@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from imlib.campaign.spread import Limits, Spread, check_runs, run_until_precise, summary
+from imlib.campaign.runs import Limits, check_runs, run_until_precise
+from imlib.campaign.spread import Spread, summary
 from imlib.campaign.world import offer_cascades
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
@@ -65,5 +66,6 @@ def score(
     accepting = chances(rows, np.array(discounts))
     task = offer_cascades(seed, audience, nodes[nodes >= 0], accepting[nodes >= 0])
     play = partial(chosen_engine(engine).map, graph, replace(task, model=check_model(model)))
-    outcomes = run_until_precise(play, runs, precision, Limits.of_cascades(len(nodes)))
+    limits = Limits.of_cascades(graph.num_nodes, len(nodes))
+    outcomes = run_until_precise(play, runs, precision, limits)
     return Spread(**summary(outcomes, audience, graph.num_nodes))

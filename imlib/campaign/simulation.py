@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array, Ragged
+from imlib.campaign.runs import Limits
 from imlib.campaign.setting import Setting
-from imlib.campaign.spread import Limits
 from imlib.campaign.world import (
     AS_ASSUMED,
     Truth,
@@ -24,8 +24,7 @@ from imlib.graph.network import Graph
 from imlib.model.ledger import Ledger, acceptance
 from imlib.sampling.cascade import CascadesFromSeeds
 
-_RUNS = Limits(fewest=1000, most=100_000, work_of_a_run=1000)
-_ADAPTIVE_RUNS = Limits(fewest=100, most=10_000, work_of_a_run=25_000)
+_RUNS, _ADAPTIVE_RUNS = (1000, 100_000), (100, 10_000)  # the fewest and the most
 _MINUTES_PER_PARTITIONED_WALK = 0.5
 _WALKS_OF_POOLED = 5
 _WALKS_PER_BUDGET = 3
@@ -39,7 +38,7 @@ def check_affordable(setting: Setting, runs: int | None) -> None:
     products = setting.problem.pricing.products(setting.problem.budget)
     walks = _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_BUDGET * math.ceil(products)
     minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
-    if minutes * (runs or _ADAPTIVE_RUNS.fewest) > 60:
+    if minutes * (runs or _ADAPTIVE_RUNS[0]) > 60:
         raise InputError(
             f"a forecast of {policy.name} on a partitioned graph would take hours: about "
             f"{minutes:g} minutes of shuffles for each run. Add --no-forecast or a small --runs, "
@@ -73,9 +72,13 @@ class Simulation:
 
     @property
     def limits(self) -> Limits:
+        problem = self._setting.problem
+        users, near = problem.graph.num_nodes, len(problem.neighbourhood.nodes)
         if self._is_fixed:
-            return Limits.of_cascades(len(self._start.open_rows))
-        return _ADAPTIVE_RUNS if self._setting.policy.adaptive and not self._start.done else _RUNS
+            return Limits.of_cascades(users, len(self._start.open_rows))
+        if self._setting.policy.adaptive and not self._start.done:
+            return Limits(*_ADAPTIVE_RUNS, users, 25_000 + 600 * near, work_of_an_adopter=400)
+        return Limits(*_RUNS, users, 1000 + 20 * near)
 
     @property
     def means(self) -> dict[str, Any]:

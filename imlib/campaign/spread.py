@@ -1,7 +1,6 @@
-"""The expected spread, from simulated runs that are added until the mean is precise enough."""
+"""The expected spread and its intervals, from the outcomes of simulated runs."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,25 +8,10 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.request import Z95
-from imlib.errors import check_whole
 from imlib.model.audience import Audience
 from imlib.sampling.cascade import ADOPTERS, WEIGHT
 
-_FREE_WORK = 1 << 21
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
-
-
-@dataclass(frozen=True)
-class Limits:
-    """On the number of runs. Work is counted in visited nodes, or in what takes as long."""
-
-    fewest: int
-    most: int
-    work_of_a_run: int
-
-    @classmethod
-    def of_cascades(cls, offers: int) -> "Limits":
-        return cls(fewest=2000, most=10_000_000, work_of_a_run=1 + offers)
 
 
 @dataclass(frozen=True)
@@ -71,29 +55,6 @@ def _statistics(results: Array, most: float = _LARGEST) -> dict[str, Any]:
         "p95": float(p95),
         "runs": len(results),
     }
-
-
-def check_runs(runs: int | None) -> int | None:
-    return None if runs is None else check_whole("runs", runs, 1, 10**9)
-
-
-def run_until_precise(
-    play: Callable[[range], Array], runs: int | None, precision: float, limits: Limits
-) -> Array:
-    """The outcome of each run. `runs` fixes their number; without it, `precision` does."""
-    outcomes = play(range(runs or limits.fewest))
-    while runs is None and len(outcomes) < limits.most:
-        miss = max(half_width_of(each) / (precision * each.mean() or 1) for each in outcomes.T)
-        growth = 1.1 * miss**2 if miss > 1 else 0
-        work = float(outcomes[:, ADOPTERS].sum()) + limits.work_of_a_run * len(outcomes)
-        if work < _FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
-            growth = max(growth, 1.05 * _FREE_WORK / work)
-        if not growth:
-            break
-        growth = min(8.0, growth)
-        more = range(len(outcomes), min(limits.most, math.ceil(len(outcomes) * growth)))
-        outcomes = np.concatenate([outcomes, play(more)])
-    return outcomes
 
 
 def half_width_of(spreads: Array) -> float:

@@ -59,6 +59,9 @@ def refusals_as_exit() -> Iterator[None]:
     except (InputError, RuleError) as error:
         print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory; lower --memory or --threads, or use Spark", file=sys.stderr)
+        sys.exit(1)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)

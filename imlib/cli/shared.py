@@ -9,8 +9,8 @@ from typing import Any
 import click
 from rich.console import Console
 
+from imlib.campaign.runs import check_runs
 from imlib.campaign.setting import Setting
-from imlib.campaign.spread import check_runs
 from imlib.campaign.state import State
 from imlib.campaign.what_if import check_explorable
 from imlib.coverage.settings import Sampling

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -17,7 +18,7 @@ from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.model.audience import Audience
 from imlib.sampling.coins import stream, uniforms
-from imlib.sampling.forward import ForwardWorlds
+from imlib.sampling.forward import ForwardWorlds, WorldTooLargeError
 
 T = TypeVar("T")
 
@@ -26,6 +27,9 @@ _QUICK_VISITS = 50_000
 _QUICK_WORLDS = (128, 2000)
 _PAIRED_VISITS = 300_000
 _PAIRED_WORLDS = (64, 2000)
+_FEWEST_WORLDS = 8
+_MOST_VISITS = 1 << 22
+_MANY_CANDIDATES = 1024
 _PIECE_OF_STARTS = 2048
 _RECENT = 16
 
@@ -81,46 +85,80 @@ class Oracle:
         beforehand, which keeps the gains unbiased.
         """
         reach = _TYPICAL_REACH * len(candidates) if reach is None else reach
-        worlds = self._worlds(_QUICK_VISITS / (reach + 1), _QUICK_WORLDS)
+        worlds = self._worlds(_QUICK_VISITS, reach, _QUICK_WORLDS)
         key = (candidates.tobytes(), adopters.tobytes(), worlds)
         if key not in self._recent:
-            if len(self._recent) >= _RECENT:
+            held = sum(index.size for index in self._recent.values())
+            if held > self.settings.cap // 16:
+                self._recent.clear()
+            elif len(self._recent) >= _RECENT:
                 del self._recent[next(iter(self._recent))]
-            self._recent[key] = self._forward(candidates, adopters, worlds)
+            try:
+                worlds = self._fitting(worlds, candidates, adopters)
+                self._recent[key] = self._forward(candidates, adopters, worlds)
+            except WorldTooLargeError:
+                self._recent[key] = self.index(candidates, 1, adopters)
         return self._recent[key]
 
-    def paired_index(self, precise: Index, candidates: Array, adopters: Array) -> Index:
+    def paired_index(self, precise: Index, candidates: Array, adopters: Array) -> Index | None:
         """An index over many of `precise`'s candidates, without the `adopters`, from few worlds.
 
         The same worlds are sampled once without adopters. How far they misjudge each user there,
         against `precise`, is taken out here: only the adopters' effect is left to the few worlds.
+        None if a single world exceeds the memory cap.
         """
 
         def calibrate() -> tuple[int, Array]:
             nobody = np.zeros(len(precise))
             alone = precise.gains(nobody)
-            worlds = self._worlds(_PAIRED_VISITS / (alone.sum() + 1), _PAIRED_WORLDS)
-            rough = self._forward(precise.nodes, NOBODY, worlds).gains(nobody)
+            worlds = self._worlds(_PAIRED_VISITS, alone.sum(), _PAIRED_WORLDS)
+            try:
+                worlds = self._fitting(worlds, precise.nodes, NOBODY)
+                rough = self._forward(precise.nodes, NOBODY, worlds).gains(nobody)
+            except WorldTooLargeError:
+                return 0, alone
             return worlds, np.divide(alone, rough, out=np.ones(len(alone)), where=rough > 0)
 
         worlds, factors = self.remember(
             ("paired", precise.nodes.tobytes(), precise.scale), calibrate
         )
-        index = self._forward(candidates, adopters, worlds)
+        index = None
+        with suppress(WorldTooLargeError):
+            index = self._forward(candidates, adopters, worlds) if worlds else None
+        if index is None:
+            self.warnings.add(
+                "To stay within --memory, later rounds count earlier cascades as they were "
+                "expected, not as they were reported."
+            )
+            return None
         excess = factors[np.searchsorted(precise.nodes, candidates)] - 1
         shift = np.round(index.gains(np.zeros(len(index))) * excess / index.scale).astype(np.int64)
         singles = np.maximum(index.cover.singles + shift, 0)
         return replace(index, cover=index.cover._replace(singles=singles))
 
-    def _worlds(self, affordable: float, bounds: tuple[int, int]) -> int:
+    def _worlds(self, visits: int, reach: float, bounds: tuple[int, int]) -> int:
+        """As many as `visits` pay for, within `bounds`. A huge reach may go below them."""
         effort = (DEFAULT_PRECISION / self.settings.precision) ** 2
-        return math.ceil(effort * min(max(affordable, bounds[0]), bounds[1]))
+        largest = min(reach, self.graph.num_nodes) + 1
+        fewest = min(bounds[0], max(_FEWEST_WORLDS, _MOST_VISITS / largest))
+        return math.ceil(effort * min(max(visits / (reach + 1), fewest), bounds[1]))
+
+    def _fitting(self, worlds: int, candidates: Array, adopters: Array) -> int:
+        """As many of `worlds` as fit in half the memory cap, by the size of a trial world."""
+        if len(candidates) < _MANY_CANDIDATES:
+            return worlds
+        trial = self.engine.map(self.graph, self._task("pilot", candidates, adopters), range(1))
+        return min(worlds, max(1, self.settings.cap // 2 // (trial.nbytes + 1)))
+
+    def _task(self, purpose: str, candidates: Array, adopters: Array) -> ForwardWorlds:
+        key, blocked = stream(self.seed, purpose, "quick"), self._audience.blocked(adopters)
+        most_entries = max(self.settings.cap // 4, _MANY_CANDIDATES**2)
+        return ForwardWorlds(key, blocked, candidates, most_entries, self._audience.values)
 
     def _forward(self, candidates: Array, adopters: Array, worlds: int) -> Index:
         if not len(candidates):
             return Index.of_nobody(candidates)
-        key, blocked = stream(self.seed, "plan", "quick"), self._audience.blocked(adopters)
-        task = ForwardWorlds(key, blocked, candidates, 2**62, self._audience.values)
+        task = self._task("plan", candidates, adopters)
         piece = max(1, _PIECE_OF_STARTS // len(candidates))
         patterns = self.engine.map(self.graph, task, range(worlds), piece)
         return Index.of(candidates, patterns, task.users_per_count / worlds)

@@ -52,8 +52,9 @@ def run_pilot(request: Request, samplers: tuple[str, ...]) -> Choice:
             if len(samplers) == 1:
                 raise
     widest = trials[0].index  # a forward world sees every candidate
-    plan = widest.nodes[request.reference_plan(widest) > 0]
-    spreads = request.cascades("pilot", plan, range(_TRIAL_CASCADES))
+    chances = request.reference_plan(widest)
+    count = request.first_cascades(_TRIAL_CASCADES, widest.spread(chances))
+    spreads = request.cascades("pilot", widest.nodes[chances > 0], range(count))
     needs = {trial.sampler: _needed(request, trial, spreads) for trial in trials}
 
     def rank(trial: Trial) -> tuple[bool, float]:

@@ -19,6 +19,9 @@ from imlib.sampling.reverse import ReverseSets
 
 Z95 = 1.959963984540054
 
+_FEWEST_CASCADES = 16
+_LARGE_SPREAD = 16_000
+
 Sampler = ForwardWorlds | ReverseSets
 # Picks up to k places in an index. Such a plan stands for the policy's when precision is judged.
 Chooser = Callable[[Index, int], Array]
@@ -47,6 +50,10 @@ class Request:
         chances = np.zeros(len(index))
         chances[self.choose(index, self.seeds)] = 1
         return chances
+
+    def first_cascades(self, usual: int, spread: float) -> int:
+        """Fewer than `usual` of those that reach so many that no larger one can be hiding."""
+        return min(usual, max(_FEWEST_CASCADES, int(usual * _LARGE_SPREAD / (spread + 1))))
 
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
         """Each one's spread, in average users."""

@@ -80,9 +80,10 @@ def _check(
     It is the larger of the index's own half-width and its miss on the plan that it favours.
     """
     chances = request.reference_plan(index)
-    plan = index.nodes[chances > 0]
+    plan, expected = index.nodes[chances > 0], index.spread(chances)
+    fewest = request.first_cascades(_FEWEST_CHECKS, expected)
     first = before.stop  # a failed check may itself have missed a rare event, so it grows too
-    used = range(first, first + min(_MOST_CHECKS, max(_FEWEST_CHECKS, 2 * len(before))))
+    used = range(first, first + min(_MOST_CHECKS, max(fewest, 2 * len(before))))
     spreads = request.cascades("check", plan, used)
     half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     # Enough that the check is sharper than what it checks, or than what was asked for.
@@ -94,5 +95,5 @@ def _check(
         used = range(first, more.stop)
         half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     fresh = float(spreads.mean())
-    miss = abs(index.spread(chances) - fresh) / fresh if fresh else 1.0
+    miss = abs(expected - fresh) / fresh if fresh else 1.0
     return max(half_width, miss), used

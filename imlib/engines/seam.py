@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from imlib.graph.components import Components
 from imlib.graph.network import Graph
@@ -26,7 +26,7 @@ class Task(Protocol[R]):
 
 
 class Engine(Exported, ABC):
-    _public = ("close",)
+    _public: ClassVar[tuple[str, ...]] = ("close",)
 
     @abstractmethod
     def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:

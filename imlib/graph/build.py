@@ -15,9 +15,11 @@ from imlib.graph.fit import Shape
 from imlib.graph.network import Facts, Graph, InMemory
 from imlib.graph.numbering import Ids, compact, numbered
 from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
+from imlib.host import check_fits
 from imlib.inputs.edges import EdgeList, Edges, IdCensus
 
 _LOW_HALF = 2**32 - 1
+_PEAK_BYTES_PER_ARC = 32  # at the least; text ids and probabilities take more
 
 
 @dataclass
@@ -70,10 +72,20 @@ def check_size(name: str, nodes: int, arcs: int, loops: int) -> None:
         raise InputError(f"{name}: a graph has at most {MOST_NODES:,} users and {MOST_ARCS:,} arcs")
 
 
+def _check_room(table: EdgeList, rows: int, undirected: bool) -> None:
+    check_fits(
+        f"{table.name}: a graph of some {rows:,} rows",
+        rows * (1 + undirected) * _PEAK_BYTES_PER_ARC,
+        "`imlib prepare --engine spark` builds it shard by shard",
+    )
+
+
 def _read(table: EdgeList, undirected: bool, tally: Counter[str]) -> _Listed:
     ends: list[Ids] = []
     lone: list[Ids] = []
     extras = []
+    count = 0
+    _check_room(table, sum(part.known_rows() for part in table.parts), undirected)
     with progress.step("Reading rows") as advance:
         for rows in table.batches():
             tally += rows.tally
@@ -84,7 +96,8 @@ def _read(table: EdgeList, undirected: bool, tally: Counter[str]) -> _Listed:
             ends += [compact(edges.sources), compact(edges.targets)]
             extras.append((edges.given, np.ones(1, bool) if undirected else edges.mutual))
             advance(len(rows))
-    count = sum(map(len, ends)) // 2
+            count += len(rows)
+            _check_room(table, count, undirected)
     with progress.step("Numbering users"):
         ids, codes, places = numbered(ends + lone)
         ends.clear()

@@ -14,9 +14,11 @@ from imlib.compiled import kernel
 from imlib.errors import InputError, check_whole
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES
 from imlib.graph.mixes import dealt_curves
+from imlib.host import check_fits
 
 _CLOSING_TRIANGLES = 0.7
 _BY_POPULARITY = 0.5
+_BYTES_EACH = 20  # user or arc
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ def generate(users: int, arcs: int, accessible: int, seed: int) -> Synthetic:
             f"--arcs must be from {2 * (users - 1):,} to {users * (users - 1):,} "
             f"to connect {users:,} users, not {arcs:,}"
         )
+    check_fits("this network", _BYTES_EACH * (users + arcs), "lower --users and --arcs")
     random = np.random.default_rng(check_whole("the seed", seed, 0))
     ends = _grow(_friendships_made(users, (arcs + 1) // 2, random), random)
     names = random.permutation(users).astype(np.int32)  # so that ids say nothing of degree

@@ -27,6 +27,7 @@ from imlib.inputs.locations import Location
 from imlib.inputs.rows import Rows, consecutive
 
 _HEAD_LINES = 1000
+_SAMPLE_BYTES = 1 << 20
 _REMARK = re.compile(rb"^[ \t]*#[ \t]", re.MULTILINE)  # below a header, #tea is an id
 _BYTE_ORDER_MARK = "\ufeff"  # in mid-file where files were joined
 _END_OF_FILE = "\x1a"  # old DOS programs write one
@@ -75,6 +76,15 @@ class DelimitedFile:
     @property
     def comments(self) -> tuple[str, ...]:
         return self.layout.comments
+
+    def known_rows(self) -> int:
+        """Estimated from the middle of a large, plain file. Of any other, none are known."""
+        size = self.size
+        if size < 64 * _SAMPLE_BYTES or not is_plain(self.file):
+            return 0
+        with self.file.open() as raw, self.file.explained("read"):
+            raw.seek(size // 2)
+            return size // _SAMPLE_BYTES * int(raw.read(_SAMPLE_BYTES).count(b"\n"))
 
     def splits(self, size: int) -> list[range | None]:
         """Parts of about `size` bytes that can be read apart. None stands for the whole file."""

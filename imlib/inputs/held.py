@@ -38,6 +38,9 @@ class HeldTable:
     def size(self) -> int:
         return int(self.table.nbytes)
 
+    def known_rows(self) -> int:
+        return 0  # it is in memory already
+
     def splits(self, size: int) -> list[range | None]:
         return [None]
 

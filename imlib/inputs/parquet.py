@@ -42,6 +42,9 @@ class ParquetFile:
     def size(self) -> int:
         return int(self.file.info().size)
 
+    def known_rows(self) -> int:
+        return sum(self.group_rows)
+
     def splits(self, size: int) -> list[range | None]:
         """Runs of row groups, of about `size` bytes, that can be read apart."""
         groups = range(len(self.group_rows))

@@ -115,8 +115,11 @@ class _Market:
         kept = np.union1d(
             first.nodes[is_open & (gains >= _WORTH_A_LOOK * expected.price)], history.unwatched
         )
-        fresh = oracle.paired_index(first, kept, watched).given(history.unwatched)
-        index = fresh.widened(first.nodes, np.clip(gains, 0, _WORTH_A_LOOK * expected.price))
+        fresh = oracle.paired_index(first, kept, watched)
+        if fresh is None:
+            return index, expected
+        slight = np.clip(gains, 0, _WORTH_A_LOOK * expected.price)
+        index = fresh.given(history.unwatched).widened(first.nodes, slight)
         return index, self._outlook(index)[0]
 
     def _outlook(self, index: Index) -> tuple[Outlook, Array]:

@@ -42,7 +42,7 @@ def precision_notes(spread: Spread | None, runs: int | None, precision: float) -
     if spread is None or runs is not None or spread.high <= spread.mean * (1 + precision):
         return []
     return [
-        f"Outcomes vary so much that {spread.runs:,} runs gave a precision of only "
+        f"The forecast stopped at its cap of {spread.runs:,} runs, at a precision of "
         f"±{spread.high / spread.mean - 1:.1%}. Ask for more with --runs."
     ]
 

@@ -62,7 +62,7 @@ class ForwardWorlds(WalkTask[Patterns]):
         )
         if not fits:
             raise WorldTooLargeError(
-                "one forward world of this graph exceeds the memory cap; "
+                f"one forward world of this graph needs over {self.most_entries / 2**18:,.3g} MiB; "
                 "use --sampler reverse or raise --memory"
             )
         sets = Ragged.of_sizes(sizes, members)

@@ -1,0 +1,77 @@
+"""How many runs to simulate: until the mean is precise enough, within a cap on work.
+
+Work is counted in visited users, or in what takes as long, so the clock changes no answer.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.campaign.spread import half_width_of
+from imlib.coverage.settings import DEFAULT_PRECISION
+from imlib.errors import check_whole
+from imlib.host import check_fits
+from imlib.sampling.cascade import ADOPTERS
+
+WORK_PER_SECOND = 1 << 25  # of one core, roughly
+
+_FREE_WORK = 1 << 21
+_ROUTINE_WORK = 16 * WORK_PER_SECOND
+_MOST_WORK = 128 * WORK_PER_SECOND  # at the default precision
+_FEWEST_HEAVY_RUNS = 16
+_BYTES_PER_RUN = 48
+
+
+@dataclass(frozen=True)
+class Limits:
+    fewest: int
+    most: int
+    num_nodes: int
+    work_of_a_run: int
+    work_of_an_adopter: int = 1
+
+    @classmethod
+    def of_cascades(cls, num_nodes: int, offers: int) -> "Limits":
+        return cls(2000, 10_000_000, num_nodes, 1 + offers)
+
+    def work(self, adopters: float) -> float:
+        return self.work_of_a_run + self.work_of_an_adopter * adopters
+
+    def routine(self, adopters: float) -> int:
+        """`fewest`, unless runs with so many adopters are heavy."""
+        return min(self.fewest, max(_FEWEST_HEAVY_RUNS, int(_ROUTINE_WORK / self.work(adopters))))
+
+
+def check_runs(runs: int | None) -> int | None:
+    if runs is not None:
+        runs = check_whole("runs", runs, 1, 10**9)
+        check_fits(f"keeping {runs:,} runs", runs * _BYTES_PER_RUN, "lower --runs")
+    return runs
+
+
+def run_until_precise(
+    play: Callable[[range], Array], runs: int | None, precision: float, limits: Limits
+) -> Array:
+    """The outcome of each run. `runs` fixes their number; without it, `precision` does."""
+    outcomes = play(range(runs or limits.routine(limits.num_nodes)))
+    while runs is None and (wanted := _wanted(outcomes, precision, limits)) > len(outcomes):
+        outcomes = np.concatenate([outcomes, play(range(len(outcomes), wanted))])
+    return outcomes
+
+
+def _wanted(outcomes: Array, precision: float, limits: Limits) -> int:
+    adopters, done = float(outcomes[:, ADOPTERS].mean()), len(outcomes)
+    if done < 0.9 * limits.routine(adopters):
+        return limits.routine(adopters)
+    miss = max(half_width_of(each) / (precision * each.mean() or 1) for each in outcomes.T)
+    growth = 1.1 * miss**2 if miss > 1 else 0
+    work = limits.work(adopters)
+    if done * work < _FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
+        growth = max(growth, 1.05 * _FREE_WORK / (done * work))
+    affordable = _MOST_WORK * max(1, (DEFAULT_PRECISION / precision) ** 2) / work
+    if done > 0.9 * affordable:
+        return done
+    return math.ceil(min(done * min(8.0, growth), limits.most, affordable))
