@@ -72,12 +72,13 @@ class Simulation:
 
     @property
     def limits(self) -> Limits:
-        problem = self._setting.problem
-        users, near = problem.graph.num_nodes, len(problem.neighbourhood.nodes)
+        users, around = self._setting.problem.graph.num_nodes, self._setting.problem.neighbourhood
+        near, friendships = len(around.nodes), len(around.friends.values)
         if self._is_fixed:
             return Limits.of_cascades(users, len(self._start.open_rows))
         if self._setting.policy.adaptive and not self._start.done:
-            return Limits(*_ADAPTIVE_RUNS, users, 25_000 + 600 * near, work_of_an_adopter=400)
+            work = 25_000 + 500 * min(near, 20_000) + 100 * friendships  # fitted to timings
+            return Limits(*_ADAPTIVE_RUNS, users, work, work_of_an_adopter=400)
         return Limits(*_RUNS, users, 1000 + 20 * near)
 
     @property

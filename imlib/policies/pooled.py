@@ -12,7 +12,8 @@ import numpy as np
 from imlib.allocate.descent import descend
 from imlib.allocate.ladders import LONGEST, best_ladders
 from imlib.allocate.outlook import CLOSED, REACHED, UNREACHED, Outlook, Prospects, outlook
-from imlib.arrays import Array
+from imlib.allocate.separable import fill_at_one_price
+from imlib.arrays import NOBODY, Array
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
@@ -27,6 +28,9 @@ DEFAULT_ROUNDS = 6
 _MOST_WAVES = 4  # of offers; each costs a fresh index, and more gain next to nothing
 _WORTH_A_LOOK = 0.3  # of the price: a friend who gains less is not sampled again
 _WITHIN_REACH = 0.02
+_MANY_FRIENDS = 20_000
+_FEWEST_CONTENDERS = 4096
+_CONTENDERS_PER_OFFER = 20
 
 
 def pooled(rounds: int = DEFAULT_ROUNDS) -> Policy:
@@ -50,7 +54,7 @@ def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> 
     budget = min(planned, budget) if len(probes.places) else budget
     free = money[2] - int(probes.amounts.sum()) * history.is_pooled
     places, curves = history.seedable, problem.curve_rows[history.seedable]
-    reached = index.restricted(problem.neighbourhood.nodes[places])
+    reached = market.over(index, places)
     amounts = descend(reached, curves, budget)
     if left > 1:
         amounts[np.isin(places, probes.places)] = 0  # a user has one open offer at a time
@@ -63,8 +67,23 @@ def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> 
     return Decision([probes, Batch.of_allocation(2, places, amounts, gains)])
 
 
+def _contenders(problem: Problem, index: Index, budget: int) -> tuple[Array, Index, Array]:
+    """The places of the friends who set the price, their index, and every friend's gain alone.
+
+    Among very many, they are a multiple of those who would get money if all were reached.
+    """
+    friends, alone = problem.neighbourhood.all_friends, index.gains(np.zeros(len(index)))
+    if len(friends) > _MANY_FRIENDS:
+        paid = np.count_nonzero(fill_at_one_price(problem.curve_rows[friends], alone, budget))
+        count = max(_FEWEST_CONTENDERS, _CONTENDERS_PER_OFFER * paid)
+        if count < len(friends):
+            best = np.sort(np.argsort(-alone, kind="stable")[:count])
+            return friends[best], index.restricted(index.nodes[best]), alone
+    return friends, index, alone
+
+
 class _Market:
-    """What this round knows. Friends are numbered as in the neighbourhood's `all_friends`."""
+    """What this round knows. Friends are numbered in the order of the contenders."""
 
     def __init__(
         self, problem: Problem, history: History, oracle: Oracle, rounds: int, waves: int
@@ -73,8 +92,15 @@ class _Market:
         self.is_redeemed = problem.pricing.charge == "redeemed"
         self.stretch, self._waves = 1.0, waves  # the offers that a unit of money will pay for
         self._problem, self._history, self._oracle = problem, history, oracle
-        self._friends = friends = around.all_friends
-        self._users = users = np.flatnonzero(history.can_recruit)
+        budget = history.budgets[2]
+        self._whole = oracle.index(around.nodes[around.all_friends], budget / FULL)
+        self._friends, self._first, self._alone = oracle.remember(
+            ("contenders", budget), lambda: _contenders(problem, self._whole, budget)
+        )
+        friends, users = self._friends, np.flatnonzero(history.can_recruit)
+        if len(friends) < len(self._whole):
+            users = users[around.friends_among(users, friends)[0].sizes() > 0]
+        self._users = users
         unreached = (history.via[friends] == NOT_REACHED) & ~history.barred[friends]
         self.standing = np.select(
             [history.can_seed[friends], unreached], [REACHED, UNREACHED], CLOSED
@@ -100,27 +126,34 @@ class _Market:
         )
 
     def survey(self) -> tuple[Index, Outlook]:
-        """An index over all friends that allows for what has happened, and the outlook on it."""
+        """An index over the contenders that allows for what has happened, and the outlook on it."""
         problem, history, oracle = self._problem, self._history, self._oracle
         nodes = problem.neighbourhood.nodes
-        first = oracle.index(nodes[self._friends], history.budgets[2] / FULL)
+        first = self._first
         won = (r.places[(r.stages == 2) & (r.answers == ACCEPTED)] for r in history.rounds)
-        index = first.given(nodes[np.concatenate([self._friends[:0], *won])])
+        index = first.given(np.intersect1d(nodes[np.concatenate([NOBODY, *won])], first.nodes))
         expected, gains = self._outlook(index)
         watched = np.setdiff1d(history.adopters, history.unwatched)
         if not len(watched):
             return index, expected
         # So far the cascades count as they were expected. Now count them as they went.
         is_open = (self.standing != CLOSED) & (expected.reaching > _WITHIN_REACH)
+        unwatched = np.intersect1d(history.unwatched, first.nodes)
         kept = np.union1d(
-            first.nodes[is_open & (gains >= _WORTH_A_LOOK * expected.price)], history.unwatched
+            first.nodes[is_open & (gains >= _WORTH_A_LOOK * expected.price)], unwatched
         )
         fresh = oracle.paired_index(first, kept, watched)
         if fresh is None:
             return index, expected
         slight = np.clip(gains, 0, _WORTH_A_LOOK * expected.price)
-        index = fresh.given(history.unwatched).widened(first.nodes, slight)
+        index = fresh.given(unwatched).widened(first.nodes, slight)
         return index, self._outlook(index)[0]
+
+    def over(self, index: Index, places: Array) -> Index:
+        """The surveyed `index` over any friends. Those who are no contenders overlap nobody."""
+        if len(index) < len(self._whole):
+            index = index.widened(self._whole.nodes, self._alone)
+        return index.restricted(self._problem.neighbourhood.nodes[places])
 
     def _outlook(self, index: Index) -> tuple[Outlook, Array]:
         """Also the gains that it rests on: each friend's, given the others' expected chances."""
