@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from imlib.arrays import Array
+from imlib.campaign.effort import check_affordable
 from imlib.campaign.runs import check_runs, run_until_precise
 from imlib.campaign.setting import Setting
-from imlib.campaign.simulation import Simulation, check_affordable
+from imlib.campaign.simulation import Simulation
 from imlib.campaign.splits import with_split_settled
 from imlib.campaign.spread import Spread, summary
 from imlib.campaign.world import AS_ASSUMED, Truth

@@ -16,12 +16,12 @@ from imlib.errors import check_whole
 from imlib.host import check_fits
 from imlib.sampling.cascade import ADOPTERS
 
-WORK_PER_SECOND = 1 << 25  # of one core, roughly
+FEWEST_HEAVY_RUNS = 16
 
+_WORK_PER_SECOND = 1 << 25  # of one core, roughly
 _FREE_WORK = 1 << 21
-_ROUTINE_WORK = 16 * WORK_PER_SECOND
-_MOST_WORK = 128 * WORK_PER_SECOND  # at the default precision
-_FEWEST_HEAVY_RUNS = 16
+_ROUTINE_WORK = 16 * _WORK_PER_SECOND
+_MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
 _BYTES_PER_RUN = 48
 
 
@@ -42,7 +42,7 @@ class Limits:
 
     def routine(self, adopters: float) -> int:
         """`fewest`, unless runs with so many adopters are heavy."""
-        return min(self.fewest, max(_FEWEST_HEAVY_RUNS, int(_ROUTINE_WORK / self.work(adopters))))
+        return min(self.fewest, max(FEWEST_HEAVY_RUNS, int(_ROUTINE_WORK / self.work(adopters))))
 
 
 def check_runs(runs: int | None) -> int | None:

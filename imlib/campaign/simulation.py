@@ -1,6 +1,5 @@
 """Plays a campaign to its end in numbered worlds, which are the same for every policy."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array, Ragged
+from imlib.campaign.effort import limits_of
 from imlib.campaign.runs import Limits
 from imlib.campaign.setting import Setting
 from imlib.campaign.world import (
@@ -19,31 +19,9 @@ from imlib.campaign.world import (
     watched_adopters,
 )
 from imlib.engines.embedded import EmbeddedEngine
-from imlib.errors import InputError
 from imlib.graph.network import Graph
 from imlib.model.ledger import Ledger, acceptance
 from imlib.sampling.cascade import CascadesFromSeeds
-
-_RUNS, _ADAPTIVE_RUNS = (1000, 100_000), (100, 10_000)  # the fewest and the most
-_MINUTES_PER_PARTITIONED_WALK = 0.5
-_WALKS_OF_POOLED = 5
-_WALKS_PER_BUDGET = 3
-
-
-def check_affordable(setting: Setting, runs: int | None) -> None:
-    """On a partitioned graph, each cascade that a policy watches is a job of dozens of shuffles."""
-    oracle, policy = setting.oracle, setting.policy
-    if not policy.adaptive or oracle.engine.holds_whole(oracle.graph):
-        return
-    products = setting.problem.pricing.products(setting.problem.budget)
-    walks = _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_BUDGET * math.ceil(products)
-    minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
-    if minutes * (runs or _ADAPTIVE_RUNS[0]) > 60:
-        raise InputError(
-            f"a forecast of {policy.name} on a partitioned graph would take hours: about "
-            f"{minutes:g} minutes of shuffles for each run. Add --no-forecast or a small --runs, "
-            "use --layout replicated on hosts that can hold the graph, or plan --policy 2cd"
-        )
 
 
 def _build_indexes(setting: Setting, trial: Ledger) -> None:
@@ -72,14 +50,11 @@ class Simulation:
 
     @property
     def limits(self) -> Limits:
-        users, around = self._setting.problem.graph.num_nodes, self._setting.problem.neighbourhood
-        near, friendships = len(around.nodes), len(around.friends.values)
         if self._is_fixed:
-            return Limits.of_cascades(users, len(self._start.open_rows))
-        if self._setting.policy.adaptive and not self._start.done:
-            work = 25_000 + 500 * min(near, 20_000) + 100 * friendships  # fitted to timings
-            return Limits(*_ADAPTIVE_RUNS, users, work, work_of_an_adopter=400)
-        return Limits(*_RUNS, users, 1000 + 20 * near)
+            num_nodes = self._setting.problem.graph.num_nodes
+            return Limits.of_cascades(num_nodes, len(self._start.open_rows))
+        is_adaptive = self._setting.policy.adaptive and not self._start.done
+        return limits_of(self._setting.problem, is_adaptive)
 
     @property
     def means(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The paper's two ways to choose the split, for its two-stage policies."""
 
+from imlib.campaign.effort import check_affordable
 from imlib.campaign.setting import Setting
-from imlib.campaign.simulation import Simulation, check_affordable
+from imlib.campaign.simulation import Simulation
 from imlib.errors import InputError
 from imlib.model.problem import DEFAULT_SPLIT
 from imlib.sampling.cascade import WEIGHT

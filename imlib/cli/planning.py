@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from imlib.campaign.charter import new_graph_folder
+from imlib.campaign.effort import check_affordable
 from imlib.campaign.entries import News
 from imlib.campaign.journal import Entry, Journal
 from imlib.campaign.setting import Setting, check_applies
-from imlib.campaign.simulation import check_affordable
 from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.cli import shared

@@ -12,8 +12,9 @@ import numpy as np
 
 from imlib import __version__
 from imlib.arrays import Array
+from imlib.campaign.effort import check_affordable
 from imlib.campaign.setting import Setting
-from imlib.campaign.simulation import Simulation, check_affordable
+from imlib.campaign.simulation import Simulation
 from imlib.campaign.splits import with_split_settled
 from imlib.campaign.spread import objective
 from imlib.compare.design import Contender, Design, Network

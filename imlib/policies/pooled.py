@@ -75,7 +75,7 @@ def _contenders(problem: Problem, index: Index, budget: int) -> tuple[Array, Ind
     friends, alone = problem.neighbourhood.all_friends, index.gains(np.zeros(len(index)))
     if len(friends) > _MANY_FRIENDS:
         paid = np.count_nonzero(fill_at_one_price(problem.curve_rows[friends], alone, budget))
-        count = max(_FEWEST_CONTENDERS, _CONTENDERS_PER_OFFER * paid)
+        count = max(_FEWEST_CONTENDERS, _CONTENDERS_PER_OFFER * int(paid))
         if count < len(friends):
             best = np.sort(np.argsort(-alone, kind="stable")[:count])
             return friends[best], index.restricted(index.nodes[best]), alone

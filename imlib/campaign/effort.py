@@ -1,0 +1,50 @@
+"""What simulating a campaign costs, roughly. The constants are fitted to the benchmarks."""
+
+import math
+
+from imlib.campaign.runs import FEWEST_HEAVY_RUNS, Limits
+from imlib.campaign.setting import Setting
+from imlib.errors import InputError
+from imlib.model.problem import Problem
+
+_FEWEST_ADAPTIVE_RUNS = 100
+_MINUTES_PER_PARTITIONED_WALK = 0.5
+_WALKS_OF_POOLED = 5
+_WALKS_PER_PRODUCT = 3
+_SECONDS_PER_PRODUCT = (0.04, 2.5e-6)  # of the paper's adaptive policies: at all, and per friend
+_MOST_CPU_HOURS = 2
+
+
+def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
+    users, around = problem.graph.num_nodes, problem.neighbourhood
+    if not is_adaptive:
+        return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
+    work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
+    return Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
+
+
+def check_affordable(setting: Setting, runs: int | None) -> None:
+    """Refuse a forecast that would take hours, before any of it has run."""
+    problem, oracle, policy = setting.problem, setting.oracle, setting.policy
+    if not policy.adaptive:
+        return
+    near = len(problem.neighbourhood.nodes)
+    products = math.ceil(problem.pricing.products(problem.budget))
+    if not oracle.engine.holds_whole(oracle.graph):  # each watched cascade is dozens of shuffles
+        walks = _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_PRODUCT * products
+        minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
+        if minutes * (runs or _FEWEST_ADAPTIVE_RUNS) > 60:
+            raise InputError(
+                f"a forecast of {policy.name} on a partitioned graph would take hours: about "
+                f"{minutes:g} minutes of shuffles for each run. Add --no-forecast or a small "
+                "--runs, use --layout replicated on hosts that can hold the graph, or plan "
+                "--policy 2cd"
+            )
+    elif runs is None and not policy.rounds and not policy.is_own:
+        seconds = min(products, near) * (_SECONDS_PER_PRODUCT[0] + _SECONDS_PER_PRODUCT[1] * near)
+        if seconds * FEWEST_HEAVY_RUNS > 3600 * _MOST_CPU_HOURS:
+            raise InputError(
+                f"a forecast of {policy.name} at this budget would take hours: about "
+                f"{seconds / 60:,.0f} minutes of one core for each run. Add --no-forecast, say how "
+                "many --runs you will wait for, or plan --policy pooled"
+            )
