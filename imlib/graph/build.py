@@ -19,7 +19,7 @@ from imlib.host import check_fits
 from imlib.inputs.edges import EdgeList, Edges, IdCensus
 
 _LOW_HALF = 2**32 - 1
-_PEAK_BYTES_PER_ARC = 32  # at the least; text ids and probabilities take more
+_PEAK_BYTES_PER_ARC = 40  # at the least; text ids and probabilities take more
 
 
 @dataclass

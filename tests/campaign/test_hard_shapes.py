@@ -58,10 +58,7 @@ def test_a_world_beyond_the_cap_does_not_stop_an_adaptive_policy(policy):
     sampling = imlib.Sampling(0.2, memory=1)
     campaign = imlib.Campaign(imlib.Problem(graph, [-1], 4, 0.25), policy, sampling=sampling)
     while offers := campaign.next_offers():
-        is_won = [
-            offer.stage == 2 or offer.discount >= 0.3 or policy == "pooled" for offer in offers
-        ]
-        won = [offer.user for offer, yes in zip(offers, is_won, strict=True) if yes]
+        won = [o.user for o in offers if o.stage == 2 or o.discount >= 0.3 or policy == "pooled"]
         campaign.record(won, {offer.user for offer in offers} - set(won), adopted=[1999])
     assert min(map(int, campaign.adopters)) < 100
     assert any("within --memory" in note for note in campaign.notes)
@@ -91,7 +88,7 @@ def test_a_graph_beyond_memory_is_refused_before_it_is_read(small_machine, tmp_p
         file.write_bytes(b"100,200\n" * 2000 + b"a bad row\n" + b"100,200\n" * rows)
     else:
         pq.write_table(pa.table({"source": pa.nulls(rows), "target": pa.nulls(rows)}), file)
-    with pytest.raises(imlib.InputError, match=r"needs about 0.3 GiB .* --engine spark"):
+    with pytest.raises(imlib.InputError, match=r"needs about 0.4 GiB .* --engine spark"):
         imlib.read_graph(file)
 
 
