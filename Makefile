@@ -38,6 +38,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 bench: jars
+	$(PIP) -e '.[bench]'
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(VENV)/.core: pyproject.toml $(CONSTRAINTS)

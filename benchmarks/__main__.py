@@ -15,6 +15,7 @@ SUITES = (
     "scale",
     "shapes",
     "spark",
+    "spark_scale",
 )
 
 

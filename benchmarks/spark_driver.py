@@ -19,14 +19,16 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 
 import imlib
-from benchmarks import cases
+from benchmarks import cases, scale
 from benchmarks.figures import seconds
 from imlib.arrays import NOBODY
+from imlib.cli.jobs import run_job
 from imlib.sampling.coins import stream
 from imlib.sampling.reverse import ReverseSets
 from tests.spark.settings import LOOPBACK, QUIET
 
 RR_SETS = 1_000_000
+SHUFFLES = {"partitioned": "8", "at_scale": "32"}
 
 wall = partial(seconds, clock=time.perf_counter)
 
@@ -85,6 +87,11 @@ def partitioned(spark, edges, store, shards):
     return found | {"Python": peak_mib("self"), "JVM": peak_mib(java)}
 
 
+def at_scale(spark, network, work):
+    steps = scale.steps(Path(network), Path(work))
+    return {name: wall(partial(run_job, name, [*each, "--json"])) for name, each in steps.items()}
+
+
 def peak_mib(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process}/status").read_text())[1]) / 1024
 
@@ -93,7 +100,7 @@ def main(executors, function, *arguments):
     os.environ.update(LOOPBACK, SPARK_HOME=pyspark.__path__[0], JAVA_TOOL_OPTIONS="")
     jars = (Path(__file__).parents[1] / ".tools" / "jars").glob("graphframes-*spark4_*.jar")
     settings = QUIET | {"spark.jars": ",".join(map(str, jars)), "spark.executor.memory": "4g"}
-    settings["spark.sql.shuffle.partitions"] = "8" if function == "partitioned" else executors
+    settings["spark.sql.shuffle.partitions"] = SHUFFLES.get(function, executors)
     master = f"local-cluster[{executors},1,4096]"
     spark = SparkSession.builder.master(master).config(map=settings).getOrCreate()
     while spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() <= int(executors):

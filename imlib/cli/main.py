@@ -1,5 +1,6 @@
 """The command's entry point: one message and exit code 2 for bad input, 130 for Ctrl-C."""
 
+import gc
 import io
 import os
 import signal
@@ -27,6 +28,7 @@ from imlib.errors import InputError, RuleError
 from imlib.report.wording import plain
 
 _GRACE_SECONDS = 1.0
+_OBJECTS_PER_COLLECTION = 100_000  # importing and compiling make millions that stay alive
 
 
 @click.group(
@@ -69,11 +71,13 @@ def refusals_as_exit() -> Iterator[None]:
 
 def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         with refusals_as_exit():
             run(sys.argv[1:])
     except (KeyboardInterrupt, click.Abort):
         _stop()
+    gc.freeze()  # or the interpreter would walk every object once more as it exits
 
 
 def _interrupt(*_: object) -> None:
