@@ -42,6 +42,8 @@ def fit_alpha(
     assumed = graph.facts.rule.alpha
     if not assumed:
         raise InputError(f"{graph.name}: α cannot be fitted. {graph.facts.rule}")
+    if not engine.holds_whole(graph):
+        raise InputError("fitting α needs the whole graph on each host; use --layout replicated")
     seeds = np.setdiff1d(seeds, customers)
     if not len(seeds):
         raise InputError("nobody accepted an offer to adopt, so no cascade shows α")

@@ -23,8 +23,8 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     return Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
 
 
-def check_affordable(setting: Setting, runs: int | None) -> None:
-    """Refuse a forecast that would take hours, before any of it has run."""
+def check_affordable(setting: Setting, runs: int | None, is_asked: bool = True) -> None:
+    """Refuse a forecast that would take hours. `is_asked` is false for `runs` of imlib's choice."""
     problem, oracle, policy = setting.problem, setting.oracle, setting.policy
     if not policy.adaptive:
         return
@@ -40,9 +40,9 @@ def check_affordable(setting: Setting, runs: int | None) -> None:
                 "--runs, use --layout replicated on hosts that can hold the graph, or plan "
                 "--policy 2cd"
             )
-    elif runs is None and not policy.rounds and not policy.is_own:
+    elif not (runs and is_asked) and not policy.rounds and not policy.is_own:
         seconds = min(products, near) * (_SECONDS_PER_PRODUCT[0] + _SECONDS_PER_PRODUCT[1] * near)
-        if seconds * FEWEST_HEAVY_RUNS > 3600 * _MOST_CPU_HOURS:
+        if seconds * (runs or FEWEST_HEAVY_RUNS) > 3600 * _MOST_CPU_HOURS:
             raise InputError(
                 f"a forecast of {policy.name} at this budget would take hours: about "
                 f"{seconds / 60:,.0f} minutes of one core for each run. Add --no-forecast, say how "

@@ -52,7 +52,8 @@ def forecast_from(
 ) -> tuple[Forecast, Array]:
     """The whole campaign's totals, given all that `ledger` holds, and each run's outcome."""
     runs, oracle = check_runs(runs), setting.oracle
-    check_affordable(setting, runs)
+    if not ledger.done:
+        check_affordable(setting, runs)
     simulation = Simulation(setting, ledger, truth)
     outcomes = run_until_precise(
         simulation.play, runs, oracle.settings.precision, simulation.limits

@@ -61,7 +61,7 @@ class Setting:
         if ledger.rounds or len(ledger.adopters) or self.policy.is_own:
             decision = decide()
         else:  # a campaign and its forecast have the same first round
-            decision = self.oracle.remember(("first round", self.policy), decide)
+            decision = self.oracle.remember_with_notes(("first round", self.policy), decide)
         if is_live:
             ledger.copy().issue(decision)  # a broken rule is reported before anything is sampled
             decision = appraised(self.problem, self.policy, history, self.oracle, decision)

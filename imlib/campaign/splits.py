@@ -39,7 +39,13 @@ def _by_degree(setting: Setting) -> float:
 
 def _by_trial(setting: Setting) -> float:
     runs = _ADAPTIVE_RUNS if setting.policy.adaptive else _RUNS
-    check_affordable(setting, runs * len(GRID))
+    try:
+        check_affordable(setting, runs * len(GRID), is_asked=False)
+    except InputError:
+        raise InputError(
+            f"--split auto would take hours, for {runs * len(GRID)} campaigns of "
+            f"{setting.policy.name}; give a number, or use --split degree"
+        ) from None
 
     def spread(split: float) -> int:
         trial, worlds = setting.varied(split=split), range(_FIRST_RUN, _FIRST_RUN + runs)

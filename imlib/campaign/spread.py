@@ -33,8 +33,8 @@ class Spread:
 def summary(outcomes: Array, audience: Audience, num_nodes: int) -> dict[str, Any]:
     """The fields of a `Spread`, from each run's adopters and weight."""
     revenues = outcomes[:, WEIGHT] * audience.values.unit
-    revenue = Spread(**_statistics(revenues)) if audience.is_valued else None
-    return _statistics(outcomes[:, ADOPTERS], num_nodes) | {"revenue": revenue}
+    revenue = Spread(**statistics_of(revenues)) if audience.is_valued else None
+    return statistics_of(outcomes[:, ADOPTERS], num_nodes) | {"revenue": revenue}
 
 
 def objective(outcomes: Array, audience: Audience) -> Array:
@@ -43,7 +43,7 @@ def objective(outcomes: Array, audience: Audience) -> Array:
     return outcomes[:, ADOPTERS] if values.are_even else outcomes[:, WEIGHT] * values.unit
 
 
-def _statistics(results: Array, most: float = _LARGEST) -> dict[str, Any]:
+def statistics_of(results: Array, most: float = _LARGEST) -> dict[str, Any]:
     mean, half_width = float(results.mean()), half_width_of(results)
     p05, p95 = np.quantile(results, [0.05, 0.95], method="inverted_cdf").tolist()
     low, high = max(0.0, mean - half_width), min(float(most), mean + half_width)

@@ -49,7 +49,7 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
 @options.report
 @options.reading
 @options.seed
-@click.option("--runs", type=int, default=200, metavar="N", help="For each policy. [default: 200]")
+@click.option("--runs", type=int, metavar="N", help="For each policy. [default: 200]")
 @options.precision
 @options.sampling
 @click.option("--networks", hidden=True, type=click.UNPROCESSED)
@@ -91,6 +91,6 @@ def compare(**flags: Any) -> dict[str, Any]:
     if page is not None:
         from imlib.report.page import write_comparison_page
 
-        write_comparison_page(page, result, list(assumed))
+        write_comparison_page(page, result, [*assumed, *result["notes"]])
         shared.log.info(f"The report is in {page}.")
     return shared.deliver(flags, result, show_comparison, out)

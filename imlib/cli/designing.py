@@ -9,6 +9,7 @@ from imlib.policies.catalog import PAPER_POLICIES
 
 _DEFAULT_POLICIES = ("degree", "2cd", "pooled")
 _DEFAULT_SIZE = 100
+_DEFAULT_RUNS = 200
 
 
 def design_of(flags: shared.Flags) -> Design:
@@ -16,8 +17,8 @@ def design_of(flags: shared.Flags) -> Design:
         raise InputError("give either a GRAPH, or a --config file with [[networks]]")
     if not flags["budgets"]:
         raise InputError("give the budgets to compare, as in --budgets 10,50")
-    labels = flags["policies"] or _DEFAULT_POLICIES
-    contenders = [Contender.of(label.strip(), flags["paper"], flags["rounds"]) for label in labels]
+    labels = [label.strip() for label in flags["policies"] or _DEFAULT_POLICIES]
+    contenders = [Contender.of(label, flags["paper"], flags["rounds"]) for label in labels]
     policies = [contender.policy for contender in contenders]
     mixes = flags["mixes"] or (GIVEN,)
     applies = {
@@ -26,6 +27,7 @@ def design_of(flags: shared.Flags) -> Design:
         "split": any(policy.terms.two_stage and not policy.terms.pools for policy in policies),
         "sizes": flags["random_sets"] > 0,
         "curves": GIVEN in mixes,
+        **dict.fromkeys(("sampler", "theta", "memory"), any(each.uses_index for each in policies)),
     }
     for flag in (flag for flag, fits in applies.items() if not fits):
         if flags[flag] not in (None, ()) and flags[flag] is not False:
@@ -38,7 +40,9 @@ def design_of(flags: shared.Flags) -> Design:
         mixes=mixes,
         pricing=shared.pricing_of(flags),
         sizes=flags["sizes"] or (_DEFAULT_SIZE,),
-        **{name: flags[name] for name in ("random_sets", "split", "seed", "runs", "skip_unknown")},
+        **{name: flags[name] for name in ("random_sets", "split", "seed", "skip_unknown")},
+        runs=_DEFAULT_RUNS if flags["runs"] is None else flags["runs"],
+        are_runs_given=flags["runs"] is not None,
     )
 
 

@@ -14,7 +14,6 @@ from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.cli import shared
 from imlib.coverage.settings import Sampling
-from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
 from imlib.graph.network import Graph
@@ -135,7 +134,7 @@ def _first_forecast(request: _Request, setting: Setting) -> Result:
 @contextmanager
 def _graph_for(out: Location, flags: shared.Flags, engine: Engine) -> Iterator[Graph]:
     """Spark must store an edge list before it can plan, so it does that in the campaign folder."""
-    if isinstance(engine, EmbeddedEngine) or as_store(flags["graph"]):
+    if not engine.needs_store or as_store(flags["graph"]):
         yield shared.graph_of(flags, engine)
         return
     folder, was_there = new_graph_folder(out), out.exists()

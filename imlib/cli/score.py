@@ -41,9 +41,11 @@ def score(**flags: Any) -> dict[str, Any]:
     )
     shared.tell_assumptions(graph, [offers, *audience.values()])
     imprecise = precision_notes(spread, flags["runs"], flags["precision"] or DEFAULT_PRECISION)
+    nodes = graph.nodes_of(offers.users)
+    made = [discount for discount, node in zip(offers.values, nodes, strict=True) if node >= 0]
     result = {
-        "offered": len(offers.users),
-        "cost": round(sum(offers.values) * (flags["price"] or 1), 6),
+        "offered": len(made),
+        "cost": round(sum(made) * (flags["price"] or 1), 6),
         **spread_result(spread),
         "notes": [*graph.facts.doubts, *imprecise],
     }

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imlib.campaign.runs import check_runs
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.mixes import MIXES, dealt_curves
 from imlib.graph.network import Graph
@@ -62,10 +63,11 @@ class Design:
     split: float | str | None
     seed: int
     runs: int
+    are_runs_given: bool
     skip_unknown: bool
 
     def __post_init__(self) -> None:
-        check_whole("runs", self.runs, 2, 10**9)
+        check_runs(check_whole("runs", self.runs, 2))
         check_whole("the seed", self.seed, 0)
         check_whole("--random-sets", self.random_sets, 0, 10_000)
         for budget in self.budgets:

@@ -12,6 +12,7 @@ import numpy as np
 
 from imlib import __version__
 from imlib.arrays import Array
+from imlib.campaign.advice import sampling_advice
 from imlib.campaign.effort import check_affordable
 from imlib.campaign.setting import Setting
 from imlib.campaign.simulation import Simulation
@@ -49,7 +50,8 @@ class Outcome:
     agents: float
     rounds: float
     plan_seconds: float  # to the first round of offers, index included
-    run_seconds: float  # for each simulated campaign
+    run_seconds: float  # wall time, for each simulated campaign
+    notes: list[str]
 
 
 def run_experiment(
@@ -127,7 +129,7 @@ class _Cell:
         policy = self.contender.policy
         sampling = self.sampling if policy.uses_index else Sampling()
         setting = Setting.of(problem, policy, design.seed, engine, sampling)
-        check_affordable(setting, design.runs)
+        check_affordable(setting, design.runs, design.are_runs_given)
         setting = with_split_settled(setting)
         simulation = Simulation(setting, setting.new_ledger())
         planned = time.perf_counter()
@@ -138,6 +140,7 @@ class _Cell:
             split=split if isinstance(split, float) else None,
             plan_seconds=planned - started,
             run_seconds=(time.perf_counter() - planned) / design.runs,
+            notes=sampling_advice(setting.oracle),
             **simulation.means,
         )
 

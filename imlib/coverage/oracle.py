@@ -173,6 +173,15 @@ class Oracle:
             self._memory[key] = compute()
         return self._memory[key]
 
+    def remember_with_notes(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """For a computation that uses this oracle: later ones learn its qualities and warnings."""
+        result, qualities, warnings = self.remember(
+            key, lambda: (compute(), tuple(self.qualities), frozenset(self.warnings))
+        )
+        self.qualities += [each for each in qualities if each not in self.qualities]
+        self.warnings |= warnings
+        return result
+
     def on(self, graph: Graph, engine: Engine) -> "Oracle":
         """The same oracle, for use inside a task."""
         moved = copy.copy(self)

@@ -27,6 +27,7 @@ class Task(Protocol[R]):
 
 class Engine(Exported, ABC):
     _public: ClassVar[tuple[str, ...]] = ("close",)
+    needs_store: ClassVar[bool] = False  # whether `open` stores an edge list first
 
     @abstractmethod
     def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:

@@ -74,3 +74,8 @@ class Round:
     refused: Array  # the user's highest earlier offer in this stage
     gains: Array  # as in `Batch`; NaN in a simulated campaign, if the policy did not say
     answers: Array
+
+    @property
+    def adopting(self) -> Array:
+        """The places of those who accepted in stage 2."""
+        return self.places[(self.stages == 2) & (self.answers == ACCEPTED)]

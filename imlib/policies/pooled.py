@@ -13,13 +13,13 @@ from imlib.allocate.descent import descend
 from imlib.allocate.ladders import LONGEST, best_ladders
 from imlib.allocate.outlook import CLOSED, REACHED, UNREACHED, Outlook, Prospects, outlook
 from imlib.allocate.separable import fill_at_one_price
-from imlib.arrays import NOBODY, Array
+from imlib.arrays import NOBODY, Array, Ragged
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.history import NOT_REACHED, History
 from imlib.model.money import FULL
-from imlib.model.offers import ACCEPTED, Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Terms
 from imlib.model.problem import Problem
 from imlib.policies.policy import Policy
 
@@ -45,7 +45,7 @@ def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> 
     waves = min(_MOST_WAVES, (rounds + 1) // 2)
     market = _Market(problem, history, oracle, rounds, min(left, waves))
     index, expected = market.survey()
-    probes = market.probes(expected)
+    probes = market.probes(index, expected)
     if len(probes.places) and left > waves:
         return Decision([probes])
     # The plan for all who are reached, of which this wave sends its share.
@@ -56,6 +56,8 @@ def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> 
     places, curves = history.seedable, problem.curve_rows[history.seedable]
     reached = market.over(index, places)
     amounts = descend(reached, curves, budget)
+    if not len(probes.places) and amounts.max(initial=0) > free:  # or nothing would be sent
+        amounts = descend(reached, curves, free)
     if left > 1:
         amounts[np.isin(places, probes.places)] = 0  # a user has one open offer at a time
         order = np.argsort(-reached.gains(np.zeros(len(places))), kind="stable")
@@ -130,8 +132,8 @@ class _Market:
         problem, history, oracle = self._problem, self._history, self._oracle
         nodes = problem.neighbourhood.nodes
         first = self._first
-        won = (r.places[(r.stages == 2) & (r.answers == ACCEPTED)] for r in history.rounds)
-        index = first.given(np.intersect1d(nodes[np.concatenate([NOBODY, *won])], first.nodes))
+        won = np.concatenate([NOBODY, *(issued.adopting for issued in history.rounds)])
+        index = first.given(np.intersect1d(nodes[won], first.nodes))
         expected, gains = self._outlook(index)
         watched = np.setdiff1d(history.adopters, history.unwatched)
         if not len(watched):
@@ -179,11 +181,31 @@ class _Market:
             accepting = found.accepting.clip(0, 0.99)
         return found, gains
 
-    def probes(self, expected: Outlook) -> Batch:
+    def probes(self, index: Index, expected: Outlook) -> Batch:
         """All could be accepted, so together they must fit the money. The worthiest go first."""
         amounts, money = self._levels[expected.levels], self._history.money_left[1]
+        gains = expected.worths * expected.prices[0]
+        if self._probes_left and len(amounts) and not self._history.can_seed.any():
+            amounts, gains = self._first_steps(index, amounts, gains)
         if amounts.sum() > money:
             for row in np.argsort(-expected.worths / np.maximum(amounts, 1), kind="stable"):
                 amounts[row] *= amounts[row] <= money
                 money -= amounts[row]
-        return Batch.of_allocation(1, self._users, amounts, expected.worths * expected.prices[0])
+        return Batch.of_allocation(1, self._users, amounts, gains)
+
+    def _first_steps(self, index: Index, amounts: Array, gains: Array) -> tuple[Array, Array]:
+        """While nobody is reached, a small budget must pay for one agent and leave an offer."""
+        money, least = self._history.money_left[1], self._levels[1]
+        room = min(max(money // 2, least), money - least) if self._history.is_pooled else money
+        most = self._levels[max(0, int(np.searchsorted(self._levels, room, "right")) - 1)]
+        is_higher = most > self._history.highest[1, self._users]
+        amounts = np.minimum(amounts, most) * is_higher
+        if amounts.any() or not is_higher.any():
+            return amounts, gains
+        alone = index.gains(np.zeros(len(index))) * (self.standing == UNREACHED)
+        prospects = self._prospects
+        owners = Ragged(prospects.offsets, prospects.friends).owners()
+        best = np.zeros(len(amounts))
+        np.maximum.at(best, owners, alone[prospects.friends] * is_higher[owners])
+        amounts[best.argmax()] = most * (best.max() > 0)
+        return amounts, best

@@ -10,7 +10,6 @@ from imlib.campaign.state import State
 from imlib.errors import counted
 from imlib.model.curves import DEFAULT, SHAPES
 from imlib.model.money import FULL
-from imlib.model.offers import ACCEPTED
 from imlib.model.problem import Problem
 from imlib.report.results import Result, graph_assumptions, reading_summary
 from imlib.report.wording import estimate, money, per_cent, roughly
@@ -121,7 +120,7 @@ def introductions(state: State, offers: list[Result]) -> list[Agent]:
     around, ledger = state.setting.problem.neighbourhood, state.ledger
     history, has_accepted = ledger.history(), np.zeros(len(around.nodes), bool)
     for issued in ledger.rounds:
-        has_accepted[issued.places[(issued.stages == 2) & (issued.answers == ACCEPTED)]] = True
+        has_accepted[issued.adopting] = True
 
     def described(place: int, is_recruited: bool) -> Agent:
         friends = around.friends.row(place)
@@ -200,19 +199,3 @@ def _curves(problem: Problem) -> str:
         f"{name} ({counted(n, 'user')}): {described(name)}" for name, n in used.most_common(8)
     )
     return f"The chance of accepting a discount c, by curve. {'; '.join(curves)}."
-
-
-def comparison_decision(result: Result) -> str:
-    baseline = result["baseline"]
-    totals: Counter[str] = Counter()
-    for row in result["rows"]:
-        totals[row["policy"]] += row["mean"]
-    best = max(result["summary"], key=lambda each: (each["ratio"] or 0, totals[each["policy"]]))
-    what = result["measure"]
-    if best["policy"] == baseline or not best["better"]:
-        return f"Keep {baseline}: no other policy here brings clearly more {what}."
-    times = f"{best['ratio']:.2f} times the {what} of" if best["ratio"] else f"more {what} than"
-    return (
-        f"Use {best['policy']}: it brings {times} {baseline}, and is clearly ahead of it in "
-        f"{best['better']} of {counted(best['conditions'], 'condition')}."
-    )

@@ -1,12 +1,11 @@
 """An experiment's outcomes as rows, each with its paired difference from the baseline."""
 
 import statistics
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 
-import numpy as np
-
-from imlib.campaign.spread import half_width_of
+from imlib.campaign.spread import half_width_of, statistics_of
 from imlib.compare.running import Condition, Outcome
 from imlib.errors import counted
 from imlib.report.results import Result
@@ -15,12 +14,15 @@ from imlib.report.results import Result
 def comparison_result(found: Iterable[tuple[Condition, dict[str, Outcome]]]) -> Result:
     """The first policy of each condition is the baseline."""
     rows, measure = [], "adopters"
+    notes: dict[str, None] = {}
     for condition, outcomes in found:
         baseline, measure = next(iter(outcomes.values())), condition.measure
         rows += [_row(condition, label, outcome, baseline) for label, outcome in outcomes.items()]
+        notes |= {f"{n}: {note}": None for n, each in outcomes.items() for note in each.notes}
     labels = list(dict.fromkeys(row["policy"] for row in rows))
     summary = [_summary(label, [row for row in rows if row["policy"] == label]) for label in labels]
-    return {"baseline": labels[0], "measure": measure, "rows": rows, "summary": summary}
+    head = {"baseline": labels[0], "measure": measure}
+    return head | {"rows": rows, "summary": summary, "notes": list(notes)}
 
 
 def condition_title(row: Result) -> str:
@@ -31,25 +33,19 @@ def condition_title(row: Result) -> str:
 
 
 def _row(condition: Condition, label: str, outcome: Outcome, baseline: Outcome) -> Result:
-    mean, half_width = float(outcome.spreads.mean()), half_width_of(outcome.spreads)
+    own = statistics_of(outcome.spreads)
     # Run by run, since both met the same thresholds and the same live arcs.
     differences = outcome.spreads - baseline.spreads
     difference, margin = float(differences.mean()), half_width_of(differences)
-    p05, p95 = np.quantile(outcome.spreads, [0.05, 0.95], method="inverted_cdf")
-    rest = {name: value for name, value in asdict(outcome).items() if name != "spreads"}
+    rest = {n: value for n, value in asdict(outcome).items() if n not in ("spreads", "notes")}
     return {
         **asdict(condition),
         "policy": label,
-        "mean": mean,
-        "low": max(0.0, mean - half_width),
-        "high": mean + half_width,
-        "p05": float(p05),
-        "p95": float(p95),
+        **own,
         "difference": difference,
         "difference_low": difference - margin,
         "difference_high": difference + margin,
-        "ratio": mean / float(baseline.spreads.mean()) if baseline.spreads.any() else None,
-        "runs": len(differences),
+        "ratio": own["mean"] / float(baseline.spreads.mean()) if baseline.spreads.any() else None,
         **rest,
     }
 
@@ -63,3 +59,24 @@ def _summary(label: str, rows: list[Result]) -> Result:
         "worse": sum(row["difference_high"] < 0 for row in rows),
         "conditions": len(rows),
     }
+
+
+def comparison_decision(result: Result) -> str:
+    baseline, what = result["baseline"], result["measure"]
+    totals: Counter[str] = Counter()
+    for row in result["rows"]:
+        totals[row["policy"]] += row["mean"]
+    ahead = [
+        each
+        for each in result["summary"]
+        if each["better"] > each["worse"] and totals[each["policy"]] > totals[baseline]
+    ]
+    if not ahead:
+        return f"Keep {baseline}: no other policy here brings clearly more {what}."
+    best = max(ahead, key=lambda each: (each["ratio"] or 0, totals[each["policy"]]))
+    times = f"{best['ratio']:.2f} times the {what} of" if best["ratio"] else f"more {what} than"
+    behind = f", and behind in {best['worse']}" if best["worse"] else ""
+    return (
+        f"Use {best['policy']}: it brings {times} {baseline}, and is clearly ahead of it in "
+        f"{best['better']} of {counted(best['conditions'], 'condition')}{behind}."
+    )

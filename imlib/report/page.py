@@ -11,7 +11,7 @@ from imlib.campaign.state import State
 from imlib.errors import counted
 from imlib.inputs.locations import Location
 from imlib.report import briefing, charts, wording
-from imlib.report.comparison import condition_title
+from imlib.report.comparison import comparison_decision, condition_title
 from imlib.report.results import Result
 
 _MOST_OFFERS = 200
@@ -97,7 +97,7 @@ def write_comparison_page(file: Location, result: Result, assumptions: list[str]
             best = max(own, key=lambda row: row["mean"])["policy"]
             chart = charts.bars({row["policy"]: _estimate(row) for row in own}, unit, [best])
         groups.append({"title": title, "rows": own, "chart": chart})
-    decision = briefing.comparison_decision(result)
+    decision = comparison_decision(result)
     _write(
         file,
         "comparison.html",

@@ -39,11 +39,15 @@ def _with_means(forecast: Forecast | None) -> Result:
 
 
 def precision_notes(spread: Spread | None, runs: int | None, precision: float) -> list[str]:
-    if spread is None or runs is not None or spread.high <= spread.mean * (1 + precision):
+    if spread is None or runs is not None:
+        return []
+    both = (each for each in (spread, spread.revenue) if each and each.mean)
+    reached = max((each.high / each.mean - 1 for each in both), default=0)
+    if reached <= precision:
         return []
     return [
         f"The forecast stopped at its cap of {spread.runs:,} runs, at a precision of "
-        f"±{spread.high / spread.mean - 1:.1%}. Ask for more with --runs."
+        f"±{reached:.1%}. Ask for more with --runs."
     ]
 
 

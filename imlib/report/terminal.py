@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -13,9 +12,8 @@ from rich.text import Text
 from imlib.errors import counted
 from imlib.report.briefing import lift
 from imlib.report.comparison import condition_title
+from imlib.report.results import Result
 from imlib.report.wording import amount, estimate, money, per_cent, plain
-
-Result = dict[str, Any]
 
 _MOST_SHOWN = 200
 
@@ -254,7 +252,8 @@ def show_comparison(console: Console, result: Result) -> None:
     console.print(_table(["policy", "times its spread", "better in", "worse in", "of"], totals))
     _say(
         console,
-        "± is a 95% interval; differences are paired. Seconds: one campaign, index included.",
+        "± is a 95% interval, for this --seed's plans; differences are paired. "
+        "Seconds: the first offers, and one simulated campaign.",
     )
 
 

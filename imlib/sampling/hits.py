@@ -1,4 +1,4 @@
-"""Draws the live arcs of a run of nodes: the one place where a world is decided.
+"""Draws the live arcs of a run of nodes under the independent cascade, for every sampler.
 
 See `imlib.graph.arcs` for the method. The work is split into short loops without unpredictable
 branches, so that their cache misses overlap and the Poisson draws vectorize. Indices are unsigned,

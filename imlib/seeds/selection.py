@@ -84,9 +84,8 @@ def select_seeds(
     pool = Pool(graph, chosen_engine(engine), task, int(k), cap, may_drop=epsilon is None)
     bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
     found = _search(pool, bounds, epsilon, k / users)
-    share = found.covered / found.checks
-    margin = Z95 * math.sqrt((share + 1 / found.checks) * (1 - share) / found.checks)
-    mean, low, high = (min(max(users * (share + side * margin), k), users) for side in (0, -1, 1))
+    shares = _share_and_interval(found.covered, found.checks)
+    mean, low, high = (min(max(users * share, k), users) for share in shares)
     return Seeds(
         users=graph.ids_of(found.nodes),
         mean=float(mean),
@@ -97,6 +96,14 @@ def select_seeds(
         samples=pool.drawn,
         notes=found.notes,
     )
+
+
+def _share_and_interval(covered: int, sets: int) -> tuple[float, float, float]:
+    """Wilson's, which keeps a width when no set or every set is covered."""
+    middle = covered + Z95**2 / 2
+    margin = Z95 * math.sqrt(covered * (1 - covered / sets) + Z95**2 / 4)
+    share, total = covered / sets, sets + Z95**2
+    return share, min(share, (middle - margin) / total), max(share, (middle + margin) / total)
 
 
 def check_selection(k: int, seed: int, epsilon: float | None, memory: float) -> None:
@@ -121,11 +128,12 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
     """`least` is the share of the users that any k of them reach."""
     target = GREEDY_RATIO - (epsilon or _DEFAULT_EPSILON)
     pool.grow(bounds.first)
-    upper, ratio, earlier = 1.0, 0.0, 0
+    upper, ratio, earlier, drawn = 1.0, 0.0, 0, 0
     for number in range(1, bounds.rounds + 1):
         choice, was_full = pool.choose(), pool.is_full
         upper = min(upper, _upper_bound(bounds, choice))
-        is_settled = epsilon is None and ratio >= target and _has_settled(choice, earlier)
+        may_settle = epsilon is None and ratio >= target and choice.sets == drawn
+        is_settled = may_settle and _has_settled(choice, earlier)
         is_tired = epsilon is None and 2 * pool.visits > _MOST_VISITS
         is_last = is_settled or is_tired or was_full or number == bounds.rounds
         checks = max(choice.sets, bounds.first)
@@ -139,7 +147,7 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
             certified = _Found(choice.nodes, covered, checks, ratio, [])
             better = _picked_again(pool, bounds, upper, checks, least)
             return better if better.ratio >= target else certified
-        earlier = choice.covered + covered
+        earlier, drawn = choice.covered + covered, pool.drawn
     notes = []
     if (was_full or is_tired) and not is_settled and (epsilon is None or ratio < target):
         goal = "the spread had settled" if epsilon is None else f"{target:.3f} was certified"

@@ -112,3 +112,12 @@ def test_threads_row_order_shards_and_earlier_calls_change_no_bit(
     assert answer(town_problem(graph=imlib.read_graph(tmp_path / "store")), 3) == expected
     assert answer(used, 2) == expected
     assert imlib.Campaign(used, "2cd", 8).next_offers() != expected[0]
+
+
+def test_a_second_campaign_on_one_problem_gets_the_same_notes(town_problem):
+    problem, notes = town_problem(), []
+    for _ in range(2):
+        campaign = imlib.Campaign(problem, sampling=imlib.Sampling(theta=50))
+        campaign.next_offers()
+        notes.append(campaign.notes)
+    assert notes[0] == notes[1] != []

@@ -175,3 +175,9 @@ def test_ctrl_c_stops_a_long_run(plan, tmp_path):
         finally:
             running.kill()
     assert not (tmp_path / "out").exists()
+
+
+def test_a_skipped_offer_is_not_counted_or_charged(command, write):
+    offers = write("user,discount\na,1\nnobody,0.5\n")
+    found = command("score", write("source,target\na,b\n"), "--offers", offers, "--skip-unknown")
+    assert (found["offered"], found["cost"]) == (1, 1)

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from collections import Counter
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import imlib
 from imlib.compare import running
 from imlib.graph.mixes import dealt_curves
+from imlib.report.comparison import comparison_decision
 
 
 @pytest.fixture
@@ -112,3 +114,29 @@ def test_one_file_can_describe_several_networks(write, process):
 def test_a_bad_design_is_refused(compare, command, flags, message):
     with pytest.raises(imlib.InputError, match=message):
         command(*compare, *flags)
+
+
+def test_sampling_options_are_reported_or_refused(command, town):
+    flags = [town / "edges.csv", "--accessible", town / "accessible.csv", "--budgets=2", "--runs=2"]
+    found = command("compare", *flags, "--theta=20", "--policies=degree, pooled", "--rounds=3")
+    assert found["notes"][0].startswith("pooled: The plan rests on estimates good to")
+    with pytest.raises(imlib.InputError, match="--theta does not apply"):
+        command("compare", *flags, "--theta=20", "--policies=degree,rf")
+
+
+@pytest.mark.parametrize(
+    ("rivals", "headline"),
+    [
+        ({"noisy": (1.5, 0, 0), "sure": (1.2, 9, 0)}, "Use sure"),
+        ({"patchy": (1.1, 1, 9)}, "Keep base"),
+        ({"mostly": (1.1, 8, 1)}, "Use mostly.*behind in 1"),
+    ],
+)
+def test_the_headline_names_only_a_clear_winner(rivals, headline):
+    summary = [
+        {"policy": name, "ratio": ratio, "better": better, "worse": worse, "conditions": 10}
+        for name, (ratio, better, worse) in ({"base": (1, 0, 0)} | rivals).items()
+    ]
+    rows = [each | {"mean": each["ratio"]} for each in summary]
+    result = {"baseline": "base", "measure": "adopters", "rows": rows, "summary": summary}
+    assert re.match(headline, comparison_decision(result))

@@ -77,3 +77,21 @@ def test_the_automatic_split_is_the_best_on_its_grid(graph_of):
     graph, curves = graph_of([("x", "f", 0), ("f", "g", 0)]), {"x": "linear", "f": "linear"}
     campaign = imlib.Campaign(imlib.Problem(graph, ["x"], 1, "auto", curves), "2cd")
     assert campaign.next_offers()[0].discount in GRID[-2:]
+
+
+@pytest.mark.parametrize(
+    ("budget", "curve", "rounds", "charge"),
+    [
+        (0.5, "concave", 6, "redeemed"),
+        (0.3, "linear", 2, "offered"),
+        (0.5, "quadratic", 2, "offered"),
+    ],
+)
+def test_a_budget_below_one_product_comes_near_the_best_two_offers(
+    graph_of, budget, curve, rounds, charge
+):
+    graph = graph_of([("a", "f"), *(("f", f"fan{i}") for i in range(50))])
+    problem = imlib.Problem(graph, ["a"], budget, curves=dict.fromkeys("af", curve), charge=charge)
+    chance, probes = exact.CURVES[curve], np.linspace(0, budget, 101)
+    best = 51 * (chance(probes) * chance(budget - probes)).max()
+    assert imlib.forecast(problem, imlib.policy(rounds=rounds), runs=3000).high > 0.8 * best

@@ -95,3 +95,15 @@ def test_the_commands_seeds_can_be_scored(command, write, tmp_path):
     found = command("seeds", edges, "-k", 2, "--out", tmp_path / "top")
     assert set(found["users"]) == {"=a", "007"}
     assert command("score", edges, "--offers", tmp_path / "top/seeds.csv")["spread"]["mean"] == 6
+
+
+@pytest.mark.parametrize("memory", [0.5, 1])
+def test_a_full_pool_is_not_taken_for_a_settled_one(graph_of, memory):
+    graph = graph_of(np.random.default_rng(0).integers(0, 2000, (8000, 2)).tolist(), alpha=0.8)
+    assert "Raise --memory" in imlib.select_seeds(graph, 50, memory=memory).notes[0]
+
+
+def test_the_interval_covers_when_nearly_every_set_is_hit(graph_of):
+    graph = graph_of([*((0, i) for i in range(1, 98)), (200, 201)])
+    found = [imlib.select_seeds(graph, 1, seed, epsilon=0.5) for seed in range(200)]
+    assert sum(each.low <= 98 <= each.high for each in found) >= 180

@@ -39,6 +39,8 @@ class SparkEngine(Engine):
     executors share with the driver, for graphs that have not been prepared.
     """
 
+    needs_store = True
+
     def __init__(
         self,
         session: SparkSession | None = None,
@@ -50,7 +52,9 @@ class SparkEngine(Engine):
         if layout not in (None, *LAYOUTS):
             raise InputError(f"layout must be 'replicated' or 'partitioned', not {layout!r}")
         self._layout = layout
-        self._partitions = partitions and check_whole("partitions", partitions, 1, 10**6)
+        self._partitions = partitions
+        if partitions is not None:
+            check_whole("partitions", partitions, 1, 10**6)
         self._cluster = Cluster(session, None if scratch is None else locate(scratch))
         self._partitioned = Partitioned(self._cluster)
         self._copies: weakref.WeakKeyDictionary[Graph, StoredShards] = weakref.WeakKeyDictionary()
