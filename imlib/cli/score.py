@@ -44,6 +44,7 @@ def score(**flags: Any) -> dict[str, Any]:
     nodes = graph.nodes_of(offers.users)
     made = [discount for discount, node in zip(offers.values, nodes, strict=True) if node >= 0]
     result = {
+        "model": flags["model"],
         "offered": len(made),
         "cost": round(sum(made) * (flags["price"] or 1), 6),
         **spread_result(spread),

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from typing import Any
@@ -30,6 +31,12 @@ from imlib.report.results import Result, graph_assumptions, reading_summary
 Flags = dict[str, Any]
 
 _PRICING = ("price", "discounts", "max_discount", "charge")
+# Their result.json and pages are not for another command to replace.
+_KEPT_FOLDERS = {
+    "history": ("a campaign", ("plan", "status", "generate")),
+    "cells": ("a comparison", ("compare", "generate")),
+}
+_KEPT_FILE = re.compile(r"(\d{6}(\.copy)?|[0-9a-f]{32})\.json")
 
 log = logging.getLogger("imlib")
 
@@ -101,6 +108,11 @@ def out_folder(flags: Flags) -> Location | None:
     folder = locate(flags["out"])
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and --out takes a folder")
+    command = click.get_current_context().command.name
+    for name, (what, writers) in _KEPT_FOLDERS.items():
+        is_other = command not in writers and (folder / name).is_folder()
+        if is_other and any(map(_KEPT_FILE.fullmatch, (folder / name).contents())):
+            raise InputError(f"{folder}: the folder holds {what}; choose another --out")
     return folder
 
 

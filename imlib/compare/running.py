@@ -21,6 +21,7 @@ from imlib.campaign.spread import objective
 from imlib.compare.design import Contender, Design, Network
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
+from imlib.errors import counted
 from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.inputs.locations import Location
@@ -54,6 +55,13 @@ class Outcome:
     notes: list[str]
 
 
+def condition_title(row: dict[str, Any]) -> str:
+    """All of a row's condition but its budget."""
+    alpha = "" if row["alpha"] is None else f", alpha {row['alpha']:g}"
+    users = f"{row['accessible']} ({counted(row['size'], 'user')})"
+    return f"{row['network']}{alpha}, {row['mix']} curves, {users}"
+
+
 def run_experiment(
     design: Design,
     engine: Engine,
@@ -70,7 +78,7 @@ def run_experiment(
         content = store.content_hash(graph) if out else ""
         for condition, problem in _problems(design, network, graph):
             meet(problem)
-            log.info(f"{network.name}, {condition.accessible}, budget {condition.budget:g}")
+            log.info(f"{condition_title(asdict(condition))}, budget {condition.budget:g}")
             cells = {
                 each.label: _Cell(design, problem, each, sampling) for each in design.contenders
             }

@@ -20,9 +20,8 @@ class Roll:
 
     def __init__(self, graph: object, skip_unknown: bool | None = None) -> None:
         if not isinstance(graph, Graph):
-            raise InputError(
-                f"the graph must come from imlib.read_graph, not be a {type(graph).__name__}"
-            )
+            kind = f"{type(graph).__module__.partition('.')[0]}.{type(graph).__name__}"
+            raise InputError(f"the graph must come from imlib.read_graph, not be a {kind}")
         self._graph, self._skips = graph, skip_unknown
         self.notes: list[str] = []
 

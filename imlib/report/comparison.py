@@ -25,13 +25,6 @@ def comparison_result(found: Iterable[tuple[Condition, dict[str, Outcome]]]) -> 
     return head | {"rows": rows, "summary": summary, "notes": list(notes)}
 
 
-def condition_title(row: Result) -> str:
-    """All of a row's condition but its budget."""
-    alpha = "" if row["alpha"] is None else f", alpha {row['alpha']:g}"
-    users = f"{row['accessible']} ({counted(row['size'], 'user')})"
-    return f"{row['network']}{alpha}, {row['mix']} curves, {users}"
-
-
 def _row(condition: Condition, label: str, outcome: Outcome, baseline: Outcome) -> Result:
     own = statistics_of(outcome.spreads)
     # Run by run, since both met the same thresholds and the same live arcs.

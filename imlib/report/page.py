@@ -8,10 +8,11 @@ import jinja2
 
 from imlib import __version__
 from imlib.campaign.state import State
+from imlib.compare.running import condition_title
 from imlib.errors import counted
 from imlib.inputs.locations import Location
 from imlib.report import briefing, charts, wording
-from imlib.report.comparison import comparison_decision, condition_title
+from imlib.report.comparison import comparison_decision
 from imlib.report.results import Result
 
 _MOST_OFFERS = 200

@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from imlib.compare.running import condition_title
 from imlib.errors import counted
 from imlib.report.briefing import lift
-from imlib.report.comparison import condition_title
 from imlib.report.results import Result
 from imlib.report.wording import amount, estimate, money, per_cent, plain
 
@@ -53,6 +53,12 @@ def _show_revenue(console: Console, revenue: Result | None) -> None:
 def show_score(console: Console, result: Result) -> None:
     _say(console, f"{counted(result['offered'], 'offer')}, costing {amount(result['cost'])}.")
     show_spread(console, result)
+    _show_model(console, result)
+
+
+def _show_model(console: Console, result: Result) -> None:
+    name = "linear threshold" if result["model"] == "lt" else "independent cascade"
+    _say(console, f"The model is the {name}.")
 
 
 def show_seeds(console: Console, result: Result) -> None:
@@ -69,6 +75,7 @@ def show_seeds(console: Console, result: Result) -> None:
         f"but for 1 chance in {1 / (1 - result['confidence']):,.0f}, "
         f"from {counted(result['samples'], 'RR set')}",
     )
+    _show_model(console, result)
 
 
 def _show_rest(console: Console, rows: int) -> None:

@@ -67,21 +67,23 @@ def select_seeds(
     """
     roll = Roll(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)
-    nodes = None
+    k, nodes, name = int(k), None, graph.name
     if candidates is not None:
-        nodes = roll.known(UserTable.of("candidates", candidates), "candidate")
+        table = UserTable.of("candidates", candidates)
+        nodes, name = roll.known(table, "candidate"), table.name
     elif skip_unknown:
         raise InputError("--skip-unknown does not apply without --candidates")
     users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)
     if k > eligible:
         what = counted(eligible, "user" if nodes is None else "candidate")
-        raise InputError(f"k is {k:,}, but {graph.name} has only {what}")
+        within = "" if nodes is None else " in the graph"
+        raise InputError(f"k is {k:,}, but {name} has only {what}{within}")
     for note in roll.notes:
         logging.getLogger("imlib").warning(note)
 
     task = WholeSets(stream(seed, "seeds"), check_model(model), users, nodes, NOBODY)
     cap = Sampling(memory=memory).cap
-    pool = Pool(graph, chosen_engine(engine), task, int(k), cap, may_drop=epsilon is None)
+    pool = Pool(graph, chosen_engine(engine), task, k, cap, may_drop=epsilon is None)
     bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
     found = _search(pool, bounds, epsilon, k / users)
     shares = _share_and_interval(found.covered, found.checks)
@@ -91,7 +93,7 @@ def select_seeds(
         mean=float(mean),
         low=float(low),
         high=float(high),
-        ratio=found.ratio,
+        ratio=1.0 if k == eligible else found.ratio,
         confidence=1 - bounds.risk,
         samples=pool.drawn,
         notes=found.notes,
@@ -151,10 +153,9 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
     notes = []
     if (was_full or is_tired) and not is_settled and (epsilon is None or ratio < target):
         goal = "the spread had settled" if epsilon is None else f"{target:.3f} was certified"
-        limit, mend = (
-            ("memory cap", "Raise --memory") if was_full else ("cap on work", "Give --epsilon")
-        )
-        notes.append(f"Sampling stopped at the {limit}, before {goal}. {mend} to go on.")
+        limit = "memory cap" if was_full else "cap on work"
+        mend = " Raise --memory to go on." if was_full else " --epsilon goes on." * (ratio < target)
+        notes.append(f"Sampling stopped at the {limit}, before {goal}.{mend}")
     return _Found(choice.nodes, covered, checks, ratio, notes)
 
 

@@ -140,3 +140,26 @@ def test_the_headline_names_only_a_clear_winner(rivals, headline):
     rows = [each | {"mean": each["ratio"]} for each in summary]
     result = {"baseline": "base", "measure": "adopters", "rows": rows, "summary": summary}
     assert re.match(headline, comparison_decision(result))
+
+
+def test_no_command_writes_over_anothers_folder(command, write, tmp_path):
+    problem = [
+        write("source,target\na,b\n"),
+        "--accessible",
+        write("a\n"),
+        "--runs=2",
+        "--budget=2",
+    ]
+    writers = {
+        "a campaign": ["plan", *problem, "--policy=rf", "--no-report"],
+        "a comparison": ["compare", *problem, "--policies=degree,rf", "--no-report"],
+    }
+    for what, own in writers.items():
+        out = tmp_path / own[0]
+        command(*own, "--out", out)
+        kept = (out / "result.json").read_bytes()
+        others = [each for each in writers.values() if each is not own]
+        for other in (*others, ["seeds", problem[0], "-k1"]):
+            with pytest.raises(imlib.InputError, match=f"holds {what}"):
+                command(*other, "--out", out)
+        assert (out / "result.json").read_bytes() == kept

@@ -107,3 +107,8 @@ def test_the_interval_covers_when_nearly_every_set_is_hit(graph_of):
     graph = graph_of([*((0, i) for i in range(1, 98)), (200, 201)])
     found = [imlib.select_seeds(graph, 1, seed, epsilon=0.5) for seed in range(200)]
     assert sum(each.low <= 98 <= each.high for each in found) >= 180
+
+
+def test_the_only_possible_answer_is_certified_and_k_may_be_any_integer(town_graph):
+    found = imlib.select_seeds(town_graph, np.uint8(2), candidates=[1, 2], epsilon=0.3)
+    assert (sorted(found.users), found.ratio) == (["1", "2"], 1)
