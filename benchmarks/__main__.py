@@ -9,11 +9,11 @@ SUITES = (
     "cascades",
     "seeds",
     "commands",
+    "scale",
+    "shapes",
     "planning",
     "adaptive",
     "pooled",
-    "scale",
-    "shapes",
     "spark",
     "spark_scale",
 )
