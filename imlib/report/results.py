@@ -1,4 +1,4 @@
-"""Each command's result as plain data: what `--json` prints, and what the tables are drawn from."""
+"""Gathers each command's result, forecasts included, as the plain data that `--json` prints."""
 
 from dataclasses import asdict
 from typing import Any
