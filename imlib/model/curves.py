@@ -6,6 +6,7 @@ of (millionths, chance) follow, from (0, 0) on, joined by straight lines. An off
 STEP up to CAP, or one of the knots if STEP is 0.
 """
 
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,7 +33,7 @@ Points = list[tuple[float, float]]
 
 
 def curve_name(text: Any) -> str:
-    return str(text).strip().casefold() or DEFAULT
+    return unicodedata.normalize("NFKC", str(text)).strip().casefold() or DEFAULT
 
 
 @dataclass(frozen=True)

@@ -37,3 +37,10 @@ def test_integers_stand_for_their_spelling_and_unknown_users_can_be_skipped(town
 @pytest.mark.parametrize(("budget", "total"), [(0.1 + 0.2, 300_000), (4.35, 4_350_000), (9e-7, 0)])
 def test_the_stages_share_exactly_the_budget(town_graph, budget, total):
     assert sum(stage_budgets(imlib.Problem(town_graph, [1], budget, 1 / 3), True).values()) == total
+
+
+def test_a_curves_name_is_the_same_however_its_accents_are_composed(graph_of, write):
+    points = write("curve,discount,chance\ncaf\u00e9,0.1,0.2\ncafe\u0301,0.5,0.4\n")
+    graph = graph_of([("a", "b")])
+    problem = imlib.Problem(graph, ["a"], 1, curves={"a": "CAF\u00c9"}, curve_points=points)
+    assert problem.chance("a", 0.5) == pytest.approx(0.4)
