@@ -108,10 +108,10 @@ class Rows:
     def _with_per_cent_signs(self, role: str) -> "Rows":
         """Under a title with %, 25 is 25%. But 0.25 may be either, unless a cell is above 1."""
         text = pc.utf8_trim_whitespace(self._decoded(role).cast(pa.string()))
-        is_bare = pc.invert(pc.ends_with(text, "%"))
-        if not pc.any(pc.and_(is_bare, pc.greater(self._parsed(role, text), 1))).as_py():
+        is_bare, numbers = pc.invert(pc.ends_with(text, "%")), self._parsed(role, text)
+        if not pc.any(pc.and_(is_bare, pc.greater(numbers, 1))).as_py():
             cause = "{} may be a share or per cents; add % to the cells, or take it off the header"
-            self.refuse_any(pc.and_(is_bare, pc.greater(self._parsed(role, text), 0)), role, cause)
+            self.refuse_any(pc.and_(is_bare, pc.greater(numbers, 0)), role, cause)
         signed = pc.if_else(is_bare, pc.binary_join_element_wise(text, "%", ""), text)
         return replace(self, columns=self.columns | {role: signed})
 

@@ -100,8 +100,10 @@ class _Market:
             ("contenders", budget), lambda: _contenders(problem, self._whole, budget)
         )
         friends, users = self._friends, np.flatnonzero(history.can_recruit)
+        lists, as_friend = around.friends_among(users, friends)
         if len(friends) < len(self._whole):
-            users = users[around.friends_among(users, friends)[0].sizes() > 0]
+            rows = np.flatnonzero(lists.sizes())
+            users, lists, as_friend = users[rows], lists.take(rows), as_friend[rows]
         self._users = users
         unreached = (history.via[friends] == NOT_REACHED) & ~history.barred[friends]
         self.standing = np.select(
@@ -118,7 +120,6 @@ class _Market:
             ("ladders", longest), lambda: best_ladders(kinds, levels, longest)
         )
         self._probes_left = min(longest, rounds - len(history.rounds) - 1)
-        lists, as_friend = around.friends_among(users, friends)
         self._prospects = Prospects(
             offsets=lists.offsets,
             friends=lists.values,

@@ -13,6 +13,7 @@ class Bounds:
     first: int  # the sets to pick on in the first round; each round doubles them
     rounds: int  # the last has enough for 1 - 1/e - ε, whatever the bounds say
     risk: float  # that any bound of any round fails
+    least: float  # the share that any k users reach
 
     @classmethod
     def of(cls, users: int, candidates: int, k: int, epsilon: float) -> "Bounds":
@@ -21,7 +22,8 @@ class Bounds:
         alpha = math.sqrt(math.log(6 / risk))
         beta = math.sqrt(GREEDY_RATIO * (choices + alpha**2))
         first = math.ceil(2 * (GREEDY_RATIO * alpha + beta) ** 2)
-        return cls(first, math.ceil(math.log2(users / (k * epsilon**2))) + 1, risk)
+        rounds = math.ceil(math.log2(users / (k * epsilon**2))) + 1
+        return cls(first, rounds, risk, k / users)
 
     @property
     def _slack(self) -> float:
@@ -32,6 +34,10 @@ class Bounds:
         a = self._slack
         root = max(math.sqrt(covered + 2 * a / 9) - math.sqrt(a / 2), 0)
         return max(root**2 - a / 18, 0) / sets
+
+    def ratio(self, covered: int, sets: int, upper: float) -> float:
+        """What is certified of seeds that cover so many fresh sets, if none exceed `upper`."""
+        return min(1.0, max(self.lower(covered, sets), self.least) / upper)
 
     def upper(self, most_covered: int, sets: int) -> float:
         """On what the best seeds reach, if no k users cover more than `most_covered`."""

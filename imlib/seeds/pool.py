@@ -47,7 +47,7 @@ class Pool:
         self._candidates = task.watched
         self._parts: list[Array] = []
         self._counts = np.zeros(graph.num_nodes, np.int32)
-        self._settled_gains: list[int] = []  # later sets count for the first
+        self._settled_gains: list[int] = []  # when settled; later sets count in proportion
         self._covered = 0  # by the settled seeds
 
     def choose(self) -> Choice:

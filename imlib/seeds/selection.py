@@ -85,7 +85,7 @@ def select_seeds(
     cap = Sampling(memory=memory).cap
     pool = Pool(graph, chosen_engine(engine), task, k, cap, may_drop=epsilon is None)
     bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
-    found = _search(pool, bounds, epsilon, k / users)
+    found = _search(pool, bounds, epsilon)
     shares = _share_and_interval(found.covered, found.checks)
     mean, low, high = (min(max(users * share, k), users) for share in shares)
     return Seeds(
@@ -126,8 +126,7 @@ class _Found:
     notes: list[str]
 
 
-def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> _Found:
-    """`least` is the share of the users that any k of them reach."""
+def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
     target = GREEDY_RATIO - (epsilon or _DEFAULT_EPSILON)
     pool.grow(bounds.first)
     upper, ratio, earlier, drawn = 1.0, 0.0, 0, 0
@@ -142,12 +141,12 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
         if is_settled:  # only the spread is left to measure
             checks = min(checks, math.ceil(checks / choice.covered / _SETTLED_NOISE**2))
         covered = (pool.count_covered if is_last else pool.grow)(checks, choice.nodes)
-        ratio = min(1.0, max(bounds.lower(covered, checks), least) / upper)
+        ratio = bounds.ratio(covered, checks, upper)
         if is_last:
             break
         if epsilon is not None and ratio >= target:
             certified = _Found(choice.nodes, covered, checks, ratio, [])
-            better = _picked_again(pool, bounds, upper, checks, least)
+            better = _picked_again(pool, bounds, upper, checks)
             return better if better.ratio >= target else certified
         earlier, drawn = choice.covered + covered, pool.drawn
     notes = []
@@ -159,12 +158,12 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None, least: float) -> 
     return _Found(choice.nodes, covered, checks, ratio, notes)
 
 
-def _picked_again(pool: Pool, bounds: Bounds, upper: float, checks: int, least: float) -> _Found:
+def _picked_again(pool: Pool, bounds: Bounds, upper: float, checks: int) -> _Found:
     """Seeds from the sets that checked the last ones too. It takes the next round's risk."""
     choice = pool.choose()
     upper = min(upper, _upper_bound(bounds, choice))
     covered = pool.count_covered(checks, choice.nodes)
-    ratio = min(1.0, max(bounds.lower(covered, checks), least) / upper)
+    ratio = bounds.ratio(covered, checks, upper)
     return _Found(choice.nodes, covered, checks, ratio, [])
 
 
