@@ -9,11 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from imlib.campaign.forecast import Forecast as Forecast
-    from imlib.campaign.forecast import forecast as forecast
     from imlib.campaign.live import Campaign as Campaign
-    from imlib.campaign.score import score as score
-    from imlib.campaign.spread import Spread as Spread
     from imlib.coverage.settings import Sampling as Sampling
     from imlib.engines.choice import prepare as prepare
     from imlib.engines.embedded import EmbeddedEngine as EmbeddedEngine
@@ -27,11 +23,15 @@ if TYPE_CHECKING:
     from imlib.policies.catalog import policy as policy
     from imlib.seeds.selection import Seeds as Seeds
     from imlib.seeds.selection import select_seeds as select_seeds
+    from imlib.simulation.forecast import Forecast as Forecast
+    from imlib.simulation.forecast import forecast as forecast
+    from imlib.simulation.score import score as score
+    from imlib.simulation.spread import Spread as Spread
 
 _HOMES = {
     "Campaign": "campaign.live",
     "EmbeddedEngine": "engines.embedded",
-    "Forecast": "campaign.forecast",
+    "Forecast": "simulation.forecast",
     "Graph": "graph.network",
     "InputError": "errors",
     "Offer": "model.offers",
@@ -40,12 +40,12 @@ _HOMES = {
     "Sampling": "coverage.settings",
     "Seeds": "seeds.selection",
     "SparkEngine": "engines.spark.engine",
-    "Spread": "campaign.spread",
-    "forecast": "campaign.forecast",
+    "Spread": "simulation.spread",
+    "forecast": "simulation.forecast",
     "policy": "policies.catalog",
     "prepare": "engines.choice",
     "read_graph": "graph.reading",
-    "score": "campaign.score",
+    "score": "simulation.score",
     "select_seeds": "seeds.selection",
 }
 __all__ = [name for name in _HOMES if name != "SparkEngine"]  # `import *` must not need pyspark

@@ -47,8 +47,8 @@ class Ragged(NamedTuple):
     def take(self, rows: Array) -> "Ragged":
         starts = self.offsets[rows].astype(np.int64)
         sizes = self.offsets[rows + 1] - starts
-        places = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        return Ragged.of_sizes(sizes, self.values[places])
+        positions = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return Ragged.of_sizes(sizes, self.values[positions])
 
 
 def frozen(array: Array) -> Array:

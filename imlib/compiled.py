@@ -3,12 +3,14 @@
 numba's own cache lies beside the source, which may be read-only. It misses a change in a callee
 from another file, and processes that race to fill it can cross its entries. So a module's cache is
 named after its source and all that it imports, lies in a writable folder, and is filled under
-a lock.
+a lock. It only saves time: what cannot be read from it is compiled again.
 """
 
+import contextlib
 import functools
 import hashlib
 import logging
+import os
 import re
 import threading
 from collections.abc import Callable
@@ -38,6 +40,7 @@ def kernel(function: F) -> F:
         numba.config.CACHE_DIR = before
     if numba.config.DISABLE_JIT:
         return dispatcher
+    _tolerate_damage(dispatcher._cache)
     load_or_compile = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
@@ -63,9 +66,41 @@ def inline(function: F) -> F:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
+def _tolerate_damage(cache: Any) -> None:
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_if_whole(signature: Any, context: Any) -> Any:
+        try:
+            return load(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # a full disk, or an index that stayed damaged
+            save(signature, compiled)
+
+    cache.load_overload, cache.save_overload = load_if_whole, save_if_possible
+
+
 @functools.cache
 def _lock() -> FileLock:
     return FileLock(cache_folder("kernels") / "lock")
+
+
+def _unlock_in_child() -> None:
+    _lock.cache_clear()  # a file lock belongs to the process that made it
+    _one_thread.release()
+
+
+if hasattr(os, "register_at_fork"):
+    # No thread is compiling at a fork, since its locks would never be released in the child.
+    os.register_at_fork(
+        before=_one_thread.acquire,
+        after_in_parent=_one_thread.release,
+        after_in_child=_unlock_in_child,
+    )
 
 
 @functools.cache

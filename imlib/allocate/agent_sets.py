@@ -24,13 +24,13 @@ _WORK_OF_A_CALL = 20_000
 
 @dataclass(frozen=True)
 class SecondStage:
-    """Possible agents are numbered from 0, and their friends are places in `index`."""
+    """Possible agents are numbered from 0, and their friends are positions in `index`."""
 
     index: Index
     curves: Array  # of the friends
     budget: int
     friends: Ragged  # of each agent
-    as_friend: Array  # each agent's own place in `index`, or -1; an agent gets no stage 2 offer
+    as_friend: Array  # each agent's own position in `index`, or -1; an agent gets no stage 2 offer
 
     def reached(self, agents: Array) -> Array:
         is_reached = np.zeros(len(self.index) + 1, bool)
@@ -67,7 +67,7 @@ class PricedSets:
 
 
 class SolvedSets:
-    """`allocate` is stage 2: it takes an index and its places, and returns their amounts."""
+    """`allocate` is stage 2: it takes an index and its positions, and returns their amounts."""
 
     def __init__(self, stage: SecondStage, allocate: Callable[[Index, Array], Array]) -> None:
         self._stage, self._allocate = stage, allocate
@@ -79,10 +79,12 @@ class SolvedSets:
         gains = np.zeros(len(agents))
         for members, repeat in zip(distinct, repeats, strict=True):
             value = self.value(members)
-            for place, agent in enumerate(agents):
+            for position, agent in enumerate(agents):
                 other = members.copy()
                 other[agent] ^= True
-                gains[place] += repeat * (self.value(other) - value) * (1 if other[agent] else -1)
+                gains[position] += (
+                    repeat * (self.value(other) - value) * (1 if other[agent] else -1)
+                )
         return gains / len(sets)
 
     def value(self, members: Array) -> float:
@@ -90,10 +92,10 @@ class SolvedSets:
         self.work += _WORK_OF_A_CALL // 20
         if key not in self._values:
             stage = self._stage
-            places = stage.reached(np.flatnonzero(members))
-            index = stage.index.restricted(stage.index.nodes[places])
-            discounts = self._allocate(index, places) / FULL
-            self._values[key] = index.spread(chances(stage.curves[places], discounts))
+            positions = stage.reached(np.flatnonzero(members))
+            index = stage.index.restricted(stage.index.nodes[positions])
+            discounts = self._allocate(index, positions) / FULL
+            self._values[key] = index.spread(chances(stage.curves[positions], discounts))
             self.work += self.work_of_a_value(stage)
         return self._values[key]
 
@@ -186,12 +188,12 @@ def _priced_gains(
     for row in range(len(sets)):
         reach, totals = _gather(sets[row], offsets, friends, as_friend, profits, costs)
         value = totals[_cheapest(totals)]
-        for place, agent in enumerate(agents):
+        for position, agent in enumerate(agents):
             sign = -1 if sets[row, agent] else 1
             _toggle(agent, sign, offsets, friends, as_friend, profits, reach, totals)
             difference = totals[_cheapest(totals)] - value
             if abs(difference) > 1e-9 * value:  # else it is rounding, and no reason to pay
-                gains[place] += sign * difference / len(sets)
+                gains[position] += sign * difference / len(sets)
             _toggle(agent, -sign, offsets, friends, as_friend, profits, reach, totals)
     return gains
 

@@ -10,7 +10,7 @@ from imlib.coverage.index import Cover, Index, change, gain, new_state, reset
 
 
 def greedy_seeds(index: Index, count: int, chances: Array | None = None) -> Array:
-    """Up to `count` places in `index`, in the order picked. A seed accepts with their chance."""
+    """Up to `count` positions in `index`, in the order picked. A seed accepts with their chance."""
     return _greedy(index.cover, np.ones(len(index)) if chances is None else chances, count)
 
 

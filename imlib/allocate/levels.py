@@ -69,13 +69,13 @@ def _complete(
         passes += 1
         best_user, best_level, best_rate = -1, 0, 0.0
         for user in range(len(levels)):
-            held = levels[user]
-            for level in range(held + 1, len(costs)):
-                cost = costs[level] - costs[held]
-                rate = gains[user] * (table[user, level] - table[user, held]) / cost
-                if cost <= money and rate * (1 + lean * (level - held)) > best_rate:
+            current = levels[user]
+            for level in range(current + 1, len(costs)):
+                cost = costs[level] - costs[current]
+                rate = gains[user] * (table[user, level] - table[user, current]) / cost
+                if cost <= money and rate * (1 + lean * (level - current)) > best_rate:
                     best_user, best_level = user, level
-                    best_rate = rate * (1 + lean * (level - held))
+                    best_rate = rate * (1 + lean * (level - current))
         if best_user < 0:
             return spread, passes
         money -= costs[best_level] - costs[levels[best_user]]
@@ -111,15 +111,17 @@ def _ceilings(table: Array, costs: Array, levels: Array, gains: Array, money: in
     rates, lengths = np.empty(table.size), np.empty(table.size, np.int64)
     steps = 0
     for user in range(len(levels)):
-        held = levels[user]
-        while held < len(costs) - 1:
-            steepest, to = -1.0, held + 1
-            for level in range(held + 1, len(costs)):
-                slope = (table[user, level] - table[user, held]) / (costs[level] - costs[held])
+        current = levels[user]
+        while current < len(costs) - 1:
+            steepest, to = -1.0, current + 1
+            for level in range(current + 1, len(costs)):
+                slope = (table[user, level] - table[user, current]) / (
+                    costs[level] - costs[current]
+                )
                 if slope >= steepest:
                     steepest, to = slope, level
-            rates[steps], lengths[steps] = -gains[user] * steepest, costs[to] - costs[held]
-            steps, held = steps + 1, to
+            rates[steps], lengths[steps] = -gains[user] * steepest, costs[to] - costs[current]
+            steps, current = steps + 1, to
     order = ascending(rates[:steps])
     ceilings = np.zeros(len(costs))
     for level in range(len(costs)):
@@ -144,7 +146,7 @@ def _enumerate(
     for user in range(len(alone)):
         alone[user] = -alone[user]
     users = ascending(alone)  # the best first, in case the cap is reached
-    # A start is its size, then up to three items: a place in `users` and a level, as one number.
+    # A start is its size, then up to three items: a position in `users` and a level, as one number.
     stack: Any = [(0, -1, -1, -1)]
     bounds = [np.inf]
     while len(stack) and passes > 0:

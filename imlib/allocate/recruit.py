@@ -107,14 +107,14 @@ def _among(second: SecondStage, agents: Array) -> SecondStage:
     """The second stage of only these agents."""
     friends = second.friends.take(agents)
     kept = np.unique(friends.values)
-    new_place = np.full(len(second.index) + 1, -1)
-    new_place[kept] = np.arange(len(kept))
+    new_position = np.full(len(second.index) + 1, -1)
+    new_position[kept] = np.arange(len(kept))
     return replace(
         second,
         index=second.index.restricted(second.index.nodes[kept]),
         curves=second.curves[kept],
-        friends=Ragged(friends.offsets, new_place[friends.values]),
-        as_friend=new_place[second.as_friend[agents]],
+        friends=Ragged(friends.offsets, new_position[friends.values]),
+        as_friend=new_position[second.as_friend[agents]],
     )
 
 

@@ -9,7 +9,7 @@ from imlib.arrays import Array, Ragged
 def fractional_agents(friends: Ragged, weights: Array, agents: int, seeds: int) -> Array:
     """λ that maximizes Σ w_v q_v with Σ λ ≤ agents, Σ q ≤ seeds and q_v ≤ Σ_{u→v} λ_u, in [0, 1].
 
-    Row u of `friends` holds places in `weights`.
+    Row u of `friends` holds positions in `weights`.
     """
     users, count = len(friends.offsets) - 1, len(weights)
     own = np.arange(count)
@@ -40,6 +40,6 @@ def fractional_agents(friends: Ragged, weights: Array, agents: int, seeds: int) 
 
 
 def rounded(fractions: Array, offset: float, most: int) -> Array:
-    """Systematic sampling: each place is taken with its own chance, and the count hardly varies."""
+    """Systematic sampling: each is taken with its own chance, and the count hardly varies."""
     marks = np.floor(np.cumsum(fractions).round(9) + offset)
     return np.flatnonzero(np.diff(marks, prepend=0) > 0)[:most]

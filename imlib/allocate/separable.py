@@ -77,20 +77,20 @@ def promising_pairs(curves: Array, gains: Array, amounts: Array, least: float) -
 def ascending(values: Array) -> Array:
     """A stable argsort, by merging. numba's own takes seconds to compile."""
     order, spare = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
-    for place in range(len(values)):
-        order[place] = place
+    for position in range(len(values)):
+        order[position] = position
     width = 1
     while width < len(values):
         for start in range(0, len(values), 2 * width):
             left = start
             right = middle = min(start + width, len(values))
             stop = min(middle + width, len(values))
-            for place in range(start, stop):
+            for position in range(start, stop):
                 if right == stop or (left < middle and values[order[left]] <= values[order[right]]):
-                    spare[place] = order[left]
+                    spare[position] = order[left]
                     left += 1
                 else:
-                    spare[place] = order[right]
+                    spare[position] = order[right]
                     right += 1
         order, spare, width = spare, order, 2 * width
     return order

@@ -1,1 +1,1 @@
-"""The campaign loop, the simulated world that answers it, and forecasts."""
+"""A live campaign: what users report, its stored journal, and measuring its effect."""

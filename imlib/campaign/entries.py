@@ -7,12 +7,12 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array
 from imlib.campaign.journal import Entry
-from imlib.campaign.setting import Setting
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer
 from imlib.model.ledger import Ledger
 from imlib.model.offers import ACCEPTED, OPEN, Batch, Decision
 from imlib.model.problem import Problem
+from imlib.simulation.planner import Planner
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class News:
     close: int | None = None  # the round whose open offers count as refused
 
 
-def take_step(setting: Setting, ledger: Ledger, news: News, advance: bool) -> Entry:
+def take_step(planner: Planner, ledger: Ledger, news: News, advance: bool) -> Entry:
     """Apply the news, and with `advance` issue a round if none is open. Returns what was new."""
-    problem, ids = setting.problem, setting.problem.neighbourhood.ids
+    problem, ids = planner.problem, planner.problem.neighbourhood.ids
     entry: Entry = {}
     answers = _new_answers(problem, ledger, news.answers)
     if news.close is not None and not 1 <= news.close <= len(ledger.rounds):
@@ -35,7 +35,7 @@ def take_step(setting: Setting, ledger: Ledger, news: News, advance: bool) -> En
     closed = [row for row in ledger.open_rows.tolist() if news.close == len(ledger.rounds)]
     closed = [row for row in closed if row not in answers]
     if answers or closed:
-        users = [ids[place] for place in ledger.rounds[-1].places]
+        users = [ids[position] for position in ledger.rounds[-1].positions]
         entry["answers"] = {users[row]: accepted for row, accepted in sorted(answers.items())}
         entry["closed"] = [users[row] for row in closed]
         _answer(problem, ledger, entry)
@@ -44,17 +44,19 @@ def take_step(setting: Setting, ledger: Ledger, news: News, advance: bool) -> En
         entry["adopted"] = problem.graph.ids_of(adopters)
         ledger.report(adopters)
     if advance and not len(ledger.open_rows) and not ledger.done:
-        decision = setting.advance(ledger, is_live=True)
+        decision = planner.advance(ledger, is_live=True)
         entry["offers"] = [
             {
-                "user": ids[place],
+                "user": ids[position],
                 "stage": int(batch.stage),
                 "millionths": int(amount),
                 "gain": float(gain),
             }
             for batch in decision.batches
             if batch.gains is not None
-            for place, amount, gain in zip(batch.places, batch.amounts, batch.gains, strict=True)
+            for position, amount, gain in zip(
+                batch.positions, batch.amounts, batch.gains, strict=True
+            )
         ]
         entry["memo"] = [[row, *values] for row, values in decision.memo.items()]
     return entry
@@ -92,15 +94,17 @@ def offers_by_user(problem: Problem, ledger: Ledger) -> dict[str, dict[int, int]
     """For each user, the rounds in which they had an offer, each with that offer's row."""
     offered: dict[str, dict[int, int]] = {}
     for number, issued in enumerate(ledger.rounds, 1):
-        for row, place in enumerate(issued.places.tolist()):
-            offered.setdefault(problem.neighbourhood.ids[place], {})[number] = row
+        for row, position in enumerate(issued.positions.tolist()):
+            offered.setdefault(problem.neighbourhood.ids[position], {})[number] = row
     return offered
 
 
 def _answer(problem: Problem, ledger: Ledger, entry: Entry) -> None:
     answers = entry["answers"] | dict.fromkeys(entry["closed"], False)
-    places = [problem.neighbourhood.places[user] for user in answers]
-    ledger.answer(np.searchsorted(ledger.rounds[-1].places, places), np.array([*answers.values()]))
+    positions = [problem.neighbourhood.positions[user] for user in answers]
+    ledger.answer(
+        np.searchsorted(ledger.rounds[-1].positions, positions), np.array([*answers.values()])
+    )
 
 
 def replay(problem: Problem, ledger: Ledger, entries: Sequence[Entry]) -> None:
@@ -121,6 +125,6 @@ def replay(problem: Problem, ledger: Ledger, entries: Sequence[Entry]) -> None:
 
 def _batch(problem: Problem, offers: list[Entry], stage: int) -> Batch:
     own = [offer for offer in offers if offer["stage"] == stage]
-    places = [problem.neighbourhood.places[offer["user"]] for offer in own]
+    positions = [problem.neighbourhood.positions[offer["user"]] for offer in own]
     amounts, gains = (np.array([offer[key] for offer in own]) for key in ("millionths", "gain"))
-    return Batch(stage, np.array(places), amounts, gains)
+    return Batch(stage, np.array(positions), amounts, gains)

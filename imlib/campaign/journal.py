@@ -11,8 +11,8 @@ from typing import Any
 
 from imlib.errors import InputError
 from imlib.graph.store import fingerprint
-from imlib.inputs import exclusive
-from imlib.inputs.locations import Location
+from imlib.storage import exclusive
+from imlib.storage.locations import Location
 
 FORMAT = "imlib-campaign"
 VERSION = 1

@@ -3,24 +3,24 @@
 from collections.abc import Iterable
 from typing import Any
 
-from imlib.campaign.advice import advice
 from imlib.campaign.entries import News, offers_by_user
-from imlib.campaign.forecast import Forecast, forecast_from
-from imlib.campaign.setting import Setting
-from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
 from imlib.inputs.answers import Answer
-from imlib.inputs.locations import PathLike, locate
 from imlib.inputs.tables import UserTable, listed, user_id
 from imlib.model.ledger import open_offers
+from imlib.model.lookup import UserLookup
 from imlib.model.offers import Offer
 from imlib.model.problem import Problem, User
-from imlib.model.users import Roll
 from imlib.policies.catalog import DEFAULT_POLICY, AnyPolicy
+from imlib.simulation.advice import advice
+from imlib.simulation.forecast import Forecast, forecast_from
+from imlib.simulation.planner import Planner
+from imlib.simulation.splits import with_split_settled
+from imlib.storage.locations import PathLike, locate
 
 
 class Campaign:
@@ -38,7 +38,7 @@ class Campaign:
         engine: Engine | str | None = None,
         sampling: Sampling | None = None,
     ) -> None:
-        self._state = State(with_split_settled(Setting.of(problem, policy, seed, engine, sampling)))
+        self._state = State(with_split_settled(Planner.of(problem, policy, seed, engine, sampling)))
 
     @classmethod
     def open(
@@ -67,7 +67,7 @@ class Campaign:
     def next_offers(self) -> list[Offer]:
         """The open offers, or else a new round. An empty list means that the campaign is over."""
         self._state.update(News(), advance=True)
-        return open_offers(self._state.setting.problem, self._state.ledger)
+        return open_offers(self._state.planner.problem, self._state.ledger)
 
     def record(
         self,
@@ -82,7 +82,7 @@ class Campaign:
         An answer is to the user's latest offer, unless `round` names another. With `round`, a call
         can be repeated at any time and changes nothing.
         """
-        problem = self._state.setting.problem
+        problem = self._state.planner.problem
         given = [
             (name, user, name == "accepted")
             for name, users in (("accepted", accepted), ("refused", refused))
@@ -94,7 +94,7 @@ class Campaign:
             Answer(name, user, accepts, number or max(offered.get(user, ()), default=None))
             for name, user, accepts in given
         ]
-        nodes = Roll(problem.graph).known(UserTable.of("adopted", adopted), "adopter")
+        nodes = UserLookup(problem.graph).known(UserTable.of("adopted", adopted), "adopter")
         self._state.update(News(answers, nodes), advance=False)
 
     def close(self, round: int) -> None:
@@ -103,34 +103,34 @@ class Campaign:
 
     def forecast(self, runs: int | None = None) -> Forecast:
         """The campaign's final totals, given all that has happened so far."""
-        return forecast_from(self._state.setting, self._state.ledger, runs)[0]
+        return forecast_from(self._state.planner, self._state.ledger, runs)[0]
 
     @property
     def spent(self) -> float:
-        return self._state.setting.problem.pricing.money(self._state.ledger.spent)
+        return self._state.planner.problem.pricing.money(self._state.ledger.spent)
 
     @property
     def reserved(self) -> float:
         """The money held for open offers."""
-        return self._state.setting.problem.pricing.money(self._state.ledger.reserved)
+        return self._state.planner.problem.pricing.money(self._state.ledger.reserved)
 
     @property
     def remaining(self) -> float:
-        return self._state.setting.problem.pricing.money(self._state.ledger.remaining)
+        return self._state.planner.problem.pricing.money(self._state.ledger.remaining)
 
     @property
     def agents(self) -> tuple[str, ...]:
-        ids = self._state.setting.problem.neighbourhood.ids
-        return tuple(ids[place] for place in self._state.ledger.agents)
+        ids = self._state.planner.problem.neighbourhood.ids
+        return tuple(ids[position] for position in self._state.ledger.agents)
 
     @property
     def adopters(self) -> tuple[str, ...]:
-        return tuple(self._state.setting.problem.graph.ids_of(self._state.ledger.adopters))
+        return tuple(self._state.planner.problem.graph.ids_of(self._state.ledger.adopters))
 
     @property
     def notes(self) -> list[str]:
         """Sentences on what deserves a look, such as money that cannot be spent."""
-        return advice(self._state.setting, self._state.ledger)
+        return advice(self._state.planner, self._state.ledger)
 
     @property
     def done(self) -> bool:

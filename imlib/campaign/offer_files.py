@@ -9,15 +9,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from imlib.campaign.entries import News, take_step
-from imlib.campaign.setting import Setting
 from imlib.errors import InputError
 from imlib.inputs.answers import read_answers
 from imlib.inputs.columns import ANSWERS
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.locations import Location
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
 from imlib.model.ledger import Ledger, open_offers
 from imlib.model.money import millionths
+from imlib.simulation.planner import Planner
+from imlib.storage.locations import Location
 
 _SCHEMA = pa.schema(
     [
@@ -34,19 +34,19 @@ _SCHEMA = pa.schema(
 _HEADER = (*_SCHEMA.names, "user_check", "accepted")
 
 
-def offer_rows(setting: Setting, ledger: Ledger) -> list[dict[str, Any]]:
+def offer_rows(planner: Planner, ledger: Ledger) -> list[dict[str, Any]]:
     """The open offers as plain data, each with its cost in money."""
-    money = setting.problem.pricing.money
-    offers = open_offers(setting.problem, ledger)
+    money = planner.problem.pricing.money
+    offers = open_offers(planner.problem, ledger)
     return [asdict(offer) | {"cost": money(millionths(offer.discount))} for offer in offers]
 
 
-def write_offers(folder: Location, setting: Setting, ledger: Ledger) -> None:
+def write_offers(folder: Location, planner: Planner, ledger: Ledger) -> None:
     """People fill in offers.csv where it lies, so it is replaced only once it is outdated."""
-    offers = offer_rows(setting, ledger)
+    offers = offer_rows(planner, ledger)
     file = folder / "offers.csv"
     if not file.exists() or _listed(file) != {(str(o["round"]), o["user"]) for o in offers}:
-        if file.exists() and _holds_unrecorded_work(file, setting, ledger):
+        if file.exists() and _holds_unrecorded_work(file, planner, ledger):
             _keep_a_copy(file, folder)
         rows = ([*offer.values(), user_check(offer["user"]), None] for offer in offers)
         file.write(as_csv(_HEADER, rows))
@@ -66,11 +66,11 @@ def _listed(file: Location) -> set[tuple[str, str]] | None:
         return None
 
 
-def _holds_unrecorded_work(file: Location, setting: Setting, ledger: Ledger) -> bool:
+def _holds_unrecorded_work(file: Location, planner: Planner, ledger: Ledger) -> bool:
     try:
         if DelimitedFile.open(file, ANSWERS).layout.header != _HEADER:
             return True
-        return bool(take_step(setting, ledger.copy(), News(read_answers(file)), advance=False))
+        return bool(take_step(planner, ledger.copy(), News(read_answers(file)), advance=False))
     except InputError:
         return True
 

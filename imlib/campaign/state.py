@@ -3,25 +3,25 @@
 import logging
 from itertools import count
 
-from imlib.campaign.charter import charter_of, is_inside, setting_of, stored_graph
 from imlib.campaign.entries import News, replay, take_step
+from imlib.campaign.header import header_of, is_inside, planner_of, stored_graph
 from imlib.campaign.journal import Entry, Journal
 from imlib.campaign.offer_files import write_offers
-from imlib.campaign.setting import Setting
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
-from imlib.inputs import exclusive
-from imlib.inputs.locations import Location, PathLike
 from imlib.policies.catalog import AnyPolicy
+from imlib.simulation.planner import Planner
+from imlib.storage import exclusive
+from imlib.storage.locations import Location, PathLike
 
 _MOST_ATTEMPTS = 100
 
 
 class State:
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
-        self.ledger = setting.new_ledger()
-        self.charter: Entry = {}
+    def __init__(self, planner: Planner) -> None:
+        self.planner = planner
+        self.ledger = planner.new_ledger()
+        self.header: Entry = {}
         self.journal: Journal | None = None
         self._unsaved: list[Entry] = []
 
@@ -37,9 +37,9 @@ class State:
         entries = journal.read_on() if folder.is_folder() else []
         if not entries:
             raise InputError(f"{folder}: there is no campaign here; `imlib plan --out` starts one")
-        state = cls(setting_of(entries[0], folder, engine, policy, graph))
-        state.charter, state.journal = entries[0], journal
-        replay(state.setting.problem, state.ledger, [*entries[0]["steps"], *entries[1:]])
+        state = cls(planner_of(entries[0], folder, engine, policy, graph))
+        state.header, state.journal = entries[0], journal
+        replay(state.planner.problem, state.ledger, [*entries[0]["steps"], *entries[1:]])
         return state
 
     def save(self, folder: Location, extras: Entry) -> bool:
@@ -59,31 +59,31 @@ class State:
             logging.getLogger("imlib").warning(
                 f"{folder}: this storage cannot keep two writers apart; run one command at a time."
             )
-        graph = stored_graph(self.setting.problem.graph, folder)
-        charter = charter_of(self.setting, graph, folder) | extras | {"steps": self._unsaved}
-        if not journal.append(charter):
-            is_own_copy = graph is not self.setting.problem.graph.shards and is_inside(
+        graph = stored_graph(self.planner.problem.graph, folder)
+        header = header_of(self.planner, graph, folder) | extras | {"steps": self._unsaved}
+        if not journal.append(header):
+            is_own_copy = graph is not self.planner.problem.graph.shards and is_inside(
                 graph, folder
             )
             # A put that was retried may have won after all, and then the store is in use.
-            if is_own_copy and journal.read_on()[:1] != [charter]:
+            if is_own_copy and journal.read_on()[:1] != [header]:
                 graph.folder.delete_folder()
             return False
-        self.charter, self.journal, self._unsaved = charter, journal, []
+        self.header, self.journal, self._unsaved = header, journal, []
         self._acknowledge(journal)
         return True
 
     def catch_up(self) -> None:
         """Take in what other writers have added."""
         if self.journal is not None:
-            replay(self.setting.problem, self.ledger, self.journal.read_on())
+            replay(self.planner.problem, self.ledger, self.journal.read_on())
 
     def update(self, news: News, advance: bool) -> Entry:
         """Take a step, on top of whatever other writers have done. Returns what was new."""
         for attempt in count():
             self.catch_up()
             ledger = self.ledger.copy()
-            entry = take_step(self.setting, ledger, news, advance)
+            entry = take_step(self.planner, ledger, news, advance)
             if self.journal is None:
                 self._unsaved += [entry] if entry else []
                 self.ledger = ledger
@@ -100,7 +100,7 @@ class State:
         """Write the copies and the open offers, and again if another writer has moved on."""
         while True:
             journal.mend()
-            write_offers(journal.campaign, self.setting, self.ledger)
+            write_offers(journal.campaign, self.planner, self.ledger)
             if not journal.has_news():
                 return
             self.catch_up()

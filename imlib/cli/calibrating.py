@@ -5,18 +5,18 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from imlib.arrays import NOBODY
-from imlib.calibrate.past import Past, answered_offers, fitted
 from imlib.campaign.state import State
 from imlib.cli import shared
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole
+from imlib.fitting.past import Past, answered_offers, fitted
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.answers import read_past_offers
-from imlib.inputs.locations import Location, locate
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.tables import UserTable
-from imlib.model.users import Roll
+from imlib.model.lookup import UserLookup
 from imlib.report.results import Result
+from imlib.storage.locations import Location, locate
 
 
 def calibrate(flags: shared.Flags, out: Location | None) -> Result:
@@ -45,17 +45,17 @@ def _of_files(flags: shared.Flags, engine: Engine, notes: list[str]) -> Past:
         _refuse_given(flags, ["customers", "skip_unknown"], "without a GRAPH")
     else:
         graph = shared.graph_of(flags, engine)
-        roll = Roll(graph, flags["skip_unknown"])
+        lookup = UserLookup(graph, flags["skip_unknown"])
         won = {offer.user: offer.where for offer in offers if offer.accepted and offer.stage == 2}
-        seeds = roll.known(
+        seeds = lookup.known(
             UserTable("", [*won], [None] * len(won), [*won.values()]), "offered user"
         )
         groups = (
-            roll.known(UserTable.of(name, tables[name]), what)
+            lookup.known(UserTable.of(name, tables[name]), what)
             for name, what in (("adopted", "adopter"), ("customers", "customer"))
         )
         past = replace(past, cascades=(graph, seeds, next(groups), next(groups)))
-        notes += roll.notes
+        notes += lookup.notes
     shared.tell_assumptions(graph, tables.values(), read)
     return past
 
@@ -71,13 +71,16 @@ def _of_campaign(flags: shared.Flags, engine: Engine, notes: list[str]) -> Past:
     _refuse_given(flags, ["graph", "customers"], "with --campaign, which has its own")
     tables = shared.tables_of(flags, "curves", "adopted")
     state = State.open(locate(flags["campaign"]), engine)
-    problem, ledger = state.setting.problem, state.ledger
-    places = np.concatenate([NOBODY, *(issued.adopting for issued in ledger.rounds)])
-    roll, won = Roll(problem.graph, flags["skip_unknown"]), problem.neighbourhood.nodes[places]
-    adopters = np.union1d(
-        ledger.adopters, roll.known(UserTable.of("adopted", tables["adopted"]), "adopter")
+    problem, ledger = state.planner.problem, state.ledger
+    positions = np.concatenate([NOBODY, *(issued.adopting for issued in ledger.rounds)])
+    lookup, won = (
+        UserLookup(problem.graph, flags["skip_unknown"]),
+        problem.neighbourhood.nodes[positions],
     )
-    notes += roll.notes
+    adopters = np.union1d(
+        ledger.adopters, lookup.known(UserTable.of("adopted", tables["adopted"]), "adopter")
+    )
+    notes += lookup.notes
     segments = tables["curves"].as_mapping() if tables["curves"] else problem.curve_names
     offers = answered_offers(problem, ledger)
     past = Past(offers, segments, bool(flags["curves"]), ledger.terms.probe_stage)

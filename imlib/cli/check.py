@@ -23,8 +23,8 @@ def check(**flags: Any) -> dict[str, Any]:
     friends are better connected than they are.
     """
     from imlib.cli import shared
+    from imlib.model.lookup import UserLookup
     from imlib.model.neighbourhood import Neighbourhood
-    from imlib.model.users import Roll
     from imlib.report.results import graph_result, paradox_result
     from imlib.report.terminal import show_graph
 
@@ -35,7 +35,7 @@ def check(**flags: Any) -> dict[str, Any]:
     graph = shared.graph_of(flags, engine)
     result = graph_result(graph)
     if accessible is not None:
-        nodes = Roll(graph, flags["skip_unknown"]).accessible(accessible)
+        nodes = UserLookup(graph, flags["skip_unknown"]).accessible(accessible)
         around = Neighbourhood.around(graph, nodes)
         result["accessible"] = paradox_result(around, len(accessible.users) - len(nodes))
         result["assumed"] += accessible.notes

@@ -63,10 +63,10 @@ def compare(**flags: Any) -> dict[str, Any]:
     """
     from imlib.cli import shared
     from imlib.cli.designing import design_of
-    from imlib.compare.running import run_experiment
+    from imlib.experiments.running import run_experiment
     from imlib.inputs.spreadsheets import as_csv
-    from imlib.report.briefing import business_assumptions
     from imlib.report.comparison import comparison_result
+    from imlib.report.narrative import business_assumptions
     from imlib.report.results import graph_assumptions, reading_summary
     from imlib.report.terminal import show_comparison
 

@@ -28,7 +28,7 @@ _OF_A_NETWORK = re.compile(
 def load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:
     if path is None:
         return
-    from imlib.inputs.locations import locate
+    from imlib.storage.locations import locate
 
     try:
         text = locate(path).read().decode("utf-8-sig")

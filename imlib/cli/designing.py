@@ -1,11 +1,11 @@
 """Turns the flags of `imlib compare` into the design of an experiment."""
 
 from imlib.cli import shared
-from imlib.compare.design import GIVEN, Contender, Design, Network
 from imlib.errors import InputError
-from imlib.inputs.locations import locate
+from imlib.experiments.design import GIVEN, Contender, Design, Network
 from imlib.inputs.tables import read_table
 from imlib.policies.catalog import PAPER_POLICIES
+from imlib.storage.locations import locate
 
 _DEFAULT_POLICIES = ("degree", "2cd", "pooled")
 _DEFAULT_SIZE = 100

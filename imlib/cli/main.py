@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import click
@@ -24,6 +24,7 @@ from imlib.cli.prepare import prepare
 from imlib.cli.score import score
 from imlib.cli.seeds import seeds
 from imlib.cli.status import status
+from imlib.cli.stdout import CheckedOutput, OutputError
 from imlib.errors import InputError, RuleError
 from imlib.report.wording import plain
 
@@ -57,7 +58,13 @@ def refusals_as_exit() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        yield
+        with redirect_stdout(CheckedOutput(sys.stdout)) as output:
+            yield
+            output.flush()
+    except OutputError as error:
+        if not error.is_closed_pipe:  # as after `| head`, whose user wants no more
+            print(f"Error: standard output cannot be written: {error}", file=sys.stderr)
+        sys.exit(1)
     except (InputError, RuleError) as error:
         print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2)

@@ -30,11 +30,11 @@ def next_round(**flags: Any) -> dict[str, Any]:
     from imlib.campaign.state import State
     from imlib.cli import shared
     from imlib.inputs.answers import read_answers
-    from imlib.inputs.locations import locate
     from imlib.inputs.tables import UserTable
-    from imlib.model.users import Roll
+    from imlib.model.lookup import UserLookup
     from imlib.report.results import campaign_result
     from imlib.report.terminal import show_campaign
+    from imlib.storage.locations import locate
 
     for flag, needed in (("round", "answers"), ("skip_unknown", "adopted")):
         if flags[flag] not in (None, False) and flags[needed] is None:
@@ -45,11 +45,11 @@ def next_round(**flags: Any) -> dict[str, Any]:
     answers = [] if flags["answers"] is None else read_answers(flags["answers"], flags["round"])
     adopted = UserTable.of("adopted", shared.tables_of(flags, "adopted")["adopted"])
     state = State.open(locate(flags["folder"]), shared.engine_of(flags), graph=flags["graph"])
-    roll = Roll(state.setting.problem.graph, flags["skip_unknown"])
-    news = News(answers, roll.known(adopted, "adopter"), flags["close"])
+    lookup = UserLookup(state.planner.problem.graph, flags["skip_unknown"])
+    news = News(answers, lookup.known(adopted, "adopter"), flags["close"])
     entry = state.preview(news) if flags["dry_run"] else state.update(news, advance=True)
     shared.tell_assumptions(None, [adopted])
-    for note in roll.notes:
+    for note in lookup.notes:
         shared.log.warning(note)
     shared.log.info(_summary(entry, flags["dry_run"]))
     out = None if flags["dry_run"] else locate(flags["folder"])

@@ -5,12 +5,9 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from imlib.campaign.charter import new_graph_folder
-from imlib.campaign.effort import check_affordable
 from imlib.campaign.entries import News
+from imlib.campaign.header import new_graph_folder
 from imlib.campaign.journal import Entry, Journal
-from imlib.campaign.setting import Setting, check_applies
-from imlib.campaign.splits import with_split_settled
 from imlib.campaign.state import State
 from imlib.cli import shared
 from imlib.coverage.settings import Sampling
@@ -19,13 +16,16 @@ from imlib.errors import InputError, check_whole
 from imlib.graph.network import Graph
 from imlib.graph.reading import as_store, needs_spark
 from imlib.graph.store import fingerprint
-from imlib.inputs.locations import Location, locate
 from imlib.inputs.tables import UserTable, read_table
 from imlib.model.curves import CurvePoints
 from imlib.model.problem import Problem, check_budget
 from imlib.policies.catalog import DEFAULT_POLICY, policy
 from imlib.policies.policy import Policy
 from imlib.report.results import Result, campaign_result, exploration_result, forecast_result
+from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.planner import Planner, check_applies
+from imlib.simulation.splits import with_split_settled
+from imlib.storage.locations import Location, locate
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,9 @@ def plan(flags: shared.Flags) -> Result:
     engine, out, request = shared.engine_of(flags), shared.out_folder(flags), _Request.of(flags)
     page = shared.page_of(flags, out, "report.html")
     state, first = _planned(request, out, engine)
-    setting, result = state.setting, campaign_result(state, first)
-    if shared.explores(flags, setting):
-        result["explore"] = exploration_result(setting, setting.new_ledger(), request.runs, first)
+    planner, result = state.planner, campaign_result(state, first)
+    if shared.explores(flags, planner):
+        result["explore"] = exploration_result(planner, planner.new_ledger(), request.runs, first)
     # A repeated command leaves the page that was signed alone.
     if page is not None and (flags["explore"] or flags["report"] or not page.exists()):
         shared.write_page(page, state, result)
@@ -104,7 +104,7 @@ def _planned(request: _Request, out: Location | None, engine: Engine) -> tuple[S
     if not Journal(out).has_news():
         with _graph_for(out, request.flags, engine) as graph:
             state, first = _start(request, graph, engine)
-            extras = state.charter | {"request": request.identity(), "forecast": first}
+            extras = state.header | {"request": request.identity(), "forecast": first}
             if state.save(out, extras):
                 return state, first
     return _existing(request, out, engine)
@@ -115,20 +115,20 @@ def _start(request: _Request, graph: Graph, engine: Engine) -> tuple[State, Resu
     problem = Problem(
         graph, request.accessible, flags["budget"], flags["split"], **request.business
     )
-    setting = Setting.of(problem, request.policy, flags["seed"], engine, request.sampling)
-    shared.explores(flags, setting)
+    planner = Planner.of(problem, request.policy, flags["seed"], engine, request.sampling)
+    shared.explores(flags, planner)
     if not flags["no_forecast"]:
-        check_affordable(setting, request.runs)
-    state = State(with_split_settled(setting))
-    state.charter["read"] = shared.notes_of(request.tables)
+        check_affordable(planner, request.runs)
+    state = State(with_split_settled(planner))
+    state.header["read"] = shared.notes_of(request.tables)
     shared.tell_assumptions(graph, request.tables)
     state.update(News(), advance=True)
-    return state, _first_forecast(request, state.setting)
+    return state, _first_forecast(request, state.planner)
 
 
-def _first_forecast(request: _Request, setting: Setting) -> Result:
+def _first_forecast(request: _Request, planner: Planner) -> Result:
     is_wanted = not request.flags["no_forecast"]
-    return forecast_result(setting, setting.new_ledger(), request.runs, is_wanted)
+    return forecast_result(planner, planner.new_ledger(), request.runs, is_wanted)
 
 
 @contextmanager
@@ -141,8 +141,8 @@ def _graph_for(out: Location, flags: shared.Flags, engine: Engine) -> Iterator[G
     try:
         yield engine.prepare(flags["graph"], shared.graph_options(flags), folder, None)
     finally:
-        charter = Journal(out).read_on()[:1]
-        if not charter or not folder.path.endswith("/" + charter[0]["graph"]["store"]):
+        header = Journal(out).read_on()[:1]
+        if not header or not folder.path.endswith("/" + header[0]["graph"]["store"]):
             folder.delete_folder()
             if not was_there and not out.contents():
                 out.delete_folder()
@@ -157,7 +157,7 @@ def _existing(request: _Request, out: Location, engine: Engine) -> tuple[State, 
     state = State.open(out, engine)
     state.update(News(), advance=False)
     shared.log.info(f"{out} holds this campaign already, on the graph as it was then.")
-    first = state.charter["forecast"]
+    first = state.header["forecast"]
     if first["spread"] is None:
-        first = _first_forecast(request, state.setting)
+        first = _first_forecast(request, state.planner)
     return state, first

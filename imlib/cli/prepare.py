@@ -22,9 +22,9 @@ def prepare(**flags: Any) -> dict[str, Any]:
     """
     from imlib.cli import shared
     from imlib.engines.choice import prepare as prepare_store
-    from imlib.inputs.locations import locate
     from imlib.report.results import graph_result
     from imlib.report.terminal import show_graph
+    from imlib.storage.locations import locate
 
     graph = prepare_store(
         flags["graph"],

@@ -19,12 +19,12 @@ from imlib.cli import options
 @options.output
 def score(**flags: Any) -> dict[str, Any]:
     """Estimate how many users of GRAPH adopt, if whoever accepts an offer starts a cascade."""
-    from imlib.campaign.score import score as score_offers
     from imlib.cli import shared
     from imlib.coverage.settings import DEFAULT_PRECISION
     from imlib.inputs.tables import read_table
     from imlib.report.results import precision_notes, spread_result
     from imlib.report.terminal import show_score
+    from imlib.simulation.score import score as score_offers
 
     engine, out = shared.engine_of(flags), shared.out_folder(flags)
     offers = read_table("offers", flags["offers"])

@@ -10,10 +10,7 @@ from typing import Any
 import click
 from rich.console import Console
 
-from imlib.campaign.runs import check_runs
-from imlib.campaign.setting import Setting
 from imlib.campaign.state import State
-from imlib.campaign.what_if import check_explorable
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
@@ -21,12 +18,15 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.locations import Location, locate
 from imlib.inputs.tables import read_table
 from imlib.model.curves import CurvePoints
 from imlib.model.pricing import Pricing
 from imlib.report.files import as_json, write_json
 from imlib.report.results import Result, graph_assumptions, reading_summary
+from imlib.simulation.planner import Planner
+from imlib.simulation.runs import check_runs
+from imlib.simulation.what_if import check_explorable
+from imlib.storage.locations import Location, locate
 
 Flags = dict[str, Any]
 
@@ -144,18 +144,18 @@ def tell_assumptions(graph: Graph | None, tables: Iterable[Any], more: Iterable[
         log.info(note)
 
 
-def explores(flags: Flags, setting: Setting) -> bool:
+def explores(flags: Flags, planner: Planner) -> bool:
     if flags["explore"] and flags["no_forecast"]:
         raise InputError("--explore does not apply with --no-forecast")
     if flags["explore"]:
-        check_explorable(setting)
+        check_explorable(planner)
     return bool(flags["explore"])
 
 
 def write_page(page: Location, state: State, result: Result) -> None:
     from imlib.report.page import write_campaign_page  # Matplotlib is slow to load
 
-    write_campaign_page(page, state, result, state.charter.get("read", []))
+    write_campaign_page(page, state, result, state.header.get("read", []))
     log.info(f"The report is in {page}.")
 
 

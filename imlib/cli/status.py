@@ -24,22 +24,22 @@ def status(**flags: Any) -> dict[str, Any]:
     """
     from imlib.campaign.state import State
     from imlib.cli import shared
-    from imlib.inputs.locations import locate
     from imlib.report.files import write_json
     from imlib.report.results import campaign_result, exploration_result, forecast_result
     from imlib.report.terminal import show_status
+    from imlib.storage.locations import locate
 
     runs, out, folder = shared.runs_of(flags), shared.out_folder(flags), locate(flags["folder"])
     page = shared.page_of(flags, out or folder, "status.html")
     state = State.open(folder, shared.engine_of(flags), graph=flags["graph"])
-    setting, ledger, first = state.setting, state.ledger, state.charter.get("forecast", {})
-    explores = shared.explores(flags, setting)
+    planner, ledger, first = state.planner, state.ledger, state.header.get("forecast", {})
+    explores = shared.explores(flags, planner)
     result = campaign_result(
-        state, forecast_result(setting, ledger, runs, not flags["no_forecast"])
+        state, forecast_result(planner, ledger, runs, not flags["no_forecast"])
     )
     result["first_spread"] = first.get("spread")
     if explores:
-        result["explore"] = exploration_result(setting, ledger, runs, first)
+        result["explore"] = exploration_result(planner, ledger, runs, first)
     if result["spread"] and len(ledger.adopters) > len(ledger.unwatched):
         result["notes"].append("The forecast takes the last report of adopters as complete.")
     if out is not None or shared.is_job():

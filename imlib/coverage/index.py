@@ -67,11 +67,11 @@ class Index:
 
     def widened(self, nodes: Array, lone_gains: Array) -> "Index":
         """This index over more candidates. The new ones bring `lone_gains` and overlap nobody."""
-        places = np.searchsorted(nodes, self.nodes)
+        positions = np.searchsorted(nodes, self.nodes)
         singles = np.ceil(lone_gains / self.scale).astype(np.int64)
-        singles[places] = self.cover.singles
+        singles[positions] = self.cover.singles
         sizes = np.zeros(len(nodes) + 1, np.int64)
-        sizes[places + 1] = np.diff(self.cover.offsets)
+        sizes[positions + 1] = np.diff(self.cover.offsets)
         cover = self.cover._replace(singles=singles, offsets=np.cumsum(sizes))
         return replace(self, nodes=nodes, cover=cover)
 
@@ -188,7 +188,7 @@ def _restricted(cover: Cover, users: Array) -> Cover:
     ends = np.zeros(len(users) + 1, np.int64)
     shared = np.empty(entries + 1, np.uint32)
     entries = 0
-    for place, user in enumerate(users):
+    for position, user in enumerate(users):
         own, alone = member_hash(user), cover.singles[user]
         for pattern in cover.patterns[cover.offsets[user] : cover.offsets[user + 1]]:
             is_alone = keys[pattern] == own
@@ -196,16 +196,16 @@ def _restricted(cover: Cover, users: Array) -> Cover:
             keys[pattern] *= np.uint64(not is_alone)
             shared[entries] = pattern
             entries += not is_alone
-        singles[place], ends[place + 1] = alone, entries
+        singles[position], ends[position + 1] = alone, entries
     counts = _renumber_distinct(keys, cover.counts, entries // 2)
     offsets = np.zeros(len(users) + 1, np.int64)
     entries = 0
-    for place in range(len(users)):
-        for entry in range(ends[place], ends[place + 1]):
+    for position in range(len(users)):
+        for entry in range(ends[position], ends[position + 1]):
             number = keys[shared[entry]]
             shared[entries] = number - np.uint64(1)
             entries += number != 0
-        offsets[place + 1] = entries
+        offsets[position + 1] = entries
     return Cover(singles, counts, offsets, shared[:entries])
 
 

@@ -88,8 +88,8 @@ class Oracle:
         worlds = self._worlds(_QUICK_VISITS, reach, _QUICK_WORLDS)
         key = (candidates.tobytes(), adopters.tobytes(), worlds)
         if key not in self._recent:
-            held = sum(index.size for index in self._recent.values())
-            if held > self.settings.cap // 16:
+            nbytes = sum(index.size for index in self._recent.values())
+            if nbytes > self.settings.cap // 16:
                 self._recent.clear()
             elif len(self._recent) >= _RECENT:
                 del self._recent[next(iter(self._recent))]
@@ -163,9 +163,9 @@ class Oracle:
         patterns = self.engine.map(self.graph, task, range(worlds), piece)
         return Index.of(candidates, patterns, task.users_per_count / worlds)
 
-    def uniforms(self, purpose: str, places: Array, sample: int = 0) -> Array:
-        """The policy's own coins: a float in [0, 1) for each of `places`."""
-        return uniforms(stream(self.seed, "policy", purpose), sample, places.astype(np.int64))
+    def uniforms(self, purpose: str, positions: Array, sample: int = 0) -> Array:
+        """The policy's own coins: a float in [0, 1) for each of `positions`."""
+        return uniforms(stream(self.seed, "policy", purpose), sample, positions.astype(np.int64))
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once for this problem and seed. `key` must name all else that it depends on."""

@@ -23,7 +23,7 @@ _FEWEST_CASCADES = 16
 _LARGE_SPREAD = 16_000
 
 Sampler = ForwardWorlds | ReverseSets
-# Picks up to k places in an index. Such a plan stands for the policy's when precision is judged.
+# Picks up to k positions in an index. Such a plan stands for the policy's when precision is judged.
 Chooser = Callable[[Index, int], Array]
 
 

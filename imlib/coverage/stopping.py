@@ -47,8 +47,8 @@ def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
     bytes_per_sample = choice.nbytes
     for _ in range(_MOST_DOUBLINGS + 1):
         while samples < wanted and not capped:
-            held = parts[0].nbytes if parts else 0
-            fitting = int(0.9 * (settings.cap - held) / (bytes_per_sample + 1e-9))
+            nbytes = parts[0].nbytes if parts else 0
+            fitting = int(0.9 * (settings.cap - nbytes) / (bytes_per_sample + 1e-9))
             capped = fitting < min(wanted - samples, samples // 16 + 1) and samples > 0
             if not capped:
                 batch = range(samples, min(wanted, samples + max(fitting, 1)))

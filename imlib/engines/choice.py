@@ -8,7 +8,7 @@ from imlib.errors import InputError, check_whole
 from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
-from imlib.inputs.locations import PathLike, locate
+from imlib.storage.locations import PathLike, locate
 
 
 def spark_engine(session: Any = None, **options: Any) -> Engine:

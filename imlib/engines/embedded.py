@@ -18,7 +18,7 @@ from imlib.graph.mapped import open_store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, open_graph
 from imlib.host import usable_cores
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 
 _PIECE_SECONDS = 0.04  # short enough for Ctrl-C and for balance, long enough to hide Python
 _LARGEST_PIECE = 1 << 18

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol, TypeVar
 from imlib.graph.components import Components
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 from imlib.surface import Exported
 
 R = TypeVar("R")

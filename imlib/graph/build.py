@@ -99,12 +99,12 @@ def _read(table: EdgeList, undirected: bool, tally: Counter[str]) -> _Listed:
             count += len(rows)
             _check_room(table, count, undirected)
     with progress.step("Numbering users"):
-        ids, codes, places = numbered(ends + lone)
+        ids, codes, positions = numbered(ends + lone)
         ends.clear()
         keys: list[Array] = [np.empty(0, np.int64)]
         given, loops = [], 0
         for values, mutual in extras:
-            sources, targets = places[codes.pop(0)], places[codes.pop(0)]
+            sources, targets = positions[codes.pop(0)], positions[codes.pop(0)]
             kept = sources != targets
             loops += len(kept) - int(kept.sum())
             for tails, heads, chosen in (

@@ -1,5 +1,6 @@
 """Other views of a graph's arcs, worked out where they are needed and kept with the graph."""
 
+import os
 import threading
 import weakref
 from collections.abc import Callable, Hashable
@@ -26,6 +27,16 @@ T = TypeVar("T")
 
 _lock = threading.RLock()
 _latest: "weakref.WeakKeyDictionary[Any, tuple[Hashable, Any]]" = weakref.WeakKeyDictionary()
+
+
+def _new_lock() -> None:
+    """The thread that held it at a fork does not exist in the child."""
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_lock)
 
 
 def derived(graph: Graph, key: Hashable, compute: Callable[[], T]) -> T:

@@ -23,7 +23,7 @@ from imlib.graph.arcs import START, Arcs, Direction
 from imlib.graph.network import Graph
 from imlib.graph.store import Manifest, damaged, read_manifest, shard_file
 from imlib.host import cache_folder
-from imlib.inputs.locations import Location, locate
+from imlib.storage.locations import Location, locate
 
 _NODE_BYTES = 16
 _CHUNK_BYTES = 1 << 22
@@ -130,11 +130,13 @@ def _verified_chunks(file: Location, expected: str, first: int = _CHUNK_BYTES) -
 
 
 def _staged(name: str, fill: Callable[[BinaryIO], None]) -> mmap.mmap:
+    """A file of the cache. Its name ends in its size, so one that was cut short is made again."""
     folder = cache_folder("graphs")
-    path = folder / name
-    with locate(path).explained("cached (set IMLIB_CACHE to move the cache)"):
+    with locate(folder / name).explained("cached (set IMLIB_CACHE to move the cache)"):
         with FileLock(folder / "lock"):
-            if not path.exists():
+            copies = folder.glob(f"{name}.*")
+            path = next((each for each in copies if each.suffix == f".{each.stat().st_size}"), None)
+            if path is None:
                 _forget_unused(folder)
                 draft = folder / "draft"
                 try:
@@ -142,7 +144,7 @@ def _staged(name: str, fill: Callable[[BinaryIO], None]) -> mmap.mmap:
                         fill(file)
                         file.flush()
                         os.fsync(file.fileno())
-                    draft.replace(path)
+                    path = draft.replace(folder / f"{name}.{draft.stat().st_size}")
                 finally:
                     draft.unlink(missing_ok=True)
             os.utime(path)

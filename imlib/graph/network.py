@@ -97,29 +97,29 @@ class Graph(Exported):
         for shard, first in enumerate(self.shards.bounds[:-1]):
             ids = self.shards.ids(shard).view(pa.large_binary())
             rows = np.flatnonzero(np.asarray(pc.is_in(ids, wanted)))
-            places = np.asarray(pc.fill_null(pc.index_in(wanted, ids.take(rows)), -1))
-            nodes[places >= 0] = first + rows[places[places >= 0]]
+            positions = np.asarray(pc.fill_null(pc.index_in(wanted, ids.take(rows)), -1))
+            nodes[positions >= 0] = first + rows[positions[positions >= 0]]
         return nodes
 
     def ids_of(self, nodes: Array) -> list[str]:
         ids = np.empty(len(nodes), object)
-        for shard, places in self._by_shard(nodes):
-            rows = nodes[places] - self.shards.bounds[shard]
-            ids[places] = self.shards.ids(shard).take(rows).to_pylist()
+        for shard, positions in self._by_shard(nodes):
+            rows = nodes[positions] - self.shards.bounds[shard]
+            ids[positions] = self.shards.ids(shard).take(rows).to_pylist()
         return ids.tolist()
 
     def out_degrees(self, nodes: Array) -> Array:
         degrees = np.zeros(len(nodes), np.int64)
-        for shard, places in self._by_shard(nodes):
+        for shard, positions in self._by_shard(nodes):
             arcs = self.shards.arcs("forward", shard)
-            degrees[places] = arcs.degrees()[nodes[places] - arcs.first]
+            degrees[positions] = arcs.degrees()[nodes[positions] - arcs.first]
         return degrees
 
     def friends_of(self, nodes: Array) -> Ragged:
         """The sorted out-neighbours of each of the sorted `nodes`."""
         parts = [Ragged.of_sizes([], np.empty(0, np.int64))]
-        for shard, places in self._by_shard(nodes):
-            parts.append(self.shards.arcs("forward", shard).neighbours(nodes[places]))
+        for shard, positions in self._by_shard(nodes):
+            parts.append(self.shards.arcs("forward", shard).neighbours(nodes[positions]))
         friends = Ragged.join(parts)
         return Ragged(
             friends.offsets, friends.values[np.lexsort((friends.values, friends.owners()))]

@@ -28,7 +28,7 @@ def compact(ids: pa.Array) -> Ids:
 
 
 def numbered(columns: Sequence[Ids]) -> tuple[pa.Array, list[Array], Array]:
-    """The sorted ids, each column as codes, and for each code its place among the ids."""
+    """The sorted ids, each column as codes, and for each code its position among the ids."""
     filled = [column for column in columns if len(column)]
     if not filled:
         nothing = np.empty(0, np.int32)
@@ -47,11 +47,11 @@ def numbered(columns: Sequence[Ids]) -> tuple[pa.Array, list[Array], Array]:
         used, codes = np.arange(len(distinct)), [np.asarray(c.indices) for c in encoded.chunks]
     texts = distinct.cast(pa.large_string())
     order = _spelling_order(np.asarray(distinct)) if is_numeric else pc.sort_indices(texts)
-    places = np.zeros(used[-1] + 1, np.int32)
-    places[used[np.asarray(order)]] = np.arange(len(used), dtype=np.int32)
+    positions = np.zeros(used[-1] + 1, np.int32)
+    positions[used[np.asarray(order)]] = np.arange(len(used), dtype=np.int32)
     waiting = iter(codes)
     codes = [next(waiting) if len(column) else np.empty(0, np.int32) for column in columns]
-    return texts.take(order), codes, places
+    return texts.take(order), codes, positions
 
 
 def _spelling_order(numbers: Array) -> Array:

@@ -12,7 +12,7 @@ from imlib.graph.probabilities import GIVEN, IN_DEGREE, NAMED_RULES, UNIFORM, WE
 from imlib.inputs.columns import Kind, edge_kind
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
-from imlib.inputs.locations import Location, locate
+from imlib.storage.locations import Location, locate
 
 TABLE_PREFIX = "table:"
 
@@ -107,8 +107,8 @@ def is_graphframe(source: Any) -> bool:
 def as_store(source: Any) -> Location | None:
     if needs_spark(source) or is_in_memory(source):
         return None
-    place = locate(source)
-    return place if store.is_store(place) else None
+    location = locate(source)
+    return location if store.is_store(location) else None
 
 
 def open_graph(source: Any, options: GraphOptions) -> Graph:

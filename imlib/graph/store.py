@@ -19,7 +19,7 @@ from imlib.errors import InputError
 from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
 from imlib.graph.network import Facts, Graph
 from imlib.graph.probabilities import IN_DEGREE, Rule
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 
 FORMAT = "imlib-graph"
 VERSION = 1
@@ -65,9 +65,9 @@ def mapped_bytes(facts: Facts) -> int:
     return 32 * facts.nodes + (16 if facts.rule.name == IN_DEGREE else 24) * facts.arcs
 
 
-def is_store(place: Location) -> bool:
+def is_store(location: Location) -> bool:
     """Whether this is a store, finished or not."""
-    return place.is_folder() and any(_OWN_FILE.fullmatch(name) for name in place.contents())
+    return location.is_folder() and any(_OWN_FILE.fullmatch(name) for name in location.contents())
 
 
 def fingerprint(body: Any) -> str:
@@ -112,7 +112,7 @@ def damaged(file: Location) -> InputError:
 
 
 def check_writable(folder: Location, overwrite: bool) -> None:
-    """Refuse a place where writing a store would destroy something."""
+    """Refuse a location where writing a store would destroy something."""
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and a store is a folder")
     strangers = [name for name in folder.contents() if not _OWN_FILE.fullmatch(name)]

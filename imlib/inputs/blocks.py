@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 
 from imlib.errors import InputError
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 
 BLOCK_BYTES = 8 << 20
 LONGEST_LINE = 1 << 20

@@ -23,8 +23,8 @@ from imlib.inputs.layout import (
     split_line,
     without_empty_end,
 )
-from imlib.inputs.locations import Location
 from imlib.inputs.rows import Rows, consecutive
+from imlib.storage.locations import Location
 
 _HEAD_LINES = 1000
 _SAMPLE_BYTES = 1 << 20

@@ -7,10 +7,10 @@ from imlib.inputs import networks, parquet, workbook
 from imlib.inputs.blocks import text_head
 from imlib.inputs.columns import Kind
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.held import HeldTable, is_frame, open_frame
-from imlib.inputs.locations import Location, locate
+from imlib.inputs.in_memory import InMemoryTable, is_frame, open_frame
+from imlib.storage.locations import Location, locate
 
-Part = DelimitedFile | parquet.ParquetFile | HeldTable
+Part = DelimitedFile | parquet.ParquetFile | InMemoryTable
 
 
 def is_in_memory(source: Any) -> bool:
@@ -21,20 +21,22 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
     """The table's name for messages, and its parts."""
     if is_in_memory(source):
         is_network = kind.is_edges and networks.is_network(source)
-        held = networks.open_network(source, kind) if is_network else None
-        held = held or open_frame(source, kind, frame_name)
-        return held.name, [held]
-    place = locate(source)
-    if not place.is_folder():
-        return str(place), [_open(place, kind)]
+        table = networks.open_network(source, kind) if is_network else None
+        table = table or open_frame(source, kind, frame_name)
+        return table.name, [table]
+    location = locate(source)
+    if not location.is_folder():
+        return str(location), [_open(location, kind)]
     # Spark and Hadoop keep their markers and checksums under these prefixes.
-    names = [name for name in place.contents() if "/_" not in f"/{name}" and "/." not in f"/{name}"]
+    names = [
+        name for name in location.contents() if "/_" not in f"/{name}" and "/." not in f"/{name}"
+    ]
     konect = [name for name in names if name.startswith("out.")]
     if len(konect) == 1 and f"meta.{konect[0][4:]}" in names:
         names = konect
-    files = [place / name for name in names if (place / name).info().size]
+    files = [location / name for name in names if (location / name).info().size]
     if not files:
-        raise InputError(f"{place}: the folder holds no data files")
+        raise InputError(f"{location}: the folder holds no data files")
     parts = [_open(file, kind) for file in files]
     for part in parts[1:]:
         if _form(part) != _form(parts[0]):
@@ -42,15 +44,15 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
                 f"{part.name}: its columns differ from those of {parts[0].name}, so the folder "
                 "is not one table; name the file that you mean"
             )
-    return str(place), parts
+    return str(location), parts
 
 
 def _form(part: Part) -> tuple[Any, ...]:
     return type(part), sorted(part.roles), sorted(part.header), part.is_symmetric
 
 
-def _open(place: Location, kind: Kind) -> Part:
-    file, sheet = workbook.with_sheet_name(place)
+def _open(location: Location, kind: Kind) -> Part:
+    file, sheet = workbook.with_sheet_name(location)
     with file.open() as raw, file.explained("read"):
         magic = raw.read(8)
     # After the magic comes a page header, which no text starts with.

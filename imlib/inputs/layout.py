@@ -78,8 +78,8 @@ Lines = list[tuple[int, str]]
 
 
 def _below_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> Layout | None:
-    for place, (number, line) in enumerate(rows[:_LONGEST_TITLE]):
-        below = [text for _, text in rows[place + 1 : place + 20]]
+    for position, (number, line) in enumerate(rows[:_LONGEST_TITLE]):
+        below = [text for _, text in rows[position + 1 : position + 20]]
         fitting = [s for s in _SEPARATORS if is_header(kind, split_line(line, s))]
         if not fitting:
             continue
@@ -90,14 +90,14 @@ def _below_known_header(name: str, filled: Lines, rows: Lines, kind: Kind) -> La
             continue  # a sentence with those words in it
         if _names_recur(header, kind, [split_line(text, separator) for _, text in rows[:200]]):
             return None
-        above = [split_line(text, separator) for _, text in rows[:place]]
-        if above and _is_data(above, header, kind, gap=number - rows[place - 1][0] > 1):
+        above = [split_line(text, separator) for _, text in rows[:position]]
+        if above and _is_data(above, header, kind, gap=number - rows[position - 1][0] > 1):
             return None
         roles = header_roles(kind, header, f"{name}, line {number}")
         notes = describe(kind, header, roles)
         if above:
             notes.append(
-                f"Skipped {counted(place, 'title row')} above the header on line {number}."
+                f"Skipped {counted(position, 'title row')} above the header on line {number}."
             )
         return Layout(
             separator, width, roles, number + 1, tuple(header), tuple(notes), _above(filled, number)

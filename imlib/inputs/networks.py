@@ -13,8 +13,8 @@ import pyarrow as pa
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.blocks import whole_text
 from imlib.inputs.columns import Kind
-from imlib.inputs.held import HeldTable
-from imlib.inputs.locations import Location
+from imlib.inputs.in_memory import InMemoryTable
+from imlib.storage.locations import Location
 
 MOST_MATRIX_BYTES = 4 << 30
 MOST_DOCUMENT_BYTES = 256 << 20  # NetworkX needs some twenty times a document's size
@@ -37,14 +37,14 @@ def is_network(source: Any) -> bool:
     return any(home.startswith(("networkx.classes", "scipy.sparse")) for home in homes)
 
 
-def open_network(network: Any, kind: Kind) -> HeldTable:
+def open_network(network: Any, kind: Kind) -> InMemoryTable:
     if hasattr(network, "tocoo"):
         return _of_matrix("the matrix", network, kind, first_id=0)
     name = "the NetworkX graph"
     return _of_networkx(name, network, kind, {node: _id(name, node) for node in network})
 
 
-def open_network_file(file: Location, form: str, kind: Kind) -> HeldTable:
+def open_network_file(file: Location, form: str, kind: Kind) -> InMemoryTable:
     if not kind.is_edges:
         raise InputError(f"{file}: this is a {form} network, not a table of {kind.required[0]}s")
     if form == "Matrix Market":
@@ -63,7 +63,7 @@ def _unreadable(file: Location, form: str, error: Exception) -> InputError:
     return InputError(f"{file}: this is not valid {form}: {cause}")
 
 
-def _read_matrix(file: Location, kind: Kind) -> HeldTable:
+def _read_matrix(file: Location, kind: Kind) -> InMemoryTable:
     from scipy import io as matrix_market
     from scipy import sparse
 
@@ -97,7 +97,7 @@ def _check_shape(name: str, shape: tuple[int, ...], entries: int) -> None:
         raise InputError(f"{name}: over {MOST_LONE_USERS:,} of its users have no arc")
 
 
-def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> HeldTable:
+def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> InMemoryTable:
     _check_shape(name, matrix.shape, matrix.nnz)
     if matrix.dtype.kind == "c":
         raise InputError(f"{name}: its values are complex numbers")
@@ -108,7 +108,7 @@ def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> HeldTable:
     columns = [*ends, entries.data[kept].astype(np.float64)]
     if kind.chosen:
         raise InputError(f"{name}: --{next(iter(kind.chosen))}-column does not apply to a matrix")
-    table = HeldTable.of(name, ["source", "target", role], columns.__getitem__, kind)
+    table = InMemoryTable.of(name, ["source", "target", role], columns.__getitem__, kind)
     notes = [f"Influence runs from row to column, and users are numbered from {first_id}."]
     if role == "value":
         notes.append("Its values are unused; --probabilities given or weight would use them.")
@@ -159,7 +159,7 @@ def _id(name: str, node: Any) -> str:
     return str(node).strip()
 
 
-def _of_networkx(name: str, network: Any, kind: Kind, ids: Mapping[Any, str]) -> HeldTable:
+def _of_networkx(name: str, network: Any, kind: Kind, ids: Mapping[Any, str]) -> InMemoryTable:
     first: dict[str, Any] = {}
     for node, user in ids.items():
         if first.setdefault(user, node) != node:
@@ -170,13 +170,13 @@ def _of_networkx(name: str, network: Any, kind: Kind, ids: Mapping[Any, str]) ->
     found = dict.fromkeys(key for _, _, data in edges for key in data)
     keys = [key for key in found if str(key).casefold() not in ("source", "target", "type", "id")]
 
-    def column(place: int) -> list[Any]:
-        if place < 2:
-            return [ids[edge[place]] for edge in edges]
-        default = network.graph.get("edge_default", {}).get(keys[place - 2])
-        return [data.get(keys[place - 2], default) for _, _, data in edges]
+    def column(position: int) -> list[Any]:
+        if position < 2:
+            return [ids[edge[position]] for edge in edges]
+        default = network.graph.get("edge_default", {}).get(keys[position - 2])
+        return [data.get(keys[position - 2], default) for _, _, data in edges]
 
-    table = HeldTable.of(name, ["source", "target", *map(str, keys)], column, kind)
+    table = InMemoryTable.of(name, ["source", "target", *map(str, keys)], column, kind)
     return replace(
         table,
         notes=table.notes[1:],

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from imlib.errors import InputError
 from imlib.inputs.columns import Kind, describe, header_roles
-from imlib.inputs.locations import Location
 from imlib.inputs.rows import Rows, consecutive
+from imlib.storage.locations import Location
 
 MAGIC = b"PAR1"
 _BATCH_ROWS = 1 << 19

@@ -48,7 +48,7 @@ class Rows:
         cells = ", ".join(repr(column[row].as_py()) for column in self.columns.values())
         return f"{self.origin}, the row ({cells[:200]})"
 
-    def places(self) -> list[str]:
+    def lines(self) -> list[str]:
         return [self.where(row) for row in range(len(self))]
 
     def refuse_any(self, bad: pa.Array, role: str, cause: str) -> None:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind
 from imlib.inputs.formats import open_parts
-from imlib.inputs.held import is_frame
+from imlib.inputs.in_memory import is_frame
 from imlib.inputs.rows import Rows, tally_notes
 from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
 
@@ -53,21 +53,21 @@ def is_table(given: Any) -> bool:
 
 @dataclass(frozen=True)
 class UserTable:
-    """Distinct users, each with a value and the place where it was written."""
+    """Distinct users, each with a value and the line where it was written."""
 
     name: str
     users: Sequence[str]
     values: Sequence[Any]
-    places: Sequence[str]
+    lines: Sequence[str]
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         first: dict[str, int] = {}
         for row, user in enumerate(self.users):
             if first.setdefault(user, row) != row:
-                earlier = self.places[first[user]].removeprefix(f"{self.name}, ")
+                earlier = self.lines[first[user]].removeprefix(f"{self.name}, ")
                 raise InputError(
-                    f"{self.places[row]}: user {quoted(user)} is repeated; see {earlier}"
+                    f"{self.lines[row]}: user {quoted(user)} is repeated; see {earlier}"
                 )
 
     @classmethod
@@ -83,8 +83,8 @@ class UserTable:
             raise InputError(f"{name} must be a mapping by user, not a {type(given).__name__}")
         pairs = list(given.items()) if is_valued else [(user, None) for user in listed(name, given)]
         users = [user_id(user, name) for user, _ in pairs]
-        places = [f"{name}, item {i + 1}" for i in range(len(users))]
-        return _table(kind, name, users, [value for _, value in pairs], places, [])
+        lines = [f"{name}, item {i + 1}" for i in range(len(users))]
+        return _table(kind, name, users, [value for _, value in pairs], lines, [])
 
     def as_mapping(self) -> Mapping[str, Any]:
         return dict(zip(self.users, self.values, strict=True))
@@ -114,14 +114,14 @@ def read_table(argument: str, source: Any) -> UserTable:
     table = Table(source, kind, argument)
     users: list[str] = []
     values: list[Any] = []
-    places: list[str] = []
+    lines: list[str] = []
     recruiting = False
     for rows in table.batches():
         if "flag" in rows.columns:
             _refuse_unflagged(rows)
         users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
         values += _values(rows)
-        places += rows.places()
+        lines += rows.lines()
         if "stage" in rows.columns:
             recruiting |= "1" in map(str, rows.columns["stage"].to_pylist())
     notes = table.notes
@@ -130,7 +130,7 @@ def read_table(argument: str, source: Any) -> UserTable:
             f"{table.name}: Its stage 1 offers are scored as if accepting one were adopting. "
             "For the whole campaign, see the forecast of `imlib plan`."
         )
-    return _table(kind, table.name, users, values, places, notes)
+    return _table(kind, table.name, users, values, lines, notes)
 
 
 def _refuse_unflagged(rows: Rows) -> None:
@@ -144,12 +144,12 @@ def _refuse_unflagged(rows: Rows) -> None:
 
 
 def _table(
-    kind: Kind, name: str, users: list[str], values: list[Any], places: list[str], notes: list[str]
+    kind: Kind, name: str, users: list[str], values: list[Any], lines: list[str], notes: list[str]
 ) -> UserTable:
     if kind is MEMBERS:  # a list of purchases names a user more than once
-        firsts = dict(zip(reversed(users), reversed(places), strict=True))
-        users, places = list(firsts)[::-1], list(firsts.values())[::-1]
-    return UserTable(name, users, values[: len(users)], places, notes)
+        firsts = dict(zip(reversed(users), reversed(lines), strict=True))
+        users, lines = list(firsts)[::-1], list(firsts.values())[::-1]
+    return UserTable(name, users, values[: len(users)], lines, notes)
 
 
 def _values(rows: Rows) -> list[Any]:

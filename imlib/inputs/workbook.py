@@ -14,7 +14,7 @@ from pyarrow import fs
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind, is_header
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 
 MOST_BYTES = 1 << 30  # unpacked
 
@@ -48,12 +48,14 @@ def is_workbook(file: Location, magic: bytes) -> bool:
     return found
 
 
-def with_sheet_name(place: Location) -> tuple[Location, str | None]:
+def with_sheet_name(location: Location) -> tuple[Location, str | None]:
     """`book.xlsx#March` names a sheet."""
-    found = re.fullmatch(r"(.+\.xls[xm])#([^/]+)", place.path, re.IGNORECASE)
-    if not found or place.exists():
-        return place, None
-    return replace(place, path=found[1], name=place.name.removesuffix(f"#{found[2]}")), found[2]
+    found = re.fullmatch(r"(.+\.xls[xm])#([^/]+)", location.path, re.IGNORECASE)
+    if not found or location.exists():
+        return location, None
+    return replace(location, path=found[1], name=location.name.removesuffix(f"#{found[2]}")), found[
+        2
+    ]
 
 
 def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:

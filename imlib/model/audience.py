@@ -73,8 +73,8 @@ def checked_values(table: UserTable) -> Array:
         return np.array(table.values)
     return np.array(
         [
-            check_number(f"{place}: the value of {quoted(user)}", value, 0, LARGEST_AMOUNT)
-            for user, value, place in zip(table.users, table.values, table.places, strict=True)
+            check_number(f"{line}: the value of {quoted(user)}", value, 0, LARGEST_AMOUNT)
+            for user, value, line in zip(table.users, table.values, table.lines, strict=True)
         ]
     )
 

@@ -65,14 +65,12 @@ class CurvePoints:
         """Each listed user's curve."""
         known = dict.fromkeys([*self.by_name, *SHAPES, DEFAULT])
         names = {}
-        for user, value, place in zip(table.users, table.values, table.places, strict=True):
+        for user, value, line in zip(table.users, table.values, table.lines, strict=True):
             names[user] = curve_name(value)
             if names[user] not in known:
                 mend = "" if self.by_name else "; define your own with --curve-points"
                 choices = ", ".join(list(known)[:12])
-                raise InputError(
-                    f"{place}: the curve {quoted(value)} is not one of {choices}{mend}"
-                )
+                raise InputError(f"{line}: the curve {quoted(value)} is not one of {choices}{mend}")
         return names
 
     def rows(self, names: Mapping[Any, str], users: Iterable[Any], pricing: Pricing) -> Array:
@@ -108,7 +106,7 @@ def _points_of_rows(rows: Rows) -> Iterator[tuple[str, str, float, float]]:
     if any(names) and not all(names):  # as below a merged cell
         raise InputError(f"{rows.where(names.index(''))}: the curve is empty; name it in every row")
     numbers = (rows.fractions(role).tolist() for role in ("discount", "chance"))
-    return zip(rows.places(), map(unguarded, names), *numbers, strict=True)
+    return zip(rows.lines(), map(unguarded, names), *numbers, strict=True)
 
 
 def _points_of_mapping(given: Mapping[Any, Any]) -> Iterator[tuple[str, str, float, float]]:

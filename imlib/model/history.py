@@ -13,7 +13,7 @@ NOT_REACHED = -1
 
 @dataclass(frozen=True)
 class History:
-    """A campaign between two rounds. Users are places in the problem's neighbourhood.
+    """A campaign between two rounds. Users are positions in the problem's neighbourhood.
 
     `memo` holds the rows that the policy noted in earlier rounds, and NaN in the others. It is
     stored with a campaign, so that work such as lazy gains outlives the process.
@@ -23,11 +23,11 @@ class History:
     budgets: dict[int, int]  # by stage, in millionths
     money_left: dict[int, int]
     is_pooled: bool  # then both stages show the same money
-    highest: Array  # by stage and place, the highest offer so far
+    highest: Array  # by stage and position, the highest offer so far
     agents: Array  # in the order recruited; within a round, by id
-    via: Array  # for each place, the first agent who is their friend
-    barred: Array  # for each place, whether they are an agent or a known adopter
-    can_recruit: Array  # for each place, whether a stage 1 offer may go there
+    via: Array  # for each position, the first agent who is their friend
+    barred: Array  # for each position, whether they are an agent or a known adopter
+    can_recruit: Array  # for each position, whether a stage 1 offer may go there
     can_seed: Array  # the same for stage 2
     adopters: Array  # nodes of the graph, ascending
     unwatched: Array  # those who accepted in stage 2 since adopters were last reported

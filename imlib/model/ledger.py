@@ -89,27 +89,27 @@ class Ledger:
         """Open a round with all these offers, or raise and open none. No offers is the end."""
         if len(self.open_rows) or self.done:
             raise RuleError("a round cannot start while offers are open, or after the end")
-        batches = [batch for batch in decision.batches if len(batch.places)]
+        batches = [batch for batch in decision.batches if len(batch.positions)]
         if not batches:
             self.done = True
             return
-        places = np.concatenate([batch.places for batch in batches])
-        order = np.argsort(places, kind="stable")
-        places = places[order]
-        stages = np.concatenate([np.full(len(b.places), b.stage) for b in batches])[order]
+        positions = np.concatenate([batch.positions for batch in batches])
+        order = np.argsort(positions, kind="stable")
+        positions = positions[order]
+        stages = np.concatenate([np.full(len(b.positions), b.stage) for b in batches])[order]
         amounts = np.concatenate([batch.amounts for batch in batches])[order]
-        self._refuse(places[1:], places[1:] == places[:-1], "is their second in one round")
+        self._refuse(positions[1:], positions[1:] == positions[:-1], "is their second in one round")
         self.committed = self._checked(batches)
-        refused = self.highest[stages, places]
-        self.highest = _with(self.highest, (stages, places), amounts)
+        refused = self.highest[stages, positions]
+        self.highest = _with(self.highest, (stages, positions), amounts)
         gains = np.concatenate(
-            [np.full(len(b.places), np.nan) if b.gains is None else b.gains for b in batches]
+            [np.full(len(b.positions), np.nan) if b.gains is None else b.gains for b in batches]
         )[order]
-        via = np.where(stages == 2, self._via[places], NOT_REACHED)
+        via = np.where(stages == 2, self._via[positions], NOT_REACHED)
         self.rounds += (
-            Round(places, stages, amounts, via, refused, gains, np.full(len(places), OPEN)),
+            Round(positions, stages, amounts, via, refused, gains, np.full(len(positions), OPEN)),
         )
-        self.open_rows = np.arange(len(places))
+        self.open_rows = np.arange(len(positions))
         if decision.memo:
             self._note(decision.memo)
 
@@ -117,18 +117,20 @@ class Ledger:
         """The money that would be committed, if these offers keep every rule."""
         committed = dict(self.committed)
         for batch in batches:
-            stage, places, amounts = batch.stage, batch.places, batch.amounts
+            stage, positions, amounts = batch.stage, batch.positions, batch.amounts
             if stage not in ((1, 2) if self.terms.two_stage else (2,)):
-                self._refuse(places, np.ones(1, bool), "is for a stage that does not exist")
-            self._refuse(places, ~self._pricing.permits(amounts), self._pricing.breach)
-            self._refuse(places, ~self._reachable(stage)[places], "cannot reach them")
-            barred = self._is_agent[places] | (self._has_adopted[places] & (stage == 2))
-            self._refuse(places, barred, "goes to an agent or a known adopter")
-            earlier = self.highest[stage, places]
+                self._refuse(positions, np.ones(1, bool), "is for a stage that does not exist")
+            self._refuse(positions, ~self._pricing.permits(amounts), self._pricing.breach)
+            self._refuse(positions, ~self._reachable(stage)[positions], "cannot reach them")
+            barred = self._is_agent[positions] | (self._has_adopted[positions] & (stage == 2))
+            self._refuse(positions, barred, "goes to an agent or a known adopter")
+            earlier = self.highest[stage, positions]
             if stage == self.terms.probe_stage:
-                self._refuse(places, amounts <= earlier, "is no higher than one that they refused")
+                self._refuse(
+                    positions, amounts <= earlier, "is no higher than one that they refused"
+                )
             else:
-                self._refuse(places, earlier > 0, "is their second in this stage")
+                self._refuse(positions, earlier > 0, "is their second in this stage")
             committed[stage] += int(amounts.sum())
         for stages in [(1, 2)] if self.is_pooled else [(1,), (2,)]:
             cost = sum(committed[stage] - self.committed[stage] for stage in stages)
@@ -139,10 +141,10 @@ class Ledger:
                 )
         return committed
 
-    def _refuse(self, places: Array, broken: Array, cause: str) -> None:
+    def _refuse(self, positions: Array, broken: Array, cause: str) -> None:
         if broken.any():
             raise RuleError(
-                f"the offer to {quoted(self._around.ids[places[broken.argmax()]])} {cause}"
+                f"the offer to {quoted(self._around.ids[positions[broken.argmax()]])} {cause}"
             )
 
     def _note(self, rows: dict[int, list[float]]) -> None:
@@ -163,11 +165,11 @@ class Ledger:
         for stage in (s for s in (1, 2) if is_redeemed or s == self.terms.probe_stage):
             freed = int(last.amounts[rows[~accepted & (last.stages[rows] == stage)]].sum())
             self.committed = self.committed | {stage: self.committed[stage] - freed}
-        seeds = self._around.nodes[last.places[rows[accepted & (last.stages[rows] == 2)]]]
+        seeds = self._around.nodes[last.positions[rows[accepted & (last.stages[rows] == 2)]]]
         if len(seeds):
             self.unwatched = np.union1d(self.unwatched, seeds[~np.isin(seeds, self.adopters)])
             self._adopt(seeds)
-        recruited = last.places[(last.stages == 1) & (last.answers == ACCEPTED)]
+        recruited = last.positions[(last.stages == 1) & (last.answers == ACCEPTED)]
         if len(recruited):
             self._enlist(recruited)
 
@@ -190,8 +192,8 @@ class Ledger:
     def _adopt(self, nodes: Array) -> None:
         self.adopters = frozen(np.union1d(self.adopters, nodes))
         known = self._around.nodes
-        places = np.searchsorted(known, nodes).clip(max=len(known) - 1)
-        self._has_adopted = _with(self._has_adopted, places[known[places] == nodes], True)
+        positions = np.searchsorted(known, nodes).clip(max=len(known) - 1)
+        self._has_adopted = _with(self._has_adopted, positions[known[positions] == nodes], True)
 
 
 def open_offers(problem: Problem, ledger: Ledger) -> list[Offer]:
@@ -202,31 +204,31 @@ def open_offers(problem: Problem, ledger: Ledger) -> list[Offer]:
 
 
 def acceptance(
-    problem: Problem, terms: Terms, places: Array, amounts: Array, refused: Array
+    problem: Problem, terms: Terms, positions: Array, amounts: Array, refused: Array
 ) -> Array:
     """The chance of each offer, given that the lower one was refused."""
     if terms.fixed_chance is not None:
-        return np.full(len(places), terms.fixed_chance)
-    now, before = (chances(problem.curve_rows[places], a / FULL) for a in (amounts, refused))
+        return np.full(len(positions), terms.fixed_chance)
+    now, before = (chances(problem.curve_rows[positions], a / FULL) for a in (amounts, refused))
     return (now - before) / np.maximum(1 - before, 1e-12)
 
 
 def as_offers(problem: Problem, terms: Terms, number: int, issued: Round) -> list[Offer]:
     """The offers of round `number`, which counts from 1."""
     ids = problem.neighbourhood.ids
-    accepting = acceptance(problem, terms, issued.places, issued.amounts, issued.refused)
+    accepting = acceptance(problem, terms, issued.positions, issued.amounts, issued.refused)
     gains = accepting * issued.gains * problem.audience.gain_of_a_user
     return [
         Offer(
             round=number,
-            user=ids[issued.places[row]],
+            user=ids[issued.positions[row]],
             stage=int(issued.stages[row]),
             discount=int(issued.amounts[row]) / FULL,
             via=None if issued.via[row] == NOT_REACHED else ids[issued.via[row]],
             chance=round(float(accepting[row]), 6),
             gain=None if np.isnan(gains[row]) else round(float(gains[row]), 6),
         )
-        for row in range(len(issued.places))
+        for row in range(len(issued.positions))
     ]
 
 

@@ -12,7 +12,7 @@ from imlib.graph.network import Graph
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """X and N(X), in the order of their ids. A user's *place* is their position here.
+    """X and N(X), in the order of their ids. A user's *position* is their position here.
 
     A friend who can get no offer, being a customer or excluded, is left out.
     """
@@ -20,8 +20,8 @@ class Neighbourhood:
     nodes: Array
     ids: list[str]
     degrees: Array
-    accessible: Array  # the places of X, ascending
-    friends: Ragged  # for each place, the places of its friends; empty outside X
+    accessible: Array  # the positions of X, ascending
+    friends: Ragged  # for each position, the positions of its friends; empty outside X
     is_customer: Array  # only in X
 
     @classmethod
@@ -32,23 +32,23 @@ class Neighbourhood:
         friends = graph.friends_of(accessible)
         friends = friends.keeping(~np.isin(friends.values, np.concatenate([customers, excluded])))
         nodes = np.union1d(accessible, friends.values)
-        places = np.searchsorted(nodes, accessible)
+        positions = np.searchsorted(nodes, accessible)
         sizes = np.zeros(len(nodes), np.int64)
-        sizes[places] = friends.sizes()
+        sizes[positions] = friends.sizes()
         by_place = Ragged.of_sizes(sizes, np.searchsorted(nodes, friends.values))
         ids, degrees = graph.ids_of(nodes), graph.out_degrees(nodes)
-        return cls(nodes, ids, degrees, places, by_place, np.isin(nodes, customers))
+        return cls(nodes, ids, degrees, positions, by_place, np.isin(nodes, customers))
 
     @cached_property
-    def places(self) -> dict[str, int]:
-        return {user: place for place, user in enumerate(self.ids)}
+    def positions(self) -> dict[str, int]:
+        return {user: position for position, user in enumerate(self.ids)}
 
-    def place_of(self, user: str) -> int:
-        if user not in self.places:
+    def position_of(self, user: str) -> int:
+        if user not in self.positions:
             raise InputError(
                 f"user {quoted(user)} is neither accessible nor a friend of one who is"
             )
-        return self.places[user]
+        return self.positions[user]
 
     @cached_property
     def is_accessible(self) -> Array:
@@ -56,16 +56,16 @@ class Neighbourhood:
 
     @cached_property
     def all_friends(self) -> Array:
-        """The places of N(X), ascending. Some may be in X too."""
+        """The positions of N(X), ascending. Some may be in X too."""
         return np.unique(self.friends.values)
 
     def friends_among(self, users: Array, friends: Array) -> tuple[Ragged, Array]:
-        """The friends of `users`, and the users themselves (or -1), as places in `friends`."""
+        """The friends of `users`, and the users themselves (or -1), as positions in `friends`."""
         number = np.full(len(self.nodes), -1)
         number[friends] = np.arange(len(friends))
         lists = self.friends.take(users)
         lists = Ragged(lists.offsets, number[lists.values])
         return lists.keeping(lists.values >= 0), number[users]
 
-    def friends_of(self, places: Array) -> Array:
-        return np.unique(self.friends.take(places).values)
+    def friends_of(self, positions: Array) -> Array:
+        return np.unique(self.friends.take(positions).values)

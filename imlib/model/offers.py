@@ -40,19 +40,19 @@ class Terms:
 
 @dataclass(frozen=True)
 class Batch:
-    """Offers of one stage: places in the neighbourhood, and their discounts in millionths."""
+    """Offers of one stage: positions in the neighbourhood, and their discounts in millionths."""
 
     stage: int
-    places: Array
+    positions: Array
     amounts: Array
     gains: Array | None = None  # what each acceptance adds, in average users, if the policy knows
 
     @classmethod
     def of_allocation(
-        cls, stage: int, places: Array, amounts: Array, gains: Array | None = None
+        cls, stage: int, positions: Array, amounts: Array, gains: Array | None = None
     ) -> "Batch":
         made = amounts > 0
-        return cls(stage, places[made], amounts[made], None if gains is None else gains[made])
+        return cls(stage, positions[made], amounts[made], None if gains is None else gains[made])
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Decision:
 class Round:
     """One round's offers, in the order of their users' ids."""
 
-    places: Array
+    positions: Array
     stages: Array
     amounts: Array
     via: Array
@@ -77,5 +77,5 @@ class Round:
 
     @property
     def adopting(self) -> Array:
-        """The places of those who accepted in stage 2."""
-        return self.places[(self.stages == 2) & (self.answers == ACCEPTED)]
+        """The positions of those who accepted in stage 2."""
+        return self.positions[(self.stages == 2) & (self.answers == ACCEPTED)]

@@ -10,10 +10,10 @@ from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.tables import UserTable, user_id
 from imlib.model.curves import CurvePoints, chances
+from imlib.model.lookup import UserLookup
 from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.pricing import Pricing
-from imlib.model.users import Roll
 from imlib.surface import Exported
 
 DEFAULT_SPLIT = 0.2
@@ -63,16 +63,16 @@ class Problem(Exported):
         default_value: float | None = None,
         skip_unknown: bool = False,
     ) -> None:
-        roll = Roll(graph, bool(skip_unknown))
+        lookup = UserLookup(graph, bool(skip_unknown))
         self.pricing = Pricing.of(price, discounts, max_discount, charge)
         check_budget(budget, split, self.pricing)
         contacts, shapes = UserTable.of("accessible", accessible), UserTable.of("curves", curves)
-        nodes = roll.accessible(contacts)
+        nodes = lookup.accessible(contacts)
         self.curve_points = CurvePoints.of(curve_points)
         names = self.curve_points.names_of(shapes)
-        roll.nodes(shapes, "curve")
-        self.audience = roll.audience(customers, values, default_value, self.pricing.price)
-        self.excluded = roll.known(UserTable.of("exclude", exclude), "excluded user")
+        lookup.nodes(shapes, "curve")
+        self.audience = lookup.audience(customers, values, default_value, self.pricing.price)
+        self.excluded = lookup.known(UserTable.of("exclude", exclude), "excluded user")
         allowed = np.setdiff1d(nodes, self.excluded)
         if not len(allowed):
             raise InputError(f"{contacts.name}: every accessible user is excluded")
@@ -86,7 +86,7 @@ class Problem(Exported):
         self.curve_names = {u: names[u] for u in self.neighbourhood.ids if u in names}
         self.curve_rows = self.curve_points.rows(names, self.neighbourhood.ids, self.pricing)
         self.skipped = len(contacts.users) - len(nodes)
-        self.notes = roll.notes
+        self.notes = lookup.notes
         if barred := len(nodes) - len(allowed):
             self.notes.append(f"Left out {counted(barred, 'accessible user')}, as excluded.")
         # What oracles have worked out, by seed and settings. Hence the read-only properties.
@@ -109,20 +109,20 @@ class Problem(Exported):
 
     @property
     def accessible(self) -> tuple[str, ...]:
-        return tuple(self.neighbourhood.ids[place] for place in self.neighbourhood.accessible)
+        return tuple(self.neighbourhood.ids[position] for position in self.neighbourhood.accessible)
 
     def friends(self, user: User) -> tuple[str, ...]:
         """Whom an accessible user can introduce: no customer, and nobody who is excluded."""
         around = self.neighbourhood
-        place = around.place_of(user_id(user, "friends"))
-        if not around.is_accessible[place]:
+        position = around.position_of(user_id(user, "friends"))
+        if not around.is_accessible[position]:
             raise InputError(f"user {quoted(user)} is not accessible")
-        return tuple(around.ids[friend] for friend in around.friends.row(place))
+        return tuple(around.ids[friend] for friend in around.friends.row(position))
 
     def chance(self, user: User, discount: float) -> float:
         """That an accessible user, or a friend of one, accepts a first offer of `discount`."""
         user = user_id(user, "chance")
-        self.neighbourhood.place_of(user)
+        self.neighbourhood.position_of(user)
         curve = self.curve_points.rows(self.curve_names, [user], Pricing())
         return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
 

@@ -44,23 +44,23 @@ def _decide(
         return [index.spread(offered * accepting[friends])]
 
     agents = Options(
-        places=np.flatnonzero(history.can_recruit),
+        positions=np.flatnonzero(history.can_recruit),
         pool=around.all_friends,
-        users=lambda place: history.new_among(around.friends.row(place)),
+        users=lambda position: history.new_among(around.friends.row(position)),
         gains=worth_as_agent,
     )
     seeds = replace(
         agents,
-        places=history.seedable,
-        users=lambda place: np.array([place]),
+        positions=history.seedable,
+        users=lambda position: np.array([position]),
         gains=lambda index, _: [index.spread(np.ones(1))],
         first_row=everyone,
     )
     recruiting = left[1] >= top and not history.highest[2].any()
     for stage, options in [(1, agents)] * recruiting + [(2, seeds)]:
         gains = LazyGains(problem, history, oracle, options)
-        if found := gains.best(accepting[options.places, None]):
-            place, _, gain = found
-            offer = Batch(stage, np.array([place]), np.array([top]), np.array([gain]))
+        if found := gains.best(accepting[options.positions, None]):
+            position, _, gain = found
+            offer = Batch(stage, np.array([position]), np.array([top]), np.array([gain]))
             return Decision([offer], gains.noted)
     return Decision()

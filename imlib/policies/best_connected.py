@@ -14,7 +14,7 @@ def best_connected() -> Policy:
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
-    places, top = history.seedable, problem.pricing.top
-    order = np.argsort(-problem.neighbourhood.degrees[places], kind="stable")
-    chosen = places[order[: 0 if history.rounds else history.money_left[2] // top]]
+    positions, top = history.seedable, problem.pricing.top
+    order = np.argsort(-problem.neighbourhood.degrees[positions], kind="stable")
+    chosen = positions[order[: 0 if history.rounds else history.money_left[2] // top]]
     return Decision([Batch(2, chosen, np.full(len(chosen), top))])

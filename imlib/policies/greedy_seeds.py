@@ -17,10 +17,10 @@ def influence_maximization(paper: bool) -> Policy:
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
-    places, budget, top = history.seedable, history.money_left[2], problem.pricing.top
+    positions, budget, top = history.seedable, history.money_left[2], problem.pricing.top
     if history.rounds or budget < top:
         return Decision()
-    index = oracle.index(problem.neighbourhood.nodes[places], budget / FULL, history.adopters)
-    accepting = chances(problem.curve_rows[places], np.full(len(places), top / FULL))
-    seeds = places[greedy_seeds(index, budget // top, accepting)]
+    index = oracle.index(problem.neighbourhood.nodes[positions], budget / FULL, history.adopters)
+    accepting = chances(problem.curve_rows[positions], np.full(len(positions), top / FULL))
+    seeds = positions[greedy_seeds(index, budget // top, accepting)]
     return Decision([Batch(2, seeds, np.full(len(seeds), top))])

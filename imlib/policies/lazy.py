@@ -23,13 +23,13 @@ _GROUP = 32
 
 @dataclass(frozen=True)
 class Options:
-    """Things to choose from. Choosing `places[i]` brings some users within reach of an offer."""
+    """Things to choose from. Choosing `positions[i]` brings some users within reach of an offer."""
 
-    places: Array
-    pool: Array  # the places of all users that any choice could bring, at any time
-    users: Callable[[int], Array]  # of a place, as places
+    positions: Array
+    pool: Array  # the positions of all users that any choice could bring, at any time
+    users: Callable[[int], Array]  # of a position, as positions
     gains: Callable[[Index, Array], Sequence[float]]  # of those users, one for each column
-    first_row: int = 0  # of the memo, for place 0
+    first_row: int = 0  # of the memo, for position 0
 
 
 class LazyGains:
@@ -41,9 +41,9 @@ class LazyGains:
         self.noted: dict[int, list[float]] = {}
 
     def best(self, weights: Array) -> tuple[int, int, float] | None:
-        """The place, column and gain that are highest by weight, fresh. None if none gains."""
-        places = self._options.places
-        if not len(places) or not weights.any():
+        """The position, column and gain that are highest by weight, fresh. None if none gains."""
+        positions = self._options.positions
+        if not len(positions) or not weights.any():
             return None
         rows = self._rows()
         while True:
@@ -51,43 +51,43 @@ class LazyGains:
             top, column = np.unravel_index(scores.argmax(), scores.shape)
             if scores[top, column] <= 0:
                 return None
-            place = int(places[top])
-            users = self._options.users(place)
+            position = int(positions[top])
+            users = self._options.users(position)
             if (rows[top, _ADOPTERS], rows[top, _USERS]) == (
                 len(self._history.adopters),
                 len(users),
             ):
-                return place, int(column), float(rows[top, _GAINS + column])
-            rows[top] = self._note(place, users, self.sample(place, users), rows[top, _REACH])
+                return position, int(column), float(rows[top, _GAINS + column])
+            rows[top] = self._note(position, users, self.sample(position, users), rows[top, _REACH])
 
-    def sample(self, place: int, users: Array) -> Index:
+    def sample(self, position: int, users: Array) -> Index:
         """A fresh index over `users`. Asking again with the same adopters costs nothing."""
-        row = self._options.first_row + place
+        row = self._options.first_row + position
         reach = (self.noted.get(row) or self._history.memo[row])[_REACH]
         return self._oracle.quick_index(self._nodes[users], self._history.adopters, reach)
 
-    def _note(self, place: int, users: Array, index: Index, reach: float) -> list[float]:
+    def _note(self, position: int, users: Array, index: Index, reach: float) -> list[float]:
         row = [len(self._history.adopters), len(users), reach, *self._options.gains(index, users)]
-        self.noted[self._options.first_row + place] = row = [float(value) for value in row]
+        self.noted[self._options.first_row + position] = row = [float(value) for value in row]
         return row
 
     def _rows(self) -> Array:
         options, memo = self._options, self._history.memo
-        rows = options.first_row + options.places
+        rows = options.first_row + options.positions
         if rows[-1] < len(memo) and not np.isnan(memo[rows, _ADOPTERS]).any():
             return memo[rows]
         return np.array(list(self._first_rows()))
 
     def _first_rows(self) -> Iterator[list[float]]:
         """All gains, from one index that is precise enough for the whole budget."""
-        history, places = self._history, self._options.places.tolist()
-        users = [self._options.users(place) for place in places]
+        history, positions = self._history, self._options.positions.tolist()
+        users = [self._options.users(position) for position in positions]
         everyone = np.setdiff1d(self._nodes[self._options.pool], history.adopters)
         index = self._oracle.index(everyone, history.budgets[2] / FULL, history.adopters)
-        for start in range(0, len(places), _GROUP):
+        for start in range(0, len(positions), _GROUP):
             group = slice(start, start + _GROUP)
             # In two steps, since restricting costs a pass over every pattern.
             nearby = index.restricted(self._nodes[np.unique(np.concatenate(users[group]))])
-            for place, own in zip(places[group], users[group], strict=True):
+            for position, own in zip(positions[group], users[group], strict=True):
                 small = nearby.restricted(self._nodes[own])
-                yield self._note(place, own, small, small.spread(np.ones(len(own))))
+                yield self._note(position, own, small, small.spread(np.ones(len(own))))

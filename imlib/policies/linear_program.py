@@ -28,8 +28,8 @@ def _decide(roundings: int, problem: Problem, history: History, oracle: Oracle) 
         return Decision()
     weights = np.maximum(around.degrees, _WORTH_OF_NO_FRIENDS) * ~history.barred
 
-    def best_connected(places: Array) -> Array:
-        return places[np.argsort(-weights[places], kind="stable")[:seeds]]
+    def best_connected(positions: Array) -> Array:
+        return positions[np.argsort(-weights[positions], kind="stable")[:seeds]]
 
     def worth(recruited: Array) -> float:
         return weights[best_connected(np.setdiff1d(around.friends_of(recruited), recruited))].sum()

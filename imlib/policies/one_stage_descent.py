@@ -23,21 +23,21 @@ def one_stage_descent(paper: bool) -> Policy:
 
 
 def descend_over(
-    problem: Problem, oracle: Oracle, pairs: int | None, budget: int, index: Index, places: Array
+    problem: Problem, oracle: Oracle, pairs: int | None, budget: int, index: Index, positions: Array
 ) -> Array:
-    """The amounts for `places`: converged, or as published with so many random `pairs`."""
-    curves = problem.curve_rows[places]
+    """The amounts for `positions`: converged, or as published with so many random `pairs`."""
+    curves = problem.curve_rows[positions]
     if pairs is None:
         return descend(index, curves, budget)
-    degrees = problem.neighbourhood.degrees[places]
+    degrees = problem.neighbourhood.degrees[positions]
     uniforms = oracle.uniforms("pairs", np.arange(2 * pairs), sample=2)
     return descend_as_published(index, curves, degrees, budget, uniforms)
 
 
 def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Decision:
-    places, budget = history.seedable, history.money_left[2]
+    positions, budget = history.seedable, history.money_left[2]
     if history.rounds or not budget:
         return Decision()
-    index = oracle.index(problem.neighbourhood.nodes[places], budget / FULL, history.adopters)
-    amounts = descend_over(problem, oracle, pairs, budget, index, places)
-    return Decision([Batch.of_allocation(2, places, amounts)])
+    index = oracle.index(problem.neighbourhood.nodes[positions], budget / FULL, history.adopters)
+    amounts = descend_over(problem, oracle, pairs, budget, index, positions)
+    return Decision([Batch.of_allocation(2, positions, amounts)])

@@ -18,10 +18,10 @@ def one_stage_probes(paper: bool) -> Policy:
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     around, rates = problem.neighbourhood, probe_rates(problem)
     options = Options(
-        places=history.seedable,
+        positions=history.seedable,
         pool=around.accessible[~around.is_customer[around.accessible]],
-        users=lambda place: np.array([place]),
+        users=lambda position: np.array([position]),
         gains=lambda index, _: [index.spread(np.ones(1))] * len(rates),
     )
     gains = LazyGains(problem, history, oracle, options)
-    return best_probe(history, 2, options.places, rates, gains)
+    return best_probe(history, 2, options.positions, rates, gains)

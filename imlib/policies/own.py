@@ -51,7 +51,7 @@ class OwnHistory:
 
     @property
     def agents(self) -> list[str]:
-        return [self._ids[place] for place in self._history.agents]
+        return [self._ids[position] for position in self._history.agents]
 
     @property
     def recruitable(self) -> dict[str, float]:
@@ -69,7 +69,10 @@ class OwnHistory:
 
     def _open(self, stage: int, allowed: Array) -> dict[str, float]:
         highest = self._history.highest[stage]
-        return {self._ids[place]: int(highest[place]) / FULL for place in np.flatnonzero(allowed)}
+        return {
+            self._ids[position]: int(highest[position]) / FULL
+            for position in np.flatnonzero(allowed)
+        }
 
 
 class OwnOracle:
@@ -84,9 +87,9 @@ class OwnOracle:
     def gains(self, users: Iterable[User]) -> dict[str, float]:
         """The adopters that each user would bring alone, if they adopted."""
         wanted = {user_id(user, "gains"): 0.0 for user in users}
-        places, index = self._index(wanted)
-        ids = (self._problem.neighbourhood.ids[place] for place in places)
-        gains = index.gains(np.zeros(len(places))) * self._problem.audience.gain_of_a_user
+        positions, index = self._index(wanted)
+        ids = (self._problem.neighbourhood.ids[position] for position in positions)
+        gains = index.gains(np.zeros(len(positions))) * self._problem.audience.gain_of_a_user
         return wanted | dict(zip(ids, gains.tolist(), strict=True))
 
     def spread(self, offers: Mapping[Any, float]) -> float:
@@ -95,8 +98,8 @@ class OwnOracle:
             user_id(user, "spread"): check_number("a discount", c, 0, 1)
             for user, c in offers.items()
         }
-        places, index = self._index(given)
-        users = (self._problem.neighbourhood.ids[place] for place in places)
+        positions, index = self._index(given)
+        users = (self._problem.neighbourhood.ids[position] for position in positions)
         accepting = np.array([self._problem.chance(user, given[user]) for user in users])
         return index.spread(accepting) * self._problem.audience.gain_of_a_user
 
@@ -107,15 +110,17 @@ class OwnOracle:
 
     def _index(self, users: Iterable[str]) -> tuple[Array, Index]:
         around, adopters = self._problem.neighbourhood, self._history.adopters
-        places = np.array(sorted(around.place_of(user) for user in users), np.int64)
-        places = places[~np.isin(around.nodes[places], adopters) & ~around.is_customer[places]]
-        nodes = around.nodes[places]
+        positions = np.array(sorted(around.position_of(user) for user in users), np.int64)
+        positions = positions[
+            ~np.isin(around.nodes[positions], adopters) & ~around.is_customer[positions]
+        ]
+        nodes = around.nodes[positions]
         if len(adopters):
-            return places, self._oracle.quick_index(nodes, adopters)
+            return positions, self._oracle.quick_index(nodes, adopters)
         everyone = self._oracle.index(
             around.nodes[~around.is_customer], self._history.budgets[2] / FULL
         )
-        return places, everyone.restricted(nodes)
+        return positions, everyone.restricted(nodes)
 
 
 def own_policy(function: Function, stages: int) -> Policy:
@@ -130,8 +135,8 @@ def _decide(function: Function, problem: Problem, history: History, oracle: Orac
     views = OwnHistory(problem, history), OwnOracle(problem, history, oracle)
     by_stage: dict[int, list[tuple[int, int]]] = {}
     for proposal in function(problem, *views) or ():
-        stage, place, amount = _understood(problem, proposal)
-        by_stage.setdefault(stage, []).append((place, amount))
+        stage, position, amount = _understood(problem, proposal)
+        by_stage.setdefault(stage, []).append((position, amount))
     return Decision([Batch(stage, *np.array(offers).T) for stage, offers in by_stage.items()])
 
 
@@ -142,7 +147,7 @@ def _understood(problem: Problem, proposal: Any) -> tuple[int, int, int]:
         raise RuleError(f"a policy proposes (user, stage 1 or 2, discount), not {proposal!r}")
     user, stage, discount = proposal
     try:
-        place = problem.neighbourhood.place_of(user_id(user, "an offer"))
-        return int(stage), place, millionths(check_number("its discount", discount, 0, 1))
+        position = problem.neighbourhood.position_of(user_id(user, "an offer"))
+        return int(stage), position, millionths(check_number("its discount", discount, 0, 1))
     except InputError as error:
         raise RuleError(f"the offer to {quoted(user)} cannot be made: {error}") from None

@@ -11,8 +11,8 @@ import numpy as np
 
 from imlib.allocate.descent import descend
 from imlib.allocate.ladders import LONGEST, best_ladders
-from imlib.allocate.outlook import CLOSED, REACHED, UNREACHED, Outlook, Prospects, outlook
 from imlib.allocate.separable import fill_at_one_price
+from imlib.allocate.shadow_price import CLOSED, REACHED, UNREACHED, Prices, Prospects, outlook
 from imlib.arrays import NOBODY, Array, Ragged
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
@@ -46,31 +46,31 @@ def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> 
     market = _Market(problem, history, oracle, rounds, min(left, waves))
     index, expected = market.survey()
     probes = market.probes(index, expected)
-    if len(probes.places) and left > waves:
+    if len(probes.positions) and left > waves:
         return Decision([probes])
     # The plan for all who are reached, of which this wave sends its share.
     planned = int(expected.amounts[market.standing == REACHED].sum())
     budget = int(money[2] * market.stretch)
-    budget = min(planned, budget) if len(probes.places) else budget
+    budget = min(planned, budget) if len(probes.positions) else budget
     free = money[2] - int(probes.amounts.sum()) * history.is_pooled
-    places, curves = history.seedable, problem.curve_rows[history.seedable]
-    reached = market.over(index, places)
+    positions, curves = history.seedable, problem.curve_rows[history.seedable]
+    reached = market.over(index, positions)
     amounts = descend(reached, curves, budget)
-    if not len(probes.places) and amounts.max(initial=0) > free:  # or nothing would be sent
+    if not len(probes.positions) and amounts.max(initial=0) > free:  # or nothing would be sent
         amounts = descend(reached, curves, free)
     if left > 1:
-        amounts[np.isin(places, probes.places)] = 0  # a user has one open offer at a time
-        order = np.argsort(-reached.gains(np.zeros(len(places))), kind="stable")
+        amounts[np.isin(positions, probes.positions)] = 0  # a user has one open offer at a time
+        order = np.argsort(-reached.gains(np.zeros(len(positions))), kind="stable")
         totals = np.cumsum(amounts[order])
         # Where a refusal frees its money, only an offer that is sent early can pay for another.
         parts = 1 if market.is_redeemed else min(left, max(2, waves))
         amounts[order[(totals - amounts[order] >= amounts.sum() / parts) | (totals > free)]] = 0
     gains = reached.gains(chances(curves, amounts / FULL))
-    return Decision([probes, Batch.of_allocation(2, places, amounts, gains)])
+    return Decision([probes, Batch.of_allocation(2, positions, amounts, gains)])
 
 
 def _contenders(problem: Problem, index: Index, budget: int) -> tuple[Array, Index, Array]:
-    """The places of the friends who set the price, their index, and every friend's gain alone.
+    """The positions of the friends who set the price, their index, and every friend's gain alone.
 
     Among very many, they are a multiple of those who would get money if all were reached.
     """
@@ -128,7 +128,7 @@ class _Market:
             refused=np.searchsorted(levels, history.highest[1, users]),
         )
 
-    def survey(self) -> tuple[Index, Outlook]:
+    def survey(self) -> tuple[Index, Prices]:
         """An index over the contenders that allows for what has happened, and the outlook on it."""
         problem, history, oracle = self._problem, self._history, self._oracle
         nodes = problem.neighbourhood.nodes
@@ -152,13 +152,13 @@ class _Market:
         index = fresh.given(unwatched).widened(first.nodes, slight)
         return index, self._outlook(index)[0]
 
-    def over(self, index: Index, places: Array) -> Index:
+    def over(self, index: Index, positions: Array) -> Index:
         """The surveyed `index` over any friends. Those who are no contenders overlap nobody."""
         if len(index) < len(self._whole):
             index = index.widened(self._whole.nodes, self._alone)
-        return index.restricted(self._problem.neighbourhood.nodes[places])
+        return index.restricted(self._problem.neighbourhood.nodes[positions])
 
-    def _outlook(self, index: Index) -> tuple[Outlook, Array]:
+    def _outlook(self, index: Index) -> tuple[Prices, Array]:
         """Also the gains that it rests on: each friend's, given the others' expected chances."""
         history, curves = self._history, self._problem.curve_rows[self._friends]
         budgets = np.array([history.money_left[s] for s in ((2,) if history.is_pooled else (1, 2))])
@@ -182,7 +182,7 @@ class _Market:
             accepting = found.accepting.clip(0, 0.99)
         return found, gains
 
-    def probes(self, index: Index, expected: Outlook) -> Batch:
+    def probes(self, index: Index, expected: Prices) -> Batch:
         """All could be accepted, so together they must fit the money. The worthiest go first."""
         amounts, money = self._levels[expected.levels], self._history.money_left[1]
         gains = expected.worths * expected.prices[0]

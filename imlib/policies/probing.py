@@ -15,13 +15,13 @@ def probe_rates(problem: Problem) -> Array:
 
 
 def best_probe(
-    history: History, stage: int, places: Array, rates: Array, gains: LazyGains
+    history: History, stage: int, positions: Array, rates: Array, gains: LazyGains
 ) -> Decision:
     """The affordable probe of the highest gain per cost. Its gain is that if it is accepted."""
-    higher = history.highest[stage, places, None] < rates
+    higher = history.highest[stage, positions, None] < rates
     found = gains.best((higher & (history.money_left[stage] >= rates)) / rates)
     if found is None:
         return Decision()
-    place, column, gain = found
-    probe = Batch(stage, np.array([place]), rates[column : column + 1], np.array([gain]))
+    position, column, gain = found
+    probe = Batch(stage, np.array([position]), rates[column : column + 1], np.array([gain]))
     return Decision([probe], gains.noted)

@@ -20,7 +20,7 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     stage = len(history.rounds) + 1
     if stage > 2 or not len(around.all_friends) or history.money_left[2] < top:
         return Decision()
-    places = around.accessible if stage == 1 else history.seedable
-    order = np.argsort(oracle.uniforms("rf", around.nodes[places], stage), kind="stable")
-    chosen = places[order[: history.money_left[stage] // top]]
+    positions = around.accessible if stage == 1 else history.seedable
+    order = np.argsort(oracle.uniforms("rf", around.nodes[positions], stage), kind="stable")
+    chosen = positions[order[: history.money_left[stage] // top]]
     return Decision([Batch(stage, chosen, np.full(len(chosen), top))])

@@ -75,7 +75,7 @@ def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Orac
 
 
 def _seed(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Batch:
-    around, budget, places = problem.neighbourhood, history.money_left[2], history.seedable
+    around, budget, positions = problem.neighbourhood, history.money_left[2], history.seedable
     known = (history.asked.tobytes(), history.adopters.tobytes())
 
     def friends_of_those_asked() -> Index:
@@ -88,8 +88,8 @@ def _seed(pairs: int | None, problem: Problem, history: History, oracle: Oracle)
     def solve() -> Array:
         # A forecast solves this for hundreds of agent sets, so cut the index down once for all.
         index = oracle.remember(("2cd friends", known), friends_of_those_asked)
-        reached = index.restricted(around.nodes[places])
-        return descend_over(problem, oracle, pairs, budget, reached, places)
+        reached = index.restricted(around.nodes[positions])
+        return descend_over(problem, oracle, pairs, budget, reached, positions)
 
-    key = ("2cd offers", pairs, known, places.tobytes())
-    return Batch.of_allocation(2, places, oracle.remember(key, solve))
+    key = ("2cd offers", pairs, known, positions.tobytes())
+    return Batch.of_allocation(2, positions, oracle.remember(key, solve))

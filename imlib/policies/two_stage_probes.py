@@ -23,7 +23,7 @@ from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_over
 from imlib.policies.policy import Policy
 from imlib.policies.probing import best_probe, probe_rates
 
-# (problem, oracle, share, index, places) -> amounts
+# (problem, oracle, share, index, positions) -> amounts
 Spend = Callable[[Problem, Oracle, int, Index, Array], Array]
 
 
@@ -45,19 +45,19 @@ def _policy(name: str, spend: Spend, paper: bool) -> Policy:
 
 
 def _by_descent(
-    pairs: int | None, problem: Problem, oracle: Oracle, share: int, index: Index, places: Array
+    pairs: int | None, problem: Problem, oracle: Oracle, share: int, index: Index, positions: Array
 ) -> Array:
-    return descend_over(problem, oracle, pairs, share, index, places)
+    return descend_over(problem, oracle, pairs, share, index, positions)
 
 
-def _by_greedy(problem: Problem, _: Oracle, share: int, index: Index, places: Array) -> Array:
-    return greedy_levels(index, problem.curve_rows[places], problem.pricing.levels(2), share)
+def _by_greedy(problem: Problem, _: Oracle, share: int, index: Index, positions: Array) -> Array:
+    return greedy_levels(index, problem.curve_rows[positions], problem.pricing.levels(2), share)
 
 
 def _by_enumeration(
-    problem: Problem, oracle: Oracle, share: int, index: Index, places: Array
+    problem: Problem, oracle: Oracle, share: int, index: Index, positions: Array
 ) -> Array:
-    curves, discounts = problem.curve_rows[places], problem.pricing.levels(2)
+    curves, discounts = problem.curve_rows[positions], problem.pricing.levels(2)
     amounts, was_cut_short = enumerated_levels(index, curves, discounts, share)
     if was_cut_short:
         oracle.warnings.add(
@@ -83,15 +83,15 @@ def _decide(
         return [index.spread(chances(problem.curve_rows[friends], a / FULL)) for a in spent]
 
     options = Options(
-        places=np.flatnonzero(history.can_recruit),
+        positions=np.flatnonzero(history.can_recruit),
         pool=problem.neighbourhood.all_friends,
-        users=lambda place: history.new_among(problem.neighbourhood.friends.row(place)),
+        users=lambda position: history.new_among(problem.neighbourhood.friends.row(position)),
         gains=gains_by_rate,
     )
     gains = LazyGains(problem, history, oracle, options)
     last = history.rounds[-1] if history.rounds else None
     if last is not None and last.stages[0] == 1 and last.answers[0] == ACCEPTED:
-        agent = int(last.places[0])
+        agent = int(last.positions[0])
         friends = np.flatnonzero(history.can_seed & (history.via == agent))
         earned = second * (first - history.money_left[1]) // first
         share = (
@@ -105,4 +105,4 @@ def _decide(
             if amounts.any():
                 added = index.gains(chances(problem.curve_rows[friends], amounts / FULL))
                 return Decision([Batch.of_allocation(2, friends, amounts, added)])
-    return best_probe(history, 1, options.places, rates, gains)
+    return best_probe(history, 1, options.positions, rates, gains)

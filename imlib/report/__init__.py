@@ -1,1 +1,1 @@
-"""Results as JSON, terminal tables and files."""
+"""Results as JSON, terminal text and pages. Nothing is computed here."""

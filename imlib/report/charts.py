@@ -89,13 +89,13 @@ def outcomes(
 def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence[str]) -> float:
     """Each label stands above its bar, which leaves a narrow page its whole width."""
     widest = max(high for _, _, high in rows.values()) or 1
-    for place, (label, (mean, low, high)) in enumerate(rows.items()):
-        axes.barh(place, mean, 0.36, color=MAIN if label in stressed else MUTED)
+    for position, (label, (mean, low, high)) in enumerate(rows.items()):
+        axes.barh(position, mean, 0.36, color=MAIN if label in stressed else MUTED)
         if high > low:
-            axes.plot([low, high], [place, place], color=INK, linewidth=1.2)
-        axes.text(0.01 * widest, place - 0.24, _short(label, 46), va="bottom")
+            axes.plot([low, high], [position, position], color=INK, linewidth=1.2)
+        axes.text(0.01 * widest, position - 0.24, _short(label, 46), va="bottom")
         figure = estimate(mean) if mean else "0"
-        axes.text(high + 0.02 * widest, place, figure, va="center", fontweight="bold")
+        axes.text(high + 0.02 * widest, position, figure, va="center", fontweight="bold")
     axes.set(xlim=(0, 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
     _numbered(axes.xaxis, unit)
     return 0.7 + 0.52 * len(rows)
@@ -104,11 +104,11 @@ def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence
 @_chart
 def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], unit: str) -> float:
     """Outcome against budget."""
-    for place, (label, points) in enumerate(series.items()):
-        budgets, colour = sorted(points), _SERIES[place % len(_SERIES)]
+    for position, (label, points) in enumerate(series.items()):
+        budgets, colour = sorted(points), _SERIES[position % len(_SERIES)]
         means, lows, highs = zip(*(points[budget] for budget in budgets), strict=True)
         axes.fill_between(budgets, lows, highs, color=colour, alpha=0.15, linewidth=0)
-        marker = _MARKERS[place % len(_MARKERS)]
+        marker = _MARKERS[position % len(_MARKERS)]
         axes.plot(budgets, means, marker=marker, color=colour, label=_short(label))
     axes.set(xlim=(0, None), ylim=(0, None))
     _numbered(axes.xaxis, "budget")
@@ -130,9 +130,9 @@ def introductions(axes: Axes, friends_by_agent: Mapping[str, Sequence[str]]) -> 
             axes.plot([0, 1], [left, right[friend]], color=MUTED, linewidth=1.2)
         axes.plot(0, left, "o", color=SECOND, markersize=9)
         axes.text(-0.09, left, _short(agent), ha="right", va="center")
-    for friend, place in right.items():
-        axes.plot(1, place, "o", color=MAIN, markersize=6)
-        axes.text(1.08, place, _short(friend), va="center")
+    for friend, position in right.items():
+        axes.plot(1, position, "o", color=MAIN, markersize=6)
+        axes.text(1.08, position, _short(friend), va="center")
     axes.text(0, -0.4, "agents", ha="right", fontweight="bold")
     axes.text(1, -0.4, "their friends", fontweight="bold")
     axes.set(xlim=(-1.4, 2.4), ylim=(height, -1.2))

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 
-from imlib.campaign.spread import half_width_of, statistics_of
-from imlib.compare.running import Condition, Outcome
 from imlib.errors import counted
+from imlib.experiments.running import Condition, Outcome
 from imlib.report.results import Result
+from imlib.simulation.spread import half_width_of, statistics_of
 
 
 def comparison_result(found: Iterable[tuple[Condition, dict[str, Outcome]]]) -> Result:

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 
 
 def as_json(result: dict[str, Any]) -> str:

@@ -8,12 +8,12 @@ import jinja2
 
 from imlib import __version__
 from imlib.campaign.state import State
-from imlib.compare.running import condition_title
 from imlib.errors import counted
-from imlib.inputs.locations import Location
-from imlib.report import briefing, charts, wording
+from imlib.experiments.running import condition_title
+from imlib.report import charts, narrative, wording
 from imlib.report.comparison import comparison_decision
 from imlib.report.results import Result
+from imlib.storage.locations import Location
 
 _MOST_OFFERS = 200
 _MOST_CHARTS = 12
@@ -45,7 +45,7 @@ def _estimate(spread: Result) -> charts.Estimate:
 
 def write_campaign_page(file: Location, state: State, result: Result, read: list[str]) -> None:
     """`read` holds the notes on how the tables were read."""
-    unit, measured = result["measure"], functools.partial(briefing.measured, result)
+    unit, measured = result["measure"], functools.partial(narrative.measured, result)
     drawn, spread = {}, result["spread"] and measured(result)
     if spread:
         drawn["outcomes"] = charts.outcomes(result["outcomes"], spread, unit)
@@ -56,9 +56,9 @@ def write_campaign_page(file: Location, state: State, result: Result, read: list
         }
         rows = {label: _estimate(each) for label, each in rivals.items()}
         drawn["lift"] = charts.bars(rows, unit, ["This campaign"])
-    uses = {label: (sum_, sum_, sum_) for label, sum_ in briefing.uses_of_money(result).items()}
-    drawn["money"] = charts.bars(uses, briefing.money_unit(result), list(uses)[:-1])
-    agents = briefing.introductions(state, result["offers"])
+    uses = {label: (sum_, sum_, sum_) for label, sum_ in narrative.uses_of_money(result).items()}
+    drawn["money"] = charts.bars(uses, narrative.money_unit(result), list(uses)[:-1])
+    agents = narrative.introductions(state, result["offers"])
     if links := {agent.user: agent.friends for agent in agents[:6] if agent.friends}:
         drawn["introductions"] = charts.introductions(links)
     if explored := result.get("explore"):
@@ -73,12 +73,12 @@ def write_campaign_page(file: Location, state: State, result: Result, read: list
         "campaign.html",
         result=result,
         spread=spread,
-        decision=briefing.decision(result),
-        lift=briefing.lift(result),
+        decision=narrative.decision(result),
+        lift=narrative.lift(result),
         charts=drawn,
         agents=agents,
         offers=sorted(result["offers"], key=lambda offer: -offer["gain"])[:_MOST_OFFERS],
-        assumptions=briefing.assumptions(state.setting),
+        assumptions=narrative.assumptions(state.planner),
         read=read,
     )
 

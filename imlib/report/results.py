@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.campaign import what_if
-from imlib.campaign.advice import advice, sampling_advice
-from imlib.campaign.forecast import Forecast, forecast_from
 from imlib.campaign.offer_files import offer_rows
-from imlib.campaign.setting import Setting
-from imlib.campaign.spread import Spread, objective
 from imlib.campaign.state import State
 from imlib.errors import counted
 from imlib.graph.network import Graph
@@ -19,6 +14,11 @@ from imlib.graph.probabilities import WEIGHT
 from imlib.model.ledger import Ledger
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.seeds.selection import Seeds
+from imlib.simulation import what_if
+from imlib.simulation.advice import advice, sampling_advice
+from imlib.simulation.forecast import Forecast, forecast_from
+from imlib.simulation.planner import Planner
+from imlib.simulation.spread import Spread, objective
 
 Result = dict[str, Any]
 
@@ -52,15 +52,15 @@ def precision_notes(spread: Spread | None, runs: int | None, precision: float) -
 
 
 def forecast_result(
-    setting: Setting, ledger: Ledger, runs: int | None, is_wanted: bool = True
+    planner: Planner, ledger: Ledger, runs: int | None, is_wanted: bool = True
 ) -> Result:
     """The part of a campaign's result that comes from simulating it, from `ledger` on."""
-    oracle, forecast, histogram, simple = setting.oracle, None, None, None
+    oracle, forecast, histogram, simple = planner.oracle, None, None, None
     if is_wanted:
-        forecast, outcomes = forecast_from(setting, ledger, runs)
-        histogram = _histogram(objective(outcomes, setting.problem.audience))
-        if setting.policy.name != "degree":
-            simple = _with_means(what_if.baseline(setting, runs))
+        forecast, outcomes = forecast_from(planner, ledger, runs)
+        histogram = _histogram(objective(outcomes, planner.problem.audience))
+        if planner.policy.name != "degree":
+            simple = _with_means(what_if.baseline(planner, runs))
     return {
         **_with_means(forecast),
         "outcomes": histogram,
@@ -82,12 +82,12 @@ def _histogram(results: Array) -> Result:
     return {"edges": edges.tolist(), "counts": counts.tolist()}
 
 
-def exploration_result(setting: Setting, ledger: Ledger, runs: int | None, own: Result) -> Result:
+def exploration_result(planner: Planner, ledger: Ledger, runs: int | None, own: Result) -> Result:
     """`own` is the forecast of the whole campaign at its own budget."""
-    found = what_if.explore(setting, ledger, runs)
+    found = what_if.explore(planner, ledger, runs)
     budgets = {budget: _with_means(each) for budget, each in found.budgets.items()}
     if own.get("spread"):
-        budgets[setting.problem.budget] = {key: own[key] for key in _with_means(None)}
+        budgets[planner.problem.budget] = {key: own[key] for key in _with_means(None)}
     return {
         "budgets": [{"budget": budget} | budgets[budget] for budget in sorted(budgets)],
         "scenarios": [{"scenario": n} | _with_means(each) for n, each in found.scenarios.items()],
@@ -95,30 +95,30 @@ def exploration_result(setting: Setting, ledger: Ledger, runs: int | None, own: 
 
 
 def campaign_result(state: State, forecast: Result | None = None) -> Result:
-    setting, ledger = state.setting, state.ledger
-    problem, around = setting.problem, setting.problem.neighbourhood
+    planner, ledger = state.planner, state.ledger
+    problem, around = planner.problem, planner.problem.neighbourhood
     forecast = forecast or {}
-    notes = [*problem.graph.facts.doubts, *advice(setting, ledger), *forecast.get("notes", ())]
+    notes = [*problem.graph.facts.doubts, *advice(planner, ledger), *forecast.get("notes", ())]
     return {
-        "policy": setting.policy.name,
-        "paper": setting.policy.paper,
-        "seed": setting.oracle.seed,
+        "policy": planner.policy.name,
+        "paper": planner.policy.paper,
+        "seed": planner.oracle.seed,
         "budget": problem.budget,
         "price": problem.pricing.price,
         "measure": problem.audience.measure,
         "split": problem.split,
-        "rounds": setting.policy.rounds,
+        "rounds": planner.policy.rounds,
         "nodes": problem.graph.num_nodes,
         "arcs": problem.graph.num_arcs,
         "accessible": len(around.accessible),
         "skipped": problem.skipped,
         "friends": len(around.all_friends),
         "round": len(ledger.rounds),
-        "offers": offer_rows(setting, ledger),
+        "offers": offer_rows(planner, ledger),
         "spent": problem.pricing.money(ledger.spent),
         "reserved": problem.pricing.money(ledger.reserved),
         "remaining": problem.pricing.money(ledger.remaining),
-        "agents": [around.ids[place] for place in ledger.agents],
+        "agents": [around.ids[position] for position in ledger.agents],
         "adopters": len(ledger.adopters),
         "done": ledger.done,
         **forecast,

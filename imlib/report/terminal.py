@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from imlib.compare.running import condition_title
 from imlib.errors import counted
-from imlib.report.briefing import lift
+from imlib.experiments.running import condition_title
+from imlib.report.narrative import lift
 from imlib.report.results import Result
 from imlib.report.wording import amount, estimate, money, per_cent, plain
 
@@ -25,8 +25,8 @@ def _say(console: Console, text: str, style: str = "") -> None:
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> Table:
     """The first `left` columns are text, and the others are numbers."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for place, name in enumerate(header):
-        table.add_column(name, justify="left" if place < left else "right", overflow="fold")
+    for position, name in enumerate(header):
+        table.add_column(name, justify="left" if position < left else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     return table

@@ -66,24 +66,24 @@ def junctions(candidates: Array, values: Array, arcs: Array) -> tuple[Array, Arr
 
 @routine
 def _renumbered(candidates: Array, arcs: Array) -> tuple[Array, Array, Array]:
-    """The reached nodes, candidates first, and both ends of each arc as places among them."""
+    """The reached nodes, candidates first, and both ends of each arc as positions among them."""
     bits = 2
     while 1 << bits < 3 * (len(candidates) + len(arcs)):
         bits += 1
-    table = np.zeros(1 << bits, np.int32)  # a node's place plus one
+    table = np.zeros(1 << bits, np.int32)  # a node's position plus one
     nodes = np.empty(len(candidates) + len(arcs) + 1, np.int32)
     sources, targets = np.empty(len(arcs), np.int32), np.empty(len(arcs), np.int32)
     count = np.int64(0)
     for node in candidates:
-        _, count = _place_of(node, table, bits, nodes, count)
+        _, count = _position_of(node, table, bits, nodes, count)
     for arc in range(len(arcs)):
-        sources[arc], count = _place_of(arcs[arc] >> 32, table, bits, nodes, count)
-        targets[arc], count = _place_of(arcs[arc] & 0xFFFFFFFF, table, bits, nodes, count)
+        sources[arc], count = _position_of(arcs[arc] >> 32, table, bits, nodes, count)
+        targets[arc], count = _position_of(arcs[arc] & 0xFFFFFFFF, table, bits, nodes, count)
     return nodes[:count], sources, targets
 
 
 @inline
-def _place_of(node: Any, table: Array, bits: int, nodes: Array, count: Any) -> tuple[Any, Any]:
+def _position_of(node: Any, table: Array, bits: int, nodes: Array, count: Any) -> tuple[Any, Any]:
     slot = np.uint64(node) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - bits)
     while table[slot] != 0:
         if nodes[np.uint64(table[slot] - 1)] == node:

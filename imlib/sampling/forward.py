@@ -155,8 +155,8 @@ def _flow_down(
                     continue
                 row = row_of[component[above[arc]]]
                 start = rows[row, _TO if row == giant_row else _FROM]
-                for place in range(start, rows[row, _TO]):
-                    member = pool[place]
+                for position in range(start, rows[row, _TO]):
+                    member = pool[position]
                     if taken_by[member] != here + 1 and not (below_giant and in_giant[member]):
                         taken_by[member], pool[end] = here + 1, member
                         end += 1
@@ -170,8 +170,8 @@ def _flow_down(
             rows[made, _FROM], rows[made, _TO], rows[made, _BELOW_GIANT] = used, end, below_giant
             if here == giant:
                 giant_row = made
-                for place in range(used, end):
-                    in_giant[pool[place]] = True
+                for position in range(used, end):
+                    in_giant[pool[position]] = True
             made, used = made + 1, end
             if used > most_entries:
                 return rows, pool, -1
@@ -185,9 +185,9 @@ def _largest(bounds: Array, order: Array, nodes: Array) -> int:
     best = best_size = best_node = 0
     for here in range(len(bounds) - 1):
         size = bounds[here + 1] - bounds[here]
-        for place in range(bounds[here], bounds[here + 1] if size >= best_size else 0):
-            if size > best_size or nodes[order[place]] < best_node:
-                best, best_size, best_node = here, size, nodes[order[place]]
+        for position in range(bounds[here], bounds[here + 1] if size >= best_size else 0):
+            if size > best_size or nodes[order[position]] < best_node:
+                best, best_size, best_node = here, size, nodes[order[position]]
     return best
 
 
@@ -199,8 +199,8 @@ def _keep_stand_ins(rows: Array, pool: Array, key: Any) -> None:
     total = 0
     for row in range(len(rows)):
         if rows[row, _BELOW_GIANT]:
-            for place in range(rows[row, _FROM], rows[row, _TO]):
-                hashes[row] += member_hash(pool[place])
+            for position in range(rows[row, _FROM], rows[row, _TO]):
+                hashes[row] += member_hash(pool[position])
             weights[row], rows[row, _WEIGHT] = rows[row, _WEIGHT], 0
             total += weights[row]
     for pick in range(min(_STAND_INS, total)):

@@ -34,7 +34,7 @@ class Scratch(NamedTuple):
     counts: Array
     firsts: Array
     marks: Array  # per hit; all zero between runs
-    owners: Array  # the place in the run of the item that took the hit
+    owners: Array  # the position in the run of the item that took the hit
     targets: Array
     fractions: Array
 

@@ -19,7 +19,7 @@ def _multiply_wide(typing_context: Any, left: Any, right: Any) -> Any:
     return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
 
 
-def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
+def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
@@ -43,7 +43,7 @@ def _choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 
 # The high and low words of a 128-bit product.
 multiply_wide: Callable[[Any, Any], tuple[Any, Any]] = intrinsic(_multiply_wide)
-# Start loading an element of a contiguous array. A place beyond its end is harmless.
+# Start loading an element of a contiguous array. A position beyond its end is harmless.
 prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 # A conditional move. LLVM would turn a plain `if` on random bits into a mispredicted branch.
 choose: Callable[[Any, Any, Any], Any] = intrinsic(_choose)

@@ -20,7 +20,7 @@ _MEMBER_KEY = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class Patterns:
-    """Members are places in the list of candidates, in no particular order."""
+    """Members are positions in the list of candidates, in no particular order."""
 
     singles: Array  # per candidate: how often they alone reach a user
     keys: Array  # per set of two or more, ascending
@@ -75,8 +75,8 @@ def _split_off_singles(
             singles[members[offsets[row]]] += counts[row]
         elif size > 1:
             key = np.uint64(0)
-            for place in range(offsets[row], offsets[row + 1]):
-                key += member_hash(members[place])
+            for position in range(offsets[row], offsets[row + 1]):
+                key += member_hash(members[position])
             keys[shared], rows[shared] = key, row
             shared += 1
     return keys[:shared], rows[:shared]
@@ -98,8 +98,8 @@ def _merge_sorted(
     distinct = entries = 0
     for i in range(len(keys)):
         if i == 0 or keys[i] != keys[i - 1]:
-            for place in range(offsets[rows[i]], offsets[rows[i] + 1]):
-                new_members[entries] = members[place]
+            for position in range(offsets[rows[i]], offsets[rows[i] + 1]):
+                new_members[entries] = members[position]
                 entries += 1
             new_keys[distinct] = keys[i]
             distinct += 1

@@ -45,13 +45,17 @@ def picks_inward(
     """Each node's own pick. The first guess is right where its weights are even."""
     lane_mask = (U(1) << shift) - U(1)
     hits = U(0)
-    for place in range(U(len(items))):
-        node = items[place] >> shift
-        level, total = _level(lane_keys[items[place] & lane_mask], node), U(nodes[node, TOTAL])
+    for position in range(U(len(items))):
+        node = items[position] >> shift
+        level, total = _level(lane_keys[items[position] & lane_mask], node), U(nodes[node, TOTAL])
         start = U(nodes[node, START])
         guess = start + level * (U(nodes[node + U(1), START]) - start) // max(total, U(1))
         prefetch(slots, guess * U(3))
-        scratch.owners[hits], scratch.targets[hits], scratch.fractions[hits] = place, guess, level
+        scratch.owners[hits], scratch.targets[hits], scratch.fractions[hits] = (
+            position,
+            guess,
+            level,
+        )
         hits += U(level < total)
     for hit in range(hits):
         node, level = items[scratch.owners[hit]] >> shift, U(scratch.fractions[hit])

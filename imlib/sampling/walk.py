@@ -126,8 +126,8 @@ def node_bitmap(nodes: Array, count: int) -> Array:
 
 
 @inline
-def has_bit(bitmap: Array, place: Any) -> Any:
-    return bitmap[place >> U(6)] >> (place & U(63)) & U(1)
+def has_bit(bitmap: Array, position: Any) -> Any:
+    return bitmap[position >> U(6)] >> (position & U(63)) & U(1)
 
 
 def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | None = None) -> Trace:
@@ -201,10 +201,10 @@ def _walk(
         head = tail = U(0)
         for lane in range(lanes):
             lane_keys[lane] = draw(key, first + done + lane)
-            for place in range(offsets[done + lane], offsets[done + lane + 1]):
+            for position in range(offsets[done + lane], offsets[done + lane + 1]):
                 if tail <= room:
-                    tail = _admit(seen, queue, tail, U(starts[place]) << shift | U(lane))
-                    prefetch(nodes, U(starts[place]) * U(4))
+                    tail = _admit(seen, queue, tail, U(starts[position]) << shift | U(lane))
+                    prefetch(nodes, U(starts[position]) * U(4))
         end = used
         while head < tail <= room:
             items = queue[head : min(head + U(RUN), tail)]
@@ -227,8 +227,8 @@ def _walk(
                     source, target = items[owners[hit]], U(targets[hit])
                     kept[end] = source << U(32) | target
                     end += (source != target) & (has_bit(marked, target) == 0)
-        for place in range(tail):
-            seen[queue[place] >> U(6)] &= ~(U(1) << (queue[place] & U(63)))
+        for position in range(tail):
+            seen[queue[position] >> U(6)] &= ~(U(1) << (queue[position] & U(63)))
         if tail > room:
             outcome = _QUEUE_FULL
         elif _WATCHED <= keep <= _NODES and used + np.int64(tail) > len(kept):
@@ -238,8 +238,8 @@ def _walk(
         if lanes == 1:
             sizes[done] = tail
         else:
-            for place in range(tail):
-                sizes[U(done) + (queue[place] & lane_mask)] += 1
+            for position in range(tail):
+                sizes[U(done) + (queue[position] & lane_mask)] += 1
         if _WATCHED <= keep <= _NODES:
             found = tail if keep == _NODES else _watched_first(queue[:tail], shift, marked)
             end = _keep_by_lane(queue[:found], shift, kept_sizes[done:], lanes, kept, used)

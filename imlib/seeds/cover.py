@@ -35,9 +35,9 @@ def greedy_cover(parts: Sequence[Array], counts: Array, picks: int, k: int) -> P
         nodes = np.flatnonzero(counts > floor)
         gains = counts[nodes].astype(np.int64)
         entries = cut_down(parts, node_bitmap(nodes, len(counts)), int(gains.sum()))
-        places = np.empty(len(counts), np.uint32)
-        places[nodes] = np.arange(len(nodes))
-        picked, gained, most_covered, weakest = _greedy(entries, places, gains, picks, k)
+        positions = np.empty(len(counts), np.uint32)
+        positions[nodes] = np.arange(len(nodes))
+        picked, gained, most_covered, weakest = _greedy(entries, positions, gains, picks, k)
         if weakest >= floor:
             return Picks(nodes[picked], gained, most_covered)
         wanted = max(2 * wanted, int(np.count_nonzero(counts >= max(weakest, floor // 4, 1))))
@@ -52,49 +52,49 @@ def _floor(counts: Array, wanted: int) -> int:
 
 @kernel
 def _greedy(
-    entries: Array, places: Array, gains: Array, picks: int, k: int
+    entries: Array, positions: Array, gains: Array, picks: int, k: int
 ) -> tuple[Array, Array, int, int]:
-    """The places picked, their gains, the bound, and the least gain that played a part."""
-    ends, sets = _sets_of_each(entries, places, gains)
+    """The positions picked, their gains, the bound, and the least gain that played a part."""
+    ends, sets = _sets_of_each(entries, positions, gains)
     picked, gained = np.empty(picks, np.int64), np.empty(picks, np.int64)
     made = covered = level = 0
-    place, bound, weakest = len(gains), 2**62, 2**62
+    position, bound, weakest = len(gains), 2**62, 2**62
     while True:
         # Gains only fall, so one pass finds all who are still at the highest.
-        while place < len(gains) and gains[place] != level:
-            place += 1
-        if place == len(gains):
+        while position < len(gains) and gains[position] != level:
+            position += 1
+        if position == len(gains):
             level = 0
             for other in range(len(gains)):
                 if gains[other] > level:
-                    level, place = gains[other], other
+                    level, position = gains[other], other
         is_over = made == picks or level == 0
         if is_over or made % (picks // _MOST_BOUNDS + 1) == 0:
             best_gains, weakest = _sum_of_largest(gains, k, min(level, weakest))
             bound = min(bound, covered + best_gains)
         if is_over:
             return picked[:made], gained[:made], bound, weakest
-        picked[made], gained[made] = place, level
+        picked[made], gained[made] = position, level
         made, covered = made + 1, covered + level
-        for first in sets[ends[place] : ends[place + 1]]:
+        for first in sets[ends[position] : ends[position + 1]]:
             _take_out(entries, U(first), gains)
 
 
 @routine
-def _sets_of_each(entries: Array, places: Array, counts: Array) -> tuple[Array, Array]:
-    """Turns entries into places, and lists for each place where its sets begin."""
+def _sets_of_each(entries: Array, positions: Array, counts: Array) -> tuple[Array, Array]:
+    """Turns entries into positions, and lists for each position where its sets begin."""
     ends = np.zeros(len(counts) + 2, np.int64)
-    for place in range(len(counts)):
-        ends[place + 2] = ends[place + 1] + counts[place]
+    for position in range(len(counts)):
+        ends[position + 2] = ends[position + 1] + counts[position]
     sets = np.empty(len(entries), np.uint32)
     first = U(0)
     for at in range(U(len(entries))):
         mark = U(entries[at]) & U(FIRST)
-        place = U(places[U(entries[at]) & U(NODE)])
+        position = U(positions[U(entries[at]) & U(NODE)])
         first = max(first, at * (mark >> U(31)))
-        entries[at] = place | mark
-        sets[U(ends[place + U(1)])] = first
-        ends[place + U(1)] += 1
+        entries[at] = position | mark
+        sets[U(ends[position + U(1)])] = first
+        ends[position + U(1)] += 1
     return ends, sets
 
 
@@ -116,10 +116,10 @@ def _sum_of_largest(gains: Array, k: int, most: int) -> tuple[int, int]:
     low, high = 0, most
     while low < high:
         middle, reaching = (low + high + 1) // 2, 0
-        for place in range(len(gains)):
-            reaching += gains[place] >= middle
+        for position in range(len(gains)):
+            reaching += gains[position] >= middle
         low, high = (middle, high) if reaching >= k else (low, middle - 1)
     total = k * low
-    for place in range(len(gains)):
-        total += max(gains[place] - low, 0)
+    for position in range(len(gains)):
+        total += max(gains[position] - low, 0)
     return total, low

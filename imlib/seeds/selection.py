@@ -18,7 +18,7 @@ from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.tables import UserTable
-from imlib.model.users import Roll
+from imlib.model.lookup import UserLookup
 from imlib.sampling.coins import stream
 from imlib.sampling.sets import WholeSets
 from imlib.seeds.bounds import GREEDY_RATIO, Bounds
@@ -65,12 +65,12 @@ def select_seeds(
     By default, sampling goes on until the spread has settled. With `epsilon`, it stops once the
     ratio 1 - 1/e - `epsilon` is certified. `model` is "ic" or "lt". `memory` caps the sets, in MiB.
     """
-    roll = Roll(graph, bool(skip_unknown))
+    lookup = UserLookup(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)
     k, nodes, name = int(k), None, graph.name
     if candidates is not None:
         table = UserTable.of("candidates", candidates)
-        nodes, name = roll.known(table, "candidate"), table.name
+        nodes, name = lookup.known(table, "candidate"), table.name
     elif skip_unknown:
         raise InputError("--skip-unknown does not apply without --candidates")
     users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)
@@ -78,7 +78,7 @@ def select_seeds(
         what = counted(eligible, "user" if nodes is None else "candidate")
         within = "" if nodes is None else " in the graph"
         raise InputError(f"k is {k:,}, but {name} has only {what}{within}")
-    for note in roll.notes:
+    for note in lookup.notes:
         logging.getLogger("imlib").warning(note)
 
     task = WholeSets(stream(seed, "seeds"), check_model(model), users, nodes, NOBODY)

@@ -7,9 +7,9 @@ import pytest
 
 import imlib
 from imlib import host
-from imlib.campaign.runs import Limits, run_until_precise
 from imlib.cli.main import run
 from imlib.policies import pooled
+from imlib.simulation.runs import Limits, run_until_precise
 
 
 def chain(users):

@@ -12,7 +12,7 @@ import pytest
 import imlib
 from imlib.campaign.journal import Journal
 from imlib.cli.main import run
-from imlib.inputs.locations import locate
+from imlib.storage.locations import locate
 from tests.policies.test_contract import everything_it_can
 
 COARSE = imlib.Sampling(precision=0.1)
@@ -75,7 +75,7 @@ def test_a_campaign_can_be_saved_midway_and_never_over_another(town_problem, pla
 
 
 def test_an_issued_offer_is_never_computed_again(saved, monkeypatch):
-    monkeypatch.setattr("imlib.campaign.setting.Setting.advance", lambda *_: 1 / 0)
+    monkeypatch.setattr("imlib.simulation.planner.Planner.advance", lambda *_: 1 / 0)
     assert [offer.user for offer in imlib.Campaign.open(saved[0]).next_offers()] == saved[1]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.compare import running
+from imlib.experiments import running
 from imlib.graph.mixes import dealt_curves
 from imlib.report.comparison import comparison_decision
 

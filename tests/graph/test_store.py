@@ -5,7 +5,7 @@ import pytest
 
 import imlib
 from imlib.graph import store
-from imlib.inputs.locations import locate
+from imlib.storage.locations import locate
 from tests import exact
 
 

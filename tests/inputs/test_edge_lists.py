@@ -14,7 +14,7 @@ import imlib
 from imlib.inputs.blocks import text_blocks
 from imlib.inputs.columns import edge_kind
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.locations import locate
+from imlib.storage.locations import locate
 
 
 def arcs_of(graph):

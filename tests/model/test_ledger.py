@@ -13,9 +13,9 @@ def problem(graph_of):
 
 
 def batch(problem, stage, **discounts):
-    places = [problem.neighbourhood.places[user] for user in discounts]
+    positions = [problem.neighbourhood.positions[user] for user in discounts]
     return Batch(
-        stage, np.array(places), np.round(np.array([*discounts.values()]) * 1e6).astype(int)
+        stage, np.array(positions), np.round(np.array([*discounts.values()]) * 1e6).astype(int)
     )
 
 

@@ -141,9 +141,11 @@ def test_no_policy_peeks_at_the_world_that_judges_it(graph_of, monkeypatch, name
     cases = [Case(graph_of, number) for number in range(8)]
     expected = [audit(case, name, case.campaign(name)) for case in cases]
     forecasts = [case.campaign(name).forecast(runs=9) for case in cases]
-    for module in ("world", "simulation"):
-        monkeypatch.setattr(f"imlib.campaign.{module}.arcs_key", lambda seed: np.uint64(1))
-    monkeypatch.setattr("imlib.campaign.world.thresholds_key", lambda seed, stage: np.uint64(stage))
+    for module in ("world", "playing"):
+        monkeypatch.setattr(f"imlib.simulation.{module}.arcs_key", lambda seed: np.uint64(1))
+    monkeypatch.setattr(
+        "imlib.simulation.world.thresholds_key", lambda seed, stage: np.uint64(stage)
+    )
     assert [case.campaign(name).forecast(runs=9) for case in cases] != forecasts
     assert [audit(case, name, case.campaign(name)) for case in cases] == expected
 

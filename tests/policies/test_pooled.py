@@ -5,9 +5,9 @@ import pytest
 
 import imlib
 from imlib.allocate.ladders import best_ladders, worth_row
-from imlib.campaign.splits import GRID
 from imlib.model.curves import CurvePoints
 from imlib.model.pricing import Pricing
+from imlib.simulation.splits import GRID
 from tests import exact
 
 

@@ -15,7 +15,7 @@ from pyspark.sql import functions as sql
 
 from imlib import progress
 from imlib.errors import InputError
-from imlib.inputs.locations import Location, locate
+from imlib.storage.locations import Location, locate
 
 
 class Cluster:
@@ -133,8 +133,10 @@ class Cluster:
             self.__dict__.pop("session").stop()
 
 
-def looked_up(values: Iterable[int], place: Column) -> Column:
-    return sql.get(sql.array(*(sql.lit(value).cast("long") for value in values)), place.cast("int"))
+def looked_up(values: Iterable[int], location: Column) -> Column:
+    return sql.get(
+        sql.array(*(sql.lit(value).cast("long") for value in values)), location.cast("int")
+    )
 
 
 def _delete_folders(folders: list[Location]) -> None:

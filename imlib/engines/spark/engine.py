@@ -21,8 +21,8 @@ from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, as_store, open_graph
 from imlib.host import usable_memory
-from imlib.inputs.locations import Location, PathLike, locate
 from imlib.sampling.walk import WalkTask
+from imlib.storage.locations import Location, PathLike, locate
 
 LAYOUTS = ("replicated", "partitioned")
 

@@ -24,7 +24,7 @@ from imlib.graph.network import Facts
 from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.edges import IdCensus, two_probabilities
-from imlib.inputs.locations import Location
+from imlib.storage.locations import Location
 
 _FORWARD, _REVERSE, _ID = range(3)
 

@@ -69,14 +69,14 @@ class RemoteGraph(Graph):
 
         def own_degrees(shard: int) -> tuple[Array, Array]:
             first, stop = stored.shards.bounds[shard : shard + 2]
-            places = np.flatnonzero((first <= nodes) & (nodes < stop))
-            return places, stored.out_degrees(nodes[places])
+            positions = np.flatnonzero((first <= nodes) & (nodes < stop))
+            return positions, stored.out_degrees(nodes[positions])
 
         degrees = np.zeros(len(nodes), np.int64)
         with self._cluster.stage("Looking up degrees"):
             frame = results.each_number(
                 self._cluster, len(self.shards.manifest.shards), own_degrees
             )
-            for places, found in results.collected(frame):
-                degrees[places] = found
+            for positions, found in results.collected(frame):
+                degrees[positions] = found
         return degrees

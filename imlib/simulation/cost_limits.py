@@ -2,10 +2,10 @@
 
 import math
 
-from imlib.campaign.runs import FEWEST_HEAVY_RUNS, Limits
-from imlib.campaign.setting import Setting
 from imlib.errors import InputError
 from imlib.model.problem import Problem
+from imlib.simulation.planner import Planner
+from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
 
 _FEWEST_ADAPTIVE_RUNS = 100
 _MINUTES_PER_PARTITIONED_WALK = 0.5
@@ -23,9 +23,9 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     return Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
 
 
-def check_affordable(setting: Setting, runs: int | None, is_asked: bool = True) -> None:
+def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) -> None:
     """Refuse a forecast that would take hours. `is_asked` is false for `runs` of imlib's choice."""
-    problem, oracle, policy = setting.problem, setting.oracle, setting.policy
+    problem, oracle, policy = planner.problem, planner.oracle, planner.policy
     if not policy.adaptive:
         return
     near = len(problem.neighbourhood.nodes)

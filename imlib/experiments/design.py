@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from imlib.campaign.runs import check_runs
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.mixes import MIXES, dealt_curves
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.tables import UserTable
+from imlib.model.lookup import UserLookup
 from imlib.model.pricing import Pricing
 from imlib.model.problem import check_budget
-from imlib.model.users import Roll
 from imlib.policies.catalog import PAPER_POLICIES, policy
 from imlib.policies.policy import Policy
 from imlib.sampling.coins import stream, uniforms
+from imlib.simulation.runs import check_runs
 
 GIVEN = "given"  # the mix that is the network's own table of curves
 
@@ -109,7 +109,7 @@ class Design:
         """A user's curve in a mix is the same in every accessible set."""
         if mix == GIVEN:
             return network.curves
-        contacts = Roll(graph, self.skip_unknown).accessible(accessible)
+        contacts = UserLookup(graph, self.skip_unknown).accessible(accessible)
         near = np.union1d(contacts, graph.friends_of(contacts).values)
         names = dealt_curves(mix, uniforms(stream(self.seed, "curves"), 0, near))
         return UserTable.of("curves", dict(zip(graph.ids_of(near), names, strict=True)), mix)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from imlib.allocate.greedy import greedy_seeds
-from imlib.campaign.appraisal import appraised
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
@@ -15,10 +14,11 @@ from imlib.model.offers import Decision
 from imlib.model.problem import Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.policy import Policy
+from imlib.simulation.offer_gains import appraised
 
 
 @dataclass(frozen=True)
-class Setting:
+class Planner:
     problem: Problem
     policy: Policy
     oracle: Oracle
@@ -31,7 +31,7 @@ class Setting:
         seed: int,
         engine: Engine | str | None,
         sampling: Sampling | None,
-    ) -> "Setting":
+    ) -> "Planner":
         if not isinstance(problem, Problem):
             raise InputError(f"expected an imlib.Problem, not a {type(problem).__name__}")
         policy, sampling = as_policy(policy), sampling or Sampling()
@@ -41,12 +41,12 @@ class Setting:
         where = problem.graph, problem.audience, chosen_engine(engine)
         return cls(problem, policy, Oracle(*where, sampling, seed, greedy_seeds, memory))
 
-    def varied(self, policy: Policy | None = None, **changes: float | str | None) -> "Setting":
+    def varied(self, policy: Policy | None = None, **changes: float | str | None) -> "Planner":
         """With another policy, `budget` or `split`."""
         oracle, policy = self.oracle, policy or self.policy
         sampling = oracle.settings if policy.uses_index else Sampling(oracle.settings.precision)
         problem = varied(self.problem, **changes)
-        return Setting.of(problem, policy, oracle.seed, oracle.engine, sampling)
+        return Planner.of(problem, policy, oracle.seed, oracle.engine, sampling)
 
     def new_ledger(self) -> Ledger:
         return Ledger(self.problem, self.policy.terms)

@@ -52,26 +52,28 @@ class Worlds:
         self._floors = np.zeros(known.highest.shape)
         for issued in known.rounds:
             refused = issued.answers == REFUSED
-            places, amounts = issued.places[refused], issued.amounts[refused]
-            self._floors[issued.stages[refused], places] = self._chances(places, amounts)
+            positions, amounts = issued.positions[refused], issued.amounts[refused]
+            self._floors[issued.stages[refused], positions] = self._chances(positions, amounts)
 
-    def _chances(self, places: Array, amounts: Array) -> Array:
-        assumed = chances(self._problem.curve_rows[places], amounts / FULL)
+    def _chances(self, positions: Array, amounts: Array) -> Array:
+        assumed = chances(self._problem.curve_rows[positions], amounts / FULL)
         return np.minimum(assumed * self._truth.acceptance, 1)
 
     def answer(self, run: int, ledger: Ledger) -> None:
         """Answer all the open offers."""
         last, rows = ledger.rounds[-1], ledger.open_rows
-        places, stages = last.places[rows], last.stages[rows]
-        nodes = self._problem.neighbourhood.nodes[places]
+        positions, stages = last.positions[rows], last.stages[rows]
+        nodes = self._problem.neighbourhood.nodes[positions]
         first, second = (
             uniforms(thresholds_key(self._seed, stage), run, nodes) for stage in (1, 2)
         )
-        floors = self._floors[stages, places]
+        floors = self._floors[stages, positions]
         thresholds = floors + (1 - floors) * np.where(stages == 1, first, second)
         fixed = ledger.terms.fixed_chance
         accepting = (
-            fixed * self._truth.acceptance if fixed else self._chances(places, last.amounts[rows])
+            fixed * self._truth.acceptance
+            if fixed
+            else self._chances(positions, last.amounts[rows])
         )
         ledger.answer(rows, thresholds < accepting)
 

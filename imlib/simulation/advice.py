@@ -1,18 +1,18 @@
 """What a user should be told about a plan, beyond its offers."""
 
-from imlib.campaign.setting import Setting
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
+from imlib.simulation.planner import Planner
 
 
-def advice(setting: Setting, ledger: Ledger) -> list[str]:
-    notes = [*setting.problem.notes, *_on_the_budget(setting, ledger)]
-    if setting.problem.split is not None and not setting.policy.terms.two_stage:
-        notes.append(f"The split does not apply to {setting.policy.name}, which has one stage.")
-    return notes + sampling_advice(setting.oracle)
+def advice(planner: Planner, ledger: Ledger) -> list[str]:
+    notes = [*planner.problem.notes, *_on_the_budget(planner, ledger)]
+    if planner.problem.split is not None and not planner.policy.terms.two_stage:
+        notes.append(f"The split does not apply to {planner.policy.name}, which has one stage.")
+    return notes + sampling_advice(planner.oracle)
 
 
 def sampling_advice(oracle: Oracle) -> list[str]:
@@ -20,8 +20,8 @@ def sampling_advice(oracle: Oracle) -> list[str]:
     return [*notes, *sorted(oracle.warnings)]
 
 
-def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
-    problem, policy = setting.problem, setting.policy
+def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
+    problem, policy = planner.problem, planner.policy
     around, two_stage = problem.neighbourhood, policy.terms.two_stage
     budgets = ledger.budgets
     money, top = problem.pricing.money, problem.pricing.top
@@ -63,7 +63,7 @@ def _on_the_budget(setting: Setting, ledger: Ledger) -> list[str]:
         least = top if policy.full_discounts else min(problem.pricing.menu, default=0)
         cause = "is less than one discount" if unspent < least else "would gain nothing"
         notes.append(f"{money(unspent):,g} of the {share} stays unspent: it {cause}.")
-    friends = len(around.friends_of(ledger.rounds[0].places))
+    friends = len(around.friends_of(ledger.rounds[0].positions))
     if two_stage and budgets[2] > friends * top:
         notes.append(
             f"The budget is too large to spend: stage 2 has {money(budgets[2]):,g}, but can "

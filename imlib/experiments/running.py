@@ -12,20 +12,20 @@ import numpy as np
 
 from imlib import __version__
 from imlib.arrays import Array
-from imlib.campaign.advice import sampling_advice
-from imlib.campaign.effort import check_affordable
-from imlib.campaign.setting import Setting
-from imlib.campaign.simulation import Simulation
-from imlib.campaign.splits import with_split_settled
-from imlib.campaign.spread import objective
-from imlib.compare.design import Contender, Design, Network
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.errors import counted
+from imlib.experiments.design import Contender, Design, Network
 from imlib.graph import store
 from imlib.graph.network import Graph
-from imlib.inputs.locations import Location
 from imlib.model.problem import Problem, as_arguments, varied
+from imlib.simulation.advice import sampling_advice
+from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.planner import Planner
+from imlib.simulation.playing import Simulation
+from imlib.simulation.splits import with_split_settled
+from imlib.simulation.spread import objective
+from imlib.storage.locations import Location
 
 FORMAT = "imlib-comparison"
 VERSION = 1
@@ -136,19 +136,19 @@ class _Cell:
         started = time.perf_counter()
         policy = self.contender.policy
         sampling = self.sampling if policy.uses_index else Sampling()
-        setting = Setting.of(problem, policy, design.seed, engine, sampling)
-        check_affordable(setting, design.runs, design.are_runs_given)
-        setting = with_split_settled(setting)
-        simulation = Simulation(setting, setting.new_ledger())
+        planner = Planner.of(problem, policy, design.seed, engine, sampling)
+        check_affordable(planner, design.runs, design.are_runs_given)
+        planner = with_split_settled(planner)
+        simulation = Simulation(planner, planner.new_ledger())
         planned = time.perf_counter()
         spreads = objective(simulation.play(range(design.runs)), problem.audience)
-        split = setting.problem.split
+        split = planner.problem.split
         return Outcome(
             spreads=spreads,
             split=split if isinstance(split, float) else None,
             plan_seconds=planned - started,
             run_seconds=(time.perf_counter() - planned) / design.runs,
-            notes=sampling_advice(setting.oracle),
+            notes=sampling_advice(planner.oracle),
             **simulation.means,
         )
 

@@ -24,16 +24,16 @@ _NEVER_SURE = 0.999  # keeps a friend's other agents from looking entirely worth
 
 
 class Prospects(NamedTuple):
-    """The users who may still be probed, and their friends as places among all friends."""
+    """The users who may still be probed, and their friends as positions among all friends."""
 
     offsets: Array
     friends: Array
-    as_friend: Array  # their own place there, or -1
+    as_friend: Array  # their own position there, or -1
     ladder: Array  # which curve of the ladders is theirs
     refused: Array  # the level
 
 
-class Outlook(NamedTuple):
+class Prices(NamedTuple):
     levels: Array  # each prospect's next probe, or 0
     worths: Array  # each prospect's, in money
     winning: Array  # each prospect's chance of being won in the end
@@ -57,13 +57,13 @@ def outlook(
     standing: Array,
     budgets: Array,
     stretch: float,
-) -> Outlook:
+) -> Prices:
     """`budgets` holds the money left: one sum for both stages, or one for each.
 
     A unit of it pays for `stretch` units of offers, which is above 1 if refused ones are free.
     """
     users = len(prospects.ladder)
-    found = Outlook(
+    found = Prices(
         np.zeros(users, np.int64),
         np.zeros(users),
         np.zeros(users),
@@ -133,7 +133,7 @@ def _spend(
     stretch: float,
     assumed: Array,
     missed: Array,
-    found: Outlook,
+    found: Prices,
 ) -> tuple[float, float]:
     """Fill `found` for its prices. Returns the expected cost of probes and of offers."""
     prices, profits = found.prices, np.zeros(len(gains))

@@ -8,14 +8,14 @@ from typing import Any
 from filelock import FileLock
 
 from imlib.errors import InputError
-from imlib.inputs.locations import Location, flush_to_disk
+from imlib.storage.locations import Location, flush_to_disk
 
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
 
 
-def is_guarded(place: Location) -> bool:
+def is_guarded(location: Location) -> bool:
     """Whether `create` is atomic here. Elsewhere it looks first and then writes."""
-    return place.is_local or place.filesystem.type_name == "s3"
+    return location.is_local or location.filesystem.type_name == "s3"
 
 
 def create(file: Location, data: bytes) -> bool:

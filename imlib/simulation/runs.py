@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.campaign.spread import half_width_of
 from imlib.coverage.settings import DEFAULT_PRECISION
 from imlib.errors import check_whole
 from imlib.host import check_fits
 from imlib.sampling.cascade import ADOPTERS
+from imlib.simulation.spread import half_width_of
 
 FEWEST_HEAVY_RUNS = 16
 

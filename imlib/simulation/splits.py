@@ -1,11 +1,11 @@
 """The paper's two ways to choose the split, for its two-stage policies."""
 
-from imlib.campaign.effort import check_affordable
-from imlib.campaign.setting import Setting
-from imlib.campaign.simulation import Simulation
 from imlib.errors import InputError
 from imlib.model.problem import DEFAULT_SPLIT
 from imlib.sampling.cascade import WEIGHT
+from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.planner import Planner
+from imlib.simulation.playing import Simulation
 
 GRID = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
@@ -13,42 +13,42 @@ _FIRST_RUN = 1 << 40  # worlds that no forecast uses, so that none is flattered 
 _RUNS, _ADAPTIVE_RUNS = 600, 30
 
 
-def with_split_settled(setting: Setting) -> Setting:
-    """The same setting, with a number in place of the split "auto" or "degree"."""
-    problem, policy = setting.problem, setting.policy
+def with_split_settled(planner: Planner) -> Planner:
+    """The same planner, with a number in place of the split "auto" or "degree"."""
+    problem, policy = planner.problem, planner.policy
     if not isinstance(problem.split, str) or not policy.terms.two_stage:
-        return setting
+        return planner
     if policy.terms.pools:
         raise InputError(
             f"--split {problem.split} does not apply to {policy.name}, which chooses its own"
         )
     choose = _by_degree if problem.split == "degree" else _by_trial
-    return setting.varied(split=setting.oracle.remember(("split", policy), lambda: choose(setting)))
+    return planner.varied(split=planner.oracle.remember(("split", policy), lambda: choose(planner)))
 
 
-def _by_degree(setting: Setting) -> float:
+def _by_degree(planner: Planner) -> float:
     """B1 is to B2 as the mean degree of X is to that of N(X)."""
-    around = setting.problem.neighbourhood
+    around = planner.problem.neighbourhood
     if not around.degrees[around.all_friends].any():
         return DEFAULT_SPLIT
     own, theirs = (
-        around.degrees[places].mean() for places in (around.accessible, around.all_friends)
+        around.degrees[positions].mean() for positions in (around.accessible, around.all_friends)
     )
     return round(float(own / (own + theirs)), 6)
 
 
-def _by_trial(setting: Setting) -> float:
-    runs = _ADAPTIVE_RUNS if setting.policy.adaptive else _RUNS
+def _by_trial(planner: Planner) -> float:
+    runs = _ADAPTIVE_RUNS if planner.policy.adaptive else _RUNS
     try:
-        check_affordable(setting, runs * len(GRID), is_asked=False)
+        check_affordable(planner, runs * len(GRID), is_asked=False)
     except InputError:
         raise InputError(
             f"--split auto would take hours, for {runs * len(GRID)} campaigns of "
-            f"{setting.policy.name}; give a number, or use --split degree"
+            f"{planner.policy.name}; give a number, or use --split degree"
         ) from None
 
     def spread(split: float) -> int:
-        trial, worlds = setting.varied(split=split), range(_FIRST_RUN, _FIRST_RUN + runs)
+        trial, worlds = planner.varied(split=split), range(_FIRST_RUN, _FIRST_RUN + runs)
         return Simulation(trial, trial.new_ledger()).play(worlds)[:, WEIGHT].sum()
 
     return max(GRID, key=spread)

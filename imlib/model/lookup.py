@@ -12,7 +12,7 @@ from imlib.inputs.tables import UserTable
 from imlib.model.audience import Audience, Values, checked_values
 
 
-class Roll:
+class UserLookup:
     """Looks users up. One who is not in the graph is refused, or else skipped and counted.
 
     `skip_unknown` is None where there is no such option.
@@ -34,7 +34,7 @@ class Roll:
             others = f", nor are {counted(more, 'other user')}" if more else ""
             mend = "" if self._skips is None else "; --skip-unknown drops such users"
             user = quoted(table.users[row])
-            raise InputError(f"{table.places[row]}: user {user} is not in the graph{others}{mend}")
+            raise InputError(f"{table.lines[row]}: user {user} is not in the graph{others}{mend}")
         if len(unknown):
             self.notes.append(f"Dropped {counted(len(unknown), what)} not in the graph.")
         return nodes

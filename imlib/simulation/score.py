@@ -7,9 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from imlib.campaign.runs import Limits, check_runs, run_until_precise
-from imlib.campaign.spread import Spread, summary
-from imlib.campaign.world import offer_cascades
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -18,8 +15,11 @@ from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.tables import UserTable
 from imlib.model.curves import CurvePoints, chances
+from imlib.model.lookup import UserLookup
 from imlib.model.pricing import Pricing
-from imlib.model.users import Roll
+from imlib.simulation.runs import Limits, check_runs, run_until_precise
+from imlib.simulation.spread import Spread, summary
+from imlib.simulation.world import offer_cascades
 
 
 def score(
@@ -44,24 +44,24 @@ def score(
     Without `runs`, cascades are simulated until the mean is within `precision` (2 %). `model` is
     "ic", the independent cascade, or "lt", the linear threshold model.
     """
-    roll = Roll(graph, bool(skip_unknown))
+    lookup = UserLookup(graph, bool(skip_unknown))
     seed, runs = check_whole("the seed", seed, 0), check_runs(runs)
     if runs is not None and precision is not None:
         raise InputError("--precision does not apply when --runs fixes the number of cascades")
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
     table, shapes = UserTable.of("offers", offers), UserTable.of("curves", curves)
     discounts = [
-        check_number(f"{place}: the discount for {quoted(user)}", value, 0, 1)
-        for user, value, place in zip(table.users, table.values, table.places, strict=True)
+        check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
+        for user, value, line in zip(table.users, table.values, table.lines, strict=True)
     ]
     points = CurvePoints.of(curve_points)
     rows = points.rows(points.names_of(shapes), table.users, Pricing())
-    nodes = roll.nodes(table, "offered user")
-    roll.nodes(shapes, "curve")
-    audience = roll.audience(customers, values, default_value, Pricing.of(price).price)
+    nodes = lookup.nodes(table, "offered user")
+    lookup.nodes(shapes, "curve")
+    audience = lookup.audience(customers, values, default_value, Pricing.of(price).price)
     for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
-        raise InputError(f"{table.places[row]}: user {quoted(table.users[row])} is a customer")
-    for note in roll.notes:
+        raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
+    for note in lookup.notes:
         logging.getLogger("imlib").warning(note)
     accepting = chances(rows, np.array(discounts))
     task = offer_cascades(seed, audience, nodes[nodes >= 0], accepting[nodes >= 0])

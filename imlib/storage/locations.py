@@ -1,4 +1,4 @@
-"""Paths and URIs as places on a pyarrow filesystem."""
+"""Paths and URIs as locations on a pyarrow filesystem."""
 
 import os
 import re
@@ -41,7 +41,7 @@ class Location:
         return self.path if self.is_local else f"{self.name.rstrip('/')}?{self.route}".rstrip("?")
 
     def beside(self, address: str) -> "Location":
-        """Another place. On the same kind of storage, it is reached with these credentials."""
+        """Another location. On the same kind of storage, it is reached with these credentials."""
         name, _, route = address.partition("?")
         if (
             self.filesystem.type_name == "s3"
@@ -138,12 +138,12 @@ def flush_to_disk(path: str) -> None:
         os.close(descriptor)
 
 
-def locate(place: "PathLike | Location") -> Location:
-    if isinstance(place, Location):
-        return place
-    if not isinstance(place, str | os.PathLike):
-        raise InputError(f"expected a path or a URI, not a {type(place).__name__}")
-    text = os.fspath(place)
+def locate(location: "PathLike | Location") -> Location:
+    if isinstance(location, Location):
+        return location
+    if not isinstance(location, str | os.PathLike):
+        raise InputError(f"expected a path or a URI, not a {type(location).__name__}")
+    text = os.fspath(location)
     if not text:
         raise InputError("the path is empty")
     if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array, Ragged
-from imlib.campaign.effort import limits_of
-from imlib.campaign.runs import Limits
-from imlib.campaign.setting import Setting
-from imlib.campaign.world import (
+from imlib.engines.embedded import EmbeddedEngine
+from imlib.graph.network import Graph
+from imlib.model.ledger import Ledger, acceptance
+from imlib.sampling.cascade import CascadesFromSeeds
+from imlib.simulation.cost_limits import limits_of
+from imlib.simulation.planner import Planner
+from imlib.simulation.runs import Limits
+from imlib.simulation.world import (
     AS_ASSUMED,
     Truth,
     Worlds,
@@ -18,49 +22,45 @@ from imlib.campaign.world import (
     offer_cascades,
     watched_adopters,
 )
-from imlib.engines.embedded import EmbeddedEngine
-from imlib.graph.network import Graph
-from imlib.model.ledger import Ledger, acceptance
-from imlib.sampling.cascade import CascadesFromSeeds
 
 
-def _build_indexes(setting: Setting, trial: Ledger) -> None:
+def _build_indexes(planner: Planner, trial: Ledger) -> None:
     """Decide one more round on the engine, so that no task has to sample the policy's index."""
     trial.answer(trial.open_rows, np.ones(len(trial.open_rows), bool))
-    setting.advance(trial)
+    planner.advance(trial)
 
 
 class Simulation:
     """Continues the campaign in `ledger`. `play` gives each run's adopters and their weight."""
 
-    def __init__(self, setting: Setting, ledger: Ledger, truth: Truth = AS_ASSUMED) -> None:
-        self._setting, self._start, self._truth = setting, ledger.copy(), truth
+    def __init__(self, planner: Planner, ledger: Ledger, truth: Truth = AS_ASSUMED) -> None:
+        self._planner, self._start, self._truth = planner, ledger.copy(), truth
         self._totals, self._runs = np.zeros(4), 0
         if not len(ledger.open_rows) and not ledger.done:
-            setting.advance(self._start)  # once for all runs, which also inherit its index
+            planner.advance(self._start)  # once for all runs, which also inherit its index
         elif len(ledger.open_rows):
-            _build_indexes(setting, ledger.copy())
-        policy = setting.policy
+            _build_indexes(planner, ledger.copy())
+        policy = planner.policy
         self._is_fixed = (  # no run differs in its offers, so kernels can draw the answers too
             not (policy.adaptive or policy.terms.two_stage or self._start.spent)
             and len(self._start.open_rows) > 0
             and not len(ledger.adopters)
-            and len(self._start.open_rows) == len(self._start.rounds[0].places)
+            and len(self._start.open_rows) == len(self._start.rounds[0].positions)
         )
 
     @property
     def limits(self) -> Limits:
         if self._is_fixed:
-            num_nodes = self._setting.problem.graph.num_nodes
+            num_nodes = self._planner.problem.graph.num_nodes
             return Limits.of_cascades(num_nodes, len(self._start.open_rows))
-        is_adaptive = self._setting.policy.adaptive and not self._start.done
-        return limits_of(self._setting.problem, is_adaptive)
+        is_adaptive = self._planner.policy.adaptive and not self._start.done
+        return limits_of(self._planner.problem, is_adaptive)
 
     @property
     def means(self) -> dict[str, Any]:
         """Over the runs so far."""
         spent, recruiting, agents, rounds = (self._totals / self._runs).tolist()
-        money = self._setting.problem.pricing.money
+        money = self._planner.problem.pricing.money
         return {
             "spent": money(spent),
             "recruiting": money(recruiting),
@@ -69,24 +69,24 @@ class Simulation:
         }
 
     def play(self, runs: range) -> Array:
-        setting, start, oracle = self._setting, self._start, self._setting.oracle
+        planner, start, oracle = self._planner, self._start, self._planner.oracle
         self._runs += len(runs)
-        problem, truth = setting.problem, self._truth
+        problem, truth = planner.problem, self._truth
         if self._is_fixed:
             offers = start.rounds[0]
             assumed = acceptance(
-                problem, start.terms, offers.places, offers.amounts, offers.refused
+                problem, start.terms, offers.positions, offers.amounts, offers.refused
             )
             accepting = np.minimum(assumed * truth.acceptance, 1)
-            nodes = problem.neighbourhood.nodes[offers.places]
+            nodes = problem.neighbourhood.nodes[offers.positions]
             is_redeemed = problem.pricing.charge == "redeemed"
             spent = offers.amounts @ accepting if is_redeemed else start.reserved
             self._totals += len(runs) * np.array([spent, 0.0, 0.0, 1.0])
             task = offer_cascades(oracle.seed, problem.audience, nodes, accepting)
             return truth.cascades(oracle.engine, oracle.graph, task, runs)
-        campaigns = _Campaigns(setting, start, truth)
-        if setting.policy.adaptive and not oracle.engine.holds_whole(oracle.graph):
-            played = campaigns.play(setting, runs)  # here, with each walk as a job
+        campaigns = _Campaigns(planner, start, truth)
+        if planner.policy.adaptive and not oracle.engine.holds_whole(oracle.graph):
+            played = campaigns.play(planner, runs)  # here, with each walk as a job
         else:
             played = oracle.engine.map(oracle.graph, campaigns, runs)
         self._totals += played.tallies.sum(axis=0)
@@ -114,26 +114,26 @@ class _Campaigns:
     then run on a partitioned graph.
     """
 
-    setting: Setting
+    planner: Planner
     start: Ledger
     truth: Truth
     label = "Simulating campaigns"
 
     def run(self, graph: Graph, samples: range) -> _Played:
-        oracle = self.setting.oracle.on(graph, EmbeddedEngine(1))
-        return self.play(replace(self.setting, oracle=oracle), samples)
+        oracle = self.planner.oracle.on(graph, EmbeddedEngine(1))
+        return self.play(replace(self.planner, oracle=oracle), samples)
 
-    def play(self, setting: Setting, samples: range) -> _Played:
-        oracle, values = setting.oracle, setting.problem.audience.values
-        worlds = Worlds(setting.problem, oracle.seed, self.start, self.truth)
+    def play(self, planner: Planner, samples: range) -> _Played:
+        oracle, values = planner.oracle, planner.problem.audience.values
+        worlds = Worlds(planner.problem, oracle.seed, self.start, self.truth)
         watched, seeds, tallies = [], [], []
         for run in samples:
             ledger = self.start.copy()
             while not ledger.done:
                 worlds.answer(run, ledger)
-                if setting.policy.adaptive:
+                if planner.policy.adaptive:
                     worlds.spread(run, oracle.engine, oracle.graph, ledger)
-                setting.advance(ledger)
+                planner.advance(ledger)
             seen = watched_adopters(ledger)
             watched.append((len(seen), values.weights_of(seen).sum()))
             seeds.append(ledger.unwatched)
@@ -142,7 +142,7 @@ class _Campaigns:
             )
         ragged = Ragged.of_sizes([len(nodes) for nodes in seeds], np.concatenate(seeds))
         return _Played(
-            np.array(watched), ragged, np.array(tallies), frozenset(setting.oracle.warnings)
+            np.array(watched), ragged, np.array(tallies), frozenset(planner.oracle.warnings)
         )
 
     def merge(self, parts: Sequence[_Played]) -> _Played:

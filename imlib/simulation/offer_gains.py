@@ -24,8 +24,8 @@ def appraised(
 ) -> Decision:
     around = problem.neighbourhood
 
-    def index_over(places: Array) -> Index:
-        nodes = around.nodes[places]
+    def index_over(positions: Array) -> Index:
+        nodes = around.nodes[positions]
         if len(history.adopters) or not policy.uses_index or policy.is_own:
             return oracle.quick_index(nodes, history.adopters)
         pool = around.all_friends if policy.terms.two_stage else history.seedable
@@ -33,22 +33,22 @@ def appraised(
         return planned_on.restricted(nodes)
 
     def with_gains(batch: Batch) -> Batch:
-        if batch.gains is not None or not len(batch.places):
+        if batch.gains is not None or not len(batch.positions):
             return batch
-        order = np.argsort(batch.places)
-        places, amounts = batch.places[order], batch.amounts[order]
-        refused = history.highest[batch.stage, places]
-        accepting = acceptance(problem, policy.terms, places, amounts, refused)
+        order = np.argsort(batch.positions)
+        positions, amounts = batch.positions[order], batch.amounts[order]
+        refused = history.highest[batch.stage, positions]
+        accepting = acceptance(problem, policy.terms, positions, amounts, refused)
         if batch.stage == 2:
-            return Batch(2, places, amounts, index_over(places).gains(accepting))
-        friends = history.new_among(around.friends_of(places))
-        lists = around.friends_among(places, friends)
+            return Batch(2, positions, amounts, index_over(positions).gains(accepting))
+        friends = history.new_among(around.friends_of(positions))
+        lists = around.friends_among(positions, friends)
         budget = history.money_left[2]
         second = SecondStage(index_over(friends), problem.curve_rows[friends], budget, *lists)
-        coins = range(scenario_count(len(places)))
-        thresholds = [oracle.uniforms("scenario", around.nodes[places], row) for row in coins]
+        coins = range(scenario_count(len(positions)))
+        thresholds = [oracle.uniforms("scenario", around.nodes[positions], row) for row in coins]
         worths = _worths_of_agents(second, stratified(np.array(thresholds)) < accepting)
-        return Batch(1, places, amounts, worths)
+        return Batch(1, positions, amounts, worths)
 
     return replace(decision, batches=[with_gains(batch) for batch in decision.batches])
 

@@ -4,7 +4,6 @@ import os
 from dataclasses import asdict
 
 from imlib.campaign.journal import Entry
-from imlib.campaign.setting import Setting
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
@@ -12,10 +11,11 @@ from imlib.graph import store
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.locations import Location, PathLike, locate
 from imlib.model.problem import Problem, as_arguments
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
+from imlib.simulation.planner import Planner
+from imlib.storage.locations import Location, PathLike, locate
 
 
 def new_graph_folder(campaign: Location) -> Location:
@@ -42,8 +42,8 @@ def is_inside(graph: StoredShards, campaign: Location) -> bool:
     return is_below and graph.folder.filesystem.equals(campaign.filesystem)
 
 
-def charter_of(setting: Setting, graph: StoredShards, campaign: Location) -> Entry:
-    problem, chosen = setting.problem, setting.policy
+def header_of(planner: Planner, graph: StoredShards, campaign: Location) -> Entry:
+    problem, chosen = planner.problem, planner.policy
     inside = is_inside(graph, campaign)
     return {
         "graph": {
@@ -62,24 +62,24 @@ def charter_of(setting: Setting, graph: StoredShards, campaign: Location) -> Ent
             "own": chosen.is_own,
             "stages": 2 if chosen.terms.two_stage else 1,
         },
-        "seed": setting.oracle.seed,
-        "sampling": asdict(setting.oracle.settings),
+        "seed": planner.oracle.seed,
+        "sampling": asdict(planner.oracle.settings),
     }
 
 
-def setting_of(
-    charter: Entry,
+def planner_of(
+    header: Entry,
     campaign: Location,
     engine: Engine,
     own: AnyPolicy | None,
     moved: PathLike | None,
-) -> Setting:
-    chosen = _policy(charter["policy"], campaign, own)
-    graph = engine.open(_graph_folder(charter["graph"], campaign, moved), GraphOptions())
-    graph.name = charter["graph"]["name"]
-    problem = Problem(graph, **charter["problem"])
-    problem.skipped, problem.notes = charter["skipped"], charter["problem_notes"]
-    return Setting.of(problem, chosen, charter["seed"], engine, Sampling(**charter["sampling"]))
+) -> Planner:
+    chosen = _policy(header["policy"], campaign, own)
+    graph = engine.open(_graph_folder(header["graph"], campaign, moved), GraphOptions())
+    graph.name = header["graph"]["name"]
+    problem = Problem(graph, **header["problem"])
+    problem.skipped, problem.notes = header["skipped"], header["problem_notes"]
+    return Planner.of(problem, chosen, header["seed"], engine, Sampling(**header["sampling"]))
 
 
 def _policy(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:

@@ -7,8 +7,8 @@ import pytest
 
 import imlib
 from imlib.arrays import NOBODY
-from imlib.calibrate.acceptance import fit_curve
-from imlib.calibrate.influence import fit_alpha
+from imlib.fitting.acceptance import fit_curve
+from imlib.fitting.influence import fit_alpha
 from imlib.inputs.answers import PastOffer
 from tests import exact
 

@@ -3,18 +3,18 @@
 from dataclasses import dataclass, field
 
 from imlib.arrays import Array
-from imlib.campaign.effort import check_affordable
-from imlib.campaign.runs import check_runs, run_until_precise
-from imlib.campaign.setting import Setting
-from imlib.campaign.simulation import Simulation
-from imlib.campaign.splits import with_split_settled
-from imlib.campaign.spread import Spread, summary
-from imlib.campaign.world import AS_ASSUMED, Truth
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.model.ledger import Ledger
 from imlib.model.problem import Problem
 from imlib.policies.catalog import DEFAULT_POLICY, AnyPolicy
+from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.planner import Planner
+from imlib.simulation.playing import Simulation
+from imlib.simulation.runs import check_runs, run_until_precise
+from imlib.simulation.splits import with_split_settled
+from imlib.simulation.spread import Spread, summary
+from imlib.simulation.world import AS_ASSUMED, Truth
 
 
 @dataclass(frozen=True)
@@ -43,20 +43,20 @@ def forecast(
 
     Without `runs`, campaigns are simulated until the mean is within `sampling.precision` (2 %).
     """
-    setting = with_split_settled(Setting.of(problem, policy, seed, engine, sampling))
-    return forecast_from(setting, setting.new_ledger(), runs)[0]
+    planner = with_split_settled(Planner.of(problem, policy, seed, engine, sampling))
+    return forecast_from(planner, planner.new_ledger(), runs)[0]
 
 
 def forecast_from(
-    setting: Setting, ledger: Ledger, runs: int | None, truth: Truth = AS_ASSUMED
+    planner: Planner, ledger: Ledger, runs: int | None, truth: Truth = AS_ASSUMED
 ) -> tuple[Forecast, Array]:
     """The whole campaign's totals, given all that `ledger` holds, and each run's outcome."""
-    runs, oracle = check_runs(runs), setting.oracle
+    runs, oracle = check_runs(runs), planner.oracle
     if not ledger.done:
-        check_affordable(setting, runs)
-    simulation = Simulation(setting, ledger, truth)
+        check_affordable(planner, runs)
+    simulation = Simulation(planner, ledger, truth)
     outcomes = run_until_precise(
         simulation.play, runs, oracle.settings.precision, simulation.limits
     )
-    spread = summary(outcomes, setting.problem.audience, oracle.graph.num_nodes)
+    spread = summary(outcomes, planner.problem.audience, oracle.graph.num_nodes)
     return Forecast(**spread, **simulation.means), outcomes

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.campaign.setting import Setting
 from imlib.campaign.state import State
 from imlib.errors import counted
 from imlib.model.curves import DEFAULT, SHAPES
@@ -13,6 +12,7 @@ from imlib.model.money import FULL
 from imlib.model.problem import Problem
 from imlib.report.results import Result, graph_assumptions, reading_summary
 from imlib.report.wording import estimate, money, per_cent, roughly
+from imlib.simulation.planner import Planner
 
 _MOST_AGENTS = 30
 _FRIENDS_NAMED = 3
@@ -117,28 +117,34 @@ class Agent:
 
 def introductions(state: State, offers: list[Result]) -> list[Agent]:
     """The agents with the most offers, and then the prospects of the highest gain."""
-    around, ledger = state.setting.problem.neighbourhood, state.ledger
+    around, ledger = state.planner.problem.neighbourhood, state.ledger
     history, has_accepted = ledger.history(), np.zeros(len(around.nodes), bool)
     for issued in ledger.rounds:
         has_accepted[issued.adopting] = True
 
-    def described(place: int, is_recruited: bool) -> Agent:
-        friends = around.friends.row(place)
-        own = friends[history.via[friends] == place] if is_recruited else history.new_among(friends)
+    def described(position: int, is_recruited: bool) -> Agent:
+        friends = around.friends.row(position)
+        own = (
+            friends[history.via[friends] == position]
+            if is_recruited
+            else history.new_among(friends)
+        )
         has_offer = history.highest[2, own] > 0
         named = own[np.lexsort((-around.degrees[own], ~has_offer))[:_FRIENDS_NAMED]]
         counts = len(own), int(has_offer.sum()), int(has_accepted[own].sum())
-        return Agent(around.ids[place], is_recruited, *counts, [around.ids[f] for f in named])
+        return Agent(around.ids[position], is_recruited, *counts, [around.ids[f] for f in named])
 
-    agents = [described(place, True) for place in ledger.agents]
+    agents = [described(position, True) for position in ledger.agents]
     agents.sort(key=lambda agent: (-agent.offered, -agent.reach))
     asked = sorted((o for o in offers if o["stage"] == 1), key=lambda offer: -offer["gain"])
-    prospects = [described(around.places[offer["user"]], False) for offer in asked[:_MOST_AGENTS]]
+    prospects = [
+        described(around.positions[offer["user"]], False) for offer in asked[:_MOST_AGENTS]
+    ]
     return (agents + prospects)[:_MOST_AGENTS]
 
 
-def assumptions(setting: Setting) -> list[str]:
-    problem, policy = setting.problem, setting.policy
+def assumptions(planner: Planner) -> list[str]:
+    problem, policy = planner.problem, planner.policy
     around = problem.neighbourhood
     limit = f", in at most {policy.rounds} rounds" if policy.rounds else ""
     return [
@@ -146,7 +152,7 @@ def assumptions(setting: Setting) -> list[str]:
         *business_assumptions(problem),
         f"{counted(len(around.accessible), 'user')} can be contacted, and can introduce "
         f"{counted(len(around.all_friends), 'friend')}.",
-        f"The policy is {policy.name}{limit}, with the seed {setting.oracle.seed}."
+        f"The policy is {policy.name}{limit}, with the seed {planner.oracle.seed}."
         + " Its forecast assumes that adopters are reported after each round." * policy.adaptive,
         reading_summary(problem.graph),
         *graph_assumptions(problem.graph),

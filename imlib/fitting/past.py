@@ -6,10 +6,10 @@ from typing import Any
 
 from imlib import progress
 from imlib.arrays import Array
-from imlib.calibrate.acceptance import fit_curve
-from imlib.calibrate.influence import Alpha, fit_alpha
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
+from imlib.fitting.acceptance import fit_curve
+from imlib.fitting.influence import Alpha, fit_alpha
 from imlib.graph.network import Graph
 from imlib.inputs.answers import PastOffer
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
@@ -33,10 +33,10 @@ class Past:
 def answered_offers(problem: Problem, ledger: Ledger) -> list[PastOffer]:
     ids = problem.neighbourhood.ids
     return [
-        PastOffer(f"round {number}", ids[place], stage, amount / FULL, answer == ACCEPTED, "")
+        PastOffer(f"round {number}", ids[position], stage, amount / FULL, answer == ACCEPTED, "")
         for number, issued in enumerate(ledger.rounds, 1)
-        for place, stage, amount, answer in zip(
-            issued.places, issued.stages, issued.amounts, issued.answers, strict=True
+        for position, stage, amount, answer in zip(
+            issued.positions, issued.stages, issued.amounts, issued.answers, strict=True
         )
         if answer != OPEN
     ]

@@ -14,7 +14,7 @@ _BATCH_ROWS = 1 << 19
 
 
 @dataclass(frozen=True)
-class HeldTable:
+class InMemoryTable:
     name: str
     header: tuple[str, ...]
     roles: dict[str, int]
@@ -28,7 +28,7 @@ class HeldTable:
     @classmethod
     def of(
         cls, name: str, header: Sequence[str], column: Callable[[int], Any], kind: Kind
-    ) -> "HeldTable":
+    ) -> "InMemoryTable":
         """`column` is asked only for the columns that have a role."""
         roles = header_roles(kind, header, name)
         table = pa.table({role: _as_arrow(name, header[i], column(i)) for role, i in roles.items()})
@@ -60,14 +60,14 @@ def is_frame(source: Any) -> bool:
     return is_table and (hasattr(source, "__arrow_c_stream__") or hasattr(source, "iloc"))
 
 
-def open_frame(frame: Any, kind: Kind, name: str) -> HeldTable:
+def open_frame(frame: Any, kind: Kind, name: str) -> InMemoryTable:
     if not hasattr(frame, "iloc"):
         table = pa.table(frame)
-        return HeldTable.of(name, table.column_names, table.column, kind)
+        return InMemoryTable.of(name, table.column_names, table.column, kind)
     if any(level is not None for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     header = [str(column) for column in frame.columns]
-    return HeldTable.of(name, header, lambda column: frame.iloc[:, column], kind)
+    return InMemoryTable.of(name, header, lambda column: frame.iloc[:, column], kind)
 
 
 def _as_arrow(name: str, title: str, cells: Any) -> pa.Array | pa.ChunkedArray:

@@ -1,0 +1,1 @@
+"""The exported calls. They read users' tables and join the other folders."""

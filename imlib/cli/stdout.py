@@ -1,0 +1,37 @@
+"""Standard output whose failures can be told from those of any other file."""
+
+import os
+from typing import Any, TextIO
+
+
+class OutputError(Exception):
+    def __init__(self, cause: OSError | None) -> None:
+        super().__init__("it is closed" if cause is None else cause.strerror or str(cause))
+        self.is_closed_pipe = isinstance(cause, BrokenPipeError)
+
+
+class CheckedOutput:
+    """`stream` is None if the process was started without standard output."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        return self._checked("write", text)
+
+    def flush(self) -> None:
+        self._checked("flush")
+
+    def _checked(self, method: str, *arguments: str) -> Any:
+        if self._stream is None:
+            raise OutputError(None)
+        try:
+            return getattr(self._stream, method)(*arguments)
+        except OSError as error:
+            # Python flushes once more as it exits, and would report the failure again.
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            raise OutputError(error) from None

@@ -1,0 +1,1 @@
+"""Simulated worlds, and what is learnt from them: forecasts, scores, verdicts and what-ifs."""
