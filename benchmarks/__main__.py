@@ -14,6 +14,10 @@ SUITES = (
     "planning",
     "adaptive",
     "pooled",
+    "market",
+    "measuring",
+    "long_history",
+    "against_release",
     "spark",
     "spark_scale",
 )

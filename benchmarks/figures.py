@@ -51,11 +51,11 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def whole_command(*arguments, env=None):
+def whole_command(*arguments, env=None, cwd=None):
     """The peak MiB, CPU seconds and wall seconds of one imlib command."""
     line = [sys.executable, "-c", _MEASURED, sys.executable, "-m", "imlib", *map(str, arguments)]
     started = time.perf_counter()
-    done = subprocess.run(line, capture_output=True, text=True, env=env)
+    done = subprocess.run(line, capture_output=True, text=True, env=env, cwd=cwd)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return *map(float, done.stdout.split()), time.perf_counter() - started

@@ -9,43 +9,75 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from imlib.campaign.live import Campaign as Campaign
+    from imlib.api.calibrating import calibrate as calibrate
+    from imlib.api.campaign import Campaign as Campaign
+    from imlib.api.campaign import amend as amend
+    from imlib.api.campaign import measure as measure
+    from imlib.api.comparing import compare as compare
+    from imlib.api.forecasting import forecast as forecast
+    from imlib.api.forecasting import score as score
+    from imlib.api.graphs import check as check
+    from imlib.api.graphs import generate as generate
+    from imlib.api.planning import plan as plan
+    from imlib.campaign.measuring import Measurement as Measurement
+    from imlib.campaign.standing import Amendment as Amendment
+    from imlib.campaign.standing import Plan as Plan
+    from imlib.campaign.standing import Standing as Standing
+    from imlib.campaign.standing import Status as Status
     from imlib.coverage.settings import Sampling as Sampling
     from imlib.engines.choice import prepare as prepare
     from imlib.engines.embedded import EmbeddedEngine as EmbeddedEngine
     from imlib.engines.spark.engine import SparkEngine as SparkEngine
     from imlib.errors import InputError as InputError
     from imlib.errors import RuleError as RuleError
+    from imlib.experiments.comparison import Comparison as Comparison
+    from imlib.fitting.past import Fit as Fit
     from imlib.graph.network import Graph as Graph
     from imlib.graph.reading import read_graph as read_graph
+    from imlib.graph.summary import Check as Check
     from imlib.model.offers import Offer as Offer
     from imlib.model.problem import Problem as Problem
     from imlib.policies.catalog import policy as policy
     from imlib.seeds.selection import Seeds as Seeds
     from imlib.seeds.selection import select_seeds as select_seeds
     from imlib.simulation.forecast import Forecast as Forecast
-    from imlib.simulation.forecast import forecast as forecast
-    from imlib.simulation.score import score as score
     from imlib.simulation.spread import Spread as Spread
+    from imlib.simulation.what_if import Exploration as Exploration
 
 _HOMES = {
-    "Campaign": "campaign.live",
+    "Amendment": "campaign.standing",
+    "Campaign": "api.campaign",
+    "Check": "graph.summary",
+    "Comparison": "experiments.comparison",
     "EmbeddedEngine": "engines.embedded",
+    "Exploration": "simulation.what_if",
+    "Fit": "fitting.past",
     "Forecast": "simulation.forecast",
     "Graph": "graph.network",
     "InputError": "errors",
+    "Measurement": "campaign.measuring",
     "Offer": "model.offers",
+    "Plan": "campaign.standing",
     "Problem": "model.problem",
     "RuleError": "errors",
     "Sampling": "coverage.settings",
     "Seeds": "seeds.selection",
     "SparkEngine": "engines.spark.engine",
     "Spread": "simulation.spread",
-    "forecast": "simulation.forecast",
+    "Standing": "campaign.standing",
+    "Status": "campaign.standing",
+    "amend": "api.campaign",
+    "calibrate": "api.calibrating",
+    "check": "api.graphs",
+    "compare": "api.comparing",
+    "forecast": "api.forecasting",
+    "generate": "api.graphs",
+    "measure": "api.campaign",
+    "plan": "api.planning",
     "policy": "policies.catalog",
     "prepare": "engines.choice",
     "read_graph": "graph.reading",
-    "score": "simulation.score",
+    "score": "api.forecasting",
     "select_seeds": "seeds.selection",
 }
 __all__ = [name for name in _HOMES if name != "SparkEngine"]  # `import *` must not need pyspark

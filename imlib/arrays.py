@@ -41,6 +41,11 @@ class Ragged(NamedTuple):
             return self
         return Ragged(np.concatenate([[0], np.cumsum(is_kept)])[self.offsets], self.values[is_kept])
 
+    def beside(self, other: "Ragged") -> "Ragged":
+        """Each row, followed by the same row of `other`."""
+        rows = np.arange(2 * (len(self.offsets) - 1)).reshape(2, -1).T.ravel()
+        return Ragged(self.offsets + other.offsets, Ragged.join([self, other]).take(rows).values)
+
     def sums(self) -> Array:
         return np.diff(np.concatenate([[0], np.cumsum(self.values)])[self.offsets])
 
@@ -49,6 +54,13 @@ class Ragged(NamedTuple):
         sizes = self.offsets[rows + 1] - starts
         positions = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         return Ragged.of_sizes(sizes, self.values[positions])
+
+
+def is_in(values: Array, ascending: Array) -> Array:
+    """As `np.isin`, which takes ten times as long on short arrays."""
+    if not len(ascending):
+        return np.zeros(len(values), bool)
+    return ascending.take(ascending.searchsorted(values), mode="clip") == values
 
 
 def frozen(array: Array) -> Array:

@@ -2,6 +2,7 @@
 
 A user's *worth* is what winning them brings, in money. With k probes left after they refused c0,
 U_k(c0) = max over c > c0 of (p(c) - p(c0)) · (worth - c) + U_(k-1)(c), or 0 for not asking.
+A fee for sending the probe takes (1 - p(c0)) · fee off that.
 """
 
 import math
@@ -36,18 +37,23 @@ def worth_row(worth: float) -> int:
     return min(int(math.log(worth / _LEAST_WORTH) * _PER_LOG + 0.5), _WORTHS - 1)
 
 
-def best_ladders(curves: Array, amounts: Array, probes: int) -> Ladders:
-    """Level i is a probe of `amounts[i]`. They rise from 0, and there are at most 127."""
+def best_ladders(curves: Array, amounts: Array, probes: int, fees: Array | None = None) -> Ladders:
+    """Level i is a probe of `amounts[i]`. They rise from 0, and there are at most 127.
+
+    `fees` holds what sending each costs, in products.
+    """
     shape = (len(curves), probes + 1, _WORTHS, len(amounts))
     ladders = Ladders(
         np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     )
-    _fill(curves, amounts, *ladders)
+    _fill(curves, amounts, np.zeros(len(amounts)) if fees is None else fees, *ladders)
     return ladders
 
 
 @kernel
-def _fill(curves: Array, amounts: Array, next_level: Array, winning: Array, cost: Array) -> None:
+def _fill(
+    curves: Array, amounts: Array, fees: Array, next_level: Array, winning: Array, cost: Array
+) -> None:
     accepting = np.empty(len(amounts))
     for curve in range(len(curves)):
         for level in range(len(amounts)):
@@ -61,6 +67,7 @@ def _fill(curves: Array, amounts: Array, next_level: Array, winning: Array, cost
                     for level in range(refused + 1, len(amounts)):
                         won = accepting[level] - accepting[refused]
                         profit = won * (worth - amounts[level] / FULL) + profits[level]
+                        profit -= (1 - accepting[refused]) * fees[level]
                         if won > 0 and profit > best_profit:
                             best, best_profit = level, profit
                     profits[refused] = best_profit
@@ -69,4 +76,5 @@ def _fill(curves: Array, amounts: Array, next_level: Array, winning: Array, cost
                         here, later = (curve, left, row, refused), (curve, left - 1, row, best)
                         next_level[here] = best
                         winning[here] = now + (1 - now) * winning[later]
-                        cost[here] = now * amounts[best] / FULL + (1 - now) * cost[later]
+                        paid = now * amounts[best] / FULL + fees[best]
+                        cost[here] = paid + (1 - now) * cost[later]

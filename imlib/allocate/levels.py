@@ -13,8 +13,7 @@ from imlib.allocate.separable import ascending
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
 from imlib.coverage.index import Cover, Index, all_gains, new_state, reset
-from imlib.model.curves import chances
-from imlib.model.money import FULL
+from imlib.model.curves import chance_table
 
 MOST_WORK = 100_000_000  # entries of the index, for one enumeration
 
@@ -25,7 +24,7 @@ _TIE = 1e-9
 def _by_level(curves: Array, discounts: Array) -> tuple[Array, Array]:
     """Each user's chance at each level, and the levels' costs. Level 0 is no offer."""
     costs = np.concatenate([[0], discounts])
-    return np.stack([chances(curves, np.full(len(curves), c / FULL)) for c in costs], 1), costs
+    return chance_table(curves, costs), costs
 
 
 def greedy_levels(index: Index, curves: Array, discounts: Array, budget: int) -> Array:

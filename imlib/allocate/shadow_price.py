@@ -1,4 +1,4 @@
-"""Puts a price on money: the one at which the rest of a campaign is expected to spend what is left.
+"""The shadow price of money: at it, the rest of a campaign is expected to spend what is left.
 
 At a price, each friend has a most profitable discount. An accessible user is worth the profits of
 the friends whom nobody else will bring, and gets the best ladder of probes for that worth. Users'
@@ -11,6 +11,7 @@ import numpy as np
 
 from imlib.allocate.ladders import Ladders, worth_row
 from imlib.allocate.line import best_amount, chance, steepest_rise
+from imlib.allocate.offer_table import OfferTable, best_level
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
 from imlib.model.money import FULL
@@ -28,19 +29,34 @@ class Prospects(NamedTuple):
 
     offsets: Array
     friends: Array
-    as_friend: Array  # their own position there, or -1
+    as_friend: Array  # their own position there, if becoming an agent loses an offer; or else -1
     ladder: Array  # which curve of the ladders is theirs
     refused: Array  # the level
+    probes: Array  # how many more they may get
+    ceiling: Array  # the highest level that leaves enough money for their friends
+    ceiling_chance: Array  # that a probe at that level wins them
+    ceiling_cost: Array  # its expected cost, in products
+    most_worth: float  # in products: an agent is of no use once they have cost all the money
+    introduce_rate: float
+
+
+class Friends(NamedTuple):
+    curves: Array
+    gains: Array
+    standing: Array
+    stretch: float  # the discounts that a unit of money pays for; above 1 if refusals are free
 
 
 class Prices(NamedTuple):
     levels: Array  # each prospect's next probe, or 0
-    worths: Array  # each prospect's, in money
+    worths: Array  # each prospect's, in products
     winning: Array  # each prospect's chance of being won in the end
     amounts: Array  # each friend's discount, should they be reached
+    uses: Array  # what that takes of the budget, in millionths
+    profits: Array  # and what it gains beyond its price
     reaching: Array  # each friend's chance of being reached, and not as an agent
-    accepting: Array  # each friend's chance of that, and of accepting
-    prices: Array  # in adopters: of money for probes, and for offers
+    accepting: Array  # each friend's chance of that, and of being persuaded
+    prices: Array  # in adopters for a product: of money for probes, and for offers
 
     @property
     def price(self) -> float:
@@ -48,65 +64,70 @@ class Prices(NamedTuple):
 
 
 @kernel
-def outlook(
+def shadow_prices(
     prospects: Prospects,
     ladders: Ladders,
-    probes: int,
-    curves: Array,
-    gains: Array,
-    standing: Array,
+    friends: Friends,
+    table: OfferTable | None,
     budgets: Array,
-    stretch: float,
 ) -> Prices:
     """`budgets` holds the money left: one sum for both stages, or one for each.
 
-    A unit of it pays for `stretch` units of offers, which is above 1 if refused ones are free.
+    Without a `table`, an offer costs its discount. With one, its floor comes on top of the prices.
     """
-    users = len(prospects.ladder)
+    users, count = len(prospects.ladder), len(friends.gains)
     found = Prices(
         np.zeros(users, np.int64),
         np.zeros(users),
         np.zeros(users),
-        np.zeros(len(gains), np.int64),
-        np.zeros(len(gains)),
-        np.zeros(len(gains)),
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
         np.zeros(2),
     )
-    highest = 1e-9
-    for friend, gain in enumerate(gains):
-        highest = max(highest, stretch * gain * max(2, steepest_rise(curves, friend, np.int64(0))))
-    prices = found.prices
+    highest, prices = _highest_price(friends, table), found.prices
     prices[0] = prices[1] = highest / 10
     assumed = np.zeros(users)
     for turn in range(_TURNS):
-        missed = _missed(prospects, assumed, standing)
+        missed = _missed(prospects, assumed, friends.standing)
         for stage in range(len(budgets) - 1, -1, -1):
             cheap, dear = highest * _PRICE_RANGE, highest * (1 if stage else 100)
-            for attempt in range(_BISECTIONS + 1):
-                prices[stage] = np.sqrt(cheap * dear) if attempt < _BISECTIONS else dear
+            for attempt in range(_BISECTIONS + 2):
+                middle = np.sqrt(cheap * dear)
+                prices[stage] = (middle, dear, cheap)[max(0, attempt + 1 - _BISECTIONS)]
                 prices[1] = prices[len(budgets) - 1]
-                costs = _spend(
-                    prospects,
-                    ladders,
-                    probes,
-                    curves,
-                    gains,
-                    standing,
-                    budgets[-1],
-                    stretch,
-                    assumed,
-                    missed,
-                    found,
-                )
-                cost = costs[0] + costs[1] if len(budgets) == 1 else costs[stage]
-                cheap, dear = (
-                    (prices[stage], dear) if cost > budgets[stage] else (cheap, prices[stage])
-                )
+                floor = _choose_offers(friends, table, budgets[-1], found)
+                probing = _choose_probes(prospects, ladders, floor, assumed, missed, found)
+                offering = _expect_offers(prospects, friends, found)
+                cost = probing + offering if len(budgets) == 1 else (probing, offering)[stage]
+                # Where one step overshoots the budget, taking it beats spending nothing.
+                if attempt == _BISECTIONS and cost > 0:
+                    break
+                if attempt < _BISECTIONS:
+                    cheap, dear = (middle, dear) if cost > budgets[stage] else (cheap, middle)
         for user in range(users):
-            assumed[user] += (min(found.winning[user], _NEVER_SURE) - assumed[user]) / (
-                1.5 + 0.7 * turn
-            )
+            step = min(found.winning[user], _NEVER_SURE) - assumed[user]
+            assumed[user] += step / (1.5 + 0.7 * turn)
     return found
+
+
+@routine
+def _highest_price(friends: Friends, table: OfferTable | None) -> float:
+    """A price at which no offer pays."""
+    highest = 1e-9
+    for friend, gain in enumerate(friends.gains):
+        if table is None:
+            slope = steepest_rise(friends.curves, friend, np.int64(0))
+        else:
+            slope, kind = 0.0, table.kinds[friend]
+            for level in range(1, len(table.amounts)):
+                slope = max(
+                    slope, table.persuading[kind, level] / max(table.use[kind, level], 1e-9)
+                )
+        highest = max(highest, friends.stretch * gain * max(2, slope))
+    return highest
 
 
 @routine
@@ -116,58 +137,78 @@ def _missed(prospects: Prospects, winning: Array, standing: Array) -> Array:
     for friend in range(len(standing)):
         missed[friend] = standing[friend] == UNREACHED
     for user in range(len(winning)):
+        missing = 1 - winning[user] * prospects.introduce_rate
         for friend in prospects.friends[prospects.offsets[user] : prospects.offsets[user + 1]]:
-            missed[friend] *= 1 - winning[user]
+            missed[friend] *= missing
     return missed
 
 
 @routine
-def _spend(
+def _choose_offers(friends: Friends, table: OfferTable | None, most: int, found: Prices) -> float:
+    """Each friend's best offer at the price in `found`. Returns the floor under that price."""
+    price = found.prices[1] / friends.stretch
+    for friend in range(len(friends.gains)):
+        gain = friends.gains[friend] * (friends.standing[friend] != CLOSED)
+        if table is None:
+            amount = best_amount(friends.curves, friend, gain, price, min(most, FULL))
+            found.amounts[friend] = found.uses[friend] = amount
+            found.accepting[friend] = chance(friends.curves, friend, amount)
+            found.profits[friend] = gain * found.accepting[friend] - price * amount / FULL
+        else:
+            level, found.profits[friend] = best_level(table, friend, gain, price)
+            found.amounts[friend] = table.amounts[level]
+            found.uses[friend] = table.use[table.kinds[friend], level] * FULL
+            found.accepting[friend] = table.persuading[table.kinds[friend], level]
+    if table is None:
+        return 0.0
+    return table.floor
+
+
+@routine
+def _choose_probes(
     prospects: Prospects,
     ladders: Ladders,
-    probes: int,
-    curves: Array,
-    gains: Array,
-    standing: Array,
-    most: int,
-    stretch: float,
+    floor: float,
     assumed: Array,
     missed: Array,
     found: Prices,
-) -> tuple[float, float]:
-    """Fill `found` for its prices. Returns the expected cost of probes and of offers."""
-    prices, profits = found.prices, np.zeros(len(gains))
-    for friend in range(len(gains)):
-        gain = gains[friend] * (standing[friend] != CLOSED)
-        amount = best_amount(curves, friend, gain, prices[1] / stretch, min(most, FULL))
-        found.amounts[friend] = amount
-        found.accepting[friend] = chance(curves, friend, amount)
-        profits[friend] = gain * found.accepting[friend] - prices[1] / stretch * amount / FULL
-    probing = offering = 0.0
+) -> float:
+    """Each prospect's worth and ladder. Returns the expected cost of all probes."""
+    probing, rate = 0.0, prospects.introduce_rate
     for user in range(len(assumed)):
         worth = 0.0
         for friend in prospects.friends[prospects.offsets[user] : prospects.offsets[user + 1]]:
-            worth += profits[friend] * missed[friend]
-        worth /= 1 - assumed[user]
+            worth += found.profits[friend] * missed[friend]
+        worth = rate * worth / (1 - rate * assumed[user])
         own = prospects.as_friend[user]
         if own >= 0:  # an agent can get no offer to adopt
-            worth -= profits[own] * (1 - missed[own])
-        found.worths[user] = worth / prices[0]
-        cell = (
-            prospects.ladder[user],
-            probes,
-            worth_row(found.worths[user]),
-            prospects.refused[user],
-        )
-        found.levels[user], found.winning[user] = ladders.next_level[cell], ladders.winning[cell]
-        probing += ladders.cost[cell] * FULL
-    out_of_reach = _missed(prospects, found.winning, standing)
-    for user in range(len(assumed)):
+            worth -= found.profits[own] * (1 - missed[own])
+        found.worths[user] = worth / (found.prices[0] + floor)
+        row = worth_row(min(found.worths[user], prospects.most_worth))
+        cell = (prospects.ladder[user], prospects.probes[user], row, prospects.refused[user])
+        if ladders.next_level[cell] <= prospects.ceiling[user]:
+            found.levels[user], found.winning[user] = (
+                ladders.next_level[cell],
+                ladders.winning[cell],
+            )
+            probing += ladders.cost[cell] * FULL
+        else:
+            found.levels[user] = prospects.ceiling[user]
+            found.winning[user] = prospects.ceiling_chance[user]
+            probing += prospects.ceiling_cost[user] * FULL
+    return probing
+
+
+@routine
+def _expect_offers(prospects: Prospects, friends: Friends, found: Prices) -> float:
+    """Each friend's chance of being reached. Returns what all offers will take of the budget."""
+    out_of_reach, offering = _missed(prospects, found.winning, friends.standing), 0.0
+    for user in range(len(found.winning)):
         own = prospects.as_friend[user]
         if own >= 0:
             out_of_reach[own] += (1 - out_of_reach[own]) * found.winning[user]
-    for friend in range(len(gains)):
+    for friend in range(len(friends.gains)):
         found.reaching[friend] = 1 - out_of_reach[friend]
         found.accepting[friend] *= found.reaching[friend]
-        offering += found.amounts[friend] * found.reaching[friend]
-    return probing, offering / stretch
+        offering += found.uses[friend] * found.reaching[friend]
+    return offering / friends.stretch

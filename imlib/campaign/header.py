@@ -1,88 +1,76 @@
 """The first entry of a stored campaign: its resolved settings, and which graph it runs on."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
+from typing import Any
 
-from imlib.campaign.journal import Entry
-from imlib.coverage.settings import Sampling
+from imlib.campaign.entries import Stored, kind_of
+from imlib.campaign.journal import Entry, Journal
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph import store
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions
-from imlib.model.problem import Problem, as_arguments
+from imlib.graph.reading import GraphOptions, as_store
+from imlib.model.events import Amended
+from imlib.model.problem import as_arguments
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
 from imlib.simulation.planner import Planner
 from imlib.storage.locations import Location, PathLike, locate
 
-
-def new_graph_folder(campaign: Location) -> Location:
-    """A name of its own, so that two plans which race for one folder cannot mix their shards."""
-    return campaign / f"graph-{os.urandom(4).hex()}"
+ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, and replaces others
 
 
-def stored_graph(graph: Graph, campaign: Location) -> StoredShards:
-    """The graph's store. One that is only in memory gets a store inside the campaign's folder."""
-    if isinstance(graph.shards, StoredShards):
-        return graph.shards
-    folder = new_graph_folder(campaign)
-    try:
-        store.write_store(graph, folder, store.default_shard_count(graph.num_arcs))
-    except BaseException:
-        folder.delete_folder()
-        raise
-    return StoredShards(folder, store.read_manifest(folder))
+class StoreError(InputError):
+    """The store that a campaign runs on has gone or changed."""
 
 
-def is_inside(graph: StoredShards, campaign: Location) -> bool:
-    parent = graph.folder.path.rstrip("/").rpartition("/")[0]
-    is_below = parent == campaign.path.rstrip("/")
-    return is_below and graph.folder.filesystem.equals(campaign.filesystem)
-
-
-def header_of(planner: Planner, graph: StoredShards, campaign: Location) -> Entry:
-    problem, chosen = planner.problem, planner.policy
-    inside = is_inside(graph, campaign)
-    return {
-        "graph": {
-            "inside": inside,
-            "store": graph.folder.path.rpartition("/")[2] if inside else graph.folder.address,
-            "name": problem.graph.name,
-            "fingerprint": graph.manifest.fingerprint,
-        },
+def header_of(planner: Planner) -> Entry:
+    """All but the graph, which has no location until the campaign is saved."""
+    problem, chosen, graph = planner.problem, planner.policy, planner.problem.graph
+    header = {
         "problem": as_arguments(problem),
-        "skipped": problem.skipped,
-        "problem_notes": problem.notes,
         "policy": {
             "name": chosen.name,
             "paper": chosen.paper,
             "rounds": chosen.rounds,
             "own": chosen.is_own,
-            "stages": 2 if chosen.terms.two_stage else 1,
+            "stages": 2 if chosen.rules.two_stage else 1,
         },
         "seed": planner.oracle.seed,
         "sampling": asdict(planner.oracle.settings),
     }
+    tag = store.fingerprint([header, graph.num_nodes, graph.num_arcs, str(graph.facts.rule)])
+    return header | {"tag": tag, "skipped": problem.skipped, "problem_notes": problem.notes}
 
 
-def planner_of(
-    header: Entry,
-    campaign: Location,
-    engine: Engine,
-    own: AnyPolicy | None,
-    moved: PathLike | None,
-) -> Planner:
-    chosen = _policy(header["policy"], campaign, own)
-    graph = engine.open(_graph_folder(header["graph"], campaign, moved), GraphOptions())
-    graph.name = header["graph"]["name"]
-    problem = Problem(graph, **header["problem"])
-    problem.skipped, problem.notes = header["skipped"], header["problem_notes"]
-    return Planner.of(problem, chosen, header["seed"], engine, Sampling(**header["sampling"]))
+def tag_of(header: Entry) -> str:
+    """The same for the same request, and for no other. Offers' ids and the holdout depend on it."""
+    return header.get("tag") or store.fingerprint(
+        [header[k] for k in ("problem", "policy", "seed")]
+    )
 
 
-def _policy(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
+def amended(header: Entry, events: list[Stored]) -> Entry:
+    """The header, with its problem, rounds and graph as these events have left them."""
+    header = header | {"problem": dict(header["problem"]), "policy": dict(header["policy"])}
+    for event in (each for each in events if kind_of(each) is Amended):
+        for name, value in event["changes"].items():
+            if name == "rounds":
+                header["policy"]["rounds"] = value
+            elif name == "graph":  # one from before the campaign was saved is in the header
+                header["graph"] = value or header.get("graph")
+            elif name in ADDING:
+                header["problem"][name] = list(dict.fromkeys([*header["problem"][name], *value]))
+            else:
+                header["problem"][name] = value
+    return header
+
+
+def policy_of(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
     if not stored["own"] and own is None:
         return policy(stored["name"], stored["paper"], rounds=stored["rounds"])
     if not stored["own"]:
@@ -92,7 +80,7 @@ def _policy(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
         not isinstance(chosen, Policy)
         or not chosen.is_own
         or chosen.name != stored["name"]
-        or chosen.terms.two_stage != (stored["stages"] == 2)
+        or chosen.rules.two_stage != (stored["stages"] == 2)
     ):
         raise InputError(
             f"{campaign}: the campaign runs your own policy {stored['name']!r}; "
@@ -101,7 +89,7 @@ def _policy(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
     return chosen
 
 
-def _graph_folder(stored: Entry, campaign: Location, moved: PathLike | None) -> Location:
+def open_graph(stored: Entry, campaign: Location, engine: Engine, moved: PathLike | None) -> Graph:
     if moved is not None:
         folder = locate(moved)
     else:
@@ -109,12 +97,76 @@ def _graph_folder(stored: Entry, campaign: Location, moved: PathLike | None) -> 
             campaign / stored["store"] if stored["inside"] else campaign.beside(stored["store"])
         )
     if not store.is_store(folder):
-        raise InputError(
+        raise StoreError(
             f"{campaign}: its graph's store is not at {folder}; if it has moved, add --graph STORE"
         )
     if store.read_manifest(folder).fingerprint != stored["fingerprint"]:
-        raise InputError(
-            f"{folder}: the store has changed since {campaign} was planned on it; "
-            "restore it, or name an unchanged copy with --graph STORE"
+        raise StoreError(
+            f"{folder}: the store has changed since {campaign} was planned on it; restore it, name "
+            "an unchanged copy with --graph STORE, or take the new one with `imlib amend --graph`"
         )
-    return folder
+    graph = engine.open(folder, GraphOptions())
+    graph.name = stored["name"]
+    return graph
+
+
+def _new_graph_folder(campaign: Location) -> Location:
+    """A name of its own, so that two writers who race for one folder cannot mix their shards."""
+    return campaign / f"graph-{os.urandom(4).hex()}"
+
+
+@contextmanager
+def _kept_if_used(folder: Location, campaign: Location) -> Iterator[None]:
+    """The history decides, since a write that seemed to fail may have won after all."""
+    was_there = campaign.exists()
+    try:
+        yield
+    finally:
+        name, entries = folder.path.rpartition("/")[2], Journal(campaign).read_on()
+        changes = (
+            event.get("changes", {}) for entry in entries for event in entry.get("events", ())
+        )
+        if all((each.get("graph") or {}).get("store") != name for each in (*entries[:1], *changes)):
+            folder.delete_folder()
+            if not was_there and not campaign.contents():
+                campaign.delete_folder()
+
+
+@contextmanager
+def graph_for(
+    campaign: Location, source: Any, options: GraphOptions, engine: Engine
+) -> Iterator[Graph]:
+    """Spark must store an edge list before it can plan, so it does that in the campaign."""
+    if isinstance(source, Graph):
+        yield source
+        return
+    if not engine.needs_store or as_store(source):
+        yield engine.open(source, options)
+        return
+    folder = _new_graph_folder(campaign)
+    with _kept_if_used(folder, campaign):
+        yield engine.prepare(source, options, folder, None)
+
+
+@contextmanager
+def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry]:
+    """Where the graph's store is. One that is only in memory gets a store in the folder."""
+    if isinstance(graph.shards, StoredShards):
+        yield _reference(graph.name, graph.shards, campaign)
+        return
+    folder = _new_graph_folder(campaign)
+    with _kept_if_used(folder, campaign):
+        store.write_store(graph, folder, store.default_shard_count(graph.num_arcs))
+        yield _reference(graph.name, StoredShards(folder, store.read_manifest(folder)), campaign)
+
+
+def _reference(name: str, shards: StoredShards, campaign: Location) -> Entry:
+    folder = shards.folder
+    parent, _, own = folder.path.rstrip("/").rpartition("/")
+    inside = parent == campaign.path.rstrip("/") and folder.filesystem.equals(campaign.filesystem)
+    return {
+        "inside": inside,
+        "store": own if inside else folder.address,
+        "name": name,
+        "fingerprint": shards.manifest.fingerprint,
+    }

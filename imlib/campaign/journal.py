@@ -5,8 +5,10 @@ acknowledged, so one damaged file loses nothing. docs/formats.md describes the f
 """
 
 import json
+import logging
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from typing import Any
 
 from imlib.errors import InputError
@@ -15,58 +17,100 @@ from imlib.storage import exclusive
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-campaign"
-VERSION = 1
+VERSION = 2
 
 Entry = dict[str, Any]
 
-_NAME = re.compile(r"(\d{6,})(\.copy)?\.json")
+_LOOKS_LIKE_AN_ENTRY = re.compile(r"\d{6}.*\.json.*(?<!\.partial)")
 _READERS = 16
+
+
+def _file_names(number: int) -> tuple[str, str]:
+    return f"{number:06}.json", f"{number:06}.copy.json"
 
 
 class Journal:
     def __init__(self, campaign: Location) -> None:
         self.campaign = campaign
+        self.hashes: list[str] = []  # of the entries read or written so far
         self._folder = campaign / "history"
-        self.length = 0  # the entries read or written so far
-        self._last_hash = ""
         self._unsound: dict[str, bytes] = {}  # files to write again, from their twins
-
-    def _file_names(self, number: int) -> tuple[str, str]:
-        return f"{number:06}.json", f"{number:06}.copy.json"
-
-    def _stored(self) -> set[str]:
-        return {name for name in self._folder.contents() if _NAME.fullmatch(name)}
+        self._strays: set[str] = set()  # those that were found to be harmless
 
     def has_news(self) -> bool:
-        return any(int(name.partition(".")[0]) >= self.length for name in self._stored())
+        return self._has_entry(len(self.hashes))
 
     def read_on(self) -> list[Entry]:
         """The entries that were added since the last call."""
-        last = max((int(name.partition(".")[0]) for name in self._stored()), default=-1)
-        numbers = range(self.length, last + 1)
+        self._check_is_the_same()
+        names, known = set(self._folder.contents()), len(self.hashes)
+        stop = next(number for number in count(known) if names.isdisjoint(_file_names(number)))
         with ThreadPoolExecutor(1 if self._folder.is_local else _READERS) as readers:
-            records = list(readers.map(self._read, numbers))
-        last_hash = self._last_hash
-        for number, record in zip(numbers, records, strict=True):
-            if record["previous"] != last_hash:
-                file = self._folder / self._file_names(number)[0]
+            records = list(readers.map(self._read, range(known, stop)))
+        hashes = self.hashes.copy()
+        for record in records:
+            if record["previous"] != (hashes[-1] if hashes else ""):
+                file = self._folder / _file_names(len(hashes))[0]
                 raise InputError(f"{file}: this entry belongs to another campaign's history")
-            last_hash = record["sha256"]
-        self.length, self._last_hash = self.length + len(records), last_hash
+            hashes.append(record["sha256"])
+        others = names.difference(*map(_file_names, range(stop))) - self._strays
+        self._check_strays(sorted(filter(_LOOKS_LIKE_AN_ENTRY.fullmatch, others)), hashes)
+        self.hashes = hashes
         return [record["entry"] for record in records]
 
-    def _read(self, number: int) -> dict[str, Any]:
-        files = {name: self._folder / name for name in self._file_names(number)}
-        texts = {name: file.read() if file.exists() else b"" for name, file in files.items()}
-        records = {name: _parsed(files[name], text) for name, text in texts.items()}
-        for name, record in records.items():
-            if record is not None:
-                self._unsound |= {other: texts[name] for other in files if records[other] is None}
-                return record
-        raise InputError(
-            f"{next(iter(files.values()))}: this entry and its copy are both damaged or missing; "
-            "restore one from a backup"
+    def _check_is_the_same(self) -> None:
+        """That the last entry which this object knows is still there."""
+        if not self.hashes:
+            return
+        files = (self._folder / name for name in _file_names(len(self.hashes) - 1))
+        if not any(file.exists() and self.hashes[-1].encode() in file.read() for file in files):
+            raise InputError(
+                f"{self.campaign}: this campaign was deleted, replaced or set back after it was "
+                "opened; open the folder again"
+            )
+
+    def _check_strays(self, names: list[str], hashes: list[str]) -> None:
+        """A file beside the entries is harmless, unless it is an entry that the history lacks."""
+        for name in names:
+            file = self._folder / name
+            record = _parsed(file, file.read())
+            if record is None or record["sha256"] in hashes:
+                self._strays.add(name)
+                logging.getLogger("imlib").warning(f"{file} is not part of the history.")
+            elif record["previous"] in ("", *hashes[:-1]):
+                raise InputError(
+                    f"{file}: this is another version of an entry, as after a sync conflict. Move "
+                    "it out of the folder, and record again whatever only it holds"
+                )
+            elif not self._has_entry(len(hashes)):  # or else a writer was quicker than the listing
+                raise self._lost(len(hashes), f", though {name} follows it")
+
+    def _has_entry(self, number: int) -> bool:
+        return any((self._folder / name).exists() for name in _file_names(number))
+
+    def _lost(self, number: int, evidence: str = "") -> InputError:
+        return InputError(
+            f"{self._folder / _file_names(number)[0]}: this entry and its copy are both damaged "
+            f"or missing{evidence}; restore one from a backup"
         )
+
+    def _read(self, number: int) -> dict[str, Any]:
+        files = {name: self._folder / name for name in _file_names(number)}
+        texts = {name: file.read() if file.exists() else b"" for name, file in files.items()}
+        (first, copy), records = files, {}
+        records[first] = _parsed(files[first], texts[first])
+        is_twin = texts[copy] == texts[first]
+        records[copy] = records[first] if is_twin else _parsed(files[copy], texts[copy])
+        whole = {name: record for name, record in records.items() if record is not None}
+        if len({record["sha256"] for record in whole.values()}) > 1:
+            raise InputError(
+                f"{files[first]}: this entry and its copy disagree, as after a sync conflict. Move "
+                "the wrong one out of the folder, and record again whatever only it holds"
+            )
+        for name, record in whole.items():
+            self._unsound |= {other: texts[name] for other in files if other not in whole}
+            return record
+        raise self._lost(number)
 
     def mend(self) -> None:
         """Restore each damaged or missing file that was met, from its twin."""
@@ -79,19 +123,18 @@ class Journal:
 
         Call `mend` before acknowledging it: that writes the copy.
         """
-        record: Entry = {"format": FORMAT, "version": VERSION, "previous": self._last_hash}
-        record["entry"] = entry
+        previous = self.hashes[-1] if self.hashes else ""
+        record: Entry = {"format": FORMAT, "version": VERSION, "previous": previous, "entry": entry}
         record["sha256"] = _checksum(record)
         text = json.dumps(record, separators=(",", ":")).encode() + b"\n"
-        name, copy = self._file_names(self.length)
-        if not self.length:
+        name, copy = _file_names(len(self.hashes))
+        if not self.hashes:
             self._folder.make_folder()
+            exclusive.check_honoured(self._folder)
+        self._check_is_the_same()  # deciding a round may have taken minutes
         if not exclusive.create(self._folder / name, text):
             return False
-        if not self.length and exclusive.create(self._folder / name, text):
-            (self._folder / name).delete()
-            raise InputError(f"{self.campaign}: this storage ignores conditional writes")
-        self.length, self._last_hash = self.length + 1, record["sha256"]
+        self.hashes.append(record["sha256"])
         self._unsound[copy] = text
         return True
 

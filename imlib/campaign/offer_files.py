@@ -2,21 +2,21 @@
 
 import hashlib
 import logging
-from dataclasses import asdict
-from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from imlib.campaign.entries import News, take_step
-from imlib.errors import InputError
-from imlib.inputs.answers import read_answers
+from imlib.campaign.answering import offer_answered, record_answers
+from imlib.campaign.listing import priced_offers
+from imlib.campaign.snapshot import Draft, Snapshot
+from imlib.errors import InputError, quoted
+from imlib.inputs.answers import Reply, read_answers
 from imlib.inputs.columns import ANSWERS
 from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
-from imlib.model.ledger import Ledger, open_offers
-from imlib.model.money import millionths
-from imlib.simulation.planner import Planner
+from imlib.model.offers import Fate
+from imlib.records import fields_of
 from imlib.storage.locations import Location
 
 _SCHEMA = pa.schema(
@@ -29,32 +29,25 @@ _SCHEMA = pa.schema(
         ("chance", pa.float64()),
         ("gain", pa.float64()),
         ("cost", pa.float64()),
+        ("offer_id", pa.string()),
     ]
 )
-_HEADER = (*_SCHEMA.names, "user_check", "accepted")
+_HEADER = (*_SCHEMA.names[:-1], "offer", "user_check", "accepted")
 
 
-def offer_rows(planner: Planner, ledger: Ledger) -> list[dict[str, Any]]:
-    """The open offers as plain data, each with its cost in money."""
-    money = planner.problem.pricing.money
-    offers = open_offers(planner.problem, ledger)
-    return [asdict(offer) | {"cost": money(millionths(offer.discount))} for offer in offers]
-
-
-def write_offers(folder: Location, planner: Planner, ledger: Ledger) -> None:
+def write_offers(folder: Location, now: Snapshot) -> None:
     """People fill in offers.csv where it lies, so it is replaced only once it is outdated."""
-    offers = offer_rows(planner, ledger)
-    file = folder / "offers.csv"
-    if not file.exists() or _listed(file) != {(str(o["round"]), o["user"]) for o in offers}:
-        if file.exists() and _holds_unrecorded_work(file, planner, ledger):
+    offers, file = priced_offers(now, now.ledger.open_offers), folder / "offers.csv"
+    if not file.exists() or listed_offers(file) != {(str(o.round), o.user) for o in offers}:
+        if file.exists() and _holds_unrecorded_work(file, now):
             _keep_a_copy(file, folder)
-        rows = ([*offer.values(), user_check(offer["user"]), None] for offer in offers)
+        rows = ([*fields_of(offer).values(), user_check(offer.user), None] for offer in offers)
         file.write(as_csv(_HEADER, rows))
     with (folder / "offers.parquet").writing() as typed:
-        pq.write_table(pa.Table.from_pylist(offers, _SCHEMA), typed)
+        pq.write_table(pa.Table.from_pylist([*map(vars, offers)], _SCHEMA), typed)
 
 
-def _listed(file: Location) -> set[tuple[str, str]] | None:
+def listed_offers(file: Location) -> set[tuple[str, str]] | None:
     """The round and user of each row, or None if the file cannot be read."""
     try:
         return {
@@ -66,13 +59,39 @@ def _listed(file: Location) -> set[tuple[str, str]] | None:
         return None
 
 
-def _holds_unrecorded_work(file: Location, planner: Planner, ledger: Ledger) -> bool:
+def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot) -> None:
+    """Refuse a step that ends an offer whose "yes" or opt-out is typed in, but not recorded."""
+    waiting, file = before.ledger.open_offers, folder / "offers.csv"
+    unanswered = (Fate.CLOSED, Fate.WITHDRAWN, Fate.OPTED_OUT)
+    fates = after.ledger.offers.fates
+    ended = set(waiting[np.isin(fates[waiting], unanswered)].tolist())
+    if not ended or not file.exists() or not file.info().size:
+        return
     try:
-        if DelimitedFile.open(file, ANSWERS).layout.header != _HEADER:
+        typed = [answer for answer in read_answers(file) if answer.reply != Reply.NO]
+    except InputError as error:
+        raise InputError(
+            f"{error}. It may hold answers, so mend it or move it away first"
+        ) from None
+    for answer, number in zip(typed, offer_answered(after, typed, is_strict=False), strict=True):
+        if number in ended and not (
+            answer.reply == Reply.OPT_OUT and fates[number] == Fate.OPTED_OUT
+        ):
+            raise InputError(
+                f"{answer.where}: the answer of user {quoted(answer.user)} is typed in but not "
+                f"recorded, and their offer would end; first record it with --answers {file}"
+            )
+
+
+def _holds_unrecorded_work(file: Location, now: Snapshot) -> bool:
+    try:
+        if not set(DelimitedFile.open(file, ANSWERS).layout.header) <= set(_HEADER):
             return True
-        return bool(take_step(planner, ledger.copy(), News(read_answers(file)), advance=False))
+        draft = Draft.on(now)
+        record_answers(draft, read_answers(file), correct=False)
     except InputError:
         return True
+    return bool(draft.events)
 
 
 def _keep_a_copy(file: Location, folder: Location) -> None:

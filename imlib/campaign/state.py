@@ -1,14 +1,21 @@
-"""A campaign's ledger and history, which change together or not at all."""
+"""Keeps a campaign's snapshot and its stored history together, among threads and processes."""
 
 import logging
-from itertools import count
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from imlib.campaign.entries import News, replay, take_step
-from imlib.campaign.header import header_of, is_inside, planner_of, stored_graph
+from imlib.campaign.entries import Stored
+from imlib.campaign.header import amended, header_of, open_graph, policy_of, reference_to, tag_of
 from imlib.campaign.journal import Entry, Journal
-from imlib.campaign.offer_files import write_offers
+from imlib.campaign.migration import restated
+from imlib.campaign.offer_files import check_no_answer_is_lost, write_offers
+from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.watermark import Watermark, write_watermark
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
+from imlib.graph.network import Graph
 from imlib.policies.catalog import AnyPolicy
 from imlib.simulation.planner import Planner
 from imlib.storage import exclusive
@@ -18,12 +25,22 @@ _MOST_ATTEMPTS = 100
 
 
 class State:
-    def __init__(self, planner: Planner) -> None:
-        self.planner = planner
-        self.ledger = planner.new_ledger()
-        self.header: Entry = {}
-        self.journal: Journal | None = None
-        self._unsaved: list[Entry] = []
+    def __init__(self, now: Snapshot, journal: Journal | None = None) -> None:
+        self.now, self.journal = now, journal
+        self._old_steps: list[Entry] = []  # of version 1, until an entry restates them
+        self._lock = threading.RLock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    @classmethod
+    def start(cls, planner: Planner, read: Sequence[str] = ()) -> "State":
+        """`read` holds the notes on how the tables were read."""
+        header = header_of(planner) | {"read": list(read)}
+        return cls(Snapshot(header, [], planner, planner.new_ledger(), tag_of(header)))
 
     @classmethod
     def open(
@@ -31,81 +48,129 @@ class State:
         folder: Location,
         engine: Engine,
         policy: AnyPolicy | None = None,
-        graph: PathLike | None = None,
+        graph: PathLike | Graph | None = None,
     ) -> "State":
-        journal = Journal(folder)
+        """`graph` says where the store has moved. A `Graph` stands in for one that is lost."""
+        journal, watermark = Journal(folder), Watermark.of(folder)
         entries = journal.read_on() if folder.is_folder() else []
         if not entries:
+            watermark.check(journal, None)
             raise InputError(f"{folder}: there is no campaign here; `imlib plan --out` starts one")
-        state = cls(planner_of(entries[0], folder, engine, policy, graph))
-        state.header, state.journal = entries[0], journal
-        replay(state.planner.problem, state.ledger, [*entries[0]["steps"], *entries[1:]])
+        header = entries[0]
+        old_steps, events = _split([*header["steps"], *entries[1:]])
+        chosen = policy_of(header["policy"], folder, policy)
+        if not isinstance(graph, Graph):
+            graph = open_graph(amended(header, events)["graph"], folder, engine, graph)
+        if old_steps:
+            events = restated(old_steps, header["problem"], graph, chosen.rules)
+        state = cls(Snapshot.replayed(header, events, graph, chosen, engine), journal)
+        state._old_steps = old_steps
+        watermark.check(journal, state.now.ledger)
         return state
 
     def save(self, folder: Location, extras: Entry) -> bool:
         """Start a history in `folder`, in one write. False if another campaign is there."""
-        if self.journal is not None:
-            if self.journal.campaign.address != folder.address:
-                raise InputError(
-                    f"the campaign is kept in {self.journal.campaign}, and cannot fork"
+        with self._lock:
+            if self.journal is not None:
+                if self.journal.campaign.address != folder.address:
+                    kept = self.journal.campaign
+                    raise InputError(f"the campaign is kept in {kept}, and cannot fork")
+                return True
+            if not is_vacant(folder):
+                return False
+            if not exclusive.is_guarded(folder):
+                logging.getLogger("imlib").warning(
+                    f"{folder}: this storage cannot keep two writers apart; "
+                    "run one command at a time."
                 )
+            journal, now = Journal(folder), self.now
+            with reference_to(now.problem.graph, folder) as graph:
+                header = now.header | extras | {"graph": graph, "steps": [{"events": now.events}]}
+                header["nonce"] = os.urandom(8).hex()  # tells this from the same plan made again
+                # A put that was retried may have won after all.
+                if not journal.append(header) and journal.read_on()[:1] != [header]:
+                    return False
+            self.journal, self.now = journal, now.with_header(header)
+            self._acknowledge(journal)
             return True
-        journal = Journal(folder)
-        if folder.exists() and not folder.is_folder():
-            raise InputError(f"{folder}: this is a file, and a campaign is a folder")
-        if journal.has_news():
-            return False
-        if not exclusive.is_guarded(folder):
-            logging.getLogger("imlib").warning(
-                f"{folder}: this storage cannot keep two writers apart; run one command at a time."
-            )
-        graph = stored_graph(self.planner.problem.graph, folder)
-        header = header_of(self.planner, graph, folder) | extras | {"steps": self._unsaved}
-        if not journal.append(header):
-            is_own_copy = graph is not self.planner.problem.graph.shards and is_inside(
-                graph, folder
-            )
-            # A put that was retried may have won after all, and then the store is in use.
-            if is_own_copy and journal.read_on()[:1] != [header]:
-                graph.folder.delete_folder()
-            return False
-        self.header, self.journal, self._unsaved = header, journal, []
-        self._acknowledge(journal)
-        return True
 
-    def catch_up(self) -> None:
-        """Take in what other writers have added."""
-        if self.journal is not None:
-            replay(self.planner.problem, self.ledger, self.journal.read_on())
+    def latest(self) -> Snapshot:
+        """With what other writers have added."""
+        with self._lock:
+            journal = self.journal
+            known = journal.hashes if journal else []
+            try:
+                if journal and (entries := journal.read_on()):
+                    self._take_in(entries, journal.campaign)
+            except BaseException:
+                if journal:
+                    journal.hashes = known  # or the next entry would follow some that are unread
+                raise
+            return self.now
 
-    def update(self, news: News, advance: bool) -> Entry:
-        """Take a step, on top of whatever other writers have done. Returns what was new."""
-        for attempt in count():
-            self.catch_up()
-            ledger = self.ledger.copy()
-            entry = take_step(self.planner, ledger, news, advance)
-            if self.journal is None:
-                self._unsaved += [entry] if entry else []
-                self.ledger = ledger
-                return entry
-            if not entry or self.journal.append(entry):
-                self.ledger = ledger
-                self._acknowledge(self.journal)
-                return entry
-            if attempt == _MOST_ATTEMPTS:
-                break
+    def _take_in(self, entries: list[Entry], folder: Location) -> None:
+        now, engine = self.now, self.now.planner.oracle.engine
+        old_steps = [*self._old_steps, *(entry for entry in entries if "events" not in entry)]
+        if len(old_steps) > len(self._old_steps):  # an earlier imlib is still writing
+            where = now.problem.graph, now.planner.policy
+            events = restated(old_steps, now.header["problem"], where[0], where[1].rules)
+            now = Snapshot.replayed(now.header, events, *where, engine)
+        events = [event for entry in entries for event in entry.get("events", ())]
+        replaced = amended({"problem": now.header["problem"], "policy": {}}, events).get("graph")
+        self.now = now.after(events, replaced and open_graph(replaced, folder, engine, None))
+        self._old_steps = [] if events else old_steps
+
+    def update(self, step: Callable[[Snapshot], Snapshot], dry_run: bool = False) -> Snapshot:
+        """Take a step, on top of whatever other writers have done. It is stored whole or not."""
+        with self._lock:
+            for _ in range(_MOST_ATTEMPTS):
+                before, journal = self.latest(), self.journal
+                after = step(before)
+                if journal:
+                    check_no_answer_is_lost(journal.campaign, before, after)
+                if dry_run:
+                    return after
+                if journal is None or self._commit(journal, before, after):
+                    self.now = after
+                    if journal:
+                        self._acknowledge(journal)
+                    return self.now
         raise InputError("other writers keep changing the campaign; try again")
 
+    def _commit(self, journal: Journal, before: Snapshot, after: Snapshot) -> bool:
+        entry: Entry = {"events": after.events[len(before.events) :]}
+        if not entry["events"]:
+            return True
+        if self._old_steps:  # from here on, the graph that they were played on is not needed
+            entry["earlier"] = before.events
+        if not journal.append(entry):
+            return False
+        self._old_steps = []
+        return True
+
     def _acknowledge(self, journal: Journal) -> None:
-        """Write the copies and the open offers, and again if another writer has moved on."""
+        """Write the copies and the views, and again if another writer has moved on."""
         while True:
             journal.mend()
-            write_offers(journal.campaign, self.planner, self.ledger)
+            write_watermark(journal)
+            write_offers(journal.campaign, self.now)
             if not journal.has_news():
                 return
-            self.catch_up()
+            self.latest()
 
-    def preview(self, news: News) -> Entry:
-        """Take a step that is never stored."""
-        self.journal = None
-        return self.update(news, advance=True)
+
+def is_vacant(folder: Location) -> bool:
+    """Whether a new campaign may start here. It refuses the remains of one that was running."""
+    if folder.exists() and not folder.is_folder():
+        raise InputError(f"{folder}: this is a file, and a campaign is a folder")
+    journal, watermark = Journal(folder), Watermark.of(folder)
+    if journal.has_news() or journal.read_on():
+        return False
+    watermark.check(journal, None)
+    return True
+
+
+def _split(steps: list[Entry]) -> tuple[list[Entry], list[Stored]]:
+    """The steps of version 1, unless a later entry has restated them, and all events."""
+    events = [e for step in steps for key in ("earlier", "events") for e in step.get(key, ())]
+    return ([] if events else [step for step in steps if "events" not in step]), events

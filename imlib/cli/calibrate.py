@@ -29,8 +29,14 @@ def calibrate(**flags: Any) -> dict[str, Any]:
 
     With GRAPH and --adopted, also fit alpha to the cascades that the accepted offers started.
     """
-    from imlib.cli import calibrating, shared
-    from imlib.report.terminal import show_calibration
+    import imlib
+    from imlib.api.arguments import READING
+    from imlib.cli import shared
+    from imlib.report.terminal import show_fit
 
-    out = shared.out_folder(flags)
-    return shared.deliver(flags, calibrating.calibrate(flags, out), show_calibration, out)
+    fit = imlib.calibrate(
+        **shared.given(flags, "graph", "offers", "campaign", "curves", "adopted", "customers"),
+        **shared.given(flags, "skip_unknown", "out", "seed", READING),
+        engine=shared.engine_of(flags),
+    )
+    return shared.deliver(flags, fit, show_fit, shared.out_of(flags))

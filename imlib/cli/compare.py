@@ -6,10 +6,7 @@ from typing import Any
 import click
 
 from imlib.cli import options
-
-_PAIRED = (
-    "All policies meet the same simulated worlds. ± is a 95% interval of the paired difference."
-)
+from imlib.policies.listing import COMPARED_POLICIES
 
 
 class _Several(click.Option):
@@ -32,7 +29,8 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
     "policies",
     "policy",
     str,
-    "NAME, NAME:paper or pooled:ROUNDS. The first is the baseline. [default: degree,2cd,pooled]",
+    "NAME, NAME:paper or NAME:ROUNDS. The first is the baseline. "
+    f"[default: {','.join(COMPARED_POLICIES)}]",
 )
 @_several("budgets", "budget", float, "In full-price products, or with --price in money.")
 @_several("alphas", "alpha", float, "An arc's probability is A / in-degree. [default: 1]")
@@ -40,7 +38,9 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
 @click.option("--accessible", multiple=True, metavar="FILE", help="Repeat it for several sets.")
 @click.option("--random-sets", type=int, default=0, metavar="N", help="Also draw N sets at random.")
 @_several("sizes", "size", int, "Of the random sets. [default: 100]")
-@options.business
+@options.terms()
+@options.behaviour
+@options.users
 @options.split
 @options.paper
 @options.rounds
@@ -61,36 +61,32 @@ def compare(**flags: Any) -> dict[str, Any]:
     All policies meet the same thresholds and the same live arcs, so differences are paired.
     A --config file may list several [[networks]] in place of GRAPH, as conf/paper.toml does.
     """
+    import imlib
+    from imlib.api.arguments import BUSINESS, READING
     from imlib.cli import shared
-    from imlib.cli.designing import design_of
-    from imlib.experiments.running import run_experiment
-    from imlib.inputs.spreadsheets import as_csv
-    from imlib.report.comparison import comparison_result
-    from imlib.report.narrative import business_assumptions
-    from imlib.report.results import graph_assumptions, reading_summary
     from imlib.report.terminal import show_comparison
+    from imlib.storage.locations import locate
 
-    design, sampling = design_of(flags), shared.sampling_of(flags)
-    engine, out = shared.engine_of(flags), shared.out_folder(flags)
-    page, assumed = shared.page_of(flags, out, "report.html"), {_PAIRED: None}
+    def located(own: dict[str, Any]) -> dict[str, Any]:
+        return own | {"accessible": [*map(locate, own.get("accessible", flags["accessible"]))]}
 
-    def note_assumptions(problem: Any) -> None:
-        graph = problem.graph
-        said = [
-            *graph.facts.doubts,
-            *problem.notes,
-            reading_summary(graph),
-            *graph_assumptions(graph),
-        ]
-        assumed.update(dict.fromkeys([*business_assumptions(problem), *said]))
-
-    result = comparison_result(run_experiment(design, engine, sampling, out, note_assumptions))
-    if out is not None:
-        rows = result["rows"]
-        (out / "comparison.csv").write(as_csv(list(rows[0]), (list(row.values()) for row in rows)))
+    engine, out = shared.engine_of(flags), shared.out_of(flags)
+    page = shared.page_of(flags, out, "report.html")
+    result = imlib.compare(
+        flags["graph"],
+        flags["policies"],
+        **located(
+            shared.given(flags, "budgets", "alphas", "mixes", "random_sets", "sizes", "split")
+        ),
+        **shared.given(flags, "paper", "rounds", "seed", "runs", "skip_unknown", "out"),
+        **shared.given(flags, READING, BUSINESS),
+        networks=flags["networks"] and [*map(located, flags["networks"])],
+        engine=engine,
+        sampling=shared.sampling_of(flags),
+    )
     if page is not None:
         from imlib.report.page import write_comparison_page
 
-        write_comparison_page(page, result, [*assumed, *result["notes"]])
+        write_comparison_page(page, result)
         shared.log.info(f"The report is in {page}.")
     return shared.deliver(flags, result, show_comparison, out)

@@ -21,7 +21,8 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "fractions": ((list, int, float, str), "a list of numbers"),
 }
 _OF_A_NETWORK = re.compile(
-    r"graph|undirected|probabilities|accessible|curves|curve_points|customers|exclude|values|\w+_column"
+    r"graph|undirected|probabilities|accessible|(agent_)?curves|curve_points|customers|exclude|"
+    r"values|\w+_column"
 )
 
 
@@ -58,7 +59,7 @@ class _File:
                 raise InputError(f"{self._where(key)}: {quoted(key)} is not an option here")
             if key == "networks":
                 value = self._networks(value, known)
-            elif parameter.multiple:
+            elif parameter.multiple or parameter.nargs < 0:
                 value = [
                     self._one(parameter, key, v)
                     for v in (value if isinstance(value, list) else [value])

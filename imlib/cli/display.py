@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.text import Text
 
 from imlib import progress
-from imlib.report.wording import plain
+from imlib.wording import plain
 
 
 class _Lines(logging.Handler):

@@ -5,9 +5,7 @@ from typing import Any
 import click
 
 from imlib.cli import options
-from imlib.errors import InputError
-
-_FILES = ("edges.csv", "accessible.csv", "curves.csv")
+from imlib.errors import counted
 
 
 @click.command(short_help="Make a synthetic network to try things on.")
@@ -20,30 +18,16 @@ _FILES = ("edges.csv", "accessible.csv", "curves.csv")
 @options.output
 def generate(**flags: Any) -> dict[str, Any]:
     """Write a heavy-tailed, clustered network: edges.csv, accessible.csv and curves.csv."""
-    import pyarrow as pa
-    import pyarrow.csv
-
-    from imlib import progress
+    import imlib
     from imlib.cli import shared
-    from imlib.graph import synthetic
-    from imlib.inputs.spreadsheets import as_csv
-    from imlib.report.terminal import show_generated
+    from imlib.report.console import say
 
-    out = shared.out_folder(flags)
-    assert out is not None
-    for file in (out / name for name in _FILES if not flags["overwrite"]):
-        if file.exists():
-            raise InputError(f"{file}: the file exists; add --overwrite to replace it")
-    users, arcs, contacts = flags["users"], flags["arcs"], flags["contacts"]
-    contacts = max(1, min(100, users // 5)) if contacts is None else contacts
-    with progress.step("Growing the network"):
-        network = synthetic.generate(users, arcs, contacts, flags["seed"])
-        out.make_folder()
-        with (out / "edges.csv").writing() as edges:
-            edges.write(b"source,target\n")
-            table = pa.table({"source": network.sources, "target": network.targets})
-            pyarrow.csv.write_csv(table, edges, pyarrow.csv.WriteOptions(include_header=False))
-    (out / "accessible.csv").write(as_csv(["user"], ([user] for user in network.accessible)))
-    (out / "curves.csv").write(as_csv(["user", "curve"], network.curves.items()))
-    result = {"nodes": users, "arcs": arcs, "accessible": contacts, "out": str(out)}
-    return shared.deliver(flags, result, show_generated, None)
+    result = imlib.generate(
+        **shared.given(flags, "out", "users", "arcs", "contacts", "seed", "overwrite")
+    )
+    wrote = (
+        f"Wrote {counted(result.nodes, 'user')}, {counted(result.arcs, 'arc')} and "
+        f"{counted(result.accessible, 'accessible user')} to {result.out}: "
+        "edges.csv, accessible.csv and curves.csv."
+    )
+    return shared.deliver(flags, result, lambda console, _: say(console, wrote), None)

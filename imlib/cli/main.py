@@ -13,11 +13,14 @@ from typing import Any
 import click
 
 from imlib import __version__
+from imlib.cli.amend import amend
 from imlib.cli.calibrate import calibrate
 from imlib.cli.check import check
 from imlib.cli.compare import compare
 from imlib.cli.display import displayed
+from imlib.cli.export import export
 from imlib.cli.generate import generate
+from imlib.cli.measure import measure
 from imlib.cli.next import next_round
 from imlib.cli.plan import plan
 from imlib.cli.prepare import prepare
@@ -26,14 +29,17 @@ from imlib.cli.seeds import seeds
 from imlib.cli.status import status
 from imlib.cli.stdout import CheckedOutput, OutputError
 from imlib.errors import InputError, RuleError
-from imlib.report.wording import plain
+from imlib.wording import plain
 
 _GRACE_SECONDS = 1.0
 _OBJECTS_PER_COLLECTION = 100_000  # importing and compiling make millions that stay alive
 
 
 @click.group(
-    commands=[plan, next_round, status, compare, calibrate, seeds, score, check, prepare, generate],
+    commands=[
+        *(plan, next_round, status, amend, export, measure),
+        *(compare, calibrate, seeds, score, check, prepare, generate),
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="imlib")

@@ -1,11 +1,14 @@
 """The flags that several commands share."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
 
 from imlib.cli.config import load_config
+from imlib.errors import flag_of
+from imlib.model.terms import CHARGES, Terms
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -74,16 +77,13 @@ reading = _together(
     _column("weight"),
 )
 
-graph = _together(
-    click.argument("graph", metavar="GRAPH"),
-    click.option(
-        "--alpha",
-        type=float,
-        metavar="A",
-        help="An arc's probability is A / in-degree, or A times its share of weight. [default: 1]",
-    ),
-    reading,
+alpha = click.option(
+    "--alpha",
+    type=float,
+    metavar="A",
+    help="An arc's probability is A / in-degree, or A times its share of weight. [default: 1]",
 )
+graph = _together(click.argument("graph", metavar="GRAPH"), alpha, reading)
 
 engine = _together(
     click.option("--engine", type=click.Choice(["embedded", "spark"]), help="[default: embedded]"),
@@ -120,7 +120,7 @@ skip_unknown = click.option(
 customers = click.option(
     "--customers", metavar="FILE", help="Who had adopted before the campaign: a column `user`."
 )
-audience = _together(
+buyers = _together(
     click.option(
         "--curves",
         metavar="FILE",
@@ -130,33 +130,63 @@ audience = _together(
         "--curve-points", metavar="FILE", help="Columns curve,discount,chance: your own curves."
     ),
     click.option(
-        "--price", type=float, metavar="P", help="Of the product. Sums are then in money."
+        "--organic",
+        type=_Fractions(),
+        metavar="SHARE",
+        help="Of users, who buy without any campaign.",
     ),
+)
+behaviour = _together(
+    buyers,
+    click.option(
+        "--agent-curves", metavar="FILE", help="As --curves, for agreeing to be an agent."
+    ),
+    click.option(
+        "--introduce-rate",
+        type=_Fractions(),
+        metavar="SHARE",
+        help="Of their friends, whom an agent brings.",
+    ),
+)
+audience = _together(
     customers,
     click.option("--values", metavar="FILE", help="Columns user,value: what each adopter brings."),
     click.option(
         "--default-value", type=float, metavar="V", help="Of unlisted users. [default: the price]"
     ),
 )
-business = _together(
+users = _together(
     audience,
-    click.option(
-        "--discounts",
-        type=_Fractions(several=True),
-        metavar="A,B",
-        help="Offer only these, as in 10%,25%.",
-    ),
-    click.option(
-        "--max-discount", type=_Fractions(), metavar="C", help="Offer no more, as in 50%."
-    ),
-    click.option(
-        "--charge",
-        type=click.Choice(["offered", "redeemed"]),
-        default="offered",
-        help="With redeemed, an offer costs only if it is accepted. [default: offered]",
-    ),
     click.option("--exclude", metavar="FILE", help="Who may get no offer: a column `user`."),
 )
+dry_run = click.option("--dry-run", is_flag=True, help="Show what would happen, and store nothing.")
+
+_KINDS_OF_TERM: dict[str, dict[str, Any]] = {
+    "money": {"type": float, "metavar": "SUM"},
+    "count": {"type": int, "metavar": "N"},
+    "share": {"type": _Fractions(), "metavar": "SHARE"},
+    "shares": {"type": _Fractions(several=True), "metavar": "A,B"},
+    "charge": {"type": click.Choice(CHARGES)},
+    "switch": {"default": None},
+}
+
+
+def terms(*names: str) -> Callable[[F], F]:
+    """The flags of these business terms, or of all."""
+
+    def option(name: str, kind: str, text: str) -> Callable[[Any], Any]:
+        flag = flag_of(name) + (f"/{flag_of(f'no_{name}')}" if kind == "switch" else "")
+        return click.option(flag, help=text, **_KINDS_OF_TERM[kind])
+
+    wanted = (each for each in fields(Terms) if each.name in names or not names)
+    return _together(*(option(f.name, f.metadata["kind"], f.metadata["help"]) for f in wanted))
+
+
+def budget(required: bool) -> Callable[[F], F]:
+    text = "In products, or with --price in money."
+    return click.option("--budget", required=required, type=float, metavar="B", help=text)
+
+
 report = _together(
     click.option(
         "--report", metavar="FILE", help="Write the HTML page here. [default: in the folder]"
@@ -188,7 +218,10 @@ simulation = _together(seed, runs, precision)
 
 paper = click.option("--paper", is_flag=True, help="Run the paper's policies as published.")
 rounds = click.option(
-    "--rounds", type=int, metavar="R", help="The most that pooled may take. [default: 6]"
+    "--rounds",
+    type=int,
+    metavar="R",
+    help="The most that the default policy may take. [default: 6]",
 )
 
 model = click.option(
@@ -217,5 +250,5 @@ split = click.option(
     "--split",
     type=_NumberOrName("split", ("auto", "degree")),
     metavar="S",
-    help="The share for recruiting, or auto or degree. [default: pooled chooses; others take 0.2]",
+    help="The share for recruiting, or auto or degree. [default: 0.2, unless the policy chooses]",
 )

@@ -5,46 +5,78 @@ from typing import Any
 import click
 
 from imlib.cli import options
+from imlib.cli.grouped import Grouped
+from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
+
+_GROUPS = {
+    "For a first run": "accessible",
+    "Money": "price",
+    "How users behave": "curves",
+    "Who counts, and who gets no offer": "customers",
+    "The policy": "policy",
+    "The forecast and the page": "no_forecast",
+    "Reading the graph": "undirected",
+    "Sampling": "seed",
+    "Where it runs": "engine",
+    "Output": "json",
+}
 
 
-@click.command(short_help="Say whom to offer what, and forecast the result.")
+@click.command(
+    cls=Grouped, groups=_GROUPS, short_help="Say whom to offer what, and whether it pays."
+)
+@click.argument("graph", metavar="GRAPH")
 @click.option(
     "--accessible", required=True, metavar="FILE", help="Who can be contacted: a column `user`."
 )
-@click.option(
-    "--budget",
-    required=True,
-    type=float,
-    metavar="B",
-    help="In products, or with --price in money.",
-)
-@options.business
-@options.split
+@options.budget(required=True)
+@click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
+@options.terms()
+@options.behaviour
+@options.alpha
+@options.users
+@options.skip_unknown
 @click.option(
     "--policy",
     metavar="NAME",
-    help="pooled (the default), degree, or the paper's: "
-    "rf, im, cd, 2cd, lp, ada, a-greedy, ada-cd, ada-gs, ada-mgs.",
+    default=DEFAULT_POLICY,
+    help=f"One of {', '.join(LISTINGS)}. [default: {DEFAULT_POLICY}]",
 )
 @options.rounds
+@options.split
 @options.paper
 @options.no_forecast
-@options.skip_unknown
-@click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
-@options.report
+@options.runs
 @options.explore
-@options.graph
-@options.simulation
+@options.report
+@options.reading
+@options.seed
+@options.precision
 @options.sampling
 @options.engine
 @options.output
 def plan(**flags: Any) -> dict[str, Any]:
-    """Plan a campaign on GRAPH: the first round of offers, and the spread to expect in the end.
+    """Plan a campaign on GRAPH: the first round of offers, what it will cause, and a verdict.
 
     GRAPH is an edge list (text, CSV, xlsx or Parquet), a Matrix Market, GML or GraphML file, or a
     prepared store. With --out, the campaign is kept, and `imlib next` carries it on.
     """
-    from imlib.cli import planning, shared
-    from imlib.report.terminal import show_campaign
+    import imlib
+    from imlib.api.arguments import BUSINESS, READING
+    from imlib.cli import shared
+    from imlib.report.campaign_text import show_plan
 
-    return shared.deliver(flags, planning.plan(flags), show_campaign, shared.out_folder(flags))
+    engine, out = shared.engine_of(flags), shared.out_of(flags)
+    page = shared.page_of(flags, out, "report.html")
+    result = imlib.plan(
+        **shared.given(flags, "graph", "accessible", "budget", "out", "split", "seed", "runs"),
+        **shared.given(flags, "explore", "skip_unknown", READING, BUSINESS),
+        policy=imlib.policy(flags["policy"], flags["paper"], rounds=flags["rounds"]),
+        forecast=not flags["no_forecast"],
+        engine=engine,
+        sampling=shared.sampling_of(flags),
+    )
+    # A repeated command leaves the page that was signed alone.
+    if page is not None and (flags["explore"] or flags["report"] or not page.exists()):
+        shared.write_page(page, result)
+    return shared.deliver(flags, result, show_plan, out)

@@ -1,6 +1,6 @@
 """`imlib prepare`."""
 
-from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import click
@@ -20,19 +20,17 @@ def prepare(**flags: Any) -> dict[str, Any]:
 
     On Spark, GRAPH may also be table:NAME, a table of the catalog.
     """
+    import imlib
+    from imlib.api.arguments import READING
     from imlib.cli import shared
-    from imlib.engines.choice import prepare as prepare_store
-    from imlib.report.results import graph_result
-    from imlib.report.terminal import show_graph
-    from imlib.storage.locations import locate
+    from imlib.graph.summary import summary_of
+    from imlib.records import as_plain
+    from imlib.report.terminal import show_store
 
-    graph = prepare_store(
-        flags["graph"],
-        flags["out"],
-        **asdict(shared.graph_options(flags)),
-        shards=flags["shards"],
-        overwrite=flags["overwrite"],
-        engine=shared.engine_of(flags),
+    asked = shared.given(flags, "out", "shards", "overwrite", READING)
+    graph = imlib.prepare(flags["graph"], **asked, engine=shared.engine_of(flags))
+    folder = shared.files(flags, "out")["out"]
+    return shared.deliver(
+        *(flags, summary_of(graph), partial(show_store, store=str(folder)), folder),
+        lambda summary: as_plain(summary) | {"store": str(folder)},
     )
-    folder = locate(flags["out"])
-    return shared.deliver(flags, graph_result(graph) | {"store": str(folder)}, show_graph, folder)

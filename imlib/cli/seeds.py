@@ -1,5 +1,6 @@
 """`imlib seeds`."""
 
+from functools import partial
 from typing import Any
 
 import click
@@ -26,23 +27,26 @@ from imlib.cli import options
 @options.output
 def seeds(**flags: Any) -> dict[str, Any]:
     """Pick the K users of GRAPH from whom most adopt, if each is sure to adopt first."""
+    import imlib
+    from imlib.api.arguments import reading_of, table_of, tell_assumptions
     from imlib.cli import shared
     from imlib.inputs.spreadsheets import as_csv, user_check
-    from imlib.report.results import seeds_result
+    from imlib.report.results import seeds_json
     from imlib.report.terminal import show_seeds
-    from imlib.seeds.selection import check_selection, select_seeds
+    from imlib.seeds.selection import check_selection
 
     asked = {name: flags[name] for name in ("k", "seed", "epsilon")}
     asked["memory"] = shared.sampling_of(flags).memory
     check_selection(**asked)
-    engine, out = shared.engine_of(flags), shared.out_folder(flags)
-    tables = shared.tables_of(flags, "candidates")
-    graph = shared.graph_of(flags, engine)
-    terms = {name: flags[name] for name in ("model", "skip_unknown")}
-    found = select_seeds(graph, **asked, **tables, **terms, engine=engine)
-    shared.tell_assumptions(graph, tables.values())
+    engine, out, model = shared.engine_of(flags), shared.out_of(flags), flags["model"]
+    candidates = table_of("candidates", flags["candidates"])
+    graph = engine.open(flags["graph"], reading_of(flags))
+    asked |= shared.given(flags, "model", "skip_unknown")
+    found = imlib.select_seeds(graph, **asked, candidates=candidates, engine=engine)
+    tell_assumptions(graph, [candidates])
     if out is not None:
         out.make_folder()
         rows = ((user, 1, user_check(user)) for user in found.users)
         (out / "seeds.csv").write(as_csv(("user", "discount", "user_check"), rows))
-    return shared.deliver(flags, seeds_result(graph, flags["model"], found), show_seeds, out)
+    plain = partial(seeds_json, model=model, doubts=graph.facts.doubts)
+    return shared.deliver(flags, found, partial(show_seeds, model=model), out, plain)

@@ -15,6 +15,7 @@ class CheckedOutput:
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
+        self._failure = None if stream else OutputError(None)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -26,12 +27,13 @@ class CheckedOutput:
         self._checked("flush")
 
     def _checked(self, method: str, *arguments: str) -> Any:
-        if self._stream is None:
-            raise OutputError(None)
+        if self._failure or not self._stream:  # click swallows the failure of its trial write
+            raise self._failure or AssertionError
         try:
             return getattr(self._stream, method)(*arguments)
         except OSError as error:
             # Python flushes once more as it exits, and would report the failure again.
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            raise OutputError(error) from None
+            self._failure = OutputError(error)
+            raise self._failure from None

@@ -55,6 +55,10 @@ class Index:
         """What each candidate's acceptance adds, given the chances of the others."""
         return self.scale * _spread_and_gains(self.cover, chances.astype(np.float64))[1]
 
+    def added_in_turn(self, positions: Array, chances: Array) -> Array:
+        """What an offer to each of `positions`, with its chance, adds to those before it."""
+        return self.scale * _added_in_turn(self.cover, positions, chances)
+
     def restricted(self, nodes: Array) -> "Index":
         """The same samples, cut down to some of the candidates, given in ascending order."""
         return Index(nodes, _restricted(self.cover, np.searchsorted(self.nodes, nodes)), self.scale)
@@ -157,6 +161,16 @@ def all_gains(cover: Cover, state: Array, chances: Array) -> Array:
 def _spread_and_gains(cover: Cover, chances: Array) -> tuple[float, Array]:
     state = new_state(cover)
     return reset(cover, state, chances), all_gains(cover, state, chances)
+
+
+@kernel
+def _added_in_turn(cover: Cover, users: Array, chances: Array) -> Array:
+    state, added = new_state(cover), np.empty(len(users))
+    reset(cover, state, np.zeros(len(cover.singles)))
+    for turn, user in enumerate(users):
+        added[turn] = chances[turn] * gain(cover, state, user, 0.0)
+        change(cover, state, user, 0.0, chances[turn])
+    return added
 
 
 @kernel

@@ -19,6 +19,7 @@ from imlib.graph.network import Graph
 from imlib.model.audience import Audience
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.forward import ForwardWorlds, WorldTooLargeError
+from imlib.sampling.organic import Organic
 
 T = TypeVar("T")
 
@@ -37,7 +38,9 @@ _RECENT = 16
 class Oracle:
     """Every answer is a pure function of the question and the seed, whatever was asked before.
 
-    Its indexes leave out the customers, and count users of average value.
+    Its indexes leave out the customers and whom organic adopters reach, and count users of average
+    value. `scope` names the budget, terms and assumptions: what is remembered under one scope is
+    never found under another, while indexes are shared wherever they are the same.
     """
 
     def __init__(
@@ -48,11 +51,13 @@ class Oracle:
         settings: Sampling,
         seed: int,
         choose: Chooser,
-        memory: dict[Hashable, Any],
+        cache: dict[Hashable, Any],
+        organic_rate: float = 0.0,
+        scope: Hashable = None,
     ) -> None:
         self.graph, self.engine, self.settings, self.seed = graph, engine, settings, seed
         self._audience, self._choose = audience, choose
-        self._memory = memory
+        self.cache, self._organic_rate, self._scope = cache, organic_rate, scope
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
         self._recent: dict[Hashable, Index] = {}
@@ -64,16 +69,19 @@ class Oracle:
         """
         if not len(candidates):
             return Index.of_nobody(candidates)
+        if candidates[-1] >= self.graph.num_nodes:
+            return self._with_outsiders(candidates, lambda own: self.index(own, budget, adopters))
         seeds = max(1, min(len(candidates), math.ceil(budget)))
         request = Request(
             *(self.graph, self.engine, self.settings, self.seed, self._choose),
             *(candidates, self._audience.blocked(adopters), self._audience.values, seeds),
+            self._organic_rate,
         )
         if len(adopters):  # no two campaigns have the same, so keeping it would only fill memory
             index, quality = build_index(request)
         else:
             key = ("index", candidates.tobytes(), seeds)
-            index, quality = self.remember(key, lambda: build_index(request))
+            index, quality = self._cached(key, lambda: build_index(request))
         if quality not in self.qualities:
             self.qualities.append(quality)
         return index
@@ -95,7 +103,7 @@ class Oracle:
                 del self._recent[next(iter(self._recent))]
             try:
                 worlds = self._fitting(worlds, candidates, adopters)
-                self._recent[key] = self._forward(candidates, adopters, worlds)
+                self._recent[key] = self._forward(candidates, adopters, worlds, self._organic_rate)
             except WorldTooLargeError:
                 self._recent[key] = self.index(candidates, 1, adopters)
         return self._recent[key]
@@ -105,6 +113,7 @@ class Oracle:
 
         The same worlds are sampled once without adopters. How far they misjudge each user there,
         against `precise`, is taken out here: only the adopters' effect is left to the few worlds.
+        That also takes out the organic adopters, whom the few worlds leave out.
         None if a single world exceeds the memory cap.
         """
 
@@ -119,7 +128,7 @@ class Oracle:
                 return 0, alone
             return worlds, np.divide(alone, rough, out=np.ones(len(alone)), where=rough > 0)
 
-        worlds, factors = self.remember(
+        worlds, factors = self._cached(
             ("paired", precise.nodes.tobytes(), precise.scale), calibrate
         )
         index = None
@@ -147,7 +156,8 @@ class Oracle:
         """As many of `worlds` as fit in half the memory cap, by the size of a trial world."""
         if len(candidates) < _MANY_CANDIDATES:
             return worlds
-        trial = self.engine.map(self.graph, self._task("pilot", candidates, adopters), range(1))
+        inside = candidates[candidates < self.graph.num_nodes]
+        trial = self.engine.map(self.graph, self._task("pilot", inside, adopters), range(1))
         return min(worlds, max(1, self.settings.cap // 2 // (trial.nbytes + 1)))
 
     def _task(self, purpose: str, candidates: Array, adopters: Array) -> ForwardWorlds:
@@ -155,23 +165,40 @@ class Oracle:
         most_entries = max(self.settings.cap // 4, _MANY_CANDIDATES**2)
         return ForwardWorlds(key, blocked, candidates, most_entries, self._audience.values)
 
-    def _forward(self, candidates: Array, adopters: Array, worlds: int) -> Index:
+    def _forward(
+        self, candidates: Array, adopters: Array, worlds: int, organic_rate: float = 0.0
+    ) -> Index:
         if not len(candidates):
             return Index.of_nobody(candidates)
+        if candidates[-1] >= self.graph.num_nodes:
+            return self._with_outsiders(
+                candidates, lambda own: self._forward(own, adopters, worlds, organic_rate)
+            )
         task = self._task("plan", candidates, adopters)
+        task = replace(task, organic=Organic.beside(task.key, self.graph.num_nodes, organic_rate))
         piece = max(1, _PIECE_OF_STARTS // len(candidates))
         patterns = self.engine.map(self.graph, task, range(worlds), piece)
         return Index.of(candidates, patterns, task.users_per_count / worlds)
+
+    def _with_outsiders(self, candidates: Array, index_of: Callable[[Array], Index]) -> Index:
+        """A user who is not in the graph has no arcs, and brings only their own value."""
+        values = self._audience.values
+        own = (1 - self._organic_rate) * values.weights_of(candidates) / values.mean
+        return index_of(candidates[candidates < self.graph.num_nodes]).widened(candidates, own)
 
     def uniforms(self, purpose: str, positions: Array, sample: int = 0) -> Array:
         """The policy's own coins: a float in [0, 1) for each of `positions`."""
         return uniforms(stream(self.seed, "policy", purpose), sample, positions.astype(np.int64))
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute once for this problem and seed. `key` must name all else that it depends on."""
-        if key not in self._memory:
-            self._memory[key] = compute()
-        return self._memory[key]
+        """Compute once for this seed and scope. `key` must name all else that it depends on."""
+        return self._cached((self._scope, key), compute)
+
+    def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
+        key = self._organic_rate, key
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return self.cache[key]
 
     def remember_with_notes(self, key: Hashable, compute: Callable[[], T]) -> T:
         """For a computation that uses this oracle: later ones learn its qualities and warnings."""

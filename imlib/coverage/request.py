@@ -15,6 +15,7 @@ from imlib.model.audience import Values
 from imlib.sampling.cascade import WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
+from imlib.sampling.organic import Organic
 from imlib.sampling.reverse import ReverseSets
 
 Z95 = 1.959963984540054
@@ -38,12 +39,17 @@ class Request:
     blocked: Array
     values: Values
     seeds: int  # about how many of them a plan will win
+    organic_rate: float = 0.0
 
     def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
         key = stream(self.seed, purpose, name)
+        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate)
         if name == "forward":
-            return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4, self.values)
-        return ReverseSets(key, self.blocked, candidates, self.graph.num_nodes, self.values)
+            most_entries = self.settings.cap // 4
+            return ForwardWorlds(key, self.blocked, candidates, most_entries, self.values, organic)
+        return ReverseSets(
+            key, self.blocked, candidates, self.graph.num_nodes, self.values, organic
+        )
 
     def reference_plan(self, index: Index) -> Array:
         """The chances of a plan that is good by the lights of `index`."""
@@ -56,10 +62,18 @@ class Request:
         return min(usual, max(_FEWEST_CASCADES, int(usual * _LARGE_SPREAD / (spread + 1))))
 
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
-        """Each one's spread, in average users."""
+        """Each one's incremental spread, in average users."""
         key, sure = stream(self.seed, purpose, "cascade"), np.ones(len(nodes))
-        task = CascadesFromOffers(key, self.blocked, key, nodes, sure, values=self.values)
-        return self.engine.map(self.graph, task, samples)[:, WEIGHT] / self.values.mean
+        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate)
+        task = CascadesFromOffers(
+            key, self.blocked, key, nodes, sure, values=self.values, organic=organic
+        )
+        weights = self.engine.map(self.graph, task, samples)[:, WEIGHT]
+        if organic:
+            weights = (
+                weights - self.engine.map(self.graph, task.without_offers(), samples)[:, WEIGHT]
+            )
+        return weights / self.values.mean
 
     def noise(self, sampler: str, spreads: Array) -> float:
         """The relative 95 % half-width that one sample gives a plan with these cascades."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from imlib.coverage.index import Index
 from imlib.coverage.pilot import Choice, run_pilot
-from imlib.coverage.request import Request
+from imlib.coverage.request import Z95, Request
 from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 
@@ -27,6 +27,7 @@ class Quality:
     shortlisted: int
     nbytes: int
     capped: bool  # the memory cap stopped the sampling
+    variation: float = 0.0  # of the reference plan's cascades: their deviation over their mean
 
 
 def build_index(request: Request) -> tuple[Index, Quality]:
@@ -56,7 +57,7 @@ def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
                 bytes_per_sample = parts[-1].nbytes / len(batch)
                 parts, samples = [Patterns.merge(parts) if samples else parts[0]], batch.stop
         index = Index.of(choice.shortlist, parts[0], task.users_per_count / samples)
-        precision, checks = _check(request, choice.sampler, index, samples, checks)
+        precision, variation, checks = _check(request, choice.sampler, index, samples, checks)
         if precision <= settings.precision or capped or settings.theta is not None:
             break
         wanted = 2 * samples
@@ -68,14 +69,15 @@ def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
         shortlisted=len(index),
         nbytes=parts[0].nbytes,
         capped=capped,
+        variation=variation,
     )
     return index.widened(request.candidates, choice.lone_gains), quality
 
 
 def _check(
     request: Request, sampler: str, index: Index, samples: int, before: range
-) -> tuple[float, range]:
-    """The precision of `index`, and the fresh cascades, after those `before`, that it used up.
+) -> tuple[float, float, range]:
+    """The precision of `index`, its cascades' variation, and the fresh ones that it used up.
 
     It is the larger of the index's own half-width and its miss on the plan that it favours.
     """
@@ -96,4 +98,4 @@ def _check(
         half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     fresh = float(spreads.mean())
     miss = abs(expected - fresh) / fresh if fresh else 1.0
-    return max(half_width, miss), used
+    return max(half_width, miss), request.noise("forward", spreads) / Z95, used

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imlib.coverage.settings import Sampling
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.mixes import MIXES, dealt_curves
 from imlib.graph.network import Graph
@@ -15,9 +16,11 @@ from imlib.inputs.tables import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.pricing import Pricing
 from imlib.model.problem import check_budget
-from imlib.policies.catalog import PAPER_POLICIES, policy
+from imlib.model.terms import Terms
+from imlib.policies.catalog import AnyPolicy, as_policy, policy, takes
 from imlib.policies.policy import Policy
 from imlib.sampling.coins import stream, uniforms
+from imlib.simulation.planner import check_applies
 from imlib.simulation.runs import check_runs
 
 GIVEN = "given"  # the mix that is the network's own table of curves
@@ -29,25 +32,40 @@ class Contender:
     policy: Policy
 
     @classmethod
-    def of(cls, label: str, paper: bool, rounds: int | None) -> "Contender":
+    def of(cls, given: AnyPolicy, paper: bool, rounds: int | None) -> "Contender":
         """From NAME, NAME:paper or pooled:ROUNDS. `paper` and `rounds` go to those they fit."""
+        if not isinstance(given, str):
+            chosen = as_policy(given)
+            setting = "paper" if chosen.paper else chosen.rounds
+            return cls(f"{chosen.name}:{setting}" if setting else chosen.name, chosen)
+        label = given.strip()
         name, colon, variant = label.partition(":")
         if colon and variant != "paper" and not (variant.isascii() and variant.isdigit()):
             raise InputError(f"{label!r}: after the colon comes `paper` or a number of rounds")
         if variant.isdigit():
             return cls(label, policy(name, rounds=int(variant)))
-        paper = variant == "paper" or (paper and name in PAPER_POLICIES)
-        return cls(label, policy(name, paper, rounds=rounds if name == "pooled" else None))
+        paper = variant == "paper" or (paper and takes(name, "paper"))
+        return cls(label, policy(name, paper, rounds=rounds if takes(name, "rounds") else None))
 
 
 @dataclass(frozen=True)
 class Network:
     name: str
-    source: str
-    options: GraphOptions
+    source: Any  # a graph, or what it is read from
+    reading: GraphOptions
     accessible: Sequence[UserTable]
     curves: UserTable | None
     business: Mapping[str, Any]  # the other arguments of `Problem`
+
+    @property
+    def options(self) -> list[str]:
+        """As `Problem.options`, before the graph is read."""
+        given = self.business.get
+        own = {
+            "agent_curves": getattr(given("agent_curves"), "users", ()),
+            "introduce_rate": given("introduce_rate", 1) < 1,
+        }
+        return [*Terms.of(self.business).given(), *(name for name in own if own[name])]
 
 
 @dataclass(frozen=True)
@@ -59,8 +77,8 @@ class Design:
     mixes: Sequence[str]
     random_sets: int
     sizes: Sequence[int]  # of the random sets
-    pricing: Pricing
     split: float | str | None
+    splits_every_policy: bool  # as a `Problem`'s own split does
     seed: int
     runs: int
     are_runs_given: bool
@@ -70,8 +88,11 @@ class Design:
         check_runs(check_whole("runs", self.runs, 2))
         check_whole("the seed", self.seed, 0)
         check_whole("--random-sets", self.random_sets, 0, 10_000)
-        for budget in self.budgets:
-            check_budget(budget, self.split, self.pricing)
+        for network, budget in product(self.networks, self.budgets):
+            Pricing.of(terms := Terms.of(network.business))
+            check_budget(budget, self.split, terms)
+        for network, each in product(self.networks, self.contenders):
+            check_applies(each.policy, Sampling(), network.options)
         for alpha in (alpha for alpha in self.alphas if alpha is not None):
             check_number("alpha", alpha, 0, 1)
         for size in self.sizes:
@@ -85,13 +106,14 @@ class Design:
         names = [network.name for network in self.networks]
         if len(set(names)) < len(names):
             raise InputError("two networks have the same name")
-        if len({network.business["values"] is None for network in self.networks}) > 1:
+        if len({"values" in network.business for network in self.networks}) > 1:
             raise InputError("either all networks have values or none, so that results compare")
 
     def split_for(self, contender: Contender) -> float | str | None:
-        """The split is for the paper's two-stage policies. `pooled` keeps its one budget."""
-        terms = contender.policy.terms
-        return self.split if terms.two_stage and not terms.pools else None
+        """The split is for the paper's two-stage policies. One that pools keeps its one budget."""
+        rules = contender.policy.rules
+        is_for_all = self.splits_every_policy and isinstance(self.split, float)
+        return self.split if rules.two_stage and (is_for_all or not rules.pools) else None
 
     def accessible_sets(self, network: Network, graph: Graph) -> Iterator[UserTable]:
         yield from network.accessible

@@ -3,10 +3,10 @@
 import json
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,21 +14,23 @@ from imlib import __version__
 from imlib.arrays import Array
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
-from imlib.errors import counted
+from imlib.errors import InputError, counted
 from imlib.experiments.design import Contender, Design, Network
 from imlib.graph import store
 from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions
+from imlib.model.money import FULL
 from imlib.model.problem import Problem, as_arguments, varied
 from imlib.simulation.advice import sampling_advice
 from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.forecast import Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
 from imlib.simulation.splits import with_split_settled
-from imlib.simulation.spread import objective
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-comparison"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,26 @@ class Condition:
     budget: float
     measure: str
 
+    @property
+    def title(self) -> str:
+        """All but its budget."""
+        alpha = "" if self.alpha is None else f", alpha {self.alpha:g}"
+        users = f"{self.accessible} ({counted(self.size, 'user')})"
+        return f"{self.network}{alpha}, {self.mix} curves, {users}"
+
 
 @dataclass(frozen=True)
 class Outcome:
+    MEANS: ClassVar = (
+        "split",
+        "spent",
+        "recruiting",
+        "agents",
+        "rounds",
+        "plan_seconds",
+        "run_seconds",
+    )
+
     spreads: Array  # one for each run; run i is the same world for every policy
     split: float | None
     spent: float
@@ -53,39 +72,51 @@ class Outcome:
     plan_seconds: float  # to the first round of offers, index included
     run_seconds: float  # wall time, for each simulated campaign
     notes: list[str]
+    caused: Array | None = None  # the spreads less those without the campaign, if they differ
+    profits: Array | None = None
+
+    @property
+    def incremental(self) -> Array:
+        return self.spreads if self.caused is None else self.caused
+
+    @property
+    def results(self) -> Array:
+        return self.incremental if self.profits is None else self.profits
 
 
-def condition_title(row: dict[str, Any]) -> str:
-    """All of a row's condition but its budget."""
-    alpha = "" if row["alpha"] is None else f", alpha {row['alpha']:g}"
-    users = f"{row['accessible']} ({counted(row['size'], 'user')})"
-    return f"{row['network']}{alpha}, {row['mix']} curves, {users}"
+class Finished(NamedTuple):
+    condition: Condition
+    problem: Problem
+    outcomes: dict[str, Outcome]  # by label
 
 
 def run_experiment(
-    design: Design,
-    engine: Engine,
-    sampling: Sampling,
-    out: Location | None,
-    meet: Callable[[Problem], None],
-) -> Iterator[tuple[Condition, dict[str, Outcome]]]:
-    """`meet` is called with each problem, before it is run."""
+    design: Design, engine: Engine, sampling: Sampling, out: Location | None
+) -> Iterator[Finished]:
     log = logging.getLogger("imlib")
     for network, alpha in product(design.networks, design.alphas):
-        graph = engine.open(network.source, replace(network.options, alpha=alpha))
+        graph = _graph(network, alpha, engine)
         for doubt in graph.facts.doubts:
             log.warning(doubt)
         content = store.content_hash(graph) if out else ""
         for condition, problem in _problems(design, network, graph):
-            meet(problem)
-            log.info(f"{condition_title(asdict(condition))}, budget {condition.budget:g}")
+            log.info(f"{condition.title}, budget {condition.budget:g}")
             cells = {
                 each.label: _Cell(design, problem, each, sampling) for each in design.contenders
             }
-            yield (
-                condition,
-                {label: _resumed(cell, engine, content, out) for label, cell in cells.items()},
-            )
+            outcomes = {
+                label: _resumed(cell, engine, content, out) for label, cell in cells.items()
+            }
+            yield Finished(condition, problem, outcomes)
+
+
+def _graph(network: Network, alpha: float | None, engine: Engine) -> Graph:
+    reading = network.reading if alpha is None else replace(network.reading, alpha=alpha)
+    if not isinstance(network.source, Graph):
+        return engine.open(network.source, reading)
+    if reading != GraphOptions():
+        raise InputError("alphas and the options of reading do not apply to a graph that is read")
+    return network.source
 
 
 def _problems(
@@ -97,13 +128,13 @@ def _problems(
         where = network.name, graph.facts.rule.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:
             yield (
-                Condition(*where, budget, problem.audience.measure),
-                varied(problem, budget=budget),
+                Condition(*where, float(budget), problem.audience.measure),
+                varied(problem, budget=float(budget)),
             )
 
 
 def _resumed(cell: "_Cell", engine: Engine, graph_content: str, out: Location | None) -> Outcome:
-    if out is None:
+    if out is None or cell.contender.policy.is_own:  # a function may change under its name
         return cell.run(engine)
     file = out / "cells" / f"{cell.key(graph_content)}.json"
     outcome = _stored(file)
@@ -124,7 +155,7 @@ class _Cell:
     def key(self, graph_content: str) -> str:
         """A hash of all that the outcome depends on."""
         design, problem, policy = self.design, self.problem, self.contender.policy
-        question = [graph_content, as_arguments(problem)]
+        question = [graph_content, _essentials(problem)]
         method = [policy.name, policy.paper, policy.rounds, design.split_for(self.contender)]
         effort = [design.seed, design.runs, asdict(self.sampling), __version__]
         return store.fingerprint([question, method, effort])[:32]
@@ -141,20 +172,38 @@ class _Cell:
         planner = with_split_settled(planner)
         simulation = Simulation(planner, planner.new_ledger())
         planned = time.perf_counter()
-        spreads = objective(simulation.play(range(design.runs)), problem.audience)
+        outcomes, valuation = simulation.play(range(design.runs)), simulation.valuation
+        forecast = Simulated(simulation, outcomes).forecast
         split = planner.problem.split
         return Outcome(
-            spreads=spreads,
+            spreads=valuation.total(outcomes).values,
+            caused=valuation.caused(outcomes).values if problem.assumptions.organic else None,
+            profits=valuation.profit(outcomes).values if problem.terms.margin else None,
             split=split if isinstance(split, float) else None,
             plan_seconds=planned - started,
             run_seconds=(time.perf_counter() - planned) / design.runs,
             notes=sampling_advice(planner.oracle),
-            **simulation.means,
+            **{n: getattr(forecast, n) for n in ("spent", "recruiting", "agents", "rounds")},
         )
 
 
+def _essentials(problem: Problem) -> dict[str, Any]:
+    """What an outcome depends on, spelled so that every version finds the same cells."""
+    pricing, values = problem.pricing, problem.audience.values
+    unread = {name: type(rows)() for name, rows in problem.set_aside.items()}
+    arguments = as_arguments(varied(problem, set_aside=unread | {"default_value": None}))
+    off: dict[str, Any] = {"agent_curves": {}, "organic": None, "introduce_rate": 1}
+    return {name: v for name, v in arguments.items() if name not in off or v != off[name]} | {
+        "price": pricing.price,
+        "discounts": [amount / FULL for amount in pricing.menu] or None,
+        "max_discount": None if pricing.menu or pricing.top == FULL else pricing.top / FULL,
+        "charge": problem.terms.charge,
+        "default_value": None if values.are_even else values.default * values.unit,
+    }
+
+
 def _store(file: Location, outcome: Outcome) -> None:
-    body = asdict(outcome) | {"spreads": outcome.spreads.tolist()}
+    body = {n: v.tolist() if isinstance(v, np.ndarray) else v for n, v in asdict(outcome).items()}
     record = {
         "format": FORMAT,
         "version": VERSION,
@@ -165,12 +214,13 @@ def _store(file: Location, outcome: Outcome) -> None:
 
 
 def _stored(file: Location) -> Outcome | None:
-    """A cell that is missing, damaged or of another version is simply run again."""
+    """A cell that is missing, damaged or of a later version is simply run again."""
     try:
         record: Any = json.loads(file.read() if file.exists() else "")
         body = record["outcome"]
-        if record["version"] == VERSION and record["sha256"] == store.fingerprint(body):
-            return Outcome(**body | {"spreads": np.array(body["spreads"])})
+        if record["version"] <= VERSION and record["sha256"] == store.fingerprint(body):
+            per_run = (name for name in ("spreads", "caused", "profits") if body.get(name))
+            return Outcome(**body | {name: np.array(body[name]) for name in per_run})
     except (ValueError, KeyError, TypeError):
         pass
     return None

@@ -8,6 +8,7 @@ the observed one is among the central 95 %.
 
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from imlib.errors import InputError
 from imlib.graph.derived import neighbour_lists, probabilities_of
 from imlib.graph.network import Graph
 from imlib.model.audience import Values
+from imlib.records import Names, Shown
 from imlib.sampling.cascade import ADOPTERS, WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.scaled import on_scaled_graph
@@ -25,8 +27,10 @@ _GRID = np.array([0, 0.02, 0.05, *np.arange(1, 11) / 10])
 _RUNS = 1000
 
 
-@dataclass(frozen=True)
-class Alpha:
+@dataclass(frozen=True, repr=False)
+class Alpha(Shown):
+    _headline: ClassVar[Names] = ("estimate", "low", "high")
+
     estimate: float
     low: float
     high: float

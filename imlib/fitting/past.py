@@ -1,8 +1,10 @@
 """A past campaign, and the curves and α that fit it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import astuple, dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
 
 from imlib import progress
 from imlib.arrays import Array
@@ -15,8 +17,8 @@ from imlib.inputs.answers import PastOffer
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
-from imlib.model.offers import ACCEPTED, OPEN
-from imlib.model.problem import Problem
+from imlib.model.offers import Fate
+from imlib.records import Names, Shown
 
 _FEW_OFFERS = 30
 
@@ -28,23 +30,59 @@ class Past:
     lists_everyone: bool  # whether `segments` is meant to
     probe_stage: int | None = 1
     cascades: tuple[Graph, Array, Array, Array] | None = None  # with seeds, adopters and customers
+    notes: list[str] = field(default_factory=list)
 
 
-def answered_offers(problem: Problem, ledger: Ledger) -> list[PastOffer]:
-    ids = problem.neighbourhood.ids
+@dataclass(frozen=True)
+class CurvePoint:
+    """`offers` counts those above the point before, and up to this one."""
+
+    curve: str
+    discount: float
+    chance: float
+    low: float
+    high: float
+    offers: int
+
+
+@dataclass(frozen=True, repr=False)
+class Fit(Shown):
+    """Each curve's points, and α if it was fitted. `low` to `high` is a 95 % interval."""
+
+    _headline: ClassVar[Names] = ("curves", "alpha")
+    _listed = "curves"
+
+    curves: list[CurvePoint]
+    alpha: Alpha | None
+    notes: list[str]
+
+    @property
+    def curve_points(self) -> dict[str, list[tuple[float, float]]]:
+        """As `Problem` takes them."""
+        points: dict[str, list[tuple[float, float]]] = {}
+        for point in self.curves:
+            points.setdefault(point.curve, []).append((point.discount, point.chance))
+        return points
+
+
+def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
+    """An offer that was closed counts as refused. An opt-out is no evidence on a curve."""
+    ids, offers = ledger.problem.neighbourhood.ids, ledger.offers
+    is_evidence = np.isin(offers.fates, (Fate.ACCEPTED, Fate.REFUSED, Fate.CLOSED))
+    offers = offers.take(is_evidence & np.isin(offers.stages, stages))
+    columns = (offers.rounds, offers.positions, offers.stages, offers.amounts, offers.fates)
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    # A late yes shows that the higher probes which followed it were never needed.
+    won = {(user, stage): n for n, user, stage, _, fate in reversed(rows) if fate == Fate.ACCEPTED}
     return [
-        PastOffer(f"round {number}", ids[position], stage, amount / FULL, answer == ACCEPTED, "")
-        for number, issued in enumerate(ledger.rounds, 1)
-        for position, stage, amount, answer in zip(
-            issued.positions, issued.stages, issued.amounts, issued.answers, strict=True
-        )
-        if answer != OPEN
+        PastOffer(f"round {number}", ids[user], stage, amount / FULL, fate == Fate.ACCEPTED, "")
+        for number, user, stage, amount, fate in rows
+        if number <= won.get((user, stage), number)
     ]
 
 
-def fitted(past: Past, engine: Engine, seed: int) -> dict[str, Any]:
-    """The keys `curves`, `alpha` and `notes`."""
-    notes = []
+def fitted(past: Past, engine: Engine, seed: int) -> Fit:
+    notes = list(past.notes)
     offers = [offer for offer in past.offers if offer.discount > 0]
     if not offers:
         raise InputError("no offer with a discount has an answer")
@@ -71,7 +109,7 @@ def fitted(past: Past, engine: Engine, seed: int) -> dict[str, Any]:
     by_curve = {name: by_curve[name] for name in sorted(by_curve)} | {DEFAULT: offers}
     with progress.step("Fitting curves"):
         points = [
-            {"curve": name} | asdict(point)
+            CurvePoint(name, *astuple(point))
             for name, own in by_curve.items()
             for point in fit_curve(own, past.probe_stage, seed)
         ]
@@ -81,7 +119,7 @@ def fitted(past: Past, engine: Engine, seed: int) -> dict[str, Any]:
         if len(own) < _FEW_OFFERS
     ]
     alpha = past.cascades and fit_alpha(*past.cascades, engine, seed)
-    return {"curves": points, "alpha": alpha and asdict(alpha), "notes": notes + _on(alpha)}
+    return Fit(points, alpha, notes + _on(alpha))
 
 
 def _on(alpha: Alpha | None) -> list[str]:

@@ -12,6 +12,7 @@ class Kind:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     chosen: Mapping[str, str] = field(default_factory=dict)  # role -> the name the user gave
+    instead: tuple[str, ...] = ()  # a header that names one of these needs no required column
 
     def choosing(self, **names: str | None) -> "Kind":
         return replace(self, chosen={role: name for role, name in names.items() if name})
@@ -36,8 +37,12 @@ CURVES = Kind(("user", "curve"))
 VALUES = Kind(("user", "value"))
 POINTS = Kind(("discount", "chance"), ("curve",))
 OFFERS = Kind(("user", "discount"), ("stage", "user_check"))
-ANSWERS = Kind(("user", "accepted"), ("round", "user_check"))
+ANSWERS = Kind(("user", "accepted"), ("round", "user_check", "discount", "stage", "offer"))
 PAST_OFFERS = Kind(("user", "discount", "accepted"), ("stage", "curve", "user_check"))
+INTRODUCED = Kind(("agent", "friend"))
+CODES = Kind(("code",), ("discount",))
+CONTACTS = Kind(("user",))
+REDEEMED = Kind(("any",), ("code", "offer", "user", "used"), instead=("code", "offer", "user"))
 
 # Names are compared without case, punctuation or a trailing "id". Earlier entries win.
 _ENDS = (
@@ -85,6 +90,11 @@ _NAMES = {
         if f"{verb}{state}" != "customer"
     ),
     "round": ("round",),
+    "offer": ("offer",),
+    "used": ("redeemed", "isredeemed", "used", "isused", "timesused", "accepted"),
+    "code": ("code", "codes", "couponcode", "discountcode", "promocode", "vouchercode", "coupon"),
+    "agent": ("agent", "via", "introducer", "introducedby", "referrer", "referredby", "inviter"),
+    "friend": ("friend", "introduced", "referred", "referee", "invitee", "user"),
     "accepted": ("accepted", "accept", "accepts", "answer", "response", "redeemed"),
     "probability": ("probability", "prob", "probabilities", "p"),
     "type": ("type",),
@@ -109,6 +119,12 @@ def _plain(name: str) -> str:
 
 def _stem(name: str) -> str:
     return re.sub(f"^{_OF_ANY_USER}|{_OF_ANY_USER}$", "", _plain(name))
+
+
+def asks_about(argument: str, title: str) -> bool:
+    """Whether a column of yes and no with this title is about "adopted" or "opted_out"."""
+    words = {"adopted": "adopt|purchas|bought|convert", "opted_out": "opt(ed)?out|unsub|donot"}
+    return re.match(f"(is|has)?({words[argument]})", _plain(title)) is not None
 
 
 def names_a_referrer(name: str) -> bool:
@@ -157,7 +173,10 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
 
 
 def is_header(kind: Kind, cells: Sequence[str]) -> bool:
-    return named_roles(kind, cells).keys() >= {*(_BOTH_ENDS if kind.is_edges else kind.required)}
+    roles = named_roles(kind, cells).keys()
+    return not roles.isdisjoint(kind.instead) or roles >= {
+        *(_BOTH_ENDS if kind.is_edges else kind.required)
+    }
 
 
 def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
@@ -173,6 +192,8 @@ def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
         same = [name for name in header if _plain(name) == _plain(header[column])]
         if len(same) > 1 and (role not in kind.chosen or header.count(header[column]) > 1):
             raise InputError(f"{where}: two columns are named {quoted(header[column])}")
+    if not roles.keys().isdisjoint(kind.instead):
+        return roles
     missing = [role for role in kind.required if role not in roles]
     free = [column for column in range(len(header)) if column not in roles.values()]
     if len(free) > len(missing) and _plain(header[free[0]]) in _ROW_NUMBERS:
@@ -191,9 +212,10 @@ def header_roles(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
     if missing and (len(free) != len(missing) or "accepted" in missing or is_taken):
         flags = " and ".join(f"--{role}-column" for role in missing)
         mend = f"; name {'them' if missing[1:] else 'it'} with {flags}" if kind.is_edges else ""
-        raise InputError(
-            f"{where}: expected the columns {', '.join(kind.required)}, but found {listed}{mend}"
-        )
+        wanted = f"the columns {', '.join(kind.required)}"
+        if kind.instead:
+            wanted = f"one of the columns {', '.join(kind.instead)}"
+        raise InputError(f"{where}: expected {wanted}, but found {listed}{mend}")
     if missing[:2] == [*_BOTH_ENDS] and _is_backward(header[free[0]], header[free[1]]):
         free[:2] = free[1], free[0]
     return roles | dict(zip(missing, free, strict=False))
@@ -219,7 +241,7 @@ def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> lis
     notes += [
         f"Column {quoted(header[roles[role]])} is read as the {role}."
         for role in kind.required
-        if role not in _BOTH_ENDS and _plain(header[roles[role]]) != role
+        if role in roles and role not in _BOTH_ENDS and _plain(header[roles[role]]) != role
     ]
     unused = [quoted(name) for i, name in enumerate(header) if i not in roles.values()]
     if unused:

@@ -51,6 +51,26 @@ class Rows:
     def lines(self) -> list[str]:
         return [self.where(row) for row in range(len(self))]
 
+    def take(self, rows: list[int]) -> "Rows":
+        chosen = pa.array(rows, pa.int64())
+        columns = {role: _without_views(cells).take(chosen) for role, cells in self.columns.items()}
+        return replace(
+            self, columns=columns, numbers=None if self.numbers is None else self.numbers[rows]
+        )
+
+    def filled(self, role: str) -> list[int]:
+        """The rows whose cell is not empty."""
+        cells = self.texts_or_gaps(role) if role in self.columns else ()
+        return [row for row, cell in enumerate(cells) if cell]
+
+    def optional_fractions(self, role: str) -> list[float | None]:
+        """None for an empty cell, and for all if there is no such column."""
+        found: list[float | None] = [None] * len(self)
+        if filled := self.filled(role):
+            for row, share in zip(filled, self.take(filled).fractions(role).tolist(), strict=True):
+                found[row] = share
+        return found
+
     def refuse_any(self, bad: pa.Array, role: str, cause: str) -> None:
         """Stop at the first `bad` row. `cause` may hold {} for that row's cell."""
         row = pc.index(pc.fill_null(bad, True), True).as_py()

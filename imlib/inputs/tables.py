@@ -5,28 +5,32 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind
+from imlib.inputs.columns import CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind, asks_about
 from imlib.inputs.formats import open_parts
 from imlib.inputs.in_memory import is_frame
 from imlib.inputs.rows import Rows, tally_notes
 from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
+from imlib.storage.locations import Location, locate
 
 _KINDS = {
     "accessible": USERS,
     "adopted": MEMBERS,
+    "agent_curves": CURVES,
     "candidates": USERS,
     "curves": CURVES,
     "customers": MEMBERS,
     "exclude": MEMBERS,
     "offers": OFFERS,
+    "opted_out": MEMBERS,
     "values": VALUES,
 }
+_TO_TAKE_BACK = ", or add --correct to take a report back"
 
 
 class Table:
@@ -48,7 +52,12 @@ class Table:
 
 def is_table(given: Any) -> bool:
     """Text is no path here: it would be too easy to mistake for a user."""
-    return isinstance(given, os.PathLike) or is_frame(given)
+    return isinstance(given, os.PathLike | Location) or is_frame(given)
+
+
+def text_as_path(given: Any) -> Any:
+    """For an argument that is a table far more often than a list."""
+    return locate(given) if isinstance(given, str) else given
 
 
 @dataclass(frozen=True)
@@ -96,7 +105,21 @@ def listed(name: str, given: Any) -> Iterable[Any]:
     if isinstance(given, str | bytes) or not isinstance(given, Iterable) or is_frame(given):
         shown = "a table" if is_frame(given) else f"the single value {given!r}"
         raise InputError(f"{name} must be a list of users, not {shown}")
+    if isinstance(given, Mapping):  # its keys are the list, unless its values say otherwise
+        is_binary = all(isinstance(v, numbers.Real) and v in (0, 1) for v in given.values())
+        for user, value in given.items():
+            if _says_no(value) and (
+                is_binary or not isinstance(value, numbers.Number) or isinstance(value, bool)
+            ):
+                raise InputError(
+                    f"{name} must be a list of users, but maps {quoted(user)} to {value!r}; list "
+                    "only the users who are meant"
+                )
     return given
+
+
+def _says_no(value: Any) -> bool:
+    return spelled_answer(value) is False
 
 
 def user_id(user: object, where: str) -> str:
@@ -118,7 +141,7 @@ def read_table(argument: str, source: Any) -> UserTable:
     recruiting = False
     for rows in table.batches():
         if "flag" in rows.columns:
-            _refuse_unflagged(rows)
+            _refuse_unflagged(rows, _TO_TAKE_BACK if argument in ("adopted", "opted_out") else "")
         users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
         values += _values(rows)
         lines += rows.lines()
@@ -133,14 +156,52 @@ def read_table(argument: str, source: Any) -> UserTable:
     return _table(kind, table.name, users, values, lines, notes)
 
 
-def _refuse_unflagged(rows: Rows) -> None:
+def says_yes(cell: Any) -> bool:
+    return bool(spelled_answer(cell) or re.search("[1-9]", str(cell)))  # a count, or a date
+
+
+def _refuse_unflagged(rows: Rows, mend: str) -> None:
     """A table of everyone, with a column that says who is meant, is no list of those users."""
     for row, cell in enumerate(rows.columns["flag"].to_pylist()):
-        if not spelled_answer(cell) and not re.search("[1-9]", str(cell)):  # a count, or a date
+        if not says_yes(cell):
             raise InputError(
                 f"{rows.where(row)}: the {quoted(rows.titles.get('flag', 'second'))} cell "
-                f"{quoted(cell)} does not say yes; list only the users who are meant"
+                f"{quoted(cell)} does not say yes; list only the users who are meant{mend}"
             )
+
+
+@dataclass(frozen=True)
+class Statements:
+    """The users of whom something is reported, and those of whom a correction denies it."""
+
+    stated: UserTable = field(default_factory=lambda: UserTable("", (), (), ()))
+    denied: UserTable = field(default_factory=lambda: UserTable("", (), (), ()))
+
+    @classmethod
+    def of(cls, argument: str, given: Any, correct: bool) -> "Statements":
+        """A denial is "no" in a column such as `adopted`, or False in a mapping."""
+        if not correct or not (is_table(given) or isinstance(given, Mapping)):
+            return cls(UserTable.of(argument, given))
+        lines: dict[bool, dict[str, str]] = {True: {}, False: {}}
+        if isinstance(given, Mapping):
+            for item, (user, says) in enumerate(given.items(), 1):
+                lines[not _says_no(says)][user_id(user, argument)] = f"{argument}, item {item}"
+        for rows in Table(given, MEMBERS, argument).batches() if is_table(given) else ():
+            flags = rows.columns["flag"].to_pylist() if "flag" in rows.columns else [1] * len(rows)
+            is_about = asks_about(argument, rows.titles.get("flag", ""))
+            denials = [is_about and _says_no(flag) for flag in flags]
+            if "flag" in rows.columns:
+                _refuse_unflagged(rows.take([i for i, no in enumerate(denials) if not no]), "")
+            for row, user in enumerate(rows.ids("user").to_pylist()):
+                lines[not denials[row]].setdefault(user, rows.where(row))
+        for user in lines[True].keys() & lines[False].keys():
+            raise InputError(f"{lines[False][user]}: user {quoted(user)} has both a yes and a no")
+        return cls(
+            *(
+                UserTable(argument, [*own], [None] * len(own), [*own.values()])
+                for own in lines.values()
+            )
+        )
 
 
 def _table(

@@ -1,14 +1,17 @@
 """Excel workbooks. A sheet becomes text with a line for each row, so one set of rules serves."""
 
+import functools
 import io
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import fs
 
 from imlib.errors import InputError, quoted
@@ -19,6 +22,7 @@ from imlib.storage.locations import Location
 MOST_BYTES = 1 << 30  # unpacked
 
 _EXACT_BELOW = 10**15  # a spreadsheet keeps fifteen digits
+_UNSAVED = "\uf8ff="  # stands for a formula without a saved result, which is no empty cell
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
         return DelimitedFile.open(sheet, kind)
 
     if len(filled) < 2:
-        return opened(next(iter(filled or texts)))
+        return _checked(opened(next(iter(filled or texts))))
     fitting = [table for name in filled if (table := _if_named(opened, name, kind))]
     if len(fitting) != 1:
         raise InputError(
@@ -78,7 +82,15 @@ def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
         )
     layout = fitting[0].layout
     notes = (f"Of {len(filled)} sheets, {fitting[0].name} is read.", *layout.notes)
-    return replace(fitting[0], layout=replace(layout, notes=notes))
+    return _checked(replace(fitting[0], layout=replace(layout, notes=notes)))
+
+
+def _checked(table: DelimitedFile) -> DelimitedFile:
+    for rows in table.batches() if _UNSAVED.encode() in table.file.read() else ():
+        for role in rows.columns:
+            cause = "is a formula with no saved result; open the workbook and save it again"
+            rows.refuse_any(pc.equal(rows.columns[role], _UNSAVED), role, cause)
+    return table
 
 
 def _if_named(opened: Any, name: str, kind: Kind) -> DelimitedFile | None:
@@ -100,7 +112,8 @@ def _sheet_texts(file: Location, wanted: str | None) -> dict[str, str]:
             chosen = (
                 [each for each in book.worksheets if each.title == wanted] if wanted else visible
             )
-            texts = {sheet.title: _as_text(sheet) for sheet in chosen}
+            formulas = functools.cache(lambda: openpyxl.load_workbook(content, read_only=True))
+            texts = {sheet.title: _as_text(sheet, formulas) for sheet in chosen}
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError(f"{file}: the workbook is damaged ({quoted(error)})") from None
     if not texts:
@@ -109,9 +122,21 @@ def _sheet_texts(file: Location, wanted: str | None) -> dict[str, str]:
     return texts
 
 
-def _as_text(sheet: Any) -> str:
+def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
+    """`formulas` opens the workbook with its formulas in place of their results."""
     sheet.reset_dimensions()  # some programs state a wrong size, and rows beyond it would be lost
-    rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
+    rows, valueless = [], set()
+    for row in sheet.iter_rows():
+        rows.append([_cell_text(cell) for cell in row])
+        # A saved result of "" has the type of text, and a gap in the sheet has no position.
+        gaps = (c for c in row if c.value is None and c.data_type == "n" and hasattr(c, "row"))
+        valueless |= {(cell.row, cell.column) for cell in gaps}
+    if valueless:
+        written = formulas()[sheet.title]
+        written.reset_dimensions()
+        for cell in (cell for row in written.iter_rows() for cell in row if cell.data_type == "f"):
+            if (cell.row, cell.column) in valueless:
+                rows[cell.row - 1][cell.column - 1] = _UNSAVED
     used = sorted({column for row in rows for column, text in enumerate(row) if text})
     columns = range(used[0], used[-1] + 1) if used else range(0)
 

@@ -1,1 +1,1 @@
-"""The problem, offers, history and ledger: plain data and the rules of a campaign."""
+"""The problem, its terms and assumptions, events and the ledger: plain data and the rules."""

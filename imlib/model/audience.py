@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, frozen
+from imlib.arrays import NOBODY, Array, frozen, is_in
 from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.rows import LARGEST_AMOUNT
 from imlib.inputs.tables import UserTable
@@ -96,6 +96,9 @@ class Audience:
     def measure(self) -> str:
         """What a plan maximizes."""
         return "adopters" if self.values.are_even else "revenue"
+
+    def without_customers(self, nodes: Array) -> Array:
+        return nodes[~is_in(nodes, self.customers)] if len(self.customers) else nodes
 
     def blocked(self, adopters: Array) -> Array:
         """Distinct nodes, since no adopter is a customer."""

@@ -61,6 +61,9 @@ class CurvePoints:
             raise InputError(f"{table.name}: there are no points")
         return cls(found, tuple(table.notes))
 
+    def as_arguments(self) -> dict[str, list[list[float]]]:
+        return {name: [*map(list, points)] for name, points in self.by_name.items()}
+
     def names_of(self, table: UserTable) -> dict[str, str]:
         """Each listed user's curve."""
         known = dict.fromkeys([*self.by_name, *SHAPES, DEFAULT])
@@ -153,3 +156,16 @@ def chances(curves: Array, discounts: Array) -> Array:
         x0, y0, x1, y1 = (own[np.arange(len(rows)), ends + i] for i in (-2, -1, 0, 1))
         found[rows] = y1 - (y1 - y0) * ((x1 - np.minimum(amounts, x1)) / (x1 - x0))
     return found
+
+
+def chance_table(curves: Array, amounts: Array) -> Array:
+    """Each curve's chance at each of these amounts, which are in millionths."""
+    discounts = np.tile(amounts / FULL, len(curves))
+    found = chances(np.repeat(curves, len(amounts), axis=0), discounts)
+    return found.reshape(len(curves), len(amounts))
+
+
+def distinct_rows(curves: Array) -> tuple[Array, Array]:
+    """The distinct curves, and for each row which of them it is."""
+    kinds, kind_of = np.unique(curves, axis=0, return_inverse=True)
+    return kinds, kind_of.ravel()

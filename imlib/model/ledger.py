@@ -1,238 +1,374 @@
-"""The one place that enforces the rules of a campaign: who may get what, and what it costs."""
+"""The state of a campaign. One `apply` serves live campaigns, replay and simulation.
+
+Applying an event only writes its facts down. All that follows from them, such as agents and money,
+is worked out when it is asked for. So a correction needs no undoing, and replay takes linear time.
+"""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, frozen
-from imlib.errors import RuleError, quoted
-from imlib.model.curves import chances
-from imlib.model.history import NOT_REACHED, History
-from imlib.model.money import FULL
-from imlib.model.offers import ACCEPTED, OPEN, Batch, Decision, Offer, Round, Terms
+from imlib.arrays import NOBODY, Array, Ragged, frozen, is_in
+from imlib.model import events
+from imlib.model.costs import Charges, Costs
+from imlib.model.history import History
+from imlib.model.money import SLACK
+from imlib.model.offers import NO_AGENT, Fate, Offers, Rules
 from imlib.model.problem import Problem, stage_budgets
+
+_NO_LIMIT = 1 << 30
 
 
 class Ledger:
-    """A new round is issued only once every offer of the last one has its answer.
-
-    Every change replaces the arrays that it touches. So a history never changes after it is
-    handed out, and a shallow copy of a ledger is a campaign of its own.
-    """
-
-    def __init__(self, problem: Problem, terms: Terms) -> None:
-        count = len(problem.neighbourhood.nodes)
-        self.terms = terms
-        self.budgets = stage_budgets(problem, terms.two_stage)
-        self.is_pooled = terms.pools and problem.split is None
-        self.rounds: tuple[Round, ...] = ()
-        self.open_rows = NOBODY  # the last round's offers that wait for an answer
-        self.done = False
-        self.agents = NOBODY
-        self.adopters = NOBODY
-        self.unwatched = NOBODY  # who accepted in stage 2 since adopters were last reported
-        self.highest = np.zeros((3, count), np.int64)
-        self.committed = {1: 0, 2: 0}  # spent, or held for an open offer
-        self._around, self._pricing = problem.neighbourhood, problem.pricing
-        self._via = np.full(count, NOT_REACHED)
-        self._is_agent = np.zeros(count, bool)
-        self._has_adopted = self._around.is_customer
+    def __init__(self, problem: Problem, rules: Rules) -> None:
+        self.problem, self.rules = problem, rules
+        self.costs = Costs(problem.terms, rules.probe_stage)
+        self.budgets = stage_budgets(problem, rules.two_stage)
+        self.is_pooled = rules.pools and problem.split is None
+        self.rounds = self.reopened_after = self.seen_through = 0
+        self.done = self.is_amended = False
+        self.risk_taken = 0.0
+        self.holdouts: list[float] = []  # by round, from the first
+        self.corrected: set[int] = set()  # offers
+        self.opted_out: set[int] = set()  # nodes
+        self.opt_out_answers: set[int] = set()  # offers
+        self.adoptions_taken_back: set[int] = set()  # nodes
+        self.opt_outs_taken_back: set[int] = set()  # nodes
+        self.introduced: dict[int, Array] = {}  # an agent's node -> their friends' nodes
+        self.introductions_taken_back: dict[int, frozenset[int]] = {}  # the same
+        self.codes: dict[int, str] = {}  # by offer
+        self.offers = Offers.room_for(0)
+        self._room = self.offers
+        self._highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)
+        self._reported: list[Array] = [NOBODY]  # in parts, of which the first is ascending
+        self._confirmed: list[Array] = [NOBODY]
+        self._complete_reports = 0
         self._memo = np.empty((0, 0))
+        self._derived: dict[str, Any] = {}
 
     def copy(self) -> "Ledger":
-        return copy.copy(self)
+        other = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, set | dict | list | np.ndarray):
+                setattr(other, name, value.copy())
+        other.offers = other._room = Offers(*(column.copy() for column in self.offers))
+        return other
+
+    def apply(self, event: events.Event) -> None:
+        match event:
+            case events.Issued():
+                self._issue(event)
+            case events.Answered(offers, accepted):
+                self._settle(offers, np.where(accepted, Fate.ACCEPTED, Fate.REFUSED))
+            case events.Adopted(users, confirmed, is_complete):
+                self._reported.append(users)
+                self._confirmed.append(confirmed)
+                self._complete_reports += is_complete
+                if self.adoptions_taken_back:
+                    self.adoptions_taken_back -= {*users.tolist(), *confirmed.tolist()}
+                self._forget("adopters", "unwatched")
+            case events.Ended():
+                self.done = True
+            case events.AcceptedLate(offers):
+                self._settle(offers, Fate.ACCEPTED)
+            case events.Closed(offers):
+                self._settle(offers, Fate.CLOSED)
+            case events.Withdrawn(offers):
+                self._settle(offers, Fate.WITHDRAWN)
+            case events.Corrected(offers, accepted):
+                self._settle(offers, np.where(accepted, Fate.ACCEPTED, Fate.REFUSED))
+                self.corrected.update(offers.tolist())
+                self._forget_all()
+            case events.AdoptionTakenBack(users):
+                for parts in (self._reported, self._confirmed):
+                    parts[:] = [np.setdiff1d(np.concatenate(parts), users)]
+                self.adoptions_taken_back.update(users.tolist())
+                self._forget_all()
+            case events.OptedOut(users, offers, answers):
+                self._settle(offers, Fate.OPTED_OUT)
+                self.opted_out.update(users.tolist())
+                self.opt_out_answers.update(answers.tolist())
+                self.opt_outs_taken_back.difference_update(users.tolist())
+                self._forget_all()
+            case events.OptOutTakenBack(users):
+                self.opted_out.difference_update(users.tolist())
+                self.opt_outs_taken_back.update(users.tolist())
+                self._forget_all()
+            case events.Introduced(agents, sizes, friends):
+                self._introduce(agents, Ragged.of_sizes(sizes, friends))
+                self._forget_all()
+            case events.SeenThrough(number, settled):
+                accepted = self.offers.accepted(2)
+                self.offers.is_watched[accepted[self.offers.rounds[accepted] <= number]] = True
+                self.seen_through = max(self.seen_through, settled)
+                self._forget("unwatched")
+            case events.CodesGiven(offers, codes):
+                self.codes.update(zip(offers.tolist(), codes, strict=True))
+            case events.Amended(_, reopens, risk):  # the problem has its changes already
+                self.is_amended = True
+                if reopens:
+                    self.done, self.reopened_after = False, self.rounds
+                self.risk_taken = self.risk_taken if risk is None else risk
+                self._forget_all()
+            case _:
+                raise TypeError(f"no rule applies {event!r}")
+
+    def _issue(self, event: events.Issued) -> None:
+        first, around = len(self.offers.fates), self.problem.neighbourhood
+        stop = first + len(event.users)
+        if stop > len(self._room.fates):
+            self._room = Offers.room_for(2 * stop)
+            for column, kept in zip(self._room, self.offers, strict=True):
+                column[:first] = kept
+        self.offers, new = self._room.take(slice(stop)), slice(first, stop)
+        self.rounds += 1
+        self.risk_taken += event.risk
+        self.holdouts.append(event.holdout)
+        offers, positions = self.offers, around.nodes.searchsorted(event.users)
+        offers.rounds[new], offers.positions[new] = self.rounds, positions
+        offers.stages[new], offers.amounts[new] = event.stages, event.amounts
+        offers.via[new] = np.where(event.via < 0, NO_AGENT, around.nodes.searchsorted(event.via))
+        offers.refused[new], offers.gains[new] = self._highest[event.stages, positions], event.gains
+        repricing = (event.price or 1) / (self.problem.terms.price or 1)
+        for name in Charges._fields:
+            getattr(offers, name)[new] = getattr(event, name) * repricing
+        offers.fates[new] = event.withheld * Fate.WITHHELD
+        self._highest[event.stages, positions] = event.amounts
+        self._forget("money", "open")
+        if len(event.memo_users):
+            self._note(event)
+
+    def _note(self, event: events.Issued) -> None:
+        nodes = self.problem.neighbourhood.nodes
+        # A user whom an amendment has put out of reach: it also empties the memo.
+        positions = nodes.searchsorted(event.memo_users).clip(max=len(nodes) - 1)
+        rows, values = event.memo_tables * len(nodes) + positions, event.memo_values
+        if rows.max() >= len(self._memo):
+            memo = np.full(((rows.max() // len(nodes) + 1) * len(nodes), values.shape[1]), np.nan)
+            memo[: len(self._memo), : self._memo.shape[1]] = self._memo
+            self._memo = memo
+        self._memo[rows] = values
+
+    def _introduce(self, agents: Array, friends: Ragged) -> None:
+        for row, agent in enumerate(agents.tolist()):
+            if agent in self.introduced:
+                known = self.introductions_taken_back.get(agent, frozenset())
+                known = known.union(self.introduced[agent].tolist())
+                self.introductions_taken_back[agent] = known.difference(friends.row(row).tolist())
+            self.introduced[agent] = np.sort(friends.row(row))
+
+    def _settle(self, numbers: Array, fates: Array | int) -> None:
+        offers = self.offers
+        offers.fates[numbers] = fates
+        offers.answered_in[numbers] = self.rounds
+        offers.reports_before[numbers] = self._complete_reports
+        self._forget("money", "open")
+        stages = offers.stages[numbers][offers.fates[numbers] == Fate.ACCEPTED]
+        if len(stages) and stages.min() == 1:
+            self._forget("agents", "via")
+        if len(stages) and stages.max() == 2:
+            self._forget("adopters", "unwatched")
+
+    def _forget(self, *names: str) -> None:
+        for name in names:
+            self._derived.pop(name, None)
+
+    def _forget_all(self) -> None:
+        """After what may raise a gain, so that the memo's old gains are bounds no more."""
+        self._derived.clear()
+        self._memo = np.empty((0, 0))
+
+    def _once(self, name: str, derive: Callable[[], Array]) -> Array:
+        if name not in self._derived:
+            self._derived[name] = frozen(derive())
+        return self._derived[name]
 
     @property
-    def reserved(self) -> int:
-        return int(self.rounds[-1].amounts[self.open_rows].sum()) if self.rounds else 0
+    def is_fresh(self) -> bool:
+        """Whether nothing has happened yet that a policy could see."""
+        return not (self.rounds or self.opted_out or len(self.adopters))
 
     @property
-    def spent(self) -> int:
-        return sum(self.committed.values()) - self.reserved
+    def charges(self) -> Charges:
+        return Charges(self.offers.sending, self.offers.if_accepted, self.offers.if_refused)
 
     @property
-    def remaining(self) -> int:
-        return sum(self.budgets.values()) - sum(self.committed.values())
+    def open_offers(self) -> Array:
+        """Their numbers. All are of the last round."""
+        return self._once("open", lambda: np.flatnonzero(self.offers.fates == Fate.OPEN))
 
-    def _left(self, stage: int) -> int:
-        return self.remaining if self.is_pooled else self.budgets[stage] - self.committed[stage]
+    def spent_in(self, stage: int) -> float:
+        def by_stage() -> Array:
+            return np.bincount(self.offers.stages, self.charges.paid(self.offers.fates), 3)
+
+        return float(self._once("money", by_stage)[stage])
+
+    @property
+    def spent(self) -> float:
+        return self.spent_in(1) + self.spent_in(2)
+
+    @property
+    def reserved(self) -> float:
+        return float(self.offers.if_accepted[self.open_offers].sum())
+
+    @property
+    def remaining(self) -> float:
+        """Below 0 once the budget is overrun, or while offers are open under a risk of that."""
+        return sum(self.budgets.values()) - self.spent - self.reserved
+
+    @property
+    def overspent(self) -> float:
+        beyond = self.spent - sum(self.budgets.values())
+        return beyond if beyond > SLACK else 0.0
+
+    @property
+    def exposed(self) -> float:
+        return float(self.charges.exposed(self.offers.fates).sum())
+
+    @property
+    def agents(self) -> Array:
+        """Their positions, in the order recruited."""
+
+        def in_order() -> Array:
+            won = self.offers.accepted(1)
+            agents = self.offers.positions[won[self.offers.answered_in[won].argsort(kind="stable")]]
+            return np.array(list(dict.fromkeys(agents.tolist())), np.int64)
+
+        return self._once("agents", in_order)
+
+    def _nodes(self, numbers: Array) -> Array:
+        return self.problem.neighbourhood.nodes[self.offers.positions[numbers]]
+
+    @property
+    def reported(self) -> Array:
+        """The nodes of all who were reported to have adopted, ascending."""
+        return np.union1d(_merged(self._reported), _merged(self._confirmed))
+
+    @property
+    def adopters(self) -> Array:
+        """The nodes of those, and of all who accepted in stage 2, but of no customer."""
+
+        def known() -> Array:
+            parts = [
+                _merged(self._reported),
+                *self._confirmed,
+                self._nodes(self.offers.accepted(2)),
+            ]
+            return self.problem.audience.without_customers(np.unique(np.concatenate(parts)))
+
+        return self._once("adopters", known)
+
+    @property
+    def unwatched(self) -> Array:
+        """The nodes of those who accepted in stage 2, and whose cascades nobody has seen."""
+
+        def waiting() -> Array:
+            won, offers = self.offers.accepted(2), self.offers
+            won = won[
+                (offers.reports_before[won] == self._complete_reports) > offers.is_watched[won]
+            ]
+            nodes = self._nodes(won)
+            if len(nodes):
+                nodes = np.unique(nodes[~is_in(nodes, _merged(self._reported))])
+            return self.problem.audience.without_customers(nodes)
+
+        return self._once("unwatched", waiting)
+
+    @property
+    def watched(self) -> Array:
+        """The adopters whose influence has run its course."""
+        return self.adopters[~is_in(self.adopters, self.unwatched)]
+
+    def friends_of(self, agents: Array) -> Ragged:
+        """Whom these agents bring: those whom they introduced, if that is known, or else all."""
+        around = self.problem.neighbourhood
+        friends = around.friends.take(agents)
+        if not self.introduced:
+            return friends
+        is_brought, nodes = np.ones(len(friends.values), bool), around.nodes[friends.values]
+        for row, agent in enumerate(around.nodes[agents].tolist()):
+            if agent in self.introduced:
+                own = slice(friends.offsets[row], friends.offsets[row + 1])
+                is_brought[own] = is_in(nodes[own], self.introduced[agent])
+        return friends.keeping(is_brought)
+
+    @property
+    def via(self) -> Array:
+        """For each position, the first agent who brings them, unless they need none."""
+
+        def first_agents() -> Array:
+            around = self.problem.neighbourhood
+            agents = self.agents[~self._has_opted_out()[self.agents]]
+            friends, via = self.friends_of(agents), np.full(len(around.nodes), NO_AGENT)
+            via[friends.values[::-1]] = agents[friends.owners()][::-1]  # the last write stays
+            if self.problem.terms.direct:
+                via[around.accessible] = NO_AGENT
+            return via
+
+        return self._once("via", first_agents)
+
+    def _has_opted_out(self) -> Array:
+        def marked() -> Array:
+            nodes = np.array(sorted(self.opted_out), np.int64)
+            return self.problem.neighbourhood.marking(nodes)
+
+        return self._once("opted out", marked)
+
+    def _offers_left(self) -> Array:
+        around, offers = self.problem.neighbourhood, self.offers
+        limit = self.problem.terms.max_offers
+        left = np.full(len(around.nodes), limit or _NO_LIMIT)
+        if limit:
+            left -= np.bincount(offers.positions, minlength=len(left))
+        if any(self.holdouts):
+            left[offers.positions[offers.fates == Fate.WITHHELD]] = 0
+        if self.opted_out:
+            left[self._has_opted_out()] = 0
+        return left
 
     def history(self) -> History:
-        barred = self._is_agent | self._has_adopted
+        problem, rules, around = self.problem, self.rules, self.problem.neighbourhood
+        left = {stage: self.budgets[stage] - self.spent_in(stage) for stage in (1, 2)}
+        total, offers_left = left[1] + left[2], self._offers_left()
+        is_free = offers_left > 0
+        is_free[self.agents] = False
+        tops = [problem.pricing.top if stage == rules.probe_stage else 1 for stage in range(3)]
+        barred = ~is_free | around.is_customer | (self._highest[2] >= tops[2])
+        barred[around.positions_among(self.adopters)] = True
+        is_reached = self.via != NO_AGENT
+        if problem.terms.direct or not rules.two_stage:
+            is_reached |= around.is_accessible
+        can_recruit = around.is_accessible & is_free & (self._highest[1] < tops[1])
         return History(
             rounds=self.rounds,
+            reopened_after=self.reopened_after,
+            offers=self.offers._replace(fates=self.offers.fates.copy()),
             budgets=dict(self.budgets),
-            money_left={stage: self._left(stage) for stage in (1, 2)},
+            money_left={
+                stage: max(0, math.floor((total if self.is_pooled else min(own, total)) + SLACK))
+                for stage, own in left.items()
+            },
+            spent=self.spent,
             is_pooled=self.is_pooled,
-            highest=frozen(self.highest),
+            risk_left=max(0.0, problem.terms.overspend_risk - self.risk_taken),
+            highest=self._highest.copy(),
+            offers_left=offers_left,
             agents=self.agents,
-            via=frozen(self._via),
+            via=self.via,
+            is_reached=is_reached,
             barred=barred,
-            can_recruit=self._reachable(1) & ~self._is_agent & ~self._used_up(1),
-            can_seed=self._reachable(2) & ~barred & ~self._used_up(2),
+            can_recruit=can_recruit & rules.two_stage,
             adopters=self.adopters,
             unwatched=self.unwatched,
-            memo=frozen(self._memo),
+            memo=self._memo,
         )
 
-    def _reachable(self, stage: int) -> Array:
-        if stage == 2 and self.terms.two_stage:
-            return self._via != NOT_REACHED
-        return self._around.is_accessible & (stage == 2 or self.terms.two_stage)
 
-    def _used_up(self, stage: int) -> Array:
-        return self.highest[stage] >= (self._pricing.top if stage == self.terms.probe_stage else 1)
-
-    def issue(self, decision: Decision) -> None:
-        """Open a round with all these offers, or raise and open none. No offers is the end."""
-        if len(self.open_rows) or self.done:
-            raise RuleError("a round cannot start while offers are open, or after the end")
-        batches = [batch for batch in decision.batches if len(batch.positions)]
-        if not batches:
-            self.done = True
-            return
-        positions = np.concatenate([batch.positions for batch in batches])
-        order = np.argsort(positions, kind="stable")
-        positions = positions[order]
-        stages = np.concatenate([np.full(len(b.positions), b.stage) for b in batches])[order]
-        amounts = np.concatenate([batch.amounts for batch in batches])[order]
-        self._refuse(positions[1:], positions[1:] == positions[:-1], "is their second in one round")
-        self.committed = self._checked(batches)
-        refused = self.highest[stages, positions]
-        self.highest = _with(self.highest, (stages, positions), amounts)
-        gains = np.concatenate(
-            [np.full(len(b.positions), np.nan) if b.gains is None else b.gains for b in batches]
-        )[order]
-        via = np.where(stages == 2, self._via[positions], NOT_REACHED)
-        self.rounds += (
-            Round(positions, stages, amounts, via, refused, gains, np.full(len(positions), OPEN)),
-        )
-        self.open_rows = np.arange(len(positions))
-        if decision.memo:
-            self._note(decision.memo)
-
-    def _checked(self, batches: Sequence[Batch]) -> dict[int, int]:
-        """The money that would be committed, if these offers keep every rule."""
-        committed = dict(self.committed)
-        for batch in batches:
-            stage, positions, amounts = batch.stage, batch.positions, batch.amounts
-            if stage not in ((1, 2) if self.terms.two_stage else (2,)):
-                self._refuse(positions, np.ones(1, bool), "is for a stage that does not exist")
-            self._refuse(positions, ~self._pricing.permits(amounts), self._pricing.breach)
-            self._refuse(positions, ~self._reachable(stage)[positions], "cannot reach them")
-            barred = self._is_agent[positions] | (self._has_adopted[positions] & (stage == 2))
-            self._refuse(positions, barred, "goes to an agent or a known adopter")
-            earlier = self.highest[stage, positions]
-            if stage == self.terms.probe_stage:
-                self._refuse(
-                    positions, amounts <= earlier, "is no higher than one that they refused"
-                )
-            else:
-                self._refuse(positions, earlier > 0, "is their second in this stage")
-            committed[stage] += int(amounts.sum())
-        for stages in [(1, 2)] if self.is_pooled else [(1,), (2,)]:
-            cost = sum(committed[stage] - self.committed[stage] for stage in stages)
-            if cost > (left := self._left(stages[0])):
-                which = "the" if self.is_pooled else f"stage {stages[0]}"
-                raise RuleError(
-                    f"{which} offers come to {cost / FULL}, and only {left / FULL} is left"
-                )
-        return committed
-
-    def _refuse(self, positions: Array, broken: Array, cause: str) -> None:
-        if broken.any():
-            raise RuleError(
-                f"the offer to {quoted(self._around.ids[positions[broken.argmax()]])} {cause}"
-            )
-
-    def _note(self, rows: dict[int, list[float]]) -> None:
-        values = np.array(list(rows.values()))
-        memo = np.full((max(len(self._memo), max(rows) + 1), values.shape[1]), np.nan)
-        memo[: len(self._memo), : self._memo.shape[1]] = self._memo
-        memo[list(rows)] = values
-        self._memo = memo
-
-    def answer(self, rows: Array, accepted: Array) -> None:
-        """Record the answers to distinct open offers of the last round."""
-        if (self.rounds[-1].answers[rows] != OPEN).any():
-            raise RuleError("an offer is answered only once")
-        last = replace(self.rounds[-1], answers=_with(self.rounds[-1].answers, rows, accepted))
-        self.rounds = (*self.rounds[:-1], last)
-        self.open_rows = np.flatnonzero(last.answers == OPEN)
-        is_redeemed = self._pricing.charge == "redeemed"
-        for stage in (s for s in (1, 2) if is_redeemed or s == self.terms.probe_stage):
-            freed = int(last.amounts[rows[~accepted & (last.stages[rows] == stage)]].sum())
-            self.committed = self.committed | {stage: self.committed[stage] - freed}
-        seeds = self._around.nodes[last.positions[rows[accepted & (last.stages[rows] == 2)]]]
-        if len(seeds):
-            self.unwatched = np.union1d(self.unwatched, seeds[~np.isin(seeds, self.adopters)])
-            self._adopt(seeds)
-        recruited = last.positions[(last.stages == 1) & (last.answers == ACCEPTED)]
-        if len(recruited):
-            self._enlist(recruited)
-
-    def _enlist(self, recruited: Array) -> None:
-        """Friends are assigned when the round is complete, so the order of answers is no matter."""
-        earlier = self.agents[: len(self.agents) - self._is_agent[recruited].sum()]
-        self.agents = frozen(np.concatenate([earlier, recruited]))
-        self._is_agent = _with(self._is_agent, recruited, True)
-        if not len(self.open_rows):
-            self._via = self._via.copy()
-            for agent in recruited:
-                friends = self._around.friends.row(agent)
-                self._via[friends[self._via[friends] == NOT_REACHED]] = agent
-
-    def report(self, adopters: Array) -> None:
-        """Add to the known adopters. The cascades so far now count as seen."""
-        self.unwatched = NOBODY
-        self._adopt(adopters)
-
-    def _adopt(self, nodes: Array) -> None:
-        self.adopters = frozen(np.union1d(self.adopters, nodes))
-        known = self._around.nodes
-        positions = np.searchsorted(known, nodes).clip(max=len(known) - 1)
-        self._has_adopted = _with(self._has_adopted, positions[known[positions] == nodes], True)
-
-
-def open_offers(problem: Problem, ledger: Ledger) -> list[Offer]:
-    if not len(ledger.open_rows):
-        return []
-    offers = as_offers(problem, ledger.terms, len(ledger.rounds), ledger.rounds[-1])
-    return [offers[row] for row in ledger.open_rows]
-
-
-def acceptance(
-    problem: Problem, terms: Terms, positions: Array, amounts: Array, refused: Array
-) -> Array:
-    """The chance of each offer, given that the lower one was refused."""
-    if terms.fixed_chance is not None:
-        return np.full(len(positions), terms.fixed_chance)
-    now, before = (chances(problem.curve_rows[positions], a / FULL) for a in (amounts, refused))
-    return (now - before) / np.maximum(1 - before, 1e-12)
-
-
-def as_offers(problem: Problem, terms: Terms, number: int, issued: Round) -> list[Offer]:
-    """The offers of round `number`, which counts from 1."""
-    ids = problem.neighbourhood.ids
-    accepting = acceptance(problem, terms, issued.positions, issued.amounts, issued.refused)
-    gains = accepting * issued.gains * problem.audience.gain_of_a_user
-    return [
-        Offer(
-            round=number,
-            user=ids[issued.positions[row]],
-            stage=int(issued.stages[row]),
-            discount=int(issued.amounts[row]) / FULL,
-            via=None if issued.via[row] == NOT_REACHED else ids[issued.via[row]],
-            chance=round(float(accepting[row]), 6),
-            gain=None if np.isnan(gains[row]) else round(float(gains[row]), 6),
-        )
-        for row in range(len(issued.positions))
-    ]
-
-
-def _with(array: Array, where: Array | tuple[Array, Array], values: Array | bool) -> Array:
-    changed = array.copy()
-    changed[where] = values
-    return changed
+def _merged(parts: list[Array]) -> Array:
+    """Joins `parts` in place into one ascending array."""
+    if len(parts) > 1:
+        parts[:] = [np.unique(np.concatenate(parts))]
+    return parts[0]

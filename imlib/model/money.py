@@ -4,6 +4,7 @@ from decimal import Decimal
 
 FULL = 1_000_000
 LARGEST_BUDGET = 1e9
+SLACK = 1e-3  # of a millionth: more than the rounding in a sum of fees
 
 
 def millionths(amount: float) -> int:

@@ -1,5 +1,6 @@
 """The part of the graph in which offers can be made: the accessible users and their friends."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,14 +8,15 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged
 from imlib.errors import InputError, quoted
-from imlib.graph.network import Graph
+from imlib.model.users import KnownUsers
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """X and N(X), in the order of their ids. A user's *position* is their position here.
+    """X and N(X), in the order of their nodes. A user's *position* is their number here.
 
-    A friend who can get no offer, being a customer or excluded, is left out.
+    A friend who can get no offer, being a customer or excluded, is left out. Anyone who has had an
+    offer stays, if only as the friend of nobody.
     """
 
     nodes: Array
@@ -22,22 +24,41 @@ class Neighbourhood:
     degrees: Array
     accessible: Array  # the positions of X, ascending
     friends: Ragged  # for each position, the positions of its friends; empty outside X
-    is_customer: Array  # only in X
+    is_customer: Array
 
     @classmethod
     def around(
-        cls, graph: Graph, accessible: Array, customers: Array = NOBODY, excluded: Array = NOBODY
+        cls,
+        users: KnownUsers,
+        accessible: Array,
+        customers: Array = NOBODY,
+        excluded: Array = NOBODY,
+        offered: Sequence[str] = (),
+        introduced: Mapping[str, Sequence[str]] | None = None,
     ) -> "Neighbourhood":
-        """`accessible` holds ascending nodes."""
-        friends = graph.friends_of(accessible)
+        """`accessible` holds ascending nodes. Those whom one has `introduced` count as friends."""
+        friends = users.friends_of(accessible)
+        if introduced:
+            friends = _with_introduced(users, accessible, friends, introduced)
         friends = friends.keeping(~np.isin(friends.values, np.concatenate([customers, excluded])))
-        nodes = np.union1d(accessible, friends.values)
+        nodes = np.unique(np.concatenate([accessible, friends.values, users.nodes_of(offered)]))
         positions = np.searchsorted(nodes, accessible)
         sizes = np.zeros(len(nodes), np.int64)
         sizes[positions] = friends.sizes()
-        by_place = Ragged.of_sizes(sizes, np.searchsorted(nodes, friends.values))
-        ids, degrees = graph.ids_of(nodes), graph.out_degrees(nodes)
-        return cls(nodes, ids, degrees, positions, by_place, np.isin(nodes, customers))
+        by_position = Ragged.of_sizes(sizes, np.searchsorted(nodes, friends.values))
+        ids, degrees = users.ids_of(nodes), users.out_degrees(nodes)
+        return cls(nodes, ids, degrees, positions, by_position, np.isin(nodes, customers))
+
+    def positions_among(self, nodes: Array) -> Array:
+        """The positions of those of `nodes` who are here."""
+        positions = self.nodes.searchsorted(nodes)
+        return positions[self.nodes.take(positions, mode="clip") == nodes]
+
+    def marking(self, nodes: Array) -> Array:
+        """For each position, whether they are one of `nodes`."""
+        marks = np.zeros(len(self.nodes), bool)
+        marks[self.positions_among(nodes)] = True
+        return marks
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -59,6 +80,11 @@ class Neighbourhood:
         """The positions of N(X), ascending. Some may be in X too."""
         return np.unique(self.friends.values)
 
+    @cached_property
+    def friends_and_contacts(self) -> Array:
+        """The positions of N(X), and of those in X who are no customers."""
+        return np.union1d(self.all_friends, self.accessible[~self.is_customer[self.accessible]])
+
     def friends_among(self, users: Array, friends: Array) -> tuple[Ragged, Array]:
         """The friends of `users`, and the users themselves (or -1), as positions in `friends`."""
         number = np.full(len(self.nodes), -1)
@@ -69,3 +95,14 @@ class Neighbourhood:
 
     def friends_of(self, positions: Array) -> Array:
         return np.unique(self.friends.take(positions).values)
+
+
+def _with_introduced(
+    users: KnownUsers, accessible: Array, friends: Ragged, introduced: Mapping[str, Sequence[str]]
+) -> Ragged:
+    pairs = [(agent, friend) for agent, own in introduced.items() for friend in own]
+    more = users.nodes_of([user for pair in pairs for user in pair]).reshape(-1, 2)
+    known = np.stack([accessible[friends.owners()], friends.values], axis=1)
+    arcs = np.unique(np.concatenate([known, more[np.isin(more[:, 0], accessible)]]), axis=0)
+    sizes = np.bincount(np.searchsorted(accessible, arcs[:, 0]), minlength=len(accessible))
+    return Ragged.of_sizes(sizes, arcs[:, 1])

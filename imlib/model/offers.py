@@ -1,11 +1,21 @@
-"""Offers, what a policy decides, and the terms under which it is charged."""
+"""Offers: as users see them, as a policy decides them, and as the ledger keeps them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Final, NamedTuple
+
+import numpy as np
 
 from imlib.arrays import Array
 
-OPEN, REFUSED, ACCEPTED = -1, 0, 1
+NO_AGENT = -1
+
+
+class Fate:
+    """What became of an offer. Plain numbers, since arrays hold them."""
+
+    NAMES: Final = ("open", "refused", "accepted", "closed", "opted out", "withdrawn", "withheld")
+    OPEN, REFUSED, ACCEPTED, CLOSED, OPTED_OUT, WITHDRAWN, WITHHELD = range(len(NAMES))
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,8 +23,8 @@ class Offer:
     """A discount for one user. Stage 1 recruits an agent; accepting in stage 2 is adopting.
 
     `via` is the agent who introduces a friend, and None for a user contacted directly. `chance` is
-    that of acceptance, given the user's earlier refusals. `gain` is that chance times what
-    accepting adds: in adopters, or in revenue if users have values.
+    that of acceptance, given the user's earlier refusals. `gain` is what the offer is expected to
+    add: in adopters, or in revenue if users have values. `offer_id` never changes.
     """
 
     round: int
@@ -24,10 +34,13 @@ class Offer:
     via: str | None = None
     chance: float | None = field(default=None, compare=False, kw_only=True)
     gain: float | None = field(default=None, compare=False, kw_only=True)
+    offer_id: str | None = field(default=None, compare=False, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
-class Terms:
+class Rules:
+    """The rules that a policy plays by."""
+
     two_stage: bool  # otherwise all the budget goes to X, in offers marked stage 2
     probes: bool = False  # an offer to X costs only if accepted, and a higher one may follow
     pools: bool = False  # both stages draw on one budget, unless the problem has a split
@@ -57,25 +70,45 @@ class Batch:
 
 @dataclass(frozen=True)
 class Decision:
-    """A round's offers, and the rows that the policy adds to its memo. No offers is the end."""
+    """A round's offers, and the rows that the policy adds to its memo. No offers is the end.
+
+    Row `table · N + position` of the memo is about one of the neighbourhood's N users.
+    """
 
     batches: Sequence[Batch] = ()
     memo: dict[int, list[float]] = field(default_factory=dict)
 
+    @property
+    def is_empty(self) -> bool:
+        return not any(len(batch.positions) for batch in self.batches)
 
-@dataclass(frozen=True)
-class Round:
-    """One round's offers, in the order of their users' ids."""
 
+class Offers(NamedTuple):
+    """Offers by round, and within one by id. An offer's *number* is its row, for good."""
+
+    rounds: Array
     positions: Array
     stages: Array
     amounts: Array
-    via: Array
+    via: Array  # a position, or NO_AGENT
     refused: Array  # the user's highest earlier offer in this stage
     gains: Array  # as in `Batch`; NaN in a simulated campaign, if the policy did not say
-    answers: Array
+    sending: Array  # these three as in `Charges`
+    if_accepted: Array
+    if_refused: Array
+    fates: Array
+    answered_in: Array  # the round that was the last when its fate was set
+    is_watched: Array  # whether its cascade was declared to be seen
+    reports_before: Array  # how many complete reports of adopters had come before its fate
 
-    @property
-    def adopting(self) -> Array:
-        """The positions of those who accepted in stage 2."""
-        return self.positions[(self.stages == 2) & (self.answers == ACCEPTED)]
+    @classmethod
+    def room_for(cls, count: int) -> "Offers":
+        floats = ("gains", "sending", "if_accepted", "if_refused")
+        return cls(*(np.zeros(count, float if name in floats else int) for name in cls._fields))
+
+    def take(self, rows: Array | slice) -> "Offers":
+        return Offers(*(column[rows] for column in self))
+
+    def accepted(self, stage: int) -> Array:
+        """The numbers of this stage's accepted offers."""
+        return np.flatnonzero((self.fates == Fate.ACCEPTED) & (self.stages == stage))

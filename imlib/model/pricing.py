@@ -1,17 +1,15 @@
-"""What a product costs, which discounts may be offered, and when an offer is paid for."""
+"""What a product costs, and which discounts may be offered."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array
-from imlib.errors import InputError, check_number
+from imlib.arrays import Array, is_in
+from imlib.errors import InputError
 from imlib.model.money import FULL, millionths, millionths_within
+from imlib.model.terms import Terms
 
-CHARGES = ("offered", "redeemed")
 PER_CENT = FULL // 100
 LONGEST_MENU = 100
 
@@ -23,29 +21,12 @@ class Pricing:
     price: float | None = None
     menu: tuple[int, ...] = ()  # ascending; empty if any discount will do
     top: int = FULL
-    charge: str = CHARGES[0]
 
     @classmethod
-    def of(
-        cls, price: Any = None, discounts: Any = None, max_discount: Any = None, charge: Any = None
-    ) -> "Pricing":
-        if charge not in (None, *CHARGES):
-            raise InputError(f"--charge must be {' or '.join(CHARGES)}, not {charge!r}")
-        if price is not None:
-            price = check_number("the price", price, 1e-6, 1e12)
-        top = FULL
-        if max_discount is not None:
-            top = millionths_within(check_number("--max-discount", max_discount, 0.01, 1))
-        menu = () if discounts is None else _menu(discounts, top)
-        return cls(price, menu, menu[-1] if menu else top, charge or CHARGES[0])
-
-    def as_arguments(self) -> dict[str, Any]:
-        return {
-            "price": self.price,
-            "discounts": [amount / FULL for amount in self.menu] or None,
-            "max_discount": None if self.menu or self.top == FULL else self.top / FULL,
-            "charge": self.charge,
-        }
+    def of(cls, terms: Terms) -> "Pricing":
+        top = FULL if terms.max_discount is None else millionths_within(terms.max_discount)
+        menu = () if terms.discounts is None else _menu(terms.discounts, top)
+        return cls(terms.price, menu, menu[-1] if menu else top)
 
     @property
     def step(self) -> int:
@@ -62,7 +43,9 @@ class Pricing:
         return np.unique(np.append(even[(even > 0) & (even < self.top)], self.top))
 
     def permits(self, amounts: Array) -> Array:
-        return np.isin(amounts, self.menu) if self.menu else (amounts > 0) & (amounts <= self.top)
+        if self.menu:
+            return is_in(amounts, np.array(self.menu))
+        return (amounts > 0) & (amounts <= self.top)
 
     @property
     def breach(self) -> str:
@@ -78,11 +61,8 @@ class Pricing:
         return amount / FULL if self.price is None else round(amount / FULL * self.price, 8)
 
 
-def _menu(discounts: Any, top: int) -> tuple[int, ...]:
-    if isinstance(discounts, str | bytes) or not isinstance(discounts, Iterable):
-        raise InputError(f"--discounts must be a list of numbers, not {discounts!r}")
-    listed = {millionths(check_number("each of --discounts", c, 0, 1)) for c in discounts}
-    menu = tuple(sorted(amount for amount in listed if 0 < amount <= top))
+def _menu(discounts: tuple[float, ...], top: int) -> tuple[int, ...]:
+    menu = tuple(sorted(amount for amount in {*map(millionths, discounts)} if 0 < amount <= top))
     if not menu:
         raise InputError(f"--discounts has none above 0 and up to {top / FULL:g}")
     if len(menu) > LONGEST_MENU:

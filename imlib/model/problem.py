@@ -1,19 +1,25 @@
 """The question that a campaign answers: whom we can contact, with what budget, on which graph."""
 
 import copy
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.tables import UserTable, user_id
+from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.curves import CurvePoints, chances
 from imlib.model.lookup import UserLookup
 from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.pricing import Pricing
+from imlib.model.terms import Terms
+from imlib.model.users import KnownUsers
 from imlib.surface import Exported
 
 DEFAULT_SPLIT = 0.2
@@ -22,10 +28,19 @@ SPLIT_RULES = ("auto", "degree")
 User = str | int
 
 
-def check_budget(budget: float, split: float | str | None, pricing: Pricing) -> None:
-    check_number("the budget", budget, 0, LARGEST_BUDGET * (pricing.price or 1))
+def check_budget(budget: float, split: float | str | None, terms: Terms) -> None:
+    check_number("the budget", budget, 0, LARGEST_BUDGET * (terms.price or 1))
     if split not in (None, *SPLIT_RULES):
         check_number("the split", split, 0, 1)
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a running campaign adds to its problem, by id."""
+
+    named: Sequence[str] = ()  # in any event; those who are not in the graph become outsiders
+    offered: Sequence[str] = ()  # they stay in the neighbourhood
+    introduced: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Problem(Exported):
@@ -37,6 +52,13 @@ class Problem(Exported):
     chance) pairs. Offers come from `discounts` and stay within `max_discount`. With
     `charge="redeemed"`, an offer costs only if accepted. `customers` adopted before the campaign,
     and `exclude` get no offer. With `values` by user, the plan maximizes revenue.
+
+    The market's options are off unless given. `organic` is the share who buy anyway, and with a
+    `margin` the plan maximizes profit. `direct` allows coupons for accessible users, and
+    `overspend_risk` more open offers than the budget covers. `holdout` withholds a share of the
+    offers to adopt. `contact_cost` is paid for each offer, and `agent_reward` for each friend who
+    accepts. `agent_curves` replace `curves` in stage 1, an agent brings each friend with the chance
+    `introduce_rate`, and nobody gets more than `max_offers`.
 
     A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
     the graph are dropped instead of refused; `skipped` counts the accessible ones.
@@ -62,42 +84,79 @@ class Problem(Exported):
         values: Any = None,
         default_value: float | None = None,
         skip_unknown: bool = False,
+        organic: float | None = None,
+        margin: float | None = None,
+        direct: bool = False,
+        overspend_risk: float | None = None,
+        holdout: float | None = None,
+        contact_cost: float | None = None,
+        agent_curves: Any = None,
+        agent_reward: float | None = None,
+        introduce_rate: float | None = None,
+        max_offers: int | None = None,
     ) -> None:
-        lookup = UserLookup(graph, bool(skip_unknown))
-        self.pricing = Pricing.of(price, discounts, max_discount, charge)
-        check_budget(budget, split, self.pricing)
-        contacts, shapes = UserTable.of("accessible", accessible), UserTable.of("curves", curves)
-        nodes = lookup.accessible(contacts)
-        self.curve_points = CurvePoints.of(curve_points)
-        names = self.curve_points.names_of(shapes)
-        lookup.nodes(shapes, "curve")
-        self.audience = lookup.audience(customers, values, default_value, self.pricing.price)
-        self.excluded = lookup.known(UserTable.of("exclude", exclude), "excluded user")
-        allowed = np.setdiff1d(nodes, self.excluded)
-        if not len(allowed):
-            raise InputError(f"{contacts.name}: every accessible user is excluded")
+        self._resolve(UserLookup(graph, bool(skip_unknown)), locals(), Past())
 
-        self._graph = graph
-        self._budget = float(budget)
+    @classmethod
+    def restored(cls, graph: Graph, arguments: Mapping[str, Any], past: Past) -> "Problem":
+        """From `as_arguments`, on a graph that may have lost some of the users."""
+        problem = cls.__new__(cls)
+        problem._resolve(UserLookup(KnownUsers(graph).including(past.named), True), arguments, past)
+        return problem
+
+    def _resolve(self, lookup: UserLookup, arguments: Mapping[str, Any], past: Past) -> None:
+        given, split = arguments.get, arguments["split"]
+        self.users, self.terms = lookup.users, Terms.of(arguments)
+        self.pricing = Pricing.of(self.terms)
+        check_budget(arguments["budget"], split, self.terms)
+        self._budget = float(arguments["budget"])
         self._split = split if split is None or isinstance(split, str) else float(split)
-        self.neighbourhood = Neighbourhood.around(
-            graph, allowed, self.audience.customers, self.excluded
+        rates = checked_rates(given("organic"), given("introduce_rate"))
+        contacts = UserTable.of("accessible", arguments["accessible"])
+        nodes = lookup.accessible(contacts)
+        points = CurvePoints.of(given("curve_points"))
+        curves = {n: lookup.curves(n, given(n), points) for n in ("curves", "agent_curves")}
+        worth = given("values"), given("default_value"), self.terms.price
+        self.audience = lookup.audience(given("customers"), *worth)
+        self.excluded = lookup.known(UserTable.of("exclude", given("exclude")), "excluded user")
+        allowed = np.setdiff1d(nodes, self.excluded)
+        if not len(allowed) and not past.offered:
+            raise InputError(f"{contacts.name}: every accessible user is excluded")
+        self.neighbourhood = around = Neighbourhood.around(
+            self.users,
+            allowed,
+            self.audience.customers,
+            self.excluded,
+            past.offered,
+            past.introduced,
         )
-        self.curve_names = {u: names[u] for u in self.neighbourhood.ids if u in names}
-        self.curve_rows = self.curve_points.rows(names, self.neighbourhood.ids, self.pricing)
-        self.skipped = len(contacts.users) - len(nodes)
-        self.notes = lookup.notes
+        near = {n: {u: own[u] for u in around.ids if u in own} for n, own in curves.items()}
+        self.assumptions = Assumptions(points, near["curves"], near["agent_curves"], **rates)
+        # What plays no part today, for users whom an amendment brings within reach.
+        self.set_aside: dict[str, Any] = {
+            **{n: {u: own[u] for u in own if u not in near[n]} for n, own in curves.items()},
+            "accessible": list(lookup.skipped.get("accessible user", ())),
+            "customers": list(lookup.skipped.get("customer", ())),
+            "exclude": list(lookup.skipped.get("excluded user", ())),
+            "values": lookup.skipped.get("valued user", {}),
+            "default_value": given("default_value"),
+        }
+        self.skipped, self.notes = len(contacts.users) - len(nodes), lookup.notes
         if barred := len(nodes) - len(allowed):
             self.notes.append(f"Left out {counted(barred, 'accessible user')}, as excluded.")
-        # What oracles have worked out, by seed and settings. Hence the read-only properties.
-        self.memories: dict[Hashable, dict[Hashable, Any]] = {}
+            self.set_aside["accessible"] += self.users.ids_of(np.intersect1d(nodes, self.excluded))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"memories": {}}  # an oracle carries the one that it needs
+    def __repr__(self) -> str:
+        around = self.neighbourhood
+        return (
+            f"<Problem: a budget of {self.budget:,g} for "
+            f"{counted(len(around.accessible), 'accessible user')} with "
+            f"{counted(len(around.all_friends), 'friend')}>"
+        )
 
     @property
     def graph(self) -> Graph:
-        return self._graph
+        return self.users.graph
 
     @property
     def budget(self) -> float:
@@ -120,17 +179,63 @@ class Problem(Exported):
         return tuple(around.ids[friend] for friend in around.friends.row(position))
 
     def chance(self, user: User, discount: float) -> float:
-        """That an accessible user, or a friend of one, accepts a first offer of `discount`."""
+        """That `discount` persuades an accessible user, or a friend of one, to adopt."""
         user = user_id(user, "chance")
         self.neighbourhood.position_of(user)
-        curve = self.curve_points.rows(self.curve_names, [user], Pricing())
+        curve = self.assumptions.curve_rows([user], Pricing())
         return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
 
+    @cached_property
+    def curve_rows(self) -> Array:
+        """By position, in stage 2."""
+        return self.assumptions.curve_rows(self.neighbourhood.ids, self.pricing)
 
-def varied(problem: Problem, **changes: float | str | None) -> Problem:
-    """The same problem with another `budget` or `split`."""
-    changed = copy.copy(problem)  # without the memories, as in a pickle
-    changed.__dict__.update({f"_{name}": value for name, value in changes.items()})
+    @cached_property
+    def agent_curve_rows(self) -> Array:
+        if not self.assumptions.agent_curves:
+            return self.curve_rows
+        return self.assumptions.curve_rows(self.neighbourhood.ids, self.pricing, stage=1)
+
+    def curves_of(self, positions: Array, stages: Array | int) -> Array:
+        """The row of each user's curve in that stage."""
+        if not self.assumptions.agent_curves:
+            return self.curve_rows[positions]
+        both = [self.agent_curve_rows[positions], self.curve_rows[positions]]
+        width = max(rows.shape[1] for rows in both)
+        # Beyond its knots, a row needs only amounts that no discount exceeds.
+        wide = (np.pad(r, ((0, 0), (0, width - r.shape[1])), constant_values=np.inf) for r in both)
+        return np.where(np.reshape(stages == 1, (-1, 1)), *wide)
+
+    @property
+    def least_gain(self) -> float:
+        """The average users that a product's worth of spending must win to return itself."""
+        if self.terms.margin is None:
+            return 0.0
+        values = self.audience.values
+        return (self.terms.price or 1) / (self.terms.margin * values.mean * values.unit)
+
+    @property
+    def options(self) -> list[str]:
+        """The names of the terms and assumptions that differ from their defaults."""
+        assumed = self.assumptions
+        is_given = {
+            "organic": assumed.organic,
+            "agent_curves": assumed.agent_curves,
+            "introduce_rate": assumed.introduce_rate < 1,
+        }
+        return [*self.terms.given(), *(name for name, given in is_given.items() if given)]
+
+
+def varied(problem: Problem, **changes: Any) -> Problem:
+    """The same users under another `budget`, `split`, `terms` or `assumptions`.
+
+    Other terms must have the same price and discounts.
+    """
+    changed = copy.copy(problem)
+    for name, value in changes.items():
+        setattr(changed, f"_{name}" if name in ("budget", "split") else name, value)
+    for stale in ("curve_rows", "agent_curve_rows") if "assumptions" in changes else ():
+        vars(changed).pop(stale, None)
     return changed
 
 
@@ -143,18 +248,23 @@ def stage_budgets(problem: Problem, two_stage: bool) -> dict[int, int]:
 
 
 def as_arguments(problem: Problem) -> dict[str, Any]:
-    """Plain data from which `Problem(graph, **arguments)` is the same problem again."""
-    ids_of, values = problem.graph.ids_of, problem.audience.values
+    """Plain data, by id, from which `Problem.restored` makes the same problem again."""
+    ids_of, values, aside = problem.users.ids_of, problem.audience.values, problem.set_aside
+    assumed = problem.assumptions
     worth = dict(zip(ids_of(values.nodes), (values.weights * values.unit).tolist(), strict=True))
+    default = aside["default_value"]
     return {
-        "accessible": list(problem.accessible),
+        "accessible": [*problem.accessible, *aside["accessible"]],
         "budget": problem.budget,
         "split": problem.split,
-        "curves": problem.curve_names,
-        "curve_points": {n: [*map(list, c)] for n, c in problem.curve_points.by_name.items()},
-        **problem.pricing.as_arguments(),
-        "customers": ids_of(problem.audience.customers),
-        "exclude": ids_of(problem.excluded),
-        "values": worth or None,
-        "default_value": values.default * values.unit if worth else None,
+        "curves": {**assumed.curves, **aside["curves"]},
+        "agent_curves": {**assumed.agent_curves, **aside["agent_curves"]},
+        "curve_points": assumed.points.as_arguments(),
+        "organic": assumed.organic,
+        "introduce_rate": assumed.introduce_rate,
+        **problem.terms.given(),
+        "customers": [*ids_of(problem.audience.customers), *aside["customers"]],
+        "exclude": [*ids_of(problem.excluded), *aside["exclude"]],
+        "values": worth | {user: float(value) for user, value in aside["values"].items()} or None,
+        "default_value": None if default is None else float(default),
     }

@@ -12,18 +12,20 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
-from imlib.policies.policy import Policy
+from imlib.policies.policy import ONE_OFFER_AT_A_TIME, Policy
 
 PUBLISHED_CHANCE = 0.6
 
 
 def adaptive_greedy(paper: bool) -> Policy:
-    terms = Terms(two_stage=True, fixed_chance=PUBLISHED_CHANCE if paper else None)
-    decide = partial(_decide, terms.fixed_chance)
-    return Policy("a-greedy", decide, terms, paper, adaptive=True, full_discounts=True)
+    rules = Rules(two_stage=True, fixed_chance=PUBLISHED_CHANCE if paper else None)
+    decide = partial(_decide, rules.fixed_chance)
+    return Policy(
+        "a-greedy", decide, rules, paper, run_cost=ONE_OFFER_AT_A_TIME, full_discounts=True
+    )
 
 
 def _decide(
@@ -33,9 +35,13 @@ def _decide(
     if left[2] < top:
         return Decision()
     everyone = len(around.nodes)
-    accepting = chances(problem.curve_rows, np.full(everyone, top / FULL))
-    if fixed_chance is not None:
-        accepting = np.full(everyone, fixed_chance)
+    by_stage = {
+        stage: chances(curves, np.full(everyone, top / FULL))
+        if fixed_chance is None
+        else np.full(everyone, fixed_chance)
+        for stage, curves in ((1, problem.agent_curve_rows), (2, problem.curve_rows))
+    }
+    accepting = by_stage[2]
     offers_per_agent = max(1, history.budgets[2] // max(1, history.budgets[1]))
 
     def worth_as_agent(index: Index, friends: Array) -> list[float]:
@@ -44,7 +50,7 @@ def _decide(
         return [index.spread(offered * accepting[friends])]
 
     agents = Options(
-        positions=np.flatnonzero(history.can_recruit),
+        positions=history.recruitable,
         pool=around.all_friends,
         users=lambda position: history.new_among(around.friends.row(position)),
         gains=worth_as_agent,
@@ -56,10 +62,12 @@ def _decide(
         gains=lambda index, _: [index.spread(np.ones(1))],
         first_row=everyone,
     )
-    recruiting = left[1] >= top and not history.highest[2].any()
-    for stage, options in [(1, agents)] * recruiting + [(2, seeds)]:
+    offers = history.offers
+    is_seeding = 2 in offers.stages[offers.rounds > history.reopened_after]
+    stages = {2: seeds} if is_seeding or left[1] < top else {1: agents, 2: seeds}
+    for stage, options in stages.items():
         gains = LazyGains(problem, history, oracle, options)
-        if found := gains.best(accepting[options.positions, None]):
+        if found := gains.best(by_stage[stage][options.positions, None]):
             position, _, gain = found
             offer = Batch(stage, np.array([position]), np.array([top]), np.array([gain]))
             return Decision([offer], gains.noted)

@@ -2,19 +2,51 @@
 
 import numpy as np
 
+from imlib.arrays import Array
 from imlib.coverage.oracle import Oracle
+from imlib.model.costs import Costs
+from imlib.model.curves import chances
 from imlib.model.history import History
-from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.money import FULL
+from imlib.model.offers import Batch, Decision, Rules
+from imlib.model.overspending import affordable
 from imlib.model.problem import Problem
-from imlib.policies.policy import Policy
+from imlib.policies.policy import Policy, a_round_for_each_stage
 
 
 def best_connected() -> Policy:
-    return Policy("degree", _decide, Terms(two_stage=False), uses_index=False, full_discounts=True)
+    return Policy(
+        "degree",
+        _decide,
+        Rules(two_stage=False),
+        uses_index=False,
+        full_discounts=True,
+        plans_for=frozenset({"contact_cost", "overspend_risk"}),
+    )
+
+
+def by_degree(problem: Problem, positions: Array) -> Array:
+    return positions[np.argsort(-problem.neighbourhood.degrees[positions], kind="stable")]
+
+
+class Mailing:
+    """One discount for `users`, as far down the list as the money and the risk allow."""
+
+    def __init__(self, problem: Problem, history: History, users: Array, discount: int) -> None:
+        amounts, sent = np.full(len(users), discount), 1 - problem.terms.holdout
+        persuading = chances(problem.curve_rows[users], amounts / FULL)
+        accepting = problem.assumptions.accepting(persuading, 2)
+        charges = Costs(problem.terms).of(2, amounts)
+        count, _ = affordable(charges, accepting * sent, history.money_left[2], history.risk_left)
+        self.users, self.amounts = users[:count], amounts[:count]
+        self.persuading = sent * persuading[:count]
+        self.costs = sent * charges.expected(accepting)[:count]
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
-    positions, top = history.seedable, problem.pricing.top
-    order = np.argsort(-problem.neighbourhood.degrees[positions], kind="stable")
-    chosen = positions[order[: 0 if history.rounds else history.money_left[2] // top]]
-    return Decision([Batch(2, chosen, np.full(len(chosen), top))])
+    def seed() -> Batch:
+        users = by_degree(problem, history.seedable)
+        mailing = Mailing(problem, history, users, problem.pricing.top)
+        return Batch(2, mailing.users, mailing.amounts)
+
+    return a_round_for_each_stage(history, seed)

@@ -1,43 +1,25 @@
 """The policies by name."""
 
 import functools
-from collections.abc import Callable
+from importlib import import_module
+from typing import Any
 
 from imlib.errors import InputError, check_whole
-from imlib.policies.adaptive_greedy import adaptive_greedy
-from imlib.policies.best_connected import best_connected
-from imlib.policies.greedy_seeds import influence_maximization
-from imlib.policies.linear_program import linear_program
-from imlib.policies.one_stage_descent import one_stage_descent
-from imlib.policies.one_stage_probes import one_stage_probes
+from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 from imlib.policies.own import Function, own_policy
 from imlib.policies.policy import Policy
-from imlib.policies.pooled import DEFAULT_ROUNDS, pooled
-from imlib.policies.random_friends import random_friends
-from imlib.policies.two_stage_descent import two_stage_descent
-from imlib.policies.two_stage_probes import (
-    probes_with_descent,
-    probes_with_enumeration,
-    probes_with_greedy,
-)
 
-DEFAULT_POLICY = "pooled"
-
-PAPER_POLICIES: dict[str, Callable[[bool], Policy]] = {
-    "rf": random_friends,
-    "im": influence_maximization,
-    "cd": one_stage_descent,
-    "2cd": two_stage_descent,
-    "ada": one_stage_probes,
-    "lp": linear_program,
-    "a-greedy": adaptive_greedy,
-    "ada-cd": probes_with_descent,
-    "ada-gs": probes_with_greedy,
-    "ada-mgs": probes_with_enumeration,
-}
-POLICIES = ("pooled", *PAPER_POLICIES, "degree")
+POLICIES = tuple(LISTINGS)
+PAPER_POLICIES = tuple(name for name, listing in LISTINGS.items() if listing.setting == "paper")
+DEFAULT_ROUNDS = 6
+MOST_ROUNDS = 1000
 
 AnyPolicy = Policy | Function | str
+
+
+def takes(name: object, setting: str) -> bool:
+    """Whether this policy has the setting "paper" or "rounds"."""
+    return isinstance(name, str) and name in LISTINGS and LISTINGS[name].setting == setting
 
 
 def policy(
@@ -55,8 +37,8 @@ def policy(
     if not callable(name) and not (isinstance(name, str) and name in POLICIES):
         raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICIES)}")
     misfits = {
-        "--paper": paper and name not in PAPER_POLICIES,
-        "--rounds": rounds is not None and name != "pooled",
+        "--paper": paper and not takes(name, "paper"),
+        "--rounds": rounds is not None and not takes(name, "rounds"),
         "stages": stages is not None and not callable(name),
     }
     for option in (option for option, is_misfit in misfits.items() if is_misfit):
@@ -65,16 +47,16 @@ def policy(
         )
     if callable(name):
         return own_policy(name, 2 if stages is None else stages)
-    rounds = DEFAULT_ROUNDS if rounds is None else check_whole("--rounds", rounds, 2, 1000)
-    return _made(name, bool(paper), rounds)
+    rounds = DEFAULT_ROUNDS if rounds is None else check_whole("--rounds", rounds, 2, MOST_ROUNDS)
+    settings = {"paper": (bool(paper),), "rounds": (rounds,), None: ()}
+    return _made(name, *settings[LISTINGS[name].setting])
 
 
 @functools.cache
-def _made(name: str, paper: bool, rounds: int) -> Policy:
-    """One object for each, so that what is remembered for a policy is found again."""
-    if name in PAPER_POLICIES:
-        return PAPER_POLICIES[name](paper)
-    return pooled(rounds) if name == "pooled" else best_connected()
+def _made(name: str, *setting: Any) -> Policy:
+    """One object for each, so that what is cached for a policy is found again."""
+    module, function = LISTINGS[name].maker.split(".")
+    return getattr(import_module(f"imlib.policies.{module}"), function)(*setting)
 
 
 def as_policy(given: AnyPolicy) -> Policy:

@@ -7,20 +7,23 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
-from imlib.policies.policy import Policy
+from imlib.policies.policy import Policy, a_round_for_each_stage
 
 
 def influence_maximization(paper: bool) -> Policy:
-    return Policy("im", _decide, Terms(two_stage=False), paper, full_discounts=True)
+    return Policy("im", _decide, Rules(two_stage=False), paper, full_discounts=True)
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     positions, budget, top = history.seedable, history.money_left[2], problem.pricing.top
-    if history.rounds or budget < top:
-        return Decision()
-    index = oracle.index(problem.neighbourhood.nodes[positions], budget / FULL, history.adopters)
-    accepting = chances(problem.curve_rows[positions], np.full(len(positions), top / FULL))
-    seeds = positions[greedy_seeds(index, budget // top, accepting)]
-    return Decision([Batch(2, seeds, np.full(len(seeds), top))])
+
+    def seed() -> Batch:
+        nodes = problem.neighbourhood.nodes[positions]
+        index = oracle.index(nodes, budget / FULL, history.adopters)
+        accepting = chances(problem.curve_rows[positions], np.full(len(positions), top / FULL))
+        seeds = positions[greedy_seeds(index, budget // top, accepting)]
+        return Batch(2, seeds, np.full(len(seeds), top))
+
+    return a_round_for_each_stage(history, seed) if budget >= top else Decision()

@@ -62,8 +62,9 @@ class LazyGains:
 
     def sample(self, position: int, users: Array) -> Index:
         """A fresh index over `users`. Asking again with the same adopters costs nothing."""
-        row = self._options.first_row + position
-        reach = (self.noted.get(row) or self._history.memo[row])[_REACH]
+        row, memo = self._options.first_row + position, self._history.memo
+        known = self.noted.get(row) or (memo[row] if row < len(memo) else None)
+        reach = None if known is None or np.isnan(known[_REACH]) else known[_REACH]
         return self._oracle.quick_index(self._nodes[users], self._history.adopters, reach)
 
     def _note(self, position: int, users: Array, index: Index, reach: float) -> list[float]:

@@ -10,16 +10,16 @@ from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
-from imlib.policies.policy import Policy
+from imlib.policies.policy import Policy, a_round_for_each_stage
 
 PUBLISHED_PAIRS = 50
 
 
 def one_stage_descent(paper: bool) -> Policy:
     pairs = PUBLISHED_PAIRS if paper else None
-    return Policy("cd", partial(_decide, pairs), Terms(two_stage=False), paper)
+    return Policy("cd", partial(_decide, pairs), Rules(two_stage=False), paper)
 
 
 def descend_over(
@@ -35,9 +35,11 @@ def descend_over(
 
 
 def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Decision:
-    positions, budget = history.seedable, history.money_left[2]
-    if history.rounds or not budget:
-        return Decision()
-    index = oracle.index(problem.neighbourhood.nodes[positions], budget / FULL, history.adopters)
-    amounts = descend_over(problem, oracle, pairs, budget, index, positions)
-    return Decision([Batch.of_allocation(2, positions, amounts)])
+    def seed() -> Batch:
+        positions, budget = history.seedable, history.money_left[2]
+        nodes = problem.neighbourhood.nodes[positions]
+        index = oracle.index(nodes, budget / FULL, history.adopters)
+        amounts = descend_over(problem, oracle, pairs, budget, index, positions)
+        return Batch.of_allocation(2, positions, amounts)
+
+    return a_round_for_each_stage(history, seed)

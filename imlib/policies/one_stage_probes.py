@@ -4,15 +4,17 @@ import numpy as np
 
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.offers import Decision, Terms
+from imlib.model.offers import Decision, Rules
 from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
-from imlib.policies.policy import Policy
+from imlib.policies.policy import ONE_OFFER_AT_A_TIME, Policy
 from imlib.policies.probing import best_probe, probe_rates
 
 
 def one_stage_probes(paper: bool) -> Policy:
-    return Policy("ada", _decide, Terms(two_stage=False, probes=True), paper, adaptive=True)
+    return Policy(
+        "ada", _decide, Rules(two_stage=False, probes=True), paper, run_cost=ONE_OFFER_AT_A_TIME
+    )
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:

@@ -12,11 +12,11 @@ from imlib.coverage.oracle import Oracle
 from imlib.errors import InputError, RuleError, check_number, quoted
 from imlib.inputs.tables import user_id
 from imlib.model.history import History
-from imlib.model.ledger import as_offers
+from imlib.model.issuing import as_offers
 from imlib.model.money import FULL, millionths
-from imlib.model.offers import ACCEPTED, Batch, Decision, Offer, Terms
+from imlib.model.offers import Batch, Decision, Fate, Offer, Rules
 from imlib.model.problem import Problem, User
-from imlib.policies.policy import Policy
+from imlib.policies.policy import PLANNED_OPTIONS, Policy, RunCost
 
 Function = Callable[[Problem, "OwnHistory", "OwnOracle"], Iterable[Any] | None]
 
@@ -27,10 +27,13 @@ class OwnHistory:
     def __init__(self, problem: Problem, history: History) -> None:
         self._problem, self._history, self._ids = problem, history, problem.neighbourhood.ids
 
+    def __repr__(self) -> str:
+        return f"<the history before round {self.round}>"
+
     @property
     def round(self) -> int:
         """The number of the round that is being decided, from 1."""
-        return len(self._history.rounds) + 1
+        return self._history.rounds + 1
 
     def money_left(self, stage: int) -> float:
         """In products, like a discount, whatever the price."""
@@ -38,16 +41,10 @@ class OwnHistory:
 
     @cached_property
     def answers(self) -> dict[Offer, bool]:
-        """Every offer so far, and whether it was accepted."""
-        return {
-            offer: bool(answer == ACCEPTED)
-            for number, issued in enumerate(self._history.rounds, 1)
-            for offer, answer in zip(
-                as_offers(self._problem, Terms(two_stage=True), number, issued),
-                issued.answers,
-                strict=True,
-            )
-        }
+        """Every offer that was sent, and whether it was accepted."""
+        sent = self._history.offers.take(self._history.offers.fates != Fate.WITHHELD)
+        offers = as_offers(self._problem, Rules(two_stage=True), sent)
+        return dict(zip(offers, (sent.fates == Fate.ACCEPTED).tolist(), strict=True))
 
     @property
     def agents(self) -> list[str]:
@@ -65,7 +62,7 @@ class OwnHistory:
 
     @cached_property
     def adopters(self) -> list[str]:
-        return self._problem.graph.ids_of(self._history.adopters)
+        return self._problem.users.ids_of(self._history.adopters)
 
     def _open(self, stage: int, allowed: Array) -> dict[str, float]:
         highest = self._history.highest[stage]
@@ -83,6 +80,9 @@ class OwnOracle:
 
     def __init__(self, problem: Problem, history: History, oracle: Oracle) -> None:
         self._problem, self._history, self._oracle = problem, history, oracle
+
+    def __repr__(self) -> str:
+        return f"<the oracle of round {self._history.rounds + 1}>"
 
     def gains(self, users: Iterable[User]) -> dict[str, float]:
         """The adopters that each user would bring alone, if they adopted."""
@@ -106,7 +106,7 @@ class OwnOracle:
     @cached_property
     def random(self) -> np.random.Generator:
         """Coins that depend only on the seed and the round."""
-        return np.random.default_rng([self._oracle.seed, len(self._history.rounds)])
+        return np.random.default_rng([self._oracle.seed, self._history.rounds])
 
     def _index(self, users: Iterable[str]) -> tuple[Array, Index]:
         around, adopters = self._problem.neighbourhood, self._history.adopters
@@ -127,8 +127,15 @@ def own_policy(function: Function, stages: int) -> Policy:
     if stages not in (1, 2):
         raise InputError(f"stages must be 1 or 2, not {stages!r}")
     name = getattr(function, "__name__", type(function).__name__)
-    terms = Terms(two_stage=stages == 2, probes=True)
-    return Policy(name, partial(_decide, function), terms, adaptive=True, is_own=True)
+    rules = Rules(two_stage=stages == 2, probes=True)
+    return Policy(
+        name,
+        partial(_decide, function),
+        rules,
+        run_cost=RunCost(walks_per_product=3),
+        plans_for=PLANNED_OPTIONS,
+        is_own=True,
+    )
 
 
 def _decide(function: Function, problem: Problem, history: History, oracle: Oracle) -> Decision:

@@ -18,10 +18,10 @@ from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
 from imlib.policies.one_stage_descent import descend_over
-from imlib.policies.policy import Policy
+from imlib.policies.policy import Policy, a_round_for_each_stage
 
 PUBLISHED_PAIRS = 10
 _PUBLISHED_SCENARIOS = 64  # each costs a run of stage 2
@@ -29,15 +29,12 @@ _PUBLISHED_SCENARIOS = 64  # each costs a run of stage 2
 
 def two_stage_descent(paper: bool) -> Policy:
     pairs = PUBLISHED_PAIRS if paper else None
-    return Policy("2cd", partial(_decide, pairs), Terms(two_stage=True), paper)
+    return Policy("2cd", partial(_decide, pairs), Rules(two_stage=True), paper)
 
 
 def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Decision:
-    if not history.rounds and all(history.money_left.values()):
-        return Decision([_recruit(pairs, problem, history, oracle)])
-    if len(history.rounds) == 1 and history.can_seed.any():
-        return Decision([_seed(pairs, problem, history, oracle)])
-    return Decision()
+    stages = (partial(each, pairs, problem, history, oracle) for each in (_seed, _recruit))
+    return a_round_for_each_stage(history, *stages)
 
 
 def _friends(problem: Problem, history: History) -> Array:
@@ -47,9 +44,10 @@ def _friends(problem: Problem, history: History) -> Array:
 
 def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Batch:
     around, budget = problem.neighbourhood, history.money_left[2]
-    users, friends = around.accessible, _friends(problem, history)
-    if not len(friends):
-        return Batch(1, friends, friends)
+    users, friends = history.recruitable, _friends(problem, history)
+    friends = friends[~history.barred[friends]]
+    if not (len(users) and len(friends) and all(history.money_left.values())):
+        return Batch(1, users[:0], users[:0])
     index = oracle.index(around.nodes[friends], budget / FULL, history.adopters)
     second = SecondStage(
         index, problem.curve_rows[friends], budget, *around.friends_among(users, friends)
@@ -59,7 +57,7 @@ def _recruit(pairs: int | None, problem: Problem, history: History, oracle: Orac
         oracle.uniforms("scenario", around.nodes[users], row) for row in range(int(scenarios))
     ]
     first = FirstStage(
-        problem.curve_rows[users], history.money_left[1], stratified(np.array(uniforms))
+        problem.agent_curve_rows[users], history.money_left[1], stratified(np.array(uniforms))
     )
 
     def allocate(reached: Index, at: Array) -> Array:
@@ -87,9 +85,9 @@ def _seed(pairs: int | None, problem: Problem, history: History, oracle: Oracle)
 
     def solve() -> Array:
         # A forecast solves this for hundreds of agent sets, so cut the index down once for all.
-        index = oracle.remember(("2cd friends", known), friends_of_those_asked)
+        index = oracle.remember(("2cd friends", budget, known), friends_of_those_asked)
         reached = index.restricted(around.nodes[positions])
         return descend_over(problem, oracle, pairs, budget, reached, positions)
 
-    key = ("2cd offers", pairs, known, positions.tobytes())
+    key = ("2cd offers", pairs, budget, known, positions.tobytes())
     return Batch.of_allocation(2, positions, oracle.remember(key, solve))

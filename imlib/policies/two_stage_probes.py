@@ -16,11 +16,11 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import ACCEPTED, Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Fate, Rules
 from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
 from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_over
-from imlib.policies.policy import Policy
+from imlib.policies.policy import ONE_OFFER_AT_A_TIME, Policy
 from imlib.policies.probing import best_probe, probe_rates
 
 # (problem, oracle, share, index, positions) -> amounts
@@ -40,8 +40,8 @@ def probes_with_enumeration(paper: bool) -> Policy:
 
 
 def _policy(name: str, spend: Spend, paper: bool) -> Policy:
-    terms = Terms(two_stage=True, probes=True)
-    return Policy(name, partial(_decide, spend, paper), terms, paper, adaptive=True)
+    rules = Rules(two_stage=True, probes=True)
+    return Policy(name, partial(_decide, spend, paper), rules, paper, run_cost=ONE_OFFER_AT_A_TIME)
 
 
 def _by_descent(
@@ -83,22 +83,20 @@ def _decide(
         return [index.spread(chances(problem.curve_rows[friends], a / FULL)) for a in spent]
 
     options = Options(
-        positions=np.flatnonzero(history.can_recruit),
+        positions=history.recruitable,
         pool=problem.neighbourhood.all_friends,
         users=lambda position: history.new_among(problem.neighbourhood.friends.row(position)),
         gains=gains_by_rate,
     )
     gains = LazyGains(problem, history, oracle, options)
-    last = history.rounds[-1] if history.rounds else None
-    if last is not None and last.stages[0] == 1 and last.answers[0] == ACCEPTED:
-        agent = int(last.positions[0])
+    offers = history.offers  # a round of this policy's probes has one
+    if first and history.rounds and offers.stages[-1] == 1 and offers.fates[-1] == Fate.ACCEPTED:
+        agent = int(offers.positions[-1])
         friends = np.flatnonzero(history.can_seed & (history.via == agent))
         earned = second * (first - history.money_left[1]) // first
-        share = (
-            second * int(last.amounts[0]) // first
-            if paper
-            else earned - second + history.money_left[2]
-        )
+        carried = earned - second + history.money_left[2]
+        share = second * int(offers.amounts[-1]) // first if paper else carried
+        share = max(0, min(share, history.money_left[2]))  # an amendment may have moved both
         if len(friends):
             index = gains.sample(agent, friends)
             amounts = spend(problem, oracle, share, index, friends)

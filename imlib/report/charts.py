@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from imlib.report.wording import amount, estimate, plain
+from imlib.simulation.projection import Histogram
+from imlib.simulation.spread import Spread
+from imlib.wording import amount, estimate, plain
 
 MAIN, SECOND, MUTED, INK = "#1f6f8b", "#d9822b", "#aab4bc", "#1d2730"
 _SERIES = (MAIN, SECOND, "#5b8c3a", "#8e5ea2", "#b5443c", "#6b7680")
@@ -70,15 +72,13 @@ def _short(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 
 @_chart
-def outcomes(
-    axes: Axes, histogram: Mapping[str, Any], spread: Mapping[str, float], unit: str
-) -> float:
-    axes.axvspan(spread["p05"], spread["p95"], color=MAIN, alpha=0.1, linewidth=0)
-    axes.stairs(histogram["counts"], histogram["edges"], fill=True, color=MAIN, alpha=0.85)
-    axes.axvline(spread["mean"], color=SECOND, linewidth=2)
+def outcomes(axes: Axes, histogram: Histogram, spread: Spread, unit: str) -> float:
+    axes.axvspan(spread.p05, spread.p95, color=MAIN, alpha=0.1, linewidth=0)
+    axes.stairs(histogram.counts, histogram.edges, fill=True, color=MAIN, alpha=0.85)
+    axes.axvline(spread.mean, color=SECOND, linewidth=2)
     above = axes.get_xaxis_transform()
-    label = f"mean {estimate(spread['mean'])}"
-    axes.text(spread["mean"], 1.02, label, transform=above, ha="center", va="bottom")
+    label = f"mean {estimate(spread.mean)}"
+    axes.text(spread.mean, 1.02, label, transform=above, ha="center", va="bottom")
     axes.yaxis.set_visible(False)
     axes.spines["left"].set_visible(False)
     _numbered(axes.xaxis, unit)
@@ -88,15 +88,16 @@ def outcomes(
 @_chart
 def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence[str]) -> float:
     """Each label stands above its bar, which leaves a narrow page its whole width."""
-    widest = max(high for _, _, high in rows.values()) or 1
+    least = min(0, *(low for _, low, _ in rows.values()))
+    widest = max(0, *(high for _, _, high in rows.values())) - least or 1
     for position, (label, (mean, low, high)) in enumerate(rows.items()):
         axes.barh(position, mean, 0.36, color=MAIN if label in stressed else MUTED)
         if high > low:
             axes.plot([low, high], [position, position], color=INK, linewidth=1.2)
-        axes.text(0.01 * widest, position - 0.24, _short(label, 46), va="bottom")
+        axes.text(least + 0.01 * widest, position - 0.24, _short(label, 46), va="bottom")
         figure = estimate(mean) if mean else "0"
-        axes.text(high + 0.02 * widest, position, figure, va="center", fontweight="bold")
-    axes.set(xlim=(0, 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
+        axes.text(max(high, 0) + 0.02 * widest, position, figure, va="center", fontweight="bold")
+    axes.set(xlim=(least, least + 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
     _numbered(axes.xaxis, unit)
     return 0.7 + 0.52 * len(rows)
 
@@ -110,7 +111,7 @@ def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], unit: str)
         axes.fill_between(budgets, lows, highs, color=colour, alpha=0.15, linewidth=0)
         marker = _MARKERS[position % len(_MARKERS)]
         axes.plot(budgets, means, marker=marker, color=colour, label=_short(label))
-    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.set(xlim=(0, None), ylim=(min(0, axes.get_ylim()[0]), None))
     _numbered(axes.xaxis, "budget")
     _numbered(axes.yaxis, unit)
     if len(series) == 1:

@@ -1,9 +1,20 @@
-"""Results as JSON."""
+"""Results as JSON, and tables as CSV, Parquet or xlsx."""
 
+import io
 import json
+import os
+from collections.abc import Callable
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from imlib.errors import InputError
+from imlib.inputs.spreadsheets import as_csv
 from imlib.storage.locations import Location
+
+_MOST_SHEET_ROWS = 1_048_575  # below the header
+_LONGEST_CELL = 32_767
 
 
 def as_json(result: dict[str, Any]) -> str:
@@ -13,3 +24,62 @@ def as_json(result: dict[str, Any]) -> str:
 def write_json(folder: Location, result: dict[str, Any]) -> None:
     folder.make_folder()
     (folder / "result.json").write((as_json(result) + "\n").encode())
+
+
+def check_page(page: Location, coming: Location | None = None) -> Location:
+    """`coming` is a folder that will be made before the page is written."""
+    if not page.path.lower().endswith((".html", ".htm")) or page.is_folder():
+        raise InputError(f"{page}: --report takes the name of an .html file")
+    if coming is None or coming.path != os.path.dirname(page.path):
+        page.check_has_folder()
+    return page
+
+
+def table_writer(file: Location) -> Callable[[pa.Table], None]:
+    """By the file's ending, which is checked before there is a table."""
+    encode = _FORMATS.get(file.path.rpartition(".")[2].lower())
+    if encode is None or file.is_folder():
+        raise InputError(f"{file}: --out takes the name of a .csv, .parquet or .xlsx file")
+    file.check_has_folder()
+    return lambda table: file.write(encode(table, str(file)))
+
+
+def _rows(table: pa.Table) -> Any:
+    return zip(*(column.to_pylist() for column in table.columns), strict=True)
+
+
+def _csv(table: pa.Table, _: str) -> bytes:
+    return as_csv(table.column_names, _rows(table))
+
+
+def _parquet(table: pa.Table, _: str) -> bytes:
+    pq.write_table(table, content := io.BytesIO())
+    return content.getvalue()
+
+
+def _xlsx(table: pa.Table, name: str) -> bytes:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    rows = [table.column_names, *_rows(table)]
+    texts = (value for row in rows for value in row if isinstance(value, str))
+    is_odd = any(len(text) > _LONGEST_CELL or ILLEGAL_CHARACTERS_RE.search(text) for text in texts)
+    if is_odd or len(table) > _MOST_SHEET_ROWS:
+        what = "control characters or very long text" if is_odd else "so many rows"
+        raise InputError(f"{name}: a workbook cannot hold {what}; export to CSV or Parquet")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("offers")
+
+    def cell(value: Any) -> Any:
+        written = WriteOnlyCell(sheet, value)
+        if isinstance(value, str):
+            written.data_type = "s"  # or text that starts with = would be a formula
+        return written
+
+    for row in rows:
+        sheet.append([*map(cell, row)])
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+_FORMATS = {"csv": _csv, "parquet": _parquet, "xlsx": _xlsx}

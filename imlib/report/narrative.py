@@ -1,207 +1,209 @@
 """What a result means, in sentences for whoever signs the budget."""
 
 from collections import Counter
-from dataclasses import dataclass
 
-import numpy as np
-
-from imlib.campaign.state import State
+from imlib.campaign.measuring import Measurement
+from imlib.campaign.standing import Plan, Standing
 from imlib.errors import counted
-from imlib.model.curves import DEFAULT, SHAPES
-from imlib.model.money import FULL
-from imlib.model.problem import Problem
-from imlib.report.results import Result, graph_assumptions, reading_summary
-from imlib.report.wording import estimate, money, per_cent, roughly
-from imlib.simulation.planner import Planner
+from imlib.experiments.comparison import Comparison
+from imlib.simulation.projection import Figures
+from imlib.simulation.spread import Spread
+from imlib.simulation.verdict import COUPON, NOTHING, RUN, Coupon, Verdict
+from imlib.wording import estimate, money, per_cent, roughly
 
-_MOST_AGENTS = 30
-_FRIENDS_NAMED = 3
-_SHAPES = {"concave": "2c − c²", "linear": "c", "quadratic": "c²"}
+_CHOICES = {RUN: "this campaign", COUPON: "the plain coupon", NOTHING: "doing nothing"}
+UNITS = {"adopters": "extra buyers", "revenue": "in extra revenue", "profit": "in profit"}
 
 
-def money_unit(result: Result) -> str:
-    return "money" if result["price"] else "full-price products"
+def objective(result: Plan) -> str:
+    return "profit" if result.profit else result.measure
 
 
-def decision(result: Result) -> str:
-    offers, spread = result["offers"], result["spread"]
-    if result["done"] and not result["round"]:
-        return "Make no offers: nothing here can be gained with this budget."
-    so_far = counted(result["adopters"], "known adopter")
-    if result["done"]:
-        action = f"The campaign is over, with {so_far}"
-    elif not offers:
-        action = f"Issue the next round, with {so_far} so far"
-    else:
-        stages = Counter(offer["stage"] for offer in offers)
-        parts = [
-            f"{counted(stages[stage], 'offer')} to {purpose}"
-            for stage, purpose in ((1, "recruit agents"), (2, "win adopters"))
-            if stages[stage]
-        ]
-        action = f"Send {' and '.join(parts)} now"
-    if not spread:
-        return action + "."
-    revenue = f" and {roughly(result['revenue']['mean'])} in revenue" if result["revenue"] else ""
-    cost = roughly(result["expected"]["spent"]) + (
-        "" if result["price"] else " full-price products"
-    )
-    if result["baseline"] and not result["spent"] and not result["adopters"]:
-        ours, theirs = (measured(result, each) for each in (result, result["baseline"]))
-        if ours["high"] < theirs["low"]:
-            return (
-                "Give coupons to the best-connected users instead (--policy degree): they bring "
-                f"about {roughly(theirs['mean'])} {_what(result)}, and this plan "
-                f"{roughly(ours['mean'])}."
-            )
-    return (
-        f"{action}: expect about {roughly(spread['mean'])} adopters{revenue} in the end, for "
-        f"{cost} in discounts over the whole campaign."
-    )
+def judged(figures: Figures | Coupon, measure: str) -> Spread:
+    """The part of a forecast that a campaign is judged by."""
+    found = figures.profit if measure == "profit" else figures.incremental
+    found = found.revenue if found and measure == "revenue" else found
+    assert found is not None
+    return found
 
 
-def measured(result: Result, forecast: Result) -> Result:
-    """The part of a forecast that the campaign of `result` maximizes."""
-    return forecast["revenue" if result["measure"] == "revenue" else "spread"]
+def _sum(result: Standing, value: float) -> str:
+    return roughly(value) + ("" if result.price else " full-price products")
 
 
-def _what(result: Result) -> str:
-    return "in revenue" if result["measure"] == "revenue" else "adopters"
+def _brings(result: Plan, figures: Figures | Coupon, spent: float) -> str:
+    assert figures.incremental is not None
+    said = f"about {roughly(figures.incremental.mean)} extra buyers"
+    if figures.profit:
+        mean = figures.profit.mean
+        return f"{said} and a {'profit' if mean >= 0 else 'loss'} of {_sum(result, abs(mean))}"
+    if result.measure == "revenue":
+        said += f" worth {roughly(judged(figures, 'revenue').mean)}"
+    return f"{said} for {_sum(result, spent)} in costs"
 
 
-def lift(result: Result) -> str | None:
-    if not result["spread"] or not result["baseline"]:
-        return None
-    ours, theirs = (measured(result, each) for each in (result, result["baseline"]))
-    alternative = "coupons for the best-connected accessible users"
-    if not result["baseline"]["expected"]["rounds"]:
+def _described(coupon: Coupon) -> str:
+    users = "contact" if coupon.users == 1 else f"{coupon.users:,} contacts"
+    return f"{per_cent(coupon.discount)} off for the best-connected {users}"
+
+
+def headline(result: Plan) -> str:
+    verdict = result.verdict
+    if verdict is None or result.expected is None:
+        return standing(result)
+    if verdict.choice == RUN:
         return (
-            f"There is no comparison with {alternative}: the budget buys none, or all of those "
-            "users are customers already."
+            f"Run this campaign: it should bring {_brings(result, result, result.expected.spent)}."
         )
-    gain = ours["mean"] - theirs["mean"]
-    margin = np.hypot(*(each["high"] - each["mean"] for each in (ours, theirs)))
-    what = _what(result)
-    spent, their_spent = (each["expected"]["spent"] for each in (result, result["baseline"]))
-    uneven = f" Those would use {estimate(their_spent)} of it, and this campaign {estimate(spent)}."
-    uneven *= abs(spent - their_spent) > 0.02 * result["budget"]
-    if abs(gain) <= margin or not theirs["mean"]:
-        brings = f"{estimate(theirs['mean'])} {what}"
-        return f"The same budget in {alternative} would bring {brings}.{uneven}"
+    if verdict.choice == COUPON and verdict.coupon:
+        brings = _brings(result, verdict.coupon, verdict.coupon.spent)
+        return f"Send a plain coupon instead: {_described(verdict.coupon)} should bring {brings}."
+    if verdict.measure == "profit":
+        return "Do nothing: neither this campaign nor a plain coupon would earn what it costs."
+    return "Do nothing: no offer within this budget would win anyone."
+
+
+def standing(result: Standing) -> str:
+    if result.done and not result.round:
+        return "Make no offers: nothing here can be gained with this budget."
+    so_far = f"{money(result.spent)} spent and {counted(result.adopters, 'known buyer')}"
+    if result.done:
+        return f"The campaign is over, with {so_far}."
+    if not result.offers:
+        return f"Issue the next round, with {so_far} so far."
+    stages = Counter(offer.stage for offer in result.offers)
+    purposes = ((1, "recruit agents"), (2, "win buyers"))
+    parts = [
+        f"{counted(stages[stage], 'offer')} to {aim}" for stage, aim in purposes if stages[stage]
+    ]
+    return f"Round {result.round} has {' and '.join(parts)} open."
+
+
+def break_even(verdict: Verdict | None) -> str | None:
+    found = verdict and verdict.break_even
+    if not found:
+        return None
+
+    def told(what: str, share: float | None, then: str | None, floor: str) -> str:
+        if share is None or then is None:
+            return f"It holds {floor}."
+        fall = 5 * round(20 * (1 - share))
+        lower = f"about {fall}% lower" if fall else "any lower"
+        return f"If {what} is {lower} than assumed, {_CHOICES[then]} does better."
+
+    redemption = ("redemption", found.redemption, found.redemption_verdict)
+    influence = ("word of mouth", found.influence, found.influence_verdict)
     return (
-        f"That is {ours['mean'] / theirs['mean']:.1f} times what the same budget brings in "
-        f"{alternative}: {estimate(abs(gain))} ± {estimate(margin)} "
-        f"{'more' if gain > 0 else 'less'} {what}.{uneven}"
-    ).replace("less adopters", "fewer adopters")
-
-
-def uses_of_money(result: Result) -> dict[str, float]:
-    """The last is what stays unspent."""
-    if not result["expected"] or result["spent"]:
-        uses = {"Spent": result["spent"], "Held for open offers": result["reserved"]}
-        return uses | {"Left": result["remaining"]}
-    spent, recruiting = result["expected"]["spent"], result["expected"]["recruiting"]
-    uses = {"Recruiting agents": recruiting, "Discounts to adopt": spent - recruiting}
-    return uses | {"Unspent": max(0.0, result["budget"] - spent)}
-
-
-@dataclass(frozen=True)
-class Agent:
-    user: str
-    is_recruited: bool
-    reach: int  # the friends whom they bring, or would
-    offered: int
-    adopted: int  # of those offered
-    friends: list[str]  # a few: those with an offer, and then the best-connected
-
-
-def introductions(state: State, offers: list[Result]) -> list[Agent]:
-    """The agents with the most offers, and then the prospects of the highest gain."""
-    around, ledger = state.planner.problem.neighbourhood, state.ledger
-    history, has_accepted = ledger.history(), np.zeros(len(around.nodes), bool)
-    for issued in ledger.rounds:
-        has_accepted[issued.adopting] = True
-
-    def described(position: int, is_recruited: bool) -> Agent:
-        friends = around.friends.row(position)
-        own = (
-            friends[history.via[friends] == position]
-            if is_recruited
-            else history.new_among(friends)
-        )
-        has_offer = history.highest[2, own] > 0
-        named = own[np.lexsort((-around.degrees[own], ~has_offer))[:_FRIENDS_NAMED]]
-        counts = len(own), int(has_offer.sum()), int(has_accepted[own].sum())
-        return Agent(around.ids[position], is_recruited, *counts, [around.ids[f] for f in named])
-
-    agents = [described(position, True) for position in ledger.agents]
-    agents.sort(key=lambda agent: (-agent.offered, -agent.reach))
-    asked = sorted((o for o in offers if o["stage"] == 1), key=lambda offer: -offer["gain"])
-    prospects = [
-        described(around.positions[offer["user"]], False) for offer in asked[:_MOST_AGENTS]
-    ]
-    return (agents + prospects)[:_MOST_AGENTS]
-
-
-def assumptions(planner: Planner) -> list[str]:
-    problem, policy = planner.problem, planner.policy
-    around = problem.neighbourhood
-    limit = f", in at most {policy.rounds} rounds" if policy.rounds else ""
-    return [
-        "Each adopter gets one chance to win each friend. Nobody adopts for any other reason.",
-        *business_assumptions(problem),
-        f"{counted(len(around.accessible), 'user')} can be contacted, and can introduce "
-        f"{counted(len(around.all_friends), 'friend')}.",
-        f"The policy is {policy.name}{limit}, with the seed {planner.oracle.seed}."
-        + " Its forecast assumes that adopters are reported after each round." * policy.adaptive,
-        reading_summary(problem.graph),
-        *graph_assumptions(problem.graph),
-    ]
-
-
-def business_assumptions(problem: Problem) -> list[str]:
-    pricing, audience = problem.pricing, problem.audience
-    said = [_curves(problem)]
-    if pricing.price:
-        said.append(f"The product costs {money(pricing.price)}. Revenue is before discounts.")
-    if pricing.menu:
-        said.append(f"Discounts are one of {', '.join(per_cent(c / FULL) for c in pricing.menu)}.")
-    elif pricing.top < FULL:
-        said.append(f"No discount exceeds {per_cent(pricing.top / FULL)}.")
-    said.append(
-        "An offer costs its discount only if it is accepted."
-        if pricing.charge == "redeemed"
-        else "An offer costs its discount, accepted or not. Only a probe, which a higher offer may "
-        "follow, is free when refused."
+        f"{told(*redemption, 'even at a tenth of the assumed redemption')} "
+        f"{told(*influence, 'even with no word of mouth')}"
     )
-    if not audience.values.are_even:
-        others = audience.values.default * audience.values.unit
-        rest = f", and any other is worth {money(others)}"
+
+
+def rivalry(result: Plan) -> list[str]:
+    verdict = result.verdict
+    if verdict is None:
+        return []
+    if verdict.coupon is None:
+        why = "pays for itself" if verdict.measure == "profit" else "can win anyone"
+        return [f"No plain coupon {why} within this budget."]
+    gap, unit = verdict.advantage, UNITS[verdict.measure]
+    theirs = estimate(judged(verdict.coupon, verdict.measure).mean)
+    said = [
+        f"The best plain coupon (--policy coupon) is {_described(verdict.coupon)}: "
+        f"{theirs} {unit}. This campaign "
+        f"is {estimate(abs(gap.mean))} {'ahead' if gap.mean >= 0 else 'behind'}"
+        + (f", give or take {estimate(gap.high - gap.mean)}." if gap.runs > 1 else ".")
+    ]
+    if verdict.direct_would_win:
         said.append(
-            f"{counted(len(audience.values.nodes), 'user')} have a value of their own"
-            f"{rest * (len(audience.values.nodes) < problem.graph.num_nodes)}."
+            "Add --direct, and the campaign may send such coupons itself, beside its agents."
         )
-    if len(audience.customers):
-        said.append(
-            f"Customers from before the campaign: {len(audience.customers):,}. They get no offer "
-            "to adopt, are not counted and pass nothing on."
-        )
-    if len(problem.excluded):
-        said.append(f"Excluded from offers, but not from influence: {len(problem.excluded):,}.")
     return said
 
 
-def _curves(problem: Problem) -> str:
-    used = Counter(problem.curve_names.get(user, DEFAULT) for user in problem.neighbourhood.ids)
+def caveat(caveats: list[str] | tuple[str, ...]) -> str | None:
+    if not caveats:
+        return None
+    return f"This rests on defaults: {'; '.join(caveats)}. Real campaigns can do far worse."
 
-    def described(name: str) -> str:
-        points = problem.curve_points.by_name.get(name)
-        if points is None:
-            return _SHAPES[name if name in SHAPES else "concave"]
-        shown = points if len(points) <= 4 else [points[0], points[len(points) // 2], points[-1]]
-        return ", ".join(f"{chance:.0%} at {per_cent(discount)} off" for discount, chance in shown)
 
-    curves = (
-        f"{name} ({counted(n, 'user')}): {described(name)}" for name, n in used.most_common(8)
+def holdout(result: Plan) -> str | None:
+    plan = result.holdout
+    if plan is None:
+        return None
+    cost = f"about {estimate(max(0, plan.adopters_lost.mean))} extra buyers"
+    if plan.profit_lost:
+        cost += f" and {estimate(max(0, plan.profit_lost.mean))} in profit"
+    said = f"Withholding {per_cent(plan.share)} of the coupons, about {plan.withheld:,.0f}, "
+    said += f"costs {cost}."
+    if plan.smallest_effect is None or result.incremental is None:
+        return f"{said} That is too few to show any effect, unless campaigns are measured together."
+    enough = "less" if plan.smallest_effect <= result.incremental.mean else "more"
+    return (
+        f"{said} It can show an effect of about {roughly(plan.smallest_effect)} buyers, which is "
+        f"{enough} than the forecast."
     )
-    return f"The chance of accepting a discount c, by curve. {'; '.join(curves)}."
+
+
+def budget_safety(result: Standing, chance: float | None = None) -> str:
+    """Never says that the budget is safe unless it is."""
+    said = []
+    if result.overspent:
+        said.append(f"The budget is overrun by {money(result.overspent)}.")
+    elif result.overspend_risk and not result.done:
+        seen = "" if chance is None else f" It happens in {chance:.1%} of the simulated campaigns."
+        allowed = per_cent(result.overspend_risk)
+        said.append(
+            f"The budget may be overrun, with a chance of at most {allowed} if the "
+            f"assumed rates hold.{seen}"
+        )
+    if result.exposed:
+        beyond = result.exposed - max(0, result.budget - result.spent)
+        over = f", {money(beyond)} more than the budget has left" if beyond > 0 else ""
+        said.append(
+            f"Coupons that ended without an answer would cost {money(result.exposed)} if all were "
+            f"still used{over}. Cancel their codes to rule that out."
+        )
+    if said:
+        return " ".join(said)
+    if result.done:
+        return "The campaign stayed within its budget."
+    return "Offers stay within the budget, as long as no coupon is used after its offer has ended."
+
+
+def measured(result: Measurement) -> str:
+    caused, campaigns = result.incremental, "campaigns" if result.campaigns[1:] else "campaign"
+    if caused is None:
+        return (
+            f"{counted(result.adopters, 'user')} bought. Without a holdout, nobody can tell how "
+            f"many of them the {campaigns} caused."
+        )
+    span = f"{estimate(caused.low)} to {estimate(caused.high)}"
+    if caused.high < 0:
+        return f"The {campaigns} seem to have lost buyers: the effect lies at {span}."
+    if not result.shows_effect:
+        return (
+            f"Too small to tell: the {campaigns} may have caused anything from {span} extra "
+            "buyers, which includes none."
+        )
+    said = f"The {campaigns} caused about {roughly(caused.mean)} extra buyers ({span})"
+    if profit := result.profit:
+        said += (
+            f", and a {'profit' if profit.mean >= 0 else 'loss'} of about "
+            f"{roughly(abs(profit.mean))} "
+            f"(profit {estimate(profit.low)} to {estimate(profit.high)})"
+        )
+    return said + "."
+
+
+def comparison_decision(result: Comparison) -> str:
+    baseline, what = result.baseline, result.objective
+    best = next((each for each in result.summary if each.policy == result.winner), None)
+    if best is None:
+        return f"Keep {baseline}: no other policy here brings clearly more {what}."
+    times = f"{best.ratio:.2f} times the {what} of" if best.ratio else f"more {what} than"
+    behind = f", and behind in {best.worse}" if best.worse else ""
+    return (
+        f"Use {best.policy}: it brings {times} {baseline}, and is clearly ahead of it in "
+        f"{best.better} of {counted(best.conditions, 'condition')}{behind}."
+    )

@@ -5,18 +5,23 @@ from itertools import groupby
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
-from imlib import __version__
-from imlib.campaign.state import State
+from imlib import __version__, wording
+from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
-from imlib.experiments.running import condition_title
-from imlib.report import charts, narrative, wording
-from imlib.report.comparison import comparison_decision
-from imlib.report.results import Result
+from imlib.experiments.comparison import Comparison, Row
+from imlib.policies.listing import LISTINGS
+from imlib.report import charts, narrative
+from imlib.simulation.projection import Figures
+from imlib.simulation.verdict import Coupon
 from imlib.storage.locations import Location
 
 _MOST_OFFERS = 200
 _MOST_CHARTS = 12
+_AGENTS_DRAWN = 6
+_AXES = {"adopters": "extra buyers", "revenue": "extra revenue", "profit": "profit"}
+_OWN = "This campaign"
 
 
 @functools.cache
@@ -39,72 +44,96 @@ def _write(file: Location, template: str, **values: Any) -> None:
     file.write(_templates().get_template(template).render(values).encode())
 
 
-def _estimate(spread: Result) -> charts.Estimate:
-    return spread["mean"], spread["low"], spread["high"]
-
-
-def write_campaign_page(file: Location, state: State, result: Result, read: list[str]) -> None:
-    """`read` holds the notes on how the tables were read."""
-    unit, measured = result["measure"], functools.partial(narrative.measured, result)
-    drawn, spread = {}, result["spread"] and measured(result)
-    if spread:
-        drawn["outcomes"] = charts.outcomes(result["outcomes"], spread, unit)
-    if spread and result["baseline"]:
-        rivals = {
-            "This campaign": spread,
-            "Coupons for the best-connected": measured(result["baseline"]),
-        }
-        rows = {label: _estimate(each) for label, each in rivals.items()}
-        drawn["lift"] = charts.bars(rows, unit, ["This campaign"])
-    uses = {label: (sum_, sum_, sum_) for label, sum_ in narrative.uses_of_money(result).items()}
-    drawn["money"] = charts.bars(uses, narrative.money_unit(result), list(uses)[:-1])
-    agents = narrative.introductions(state, result["offers"])
-    if links := {agent.user: agent.friends for agent in agents[:6] if agent.friends}:
-        drawn["introductions"] = charts.introductions(links)
-    if explored := result.get("explore"):
-        points = {each["budget"]: _estimate(measured(each)) for each in explored["budgets"]}
-        drawn["budgets"] = charts.lines({"": points}, unit)
-        rows = {each["scenario"]: _estimate(measured(each)) for each in explored["scenarios"]}
-        drawn["scenarios"] = charts.bars(
-            {"As assumed": _estimate(spread), **rows}, unit, ["As assumed"]
-        )
+def write_campaign_page(file: Location, result: Plan) -> None:
+    measure = narrative.objective(result)
     _write(
         file,
         "campaign.html",
         result=result,
-        spread=spread,
-        decision=narrative.decision(result),
-        lift=narrative.lift(result),
-        charts=drawn,
-        agents=agents,
-        offers=sorted(result["offers"], key=lambda offer: -offer["gain"])[:_MOST_OFFERS],
-        assumptions=narrative.assumptions(state.planner),
-        read=read,
+        timeline=result.timeline if isinstance(result, Status) else None,
+        first=result.first_incremental if isinstance(result, Status) else None,
+        judged=narrative.judged(result, measure) if result.incremental else None,
+        unit=narrative.UNITS[measure],
+        decision=narrative.headline(result),
+        lead=narrative.break_even(result.verdict),
+        caveat=narrative.caveat(result.caveats),
+        rivalry=narrative.rivalry(result),
+        holdout=narrative.holdout(result),
+        safety=narrative.budget_safety(result, result.chance_of_overspending),
+        charts=_campaign_charts(result, measure),
+        offers=sorted(result.offers, key=lambda offer: -offer.gain)[:_MOST_OFFERS],
+        assumptions=result.overview.assumptions,
     )
 
 
-def write_comparison_page(file: Location, result: Result, assumptions: list[str]) -> None:
-    unit, rows = result["measure"], result["rows"]
+def _uses_of_money(result: Plan) -> dict[str, float]:
+    """The last is what stays unspent."""
+    if result.expected is None or result.verdict is None:
+        uses = {"Spent": result.spent, "Reserved for open offers": result.reserved}
+        return uses | {"Left": result.remaining}
+    spent, recruiting = result.expected.spent, result.expected.recruiting
+    uses = {"Recruiting agents": recruiting, "Coupons": spent - recruiting}
+    return uses | {"Unspent": max(0.0, result.budget - spent)}
+
+
+def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
+    def point(figures: Figures | Coupon) -> charts.Estimate:
+        spread = narrative.judged(figures, measure)
+        return (spread.mean, spread.low, spread.high) if spread.runs > 1 else (spread.mean,) * 3
+
+    uses, unit = {label: (v, v, v) for label, v in _uses_of_money(result).items()}, _AXES[measure]
+    drawn = {
+        "money": charts.bars(uses, "money" if result.price else "full-price products", [*uses][:-1])
+    }
+    if result.caused:
+        drawn["outcomes"] = charts.outcomes(result.caused, narrative.judged(result, measure), unit)
+    if result.verdict:
+        rivals = {
+            "The best plain coupon": result.verdict.coupon,
+            "Top discount for the best-connected": result.baseline,
+        }
+        rows = {_OWN: point(result)} | {name: point(each) for name, each in rivals.items() if each}
+        drawn["lift"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [_OWN])
+    agents = result.overview.agents[:_AGENTS_DRAWN]
+    if links := {agent.user: agent.friends for agent in agents if agent.friends}:
+        drawn["introductions"] = charts.introductions(links)
+    if result.explore:
+        points = {each.budget: point(each) for each in result.explore.budgets if each.incremental}
+        drawn["budgets"] = charts.lines({"": points}, unit)
+        rows = {each.scenario: point(each) for each in result.explore.scenarios}
+        rows = {"As assumed": point(result), **rows} if result.incremental else rows
+        drawn["scenarios"] = charts.bars(rows, unit, ["As assumed"])
+    return drawn
+
+
+def write_comparison_page(file: Location, result: Comparison) -> None:
+    def point(row: Row) -> charts.Estimate:
+        return (row.mean, row.low, row.high) if row.result == row.mean else (row.result,) * 3
+
     groups: list[dict[str, Any]] = []
-    for title, members in groupby(rows, condition_title):
+    for title, members in groupby(result.rows, lambda row: row.title):
         own = list(members)
         series: dict[str, dict[float, charts.Estimate]] = {}
         for row in own:
-            series.setdefault(row["policy"], {})[row["budget"]] = _estimate(row)
+            series.setdefault(row.policy, {})[row.budget] = point(row)
         chart = None
         if len(groups) < _MOST_CHARTS and len(own) > len(series):
-            chart = charts.lines(series, unit)
+            chart = charts.lines(series, result.objective)
         elif len(groups) < _MOST_CHARTS:
-            best = max(own, key=lambda row: row["mean"])["policy"]
-            chart = charts.bars({row["policy"]: _estimate(row) for row in own}, unit, [best])
+            best = max(own, key=lambda row: row.result).policy
+            chart = charts.bars({row.policy: point(row) for row in own}, result.objective, [best])
         groups.append({"title": title, "rows": own, "chart": chart})
-    decision = comparison_decision(result)
+    names = dict.fromkeys(each.policy.partition(":")[0] for each in result.summary)
+    paired = (
+        "All policies meet the same simulated worlds. ± is a 95% interval of the paired difference."
+    )
     _write(
         file,
         "comparison.html",
         result=result,
         groups=groups,
-        decision=decision,
-        assumptions=assumptions,
-        read=[],
+        decision=narrative.comparison_decision(result),
+        lead=None,
+        policies=[f"{name} {LISTINGS[name].summary}." for name in names if name in LISTINGS],
+        assumptions=[paired, *result.assumptions, *result.notes],
     )

@@ -1,23 +1,26 @@
 """Monte Carlo cascades. Each gives a row: how many users adopt, and their weight together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
+from imlib.arrays import NOBODY, Array, Ragged
 from imlib.compiled import kernel
 from imlib.graph.thresholds import Model
 from imlib.model.audience import Values
 from imlib.sampling.coins import draw, uniform
+from imlib.sampling.organic import Organic
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
 ADOPTERS, WEIGHT = range(2)
 
 
 @dataclass(frozen=True)
-class _Cascades(WalkTask[Array]):
+class Cascades(WalkTask[Array]):
+    """From the organic adopters, if there are any. Subclasses add those who accept an offer."""
+
     label = "Running cascades"
     direction = "forward"
 
@@ -25,11 +28,24 @@ class _Cascades(WalkTask[Array]):
     blocked: Array
     values: Values = field(default_factory=Values, kw_only=True)
     model: Model = field(default="ic", kw_only=True)
+    organic: Organic | None = field(default=None, kw_only=True)
+    thinning: float = field(default=1.0, kw_only=True)
 
     @cached_property
     def walk(self) -> Walk:
         watched = None if self.values.are_even else self.values.nodes
-        return Walk(self.key, self.blocked, watched, model=self.model)
+        return Walk(self.key, self.blocked, watched, model=self.model, thinning=self.thinning)
+
+    def accepting(self, samples: range) -> Ragged:
+        return Ragged(np.zeros(len(samples) + 1, np.int64), NOBODY)
+
+    def starts(self, samples: range) -> Ragged:
+        accepting = self.accepting(samples)
+        return accepting.beside(self.organic.adopters(samples)) if self.organic else accepting
+
+    def without_offers(self) -> "Cascades":
+        """The same worlds, if there were no campaign."""
+        return Cascades(**{each.name: getattr(self, each.name) for each in fields(Cascades)})
 
     def summarise(self, samples: range, found: Trace) -> Array:
         weights = self.values.default * found.sizes
@@ -43,32 +59,41 @@ class _Cascades(WalkTask[Array]):
 
 
 @dataclass(frozen=True)
-class CascadesFromOffers(_Cascades):
+class CascadesFromOffers(Cascades):
     """In each world, every one of `nodes` starts the cascade with their own chance."""
 
     thresholds: np.uint64
     nodes: Array
     chances: Array
 
-    def starts(self, samples: range) -> Ragged:
+    def accepting(self, samples: range) -> Ragged:
         drawn = _accepting(self.thresholds, samples.start, len(samples), self.nodes, self.chances)
         return Ragged(*drawn)
 
+    def summed_over_accepted(self, amounts: Array, samples: range) -> Array:
+        """For each world, the sum of the `amounts` of the offers that are accepted in it."""
+        if not amounts.any():
+            return np.zeros(len(samples))
+        organic = self.organic or Organic(self.thresholds, 0, 0.0)
+        coins = self.thresholds, organic.key, organic.rate, samples.start, len(samples)
+        return _summed(*coins, self.nodes, self.chances, amounts)
+
 
 @dataclass(frozen=True)
-class CascadesFromSeeds(_Cascades):
-    """World `first` + i starts from row i of `seeds`."""
+class CascadesFromSeeds(Cascades):
+    """World `first` + i starts from row i of `seeds`. Later worlds take the rows again in turn."""
 
     first: int
     seeds: Ragged
 
-    def starts(self, samples: range) -> Ragged:
-        return self.seeds.take(np.arange(samples.start, samples.stop) - self.first)
+    def accepting(self, samples: range) -> Ragged:
+        rows = np.arange(samples.start, samples.stop) - self.first
+        return self.seeds.take(rows % (len(self.seeds.offsets) - 1))
 
 
 @dataclass(frozen=True)
-class WatchedCascade(_Cascades):
-    """Who adopts after `seeds`, in the one world that it is run on. Nodes may be repeated."""
+class WatchedCascade(Cascades):
+    """Whom `seeds` win, in the one world that it is run on. Nodes may be repeated."""
 
     label = "Watching a cascade"
 
@@ -76,9 +101,9 @@ class WatchedCascade(_Cascades):
 
     @cached_property
     def walk(self) -> Walk:
-        return Walk(self.key, self.blocked, keeps_arcs=True)
+        return Walk(self.key, self.blocked, keeps_arcs=True, thinning=self.thinning)
 
-    def starts(self, samples: range) -> Ragged:
+    def accepting(self, samples: range) -> Ragged:
         return Ragged.of_sizes([len(self.seeds)], self.seeds)
 
     def summarise(self, samples: range, found: Trace) -> Array:
@@ -99,3 +124,24 @@ def _accepting(
             end += uniform(draw(sample_key, nodes[i])) < chances[i]
         offsets[sample + 1] = end
     return offsets, seeds[:end]
+
+
+@kernel
+def _summed(
+    key: np.uint64,
+    organic_key: np.uint64,
+    organic_rate: float,
+    first: int,
+    count: int,
+    nodes: Array,
+    chances: Array,
+    amounts: Array,
+) -> Array:
+    sums = np.zeros(count)
+    for sample in range(count):
+        own, organic = draw(key, first + sample), draw(organic_key, first + sample)
+        for i in range(len(nodes)):
+            is_persuaded = uniform(draw(own, nodes[i])) < chances[i]
+            is_organic = uniform(draw(organic, nodes[i])) < organic_rate
+            sums[sample] += amounts[i] * (is_persuaded | is_organic)
+    return sums

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
+from imlib.arrays import Array, Ragged, frozen
 from imlib.compiled import kernel, routine
 from imlib.errors import InputError
 from imlib.model.audience import Values
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.condense import components, junctions
+from imlib.sampling.organic import Organic
 from imlib.sampling.patterns import Patterns, member_hash
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
@@ -42,6 +43,7 @@ class ForwardWorlds(WalkTask[Patterns]):
     candidates: Array  # sorted, and none of them blocked
     most_entries: int  # in one world's patterns
     values: Values = field(default_factory=Values)
+    organic: Organic | None = None  # whom they reach does not count
 
     @property
     def users_per_count(self) -> float:
@@ -53,12 +55,25 @@ class ForwardWorlds(WalkTask[Patterns]):
 
     def starts(self, samples: range) -> Ragged:
         offsets = np.arange(len(samples) + 1) * len(self.candidates)
-        return Ragged(offsets, np.tile(self.candidates, len(samples)))
+        starts = Ragged(offsets, np.tile(self.candidates, len(samples)))
+        return starts.beside(self.organic.adopters(samples)) if self.organic else starts
+
+    @cached_property
+    def _with_source(self) -> tuple[Array, Array]:
+        """Candidates and values with one more node, from which all organic adopters are reached."""
+        values = self.values.by_node
+        source = len(values) or (self.organic.num_nodes if self.organic else 0)
+        return np.append(self.candidates, source), frozen(np.pad(values, (0, min(1, len(values)))))
 
     def summarise(self, samples: range, found: Trace) -> Patterns:
+        candidates, values, arcs = self.candidates, self.values.by_node, found.kept
+        if self.organic:
+            candidates, values = self._with_source
+            adopters = self.organic.adopters(samples)
+            adopters = adopters.keeping(~np.isin(adopters.values, self.blocked))
+            arcs = arcs.beside(Ragged(adopters.offsets, candidates[-1] << 32 | adopters.values))
         fits, sizes, counts, members = _patterns_of_worlds(
-            *(self.key, samples.start, self.candidates, self.values.by_node),
-            *(*found.kept, self.most_entries),
+            self.key, samples.start, candidates, values, *arcs, self.most_entries
         )
         if not fits:
             raise WorldTooLargeError(
@@ -66,6 +81,9 @@ class ForwardWorlds(WalkTask[Patterns]):
                 "use --sampler reverse or raise --memory"
             )
         sets = Ragged.of_sizes(sizes, members)
+        if self.organic:
+            rows = np.flatnonzero(Ragged(sets.offsets, members == len(self.candidates)).sums() == 0)
+            sets, counts = sets.take(rows), counts[rows]
         return Patterns.tally(len(self.candidates), sets, counts, int(found.sizes.sum()))
 
     def merge(self, parts: Sequence[Patterns]) -> Patterns:

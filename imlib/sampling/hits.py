@@ -133,6 +133,18 @@ def draw_hits(
     return done, hits
 
 
+@inline
+def thin(
+    lane_keys: Array, shift: Any, items: Array, scratch: Scratch, hits: Any, kept: float
+) -> None:
+    """Leave each live arc live with the chance `kept`. The others become lost coins."""
+    for hit in range(hits):
+        item = items[scratch.owners[hit]]
+        key = draw(~lane_keys[item & ((U(1) << shift) - U(1))], item >> shift)
+        if uniform(draw(key, scratch.targets[hit])) >= kept:
+            scratch.targets[hit] = item >> shift
+
+
 @routine
 def _many_hits(key: Any, rate: float) -> Any:
     """The Poisson draw of an item whose count the vector loop could not finish."""

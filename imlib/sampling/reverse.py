@@ -9,6 +9,8 @@ import numpy as np
 
 from imlib.arrays import Array, Ragged
 from imlib.model.audience import Values
+from imlib.sampling.coins import uniforms
+from imlib.sampling.organic import Organic
 from imlib.sampling.patterns import Patterns
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
@@ -23,6 +25,7 @@ class ReverseSets(WalkTask[Patterns]):
     candidates: Array  # sorted
     num_nodes: int
     values: Values = field(default_factory=Values)
+    organic: Organic | None = None  # a set that holds an organic adopter does not count
 
     @cached_property
     def walk(self) -> Walk:
@@ -38,10 +41,14 @@ class ReverseSets(WalkTask[Patterns]):
 
     def summarise(self, samples: range, found: Trace) -> Patterns:
         members = np.searchsorted(self.candidates, found.kept.values).astype(np.int32)
+        weights = self.values.weights_of(self.starts(samples).values)
+        if self.organic:  # one coin for the set has the law of one for each member
+            coins = uniforms(self.organic.key, 0, np.arange(samples.start, samples.stop))
+            weights = weights * (coins < (1 - self.organic.rate) ** found.sizes)
         return Patterns.tally(
             len(self.candidates),
             Ragged(found.kept.offsets, members),
-            self.values.weights_of(self.starts(samples).values),
+            weights,
             int(found.sizes.sum()) + len(samples),
         )
 

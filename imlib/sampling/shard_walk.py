@@ -12,7 +12,7 @@ from imlib.arrays import Array, frozen
 from imlib.compiled import kernel
 from imlib.graph.arcs import Arcs
 from imlib.sampling.coins import draw
-from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch
+from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch, thin
 from imlib.sampling.walk import Walk
 
 LANE_BITS = 22  # an item is node << LANE_BITS | lane, and a lane is a sample of the batch
@@ -35,6 +35,7 @@ def advance(arcs: Arcs, walk: Walk, samples: range, seen: Array, arriving: Array
     reached, leaving, sources, targets = _advance(
         *(arcs.nodes, arcs.slots, arcs.first, walk.key, samples.start, len(samples)),
         *(blocked, seen, arriving, walk.keeps_arcs, new_scratch(arcs.most_hits)),
+        float(walk.thinning),
     )
     leaving.sort()
     if walk.keeps_nodes:
@@ -58,6 +59,7 @@ def _advance(
     arriving: Array,
     keeps_arcs: bool,
     scratch: Scratch,
+    thinning: float,
 ) -> tuple[Array, Array, Array, Array]:
     lane_keys = np.empty(lanes, np.uint64)
     for lane in range(lanes):
@@ -75,6 +77,8 @@ def _advance(
         for i in range(size):
             run[i] = queue[head + i]
         done, hits = draw_hits(nodes, slots, U(first), lane_keys, U(LANE_BITS), run[:size], scratch)
+        if thinning < 1:
+            thin(lane_keys, U(LANE_BITS), run, scratch, hits, thinning)
         for hit in range(hits):
             source, target = (
                 queue[head + as_signed(scratch.owners[hit])],

@@ -19,7 +19,7 @@ from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import Model, threshold_arcs
 from imlib.sampling.coins import draw
-from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch
+from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch, thin
 from imlib.sampling.machine import prefetch
 from imlib.sampling.picks import picks_inward, picks_outward
 
@@ -42,6 +42,7 @@ class Walk:
     keeps_nodes: bool = False  # keep all that are reached
     keeps_arcs: bool = False  # keep the live arcs between reached nodes
     model: Model = "ic"
+    thinning: float = 1.0  # times every probability; at most 1
     _bitmaps: dict[int, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def marked(self, count: int) -> Array:
@@ -50,7 +51,7 @@ class Walk:
             return np.zeros(1, np.uint64)
         if count not in self._bitmaps:
             nodes = self.blocked if self.watched is None else self.watched
-            self._bitmaps[count] = node_bitmap(nodes, count)
+            self._bitmaps[count] = node_bitmap(nodes[nodes < count], count)
         return self._bitmaps[count]
 
 
@@ -139,8 +140,9 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | No
     keep = _ARCS if walk.keeps_arcs else _NODES if walk.keeps_nodes else _COUNTS
     keep = keep if walk.watched is None else _WATCHED
     marked = walk.marked(arcs.count)
+    walls = walk.blocked[walk.blocked < arcs.count]  # a campaign may know users beyond the graph
     offsets, values, blocked = (
-        frozen(np.ascontiguousarray(array, np.int64).view()) for array in (*starts, walk.blocked)
+        frozen(np.ascontiguousarray(array, np.int64).view()) for array in (*starts, walls)
     )
     sizes, kept_sizes = np.zeros(count, np.int64), np.zeros(count, np.int64)
     kept = np.empty(0 if keep == _COUNTS else 1 << 16, np.int64)
@@ -154,7 +156,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | No
         done, used, outcome = _walk(
             *(arcs.nodes, arcs.slots, outward, walk.key, first, offsets, values, done, stop),
             *(blocked, marked, keep, np.uint64(shift), space.seen, space.queue, space.scratch),
-            *(sizes, kept_sizes, kept, used),
+            *(sizes, kept_sizes, kept, used, float(walk.thinning)),
         )
         if outcome == _KEPT_FULL:
             kept = np.concatenate([kept[:used], np.empty(3 * len(kept), np.int64)])
@@ -188,6 +190,7 @@ def _walk(
     kept_sizes: Array,
     kept: Array,
     used: int,
+    thinning: float,
 ) -> tuple[int, int, int]:
     """Walk samples `done` to `stop`, or until an array is full. Arcs are kept only at shift 0."""
     lane_keys = np.empty(1 << np.int64(shift), np.uint64)
@@ -215,6 +218,8 @@ def _walk(
             else:
                 expanded, hits = picks_inward(nodes, slots, lane_keys, shift, items, scratch)
             head += expanded
+            if thinning < 1:
+                thin(lane_keys, shift, items, scratch, hits, thinning)
             for hit in range(hits):
                 prefetch(nodes, U(targets[hit]) * U(4))
                 item = U(targets[hit]) << shift | items[owners[hit]] & lane_mask

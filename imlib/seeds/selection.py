@@ -7,7 +7,7 @@ OPIM-C stops, half the sets have only checked; so the seeds are picked once more
 import logging
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from imlib.arrays import NOBODY, Array
 from imlib.coverage.request import Z95
@@ -19,6 +19,7 @@ from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.tables import UserTable
 from imlib.model.lookup import UserLookup
+from imlib.records import Names, Shown
 from imlib.sampling.coins import stream
 from imlib.sampling.sets import WholeSets
 from imlib.seeds.bounds import GREEDY_RATIO, Bounds
@@ -30,13 +31,15 @@ _DEFAULT_EPSILON = 0.01
 _MOST_VISITS = 1 << 31  # by default: about a minute of one core
 
 
-@dataclass(frozen=True)
-class Seeds:
+@dataclass(frozen=True, repr=False)
+class Seeds(Shown):
     """`users` in the order picked, and their expected spread `mean`, from `low` to `high` at 95 %.
 
     With the chance `confidence`, they reach at least `ratio` times what the best k users do.
     `samples` counts RR sets, and `notes` say where sampling stopped short.
     """
+
+    _headline: ClassVar[Names] = ("users", "mean", "low", "high", "ratio")
 
     users: list[str]
     mean: float

@@ -1,16 +1,24 @@
 """What a user should be told about a plan, beyond its offers."""
 
+from collections.abc import Iterable
+
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
+from imlib.graph.network import Graph
+from imlib.model.assumptions import Assumptions
+from imlib.model.curves import DEFAULT
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.simulation.planner import Planner
+from imlib.simulation.spread import Spread
+
+_MOSTLY_IDLE = 0.5
 
 
 def advice(planner: Planner, ledger: Ledger) -> list[str]:
     notes = [*planner.problem.notes, *_on_the_budget(planner, ledger)]
-    if planner.problem.split is not None and not planner.policy.terms.two_stage:
+    if planner.problem.split is not None and not planner.policy.rules.two_stage:
         notes.append(f"The split does not apply to {planner.policy.name}, which has one stage.")
     return notes + sampling_advice(planner.oracle)
 
@@ -20,12 +28,54 @@ def sampling_advice(oracle: Oracle) -> list[str]:
     return [*notes, *sorted(oracle.warnings)]
 
 
+def precision_advice(
+    spread: Spread, runs: int | None, precision: float, has_organic: bool
+) -> list[str]:
+    if runs is not None:
+        return []
+    if has_organic and spread.incremental:  # then the stopping rule goes by those
+        spread = spread.incremental
+    both = (each for each in (spread, spread.revenue) if each and each.mean)
+    reached = max((each.high / each.mean - 1 for each in both), default=0)
+    if reached <= precision:
+        return []
+    return [
+        f"The forecast stopped at its cap of {spread.runs:,} runs, at a precision of "
+        f"±{reached:.1%}. Ask for more with --runs."
+    ]
+
+
+def idle_money_advice(planner: Planner, spent: float) -> list[str]:
+    """Where few redeem, reserving every open offer's whole discount leaves the budget idle."""
+    problem = planner.problem
+    terms, is_idle = problem.terms, 0 < spent < _MOSTLY_IDLE * problem.budget
+    if not is_idle or terms.charge != "redeemed" or terms.overspend_risk or terms.margin:
+        return []
+    return [
+        f"Only about {spent / problem.budget:.0%} of the budget gets used. Every open offer "
+        "reserves its whole discount, and --overspend-risk 1% would let more go out."
+    ]
+
+
+def caveats(graph: Graph, assumed: Assumptions, users: Iterable[str]) -> tuple[str, ...]:
+    """The defaults that a forecast rests on. Each can flatter it many times over."""
+    names = {assumed.curves.get(user, DEFAULT) for user in users}
+    holds = {
+        "the built-in curves, by which everyone takes a free product": bool(
+            names - assumed.points.by_name.keys()
+        ),
+        "the default α, which is the strongest word of mouth": graph.facts.rule.alpha == 1,
+        "no organic rate, so that nobody buys anyway": assumed.organic is None,
+    }
+    return tuple(caveat for caveat, does_hold in holds.items() if does_hold)
+
+
 def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
     problem, policy = planner.problem, planner.policy
-    around, two_stage = problem.neighbourhood, policy.terms.two_stage
+    around, two_stage = problem.neighbourhood, policy.rules.two_stage
     budgets = ledger.budgets
     money, top = problem.pricing.money, problem.pricing.top
-    if two_stage and not len(around.all_friends):
+    if two_stage and not len(around.all_friends) and not problem.terms.direct:
         return [
             "The accessible users have no friends to introduce, so nothing is spent. "
             "--policy cd offers them discounts directly. If the file lists each friendship "
@@ -38,6 +88,8 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
         ]
     if not ledger.rounds and not ledger.done:
         return []
+    if not ledger.rounds and problem.terms.margin:
+        return ["No offer would return more than it costs, so nothing is spent."]
     if not ledger.rounds:
         shares = (
             f"{money(budgets[1]):,g} to recruit and " if two_stage and not ledger.is_pooled else ""
@@ -49,25 +101,28 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
         ]
     notes = []
     if policy.adaptive:
-        reachable = len(around.all_friends if two_stage else around.accessible)
+        friends = around.friends_and_contacts if problem.terms.direct else around.all_friends
+        reachable = len(friends if two_stage else around.accessible)
         if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * top:
             notes.append(
                 f"The budget is too large to spend: at most {reachable:,} users can get an offer "
                 "to adopt. The rest stays unspent."
             )
         return notes
-    first = 1 if two_stage else 2
-    unspent = budgets[first] - int(ledger.rounds[0].amounts.sum())
+    if ledger.is_amended or problem.terms.margin:
+        return notes
+    first_round = ledger.offers.rounds == 1
+    unspent = budgets[1 if two_stage else 2] - int(ledger.charges.most[first_round].sum())
     if unspent >= FULL // 100:
         share = "recruiting budget" if two_stage else "budget"
         least = top if policy.full_discounts else min(problem.pricing.menu, default=0)
         cause = "is less than one discount" if unspent < least else "would gain nothing"
         notes.append(f"{money(unspent):,g} of the {share} stays unspent: it {cause}.")
-    friends = len(around.friends_of(ledger.rounds[0].positions))
-    if two_stage and budgets[2] > friends * top:
+    reachable = len(around.friends_of(ledger.offers.positions[first_round]))
+    if two_stage and budgets[2] > reachable * top:
         notes.append(
             f"The budget is too large to spend: stage 2 has {money(budgets[2]):,g}, but can "
-            f"reach at most {friends:,} of the agents' friends. The rest stays unspent."
+            f"reach at most {reachable:,} of the agents' friends. The rest stays unspent."
         )
     return notes
 

@@ -9,9 +9,6 @@ from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
 
 _FEWEST_ADAPTIVE_RUNS = 100
 _MINUTES_PER_PARTITIONED_WALK = 0.5
-_WALKS_OF_POOLED = 5
-_WALKS_PER_PRODUCT = 3
-_SECONDS_PER_PRODUCT = (0.04, 2.5e-6)  # of the paper's adaptive policies: at all, and per friend
 _MOST_CPU_HOURS = 2
 
 
@@ -26,12 +23,13 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
 def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) -> None:
     """Refuse a forecast that would take hours. `is_asked` is false for `runs` of imlib's choice."""
     problem, oracle, policy = planner.problem, planner.oracle, planner.policy
-    if not policy.adaptive:
+    cost = policy.run_cost
+    if cost is None:
         return
     near = len(problem.neighbourhood.nodes)
     products = math.ceil(problem.pricing.products(problem.budget))
     if not oracle.engine.holds_whole(oracle.graph):  # each watched cascade is dozens of shuffles
-        walks = _WALKS_OF_POOLED if policy.rounds else _WALKS_PER_PRODUCT * products
+        walks = cost.walks + cost.walks_per_product * products
         minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
         if minutes * (runs or _FEWEST_ADAPTIVE_RUNS) > 60:
             raise InputError(
@@ -40,8 +38,9 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
                 "--runs, use --layout replicated on hosts that can hold the graph, or plan "
                 "--policy 2cd"
             )
-    elif not (runs and is_asked) and not policy.rounds and not policy.is_own:
-        seconds = min(products, near) * (_SECONDS_PER_PRODUCT[0] + _SECONDS_PER_PRODUCT[1] * near)
+    elif not (runs and is_asked):
+        seconds = cost.seconds_per_product + cost.seconds_per_product_and_friend * near
+        seconds *= min(products, near)
         if seconds * (runs or FEWEST_HEAVY_RUNS) > 3600 * _MOST_CPU_HOURS:
             raise InputError(
                 f"a forecast of {policy.name} at this budget would take hours: about "

@@ -6,11 +6,11 @@ import numpy as np
 
 from imlib.allocate.agent_sets import PricedSets, SecondStage
 from imlib.allocate.recruit import scenario_count, stratified
-from imlib.arrays import Array
+from imlib.arrays import Array, is_in
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.ledger import acceptance
+from imlib.model.issuing import persuasion
 from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision
 from imlib.model.problem import Problem
@@ -19,7 +19,7 @@ from imlib.policies.policy import Policy
 _TURNS = 4
 
 
-def appraised(
+def with_gains(
     problem: Problem, policy: Policy, history: History, oracle: Oracle, decision: Decision
 ) -> Decision:
     around = problem.neighbourhood
@@ -28,17 +28,19 @@ def appraised(
         nodes = around.nodes[positions]
         if len(history.adopters) or not policy.uses_index or policy.is_own:
             return oracle.quick_index(nodes, history.adopters)
-        pool = around.all_friends if policy.terms.two_stage else history.seedable
+        pool = around.all_friends if policy.rules.two_stage else history.seedable
         planned_on = oracle.index(around.nodes[pool], history.budgets[2] / FULL)
+        if not is_in(nodes, planned_on.nodes).all():
+            return oracle.quick_index(nodes, history.adopters)
         return planned_on.restricted(nodes)
 
-    def with_gains(batch: Batch) -> Batch:
+    def completed(batch: Batch) -> Batch:
         if batch.gains is not None or not len(batch.positions):
             return batch
         order = np.argsort(batch.positions)
         positions, amounts = batch.positions[order], batch.amounts[order]
         refused = history.highest[batch.stage, positions]
-        accepting = acceptance(problem, policy.terms, positions, amounts, refused)
+        accepting = persuasion(problem, policy.rules, positions, batch.stage, amounts, refused)
         if batch.stage == 2:
             return Batch(2, positions, amounts, index_over(positions).gains(accepting))
         friends = history.new_among(around.friends_of(positions))
@@ -50,7 +52,7 @@ def appraised(
         worths = _worths_of_agents(second, stratified(np.array(thresholds)) < accepting)
         return Batch(1, positions, amounts, worths)
 
-    return replace(decision, batches=[with_gains(batch) for batch in decision.batches])
+    return replace(decision, batches=[completed(batch) for batch in decision.batches])
 
 
 def _worths_of_agents(second: SecondStage, sets: Array) -> Array:

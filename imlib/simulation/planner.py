@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from imlib.allocate.greedy import greedy_seeds
+from imlib.coverage.cache import Cache, cache_of
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, check_whole
+from imlib.errors import InputError, check_whole, flag_of
+from imlib.model.events import Ended, Event
+from imlib.model.history import History
+from imlib.model.issuing import Coins, as_round
 from imlib.model.ledger import Ledger
 from imlib.model.offers import Decision
 from imlib.model.problem import Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.policy import Policy
-from imlib.simulation.offer_gains import appraised
+from imlib.simulation.offer_gains import with_gains
 
 
 @dataclass(frozen=True)
@@ -36,40 +41,55 @@ class Planner:
             raise InputError(f"expected an imlib.Problem, not a {type(problem).__name__}")
         policy, sampling = as_policy(policy), sampling or Sampling()
         seed = check_whole("the seed", seed, 0)
-        check_applies(policy, sampling)
-        memory = problem.memories.setdefault((seed, sampling), {})
-        where = problem.graph, problem.audience, chosen_engine(engine)
-        return cls(problem, policy, Oracle(*where, sampling, seed, greedy_seeds, memory))
+        check_applies(policy, sampling, problem.options)
+        cache = cache_of(problem, seed, sampling)
+        return cls(problem, policy, _oracle(problem, chosen_engine(engine), sampling, seed, cache))
 
-    def varied(self, policy: Policy | None = None, **changes: float | str | None) -> "Planner":
-        """With another policy, `budget` or `split`."""
-        oracle, policy = self.oracle, policy or self.policy
-        sampling = oracle.settings if policy.uses_index else Sampling(oracle.settings.precision)
-        problem = varied(self.problem, **changes)
-        return Planner.of(problem, policy, oracle.seed, oracle.engine, sampling)
+    def varied(self, policy: Policy | None = None, **changes: Any) -> "Planner":
+        """With another policy, or as `imlib.model.problem.varied`. The indexes are shared."""
+        problem, old = varied(self.problem, **changes), self.oracle
+        oracle = _oracle(problem, old.engine, old.settings, old.seed, old.cache)
+        return Planner(problem, policy or self.policy, oracle)
 
     def new_ledger(self) -> Ledger:
-        return Ledger(self.problem, self.policy.terms)
+        return Ledger(self.problem, self.policy.rules)
 
-    def advance(self, ledger: Ledger, is_live: bool = False) -> Decision:
-        """Issue the policy's next round, or end the campaign if it has none.
-
-        Only live offers all get their expected gain.
-        """
-        history = ledger.history()
+    def decide(self, ledger: Ledger, history: History) -> Decision:
+        if ledger.overspent:
+            return Decision()
         decide = partial(self.policy.decide, self.problem, history, self.oracle)
-        if ledger.rounds or len(ledger.adopters) or self.policy.is_own:
-            decision = decide()
-        else:  # a campaign and its forecast have the same first round
-            decision = self.oracle.remember_with_notes(("first round", self.policy), decide)
-        if is_live:
-            ledger.copy().issue(decision)  # a broken rule is reported before anything is sampled
-            decision = appraised(self.problem, self.policy, history, self.oracle, decision)
-        ledger.issue(decision)
-        return decision
+        if not ledger.is_fresh or self.policy.is_own:
+            return decide()
+        # A campaign and its forecast have the same first round.
+        return self.oracle.remember_with_notes(("first round", self.policy), decide)
+
+    def next_round(self, ledger: Ledger, holdout: Coins, is_live: bool = False) -> Event:
+        """The policy's next round, or the end if it has none. Only live offers all get a gain."""
+        history = ledger.history()
+        decision = self.decide(ledger, history)
+        if decision.is_empty:
+            return Ended()
+        issued = as_round(ledger, history, decision, holdout)  # before any gain is sampled
+        if not is_live:
+            return issued
+        decision = with_gains(self.problem, self.policy, history, self.oracle, decision)
+        return as_round(ledger, history, decision, holdout)
 
 
-def check_applies(policy: Policy, sampling: Sampling) -> None:
+def _oracle(
+    problem: Problem, engine: Engine, sampling: Sampling, seed: int, cache: Cache
+) -> Oracle:
+    scope = problem.budget, problem.split, problem.terms, problem.assumptions
+    where, rate = (problem.graph, problem.audience, engine), problem.assumptions.organic_rate
+    return Oracle(*where, sampling, seed, greedy_seeds, cache, rate, scope)
+
+
+def check_applies(policy: Policy, sampling: Sampling, options: list[str]) -> None:
     for option in () if policy.uses_index else ("sampler", "theta", "memory"):
         if getattr(sampling, option) != getattr(Sampling(), option):
             raise InputError(f"--{option} does not apply to {policy.name}, which samples no index")
+    for option in policy.unusable(options):
+        raise InputError(
+            f"{flag_of(option)} does not apply to {policy.name}, which cannot plan for it; "
+            "the default policy can"
+        )

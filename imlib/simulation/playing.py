@@ -2,152 +2,202 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
+from imlib.arrays import Array, Ragged, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
-from imlib.model.ledger import Ledger, acceptance
+from imlib.model.events import Answered
+from imlib.model.issuing import persuasion
+from imlib.model.ledger import Ledger
+from imlib.model.offers import Fate
+from imlib.model.problem import varied
 from imlib.sampling.cascade import CascadesFromSeeds
+from imlib.simulation.attribution import credit_so_far
 from imlib.simulation.cost_limits import limits_of
+from imlib.simulation.fixed_offers import FixedOffers, with_and_without
+from imlib.simulation.outcomes import Outcomes, Tallies, Valuation
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import Limits
-from imlib.simulation.world import (
-    AS_ASSUMED,
-    Truth,
-    Worlds,
-    arcs_key,
-    offer_cascades,
-    watched_adopters,
-)
-
-
-def _build_indexes(planner: Planner, trial: Ledger) -> None:
-    """Decide one more round on the engine, so that no task has to sample the policy's index."""
-    trial.answer(trial.open_rows, np.ones(len(trial.open_rows), bool))
-    planner.advance(trial)
+from imlib.simulation.world import AS_ASSUMED, Truth, Worlds, truth_key
 
 
 class Simulation:
-    """Continues the campaign in `ledger`. `play` gives each run's adopters and their weight."""
+    """Continues the campaign in `ledger`."""
 
     def __init__(self, planner: Planner, ledger: Ledger, truth: Truth = AS_ASSUMED) -> None:
-        self._planner, self._start, self._truth = planner, ledger.copy(), truth
-        self._totals, self._runs = np.zeros(4), 0
-        if not len(ledger.open_rows) and not ledger.done:
-            planner.advance(self._start)  # once for all runs, which also inherit its index
-        elif len(ledger.open_rows):
-            _build_indexes(planner, ledger.copy())
-        policy = planner.policy
-        self._is_fixed = (  # no run differs in its offers, so kernels can draw the answers too
-            not (policy.adaptive or policy.terms.two_stage or self._start.spent)
-            and len(self._start.open_rows) > 0
-            and not len(ledger.adopters)
-            and len(self._start.open_rows) == len(self._start.rounds[0].positions)
+        problem = planner.problem
+        self.planner, self.start, self._truth = planner, ledger.copy(), truth
+        self.valuation = Valuation(problem.audience, problem.terms, len(problem.users))
+        self._credit = credit_so_far(ledger)
+        self._worlds = Worlds(ledger, planner.oracle.seed, truth, self._credit.organic_rate)
+        self._prepare()
+        self.fixed = self._as_fixed()
+
+    def _prepare(self) -> None:
+        """Decide a round on the engine, so that no task has to sample the policy's index."""
+        planner, start = self.planner, self.start
+        if len(start.open_offers):
+            trial, is_safe = start.copy(), not planner.problem.terms.overspend_risk
+            trial.apply(Answered(trial.open_offers, np.full(len(trial.open_offers), is_safe)))
+            planner.decide(trial, trial.history())
+        elif not start.done:
+            event = planner.next_round(start, self._worlds.holdout(0))
+            is_unsure = len(start.agents) and planner.problem.assumptions.introduce_rate < 1
+            if not planner.problem.terms.holdout and not is_unsure:  # the same round in every run
+                start.apply(event)
+
+    def _as_fixed(self) -> FixedOffers | None:
+        problem, policy, oracle = self.planner.problem, self.planner.policy, self.planner.oracle
+        start, offers = self.start, self.start.offers
+        is_untouched = 0 < len(start.open_offers) == len(offers.fates) and not len(start.adopters)
+        if policy.adaptive or policy.rules.two_stage or not is_untouched or problem.users.outsiders:
+            return None
+        asked = offers.positions, offers.stages, offers.amounts, offers.refused
+        persuading = np.minimum(
+            persuasion(problem, start.rules, *asked) * self._truth.acceptance, 1
+        )
+        return FixedOffers(
+            *(oracle.graph, oracle.engine, oracle.seed, problem.audience),
+            problem.assumptions.organic_rate * self._truth.organic,
+            problem.neighbourhood.nodes[offers.positions],
+            *(persuading, start.charges, self._truth),
         )
 
     @property
     def limits(self) -> Limits:
-        if self._is_fixed:
-            num_nodes = self._planner.problem.graph.num_nodes
-            return Limits.of_cascades(num_nodes, len(self._start.open_rows))
-        is_adaptive = self._planner.policy.adaptive and not self._start.done
-        return limits_of(self._planner.problem, is_adaptive)
+        if self.fixed:
+            return self.fixed.limits
+        limits = limits_of(
+            self.planner.problem, self.planner.policy.adaptive and not self.start.done
+        )
+        return limits.among(self.planner.problem.assumptions.organic_rate)
 
-    @property
-    def means(self) -> dict[str, Any]:
-        """Over the runs so far."""
-        spent, recruiting, agents, rounds = (self._totals / self._runs).tolist()
-        money = self._planner.problem.pricing.money
-        return {
-            "spent": money(spent),
-            "recruiting": money(recruiting),
-            "agents": agents,
-            "rounds": rounds,
-        }
+    def _campaigns(self) -> "_Campaigns":
+        """Without the tables' rows that no run needs, since it may travel to the executors."""
+        start = self.start.copy()
+        start.problem = varied(self.planner.problem, set_aside={})
+        worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit.organic_rate)
+        planner = (
+            self.planner
+            if self.planner.policy.is_own
+            else replace(self.planner, problem=start.problem)
+        )
+        return _Campaigns(planner, start, worlds)
 
-    def play(self, runs: range) -> Array:
-        planner, start, oracle = self._planner, self._start, self._planner.oracle
-        self._runs += len(runs)
-        problem, truth = planner.problem, self._truth
-        if self._is_fixed:
-            offers = start.rounds[0]
-            assumed = acceptance(
-                problem, start.terms, offers.positions, offers.amounts, offers.refused
-            )
-            accepting = np.minimum(assumed * truth.acceptance, 1)
-            nodes = problem.neighbourhood.nodes[offers.positions]
-            is_redeemed = problem.pricing.charge == "redeemed"
-            spent = offers.amounts @ accepting if is_redeemed else start.reserved
-            self._totals += len(runs) * np.array([spent, 0.0, 0.0, 1.0])
-            task = offer_cascades(oracle.seed, problem.audience, nodes, accepting)
-            return truth.cascades(oracle.engine, oracle.graph, task, runs)
-        campaigns = _Campaigns(planner, start, truth)
+    def play(self, runs: range) -> Outcomes:
+        if self.fixed:
+            return self.fixed.play(runs)
+        planner, oracle, campaigns = self.planner, self.planner.oracle, self._campaigns()
         if planner.policy.adaptive and not oracle.engine.holds_whole(oracle.graph):
             played = campaigns.play(planner, runs)  # here, with each walk as a job
         else:
             played = oracle.engine.map(oracle.graph, campaigns, runs)
-        self._totals += played.tallies.sum(axis=0)
         oracle.warnings.update(played.warnings)
-        if not len(played.seeds.values):
-            return played.watched
-        blocked, values = problem.audience.blocked(watched_adopters(start)), problem.audience.values
-        cascades = CascadesFromSeeds(
-            arcs_key(oracle.seed), blocked, runs.start, played.seeds, values=values
+        if played.is_watched and not self._worlds.organic:
+            totals = caused = played.adopters - self._known()
+        else:
+            totals, caused = self._cascades(played.seeds, runs, self._truth)
+        tallies = Tallies(*played.tallies.T)
+        return Outcomes(totals + self._known(), self._credited(caused), tallies, played.seeds)
+
+    def thinned(self, outcomes: Outcomes, runs: range, factor: float) -> Outcomes:
+        """The same offers and answers, if influence were only `factor` times as strong."""
+        truth = replace(self._truth, thinning=factor)
+        if self.fixed:
+            return replace(self.fixed, truth=truth).play(runs)
+        assert outcomes.seeds is not None
+        totals, caused = self._cascades(outcomes.seeds, runs, truth)
+        tallies = Tallies(*(column[: len(runs)] for column in outcomes.tallies))
+        return Outcomes(totals + self._known(), self._credited(caused), tallies)
+
+    def finished(self, run: int) -> tuple[Ledger, Array]:
+        """One run's ledger, and all who adopt in it."""
+        ledger = _Campaigns(self.planner, self.start, self._worlds).finished(self.planner, run)
+        return ledger, self._worlds.final_adopters(run, self.planner.oracle.engine, ledger)
+
+    def _credited(self, caused: Array) -> Array:
+        return caused + self._credit.caused if self._credit.caused.any() else caused
+
+    def _known(self) -> Array:
+        watched = self.start.watched
+        return np.array(
+            [len(watched), self.planner.problem.audience.values.weights_of(watched).sum()]
         )
-        return played.watched + truth.cascades(oracle.engine, oracle.graph, cascades, runs)
+
+    def seed_cascades(self, seeds: Ragged, first: int, purpose: str = "arcs") -> CascadesFromSeeds:
+        problem = self.planner.problem
+        return CascadesFromSeeds(
+            truth_key(self.planner.oracle.seed, purpose),
+            *(problem.audience.blocked(self.start.watched), first),
+            seeds.keeping(seeds.values < problem.graph.num_nodes),
+            values=problem.audience.values,
+        )
+
+    def _cascades(self, seeds: Ragged, runs: range, truth: Truth) -> tuple[Array, Array]:
+        """Many at once are cheaper, and they can then run on a partitioned graph."""
+        oracle, values = self.planner.oracle, self.planner.problem.audience.values
+        task = replace(self.seed_cascades(seeds, runs.start), organic=self._worlds.organic)
+        outsiders = seeds.keeping(seeds.values >= oracle.graph.num_nodes)
+        weights = Ragged(outsiders.offsets, values.weights_of(outsiders.values)).sums()
+        beyond = np.stack([outsiders.sizes(), weights], axis=1)[: len(runs)].astype(np.int64)
+        if not len(task.seeds.values) and not task.organic:
+            return beyond, beyond
+        totals, caused = with_and_without(oracle.engine, oracle.graph, task, runs, truth)
+        return totals + beyond, caused + beyond
 
 
 @dataclass(frozen=True)
 class _Played:
-    watched: Array  # per run: the adopters whose cascades have been run, and their weight
-    seeds: Ragged  # per run: the others
-    tallies: Array  # per run: money spent, of that on recruiting, agents and rounds
+    adopters: Array  # per run: those known at the end, and their weight
+    is_watched: bool  # whether that is all: no run has left a cascade to be run
+    seeds: Ragged  # per run: who accepted in stage 2, unless their cascade was seen at the start
+    tallies: Array  # per run, as in `Tallies`
     warnings: frozenset[str]
 
 
 @dataclass(frozen=True)
 class _Campaigns:
-    """Cascades that no policy watches are left for later: many at once are cheaper, and they can
-    then run on a partitioned graph.
-    """
-
     planner: Planner
     start: Ledger
-    truth: Truth
+    worlds: Worlds
     label = "Simulating campaigns"
 
     def run(self, graph: Graph, samples: range) -> _Played:
         oracle = self.planner.oracle.on(graph, EmbeddedEngine(1))
         return self.play(replace(self.planner, oracle=oracle), samples)
 
+    def finished(self, planner: Planner, run: int) -> Ledger:
+        ledger, oracle = self.start.copy(), planner.oracle
+        while not ledger.done:
+            self.worlds.answer(run, ledger)
+            if planner.policy.adaptive:
+                self.worlds.spread(run, oracle.engine, oracle.graph, ledger)
+            ledger.apply(planner.next_round(ledger, self.worlds.holdout(run)))
+        return ledger
+
     def play(self, planner: Planner, samples: range) -> _Played:
-        oracle, values = planner.oracle, planner.problem.audience.values
-        worlds = Worlds(planner.problem, oracle.seed, self.start, self.truth)
-        watched, seeds, tallies = [], [], []
+        audience, nodes = planner.problem.audience, planner.problem.neighbourhood.nodes
+        seen = np.union1d(self.start.watched, audience.customers)
+        adopters, seeds, tallies, is_watched = [], [], [], True
         for run in samples:
-            ledger = self.start.copy()
-            while not ledger.done:
-                worlds.answer(run, ledger)
-                if planner.policy.adaptive:
-                    worlds.spread(run, oracle.engine, oracle.graph, ledger)
-                planner.advance(ledger)
-            seen = watched_adopters(ledger)
-            watched.append((len(seen), values.weights_of(seen).sum()))
-            seeds.append(ledger.unwatched)
-            tallies.append(
-                (ledger.spent, ledger.committed[1], len(ledger.agents), len(ledger.rounds))
-            )
-        ragged = Ragged.of_sizes([len(nodes) for nodes in seeds], np.concatenate(seeds))
-        return _Played(
-            np.array(watched), ragged, np.array(tallies), frozenset(planner.oracle.warnings)
-        )
+            ledger = self.finished(planner, run)
+            known, offers = ledger.adopters, ledger.offers
+            adopters.append((len(known), audience.values.weights_of(known).sum()))
+            is_watched &= not len(ledger.unwatched)
+            won = np.unique(nodes[offers.positions[offers.accepted(2)]])
+            seeds.append(won[~is_in(won, seen)])
+            money, withheld = (ledger.spent, ledger.spent_in(1)), offers.fates == Fate.WITHHELD
+            tallies.append((*money, len(ledger.agents), ledger.rounds, withheld.sum()))
+        ragged = Ragged.of_sizes([len(each) for each in seeds], np.concatenate(seeds))
+        warnings = frozenset(planner.oracle.warnings)
+        return _Played(np.array(adopters), is_watched, ragged, np.array(tallies), warnings)
 
     def merge(self, parts: Sequence[_Played]) -> _Played:
         return _Played(
-            np.concatenate([part.watched for part in parts]),
+            np.concatenate([part.adopters for part in parts]),
+            all(part.is_watched for part in parts),
             Ragged.join([part.seeds for part in parts]),
             np.concatenate([part.tallies for part in parts]),
             frozenset().union(*(part.warnings for part in parts)),

@@ -5,24 +5,25 @@ Work is counted in visited users, or in what takes as long, so the clock changes
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imlib.arrays import Array
 from imlib.coverage.settings import DEFAULT_PRECISION
 from imlib.errors import check_whole
 from imlib.host import check_fits
 from imlib.sampling.cascade import ADOPTERS
+from imlib.simulation.outcomes import Outcomes
 from imlib.simulation.spread import half_width_of
 
 FEWEST_HEAVY_RUNS = 16
 
 _WORK_PER_SECOND = 1 << 25  # of one core, roughly
-_FREE_WORK = 1 << 21
+FREE_WORK = 1 << 21
 _ROUTINE_WORK = 16 * _WORK_PER_SECOND
 _MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
-_BYTES_PER_RUN = 48
+_BYTES_PER_RUN = 128
+_NODES_PER_WORK = 8  # drawing whether a user is organic takes an eighth of a visit
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,18 @@ class Limits:
     num_nodes: int
     work_of_a_run: int
     work_of_an_adopter: int = 1
+    has_organic: bool = False
 
     @classmethod
     def of_cascades(cls, num_nodes: int, offers: int) -> "Limits":
         return cls(2000, 10_000_000, num_nodes, 1 + offers)
+
+    def among(self, organic_rate: float) -> "Limits":
+        """With organic adopters, whose world is walked with the offers and without."""
+        if not organic_rate:
+            return self
+        background = 2 * self.num_nodes * (2 * organic_rate + 1 / _NODES_PER_WORK)
+        return replace(self, work_of_a_run=self.work_of_a_run + int(background), has_organic=True)
 
     def work(self, adopters: float) -> float:
         return self.work_of_a_run + self.work_of_an_adopter * adopters
@@ -53,24 +62,26 @@ def check_runs(runs: int | None) -> int | None:
 
 
 def run_until_precise(
-    play: Callable[[range], Array], runs: int | None, precision: float, limits: Limits
-) -> Array:
+    play: Callable[[range], Outcomes], runs: int | None, precision: float, limits: Limits
+) -> Outcomes:
     """The outcome of each run. `runs` fixes their number; without it, `precision` does."""
     outcomes = play(range(runs or limits.routine(limits.num_nodes)))
     while runs is None and (wanted := _wanted(outcomes, precision, limits)) > len(outcomes):
-        outcomes = np.concatenate([outcomes, play(range(len(outcomes), wanted))])
+        outcomes = Outcomes.join([outcomes, play(range(len(outcomes), wanted))])
     return outcomes
 
 
-def _wanted(outcomes: Array, precision: float, limits: Limits) -> int:
-    adopters, done = float(outcomes[:, ADOPTERS].mean()), len(outcomes)
+def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
+    """Each error is held against its column's mean size, so a mean of 0 asks for no more runs."""
+    results = outcomes.caused if limits.has_organic else outcomes.totals
+    adopters, done = float(results[:, ADOPTERS].mean()), len(outcomes)
     if done < 0.9 * limits.routine(adopters):
         return limits.routine(adopters)
-    miss = max(half_width_of(each) / (precision * each.mean() or 1) for each in outcomes.T)
+    miss = max(half_width_of(each) / (precision * np.abs(each).mean() or 1) for each in results.T)
     growth = 1.1 * miss**2 if miss > 1 else 0
     work = limits.work(adopters)
-    if done * work < _FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
-        growth = max(growth, 1.05 * _FREE_WORK / (done * work))
+    if done * work < FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
+        growth = max(growth, 1.05 * FREE_WORK / (done * work))
     affordable = _MOST_WORK * max(1, (DEFAULT_PRECISION / precision) ** 2) / work
     if done > 0.9 * affordable:
         return done

@@ -16,9 +16,9 @@ _RUNS, _ADAPTIVE_RUNS = 600, 30
 def with_split_settled(planner: Planner) -> Planner:
     """The same planner, with a number in place of the split "auto" or "degree"."""
     problem, policy = planner.problem, planner.policy
-    if not isinstance(problem.split, str) or not policy.terms.two_stage:
+    if not isinstance(problem.split, str) or not policy.rules.two_stage:
         return planner
-    if policy.terms.pools:
+    if policy.rules.pools:
         raise InputError(
             f"--split {problem.split} does not apply to {policy.name}, which chooses its own"
         )
@@ -49,6 +49,6 @@ def _by_trial(planner: Planner) -> float:
 
     def spread(split: float) -> int:
         trial, worlds = planner.varied(split=split), range(_FIRST_RUN, _FIRST_RUN + runs)
-        return Simulation(trial, trial.new_ledger()).play(worlds)[:, WEIGHT].sum()
+        return Simulation(trial, trial.new_ledger()).play(worlds).caused[:, WEIGHT].sum()
 
     return max(GRID, key=spread)

@@ -1,25 +1,38 @@
-"""The expected spread and its intervals, from the outcomes of simulated runs."""
+"""A mean with its sampling error and the range of single outcomes, from simulated runs."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.request import Z95
-from imlib.model.audience import Audience
-from imlib.sampling.cascade import ADOPTERS, WEIGHT
+from imlib.records import OPTIONAL, Names, Shown
 
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
 
-@dataclass(frozen=True)
-class Spread:
+@dataclass(frozen=True, repr=False)
+class Spread(Shown):
     """`mean` has the 95 % interval `low` to `high`. Nine outcomes in ten lie in `p05` to `p95`.
 
-    These count adopters. With a price or values, `revenue` has the same in money, before discounts.
+    These count all who adopt. With a price or values, `revenue` has the same in money, before
+    discounts. `incremental` counts those who would not have adopted without the offers. With a
+    margin, `profit` is the margin on their revenue less all that is spent, and `chance_of_loss` is
+    that of a profit below 0.
     """
+
+    _headline: ClassVar[Names] = (
+        "mean",
+        "low",
+        "high",
+        "p05",
+        "p95",
+        "runs",
+        "incremental",
+        "profit",
+    )
 
     mean: float
     low: float
@@ -27,45 +40,69 @@ class Spread:
     p05: float
     p95: float
     runs: int
-    revenue: "Spread | None" = field(default=None, kw_only=True)
+    revenue: "Spread | None" = field(default=None, kw_only=True, metadata=OPTIONAL)
+    incremental: "Spread | None" = field(default=None, kw_only=True, metadata=OPTIONAL)
+    profit: "Spread | None" = field(default=None, kw_only=True, metadata=OPTIONAL)
+    chance_of_loss: float | None = field(default=None, kw_only=True, metadata=OPTIONAL)
 
 
-def summary(outcomes: Array, audience: Audience, num_nodes: int) -> dict[str, Any]:
-    """The fields of a `Spread`, from each run's adopters and weight."""
-    revenues = outcomes[:, WEIGHT] * audience.values.unit
-    revenue = Spread(**statistics_of(revenues)) if audience.is_valued else None
-    return statistics_of(outcomes[:, ADOPTERS], num_nodes) | {"revenue": revenue}
+def alone(spread: Spread) -> Spread:
+    """Its own six numbers."""
+    return Spread(spread.mean, spread.low, spread.high, spread.p05, spread.p95, spread.runs)
 
 
-def objective(outcomes: Array, audience: Audience) -> Array:
-    """Each run's result, in the audience's measure."""
-    values = audience.values
-    return outcomes[:, ADOPTERS] if values.are_even else outcomes[:, WEIGHT] * values.unit
+@dataclass(frozen=True)
+class Sample:
+    """One number for each run. Run i is the same world for every plan, so samples subtract.
+
+    The mean comes from `steadied`: the values, with any part that rare cascades dominate replaced
+    by its mean over many more worlds. `variance` is that mean's own.
+    """
+
+    values: Array
+    steadied: Array
+    variance: float = 0.0
+
+    @classmethod
+    def of(cls, values: Array) -> "Sample":
+        return cls(values, values)
+
+    def __sub__(self, other: "Sample") -> "Sample":
+        both = slice(min(len(self.values), len(other.values)))
+        return Sample(
+            self.values[both] - other.values[both],
+            self.steadied[both] - other.steadied[both],
+            self.variance + other.variance,
+        )
+
+    def times(self, factor: float) -> "Sample":
+        return Sample(self.values * factor, self.steadied * factor, self.variance * factor**2)
+
+    @property
+    def mean(self) -> float:
+        return float(self.steadied.mean())
+
+    @property
+    def half_width(self) -> float:
+        return math.hypot(half_width_of(self.steadied), Z95 * math.sqrt(self.variance))
+
+    def spread(self, least: float = -_LARGEST, most: float = _LARGEST, **more: Any) -> Spread:
+        """`least` and `most` are what no outcome can pass, as 0 for a count."""
+        p05, p95 = np.quantile(self.values, [0.05, 0.95], method="inverted_cdf").tolist()
+        low = max(float(least), self.mean - self.half_width)
+        high = min(float(most), self.mean + self.half_width)
+        return Spread(self.mean, low, high, float(p05), float(p95), len(self.values), **more)
 
 
-def statistics_of(results: Array, most: float = _LARGEST) -> dict[str, Any]:
-    mean, half_width = float(results.mean()), half_width_of(results)
-    p05, p95 = np.quantile(results, [0.05, 0.95], method="inverted_cdf").tolist()
-    low, high = max(0.0, mean - half_width), min(float(most), mean + half_width)
-    return {
-        "mean": mean,
-        "low": low,
-        "high": high,
-        "p05": float(p05),
-        "p95": float(p95),
-        "runs": len(results),
-    }
-
-
-def half_width_of(spreads: Array) -> float:
-    if len(spreads) < 2:
+def half_width_of(results: Array) -> float:
+    if len(results) < 2:
         return math.inf
-    return _student_95(len(spreads) - 1) * float(spreads.std(ddof=1)) / math.sqrt(len(spreads))
+    return student_95(len(results) - 1) * float(results.std(ddof=1)) / math.sqrt(len(results))
 
 
-def _student_95(freedom: int) -> float:
+def student_95(freedom: float) -> float:
     """Student's two-sided 95 % point, by Fisher's expansion; within 0.2 % from 3 degrees on."""
     if freedom < 3:
-        return (12.706, 4.303)[freedom - 1]
+        return 12.706 if freedom < 2 else 4.303
     terms = (Z95, 2.37227, 2.82250, 2.55585, 1.58953)
     return sum(term / freedom**power for power, term in enumerate(terms))

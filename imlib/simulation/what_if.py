@@ -1,29 +1,54 @@
-"""Forecasts beside the plan's own: the obvious alternative, other budgets, and a wrong model."""
+"""Forecasts beside the plan's own: at other budgets, and in worlds where the model is wrong."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import ClassVar
 
 from imlib.errors import InputError
 from imlib.model.ledger import Ledger
-from imlib.policies.catalog import policy
-from imlib.simulation.forecast import Forecast, forecast_from
+from imlib.records import Names, Shown, fields_of, html_table
+from imlib.simulation.forecast import Simulated
 from imlib.simulation.planner import Planner
+from imlib.simulation.projection import Figures, figures_of
 from imlib.simulation.world import Truth
 
 _BUDGETS = (0.25, 0.5, 1.5, 2)
 _INFLUENCE = (0.6, 0.8, 1.2)
 _ACCEPTANCE = (0.5, 0.75, 1.25)
+_ORGANIC = (0.5, 2)
+_MOST_ORGANIC = 0.99
 
 
-@dataclass(frozen=True)
-class Exploration:
-    budgets: dict[float, Forecast]
-    scenarios: dict[str, Forecast]
+@dataclass(frozen=True, kw_only=True)
+class AtBudget(Figures):
+    budget: float
 
 
-def baseline(planner: Planner, runs: int | None) -> Forecast:
-    """The same money in coupons for the best-connected accessible users."""
-    simple = planner.varied(policy("degree"), split=None)
-    return forecast_from(simple, simple.new_ledger(), runs)[0]
+@dataclass(frozen=True, kw_only=True)
+class InScenario(Figures):
+    scenario: str
+
+
+@dataclass(frozen=True, repr=False)
+class Exploration(Shown):
+    """Each of `budgets` is planned afresh. In each of `scenarios` the campaign goes on, and its
+    policy still believes the model.
+    """
+
+    _headline: ClassVar[Names] = ("budgets", "scenarios")
+
+    budgets: list[AtBudget]
+    scenarios: list[InScenario]
+
+    def _repr_html_(self) -> str:
+        cases: list[tuple[str, Figures]] = [
+            (f"The budget is {e.budget:g}", e) for e in self.budgets
+        ]
+        cases += [(each.scenario, each) for each in self.scenarios]
+        keys = ("spread", "incremental", "profit")
+        rows = [
+            [name, *(getattr(getattr(f, key), "mean", None) for key in keys)] for name, f in cases
+        ]
+        return html_table("Exploration", ("what if", *keys), rows)
 
 
 def check_explorable(planner: Planner) -> None:
@@ -31,14 +56,31 @@ def check_explorable(planner: Planner) -> None:
         raise InputError("--explore needs the whole graph on each host; use --layout replicated")
 
 
-def explore(planner: Planner, ledger: Ledger, runs: int | None) -> Exploration:
-    """Each other budget is planned afresh. In each scenario the campaign in `ledger` goes on, and
-    its policy still believes the model.
-    """
-    budgets = {}
-    for factor in _BUDGETS:
-        other = planner.varied(budget=factor * planner.problem.budget)
-        budgets[other.problem.budget] = forecast_from(other, other.new_ledger(), runs)[0]
+def explore(planner: Planner, ledger: Ledger, runs: int | None, own: Figures) -> Exploration:
+    """`own` is the forecast of the whole campaign at its own budget, if there is one."""
+    check_explorable(planner)
+    budget = planner.problem.budget
+    budgets = {
+        factor * budget: figures_of(
+            Simulated.afresh(planner.varied(budget=factor * budget), runs).forecast
+        )
+        for factor in _BUDGETS
+    }
+    if own.spread:
+        budgets[budget] = Figures(
+            **{each.name: getattr(own, each.name) for each in fields(Figures)}
+        )
+    scenarios = {
+        name: figures_of(Simulated.of(planner, ledger, runs, truth).forecast)
+        for name, truth in _truths(planner).items()
+    }
+    return Exploration(
+        [AtBudget(budget=each, **fields_of(budgets[each])) for each in sorted(budgets)],
+        [InScenario(scenario=name, **fields_of(each)) for name, each in scenarios.items()],
+    )
+
+
+def _truths(planner: Planner) -> dict[str, Truth]:
     alpha, truths = planner.problem.graph.facts.rule.alpha, {}
     for factor in _INFLUENCE:
         if not alpha:
@@ -47,6 +89,8 @@ def explore(planner: Planner, ledger: Ledger, runs: int | None) -> Exploration:
             truths[f"α is {true:.3g}, not {alpha:g}"] = Truth(influence=true / alpha)
     for factor in _ACCEPTANCE:
         truths[f"Acceptance is {factor:.0%} of that assumed"] = Truth(acceptance=factor)
-    return Exploration(
-        budgets, {name: forecast_from(planner, ledger, runs, t)[0] for name, t in truths.items()}
-    )
+    rate = planner.problem.assumptions.organic_rate
+    for factor in _ORGANIC if rate else ():
+        true = min(_MOST_ORGANIC, factor * rate)
+        truths[f"{true:.1%} buy anyway, not {rate:.1%}"] = Truth(organic=true / rate)
+    return truths

@@ -1,42 +1,42 @@
-"""The simulated truth: hidden thresholds and live arcs, shared by every policy and `score`."""
+"""The simulated truth: thresholds, live arcs and organic adopters, shared by every plan."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from imlib.arrays import Array
-from imlib.engines.seam import Engine, Task
+from imlib.arrays import NOBODY, Array, Ragged
+from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.audience import Audience
 from imlib.model.curves import chances
+from imlib.model.events import Adopted, Answered, Introduced
+from imlib.model.issuing import Coins
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
-from imlib.model.offers import REFUSED
-from imlib.model.problem import Problem
-from imlib.sampling.cascade import CascadesFromOffers, WatchedCascade
+from imlib.model.offers import NO_AGENT, Fate
+from imlib.sampling.cascade import Cascades, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
+from imlib.sampling.organic import Organic
 from imlib.sampling.scaled import on_scaled_graph
 
 
-@functools.lru_cache(maxsize=8)
-def arcs_key(seed: int) -> np.uint64:
-    return stream(seed, "truth", "arcs")
-
-
-@functools.lru_cache(maxsize=16)
-def thresholds_key(seed: int, stage: int) -> np.uint64:
-    return stream(seed, "truth", "thresholds", stage)
+@functools.lru_cache(maxsize=64)
+def truth_key(seed: int, *purpose: object) -> np.uint64:
+    return stream(seed, "truth", *purpose)
 
 
 @dataclass(frozen=True)
 class Truth:
     """How the simulated world differs from the problem that the policy plans on."""
 
-    influence: float = 1.0  # times every arc's probability
+    influence: float = 1.0  # times every arc's probability, on a graph that is built anew
+    thinning: float = 1.0  # the same, but only downward: on the same worlds, and on any layout
     acceptance: float = 1.0  # times every curve
+    organic: float = 1.0  # times the organic rate
 
-    def cascades(self, engine: Engine, graph: Graph, task: Task[Array], runs: range) -> Array:
+    def cascades(self, engine: Engine, graph: Graph, task: Cascades, runs: range) -> Array:
+        task = task if self.thinning == 1 else replace(task, thinning=self.thinning)
         return engine.map(graph, on_scaled_graph(task, self.influence), runs)
 
 
@@ -44,55 +44,104 @@ AS_ASSUMED = Truth()
 
 
 class Worlds:
-    """The worlds that agree with the refusals in `known`. Each has a number, its run."""
+    """The worlds that agree with the answers in `known`. Each has a number, its run.
 
-    def __init__(self, problem: Problem, seed: int, known: Ledger, truth: Truth) -> None:
-        self._problem, self._seed, self._truth = problem, seed, truth
+    `organic_rate` is the chance of adopting unprompted from now on.
+    """
+
+    def __init__(self, known: Ledger, seed: int, truth: Truth, organic_rate: float) -> None:
+        self._problem, self._seed, self._truth = known.problem, seed, truth
+        offers = known.offers
+        refused = offers.take((offers.fates == Fate.REFUSED) | (offers.fates == Fate.CLOSED))
         # Whoever refused c has a threshold somewhere above p(c).
-        self._floors = np.zeros(known.highest.shape)
-        for issued in known.rounds:
-            refused = issued.answers == REFUSED
-            positions, amounts = issued.positions[refused], issued.amounts[refused]
-            self._floors[issued.stages[refused], positions] = self._chances(positions, amounts)
+        self._floors = np.zeros((3, len(self._problem.neighbourhood.nodes)))
+        floors = self._chances(refused.positions, refused.stages, refused.amounts)
+        self._floors[refused.stages, refused.positions] = floors
+        self.organic = self._organic(known, refused.positions[refused.stages == 2], organic_rate)
 
-    def _chances(self, positions: Array, amounts: Array) -> Array:
-        assumed = chances(self._problem.curve_rows[positions], amounts / FULL)
+    def _organic(self, known: Ledger, refusers: Array, rate: float) -> Organic | None:
+        """Whoever refused in stage 2 would not buy anyway, and whoever accepted might have."""
+        problem = self._problem
+        if not problem.assumptions.organic_rate:
+            return None
+        won = known.offers.take(known.offers.accepted(2))
+        anyway = would_buy_anyway(known, won.positions, won.amounts) * (won.refused == 0)
+        positions, firsts = np.unique(np.concatenate([won.positions, refusers]), return_index=True)
+        rates = np.concatenate([anyway, np.zeros(len(refusers))])[firsts]
+        key, nodes = truth_key(self._seed, "organic"), problem.neighbourhood.nodes[positions]
+        return Organic(key, problem.graph.num_nodes, rate * self._truth.organic, nodes, rates)
+
+    def _chances(self, positions: Array, stages: Array, amounts: Array) -> Array:
+        assumed = chances(self._problem.curves_of(positions, stages), amounts / FULL)
         return np.minimum(assumed * self._truth.acceptance, 1)
 
+    def holdout(self, run: int) -> Coins:
+        return partial(uniforms, truth_key(self._seed, "holdout"), run)
+
     def answer(self, run: int, ledger: Ledger) -> None:
-        """Answer all the open offers."""
-        last, rows = ledger.rounds[-1], ledger.open_rows
-        positions, stages = last.positions[rows], last.stages[rows]
+        """Answer all the open offers, and let the new agents bring their friends."""
+        is_patchy = self._problem.assumptions.introduce_rate < 1
+        if is_patchy:
+            self._introduce(run, ledger)
+        numbers, offers = ledger.open_offers, ledger.offers
+        if not len(numbers):
+            return
+        positions, stages = offers.positions[numbers], offers.stages[numbers]
         nodes = self._problem.neighbourhood.nodes[positions]
         first, second = (
-            uniforms(thresholds_key(self._seed, stage), run, nodes) for stage in (1, 2)
+            uniforms(truth_key(self._seed, "thresholds", stage), run, nodes) for stage in (1, 2)
         )
         floors = self._floors[stages, positions]
         thresholds = floors + (1 - floors) * np.where(stages == 1, first, second)
-        fixed = ledger.terms.fixed_chance
-        accepting = (
-            fixed * self._truth.acceptance
-            if fixed
-            else self._chances(positions, last.amounts[rows])
-        )
-        ledger.answer(rows, thresholds < accepting)
+        if fixed := ledger.rules.fixed_chance:
+            accepts = thresholds < fixed * self._truth.acceptance
+        else:
+            accepts = thresholds < self._chances(positions, stages, offers.amounts[numbers])
+        if self.organic:
+            accepts |= (stages == 2) & self.organic.among(run, nodes)
+        if is_patchy:  # a live offer may have gone to a friend whom the agent never brings
+            accepts &= (offers.via[numbers] == NO_AGENT) | (ledger.via[positions] != NO_AGENT)
+        ledger.apply(Answered(numbers, accepts))
+        if is_patchy:
+            self._introduce(run, ledger)
+
+    def _introduce(self, run: int, ledger: Ledger) -> None:
+        around = self._problem.neighbourhood
+        agents = ledger.agents[~np.isin(around.nodes[ledger.agents], list(ledger.introduced))]
+        if len(agents):
+            lists = around.friends.take(agents)
+            friends = Ragged(lists.offsets, around.nodes[lists.values])
+            arcs = around.nodes[agents][lists.owners()] << 32 | friends.values
+            coins = uniforms(truth_key(self._seed, "introductions"), run, arcs)
+            brought = friends.keeping(coins < self._problem.assumptions.introduce_rate)
+            ledger.apply(Introduced(around.nodes[agents], brought.sizes(), brought.values))
 
     def spread(self, run: int, engine: Engine, graph: Graph, ledger: Ledger) -> None:
         """Run the cascades that nobody has watched yet, and report their adopters."""
-        if len(ledger.unwatched):
-            blocked = self._problem.audience.blocked(watched_adopters(ledger))
-            task = WatchedCascade(arcs_key(self._seed), blocked, ledger.unwatched)
-            ledger.report(self._truth.cascades(engine, graph, task, range(run, run + 1)))
+        seeds = ledger.unwatched
+        if len(seeds):
+            blocked = self._problem.audience.blocked(ledger.watched)
+            task = WatchedCascade(
+                truth_key(self._seed, "arcs"), blocked, seeds[seeds < graph.num_nodes]
+            )
+            adopters = self._truth.cascades(engine, graph, task, range(run, run + 1))
+            ledger.apply(Adopted(adopters, NOBODY, is_complete=True))
+
+    def final_adopters(self, run: int, engine: Engine, ledger: Ledger) -> Array:
+        """Once the campaign is over: the organic adopters too, and whom they win."""
+        graph, audience, runs = self._problem.graph, self._problem.audience, range(run, run + 1)
+        seeds = ledger.adopters
+        if self.organic:
+            seeds = np.union1d(
+                seeds, audience.without_customers(self.organic.adopters(runs).values)
+            )
+        inside = seeds[seeds < graph.num_nodes]
+        task = WatchedCascade(truth_key(self._seed, "arcs"), audience.customers, inside)
+        return np.union1d(seeds, self._truth.cascades(engine, graph, task, runs))
 
 
-def offer_cascades(
-    seed: int, audience: Audience, nodes: Array, accepting: Array
-) -> CascadesFromOffers:
-    """Stage 2 offers that are the same in every world."""
-    keys = arcs_key(seed), audience.customers, thresholds_key(seed, 2)
-    return CascadesFromOffers(*keys, nodes, accepting, values=audience.values)
-
-
-def watched_adopters(ledger: Ledger) -> Array:
-    """Those whose influence has run its course."""
-    return np.setdiff1d(ledger.adopters, ledger.unwatched, assume_unique=True)
+def would_buy_anyway(ledger: Ledger, positions: Array, amounts: Array) -> Array:
+    """For those who accepted these offers to adopt, the chance that they are organic adopters."""
+    assumptions = ledger.problem.assumptions
+    persuaded = chances(ledger.problem.curve_rows[positions], amounts / FULL)
+    return assumptions.organic_rate / np.maximum(assumptions.accepting(persuaded, 2), 1e-300)

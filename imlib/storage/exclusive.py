@@ -1,8 +1,10 @@
 """Creates a file only if nobody has: the one step on which concurrent writers must agree."""
 
+import contextlib
 import errno
 import functools
 import os
+import time
 from typing import Any
 
 from filelock import FileLock
@@ -11,6 +13,7 @@ from imlib.errors import InputError
 from imlib.storage.locations import Location, flush_to_disk
 
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
+_CONFLICT_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)  # seconds
 
 
 def is_guarded(location: Location) -> bool:
@@ -29,6 +32,20 @@ def create(file: Location, data: bytes) -> bool:
         return False
     file.write(data)
     return True
+
+
+def check_honoured(folder: Location) -> None:
+    """Refuse a server that ignores the condition. The trial has a key that nobody else uses."""
+    if folder.filesystem.type_name != "s3":
+        return
+    trial = folder / f"trial-{os.urandom(8).hex()}"
+    create(trial, b"")
+    try:
+        if create(trial, b""):
+            raise InputError(f"{folder}: this storage ignores conditional writes")
+    finally:
+        with contextlib.suppress(InputError):  # a role may be allowed to add, but not to delete
+            trial.delete()
 
 
 def _link_into_place(path: str, data: bytes) -> bool:
@@ -66,14 +83,20 @@ def _put_if_absent(file: Location, data: bytes) -> bool:
     options = file.filesystem.__reduce__()[1][0]
     names = ("scheme", "endpoint_override", "region", "access_key", "secret_key", "session_token")
     bucket, _, key = file.path.partition("/")
-    try:
-        client = _s3_client(*(options[name] or None for name in names))
-        client.put_object(Bucket=bucket, Key=key, Body=data, IfNoneMatch="*")
-    except (BotoCoreError, ClientError) as error:
-        status = getattr(error, "response", None) or {}
-        if status.get("ResponseMetadata", {}).get("HTTPStatusCode") in (409, 412):
-            return False
-        raise InputError(f"{file}: cannot be written: {error}") from None
+    for pause in (*_CONFLICT_PAUSES, None):
+        try:
+            client = _s3_client(*(options[name] or None for name in names))
+            client.put_object(Bucket=bucket, Key=key, Body=data, IfNoneMatch="*")
+        except (BotoCoreError, ClientError) as error:
+            response = getattr(error, "response", None) or {}
+            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+            if status == 412:
+                return False
+            if status != 409 or pause is None:
+                raise InputError(f"{file}: cannot be written: {error}") from None
+            time.sleep(pause)  # another write to this key was under way, and may yet fail
+        else:
+            break
     return True
 
 

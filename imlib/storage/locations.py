@@ -82,6 +82,11 @@ class Location:
         with self.open() as file, self.explained("read"):
             return file.read()
 
+    def check_has_folder(self) -> None:
+        """Refuse a local file that could not be written, before the work that leads to it."""
+        if self.is_local and not os.path.isdir(os.path.dirname(self.path)):
+            raise InputError(f"{self}: its folder does not exist")
+
     def make_folder(self) -> None:
         with self.explained("written"):
             self.filesystem.create_dir(self.path)

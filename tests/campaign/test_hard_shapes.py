@@ -8,7 +8,8 @@ import pytest
 import imlib
 from imlib import host
 from imlib.cli.main import run
-from imlib.policies import pooled
+from imlib.policies import pooled_round
+from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.runs import Limits, run_until_precise
 
 
@@ -21,7 +22,8 @@ def runs_taken(adopters, noise, precision=0.02, nodes=10**7):
     random = np.random.default_rng(0)
 
     def play(runs):
-        return np.repeat(adopters * random.lognormal(0, noise, (len(runs), 1)), 2, axis=1)
+        totals = np.repeat(adopters * random.lognormal(0, noise, (len(runs), 1)), 2, axis=1)
+        return Outcomes(totals, totals, Tallies(*np.zeros((5, len(runs)))))
 
     return len(run_until_precise(play, None, precision, Limits.of_cascades(nodes, 1)))
 
@@ -36,13 +38,13 @@ def test_heavy_runs_stop_at_the_precision_or_at_the_cap_on_work():
     assert runs_taken(10**7, 0.7, precision=0.01) > 1000
 
 
-def test_the_contenders_lose_nothing_against_all_friends(town_graph, monkeypatch):
+def test_the_shortlist_loses_nothing_against_all_friends(town_graph, monkeypatch):
     def forecast():
         return imlib.forecast(imlib.Problem(town_graph, range(400), 5), runs=100)
 
     whole = forecast()
-    monkeypatch.setattr(pooled, "_MANY_FRIENDS", 0)
-    monkeypatch.setattr(pooled, "_FEWEST_CONTENDERS", 0)
+    monkeypatch.setattr(pooled_round, "_MANY_FRIENDS", 0)
+    monkeypatch.setattr(pooled_round, "_FEWEST_SHORTLISTED", 0)
     cut = forecast()
     assert cut.mean != whole.mean
     assert cut.mean == pytest.approx(whole.mean, rel=0.04)

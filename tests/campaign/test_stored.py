@@ -75,7 +75,7 @@ def test_a_campaign_can_be_saved_midway_and_never_over_another(town_problem, pla
 
 
 def test_an_issued_offer_is_never_computed_again(saved, monkeypatch):
-    monkeypatch.setattr("imlib.simulation.planner.Planner.advance", lambda *_: 1 / 0)
+    monkeypatch.setattr("imlib.simulation.planner.Planner.next_round", lambda *_: 1 / 0)
     assert [offer.user for offer in imlib.Campaign.open(saved[0]).next_offers()] == saved[1]
 
 
@@ -113,7 +113,8 @@ def test_writers_at_once_cannot_fork_the_history(town_problem, place):
     assert sorted(user for user, _ in acknowledged) == users
     agents = sorted(user for user, says in acknowledged if says == "accepted")
     assert list(imlib.Campaign.open(place).agents) == agents
-    assert sum("offers" in entry for entry in Journal(locate(place)).read_on()) == 1
+    events = (e for entry in Journal(locate(place)).read_on() for e in entry.get("events", ()))
+    assert sum(event["event"] in ("issued", "ended") for event in events) == 1
 
 
 def fail_at(step, failure, monkeypatch):

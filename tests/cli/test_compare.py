@@ -8,8 +8,9 @@ import pytest
 
 import imlib
 from imlib.experiments import running
+from imlib.experiments.comparison import Comparison, Total, winner_of
 from imlib.graph.mixes import dealt_curves
-from imlib.report.comparison import comparison_decision
+from imlib.report.narrative import comparison_decision
 
 
 @pytest.fixture
@@ -133,12 +134,10 @@ def test_sampling_options_are_reported_or_refused(command, town):
     ],
 )
 def test_the_headline_names_only_a_clear_winner(rivals, headline):
-    summary = [
-        {"policy": name, "ratio": ratio, "better": better, "worse": worse, "conditions": 10}
-        for name, (ratio, better, worse) in ({"base": (1, 0, 0)} | rivals).items()
-    ]
-    rows = [each | {"mean": each["ratio"]} for each in summary]
-    result = {"baseline": "base", "measure": "adopters", "rows": rows, "summary": summary}
+    summary = [Total(name, *own, 10) for name, own in ({"base": (1, 0, 0)} | rivals).items()]
+    winner = winner_of(summary, {each.policy: each.ratio for each in summary})
+    more = {"objective": "adopters", "winner": winner, "assumptions": []}
+    result = Comparison("base", "adopters", [], summary, [], **more)
     assert re.match(headline, comparison_decision(result))
 
 

@@ -131,8 +131,9 @@ def test_a_column_that_may_mean_the_opposite_is_refused(
 def test_python_keeps_the_offers_file_current(first, folder):
     campaign = imlib.Campaign.open(folder)
     campaign.record(accepted=["b"], refused=["=a", "c"])
-    campaign.next_offers()
-    assert (folder / "offers.csv").read_text().splitlines()[1:] == ["2,g,2,1,b,1,1,1,id:g,"]
+    (offer,) = campaign.next_offers()
+    row = f"2,g,2,1,b,1,1,1,{offer.offer_id},id:g,"
+    assert (folder / "offers.csv").read_text().splitlines()[1:] == [row]
 
 
 def test_answers_may_be_typed_parquet(first, folder, command, tmp_path):
@@ -167,7 +168,7 @@ def test_the_same_plan_returns_its_campaign_and_another_is_refused(
     assert command("next", folder.with_name("moved"), "--close=1")["done"]
 
 
-@pytest.mark.parametrize("edit", [("id:b,", "id:b,yes"), ("\n", ",note\n")])
+@pytest.mark.parametrize("edit", [("id:b,", "id:b,no"), ("\n", ",note\n")])
 def test_what_is_typed_into_offers_csv_is_never_overwritten(first, folder, command, edit):
     edited = (folder / "offers.csv").read_text().replace(*edit)
     (folder / "offers.csv").write_text(edited)

@@ -25,6 +25,9 @@ def test_the_tutorials_commands_finish_a_campaign(tmp_path):
     spring = tmp_path / "examples" / "coffee" / "spring"
     result = json.loads((spring / "result.json").read_text())
     assert result["done"]
-    assert 0 < result["spent"] <= result["budget"]
-    assert "The campaign is over" in (spring / "status.html").read_text(encoding="utf-8")
-    assert "Alpha: " in done.stdout
+    assert 0 < result["spent"] <= result["budget"] == 6000
+    status = (spring / "status.html").read_text(encoding="utf-8")
+    assert all(met in status for met in ("is over", "opt-out", "late acceptance", "--budget 6,000"))
+    assert all(
+        said in done.stdout for said in ("Run this campaign", "The campaign caused", "Alpha: ")
+    )

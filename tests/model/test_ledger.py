@@ -2,8 +2,15 @@ import numpy as np
 import pytest
 
 import imlib
+from imlib.arrays import NOBODY
+from imlib.model.events import Adopted, Answered
+from imlib.model.issuing import as_round
 from imlib.model.ledger import Ledger
-from imlib.model.offers import Batch, Decision, Terms
+from imlib.model.offers import Batch, Decision, Rules
+
+
+def issue(ledger, decision):
+    ledger.apply(as_round(ledger, ledger.history(), decision, holdout=None))
 
 
 @pytest.fixture
@@ -35,26 +42,26 @@ def batch(problem, stage, **discounts):
     ],
 )
 def test_a_round_that_breaks_a_rule_is_refused_whole(problem, stage, discounts, message):
-    ledger = Ledger(problem, Terms(two_stage=True))
-    ledger.issue(Decision([batch(problem, 1, a=1, b=1)]))
-    ledger.answer(np.arange(2), np.array([True, True]))
-    ledger.report(problem.graph.nodes_of(["g"]))
+    ledger = Ledger(problem, Rules(two_stage=True))
+    issue(ledger, Decision([batch(problem, 1, a=1, b=1)]))
+    ledger.apply(Answered(np.arange(2), np.array([True, True])))
+    ledger.apply(Adopted(problem.graph.nodes_of(["g"]), NOBODY, is_complete=True))
     with pytest.raises(imlib.RuleError, match=message):
-        ledger.issue(Decision([batch(problem, stage, **discounts)]))
-    assert (len(ledger.rounds), ledger.remaining) == (1, 2_000_000)
+        issue(ledger, Decision([batch(problem, stage, **discounts)]))
+    assert (ledger.rounds, ledger.remaining) == (1, 2_000_000)
 
 
 def test_only_a_probe_may_follow_a_refusal(problem):
-    ledger = Ledger(problem, Terms(two_stage=True))
-    ledger.issue(Decision([batch(problem, 1, a=0.1)]))
-    ledger.answer(np.arange(1), np.array([False]))
+    ledger = Ledger(problem, Rules(two_stage=True))
+    issue(ledger, Decision([batch(problem, 1, a=0.1)]))
+    ledger.apply(Answered(np.arange(1), np.array([False])))
     with pytest.raises(imlib.RuleError, match="'a' is their second in this stage"):
-        ledger.issue(Decision([batch(problem, 1, a=0.2)]))
+        issue(ledger, Decision([batch(problem, 1, a=0.2)]))
 
 
 def test_a_budget_of_two_buys_twenty_offers_of_a_tenth(graph_of):
     users = [f"u{i}" for i in range(20)]
     problem = imlib.Problem(graph_of((user, "z") for user in users), users, 2.0)
-    ledger = Ledger(problem, Terms(two_stage=False))
-    ledger.issue(Decision([batch(problem, 2, **dict.fromkeys(users, 0.1))]))
+    ledger = Ledger(problem, Rules(two_stage=False))
+    issue(ledger, Decision([batch(problem, 2, **dict.fromkeys(users, 0.1))]))
     assert (ledger.reserved, ledger.remaining) == (2_000_000, 0)

@@ -8,10 +8,11 @@ import pytest
 
 import imlib
 from imlib.policies.catalog import PAPER_POLICIES, POLICIES
+from imlib.sampling.coins import stream
 from tests import exact
 
-ONE_STAGE = {"degree", "im", "cd", "ada"}
-CHARGED_IF_REFUSED = {"degree", "rf", "im", "cd", "2cd", "lp", "a-greedy"}
+ONE_STAGE = {"degree", "coupon", "im", "cd", "ada"}
+CHARGED_IF_REFUSED = {"degree", "coupon", "rf", "im", "cd", "2cd", "lp", "a-greedy"}
 
 
 def everything_it_can(problem, history, oracle):
@@ -141,11 +142,10 @@ def test_no_policy_peeks_at_the_world_that_judges_it(graph_of, monkeypatch, name
     cases = [Case(graph_of, number) for number in range(8)]
     expected = [audit(case, name, case.campaign(name)) for case in cases]
     forecasts = [case.campaign(name).forecast(runs=9) for case in cases]
-    for module in ("world", "playing"):
-        monkeypatch.setattr(f"imlib.simulation.{module}.arcs_key", lambda seed: np.uint64(1))
-    monkeypatch.setattr(
-        "imlib.simulation.world.thresholds_key", lambda seed, stage: np.uint64(stage)
-    )
+    for module in ("world", "playing", "fixed_offers"):
+        monkeypatch.setattr(
+            f"imlib.simulation.{module}.truth_key", lambda seed, *purpose: stream(7, *purpose)
+        )
     assert [case.campaign(name).forecast(runs=9) for case in cases] != forecasts
     assert [audit(case, name, case.campaign(name)) for case in cases] == expected
 

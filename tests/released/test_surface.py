@@ -9,7 +9,10 @@ import pytest
 import imlib
 from imlib.cli.main import imlib as commands
 
-NEVER_CONSTRUCTED = ("Forecast", "Graph", "InputError", "RuleError", "Seeds", "Spread")
+NEVER_CONSTRUCTED = (
+    *("Amendment", "Check", "Comparison", "Exploration", "Fit", "Forecast", "Graph", "InputError"),
+    *("Measurement", "Plan", "RuleError", "Seeds", "Spread", "Standing", "Status"),
+)
 
 
 def arguments(name, function):

@@ -7,7 +7,7 @@ import pytest
 
 import imlib
 from imlib.cli.main import run
-from imlib.report.wording import estimate, roughly
+from imlib.wording import estimate, roughly
 from tests import needs
 
 AWKWARD = [

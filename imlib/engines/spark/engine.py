@@ -59,6 +59,10 @@ class SparkEngine(Engine):
         self._partitioned = Partitioned(self._cluster)
         self._copies: weakref.WeakKeyDictionary[Graph, StoredShards] = weakref.WeakKeyDictionary()
 
+    def __repr__(self) -> str:
+        given = {"layout": self._layout, "partitions": self._partitions}
+        return f"SparkEngine({', '.join(f'{n}={v!r}' for n, v in given.items() if v)})"
+
     @property
     def traffic(self) -> Traffic:
         return self._partitioned.traffic

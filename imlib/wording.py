@@ -7,11 +7,11 @@ def plain(text: object) -> str:
 
 
 def amount(value: float) -> str:
-    return f"{value:,.6f}".rstrip("0").rstrip(".")
+    return f"{value:z,.6f}".rstrip("0").rstrip(".")
 
 
 def money(value: float) -> str:
-    return f"{value:,.2f}".removesuffix(".00") if value >= 0.1 else amount(value)
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 0.1 else amount(value)
 
 
 def estimate(value: float) -> str:

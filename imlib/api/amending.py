@@ -1,0 +1,157 @@
+"""The work of `Campaign.amend`: read the changes, store a new graph, and show what follows."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from imlib.api.arguments import (
+    READING,
+    business_of,
+    check_names,
+    graph_of,
+    reading_of,
+    refuse_given,
+    table_of,
+    tell_assumptions,
+)
+from imlib.api.planning import Forecasting
+from imlib.campaign import amending
+from imlib.campaign.header import StoreError, amended, graph_for, reference_to
+from imlib.campaign.listing import ended_offers, priced_offers
+from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.standing import Amendment, standing_of
+from imlib.campaign.state import State
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, flag_of
+from imlib.graph.mapped import StoredShards
+from imlib.graph.network import Graph
+from imlib.graph.probabilities import GIVEN, UNIFORM
+from imlib.graph.reading import GraphOptions, as_store
+from imlib.graph.summary import graph_hash
+from imlib.model.offers import Fate
+from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.forecast import Simulated
+from imlib.simulation.projection import Figures, figures_of
+from imlib.storage.locations import Location
+
+
+def opened_for(folder: Location, engine: Engine, changes: Mapping[str, Any]) -> State:
+    """A store that was prepared anew in the old one's place stands in for it."""
+    try:
+        return State.open(folder, engine)
+    except StoreError:
+        source = changes.get("graph")
+        if source is None or not (isinstance(source, Graph) or as_store(source)):
+            raise
+        return State.open(folder, engine, graph=graph_of(source, GraphOptions(), engine))
+
+
+def amend(
+    state: State,
+    source: Any,
+    options: Mapping[str, Any],
+    forecasting: Forecasting,
+    dry_run: bool,
+    skip_unknown: bool,
+) -> Amendment:
+    check_names("amend", options, (*amending.AMENDABLE, *READING))
+    given = {name: value for name, value in options.items() if value is not None}
+    asked = {name: given[name] for name in amending.AMENDABLE if name in given} | business_of(given)
+    if "accessible" in asked:
+        asked["accessible"] = table_of("accessible", asked["accessible"])
+    reading = {name: given[name] for name in READING if name in given}
+    if source is None:
+        refuse_given(reading, "without --graph")
+        if not asked:
+            raise InputError("there is nothing to amend; give a new --budget, or another term")
+    results: list[Amendment] = []
+
+    def step(before: Snapshot) -> Snapshot:
+        after, changes, notes = amending.amend(before, asked, new, skip_unknown)
+        results.append(_result(before, after, changes, notes, forecasting))
+        return after
+
+    with _new_graph(state, source, reading, dry_run) as new:
+        state.update(step, dry_run)
+    tell_assumptions(new.graph if new else None, asked.values())
+    return results[-1]
+
+
+@contextmanager
+def _new_graph(
+    state: State, source: Any, reading: Mapping[str, Any], dry_run: bool
+) -> Iterator[amending.NewGraph | None]:
+    """None if the campaign runs on this very graph already."""
+    if source is None:
+        yield None
+        return
+    now, folder = state.latest(), None if dry_run or not state.journal else state.journal.campaign
+    engine, is_read = now.planner.oracle.engine, isinstance(source, Graph) or as_store(source)
+    options = reading_of(reading if is_read else _as_before(now, reading))
+    with ExitStack() as stack:
+        if folder is None or isinstance(source, Graph):
+            graph = graph_of(source, options, engine)
+        else:
+            graph = stack.enter_context(graph_for(folder, source, options, engine))
+        if _is_current(state, graph, bool(is_read)):
+            yield None
+        else:
+            reference = stack.enter_context(reference_to(graph, folder)) if folder else None
+            yield amending.NewGraph(graph, reference)
+
+
+def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
+    now = state.now
+    if state.journal and is_read and isinstance(graph.shards, StoredShards):
+        with reference_to(graph, state.journal.campaign) as reference:
+            known = amended(now.header, now.events)["graph"]
+            return all(reference[key] == known[key] for key in ("store", "fingerprint"))
+    return graph_hash(graph) == graph_hash(now.problem.graph)
+
+
+def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """A new export is read as the old one was, or a forgotten flag would change the model."""
+    facts, request = now.problem.graph.facts, now.header.get("request", {})
+    rule = facts.rule
+    before = {name: request.get(flag_of(name)) for name in READING if name.endswith("_column")}
+    before["undirected"] = facts.undirected
+    if not reading.keys() & {"probabilities", "probability_column", "weight_column"}:
+        is_named = rule.name != GIVEN or request.get("--probabilities")
+        before["probabilities"] = (
+            rule.level if rule.name == UNIFORM else rule.name if is_named else None
+        )
+        before["alpha"] = rule.alpha
+    else:
+        before["probability_column"] = before["weight_column"] = None
+    return before | dict(reading)
+
+
+def _result(
+    before: Snapshot,
+    after: Snapshot,
+    changes: list[amending.Change],
+    notes: list[str],
+    forecasting: Forecasting,
+) -> Amendment:
+    """Worked out before anything is stored, so that a policy which cannot go on refuses first."""
+
+    def forecast(now: Snapshot) -> Figures:
+        return figures_of(Simulated.of(now.planner, now.ledger, forecasting.runs).forecast)
+
+    if forecasting.is_wanted and not after.ledger.done:
+        check_affordable(after.planner, forecasting.runs)
+    waiting = before.ledger.open_offers
+    ahead = after if len(after.ledger.open_offers) else after.advanced()
+    upcoming = ahead.ledger.open_offers[: 0 if ahead is after else None]
+    first = forecast(before) if forecasting.is_wanted else None
+    return Amendment(
+        **standing_of(after, *notes),
+        changes=changes,
+        withdrawn=ended_offers(
+            after, waiting[after.ledger.offers.fates[waiting] == Fate.WITHDRAWN]
+        ),
+        reopened=before.ledger.done and not after.ledger.done,
+        upcoming=priced_offers(ahead, upcoming),
+        forecast_before=first,
+        forecast_after=forecast(after) if first and changes else first,
+    )

@@ -1,0 +1,388 @@
+"""A campaign that its user drives: take the offers, bring back the answers, repeat."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from imlib.api import amending
+from imlib.api.arguments import log, tell_assumptions
+from imlib.api.planning import Forecasting
+from imlib.api.reports import news_of
+from imlib.campaign import exporting, measuring, news
+from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
+from imlib.campaign.overview import is_untouched, overview_of, timeline
+from imlib.campaign.snapshot import Draft, Snapshot
+from imlib.campaign.standing import Amendment, Standing, Status, notes_on, standing_of
+from imlib.campaign.state import State
+from imlib.campaign.watermark import VIEWS
+from imlib.coverage.settings import Sampling
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, counted
+from imlib.inputs.campaign_tables import read_codes, read_contacts
+from imlib.inputs.tables import UserTable, is_table, text_as_path
+from imlib.model.lookup import UserLookup
+from imlib.model.offers import Fate, Offer
+from imlib.model.problem import Problem, User
+from imlib.policies.catalog import AnyPolicy
+from imlib.policies.listing import DEFAULT_POLICY
+from imlib.records import fields_of, from_plain
+from imlib.report.files import check_page, table_writer
+from imlib.simulation import what_if
+from imlib.simulation.forecast import Forecast, Simulated
+from imlib.simulation.planner import Planner
+from imlib.simulation.projection import Projection, figures_of, projection_of
+from imlib.simulation.splits import with_split_settled
+from imlib.storage.locations import Location, PathLike, locate
+
+
+class Campaign:
+    """One run of a policy on a problem: alternate `next_offers` and `record` until no offers come.
+
+    After `save` or `open`, every change is stored before the call that makes it returns. Threads
+    may share a campaign.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        policy: AnyPolicy = DEFAULT_POLICY,
+        seed: int = 0,
+        *,
+        engine: Engine | str | None = None,
+        sampling: Sampling | None = None,
+    ) -> None:
+        planner = with_split_settled(Planner.of(problem, policy, seed, engine, sampling))
+        self._state, self._last_notes = State.start(planner), list[str]()
+
+    @classmethod
+    def open(
+        cls,
+        folder: PathLike,
+        *,
+        policy: AnyPolicy | None = None,
+        graph: PathLike | None = None,
+        engine: Engine | str | None = None,
+    ) -> "Campaign":
+        """A campaign from `save` or `imlib plan --out`.
+
+        `policy` is needed only for a policy of your own, and `graph` only if its store has moved.
+        """
+        campaign = cls.__new__(cls)
+        campaign._state = State.open(locate(folder), chosen_engine(engine), policy, graph)
+        campaign._last_notes = []
+        return campaign
+
+    def save(self, folder: PathLike) -> None:
+        """Keep the campaign in `folder` from now on. Another campaign there is never replaced."""
+        if not self._state.save(locate(folder), {}):
+            raise InputError(
+                f"{locate(folder)}: there is a campaign already; open it or choose another folder"
+            )
+
+    def next_offers(self) -> list[Offer]:
+        """The open offers, or else a new round. An empty list means that the campaign is over."""
+        now = self._state.update(Snapshot.advanced)
+        return offers_of(now, now.ledger.open_offers)
+
+    def record(
+        self,
+        accepted: Iterable[User] = (),
+        refused: Iterable[User] = (),
+        adopted: Any = (),
+        *,
+        round: int | None = None,
+        answers: Any = None,
+        redeemed: Any = None,
+        opted_out: Any = None,
+        introduced: Any = None,
+        seen_through: int | None = None,
+        correct: bool = False,
+        skip_unknown: bool = False,
+    ) -> None:
+        """Record what has happened. Either all of it applies or none.
+
+        `accepted` and `refused` answer each user's latest offer, unless `round` names another. With
+        `round`, a call can be repeated at any time and changes nothing. `answers` is a table like
+        offers.csv, and `redeemed` a table or list of codes, offer ids or users. `introduced` maps
+        agents to the friends whom they brought. `seen_through` says that all adopters are known for
+        offers up to that round.
+
+        With `correct`, an answer replaces the one that it contradicts, and `adopted` or `opted_out`
+        may map a user to False, which takes that report back.
+        """
+        self._step(locals(), advances=False)
+
+    def close(self, round: int) -> None:
+        """End the offers of this round that are still open. A late yes is still taken."""
+        self._step({"close": round}, advances=False)
+
+    def advance(self, *, close: int | None = None, dry_run: bool = False, **news: Any) -> Standing:
+        """As `imlib next`: `record` these news, `close` a round and issue the next, in one step."""
+        now, notes = self._step(news | {"close": close}, True, dry_run)
+        return Standing(**standing_of(now, *notes))
+
+    def _step(
+        self, given: dict[str, Any], advances: bool, dry_run: bool = False
+    ) -> tuple[Snapshot, list[str]]:
+        reported, drafts = news_of(self._state.now, given), []
+
+        def step(now: Snapshot) -> Snapshot:
+            drafts.append(Draft.on(now))
+            news.record(drafts[-1], reported)
+            now = drafts[-1].done()
+            return now.advanced() if advances else now
+
+        now, draft = self._state.update(step, dry_run), drafts[-1]
+        tell_assumptions(None, [reported.adopted.stated, reported.opted_out.stated])
+        if advances:
+            new = ", ".join(draft.told) or "nothing new"
+            log.info(f"{'Dry run: would record' if dry_run else 'Recorded'} {new}.")
+        for note in () if advances else draft.notes:
+            log.warning(note)
+        self._last_notes = draft.notes
+        return now, draft.notes
+
+    def amend(
+        self,
+        *,
+        graph: Any = None,
+        dry_run: bool = False,
+        forecast: bool = False,
+        runs: int | None = None,
+        skip_unknown: bool = False,
+        **changes: Any,
+    ) -> Amendment:
+        """Change the `budget`, `rounds`, the graph, or any other argument of `Problem`.
+
+        `accessible`, `exclude` and `customers` add users, and the others replace. A new graph from
+        a file is read as the old one was, unless `read_graph`'s options say otherwise. With
+        `forecast` or `runs`, the result sets the forecast before beside the one after.
+        """
+        forecasting = Forecasting(forecast or runs is not None, runs)
+        return amending.amend(self._state, graph, changes, forecasting, dry_run, bool(skip_unknown))
+
+    def export(
+        self,
+        *,
+        contacts: Any = None,
+        codes: Any = None,
+        all: bool = False,
+        out: PathLike | None = None,
+    ) -> pa.Table:
+        """The open offers, each with its coupon code and its row of `contacts`.
+
+        An offer keeps its code: one from the pool `codes`, or else a random one. With `all`, every
+        offer ever made is listed. `out` names a CSV, Parquet or xlsx file to write as well.
+        """
+        write = None if out is None else table_writer(self._spare_file(out, contacts, codes))
+        details = None if contacts is None else read_contacts(text_as_path(contacts))
+        pool = None if codes is None else read_codes(text_as_path(codes))
+        now = self._state.update(lambda now: exporting.with_codes(now, pool))
+        numbers = np.arange(len(now.ledger.offers.fates)) if all else now.ledger.open_offers
+        table, self._last_notes = offer_table(now, numbers), []
+        if details is not None:
+            table, self._last_notes = exporting.with_contacts(table, details)
+        if write is not None:
+            write(table)
+        return table
+
+    def _spare_file(self, out: PathLike, *sources: Any) -> Location:
+        file, journal = locate(out), self._state.journal
+        taken = [locate(each) for each in sources if isinstance(each, str | os.PathLike)]
+        taken += [journal.campaign / name for name in VIEWS] if journal else []
+        if file.address in (each.address for each in taken):
+            raise InputError(f"{file}: the export would replace this file; choose another --out")
+        return file
+
+    def history(self) -> pa.Table:
+        """A row for each offer ever made, with its fate and what it has cost."""
+        now = self._state.latest()
+        return offer_table(now, np.arange(len(now.ledger.offers.fates)))
+
+    def forecast(self, runs: int | None = None) -> Forecast:
+        """The campaign's final totals, given all that has happened so far."""
+        now = self._state.now
+        return Simulated.of(now.planner, now.ledger, runs).forecast
+
+    def status(
+        self, runs: int | None = None, *, forecast: bool = True, explore: bool = False
+    ) -> Status:
+        """As `imlib status`: where the campaign stands, and a fresh forecast beside its first."""
+        now, forecasting = self._state.latest(), Forecasting(forecast, runs, explore)
+        planner, ledger = now.planner, now.ledger
+        first = from_plain(Projection, now.header.get("forecast", {}))
+        forecasting.check(planner)
+        if forecast and not is_untouched(now):
+            found = projection_of(planner, ledger, runs)
+        else:
+            found = forecasting.afresh(planner)
+        notes, own = found.notes, Projection() if ledger.is_amended else first
+        if forecast and len(ledger.watched) and not ledger.seen_through:
+            notes = [*notes, "The forecast takes the last report of adopters as complete."]
+        return Status(
+            **fields_of(found) | standing_of(now, *notes),
+            explore=what_if.explore(planner, ledger, runs, own) if explore else None,
+            overview=overview_of(now),
+            first_spread=first.spread,
+            first_incremental=first.incremental,
+            timeline=timeline(now),
+        )
+
+    def explore(self, runs: int | None = None) -> what_if.Exploration:
+        """Forecasts at other budgets, and in worlds where the assumptions are wrong."""
+        now = self._state.latest()
+        what_if.check_explorable(now.planner)
+        own = figures_of(Simulated.afresh(now.planner, runs).forecast)
+        return what_if.explore(now.planner, now.ledger, runs, own)
+
+    def report(self, file: PathLike, runs: int | None = None, *, explore: bool = False) -> Status:
+        """Write the page for whoever signs the budget, and return what it shows."""
+        from imlib.report.page import write_campaign_page  # Matplotlib is slow to load
+
+        page = check_page(locate(file))
+        if not self._state.latest().events:
+            self.next_offers()
+        result = self.status(runs, explore=explore)
+        write_campaign_page(page, result)
+        return result
+
+    def measure(self, adopters: Any, *, skip_unknown: bool = False) -> measuring.Measurement:
+        """What the campaign caused, from the final list of all who adopted. It needs a holdout."""
+        return measure([self], adopters, skip_unknown=skip_unknown)
+
+    def _money(self, name: str) -> float:
+        now = self._state.now
+        return now.problem.pricing.money(getattr(now.ledger, name))
+
+    @property
+    def spent(self) -> float:
+        return self._money("spent")
+
+    @property
+    def reserved(self) -> float:
+        """The most that the open offers can still cost."""
+        return self._money("reserved")
+
+    @property
+    def remaining(self) -> float:
+        """The budget less `spent` and `reserved`. It can be below 0."""
+        return self._money("remaining")
+
+    @property
+    def exposed(self) -> float:
+        """What the coupons that ended without an answer would add, if they were all used."""
+        return self._money("exposed")
+
+    @property
+    def overspent(self) -> float:
+        return self._money("overspent")
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        now = self._state.now
+        return tuple(now.problem.neighbourhood.ids[position] for position in now.ledger.agents)
+
+    @property
+    def adopters(self) -> tuple[str, ...]:
+        now = self._state.now
+        return tuple(now.problem.users.ids_of(now.ledger.adopters))
+
+    @property
+    def withdrawn(self) -> list[EndedOffer]:
+        """The offers that were withdrawn, or ended by an opt-out. Cancel their codes."""
+        now = self._state.now
+        fates = now.ledger.offers.fates
+        return ended_offers(now, np.flatnonzero(np.isin(fates, (Fate.WITHDRAWN, Fate.OPTED_OUT))))
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what deserves a look, such as money that cannot be spent."""
+        return [*notes_on(self._state.now), *self._last_notes]
+
+    @property
+    def done(self) -> bool:
+        """Whether `next_offers` has found the campaign to be over."""
+        return self._state.now.ledger.done
+
+    def __repr__(self) -> str:
+        now = self._state.now
+        ledger = now.ledger
+        state = "over" if ledger.done else counted(len(ledger.open_offers), "open offer")
+        return (
+            f"<Campaign of {now.planner.policy.name}: round {ledger.rounds}, {state}, "
+            f"{self.spent:,g} of {now.problem.budget:,g} spent>"
+        )
+
+    def _repr_html_(self) -> str:
+        return Standing(**standing_of(self._state.now))._repr_html_()
+
+
+def as_campaign(given: Campaign | PathLike, engine: Engine | str | None) -> Campaign:
+    return given if isinstance(given, Campaign) else Campaign.open(given, engine=engine)
+
+
+def snapshot_of(campaign: Campaign) -> Snapshot:
+    return campaign._state.latest()
+
+
+def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: Any) -> Amendment:
+    """`Campaign.amend` on a stored campaign. A new `graph` serves even if the old one is gone."""
+    state = amending.opened_for(locate(folder), chosen_engine(engine), changes)
+    campaign = Campaign.__new__(Campaign)
+    campaign._state, campaign._last_notes = state, []
+    return campaign.amend(**changes)
+
+
+def measure(
+    campaigns: Sequence[Campaign | PathLike],
+    adopted: Any,
+    *,
+    skip_unknown: bool = False,
+    engine: Engine | str | None = None,
+) -> measuring.Measurement:
+    """What these campaigns caused together, word of mouth included.
+
+    `adopted` lists all who adopted. It may also be a list of such tables, one for each campaign.
+    """
+    if isinstance(campaigns, str | Campaign) or not isinstance(campaigns, Iterable):
+        campaigns = [campaigns]
+    states = [as_campaign(each, engine)._state for each in campaigns]
+    found, notes = [], list[str]()
+    for state, table in zip(states, _lists_of(adopted, len(states)), strict=True):
+        now, name = state.latest(), str(state.journal.campaign) if state.journal else None
+        lookup = UserLookup(now.problem.users, bool(skip_unknown))
+        found.append((name, now, lookup.known(table, "adopter")))
+        notes += lookup.notes
+    _check_apart([now for _, now, _ in found])
+    return measuring.measurement(found, list(dict.fromkeys(notes)))
+
+
+def _lists_of(adopted: Any, count: int) -> list[UserTable]:
+    if not count:
+        raise InputError("give at least one campaign")
+    is_several = isinstance(adopted, list | tuple) and any(
+        is_table(each) or isinstance(each, list | tuple | set) for each in adopted[:1]
+    )
+    tables = [
+        UserTable.of("adopted", text_as_path(each))
+        for each in (adopted if is_several else [adopted])
+    ]
+    if len(tables) not in (1, count):
+        raise InputError(
+            f"give one list of adopters, or one for each of {counted(count, 'campaign')}"
+        )
+    tell_assumptions(None, tables)
+    return tables * (count // len(tables))
+
+
+def _check_apart(campaigns: list[Snapshot]) -> None:
+    """The same request draws the same holdout, and its errors would not be independent."""
+    if len({now.tag for now in campaigns}) < len(campaigns):
+        raise InputError(
+            "two of these are the same campaign, or were planned alike and so withheld from the "
+            "same users; measure them one at a time, and give each new one its own --seed"
+        )

@@ -1,0 +1,147 @@
+"""`imlib.compare`: turns its arguments into the design of an experiment, and runs it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, fields
+from typing import Any
+
+from imlib.api.arguments import (
+    BUSINESS,
+    READING,
+    business_of,
+    check_names,
+    out_folder,
+    reading_of,
+    refuse_given,
+    table_of,
+    tell_assumptions,
+)
+from imlib.coverage.settings import Sampling
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError
+from imlib.experiments.comparison import Comparison, Row, comparison_of
+from imlib.experiments.design import GIVEN, Contender, Design, Network
+from imlib.experiments.running import run_experiment
+from imlib.graph.network import Graph
+from imlib.inputs.spreadsheets import as_csv
+from imlib.inputs.tables import UserTable, is_table
+from imlib.model.problem import Problem, as_arguments
+from imlib.policies.catalog import AnyPolicy, policy, takes
+from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
+from imlib.storage.locations import PathLike, locate
+
+_DEFAULT_SIZE = 100
+_DEFAULT_RUNS = 200
+
+
+def compare(
+    problem: Any = None,
+    policies: Sequence[AnyPolicy] | None = None,
+    *,
+    budgets: Sequence[float] = (),
+    alphas: Sequence[float] = (),
+    mixes: Sequence[str] = (),
+    accessible: Any = None,
+    random_sets: int = 0,
+    sizes: Sequence[int] = (),
+    networks: Sequence[Mapping[str, Any]] | None = None,
+    split: float | str | None = None,
+    paper: bool = False,
+    rounds: int | None = None,
+    seed: int = 0,
+    runs: int | None = None,
+    skip_unknown: bool = False,
+    out: PathLike | None = None,
+    engine: Engine | str | None = None,
+    sampling: Sampling | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run `policies` in the same worlds, so that their differences from the first are paired.
+
+    `problem` is a `Problem`. It may also be a graph or its file, with `budgets`, `accessible` or
+    `random_sets`, and the `options` of `read_graph` and `Problem`. `accessible` may list several
+    tables. With `out`, each finished cell is kept there, and the same call resumes.
+    """
+    check_names("compare", options, (*READING, *BUSINESS))
+    if (problem is None) == (networks is None):
+        raise InputError("give either a GRAPH, or a --config file with [[networks]]")
+    own = {"graph": problem, "accessible": accessible, **options}
+    is_whole = isinstance(problem, Problem)
+    if is_whole:
+        refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
+        own = as_arguments(problem) | {"graph": problem.graph, "name": problem.graph.name}
+        own["accessible"] = own["accessible"] if accessible is None else accessible
+        budgets, skip_unknown = budgets or [problem.budget], True
+    if not len(budgets):
+        raise InputError("give the budgets to compare, as in --budgets 10,50")
+    found = [_network(own | dict(each), skip_unknown) for each in networks or [{}]]
+    contenders = _contenders(policies, found, paper, rounds)
+    chosen, sampling = [each.policy for each in contenders], sampling or Sampling()
+    uses_index = any(each.uses_index for each in chosen)
+    misfits = {
+        "paper": paper and not any(takes(each.name, "paper") for each in chosen),
+        "rounds": None if any(takes(each.label, "rounds") for each in contenders) else rounds,
+        "split": None if any(p.rules.two_stage and not p.rules.pools for p in chosen) else split,
+        "sizes": bool(sizes) and not random_sets,
+        "curves": bool(mixes) and GIVEN not in mixes and options.get("curves") is not None,
+        **{
+            name: not uses_index and getattr(sampling, name) != getattr(Sampling(), name)
+            for name in ("sampler", "theta", "memory")
+        },
+    }
+    refuse_given(misfits, "to anything that is compared")
+    design = Design(
+        networks=found,
+        contenders=contenders,
+        budgets=[*budgets],
+        alphas=[*alphas] or [None],
+        mixes=[*mixes] or [GIVEN],
+        random_sets=random_sets,
+        sizes=[*sizes] or [_DEFAULT_SIZE],
+        split=problem.split if is_whole and split is None else split,
+        splits_every_policy=is_whole and split is None,
+        seed=seed,
+        runs=_DEFAULT_RUNS if runs is None else runs,
+        are_runs_given=runs is not None,
+        skip_unknown=bool(skip_unknown),
+    )
+    folder = out_folder(out, "compare")
+    result = comparison_of(run_experiment(design, chosen_engine(engine), sampling, folder))
+    if folder is not None:
+        folder.make_folder()
+        header = [each.name for each in fields(Row)]
+        (folder / "comparison.csv").write(as_csv(header, map(astuple, result.rows)))
+    return result
+
+
+def _contenders(
+    policies: Sequence[AnyPolicy] | None, networks: list[Network], paper: bool, rounds: int | None
+) -> list[Contender]:
+    if isinstance(policies, str):
+        raise InputError(f"policies must be a list, not the single value {policies!r}")
+    if not policies:
+        options = [option for network in networks for option in network.options]
+        is_plain = not any(policy(name).unusable(options) for name in COMPARED_POLICIES)
+        policies = COMPARED_POLICIES if is_plain else COMPARED_IN_A_MARKET
+    contenders = [Contender.of(each, paper, rounds) for each in policies]
+    return list({each.label: each for each in contenders}.values())
+
+
+def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
+    source, given = own["graph"], own["accessible"]
+    if source is None:
+        raise InputError("each of the [[networks]] needs a `graph`")
+    is_several = isinstance(given, list | tuple) and all(
+        is_table(each) or isinstance(each, list | tuple | set) for each in given
+    )
+    tables = [table_of("accessible", each) for each in (given if is_several else [given])]
+    accessible: list[UserTable] = [table for table in tables if table is not None]
+    business = business_of(own)
+    tell_assumptions(None, [*accessible, *business.values()])
+    name = own.get("name") or (source.name if isinstance(source, Graph) else "the graph")
+    if not own.get("name") and (isinstance(source, str) or hasattr(source, "__fspath__")):
+        name = str(source) if str(source).startswith("table:") else str(locate(source))
+    curves = business.pop("curves", None)
+    return Network(
+        name, source, reading_of(own), accessible, curves, business | {"skip_unknown": skip_unknown}
+    )

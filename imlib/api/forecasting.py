@@ -1,0 +1,103 @@
+"""`imlib.forecast` and `imlib.score`."""
+
+from typing import Any
+
+import numpy as np
+
+from imlib.api.arguments import log
+from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, check_number, check_whole, quoted
+from imlib.graph.network import Graph
+from imlib.graph.thresholds import check_model
+from imlib.inputs.tables import UserTable
+from imlib.model.assumptions import Assumptions, checked_rates
+from imlib.model.costs import Costs
+from imlib.model.curves import CurvePoints, chances
+from imlib.model.lookup import UserLookup
+from imlib.model.money import FULL
+from imlib.model.pricing import Pricing
+from imlib.model.problem import Problem
+from imlib.model.terms import Terms
+from imlib.policies.catalog import AnyPolicy
+from imlib.policies.listing import DEFAULT_POLICY
+from imlib.simulation.advice import caveats
+from imlib.simulation.fixed_offers import FixedOffers
+from imlib.simulation.forecast import Forecast, Simulated
+from imlib.simulation.planner import Planner
+from imlib.simulation.runs import check_runs
+from imlib.simulation.score import Score, score_of
+from imlib.simulation.splits import with_split_settled
+
+
+def forecast(
+    problem: Problem,
+    policy: AnyPolicy = DEFAULT_POLICY,
+    seed: int = 0,
+    runs: int | None = None,
+    *,
+    engine: Engine | str | None = None,
+    sampling: Sampling | None = None,
+) -> Forecast:
+    """The final spread of the campaign that this problem, policy and seed would run.
+
+    Without `runs`, campaigns are simulated until the mean is within `sampling.precision` (2 %).
+    """
+    planner = with_split_settled(Planner.of(problem, policy, seed, engine, sampling))
+    return Simulated.afresh(planner, runs).forecast
+
+
+def score(
+    graph: Graph,
+    offers: Any,
+    curves: Any = None,
+    seed: int = 0,
+    runs: int | None = None,
+    *,
+    curve_points: Any = None,
+    price: float | None = None,
+    customers: Any = None,
+    values: Any = None,
+    default_value: float | None = None,
+    skip_unknown: bool = False,
+    engine: Engine | str | None = None,
+    precision: float | None = None,
+    model: str = "ic",
+    organic: float | None = None,
+    margin: float | None = None,
+    charge: str = "offered",
+    contact_cost: float | None = None,
+) -> Score:
+    """The spread of `offers`, a mapping from users to discounts. The rest is as in `Problem`.
+
+    Without `runs`, cascades are simulated until the mean is within `precision` (2 %). `model` is
+    "ic", the independent cascade, or "lt", the linear threshold model.
+    """
+    terms, lookup = Terms.of(locals()), UserLookup(graph, bool(skip_unknown))
+    seed, runs = check_whole("the seed", seed, 0), check_runs(runs)
+    if runs is not None and precision is not None:
+        raise InputError("--precision does not apply when --runs fixes the number of cascades")
+    precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
+    table, points = UserTable.of("offers", offers), CurvePoints.of(curve_points)
+    discounts = [
+        check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
+        for user, value, line in zip(table.users, table.values, table.lines, strict=True)
+    ]
+    nodes = lookup.nodes(table, "offered user")
+    assumed = Assumptions(
+        points, lookup.curves("curves", curves, points), {}, **checked_rates(organic)
+    )
+    audience = lookup.audience(customers, values, default_value, terms.price)
+    for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
+        raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
+    for note in lookup.notes:
+        log.warning(note)
+    made, amounts = nodes >= 0, np.array(discounts, np.float64)
+    persuading = chances(assumed.curve_rows(table.users, Pricing()), amounts)
+    fixed = FixedOffers(
+        *(graph, chosen_engine(engine), seed, audience, assumed.organic_rate),
+        *(nodes[made], persuading[made], Costs(terms).of(2, amounts[made] * FULL)),
+        model=check_model(model),
+    )
+    return score_of(fixed, terms, runs, precision, caveats(graph, assumed, table.users))

@@ -1,0 +1,106 @@
+"""`imlib.check` and `imlib.generate`."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pyarrow as pa
+import pyarrow.csv
+
+from imlib import progress
+from imlib.api.arguments import READING, check_names, graph_of, out_folder, reading_of, table_of
+from imlib.arrays import Array
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError
+from imlib.graph import synthetic
+from imlib.graph.summary import Check, Paradox, summary_of
+from imlib.inputs.spreadsheets import as_csv
+from imlib.inputs.tables import UserTable
+from imlib.model.lookup import UserLookup
+from imlib.model.neighbourhood import Neighbourhood
+from imlib.records import Names, Shown, fields_of
+from imlib.storage.locations import PathLike
+
+_GENERATED = ("edges.csv", "accessible.csv", "curves.csv")
+_CONTACTS = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Generated(Shown):
+    _headline: ClassVar[Names] = ("nodes", "arcs", "accessible", "out")
+
+    nodes: int
+    arcs: int
+    accessible: int
+    out: str
+
+
+def check(
+    graph: Any,
+    *,
+    accessible: Any = None,
+    skip_unknown: bool = False,
+    engine: Engine | str | None = None,
+    **reading: Any,
+) -> Check:
+    """What was read, dropped and assumed of a graph, or of a file under `read_graph`'s options.
+
+    With `accessible`, it also sets their degrees beside those of their friends.
+    """
+    check_names("check", reading, READING)
+    if skip_unknown and accessible is None:
+        raise InputError("--skip-unknown does not apply without --accessible")
+    table, chosen = table_of("accessible", accessible), chosen_engine(engine)
+    graph = graph_of(graph, reading_of(reading), chosen)
+    found = fields_of(summary_of(graph))
+    if table is not None:
+        found["accessible"] = _paradox(UserLookup(graph, bool(skip_unknown)), table)
+        found["assumed"] += table.notes
+    components = chosen.components(graph)
+    if components is None:
+        found["notes"].append("Components on Spark need the GraphFrames jar, so they are left out.")
+    return Check(**found, components=components)
+
+
+def _paradox(lookup: UserLookup, table: UserTable) -> Paradox:
+    def mean(degrees: Array) -> float | None:
+        return float(degrees.mean()) if len(degrees) else None
+
+    around = Neighbourhood.around(lookup.users, lookup.accessible(table))
+    own = around.degrees[around.accessible]
+    return Paradox(
+        users=len(own),
+        skipped=len(table.users) - len(own),
+        without_friends=int((own == 0).sum()),
+        mean_degree=mean(own),
+        friends=len(around.all_friends),
+        friends_mean_degree=mean(around.degrees[around.all_friends]),
+    )
+
+
+def generate(
+    out: PathLike,
+    *,
+    users: int,
+    arcs: int,
+    contacts: int | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+) -> Generated:
+    """Write a heavy-tailed, clustered network: edges.csv, accessible.csv and curves.csv."""
+    folder = out_folder(out, "generate")
+    assert folder is not None
+    for file in (folder / name for name in _GENERATED if not overwrite):
+        if file.exists():
+            raise InputError(f"{file}: the file exists; add --overwrite to replace it")
+    contacts = max(1, min(_CONTACTS, users // 5)) if contacts is None else contacts
+    with progress.step("Growing the network"):
+        network = synthetic.generate(users, arcs, contacts, seed)
+        folder.make_folder()
+        with (folder / "edges.csv").writing() as edges:
+            edges.write(b"source,target\n")
+            table = pa.table({"source": network.sources, "target": network.targets})
+            pyarrow.csv.write_csv(table, edges, pyarrow.csv.WriteOptions(include_header=False))
+    (folder / "accessible.csv").write(as_csv(["user"], ([user] for user in network.accessible)))
+    (folder / "curves.csv").write(as_csv(["user", "curve"], network.curves.items()))
+    return Generated(users, arcs, contacts, str(folder))

@@ -1,0 +1,220 @@
+"""`imlib.plan`: start a campaign, or return the one that the same request started."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from imlib.api.arguments import (
+    BUSINESS,
+    READING,
+    business_of,
+    check_names,
+    graph_of,
+    log,
+    notes_of,
+    out_folder,
+    reading_of,
+    table_of,
+    tell_assumptions,
+)
+from imlib.campaign.header import graph_for
+from imlib.campaign.journal import Entry, Journal
+from imlib.campaign.overview import overview_of
+from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.standing import Plan, standing_of
+from imlib.campaign.state import State, is_vacant
+from imlib.coverage.settings import Sampling
+from imlib.engines.choice import chosen_engine
+from imlib.engines.seam import Engine
+from imlib.errors import InputError, check_whole, flag_of
+from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.graph.store import fingerprint
+from imlib.graph.summary import graph_hash
+from imlib.inputs.formats import is_in_memory
+from imlib.inputs.tables import UserTable
+from imlib.model.curves import CurvePoints
+from imlib.model.pricing import Pricing
+from imlib.model.problem import Problem, check_budget
+from imlib.model.terms import Terms
+from imlib.policies.catalog import AnyPolicy, as_policy
+from imlib.policies.listing import DEFAULT_POLICY
+from imlib.policies.policy import Policy
+from imlib.records import as_plain, fields_of, from_plain
+from imlib.simulation import what_if
+from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.planner import Planner, check_applies
+from imlib.simulation.projection import Projection, projection_of, unprojected
+from imlib.simulation.runs import check_runs
+from imlib.simulation.splits import with_split_settled
+from imlib.storage.locations import Location, PathLike, locate
+
+
+@dataclass(frozen=True)
+class Forecasting:
+    """How much of the future a result is to tell."""
+
+    is_wanted: bool
+    runs: int | None
+    explores: bool = False
+
+    def __post_init__(self) -> None:
+        for name, is_given in (("--runs", self.runs is not None), ("--explore", self.explores)):
+            if is_given and not self.is_wanted:
+                raise InputError(f"{name} does not apply with --no-forecast")
+        check_runs(self.runs)
+
+    def check(self, planner: Planner) -> None:
+        if self.explores:
+            what_if.check_explorable(planner)
+
+    def afresh(self, planner: Planner) -> Projection:
+        if not self.is_wanted:
+            return unprojected(planner)
+        return projection_of(planner, planner.new_ledger(), self.runs)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """All that can be read and refused without waiting for the graph."""
+
+    source: Any
+    reading: GraphOptions
+    accessible: UserTable | None
+    budget: float
+    split: float | str | None
+    business: dict[str, Any]
+    skip_unknown: bool
+    policy: Policy
+    seed: int
+    sampling: Sampling
+
+    def __post_init__(self) -> None:
+        terms = Terms.of(self.business)
+        Pricing.of(terms)
+        check_budget(self.budget, self.split, terms)
+        check_whole("the seed", self.seed, 0)
+        check_applies(self.policy, self.sampling, [*terms.given()])
+        if self.split is not None and not self.policy.rules.two_stage:
+            raise InputError(f"--split does not apply to {self.policy.name}, which has one stage")
+
+    @property
+    def tables(self) -> list[Any]:
+        return [self.accessible, *self.business.values()]
+
+    def identity(self) -> Entry:
+        """What makes two requests the same. The engine and the forecast's length do not."""
+        source, business = self.source, {"charge": Terms().charge} | self.business
+        if isinstance(source, Graph):
+            source = graph_hash(source)
+        elif not needs_spark(source):
+            source = locate(source).address
+        named = {
+            **asdict(self.reading),
+            "accessible": _gist(self.accessible),
+            **{name: _gist(business.get(name)) for name in BUSINESS},
+            **{"budget": self.budget, "split": self.split, "paper": self.policy.paper},
+            **{"seed": self.seed, "policy": self.policy.name, "rounds": self.policy.rounds},
+            **asdict(self.sampling),
+        }
+        return {"GRAPH": str(source)} | {flag_of(name): value for name, value in named.items()}
+
+
+def _gist(argument: Any) -> Any:
+    if isinstance(argument, UserTable):
+        return fingerprint(sorted((u, str(v).casefold()) for u, v in argument.as_mapping().items()))
+    if isinstance(argument, CurvePoints):
+        return fingerprint(argument.by_name)
+    if hasattr(argument, "__iter__") and not isinstance(argument, str):
+        return [*map(float, argument)]
+    return None if argument is False else getattr(argument, "item", lambda: argument)()
+
+
+def plan(
+    graph: Any,
+    accessible: Any,
+    budget: float,
+    *,
+    out: PathLike | None = None,
+    policy: AnyPolicy = DEFAULT_POLICY,
+    split: float | str | None = None,
+    seed: int = 0,
+    runs: int | None = None,
+    forecast: bool = True,
+    explore: bool = False,
+    skip_unknown: bool = False,
+    engine: Engine | str | None = None,
+    sampling: Sampling | None = None,
+    **options: Any,
+) -> Plan:
+    """The first offers, the forecast and the verdict, as `imlib plan` gives them.
+
+    `graph` is a `Graph` or whatever `read_graph` takes. `options` are those of `read_graph` and of
+    `Problem`, and a table may be named by text. With `out`, the campaign is kept there for
+    `Campaign.open`, and the same call again returns it as it stands.
+    """
+    check_names("plan", options, (*READING, *BUSINESS))
+    chosen, folder, reading = chosen_engine(engine), out_folder(out, "plan"), reading_of(options)
+    forecasting = Forecasting(forecast, runs, explore)
+    if is_in_memory(graph) or isinstance(graph, Graph):
+        graph = graph_of(graph, reading, chosen)
+        reading = GraphOptions()
+    request = _Request(
+        *(graph, reading, table_of("accessible", accessible), budget, split, business_of(options)),
+        *(bool(skip_unknown), as_policy(policy), seed, sampling or Sampling()),
+    )
+    now, first = _planned(request, forecasting, folder, chosen)
+    planner = now.planner
+    return Plan(
+        **fields_of(first) | standing_of(now, *first.notes),
+        explore=what_if.explore(planner, planner.new_ledger(), runs, first) if explore else None,
+        overview=overview_of(now),
+    )
+
+
+def _planned(
+    request: _Request, forecasting: Forecasting, out: Location | None, engine: Engine
+) -> tuple[Snapshot, Projection]:
+    if out is None:
+        graph = graph_of(request.source, request.reading, engine)
+        state, first = _start(request, forecasting, graph, engine)
+        return state.now, first
+    if is_vacant(out):
+        with graph_for(out, request.source, request.reading, engine) as graph:
+            state, first = _start(request, forecasting, graph, engine)
+            if state.save(out, {"request": request.identity(), "forecast": as_plain(first)}):
+                return state.now, first
+    return _existing(request, forecasting, out, engine)
+
+
+def _start(
+    request: _Request, forecasting: Forecasting, graph: Graph, engine: Engine
+) -> tuple[State, Projection]:
+    problem = Problem(
+        *(graph, request.accessible, request.budget, request.split),
+        skip_unknown=request.skip_unknown,
+        **request.business,
+    )
+    planner = Planner.of(problem, request.policy, request.seed, engine, request.sampling)
+    forecasting.check(planner)
+    if forecasting.is_wanted:
+        check_affordable(planner, forecasting.runs)
+    state = State.start(with_split_settled(planner), read=notes_of(request.tables))
+    tell_assumptions(graph, request.tables)
+    return state, forecasting.afresh(state.update(Snapshot.advanced).planner)
+
+
+def _existing(
+    request: _Request, forecasting: Forecasting, out: Location, engine: Engine
+) -> tuple[Snapshot, Projection]:
+    asked, stored = request.identity(), Journal(out).read_on()[0].get("request", {})
+    differing = [name for name, value in asked.items() if stored.get(name) != value]
+    if differing:
+        how = f"with another {', '.join(differing)}" if stored else "from Python"
+        raise InputError(
+            f"{out}: a campaign was planned here {how}; choose another --out, or use `imlib amend`"
+        )
+    own = request.policy if request.policy.is_own else None
+    now = State.open(out, engine, own).update(lambda now: now)
+    log.info(f"{out} holds this campaign already, on the graph as it was then.")
+    first = from_plain(Projection, now.header["forecast"])
+    return now, first if first.spread else forecasting.afresh(now.planner)

@@ -1,0 +1,183 @@
+"""Amendments: which of the asked changes are new, and which open offers they end."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.campaign.entries import stored_form
+from imlib.campaign.header import ADDING
+from imlib.campaign.journal import Entry
+from imlib.campaign.snapshot import Draft, Snapshot
+from imlib.errors import InputError, check_whole, counted
+from imlib.graph.network import Graph
+from imlib.inputs.tables import UserTable
+from imlib.model.assumptions import checked_rates
+from imlib.model.audience import checked_values
+from imlib.model.costs import Charges
+from imlib.model.curves import CurvePoints
+from imlib.model.events import Amended, Withdrawn
+from imlib.model.issuing import acceptance, persuasion
+from imlib.model.ledger import Ledger
+from imlib.model.lookup import UserLookup
+from imlib.model.overspending import affordable
+from imlib.model.problem import Problem, as_arguments, check_budget
+from imlib.model.terms import TERM_NAMES, Terms
+from imlib.policies.catalog import MOST_ROUNDS, policy
+from imlib.simulation.splits import with_split_settled
+
+TABLES = (*ADDING, "curves", "agent_curves", "values")
+AMENDABLE = (
+    *("budget", "rounds", "split", "curve_points", "default_value", "organic", "introduce_rate"),
+    *(*TABLES, *TERM_NAMES),
+)
+_ON_THE_RISK = {"budget", "overspend_risk", "price"}
+_ROUNDS_TO_GO_ON = 2  # one to recruit, and one to offer
+
+
+@dataclass(frozen=True)
+class Change:
+    """For a table, `before` and `after` count its rows."""
+
+    name: str
+    before: Any
+    after: Any
+
+
+@dataclass(frozen=True)
+class NewGraph:
+    graph: Graph
+    reference: Entry | None  # None while the campaign is not stored
+
+
+def amend(
+    now: Snapshot, asked: Mapping[str, Any], new: NewGraph | None, skip_unknown: bool
+) -> tuple[Snapshot, list[Change], list[str]]:
+    """The campaign afterwards, what has changed, and notes. What is so already changes nothing."""
+    graph = new.graph if new else None
+    lookup = UserLookup(replace(now.problem.users, graph=graph or now.problem.graph), skip_unknown)
+    changes: dict[str, Any] = _checked(now, asked, lookup)
+    changes |= {"graph": new.reference} if new else {}
+
+    def with_amendment(reopens: bool = False, risk: float | None = None) -> Snapshot:
+        return now.after([stored_form(Amended(changes, reopens, risk), lookup.users)], graph)
+
+    trial = with_amendment()
+    if isinstance(changes.get("split"), str):
+        changes["split"] = with_split_settled(trial.planner).problem.split
+        trial = with_amendment()
+    before, after = _described(now), _described(trial)
+    changes = {n: value for n, value in changes.items() if n == "graph" or before[n] != after[n]}
+    if not changes:
+        return now, [], lookup.notes
+    for name in changes.keys() & {*ADDING}:
+        changes[name] = sorted(set(changes[name]) - before[name])
+    reopens = _reopens(now, changes)
+    limit, taken = trial.planner.policy.rounds, now.ledger.rounds
+    if reopens and limit and "rounds" not in asked and limit < taken + _ROUNDS_TO_GO_ON:
+        changes["rounds"] = after["rounds"] = min(
+            taken + now.header["policy"]["rounds"], MOST_ROUNDS
+        )
+    withdrawn, risk = _withdrawn(trial.ledger, bool(changes.keys() & _ON_THE_RISK))
+    draft = Draft.on(with_amendment(reopens, risk))
+    if len(withdrawn):
+        draft.add(Withdrawn(withdrawn))
+    told = [Change(name, _shown(before[name]), _shown(after[name])) for name in changes]
+    return draft.done(), told, [*lookup.notes, *_notes(now, trial, changes)]
+
+
+def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dict[str, Any]:
+    """The changes as plain data. Tables are checked here, while their lines are known."""
+    problem, chosen = now.problem, now.planner.policy
+    terms = Terms.of(problem.terms.given() | dict(asked))
+    changes = {name: getattr(terms, name) for name in TERM_NAMES if name in asked}
+    changes = {name: list(v) if isinstance(v, tuple) else v for name, v in changes.items()}
+    if terms.price is not None and problem.terms.price is None:
+        raise InputError("--price does not apply: this campaign counts its budget in products")
+    check_budget(asked.get("budget", problem.budget), asked.get("split"), terms)
+    changes |= checked_rates(asked.get("organic"), asked.get("introduce_rate"))
+    for name in ("budget", "split", "default_value"):
+        if name in asked:
+            changes[name] = asked[name] if isinstance(asked[name], str) else float(asked[name])
+    if "split" in asked and not chosen.rules.two_stage:
+        raise InputError(f"--split does not apply to {chosen.name}, which has one stage")
+    if "rounds" in asked:
+        if chosen.rounds is None:
+            raise InputError(f"--rounds does not apply to {chosen.name}")
+        policy(chosen.name, rounds=asked["rounds"])
+        changes["rounds"] = check_whole("--rounds", asked["rounds"], now.ledger.rounds)
+    points = problem.assumptions.points
+    if "curve_points" in asked:
+        points = CurvePoints.of(asked["curve_points"])
+        changes["curve_points"] = points.as_arguments()
+    for name in (name for name in TABLES if name in asked):
+        table = UserTable.of(name, asked[name])
+        if name in ("curves", "agent_curves"):
+            changes[name] = lookup.curves(name, table, points)
+            continue
+        lookup.nodes(table, "user")
+        changes[name] = list(table.users)
+        if name == "values":
+            changes[name] = dict(zip(table.users, checked_values(table).tolist(), strict=True))
+    return changes
+
+
+def _described(now: Snapshot) -> dict[str, Any]:
+    problem = now.problem
+    arguments = vars(Terms()) | as_arguments(problem)
+    size = f"{counted(problem.graph.num_nodes, 'user')}, {counted(problem.graph.num_arcs, 'arc')}"
+    sets = {name: set(arguments[name]) for name in ADDING}
+    return arguments | sets | {"rounds": now.planner.policy.rounds, "graph": size}
+
+
+def _shown(value: Any) -> Any:
+    return len(value) if isinstance(value, set | dict) else value
+
+
+def _reopens(now: Snapshot, changes: Mapping[str, Any]) -> bool:
+    """Whether there is more to do, for a policy that has had its last round."""
+    ledger, chosen, offers = now.ledger, now.planner.policy, now.ledger.offers
+    has_seeded = 2 in offers.stages[offers.rounds > ledger.reopened_after]
+    is_over = ledger.done or ledger.rounds == chosen.rounds or (has_seeded and not chosen.adaptive)
+    was_idle = not ledger.rounds  # then any change may make something worth offering
+    has_more = changes.get("budget", 0) > now.problem.budget or "accessible" in changes
+    return is_over and (was_idle or has_more or changes.get("rounds", 0) > (chosen.rounds or 0))
+
+
+def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | None]:
+    """The open offers that cannot stand, and if it is counted afresh, the others' risk."""
+    problem, numbers = ledger.problem, ledger.open_offers
+    offers, around = ledger.offers.take(numbers), problem.neighbourhood
+    is_barred = around.marking(problem.excluded)[offers.positions]
+    is_barred |= around.is_customer[offers.positions] & (offers.stages == 2)
+    if not is_money_changed:
+        return numbers[is_barred], None
+    asked = problem, ledger.rules, offers.positions, offers.stages, offers.amounts, offers.refused
+    order = np.argsort(-persuasion(*asked) * offers.gains, kind="stable")
+    order = order[~is_barred[order]]
+    unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
+    money = sum(ledger.budgets.values()) - ledger.spent
+    kept, risk = affordable(unsent, acceptance(*asked)[order], money, problem.terms.overspend_risk)
+    return np.setdiff1d(numbers, numbers[order[:kept]]), risk
+
+
+def _notes(before: Snapshot, after: Snapshot, changes: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if "graph" in changes and (lost := _in_graph(before.problem) - _in_graph(after.problem)):
+        notes.append(f"The new graph lacks {counted(len(lost), 'accessible user')}.")
+    is_wider = changes.keys() & {"accessible", "graph"} and "curves" not in changes
+    has_only_near = "tag" not in before.header and not before.problem.set_aside["curves"]
+    if is_wider and has_only_near and before.problem.assumptions.curves:
+        notes.append(
+            "This campaign stored curves only for those who were within reach when it was "
+            "planned. Add --curves to give the others theirs."
+        )
+    return notes
+
+
+def _in_graph(problem: Problem) -> set[str]:
+    around = problem.neighbourhood
+    inside = around.accessible[around.nodes[around.accessible] < problem.graph.num_nodes]
+    return {around.ids[position] for position in inside}

@@ -1,0 +1,151 @@
+"""What campaigns caused, from their holdouts and the final list of adopters."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.campaign.snapshot import Snapshot
+from imlib.errors import counted
+from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Trial
+from imlib.records import Names, Shown
+from imlib.simulation.spread import student_95
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate with its 95 % interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What happened in one campaign. The offers are those to adopt."""
+
+    campaign: str | None
+    adopters: int
+    sent: int
+    accepted: int
+    sent_who_adopted: int
+    withheld: int
+    withheld_who_adopted: int
+    spent: float
+
+
+@dataclass(frozen=True, repr=False)
+class Measurement(Shown):
+    """`incremental` counts the adopters whom the campaigns caused, word of mouth included.
+
+    It is None without a holdout, and so is `profit` without a margin. `shows_effect` is whether its
+    interval lies above 0.
+    """
+
+    _headline: ClassVar[Names] = ("incremental", "profit", "shows_effect", "adopters")
+    _listed = "campaigns"
+
+    incremental: Interval | None
+    profit: Interval | None
+    shows_effect: bool
+    adopters: int
+    spent: float
+    campaigns: list[Counts]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    """An effect, with the least and the most that the count of adopters allows."""
+
+    effect: Effect
+    least: float
+    most: float
+
+
+def measurement(
+    campaigns: Sequence[tuple[str | None, Snapshot, Array]], notes: list[str]
+) -> Measurement:
+    """Each campaign comes with its name and the nodes of its final adopters."""
+    counts, caused, profits, arms = [], [], [], np.zeros(2)
+    for name, now, listed in campaigns:
+        trial, listed = Trial(now.ledger), now.problem.audience.without_customers(listed)
+        adopters = np.union1d(listed, now.ledger.adopters)
+        counts.append(_counts(name, now, trial, adopters))
+        own = _notes(now, trial, len(adopters) - len(listed))
+        notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
+        if trial.is_randomized:
+            arms += trial.arms
+            caused.append(_Estimate(trial.effect(adopters), 0, len(adopters)))
+            profits += [_profit(now, trial, adopters)] if now.problem.terms.margin else []
+    is_small = arms.min() < FEWEST_IN_AN_ARM
+    incremental = _summed(caused, is_small) if caused else None
+    return Measurement(
+        incremental=incremental,
+        profit=_summed(profits, is_small) if 0 < len(profits) == len(caused) else None,
+        shows_effect=incremental is not None and incremental.low > 0,
+        adopters=sum(each.adopters for each in counts),
+        spent=round(sum(each.spent for each in counts), 8),
+        campaigns=counts,
+        notes=notes,
+    )
+
+
+def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> Counts:
+    return Counts(
+        campaign=name,
+        adopters=len(adopters),
+        sent=len(trial.sent),
+        accepted=len(now.ledger.offers.accepted(2)),
+        sent_who_adopted=int(np.isin(trial.sent, adopters).sum()),
+        withheld=len(trial.withheld),
+        withheld_who_adopted=int(np.isin(trial.withheld, adopters).sum()),
+        spent=now.problem.pricing.money(now.ledger.spent),
+    )
+
+
+def _profit(now: Snapshot, trial: Trial, adopters: Array) -> _Estimate:
+    values, margin = now.problem.audience.values, now.problem.terms.margin or 0
+    revenue, spent = (
+        trial.effect(adopters, in_money=True),
+        now.problem.pricing.money(now.ledger.spent),
+    )
+    profit = Effect(margin * revenue.mean - spent, margin**2 * revenue.variance, revenue.freedom)
+    most = margin * values.unit * float(values.weights_of(adopters).sum())
+    return _Estimate(profit, -spent, most - spent)
+
+
+def _summed(estimates: list[_Estimate], is_small: bool) -> Interval:
+    """Campaigns are randomized apart, so their errors add in squares.
+
+    With too few offers to show an error, the interval is all that the count of adopters allows.
+    """
+    effects = [each.effect for each in estimates]
+    mean, variance = sum(each.mean for each in effects), sum(each.variance for each in effects)
+    if is_small:
+        ends = sum(each.least for each in estimates), sum(each.most for each in estimates)
+        mean = min(max(mean, ends[0]), ends[1])
+    else:
+        spreading = sum(each.variance**2 / each.freedom for each in effects)
+        margin = student_95(variance**2 / spreading) * math.sqrt(variance) if variance else 0.0
+        ends = mean - margin, mean + margin
+    # Rounded, since the last bits depend on how the graph is cut into shards.
+    return Interval(*(round(float(each), 4) + 0.0 for each in (mean, *ends)))
+
+
+def _notes(now: Snapshot, trial: Trial, added: int) -> list[str]:
+    notes = []
+    if not trial.is_randomized:
+        notes.append("No offer could be withheld, so the counts say nothing of what was caused.")
+    if not now.ledger.done:
+        notes.append("The campaign is not over, so this is its effect so far.")
+    if added > 0:
+        notes.append(
+            f"Added {counted(added, 'adopter')} whom the list lacks, but who accepted an offer or "
+            "were reported. If the list lacks others too, the estimate is too high."
+        )
+    return notes

@@ -1,0 +1,133 @@
+"""All that a user may bring back to a campaign, and the events that it comes to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.campaign.answering import Redemptions, opt_out, record_answers, take_back_opt_outs
+from imlib.campaign.snapshot import Draft
+from imlib.errors import InputError, counted, quoted
+from imlib.inputs.answers import Answer
+from imlib.inputs.campaign_tables import Introduction, Redemption
+from imlib.inputs.tables import Statements
+from imlib.model import events
+from imlib.model.lookup import UserLookup
+
+
+@dataclass(frozen=True)
+class News:
+    """Any of it may be known already, and then it changes nothing."""
+
+    answers: Sequence[Answer] = ()
+    redeemed: Sequence[Redemption] = ()
+    round: int | None = None  # of redemptions that name only a user
+    opted_out: Statements = field(default_factory=Statements)
+    adopted: Statements = field(default_factory=Statements)
+    introduced: Sequence[Introduction] = ()
+    close: int | None = None  # the round whose open offers end without an answer
+    seen_through: int | None = None
+    correct: bool = False
+    skip_unknown: bool | None = None
+
+
+def record(draft: Draft, news: News) -> None:
+    ledger = draft.ledger
+    for number, verb in ((news.close, "closed"), (news.seen_through, "seen through")):
+        if number is not None and number > ledger.rounds:
+            had = counted(ledger.rounds, "round")
+            raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
+    redemptions = Redemptions(draft.snapshot, news.round) if news.redeemed else None
+    redeemed = [redemptions.as_answer(each) for each in news.redeemed if redemptions]
+    if news.answers or redeemed:
+        record_answers(draft, [*news.answers, *redeemed], news.correct)
+    _record_opt_outs(draft, news)
+    if news.close == ledger.rounds and len(ledger.open_offers):
+        draft.add(events.Closed(ledger.open_offers))
+    _record_introductions(draft, news.introduced, news.correct)
+    _record_adopters(draft, news)
+    if news.seen_through is not None and news.seen_through > ledger.seen_through:
+        _record_seen(draft, news.seen_through)
+
+
+def _record_opt_outs(draft: Draft, news: News) -> None:
+    lookup = UserLookup(draft.users, news.skip_unknown)
+    take_back_opt_outs(draft, lookup.known(news.opted_out.denied, "user"))
+    stated = news.opted_out.stated
+    if unknown := int((lookup.nodes(stated, "user") < 0).sum()):
+        # An introduction or a new graph may yet bring them within reach.
+        draft.users = draft.users.including(stated.users)
+        draft.notes.append(f"Kept the opt-outs of {counted(unknown, 'user')} not in the graph.")
+    opt_out(draft, draft.users.nodes_of(stated.users), news.correct)
+
+
+def _record_adopters(draft: Draft, news: News) -> None:
+    ledger, lookup = draft.ledger, UserLookup(draft.users, news.skip_unknown)
+    denied, stated = (
+        lookup.known(each, "adopter") for each in (news.adopted.denied, news.adopted.stated)
+    )
+    draft.notes += lookup.notes
+    if len(wrong := np.intersect1d(denied, ledger.reported)):
+        draft.add(events.AdoptionTakenBack(wrong))
+    if still := int(np.isin(denied, ledger.adopters).sum()):
+        draft.notes.append(
+            f"{counted(still, 'user')} accepted an offer to adopt, and so stay adopters unless "
+            "that answer is corrected."
+        )
+    stated = np.setdiff1d(ledger.problem.audience.without_customers(stated), ledger.reported)
+    if not news.correct and (old := np.isin(stated, list(ledger.adoptions_taken_back))).any():
+        stated = stated[~old]
+        skipped = counted(int(old.sum()), "adopter")
+        draft.notes.append(f"Skipped {skipped} whom a correction has taken back.")
+    if len(stated):
+        is_new = ~np.isin(stated, ledger.adopters)
+        is_complete = bool(is_new.any()) and news.seen_through is None
+        draft.add(events.Adopted(stated[is_new], stated[~is_new], is_complete))
+
+
+def _record_seen(draft: Draft, number: int) -> None:
+    ledger, offers = draft.ledger, draft.ledger.offers
+    settled = number - (number == ledger.rounds and len(ledger.open_offers) > 0)
+    won = offers.take(offers.accepted(2))
+    if settled > ledger.seen_through or ((won.rounds <= number) > won.is_watched).any():
+        draft.add(events.SeenThrough(number, settled))
+
+
+def _record_introductions(draft: Draft, told: Sequence[Introduction], correct: bool) -> None:
+    """Reports add up, so they may come in parts. A correction replaces an agent's list."""
+    if not told:
+        return
+    ledger, around = draft.ledger, draft.snapshot.problem.neighbourhood
+    agents = {around.ids[position]: int(around.nodes[position]) for position in ledger.agents}
+    former = {around.ids[position] for position in ledger.offers.positions[list(ledger.corrected)]}
+    lists: dict[int, list[str]] = {}
+    for each in told:
+        if each.agent in agents:
+            own = lists.setdefault(agents[each.agent], [])
+            own += [] if each.friend in (None, each.agent) else [str(each.friend)]
+        elif each.agent not in former:
+            raise InputError(f"{each.where}: user {quoted(each.agent)} is not an agent")
+    before = len(draft.users)
+    draft.users = draft.users.including(friend for own in lists.values() for friend in own)
+    if new := draft.users.outsiders[len(draft.users.outsiders) - len(draft.users) + before :]:
+        draft.notes.append(
+            f"Not in the graph, and added with no arcs: {', '.join(map(quoted, new[:5]))}"
+            + (f" and {len(new) - 5:,} more." if len(new) > 5 else ".")
+        )
+    nodes = iter(
+        draft.users.nodes_of([friend for own in lists.values() for friend in own]).tolist()
+    )
+    changed: dict[int, Array] = {}
+    for agent, own in lists.items():
+        friends, known = {next(nodes) for _ in own}, ledger.introduced.get(agent)
+        if known is not None and not correct:
+            friends -= ledger.introductions_taken_back.get(agent, frozenset())
+            friends |= {*known.tolist()}
+        if known is None or friends != {*known.tolist()}:
+            changed[agent] = np.array(sorted(friends), np.int64)
+    if changed:
+        sizes = np.array([len(friends) for friends in changed.values()])
+        draft.add(
+            events.Introduced(np.array([*changed]), sizes, np.concatenate([*changed.values()]))
+        )

@@ -1,0 +1,38 @@
+"""`imlib measure`."""
+
+from typing import Any
+
+import click
+
+from imlib.cli import options
+
+
+@click.command(short_help="Estimate what campaigns caused, from their holdouts.")
+@click.argument("folders", metavar="DIR", nargs=-1, required=True)
+@click.option(
+    "--adopted",
+    required=True,
+    multiple=True,
+    metavar="FILE",
+    help="All who bought during the campaign: a column `user`. Once, or once for each DIR.",
+)
+@options.skip_unknown
+@options.out
+@options.engine
+@options.output
+def measure(**flags: Any) -> dict[str, Any]:
+    """Estimate the adopters and the profit that the campaigns caused, word of mouth included.
+
+    The estimate rests on the offers that --holdout withheld at random, and not on the plan's model.
+    Several campaigns are measured together.
+    """
+    import imlib
+    from imlib.cli import shared
+    from imlib.report.campaign_text import show_measurement
+    from imlib.storage.locations import locate
+
+    out, lists = shared.out_of(flags), [locate(each) for each in flags["adopted"]]
+    result = imlib.measure(
+        flags["folders"], lists, skip_unknown=flags["skip_unknown"], engine=shared.engine_of(flags)
+    )
+    return shared.deliver(flags, result, show_measurement, out)

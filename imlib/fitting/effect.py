@@ -1,0 +1,152 @@
+"""Estimates what a campaign caused, word of mouth included, from the offers that were withheld.
+
+A user's adoption is regressed on their exposure to the offers that were sent: their own, and others
+along walks of the graph, which fade at a rate that is fitted too. The instruments are the holdout's
+coins, centred on their known chance, so nothing that the plan assumed can bias the fit. Only the
+arcs' relative strengths are taken from the graph. The error is summed over offers, which are the
+units that were randomized.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.graph.influence import arcs_from
+from imlib.graph.network import Graph
+from imlib.model.ledger import Ledger
+from imlib.model.offers import Fate
+
+FEWEST_IN_AN_ARM = 10  # below it, the offers' own scatter says nothing of the error
+
+_HOPS = 8
+_FITS = 6
+_SLOWEST_FADING = 0.85  # of a hop's exposure that the next may have; a real cascade saturates
+_KEPT_ARCS = 1 << 24  # a larger graph is read again for every hop
+
+
+@dataclass(frozen=True)
+class Effect:
+    mean: float
+    variance: float
+    freedom: float  # of the variance, by Satterthwaite's rule
+
+
+class _Influence:
+    """Multiplies vectors over all users by the arcs' probabilities."""
+
+    def __init__(self, graph: Graph, customers: Array) -> None:
+        self._graph, self._customers = graph, customers
+
+    def _parts(self) -> Iterable[tuple[Array, Array, Array]]:
+        return self._kept if self._graph.num_arcs <= _KEPT_ARCS else self._read()
+
+    def _read(self) -> Iterable[tuple[Array, Array, Array]]:
+        return arcs_from(self._graph, np.arange(self._graph.num_nodes))
+
+    @cached_property
+    def _kept(self) -> list[tuple[Array, Array, Array]]:
+        return list(self._read())
+
+    @cached_property
+    def _even(self) -> Array | None:
+        """Under α = 0 the graph holds no strengths, so they are those of any other α."""
+        if self._graph.facts.rule.alpha != 0:
+            return None
+        counts = (np.bincount(part[1], minlength=self._graph.num_nodes) for part in self._parts())
+        return 1 / np.maximum(sum(counts), 1)
+
+    def along(self, vector: Array, is_backward: bool = False, power: int = 1) -> Array:
+        found = np.zeros(len(vector))
+        for sources, targets, chances in self._parts():
+            strengths = (chances if self._even is None else self._even[targets]) ** power
+            ends = (sources, targets) if is_backward else (targets, sources)
+            found += np.bincount(ends[0], strengths * vector[ends[1]], len(vector))
+        found[self._customers] = 0
+        return found
+
+
+class Trial:
+    """A campaign's stage 2 offers, as an experiment."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        problem, offers = ledger.problem, ledger.offers.take(ledger.offers.stages == 2)
+        self._nodes = problem.neighbourhood.nodes[offers.positions]
+        self._count, self._values = len(problem.users), problem.audience.values
+        self._customers = problem.audience.customers
+        self._influence = _Influence(problem.graph, self._customers)
+        self._is_sent = offers.fates != Fate.WITHHELD
+        self._sending = 1 - np.array([0, *ledger.holdouts])[offers.rounds]
+        self.withheld = self._nodes[~self._is_sent]
+        self.sent = self._nodes[self._is_sent]
+        self.is_randomized = bool((self._sending < 1).any())
+        self.arms = len(self.withheld), int(np.count_nonzero(self._is_sent & (self._sending < 1)))
+
+    def _by_user(self, per_offer: Array) -> Array:
+        found = np.bincount(self._nodes, per_offer, self._count).astype(np.float64)
+        found[self._customers] = 0
+        return found
+
+    @cached_property
+    def _hops(self) -> Array:
+        hops = [self._by_user(self._is_sent)]
+        while len(hops) <= _HOPS:
+            hops.append(self._influence.along(hops[-1]))
+        return np.array(hops)
+
+    @cached_property
+    def _evening(self) -> Array:
+        """Weights that let each offer count as much as it reaches, whatever its own strength."""
+        users = np.ones(self._count)
+        users[self._customers] = 0
+        reach, squares = (
+            self._influence.along(users, True, power)[self._nodes] for power in (1, 2)
+        )
+        return np.divide(reach, squares, out=np.zeros(len(reach)), where=squares > 0)
+
+    @cached_property
+    def _instruments(self) -> Array:
+        coins = self._is_sent - self._sending
+        friends = self._influence.along(self._by_user(coins * self._evening))
+        return np.array([self._by_user(coins), friends])
+
+    @cached_property
+    def _controls(self) -> Array:
+        """They only sharpen the fit: who was near an offer, sent or not."""
+        planned, users = self._by_user(self._sending), np.ones(self._count)
+        users[self._customers] = 0
+        along = self._influence.along
+        return np.array([users, along(users), planned, along(planned)])
+
+    def effect(self, adopters: Array, in_money: bool = False) -> Effect:
+        """On the number of these adopters, or on their value."""
+        scale = np.ones(self._count)
+        if in_money:
+            scale = self._values.weights_of(np.arange(self._count)) * self._values.unit
+        outcome = np.zeros(self._count)
+        outcome[adopters] = scale[adopters]
+        controls = self._controls * scale
+        solver = np.linalg.pinv(controls @ controls.T, hermitian=True)
+
+        def residual(rows: Array) -> Array:
+            return rows - (rows @ controls.T) @ solver @ controls
+
+        instruments, totals = residual(self._instruments), self._hops @ scale
+        moments, observed = instruments @ (self._hops * scale).T, instruments @ outcome
+        growth = max((totals[-1] / totals[1]) ** (1 / (_HOPS - 1)), 1e-9) if totals[1] else 1.0
+        hops, fading = np.arange(_HOPS + 1), 0.0
+        for _ in range(_FITS):  # Gauss-Newton, on an offer's own effect and the rate of fading
+            shapes = np.array([fading**hops, hops * fading ** np.maximum(hops - 1, 0)])
+            inverse = np.linalg.pinv(moments @ shapes.T)
+            sizes = inverse @ observed
+            step = sizes[1] / sizes[0] if sizes[0] > 0 else -fading
+            fading = float(np.clip(fading + step, 0, _SLOWEST_FADING / growth))
+        errors = residual(outcome - scale * (sizes @ shapes @ self._hops))
+        own, friends = shapes @ totals @ inverse
+        scores = own * errors[self._nodes]
+        scores += friends * self._evening * self._influence.along(errors, True)[self._nodes]
+        squares = ((self._is_sent - self._sending) * scores) ** 2
+        freedom = 2 * squares.sum() ** 2 / (squares**2).sum() if squares.any() else 1.0
+        return Effect(float(sizes @ shapes @ totals), float(squares.sum()), float(freedom))

@@ -1,0 +1,198 @@
+"""All that can happen to a campaign. `Ledger.apply` says what each event does.
+
+An event names users as `Users`, and offers by their numbers. Neither shifts with an amendment:
+users are stored by id, and are nodes only while a graph is open. Every subclass is stored under
+its name, with its fields, so both are part of the format.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar
+
+from imlib.arrays import Array
+from imlib.errors import counted, flag_of
+
+Users = Annotated[Array, "users"]  # -1 stands for nobody
+Numbers = Annotated[Array, "int64"]
+Reals = Annotated[Array, "float64"]
+Flags = Annotated[Array, "bool"]
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: ClassVar[str] = "news"  # on the timeline: round, news, correction or amendment
+    changes_problem: ClassVar[bool] = False
+
+    def __str__(self) -> str:
+        """What was recorded, as a noun phrase."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Issued(Event):
+    """A round. Its offers were checked when they were made, and are facts from then on."""
+
+    kind = "round"
+
+    users: Users
+    stages: Numbers
+    amounts: Numbers
+    via: Users
+    gains: Reals
+    sending: Reals  # these three as in `Charges`, at `price`
+    if_accepted: Reals
+    if_refused: Reals
+    price: float | None
+    withheld: Flags
+    holdout: float  # the chance with which each stage 2 offer was withheld
+    risk: float  # that this round breaks the budget
+    memo_users: Users
+    memo_tables: Numbers
+    memo_values: Reals
+
+    def __str__(self) -> str:
+        withheld = int(self.withheld.sum())
+        sent = counted(len(self.users) - withheld, "offer")
+        return f"{sent}, and {withheld:,} withheld" if withheld else sent
+
+
+@dataclass(frozen=True)
+class Ended(Event):
+    kind = "round"
+
+    def __str__(self) -> str:
+        return "the end of the campaign"
+
+
+@dataclass(frozen=True)
+class Answered(Event):
+    offers: Numbers
+    accepted: Flags
+
+    def __str__(self) -> str:
+        return counted(len(self.offers), "new answer")
+
+
+@dataclass(frozen=True)
+class AcceptedLate(Event):
+    offers: Numbers
+
+    def __str__(self) -> str:
+        return counted(len(self.offers), "late acceptance")
+
+
+@dataclass(frozen=True)
+class Corrected(Event):
+    kind = "correction"
+
+    offers: Numbers
+    accepted: Flags
+
+    def __str__(self) -> str:
+        return counted(len(self.offers), "corrected answer")
+
+
+@dataclass(frozen=True)
+class Closed(Event):
+    offers: Numbers
+
+    def __str__(self) -> str:
+        return counted(len(self.offers), "closed offer")
+
+
+@dataclass(frozen=True)
+class Withdrawn(Event):
+    offers: Numbers
+
+    def __str__(self) -> str:
+        return counted(len(self.offers), "withdrawn offer")
+
+
+@dataclass(frozen=True)
+class Adopted(Event):
+    users: Users
+    confirmed: Users  # known already, since they accepted an offer
+    is_complete: bool  # then the cascades so far count as finished
+
+    def __str__(self) -> str:
+        return counted(len(self.users), "new adopter")
+
+
+@dataclass(frozen=True)
+class AdoptionTakenBack(Event):
+    kind = "correction"
+
+    users: Users
+
+    def __str__(self) -> str:
+        return f"{counted(len(self.users), 'adopter')} taken back"
+
+
+@dataclass(frozen=True)
+class OptedOut(Event):
+    users: Users
+    offers: Numbers  # the open ones that this closes
+    answers: Numbers  # those to which opting out was given as the answer
+
+    def __str__(self) -> str:
+        return counted(len(self.users), "opt-out")
+
+
+@dataclass(frozen=True)
+class OptOutTakenBack(Event):
+    kind = "correction"
+
+    users: Users
+
+    def __str__(self) -> str:
+        return f"{counted(len(self.users), 'opt-out')} taken back"
+
+
+@dataclass(frozen=True)
+class Introduced(Event):
+    """All whom each of these agents has introduced: the next `sizes[i]` of `friends`."""
+
+    changes_problem = True
+
+    agents: Users
+    sizes: Numbers
+    friends: Users
+
+    def __str__(self) -> str:
+        return f"the introductions of {counted(len(self.agents), 'agent')}"
+
+
+@dataclass(frozen=True)
+class SeenThrough(Event):
+    round: int
+    settled: int  # the last of those rounds in which no offer was open any more
+
+    def __str__(self) -> str:
+        return f"that adopters are known through round {self.round}"
+
+
+@dataclass(frozen=True)
+class CodesGiven(Event):
+    offers: Numbers
+    codes: list[str]
+
+    def __str__(self) -> str:
+        return counted(len(self.codes), "coupon code")
+
+
+@dataclass(frozen=True)
+class Amended(Event):
+    """`changes` holds arguments of the problem, by id, and perhaps `rounds` and `graph`."""
+
+    kind = "amendment"
+    changes_problem = True
+
+    changes: dict[str, Any]
+    reopens: bool
+    risk: float | None = field(default=None)  # if it is counted afresh: that of the open offers
+
+    def __str__(self) -> str:
+        def told(name: str, value: Any) -> str:
+            is_number = type(value) in (int, float)
+            return f"{flag_of(name)} {value:,g}" if is_number else flag_of(name)
+
+        return f"an amendment of {', '.join(told(*each) for each in self.changes.items())}"

@@ -1,0 +1,56 @@
+"""A campaign's users: those of the graph, and then the outsiders, who have no arcs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged
+from imlib.graph.network import Graph
+
+
+@dataclass(frozen=True)
+class KnownUsers:
+    """An outsider was introduced by an agent, or is missing from a later export of the graph."""
+
+    graph: Graph
+    outsiders: tuple[str, ...] = ()  # their nodes follow the graph's
+
+    def __len__(self) -> int:
+        return self.graph.num_nodes + len(self.outsiders)
+
+    @cached_property
+    def _outside(self) -> dict[str, int]:
+        return {user: node for node, user in enumerate(self.outsiders, self.graph.num_nodes)}
+
+    def including(self, users: Iterable[str]) -> "KnownUsers":
+        users = list(dict.fromkeys(users))
+        new = (users[row] for row in np.flatnonzero(self.nodes_of(users) < 0))
+        return KnownUsers(self.graph, (*self.outsiders, *new))
+
+    def nodes_of(self, users: Sequence[str]) -> Array:
+        """Each user's node, or -1 for one who is not known."""
+        nodes = self.graph.nodes_of(users)
+        for row in np.flatnonzero(nodes < 0).tolist() if self.outsiders else ():
+            nodes[row] = self._outside.get(users[row], -1)
+        return nodes
+
+    def ids_of(self, nodes: Array) -> list[str]:
+        count = self.graph.num_nodes
+        if not self.outsiders:
+            return self.graph.ids_of(nodes)
+        inside = iter(self.graph.ids_of(nodes[nodes < count]))
+        return [next(inside) if n < count else self.outsiders[n - count] for n in nodes.tolist()]
+
+    def _inside(self, ascending: Array) -> Array:
+        return ascending[ascending < self.graph.num_nodes]
+
+    def out_degrees(self, ascending: Array) -> Array:
+        degrees = self.graph.out_degrees(self._inside(ascending))
+        return np.pad(degrees, (0, len(ascending) - len(degrees)))
+
+    def friends_of(self, ascending: Array) -> Ragged:
+        friends = self.graph.friends_of(self._inside(ascending))
+        missing = len(ascending) + 1 - len(friends.offsets)
+        return Ragged(np.pad(friends.offsets, (0, missing), "edge"), friends.values)

@@ -1,0 +1,46 @@
+"""The table of policies. It loads nothing heavy, since `--help` reads it."""
+
+from typing import NamedTuple
+
+
+class Listing(NamedTuple):
+    """`maker` is a function of this package. It takes `setting` as its only argument, if any."""
+
+    maker: str
+    setting: str | None
+    summary: str
+
+
+LISTINGS = {
+    "pooled": Listing(
+        "pooled.pooled",
+        "rounds",
+        "recruits agents and makes offers from one budget, in a few rounds",
+    ),
+    "rf": Listing("random_friends.random_friends", "paper", "picks random agents and friends"),
+    "im": Listing("greedy_seeds.influence_maximization", "paper", "picks greedy seeds"),
+    "cd": Listing("one_stage_descent.one_stage_descent", "paper", "tunes direct discounts"),
+    "2cd": Listing("two_stage_descent.two_stage_descent", "paper", "tunes both stages' discounts"),
+    "ada": Listing("one_stage_probes.one_stage_probes", "paper", "probes one user at a time"),
+    "lp": Listing(
+        "linear_program.linear_program", "paper", "picks agents by their friends' degrees"
+    ),
+    "a-greedy": Listing("adaptive_greedy.adaptive_greedy", "paper", "picks one user at a time"),
+    "ada-cd": Listing("two_stage_probes.probes_with_descent", "paper", "probes, then tunes"),
+    "ada-gs": Listing("two_stage_probes.probes_with_greedy", "paper", "probes, then is greedy"),
+    "ada-mgs": Listing(
+        "two_stage_probes.probes_with_enumeration", "paper", "probes, then searches"
+    ),
+    "degree": Listing(
+        "best_connected.best_connected", None, "gives full discounts to the best-connected users"
+    ),
+    "coupon": Listing(
+        "plain_coupon.plain_coupon", None, "gives the best single discount to the best-connected"
+    ),
+}
+
+DEFAULT_POLICY = "pooled"
+BASELINE_POLICY = "degree"  # the key `baseline` of a plan
+SIMPLE_POLICY = "coupon"  # what a verdict sets a plan against
+COMPARED_POLICIES = ("degree", "2cd", "pooled")
+COMPARED_IN_A_MARKET = ("coupon", "pooled")  # where one of those cannot use an option

@@ -1,0 +1,113 @@
+"""Results are frozen dataclasses. This turns them into plain data and back, and shows them."""
+
+import html
+import types
+import typing
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any, ClassVar
+
+from imlib.wording import estimate
+
+Names = tuple[str, ...]
+
+# As a field's metadata: the plain data leave it out while it is None, or always.
+OPTIONAL, UNLISTED = {"optional": True}, {"unlisted": True}
+
+_MOST_ROWS = 40  # in a notebook
+
+
+def as_plain(value: Any) -> Any:
+    """As JSON holds it. A key is its attribute's name."""
+    if is_dataclass(value):
+        pairs = ((each, getattr(value, each.name)) for each in fields(value))
+        return {
+            each.name: as_plain(own)
+            for each, own in pairs
+            if "unlisted" not in each.metadata and (own is not None or not each.metadata)
+        }
+    if isinstance(value, dict):
+        return {key: as_plain(own) for key, own in value.items()}
+    return [*map(as_plain, value)] if isinstance(value, list | tuple) else value
+
+
+def from_plain(kind: Any, data: Any) -> Any:
+    """The inverse of `as_plain`. A key that an earlier version did not write takes its default."""
+    if data is None:
+        return None
+    if isinstance(kind, types.UnionType) or typing.get_origin(kind) is typing.Union:
+        return from_plain(typing.get_args(kind)[0], data)
+    if typing.get_origin(kind) is list:
+        return [from_plain(typing.get_args(kind)[0], each) for each in data]
+    if isinstance(kind, type) and is_dataclass(kind):
+        hints = typing.get_type_hints(kind)
+        return kind(**{name: from_plain(hints[name], own) for name, own in data.items()})
+    return data
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    """One level of `asdict`, to build a wider record from."""
+    return {each.name: getattr(record, each.name) for each in fields(record)}
+
+
+class Shown:
+    """A short `repr` of the fields in `_headline`, and a table in a notebook."""
+
+    _headline: ClassVar[Names] = ()
+    _listed: ClassVar[str | None] = None  # a field whose records get a table of their own
+
+    def __repr__(self) -> str:
+        shown = ((name, getattr(self, name)) for name in self._headline)
+        parts = (f"{name}={_brief(value)}" for name, value in shown if value is not None)
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        plain = as_plain(self)
+        records = plain.pop(self._listed, None)
+        page = html_table(type(self).__name__, ("", "value"), list(_flat(plain)))
+        if records:
+            page += html_table(str(self._listed), [*records[0]], [[*r.values()] for r in records])
+        return page
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return estimate(value).replace(",", "")
+    if isinstance(value, list | tuple):
+        return f"<{len(value)}>"
+    return _brief(value.mean) if hasattr(value, "mean") else repr(value)
+
+
+def _flat(plain: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in plain.items():
+        if isinstance(value, dict) and "low" in value:
+            middle = value.get("mean", value.get("estimate"))
+            yield above + key, f"{_cell(middle)} ({_cell(value['low'])} to {_cell(value['high'])})"
+        elif isinstance(value, dict):
+            yield from _flat(value, f"{above}{key}.")
+        elif isinstance(value, list) and all(isinstance(each, str) for each in value):
+            rest = ["…"] if len(value) > _MOST_ROWS else []
+            yield from [(above + key, " · ".join(value[:_MOST_ROWS] + rest))] if value else ()
+        elif value is not None and not isinstance(value, list):
+            yield above + key, value
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
+def html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    """Jupyter typesets text between dollar signs, unless an element's class forbids it."""
+
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(_cell(c))}</{tag}>' for c in cells)}</tr>"
+
+    shown = rows if not header[0] else rows[:_MOST_ROWS]
+    count = f": the first {len(shown)} of {len(rows):,}" if len(shown) < len(rows) else ""
+    body = "".join([line("th", header), *(line("td", row) for row in shown)])
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        f"<caption>{html.escape(caption)}{count}</caption>{body}</table>"
+    )

@@ -1,0 +1,188 @@
+"""A campaign's results as text for a person."""
+
+from rich.console import Console
+
+from imlib.campaign.listing import EndedOffer, PricedOffer
+from imlib.campaign.measuring import Measurement
+from imlib.campaign.standing import Amendment, Plan, Standing, Status
+from imlib.errors import counted, flag_of
+from imlib.report import narrative
+from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
+from imlib.report.terminal import show_effects, show_spread
+from imlib.simulation.projection import Figures
+from imlib.simulation.what_if import Exploration
+from imlib.wording import amount, estimate, money, per_cent
+
+_OFFERS_BESIDE_A_VERDICT = 20  # or the verdict would scroll out of sight
+
+
+def _show_offers(console: Console, offers: list[PricedOffer], most: int) -> None:
+    largest_first = sorted(offers, key=lambda offer: (offer.stage, -offer.gain))
+    via = ["via"] if any(offer.via for offer in offers) else []
+    rows = [
+        (
+            *(offer.user, "recruit as an agent" if offer.stage == 1 else "adopt"),
+            *(offer.via or "" for _ in via),
+            *(per_cent(offer.discount), f"{offer.chance:.0%}", estimate(offer.gain)),
+        )
+        for offer in largest_first[:most]
+    ]
+    show_table(console, ["user", "purpose", *via, "discount", "chance", "gain"], rows, 2 + len(via))
+    show_rest(console, len(offers), most)
+
+
+def show_standing(console: Console, result: Standing, most: int = MOST_SHOWN) -> None:
+    policy = result.policy + (" as published" if result.paper else "")
+    if result.rounds:
+        policy += f" in at most {result.rounds} rounds"
+    if result.split is not None:
+        policy += f", split {result.split}"
+    say(
+        console,
+        f"Policy {policy}, with a budget of {amount(result.budget)}, for "
+        f"{counted(result.accessible, 'accessible user')} with "
+        f"{counted(result.friends, 'friend')}.",
+    )
+    console.line()
+    if result.offers:
+        say(console, f"Round {result.round}: {counted(len(result.offers), 'open offer')}", "bold")
+        _show_offers(console, result.offers, most)
+    elif result.done and result.round:
+        say(console, f"The campaign is over, after {counted(result.round, 'round')}.", "bold")
+    elif result.done:
+        say(console, "There are no offers to make.", "bold")
+    else:
+        say(console, "No offer is open; `imlib next` issues the next round.", "bold")
+    _show_money(console, result)
+    if result.agents or result.adopters:
+        agents = counted(len(result.agents), "agent")
+        say(console, f"So far: {agents} and {counted(result.adopters, 'known adopter')}.")
+
+
+def _show_money(console: Console, result: Standing) -> None:
+    shown = money if result.price else amount
+    spent, reserved, remaining = map(shown, (result.spent, result.reserved, result.remaining))
+    say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
+    if result.exposed or result.overspend_risk:
+        say(console, narrative.budget_safety(result))
+
+
+def _show_expected(console: Console, result: Plan) -> None:
+    if expected := result.expected:
+        say(
+            console,
+            f"  On average: {expected.spent:,.2f} spent, {expected.agents:,.1f} agents, "
+            f"{expected.rounds:,.1f} rounds",
+        )
+    say(console, narrative.caveat(result.caveats), "yellow")
+    for sentence in (*narrative.rivalry(result), narrative.holdout(result)):
+        say(console, sentence)
+    if result.explore:
+        _show_exploration(console, result.explore)
+
+
+def _show_figures(console: Console, title: str, cases: list[tuple[str, Figures]]) -> None:
+    keys = [k for k in ("spread", "incremental", "revenue", "profit") if getattr(cases[-1][1], k)]
+
+    def mean(figures: Figures, key: str) -> str:
+        return estimate(spread.mean) if (spread := getattr(figures, key)) else ""
+
+    rows = [(name, *(mean(figures, key) for key in keys)) for name, figures in cases]
+    show_table(console, [title, *keys], rows)
+
+
+def _show_exploration(console: Console, found: Exploration) -> None:
+    cases: list[tuple[str, Figures]] = [
+        (f"The budget is {amount(e.budget)}", e) for e in found.budgets
+    ]
+    _show_figures(
+        console, "What if", [*cases, *((each.scenario, each) for each in found.scenarios)]
+    )
+
+
+def _show_verdict(console: Console, result: Plan) -> None:
+    if result.verdict:
+        say(console, narrative.headline(result), "bold")
+        say(console, narrative.break_even(result.verdict))
+        console.line()
+
+
+def show_plan(console: Console, result: Plan) -> None:
+    _show_verdict(console, result)
+    show_standing(console, result, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
+    if result.spread:
+        console.line()
+        show_spread(console, result.spread, result.revenue)
+        show_effects(console, result.incremental, result.profit)
+        _show_expected(console, result)
+
+
+def show_status(console: Console, result: Status) -> None:
+    _show_verdict(console, result)
+    show_standing(console, result, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
+    rows = [
+        (
+            *(when, estimate(spread.mean)),
+            f"{estimate(spread.low)} to {estimate(spread.high)}",
+            f"{spread.p05:,.0f} to {spread.p95:,.0f}",
+        )
+        for when, spread in (("when planned", result.first_spread), ("from here", result.spread))
+        if spread
+    ]
+    if rows:
+        show_table(console, ["Final spread", "mean", "95% interval", "nine in ten"], rows)
+    if result.spread:
+        show_effects(console, result.incremental, result.profit)
+        if not result.verdict:
+            say(console, "  These are modelled. Only `imlib measure` tells what was really caused.")
+        _show_expected(console, result)
+
+
+def show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
+    if offers:
+        say(console, f"{counted(len(offers), 'offer')} no longer stand; cancel their codes", "bold")
+        rows = [(o.user, o.offer_id, o.code or "", o.fate, per_cent(o.discount)) for o in offers]
+        show_table(console, ["user", "offer", "code", "fate", "discount"], rows[:MOST_SHOWN], 4)
+        show_rest(console, len(offers))
+
+
+def show_amendment(console: Console, result: Amendment) -> None:
+    def shown(value: object) -> str:
+        return amount(value) if isinstance(value, float) else "off" if value is None else str(value)
+
+    if result.changes:
+        rows = [(flag_of(c.name), shown(c.before), shown(c.after)) for c in result.changes]
+        show_table(console, ["Amended", "before", "after"], rows)
+    else:
+        say(console, "Nothing changes: the campaign has these terms already.", "bold")
+    show_withdrawn(console, result.withdrawn)
+    if result.reopened:
+        say(console, "The campaign is reopened.", "bold")
+    if result.upcoming:
+        say(console, f"`imlib next` will issue {counted(len(result.upcoming), 'offer')}", "bold")
+        _show_offers(console, result.upcoming, _OFFERS_BESIDE_A_VERDICT)
+    elif not result.offers:
+        say(console, "There is nothing more to offer under these terms.")
+    _show_money(console, result)
+    if result.forecast_before and result.forecast_after:
+        cases = [("before", result.forecast_before), ("after", result.forecast_after)]
+        _show_figures(console, "Forecast", cases)
+
+
+def show_measurement(console: Console, result: Measurement) -> None:
+    say(console, narrative.measured(result), "bold")
+    rows = [
+        (
+            *(each.campaign or "", f"{each.adopters:,}", money(each.spent)),
+            f"{each.sent_who_adopted:,} of {each.sent:,}",
+            f"{each.withheld_who_adopted:,} of {each.withheld:,}",
+        )
+        for each in result.campaigns
+    ]
+    header = ["What happened", "buyers", "spent", "with a coupon", "withheld from"]
+    show_table(console, header, rows)
+    if result.incremental:
+        say(
+            console,
+            "The interval is one of 95 %. It rests on the holdout, not on the plan's model.",
+        )

@@ -1,0 +1,123 @@
+"""What a problem assumes, in sentences."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from imlib.errors import counted
+from imlib.graph.summary import graph_assumptions, reading_summary
+from imlib.model.costs import Costs
+from imlib.model.curves import DEFAULT, SHAPES, chance_table
+from imlib.model.money import FULL
+from imlib.model.pricing import Pricing
+from imlib.model.problem import Problem
+from imlib.simulation.planner import Planner
+from imlib.wording import money, per_cent
+
+_MOST_CURVES = 8
+_MOST_DISCOUNTS = 4
+
+
+def method_of(planner: Planner) -> list[str]:
+    problem, policy = planner.problem, planner.policy
+    limit = f", in at most {policy.rounds} rounds" if policy.rounds else ""
+    reports = " Its forecast assumes that adopters are reported after each round."
+    return [
+        f"The policy is {policy.name}{limit}, with the seed {planner.oracle.seed}."
+        + (reports if policy.adaptive else ""),
+        reading_summary(problem.graph),
+        *graph_assumptions(problem.graph),
+    ]
+
+
+def plain_assumptions(problem: Problem) -> list[str]:
+    around = problem.neighbourhood
+    reach = (
+        f"{counted(len(around.accessible), 'user')} can be contacted, and can introduce "
+        f"{counted(len(around.all_friends), 'friend')}."
+    )
+    return [reach, *business_assumptions(problem)]
+
+
+def business_assumptions(problem: Problem) -> list[str]:
+    return [*_behaviour(problem), *_terms(problem), *_audience(problem)]
+
+
+def _behaviour(problem: Problem) -> list[str]:
+    assumed = problem.assumptions
+    anyway = "Nobody buys for any other reason."
+    if assumed.organic:
+        anyway = (
+            f"{per_cent(assumed.organic)} of users buy anyway, and use a coupon if they get one. "
+            "The rates below include them."
+        )
+    said = [
+        f"Each buyer gets one chance to win each friend. {anyway}",
+        f"The share who redeem: {_rates(problem, assumed.curves, 2)}.",
+    ]
+    if assumed.agent_curves:
+        names = {**assumed.curves, **assumed.agent_curves}
+        said.append(f"The share who agree to be agents: {_rates(problem, names, 1)}.")
+    if assumed.introduce_rate < 1:
+        said.append(f"An agent brings {per_cent(assumed.introduce_rate)} of their friends.")
+    return said
+
+
+def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
+    around, assumed = problem.neighbourhood, problem.assumptions
+    users = problem.accessible if stage == 1 else around.ids
+    levels = problem.pricing.levels(_MOST_DISCOUNTS)
+    levels = levels if len(levels) <= _MOST_DISCOUNTS else levels[[0, len(levels) // 2, -1]]
+
+    def described(name: str, count: int) -> str:
+        curve = assumed.points.rows({"": name}, [""], Pricing())
+        rates = assumed.accepting(chance_table(curve, levels)[0], stage)
+        pairs = (
+            f"{100 * r:.3g}% at {per_cent(c / FULL)} off"
+            for r, c in zip(rates, levels, strict=True)
+        )
+        source = (
+            ", built in"
+            if name in (*SHAPES, DEFAULT) and name not in assumed.points.by_name
+            else ""
+        )
+        return f"{', '.join(pairs)} ({name}{source}: {counted(count, 'user')})"
+
+    used = Counter(names.get(user, DEFAULT) for user in users)
+    return "; ".join(described(*each) for each in used.most_common(_MOST_CURVES))
+
+
+def _terms(problem: Problem) -> list[str]:
+    terms, pricing, said = problem.terms, problem.pricing, []
+    if terms.price:
+        said.append(f"The product costs {money(terms.price)}. Revenue is before discounts.")
+    if terms.margin:
+        said.append(f"The margin is {per_cent(terms.margin)} of revenue.")
+    if pricing.menu:
+        said.append(f"Discounts are one of {', '.join(per_cent(c / FULL) for c in pricing.menu)}.")
+    elif pricing.top < FULL:
+        said.append(f"No discount exceeds {per_cent(pricing.top / FULL)}.")
+    sentences = {
+        str(Costs(terms)): True,
+        f"Sending an offer costs {money(terms.contact_cost)}.": terms.contact_cost,
+        f"Agents get {money(terms.agent_reward)} for each friend who redeems.": terms.agent_reward,
+        "Those who can be contacted may get a coupon without an agent.": terms.direct,
+        f"{per_cent(terms.holdout)} of the coupons are withheld at random.": terms.holdout,
+        f"Nobody gets more than {counted(terms.max_offers or 0, 'offer')}.": terms.max_offers,
+    }
+    return said + [sentence for sentence, holds in sentences.items() if holds]
+
+
+def _audience(problem: Problem) -> list[str]:
+    values, customers, said = problem.audience.values, problem.audience.customers, []
+    if not values.are_even:
+        rest = f", and any other is worth {money(values.default * values.unit)}"
+        rest = rest if len(values.nodes) < problem.graph.num_nodes else ""
+        said.append(f"{counted(len(values.nodes), 'user')} have a value of their own{rest}.")
+    if len(customers):
+        said.append(
+            f"Customers from before the campaign: {len(customers):,}. They get no offer to adopt, "
+            "are not counted and pass nothing on."
+        )
+    if len(problem.excluded):
+        said.append(f"Excluded from offers, but not from influence: {len(problem.excluded):,}.")
+    return said

@@ -1,0 +1,102 @@
+"""What each simulated run came to. Any two plans' outcomes pair up, run by run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged
+from imlib.model.audience import Audience
+from imlib.model.money import FULL, SLACK
+from imlib.model.terms import Terms
+from imlib.records import fields_of
+from imlib.sampling.cascade import ADOPTERS, WEIGHT
+from imlib.simulation.spread import Sample, Spread
+
+
+class Tallies(NamedTuple):
+    """For each run. Money is in millionths of a product."""
+
+    spent: Array
+    recruiting: Array
+    agents: Array
+    rounds: Array
+    withheld: Array
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """`totals` and `caused` have a row for each run: the adopters, and their weight."""
+
+    totals: Array
+    caused: Array  # less those of the same world without the campaign
+    tallies: Tallies
+    seeds: Ragged | None = None  # who accepted in stage 2, unless the offers are fixed
+    shift: Array = field(default_factory=lambda: np.zeros((1, 2)))  # see `rare_outcomes`
+    shift_variance: Array = field(default_factory=lambda: np.zeros(2))
+
+    @classmethod
+    def join(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
+        seeds = [part.seeds for part in parts if part.seeds is not None]
+        return cls(
+            np.concatenate([part.totals for part in parts]),
+            np.concatenate([part.caused for part in parts]),
+            Tallies(*map(np.concatenate, zip(*(part.tallies for part in parts), strict=True))),
+            Ragged.join(seeds) if seeds else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.totals)
+
+    def sample(self, rows: Array, column: int) -> Sample:
+        values = rows[:, column]
+        return Sample(values, values + self.shift[:, column], float(self.shift_variance[column]))
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Turns outcomes into adopters, revenue and profit."""
+
+    audience: Audience
+    terms: Terms
+    users: int
+
+    @property
+    def measure(self) -> str:
+        """What a plan maximizes."""
+        return "profit" if self.terms.margin else self.audience.measure
+
+    def _revenue(self, outcomes: Outcomes, rows: Array) -> Sample:
+        return outcomes.sample(rows, WEIGHT).times(self.audience.values.unit)
+
+    def total(self, outcomes: Outcomes) -> Sample:
+        """In the audience's measure, organic adopters included."""
+        if self.audience.values.are_even:
+            return outcomes.sample(outcomes.totals, ADOPTERS)
+        return self._revenue(outcomes, outcomes.totals)
+
+    def caused(self, outcomes: Outcomes) -> Sample:
+        return self.total(replace(outcomes, totals=outcomes.caused))
+
+    def profit(self, outcomes: Outcomes) -> Sample:
+        spent = Sample.of(outcomes.tallies.spent / FULL * (self.terms.price or 1))
+        return self._revenue(outcomes, outcomes.caused).times(self.terms.margin or 0) - spent
+
+    def objective(self, outcomes: Outcomes) -> Sample:
+        """In `measure`, against doing nothing."""
+        return self.profit(outcomes) if self.terms.margin else self.caused(outcomes)
+
+    def _counted(self, outcomes: Outcomes, rows: Array) -> Spread:
+        revenue = self._revenue(outcomes, rows).spread(0) if self.audience.is_valued else None
+        return outcomes.sample(rows, ADOPTERS).spread(0, self.users, revenue=revenue)
+
+    def summary(self, outcomes: Outcomes) -> dict[str, Any]:
+        """The fields of a `Spread`."""
+        found = fields_of(self._counted(outcomes, outcomes.totals))
+        found["incremental"] = self._counted(outcomes, outcomes.caused)
+        if self.terms.margin:
+            profit, rounding = self.profit(outcomes), SLACK / FULL * (self.terms.price or 1)
+            losing = float(np.mean(profit.values < -rounding))
+            found |= {"profit": profit.spread(chance_of_loss=losing), "chance_of_loss": losing}
+        return found

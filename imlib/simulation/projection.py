@@ -1,0 +1,119 @@
+"""All that `plan` and `status` say of the future, as results."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.stopping import Quality
+from imlib.model.ledger import Ledger
+from imlib.policies.catalog import policy
+from imlib.policies.listing import BASELINE_POLICY
+from imlib.records import fields_of
+from imlib.simulation.advice import idle_money_advice, precision_advice, sampling_advice
+from imlib.simulation.forecast import Forecast, Simulated
+from imlib.simulation.holdout import HoldoutPlan, holdout_plan
+from imlib.simulation.planner import Planner
+from imlib.simulation.spread import Spread, alone
+from imlib.simulation.verdict import Verdict, verdict_on
+
+_MOST_BINS = 40
+
+
+@dataclass(frozen=True)
+class Expected:
+    spent: float
+    recruiting: float
+    agents: float
+    rounds: float
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: list[float]
+    counts: list[int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """A forecast, with its parts side by side. All are None if it was left out."""
+
+    spread: Spread | None = None
+    revenue: Spread | None = None
+    incremental: Spread | None = None
+    profit: Spread | None = None
+    chance_of_loss: float | None = None
+    chance_of_overspending: float | None = None
+    expected: Expected | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Projection(Figures):
+    """`outcomes` is a histogram of the spread or the revenue, and `caused` one of the objective.
+
+    `lift` is the paired difference from the `baseline`. Like the verdict, it is given only for a
+    campaign in which nothing has happened yet.
+    """
+
+    outcomes: Histogram | None = None
+    caused: Histogram | None = None
+    baseline: Figures | None = None
+    lift: Spread | None = None
+    verdict: Verdict | None = None
+    holdout: HoldoutPlan | None = None
+    caveats: list[str] = field(default_factory=list)
+    index: Quality | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def figures_of(forecast: Forecast) -> Figures:
+    return Figures(
+        spread=alone(forecast),
+        revenue=forecast.revenue,
+        incremental=forecast.incremental,
+        profit=forecast.profit,
+        chance_of_loss=forecast.chance_of_loss,
+        chance_of_overspending=forecast.chance_of_overspending,
+        expected=Expected(forecast.spent, forecast.recruiting, forecast.agents, forecast.rounds),
+    )
+
+
+def unprojected(planner: Planner) -> Projection:
+    """Without a forecast, there is only the sampling to tell of."""
+    oracle = planner.oracle
+    return Projection(index=next(iter(oracle.qualities), None), notes=sampling_advice(oracle))
+
+
+def projection_of(planner: Planner, ledger: Ledger, runs: int | None) -> Projection:
+    """From `ledger` on."""
+    own = Simulated.of(planner, ledger, runs)
+    forecast, sampled, simple = own.forecast, unprojected(planner), policy(BASELINE_POLICY)
+    more: dict[str, Any] = {}
+    if planner.policy is not simple:
+        baseline = Simulated.afresh(planner.varied(simple, split=None), runs)
+        more["baseline"] = figures_of(baseline.forecast)
+        more["lift"] = (own.objective - baseline.objective).spread() if ledger.is_fresh else None
+    precision, has_organic = planner.oracle.settings.precision, own.simulation.limits.has_organic
+    notes = [*sampled.notes, *precision_advice(forecast, runs, precision, has_organic)]
+    if ledger.is_fresh:
+        more |= {"verdict": verdict_on(own, runs), "holdout": holdout_plan(own)}
+        notes += idle_money_advice(planner, forecast.spent)
+    return Projection(
+        **fields_of(figures_of(forecast)),
+        **more,
+        outcomes=_histogram(own.simulation.valuation.total(own.outcomes).values),
+        caused=_histogram(own.objective.values),
+        caveats=list(forecast.caveats),
+        index=sampled.index,
+        notes=notes,
+    )
+
+
+def _histogram(results: Array) -> Histogram:
+    bins: Any = min(_MOST_BINS, max(5, round(1.5 * len(results) ** 0.5)))
+    if results.dtype.kind == "i":  # whole bins, or some would hold more counts than others
+        width = int(np.ptp(results)) // bins + 1
+        bins = np.arange(results.min(), results.max() + width + 1, width) - 0.5
+    counts, edges = np.histogram(results, bins)
+    return Histogram(edges.tolist(), counts.tolist())

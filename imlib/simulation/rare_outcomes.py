@@ -1,0 +1,58 @@
+"""Keeps a forecast from missing a cascade that is rare and large.
+
+Whole campaigns are too dear to repeat until such a cascade shows, but cascades alone are cheap. So
+each run's accepted offers start many more of them, in fresh worlds. They serve as a control
+variate: a run's cascade from another run's acceptances is taken off it, and the mean of the many
+is added. That is unbiased for any policy, since those acceptances know nothing of this world.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.request import Z95
+from imlib.simulation.outcomes import Outcomes, Tallies
+from imlib.simulation.playing import Simulation
+from imlib.simulation.runs import FREE_WORK, Limits, run_until_precise
+
+_SMALL_OUTCOMES = FREE_WORK // 8  # adopters in all runs, below which a look costs next to nothing
+_SUSPICIOUS = 1.5  # times the runs' scatter; sampling error alone stays well below it
+
+
+def steadied(simulation: Simulation, outcomes: Outcomes) -> Outcomes:
+    """These outcomes, with a shift where the runs are too few for their rare cascades."""
+    oracle, seeds = simulation.planner.oracle, outcomes.seeds
+    if seeds is None or not len(seeds.values):
+        return outcomes
+    precision, weights = oracle.settings.precision, outcomes.caused[:, 1]
+    own = weights.std() / (weights.mean() or 1)
+    indexed = max((quality.variation for quality in oracle.qualities), default=0)
+    is_unseen = indexed > _SUSPICIOUS * own and Z95 * indexed > 2 * precision * len(weights) ** 0.5
+    is_rough = own > 1 and Z95 * own > precision * len(weights) ** 0.5
+    if not (is_unseen or is_rough or outcomes.caused[:, 0].sum() < _SMALL_OUTCOMES):
+        return outcomes
+
+    def cascades(purpose: str, runs: range) -> Array:
+        # From the first run on, each takes the next one's acceptances.
+        return oracle.engine.map(oracle.graph, simulation.seed_cascades(seeds, -1, purpose), runs)
+
+    few = cascades("arcs", range(len(outcomes)))
+    limits = Limits.of_cascades(oracle.graph.num_nodes, len(seeds.values) // len(outcomes))
+    if is_unseen:
+        limits = replace(limits, fewest=max(limits.fewest, math.ceil((Z95 * indexed / 0.2) ** 2)))
+    many = run_until_precise(partial(_as_outcomes, cascades), None, precision, limits).totals
+    # Each run's acceptances count equally, as they do in the runs.
+    many = many[: len(many) // len(few) * len(few) or None]
+    if not is_rough and not (many.std(axis=0) > _SUSPICIOUS * few.std(axis=0)).any():
+        return outcomes
+    variance = many.var(axis=0) / len(many)
+    return replace(outcomes, shift=many.mean(axis=0) - few, shift_variance=variance)
+
+
+def _as_outcomes(cascades: Callable[[str, range], Array], runs: range) -> Outcomes:
+    found = cascades("more arcs", runs)
+    return Outcomes(found, found, Tallies(*[np.empty(0)] * len(Tallies._fields)))

@@ -1,0 +1,105 @@
+"""Each command's call, from paths and frames alike, and how results show themselves."""
+
+import ast
+import contextlib
+import json
+import pkgutil
+import shutil
+from dataclasses import FrozenInstanceError
+
+import pandas as pd
+import pytest
+
+import imlib
+from imlib.records import as_plain
+from tests import needs
+
+COFFEE = needs.ROOT / "examples" / "coffee"
+
+
+def test_no_module_hides_an_exported_name():
+    assert not {module.name for module in pkgutil.iter_modules(imlib.__path__)} & set(dir(imlib))
+
+
+@pytest.mark.parametrize("read", [str, pd.read_csv], ids=["text", "frame"])
+def test_the_calls_give_what_the_commands_print(command, read):
+    edges, contacts, offers, buyers = (
+        COFFEE / f"{name}.csv" for name in ("follows", "contacts", "autumn-offers", "autumn-buyers")
+    )
+    checked = imlib.check(read(edges), accessible=read(contacts))
+    assert (
+        as_plain(checked.accessible)
+        == command("check", edges, "--accessible", contacts)["accessible"]
+    )
+    fit = imlib.calibrate(read(edges), offers=read(offers), adopted=read(buyers))
+    assert as_plain(fit) == command("calibrate", edges, "--offers", offers, "--adopted", buyers)
+    flags = [edges, "--accessible", contacts, "--budget=4", "--runs=9"]
+    planned = imlib.plan(read(edges), read(contacts), 4, policy="2cd", runs=9)
+    assert as_plain(planned) == command("plan", *flags, "--policy=2cd")
+    rows = imlib.compare(read(edges), ["cd"], accessible=read(contacts), budgets=[4], runs=9).rows
+    assert rows[0].mean == command("compare", *flags, "--policies=cd")["rows"][0]["mean"]
+
+
+def test_a_comparison_of_a_problem_has_its_forecasts(town_problem):
+    problem = town_problem(5, split=0.3)
+    table = imlib.compare(problem, ["cd", imlib.policy("pooled", rounds=2)], runs=20).table()
+    assert table["policy"].to_pylist() == ["cd", "pooled:2"]
+    assert table["mean"][1].as_py() == imlib.forecast(problem, imlib.policy(rounds=2), runs=20).mean
+
+
+def test_a_plan_is_resumed_by_the_same_call(town_graph, tmp_path):
+    asked = {"policy": "cd", "runs": 9, "out": tmp_path / "kept", "discounts": (0.2, 0.5)}
+    first = imlib.plan(town_graph, [1, 2, 3], 1, **asked)
+    assert imlib.plan(town_graph, [1, 2, 3], 1, **asked) == first
+    with pytest.raises(imlib.InputError, match="with another --organic"):
+        imlib.plan(town_graph, [1, 2, 3], 1, organic=0.1, **asked)
+    with pytest.raises(TypeError, match="orgnic"):
+        imlib.plan(town_graph, [1, 2, 3], 1, orgnic=0.1)
+
+
+def test_everything_has_a_short_repr_and_results_show_as_tables(graph_of, write):
+    graph = graph_of([("<b>", "$f$"), ("$f$", "g")])
+    problem = imlib.Problem(graph, ["<b>"], 5, price=2)
+    campaign = imlib.Campaign(problem)
+    results = [
+        *(campaign.advance(), campaign.status(3), campaign.amend(budget=6), campaign.explore(2)),
+        *(campaign.forecast(3), campaign.measure([]), imlib.plan(graph, ["<b>"], 5, runs=3)),
+        *(imlib.check(graph), imlib.compare(problem, runs=2), imlib.select_seeds(graph, 1)),
+        *(
+            imlib.score(graph, {"g": 1}),
+            imlib.calibrate(offers=write("user,discount,accepted\na,1,y\n")),
+        ),
+    ]
+    others = [
+        graph,
+        problem,
+        campaign,
+        imlib.Sampling(),
+        imlib.EmbeddedEngine(),
+        *campaign.next_offers(),
+    ]
+    others += [imlib.policy(), imlib.policy("cd", True), imlib.policy(lambda *_: [])]
+    for each in (*results, *others):
+        assert len(repr(each)) < 200
+        assert "0x" not in repr(each)
+    assert repr(imlib.policy(rounds=3)) == "imlib.policy('pooled', rounds=3)"
+    for result in results:
+        assert result._repr_html_().startswith("<table")
+        assert "<b>" not in result._repr_html_()
+        with pytest.raises(FrozenInstanceError):
+            setattr(result, next(iter(vars(result))), None)
+    assert "&lt;b&gt;" in campaign._repr_html_()
+
+
+def test_the_notebook_runs_the_tutorial(tmp_path, monkeypatch):
+    folder, names, shown = shutil.copytree(COFFEE, tmp_path / "coffee"), {}, []
+    monkeypatch.syspath_prepend(folder)
+    cells = json.loads((folder / "tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
+    with contextlib.chdir(folder):
+        for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+            *body, last = ast.parse("".join(cell["source"])).body
+            exec(compile(ast.Module(body, []), cell["id"], "exec"), names)
+            shown.append(eval(compile(ast.Expression(last.value), cell["id"], "eval"), names))
+    _, verdict, _, campaign, _, measured, _ = shown
+    assert (verdict.choice, campaign.done, measured.shows_effect) == ("run", True, True)
+    assert "Run this campaign" in (folder / "spring/report.html").read_text(encoding="utf-8")
