@@ -12,7 +12,7 @@ from benchmarks import cases
 from benchmarks.figures import Figure
 from tests.market import Market, Network
 
-ALPHA, PRICE, BUDGET, RISK, WORLDS = 0.2, 60, 3000, 0.01, 300
+ALPHA, PRICE, BUDGET, RISK, WORLDS = 0.2, 60, 3000, 0.01, 100
 REDEEMING = {0.1: 0.02, 0.25: 0.035, 0.5: 0.06}
 TERMS = {"price": PRICE, "discounts": list(REDEEMING), "charge": "redeemed", "direct": True}
 GOALS = {"adopters": {}, "profit": {"organic": 0.02, "margin": 0.7}}
@@ -105,7 +105,7 @@ def measure():
             )
             least = 1 - error(gap) / theirs.mean()
             yield Figure(f"{case}, {goal}: plan / best plain coupon", ratios[-1], detail, least)
-            forecast = imlib.forecast(planned).incremental
+            forecast = imlib.forecast(planned, runs=WORLDS, engine=cases.ONE_THREAD).incremental
             both = np.hypot(error(caused), forecast.high - forecast.mean)
             detail = f"{forecast.mean:.1f} and {caused.mean():.1f}"
             miss = abs(forecast.mean - caused.mean()) / both

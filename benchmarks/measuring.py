@@ -7,9 +7,9 @@ from benchmarks import cases, market
 from benchmarks.figures import Figure
 from tests.market import Market
 
-WORLDS = 100
-TRUE = {"alpha": 0.4, "organic": 0.03}
-PLANNED = {"alpha": 0.2, "organic": 0.01}
+WORLDS = 40
+TRUE = {"alpha": market.ALPHA, "organic": 0.02}
+PLANNED = {"alpha": 0.4, "organic": 0.005}
 POINTS = [(c / 10, 0.25 * (2 * c / 10 - (c / 10) ** 2)) for c in range(1, 11)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted
-from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Trial
+from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Effects, Trial
 from imlib.records import Names, Shown
 from imlib.simulation.spread import student_95
 
@@ -62,7 +62,7 @@ class Measurement(Shown):
 class _Estimate:
     """An effect, with the least and the most that the count of adopters allows."""
 
-    effect: Effect
+    effects: Effects
     least: float
     most: float
 
@@ -80,7 +80,7 @@ def measurement(
         notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
         if trial.is_randomized:
             arms += trial.arms
-            caused.append(_Estimate(trial.effect(adopters), 0, len(adopters)))
+            caused.append(_Estimate(trial.effects(adopters), 0, len(adopters)))
             profits += [_profit(now, trial, adopters)] if now.problem.terms.margin else []
     is_small = arms.min() < FEWEST_IN_AN_ARM
     incremental = _summed(caused, is_small) if caused else None
@@ -110,31 +110,35 @@ def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> C
 
 def _profit(now: Snapshot, trial: Trial, adopters: Array) -> _Estimate:
     values, margin = now.problem.audience.values, now.problem.terms.margin or 0
-    revenue, spent = (
-        trial.effect(adopters, in_money=True),
-        now.problem.pricing.money(now.ledger.spent),
+    spent = now.problem.pricing.money(now.ledger.spent)
+    profits = (
+        Effect(margin * revenue.mean - spent, margin**2 * revenue.variance, revenue.freedom)
+        for revenue in trial.effects(adopters, in_money=True)
     )
-    profit = Effect(margin * revenue.mean - spent, margin**2 * revenue.variance, revenue.freedom)
     most = margin * values.unit * float(values.weights_of(adopters).sum())
-    return _Estimate(profit, -spent, most - spent)
+    return _Estimate(Effects(*profits), -spent, most - spent)
 
 
 def _summed(estimates: list[_Estimate], is_small: bool) -> Interval:
-    """Campaigns are randomized apart, so their errors add in squares.
-
-    With too few offers to show an error, the interval is all that the count of adopters allows.
-    """
-    effects = [each.effect for each in estimates]
-    mean, variance = sum(each.mean for each in effects), sum(each.variance for each in effects)
+    """With too few offers to show an error, the interval is all that the adopters allow."""
+    least, most = sum(each.least for each in estimates), sum(each.most for each in estimates)
+    found = _interval([each.effects.whole for each in estimates])
+    direct = _interval([each.effects.direct for each in estimates])
     if is_small:
-        ends = sum(each.least for each in estimates), sum(each.most for each in estimates)
-        mean = min(max(mean, ends[0]), ends[1])
-    else:
-        spreading = sum(each.variance**2 / each.freedom for each in effects)
-        margin = student_95(variance**2 / spreading) * math.sqrt(variance) if variance else 0.0
-        ends = mean - margin, mean + margin
+        found = np.array([np.clip(found[0], least, most), least, most])
+    elif direct[1] > least:  # buyers were won, and their word of mouth can only add to them
+        found = np.maximum(found, direct)
+    found = np.minimum(found, most)
     # Rounded, since the last bits depend on how the graph is cut into shards.
-    return Interval(*(round(float(each), 4) + 0.0 for each in (mean, *ends)))
+    return Interval(*(round(float(each), 4) + 0.0 for each in found))
+
+
+def _interval(effects: list[Effect]) -> Array:
+    """The mean and its ends. Campaigns are randomized apart, so their errors add in squares."""
+    mean, variance = sum(each.mean for each in effects), sum(each.variance for each in effects)
+    spreading = sum(each.variance**2 / each.freedom for each in effects)
+    margin = student_95(variance**2 / spreading) * math.sqrt(variance) if variance else 0.0
+    return np.array([mean, mean - margin, mean + margin])
 
 
 def _notes(now: Snapshot, trial: Trial, added: int) -> list[str]:

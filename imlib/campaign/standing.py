@@ -66,6 +66,7 @@ class Plan(Projection, Standing):
     """A campaign's standing, with its forecast and verdict."""
 
     _headline: ClassVar[Names] = ("offers", "spread", "incremental", "profit", "verdict")
+    __repr__ = Shown.__repr__  # and not that of the first base
 
     explore: Exploration | None = field(default=None, kw_only=True, metadata=OPTIONAL)
     overview: Overview = field(kw_only=True, compare=False, metadata=UNLISTED)

@@ -10,6 +10,7 @@ units that were randomized.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class Effect:
     mean: float
     variance: float
     freedom: float  # of the variance, by Satterthwaite's rule
+
+
+class Effects(NamedTuple):
+    whole: Effect
+    direct: Effect  # on those who had an offer, which is known far more closely
 
 
 class _Influence:
@@ -120,7 +126,7 @@ class Trial:
         along = self._influence.along
         return np.array([users, along(users), planned, along(planned)])
 
-    def effect(self, adopters: Array, in_money: bool = False) -> Effect:
+    def effects(self, adopters: Array, in_money: bool = False) -> Effects:
         """On the number of these adopters, or on their value."""
         scale = np.ones(self._count)
         if in_money:
@@ -137,16 +143,35 @@ class Trial:
         moments, observed = instruments @ (self._hops * scale).T, instruments @ outcome
         growth = max((totals[-1] / totals[1]) ** (1 / (_HOPS - 1)), 1e-9) if totals[1] else 1.0
         hops, fading = np.arange(_HOPS + 1), 0.0
-        for _ in range(_FITS):  # Gauss-Newton, on an offer's own effect and the rate of fading
+
+        def linearized(fading: float) -> tuple[Array, Array, Array]:
             shapes = np.array([fading**hops, hops * fading ** np.maximum(hops - 1, 0)])
             inverse = np.linalg.pinv(moments @ shapes.T)
-            sizes = inverse @ observed
+            return shapes, inverse, inverse @ observed
+
+        for _ in range(_FITS):  # Gauss-Newton, on an offer's own effect and the rate of fading
+            shapes, inverse, sizes = linearized(fading)
             step = sizes[1] / sizes[0] if sizes[0] > 0 else -fading
             fading = float(np.clip(fading + step, 0, _SLOWEST_FADING / growth))
         errors = residual(outcome - scale * (sizes @ shapes @ self._hops))
-        own, friends = shapes @ totals @ inverse
-        scores = own * errors[self._nodes]
-        scores += friends * self._evening * self._influence.along(errors, True)[self._nodes]
+        nearby = self._evening * self._influence.along(errors, True)[self._nodes]
+        scores = inverse @ np.array([errors[self._nodes], nearby])
+        # The total is convex in the fading, so a noisy fit would inflate it. It is taken along the
+        # tangent at one standard error less.
+        doubt = (
+            self._with_error(0, scores[1]).variance ** 0.5 / sizes[0] if sizes[0] > 0 else fading
+        )
+        tangent, _, along = linearized(max(0.0, fading - doubt))
+        whole = self._with_error(along @ tangent @ totals, shapes @ totals @ scores)
+        per_moment = 1 / moments[0, 0] if moments[0, 0] else 0.0
+        errors = residual(outcome - scale * observed[0] * per_moment * self._hops[0])
+        scaling = totals[0] * per_moment
+        return Effects(
+            whole, self._with_error(scaling * observed[0], scaling * errors[self._nodes])
+        )
+
+    def _with_error(self, mean: float, scores: Array) -> Effect:
+        """`scores` holds how much each offer's coin moves the mean."""
         squares = ((self._is_sent - self._sending) * scores) ** 2
         freedom = 2 * squares.sum() ** 2 / (squares**2).sum() if squares.any() else 1.0
-        return Effect(float(sizes @ shapes @ totals), float(squares.sum()), float(freedom))
+        return Effect(float(mean), float(squares.sum()), float(freedom))

@@ -88,8 +88,10 @@ def break_even(verdict: Verdict | None) -> str | None:
         if share is None or then is None:
             return f"It holds {floor}."
         fall = 5 * round(20 * (1 - share))
-        lower = f"about {fall}% lower" if fall else "any lower"
-        return f"If {what} is {lower} than assumed, {_CHOICES[then]} does better."
+        lower = {0: "any lower than assumed", 100: "close to nothing"}.get(
+            fall, f"about {fall}% lower than assumed"
+        )
+        return f"If {what} is {lower}, {_CHOICES[then]} does better."
 
     redemption = ("redemption", found.redemption, found.redemption_verdict)
     influence = ("word of mouth", found.influence, found.influence_verdict)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
+from imlib.errors import counted
 from imlib.graph.network import Graph
 from imlib.model.assumptions import Assumptions
 from imlib.model.curves import DEFAULT
@@ -105,8 +106,8 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
         reachable = len(friends if two_stage else around.accessible)
         if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * top:
             notes.append(
-                f"The budget is too large to spend: at most {reachable:,} users can get an offer "
-                "to adopt. The rest stays unspent."
+                f"The budget is too large to spend: at most {counted(reachable, 'user')} can get "
+                "an offer to adopt. The rest stays unspent."
             )
         return notes
     if ledger.is_amended or problem.terms.margin:

@@ -1,10 +1,11 @@
 """What a holdout will cost, and the smallest effect that it can show."""
 
 import math
-import statistics
 from dataclasses import dataclass, replace
 
-from imlib.fitting.effect import FEWEST_IN_AN_ARM, Trial
+import numpy as np
+
+from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Trial
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.spread import Spread, student_95
@@ -48,12 +49,20 @@ def holdout_plan(plan: Simulated) -> HoldoutPlan | None:
 
 def _smallest_effect(plan: Simulated) -> float | None:
     """From measuring a few simulated campaigns as the real one will be measured."""
-    found = []
-    for run in range(min(_TRIALS, len(plan.outcomes))):
-        ledger, adopters = plan.simulation.finished(run)
+    simulation, outcomes, found = plan.simulation, plan.outcomes, []
+    for run in range(min(_TRIALS, len(outcomes))):
+        ledger, adopters = simulation.finished(run)
         trial = Trial(ledger)
         if min(trial.arms) < FEWEST_IN_AN_ARM:
             return None
-        effect = trial.effect(adopters)
-        found.append((student_95(effect.freedom) + _POWER) * math.sqrt(effect.variance))
-    return round(statistics.fmean(found), 3)
+        found.append([_showing(effect) for effect in trial.effects(adopters)])
+    whole, direct = np.mean(found, axis=0)
+    # An effect also shows if its direct part does, which is a known share of it.
+    runs = range(min(len(outcomes), _FEWEST_RUNS))
+    alone = simulation.thinned(outcomes, runs, 0).caused[:, ADOPTERS].sum()
+    share = alone / max(1, outcomes.caused[: len(runs), ADOPTERS].sum())
+    return round(float(min(whole, direct / share) if share > 0 else whole), 3)
+
+
+def _showing(effect: Effect) -> float:
+    return (student_95(effect.freedom) + _POWER) * math.sqrt(effect.variance)

@@ -8,6 +8,7 @@ from imlib.allocate.greedy import greedy_seeds
 from imlib.model.curves import CurvePoints
 from imlib.model.money import FULL
 from imlib.model.pricing import Pricing
+from imlib.model.terms import Terms
 from tests import exact, indexes
 
 
@@ -108,7 +109,7 @@ def own_curves(random, users, pricing):
     ],
 )
 def test_descent_on_points_caps_and_menus_is_close_to_a_grid_search(terms, floor):
-    pricing, ratios = Pricing.of(**terms), []
+    pricing, ratios = Pricing.of(Terms(**terms)), []
     for case in range(40):
         random, weights, index, _, _ = random_case(case, 4, 8)
         shapes, curves = own_curves(random, 4, pricing)

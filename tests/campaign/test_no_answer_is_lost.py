@@ -102,8 +102,8 @@ def test_a_history_that_lost_its_end_is_refused_with_a_way_on(
         path.unlink()
     with pytest.raises(imlib.InputError, match="had gone further") as refusal:
         command("next", folder)
-    for path in (path for path in folder.iterdir() if f" {path.name}" in str(refusal.value)):
-        path.unlink()
+    for name in str(refusal.value).partition(" move ")[2].partition(" out of")[0].split(", "):
+        (folder / name).unlink()
     assert len(command("next", folder)["offers"]) == 3
 
 

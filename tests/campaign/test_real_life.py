@@ -212,7 +212,8 @@ def test_a_new_export_is_read_as_the_old_one_and_keeps_the_exclusions(command, w
     assert len([*folder.glob("graph-*")]) == 2
     campaign = imlib.Campaign.open(folder)
     assert campaign.agents == ("x", "y")
-    assert {offer.user for offer in finish(campaign)} == {"f", "g", "h"}
+    waiting = {offer.user for offer in campaign.next_offers()}
+    assert {offer.user for offer in finish(campaign)} == waiting | {"h"}
 
 
 def test_a_store_that_was_prepared_anew_can_be_taken_over(command, write, tmp_path):
@@ -238,7 +239,7 @@ def test_a_campaign_of_version_1_takes_it_all_and_is_never_rewritten(tmp_path, n
     campaign.export()
     campaign.record(opted_out=[campaign.next_offers()[0].user], introduced={agent: ["new"]})
     with (released / "edges.csv").open("a", encoding="utf-8") as edges:
-        edges.write("new,newer\n")
+        edges.write("new,newer,0.5\n")
     campaign.amend(budget=50, graph=released / "edges.csv")
     for gone in (released / "store", *folder.glob("graph-5b5fe3b8")):
         shutil.rmtree(gone)

@@ -167,11 +167,11 @@ def run_until_the_disk_is_full(arguments, step, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("interrupted", [run_until_killed, run_until_the_disk_is_full])
-@pytest.mark.parametrize("name", ["plan", "next"])
+@pytest.mark.parametrize("name", ["plan", "next", "correct", "amend", "export"])
 def test_a_failure_at_any_write_loses_nothing_and_a_rerun_completes(
     write, command, tmp_path, monkeypatch, interrupted, name
 ):
-    folder = tmp_path / "campaign"
+    folder, mail = tmp_path / "campaign", tmp_path / "mail.csv"
     plan = ["plan", write("a f\nb g\nc h\n"), "--accessible", write("a\nb\nc\n"), "--budget=15"]
     plan += ["--policy=rf", "--no-forecast", "--threads=1", "--out", folder]
     lines = [
@@ -181,23 +181,43 @@ def test_a_failure_at_any_write_loses_nothing_and_a_rerun_completes(
             for rows in ("a,yes", "b,no\nc,yes")
         ),
     ]
+    last = {
+        "correct": [
+            "next",
+            folder,
+            "--correct",
+            "--answers",
+            write("round,user,accepted\n1,b,yes"),
+        ],
+        "amend": ["amend", folder, "--budget=9", "--exclude", write("f\n"), "--no-forecast"],
+        "export": ["export", folder, "--codes", write("code\nA\nB\nC\n"), "--out", mail],
+    }
+    lines += [last[name]] if name in last else []
     *before, line = lines[:1] if name == "plan" else lines
+
+    def outcome():
+        result, campaign = command(*line), imlib.Campaign.open(folder)
+        # A rerun of these tells what it changed itself, which may be nothing.
+        told = campaign.history().to_pylist() if name in last else result
+        if name != "export":
+            assert json.loads((folder / "result.json").read_text()) == result
+        return told, campaign.remaining, mail.exists() and mail.read_bytes()
 
     def start_afresh():
         shutil.rmtree(folder, ignore_errors=True)
+        mail.unlink(missing_ok=True)
         for earlier in before:
             command(*earlier)
 
     start_afresh()
-    expected = command(*line)
+    expected = outcome()
     for step in range(200):
         start_afresh()
         if not interrupted(list(map(str, line)), step, monkeypatch):
             break
         if name == "next":
             assert imlib.Campaign.open(folder).agents in (("a",), ("a", "c"))
-        assert command(*line) == expected
-        assert json.loads((folder / "result.json").read_text()) == expected
+        assert outcome() == expected
     assert 12 < step < 199
 
 

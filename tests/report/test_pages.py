@@ -80,7 +80,7 @@ def opened(browser, file, width=WIDTHS["desktop"]):
 def test_a_page_loads_nothing_runs_nothing_and_fits_the_screen(browser, pages, name, width):
     page = opened(browser, pages[0] / f"{name}.html", WIDTHS[width])
     assert page.locator("script, img, i, a").count() == 0
-    assert "<i>edges.csv" in page.inner_text("#assumptions")
+    assert "<i>edges.csv" in page.text_content("#assumptions" if "m/" in name else "#appendix")
     assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[width]
     boxes = [chart.bounding_box() for chart in page.locator("svg").all()]
     assert min(box["width"] for box in boxes) > 280
@@ -89,14 +89,15 @@ def test_a_page_loads_nothing_runs_nothing_and_fits_the_screen(browser, pages, n
 
 def test_the_plan_leads_with_the_decision_and_shows_ids_as_text(browser, pages):
     page, result = opened(browser, pages[0] / "c/report.html"), pages[1]["c/report"]
-    headline = page.inner_text("h1")
-    assert headline.startswith("Send 5 offers to recruit agents now")
-    assert f"about {roughly(result['spread']['mean'])} adopters" in headline
+    headline, coupon = page.inner_text("h1"), result["verdict"]["coupon"]
+    assert headline.startswith("Send a plain coupon instead")
+    assert f"about {roughly(coupon['incremental']['mean'])} extra buyers" in headline
+    assert "--direct" in page.inner_text("#lift")
     sections = page.eval_on_selector_all("section:has(svg)", "all => all.map(s => s.id)")
-    assert sections == ["outcomes", "money", "introductions", "lift", "budgets", "scenarios"]
+    assert sections == ["lift", "outcomes", "money", "budgets", "scenarios", "introductions"]
     assert set(page.locator("#offers td:first-child").all_inner_texts()) == set(AWKWARD)
     assert {"=SUM(1,2)", "$x^{$"} <= set(page.locator("svg text").all_text_contents())
-    assert estimate(result["baseline"]["spread"]["mean"]) in page.text_content("#lift svg")
+    assert estimate(coupon["incremental"]["mean"]) in page.text_content("#lift svg")
 
 
 def test_status_says_who_introduced_whom(browser, pages):

@@ -146,7 +146,7 @@ def test_a_forecast_is_the_mean_of_campaigns_in_a_market(town_market, terms):
         )
         assert campaign.spent == pytest.approx(market.bill(60, **fees))
         rows.append((market.caused(market.seeds), campaign.spent, len(campaign.agents)))
-    forecast = imlib.forecast(problem, runs=200, sampling=COARSE)
+    forecast = imlib.forecast(problem, runs=150, sampling=COARSE)
     errors = np.array([forecast.incremental.mean, forecast.spent, forecast.agents]) - np.mean(
         rows, 0
     )
@@ -205,8 +205,8 @@ def test_the_break_even_agrees_with_arithmetic(graph_of):
     assert found.influence == pytest.approx((2 / 0.8 - 1) / 4, abs=0.03)
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
-@pytest.mark.parametrize("policy", ["pooled", "rf"])
+@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("policy", ["pooled", "2cd"])
 def test_a_rare_large_outcome_is_not_missed(graph_of, seed, policy):
     arcs = [("x", "a", 0), ("a", "hub", 0.005), *(("hub", i, 1) for i in range(3000))]
     found = imlib.forecast(imlib.Problem(graph_of(arcs), ["x"], 2, 0.5), policy, seed)

@@ -98,3 +98,35 @@ def test_a_reopened_campaign_is_forecast_on_a_partitioned_graph(spark, problem, 
     campaign.save(tmp_path)
     reopened = imlib.Campaign.open(tmp_path, engine=imlib.SparkEngine(spark, layout="partitioned"))
     assert reopened.forecast(runs=20) == campaign.forecast(runs=20)
+
+
+MARKET = ["--price=60", "--discounts=10%,50%", "--charge=redeemed", "--direct", "--organic=5%"]
+MARKET += ["--margin=0.8", "--overspend-risk=0.1", "--holdout=0.3", "--introduce-rate=0.7"]
+MARKET += ["--contact-cost=0.1", "--agent-reward=1", "--budget=150", "--theta=2000", "--no-report"]
+
+
+def test_executors_reach_the_same_verdict(spark, village, village_store, command):
+    plan = [village_store(2), "--accessible", village / "accessible.csv", *MARKET, "--runs=6"]
+    found, expected = job("plan", *plan), command("plan", *plan)
+    assert all(found[key] == expected[key] for key in ("offers", "profit", "verdict", "holdout"))
+
+
+@pytest.mark.parametrize("layout", ["--layout=replicated", "--layout=partitioned"])
+def test_a_market_campaign_is_exported_amended_and_measured_as_jobs(
+    spark, village, village_store, command, write, tmp_path, layout
+):
+    plan = [village_store(2), "--accessible", village / "accessible.csv", *MARKET, "--no-forecast"]
+    codes = write("code\n" + "".join(f"C{n}\n" for n in range(99)))
+    buyers = write("user\n" + "".join(f"u{n}\n" for n in range(2, 300, 12)))
+
+    def week(run, folder, *engine):
+        run("plan", *plan, "--out", folder, *engine)
+        run("export", folder, "--codes", codes, "--out", folder / "mail.csv", *engine)
+        run("next", folder, "--redeemed", write("code\nC0\nC1\n"), "--close=1", *engine)
+        amended = run("amend", folder, "--budget=200", "--no-forecast", *engine)
+        measured = run("measure", folder, "--adopted", buyers, *engine)
+        return amended["offers"], measured["incremental"], (folder / "mail.csv").read_bytes()
+
+    expected = week(command, tmp_path / "embedded")
+    assert all(expected)
+    assert week(job, tmp_path / "spark", layout) == expected
