@@ -183,9 +183,10 @@ class Campaign:
         pool = None if codes is None else read_codes(text_as_path(codes))
         now = self._state.update(lambda now: exporting.with_codes(now, pool))
         numbers = np.arange(len(now.ledger.offers.fates)) if all else now.ledger.open_offers
-        table, self._last_notes = offer_table(now, numbers), []
+        table, notes = offer_table(now, numbers), list[str]()
         if details is not None:
-            table, self._last_notes = exporting.with_contacts(table, details)
+            table, notes = exporting.with_contacts(table, details)
+        self._last_notes = [*exporting.notes_on_codes(now, pool), *notes]
         if write is not None:
             write(table)
         return table

@@ -36,6 +36,14 @@ def _rounds(now: Snapshot, numbers: list[int]) -> str:
     return ", ".join(map(str, now.ledger.offers.rounds[numbers]))
 
 
+def _if_withheld(now: Snapshot, user: str) -> str:
+    offers, position = now.ledger.offers, now.problem.neighbourhood.positions.get(user)
+    is_withheld = position in offers.positions[offers.fates == Fate.WITHHELD].tolist()
+    return (
+        ": theirs was withheld for the holdout. If they bought, list them as adopted" * is_withheld
+    )
+
+
 def offer_answered(
     now: Snapshot, answers: Sequence[Answer], is_strict: bool = True
 ) -> Iterator[int | None]:
@@ -60,7 +68,7 @@ def _checked_offer(now: Snapshot, answer: Answer, fitting: list[int]) -> int:
         fitting = [number]
     if not fitting:
         when = "" if answer.round is None else f" in round {answer.round}"
-        raise InputError(f"{who} has had no offer{when}")
+        raise InputError(f"{who} has had no offer{when}{_if_withheld(now, answer.user)}")
     if len(fitting) > 1:
         raise InputError(
             f"{who} has had offers in rounds {_rounds(now, fitting)}; "
@@ -108,6 +116,7 @@ def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
     ledger, new, late, corrected, outdated = draft.ledger, [], [], [], 0
     for number, answer in said.items():
         fate, is_yes = ledger.offers.fates[number], answer.reply == Reply.YES
+        is_correcting = correct and not answer.is_redemption
         if fate in (Fate.ACCEPTED, Fate.REFUSED):
             if is_yes == (fate == Fate.ACCEPTED):
                 continue
@@ -120,7 +129,7 @@ def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
                     f"{answer.where}: user {quoted(answer.user)} has already {Fate.NAMES[fate]}, "
                     f"in round {ledger.offers.rounds[number]}; if that was a mistake, add --correct"
                 )
-        elif fate == Fate.OPTED_OUT and correct and number in ledger.opt_out_answers:
+        elif fate == Fate.OPTED_OUT and is_correcting and number in ledger.opt_out_answers:
             corrected.append(number)
         elif fate == Fate.OPEN or (fate == Fate.CLOSED and not is_yes):
             new.append(number)
@@ -160,6 +169,9 @@ def opt_out(draft: Draft, nodes: Array, correct: bool, answers: Array = NOBODY) 
             f"Skipped {counted(len(outdated), 'opt-out')} that a correction has taken back. If "
             "they have opted out again, add --correct."
         )
+    if not len(answers):  # a list stands on its own, whatever becomes of an answer
+        answered = _nodes(draft, np.array([*ledger.opt_out_answers], np.int64))
+        new |= {*nodes.tolist()} & {*answered.tolist()} & ledger.opted_out
     if new:
         users, waiting = np.array(sorted(new)), ledger.open_offers
         closed = waiting[np.isin(_nodes(draft, waiting), users)]
@@ -198,7 +210,8 @@ class Redemptions:
         if len(found) > 1:
             raise InputError(f"{redeemed.where}: the code belongs to another offer")
         (own,) = offer_ids(now, np.array([number]))
-        return Answer(redeemed.where, user, Reply.YES, int(offers.rounds[number]), offer_id=own)
+        said = redeemed.where, user, Reply.YES, int(offers.rounds[number])
+        return Answer(*said, offer_id=own, is_redemption=True)
 
     def _exact(self, where: str, role: str, text: str) -> int:
         number = (
@@ -212,7 +225,8 @@ class Redemptions:
         """A cumulative list names a user again, so an offer that they have used comes first."""
         ledger, own = self._now.ledger, self._by_user.of(user, self._round)
         if not own:
-            raise InputError(f"{where}: user {quoted(user)} has had no offer")
+            why = _if_withheld(self._now, user)
+            raise InputError(f"{where}: user {quoted(user)} has had no offer{why}")
         fates = ledger.offers.fates
         if used := [n for n in own if fates[n] == Fate.ACCEPTED] or [*ledger.corrected & {*own}]:
             return max(used)

@@ -11,6 +11,7 @@ from imlib.errors import InputError, counted
 from imlib.inputs.campaign_tables import Code, Contacts
 from imlib.model.events import CodesGiven
 from imlib.model.money import FULL, millionths
+from imlib.model.offers import Fate
 from imlib.wording import per_cent
 
 # No look-alikes and no vowels, so that a code spells no word, date or number.
@@ -69,3 +70,17 @@ def with_contacts(table: pa.Table, contacts: Contacts) -> tuple[pa.Table, list[s
         f"The contacts have no row for the users of {missing:,} of {counted(len(rows), 'offer')}."
     )
     return table, [note] if missing else []
+
+
+def notes_on_codes(now: Snapshot, pool: Sequence[Code] | None) -> list[str]:
+    ledger, notes = now.ledger, []
+    own = {each.code for each in pool or ()}
+    if pool and (kept := sum(ledger.codes[n] not in own for n in ledger.open_offers.tolist())):
+        notes.append(f"Kept the earlier codes of {counted(kept, 'offer')}; --codes lacks them.")
+    closed = np.flatnonzero(ledger.offers.fates == Fate.CLOSED).tolist()
+    if working := len(ledger.codes.keys() & closed):
+        notes.append(
+            f"The codes of {counted(working, 'closed offer')} may still work. To cancel them, "
+            "export with --all and take those whose fate is `closed`."
+        )
+    return notes

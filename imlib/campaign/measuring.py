@@ -72,16 +72,20 @@ def measurement(
 ) -> Measurement:
     """Each campaign comes with its name and the nodes of its final adopters."""
     counts, caused, profits, arms = [], [], [], np.zeros(2)
+    trials = [Trial(now.ledger) for _, now, _ in campaigns]
+    can_compare = any(min(trial.arms) for trial in trials)
     for name, now, listed in campaigns:
-        trial, listed = Trial(now.ledger), now.problem.audience.without_customers(listed)
+        trial, listed = trials.pop(0), now.problem.audience.without_customers(listed)
         adopters = np.union1d(listed, now.ledger.adopters)
         counts.append(_counts(name, now, trial, adopters))
         own = _notes(now, trial, len(adopters) - len(listed))
-        notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
-        if trial.is_randomized:
+        if can_compare and not min(trial.arms):
+            own.append("It has nobody to compare with, so the effect and the profit leave it out.")
+        elif trial.is_randomized:
             arms += trial.arms
             caused.append(_Estimate(trial.effects(adopters), 0, len(adopters)))
             profits += [_profit(now, trial, adopters)] if now.problem.terms.margin else []
+        notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
     is_small = arms.min() < FEWEST_IN_AN_ARM
     incremental = _summed(caused, is_small) if caused else None
     return Measurement(
@@ -147,6 +151,9 @@ def _notes(now: Snapshot, trial: Trial, added: int) -> list[str]:
         notes.append("No offer could be withheld, so the counts say nothing of what was caused.")
     if not now.ledger.done:
         notes.append("The campaign is not over, so this is its effect so far.")
+    terms, first = now.problem.terms, now.header["problem"]
+    if terms.margin and (terms.price, terms.margin) != (first.get("price"), first.get("margin")):
+        notes.append("The profit values every buyer at the amended price and margin.")
     if added > 0:
         notes.append(
             f"Added {counted(added, 'adopter')} whom the list lacks, but who accepted an offer or "

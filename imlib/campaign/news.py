@@ -7,6 +7,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.campaign.answering import Redemptions, opt_out, record_answers, take_back_opt_outs
+from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Draft
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer
@@ -14,6 +15,8 @@ from imlib.inputs.campaign_tables import Introduction, Redemption
 from imlib.inputs.tables import Statements
 from imlib.model import events
 from imlib.model.lookup import UserLookup
+
+_SUSPICIOUSLY_MANY = 3  # open offers, all of which were redeemed
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ def record(draft: Draft, news: News) -> None:
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
     redemptions = Redemptions(draft.snapshot, news.round) if news.redeemed else None
     redeemed = [redemptions.as_answer(each) for each in news.redeemed if redemptions]
+    _refuse_the_mailing_itself(draft, news.redeemed, redeemed)
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
     _record_opt_outs(draft, news)
@@ -49,6 +53,19 @@ def record(draft: Draft, news: News) -> None:
     _record_adopters(draft, news)
     if news.seen_through is not None and news.seen_through > ledger.seen_through:
         _record_seen(draft, news.seen_through)
+
+
+def _refuse_the_mailing_itself(
+    draft: Draft, rows: Sequence[Redemption], answers: Sequence[Answer]
+) -> None:
+    waiting = draft.ledger.open_offers
+    if len(waiting) < _SUSPICIOUSLY_MANY or not rows or not rows[0].is_bare_export:
+        return
+    if {each.offer_id for each in answers} >= {*offer_ids(draft.snapshot, waiting)}:
+        raise InputError(
+            f"{rows[0].where}: this looks like the export itself, since it lists every open "
+            "offer. Keep only the coupons that were used, or add a column `redeemed`"
+        )
 
 
 def _record_opt_outs(draft: Draft, news: News) -> None:

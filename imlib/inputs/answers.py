@@ -34,6 +34,7 @@ class Answer:
     discount: float | None = None
     stage: int | None = None
     offer_id: str | None = None
+    is_redemption: bool = False  # to use a coupon is no consent to more
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,14 @@ from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded
 from imlib.inputs.tables import Table, is_table, listed, says_yes, user_id
 
+_USED, _UNUSED = ("used", "redeemed"), ("", "unused", "unredeemed", "not used", "not redeemed")
+
 
 @dataclass(frozen=True)
 class Redemption:
     where: str
     names: Mapping[str, str]  # by "code", "offer" and "user"; or by "any", if nothing says which
+    is_bare_export: bool = False  # a row as `export` wrote it, with nothing to say that it was used
 
 
 @dataclass(frozen=True)
@@ -57,16 +60,17 @@ def read_redemptions(given: Any) -> list[Redemption]:
         ]
         columns = [_optional_ids(rows, role) for role in roles]
         flags = rows.columns["used"].to_pylist() if "used" in rows.columns else [True] * len(rows)
+        is_export = "fate" in rows.columns and "used" not in rows.columns
         for row, cells in enumerate(zip(*columns, strict=True)):
             names = {role: cell for role, cell in zip(roles, cells, strict=True) if cell}
             # A list of all codes, with a column that says which were used.
-            if not plain_cell(flags[row]) or spelled_answer(flags[row]) is False:
+            if plain_cell(flags[row]) in _UNUSED or spelled_answer(flags[row]) is False:
                 continue
-            if not says_yes(flags[row]):
+            if plain_cell(flags[row]) not in _USED and not says_yes(flags[row]):
                 raise InputError(f"{rows.where(row)}: {quoted(flags[row])} is not yes, no or empty")
             if not names:
                 raise InputError(f"{rows.where(row)}: the row names no code, offer or user")
-            found.append(Redemption(rows.where(row), names))
+            found.append(Redemption(rows.where(row), names, is_export))
     return found
 
 

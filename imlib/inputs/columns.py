@@ -42,7 +42,9 @@ PAST_OFFERS = Kind(("user", "discount", "accepted"), ("stage", "curve", "user_ch
 INTRODUCED = Kind(("agent", "friend"))
 CODES = Kind(("code",), ("discount",))
 CONTACTS = Kind(("user",))
-REDEEMED = Kind(("any",), ("code", "offer", "user", "used"), instead=("code", "offer", "user"))
+REDEEMED = Kind(
+    ("any",), ("code", "offer", "user", "used", "fate"), instead=("code", "offer", "user")
+)
 
 # Names are compared without case, punctuation or a trailing "id". Earlier entries win.
 _ENDS = (
@@ -91,7 +93,11 @@ _NAMES = {
     ),
     "round": ("round",),
     "offer": ("offer",),
-    "used": ("redeemed", "isredeemed", "used", "isused", "timesused", "accepted"),
+    "used": (
+        *("redeemed", "isredeemed", "used", "isused", "timesused", "usagecount", "accepted"),
+        *("redeemedat", "redeemedon", "usedat", "usedon", "status", "state"),
+    ),
+    "fate": ("fate",),
     "code": ("code", "codes", "couponcode", "discountcode", "promocode", "vouchercode", "coupon"),
     "agent": ("agent", "via", "introducer", "introducedby", "referrer", "referredby", "inviter"),
     "friend": ("friend", "introduced", "referred", "referee", "invitee", "user"),

@@ -90,7 +90,9 @@ class Ledger:
             case events.OptedOut(users, offers, answers):
                 self._settle(offers, Fate.OPTED_OUT)
                 self.opted_out.update(users.tolist())
-                self.opt_out_answers.update(answers.tolist())
+                earlier = np.array([*self.opt_out_answers], np.int64)
+                others = earlier[~np.isin(self._nodes(earlier), users)]
+                self.opt_out_answers = {*others.tolist(), *answers.tolist()}
                 self.opt_outs_taken_back.difference_update(users.tolist())
                 self._forget_all()
             case events.OptOutTakenBack(users):

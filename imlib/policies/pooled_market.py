@@ -27,7 +27,7 @@ from imlib.policies.pooled_round import PooledRound
 _RULES = Rules(two_stage=True)
 _EARLY_RISK = 0.05  # of what is left. Later rounds can still spend what an early one holds back
 _ROUNDS_FOR_BOTH = 4  # a coupon, two probes, and the friends' offers
-_NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; below it, resampling changed no spread
+_NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; less is within their sampling error
 
 
 def needs_market(problem: Problem) -> bool:

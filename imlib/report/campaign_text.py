@@ -51,7 +51,7 @@ def show_standing(console: Console, result: Standing, most: int = MOST_SHOWN) ->
         say(console, f"The campaign is over, after {counted(result.round, 'round')}.", "bold")
     elif result.done:
         say(console, "There are no offers to make.", "bold")
-    else:
+    elif not result.overspent:
         say(console, "No offer is open; `imlib next` issues the next round.", "bold")
     _show_money(console, result)
     if result.agents or result.adopters:
@@ -62,7 +62,10 @@ def show_standing(console: Console, result: Standing, most: int = MOST_SHOWN) ->
 def _show_money(console: Console, result: Standing) -> None:
     shown = money if result.price else amount
     spent, reserved, remaining = map(shown, (result.spent, result.reserved, result.remaining))
-    say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
+    if result.overspend_risk and result.remaining < 0 and not result.overspent:
+        say(console, f"Spent {spent}. The open offers would cost {reserved} if all were used.")
+    else:
+        say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
     if result.exposed or result.overspend_risk:
         say(console, narrative.budget_safety(result))
 
@@ -140,7 +143,7 @@ def show_status(console: Console, result: Status) -> None:
 
 def show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
     if offers:
-        say(console, f"{counted(len(offers), 'offer')} no longer stand; cancel their codes", "bold")
+        say(console, f"Cancel the codes of {counted(len(offers), 'ended offer')}", "bold")
         rows = [(o.user, o.offer_id, o.code or "", o.fate, per_cent(o.discount)) for o in offers]
         show_table(console, ["user", "offer", "code", "fate", "discount"], rows[:MOST_SHOWN], 4)
         show_rest(console, len(offers))
@@ -156,7 +159,7 @@ def show_amendment(console: Console, result: Amendment) -> None:
     else:
         say(console, "Nothing changes: the campaign has these terms already.", "bold")
     show_withdrawn(console, result.withdrawn)
-    if result.reopened:
+    if result.reopened and result.upcoming:
         say(console, "The campaign is reopened.", "bold")
     if result.upcoming:
         say(console, f"`imlib next` will issue {counted(len(result.upcoming), 'offer')}", "bold")

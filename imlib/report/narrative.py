@@ -6,6 +6,7 @@ from imlib.campaign.measuring import Measurement
 from imlib.campaign.standing import Plan, Standing
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
+from imlib.policies.listing import SIMPLE_POLICY
 from imlib.simulation.projection import Figures
 from imlib.simulation.spread import Spread
 from imlib.simulation.verdict import COUPON, NOTHING, RUN, Coupon, Verdict
@@ -103,7 +104,7 @@ def break_even(verdict: Verdict | None) -> str | None:
 
 def rivalry(result: Plan) -> list[str]:
     verdict = result.verdict
-    if verdict is None:
+    if verdict is None or result.policy == SIMPLE_POLICY:
         return []
     if verdict.coupon is None:
         why = "pays for itself" if verdict.measure == "profit" else "can win anyone"
@@ -116,6 +117,11 @@ def rivalry(result: Plan) -> list[str]:
         f"is {estimate(abs(gap.mean))} {'ahead' if gap.mean >= 0 else 'behind'}"
         + (f", give or take {estimate(gap.high - gap.mean)}." if gap.runs > 1 else ".")
     ]
+    if verdict.choice == COUPON:
+        said.append(
+            "The offers here are not that coupon. To send it, plan into a new folder with "
+            "--policy coupon, and without the terms for agents."
+        )
     if verdict.direct_would_win:
         said.append(
             "Add --direct, and the campaign may send such coupons itself, beside its agents."
@@ -131,7 +137,7 @@ def caveat(caveats: list[str] | tuple[str, ...]) -> str | None:
 
 def holdout(result: Plan) -> str | None:
     plan = result.holdout
-    if plan is None:
+    if plan is None or not plan.withheld:
         return None
     cost = f"about {estimate(max(0, plan.adopters_lost.mean))} extra buyers"
     if plan.profit_lost:
@@ -160,7 +166,9 @@ def budget_safety(result: Standing, chance: float | None = None) -> str:
             f"assumed rates hold.{seen}"
         )
     if result.exposed:
-        beyond = result.exposed - max(0, result.budget - result.spent)
+        # Under a risk, the open offers may exceed the budget by themselves.
+        waiting = 0 if result.overspend_risk else result.reserved
+        beyond = result.exposed - max(0, result.budget - result.spent - waiting)
         over = f", {money(beyond)} more than the budget has left" if beyond > 0 else ""
         said.append(
             f"Coupons that ended without an answer would cost {money(result.exposed)} if all were "

@@ -115,3 +115,21 @@ def test_an_export_replaces_neither_its_input_nor_the_campaigns_files(folder, co
     for out in (contacts, folder / "offers.csv"):
         with pytest.raises(imlib.InputError, match="would replace"):
             command("export", folder, "--contacts", contacts, "--out", out)
+
+
+def test_unused_coupons_are_never_booked(folder, command, write, tmp_path):
+    command("export", folder, "--out", tmp_path / "mail.csv")
+    with pytest.raises(imlib.InputError, match="looks like the export itself"):
+        command("next", folder, "--redeemed", tmp_path / "mail.csv")
+    for table in ("user,status\nb,Used\n007,unused\n", "user,redeemed_at\nb,2026-01-02\n007,\n"):
+        assert command("next", folder, "--redeemed", write(table))["accepted"] == 1
+
+
+def test_export_tells_of_codes_that_it_kept_and_of_closed_ones(folder):
+    campaign = imlib.Campaign.open(folder)
+    campaign.export()
+    campaign.export(codes=["A", "B", "C"])
+    assert "earlier codes of 3 offers" in campaign.notes[-1]
+    campaign.close(1)
+    campaign.export()
+    assert "3 closed offers" in campaign.notes[-1]

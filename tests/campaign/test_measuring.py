@@ -90,3 +90,12 @@ def test_the_plan_knows_what_its_holdout_costs_and_can_show(town):
     )
     assert found.holdout.withheld == pytest.approx(180, rel=0.03)
     assert 40 < found.holdout.smallest_effect < 300
+
+
+def test_a_campaign_with_nobody_to_compare_is_left_out_of_the_sum(trial):
+    runs = [trial(seed, lambda discount: 0.3, users=users) for seed, users in ((0, 600), (1, 1))]
+    campaigns, lists = [run[0] for run in runs], [run[1].final_buyers() for run in runs]
+    together = imlib.measure(campaigns, lists)
+    assert together.incremental == campaigns[0].measure(lists[0]).incremental
+    assert together.incremental.high <= len(lists[0])
+    assert "leave it out" in together.notes[-1]

@@ -250,3 +250,18 @@ def test_a_campaign_of_version_1_takes_it_all_and_is_never_rewritten(tmp_path, n
     assert rows == [{key: row[key] for key in kept} for row in before]
     assert {path: path.read_bytes() for path in old} == old
     assert json.loads(max((folder / "history").iterdir()).read_text())["version"] == 2
+
+
+@pytest.mark.parametrize(
+    ("listed", "correction"), [(["a"], {"refused": ["a"]}), (None, {"redeemed": ["a"]})]
+)
+def test_neither_a_coupon_nor_an_answer_undoes_what_the_user_asked(
+    start, write, listed, correction
+):
+    campaign = start()
+    campaign.next_offers()
+    campaign.record(answers=write("user,accepted\na,stop\n"))
+    campaign.record(opted_out=listed)
+    campaign.record(**correction, round=1, correct=True)
+    campaign.close(1)
+    assert not [offer for offer in finish(campaign) if "a" in (offer.user, offer.via)]
