@@ -16,7 +16,7 @@ from imlib.inputs.tables import Statements
 from imlib.model import events
 from imlib.model.lookup import UserLookup
 
-_SUSPICIOUSLY_MANY = 3  # open offers, all of which were redeemed
+_TOO_MANY_TO_BELIEVE = 20  # open offers, all of which were redeemed
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def record(draft: Draft, news: News) -> None:
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
     redemptions = Redemptions(draft.snapshot, news.round) if news.redeemed else None
     redeemed = [redemptions.as_answer(each) for each in news.redeemed if redemptions]
-    _refuse_the_mailing_itself(draft, news.redeemed, redeemed)
+    _doubt_the_mailing_itself(draft, news.redeemed, redeemed)
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
     _record_opt_outs(draft, news)
@@ -55,17 +55,17 @@ def record(draft: Draft, news: News) -> None:
         _record_seen(draft, news.seen_through)
 
 
-def _refuse_the_mailing_itself(
+def _doubt_the_mailing_itself(
     draft: Draft, rows: Sequence[Redemption], answers: Sequence[Answer]
 ) -> None:
     waiting = draft.ledger.open_offers
-    if len(waiting) < _SUSPICIOUSLY_MANY or not rows or not rows[0].is_bare_export:
+    if len(waiting) < 2 or not rows or not rows[0].is_bare_export:
         return
     if {each.offer_id for each in answers} >= {*offer_ids(draft.snapshot, waiting)}:
-        raise InputError(
-            f"{rows[0].where}: this looks like the export itself, since it lists every open "
-            "offer. Keep only the coupons that were used, or add a column `redeemed`"
-        )
+        doubt = f"{rows[0].where}: this looks like the export itself, and lists every open offer"
+        if len(waiting) >= _TOO_MANY_TO_BELIEVE:
+            raise InputError(f"{doubt}; keep only the used coupons, or add a column `redeemed`")
+        draft.notes.append(f"{doubt}. All count as used; if they were not, use --correct.")
 
 
 def _record_opt_outs(draft: Draft, news: News) -> None:

@@ -119,8 +119,8 @@ def test_an_export_replaces_neither_its_input_nor_the_campaigns_files(folder, co
 
 def test_unused_coupons_are_never_booked(folder, command, write, tmp_path):
     command("export", folder, "--out", tmp_path / "mail.csv")
-    with pytest.raises(imlib.InputError, match="looks like the export itself"):
-        command("next", folder, "--redeemed", tmp_path / "mail.csv")
+    tried = command("next", folder, "--redeemed", tmp_path / "mail.csv", "--dry-run")
+    assert "looks like the export itself" in tried["notes"][-1]
     for table in ("user,status\nb,Used\n007,unused\n", "user,redeemed_at\nb,2026-01-02\n007,\n"):
         assert command("next", folder, "--redeemed", write(table))["accepted"] == 1
 
@@ -133,3 +133,11 @@ def test_export_tells_of_codes_that_it_kept_and_of_closed_ones(folder):
     campaign.close(1)
     campaign.export()
     assert "3 closed offers" in campaign.notes[-1]
+
+
+def test_a_whole_mailing_is_no_list_of_redemptions(graph_of):
+    graph = graph_of([(user, "friend", 0) for user in range(30)])
+    campaign = imlib.Campaign(imlib.Problem(graph, range(30), 30), "degree")
+    campaign.next_offers()
+    with pytest.raises(imlib.InputError, match="looks like the export itself"):
+        campaign.record(redeemed=campaign.export())
