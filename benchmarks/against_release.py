@@ -11,10 +11,10 @@ from benchmarks.figures import Figure, whole_command
 PAIRS = 3
 
 
-def beside(ours, theirs):
+def beside(ours, theirs, pairs=PAIRS):
     """The median ratio of CPU times, our peak MiB, and a description."""
     release = {"cwd": os.environ["IMLIB_RELEASE"]}  # `python -m` looks there first
-    runs = [(whole_command(*ours), whole_command(*theirs, **release)) for _ in range(1 + PAIRS)][1:]
+    runs = [(whole_command(*ours), whole_command(*theirs, **release)) for _ in range(pairs)]
     ratio = statistics.median(new[1] / old[1] for new, old in runs)
     new, old = (statistics.median(pair[side][1] for pair in runs) for side in (0, 1))
     return ratio, max(pair[0][0] for pair in runs), f"{new:.1f} and {old:.1f} CPU s"
@@ -44,7 +44,7 @@ def measure():
             plain += ["--accessible", contacts, "--curve-points", points, "--budget=3000"]
             plain += ["--price=60", "--discounts=10%,25%,50%", "--charge=redeemed"]
             options = ["--direct", "--overspend-risk=0.01", "--organic=0.02", "--margin=0.7"]
-            ratio, peak, detail = beside([*plain, *options], plain)
+            ratio, peak, detail = beside([*plain, *options], plain, pairs=1)  # each takes minutes
             name = f"{case}: a market's plan and verdict / the release's default plan"
             yield Figure(name, ratio, detail, at_most=2)
         yield Figure("dblp: that plan's peak MiB", peak, at_most=1024)
