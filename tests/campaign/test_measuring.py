@@ -62,7 +62,7 @@ def test_withheld_offers_cost_nothing_and_cannot_be_answered(trial):
 def test_small_campaigns_say_so_and_tell_more_together(trial):
     runs = []
     for seed in range(12):
-        campaign, market = trial(seed, lambda discount: 0.6, users=25)
+        campaign, market = trial(seed, lambda discount: 0.6, users=18)
         runs.append((campaign, market.final_buyers()))
     campaigns, lists = zip(*runs, strict=True)
     assert not campaigns[0].measure(lists[0]).shows_effect
