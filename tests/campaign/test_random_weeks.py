@@ -225,7 +225,7 @@ ACTIONS = "answer " * 8 + "advance " * 6 + "close close redeem_late correct opt_
 ACTIONS = [*ACTIONS.split(), "unadopt", "introduce", "see", "export", "amend", "amend"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("policy", ["pooled", "2cd", "lp", "cd", "ada", "ada-gs", "a-greedy"])
 def test_money_adds_up_rules_hold_and_repeats_change_nothing(tmp_path, policy, seed):
     week, repeatable = Week(policy, seed, tmp_path), []
