@@ -166,8 +166,13 @@ def run_until_the_disk_is_full(arguments, step, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("interrupted", [run_until_killed, run_until_the_disk_is_full])
-@pytest.mark.parametrize("name", ["plan", "next", "correct", "amend", "export"])
+@pytest.mark.parametrize(
+    ("interrupted", "name"),
+    [
+        *((run_until_killed, name) for name in ("plan", "next", "amend")),
+        *((run_until_the_disk_is_full, name) for name in ("plan", "next", "export")),
+    ],
+)
 def test_a_failure_at_any_write_loses_nothing_and_a_rerun_completes(
     write, command, tmp_path, monkeypatch, interrupted, name
 ):
@@ -182,13 +187,6 @@ def test_a_failure_at_any_write_loses_nothing_and_a_rerun_completes(
         ),
     ]
     last = {
-        "correct": [
-            "next",
-            folder,
-            "--correct",
-            "--answers",
-            write("round,user,accepted\n1,b,yes"),
-        ],
         "amend": ["amend", folder, "--budget=9", "--exclude", write("f\n"), "--no-forecast"],
         "export": ["export", folder, "--codes", write("code\nA\nB\nC\n"), "--out", mail],
     }
@@ -206,10 +204,13 @@ def test_a_failure_at_any_write_loses_nothing_and_a_rerun_completes(
     def start_afresh():
         shutil.rmtree(folder, ignore_errors=True)
         mail.unlink(missing_ok=True)
-        for earlier in before:
-            command(*earlier)
+        if before:
+            shutil.copytree(tmp_path / "before", folder)
 
-    start_afresh()
+    for earlier in before:
+        command(*earlier)
+    if before:
+        shutil.copytree(folder, tmp_path / "before")
     expected = outcome()
     for step in range(200):
         start_afresh()

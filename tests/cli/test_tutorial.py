@@ -13,6 +13,7 @@ def test_the_tutorials_commands_finish_a_campaign(tmp_path):
     tutorial = (needs.ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     shutil.copytree(needs.ROOT / "examples", tmp_path / "examples")
     script = "\n".join(re.findall(r"```sh\n(.*?)```", tutorial, re.DOTALL))
+    script = re.sub(r"--runs \d+", "--runs 8", script)  # precision is not what is tested
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["sh", "-ec", script],
