@@ -30,7 +30,7 @@ def read_nanoseconds(nbytes):
     """One read that waits for the last, and one of many that overlap."""
     random, links = np.random.default_rng(0), np.zeros(nbytes // 4, np.uint32)
     cycle = WORDS_PER_LINE * random.permutation(len(links) // WORDS_PER_LINE)
-    links[cycle] = np.lookup(cycle, 1)
+    links[cycle] = np.roll(cycle, 1)
     places = random.choice(cycle, READS).astype(np.uint32)
     loops = (lambda: _chase(links, READS), lambda: _gather(links, places))
     return [1e9 * median_seconds(loop) / READS for loop in loops]

@@ -31,10 +31,10 @@ if TYPE_CHECKING:
     from imlib.errors import InputError as InputError
     from imlib.errors import RuleError as RuleError
     from imlib.experiments.comparison import Comparison as Comparison
-    from imlib.fitting.past import Fit as Fit
     from imlib.graph.network import Graph as Graph
     from imlib.graph.reading import read_graph as read_graph
     from imlib.graph.summary import Check as Check
+    from imlib.model.fit import Fit as Fit
     from imlib.model.offers import Offer as Offer
     from imlib.model.problem import Problem as Problem
     from imlib.policies.catalog import policy as policy
@@ -51,7 +51,7 @@ _HOMES = {
     "Comparison": "experiments.comparison",
     "EmbeddedEngine": "engines.embedded",
     "Exploration": "simulation.what_if",
-    "Fit": "fitting.past",
+    "Fit": "model.fit",
     "Forecast": "simulation.forecast",
     "Graph": "graph.network",
     "InputError": "errors",

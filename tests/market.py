@@ -30,6 +30,7 @@ class Market:
     recruiting: object = None  # the same in stage 1, if it differs
     organic: float = 0.0
     introduce_rate: float = 1.0
+    segments: object = None  # user -> their own curve, in place of `persuading`
     redeemed: list = field(default_factory=list)  # the offers to adopt that were taken
     recruited: list = field(default_factory=list)
     sent: int = 0
@@ -47,6 +48,7 @@ class Market:
     def accepts(self, user, stage, discount):
         node = self.network.number[user]
         curve = self.recruiting if stage == 1 and self.recruiting else self.persuading
+        curve = self.segments[user] if self.segments else curve
         is_persuaded = self._thresholds[stage][node] < curve(discount)
         return bool(is_persuaded or (stage == 2 and self._buys_anyway[node]))
 

@@ -13,12 +13,21 @@ from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import graph_assumptions, reading_summary
 from imlib.inputs.tables import UserTable, text_as_path
 from imlib.model.curves import CurvePoints
+from imlib.model.fit import fit_of
 from imlib.model.terms import TERM_NAMES
 from imlib.storage.locations import Location, PathLike, locate
 
 READING = tuple(each.name for each in fields(GraphOptions))
 USER_TABLES = ("curves", "agent_curves", "customers", "values", "exclude")
-BUSINESS = (*USER_TABLES, "curve_points", "default_value", "organic", "introduce_rate", *TERM_NAMES)
+BUSINESS = (
+    *USER_TABLES,
+    "curve_points",
+    "default_value",
+    "organic",
+    "introduce_rate",
+    "fit",
+    *TERM_NAMES,
+)
 
 # Their result.json and pages are not for another command to replace.
 _KEPT_FOLDERS = {
@@ -65,6 +74,8 @@ def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: options[name] for name in BUSINESS if options.get(name) is not None}
     if "curve_points" in given:
         given["curve_points"] = CurvePoints.of(text_as_path(given["curve_points"]))
+    if "fit" in given:
+        given["fit"] = fit_of(given["fit"])
     return given | {name: table_of(name, given[name]) for name in USER_TABLES if name in given}
 
 

@@ -1,6 +1,7 @@
 """`imlib.calibrate`: gather a past campaign, and fit the model to it."""
 
-from dataclasses import astuple, fields, replace
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,20 @@ from imlib.api.arguments import (
     tell_assumptions,
 )
 from imlib.api.campaign import Campaign, as_campaign, snapshot_of
+from imlib.arrays import Array
 from imlib.engines.choice import chosen_engine
-from imlib.engines.seam import Engine
-from imlib.errors import InputError, check_whole
-from imlib.fitting.past import CurvePoint, Fit, Past, answered_offers, fitted
+from imlib.engines.seam import Engine, TableReader
+from imlib.errors import InputError, check_number, check_whole, counted
+from imlib.fitting.adoptions import MOST_ITEMS, Adoptions
+from imlib.fitting.past import Past, answered_offers, fitted
+from imlib.fitting.population import Network
 from imlib.graph.reading import GraphOptions
+from imlib.inputs.adoptions import Log, LogPart
 from imlib.inputs.answers import read_past_offers
+from imlib.inputs.columns import LOG
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.tables import UserTable, text_as_path
+from imlib.model.fit import CurvePoint, Fit, write_fit
 from imlib.model.lookup import UserLookup
 from imlib.storage.locations import PathLike
 
@@ -40,84 +47,164 @@ def calibrate(
     out: PathLike | None = None,
     seed: int = 0,
     engine: Engine | str | None = None,
+    groups: Any = None,
+    log: Any = None,
+    days: float | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fit rising acceptance curves to past `offers`, or to those of a `campaign` of imlib's.
+    """Fit acceptance curves, α and the organic rate together, to past data or to a `campaign`.
 
-    `offers` has the columns user, discount and accepted, and `curves` puts users in segments. With
-    a graph and all who `adopted`, α is fitted too. `out` is a folder for curve-points.csv.
+    `offers` has the columns user, discount and accepted, and `curves` puts users in segments. α and
+    the organic rate take a graph, with all who `adopted` or a `log` of user, time and perhaps item.
+    A log's rates are scaled to a campaign of `days`. `groups` has the columns user and group.
+    `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv.
     """
     check_names("calibrate", reading, READING)
     folder, seed = out_folder(out, "calibrate"), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine)
-    if (offers is None) == (campaign is None):
-        raise InputError("give either --offers FILE or --campaign DIR")
-    if campaign is not None:
-        given = {"graph": graph, "customers": customers, **reading}
-        refuse_given(given, "with --campaign, which has its own")
-    elif (graph is None) != (adopted is None):
-        raise InputError("fitting alpha takes both a GRAPH and --adopted")
-    elif graph is None:
-        given = {"customers": customers, "skip_unknown": skip_unknown, **reading}
-        refuse_given(given, "without a GRAPH")
-    listed = {"curves": curves, "adopted": adopted, "customers": customers}
+    _check_together(locals())
+    listed = {"curves": curves, "adopted": adopted, "customers": customers, "groups": groups}
     tables = {name: table_of(name, each) for name, each in listed.items()}
+    days = None if days is None else check_number("--days", days, 1e-3, 1e6)
+    seen = _Seen(tables, log, days, chosen)
     if campaign is not None:
-        past = _of_campaign(as_campaign(campaign, chosen), tables, skip_unknown)
+        past = _of_campaign(as_campaign(campaign, chosen), seen, skip_unknown)
     else:
-        past = _of_files(offers, graph, reading_of(reading), chosen, tables, skip_unknown)
+        past = _of_files(offers, graph, reading_of(reading), seen, skip_unknown)
     fit = fitted(past, chosen, seed)
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(CurvePoint)]
         (folder / "curve-points.csv").write(as_csv(header, map(astuple, fit.curves)))
+        write_fit(fit, folder)
     return fit
 
 
-def _of_files(
-    offers: Any,
-    source: Any,
-    reading: GraphOptions,
-    engine: Engine,
-    tables: dict[str, UserTable | None],
-    skips: bool,
-) -> Past:
-    answered, read = read_past_offers(text_as_path(offers))
-    segments = UserTable.of("curves", tables["curves"]).as_mapping()
-    past, graph = Past(answered, segments, tables["curves"] is not None), None
+def _check_together(arguments: Mapping[str, Any]) -> None:
+    def only(*names: str) -> dict[str, Any]:
+        return {name: arguments[name] for name in names}
+
+    has = {name for name, value in arguments.items() if value is not None}
+    if {"offers", "campaign"} <= has or not has & {"offers", "campaign", "adopted", "log"}:
+        raise InputError(
+            "give either --offers FILE or --campaign DIR, or a GRAPH with --adopted or --log"
+        )
+    if "log" in has:
+        refuse_given(only("adopted"), "with --log, which lists the adopters")
+    else:
+        refuse_given(only("days"), "without --log")
+    if "campaign" in has:
+        given = only("graph", "customers") | arguments["reading"]
+        refuse_given(given, "with --campaign, which has its own")
+    elif ("graph" in has) != bool(has & {"adopted", "log"}):
+        raise InputError("fitting alpha takes both a GRAPH and --adopted, or a GRAPH and --log")
+    elif "graph" not in has:
+        given = only("customers", "groups", "skip_unknown") | arguments["reading"]
+        refuse_given(given, "without a GRAPH")
+    elif "offers" not in has:
+        refuse_given(only("curves"), "without --offers")
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """The tables about what happened, before they are looked up."""
+
+    tables: dict[str, UserTable | None]
+    log: Any
+    days: float | None
+    engine: Engine
+
+    def table(self, name: str) -> UserTable:
+        return UserTable.of(name, self.tables[name])
+
+    def on(self, lookup: UserLookup, seeds: Array, adopters: Array, customers: Array) -> Network:
+        graph = lookup.users.graph
+        seeds, adopters, customers = (
+            each[each < graph.num_nodes] for each in (seeds, adopters, customers)
+        )
+        seeds, listed = np.setdiff1d(seeds, customers), self.table("groups")
+        nodes = lookup.nodes(listed, "grouped user")
+        pairs = zip(listed.users, listed.values, nodes.tolist(), strict=True)
+        groups = {user: str(name) for user, name, node in pairs if 0 <= node < graph.num_nodes}
+        if self.log is None:
+            seen = Adoptions.undated(np.setdiff1d(adopters, customers), seeds)
+            return Network(graph, seen, customers, groups)
+        return Network(graph, self._dated(lookup, seeds, customers), customers, groups, self.days)
+
+    def _dated(self, lookup: UserLookup, seeds: Array, customers: Array) -> Adoptions:
+        def looked_up(*arguments: Any) -> tuple[Log, Array]:
+            log = Log.of(*arguments)
+            nodes = lookup.users.nodes_of(log.users)
+            if unknown := [log.users[row] for row in np.flatnonzero(nodes < 0).tolist()]:
+                first, where = log.first_of(unknown)
+                unknown.sort(key=first.__ne__)
+                nothing = [None] * len(unknown)
+                lookup.nodes(
+                    UserTable(log.name, unknown, nothing, [where] * len(unknown)), "adopter"
+                )
+            return log, nodes
+
+        log, nodes = self.engine.read(self.log, TableReader("log", LOG, LogPart.of, looked_up))
+        is_kept = (nodes >= 0) & (nodes < lookup.users.graph.num_nodes) & ~np.isin(nodes, customers)
+        rows = is_kept[log.user_of]
+        if not rows.any():
+            raise InputError(f"{log.name}: none of its users is in the graph, or all are customers")
+        if log.item_of.max() >= MOST_ITEMS:
+            raise InputError(f"{log.name}: the limit is {MOST_ITEMS:,} items")
+        if self.days and not np.ptp(log.days[rows]):
+            raise InputError(f"{log.name}: all its times are the same, so --days cannot scale it")
+        nodes = nodes.astype(np.int32)[log.user_of[rows]]
+        seen = Adoptions.dated(log.item_of[rows], nodes, log.days[rows], seeds)
+        if (again := len(nodes) - len(seen.nodes)) > 0:
+            lookup.notes.append(
+                f"Left out {counted(again, 'row')} where a user adopts an item again."
+            )
+        tell_assumptions(None, [log])
+        return seen
+
+
+def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skips: bool) -> Past:
+    answered, read = ([], []) if offers is None else read_past_offers(text_as_path(offers))
+    past = Past(answered, seen.table("curves").as_mapping(), seen.tables["curves"] is not None)
+    graph = None
     if source is not None:
-        graph = graph_of(source, reading, engine)
+        graph = graph_of(source, reading, seen.engine)
         lookup = UserLookup(graph, bool(skips))
         won = {offer.user: offer.where for offer in answered if offer.accepted and offer.stage == 2}
-        accepting = UserTable("", [*won], [None] * len(won), [*won.values()])
-        seeds = lookup.known(accepting, "offered user")
-        adopters = lookup.known(UserTable.of("adopted", tables["adopted"]), "adopter")
-        customers = lookup.known(UserTable.of("customers", tables["customers"]), "customer")
-        past = replace(past, cascades=(graph, seeds, adopters, customers), notes=lookup.notes)
-    tell_assumptions(graph, tables.values(), read)
+        buyers = lookup.known(
+            UserTable("", [*won], [None] * len(won), [*won.values()]), "offered user"
+        )
+        paid = [o.user for o in answered if o.accepted and o.stage == 2 and o.discount > 0]
+        adopters = np.union1d(buyers, lookup.known(seen.table("adopted"), "adopter"))
+        seeds = np.intersect1d(buyers, graph.nodes_of(paid))
+        network = seen.on(
+            lookup, seeds, adopters, lookup.known(seen.table("customers"), "customer")
+        )
+        past = replace(past, network=network, notes=[*graph.facts.doubts, *lookup.notes])
+    tell_assumptions(graph, seen.tables.values(), read)
     return past
 
 
-def _of_campaign(campaign: Campaign, tables: dict[str, UserTable | None], skips: bool) -> Past:
+def _of_campaign(campaign: Campaign, seen: _Seen, skips: bool) -> Past:
     now = snapshot_of(campaign)
-    problem, ledger, graph = now.problem, now.ledger, now.problem.graph
-    lookup = UserLookup(problem.users, bool(skips))
+    problem, ledger, curves = now.problem, now.ledger, seen.tables["curves"]
+    lookup, assumed = UserLookup(problem.users, bool(skips)), problem.assumptions
     won = problem.neighbourhood.nodes[ledger.offers.positions[ledger.offers.accepted(2)]]
-    listed = lookup.known(UserTable.of("adopted", tables["adopted"]), "adopter")
-    adopters, curves = np.union1d(ledger.adopters, listed), tables["curves"]
-    segments = problem.assumptions.curves if curves is None else curves.as_mapping()
+    adopters = np.union1d(ledger.adopters, lookup.known(seen.table("adopted"), "adopter"))
+    everyone = {**problem.set_aside["curves"], **assumed.curves}
     # With curves of their own, agents' answers say nothing of anyone's curve as a buyer.
-    offers = answered_offers(ledger, stages=(2,) if problem.assumptions.agent_curves else (1, 2))
+    offers = answered_offers(ledger, stages=(2,) if assumed.agent_curves else (1, 2))
+    segments = everyone if curves is None else curves.as_mapping()
     past = Past(offers, segments, curves is not None, ledger.rules.probe_stage, notes=lookup.notes)
-    if problem.assumptions.organic:
-        past.notes.append("The curves and α include those who would have bought anyway.")
-    tell_assumptions(None, tables.values())
-    if tables["adopted"] or (len(adopters) > len(won) > 0 and graph.facts.rule.alpha):
-        nodes = (
-            each[each < graph.num_nodes] for each in (won, adopters, problem.audience.customers)
-        )
-        return replace(past, cascades=(graph, next(nodes), next(nodes), next(nodes)))
+    tell_assumptions(None, seen.tables.values())
+    is_asked = any(
+        each is not None for each in (seen.tables["adopted"], seen.tables["groups"], seen.log)
+    )
+    if is_asked or (len(adopters) > len(won) > 0 and problem.graph.facts.rule.alpha):
+        return replace(past, network=seen.on(lookup, won, adopters, problem.audience.customers))
     past.notes.append(
         "Alpha is not fitted: that takes a graph under alpha, and a report of adopters."
     )
+    if assumed.organic:
+        past.notes.append("The curves include those who would have bought anyway.")
     return past

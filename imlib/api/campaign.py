@@ -32,6 +32,7 @@ from imlib.policies.listing import DEFAULT_POLICY
 from imlib.records import fields_of, from_plain
 from imlib.report.files import check_page, table_writer
 from imlib.simulation import what_if
+from imlib.simulation.doubts import contradictions, learned
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection, figures_of, projection_of
@@ -221,7 +222,10 @@ class Campaign:
             found = projection_of(planner, ledger, runs)
         else:
             found = forecasting.afresh(planner)
-        notes, own = found.notes, Projection() if ledger.is_amended else first
+        notes, own = (
+            [*contradictions(ledger), *found.notes],
+            Projection() if ledger.is_amended else first,
+        )
         if forecast and len(ledger.watched) and not ledger.seen_through:
             notes = [*notes, "The forecast takes the last report of adopters as complete."]
         return Status(
@@ -231,6 +235,7 @@ class Campaign:
             first_spread=first.spread,
             first_incremental=first.incremental,
             timeline=timeline(now),
+            learned=learned(ledger),
         )
 
     def explore(self, runs: int | None = None) -> what_if.Exploration:

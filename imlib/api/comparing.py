@@ -82,6 +82,7 @@ def compare(
         "paper": paper and not any(takes(each.name, "paper") for each in chosen),
         "rounds": None if any(takes(each.label, "rounds") for each in contenders) else rounds,
         "split": None if any(p.rules.two_stage and not p.rules.pools for p in chosen) else split,
+        "alphas": bool(alphas) and any(getattr(n.business.get("fit"), "alpha", 0) for n in found),
         "sizes": bool(sizes) and not random_sets,
         "curves": bool(mixes) and GIVEN not in mixes and options.get("curves") is not None,
         **{

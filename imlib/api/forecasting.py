@@ -1,5 +1,6 @@
 """`imlib.forecast` and `imlib.score`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,20 @@ from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.tables import UserTable
 from imlib.model.assumptions import Assumptions, checked_rates
+from imlib.model.chances import Chances
 from imlib.model.costs import Costs
-from imlib.model.curves import CurvePoints, chances
+from imlib.model.curves import DEFAULT, CurvePoints, chances
+from imlib.model.fit import fit_of
 from imlib.model.lookup import UserLookup
 from imlib.model.money import FULL
 from imlib.model.pricing import Pricing
+from imlib.model.priors import segment_names, with_doubt
 from imlib.model.problem import Problem
 from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.simulation.advice import caveats
+from imlib.simulation.doubts import fit_advice
 from imlib.simulation.fixed_offers import FixedOffers
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
@@ -68,6 +73,7 @@ def score(
     margin: float | None = None,
     charge: str = "offered",
     contact_cost: float | None = None,
+    fit: Any = None,
 ) -> Score:
     """The spread of `offers`, a mapping from users to discounts. The rest is as in `Problem`.
 
@@ -85,19 +91,27 @@ def score(
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
     ]
     nodes = lookup.nodes(table, "offered user")
-    assumed = Assumptions(
-        points, lookup.curves("curves", curves, points), {}, **checked_rates(organic)
-    )
+    fit, rule = fit_of(fit), check_model(model)
+    if fit and fit.alpha and rule != "ic":
+        raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
+    names = lookup.curves("curves", curves, points, segment_names(fit, learns=False))
+    stated = Assumptions(points, names, {}, **checked_rates(organic))
+    assumed = with_doubt(stated, fit, False, lookup.users, table.users)
     audience = lookup.audience(customers, values, default_value, terms.price)
     for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
     for note in lookup.notes:
         log.warning(note)
     made, amounts = nodes >= 0, np.array(discounts, np.float64)
-    persuading = chances(assumed.curve_rows(table.users, Pricing()), amounts)
+    known = chances(assumed.curve_rows(table.users, Pricing()), amounts)
+    persuading = Chances.known(known)
+    if belief := assumed.belief:
+        persuading = belief.offered(belief.segments[2], amounts * FULL, known)
     fixed = FixedOffers(
-        *(graph, chosen_engine(engine), seed, audience, assumed.organic_rate),
-        *(nodes[made], persuading[made], Costs(terms).of(2, amounts[made] * FULL)),
-        model=check_model(model),
+        *(graph, chosen_engine(engine), seed, audience, assumed),
+        *(nodes[made], persuading.take(made), Costs(terms).of(2, amounts[made] * FULL)),
+        model=rule,
     )
-    return score_of(fixed, terms, runs, precision, caveats(graph, assumed, table.users))
+    found = score_of(fixed, terms, runs, precision, caveats(graph, assumed, table.users))
+    names_used = [assumed.curves.get(user, DEFAULT) for user in table.users]
+    return replace(found, notes=(*found.notes, *fit_advice(fit, stated, names_used, amounts)))

@@ -33,6 +33,7 @@ from imlib.graph.summary import graph_hash
 from imlib.inputs.formats import is_in_memory
 from imlib.inputs.tables import UserTable
 from imlib.model.curves import CurvePoints
+from imlib.model.fit import Fit, stored_form
 from imlib.model.pricing import Pricing
 from imlib.model.problem import Problem, check_budget
 from imlib.model.terms import Terms
@@ -124,6 +125,8 @@ def _gist(argument: Any) -> Any:
         return fingerprint(sorted((u, str(v).casefold()) for u, v in argument.as_mapping().items()))
     if isinstance(argument, CurvePoints):
         return fingerprint(argument.by_name)
+    if isinstance(argument, Fit):
+        return stored_form(argument)["sha256"]
     if hasattr(argument, "__iter__") and not isinstance(argument, str):
         return [*map(float, argument)]
     return None if argument is False else getattr(argument, "item", lambda: argument)()

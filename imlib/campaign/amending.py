@@ -19,10 +19,13 @@ from imlib.model.audience import checked_values
 from imlib.model.costs import Charges
 from imlib.model.curves import CurvePoints
 from imlib.model.events import Amended, Withdrawn
-from imlib.model.issuing import acceptance, persuasion
+from imlib.model.fit import fit_of
+from imlib.model.fit import stored_form as stored_fit
+from imlib.model.issuing import persuasion, redeeming
 from imlib.model.ledger import Ledger
 from imlib.model.lookup import UserLookup
 from imlib.model.overspending import affordable
+from imlib.model.priors import segment_names
 from imlib.model.problem import Problem, as_arguments, check_budget
 from imlib.model.terms import TERM_NAMES, Terms
 from imlib.policies.catalog import MOST_ROUNDS, policy
@@ -31,7 +34,7 @@ from imlib.simulation.splits import with_split_settled
 TABLES = (*ADDING, "curves", "agent_curves", "values")
 AMENDABLE = (
     *("budget", "rounds", "split", "curve_points", "default_value", "organic", "introduce_rate"),
-    *(*TABLES, *TERM_NAMES),
+    *("fit", *TABLES, *TERM_NAMES),
 )
 _ON_THE_RISK = {"budget", "overspend_risk", "price"}
 _ROUNDS_TO_GO_ON = 2  # one to recruit, and one to offer
@@ -108,14 +111,21 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
             raise InputError(f"--rounds does not apply to {chosen.name}")
         policy(chosen.name, rounds=asked["rounds"])
         changes["rounds"] = check_whole("--rounds", asked["rounds"], now.ledger.rounds)
-    points = problem.assumptions.points
+    points, fit = problem.stated.points, fit_of(asked.get("fit")) or problem.fit
+    if fit and "fit" in asked:
+        # It replaces what it has fitted, unless the same amendment states that.
+        points = CurvePoints(
+            {n: own for n, own in points.by_name.items() if n not in fit.draws.curves}
+        )
+        changes |= {"fit": stored_fit(fit), "curve_points": points.as_arguments()}
+        changes |= {"organic": None} if fit.organic and "organic" not in asked else {}
     if "curve_points" in asked:
         points = CurvePoints.of(asked["curve_points"])
         changes["curve_points"] = points.as_arguments()
     for name in (name for name in TABLES if name in asked):
         table = UserTable.of(name, asked[name])
         if name in ("curves", "agent_curves"):
-            changes[name] = lookup.curves(name, table, points)
+            changes[name] = lookup.curves(name, table, points, segment_names(fit, terms.learn))
             continue
         lookup.nodes(table, "user")
         changes[name] = list(table.users)
@@ -129,7 +139,8 @@ def _described(now: Snapshot) -> dict[str, Any]:
     arguments = vars(Terms()) | as_arguments(problem)
     size = f"{counted(problem.graph.num_nodes, 'user')}, {counted(problem.graph.num_arcs, 'arc')}"
     sets = {name: set(arguments[name]) for name in ADDING}
-    return arguments | sets | {"rounds": now.planner.policy.rounds, "graph": size}
+    fit = arguments["fit"]["sha256"][:8] if problem.fit else None
+    return arguments | sets | {"fit": fit, "rounds": now.planner.policy.rounds, "graph": size}
 
 
 def _shown(value: Any) -> Any:
@@ -159,7 +170,9 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
     money = sum(ledger.budgets.values()) - ledger.spent
-    kept, risk = affordable(unsent, acceptance(*asked)[order], money, problem.terms.overspend_risk)
+    belief = ledger.believed.assumptions.belief
+    accepting = redeeming(problem, ledger.rules, belief, *asked[2:], is_sent=True)
+    kept, risk = affordable(unsent, accepting.take(order), money, problem.terms.overspend_risk)
     return np.setdiff1d(numbers, numbers[order[:kept]]), risk
 
 
@@ -169,7 +182,7 @@ def _notes(before: Snapshot, after: Snapshot, changes: Mapping[str, Any]) -> lis
         notes.append(f"The new graph lacks {counted(len(lost), 'accessible user')}.")
     is_wider = changes.keys() & {"accessible", "graph"} and "curves" not in changes
     has_only_near = "tag" not in before.header and not before.problem.set_aside["curves"]
-    if is_wider and has_only_near and before.problem.assumptions.curves:
+    if is_wider and has_only_near and before.problem.stated.curves:
         notes.append(
             "This campaign stored curves only for those who were within reach when it was "
             "planned. Add --curves to give the others theirs."

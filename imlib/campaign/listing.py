@@ -9,8 +9,10 @@ from imlib.arrays import Array
 from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Snapshot
 from imlib.model.issuing import as_offers
+from imlib.model.learning import updated
 from imlib.model.money import FULL, millionths
 from imlib.model.offers import NO_AGENT, Fate, Offer
+from imlib.model.problem import varied
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,16 @@ class EndedOffer:
 
 
 def offers_of(now: Snapshot, numbers: Array) -> list[Offer]:
-    offers = as_offers(now.problem, now.ledger.rules, now.ledger.offers.take(numbers))
+    """Where the campaign learns, an offer's chance is the one believed when it was made."""
+    problem, made, offers = now.problem, now.ledger.offers, []
+    start = problem.assumptions.belief if problem.terms.learn else None
+    rounds = made.rounds[numbers]
+    for own in np.split(numbers, np.flatnonzero(np.diff(rounds)) + 1) if start else [numbers]:
+        then = problem
+        if start and len(own):
+            belief = updated(problem, start, made.take(made.rounds < made.rounds[own[0]]))
+            then = varied(problem, assumptions=problem.assumptions.believing(belief))
+        offers += as_offers(then, now.ledger.rules, made.take(own))
     return [
         replace(o, offer_id=own) for o, own in zip(offers, offer_ids(now, numbers), strict=True)
     ]

@@ -13,6 +13,7 @@ from imlib.errors import counted, quoted
 from imlib.model.offers import Fate
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown
 from imlib.simulation.advice import advice
+from imlib.simulation.doubts import Learned, overruled, untried_advice
 from imlib.simulation.projection import Figures, Projection
 from imlib.simulation.spread import Spread
 from imlib.simulation.what_if import Exploration
@@ -81,6 +82,7 @@ class Status(Plan):
     first_spread: Spread | None
     first_incremental: Spread | None
     timeline: list[Moment]
+    learned: list[Learned] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -135,7 +137,10 @@ def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:
 
 def notes_on(now: Snapshot) -> list[str]:
     problem, ledger, around = now.problem, now.ledger, now.problem.neighbourhood
-    notes, offers = advice(now.planner, ledger), ledger.offers
+    notes, offers = (
+        [*advice(now.planner, ledger), *overruled(problem), *untried_advice(ledger)],
+        ledger.offers,
+    )
     if ledger.overspent:
         beyond = money(problem.pricing.money(ledger.overspent))
         notes.append(f"The budget is overrun by {beyond}, so no more offers are made.")

@@ -10,7 +10,7 @@ from imlib.cli.grouped import Grouped
 _GROUPS = {
     "Most amendments": "budget",
     "Money": "price",
-    "How users behave": "curves",
+    "How users behave": "learn",
     "Who counts, and who gets no offer": "customers",
     "A new graph": "graph",
     "The forecast": "no_forecast",

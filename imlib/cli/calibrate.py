@@ -7,19 +7,23 @@ import click
 from imlib.cli import options
 
 
-@click.command(short_help="Fit acceptance curves and alpha to a past campaign.")
+@click.command(short_help="Fit the curves, alpha and the organic rate to past data.")
 @click.argument("graph", metavar="GRAPH", required=False)
 @click.option(
     "--offers", metavar="FILE", help="Columns user,discount,accepted; optionally stage and curve."
 )
 @click.option("--campaign", metavar="DIR", help="Take everything from a campaign of imlib's.")
 @click.option("--curves", metavar="FILE", help="Columns user,curve: fit a curve to each segment.")
+@click.option("--adopted", metavar="FILE", help="Who had adopted in the end. It takes a GRAPH.")
+@click.option("--log", metavar="FILE", help="Or when they did: user,time and optionally item.")
+@click.option("--days", type=float, metavar="N", help="Scale a log's rates to so long a campaign.")
 @click.option(
-    "--adopted", metavar="FILE", help="Who had adopted in the end. With GRAPH, fits alpha."
+    "--groups", metavar="FILE", help="Columns user,group: regions whose rates may differ."
 )
 @options.customers
 @options.skip_unknown
-@click.option("--out", metavar="DIR", help="Write curve-points.csv here, for --curve-points.")
+@click.option("--out", metavar="DIR", help="Write the fit here, for --fit, with a page.")
+@options.report
 @options.reading
 @options.seed
 @options.engine
@@ -27,16 +31,23 @@ from imlib.cli import options
 def calibrate(**flags: Any) -> dict[str, Any]:
     """Fit rising acceptance curves to past offers and answers, each with a 95 % interval.
 
-    With GRAPH and --adopted, also fit alpha to the cascades that the accepted offers started.
+    With GRAPH and --adopted or --log, fit alpha and the organic rate with them, and check the fit.
     """
     import imlib
     from imlib.api.arguments import READING
     from imlib.cli import shared
     from imlib.report.terminal import show_fit
 
+    out = shared.out_of(flags)
+    page = shared.page_of(flags, out, "report.html")
     fit = imlib.calibrate(
         **shared.given(flags, "graph", "offers", "campaign", "curves", "adopted", "customers"),
-        **shared.given(flags, "skip_unknown", "out", "seed", READING),
+        **shared.given(flags, "groups", "log", "days", "skip_unknown", "out", "seed", READING),
         engine=shared.engine_of(flags),
     )
-    return shared.deliver(flags, fit, show_fit, shared.out_of(flags))
+    if page is not None:
+        from imlib.report.page import write_fit_page
+
+        write_fit_page(page, fit)
+        shared.log.info(f"The report is in {page}.")
+    return shared.deliver(flags, fit, show_fit, out)

@@ -122,6 +122,11 @@ customers = click.option(
 )
 buyers = _together(
     click.option(
+        "--fit",
+        metavar="DIR",
+        help="From `imlib calibrate`: alpha, the organic rate and the curves, with their doubt.",
+    ),
+    click.option(
         "--curves",
         metavar="FILE",
         help="Columns user,curve: concave (the default), linear, quadratic or one of your own.",

@@ -11,7 +11,7 @@ from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 _GROUPS = {
     "For a first run": "accessible",
     "Money": "price",
-    "How users behave": "curves",
+    "How users behave": "learn",
     "Who counts, and who gets no offer": "customers",
     "The policy": "policy",
     "The forecast and the page": "no_forecast",

@@ -15,6 +15,7 @@ from imlib.coverage.request import Chooser, Request
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.coverage.stopping import Quality, build_index
 from imlib.engines.seam import Engine
+from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Audience
 from imlib.sampling.coins import stream, uniforms
@@ -54,10 +55,13 @@ class Oracle:
         cache: dict[Hashable, Any],
         organic_rate: float = 0.0,
         scope: Hashable = None,
+        influence: Influence = AS_STORED,
     ) -> None:
         self.graph, self.engine, self.settings, self.seed = graph, engine, settings, seed
         self._audience, self._choose = audience, choose
         self.cache, self._organic_rate, self._scope = cache, organic_rate, scope
+        self._influence = influence
+        self._passing: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
         self._recent: dict[Hashable, Index] = {}
@@ -76,6 +80,7 @@ class Oracle:
             *(self.graph, self.engine, self.settings, self.seed, self._choose),
             *(candidates, self._audience.blocked(adopters), self._audience.values, seeds),
             self._organic_rate,
+            self._influence,
         )
         if len(adopters):  # no two campaigns have the same, so keeping it would only fill memory
             index, quality = build_index(request)
@@ -163,7 +168,8 @@ class Oracle:
     def _task(self, purpose: str, candidates: Array, adopters: Array) -> ForwardWorlds:
         key, blocked = stream(self.seed, purpose, "quick"), self._audience.blocked(adopters)
         most_entries = max(self.settings.cap // 4, _MANY_CANDIDATES**2)
-        return ForwardWorlds(key, blocked, candidates, most_entries, self._audience.values)
+        values = self._audience.values
+        return ForwardWorlds(key, blocked, candidates, most_entries, values, None, self._influence)
 
     def _forward(
         self, candidates: Array, adopters: Array, worlds: int, organic_rate: float = 0.0
@@ -192,10 +198,14 @@ class Oracle:
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once for this seed and scope. `key` must name all else that it depends on."""
-        return self._cached((self._scope, key), compute)
+        if self._passing is None:
+            return self._cached((self._scope, key), compute)
+        if key not in self._passing:
+            self._passing[key] = compute()
+        return self._passing[key]
 
     def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        key = self._organic_rate, key
+        key = self._organic_rate, self._influence, key
         if key not in self.cache:
             self.cache[key] = compute()
         return self.cache[key]
@@ -208,6 +218,13 @@ class Oracle:
         self.qualities += [each for each in qualities if each not in self.qualities]
         self.warnings |= warnings
         return result
+
+    def under(self, organic_rate: float, influence: Influence) -> "Oracle":
+        """For assumptions that hold for one round. Only its indexes outlive it."""
+        other = copy.copy(self)
+        other._organic_rate, other._influence = organic_rate, influence
+        other._passing, other._recent = {}, {}
+        return other
 
     def on(self, graph: Graph, engine: Engine) -> "Oracle":
         """The same oracle, for use inside a task."""

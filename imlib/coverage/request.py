@@ -10,8 +10,10 @@ from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
+from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Values
+from imlib.model.chances import Chances
 from imlib.sampling.cascade import WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
@@ -40,16 +42,15 @@ class Request:
     values: Values
     seeds: int  # about how many of them a plan will win
     organic_rate: float = 0.0
+    influence: Influence = AS_STORED
 
     def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
         key = stream(self.seed, purpose, name)
         organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate)
+        world = self.values, organic, self.influence
         if name == "forward":
-            most_entries = self.settings.cap // 4
-            return ForwardWorlds(key, self.blocked, candidates, most_entries, self.values, organic)
-        return ReverseSets(
-            key, self.blocked, candidates, self.graph.num_nodes, self.values, organic
-        )
+            return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4, *world)
+        return ReverseSets(key, self.blocked, candidates, self.graph.num_nodes, *world)
 
     def reference_plan(self, index: Index) -> Array:
         """The chances of a plan that is good by the lights of `index`."""
@@ -63,10 +64,17 @@ class Request:
 
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
         """Each one's incremental spread, in average users."""
-        key, sure = stream(self.seed, purpose, "cascade"), np.ones(len(nodes))
+        key, sure = stream(self.seed, purpose, "cascade"), Chances.known(np.ones(len(nodes)))
         organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate)
         task = CascadesFromOffers(
-            key, self.blocked, key, nodes, sure, values=self.values, organic=organic
+            key,
+            self.blocked,
+            key,
+            nodes,
+            sure,
+            values=self.values,
+            organic=organic,
+            influence=self.influence,
         )
         weights = self.engine.map(self.graph, task, samples)[:, WEIGHT]
         if organic:

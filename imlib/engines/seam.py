@@ -1,15 +1,21 @@
 """What callers and engines know of each other."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
+from imlib.errors import InputError
 from imlib.graph.components import Components
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions
+from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.inputs.columns import Kind
+from imlib.inputs.formats import open_parts
+from imlib.inputs.rows import Rows
 from imlib.storage.locations import Location
 from imlib.surface import Exported
 
+P = TypeVar("P")
 R = TypeVar("R")
 
 
@@ -23,6 +29,16 @@ class Task(Protocol[R]):
 
     def merge(self, parts: Sequence[R]) -> R:
         """Join the results of consecutive ranges, given in order."""
+
+
+@dataclass(frozen=True)
+class TableReader(Generic[P, R]):
+    """`join` gets the table's name, the notes on its columns, and each batch's `digest`."""
+
+    name: str  # of a data frame
+    kind: Kind
+    digest: Callable[[Rows], P]
+    join: Callable[[str, Sequence[str], Sequence[P]], R]
 
 
 class Engine(Exported, ABC):
@@ -50,6 +66,14 @@ class Engine(Exported, ABC):
     @abstractmethod
     def components(self, graph: Graph) -> Components | None:
         """None if this engine cannot find them."""
+
+    def read(self, source: Any, reader: TableReader[P, R]) -> R:
+        """A large table, of which only the digested batches are kept."""
+        if needs_spark(source):
+            raise InputError(f"{reader.name}: a Spark table needs --engine spark")
+        name, parts = open_parts(source, reader.kind, reader.name)
+        digests = [reader.digest(rows) for part in parts for rows in part.batches()]
+        return reader.join(name, parts[0].notes, digests)
 
     def close(self) -> None:
         """Release what the engine holds."""

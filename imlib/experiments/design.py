@@ -59,13 +59,14 @@ class Network:
 
     @property
     def options(self) -> list[str]:
-        """As `Problem.options`, before the graph is read."""
+        """As `Problem.options`, before the graph is read. Only those who can are made to learn."""
         given = self.business.get
         own = {
             "agent_curves": getattr(given("agent_curves"), "users", ()),
             "introduce_rate": given("introduce_rate", 1) < 1,
         }
-        return [*Terms.of(self.business).given(), *(name for name in own if own[name])]
+        terms = [name for name in Terms.of(self.business).given() if name != "learn"]
+        return [*terms, *(name for name in own if own[name])]
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,9 @@ class Design:
             check_budget(budget, self.split, terms)
         for network, each in product(self.networks, self.contenders):
             check_applies(each.policy, Sampling(), network.options)
+        learns = any("learn" in each.policy.plans_for for each in self.contenders)
+        if not learns and any(network.business.get("learn") for network in self.networks):
+            raise InputError("--learn does not apply to anything that is compared")
         for alpha in (alpha for alpha in self.alphas if alpha is not None):
             check_number("alpha", alpha, 0, 1)
         for size in self.sizes:

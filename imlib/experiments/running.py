@@ -125,7 +125,7 @@ def _problems(
     for accessible, mix in product(list(design.accessible_sets(network, graph)), design.mixes):
         curves = design.curves(network, graph, accessible, mix)
         problem = Problem(graph, accessible, 0, None, curves, **network.business)
-        where = network.name, graph.facts.rule.alpha, mix, accessible.name, len(problem.accessible)
+        where = network.name, problem.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:
             yield (
                 Condition(*where, float(budget), problem.audience.measure),
@@ -163,9 +163,10 @@ class _Cell:
     def run(self, engine: Engine) -> Outcome:
         design = self.design
         # A problem of its own, so that its time includes the index whatever ran before.
-        problem = varied(self.problem, split=design.split_for(self.contender))
+        policy, terms = self.contender.policy, self.problem.terms
+        terms = replace(terms, learn=terms.learn and "learn" in policy.plans_for)
+        problem = varied(self.problem, split=design.split_for(self.contender), terms=terms)
         started = time.perf_counter()
-        policy = self.contender.policy
         sampling = self.sampling if policy.uses_index else Sampling()
         planner = Planner.of(problem, policy, design.seed, engine, sampling)
         check_affordable(planner, design.runs, design.are_runs_given)

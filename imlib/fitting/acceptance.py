@@ -1,65 +1,119 @@
-"""Fits a rising acceptance curve to past answers.
+"""Rising acceptance curves, from past answers.
 
 An answer bounds a hidden threshold: it lies above the highest discount that was refused, and at or
-below one that was accepted. The curve is the thresholds' distribution, which is even between knots.
-Its masses have a Dirichlet prior, and are drawn by Gibbs sampling (Tanner and Wong, 1987).
+below one that was accepted. A curve is the thresholds' distribution, which is even between knots.
+Its masses are drawn by Gibbs sampling (Tanner and Wong, 1987). They have a Dirichlet prior whose
+centre and weight all segments share, so a small one leans on the rest as far as they are alike.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from scipy.special import digamma, gammaln
 
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.answers import PastOffer
 
-MOST_KNOTS = 8
+Ladder = tuple[PastOffer, float, float]  # one of its offers, and the bounds of its threshold
 
+MOST_KNOTS = 8  # of one segment's points
+
+_MOST_SHARED, _SHARED_IF_MORE = 24, 12  # knots
 _NEVER = 2.0  # the upper bound of a threshold that no offer met
-_PRIOR = 0.5
-_CHAINS, _WARM_UP, _KEPT = 8, 200, 400
+_PRIOR, _LEAST_PRIOR = 0.5, 0.1
+_LIKENESS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
 
 
-@dataclass(frozen=True)
-class Point:
-    discount: float
-    chance: float
-    low: float  # of a 95 % credible interval
-    high: float
-    offers: int  # above the knot before, and up to this one
+class Curves:
+    """A user's offers of `probe_stage` meet one threshold. Any other offer meets its own.
+
+    `groups` gives users' groups, of which there are `count`. An unlisted user has the mean rate.
+    """
+
+    def __init__(
+        self,
+        segments: Sequence[Sequence[PastOffer]],
+        probe_stage: int | None,
+        groups: Mapping[str, int],
+        count: int,
+    ) -> None:
+        discounts = np.array([offer.discount for offers in segments for offer in offers])
+        self.knots = knots_of(
+            discounts, _MOST_SHARED, _SHARED_IF_MORE if segments[1:] else MOST_KNOTS
+        )
+        edges = np.concatenate([[0], self.knots, [_NEVER]])
+        rows = [
+            (segment, low, high, groups.get(offer.user, count) if offer.stage == 2 else -1)
+            for segment, offers in enumerate(segments)
+            for offer, low, high in _bounds(offers, probe_stage)
+        ]
+        table = np.array(rows)
+        if len(np.unique(discounts)) > len(self.knots):  # few classes make a step quick
+            table[:, 1], table[:, 2] = (
+                np.floor(table[:, 1] * 200) / 200,
+                np.ceil(table[:, 2] * 200) / 200,
+            )
+        classes, self._repeats = np.unique(table, axis=0, return_counts=True)
+        bounds, self._bound_of = np.unique(classes[:, :3], axis=0, return_inverse=True)
+        self._segments, self._groups = bounds[:, 0].astype(np.int64), classes[:, 3].astype(np.int64)
+        overlaps = np.minimum(bounds[:, 2:], edges[1:]) - np.maximum(bounds[:, 1:2], edges[:-1])
+        self._overlaps = np.maximum(overlaps, 0) / np.diff(edges)
+        self._may_be_organic = (self._groups >= 0) & (classes[:, 1] == 0)
+        self.offered = np.bincount(self._groups + 1, self._repeats, count + 2)[1:-1]
+        self._masses = np.full((len(segments), len(edges) - 1), 1 / (len(edges) - 1))
+        self._centre = self._masses[0]
+
+    @property
+    def chances(self) -> Array:
+        """Of each segment at each knot."""
+        return self._masses.cumsum(axis=1)[:, :-1]
+
+    def redraw(self, random: np.random.Generator, rates: Array) -> Array:
+        """`rates` has each group's organic rate, and then the mean one.
+
+        Returns each group's accepted offers that were organic. They are no evidence on a curve.
+        """
+        weights = self._overlaps * self._masses[self._segments]
+        sums, anyway = weights.sum(axis=1), rates[self._groups] * self._may_be_organic
+        shares = anyway / (anyway + (1 - anyway) * sums[self._bound_of])
+        organic = random.binomial(self._repeats, shares)
+        repeats = np.bincount(self._bound_of, self._repeats - organic).astype(np.int64)
+        counts = np.zeros(self._masses.shape)
+        np.add.at(counts, self._segments, random.multinomial(repeats, weights / sums[:, None]))
+        prior = self._shared_prior(random, counts) if len(counts) > 1 else _PRIOR
+        masses = random.gamma(counts + prior) + 1e-12
+        self._masses = masses / masses.sum(axis=1, keepdims=True)
+        return np.bincount(self._groups + 1, organic, len(rates) + 1)[1:-1]
+
+    def _shared_prior(self, random: np.random.Generator, counts: Array) -> Array:
+        priors = np.outer(_LIKENESS, self._centre) + _LEAST_PRIOR
+        totals = priors.sum(axis=1, keepdims=True)
+        fits = (gammaln(priors[:, None] + counts) - gammaln(priors[:, None])).sum(axis=(1, 2))
+        fits += (gammaln(totals) - gammaln(totals + counts.sum(axis=1))).sum(axis=1)
+        chosen = int((fits + random.gumbel(size=len(fits))).argmax())
+        prior = priors[chosen]
+        # How many of its counts each segment took from the centre, on average (Teh et al., 2006).
+        taken = (prior - _LEAST_PRIOR) * (digamma(prior + counts) - digamma(prior))
+        centre = random.gamma(taken.sum(axis=0) + _PRIOR)
+        self._centre = centre / centre.sum()
+        return _LIKENESS[chosen] * self._centre + _LEAST_PRIOR
 
 
-def fit_curve(offers: Sequence[PastOffer], probe_stage: int | None, seed: int) -> list[Point]:
-    """A user's offers of `probe_stage` meet one threshold. Any other offer meets its own."""
-    discounts = np.array([offer.discount for offer in offers])
-    knots = _knots(discounts)
-    edges = np.concatenate([[0], knots, [_NEVER]])
-    bounds, repeats = np.unique(list(_bounds(offers, probe_stage)), axis=0, return_counts=True)
-    overlaps = np.minimum(bounds[:, 1:], edges[1:]) - np.maximum(bounds[:, :1], edges[:-1])
-    draws = _masses(np.maximum(overlaps, 0) / np.diff(edges), repeats, seed).cumsum(axis=1)[:, :-1]
-    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
-    counts = np.bincount(np.searchsorted(knots, discounts), minlength=len(knots))
-    columns = (
-        np.round(each, 6).tolist() for each in (knots, draws.mean(axis=0), low, high, counts)
-    )
-    return [Point(*row) for row in zip(*columns, strict=True)]
-
-
-def _knots(discounts: Array) -> Array:
+def knots_of(discounts: Array, most: int = MOST_KNOTS, otherwise: int = MOST_KNOTS) -> Array:
     """Each discount that was offered, or if there are many, some that divide the offers evenly."""
     distinct = np.unique(discounts)
-    if len(distinct) <= MOST_KNOTS:
+    if len(distinct) <= most:
         return distinct
-    shares = np.arange(1, MOST_KNOTS + 1) / MOST_KNOTS
+    shares = np.arange(1, otherwise + 1) / otherwise
     return np.unique(np.quantile(discounts, shares, method="inverted_cdf"))
 
 
-def _bounds(offers: Sequence[PastOffer], probe_stage: int | None) -> Iterable[tuple[float, float]]:
-    ladders: dict[str | int, tuple[float, float]] = {}
+def _bounds(offers: Sequence[PastOffer], probe_stage: int | None) -> Iterable[Ladder]:
+    ladders: dict[str | int, Ladder] = {}
     for row, offer in enumerate(offers):
         key = offer.user if offer.stage == probe_stage else row
-        low, high = ladders.get(key, (0, _NEVER))
+        _, low, high = ladders.get(key, (offer, 0, _NEVER))
         bound = (
             (low, min(high, offer.discount)) if offer.accepted else (max(low, offer.discount), high)
         )
@@ -69,17 +123,5 @@ def _bounds(offers: Sequence[PastOffer], probe_stage: int | None) -> Iterable[tu
                 f"{bound[1]:g} in stage {offer.stage}; if these were separate campaigns, leave "
                 "out the stage column"
             )
-        ladders[key] = bound
+        ladders[key] = offer, *bound
     return ladders.values()
-
-
-def _masses(overlaps: Array, repeats: Array, seed: int) -> Array:
-    """Posterior draws of the chance that a threshold falls between each two edges."""
-    random, draws = np.random.default_rng(seed), []
-    masses = np.ones((_CHAINS, overlaps.shape[1]))
-    for _ in range(_WARM_UP + _KEPT):
-        weights = overlaps * masses[:, None, :]
-        counts = random.multinomial(repeats, weights / weights.sum(axis=2, keepdims=True))
-        masses = random.gamma(counts.sum(axis=1) + _PRIOR) + 1e-300
-        draws.append(masses / masses.sum(axis=1, keepdims=True))
-    return np.concatenate(draws[_WARM_UP:])

@@ -1,104 +1,74 @@
-"""Fits α to a past campaign's adopters, by inverting simulated campaigns.
+"""α and the delay of influence, given which arcs were live.
 
-The statistic is the new adopters per unit of exposure, where an adopter's exposure is the sum of
-their arcs' probabilities at α = 1. The count alone would mostly show whether a hub was lucky. The
-estimate is the α whose median is the observed statistic, and the interval holds each α for which
-the observed one is among the central 95 %.
+An arc is live with α times its weight, and acts after a delay whose chances fall geometrically
+over the ticks. One that has not acted may be dead, or still to come.
+
+By the model, those who refused a coupon follow their friends like anyone. Real ones may not want
+the product at all, which would make α look small. So their arcs have a factor of their own, which
+is 1 unless the data say otherwise.
 """
 
-from dataclasses import dataclass
-from statistics import NormalDist
-from typing import ClassVar
+import math
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
-from imlib.engines.seam import Engine
-from imlib.errors import InputError
-from imlib.graph.derived import neighbour_lists, probabilities_of
-from imlib.graph.network import Graph
-from imlib.model.audience import Values
-from imlib.records import Names, Shown
-from imlib.sampling.cascade import ADOPTERS, WEIGHT, CascadesFromOffers
-from imlib.sampling.coins import stream
-from imlib.sampling.scaled import on_scaled_graph
+from imlib.arrays import Array
+from imlib.fitting.adoptions import LAG_CLASSES, WEIGHTS
+from imlib.fitting.causes import Causes
+from imlib.fitting.slices import redrawn
 
-_GRID = np.array([0, 0.02, 0.05, *np.arange(1, 11) / 10])
-_RUNS = 1000
+_SURE = 1 - 1e-9
+_FACTORS = np.linspace(0.01, 1, 34)
+_FACTOR_PRIOR = np.log(np.where(_FACTORS == 1, 10 * len(_FACTORS), 1))
+_FASTEST = 6.0  # the fall from one tick to the next, on the log scale
 
 
-@dataclass(frozen=True, repr=False)
-class Alpha(Shown):
-    _headline: ClassVar[Names] = ("estimate", "low", "high")
-
-    estimate: float
-    low: float
-    high: float
-    seeds: int
-    influenced: int  # adopters with a path of adopters from a seed
-    unexplained: int  # the other adopters, who are left out
+def acted_by(lags: Array | float, decay: Array | float, ticks: int) -> Array:
+    """The share of the influence within a log of `ticks` that has acted after these lags."""
+    return np.expm1(-decay * np.minimum(lags + 1, ticks)) / np.expm1(-decay * ticks)
 
 
-def fit_alpha(
-    graph: Graph, seeds: Array, adopters: Array, customers: Array, engine: Engine, seed: int
-) -> Alpha:
-    """All three hold distinct nodes. `seeds` accepted an offer to adopt."""
-    assumed = graph.facts.rule.alpha
-    if not assumed:
-        raise InputError(f"{graph.name}: α cannot be fitted. {graph.facts.rule}")
-    if not engine.holds_whole(graph):
-        raise InputError("fitting α needs the whole graph on each host; use --layout replicated")
-    seeds = np.setdiff1d(seeds, customers)
-    if not len(seeds):
-        raise InputError("nobody accepted an offer to adopt, so no cascade shows α")
-    arcs = graph.shards.whole("forward")
-    friends = neighbour_lists(arcs)
-    chances = probabilities_of(arcs, graph.num_nodes)
-    exposure = np.bincount(friends.owners(), chances / assumed, graph.num_nodes)
-    if not exposure[seeds].any():
-        raise InputError("those who accepted have no friends, so no cascade shows α")
-    adopters = np.setdiff1d(adopters, customers)
-    reached = _reached(friends, seeds, adopters)
-    values = Values.of(graph.num_nodes, np.arange(graph.num_nodes), exposure, 0)
-    observed = (len(reached) - len(seeds)) / values.weights_of(reached).sum()
+class Influence:
+    def __init__(self, causes: Causes, weights: Array, ticks: int) -> None:
+        own = LAG_CLASSES[:ticks]
+        lags = np.bincount(own, np.arange(ticks)) / np.bincount(own)
+        self._lags, self._full = lags[causes.lag_classes], weights[causes.weight_classes % WEIGHTS]
+        self._weights, self._to_refusers = self._full, causes.weight_classes >= WEIGHTS
+        self._arcs, self._ticks = causes.arcs, ticks
+        self.alpha, self.decay, self.after_refusal = 0.3, 1 / math.sqrt(ticks), 1.0
 
-    key = stream(seed, "calibrate")
-    task = CascadesFromOffers(key, customers, key, seeds, np.ones(len(seeds)), values=values)
-    below, up_to = [], []
-    for alpha in _GRID:
-        runs = engine.map(graph, on_scaled_graph(task, alpha / assumed), range(_RUNS))
-        rates = (runs[:, ADOPTERS] - len(seeds)) / runs[:, WEIGHT]
-        below.append(np.mean(rates < observed))
-        up_to.append(np.mean(rates <= observed))
-    return Alpha(
-        estimate=_crossing((np.array(below) + up_to) / 2, 0.5),
-        low=_crossing(np.array(below), 0.975),
-        high=_crossing(np.array(up_to), 0.025),
-        seeds=len(seeds),
-        influenced=len(reached) - len(seeds),
-        unexplained=len(np.setdiff1d(adopters, reached)),
-    )
+    def _by(self, lags: Array, decay: float) -> Array:
+        return _SURE * self._weights * acted_by(lags, decay, self._ticks)
 
+    @property
+    def firing(self) -> Array:
+        """The chance that an arc of each kind acts at its lag, if it has not before."""
+        before, now = (self.alpha * self._by(self._lags - back, self.decay) for back in (1, 0))
+        return (now - before) / (1 - before)
 
-def _reached(friends: Ragged, seeds: Array, adopters: Array) -> Array:
-    is_waiting = np.zeros(len(friends.offsets) - 1, bool)
-    is_waiting[adopters] = True
-    levels = [seeds]
-    while len(levels[-1]):
-        is_waiting[levels[-1]] = False
-        nearby = friends.take(levels[-1]).values
-        levels.append(np.unique(nearby[is_waiting[nearby]]).astype(np.int64))
-    return np.concatenate(levels)
+    def redraw(self, random: np.random.Generator, live: Array) -> None:
+        count, idle, waited = int(live.sum()), self._arcs - live, float((live * self._lags).sum())
 
+        def of_decay(log_decay: float) -> float:
+            decay = math.exp(log_decay)
+            acting = count * math.log(acted_by(0, decay, self._ticks)) - decay * waited
+            return acting + (np.log1p(-self.alpha * self._by(self._lags, decay)) * idle).sum()
 
-def _crossing(shares: Array, level: float) -> float:
-    """The α at which a share that falls along the grid passes `level`, on the probit scale."""
-    probit = NormalDist().inv_cdf
-    after = int(np.argmax(np.append(shares, -1) <= level))
-    if after in (0, len(_GRID)):
-        return float(_GRID[min(after, len(_GRID) - 1)])
-    start, end = (
-        probit(min(max(s, 0.5 / _RUNS), 1 - 0.5 / _RUNS)) for s in shares[after - 1 : after + 1]
-    )
-    part = (start - probit(level)) / (start - end)
-    return round(float(_GRID[after - 1] + part * (_GRID[after] - _GRID[after - 1])), 4)
+        def of_alpha(alpha: float) -> float:
+            return count * math.log(alpha) + (np.log1p(-alpha * reach) * idle).sum()
+
+        if self._ticks > 1:
+            bounds = math.log(0.5 / self._ticks), math.log(_FASTEST)
+            self.decay = math.exp(redrawn(random, of_decay, math.log(self.decay), *bounds))
+        reach = self._by(self._lags, self.decay)
+        self.alpha = redrawn(random, of_alpha, self.alpha, 1e-9, 1)
+        if (own := self._to_refusers).any():
+            full = (
+                _SURE
+                * self.alpha
+                * (self._full * acted_by(self._lags, self.decay, self._ticks))[own]
+            )
+            fits = (np.log1p(-np.outer(_FACTORS, full)) * idle[own]).sum(axis=1)
+            fits += live[own].sum() * np.log(_FACTORS) + _FACTOR_PRIOR
+            self.after_refusal = _FACTORS[(fits + random.gumbel(size=len(fits))).argmax()]
+            self._weights = np.where(own, self._full * self.after_refusal, self._full)

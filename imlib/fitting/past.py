@@ -1,24 +1,24 @@
-"""A past campaign, and the curves and α that fit it."""
+"""Past offers and adoptions, and the `Fit` that they give."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from imlib import progress
 from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
-from imlib.fitting.acceptance import fit_curve
-from imlib.fitting.influence import Alpha, fit_alpha
-from imlib.graph.network import Graph
+from imlib.fitting.acceptance import Curves, knots_of
+from imlib.fitting.chain import run_chain
+from imlib.fitting.population import Network, Population, rounded
 from imlib.inputs.answers import PastOffer
+from imlib.model.belief import between_knots
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
+from imlib.model.fit import CurvePoint, Draws, Fit
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import Fate
-from imlib.records import Names, Shown
 
 _FEW_OFFERS = 30
 
@@ -29,40 +29,8 @@ class Past:
     segments: Mapping[str, str]
     lists_everyone: bool  # whether `segments` is meant to
     probe_stage: int | None = 1
-    cascades: tuple[Graph, Array, Array, Array] | None = None  # with seeds, adopters and customers
+    network: Network | None = None
     notes: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class CurvePoint:
-    """`offers` counts those above the point before, and up to this one."""
-
-    curve: str
-    discount: float
-    chance: float
-    low: float
-    high: float
-    offers: int
-
-
-@dataclass(frozen=True, repr=False)
-class Fit(Shown):
-    """Each curve's points, and α if it was fitted. `low` to `high` is a 95 % interval."""
-
-    _headline: ClassVar[Names] = ("curves", "alpha")
-    _listed = "curves"
-
-    curves: list[CurvePoint]
-    alpha: Alpha | None
-    notes: list[str]
-
-    @property
-    def curve_points(self) -> dict[str, list[tuple[float, float]]]:
-        """As `Problem` takes them."""
-        points: dict[str, list[tuple[float, float]]] = {}
-        for point in self.curves:
-            points.setdefault(point.curve, []).append((point.discount, point.chance))
-        return points
 
 
 def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
@@ -82,9 +50,28 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
 
 
 def fitted(past: Past, engine: Engine, seed: int) -> Fit:
-    notes = list(past.notes)
-    offers = [offer for offer in past.offers if offer.discount > 0]
-    if not offers:
+    by_curve, notes = _by_curve(past)
+    offers = [offer for own in by_curve.values() for offer in own]
+    world = Population(past.network, offers) if past.network else None
+    groups, count = (world.offered, len(world.names)) if world else ({}, 0)
+    curves = Curves([*by_curve.values()], past.probe_stage, groups, count) if offers else None
+    chain = run_chain(
+        curves, world.cascades if world else None, world.pairs if world else None, seed
+    )
+    points, drawn = _points(by_curve, curves.knots, chain.curves) if curves else ([], {})
+    segments: dict[str, list[str]] = {}
+    for user, name in sorted(
+        ({o.user: o.curve for o in offers if o.curve} | {**past.segments}).items()
+    ):
+        if curve_name(name) in by_curve.keys() - {DEFAULT}:
+            segments.setdefault(curve_name(name), []).append(user)
+    fit = Fit(points, None, [*past.notes, *notes], draws=Draws(**drawn, segments=segments))
+    return world.completed(fit, chain, engine, seed) if world else fit
+
+
+def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
+    offers, notes = [offer for offer in past.offers if offer.discount > 0], []
+    if not offers and (past.offers or not past.network):
         raise InputError("no offer with a discount has an answer")
     if free := len(past.offers) - len(offers):
         notes.append(f"Left out {counted(free, 'offer')} of no discount: a curve starts at 0.")
@@ -106,29 +93,32 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
         raise InputError(
             f"there are {len(by_curve):,} segments, and the limit is {MOST_CURVES - 1}"
         )
-    by_curve = {name: by_curve[name] for name in sorted(by_curve)} | {DEFAULT: offers}
-    with progress.step("Fitting curves"):
-        points = [
-            CurvePoint(name, *astuple(point))
-            for name, own in by_curve.items()
-            for point in fit_curve(own, past.probe_stage, seed)
-        ]
+    by_curve = {name: by_curve[name] for name in sorted(by_curve)}
     notes += [
         f"Curve {name!r} rests on only {counted(len(own), 'offer')}."
-        for name, own in by_curve.items()
-        if len(own) < _FEW_OFFERS
+        for name, own in (by_curve | {DEFAULT: offers}).items()
+        if 0 < len(own) < _FEW_OFFERS
     ]
-    alpha = past.cascades and fit_alpha(*past.cascades, engine, seed)
-    return Fit(points, alpha, notes + _on(alpha))
+    return by_curve, notes
 
 
-def _on(alpha: Alpha | None) -> list[str]:
-    notes = []
-    if alpha and alpha.unexplained:
-        notes.append(
-            f"Left out {counted(alpha.unexplained, 'adopter')} to whom no chain of adopters leads "
-            "from an accepted offer. If many adopt by themselves, alpha is overstated."
-        )
-    if alpha and alpha.low == 1:
-        notes.append("More users adopted than any alpha explains.")
-    return notes
+def _points(
+    by_curve: dict[str, list[PastOffer]], knots: Array, chances: Array
+) -> tuple[list[CurvePoint], dict[str, Any]]:
+    """Also the fields of `Draws`. The default curve is that of all who had an offer."""
+    tried = {name: np.array([o.discount for o in own]) for name, own in by_curve.items()}
+    drawn = dict(zip(by_curve, chances.transpose(1, 0, 2), strict=True))
+    drawn[DEFAULT] = np.average(chances, axis=1, weights=[*map(len, tried.values())])
+    tried[DEFAULT] = np.concatenate([*tried.values()])
+    points = []
+    for name, discounts in tried.items():
+        own = knots_of(discounts)
+        at_own = between_knots(np.append(0, knots), np.pad(drawn[name], ((0, 0), (1, 0))), own)
+        counts = np.bincount(own.searchsorted(discounts), minlength=len(own))
+        columns = own, at_own.mean(axis=0), *np.quantile(at_own, [0.025, 0.975], axis=0), counts
+        points += [CurvePoint(name, *row) for row in zip(*map(rounded, columns), strict=True)]
+    return points, {
+        "knots": knots.tolist(),
+        "curves": {name: rounded(own) for name, own in drawn.items()},
+        "tried": {name: [float(own.min()), float(own.max())] for name, own in tried.items()},
+    }

@@ -51,6 +51,11 @@ class Arcs:
         """More hits than one node takes, but for a chance far below 1e-15."""
         return 2 * int(self.degrees().max(initial=0)) + 64
 
+    @cached_property
+    def rescaled(self) -> dict[float, "Arcs"]:
+        """Where `imlib.graph.derived.scaled` keeps its latest result."""
+        return {}
+
     def degrees(self) -> Array:
         return np.diff(self.nodes[:, START])
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from imlib.arrays import Array, Ragged
 from imlib.compiled import kernel
@@ -21,7 +20,7 @@ from imlib.graph.arcs import (
     Arcs,
     weighted_arcs,
 )
-from imlib.graph.network import Graph, InMemory
+from imlib.graph.network import Graph
 
 T = TypeVar("T")
 
@@ -80,13 +79,16 @@ def _probabilities(nodes: Array, slots: Array, rates: Array, shares: Array) -> A
     return chances
 
 
-def scaled(graph: Graph, factor: float) -> Graph:
-    """The graph for cascades in which every probability is `factor` times its own, up to 1."""
-
-    def build() -> Graph:
-        arcs = graph.shards.whole("forward")
-        chances = np.minimum(factor * probabilities_of(arcs, graph.num_nodes), 1)
-        forward = weighted_arcs(0, neighbour_lists(arcs), chances)
-        return Graph(graph.name, graph.facts, InMemory(pa.array([]), {"forward": forward}))
-
-    return derived(graph, ("scaled", factor), build)
+def scaled(arcs: Arcs, factor: float) -> Arcs:
+    """With every probability `factor` times its own, up to 1. It serves for a shard too."""
+    if factor == 1:
+        return arcs
+    with _lock:
+        if factor not in arcs.rescaled:
+            arcs.rescaled.clear()
+            named = int(
+                arcs.slots.max(initial=0, where=np.arange(arcs.slots.shape[1]) != THRESHOLD)
+            )
+            chances = np.minimum(factor * probabilities_of(arcs, named + 1), 1)
+            arcs.rescaled[factor] = weighted_arcs(arcs.first, neighbour_lists(arcs), chances)
+        return arcs.rescaled[factor]

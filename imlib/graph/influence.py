@@ -1,6 +1,8 @@
-"""Arcs with their probabilities, read one shard at a time so that any graph will do."""
+"""How strong the arcs are: as stored, and in a world that assumes otherwise."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +14,37 @@ from imlib.graph.network import Graph
 _NODES_AT_A_TIME = 1 << 17
 
 
+@dataclass(frozen=True)
+class Influence:
+    """Arcs are walked at `strength` times their stored probability, and then thinned.
+
+    World i keeps a live arc with the chance `kept[i % len(kept)]`.
+    """
+
+    strength: float = 1.0
+    kept: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, factors: Array, strength: float) -> "Influence":
+        """For worlds with these factors on the stored arcs. None may exceed `strength`."""
+        return cls(strength, tuple(np.minimum(factors / strength, 1).tolist()))
+
+    def times(self, stronger: float, thinner: float) -> "Influence":
+        return Influence(self.strength * stronger, tuple(each * thinner for each in self.kept))
+
+    @cached_property
+    def thinning(self) -> Array:
+        return np.array(self.kept)
+
+
+AS_STORED = Influence()
+
+
 def arcs_from(graph: Graph, nodes: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """The sources, targets and probabilities of the arcs out of ascending `nodes`, in parts."""
+    """The sources, targets and probabilities of the arcs out of ascending `nodes`, in parts.
+
+    It reads one shard at a time, so that any graph will do.
+    """
     for shard, cut in enumerate(np.split(nodes, nodes.searchsorted(graph.shards.bounds[1:]))[:-1]):
         for start in range(0, len(cut), _NODES_AT_A_TIME):
             own = cut[start : start + _NODES_AT_A_TIME]

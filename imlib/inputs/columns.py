@@ -34,6 +34,8 @@ def edge_kind(needed: str | None = None, takes_probabilities: bool = True) -> Ki
 USERS = Kind(("user",))
 MEMBERS = Kind(("user",), ("flag",))  # a list in which users may be repeated
 CURVES = Kind(("user", "curve"))
+GROUPS = Kind(("user", "group"))
+LOG = Kind(("user", "time"), ("item", "flag"))
 VALUES = Kind(("user", "value"))
 POINTS = Kind(("discount", "chance"), ("curve",))
 OFFERS = Kind(("user", "discount"), ("stage", "user_check"))
@@ -77,6 +79,16 @@ _NAMES = {
     "user": ("user", "node", "customer", "username", "account", "member", "id", "email"),
     "user_check": ("usercheck",),
     "curve": ("curve", "segment"),
+    "group": ("group", "region", "cohort", "village", "community", "city", "market"),
+    "item": ("item", "product", "sku", "productname", "itemname"),
+    "time": (
+        *("timestamp", "datetime", "date", "time", "day", "when", "year", "week", "month"),
+        *(
+            f"{event}{when}"
+            for event in ("adopted", "adoption", "purchased", "purchase", "order", "created")
+            for when in ("at", "on", "date", "time")
+        ),
+    ),
     "value": ("value", "revenue", "ltv", "clv", "lifetimevalue"),
     "chance": ("chance", "probability", "acceptance", "acceptancerate"),
     "weight": ("weight", "weights"),

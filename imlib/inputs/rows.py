@@ -80,7 +80,7 @@ class Rows:
 
     def ids(self, role: str) -> pa.Array:
         """The column as text. An integer stands for its decimal spelling."""
-        column = self._decoded(role)
+        column = self.decoded(role)
         if pa.types.is_floating(column.type):
             exact = 2.0 ** {16: 11, 32: 24, 64: 53}[column.type.bit_width]
             column = column.cast(pa.float64())
@@ -107,7 +107,7 @@ class Rows:
         return column
 
     def text(self, role: str) -> pa.Array:
-        column = self._decoded(role)
+        column = self.decoded(role)
         textual = ("string", "binary", "decimal", "int", "null")
         if pa.types.is_nested(column.type) or not any(t in str(column.type) for t in textual):
             raise InputError(f"{self.origin}: the {role} column holds {column.type}, not text")
@@ -127,7 +127,7 @@ class Rows:
 
     def _with_per_cent_signs(self, role: str) -> "Rows":
         """Under a title with %, 25 is 25%. But 0.25 may be either, unless a cell is above 1."""
-        text = pc.utf8_trim_whitespace(self._decoded(role).cast(pa.string()))
+        text = pc.utf8_trim_whitespace(self.decoded(role).cast(pa.string()))
         is_bare, numbers = pc.invert(pc.ends_with(text, "%")), self._parsed(role, text)
         if not pc.any(pc.and_(is_bare, pc.greater(numbers, 1))).as_py():
             cause = "{} may be a share or per cents; add % to the cells, or take it off the header"
@@ -141,7 +141,7 @@ class Rows:
         return self._up_to(LARGEST_AMOUNT, role, self._parsed_amounts, cause)
 
     def _up_to(self, most: float, role: str, parse: Callable[..., pa.Array], cause: str) -> Array:
-        column = self._decoded(role)
+        column = self.decoded(role)
         if not pa.types.is_floating(column.type):
             column = parse(role, self.text(role))
         values = column.cast(pa.float64()).to_numpy() + 0.0  # -0 becomes 0
@@ -200,7 +200,7 @@ class Rows:
         values = pc.if_else(plain, pc.binary_join_element_wise(text, "e-2", ""), text)
         return pc.divide(values.cast(pa.float64()), pc.if_else(pc.xor(per_cent, plain), 100.0, 1.0))
 
-    def _decoded(self, role: str) -> pa.Array:
+    def decoded(self, role: str) -> pa.Array:
         column = self.columns[role]
         if pa.types.is_dictionary(column.type):
             column = _without_views(column.dictionary).take(column.indices)

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import CURVES, MEMBERS, OFFERS, USERS, VALUES, Kind, asks_about
+from imlib.inputs.columns import CURVES, GROUPS, MEMBERS, OFFERS, USERS, VALUES, Kind, asks_about
 from imlib.inputs.formats import open_parts
 from imlib.inputs.in_memory import is_frame
 from imlib.inputs.rows import Rows, tally_notes
@@ -26,6 +26,7 @@ _KINDS = {
     "curves": CURVES,
     "customers": MEMBERS,
     "exclude": MEMBERS,
+    "groups": GROUPS,
     "offers": OFFERS,
     "opted_out": MEMBERS,
     "values": VALUES,
@@ -141,7 +142,7 @@ def read_table(argument: str, source: Any) -> UserTable:
     recruiting = False
     for rows in table.batches():
         if "flag" in rows.columns:
-            _refuse_unflagged(rows, _TO_TAKE_BACK if argument in ("adopted", "opted_out") else "")
+            refuse_unflagged(rows, _TO_TAKE_BACK if argument in ("adopted", "opted_out") else "")
         users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
         values += _values(rows)
         lines += rows.lines()
@@ -160,7 +161,7 @@ def says_yes(cell: Any) -> bool:
     return bool(spelled_answer(cell) or re.search("[1-9]", str(cell)))  # a count, or a date
 
 
-def _refuse_unflagged(rows: Rows, mend: str) -> None:
+def refuse_unflagged(rows: Rows, mend: str) -> None:
     """A table of everyone, with a column that says who is meant, is no list of those users."""
     for row, cell in enumerate(rows.columns["flag"].to_pylist()):
         if not says_yes(cell):
@@ -191,7 +192,7 @@ class Statements:
             is_about = asks_about(argument, rows.titles.get("flag", ""))
             denials = [is_about and _says_no(flag) for flag in flags]
             if "flag" in rows.columns:
-                _refuse_unflagged(rows.take([i for i, no in enumerate(denials) if not no]), "")
+                refuse_unflagged(rows.take([i for i, no in enumerate(denials) if not no]), "")
             for row, user in enumerate(rows.ids("user").to_pylist()):
                 lines[not denials[row]].setdefault(user, rows.where(row))
         for user in lines[True].keys() & lines[False].keys():
@@ -218,6 +219,8 @@ def _values(rows: Rows) -> list[Any]:
         return rows.fractions("discount").tolist()
     if "value" in rows.columns:
         return rows.amounts("value").tolist()
+    if "group" in rows.columns:
+        return rows.ids("group").to_pylist()
     if "curve" in rows.columns:
         return [unguarded(name) for name in rows.texts_or_gaps("curve")]
     return [None] * len(rows)

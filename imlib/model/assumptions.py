@@ -1,15 +1,21 @@
-"""What is assumed of users' behaviour. The strength of influence comes with the graph's arcs."""
+"""What is assumed of users' behaviour."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import check_number
+from imlib.graph.influence import AS_STORED, Influence
+from imlib.model.belief import Belief
+from imlib.model.chances import Groups
 from imlib.model.curves import CurvePoints
 from imlib.model.pricing import Pricing
 
 _MOST_ORGANIC = 0.99
+_DIGITS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,21 +27,52 @@ class Assumptions:
     agent_curves: Mapping[str, str] = field(default_factory=dict)  # in stage 1, where it differs
     organic: float | None = None  # None if it was not given, which counts as 0
     introduce_rate: float = 1.0
+    influence: float = 1.0  # times the probabilities of the graph's arcs
+    belief: Belief | None = None  # if there is doubt, the numbers above are its means
+
+    def believing(self, belief: Belief, hope: float = 0.0) -> "Assumptions":
+        """With this belief's means. `hope` raises each curve by so many of its deviations."""
+        points = dict(self.points.by_name)
+        for name, guesses in belief.curves.items():
+            chances = guesses.mean + hope * guesses.deviation if hope else guesses.mean
+            chances = np.maximum.accumulate(chances.clip(0, 1).round(_DIGITS))
+            points[name] = [*zip(belief.knots.tolist(), chances.tolist(), strict=True)][1:]
+        return replace(
+            self,
+            points=CurvePoints(points),
+            organic=belief.organic_rate or self.organic,
+            influence=1.0 if belief.influence is None else float(belief.influence.mean),
+            belief=belief,
+        )
+
+    @property
+    def on_arcs(self) -> Influence:
+        """For a plan, which takes the mean."""
+        return Influence.of(
+            np.array([self.influence]), self.belief.strength if self.belief else 1.0
+        )
+
+    @property
+    def on_arcs_by_world(self) -> Influence:
+        return self.belief.influence_by_world if self.belief else AS_STORED
+
+    @property
+    def groups(self) -> Groups:
+        return self.belief.groups_by_world if self.belief else Groups()
 
     @property
     def organic_rate(self) -> float:
         return self.organic or 0.0
 
-    def curve_rows(self, users: Iterable[str], pricing: Pricing, stage: int = 2) -> Array:
-        names = self.curves if stage == 2 else {**self.curves, **self.agent_curves}
-        return self.points.rows(names, users, pricing)
+    def curve_rows(self, users: Iterable[str], pricing: Pricing) -> Array:
+        return self.points.rows(self.curves, users, pricing)
 
     def accepting(self, persuaded: Array, stages: Array | int) -> Array:
         """The chance of acceptance. Those who would buy anyway take any stage 2 offer."""
         return persuaded + (1 - persuaded) * (self.organic_rate * (stages == 2))
 
 
-def checked_rates(organic: Any, introduce_rate: Any = None) -> dict[str, float]:
+def checked_rates(organic: Any, introduce_rate: Any = None) -> dict[str, Any]:
     """Those that are given, as fields of `Assumptions`."""
     rates = {}
     if organic is not None:

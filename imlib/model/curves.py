@@ -7,7 +7,7 @@ STEP up to CAP, or one of the knots if STEP is 0.
 """
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -64,21 +64,23 @@ class CurvePoints:
     def as_arguments(self) -> dict[str, list[list[float]]]:
         return {name: [*map(list, points)] for name, points in self.by_name.items()}
 
-    def names_of(self, table: UserTable) -> dict[str, str]:
-        """Each listed user's curve."""
+    def names_of(self, table: UserTable, segments: Container[str] = ()) -> dict[str, str]:
+        """Each listed user's curve. `segments` need no points."""
         known = dict.fromkeys([*self.by_name, *SHAPES, DEFAULT])
         names = {}
         for user, value, line in zip(table.users, table.values, table.lines, strict=True):
             names[user] = curve_name(value)
-            if names[user] not in known:
-                mend = "" if self.by_name else "; define your own with --curve-points"
+            if names[user] not in known and names[user] not in segments:
+                known |= dict.fromkeys(segments) if isinstance(segments, Iterable) else {}
+                mend = (
+                    "" if self.by_name else "; define your own with --curve-points, or --learn it"
+                )
                 choices = ", ".join(list(known)[:12])
                 raise InputError(f"{line}: the curve {quoted(value)} is not one of {choices}{mend}")
         return names
 
     def rows(self, names: Mapping[Any, str], users: Iterable[Any], pricing: Pricing) -> Array:
-        kinds: dict[str, int] = {}
-        kind_of = [kinds.setdefault(names.get(user, DEFAULT), len(kinds)) for user in users]
+        kinds, kind_of = numbered_names(names, users)
         rows = [self._row(name, pricing) for name in kinds]
         width = max(map(len, rows), default=FIRST_KNOT)
         # Padded with the last knot. A row without knots never looks at its padding.
@@ -95,6 +97,13 @@ class CurvePoints:
         knots = [(millionths(discount), chance) for discount, chance in self.by_name[name]]
         flat_end = [(FULL, knots[-1][1])] * (knots[-1][0] < FULL)
         return _knotted(knots + flat_end, pricing.top, pricing.step)
+
+
+def numbered_names(names: Mapping[Any, str], users: Iterable[Any]) -> tuple[list[str], Array]:
+    """The names of these users' curves, and for each user which is theirs."""
+    kinds: dict[str, int] = {}
+    kind_of = [kinds.setdefault(names.get(user, DEFAULT), len(kinds)) for user in users]
+    return [*kinds], np.array(kind_of, np.int64)
 
 
 def _knotted(knots: list[tuple[int, float]], top: int, step: int) -> list[float]:

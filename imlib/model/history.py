@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.model.belief import Belief
 from imlib.model.offers import Offers
 
 
@@ -35,6 +36,7 @@ class History:
     adopters: Array  # nodes, ascending
     unwatched: Array  # those who accepted in stage 2, and whose cascades nobody has seen
     memo: Array
+    belief: Belief | None = None  # given all this, where a round's offers or risk depend on it
 
     @property
     def can_seed(self) -> Array:

@@ -6,6 +6,8 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import RuleError, quoted
+from imlib.model.belief import KNOWN, Belief, distinct_columns
+from imlib.model.chances import Chances
 from imlib.model.costs import Charges
 from imlib.model.curves import chances
 from imlib.model.events import Issued
@@ -118,10 +120,10 @@ def _checked_risk(
         count, risk = 0, 0.0
         if history.risk_left:
             refused = history.highest[stages, positions]
-            accepting = acceptance(problem, ledger.rules, positions, stages, amounts, refused)
-            accepting *= 1 - problem.terms.holdout * (stages == 2)
+            asked = positions, stages, amounts, refused
+            accepting = redeeming(problem, ledger.rules, history.belief, *asked)
             part = Charges(*(column[own] for column in charges))
-            count, risk = affordable(part, accepting[own], money, history.risk_left)
+            count, risk = affordable(part, accepting.take(own), money, history.risk_left)
         if count < len(most[own]):
             beyond = (
                 ", with more than the risk that is left" if problem.terms.overspend_risk else ""
@@ -160,6 +162,34 @@ def acceptance(
     """The chance of each offer. One who has refused in stage 2 would not buy anyway."""
     persuaded = persuasion(problem, rules, positions, stages, amounts, refused)
     return np.where(refused > 0, persuaded, problem.assumptions.accepting(persuaded, stages))
+
+
+def redeeming(
+    problem: Problem,
+    rules: Rules,
+    belief: Belief | None,
+    positions: Array,
+    stages: Array,
+    amounts: Array,
+    refused: Array,
+    is_sent: bool = False,
+) -> Chances:
+    """Each world's chance that an offer is accepted. Until it `is_sent`, it may be withheld."""
+    sent = 1 - problem.terms.holdout * (stages == 2) * (not is_sent)
+    if belief is None:
+        return Chances.known(acceptance(problem, rules, positions, stages, amounts, refused) * sent)
+    known = persuasion(problem, rules, positions, stages, amounts, refused)
+    segments, by_world = belief.segments[stages, positions], belief.groups_by_world
+    if rules.fixed_chance is not None:
+        segments = np.full(len(positions), KNOWN)
+    groups = by_world.of(problem.neighbourhood.nodes[positions])
+    own = np.unique(known * (segments == KNOWN), return_inverse=True)[1]
+    rows, kinds = distinct_columns(segments, stages, amounts, refused, groups, own)
+    table = belief.persuasion(segments[rows], amounts[rows], refused[rows], known[rows])
+    rate = belief.organic_rate if belief.organic else problem.assumptions.organic_rate
+    anyway = np.minimum(by_world.ratios[:, groups[rows]] * (rate or 0), 1)
+    table += (1 - table) * anyway * ((stages == 2) & (refused == 0))[rows]
+    return Chances(table * sent[rows], kinds)
 
 
 def as_offers(problem: Problem, rules: Rules, offers: Offers) -> list[Offer]:

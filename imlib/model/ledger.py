@@ -15,9 +15,10 @@ from imlib.arrays import NOBODY, Array, Ragged, frozen, is_in
 from imlib.model import events
 from imlib.model.costs import Charges, Costs
 from imlib.model.history import History
+from imlib.model.learning import updated
 from imlib.model.money import SLACK
 from imlib.model.offers import NO_AGENT, Fate, Offers, Rules
-from imlib.model.problem import Problem, stage_budgets
+from imlib.model.problem import Problem, stage_budgets, varied
 
 _NO_LIMIT = 1 << 30
 
@@ -48,6 +49,7 @@ class Ledger:
         self._complete_reports = 0
         self._memo = np.empty((0, 0))
         self._derived: dict[str, Any] = {}
+        self._believed: Problem | None = None
 
     def copy(self) -> "Ledger":
         other = copy.copy(self)
@@ -57,7 +59,12 @@ class Ledger:
         other.offers = other._room = Offers(*(column.copy() for column in self.offers))
         return other
 
+    def move_to(self, problem: Problem) -> None:
+        """To a lighter copy of its own problem."""
+        self.problem, self._believed = problem, None
+
     def apply(self, event: events.Event) -> None:
+        self._believed = None
         match event:
             case events.Issued():
                 self._issue(event)
@@ -331,6 +338,17 @@ class Ledger:
             left[self._has_opted_out()] = 0
         return left
 
+    @property
+    def believed(self) -> Problem:
+        """The problem, with its doubt narrowed by all that has happened."""
+        problem, start = self.problem, self.problem.assumptions.belief
+        if start is None or self.is_fresh:
+            return problem
+        if self._believed is None:
+            belief = updated(problem, start, self.offers, self.watched)
+            self._believed = varied(problem, assumptions=problem.assumptions.believing(belief))
+        return self._believed
+
     def history(self) -> History:
         problem, rules, around = self.problem, self.rules, self.problem.neighbourhood
         left = {stage: self.budgets[stage] - self.spent_in(stage) for stage in (1, 2)}
@@ -344,6 +362,7 @@ class Ledger:
         if problem.terms.direct or not rules.two_stage:
             is_reached |= around.is_accessible
         can_recruit = around.is_accessible & is_free & (self._highest[1] < tops[1])
+        needs_belief = problem.terms.learn or problem.terms.overspend_risk
         return History(
             rounds=self.rounds,
             reopened_after=self.reopened_after,
@@ -366,6 +385,7 @@ class Ledger:
             adopters=self.adopters,
             unwatched=self.unwatched,
             memo=self._memo,
+            belief=self.believed.assumptions.belief if needs_belief else None,
         )
 
 

@@ -1,5 +1,6 @@
 """Checks tables of users against the graph."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -57,10 +58,12 @@ class UserLookup:
             raise InputError(f"{table.name}: none of the accessible users is in the graph")
         return nodes
 
-    def curves(self, argument: str, given: Any, points: CurvePoints) -> dict[str, str]:
+    def curves(
+        self, argument: str, given: Any, points: CurvePoints, segments: Container[str] = ()
+    ) -> dict[str, str]:
         """Each listed user's curve, by its name."""
         table = UserTable.of(argument, given)
-        names = points.names_of(table)
+        names = points.names_of(table, segments)
         self.nodes(table, argument.replace("_", " ").removesuffix("s"))
         return names
 

@@ -13,11 +13,13 @@ from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.tables import UserTable, user_id
 from imlib.model.assumptions import Assumptions, checked_rates
-from imlib.model.curves import CurvePoints, chances
+from imlib.model.curves import CurvePoints, chances, distinct_rows, numbered_names
+from imlib.model.fit import fit_of, stored_form
 from imlib.model.lookup import UserLookup
 from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.pricing import Pricing
+from imlib.model.priors import segment_names, with_doubt
 from imlib.model.terms import Terms
 from imlib.model.users import KnownUsers
 from imlib.surface import Exported
@@ -60,6 +62,10 @@ class Problem(Exported):
     accepts. `agent_curves` replace `curves` in stage 1, an agent brings each friend with the chance
     `introduce_rate`, and nobody gets more than `max_offers`.
 
+    `fit` is a `Fit` or its folder. It gives α, the organic rate and the curves with their doubt,
+    unless `organic` or `curve_points` state them. With `learn`, every round updates all three, and
+    a name in `curves` needs no points.
+
     A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
     the graph are dropped instead of refused; `skipped` counts the accessible ones.
     """
@@ -94,6 +100,8 @@ class Problem(Exported):
         agent_reward: float | None = None,
         introduce_rate: float | None = None,
         max_offers: int | None = None,
+        fit: Any = None,
+        learn: bool = False,
     ) -> None:
         self._resolve(UserLookup(graph, bool(skip_unknown)), locals(), Past())
 
@@ -115,7 +123,9 @@ class Problem(Exported):
         contacts = UserTable.of("accessible", arguments["accessible"])
         nodes = lookup.accessible(contacts)
         points = CurvePoints.of(given("curve_points"))
-        curves = {n: lookup.curves(n, given(n), points) for n in ("curves", "agent_curves")}
+        fit = fit_of(given("fit"))
+        named = segment_names(fit, self.terms.learn)
+        curves = {n: lookup.curves(n, given(n), points, named) for n in ("curves", "agent_curves")}
         worth = given("values"), given("default_value"), self.terms.price
         self.audience = lookup.audience(given("customers"), *worth)
         self.excluded = lookup.known(UserTable.of("exclude", given("exclude")), "excluded user")
@@ -131,7 +141,8 @@ class Problem(Exported):
             past.introduced,
         )
         near = {n: {u: own[u] for u in around.ids if u in own} for n, own in curves.items()}
-        self.assumptions = Assumptions(points, near["curves"], near["agent_curves"], **rates)
+        self.stated = Assumptions(points, near["curves"], near["agent_curves"], **rates)
+        self.assumptions = with_doubt(self.stated, fit, self.terms.learn, self.users, around.ids)
         # What plays no part today, for users whom an amendment brings within reach.
         self.set_aside: dict[str, Any] = {
             **{n: {u: own[u] for u in own if u not in near[n]} for n, own in curves.items()},
@@ -141,6 +152,7 @@ class Problem(Exported):
             "values": lookup.skipped.get("valued user", {}),
             "default_value": given("default_value"),
         }
+        self.fit = fit
         self.skipped, self.notes = len(contacts.users) - len(nodes), lookup.notes
         if barred := len(nodes) - len(allowed):
             self.notes.append(f"Left out {counted(barred, 'accessible user')}, as excluded.")
@@ -188,13 +200,39 @@ class Problem(Exported):
     @cached_property
     def curve_rows(self) -> Array:
         """By position, in stage 2."""
-        return self.assumptions.curve_rows(self.neighbourhood.ids, self.pricing)
+        return self._rows_by_name(2)[self._curve_names[2][1]]
 
     @cached_property
     def agent_curve_rows(self) -> Array:
         if not self.assumptions.agent_curves:
             return self.curve_rows
-        return self.assumptions.curve_rows(self.neighbourhood.ids, self.pricing, stage=1)
+        return self._rows_by_name(1)[self._curve_names[1][1]]
+
+    @cached_property
+    def _curve_names(self) -> dict[int, tuple[list[str], Array]]:
+        """By stage: the names in use, and for each position which is theirs."""
+        assumed, ids = self.assumptions, self.neighbourhood.ids
+        found = {2: numbered_names(assumed.curves, ids)}
+        both = assumed.agent_curves and {**assumed.curves, **assumed.agent_curves}
+        return found | {1: numbered_names(both, ids) if both else found[2]}
+
+    def _rows_by_name(self, stage: int) -> Array:
+        names = self._curve_names[stage][0]
+        return self.assumptions.points.rows({name: name for name in names}, names, self.pricing)
+
+    def curve_kinds(
+        self, stage: int, positions: Array | slice = slice(None)
+    ) -> tuple[Array, Array]:
+        """The distinct curves of these users, and for each which is theirs."""
+        used, own = np.unique(self._curve_names[stage][1][positions], return_inverse=True)
+        kinds, kind_of = distinct_rows(self._rows_by_name(stage)[used])
+        return kinds, kind_of[own]
+
+    @property
+    def alpha(self) -> float | None:
+        """As assumed. None for a graph under another rule."""
+        stored = self.graph.facts.rule.alpha
+        return stored and stored * self.assumptions.influence
 
     def curves_of(self, positions: Array, stages: Array | int) -> Array:
         """The row of each user's curve in that stage."""
@@ -219,7 +257,7 @@ class Problem(Exported):
         """The names of the terms and assumptions that differ from their defaults."""
         assumed = self.assumptions
         is_given = {
-            "organic": assumed.organic,
+            "organic": self.stated.organic,
             "agent_curves": assumed.agent_curves,
             "introduce_rate": assumed.introduce_rate < 1,
         }
@@ -236,6 +274,11 @@ def varied(problem: Problem, **changes: Any) -> Problem:
         setattr(changed, f"_{name}" if name in ("budget", "split") else name, value)
     for stale in ("curve_rows", "agent_curve_rows") if "assumptions" in changes else ():
         vars(changed).pop(stale, None)
+    before, after = problem.assumptions, changed.assumptions
+    if after.curves is before.curves and after.agent_curves is before.agent_curves:
+        vars(changed)["_curve_names"] = problem._curve_names
+    else:
+        vars(changed).pop("_curve_names", None)
     return changed
 
 
@@ -250,7 +293,7 @@ def stage_budgets(problem: Problem, two_stage: bool) -> dict[int, int]:
 def as_arguments(problem: Problem) -> dict[str, Any]:
     """Plain data, by id, from which `Problem.restored` makes the same problem again."""
     ids_of, values, aside = problem.users.ids_of, problem.audience.values, problem.set_aside
-    assumed = problem.assumptions
+    assumed = problem.stated
     worth = dict(zip(ids_of(values.nodes), (values.weights * values.unit).tolist(), strict=True))
     default = aside["default_value"]
     return {
@@ -262,6 +305,7 @@ def as_arguments(problem: Problem) -> dict[str, Any]:
         "curve_points": assumed.points.as_arguments(),
         "organic": assumed.organic,
         "introduce_rate": assumed.introduce_rate,
+        **({"fit": stored_form(problem.fit)} if problem.fit else {}),
         **problem.terms.given(),
         "customers": [*ids_of(problem.audience.customers), *aside["customers"]],
         "exclude": [*ids_of(problem.excluded), *aside["exclude"]],

@@ -92,6 +92,12 @@ class Terms:
     max_offers: int | None = _term(
         "count", partial(check_whole, low=1), "Approach nobody more often than this."
     )
+    learn: bool = _term(
+        "switch",
+        _switch,
+        "Update the curves, alpha and the organic rate after each round.",
+        default=False,
+    )
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Terms":

@@ -7,6 +7,7 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.costs import Costs
 from imlib.model.curves import chances
 from imlib.model.history import History
+from imlib.model.issuing import redeeming
 from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.overspending import affordable
@@ -37,7 +38,9 @@ class Mailing:
         persuading = chances(problem.curve_rows[users], amounts / FULL)
         accepting = problem.assumptions.accepting(persuading, 2)
         charges = Costs(problem.terms).of(2, amounts)
-        count, _ = affordable(charges, accepting * sent, history.money_left[2], history.risk_left)
+        asked = users, np.full(len(users), 2), amounts, 0 * amounts
+        by_world = redeeming(problem, Rules(two_stage=False), history.belief, *asked)
+        count, _ = affordable(charges, by_world, history.money_left[2], history.risk_left)
         self.users, self.amounts = users[:count], amounts[:count]
         self.persuading = sent * persuading[:count]
         self.costs = sent * charges.expected(accepting)[:count]

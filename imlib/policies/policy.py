@@ -15,7 +15,7 @@ Decide = Callable[[Problem, History, Oracle], Decision]
 # Options that a policy must plan for. The ledger and the oracle see to all the others.
 MONEY_OPTIONS = frozenset({"margin", "overspend_risk", "contact_cost"})
 AGENT_OPTIONS = frozenset({"agent_reward", "introduce_rate"})
-PLANNED_OPTIONS = MONEY_OPTIONS | AGENT_OPTIONS | {"direct"}
+PLANNED_OPTIONS = MONEY_OPTIONS | AGENT_OPTIONS | {"direct", "learn"}
 
 
 class RunCost(NamedTuple):
@@ -60,6 +60,7 @@ class Policy(Exported):
             misfits = PLANNED_OPTIONS - self.plans_for
         else:  # it has no agents, and all its offers are direct
             misfits = (MONEY_OPTIONS - self.plans_for) | AGENT_OPTIONS | {"agent_curves"}
+            misfits |= {"learn"} - self.plans_for
         if self.rules.fixed_chance is not None:
             misfits |= {"agent_curves"}
         return [option for option in options if option in misfits]

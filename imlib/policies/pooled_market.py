@@ -14,10 +14,11 @@ from imlib.allocate.shadow_price import REACHED, Friends, Prices, shadow_prices
 from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
+from imlib.model.chances import Chances
 from imlib.model.costs import Charges
 from imlib.model.curves import chance_table
 from imlib.model.history import History
-from imlib.model.issuing import acceptance
+from imlib.model.issuing import acceptance, redeeming
 from imlib.model.money import FULL, SLACK
 from imlib.model.offers import NO_AGENT, Batch, Decision, Rules
 from imlib.model.overspending import affordable
@@ -203,17 +204,20 @@ class MarketRound(PooledRound):
         )
         rates = accepting * gains / (charges.expected(accepting) if self._risk else charges.most)
         order = np.lexsort((-rates, stages))  # probes first: their friends need the later rounds
-        accepting[stages == 2] *= self._sent
-        rows = self._affordable(order, stages, charges, accepting)
+        asked = positions, stages, amounts, refused
+        by_world = redeeming(self.problem, _RULES, history.belief if self._risk else None, *asked)
+        rows = self._affordable(order, stages, charges, by_world)
         own = (rows[stages[rows] == stage] for stage in (1, 2))
         return Decision(
             [Batch(stage, positions[r], amounts[r], gains[r]) for stage, r in enumerate(own, 1)]
         )
 
-    def _affordable(self, order: Array, stages: Array, charges: Charges, accepting: Array) -> Array:
+    def _affordable(
+        self, order: Array, stages: Array, charges: Charges, accepting: Chances
+    ) -> Array:
         def within(rows: Array, money: float) -> Array:
             own = Charges(*(column[rows] for column in charges))
-            count, risk = affordable(own, accepting[rows], money, self._risk)
+            count, risk = affordable(own, accepting.take(rows), money, self._risk)
             if risk:
                 return rows[:count]
             is_kept, spare = np.arange(len(rows)) < count, money - own.most[:count].sum()

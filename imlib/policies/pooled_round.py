@@ -19,7 +19,7 @@ from imlib.arrays import Array, Ragged
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.costs import Costs
-from imlib.model.curves import chance_table, distinct_rows
+from imlib.model.curves import chance_table
 from imlib.model.history import History
 from imlib.model.money import FULL
 from imlib.model.offers import Batch
@@ -86,7 +86,7 @@ class PooledRound:
             users, lists, as_friend = users[rows], lists.take(rows), as_friend[rows]
         self.users = users
         self._agent_curves, kind_of = oracle.remember(
-            "kinds of agent", lambda: distinct_rows(problem.agent_curve_rows[around.accessible])
+            "kinds of agent", lambda: problem.curve_kinds(1, around.accessible)
         )
         self.prospects = self._as_prospects(
             lists, as_friend, kind_of[np.searchsorted(around.accessible, users)]
@@ -142,9 +142,7 @@ class PooledRound:
 
     def friend_kinds(self) -> tuple[Array, Array]:
         """The distinct curves of stage 2, and for each position which is theirs."""
-        return self.oracle.remember(
-            "kinds of friend", lambda: distinct_rows(self.problem.curve_rows)
-        )
+        return self.oracle.remember("kinds of friend", lambda: self.problem.curve_kinds(2))
 
     def ladders(self, fees: Array) -> Ladders:
         """`fees` holds what sending a probe of each level costs, in millionths."""

@@ -134,6 +134,9 @@ def show_status(console: Console, result: Status) -> None:
     ]
     if rows:
         show_table(console, ["Final spread", "mean", "95% interval", "nine in ten"], rows)
+    if result.learned:
+        header = ["Learned so far", "at first", "now", "95% interval"]
+        show_table(console, header, map(narrative.learned, result.learned))
     if result.spread:
         show_effects(console, result.incremental, result.profit)
         if not result.verdict:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from imlib.model.fit import HeldOut
 from imlib.simulation.projection import Histogram
 from imlib.simulation.spread import Spread
 from imlib.wording import amount, estimate, plain
@@ -21,6 +22,7 @@ _SERIES = (MAIN, SECOND, "#5b8c3a", "#8e5ea2", "#b5443c", "#6b7680")
 _MARKERS = "osD^v"
 _WIDTH = 4.6  # inches
 _LONGEST_LABEL = 16
+_MOST_POINTS = 200
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "imlib",
@@ -139,3 +141,21 @@ def introductions(axes: Axes, friends_by_agent: Mapping[str, Sequence[str]]) -> 
     axes.set(xlim=(-1.4, 2.4), ylim=(height, -1.2))
     axes.set_axis_off()
     return 0.5 + 0.21 * height
+
+
+@_chart
+def backtest(axes: Axes, held: Sequence[HeldOut]) -> float:
+    """Forecasts against outcomes. A perfect one lies on the diagonal."""
+    held = held[:: len(held) // _MOST_POINTS + 1]
+    seen, most = [each.outcome for each in held], 1.0
+    for each in held:
+        most = max(most, each.outcome, each.forecast, each.flat, each.p95 or 0)
+        if each.p95 is not None:
+            axes.plot([each.outcome] * 2, [each.p05 or 0, each.p95], color=MAIN, alpha=0.3)
+    axes.plot([0, most], [0, most], color=MUTED, linewidth=1)
+    axes.plot(seen, [each.forecast for each in held], "o", color=MAIN, label="the fit")
+    axes.plot(seen, [each.flat for each in held], "x", color=SECOND, label="a flat rate")
+    _numbered(axes.xaxis, "adopters, as it turned out")
+    _numbered(axes.yaxis, "forecast")
+    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return 4.0

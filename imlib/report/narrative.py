@@ -6,11 +6,13 @@ from imlib.campaign.measuring import Measurement
 from imlib.campaign.standing import Plan, Standing
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
+from imlib.model.fit import Finding, Fit
 from imlib.policies.listing import SIMPLE_POLICY
+from imlib.simulation.doubts import Learned
 from imlib.simulation.projection import Figures
 from imlib.simulation.spread import Spread
 from imlib.simulation.verdict import COUPON, NOTHING, RUN, Coupon, Verdict
-from imlib.wording import estimate, money, per_cent, roughly
+from imlib.wording import amount, estimate, money, per_cent, roughly
 
 _CHOICES = {RUN: "this campaign", COUPON: "the plain coupon", NOTHING: "doing nothing"}
 UNITS = {"adopters": "extra buyers", "revenue": "in extra revenue", "profit": "in profit"}
@@ -216,4 +218,43 @@ def comparison_decision(result: Comparison) -> str:
     return (
         f"Use {best.policy}: it brings {times} {baseline}, and is clearly ahead of it in "
         f"{best.better} of {counted(best.conditions, 'condition')}{behind}."
+    )
+
+
+def learned(found: Learned) -> tuple[str, ...]:
+    """Its name, its first and present values, and its interval."""
+    form = "{:.2f}" if found.name in ("alpha", "influence") else "{:.1%}"
+    first, now, low, high = map(
+        form.format, (found.at_first, found.estimate, found.low, found.high)
+    )
+    at = "" if found.discount is None else f" at {per_cent(found.discount)} off"
+    return found.name + at, first, now, f"{low} to {high}"
+
+
+def fitted(fit: Fit) -> list[tuple[str, str, str]]:
+    """A fit's numbers, each with its name and its interval."""
+    within = f", in {amount(fit.days)} days" if fit.days else ""
+    parts = {
+        "Alpha": (fit.alpha, ".2f"),
+        f"The share who buy anyway{within}": (fit.organic, ".2%"),
+        "How much that differs between groups": (fit.group_spread, ".0%"),
+    }
+    return [
+        (name, f"{own.estimate:{form}}", f"{own.low:{form}} to {own.high:{form}}")
+        for name, (own, form) in parts.items()
+        if own
+    ]
+
+
+def check_title(check: Finding) -> str:
+    outcome = {True: "passed", False: "not passed", None: "not run"}[check.passed]
+    return f"{check.name.capitalize()}: {outcome}"
+
+
+def fit_headline(fit: Fit) -> str:
+    if fit.alpha is None or fit.organic is None:
+        return "These answers give curves. Word of mouth takes a graph and its adopters."
+    is_shown = any(check.passed for check in fit.checks if check.name == "placebo")
+    return f"About {fit.organic.estimate:.1%} buy anyway, and the strength of word of mouth is " + (
+        f"about {fit.alpha.estimate:.2f}." if is_shown else f"at most {fit.alpha.high:.2f}."
     )

@@ -11,6 +11,7 @@ from imlib import __version__, wording
 from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
+from imlib.model.fit import Fit
 from imlib.policies.listing import LISTINGS
 from imlib.report import charts, narrative
 from imlib.simulation.projection import Figures
@@ -21,6 +22,10 @@ _MOST_OFFERS = 200
 _MOST_CHARTS = 12
 _AGENTS_DRAWN = 6
 _AXES = {"adopters": "extra buyers", "revenue": "extra revenue", "profit": "profit"}
+_OF_ADOPTIONS = (
+    "The data name everyone who adopted. Any who are missing lower α and the organic rate.",
+    "Each buyer gets one chance to win each friend, and whoever buys anyway uses any coupon.",
+)
 _OWN = "This campaign"
 
 
@@ -52,6 +57,7 @@ def write_campaign_page(file: Location, result: Plan) -> None:
         result=result,
         timeline=result.timeline if isinstance(result, Status) else None,
         first=result.first_incremental if isinstance(result, Status) else None,
+        learned=[*map(narrative.learned, result.learned)] if isinstance(result, Status) else [],
         judged=narrative.judged(result, measure) if result.incremental else None,
         unit=narrative.UNITS[measure],
         decision=narrative.headline(result),
@@ -136,4 +142,22 @@ def write_comparison_page(file: Location, result: Comparison) -> None:
         lead=None,
         policies=[f"{name} {LISTINGS[name].summary}." for name in names if name in LISTINGS],
         assumptions=[paired, *result.assumptions, *result.notes],
+    )
+
+
+def write_fit_page(file: Location, fit: Fit) -> None:
+    _write(
+        file,
+        "fit.html",
+        fit=fit,
+        decision=narrative.fit_headline(fit),
+        lead=None,
+        figures=narrative.fitted(fit),
+        checks=[(narrative.check_title(check), check) for check in fit.checks],
+        chart=charts.backtest(fit.backtest) if fit.backtest else None,
+        groups=fit.groups[:_MOST_OFFERS],
+        assumptions=[
+            "Discounts were not picked by something that also predicts the answer.",
+            *_OF_ADOPTIONS * (fit.alpha is not None),
+        ],
     )

@@ -7,9 +7,9 @@ from rich.console import Console
 
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
-from imlib.fitting.past import Fit
 from imlib.graph.components import Components
 from imlib.graph.summary import Check, GraphSummary, Paradox
+from imlib.model.fit import Fit
 from imlib.report import narrative
 from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
 from imlib.seeds.selection import Seeds
@@ -161,12 +161,12 @@ def show_fit(console: Console, fit: Fit) -> None:
         )
         for p in fit.curves
     ]
-    show_table(console, ["curve", "discount", "chance", "95% interval", "offers"], rows)
-    if alpha := fit.alpha:
-        say(console, f"Alpha: {alpha.estimate:.2f}", "bold")
-        say(
-            console,
-            f"  95% interval: {alpha.low:.2f} to {alpha.high:.2f}, from "
-            f"{counted(alpha.seeds, 'accepted offer')} and "
-            f"{counted(alpha.influenced, 'later adopter')}",
-        )
+    if rows:
+        show_table(console, ["curve", "discount", "chance", "95% interval", "offers"], rows)
+    for name, value, interval in narrative.fitted(fit):
+        say(console, f"{name}: {value}", "bold")
+        say(console, f"  95% interval: {interval}")
+    for check in fit.checks:
+        console.line()
+        say(console, narrative.check_title(check), "bold" if check.passed else "bold yellow")
+        say(console, f"  {check.verdict}")

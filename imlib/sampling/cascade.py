@@ -8,8 +8,10 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged
 from imlib.compiled import kernel
+from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.thresholds import Model
 from imlib.model.audience import Values
+from imlib.model.chances import Chances
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.organic import Organic
 from imlib.sampling.walk import Trace, Walk, WalkTask
@@ -29,12 +31,12 @@ class Cascades(WalkTask[Array]):
     values: Values = field(default_factory=Values, kw_only=True)
     model: Model = field(default="ic", kw_only=True)
     organic: Organic | None = field(default=None, kw_only=True)
-    thinning: float = field(default=1.0, kw_only=True)
+    influence: Influence = field(default=AS_STORED, kw_only=True)
 
     @cached_property
     def walk(self) -> Walk:
         watched = None if self.values.are_even else self.values.nodes
-        return Walk(self.key, self.blocked, watched, model=self.model, thinning=self.thinning)
+        return Walk(self.key, self.blocked, watched, model=self.model, influence=self.influence)
 
     def accepting(self, samples: range) -> Ragged:
         return Ragged(np.zeros(len(samples) + 1, np.int64), NOBODY)
@@ -64,10 +66,10 @@ class CascadesFromOffers(Cascades):
 
     thresholds: np.uint64
     nodes: Array
-    chances: Array
+    chances: Chances
 
     def accepting(self, samples: range) -> Ragged:
-        drawn = _accepting(self.thresholds, samples.start, len(samples), self.nodes, self.chances)
+        drawn = _accepting(self.thresholds, samples.start, len(samples), self.nodes, *self.chances)
         return Ragged(*drawn)
 
     def summed_over_accepted(self, amounts: Array, samples: range) -> Array:
@@ -75,8 +77,8 @@ class CascadesFromOffers(Cascades):
         if not amounts.any():
             return np.zeros(len(samples))
         organic = self.organic or Organic(self.thresholds, 0, 0.0)
-        coins = self.thresholds, organic.key, organic.rate, samples.start, len(samples)
-        return _summed(*coins, self.nodes, self.chances, amounts)
+        coins = self.thresholds, organic.key, samples.start, len(samples)
+        return _summed(*coins, self.nodes, *self.chances, *organic.chances(self.nodes), amounts)
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class WatchedCascade(Cascades):
 
     @cached_property
     def walk(self) -> Walk:
-        return Walk(self.key, self.blocked, keeps_arcs=True, thinning=self.thinning)
+        return Walk(self.key, self.blocked, keeps_arcs=True, influence=self.influence)
 
     def accepting(self, samples: range) -> Ragged:
         return Ragged.of_sizes([len(self.seeds)], self.seeds)
@@ -112,16 +114,16 @@ class WatchedCascade(Cascades):
 
 @kernel
 def _accepting(
-    key: np.uint64, first: int, count: int, nodes: Array, chances: Array
+    key: np.uint64, first: int, count: int, nodes: Array, table: Array, kinds: Array
 ) -> tuple[Array, Array]:
     offsets = np.zeros(count + 1, np.int64)
     seeds = np.empty(count * len(nodes) + 1, np.int64)
     end = 0
     for sample in range(count):
-        sample_key = draw(key, first + sample)
+        sample_key, chances = draw(key, first + sample), table[(first + sample) % len(table)]
         for i in range(len(nodes)):
             seeds[end] = nodes[i]
-            end += uniform(draw(sample_key, nodes[i])) < chances[i]
+            end += uniform(draw(sample_key, nodes[i])) < chances[kinds[i]]
         offsets[sample + 1] = end
     return offsets, seeds[:end]
 
@@ -130,18 +132,22 @@ def _accepting(
 def _summed(
     key: np.uint64,
     organic_key: np.uint64,
-    organic_rate: float,
     first: int,
     count: int,
     nodes: Array,
-    chances: Array,
+    table: Array,
+    kinds: Array,
+    organic_table: Array,
+    groups: Array,
     amounts: Array,
 ) -> Array:
     sums = np.zeros(count)
     for sample in range(count):
         own, organic = draw(key, first + sample), draw(organic_key, first + sample)
+        chances = table[(first + sample) % len(table)]
+        rates = organic_table[(first + sample) % len(organic_table)]
         for i in range(len(nodes)):
-            is_persuaded = uniform(draw(own, nodes[i])) < chances[i]
-            is_organic = uniform(draw(organic, nodes[i])) < organic_rate
+            is_persuaded = uniform(draw(own, nodes[i])) < chances[kinds[i]]
+            is_organic = uniform(draw(organic, nodes[i])) < rates[groups[i]]
             sums[sample] += amounts[i] * (is_persuaded | is_organic)
     return sums

@@ -16,6 +16,7 @@ import numpy as np
 from imlib.arrays import Array, Ragged, frozen
 from imlib.compiled import kernel, routine
 from imlib.errors import InputError
+from imlib.graph.influence import AS_STORED, Influence
 from imlib.model.audience import Values
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.condense import components, junctions
@@ -44,6 +45,7 @@ class ForwardWorlds(WalkTask[Patterns]):
     most_entries: int  # in one world's patterns
     values: Values = field(default_factory=Values)
     organic: Organic | None = None  # whom they reach does not count
+    influence: Influence = AS_STORED
 
     @property
     def users_per_count(self) -> float:
@@ -51,7 +53,7 @@ class ForwardWorlds(WalkTask[Patterns]):
 
     @cached_property
     def walk(self) -> Walk:
-        return Walk(self.key, self.blocked, keeps_arcs=True)
+        return Walk(self.key, self.blocked, keeps_arcs=True, influence=self.influence)
 
     def starts(self, samples: range) -> Ragged:
         offsets = np.arange(len(samples) + 1) * len(self.candidates)

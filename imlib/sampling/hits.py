@@ -135,13 +135,14 @@ def draw_hits(
 
 @inline
 def thin(
-    lane_keys: Array, shift: Any, items: Array, scratch: Scratch, hits: Any, kept: float
+    lane_keys: Array, shift: Any, items: Array, scratch: Scratch, hits: Any, kept: Array
 ) -> None:
-    """Leave each live arc live with the chance `kept`. The others become lost coins."""
+    """Leave each live arc live with its lane's chance in `kept`. The others become lost coins."""
     for hit in range(hits):
         item = items[scratch.owners[hit]]
-        key = draw(~lane_keys[item & ((U(1) << shift) - U(1))], item >> shift)
-        if uniform(draw(key, scratch.targets[hit])) >= kept:
+        lane = item & ((U(1) << shift) - U(1))
+        key = draw(~lane_keys[lane], item >> shift)
+        if uniform(draw(key, scratch.targets[hit])) >= kept[lane]:
             scratch.targets[hit] = item >> shift
 
 

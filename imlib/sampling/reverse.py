@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from imlib.arrays import Array, Ragged
+from imlib.graph.influence import AS_STORED, Influence
 from imlib.model.audience import Values
 from imlib.sampling.coins import uniforms
 from imlib.sampling.organic import Organic
@@ -26,10 +27,11 @@ class ReverseSets(WalkTask[Patterns]):
     num_nodes: int
     values: Values = field(default_factory=Values)
     organic: Organic | None = None  # a set that holds an organic adopter does not count
+    influence: Influence = AS_STORED
 
     @cached_property
     def walk(self) -> Walk:
-        return Walk(self.key, self.blocked, watched=self.candidates)
+        return Walk(self.key, self.blocked, watched=self.candidates, influence=self.influence)
 
     @property
     def users_per_count(self) -> float:

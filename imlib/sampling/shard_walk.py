@@ -11,6 +11,7 @@ import numpy as np
 from imlib.arrays import Array, frozen
 from imlib.compiled import kernel
 from imlib.graph.arcs import Arcs
+from imlib.graph.derived import scaled
 from imlib.sampling.coins import draw
 from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch, thin
 from imlib.sampling.walk import Walk
@@ -31,11 +32,12 @@ class Step:
 
 def advance(arcs: Arcs, walk: Walk, samples: range, seen: Array, arriving: Array) -> Step:
     """`seen` holds the items that this shard reached in earlier steps."""
+    arcs = scaled(arcs, walk.influence.strength)
     blocked, seen, arriving = (frozen(a.astype(np.int64)) for a in (walk.blocked, seen, arriving))
     reached, leaving, sources, targets = _advance(
         *(arcs.nodes, arcs.slots, arcs.first, walk.key, samples.start, len(samples)),
         *(blocked, seen, arriving, walk.keeps_arcs, new_scratch(arcs.most_hits)),
-        float(walk.thinning),
+        walk.influence.thinning,
     )
     leaving.sort()
     if walk.keeps_nodes:
@@ -59,11 +61,12 @@ def _advance(
     arriving: Array,
     keeps_arcs: bool,
     scratch: Scratch,
-    thinning: float,
+    thinning: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    lane_keys = np.empty(lanes, np.uint64)
+    lane_keys, lane_thinning = np.empty(lanes, np.uint64), np.empty(lanes)
     for lane in range(lanes):
         lane_keys[lane] = draw(key, first_sample + lane)
+        lane_thinning[lane] = thinning[(first_sample + lane) % len(thinning)]
     walls, known = set(blocked), set(seen)
     queue, leaving, sources, targets = [0][:0], [0][:0], [0][:0], [0][:0]  # typed, but empty
     for item in arriving:
@@ -77,8 +80,8 @@ def _advance(
         for i in range(size):
             run[i] = queue[head + i]
         done, hits = draw_hits(nodes, slots, U(first), lane_keys, U(LANE_BITS), run[:size], scratch)
-        if thinning < 1:
-            thin(lane_keys, U(LANE_BITS), run, scratch, hits, thinning)
+        if len(thinning) > 1 or thinning[0] < 1:
+            thin(lane_keys, U(LANE_BITS), run, scratch, hits, lane_thinning)
         for hit in range(hits):
             source, target = (
                 queue[head + as_signed(scratch.owners[hit])],

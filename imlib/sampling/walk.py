@@ -16,6 +16,8 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged, frozen
 from imlib.compiled import inline, kernel
 from imlib.graph.arcs import Arcs, Direction
+from imlib.graph.derived import scaled
+from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import Model, threshold_arcs
 from imlib.sampling.coins import draw
@@ -42,7 +44,7 @@ class Walk:
     keeps_nodes: bool = False  # keep all that are reached
     keeps_arcs: bool = False  # keep the live arcs between reached nodes
     model: Model = "ic"
-    thinning: float = 1.0  # times every probability; at most 1
+    influence: Influence = AS_STORED
     _bitmaps: dict[int, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def marked(self, count: int) -> Array:
@@ -89,7 +91,8 @@ class WalkTask(ABC, Generic[R]):
         if self.walk.model == "lt":
             arcs, picks = threshold_arcs(graph, self.direction), self.direction == "forward"
         else:
-            arcs, picks = graph.shards.whole(self.direction), None
+            arcs = scaled(graph.shards.whole(self.direction), self.walk.influence.strength)
+            picks = None
         found = trace(arcs, self.walk, samples.start, self.starts(samples), picks)
         return self.summarise(samples, found)
 
@@ -156,7 +159,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | No
         done, used, outcome = _walk(
             *(arcs.nodes, arcs.slots, outward, walk.key, first, offsets, values, done, stop),
             *(blocked, marked, keep, np.uint64(shift), space.seen, space.queue, space.scratch),
-            *(sizes, kept_sizes, kept, used, float(walk.thinning)),
+            *(sizes, kept_sizes, kept, used, walk.influence.thinning),
         )
         if outcome == _KEPT_FULL:
             kept = np.concatenate([kept[:used], np.empty(3 * len(kept), np.int64)])
@@ -190,11 +193,12 @@ def _walk(
     kept_sizes: Array,
     kept: Array,
     used: int,
-    thinning: float,
+    thinning: Array,
 ) -> tuple[int, int, int]:
     """Walk samples `done` to `stop`, or until an array is full. Arcs are kept only at shift 0."""
     lane_keys = np.empty(1 << np.int64(shift), np.uint64)
-    lane_mask = U(len(lane_keys) - 1)
+    lane_mask, lane_thinning = U(len(lane_keys) - 1), np.empty(len(lane_keys))
+    is_thinned = len(thinning) > 1 or thinning[0] < 1
     room = U(len(queue) - len(scratch.marks))
     owners, targets = scratch.owners, scratch.targets
     _toggle(seen, blocked, shift)
@@ -204,6 +208,8 @@ def _walk(
         head = tail = U(0)
         for lane in range(lanes):
             lane_keys[lane] = draw(key, first + done + lane)
+            if is_thinned:
+                lane_thinning[lane] = thinning[(first + done + lane) % len(thinning)]
             for position in range(offsets[done + lane], offsets[done + lane + 1]):
                 if tail <= room:
                     tail = _admit(seen, queue, tail, U(starts[position]) << shift | U(lane))
@@ -218,8 +224,8 @@ def _walk(
             else:
                 expanded, hits = picks_inward(nodes, slots, lane_keys, shift, items, scratch)
             head += expanded
-            if thinning < 1:
-                thin(lane_keys, shift, items, scratch, hits, thinning)
+            if is_thinned:
+                thin(lane_keys, shift, items, scratch, hits, lane_thinning)
             for hit in range(hits):
                 prefetch(nodes, U(targets[hit]) * U(4))
                 item = U(targets[hit]) << shift | items[owners[hit]] & lane_mask

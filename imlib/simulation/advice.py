@@ -65,7 +65,8 @@ def caveats(graph: Graph, assumed: Assumptions, users: Iterable[str]) -> tuple[s
         "the built-in curves, by which everyone takes a free product": bool(
             names - assumed.points.by_name.keys()
         ),
-        "the default α, which is the strongest word of mouth": graph.facts.rule.alpha == 1,
+        "the default α, which is the strongest word of mouth": graph.facts.rule.alpha == 1
+        and not (assumed.belief and assumed.belief.influence),
         "no organic rate, so that nobody buys anyway": assumed.organic is None,
     }
     return tuple(caveat for caveat, does_hold in holds.items() if does_hold)

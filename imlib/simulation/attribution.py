@@ -10,6 +10,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
+from imlib.model.learning import depths_from
 from imlib.model.ledger import Ledger
 from imlib.simulation.world import would_buy_anyway
 
@@ -21,7 +22,7 @@ class Credit:
 
 
 def credit_so_far(ledger: Ledger) -> Credit:
-    problem, watched = ledger.problem, ledger.watched
+    problem, watched = ledger.believed, ledger.watched
     rate = problem.assumptions.organic_rate
     if not len(watched) and not ledger.seen_through:
         return Credit(np.zeros(2), rate)
@@ -34,17 +35,18 @@ def credit_so_far(ledger: Ledger) -> Credit:
 
 
 def _shares(ledger: Ledger, watched: Array) -> Array:
-    problem, won = ledger.problem, ledger.offers.take(ledger.offers.accepted(2))
+    problem, won = ledger.believed, ledger.offers.take(ledger.offers.accepted(2))
     won = won.take(is_in(problem.neighbourhood.nodes[won.positions], watched))
     level = watched.searchsorted(problem.neighbourhood.nodes[won.positions])
     shares, is_done = np.zeros(len(watched)), np.zeros(len(watched), bool)
-    shares[level] = 1 - would_buy_anyway(ledger, won.positions, won.amounts)
+    shares[level] = 1 - would_buy_anyway(problem, won.positions, won.amounts)
     parts = [(NOBODY, NOBODY, np.empty(0))]
     for arcs in arcs_from(problem.graph, watched if len(level) else NOBODY):
         sources, targets, chances = (each[is_in(arcs[1], watched) & (arcs[2] > 0)] for each in arcs)
         parts.append((watched.searchsorted(sources), watched.searchsorted(targets), chances))
     sources, targets, chances = map(np.concatenate, zip(*parts, strict=True))
-    is_chained = _chained(level, sources, targets, len(watched))
+    chances = np.minimum(chances * problem.assumptions.influence, 1)
+    is_chained = depths_from(level, sources, targets, len(watched)) >= 0
 
     def any_of(arcs: Array, strengths: Array) -> Array:
         missing = np.ones(len(watched))
@@ -60,11 +62,3 @@ def _shares(ledger: Ledger, watched: Array) -> Array:
         neither = (1 - problem.assumptions.organic_rate) * (1 - any_of(earlier, 1 - shares))
         shares[level] = campaign * neither / np.maximum(1 - (1 - campaign) * neither, 1e-300)
     return shares
-
-
-def _chained(seeds: Array, sources: Array, targets: Array, count: int) -> Array:
-    is_chained = np.zeros(count, bool)
-    while len(seeds):
-        is_chained[seeds] = True
-        seeds = targets[is_chained[sources] & ~is_chained[targets]]
-    return is_chained

@@ -3,6 +3,7 @@
 import math
 
 from imlib.errors import InputError
+from imlib.model.chances import WORLDS
 from imlib.model.problem import Problem
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
@@ -17,7 +18,8 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     if not is_adaptive:
         return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
     work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
-    return Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
+    most = WORLDS if problem.assumptions.belief else 10_000  # more would repeat the assumptions
+    return Limits(_FEWEST_ADAPTIVE_RUNS, most, users, work, work_of_an_adopter=400)
 
 
 def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) -> None:

@@ -26,6 +26,7 @@ def method_of(planner: Planner) -> list[str]:
         + (reports if policy.adaptive else ""),
         reading_summary(problem.graph),
         *graph_assumptions(problem.graph),
+        *(f"The fit's {c.name}: {c.verdict}" for c in (problem.fit.checks if problem.fit else ())),
     ]
 
 
@@ -54,12 +55,32 @@ def _behaviour(problem: Problem) -> list[str]:
         f"Each buyer gets one chance to win each friend. {anyway}",
         f"The share who redeem: {_rates(problem, assumed.curves, 2)}.",
     ]
+    said += _doubt(problem)
     if assumed.agent_curves:
         names = {**assumed.curves, **assumed.agent_curves}
         said.append(f"The share who agree to be agents: {_rates(problem, names, 1)}.")
     if assumed.introduce_rate < 1:
         said.append(f"An agent brings {per_cent(assumed.introduce_rate)} of their friends.")
     return said
+
+
+def _doubt(problem: Problem) -> list[str]:
+    belief, alpha = problem.assumptions.belief, problem.graph.facts.rule.alpha
+    said: list[str] = []
+    if belief is None:
+        return said
+    if belief.influence and alpha:
+        low, high = (alpha * belief.influence.at(level) for level in (0.025, 0.975))
+        said.append(
+            f"The strength of word of mouth, α, is about {problem.alpha:.2f}, and may be "
+            f"{low:.2f} to {high:.2f}. This replaces the graph's own."
+        )
+    source = "a fit to past data" if problem.fit else "wide guesses"
+    said.append(
+        f"These figures come from {source}. Each simulated campaign draws its own, so the range "
+        "of outcomes includes what is not known."
+    )
+    return said + ["After each round, the plan learns from the answers."] * problem.terms.learn
 
 
 def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:

@@ -8,7 +8,9 @@ from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import Model
+from imlib.model.assumptions import Assumptions
 from imlib.model.audience import Audience
+from imlib.model.chances import Chances
 from imlib.model.costs import Charges
 from imlib.sampling.cascade import Cascades, CascadesFromOffers
 from imlib.sampling.organic import Organic
@@ -23,12 +25,21 @@ class FixedOffers:
     engine: Engine
     seed: int
     audience: Audience
-    organic_rate: float
+    assumed: Assumptions
     nodes: Array
-    persuading: Array  # each offer's chance, among those who would not buy anyway
+    persuading: Chances  # each offer's chance, among those who would not buy anyway
     charges: Charges
     truth: Truth = AS_ASSUMED
     model: Model = "ic"
+
+    @property
+    def organic_rate(self) -> float:
+        return self.assumed.organic_rate * self.truth.organic
+
+    @property
+    def _organic(self) -> Organic:
+        key, users = truth_key(self.seed, "organic"), self.graph.num_nodes
+        return Organic(key, users, self.organic_rate, groups=self.assumed.groups)
 
     @property
     def limits(self) -> Limits:
@@ -36,11 +47,11 @@ class FixedOffers:
 
     @property
     def expected_cost(self) -> float:
-        accepting = self.persuading + (1 - self.persuading) * self.organic_rate
+        persuading = self.persuading.mean
+        accepting = persuading + (1 - persuading) * self._organic.chances(self.nodes).mean
         return float(self.charges.expected(accepting).sum())
 
     def play(self, runs: range) -> Outcomes:
-        organic = Organic(truth_key(self.seed, "organic"), self.graph.num_nodes, self.organic_rate)
         task = CascadesFromOffers(
             key=truth_key(self.seed, "arcs"),
             blocked=self.audience.customers,
@@ -49,7 +60,8 @@ class FixedOffers:
             chances=self.persuading,
             values=self.audience.values,
             model=self.model,
-            organic=organic if self.organic_rate else None,
+            organic=self._organic if self.organic_rate else None,
+            influence=self.assumed.on_arcs_by_world,
         )
         totals, caused = with_and_without(self.engine, self.graph, task, runs, self.truth)
         sure, at_stake = self.charges.expected(np.zeros(1)), self.charges.if_accepted

@@ -18,6 +18,7 @@ from imlib.model.ledger import Ledger
 from imlib.model.offers import Decision
 from imlib.model.problem import Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
+from imlib.policies.finding_out import as_learned, as_pilot
 from imlib.policies.policy import Policy
 from imlib.simulation.offer_gains import with_gains
 
@@ -57,11 +58,19 @@ class Planner:
     def decide(self, ledger: Ledger, history: History) -> Decision:
         if ledger.overspent:
             return Decision()
-        decide = partial(self.policy.decide, self.problem, history, self.oracle)
+        decide = partial(self._decided, history)
         if not ledger.is_fresh or self.policy.is_own:
             return decide()
         # A campaign and its forecast have the same first round.
         return self.oracle.remember_with_notes(("first round", self.policy), decide)
+
+    def _decided(self, history: History) -> Decision:
+        if not self.problem.terms.learn or not self.policy.adaptive:
+            return self.policy.decide(self.problem, history, self.oracle)
+        problem = as_learned(self.problem, history, self.policy.rounds)
+        assumed = problem.assumptions
+        oracle = self.oracle.under(assumed.organic_rate, assumed.on_arcs)
+        return as_pilot(self.policy.decide(problem, history, oracle), history, self.policy.rounds)
 
     def next_round(self, ledger: Ledger, holdout: Coins, is_live: bool = False) -> Event:
         """The policy's next round, or the end if it has none. Only live offers all get a gain."""
@@ -81,7 +90,9 @@ def _oracle(
 ) -> Oracle:
     scope = problem.budget, problem.split, problem.terms, problem.assumptions
     where, rate = (problem.graph, problem.audience, engine), problem.assumptions.organic_rate
-    return Oracle(*where, sampling, seed, greedy_seeds, cache, rate, scope)
+    return Oracle(
+        *where, sampling, seed, greedy_seeds, cache, rate, scope, problem.assumptions.on_arcs
+    )
 
 
 def check_applies(policy: Policy, sampling: Sampling, options: list[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from imlib.arrays import Array, Ragged, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
+from imlib.model.chances import Chances
 from imlib.model.events import Answered
 from imlib.model.issuing import persuasion
 from imlib.model.ledger import Ledger
@@ -55,14 +56,14 @@ class Simulation:
         if policy.adaptive or policy.rules.two_stage or not is_untouched or problem.users.outsiders:
             return None
         asked = offers.positions, offers.stages, offers.amounts, offers.refused
-        persuading = np.minimum(
-            persuasion(problem, start.rules, *asked) * self._truth.acceptance, 1
-        )
+        known, assumed = persuasion(problem, start.rules, *asked), problem.assumptions
+        persuading = Chances.known(known)
+        if belief := assumed.belief:
+            persuading = belief.offered(belief.segments[2, offers.positions], offers.amounts, known)
         return FixedOffers(
-            *(oracle.graph, oracle.engine, oracle.seed, problem.audience),
-            problem.assumptions.organic_rate * self._truth.organic,
+            *(oracle.graph, oracle.engine, oracle.seed, problem.audience, assumed),
             problem.neighbourhood.nodes[offers.positions],
-            *(persuading, start.charges, self._truth),
+            *(persuading.times(self._truth.acceptance), start.charges, self._truth),
         )
 
     @property
@@ -72,12 +73,12 @@ class Simulation:
         limits = limits_of(
             self.planner.problem, self.planner.policy.adaptive and not self.start.done
         )
-        return limits.among(self.planner.problem.assumptions.organic_rate)
+        return limits.among(self.start.believed.assumptions.organic_rate)
 
     def _campaigns(self) -> "_Campaigns":
         """Without the tables' rows that no run needs, since it may travel to the executors."""
         start = self.start.copy()
-        start.problem = varied(self.planner.problem, set_aside={})
+        start.move_to(varied(self.planner.problem, set_aside={}, fit=None))
         worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit.organic_rate)
         planner = (
             self.planner
@@ -133,6 +134,7 @@ class Simulation:
             *(problem.audience.blocked(self.start.watched), first),
             seeds.keeping(seeds.values < problem.graph.num_nodes),
             values=problem.audience.values,
+            influence=self._worlds.influence,
         )
 
     def _cascades(self, seeds: Ragged, runs: range, truth: Truth) -> tuple[Array, Array]:

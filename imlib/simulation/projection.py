@@ -12,6 +12,7 @@ from imlib.policies.catalog import policy
 from imlib.policies.listing import BASELINE_POLICY
 from imlib.records import fields_of
 from imlib.simulation.advice import idle_money_advice, precision_advice, sampling_advice
+from imlib.simulation.doubts import untried_advice
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.holdout import HoldoutPlan, holdout_plan
 from imlib.simulation.planner import Planner
@@ -98,6 +99,7 @@ def projection_of(planner: Planner, ledger: Ledger, runs: int | None) -> Project
     notes = [*sampled.notes, *precision_advice(forecast, runs, precision, has_organic)]
     if ledger.is_fresh:
         more |= {"verdict": verdict_on(own, runs), "holdout": holdout_plan(own)}
+        notes += untried_advice(own.simulation.finished(0)[0]) if planner.problem.fit else []
         notes += idle_money_advice(planner, forecast.spent)
     return Projection(
         **fields_of(figures_of(forecast)),

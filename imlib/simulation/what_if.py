@@ -81,12 +81,12 @@ def explore(planner: Planner, ledger: Ledger, runs: int | None, own: Figures) ->
 
 
 def _truths(planner: Planner) -> dict[str, Truth]:
-    alpha, truths = planner.problem.graph.facts.rule.alpha, {}
+    alpha, truths = planner.problem.alpha, {}
     for factor in _INFLUENCE:
         if not alpha:
             truths[f"Influence is {factor:.0%} of that assumed"] = Truth(influence=factor)
         elif (true := min(1.0, alpha * factor)) != alpha:
-            truths[f"α is {true:.3g}, not {alpha:g}"] = Truth(influence=true / alpha)
+            truths[f"α is {true:.3g}, not {alpha:.3g}"] = Truth(influence=true / alpha)
     for factor in _ACCEPTANCE:
         truths[f"Acceptance is {factor:.0%} of that assumed"] = Truth(acceptance=factor)
     rate = planner.problem.assumptions.organic_rate

@@ -15,10 +15,10 @@ from imlib.model.issuing import Coins
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import NO_AGENT, Fate
+from imlib.model.problem import Problem
 from imlib.sampling.cascade import Cascades, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.organic import Organic
-from imlib.sampling.scaled import on_scaled_graph
 
 
 @functools.lru_cache(maxsize=64)
@@ -30,14 +30,15 @@ def truth_key(seed: int, *purpose: object) -> np.uint64:
 class Truth:
     """How the simulated world differs from the problem that the policy plans on."""
 
-    influence: float = 1.0  # times every arc's probability, on a graph that is built anew
-    thinning: float = 1.0  # the same, but only downward: on the same worlds, and on any layout
+    influence: float = 1.0  # times every arc's probability, on arcs that are laid out anew
+    thinning: float = 1.0  # the same, but only downward: in the same worlds
     acceptance: float = 1.0  # times every curve
     organic: float = 1.0  # times the organic rate
 
     def cascades(self, engine: Engine, graph: Graph, task: Cascades, runs: range) -> Array:
-        task = task if self.thinning == 1 else replace(task, thinning=self.thinning)
-        return engine.map(graph, on_scaled_graph(task, self.influence), runs)
+        if (self.influence, self.thinning) != (1, 1):
+            task = replace(task, influence=task.influence.times(self.influence, self.thinning))
+        return engine.map(graph, task, runs)
 
 
 AS_ASSUMED = Truth()
@@ -46,17 +47,19 @@ AS_ASSUMED = Truth()
 class Worlds:
     """The worlds that agree with the answers in `known`. Each has a number, its run.
 
+    Where the assumptions are in doubt, each world has its own.
+
     `organic_rate` is the chance of adopting unprompted from now on.
     """
 
     def __init__(self, known: Ledger, seed: int, truth: Truth, organic_rate: float) -> None:
-        self._problem, self._seed, self._truth = known.problem, seed, truth
+        self._problem, self._seed, self._truth = known.believed, seed, truth
+        self.influence = self._problem.assumptions.on_arcs_by_world
         offers = known.offers
         refused = offers.take((offers.fates == Fate.REFUSED) | (offers.fates == Fate.CLOSED))
         # Whoever refused c has a threshold somewhere above p(c).
-        self._floors = np.zeros((3, len(self._problem.neighbourhood.nodes)))
-        floors = self._chances(refused.positions, refused.stages, refused.amounts)
-        self._floors[refused.stages, refused.positions] = floors
+        self._refused = np.zeros((3, len(self._problem.neighbourhood.nodes)), np.int64)
+        self._refused[refused.stages, refused.positions] = refused.amounts
         self.organic = self._organic(known, refused.positions[refused.stages == 2], organic_rate)
 
     def _organic(self, known: Ledger, refusers: Array, rate: float) -> Organic | None:
@@ -65,14 +68,17 @@ class Worlds:
         if not problem.assumptions.organic_rate:
             return None
         won = known.offers.take(known.offers.accepted(2))
-        anyway = would_buy_anyway(known, won.positions, won.amounts) * (won.refused == 0)
+        anyway = would_buy_anyway(problem, won.positions, won.amounts) * (won.refused == 0)
         positions, firsts = np.unique(np.concatenate([won.positions, refusers]), return_index=True)
         rates = np.concatenate([anyway, np.zeros(len(refusers))])[firsts]
         key, nodes = truth_key(self._seed, "organic"), problem.neighbourhood.nodes[positions]
-        return Organic(key, problem.graph.num_nodes, rate * self._truth.organic, nodes, rates)
+        rate, groups = rate * self._truth.organic, problem.assumptions.groups
+        return Organic(key, problem.graph.num_nodes, rate, nodes, rates, groups)
 
-    def _chances(self, positions: Array, stages: Array, amounts: Array) -> Array:
+    def _chances(self, run: int, positions: Array, stages: Array, amounts: Array) -> Array:
         assumed = chances(self._problem.curves_of(positions, stages), amounts / FULL)
+        if belief := self._problem.assumptions.belief:
+            assumed = belief.in_world(run, belief.segments[stages, positions], amounts, assumed)
         return np.minimum(assumed * self._truth.acceptance, 1)
 
     def holdout(self, run: int) -> Coins:
@@ -91,12 +97,13 @@ class Worlds:
         first, second = (
             uniforms(truth_key(self._seed, "thresholds", stage), run, nodes) for stage in (1, 2)
         )
-        floors = self._floors[stages, positions]
+        refused = self._refused[stages, positions]
+        floors = self._chances(run, positions, stages, refused) if refused.any() else 0
         thresholds = floors + (1 - floors) * np.where(stages == 1, first, second)
         if fixed := ledger.rules.fixed_chance:
             accepts = thresholds < fixed * self._truth.acceptance
         else:
-            accepts = thresholds < self._chances(positions, stages, offers.amounts[numbers])
+            accepts = thresholds < self._chances(run, positions, stages, offers.amounts[numbers])
         if self.organic:
             accepts |= (stages == 2) & self.organic.among(run, nodes)
         if is_patchy:  # a live offer may have gone to a friend whom the agent never brings
@@ -121,11 +128,13 @@ class Worlds:
         seeds = ledger.unwatched
         if len(seeds):
             blocked = self._problem.audience.blocked(ledger.watched)
-            task = WatchedCascade(
-                truth_key(self._seed, "arcs"), blocked, seeds[seeds < graph.num_nodes]
-            )
+            task = self._watching(blocked, seeds[seeds < graph.num_nodes])
             adopters = self._truth.cascades(engine, graph, task, range(run, run + 1))
             ledger.apply(Adopted(adopters, NOBODY, is_complete=True))
+
+    def _watching(self, blocked: Array, seeds: Array) -> WatchedCascade:
+        key = truth_key(self._seed, "arcs")
+        return WatchedCascade(key, blocked, seeds, influence=self.influence)
 
     def final_adopters(self, run: int, engine: Engine, ledger: Ledger) -> Array:
         """Once the campaign is over: the organic adopters too, and whom they win."""
@@ -136,12 +145,12 @@ class Worlds:
                 seeds, audience.without_customers(self.organic.adopters(runs).values)
             )
         inside = seeds[seeds < graph.num_nodes]
-        task = WatchedCascade(truth_key(self._seed, "arcs"), audience.customers, inside)
+        task = self._watching(audience.customers, inside)
         return np.union1d(seeds, self._truth.cascades(engine, graph, task, runs))
 
 
-def would_buy_anyway(ledger: Ledger, positions: Array, amounts: Array) -> Array:
+def would_buy_anyway(problem: Problem, positions: Array, amounts: Array) -> Array:
     """For those who accepted these offers to adopt, the chance that they are organic adopters."""
-    assumptions = ledger.problem.assumptions
-    persuaded = chances(ledger.problem.curve_rows[positions], amounts / FULL)
+    assumptions = problem.assumptions
+    persuaded = chances(problem.curve_rows[positions], amounts / FULL)
     return assumptions.organic_rate / np.maximum(assumptions.accepting(persuaded, 2), 1e-300)

@@ -13,6 +13,7 @@ import pytest
 import imlib
 from imlib.campaign import journal
 from imlib.graph import store
+from imlib.model import fit
 
 VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
 
@@ -52,3 +53,15 @@ def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
     result = command("status", released / name, "--runs=2", *(["--graph", graph] if graph else []))
     assert result["done"]
     assert expected["money"][0] < result["spent"] <= result["budget"]
+
+
+def test_a_stored_fit_opens_whole(graph_of):
+    """That of the tutorial."""
+    folder = Path(__file__).with_name("fit-1")
+    assert json.loads((folder / "fit.json").read_text())["version"] <= fit.VERSION
+    graph = graph_of([("m0162", "stranger")])
+    problem = imlib.Problem(graph, ["m0162"], 1, fit=folder)
+    chances = [problem.chance(user, 0.25) for user in ("m0162", "stranger")]
+    assert chances == pytest.approx([0.501, 0.419], abs=0.002)
+    found = imlib.score(graph, {"m0162": 1}, {"m0162": "linear"}, fit=folder, runs=50_000)
+    assert found.mean == pytest.approx(1.72, abs=0.015)

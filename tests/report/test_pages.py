@@ -62,6 +62,16 @@ def pages(tmp_path_factory):
         campaign.record(accepted=[offer.user for offer in offers])
     results["c/status"] = command("status", folder / "c", "--runs=12")
     results["m/report"] = command("compare", *problem, "--budgets=60,120", "--out", folder / "m")
+    log = [(user, day) for day, (_, user) in enumerate(arcs[::3])]
+    groups = [(user, AWKWARD[number % 5]) for number, (_, user) in enumerate(arcs)]
+    for name, rows in {
+        "log": [("user", "time"), *log],
+        "groups": [("user", "group"), *groups],
+    }.items():
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(rows)
+    past = ["--log", folder / "log", "--groups", folder / "groups"]
+    results["f/report"] = command("calibrate", problem[0], *past, "--out", folder / "f")
     return folder, results
 
 
@@ -85,6 +95,17 @@ def test_a_page_loads_nothing_runs_nothing_and_fits_the_screen(browser, pages, n
     boxes = [chart.bounding_box() for chart in page.locator("svg").all()]
     assert min(box["width"] for box in boxes) > 280
     assert min(box["height"] for box in boxes) > 80
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+def test_a_fits_page_names_its_checks_and_shows_groups_as_text(browser, pages, width):
+    page, result = opened(browser, pages[0] / "f/report.html", WIDTHS[width]), pages[1]["f/report"]
+    assert page.locator("script, img, i, a").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[width]
+    for check in result["checks"]:
+        assert check["verdict"] in page.inner_text(f"#{check['name']}")
+    assert "a flat rate" in page.text_content("#backtest svg")
+    assert set(AWKWARD) <= set(page.locator("#groups td:first-child").all_inner_texts())
 
 
 def test_the_plan_leads_with_the_decision_and_shows_ids_as_text(browser, pages):

@@ -1,10 +1,12 @@
 import json
 import runpy
 
+import numpy as np
 import pytest
 
 import imlib
 from tests import needs
+from tests.fits import fit_of
 
 
 def job(name, *arguments):
@@ -130,3 +132,34 @@ def test_a_market_campaign_is_exported_amended_and_measured_as_jobs(
     expected = week(command, tmp_path / "embedded")
     assert all(expected)
     assert week(job, tmp_path / "spark", layout) == expected
+
+
+@pytest.mark.parametrize("layout", ["replicated", "partitioned"])
+def test_a_fit_gives_the_same_worlds_on_a_store_of_a_lower_alpha(spark, village_store, layout):
+    graph, engine = imlib.read_graph(village_store(2)), imlib.SparkEngine(spark, layout=layout)
+    options = {"fit": fit_of((0.1, 0.45), (0.002, 0.01), default=(0.2, 0.8)), "runs": 30}
+    offers = dict.fromkeys(graph.ids_of(np.arange(4)), 0.5)
+    assert imlib.score(graph, offers, engine=engine, **options) == imlib.score(
+        graph, offers, **options
+    )
+
+
+def test_executors_learn_the_same(spark, problem):
+    def forecast(**options):
+        learning = imlib.Problem(problem().graph, problem().accessible, 5, learn=True)
+        return imlib.forecast(learning, runs=6, sampling=imlib.Sampling(0.1), **options)
+
+    assert forecast(engine="spark") == forecast()
+
+
+def test_a_log_is_read_on_the_executors(spark, village_store, command, write):
+    graph, random = imlib.read_graph(village_store(2)), np.random.default_rng(0)
+    days, users = random.integers(1, 29, 200).tolist(), graph.ids_of(random.integers(300, size=200))
+    rows = [(u, f"{d}.03.2026", "ab"[d % 2]) for u, d in zip(users, days, strict=True)]
+    log = write("".join(",".join(row) + "\n" for row in [("user", "time", "item"), *rows]))
+    line = [village_store(2), "--log", log, "--days=7"]
+    assert job("calibrate", *line) == command("calibrate", *line)
+    frame = spark.createDataFrame(rows, "user string, time string, item string").repartition(3)
+    assert imlib.calibrate(graph, log=frame, engine="spark") == imlib.calibrate(graph, log=log)
+    with pytest.raises(imlib.InputError, match="line 3: the time 'soon'"):
+        imlib.calibrate(graph, log=write("user,time\na,2026-01-01\nb,soon\n"), engine="spark")

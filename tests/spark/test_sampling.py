@@ -5,6 +5,7 @@ import pytest
 
 import imlib
 from imlib.coverage.index import Index
+from imlib.model.chances import Chances
 from imlib.sampling.cascade import CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
@@ -12,7 +13,9 @@ from imlib.sampling.reverse import ReverseSets
 
 CANDIDATES, BLOCKED = np.arange(0, 300, 3), np.arange(1, 300, 30)
 TASKS = {
-    "cascades": CascadesFromOffers(stream(1), BLOCKED, stream(2), CANDIDATES, np.full(100, 0.1)),
+    "cascades": CascadesFromOffers(
+        stream(1), BLOCKED, stream(2), CANDIDATES, Chances.known(np.full(100, 0.1))
+    ),
     "reverse": ReverseSets(stream(1), BLOCKED, CANDIDATES, 300),
     "forward": ForwardWorlds(stream(1), BLOCKED, CANDIDATES, 10**8),
 }

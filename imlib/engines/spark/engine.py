@@ -6,7 +6,7 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from imlib.engines.seam import Engine, R, Task
+from imlib.engines.seam import Engine, P, R, TableReader, Task
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.frames import Frames
@@ -14,13 +14,15 @@ from imlib.engines.spark.partitioned import Partitioned, Traffic
 from imlib.engines.spark.prepare import prepare_store
 from imlib.engines.spark.remote_graph import RemoteGraph, arc_frame
 from imlib.engines.spark.replicated import map_replicated
+from imlib.engines.spark.tables import read_table
 from imlib.errors import InputError, check_whole
 from imlib.graph import store
 from imlib.graph.components import Components
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions, as_store, open_graph
+from imlib.graph.reading import GraphOptions, as_store, needs_spark, open_graph
 from imlib.host import usable_memory
+from imlib.inputs.in_memory import is_frame
 from imlib.sampling.walk import WalkTask
 from imlib.storage.locations import Location, PathLike, locate
 
@@ -107,6 +109,12 @@ class SparkEngine(Engine):
         count = functools.partial(self._shard_count, shards)
         name = prepare_store(self._cluster, self.frames, source, options, folder, count)
         return self._remote(open_graph(folder, GraphOptions()), name)
+
+    def read(self, source: Any, reader: TableReader[P, R]) -> R:
+        if is_frame(source) and not needs_spark(source):  # it is on the driver already
+            return super().read(source, reader)
+        with self._cluster.stage(f"Reading {reader.name}"):
+            return read_table(self._cluster, source, reader)
 
     def components(self, graph: Graph) -> Components | None:
         with self._cluster.stage("Finding components"):

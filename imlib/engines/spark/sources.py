@@ -2,8 +2,9 @@
 
 import pickle
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
+from imlib.engines.seam import R
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError
@@ -19,6 +21,7 @@ from imlib.graph.probabilities import Rule
 from imlib.graph.reading import TABLE_PREFIX, GraphOptions, is_graphframe, needs_spark
 from imlib.inputs.columns import describe, header_roles, titles
 from imlib.inputs.edges import EdgeList, Edges
+from imlib.inputs.formats import Part
 from imlib.inputs.rows import Rows
 
 # A row is an arc, a lone vertex (no dst), or a task's report (no src).
@@ -50,7 +53,7 @@ class Source:
 
 def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
     if isinstance(given, str) and given.startswith(TABLE_PREFIX):
-        return _read_frame(given, _catalog_table(cluster, given), None, options)
+        return _read_frame(given, catalog_table(cluster, given), None, options)
     if is_graphframe(given):
         return _read_frame("the GraphFrame", given.edges, given.vertices, options)
     if needs_spark(given):
@@ -58,7 +61,7 @@ def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
     return _read_files(cluster, EdgeList.open(given, options.kind), options)
 
 
-def _catalog_table(cluster: Cluster, name: str) -> DataFrame:
+def catalog_table(cluster: Cluster, name: str) -> DataFrame:
     try:
         table = cluster.session.table(name.removeprefix(TABLE_PREFIX))
         table.schema  # noqa: B018 (Spark Connect looks a table up only now)
@@ -106,6 +109,31 @@ def _tally(rows: DataFrame) -> Counter[str]:
     return sum(reports, Counter())
 
 
+def by_role(frame: DataFrame, roles: Mapping[str, int]) -> DataFrame:
+    """By position, since a user's column name may hold dots and backticks."""
+    placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
+    return placed.select(*(sql.col(f"c{column}").alias(role) for role, column in roles.items()))
+
+
+def as_rows(name: str, batches: Iterable[pa.RecordBatch], named: dict[str, str]) -> Iterator[Rows]:
+    for batch in batches:
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        yield Rows(name, columns, None, titles=named)
+
+
+def in_splits(cluster: Cluster, parts: Sequence[Part], read: Callable[[list[Any]], R]) -> R:
+    """`read` gets pairs of a part and one of its splits."""
+    size = int(np.clip(sum(part.size for part in parts) // cluster.slots + 1, *_SPLIT_BYTES))
+    splits = [(part, split) for part in parts for split in part.splits(size)]
+    try:
+        return read(splits)
+    except InputError:
+        if len(splits) == len(parts):
+            raise
+        # A split knows no line numbers, and may have begun inside a quoted cell.
+        return read([(part, None) for part in parts])
+
+
 def _read_frame(
     name: str, arcs: DataFrame, vertices: DataFrame | None, options: GraphOptions
 ) -> Source:
@@ -114,15 +142,9 @@ def _read_frame(
     rule = options.rule_for(name, "probability" in roles)
 
     def check(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        columns = (dict(zip(batch.schema.names, batch.columns, strict=True)) for batch in batches)
-        return _checked(
-            0, (Rows(name, each, None, titles=titles(header, roles)) for each in columns)
-        )
+        return _checked(0, as_rows(name, batches, titles(header, roles)))
 
-    # By position, since a user's column name may hold dots and backticks.
-    placed = arcs.toDF(*(f"c{column}" for column in range(len(header))))
-    chosen = placed.select(*(sql.col(f"c{column}").alias(role) for role, column in roles.items()))
-    rows = chosen.mapInArrow(check, _SCHEMA)
+    rows = by_role(arcs, roles).mapInArrow(check, _SCHEMA)
     if vertices is not None:
         rows = rows.union(vertices.select(sql.col("id").alias("user")).mapInArrow(check, _SCHEMA))
     _tally(rows)
@@ -131,16 +153,7 @@ def _read_frame(
 
 def _read_files(cluster: Cluster, files: EdgeList, options: GraphOptions) -> Source:
     rule = options.rule_for(files.name, files.has_probabilities)
-    total = sum(part.size for part in files.parts)
-    size = int(np.clip(total // cluster.slots + 1, *_SPLIT_BYTES))
-    splits = [(part, split) for part in files.parts for split in part.splits(size)]
-    try:
-        rows, tally = _read_splits(cluster, splits)
-    except InputError:
-        if len(splits) == len(files.parts):
-            raise
-        # A split knows no line numbers, and may have begun inside a quoted cell.
-        rows, tally = _read_splits(cluster, [(part, None) for part in files.parts])
+    rows, tally = in_splits(cluster, files.parts, partial(_read_splits, cluster))
     undirected = options.undirected or files.is_symmetric
     return Source(files.name, rows, undirected, rule, files.notes(tally), files)
 

@@ -1,0 +1,80 @@
+"""Two checks of a fit's α: a placebo, and whether the data tell it from the organic rate."""
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.compiled import kernel
+from imlib.fitting.adoptions import Adoptions, Pairs
+from imlib.fitting.chain import Chain
+from imlib.model.fit import Estimate, Finding
+from imlib.sampling.coins import draw, stream, uniform
+
+_PLACEBO_WORK = 1e8
+_SHUFFLES = (10, 400)
+_CLEAR = 2.5  # deviations of the shuffled shares
+_NOTICEABLE = 0.02  # of the shuffled share
+_WIDE_ALPHA, _TRADED_ALPHA, _TRADING = 0.5, 0.3, -0.5  # widths of its interval, and a correlation
+
+
+def placebo(seen: Adoptions, pairs: Pairs, seed: int) -> Finding:
+    """Friends who are merely alike adopt the same things, but in no particular order."""
+    if seen.tick_count == 1:
+        return Finding(
+            "placebo",
+            None,
+            "Not possible without times. Friends are alike, and without times or randomized "
+            "offers that cannot be told apart from influence, so α is an upper bound.",
+        )
+    count = int(np.clip(_PLACEBO_WORK / (len(seen.ticks) + len(pairs.targets)), *_SHUFFLES))
+    where = seen.bounds, seen.ticks.astype(np.int16), pairs.sources, pairs.targets
+    shares = _followers(stream(seed, "placebo"), count, *where) / len(seen.ticks)
+    share, shuffled, scatter = float(shares[0]), float(shares[1:].mean()), shares[1:].std(ddof=1)
+    shows = bool(share - shuffled > max(_CLEAR * scatter, _NOTICEABLE * shuffled))
+    verdict = (
+        "The order shows some influence."
+        if shows
+        else "The order shows no influence: friends may only be alike, so α is an upper bound."
+    )
+    return Finding(
+        "placebo",
+        shows,
+        f"{verdict} {share:.0%} of adoptions follow a friend's, and {shuffled:.0%} with the times "
+        "shuffled within each item.",
+        {"share": round(share, 4), "shuffled": round(shuffled, 4)},
+    )
+
+
+@kernel
+def _followers(
+    key: np.uint64, shuffles: int, bounds: Array, ticks: Array, sources: Array, targets: Array
+) -> Array:
+    """The adoptions that come after a friend's: as they were, and after each shuffle."""
+    counts = np.zeros(shuffles + 1, np.int64)
+    for turn in range(shuffles + 1):
+        counted = -1
+        for pair in range(len(targets)):
+            if targets[pair] != counted and ticks[sources[pair]] < ticks[targets[pair]]:
+                counted = targets[pair]
+                counts[turn] += 1
+        own = draw(key, turn)
+        for item in range(len(bounds) - 1):
+            for row in range(bounds[item] + 1, bounds[item + 1]):
+                other = bounds[item] + int(uniform(draw(own, row)) * (row + 1 - bounds[item]))
+                ticks[row], ticks[other] = ticks[other], ticks[row]
+    return counts
+
+
+def separation(alpha: Estimate, organic: Estimate, chain: Chain, hazards: Array) -> Finding:
+    width = alpha.high - alpha.low
+    correlation = float(np.corrcoef(chain.alpha, hazards)[0, 1])
+    is_told = width < _WIDE_ALPHA and (width < _TRADED_ALPHA or correlation > _TRADING)
+    ranges = (
+        f"α may be {alpha.low:.2f} to {alpha.high:.2f}, and the organic rate {organic.low:.2%} to "
+        f"{organic.high:.2%}"
+    )
+    return Finding(
+        "separation",
+        is_told,
+        f"The data {'tell' if is_told else 'cannot tell'} α from the organic rate: {ranges}.",
+        {"correlation": round(correlation, 3)},
+    )

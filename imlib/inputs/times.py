@@ -1,0 +1,163 @@
+"""Times as people write them, as days since 1970. The order of day and month is not guessed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from imlib.arrays import Array
+from imlib.errors import InputError, quoted
+from imlib.inputs.rows import Rows
+
+_DAY = 86_400
+_ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y")}
+_MONTHS = ("%b", "%B")
+_CLEAR = (
+    *("%Y %m %d", "%Y %m", "%m %Y"),
+    *(f"%d {month} %Y" for month in _MONTHS),
+    *(f"{month} %d %Y" for month in _MONTHS),
+    *(f"%Y {month} %d" for month in _MONTHS),
+    *(f"{month} %Y" for month in _MONTHS),
+)
+_CLOCK = (
+    r"(?i)^(?P<date>.*?)(?:[ T,]+(?:at )?"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)[.,]?\d*)?"
+    r"[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
+)
+_NO_DATE = "{} is no date that can be read in one way only; write it like 2026-03-31"
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
+# Whole columns of plain numbers in these ranges are no counts of days: (least, most, days in one).
+_UNITS = {
+    "years": (1900, 2100, 365.25),
+    "seconds since 1970": (1e8, 1e10, 1 / _DAY),
+    "milliseconds since 1970": (1e11, 1e13, 1e-3 / _DAY),
+    "microseconds since 1970": (1e14, 1e16, 1e-6 / _DAY),
+    "nanoseconds since 1970": (1e17, 1e19, 1e-9 / _DAY),
+}
+
+
+@dataclass(frozen=True)
+class Times:
+    """One batch's column. Only all batches together can show how it is to be read."""
+
+    readings: dict[str, Array]  # by what comes first
+    first: str  # where it starts, and with what
+    are_numbers: bool = False
+    faults: dict[str, str] = field(default_factory=dict)  # the cell that rules a reading out
+    ambiguous: str | None = None  # the first cell whose readings differ
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Times":
+        column = rows.decoded("time")
+
+        def cell(row: int) -> str:
+            return f"{rows.where(row)}: the time {quoted(column[row].as_py())}"
+
+        def alike(days: Array, are_numbers: bool = False) -> "Times":
+            rows.refuse_any(pa.array(~np.isfinite(days)), "time", "{} is not a date or a number")
+            return cls(dict.fromkeys(_ORDERS, days), cell(0), are_numbers)
+
+        if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+            moments = column.to_numpy(zero_copy_only=False).astype("datetime64[s]")
+            return alike(moments.astype(np.int64) / _DAY)
+        if pa.types.is_floating(column.type):
+            return alike(column.cast(pa.float64()).to_numpy(), True)
+        text = rows.text("time")
+        rows.refuse_any(pc.equal(text, ""), "time", "is empty")
+        if pc.all(pc.match_substring_regex(text, r"^-?\d+([.,]\d+)?$")).as_py():
+            return alike(pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy(), True)
+        spelled = text.dictionary_encode()
+        codes = spelled.indices.to_numpy()
+        readings = {first: days[codes] for first, days in _readings(spelled.dictionary).items()}
+        unread = {first: np.isnan(days) for first, days in readings.items()}
+        rows.refuse_any(pa.array(unread["day"] & unread["month"]), "time", _NO_DATE)
+        differs = readings["day"] != readings["month"]
+        return cls(
+            readings if differs.any() else dict.fromkeys(_ORDERS, readings["day"]),
+            cell(0),
+            faults={first: cell(int(own.argmax())) for first, own in unread.items() if own.any()},
+            ambiguous=cell(int(differs.argmax())) if differs.any() else None,
+        )
+
+
+def _readings(texts: pa.Array) -> dict[str, Array]:
+    """NaN where a text cannot be read that way."""
+    parts = pc.extract_regex(pc.replace_substring(texts, "\n", " "), _CLOCK)
+
+    def number(name: str) -> Array:
+        return pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()).to_numpy()
+
+    def says(name: str, text: str) -> Array:
+        return np.asarray(pc.equal(pc.utf8_lower(parts.field(name)), text))
+
+    hours, is_of_twelve = number("hour"), ~says("half", "")
+    is_valid = (hours <= np.where(is_of_twelve, 12, 24)) & (number("minute") < 60)
+    hours = np.where(is_of_twelve, hours % 12 + 12 * says("half", "p"), hours)
+    ahead = (60 * number("hours") + number("minutes")) * (1 - 2 * says("sign", "-"))
+    seconds = 60 * (60 * hours + number("minute") - ahead) + number("second")
+    dates = parts.field("date").dictionary_encode()
+    codes, spellings = dates.indices.to_numpy(), dates.dictionary.to_pylist()
+    return {
+        first: np.where(
+            is_valid, np.array([_day(s, first) for s in spellings])[codes] + seconds / _DAY, np.nan
+        )
+        for first in _ORDERS
+    }
+
+
+@lru_cache(maxsize=1 << 15)
+def _day(text: str, first: str) -> float:
+    if re.fullmatch(r"\d\d-\d\d?-\d\d?", text):  # the year may be at either end
+        return np.nan
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text.lower()))
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", text.replace("sept ", "sep ")))
+    for form in (*_CLEAR, "%d %b %y", *_ORDERS[first]):
+        try:
+            return (datetime.strptime(words, form) - datetime(1970, 1, 1)).days
+        except ValueError:
+            continue
+    return np.nan
+
+
+def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
+    """The whole column, and notes on how it was read."""
+    for part in (part for part in parts if part.are_numbers != parts[0].are_numbers):
+        raise InputError(
+            f"{part.first} is not written like the first; use dates or numbers, not both"
+        )
+    faults = {first: fault for part in reversed(parts) for first, fault in part.faults.items()}
+    ambiguous = next((part.ambiguous for part in parts if part.ambiguous), None)
+    if len(faults) == len(_ORDERS):
+        raise InputError(
+            f"{faults['day']} has the month first, but {faults['month']} has the day first"
+        )
+    if ambiguous and not faults:
+        raise InputError(
+            f"{ambiguous} is ambiguous: no row shows whether the day or the month comes first; "
+            "write dates like 2026-03-31"
+        )
+    first = "month" if "day" in faults else "day"
+    days = np.concatenate([part.readings[first] for part in parts])
+    if parts[0].are_numbers:
+        return _of_numbers(days)
+    return days, [f"Dates are read with the {first} first."] * bool(faults)
+
+
+def _of_numbers(numbers: Array) -> tuple[Array, list[str]]:
+    least, most = numbers.min(), numbers.max()
+    if 19000101 <= least <= most <= 21001231 or 190001 <= least <= most <= 210012:
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        texts = (f"{each:.0f}" for each in distinct.tolist())
+        days = np.array([_day(f"{t[:4]} {t[4:6]} {t[6:]}", "day") for t in texts])
+        if not np.isnan(days).any():
+            return days[codes], ["Times are read as dates, with the year first."]
+    for unit, (low, high, length) in _UNITS.items():
+        if low <= least <= most <= high:
+            return numbers * length, [f"Times are read as {unit}."]
+    return numbers, ["Times are plain numbers, and count as days."]

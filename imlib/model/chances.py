@@ -1,0 +1,45 @@
+"""Chances that may differ from one simulated world to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imlib.arrays import Array
+
+WORLDS = 512  # that differ in their assumptions; later ones repeat them with other luck
+
+
+class Chances(NamedTuple):
+    """In world i, offer j has the chance `table[i % len(table), kinds[j]]`."""
+
+    table: Array
+    kinds: Array
+
+    @classmethod
+    def known(cls, chances: Array) -> "Chances":
+        return cls(chances.astype(np.float64)[None, :], np.arange(len(chances)))
+
+    def take(self, offers: Array | slice) -> "Chances":
+        return Chances(self.table, self.kinds[offers])
+
+    def in_world(self, world: int) -> Array:
+        return self.table[world % len(self.table), self.kinds]
+
+    def times(self, factor: float) -> "Chances":
+        return Chances(np.minimum(self.table * factor, 1), self.kinds)
+
+    @property
+    def mean(self) -> Array:
+        return self.table.mean(axis=0)[self.kinds]
+
+
+class Groups(NamedTuple):
+    """How each group's organic rate stands to everyone's: a row for each world."""
+
+    ratios: Array = np.ones((1, 1))
+    of_nodes: Array = np.empty(0, np.int32)  # empty if there is one group
+
+    def of(self, nodes: Array) -> Array:
+        if not len(self.of_nodes):
+            return np.zeros(len(nodes), np.int64)
+        return self.of_nodes[nodes].astype(np.int64)

@@ -1,0 +1,60 @@
+"""What a policy assumes in one round of a campaign that learns, and what it spends on that."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from imlib.model.belief import Guesses
+from imlib.model.history import History
+from imlib.model.offers import Batch, Decision
+from imlib.model.problem import Problem, varied
+
+# In the first round each curve is raised by so many of its deviations, and in the last by none. So
+# a segment is tried before it is written off, and the less is known of it, the more.
+_HOPE = 0.5
+_ROUNDS_FOR_A_PILOT, _ONE_IN = 3, 4
+# Each α and organic rate needs an index of its own, so they move in steps: (ratio, offset).
+_ALPHA_STEPS, _ORGANIC_STEPS = (1.4, 0.05), (2.0, 0.005)
+
+
+def as_learned(problem: Problem, history: History, rounds: int | None) -> Problem:
+    start, now = problem.assumptions, history.belief
+    if start.belief is None or now is None:
+        return problem
+    left = (rounds - 1 - history.rounds) / max(1, rounds - 1) if rounds else 0
+    before = start.belief
+    rate = _stepped(start.organic_rate, before.organic, now.organic, *_ORGANIC_STEPS)
+    ratio, offset = _ALPHA_STEPS
+    offset /= problem.graph.facts.rule.alpha or 1
+    influence = _stepped(start.influence, before.influence, now.influence, ratio, offset)
+    assumed = replace(
+        start.believing(now, _HOPE * max(0, left)),
+        organic=min(rate, 0.99),
+        influence=min(influence, now.strength),
+    )
+    return varied(problem, assumptions=assumed)
+
+
+def as_pilot(decision: Decision, history: History, rounds: int | None) -> Decision:
+    """A first round sends only a sample of its coupons, from the best to the worst."""
+    if history.rounds or (rounds or 0) < _ROUNDS_FOR_A_PILOT:
+        return decision
+
+    def sampled(batch: Batch) -> Batch:
+        if batch.stage == 1 or batch.gains is None:  # a probe that is refused costs nothing
+            return batch
+        rows = np.argsort(-batch.gains, kind="stable")[::_ONE_IN]
+        return Batch(2, batch.positions[rows], batch.amounts[rows], batch.gains[rows])
+
+    return replace(decision, batches=[*map(sampled, decision.batches)])
+
+
+def _stepped(
+    start: float, before: Guesses | None, now: Guesses | None, ratio: float, offset: float
+) -> float:
+    """`start`, moved by whole steps about as far as the median has."""
+    if before is None or now is None:
+        return start
+    steps = round(math.log((now.at(0.5) + offset) / (before.at(0.5) + offset), ratio))
+    return max(0.0, (start + offset) * ratio**steps - offset) if steps else start

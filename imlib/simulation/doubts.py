@@ -1,0 +1,195 @@
+"""Where a plan goes beyond its data, and where a campaign's answers contradict its assumptions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.errors import counted, quoted
+from imlib.model.assumptions import Assumptions
+from imlib.model.belief import Guesses
+from imlib.model.curves import DEFAULT
+from imlib.model.fit import Fit
+from imlib.model.issuing import redeeming
+from imlib.model.learning import Spreading, answered
+from imlib.model.ledger import Ledger
+from imlib.model.money import FULL
+from imlib.model.offers import Fate, Offers
+from imlib.model.priors import fitted_name, with_doubt
+from imlib.model.problem import Problem, varied
+from imlib.wording import estimate, per_cent
+
+_FALSE_ALARM = 0.002  # of one look, over all segments together
+_CHAINS_ALARM = 8.0  # in log likelihood. That of cascades is approximate, so this is generous
+_CHAINS_LEEWAY = 1.3
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What is believed by now, with a 95 % interval. A curve's is its chance at `discount`."""
+
+    name: str
+    estimate: float
+    low: float
+    high: float
+    at_first: float
+    discount: float | None = None
+
+
+def fit_advice(
+    fit: Fit | None, stated: Assumptions, curves: Sequence[str], discounts: Array
+) -> list[str]:
+    """For offers of these discounts, to users with these curves."""
+    if fit is None:
+        return []
+    notes = [f"The fit's {c.name}: {c.verdict}" for c in fit.checks if c.passed is False]
+    tried = {fitted_name(name): span for name, span in fit.draws.tried.items()}
+    outside: dict[str, list[float]] = {}
+    for name, discount in zip(curves, discounts.tolist(), strict=True):
+        is_fitted = name in tried and name not in stated.points.by_name
+        if (
+            is_fitted
+            and discount
+            and not tried[name][0] - 1e-6 <= discount <= tried[name][1] + 1e-6
+        ):
+            outside.setdefault(name, []).append(discount)
+    return notes + [
+        f"Untried discounts: curve {quoted(name)} was fitted at {_span(tried[name])} off, and is "
+        f"only a guess for {counted(len(own), 'offer')} of {_span(own)}."
+        for name, own in sorted(outside.items())
+    ]
+
+
+def overruled(problem: Problem) -> list[str]:
+    fit, stated = problem.fit, problem.stated
+    if fit is None:
+        return []
+    names = sorted(stated.points.by_name.keys() & fit.draws.curves.keys())
+    parts = [f"curve {quoted(name)}" for name in names]
+    parts += ["the organic rate"] * (stated.organic is not None and fit.organic is not None)
+    return [f"Taken as stated, and not from the fit: {', '.join(parts)}."] * bool(parts)
+
+
+def _span(discounts: list[float]) -> str:
+    return " to ".join(dict.fromkeys(map(per_cent, (min(discounts), max(discounts)))))
+
+
+def curve_names(problem: Problem, offers: Offers) -> list[str]:
+    assumed, ids = problem.assumptions, problem.neighbourhood.ids
+    return [
+        (stage == 1 and assumed.agent_curves.get(ids[p])) or assumed.curves.get(ids[p], DEFAULT)
+        for p, stage in zip(offers.positions.tolist(), offers.stages.tolist(), strict=True)
+    ]
+
+
+def untried_advice(ledger: Ledger) -> list[str]:
+    """On the offers of a real or a simulated campaign."""
+    problem, offers = ledger.problem, ledger.offers
+    names = curve_names(problem, offers) if problem.fit else []
+    return fit_advice(problem.fit, problem.stated, names, offers.amounts / FULL)
+
+
+def contradictions(ledger: Ledger) -> list[str]:
+    """Set against what was assumed at the start, doubt included."""
+    problem, offers = ledger.problem, answered(ledger.offers)
+    if problem.terms.learn:
+        where = problem.users, problem.neighbourhood.ids
+        assumed = with_doubt(problem.stated, problem.fit, True, *where, surprise=0)
+        problem = varied(problem, assumptions=assumed)
+    found = [*_on_answers(problem, ledger, offers), *_on_cascades(problem, ledger, offers)]
+    mend = (
+        "The campaign is learning from this."
+        if problem.terms.learn
+        else "The forecast still believes them; see `imlib amend --learn`, or calibrate again."
+    )
+    return [f"The answers so far contradict the assumptions: {'; '.join(found)}. {mend}"] * bool(
+        found
+    )
+
+
+def _on_answers(problem: Problem, ledger: Ledger, offers: Offers) -> list[str]:
+    if not len(offers.fates):
+        return []
+    asked = offers.positions, offers.stages, offers.amounts, offers.refused
+    chances = redeeming(problem, ledger.rules, problem.assumptions.belief, *asked, is_sent=True)
+    names = np.array(curve_names(problem, offers), object)
+    parts = {f"with curve {quoted(name)}": names == name for name in sorted(set(names))}
+    found = []
+    for users, own in (parts | {"in all": offers.stages > 0} if len(parts) > 1 else parts).items():
+        counts = np.bincount(chances.kinds[own], minlength=chances.table.shape[1])
+        means = (chances.table * counts).sum(axis=1)
+        count, yes = int(own.sum()), int(np.sum(offers.fates[own] == Fate.ACCEPTED))
+        below, above = (
+            np.mean([_at_most(yes, count, mean) for mean in means.tolist()]),
+            np.mean([_at_most(count - yes, count, count - mean) for mean in means.tolist()]),
+        )
+        if 2 * min(below, above) < _FALSE_ALARM / (len(parts) + 1):
+            found.append(
+                f"of {counted(count, 'offer')} {users}, {yes:,} were accepted, where "
+                f"{estimate(float(means.mean()))} were expected"
+            )
+    return found
+
+
+def _at_most(yes: int, count: int, mean: float) -> float:
+    """The binomial tail, by the signed root of the deviance. Unequal chances scatter less."""
+    if yes >= count:
+        return 1.0
+    seen, mean = yes + 0.5, min(max(mean, 1e-3), count - 1e-3)
+    deviance = seen * math.log(seen / mean) + (count - seen) * math.log(
+        (count - seen) / (count - mean)
+    )
+    return NormalDist().cdf(math.copysign(math.sqrt(2 * max(deviance, 0)), seen - mean))
+
+
+def _on_cascades(problem: Problem, ledger: Ledger, offers: Offers) -> list[str]:
+    belief, stored = problem.assumptions.belief, problem.graph.facts.rule.alpha
+    if not len(ledger.watched) or stored == 0:
+        return []
+    factors = np.linspace(0, 1 / (stored or 1), 101)
+    seen = Spreading.of(problem, offers, ledger.watched)
+    assumed = belief.influence.by_world if belief and belief.influence else np.ones(1)
+    span = assumed.min() / _CHAINS_LEEWAY, min(assumed.max() * _CHAINS_LEEWAY, factors[-1])
+    fits = seen.of_influence(factors)
+    if fits.max() - seen.of_influence(np.linspace(*span, 50)).max() < _CHAINS_ALARM:
+        return []
+    shown, expected = (each * (stored or 1) for each in (factors[fits.argmax()], assumed.mean()))
+    if stored:
+        return [f"the reported adopters suggest an α of {shown:.2f}, not {expected:.2f}"]
+    return [f"the reported adopters suggest {shown / expected:.0%} of the assumed influence"]
+
+
+def learned(ledger: Ledger) -> list[Learned]:
+    """Empty unless the campaign learns."""
+    problem = ledger.problem
+    start, now = problem.assumptions.belief, ledger.believed.assumptions.belief
+    if not problem.terms.learn or start is None or now is None:
+        return []
+
+    def told(name: str, first: Guesses, own: Guesses, of: Array, **more: float) -> Learned:
+        values = (own.by_world.reshape(len(own.levels), -1) * of).sum(axis=1)
+        figures = (
+            np.sum(own.mean * of),
+            *np.quantile(values, [0.025, 0.975]),
+            np.sum(first.mean * of),
+        )
+        return Learned(name, *(round(float(each), 4) for each in figures), **more)
+
+    offers = ledger.offers
+    usual = np.median(offers.amounts) if len(offers.amounts) else problem.pricing.top
+    knot = max(1, int(np.abs(now.knots - usual / FULL).argmin()))
+    at_knot, discount = np.arange(len(now.knots)) == knot, float(now.knots[knot])
+    found = [
+        told(f"curve {name}", start.curves[name], own, at_knot, discount=discount)
+        for name, own in now.curves.items()
+    ]
+    if start.influence and now.influence:
+        stored = problem.graph.facts.rule.alpha
+        name, unit = ("alpha", stored) if stored else ("influence", 1)
+        found.append(told(name, start.influence, now.influence, np.array([unit])))
+    if start.organic and now.organic and now.organic_rate:
+        found.append(told("organic", start.organic, now.organic, np.ones(1)))
+    return found

@@ -1,0 +1,74 @@
+"""Times in a log, as people and programs write them."""
+
+from datetime import date, datetime
+
+import pyarrow as pa
+import pytest
+
+import imlib
+from imlib.engines.seam import TableReader
+from imlib.inputs.adoptions import Log, LogPart
+from imlib.inputs.columns import LOG
+
+MOMENTS = [datetime(2026, 3, 4, 0, 30), datetime(2026, 9, 25, 15, 0)]
+DAYS = [(each.date() - date(1970, 1, 1)).days for each in MOMENTS]
+EXACT = [DAYS[0] + 0.5 / 24, DAYS[1] + 15 / 24]
+
+
+def days_of(source):
+    return imlib.EmbeddedEngine().read(source, TableReader("log", LOG, LogPart.of, Log.of)).days
+
+
+def log_of(write, times, name=None):
+    return write("".join(["user,time\n", *(f'u,"{each}"\n' for each in times)]), name)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d.%m.%y"),
+        *("%-m/%-d/%y", "%d %b %Y", "%d-%b-%y", "%B %-d, %Y", "%A, %-dth of %B %Y", "%b. %d %Y"),
+        *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f", "%m/%d/%Y %I:%M %p", "%d.%m.%Y, %H:%M"),
+        "%a, %d %b %Y %H:%M:%S GMT",
+    ],
+)
+def test_a_date_is_the_same_however_it_is_spelled(write, form):
+    found = days_of(log_of(write, (each.strftime(form) for each in MOMENTS)))
+    assert found == pytest.approx(EXACT if "%M" in form else DAYS, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["2026-03-04T02:30+02:00", "2026-09-25 09:30:00 -0530"],
+        [round(each * 86_400) for each in EXACT],
+        [round(each * 86_400_000) for each in EXACT],
+        MOMENTS,
+        pa.array(MOMENTS, pa.timestamp("ns", "UTC")),
+    ],
+)
+def test_zones_and_machine_times_are_the_same_moments(times):
+    assert days_of(pa.table({"user": ["a", "b"], "time": times})) == pytest.approx(EXACT, abs=1e-6)
+
+
+def test_one_part_of_a_folder_settles_the_order_for_all(write, tmp_path):
+    log_of(write, ["03/04/2026"], "part-0.csv")
+    log_of(write, ["09/25/2026"], "part-1.csv")
+    assert days_of(tmp_path).tolist() == DAYS
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        (["01/01/2026", "03/04/2026"], "line 3: the time '03/04/2026' is ambiguous"),
+        (["25/09/2026", "09/25/2026"], "line 3: .* month first, but .*line 2: .* day first"),
+        (["2026-03-04", "26-03-15"], "line 3: the time '26-03-15' is no date"),
+        (["2026-02-30"], "line 2: the time '2026-02-30' is no date"),
+        (["2026-03-04", "17"], "line 3: the time '17' is no date"),
+        (["2026-03-04 25:00"], "line 2: .* is no date"),
+        (["2026-03-04", " "], "line 3: the time is empty"),
+    ],
+)
+def test_a_time_with_no_reading_or_two_is_refused(write, times, message):
+    with pytest.raises(imlib.InputError, match=message):
+        days_of(log_of(write, times))
