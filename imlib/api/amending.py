@@ -5,11 +5,12 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from imlib.api.arguments import (
+    OF_LISTS,
     READING,
     business_of,
     check_names,
+    declared,
     graph_of,
-    reading_of,
     refuse_given,
     table_of,
     tell_assumptions,
@@ -55,13 +56,13 @@ def amend(
     skip_unknown: bool,
 ) -> Amendment:
     check_names("amend", options, (*amending.AMENDABLE, *READING))
-    given = {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in declared(options).items() if value is not None}
     asked = {name: given[name] for name in amending.AMENDABLE if name in given} | business_of(given)
     if "accessible" in asked:
         asked["accessible"] = table_of("accessible", asked["accessible"])
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
-        refuse_given(reading, "without --graph")
+        refuse_given(reading | dict.fromkeys(OF_LISTS), "without --graph")
         if not asked:
             raise InputError("there is nothing to amend; give a new --budget, or another term")
     results: list[Amendment] = []
@@ -87,7 +88,7 @@ def _new_graph(
         return
     now, folder = state.latest(), None if dry_run or not state.journal else state.journal.campaign
     engine, is_read = now.planner.oracle.engine, isinstance(source, Graph) or as_store(source)
-    options = reading_of(reading if is_read else _as_before(now, reading))
+    options = GraphOptions.of(reading if is_read else _as_before(now, reading))
     with ExitStack() as stack:
         if folder is None or isinstance(source, Graph):
             graph = graph_of(source, options, engine)
@@ -113,7 +114,7 @@ def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:
     """A new export is read as the old one was, or a forgotten flag would change the model."""
     facts, request = now.problem.graph.facts, now.header.get("request", {})
     rule = facts.rule
-    before = {name: request.get(flag_of(name)) for name in READING if name.endswith("_column")}
+    before = {name: request.get(flag_of(name)) for name in READING}
     before["undirected"] = facts.undirected
     if not reading.keys() & {"probabilities", "probability_column", "weight_column"}:
         is_named = rule.name != GIVEN or request.get("--probabilities")
@@ -122,7 +123,7 @@ def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:
         )
         before["alpha"] = rule.alpha
     else:
-        before["probability_column"] = before["weight_column"] = None
+        before |= dict.fromkeys(("alpha", "probabilities", "probability_column", "weight_column"))
     return before | dict(reading)
 
 

@@ -11,13 +11,15 @@ from imlib.errors import InputError, flag_of
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import graph_assumptions, reading_summary
-from imlib.inputs.tables import UserTable, text_as_path
+from imlib.inputs.opened import text_as_path, with_declared
+from imlib.inputs.tables import UserTable
 from imlib.model.curves import CurvePoints
 from imlib.model.fit import fit_of
 from imlib.model.terms import TERM_NAMES
 from imlib.storage.locations import Location, PathLike, locate
 
-READING = tuple(each.name for each in fields(GraphOptions))
+READING = (*(each.name for each in fields(GraphOptions)), "user_column")
+OF_LISTS = ("encoding", "user_column")
 USER_TABLES = ("curves", "agent_curves", "customers", "values", "exclude")
 BUSINESS = (
     *USER_TABLES,
@@ -44,16 +46,17 @@ def check_names(call: str, options: Mapping[str, Any], known: Iterable[str]) -> 
         raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
 
 
-def reading_of(options: Mapping[str, Any]) -> GraphOptions:
-    return GraphOptions(**{n: options[n] for n in READING if options.get(n) is not None})
-
-
 def graph_of(source: Any, reading: GraphOptions, engine: Engine) -> Graph:
     """A `Graph`, or whatever `read_graph` and `prepare` take."""
     if not isinstance(source, Graph):
         return engine.open(source, reading)
-    refuse_given(vars(reading), "to a graph that is read already")
+    refuse_given(vars(reading) | {"encoding": None}, "to a graph that is read already")
     return source
+
+
+def declared(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Here text is a path. The lists carry `encoding` and `user_column` from now on."""
+    return with_declared(arguments, text_is_path=True)
 
 
 def refuse_given(options: Mapping[str, Any], when: str) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from imlib.api.arguments import (
+    OF_LISTS,
     READING,
     check_names,
+    declared,
     graph_of,
     out_folder,
-    reading_of,
     refuse_given,
     table_of,
     tell_assumptions,
@@ -28,8 +29,10 @@ from imlib.graph.reading import GraphOptions
 from imlib.inputs.adoptions import Log, LogPart
 from imlib.inputs.answers import read_past_offers
 from imlib.inputs.columns import LOG
+from imlib.inputs.formats import undeclared
+from imlib.inputs.opened import text_as_path
 from imlib.inputs.spreadsheets import as_csv
-from imlib.inputs.tables import UserTable, text_as_path
+from imlib.inputs.tables import UserTable
 from imlib.model.fit import CurvePoint, Fit, write_fit
 from imlib.model.lookup import UserLookup
 from imlib.storage.locations import PathLike
@@ -63,14 +66,15 @@ def calibrate(
     folder, seed = out_folder(out, "calibrate"), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine)
     _check_together(locals())
-    listed = {"curves": curves, "adopted": adopted, "customers": customers, "groups": groups}
-    tables = {name: table_of(name, each) for name, each in listed.items()}
+    given = declared(locals() | reading)
+    offers, log = given["offers"], given["log"]
+    tables = {n: table_of(n, given[n]) for n in ("curves", "adopted", "customers", "groups")}
     days = None if days is None else check_number("--days", days, 1e-3, 1e6)
     seen = _Seen(tables, log, days, chosen)
     if campaign is not None:
         past = _of_campaign(as_campaign(campaign, chosen), seen, skip_unknown)
     else:
-        past = _of_files(offers, graph, reading_of(reading), seen, skip_unknown)
+        past = _of_files(offers, graph, GraphOptions.of(reading), seen, skip_unknown)
     fit = fitted(past, chosen, seed)
     if folder is not None:
         folder.make_folder()
@@ -93,13 +97,14 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
         refuse_given(only("adopted"), "with --log, which lists the adopters")
     else:
         refuse_given(only("days"), "without --log")
+    reading = arguments["reading"] | dict.fromkeys(OF_LISTS)
     if "campaign" in has:
-        given = only("graph", "customers") | arguments["reading"]
+        given = only("graph", "customers") | reading
         refuse_given(given, "with --campaign, which has its own")
     elif ("graph" in has) != bool(has & {"adopted", "log"}):
         raise InputError("fitting alpha takes both a GRAPH and --adopted, or a GRAPH and --log")
     elif "graph" not in has:
-        given = only("customers", "groups", "skip_unknown") | arguments["reading"]
+        given = only("customers", "groups", "skip_unknown") | reading
         refuse_given(given, "without a GRAPH")
     elif "offers" not in has:
         refuse_given(only("curves"), "without --offers")
@@ -122,7 +127,7 @@ class _Seen:
         seeds, adopters, customers = (
             each[each < graph.num_nodes] for each in (seeds, adopters, customers)
         )
-        seeds, listed = np.setdiff1d(seeds, customers), self.table("groups")
+        seeds, listed = np.setdiff1d(seeds, customers), lookup.settled(self.table("groups"))
         nodes = lookup.nodes(listed, "grouped user")
         pairs = zip(listed.users, listed.values, nodes.tolist(), strict=True)
         groups = {user: str(name) for user, name, node in pairs if 0 <= node < graph.num_nodes}
@@ -144,7 +149,8 @@ class _Seen:
                 )
             return log, nodes
 
-        log, nodes = self.engine.read(self.log, TableReader("log", LOG, LogPart.of, looked_up))
+        source, kind = undeclared(self.log, LOG)
+        log, nodes = self.engine.read(source, TableReader("log", kind, LogPart.of, looked_up))
         is_kept = (nodes >= 0) & (nodes < lookup.users.graph.num_nodes) & ~np.isin(nodes, customers)
         rows = is_kept[log.user_of]
         if not rows.any():

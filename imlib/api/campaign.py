@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.api import amending
-from imlib.api.arguments import log, tell_assumptions
+from imlib.api.arguments import declared, log, tell_assumptions
 from imlib.api.planning import Forecasting
 from imlib.api.reports import news_of
 from imlib.campaign import exporting, measuring, news
@@ -23,7 +23,8 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.inputs.campaign_tables import read_codes, read_contacts
-from imlib.inputs.tables import UserTable, is_table, text_as_path
+from imlib.inputs.opened import is_table, text_as_path
+from imlib.inputs.tables import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.offers import Fate, Offer
 from imlib.model.problem import Problem, User
@@ -103,6 +104,8 @@ class Campaign:
         seen_through: int | None = None,
         correct: bool = False,
         skip_unknown: bool = False,
+        encoding: str | None = None,
+        user_column: str | None = None,
     ) -> None:
         """Record what has happened. Either all of it applies or none.
 
@@ -173,6 +176,8 @@ class Campaign:
         codes: Any = None,
         all: bool = False,
         out: PathLike | None = None,
+        encoding: str | None = None,
+        user_column: str | None = None,
     ) -> pa.Table:
         """The open offers, each with its coupon code and its row of `contacts`.
 
@@ -180,8 +185,9 @@ class Campaign:
         offer ever made is listed. `out` names a CSV, Parquet or xlsx file to write as well.
         """
         write = None if out is None else table_writer(self._spare_file(out, contacts, codes))
-        details = None if contacts is None else read_contacts(text_as_path(contacts))
-        pool = None if codes is None else read_codes(text_as_path(codes))
+        given = declared(locals())
+        details = None if contacts is None else read_contacts(text_as_path(given["contacts"]))
+        pool = None if codes is None else read_codes(text_as_path(given["codes"]))
         now = self._state.update(lambda now: exporting.with_codes(now, pool))
         numbers = np.arange(len(now.ledger.offers.fates)) if all else now.ledger.open_offers
         table, notes = offer_table(now, numbers), list[str]()
@@ -256,9 +262,18 @@ class Campaign:
         write_campaign_page(page, result)
         return result
 
-    def measure(self, adopters: Any, *, skip_unknown: bool = False) -> measuring.Measurement:
+    def measure(
+        self,
+        adopters: Any,
+        *,
+        skip_unknown: bool = False,
+        encoding: str | None = None,
+        user_column: str | None = None,
+    ) -> measuring.Measurement:
         """What the campaign caused, from the final list of all who adopted. It needs a holdout."""
-        return measure([self], adopters, skip_unknown=skip_unknown)
+        return measure(
+            [self], adopters, skip_unknown=skip_unknown, encoding=encoding, user_column=user_column
+        )
 
     def _money(self, name: str) -> float:
         now = self._state.now
@@ -349,6 +364,8 @@ def measure(
     *,
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
+    encoding: str | None = None,
+    user_column: str | None = None,
 ) -> measuring.Measurement:
     """What these campaigns caused together, word of mouth included.
 
@@ -356,6 +373,7 @@ def measure(
     """
     if isinstance(campaigns, str | Campaign) or not isinstance(campaigns, Iterable):
         campaigns = [campaigns]
+    adopted = declared(locals())["adopted"]
     states = [as_campaign(each, engine)._state for each in campaigns]
     found, notes = [], list[str]()
     for state, table in zip(states, _lists_of(adopted, len(states)), strict=True):

@@ -6,11 +6,12 @@ from typing import Any
 
 from imlib.api.arguments import (
     BUSINESS,
+    OF_LISTS,
     READING,
     business_of,
     check_names,
+    declared,
     out_folder,
-    reading_of,
     refuse_given,
     table_of,
     tell_assumptions,
@@ -23,8 +24,10 @@ from imlib.experiments.comparison import Comparison, Row, comparison_of
 from imlib.experiments.design import GIVEN, Contender, Design, Network
 from imlib.experiments.running import run_experiment
 from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions
+from imlib.inputs.opened import is_table
 from imlib.inputs.spreadsheets import as_csv
-from imlib.inputs.tables import UserTable, is_table
+from imlib.inputs.tables import UserTable
 from imlib.model.problem import Problem, as_arguments
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
@@ -68,8 +71,9 @@ def compare(
     own = {"graph": problem, "accessible": accessible, **options}
     is_whole = isinstance(problem, Problem)
     if is_whole:
+        lists = {name: options.pop(name, None) for name in OF_LISTS}
         refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
-        own = as_arguments(problem) | {"graph": problem.graph, "name": problem.graph.name}
+        own = as_arguments(problem) | lists | {"graph": problem.graph, "name": problem.graph.name}
         own["accessible"] = own["accessible"] if accessible is None else accessible
         budgets, skip_unknown = budgets or [problem.budget], True
     if not len(budgets):
@@ -129,6 +133,7 @@ def _contenders(
 
 
 def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
+    own = declared(own)
     source, given = own["graph"], own["accessible"]
     if source is None:
         raise InputError("each of the [[networks]] needs a `graph`")
@@ -144,5 +149,10 @@ def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
         name = str(source) if str(source).startswith("table:") else str(locate(source))
     curves = business.pop("curves", None)
     return Network(
-        name, source, reading_of(own), accessible, curves, business | {"skip_unknown": skip_unknown}
+        name,
+        source,
+        GraphOptions.of(own),
+        accessible,
+        curves,
+        business | {"skip_unknown": skip_unknown},
     )

@@ -12,7 +12,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, quoted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
-from imlib.inputs.tables import UserTable
+from imlib.inputs.opened import with_declared
 from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.chances import Chances
 from imlib.model.costs import Costs
@@ -74,6 +74,8 @@ def score(
     charge: str = "offered",
     contact_cost: float | None = None,
     fit: Any = None,
+    encoding: str | None = None,
+    user_column: str | None = None,
 ) -> Score:
     """The spread of `offers`, a mapping from users to discounts. The rest is as in `Problem`.
 
@@ -85,7 +87,8 @@ def score(
     if runs is not None and precision is not None:
         raise InputError("--precision does not apply when --runs fixes the number of cascades")
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
-    table, points = UserTable.of("offers", offers), CurvePoints.of(curve_points)
+    given = with_declared(locals())
+    table, points = lookup.table("offers", given["offers"]), CurvePoints.of(given["curve_points"])
     discounts = [
         check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
@@ -94,10 +97,10 @@ def score(
     fit, rule = fit_of(fit), check_model(model)
     if fit and fit.alpha and rule != "ic":
         raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
-    names = lookup.curves("curves", curves, points, segment_names(fit, learns=False))
+    names = lookup.curves("curves", given["curves"], points, segment_names(fit, learns=False))
     stated = Assumptions(points, names, {}, **checked_rates(organic))
     assumed = with_doubt(stated, fit, False, lookup.users, table.users)
-    audience = lookup.audience(customers, values, default_value, terms.price)
+    audience = lookup.audience(given["customers"], given["values"], default_value, terms.price)
     for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
     for note in lookup.notes:

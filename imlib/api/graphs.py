@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from imlib import progress
-from imlib.api.arguments import READING, check_names, graph_of, out_folder, reading_of, table_of
+from imlib.api.arguments import READING, check_names, declared, graph_of, out_folder, table_of
 from imlib.arrays import Array
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph import synthetic
+from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import Check, Paradox, summary_of
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.tables import UserTable
@@ -50,11 +52,14 @@ def check(
     check_names("check", reading, READING)
     if skip_unknown and accessible is None:
         raise InputError("--skip-unknown does not apply without --accessible")
+    accessible = declared(reading | {"accessible": accessible})["accessible"]
     table, chosen = table_of("accessible", accessible), chosen_engine(engine)
-    graph = graph_of(graph, reading_of(reading), chosen)
+    graph = graph_of(graph, GraphOptions.of(reading), chosen)
     found = fields_of(summary_of(graph))
     if table is not None:
-        found["accessible"] = _paradox(UserLookup(graph, bool(skip_unknown)), table)
+        lookup = UserLookup(graph, bool(skip_unknown))
+        found["accessible"] = _paradox(lookup, lookup.settled(table))
+        found["notes"] += lookup.notes
         found["assumed"] += table.notes
     components = chosen.components(graph)
     if components is None:
@@ -66,11 +71,13 @@ def _paradox(lookup: UserLookup, table: UserTable) -> Paradox:
     def mean(degrees: Array) -> float | None:
         return float(degrees.mean()) if len(degrees) else None
 
-    around = Neighbourhood.around(lookup.users, lookup.accessible(table))
+    listed = lookup.accessible(table)
+    allowed = np.setdiff1d(listed, lookup.users.nodes_of([*table.barred]))
+    around = Neighbourhood.around(lookup.users, allowed)
     own = around.degrees[around.accessible]
     return Paradox(
         users=len(own),
-        skipped=len(table.users) - len(own),
+        skipped=len(table.users) - len(listed),
         without_friends=int((own == 0).sum()),
         mean_degree=mean(own),
         friends=len(around.all_friends),

@@ -8,11 +8,11 @@ from imlib.api.arguments import (
     READING,
     business_of,
     check_names,
+    declared,
     graph_of,
     log,
     notes_of,
     out_folder,
-    reading_of,
     table_of,
     tell_assumptions,
 )
@@ -122,7 +122,8 @@ class _Request:
 
 def _gist(argument: Any) -> Any:
     if isinstance(argument, UserTable):
-        return fingerprint(sorted((u, str(v).casefold()) for u, v in argument.as_mapping().items()))
+        said = {**argument.as_mapping(), **dict.fromkeys(argument.barred, "barred")}
+        return fingerprint(sorted((user, str(value).casefold()) for user, value in said.items()))
     if isinstance(argument, CurvePoints):
         return fingerprint(argument.by_name)
     if isinstance(argument, Fit):
@@ -156,8 +157,14 @@ def plan(
     `Campaign.open`, and the same call again returns it as it stands.
     """
     check_names("plan", options, (*READING, *BUSINESS))
-    chosen, folder, reading = chosen_engine(engine), out_folder(out, "plan"), reading_of(options)
+    chosen, folder, reading = (
+        chosen_engine(engine),
+        out_folder(out, "plan"),
+        GraphOptions.of(options),
+    )
     forecasting = Forecasting(forecast, runs, explore)
+    options = declared(options | {"accessible": accessible})
+    accessible = options["accessible"]
     if is_in_memory(graph) or isinstance(graph, Graph):
         graph = graph_of(graph, reading, chosen)
         reading = GraphOptions()

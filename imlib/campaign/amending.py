@@ -13,7 +13,6 @@ from imlib.campaign.journal import Entry
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, check_whole, counted
 from imlib.graph.network import Graph
-from imlib.inputs.tables import UserTable
 from imlib.model.assumptions import checked_rates
 from imlib.model.audience import checked_values
 from imlib.model.costs import Charges
@@ -122,8 +121,10 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     if "curve_points" in asked:
         points = CurvePoints.of(asked["curve_points"])
         changes["curve_points"] = points.as_arguments()
+    barred: set[str] = set()
     for name in (name for name in TABLES if name in asked):
-        table = UserTable.of(name, asked[name])
+        table = lookup.table(name, asked[name])
+        barred |= table.barred
         if name in ("curves", "agent_curves"):
             changes[name] = lookup.curves(name, table, points, segment_names(fit, terms.learn))
             continue
@@ -131,7 +132,7 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         changes[name] = list(table.users)
         if name == "values":
             changes[name] = dict(zip(table.users, checked_values(table).tolist(), strict=True))
-    return changes
+    return changes | ({"exclude": [*changes.get("exclude", ()), *sorted(barred)]} if barred else {})
 
 
 def _described(now: Snapshot) -> dict[str, Any]:

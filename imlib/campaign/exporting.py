@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.campaign.snapshot import Draft, Snapshot
-from imlib.errors import InputError, counted
+from imlib.errors import InputError, counted, quoted
 from imlib.inputs.campaign_tables import Code, Contacts
+from imlib.inputs.spreadsheets import unmarked
 from imlib.model.events import CodesGiven
 from imlib.model.money import FULL, millionths
 from imlib.model.offers import Fate
@@ -59,7 +60,15 @@ def _from_pool(pool: Sequence[Code], used: set[str], amounts: list[int]) -> list
 
 def with_contacts(table: pa.Table, contacts: Contacts) -> tuple[pa.Table, list[str]]:
     """The joined table, and a note if someone is missing. Their cells are left empty."""
-    rows = [contacts.by_user.get(user) for user in table["user"].to_pylist()]
+    spelled = {unmarked(user): user for user in contacts.by_user} | {u: u for u in contacts.by_user}
+    users = [spelled.get(user, user) for user in table["user"].to_pylist()]
+    for user, fate in zip(users, table["fate"].to_pylist(), strict=True):
+        if fate == "open" and user in contacts.barred:
+            raise InputError(
+                f"{contacts.barred[user]} says that {quoted(user)}, who has an open offer, is to "
+                "be left alone; record that with `imlib next --opted-out`, and export again"
+            )
+    rows = [contacts.by_user.get(user) for user in users]
     for column, title in enumerate(contacts.columns):
         while title.casefold() in (name.casefold() for name in table.column_names):
             title = f"contact_{title}"

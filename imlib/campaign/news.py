@@ -71,7 +71,8 @@ def _doubt_the_mailing_itself(
 def _record_opt_outs(draft: Draft, news: News) -> None:
     lookup = UserLookup(draft.users, news.skip_unknown)
     take_back_opt_outs(draft, lookup.known(news.opted_out.denied, "user"))
-    stated = news.opted_out.stated
+    stated = lookup.settled(news.opted_out.stated)
+    draft.notes += lookup.notes
     if unknown := int((lookup.nodes(stated, "user") < 0).sum()):
         # An introduction or a new graph may yet bring them within reach.
         draft.users = draft.users.including(stated.users)

@@ -85,7 +85,7 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
 
 def _holds_unrecorded_work(file: Location, now: Snapshot) -> bool:
     try:
-        if not set(DelimitedFile.open(file, ANSWERS).layout.header) <= set(_HEADER):
+        if not set(DelimitedFile.open(file, ANSWERS).header) <= set(_HEADER):
             return True
         draft = Draft.on(now)
         record_answers(draft, read_answers(file), correct=False)

@@ -53,9 +53,7 @@ def amend(**flags: Any) -> dict[str, Any]:
     from imlib.storage.locations import locate
 
     forecasting = Forecasting(not flags["no_forecast"], flags["runs"])
-    reading = {
-        name: value for name, value in shared.given(flags, READING).items() if value is not False
-    }
+    reading = shared.given(flags | {"undirected": flags["undirected"] or None}, READING)
     result = imlib.amend(
         **shared.given(flags, "folder", "budget", "accessible", "rounds", "split", "graph", "runs"),
         **shared.given(flags, "dry_run", "skip_unknown", BUSINESS),

@@ -22,7 +22,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
 }
 _OF_A_NETWORK = re.compile(
     r"graph|undirected|probabilities|accessible|(agent_)?curves|curve_points|customers|exclude|"
-    r"values|\w+_column"
+    r"values|\w+_column|format|header|missing|encoding"
 )
 
 

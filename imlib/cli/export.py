@@ -16,6 +16,7 @@ from imlib.errors import counted
     "--codes", metavar="FILE", help="Your own codes: a column `code`, and perhaps `discount`."
 )
 @click.option("--all", is_flag=True, help="Every offer ever made, with its fate and cost.")
+@options.lists
 @options.engine
 @options.output
 def export(**flags: Any) -> dict[str, Any]:
@@ -32,7 +33,9 @@ def export(**flags: Any) -> dict[str, Any]:
     campaign = imlib.Campaign.open(
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
-    table = campaign.export(**shared.given(flags, "out", "contacts", "codes", "all"))
+    table = campaign.export(
+        **shared.given(flags, "out", "contacts", "codes", "all", "encoding", "user_column")
+    )
     file = str(shared.files(flags, "out")["out"])
     result = {
         "out": file,

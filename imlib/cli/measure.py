@@ -17,6 +17,7 @@ from imlib.cli import options
     help="All who bought during the campaign: a column `user`. Once, or once for each DIR.",
 )
 @options.skip_unknown
+@options.lists
 @options.out
 @options.engine
 @options.output
@@ -33,6 +34,9 @@ def measure(**flags: Any) -> dict[str, Any]:
 
     out, lists = shared.out_of(flags), [locate(each) for each in flags["adopted"]]
     result = imlib.measure(
-        flags["folders"], lists, skip_unknown=flags["skip_unknown"], engine=shared.engine_of(flags)
+        flags["folders"],
+        lists,
+        **shared.given(flags, "skip_unknown", "encoding", "user_column"),
+        engine=shared.engine_of(flags),
     )
     return shared.deliver(flags, result, show_measurement, out)

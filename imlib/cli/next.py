@@ -31,6 +31,7 @@ _NEEDS = {
 @click.option("--close", type=int, metavar="N", help="End round N's open offers, unanswered.")
 @options.dry_run
 @options.skip_unknown
+@options.lists
 @options.engine
 @options.output
 def next_round(**flags: Any) -> dict[str, Any]:
@@ -52,7 +53,10 @@ def next_round(**flags: Any) -> dict[str, Any]:
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
     result = campaign.advance(
-        **files, **shared.given(flags, _NEEDS, "close", "seen_through", "dry_run")
+        **files,
+        **shared.given(
+            flags, _NEEDS, "close", "seen_through", "dry_run", "encoding", "user_column"
+        ),
     )
     out = None if flags["dry_run"] else locate(flags["folder"])
     return shared.deliver(flags, result, show_standing, out)

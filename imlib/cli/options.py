@@ -8,6 +8,7 @@ import click
 
 from imlib.cli.config import load_config
 from imlib.errors import flag_of
+from imlib.inputs.declaration import FORMATS
 from imlib.model.terms import CHARGES, Terms
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -62,7 +63,15 @@ def _column(role: str) -> Callable[[Any], Any]:
     return click.option(f"--{role}-column", metavar="NAME", help=f"The name of the {role} column.")
 
 
-reading = _together(
+encoding = click.option(
+    "--encoding", metavar="NAME", help="Of every text file, such as cp1251. [default: Unicode]"
+)
+user_column = click.option(
+    "--user-column", metavar="NAME", help="The column of ids, in the lists that have it."
+)
+lists = _together(encoding, user_column)
+
+_graph_reading = _together(
     click.option("--undirected", is_flag=True, help="Each row is a friendship both ways."),
     click.option(
         "--probabilities",
@@ -75,7 +84,21 @@ reading = _together(
     _column("target"),
     _column("probability"),
     _column("weight"),
+    click.option(
+        "--format",
+        type=click.Choice(FORMATS),
+        help="An arc in each row; the same below a line of counts; a square table; or a user and "
+        "their friends in each row. [default: guessed]",
+    ),
+    click.option(
+        "--header/--no-header",
+        default=None,
+        help="Whether the graph's first row names its columns.",
+    ),
+    click.option("--missing", metavar="TEXT", help="The id in the graph that stands for nobody."),
+    encoding,
 )
+reading = _together(_graph_reading, user_column)
 
 alpha = click.option(
     "--alpha",
@@ -84,6 +107,7 @@ alpha = click.option(
     help="An arc's probability is A / in-degree, or A times its share of weight. [default: 1]",
 )
 graph = _together(click.argument("graph", metavar="GRAPH"), alpha, reading)
+graph_alone = _together(click.argument("graph", metavar="GRAPH"), alpha, _graph_reading)
 
 engine = _together(
     click.option("--engine", type=click.Choice(["embedded", "spark"]), help="[default: embedded]"),

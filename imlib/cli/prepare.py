@@ -12,7 +12,7 @@ from imlib.cli import options
 @click.option("--out", required=True, metavar="STORE", help="A new or empty folder.")
 @click.option("--shards", type=int, metavar="N", help="[default: one per 16 million arcs]")
 @click.option("--overwrite", is_flag=True, help="Replace a store that is already there.")
-@options.graph
+@options.graph_alone
 @options.engine
 @options.output
 def prepare(**flags: Any) -> dict[str, Any]:

@@ -51,14 +51,17 @@ def prepare(
     shards: int | None = None,
     overwrite: bool = False,
     engine: Engine | str | None = None,
+    format: str | None = None,
+    header: bool | None = None,
+    missing: str | None = None,
+    encoding: str | None = None,
 ) -> Graph:
     """Store a graph in the folder `out`, and open it. Both engines write the same bytes.
 
     `source` is whatever `read_graph` takes. It may also be a Spark DataFrame, a GraphFrame or
     "table:NAME", and for those Spark is the default engine.
     """
-    columns = (source_column, target_column, probability_column, weight_column)
-    options = GraphOptions(undirected, alpha, probabilities, *columns)
+    options = GraphOptions.of(locals())
     if shards is not None:
         check_whole("--shards", shards, 1, 99_999)
     if engine in (None, "spark") and needs_spark(source):

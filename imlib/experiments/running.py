@@ -114,7 +114,7 @@ def _graph(network: Network, alpha: float | None, engine: Engine) -> Graph:
     reading = network.reading if alpha is None else replace(network.reading, alpha=alpha)
     if not isinstance(network.source, Graph):
         return engine.open(network.source, reading)
-    if reading != GraphOptions():
+    if replace(reading, encoding=None) != GraphOptions():
         raise InputError("alphas and the options of reading do not apply to a graph that is read")
     return network.source
 

@@ -10,13 +10,15 @@ import pyarrow as pa
 from imlib import progress
 from imlib.arrays import Array, Ragged
 from imlib.errors import InputError
+from imlib.graph import sense
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES, Arcs, Direction, even_arcs, weighted_arcs
-from imlib.graph.fit import Shape
+from imlib.graph.census import Census
+from imlib.graph.misreadings import Degrees
 from imlib.graph.network import Facts, Graph, InMemory
 from imlib.graph.numbering import Ids, compact, numbered
 from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
 from imlib.host import check_fits
-from imlib.inputs.edges import EdgeList, Edges, IdCensus
+from imlib.inputs.edges import EdgeList, Edges
 
 _LOW_HALF = 2**32 - 1
 _PEAK_BYTES_PER_ARC = 40  # at the least; text ids and probabilities take more
@@ -46,23 +48,18 @@ def build_graph(table: EdgeList, undirected: bool, rule: Rule) -> Graph:
             source, target = ids.take([conflict >> 32, conflict & _LOW_HALF]).to_pylist()
             raise table.refuse_conflict(source, target, undirected)
         directions = _both_directions(arcs, rule)
-    shape = Shape.of(directions["reverse"].degrees(), directions["forward"].degrees())
-    facts = Facts(
-        nodes=len(ids),
-        arcs=len(directions["forward"].slots),
-        rows=arcs.rows,
-        loops=arcs.loops,
-        repeats=listed - len(directions["forward"].slots),
-        undirected=arcs.is_mutual,
-        rule=rule,
-        notes=tuple(table.notes(tally)),
-        doubts=(
-            *table.doubts(arcs.rows, undirected),
-            *IdCensus.of(ids).doubts(table.name),
-            *shape.doubts(table.name, rule),
-        ),
-    )
-    return Graph(table.name, facts, InMemory(ids, directions))
+    inward, outward = directions["reverse"].degrees(), directions["forward"].degrees()
+    kept = len(directions["forward"].slots)
+    facts = Facts(len(ids), kept, arcs.rows, arcs.loops, listed - kept, arcs.is_mutual, rule)
+    shards = InMemory(ids, directions)
+
+    def degrees_of(users: list[str]) -> Degrees:
+        found = zip(users, Graph(table.name, facts, shards).nodes_of(users).tolist(), strict=True)
+        return {user: (int(inward[n]), int(outward[n])) for user, n in found if n >= 0}
+
+    census = Census.of(ids, inward, outward)
+    checked = sense.checked(facts, sense.Reading.of(table), tally, census, degrees_of)
+    return Graph(table.name, checked, shards)
 
 
 def check_size(name: str, nodes: int, arcs: int, loops: int) -> None:
@@ -88,15 +85,16 @@ def _read(table: EdgeList, undirected: bool, tally: Counter[str]) -> _Listed:
     _check_room(table, sum(part.known_rows() for part in table.parts), undirected)
     with progress.step("Reading rows") as advance:
         for rows in table.batches():
-            tally += rows.tally
             if "user" in rows.columns:
                 lone.append(compact(rows.ids("user")))
                 continue
-            edges = Edges.of(rows)
+            edges = Edges.of(rows, table.declared.missing)
+            tally += edges.tally
+            lone += map(compact, edges.lone)
             ends += [compact(edges.sources), compact(edges.targets)]
             extras.append((edges.given, np.ones(1, bool) if undirected else edges.mutual))
             advance(len(rows))
-            count += len(rows)
+            count += len(edges.sources)
             _check_room(table, count, undirected)
     with progress.step("Numbering users"):
         ids, codes, positions = numbered(ends + lone)

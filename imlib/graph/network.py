@@ -1,5 +1,7 @@
 """The graph: users numbered in the UTF-8 byte order of their ids, and cut into shards by number."""
 
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -101,6 +103,18 @@ class Graph(Exported):
             nodes[positions >= 0] = first + rows[positions[positions >= 0]]
         return nodes
 
+    def ids_like(self, users: Sequence[str]) -> dict[str, str]:
+        """For those users who have one, an id that differs only in case, zeros or accents."""
+        pairs = [(user, spelling) for user in users for spelling in _respellings(user)]
+        wanted = _loose(pa.array([spelling for _, spelling in pairs], pa.large_string()))
+        found: dict[str, str] = {}
+        for shard in range(len(self.shards.bounds) - 1) if pairs else ():
+            ids = self.shards.ids(shard)
+            ids = ids.filter(pc.is_in(_loose(ids), wanted))
+            found |= zip(_loose(ids).to_pylist(), ids.to_pylist(), strict=True)
+        keys = zip(pairs, wanted.to_pylist(), strict=True)
+        return {user: found[key] for (user, _), key in keys if key in found}
+
     def ids_of(self, nodes: Array) -> list[str]:
         ids = np.empty(len(nodes), object)
         for shard, positions in self._by_shard(nodes):
@@ -129,3 +143,15 @@ class Graph(Exported):
         shards = np.searchsorted(self.shards.bounds, nodes, side="right") - 1
         for shard in np.flatnonzero(np.bincount(shards)):
             yield int(shard), np.flatnonzero(shards == shard)
+
+
+def _loose(ids: pa.Array) -> pa.Array:
+    return pc.utf8_ltrim(pc.utf8_lower(ids), "0@")
+
+
+def _respellings(user: str) -> set[str]:
+    text = user.encode(errors="replace").decode().strip(" '\"\u200b\ufeff")
+    if found := re.fullmatch(r"(-?\d+)([.,]0+)?|\d{1,3}([.,\s]\d{3})+", text):
+        whole = found[1] or re.sub(r"\D", "", text)
+        return {whole, f"{whole}.0"}
+    return {unicodedata.normalize(form, text) for form in ("NFC", "NFD")} if text else set()

@@ -1,6 +1,7 @@
 """Opens a graph from an edge list or a store, under the options that apply to each."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 from imlib.errors import InputError, check_number
@@ -10,6 +11,7 @@ from imlib.graph.mapped import open_store
 from imlib.graph.network import Graph
 from imlib.graph.probabilities import GIVEN, IN_DEGREE, NAMED_RULES, UNIFORM, WEIGHT, Rule
 from imlib.inputs.columns import Kind, edge_kind
+from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
 from imlib.storage.locations import Location, locate
@@ -28,8 +30,23 @@ class GraphOptions:
     target_column: str | None = None
     probability_column: str | None = None
     weight_column: str | None = None
+    format: str | None = None
+    header: bool | None = None
+    missing: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "GraphOptions":
+        """From those of `options` that are about reading a graph."""
+        given = (each.name for each in fields(cls) if options.get(each.name) is not None)
+        return cls(**{name: options[name] for name in given})
+
+    @property
+    def declared(self) -> Declaration:
+        return Declaration(self.format, self.header, self.missing, self.encoding)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "missing", self.declared.missing)
         if self.alpha is not None:
             check_number("alpha", self.alpha, 0, 1)
         if isinstance(self.probabilities, str) and self.probabilities not in NAMED_RULES:
@@ -52,11 +69,15 @@ class GraphOptions:
     @property
     def kind(self) -> Kind:
         needed = {GIVEN: "probability", WEIGHT: "weight"}.get(self._rule_name or "")
-        return edge_kind(needed, takes_probabilities=self._rule_name is None).choosing(
-            source=self.source_column,
-            target=self.target_column,
-            probability=self.probability_column,
-            weight=self.weight_column,
+        return (
+            edge_kind(needed, takes_probabilities=self._rule_name is None)
+            .declaring(self.declared)
+            .choosing(
+                source=self.source_column,
+                target=self.target_column,
+                probability=self.probability_column,
+                weight=self.weight_column,
+            )
         )
 
     def rule_for(self, source: str, has_probabilities: bool) -> Rule:
@@ -79,18 +100,24 @@ def read_graph(
     target_column: str | None = None,
     probability_column: str | None = None,
     weight_column: str | None = None,
+    format: str | None = None,
+    header: bool | None = None,
+    missing: str | None = None,
+    encoding: str | None = None,
 ) -> Graph:
     """Read a file, a folder of part files or a prepared store, or take an object in memory: a
-    NetworkX graph, a SciPy sparse matrix, or a table of pandas, Polars or Arrow.
+    NetworkX graph, a SciPy sparse matrix, a NumPy array, or a table of pandas, Polars or Arrow.
 
     An arc's probability comes from a `probability` column, or else is `alpha` / in-degree, with 1
     for `alpha` by default. `probabilities` picks another rule: "weight", "trivalency", "given",
     "in-degree", or one number for every arc.
     A store keeps the direction and probabilities with which it was prepared.
+
+    `format` ("edges", "counted", "matrix" or "adjacency"), `header` and `encoding` are guessed
+    unless they are given. An id that is spelled as `missing` stands for nobody.
     """
-    given = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
-    columns = (source_column, target_column, probability_column, weight_column)
-    return open_graph(path, GraphOptions(undirected, given, probabilities, *columns))
+    alpha = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
+    return open_graph(path, GraphOptions.of(locals()))
 
 
 def needs_spark(source: Any) -> bool:
@@ -125,6 +152,9 @@ def _checked_against(graph: Graph, options: GraphOptions) -> Graph:
     facts, rule = graph.facts, graph.facts.rule
     for role in options.kind.chosen:
         raise InputError(f"{graph.name}: --{role}-column does not apply to a store")
+    for name in ("format", "header", "missing"):
+        if getattr(options, name) is not None:
+            raise InputError(f"{graph.name}: --{name} does not apply to a store")
     if options.undirected and not facts.undirected:
         raise InputError(
             f"{graph.name}: --undirected does not apply, since the store was prepared as directed"

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError
-from imlib.inputs.rows import Rows, tally_notes
-from imlib.inputs.tables import refuse_unflagged
+from imlib.inputs.flags import refuse_unflagged
+from imlib.inputs.rows import Rows, tally_doubts, tally_notes
 from imlib.inputs.times import Times, in_days
 
 
@@ -59,7 +59,8 @@ class Log:
             raise InputError(f"{name}: the log has no rows")
         days, on_times = in_days(times)
         users, user_of = _joined([part.users for part in parts])
-        said = (*notes, *tally_notes(sum((part.tally for part in parts), Counter())), *on_times)
+        tally = sum((part.tally for part in parts), Counter[str]())
+        said = (*notes, *tally_notes(tally), *tally_doubts("The log", tally), *on_times)
         item_of = _joined([part.items for part in parts])[1]
         firsts = [part.firsts for part in parts]
         return cls(

@@ -8,13 +8,10 @@ from typing import Any
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import ANSWERS, PAST_OFFERS
+from imlib.inputs.flags import opts_out
+from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded, written_users
-from imlib.inputs.tables import Table
-
-_OPTING_OUT = re.compile(
-    r"opt(ed|s)?out|unsub(scribed?)?|stop|donotcontact|dnc|leave(me)?alone|remove(me)?"
-)
 
 
 class Reply(Enum):
@@ -102,7 +99,7 @@ def _answered(rows: Rows) -> Iterator[tuple[int, str, Reply]]:
         accepted = spelled_answer(cells[row])
         if accepted is not None:
             yield row, user, Reply.YES if accepted else Reply.NO
-        elif _OPTING_OUT.fullmatch(re.sub(r"[\W_]", "", plain_cell(cells[row]))):
+        elif opts_out(cells[row]):
             yield row, user, Reply.OPT_OUT
         elif plain_cell(cells[row]):
             raise InputError(

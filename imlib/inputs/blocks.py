@@ -1,4 +1,4 @@
-"""A text file as blocks of whole lines: decompressed, not UTF-16, and ended by plain newlines."""
+"""A text file as blocks of whole lines: decompressed, recoded, and ended by plain newlines."""
 
 import bz2
 import codecs
@@ -13,37 +13,40 @@ from contextlib import closing
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from imlib.errors import InputError
+from imlib.inputs.decoding import NAME_IT, file_encoding
+from imlib.inputs.expansion import check_expansion
 from imlib.storage.locations import Location
 
 BLOCK_BYTES = 8 << 20
 LONGEST_LINE = 1 << 20
 
 _HEAD_BYTES = 1 << 14
-_TAR_MARK = (257, b"ustar")
-_WIDE_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_FAULTS = (
+    *(EOFError, OSError, NotImplementedError, UnicodeError, pa.ArrowException),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
 )
+_TAR_MARK = (257, b"ustar")
 
 
-def text_blocks(file: Location, size: int = BLOCK_BYTES) -> Iterator[tuple[int, bytes]]:
+def text_blocks(
+    file: Location, size: int = BLOCK_BYTES, encoding: str | None = None
+) -> Generator[tuple[int, bytes], None, None]:
     """Each block with the number of its first line."""
-    return _whole_lines(file, _as_bytes_of_text(file, _decompressed(file, size)), 1)
+    return _whole_lines(file, _as_bytes_of_text(file, size, encoding), 1)
 
 
-def text_head(file: Location) -> bytes:
-    with closing(_as_bytes_of_text(file, _decompressed(file, _HEAD_BYTES))) as chunks:
+def text_head(file: Location, encoding: str | None) -> bytes:
+    with closing(_as_bytes_of_text(file, _HEAD_BYTES, encoding)) as chunks:
         return next(chunks, b"")
 
 
-def whole_text(file: Location, most_bytes: int) -> bytes:
+def whole_text(file: Location, most_bytes: int, encoding: str | None) -> bytes:
     chunks, size = [], 0
-    for chunk in _as_bytes_of_text(file, _decompressed(file, BLOCK_BYTES)):
+    for chunk in _as_bytes_of_text(file, BLOCK_BYTES, encoding):
         chunks.append(chunk)
         size += len(chunk)
         if size > most_bytes:
@@ -54,13 +57,13 @@ def whole_text(file: Location, most_bytes: int) -> bytes:
     return b"".join(chunks)
 
 
-def is_plain(file: Location) -> bool:
-    """Whether the file can be read from its middle: it is neither compressed nor UTF-16."""
+def is_plain(file: Location, encoding: str | None) -> bool:
+    """Whether the file can be read from its middle: it is neither compressed nor recoded."""
     with file.open() as raw, file.explained("read"):
         if _unpacked(file, raw) is not raw:
             return False
         head = raw.read(_HEAD_BYTES)
-        return _wide_encoding(head) is None and not _is_tar(head)
+        return file_encoding(head, encoding) is None and not _is_tar(head)
 
 
 def split_blocks(file: Location, split: range, line: int) -> Iterator[tuple[int, bytes]]:
@@ -86,7 +89,9 @@ def _line_start(raw: pa.NativeFile, position: int) -> int:
     return min(position, raw.size())
 
 
-def _whole_lines(file: Location, chunks: Iterable[bytes], line: int) -> Iterator[tuple[int, bytes]]:
+def _whole_lines(
+    file: Location, chunks: Iterable[bytes], line: int
+) -> Generator[tuple[int, bytes], None, None]:
     """Recut `chunks`, which start at `line`, at line ends outside quotes."""
     rest = b""
     for chunk in chunks:
@@ -121,15 +126,20 @@ def _last_row_end(data: bytes) -> int:
 
 
 def _decompressed(file: Location, size: int) -> Iterator[bytes]:
-    faults = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
     try:
         with file.open() as raw, _unpacked(file, raw) as stream:
             is_tar = _is_tar(stream.read(512))
         with file.open() as raw, _unpacked(file, raw) as stream:
             content = _in_tar(file, stream) if is_tar else stream
+            rows = nbytes = 0
             while chunk := content.read(size):
+                if stream is not raw:
+                    codes = np.frombuffer(chunk, np.uint8)
+                    rows += int(max(np.count_nonzero(codes == end) for end in b"\n\r"))
+                    nbytes += len(chunk)
+                    check_expansion(file, raw.tell(), rows, nbytes)
                 yield chunk
-    except faults as error:
+    except _FAULTS as error:
         raise InputError(f"{file}: the file is cut off or damaged ({error})") from None
 
 
@@ -169,27 +179,25 @@ def _unpacked(file: Location, raw: pa.NativeFile) -> Any:
     return raw
 
 
-def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _WIDE_ENCODINGS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:200:2], head[1:200:2]
-    if odd.count(0) * 2 > len(odd) and 0 not in even:
-        return "utf-16-le"
-    if even.count(0) * 2 > len(even) and 0 not in odd:
-        return "utf-16-be"
-    return None
-
-
-def _as_bytes_of_text(file: Location, chunks: Iterator[bytes]) -> Generator[bytes, None, None]:
+def _as_bytes_of_text(
+    file: Location, size: int, declared: str | None
+) -> Generator[bytes, None, None]:
+    chunks = _decompressed(file, size)
     head = next(chunks, b"")
-    encoding = _wide_encoding(head)
+    encoding = file_encoding(head[:_HEAD_BYTES], declared)
     if encoding is None:
         yield head.removeprefix(codecs.BOM_UTF8)
         yield from chunks
         return
+    line = 1
     try:
         for text in codecs.iterdecode(chain([head], chunks), encoding):
             yield text.encode()
-    except UnicodeError:
-        raise InputError(f"{file}: the {encoding.upper()} text is cut off or damaged") from None
+            line += text.count("\n")
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object[: error.start].count(b"\n")
+        raise InputError(
+            f"{file}, line {line}: this is not {encoding} text, or it is cut off or damaged; "
+            + NAME_IT
+        ) from None

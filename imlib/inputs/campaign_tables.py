@@ -6,10 +6,12 @@ from typing import Any
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import CODES, CONTACTS, INTRODUCED, REDEEMED, Kind
+from imlib.inputs.flags import barred_rows, says_yes
 from imlib.inputs.formats import open_parts
+from imlib.inputs.opened import Table, is_table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded
-from imlib.inputs.tables import Table, is_table, listed, says_yes, user_id
+from imlib.inputs.tables import listed, user_id
 
 _USED, _UNUSED = ("used", "redeemed"), ("", "unused", "unredeemed", "not used", "not redeemed")
 
@@ -39,6 +41,7 @@ class Code:
 class Contacts:
     columns: tuple[str, ...]
     by_user: Mapping[str, tuple[str, ...]]
+    barred: Mapping[str, str]  # where the table says that a user is to be left alone
 
 
 def _optional_ids(rows: Rows, role: str) -> list[str]:
@@ -116,7 +119,8 @@ def read_contacts(given: Any) -> Contacts:
     """Every column but the user's, as text."""
     if not is_table(given):
         raise InputError(f"contacts must be a file or a data frame, not a {type(given).__name__}")
-    name, (first, *_) = open_parts(given, CONTACTS, "contacts")
+    name, (part, *_) = open_parts(given, CONTACTS, "contacts")
+    first = part.glance
     if not first.header:
         raise InputError(f"{name}: the contacts need a header, with a column `user`")
     key = first.roles["user"]
@@ -124,12 +128,16 @@ def read_contacts(given: Any) -> Contacts:
     chosen = {f"column {quoted(title)}": title for title in others}
     kind = Kind(("user",), tuple(chosen), chosen | {"user": first.header[key]})
     by_user: dict[str, tuple[str, ...]] = {}
+    barred = {}
     for rows in Table(given, kind, "contacts").batches():
         columns = [rows.texts_or_gaps(role) for role in chosen]
-        for row, user in enumerate(rows.ids("user").to_pylist()):
+        users = rows.ids("user").to_pylist()
+        for row, title in barred_rows(rows).items():
+            barred[users[row]] = f"{rows.where(row)}: column {quoted(title)}"
+        for row, user in enumerate(users):
             cells = tuple(column[row] for column in columns)
             if by_user.setdefault(user, cells) != cells:
                 raise InputError(
                     f"{rows.where(row)}: user {quoted(user)} is repeated, with other details"
                 )
-    return Contacts(tuple(others), by_user)
+    return Contacts(tuple(others), by_user, barred)

@@ -3,9 +3,10 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -15,18 +16,23 @@ import pyarrow.csv
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.blocks import is_plain, split_blocks, text_blocks
 from imlib.inputs.columns import Kind, titles
+from imlib.inputs.declaration import Declaration
+from imlib.inputs.decoding import NAME_IT, decoded
+from imlib.inputs.glance import ROWS, Glance
+from imlib.inputs.guess.text import find_layout
 from imlib.inputs.layout import (
     COMMENT_MARKS,
     SPACES,
     Layout,
-    find_layout,
+    Lines,
     split_line,
     without_empty_end,
 )
 from imlib.inputs.rows import Rows, consecutive
 from imlib.storage.locations import Location
 
-_HEAD_LINES = 1000
+_MOST_HEAD_LINES, _MOST_HEAD_BYTES = 100_000, 1 << 22
+_NO_ROW = re.compile(rb'^[ \t,;|"]*$\n|^[ \t]*[#%]', re.MULTILINE)
 _SAMPLE_BYTES = 1 << 20
 _REMARK = re.compile(rb"^[ \t]*#[ \t]", re.MULTILINE)  # below a header, #tea is an id
 _BYTE_ORDER_MARK = "\ufeff"  # in mid-file where files were joined
@@ -37,16 +43,24 @@ _END_OF_FILE = "\x1a"  # old DOS programs write one
 class DelimitedFile:
     file: Location
     layout: Layout
+    declared: Declaration
 
     @classmethod
     def open(cls, file: Location, kind: Kind) -> "DelimitedFile":
-        head: list[str] = []
-        with closing(text_blocks(file, 1 << 16)) as blocks:  # type: ignore[type-var]
-            for line, block in blocks:
-                head += _decode(file, line, block, Counter())
-                if sum(text[:1] not in ("", *COMMENT_MARKS) for text in head) >= _HEAD_LINES:
-                    break
-        return cls(file, find_layout(str(file), head[: _HEAD_LINES * 100], kind))
+        encoding = kind.declared.encoding
+        filled, is_all = _first_lines(file, encoding)
+        count = None if is_all else cache(partial(_count_rows, file, encoding))
+        return cls(file, find_layout(str(file), filled, kind, count), kind.declared)
+
+    def first_lines(self) -> Lines:
+        return _first_lines(self.file, self.declared.encoding)[0]
+
+    @property
+    def glance(self) -> Glance:
+        return self.layout.glance
+
+    def seen_as(self, glance: Glance) -> "DelimitedFile":
+        return replace(self, layout=replace(self.layout, glance=glance))
 
     @property
     def name(self) -> str:
@@ -58,7 +72,7 @@ class DelimitedFile:
 
     @property
     def header(self) -> tuple[str, ...]:
-        return self.layout.header
+        return self.glance.header
 
     @property
     def is_symmetric(self) -> bool:
@@ -66,8 +80,8 @@ class DelimitedFile:
         return any(re.match(r"%\s*sym\b", comment) for comment in self.comments)
 
     @property
-    def roles(self) -> dict[str, int]:
-        return self.layout.roles
+    def roles(self) -> Mapping[str, int]:
+        return self.glance.roles
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -75,12 +89,13 @@ class DelimitedFile:
 
     @property
     def comments(self) -> tuple[str, ...]:
-        return self.layout.comments
+        above = (text for _, text in self.layout.above)
+        return tuple(text for text in above if text.lstrip().startswith(COMMENT_MARKS))
 
     def known_rows(self) -> int:
         """Estimated from the middle of a large, plain file. Of any other, none are known."""
         size = self.size
-        if size < 64 * _SAMPLE_BYTES or not is_plain(self.file):
+        if size < 64 * _SAMPLE_BYTES or not is_plain(self.file, self.declared.encoding):
             return 0
         with self.file.open() as raw, self.file.explained("read"):
             raw.seek(size // 2)
@@ -89,24 +104,30 @@ class DelimitedFile:
     def splits(self, size: int) -> list[range | None]:
         """Parts of about `size` bytes that can be read apart. None stands for the whole file."""
         total = self.size
-        if total <= size or self.layout.first_row > _HEAD_LINES or not is_plain(self.file):
+        if (
+            total <= size
+            or self.layout.first_row > ROWS
+            or not is_plain(self.file, self.declared.encoding)
+        ):
             return [None]
         return [range(start, start + size) for start in range(0, total, size)]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
         """Line numbers are true only in the whole file and in its first split."""
+        return (self.parse(line, block) for line, block in self.blocks(split))
+
+    def blocks(self, split: range | None) -> Iterator[tuple[int, bytes]]:
         if split is None:
-            blocks = text_blocks(self.file)
-        else:
-            blocks = split_blocks(self.file, split, self.layout.first_row if split.start else 1)
-        for line, block in blocks:
-            yield self.parse(line, block)
+            return text_blocks(self.file, encoding=self.declared.encoding)
+        return split_blocks(self.file, split, self.layout.first_row if split.start else 1)
+
+    def _below_header(self, line: int, block: bytes) -> tuple[int, bytes]:
+        pieces = block.split(b"\n", max(0, self.layout.first_row - line))
+        return line + len(pieces) - 1, pieces[-1]
 
     def parse(self, line: int, block: bytes) -> Rows:
         """The rows of a block of whole lines, the first of which is number `line`."""
-        if line < self.layout.first_row:
-            pieces = block.split(b"\n", self.layout.first_row - line)
-            line, block = line + len(pieces) - 1, pieces[-1]
+        line, block = self._below_header(line, block)
         rows = self._parse_clean(line, block)
         rows = self._parse_by_line(line, block) if rows is None else rows
         return replace(
@@ -137,22 +158,22 @@ class DelimitedFile:
         cells = [column.combine_chunks() for column in table.columns]
         if table.num_rows != block.count(b"\n") or self._has_odd_rows(block, cells):
             return None
-        columns = {role: cells[column] for role, column in layout.roles.items()}
+        columns = {role: cells[column] for role, column in self.roles.items()}
         return Rows(str(self.file), columns, consecutive(line, table.num_rows))
 
     def _has_odd_rows(self, block: bytes, cells: list[pa.Array]) -> bool:
         """Whether pyarrow may have taken for data what the line-by-line rules would not."""
         layout = self.layout
-        used = min(layout.roles.values())
+        used = min(self.roles.values())
         first = pc.utf8_trim_whitespace(cells[used])
         needed = cells if layout.separator == SPACES else [first]
         if any(pc.min(pc.binary_length(column)).as_py() == 0 for column in needed):
             return True
         if b'"' in block and not _is_plainly_quoted(block, layout.separator):
             return True
-        if layout.header:
+        if self.header:
             remarks = b"#" in block and _REMARK.search(block) is not None
-            return remarks or pc.any(pc.equal(first, layout.header[used])).as_py()
+            return remarks or pc.any(pc.equal(first, self.header[used])).as_py()
         opening = pc.utf8_ltrim_whitespace(cells[0])
         return any(
             mark.encode() in block and pc.any(pc.starts_with(opening, mark)).as_py()
@@ -160,13 +181,12 @@ class DelimitedFile:
         )
 
     def _parse_by_line(self, first_line: int, block: bytes) -> Rows:
-        layout = self.layout
+        layout, roles = self.layout, self.roles
         tally: Counter[str] = Counter()
-        columns: dict[str, list[str]] = {role: [] for role in layout.roles}
-        numbers = []
-        header = list(layout.header)
-        lines = _decode(self.file, first_line, block, tally)
-        for number, text, cells in self._records(first_line, lines, tally):
+        columns: dict[str, list[str]] = {role: [] for role in roles}
+        numbers, comments = [], Lines()
+        header = list(self.header)
+        for number, text, cells in self.records(first_line, block, tally, comments):
             written = len(cells)
             cells = without_empty_end(cells)
             if not cells:
@@ -175,27 +195,34 @@ class DelimitedFile:
                 tally["repeated header"] += 1
             elif len(cells) <= layout.width <= written:
                 cells += [""] * (layout.width - len(cells))
-                for role, column in layout.roles.items():
+                for role, column in roles.items():
                     columns[role].append(cells[column])
                 numbers.append(number)
             else:
                 found = len(cells) if len(cells) > layout.width else written
+                is_open = "source" in roles and not self.declared.format
                 raise InputError(
                     f"{self.file}, line {number}: expected {counted(layout.width, 'cell')}, "
                     f"but found {found} in {quoted(text)}"
+                    + "; for a line of counts or a row for each user, see --format"
+                    * is_open
                 )
         arrays = {role: pa.array(cells, pa.string()) for role, cells in columns.items()}
-        return Rows(str(self.file), arrays, np.array(numbers, np.int64), tally=tally)
+        return Rows(
+            str(self.file), arrays, np.array(numbers, np.int64), tally=tally, comments=comments
+        )
 
-    def _records(
-        self, first_line: int, lines: list[str], tally: Counter[str]
+    def records(
+        self, first_line: int, block: bytes, tally: Counter[str], comments: Lines
     ) -> Iterator[tuple[int, str, list[str]]]:
         """Each row's line number, first line and cells. A quoted cell may span lines."""
         separator = self.layout.separator
-        numbered = enumerate(lines, first_line)
+        numbered = self.lines(first_line, block, tally)
+        marks = ("# ", "#\t") if self.header else COMMENT_MARKS
         for number, text in numbered:
-            if text.lstrip().startswith(("# ", "#\t") if self.layout.header else COMMENT_MARKS):
+            if text.lstrip().startswith(marks):
                 tally["comment"] += 1
+                comments.append((number, text))
             elif separator == SPACES:
                 yield number, text, split_line(text, SPACES)
             elif '"' not in text:
@@ -204,6 +231,10 @@ class DelimitedFile:
                 cells = self._quoted_cells(number, text, numbered)
                 tally["continued"] += sum(cell.count("\n") for cell in cells)
                 yield number, text, cells
+
+    def lines(self, first: int, block: bytes, tally: Counter[str]) -> Iterator[tuple[int, str]]:
+        first, block = self._below_header(first, block)
+        return enumerate(text_lines(self.file, first, block, tally), first)
 
     def _quoted_cells(self, number: int, text: str, later: Iterator[tuple[int, str]]) -> list[str]:
         def until_closed() -> Iterator[str]:
@@ -231,21 +262,41 @@ def _is_plainly_quoted(block: bytes, separator: str) -> bool:
     )
 
 
-def _decode(file: Location, first_line: int, block: bytes, tally: Counter[str]) -> list[str]:
+def _first_lines(file: Location, encoding: str | None) -> tuple[Lines, bool]:
+    """Those that are not blank, and whether the file has no others."""
+    filled: Lines = []
+    rows = size = 0
+    with closing(text_blocks(file, 1 << 16, encoding)) as blocks:
+        for first, block in blocks:
+            if rows >= ROWS or (rows > 2 and size > _MOST_HEAD_BYTES):
+                return filled, False
+            if len(filled) > _MOST_HEAD_LINES:
+                raise InputError(f"{file}: over {_MOST_HEAD_LINES:,} lines of comment open it")
+            if block.strip():
+                lines = enumerate(text_lines(file, first, block, Counter()), first)
+                found = [(number, text) for number, text in lines if text.strip(' \t,;|"')]
+                rows += sum(not text.lstrip().startswith(COMMENT_MARKS) for _, text in found)
+                filled += found
+                size += len(block)
+    return filled, True
+
+
+def _count_rows(file: Location, encoding: str | None) -> int:
+    blocks = (block for _, block in text_blocks(file, encoding=encoding))
+    return sum(block.count(b"\n") - len(_NO_ROW.findall(block)) for block in blocks)
+
+
+def text_lines(file: Location, first_line: int, block: bytes, tally: Counter[str]) -> list[str]:
     if b"\0" in block:
         line = first_line + block.count(b"\n", 0, block.index(b"\0"))
         raise InputError(f"{file}, line {line}: this is binary data, not text")
-    try:
-        lines = block.decode().split("\n")
-    except UnicodeDecodeError:
-        lines = [_decode_line(line, tally) for line in block.split(b"\n")]
-    return [line.lstrip(_BYTE_ORDER_MARK).rstrip(_END_OF_FILE) for line in lines[:-1]]
-
-
-def _decode_line(line: bytes, tally: Counter[str]) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        tally["Windows-1252"] += 1
-        # Five bytes have no letter there; Windows reads them as Latin-1, which keeps ids apart.
-        return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in line)
+    lines = []
+    # Line by line, so that the ids do not depend on where the blocks were cut.
+    for number, raw in enumerate(block.split(b"\n")[:-1], first_line):
+        found = (raw.decode(), True) if raw.isascii() else decoded(raw)
+        if found is None:
+            raise InputError(f"{file}, line {number}: this is not UTF-8 text; {NAME_IT}")
+        if not found[1]:
+            tally["not Unicode"] += 1
+        lines.append(found[0].lstrip(_BYTE_ORDER_MARK).rstrip(_END_OF_FILE))
+    return lines

@@ -1,13 +1,19 @@
 """A table that is in memory: a data frame, or a file that a library has read whole."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 
+from imlib.arrays import Array
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import Kind, describe, header_roles, titles
+from imlib.inputs.columns import Kind, titles
+from imlib.inputs.declaration import MATRIX
+from imlib.inputs.glance import Cells, Glance, as_cells
+from imlib.inputs.guess.roles import describe, header_roles
 from imlib.inputs.rows import Rows, consecutive
 
 _BATCH_ROWS = 1 << 19
@@ -16,8 +22,7 @@ _BATCH_ROWS = 1 << 19
 @dataclass(frozen=True)
 class InMemoryTable:
     name: str
-    header: tuple[str, ...]
-    roles: dict[str, int]
+    glance: Glance
     table: pa.Table  # a column for each role
     notes: tuple[str, ...]
     unit: str = "row"
@@ -27,12 +32,21 @@ class InMemoryTable:
 
     @classmethod
     def of(
-        cls, name: str, header: Sequence[str], column: Callable[[int], Any], kind: Kind
+        cls,
+        name: str,
+        header: Sequence[str],
+        column: Callable[[int], Any],
+        kind: Kind,
+        sample: Cells = (),
     ) -> "InMemoryTable":
         """`column` is asked only for the columns that have a role."""
-        roles = header_roles(kind, header, name)
+        roles = header_roles(kind, header, name, sample)
         table = pa.table({role: _as_arrow(name, header[i], column(i)) for role, i in roles.items()})
-        return cls(name, tuple(header), roles, table, tuple(describe(kind, header, roles)))
+        glance = Glance(tuple(header), roles, sample, f"{name}, row 1")
+        return cls(name, glance, table, tuple(describe(kind, header, roles)))
+
+    def seen_as(self, glance: Glance) -> "InMemoryTable":
+        return replace(self, glance=glance)
 
     @property
     def size(self) -> int:
@@ -45,7 +59,7 @@ class InMemoryTable:
         return [None]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        number, named = 1, titles(self.header, self.roles)
+        number, named = 1, titles(self.glance.header, self.glance.roles)
         for batch in self.table.to_batches(_BATCH_ROWS):
             columns = dict(zip(self.table.column_names, batch.columns, strict=True))
             yield Rows(self.name, columns, consecutive(number, len(batch)), self.unit, titles=named)
@@ -60,20 +74,75 @@ def is_frame(source: Any) -> bool:
     return is_table and (hasattr(source, "__arrow_c_stream__") or hasattr(source, "iloc"))
 
 
-def open_frame(frame: Any, kind: Kind, name: str) -> InMemoryTable:
+def is_array(source: Any) -> bool:
+    return isinstance(source, np.ndarray) and (source.ndim == 2 or bool(source.dtype.names))
+
+
+def _columns(frame: Any) -> tuple[list[str], Callable[[int], Any]]:
+    if isinstance(frame, np.ndarray):
+        names = [*(frame.dtype.names or ())]
+        return names, lambda column: frame[names[column]]
     if not hasattr(frame, "iloc"):
         table = pa.table(frame)
-        return InMemoryTable.of(name, table.column_names, table.column, kind)
+        return table.column_names, table.column
     if any(level is not None for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    header = [str(column) for column in frame.columns]
-    return InMemoryTable.of(name, header, lambda column: frame.iloc[:, column], kind)
+    return [str(column) for column in frame.columns], lambda column: frame.iloc[:, column]
+
+
+def open_frame(frame: Any, kind: Kind, name: str) -> InMemoryTable:
+    kind.declared.refuse_layout(name, "a data frame")
+    header, column = _columns(frame)
+    sample = as_cells(map(column, range(len(header)))) if kind.is_edges else ()
+    return InMemoryTable.of(name, header, column, kind, sample)
+
+
+def open_pairs(array: Array, kind: Kind, name: str) -> InMemoryTable:
+    """An arc in each row, or, as graph learning libraries have it, in each column."""
+    replace(kind.declared, header=None).refuse_layout(name, "an array")
+    is_turned = len(array) == 2 and array.shape[1] > 3
+    pairs = array.T if is_turned else array
+    header = [
+        *kind.required,
+        *(f"column {i + 1}" for i in range(len(kind.required), pairs.shape[1])),
+    ]
+    if len(header) > pairs.shape[1] or kind.chosen:
+        raise InputError(f"{name}: its columns must be {', '.join(kind.required)}, in that order")
+    table = InMemoryTable.of(name, header, lambda column: pairs[:, column], kind, as_cells(pairs.T))
+    note = f"Each {'column' if is_turned else 'row'} is an arc, from its first user to its second."
+    glance = replace(table.glance, header=())
+    return replace(table, glance=glance, notes=(note, *table.notes[1:]))
+
+
+def frame_as_text(frame: Any, kind: Kind, name: str) -> bytes:
+    """As CSV, so that one reader serves every matrix and every table of lists."""
+    if (
+        hasattr(frame, "iloc")
+        and kind.declared.format == MATRIX
+        and frame.shape[0] == frame.shape[1]
+    ):
+        frame = frame.rename_axis("").reset_index(allow_duplicates=True)
+    if isinstance(frame, np.ndarray) and frame.ndim == 2:
+        header, columns = list[str](), [*frame.T]
+    else:
+        header, column = _columns(frame)
+        columns = [*map(column, range(len(header)))]
+    arrays = [_as_arrow(name, str(number + 1), cells) for number, cells in enumerate(columns)]
+    text = pa.BufferOutputStream()
+    try:
+        table = pa.table(arrays, header or [str(number) for number in range(len(arrays))])
+        pyarrow.csv.write_csv(table, text, pyarrow.csv.WriteOptions(include_header=bool(header)))
+    except pa.ArrowException:
+        raise InputError(f"{name}: a column holds neither text nor numbers") from None
+    return bytes(text.getvalue())
 
 
 def _as_arrow(name: str, title: str, cells: Any) -> pa.Array | pa.ChunkedArray:
     if isinstance(cells, pa.Array | pa.ChunkedArray):
         return cells
     try:
+        # pyarrow takes NumPy's own text only if it lies in one piece.
+        cells = np.ascontiguousarray(cells) if isinstance(cells, np.ndarray) else cells
         return pa.array(cells, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # a mix of text and numbers, or huge integers
         pass

@@ -3,6 +3,7 @@
 import io
 import numbers
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,12 +14,16 @@ import pyarrow as pa
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.blocks import whole_text
 from imlib.inputs.columns import Kind
+from imlib.inputs.declaration import MATRIX
+from imlib.inputs.delimited import text_lines
 from imlib.inputs.in_memory import InMemoryTable
+from imlib.inputs.rows import tally_doubts
 from imlib.storage.locations import Location
 
 MOST_MATRIX_BYTES = 4 << 30
 MOST_DOCUMENT_BYTES = 256 << 20  # NetworkX needs some twenty times a document's size
-MOST_LONE_USERS = 50_000_000
+MOST_LONE_USERS = 5_000_000  # of a file, which names them at no cost
+MOST_LONE_IN_MEMORY = 50_000_000
 
 _FORMATS = {
     "Matrix Market": rb"\s*%%?MatrixMarket\s",
@@ -41,6 +46,7 @@ def open_network(network: Any, kind: Kind) -> InMemoryTable:
     if hasattr(network, "tocoo"):
         return _of_matrix("the matrix", network, kind, first_id=0)
     name = "the NetworkX graph"
+    kind.declared.refuse_layout(name, "a network")
     return _of_networkx(name, network, kind, {node: _id(name, node) for node in network})
 
 
@@ -49,9 +55,12 @@ def open_network_file(file: Location, form: str, kind: Kind) -> InMemoryTable:
         raise InputError(f"{file}: this is a {form} network, not a table of {kind.required[0]}s")
     if form == "Matrix Market":
         return _read_matrix(file, kind)
-    network = _read_document(file, form)
+    kind.declared.refuse_layout(str(file), form)
+    tally: Counter[str] = Counter()
+    network = _read_document(file, form, kind.declared.encoding, tally)
     ids, naming = _document_ids(str(file), network, form)
     table = _of_networkx(str(file), network, kind, ids)
+    table = table.seen_as(replace(table.glance, doubts=tuple(tally_doubts(str(file), tally))))
     return replace(table, notes=(f"Read as {form}; users are named by {naming}.", *table.notes))
 
 
@@ -68,14 +77,14 @@ def _read_matrix(file: Location, kind: Kind) -> InMemoryTable:
     from scipy import sparse
 
     # Network Repository's files open with a single per cent sign.
-    text = b"%%" + whole_text(file, MOST_MATRIX_BYTES).lstrip(b" \t\r\n%")
+    text = b"%%" + whole_text(file, MOST_MATRIX_BYTES, kind.declared.encoding).lstrip(b" \t\r\n%")
     text += b"" if text.endswith(b"\n") else b"\n"
     try:
         rows, columns, entries, layout, field, symmetry = matrix_market.mminfo(io.BytesIO(text))
-        _check_shape(str(file), (rows, columns), entries)
+        _check_shape(str(file), (rows, columns), entries, MOST_LONE_USERS)
         if entries > len(text):
             raise ValueError(f"it announces {entries:,} entries, and is too short for them")
-        if field == "pattern" and {"weight", "probability"} & {*kind.required}:
+        if field == "pattern" and kind.amount:
             raise InputError(f"{file}: the matrix is a pattern, without values")
         matrix = sparse.coo_array(matrix_market.mmread(io.BytesIO(text)))
     except InputError:
@@ -88,22 +97,26 @@ def _read_matrix(file: Location, kind: Kind) -> InMemoryTable:
     return replace(table, notes=notes, is_symmetric=is_symmetric, unit=f"{layout} entry")
 
 
-def _check_shape(name: str, shape: tuple[int, ...], entries: int) -> None:
+def _check_shape(name: str, shape: tuple[int, ...], entries: int, most_lone: int) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(
             f"{name}: its shape is {' by '.join(map(str, shape))}, and a network's matrix is square"
         )
-    if shape[0] > 2 * entries + MOST_LONE_USERS:
-        raise InputError(f"{name}: over {MOST_LONE_USERS:,} of its users have no arc")
+    if shape[0] > 2 * entries + most_lone:
+        raise InputError(
+            f"{name}: it declares {shape[0]:,} users, and at most {most_lone:,} may have no arc"
+        )
 
 
 def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> InMemoryTable:
-    _check_shape(name, matrix.shape, matrix.nnz)
+    _check_shape(name, matrix.shape, matrix.nnz, MOST_LONE_IN_MEMORY)
+    if kind.declared.format != MATRIX:
+        kind.declared.refuse_layout(name, "a sparse matrix")
     if matrix.dtype.kind == "c":
         raise InputError(f"{name}: its values are complex numbers")
     entries = matrix.tocoo()
     kept = entries.data != 0
-    role = next((role for role in ("weight", "probability") if role in kind.required), "value")
+    role = kind.amount or "value"
     ends = (end[kept].astype(np.int64) + first_id for end in (entries.row, entries.col))
     columns = [*ends, entries.data[kept].astype(np.float64)]
     if kind.chosen:
@@ -118,25 +131,27 @@ def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> InMemoryTab
     return replace(table, notes=tuple(notes), unit="entry", users=users)
 
 
-def _read_document(file: Location, form: str) -> Any:
+def _read_document(file: Location, form: str, encoding: str | None, tally: Counter[str]) -> Any:
     import networkx
 
-    content = whole_text(file, MOST_DOCUMENT_BYTES)
-    try:
-        text = content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
+    content = whole_text(file, MOST_DOCUMENT_BYTES, encoding)
+    # Text that was recoded is UTF-8 by now, whatever its declaration says.
+    own = not encoding and re.match(rb"""(?i)\s*<\?xml[^>]*encoding=["'](?!utf)""", content)
+    text = "" if own else "\n".join(text_lines(file, 1, content + b"\n", tally))
     try:
         if form == "GraphML":
-            # Text that was UTF-16 is UTF-8 by now, whatever its declaration says.
-            declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)""", content, re.IGNORECASE)
-            document = content if declared else re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
+            document = content if own else re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
             return networkx.read_graphml(io.BytesIO(document), force_multigraph=True)
         if not re.search(r"\bmultigraph\s+1", text):  # NetworkX would refuse a repeated edge
             text = re.sub(r"\bmultigraph\s+0", "", text, count=1)
             text = re.sub(r"(?m)^(\s*graph\s*\[)", r"\1 multigraph 1 ", text, count=1)
         return networkx.parse_gml(text, label=None)
     except Exception as error:  # both parsers let many kinds of error through
+        if re.match(r"directed=(true|false) edge found", str(error)):
+            raise InputError(
+                f"{file}: it has both directed and undirected edges; export it as a CSV edge "
+                "list with a column Type"
+            ) from None
         raise _unreadable(file, form, error) from None
 
 

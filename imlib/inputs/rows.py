@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
+from imlib.inputs.decoding import NAME_IT
 
 LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
@@ -20,12 +21,14 @@ _BESIDE_AMOUNT = r"^R\$|(zł|kr\.?|Kč|Ft)$|[\s\pZ\p{Sc}'\x{2019}]|^[A-Z]{3}\b|\
 _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]"
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+NO_TIE, NOBODY_THERE = "no tie", "nobody"
 _ODD_LINES = {
     "blank": "Skipped {} without data.",
     "comment": "Skipped {} of comment among the data.",
     "repeated header": "Skipped {} where the header is repeated.",
     "continued": "Took {} as the rest of a quoted cell. If that is wrong, remove the stray quote.",
-    "Windows-1252": "Read {} as Windows-1252, since they are not UTF-8. Check the accents.",
+    NO_TIE: "In {} the tie is 0, so both users are kept with no arc.",
+    NOBODY_THERE: "In {} an end is --missing, so the other is kept with no arc.",
 }
 
 
@@ -38,6 +41,7 @@ class Rows:
     tally: Counter[str] = field(default_factory=Counter)  # odd lines, by the keys of _ODD_LINES
     titles: dict[str, str] = field(default_factory=dict)  # each role's name in the header
     separator: str = ""  # of a text file; it tells whether 1.234 may be a thousand
+    comments: Sequence[tuple[int, str]] = ()  # the lines among these rows that were skipped
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -51,9 +55,9 @@ class Rows:
     def lines(self) -> list[str]:
         return [self.where(row) for row in range(len(self))]
 
-    def take(self, rows: list[int]) -> "Rows":
+    def take(self, rows: list[int] | Array) -> "Rows":
         chosen = pa.array(rows, pa.int64())
-        columns = {role: _without_views(cells).take(chosen) for role, cells in self.columns.items()}
+        columns = {role: without_views(cells).take(chosen) for role, cells in self.columns.items()}
         return replace(
             self, columns=columns, numbers=None if self.numbers is None else self.numbers[rows]
         )
@@ -93,7 +97,9 @@ class Rows:
         lengths = pc.binary_length(column)
         shortest, longest = pc.min_max(lengths).as_py().values()
         if shortest == 0:
-            self.refuse_any(pc.equal(lengths, 0), role, "is empty")
+            mend = "; --missing '' or --format adjacency keeps the row's other user"
+            cause = "is empty" + mend * (role in ("source", "target"))
+            self.refuse_any(pc.equal(lengths, 0), role, cause)
         if longest and longest > LONGEST_ID:
             cause = f"{{}} is longer than {LONGEST_ID:,} bytes"
             self.refuse_any(pc.greater(lengths, LONGEST_ID), role, cause)
@@ -203,14 +209,14 @@ class Rows:
     def decoded(self, role: str) -> pa.Array:
         column = self.columns[role]
         if pa.types.is_dictionary(column.type):
-            column = _without_views(column.dictionary).take(column.indices)
-        column = _without_views(column)
+            column = without_views(column.dictionary).take(column.indices)
+        column = without_views(column)
         if column.null_count:
             self.refuse_any(pc.is_null(column), role, "is empty")
         return column
 
 
-def _without_views(column: pa.Array) -> pa.Array:
+def without_views(column: pa.Array) -> pa.Array:
     """Polars exports text as views, which few of pyarrow's functions take."""
     if not pa.types.is_string_view(column.type):
         return column
@@ -223,6 +229,16 @@ def _without_views(column: pa.Array) -> pa.Array:
 def tally_notes(tally: Counter[str]) -> list[str]:
     return [
         note.format(counted(tally[odd], "line")) for odd, note in _ODD_LINES.items() if tally[odd]
+    ]
+
+
+def tally_doubts(name: str, tally: Counter[str]) -> list[str]:
+    if not tally["not Unicode"]:
+        return []
+    lines = counted(tally["not Unicode"], "line")
+    return [
+        f"{name} is not Unicode in {lines}, read as Windows-1252. If its letters come out wrong, "
+        f"{NAME_IT}."
     ]
 
 

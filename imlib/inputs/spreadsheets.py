@@ -54,6 +54,11 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
+def unmarked(cell: str) -> str:
+    """Shops write '7001 or ="7001", so that a spreadsheet keeps the id as text."""
+    return cell[2:-1] if re.fullmatch('=".+"', cell) else cell.removeprefix("'")
+
+
 def user_check(user: str) -> str:
     """The id once more, in a form that no spreadsheet takes for a number or a date, or recodes."""
     return _CHECK_MARK + quote(user, safe="@")

@@ -1,22 +1,30 @@
 """The tables about users, from files, data frames or plain Python."""
 
 import numbers
-import os
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
 
-from imlib.errors import InputError, quoted
-from imlib.inputs.columns import CURVES, GROUPS, MEMBERS, OFFERS, USERS, VALUES, Kind, asks_about
-from imlib.inputs.formats import open_parts
+from imlib.errors import InputError, counted, quoted
+from imlib.inputs.columns import (
+    CURVES,
+    GROUPS,
+    MEMBERS,
+    OFFERS,
+    PROTECTED,
+    USERS,
+    VALUES,
+    Kind,
+)
+from imlib.inputs.flags import barred_rows, refuse_unflagged
+from imlib.inputs.guess.names import NAMES, asks_about, names_an_id, plain_name, stem
 from imlib.inputs.in_memory import is_frame
-from imlib.inputs.rows import Rows, tally_notes
+from imlib.inputs.opened import Table, is_table
+from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
-from imlib.storage.locations import Location, locate
 
 _KINDS = {
     "accessible": USERS,
@@ -25,40 +33,13 @@ _KINDS = {
     "candidates": USERS,
     "curves": CURVES,
     "customers": MEMBERS,
-    "exclude": MEMBERS,
+    "exclude": PROTECTED,
     "groups": GROUPS,
     "offers": OFFERS,
-    "opted_out": MEMBERS,
+    "opted_out": PROTECTED,
     "values": VALUES,
 }
 _TO_TAKE_BACK = ", or add --correct to take a report back"
-
-
-class Table:
-    """A table that is opened. Its `notes` are complete once all rows are read."""
-
-    def __init__(self, source: Any, kind: Kind, frame_name: str = "the table") -> None:
-        self.name, self._parts = open_parts(source, kind, frame_name)
-        self._tally: Counter[str] = Counter()
-
-    def batches(self) -> Iterator[Rows]:
-        for rows in (rows for part in self._parts for rows in part.batches()):
-            self._tally += rows.tally
-            yield rows
-
-    @property
-    def notes(self) -> list[str]:
-        return [f"{self.name}: {n}" for n in (*self._parts[0].notes, *tally_notes(self._tally))]
-
-
-def is_table(given: Any) -> bool:
-    """Text is no path here: it would be too easy to mistake for a user."""
-    return isinstance(given, os.PathLike | Location) or is_frame(given)
-
-
-def text_as_path(given: Any) -> Any:
-    """For an argument that is a table far more often than a list."""
-    return locate(given) if isinstance(given, str) else given
 
 
 @dataclass(frozen=True)
@@ -70,6 +51,12 @@ class UserTable:
     values: Sequence[Any]
     lines: Sequence[str]
     notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+    kind: Kind = USERS
+    barred: frozenset[str] = frozenset()  # those whom a column says to leave alone
+    passed_over: Mapping[str, str] = field(default_factory=dict)  # rows, if they name a user
+    header: Sequence[str] = ()
+    other_ids: Sequence[str] = ()  # the titles of columns that may hold the graph's ids instead
 
     def __post_init__(self) -> None:
         first: dict[str, int] = {}
@@ -94,7 +81,24 @@ class UserTable:
         pairs = list(given.items()) if is_valued else [(user, None) for user in listed(name, given)]
         users = [user_id(user, name) for user, _ in pairs]
         lines = [f"{name}, item {i + 1}" for i in range(len(users))]
-        return _table(kind, name, users, [value for _, value in pairs], lines, [])
+        return _distinct(kind, name, users, [value for _, value in pairs], lines, [])
+
+    def extended(self, users: Sequence[str], lines: Sequence[str]) -> "UserTable":
+        """With these before the others. Only a list without values can be extended."""
+        if not users:
+            return self
+        return self._with(
+            [*users, *self.users], [*self.values, *[None] * len(users)], [*lines, *self.lines]
+        )
+
+    def renamed(self, meant: Mapping[str, str]) -> "UserTable":
+        users = [meant.get(user, user) for user in self.users]
+        barred = frozenset(meant.get(user, user) for user in self.barred)
+        return replace(self._with(users, [*self.values], [*self.lines]), barred=barred)
+
+    def _with(self, users: list[str], values: list[Any], lines: list[str]) -> "UserTable":
+        found = _distinct(self.kind, self.name, users, values, lines, [])
+        return replace(self, users=found.users, values=found.values, lines=found.lines)
 
     def as_mapping(self) -> Mapping[str, Any]:
         return dict(zip(self.users, self.values, strict=True))
@@ -139,11 +143,15 @@ def read_table(argument: str, source: Any) -> UserTable:
     users: list[str] = []
     values: list[Any] = []
     lines: list[str] = []
+    barred: dict[str, str] = {}
     recruiting = False
     for rows in table.batches():
         if "flag" in rows.columns:
             refuse_unflagged(rows, _TO_TAKE_BACK if argument in ("adopted", "opted_out") else "")
         users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
+        if kind.heeds_consent:
+            first = len(users) - len(rows)
+            barred |= {users[first + row]: title for row, title in barred_rows(rows).items()}
         values += _values(rows)
         lines += rows.lines()
         if "stage" in rows.columns:
@@ -154,21 +162,31 @@ def read_table(argument: str, source: Any) -> UserTable:
             f"{table.name}: Its stage 1 offers are scored as if accepting one were adopting. "
             "For the whole campaign, see the forecast of `imlib plan`."
         )
-    return _table(kind, table.name, users, values, lines, notes)
+    doubts = table.doubts + [
+        f"{table.name}: by its column {quoted(title)}, {counted(count, 'user')} may get no offer."
+        for title, count in Counter(barred.values()).items()
+    ]
+    return replace(
+        _with_origin(_distinct(kind, table.name, users, values, lines, notes), table),
+        doubts=doubts,
+        barred=frozenset(barred),
+    )
 
 
-def says_yes(cell: Any) -> bool:
-    return bool(spelled_answer(cell) or re.search("[1-9]", str(cell)))  # a count, or a date
-
-
-def refuse_unflagged(rows: Rows, mend: str) -> None:
-    """A table of everyone, with a column that says who is meant, is no list of those users."""
-    for row, cell in enumerate(rows.columns["flag"].to_pylist()):
-        if not says_yes(cell):
-            raise InputError(
-                f"{rows.where(row)}: the {quoted(rows.titles.get('flag', 'second'))} cell "
-                f"{quoted(cell)} does not say yes; list only the users who are meant{mend}"
-            )
+def _with_origin(listed: UserTable, table: Table) -> UserTable:
+    """With what only the graph can settle."""
+    passed_over, title = table.passed_over(), table.user_title
+    is_known = title is not None and (plain_name(title) in NAMES["user"] or not stem(title))
+    if is_known and not listed.kind.protects:
+        passed_over.pop(str(title), None)
+    likely = (each for each in table.header if each != title and names_an_id(each))
+    return replace(
+        listed,
+        doubts=table.doubts,
+        passed_over=passed_over,
+        header=table.header,
+        other_ids=[*likely],
+    )
 
 
 @dataclass(frozen=True)
@@ -187,7 +205,9 @@ class Statements:
         if isinstance(given, Mapping):
             for item, (user, says) in enumerate(given.items(), 1):
                 lines[not _says_no(says)][user_id(user, argument)] = f"{argument}, item {item}"
-        for rows in Table(given, MEMBERS, argument).batches() if is_table(given) else ():
+        kind = _KINDS[argument]
+        table = Table(given, kind, argument) if is_table(given) else None
+        for rows in table.batches() if table else ():
             flags = rows.columns["flag"].to_pylist() if "flag" in rows.columns else [1] * len(rows)
             is_about = asks_about(argument, rows.titles.get("flag", ""))
             denials = [is_about and _says_no(flag) for flag in flags]
@@ -197,21 +217,21 @@ class Statements:
                 lines[not denials[row]].setdefault(user, rows.where(row))
         for user in lines[True].keys() & lines[False].keys():
             raise InputError(f"{lines[False][user]}: user {quoted(user)} has both a yes and a no")
-        return cls(
-            *(
-                UserTable(argument, [*own], [None] * len(own), [*own.values()])
-                for own in lines.values()
-            )
+        name = table.name if table else argument
+        stated, denied = (
+            UserTable(name, [*own], [None] * len(own), [*own.values()]) for own in lines.values()
         )
+        stated = replace(stated, kind=kind)
+        return cls(_with_origin(stated, table) if table else stated, denied)
 
 
-def _table(
+def _distinct(
     kind: Kind, name: str, users: list[str], values: list[Any], lines: list[str], notes: list[str]
 ) -> UserTable:
-    if kind is MEMBERS:  # a list of purchases names a user more than once
+    if kind in (MEMBERS, PROTECTED):  # a list of purchases names a user more than once
         firsts = dict(zip(reversed(users), reversed(lines), strict=True))
         users, lines = list(firsts)[::-1], list(firsts.values())[::-1]
-    return UserTable(name, users, values[: len(users)], lines, notes)
+    return UserTable(name, users, values[: len(users)], lines, notes, kind=kind)
 
 
 def _values(rows: Rows) -> list[Any]:

@@ -5,35 +5,37 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import fs
 
-from imlib.errors import InputError, quoted
-from imlib.inputs.columns import Kind, is_header
+from imlib.errors import InputError, counted, quoted
+from imlib.inputs.columns import Kind
+from imlib.inputs.declaration import EDGES
 from imlib.inputs.delimited import DelimitedFile
-from imlib.storage.locations import Location
+from imlib.inputs.guess.names import SHEETS_OF_ARCS
+from imlib.inputs.guess.roles import is_header
+from imlib.inputs.unfolded import unfolded
+from imlib.storage.locations import Location, held_text
 
 MOST_BYTES = 1 << 30  # unpacked
+MOST_CELLS, MOST_ROWS, MOST_TEXT = 30_000_000, 1 << 20, 1 << 28  # of a sheet
 
+_TOO_WIDE = f"spans over {MOST_CELLS:,} cells or {MOST_ROWS:,} rows, counting empty formatted ones"
+_HIDDEN_ROW = re.compile(
+    rb"""<(?:\w+:)?row\s[^>]*\bhidden=["'](?:1|true)["'](?:[^>]*[^/>])?>(?!</)"""
+)
 _EXACT_BELOW = 10**15  # a spreadsheet keeps fifteen digits
 _UNSAVED = "\uf8ff="  # stands for a formula without a saved result, which is no empty cell
 
 
 @dataclass(frozen=True)
-class _Sheet(Location):
-    text: bytes = b""
-
-    def info(self) -> fs.FileInfo:
-        return fs.FileInfo(self.path, fs.FileType.File, size=len(self.text))
-
-    def open(self) -> pa.NativeFile:
-        return pa.BufferReader(self.text)
+class _Sheet:
+    text: str
+    hidden: int  # rows
 
 
 def is_workbook(file: Location, magic: bytes) -> bool:
@@ -44,7 +46,7 @@ def is_workbook(file: Location, magic: bytes) -> bool:
     with file.open() as raw:
         try:
             members = zipfile.ZipFile(raw).infolist()
-        except (zipfile.BadZipFile, OSError):
+        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
             return False
     found = any(member.filename == "xl/workbook.xml" for member in members)
     if found and sum(member.file_size for member in members) > MOST_BYTES:
@@ -64,25 +66,36 @@ def with_sheet_name(location: Location) -> tuple[Location, str | None]:
 
 def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
     """The sheet that was named, or the only one, or the only one with this table's columns."""
-    texts = _sheet_texts(file, wanted)
-    filled = {name: text for name, text in texts.items() if text.strip()}
+    sheets = _sheets(file, wanted)
+    filled = [name for name, sheet in sheets.items() if sheet.text.strip()]
+    kind = kind.declaring(replace(kind.declared, encoding=None))
 
     def opened(name: str) -> DelimitedFile:
-        label = f"{file}#{name}" if len(texts) > 1 or wanted else str(file)
-        sheet = _Sheet(file.filesystem, file.path, label, text=texts[name].encode())
-        return DelimitedFile.open(sheet, kind)
+        label = f"{file}#{name}" if len(sheets) > 1 or wanted else str(file)
+        table = DelimitedFile.open(held_text(label, sheets[name].text.encode()), kind)
+        doubt = (
+            f"{label} has {counted(sheets[name].hidden, 'hidden row')}, read like the others. "
+            "To leave them out, copy the visible rows to a sheet of their own."
+        )
+        return table.seen_as(
+            replace(
+                table.glance, doubts=(*table.glance.doubts, *[doubt] * bool(sheets[name].hidden))
+            )
+        )
 
     if len(filled) < 2:
-        return _checked(opened(next(iter(filled or texts))))
-    fitting = [table for name in filled if (table := _if_named(opened, name, kind))]
+        return _checked(unfolded(opened(next(iter(filled or sheets)))))
+    titled = [name for name in filled if kind.is_edges and name.casefold() in SHEETS_OF_ARCS]
+    fitting = [opened(name) for name in titled] if len(titled) == 1 else []
+    fitting = fitting or [table for name in filled if (table := _if_named(opened, name, kind))]
     if len(fitting) != 1:
         raise InputError(
             f"{file}: the table may be in any of the sheets {', '.join(map(quoted, filled))}; "
-            f"name one, as in {file}#{next(iter(filled))}"
+            f"name one, as in {file}#{filled[0]}"
         )
     layout = fitting[0].layout
     notes = (f"Of {len(filled)} sheets, {fitting[0].name} is read.", *layout.notes)
-    return _checked(replace(fitting[0], layout=replace(layout, notes=notes)))
+    return _checked(unfolded(replace(fitting[0], layout=replace(layout, notes=notes))))
 
 
 def _checked(table: DelimitedFile) -> DelimitedFile:
@@ -98,10 +111,10 @@ def _if_named(opened: Any, name: str, kind: Kind) -> DelimitedFile | None:
         table: DelimitedFile = opened(name)
     except InputError:
         return None
-    return table if is_header(kind, table.header) else None
+    return table if is_header(kind, table.header) or table.glance.format != EDGES else None
 
 
-def _sheet_texts(file: Location, wanted: str | None) -> dict[str, str]:
+def _sheets(file: Location, wanted: str | None) -> dict[str, _Sheet]:
     import openpyxl
 
     content = io.BytesIO(file.read())
@@ -113,7 +126,9 @@ def _sheet_texts(file: Location, wanted: str | None) -> dict[str, str]:
                 [each for each in book.worksheets if each.title == wanted] if wanted else visible
             )
             formulas = functools.cache(lambda: openpyxl.load_workbook(content, read_only=True))
-            texts = {sheet.title: _as_text(sheet, formulas) for sheet in chosen}
+            texts = {s.title: _Sheet(_as_text(s, formulas), _hidden_rows(s)) for s in chosen}
+    except InputError as limit:
+        raise InputError(f"{file}: a sheet {limit}; save the table as CSV") from None
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError(f"{file}: the workbook is damaged ({quoted(error)})") from None
     if not texts:
@@ -124,27 +139,46 @@ def _sheet_texts(file: Location, wanted: str | None) -> dict[str, str]:
 
 def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
     """`formulas` opens the workbook with its formulas in place of their results."""
-    sheet.reset_dimensions()  # some programs state a wrong size, and rows beyond it would be lost
-    rows, valueless = [], set()
-    for row in sheet.iter_rows():
-        rows.append([_cell_text(cell) for cell in row])
-        # A saved result of "" has the type of text, and a gap in the sheet has no position.
-        gaps = (c for c in row if c.value is None and c.data_type == "n" and hasattr(c, "row"))
-        valueless |= {(cell.row, cell.column) for cell in gaps}
-    if valueless:
-        written = formulas()[sheet.title]
-        written.reset_dimensions()
-        for cell in (cell for row in written.iter_rows() for cell in row if cell.data_type == "f"):
-            if (cell.row, cell.column) in valueless:
-                rows[cell.row - 1][cell.column - 1] = _UNSAVED
-    used = sorted({column for row in rows for column, text in enumerate(row) if text})
-    columns = range(used[0], used[-1] + 1) if used else range(0)
+    rows: list[dict[int, str]] = []
+    valueless, size = set(), 0
+    for cells in _written_cells(sheet):
+        rows.append({cell.column: text for cell in cells if (text := _cell_text(cell))})
+        if (size := size + sum(map(len, rows[-1].values()))) > MOST_TEXT:
+            raise InputError(f"has over {MOST_TEXT >> 20} MiB of text")
+        # A saved result of "" has the type of text.
+        valueless |= {(c.row, c.column) for c in cells if c.value is None and c.data_type == "n"}
+    for cells in _written_cells(formulas()[sheet.title]) if valueless else ():
+        for cell in cells:
+            if cell.data_type == "f" and (cell.row, cell.column) in valueless:
+                rows[cell.row - 1][cell.column] = _UNSAVED
+    used = {column for row in rows for column in row}
+    columns = range(min(used), max(used) + 1) if used else range(0)
+    if len(columns) * len(rows) > MOST_CELLS:
+        raise InputError(_TOO_WIDE)
 
-    def line(row: list[str]) -> str:
-        cells = (row[column] if column < len(row) else "" for column in columns)
-        return ",".join('"' + cell.replace('"', '""') + '"' for cell in cells) if any(row) else ""
+    def line(row: dict[int, str]) -> str:
+        cells = (row.get(column, "") for column in columns)
+        return ",".join('"' + cell.replace('"', '""') + '"' for cell in cells) if row else ""
 
     return "".join(line(row) + "\n" for row in rows)
+
+
+def _written_cells(sheet: Any) -> Iterator[list[Any]]:
+    """Each row's cells, without the gaps that openpyxl fills in."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    sheet.reset_dimensions()  # some programs state a wrong size, and rows beyond it would be lost
+    spanned = 0
+    for number, row in enumerate(sheet.iter_rows()):
+        if (spanned := spanned + len(row)) > MOST_CELLS or number >= MOST_ROWS:
+            raise InputError(_TOO_WIDE)
+        yield [cell for cell in row if cell is not EMPTY_CELL]
+
+
+def _hidden_rows(sheet: Any) -> int:
+    """openpyxl tells of these only where it holds a whole workbook in memory."""
+    with sheet._get_source() as source:
+        return len(_HIDDEN_ROW.findall(source.read()))
 
 
 def _cell_text(cell: Any) -> str:

@@ -16,9 +16,10 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.columns import POINTS
+from imlib.inputs.opened import Table, is_table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unguarded
-from imlib.inputs.tables import Table, UserTable, is_table
+from imlib.inputs.tables import UserTable
 from imlib.model.money import FULL, millionths
 from imlib.model.pricing import Pricing
 

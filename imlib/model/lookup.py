@@ -1,6 +1,7 @@
 """Checks tables of users against the graph."""
 
 from collections.abc import Container
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,45 +10,127 @@ from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.rows import LARGEST_AMOUNT
+from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import UserTable
 from imlib.model.audience import Audience, Values, checked_values
 from imlib.model.curves import CurvePoints
 from imlib.model.users import KnownUsers
 
+_MOST_COMPARED = 10_000
+
 
 class UserLookup:
     """Looks users up. One who is not in the graph is refused, or else skipped and counted.
 
-    `skip_unknown` is None where there is no such option.
+    `skip_unknown` is None where there is no such option. `is_stored` says that the tables are a
+    campaign's own, which have passed once.
     """
 
-    def __init__(self, graph: object, skip_unknown: bool | None = None) -> None:
+    def __init__(
+        self, graph: object, skip_unknown: bool | None = None, is_stored: bool = False
+    ) -> None:
         if not isinstance(graph, Graph | KnownUsers):
             kind = f"{type(graph).__module__.partition('.')[0]}.{type(graph).__name__}"
             raise InputError(f"the graph must come from imlib.read_graph, not be a {kind}")
         self.users = graph if isinstance(graph, KnownUsers) else KnownUsers(graph)
         self.notes: list[str] = []
         self.skipped: dict[str, dict[str, Any]] = {}  # by `what`: each user's value in the table
-        self._skips = skip_unknown
+        self._skips, self._is_stored = skip_unknown, is_stored
+
+    def _note(self, *notes: str) -> None:
+        self.notes += [note for note in notes if note not in self.notes]
+
+    def table(self, argument: str, given: Any) -> UserTable:
+        return self.settled(UserTable.of(argument, given))
+
+    def settled(self, table: UserTable) -> UserTable:
+        """The table as this graph shows it to be meant. Settling it again changes nothing."""
+        self._note(*table.doubts)
+        table = self._without_marks(self._with_first_rows(table))
+        return (
+            self._with_lookalikes(table) if table.kind.protects and not self._is_stored else table
+        )
+
+    def _with_first_rows(self, table: UserTable) -> UserTable:
+        """A row that names a user of the graph is no header, title or comment."""
+        cells = [*table.passed_over]
+        nodes = (
+            self.users.nodes_of([*cells, *map(unmarked, cells)]).reshape(2, -1).max(0, initial=-1)
+        )
+        users = [cell for cell, node in zip(cells, nodes, strict=True) if node >= 0]
+        lines = [table.passed_over[user] for user in users]
+        for user, line in zip(users, lines, strict=True):
+            is_header = user in table.header and len(table.header) > 1
+            if table.kind.required[1:] or (is_header and not table.kind.protects):
+                raise InputError(
+                    f"{line}: {quoted(user)} is a user of the graph, so this is no header or "
+                    f"comment; put a header above it that names {', '.join(table.kind.required)}"
+                )
+            self._note(f"{line}: {quoted(user)} is a user of the graph, so the row is read as one.")
+        return replace(table.extended(users, lines), passed_over={})
+
+    def _without_marks(self, table: UserTable) -> UserTable:
+        marked = [user for user in table.users if unmarked(user) != user]
+        if not marked:
+            return table
+        as_written, bare = (
+            self.users.nodes_of(each) for each in (marked, [*map(unmarked, marked)])
+        )
+        meant = {
+            marked[i]: unmarked(marked[i]) for i in np.flatnonzero((as_written < 0) & (bare >= 0))
+        }
+        return table.renamed(meant)
+
+    def _with_lookalikes(self, table: UserTable) -> UserTable:
+        """A list that protects people is never passed over, and in doubt it protects more."""
+        unknown = np.flatnonzero(self.users.nodes_of(table.users) < 0).tolist()
+        if not unknown or not self._skips:
+            return table
+        if len(unknown) == len(table.users):
+            raise InputError(
+                f"{table.lines[0]}: user {quoted(table.users[0])} is not in the graph, nor is "
+                "anyone else of this list, so it would protect nobody"
+                + self._advice(table, unknown)
+            )
+        alike = self.users.graph.ids_like([table.users[row] for row in unknown])
+        if new := sorted({*alike.values()} - {*table.users}):
+            written = next(user for user in alike if alike[user] == new[0])
+            self._note(
+                f"{table.name}: {counted(len(new), 'user')} whom it nearly names, as "
+                f"{quoted(written)} does {quoted(new[0])}, will get no offer either."
+            )
+        return table.extended(new, [table.name] * len(new))
+
+    def _advice(self, table: UserTable, unknown: list[int]) -> str:
+        """What may have kept these users from being found."""
+        users = [table.users[row] for row in unknown[:_MOST_COMPARED]]
+        for user, alike in () if self._is_stored else self.users.graph.ids_like(users).items():
+            return f"; {quoted(user)} nearly matches {quoted(alike)}, but ids must match exactly"
+        if table.other_ids and 2 * len(unknown) > len(table.users):
+            titles = " or ".join(map(quoted, table.other_ids[:3]))
+            return f"; if the graph's ids are in column {titles}, name it with --user-column"
+        return ""
 
     def nodes(self, table: UserTable, what: str) -> Array:
-        """Each user's node, or -1 if skipped."""
+        """Each user's node, or -1 if skipped. The table is `settled` already."""
         nodes = self.users.nodes_of(table.users)
-        unknown = np.flatnonzero(nodes < 0)
-        if len(unknown) and not self._skips:
+        unknown = np.flatnonzero(nodes < 0).tolist()
+        advice = self._advice(table, unknown) if unknown else ""
+        if unknown and not self._skips:
             row, more = unknown[0], len(unknown) - 1
             others = f", nor are {counted(more, 'other user')}" if more else ""
-            mend = "" if self._skips is None else "; --skip-unknown drops such users"
+            may_skip = self._skips is not None and not (table.kind.protects and nodes.max() < 0)
+            mend = advice or "; --skip-unknown drops such users" * may_skip
             user = quoted(table.users[row])
             raise InputError(f"{table.lines[row]}: user {user} is not in the graph{others}{mend}")
-        if len(unknown):
-            self.notes.append(f"Dropped {counted(len(unknown), what)} not in the graph.")
-            self.skipped[what] = {table.users[row]: table.values[row] for row in unknown.tolist()}
+        if unknown:
+            self.notes.append(f"Dropped {counted(len(unknown), what)} not in the graph{advice}.")
+            self.skipped[what] = {table.users[row]: table.values[row] for row in unknown}
         return nodes
 
     def known(self, table: UserTable, what: str) -> Array:
         """The nodes of those who are in the graph, ascending."""
-        nodes = self.nodes(table, what)
+        nodes = self.nodes(self.settled(table), what)
         return np.sort(nodes[nodes >= 0])
 
     def accessible(self, table: UserTable) -> Array:
@@ -55,14 +138,15 @@ class UserLookup:
             raise InputError(f"{table.name}: there are no accessible users")
         nodes = self.known(table, "accessible user")
         if not len(nodes) or nodes[0] >= self.users.graph.num_nodes:
-            raise InputError(f"{table.name}: none of the accessible users is in the graph")
+            advice = self._advice(table, [*range(len(table.users))])
+            raise InputError(f"{table.name}: none of the accessible users is in the graph{advice}")
         return nodes
 
     def curves(
         self, argument: str, given: Any, points: CurvePoints, segments: Container[str] = ()
     ) -> dict[str, str]:
         """Each listed user's curve, by its name."""
-        table = UserTable.of(argument, given)
+        table = self.table(argument, given)
         names = points.names_of(table, segments)
         self.nodes(table, argument.replace("_", " ").removesuffix("s"))
         return names
@@ -79,7 +163,7 @@ class UserLookup:
         default = check_number("--default-value", default_value, 0, LARGEST_AMOUNT)
         if values is None:
             return Audience(had_adopted, Values(unit=default), price is not None)
-        table = UserTable.of("values", values)
+        table = self.table("values", values)
         amounts, nodes = checked_values(table), self.nodes(table, "valued user")
         if not (nodes >= 0).any():
             raise InputError(f"{table.name}: no user of the graph has a value there")

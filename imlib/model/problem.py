@@ -11,6 +11,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
+from imlib.inputs.opened import with_declared
 from imlib.inputs.tables import UserTable, user_id
 from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.curves import CurvePoints, chances, distinct_rows, numbered_names
@@ -67,7 +68,8 @@ class Problem(Exported):
     a name in `curves` needs no points.
 
     A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
-    the graph are dropped instead of refused; `skipped` counts the accessible ones.
+    the graph are dropped instead of refused; `skipped` counts the accessible ones. `encoding` is
+    that of the text files, and `user_column` names the ids' column in the tables that have it.
     """
 
     _public = ("accessible", "budget", "chance", "friends", "graph", "notes", "skipped", "split")
@@ -102,14 +104,18 @@ class Problem(Exported):
         max_offers: int | None = None,
         fit: Any = None,
         learn: bool = False,
+        encoding: str | None = None,
+        user_column: str | None = None,
     ) -> None:
-        self._resolve(UserLookup(graph, bool(skip_unknown)), locals(), Past())
+        arguments = with_declared(locals())
+        self._resolve(UserLookup(graph, bool(skip_unknown)), arguments, Past())
 
     @classmethod
     def restored(cls, graph: Graph, arguments: Mapping[str, Any], past: Past) -> "Problem":
         """From `as_arguments`, on a graph that may have lost some of the users."""
         problem = cls.__new__(cls)
-        problem._resolve(UserLookup(KnownUsers(graph).including(past.named), True), arguments, past)
+        users = KnownUsers(graph).including(past.named)
+        problem._resolve(UserLookup(users, True, is_stored=True), arguments, past)
         return problem
 
     def _resolve(self, lookup: UserLookup, arguments: Mapping[str, Any], past: Past) -> None:
@@ -120,7 +126,7 @@ class Problem(Exported):
         self._budget = float(arguments["budget"])
         self._split = split if split is None or isinstance(split, str) else float(split)
         rates = checked_rates(given("organic"), given("introduce_rate"))
-        contacts = UserTable.of("accessible", arguments["accessible"])
+        contacts = lookup.table("accessible", arguments["accessible"])
         nodes = lookup.accessible(contacts)
         points = CurvePoints.of(given("curve_points"))
         fit = fit_of(given("fit"))
@@ -129,6 +135,9 @@ class Problem(Exported):
         worth = given("values"), given("default_value"), self.terms.price
         self.audience = lookup.audience(given("customers"), *worth)
         self.excluded = lookup.known(UserTable.of("exclude", given("exclude")), "excluded user")
+        self.excluded = np.union1d(
+            self.excluded, np.intersect1d(nodes, self.users.nodes_of([*contacts.barred]))
+        )
         allowed = np.setdiff1d(nodes, self.excluded)
         if not len(allowed) and not past.offered:
             raise InputError(f"{contacts.name}: every accessible user is excluded")
@@ -148,7 +157,12 @@ class Problem(Exported):
             **{n: {u: own[u] for u in own if u not in near[n]} for n, own in curves.items()},
             "accessible": list(lookup.skipped.get("accessible user", ())),
             "customers": list(lookup.skipped.get("customer", ())),
-            "exclude": list(lookup.skipped.get("excluded user", ())),
+            "exclude": sorted(
+                {
+                    *lookup.skipped.get("excluded user", ()),
+                    *contacts.barred & {*lookup.skipped.get("accessible user", ())},
+                }
+            ),
             "values": lookup.skipped.get("valued user", {}),
             "default_value": given("default_value"),
         }

@@ -9,6 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from imlib.arrays import NOBODY, Array
 from imlib.coverage.request import Z95
 from imlib.coverage.settings import DEFAULT_MEMORY_MIB, Sampling
@@ -17,7 +19,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
-from imlib.inputs.tables import UserTable
+from imlib.inputs.opened import with_declared
 from imlib.model.lookup import UserLookup
 from imlib.records import Names, Shown
 from imlib.sampling.coins import stream
@@ -62,6 +64,8 @@ def select_seeds(
     memory: float = DEFAULT_MEMORY_MIB,
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
+    encoding: str | None = None,
+    user_column: str | None = None,
 ) -> Seeds:
     """The k users, of all or of the `candidates`, from whom most adopt.
 
@@ -71,9 +75,11 @@ def select_seeds(
     lookup = UserLookup(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)
     k, nodes, name = int(k), None, graph.name
+    candidates = with_declared(locals())["candidates"]
     if candidates is not None:
-        table = UserTable.of("candidates", candidates)
+        table = lookup.table("candidates", candidates)
         nodes, name = lookup.known(table, "candidate"), table.name
+        nodes = np.setdiff1d(nodes, graph.nodes_of([*table.barred]))
     elif skip_unknown:
         raise InputError("--skip-unknown does not apply without --candidates")
     users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)

@@ -134,6 +134,22 @@ class Location:
             raise InputError(f"{self}: cannot be {verb}: {cause}") from None
 
 
+@dataclass(frozen=True)
+class _Held(Location):
+    text: bytes = b""
+
+    def info(self) -> fs.FileInfo:
+        return fs.FileInfo(self.path, fs.FileType.File, size=len(self.text))
+
+    def open(self) -> pa.NativeFile:
+        return pa.BufferReader(self.text)
+
+
+def held_text(name: str, text: bytes) -> Location:
+    """Bytes in memory, to be read like a file."""
+    return _Held(fs.LocalFileSystem(), name, name, text=text)
+
+
 def flush_to_disk(path: str) -> None:
     """Make a local file, or the names in a folder, survive a power cut."""
     descriptor = os.open(path, os.O_RDONLY)

@@ -172,10 +172,11 @@ def test_rules_for_probabilities(write, direction):
     def chances(**options):
         return arcs_of(imlib.read_graph(path, **options), direction)
 
-    weighted = {("a", "c"): 0.2, ("b", "c"): 0.6, ("c", "d"): 0, ("a", "b"): 0.8}
+    weighted = {("a", "c"): 0.2, ("b", "c"): 0.6, ("a", "b"): 0.8}
     assert chances(weight_column="likes", alpha=0.8) == weighted
-    assert chances(probabilities=0.07) == dict.fromkeys(weighted, 0.07)
-    assert chances(alpha=0.8) == dict.fromkeys(weighted, 0.8) | {("a", "c"): 0.4, ("b", "c"): 0.4}
+    listed = [*weighted, ("c", "d")]
+    assert chances(probabilities=0.07) == dict.fromkeys(listed, 0.07)
+    assert chances(alpha=0.8) == dict.fromkeys(listed, 0.8) | {("a", "c"): 0.4, ("b", "c"): 0.4}
 
 
 def test_trivalency_deals_three_values_evenly(town):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -16,19 +17,20 @@ from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster, looked_up
 from imlib.engines.spark.frames import Frames
 from imlib.engines.spark.sources import Source, read_source
-from imlib.graph import store
+from imlib.graph import sense, store
 from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.build import check_size, lay_out
-from imlib.graph.fit import Shape
+from imlib.graph.census import Census
+from imlib.graph.misreadings import Degrees
 from imlib.graph.network import Facts
 from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.edges import IdCensus, two_probabilities
+from imlib.inputs.edges import two_probabilities
 from imlib.storage.locations import Location
 
 _FORWARD, _REVERSE, _ID = range(3)
 
-_Written = tuple[store.ShardEntry, IdCensus, Shape]
+_Written = tuple[store.ShardEntry, Census]
 
 
 def prepare_store(
@@ -67,22 +69,29 @@ def prepare_store(
         with cluster.stage("Writing shards"):
             store.begin(folder)  # only now: bad input must leave an earlier store whole
             written = _write_shards(cluster, users, arcs, shares, folder, source.rule)
-    census = sum((census for _, census, _ in written), IdCensus())
-    shape = sum((shape for _, _, shape in written), Shape())
-    doubts = source.files.doubts(counts.rows, source.undirected) if source.files else []
-    facts = Facts(
-        nodes=count,
-        arcs=counts.arcs,
-        rows=counts.rows,
-        loops=counts.loops,
-        repeats=counts.listed - counts.arcs,
-        undirected=source.undirected or counts.mutual == counts.rows,
-        rule=source.rule,
-        notes=tuple(source.notes),
-        doubts=(*doubts, *census.doubts(source.name), *shape.doubts(source.name, source.rule)),
-    )
-    store.finish(folder, facts, [entry for entry, _, _ in written])
+            facts = Facts(
+                nodes=count,
+                arcs=counts.arcs,
+                rows=counts.rows,
+                loops=counts.loops,
+                repeats=counts.listed - counts.arcs,
+                undirected=source.undirected or counts.mutual == counts.rows,
+                rule=source.rule,
+            )
+            census = sum((census for _, census in written), Census())
+            facts = sense.checked(
+                facts, source.reading, source.tally, census, partial(_degrees, users)
+            )
+    store.finish(folder, facts, [entry for entry, _ in written])
     return source.name
+
+
+def _degrees(users: DataFrame, wanted: list[str]) -> Degrees:
+    # As one text, since every literal is a call into the JVM. No id has a line break.
+    listed = sql.split(sql.lit("\n".join(each for each in wanted if "\n" not in each)), "\n")
+    ids = users.sparkSession.range(0, 1, 1, 1).select(sql.explode(listed).alias("id"))
+    found = users.join(sql.broadcast(ids), "id").select("id", "inDegree", "outDegree")
+    return {user: (inward, outward) for user, inward, outward in found.collect()}
 
 
 def _distinct_arcs(source: Source) -> DataFrame:
@@ -154,6 +163,7 @@ def _numbered(users: DataFrame, shards: int) -> tuple[DataFrame, int]:
     numbered = users.select(
         "id",
         "inDegree",
+        "outDegree",
         (looked_up(nodes, sql.col("bucket")) + sql.row_number().over(within) - 1).alias("node"),
         (looked_up(weights, sql.col("bucket")) + running - weight).alias("before"),
     )
@@ -220,5 +230,5 @@ def _write_shard(folder: Location, shard: int, table: pa.Table, rule: Rule) -> _
         "forward": lay_out(first, len(ids), forward[0], forward[1], outward),
         "reverse": lay_out(first, len(ids), reverse[0], reverse[1], inward),
     }
-    shape = Shape.of(directions["reverse"].degrees(), directions["forward"].degrees())
-    return store.write_shard(folder, shard, ids, directions), IdCensus.of(ids), shape
+    census = Census.of(ids, directions["reverse"].degrees(), directions["forward"].degrees())
+    return store.write_shard(folder, shard, ids, directions), census

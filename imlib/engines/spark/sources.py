@@ -19,9 +19,13 @@ from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError
 from imlib.graph.probabilities import Rule
 from imlib.graph.reading import TABLE_PREFIX, GraphOptions, is_graphframe, needs_spark
-from imlib.inputs.columns import describe, header_roles, titles
+from imlib.graph.sense import Reading
+from imlib.inputs.columns import titles
 from imlib.inputs.edges import EdgeList, Edges
 from imlib.inputs.formats import Part
+from imlib.inputs.glance import ROWS, Glance, as_cells
+from imlib.inputs.guess.names import names_a_referrer
+from imlib.inputs.guess.roles import describe, header_roles
 from imlib.inputs.rows import Rows
 
 # A row is an arc, a lone vertex (no dst), or a task's report (no src).
@@ -43,12 +47,16 @@ _SPLIT_BYTES = (1 << 22, 1 << 27)
 class Source:
     """An edge list that was read without fault. `rows` is cached until it is unpersisted."""
 
-    name: str
+    reading: Reading
     rows: DataFrame
     undirected: bool
     rule: Rule
-    notes: list[str]
+    tally: Counter[str]
     files: EdgeList | None = None
+
+    @property
+    def name(self) -> str:
+        return self.reading.name
 
 
 def read_source(cluster: Cluster, given: Any, options: GraphOptions) -> Source:
@@ -82,18 +90,19 @@ def _batch(count: int, **columns: Any) -> pa.RecordBatch:
     )
 
 
-def _checked(piece: int, batches: Iterator[Rows]) -> Iterator[pa.RecordBatch]:
+def _checked(piece: int, batches: Iterator[Rows], missing: str | None) -> Iterator[pa.RecordBatch]:
     """The arcs of these rows, and then a report: the tally of odd lines, or the first fault."""
     report: Any = Counter()
     try:
         for rows in batches:
-            report += rows.tally
             if "user" in rows.columns:
                 yield _batch(len(rows), src=rows.ids("user"))
             else:
-                edges = Edges.of(rows)
+                edges = Edges.of(rows, missing)
+                report += edges.tally
+                yield from (_batch(len(users), src=users) for users in edges.lone)
                 ends = {"src": edges.sources, "dst": edges.targets}
-                yield _batch(len(rows), **ends, p=edges.given, mutual=edges.mutual)
+                yield _batch(len(edges.sources), **ends, p=edges.given, mutual=edges.mutual)
     except InputError as refusal:
         report = refusal
     yield _batch(1, piece=[piece], result=[pickle.dumps(report)])
@@ -137,32 +146,39 @@ def in_splits(cluster: Cluster, parts: Sequence[Part], read: Callable[[list[Any]
 def _read_frame(
     name: str, arcs: DataFrame, vertices: DataFrame | None, options: GraphOptions
 ) -> Source:
-    header = arcs.columns
-    roles = header_roles(options.kind, header, name)
+    header, missing = arcs.columns, options.missing
+    options.declared.refuse_layout(name, "a Spark table")
+    # Two plain columns leave nothing to settle, and a sample would compute them once more.
+    is_open = len(header) > 2 or any(map(names_a_referrer, header))
+    sample = as_cells(zip(*arcs.limit(ROWS).collect(), strict=True)) if is_open else []
+    roles = header_roles(options.kind, header, name, sample)
     rule = options.rule_for(name, "probability" in roles)
 
     def check(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return _checked(0, as_rows(name, batches, titles(header, roles)))
+        return _checked(0, as_rows(name, batches, titles(header, roles)), missing)
 
     rows = by_role(arcs, roles).mapInArrow(check, _SCHEMA)
     if vertices is not None:
         rows = rows.union(vertices.select(sql.col("id").alias("user")).mapInArrow(check, _SCHEMA))
-    _tally(rows)
-    return Source(name, rows, options.undirected, rule, describe(options.kind, header, roles))
+    glance = Glance(tuple(header), roles, sample, f"{name}, row 1")
+    reading = Reading(name, options.declared, [glance], describe(options.kind, header, roles))
+    return Source(reading, rows, options.undirected, rule, _tally(rows))
 
 
 def _read_files(cluster: Cluster, files: EdgeList, options: GraphOptions) -> Source:
     rule = options.rule_for(files.name, files.has_probabilities)
-    rows, tally = in_splits(cluster, files.parts, partial(_read_splits, cluster))
+    rows, tally = in_splits(cluster, files.parts, partial(_read_splits, cluster, options.missing))
     undirected = options.undirected or files.is_symmetric
-    return Source(files.name, rows, undirected, rule, files.notes(tally), files)
+    return Source(Reading.of(files), rows, undirected, rule, tally, files)
 
 
-def _read_splits(cluster: Cluster, splits: list[Any]) -> tuple[DataFrame, Counter[str]]:
+def _read_splits(
+    cluster: Cluster, missing: str | None, splits: list[Any]
+) -> tuple[DataFrame, Counter[str]]:
     def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for row in results.rows_of(batches):
             part, split = splits[row["id"]]
-            yield from _checked(row["id"], part.batches(split))
+            yield from _checked(row["id"], part.batches(split), missing)
 
     rows = cluster.numbers(len(splits)).mapInArrow(read, _SCHEMA)
     return rows, _tally(rows)

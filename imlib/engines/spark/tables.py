@@ -11,8 +11,9 @@ from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.sources import as_rows, by_role, catalog_table, in_splits
 from imlib.graph.reading import needs_spark
-from imlib.inputs.columns import describe, header_roles, titles
+from imlib.inputs.columns import titles
 from imlib.inputs.formats import open_parts
+from imlib.inputs.guess.roles import describe, header_roles
 
 
 def read_table(cluster: Cluster, source: Any, reader: TableReader[P, R]) -> R:

@@ -1,0 +1,255 @@
+"""The signs that a table was read in the wrong layout: its first rows, set against the graph."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from imlib.errors import counted, quoted
+from imlib.graph.census import Census
+from imlib.graph.network import Facts
+from imlib.inputs.declaration import ADJACENCY, EDGES, Declaration
+from imlib.inputs.glance import NOBODY, NUMBER, Glance, column_of, is_whole, is_zero, spellings
+from imlib.inputs.guess import names
+from imlib.inputs.guess.lists import list_separator
+
+Degrees = Mapping[str, tuple[int, int]]  # in and out, of those who are in the graph
+
+_UNUSED_COLUMNS, _UNUSED_ROWS = 8, 200  # how many are looked up
+_NEARLY_ALL = 0.8
+_OR_LISTS = "If each row is a user and their friends, give --format adjacency"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    name: str
+    declared: Declaration
+    glances: Sequence[Glance]
+    facts: Facts
+    census: Census
+    degrees: Degrees  # of the `suspects`
+
+    @property
+    def glance(self) -> Glance:
+        return self.glances[0]
+
+    def arcs_of(self, user: str) -> int:
+        inward, outward = self.degrees.get(user, (0, 0))
+        return max(inward, outward) if self.facts.undirected else inward + outward
+
+    def is_apart(self, ends: Sequence[str]) -> bool:
+        """Whether the two occur in their own row alone."""
+        return len({*ends}) == 2 and all(self.arcs_of(end) == 1 for end in ends)
+
+
+def suspects(glances: Sequence[Glance]) -> set[str]:
+    """The ids whose place in the graph may tell of a misreading."""
+    first = glances[0]
+    rows = (each.ends(cells) for each in glances for cells in each.rows[:1])
+    return {*NOBODY}.union(*rows, first.ends(first.header), *_unused(first).values())
+
+
+def misreadings(seen: Evidence) -> Iterator[str]:
+    if not seen.glance.rows:
+        return
+    is_guessed = seen.declared.format is None and seen.glance.format == EDGES
+    for sign in (_counts, _square, _lists, _unused_users) if is_guessed else ():
+        if doubt := sign(seen):
+            yield doubt  # any other would only follow from this one
+            return
+    signs = (_lone_first_row, _header_of_users, _nobody)
+    of_guesses = (_unlike_ends, _zeros, _unknown_types) if is_guessed else ()
+    yield from filter(None, (sign(seen) for sign in (*signs, *of_guesses)))
+
+
+def _unused(glance: Glance) -> dict[int, list[str]]:
+    """The filled cells of the columns that have no role."""
+    rows = glance.rows[:_UNUSED_ROWS] if glance.format == EDGES else ()
+    free = [c for c in range(max(map(len, rows), default=0)) if c not in glance.roles.values()]
+    return {c: [row[c] for row in rows if any(row[c : c + 1])] for c in free[:_UNUSED_COLUMNS]}
+
+
+def _counts(seen: Evidence) -> str | None:
+    glance, facts = seen.glance, seen.facts
+    ends = glance.ends(glance.rows[0])
+    if glance.header or glance.announced or not (len(ends) == 2 and all(map(is_whole, ends))):
+        return None
+    users, arcs = map(int, ends)
+    others = [int(end) for cells in glance.rows[1:] for end in glance.ends(cells) if is_whole(end)]
+    is_bound = max(others, default=0) <= users and facts.nodes <= users + 2
+    is_counted = facts.rows - 1 in (arcs, 2 * arcs, arcs / 2) and facts.rows > 2
+    is_beyond = seen.is_apart(ends) and facts.nodes < 2 * facts.rows and 2 * facts.nodes > users
+    is_exact = facts.rows - 1 == arcs > 1 and facts.nodes - 2 <= users <= 2 * facts.nodes
+    if not (is_exact or (is_bound and (is_counted or is_beyond))):
+        return None
+    return (
+        f"{glance.where}: {' '.join(ends)} is read as an arc, but may be the counts of users and "
+        "arcs. Say which with --format counted or --format edges."
+    )
+
+
+def _square(seen: Evidence) -> str | None:
+    glance, facts = seen.glance, seen.facts
+    has_labels = not all(map(NUMBER.fullmatch, column_of(glance.rows, 0)))
+    grid = [cells[has_labels:] for cells in glance.rows]
+    width = max(map(len, grid))
+    corner = (cell for cells in grid[1:50] for cell in cells[:50] if cell)
+    if width < 3 or not all(map(NUMBER.fullmatch, corner)):
+        return None
+    is_even = all(len(cells) == len(grid) for cells in grid)
+    is_hollow = is_even and all(is_zero(cells[row]) for row, cells in enumerate(grid))
+    is_symmetric = is_even and grid == [*map(list, zip(*grid, strict=True))]
+    # As arcs, a matrix's first two columns are mostly loops and repeats.
+    is_wasted = 3 * (facts.loops + facts.repeats // (1 + facts.undirected)) >= facts.rows
+    is_like = is_hollow or is_symmetric or width > 5 or (is_wasted and not glance.header)
+    if not ((facts.rows - width in (0, 1) and is_like) or (is_wasted and facts.nodes < 3 < width)):
+        return None
+    return (
+        f"{seen.name} is read as an edge list of {counted(facts.nodes, 'user')}, but is a table of "
+        "numbers like a matrix. Say which with --format matrix or --format edges."
+    )
+
+
+def _lists(seen: Evidence) -> str | None:
+    glance = seen.glance
+    ends, users = (
+        [glance.roles["source"], glance.roles["target"]],
+        glance.column("source") | glance.column("target"),
+    )
+    is_series = names.numbered_series(glance.header) == ends == [1, 2]
+    if is_series and 2 * len(column_of(glance.rows, 0) & users) >= len(users):
+        if not names.names_nominations(glance.header[1]):
+            return None
+        cause = f"with arcs from {quoted(glance.header[1])} to {quoted(glance.header[2])}"
+    elif len(glance.roles) == 2 and list_separator(glance.rows, *ends):
+        cause = "though its second cells hold several users"
+    else:
+        return None
+    return f"{seen.name} is read as an edge list, {cause}. {_OR_LISTS}; otherwise --format edges."
+
+
+def _unused_users(seen: Evidence) -> str | None:
+    header = seen.glance.header
+    for column, cells in _unused(seen.glance).items():
+        if _holds_users(seen, column, cells):
+            turned = " If its two rows are the sources and the targets, write them as columns."
+            title = quoted(header[column]) if header[column:] else column + 1
+            return (
+                f"In {seen.name}, column {title} is unused, but holds users. {_OR_LISTS}; to "
+                "choose columns, --source-column and --target-column; otherwise --format edges."
+                + turned
+                * (seen.facts.rows == 2)
+            )
+    return None
+
+
+def _holds_users(seen: Evidence, column: int, cells: list[str]) -> bool:
+    glance, rows = seen.glance, seen.glance.rows[:_UNUSED_ROWS]
+    known = [cell for cell in cells if cell in seen.degrees]
+    echoes = sum(row[column] in glance.ends(row) for row in rows if row[column:])
+    if not cells or 3 * len(known) < len(cells) or 10 * echoes > len(cells):
+        return False
+    if not all(map(NUMBER.fullmatch, known)):
+        return True
+    # Numbers are ids by chance, too: as weights, ratings, or the rows' own numbers.
+    if glance.header[column:]:
+        return names.names_people(glance.header[column]) and len({*cells}) > 1
+    has_a_row_each = len(column_of(rows, 0)) == len(rows) > 1
+    is_as_varied = 2 * len({*cells}) >= len(column_of(rows, 1)) or len(cells) < len(rows)
+    return has_a_row_each and is_as_varied and 2 * len(known) >= len(cells)
+
+
+def _lone_first_row(seen: Evidence) -> str | None:
+    if seen.declared.header is not None or seen.facts.nodes >= 2 * seen.facts.rows:
+        return None
+    for glance in (each for each in seen.glances if each.rows and not each.header):
+        ends = glance.ends(glance.rows[0])
+        if len(ends) < 2 or "email" in spellings(ends) or any(map(NUMBER.fullmatch, ends)):
+            continue
+        is_unnamed = seen.arcs_of(ends[1]) == 1 and not seen.degrees.get(ends[0], (1, 0))[0]
+        is_list = glance.format == ADJACENCY and is_unnamed and not re.search(r"\d", ends[0])
+        if seen.is_apart(ends) or is_list:
+            return (
+                f"{glance.where}: {' and '.join(map(quoted, ends))} are read as users, but occur "
+                "nowhere else. Say whether the row is a header with --header or --no-header."
+            )
+    return None
+
+
+def _header_of_users(seen: Evidence) -> str | None:
+    titles = seen.glance.ends(seen.glance.header)
+    if seen.declared.header or not titles or not all(title in seen.degrees for title in titles):
+        return None
+    return (
+        f"In {seen.name}, {' and '.join(map(quoted, titles))} are read as a header, but are users "
+        "too. Say which with --header or --no-header."
+    )
+
+
+def _nobody(seen: Evidence) -> str | None:
+    """An id that stands for nobody is in one column only."""
+
+    def asked(user: str) -> str:
+        return (
+            f"In {seen.name}, {quoted(user)} is read as a user, though it is in one column alone. "
+            f"If it stands for nobody, give --missing {quoted(user)}"
+        )
+
+    glance, facts = seen.glance, seen.facts
+    is_referred = any(map(names.names_a_referrer, glance.ends(glance.header)[:1]))
+    sources, targets = glance.column("source"), glance.column("target")
+    for user in sorted(NOBODY & seen.degrees.keys() - {*seen.census.errors}):
+        inward, outward = seen.degrees[user]
+        if (inward and outward and not facts.undirected) or user in sources & targets:
+            continue
+        # In sign-ups and in adjacency lists, a real user has a row of their own.
+        lacks_row = (
+            outward and user not in targets
+            if is_referred
+            else glance.format == ADJACENCY and user not in sources
+        )
+        if lacks_row or (not NUMBER.fullmatch(user) and seen.arcs_of(user) > 1):
+            return f"{asked(user)}."
+    arcs, user = seen.census.hub
+    if not seen.declared.format and _NEARLY_ALL * (facts.nodes - 1) <= arcs >= 10:
+        return f"{asked(user)}; if it has nearly everyone's arcs rightly, --format {glance.format}."
+    return None
+
+
+def _unlike_ends(seen: Evidence) -> str | None:
+    """Read both ways, the degrees no longer show that two columns share no id."""
+    sources, targets = (spellings(seen.glance.column(end)) for end in ("source", "target"))
+    if not seen.facts.undirected or len(seen.glance.rows) < 3 or sources & targets:
+        return None
+    return (
+        f"In {seen.name}, the two columns share no id, and are not spelled alike. Do both hold "
+        "users? Choose them with --source-column and --target-column, or give --format edges."
+    )
+
+
+def _zeros(seen: Evidence) -> str | None:
+    header = seen.glance.header
+    for column, cells in _unused(seen.glance).items():
+        zeros = sum(map(is_zero, cells))
+        is_amount = names.may_be_a_tie(header[column]) if header[column:] else column == 2
+        is_often = zeros > max(1, len(cells) / 10) or (zeros and {*cells} == {"0", "1"})
+        if is_amount and is_often and zeros < len(cells):
+            flag = f"--weight-column {quoted(header[column])}" if header[column:] else None
+            return (
+                f"In {seen.name}, every row is read as an arc, though column {column + 1} is 0 in "
+                f"some. If those are no ties, give {flag or '--probabilities weight'}; otherwise "
+                "--format edges."
+            )
+    return None
+
+
+def _unknown_types(seen: Evidence) -> str | None:
+    if seen.glance.header[:3] != ("Source", "Target", "Type") or seen.facts.undirected:
+        return None
+    cells = column_of(seen.glance.rows, 2)
+    unknown = sorted(cell for cell in cells if not names.says_direction(cell))
+    if not unknown or len(cells) > 2:  # then they are kinds of relation, and not of direction
+        return None
+    return (
+        f"In {seen.name}, rows of the Type {quoted(unknown[0])} are read as directed. If they are "
+        "not, give --undirected; otherwise --format edges."
+    )

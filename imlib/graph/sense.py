@@ -1,0 +1,120 @@
+"""The one check of a reading, whichever reader and engine made it: does this graph make sense?
+
+Each doubt names the flag that settles it. What the user has declared is not doubted.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from imlib.errors import counted, quoted
+from imlib.graph.census import Census
+from imlib.graph.misreadings import Degrees, Evidence, misreadings, suspects
+from imlib.graph.network import Facts
+from imlib.inputs.declaration import Declaration
+from imlib.inputs.edges import EdgeList
+from imlib.inputs.glance import Glance
+from imlib.inputs.rows import NO_TIE, NOBODY_THERE, tally_doubts, tally_notes
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a graph's rows were read."""
+
+    name: str
+    declared: Declaration
+    glances: Sequence[Glance]  # of each part
+    notes: Sequence[str]
+    comments: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, table: EdgeList) -> "Reading":
+        first, glances = table.parts[0], [part.glance for part in table.parts]
+        return cls(table.name, table.declared, glances, first.notes, first.comments)
+
+    def comment(self, pattern: str) -> re.Match[str] | None:
+        return next(filter(None, (re.match(pattern, each) for each in self.comments)), None)
+
+
+def checked(
+    facts: Facts,
+    reading: Reading,
+    tally: Counter[str],
+    census: Census,
+    degrees_of: Callable[[list[str]], Degrees],
+) -> Facts:
+    """`facts`, which count only the rows that were arcs, with every row, note and doubt."""
+    name, glances = reading.name, reading.glances
+    facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE])
+    composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
+    degrees = degrees_of(sorted({*suspects(glances), *composed}))
+    doubts = (
+        *(doubt for glance in glances for doubt in glance.doubts),
+        *tally_doubts(name, tally),
+        *_against_its_own_words(reading, facts),
+        *misreadings(Evidence(name, reading.declared, glances, facts, census, degrees)),
+        *_odd_ids(name, census, twins=[user for user in composed if user in degrees]),
+        *_misfits(name, facts, census),
+    )
+    return replace(facts, notes=(*reading.notes, *tally_notes(tally)), doubts=doubts)
+
+
+def _against_its_own_words(reading: Reading, facts: Facts) -> Iterator[str]:
+    name = reading.name
+    if not facts.undirected and reading.comment(r"#\s*Undirected graph"):
+        yield (
+            f"{name} calls itself undirected, but was read as directed. "
+            "Add --undirected unless it lists both directions."
+        )
+    counts = reading.comment(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
+    if counts and facts.rows < int(counts[1]):
+        edges = int(counts[1])
+        yield f"{name} announces {edges:,} edges but has {facts.rows:,} rows. Is it cut off?"
+    if len(reading.glances) > 1 or not reading.glances[0].announced:
+        return
+    users, rows = reading.glances[0].announced
+    if users < facts.nodes or rows not in (None, facts.rows, facts.rows / 2, facts.arcs):
+        yield (
+            f"{name} announces {counted(users, 'user')}{f' and {rows:,} arcs' if rows else ''}, "
+            f"but has {facts.nodes:,} in {counted(facts.rows, 'row')}. Is it cut off, or is "
+            "--format counted wrong?"
+        )
+
+
+def _odd_ids(name: str, census: Census, twins: list[str]) -> Iterator[str]:
+    if census.errors:
+        yield (
+            f"{name} has {quoted(census.errors[0])} as a user. Is that a missing value or a "
+            "failed formula? --missing makes it nobody."
+        )
+    elif (census.whole and census.pointed) or 0 < 3 * census.other <= census.whole:
+        yield (
+            f"{name} has ids that are whole numbers, and {census.pointed + census.other:,} that "
+            f"are not, such as {', '.join(map(quoted, census.examples))}. Each spelling is its "
+            "own user."
+        )
+    if twins:
+        yield (
+            f"{name} has {counted(len(twins), 'name')} whose accents are composed in two ways: "
+            f"{', '.join(map(quoted, twins[:5]))}. Each spelling is its own user, so an "
+            "exclusion of one misses the other. Normalize the file to Unicode's NFC."
+        )
+
+
+def _misfits(name: str, facts: Facts, census: Census) -> Iterator[str]:
+    """A graph that the model does not fit."""
+    if facts.rule.alpha == 1 and census.by_one >= 0.9 * census.influenced:
+        yield (
+            f"{name} looks like a referral tree: {census.by_one / census.influenced:.0%} of the "
+            "users who can be influenced have in-degree 1, so their arc has probability 1 and "
+            "the forecast takes their adoption as certain. Give a realistic chance with "
+            "--alpha, or fit one with `imlib calibrate`."
+        )
+    if not census.passing_on:
+        yield (
+            f"In {name}, no user has arcs both in and out, so nothing spreads beyond one step. "
+            "Do both columns hold users? --source-column and --target-column choose them. If "
+            "each friendship is listed once, add --undirected."
+        )

@@ -1,0 +1,77 @@
+"""A folder whose header stands in one part alone, or in a file of its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from imlib.errors import InputError
+from imlib.inputs.columns import Kind
+from imlib.inputs.declaration import EDGES
+from imlib.inputs.delimited import DelimitedFile
+from imlib.inputs.guess.names import ENDS, NAMES, plain_name
+from imlib.inputs.guess.roles import header_roles
+from imlib.inputs.layout import split_line
+from imlib.storage.locations import Location
+
+
+def under_one_header(
+    files: Sequence[Location], kind: Kind, opened: Callable[[Location, Kind], Any]
+) -> list[Any]:
+    """The parts. Those without a header take the columns of the one that has it."""
+    titled = [file for file in files if "header" in file.path.rpartition("/")[2].casefold()]
+    is_apart = len(titled) == 1 < len(files) and kind.declared.header is not False
+    leader = titled[0] if is_apart else files[0]
+    first = opened(leader, kind)
+    if is_apart and _is_text(first) and not first.header and len(first.glance.rows) == 1:
+        first = opened(leader, kind.declaring(replace(kind.declared, header=True)))
+    if not (_is_text(first) and first.header):
+        return [first if file is leader else opened(file, kind) for file in files]
+    parts = [first, *(_below(first, file, kind, opened) for file in files if file is not leader)]
+    if first.glance.rows or not parts[1:] or not _is_text(parts[1]):
+        return parts
+    sample = parts[1].glance.rows  # a header alone has no cells to tell the users by
+    roles = header_roles(kind, first.header, first.name, sample)
+    note = f"The header is taken from {first.name}."
+    first = replace(first, layout=replace(first.layout, notes=(*first.notes, note)))
+    first = first.seen_as(replace(first.glance, rows=sample))
+    return [
+        part.seen_as(replace(part.glance, roles=roles))
+        if part.glance.header == first.header
+        else part
+        for part in (first, *parts[1:])
+    ]
+
+
+def _is_text(part: Any) -> bool:
+    return isinstance(part, DelimitedFile) and part.glance.format == EDGES
+
+
+def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..., Any]) -> Any:
+    """A part with the same titles in any order has its own header."""
+    try:
+        own = opened(file, kind)
+    except InputError:
+        own = None
+    if own is not None and (not _is_text(own) or sorted(own.header) == sorted(first.header)):
+        is_alike = _is_text(own) and own.header == first.header
+        return own.seen_as(replace(own.glance, roles=first.roles)) if is_alike else own
+    bare = DelimitedFile(file, replace(first.layout, first_row=1, above=()), kind.declared)
+    separator, width = first.layout.separator, first.layout.width
+    rows = [split_line(text, separator) for _, text in bare.first_lines()[:200]]
+    is_titled = own is not None and bool(own.header) and not (kind.declared.header or kind.chosen)
+    if (
+        is_titled
+        or not rows
+        or any(len(cells) > width for cells in rows)
+        or _has_titles(rows[0], first)
+    ):
+        return own or opened(file, kind)
+    return bare.seen_as(replace(first.glance, rows=rows, where=f"{file}, line 1"))
+
+
+def _has_titles(cells: list[str], first: DelimitedFile) -> bool:
+    """Whether this row is another table's header, which must not become an arc."""
+    known = {name for names in (*NAMES.values(), *ENDS) for name in names if len(name) > 2}
+    return any(cell in first.header for cell in cells if cell) or all(
+        plain_name(cell) in known for cell in cells[:2]
+    )
