@@ -18,7 +18,7 @@ from imlib.model.audience import checked_values
 from imlib.model.costs import Charges
 from imlib.model.curves import CurvePoints
 from imlib.model.events import Amended, Withdrawn
-from imlib.model.fit import fit_of
+from imlib.model.fit import fit_of, laid_over
 from imlib.model.fit import stored_form as stored_fit
 from imlib.model.issuing import persuasion, redeeming
 from imlib.model.ledger import Ledger
@@ -110,14 +110,15 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
             raise InputError(f"--rounds does not apply to {chosen.name}")
         policy(chosen.name, rounds=asked["rounds"])
         changes["rounds"] = check_whole("--rounds", asked["rounds"], now.ledger.rounds)
-    points, fit = problem.stated.points, fit_of(asked.get("fit")) or problem.fit
-    if fit and "fit" in asked:
+    points, fit = problem.stated.points, problem.fit
+    if new := fit_of(asked.get("fit")):
         # It replaces what it has fitted, unless the same amendment states that.
+        fit = laid_over(fit, new)
         points = CurvePoints(
-            {n: own for n, own in points.by_name.items() if n not in fit.draws.curves}
+            {n: own for n, own in points.by_name.items() if n not in new.draws.curves}
         )
         changes |= {"fit": stored_fit(fit), "curve_points": points.as_arguments()}
-        changes |= {"organic": None} if fit.organic and "organic" not in asked else {}
+        changes |= {"organic": None} if new.organic and "organic" not in asked else {}
     if "curve_points" in asked:
         points = CurvePoints.of(asked["curve_points"])
         changes["curve_points"] = points.as_arguments()

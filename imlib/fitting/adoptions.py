@@ -32,6 +32,7 @@ class Adoptions:
     ticks: Array
     is_seed: Array
     tick_days: Array | None = None  # the time of each tick
+    offer_days: float | None = None  # from the first seed of the log to its last
 
     @classmethod
     def undated(cls, adopters: Array, seeds: Array) -> "Adoptions":
@@ -53,8 +54,9 @@ class Adoptions:
         tick_days = np.bincount(ticks, days - start) / counts[counts > 0]
         items = np.cumsum(np.bincount(items) > 0)[items] - 1
         keys = items << 42 | nodes.astype(np.int64) << 11 | ticks
+        logged = seeds[np.isin(seeds, nodes)]
         if not items.any():
-            keys = np.concatenate([keys, np.setdiff1d(seeds, nodes) << 11])
+            keys = np.concatenate([keys, np.setdiff1d(seeds, logged) << 11])
         keys.sort()
         keys = keys[np.diff(keys >> 11, prepend=-1) > 0]
         keys = np.sort(keys >> 42 << 42 | (keys & MOST_TICKS - 1) << 31 | keys >> 11 & 2**31 - 1)
@@ -66,7 +68,8 @@ class Adoptions:
         offered = offered[np.argsort(ticks[offered], kind="stable")]
         is_seed = np.zeros(len(nodes), bool)
         is_seed[offered[np.unique(nodes[offered], return_index=True)[1]]] = True
-        return cls(items, nodes, ticks, is_seed, tick_days)
+        when = tick_days[ticks[is_seed & np.isin(nodes, logged)]]
+        return cls(items, nodes, ticks, is_seed, tick_days, np.ptp(when) if len(when) else None)
 
     @property
     def tick_count(self) -> int:
@@ -78,6 +81,13 @@ class Adoptions:
         if self.tick_days is None or self.tick_count == 1:
             return 1.0
         return float(np.ptp(self.tick_days)) * self.tick_count / (self.tick_count - 1)
+
+    @property
+    def offer_share(self) -> float:
+        """The part of the log in which offers were accepted: all of it, unless it shows them."""
+        if self.offer_days is None:
+            return 1.0
+        return min(1.0, self.offer_days / self.days + 1 / self.tick_count)
 
     @cached_property
     def bounds(self) -> Array:

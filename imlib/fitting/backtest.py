@@ -8,7 +8,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.errors import counted
-from imlib.fitting.adoptions import WEIGHTS
+from imlib.fitting.adoptions import MOST_TICKS, WEIGHTS
 from imlib.fitting.chain import Cascades, run_chain
 from imlib.fitting.influence import acted_by
 from imlib.graph.influence import Influence
@@ -30,6 +30,7 @@ _EARLIER = 0.6  # of the adoptions
 _MOSTLY = 0.9  # of a friend's influence, for which their followers are watched
 _BANDS = ((0, 1), (1, 2), (2, 4), (4, 8), (8, 16), (16, 64), (64, np.inf))  # of 1 / weight
 _HELPS = 0.97
+_BEYOND_CHANCE = 1.65  # standard errors
 
 
 def backtest(
@@ -45,27 +46,33 @@ def backtest(
     seen = cascades.seen
     if len(names) >= _FEWEST_GROUPS and seen.item_count == 1:
         held = _by_groups(graph, customers, replace(cascades, share=1), names, homes, engine, seed)
-        return _finding(
-            held, f"Each of {counted(len(held), 'group')} was forecast from others"
-        ), held
+        noise = float(np.std(_gains(held), ddof=1) * len(held) ** 0.5)
+        how = f"Each of {counted(len(held), 'group')} was forecast from others"
+        return _finding(held, how, noise), held
     cut = int(np.quantile(seen.ticks, _EARLIER, method="lower")) + 1
     if seen.tick_count >= _FEWEST_TICKS and (
         held := _by_dates(cascades, min(cut, seen.tick_count - 2), seed)
     ):
-        return _finding(
-            held, "The followers of later adopters were forecast from earlier dates"
-        ), held
+        how = "The followers of later adopters were forecast from earlier dates"
+        return _finding(held, how, sum(each.outcome for each in held) ** 0.5), held
     return Finding(
         NAME, None, "Not possible: it takes --groups with four or more, or a longer --log."
     ), []
 
 
-def _finding(held: list[HeldOut], how: str) -> Finding:
+def _gains(held: list[HeldOut]) -> list[float]:
+    return [abs(each.flat - each.outcome) - abs(each.forecast - each.outcome) for each in held]
+
+
+def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
+    """`noise` is the standard error of the sum of the gains."""
     error = float(np.mean([abs(each.forecast - each.outcome) for each in held]))
     flat = float(np.mean([abs(each.flat - each.outcome) for each in held]))
-    figures, helps = {"error": error, "flat_error": flat}, error < _HELPS * flat
+    figures, is_better = {"error": error, "flat_error": flat}, error < _HELPS * flat
+    helps = is_better and sum(_gains(held)) > _BEYOND_CHANCE * noise
+    said = "improves the forecast" if helps else "adds nothing" + " beyond chance" * is_better
     verdict = (
-        f"{'The network improves the forecast' if helps else 'The network adds nothing'}. {how}, "
+        f"The network {said}. {how}, "
         f"with a mean error of {error:,.1f} adopters, against {flat:,.1f} for a flat rate."
     )
     if spans := [
@@ -156,16 +163,29 @@ def _by_dates(cascades: Cascades, cut: int, seed: int) -> list[HeldOut]:
     arcs = (pairs.unmet.sum(axis=1) + np.bincount(pairs.classes, waiting, classes))[:WEIGHTS]
     followed = np.bincount(pairs.classes, waiting * (lags <= lag), classes)[:WEIGHTS]
     sizes = np.bincount(cascades.groups + 1, minlength=cascades.count + 2)[1:]
-    part = (lag + 0.5) / cut
+    # Both forecasts are told how well each item sold when, so neither gains from a trend.
+    flat = _selling(cascades, is_source, lag, int(sizes.sum()))
     share = np.sum(~earlier.is_given) / (sizes.sum() + 1) / earlier.seen.item_count
-    organic = np.average(chain.hazards.mean(axis=0), weights=sizes[:-1] + 1e-9)
-    escaping = np.exp(-part * organic) * (
+    organic = -np.expm1(-np.average(chain.hazards.mean(axis=0), weights=sizes[:-1] + 1e-9))
+    escaping = (1 - flat * min(1, organic / (share + 1e-12))) * (
         1 - chain.alpha.mean() * weights * acted_by(lag, decay, cut)
     )
     held, friends = [], np.round(1 / np.maximum(weights, 1e-12), 1)
     for low, high in _BANDS:
         if arcs[own := (friends > low) & (friends <= high)].any():
             name = f"ties of 1/{high} or more" if np.isfinite(high) else "the weakest ties"
-            figures = followed, arcs * (1 - escaping), arcs * (1 - (1 - share) ** part)
+            figures = followed, arcs * (1 - escaping), arcs * flat
             held.append(HeldOut(name, *(round(float(each[own].sum()), 2) for each in figures)))
     return held
+
+
+def _selling(cascades: Cascades, is_source: Array, lag: int, watched: int) -> float:
+    """The chance that just anyone adopts a source's item within `lag` ticks, over sources' arcs."""
+    seen = cascades.seen
+    keys = seen.items.astype(np.int64) * 2 * MOST_TICKS + seen.ticks
+    bought, own = keys[~cascades.is_given], keys[is_source]
+    before = (bought.searchsorted(own) + bought.searchsorted(own, "right")) / 2
+    waiting = watched - before + bought.searchsorted(own - seen.ticks[is_source])
+    chances = (bought.searchsorted(own + lag, "right") - before) / np.maximum(waiting, 1)
+    degrees = np.diff(cascades.ties.offsets)[seen.nodes[is_source]]
+    return float(chances @ degrees / max(1, degrees.sum()))

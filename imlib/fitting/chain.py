@@ -100,6 +100,7 @@ class _Spreading:
     def __init__(self, cascades: Cascades, pairs: Pairs) -> None:
         seen, is_given = cascades.seen, cascades.is_given
         self._share, self._ticks = cascades.share, seen.tick_count
+        self._offer_share = seen.offer_share
         self._causes = Causes.of(seen, pairs, is_given)
         self._influence = Influence(self._causes, cascades.ties.weights, seen.tick_count)
         self._organic = Organic(seen, cascades.groups, cascades.count, is_given)
@@ -113,8 +114,8 @@ class _Spreading:
         live, found = self._causes.drawn(key, self._influence.firing, self._places, organic.chances)
         self._influence.redraw(random, live)
         among_offers = np.zeros(len(organic.sizes) - 1), np.zeros(len(organic.sizes) - 1)
-        if curves:  # the past campaign is taken to be as long as the planned one, or as the log
-            window, sizes = min(self._share, 1), organic.sizes[:-1] + 1e-9
+        if curves:
+            window, sizes = self._offer_share, organic.sizes[:-1] + 1e-9
             hazards = organic.hazards[:-1] * window
             rates = -np.expm1(-np.append(hazards, np.average(hazards, weights=sizes)))
             taken = curves.redraw(random, rates)

@@ -144,6 +144,8 @@ class Population:
                 f"--days is longer than the log's {seen.days:,.4g}, so the organic rate is "
                 "extrapolated."
             )
+        elif network.days:
+            notes.append(f"The rates are scaled from the log's {seen.days:,.4g} days.")
         if seen.item_count > 1:
             notes.append(
                 f"The organic rate is the mean of {counted(seen.item_count, 'item')}, which differ "

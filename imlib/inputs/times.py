@@ -41,6 +41,15 @@ _UNITS = {
     "nanoseconds since 1970": (1e17, 1e19, 1e-9 / _DAY),
 }
 
+# Dates in digits only, whose order nothing shows: 05012026 and 260105.
+_RUN_TOGETHER = (
+    r"[0-3]?\d[0-3]\d(19|20)\d\d",
+    r"\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])",
+    r"[0-3]?\d(0[1-9]|1[0-2])[0-2]\d",
+)
+# So few rows, beyond a gap of so many days and so many lengths of the rest, have a wrong date.
+_STRAY_SHARE, _STRAY_DAYS, _STRAY_LENGTHS = 0.02, 90, 2
+
 
 @dataclass(frozen=True)
 class Times:
@@ -48,6 +57,7 @@ class Times:
 
     readings: dict[str, Array]  # by what comes first
     first: str  # where it starts, and with what
+    ends: dict[str, tuple[str, str]]  # each reading's earliest and latest cell
     are_numbers: bool = False
     faults: dict[str, str] = field(default_factory=dict)  # the cell that rules a reading out
     ambiguous: str | None = None  # the first cell whose readings differ
@@ -59,9 +69,13 @@ class Times:
         def cell(row: int) -> str:
             return f"{rows.where(row)}: the time {quoted(column[row].as_py())}"
 
+        def ends(readings: dict[str, Array]) -> dict[str, tuple[str, str]]:
+            return {n: (cell(int(d.argmin())), cell(int(d.argmax()))) for n, d in readings.items()}
+
         def alike(days: Array, are_numbers: bool = False) -> "Times":
             rows.refuse_any(pa.array(~np.isfinite(days)), "time", "{} is not a date or a number")
-            return cls(dict.fromkeys(_ORDERS, days), cell(0), are_numbers)
+            every = dict.fromkeys(_ORDERS, days)
+            return cls(every, cell(0), ends(every), are_numbers)
 
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             moments = column.to_numpy(zero_copy_only=False).astype("datetime64[s]")
@@ -81,6 +95,7 @@ class Times:
         return cls(
             readings if differs.any() else dict.fromkeys(_ORDERS, readings["day"]),
             cell(0),
+            ends(readings),
             faults={first: cell(int(own.argmax())) for first, own in unread.items() if own.any()},
             ambiguous=cell(int(differs.argmax())) if differs.any() else None,
         )
@@ -144,20 +159,53 @@ def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
         )
     first = "month" if "day" in faults else "day"
     days = np.concatenate([part.readings[first] for part in parts])
+    notes = [f"Dates are read with the {first} first."] * bool(faults)
     if parts[0].are_numbers:
-        return _of_numbers(days)
-    return days, [f"Dates are read with the {first} first."] * bool(faults)
+        days, notes = _of_numbers(days, parts[0].first)
+    _refuse_strays(days, parts, first)
+    return days, notes
 
 
-def _of_numbers(numbers: Array) -> tuple[Array, list[str]]:
+def _refuse_strays(days: Array, parts: Sequence[Times], first: str) -> None:
+    """One placeholder such as 1970-01-01 would stretch the log, and so shrink every rate."""
+    if len(days) * _STRAY_SHARE < 0.2:
+        return
+    few, last = max(1, int(_STRAY_SHARE * len(days))), len(days) - 1
+    ordered = np.partition(days, [few, last - few])
+    least = max(_STRAY_DAYS, _STRAY_LENGTHS * (ordered[last - few] - ordered[few]))
+    for end, outer in enumerate((ordered[: few + 1], ordered[last - few :])):
+        if (gap := np.diff(np.sort(outer)).max()) > least:
+            row = days.argmax() if end else days.argmin()
+            part = parts[int(np.sum(np.cumsum([len(p.readings[first]) for p in parts]) <= row))]
+            raise InputError(
+                f"{part.ends[first][end]} is over {gap:,.0f} days {'after' if end else 'before'} "
+                "nearly all others, and would distort every rate; correct or remove such rows"
+            )
+
+
+def _of_numbers(numbers: Array, first: str) -> tuple[Array, list[str]]:
     least, most = numbers.min(), numbers.max()
-    if 19000101 <= least <= most <= 21001231 or 190001 <= least <= most <= 210012:
-        distinct, codes = np.unique(numbers, return_inverse=True)
-        texts = (f"{each:.0f}" for each in distinct.tolist())
-        days = np.array([_day(f"{t[:4]} {t[4:6]} {t[6:]}", "day") for t in texts])
-        if not np.isnan(days).any():
-            return days[codes], ["Times are read as dates, with the year first."]
+    for digits in (6, 8, 12, 14):
+        if 1900 <= least / 10 ** (digits - 4) <= most / 10 ** (digits - 4) < 2101:
+            days = _of_stamps(numbers.astype(np.int64), digits)
+            if not np.isnan(days).any():
+                return days, ["Times are read as dates, with the year first."]
     for unit, (low, high, length) in _UNITS.items():
         if low <= least <= most <= high:
             return numbers * length, [f"Times are read as {unit}."]
+    if least > 1e4 and most > 1e5:  # a spreadsheet's day numbers are smaller
+        texts = pa.array(np.unique(numbers)).cast(pa.string())
+        for form in _RUN_TOGETHER:
+            if pc.all(pc.match_substring_regex(texts, f"^{form}$")).as_py():
+                raise InputError(_NO_DATE.format(first))
     return numbers, ["Times are plain numbers, and count as days."]
+
+
+def _of_stamps(stamps: Array, digits: int) -> Array:
+    """From 202603 to 20260331143000. NaN where there is no such time."""
+    stamps = (stamps * 100 + 1) * 10**6 if digits == 6 else stamps * 10 ** (14 - digits)
+    dates, codes = np.unique(stamps // 10**6, return_inverse=True)
+    days = np.array([_day(f"{t[:4]} {t[4:6]} {t[6:]}", "day") for t in map(str, dates.tolist())])
+    hours, minutes, seconds = (stamps // unit % 100 for unit in (10**4, 100, 1))
+    is_valid = (hours <= 24) & (minutes < 60) & (seconds <= 60)
+    return np.where(is_valid, days[codes] + (3600 * hours + 60 * minutes + seconds) / _DAY, np.nan)

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from imlib.errors import InputError
@@ -122,6 +122,16 @@ class Fit(Shown):
         for point in self.curves:
             points.setdefault(point.curve, []).append((point.discount, point.chance))
         return points
+
+
+def laid_over(earlier: Fit | None, new: Fit) -> Fit:
+    """The new fit, with the curves or the α and organic rate of the earlier one if it has none."""
+    if earlier is None or (new.draws.curves and new.draws.alpha):
+        return new
+    of_offers, of_adoptions = (new, earlier) if new.draws.curves else (earlier, new)
+    curves = {n: getattr(of_offers.draws, n) for n in ("knots", "curves", "tried", "segments")}
+    draws = replace(of_adoptions.draws, **curves)
+    return replace(of_adoptions, curves=of_offers.curves, notes=new.notes, draws=draws)
 
 
 def stored_form(fit: Fit) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def fit_advice(
     """For offers of these discounts, to users with these curves."""
     if fit is None:
         return []
-    notes = [f"The fit's {c.name}: {c.verdict}" for c in fit.checks if c.passed is False]
+    notes = [f"The fit's {c.name}: {c.verdict}" for c in fit.checks if not c.passed]
     tried = {fitted_name(name): span for name, span in fit.draws.tried.items()}
     outside: dict[str, list[float]] = {}
     for name, discount in zip(curves, discounts.tolist(), strict=True):

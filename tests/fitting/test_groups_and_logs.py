@@ -25,12 +25,12 @@ def regions():
 
 
 def test_groups_that_differ_are_not_taken_for_influence(regions):
-    _, rates, fit = regions
+    graph, rates, fit = regions
     assert fit.alpha.low < 0.3 < fit.alpha.high < 0.42
     assert fit.group_spread.low < rates.std() / rates.mean() < fit.group_spread.high
     assert np.mean([each.low < rates[int(each.group)] < each.high for each in fit.groups]) > 0.85
     assert checks(fit)["backtest"].figures["covered"] >= 0.8
-    assert "α is an upper bound" in checks(fit)["placebo"].verdict
+    assert any("α is an upper bound" in note for note in imlib.score(graph, {}, fit=fit).notes)
 
 
 def test_a_known_group_keeps_its_rate_and_an_unseen_one_has_the_spread(regions):
@@ -75,6 +75,21 @@ def test_busy_days_are_not_taken_for_influence(city):
     fit = imlib.calibrate(graph, log=log)
     assert fit.alpha.estimate < 0.08
     assert "The network adds nothing" in checks(fit)["backtest"].verdict
+
+
+def test_growing_sales_do_not_pass_the_backtest_for_the_network(city):
+    weights = np.exp(np.arange(90) / 25)
+    log = log_of_items(towns(1, 4000, 0)[1], 4, 0.3, weights=weights / weights.sum())
+    assert checks(imlib.calibrate(city[0], log=log))["backtest"].passed is False
+
+
+@pytest.mark.parametrize("days", [3, 90])
+def test_a_coupon_that_moves_nobody_has_no_effect_whatever_the_planned_length(city, days):
+    network = towns(1, 4000, 0)[1]
+    log, users = dated_adoptions(network, 0, 0.2), network.ids[:1500]
+    accepted = np.isin(users, log["user"].to_pylist())
+    offers = pa.table({"user": users, "discount": [0.5] * 1500, "accepted": accepted})
+    assert imlib.calibrate(city[0], log=log, offers=offers, days=days).curves[0].chance < 0.04
 
 
 def test_friends_who_are_only_alike_fail_the_placebo_and_a_plan_says_so():

@@ -29,7 +29,7 @@ def log_of(write, times, name=None):
         *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d.%m.%y"),
         *("%-m/%-d/%y", "%d %b %Y", "%d-%b-%y", "%B %-d, %Y", "%A, %-dth of %B %Y", "%b. %d %Y"),
         *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f", "%m/%d/%Y %I:%M %p", "%d.%m.%Y, %H:%M"),
-        "%a, %d %b %Y %H:%M:%S GMT",
+        *("%a, %d %b %Y %H:%M:%S GMT", "%Y%m%d%H%M%S", "%Y%m%d%H%M"),
     ],
 )
 def test_a_date_is_the_same_however_it_is_spelled(write, form):
@@ -66,6 +66,11 @@ def test_one_part_of_a_folder_settles_the_order_for_all(write, tmp_path):
         (["2026-02-30"], "line 2: the time '2026-02-30' is no date"),
         (["2026-03-04", "17"], "line 3: the time '17' is no date"),
         (["2026-03-04 25:00"], "line 2: .* is no date"),
+        (["05012026", "25032026"], "line 2: the time '05012026' is no date"),
+        (["260105", "260331"], "line 2: the time '260105' is no date"),
+        (["2026-03-04"] * 30 + ["1970-01-01"], "line 32: the time '1970-01-01' is over 20,516 d"),
+        (["2026-03-04", "2062-03-05"] + ["2026-04-01"] * 30, "line 3: .* days after nearly all"),
+        ([1772584200] * 99 + [0, 0], "line 101: the time '0' is over"),
         (["2026-03-04", " "], "line 3: the time is empty"),
     ],
 )

@@ -132,3 +132,12 @@ def test_a_fit_that_cannot_be_trusted_is_refused(graph_of, tmp_path, damage, mes
 def test_a_fitted_alpha_is_refused_on_a_graph_under_another_rule(graph_of):
     with pytest.raises(imlib.InputError, match="the fit's α does not apply"):
         imlib.Problem(graph_of(CHAIN, probabilities=0.1), ["a"], 1, fit=fit_of(alphas=[0.3]))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_amended_fit_keeps_what_the_new_one_lacks(graph_of, order):
+    graph = graph_of([(0, 1), (1, 2), (1, 3), (2, 3)])
+    first, second = [fit_of([0.2], [0.1]), fit_of(default=[0.3])][::order]
+    campaign = imlib.Campaign(imlib.Problem(graph, [0], 3, fit=first))
+    campaign.amend(fit=second)
+    assert campaign.problem.fit.draws == fit_of([0.2], [0.1], default=[0.3]).draws
