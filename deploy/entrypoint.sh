@@ -1,8 +1,14 @@
 #!/usr/bin/env bash
-# Spark starts a Kubernetes executor with the one argument `executor`, and its settings in the
-# environment. pip's pyspark ships no script for that. Any other command runs as it is.
+# On Kubernetes, Spark starts a pod with the argument `driver` or `executor`, and its settings in
+# the environment. pip's pyspark ships no script for that. Any other command runs as it is.
 set -euo pipefail
-if [ "${1:-}" != executor ]; then
+if [ "${1:-}" = driver ]; then
+  shift
+  # The pod is the driver. In cluster mode it would submit itself once more.
+  exec "$SPARK_HOME/bin/spark-submit" --deploy-mode client \
+    --conf "spark.driver.bindAddress=$SPARK_DRIVER_BIND_ADDRESS" \
+    --conf "spark.executorEnv.SPARK_DRIVER_POD_IP=$SPARK_DRIVER_BIND_ADDRESS" "$@"
+elif [ "${1:-}" != executor ]; then
   exec "$@"
 fi
 options=()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from imlib.api.graphs import check as check
     from imlib.api.graphs import generate as generate
     from imlib.api.planning import plan as plan
+    from imlib.api.publishing import write_result as write_result
     from imlib.campaign.measuring import Measurement as Measurement
     from imlib.campaign.standing import Amendment as Amendment
     from imlib.campaign.standing import Plan as Plan
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from imlib.engines.spark.engine import SparkEngine as SparkEngine
     from imlib.errors import InputError as InputError
     from imlib.errors import RuleError as RuleError
+    from imlib.errors import StorageError as StorageError
     from imlib.experiments.comparison import Comparison as Comparison
     from imlib.graph.network import Graph as Graph
     from imlib.graph.reading import read_graph as read_graph
@@ -66,6 +68,7 @@ _HOMES = {
     "Spread": "simulation.spread",
     "Standing": "campaign.standing",
     "Status": "campaign.standing",
+    "StorageError": "errors",
     "amend": "api.campaign",
     "calibrate": "api.calibrating",
     "check": "api.graphs",
@@ -79,6 +82,7 @@ _HOMES = {
     "read_graph": "graph.reading",
     "score": "api.forecasting",
     "select_seeds": "seeds.selection",
+    "write_result": "api.publishing",
 }
 __all__ = [name for name in _HOMES if name != "SparkEngine"]  # `import *` must not need pyspark
 

@@ -1,4 +1,4 @@
-"""The two faults that are the caller's to mend, and the checks of plain numbers that raise one."""
+"""The faults that imlib explains in one message, and the checks of plain numbers."""
 
 import math
 import numbers
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class RuleError(RuntimeError):
     """A policy proposed an offer that the rules of the campaign forbid."""
+
+
+class StorageError(OSError):
+    """The storage failed, through no fault of the input. The same call may succeed later."""
 
 
 def quoted(text: object, limit: int = 60) -> str:

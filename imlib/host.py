@@ -3,6 +3,7 @@
 import getpass
 import math
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,6 +26,8 @@ def usable_memory(root: Path = Path("/")) -> int:
         for folder in _cgroup_folders(root, "memory")
         for name in ("memory.max", "memory.limit_in_bytes")
     )
+    if not hasattr(os, "sysconf"):
+        return sys.maxsize
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return min([installed, *(int(limit) for limit in limits if limit.isdigit())])
 

@@ -3,12 +3,14 @@
 import os
 import socket
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 
 from pyarrow import fs
 
 from tests import needs
+from tests.gateway import Gateway
 
 KEY, SECRET, REGION, BUCKET = "dummy-key", "dummy-secret", "us-east-1", "bucket"
 
@@ -19,12 +21,12 @@ def free_port():
 
 
 class Server:
-    def __init__(self, address):
+    def __init__(self, address, region=REGION):
         self.address = address
         self.files = fs.S3FileSystem(
             access_key=KEY,
             secret_key=SECRET,
-            region=REGION,
+            region=region,
             endpoint_override=address,
             scheme="http",
             allow_bucket_creation=True,
@@ -54,11 +56,11 @@ class Server:
 
 
 @contextmanager
-def running(folder):
+def running(folder, region=REGION):
     minio = needs.program("minio", "install conda-forge's minio-server to run the S3 tests")
     os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
     address = f"127.0.0.1:{free_port()}"
-    settings = {"MINIO_ROOT_USER": KEY, "MINIO_ROOT_PASSWORD": SECRET, "MINIO_REGION": REGION}
+    settings = {"MINIO_ROOT_USER": KEY, "MINIO_ROOT_PASSWORD": SECRET, "MINIO_REGION": region}
     quiet = {"MINIO_UPDATE": "off", "MINIO_BROWSER": "off", "MINIO_CALLHOME_ENABLE": "off"}
     line = [
         minio,
@@ -74,7 +76,7 @@ def running(folder):
         line, env=os.environ | settings | quiet, stdout=subprocess.DEVNULL
     ) as process:
         try:
-            server = Server(address)
+            server = Server(address, region)
             for attempts_left in range(100, -1, -1):
                 try:
                     server.files.create_dir(BUCKET)
@@ -86,3 +88,12 @@ def running(folder):
             yield server
         finally:
             process.kill()
+
+
+@contextmanager
+def behind_a_gateway(server):
+    """The same server under another address, and the gateway that can make it fail."""
+    with Gateway(("127.0.0.1", 0), server.address) as gateway:
+        threading.Thread(target=gateway.serve_forever, daemon=True).start()
+        yield Server(f"127.0.0.1:{gateway.server_address[1]}"), gateway
+        gateway.shutdown()

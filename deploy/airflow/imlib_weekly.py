@@ -1,7 +1,8 @@
-"""An Airflow DAG: each week, store the latest export and plan a campaign on it.
+"""An Airflow DAG: each week, plan a campaign on the latest export.
 
-It needs apache-airflow-providers-apache-spark and the connection `spark_default`. Each week has
-its own folders, so a retried task repeats its work and overwrites no other week's.
+It needs apache-airflow-providers-apache-spark and the connection `spark_default`. Each week's
+campaign keeps its own graph in its folder. So a rerun finds the campaign and leaves it as it is,
+however the export has changed.
 """
 
 from datetime import UTC, datetime
@@ -12,19 +13,18 @@ from airflow.sdk import DAG
 PROJECT = "/opt/imlib"
 DATA = "s3://my-bucket/imlib"
 WEEK = "{{ dag_run.run_after.strftime('%G-W%V') }}"
-STORE = f"{DATA}/stores/{WEEK}"
-
-
-def job(command: str, *arguments: str) -> SparkSubmitOperator:
-    return SparkSubmitOperator(
-        task_id=command,
-        name=f"imlib-{command}",
-        application=f"{PROJECT}/jobs/{command}.py",
-        application_args=list(arguments),
-        properties_file=f"{PROJECT}/conf/cluster.properties",
-        retries=2,
-    )
-
+# Those of conf/cluster.properties. As a properties file, they would hide spark-defaults.conf.
+SETTINGS = {
+    "spark.executor.instances": "8",
+    "spark.executor.cores": "2",
+    "spark.executor.memory": "2g",
+    "spark.executor.memoryOverhead": "5g",
+    "spark.driver.memory": "2g",
+    "spark.driver.memoryOverhead": "2g",
+    "spark.driver.maxResultSize": "2g",
+    "spark.python.worker.reuse": "true",
+    "spark.dynamicAllocation.enabled": "false",
+}
 
 with DAG(
     dag_id="imlib_weekly",
@@ -33,12 +33,16 @@ with DAG(
     catchup=False,
     max_active_runs=1,
 ):
-    prepare = job("prepare", f"{DATA}/edges", f"--out={STORE}", "--overwrite")
-    plan = job(
-        "plan",
-        STORE,
-        f"--accessible={DATA}/accessible.csv",
-        "--budget=50",
-        f"--out={DATA}/campaigns/{WEEK}",
+    SparkSubmitOperator(
+        task_id="plan",
+        name="imlib-plan",
+        application=f"{PROJECT}/jobs/plan.py",
+        application_args=[
+            f"{DATA}/edges",
+            f"--accessible={DATA}/accessible.csv",
+            "--budget=50",
+            f"--out={DATA}/campaigns/{WEEK}",
+        ],
+        conf=SETTINGS,
+        retries=2,
     )
-    prepare.set_downstream(plan)

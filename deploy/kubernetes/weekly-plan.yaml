@@ -11,7 +11,7 @@ spec:
   jobTemplate:
     spec:
       backoffLimit: 2
-      # Exit code 2 is bad input, which no retry mends.
+      # Exit code 2 is bad input, which no retry mends. A storage error has 1.
       podFailurePolicy:
         rules:
           - action: FailJob
@@ -40,9 +40,8 @@ spec:
                 - bash
                 - -c
                 - >-
-                  exec spark-submit
+                  exec /opt/imlib/deploy/submit.sh /opt/imlib/conf/cluster.properties
                   --master "k8s://https://$KUBERNETES_SERVICE_HOST:$KUBERNETES_SERVICE_PORT"
-                  --properties-file /opt/imlib/conf/cluster.properties
                   --conf "spark.driver.host=$POD_IP"
                   --conf "spark.kubernetes.driver.pod.name=$POD_NAME"
                   --conf "spark.kubernetes.namespace=$NAMESPACE"

@@ -17,7 +17,7 @@ from imlib.api.arguments import (
 )
 from imlib.api.planning import Forecasting
 from imlib.campaign import amending
-from imlib.campaign.header import StoreError, amended, graph_for, reference_to
+from imlib.campaign.header import LostStoreError, amended, graph_for, reference_to
 from imlib.campaign.listing import ended_offers, priced_offers
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.standing import Amendment, standing_of
@@ -40,7 +40,7 @@ def opened_for(folder: Location, engine: Engine, changes: Mapping[str, Any]) -> 
     """A store that was prepared anew in the old one's place stands in for it."""
     try:
         return State.open(folder, engine)
-    except StoreError:
+    except LostStoreError:
         source = changes.get("graph")
         if source is None or not (isinstance(source, Graph) or as_store(source)):
             raise

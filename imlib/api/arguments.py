@@ -100,6 +100,7 @@ def out_folder(out: PathLike | Location | None, command: str) -> Location | None
     if out is None:
         return None
     folder = locate(out)
+    folder.check_platform()
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and --out takes a folder")
     for name, (what, writers) in _KEPT_FOLDERS.items():

@@ -64,7 +64,7 @@ def calibrate(
     """
     check_names("calibrate", reading, READING)
     folder, seed = out_folder(out, "calibrate"), check_whole("the seed", seed, 0)
-    chosen = chosen_engine(engine)
+    chosen = chosen_engine(engine, graph)
     _check_together(locals())
     given = declared(locals() | reading)
     offers, log = given["offers"], given["log"]

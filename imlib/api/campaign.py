@@ -1,7 +1,7 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,8 @@ from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection, figures_of, projection_of
 from imlib.simulation.splits import with_split_settled
-from imlib.storage.locations import Location, PathLike, locate
+from imlib.storage import catalog
+from imlib.storage.locations import PathLike, locate
 
 
 class Campaign:
@@ -182,9 +183,10 @@ class Campaign:
         """The open offers, each with its coupon code and its row of `contacts`.
 
         An offer keeps its code: one from the pool `codes`, or else a random one. With `all`, every
-        offer ever made is listed. `out` names a CSV, Parquet or xlsx file to write as well.
+        offer ever made is listed. `out` names a CSV, Parquet or xlsx file to write as well, or
+        "table:NAME", in which these rows replace this campaign's earlier ones.
         """
-        write = None if out is None else table_writer(self._spare_file(out, contacts, codes))
+        write = None if out is None else self._writer(out, contacts, codes)
         given = declared(locals())
         details = None if contacts is None else read_contacts(text_as_path(given["contacts"]))
         pool = None if codes is None else read_codes(text_as_path(given["codes"]))
@@ -198,13 +200,20 @@ class Campaign:
             write(table)
         return table
 
-    def _spare_file(self, out: PathLike, *sources: Any) -> Location:
-        file, journal = locate(out), self._state.journal
-        taken = [locate(each) for each in sources if isinstance(each, str | os.PathLike)]
+    def _writer(self, out: PathLike, *sources: Any) -> Callable[[pa.Table], None]:
+        journal = self._state.journal
+        if catalog.is_spark_table(out):
+            name = catalog.checked_name(out)
+            own = journal.campaign.address if journal else self._state.now.tag
+            return lambda rows: catalog.replace_rows(
+                name, f"offers {own}", rows.add_column(0, "campaign", pa.repeat(own, len(rows)))
+            )
+        file, named = locate(out), (e for e in sources if not catalog.is_spark_table(e))
+        taken = [locate(each) for each in named if isinstance(each, str | os.PathLike)]
         taken += [journal.campaign / name for name in VIEWS] if journal else []
         if file.address in (each.address for each in taken):
             raise InputError(f"{file}: the export would replace this file; choose another --out")
-        return file
+        return table_writer(file)
 
     def history(self) -> pa.Table:
         """A row for each offer ever made, with its fate and what it has cost."""
@@ -352,7 +361,9 @@ def snapshot_of(campaign: Campaign) -> Snapshot:
 
 def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: Any) -> Amendment:
     """`Campaign.amend` on a stored campaign. A new `graph` serves even if the old one is gone."""
-    state = amending.opened_for(locate(folder), chosen_engine(engine), changes)
+    state = amending.opened_for(
+        locate(folder), chosen_engine(engine, changes.get("graph")), changes
+    )
     campaign = Campaign.__new__(Campaign)
     campaign._state, campaign._last_notes = state, []
     return campaign.amend(**changes)

@@ -24,7 +24,7 @@ from imlib.experiments.comparison import Comparison, Row, comparison_of
 from imlib.experiments.design import GIVEN, Contender, Design, Network
 from imlib.experiments.running import run_experiment
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions
+from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.inputs.opened import is_table
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.tables import UserTable
@@ -111,7 +111,9 @@ def compare(
         skip_unknown=bool(skip_unknown),
     )
     folder = out_folder(out, "compare")
-    result = comparison_of(run_experiment(design, chosen_engine(engine), sampling, folder))
+    result = comparison_of(
+        run_experiment(design, chosen_engine(engine, found[0].source), sampling, folder)
+    )
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(Row)]
@@ -146,7 +148,7 @@ def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
     tell_assumptions(None, [*accessible, *business.values()])
     name = own.get("name") or (source.name if isinstance(source, Graph) else "the graph")
     if not own.get("name") and (isinstance(source, str) or hasattr(source, "__fspath__")):
-        name = str(source) if str(source).startswith("table:") else str(locate(source))
+        name = str(source) if needs_spark(source) else str(locate(source))
     curves = business.pop("curves", None)
     return Network(
         name,

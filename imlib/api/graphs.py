@@ -53,7 +53,7 @@ def check(
     if skip_unknown and accessible is None:
         raise InputError("--skip-unknown does not apply without --accessible")
     accessible = declared(reading | {"accessible": accessible})["accessible"]
-    table, chosen = table_of("accessible", accessible), chosen_engine(engine)
+    table, chosen = table_of("accessible", accessible), chosen_engine(engine, graph)
     graph = graph_of(graph, GraphOptions.of(reading), chosen)
     found = fields_of(summary_of(graph))
     if table is not None:

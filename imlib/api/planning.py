@@ -158,7 +158,7 @@ def plan(
     """
     check_names("plan", options, (*READING, *BUSINESS))
     chosen, folder, reading = (
-        chosen_engine(engine),
+        chosen_engine(engine, graph),
         out_folder(out, "plan"),
         GraphOptions.of(options),
     )

@@ -24,7 +24,7 @@ from imlib.storage.locations import Location, PathLike, locate
 ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, and replaces others
 
 
-class StoreError(InputError):
+class LostStoreError(InputError):
     """The store that a campaign runs on has gone or changed."""
 
 
@@ -97,11 +97,11 @@ def open_graph(stored: Entry, campaign: Location, engine: Engine, moved: PathLik
             campaign / stored["store"] if stored["inside"] else campaign.beside(stored["store"])
         )
     if not store.is_store(folder):
-        raise StoreError(
+        raise LostStoreError(
             f"{campaign}: its graph's store is not at {folder}; if it has moved, add --graph STORE"
         )
     if store.read_manifest(folder).fingerprint != stored["fingerprint"]:
-        raise StoreError(
+        raise LostStoreError(
             f"{folder}: the store has changed since {campaign} was planned on it; restore it, name "
             "an unchanged copy with --graph STORE, or take the new one with `imlib amend --graph`"
         )
@@ -163,7 +163,7 @@ def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry]:
 def _reference(name: str, shards: StoredShards, campaign: Location) -> Entry:
     folder = shards.folder
     parent, _, own = folder.path.rstrip("/").rpartition("/")
-    inside = parent == campaign.path.rstrip("/") and folder.filesystem.equals(campaign.filesystem)
+    inside = parent == campaign.path.rstrip("/") and folder.storage == campaign.storage
     return {
         "inside": inside,
         "store": own if inside else folder.address,

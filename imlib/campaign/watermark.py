@@ -6,6 +6,7 @@ and a writer in between cannot make it look ahead.
 
 import contextlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,13 +14,23 @@ import pyarrow.parquet as pq
 
 from imlib.campaign.journal import FORMAT, VERSION, Journal
 from imlib.campaign.offer_files import listed_offers
-from imlib.errors import InputError
+from imlib.errors import InputError, StorageError
 from imlib.model.ledger import Ledger
 from imlib.storage.locations import Location
 
 _MARK = "latest.json"
 VIEWS = ("result.json", "offers.csv", "offers.parquet")
 _UNREADABLE = (InputError, ValueError, KeyError, TypeError, OSError, pa.ArrowException)
+
+
+@contextlib.contextmanager
+def _if_readable() -> Iterator[None]:
+    try:
+        yield
+    except StorageError:
+        raise
+    except _UNREADABLE:
+        pass
 
 
 def write_watermark(journal: Journal) -> None:
@@ -42,17 +53,18 @@ class Watermark:
     @classmethod
     def of(cls, folder: Location) -> "Watermark":
         found = cls(folder)
-        with contextlib.suppress(*_UNREADABLE):
+        with _if_readable():
             mark = json.loads((folder / _MARK).read())
             return cls(folder, int(mark["entries"]), str(mark["sha256"]))
-        with contextlib.suppress(*_UNREADABLE):
+        with _if_readable():
             result = json.loads((folder / "result.json").read())
             found._saw(int(result["round"]), len(result["offers"]))
             found.adopters, found.done = int(result["adopters"]), bool(result["done"])
-        with contextlib.suppress(*_UNREADABLE), (folder / "offers.parquet").open() as file:
+        with _if_readable():
+            file = pa.BufferReader((folder / "offers.parquet").read())
             rounds = pq.read_table(file, columns=["round"])["round"].to_pylist()
             found._saw(int(max(rounds)), len(rounds))
-        with contextlib.suppress(*_UNREADABLE):
+        with _if_readable():
             found._saw(max(int(each) for each, _ in listed_offers(folder / "offers.csv") or ()))
         return found
 

@@ -64,11 +64,13 @@ def compare(**flags: Any) -> dict[str, Any]:
     import imlib
     from imlib.api.arguments import BUSINESS, READING
     from imlib.cli import shared
+    from imlib.inputs.opened import text_as_path
     from imlib.report.terminal import show_comparison
-    from imlib.storage.locations import locate
 
     def located(own: dict[str, Any]) -> dict[str, Any]:
-        return own | {"accessible": [*map(locate, own.get("accessible", flags["accessible"]))]}
+        return own | {
+            "accessible": [*map(text_as_path, own.get("accessible", flags["accessible"]))]
+        }
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
     page = shared.page_of(flags, out, "report.html")

@@ -83,7 +83,7 @@ class _File:
             parameter.type.convert(value, parameter, self.context)
         except click.BadParameter as error:
             raise InputError(f"{self._where(key)}: {key}: {error.message}") from None
-        if parameter.metavar in _PATH_METAVARS and not re.match(r"\w+://|table:", value):
+        if parameter.metavar in _PATH_METAVARS and not re.match(r"\w\w+:/|table:", value):
             return os.path.join(os.path.dirname(self.path), os.path.expanduser(value))
         return value
 

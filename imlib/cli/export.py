@@ -10,7 +10,9 @@ from imlib.errors import counted
 
 @click.command(short_help="Write the offers for a mail tool, with coupon codes.")
 @options.campaign
-@click.option("--out", required=True, metavar="FILE", help="A .csv, .parquet or .xlsx file.")
+@click.option(
+    "--out", required=True, metavar="FILE", help="A .csv, .parquet or .xlsx file, or table:NAME."
+)
 @click.option("--contacts", metavar="FILE", help="A column `user`, and any others to join.")
 @click.option(
     "--codes", metavar="FILE", help="Your own codes: a column `code`, and perhaps `discount`."

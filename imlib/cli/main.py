@@ -28,7 +28,7 @@ from imlib.cli.score import score
 from imlib.cli.seeds import seeds
 from imlib.cli.status import status
 from imlib.cli.stdout import CheckedOutput, OutputError
-from imlib.errors import InputError, RuleError
+from imlib.errors import InputError, RuleError, StorageError
 from imlib.wording import plain
 
 _GRACE_SECONDS = 1.0
@@ -74,6 +74,9 @@ def refusals_as_exit() -> Iterator[None]:
     except (InputError, RuleError) as error:
         print(f"Error: {plain(error)}", file=sys.stderr)
         sys.exit(2)
+    except StorageError as error:
+        print(f"Error: {plain(error)}", file=sys.stderr)
+        sys.exit(1)
     except MemoryError:
         print("Error: out of memory; lower --memory or --threads, or use Spark", file=sys.stderr)
         sys.exit(1)

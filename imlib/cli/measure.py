@@ -29,10 +29,10 @@ def measure(**flags: Any) -> dict[str, Any]:
     """
     import imlib
     from imlib.cli import shared
+    from imlib.inputs.opened import text_as_path
     from imlib.report.campaign_text import show_measurement
-    from imlib.storage.locations import locate
 
-    out, lists = shared.out_of(flags), [locate(each) for each in flags["adopted"]]
+    out, lists = shared.out_of(flags), [text_as_path(each) for each in flags["adopted"]]
     result = imlib.measure(
         flags["folders"],
         lists,

@@ -126,6 +126,11 @@ engine = _together(
 output = _together(
     click.option("--json", is_flag=True, help="Print the result as JSON."),
     click.option(
+        "--result-table",
+        metavar="NAME",
+        help="Also write the result to this table of Spark's catalog, in place of a rerun's.",
+    ),
+    click.option(
         "--config",
         metavar="FILE",
         is_eager=True,

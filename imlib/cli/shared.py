@@ -7,19 +7,25 @@ from typing import Any, TypeVar
 import click
 from rich.console import Console
 
-from imlib.api.arguments import out_folder
+from imlib.api.arguments import out_folder, refuse_given
+from imlib.api.publishing import write_result
 from imlib.campaign.standing import Plan
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
+from imlib.graph.store import fingerprint
+from imlib.inputs.opened import text_as_path
 from imlib.records import as_plain
 from imlib.report.files import as_json, check_page, write_json
+from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
 Flags = dict[str, Any]
 R = TypeVar("R")
+
+_HOW_IT_RUNS = ("engine", "threads", "layout", "partitions", "scratch", "json", "result_table")
 
 log = logging.getLogger("imlib")
 
@@ -36,7 +42,7 @@ def given(flags: Flags, *names: str | Iterable[str]) -> dict[str, Any]:
 
 def files(flags: Flags, *names: str) -> dict[str, Any]:
     """The same, for arguments in which text would be a user and not a path."""
-    return {name: locate(path) for name, path in given(flags, names).items()}
+    return {name: text_as_path(path) for name, path in given(flags, names).items()}
 
 
 def sampling_of(flags: Flags) -> Sampling:
@@ -48,11 +54,18 @@ def engine_of(flags: Flags) -> Engine:
     context = click.get_current_context()
     name = flags["engine"] or ("spark" if is_job() else "embedded")
     on_spark = {option: flags[option] for option in ("layout", "partitions", "scratch")}
+    context.call_on_close(catalog.stop_own_session)
+    if flags["result_table"] is not None:
+        catalog.checked_name(flags["result_table"])
+        refuse_given({"result_table": flags.get("dry_run")}, "with --dry-run")
     for option in on_spark if name == "embedded" else ["threads"]:
         if flags[option] is not None:
             raise InputError(f"--{option} does not apply to --engine {name}")
     if name == "embedded":
         return EmbeddedEngine() if flags["threads"] is None else EmbeddedEngine(flags["threads"])
+    if flags["layout"] == "partitioned":  # before a graph is prepared for nothing
+        whole = {"explore": flags.get("explore"), "model lt": flags.get("model") == "lt"}
+        refuse_given(whole, "to a partitioned graph; use --layout replicated")
     engine = spark_engine(**on_spark)
     context.call_on_close(engine.close)
     return engine
@@ -78,6 +91,17 @@ def write_page(page: Location, result: Plan) -> None:
     log.info(f"The report is in {page}.")
 
 
+def _run_name(flags: Flags) -> str:
+    """The command and its folder, or without one, a hash of what was asked."""
+    command = click.get_current_context().command.name
+    places = [*flags.get("folders", ())] or [flags.get("folder") or flags.get("out")]
+    if places[0] is not None:
+        return " ".join([str(command), *(locate(place).address for place in places)])
+    line = click.get_current_context().params
+    asked = {name: value for name, value in line.items() if name not in _HOW_IT_RUNS}
+    return f"{command} {fingerprint(asked)[:16]}"
+
+
 def deliver(
     flags: Flags,
     result: R,
@@ -89,6 +113,8 @@ def deliver(
     data = plain(result)
     if out is not None:
         write_json(out, data)
+    if flags["result_table"] is not None:
+        write_result(data, flags["result_table"], run=_run_name(flags))
     if flags["json"]:
         print(as_json(data))
     else:

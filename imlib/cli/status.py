@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from imlib.cli import options
-from imlib.errors import InputError
+from imlib.errors import InputError, StorageError
 
 
 @click.command(short_help="Show where a campaign stands, and forecast from here.")
@@ -40,7 +40,7 @@ def status(**flags: Any) -> dict[str, Any]:
             out.make_folder()
         if page is not None:
             shared.write_page(page, result)
-    except InputError as error:
+    except (InputError, StorageError) as error:
         if out or flags["report"]:
             raise
         shared.log.warning(f"{error}; --report FILE puts the page elsewhere.")  # a reader's view

@@ -27,7 +27,10 @@ def _session_of(source: Any) -> Any:
     return (source.edges if is_graphframe(source) else source).sparkSession
 
 
-def chosen_engine(engine: Engine | str | None) -> Engine:
+def chosen_engine(engine: Engine | str | None, graph: Any = None) -> Engine:
+    """Spark is the default for a `graph` that is one of its tables."""
+    if engine in (None, "spark") and needs_spark(graph):
+        return spark_engine(_session_of(graph))
     if isinstance(engine, Engine):
         return engine
     if engine is None or engine == "embedded":
@@ -64,8 +67,7 @@ def prepare(
     options = GraphOptions.of(locals())
     if shards is not None:
         check_whole("--shards", shards, 1, 99_999)
-    if engine in (None, "spark") and needs_spark(source):
-        engine = spark_engine(_session_of(source))
     folder = locate(out)
+    folder.check_platform()
     store.check_writable(folder, overwrite)
-    return chosen_engine(engine).prepare(source, options, folder, shards)
+    return chosen_engine(engine, source).prepare(source, options, folder, shards)

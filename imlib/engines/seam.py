@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from imlib.errors import InputError
 from imlib.graph.components import Components
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.graph.reading import GraphOptions
 from imlib.inputs.columns import Kind
-from imlib.inputs.formats import open_parts
+from imlib.inputs.formats import notes_on, open_parts
 from imlib.inputs.rows import Rows
 from imlib.storage.locations import Location
 from imlib.surface import Exported
@@ -69,11 +68,9 @@ class Engine(Exported, ABC):
 
     def read(self, source: Any, reader: TableReader[P, R]) -> R:
         """A large table, of which only the digested batches are kept."""
-        if needs_spark(source):
-            raise InputError(f"{reader.name}: a Spark table needs --engine spark")
         name, parts = open_parts(source, reader.kind, reader.name)
         digests = [reader.digest(rows) for part in parts for rows in part.batches()]
-        return reader.join(name, parts[0].notes, digests)
+        return reader.join(name, notes_on(parts), digests)
 
     def close(self) -> None:
         """Release what the engine holds."""

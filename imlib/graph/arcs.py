@@ -7,6 +7,7 @@ would cost more than one hit has a coin of its own instead.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -68,6 +69,13 @@ class Arcs:
         nodes[:, START] -= nodes[0, START]
         nodes[-1, COINS:] = 0
         return Arcs(first, frozen(nodes), slots)
+
+    @classmethod
+    def join(cls, parts: Sequence["Arcs"]) -> "Arcs":
+        """The inverse of `part`."""
+        nodes = np.concatenate([*(part.nodes[:-1] for part in parts), parts[-1].nodes[-1:]])
+        nodes[1:, START] = np.cumsum(np.concatenate([part.degrees() for part in parts]))
+        return cls(parts[0].first, nodes, np.concatenate([part.slots for part in parts]))
 
 
 def weighted_arcs(first: int, neighbours: Ragged, probabilities: Array) -> Arcs:

@@ -20,8 +20,9 @@ from filelock import FileLock
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.graph.arcs import START, Arcs, Direction
+from imlib.graph.derived import scaled
 from imlib.graph.network import Graph
-from imlib.graph.store import Manifest, damaged, read_manifest, shard_file
+from imlib.graph.store import Manifest, damaged, fingerprint, read_manifest, shard_file, slot_width
 from imlib.host import cache_folder
 from imlib.storage.locations import Location, locate
 
@@ -60,7 +61,22 @@ class StoredShards:
 
     def arcs(self, direction: Direction, shard: int) -> Arcs:
         entry = self.manifest.shards[shard]
-        return self._as_arcs(self._shard(shard, direction), direction, entry.first, entry.nodes)
+        return _as_arcs(
+            self._shard(shard, direction), self._width(direction), entry.first, entry.nodes
+        )
+
+    def scaled(self, direction: Direction, shard: int, factor: float) -> Arcs:
+        """As `imlib.graph.derived.scaled`, but kept in the cache for the tasks that follow."""
+        arcs = self.arcs(direction, shard)
+        if factor == 1:
+            return arcs
+
+        def fill(file: BinaryIO) -> None:
+            stronger = scaled(arcs, factor)
+            file.writelines([stronger.nodes.data, stronger.slots.data])
+
+        name = fingerprint([self.manifest.shards[shard].sha256[direction], arcs.first, factor])
+        return _as_arcs(_staged(name, fill), 3, arcs.first, arcs.count)
 
     def whole(self, direction: Direction) -> Arcs:
         if direction not in self._whole:
@@ -75,13 +91,10 @@ class StoredShards:
         digests = "".join(entry.sha256[direction] for entry in self.manifest.shards)
         name = hashlib.sha256(digests.encode()).hexdigest()
         mapped = _staged(name, lambda file: self._join(direction, file))
-        return self._as_arcs(mapped, direction, 0, self.manifest.facts.nodes)
+        return _as_arcs(mapped, self._width(direction), 0, self.manifest.facts.nodes)
 
-    def _as_arcs(self, mapped: mmap.mmap, direction: Direction, first: int, count: int) -> Arcs:
-        words = np.frombuffer(mapped, np.uint32)
-        cut = 4 * (count + 1)
-        width = self.manifest.slot_width(direction)
-        return Arcs(first, words[:cut].reshape(-1, 4), words[cut:].reshape(-1, width))
+    def _width(self, direction: Direction) -> int:
+        return slot_width(self.manifest.facts.rule, direction)
 
     def _shard(self, shard: int, part: str) -> mmap.mmap:
         file = shard_file(self.folder, shard, part)
@@ -112,9 +125,14 @@ class StoredShards:
             nodes[:, START] += np.uint32(arcs_before)
             joined.seek(_NODE_BYTES * entry.first)  # over the closing row of the shard before
             joined.write(nodes.data)
-            joined.seek(slots_at + 4 * self.manifest.slot_width(direction) * arcs_before)
+            joined.seek(slots_at + 4 * self._width(direction) * arcs_before)
             joined.writelines(chunks)
             arcs_before += entry.arcs[direction]
+
+
+def _as_arcs(mapped: mmap.mmap, width: int, first: int, count: int) -> Arcs:
+    words, cut = np.frombuffer(mapped, np.uint32), 4 * (count + 1)
+    return Arcs(first, words[:cut].reshape(-1, 4), words[cut:].reshape(-1, width))
 
 
 def _verified_chunks(file: Location, expected: str, first: int = _CHUNK_BYTES) -> Iterator[bytes]:

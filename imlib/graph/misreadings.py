@@ -79,7 +79,7 @@ def _counts(seen: Evidence) -> str | None:
     is_counted = facts.rows - 1 in (arcs, 2 * arcs, arcs / 2) and facts.rows > 2
     is_beyond = seen.is_apart(ends) and facts.nodes < 2 * facts.rows and 2 * facts.nodes > users
     is_exact = facts.rows - 1 == arcs > 1 and facts.nodes - 2 <= users <= 2 * facts.nodes
-    if not (is_exact or (is_bound and (is_counted or is_beyond))):
+    if len({*others}) > users or not (is_exact or (is_bound and (is_counted or is_beyond))):
         return None
     return (
         f"{glance.where}: {' '.join(ends)} is read as an arc, but may be the counts of users and "

@@ -14,9 +14,8 @@ from imlib.inputs.columns import Kind, edge_kind
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
+from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
-
-TABLE_PREFIX = "table:"
 
 
 @dataclass(frozen=True)
@@ -122,9 +121,7 @@ def read_graph(
 
 def needs_spark(source: Any) -> bool:
     """Whether this is a catalog table, a Spark DataFrame or a GraphFrame."""
-    if isinstance(source, str):
-        return source.startswith(TABLE_PREFIX)
-    return type(source).__module__.startswith("pyspark.") or is_graphframe(source)
+    return is_spark_table(source) or is_graphframe(source)
 
 
 def is_graphframe(source: Any) -> bool:

@@ -5,6 +5,7 @@ docs/formats.md describes the format.
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -28,6 +29,7 @@ RESULT = "result.json"
 ARCS_PER_SHARD = 1 << 24
 
 _OWN_FILE = re.compile(r"(shard-\d{5,}\.(ids|forward|reverse)|graph\.json)(\.\w+\.partial)?")
+_WORK_FILE = re.compile(r"(_work-[0-9a-f]{12})/.*")
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,9 @@ class Manifest:
         """A hash of everything that the shards hold."""
         return fingerprint([entry.sha256 for entry in self.shards])
 
-    def slot_width(self, direction: Direction) -> int:
-        return 1 if direction == "reverse" and self.facts.rule.name == IN_DEGREE else 3
+
+def slot_width(rule: Rule, direction: Direction) -> int:
+    return 1 if direction == "reverse" and rule.name == IN_DEGREE else 3
 
 
 def shard_file(folder: Location, shard: int, part: str) -> Location:
@@ -115,7 +118,11 @@ def check_writable(folder: Location, overwrite: bool) -> None:
     """Refuse a location where writing a store would destroy something."""
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and a store is a folder")
-    strangers = [name for name in folder.contents() if not _OWN_FILE.fullmatch(name)]
+    strangers = [
+        name
+        for name in folder.contents()
+        if not (_OWN_FILE.fullmatch(name) or _WORK_FILE.fullmatch(name))
+    ]
     if is_store(folder):  # a job leaves its result beside the store
         strangers = [name for name in strangers if not name.startswith(RESULT)]
     if strangers:
@@ -126,12 +133,21 @@ def check_writable(folder: Location, overwrite: bool) -> None:
         raise InputError(f"{folder}: there is a store already; add --overwrite to replace it")
 
 
-def begin(folder: Location) -> None:
+def work_folder(parent: Location) -> Location:
+    """For what Spark's tasks hand to each other. `begin` removes any that a killed job has left."""
+    return parent / f"_work-{os.urandom(6).hex()}"
+
+
+def begin(folder: Location, work: Location | None = None) -> None:
     """Empty a folder that passed `check_writable`. Its manifest sorts first, so it goes first."""
     folder.make_folder()
-    for name in folder.contents():
+    names = folder.contents()
+    for name in names:
         if _OWN_FILE.fullmatch(name) or name.startswith(RESULT):
             (folder / name).delete()
+    for left in {found[1] for found in map(_WORK_FILE.fullmatch, names) if found}:
+        if work is None or (folder / left).path != work.path:
+            (folder / left).delete_folder()
 
 
 def _files(ids: pa.Array, directions: dict[Direction, Arcs]) -> dict[str, list[memoryview]]:
@@ -175,20 +191,29 @@ def finish(folder: Location, facts: Facts, shards: Sequence[ShardEntry]) -> None
     (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode())
 
 
-def share_size(total_weight: int, shards: int) -> int:
+def share_size(facts: Facts, shards: int) -> int:
     """A node weighs one more than its arcs, in and out, and belongs to the share where it begins.
 
     A hub may cover whole shares, and the store then has fewer shards than were asked for.
     """
-    return -(-total_weight // shards)
+    return -(-(facts.nodes + 2 * facts.arcs) // shards)
+
+
+def share_bounds(
+    directions: dict[Direction, Arcs], weight_before: int, size: int
+) -> tuple[list[int], list[int]]:
+    """The shares in which these nodes lie, and the nodes at which they start and end."""
+    forward = directions["forward"]
+    weights = forward.degrees().astype(np.int64) + directions["reverse"].degrees() + 1
+    owners = (weight_before + np.cumsum(weights) - weights) // size
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    return owners[starts].tolist(), (forward.first + np.append(starts, forward.count)).tolist()
 
 
 def write_store(graph: Graph, folder: Location, shards: int) -> None:
     whole = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
     ids = pa.concat_arrays([graph.shards.ids(i) for i in range(len(graph.shards.bounds) - 1)])
-    weights = whole["forward"].degrees().astype(np.int64) + whole["reverse"].degrees() + 1
-    owners = (np.cumsum(weights) - weights) // share_size(int(weights.sum()), shards)
-    bounds = [0, *(np.flatnonzero(np.diff(owners)) + 1).tolist(), graph.num_nodes]
+    bounds = share_bounds(whole, 0, share_size(graph.facts, shards))[1]
     begin(folder)
     entries = []
     with progress.step("Writing shards", len(bounds) - 1) as advance:

@@ -19,6 +19,7 @@ import pyarrow as pa
 from imlib.errors import InputError
 from imlib.inputs.decoding import NAME_IT, file_encoding
 from imlib.inputs.expansion import check_expansion
+from imlib.storage.faults import blame_storage
 from imlib.storage.locations import Location
 
 BLOCK_BYTES = 8 << 20
@@ -140,6 +141,7 @@ def _decompressed(file: Location, size: int) -> Iterator[bytes]:
                     check_expansion(file, raw.tell(), rows, nbytes)
                 yield chunk
     except _FAULTS as error:
+        blame_storage(error, str(file))
         raise InputError(f"{file}: the file is cut off or damaged ({error})") from None
 
 

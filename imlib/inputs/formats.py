@@ -15,7 +15,9 @@ from imlib.inputs.guess import foreign
 from imlib.inputs.guess.matrices import is_matrix_array
 from imlib.inputs.guess.parts import under_one_header
 from imlib.inputs.in_memory import InMemoryTable, is_array, is_frame
+from imlib.inputs.lakes import data_files
 from imlib.inputs.unfolded import unfolded
+from imlib.storage import catalog
 from imlib.storage.locations import Location, held_text, locate
 
 Part = DelimitedFile | parquet.ParquetFile | InMemoryTable
@@ -36,28 +38,24 @@ def undeclared(source: Any, kind: Kind) -> tuple[Any, Kind]:
 
 
 def is_in_memory(source: Any) -> bool:
+    if catalog.is_spark_table(source):
+        return False
     return networks.is_network(source) or is_frame(source) or is_array(source)
 
 
 def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[str, list[Part]]:
     """The table's name for messages, and its parts."""
     source, kind = undeclared(source, kind)
+    if catalog.is_spark_table(source):
+        frame_name = source if isinstance(source, str) else frame_name
+        source = catalog.collected(source)
     if is_in_memory(source):
         table = _open_object(source, kind, frame_name)
         return table.name, [table]
     location = locate(source)
     if not location.is_folder():
         return str(location), [_open(location, kind)]
-    # Spark and Hadoop keep their markers and checksums under these prefixes.
-    names = [
-        name for name in location.contents() if "/_" not in f"/{name}" and "/." not in f"/{name}"
-    ]
-    konect = [name for name in names if name.startswith("out.")]
-    if len(konect) == 1 and f"meta.{konect[0][4:]}" in names:
-        names = konect
-    files = [location / name for name in names if (location / name).info().size]
-    if not files:
-        raise InputError(f"{location}: the folder holds no data files")
+    files, doubts = data_files(location)
     parts = under_one_header(files, kind, _open)
     for part in parts[1:]:
         if _form(part) != _form(parts[0]):
@@ -67,7 +65,12 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
             )
     # Every part travels to the executors, and one sample is enough.
     rest = [part.seen_as(replace(part.glance, rows=part.glance.rows[:1])) for part in parts[1:]]
-    return str(location), [parts[0], *rest]
+    first = replace(parts[0].glance, doubts=(*doubts, *parts[0].glance.doubts))
+    return str(location), [parts[0].seen_as(first), *rest]
+
+
+def notes_on(parts: list[Part]) -> list[str]:
+    return [*parts[0].notes, *(doubt for part in parts for doubt in part.glance.doubts)]
 
 
 def _form(part: Part) -> tuple[Any, ...]:

@@ -15,6 +15,7 @@ from imlib.inputs.formats import Declared, open_parts
 from imlib.inputs.in_memory import is_frame
 from imlib.inputs.layout import split_line
 from imlib.inputs.rows import Rows, tally_doubts, tally_notes
+from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
 
 _TABLES = (
@@ -73,12 +74,13 @@ class Table:
 
 def is_table(given: Any) -> bool:
     """Text is no path here: it would be too easy to mistake for a user."""
-    return isinstance(given, os.PathLike | Location | Declared) or is_frame(given)
+    is_file = isinstance(given, os.PathLike | Location | Declared)
+    return is_file or is_spark_table(given) or is_frame(given)
 
 
 def text_as_path(given: Any) -> Any:
     """For an argument that is a table far more often than a list."""
-    return locate(given) if isinstance(given, str) else given
+    return locate(given) if isinstance(given, str) and not is_spark_table(given) else given
 
 
 def with_declared(arguments: Mapping[str, Any], text_is_path: bool = False) -> dict[str, Any]:
@@ -91,8 +93,7 @@ def with_declared(arguments: Mapping[str, Any], text_is_path: bool = False) -> d
     def marked(given: Any) -> Any:
         if isinstance(given, list | tuple) and any(map(is_table, given)):
             return [*map(marked, given)]
-        is_path = text_is_path and isinstance(given, str) and not given.startswith("table:")
-        given = locate(given) if is_path else given
+        given = text_as_path(given) if text_is_path else given
         if not is_table(given) or isinstance(given, Declared):
             return given
         given = given.read_all() if isinstance(given, pa.RecordBatchReader) else given

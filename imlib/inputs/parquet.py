@@ -15,6 +15,7 @@ from imlib.inputs.expansion import check_expansion
 from imlib.inputs.glance import ROWS, Glance, as_cells
 from imlib.inputs.guess.roles import describe, header_roles
 from imlib.inputs.rows import Rows, consecutive
+from imlib.storage.faults import blame_storage
 from imlib.storage.locations import Location
 
 MAGIC = b"PAR1"
@@ -131,5 +132,6 @@ def _reader(file: Location, coded: list[str] | None = None) -> Iterator[pq.Parqu
         try:
             yield pq.ParquetFile(raw, read_dictionary=coded, page_checksum_verification=True)
         except (OSError, pa.ArrowException) as error:
+            blame_storage(error, str(file))
             cause = str(error).partition("\n")[0]
             raise InputError(f"{file}: the Parquet file is cut off or damaged ({cause})") from None

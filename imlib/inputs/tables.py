@@ -21,7 +21,6 @@ from imlib.inputs.columns import (
 )
 from imlib.inputs.flags import barred_rows, refuse_unflagged
 from imlib.inputs.guess.names import NAMES, asks_about, names_an_id, plain_name, stem
-from imlib.inputs.in_memory import is_frame
 from imlib.inputs.opened import Table, is_table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
@@ -107,8 +106,8 @@ class UserTable:
 def listed(name: str, given: Any) -> Iterable[Any]:
     if isinstance(given, pa.Array | pa.ChunkedArray):
         return given.to_pylist()
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or is_frame(given):
-        shown = "a table" if is_frame(given) else f"the single value {given!r}"
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable) or is_table(given):
+        shown = "a table" if is_table(given) else f"the single value {given!r}"
         raise InputError(f"{name} must be a list of users, not {shown}")
     if isinstance(given, Mapping):  # its keys are the list, unless its values say otherwise
         is_binary = all(isinstance(v, numbers.Real) and v in (0, 1) for v in given.values())

@@ -19,6 +19,7 @@ from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.guess.names import SHEETS_OF_ARCS
 from imlib.inputs.guess.roles import is_header
 from imlib.inputs.unfolded import unfolded
+from imlib.storage.faults import blame_storage
 from imlib.storage.locations import Location, held_text
 
 MOST_BYTES = 1 << 30  # unpacked
@@ -46,7 +47,8 @@ def is_workbook(file: Location, magic: bytes) -> bool:
     with file.open() as raw:
         try:
             members = zipfile.ZipFile(raw).infolist()
-        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+            blame_storage(error, str(file))
             return False
     found = any(member.filename == "xl/workbook.xml" for member in members)
     if found and sum(member.file_size for member in members) > MOST_BYTES:

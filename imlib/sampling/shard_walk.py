@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array, frozen
-from imlib.compiled import kernel
+from imlib.compiled import inline, kernel, routine
 from imlib.graph.arcs import Arcs
-from imlib.graph.derived import scaled
 from imlib.sampling.coins import draw
 from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch, thin
-from imlib.sampling.walk import Walk
+from imlib.sampling.machine import multiply_wide, prefetch
+from imlib.sampling.walk import Walk, has_bit, node_bitmap
 
-LANE_BITS = 22  # an item is node << LANE_BITS | lane, and a lane is a sample of the batch
+LANE_BITS = 22  # an item is node << LANE_BITS | lane, and a lane is a sample of the wave
 LANES = 1 << LANE_BITS
+
+_EMPTY = -1
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 as_signed: Any = np.int64
 
@@ -25,27 +28,106 @@ as_signed: Any = np.int64
 @dataclass(frozen=True)
 class Step:
     reached: Array  # this shard's new items
-    leaving: Array  # distinct items of other shards, ascending
+    leaving: Array  # other shards' new items, ascending
     kept_lanes: Array
     kept: Array  # as in `Trace`
 
 
-def advance(arcs: Arcs, walk: Walk, samples: range, seen: Array, arriving: Array) -> Step:
-    """`seen` holds the items that this shard reached in earlier steps."""
-    arcs = scaled(arcs, walk.influence.strength)
-    blocked, seen, arriving = (frozen(a.astype(np.int64)) for a in (walk.blocked, seen, arriving))
-    reached, leaving, sources, targets = _advance(
-        *(arcs.nodes, arcs.slots, arcs.first, walk.key, samples.start, len(samples)),
-        *(blocked, seen, arriving, walk.keeps_arcs, new_scratch(arcs.most_hits)),
-        walk.influence.thinning,
-    )
-    leaving.sort()
-    if walk.keeps_nodes:
-        return Step(reached, leaving, reached % LANES, reached >> LANE_BITS)
-    if walk.watched is None:
-        return Step(reached, leaving, sources % LANES, sources >> LANE_BITS << 32 | targets)
-    watched = reached[np.isin(reached >> LANE_BITS, walk.watched)]
-    return Step(reached, leaving, watched % LANES, watched >> LANE_BITS)
+class ShardWalk:
+    """One task's part of some samples. It remembers every item, in whichever shard it met it."""
+
+    def __init__(self, walk: Walk, samples: range, num_nodes: int) -> None:
+        self._walk, self._num_nodes = walk, num_nodes
+        self._blocked = node_bitmap(walk.blocked[walk.blocked < num_nodes], num_nodes)
+        self._keys = _lane_keys(walk.key, samples.start, len(samples))
+        thinning = walk.influence.thinning
+        self._thinning = np.empty(0)
+        if len(thinning) > 1 or thinning[0] < 1:
+            self._thinning = thinning[np.arange(samples.start, samples.stop) % len(thinning)]
+        self._table, self._count = np.full(16, _EMPTY), 0
+        self._most_hits: dict[int, int] = {}
+
+    def admit(self, items: Array) -> Array:
+        """Those that are new, and not blocked."""
+        self._table, fresh = _admit(self._table, self._count, frozen(items.view()), self._blocked)
+        self._count += len(fresh)
+        return fresh
+
+    def advance(self, arcs: Arcs, admitted: Array) -> Step:
+        walk = self._walk
+        if arcs.first not in self._most_hits:  # finding it reads every node of the shard
+            self._most_hits[arcs.first] = arcs.most_hits
+        self._table, reached, leaving, kept_lanes, kept = _advance(
+            *(arcs.nodes, arcs.slots, arcs.first, self._keys, self._thinning, self._blocked),
+            *(self._table, self._count, frozen(admitted.view()), walk.keeps_arcs),
+            new_scratch(self._most_hits[arcs.first]),
+        )
+        self._count += len(reached) - len(admitted) + len(leaving)
+        leaving.sort()
+        if walk.keeps_nodes or walk.watched is not None:
+            own = reached
+            if walk.watched is not None:
+                nodes, marked = reached >> LANE_BITS, walk.marked(self._num_nodes).view(np.uint8)
+                own = reached[marked[nodes >> 3] >> (nodes & 7).astype(np.uint8) & 1 == 1]
+            kept_lanes, kept = own % LANES, own >> LANE_BITS
+        return Step(reached, leaving, kept_lanes, kept)
+
+
+@kernel
+def _lane_keys(key: np.uint64, first: int, count: int) -> Array:
+    keys = np.empty(count, np.uint64)
+    for lane in range(count):
+        keys[lane] = draw(key, first + lane)
+    return keys
+
+
+@inline
+def _home(table: Array, item: Any) -> Any:
+    return multiply_wide(U(item) * _SPREAD, U(len(table)))[0]
+
+
+@inline
+def _insert(table: Array, item: Any) -> bool:
+    """Into a hash set with linear probing. False if it was there."""
+    place = _home(table, item)
+    while table[place] != item:
+        if table[place] == _EMPTY:
+            table[place] = item
+            return True
+        place = place + U(1) if place + U(1) < U(len(table)) else U(0)
+    return False
+
+
+@routine
+def _with_room(table: Array, count: int) -> Array:
+    if 2 * count <= len(table):
+        return table
+    larger = np.full(5 * count, _EMPTY)
+    for item in table:  # in the order of their homes, so the writes are too
+        if item != _EMPTY:
+            _insert(larger, item)
+    return larger
+
+
+@routine
+def _longer(array: Array, size: int) -> Array:
+    if size <= len(array):
+        return array
+    longer = np.empty(2 * size, np.int64)
+    for i in range(len(array)):
+        longer[i] = array[i]
+    return longer
+
+
+@kernel
+def _admit(table: Array, count: int, items: Array, blocked: Array) -> tuple[Array, Array]:
+    table, fresh, end = _with_room(table, count + len(items)), np.empty(len(items), np.int64), 0
+    for i in range(len(items)):
+        prefetch(table, _home(table, items[min(i + 16, len(items) - 1)]))
+        if not has_bit(blocked, U(items[i] >> LANE_BITS)) and _insert(table, items[i]):
+            fresh[end] = items[i]
+            end += 1
+    return table, fresh[:end]
 
 
 @kernel
@@ -53,48 +135,48 @@ def _advance(
     nodes: Array,
     slots: Array,
     first: int,
-    key: np.uint64,
-    first_sample: int,
-    lanes: int,
+    lane_keys: Array,
+    thinning: Array,
     blocked: Array,
-    seen: Array,
-    arriving: Array,
+    table: Array,
+    count: int,
+    admitted: Array,
     keeps_arcs: bool,
     scratch: Scratch,
-    thinning: Array,
-) -> tuple[Array, Array, Array, Array]:
-    lane_keys, lane_thinning = np.empty(lanes, np.uint64), np.empty(lanes)
-    for lane in range(lanes):
-        lane_keys[lane] = draw(key, first_sample + lane)
-        lane_thinning[lane] = thinning[(first_sample + lane) % len(thinning)]
-    walls, known = set(blocked), set(seen)
-    queue, leaving, sources, targets = [0][:0], [0][:0], [0][:0], [0][:0]  # typed, but empty
-    for item in arriving:
-        if item not in known and item >> LANE_BITS not in walls:
-            known.add(item)
-            queue.append(item)
-    run = np.empty(RUN, np.uint64)
-    head = 0
-    while head < len(queue):
-        size = min(RUN, len(queue) - head)
-        for i in range(size):
-            run[i] = queue[head + i]
-        done, hits = draw_hits(nodes, slots, U(first), lane_keys, U(LANE_BITS), run[:size], scratch)
-        if len(thinning) > 1 or thinning[0] < 1:
-            thin(lane_keys, U(LANE_BITS), run, scratch, hits, lane_thinning)
+) -> tuple[Array, Array, Array, Array, Array]:
+    queue, leaving = admitted.copy(), np.empty(0, np.int64)
+    lanes, arcs, found = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64)
+    head, tail, left, kept = 0, len(admitted), 0, 0
+    while head < tail:
+        run = queue[head : min(head + RUN, tail)].view(np.uint64)
+        done, taken = draw_hits(nodes, slots, U(first), lane_keys, U(LANE_BITS), run, scratch)
+        if len(thinning):
+            thin(lane_keys, U(LANE_BITS), run, scratch, taken, thinning)
+        hits = as_signed(taken)
+        table = _with_room(table, count + tail - len(admitted) + left + hits)
+        queue, leaving = _longer(queue, tail + hits), _longer(leaving, left + hits)
+        found = _longer(found, hits)
+        if keeps_arcs:
+            lanes, arcs = _longer(lanes, kept + hits), _longer(arcs, kept + hits)
         for hit in range(hits):
-            source, target = (
-                queue[head + as_signed(scratch.owners[hit])],
-                as_signed(scratch.targets[hit]),
-            )
-            item = target << LANE_BITS | source % LANES
-            if item == source or target in walls:
+            lane = as_signed(run[scratch.owners[hit]]) & LANES - 1
+            found[hit] = as_signed(scratch.targets[hit]) << LANE_BITS | lane
+            prefetch(table, _home(table, found[hit]))
+        for hit in range(hits):
+            source, item = as_signed(run[scratch.owners[hit]]), found[hit]
+            target = item >> LANE_BITS
+            if item == source or has_bit(blocked, U(target)):
                 continue
             if keeps_arcs:
-                sources.append(source)
-                targets.append(target)
-            if item not in known:
-                known.add(item)
-                (queue if first <= target < first + len(nodes) - 1 else leaving).append(item)
+                lanes[kept], arcs[kept] = item & LANES - 1, source >> LANE_BITS << 32 | target
+                kept += 1
+            if not _insert(table, item):
+                continue
+            if first <= target < first + len(nodes) - 1:
+                queue[tail] = item
+                tail += 1
+            else:
+                leaving[left] = item
+                left += 1
         head += as_signed(done)
-    return np.array(queue), np.array(leaving), np.array(sources), np.array(targets)
+    return table, queue[:tail], leaving[:left], lanes[:kept], arcs[:kept]

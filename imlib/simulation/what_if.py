@@ -53,7 +53,7 @@ class Exploration(Shown):
 
 def check_explorable(planner: Planner) -> None:
     if not planner.oracle.engine.holds_whole(planner.oracle.graph):
-        raise InputError("--explore needs the whole graph on each host; use --layout replicated")
+        raise InputError("--explore does not apply to a partitioned graph; use --layout replicated")
 
 
 def explore(planner: Planner, ledger: Ledger, runs: int | None, own: Figures) -> Exploration:

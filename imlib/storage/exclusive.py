@@ -2,23 +2,20 @@
 
 import contextlib
 import errno
-import functools
 import os
-import time
-from typing import Any
 
 from filelock import FileLock
 
-from imlib.errors import InputError
+from imlib.errors import InputError, StorageError
 from imlib.storage.locations import Location, flush_to_disk
+from imlib.storage.s3 import Bucket
 
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
-_CONFLICT_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)  # seconds
 
 
 def is_guarded(location: Location) -> bool:
     """Whether `create` is atomic here. Elsewhere it looks first and then writes."""
-    return location.is_local or location.filesystem.type_name == "s3"
+    return location.is_local or isinstance(location.storage, Bucket)
 
 
 def create(file: Location, data: bytes) -> bool:
@@ -26,8 +23,8 @@ def create(file: Location, data: bytes) -> bool:
     if file.is_local:
         with file.explained("written"):
             return _link_into_place(file.path, data)
-    if file.filesystem.type_name == "s3":
-        return _put_if_absent(file, data)
+    if isinstance(file.storage, Bucket):
+        return file.storage.put_if_absent(file.path.partition("/")[2], data, str(file))
     if file.exists():
         return False
     file.write(data)
@@ -36,7 +33,7 @@ def create(file: Location, data: bytes) -> bool:
 
 def check_honoured(folder: Location) -> None:
     """Refuse a server that ignores the condition. The trial has a key that nobody else uses."""
-    if folder.filesystem.type_name != "s3":
+    if not isinstance(folder.storage, Bucket):
         return
     trial = folder / f"trial-{os.urandom(8).hex()}"
     create(trial, b"")
@@ -44,7 +41,7 @@ def check_honoured(folder: Location) -> None:
         if create(trial, b""):
             raise InputError(f"{folder}: this storage ignores conditional writes")
     finally:
-        with contextlib.suppress(InputError):  # a role may be allowed to add, but not to delete
+        with contextlib.suppress(InputError, StorageError):  # a role may lack the right to delete
             trial.delete()
 
 
@@ -70,39 +67,3 @@ def _link_into_place(path: str, data: bytes) -> bool:
     finally:
         if os.path.exists(draft):
             os.unlink(draft)
-
-
-def _put_if_absent(file: Location, data: bytes) -> bool:
-    """pyarrow has no conditional put, so boto3 makes it, with the same endpoint and keys."""
-    try:
-        from botocore.exceptions import BotoCoreError, ClientError
-    except ModuleNotFoundError:
-        raise InputError(
-            f"{file}: a campaign on S3 needs boto3; install imlib with its extra `s3`"
-        ) from None
-    options = file.filesystem.__reduce__()[1][0]
-    names = ("scheme", "endpoint_override", "region", "access_key", "secret_key", "session_token")
-    bucket, _, key = file.path.partition("/")
-    for pause in (*_CONFLICT_PAUSES, None):
-        try:
-            client = _s3_client(*(options[name] or None for name in names))
-            client.put_object(Bucket=bucket, Key=key, Body=data, IfNoneMatch="*")
-        except (BotoCoreError, ClientError) as error:
-            response = getattr(error, "response", None) or {}
-            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-            if status == 412:
-                return False
-            if status != 409 or pause is None:
-                raise InputError(f"{file}: cannot be written: {error}") from None
-            time.sleep(pause)  # another write to this key was under way, and may yet fail
-        else:
-            break
-    return True
-
-
-@functools.cache
-def _s3_client(scheme: str, endpoint: str | None, region: str | None, *keys: str | None) -> Any:
-    import boto3
-
-    url = endpoint and (endpoint if "://" in endpoint else f"{scheme}://{endpoint}")
-    return boto3.Session(*keys, region_name=region or "us-east-1").client("s3", endpoint_url=url)

@@ -2,24 +2,35 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 import pyarrow as pa
 from pyarrow import fs
 
-from imlib.errors import InputError
+from imlib.errors import InputError, StorageError
+from imlib.storage import s3
+from imlib.storage.faults import fault
 
 PathLike = str | os.PathLike[str]
 
+TABLE_PREFIX = "table:"
+
 _ROUTE = ("endpoint_override", "scheme", "region")
+_OBJECT_STORES = ("s3", "gcs", "abfs")
+_OTHER_WAYS = {
+    "dbfs": "write it as /dbfs/…, or use a volume under /Volumes",
+    **dict.fromkeys(("wasb", "wasbs", "adl"), "write it as abfss://…"),
+}
+_KNOWN_WAYS = "use a mounted path, or a URI that starts with s3://, gs://, abfss:// or hdfs://"
 
 
 @dataclass(frozen=True)
 class Location:
-    filesystem: fs.FileSystem
+    storage: fs.FileSystem | s3.Bucket
     path: str
     name: str  # for messages: as the user wrote it, less any credentials
     route: str = ""  # the part of a URI's query that says which server
@@ -32,8 +43,17 @@ class Location:
         return replace(self, path=path, name=name)
 
     @property
+    def filesystem(self) -> fs.FileSystem:
+        return self.storage.filesystem if isinstance(self.storage, s3.Bucket) else self.storage
+
+    @property
     def is_local(self) -> bool:
-        return isinstance(self.filesystem, fs.LocalFileSystem)
+        return isinstance(self.storage, fs.LocalFileSystem)
+
+    @property
+    def parent(self) -> "Location":
+        path, name = (each.rstrip("/").rpartition("/")[0] for each in (self.path, self.name))
+        return replace(self, path=path or "/", name=(path or "/") if self.is_local else name)
 
     @property
     def address(self) -> str:
@@ -43,12 +63,11 @@ class Location:
     def beside(self, address: str) -> "Location":
         """Another location. On the same kind of storage, it is reached with these credentials."""
         name, _, route = address.partition("?")
-        if (
-            self.filesystem.type_name == "s3"
-            and name.startswith("s3")
-            and route in ("", self.route)
-        ):
-            return replace(self, path=name.partition("://")[2], name=name)
+        is_alike = name.startswith("s3") and route in ("", self.route)
+        if is_alike and isinstance(self.storage, s3.Bucket):
+            path = unquote(name.partition("://")[2])
+            bucket = replace(self.storage, name=path.partition("/")[0])
+            return Location(bucket, path, name, self.route)
         return locate(address)
 
     def info(self) -> fs.FileInfo:
@@ -97,19 +116,24 @@ class Location:
             file.write(data)
 
     @contextmanager
-    def writing(self) -> Iterator[pa.NativeFile]:
+    def writing(self, is_durable: bool = True) -> Iterator[pa.NativeFile]:
         """A stream whose file appears only once it is complete."""
-        # An object store shows an upload only when it is finished, and its rename is a copy.
-        direct = self.filesystem.type_name in ("s3", "gcs", "abfs")
-        draft = self.path if direct else f"{self.path}.{os.urandom(4).hex()}.partial"
         with self.explained("written"):
+            if self.filesystem.type_name in _OBJECT_STORES:
+                # An upload replaces the object only when it is closed, but pyarrow cannot abandon
+                # one. So it starts once the content is complete.
+                yield (content := pa.BufferOutputStream())
+                whole = content.getvalue()
+                with self.filesystem.open_output_stream(self.path, compression=None) as file:
+                    file.write(whole)
+                return
+            draft = f"{self.path}.{os.urandom(4).hex()}.partial"
             try:
                 with self.filesystem.open_output_stream(draft, compression=None) as file:
                     yield file
-                if self.is_local:
+                if self.is_local and is_durable:
                     flush_to_disk(draft)
-                if not direct:
-                    self.filesystem.move(draft, self.path)
+                self.filesystem.move(draft, self.path)
             except BaseException:
                 if self.filesystem.get_file_info(draft).is_file:
                     self.filesystem.delete_file(draft)
@@ -127,11 +151,20 @@ class Location:
     @contextmanager
     def explained(self, verb: str) -> Iterator[None]:
         """Turn the filesystem's failures into one message about this file."""
+        if verb == "written":
+            self.check_platform()
         try:
             yield
+        except StorageError:
+            raise
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else str(error).partition("\n")[0]
-            raise InputError(f"{self}: cannot be {verb}: {cause}") from None
+            raise fault(error, f"{self}: cannot be {verb}") from None
+        except pa.ArrowInvalid as error:  # a path that this storage cannot have
+            raise InputError(f"{self}: cannot be {verb}: {error}") from None
+
+    def check_platform(self) -> None:
+        if self.is_local and sys.platform == "win32":
+            raise InputError(f"{self}: imlib does not write files on Windows; run it under WSL")
 
 
 @dataclass(frozen=True)
@@ -167,29 +200,31 @@ def locate(location: "PathLike | Location") -> Location:
     text = os.fspath(location)
     if not text:
         raise InputError("the path is empty")
-    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
+    if text.startswith(TABLE_PREFIX):
+        raise InputError(f"{text}: a table of the catalog cannot stand for this file or folder")
+    if local := re.fullmatch(r"(?is)file:(?://(?:localhost)?)?(/(?!/).*)", text):
+        return Location(fs.LocalFileSystem(), os.path.abspath(unquote(local[1])), text)
+    if not (found := re.match(r"([A-Za-z][A-Za-z0-9+.-]+):/(/?)", text)):
         return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text)
-    name = re.sub(r"(?<=://)[^/@]*:[^@]*@", "", text.split("?")[0])
+    name, scheme = re.sub(r"(?<=:/)(/?)[^/@]*:[^@]*@", r"\1", text.split("?")[0]), found[1].lower()
+    if scheme in _OTHER_WAYS or not found[2]:
+        raise InputError(f"{name}: cannot be opened; {_OTHER_WAYS.get(scheme, _KNOWN_WAYS)}")
     try:
-        filesystem, path = fs.FileSystem.from_uri(_with_s3_settings(text))
-    except (OSError, pa.ArrowException) as error:
+        storage, path = _opened(text, scheme)
+    except StorageError:
+        raise
+    except (OSError, ImportError, ValueError, pa.ArrowException) as error:
         cause = str(error).replace(text, name).splitlines()[0]
-        raise InputError(f"{name}: cannot be opened: {cause}") from None
+        advice = "" if scheme in s3.SCHEMES else f"; {_KNOWN_WAYS}"
+        raise InputError(f"{name}: cannot be opened: {cause}{advice}") from None
     route = [pair for pair in parse_qsl(urlsplit(text).query) if pair[0] in _ROUTE]
-    return Location(filesystem, path, name, urlencode(route))
+    return Location(storage, path, name, urlencode(route))
 
 
-def _with_s3_settings(uri: str) -> str:
-    """Add the environment's endpoint and region. Without a region, pyarrow would ask AWS for it."""
-    parts = urlsplit(uri)
-    if parts.scheme not in ("s3", "s3a", "s3n"):
-        return uri
-    environment = os.environ.get
-    settings = {"region": environment("AWS_REGION") or environment("AWS_DEFAULT_REGION")}
-    if endpoint := environment("AWS_ENDPOINT_URL_S3") or environment("AWS_ENDPOINT_URL"):
-        scheme, _, host = endpoint.rstrip("/").rpartition("://")
-        settings |= {"endpoint_override": host, "scheme": scheme}
-    query = {name: value for name, value in settings.items() if value} | dict(
-        parse_qsl(parts.query)
-    )
-    return parts._replace(scheme="s3", query=urlencode(query)).geturl()
+def _opened(uri: str, scheme: str) -> tuple[fs.FileSystem | s3.Bucket, str]:
+    if scheme not in s3.SCHEMES:
+        return fs.FileSystem.from_uri(uri)
+    bucket, parts = s3.Bucket.of(uri), urlsplit(uri, allow_fragments=False)
+    if not re.fullmatch(r"[\w.-]+", bucket.name):
+        raise ValueError("the bucket's name is wrong, or a key is not percent-encoded")
+    return bucket, bucket.name + unquote(parts.path).rstrip("/")

@@ -89,7 +89,11 @@ def test_a_graph_beyond_memory_is_refused_before_it_is_read(small_machine, tmp_p
     if form == "csv":
         file.write_bytes(b"100,200\n" * 2000 + b"a bad row\n" + b"100,200\n" * rows)
     else:
-        pq.write_table(pa.table({"source": pa.nulls(rows), "target": pa.nulls(rows)}), file)
+        pq.write_table(
+            pa.table({"source": pa.nulls(rows), "target": pa.array(np.arange(rows) % 1009)}),
+            file,
+            compression=None,
+        )
     with pytest.raises(imlib.InputError, match=r"needs about 0.4 GiB .* --engine spark"):
         imlib.read_graph(file)
 

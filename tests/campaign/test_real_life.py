@@ -203,8 +203,10 @@ def test_a_bad_amendment_stores_nothing(start, tmp_path, policy, change, message
 
 def test_a_new_export_is_read_as_the_old_one_and_keeps_the_exclusions(command, write, tmp_path):
     folder, flags = tmp_path / "kept", ["--budget=5", "--alpha=0.5", "--no-forecast"]
-    flags += ["--exclude", write("user\nghost\n"), "--skip-unknown", "--undirected"]
-    command("plan", write("x f\ny g\n"), "--accessible", write("x\ny\n"), *flags, "--out", folder)
+    flags += ["--exclude", write("user\nghost\nz\n"), "--skip-unknown", "--undirected"]
+    command(
+        "plan", write("x f\ny g\ng z\n"), "--accessible", write("x\ny\n"), *flags, "--out", folder
+    )
     command("next", folder, "--answers", write("user,accepted\nx,yes\ny,yes\n"))
     amend = ["amend", folder, "--graph", write("ghost x\nh x\n"), "--runs=2"]
     assert "lacks 1 accessible user" in command(*amend)["notes"][-1]

@@ -12,6 +12,7 @@ from imlib.cli.main import imlib as commands
 NEVER_CONSTRUCTED = (
     *("Amendment", "Check", "Comparison", "Exploration", "Fit", "Forecast", "Graph", "InputError"),
     *("Measurement", "Plan", "RuleError", "Seeds", "Spread", "Standing", "Status"),
+    "StorageError",
 )
 
 

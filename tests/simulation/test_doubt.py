@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import binom
 
 import imlib
+from imlib.api.campaign import snapshot_of
 from imlib.model.fit import write_fit
 from imlib.storage.locations import locate
 from tests.fits import fit_of
@@ -140,4 +141,4 @@ def test_an_amended_fit_keeps_what_the_new_one_lacks(graph_of, order):
     first, second = [fit_of([0.2], [0.1]), fit_of(default=[0.3])][::order]
     campaign = imlib.Campaign(imlib.Problem(graph, [0], 3, fit=first))
     campaign.amend(fit=second)
-    assert campaign.problem.fit.draws == fit_of([0.2], [0.1], default=[0.3]).draws
+    assert snapshot_of(campaign).problem.fit.draws == fit_of([0.2], [0.1], default=[0.3]).draws

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 
 import imlib
@@ -28,5 +29,22 @@ assert engine._cluster.artifacts
 engine = imlib.SparkEngine(spark, layout="partitioned")
 assert imlib.score(remote, {"u2": 1}, runs=99, engine=engine) == imlib.score(
     embedded, {"u2": 1}, runs=99
+)
+
+# A serverless platform refuses checkpoints, and its `local[*]` is not this host.
+frame.limit(5).write.saveAsTable("few")
+imlib.write_result(imlib.check("table:few"), "results", run="few")
+assert spark.table("results").where("name = 'rows'").first().number == 5
+
+
+def refuse(*_, **__):
+    raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS]")
+
+
+type(frame).persist = type(frame).localCheckpoint = refuse
+engine = imlib.SparkEngine(spark, layout="partitioned")
+fresh = imlib.prepare(frame, work / "serverless", alpha=0.4, shards=2, engine=engine)
+assert imlib.score(fresh, {"u2": 1}, runs=9, engine=engine) == imlib.score(
+    embedded, {"u2": 1}, runs=9
 )
 print("Spark Connect agrees.")

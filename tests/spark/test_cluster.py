@@ -49,7 +49,7 @@ def test_an_executor_killed_in_mid_job_changes_nothing(
     ]
     plan += ["--theta=4000", "--policy=2cd", "--no-report"]
     job = submit("jobs/plan.py", *plan, f"--layout={layout}", "--out", tmp_path, log="INFO")
-    kill_an_executor_in_mid_job(job, jobs_before=7 if layout == "replicated" else 16)
+    kill_an_executor_in_mid_job(job, jobs_before=4 if layout == "replicated" else 8)
     assert "Lost executor" in finished(job)
     result, expected = json.loads((tmp_path / "result.json").read_text()), command("plan", *plan)
     assert (result["offers"], result["spread"]) == (expected["offers"], expected["spread"])
@@ -69,7 +69,8 @@ def test_a_killed_prepare_leaves_no_store_and_its_rerun_needs_no_jar(submit, tow
     with pytest.raises(imlib.InputError, match="never finished"):
         imlib.read_graph(store)
 
-    assert "plain joins give the same result" in finished(submit(*arguments, jar=False))
+    finished(submit(*arguments, jar=False))
+    assert not list(store.glob("_work*"))
     imlib.prepare(town / "edges.csv", tmp_path / "embedded", shards=12)
     assert (store / "graph.json").read_text() == (tmp_path / "embedded" / "graph.json").read_text()
     assert imlib.score(imlib.read_graph(store), {1: 1}, runs=9).mean >= 1
@@ -100,7 +101,7 @@ def test_a_bad_row_on_an_executor_is_one_message_and_no_java_stack(submit, write
     job = submit("jobs/prepare.py", edges, "--out", tmp_path / "store", master="local[1]")
     output, _ = job.communicate(timeout=600)
     assert job.returncode == 2
-    assert f"Error: {edges}, line 5002: expected 2 cells, but found 1 in 'c'\n" in output
+    assert f"Error: {edges}, line 5002: expected 2 cells, but found 1 in 'c'; " in output
     assert "Traceback" not in output
     assert "PythonException" not in output
 

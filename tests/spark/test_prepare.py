@@ -10,6 +10,7 @@ import pytest
 
 import imlib
 from tests import exact
+from tests.s3 import behind_a_gateway
 
 
 def files_of(folder):
@@ -22,7 +23,9 @@ def shards_of(folder):
 
 @pytest.fixture
 def small_splits(monkeypatch):
-    monkeypatch.setattr("imlib.engines.spark.sources._SPLIT_BYTES", (1500, 1500))
+    """So that a small graph has several blocks, pages and buckets."""
+    monkeypatch.setattr("imlib.engines.spark.tables._SPLIT_BYTES", (3000, 3000))
+    monkeypatch.setattr("imlib.engines.spark.prepare._ARCS_PER_BUCKET", (10, 300))
 
 
 @pytest.fixture
@@ -59,6 +62,46 @@ def test_cells_that_span_splits_and_named_columns(both, write, small_splits):
     path = write("\r\n".join(["\ufeffTitle", "", "x,y,w,note", *rows]))
     names = {"source_column": "y", "target_column": "x", "probability_column": "w"}
     assert both(path, shards=3, **names).num_arcs == 400
+
+
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        ("4 3\n0 1\n1 2\n2 3\n", {}),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,0,1,0\n", {}),
+        ("ann bo cy di\nbo cy\ncy\n", {"format": "adjacency"}),
+        ("user,friend,tie\na,b,1\nb,c,0\nc,a,1\nd,-,1\n", {"missing": "-"}),
+        ("wer,wen\né,b\nb,e\u0301\nb,é\n", {}),
+        ("от,до\nя,ты\nты,он\n".encode("cp1251"), {"encoding": "cp1251", "header": True}),
+    ],
+)
+def test_every_layout_gives_the_same_store_and_notes(both, write, rows, options):
+    assert both(write(rows), **options).num_arcs >= 2
+
+
+@pytest.mark.parametrize("rule", ["in-degree", "weight"])
+def test_many_users_and_a_hub_in_several_buckets(both, tmp_path, monkeypatch, rule):
+    monkeypatch.setattr("imlib.engines.spark.tables._SPLIT_BYTES", (10**5, 10**5))
+    monkeypatch.setattr("imlib.engines.spark.prepare._ARCS_PER_BUCKET", (10, 12_000))
+    random = np.random.default_rng(0)
+    sources = np.where(np.arange(30_000) % 3, random.integers(9000, size=30_000), 77)
+    targets = np.sort(random.integers(20_000, size=30_000))
+    table = pa.table({"source": sources, "target": targets, "weight": random.random(30_000)})
+    pq.write_table(table, tmp_path / "edges.parquet", row_group_size=5000)
+    both(tmp_path / "edges.parquet", probabilities=rule, undirected=True, shards=9)
+
+
+def test_a_storage_error_on_an_executor_is_left_to_sparks_retries(spark, s3, village, tmp_path):
+    s3.put("retried.csv", (village / "edges.csv").read_bytes())
+    with behind_a_gateway(s3) as (server, gateway):
+        gateway.refuses = lambda method, path: method == "PUT" and "0.ids" in path
+        # With such an option in its URI, a client gives up sooner.
+        out = server.uri("retried") + "&allow_bucket_creation=false"
+        with pytest.raises(imlib.StorageError, match=r"^s3://\S+0.ids: cannot be written[^\n]*$"):
+            imlib.prepare(s3.uri("retried.csv"), out, engine="spark")
+    context = spark.sparkContext
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    assert context._jsc.sc().statusStore().jobsList(None).head().numFailedTasks() == 1
 
 
 def test_parquet_row_groups(both, write, tmp_path, small_splits):

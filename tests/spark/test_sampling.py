@@ -10,6 +10,8 @@ from imlib.sampling.cascade import CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
 from imlib.sampling.reverse import ReverseSets
+from tests.market import Market
+from tests.past import towns
 
 CANDIDATES, BLOCKED = np.arange(0, 300, 3), np.arange(1, 300, 30)
 TASKS = {
@@ -27,6 +29,12 @@ def bits(result):
     return result.visits, [array.tolist() for array in Index.of(CANDIDATES, result, 1).cover]
 
 
+@pytest.fixture
+def many_rounds(monkeypatch):
+    """Or one task would finish so small a walk."""
+    monkeypatch.setattr("imlib.engines.spark.partitioned._SMALL_FRONTIER", 30)
+
+
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize(
     ("layout", "shards", "partitions"),
@@ -37,7 +45,9 @@ def bits(result):
         ("partitioned", 5, 3),
     ],
 )
-def test_every_layout_samples_the_same_bits(spark, village_store, task, layout, shards, partitions):
+def test_every_layout_samples_the_same_bits(
+    spark, village_store, many_rounds, task, layout, shards, partitions
+):
     graph, samples = imlib.read_graph(village_store(shards)), range(17, 417)
     engine = imlib.SparkEngine(spark, layout=layout, partitions=partitions)
     expected = bits(imlib.EmbeddedEngine().map(graph, TASKS[task], samples))
@@ -45,14 +55,30 @@ def test_every_layout_samples_the_same_bits(spark, village_store, task, layout, 
     assert engine.traffic.most_shards_mapped == (layout == "partitioned")
 
 
-def test_partitioned_batches_change_no_bit(spark, village_store, monkeypatch):
-    monkeypatch.setattr("imlib.engines.spark.partitioned._VISITS_PER_SHARD", 500)
+@pytest.mark.parametrize("frontier", [0, 10**6])
+def test_waves_and_a_lone_task_that_gives_up_change_no_bit(
+    spark, village_store, monkeypatch, frontier
+):
+    monkeypatch.setattr("imlib.engines.spark.partitioned._SMALL_FRONTIER", frontier)
+    monkeypatch.setattr("imlib.engines.spark.partitioned._VISITS_PER_SHARD", 400)
     graph, engine = (
         imlib.read_graph(village_store(2)),
         imlib.SparkEngine(spark, layout="partitioned"),
     )
     expected = imlib.EmbeddedEngine().map(graph, TASKS["cascades"], range(70))
     assert engine.map(graph, TASKS["cascades"], range(70)).tolist() == expected.tolist()
+    assert (engine.traffic.rounds_alone > 4) == bool(frontier)
+
+
+def test_a_fit_and_its_stronger_arcs_are_the_same_on_a_partitioned_graph(spark, tmp_path):
+    edges, network, homes = towns(4, 100, 0.6)
+    graph = imlib.prepare(edges, tmp_path / "store", alpha=0.2, shards=3)
+    adopted = network.ids[Market(network, 0, None, organic=0.1).buyers()].tolist()
+    groups = dict(zip(network.ids.tolist(), homes.tolist(), strict=True))
+    engines = (imlib.SparkEngine(spark, layout="partitioned"), None)
+    fits = [imlib.calibrate(graph, adopted=adopted, groups=groups, engine=e) for e in engines]
+    assert fits[0] == fits[1]
+    assert len(fits[0].backtest) == 4
 
 
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
@@ -94,6 +120,34 @@ def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
     engine = imlib.SparkEngine(spark, layout="partitioned")
     with pytest.raises(imlib.InputError, match="use --layout replicated"):
         imlib.score(imlib.read_graph(village_store(2)), {"u2": 1}, model="lt", engine=engine)
+
+
+@pytest.mark.parametrize(
+    "line", ["seeds -k1 --model=lt", "plan --accessible=x --budget=1 --explore"]
+)
+def test_what_needs_the_whole_graph_is_refused_before_any_is_read(command, line):
+    name, *flags = line.split()
+    with pytest.raises(imlib.InputError, match=r"^--(model lt|explore) does not apply to a part"):
+        command(name, "absent.csv", *flags, "--engine=spark", "--layout=partitioned")
+
+
+@pytest.mark.parametrize(
+    ("settings", "most"),
+    [
+        ({"master": "yarn", "executor.memory": "10g"}, 2**30),
+        ({"master": "yarn"}, 384 * 2**20),
+        ({"master": "k8s://x", "executor.memory": "5G"}, 2 * 2**30),
+        ({"executor.memoryOverhead": "2048", "executor.pyspark.memory": "1gb"}, 3 * 2**30),
+    ],
+)
+def test_the_granted_memory_caps_the_layout(spark, town_graph, monkeypatch, settings, most):
+    engine = imlib.SparkEngine(spark)
+    monkeypatch.setattr(
+        engine._cluster, "setting", lambda n: settings.get(n.removeprefix("spark."))
+    )
+    for share, fits in ((0.49, True), (0.51, False)):
+        facts = dataclasses.replace(town_graph.facts, arcs=int(share * most / 16))
+        assert engine.holds_whole(imlib.Graph("large", facts, town_graph.shards)) == fits
 
 
 def test_a_graph_in_memory_reaches_the_executors_and_leaves_no_files(spark, town_graph, tmp_path):

@@ -2,27 +2,29 @@
 
 import functools
 import os
-import shutil
-import sys
+import re
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
 from imlib import progress
-from imlib.errors import InputError
+from imlib.errors import InputError, StorageError
+from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
+
+_FAILED_STORAGE = re.compile(rf"^{re.escape(StorageError.__module__)}\.StorageError: (.+)", re.M)
 
 
 class Cluster:
     def __init__(self, session: SparkSession | None, scratch: Location | None) -> None:
         self._given = session
-        self._scratch = scratch
-        self._own_session = False
+        self.scratch = scratch
         self._made: list[Location] = []
         self.artifacts: set[str] = set()
         self._keys: dict[int, list[int]] = {}
@@ -30,13 +32,22 @@ class Cluster:
 
     @functools.cached_property
     def session(self) -> SparkSession:
-        if self._given is not None:
-            return self._given
+        return catalog.session() if self._given is None else self._given
+
+    @functools.cached_property
+    def _plain_session(self) -> SparkSession:
+        """For imlib's own frames. Adaptive execution would make a job of every shuffle."""
+        if self.is_connect:
+            return self.session
+        session = self.session.newSession()
+        session.conf.set("spark.sql.adaptive.enabled", "false")
+        return session
+
+    def setting(self, name: str) -> str | None:
         try:
-            return SparkSession.active()
-        except PySparkException:
-            self._own_session = True
-            return _new_session()
+            return self.session.conf.get(name, None)
+        except PySparkException:  # a serverless platform hides most
+            return None
 
     @property
     def is_connect(self) -> bool:
@@ -56,10 +67,12 @@ class Cluster:
 
     def numbers(self, count: int) -> DataFrame:
         """The column `id` from 0 to `count`, each in a task of its own."""
-        return self.session.range(0, count, 1, count)
+        return self._plain_session.range(0, count, 1, count)
 
     def routed(self, frame: DataFrame, destination: Column, count: int) -> DataFrame:
         """Send every row to the task `destination`, so that no task gets two destinations."""
+        if count == 1:
+            return frame.repartition(1)
         if count not in self._keys:
             # Spark routes by hash, so find for each task a number that hashes to it.
             numbers = self.session.range(0, 64 * count, 1, 1)
@@ -67,13 +80,21 @@ class Cluster:
             self._keys[count] = [key for _, key in sorted(found.collect())]
         return frame.repartition(count, looked_up(self._keys[count], destination))
 
+    @functools.cached_property
+    def _has_checkpoints(self) -> bool:
+        """Spark Connect 3 has none, and serverless platforms refuse them."""
+        try:
+            return not self.is_connect or self.numbers(1).localCheckpoint() is not None
+        except PySparkException:
+            return False
+
     @contextmanager
     def checkpoints(self) -> Iterator[Callable[[DataFrame], DataFrame]]:
-        """A function that computes a frame and forgets how, so that a loop's plan does not grow."""
-        if not self.is_connect or not self.session.version.startswith("3."):
-            yield lambda frame: frame.localCheckpoint()
+        """A function after which a frame is computed once, so that a loop's plan does not grow."""
+        if self._has_checkpoints:
+            yield lambda frame: frame.localCheckpoint(eager=False)
             return
-        folder = self.scratch_folder()  # Spark Connect 3 has no checkpoints
+        folder = self.scratch_folder()
         base = f"file://{folder.path}" if folder.is_local else folder.name.replace("s3:", "s3a:", 1)
 
         def through_files(frame: DataFrame) -> DataFrame:
@@ -90,7 +111,7 @@ class Cluster:
     def stage(self, label: str) -> Iterator[None]:
         """Name the jobs that run inside, in the Spark UI and in the terminal."""
         name = f"imlib: {label}"
-        with progress.step(label):
+        with progress.step(label), _storage_errors():
             if self.is_connect:
                 tag = name.replace(",", "")
                 self.session.addTag(tag)
@@ -109,28 +130,40 @@ class Cluster:
 
     def scratch_folder(self) -> Location:
         """A new folder that the driver and the executors all reach. It goes with `close`."""
-        if self._scratch is not None:
-            folder = self._scratch / f"imlib-{os.urandom(6).hex()}"
+        if self.scratch is not None:
+            folder = self.scratch / f"imlib-{os.urandom(6).hex()}"
         elif self._is_on_this_host():
             folder = locate(tempfile.mkdtemp(prefix="imlib-"))
         else:
             raise InputError(
-                "the executors need the graph on storage that they share: "
-                "prepare a store there first, or name a folder there with --scratch"
+                "the executors need storage that they share with the driver: name a folder there "
+                "with --scratch, or for a graph, prepare a store there first"
             )
         self._made.append(folder)
         return folder
 
     def _is_on_this_host(self) -> bool:
-        master = self.session.conf.get("spark.master", "") or ""
+        master = self.setting("spark.master") or ""
         host = master.removeprefix("spark://").rpartition(":")[0]
-        return master.startswith("local") or host in ("127.0.0.1", "localhost")
+        is_one_host = master.startswith("local") or host in ("127.0.0.1", "localhost")
+        return is_one_host and (not self.is_connect or self._sees_own_files())
+
+    def _sees_own_files(self) -> bool:
+        """A Connect server's `local[*]` may be another host, even behind a loopback address."""
+        with tempfile.NamedTemporaryFile(prefix="imlib-") as mark:
+            path = mark.name
+
+            def look(_: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+                yield pa.RecordBatch.from_pydict({"seen": [os.path.exists(path)]})
+
+            return bool(self.numbers(1).mapInArrow(look, "seen boolean").collect()[0][0])
 
     def close(self) -> None:
         """Delete the scratch folders, and stop the session if it was started here."""
         _delete_folders(self._made)
-        if self._own_session and "session" in self.__dict__:
-            self.__dict__.pop("session").stop()
+        self.__dict__.pop("_plain_session", None)
+        if "session" in self.__dict__:
+            catalog.stop_own_session(self.__dict__.pop("session"))
 
 
 def looked_up(values: Iterable[int], location: Column) -> Column:
@@ -144,10 +177,12 @@ def _delete_folders(folders: list[Location]) -> None:
         folders.pop().delete_folder()
 
 
-def _new_session() -> SparkSession:
-    submitted = "PYSPARK_GATEWAY_PORT" in os.environ or "SPARK_REMOTE" in os.environ
-    if not submitted:
-        if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
-            raise InputError("Spark needs Java 17 or later; install it, or use --engine embedded")
-        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the one that has imlib
-    return SparkSession.builder.getOrCreate()
+@contextmanager
+def _storage_errors() -> Iterator[None]:
+    """One that has outlasted Spark's retries arrives as text in another error."""
+    try:
+        yield
+    except Exception as error:
+        if not (found := _FAILED_STORAGE.search(str(error))):
+            raise
+        raise StorageError(found[1]) from None

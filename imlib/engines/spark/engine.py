@@ -7,9 +7,9 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from imlib.engines.seam import Engine, P, R, TableReader, Task
-from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.frames import Frames
+from imlib.engines.spark.memory import executor_memory
 from imlib.engines.spark.partitioned import Partitioned, Traffic
 from imlib.engines.spark.prepare import prepare_store
 from imlib.engines.spark.remote_graph import RemoteGraph, arc_frame
@@ -21,14 +21,13 @@ from imlib.graph.components import Components
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, as_store, needs_spark, open_graph
-from imlib.host import usable_memory
 from imlib.inputs.in_memory import is_frame
 from imlib.sampling.walk import WalkTask
 from imlib.storage.locations import Location, PathLike, locate
 
 LAYOUTS = ("replicated", "partitioned")
 
-_SHARE_OF_MEMORY = 0.5  # that a replicated graph may take of an executor's host or container
+_SHARE_OF_MEMORY = 0.5  # that a replicated graph may take of an executor's host, container or grant
 _FEWEST_PARTITIONS = 4
 _TASKS_PER_SLOT = 2
 
@@ -75,11 +74,7 @@ class SparkEngine(Engine):
 
     @functools.cached_property
     def _executor_memory(self) -> int:
-        with self._cluster.stage("Asking the executors for their memory"):
-            frame = results.each_number(
-                self._cluster, self._cluster.slots, lambda _: usable_memory()
-            )
-            return min(results.collected(frame))
+        return executor_memory(self._cluster)
 
     def holds_whole(self, graph: Graph) -> bool:
         if self._layout is not None:
@@ -91,7 +86,11 @@ class SparkEngine(Engine):
         pieces = min(len(samples), self._partitions or _TASKS_PER_SLOT * self._cluster.slots)
         if self.holds_whole(graph):
             return map_replicated(self._cluster, shards, task, samples, pieces)
-        if isinstance(task, WalkTask) and task.walk.model == "ic":
+        if isinstance(task, WalkTask):
+            if task.walk.model != "ic":
+                raise InputError(
+                    "--model lt does not apply to a partitioned graph; use --layout replicated"
+                )
             return self._partitioned.map(shards, task, samples, pieces)
         return map_replicated(self._cluster, shards.never_whole(), task, samples, pieces)
 
@@ -107,7 +106,7 @@ class SparkEngine(Engine):
         if as_store(source):
             raise InputError(f"{locate(source)}: this is a store already; prepare its edge list")
         count = functools.partial(self._shard_count, shards)
-        name = prepare_store(self._cluster, self.frames, source, options, folder, count)
+        name = prepare_store(self._cluster, source, options, folder, count)
         return self._remote(open_graph(folder, GraphOptions()), name)
 
     def read(self, source: Any, reader: TableReader[P, R]) -> R:
@@ -117,9 +116,11 @@ class SparkEngine(Engine):
             return read_table(self._cluster, source, reader)
 
     def components(self, graph: Graph) -> Components | None:
+        if not self.frames.has_graphframes:
+            return None
         with self._cluster.stage("Finding components"):
             arcs = arc_frame(self._cluster, self._stored(graph))
-            return self.frames.components(self._cluster.session.range(graph.num_nodes), arcs)
+            return self.frames.components(arcs.sparkSession.range(graph.num_nodes), arcs)
 
     def close(self) -> None:
         """Delete scratch files, and stop the session unless it was borrowed."""
@@ -127,7 +128,7 @@ class SparkEngine(Engine):
         self._cluster.close()
 
     def _remote(self, graph: Graph, name: str) -> Graph:
-        return RemoteGraph(name, self._stored(graph), self._cluster, self.frames)
+        return RemoteGraph(name, self._stored(graph), self._cluster)
 
     def _shard_count(self, asked: int | None, arcs: int) -> int:
         fewest = _FEWEST_PARTITIONS if self._layout == "partitioned" else 1

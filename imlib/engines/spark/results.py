@@ -1,8 +1,10 @@
 """Brings Python results, and messages about bad input, back from the executors."""
 
 import pickle
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
+from zipimport import zipimporter
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -16,11 +18,20 @@ MOST_COLLECTED = 16
 
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
-    """A refusal is returned. Raised, it would be retried and then arrive in a Java stack."""
+    """A refusal is returned, since no retry mends it. A storage error is left to Spark's."""
     try:
         return work(*arguments)
     except (InputError, RuleError) as refusal:
         return refusal
+    finally:
+        _forget_archives()
+
+
+def _forget_archives() -> None:
+    """Before each task, Python would list Spark's zips and jars again for each importer it kept."""
+    for path, importer in [*sys.path_importer_cache.items()]:
+        if isinstance(importer, zipimporter):
+            del sys.path_importer_cache[path]
 
 
 def result_row(piece: int, result: Any) -> pa.RecordBatch:
@@ -40,6 +51,11 @@ def each_number(cluster: Cluster, count: int, work: Callable[[int], Any]) -> Dat
             yield result_row(row["id"], attempt(work, row["id"]))
 
     return cluster.numbers(count).mapInArrow(run, SCHEMA)
+
+
+def each(cluster: Cluster, label: str, count: int, work: Callable[[int], Any]) -> list[Any]:
+    with cluster.stage(label):
+        return collected(each_number(cluster, count, work))
 
 
 def collected(frame: DataFrame) -> list[Any]:

@@ -1,47 +1,87 @@
-"""Reads a large table on the executors, and brings back only what is made of each batch."""
+"""Reads a large table on the executors, and brings back only what each task makes of its rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as sql
 
 from imlib.engines.seam import P, R, TableReader
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
-from imlib.engines.spark.sources import as_rows, by_role, catalog_table, in_splits
-from imlib.graph.reading import needs_spark
+from imlib.errors import InputError
 from imlib.inputs.columns import titles
-from imlib.inputs.formats import open_parts
+from imlib.inputs.formats import Part, notes_on, open_parts
 from imlib.inputs.guess.roles import describe, header_roles
+from imlib.inputs.rows import Rows
+from imlib.storage import catalog
+
+_SPLIT_BYTES = (1 << 22, 1 << 27)
+
+Digest = Callable[[Iterable[Rows]], list[P]]
 
 
 def read_table(cluster: Cluster, source: Any, reader: TableReader[P, R]) -> R:
-    if isinstance(source, str) and needs_spark(source):
-        return _read_frame(source, catalog_table(cluster, source), reader)
-    if needs_spark(source):
-        return _read_frame(reader.name, source, reader)
-    name, parts = open_parts(source, reader.kind, reader.name)
-    digest = reader.digest  # `join` stays on the driver
+    of_one = reader.digest  # `join` stays on the driver
 
-    def read(splits: list[Any]) -> R:
-        def digests(number: int) -> list[P]:
-            part, split = splits[number]
-            return [digest(rows) for rows in part.batches(split)]
+    def digest(batches: Iterable[Rows]) -> list[P]:
+        return [*map(of_one, batches)]
 
-        found = results.collected(results.each_number(cluster, len(splits), digests))
-        return reader.join(name, parts[0].notes, [each for own in found for each in own])
-
-    return in_splits(cluster, parts, read)
+    if not catalog.is_spark_table(source):
+        name, parts = open_parts(source, reader.kind, reader.name)
+        return reader.join(name, notes_on(parts), digest_files(cluster, parts, digest))
+    name = source if isinstance(source, str) else reader.name
+    frame = catalog.frame_of(source, cluster.session)
+    roles = header_roles(reader.kind, frame.columns, name)
+    notes = describe(reader.kind, frame.columns, roles)
+    return reader.join(name, notes, digest_frame(name, frame, roles, digest))
 
 
-def _read_frame(name: str, frame: DataFrame, reader: TableReader[P, R]) -> R:
-    header, digest = frame.columns, reader.digest
-    roles = header_roles(reader.kind, header, name)
+def digest_files(cluster: Cluster, parts: Sequence[Part], digest: Digest[P]) -> list[P]:
+    """A task reads one split of a large file, or several small files."""
+    sizes = [part.size for part in parts]
+    size = int(np.clip(sum(sizes) // cluster.slots + 1, *_SPLIT_BYTES))
 
-    def digests(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for rows in as_rows(name, batches, titles(header, roles)):
-            yield results.result_row(0, results.attempt(digest, rows))
+    def read(splits: Sequence[Sequence[Any]]) -> list[P]:
+        tasks: dict[int, list[tuple[Part, Any]]] = {}
+        before = 0.0
+        for part, nbytes, own in zip(parts, sizes, splits, strict=True):
+            for split in own:
+                share = nbytes / len(own)
+                tasks.setdefault(int((before + share / 2) // size), []).append((part, split))
+                before += share
+        work = [*tasks.values()]
 
-    found = results.collected(by_role(frame, roles).mapInArrow(digests, results.SCHEMA))
-    return reader.join(name, describe(reader.kind, header, roles), found)
+        def run(task: int) -> list[P]:
+            return digest(rows for part, split in work[task] for rows in part.batches(split))
+
+        found = results.collected(results.each_number(cluster, len(work), run))
+        return [each for own in found for each in own]
+
+    splits = [part.splits(size) for part in parts]
+    try:
+        return read(splits)
+    except InputError:
+        if all(len(own) == 1 for own in splits):
+            raise
+        # A split knows no line numbers, and may have begun inside a quoted cell.
+        return read([[None]] * len(parts))
+
+
+def digest_frame(
+    name: str, frame: DataFrame, roles: Mapping[str, int], digest: Digest[P]
+) -> list[P]:
+    named = titles(frame.columns, dict(roles))
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        columns = (dict(zip(b.schema.names, b.columns, strict=True)) for b in batches)
+        rows = (Rows(name, own, None, titles=named) for own in columns)
+        yield results.result_row(0, results.attempt(digest, rows))
+
+    # By position, since a user's column name may hold dots and backticks.
+    placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
+    by_role = placed.select(*(sql.col(f"c{column}").alias(role) for role, column in roles.items()))
+    found = results.collected(by_role.mapInArrow(run, results.SCHEMA))
+    return [each for own in found for each in own]

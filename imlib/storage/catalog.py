@@ -1,0 +1,134 @@
+"""Spark's tables: `table:NAME`, or a DataFrame. pyspark is loaded only once one is met."""
+
+import hashlib
+import os
+import re
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+import pyarrow as pa
+
+from imlib.errors import InputError, StorageError, quoted
+from imlib.storage.locations import TABLE_PREFIX
+
+KEY = "imlib_key"
+
+_NAME = re.compile(r"(\w+|`([^`]|``)+`)(\.(\w+|`([^`]|``)+`))*", re.ASCII)
+
+_started: list[Any] = []
+
+
+def is_spark_table(source: Any) -> bool:
+    if isinstance(source, str):
+        return source.startswith(TABLE_PREFIX)
+    return type(source).__module__.startswith("pyspark.") and hasattr(type(source), "sparkSession")
+
+
+def session() -> Any:
+    """The active session, or else a new one, which `stop_own_session` stops."""
+    if not find_spec("pyspark"):
+        raise InputError("a Spark table needs pyspark; install imlib with its extra `spark`")
+    from pyspark.errors import PySparkException
+    from pyspark.sql import SparkSession
+
+    try:
+        return SparkSession.active()
+    except PySparkException:
+        pass
+    if not ("PYSPARK_GATEWAY_PORT" in os.environ or "SPARK_REMOTE" in os.environ):
+        if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
+            raise InputError("Spark needs Java 17 or later; install it, or use --engine embedded")
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the one that has imlib
+    _started.append(SparkSession.builder.getOrCreate())
+    return _started[-1]
+
+
+def stop_own_session(only: Any = None) -> None:
+    for started in [each for each in _started if only in (None, each)]:
+        _started.remove(started)
+        started.stop()
+
+
+@contextmanager
+def _explained(name: str, verb: str) -> Iterator[None]:
+    from py4j.protocol import Py4JJavaError
+    from pyspark.errors import AnalysisException, ParseException, PySparkException
+
+    try:
+        yield
+    except (PySparkException, Py4JJavaError) as error:
+        cause = str(getattr(error, "java_exception", error)).strip()
+        kind = InputError if isinstance(error, AnalysisException | ParseException) else StorageError
+        cause = cause.partition("\n")[0].partition(". ")[0]
+        raise kind(f"{name}: cannot be {verb}: {cause}") from None
+
+
+def frame_of(source: Any, spark: Any = None) -> Any:
+    if not isinstance(source, str):
+        return source
+    spark = spark or session()
+    with _explained(source, "read"):
+        frame = spark.table(source.removeprefix(TABLE_PREFIX))
+        frame.schema  # noqa: B018 (Spark Connect looks a table up only now)
+    return frame
+
+
+def collected(source: Any) -> pa.Table:
+    """A list is small enough for the driver."""
+    frame = frame_of(source)
+    with _explained(source if isinstance(source, str) else "the DataFrame", "read"):
+        if hasattr(type(frame), "toArrow"):
+            return frame.toArrow()
+        rows = frame.collect()  # through pandas, ids beside a null would be rounded
+    columns = [pa.array([row[i] for row in rows]) for i in range(len(frame.columns))]
+    return pa.table(columns, frame.columns)
+
+
+def checked_name(table: Any) -> str:
+    """With or without its prefix. It will stand in a statement."""
+    name = table.removeprefix(TABLE_PREFIX) if isinstance(table, str) else ""
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{quoted(table)} is no table's name; write it like table:growth.offers")
+    return name
+
+
+def replace_rows(table: str, owner: str, rows: pa.Table) -> None:
+    """Put `rows` in place of those that `owner` wrote before. A new table is made if need be."""
+    name, spark = checked_name(table), session()
+    from pyspark.errors import AnalysisException
+    from pyspark.sql import functions as sql
+    from pyspark.sql.pandas.types import from_arrow_schema
+
+    key = hashlib.sha256(owner.encode(errors="surrogatepass")).hexdigest()[:16]
+    names = [column.casefold() for column in (*rows.column_names, KEY)]
+    if len(set(names)) < len(names):
+        raise InputError(f"{TABLE_PREFIX}{name}: two of the columns would have the same name")
+    with _explained(TABLE_PREFIX + name, "written"):
+        records = [*zip(*(column.to_pylist() for column in rows.columns), strict=True)]
+        frame = spark.createDataFrame(records, from_arrow_schema(rows.schema)).coalesce(1)
+        keyed = frame.withColumn(KEY, sql.lit(key))
+        if not spark.catalog.tableExists(name):
+            keyed.limit(0).write.partitionBy(KEY).saveAsTable(name, mode="ignore")
+        found = spark.table(name).columns
+        if sorted(map(str.casefold, found)) != sorted(names):
+            raise InputError(
+                f"{TABLE_PREFIX}{name}: it has the columns {', '.join(found)}, but these rows have "
+                f"{', '.join(keyed.columns)}; choose another table"
+            )
+        try:
+            keyed.writeTo(name).overwrite(sql.col(KEY) == key)
+        except AnalysisException as error:
+            if "v1 table" not in str(error).lower():
+                raise
+            # Plain Parquet and Hive tables replace only a partition, and take columns by position.
+            view = f"imlib_{os.urandom(8).hex()}"
+            order = [names.index(c.casefold()) for c in found if c.casefold() != KEY]
+            frame.select(*(frame[column] for column in order)).createTempView(view)
+            try:
+                spark.sql(f"INSERT OVERWRITE {name} PARTITION ({KEY}='{key}') TABLE {view}")
+            finally:
+                spark.catalog.dropTempView(view)

@@ -1,0 +1,56 @@
+"""Folders of parts that a lake's jobs and table formats leave."""
+
+import pytest
+
+import imlib
+
+
+@pytest.fixture
+def lake(tmp_path):
+    def fill(*names):
+        for number, name in enumerate(names):
+            file = tmp_path / "lake" / name
+            (file if name.endswith("/") else file.parent).mkdir(parents=True, exist_ok=True)
+            if not name.endswith("/"):
+                file.write_text(f"source,target\nu{number},v\nv,u{number}\n")
+        return tmp_path / "lake"
+
+    return fill
+
+
+@pytest.mark.parametrize(
+    ("log", "part", "form"),
+    [
+        ("_delta_log/00000000000000000000.json", "dt=1", "Delta"),
+        (".hoodie/hoodie.properties", "2026/01/02", "Hudi"),
+        ("metadata/00001-ab.metadata.json", "data", "Iceberg"),
+        ("metadata/v2.metadata.json", "data/dt=1", "Iceberg"),
+        ("_spark_metadata/0", "dt=1", "stream"),
+    ],
+)
+def test_a_managed_table_or_a_folder_in_it_is_refused_by_name(lake, log, part, form):
+    root = lake(log, f"{part}/old.csv", f"{part}/new.csv")
+    for folder in (root, root / part):
+        with pytest.raises(imlib.InputError, match=f"{form}.*table:NAME"):
+            imlib.read_graph(folder)
+
+
+@pytest.mark.parametrize(
+    "work", ["_temporary/", "_temporary/0/part-1", "dt=1/_temporary/", ".spark-staging-7/part-1"]
+)
+def test_a_job_that_has_not_finished_is_refused(lake, work):
+    with pytest.raises(imlib.InputError, match="no _SUCCESS, so the job"):
+        imlib.read_graph(lake("dt=1/part-0", work))
+
+
+def test_work_beside_a_success_is_noted_and_not_read(lake):
+    found = imlib.check(lake("part-0", "_SUCCESS", "_temporary/0/dt=1/part-1"))
+    assert found.arcs == 2
+    assert any("still adding" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("key", ["dt", "_dt"])
+def test_partitions_are_named_when_they_are_merged(lake, key):
+    root = lake(f"{key}=1/part-0", f"{key}=1/part-1", f"{key}=2/part-0")
+    assert any(f"{key}=1, {key}=2" in note for note in imlib.check(root).notes)
+    assert not any("partition" in note for note in imlib.check(root / f"{key}=1").notes)
