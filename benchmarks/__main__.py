@@ -22,6 +22,7 @@ SUITES = (
     "long_history",
     "against_release",
     "spark",
+    "spark_shuffles",
     "spark_scale",
 )
 

@@ -1,27 +1,34 @@
 """Spark against the embedded engine and against Pregel, and partitioned against replicated."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 import imlib
 from benchmarks import cases
 from benchmarks.figures import Figure, seconds
-from imlib.graph.synthetic import generate
 
 SHARDS = 8
 
 
-def on_cluster(executors, *arguments):
+def driver_line(executors, *arguments):
+    return [
+        *map(str, [sys.executable, "-P", "-m", "benchmarks.spark_driver", executors, *arguments])
+    ]
+
+
+def on_cluster(executors, *arguments, release=None):
     """Run a function of spark_driver.py on a cluster of one-core executor processes."""
-    line = [sys.executable, "-m", "benchmarks.spark_driver", executors, *arguments]
-    done = subprocess.run(list(map(str, line)), capture_output=True, text=True)
+    with tempfile.TemporaryDirectory() as first:
+        if release:
+            Path(first, "imlib").symlink_to(Path(release, "imlib").absolute())
+        environment = os.environ | {"PYTHONPATH": f"{first}{os.pathsep}{Path.cwd()}"}
+        line = driver_line(executors, *arguments)
+        done = subprocess.run(line, capture_output=True, text=True, env=environment, cwd=first)
     if done.returncode:
         raise RuntimeError(done.stderr[-4000:])
     return json.loads(done.stdout.splitlines()[-1])
@@ -33,7 +40,6 @@ def measure():
         graph = imlib.prepare(cases.graph_file("dblp"), store, undirected=True)
         yield from rates(graph, store)
         yield from against_pregel(store)
-        yield from partitioned(Path(folder))
 
 
 def rates(graph, store):
@@ -61,27 +67,3 @@ def against_pregel(store):
     )
     ratio = found["pregel"] * cases.CASCADES / found["imlib"]
     yield Figure("dblp: cascades a second / Pregel's", ratio, detail, at_least=100)
-
-
-def partitioned(folder):
-    found = {}
-    for arcs in (2_000_000, 20_000_000):
-        network = generate(arcs // 10, arcs, 1, seed=0)
-        edges = folder / f"{arcs}.parquet"
-        pq.write_table(pa.table({"source": network.sources, "target": network.targets}), edges)
-        found[arcs] = on_cluster(2, "partitioned", edges, folder / str(arcs), SHARDS)
-    small, large = found.values()
-    share = large["most_shards_mapped"] / SHARDS
-    yield Figure("20M arcs: share of the shards mapped per task", share, at_most=0.25)
-    yield Figure("20M arcs: distributed `prepare`, seconds", large["prepare"])
-    detail = (
-        f"{large['sets']:,} RR sets: {large['partitioned']:.0f} s and {large['replicated']:.1f} s"
-    )
-    yield Figure(
-        "20M arcs: partitioned / replicated", large["partitioned"] / large["replicated"], detail
-    )
-    yield Figure("20M arcs: shuffle rounds", large["rounds"], f"{large['nbytes'] / 2**20:,.0f} MiB")
-    for process in ("Python", "JVM"):
-        detail = f"{small[process]:,.0f} and {large[process]:,.0f} MiB"
-        name = f"Driver's peak memory, {process}: 20M arcs / 2M arcs"
-        yield Figure(name, large[process] / small[process], detail, at_most=1.2)

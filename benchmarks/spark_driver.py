@@ -19,7 +19,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 
 import imlib
-from benchmarks import cases, scale
+from benchmarks import cases
 from benchmarks.figures import seconds
 from imlib.arrays import NOBODY
 from imlib.cli.jobs import run_job
@@ -28,7 +28,6 @@ from imlib.sampling.reverse import ReverseSets
 from tests.spark.settings import LOOPBACK, QUIET
 
 RR_SETS = 1_000_000
-SHUFFLES = {"partitioned": "8", "at_scale": "32"}
 
 wall = partial(seconds, clock=time.perf_counter)
 
@@ -67,13 +66,18 @@ def pregel(spark, store):
     return {"pregel": theirs, "spread": spread, "imlib": cascades(spark, store, cases.CASCADES)}
 
 
-def partitioned(spark, edges, store, shards):
-    found = {"sets": RR_SETS}
-    engine = imlib.SparkEngine(spark)
-    found["prepare"] = wall(lambda: imlib.prepare(edges, store, shards=int(shards), engine=engine))
-    graph = imlib.read_graph(store)
+def preparing(spark, tiny, edges, store, shards):
+    """The first call starts the workers."""
+    options = {"shards": int(shards), "overwrite": True, "engine": imlib.SparkEngine(spark)}
+    times = [wall(partial(imlib.prepare, each, store, **options)) for each in (tiny, tiny, edges)]
+    java = spark.sparkContext._jvm.ProcessHandle.current().pid()
+    return {"tiny": times[1], "whole": times[2], "Python": peak_mib("self"), "JVM": peak_mib(java)}
+
+
+def partitioned(spark, store):
+    """It also runs on the release."""
+    graph, found, patterns = imlib.read_graph(store), {"sets": RR_SETS}, []
     task = ReverseSets(stream(0), NOBODY, np.arange(0, 200_000, 100), graph.num_nodes)
-    patterns = []
     for layout in ("replicated", "partitioned"):
         engine = imlib.SparkEngine(spark, layout=layout)
         engine.map(graph, task, range(2))  # starts the workers
@@ -81,15 +85,12 @@ def partitioned(spark, edges, store, shards):
         patterns.append(engine.map(graph, task, range(RR_SETS)))
         found[layout] = time.perf_counter() - started
     assert np.array_equal(patterns[0].counts, patterns[1].counts)
-    found |= asdict(engine.traffic)
-    found |= {name: found[name] - before[name] for name in ("rounds", "nbytes")}
-    java = spark.sparkContext._jvm.ProcessHandle.current().pid()
-    return found | {"Python": peak_mib("self"), "JVM": peak_mib(java)}
+    found |= asdict(engine.traffic) | {"counts": patterns[1].counts.tolist()}
+    return found | {name: found[name] - before[name] for name in ("rounds", "nbytes")}
 
 
-def at_scale(spark, network, work):
-    steps = scale.steps(Path(network), Path(work))
-    return {name: wall(partial(run_job, name, [*each, "--json"])) for name, each in steps.items()}
+def job(spark, command, *arguments):
+    return wall(partial(run_job, command, [*arguments, "--json"]))
 
 
 def peak_mib(process):
@@ -99,9 +100,9 @@ def peak_mib(process):
 def main(executors, function, *arguments):
     os.environ.update(LOOPBACK, SPARK_HOME=pyspark.__path__[0], JAVA_TOOL_OPTIONS="")
     jars = (Path(__file__).parents[1] / ".tools" / "jars").glob("graphframes-*spark4_*.jar")
-    settings = QUIET | {"spark.jars": ",".join(map(str, jars)), "spark.executor.memory": "4g"}
-    settings["spark.sql.shuffle.partitions"] = SHUFFLES.get(function, executors)
-    master = f"local-cluster[{executors},1,4096]"
+    settings = QUIET | {"spark.jars": ",".join(map(str, jars)), "spark.executor.memory": "2g"}
+    settings["spark.sql.shuffle.partitions"] = executors
+    master = f"local-cluster[{executors},1,2048]"
     spark = SparkSession.builder.master(master).config(map=settings).getOrCreate()
     while spark.sparkContext._jsc.sc().getExecutorMemoryStatus().size() <= int(executors):
         time.sleep(0.1)

@@ -60,7 +60,7 @@ def test_waves_and_a_lone_task_that_gives_up_change_no_bit(
     spark, village_store, monkeypatch, frontier
 ):
     monkeypatch.setattr("imlib.engines.spark.partitioned._SMALL_FRONTIER", frontier)
-    monkeypatch.setattr("imlib.engines.spark.partitioned._VISITS_PER_SHARD", 400)
+    monkeypatch.setattr("imlib.engines.spark.partitioned._VISITS_PER_TASK", 400)
     graph, engine = (
         imlib.read_graph(village_store(2)),
         imlib.SparkEngine(spark, layout="partitioned"),
@@ -68,6 +68,16 @@ def test_waves_and_a_lone_task_that_gives_up_change_no_bit(
     expected = imlib.EmbeddedEngine().map(graph, TASKS["cascades"], range(70))
     assert engine.map(graph, TASKS["cascades"], range(70)).tolist() == expected.tolist()
     assert (engine.traffic.rounds_alone > 4) == bool(frontier)
+
+
+def test_a_wave_that_outgrows_its_estimate_is_cut_down(spark, village_store, monkeypatch):
+    monkeypatch.setattr("imlib.engines.spark.partitioned._VISITS_PER_TASK", 300)
+    graph = imlib.read_graph(village_store(2))
+    engine = imlib.SparkEngine(spark, layout="partitioned")
+    sure = dataclasses.replace(TASKS["cascades"], chances=Chances.known(np.ones(100)))
+    expected = imlib.EmbeddedEngine().map(graph, sure, range(14))
+    assert expected[:, 0].sum() > 3 * 2 * 300
+    assert engine.map(graph, sure, range(14)).tolist() == expected.tolist()
 
 
 def test_a_fit_and_its_stronger_arcs_are_the_same_on_a_partitioned_graph(spark, tmp_path):

@@ -15,19 +15,20 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
+from imlib.arrays import Array
 from imlib.engines.seam import R
-from imlib.engines.spark import results, rounds
+from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.replicated import Job
-from imlib.engines.spark.rounds import Status
+from imlib.engines.spark.rounds import FOUND, SCHEMA, SEEN, STATUS, Round, Status
 from imlib.engines.spark.shipping import shipped
 from imlib.graph.mapped import StoredShards
 from imlib.sampling.shard_walk import LANES
 from imlib.sampling.walk import WalkTask
 
-_VISITS_PER_SHARD = 1 << 22  # held at once; a task needs about 100 bytes for each
-_SMALL_FRONTIER = 1 << 16  # its rows are a few seconds of random reads, even from a disk
-_FIRST_WAVE, _GROWTH, _ROOMS_PER_WAVE = 16, 256, 8
+_VISITS_PER_TASK = 1 << 23  # held at once, at about 100 bytes each
+_SMALL_FRONTIER = 1 << 17
+_FIRST_WAVE, _GROWTH, _ROOMS_PER_WAVE = 64, 2048, 8
 _ATTEMPTS = 3
 
 
@@ -48,6 +49,10 @@ class Traffic:
         self.most_shards_mapped = max(self.most_shards_mapped, *mapped)
 
 
+class _Overflow(Exception):
+    """Some samples are far larger than those before them."""
+
+
 @dataclass
 class _Estimate:
     samples: int = 0
@@ -57,11 +62,26 @@ class _Estimate:
 @dataclass(frozen=True)
 class _Wave:
     job: Job
+    groups: Array
     samples: range
     pieces: int
     starts: float  # of one sample
     visits: float  # of one sample, with a margin
-    room: int
+
+    def round_after(self, before: Round | None, done: list[Status]) -> Round:
+        admitted, tasks = len(before.samples) if before else 0, len(self.groups) - 1
+        moving = reduce(np.bitwise_or, [each.moving for each in done] or [np.zeros(0, np.uint8)])
+        frontier, seen = sum(each.frontier for each in done), sum(each.seen for each in done)
+        if frontier + seen > 3 * _VISITS_PER_TASK * tasks and len(self.samples) > 1:
+            raise _Overflow
+        held = max(frontier + seen, int(np.unpackbits(moving).sum()) * self.visits)
+        joining = max(int((_VISITS_PER_TASK * tasks - held) / self.visits), 0 if frontier else 1)
+        own = self.samples[: admitted + joining]
+        is_small = frontier + (len(own) - admitted) * self.starts <= _SMALL_FRONTIER
+        is_alone = is_small and seen <= _VISITS_PER_TASK and tasks > 1
+        per_piece = -(-len(self.samples) // self.pieces)
+        allowance = _VISITS_PER_TASK // 2 * is_alone
+        return Round(self.job, self.groups, own, admitted, per_piece, moving, allowance)
 
 
 class Partitioned:
@@ -74,25 +94,28 @@ class Partitioned:
         """How the samples are cut into waves and rounds changes no result."""
         known = self._estimates.setdefault((shards.key, task.label), _Estimate())
         starts = len(task.starts(samples[:8]).values) / len(samples[:8]) + 1
-        room = _VISITS_PER_SHARD * len(shards.manifest.shards)
-        parts: list[R] = []
+        # A task costs the JVM as much as 100,000 visits cost Python, so none waits for a core.
+        tasks = min(len(shards.manifest.shards), max(2, self._cluster.slots))
+        groups = np.arange(tasks + 1) * len(shards.manifest.shards) // tasks
+        room, worst = _VISITS_PER_TASK * tasks, shards.manifest.facts.nodes + starts
+        parts, most = list[R](), LANES
         with shipped(self._cluster, task, shards.key) as parcel:
             while samples:
-                visits = min(shards.manifest.facts.nodes, starts * known.visits_per_start) + starts
+                visits = min(worst, starts * known.visits_per_start + starts)
                 trusted = min(_GROWTH * known.samples, _ROOMS_PER_WAVE * room / visits)
-                own = samples[: min(LANES, int(max(_FIRST_WAVE, room / visits / 8, trusted)))]
-                enough = int(len(own) * visits / _VISITS_PER_SHARD) + 1
-                sizes = (
-                    min(len(own), max(enough, min(pieces, 4 * enough - 3))),
-                    starts,
-                    visits,
-                    room,
-                )
-                found, visited = self._run_again_if_lost(
-                    _Wave(Job(shards, parcel), own, *sizes), task.label
-                )
-                known.samples = max(known.samples, len(own))
-                known.visits_per_start = 1.5 * visited / len(own) / starts
+                own = samples[: min(most, int(max(_FIRST_WAVE, room / worst, trusted)))]
+                enough = int(len(own) * visits / _VISITS_PER_TASK) + 1
+                count = min(len(own), max(enough, min(pieces, 2 * enough - 1)))
+                wave = _Wave(Job(shards, parcel), groups, own, count, starts, visits)
+                try:
+                    found, visited = self._run_again_if_lost(wave, task.label)
+                except _Overflow:
+                    most, known.samples = len(own) // 16 + 1, 0
+                    continue
+                most = min(LANES, 2 * most)
+                if 4 * len(own) >= known.samples:
+                    known.samples = len(own)
+                    known.visits_per_start = 1.25 * visited / len(own) / starts
                 parts, samples = [task.merge([*parts, *found])], samples[len(own) :]
         return parts[0]
 
@@ -108,39 +131,28 @@ class Partitioned:
         raise AssertionError
 
     def _run(self, wave: _Wave, label: str) -> tuple[list[Any], int]:
-        cluster, shards = self._cluster, len(wave.job.shards.manifest.shards)
-        kind, destination = sql.col("kind"), sql.col("destination")
-        per_piece = -(-len(wave.samples) // wave.pieces)
+        cluster, kind, destination = self._cluster, sql.col("kind"), sql.col("destination")
         frames: list[DataFrame] = []
-        moving, admitted, visited, frontier, seen = np.zeros(0, np.uint8), 0, 0, 0, 0
+        this, visited = wave.round_after(None, []), 0
         with cluster.checkpoints() as cut:
-            while frontier or admitted < len(wave.samples):
-                held = max(frontier + seen, int(np.unpackbits(moving).sum()) * wave.visits)
-                joining = max(int((wave.room - held) / wave.visits), 0 if frontier else 1)
-                own = wave.samples[: admitted + joining]
-                is_small = frontier + (len(own) - admitted) * wave.starts <= _SMALL_FRONTIER
-                tasks = 1 if is_small and seen <= _VISITS_PER_SHARD else shards
-                allowance = _VISITS_PER_SHARD // 2 * (tasks < shards)
-                this = rounds.Round(wave.job, own, admitted, per_piece, moving, allowance)
-                if frames:
-                    inbox = cluster.routed(
-                        frames[-1].where(kind <= rounds.SEEN), destination, tasks
-                    )
-                else:
-                    inbox = cluster.numbers(tasks).toDF("destination")
+            while True:
+                tasks = 1 if this.allowance else len(wave.groups) - 1
                 with cluster.stage(f"{label}: round {len(frames) + 1}"):
-                    frames.append(cut(inbox.mapInArrow(this.step, rounds.SCHEMA)))
-                    reports = frames[-1].where(kind == rounds.STATUS)
-                    statuses = results.collected(reports.toDF("kind", "piece", "result"))
-                moving, admitted = reduce(np.bitwise_or, (s.moving for s in statuses)), len(own)
-                frontier, seen = sum(s.frontier for s in statuses), sum(s.seen for s in statuses)
-                visited += sum(status.visits for status in statuses)
-                self.traffic.add(statuses, tasks < shards)
+                    if frames:
+                        inbox = cluster.routed(frames[-1].where(kind <= SEEN), destination, tasks)
+                    else:
+                        inbox = cluster.numbers(tasks).toDF("destination")
+                    frames.append(cut(inbox.mapInArrow(this.step, SCHEMA)))
+                    reports = frames[-1].where(kind == STATUS).toDF("kind", "piece", "result")
+                    done = results.collected(reports)
+                self.traffic.add(done, bool(this.allowance))
+                visited += sum(each.visits for each in done)
+                if this.samples == wave.samples and not any(each.frontier for each in done):
+                    break
+                this = wave.round_after(this, done)
             with cluster.stage(f"{label}: summing up"):
-                found = _union([each.where(kind == rounds.FOUND) for each in frames])
-                frame = cluster.routed(
-                    found.coalesce(max(shards, cluster.slots)), destination, wave.pieces
-                )
+                found = _union(frames).where(kind == FOUND).coalesce(cluster.slots)
+                frame = cluster.routed(found, destination, wave.pieces)
                 frame = frame.mapInArrow(this.summarise, results.SCHEMA)
                 frame = results.merged_nearby(cluster, frame, wave.pieces, wave.job.merge)
                 return results.collected(frame), visited

@@ -1,5 +1,7 @@
 """Brings Python results, and messages about bad input, back from the executors."""
 
+import functools
+import gc
 import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -24,14 +26,23 @@ def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
     except (InputError, RuleError) as refusal:
         return refusal
     finally:
-        _forget_archives()
+        _ease_next_task()
 
 
-def _forget_archives() -> None:
-    """Before each task, Python would list Spark's zips and jars again for each importer it kept."""
+def _ease_next_task() -> None:
+    """Spares a reused worker the two chores that take most of a short task's time."""
+    # Spark has every importer that was kept list its zip or jar again.
     for path, importer in [*sys.path_importer_cache.items()]:
         if isinstance(importer, zipimporter):
             del sys.path_importer_cache[path]
+    _freeze_once(len(sys.modules))
+
+
+@functools.cache
+def _freeze_once(modules: int) -> None:
+    """Spark collects garbage after each task, which would walk all that was ever imported."""
+    gc.collect()
+    gc.freeze()
 
 
 def result_row(piece: int, result: Any) -> pa.RecordBatch:

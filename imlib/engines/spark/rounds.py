@@ -1,12 +1,13 @@
 """What an executor does in one round of a partitioned walk, and with the findings afterwards.
 
-A row goes to a shard or to a piece of the samples. What a shard has seen travels with it for as
-long as that sample is still moving.
+A *group* is the run of shards that one task visits in turn. A row goes to a group, or to a piece of
+the samples. What a group has seen travels with it for as long as that sample is still moving.
 """
 
 import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -39,10 +40,11 @@ class Status:
 class Round:
     """`samples` are the wave's so far, and the lanes from `admitted` on start now.
 
-    With an `allowance` of visits, one task takes all shards in turn, until it has used that up.
+    With an `allowance` of visits, one task takes all groups, for as many turns as that lasts.
     """
 
     job: Job
+    groups: Array  # the first shard of each, and the number of shards
     samples: range
     admitted: int
     lanes_per_piece: int
@@ -60,48 +62,53 @@ class Round:
         yield _row(STATUS, inbox[0]["destination"], pickle.dumps(outcome))
 
     def _advance(self, inbox: list[dict[str, Any]]) -> tuple[list[_Message], Status]:
-        task, shards = self.job.task, self.job.shards
-        own = range(len(shards.bounds) - 1) if self.allowance else [inbox[0]["destination"]]
-        walk = ShardWalk(task.walk, self.samples, shards.manifest.facts.nodes)
+        shards, group = self.job.shards, inbox[0]["destination"]
+        own = range(*self.groups[[0, -1] if self.allowance else [group, group + 1]])
+        walk = ShardWalk(self.job.task.walk, self.samples, shards.manifest.facts.nodes)
         seen = _items(inbox, SEEN)
         seen = walk.admit(seen[np.unpackbits(self.moving)[seen % LANES] == 1])
-        arriving = np.concatenate([_items(inbox, ARRIVING), self._starts(own[0], own[-1])])
         waiting = _Waiting(shards.bounds)
-        waiting.add(np.sort(walk.admit(arriving)))
-        steps: list[Step] = []
-        visits, most_mapped = 0, 0
-        mapped: WeakValueDictionary[int, Array] = WeakValueDictionary()
-        while (shard := waiting.fullest(own)) is not None and visits <= self.allowance:
-            arcs = shards.scaled(task.direction, shard, task.walk.influence.strength)
-            mapped[shard] = arcs.slots
-            most_mapped = max(most_mapped, len(mapped))
-            steps.append(walk.advance(arcs, waiting.take(shard)))
-            del arcs  # a task maps one shard at a time
-            waiting.add(steps[-1].leaving)
-            visits += len(steps[-1].reached)
+        waiting.add(np.sort(walk.admit(np.append(_items(inbox, ARRIVING), self._starts(own)))))
+        steps, mapped = self._in_turn(walk, waiting, own)
         reached = np.concatenate([NOBODY, *(step.reached for step in steps)])
-        leaving = {shard: waiting.take(shard) for shard in [*waiting.items]}
-        moving = np.zeros(len(self.samples), bool)
-        for items in leaving.values():
-            moving[items % LANES] = True
-        seen = np.concatenate([seen, reached])
+        leaving = np.concatenate([NOBODY, *(waiting.items[s] for s in sorted(waiting.items))])
+        moving, seen = np.zeros(len(self.samples), bool), np.append(seen, reached)
+        moving[leaving % LANES] = True
+        # Every group gets a row, or its task would not know which it is.
+        outbox = [(SEEN, group, seen.tobytes())]
         if self.allowance:
-            waiting.add(np.sort(seen := seen[moving[seen % LANES]]))
-        # Every shard gets a row, or its task would not know which shard it is.
-        kept = {shard: waiting.take(shard) if self.allowance else seen for shard in own}
-        outbox = [
-            *((SEEN, shard, items.tobytes()) for shard, items in kept.items()),
-            *((ARRIVING, shard, items.tobytes()) for shard, items in leaving.items()),
-            *self._found(reached, steps, is_first=own[0] == 0),
-        ]
-        frontier, nbytes = sum(map(len, leaving.values())), sum(len(m[2]) for m in outbox)
-        return outbox, Status(np.packbits(moving), visits, frontier, len(seen), nbytes, most_mapped)
+            outbox = self._by_group(SEEN, seen := np.sort(seen[moving[seen % LANES]]))
+        outbox += self._by_group(ARRIVING, leaving)
+        outbox += self._found(reached, steps, is_first=own[0] == 0)
+        sizes = len(reached), len(leaving), len(seen), sum(len(each[2]) for each in outbox)
+        return outbox, Status(np.packbits(moving), *sizes, mapped)
 
-    def _starts(self, first_shard: int, last_shard: int) -> Array:
+    def _in_turn(self, walk: ShardWalk, waiting: "_Waiting", own: range) -> tuple[list[Step], int]:
+        """The steps, and the most shards that were mapped at once."""
+        task, steps, visits, most_mapped = self.job.task, list[Step](), 0, 0
+        mapped: WeakValueDictionary[int, Array] = WeakValueDictionary()
+        for shard in cycle(own) if self.allowance else own:
+            if not waiting.items or 0 < self.allowance < visits:
+                break
+            if shard in waiting.items:
+                arcs = self.job.shards.scaled(task.direction, shard, task.walk.influence.strength)
+                mapped[shard] = arcs.slots
+                steps.append(walk.advance(arcs, waiting.items.pop(shard)))
+                visits, most_mapped = visits + len(steps[-1].reached), max(most_mapped, len(mapped))
+                waiting.add(steps[-1].leaving)
+                del arcs
+        return steps, most_mapped
+
+    def _by_group(self, kind: int, items: Array) -> list[_Message]:
+        """The items are in the order of their shards."""
+        cuts = items.searchsorted(self.job.shards.bounds[self.groups[1:-1]] << LANE_BITS)
+        return [(kind, group, own.tobytes()) for group, own in enumerate(np.split(items, cuts))]
+
+    def _starts(self, own: range) -> Array:
         if self.admitted == len(self.samples):
             return NOBODY
         starts = self.job.task.starts(self.samples[self.admitted :])
-        first, stop = self.job.shards.bounds[[first_shard, last_shard + 1]]
+        first, stop = self.job.shards.bounds[[own.start, own.stop]]
         items = starts.values.astype(np.int64) << LANE_BITS | starts.owners() + self.admitted
         return items[(first <= starts.values) & (starts.values < stop)]
 
@@ -149,13 +156,7 @@ class _Waiting:
         cuts = ascending.searchsorted(self.bounds << LANE_BITS)
         for shard in np.flatnonzero(np.diff(cuts)).tolist():
             own = ascending[cuts[shard] : cuts[shard + 1]]
-            self.items[shard] = np.concatenate([self.take(shard), own])
-
-    def take(self, shard: int) -> Array:
-        return self.items.pop(shard, NOBODY)
-
-    def fullest(self, shards: Iterable[int]) -> int | None:
-        return max(self.items.keys() & shards, key=lambda s: len(self.items[s]), default=None)
+            self.items[shard] = np.append(self.items.get(shard, NOBODY), own)
 
 
 def _items(inbox: list[dict[str, Any]], kind: int) -> Array:
