@@ -7,7 +7,7 @@ DEMO := build/demo
 # pip compiles nothing, so Python must keep the bytecode of what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-spark3 test-packed jars lint bench
+.PHONY: demo test test-spark3 test-packed test-hosts test-yarn jars lint bench
 
 demo: $(VENV)/.core
 	$(BIN)/imlib generate --users 100000 --arcs 1000000 --out $(DEMO) --overwrite
@@ -20,10 +20,19 @@ test: jars .tools/bin/minio
 # The same Spark tests on Spark 3.5, in an environment of their own.
 test-spark3:
 	$(MAKE) test VENV=.venv-spark3 CONSTRAINTS=constraints-spark3.txt TESTS=tests/spark \
-		MORE_JARS=org.apache.spark:spark-connect_2.12:3.5.7
+		MORE_JARS="org.apache.spark:spark-connect_2.12:3.5.7 io.delta:delta-spark_2.12:3.3.2 \
+		io.delta:delta-storage:3.3.2"
 
 test-packed:
 	$(MAKE) test TESTS=tests/spark/packed_environment.py
+
+# These two make network namespaces, which takes root.
+test-hosts:
+	$(MAKE) test TESTS=tests/spark/several_hosts.py
+
+test-yarn: jars
+	deploy/fetch-jars.sh $(BIN)/python .tools/yarn org.apache.hadoop:hadoop-client-minicluster:3.5.0
+	$(MAKE) test TESTS=tests/spark/on_yarn.py
 
 # A failure here is no error: the tests that need a tool say so themselves.
 jars: $(VENV)/.dev

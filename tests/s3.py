@@ -54,37 +54,38 @@ class Server:
         with self.files.open_input_file(f"{BUCKET}/{path}") as file:
             return file.read()
 
+    def make_bucket(self):
+        """It waits for the server to start."""
+        for attempts_left in range(100, -1, -1):
+            try:
+                return self.files.create_dir(BUCKET)
+            except OSError:
+                if not attempts_left:
+                    raise
+                time.sleep(0.2)
+        return None
+
+
+def minio_line(address, folder):
+    minio = needs.program("minio", "install conda-forge's minio-server to run the S3 tests")
+    places = "--certs-dir", folder / "certs", folder / "data"
+    return [minio, "server", "--quiet", "--address", address, *places]
+
+
+def minio_settings(region=REGION):
+    quiet = {"MINIO_UPDATE": "off", "MINIO_BROWSER": "off", "MINIO_CALLHOME_ENABLE": "off"}
+    return {"MINIO_ROOT_USER": KEY, "MINIO_ROOT_PASSWORD": SECRET, "MINIO_REGION": region} | quiet
+
 
 @contextmanager
 def running(folder, region=REGION):
-    minio = needs.program("minio", "install conda-forge's minio-server to run the S3 tests")
     os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
     address = f"127.0.0.1:{free_port()}"
-    settings = {"MINIO_ROOT_USER": KEY, "MINIO_ROOT_PASSWORD": SECRET, "MINIO_REGION": region}
-    quiet = {"MINIO_UPDATE": "off", "MINIO_BROWSER": "off", "MINIO_CALLHOME_ENABLE": "off"}
-    line = [
-        minio,
-        "server",
-        "--quiet",
-        "--address",
-        address,
-        "--certs-dir",
-        folder / "certs",
-        folder / "data",
-    ]
-    with subprocess.Popen(
-        line, env=os.environ | settings | quiet, stdout=subprocess.DEVNULL
-    ) as process:
+    line, environment = minio_line(address, folder), os.environ | minio_settings(region)
+    with subprocess.Popen(line, env=environment, stdout=subprocess.DEVNULL) as process:
         try:
             server = Server(address, region)
-            for attempts_left in range(100, -1, -1):
-                try:
-                    server.files.create_dir(BUCKET)
-                    break
-                except OSError:
-                    if not attempts_left:
-                        raise
-                    time.sleep(0.2)
+            server.make_bucket()
             yield server
         finally:
             process.kill()

@@ -60,6 +60,15 @@ def village_store(village):
     return store
 
 
+@pytest.fixture(scope="session")
+def packed(tmp_path_factory):
+    """The environment for --archives. IMLIB_PACKED names one that is packed already."""
+    archive = os.environ.get("IMLIB_PACKED") or tmp_path_factory.mktemp("pack") / "imlib.tar.gz"
+    if not Path(archive).exists():
+        subprocess.run([needs.ROOT / "deploy" / "pack-environment.sh", archive], check=True)
+    return archive
+
+
 @pytest.fixture
 def submit():
     """Start spark-submit on a cluster of a master and two executor processes."""

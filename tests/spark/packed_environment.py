@@ -1,16 +1,12 @@
 """Run by `make test-packed`, since packing takes a minute of downloads."""
 
 import json
-import subprocess
 import sys
 
-from tests import needs
 from tests.spark.test_cluster import finished
 
 
-def test_executors_run_from_the_packed_environment(submit, village, command, tmp_path):
-    archive = tmp_path / "environment.tar.gz"
-    subprocess.run([needs.ROOT / "deploy" / "pack-environment.sh", archive], check=True)
+def test_executors_run_from_the_packed_environment(submit, village, command, packed, tmp_path):
     plan = [
         village / "edges.csv",
         "--accessible",
@@ -23,7 +19,7 @@ def test_executors_run_from_the_packed_environment(submit, village, command, tmp
         "PYSPARK_PYTHON": "./environment/bin/python",
         "PYTHONPATH": "",
     }
-    options = ["--archives", f"{archive}#environment"]
+    options = ["--archives", f"{packed}#environment"]
     finished(
         submit("jobs/plan.py", *plan, "--out", tmp_path / "out", options=options, env=environment)
     )
