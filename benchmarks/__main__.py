@@ -8,6 +8,7 @@ from benchmarks import cases
 SUITES = (
     "cascades",
     "seeds",
+    "giants",
     "commands",
     "scale",
     "shapes",

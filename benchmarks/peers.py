@@ -1,8 +1,10 @@
 """Runs SUBSIM and pynetim on a graph, each in a process of its own. Seeds are imlib's numbers."""
 
 import multiprocessing
+import os
 import re
 import subprocess
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,3 +74,20 @@ def imm(case, k, patience):
     finally:
         process.kill()
         process.join()
+
+
+def pac_im(binary, graph, level, k):
+    """On one core with 256 worlds. It picks twice, so one of its own timings is taken off."""
+    friends = graph.friends_of(np.arange(graph.num_nodes))
+    users, arcs = graph.num_nodes, len(friends.values)
+    head = np.array([users, arcs, 8 * (users + 4) + 4 * arcs, *friends.offsets], np.uint64)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "graph_sym.bin")
+        file.write_bytes(head.tobytes() + friends.values.astype(np.uint32).tobytes())
+        line = [binary, file, "-k", k, "-R", 256, "-UIC", level, "-t", 1]
+        before, started = os.times(), time.perf_counter()
+        said = subprocess.check_output([*map(str, line)], text=True)
+        after, wall = os.times(), time.perf_counter() - started
+    extra = sum(map(float, re.findall(r"(?:sketch|select) time ([\d.]+)", said)[:2]))
+    cpu = sum(after[2:4]) - sum(before[2:4])
+    return Run(cpu * (1 - extra / wall), np.array(said.rpartition("seeds:")[2].split(), int))

@@ -30,12 +30,12 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _one_thread = threading.RLock()
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile on first call, without the GIL, and keep the machine code for later runs."""
     folder = _folder_of(function.__module__)
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = before
     if numba.config.DISABLE_JIT:
@@ -49,6 +49,11 @@ def kernel(function: F) -> F:
 
     dispatcher.compile = compile_alone
     return dispatcher
+
+
+def leaf_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return kernel(function, _nrt=False)
 
 
 def routine(function: F) -> F:

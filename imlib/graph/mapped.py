@@ -40,7 +40,7 @@ def open_store(folder: Location) -> Graph:
 
 class StoredShards:
     def __init__(self, folder: Location, manifest: Manifest, joinable: bool = True) -> None:
-        self._joinable = joinable
+        self.is_joinable = joinable
         self.key = f"{folder.path}/{manifest.fingerprint}/{joinable}"
         self.folder = folder
         self.manifest = manifest
@@ -48,7 +48,7 @@ class StoredShards:
         self._whole: dict[Direction, Arcs] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return StoredShards, (self.folder, self.manifest, self._joinable)
+        return StoredShards, (self.folder, self.manifest, self.is_joinable)
 
     def never_whole(self) -> "StoredShards":
         return StoredShards(self.folder, self.manifest, joinable=False)
@@ -84,7 +84,7 @@ class StoredShards:
         return self._whole[direction]
 
     def _joined(self, direction: Direction) -> Arcs:
-        if not self._joinable:
+        if not self.is_joinable:
             raise InputError(f"{self.folder}: this needs the whole graph; use --layout replicated")
         if len(self.manifest.shards) == 1:
             return self.arcs(direction, 0)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged
+from imlib.arrays import NOBODY, Array, Ragged, is_in
 from imlib.compiled import kernel
 from imlib.graph.thresholds import Model
 from imlib.sampling.coins import draw
@@ -31,7 +31,10 @@ class Sets:
 
 @dataclass(frozen=True)
 class WholeSets(WalkTask[Sets]):
-    """Keeps the `watched` members, or all. A set that holds one of `seeds` is only counted."""
+    """Keeps the `watched` members, or all. A set that holds one of `seeds` is only counted.
+
+    With `covered_visits`, its walk may stop there. Engines differ in that, so it counts as so many.
+    """
 
     label = "Sampling RR sets"
     direction = "reverse"
@@ -41,11 +44,14 @@ class WholeSets(WalkTask[Sets]):
     num_nodes: int
     watched: Array | None
     seeds: Array
+    covered_visits: int = 0
 
     @cached_property
     def walk(self) -> Walk:
         return Walk(
-            self.key, watched=self.watched, keeps_nodes=self.watched is None, model=self.model
+            *(self.key, NOBODY, self.watched, self.watched is None),
+            model=self.model,
+            stops=self._seed_bitmap if self.covered_visits else None,
         )
 
     @cached_property
@@ -58,9 +64,13 @@ class WholeSets(WalkTask[Sets]):
     def summarise(self, samples: range, found: Trace) -> Sets:
         entries, covered = found.kept.values.astype(np.uint32), 0
         _mark_firsts(entries, found.kept.offsets)
+        sizes = found.sizes
+        if self.covered_visits:
+            seeds = np.flatnonzero(is_in(found.kept.values, np.sort(self.seeds)))
+            sizes[found.kept.offsets.searchsorted(seeds, "right") - 1] = self.covered_visits
         if len(self.seeds):
             entries, covered = without_covered(entries, self._seed_bitmap)
-        return Sets(entries, covered, int(found.sizes.sum()))
+        return Sets(entries, covered, int(sizes.sum()))
 
     def merge(self, parts: Sequence[Sets]) -> Sets:
         return Sets(

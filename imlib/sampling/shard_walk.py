@@ -14,15 +14,13 @@ from imlib.graph.arcs import Arcs
 from imlib.sampling.coins import draw
 from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch, thin
 from imlib.sampling.machine import multiply_wide, prefetch
-from imlib.sampling.walk import Walk, has_bit, node_bitmap
+from imlib.sampling.walk import Walk, as_signed, has_bit, node_bitmap
 
 LANE_BITS = 22  # an item is node << LANE_BITS | lane, and a lane is a sample of the wave
 LANES = 1 << LANE_BITS
 
 _EMPTY = -1
 _SPREAD = np.uint64(0x9E3779B97F4A7C15)
-
-as_signed: Any = np.int64
 
 
 @dataclass(frozen=True)

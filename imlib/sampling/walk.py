@@ -9,12 +9,12 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged, frozen
-from imlib.compiled import inline, kernel
+from imlib.compiled import inline, leaf_kernel
 from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.derived import scaled
 from imlib.graph.influence import AS_STORED, Influence
@@ -26,6 +26,8 @@ from imlib.sampling.machine import prefetch
 from imlib.sampling.picks import picks_inward, picks_outward
 
 R = TypeVar("R")
+
+as_signed: Any = np.int64
 
 _ITEMS_TOGETHER = 1 << 13
 _MOST_SHIFT = 8
@@ -45,6 +47,7 @@ class Walk:
     keeps_arcs: bool = False  # keep the live arcs between reached nodes
     model: Model = "ic"
     influence: Influence = AS_STORED
+    stops: Array | None = None  # a bitmap; a sample that has reached one of these may be cut short
     _bitmaps: dict[int, Array] = field(default_factory=dict, repr=False, compare=False)
 
     def marked(self, count: int) -> Array:
@@ -97,6 +100,13 @@ class WalkTask(ABC, Generic[R]):
         return self.summarise(samples, found)
 
 
+class _PerLane(NamedTuple):
+    keys: Array
+    thinning: Array
+    is_stopped: Array
+    cursors: Array
+
+
 class _Workspace(threading.local):
     """A thread's arrays. They outlive a walk, so that a short one need not pay for them."""
 
@@ -105,6 +115,8 @@ class _Workspace(threading.local):
         self.queue = np.zeros(0, np.uint64)
         self.scratch = new_scratch(0)
         self.most_hits = 0
+        kinds = np.uint64, np.float64, np.uint8, np.uint64
+        self.per_lane = _PerLane(*(np.zeros(1 << _MOST_SHIFT, kind) for kind in kinds))
 
     def fit(self, arcs: Arcs, shift: int, queue: int) -> None:
         words = (arcs.count << shift) // 64 + 1
@@ -149,7 +161,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | No
     )
     sizes, kept_sizes = np.zeros(count, np.int64), np.zeros(count, np.int64)
     kept = np.empty(0 if keep == _COUNTS else 1 << 16, np.int64)
-    space = _workspace
+    space, stops = _workspace, marked[:0] if walk.stops is None else walk.stops
     most_shift = min(_MOST_SHIFT, max(0, (_MOST_SEEN_BITS // arcs.count).bit_length() - 1))
     done = used = shift = 0
     while done < count:
@@ -159,7 +171,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | No
         done, used, outcome = _walk(
             *(arcs.nodes, arcs.slots, outward, walk.key, first, offsets, values, done, stop),
             *(blocked, marked, keep, np.uint64(shift), space.seen, space.queue, space.scratch),
-            *(sizes, kept_sizes, kept, used, walk.influence.thinning),
+            *(sizes, kept_sizes, kept, used, walk.influence.thinning, stops, space.per_lane),
         )
         if outcome == _KEPT_FULL:
             kept = np.concatenate([kept[:used], np.empty(3 * len(kept), np.int64)])
@@ -171,7 +183,7 @@ def trace(arcs: Arcs, walk: Walk, first: int, starts: Ragged, outward: bool | No
     return Trace(sizes, Ragged.of_sizes(kept_sizes, kept[:used]))
 
 
-@kernel
+@leaf_kernel
 def _walk(
     nodes: Array,
     slots: Array,
@@ -194,20 +206,23 @@ def _walk(
     kept: Array,
     used: int,
     thinning: Array,
+    stops: Array,
+    per_lane: _PerLane,
 ) -> tuple[int, int, int]:
     """Walk samples `done` to `stop`, or until an array is full. Arcs are kept only at shift 0."""
-    lane_keys = np.empty(1 << np.int64(shift), np.uint64)
-    lane_mask, lane_thinning = U(len(lane_keys) - 1), np.empty(len(lane_keys))
+    lane_keys, lane_thinning, is_stopped, cursors = per_lane
+    lane_mask = (U(1) << shift) - U(1)
     is_thinned = len(thinning) > 1 or thinning[0] < 1
     room = U(len(queue) - len(scratch.marks))
     owners, targets = scratch.owners, scratch.targets
     _toggle(seen, blocked, shift)
     outcome = _DONE
     while done < stop and outcome == _DONE:
-        lanes = min(len(lane_keys), stop - done)
+        lanes = min(as_signed(lane_mask) + 1, stop - done)
         head = tail = U(0)
         for lane in range(lanes):
             lane_keys[lane] = draw(key, first + done + lane)
+            is_stopped[lane] = 0
             if is_thinned:
                 lane_thinning[lane] = thinning[(first + done + lane) % len(thinning)]
             for position in range(offsets[done + lane], offsets[done + lane + 1]):
@@ -226,6 +241,10 @@ def _walk(
             head += expanded
             if is_thinned:
                 thin(lane_keys, shift, items, scratch, hits, lane_thinning)
+            if len(stops):
+                _cut_short(items, shift, scratch, hits, stops, is_stopped)
+                while head < tail and is_stopped[queue[head] & lane_mask]:
+                    head += U(1)
             for hit in range(hits):
                 prefetch(nodes, U(targets[hit]) * U(4))
                 item = U(targets[hit]) << shift | items[owners[hit]] & lane_mask
@@ -253,13 +272,29 @@ def _walk(
                 sizes[U(done) + (queue[position] & lane_mask)] += 1
         if _WATCHED <= keep <= _NODES:
             found = tail if keep == _NODES else _watched_first(queue[:tail], shift, marked)
-            end = _keep_by_lane(queue[:found], shift, kept_sizes[done:], lanes, kept, used)
+            end = _keep_by_lane(
+                queue[:found], shift, kept_sizes[done:], cursors[:lanes], kept, used
+            )
         else:
             kept_sizes[done] = end - used
         used = end
         done += lanes
     _toggle(seen, blocked, shift)
     return done, used, outcome
+
+
+@inline
+def _cut_short(
+    items: Array, shift: Any, scratch: Scratch, hits: Any, stops: Array, is_stopped: Array
+) -> None:
+    """The hits of a lane that has met a stop become lost coins."""
+    for hit in range(hits):
+        item = items[scratch.owners[hit]]
+        lane = item & (U(1) << shift) - U(1)
+        if is_stopped[lane]:
+            scratch.targets[hit] = item >> shift
+        else:
+            is_stopped[lane] = has_bit(stops, U(scratch.targets[hit]))
 
 
 @inline
@@ -294,14 +329,13 @@ def _watched_first(items: Array, shift: Any, watched: Array) -> Any:
 
 @inline
 def _keep_by_lane(
-    items: Array, shift: Any, counts: Array, lanes: int, kept: Array, used: int
+    items: Array, shift: Any, counts: Array, cursors: Array, kept: Array, used: int
 ) -> int:
     """Append the items' nodes to `kept`, grouped by lane."""
     lane_mask = (U(1) << shift) - U(1)
     for item in items:
         counts[item & lane_mask] += 1
-    cursors = np.empty(lanes, np.uint64)
-    for lane in range(lanes):
+    for lane in range(len(cursors)):
         cursors[lane] = used
         used += counts[lane]
     for item in items:

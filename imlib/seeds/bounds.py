@@ -1,7 +1,7 @@
 """The schedule and the bounds of OPIM-C (Tang et al., SIGMOD 2018). Bounds are shares of users."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 GREEDY_RATIO = 1 - 1 / math.e
 
@@ -24,6 +24,11 @@ class Bounds:
         first = math.ceil(2 * (GREEDY_RATIO * alpha + beta) ** 2)
         rounds = math.ceil(math.log2(users / (k * epsilon**2))) + 1
         return cls(first, rounds, risk, k / users)
+
+    def starting_with(self, sets: int) -> "Bounds":
+        """With earlier and smaller rounds, where sets are dear. They share the same risk."""
+        earlier = max(0, int(math.log2(self.first / sets)))
+        return replace(self, first=-(-self.first >> earlier), rounds=self.rounds + earlier)
 
     @property
     def _slack(self) -> float:

@@ -1,7 +1,7 @@
 """The RR sets that seeds are picked on, held within a cap on memory.
 
-When room runs out, a seed who is in most of what is held, as in a giant component, is settled, and
-their sets are only counted from then on. Failing that, hopeless candidates are dropped.
+A sentinel is settled from the start, and their sets are only counted. When room runs out, so is
+the next seed, if they are in much of what is held. Failing that, hopeless candidates are dropped.
 """
 
 import math
@@ -47,7 +47,7 @@ class Pool:
         self._candidates = task.watched
         self._parts: list[Array] = []
         self._counts = np.zeros(graph.num_nodes, np.int32)
-        self._settled_gains: list[int] = []  # when settled; later sets count in proportion
+        self._settled_gains = [1] * len(task.seeds)  # when settled; later sets count in proportion
         self._covered = 0  # by the settled seeds
 
     def choose(self) -> Choice:
@@ -93,6 +93,10 @@ class Pool:
             return 0
         self.is_full = True
         return self._draw(replace(self._task, watched=np.sort(seeds), seeds=seeds), count).covered
+
+    @property
+    def settled(self) -> Array:
+        return self._task.seeds
 
     @property
     def _held(self) -> int:

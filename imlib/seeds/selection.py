@@ -6,7 +6,7 @@ OPIM-C stops, half the sets have only checked; so the seeds are picked once more
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,14 +23,21 @@ from imlib.inputs.opened import with_declared
 from imlib.model.lookup import UserLookup
 from imlib.records import Names, Shown
 from imlib.sampling.coins import stream
+from imlib.sampling.percolation import percolates
 from imlib.sampling.sets import WholeSets
 from imlib.seeds.bounds import GREEDY_RATIO, Bounds
+from imlib.seeds.pilot import Pilot
 from imlib.seeds.pool import Choice, Pool
+from imlib.seeds.worlds import Worlds
 
 _SETTLED_GAIN = 0.002  # of the spread, from picking again on twice the sets
 _SETTLED_NOISE = 0.01  # the relative standard error of the spread
 _DEFAULT_EPSILON = 0.01
 _MOST_VISITS = 1 << 31  # by default: about a minute of one core
+_USUAL_SETS_PER_USER, _MOST_USUAL_SETS = 64, 1 << 24  # until the spread has settled
+_FEWEST_SETS, _FIRST_VISITS = 32, 1 << 24
+_ENOUGH_IF_ALL_COVERED = 512  # to certify the default ratio
+_SEEDS_PER_SENTINEL = 5  # so that the others can make up for one who was luck
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,10 +98,9 @@ def select_seeds(
         logging.getLogger("imlib").warning(note)
 
     task = WholeSets(stream(seed, "seeds"), check_model(model), users, nodes, NOBODY)
-    cap = Sampling(memory=memory).cap
-    pool = Pool(graph, chosen_engine(engine), task, k, cap, may_drop=epsilon is None)
     bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
-    found = _search(pool, bounds, epsilon)
+    sampler = _Sampler(graph, chosen_engine(engine), task, k, Sampling(memory=memory).cap, seed)
+    pool, found = sampler.search(bounds, epsilon)
     shares = _share_and_interval(found.covered, found.checks)
     mean, low, high = (min(max(users * share, k), users) for share in shares)
     return Seeds(
@@ -135,6 +141,69 @@ class _Found:
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class _Sampler:
+    graph: Graph
+    engine: Engine
+    task: WholeSets
+    k: int
+    cap: int
+    seed: int
+
+    def search(self, bounds: Bounds, epsilon: float | None) -> tuple[Pool, _Found]:
+        """A pilot's count of work chooses between whole worlds and RR sets, and finds sentinels."""
+        graph, task, k = self.graph, self.task, self.k
+        trial = replace(task, key=stream(self.seed, "seeds", "pilot"))
+        has_worlds = epsilon is None and task.model == "ic" and percolates(graph)
+        pilot = Pilot.of(graph, self.engine, trial, is_brief=has_worlds)
+        if has_worlds:
+            everyone = np.arange(graph.num_nodes) if task.watched is None else task.watched
+            key = stream(self.seed, "seeds", "worlds")
+            worlds = Worlds(graph, self.engine, key, everyone, k, self.cap)
+            sets = min(_USUAL_SETS_PER_USER * graph.num_nodes, _MOST_USUAL_SETS)
+            if worlds.expected_work < sets * pilot.visits / pilot.sets:
+                seeds, limit = worlds.picks(_SETTLED_GAIN, _MOST_VISITS)
+                # Any of them bounds the best from above, whatever the order of picking.
+                pool, bounds = self._pool(pilot, pilot.with_sentinels(task, 1, seeds), bounds)
+                return pool, _certified(pool, bounds, seeds, limit)
+        task = pilot.with_sentinels(task, k // _SEEDS_PER_SENTINEL)
+        pool, bounds = self._pool(pilot, task, bounds, may_drop=epsilon is None)
+        return pool, _search(pool, bounds, epsilon)
+
+    def _pool(
+        self, pilot: Pilot, task: WholeSets, bounds: Bounds, may_drop: bool = False
+    ) -> tuple[Pool, Bounds]:
+        visits = task.covered_visits or pilot.visits // pilot.sets + 1
+        pool = Pool(self.graph, self.engine, task, self.k, self.cap, may_drop)
+        return pool, bounds.starting_with(max(_FEWEST_SETS, _FIRST_VISITS // visits))
+
+
+def _certified(pool: Pool, bounds: Bounds, seeds: Array, limit: str | None) -> _Found:
+    """The seeds owe nothing to these sets, so the same ones give both bounds and the spread."""
+    seeds_first = np.concatenate([pool.settled, seeds[~np.isin(seeds, pool.settled)]])
+    target, covered, upper = GREEDY_RATIO - _DEFAULT_EPSILON, 0, 1.0
+    for _ in range(bounds.rounds):
+        covered += pool.grow(max(pool.drawn, bounds.first), seeds_first)
+        upper = min(upper, _upper_bound(bounds, pool.choose()))
+        ratio = bounds.ratio(covered, pool.drawn, upper)
+        is_tired = 2 * pool.visits > _MOST_VISITS
+        if ratio >= target or pool.is_full or is_tired:
+            break
+    if ratio < target:
+        limit = "memory cap" if pool.is_full else "cap on work"
+    wanted = math.ceil((pool.drawn / max(covered, 1) - 1) / _SETTLED_NOISE**2)
+    affordable = _MOST_VISITS * pool.drawn // (pool.visits + 1)
+    covered += pool.count_covered(max(0, min(wanted, affordable) - pool.drawn), seeds_first)
+    notes = [_stopped(limit, "the spread had settled", ratio < target)] if limit else []
+    return _Found(seeds, covered, pool.drawn, ratio, notes)
+
+
+def _stopped(limit: str, goal: str, is_uncertified: bool) -> str:
+    mend = " --epsilon goes on." * is_uncertified
+    mend = " Raise --memory to go on." if limit == "memory cap" else mend
+    return f"Sampling stopped at the {limit}, before {goal}.{mend}"
+
+
 def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
     target = GREEDY_RATIO - (epsilon or _DEFAULT_EPSILON)
     pool.grow(bounds.first)
@@ -149,6 +218,8 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
         checks = max(choice.sets, bounds.first)
         if is_settled:  # only the spread is left to measure
             checks = min(checks, math.ceil(checks / choice.covered / _SETTLED_NOISE**2))
+            if choice.covered == choice.sets:  # and it has hardly any noise
+                checks = min(checks, _ENOUGH_IF_ALL_COVERED)
         covered = (pool.count_covered if is_last else pool.grow)(checks, choice.nodes)
         ratio = bounds.ratio(covered, checks, upper)
         if is_last:
@@ -161,9 +232,7 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
     notes = []
     if (was_full or is_tired) and not is_settled and (epsilon is None or ratio < target):
         goal = "the spread had settled" if epsilon is None else f"{target:.3f} was certified"
-        limit = "memory cap" if was_full else "cap on work"
-        mend = " Raise --memory to go on." if was_full else " --epsilon goes on." * (ratio < target)
-        notes.append(f"Sampling stopped at the {limit}, before {goal}.{mend}")
+        notes.append(_stopped("memory cap" if was_full else "cap on work", goal, ratio < target))
     return _Found(choice.nodes, covered, checks, ratio, notes)
 
 

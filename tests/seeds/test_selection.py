@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import imlib
+from imlib.sampling.coins import stream
+from imlib.sampling.percolation import Percolation, percolates
+from imlib.sampling.sets import WholeSets
 from tests import exact
 
 TARGET = 1 - 1 / math.e
@@ -112,3 +115,59 @@ def test_the_interval_covers_when_nearly_every_set_is_hit(graph_of):
 def test_the_only_possible_answer_is_certified_and_k_may_be_any_integer(town_graph):
     found = imlib.select_seeds(town_graph, np.uint8(2), candidates=[1, 2], epsilon=0.3)
     assert (sorted(found.users), found.ratio) == (["1", "2"], 1)
+
+
+@pytest.mark.parametrize("case", range(3))
+def test_components_give_the_best_seeds_and_a_true_ratio(graph_of, case):
+    random = np.random.default_rng(case)
+    pairs = [*itertools.combinations("abcdefg", 2)]
+    pairs = [pairs[i] for i in random.choice(len(pairs), 6, replace=False)]
+    arcs = [(*ends, 0.4) for pair in pairs for ends in (pair, pair[::-1])]
+    users = exact.users_of(arcs)
+    expected = exact.patterns(arcs, users)
+    graph = graph_of([arc[:2] for arc in arcs], probabilities=0.4)
+    assert percolates(graph)
+    worlds = Percolation(stream(case), np.arange(len(users)), False)
+    reach = imlib.EmbeddedEngine().map(graph, worlds, range(10_000)).reach / 10_000
+    assert reach == pytest.approx([exact.value(expected, {u: 1}) for u in sorted(users)], rel=0.03)
+    values = {
+        frozenset(two): exact.value(expected, dict.fromkeys(two, 1))
+        for two in itertools.combinations(users, 2)
+    }
+    found = imlib.select_seeds(graph, 2, case)
+    reached = values[frozenset(found.users)]
+    assert TARGET - 0.01 <= found.ratio <= reached / max(values.values())
+    assert found.mean == pytest.approx(reached, abs=found.high - found.low)
+
+
+def test_only_arcs_that_all_run_both_ways_percolate(town, write, tmp_path):
+    for rows, expected in (("a b\nb a\nb c\nc b\n", True), ("a b\nb c\nc a\n", False)):
+        stored = imlib.prepare(write(rows), tmp_path / str(expected), probabilities=0.3, shards=2)
+        assert percolates(imlib.read_graph(write(rows), probabilities=0.3)) is expected
+        assert percolates(stored) is expected
+    assert not percolates(imlib.read_graph(town / "edges.csv", undirected=True))
+
+
+@pytest.mark.parametrize("way", ["worlds", "sentinels"])
+def test_a_giant_is_walked_once_at_no_loss_of_spread(town, tmp_path, monkeypatch, way):
+    ends = np.loadtxt(town / "edges.csv", int, delimiter=",", skiprows=1)
+    ends = ends if way == "worlds" else ends[np.arange(len(ends)) % 7 > 0]
+    graph = imlib.read_graph(ends, probabilities=0.25)
+    visits, summarise = [], WholeSets.summarise
+
+    def counting(task, samples, found):
+        visits.append(found.sizes.sum())
+        return summarise(task, samples, found)
+
+    monkeypatch.setattr(WholeSets, "summarise", counting)
+    quick, work = imlib.select_seeds(graph, 10, engine=imlib.EmbeddedEngine(1)), sum(visits)
+    stored = imlib.prepare(ends, tmp_path / "store", probabilities=0.25, shards=3)
+    assert imlib.select_seeds(stored, 10, engine=imlib.EmbeddedEngine(3)) == quick
+    monkeypatch.setattr("imlib.seeds.selection.percolates", lambda _: False)
+    monkeypatch.setattr("imlib.seeds.pilot._LARGE_SET", math.inf)
+    visits.clear()
+    plain = imlib.select_seeds(graph, 10)
+    assert work < sum(visits) / 2
+    assert spread(graph, quick.users) > 0.99 * spread(graph, plain.users)
+    assert quick.mean == pytest.approx(spread(graph, quick.users), rel=0.04)
+    assert quick.ratio > TARGET - 0.01

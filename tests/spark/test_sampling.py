@@ -126,6 +126,18 @@ def test_seeds_are_the_same_on_every_engine(spark, village_store, command, layou
     assert command(*seeds, "--engine=spark", f"--layout={layout}") == command(*seeds)
 
 
+@pytest.mark.parametrize("undirected", [True, False])
+def test_seeds_in_a_giant_component_are_the_same_on_a_partitioned_graph(
+    spark, tmp_path, undirected
+):
+    ends = np.random.default_rng(0).integers(300, size=(900, 2))
+    options = {"undirected": undirected, "probabilities": 0.9, "shards": 3}
+    graph = imlib.prepare(ends, tmp_path / "store", **options)
+    engine, epsilon = imlib.SparkEngine(spark, layout="partitioned"), None if undirected else 0.1
+    found = imlib.select_seeds(graph, 5, epsilon=epsilon, engine=engine)
+    assert found == imlib.select_seeds(graph, 5, epsilon=epsilon)
+
+
 def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
     engine = imlib.SparkEngine(spark, layout="partitioned")
     with pytest.raises(imlib.InputError, match="use --layout replicated"):
