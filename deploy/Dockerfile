@@ -21,6 +21,8 @@ ENV SPARK_HOME=/usr/local/lib/python3.11/site-packages/pyspark \
 RUN pip install --no-cache-dir -c constraints.txt ".[spark,s3]" \
     && deploy/fetch-jars.sh python "$SPARK_HOME/jars" \
     && rm -rf imlib build /root/.ivy2 \
+    && IMLIB_CACHE=/tmp/kernels imlib warm --bundle \
+    && rm -rf /tmp/kernels \
     && useradd --uid 185 --create-home spark \
     && install -d -o spark "$IMLIB_CACHE"
 

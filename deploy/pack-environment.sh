@@ -15,6 +15,7 @@ pip=(-m pip install --quiet --disable-pip-version-check -c "${CONSTRAINTS:-$proj
 "$work/packer/bin/python" "${pip[@]}" venv-pack setuptools
 "$work/environment/bin/python" "${pip[@]}" "${project}[s3]" pandas typing-extensions
 "$work/environment/bin/python" "${pip[@]}" --no-deps graphframes-py
+IMLIB_CACHE="${IMLIB_CACHE:-$work/cache}" "$work/environment/bin/imlib" warm --bundle >&2
 mkdir -p "$(dirname "$archive")"
 "$work/packer/bin/venv-pack" --quiet --force --prefix "$work/environment" --output "$archive"
 echo "$archive"

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from imlib.api.graphs import generate as generate
     from imlib.api.planning import plan as plan
     from imlib.api.publishing import write_result as write_result
+    from imlib.api.warming import warm as warm
     from imlib.campaign.measuring import Measurement as Measurement
     from imlib.campaign.standing import Amendment as Amendment
     from imlib.campaign.standing import Plan as Plan
@@ -82,6 +83,7 @@ _HOMES = {
     "read_graph": "graph.reading",
     "score": "api.forecasting",
     "select_seeds": "seeds.selection",
+    "warm": "api.warming",
     "write_result": "api.publishing",
 }
 __all__ = [name for name in _HOMES if name != "SparkEngine"]  # `import *` must not need pyspark

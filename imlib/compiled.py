@@ -1,9 +1,9 @@
 """The decorators that compile imlib's kernels, and the cache that keeps them.
 
-numba's own cache lies beside the source, which may be read-only. It misses a change in a callee
-from another file, and processes that race to fill it can cross its entries. So a module's cache is
-named after its source and all that it imports, lies in a writable folder, and is filled under
-a lock. It only saves time: what cannot be read from it is compiled again.
+numba's own cache is tied to the source's path and date. It misses a change in a callee from another
+file, and processes that race to fill it can cross its entries. So a module's cache is named after
+its source and all that it imports, lies in a writable folder, and is filled under a lock. numba
+keys each entry by the processor. It only saves time: what cannot be read from it is compiled again.
 """
 
 import contextlib
@@ -12,6 +12,7 @@ import hashlib
 import logging
 import os
 import re
+import sys
 import threading
 from collections.abc import Callable
 from importlib import resources
@@ -20,11 +21,15 @@ from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
-from numba.core import event
+from numba.core import caching, event
 
 from imlib.host import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+BUNDLE = Path(sys.prefix, "share", "imlib", "kernels")  # read, but written only by `imlib warm`
+KERNELS: dict[str, Any] = {}  # of the modules that are loaded
+ON_FIRST_COMPILE: list[Callable[[], None]] = []
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _one_thread = threading.RLock()
@@ -32,22 +37,18 @@ _one_thread = threading.RLock()
 
 def kernel(function: F, **options: bool) -> F:
     """Compile on first call, without the GIL, and keep the machine code for later runs."""
-    folder = _folder_of(function.__module__)
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = before
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if numba.config.DISABLE_JIT:
         return dispatcher
-    _tolerate_damage(dispatcher._cache)
+    dispatcher._cache = cache = _Cache(function)
     load_or_compile = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
-        with _one_thread, _lock(), event.install_listener("numba:compile", _ANNOUNCER):
+        with _one_thread, cache.lock(), event.install_listener("numba:compile", _ANNOUNCER):
             return load_or_compile(signature)
 
     dispatcher.compile = compile_alone
+    KERNELS[f"{function.__module__}.{function.__name__}"] = dispatcher
     return dispatcher
 
 
@@ -71,32 +72,42 @@ def inline(function: F) -> F:
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
-def _tolerate_damage(cache: Any) -> None:
-    load, save = cache.load_overload, cache.save_overload
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._py_func, self._name = function, function.__name__
+        self._impl = caching.CompileResultCacheImpl.__new__(caching.CompileResultCacheImpl)
+        self.own_name = Path(_digest_of(function.__module__), function.__name__)
 
-    def load_if_whole(signature: Any, context: Any) -> Any:
-        try:
-            return load(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
-                cache.flush()
-            return None
+    def _file(self, base: Path) -> Any:
+        place = base / self.own_name
+        return caching.IndexDataCacheFile(str(place.parent), place.name, source_stamp=None)
 
-    def save_if_possible(signature: Any, compiled: Any) -> None:
+    def lock(self) -> FileLock:
+        """One for each kernel, so that processes can share the work."""
+        return FileLock(own_folder() / f"{'-'.join(self.own_name.parts)}.lock")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        key = self._index_key(signature, context.codegen())
+        for base in (own_folder(), BUNDLE):
+            try:
+                if (found := self._file(base).load(key)) is not None:
+                    return self._impl.rebuild(context, found)
+            except Exception:  # unpickling a damaged file can raise anything
+                with contextlib.suppress(OSError):
+                    self._file(own_folder()).flush()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):  # a full disk, or an index that stayed damaged
-            save(signature, compiled)
-
-    cache.load_overload, cache.save_overload = load_if_whole, save_if_possible
+            (own_folder() / self.own_name).parent.mkdir(exist_ok=True)
+            key = self._index_key(signature, compiled.codegen)
+            self._file(own_folder()).save(key, self._impl.reduce(compiled))
 
 
 @functools.cache
-def _lock() -> FileLock:
-    return FileLock(cache_folder("kernels") / "lock")
-
-
-def _unlock_in_child() -> None:
-    _lock.cache_clear()  # a file lock belongs to the process that made it
-    _one_thread.release()
+def own_folder() -> Path:
+    return cache_folder("kernels")
 
 
 if hasattr(os, "register_at_fork"):
@@ -104,13 +115,13 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_one_thread.acquire,
         after_in_parent=_one_thread.release,
-        after_in_child=_unlock_in_child,
+        after_in_child=_one_thread.release,
     )
 
 
 @functools.cache
-def _folder_of(module: str) -> Path:
-    digest = hashlib.sha256(numba.__version__.encode())
+def _digest_of(module: str) -> str:
+    digest = hashlib.sha256(f"{numba.__version__} {sys.implementation.cache_tag}".encode())
     waiting, seen = [module], {module}
     while waiting:
         source = _source(waiting.pop())
@@ -118,7 +129,7 @@ def _folder_of(module: str) -> Path:
         imported = sorted(set(re.findall(r"^from (imlib\.[\w.]+) import", source, re.M)) - seen)
         waiting += imported
         seen.update(imported)
-    return Path(_lock().lock_file).with_name(digest.hexdigest()[:16])
+    return digest.hexdigest()[:16]
 
 
 @functools.cache
@@ -139,6 +150,8 @@ class _Announcer(event.Listener):  # type: ignore[misc]
             logging.getLogger("imlib").info(
                 "Compiling kernels for this machine. Later runs load them from the cache."
             )
+            for callback in ON_FIRST_COMPILE:
+                callback()
 
     def on_end(self, _: Any) -> None:
         pass

@@ -1,5 +1,6 @@
 """Commands as Spark jobs, for the scripts in jobs/."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,5 +17,7 @@ def submit(command: str, arguments: Sequence[str]) -> None:
 
     Success returns without `sys.exit`, which some platforms report as a failure.
     """
+    # Spark retries a task, but a driver that gives up on S3 loses the job. This waits 100 s.
+    os.environ.setdefault("AWS_MAX_ATTEMPTS", "12")
     with refusals_as_exit():
         run_job(command, arguments)

@@ -28,6 +28,7 @@ from imlib.cli.score import score
 from imlib.cli.seeds import seeds
 from imlib.cli.status import status
 from imlib.cli.stdout import CheckedOutput, OutputError
+from imlib.cli.warm import warm
 from imlib.errors import InputError, RuleError, StorageError
 from imlib.wording import plain
 
@@ -38,7 +39,7 @@ _OBJECTS_PER_COLLECTION = 100_000  # importing and compiling make millions that 
 @click.group(
     commands=[
         *(plan, next_round, status, amend, export, measure),
-        *(compare, calibrate, seeds, score, check, prepare, generate),
+        *(compare, calibrate, seeds, score, check, prepare, generate, warm),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -58,16 +58,19 @@ _GROUPS = {
 def plan(**flags: Any) -> dict[str, Any]:
     """Plan a campaign on GRAPH: the first round of offers, what it will cause, and a verdict.
 
-    GRAPH is an edge list (text, CSV, xlsx or Parquet), a Matrix Market, GML or GraphML file, or a
-    prepared store. With --out, the campaign is kept, and `imlib next` carries it on.
+    GRAPH is an edge list or matrix (text, xlsx or Parquet), a Matrix Market, GML or GraphML file,
+    or a store. With --out, the campaign is kept, and `imlib next` carries it on.
     """
     import imlib
     from imlib.api.arguments import BUSINESS, READING
+    from imlib.api.warming import compiling_ahead
     from imlib.cli import shared
     from imlib.report.campaign_text import show_plan
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
     page = shared.page_of(flags, out, "report.html")
+    if flags["policy"] == DEFAULT_POLICY and flags["threads"] != 1:
+        click.get_current_context().with_resource(compiling_ahead())
     result = imlib.plan(
         **shared.given(flags, "graph", "accessible", "budget", "out", "split", "seed", "runs"),
         **shared.given(flags, "explore", "skip_unknown", READING, BUSINESS),

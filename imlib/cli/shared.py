@@ -113,7 +113,7 @@ def deliver(
     data = plain(result)
     if out is not None:
         write_json(out, data)
-    if flags["result_table"] is not None:
+    if flags.get("result_table") is not None:
         write_result(data, flags["result_table"], run=_run_name(flags))
     if flags["json"]:
         print(as_json(data))

@@ -20,7 +20,7 @@ from imlib.errors import InputError, StorageError
 SCHEMES = ("s3", "s3a", "s3n")
 
 _ATTEMPTS = 10  # pyarrow then waits 25 s in all
-_MOST_BOTO_ATTEMPTS = 7  # its pauses are longer
+_FEWER_FOR_BOTO = 3  # its pauses are longer
 _CONFLICT_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)  # seconds
 _PASSING = (408, 409, 429)  # and every status from 500 on
 
@@ -143,7 +143,7 @@ def _configured_endpoint(settings: _Settings) -> str | None:
 def _client(bucket: Bucket, region: str, settings: _Settings) -> Any:
     from botocore.config import Config
 
-    retries = {"mode": "standard", "total_max_attempts": min(_attempts(), _MOST_BOTO_ATTEMPTS)}
+    retries = {"mode": "standard", "total_max_attempts": max(1, _attempts() - _FEWER_FOR_BOTO)}
     keys = dict(
         zip(("aws_access_key_id", "aws_secret_access_key"), bucket.keys or (), strict=False)
     )

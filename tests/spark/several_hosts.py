@@ -33,7 +33,7 @@ del sys.argv[0]
 runpy.run_path(sys.argv[0], run_name="__main__")
 """
 TERMS = ["--budget=12", "--direct", "--holdout=0.3", "--theta=6000", "--no-forecast", "--no-report"]
-OUTAGE_SECONDS = 30  # longer than a client waits by itself
+OUTAGE_SECONDS = 30  # longer than an executor's client waits by itself
 
 
 class Platform:

@@ -92,7 +92,7 @@ def test_executors_race_for_an_empty_cache_from_a_read_only_install(
     finished(submit("jobs/score.py", *score, "--out", tmp_path / "out", env=environment))
     assert json.loads((tmp_path / "out" / "result.json").read_text()) == command("score", *score)
     assert sorted(install.rglob("*")) == files
-    (compiled,) = (tmp_path / "cache").rglob("walk._walk*.nbc")
+    (compiled,) = (tmp_path / "cache").rglob("_walk.*.nbc")
     assert str(install).encode() in compiled.read_bytes()
 
 
