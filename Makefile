@@ -31,7 +31,10 @@ test-hosts:
 	$(MAKE) test TESTS=tests/spark/several_hosts.py
 
 test-yarn: jars
-	deploy/fetch-jars.sh $(BIN)/python .tools/yarn org.apache.hadoop:hadoop-client-minicluster:3.5.0
+	deploy/fetch-jars.sh $(BIN)/python .tools/yarn org.apache.hadoop:hadoop-client-minicluster:3.5.0 \
+		org.junit.jupiter:junit-jupiter-api:5.11.4 org.opentest4j:opentest4j:1.3.0 \
+		org.junit.platform:junit-platform-commons:1.11.4 \
+		$(foreach part,prov pkix util,org.bouncycastle:bc$(part)-jdk18on:1.78.1)
 	$(MAKE) test TESTS=tests/spark/on_yarn.py
 
 # A failure here is no error: the tests that need a tool say so themselves.
