@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from imlib.api.arguments import log
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -103,8 +102,6 @@ def score(
     audience = lookup.audience(given["customers"], given["values"], default_value, terms.price)
     for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
-    for note in lookup.notes:
-        log.warning(note)
     made, amounts = nodes >= 0, np.array(discounts, np.float64)
     known = chances(assumed.curve_rows(table.users, Pricing()), amounts)
     persuading = Chances.known(known)
@@ -117,4 +114,6 @@ def score(
     )
     found = score_of(fixed, terms, runs, precision, caveats(graph, assumed, table.users))
     names_used = [assumed.curves.get(user, DEFAULT) for user in table.users]
-    return replace(found, notes=(*found.notes, *fit_advice(fit, stated, names_used, amounts)))
+    return replace(
+        found, notes=(*lookup.notes, *found.notes, *fit_advice(fit, stated, names_used, amounts))
+    )

@@ -10,7 +10,7 @@ import click
 
 from imlib.errors import InputError, quoted
 
-_PATH_METAVARS = ("FILE", "DIR", "STORE", "GRAPH")
+PATH_METAVARS = ("FILE", "DIR", "STORE", "GRAPH")
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "boolean": ((bool,), "true or false"),
     "integer": ((int,), "a whole number"),
@@ -83,7 +83,7 @@ class _File:
             parameter.type.convert(value, parameter, self.context)
         except click.BadParameter as error:
             raise InputError(f"{self._where(key)}: {key}: {error.message}") from None
-        if parameter.metavar in _PATH_METAVARS and not re.match(r"\w\w+:/|table:", value):
+        if parameter.metavar in PATH_METAVARS and not re.match(r"\w\w+:/|table:", value):
             return os.path.join(os.path.dirname(self.path), os.path.expanduser(value))
         return value
 

@@ -10,6 +10,7 @@ from rich.console import Console
 from imlib.api.arguments import out_folder, refuse_given
 from imlib.api.publishing import write_result
 from imlib.campaign.standing import Plan
+from imlib.cli.config import PATH_METAVARS
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
@@ -54,7 +55,8 @@ def engine_of(flags: Flags) -> Engine:
     context = click.get_current_context()
     name = flags["engine"] or ("spark" if is_job() else "embedded")
     on_spark = {option: flags[option] for option in ("layout", "partitions", "scratch")}
-    context.call_on_close(catalog.stop_own_session)
+    earlier = len(catalog.started())
+    context.call_on_close(lambda: catalog.stop_sessions(catalog.started()[earlier:]))
     if flags["result_table"] is not None:
         catalog.checked_name(flags["result_table"])
         refuse_given({"result_table": flags.get("dry_run")}, "with --dry-run")
@@ -97,8 +99,15 @@ def _run_name(flags: Flags) -> str:
     places = [*flags.get("folders", ())] or [flags.get("folder") or flags.get("out")]
     if places[0] is not None:
         return " ".join([str(command), *(locate(place).address for place in places)])
-    line = click.get_current_context().params
-    asked = {name: value for name, value in line.items() if name not in _HOW_IT_RUNS}
+    context, asked = click.get_current_context(), dict[Any, Any]()
+    for each in (each for each in context.command.params if each.name not in _HOW_IT_RUNS):
+        value = context.params.get(str(each.name))
+        if value and each.metavar in PATH_METAVARS:
+            paths = value if isinstance(value, tuple) else [value]
+            value = [
+                path if catalog.is_spark_table(path) else locate(path).address for path in paths
+            ]
+        asked |= {} if value is None else {each.name: value}
     return f"{command} {fingerprint(asked)[:16]}"
 
 

@@ -1,6 +1,7 @@
 """The signs that a table was read in the wrong layout: its first rows, set against the graph."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -122,9 +123,16 @@ def _lists(seen: Evidence) -> str | None:
         cause = f"with arcs from {quoted(glance.header[1])} to {quoted(glance.header[2])}"
     elif len(glance.roles) == 2 and list_separator(glance.rows, *ends):
         cause = "though its second cells hold several users"
+    elif cell := next((c for c in sorted(glance.column("target")) if _holds_several(c, users)), ""):
+        cause = f"though {quoted(cell)} holds several users"
     else:
         return None
     return f"{seen.name} is read as an edge list, {cause}. {_OR_LISTS}; otherwise --format edges."
+
+
+def _holds_several(cell: str, users: set[str]) -> bool:
+    pieces = re.split(r"\s*[;|]\s*", cell)
+    return len(pieces) > 1 and users.issuperset(pieces)
 
 
 def _unused_users(seen: Evidence) -> str | None:
@@ -161,13 +169,20 @@ def _holds_users(seen: Evidence, column: int, cells: list[str]) -> bool:
 def _lone_first_row(seen: Evidence) -> str | None:
     if seen.declared.header is not None or seen.facts.nodes >= 2 * seen.facts.rows:
         return None
-    for glance in (each for each in seen.glances if each.rows and not each.header):
+    bare = [each for each in seen.glances if each.rows and not each.header]
+    firsts = Counter(frozenset(glance.ends(glance.rows[0])) for glance in bare)
+    for glance in bare:
         ends = glance.ends(glance.rows[0])
-        if len(ends) < 2 or "email" in spellings(ends) or any(map(NUMBER.fullmatch, ends)):
+        is_among_numbers = any(map(NUMBER.fullmatch, ends)) and (
+            seen.census.whole != 2 or not all(map(is_whole, ends)) or seen.census.other < 3
+        )
+        if len(ends) < 2 or "email" in spellings(ends) or is_among_numbers:
             continue
+        # Parts may each have it, in either order.
+        is_in_each = firsts[frozenset(ends)] > 1 and all(seen.arcs_of(e) == 2 for e in ends)
         is_unnamed = seen.arcs_of(ends[1]) == 1 and not seen.degrees.get(ends[0], (1, 0))[0]
         is_list = glance.format == ADJACENCY and is_unnamed and not re.search(r"\d", ends[0])
-        if seen.is_apart(ends) or is_list:
+        if seen.is_apart(ends) or is_in_each or is_list:
             return (
                 f"{glance.where}: {' and '.join(map(quoted, ends))} are read as users, but occur "
                 "nowhere else. Say whether the row is a header with --header or --no-header."

@@ -10,11 +10,17 @@ from imlib.inputs.spreadsheets import plain_cell, spelled_answer
 
 _OPTING_OUT = r"opt(ed|s)?out|unsub(scribed?)?|stop|donotcontact|dnc|leave(me)?alone|remove(me)?"
 _LEFT_ALONE = re.compile(
-    r"\b(opt(ed|s)?[ _-]?out|unsub(scribed?)?|do[ _-]?not[ _-]?(contact|e?mail|call)|dnc|suppressed"
-    r"|no[ _-]?consent|consent (withdrawn|revoked)|not[ _-]?subscribed|never[ _-]?subscribed)\b"
+    r"\b(opt(ed|s)? ?out|unsub(scribed?)?|(do ?not|don.?t) ?(contact|e?mail|call)|dnc|suppressed"
+    r"|no ?consent|consent (withdrawn|revoked)|(not|never) ?(subscribed|opted ?in|consented))\b"
+    r"|^stop$"
 )
-_CONSENTED = re.compile(r"(subscribed|opt(ed)?in|consent(ed)?|granted|given|agreed|ok|x|ja|oui|si)")
-_NO_REFUSAL = ("", "null", "none", "nan", "nat", "na", "nein", "non", "subscribed", "optedin")
+_CONSENTED = re.compile(
+    r"subscribed|(double|single)?opt(ed)?in|consent(ed)?|granted|given|agreed|ok|x|ja|oui|si"
+    r"|active|confirmed|full|all|express|explicit|implied"
+)
+_NO_REFUSAL = (
+    *("", "null", "none", "nan", "nat", "na", "nein", "non", "subscribed", "optedin", "active"),
+)
 _WITHHELD = ("denied", "revoked", "withdrawn", "pending", "cleaned", "nonsubscribed", "blocked")
 # The words that a date, a time or a sum of money may have.
 _BESIDE_DIGITS = re.compile(
@@ -64,7 +70,7 @@ def barred_rows(rows: Rows) -> dict[int, str]:
 
 def _bars(kind: str, cell: str) -> bool:
     """In doubt, a user is left alone."""
-    if _LEFT_ALONE.search(cell.casefold()):
+    if _LEFT_ALONE.search(re.sub(r"[\s_-]+", " ", cell.casefold()).strip()):
         return True
     if kind == "refusal":
         return spelled_answer(cell) is not False and _letters(cell) not in _NO_REFUSAL

@@ -18,7 +18,7 @@ ROWS = 1000
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
 ZERO = r"[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?\s*%?|(?i:false|no)"
 # What people write for nobody. Each is still an id, unless --missing names it.
-NOBODY = frozenset(
+NOBODY = frozenset({"-9", "-99", "-999", "999", "9999"}) | frozenset(
     spelling
     for word in (
         "0",

@@ -14,7 +14,7 @@ _LOGS = {
     "_spark_metadata": "the output of a Spark stream",
 }
 _ICEBERG_LOG = re.compile(r"(^|/)metadata/[^/]+\.metadata\.json(\.gz)?$")
-_HIVE_DELTA = re.compile(r"(^|/)(delete_)?delta_\d{7,}_\d{7,}[^/]*/")
+_HIVE_DELTA = re.compile(r"(^|/)((delete_)?delta_\d{7,}_\d{7,}[^/]*|base_\d{7}(_v\d+)?)/")
 _WORK_FOLDER = re.compile(r"(?:^|/)(_temporary|\.spark-staging-[^/]*|__magic[^/]*)/")
 _PARTITION = re.compile(r"[^/=]+=[^/]*")
 _DEEPEST_PARTITION = 4
@@ -24,12 +24,17 @@ _SHOWN = 5
 def data_files(folder: Location) -> tuple[list[Location], list[str]]:
     """The parts, and doubts about them."""
     everything = folder.contents()
-    if form := _managed_within(everything) or _managed_above(folder):
+    if form := _managed_within(folder, everything) or _managed_above(folder):
         raise InputError(
             f"{folder}: this is {form}, or a part of one, whose files include rows that are no "
             "longer in it; name it as table:NAME, with --engine spark"
         )
-    doubts = _unfinished(folder, everything)
+    doubts, table = _unfinished(folder, everything), folder
+    while _PARTITION.fullmatch(table.path.rpartition("/")[2]):
+        table = table.parent
+    with suppress(InputError):  # as in `_managed_above`
+        is_written = table is not folder and (table / "_temporary").is_folder()
+        doubts += [f"{table} has _temporary. Is a job still adding to {folder}?"] * is_written
     # Spark and Hadoop keep their markers and checksums under these prefixes.
     names = [name for name in everything if not re.search(r"(^|/)(\.|_(?![^/]*=))", name)]
     konect = [name for name in names if name.startswith("out.")]
@@ -41,7 +46,7 @@ def data_files(folder: Location) -> tuple[list[Location], list[str]]:
     return [folder / name for name in names], doubts + _merged(folder, names)
 
 
-def _managed_within(names: Sequence[str]) -> str | None:
+def _managed_within(folder: Location, names: Sequence[str]) -> str | None:
     for name in names:
         for log in _LOGS.keys() & name.split("/")[:-1]:
             return _LOGS[log]
@@ -49,6 +54,12 @@ def _managed_within(names: Sequence[str]) -> str | None:
             return "an Iceberg table"
         if _HIVE_DELTA.search(name):
             return "a transactional Hive table"
+        above, _, own = name.rpartition("/")
+        if own.startswith("_committed_"):
+            removed = re.search(rb'"removed"\s*:\s*\[([^]]*)', (folder / name).read())
+            files = re.findall(r'"([^"]+)"', removed[1].decode(errors="replace")) if removed else ()
+            if not {f"{above}/{file}".lstrip("/") for file in files}.isdisjoint(names):
+                return "a folder that Databricks has overwritten"
     return None
 
 
@@ -68,6 +79,8 @@ def _managed_above(folder: Location) -> str | None:
 
 def _unfinished(folder: Location, names: Sequence[str]) -> list[str]:
     """A job's work folder is there from its start, and empty between tasks."""
+    for name in (name for name in names if name.endswith("._COPYING_")):
+        raise InputError(f"{folder / name}: this copy has not finished; wait for it, or remove it")
     found = {each.string[: each.end(1)] for each in map(_WORK_FOLDER.search, names) if each}
     leaves = {"", *(name.rpartition("/")[0] + "/" for name in names if "/" in name)}
     empty = (f"{leaf}_temporary" for leaf in (leaves if folder.is_local else [""]))

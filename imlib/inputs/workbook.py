@@ -97,7 +97,13 @@ def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
         )
     layout = fitting[0].layout
     notes = (f"Of {len(filled)} sheets, {fitting[0].name} is read.", *layout.notes)
-    return _checked(unfolded(replace(fitting[0], layout=replace(layout, notes=notes))))
+    table = replace(fitting[0], layout=replace(layout, notes=notes))
+    if kind.protects or kind.heeds_consent:
+        others = ", ".join(quoted(name) for name in filled if f"{file}#{name}" != table.name)
+        mend = "add them to it" if kind.protects else "use --exclude"
+        doubt = f"Only {table.name} is read. If {others} lists users to leave alone, {mend}."
+        table = table.seen_as(replace(table.glance, doubts=(*table.glance.doubts, doubt)))
+    return _checked(unfolded(table))
 
 
 def _checked(table: DelimitedFile) -> DelimitedFile:

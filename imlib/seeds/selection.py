@@ -4,7 +4,6 @@ This is OPIM-C, except that one round's fresh sets join those that the next roun
 OPIM-C stops, half the sets have only checked; so the seeds are picked once more, on all of them.
 """
 
-import logging
 import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -45,7 +44,7 @@ class Seeds(Shown):
     """`users` in the order picked, and their expected spread `mean`, from `low` to `high` at 95 %.
 
     With the chance `confidence`, they reach at least `ratio` times what the best k users do.
-    `samples` counts RR sets, and `notes` say where sampling stopped short.
+    `samples` counts RR sets, and `notes` say who was left out and where sampling stopped short.
     """
 
     _headline: ClassVar[Names] = ("users", "mean", "low", "high", "ratio")
@@ -94,8 +93,6 @@ def select_seeds(
         what = counted(eligible, "user" if nodes is None else "candidate")
         within = "" if nodes is None else " in the graph"
         raise InputError(f"k is {k:,}, but {name} has only {what}{within}")
-    for note in lookup.notes:
-        logging.getLogger("imlib").warning(note)
 
     task = WholeSets(stream(seed, "seeds"), check_model(model), users, nodes, NOBODY)
     bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
@@ -111,7 +108,7 @@ def select_seeds(
         ratio=1.0 if k == eligible else found.ratio,
         confidence=1 - bounds.risk,
         samples=pool.drawn,
-        notes=found.notes,
+        notes=[*lookup.notes, *found.notes],
     )
 
 
@@ -222,6 +219,8 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
                 checks = min(checks, _ENOUGH_IF_ALL_COVERED)
         covered = (pool.count_covered if is_last else pool.grow)(checks, choice.nodes)
         ratio = bounds.ratio(covered, checks, upper)
+        if choice.most_covered is None and covered / checks < target * upper:
+            was_full = is_last = True  # with candidates dropped, the bound can no longer fall
         if is_last:
             break
         if epsilon is not None and ratio >= target:

@@ -18,6 +18,10 @@ from imlib.storage.locations import TABLE_PREFIX
 KEY = "imlib_key"
 
 _NAME = re.compile(r"(\w+|`([^`]|``)+`)(\.(\w+|`([^`]|``)+`))*", re.ASCII)
+_PASSING = re.compile(r"Connection (refused|reset)|timed out|Status Code: 5|SlowDown|UnknownHost")
+_TO_MEND = re.compile(
+    r"SQLSTATE: (22|42)|CAST_|CANNOT_READ_FILE_FOOTER|not a Parquet file|AccessDenied|FileNotFound"
+)
 
 _started: list[Any] = []
 
@@ -29,7 +33,7 @@ def is_spark_table(source: Any) -> bool:
 
 
 def session() -> Any:
-    """The active session, or else a new one, which `stop_own_session` stops."""
+    """The active session, or else a new one, which is among the `started`."""
     if not find_spec("pyspark"):
         raise InputError("a Spark table needs pyspark; install imlib with its extra `spark`")
     from pyspark.errors import PySparkException
@@ -47,22 +51,33 @@ def session() -> Any:
     return _started[-1]
 
 
-def stop_own_session(only: Any = None) -> None:
-    for started in [each for each in _started if only in (None, each)]:
-        _started.remove(started)
-        started.stop()
+def started() -> list[Any]:
+    return [*_started]
+
+
+def stop_sessions(sessions: list[Any]) -> None:
+    for own in (each for each in sessions if each in _started):
+        _started.remove(own)
+        own.stop()
 
 
 @contextmanager
-def _explained(name: str, verb: str) -> Iterator[None]:
+def explained(name: str, verb: str) -> Iterator[None]:
+    """Spark's errors about a table, as one message. A cause that is not known may well pass."""
     from py4j.protocol import Py4JJavaError
-    from pyspark.errors import AnalysisException, ParseException, PySparkException
+    from pyspark.errors import AnalysisException, PySparkException, PythonException
 
     try:
         yield
     except (PySparkException, Py4JJavaError) as error:
-        cause = str(getattr(error, "java_exception", error)).strip()
-        kind = InputError if isinstance(error, AnalysisException | ParseException) else StorageError
+        text = str(getattr(error, "java_exception", error)).strip()
+        whole = str(error)  # with every cause
+        if re.search(r'File "[^"]*/imlib/', whole):  # imlib's own task failed, not the table
+            raise
+        is_query = isinstance(error, AnalysisException | PythonException) or _TO_MEND.search(whole)
+        kind = InputError if is_query and not _PASSING.search(whole) else StorageError
+        cause = text.rpartition("\n")[2] if isinstance(error, PythonException) else text
+        cause = re.sub(r"(?s)^.*most recent failure: .*?\): ", "", cause)
         cause = cause.partition("\n")[0].partition(". ")[0]
         raise kind(f"{name}: cannot be {verb}: {cause}") from None
 
@@ -71,7 +86,7 @@ def frame_of(source: Any, spark: Any = None) -> Any:
     if not isinstance(source, str):
         return source
     spark = spark or session()
-    with _explained(source, "read"):
+    with explained(source, "read"):
         frame = spark.table(source.removeprefix(TABLE_PREFIX))
         frame.schema  # noqa: B018 (Spark Connect looks a table up only now)
     return frame
@@ -80,7 +95,7 @@ def frame_of(source: Any, spark: Any = None) -> Any:
 def collected(source: Any) -> pa.Table:
     """A list is small enough for the driver."""
     frame = frame_of(source)
-    with _explained(source if isinstance(source, str) else "the DataFrame", "read"):
+    with explained(source if isinstance(source, str) else "the DataFrame", "read"):
         if hasattr(type(frame), "toArrow"):
             return frame.toArrow()
         rows = frame.collect()  # through pandas, ids beside a null would be rounded
@@ -107,7 +122,7 @@ def replace_rows(table: str, owner: str, rows: pa.Table) -> None:
     names = [column.casefold() for column in (*rows.column_names, KEY)]
     if len(set(names)) < len(names):
         raise InputError(f"{TABLE_PREFIX}{name}: two of the columns would have the same name")
-    with _explained(TABLE_PREFIX + name, "written"):
+    with explained(TABLE_PREFIX + name, "written"):
         records = [*zip(*(column.to_pylist() for column in rows.columns), strict=True)]
         frame = spark.createDataFrame(records, from_arrow_schema(rows.schema)).coalesce(1)
         keyed = frame.withColumn(KEY, sql.lit(key))

@@ -67,6 +67,8 @@ class Location:
         if is_alike and isinstance(self.storage, s3.Bucket):
             path = unquote(name.partition("://")[2])
             bucket = replace(self.storage, name=path.partition("/")[0])
+            if bucket != self.storage and not route:
+                bucket = replace(bucket, region=None)
             return Location(bucket, path, name, self.route)
         return locate(address)
 
@@ -206,7 +208,8 @@ def locate(location: "PathLike | Location") -> Location:
         return Location(fs.LocalFileSystem(), os.path.abspath(unquote(local[1])), text)
     if not (found := re.match(r"([A-Za-z][A-Za-z0-9+.-]+):/(/?)", text)):
         return Location(fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text)
-    name, scheme = re.sub(r"(?<=:/)(/?)[^/@]*:[^@]*@", r"\1", text.split("?")[0]), found[1].lower()
+    scheme = found[1].lower()
+    name = found[0] + _without_keys(text[found.end() :], scheme).split("?")[0]
     if scheme in _OTHER_WAYS or not found[2]:
         raise InputError(f"{name}: cannot be opened; {_OTHER_WAYS.get(scheme, _KNOWN_WAYS)}")
     try:
@@ -219,6 +222,15 @@ def locate(location: "PathLike | Location") -> Location:
         raise InputError(f"{name}: cannot be opened: {cause}{advice}") from None
     route = [pair for pair in parse_qsl(urlsplit(text).query) if pair[0] in _ROUTE]
     return Location(storage, path, name, urlencode(route))
+
+
+def _without_keys(rest: str, scheme: str) -> str:
+    authority = re.split("[/?]", rest)[0]
+    if ":" in authority.rpartition("@")[0]:
+        return rest[authority.rindex("@") + 1 :]
+    if ":" in authority and not re.fullmatch(r".*:\d+" * (scheme not in s3.SCHEMES), authority):
+        return rest.rpartition("@")[2] if "@" in rest else "…"  # a key with a bare / or ?
+    return rest
 
 
 def _opened(uri: str, scheme: str) -> tuple[fs.FileSystem | s3.Bucket, str]:

@@ -54,3 +54,28 @@ def test_partitions_are_named_when_they_are_merged(lake, key):
     root = lake(f"{key}=1/part-0", f"{key}=1/part-1", f"{key}=2/part-0")
     assert any(f"{key}=1, {key}=2" in note for note in imlib.check(root).notes)
     assert not any("partition" in note for note in imlib.check(root / f"{key}=1").notes)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [("base_0000002/0", "Hive"), ("part-1.csv._COPYING_", "has not finished"), ("nodes", "differ")],
+)
+def test_a_file_that_is_no_part_of_the_table_is_not_read_as_one(lake, other, message):
+    root = lake("edges", other)
+    (root / other).write_text("id,label\nv,Vee\n")
+    with pytest.raises(imlib.InputError, match=message):
+        imlib.read_graph(root)
+
+
+def test_a_part_that_databricks_has_removed_is_refused_while_it_is_there(lake):
+    root = lake("old", "new")
+    (root / "_committed_2").write_text('{"added":["new"],"removed":["old"]}')
+    with pytest.raises(imlib.InputError, match="Databricks"):
+        imlib.read_graph(root)
+    (root / "old").unlink()
+    assert imlib.read_graph(root).num_arcs == 2
+
+
+def test_a_partition_of_a_table_that_is_being_written_is_noted(lake):
+    root = lake("dt=1/part-0", "_temporary/")
+    assert any("still adding" in note for note in imlib.check(root / "dt=1").notes)

@@ -251,3 +251,19 @@ def test_the_shared_edge_lists_get_no_note_on_their_layout(shared):
     files = [shared / "graphs" / "wiki-Vote.txt.gz", *(shared / "graphs" / "formats").iterdir()]
     for file in (file for file in files if file.suffix != ".md"):
         assert imlib.read_graph(file).facts.doubts == (), file
+
+
+@pytest.mark.parametrize(
+    ("parts", "flag"),
+    [
+        (["0,1\n{}"], "--header"),
+        (["mentor,mentee\n{}", "mentee,mentor\nann,zed\n"], "--header"),
+        (["src,dst\n---,---\n{}"], "'---' as a user"),
+        (["user,friend\n{}di,bo;cy\n"], "--format adjacency"),
+        (["id,friend1,friend2,friend3\n1,2,3,-99\n2,3,1,4\n3,1,4,2\n4,1,2,-99\n"], "--missing"),
+    ],
+)
+def test_what_may_be_no_user_is_noted(write, tmp_path, parts, flag):
+    for part in parts:
+        write(part.format("ann,bo\nbo,cy\ncy,ann\nann,cy\nbo,di\ndi,ann\n"))
+    assert any(flag in note for note in imlib.check(tmp_path).notes)

@@ -137,3 +137,44 @@ def test_one_column_and_one_encoding_serve_every_list_and_command(write, command
     assert (tmp_path / "mail.csv").read_text("utf-8-sig").splitlines()[1].endswith(",c1")
     assert len(command("seeds", edges, "-k2", "--candidates", shop, *lists)["users"]) == 2
     assert command("next", tmp_path / "c", "--opted-out", shop, *lists)["offers"] == []
+
+
+@pytest.mark.parametrize(
+    ("title", "willing", "unwilling"),
+    [
+        *(
+            (t, "no", "yes")
+            for t in ("consent_withdrawn", "opt_out_status", "Email Do Not Contact")
+        ),
+        *(
+            (t, "0", "1")
+            for t in ("unsubscribe_status", "no_consent", "not_subscribed", "dnc_flag")
+        ),
+        *((t, "yes", "no") for t in ("marketing", "email_marketing", "permission", "email_ok")),
+        ("consent_revoked_at", "", "2026-03-01"),
+        ("blacklisted", "false", "true"),
+        ("opt_in_status", "opted in", "not opted in"),
+        ("consent_status", "given", ""),
+        ("consent_level", "full", "none"),
+        ("subscription_status", "active", "unsubscribed_by_user"),
+        ("email_preference", "weekly", "opted out"),
+        ("tags", "vip", "vip, email_opt_out"),
+        ("notes", "met at the bus stop", "STOP"),
+        ("segment", "", "don't contact"),
+    ],
+)
+def test_a_column_is_read_the_way_round_that_its_title_says(graph, title, willing, unwilling):
+    contacts = pd.DataFrame({"user": ["ann", "Bo", "7"], title: [willing, unwilling, willing]})
+    assert {*imlib.Problem(graph, contacts, 1).accessible} == {"ann", "7"}
+    found = imlib.select_seeds(graph, 2, candidates=contacts, epsilon=0.5)
+    assert "1 user may get no offer" in found.notes[0]
+
+
+def test_an_unread_sheet_of_an_exclusion_list_is_named(graph, tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, cells in ((book.active, ["id", "ann"]), (book.create_sheet("Feb"), ["Bo"])):
+        for cell in cells:
+            sheet.append([cell])
+    book.save(tmp_path / "out.xlsx")
+    notes = imlib.Problem(graph, USERS, 1, exclude=tmp_path / "out.xlsx").notes
+    assert any("If 'Feb' lists users" in note for note in notes)

@@ -10,7 +10,8 @@ import imlib
 work, spark = sys.argv[1], SparkSession.builder.getOrCreate()
 for arcs in ([(7, 8), (8, 9), (9, 7), (7, 9)], [(1, 2), (2, 3)]):
     frame = spark.createDataFrame(arcs, "source long, target long")
-    frame.write.format("delta").saveAsTable("follows", mode="overwrite", path=f"{work}/follows")
+    frame.write.format("delta").save(f"{work}/follows", mode="overwrite")
+spark.sql(f"CREATE TABLE follows USING delta LOCATION '{work}/follows'")
 for engine in ("embedded", "spark"):
     with pytest.raises(imlib.InputError, match=r"a Delta table.*table:NAME"):
         imlib.check(f"{work}/follows", engine=engine)

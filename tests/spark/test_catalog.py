@@ -1,5 +1,7 @@
 """Tables of the catalog, in and out."""
 
+from pathlib import Path
+
 import pytest
 
 import imlib
@@ -102,3 +104,13 @@ def test_a_table_of_another_shape_is_left_alone(spark, table, name, message):
     with pytest.raises(imlib.InputError, match=message):
         imlib.write_result({"a": 1}, name, run="r")
     assert spark.table("theirs").count() == spark.table("unpartitioned").count() == 1
+
+
+def test_a_table_that_fails_while_it_is_read_is_one_message(spark, table, tmp_path):
+    damaged = table("damaged", [("a", "b")], "source string, target string")
+    for file in spark.table("damaged").inputFiles():
+        Path(file.removeprefix("file:")).write_bytes(b"lost")
+    failing = spark.range(1).selectExpr("id as source", "cast(1 / id as long) as target")
+    for source in (damaged, failing):
+        with pytest.raises(imlib.InputError, match=r"^(table:damaged|the DataFrame)[^\n]*$"):
+            imlib.prepare(source, tmp_path / "store")

@@ -148,3 +148,13 @@ def test_windows_is_told_before_the_work(write, tmp_path, monkeypatch):
     monkeypatch.setattr("imlib.storage.locations.sys", type("sys", (), {"platform": "win32"}))
     with pytest.raises(imlib.InputError, match="on Windows; run it under WSL"):
         imlib.prepare(tmp_path / "not read yet", tmp_path / "store")
+
+
+@pytest.mark.parametrize("secret", ["se@cret", "sec?ret", "sec/ret", "sec%2Fret"])
+def test_no_part_of_a_key_is_in_a_name(s3, secret):
+    try:
+        said = str(locate(s3.uri("x", secret=secret)))
+    except imlib.InputError as refusal:
+        said = str(refusal)
+    assert said.startswith("s3://bucket/x")
+    assert "ret" not in said

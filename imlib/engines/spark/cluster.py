@@ -25,6 +25,7 @@ class Cluster:
     def __init__(self, session: SparkSession | None, scratch: Location | None) -> None:
         self._given = session
         self.scratch = scratch
+        self._own_sessions: list[SparkSession] = []
         self._made: list[Location] = []
         self.artifacts: set[str] = set()
         self._keys: dict[int, list[int]] = {}
@@ -32,7 +33,11 @@ class Cluster:
 
     @functools.cached_property
     def session(self) -> SparkSession:
-        return catalog.session() if self._given is None else self._given
+        if self._given is not None:
+            return self._given
+        before, session = catalog.started(), catalog.session()
+        self._own_sessions = catalog.started()[len(before) :]
+        return session
 
     @functools.cached_property
     def _plain_session(self) -> SparkSession:
@@ -162,8 +167,8 @@ class Cluster:
         """Delete the scratch folders, and stop the session if it was started here."""
         _delete_folders(self._made)
         self.__dict__.pop("_plain_session", None)
-        if "session" in self.__dict__:
-            catalog.stop_own_session(self.__dict__.pop("session"))
+        self.__dict__.pop("session", None)
+        catalog.stop_sessions(self._own_sessions)
 
 
 def looked_up(values: Iterable[int], location: Column) -> Column:

@@ -54,7 +54,8 @@ def _read_frame(
     options.declared.refuse_layout(name, "a Spark table")
     # Two plain columns leave nothing to settle, and a sample would compute them once more.
     is_open = len(header) > 2 or any(map(names_a_referrer, header))
-    sample = as_cells(zip(*arcs.limit(ROWS).collect(), strict=True)) if is_open else []
+    with catalog.explained(name, "read"):
+        sample = as_cells(zip(*arcs.limit(ROWS).collect(), strict=True)) if is_open else []
     roles = header_roles(options.kind, header, name, sample)
     rule = options.rule_for(name, "probability" in roles)
     blocker = Blocker(folder, options.missing, options.undirected)

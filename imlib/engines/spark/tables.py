@@ -83,5 +83,6 @@ def digest_frame(
     # By position, since a user's column name may hold dots and backticks.
     placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
     by_role = placed.select(*(sql.col(f"c{column}").alias(role) for role, column in roles.items()))
-    found = results.collected(by_role.mapInArrow(run, results.SCHEMA))
+    with catalog.explained(name, "read"):
+        found = results.collected(by_role.mapInArrow(run, results.SCHEMA))
     return [each for own in found for each in own]

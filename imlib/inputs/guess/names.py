@@ -117,10 +117,20 @@ _UNDIRECTED = (
     ),
 )
 _PEOPLE = "friend|alter|nomin|neighbo|contact|peer|user|member|follow|node|refer|invit|choice"
-_REFUSING = "opt(ed)?out|unsub|^donot|^dnc$|^no(contact|email|marketing)|suppress|^(is)?excluded?$"
 _CONSENTING = (
     "consent|opt(ed)?in|subscribed|accepts.*marketing|marketing(ok|allowed|permission)|"
     "contactable|marketable|^(can|may|okto|allow)(contact|email|market)"
+)
+_REFUSING = (
+    "opt(ed)?out|unsub|donot|^(is|on)?dnc|dnc$|^no(contact|email|marketing)|suppress|"
+    f"^(is)?excluded?$|(black|block|deny)list|^(is|has)?(not?|non|never|un)({_CONSENTING})|"
+    "(consent|opt(ed)?in|permission)(withdraw|revo[kc]|denied|declined|refused|missing)|"
+    "(withdr[ae]w|revoked|denied|declined|refused).*consent"
+)
+_PERMITTING = "^(e?mail|sms)?(marketing|newsletter|permission)$|^(e?mail|sms|contact)(ok|allowed)$"
+_REMARKING = (
+    "status|state$|preference|^(notes?|comments?|remarks?|tags?|labels?|subscription|segment|"
+    "category|group|list|type|flags?)$"
 )
 
 
@@ -162,13 +172,17 @@ def _direction(cell: str) -> str:
 def barring_role(title: str) -> str | None:
     """How a column of a list of contacts may say that someone is to be left alone."""
     name = plain_name(title)
-    if re.search("(source|reason|link|url|level|method|token)$", name):
+    if re.search("(source|reason|link|url|method|token)$", name):
         return "remark" if name.endswith("reason") else None
-    if re.search("status|state$|^(notes?|comments?|remarks?|tags?|subscription)$", name):
-        return "status" if re.search(f"{_CONSENTING}|subscri|marketing", name) else "remark"
     if re.search(_REFUSING, name):
         return "refusal"
-    return "consent" if re.search(_CONSENTING, name) else None
+    if re.search("consent|opt(ed)?in", name):
+        return "consent"
+    if re.search(_REMARKING, name):
+        return "status" if re.search(f"{_CONSENTING}|subscri|marketing", name) else "remark"
+    if re.search(_CONSENTING, name):
+        return "consent"
+    return "status" if re.search(_PERMITTING, name) else None
 
 
 def numbered_series(header: Sequence[str]) -> list[int]:

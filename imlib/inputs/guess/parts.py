@@ -72,6 +72,6 @@ def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..
 def _has_titles(cells: list[str], first: DelimitedFile) -> bool:
     """Whether this row is another table's header, which must not become an arc."""
     known = {name for names in (*NAMES.values(), *ENDS) for name in names if len(name) > 2}
-    return any(cell in first.header for cell in cells if cell) or all(
-        plain_name(cell) in known for cell in cells[:2]
+    return any(cell in first.header for cell in cells if cell) or any(
+        plain_name(cell) in {*known, "id", "label", "name"} for cell in cells[:2]
     )
