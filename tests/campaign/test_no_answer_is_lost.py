@@ -10,6 +10,7 @@ from botocore.exceptions import ClientError
 import imlib
 from imlib.storage import exclusive
 from imlib.storage.locations import locate
+from imlib.storage.s3 import Bucket, _client
 
 
 @pytest.fixture
@@ -146,7 +147,7 @@ def test_a_stray_file_is_passed_over_and_a_gap_is_not(plan, folder, command):
 
 
 def test_a_conflict_on_s3_is_tried_again(s3, monkeypatch):
-    real, conflicts = exclusive._s3_client, [409, 409]
+    real, conflicts = _client, [409, 409]
 
     class Busy:
         def __init__(self, *settings):
@@ -157,7 +158,7 @@ def test_a_conflict_on_s3_is_tried_again(s3, monkeypatch):
                 raise ClientError({"ResponseMetadata": {"HTTPStatusCode": conflicts.pop()}}, "Put")
             return self._client.put_object(**request)
 
-    monkeypatch.setattr(exclusive, "_s3_client", Busy)
+    monkeypatch.setattr("imlib.storage.s3._client", Busy)
     assert exclusive.create(locate(s3.uri("busy/entry")), b"mine")
     assert s3.get("busy/entry") == b"mine"
 
@@ -165,12 +166,12 @@ def test_a_conflict_on_s3_is_tried_again(s3, monkeypatch):
 def test_a_server_that_ignores_the_condition_loses_no_entry(s3, town_problem, monkeypatch):
     written = []
 
-    def put_anyway(file, data):
-        written.append(Path(file.path).name)
-        file.write(data)
+    def put_anyway(bucket, key, data, name):
+        written.append(Path(key).name)
+        s3.put(key, data)
         return True
 
-    monkeypatch.setattr(exclusive, "_put_if_absent", put_anyway)
+    monkeypatch.setattr(Bucket, "put_if_absent", put_anyway)
     with pytest.raises(imlib.InputError, match="ignores conditional writes"):
         imlib.Campaign(town_problem(), "rf").save(s3.uri("careless/campaign"))
     assert all(name.startswith("trial-") for name in written)
