@@ -159,7 +159,7 @@ def run_until_the_disk_is_full(arguments, step, monkeypatch):
         fail_at(step, full, patch)
         try:
             run(arguments)
-        except imlib.InputError as refusal:
+        except imlib.StorageError as refusal:
             assert "No space left on device" in str(refusal)  # noqa: PT017
             return True
     return False
