@@ -18,6 +18,7 @@ from imlib.compiled import kernel, routine
 from imlib.errors import InputError
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.model.audience import Values
+from imlib.sampling.buffers import grown
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.condense import components, junctions
 from imlib.sampling.organic import Organic
@@ -113,30 +114,20 @@ def _patterns_of_worlds(
         shared = pool[rows[giant, _FROM] : rows[giant, _TO]]
         if len(shared) > _LONG_PATTERN:
             _keep_stand_ins(rows, pool, draw(draw(key, first + world), -1))
-        sizes, counts = _grown(sizes, sets + len(rows)), _grown(counts, sets + len(rows))
+        sizes, counts = grown(sizes, sets + len(rows)), grown(counts, sets + len(rows))
         for row in range(len(rows)):
             if rows[row, _WEIGHT] == 0:
                 continue
             own = pool[rows[row, _FROM] : rows[row, _TO]]
             size = len(own) + len(shared) * rows[row, _BELOW_GIANT]
             if entries + size > len(members):
-                members = _grown(members, entries + size)
+                members = grown(members, entries + size)
             for i in range(size):
                 members[entries + i] = own[i] if i < len(own) else shared[i - len(own)]
             sizes[sets], counts[sets] = size, rows[row, _WEIGHT]
             sets += 1
             entries += size
     return True, sizes[:sets], counts[:sets], members[:entries]
-
-
-@routine
-def _grown(array: Array, needed: int) -> Array:
-    if needed <= len(array):
-        return array
-    larger = np.empty(2 * needed, array.dtype)
-    for i in range(len(array)):
-        larger[i] = array[i]
-    return larger
 
 
 @routine
@@ -164,7 +155,7 @@ def _flow_down(
                     row = row_of[component[above[arc]]]
                     below_giant |= (row == giant_row) | (rows[row, _BELOW_GIANT] == 1)
         if used + len(candidates) > len(pool):
-            pool = _grown(pool, used + len(candidates))
+            pool = grown(pool, used + len(candidates))
         end, widest, widest_size = used, -1, -1
         for junction in inside:
             if junction < len(candidates):

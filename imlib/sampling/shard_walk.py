@@ -11,6 +11,7 @@ import numpy as np
 from imlib.arrays import Array, frozen
 from imlib.compiled import inline, kernel, routine
 from imlib.graph.arcs import Arcs
+from imlib.sampling.buffers import grown
 from imlib.sampling.coins import draw
 from imlib.sampling.hits import RUN, Scratch, U, draw_hits, new_scratch, thin
 from imlib.sampling.machine import multiply_wide, prefetch
@@ -107,16 +108,6 @@ def _with_room(table: Array, count: int) -> Array:
     return larger
 
 
-@routine
-def _longer(array: Array, size: int) -> Array:
-    if size <= len(array):
-        return array
-    longer = np.empty(2 * size, np.int64)
-    for i in range(len(array)):
-        longer[i] = array[i]
-    return longer
-
-
 @kernel
 def _admit(table: Array, count: int, items: Array, blocked: Array) -> tuple[Array, Array]:
     table, fresh, end = _with_room(table, count + len(items)), np.empty(len(items), np.int64), 0
@@ -152,10 +143,10 @@ def _advance(
             thin(lane_keys, U(LANE_BITS), run, scratch, taken, thinning)
         hits = as_signed(taken)
         table = _with_room(table, count + tail - len(admitted) + left + hits)
-        queue, leaving = _longer(queue, tail + hits), _longer(leaving, left + hits)
-        found = _longer(found, hits)
+        queue, leaving = grown(queue, tail + hits), grown(leaving, left + hits)
+        found = grown(found, hits)
         if keeps_arcs:
-            lanes, arcs = _longer(lanes, kept + hits), _longer(arcs, kept + hits)
+            lanes, arcs = grown(lanes, kept + hits), grown(arcs, kept + hits)
         for hit in range(hits):
             lane = as_signed(run[scratch.owners[hit]]) & LANES - 1
             found[hit] = as_signed(scratch.targets[hit]) << LANE_BITS | lane

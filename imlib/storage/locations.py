@@ -228,7 +228,8 @@ def _without_keys(rest: str, scheme: str) -> str:
     authority = re.split("[/?]", rest)[0]
     if ":" in authority.rpartition("@")[0]:
         return rest[authority.rindex("@") + 1 :]
-    if ":" in authority and not re.fullmatch(r".*:\d+" * (scheme not in s3.SCHEMES), authority):
+    has_port = scheme not in s3.SCHEMES and re.fullmatch(r".*:\d+", authority)
+    if ":" in authority and not has_port:
         return rest.rpartition("@")[2] if "@" in rest else "…"  # a key with a bare / or ?
     return rest
 

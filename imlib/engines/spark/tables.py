@@ -1,6 +1,6 @@
 """Reads a large table on the executors, and brings back only what each task makes of its rows."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,10 +70,8 @@ def digest_files(cluster: Cluster, parts: Sequence[Part], digest: Digest[P]) -> 
         return read([[None]] * len(parts))
 
 
-def digest_frame(
-    name: str, frame: DataFrame, roles: Mapping[str, int], digest: Digest[P]
-) -> list[P]:
-    named = titles(frame.columns, dict(roles))
+def digest_frame(name: str, frame: DataFrame, roles: dict[str, int], digest: Digest[P]) -> list[P]:
+    named = titles(frame.columns, roles)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         columns = (dict(zip(b.schema.names, b.columns, strict=True)) for b in batches)
