@@ -22,6 +22,10 @@ class Ragged(NamedTuple):
         return cls(offsets, values)
 
     @classmethod
+    def repeating(cls, row: Array, times: int) -> "Ragged":
+        return cls(np.arange(times + 1) * len(row), np.tile(row, times))
+
+    @classmethod
     def join(cls, parts: Sequence["Ragged"]) -> "Ragged":
         sizes = np.concatenate([part.sizes() for part in parts])
         return cls.of_sizes(sizes, np.concatenate([part.values for part in parts]))

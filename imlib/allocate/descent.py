@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from imlib.allocate.line import all_allowed, all_chances, allowed, best_split, chance, steepest_rise
+from imlib.allocate.line import all_chances, allowed, best_split, chance, steepest_rise
 from imlib.allocate.separable import ascending, fill_at_one_price, promising_pairs
 from imlib.arrays import Array
-from imlib.compiled import kernel, routine
+from imlib.compiled import kernel, leaf, routine
 from imlib.coverage.index import Cover, Index, all_gains, change, gain, new_state, overlap, reset
 from imlib.model.money import FULL
 
@@ -24,6 +24,7 @@ _MOST_SWEEPS = 500
 # it costs little to try every pair then, and on a tiny one to start from each user in turn too.
 _SMALL_WORK = 100_000
 _TINY_USERS = 8
+_SAME_PEAK = FULL // 10
 
 
 def descend(index: Index, curves: Array, budget: int) -> Array:
@@ -36,14 +37,22 @@ def even_start(curves: Array, degrees: Array, budget: int) -> Array:
 
     B counts the largest offers that are allowed, and so does the start if no smaller one is.
     """
-    amounts = np.zeros(len(degrees), np.int64)
-    top = max(1, all_allowed(curves, amounts + FULL).max(initial=0))
-    order = np.argsort(-degrees, kind="stable")
-    for count in (math.ceil(3 * budget / (2 * top)), budget // top):
-        amounts[order[:count]] = budget // max(1, len(order[:count]))
-        amounts = all_allowed(curves, amounts)
-        if amounts.any():
-            break
+    return _even_starts(curves, np.argsort(-degrees, kind="stable"), np.array([budget]))[0]
+
+
+@kernel
+def _even_starts(curves: Array, order: Array, budgets: Array) -> Array:
+    amounts, top = np.zeros((len(budgets), len(order)), np.int64), 1
+    for user in order:
+        top = max(top, allowed(curves, user, FULL))
+    for row, budget in enumerate(budgets):
+        for count in (math.ceil(3 * budget / (2 * top)), budget // top):
+            total = 0
+            for user in order[:count]:
+                amounts[row, user] = allowed(curves, user, budget // min(count, len(order)))
+                total += amounts[row, user]
+            if total:
+                break
     return amounts
 
 
@@ -57,11 +66,14 @@ def random_pairs(uniforms: Array, count: int) -> Array:
 
 
 def descend_as_published(
-    index: Index, curves: Array, degrees: Array, budget: int, uniforms: Array
+    index: Index, curves: Array, degrees: Array, budgets: Array, uniforms: Array
 ) -> Array:
-    amounts = even_start(curves, degrees, budget)
-    move_pairs(index.cover, curves, amounts, random_pairs(uniforms, len(index)))
-    return amounts
+    """A row of amounts for each budget."""
+    starts = _even_starts(curves, np.argsort(-degrees, kind="stable"), budgets)
+    pairs = random_pairs(uniforms, len(index))
+    for amounts in starts:
+        move_pairs(index.cover, curves, amounts, pairs)
+    return starts
 
 
 @kernel
@@ -76,11 +88,11 @@ def move_pairs(cover: Cover, curves: Array, amounts: Array, pairs: Array) -> Non
 def _descend(cover: Cover, curves: Array, budget: int, thorough: bool) -> Array:
     state = new_state(cover)
     best = _priced_start(cover, state, curves, budget)
-    best_spread = _converge(cover, state, curves, best, budget, thorough)
+    best_spread = _converge(cover, state, curves, best, budget, thorough, (best, 0.0))
     for favourite in range(len(best) if thorough and len(best) <= _TINY_USERS else 0):
         amounts = np.zeros(len(best), np.int64)
         amounts[favourite] = allowed(curves, favourite, budget)
-        spread = _converge(cover, state, curves, amounts, budget, thorough)
+        spread = _converge(cover, state, curves, amounts, budget, thorough, (best, best_spread))
         if spread > best_spread * (1 + TOLERANCE):
             best, best_spread = amounts, spread
     return best
@@ -106,9 +118,18 @@ def _priced_start(cover: Cover, state: Array, curves: Array, budget: int) -> Arr
 
 @routine
 def _converge(
-    cover: Cover, state: Array, curves: Array, amounts: Array, budget: int, thorough: bool
+    cover: Cover,
+    state: Array,
+    curves: Array,
+    amounts: Array,
+    budget: int,
+    thorough: bool,
+    peak: tuple[Array, float],
 ) -> float:
-    """Improve `amounts` in place. Returns their spread, in counts."""
+    """Improve `amounts` in place. Returns their spread, in counts.
+
+    It stops early just below a `peak`, which is amounts that have converged and their spread.
+    """
     chances = all_chances(curves, amounts)
     spread, stalled = reset(cover, state, chances), False
     for _ in range(_MOST_SWEEPS):
@@ -123,6 +144,8 @@ def _converge(
             for other in range(one):
                 _move(cover, state, curves, amounts, chances, one, other)
         spread = reset(cover, state, chances)
+        if spread < peak[1] and _distance(amounts, peak[0]) < _SAME_PEAK:
+            break
         if spread < spread_before:  # a product underflowed on a very long pattern
             for user in range(len(amounts)):
                 amounts[user] = before[user]
@@ -131,6 +154,14 @@ def _converge(
         if stalled and (tried_all or not thorough):
             break
     return spread
+
+
+@leaf
+def _distance(amounts: Array, others: Array) -> int:
+    most = 0
+    for user in range(len(amounts)):
+        most = max(most, abs(amounts[user] - others[user]))
+    return most
 
 
 @routine
@@ -159,7 +190,7 @@ def _use_spare_money(
                 budget -= more
 
 
-@routine
+@leaf
 def _move(
     cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, one: int, other: int
 ) -> None:
@@ -177,7 +208,7 @@ def _move(
         _set(cover, state, curves, amounts, chances, other, rest)
 
 
-@routine
+@leaf
 def _set(
     cover: Cover, state: Array, curves: Array, amounts: Array, chances: Array, user: int, to: Any
 ) -> None:

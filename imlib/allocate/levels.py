@@ -5,20 +5,32 @@ difference. Every step takes all gains afresh: on a convex curve a raise can be 
 first level.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from imlib.allocate.separable import ascending
 from imlib.arrays import Array
-from imlib.compiled import kernel, routine
-from imlib.coverage.index import Cover, Index, all_gains, new_state, reset
+from imlib.compiled import kernel, leaf, routine
+from imlib.coverage.index import Cover, Index, gain, new_state, reset
 from imlib.model.curves import chance_table
+from imlib.sampling.patterns import member_hash
 
 MOST_WORK = 100_000_000  # entries of the index, for one enumeration
 
 _START = 3
 _TIE = 1e-9
+_REMEMBERED_GAINS = 1 << 15
+
+
+class _Scales(NamedTuple):
+    """Starts and budgets meet the same levels again and again, so results are kept by a hash."""
+
+    cover: Cover
+    state: Array
+    table: Array
+    keys: Array
+    results: Array  # the gains, and then the spread
 
 
 def _by_level(curves: Array, discounts: Array) -> tuple[Array, Array]:
@@ -27,78 +39,132 @@ def _by_level(curves: Array, discounts: Array) -> tuple[Array, Array]:
     return chance_table(curves, costs), costs
 
 
-def greedy_levels(index: Index, curves: Array, discounts: Array, budget: int) -> Array:
-    """The better of gain-per-cost greedy and the best single offer."""
+def greedy_levels(index: Index, curves: Array, discounts: Array, budgets: Array) -> Array:
+    """A row of amounts for each budget: the better of gain-per-cost greedy and the best offer."""
     table, costs = _by_level(curves, discounts)
-    return costs[_greedy_or_single(index.cover, table, costs, budget)]
+    return costs[_for_each(index.cover, table, costs, _usable(budgets, discounts), -1)[0]]
 
 
 def enumerated_levels(
-    index: Index, curves: Array, discounts: Array, budget: int
+    index: Index, curves: Array, discounts: Array, budgets: Array
 ) -> tuple[Array, bool]:
     """At least as good as greedy from every start of up to three offers, unless the second result
-    says that the cap on work cut the enumeration short.
+    says that the cap on work cut an enumeration short.
     """
     table, costs = _by_level(curves, discounts)
-    usable = budget - budget % int(np.gcd.reduce(discounts))  # which sharpens the bounds
     passes = MOST_WORK // (index.size + 50 + len(index) * (len(discounts) - 2) * len(discounts))
-    levels, passes_left = _enumerate(index.cover, table, costs, usable, passes)
-    return costs[levels], passes_left <= 0
+    levels, is_cut = _for_each(index.cover, table, costs, _usable(budgets, discounts), passes)
+    return costs[levels], is_cut
+
+
+def _usable(budgets: Array, discounts: Array) -> Array:
+    """This sharpens the bounds, and makes some budgets equal."""
+    return budgets - budgets % np.gcd.reduce(discounts)
+
+
+@kernel
+def _for_each(
+    cover: Cover, table: Array, costs: Array, budgets: Array, passes: int
+) -> tuple[Array, bool]:
+    """With `passes` below 0, nothing is enumerated."""
+    slots = _REMEMBERED_GAINS // (len(table) + 16) + 1
+    keys, results = np.zeros(slots, np.uint64), np.empty((slots, len(table) + 1))
+    scales = _Scales(cover, new_state(cover), table, keys, results)
+    levels, best = np.zeros((len(budgets), len(table)), np.int64), np.zeros(len(table), np.int64)
+    _, alone = _weigh(scales, best)
+    is_cut = False
+    for row, money in enumerate(budgets):
+        if row == 0 or money != budgets[row - 1]:
+            best = _greedy_or_single(scales, costs, alone, money)
+            if passes >= 0:
+                best, left = _enumerate(scales, costs, alone, best, money, passes)
+                is_cut |= left <= 0
+        for user in range(len(best)):
+            levels[row, user] = best[user]
+    return levels, is_cut
 
 
 @routine
-def _weigh(cover: Cover, state: Array, table: Array, levels: Array) -> tuple[float, Array]:
+def _weigh(scales: _Scales, levels: Array) -> tuple[float, Array]:
     """The spread of `levels`, in counts, and every user's gain there."""
-    accepting = np.empty(len(levels))
+    cover, state, table, keys, results = scales
+    accepting, key = np.empty(len(levels)), np.uint64(1)
     for user in range(len(levels)):
         accepting[user] = table[user, levels[user]]
-    return reset(cover, state, accepting), all_gains(cover, state, accepting)
+        if levels[user]:
+            key += member_hash(user * table.shape[1] + levels[user])
+    slot = key % np.uint64(len(keys))
+    if keys[slot] != key:
+        keys[slot], results[slot, -1] = key, reset(cover, state, accepting)
+        for user in range(len(levels)):
+            results[slot, user] = gain(cover, state, user, accepting[user])
+    return results[slot, -1], results[slot, :-1].copy()
+
+
+@leaf
+def _best_step(
+    table: Array, costs: Array, levels: Array, gains: Array, money: int, lean: float
+) -> tuple[int, int]:
+    """By gain per cost. On a linear curve a short step ties with a long one; `lean` decides."""
+    best_user, best_level, best_rate = -1, 0, 0.0
+    for user in range(len(levels)):
+        current = levels[user]
+        for level in range(current + 1, len(costs)):
+            cost = costs[level] - costs[current]
+            rate = gains[user] * (table[user, level] - table[user, current]) / cost
+            if cost <= money and rate * (1 + lean * (level - current)) > best_rate:
+                best_user, best_level = user, level
+                best_rate = rate * (1 + lean * (level - current))
+    return best_user, best_level
 
 
 @routine
 def _complete(
-    cover: Cover, state: Array, table: Array, costs: Array, levels: Array, money: int, lean: float
-) -> tuple[float, int]:
-    """Add the best step per cost until none that is affordable gains. Returns the spread and the
-    passes made. On a linear curve a short step ties with a long one, and `lean` settles that.
+    scales: _Scales,
+    costs: Array,
+    start: tuple[Array, float, Array],
+    money: int,
+) -> tuple[Array, float, int]:
+    """From levels, their spread and their gains, add the best step until none affordable gains.
+
+    Returns the better result of leaning either way, its spread, and the passes that both take.
     """
-    passes = 0
-    while True:
-        spread, gains = _weigh(cover, state, table, levels)
-        passes += 1
-        best_user, best_level, best_rate = -1, 0, 0.0
-        for user in range(len(levels)):
-            current = levels[user]
-            for level in range(current + 1, len(costs)):
-                cost = costs[level] - costs[current]
-                rate = gains[user] * (table[user, level] - table[user, current]) / cost
-                if cost <= money and rate * (1 + lean * (level - current)) > best_rate:
-                    best_user, best_level = user, level
-                    best_rate = rate * (1 + lean * (level - current))
-        if best_user < 0:
-            return spread, passes
-        money -= costs[best_level] - costs[levels[best_user]]
-        levels[best_user] = best_level
+    table, levels, spread, gains = scales.table, start[0].copy(), start[1], start[2]
+    best, best_spread, passes, made = levels, -1.0, 0, 1
+    fork, has_forked = (levels, spread, gains, money, made), False
+    for lean in (-_TIE, _TIE):
+        while True:
+            user, level = _best_step(table, costs, levels, gains, money, lean)
+            if not has_forked and (user, level) != _best_step(
+                table, costs, levels, gains, money, _TIE
+            ):
+                fork, has_forked = (levels.copy(), spread, gains, money, made), True
+            if user < 0:
+                break
+            money -= costs[level] - costs[levels[user]]
+            levels[user], made = level, made + 1
+            spread, gains = _weigh(scales, levels)
+        if not has_forked:
+            return levels, spread, 2 * made
+        if spread > best_spread:
+            best, best_spread = levels, spread
+        passes += made
+        levels, spread, gains, money, made = fork
+    return best, best_spread, passes
 
 
-@kernel
-def _greedy_or_single(cover: Cover, table: Array, costs: Array, money: int) -> Array:
-    state = new_state(cover)
-    best = np.zeros(len(table), np.int64)
-    _, gains = _weigh(cover, state, table, best)
+@routine
+def _greedy_or_single(scales: _Scales, costs: Array, alone: Array, money: int) -> Array:
+    table, single = scales.table, np.zeros(len(alone), np.int64)
+    greedy, spread, _ = _complete(scales, costs, (single, 0.0, alone), money)
     best_spread, best_user, best_level = 0.0, -1, 0
     for user in range(len(table)):
         for level in range(len(costs)):
-            if costs[level] <= money and gains[user] * table[user, level] > best_spread:
-                best_spread, best_user, best_level = gains[user] * table[user, level], user, level
+            if costs[level] <= money and alone[user] * table[user, level] > best_spread:
+                best_spread, best_user, best_level = alone[user] * table[user, level], user, level
     if best_user >= 0:
-        best[best_user] = best_level
-    for lean in (-_TIE, _TIE):
-        levels = np.zeros(len(table), np.int64)
-        spread, _ = _complete(cover, state, table, costs, levels, money, lean)
-        if spread > best_spread:
-            best, best_spread = levels, spread
-    return best
+        single[best_user] = best_level
+    return greedy if spread > best_spread else single
 
 
 @routine
@@ -133,18 +199,21 @@ def _ceilings(table: Array, costs: Array, levels: Array, gains: Array, money: in
     return ceilings
 
 
-@kernel
+@routine
 def _enumerate(
-    cover: Cover, table: Array, costs: Array, money: int, passes: int
+    scales: _Scales,
+    costs: Array,
+    alone: Array,
+    best: Array,
+    money: int,
+    passes: int,
 ) -> tuple[Array, int]:
-    """A depth-first search over starts, which drops each that cannot beat the best so far."""
-    state, offers = new_state(cover), len(costs) - 1
-    best = _greedy_or_single(cover, table, costs, money)
-    best_spread, _ = _weigh(cover, state, table, best)
-    _, alone = _weigh(cover, state, table, np.zeros(len(table), np.int64))
+    """A depth-first search over starts, which drops each that cannot beat the `best` so far."""
+    table, offers, losses = scales.table, len(costs) - 1, np.empty(len(alone))
+    best_spread, _ = _weigh(scales, best)
     for user in range(len(alone)):
-        alone[user] = -alone[user]
-    users = ascending(alone)  # the best first, in case the cap is reached
+        losses[user] = -alone[user]
+    users = ascending(losses)  # the best first, in case the cap is reached
     # A start is its size, then up to three items: a position in `users` and a level, as one number.
     stack: Any = [(0, -1, -1, -1)]
     bounds = [np.inf]
@@ -158,7 +227,7 @@ def _enumerate(
             if item >= 0:
                 levels[users[item // offers]] = item % offers + 1
                 left -= costs[item % offers + 1]
-        spread, gains = _weigh(cover, state, table, levels)
+        spread, gains = _weigh(scales, levels)
         ceilings = _ceilings(table, costs, levels, gains, left)
         passes -= 1
         if spread + ceilings[0] <= best_spread * (1 + _TIE):
@@ -169,10 +238,8 @@ def _enumerate(
             if costs[level] <= left and gains[user] > 0:
                 stack.append((size + 1, item, start[1], start[2]))
                 bounds.append(spread + gains[user] * table[user, level] + ceilings[level])
-        for lean in (-_TIE, _TIE):
-            completed = levels.copy()
-            spread, made = _complete(cover, state, table, costs, completed, left, lean)
-            passes -= made
-            if spread > best_spread:
-                best, best_spread = completed, spread
+        levels, spread, made = _complete(scales, costs, (levels, spread, gains), left)
+        passes -= made
+        if spread > best_spread:
+            best, best_spread = levels, spread
     return best, passes if len(stack) else 1

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.compiled import inline, kernel, leaf, routine
+from imlib.compiled import inline, kernel, leaf, leaf_kernel, routine
 from imlib.model.curves import CAP, FIRST_KNOT, KNOTS, LINEAR, SQUARE, STEP
 from imlib.model.money import FULL
 
@@ -128,7 +128,7 @@ def gentlest_fall(curves: Array, user: Any, amount: Any) -> float:
     return gentlest
 
 
-@kernel
+@leaf_kernel
 def best_split(
     curves: Array, amounts: Array, one: int, other: int, gains: tuple[float, float, float]
 ) -> tuple[int, int, float]:

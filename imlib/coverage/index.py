@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imlib.arrays import Array, Ragged
-from imlib.compiled import inline, kernel, routine
+from imlib.compiled import inline, kernel, leaf, routine
 from imlib.sampling.patterns import Patterns, member_hash
 
 
@@ -51,6 +51,9 @@ class Index:
     def spread(self, chances: Array) -> float:
         return self.scale * _spread_and_gains(self.cover, chances.astype(np.float64))[0]
 
+    def spreads(self, rows_of_chances: Array) -> Array:
+        return self.scale * _spreads(self.cover, rows_of_chances)
+
     def gains(self, chances: Array) -> Array:
         """What each candidate's acceptance adds, given the chances of the others."""
         return self.scale * _spread_and_gains(self.cover, chances.astype(np.float64))[1]
@@ -90,7 +93,7 @@ def new_state(cover: Cover) -> Array:
     return np.empty((len(cover.counts), 2))
 
 
-@routine
+@leaf
 def reset(cover: Cover, state: Array, chances: Array) -> float:
     """Set `state` for these chances. Returns Q, in counts."""
     for pattern in range(len(state)):
@@ -131,7 +134,7 @@ def gain(cover: Cover, state: Array, user: Any, chance: float) -> float:
     return cover.singles[user] + shared / factor
 
 
-@routine
+@leaf
 def overlap(cover: Cover, state: Array, one: Any, other: Any, chances: Array) -> float:
     """How much less two users gain together than apart, in counts."""
     one_factor, one_sure = _refusal(chances[one])
@@ -161,6 +164,14 @@ def all_gains(cover: Cover, state: Array, chances: Array) -> Array:
 def _spread_and_gains(cover: Cover, chances: Array) -> tuple[float, Array]:
     state = new_state(cover)
     return reset(cover, state, chances), all_gains(cover, state, chances)
+
+
+@kernel
+def _spreads(cover: Cover, rows: Array) -> Array:
+    state, spreads = new_state(cover), np.empty(len(rows))
+    for row in range(len(rows)):
+        spreads[row] = reset(cover, state, rows[row])
+    return spreads
 
 
 @kernel

@@ -5,12 +5,14 @@ import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from imlib.arrays import NOBODY, Array
 from imlib.coverage.index import Index
+from imlib.coverage.recordings import MOST_VISITS, Recordings
 from imlib.coverage.request import Chooser, Request
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.coverage.stopping import Quality, build_index
@@ -19,8 +21,10 @@ from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Audience
 from imlib.sampling.coins import stream, uniforms
-from imlib.sampling.forward import ForwardWorlds, WorldTooLargeError
+from imlib.sampling.forward import LONG_PATTERN, ForwardWorlds, WorldTooLargeError
 from imlib.sampling.organic import Organic
+from imlib.sampling.recorded import RecordedWorlds, Recording
+from imlib.sampling.walk import node_bitmap
 
 T = TypeVar("T")
 
@@ -91,11 +95,18 @@ class Oracle:
             self.qualities.append(quality)
         return index
 
-    def quick_index(self, candidates: Array, adopters: Array, reach: float | None = None) -> Index:
+    def quick_index(
+        self,
+        candidates: Array,
+        adopters: Array,
+        reach: float | None = None,
+        among: Array | None = None,
+    ) -> Index:
         """An index over a few candidates, from one forward run, without the `adopters`.
 
         `reach` is about how many users they reach together. It sets the number of worlds
-        beforehand, which keeps the gains unbiased.
+        beforehand, which keeps the gains unbiased. If they are `among` users of whom the same will
+        be asked again, that is faster.
         """
         reach = _TYPICAL_REACH * len(candidates) if reach is None else reach
         worlds = self._worlds(_QUICK_VISITS, reach, _QUICK_WORLDS)
@@ -106,12 +117,41 @@ class Oracle:
                 self._recent.clear()
             elif len(self._recent) >= _RECENT:
                 del self._recent[next(iter(self._recent))]
-            try:
-                worlds = self._fitting(worlds, candidates, adopters)
-                self._recent[key] = self._forward(candidates, adopters, worlds, self._organic_rate)
-            except WorldTooLargeError:
-                self._recent[key] = self.index(candidates, 1, adopters)
+            is_light = worlds * reach <= MOST_VISITS
+            if among is not None and is_light and (recording := self._recording(among, worlds)):
+                self._recent[key] = self._replayed(recording, candidates, adopters, worlds)
+            else:
+                self._recent[key] = self._walked(candidates, adopters, worlds)
         return self._recent[key]
+
+    def _walked(self, candidates: Array, adopters: Array, worlds: int) -> Index:
+        try:
+            worlds = self._fitting(worlds, candidates, adopters)
+            return self._forward(candidates, adopters, worlds, self._organic_rate)
+        except WorldTooLargeError:
+            return self.index(candidates, 1, adopters)
+
+    def _recording(self, users: Array, worlds: int) -> Recording | None:
+        """None where a replay would differ from a walk, or would not pay."""
+        if self._organic_rate or not 0 < len(users) <= LONG_PATTERN:
+            return None
+        if users[-1] >= self.graph.num_nodes:
+            return None
+        key = stream(self.seed, "plan", "quick")
+        task = RecordedWorlds(key, self._audience.customers, users, self._influence)
+        record = partial(self.engine.map, self.graph, task, piece=_PIECE_OF_STARTS // len(users))
+        recordings = self._cached("recordings", lambda: Recordings(self.settings.cap // 2))
+        return recordings.get(task, worlds, record)
+
+    def _replayed(
+        self, recording: Recording, candidates: Array, adopters: Array, worlds: int
+    ) -> Index:
+        if not len(candidates):
+            return Index.of_nobody(candidates)
+        values, count = self._audience.values, self.graph.num_nodes
+        blocked = node_bitmap(adopters[adopters < count], count)
+        patterns = recording.patterns(candidates, blocked, values.by_node)
+        return Index.of(candidates, patterns, 1 / values.mean / worlds)
 
     def paired_index(self, precise: Index, candidates: Array, adopters: Array) -> Index | None:
         """An index over many of `precise`'s candidates, without the `adopters`, from few worlds.

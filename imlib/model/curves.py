@@ -170,8 +170,8 @@ def chances(curves: Array, discounts: Array) -> Array:
 
 def chance_table(curves: Array, amounts: Array) -> Array:
     """Each curve's chance at each of these amounts, which are in millionths."""
-    discounts = np.tile(amounts / FULL, len(curves))
-    found = chances(np.repeat(curves, len(amounts), axis=0), discounts)
+    discounts = (amounts / FULL)[None].repeat(len(curves), axis=0).ravel()
+    found = chances(curves.repeat(len(amounts), axis=0), discounts)
     return found.reshape(len(curves), len(amounts))
 
 

@@ -37,10 +37,10 @@ class Pricing:
         """The discounts of a policy that would have `count` even ones up to a full discount."""
         if self.menu:
             return np.array(self.menu)
-        even = np.arange(1, count + 1) * (FULL // count)
+        even = list(range(FULL // count, FULL + 1, FULL // count))
         if self.top <= even[0]:
-            even = even * self.top // FULL // self.step * self.step
-        return np.unique(np.append(even[(even > 0) & (even < self.top)], self.top))
+            even = sorted({level * self.top // FULL // self.step * self.step for level in even})
+        return np.array([*(level for level in even if 0 < level < self.top), self.top])
 
     def permits(self, amounts: Array) -> Array:
         if self.menu:

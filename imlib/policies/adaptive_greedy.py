@@ -44,7 +44,7 @@ def _decide(
     accepting = by_stage[2]
     offers_per_agent = max(1, history.budgets[2] // max(1, history.budgets[1]))
 
-    def worth_as_agent(index: Index, friends: Array) -> list[float]:
+    def worth_as_agent(_: int, index: Index, friends: Array) -> list[float]:
         offered = np.zeros(len(friends))
         offered[greedy_seeds(index, offers_per_agent, accepting[friends])] = 1
         return [index.spread(offered * accepting[friends])]
@@ -52,14 +52,14 @@ def _decide(
     agents = Options(
         positions=history.recruitable,
         pool=around.all_friends,
-        users=lambda position: history.new_among(around.friends.row(position)),
+        are_agents=True,
         gains=worth_as_agent,
     )
     seeds = replace(
         agents,
         positions=history.seedable,
-        users=lambda position: np.array([position]),
-        gains=lambda index, _: [index.spread(np.ones(1))],
+        are_agents=False,
+        gains=lambda _, index, __: [index.spread(np.ones(1))],
         first_row=everyone,
     )
     offers = history.offers
@@ -67,7 +67,7 @@ def _decide(
     stages = {2: seeds} if is_seeding or left[1] < top else {1: agents, 2: seeds}
     for stage, options in stages.items():
         gains = LazyGains(problem, history, oracle, options)
-        if found := gains.best(by_stage[stage][options.positions, None]):
+        if found := gains.best(by_stage[stage][:, None].__getitem__):
             position, _, gain = found
             offer = Batch(stage, np.array([position]), np.array([top]), np.array([gain]))
             return Decision([offer], gains.noted)

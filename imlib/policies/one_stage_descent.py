@@ -26,12 +26,23 @@ def descend_over(
     problem: Problem, oracle: Oracle, pairs: int | None, budget: int, index: Index, positions: Array
 ) -> Array:
     """The amounts for `positions`: converged, or as published with so many random `pairs`."""
+    return descend_for_each(pairs, problem, oracle, np.array([budget]), index, positions)[0]
+
+
+def descend_for_each(
+    pairs: int | None,
+    problem: Problem,
+    oracle: Oracle,
+    budgets: Array,
+    index: Index,
+    positions: Array,
+) -> Array:
     curves = problem.curve_rows[positions]
     if pairs is None:
-        return descend(index, curves, budget)
+        return np.array([descend(index, curves, budget) for budget in budgets.tolist()])
     degrees = problem.neighbourhood.degrees[positions]
     uniforms = oracle.uniforms("pairs", np.arange(2 * pairs), sample=2)
-    return descend_as_published(index, curves, degrees, budget, uniforms)
+    return descend_as_published(index, curves, degrees, budgets, uniforms)
 
 
 def _decide(pairs: int | None, problem: Problem, history: History, oracle: Oracle) -> Decision:

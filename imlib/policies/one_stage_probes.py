@@ -22,8 +22,8 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     options = Options(
         positions=history.seedable,
         pool=around.accessible[~around.is_customer[around.accessible]],
-        users=lambda position: np.array([position]),
-        gains=lambda index, _: [index.spread(np.ones(1))] * len(rates),
+        are_agents=False,
+        gains=lambda _, index, __: [index.spread(np.ones(1))] * len(rates),
     )
     gains = LazyGains(problem, history, oracle, options)
-    return best_probe(history, 2, options.positions, rates, gains)
+    return best_probe(history, 2, rates, gains)

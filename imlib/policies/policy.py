@@ -27,7 +27,7 @@ class RunCost(NamedTuple):
     seconds_per_product_and_friend: float = 0.0
 
 
-ONE_OFFER_AT_A_TIME = RunCost(0, 3, 0.04, 2.5e-6)
+ONE_OFFER_AT_A_TIME = RunCost(0, 3, 0.015, 2.5e-6)
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,10 @@ def probe_rates(problem: Problem) -> Array:
     return problem.pricing.levels(10)
 
 
-def best_probe(
-    history: History, stage: int, positions: Array, rates: Array, gains: LazyGains
-) -> Decision:
+def best_probe(history: History, stage: int, rates: Array, gains: LazyGains) -> Decision:
     """The affordable probe of the highest gain per cost. Its gain is that if it is accepted."""
-    higher = history.highest[stage, positions, None] < rates
-    found = gains.best((higher & (history.money_left[stage] >= rates)) / rates)
+    per_cost = (rates <= history.money_left[stage]) / rates
+    found = gains.best(lambda users: (history.highest[stage, users, None] < rates) * per_cost)
     if found is None:
         return Decision()
     position, column, gain = found

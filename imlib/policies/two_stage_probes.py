@@ -19,16 +19,16 @@ from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Fate, Rules
 from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
-from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_over
+from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_for_each
 from imlib.policies.policy import ONE_OFFER_AT_A_TIME, Policy
 from imlib.policies.probing import best_probe, probe_rates
 
-# (problem, oracle, share, index, positions) -> amounts
-Spend = Callable[[Problem, Oracle, int, Index, Array], Array]
+# (problem, oracle, shares, index, positions) -> a row of amounts for each share
+Spend = Callable[[Problem, Oracle, Array, Index, Array], Array]
 
 
 def probes_with_descent(paper: bool) -> Policy:
-    return _policy("ada-cd", partial(_by_descent, PUBLISHED_PAIRS if paper else None), paper)
+    return _policy("ada-cd", partial(descend_for_each, PUBLISHED_PAIRS if paper else None), paper)
 
 
 def probes_with_greedy(paper: bool) -> Policy:
@@ -44,21 +44,15 @@ def _policy(name: str, spend: Spend, paper: bool) -> Policy:
     return Policy(name, partial(_decide, spend, paper), rules, paper, run_cost=ONE_OFFER_AT_A_TIME)
 
 
-def _by_descent(
-    pairs: int | None, problem: Problem, oracle: Oracle, share: int, index: Index, positions: Array
-) -> Array:
-    return descend_over(problem, oracle, pairs, share, index, positions)
-
-
-def _by_greedy(problem: Problem, _: Oracle, share: int, index: Index, positions: Array) -> Array:
-    return greedy_levels(index, problem.curve_rows[positions], problem.pricing.levels(2), share)
+def _by_greedy(problem: Problem, _: Oracle, shares: Array, index: Index, positions: Array) -> Array:
+    return greedy_levels(index, problem.curve_rows[positions], problem.pricing.levels(2), shares)
 
 
 def _by_enumeration(
-    problem: Problem, oracle: Oracle, share: int, index: Index, positions: Array
+    problem: Problem, oracle: Oracle, shares: Array, index: Index, positions: Array
 ) -> Array:
     curves, discounts = problem.curve_rows[positions], problem.pricing.levels(2)
-    amounts, was_cut_short = enumerated_levels(index, curves, discounts, share)
+    amounts, was_cut_short = enumerated_levels(index, curves, discounts, shares)
     if was_cut_short:
         oracle.warnings.add(
             "An agent has so many similar friends that the enumeration hit its cap on work. "
@@ -72,20 +66,23 @@ def _decide(
 ) -> Decision:
     first, second, rates = history.budgets[1], history.budgets[2], probe_rates(problem)
 
-    def gains_by_rate(index: Index, friends: Array) -> list[float]:
+    def gains_by_rate(agent: int, index: Index, friends: Array) -> list[float]:
         """On the plain share, without what was carried over, so that old gains stay bounds."""
-        if not len(friends):
+        higher = rates[rates > history.highest[1, agent]].tolist()  # no other is ever offered
+        if not len(friends) or not higher:
             return [0.0] * len(rates)
-        shares = (second * int(rate) // first for rate in rates)
-        spent = (
-            spend(problem, oracle, min(s, FULL * len(friends)), index, friends) for s in shares
-        )
-        return [index.spread(chances(problem.curve_rows[friends], a / FULL)) for a in spent]
+        shares = [min(second * rate // first, FULL * len(friends)) for rate in higher]
+        distinct = list(dict.fromkeys(shares))
+        amounts = spend(problem, oracle, np.array(distinct), index, friends)
+        curves = problem.curve_rows[friends][None].repeat(len(distinct), axis=0)
+        accepting = chances(curves.reshape(amounts.size, -1), amounts.ravel() / FULL)
+        spreads = dict(zip(distinct, index.spreads(accepting.reshape(amounts.shape)), strict=True))
+        return [0.0] * (len(rates) - len(higher)) + [spreads[share] for share in shares]
 
     options = Options(
         positions=history.recruitable,
         pool=problem.neighbourhood.all_friends,
-        users=lambda position: history.new_among(problem.neighbourhood.friends.row(position)),
+        are_agents=True,
         gains=gains_by_rate,
     )
     gains = LazyGains(problem, history, oracle, options)
@@ -99,8 +96,8 @@ def _decide(
         share = max(0, min(share, history.money_left[2]))  # an amendment may have moved both
         if len(friends):
             index = gains.sample(agent, friends)
-            amounts = spend(problem, oracle, share, index, friends)
+            amounts = spend(problem, oracle, np.array([share]), index, friends)[0]
             if amounts.any():
                 added = index.gains(chances(problem.curve_rows[friends], amounts / FULL))
                 return Decision([Batch.of_allocation(2, friends, amounts, added)])
-    return best_probe(history, 1, options.positions, rates, gains)
+    return best_probe(history, 1, rates, gains)

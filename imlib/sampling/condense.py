@@ -21,7 +21,7 @@ def junctions(candidates: Array, values: Array, arcs: Array) -> tuple[Array, Arr
 
     The candidates are the first junctions, in their order. Without `values`, each user weighs 1.
     """
-    nodes, sources, targets = _renumbered(candidates, arcs)
+    nodes, sources, targets = renumbered(candidates, arcs)
     parents = np.empty(len(nodes), np.int32)
     for user in range(len(nodes)):
         parents[user] = _JUNCTION if user < len(candidates) else _NO_PARENT
@@ -65,7 +65,7 @@ def junctions(candidates: Array, values: Array, arcs: Array) -> tuple[Array, Arr
 
 
 @routine
-def _renumbered(candidates: Array, arcs: Array) -> tuple[Array, Array, Array]:
+def renumbered(candidates: Array, arcs: Array) -> tuple[Array, Array, Array]:
     """The reached nodes, candidates first, and both ends of each arc as positions among them."""
     bits = 2
     while 1 << bits < 3 * (len(candidates) + len(arcs)):

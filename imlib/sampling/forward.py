@@ -25,7 +25,7 @@ from imlib.sampling.organic import Organic
 from imlib.sampling.patterns import Patterns, member_hash
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
-_LONG_PATTERN = 48
+LONG_PATTERN = 48
 _STAND_INS = 4
 # A world's patterns are rows of these, with their members in a pool.
 _FROM, _TO, _WEIGHT, _BELOW_GIANT = range(4)
@@ -57,8 +57,7 @@ class ForwardWorlds(WalkTask[Patterns]):
         return Walk(self.key, self.blocked, keeps_arcs=True, influence=self.influence)
 
     def starts(self, samples: range) -> Ragged:
-        offsets = np.arange(len(samples) + 1) * len(self.candidates)
-        starts = Ragged(offsets, np.tile(self.candidates, len(samples)))
+        starts = Ragged.repeating(self.candidates, len(samples))
         return starts.beside(self.organic.adopters(samples)) if self.organic else starts
 
     @cached_property
@@ -112,7 +111,7 @@ def _patterns_of_worlds(
         if giant < 0:
             return False, sizes, counts, members
         shared = pool[rows[giant, _FROM] : rows[giant, _TO]]
-        if len(shared) > _LONG_PATTERN:
+        if len(shared) > LONG_PATTERN:
             _keep_stand_ins(rows, pool, draw(draw(key, first + world), -1))
         sizes, counts = grown(sizes, sets + len(rows)), grown(counts, sets + len(rows))
         for row in range(len(rows)):

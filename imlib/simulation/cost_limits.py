@@ -11,6 +11,9 @@ from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
 _FEWEST_ADAPTIVE_RUNS = 100
 _MINUTES_PER_PARTITIONED_WALK = 0.5
 _MOST_CPU_HOURS = 2
+_SHORTLISTED_FRIENDS_PER_PRODUCT = 500
+_VERY_MANY_CONTACTS, _MOST_MINUTES_FOR_THEM = 50_000, 2
+_RUNS_OF_A_PLAN = 80  # with so many contacts, and those of the verdict included
 
 
 def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
@@ -23,7 +26,7 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
 
 
 def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) -> None:
-    """Refuse a forecast that would take hours. `is_asked` is false for `runs` of imlib's choice."""
+    """Refuse a forecast that takes too long. `is_asked` is false for `runs` of imlib's choice."""
     problem, oracle, policy = planner.problem, planner.oracle, planner.policy
     cost = policy.run_cost
     if cost is None:
@@ -41,11 +44,18 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
                 "--policy 2cd"
             )
     elif not (runs and is_asked):
-        seconds = cost.seconds_per_product + cost.seconds_per_product_and_friend * near
+        weighed = min(near, _SHORTLISTED_FRIENDS_PER_PRODUCT * max(products, 50))
+        seconds = cost.seconds_per_product + cost.seconds_per_product_and_friend * weighed
         seconds *= min(products, near)
+        advice = "Add --no-forecast, say how many --runs you will wait for, or plan --policy pooled"
         if seconds * (runs or FEWEST_HEAVY_RUNS) > 3600 * _MOST_CPU_HOURS:
             raise InputError(
                 f"a forecast of {policy.name} at this budget would take hours: about "
-                f"{seconds / 60:,.0f} minutes of one core for each run. Add --no-forecast, say how "
-                "many --runs you will wait for, or plan --policy pooled"
+                f"{seconds / 60:,.0f} minutes of one core for each run. {advice}"
+            )
+        contacts, minutes = len(problem.accessible), seconds * (runs or _RUNS_OF_A_PLAN) / 60
+        if contacts >= _VERY_MANY_CONTACTS and minutes > _MOST_MINUTES_FOR_THEM:
+            raise InputError(
+                f"a forecast of {policy.name} for {contacts:,} accessible users would take about "
+                f"{minutes:,.0f} minutes of one core: {seconds:.0f} s for each run. {advice}"
             )

@@ -43,7 +43,7 @@ def _by_trial(planner: Planner) -> float:
         check_affordable(planner, runs * len(GRID), is_asked=False)
     except InputError:
         raise InputError(
-            f"--split auto would take hours, for {runs * len(GRID)} campaigns of "
+            f"--split auto would take too long, for {runs * len(GRID)} campaigns of "
             f"{planner.policy.name}; give a number, or use --split degree"
         ) from None
 

@@ -46,6 +46,15 @@ class Printed:
         return max(map(self.value, small + [self.greedy(held) for held in self.affordable(3)]))
 
 
+def greedily(index, curves, budget):
+    return greedy_levels(index, curves, HALVES, np.array([budget]))[0]
+
+
+def by_enumeration(index, curves, budget):
+    amounts, was_cut_short = enumerated_levels(index, curves, HALVES, np.array([budget]))
+    return amounts[0], was_cut_short
+
+
 def random_case(case, users, patterns):
     random = np.random.default_rng(case)
     weights = indexes.random_weights(random, users, patterns)
@@ -58,8 +67,8 @@ def random_case(case, users, patterns):
 def test_both_allocate_at_least_as_well_as_the_printed_algorithms(case):
     weights, names, curves, index, budget = random_case(case, 6, 25)
     printed = Printed(weights, names, budget)
-    greedy = greedy_levels(index, curves, HALVES, round(budget * 1e6))
-    enumerated, was_cut_short = enumerated_levels(index, curves, HALVES, round(budget * 1e6))
+    greedy = greedily(index, curves, round(budget * 1e6))
+    enumerated, was_cut_short = by_enumeration(index, curves, round(budget * 1e6))
     assert not was_cut_short
     for amounts, floor in ((greedy, printed.algorithm_5()), (enumerated, printed.algorithm_6())):
         assert set(amounts) <= {0, 500_000, 1_000_000}
@@ -71,9 +80,9 @@ def test_enumeration_sometimes_beats_greedy_and_finishes_on_hundreds_of_friends(
     wins = 0
     for case in range(12):
         weights, names, curves, index, _ = random_case(case, 300, 900)
-        enumerated, was_cut_short = enumerated_levels(index, curves, HALVES, 3_500_000)
+        enumerated, was_cut_short = by_enumeration(index, curves, 3_500_000)
         assert not was_cut_short
-        greedy = greedy_levels(index, curves, HALVES, 3_500_000)
+        greedy = greedily(index, curves, 3_500_000)
         wins += indexes.worth(weights, names, enumerated) > indexes.worth(weights, names, greedy)
     assert wins
 
@@ -81,7 +90,15 @@ def test_enumeration_sometimes_beats_greedy_and_finishes_on_hundreds_of_friends(
 def test_the_cap_on_work_is_reported(monkeypatch):
     monkeypatch.setattr(levels, "MOST_WORK", 1000)
     weights, names, curves, index, _ = random_case(0, 12, 60)
-    amounts, was_cut_short = enumerated_levels(index, curves, HALVES, 3_000_000)
+    amounts, was_cut_short = by_enumeration(index, curves, 3_000_000)
     assert was_cut_short
-    greedy = greedy_levels(index, curves, HALVES, 3_000_000)
+    greedy = greedily(index, curves, 3_000_000)
     assert indexes.worth(weights, names, amounts) >= indexes.worth(weights, names, greedy)
+
+
+def test_budgets_together_get_what_each_gets_alone():
+    budgets = np.arange(1, 11) * 400_000
+    for case in range(10):
+        _, _, curves, index, _ = random_case(case, 12, 60)
+        alone = [by_enumeration(index, curves, budget)[0].tolist() for budget in budgets]
+        assert enumerated_levels(index, curves, HALVES, budgets)[0].tolist() == alone

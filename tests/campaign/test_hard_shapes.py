@@ -74,7 +74,7 @@ def test_the_head_of_a_chain_is_found():
 
 def test_a_forecast_of_hours_is_refused_with_its_estimate():
     problem = imlib.Problem(chain(40_000), range(0, 40_000, 2), 5000)
-    with pytest.raises(imlib.InputError, match=r"about 12 minutes .* --no-forecast"):
+    with pytest.raises(imlib.InputError, match=r"about 10 minutes .* --no-forecast"):
         imlib.forecast(problem, "ada-mgs")
 
 

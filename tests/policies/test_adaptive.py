@@ -98,9 +98,9 @@ def test_only_stale_agents_at_the_top_are_sampled_and_a_refusal_samples_nothing(
 ):
     sampled, quick_index = [], Oracle.quick_index
 
-    def spy(oracle, candidates, adopters, reach):
+    def spy(oracle, candidates, adopters, *hints):
         sampled.append(candidates.tobytes())
-        return quick_index(oracle, candidates, adopters, reach)
+        return quick_index(oracle, candidates, adopters, *hints)
 
     monkeypatch.setattr(Oracle, "quick_index", spy)
     campaign = imlib.Campaign(town_problem(20), "ada-mgs")

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import imlib
+from imlib.allocate.shortlist import shortlist
+from imlib.arrays import Ragged
+from imlib.policies import lazy
+
+
+@pytest.fixture
+def few_are_many(monkeypatch):
+    monkeypatch.setattr(lazy, "_MOST_WEIGHED", 5)
+    monkeypatch.setattr(lazy, "_SHORTLIST", 1)
+    monkeypatch.setattr(lazy, "_SHORTLISTED_PER_PRODUCT", 5)
+
+
+def test_those_who_bring_one_hub_leave_room_for_others():
+    brought = Ragged.of_sizes([1] * 50 + [0, 2, 1], np.array([0] * 50 + [1, 2, 3]))
+    assert shortlist(brought, np.array([100.0, 30, 30, 1]), 4).tolist() == [0, 1, 2, 51]
+
+
+@pytest.mark.parametrize("name", ["ada", "a-greedy", "ada-mgs"])
+def test_a_shortlist_loses_little_and_is_noted(town, town_graph, request, name):
+    def planned():
+        users = town / "accessible.csv"
+        return imlib.plan(town_graph, users, 10 if name != "ada" else 3, policy=name, runs=30)
+
+    whole = planned()
+    request.getfixturevalue("few_are_many")
+    short = planned()
+    assert short.spread.mean > 0.85 * whole.spread.mean
+    assert any("most promising" in note for note in short.notes)
+    assert not any("most promising" in note for note in whole.notes)
+
+
+def test_when_the_shortlist_has_refused_the_others_are_asked(town_problem, few_are_many):
+    campaign, asked = imlib.Campaign(town_problem(5), "ada-gs"), set()
+    while offers := campaign.next_offers():
+        asked.add(offers[0].user)
+        campaign.record(refused=[offers[0].user])
+    assert len(asked) == 30
+
+
+def test_a_long_forecast_for_very_many_contacts_is_refused_with_its_estimate(graph_of):
+    graph = graph_of([(f"x{i}", f"f{i % 999}") for i in range(50_000)])
+    contacts = [f"x{i}" for i in range(50_000)]
+    with pytest.raises(imlib.InputError, match=r"50,000 accessible .* about 5 minutes .*--runs"):
+        imlib.plan(graph, contacts, 50, policy="ada-mgs")
+    assert imlib.plan(graph, contacts, 50, policy="ada-mgs", forecast=False).offers
