@@ -37,7 +37,7 @@ def worth_row(worth: float) -> int:
     return min(int(math.log(worth / _LEAST_WORTH) * _PER_LOG + 0.5), _WORTHS - 1)
 
 
-def best_ladders(curves: Array, amounts: Array, probes: int, fees: Array | None = None) -> Ladders:
+def best_ladders(curves: Array, amounts: Array, probes: int, fees: Array) -> Ladders:
     """Level i is a probe of `amounts[i]`. They rise from 0, and there are at most 127.
 
     `fees` holds what sending each costs, in products.
@@ -46,7 +46,7 @@ def best_ladders(curves: Array, amounts: Array, probes: int, fees: Array | None 
     ladders = Ladders(
         np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     )
-    _fill(curves, amounts, np.zeros(len(amounts)) if fees is None else fees, *ladders)
+    _fill(curves, amounts, fees, *ladders)
     return ladders
 
 

@@ -25,9 +25,6 @@ class OfferTable(NamedTuple):
     use: Array
     floor: float
 
-    def among(self, candidates: Array) -> "OfferTable":
-        return self._replace(kinds=self.kinds[candidates])
-
 
 @inline
 def best_level(table: OfferTable, user: Any, gain: float, price: float) -> tuple[int, float]:

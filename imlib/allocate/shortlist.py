@@ -16,14 +16,14 @@ def shortlist(brought: Ragged, gains: Array, count: int) -> Array:
     Thousands may bring the same hub, of whom one will be needed. So each further one counts less.
     """
     sizes, owners = brought.sizes(), brought.owners()
+    rows = np.flatnonzero(sizes)
+    if count >= len(rows):
+        return rows
     best_first = brought.values[np.lexsort((-gains[brought.values], owners))]
     ranks = np.arange(len(owners)) - brought.offsets[owners]
-    rows = np.flatnonzero(sizes)
     friends = np.full((len(sizes), _BEST_FRIENDS), len(gains))
     is_best = ranks < _BEST_FRIENDS
     friends[owners[is_best], ranks[is_best]] = best_first[is_best]
-    if count >= len(rows):
-        return rows
     left = np.append(gains, 0)
     heap = list(zip((-left[friends[rows]].sum(axis=1)).tolist(), rows.tolist(), strict=True))
     heapq.heapify(heap)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from typing import Any
 
 from imlib.api.arguments import (
@@ -98,7 +99,8 @@ def _new_graph(
             yield None
         else:
             reference = stack.enter_context(reference_to(graph, folder)) if folder else None
-            yield amending.NewGraph(graph, reference)
+            kept = {"reading": _last_reading(now) if is_read else asdict(options)}
+            yield amending.NewGraph(graph, reference and reference | kept)
 
 
 def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
@@ -107,17 +109,23 @@ def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
         with reference_to(graph, state.journal.campaign) as reference:
             known = amended(now.header, now.events)["graph"]
             return all(reference[key] == known[key] for key in ("store", "fingerprint"))
+    if now.problem.graph is state.stand_in:
+        return False
     return graph_hash(graph) == graph_hash(now.problem.graph)
+
+
+def _last_reading(now: Snapshot) -> dict[str, Any]:
+    """The options with which the campaign last read an edge list."""
+    request, graph = now.header.get("request", {}), amended(now.header, now.events).get("graph")
+    return (graph or {}).get("reading") or {name: request.get(flag_of(name)) for name in READING}
 
 
 def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:
     """A new export is read as the old one was, or a forgotten flag would change the model."""
-    facts, request = now.problem.graph.facts, now.header.get("request", {})
-    rule = facts.rule
-    before = {name: request.get(flag_of(name)) for name in READING}
-    before["undirected"] = facts.undirected
+    facts = now.problem.graph.facts
+    rule, before = facts.rule, _last_reading(now) | {"undirected": facts.undirected}
     if not reading.keys() & {"probabilities", "probability_column", "weight_column"}:
-        is_named = rule.name != GIVEN or request.get("--probabilities")
+        is_named = rule.name != GIVEN or before["probabilities"]
         before["probabilities"] = (
             rule.level if rule.name == UNIFORM else rule.name if is_named else None
         )

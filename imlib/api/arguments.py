@@ -11,7 +11,7 @@ from imlib.errors import InputError, flag_of
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import graph_assumptions, reading_summary
-from imlib.inputs.opened import text_as_path, with_declared
+from imlib.inputs.opened import is_table, text_as_path, with_declared
 from imlib.inputs.tables import UserTable
 from imlib.model.curves import CurvePoints
 from imlib.model.fit import fit_of
@@ -70,6 +70,14 @@ def refuse_given(options: Mapping[str, Any], when: str) -> None:
 def table_of(argument: str, given: Any) -> UserTable | None:
     """Here text is a path. None stays None."""
     return None if given is None else UserTable.of(argument, text_as_path(given))
+
+
+def several_tables(given: Any) -> list[Any]:
+    """Of an argument that is one table or list of users, or a list of such."""
+    is_several = isinstance(given, list | tuple) and all(
+        is_table(each) or isinstance(each, list | tuple | set) for each in given
+    )
+    return [*given] if is_several and given else [given]
 
 
 def business_of(options: Mapping[str, Any]) -> dict[str, Any]:

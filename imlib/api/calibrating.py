@@ -195,7 +195,7 @@ def _of_campaign(campaign: Campaign, seen: _Seen, skips: bool) -> Past:
     now = snapshot_of(campaign)
     problem, ledger, curves = now.problem, now.ledger, seen.tables["curves"]
     lookup, assumed = UserLookup(problem.users, bool(skips)), problem.assumptions
-    won = problem.neighbourhood.nodes[ledger.offers.positions[ledger.offers.accepted(2)]]
+    won = ledger.nodes_of(ledger.offers.accepted(2))
     adopters = np.union1d(ledger.adopters, lookup.known(seen.table("adopted"), "adopter"))
     everyone = {**problem.set_aside["curves"], **assumed.curves}
     # With curves of their own, agents' answers say nothing of anyone's curve as a buyer.

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.api import amending
-from imlib.api.arguments import declared, log, tell_assumptions
+from imlib.api.arguments import declared, log, several_tables, tell_assumptions
 from imlib.api.planning import Forecasting
 from imlib.api.reports import news_of
 from imlib.campaign import exporting, measuring, news
@@ -23,7 +23,7 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.inputs.campaign_tables import read_codes, read_contacts
-from imlib.inputs.opened import is_table, text_as_path
+from imlib.inputs.opened import text_as_path
 from imlib.inputs.tables import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.offers import Fate, Offer
@@ -36,7 +36,7 @@ from imlib.simulation import what_if
 from imlib.simulation.doubts import contradictions, learned
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
-from imlib.simulation.projection import Projection, figures_of, projection_of
+from imlib.simulation.projection import Projection, projection_of
 from imlib.simulation.splits import with_split_settled
 from imlib.storage import catalog
 from imlib.storage.locations import PathLike, locate
@@ -74,9 +74,12 @@ class Campaign:
 
         `policy` is needed only for a policy of your own, and `graph` only if its store has moved.
         """
+        return cls._of(State.open(locate(folder), chosen_engine(engine), policy, graph))
+
+    @classmethod
+    def _of(cls, state: State) -> "Campaign":
         campaign = cls.__new__(cls)
-        campaign._state = State.open(locate(folder), chosen_engine(engine), policy, graph)
-        campaign._last_notes = []
+        campaign._state, campaign._last_notes = state, []
         return campaign
 
     def save(self, folder: PathLike) -> None:
@@ -222,7 +225,7 @@ class Campaign:
 
     def forecast(self, runs: int | None = None) -> Forecast:
         """The campaign's final totals, given all that has happened so far."""
-        now = self._state.now
+        now = self._state.latest()
         return Simulated.of(now.planner, now.ledger, runs).forecast
 
     def status(
@@ -237,10 +240,8 @@ class Campaign:
             found = projection_of(planner, ledger, runs)
         else:
             found = forecasting.afresh(planner)
-        notes, own = (
-            [*contradictions(ledger), *found.notes],
-            Projection() if ledger.is_amended else first,
-        )
+        notes = [*contradictions(ledger), *found.notes]
+        own = first if first.spread and not ledger.is_amended else None
         if forecast and len(ledger.watched) and not ledger.seen_through:
             notes = [*notes, "The forecast takes the last report of adopters as complete."]
         return Status(
@@ -256,9 +257,7 @@ class Campaign:
     def explore(self, runs: int | None = None) -> what_if.Exploration:
         """Forecasts at other budgets, and in worlds where the assumptions are wrong."""
         now = self._state.latest()
-        what_if.check_explorable(now.planner)
-        own = figures_of(Simulated.afresh(now.planner, runs).forecast)
-        return what_if.explore(now.planner, now.ledger, runs, own)
+        return what_if.explore(now.planner, now.ledger, runs)
 
     def report(self, file: PathLike, runs: int | None = None, *, explore: bool = False) -> Status:
         """Write the page for whoever signs the budget, and return what it shows."""
@@ -364,9 +363,7 @@ def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: An
     state = amending.opened_for(
         locate(folder), chosen_engine(engine, changes.get("graph")), changes
     )
-    campaign = Campaign.__new__(Campaign)
-    campaign._state, campaign._last_notes = state, []
-    return campaign.amend(**changes)
+    return Campaign._of(state).amend(**changes)
 
 
 def measure(
@@ -399,13 +396,7 @@ def measure(
 def _lists_of(adopted: Any, count: int) -> list[UserTable]:
     if not count:
         raise InputError("give at least one campaign")
-    is_several = isinstance(adopted, list | tuple) and any(
-        is_table(each) or isinstance(each, list | tuple | set) for each in adopted[:1]
-    )
-    tables = [
-        UserTable.of("adopted", text_as_path(each))
-        for each in (adopted if is_several else [adopted])
-    ]
+    tables = [UserTable.of("adopted", text_as_path(each)) for each in several_tables(adopted)]
     if len(tables) not in (1, count):
         raise InputError(
             f"give one list of adopters, or one for each of {counted(count, 'campaign')}"

@@ -1,7 +1,8 @@
 """`imlib.compare`: turns its arguments into the design of an experiment, and runs it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields
+from dataclasses import astuple, fields, replace
 from typing import Any
 
 from imlib.api.arguments import (
@@ -13,6 +14,7 @@ from imlib.api.arguments import (
     declared,
     out_folder,
     refuse_given,
+    several_tables,
     table_of,
     tell_assumptions,
 )
@@ -25,7 +27,6 @@ from imlib.experiments.design import GIVEN, Contender, Design, Network
 from imlib.experiments.running import run_experiment
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
-from imlib.inputs.opened import is_table
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.tables import UserTable
 from imlib.model.problem import Problem, as_arguments
@@ -75,7 +76,7 @@ def compare(
         refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
         own = as_arguments(problem) | lists | {"graph": problem.graph, "name": problem.graph.name}
         own["accessible"] = own["accessible"] if accessible is None else accessible
-        budgets, skip_unknown = budgets or [problem.budget], True
+        budgets, skip_unknown = budgets if len(budgets) else [problem.budget], True
     if not len(budgets):
         raise InputError("give the budgets to compare, as in --budgets 10,50")
     found = [_network(own | dict(each), skip_unknown) for each in networks or [{}]]
@@ -130,8 +131,21 @@ def _contenders(
         options = [option for network in networks for option in network.options]
         is_plain = not any(policy(name).unusable(options) for name in COMPARED_POLICIES)
         policies = COMPARED_POLICIES if is_plain else COMPARED_IN_A_MARKET
-    contenders = [Contender.of(each, paper, rounds) for each in policies]
-    return list({each.label: each for each in contenders}.values())
+    by_label: dict[str, tuple[AnyPolicy, Contender]] = {}
+    for given in policies:
+        each = Contender.of(given, paper, rounds)
+        other, first = by_label.setdefault(each.label, (given, each))
+        if other != given and (each.policy.is_own or first.policy.is_own):
+            raise InputError(f"two policies are named {each.label!r}; give each its own __name__")
+    return [each for _, each in by_label.values()]
+
+
+def _named_apart(tables: list[UserTable]) -> list[UserTable]:
+    names = Counter(table.name for table in tables)
+    return [
+        table if names[table.name] == 1 else replace(table, name=f"{table.name} #{number}")
+        for number, table in enumerate(tables, 1)
+    ]
 
 
 def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
@@ -139,11 +153,9 @@ def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
     source, given = own["graph"], own["accessible"]
     if source is None:
         raise InputError("each of the [[networks]] needs a `graph`")
-    is_several = isinstance(given, list | tuple) and all(
-        is_table(each) or isinstance(each, list | tuple | set) for each in given
-    )
-    tables = [table_of("accessible", each) for each in (given if is_several else [given])]
-    accessible: list[UserTable] = [table for table in tables if table is not None]
+    listed = [] if isinstance(given, list | tuple) and not given else several_tables(given)
+    tables = [table_of("accessible", each) for each in listed]
+    accessible = _named_apart([table for table in tables if table is not None])
     business = business_of(own)
     tell_assumptions(None, [*accessible, *business.values()])
     name = own.get("name") or (source.name if isinstance(source, Graph) else "the graph")

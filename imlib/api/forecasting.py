@@ -13,7 +13,6 @@ from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.opened import with_declared
 from imlib.model.assumptions import Assumptions, checked_rates
-from imlib.model.chances import Chances
 from imlib.model.costs import Costs
 from imlib.model.curves import DEFAULT, CurvePoints, chances
 from imlib.model.fit import fit_of
@@ -27,7 +26,7 @@ from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.simulation.advice import caveats
 from imlib.simulation.doubts import fit_advice
-from imlib.simulation.fixed_offers import FixedOffers
+from imlib.simulation.fixed_offers import FixedOffers, persuading_of
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import check_runs
@@ -104,9 +103,7 @@ def score(
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
     made, amounts = nodes >= 0, np.array(discounts, np.float64)
     known = chances(assumed.curve_rows(table.users, Pricing()), amounts)
-    persuading = Chances.known(known)
-    if belief := assumed.belief:
-        persuading = belief.offered(belief.segments[2], amounts * FULL, known)
+    persuading = persuading_of(assumed, slice(None), amounts * FULL, known)
     fixed = FixedOffers(
         *(graph, chosen_engine(engine), seed, audience, assumed),
         *(nodes[made], persuading.take(made), Costs(terms).of(2, amounts[made] * FULL)),

@@ -24,6 +24,7 @@ from imlib.campaign.standing import Plan, standing_of
 from imlib.campaign.state import State, is_vacant
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
+from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole, flag_of
 from imlib.graph.network import Graph
@@ -166,7 +167,8 @@ def plan(
     options = declared(options | {"accessible": accessible})
     accessible = options["accessible"]
     if is_in_memory(graph) or isinstance(graph, Graph):
-        graph = graph_of(graph, reading, chosen)
+        # Spark would keep it in scratch files, which a stored campaign outlives.
+        graph = graph_of(graph, reading, EmbeddedEngine())
         reading = GraphOptions()
     request = _Request(
         *(graph, reading, table_of("accessible", accessible), budget, split, business_of(options)),
@@ -227,4 +229,6 @@ def _existing(
     now = State.open(out, engine, own).update(lambda now: now)
     log.info(f"{out} holds this campaign already, on the graph as it was then.")
     first = from_plain(Projection, now.header["forecast"])
-    return now, first if first.spread else forecasting.afresh(now.planner)
+    return now, first if first.spread and not now.ledger.is_amended else forecasting.afresh(
+        now.planner
+    )

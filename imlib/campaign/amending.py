@@ -171,10 +171,11 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     order = np.argsort(-persuasion(*asked) * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
-    money = sum(ledger.budgets.values()) - ledger.spent
     belief = ledger.believed.assumptions.belief
     accepting = redeeming(problem, ledger.rules, belief, *asked[2:], is_sent=True)
-    kept, risk = affordable(unsent, accepting.take(order), money, problem.terms.overspend_risk)
+    kept, risk = affordable(
+        unsent, accepting.take(order), ledger.unspent, problem.terms.overspend_risk
+    )
     return np.setdiff1d(numbers, numbers[order[:kept]]), risk
 
 

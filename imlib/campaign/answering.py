@@ -105,11 +105,7 @@ def record_answers(draft: Draft, answers: Sequence[Answer], correct: bool) -> No
             )
     _settle(draft, dict(sorted(said.items())), correct)
     numbers = np.array(sorted(leaving), np.int64)
-    opt_out(draft, _nodes(draft, numbers), correct, numbers)
-
-
-def _nodes(draft: Draft, numbers: Array) -> Array:
-    return draft.snapshot.problem.neighbourhood.nodes[draft.ledger.offers.positions[numbers]]
+    opt_out(draft, draft.ledger.nodes_of(numbers), correct, numbers)
 
 
 def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
@@ -148,7 +144,7 @@ def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
         draft.add(events.AcceptedLate(np.array(late)))
     if corrected:
         draft.add(events.Corrected(*with_replies(corrected)))
-    take_back_opt_outs(draft, _nodes(draft, np.array(staying, np.int64)))
+    take_back_opt_outs(draft, draft.ledger.nodes_of(np.array(staying, np.int64)))
     _withdraw_superseded(draft, [n for n in (*late, *corrected) if said[n].reply == Reply.YES])
 
 
@@ -170,11 +166,11 @@ def opt_out(draft: Draft, nodes: Array, correct: bool, answers: Array = NOBODY) 
             "they have opted out again, add --correct."
         )
     if not len(answers):  # a list stands on its own, whatever becomes of an answer
-        answered = _nodes(draft, np.array([*ledger.opt_out_answers], np.int64))
+        answered = draft.ledger.nodes_of(np.array([*ledger.opt_out_answers], np.int64))
         new |= {*nodes.tolist()} & {*answered.tolist()} & ledger.opted_out
     if new:
         users, waiting = np.array(sorted(new)), ledger.open_offers
-        closed = waiting[np.isin(_nodes(draft, waiting), users)]
+        closed = waiting[np.isin(draft.ledger.nodes_of(waiting), users)]
         draft.add(events.OptedOut(users, closed, np.intersect1d(answers, closed)))
 
 

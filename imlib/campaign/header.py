@@ -98,7 +98,8 @@ def open_graph(stored: Entry, campaign: Location, engine: Engine, moved: PathLik
         )
     if not store.is_store(folder):
         raise LostStoreError(
-            f"{campaign}: its graph's store is not at {folder}; if it has moved, add --graph STORE"
+            f"{campaign}: its graph's store is not at {folder}; if it has moved, add "
+            "--graph STORE, or tell the campaign for good with `imlib amend --graph STORE`"
         )
     if store.read_manifest(folder).fingerprint != stored["fingerprint"]:
         raise LostStoreError(

@@ -59,11 +59,12 @@ def offers_of(now: Snapshot, numbers: Array) -> list[Offer]:
 
 
 def priced_offers(now: Snapshot, numbers: Array) -> list[PricedOffer]:
-    money = now.problem.pricing.money
+    """Each at the price of its own round."""
+    by_round = [replace(now.problem.pricing, price=price) for price in now.ledger.prices]
     return [
         PricedOffer(
             *(o.round, o.user, o.stage, o.discount, o.via, o.chance or 0.0, o.gain or 0.0),
-            *(money(millionths(o.discount)), str(o.offer_id)),
+            *(by_round[o.round - 1].money(millionths(o.discount)), str(o.offer_id)),
         )
         for o in offers_of(now, numbers)
     ]

@@ -62,9 +62,8 @@ def listed_offers(file: Location) -> set[tuple[str, str]] | None:
 def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot) -> None:
     """Refuse a step that ends an offer whose "yes" or opt-out is typed in, but not recorded."""
     waiting, file = before.ledger.open_offers, folder / "offers.csv"
-    unanswered = (Fate.CLOSED, Fate.WITHDRAWN, Fate.OPTED_OUT)
     fates = after.ledger.offers.fates
-    ended = set(waiting[np.isin(fates[waiting], unanswered)].tolist())
+    ended = set(waiting[np.isin(fates[waiting], Fate.UNANSWERED)].tolist())
     if not ended or not file.exists() or not file.info().size:
         return
     try:

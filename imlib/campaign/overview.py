@@ -38,14 +38,11 @@ class Overview:
     assumptions: list[str]  # in a finance reader's words
     method: list[str]
     read: list[str]  # how the tables were read
-    margin: float | None
 
 
 def overview_of(now: Snapshot) -> Overview:
     problem, read = now.problem, now.header.get("read", [])
-    return Overview(
-        _agents(now), plain_assumptions(problem), method_of(now.planner), read, problem.terms.margin
-    )
+    return Overview(_agents(now), plain_assumptions(problem), method_of(now.planner), read)
 
 
 def told(now: Snapshot, events: list[Stored]) -> list[str]:

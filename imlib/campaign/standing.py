@@ -144,7 +144,7 @@ def notes_on(now: Snapshot) -> list[str]:
     if ledger.overspent:
         beyond = money(problem.pricing.money(ledger.overspent))
         notes.append(f"The budget is overrun by {beyond}, so no more offers are made.")
-    is_unanswered = np.isin(offers.fates, (Fate.CLOSED, Fate.WITHDRAWN, Fate.OPTED_OUT))
+    is_unanswered = np.isin(offers.fates, Fate.UNANSWERED)
     buyers = np.intersect1d(
         offers.positions[is_unanswered], around.positions_among(ledger.reported)
     )

@@ -29,6 +29,7 @@ class State:
         self.now, self.journal = now, journal
         self._old_steps: list[Entry] = []  # of version 1, until an entry restates them
         self._lock = threading.RLock()
+        self.stand_in: Graph | None = None  # given in place of a store that is lost
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_lock": None}
@@ -59,12 +60,13 @@ class State:
         header = entries[0]
         old_steps, events = _split([*header["steps"], *entries[1:]])
         chosen = policy_of(header["policy"], folder, policy)
+        stand_in = graph if isinstance(graph, Graph) else None
         if not isinstance(graph, Graph):
             graph = open_graph(amended(header, events)["graph"], folder, engine, graph)
         if old_steps:
             events = restated(old_steps, header["problem"], graph, chosen.rules)
         state = cls(Snapshot.replayed(header, events, graph, chosen, engine), journal)
-        state._old_steps = old_steps
+        state._old_steps, state.stand_in = old_steps, stand_in
         watermark.check(journal, state.now.ledger)
         return state
 

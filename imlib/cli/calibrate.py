@@ -46,8 +46,5 @@ def calibrate(**flags: Any) -> dict[str, Any]:
         engine=shared.engine_of(flags),
     )
     if page is not None:
-        from imlib.report.page import write_fit_page
-
-        write_fit_page(page, fit)
-        shared.log.info(f"The report is in {page}.")
+        shared.write_page(page, fit)
     return shared.deliver(flags, fit, show_fit, out)

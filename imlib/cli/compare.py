@@ -87,8 +87,5 @@ def compare(**flags: Any) -> dict[str, Any]:
         sampling=shared.sampling_of(flags),
     )
     if page is not None:
-        from imlib.report.page import write_comparison_page
-
-        write_comparison_page(page, result)
-        shared.log.info(f"The report is in {page}.")
+        shared.write_page(page, result)
     return shared.deliver(flags, result, show_comparison, out)

@@ -16,8 +16,10 @@ from imlib.engines.choice import spark_engine
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
+from imlib.experiments.comparison import Comparison
 from imlib.graph.store import fingerprint
 from imlib.inputs.opened import text_as_path
+from imlib.model.fit import Fit
 from imlib.records import as_plain
 from imlib.report.files import as_json, check_page, write_json
 from imlib.storage import catalog
@@ -86,10 +88,15 @@ def page_of(flags: Flags, folder: Location | None, name: str) -> Location | None
     return check_page(locate(flags["report"]), folder)
 
 
-def write_page(page: Location, result: Plan) -> None:
-    from imlib.report.page import write_campaign_page  # Matplotlib is slow to load
+def write_page(page: Location, result: Plan | Comparison | Fit) -> None:
+    from imlib.report import page as pages  # Matplotlib is slow to load
 
-    write_campaign_page(page, result)
+    if isinstance(result, Comparison):
+        pages.write_comparison_page(page, result)
+    elif isinstance(result, Fit):
+        pages.write_fit_page(page, result)
+    else:
+        pages.write_campaign_page(page, result)
     log.info(f"The report is in {page}.")
 
 

@@ -38,6 +38,7 @@ _MOST_VISITS = 1 << 22
 _MANY_CANDIDATES = 1024
 _PIECE_OF_STARTS = 2048
 _RECENT = 16
+_BYTES_PER_ENTRY = 16  # of an index, at most
 
 
 class Oracle:
@@ -108,12 +109,14 @@ class Oracle:
         beforehand, which keeps the gains unbiased. If they are `among` users of whom the same will
         be asked again, that is faster.
         """
+        if not len(candidates):
+            return Index.of_nobody(candidates)
         reach = _TYPICAL_REACH * len(candidates) if reach is None else reach
         worlds = self._worlds(_QUICK_VISITS, reach, _QUICK_WORLDS)
         key = (candidates.tobytes(), adopters.tobytes(), worlds)
         if key not in self._recent:
-            nbytes = sum(index.size for index in self._recent.values())
-            if nbytes > self.settings.cap // 16:
+            entries = sum(index.size for index in self._recent.values())
+            if entries * _BYTES_PER_ENTRY > self.settings.cap:
                 self._recent.clear()
             elif len(self._recent) >= _RECENT:
                 del self._recent[next(iter(self._recent))]
@@ -137,7 +140,7 @@ class Oracle:
             return None
         if users[-1] >= self.graph.num_nodes:
             return None
-        key = stream(self.seed, "plan", "quick")
+        key = self._quick_key("plan")
         task = RecordedWorlds(key, self._audience.customers, users, self._influence)
         record = partial(self.engine.map, self.graph, task, piece=_PIECE_OF_STARTS // len(users))
         recordings = self._cached("recordings", lambda: Recordings(self.settings.cap // 2))
@@ -146,8 +149,6 @@ class Oracle:
     def _replayed(
         self, recording: Recording, candidates: Array, adopters: Array, worlds: int
     ) -> Index:
-        if not len(candidates):
-            return Index.of_nobody(candidates)
         values, count = self._audience.values, self.graph.num_nodes
         blocked = node_bitmap(adopters[adopters < count], count)
         patterns = recording.patterns(candidates, blocked, values.by_node)
@@ -205,8 +206,11 @@ class Oracle:
         trial = self.engine.map(self.graph, self._task("pilot", inside, adopters), range(1))
         return min(worlds, max(1, self.settings.cap // 2 // (trial.nbytes + 1)))
 
+    def _quick_key(self, purpose: str) -> np.uint64:
+        return stream(self.seed, purpose, "quick")
+
     def _task(self, purpose: str, candidates: Array, adopters: Array) -> ForwardWorlds:
-        key, blocked = stream(self.seed, purpose, "quick"), self._audience.blocked(adopters)
+        key, blocked = self._quick_key(purpose), self._audience.blocked(adopters)
         most_entries = max(self.settings.cap // 4, _MANY_CANDIDATES**2)
         values = self._audience.values
         return ForwardWorlds(key, blocked, candidates, most_entries, values, None, self._influence)

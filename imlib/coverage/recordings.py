@@ -35,7 +35,7 @@ class Recordings:
             if self._room <= 0 or key not in self._asked:
                 self._asked.add(key)
                 return None
-        recording = _unless_large(task, worlds, record)
+        recording = _unless_large(task, worlds, record, self._room)
         with self._lock:
             if key not in self._kept:
                 self._kept[key] = recording
@@ -43,12 +43,13 @@ class Recordings:
         return recording
 
 
-def _unless_large(task: RecordedWorlds, worlds: int, record: Record) -> Recording | None:
-    parts, done, visits = [], 0, 0
+def _unless_large(task: RecordedWorlds, worlds: int, record: Record, room: int) -> Recording | None:
+    parts, done = [], 0
     while done < worlds:
         stop = min(worlds, _TRIAL_WORLDS * max(1, done))
         parts.append(record(range(done, stop)))
-        done, visits = stop, visits + len(parts[-1].nodes.values)
-        if visits * worlds > 4 * MOST_VISITS * done:
+        done, visits = stop, sum(len(part.nodes.values) for part in parts)
+        nbytes = sum(part.nbytes for part in parts)
+        if visits * worlds > 4 * MOST_VISITS * done or nbytes * worlds > room * done:
             return None
     return task.merge(parts)

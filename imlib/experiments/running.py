@@ -189,7 +189,7 @@ class _Cell:
 
 
 def _essentials(problem: Problem) -> dict[str, Any]:
-    """What an outcome depends on, spelled so that every version finds the same cells."""
+    """What an outcome depends on. Two spellings of the same terms find the same cells."""
     pricing, values = problem.pricing, problem.audience.values
     unread = {name: type(rows)() for name, rows in problem.set_aside.items()}
     arguments = as_arguments(varied(problem, set_aside=unread | {"default_value": None}))

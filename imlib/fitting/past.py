@@ -87,7 +87,7 @@ def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
         )
     by_curve: dict[str, list[PastOffer]] = {}
     for offer in offers:
-        name = curve_name(offer.curve or past.segments.get(offer.user, ""))
+        name = curve_name(past.segments.get(offer.user) or offer.curve)
         by_curve.setdefault(name, []).append(offer)
     if len(by_curve) >= MOST_CURVES:
         raise InputError(

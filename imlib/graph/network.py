@@ -37,6 +37,10 @@ class Shards(Protocol):
     @property
     def bounds(self) -> Array: ...
 
+    @property
+    def is_joinable(self) -> bool:
+        """Whether this host may hold them `whole`."""
+
     def ids(self, shard: int) -> pa.Array: ...
 
     def arcs(self, direction: Direction, shard: int) -> Arcs: ...
@@ -50,6 +54,7 @@ class InMemory:
 
     all_ids: pa.Array
     directions: dict[Direction, Arcs]
+    is_joinable = True
 
     @property
     def bounds(self) -> Array:

@@ -39,6 +39,10 @@ class History:
     belief: Belief | None = None  # given all this, where a round's offers or risk depend on it
 
     @property
+    def unspent(self) -> float:
+        return sum(self.budgets.values()) - self.spent
+
+    @property
     def can_seed(self) -> Array:
         """For each position, whether a stage 2 offer may go there."""
         return self.is_reached & ~self.barred

@@ -108,7 +108,7 @@ def _checked_risk(
 ) -> float:
     """The chance that these offers overrun the budget, if the terms allow that much."""
     problem, most, taken = ledger.problem, charges.most, 0.0
-    total = max(0.0, sum(ledger.budgets.values()) - ledger.spent)
+    total = max(0.0, ledger.unspent)
     limits: list[tuple[str, Array | slice, float]] = [("the", slice(None), total)]
     if not ledger.is_pooled:
         # Less than a millionth that fees leave over is not counted.

@@ -33,6 +33,7 @@ class Ledger:
         self.done = self.is_amended = False
         self.risk_taken = 0.0
         self.holdouts: list[float] = []  # by round, from the first
+        self.prices: list[float | None] = []  # the same
         self.corrected: set[int] = set()  # offers
         self.opted_out: set[int] = set()  # nodes
         self.opt_out_answers: set[int] = set()  # offers
@@ -98,7 +99,7 @@ class Ledger:
                 self._settle(offers, Fate.OPTED_OUT)
                 self.opted_out.update(users.tolist())
                 earlier = np.array([*self.opt_out_answers], np.int64)
-                others = earlier[~np.isin(self._nodes(earlier), users)]
+                others = earlier[~np.isin(self.nodes_of(earlier), users)]
                 self.opt_out_answers = {*others.tolist(), *answers.tolist()}
                 self.opt_outs_taken_back.difference_update(users.tolist())
                 self._forget_all()
@@ -136,6 +137,7 @@ class Ledger:
         self.rounds += 1
         self.risk_taken += event.risk
         self.holdouts.append(event.holdout)
+        self.prices.append(event.price)
         offers, positions = self.offers, around.nodes.searchsorted(event.users)
         offers.rounds[new], offers.positions[new] = self.rounds, positions
         offers.stages[new], offers.amounts[new] = event.stages, event.amounts
@@ -224,14 +226,17 @@ class Ledger:
         return float(self.offers.if_accepted[self.open_offers].sum())
 
     @property
+    def unspent(self) -> float:
+        return sum(self.budgets.values()) - self.spent
+
+    @property
     def remaining(self) -> float:
         """Below 0 once the budget is overrun, or while offers are open under a risk of that."""
-        return sum(self.budgets.values()) - self.spent - self.reserved
+        return self.unspent - self.reserved
 
     @property
     def overspent(self) -> float:
-        beyond = self.spent - sum(self.budgets.values())
-        return beyond if beyond > SLACK else 0.0
+        return -self.unspent if self.unspent < -SLACK else 0.0
 
     @property
     def exposed(self) -> float:
@@ -248,7 +253,8 @@ class Ledger:
 
         return self._once("agents", in_order)
 
-    def _nodes(self, numbers: Array) -> Array:
+    def nodes_of(self, numbers: Array) -> Array:
+        """Of the users who got these offers."""
         return self.problem.neighbourhood.nodes[self.offers.positions[numbers]]
 
     @property
@@ -264,7 +270,7 @@ class Ledger:
             parts = [
                 _merged(self._reported),
                 *self._confirmed,
-                self._nodes(self.offers.accepted(2)),
+                self.nodes_of(self.offers.accepted(2)),
             ]
             return self.problem.audience.without_customers(np.unique(np.concatenate(parts)))
 
@@ -279,7 +285,7 @@ class Ledger:
             won = won[
                 (offers.reports_before[won] == self._complete_reports) > offers.is_watched[won]
             ]
-            nodes = self._nodes(won)
+            nodes = self.nodes_of(won)
             if len(nodes):
                 nodes = np.unique(nodes[~is_in(nodes, _merged(self._reported))])
             return self.problem.audience.without_customers(nodes)

@@ -16,6 +16,7 @@ class Fate:
 
     NAMES: Final = ("open", "refused", "accepted", "closed", "opted out", "withdrawn", "withheld")
     OPEN, REFUSED, ACCEPTED, CLOSED, OPTED_OUT, WITHDRAWN, WITHHELD = range(len(NAMES))
+    UNANSWERED: Final = (CLOSED, WITHDRAWN, OPTED_OUT)
 
 
 @dataclass(frozen=True, slots=True)

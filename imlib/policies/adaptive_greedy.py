@@ -67,7 +67,7 @@ def _decide(
     stages = {2: seeds} if is_seeding or left[1] < top else {1: agents, 2: seeds}
     for stage, options in stages.items():
         gains = LazyGains(problem, history, oracle, options)
-        if found := gains.best(by_stage[stage][:, None].__getitem__):
+        if found := gains.best(partial(np.take, by_stage[stage][:, None], axis=0)):
             position, _, gain = found
             offer = Batch(stage, np.array([position]), np.array([top]), np.array([gain]))
             return Decision([offer], gains.noted)

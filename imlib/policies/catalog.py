@@ -10,7 +10,6 @@ from imlib.policies.own import Function, own_policy
 from imlib.policies.policy import Policy
 
 POLICIES = tuple(LISTINGS)
-PAPER_POLICIES = tuple(name for name, listing in LISTINGS.items() if listing.setting == "paper")
 DEFAULT_ROUNDS = 6
 MOST_ROUNDS = 1000
 

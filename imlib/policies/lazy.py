@@ -58,9 +58,10 @@ class LazyGains:
             return self._best_of(positions, rows, weights_of(positions))
         if self._is_wide and (found := self._best_of(weighed, rows, weights_of(weighed))):
             return found
-        if not weights_of(positions).any():
+        is_usable = weights_of(positions).any(axis=1)
+        if not is_usable.any():
             return None
-        weighed, rows = self._first_rows()
+        weighed, rows = self._first_rows(positions[is_usable] if self._is_wide else positions)
         return self._best_of(weighed, rows, weights_of(weighed))
 
     def _best_of(self, positions: Array, rows: Array, weights: Array) -> Choice | None:
@@ -110,13 +111,13 @@ class LazyGains:
         positions = positions[~np.isnan(memo[first + positions, _ADOPTERS])]
         return positions, memo[first + positions]
 
-    def _first_rows(self) -> tuple[Array, Array]:
+    def _first_rows(self, positions: Array) -> tuple[Array, Array]:
         """From one index that is precise enough for the whole budget."""
-        history, positions = self._history, self._options.positions
+        history = self._history
         everyone = np.setdiff1d(self._nodes[self._options.pool], history.adopters)
         index = self._oracle.index(everyone, history.budgets[2] / FULL, history.adopters)
         if self._is_wide:
-            positions = self._shortlisted(index)
+            positions = self._shortlisted(positions, index)
         users = [self._brought_by(position) for position in positions.tolist()]
         rows = []
         for start in range(0, len(positions), _GROUP):
@@ -128,8 +129,8 @@ class LazyGains:
                 rows.append(self._note(position, own, small, small.spread(np.ones(len(own)))))
         return positions, np.array(rows)
 
-    def _shortlisted(self, index: Index) -> Array:
-        history, positions = self._history, self._options.positions
+    def _shortlisted(self, positions: Array, index: Index) -> Array:
+        history = self._history
         gains = np.zeros(len(self._nodes))
         gains[self._nodes.searchsorted(index.nodes)] = index.gains(np.zeros(len(index)))
         if self._options.are_agents:

@@ -227,7 +227,7 @@ class MarketRound(PooledRound):
             return rows[is_kept]
 
         history = self.history
-        total = sum(history.budgets.values()) - history.spent
+        total = history.unspent
         while not history.is_pooled:
             parts = [within(order[stages[order] == s], history.money_left[s]) for s in (1, 2)]
             before, order = order, within(np.concatenate(parts), total)

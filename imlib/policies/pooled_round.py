@@ -218,5 +218,5 @@ class PooledRound:
     def money_beside(self, probing: float) -> int:
         """What is left for this round's offers, if its probes cost so much."""
         history = self.history
-        total = sum(history.budgets.values()) - history.spent
+        total = history.unspent
         return max(0, math.floor(min(history.money_left[2], total - probing)))

@@ -25,6 +25,7 @@ from imlib.policies.policy import Policy, a_round_for_each_stage
 
 PUBLISHED_PAIRS = 10
 _PUBLISHED_SCENARIOS = 64  # each costs a run of stage 2
+_FEW_ASKED = 12
 
 
 def two_stage_descent(paper: bool) -> Policy:
@@ -89,5 +90,7 @@ def _seed(pairs: int | None, problem: Problem, history: History, oracle: Oracle)
         reached = index.restricted(around.nodes[positions])
         return descend_over(problem, oracle, pairs, budget, reached, positions)
 
+    if len(history.asked) > _FEW_ASKED:  # no set of agents comes twice
+        return Batch.of_allocation(2, positions, solve())
     key = ("2cd offers", pairs, budget, known, positions.tobytes())
     return Batch.of_allocation(2, positions, oracle.remember(key, solve))

@@ -4,7 +4,7 @@ Probe for an agent. One who is won for d gets a share of (B2/B1)·d, which is sp
 newly reached friends. The three differ only in how they spend it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.curves import chances
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision, Fate, Rules
+from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
 from imlib.policies.lazy import LazyGains, Options
 from imlib.policies.one_stage_descent import PUBLISHED_PAIRS, descend_for_each
@@ -86,18 +86,27 @@ def _decide(
         gains=gains_by_rate,
     )
     gains = LazyGains(problem, history, oracle, options)
-    offers = history.offers  # a round of this policy's probes has one
-    if first and history.rounds and offers.stages[-1] == 1 and offers.fates[-1] == Fate.ACCEPTED:
-        agent = int(offers.positions[-1])
+    batches = [*_for_new_agents(spend, paper, problem, history, oracle, gains)] if first else []
+    return Decision(batches) if batches else best_probe(history, 1, rates, gains)
+
+
+def _for_new_agents(
+    spend: Spend, paper: bool, problem: Problem, history: History, oracle: Oracle, gains: LazyGains
+) -> Iterator[Batch]:
+    """A round has one probe, but a late or corrected answer may win another agent beside it."""
+    first, second, offers = history.budgets[1], history.budgets[2], history.offers
+    won, left = offers.accepted(1), history.money_left[2]
+    won = won[offers.answered_in[won] == history.rounds]
+    not_earned = second - second * (first - history.money_left[1]) // first
+    for agent, number in dict(zip(offers.positions[won].tolist(), won, strict=True)).items():
+        is_plain = paper or number != won[-1]
+        share = second * int(offers.amounts[number]) // first if is_plain else left - not_earned
+        share = max(0, min(share, left))  # an amendment may have moved both
         friends = np.flatnonzero(history.can_seed & (history.via == agent))
-        earned = second * (first - history.money_left[1]) // first
-        carried = earned - second + history.money_left[2]
-        share = second * int(offers.amounts[-1]) // first if paper else carried
-        share = max(0, min(share, history.money_left[2]))  # an amendment may have moved both
         if len(friends):
             index = gains.sample(agent, friends)
             amounts = spend(problem, oracle, np.array([share]), index, friends)[0]
             if amounts.any():
+                left -= int(amounts.sum())
                 added = index.gains(chances(problem.curve_rows[friends], amounts / FULL))
-                return Decision([Batch.of_allocation(2, friends, amounts, added)])
-    return best_probe(history, 1, rates, gains)
+                yield Batch.of_allocation(2, friends, amounts, added)

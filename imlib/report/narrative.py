@@ -192,7 +192,7 @@ def measured(result: Measurement) -> str:
         )
     span = f"{estimate(caused.low)} to {estimate(caused.high)}"
     if caused.high < 0:
-        return f"The {campaigns} seem to have lost buyers: the effect lies at {span}."
+        return f"The {campaigns} may well have lost buyers: the effect lies at {span}."
     if not result.shows_effect:
         return (
             f"Too small to tell: the {campaigns} may have caused anything from {span} extra "

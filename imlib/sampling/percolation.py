@@ -7,6 +7,7 @@ then their component, so one pass over a world's live friendships yields them al
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Components:
     reach: Array  # the sizes of their components, summed
     apart: Array  # the same, but for each world's largest component
     firsts: Array  # the first watched user of their component
-    sizes: Array  # of the component, at that first user
+    sizes: Array  # of their component
 
 
 @dataclass(frozen=True)
@@ -69,19 +70,19 @@ class Percolation:
                 )
             own = rows[:, number * self.keeps_worlds]
             _look_up(parents, largest, watched, marks, sums[0], sums[1], own[0], own[1])
-        return Components(*sums, *rows[:, : len(samples) * self.keeps_worlds])
+        return Components(*sums, *(rows if self.keeps_worlds else rows[:, :0].copy()))
 
     def merge(self, parts: Sequence[Components]) -> Components:
         return Components(
-            np.sum([part.reach for part in parts], axis=0),
-            np.sum([part.apart for part in parts], axis=0),
+            reduce(np.add, (part.reach for part in parts)),
+            reduce(np.add, (part.apart for part in parts)),
             np.concatenate([part.firsts for part in parts]),
             np.concatenate([part.sizes for part in parts]),
         )
 
 
 def _in_parts(graph: Graph) -> Iterable[Arcs]:
-    if getattr(graph.shards, "is_joinable", True):
+    if graph.shards.is_joinable:
         return [graph.shards.whole("forward")]
     return (graph.shards.arcs("forward", shard) for shard in range(len(graph.shards.bounds) - 1))
 

@@ -5,6 +5,7 @@ memory as the first.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from imlib.compiled import inline, kernel
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.sampling.hits import U
-from imlib.sampling.percolation import Percolation
+from imlib.sampling.percolation import Components, Percolation
 
 _FIRST_WORLDS, _USUAL_WORLDS = 32, 256
 _FEWEST_CANDIDATES, _CANDIDATES_PER_PICK = 2048, 16
 _BYTES_PER_CELL = 24  # with the copies that a round makes
 _BYTES_PER_CANDIDATE = 64  # in the first worlds, of which only sums are kept
+_BYTES_OF_SUMS = 16
 _NODES_PER_STEP = 16  # that a world passes in the time of one live arc
 
 
@@ -47,12 +49,19 @@ class Worlds:
         fits &= len(self.candidates) * _BYTES_PER_CANDIDATE <= self.cap
         return _USUAL_WORLDS * self._steps_per_world if fits else np.inf
 
+    def _first_sums(self, nodes: Array) -> Components:
+        """A few worlds at a time, since each may come back with sums of its own."""
+        task, worlds = Percolation(self.key, nodes, False), range(_FIRST_WORLDS)
+        step = max(1, self.cap // 2 // (_BYTES_OF_SUMS * len(nodes)))
+        parts = (self.engine.map(self.graph, task, worlds[n : n + step]) for n in worlds[::step])
+        return reduce(lambda so_far, part: task.merge([so_far, part]), parts)
+
     def picks(self, settled_gain: float, most_work: int) -> tuple[Array, str | None]:
         """The seeds, and the cap that was met before they settled, if any."""
         # Ties go to the best connected, who are the surest in other worlds.
         order = np.argsort(-self.graph.out_degrees(self.candidates), kind="stable")
         nodes, drawn = self.candidates[order], _FIRST_WORLDS
-        first = self.engine.map(self.graph, Percolation(self.key, nodes, False), range(drawn))
+        first = self._first_sums(nodes)
         reach, apart = first.reach, first.apart
         cells, sizes = np.empty((len(nodes), 0), np.int32), np.empty(0, np.int32)
         picked, wanted = np.empty(0, np.int64), len(nodes) // 4

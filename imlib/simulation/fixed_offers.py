@@ -70,6 +70,15 @@ class FixedOffers:
         return Outcomes(totals, caused, Tallies(spent, none, none, one, none))
 
 
+def persuading_of(
+    assumed: Assumptions, positions: Array | slice, amounts: Array, known: Array
+) -> Chances:
+    """Of first offers to adopt. `known` holds the chances where a curve is not in doubt."""
+    if belief := assumed.belief:
+        return belief.offered(belief.segments[2, positions], amounts, known)
+    return Chances.known(known)
+
+
 def with_and_without(
     engine: Engine, graph: Graph, task: Cascades, runs: range, truth: Truth
 ) -> tuple[Array, Array]:

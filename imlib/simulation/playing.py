@@ -8,7 +8,6 @@ import numpy as np
 from imlib.arrays import Array, Ragged, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
-from imlib.model.chances import Chances
 from imlib.model.events import Answered
 from imlib.model.issuing import persuasion
 from imlib.model.ledger import Ledger
@@ -17,7 +16,7 @@ from imlib.model.problem import varied
 from imlib.sampling.cascade import CascadesFromSeeds
 from imlib.simulation.attribution import credit_so_far
 from imlib.simulation.cost_limits import limits_of
-from imlib.simulation.fixed_offers import FixedOffers, with_and_without
+from imlib.simulation.fixed_offers import FixedOffers, persuading_of, with_and_without
 from imlib.simulation.outcomes import Outcomes, Tallies, Valuation
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import Limits
@@ -57,9 +56,7 @@ class Simulation:
             return None
         asked = offers.positions, offers.stages, offers.amounts, offers.refused
         known, assumed = persuasion(problem, start.rules, *asked), problem.assumptions
-        persuading = Chances.known(known)
-        if belief := assumed.belief:
-            persuading = belief.offered(belief.segments[2, offers.positions], offers.amounts, known)
+        persuading = persuading_of(assumed, offers.positions, offers.amounts, known)
         return FixedOffers(
             *(oracle.graph, oracle.engine, oracle.seed, problem.audience, assumed),
             problem.neighbourhood.nodes[offers.positions],

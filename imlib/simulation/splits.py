@@ -2,7 +2,6 @@
 
 from imlib.errors import InputError
 from imlib.model.problem import DEFAULT_SPLIT
-from imlib.sampling.cascade import WEIGHT
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
@@ -47,8 +46,9 @@ def _by_trial(planner: Planner) -> float:
             f"{planner.policy.name}; give a number, or use --split degree"
         ) from None
 
-    def spread(split: float) -> int:
+    def worth(split: float) -> float:
         trial, worlds = planner.varied(split=split), range(_FIRST_RUN, _FIRST_RUN + runs)
-        return Simulation(trial, trial.new_ledger()).play(worlds).caused[:, WEIGHT].sum()
+        simulation = Simulation(trial, trial.new_ledger())
+        return simulation.valuation.objective(simulation.play(worlds)).mean
 
-    return max(GRID, key=spread)
+    return max(GRID, key=worth)

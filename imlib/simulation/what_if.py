@@ -56,9 +56,12 @@ def check_explorable(planner: Planner) -> None:
         raise InputError("--explore does not apply to a partitioned graph; use --layout replicated")
 
 
-def explore(planner: Planner, ledger: Ledger, runs: int | None, own: Figures) -> Exploration:
-    """`own` is the forecast of the whole campaign at its own budget, if there is one."""
+def explore(
+    planner: Planner, ledger: Ledger, runs: int | None, own: Figures | None = None
+) -> Exploration:
+    """`own` is the forecast of the whole campaign at its own budget, if there is one already."""
     check_explorable(planner)
+    own = own or figures_of(Simulated.afresh(planner, runs).forecast)
     budget = planner.problem.budget
     budgets = {
         factor * budget: figures_of(
@@ -66,10 +69,7 @@ def explore(planner: Planner, ledger: Ledger, runs: int | None, own: Figures) ->
         )
         for factor in _BUDGETS
     }
-    if own.spread:
-        budgets[budget] = Figures(
-            **{each.name: getattr(own, each.name) for each in fields(Figures)}
-        )
+    budgets[budget] = Figures(**{each.name: getattr(own, each.name) for each in fields(Figures)})
     scenarios = {
         name: figures_of(Simulated.of(planner, ledger, runs, truth).forecast)
         for name, truth in _truths(planner).items()

@@ -7,6 +7,7 @@ import pkgutil
 import shutil
 from dataclasses import FrozenInstanceError
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -103,3 +104,66 @@ def test_the_notebook_runs_the_tutorial(tmp_path, monkeypatch):
     _, verdict, _, campaign, _, measured, _ = shown
     assert (verdict.choice, campaign.done, measured.shows_effect) == ("run", True, True)
     assert "Run this campaign" in (folder / "spring/report.html").read_text(encoding="utf-8")
+
+
+def test_a_plan_that_was_amended_since_has_a_fresh_forecast(town_graph, tmp_path):
+    asked = town_graph, [1, 2, 3], 0.5
+    first = imlib.plan(*asked, policy="2cd", runs=50, out=tmp_path)
+    imlib.amend(tmp_path, budget=4, values={1: 9})
+    again = imlib.plan(*asked, policy="2cd", runs=50, out=tmp_path)
+    assert again.spread.mean > first.spread.mean
+    assert again.incremental.revenue
+
+
+def test_a_graph_in_memory_replaces_a_lost_store(graph_of, tmp_path):
+    folder = tmp_path / "kept"
+    imlib.plan(graph_of([("a", "b")]), ["a"], 2, forecast=False, out=folder)
+    shutil.rmtree(next(folder.glob("graph-*")))
+    imlib.amend(folder, graph=graph_of([("a", "b"), ("b", "c")]))
+    assert imlib.Campaign.open(folder).status(forecast=False).nodes == 3
+
+
+def test_a_new_graph_is_read_as_the_latest_was(write, tmp_path):
+    def export(friends):
+        return write("\n".join(["p,q", "z,a", *(f"a,f{i}" for i in range(friends))]))
+
+    folder = tmp_path / "kept"
+    wrong = {"source_column": "q", "target_column": "p"}
+    assert imlib.plan(export(3), ["a"], 2, forecast=False, out=folder, **wrong).friends == 1
+    assert imlib.amend(folder, graph=export(3), source_column="p", target_column="q").friends == 3
+    assert imlib.amend(folder, graph=export(5)).friends == 5
+
+
+def test_open_offers_keep_their_cost_under_a_new_price(town_problem):
+    campaign = imlib.Campaign(town_problem(30, price=10), "degree")
+    campaign.next_offers()
+    assert [offer.cost for offer in campaign.amend(price=5).offers] == [10] * 3
+
+
+def test_a_forecast_knows_what_another_writer_recorded(town_problem, tmp_path):
+    campaign = imlib.Campaign(town_problem(3), "cd")
+    campaign.save(tmp_path)
+    users = [offer.user for offer in campaign.next_offers()]
+    imlib.Campaign.open(tmp_path).record(refused=users)
+    assert campaign.forecast(9).mean == 0
+
+
+def test_exploring_includes_the_campaigns_own_budget(town_problem):
+    explored = imlib.Campaign(town_problem(2), "cd").status(9, explore=True).explore
+    assert 2 in [each.budget for each in explored.budgets]
+
+
+def test_a_comparison_keeps_its_policies_and_sets_apart(town_problem):
+    with pytest.raises(imlib.InputError, match="two policies are named '<lambda>'"):
+        imlib.compare(town_problem(), [lambda *_: [], lambda *_: []])
+    sets, budgets = [[1, 2], [3, 4]], np.array([1.0, 2.0])
+    rows = imlib.compare(
+        town_problem(), ["cd", "cd"], accessible=sets, budgets=budgets, runs=2
+    ).rows
+    assert len({(row.accessible, row.budget) for row in rows}) == len(rows) == 4
+
+
+def test_the_list_of_curves_wins_over_an_offers_own(write):
+    offers = write("user,discount,accepted,curve\na,1,y,keen\nb,1,n,keen\n")
+    fit = imlib.calibrate(offers=offers, curves={"a": "cold"})
+    assert fit.draws.segments == {"cold": ["a"], "keen": ["b"]}

@@ -58,6 +58,6 @@ def test_recordings_keep_to_their_memory_and_stay_in_their_process(town_graph):
         for user in np.arange(200)[:, None]:
             oracle.quick_index(user, np.array([adopter]), 5, user)
     (kept,) = (each for each in oracle.cache.values() if isinstance(each, recordings.Recordings))
-    sizes = [each.nbytes for each in kept._kept.values()]
-    assert sum(sizes[:-1]) < 2**19 <= sum(sizes)
+    sizes = [each.nbytes for each in kept._kept.values() if each]
+    assert 2**18 < sum(sizes) <= 2**19
     assert len(pickle.dumps(kept)) < 200

@@ -159,3 +159,18 @@ def test_threads_change_no_bit_of_an_adaptive_forecast(town_problem, name):
         for n in (1, 3)
     )
     assert one == three
+
+
+@pytest.mark.parametrize("name", ["ada-cd", "ada-gs", "ada-mgs"])
+@pytest.mark.parametrize("does_the_next_accept", [False, True])
+def test_an_agent_who_accepts_late_gets_their_share(graph_of, name, does_the_next_accept):
+    graph = graph_of([(agent, f"{agent}{i}") for agent in "ab" for i in range(9)])
+    campaign = imlib.Campaign(imlib.Problem(graph, ["a", "b"], 11, 1 / 11), name)
+    (late,) = campaign.next_offers()
+    campaign.close(1)
+    (other,) = campaign.next_offers()
+    campaign.record([late.user], round=1)
+    campaign.record(**{"accepted" if does_the_next_accept else "refused": [other.user]}, round=2)
+    offers, won = campaign.next_offers(), [late, other][: 1 + does_the_next_accept]
+    assert {offer.via for offer in offers} == {offer.user for offer in won}
+    assert sum(o.discount for o in offers) == pytest.approx(10 * sum(o.discount for o in won), 1e-4)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.policies.catalog import PAPER_POLICIES, POLICIES
+from imlib.policies.catalog import POLICIES, takes
 from imlib.sampling.coins import stream
 from tests import exact
 
@@ -119,7 +119,10 @@ def audit(case, name, campaign):
 
 @pytest.mark.parametrize(
     ("name", "paper"),
-    [*((name, False) for name in (*POLICIES, "own")), *((name, True) for name in PAPER_POLICIES)],
+    [
+        *((name, False) for name in (*POLICIES, "own")),
+        *((name, True) for name in POLICIES if takes(name, "paper")),
+    ],
 )
 def test_every_policy_keeps_the_budget_and_its_reach_and_ends(graph_of, name, paper):
     policy = imlib.policy(everything_it_can if name == "own" else name, paper)

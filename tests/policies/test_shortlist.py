@@ -47,3 +47,11 @@ def test_a_long_forecast_for_very_many_contacts_is_refused_with_its_estimate(gra
     with pytest.raises(imlib.InputError, match=r"50,000 accessible .* about 5 minutes .*--runs"):
         imlib.plan(graph, contacts, 50, policy="ada-mgs")
     assert imlib.plan(graph, contacts, 50, policy="ada-mgs", forecast=False).offers
+
+
+def test_a_shortlist_that_cannot_be_asked_again_gives_way(town_problem, few_are_many):
+    campaign, asked = imlib.Campaign(town_problem(0.1), "ada"), set()
+    while offers := campaign.next_offers():
+        asked.add(offers[0].user)
+        campaign.record(refused=[offers[0].user])
+    assert len(asked) == 30

@@ -2,6 +2,7 @@ import json
 import runpy
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import imlib
@@ -163,3 +164,10 @@ def test_a_log_is_read_on_the_executors(spark, village_store, command, write):
     assert imlib.calibrate(graph, log=frame, engine="spark") == imlib.calibrate(graph, log=log)
     with pytest.raises(imlib.InputError, match="line 3: the time 'soon'"):
         imlib.calibrate(graph, log=write("user,time\na,2026-01-01\nb,soon\n"), engine="spark")
+
+
+def test_a_campaign_on_a_frame_outlives_the_engine(spark, tmp_path):
+    engine, frame = imlib.SparkEngine(spark), pa.table({"source": ["a"], "target": ["b"]})
+    imlib.plan(frame, ["a"], 2, policy="im", forecast=False, engine=engine, out=tmp_path)
+    engine.close()
+    assert imlib.Campaign.open(tmp_path).status(forecast=False).nodes == 2
