@@ -14,6 +14,7 @@ SUITES = (
     "shapes",
     "planning",
     "adaptive",
+    "adaptive_speed",
     "pooled",
     "market",
     "measuring",

@@ -1,10 +1,11 @@
-"""python -m benchmarks.paper: a part of conf/paper.toml, beside the published results.
+"""python -m benchmarks.paper: the paper's experiment with 100 accessible users and S1.
 
 Prints the tables of docs/paper.md and draws docs/paper.png. It resumes from build/paper.
 """
 
 import contextlib
 import io
+import statistics
 from itertools import product
 from pathlib import Path
 
@@ -14,66 +15,83 @@ from benchmarks import cases
 from imlib.cli.main import run
 
 ROOT = Path(__file__).parents[1]
-BUDGETS, SIZES, MIXES = (10, 50), (100, 1000), ("given", "S2")
-NON_ADAPTIVE = "rf:paper,im:paper,cd:paper,2cd:paper,lp:paper"
-ADAPTIVE = "ada:paper,a-greedy:paper,ada-cd:paper,ada-gs:paper,ada-mgs:paper"
-RUNS = {NON_ADAPTIVE: 300, ADAPTIVE: 8, "pooled": 30}
+BUDGETS, ALPHAS = (10, 20, 30, 40, 50), (0.6, 0.8, 1.0)
+RUNS = {
+    "rf:paper,im:paper,cd:paper,2cd:paper,lp:paper": 1000,
+    "ada:paper,a-greedy:paper,ada-cd:paper,ada-gs:paper,ada-mgs:paper": 24,
+    "pooled": 100,
+}
 POLICIES = [label.removesuffix(":paper") for labels in RUNS for label in labels.split(",")]
 
 
 def results():
     found = {}
-    for labels, case, size, mix in product(RUNS, cases.FILES, SIZES, MIXES):
-        if labels != NON_ADAPTIVE and case != "wiki" and (size, mix) != (100, "given"):
-            continue  # these take most of the time
-        folder = cases.SHARED / "cases" / case
-        flags = [cases.graph_file(case), *(["--undirected"] if case == "dblp" else [])]
-        flags += ["--accessible", folder / f"accessible{'-1000' if size == 1000 else ''}.csv"]
-        flags += ["--curves", folder / "curves.csv"] if mix == "given" else [f"--mixes={mix}"]
-        flags += [f"--policies={labels}", f"--runs={RUNS[labels]}", "--budgets=10,50"]
+    for labels, case in product(RUNS, cases.FILES):
+        flags = [*cases.plan_arguments(case)[:-1], f"--policies={labels}", f"--runs={RUNS[labels]}"]
+        flags += [f"--budgets={','.join(map(str, BUDGETS))}", f"--alphas={str(ALPHAS)[1:-1]}"]
         with contextlib.redirect_stdout(io.StringIO()):
             rows = run(["compare", *map(str, flags), f"--out={ROOT / 'build' / 'paper'}"])["rows"]
         for row in rows:
-            found[case, mix, size, row["budget"], row["policy"].removesuffix(":paper")] = row
+            found[case, row["alpha"], row["budget"], row["policy"].removesuffix(":paper")] = row
     return found
 
 
-def table(found, mix, size):
-    cells = list(product(cases.FILES, BUDGETS))
-    print(f"\n### {size:,} accessible users, {'S1' if mix == 'given' else mix}\n")
-    print("| | " + " | ".join(f"{case}, {budget}" for case, budget in cells) + " |")
-    print("|---" * (len(cells) + 1) + "|")
+def print_row(*cells):
+    print("| " + " | ".join(cells) + " |")
+
+
+def table_of_spreads(found):
+    print_row("", *cases.FILES)
+    print("|---" * (len(cases.FILES) + 1) + "|")
     for policy in POLICIES:
         shown = []
-        for case, budget in cells:
-            row = found.get((case, mix, size, budget, policy))
-            theirs = cases.published(case, policy, budget, size) if mix == "given" else None
-            ours = f"{row['mean']:,.0f} ± {row['high'] - row['mean']:,.0f}" if row else "–"
+        for case in cases.FILES:
+            row, theirs = found[case, 1, 50, policy], cases.published(case, policy, 50)
+            ours = f"{row['mean']:,.0f} ± {row['high'] - row['mean']:,.0f}"
             shown.append(ours + (f" ({theirs:,.0f})" if theirs else ""))
-        print(f"| `{policy}` | " + " | ".join(shown) + " |")
+        print_row(f"`{policy}`", *shown)
+
+
+def table_of_ratios(found):
+    print_row("", *(f"/ `pooled`, α = {alpha:g}" for alpha in ALPHAS), "/ published")
+    print("|---" * (len(ALPHAS) + 2) + "|")
+    cells = list(product(cases.FILES, BUDGETS))
+    for policy in POLICIES[:-1]:
+        shown = []
+        for alpha in ALPHAS:
+            pairs = [(found[c, alpha, b, policy], found[c, alpha, b, "pooled"]) for c, b in cells]
+            shown.append(
+                f"{statistics.geometric_mean(a['mean'] / b['mean'] for a, b in pairs):.2f}"
+            )
+        theirs = {cell: cases.published(cell[0], policy, cell[1]) for cell in cells}
+        ratios = [found[c, 1, b, policy]["mean"] / own for (c, b), own in theirs.items() if own]
+        if ratios:
+            mean = statistics.geometric_mean(ratios)
+            shown.append(f"{mean:.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
+        print_row(f"`{policy}`", *shown, *([] if ratios else ["none"]))
 
 
 def plot(found):
-    figure, panels = plt.subplots(1, 4, figsize=(13, 4), sharey=True, layout="constrained")
-    shown = [*product([100], cases.FILES), (1000, "wiki")]
-    for panel, (size, case) in zip(panels, shown, strict=True):
-        rows = [found[case, "given", size, 50, policy] for policy in POLICIES]
-        colours = ["#1b6ca8" if policy == "pooled" else "#a9c4d9" for policy in POLICIES]
-        errors = [row["high"] - row["mean"] for row in rows]
-        panel.barh(
-            POLICIES, [row["mean"] for row in rows], xerr=errors, color=colours, label="imlib"
-        )
-        theirs = [cases.published(case, policy, 50, size) or float("nan") for policy in POLICIES]
-        panel.plot(theirs, POLICIES, "D", color="#c8432b", markersize=5, label="published")
-        panel.set(title=f"{case}, {size:,} accessible users", xlabel="adopters")
+    figure, panels = plt.subplots(3, 3, figsize=(11, 9), sharex=True, layout="constrained")
+    colours = [*plt.colormaps["tab10"].colors, "black"]
+    for panel, (case, alpha) in zip(panels.ravel(), product(cases.FILES, ALPHAS), strict=True):
+        for number, policy in enumerate(POLICIES):
+            rows = [found[case, alpha, budget, policy] for budget in BUDGETS]
+            style = {"color": colours[number], "linestyle": "--" if number < 5 else "-"}
+            style |= {"marker": "osD^vPX<>d*"[number], "markersize": 4, "linewidth": 1.2}
+            panel.plot(BUDGETS, [row["mean"] for row in rows], label=policy, **style)
+        panel.set(title=f"{case}, α = {alpha:g}", xticks=BUDGETS, ylim=(0, None))
         panel.spines[["top", "right"]].set_visible(False)
-    panels[0].legend(loc="lower right", frameon=False)
-    figure.suptitle("Spread at B = 50, α = 1 and S1, with 95 % intervals")
-    figure.savefig(ROOT / "docs" / "paper.png", dpi=90)
+    handles, labels = panels[0, 0].get_legend_handles_labels()
+    figure.legend(handles[::-1], labels[::-1], loc="outside right center", frameon=False)
+    figure.supxlabel("budget")
+    figure.supylabel("adopters")
+    figure.savefig(ROOT / "docs" / "paper.png", dpi=80)
 
 
 if __name__ == "__main__":
     everything = results()
-    for mix, size in product(MIXES, SIZES):
-        table(everything, mix, size)
+    table_of_spreads(everything)
+    print()
+    table_of_ratios(everything)
     plot(everything)

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -53,3 +54,17 @@ def measure():
             )
             size = index["nbytes"] / 2**20
             yield Figure(f"{shape}: index MiB", size, detail, at_most=DEFAULT_MEMORY_MIB)
+            if number == 0:
+                yield from enumerating(shape, [*arguments, "--policy=ada-mgs", "--threads=1"])
+
+
+def enumerating(shape, arguments):
+    for flags in (["--no-forecast"], ["--budget=10"], ["--budget=20"], ["--budget=50"]):
+        started = time.perf_counter()
+        try:
+            took, detail = whole_command("plan", *arguments, *flags)[1], "finished"
+        except RuntimeError as refusal:
+            if "would take about" not in str(refusal):
+                raise
+            took, detail = time.perf_counter() - started, "refused with its estimate"
+        yield Figure(f"{shape}, `ada-mgs {flags[0]}`: seconds", took, detail, at_most=120)
