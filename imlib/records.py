@@ -1,6 +1,8 @@
 """Results are frozen dataclasses. This turns them into plain data and back, and shows them."""
 
+import hashlib
 import html
+import json
 import types
 import typing
 from collections.abc import Iterator, Sequence
@@ -15,6 +17,11 @@ Names = tuple[str, ...]
 OPTIONAL, UNLISTED = {"optional": True}, {"unlisted": True}
 
 _MOST_ROWS = 40  # in a notebook
+
+
+def fingerprint(body: Any) -> str:
+    """A hash of plain data."""
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
 def as_plain(value: Any) -> Any:

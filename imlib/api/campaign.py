@@ -190,15 +190,16 @@ class Campaign:
         "table:NAME", in which these rows replace this campaign's earlier ones.
         """
         write = None if out is None else self._writer(out, contacts, codes)
-        given = declared(locals())
-        details = None if contacts is None else read_contacts(text_as_path(given["contacts"]))
-        pool = None if codes is None else read_codes(text_as_path(given["codes"]))
+        given, doubts = declared(locals()), list[str]()
+        contacts, codes = (text_as_path(given[name]) for name in ("contacts", "codes"))
+        details = None if contacts is None else read_contacts(contacts, doubts)
+        pool = None if codes is None else read_codes(codes, doubts)
         now = self._state.update(lambda now: exporting.with_codes(now, pool))
         numbers = np.arange(len(now.ledger.offers.fates)) if all else now.ledger.open_offers
         table, notes = offer_table(now, numbers), list[str]()
         if details is not None:
             table, notes = exporting.with_contacts(table, details)
-        self._last_notes = [*exporting.notes_on_codes(now, pool), *notes]
+        self._last_notes = [*doubts, *exporting.notes_on_codes(now, pool), *notes]
         if write is not None:
             write(table)
         return table

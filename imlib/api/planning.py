@@ -29,7 +29,6 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole, flag_of
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
-from imlib.graph.store import fingerprint
 from imlib.graph.summary import graph_hash
 from imlib.inputs.formats import is_in_memory
 from imlib.inputs.tables import UserTable
@@ -41,7 +40,7 @@ from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.policies.policy import Policy
-from imlib.records import as_plain, fields_of, from_plain
+from imlib.records import as_plain, fields_of, fingerprint, from_plain
 from imlib.simulation import what_if
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.planner import Planner, check_applies

@@ -11,7 +11,8 @@ from imlib.errors import InputError, check_whole, flag_of, quoted
 from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.campaign_tables import read_introductions, read_redemptions
 from imlib.inputs.opened import text_as_path, with_declared
-from imlib.inputs.tables import Statements, listed, user_id
+from imlib.inputs.rows import user_id
+from imlib.inputs.tables import Statements, listed
 from imlib.model.offers import Fate
 
 _NUMBERS = ("round", "close", "seen_through")
@@ -30,16 +31,18 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     numbers = {n: check_whole(flag_of(n), given[n], 1) for n in _NUMBERS if n in given}
     correct, number = bool(given.get("correct")), numbers.get("round")
     answers = list(_listed_answers(seen, given, number, correct))
+    doubts: list[str] = []
     if "answers" in given:
-        answers += read_answers(given["answers"], number)
+        answers += read_answers(given["answers"], number, doubts)
     return News(
         answers=answers,
-        redeemed=read_redemptions(given.get("redeemed", ())),
-        introduced=read_introductions(given.get("introduced", {})),
+        redeemed=read_redemptions(given.get("redeemed", ()), doubts),
+        introduced=read_introductions(given.get("introduced", {}), doubts),
         opted_out=Statements.of("opted_out", given.get("opted_out"), correct),
         adopted=Statements.of("adopted", given.get("adopted"), correct),
         correct=correct,
         skip_unknown=bool(given.get("skip_unknown")),
+        doubts=doubts,
         **numbers,
     )
 

@@ -18,6 +18,7 @@ from imlib.model.events import Amended
 from imlib.model.problem import as_arguments
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
+from imlib.records import fingerprint
 from imlib.simulation.planner import Planner
 from imlib.storage.locations import Location, PathLike, locate
 
@@ -43,15 +44,13 @@ def header_of(planner: Planner) -> Entry:
         "seed": planner.oracle.seed,
         "sampling": asdict(planner.oracle.settings),
     }
-    tag = store.fingerprint([header, graph.num_nodes, graph.num_arcs, str(graph.facts.rule)])
+    tag = fingerprint([header, graph.num_nodes, graph.num_arcs, str(graph.facts.rule)])
     return header | {"tag": tag, "skipped": problem.skipped, "problem_notes": problem.notes}
 
 
 def tag_of(header: Entry) -> str:
     """The same for the same request, and for no other. Offers' ids and the holdout depend on it."""
-    return header.get("tag") or store.fingerprint(
-        [header[k] for k in ("problem", "policy", "seed")]
-    )
+    return header.get("tag") or fingerprint([header[k] for k in ("problem", "policy", "seed")])
 
 
 def amended(header: Entry, events: list[Stored]) -> Entry:

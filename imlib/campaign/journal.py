@@ -12,7 +12,7 @@ from itertools import count
 from typing import Any
 
 from imlib.errors import InputError
-from imlib.graph.store import fingerprint
+from imlib.records import fingerprint
 from imlib.storage import exclusive
 from imlib.storage.locations import Location
 

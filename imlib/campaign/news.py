@@ -33,10 +33,12 @@ class News:
     seen_through: int | None = None
     correct: bool = False
     skip_unknown: bool | None = None
+    doubts: Sequence[str] = ()  # about how the tables were read
 
 
 def record(draft: Draft, news: News) -> None:
     ledger = draft.ledger
+    draft.notes += news.doubts
     for number, verb in ((news.close, "closed"), (news.seen_through, "seen through")):
         if number is not None and number > ledger.rounds:
             had = counted(ledger.rounds, "round")

@@ -17,10 +17,9 @@ from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.experiments.comparison import Comparison
-from imlib.graph.store import fingerprint
 from imlib.inputs.opened import text_as_path
 from imlib.model.fit import Fit
-from imlib.records import as_plain
+from imlib.records import as_plain, fingerprint
 from imlib.report.files import as_json, check_page, write_json
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate

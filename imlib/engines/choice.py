@@ -59,10 +59,10 @@ def prepare(
     missing: str | None = None,
     encoding: str | None = None,
 ) -> Graph:
-    """Store a graph in the folder `out`, and open it. Both engines write the same bytes.
+    """Store a graph in the folder `out`, and open it. For the same `shards`, the engines agree.
 
-    `source` is whatever `read_graph` takes. It may also be a Spark DataFrame, a GraphFrame or
-    "table:NAME", and for those Spark is the default engine.
+    `source` is whatever `read_graph` takes, but on Spark no store. It may also be a Spark
+    DataFrame, a GraphFrame or "table:NAME", and for those Spark is the default engine.
     """
     options = GraphOptions.of(locals())
     if shards is not None:

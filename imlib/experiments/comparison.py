@@ -9,8 +9,10 @@ import pyarrow as pa
 
 from imlib.experiments.running import Condition, Finished, Outcome
 from imlib.graph.summary import graph_assumptions, reading_summary
+from imlib.model.terms import Terms
 from imlib.records import UNLISTED, Names, Shown, as_plain, fields_of
 from imlib.simulation.describing import business_assumptions
+from imlib.simulation.outcomes import chance_of_loss
 from imlib.simulation.spread import Sample
 
 
@@ -86,7 +88,7 @@ def comparison_of(found: Iterable[Finished]) -> Comparison:
     rows, notes, assumed = [], list[str](), list[str]()
     for condition, problem, outcomes in found:
         baseline, graph = next(iter(outcomes.values())), problem.graph
-        rows += [_row(condition, label, outcome, baseline) for label, outcome in outcomes.items()]
+        rows += [_row(condition, problem.terms, *each, baseline) for each in outcomes.items()]
         notes += [f"{label}: {note}" for label, each in outcomes.items() for note in each.notes]
         assumed += [*business_assumptions(problem), *graph.facts.doubts, *problem.notes]
         assumed += [reading_summary(graph), *graph_assumptions(graph)]
@@ -101,7 +103,9 @@ def comparison_of(found: Iterable[Finished]) -> Comparison:
     )
 
 
-def _row(condition: Condition, label: str, outcome: Outcome, baseline: Outcome) -> Row:
+def _row(
+    condition: Condition, terms: Terms, label: str, outcome: Outcome, baseline: Outcome
+) -> Row:
     own, theirs = (Sample.of(each.results) for each in (outcome, baseline))
     difference, spread = (own - theirs).spread(), Sample.of(outcome.spreads).spread(0)
     profits = outcome.profits
@@ -116,7 +120,7 @@ def _row(condition: Condition, label: str, outcome: Outcome, baseline: Outcome) 
         **{name: getattr(outcome, name) for name in Outcome.MEANS},
         incremental=float(outcome.incremental.mean()),
         profit=None if profits is None else own.mean,
-        chance_of_loss=None if profits is None else float((profits.round(6) < 0).mean()),
+        chance_of_loss=None if profits is None else chance_of_loss(profits, terms),
     )
 
 

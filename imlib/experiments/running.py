@@ -21,6 +21,7 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.model.money import FULL
 from imlib.model.problem import Problem, as_arguments, varied
+from imlib.records import fingerprint
 from imlib.simulation.advice import sampling_advice
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Simulated
@@ -158,7 +159,7 @@ class _Cell:
         question = [graph_content, _essentials(problem)]
         method = [policy.name, policy.paper, policy.rounds, design.split_for(self.contender)]
         effort = [design.seed, design.runs, asdict(self.sampling), __version__]
-        return store.fingerprint([question, method, effort])[:32]
+        return fingerprint([question, method, effort])[:32]
 
     def run(self, engine: Engine) -> Outcome:
         design = self.design
@@ -208,7 +209,7 @@ def _store(file: Location, outcome: Outcome) -> None:
     record = {
         "format": FORMAT,
         "version": VERSION,
-        "sha256": store.fingerprint(body),
+        "sha256": fingerprint(body),
         "outcome": body,
     }
     file.write(json.dumps(record).encode())
@@ -219,7 +220,7 @@ def _stored(file: Location) -> Outcome | None:
     try:
         record: Any = json.loads(file.read() if file.exists() else "")
         body = record["outcome"]
-        if record["version"] <= VERSION and record["sha256"] == store.fingerprint(body):
+        if record["version"] <= VERSION and record["sha256"] == fingerprint(body):
             per_run = (name for name in ("spreads", "caused", "profits") if body.get(name))
             return Outcome(**body | {name: np.array(body[name]) for name in per_run})
     except (ValueError, KeyError, TypeError):

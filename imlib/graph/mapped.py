@@ -22,15 +22,16 @@ from imlib.errors import InputError
 from imlib.graph.arcs import START, Arcs, Direction
 from imlib.graph.derived import scaled
 from imlib.graph.network import Graph
-from imlib.graph.store import Manifest, damaged, fingerprint, read_manifest, shard_file, slot_width
+from imlib.graph.store import Manifest, damaged, read_manifest, shard_file, slot_width
 from imlib.host import cache_folder
+from imlib.records import fingerprint
 from imlib.storage.locations import Location, locate
 
 _NODE_BYTES = 16
 _CHUNK_BYTES = 1 << 22
 _KEEP_STAGED_SECONDS = 3 * 24 * 3600
 
-_checked: set[tuple[str, int, int, int]] = set()
+_digests: dict[tuple[str, int, int, int], str] = {}
 
 
 def open_store(folder: Location) -> Graph:
@@ -102,12 +103,8 @@ class StoredShards:
         if not file.is_local:
             return _staged(digest, lambda copy: copy.writelines(_verified_chunks(file, digest)))
         with file.explained("read"), open(file.path, "rb") as opened:
-            stat = os.fstat(opened.fileno())
-            identity = (digest, stat.st_ino, stat.st_size, stat.st_mtime_ns)
-            if identity not in _checked:
-                if hashlib.file_digest(opened, "sha256").hexdigest() != digest:
-                    raise damaged(file)
-                _checked.add(identity)
+            if _digest_of(Path(file.path)) != digest:
+                raise damaged(file)
             return mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ)
 
     def _join(self, direction: Direction, joined: BinaryIO) -> None:
@@ -130,6 +127,16 @@ class StoredShards:
             arcs_before += entry.arcs[direction]
 
 
+def _digest_of(path: Path) -> str:
+    """A process reads a file once, unless it changes."""
+    stat = path.stat()
+    identity = (str(path), stat.st_ino, stat.st_size, stat.st_mtime_ns)
+    if identity not in _digests:
+        with open(path, "rb") as opened:
+            _digests[identity] = hashlib.file_digest(opened, "sha256").hexdigest()
+    return _digests[identity]
+
+
 def _as_arcs(mapped: mmap.mmap, width: int, first: int, count: int) -> Arcs:
     words, cut = np.frombuffer(mapped, np.uint32), 4 * (count + 1)
     return Arcs(first, words[:cut].reshape(-1, 4), words[cut:].reshape(-1, width))
@@ -148,12 +155,12 @@ def _verified_chunks(file: Location, expected: str, first: int = _CHUNK_BYTES) -
 
 
 def _staged(name: str, fill: Callable[[BinaryIO], None]) -> mmap.mmap:
-    """A file of the cache. Its name ends in its size, so one that was cut short is made again."""
+    """A file of the cache. Its name ends in its hash, so one that is damaged is made again."""
     folder = cache_folder("graphs")
     with locate(folder / name).explained("cached (set IMLIB_CACHE to move the cache)"):
         with FileLock(folder / "lock"):
             copies = folder.glob(f"{name}.*")
-            path = next((each for each in copies if each.suffix == f".{each.stat().st_size}"), None)
+            path = next((each for each in copies if each.suffix == f".{_digest_of(each)}"), None)
             if path is None:
                 _forget_unused(folder)
                 draft = folder / "draft"
@@ -162,10 +169,13 @@ def _staged(name: str, fill: Callable[[BinaryIO], None]) -> mmap.mmap:
                         fill(file)
                         file.flush()
                         os.fsync(file.fileno())
-                    path = draft.replace(folder / f"{name}.{draft.stat().st_size}")
+                    with open(draft, "rb") as written:
+                        digest = hashlib.file_digest(written, "sha256").hexdigest()
+                    path = draft.replace(folder / f"{name}.{digest}")
                 finally:
                     draft.unlink(missing_ok=True)
-            os.utime(path)
+            if path.stat().st_mtime < time.time() - _KEEP_STAGED_SECONDS / 3:
+                os.utime(path)  # rarely, since it makes every process check the file again
         with open(path, "rb") as staged:
             return mmap.mmap(staged.fileno(), 0, access=mmap.ACCESS_READ)
 

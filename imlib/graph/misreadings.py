@@ -50,7 +50,8 @@ def suspects(glances: Sequence[Glance]) -> set[str]:
 
 
 def misreadings(seen: Evidence) -> Iterator[str]:
-    if not seen.glance.rows:
+    if not seen.glance.rows:  # as of a Spark table with two columns, which is not sampled
+        yield from filter(None, [seen.glance.format == EDGES and _nobody(seen)])
         return
     is_guessed = seen.declared.format is None and seen.glance.format == EDGES
     for sign in (_counts, _square, _lists, _unused_users) if is_guessed else ():

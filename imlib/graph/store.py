@@ -9,7 +9,6 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,15 +19,16 @@ from imlib.errors import InputError
 from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
 from imlib.graph.network import Facts, Graph
 from imlib.graph.probabilities import IN_DEGREE, Rule
+from imlib.records import fingerprint
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-graph"
 VERSION = 1
 MANIFEST = "graph.json"
-RESULT = "result.json"
 ARCS_PER_SHARD = 1 << 24
 
 _OWN_FILE = re.compile(r"(shard-\d{5,}\.(ids|forward|reverse)|graph\.json)(\.\w+\.partial)?")
+_RESULT = re.compile(r"result\.json(\.\w+\.partial)?")  # a job leaves it beside the store
 _WORK_FILE = re.compile(r"(_work-[0-9a-f]{12})/.*")
 
 
@@ -73,11 +73,6 @@ def is_store(location: Location) -> bool:
     return location.is_folder() and any(_OWN_FILE.fullmatch(name) for name in location.contents())
 
 
-def fingerprint(body: Any) -> str:
-    """A hash of plain data."""
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
-
-
 def content_hash(graph: Graph) -> str:
     """A hash of a graph's ids, arcs and probabilities, as they are cut into shards."""
     manifest = getattr(graph.shards, "manifest", None)
@@ -118,13 +113,12 @@ def check_writable(folder: Location, overwrite: bool) -> None:
     """Refuse a location where writing a store would destroy something."""
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and a store is a folder")
-    strangers = [
-        name
-        for name in folder.contents()
-        if not (_OWN_FILE.fullmatch(name) or _WORK_FILE.fullmatch(name))
-    ]
-    if is_store(folder):  # a job leaves its result beside the store
-        strangers = [name for name in strangers if not name.startswith(RESULT)]
+    names = folder.contents()
+    own = [name for name in names if _OWN_FILE.fullmatch(name)]
+    if own == [MANIFEST] and FORMAT.encode() not in (folder / MANIFEST).read():
+        own = []  # other tools write a graph.json too
+    own += [name for name in names if own and _RESULT.fullmatch(name)]
+    strangers = sorted({*names} - {*own, *filter(_WORK_FILE.fullmatch, names)})
     if strangers:
         raise InputError(
             f"{folder}: the folder holds other files, such as {strangers[0]}; choose an empty one"
@@ -143,7 +137,7 @@ def begin(folder: Location, work: Location | None = None) -> None:
     folder.make_folder()
     names = folder.contents()
     for name in names:
-        if _OWN_FILE.fullmatch(name) or name.startswith(RESULT):
+        if _OWN_FILE.fullmatch(name) or _RESULT.fullmatch(name):
             (folder / name).delete()
     for left in {found[1] for found in map(_WORK_FILE.fullmatch, names) if found}:
         if work is None or (folder / left).path != work.path:

@@ -44,11 +44,13 @@ class PastOffer:
     curve: str  # empty if the table does not say
 
 
-def read_answers(source: Any, round_given: int | None = None) -> list[Answer]:
+def read_answers(
+    source: Any, round_given: int | None = None, doubts: list[str] | None = None
+) -> list[Answer]:
     """The rows that have an answer. `round_given` is for those that name no round."""
     answers = []
-    for rows in Table(source, ANSWERS, "answers").batches():
-        rounds, stages, ids = (_cells(rows, role) for role in ("round", "stage", "offer"))
+    for rows in Table(source, ANSWERS, "answers").batches(doubts):
+        rounds, stages, ids = (rows.cells(role) for role in ("round", "stage", "offer"))
         answered = list(_answered(rows))
         discounts = rows.take([row for row, _, _ in answered]).optional_fractions("discount")
         for (row, user, reply), discount in zip(answered, discounts, strict=True):
@@ -70,7 +72,7 @@ def read_past_offers(source: Any) -> tuple[list[PastOffer], list[str]]:
     """The rows that have an answer, and notes on how they were read."""
     table, offers, waiting = Table(source, PAST_OFFERS, "offers"), [], 0
     for rows in table.batches():
-        discounts, stages = rows.fractions("discount"), _cells(rows, "stage")
+        discounts, stages = rows.fractions("discount"), rows.cells("stage")
         curves = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
         waiting += len(rows)
         for row, user, reply in _answered(rows):
@@ -86,15 +88,11 @@ def read_past_offers(source: Any) -> tuple[list[PastOffer], list[str]]:
         raise InputError(f"{table.name}: no offer has an answer")
     waiting -= len(offers)
     skipped = f"{table.name}: Offers without an answer are left out: {waiting:,}."
-    return offers, [*table.notes, skipped] if waiting else table.notes
-
-
-def _cells(rows: Rows, role: str) -> list[Any]:
-    return rows.columns[role].to_pylist() if role in rows.columns else [None] * len(rows)
+    return offers, [*table.notes, *table.doubts, *[skipped] * bool(waiting)]
 
 
 def _answered(rows: Rows) -> Iterator[tuple[int, str, Reply]]:
-    cells = _cells(rows, "accepted")
+    cells = rows.cells("accepted")
     for row, user in enumerate(written_users(rows)):
         accepted = spelled_answer(cells[row])
         if accepted is not None:

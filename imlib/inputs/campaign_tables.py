@@ -9,9 +9,9 @@ from imlib.inputs.columns import CODES, CONTACTS, INTRODUCED, REDEEMED, Kind
 from imlib.inputs.flags import barred_rows, says_yes
 from imlib.inputs.formats import open_parts
 from imlib.inputs.opened import Table, is_table
-from imlib.inputs.rows import Rows
+from imlib.inputs.rows import Rows, user_id
 from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded
-from imlib.inputs.tables import listed, user_id
+from imlib.inputs.tables import listed
 
 _USED, _UNUSED = ("used", "redeemed"), ("", "unused", "unredeemed", "not used", "not redeemed")
 
@@ -52,17 +52,17 @@ def _optional_ids(rows: Rows, role: str) -> list[str]:
     return found
 
 
-def read_redemptions(given: Any) -> list[Redemption]:
+def read_redemptions(given: Any, doubts: list[str]) -> list[Redemption]:
     if not is_table(given):
         texts = (user_id(each, "redeemed") for each in listed("redeemed", given))
         return [Redemption(f"redeemed, item {i}", {"any": t}) for i, t in enumerate(texts, 1)]
     found = []
-    for rows in Table(given, REDEEMED, "redeemed").batches():
+    for rows in Table(given, REDEEMED, "redeemed").batches(doubts):
         roles: list[str] = [
             role for role in ("code", "offer", "user", "any") if role in rows.columns
         ]
         columns = [_optional_ids(rows, role) for role in roles]
-        flags = rows.columns["used"].to_pylist() if "used" in rows.columns else [True] * len(rows)
+        flags = rows.cells("used", True)
         is_export = "fate" in rows.columns and "used" not in rows.columns
         for row, cells in enumerate(zip(*columns, strict=True)):
             names = {role: cell for role, cell in zip(roles, cells, strict=True) if cell}
@@ -77,11 +77,11 @@ def read_redemptions(given: Any) -> list[Redemption]:
     return found
 
 
-def read_introductions(given: Any) -> list[Introduction]:
+def read_introductions(given: Any, doubts: list[str]) -> list[Introduction]:
     if is_table(given):
         return [
             Introduction(rows.where(row), unguarded(agent), friend or None)
-            for rows in Table(given, INTRODUCED, "introduced").batches()
+            for rows in Table(given, INTRODUCED, "introduced").batches(doubts)
             for row, (agent, friend) in enumerate(
                 zip(rows.ids("agent").to_pylist(), _optional_ids(rows, "friend"), strict=True)
             )
@@ -96,12 +96,12 @@ def read_introductions(given: Any) -> list[Introduction]:
     return found
 
 
-def read_codes(given: Any) -> list[Code]:
+def read_codes(given: Any, doubts: list[str]) -> list[Code]:
     codes = []
     if not is_table(given):
         texts = (user_id(code, "codes").strip() for code in listed("codes", given))
         codes = [Code(f"codes, item {i}", text, None) for i, text in enumerate(texts, 1)]
-    for rows in Table(given, CODES, "codes").batches() if is_table(given) else ():
+    for rows in Table(given, CODES, "codes").batches(doubts) if is_table(given) else ():
         pairs = zip(rows.ids("code").to_pylist(), rows.optional_fractions("discount"), strict=True)
         codes += [Code(rows.where(i), unguarded(c), share) for i, (c, share) in enumerate(pairs)]
     first: dict[str, Code] = {}
@@ -115,7 +115,7 @@ def read_codes(given: Any) -> list[Code]:
     return codes
 
 
-def read_contacts(given: Any) -> Contacts:
+def read_contacts(given: Any, doubts: list[str]) -> Contacts:
     """Every column but the user's, as text."""
     if not is_table(given):
         raise InputError(f"contacts must be a file or a data frame, not a {type(given).__name__}")
@@ -129,7 +129,7 @@ def read_contacts(given: Any) -> Contacts:
     kind = Kind(("user",), tuple(chosen), chosen | {"user": first.header[key]})
     by_user: dict[str, tuple[str, ...]] = {}
     barred = {}
-    for rows in Table(given, kind, "contacts").batches():
+    for rows in Table(given, kind, "contacts").batches(doubts):
         columns = [rows.texts_or_gaps(role) for role in chosen]
         users = rows.ids("user").to_pylist()
         for row, title in barred_rows(rows).items():

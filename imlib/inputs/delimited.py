@@ -130,9 +130,8 @@ class DelimitedFile:
         line, block = self._below_header(line, block)
         rows = self._parse_clean(line, block)
         rows = self._parse_by_line(line, block) if rows is None else rows
-        return replace(
-            rows, titles=titles(self.header, self.roles), separator=self.layout.separator
-        )
+        named = titles(self.header or self.layout.header_in_comment, self.roles)
+        return replace(rows, titles=named, separator=self.layout.separator)
 
     def _parse_clean(self, line: int, block: bytes) -> Rows | None:
         layout = self.layout

@@ -17,6 +17,7 @@ from imlib.inputs.formats import Part, open_parts
 from imlib.inputs.glance import ZERO
 from imlib.inputs.guess.names import names_a_referrer, says_undirected
 from imlib.inputs.rows import NO_TIE, NOBODY_THERE, Rows, without_views
+from imlib.inputs.spreadsheets import SPELLINGS_OF_NO
 
 NO_VALUE = r"NULL|null|None|NaN|nan|#?N/A|n/a|\\N"
 
@@ -35,7 +36,7 @@ class Edges:
 
     @classmethod
     def of(cls, rows: Rows, missing: str | None) -> "Edges":
-        lone, tally = [], rows.tally.copy()
+        lone, tally = [], Counter[str]()
         if missing is not None:
             gone = {end: _spells(rows.columns[end], missing) for end in BOTH_ENDS}
             if names_a_referrer(rows.titles.get("source", "")):
@@ -51,13 +52,13 @@ class Edges:
         is_untied = _zeros(rows.columns["tie"]) if "tie" in rows.columns else np.zeros(0, bool)
         if "weight" in rows.columns:
             given = rows.amounts("weight")
-            is_untied = given == 0
+            is_untied = (given == 0) | (is_untied if len(is_untied) else False)
         if is_untied.any():
             lone += [sources.filter(is_untied), targets.filter(is_untied)]
             kept, tally[NO_TIE] = np.flatnonzero(~is_untied), int(is_untied.sum())
             rows, sources, targets = rows.take(kept), sources.take(kept), targets.take(kept)
             given = None if given is None else given[kept]
-        return cls(rows, sources, targets, given, _mutual(rows), lone, tally)
+        return cls(rows, sources, targets, given, _mutual(rows), lone, tally + rows.tally)
 
 
 def _as_text(column: pa.Array) -> pa.Array | None:
@@ -80,7 +81,8 @@ def _spells(column: pa.Array, missing: str) -> Array:
 def _zeros(column: pa.Array) -> Array:
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return np.asarray(pc.fill_null(pc.equal(column.cast(pa.float64(), safe=False), 0), False))
-    return _where(column, lambda cells: pc.match_substring_regex(cells, f"^({ZERO})$"))
+    pattern = f"^({ZERO}|(?i:{'|'.join(SPELLINGS_OF_NO)}))$"
+    return _where(column, lambda cells: pc.match_substring_regex(cells, pattern))
 
 
 def _where(column: pa.Array, holds: Callable[[pa.Array], pa.Array]) -> Array:

@@ -46,9 +46,14 @@ def says_yes(cell: Any) -> bool:
     return bool(spelled_answer(cell) or is_count)
 
 
-def refuse_unflagged(rows: Rows, mend: str) -> None:
+def refuse_unflagged(rows: Rows, argument: str, mend: str = "") -> None:
     """A table of everyone, with a column that says who is meant, is no list of those users."""
     title = rows.titles.get("flag", "second")
+    if argument == "opted_out" and len(rows) and barring_role(title) == "consent":
+        raise InputError(
+            f"{rows.where(0)}: a column {quoted(title)} says who has not opted out; list only the "
+            "users who have, without it"
+        )
     for row, cell in enumerate(rows.columns["flag"].to_pylist()):
         is_echo = _letters(cell) == _letters(title)
         if not (says_yes(cell) or is_echo or (barring_role(title) == "refusal" and opts_out(cell))):

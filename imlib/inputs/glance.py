@@ -62,6 +62,11 @@ def column_of(rows: Cells, column: int) -> set[str]:
     return {cells[column] for cells in rows if column < len(cells)} - {""}
 
 
+def shape_of(cell: str) -> str:
+    """The same for m0472 and m0001."""
+    return re.sub(r"\d+", "0", cell)
+
+
 def is_zero(cell: str) -> bool:
     return re.fullmatch(ZERO, cell) is not None
 

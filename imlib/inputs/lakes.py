@@ -1,5 +1,6 @@
 """Which files of a folder make up its table, and the folders whose files do not tell."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -24,6 +25,7 @@ _SHOWN = 5
 def data_files(folder: Location) -> tuple[list[Location], list[str]]:
     """The parts, and doubts about them."""
     everything = folder.contents()
+    _refuse_broken_links(folder)
     if form := _managed_within(folder, everything) or _managed_above(folder):
         raise InputError(
             f"{folder}: this is {form}, or a part of one, whose files include rows that are no "
@@ -44,6 +46,15 @@ def data_files(folder: Location) -> tuple[list[Location], list[str]]:
     if not names:
         raise InputError(f"{folder}: the folder holds no data files")
     return [folder / name for name in names], doubts + _merged(folder, names)
+
+
+def _refuse_broken_links(folder: Location) -> None:
+    """pyarrow lists a folder without them."""
+    for above, _, names in os.walk(folder.path) if folder.is_local else ():
+        for name in (name for name in names if not name.startswith((".", "_"))):
+            if not os.path.exists(path := os.path.join(above, name)):
+                part = folder / os.path.relpath(path, folder.path)
+                raise InputError(f"{part}: this part is a link to a file that is not there")
 
 
 def _managed_within(folder: Location, names: Sequence[str]) -> str | None:

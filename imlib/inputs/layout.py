@@ -24,6 +24,7 @@ class Layout:
     others: tuple[int, ...] = ()  # the columns of a matrix or of a row's friends; else all but one
     within: str = ""  # what parts the friends in one cell
     after_owner: str = ""  # the colon of `ann: bo cy`
+    header_in_comment: tuple[str, ...] = ()
 
 
 def split_line(line: str, separator: str) -> list[str]:

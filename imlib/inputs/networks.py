@@ -1,7 +1,6 @@
 """Networks that are no tables: Matrix Market, GML and GraphML files, NetworkX and SciPy objects."""
 
 import io
-import numbers
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import MATRIX
 from imlib.inputs.delimited import text_lines
 from imlib.inputs.in_memory import InMemoryTable
-from imlib.inputs.rows import tally_doubts
+from imlib.inputs.rows import tally_doubts, user_id
 from imlib.storage.locations import Location
 
 MOST_MATRIX_BYTES = 4 << 30
@@ -47,7 +46,9 @@ def open_network(network: Any, kind: Kind) -> InMemoryTable:
         return _of_matrix("the matrix", network, kind, first_id=0)
     name = "the NetworkX graph"
     kind.declared.refuse_layout(name, "a network")
-    return _of_networkx(name, network, kind, {node: _id(name, node) for node in network})
+    return _of_networkx(
+        name, network, kind, {node: user_id(node, name).strip() for node in network}
+    )
 
 
 def open_network_file(file: Location, form: str, kind: Kind) -> InMemoryTable:
@@ -157,7 +158,7 @@ def _read_document(file: Location, form: str, encoding: str | None, tally: Count
 
 def _document_ids(name: str, network: Any, form: str) -> tuple[dict[Any, str], str]:
     """GML's ids, and igraph's in GraphML, only number the nodes. Their names are the real ids."""
-    ids = {node: _id(name, node) for node in network}
+    ids = {node: user_id(node, name).strip() for node in network}
     if form == "GML" or all(re.fullmatch(r"n\d+", each) for each in ids.values()):
         for key in ("name", "label"):
             names = {node: data.get(key) for node, data in network.nodes(data=True)}
@@ -166,12 +167,6 @@ def _document_ids(name: str, network: Any, form: str) -> tuple[dict[Any, str], s
                 if len(set(texts.values())) == len(ids):
                     return texts, f"their {key}"
     return ids, "their id"
-
-
-def _id(name: str, node: Any) -> str:
-    if isinstance(node, bool) or not isinstance(node, str | numbers.Integral):
-        raise InputError(f"{name}: a user id is text or an integer, not {node!r}")
-    return str(node).strip()
 
 
 def _of_networkx(name: str, network: Any, kind: Kind, ids: Mapping[Any, str]) -> InMemoryTable:

@@ -33,11 +33,14 @@ class Table:
         self._tally: Counter[str] = Counter()
         self._comments: list[tuple[str, str]] = []
 
-    def batches(self) -> Iterator[Rows]:
+    def batches(self, doubts: list[str] | None = None) -> Iterator[Rows]:
+        """After the last, the table's doubts are added to `doubts`."""
         for rows in (rows for part in self._parts for rows in part.batches()):
+            yield rows
             self._tally += rows.tally
             self._comments += [(text, f"{rows.origin}, line {n}") for n, text in rows.comments]
-            yield rows
+        if doubts is not None:
+            doubts += self.doubts
 
     @property
     def notes(self) -> list[str]:

@@ -4,6 +4,8 @@ import contextlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +23,7 @@ _BESIDE_AMOUNT = r"^R\$|(zł|kr\.?|Kč|Ft)$|[\s\pZ\p{Sc}'\x{2019}]|^[A-Z]{3}\b|\
 _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]"
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_DECIMAL_MARK = "decimal "
 NO_TIE, NOBODY_THERE = "no tie", "nobody"
 _ODD_LINES = {
     "blank": "Skipped {} without data.",
@@ -122,6 +125,10 @@ class Rows:
         except pa.ArrowException:
             raise InputError(f"{self.origin}: the {role} column is not UTF-8 text") from None
 
+    def cells(self, role: str, otherwise: Any = None) -> list[Any]:
+        """`otherwise` fills a column that the table lacks."""
+        return self.columns[role].to_pylist() if role in self.columns else [otherwise] * len(self)
+
     def texts_or_gaps(self, role: str) -> list[str]:
         cells = self.columns[role].to_pylist()
         return ["" if cell is None or cell != cell else str(cell).strip() for cell in cells]
@@ -161,6 +168,7 @@ class Rows:
         with contextlib.suppress(pa.ArrowInvalid):
             numbers = text.cast(pa.float64())
             if not self._dots_may_group(text):
+                self._tally_decimal_mark(".", text)
                 return numbers
 
         def any_is(pattern: str) -> bool:
@@ -182,7 +190,13 @@ class Rows:
             pc.match_substring(text, group), pc.match_substring_regex(text, whole)
         )
         self.refuse_any(ill_grouped, role, "{} is not written like the other numbers")
+        self._tally_decimal_mark(mark, text)
         return self._parsed(role, pc.replace_substring(text, group, ""))
+
+    def _tally_decimal_mark(self, mark: str, text: pa.Array) -> None:
+        """Each batch is read alone, so `tally_doubts` checks that they all agree."""
+        if (row := pc.index(pc.match_substring_regex(text, "[.,]"), True).as_py()) >= 0:
+            self.tally[f"{_DECIMAL_MARK}{mark}{quoted(text[row].as_py())} in {self.origin}"] += 1
 
     def _dots_may_group(self, text: pa.Array) -> bool:
         """With tabs, a dot in every cell is a decimal point, as a program prints it."""
@@ -216,6 +230,15 @@ class Rows:
         return column
 
 
+def user_id(user: object, where: str) -> str:
+    """An id as text. An integer stands for its decimal spelling."""
+    if isinstance(user, str):
+        return str(user)
+    if isinstance(user, Integral) and not isinstance(user, bool):
+        return str(int(user))
+    raise InputError(f"{where}: a user id is text or an integer, not {user!r}")
+
+
 def without_views(column: pa.Array) -> pa.Array:
     """Polars exports text as views, which few of pyarrow's functions take."""
     if not pa.types.is_string_view(column.type):
@@ -233,6 +256,12 @@ def tally_notes(tally: Counter[str]) -> list[str]:
 
 
 def tally_doubts(name: str, tally: Counter[str]) -> list[str]:
+    marks = (key.removeprefix(_DECIMAL_MARK) for key in tally if key.startswith(_DECIMAL_MARK))
+    if len(examples := {key[0]: key[1:] for key in sorted(marks)}) > 1:
+        raise InputError(
+            f"{name}: the numbers near {examples['.']} have a decimal point, and those near "
+            f"{examples[',']} a decimal comma; write them alike, without a thousands separator"
+        )
     if not tally["not Unicode"]:
         return []
     lines = counted(tally["not Unicode"], "line")

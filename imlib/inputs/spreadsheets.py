@@ -9,8 +9,6 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 from urllib.parse import quote, unquote
 
-import pyarrow as pa
-
 from imlib.errors import InputError, quoted
 from imlib.inputs.rows import Rows
 
@@ -19,7 +17,7 @@ _FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
 _CHECK_MARK = "id:"
 _KEPT_DIGITS = 15
 _YES = ("yes", "y", "true", "t", "1", "accepted", "accept", "wahr", "vrai", "verdadero")
-_NO = (
+SPELLINGS_OF_NO = (
     "no",
     "n",
     "false",
@@ -33,7 +31,7 @@ _NO = (
     "faux",
     "falso",
 )
-_SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(SPELLINGS_OF_NO, False)
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -83,9 +81,8 @@ def written_users(rows: Rows) -> list[str]:
             )
         users.append(meant)
     added = [row for row, user in enumerate(users) if user is None]
-    if added and rows.numbers is not None:
-        column = rows.columns["user"].take(pa.array(added))
-        plain = replace(rows, columns={"user": column}, numbers=rows.numbers[added])
+    if added:
+        plain = replace(rows, columns={"user": rows.columns["user"]}).take(added)
         for row, user in zip(added, written_users(plain), strict=True):
             users[row] = user
     return [str(user) for user in users]

@@ -22,8 +22,8 @@ from imlib.inputs.columns import (
 from imlib.inputs.flags import barred_rows, refuse_unflagged
 from imlib.inputs.guess.names import NAMES, asks_about, names_an_id, plain_name, stem
 from imlib.inputs.opened import Table, is_table
-from imlib.inputs.rows import Rows
-from imlib.inputs.spreadsheets import spelled_answer, unguarded, written_users
+from imlib.inputs.rows import Rows, user_id
+from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded, written_users
 
 _KINDS = {
     "accessible": USERS,
@@ -110,6 +110,7 @@ def listed(name: str, given: Any) -> Iterable[Any]:
         shown = "a table" if is_table(given) else f"the single value {given!r}"
         raise InputError(f"{name} must be a list of users, not {shown}")
     if isinstance(given, Mapping):  # its keys are the list, unless its values say otherwise
+        _refuse_gaps(name, given)
         is_binary = all(isinstance(v, numbers.Real) and v in (0, 1) for v in given.values())
         for user, value in given.items():
             if _says_no(value) and (
@@ -122,17 +123,16 @@ def listed(name: str, given: Any) -> Iterable[Any]:
     return given
 
 
+def _refuse_gaps(name: str, given: Mapping[Any, Any]) -> None:
+    """Among answers, a gap is neither yes nor no."""
+    gaps = [user for user, value in given.items() if not plain_cell(value)]
+    filled = [value for value in given.values() if plain_cell(value)]
+    if gaps and filled and all(spelled_answer(value) is not None for value in filled):
+        raise InputError(f"{name} maps {quoted(gaps[0])} to {given[gaps[0]]!r}, not to yes or no")
+
+
 def _says_no(value: Any) -> bool:
     return spelled_answer(value) is False
-
-
-def user_id(user: object, where: str) -> str:
-    """An id as text. An integer stands for its decimal spelling."""
-    if isinstance(user, str):
-        return str(user)
-    if isinstance(user, numbers.Integral) and not isinstance(user, bool):
-        return str(int(user))
-    raise InputError(f"{where}: a user id is text or an integer, not {user!r}")
 
 
 def read_table(argument: str, source: Any) -> UserTable:
@@ -146,7 +146,7 @@ def read_table(argument: str, source: Any) -> UserTable:
     recruiting = False
     for rows in table.batches():
         if "flag" in rows.columns:
-            refuse_unflagged(rows, _TO_TAKE_BACK if argument in ("adopted", "opted_out") else "")
+            refuse_unflagged(rows, argument, _TO_TAKE_BACK * (argument in ("adopted", "opted_out")))
         users += written_users(rows) if kind is OFFERS else rows.ids("user").to_pylist()
         if kind.heeds_consent:
             first = len(users) - len(rows)
@@ -155,18 +155,18 @@ def read_table(argument: str, source: Any) -> UserTable:
         lines += rows.lines()
         if "stage" in rows.columns:
             recruiting |= "1" in map(str, rows.columns["stage"].to_pylist())
-    notes = table.notes
+    doubts = table.doubts
     if recruiting:
-        notes.append(
+        doubts.append(
             f"{table.name}: Its stage 1 offers are scored as if accepting one were adopting. "
             "For the whole campaign, see the forecast of `imlib plan`."
         )
-    doubts = table.doubts + [
+    doubts += [
         f"{table.name}: by its column {quoted(title)}, {counted(count, 'user')} may get no offer."
         for title, count in Counter(barred.values()).items()
     ]
     return replace(
-        _with_origin(_distinct(kind, table.name, users, values, lines, notes), table),
+        _with_origin(_distinct(kind, table.name, users, values, lines, table.notes), table),
         doubts=doubts,
         barred=frozenset(barred),
     )
@@ -202,16 +202,17 @@ class Statements:
             return cls(UserTable.of(argument, given))
         lines: dict[bool, dict[str, str]] = {True: {}, False: {}}
         if isinstance(given, Mapping):
+            _refuse_gaps(argument, given)
             for item, (user, says) in enumerate(given.items(), 1):
                 lines[not _says_no(says)][user_id(user, argument)] = f"{argument}, item {item}"
         kind = _KINDS[argument]
         table = Table(given, kind, argument) if is_table(given) else None
         for rows in table.batches() if table else ():
-            flags = rows.columns["flag"].to_pylist() if "flag" in rows.columns else [1] * len(rows)
+            flags = rows.cells("flag", 1)
             is_about = asks_about(argument, rows.titles.get("flag", ""))
             denials = [is_about and _says_no(flag) for flag in flags]
             if "flag" in rows.columns:
-                refuse_unflagged(rows.take([i for i, no in enumerate(denials) if not no]), "")
+                refuse_unflagged(rows.take([i for i, no in enumerate(denials) if not no]), argument)
             for row, user in enumerate(rows.ids("user").to_pylist()):
                 lines[not denials[row]].setdefault(user, rows.where(row))
         for user in lines[True].keys() & lines[False].keys():

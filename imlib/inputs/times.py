@@ -16,6 +16,9 @@ from imlib.inputs.rows import Rows
 
 _DAY = 86_400
 _ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y")}
+_FORMS = _ORDERS | {"year": ("%y %m %d",)}
+_SHORT_DATE = r"^\d\d[/.]\d\d?[/.]\d\d?\b"
+_LESS_LIKELY_SPAN = 5  # times that of the same dates with the year first
 _MONTHS = ("%b", "%B")
 _CLEAR = (
     *("%Y %m %d", "%Y %m", "%m %Y"),
@@ -61,6 +64,10 @@ class Times:
     are_numbers: bool = False
     faults: dict[str, str] = field(default_factory=dict)  # the cell that rules a reading out
     ambiguous: str | None = None  # the first cell whose readings differ
+    year_first: tuple[float, float] = (
+        np.nan,
+        np.nan,
+    )  # the range, if all can be read like 26/03/31
 
     @classmethod
     def of(cls, rows: Rows) -> "Times":
@@ -98,7 +105,16 @@ class Times:
             ends(readings),
             faults={first: cell(int(own.argmax())) for first, own in unread.items() if own.any()},
             ambiguous=cell(int(differs.argmax())) if differs.any() else None,
+            year_first=_range_with_year_first(spelled.dictionary),
         )
+
+
+def _range_with_year_first(texts: pa.Array) -> tuple[float, float]:
+    if not pc.all(pc.match_substring_regex(texts, _SHORT_DATE)).as_py():
+        return np.nan, np.nan
+    dates = pc.unique(pc.extract_regex(texts, f"(?P<date>{_SHORT_DATE})").field("date"))
+    days = np.array([_day(date, "year") for date in dates.to_pylist()])
+    return days.min(), days.max()
 
 
 def _readings(texts: pa.Array) -> dict[str, Array]:
@@ -132,7 +148,7 @@ def _day(text: str, first: str) -> float:
         return np.nan
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text.lower()))
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", text.replace("sept ", "sep ")))
-    for form in (*_CLEAR, "%d %b %y", *_ORDERS[first]):
+    for form in (*_CLEAR, "%d %b %y", *_FORMS[first]):
         try:
             return (datetime.strptime(words, form) - datetime(1970, 1, 1)).days
         except ValueError:
@@ -159,6 +175,8 @@ def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
         )
     first = "month" if "day" in faults else "day"
     days = np.concatenate([part.readings[first] for part in parts])
+    if np.ptp(days) > _LESS_LIKELY_SPAN * (np.ptp([part.year_first for part in parts]) + 1):
+        raise InputError(_NO_DATE.format(parts[0].first))
     notes = [f"Dates are read with the {first} first."] * bool(faults)
     if parts[0].are_numbers:
         days, notes = _of_numbers(days, parts[0].first)

@@ -60,7 +60,7 @@ class CurvePoints:
         found = _checked(point for rows in table.batches() for point in _points_of_rows(rows))
         if not found:
             raise InputError(f"{table.name}: there are no points")
-        return cls(found, tuple(table.notes))
+        return cls(found, (*table.notes, *table.doubts))
 
     def as_arguments(self) -> dict[str, list[list[float]]]:
         return {name: [*map(list, points)] for name, points in self.by_name.items()}

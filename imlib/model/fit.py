@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from imlib.errors import InputError
-from imlib.graph.store import fingerprint
-from imlib.records import UNLISTED, Names, Shown, as_plain, from_plain
+from imlib.records import UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
 from imlib.storage.locations import Location, locate
 
 FORMAT, VERSION, FILE = "imlib-fit", 1, "fit.json"

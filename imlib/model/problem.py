@@ -12,7 +12,8 @@ from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.opened import with_declared
-from imlib.inputs.tables import UserTable, user_id
+from imlib.inputs.rows import user_id
+from imlib.inputs.tables import UserTable
 from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.curves import CurvePoints, chances, distinct_rows, numbered_names
 from imlib.model.fit import fit_of, stored_form

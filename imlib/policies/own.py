@@ -10,7 +10,7 @@ from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.errors import InputError, RuleError, check_number, quoted
-from imlib.inputs.tables import user_id
+from imlib.inputs.rows import user_id
 from imlib.model.history import History
 from imlib.model.issuing import as_offers
 from imlib.model.money import FULL, millionths

@@ -7,6 +7,7 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged, is_in
 from imlib.compiled import kernel
 from imlib.model.chances import Chances, Groups
+from imlib.sampling.buffers import grown
 from imlib.sampling.coins import draw, uniform, uniforms
 
 _APART = np.uint64(0x6A09E667F3BCC909)
@@ -58,11 +59,7 @@ def _adopters(
     """`stops` holds the nodes with their own `rates`, and then the number of nodes."""
     offsets, found, end = np.zeros(count + 1, np.int64), np.empty(0, np.int64), 0
     for sample in range(count):
-        if end + stops[-1] + 1 > len(found):
-            larger = np.empty(2 * end + stops[-1] + 1, np.int64)
-            for i in range(end):
-                larger[i] = found[i]
-            found = larger
+        found = grown(found, end + stops[-1] + 1)
         sample_key, start = draw(key, first + sample), 0
         own = ratios[(first + sample) % len(ratios)]
         for part in range(len(stops)):

@@ -96,7 +96,12 @@ class Valuation:
         found = fields_of(self._counted(outcomes, outcomes.totals))
         found["incremental"] = self._counted(outcomes, outcomes.caused)
         if self.terms.margin:
-            profit, rounding = self.profit(outcomes), SLACK / FULL * (self.terms.price or 1)
-            losing = float(np.mean(profit.values < -rounding))
+            profit = self.profit(outcomes)
+            losing = chance_of_loss(profit.values, self.terms)
             found |= {"profit": profit.spread(chance_of_loss=losing), "chance_of_loss": losing}
         return found
+
+
+def chance_of_loss(profits: Array, terms: Terms) -> float:
+    """A run that breaks even but for rounding is no loss."""
+    return float(np.mean(profits < -SLACK / FULL * (terms.price or 1)))

@@ -64,12 +64,14 @@ def stop_sessions(sessions: list[Any]) -> None:
 @contextmanager
 def explained(name: str, verb: str) -> Iterator[None]:
     """Spark's errors about a table, as one message. A cause that is not known may well pass."""
-    from py4j.protocol import Py4JJavaError
     from pyspark.errors import AnalysisException, PySparkException, PythonException
 
     try:
         yield
-    except (PySparkException, Py4JJavaError) as error:
+    except Exception as error:
+        # Spark Connect's own client comes without py4j, whose errors have this attribute.
+        if not (isinstance(error, PySparkException) or hasattr(error, "java_exception")):
+            raise
         text = str(getattr(error, "java_exception", error)).strip()
         whole = str(error)  # with every cause
         if re.search(r'File "[^"]*/imlib/', whole):  # imlib's own task failed, not the table

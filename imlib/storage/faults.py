@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import traceback
 
 from imlib.errors import InputError, StorageError
 
@@ -33,4 +34,11 @@ def blame_storage(error: BaseException | None, name: str) -> None:
         is_failure = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
         if isinstance(error, OSError) and (is_failure or _REMOTE.search(str(error))):
             raise fault(error, f"{name}: cannot be read") from None
-        error = error.__context__
+        error = _hidden_by(error)
+
+
+def _hidden_by(error: BaseException) -> BaseException | None:
+    """The error that a parser replaced. One that the caller was handling before is not its own."""
+    earlier, frames = error.__context__, dict(traceback.walk_tb(error.__traceback__))
+    trail = None if earlier is None else earlier.__traceback__
+    return earlier if trail is not None and trail.tb_frame in frames else None

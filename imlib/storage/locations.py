@@ -1,7 +1,9 @@
 """Paths and URIs as locations on a pyarrow filesystem."""
 
+import logging
 import os
 import re
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -133,6 +135,8 @@ class Location:
             try:
                 with self.filesystem.open_output_stream(draft, compression=None) as file:
                     yield file
+                if self.is_local and os.path.isfile(self.path):
+                    shutil.copymode(self.path, draft)
                 if self.is_local and is_durable:
                     flush_to_disk(draft)
                 self.filesystem.move(draft, self.path)
@@ -149,6 +153,13 @@ class Location:
         if self.exists():
             with self.explained("deleted"):
                 self.filesystem.delete_dir(self.path)
+
+    def discard_folder(self) -> None:
+        """For one that nothing needs any more. A role may lack the right to delete."""
+        try:
+            self.delete_folder()
+        except (InputError, StorageError) as error:
+            logging.getLogger("imlib").warning(f"{error}. Nothing needs it any more.")
 
     @contextmanager
     def explained(self, verb: str) -> Iterator[None]:

@@ -141,3 +141,22 @@ def test_a_whole_mailing_is_no_list_of_redemptions(graph_of):
     campaign.next_offers()
     with pytest.raises(imlib.InputError, match="looks like the export itself"):
         campaign.record(redeemed=campaign.export())
+
+
+@pytest.mark.parametrize(
+    ("title", "used", "unused"),
+    [("Redeemed date", "2026-03-01", ""), ("uses", "2", "0"), ("times_redeemed", "1", "0")],
+)
+def test_a_shop_s_own_column_says_which_coupons_were_used(graph_of, write, title, used, unused):
+    graph = graph_of([("a", "c", 0), ("b", "c", 0)])
+    campaign = imlib.Campaign(imlib.Problem(graph, ["a", "b"], 2), "degree")
+    campaign.next_offers()
+    campaign.record(redeemed=write(f"user,{title}\na,{used}\nb,{unused}\n"))
+    assert campaign.export()["user"].to_pylist() == ["b"]
+
+
+def test_doubts_about_a_campaign_s_tables_are_shown(folder, command, write):
+    table = "user,name\n007,Zoë\n".encode("cp1252")
+    flags = ["--contacts", write(table), "--out", folder.parent / "mail.csv"]
+    assert "Windows-1252" in str(command("export", folder, *flags)["notes"])
+    assert "Windows-1252" in str(command("next", folder, "--redeemed", write(table))["notes"])

@@ -87,3 +87,24 @@ def test_prepare_destroys_nothing_unasked(town, folder, command, write):
 def test_an_unfinished_store_can_be_prepared_again(folder, command, write):
     (folder / "graph.json").unlink()
     assert command("prepare", write("1 2\n"), "--out", folder)["arcs"] == 1
+
+
+def test_another_tool_s_graph_json_is_no_store_to_replace(write, tmp_path):
+    (own := tmp_path / "own").mkdir()
+    (own / "graph.json").write_text('{"nodes": [], "links": []}')
+    with pytest.raises(imlib.InputError, match=r"other files, such as graph\.json"):
+        imlib.prepare(write("1 2\n"), own, overwrite=True)
+
+
+def test_only_a_job_s_own_result_is_replaced_with_a_store(write, folder):
+    (folder / "result.json.last-year").write_text("{}")
+    with pytest.raises(imlib.InputError, match="other files"):
+        imlib.prepare(write("1 2\n"), folder, overwrite=True)
+
+
+def test_a_damaged_join_in_the_cache_is_made_again(town_graph, folder, tmp_path):
+    imlib.read_graph(folder).shards.whole("forward")
+    (joined,) = (tmp_path / "cache").glob("**/graphs/*.*")
+    joined.write_bytes(joined.read_bytes()[:-12] + b"\x7f" * 12)
+    again = imlib.read_graph(folder).shards.whole("forward")
+    assert np.array_equal(again.slots, town_graph.shards.whole("forward").slots)

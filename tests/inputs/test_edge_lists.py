@@ -224,3 +224,31 @@ def test_a_stray_id_among_whole_numbers_is_pointed_out(write, odd):
     rows = "source,target\n1,2\n2,3\n3,4\n1,4\n"
     assert imlib.read_graph(write(rows)).facts.doubts == ()
     assert repr(odd) in imlib.read_graph(write(f"{rows}{odd},1\n")).facts.doubts[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "pairs"),
+    [
+        ("Acme™,Bo©\n\nBo©,Acme®\n", {("Acme™", "Bo©"), ("Bo©", "Acme®")}),
+        ("# user,referred_by\na,NULL\nb,a\n", {("a", "b")}),
+        ("source,target,knows\na,b,Y\nb,c,N\n", {("a", "b")}),
+        ("source,target,weight,connected\na,b,2,1\nb,c,3,0\n", {("a", "b")}),
+        ("ann bo 0,5\nbo cy 0,25\n", {("ann", "bo"), ("bo", "cy")}),
+    ],
+)
+def test_rows_that_are_easy_to_misread(write, content, pairs):
+    assert {*arcs_of(imlib.read_graph(write(content)))} == pairs
+
+
+@pytest.mark.parametrize("titled", ["0.csv", "1.csv"])
+def test_a_header_in_one_part_s_comment_serves_all(write, tmp_path, titled):
+    for name, row in (("0.csv", "a,b\n"), ("1.csv", "b,c\n")):
+        write("# follower,followee\n" * (name == titled) + row, name)
+    assert {*arcs_of(imlib.read_graph(tmp_path))} == {("b", "a"), ("c", "b")}
+
+
+def test_parts_must_agree_on_what_a_dot_means(write, tmp_path):
+    write("source\ttarget\tweight\na\tc\t1.234.567\nb\tc\t12\n", "0.tsv")
+    write("source\ttarget\tweight\nd\tc\t2.400\ne\tc\t1.500\n", "1.tsv")
+    with pytest.raises(imlib.InputError, match=r"'2.400' in .*1.tsv have a decimal point"):
+        imlib.read_graph(tmp_path, probabilities="weight")

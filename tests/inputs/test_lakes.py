@@ -79,3 +79,10 @@ def test_a_part_that_databricks_has_removed_is_refused_while_it_is_there(lake):
 def test_a_partition_of_a_table_that_is_being_written_is_noted(lake):
     root = lake("dt=1/part-0", "_temporary/")
     assert any("still adding" in note for note in imlib.check(root / "dt=1").notes)
+
+
+def test_a_part_that_links_to_nothing_is_refused(lake, tmp_path):
+    folder = lake("p0.csv")
+    (folder / "p1.csv").symlink_to(tmp_path / "unmounted" / "p1.csv")
+    with pytest.raises(imlib.InputError, match=r"p1\.csv: this part is a link"):
+        imlib.read_graph(folder)

@@ -178,3 +178,34 @@ def test_an_unread_sheet_of_an_exclusion_list_is_named(graph, tmp_path):
     book.save(tmp_path / "out.xlsx")
     notes = imlib.Problem(graph, USERS, 1, exclude=tmp_path / "out.xlsx").notes
     assert any("If 'Feb' lists users" in note for note in notes)
+
+
+def test_a_header_in_a_comment_still_says_who_opted_out(write):
+    assert read_table("accessible", write("# user,opted_out\nann,no\nbo,yes\n")).barred == {"bo"}
+
+
+def test_reasons_without_a_header_are_doubted_and_a_list_across_is_refused(graph, write):
+    problem = imlib.Problem(graph, USERS, 1, exclude=write("ann,complained\nBo,moved\n"))
+    assert "only the first column" in problem.notes[0]
+    with pytest.raises(imlib.InputError, match="3 columns and no header"):
+        barred(graph, write("ann,Bo,m0472\n"))
+
+
+@pytest.mark.parametrize(
+    ("argument", "content", "message"),
+    [
+        ("adopted", "user,accepted,purchased\nbo,yes,no\n", "'purchased' cell 'no'"),
+        ("exclude", "user,purchased,opted_out\nbo,yes,no\n", "'opted_out' cell 'no'"),
+        ("opted_out", "user,subscribed\nbo,yes\n", "says who has not opted out"),
+    ],
+)
+def test_the_column_of_yes_and_no_is_the_one_about_the_list(write, argument, content, message):
+    with pytest.raises(imlib.InputError, match=f"line 2: .*{message}"):
+        read_table(argument, write(content))
+
+
+@pytest.mark.parametrize("gap", [None, float("nan"), ""])
+def test_a_gap_among_answers_is_no_yes(graph, gap):
+    assert barred(graph, dict.fromkeys(["ann", "Bo"], gap)) == {"ann", "Bo"}
+    with pytest.raises(imlib.InputError, match="maps 'Bo' to"):
+        barred(graph, {"ann": True, "Bo": gap})

@@ -77,3 +77,9 @@ def test_one_part_of_a_folder_settles_the_order_for_all(write, tmp_path):
 def test_a_time_with_no_reading_or_two_is_refused(write, times, message):
     with pytest.raises(imlib.InputError, match=message):
         days_of(log_of(write, times))
+
+
+def test_short_dates_that_fit_better_with_the_year_first_are_refused(write):
+    with pytest.raises(imlib.InputError, match=r"line 2: .* in one way only"):
+        days_of(log_of(write, ["26/01/05", "26/01/17", "26/02/20"]))
+    assert len(days_of(log_of(write, ["05/01/26", "17/01/26", "20/02/26"]))) == 3

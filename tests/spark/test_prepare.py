@@ -130,6 +130,12 @@ def test_sparks_own_sources_give_the_same_shards(spark, write, tmp_path, kind):
     assert shards_of(tmp_path / "spark") == shards_of(tmp_path / "embedded")
 
 
+def test_a_placeholder_in_a_table_of_two_columns_is_doubted(spark, tmp_path):
+    pairs = [("unknown", "a"), ("unknown", "b"), ("a", "b"), ("b", "a")]
+    graph = imlib.prepare(spark.createDataFrame(pairs, "src string, dst string"), tmp_path / "s")
+    assert "--missing 'unknown'" in graph.facts.doubts[0]
+
+
 @pytest.mark.parametrize(
     "bad", ["u1,u2", "u1,,0.5", "u1,u2,7", '"u1,u2,1', "loop,u1,0.5\nloop,u1,0.25"]
 )

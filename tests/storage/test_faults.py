@@ -158,3 +158,19 @@ def test_no_part_of_a_key_is_in_a_name(s3, secret):
         said = str(refusal)
     assert said.startswith("s3://bucket/x")
     assert "ret" not in said
+
+
+@pytest.mark.parametrize("content", [gzip.compress(ROWS * 999)[:-9], b"PAR1\x15" + ROWS])
+def test_damage_is_not_blamed_on_an_error_that_the_caller_is_handling(tmp_path, content):
+    (tmp_path / "edges").write_bytes(content)
+    try:
+        (tmp_path / "cached").read_bytes()
+    except FileNotFoundError:
+        with pytest.raises(imlib.InputError, match="cut off or damaged"):
+            imlib.read_graph(tmp_path / "edges")
+
+
+def test_a_file_that_is_replaced_keeps_its_permissions(write):
+    (file := write("old")).chmod(0o600)
+    locate(file).write(b"new")
+    assert (file.read_text(), file.stat().st_mode & 0o777) == ("new", 0o600)

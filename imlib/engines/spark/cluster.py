@@ -110,7 +110,7 @@ class Cluster:
         try:
             yield through_files
         finally:
-            folder.delete_folder()
+            folder.discard_folder()
 
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
@@ -166,6 +166,8 @@ class Cluster:
     def close(self) -> None:
         """Delete the scratch folders, and stop the session if it was started here."""
         _delete_folders(self._made)
+        if self._own_sessions:
+            self.artifacts.clear()  # they go with the session
         self.__dict__.pop("_plain_session", None)
         self.__dict__.pop("session", None)
         catalog.stop_sessions(self._own_sessions)
@@ -179,7 +181,7 @@ def looked_up(values: Iterable[int], location: Column) -> Column:
 
 def _delete_folders(folders: list[Location]) -> None:
     while folders:
-        folders.pop().delete_folder()
+        folders.pop().discard_folder()
 
 
 @contextmanager

@@ -4,7 +4,6 @@ Only each block's distinct ids travel as text. The arcs go as integers: to their
 which drops repeats and knows the in-degree, and from there to their source's.
 """
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from imlib.engines.spark.blocks import even_cuts
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.exchange import Post
 from imlib.engines.spark.sources import Source, read_source
-from imlib.errors import InputError, StorageError
+from imlib.errors import InputError
 from imlib.graph import sense, store
 from imlib.graph.build import check_size, exponent_of, facts_of
 from imlib.graph.census import Census
@@ -67,16 +66,9 @@ def _work_folder(parent: Location) -> Iterator[Location]:
     try:
         yield work
     finally:
-        _discard(work)
+        work.discard_folder()
         if not was_there and not parent.contents():
-            _discard(parent)
-
-
-def _discard(folder: Location) -> None:
-    try:
-        folder.delete_folder()
-    except (InputError, StorageError) as error:  # a role may lack the right
-        logging.getLogger("imlib").warning(f"{error}. Nothing needs it any more.")
+            parent.discard_folder()
 
 
 class _Steps:
@@ -105,19 +97,19 @@ class _Steps:
         sent = self._run(
             "Sorting arcs", len(blocks), buckets.send_to_targets, blocks, users, bounds
         )
-        _discard(self._work / "blocks")
+        (self._work / "blocks").discard_folder()
         cleaning = buckets.clean_arcs, sent, bounds, rule, exponent_of(rule, totals)
         cleaned = self._run("Cleaning arcs", len(cuts), *cleaning)
         if conflicts := [each for each in cleaned if isinstance(each, buckets.Conflict)]:
             raise _refusal(source, min(conflicts), users, bounds)
-        _discard(self._work / buckets.send_to_targets.__name__)
+        (self._work / buckets.send_to_targets.__name__).discard_folder()
         counts = np.array([each.outward for each in cleaned])  # by target and source
         facts = facts_of(int(bounds[-1]), int(counts.sum()), totals, rule)
         weights = np.diff(bounds) + counts.sum(axis=0) + counts.sum(axis=1)
         sharing = np.cumsum(weights) - weights, store.share_size(facts, shard_count(facts.arcs))
         tables = users, [each.post for each in cleaned], bounds, *sharing, rule
         laid_out = self._run("Laying out arcs", len(cuts), buckets.lay_out, *tables)
-        _discard(self._work / buckets.clean_arcs.__name__)
+        (self._work / buckets.clean_arcs.__name__).discard_folder()
         return facts, laid_out
 
     def degrees(self, posts: Sequence[Post], wanted: list[str]) -> Degrees:

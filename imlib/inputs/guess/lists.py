@@ -5,7 +5,7 @@ import re
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY
-from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, is_whole
+from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, is_whole, shape_of
 from imlib.inputs.guess.names import NAMES, names_people, numbered_series, plain_name
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import header_roles, is_header
@@ -15,8 +15,8 @@ from imlib.inputs.layout import SPACES, Layout, friends_in
 def _series_of(table: Cells) -> list[int]:
     """The columns of friend1, friend2 and so on, unless the ids are spelled like that."""
     series = numbered_series(table[0])
-    shapes = {re.sub(r"\d+", "0", cell) for cells in table[1:200] for cell in cells}
-    return [] if series and re.sub(r"\d+", "0", table[0][series[0]]) in shapes else series
+    shapes = {shape_of(cell) for cells in table[1:200] for cell in cells}
+    return [] if series and shape_of(table[0][series[0]]) in shapes else series
 
 
 def is_survey(table: Cells, kind: Kind) -> bool:

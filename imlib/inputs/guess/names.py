@@ -57,7 +57,7 @@ NAMES = {
         f"{verb}{state}"
         for verb in ("", "is", "has")
         for state in (
-            *("adopted", "accepted", "purchased", "bought", "converted", "subscribed", "customer"),
+            *("adopted", "purchased", "bought", "converted", "accepted", "subscribed", "customer"),
             *("exclude", "excluded", "optout", "optedout", "unsubscribed", "donotcontact"),
         )
         if f"{verb}{state}" != "customer"
@@ -66,7 +66,14 @@ NAMES = {
     "offer": ("offer",),
     "used": (
         *("redeemed", "isredeemed", "used", "isused", "timesused", "usagecount", "accepted"),
-        *("redeemedat", "redeemedon", "usedat", "usedon", "status", "state"),
+        *(
+            f"{before}{word}{after}"
+            for word in ("redeemed", "used", "redemptions", "redemption", "uses", "usage", "use")
+            for before in ("", "was", "times", "date", "last", "total", "num", "numberof")
+            for after in ("", "at", "on", "date", "time", "count")
+            if f"{before}{word}{after}" != "redemption"  # redemption_id
+        ),
+        *("status", "state"),
     ),
     "fate": ("fate",),
     "code": ("code", "codes", "couponcode", "discountcode", "promocode", "vouchercode", "coupon"),
@@ -75,7 +82,7 @@ NAMES = {
     "accepted": ("accepted", "accept", "accepts", "answer", "response", "redeemed"),
     "probability": ("probability", "prob", "probabilities", "p"),
     "type": ("type",),
-    "tie": ("weight", "weights", "tie", "strength", "tiestrength", "connected", "linked", "knows"),
+    "tie": ("connected", "linked", "knows", "tie", "weight", "weights", "strength", "tiestrength"),
 }
 # Other names of the two ends go by what is left of them without these words.
 _OF_ANY_USER = "(?:user|account|member|customer|node|screen|name|email|handle|id)*"

@@ -25,7 +25,7 @@ def under_one_header(
     if is_apart and _is_text(first) and not first.header and len(first.glance.rows) == 1:
         first = opened(leader, kind.declaring(replace(kind.declared, header=True)))
     if not (_is_text(first) and first.header):
-        return [first if file is leader else opened(file, kind) for file in files]
+        return _under_one_comment([first if f is leader else opened(f, kind) for f in files])
     parts = [first, *(_below(first, file, kind, opened) for file in files if file is not leader)]
     if first.glance.rows or not parts[1:] or not _is_text(parts[1]):
         return parts
@@ -40,6 +40,29 @@ def under_one_header(
         else part
         for part in (first, *parts[1:])
     ]
+
+
+def _under_one_comment(parts: list[Any]) -> list[Any]:
+    """A header in a comment serves the parts that have none, too."""
+    bare = [part for part in parts if _is_text(part) and not part.header]
+    leader = next((part.layout for part in bare if part.layout.header_in_comment), None)
+    if leader is None or len(bare) < len(parts):
+        return parts
+
+    def led(part: DelimitedFile) -> DelimitedFile:
+        if part.layout.header_in_comment:
+            return part
+        if part.layout.width != leader.width:
+            raise InputError(
+                f"{part.glance.where}: expected the columns {', '.join(leader.header_in_comment)}, "
+                "as in the folder's other parts"
+            )
+        layout = replace(
+            part.layout, header_in_comment=leader.header_in_comment, notes=leader.notes
+        )
+        return replace(part, layout=layout).seen_as(replace(part.glance, roles=leader.glance.roles))
+
+    return [*map(led, parts)]
 
 
 def _is_text(part: Any) -> bool:

@@ -61,7 +61,10 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
             if len({*meant.values()}) == len(meant):
                 roles = meant
     for role in (*kind.required, *kind.optional):
-        for name in () if role in kind.chosen else NAMES.get(role, ()):
+        known = () if role in kind.chosen else NAMES.get(role, ())
+        if role == "flag" and kind.protects:  # of several, the one about leaving users alone
+            known = tuple(sorted(known, key=lambda name: barring_role(name) != "refusal"))
+        for name in known:
             if name in plain and plain.index(name) not in roles.values():
                 roles.setdefault(role, plain.index(name))
     for column, title in enumerate(header if kind.heeds_consent and len(header) > 1 else ()):

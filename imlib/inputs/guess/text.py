@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.glance import NUMBER, Cells, Glance, column_of
+from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, shape_of
 from imlib.inputs.guess import foreign, lists, matrices, shapes
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles, is_header, named_roles
@@ -97,8 +98,8 @@ def _names_recur(header: list[str], kind: Kind, table: list[list[str]]) -> bool:
     roles = named_roles(kind, header)
     ends = [roles["source"], roles["target"]]
     rows = (cells for cells in table if cells != header and len(cells) > max(ends))
-    shapes = {re.sub(r"\d+", "0", cells[end]) for cells in rows for end in ends}
-    return all(re.sub(r"\d+", "0", header[end]) in shapes for end in ends)
+    shapes = {shape_of(cells[end]) for cells in rows for end in ends}
+    return all(shape_of(header[end]) in shapes for end in ends)
 
 
 def _is_data(above: list[list[str]], header: list[str], kind: Kind, gap: bool) -> bool:
@@ -123,8 +124,9 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
             f"but found {quoted(line)}{mend}"
         )
 
-    def layout(roles: dict[str, int], *notes: str) -> Layout:
-        return Layout(separator, width, number, Glance((), roles, table, where), notes, above)
+    def layout(roles: dict[str, int], *notes: str, doubts: tuple[str, ...] = ()) -> Layout:
+        glance = Glance((), roles, table, where, doubts=doubts)
+        return Layout(separator, width, number, glance, notes, above)
 
     if declared is False and kind.chosen:
         numbers = [str(column + 1) for column in range(width)]
@@ -134,14 +136,18 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
         header = split_line(comment.lstrip("#% \t"), between)
         if len(header) == width and is_header(kind, header):
             roles = header_roles(kind, header, where, table)
-            return layout(roles, *describe(kind, header, roles))
+            return replace(
+                layout(roles, *describe(kind, header, roles)), header_in_comment=tuple(header)
+            )
     if declared or (declared is None and (kind.chosen or _looks_like_header(kind, table))):
         roles = header_roles(kind, first, where, table[1:])
         notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
         glance = Glance(tuple(first), roles, table[1:], opening.where(1))
         return Layout(separator, len(first), number + 1, glance, notes, opening.above(number + 1))
     # Beside those who are to be left alone may stand a reason, but never a "no".
-    has_reasons = kind.protects and all(
+    # A single row may as well be a list that runs across.
+    has_reasons = kind.protects and len(table) > 1
+    has_reasons &= all(
         cells[1:] and all(spelled_answer(cell) is not False for cell in cells[1:])
         for cells in table
     )
@@ -157,6 +163,7 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
             "--target-column 3, or name the columns of a header"
         )
     first += [""] * needed
+    doubts: tuple[str, ...] = ()
     sentence = f"There is no header: line {number} is data"
     if kind.is_edges:
         sentence += f", an arc from {quoted(first[0])} to {quoted(first[1])}"
@@ -165,12 +172,13 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     if width > needed > 2:
         sentence += ", and later ones are unused"
     elif width > needed and not kind.is_edges:
-        sentence += ". Only its first column is used"
+        doubts = (f"{where}: there is no header, so only the first column is read as users.",)
     elif width > needed:
         sentence += ". Columns after the second are unused (see --probabilities)"
     if comments and not kind.is_edges:
         sentence += f". Skipped {counted(len(comments), 'line')} of comment above it"
-    return layout({role: column for column, role in enumerate(kind.required)}, sentence + ".")
+    roles = {role: column for column, role in enumerate(kind.required)}
+    return layout(roles, sentence + ".", doubts=doubts)
 
 
 def _has_relations(table: Cells) -> bool:
@@ -194,7 +202,7 @@ def _likeliest_separator(opening: Opening, needed: int) -> str:
         # A bad row or two must not hand the file to a separator that merely occurs in names.
         share = 1.0 if separator != SPACES and len(split) > 0.9 * len(table) else 0.0
         widths = Counter(len(cells) for cells in split)
-        recur = widths.keys() == {2} and bool(column_of(split, 0) & column_of(split, 1))
+        recur = len(widths) == 1 and bool(column_of(split, 0) & column_of(split, 1))
         return numeric / len(table), max(share, max(widths.values()) / len(table)), recur
 
     if needed == 1:  # "Port Alba" is one user
@@ -203,9 +211,7 @@ def _likeliest_separator(opening: Opening, needed: int) -> str:
 
 
 def _is_spelled_like(cell: str, others: set[str]) -> bool:
-    """As m0472 is like m0001."""
-    shape = re.sub(r"\d+", "0", cell)
-    return "0" in shape and any(re.sub(r"\d+", "0", other) == shape for other in others)
+    return "0" in shape_of(cell) and shape_of(cell) in map(shape_of, others)
 
 
 def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
