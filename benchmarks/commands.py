@@ -60,6 +60,8 @@ def waiting(folder):
         yield Figure(f"dblp {name}, seconds", later[2], f"the first run {first[2]:.1f}")
     detail = f"the first run {first[0]:,.0f}"
     yield Figure("dblp `plan`, peak MiB", later[0], detail, at_most=1024)
+    empty = os.environ | {"IMLIB_CACHE": str(folder / "warmed")}
+    yield Figure("`imlib warm`, seconds", whole_command("warm", env=empty)[2])
 
 
 def measure():
