@@ -59,7 +59,7 @@ def measure():
 
 
 def enumerating(shape, arguments):
-    for flags in (["--no-forecast"], ["--budget=10"], ["--budget=20"], ["--budget=50"]):
+    for flags in (["--no-forecast"], ["--budget=3"], ["--budget=10"], ["--budget=50"]):
         started = time.perf_counter()
         try:
             took, detail = whole_command("plan", *arguments, *flags)[1], "finished"

@@ -56,8 +56,12 @@ class LazyGains:
         weighed, rows = self._noted_rows()
         if len(weighed) == len(positions):
             return self._best_of(positions, rows, weights_of(positions))
-        if self._is_wide and (found := self._best_of(weighed, rows, weights_of(weighed))):
-            return found
+        if self._is_wide and len(weighed):
+            weights = weights_of(weighed)
+            found = self._best_of(weighed, rows, weights)
+            # If the listed would gain from more money than is left, the next list is no better.
+            if found or rows[weights.any(axis=1), _GAINS:].any():
+                return found
         is_usable = weights_of(positions).any(axis=1)
         if not is_usable.any():
             return None

@@ -11,9 +11,10 @@ from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
 _FEWEST_ADAPTIVE_RUNS = 100
 _MINUTES_PER_PARTITIONED_WALK = 0.5
 _MOST_CPU_HOURS = 2
-_SHORTLISTED_FRIENDS_PER_PRODUCT = 500
+_SHORTLISTED_FRIENDS_PER_PRODUCT = 2500  # the listed are hubs
 _VERY_MANY_CONTACTS, _MOST_MINUTES_FOR_THEM = 50_000, 2
 _RUNS_OF_A_PLAN = 80  # with so many contacts, and those of the verdict included
+_SECONDS_BEFORE_THE_RUNS = 30
 
 
 def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
@@ -53,7 +54,8 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
                 f"a forecast of {policy.name} at this budget would take hours: about "
                 f"{seconds / 60:,.0f} minutes of one core for each run. {advice}"
             )
-        contacts, minutes = len(problem.accessible), seconds * (runs or _RUNS_OF_A_PLAN) / 60
+        contacts = len(problem.accessible)
+        minutes = (_SECONDS_BEFORE_THE_RUNS + seconds * (runs or _RUNS_OF_A_PLAN)) / 60
         if contacts >= _VERY_MANY_CONTACTS and minutes > _MOST_MINUTES_FOR_THEM:
             raise InputError(
                 f"a forecast of {policy.name} for {contacts:,} accessible users would take about "

@@ -41,10 +41,21 @@ def test_when_the_shortlist_has_refused_the_others_are_asked(town_problem, few_a
     assert len(asked) == 30
 
 
+def test_money_too_little_for_an_offer_draws_no_new_list(town_problem, few_are_many, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(lazy, "shortlist", lambda *asked: drawn.append(1) or shortlist(*asked))
+    campaign = imlib.Campaign(town_problem(2.5), "ada-gs")
+    while offers := campaign.next_offers():
+        campaign.record(accepted=[offer.user for offer in offers])
+    # A probe of 0.4 and offers of 1.5. The 0.1 that is left would earn a share of only 0.4.
+    assert campaign.spent == pytest.approx(1.9)
+    assert len(drawn) == 1
+
+
 def test_a_long_forecast_for_very_many_contacts_is_refused_with_its_estimate(graph_of):
     graph = graph_of([(f"x{i}", f"f{i % 999}") for i in range(50_000)])
     contacts = [f"x{i}" for i in range(50_000)]
-    with pytest.raises(imlib.InputError, match=r"50,000 accessible .* about 5 minutes .*--runs"):
+    with pytest.raises(imlib.InputError, match=r"50,000 accessible .* about 10 minutes .*--runs"):
         imlib.plan(graph, contacts, 50, policy="ada-mgs")
     assert imlib.plan(graph, contacts, 50, policy="ada-mgs", forecast=False).offers
 
