@@ -17,7 +17,7 @@ class Components:
 
 
 def components(graph: Graph) -> Components:
-    parents = np.full(graph.num_nodes, -1, np.int64)  # a root holds its size, negated
+    parents = np.full(graph.num_nodes, -1, np.int64)
     for shard in range(len(graph.shards.bounds) - 1):
         arcs = graph.shards.arcs("forward", shard)
         _unite(parents, arcs.first, arcs.nodes, arcs.slots)
@@ -28,7 +28,8 @@ def components(graph: Graph) -> Components:
 def _unite(parents: Array, first: int, nodes: Array, slots: Array) -> None:
     for row in range(len(nodes) - 1):
         for slot in range(nodes[row, START], nodes[row + 1, START]):
-            one, other = _root(parents, first + row), _root(parents, int(slots[slot, NEIGHBOUR]))
+            one = root_of(parents, first + row)
+            other = root_of(parents, slots[slot, NEIGHBOUR])
             if one != other:
                 large, small = (one, other) if parents[one] < parents[other] else (other, one)
                 parents[large] += parents[small]
@@ -36,8 +37,12 @@ def _unite(parents: Array, first: int, nodes: Array, slots: Array) -> None:
 
 
 @inline
-def _root(parents: Array, node: int) -> int:
+def root_of(parents: Array, node: int) -> int:
+    """A root's parent is minus its component's size. Unsigned positions need no wrapping."""
     here = np.int64(node)
-    while parents[here] >= 0:
-        here = parents[here]
+    while parents[np.uint64(here)] >= 0:
+        above = np.int64(parents[np.uint64(here)])
+        if parents[np.uint64(above)] >= 0:
+            parents[np.uint64(here)] = parents[np.uint64(above)]
+        here = above
     return int(here)

@@ -14,6 +14,7 @@ import numpy as np
 from imlib.arrays import Array, frozen
 from imlib.compiled import inline, kernel
 from imlib.graph.arcs import NEIGHBOUR, START, Arcs
+from imlib.graph.components import root_of
 from imlib.graph.network import Graph
 from imlib.graph.probabilities import UNIFORM
 from imlib.sampling.coins import draw, uniform
@@ -88,17 +89,6 @@ def _in_parts(graph: Graph) -> Iterable[Arcs]:
 
 
 @inline
-def _root(parents: Array, node: int) -> int:
-    """A root's parent is minus its component's size."""
-    while parents[U(node)] >= 0:
-        above = np.int64(parents[U(node)])
-        if parents[U(above)] >= 0:
-            parents[U(node)] = parents[U(above)]
-        node = above  # type: ignore[assignment]
-    return node
-
-
-@inline
 def _gap(key: np.uint64, number: int, spacing: float) -> int:
     return int(min(-math.log(1 - uniform(draw(key, number))) * spacing, 2.0**40))
 
@@ -132,8 +122,8 @@ def _unite(
                 row += 8
             while nodes[U(row + 1), START] <= slot:
                 row += 1
-            one = _root(parents, first + row)
-            other = _root(parents, np.int64(slots[U(slot), NEIGHBOUR]))  # type: ignore[arg-type]
+            one = root_of(parents, first + row)
+            other = root_of(parents, slots[U(slot), NEIGHBOUR])
             if one != other:
                 if parents[U(one)] > parents[U(other)]:
                     one, other = other, one
@@ -156,7 +146,7 @@ def _look_up(
 ) -> None:
     """`marks` is all -1, before and after."""
     for position in range(len(watched)):
-        root = _root(parents, watched[position])
+        root = root_of(parents, watched[position])
         size = -parents[U(root)]
         reach[position] += size
         apart[position] += size * (size < largest)
