@@ -40,6 +40,11 @@ def report(folder):
     return Figure("dblp `plan`: what the report adds", added, detail, at_most=0.3)
 
 
+def first_and_later(command):
+    with tempfile.TemporaryDirectory() as cache:
+        return [whole_command(*command, env=os.environ | {"IMLIB_CACHE": cache}) for _ in range(2)]
+
+
 def waiting(folder):
     graph = [cases.graph_file("dblp"), "--undirected"]
     whole_command("prepare", *graph, "--out", folder / "store")
@@ -54,10 +59,11 @@ def waiting(folder):
         "`seeds -k 50`": ["seeds", *graph, "-k50"],
         "`plan`": ["plan", *cases.plan_arguments("dblp")],
     }
-    for number, (name, command) in enumerate(commands.items()):
-        environment = os.environ | {"IMLIB_CACHE": str(folder / f"cache{number}")}
-        first, later = (whole_command(*command, env=environment) for _ in range(2))
-        yield Figure(f"dblp {name}, seconds", later[2], f"the first run {first[2]:.1f}")
+    for name, command in commands.items():
+        pairs = [first_and_later(command) for _ in range(5)]
+        first, later = sorted(pairs, key=lambda pair: pair[0][2] / pair[1][2])[2]
+        detail, most = f"{first[2]:.1f} and {later[2]:.1f} s", 2.5 if name == "`plan`" else None
+        yield Figure(f"dblp {name}: first run / later", first[2] / later[2], detail, at_most=most)
     detail = f"the first run {first[0]:,.0f}"
     yield Figure("dblp `plan`, peak MiB", later[0], detail, at_most=1024)
     empty = os.environ | {"IMLIB_CACHE": str(folder / "warmed")}

@@ -110,6 +110,11 @@ def own_folder() -> Path:
     return cache_folder("kernels")
 
 
+def has_cache(module: str) -> bool:
+    """Whether any of a module's kernels was kept, for whichever processor."""
+    return any((base / _digest_of(module)).exists() for base in (own_folder(), BUNDLE))
+
+
 if hasattr(os, "register_at_fork"):
     # No thread is compiling at a fork, since its locks would never be released in the child.
     os.register_at_fork(

@@ -4,7 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 
+import pytest
+
+from imlib import compiled
+from imlib.api import warming
 from tests import kernels, needs
 
 USED = """
@@ -58,3 +63,17 @@ def test_warm_kernels_serve_a_moved_package_but_no_other_processor(write, tmp_pa
     assert not compiles("second", "none", "moved cache", *check)
     assert not compiles("second", "moved bundle", "empty", *check)
     assert compiles("second", "moved bundle", "moved cache", *check, NUMBA_CPU_NAME="generic")
+
+
+@pytest.mark.parametrize("cached", [False, True])
+def test_compiling_ahead_waits_for_a_missing_kernel_unless_the_cache_is_empty(cached, monkeypatch):
+    started = []
+    monkeypatch.setattr(compiled, "has_cache", lambda module: cached)
+    monkeypatch.setattr(warming, "_beside", lambda lines: nullcontext(started.append(lines)))
+    with warming.compiling_ahead():
+        assert len(started) == (not cached)
+        for on_first_compile in compiled.ON_FIRST_COMPILE:
+            on_first_compile()
+    (lines,) = started
+    assert tuple(line.split()[0] for line in lines) == warming._LATER_IN_A_PLAN
+    assert not compiled.ON_FIRST_COMPILE

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from imlib.allocate.line import all_chances, allowed, best_split, chance, steepest_rise
+from imlib.allocate.line import all_allowed, all_chances, allowed, best_split, chance, steepest_rise
 from imlib.allocate.separable import ascending, fill_at_one_price, promising_pairs
 from imlib.arrays import Array
 from imlib.compiled import kernel, leaf, routine
@@ -29,7 +29,15 @@ _SAME_PEAK = FULL // 10
 
 def descend(index: Index, curves: Array, budget: int) -> Array:
     """Each candidate's amount, in millionths. Money that would gain nothing is left unspent."""
-    return _descend(index.cover, curves, budget, len(index) * index.size <= _SMALL_WORK)
+    cover, thorough = index.cover, bool(len(index) * index.size <= _SMALL_WORK)
+    best = _priced_start(cover, curves, budget)
+    best_spread = _converge(cover, curves, best, budget, thorough, (best, 0.0))
+    if thorough and len(best) <= _TINY_USERS:
+        for amounts in np.diag(all_allowed(curves, np.full(len(best), budget))):
+            spread = _converge(cover, curves, amounts, budget, thorough, (best, best_spread))
+            if spread > best_spread * (1 + TOLERANCE):
+                best, best_spread = amounts, spread
+    return best
 
 
 def even_start(curves: Array, degrees: Array, budget: int) -> Array:
@@ -85,23 +93,9 @@ def move_pairs(cover: Cover, curves: Array, amounts: Array, pairs: Array) -> Non
 
 
 @kernel
-def _descend(cover: Cover, curves: Array, budget: int, thorough: bool) -> Array:
-    state = new_state(cover)
-    best = _priced_start(cover, state, curves, budget)
-    best_spread = _converge(cover, state, curves, best, budget, thorough, (best, 0.0))
-    for favourite in range(len(best) if thorough and len(best) <= _TINY_USERS else 0):
-        amounts = np.zeros(len(best), np.int64)
-        amounts[favourite] = allowed(curves, favourite, budget)
-        spread = _converge(cover, state, curves, amounts, budget, thorough, (best, best_spread))
-        if spread > best_spread * (1 + TOLERANCE):
-            best, best_spread = amounts, spread
-    return best
-
-
-@routine
-def _priced_start(cover: Cover, state: Array, curves: Array, budget: int) -> Array:
+def _priced_start(cover: Cover, curves: Array, budget: int) -> Array:
     """Fill at one price, with gains that are averaged towards those at the allocation itself."""
-    best = np.zeros(len(curves), np.int64)
+    state, best = new_state(cover), np.zeros(len(curves), np.int64)
     chances = all_chances(curves, best)
     best_spread = reset(cover, state, chances)
     gains = all_gains(cover, state, chances)
@@ -116,10 +110,9 @@ def _priced_start(cover: Cover, state: Array, curves: Array, budget: int) -> Arr
     return best
 
 
-@routine
+@kernel
 def _converge(
     cover: Cover,
-    state: Array,
     curves: Array,
     amounts: Array,
     budget: int,
@@ -130,7 +123,7 @@ def _converge(
 
     It stops early just below a `peak`, which is amounts that have converged and their spread.
     """
-    chances = all_chances(curves, amounts)
+    state, chances = new_state(cover), all_chances(curves, amounts)
     spread, stalled = reset(cover, state, chances), False
     for _ in range(_MOST_SWEEPS):
         before, spread_before = amounts.copy(), spread

@@ -20,10 +20,14 @@ from imlib.host import usable_cores
 from imlib.records import Names, Shown
 from imlib.storage.locations import locate
 
+# Half of the compiling. Kernels that share routines stay in one process, which builds those once.
 _LATER_IN_A_PLAN = (
-    *("imlib.allocate.greedy._greedy", "imlib.allocate.ladders._fill"),
-    *("imlib.allocate.shadow_price.shadow_prices", "imlib.coverage.index._restricted"),
-    "imlib.allocate.descent._descend",
+    *("imlib.sampling.patterns._merge_sorted", "imlib.coverage.index._inverted"),
+    *("imlib.allocate.greedy._greedy", "imlib.coverage.index._spread_and_gains"),
+    *("imlib.sampling.cascade._accepting", "imlib.allocate.ladders._fill"),
+    "imlib.allocate.shadow_price.shadow_prices",
+    *("imlib.allocate.descent._priced_start", "imlib.allocate.descent._converge"),
+    *("imlib.allocate.line.all_allowed", "imlib.coverage.index._added_in_turn"),
 )
 
 
@@ -41,56 +45,63 @@ def warm(*, bundle: bool = False) -> Warmed:
     With `bundle`, they are also kept in this Python environment, and travel with it.
     """
     listed = _listed()
-    with _beside([*reversed(listed)]), progress.step("Compiling", len(listed)) as advance:
-        for name, signatures in listed.items():
-            _compile(name, signatures)
+    names = {line.split()[0] for line in listed}
+    with _beside(listed[::-1]), progress.step("Compiling", len(listed)) as advance:
+        for line in listed:
+            _compile(line)
             advance(1)
     if not bundle:
-        return Warmed(len(listed), str(compiled.own_folder()))
+        return Warmed(len(names), str(compiled.own_folder()))
     with locate(compiled.BUNDLE).explained("written"):
-        for own in {compiled.KERNELS[name]._cache.own_name.parent for name in listed}:
+        for own in {compiled.KERNELS[name]._cache.own_name.parent for name in names}:
             if (compiled.own_folder() / own).exists():  # or else it came from the bundle
                 shutil.copytree(
                     compiled.own_folder() / own, compiled.BUNDLE / own, dirs_exist_ok=True
                 )
-    return Warmed(len(listed), str(compiled.BUNDLE))
+    return Warmed(len(names), str(compiled.BUNDLE))
 
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
-    """Nothing is started unless a kernel turns out to be missing."""
+    """Starts at once if the cache is empty, or else when a kernel turns out to be missing."""
     with ExitStack() as stack:
-        compiled.ON_FIRST_COMPILE.append(lambda: stack.enter_context(_beside(_LATER_IN_A_PLAN)))
-        stack.callback(compiled.ON_FIRST_COMPILE.pop)
+
+        def start() -> None:
+            usual = [line for line in _listed() if "OfferTable" not in line]  # a market's variant
+            lines = [line for name in _LATER_IN_A_PLAN for line in usual if f"{name} " in line]
+            stack.enter_context(_beside(lines))
+
+        if compiled.has_cache("imlib.allocate.shadow_price"):
+            compiled.ON_FIRST_COMPILE.append(start)
+            stack.callback(compiled.ON_FIRST_COMPILE.pop)
+        else:
+            start()
         yield
 
 
 @contextmanager
-def _beside(names: Sequence[str]) -> Iterator[None]:
+def _beside(lines: Sequence[str]) -> Iterator[None]:
     """numba compiles under the GIL, so it takes a process. Whatever it lacks, this one compiles."""
     if usable_cores() == 1:
         yield
         return
-    line, nowhere = [sys.executable, "-P", "-m", __name__, *names], subprocess.DEVNULL
-    with subprocess.Popen(line, stdin=nowhere, stdout=nowhere, stderr=nowhere) as helper:
+    command, nowhere = [sys.executable, "-P", "-m", __name__, *lines], subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere) as helper:
         try:
             yield
         finally:
             helper.kill()
 
 
-def _listed() -> dict[str, list[Any]]:
-    listed: dict[str, list[Any]] = {}
-    for line in (resources.files("imlib") / "kernels.txt").read_text().splitlines():
-        name, _, signature = line.partition(" ")
-        listed.setdefault(name, []).append(json.loads(signature))
-    return listed
+def _listed() -> list[str]:
+    """Each line is a kernel's name and one set of its argument types."""
+    return (resources.files("imlib") / "kernels.txt").read_text().splitlines()
 
 
-def _compile(name: str, signatures: list[Any]) -> None:
+def _compile(line: str) -> None:
+    name, _, signature = line.partition(" ")
     import_module(name.rpartition(".")[0])
-    for signature in signatures:
-        compiled.KERNELS[name].compile(tuple(map(_as_type, signature)))
+    compiled.KERNELS[name].compile(tuple(map(_as_type, json.loads(signature))))
 
 
 def _as_type(spelled: Any) -> Any:
@@ -113,4 +124,4 @@ def _as_type(spelled: Any) -> Any:
 
 if __name__ == "__main__":
     for asked in sys.argv[1:]:
-        _compile(asked, _listed()[asked])
+        _compile(asked)
