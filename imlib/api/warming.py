@@ -3,6 +3,7 @@
 Both take the kernels' argument types from kernels.txt, which `python -m tests.kernels` writes.
 """
 
+import gc
 import json
 import shutil
 import subprocess
@@ -123,5 +124,7 @@ def _as_type(spelled: Any) -> Any:
 
 
 if __name__ == "__main__":
+    gc.disable()  # collecting would add a twentieth to this short life
     for asked in sys.argv[1:]:
         _compile(asked)
+    gc.freeze()
