@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from imlib.api.graphs import check as check
     from imlib.api.graphs import generate as generate
     from imlib.api.planning import plan as plan
+    from imlib.api.problem import Problem as Problem
     from imlib.api.publishing import write_result as write_result
     from imlib.api.warming import warm as warm
     from imlib.campaign.measuring import Measurement as Measurement
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from imlib.graph.summary import Check as Check
     from imlib.model.fit import Fit as Fit
     from imlib.model.offers import Offer as Offer
-    from imlib.model.problem import Problem as Problem
     from imlib.policies.catalog import policy as policy
     from imlib.seeds.selection import Seeds as Seeds
     from imlib.seeds.selection import select_seeds as select_seeds
@@ -61,7 +61,7 @@ _HOMES = {
     "Measurement": "campaign.measuring",
     "Offer": "model.offers",
     "Plan": "campaign.standing",
-    "Problem": "model.problem",
+    "Problem": "api.problem",
     "RuleError": "errors",
     "Sampling": "coverage.settings",
     "Seeds": "seeds.selection",

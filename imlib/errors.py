@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, table, option or answer cannot be used. The message says where and why."""
 
 
+class UnsettledError(InputError):
+    """Columns may say that some rows do not count. The message has some lines for each."""
+
+
 class RuleError(RuntimeError):
     """A policy proposed an offer that the rules of the campaign forbid."""
 

@@ -6,11 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from imlib.api.arguments import (
-    OF_LISTS,
     READING,
     business_of,
     check_names,
-    declared,
     graph_of,
     refuse_given,
     table_of,
@@ -30,6 +28,7 @@ from imlib.graph.network import Graph
 from imlib.graph.probabilities import GIVEN, UNIFORM
 from imlib.graph.reading import GraphOptions, as_store
 from imlib.graph.summary import graph_hash
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.model.offers import Fate
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Simulated
@@ -57,13 +56,14 @@ def amend(
     skip_unknown: bool,
 ) -> Amendment:
     check_names("amend", options, (*amending.AMENDABLE, *READING))
-    given = {name: value for name, value in declared(options).items() if value is not None}
+    opened = open_tables({**options, "graph": source}, text_is_path=True)
+    given = {name: value for name, value in opened.items() if value is not None}
     asked = {name: given[name] for name in amending.AMENDABLE if name in given} | business_of(given)
     if "accessible" in asked:
         asked["accessible"] = table_of("accessible", asked["accessible"])
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
-        refuse_given(reading | dict.fromkeys(OF_LISTS), "without --graph")
+        refuse_given(reading | dict.fromkeys(TABLE_OPTIONS), "without --graph")
         if not asked:
             raise InputError("there is nothing to amend; give a new --budget, or another term")
     results: list[Amendment] = []

@@ -8,18 +8,19 @@ from typing import Any
 
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, flag_of
+from imlib.fitting.files import read_fit
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import graph_assumptions, reading_summary
-from imlib.inputs.opened import is_table, text_as_path, with_declared
-from imlib.inputs.tables import UserTable
+from imlib.inputs.opened import Table, is_table
+from imlib.inputs.settling import TABLE_OPTIONS
+from imlib.inputs.tables import read_points, user_table
+from imlib.inputs.user_table import UserTable
 from imlib.model.curves import CurvePoints
-from imlib.model.fit import fit_of
 from imlib.model.terms import TERM_NAMES
 from imlib.storage.locations import Location, PathLike, locate
 
-READING = (*(each.name for each in fields(GraphOptions)), "user_column")
-OF_LISTS = ("encoding", "user_column")
+READING = tuple(dict.fromkeys([*(each.name for each in fields(GraphOptions)), *TABLE_OPTIONS]))
 USER_TABLES = ("curves", "agent_curves", "customers", "values", "exclude")
 BUSINESS = (
     *USER_TABLES,
@@ -54,11 +55,6 @@ def graph_of(source: Any, reading: GraphOptions, engine: Engine) -> Graph:
     return source
 
 
-def declared(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Here text is a path. The lists carry `encoding` and `user_column` from now on."""
-    return with_declared(arguments, text_is_path=True)
-
-
 def refuse_given(options: Mapping[str, Any], when: str) -> None:
     for name, value in options.items():
         if value is not None and value is not False:
@@ -68,8 +64,7 @@ def refuse_given(options: Mapping[str, Any], when: str) -> None:
 
 
 def table_of(argument: str, given: Any) -> UserTable | None:
-    """Here text is a path. None stays None."""
-    return None if given is None else UserTable.of(argument, text_as_path(given))
+    return None if given is None else user_table(argument, given)
 
 
 def several_tables(given: Any) -> list[Any]:
@@ -81,12 +76,15 @@ def several_tables(given: Any) -> list[Any]:
 
 
 def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments of `Problem` that are given, with their tables read."""
+    """The keyword arguments of `Problem` that are given, with their opened tables read."""
     given = {name: options[name] for name in BUSINESS if options.get(name) is not None}
-    if "curve_points" in given:
-        given["curve_points"] = CurvePoints.of(text_as_path(given["curve_points"]))
+    if isinstance(table := given.get("curve_points"), Table):
+        points = read_points(table)
+        given["curve_points"] = CurvePoints.of_rows(points, [*table.notes(), *table.doubts])
+    elif "curve_points" in given:
+        given["curve_points"] = CurvePoints.of(given["curve_points"])
     if "fit" in given:
-        given["fit"] = fit_of(given["fit"])
+        given["fit"] = read_fit(given["fit"])
     return given | {name: table_of(name, given[name]) for name in USER_TABLES if name in given}
 
 

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from imlib.api.arguments import (
-    OF_LISTS,
     READING,
     check_names,
-    declared,
     graph_of,
     out_folder,
     refuse_given,
@@ -20,20 +18,21 @@ from imlib.api.arguments import (
 from imlib.api.campaign import Campaign, as_campaign, snapshot_of
 from imlib.arrays import Array
 from imlib.engines.choice import chosen_engine
-from imlib.engines.seam import Engine, TableReader
+from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.fitting.adoptions import MOST_ITEMS, Adoptions
+from imlib.fitting.files import write_fit
 from imlib.fitting.past import Past, answered_offers, fitted
 from imlib.fitting.population import Network
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.adoptions import Log, LogPart
 from imlib.inputs.answers import read_past_offers
-from imlib.inputs.columns import LOG
-from imlib.inputs.formats import undeclared
-from imlib.inputs.opened import text_as_path
+from imlib.inputs.columns import KINDS, PAST_OFFERS
+from imlib.inputs.opened import Table
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
-from imlib.inputs.tables import UserTable
-from imlib.model.fit import CurvePoint, Fit, write_fit
+from imlib.inputs.user_table import UserTable
+from imlib.model.fit import CurvePoint, Fit
 from imlib.model.lookup import UserLookup
 from imlib.storage.locations import PathLike
 
@@ -66,15 +65,17 @@ def calibrate(
     folder, seed = out_folder(out, "calibrate"), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine, graph)
     _check_together(locals())
-    given = declared(locals() | reading)
+    given = open_tables(locals() | reading, True, KINDS | {"offers": PAST_OFFERS})
     offers, log = given["offers"], given["log"]
+    for name in (n for n in ("offers", "log") if not isinstance(given[n], Table | None)):
+        raise InputError(f"{name} must be a file or a data frame")
     tables = {n: table_of(n, given[n]) for n in ("curves", "adopted", "customers", "groups")}
     days = None if days is None else check_number("--days", days, 1e-3, 1e6)
     seen = _Seen(tables, log, days, chosen)
     if campaign is not None:
         past = _of_campaign(as_campaign(campaign, chosen), seen, skip_unknown)
     else:
-        past = _of_files(offers, graph, GraphOptions.of(reading), seen, skip_unknown)
+        past = _of_files(offers, graph, GraphOptions.of(given), seen, skip_unknown)
     fit = fitted(past, chosen, seed)
     if folder is not None:
         folder.make_folder()
@@ -97,7 +98,7 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
         refuse_given(only("adopted"), "with --log, which lists the adopters")
     else:
         refuse_given(only("days"), "without --log")
-    reading = arguments["reading"] | dict.fromkeys(OF_LISTS)
+    reading = arguments["reading"] | dict.fromkeys(TABLE_OPTIONS)
     if "campaign" in has:
         given = only("graph", "customers") | reading
         refuse_given(given, "with --campaign, which has its own")
@@ -115,7 +116,7 @@ class _Seen:
     """The tables about what happened, before they are looked up."""
 
     tables: dict[str, UserTable | None]
-    log: Any
+    log: Table | None
     days: float | None
     engine: Engine
 
@@ -134,23 +135,22 @@ class _Seen:
         if self.log is None:
             seen = Adoptions.undated(np.setdiff1d(adopters, customers), seeds)
             return Network(graph, seen, customers, groups)
-        return Network(graph, self._dated(lookup, seeds, customers), customers, groups, self.days)
+        seen = self._dated(
+            Log.of(self.log, self.engine.read(self.log, LogPart.of)), lookup, seeds, customers
+        )
+        return Network(graph, seen, customers, groups, self.days)
 
-    def _dated(self, lookup: UserLookup, seeds: Array, customers: Array) -> Adoptions:
-        def looked_up(*arguments: Any) -> tuple[Log, Array]:
-            log = Log.of(*arguments)
-            nodes = lookup.users.nodes_of(log.users)
-            if unknown := [log.users[row] for row in np.flatnonzero(nodes < 0).tolist()]:
-                first, where = log.first_of(unknown)
-                unknown.sort(key=first.__ne__)
-                nothing = [None] * len(unknown)
-                lookup.nodes(
-                    UserTable(log.name, unknown, nothing, [where] * len(unknown)), "adopter"
-                )
-            return log, nodes
-
-        source, kind = undeclared(self.log, LOG)
-        log, nodes = self.engine.read(source, TableReader("log", kind, LogPart.of, looked_up))
+    def _dated(self, log: Log, lookup: UserLookup, seeds: Array, customers: Array) -> Adoptions:
+        nodes = lookup.users.nodes_of(log.users)
+        unknown, where = [log.users[row] for row in np.flatnonzero(nodes < 0).tolist()], ""
+        if unknown:
+            first, where = log.first_of(unknown)
+            unknown.sort(key=first.__ne__)
+        nothing, lines = [None] * len(unknown), [where] * len(unknown)
+        kind = KINDS["log" if len(unknown) == len(nodes) else "accessible"]  # is anyone matched?
+        lookup.nodes(
+            UserTable(log.name, unknown, nothing, lines, kind, guests=log.guests), "adopter"
+        )
         is_kept = (nodes >= 0) & (nodes < lookup.users.graph.num_nodes) & ~np.isin(nodes, customers)
         rows = is_kept[log.user_of]
         if not rows.any():
@@ -170,8 +170,9 @@ class _Seen:
 
 
 def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skips: bool) -> Past:
-    answered, read = ([], []) if offers is None else read_past_offers(text_as_path(offers))
-    past = Past(answered, seen.table("curves").as_mapping(), seen.tables["curves"] is not None)
+    answered, read = ([], []) if offers is None else read_past_offers(offers)
+    segments, is_listed = seen.table("curves").as_mapping(), seen.tables["curves"] is not None
+    past = Past(answered, segments, is_listed, is_a_trial=True)
     graph = None
     if source is not None:
         graph = graph_of(source, reading, seen.engine)

@@ -1,14 +1,14 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from imlib.api import amending
-from imlib.api.arguments import declared, log, several_tables, tell_assumptions
+from imlib.api.arguments import log, several_tables, tell_assumptions
 from imlib.api.planning import Forecasting
 from imlib.api.reports import news_of
 from imlib.campaign import exporting, measuring, news
@@ -23,8 +23,10 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.inputs.campaign_tables import read_codes, read_contacts
-from imlib.inputs.opened import text_as_path
-from imlib.inputs.tables import UserTable
+from imlib.inputs.opened import Table
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
+from imlib.inputs.tables import user_table
+from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.offers import Fate, Offer
 from imlib.model.problem import Problem, User
@@ -110,6 +112,9 @@ class Campaign:
         skip_unknown: bool = False,
         encoding: str | None = None,
         user_column: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Iterable[str] | None = None,
+        ignore: Iterable[str] | None = None,
     ) -> None:
         """Record what has happened. Either all of it applies or none.
 
@@ -182,6 +187,9 @@ class Campaign:
         out: PathLike | None = None,
         encoding: str | None = None,
         user_column: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Iterable[str] | None = None,
+        ignore: Iterable[str] | None = None,
     ) -> pa.Table:
         """The open offers, each with its coupon code and its row of `contacts`.
 
@@ -190,10 +198,10 @@ class Campaign:
         "table:NAME", in which these rows replace this campaign's earlier ones.
         """
         write = None if out is None else self._writer(out, contacts, codes)
-        given, doubts = declared(locals()), list[str]()
-        contacts, codes = (text_as_path(given[name]) for name in ("contacts", "codes"))
-        details = None if contacts is None else read_contacts(contacts, doubts)
-        pool = None if codes is None else read_codes(codes, doubts)
+        given = open_tables(locals(), text_is_path=True)
+        details = None if contacts is None else read_contacts(given["contacts"])
+        pool = None if codes is None else read_codes(given["codes"])
+        doubts = [d for each in given.values() if isinstance(each, Table) for d in each.doubts]
         now = self._state.update(lambda now: exporting.with_codes(now, pool))
         numbers = np.arange(len(now.ledger.offers.fates)) if all else now.ledger.open_offers
         table, notes = offer_table(now, numbers), list[str]()
@@ -278,11 +286,13 @@ class Campaign:
         skip_unknown: bool = False,
         encoding: str | None = None,
         user_column: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Iterable[str] | None = None,
+        ignore: Iterable[str] | None = None,
     ) -> measuring.Measurement:
         """What the campaign caused, from the final list of all who adopted. It needs a holdout."""
-        return measure(
-            [self], adopters, skip_unknown=skip_unknown, encoding=encoding, user_column=user_column
-        )
+        options = {name: value for name, value in locals().items() if name in TABLE_OPTIONS}
+        return measure([self], adopters, skip_unknown=skip_unknown, **options)
 
     def _money(self, name: str) -> float:
         now = self._state.now
@@ -375,6 +385,9 @@ def measure(
     engine: Engine | str | None = None,
     encoding: str | None = None,
     user_column: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Iterable[str] | None = None,
+    ignore: Iterable[str] | None = None,
 ) -> measuring.Measurement:
     """What these campaigns caused together, word of mouth included.
 
@@ -382,7 +395,7 @@ def measure(
     """
     if isinstance(campaigns, str | Campaign) or not isinstance(campaigns, Iterable):
         campaigns = [campaigns]
-    adopted = declared(locals())["adopted"]
+    adopted = open_tables(locals(), text_is_path=True)["adopted"]
     states = [as_campaign(each, engine)._state for each in campaigns]
     found, notes = [], list[str]()
     for state, table in zip(states, _lists_of(adopted, len(states)), strict=True):
@@ -397,11 +410,13 @@ def measure(
 def _lists_of(adopted: Any, count: int) -> list[UserTable]:
     if not count:
         raise InputError("give at least one campaign")
-    tables = [UserTable.of("adopted", text_as_path(each)) for each in several_tables(adopted)]
+    tables = [user_table("adopted", each) for each in several_tables(adopted)]
     if len(tables) not in (1, count):
         raise InputError(
             f"give one list of adopters, or one for each of {counted(count, 'campaign')}"
         )
+    for table in (table for table in tables if not table.users and table.doubts):
+        raise InputError(table.doubts[-1])  # --where has left nobody
     tell_assumptions(None, tables)
     return tables * (count // len(tables))
 

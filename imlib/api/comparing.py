@@ -7,11 +7,9 @@ from typing import Any
 
 from imlib.api.arguments import (
     BUSINESS,
-    OF_LISTS,
     READING,
     business_of,
     check_names,
-    declared,
     out_folder,
     refuse_given,
     several_tables,
@@ -27,8 +25,9 @@ from imlib.experiments.design import GIVEN, Contender, Design, Network
 from imlib.experiments.running import run_experiment
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 from imlib.model.problem import Problem, as_arguments
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
@@ -72,7 +71,7 @@ def compare(
     own = {"graph": problem, "accessible": accessible, **options}
     is_whole = isinstance(problem, Problem)
     if is_whole:
-        lists = {name: options.pop(name, None) for name in OF_LISTS}
+        lists = {name: options.pop(name, None) for name in TABLE_OPTIONS}
         refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
         own = as_arguments(problem) | lists | {"graph": problem.graph, "name": problem.graph.name}
         own["accessible"] = own["accessible"] if accessible is None else accessible
@@ -149,7 +148,7 @@ def _named_apart(tables: list[UserTable]) -> list[UserTable]:
 
 
 def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
-    own = declared(own)
+    own = open_tables(own, text_is_path=True)
     source, given = own["graph"], own["accessible"]
     if source is None:
         raise InputError("each of the [[networks]] needs a `graph`")

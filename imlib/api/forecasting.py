@@ -1,21 +1,23 @@
 """`imlib.forecast` and `imlib.score`."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from imlib.api.arguments import business_of
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, quoted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
-from imlib.inputs.opened import with_declared
+from imlib.inputs.settling import open_tables
+from imlib.inputs.tables import user_table
 from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.costs import Costs
 from imlib.model.curves import DEFAULT, CurvePoints, chances
-from imlib.model.fit import fit_of
 from imlib.model.lookup import UserLookup
 from imlib.model.money import FULL
 from imlib.model.pricing import Pricing
@@ -74,6 +76,9 @@ def score(
     fit: Any = None,
     encoding: str | None = None,
     user_column: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Iterable[str] | None = None,
+    ignore: Iterable[str] | None = None,
 ) -> Score:
     """The spread of `offers`, a mapping from users to discounts. The rest is as in `Problem`.
 
@@ -85,14 +90,16 @@ def score(
     if runs is not None and precision is not None:
         raise InputError("--precision does not apply when --runs fixes the number of cascades")
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
-    given = with_declared(locals())
-    table, points = lookup.table("offers", given["offers"]), CurvePoints.of(given["curve_points"])
+    given = open_tables(locals())
+    given |= business_of(given)
+    table = lookup.settled(user_table("offers", given["offers"]))
+    points = CurvePoints.of(given["curve_points"])
     discounts = [
         check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
     ]
     nodes = lookup.nodes(table, "offered user")
-    fit, rule = fit_of(fit), check_model(model)
+    fit, rule = given["fit"], check_model(model)
     if fit and fit.alpha and rule != "ic":
         raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
     names = lookup.curves("curves", given["curves"], points, segment_names(fit, learns=False))

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from imlib import progress
-from imlib.api.arguments import READING, check_names, declared, graph_of, out_folder, table_of
+from imlib.api.arguments import READING, check_names, graph_of, out_folder, table_of
 from imlib.arrays import Array
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -16,8 +16,9 @@ from imlib.errors import InputError
 from imlib.graph import synthetic
 from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import Check, Paradox, summary_of
+from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import as_csv
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.records import Names, Shown, fields_of
@@ -52,8 +53,8 @@ def check(
     check_names("check", reading, READING)
     if skip_unknown and accessible is None:
         raise InputError("--skip-unknown does not apply without --accessible")
-    accessible = declared(reading | {"accessible": accessible})["accessible"]
-    table, chosen = table_of("accessible", accessible), chosen_engine(engine, graph)
+    reading = open_tables(reading | {"accessible": accessible, "graph": graph}, text_is_path=True)
+    table, chosen = table_of("accessible", reading["accessible"]), chosen_engine(engine, graph)
     graph = graph_of(graph, GraphOptions.of(reading), chosen)
     found = fields_of(summary_of(graph))
     if table is not None:
@@ -72,7 +73,7 @@ def _paradox(lookup: UserLookup, table: UserTable) -> Paradox:
         return float(degrees.mean()) if len(degrees) else None
 
     listed = lookup.accessible(table)
-    allowed = np.setdiff1d(listed, lookup.users.nodes_of([*table.barred]))
+    allowed = np.setdiff1d(listed, lookup.barred_nodes())
     around = Neighbourhood.around(lookup.users, allowed)
     own = around.degrees[around.accessible]
     return Paradox(

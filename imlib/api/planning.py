@@ -8,7 +8,6 @@ from imlib.api.arguments import (
     READING,
     business_of,
     check_names,
-    declared,
     graph_of,
     log,
     notes_of,
@@ -31,7 +30,8 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.graph.summary import graph_hash
 from imlib.inputs.formats import is_in_memory
-from imlib.inputs.tables import UserTable
+from imlib.inputs.settling import open_tables
+from imlib.inputs.user_table import UserTable
 from imlib.model.curves import CurvePoints
 from imlib.model.fit import Fit, stored_form
 from imlib.model.pricing import Pricing
@@ -111,6 +111,7 @@ class _Request:
             source = locate(source).address
         named = {
             **asdict(self.reading),
+            "undirected": bool(self.reading.undirected),
             "accessible": _gist(self.accessible),
             **{name: _gist(business.get(name)) for name in BUSINESS},
             **{"budget": self.budget, "split": self.split, "paper": self.policy.paper},
@@ -157,14 +158,10 @@ def plan(
     `Campaign.open`, and the same call again returns it as it stands.
     """
     check_names("plan", options, (*READING, *BUSINESS))
-    chosen, folder, reading = (
-        chosen_engine(engine, graph),
-        out_folder(out, "plan"),
-        GraphOptions.of(options),
-    )
+    chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan")
     forecasting = Forecasting(forecast, runs, explore)
-    options = declared(options | {"accessible": accessible})
-    accessible = options["accessible"]
+    options = open_tables(options | {"accessible": accessible, "graph": graph}, text_is_path=True)
+    accessible, reading = options["accessible"], GraphOptions.of(options)
     if is_in_memory(graph) or isinstance(graph, Graph):
         # Spark would keep it in scratch files, which a stored campaign outlives.
         graph = graph_of(graph, reading, EmbeddedEngine())
@@ -200,11 +197,7 @@ def _planned(
 def _start(
     request: _Request, forecasting: Forecasting, graph: Graph, engine: Engine
 ) -> tuple[State, Projection]:
-    problem = Problem(
-        *(graph, request.accessible, request.budget, request.split),
-        skip_unknown=request.skip_unknown,
-        **request.business,
-    )
+    problem = Problem(graph, vars(request) | request.business)
     planner = Planner.of(problem, request.policy, request.seed, engine, request.sampling)
     forecasting.check(planner)
     if forecasting.is_wanted:

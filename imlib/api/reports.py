@@ -1,48 +1,56 @@
 """Reads what `Campaign.record` and `Campaign.advance` are told."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from imlib.api.arguments import OF_LISTS, check_names
+from imlib.api.arguments import check_names
 from imlib.campaign.answering import OffersByUser
 from imlib.campaign.news import News
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import InputError, check_whole, flag_of, quoted
 from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.campaign_tables import read_introductions, read_redemptions
-from imlib.inputs.opened import text_as_path, with_declared
+from imlib.inputs.columns import DROPPED, KINDS
+from imlib.inputs.opened import Table, text_as_path
 from imlib.inputs.rows import user_id
-from imlib.inputs.tables import Statements, listed
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
+from imlib.inputs.tables import Statements
+from imlib.inputs.user_table import listed
 from imlib.model.offers import Fate
 
 _NUMBERS = ("round", "close", "seen_through")
 _NAMES = (
     *("self", "accepted", "refused", "adopted", "answers", "redeemed", "opted_out", "introduced"),
-    *("correct", "skip_unknown", *_NUMBERS, *OF_LISTS),
+    *("correct", "skip_unknown", *_NUMBERS, *TABLE_OPTIONS),
 )
+# In a correction, a row that says no takes a report back.
+_CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", "opted_out")}
 
 
 def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     """`seen` is the campaign as its caller last saw it, which says what "the latest offer" is."""
     check_names("advance", given, _NAMES)
     paths = {name: text_as_path(given.get(name)) for name in ("answers", "redeemed", "introduced")}
-    given = with_declared({**given, **paths})
+    given = open_tables({**given, **paths}, kinds=_CORRECTING if given.get("correct") else KINDS)
     given = {name: value for name, value in given.items() if value is not None}
     numbers = {n: check_whole(flag_of(n), given[n], 1) for n in _NUMBERS if n in given}
     correct, number = bool(given.get("correct")), numbers.get("round")
     answers = list(_listed_answers(seen, given, number, correct))
-    doubts: list[str] = []
     if "answers" in given:
-        answers += read_answers(given["answers"], number, doubts)
+        if not isinstance(given["answers"], Table):
+            raise InputError("answers must be a file or a data frame")
+        answers += read_answers(given["answers"], number)
+    tables = [given[name] for name in paths if isinstance(given.get(name), Table)]
     return News(
         answers=answers,
-        redeemed=read_redemptions(given.get("redeemed", ()), doubts),
-        introduced=read_introductions(given.get("introduced", {}), doubts),
+        redeemed=read_redemptions(given.get("redeemed", ())),
+        introduced=read_introductions(given.get("introduced", {})),
         opted_out=Statements.of("opted_out", given.get("opted_out"), correct),
         adopted=Statements.of("adopted", given.get("adopted"), correct),
         correct=correct,
         skip_unknown=bool(given.get("skip_unknown")),
-        doubts=doubts,
+        doubts=[doubt for table in tables for doubt in table.doubts],
         **numbers,
     )
 

@@ -18,7 +18,7 @@ from imlib.model.audience import checked_values
 from imlib.model.costs import Charges
 from imlib.model.curves import CurvePoints
 from imlib.model.events import Amended, Withdrawn
-from imlib.model.fit import fit_of, laid_over
+from imlib.model.fit import laid_over
 from imlib.model.fit import stored_form as stored_fit
 from imlib.model.issuing import persuasion, redeeming
 from imlib.model.ledger import Ledger
@@ -111,7 +111,7 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         policy(chosen.name, rounds=asked["rounds"])
         changes["rounds"] = check_whole("--rounds", asked["rounds"], now.ledger.rounds)
     points, fit = problem.stated.points, problem.fit
-    if new := fit_of(asked.get("fit")):
+    if new := asked.get("fit"):
         # It replaces what it has fitted, unless the same amendment states that.
         fit = laid_over(fit, new)
         points = CurvePoints(
@@ -122,10 +122,8 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     if "curve_points" in asked:
         points = CurvePoints.of(asked["curve_points"])
         changes["curve_points"] = points.as_arguments()
-    barred: set[str] = set()
     for name in (name for name in TABLES if name in asked):
         table = lookup.table(name, asked[name])
-        barred |= table.barred
         if name in ("curves", "agent_curves"):
             changes[name] = lookup.curves(name, table, points, segment_names(fit, terms.learn))
             continue
@@ -133,6 +131,7 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         changes[name] = list(table.users)
         if name == "values":
             changes[name] = dict(zip(table.users, checked_values(table).tolist(), strict=True))
+    barred = {*lookup.barred, *lookup.users.ids_of(lookup.barred_nodes())}
     return changes | ({"exclude": [*changes.get("exclude", ()), *sorted(barred)]} if barred else {})
 
 

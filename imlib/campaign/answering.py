@@ -1,6 +1,8 @@
 """Turns answers and redeemed coupons into events. A row that cannot be right is refused."""
 
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -158,6 +160,7 @@ def _withdraw_superseded(draft: Draft, accepted: list[int]) -> None:
 
 def opt_out(draft: Draft, nodes: Array, correct: bool, answers: Array = NOBODY) -> None:
     """`answers` holds the offers to which these opt-outs came as the answer."""
+    nodes = draft.users.with_other_spellings(nodes)
     ledger, new = draft.ledger, set(nodes.tolist()) - draft.ledger.opted_out
     if not correct and (outdated := new & ledger.opt_outs_taken_back):
         new -= outdated
@@ -175,6 +178,7 @@ def opt_out(draft: Draft, nodes: Array, correct: bool, answers: Array = NOBODY) 
 
 
 def take_back_opt_outs(draft: Draft, nodes: Array) -> None:
+    nodes = draft.users.with_other_spellings(nodes)
     if staying := sorted(draft.ledger.opted_out.intersection(nodes.tolist())):
         draft.add(events.OptOutTakenBack(np.array(staying)))
 
@@ -186,6 +190,36 @@ class Redemptions:
         self._now, self._round, self._by_user = now, number, OffersByUser(now)
         self._codes = {code.casefold(): offer for offer, code in now.ledger.codes.items()}
 
+    def own_rows(self, rows: Sequence[Redemption], skips: bool) -> tuple[list[Redemption], int]:
+        """A row for each code of a cell. With `skips`, the shop's other codes are only counted."""
+        found, others = [], 0
+        for row in rows:
+            role = "code" if "code" in row.names else "any"
+            cell = row.names.get(role, "")
+            if not cell or self._is_known(role, cell):
+                found.append(row)
+                continue
+            for text in re.findall(r"""[^\s,;|\[\]{}"']+""", cell) or [cell]:
+                if self._is_known(role, text):
+                    found.append(replace(row, names={**row.names, role: text}))
+                elif skips:
+                    others += 1
+                else:
+                    what = (
+                        "none of this campaign's"
+                        if role == "code"
+                        else "no code, offer or user of this campaign"
+                    )
+                    raise InputError(
+                        f"{row.where}: {'code ' * (role == 'code')}{quoted(text)} is {what}; "
+                        "--skip-unknown skips the shop's other codes"
+                    )
+        return found, others
+
+    def _is_known(self, role: str, text: str) -> bool:
+        is_other = role == "any" and (looks_like_an_id(text) or bool(self._by_user.of(text)))
+        return is_other or text.casefold() in self._codes
+
     def as_answer(self, redeemed: Redemption) -> Answer:
         now, names = self._now, dict(redeemed.names)
         if text := names.pop("any", None):
@@ -193,10 +227,6 @@ class Redemptions:
             if is_code and is_user:
                 raise InputError(
                     f"{redeemed.where}: {quoted(text)} is a code and a user; add a header"
-                )
-            if not (is_code or is_user or looks_like_an_id(text)):
-                raise InputError(
-                    f"{redeemed.where}: {quoted(text)} is no code, offer or user of this campaign"
                 )
             names = {"code" if is_code else "user" if is_user else "offer": text}
         found = {self._exact(redeemed.where, role, names[role]) for role in names.keys() - {"user"}}

@@ -65,7 +65,7 @@ def with_contacts(table: pa.Table, contacts: Contacts) -> tuple[pa.Table, list[s
     for user, fate in zip(users, table["fate"].to_pylist(), strict=True):
         if fate == "open" and user in contacts.barred:
             raise InputError(
-                f"{contacts.barred[user]} says that {quoted(user)}, who has an open offer, is to "
+                f"{contacts.barred[user]}, user {quoted(user)}, who has an open offer, is to "
                 "be left alone; record that with `imlib next --opted-out`, and export again"
             )
     rows = [contacts.by_user.get(user) for user in users]

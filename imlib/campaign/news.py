@@ -7,7 +7,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.campaign.answering import Redemptions, opt_out, record_answers, take_back_opt_outs
-from imlib.campaign.offer_ids import offer_ids
+from imlib.campaign.offer_ids import offer_ids, offer_number
 from imlib.campaign.snapshot import Draft
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer
@@ -15,6 +15,7 @@ from imlib.inputs.campaign_tables import Introduction, Redemption
 from imlib.inputs.tables import Statements
 from imlib.model import events
 from imlib.model.lookup import UserLookup
+from imlib.wording import money
 
 _TOO_MANY_TO_BELIEVE = 20  # open offers, all of which were redeemed
 
@@ -43,9 +44,7 @@ def record(draft: Draft, news: News) -> None:
         if number is not None and number > ledger.rounds:
             had = counted(ledger.rounds, "round")
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
-    redemptions = Redemptions(draft.snapshot, news.round) if news.redeemed else None
-    redeemed = [redemptions.as_answer(each) for each in news.redeemed if redemptions]
-    _doubt_the_mailing_itself(draft, news.redeemed, redeemed)
+    redeemed = _redeemed(draft, news) if news.redeemed else []
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
     _record_opt_outs(draft, news)
@@ -55,6 +54,33 @@ def record(draft: Draft, news: News) -> None:
     _record_adopters(draft, news)
     if news.seen_through is not None and news.seen_through > ledger.seen_through:
         _record_seen(draft, news.seen_through)
+
+
+def _redeemed(draft: Draft, news: News) -> list[Answer]:
+    redemptions = Redemptions(draft.snapshot, news.round)
+    rows, others = redemptions.own_rows(news.redeemed, bool(news.skip_unknown))
+    answers = [redemptions.as_answer(row) for row in rows]
+    if others:
+        draft.notes.append(f"Skipped {counted(others, 'code')} that this campaign did not give.")
+    _doubt_the_mailing_itself(draft, rows, answers)
+    uses: dict[str, list[Redemption]] = {}
+    for row, answer in zip(rows, answers, strict=True):
+        if row.names.keys() != {"user"}:
+            uses.setdefault(str(answer.offer_id), []).append(row)
+    counts = {offer: max(len(own), *(row.uses for row in own)) for offer, own in uses.items()}
+    if again := {offer: count for offer, count in counts.items() if count > 1}:
+        most = max(again, key=again.__getitem__)
+        numbers = np.array([offer_number(draft.snapshot, offer) for offer in again])
+        costs = draft.ledger.offers.if_accepted[numbers] @ (np.array([*again.values()]) - 1)
+        first = uses[most][0]
+        draft.notes.append(
+            f"{first.where}: {quoted(next(iter(first.names.values())))} seems to have been used "
+            f"{again[most]:,} times. A coupon is charged once, so the further uses of "
+            f"{counted(len(again), 'coupon')} may have cost "
+            f"{money(draft.snapshot.problem.pricing.money(int(costs)))} beyond `spent`. Limit each "
+            "code to one use in the shop, and lower the budget with `imlib amend`."
+        )
+    return answers
 
 
 def _doubt_the_mailing_itself(

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +13,8 @@ from imlib.campaign.listing import priced_offers
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, quoted
 from imlib.inputs.answers import Reply, read_answers
-from imlib.inputs.columns import ANSWERS
-from imlib.inputs.delimited import DelimitedFile
+from imlib.inputs.columns import KINDS
+from imlib.inputs.opened import Table
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
 from imlib.model.offers import Fate
 from imlib.records import fields_of
@@ -47,12 +48,17 @@ def write_offers(folder: Location, now: Snapshot) -> None:
         pq.write_table(pa.Table.from_pylist([*map(vars, offers)], _SCHEMA), typed)
 
 
+def _opened(file: Location) -> Table:
+    """Whatever columns were added to it, no answer in it may be lost."""
+    return Table("answers", file, replace(KINDS["answers"], asks=False))
+
+
 def listed_offers(file: Location) -> set[tuple[str, str]] | None:
     """The round and user of each row, or None if the file cannot be read."""
     try:
         return {
             offer
-            for rows in DelimitedFile.open(file, ANSWERS).batches()
+            for rows in _opened(file).batches()
             for offer in zip(rows.text("round").to_pylist(), written_users(rows), strict=True)
         }
     except (InputError, KeyError):
@@ -67,7 +73,7 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
     if not ended or not file.exists() or not file.info().size:
         return
     try:
-        typed = [answer for answer in read_answers(file) if answer.reply != Reply.NO]
+        typed = [answer for answer in read_answers(_opened(file)) if answer.reply != Reply.NO]
     except InputError as error:
         raise InputError(
             f"{error}. It may hold answers, so mend it or move it away first"
@@ -84,10 +90,10 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
 
 def _holds_unrecorded_work(file: Location, now: Snapshot) -> bool:
     try:
-        if not set(DelimitedFile.open(file, ANSWERS).header) <= set(_HEADER):
+        if not set(_opened(file).titles) <= set(_HEADER):
             return True
         draft = Draft.on(now)
-        record_answers(draft, read_answers(file), correct=False)
+        record_answers(draft, read_answers(_opened(file)), correct=False)
     except InputError:
         return True
     return bool(draft.events)

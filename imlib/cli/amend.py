@@ -53,7 +53,7 @@ def amend(**flags: Any) -> dict[str, Any]:
     from imlib.storage.locations import locate
 
     forecasting = Forecasting(not flags["no_forecast"], flags["runs"])
-    reading = shared.given(flags | {"undirected": flags["undirected"] or None}, READING)
+    reading = shared.given(flags, READING)
     result = imlib.amend(
         **shared.given(flags, "folder", "budget", "accessible", "rounds", "split", "graph", "runs"),
         **shared.given(flags, "dry_run", "skip_unknown", BUSINESS),

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from imlib.cli import options
+from imlib.inputs.declaration import FromConfig
 from imlib.policies.listing import COMPARED_POLICIES
 
 
@@ -68,9 +69,16 @@ def compare(**flags: Any) -> dict[str, Any]:
     from imlib.report.terminal import show_comparison
 
     def located(own: dict[str, Any]) -> dict[str, Any]:
-        return own | {
-            "accessible": [*map(text_as_path, own.get("accessible", flags["accessible"]))]
+        added = {
+            name: [*(flags[name] or ()), *map(FromConfig, own[name])]
+            for name in ("columns", "where", "ignore")
+            if name in own
         }
+        return (
+            own
+            | added
+            | {"accessible": [*map(text_as_path, own.get("accessible", flags["accessible"]))]}
+        )
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
     page = shared.page_of(flags, out, "report.html")

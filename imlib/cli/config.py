@@ -22,7 +22,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
 }
 _OF_A_NETWORK = re.compile(
     r"graph|undirected|probabilities|accessible|(agent_)?curves|curve_points|customers|exclude|"
-    r"values|\w+_column|format|header|missing|encoding"
+    r"values|\w+_column|format|header|missing|encoding|columns?|where|ignore"
 )
 
 
@@ -39,7 +39,7 @@ def load_config(context: click.Context, _: click.Parameter, path: str | None) ->
     known = {
         spelling.lstrip("-").replace("-", "_"): parameter
         for parameter in context.command.params
-        for spelling in parameter.opts
+        for spelling in (*parameter.opts, *["columns"] * (parameter.name == "columns"))
         if parameter.name != "config"
     }
     context.default_map = _File(str(locate(path)), text, context).table(settings, known)
@@ -54,6 +54,10 @@ class _File:
     def table(self, settings: dict[str, Any], known: dict[str, click.Parameter]) -> dict[str, Any]:
         values = {}
         for key, value in settings.items():
+            if key == "directed" and isinstance(value, bool):
+                key, value = "undirected", not value
+            if key in ("column", "columns") and isinstance(value, dict):
+                value = [f"{role}={title}" for role, title in value.items()]
             parameter = known.get(key.replace("-", "_"))
             if parameter is None:
                 raise InputError(f"{self._where(key)}: {quoted(key)} is not an option here")

@@ -28,6 +28,7 @@ def export(**flags: Any) -> dict[str, Any]:
     """
     import imlib
     from imlib.cli import shared
+    from imlib.inputs.settling import TABLE_OPTIONS
     from imlib.records import as_plain
     from imlib.report.campaign_text import show_withdrawn
     from imlib.report.console import say
@@ -35,9 +36,7 @@ def export(**flags: Any) -> dict[str, Any]:
     campaign = imlib.Campaign.open(
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
-    table = campaign.export(
-        **shared.given(flags, "out", "contacts", "codes", "all", "encoding", "user_column")
-    )
+    table = campaign.export(**shared.given(flags, "out", "contacts", "codes", "all", TABLE_OPTIONS))
     file = str(shared.files(flags, "out")["out"])
     result = {
         "out": file,

@@ -29,7 +29,7 @@ from imlib.cli.seeds import seeds
 from imlib.cli.status import status
 from imlib.cli.stdout import CheckedOutput, OutputError
 from imlib.cli.warm import warm
-from imlib.errors import InputError, RuleError, StorageError
+from imlib.errors import InputError, RuleError, StorageError, UnsettledError
 from imlib.wording import plain
 
 _GRACE_SECONDS = 1.0
@@ -73,7 +73,8 @@ def refusals_as_exit() -> Iterator[None]:
             print(f"Error: standard output cannot be written: {error}", file=sys.stderr)
         sys.exit(1)
     except (InputError, RuleError) as error:
-        print(f"Error: {plain(error)}", file=sys.stderr)
+        lines = str(error).split("\n") if isinstance(error, UnsettledError) else [str(error)]
+        print("Error:", "\n".join(map(plain, lines)), file=sys.stderr)
         sys.exit(2)
     except StorageError as error:
         print(f"Error: {plain(error)}", file=sys.stderr)

@@ -30,13 +30,14 @@ def measure(**flags: Any) -> dict[str, Any]:
     import imlib
     from imlib.cli import shared
     from imlib.inputs.opened import text_as_path
+    from imlib.inputs.settling import TABLE_OPTIONS
     from imlib.report.campaign_text import show_measurement
 
     out, lists = shared.out_of(flags), [text_as_path(each) for each in flags["adopted"]]
     result = imlib.measure(
         flags["folders"],
         lists,
-        **shared.given(flags, "skip_unknown", "encoding", "user_column"),
+        **shared.given(flags, "skip_unknown", TABLE_OPTIONS),
         engine=shared.engine_of(flags),
     )
     return shared.deliver(flags, result, show_measurement, out)

@@ -9,7 +9,7 @@ from imlib.errors import InputError, flag_of
 
 _NEEDS = {
     "round": ("answers", "redeemed"),
-    "skip_unknown": ("adopted", "opted_out"),
+    "skip_unknown": ("adopted", "opted_out", "redeemed"),
     "correct": ("answers", "redeemed", "adopted", "opted_out", "introduced"),
 }
 
@@ -42,6 +42,7 @@ def next_round(**flags: Any) -> dict[str, Any]:
     """
     import imlib
     from imlib.cli import shared
+    from imlib.inputs.settling import TABLE_OPTIONS
     from imlib.report.campaign_text import show_standing
     from imlib.storage.locations import locate
 
@@ -54,9 +55,7 @@ def next_round(**flags: Any) -> dict[str, Any]:
     )
     result = campaign.advance(
         **files,
-        **shared.given(
-            flags, _NEEDS, "close", "seen_through", "dry_run", "encoding", "user_column"
-        ),
+        **shared.given(flags, _NEEDS, "close", "seen_through", "dry_run", TABLE_OPTIONS),
     )
     out = None if flags["dry_run"] else locate(flags["folder"])
     return shared.deliver(flags, result, show_standing, out)

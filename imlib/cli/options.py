@@ -8,7 +8,7 @@ import click
 
 from imlib.cli.config import load_config
 from imlib.errors import flag_of
-from imlib.inputs.declaration import FORMATS
+from imlib.inputs.declaration import FORMATS, FromConfig
 from imlib.model.terms import CHARGES, Terms
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -66,13 +66,34 @@ def _column(role: str) -> Callable[[Any], Any]:
 encoding = click.option(
     "--encoding", metavar="NAME", help="Of every text file, such as cp1251. [default: Unicode]"
 )
-user_column = click.option(
-    "--user-column", metavar="NAME", help="The column of ids, in the lists that have it."
+user_column = click.option("--user-column", metavar="NAME", help="Short for --column user=NAME.")
+
+
+def _with_those_of_the_config(context: click.Context, flag: click.Parameter, given: Any) -> Any:
+    """These flags add up, lest one on the command line drop a condition of the file."""
+    kept = [*(context.default_map or {}).get(str(flag.name), ())]
+    return [*map(FromConfig, kept), *(text for text in given if text not in kept)] or None
+
+
+def _of_tables(flag: str, name: str, metavar: str, text: str) -> Callable[[Any], Any]:
+    adding = _with_those_of_the_config
+    return click.option(flag, name, multiple=True, metavar=metavar, callback=adding, help=text)
+
+
+_rows = _together(
+    _of_tables("--where", "where", "TITLE=A,B", "Only these rows count. Also !=, > and <."),
+    _of_tables("--ignore", "ignore", "TITLE", "This column does not matter; '*' for all others."),
 )
-lists = _together(encoding, user_column)
+_titles = _together(
+    _of_tables("--column", "columns", "ROLE=TITLE", "A column's role, as in code=Name."),
+    user_column,
+)
+lists = _together(encoding, _titles, _rows)
 
 _graph_reading = _together(
-    click.option("--undirected", is_flag=True, help="Each row is a friendship both ways."),
+    click.option(
+        "--undirected/--directed", default=None, help="Whether each row is a friendship both ways."
+    ),
     click.option(
         "--probabilities",
         type=_NumberOrName("probabilities"),
@@ -97,8 +118,9 @@ _graph_reading = _together(
     ),
     click.option("--missing", metavar="TEXT", help="The id in the graph that stands for nobody."),
     encoding,
+    _rows,
 )
-reading = _together(_graph_reading, user_column)
+reading = _together(_graph_reading, _titles)
 
 alpha = click.option(
     "--alpha",
@@ -144,7 +166,7 @@ seed = click.option(
     "--seed", type=int, default=0, metavar="N", help="The same seed gives the same answer."
 )
 skip_unknown = click.option(
-    "--skip-unknown", is_flag=True, help="Drop and count users who are not in the graph."
+    "--skip-unknown", is_flag=True, help="Drop and count unknown users, guests and others' codes."
 )
 customers = click.option(
     "--customers", metavar="FILE", help="Who had adopted before the campaign: a column `user`."

@@ -22,14 +22,15 @@ from imlib.cli import options
 def score(**flags: Any) -> dict[str, Any]:
     """Estimate how many users of GRAPH adopt, if whoever accepts an offer starts a cascade."""
     import imlib
-    from imlib.api.arguments import business_of, declared, table_of, tell_assumptions
+    from imlib.api.arguments import business_of, table_of, tell_assumptions
     from imlib.cli import shared
     from imlib.graph.reading import GraphOptions
+    from imlib.inputs.settling import open_tables
     from imlib.report.results import score_json
     from imlib.report.terminal import show_score
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
-    flags = declared(flags)
+    flags = open_tables(flags, text_is_path=True)
     offers, business = table_of("offers", flags["offers"]), business_of(flags)
     graph = engine.open(flags["graph"], GraphOptions.of(flags))
     asked = shared.given(flags, "seed", "runs", "model", "precision", "skip_unknown")

@@ -28,9 +28,10 @@ from imlib.cli import options
 def seeds(**flags: Any) -> dict[str, Any]:
     """Pick the K users of GRAPH from whom most adopt, if each is sure to adopt first."""
     import imlib
-    from imlib.api.arguments import declared, table_of, tell_assumptions
+    from imlib.api.arguments import table_of, tell_assumptions
     from imlib.cli import shared
     from imlib.graph.reading import GraphOptions
+    from imlib.inputs.settling import open_tables
     from imlib.inputs.spreadsheets import as_csv, user_check
     from imlib.report.results import seeds_json
     from imlib.report.terminal import show_seeds
@@ -40,7 +41,8 @@ def seeds(**flags: Any) -> dict[str, Any]:
     asked["memory"] = shared.sampling_of(flags).memory
     check_selection(**asked)
     engine, out, model = shared.engine_of(flags), shared.out_of(flags), flags["model"]
-    candidates = table_of("candidates", declared(flags)["candidates"])
+    flags = open_tables(flags, text_is_path=True)
+    candidates = table_of("candidates", flags["candidates"])
     graph = engine.open(flags["graph"], GraphOptions.of(flags))
     asked |= shared.given(flags, "model", "skip_unknown")
     found = imlib.select_seeds(graph, **asked, candidates=candidates, engine=engine)

@@ -1,5 +1,6 @@
 """Turns the `engine=` argument into an engine, and prepares a store on it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from imlib.engines.embedded import EmbeddedEngine
@@ -8,6 +9,7 @@ from imlib.errors import InputError, check_whole
 from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
+from imlib.inputs.settling import of_graph
 from imlib.storage.locations import PathLike, locate
 
 
@@ -44,7 +46,7 @@ def prepare(
     source: Any,
     out: PathLike,
     *,
-    undirected: bool = False,
+    undirected: bool | None = None,
     alpha: float | None = None,
     probabilities: str | float | None = None,
     source_column: str | None = None,
@@ -58,13 +60,15 @@ def prepare(
     header: bool | None = None,
     missing: str | None = None,
     encoding: str | None = None,
+    where: Sequence[str] | None = None,
+    ignore: Sequence[str] | None = None,
 ) -> Graph:
     """Store a graph in the folder `out`, and open it. For the same `shards`, the engines agree.
 
     `source` is whatever `read_graph` takes, but on Spark no store. It may also be a Spark
     DataFrame, a GraphFrame or "table:NAME", and for those Spark is the default engine.
     """
-    options = GraphOptions.of(locals())
+    options = GraphOptions.of(of_graph(locals(), source))
     if shards is not None:
         check_whole("--shards", shards, 1, 99_999)
     folder = locate(out)

@@ -2,15 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from imlib.graph.components import Components
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.columns import Kind
-from imlib.inputs.formats import notes_on, open_parts
-from imlib.inputs.rows import Rows
+from imlib.inputs.opened import Table
+from imlib.inputs.sieve import Sifted
 from imlib.storage.locations import Location
 from imlib.surface import Exported
 
@@ -28,16 +26,6 @@ class Task(Protocol[R]):
 
     def merge(self, parts: Sequence[R]) -> R:
         """Join the results of consecutive ranges, given in order."""
-
-
-@dataclass(frozen=True)
-class TableReader(Generic[P, R]):
-    """`join` gets the table's name, the notes on its columns, and each batch's `digest`."""
-
-    name: str  # of a data frame
-    kind: Kind
-    digest: Callable[[Rows], P]
-    join: Callable[[str, Sequence[str], Sequence[P]], R]
 
 
 class Engine(Exported, ABC):
@@ -66,11 +54,9 @@ class Engine(Exported, ABC):
     def components(self, graph: Graph) -> Components | None:
         """None if this engine cannot find them."""
 
-    def read(self, source: Any, reader: TableReader[P, R]) -> R:
-        """A large table, of which only the digested batches are kept."""
-        name, parts = open_parts(source, reader.kind, reader.name)
-        digests = [reader.digest(rows) for part in parts for rows in part.batches()]
-        return reader.join(name, notes_on(parts), digests)
+    def read(self, table: Table, digest: Callable[[Sifted], P]) -> list[P]:
+        """A large table, of which only each batch's digest is kept."""
+        return [digest(sifted) for part in table.parts for sifted in part.batches()]
 
     def close(self) -> None:
         """Release what the engine holds."""

@@ -1,7 +1,7 @@
 """What an experiment covers: networks, conditions and contenders."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -12,7 +12,7 @@ from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.mixes import MIXES, dealt_curves
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.pricing import Pricing
 from imlib.model.problem import check_budget
@@ -127,7 +127,7 @@ class Design:
                 raise InputError(f"{network.name}: --size {size} exceeds its {users}")
             random = np.random.default_rng([self.seed, size, number])
             ids = graph.ids_of(random.choice(graph.num_nodes, size, replace=False))
-            yield UserTable.of("accessible", ids, f"random {size} #{number}")
+            yield replace(UserTable.of("accessible", ids), name=f"random {size} #{number}")
 
     def curves(
         self, network: Network, graph: Graph, accessible: UserTable, mix: str
@@ -138,4 +138,6 @@ class Design:
         contacts = UserLookup(graph, self.skip_unknown).accessible(accessible)
         near = np.union1d(contacts, graph.friends_of(contacts).values)
         names = dealt_curves(mix, uniforms(stream(self.seed, "curves"), 0, near))
-        return UserTable.of("curves", dict(zip(graph.ids_of(near), names, strict=True)), mix)
+        return replace(
+            UserTable.of("curves", dict(zip(graph.ids_of(near), names, strict=True))), name=mix
+        )

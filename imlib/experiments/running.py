@@ -115,7 +115,7 @@ def _graph(network: Network, alpha: float | None, engine: Engine) -> Graph:
     reading = network.reading if alpha is None else replace(network.reading, alpha=alpha)
     if not isinstance(network.source, Graph):
         return engine.open(network.source, reading)
-    if replace(reading, encoding=None) != GraphOptions():
+    if replace(reading, encoding=None, undirected=reading.undirected or None) != GraphOptions():
         raise InputError("alphas and the options of reading do not apply to a graph that is read")
     return network.source
 
@@ -125,7 +125,8 @@ def _problems(
 ) -> Iterator[tuple[Condition, Problem]]:
     for accessible, mix in product(list(design.accessible_sets(network, graph)), design.mixes):
         curves = design.curves(network, graph, accessible, mix)
-        problem = Problem(graph, accessible, 0, None, curves, **network.business)
+        asked = {"accessible": accessible, "budget": 0, "curves": curves}
+        problem = Problem(graph, {**network.business, **asked})
         where = network.name, problem.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:
             yield (

@@ -69,6 +69,11 @@ class Curves:
         """Of each segment at each knot."""
         return self._masses.cumsum(axis=1)[:, :-1]
 
+    @property
+    def shares(self) -> Array:
+        """Of the offers, in each group."""
+        return (self.offered + 1e-9) / (self.offered + 1e-9).sum()
+
     def redraw(self, random: np.random.Generator, rates: Array) -> Array:
         """`rates` has each group's organic rate, and then the mean one.
 

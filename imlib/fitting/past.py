@@ -10,12 +10,13 @@ from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.fitting.acceptance import Curves, knots_of
+from imlib.fitting.arms import control_rates, refuse_falling
 from imlib.fitting.chain import run_chain
 from imlib.fitting.population import Network, Population, rounded
 from imlib.inputs.answers import PastOffer
 from imlib.model.belief import between_knots
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
-from imlib.model.fit import CurvePoint, Draws, Fit
+from imlib.model.fit import CurvePoint, Draws, Estimate, Fit, added
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import Fate
@@ -31,6 +32,7 @@ class Past:
     probe_stage: int | None = 1
     network: Network | None = None
     notes: list[str] = field(default_factory=list)
+    is_a_trial: bool = False  # its discounts are taken to be random within each segment
 
 
 def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
@@ -50,7 +52,13 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
 
 
 def fitted(past: Past, engine: Engine, seed: int) -> Fit:
-    by_curve, notes = _by_curve(past)
+    arms, notes = _by_curve(past)
+    if past.is_a_trial:
+        refuse_falling(arms)
+    by_curve = {n: paid for n, own in arms.items() if (paid := [o for o in own if o.discount > 0])}
+    control = [
+        [o for o in arms[name] if _is_control(o)] for name in (*by_curve, *arms.keys() - by_curve)
+    ]
     offers = [offer for own in by_curve.values() for offer in own]
     world = Population(past.network, offers) if past.network else None
     groups, count = (world.offered, len(world.names)) if world else ({}, 0)
@@ -58,7 +66,14 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
     chain = run_chain(
         curves, world.cascades if world else None, world.pairs if world else None, seed
     )
-    points, drawn = _points(by_curve, curves.knots, chain.curves) if curves else ([], {})
+    chances, organic = chain.curves, None
+    if curves and any(control):
+        # Those who got offers may buy more than the rest of the graph. The control arm tells.
+        organic, by_segment = control_rates(control, seed)
+        counted_out = -np.expm1(-chain.hazards @ curves.shares)[:, None, None] if world else 0
+        bought = counted_out + (1 - counted_out) * chances
+        chances = added(bought, by_segment[:, : len(by_curve), None])
+    points, drawn = _points(by_curve, curves.knots, chances) if curves else ([], {})
     segments: dict[str, list[str]] = {}
     for user, name in sorted(
         ({o.user: o.curve for o in offers if o.curve} | {**past.segments}).items()
@@ -66,18 +81,29 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
         if curve_name(name) in by_curve.keys() - {DEFAULT}:
             segments.setdefault(curve_name(name), []).append(user)
     fit = Fit(points, None, [*past.notes, *notes], draws=Draws(**drawn, segments=segments))
-    return world.completed(fit, chain, engine, seed) if world else fit
+    if world:
+        return world.completed(fit, chain, engine, seed)
+    if organic is None:
+        return fit
+    hazards = rounded(-np.log1p(-organic), 10)
+    estimate = Estimate(*rounded(np.quantile(organic, [0.5, 0.025, 0.975])))
+    return replace(
+        fit, organic=estimate, draws=replace(fit.draws, everyone=hazards, unseen=hazards)
+    )
+
+
+def _is_control(offer: PastOffer) -> bool:
+    return offer.discount == 0 and offer.stage == 2
 
 
 def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
     offers, notes = [offer for offer in past.offers if offer.discount > 0], []
     if not offers and (past.offers or not past.network):
         raise InputError("no offer with a discount has an answer")
-    if free := len(past.offers) - len(offers):
-        notes.append(f"Left out {counted(free, 'offer')} of no discount: a curve starts at 0.")
-    if again := len(offers) - len({replace(offer, where="") for offer in offers}):
+    if control := sum(map(_is_control, past.offers)):
         notes.append(
-            f"Counted {counted(again, 'offer')} with the same user, discount and answer as another."
+            f"The control arm is {counted(control, 'row')} of no discount. A curve is what an "
+            "offer adds to it."
         )
     unlisted = sum(not offer.curve and offer.user not in past.segments for offer in offers)
     if unlisted and past.lists_everyone:
@@ -86,7 +112,7 @@ def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
             "--curves, and count only for the default curve."
         )
     by_curve: dict[str, list[PastOffer]] = {}
-    for offer in offers:
+    for offer in past.offers:
         name = curve_name(past.segments.get(offer.user) or offer.curve)
         by_curve.setdefault(name, []).append(offer)
     if len(by_curve) >= MOST_CURVES:

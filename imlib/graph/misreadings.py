@@ -84,7 +84,7 @@ def _counts(seen: Evidence) -> str | None:
     if len({*others}) > users or not (is_exact or (is_bound and (is_counted or is_beyond))):
         return None
     return (
-        f"{glance.where}: {' '.join(ends)} is read as an arc, but may be the counts of users and "
+        f"{glance.where}: {' '.join(ends)} may be an arc, or the counts of users and "
         "arcs. Say which with --format counted or --format edges."
     )
 
@@ -106,8 +106,8 @@ def _square(seen: Evidence) -> str | None:
     if not ((facts.rows - width in (0, 1) and is_like) or (is_wasted and facts.nodes < 3 < width)):
         return None
     return (
-        f"{seen.name} is read as an edge list of {counted(facts.nodes, 'user')}, but is a table of "
-        "numbers like a matrix. Say which with --format matrix or --format edges."
+        f"{seen.name} is a table of numbers like a matrix, and as an edge list it would have "
+        f"{counted(facts.nodes, 'user')}. Say which with --format matrix or --format edges."
     )
 
 
@@ -128,7 +128,7 @@ def _lists(seen: Evidence) -> str | None:
         cause = f"though {quoted(cell)} holds several users"
     else:
         return None
-    return f"{seen.name} is read as an edge list, {cause}. {_OR_LISTS}; otherwise --format edges."
+    return f"{seen.name} would be an edge list, {cause}. {_OR_LISTS}; otherwise --format edges."
 
 
 def _holds_several(cell: str, users: set[str]) -> bool:
@@ -185,7 +185,7 @@ def _lone_first_row(seen: Evidence) -> str | None:
         is_list = glance.format == ADJACENCY and is_unnamed and not re.search(r"\d", ends[0])
         if seen.is_apart(ends) or is_in_each or is_list:
             return (
-                f"{glance.where}: {' and '.join(map(quoted, ends))} are read as users, but occur "
+                f"{glance.where}: {' and '.join(map(quoted, ends))} would be users, but occur "
                 "nowhere else. Say whether the row is a header with --header or --no-header."
             )
     return None
@@ -196,23 +196,22 @@ def _header_of_users(seen: Evidence) -> str | None:
     if seen.declared.header or not titles or not all(title in seen.degrees for title in titles):
         return None
     return (
-        f"In {seen.name}, {' and '.join(map(quoted, titles))} are read as a header, but are users "
+        f"In {seen.name}, {' and '.join(map(quoted, titles))} look like a header, but are users "
         "too. Say which with --header or --no-header."
     )
 
 
 def _nobody(seen: Evidence) -> str | None:
     """An id that stands for nobody is in one column only."""
-
-    def asked(user: str) -> str:
-        return (
-            f"In {seen.name}, {quoted(user)} is read as a user, though it is in one column alone. "
-            f"If it stands for nobody, give --missing {quoted(user)}"
-        )
-
+    if seen.declared.missing == "":
+        return None
     glance, facts = seen.glance, seen.facts
     is_referred = any(map(names.names_a_referrer, glance.ends(glance.header)[:1]))
     sources, targets = glance.column("source"), glance.column("target")
+    hub = _hub(seen) or ""
+    is_odd = hub in targets and (not hub.strip("-09") or not spellings([hub]) & spellings(sources))
+    if is_odd:
+        return _ask_about(seen, hub)
     for user in sorted(NOBODY & seen.degrees.keys() - {*seen.census.errors}):
         inward, outward = seen.degrees[user]
         if (inward and outward and not facts.undirected) or user in sources & targets:
@@ -223,12 +222,33 @@ def _nobody(seen: Evidence) -> str | None:
             if is_referred
             else glance.format == ADJACENCY and user not in sources
         )
-        if lacks_row or (not NUMBER.fullmatch(user) and seen.arcs_of(user) > 1):
-            return f"{asked(user)}."
-    arcs, user = seen.census.hub
-    if not seen.declared.format and _NEARLY_ALL * (facts.nodes - 1) <= arcs >= 10:
-        return f"{asked(user)}; if it has nearly everyone's arcs rightly, --format {glance.format}."
+        is_hub = user == hub and inward > 0
+        if lacks_row or is_hub or (not NUMBER.fullmatch(user) and seen.arcs_of(user) > 1):
+            return _ask_about(seen, user)
     return None
+
+
+def _ask_about(seen: Evidence, user: str) -> str:
+    return (
+        f"In {seen.name}, {quoted(user)} is in one column alone. If it stands for nobody, give "
+        f"--missing {quoted(user)}; if it is a user, --missing ''."
+    )
+
+
+def _hub(seen: Evidence) -> str | None:
+    """The user who has nearly everyone's arcs, all one way."""
+    arcs, user = seen.census.hub
+    is_hub = not seen.declared.format and _NEARLY_ALL * (seen.facts.nodes - 1) <= arcs >= 10
+    return user if is_hub else None
+
+
+def hub_doubts(seen: Evidence) -> Iterator[str]:
+    """A star is a graph too, so a hub that is spelled like any user is not refused."""
+    if (user := _hub(seen)) and seen.declared.missing != "":
+        yield (
+            f"In {seen.name}, {quoted(user)} has nearly everyone's arcs. If it stands for nobody, "
+            f"give --missing {quoted(user)}; otherwise --format {seen.glance.format}."
+        )
 
 
 def _unlike_ends(seen: Evidence) -> str | None:
@@ -251,7 +271,7 @@ def _zeros(seen: Evidence) -> str | None:
         if is_amount and is_often and zeros < len(cells):
             flag = f"--weight-column {quoted(header[column])}" if header[column:] else None
             return (
-                f"In {seen.name}, every row is read as an arc, though column {column + 1} is 0 in "
+                f"In {seen.name}, every row would be an arc, though column {column + 1} is 0 in "
                 f"some. If those are no ties, give {flag or '--probabilities weight'}; otherwise "
                 "--format edges."
             )
@@ -266,6 +286,6 @@ def _unknown_types(seen: Evidence) -> str | None:
     if not unknown or len(cells) > 2:  # then they are kinds of relation, and not of direction
         return None
     return (
-        f"In {seen.name}, rows of the Type {quoted(unknown[0])} are read as directed. If they are "
+        f"In {seen.name}, rows of the Type {quoted(unknown[0])} would be directed. If they are "
         "not, give --undirected; otherwise --format edges."
     )

@@ -108,17 +108,21 @@ class Graph(Exported):
             nodes[positions >= 0] = first + rows[positions[positions >= 0]]
         return nodes
 
-    def ids_like(self, users: Sequence[str]) -> dict[str, str]:
-        """For those users who have one, an id that differs only in case, zeros or accents."""
+    def ids_like(self, users: Sequence[str]) -> dict[str, list[str]]:
+        """For those users who have any, the ids that differ at most in case, zeros or accents."""
         pairs = [(user, spelling) for user in users for spelling in _respellings(user)]
         wanted = _loose(pa.array([spelling for _, spelling in pairs], pa.large_string()))
-        found: dict[str, str] = {}
+        found: dict[str, list[str]] = {}
         for shard in range(len(self.shards.bounds) - 1) if pairs else ():
             ids = self.shards.ids(shard)
             ids = ids.filter(pc.is_in(_loose(ids), wanted))
-            found |= zip(_loose(ids).to_pylist(), ids.to_pylist(), strict=True)
-        keys = zip(pairs, wanted.to_pylist(), strict=True)
-        return {user: found[key] for (user, _), key in keys if key in found}
+            for key, own in zip(_loose(ids).to_pylist(), ids.to_pylist(), strict=True):
+                found.setdefault(key, []).append(own)
+        alike: dict[str, list[str]] = {}
+        for (user, _), key in zip(pairs, wanted.to_pylist(), strict=True):
+            if key in found:
+                alike.setdefault(user, []).extend(found[key])
+        return alike
 
     def ids_of(self, nodes: Array) -> list[str]:
         ids = np.empty(len(nodes), object)
@@ -159,4 +163,5 @@ def _respellings(user: str) -> set[str]:
     if found := re.fullmatch(r"(-?\d+)([.,]0+)?|\d{1,3}([.,\s]\d{3})+", text):
         whole = found[1] or re.sub(r"\D", "", text)
         return {whole, f"{whole}.0"}
-    return {unicodedata.normalize(form, text) for form in ("NFC", "NFD")} if text else set()
+    cases = (text, text.casefold()) if text else ()
+    return {unicodedata.normalize(form, own) for form in ("NFC", "NFD", "NFKC") for own in cases}

@@ -1,6 +1,6 @@
 """Opens a graph from an edge list or a store, under the options that apply to each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -14,6 +14,7 @@ from imlib.inputs.columns import Kind, edge_kind
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
+from imlib.inputs.settling import of_graph
 from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
 
@@ -22,7 +23,7 @@ from imlib.storage.locations import Location, locate
 class GraphOptions:
     """None stands for an option that was not given."""
 
-    undirected: bool = False
+    undirected: bool | None = None
     alpha: float | None = None
     probabilities: str | float | None = None
     source_column: str | None = None
@@ -33,6 +34,8 @@ class GraphOptions:
     header: bool | None = None
     missing: str | None = None
     encoding: str | None = None
+    where: list[str] | None = None  # on the keys of its partitions
+    ignore: list[str] | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "GraphOptions":
@@ -42,7 +45,11 @@ class GraphOptions:
 
     @property
     def declared(self) -> Declaration:
-        return Declaration(self.format, self.header, self.missing, self.encoding)
+        return Declaration(
+            *(self.format, self.header, self.missing, self.encoding, self.undirected is False),
+            conditions=tuple(self.where or ()),
+            ignored=tuple(self.ignore or ()),
+        )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "missing", self.declared.missing)
@@ -91,7 +98,7 @@ class GraphOptions:
 
 def read_graph(
     path: Any,
-    undirected: bool = False,
+    undirected: bool | None = None,
     alpha: float | None = None,
     *,
     probabilities: str | float | None = None,
@@ -103,6 +110,8 @@ def read_graph(
     header: bool | None = None,
     missing: str | None = None,
     encoding: str | None = None,
+    where: Sequence[str] | None = None,
+    ignore: Sequence[str] | None = None,
 ) -> Graph:
     """Read a file, a folder of part files or a prepared store, or take an object in memory: a
     NetworkX graph, a SciPy sparse matrix, a NumPy array, or a table of pandas, Polars or Arrow.
@@ -113,10 +122,12 @@ def read_graph(
     A store keeps the direction and probabilities with which it was prepared.
 
     `format` ("edges", "counted", "matrix" or "adjacency"), `header` and `encoding` are guessed
-    unless they are given. An id that is spelled as `missing` stands for nobody.
+    unless they are given. An id that is spelled as `missing` stands for nobody. `undirected=False`
+    says that a file which calls itself undirected lists both directions. `where` and `ignore`
+    settle the keys of a folder's partitions, as in `where=["month=2026-03"]`.
     """
     alpha = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
-    return open_graph(path, GraphOptions.of(locals()))
+    return open_graph(path, GraphOptions.of(of_graph(locals(), path)))
 
 
 def needs_spark(source: Any) -> bool:

@@ -1,6 +1,7 @@
 """The one check of a reading, whichever reader and engine made it: does this graph make sense?
 
-Each doubt names the flag that settles it. What the user has declared is not doubted.
+A reading that makes none is refused, with the flag that settles it. What the user has declared
+is not doubted.
 """
 
 import re
@@ -8,15 +9,16 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
-from imlib.errors import counted, quoted
+from imlib.errors import InputError, counted, quoted
 from imlib.graph.census import Census
-from imlib.graph.misreadings import Degrees, Evidence, misreadings, suspects
+from imlib.graph.misreadings import Degrees, Evidence, hub_doubts, misreadings, suspects
 from imlib.graph.network import Facts
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.glance import Glance
-from imlib.inputs.rows import NO_TIE, NOBODY_THERE, tally_doubts, tally_notes
+from imlib.inputs.rows import NO_TIE, NOBODY_THERE, check_amounts_agree, tally_notes
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,17 @@ def checked(
     facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE])
     composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
     degrees = degrees_of(sorted({*suspects(glances), *composed}))
+    seen = Evidence(name, reading.declared, glances, facts, census, degrees)
+    check_amounts_agree(name, tally)
+    twins = [user for user in composed if user in degrees]
+    for fault in chain(
+        _against_its_own_words(reading, facts), misreadings(seen), _twins(name, twins)
+    ):
+        raise InputError(fault)
     doubts = (
         *(doubt for glance in glances for doubt in glance.doubts),
-        *tally_doubts(name, tally),
-        *_against_its_own_words(reading, facts),
-        *misreadings(Evidence(name, reading.declared, glances, facts, census, degrees)),
-        *_odd_ids(name, census, twins=[user for user in composed if user in degrees]),
+        *hub_doubts(seen),
+        *_odd_ids(name, census),
         *_misfits(name, facts, census),
     )
     return replace(facts, notes=(*reading.notes, *tally_notes(tally)), doubts=doubts)
@@ -63,15 +70,19 @@ def checked(
 
 def _against_its_own_words(reading: Reading, facts: Facts) -> Iterator[str]:
     name = reading.name
-    if not facts.undirected and reading.comment(r"#\s*Undirected graph"):
+    is_stated = facts.undirected or reading.declared.is_directed
+    if not is_stated and reading.comment(r"(?i)[#%]\W*(this is )?(an )?undirected\b"):
         yield (
-            f"{name} calls itself undirected, but was read as directed. "
-            "Add --undirected unless it lists both directions."
+            f"{name} calls itself undirected; give --undirected, or --directed if it lists both "
+            "directions"
         )
     counts = reading.comment(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
     if counts and facts.rows < int(counts[1]):
         edges = int(counts[1])
-        yield f"{name} announces {edges:,} edges but has {facts.rows:,} rows. Is it cut off?"
+        yield (
+            f"{name} announces {edges:,} edges but has {facts.rows:,} rows. If it is not cut off, "
+            "correct or remove that comment."
+        )
     if len(reading.glances) > 1 or not reading.glances[0].announced:
         return
     users, rows = reading.glances[0].announced
@@ -83,7 +94,7 @@ def _against_its_own_words(reading: Reading, facts: Facts) -> Iterator[str]:
         )
 
 
-def _odd_ids(name: str, census: Census, twins: list[str]) -> Iterator[str]:
+def _odd_ids(name: str, census: Census) -> Iterator[str]:
     if census.errors:
         yield (
             f"{name} has {quoted(census.errors[0])} as a user. Is that a missing value or a "
@@ -95,11 +106,14 @@ def _odd_ids(name: str, census: Census, twins: list[str]) -> Iterator[str]:
             f"are not, such as {', '.join(map(quoted, census.examples))}. Each spelling is its "
             "own user."
         )
+
+
+def _twins(name: str, twins: list[str]) -> Iterator[str]:
     if twins:
         yield (
             f"{name} has {counted(len(twins), 'name')} whose accents are composed in two ways: "
-            f"{', '.join(map(quoted, twins[:5]))}. Each spelling is its own user, so an "
-            "exclusion of one misses the other. Normalize the file to Unicode's NFC."
+            f"{', '.join(map(quoted, twins[:5]))}. Each spelling would be a user of its own. "
+            "Normalize the file to Unicode's NFC."
         )
 
 

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError
-from imlib.inputs.flags import refuse_unflagged
-from imlib.inputs.rows import Rows, tally_doubts, tally_notes
+from imlib.inputs.opened import Table, joined, refuse_unsettled
+from imlib.inputs.rows import Rows
+from imlib.inputs.sieve import Sifted, Survey
 from imlib.inputs.times import Times, in_days
 
 
@@ -22,21 +23,26 @@ class LogPart:
     times: Times | None  # None if there are no rows
     firsts: Rows  # the first row of each user
     tally: Counter[str]
+    survey: Survey
+    guests: list[str]  # the lines without a user
 
     @classmethod
-    def of(cls, rows: Rows) -> "LogPart":
-        if "flag" in rows.columns:
-            refuse_unflagged(rows, "")
+    def of(cls, sifted: Sifted) -> "LogPart":
+        has_user = sifted.rows.is_filled("user")
+        rows = sifted.rows.where_true(has_user)
         users = rows.ids("user").dictionary_encode()
         items = rows.ids("item") if "item" in rows.columns else pa.repeat("", len(rows))
+        items = items.dictionary_encode()
         firsts = np.unique(users.indices.to_numpy(), return_index=True)[1]
         numbers = None if rows.numbers is None else rows.numbers[firsts]
         return cls(
             users,
-            items.dictionary_encode(),
+            pa.DictionaryArray.from_arrays(items.indices, pc.utf8_lower(items.dictionary)),
             Times.of(rows) if len(rows) else None,
             Rows(rows.origin, {"user": users.dictionary}, numbers, rows.unit),
             rows.tally,
+            sifted.survey,
+            sifted.rows.where_true(~has_user).lines(),
         )
 
 
@@ -50,22 +56,27 @@ class Log:
     item_of: Array
     days: Array
     notes: list[str]
+    guests: list[str]
     _firsts: list[Rows]
 
     @classmethod
-    def of(cls, name: str, notes: Sequence[str], parts: Sequence[LogPart]) -> "Log":
+    def of(cls, table: Table, parts: Sequence[LogPart]) -> "Log":
+        name, table.survey = table.name, joined(part.survey for part in parts)
+        refuse_unsettled([table])
         times = [part.times for part in parts if part.times]
         if not times:
-            raise InputError(f"{name}: the log has no rows")
+            raise InputError(
+                f"{name}: the log has no rows with a user"
+                + " that meet --where" * bool(table.kind.declared.conditions)
+            )
         days, on_times = in_days(times)
         users, user_of = _joined([part.users for part in parts])
         tally = sum((part.tally for part in parts), Counter[str]())
-        said = (*notes, *tally_notes(tally), *tally_doubts("The log", tally), *on_times)
+        notes = [*table.notes(tally), *table.doubts, *(f"{name}: {note}" for note in on_times)]
         item_of = _joined([part.items for part in parts])[1]
         firsts = [part.firsts for part in parts]
-        return cls(
-            name, users.to_pylist(), user_of, item_of, days, [f"{name}: {n}" for n in said], firsts
-        )
+        guests = [line for part in parts for line in part.guests]
+        return cls(name, users.to_pylist(), user_of, item_of, days, notes, guests, firsts)
 
     def first_of(self, users: Sequence[str]) -> tuple[str, str]:
         """The one of these users who comes first, and where."""

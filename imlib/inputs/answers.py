@@ -7,11 +7,10 @@ from enum import Enum, auto
 from typing import Any
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import ANSWERS, PAST_OFFERS
-from imlib.inputs.flags import opts_out
+from imlib.inputs.cells import opts_out, plain_cell, spelled_answer
 from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows
-from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded, written_users
+from imlib.inputs.spreadsheets import unguarded, written_users
 
 
 class Reply(Enum):
@@ -44,12 +43,10 @@ class PastOffer:
     curve: str  # empty if the table does not say
 
 
-def read_answers(
-    source: Any, round_given: int | None = None, doubts: list[str] | None = None
-) -> list[Answer]:
+def read_answers(table: Table, round_given: int | None = None) -> list[Answer]:
     """The rows that have an answer. `round_given` is for those that name no round."""
     answers = []
-    for rows in Table(source, ANSWERS, "answers").batches(doubts):
+    for rows in table.batches():
         rounds, stages, ids = (rows.cells(role) for role in ("round", "stage", "offer"))
         answered = list(_answered(rows))
         discounts = rows.take([row for row, _, _ in answered]).optional_fractions("discount")
@@ -68,27 +65,33 @@ def read_answers(
     return answers
 
 
-def read_past_offers(source: Any) -> tuple[list[PastOffer], list[str]]:
-    """The rows that have an answer, and notes on how they were read."""
-    table, offers, waiting = Table(source, PAST_OFFERS, "offers"), [], 0
+def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
+    """The rows that have an answer, each once, and notes on how they were read."""
+    offers: dict[tuple[Any, ...], PastOffer] = {}
+    answered = waiting = 0
     for rows in table.batches():
-        discounts, stages = rows.fractions("discount"), rows.cells("stage")
+        discounts, stages, rounds = rows.fractions("discount"), *map(rows.cells, ("stage", "round"))
         curves = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
-        waiting += len(rows)
+        waiting += len(rows) - len(rows.filled("accepted"))
         for row, user, reply in _answered(rows):
             if reply == Reply.OPT_OUT:  # it says nothing of a curve
                 continue
-            accepted = reply == Reply.YES
-            where, curve = rows.where(row), unguarded(curves[row])
+            where, answered = rows.where(row), answered + 1
             stage = _whole_number(where, "stage", stages[row])
             if stage not in (None, 1, 2):
                 raise InputError(f"{where}: the stage is {stage}, not 1 or 2")
-            offers.append(PastOffer(where, user, stage or 2, discounts[row], accepted, curve))
+            said = user, stage or 2, discounts[row], reply == Reply.YES, unguarded(curves[row])
+            offers.setdefault((*said, rounds[row]), PastOffer(where, *said))
     if not offers:
         raise InputError(f"{table.name}: no offer has an answer")
-    waiting -= len(offers)
-    skipped = f"{table.name}: Offers without an answer are left out: {waiting:,}."
-    return offers, [*table.notes, *table.doubts, *[skipped] * bool(waiting)]
+    if waiting and all(offer.accepted for offer in offers.values()):
+        raise InputError(
+            f"{table.name}: every answer is yes or empty, and empty may mean no; write no where "
+            "an offer was not accepted"
+        )
+    left_out = {"Offers without an answer": waiting, "Repeated rows": answered - len(offers)}
+    notes = [f"{table.name}: {what} are left out: {n:,}." for what, n in left_out.items() if n]
+    return [*offers.values()], [*table.notes(), *table.doubts, *notes]
 
 
 def _answered(rows: Rows) -> Iterator[tuple[int, str, Reply]]:

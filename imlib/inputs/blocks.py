@@ -10,14 +10,13 @@ import zipfile
 import zlib
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from imlib.errors import InputError
-from imlib.inputs.decoding import NAME_IT, file_encoding
+from imlib.inputs.decoding import NAME_IT, WINDOWS, file_encoding
 from imlib.inputs.expansion import check_expansion
 from imlib.storage.faults import blame_storage
 from imlib.storage.locations import Location
@@ -25,12 +24,24 @@ from imlib.storage.locations import Location
 BLOCK_BYTES = 8 << 20
 LONGEST_LINE = 1 << 20
 
-_HEAD_BYTES = 1 << 14
+_HEAD_BYTES, _BYTES_FOR_ENCODING = 1 << 14, 1 << 20
 _FAULTS = (
     *(EOFError, OSError, NotImplementedError, UnicodeError, pa.ArrowException),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
 )
 _TAR_MARK = (257, b"ustar")
+
+
+def encoding_of(file: Location, declared: str | None) -> str | None:
+    """What the other functions here take as `encoding`. None is UTF-8."""
+    with closing(_decompressed(file, _BYTES_FOR_ENCODING)) as chunks:
+        head = next(chunks, b"")
+    if len(head) == _BYTES_FOR_ENCODING and b"\0" not in head:
+        head = head.rstrip(bytes(range(128, 256)))  # the last letter may be cut in two
+    found = file_encoding(head, declared)
+    if found == WINDOWS != declared and not head.decode(errors="ignore").isascii():
+        raise InputError(f"{file}: only part of it is UTF-8; save all of it so, or {NAME_IT}")
+    return found
 
 
 def text_blocks(
@@ -40,7 +51,7 @@ def text_blocks(
     return _whole_lines(file, _as_bytes_of_text(file, size, encoding), 1)
 
 
-def text_head(file: Location, encoding: str | None) -> bytes:
+def text_head(file: Location, encoding: str | None = None) -> bytes:
     with closing(_as_bytes_of_text(file, _HEAD_BYTES, encoding)) as chunks:
         return next(chunks, b"")
 
@@ -63,8 +74,7 @@ def is_plain(file: Location, encoding: str | None) -> bool:
     with file.open() as raw, file.explained("read"):
         if _unpacked(file, raw) is not raw:
             return False
-        head = raw.read(_HEAD_BYTES)
-        return file_encoding(head, encoding) is None and not _is_tar(head)
+        return encoding is None and not _is_tar(raw.read(_HEAD_BYTES))
 
 
 def split_blocks(file: Location, split: range, line: int) -> Iterator[tuple[int, bytes]]:
@@ -126,7 +136,7 @@ def _last_row_end(data: bytes) -> int:
     return cut
 
 
-def _decompressed(file: Location, size: int) -> Iterator[bytes]:
+def _decompressed(file: Location, size: int) -> Generator[bytes, None, None]:
     try:
         with file.open() as raw, _unpacked(file, raw) as stream:
             is_tar = _is_tar(stream.read(512))
@@ -182,18 +192,16 @@ def _unpacked(file: Location, raw: pa.NativeFile) -> Any:
 
 
 def _as_bytes_of_text(
-    file: Location, size: int, declared: str | None
+    file: Location, size: int, encoding: str | None
 ) -> Generator[bytes, None, None]:
     chunks = _decompressed(file, size)
-    head = next(chunks, b"")
-    encoding = file_encoding(head[:_HEAD_BYTES], declared)
     if encoding is None:
-        yield head.removeprefix(codecs.BOM_UTF8)
+        yield next(chunks, b"").removeprefix(codecs.BOM_UTF8)
         yield from chunks
         return
     line = 1
     try:
-        for text in codecs.iterdecode(chain([head], chunks), encoding):
+        for text in codecs.iterdecode(chunks, encoding):
             yield text.encode()
             line += text.count("\n")
     except UnicodeError as error:

@@ -1,19 +1,17 @@
 """The tables that reach a running campaign: redemptions, introductions, codes and contacts."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from imlib.errors import InputError, quoted
-from imlib.inputs.columns import CODES, CONTACTS, INTRODUCED, REDEEMED, Kind
-from imlib.inputs.flags import barred_rows, says_yes
-from imlib.inputs.formats import open_parts
-from imlib.inputs.opened import Table, is_table
+from imlib.inputs.cells import plain_cell
+from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows, user_id
-from imlib.inputs.spreadsheets import plain_cell, spelled_answer, unguarded
-from imlib.inputs.tables import listed
-
-_USED, _UNUSED = ("used", "redeemed"), ("", "unused", "unredeemed", "not used", "not redeemed")
+from imlib.inputs.spreadsheets import unguarded
+from imlib.inputs.tables import barred_users
+from imlib.inputs.user_table import listed
 
 
 @dataclass(frozen=True)
@@ -21,6 +19,7 @@ class Redemption:
     where: str
     names: Mapping[str, str]  # by "code", "offer" and "user"; or by "any", if nothing says which
     is_bare_export: bool = False  # a row as `export` wrote it, with nothing to say that it was used
+    uses: int = 1  # by a column that may count them
 
 
 @dataclass(frozen=True)
@@ -52,36 +51,34 @@ def _optional_ids(rows: Rows, role: str) -> list[str]:
     return found
 
 
-def read_redemptions(given: Any, doubts: list[str]) -> list[Redemption]:
-    if not is_table(given):
+def read_redemptions(given: Any) -> list[Redemption]:
+    """Where there is a column of codes, a row without one redeems nothing."""
+    if not isinstance(given, Table):
         texts = (user_id(each, "redeemed") for each in listed("redeemed", given))
         return [Redemption(f"redeemed, item {i}", {"any": t}) for i, t in enumerate(texts, 1)]
-    found = []
-    for rows in Table(given, REDEEMED, "redeemed").batches(doubts):
+    found, sieve = [], given.parts[0].sieve
+    counting = [*sieve.known, *(c for c, condition in sieve.conditions if condition.value == "0")]
+    is_export = "fate" in sieve.roles and not sieve.known and not sieve.conditions
+    for rows in given.batches():
         roles: list[str] = [
             role for role in ("code", "offer", "user", "any") if role in rows.columns
         ]
-        columns = [_optional_ids(rows, role) for role in roles]
-        flags = rows.cells("used", True)
-        is_export = "fate" in rows.columns and "used" not in rows.columns
-        for row, cells in enumerate(zip(*columns, strict=True)):
+        rows = rows.where_true(rows.is_filled("code")) if "code" in roles else rows
+        counts = [[*map(plain_cell, rows.texts_or_gaps(str(column)))] for column in counting]
+        for row, cells in enumerate(zip(*(_optional_ids(rows, r) for r in roles), strict=True)):
             names = {role: cell for role, cell in zip(roles, cells, strict=True) if cell}
-            # A list of all codes, with a column that says which were used.
-            if plain_cell(flags[row]) in _UNUSED or spelled_answer(flags[row]) is False:
-                continue
-            if plain_cell(flags[row]) not in _USED and not says_yes(flags[row]):
-                raise InputError(f"{rows.where(row)}: {quoted(flags[row])} is not yes, no or empty")
             if not names:
                 raise InputError(f"{rows.where(row)}: the row names no code, offer or user")
-            found.append(Redemption(rows.where(row), names, is_export))
+            uses = [int(own[row]) for own in counts if re.fullmatch(r"\d{1,5}", own[row])]
+            found.append(Redemption(rows.where(row), names, is_export, max([1, *uses])))
     return found
 
 
-def read_introductions(given: Any, doubts: list[str]) -> list[Introduction]:
-    if is_table(given):
+def read_introductions(given: Any) -> list[Introduction]:
+    if isinstance(given, Table):
         return [
             Introduction(rows.where(row), unguarded(agent), friend or None)
-            for rows in Table(given, INTRODUCED, "introduced").batches(doubts)
+            for rows in given.batches()
             for row, (agent, friend) in enumerate(
                 zip(rows.ids("agent").to_pylist(), _optional_ids(rows, "friend"), strict=True)
             )
@@ -96,12 +93,12 @@ def read_introductions(given: Any, doubts: list[str]) -> list[Introduction]:
     return found
 
 
-def read_codes(given: Any, doubts: list[str]) -> list[Code]:
+def read_codes(given: Any) -> list[Code]:
     codes = []
-    if not is_table(given):
+    if not isinstance(given, Table):
         texts = (user_id(code, "codes").strip() for code in listed("codes", given))
         codes = [Code(f"codes, item {i}", text, None) for i, text in enumerate(texts, 1)]
-    for rows in Table(given, CODES, "codes").batches(doubts) if is_table(given) else ():
+    for rows in given.batches() if isinstance(given, Table) else ():
         pairs = zip(rows.ids("code").to_pylist(), rows.optional_fractions("discount"), strict=True)
         codes += [Code(rows.where(i), unguarded(c), share) for i, (c, share) in enumerate(pairs)]
     first: dict[str, Code] = {}
@@ -115,29 +112,28 @@ def read_codes(given: Any, doubts: list[str]) -> list[Code]:
     return codes
 
 
-def read_contacts(given: Any, doubts: list[str]) -> Contacts:
+def read_contacts(given: Any) -> Contacts:
     """Every column but the user's, as text."""
-    if not is_table(given):
+    if not isinstance(given, Table):
         raise InputError(f"contacts must be a file or a data frame, not a {type(given).__name__}")
-    name, (part, *_) = open_parts(given, CONTACTS, "contacts")
-    first = part.glance
-    if not first.header:
-        raise InputError(f"{name}: the contacts need a header, with a column `user`")
-    key = first.roles["user"]
-    others = [title for column, title in enumerate(first.header) if column != key and title]
-    chosen = {f"column {quoted(title)}": title for title in others}
-    kind = Kind(("user",), tuple(chosen), chosen | {"user": first.header[key]})
+    if not given.has_header:
+        raise InputError(f"{given.name}: the contacts need a header, with a column `user`")
+    first = given.parts[0].sieve
+    others = [title for c, title in enumerate(first.header) if c != first.roles["user"]]
+    others = [title for title in others if not re.fullmatch(r"column \d+|hidden row", title)]
+    if len({*others}) < len(others):
+        raise InputError(
+            f"{given.name}: two columns are titled {quoted(max(others, key=others.count))}"
+        )
     by_user: dict[str, tuple[str, ...]] = {}
-    barred = {}
-    for rows in Table(given, kind, "contacts").batches(doubts):
-        columns = [rows.texts_or_gaps(role) for role in chosen]
-        users = rows.ids("user").to_pylist()
-        for row, title in barred_rows(rows).items():
-            barred[users[row]] = f"{rows.where(row)}: column {quoted(title)}"
-        for row, user in enumerate(users):
+    for rows in given.batches():
+        place = {title: column for column, title in rows.titles.items() if column.isdigit()}
+        columns = [rows.texts_or_gaps(place[title]) for title in others]
+        for row, user in enumerate(rows.ids("user").to_pylist()):
             cells = tuple(column[row] for column in columns)
             if by_user.setdefault(user, cells) != cells:
                 raise InputError(
                     f"{rows.where(row)}: user {quoted(user)} is repeated, with other details"
                 )
+    barred = {user: f"{line}: by {cause}" for user, (line, cause) in barred_users(given).items()}
     return Contacts(tuple(others), by_user, barred)

@@ -1,20 +1,30 @@
 """The kinds of table that imlib reads, each with the roles of its columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from imlib.inputs import cells
 from imlib.inputs.declaration import Declaration
+
+Meaning = Callable[[str], bool | None]  # whether a cell's row counts, or None if it does not tell
+
+# What becomes of a row to which a known column says no.
+BARRED, DROPPED, ASKED = "barred", "dropped", "asked"
 
 
 @dataclass(frozen=True, eq=False)
 class Kind:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
-    chosen: Mapping[str, str] = field(default_factory=dict)  # role -> the name the user gave
+    known: Mapping[str, Meaning] = field(default_factory=dict)  # by plain title
+    if_no: str = ASKED
     instead: tuple[str, ...] = ()  # a header that names one of these needs no required column
+    chosen: Mapping[str, str] = field(default_factory=dict)  # a graph's titles, by role
     declared: Declaration = field(default_factory=Declaration)
-    heeds_consent: bool = False  # whether columns that bar a user from offers get roles too
-    protects: bool = False  # a list of those who may get no offer
+    is_of_contacts: bool = False  # whoever is left out may get no offer
+    is_of_buyers: bool = False  # a user may have several rows, and a guest's row has none
+    protects: bool = False  # it lists those who may get no offer
+    asks: bool = True  # about its other columns
 
     def declaring(self, declared: Declaration) -> "Kind":
         return replace(self, declared=declared)
@@ -23,8 +33,16 @@ class Kind:
         return replace(self, chosen={role: name for role, name in names.items() if name})
 
     @property
+    def roles(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+    @property
     def is_edges(self) -> bool:
         return "source" in self.required
+
+    @property
+    def is_taken_whole(self) -> bool:
+        return self.protects and not self.asks
 
     @property
     def amount(self) -> str | None:
@@ -41,23 +59,47 @@ def edge_kind(needed: str | None = None, takes_probabilities: bool = True) -> Ki
     return Kind((*BOTH_ENDS, needed) if needed else BOTH_ENDS, optional)
 
 
-USERS = Kind(("user",), heeds_consent=True)
-MEMBERS = Kind(("user",), ("flag",))  # a list in which users may be repeated
-PROTECTED = Kind(("user",), ("flag",), protects=True)
-CURVES = Kind(("user", "curve"))
-GROUPS = Kind(("user", "group"))
-LOG = Kind(("user", "time"), ("item", "flag"))
-VALUES = Kind(("user", "value"))
-POINTS = Kind(("discount", "chance"), ("curve",))
-OFFERS = Kind(("user", "discount"), ("stage", "user_check"))
-ANSWERS = Kind(("user", "accepted"), ("round", "user_check", "discount", "stage", "offer"))
-PAST_OFFERS = Kind(("user", "discount", "accepted"), ("stage", "curve", "user_check"))
-INTRODUCED = Kind(("agent", "friend"))
-CODES = Kind(("code",), ("discount",))
-CONTACTS = Kind(("user",))
-REDEEMED = Kind(
-    ("any",), ("code", "offer", "user", "used", "fate"), instead=("code", "offer", "user")
-)
+_OPT_OUTS = ("optedout", "optout", "unsubscribed", "donotcontact")
+_OF_CONSENT = dict.fromkeys(_OPT_OUTS, cells.has_not_opted_out) | {
+    "consent": cells.consents,
+    "status": cells.is_subscribed,
+    "notes": cells.has_no_remark,
+}
+_OF_BUYING = dict.fromkeys(("purchased", "adopted", "accepted"), cells.has_happened)
+_OF_LEAVING = dict.fromkeys((*_OPT_OUTS, "excluded"), cells.has_opted_out)
+_OF_USE = dict.fromkeys(
+    ("redeemed", "redeemedat", "used", "usedat", "accepted"), cells.has_happened
+) | {"status": cells.is_used}
+
+_CONTACTS = Kind(("user",), (), _OF_CONSENT, BARRED, is_of_contacts=True)
+_BUYERS = Kind(("user",), (), _OF_BUYING, is_of_buyers=True)
+_CURVES = Kind(("user", "curve"), (), _OF_CONSENT, BARRED)
+_OF_AN_OFFER = ("stage", "user_check", "round")
+
+# By the argument that takes the table.
+KINDS = {
+    "accessible": _CONTACTS,
+    "adopted": _BUYERS,
+    "agent_curves": _CURVES,
+    "answers": Kind(("user", "accepted"), (*_OF_AN_OFFER, "discount", "offer")),
+    "candidates": _CONTACTS,
+    "codes": Kind(("code",), ("discount",)),
+    "contacts": replace(_CONTACTS, asks=False),
+    "curve_points": Kind(("discount", "chance"), ("curve",)),
+    "curves": _CURVES,
+    "customers": _BUYERS,
+    "exclude": Kind(("user",), (), _OF_LEAVING, protects=True, asks=False),
+    "groups": Kind(("user", "group")),
+    "introduced": Kind(("agent", "friend")),
+    "log": Kind(("user", "time"), ("item",), _OF_BUYING, is_of_buyers=True),
+    "offers": Kind(("user", "discount"), ("stage", "user_check")),
+    "opted_out": Kind(("user",), (), _OF_LEAVING, protects=True),
+    "redeemed": Kind(
+        ("any",), ("code", "offer", "user", "fate"), _OF_USE, DROPPED, ("code", "offer", "user")
+    ),
+    "values": Kind(("user", "value"), ("currency",), _OF_CONSENT, BARRED),
+}
+PAST_OFFERS = Kind(("user", "discount", "accepted"), (*_OF_AN_OFFER, "curve"))
 
 
 def titles(header: Sequence[str], roles: Mapping[str, int]) -> dict[str, str]:

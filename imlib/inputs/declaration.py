@@ -6,6 +6,11 @@ from dataclasses import dataclass
 from imlib.errors import InputError, quoted
 
 FORMATS = EDGES, COUNTED, MATRIX, ADJACENCY = ("edges", "counted", "matrix", "adjacency")
+EVERY_OTHER = "*"  # for --ignore
+
+
+class FromConfig(str):
+    """A flag's value from a --config file, which may be meant for a table that is not given."""
 
 
 @dataclass(frozen=True)
@@ -14,7 +19,10 @@ class Declaration:
     header: bool | None = None
     missing: str | None = None  # the text that stands for nobody
     encoding: str | None = None
-    user_column: str | None = None  # it applies to the lists that have such a column
+    is_directed: bool = False  # as stated
+    columns: tuple[tuple[str, str], ...] = ()  # role and title, for the tables that have both
+    conditions: tuple[str, ...] = ()  # of --where
+    ignored: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -25,8 +33,6 @@ class Declaration:
             raise InputError(f"--missing must be text, not {self.missing!r}")
         if self.missing is not None:
             object.__setattr__(self, "missing", str(self.missing).strip())
-        if not isinstance(self.user_column, str | None):
-            raise InputError(f"--user-column must be text, not {self.user_column!r}")
         try:
             "".encode("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, TypeError, ValueError):

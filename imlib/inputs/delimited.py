@@ -14,14 +14,16 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from imlib.errors import InputError, counted, quoted
-from imlib.inputs.blocks import is_plain, split_blocks, text_blocks
+from imlib.inputs.blocks import encoding_of, is_plain, split_blocks, text_blocks
 from imlib.inputs.columns import Kind, titles
 from imlib.inputs.declaration import Declaration
-from imlib.inputs.decoding import NAME_IT, decoded
+from imlib.inputs.decoding import NAME_IT, WINDOWS
 from imlib.inputs.glance import ROWS, Glance
 from imlib.inputs.guess.text import find_layout
 from imlib.inputs.layout import (
     COMMENT_MARKS,
+    EXPORT_IT,
+    OTHER_LAYOUTS,
     SPACES,
     Layout,
     Lines,
@@ -47,10 +49,15 @@ class DelimitedFile:
 
     @classmethod
     def open(cls, file: Location, kind: Kind) -> "DelimitedFile":
-        encoding = kind.declared.encoding
+        encoding = encoding_of(file, kind.declared.encoding)
         filled, is_all = _first_lines(file, encoding)
         count = None if is_all else cache(partial(_count_rows, file, encoding))
-        return cls(file, find_layout(str(file), filled, kind, count), kind.declared)
+        layout = find_layout(str(file), filled, kind, count)
+        table = cls(file, layout, replace(kind.declared, encoding=encoding))
+        if encoding != WINDOWS or kind.declared.encoding:
+            return table
+        doubt = f"{file} is read as Windows-1252. If its letters come out wrong, {NAME_IT}."
+        return table.seen_as(replace(layout.glance, doubts=(*layout.glance.doubts, doubt)))
 
     def first_lines(self) -> Lines:
         return _first_lines(self.file, self.declared.encoding)[0]
@@ -202,9 +209,7 @@ class DelimitedFile:
                 is_open = "source" in roles and not self.declared.format
                 raise InputError(
                     f"{self.file}, line {number}: expected {counted(layout.width, 'cell')}, "
-                    f"but found {found} in {quoted(text)}"
-                    + "; for a line of counts or a row for each user, see --format"
-                    * is_open
+                    f"but found {found} in {quoted(text)}" + OTHER_LAYOUTS * is_open
                 )
         arrays = {role: pa.array(cells, pa.string()) for role, cells in columns.items()}
         return Rows(
@@ -216,7 +221,7 @@ class DelimitedFile:
     ) -> Iterator[tuple[int, str, list[str]]]:
         """Each row's line number, first line and cells. A quoted cell may span lines."""
         separator = self.layout.separator
-        numbered = self.lines(first_line, block, tally)
+        numbered = self.lines(first_line, block)
         marks = ("# ", "#\t") if self.header else COMMENT_MARKS
         for number, text in numbered:
             if text.lstrip().startswith(marks):
@@ -231,9 +236,9 @@ class DelimitedFile:
                 tally["continued"] += sum(cell.count("\n") for cell in cells)
                 yield number, text, cells
 
-    def lines(self, first: int, block: bytes, tally: Counter[str]) -> Iterator[tuple[int, str]]:
+    def lines(self, first: int, block: bytes) -> Iterator[tuple[int, str]]:
         first, block = self._below_header(first, block)
-        return enumerate(text_lines(self.file, first, block, tally), first)
+        return enumerate(text_lines(self.file, first, block), first)
 
     def _quoted_cells(self, number: int, text: str, later: Iterator[tuple[int, str]]) -> list[str]:
         def until_closed() -> Iterator[str]:
@@ -272,7 +277,7 @@ def _first_lines(file: Location, encoding: str | None) -> tuple[Lines, bool]:
             if len(filled) > _MOST_HEAD_LINES:
                 raise InputError(f"{file}: over {_MOST_HEAD_LINES:,} lines of comment open it")
             if block.strip():
-                lines = enumerate(text_lines(file, first, block, Counter()), first)
+                lines = enumerate(text_lines(file, first, block), first)
                 found = [(number, text) for number, text in lines if text.strip(' \t,;|"')]
                 rows += sum(not text.lstrip().startswith(COMMENT_MARKS) for _, text in found)
                 filled += found
@@ -285,17 +290,13 @@ def _count_rows(file: Location, encoding: str | None) -> int:
     return sum(block.count(b"\n") - len(_NO_ROW.findall(block)) for block in blocks)
 
 
-def text_lines(file: Location, first_line: int, block: bytes, tally: Counter[str]) -> list[str]:
+def text_lines(file: Location, first_line: int, block: bytes) -> list[str]:
     if b"\0" in block:
         line = first_line + block.count(b"\n", 0, block.index(b"\0"))
-        raise InputError(f"{file}, line {line}: this is binary data, not text")
-    lines = []
-    # Line by line, so that the ids do not depend on where the blocks were cut.
-    for number, raw in enumerate(block.split(b"\n")[:-1], first_line):
-        found = (raw.decode(), True) if raw.isascii() else decoded(raw)
-        if found is None:
-            raise InputError(f"{file}, line {number}: this is not UTF-8 text; {NAME_IT}")
-        if not found[1]:
-            tally["not Unicode"] += 1
-        lines.append(found[0].lstrip(_BYTE_ORDER_MARK).rstrip(_END_OF_FILE))
-    return lines
+        raise InputError(f"{file}, line {line}: this is binary data, not text; {EXPORT_IT}")
+    try:
+        lines = block.decode().split("\n")[:-1]
+    except UnicodeDecodeError as error:
+        line = first_line + block.count(b"\n", 0, error.start)
+        raise InputError(f"{file}, line {line}: this is not UTF-8 text; {NAME_IT}") from None
+    return [line.lstrip(_BYTE_ORDER_MARK).rstrip(_END_OF_FILE) for line in lines]

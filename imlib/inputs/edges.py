@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError
+from imlib.inputs.cells import NO
 from imlib.inputs.columns import BOTH_ENDS, Kind
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.formats import Part, open_parts
 from imlib.inputs.glance import ZERO
 from imlib.inputs.guess.names import names_a_referrer, says_undirected
 from imlib.inputs.rows import NO_TIE, NOBODY_THERE, Rows, without_views
-from imlib.inputs.spreadsheets import SPELLINGS_OF_NO
 
 NO_VALUE = r"NULL|null|None|NaN|nan|#?N/A|n/a|\\N"
 
@@ -81,7 +81,7 @@ def _spells(column: pa.Array, missing: str) -> Array:
 def _zeros(column: pa.Array) -> Array:
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return np.asarray(pc.fill_null(pc.equal(column.cast(pa.float64(), safe=False), 0), False))
-    pattern = f"^({ZERO}|(?i:{'|'.join(SPELLINGS_OF_NO)}))$"
+    pattern = f"^({ZERO}|(?i:{NO.replace(' ', '|')}))$"
     return _where(column, lambda cells: pc.match_substring_regex(cells, pattern))
 
 

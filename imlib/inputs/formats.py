@@ -1,40 +1,26 @@
 """Opens a table: an object in memory, or a file or folder of parts in the format that it shows."""
 
-from dataclasses import dataclass, replace
+import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from imlib.errors import InputError
 from imlib.inputs import in_memory, networks, parquet, workbook
-from imlib.inputs.blocks import text_head
+from imlib.inputs.blocks import encoding_of, text_head
 from imlib.inputs.columns import Kind
-from imlib.inputs.declaration import ADJACENCY, MATRIX, Declaration
+from imlib.inputs.declaration import ADJACENCY, MATRIX
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.guess import foreign
 from imlib.inputs.guess.matrices import is_matrix_array
 from imlib.inputs.guess.parts import under_one_header
 from imlib.inputs.in_memory import InMemoryTable, is_array, is_frame
-from imlib.inputs.lakes import data_files
+from imlib.inputs.lakes import chosen_partitions, data_files, partition_of
 from imlib.inputs.unfolded import unfolded
 from imlib.storage import catalog
 from imlib.storage.locations import Location, held_text, locate
 
 Part = DelimitedFile | parquet.ParquetFile | InMemoryTable
-
-
-@dataclass(frozen=True)
-class Declared:
-    """A list's file or frame, with what the user has said of it."""
-
-    source: Any
-    declaration: Declaration
-
-
-def undeclared(source: Any, kind: Kind) -> tuple[Any, Kind]:
-    if isinstance(source, Declared):
-        return source.source, kind.declaring(source.declaration)
-    return source, kind
 
 
 def is_in_memory(source: Any) -> bool:
@@ -45,18 +31,24 @@ def is_in_memory(source: Any) -> bool:
 
 def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[str, list[Part]]:
     """The table's name for messages, and its parts."""
-    source, kind = undeclared(source, kind)
-    if catalog.is_spark_table(source):
-        frame_name = source if isinstance(source, str) else frame_name
-        source = catalog.collected(source)
     if is_in_memory(source):
         table = _open_object(source, kind, frame_name)
         return table.name, [table]
     location = locate(source)
     if not location.is_folder():
-        return str(location), [_open(location, kind)]
+        return str(location), _open(location, kind)
     files, doubts = data_files(location)
-    parts = under_one_header(files, kind, _open)
+    files = chosen_partitions(location, files, kind.declared) if kind.is_edges else files
+    parts = under_one_header(files, kind, _open_part)
+    if not kind.is_edges:
+        parts = [
+            part.seen_as(
+                replace(
+                    part.glance, partition=partition_of(location, part.name, part.glance.header)
+                )
+            )
+            for part in parts
+        ]
     for part in parts[1:]:
         if _form(part) != _form(parts[0]):
             raise InputError(
@@ -69,13 +61,18 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
     return str(location), [parts[0].seen_as(first), *rest]
 
 
-def notes_on(parts: list[Part]) -> list[str]:
-    return [*parts[0].notes, *(doubt for part in parts for doubt in part.glance.doubts)]
+def partition_keys(graph: Any) -> list[str]:
+    """The keys of a graph that is a folder of partitions."""
+    is_path = isinstance(graph, str | os.PathLike | Location) and not catalog.is_spark_table(graph)
+    if not is_path or not (folder := locate(graph)).is_folder():
+        return []
+    paths = (str(folder / name) for name in folder.contents() if "=" in name)
+    return list(dict.fromkeys(key for path in paths for key in partition_of(folder, path)))
 
 
 def _form(part: Part) -> tuple[Any, ...]:
     seen = part.glance
-    return type(part), sorted(seen.roles), sorted(seen.header), part.is_symmetric
+    return type(part), sorted(seen.roles), sorted(seen.header), [*seen.partition], part.is_symmetric
 
 
 def _open_object(source: Any, kind: Kind, name: str) -> Part:
@@ -102,18 +99,25 @@ def _as_text(frame: Any, kind: Kind, name: str, has_header: bool = True) -> Part
     return unfolded(DelimitedFile.open(text, kind))
 
 
-def _open(location: Location, kind: Kind) -> Part:
+def _open_part(location: Location, kind: Kind) -> Part:
+    first, *others = _open(location, kind)
+    if others:
+        raise InputError(f"{location}: it has several sheets; give it alone, and not in a folder")
+    return first
+
+
+def _open(location: Location, kind: Kind) -> list[Part]:
+    """One part, or one for each sheet of a list that protects people."""
     file, sheet = workbook.with_sheet_name(location)
     with file.open() as raw, file.explained("read"):
         magic = raw.read(32)
     # After the magic comes a page header, which no text starts with.
     if magic.startswith(parquet.MAGIC) and not magic[4:5].decode("latin-1").isprintable():
         if kind.declared.format in (MATRIX, ADJACENCY):
-            return _as_text(parquet.whole_table(file), kind, str(file))
-        return parquet.ParquetFile.open(file, kind)
+            return [_as_text(parquet.whole_table(file), kind, str(file))]
+        return [parquet.ParquetFile.open(file, kind)]
     if workbook.is_workbook(file, magic):
-        return workbook.open_sheet(file, sheet, kind)
-    foreign.refuse_binary(str(file), magic)
-    if form := networks.network_format(text_head(file, kind.declared.encoding)):
-        return networks.open_network_file(file, form, kind)
-    return unfolded(DelimitedFile.open(file, kind))
+        return [*workbook.open_sheets(file, sheet, kind)]
+    if form := networks.network_format(text_head(file, encoding_of(file, kind.declared.encoding))):
+        return [networks.open_network_file(file, form, kind)]
+    return [unfolded(DelimitedFile.open(file, kind))]

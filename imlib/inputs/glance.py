@@ -48,6 +48,12 @@ class Glance:
     format: str = EDGES
     announced: tuple[int, int | None] | None = None  # users and rows, by a line of counts
     doubts: tuple[str, ...] = ()
+    # Of a table that is no graph. If it has titles, its `roles` are left to `imlib.inputs.sieve`.
+    implied_header: tuple[str, ...] = ()  # from a comment, or else from the roles
+    doubtful_title: str | None = None  # a first cell that is unlike those below it
+    partition: Mapping[str, str] = field(default_factory=dict)  # the keys in the part's path
+    is_sheet: bool = False
+    hidden: tuple[int, ...] = ()  # the sheet's rows
 
     def column(self, role: str) -> set[str]:
         return column_of(self.rows, self.roles[role])

@@ -23,7 +23,7 @@ _BATCH_ROWS = 1 << 19
 class InMemoryTable:
     name: str
     glance: Glance
-    table: pa.Table  # a column for each role
+    table: pa.Table  # a column for each role of a graph, or else each column by its number
     notes: tuple[str, ...]
     unit: str = "row"
     users: pa.Array | None = None  # of a network, which may have some without any arc
@@ -39,7 +39,14 @@ class InMemoryTable:
         kind: Kind,
         sample: Cells = (),
     ) -> "InMemoryTable":
-        """`column` is asked only for the columns that have a role."""
+        """Of a graph, `column` is asked only for the columns that have a role."""
+        if not kind.is_edges:
+            every = {str(i): _as_any_column(column(i)) for i in range(len(header))}
+            glance = Glance(tuple(header))
+            if [*header] == [*map(str, range(len(kind.required)))]:  # as pandas numbers its columns
+                roles = {role: column for column, role in enumerate(kind.required)}
+                glance = Glance(roles=roles, implied_header=kind.required)
+            return cls(name, glance, pa.table(every), ())
         roles = header_roles(kind, header, name, sample)
         table = pa.table({role: _as_arrow(name, header[i], column(i)) for role, i in roles.items()})
         glance = Glance(tuple(header), roles, sample, f"{name}, row 1")
@@ -150,6 +157,14 @@ def _as_arrow(name: str, title: str, cells: Any) -> pa.Array | pa.ChunkedArray:
         return pa.array([_as_text(cell) for cell in cells], pa.string())
     except (pa.ArrowException, UnicodeError):
         raise InputError(f"{name}: column {quoted(title)} holds neither text nor numbers") from None
+
+
+def _as_any_column(cells: Any) -> pa.Array | pa.ChunkedArray:
+    """Objects that Arrow does not take become lists, which can be shown but can play no role."""
+    try:
+        return _as_arrow("", "", cells)
+    except InputError:
+        return pa.array([cell and [ascii(cell)] for cell in cells], pa.list_(pa.string()))
 
 
 def _as_text(cell: Any) -> Any:

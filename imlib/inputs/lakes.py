@@ -2,10 +2,19 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from urllib.parse import unquote
 
-from imlib.errors import InputError, counted
+import pyarrow as pa
+
+from imlib.errors import InputError, UnsettledError
+from imlib.inputs.conditions import Condition
+from imlib.inputs.declaration import EVERY_OTHER, Declaration
+from imlib.inputs.questions import ADVICE, question
+from imlib.inputs.rows import Rows
+from imlib.inputs.table_titles import columns_titled
 from imlib.storage.locations import Location
 
 # Each keeps replaced or uncommitted files beside the current ones, and a log of which are which.
@@ -19,7 +28,7 @@ _HIVE_DELTA = re.compile(r"(^|/)((delete_)?delta_\d{7,}_\d{7,}[^/]*|base_\d{7}(_
 _WORK_FOLDER = re.compile(r"(?:^|/)(_temporary|\.spark-staging-[^/]*|__magic[^/]*)/")
 _PARTITION = re.compile(r"[^/=]+=[^/]*")
 _DEEPEST_PARTITION = 4
-_SHOWN = 5
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def data_files(folder: Location) -> tuple[list[Location], list[str]]:
@@ -45,7 +54,7 @@ def data_files(folder: Location) -> tuple[list[Location], list[str]]:
     names = [name for name in names if (folder / name).info().size]
     if not names:
         raise InputError(f"{folder}: the folder holds no data files")
-    return [folder / name for name in names], doubts + _merged(folder, names)
+    return [folder / name for name in names], doubts
 
 
 def _refuse_broken_links(folder: Location) -> None:
@@ -105,13 +114,34 @@ def _unfinished(folder: Location, names: Sequence[str]) -> list[str]:
     return [f"{folder} has {work}. Is a job still adding to it?" for work in sorted(found)]
 
 
-def _merged(folder: Location, names: Sequence[str]) -> list[str]:
-    keys = ("/".join(filter(_PARTITION.fullmatch, name.split("/")[:-1])) for name in names)
-    partitions = sorted({*keys} - {""})
-    if len(partitions) < 2:
-        return []
-    shown = partitions if len(partitions) <= _SHOWN else [*partitions[:2], "…", partitions[-1]]
-    return [
-        f"{folder} has {counted(len(partitions), 'partition')}, which were read as one table: "
-        f"{', '.join(shown)}. If they are snapshots, name the folder of the one that you mean."
-    ]
+def partition_of(folder: Location, part: str, header: Sequence[str] = ()) -> dict[str, str]:
+    """The keys and values in a part's path below `folder`, but for those that its header has."""
+    steps = filter(_PARTITION.fullmatch, part.removeprefix(str(folder)).split("/")[:-1])
+    pairs = ([unquote(half) for half in step.split("=", 1)] for step in steps)
+    return {key: value.replace(_NO_VALUE, "") for key, value in pairs if key not in header}
+
+
+def chosen_partitions(
+    folder: Location, files: Sequence[Location], declared: Declaration
+) -> list[Location]:
+    """A graph's files that --where keeps. Keys may mark snapshots, so each has to be settled."""
+    found = [partition_of(folder, str(file)) for file in files]
+    keys = list(dict.fromkeys(key for own in found for key in own))
+    values = {key: [own.get(key, "") for own in found] for key in keys}
+    is_kept = [True] * len(files)
+    for condition in map(Condition.of, declared.conditions):
+        for key in (keys[column] for column in columns_titled(condition.title, keys)):
+            rows = Rows(str(folder), {key: pa.array([own.get(key, "") for own in found])}, None)
+            is_kept = (condition.holds(rows, key) & is_kept).tolist()
+            values.pop(key, None)
+    ignored = {keys[c] for title in declared.ignored for c in columns_titled(title, keys)}
+    unsettled = {
+        key: dict(Counter(own).most_common(5)) for key, own in values.items() if key not in ignored
+    }
+    if unsettled and EVERY_OTHER not in declared.ignored:
+        raise UnsettledError(
+            f"{question(f'{folder}, by files', 'graph', unsettled, keys)}\n{ADVICE}"
+        )
+    if not any(is_kept):
+        raise InputError(f"{folder}: no partition meets {' and '.join(declared.conditions)}")
+    return [file for file, kept in zip(files, is_kept, strict=True) if kept]

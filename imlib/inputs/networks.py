@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.errors import InputError, counted, quoted
-from imlib.inputs.blocks import whole_text
+from imlib.inputs.blocks import encoding_of, text_head, whole_text
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import MATRIX
 from imlib.inputs.delimited import text_lines
 from imlib.inputs.in_memory import InMemoryTable
-from imlib.inputs.rows import tally_doubts, user_id
+from imlib.inputs.rows import user_id
 from imlib.storage.locations import Location
 
 MOST_MATRIX_BYTES = 4 << 30
@@ -57,11 +56,9 @@ def open_network_file(file: Location, form: str, kind: Kind) -> InMemoryTable:
     if form == "Matrix Market":
         return _read_matrix(file, kind)
     kind.declared.refuse_layout(str(file), form)
-    tally: Counter[str] = Counter()
-    network = _read_document(file, form, kind.declared.encoding, tally)
+    network = _read_document(file, form, kind.declared.encoding)
     ids, naming = _document_ids(str(file), network, form)
     table = _of_networkx(str(file), network, kind, ids)
-    table = table.seen_as(replace(table.glance, doubts=tuple(tally_doubts(str(file), tally))))
     return replace(table, notes=(f"Read as {form}; users are named by {naming}.", *table.notes))
 
 
@@ -132,13 +129,13 @@ def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> InMemoryTab
     return replace(table, notes=tuple(notes), unit="entry", users=users)
 
 
-def _read_document(file: Location, form: str, encoding: str | None, tally: Counter[str]) -> Any:
+def _read_document(file: Location, form: str, encoding: str | None) -> Any:
     import networkx
 
-    content = whole_text(file, MOST_DOCUMENT_BYTES, encoding)
-    # Text that was recoded is UTF-8 by now, whatever its declaration says.
-    own = not encoding and re.match(rb"""(?i)\s*<\?xml[^>]*encoding=["'](?!utf)""", content)
-    text = "" if own else "\n".join(text_lines(file, 1, content + b"\n", tally))
+    # XML may name its own encoding. Text that was recoded is UTF-8, whatever it says.
+    own = not encoding and re.match(rb"""(?i)\s*<\?xml[^>]*encoding=["'](?!utf)""", text_head(file))
+    content = whole_text(file, MOST_DOCUMENT_BYTES, None if own else encoding_of(file, encoding))
+    text = "" if own else "\n".join(text_lines(file, 1, content + b"\n"))
     try:
         if form == "GraphML":
             document = content if own else re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()

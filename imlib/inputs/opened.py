@@ -1,116 +1,205 @@
-"""Any table but a graph: whether an argument is one, what is declared of it, and its rows."""
+"""Any table but a graph, once it is opened: its titles, and the rows that count."""
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from imlib.errors import InputError
-from imlib.inputs.columns import CONTACTS, Kind
+from imlib.errors import UnsettledError, counted, quoted
+from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.formats import Declared, open_parts
-from imlib.inputs.in_memory import is_frame
+from imlib.inputs.formats import Part, open_parts
+from imlib.inputs.glance import Glance
+from imlib.inputs.in_memory import InMemoryTable, is_frame
 from imlib.inputs.layout import split_line
-from imlib.inputs.rows import Rows, tally_doubts, tally_notes
-from imlib.storage.catalog import is_spark_table
+from imlib.inputs.questions import ADVICE, question
+from imlib.inputs.rows import Rows, check_amounts_agree, tally_notes
+from imlib.inputs.sieve import Sieve, Sifted, Survey
+from imlib.inputs.table_titles import plain_title
+from imlib.inputs.workbook import refuse_unsaved
+from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
-_TABLES = (
-    *("accessible", "adopted", "agent_curves", "answers", "candidates", "codes", "contacts"),
-    *("curve_points", "curves", "customers", "exclude", "groups", "introduced", "log", "offers"),
-    *("opted_out", "redeemed", "values"),
-)
+HIDDEN = "hidden row"  # the title under which a sheet's hidden rows are asked about
+
+
+@dataclass(frozen=True)
+class SiftedPart:
+    """A part, with its partition's keys and a sheet's hidden rows as further columns."""
+
+    part: Part
+    sieve: Sieve
+
+    @property
+    def size(self) -> int:
+        return self.part.size
+
+    def splits(self, size: int) -> list[range | None]:
+        return self.part.splits(size)
+
+    def batches(self, split: range | None = None) -> Iterator[Sifted]:
+        glance = self.part.glance
+        width = len(self.sieve.header) - len(glance.partition) - bool(glance.hidden)
+        own = {str(column): column for column in self.sieve.needed if column < width} or {"0": 0}
+        for rows in self.part.seen_as(replace(glance, roles=own)).batches(split):
+            more = [pa.repeat(value, len(rows)) for value in glance.partition.values()]
+            if glance.hidden and rows.numbers is not None:
+                more.append(pa.array(np.where(np.isin(rows.numbers, glance.hidden), "yes", "no")))
+            added = {str(column): cells for column, cells in enumerate(more, width)}
+            if glance.is_sheet:
+                refuse_unsaved(rows)
+            yield self.sieve.sift(replace(rows, columns=rows.columns | added))
 
 
 class Table:
-    """A table that is opened. Its `notes` are complete once all rows are read."""
+    """Its header is read at once, and its rows when they are asked for."""
 
-    def __init__(self, source: Any, kind: Kind, frame_name: str = "the table") -> None:
-        self.name, self._parts = open_parts(source, kind, frame_name)
-        self._tally: Counter[str] = Counter()
-        self._comments: list[tuple[str, str]] = []
-
-    def batches(self, doubts: list[str] | None = None) -> Iterator[Rows]:
-        """After the last, the table's doubts are added to `doubts`."""
-        for rows in (rows for part in self._parts for rows in part.batches()):
-            yield rows
-            self._tally += rows.tally
-            self._comments += [(text, f"{rows.origin}, line {n}") for n, text in rows.comments]
-        if doubts is not None:
-            doubts += self.doubts
+    def __init__(self, argument: str, source: Any, kind: Kind) -> None:
+        self.argument, self.kind, self.shared = argument, kind, set[str]()
+        self.name = source if isinstance(source, str) else argument
+        self.frame = catalog.frame_of(source) if catalog.is_spark_table(source) else None
+        self._parts: list[Part] = []
+        if self.frame is None:
+            self.name, self._parts = open_parts(source, kind, argument)
 
     @property
-    def notes(self) -> list[str]:
-        return [f"{self.name}: {n}" for n in (*self._parts[0].notes, *tally_notes(self._tally))]
+    def is_in_memory(self) -> bool:
+        return any(isinstance(part, InMemoryTable) for part in self._parts)
+
+    def declare(self, declared: Declaration) -> None:
+        self.kind = self.kind.declaring(declared)
+
+    @property
+    def titles(self) -> list[str]:
+        headers = [self._header(part.glance) for part in self._parts] or [self.frame_header]
+        return list(dict.fromkeys(title for header in headers for title in header))
+
+    @property
+    def frame_header(self) -> list[str]:
+        return [] if self.frame is None else [*self.frame.columns]
+
+    @property
+    def has_header(self) -> bool:
+        return not self._parts or not self._parts[0].glance.roles
+
+    def _header(self, glance: Glance) -> list[str]:
+        own = [*(glance.header or glance.implied_header)]
+        own = [title if title else f"column {column + 1}" for column, title in enumerate(own)]
+        return [*own, *glance.partition, *[HIDDEN] * bool(glance.hidden)]
+
+    def sieve_of_frame(self) -> Sieve:
+        return Sieve.of(self.kind, self.frame_header, self.name)
+
+    @cached_property
+    def parts(self) -> list[SiftedPart]:
+        """A catalog table is brought to the driver for this."""
+        if self.frame is not None:
+            self._parts = open_parts(
+                catalog.collected(self.frame, self.name), self.kind, self.name
+            )[1]
+        return [
+            SiftedPart(part, Sieve.of(self.kind, self._header(g), part.name, dict(g.roles)))
+            for part, g in ((part, part.glance) for part in self._parts)
+        ]
+
+    @cached_property
+    def sifted(self) -> list[Sifted]:
+        return [sifted for part in self.parts for sifted in part.batches()]
+
+    def batches(self) -> list[Rows]:
+        """The rows that count."""
+        refuse_unsettled([self])
+        return [sifted.rows for sifted in self.sifted]
+
+    @cached_property
+    def survey(self) -> Survey:
+        """An engine that reads the table itself sets this."""
+        return joined(sifted.survey for sifted in self.sifted)
+
+    def notes(self, tally: Counter[str] | None = None) -> list[str]:
+        """How the table was read. Asked for once all cells are read, unless `tally` counts them."""
+        if tally is None:
+            tally = sum((sifted.rows.tally for sifted in self.sifted), Counter[str]())
+        check_amounts_agree(self.name, tally)
+        sieve = self.parts[0].sieve if self._parts else self.sieve_of_frame()
+        notes = [*(self._parts[0].notes if self._parts else ()), *tally_notes(tally)]
+        notes += [
+            f"Column {quoted(sieve.header[column])} is read as the {role}."
+            for role, column in sieve.roles.items()
+            if plain_title(sieve.header[column]) != plain_title(role)
+        ]
+        if sieve.conditions:
+            notes.append(
+                f"--where keeps {self.survey.kept:,} of {counted(self.survey.rows, 'row')}."
+            )
+        return [f"{self.name}: {note}" for note in notes]
 
     @property
     def doubts(self) -> list[str]:
-        own = (doubt for part in self._parts for doubt in part.glance.doubts)
-        return [*own, *tally_doubts(self.name, self._tally)]
+        doubts = [doubt for part in self._parts for doubt in part.glance.doubts]
+        if self.survey.rows and not self.survey.kept:
+            conditions = " and ".join(map(quoted, self.kind.declared.conditions))
+            doubts.append(
+                f"{self.name}: no row meets {conditions}. Is that spelled as in the table?"
+            )
+        return list(dict.fromkeys(doubts))
 
     @property
-    def header(self) -> tuple[str, ...]:
-        return self._parts[0].glance.header
-
-    @property
-    def user_title(self) -> str | None:
-        return self.header[self._parts[0].glance.roles["user"]] if self.header else None
+    def doubtful_title(self) -> str | None:
+        """The first cell of a lone column, if it is unlike the others but is no known title."""
+        return self._parts[0].glance.doubtful_title if self._parts else None
 
     def passed_over(self) -> dict[str, str]:
-        """The cells of headers, titles and comments that stand where a user would, and where."""
-        lines, found = list(self._comments), {}
-        for part in self._parts:
-            if isinstance(part, DelimitedFile):
-                lines += [(text, f"{part.name}, line {n}") for n, text in part.layout.above]
-            elif self.user_title not in (None, "0"):  # pandas numbers columns that have no name
-                found[str(self.user_title)] = f"{part.name}, the header"
-        first = self._parts[0]
-        if isinstance(first, DelimitedFile):
-            for text, where in lines:
-                cells, column = split_line(text, first.layout.separator), first.roles["user"]
-                found |= dict.fromkeys(cells[column : column + 1] or cells[:1], where)
+        """The cells of titles and comments that stand where a user would, and where."""
+        found: dict[str, str] = {}
+        for each in self.parts:
+            part, column = each.part, each.sieve.roles["user"]
+            if not isinstance(part, DelimitedFile):
+                if self.kind.protects and part.glance.header:  # pandas takes any first row for one
+                    found[part.glance.header[column]] = f"{part.name}, the header"
+                continue
+            is_header_meant = part.header and not self.kind.protects
+            lines = [*part.layout.above[: -1 if is_header_meant else None]]
+            lines += [
+                line for s in self.sifted if s.rows.origin == part.name for line in s.rows.comments
+            ]
+            for number, text in lines:
+                cells = split_line(text, part.layout.separator)
+                own = cells[column : column + 1] or cells[:1]
+                found |= dict.fromkeys(own, f"{part.name}, line {number}")
         return found
+
+
+def joined(surveys: Iterable[Survey]) -> Survey:
+    total = Survey()
+    for survey in surveys:
+        total += survey
+    return total
+
+
+def refuse_unsettled(tables: Sequence[Table]) -> None:
+    """One refusal, for all the columns of all these tables."""
+    questions = [
+        question(table.name, table.argument, table.survey.unsettled, table.shared)
+        for table in tables
+        if table.survey.unsettled
+    ]
+    if questions:
+        raise UnsettledError("\n".join([*questions, ADVICE]))
 
 
 def is_table(given: Any) -> bool:
     """Text is no path here: it would be too easy to mistake for a user."""
-    is_file = isinstance(given, os.PathLike | Location | Declared)
-    return is_file or is_spark_table(given) or is_frame(given)
+    is_file = isinstance(given, os.PathLike | Location | Table)
+    return is_file or catalog.is_spark_table(given) or is_frame(given)
 
 
 def text_as_path(given: Any) -> Any:
     """For an argument that is a table far more often than a list."""
-    return locate(given) if isinstance(given, str) and not is_spark_table(given) else given
-
-
-def with_declared(arguments: Mapping[str, Any], text_is_path: bool = False) -> dict[str, Any]:
-    """A call's arguments, in which each list carries the call's `encoding` and `user_column`."""
-    encoding, user_column = arguments.get("encoding"), arguments.get("user_column")
-    if encoding is None and user_column is None:
-        return dict(arguments)
-    declaration, sources = Declaration(encoding=encoding, user_column=user_column), []
-
-    def marked(given: Any) -> Any:
-        if isinstance(given, list | tuple) and any(map(is_table, given)):
-            return [*map(marked, given)]
-        given = text_as_path(given) if text_is_path else given
-        if not is_table(given) or isinstance(given, Declared):
-            return given
-        given = given.read_all() if isinstance(given, pa.RecordBatchReader) else given
-        sources.append(Declared(given, declaration))
-        return sources[-1]
-
-    found = {name: marked(each) if name in _TABLES else each for name, each in arguments.items()}
-    refusals = []
-    for source in sources if user_column is not None else ():
-        try:
-            open_parts(source, CONTACTS.choosing(user=user_column))
-            return found
-        except InputError as refusal:
-            refusals.append(refusal)
-    if user_column is not None:  # no list has it, so it is a slip
-        raise [*refusals, InputError("--user-column does not apply without a list of users")][0]
-    return found
+    return locate(given) if isinstance(given, str) and not catalog.is_spark_table(given) else given

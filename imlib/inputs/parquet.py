@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from imlib.errors import InputError
+from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind, titles
 from imlib.inputs.expansion import check_expansion
 from imlib.inputs.glance import ROWS, Glance, as_cells
@@ -44,6 +44,8 @@ class ParquetFile:
                 _batches(file, reader, range(len(groups)), header, ROWS) if kind.is_edges else ()
             )
             sample = as_cells(each for batch in islice(firsts, 1) for each in batch.columns)
+        if not kind.is_edges:
+            return cls(file, Glance(tuple(header)), (), tuple(groups))
         roles = header_roles(kind, header, str(file), sample)
         glance = Glance(tuple(header), roles, sample, f"{file}, row 1")
         return cls(file, glance, tuple(describe(kind, header, roles)), tuple(groups))
@@ -73,6 +75,10 @@ class ParquetFile:
         number = 1 + sum(self.group_rows[: groups.start])
         with _reader(self.file) as reader:
             names = titles(self.glance.header, self.glance.roles)
+            for name in (
+                n for n in names.values() if len(reader.schema_arrow.get_all_field_indices(n)) > 1
+            ):
+                raise InputError(f"{self.file}: two columns are titled {quoted(name)}")
             for batch in _batches(self.file, reader, groups, [*names.values()], _BATCH_ROWS):
                 columns = {role: batch[name] for role, name in names.items()}
                 yield Rows(

@@ -1,6 +1,7 @@
 """A batch of rows from any format, and the one set of rules for its ids and numbers."""
 
 import contextlib
+import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,17 +14,17 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
-from imlib.inputs.decoding import NAME_IT
 
 LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
 
-_BESIDE_AMOUNT = r"^R\$|(zł|kr\.?|Kč|Ft)$|[\s\pZ\p{Sc}'\x{2019}]|^[A-Z]{3}\b|\b[A-Z]{3}$"
+_CURRENCY = r"^[A-Z]{1,2}\$|(?:zł|kr\.?|Kč|Ft)$|\p{Sc}|^[A-Z]{3}\b|\b[A-Z]{3}$"
+_BESIDE_AMOUNT = _CURRENCY + r"|[\s\pZ'\x{2019}]"
 # That the first mark is the decimal one: it groups no three digits, or the second mark does.
 _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]"
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_DECIMAL_MARK = "decimal "
+_DECIMAL_MARK, _IN_CURRENCY = "decimal ", "currency "  # keys of a tally start with these
 NO_TIE, NOBODY_THERE = "no tie", "nobody"
 _ODD_LINES = {
     "blank": "Skipped {} without data.",
@@ -52,11 +53,21 @@ class Rows:
     def where(self, row: int) -> str:
         if self.numbers is not None:
             return f"{self.origin}, {self.unit} {self.numbers[row]}"
-        cells = ", ".join(repr(column[row].as_py()) for column in self.columns.values())
+        own = (column for role, column in self.columns.items() if not role.isdigit())
+        cells = ", ".join(repr(column[row].as_py()) for column in own)
         return f"{self.origin}, the row ({cells[:200]})"
 
     def lines(self) -> list[str]:
-        return [self.where(row) for row in range(len(self))]
+        if self.numbers is None:
+            return [self.where(row) for row in range(len(self))]
+        return [f"{self.origin}, {self.unit} {number}" for number in self.numbers.tolist()]
+
+    def holding(self, **columns: pa.Array) -> "Rows":
+        """The same rows with these columns alone, and a tally of their own."""
+        return replace(self, columns=columns, tally=Counter())
+
+    def where_true(self, is_wanted: Array) -> "Rows":
+        return self if is_wanted.all() else self.take(np.flatnonzero(is_wanted))
 
     def take(self, rows: list[int] | Array) -> "Rows":
         chosen = pa.array(rows, pa.int64())
@@ -65,10 +76,23 @@ class Rows:
             self, columns=columns, numbers=None if self.numbers is None else self.numbers[rows]
         )
 
+    def shown(self, role: str) -> pa.Array:
+        """A column of any type as text, in which a gap is empty."""
+        column = _plain(self.columns[role])
+        if pa.types.is_floating(column.type):
+            column = pc.if_else(pc.is_nan(column), None, column)
+        try:
+            text = column.cast(pa.string())
+        except pa.ArrowException:
+            text = pa.array([str(cell) if cell else "" for cell in column.to_pylist()], pa.string())
+        return pc.utf8_trim_whitespace(pc.fill_null(text, ""))
+
+    def is_filled(self, role: str) -> Array:
+        return np.asarray(pc.not_equal(self.shown(role), ""))
+
     def filled(self, role: str) -> list[int]:
         """The rows whose cell is not empty."""
-        cells = self.texts_or_gaps(role) if role in self.columns else ()
-        return [row for row, cell in enumerate(cells) if cell]
+        return np.flatnonzero(self.is_filled(role)).tolist() if role in self.columns else []
 
     def optional_fractions(self, role: str) -> list[float | None]:
         """None for an empty cell, and for all if there is no such column."""
@@ -88,6 +112,11 @@ class Rows:
     def ids(self, role: str) -> pa.Array:
         """The column as text. An integer stands for its decimal spelling."""
         column = self.decoded(role)
+        if pa.types.is_decimal(column.type):
+            self.refuse_any(
+                pc.not_equal(pc.floor(column), column), role, "{} is not a whole number"
+            )
+            return column.cast(pa.decimal256(76)).cast(pa.string())
         if pa.types.is_floating(column.type):
             exact = 2.0 ** {16: 11, 32: 24, 64: 53}[column.type.bit_width]
             column = column.cast(pa.float64())
@@ -150,8 +179,19 @@ class Rows:
 
     def amounts(self, role: str) -> Array:
         """The column as numbers from 0 up. Text may have a currency sign and grouped digits."""
+        if "currency" in self.columns:
+            self._tally_currencies(pc.utf8_upper(self.shown("currency")), "column")
         cause = f"{{}} is not from 0 to {LARGEST_AMOUNT:g}"
         return self._up_to(LARGEST_AMOUNT, role, self._parsed_amounts, cause)
+
+    def signed_amounts(self, role: str) -> Array:
+        text = pc.replace_substring_regex(self.text(role), r"^\((.*)\)$|^−(.*)", r"-\1\2")
+        return np.asarray(self._parsed_amounts(role, text))
+
+    def _tally_currencies(self, names: pa.Array, place: str) -> None:
+        for name in pc.unique(names.drop_null()).to_pylist():
+            if name:
+                self.tally[f"{_IN_CURRENCY}{place} {name}"] += 1
 
     def _up_to(self, most: float, role: str, parse: Callable[..., pa.Array], cause: str) -> Array:
         column = self.decoded(role)
@@ -174,6 +214,8 @@ class Rows:
         def any_is(pattern: str) -> bool:
             return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
 
+        signs = pc.extract_regex(text, f"(?P<sign>{_CURRENCY})")
+        self._tally_currencies(signs.drop_null().field("sign"), "cells")
         in_dollars = self.separator != ";" and any_is(r"^[$£]")
         text = pc.replace_substring_regex(text, r"^\p{Sc}\s*-$", "0")  # as accountants write it
         text = pc.replace_substring_regex(text, _BESIDE_AMOUNT, "")
@@ -194,7 +236,7 @@ class Rows:
         return self._parsed(role, pc.replace_substring(text, group, ""))
 
     def _tally_decimal_mark(self, mark: str, text: pa.Array) -> None:
-        """Each batch is read alone, so `tally_doubts` checks that they all agree."""
+        """Each batch is read alone, so `check_amounts_agree` checks that they all agree."""
         if (row := pc.index(pc.match_substring_regex(text, "[.,]"), True).as_py()) >= 0:
             self.tally[f"{_DECIMAL_MARK}{mark}{quoted(text[row].as_py())} in {self.origin}"] += 1
 
@@ -221,10 +263,7 @@ class Rows:
         return pc.divide(values.cast(pa.float64()), pc.if_else(pc.xor(per_cent, plain), 100.0, 1.0))
 
     def decoded(self, role: str) -> pa.Array:
-        column = self.columns[role]
-        if pa.types.is_dictionary(column.type):
-            column = without_views(column.dictionary).take(column.indices)
-        column = without_views(column)
+        column = _plain(self.columns[role])
         if column.null_count:
             self.refuse_any(pc.is_null(column), role, "is empty")
         return column
@@ -237,6 +276,17 @@ def user_id(user: object, where: str) -> str:
     if isinstance(user, Integral) and not isinstance(user, bool):
         return str(int(user))
     raise InputError(f"{where}: a user id is text or an integer, not {user!r}")
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Without a dictionary or views, and with UUIDs as text."""
+    if pa.types.is_dictionary(column.type):
+        column = without_views(column.dictionary).take(column.indices)
+    storage = getattr(column, "storage", column)
+    if storage.type == pa.binary(16):
+        cells = storage.to_pylist()
+        return pa.array([cell and str(uuid.UUID(bytes=cell)) for cell in cells], pa.string())
+    return without_views(column)
 
 
 def without_views(column: pa.Array) -> pa.Array:
@@ -255,20 +305,19 @@ def tally_notes(tally: Counter[str]) -> list[str]:
     ]
 
 
-def tally_doubts(name: str, tally: Counter[str]) -> list[str]:
+def check_amounts_agree(name: str, tally: Counter[str]) -> None:
     marks = (key.removeprefix(_DECIMAL_MARK) for key in tally if key.startswith(_DECIMAL_MARK))
     if len(examples := {key[0]: key[1:] for key in sorted(marks)}) > 1:
         raise InputError(
             f"{name}: the numbers near {examples['.']} have a decimal point, and those near "
             f"{examples[',']} a decimal comma; write them alike, without a thousands separator"
         )
-    if not tally["not Unicode"]:
-        return []
-    lines = counted(tally["not Unicode"], "line")
-    return [
-        f"{name} is not Unicode in {lines}, read as Windows-1252. If its letters come out wrong, "
-        f"{NAME_IT}."
-    ]
+    for place in (f"{_IN_CURRENCY}column ", f"{_IN_CURRENCY}cells "):
+        if len(own := sorted(k.removeprefix(place) for k in tally if k.startswith(place))) > 1:
+            raise InputError(
+                f"{name}: the amounts are in several currencies, {quoted(own[0])} and "
+                f"{quoted(own[1])}; convert them to one"
+            )
 
 
 def consecutive(first: int, count: int) -> Array:

@@ -16,22 +16,6 @@ from imlib.inputs.rows import Rows
 _FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
 _CHECK_MARK = "id:"
 _KEPT_DIGITS = 15
-_YES = ("yes", "y", "true", "t", "1", "accepted", "accept", "wahr", "vrai", "verdadero")
-SPELLINGS_OF_NO = (
-    "no",
-    "n",
-    "false",
-    "f",
-    "0",
-    "refused",
-    "refuse",
-    "declined",
-    "rejected",
-    "falsch",
-    "faux",
-    "falso",
-)
-_SPELLINGS = dict.fromkeys(_YES, True) | dict.fromkeys(SPELLINGS_OF_NO, False)
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
@@ -103,15 +87,3 @@ def _is_respelling(cell: str, meant: str) -> bool:
         )
     except (InvalidOperation, ArithmeticError):
         return False
-
-
-def plain_cell(cell: Any) -> str:
-    """A column with gaps comes out of pandas as floats: 1.0, and NaN for a gap."""
-    if cell is None or cell != cell:
-        return ""
-    text = str(cell).strip().casefold()
-    return text[:-2] if text.endswith((".0", ",0")) else text
-
-
-def spelled_answer(cell: Any) -> bool | None:
-    return _SPELLINGS.get(plain_cell(cell))

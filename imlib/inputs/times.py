@@ -31,8 +31,10 @@ _CLOCK = (
     r"(?i)^(?P<date>.*?)(?:[ T,]+(?:at )?"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)[.,]?\d*)?"
     r"[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r"(?:\s*[(\[]?\pL[\pL_/ -]*[)\]]?)?)?$"  # a zone's name, which does not move the clock
 )
+_NUMBER = r"^-?\d+([.,]\d+)?$"
 _NO_DATE = "{} is no date that can be read in one way only; write it like 2026-03-31"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 # Whole columns of plain numbers in these ranges are no counts of days: (least, most, days in one).
@@ -91,7 +93,7 @@ class Times:
             return alike(column.cast(pa.float64()).to_numpy(), True)
         text = rows.text("time")
         rows.refuse_any(pc.equal(text, ""), "time", "is empty")
-        if pc.all(pc.match_substring_regex(text, r"^-?\d+([.,]\d+)?$")).as_py():
+        if all(pc.all(pc.match_substring_regex(own, _NUMBER)).as_py() for own in (text[:1], text)):
             return alike(pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy(), True)
         spelled = text.dictionary_encode()
         codes = spelled.indices.to_numpy()
@@ -107,6 +109,22 @@ class Times:
             ambiguous=cell(int(differs.argmax())) if differs.any() else None,
             year_first=_range_with_year_first(spelled.dictionary),
         )
+
+
+def days_of(texts: pa.Array) -> Array:
+    """NaN for a text that is no date, and for one whose order the others do not show."""
+    day, month = _readings(texts).values()
+    if np.isnan(day).any() != np.isnan(month).any():
+        return month if np.isnan(day).any() else day
+    return np.where(day == month, day, np.nan)
+
+
+def has_dates(texts: pa.Array) -> bool:
+    """Whether a column starts with dates, also as 20260331 or as seconds since 1970."""
+    texts = texts[:100]
+    as_numbers = pc.match_substring_regex(texts, r"^(20\d{6}|[12]\d{9}(\d{3})?)$")
+    readings = (~np.isnan(days) for days in _readings(texts).values())
+    return bool(np.any([np.asarray(as_numbers), *readings]))
 
 
 def _range_with_year_first(texts: pa.Array) -> tuple[float, float]:

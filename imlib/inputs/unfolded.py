@@ -143,7 +143,7 @@ class Matrix(DelimitedFile):
 class Attributed(DelimitedFile):
     def parse(self, line: int, block: bytes) -> Rows:
         tally: Counter[str] = Counter()
-        lines = [(number, text.strip()) for number, text in self.lines(line, block, tally)]
+        lines = [(number, text.strip()) for number, text in self.lines(line, block)]
         kept = [each for each in lines if each[1] and not each[1].startswith(COMMENT_MARKS)]
         tally["blank"] += sum(not text for _, text in lines)
         tally["comment"] += len(lines) - len(kept) - tally["blank"]

@@ -18,6 +18,7 @@ from imlib.inputs.declaration import EDGES
 from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.guess.names import SHEETS_OF_ARCS
 from imlib.inputs.guess.roles import is_header
+from imlib.inputs.rows import Rows
 from imlib.inputs.unfolded import unfolded
 from imlib.storage.faults import blame_storage
 from imlib.storage.locations import Location, held_text
@@ -26,9 +27,7 @@ MOST_BYTES = 1 << 30  # unpacked
 MOST_CELLS, MOST_ROWS, MOST_TEXT = 30_000_000, 1 << 20, 1 << 28  # of a sheet
 
 _TOO_WIDE = f"spans over {MOST_CELLS:,} cells or {MOST_ROWS:,} rows, counting empty formatted ones"
-_HIDDEN_ROW = re.compile(
-    rb"""<(?:\w+:)?row\s[^>]*\bhidden=["'](?:1|true)["'](?:[^>]*[^/>])?>(?!</)"""
-)
+_ROW = re.compile(rb"<(?:\w+:)?row\b([^>]*?)(/?>(?:</)?)")
 _EXACT_BELOW = 10**15  # a spreadsheet keeps fifteen digits
 _UNSAVED = "\uf8ff="  # stands for a formula without a saved result, which is no empty cell
 
@@ -36,7 +35,7 @@ _UNSAVED = "\uf8ff="  # stands for a formula without a saved result, which is no
 @dataclass(frozen=True)
 class _Sheet:
     text: str
-    hidden: int  # rows
+    hidden: tuple[int, ...]  # rows
 
 
 def is_workbook(file: Location, magic: bytes) -> bool:
@@ -66,27 +65,28 @@ def with_sheet_name(location: Location) -> tuple[Location, str | None]:
     ]
 
 
-def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
-    """The sheet that was named, or the only one, or the only one with this table's columns."""
-    sheets = _sheets(file, wanted)
+def open_sheets(file: Location, wanted: str | None, kind: Kind) -> list[DelimitedFile]:
+    """The sheet that was named, or the only one with this table's columns.
+
+    Of a list that protects people, every sheet is read, hidden ones too.
+    """
+    sheets = _sheets(file, wanted, kind.protects)
     filled = [name for name, sheet in sheets.items() if sheet.text.strip()]
     kind = kind.declaring(replace(kind.declared, encoding=None))
 
     def opened(name: str) -> DelimitedFile:
-        label = f"{file}#{name}" if len(sheets) > 1 or wanted else str(file)
-        table = DelimitedFile.open(held_text(label, sheets[name].text.encode()), kind)
-        doubt = (
-            f"{label} has {counted(sheets[name].hidden, 'hidden row')}, read like the others. "
-            "To leave them out, copy the visible rows to a sheet of their own."
-        )
-        return table.seen_as(
-            replace(
-                table.glance, doubts=(*table.glance.doubts, *[doubt] * bool(sheets[name].hidden))
+        label, hidden = f"{file}#{name}" if len(sheets) > 1 or wanted else file, sheets[name].hidden
+        table = DelimitedFile.open(held_text(str(label), sheets[name].text.encode()), kind)
+        if kind.is_edges and hidden and not kind.declared.format:
+            raise InputError(
+                f"{label} has {counted(len(hidden), 'hidden row')}; delete them, or read them like "
+                f"the others with --format {table.glance.format}"
             )
-        )
+        hidden = () if kind.protects else hidden
+        return unfolded(table.seen_as(replace(table.glance, is_sheet=True, hidden=hidden)))
 
-    if len(filled) < 2:
-        return _checked(unfolded(opened(next(iter(filled or sheets)))))
+    if len(filled) < 2 or kind.protects:
+        return [_checked(opened(name), kind) for name in filled or [*sheets][:1]]
     titled = [name for name in filled if kind.is_edges and name.casefold() in SHEETS_OF_ARCS]
     fitting = [opened(name) for name in titled] if len(titled) == 1 else []
     fitting = fitting or [table for name in filled if (table := _if_named(opened, name, kind))]
@@ -95,23 +95,28 @@ def open_sheet(file: Location, wanted: str | None, kind: Kind) -> DelimitedFile:
             f"{file}: the table may be in any of the sheets {', '.join(map(quoted, filled))}; "
             f"name one, as in {file}#{filled[0]}"
         )
-    layout = fitting[0].layout
-    notes = (f"Of {len(filled)} sheets, {fitting[0].name} is read.", *layout.notes)
-    table = replace(fitting[0], layout=replace(layout, notes=notes))
-    if kind.protects or kind.heeds_consent:
+    notes = (f"Of {len(filled)} sheets, {fitting[0].name} is read.", *fitting[0].notes)
+    table = replace(fitting[0], layout=replace(fitting[0].layout, notes=notes))
+    if kind.is_of_contacts:
         others = ", ".join(quoted(name) for name in filled if f"{file}#{name}" != table.name)
-        mend = "add them to it" if kind.protects else "use --exclude"
-        doubt = f"Only {table.name} is read. If {others} lists users to leave alone, {mend}."
+        doubt = f"Only {table.name} is read. If {others} lists users to leave alone, use --exclude."
         table = table.seen_as(replace(table.glance, doubts=(*table.glance.doubts, doubt)))
-    return _checked(unfolded(table))
+    return [_checked(table, kind)]
 
 
-def _checked(table: DelimitedFile) -> DelimitedFile:
-    for rows in table.batches() if _UNSAVED.encode() in table.file.read() else ():
-        for role in rows.columns:
-            cause = "is a formula with no saved result; open the workbook and save it again"
-            rows.refuse_any(pc.equal(rows.columns[role], _UNSAVED), role, cause)
+def _checked(table: DelimitedFile, kind: Kind) -> DelimitedFile:
+    for rows in table.batches() if kind.is_edges and _UNSAVED.encode() in table.file.read() else ():
+        refuse_unsaved(rows)
     return table
+
+
+def refuse_unsaved(rows: Rows) -> None:
+    for role in rows.columns:
+        if (row := pc.index(rows.columns[role], _UNSAVED).as_py()) >= 0:
+            raise InputError(
+                f"{rows.where(row)}: column {quoted(rows.titles.get(role, role))} has a formula "
+                "with no saved result; open the workbook and save it again"
+            )
 
 
 def _if_named(opened: Any, name: str, kind: Kind) -> DelimitedFile | None:
@@ -122,14 +127,16 @@ def _if_named(opened: Any, name: str, kind: Kind) -> DelimitedFile | None:
     return table if is_header(kind, table.header) or table.glance.format != EDGES else None
 
 
-def _sheets(file: Location, wanted: str | None) -> dict[str, _Sheet]:
+def _sheets(file: Location, wanted: str | None, hidden_too: bool) -> dict[str, _Sheet]:
     import openpyxl
 
     content = io.BytesIO(file.read())
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and such, which are not read
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-            visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            visible = [
+                sheet for sheet in book.worksheets if hidden_too or sheet.sheet_state == "visible"
+            ]
             chosen = (
                 [each for each in book.worksheets if each.title == wanted] if wanted else visible
             )
@@ -183,10 +190,17 @@ def _written_cells(sheet: Any) -> Iterator[list[Any]]:
         yield [cell for cell in row if cell is not EMPTY_CELL]
 
 
-def _hidden_rows(sheet: Any) -> int:
+def _hidden_rows(sheet: Any) -> tuple[int, ...]:
     """openpyxl tells of these only where it holds a whole workbook in memory."""
     with sheet._get_source() as source:
-        return len(_HIDDEN_ROW.findall(source.read()))
+        content = source.read()
+    hidden, number = [], 0
+    for attributes, end in _ROW.findall(content) if b"hidden=" in content else ():
+        stated = re.search(rb"""\br=["'](\d+)""", attributes)
+        number = int(stated[1]) if stated else number + 1
+        if end == b">" and re.search(rb"""\bhidden=["'](1|true)""", attributes):  # it has cells
+            hidden.append(number)
+    return tuple(hidden)
 
 
 def _cell_text(cell: Any) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, frozen, is_in
 from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.rows import LARGEST_AMOUNT
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 
 _MEAN_BITS = 20
 

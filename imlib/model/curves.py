@@ -15,11 +15,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, quoted
-from imlib.inputs.columns import POINTS
-from imlib.inputs.opened import Table, is_table
-from imlib.inputs.rows import Rows
-from imlib.inputs.spreadsheets import unguarded
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 from imlib.model.money import FULL, millionths
 from imlib.model.pricing import Pricing
 
@@ -48,19 +44,16 @@ class CurvePoints:
     def of(cls, given: Any) -> "CurvePoints":
         if isinstance(given, CurvePoints):
             return given
-        if is_table(given):
-            return cls.read(given)
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"curve_points must be a mapping by name, not {type(given).__name__}")
         return cls(_checked(_points_of_mapping(given or {})))
 
     @classmethod
-    def read(cls, source: Any) -> "CurvePoints":
-        table = Table(source, POINTS, "curve_points")
-        found = _checked(point for rows in table.batches() for point in _points_of_rows(rows))
-        if not found:
-            raise InputError(f"{table.name}: there are no points")
-        return cls(found, (*table.notes, *table.doubts))
+    def of_rows(
+        cls, rows: Iterable[tuple[str, str, float, float]], notes: Iterable[str]
+    ) -> "CurvePoints":
+        """Each row has its line, curve, discount and chance."""
+        return cls(_checked(rows), tuple(notes))
 
     def as_arguments(self) -> dict[str, list[list[float]]]:
         return {name: [*map(list, points)] for name, points in self.by_name.items()}
@@ -112,14 +105,6 @@ def _knotted(knots: list[tuple[int, float]], top: int, step: int) -> list[float]
     useful = next(amount for amount, chance in knots if chance == knots[-1][1])
     cap = min(top, useful + -useful % max(step, 1))
     return [0, 0, cap, step, len(knots), *(number for knot in knots for number in knot)]
-
-
-def _points_of_rows(rows: Rows) -> Iterator[tuple[str, str, float, float]]:
-    names = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
-    if any(names) and not all(names):  # as below a merged cell
-        raise InputError(f"{rows.where(names.index(''))}: the curve is empty; name it in every row")
-    numbers = (rows.fractions(role).tolist() for role in ("discount", "chance"))
-    return zip(rows.lines(), map(unguarded, names), *numbers, strict=True)
 
 
 def _points_of_mapping(given: Mapping[Any, Any]) -> Iterator[tuple[str, str, float, float]]:

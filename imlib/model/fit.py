@@ -1,16 +1,16 @@
 """What past data say of the assumptions, and how little they may say. `calibrate` makes one."""
 
-import json
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
+import numpy as np
+
+from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.records import UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
-from imlib.storage.locations import Location, locate
 
-FORMAT, VERSION, FILE = "imlib-fit", 1, "fit.json"
+FORMAT, VERSION = "imlib-fit", 1
 
 
 @dataclass(frozen=True)
@@ -125,12 +125,21 @@ class Fit(Shown):
 
 def laid_over(earlier: Fit | None, new: Fit) -> Fit:
     """The new fit, with the curves or the α and organic rate of the earlier one if it has none."""
-    if earlier is None or (new.draws.curves and new.draws.alpha):
+    if earlier is None or (new.draws.curves and (new.draws.alpha or not earlier.draws.everyone)):
         return new
     of_offers, of_adoptions = (new, earlier) if new.draws.curves else (earlier, new)
     curves = {n: getattr(of_offers.draws, n) for n in ("knots", "curves", "tried", "segments")}
+    if not of_offers.draws.everyone:  # then its curves include those who buy anyway
+        anyway = -np.expm1(-np.array(of_adoptions.draws.everyone))[:, None]
+        drawn = of_offers.draws.curves.items()
+        curves["curves"] = {name: added(np.array(own), anyway).tolist() for name, own in drawn}
     draws = replace(of_adoptions.draws, **curves)
     return replace(of_adoptions, curves=of_offers.curves, notes=new.notes, draws=draws)
+
+
+def added(chances: Array, anyway: Array | float) -> Array:
+    """Of those who would not buy anyway, the share whom an offer wins, if `chances` buy in all."""
+    return np.maximum(chances - anyway, 0) / (1 - anyway)
 
 
 def stored_form(fit: Fit) -> dict[str, Any]:
@@ -138,30 +147,7 @@ def stored_form(fit: Fit) -> dict[str, Any]:
     return {"format": FORMAT, "version": VERSION, "sha256": fingerprint(body), "fit": body}
 
 
-def write_fit(fit: Fit, folder: Location) -> None:
-    (folder / FILE).write(json.dumps(stored_form(fit), separators=(",", ":")).encode())
-
-
-def fit_of(given: Any) -> Fit | None:
-    """From a `Fit`, its folder or file, or its stored form."""
-    if given is None or isinstance(given, Fit):
-        return given
-    if isinstance(given, Mapping):
-        return _restored(given, "fit")
-    if not isinstance(given, str | os.PathLike | Location):
-        raise InputError(f"fit must be an imlib.Fit or its folder, not a {type(given).__name__}")
-    place = locate(given)
-    file = place / FILE if place.is_folder() else place
-    if not file.exists():
-        raise InputError(f"{place}: there is no fit; `imlib calibrate --out` makes one")
-    try:
-        record = json.loads(file.read())
-    except ValueError:
-        raise InputError(f"{file}: this is no fit, or a damaged one") from None
-    return _restored(record, str(file))
-
-
-def _restored(record: Any, where: str) -> Fit:
+def restored(record: Any, where: str = "fit") -> Fit:
     if not isinstance(record, Mapping) or record.get("format") != FORMAT:
         raise InputError(f"{where}: this is no fit; give the folder of `imlib calibrate --out`")
     if record.get("version") != VERSION:

@@ -2,6 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import replace
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.rows import LARGEST_AMOUNT
 from imlib.inputs.spreadsheets import unmarked
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 from imlib.model.audience import Audience, Values, checked_values
 from imlib.model.curves import CurvePoints
 from imlib.model.users import KnownUsers
@@ -35,6 +36,7 @@ class UserLookup:
         self.users = graph if isinstance(graph, KnownUsers) else KnownUsers(graph)
         self.notes: list[str] = []
         self.skipped: dict[str, dict[str, Any]] = {}  # by `what`: each user's value in the table
+        self.barred: set[str] = set()  # by the tables so far
         self._skips, self._is_stored = skip_unknown, is_stored
 
     def _note(self, *notes: str) -> None:
@@ -46,13 +48,27 @@ class UserLookup:
     def settled(self, table: UserTable) -> UserTable:
         """The table as this graph shows it to be meant. Settling it again changes nothing."""
         self._note(*table.doubts)
+        self.barred |= table.barred
         table = self._without_marks(self._with_first_rows(table))
-        return (
-            self._with_lookalikes(table) if table.kind.protects and not self._is_stored else table
-        )
+        if not table.kind.protects or self._is_stored:
+            return table
+        return self._with_lookalikes(self._with_other_spellings(table))
+
+    def barred_nodes(self) -> Array:
+        """Those whom any table so far says to leave alone, however it spells them."""
+        users = sorted({*self.barred, *map(unmarked, self.barred)})
+        others = [other for own in self.users.spellings_of(users).values() for other in own]
+        nodes = self.users.nodes_of([*users, *others])
+        return np.unique(nodes[nodes >= 0])
 
     def _with_first_rows(self, table: UserTable) -> UserTable:
         """A row that names a user of the graph is no header, title or comment."""
+        title = table.doubtful_title
+        if title and self.users.nodes_of([title, unmarked(title)]).max() < 0:
+            raise InputError(
+                f"{table.name}: {quoted(title)} is no user of the graph, and no title that imlib "
+                f"knows; if the users are below it, give --column {quote(f'user={title}')}"
+            )
         cells = [*table.passed_over]
         nodes = (
             self.users.nodes_of([*cells, *map(unmarked, cells)]).reshape(2, -1).max(0, initial=-1)
@@ -60,14 +76,13 @@ class UserLookup:
         users = [cell for cell, node in zip(cells, nodes, strict=True) if node >= 0]
         lines = [table.passed_over[user] for user in users]
         for user, line in zip(users, lines, strict=True):
-            is_header = user in table.header and len(table.header) > 1
-            if table.kind.required[1:] or (is_header and not table.kind.protects):
+            if table.kind.required[1:]:
                 raise InputError(
                     f"{line}: {quoted(user)} is a user of the graph, so this is no header or "
                     f"comment; put a header above it that names {', '.join(table.kind.required)}"
                 )
             self._note(f"{line}: {quoted(user)} is a user of the graph, so the row is read as one.")
-        return replace(table.extended(users, lines), passed_over={})
+        return replace(table.extended(users, lines), passed_over={}, doubtful_title=None)
 
     def _without_marks(self, table: UserTable) -> UserTable:
         marked = [user for user in table.users if unmarked(user) != user]
@@ -81,6 +96,19 @@ class UserLookup:
         }
         return table.renamed(meant)
 
+    def _with_other_spellings(self, table: UserTable) -> UserTable:
+        """Ids that differ only in case or Unicode form are protected too."""
+        others = self.users.spellings_of(table.users)
+        is_unknown = self.users.nodes_of([*others]) < 0
+        table = table.renamed(
+            {u: others[u][0] for u, no in zip(others, is_unknown, strict=True) if no}
+        )
+        new = sorted({other for own in others.values() for other in own} - {*table.users})
+        for user in [*others][:1]:
+            example = f"{quoted(others[user][0])} for {quoted(user)}"
+            self._note(f"{table.name}: other spellings count too, as {example}.")
+        return table.extended(new, [table.name] * len(new))
+
     def _with_lookalikes(self, table: UserTable) -> UserTable:
         """A list that protects people is never passed over, and in doubt it protects more."""
         unknown = np.flatnonzero(self.users.nodes_of(table.users) < 0).tolist()
@@ -93,8 +121,8 @@ class UserLookup:
                 + self._advice(table, unknown)
             )
         alike = self.users.graph.ids_like([table.users[row] for row in unknown])
-        if new := sorted({*alike.values()} - {*table.users}):
-            written = next(user for user in alike if alike[user] == new[0])
+        if new := sorted({other for own in alike.values() for other in own} - {*table.users}):
+            written = next(user for user in alike if new[0] in alike[user])
             self._note(
                 f"{table.name}: {counted(len(new), 'user')} whom it nearly names, as "
                 f"{quoted(written)} does {quoted(new[0])}, will get no offer either."
@@ -105,9 +133,9 @@ class UserLookup:
         """What may have kept these users from being found."""
         users = [table.users[row] for row in unknown[:_MOST_COMPARED]]
         for user, alike in () if self._is_stored else self.users.graph.ids_like(users).items():
-            return f"; {quoted(user)} nearly matches {quoted(alike)}, but ids must match exactly"
-        if table.other_ids and 2 * len(unknown) > len(table.users):
-            titles = " or ".join(map(quoted, table.other_ids[:3]))
+            return f"; {quoted(user)} nearly matches {quoted(alike[0])}, but ids must match exactly"
+        if table.other_titles and 2 * len(unknown) > len(table.users):
+            titles = " or ".join(map(quoted, table.other_titles[:5]))
             return f"; if the graph's ids are in column {titles}, name it with --user-column"
         return ""
 
@@ -116,6 +144,19 @@ class UserLookup:
         nodes = self.users.nodes_of(table.users)
         unknown = np.flatnonzero(nodes < 0).tolist()
         advice = self._advice(table, unknown) if unknown else ""
+        if table.guests and not self._skips:
+            mend = "; --skip-unknown skips such guests' orders" * (self._skips is not None)
+            raise InputError(f"{table.guests[0]}: the user is empty{mend}")
+        if table.kind.is_of_buyers and not self._is_stored and len(unknown) == len(nodes):
+            for user, line in zip(table.users, table.lines, strict=True):
+                raise InputError(
+                    f"{line}: user {quoted(user)} is not in the graph, nor is anyone else of this "
+                    f"list{advice}"
+                )
+            if table.guests:
+                raise InputError(f"{table.name}: no row has a user of the graph")
+        if table.guests:
+            self._note(f"{table.name}: Skipped {counted(len(table.guests), 'row')} without a user.")
         if unknown and not self._skips:
             row, more = unknown[0], len(unknown) - 1
             others = f", nor are {counted(more, 'other user')}" if more else ""

@@ -14,7 +14,7 @@ from imlib.model.assumptions import Assumptions
 from imlib.model.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
 from imlib.model.chances import WORLDS, Groups
 from imlib.model.curves import DEFAULT, MOST_CURVES, SHAPES, CurvePoints, chance_table
-from imlib.model.fit import Draws, Fit
+from imlib.model.fit import Draws, Fit, added
 from imlib.model.money import FULL
 from imlib.model.pricing import Pricing
 from imlib.model.users import KnownUsers
@@ -97,8 +97,7 @@ class _Starts:
             drawn = np.pad(self._fitted[name], ((0, 0), (1, 0)))
             values = between_knots(np.array([0, *self._draws.knots]), drawn, self.knots)
             if not self._draws.everyone:  # these curves include those who buy anyway
-                rate = self._stated.organic_rate
-                values = np.maximum(values - rate, 0) / (1 - rate)
+                values = added(values, self._stated.organic_rate)
             return self._drawn(values, wide)
         if not self._learns:
             return None

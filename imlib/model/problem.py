@@ -1,7 +1,7 @@
 """The question that a campaign answers: whom we can contact, with what budget, on which graph."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,11 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
-from imlib.inputs.opened import with_declared
 from imlib.inputs.rows import user_id
-from imlib.inputs.tables import UserTable
+from imlib.inputs.user_table import UserTable
 from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.curves import CurvePoints, chances, distinct_rows, numbered_names
-from imlib.model.fit import fit_of, stored_form
+from imlib.model.fit import restored, stored_form
 from imlib.model.lookup import UserLookup
 from imlib.model.money import LARGEST_BUDGET, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
@@ -48,68 +47,12 @@ class Past:
 
 
 class Problem(Exported):
-    """A graph, the users who can be contacted, and a budget: in products, or with `price` in money.
-
-    `split` is the share of the budget for recruiting agents, or "auto" or "degree" to have it
-    chosen. Left out, it is 0.2, and `pooled` needs none. `curves` maps a user to "concave" (the
-    default), "linear", "quadratic" or a name in `curve_points`, which maps names to (discount,
-    chance) pairs. Offers come from `discounts` and stay within `max_discount`. With
-    `charge="redeemed"`, an offer costs only if accepted. `customers` adopted before the campaign,
-    and `exclude` get no offer. With `values` by user, the plan maximizes revenue.
-
-    The market's options are off unless given. `organic` is the share who buy anyway, and with a
-    `margin` the plan maximizes profit. `direct` allows coupons for accessible users, and
-    `overspend_risk` more open offers than the budget covers. `holdout` withholds a share of the
-    offers to adopt. `contact_cost` is paid for each offer, and `agent_reward` for each friend who
-    accepts. `agent_curves` replace `curves` in stage 1, an agent brings each friend with the chance
-    `introduce_rate`, and nobody gets more than `max_offers`.
-
-    `fit` is a `Fit` or its folder. It gives α, the organic rate and the curves with their doubt,
-    unless `organic` or `curve_points` state them. With `learn`, every round updates all three, and
-    a name in `curves` needs no points.
-
-    A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
-    the graph are dropped instead of refused; `skipped` counts the accessible ones. `encoding` is
-    that of the text files, and `user_column` names the ids' column in the tables that have it.
-    """
+    """A request that is resolved against its graph. `imlib.Problem` describes the arguments."""
 
     _public = ("accessible", "budget", "chance", "friends", "graph", "notes", "skipped", "split")
 
-    def __init__(
-        self,
-        graph: Graph,
-        accessible: Any,
-        budget: float,
-        split: float | str | None = None,
-        curves: Any = None,
-        *,
-        curve_points: Any = None,
-        price: float | None = None,
-        discounts: Iterable[float] | None = None,
-        max_discount: float | None = None,
-        charge: str = "offered",
-        customers: Any = None,
-        exclude: Any = None,
-        values: Any = None,
-        default_value: float | None = None,
-        skip_unknown: bool = False,
-        organic: float | None = None,
-        margin: float | None = None,
-        direct: bool = False,
-        overspend_risk: float | None = None,
-        holdout: float | None = None,
-        contact_cost: float | None = None,
-        agent_curves: Any = None,
-        agent_reward: float | None = None,
-        introduce_rate: float | None = None,
-        max_offers: int | None = None,
-        fit: Any = None,
-        learn: bool = False,
-        encoding: str | None = None,
-        user_column: str | None = None,
-    ) -> None:
-        arguments = with_declared(locals())
-        self._resolve(UserLookup(graph, bool(skip_unknown)), arguments, Past())
+    def __init__(self, graph: Graph, arguments: Mapping[str, Any]) -> None:
+        self._resolve(UserLookup(graph, bool(arguments.get("skip_unknown"))), arguments, Past())
 
     @classmethod
     def restored(cls, graph: Graph, arguments: Mapping[str, Any], past: Past) -> "Problem":
@@ -120,7 +63,7 @@ class Problem(Exported):
         return problem
 
     def _resolve(self, lookup: UserLookup, arguments: Mapping[str, Any], past: Past) -> None:
-        given, split = arguments.get, arguments["split"]
+        given, split = arguments.get, arguments.get("split")
         self.users, self.terms = lookup.users, Terms.of(arguments)
         self.pricing = Pricing.of(self.terms)
         check_budget(arguments["budget"], split, self.terms)
@@ -130,15 +73,13 @@ class Problem(Exported):
         contacts = lookup.table("accessible", arguments["accessible"])
         nodes = lookup.accessible(contacts)
         points = CurvePoints.of(given("curve_points"))
-        fit = fit_of(given("fit"))
+        fit = restored(given("fit")) if isinstance(given("fit"), Mapping) else given("fit")
         named = segment_names(fit, self.terms.learn)
         curves = {n: lookup.curves(n, given(n), points, named) for n in ("curves", "agent_curves")}
         worth = given("values"), given("default_value"), self.terms.price
         self.audience = lookup.audience(given("customers"), *worth)
         self.excluded = lookup.known(UserTable.of("exclude", given("exclude")), "excluded user")
-        self.excluded = np.union1d(
-            self.excluded, np.intersect1d(nodes, self.users.nodes_of([*contacts.barred]))
-        )
+        self.excluded = np.union1d(self.excluded, lookup.barred_nodes())
         allowed = np.setdiff1d(nodes, self.excluded)
         if not len(allowed) and not past.offered:
             raise InputError(f"{contacts.name}: every accessible user is excluded")
@@ -161,7 +102,7 @@ class Problem(Exported):
             "exclude": sorted(
                 {
                     *lookup.skipped.get("excluded user", ()),
-                    *contacts.barred & {*lookup.skipped.get("accessible user", ())},
+                    *lookup.barred.difference(self.users.ids_of(self.excluded)),
                 }
             ),
             "values": lookup.skipped.get("valued user", {}),

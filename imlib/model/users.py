@@ -1,5 +1,6 @@
 """A campaign's users: those of the graph, and then the outsiders, who have no arcs."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,24 @@ class KnownUsers:
             nodes[row] = self._outside.get(users[row], -1)
         return nodes
 
+    def spellings_of(self, users: Sequence[str]) -> dict[str, list[str]]:
+        """For those users who have any, the other known ids that differ only in case or form."""
+        lettered = [user for user in users if not (user.isascii() and user.isdigit())]
+        near, outside = self.graph.ids_like(lettered), dict[str, list[str]]()
+        for other in self.outsiders:
+            outside.setdefault(_caseless(other), []).append(other)
+        found = {}
+        for user in lettered:
+            key = _caseless(user)
+            others = (*near.get(user, ()), *outside.get(key, ()))
+            if same := sorted({each for each in others if each != user and _caseless(each) == key}):
+                found[user] = same
+        return found
+
+    def with_other_spellings(self, nodes: Array) -> Array:
+        others = [other for own in self.spellings_of(self.ids_of(nodes)).values() for other in own]
+        return np.union1d(nodes, self.nodes_of(others))
+
     def ids_of(self, nodes: Array) -> list[str]:
         count = self.graph.num_nodes
         if not self.outsiders:
@@ -54,3 +73,7 @@ class KnownUsers:
         friends = self.graph.friends_of(self._inside(ascending))
         missing = len(ascending) + 1 - len(friends.offsets)
         return Ragged(np.pad(friends.offsets, (0, missing), "edge"), friends.values)
+
+
+def _caseless(user: str) -> str:
+    return unicodedata.normalize("NFKC", user).casefold()

@@ -5,6 +5,7 @@ OPIM-C stops, half the sets have only checked; so the seeds are picked once more
 """
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -18,7 +19,8 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
-from imlib.inputs.opened import with_declared
+from imlib.inputs.settling import open_tables
+from imlib.inputs.tables import user_table
 from imlib.model.lookup import UserLookup
 from imlib.records import Names, Shown
 from imlib.sampling.coins import stream
@@ -72,6 +74,9 @@ def select_seeds(
     engine: Engine | str | None = None,
     encoding: str | None = None,
     user_column: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Iterable[str] | None = None,
+    ignore: Iterable[str] | None = None,
 ) -> Seeds:
     """The k users, of all or of the `candidates`, from whom most adopt.
 
@@ -81,11 +86,11 @@ def select_seeds(
     lookup = UserLookup(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)
     k, nodes, name = int(k), None, graph.name
-    candidates = with_declared(locals())["candidates"]
+    candidates = open_tables(locals())["candidates"]
     if candidates is not None:
-        table = lookup.table("candidates", candidates)
+        table = lookup.settled(user_table("candidates", candidates))
         nodes, name = lookup.known(table, "candidate"), table.name
-        nodes = np.setdiff1d(nodes, graph.nodes_of([*table.barred]))
+        nodes = np.setdiff1d(nodes, lookup.barred_nodes())
     elif skip_unknown:
         raise InputError("--skip-unknown does not apply without --candidates")
     users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)

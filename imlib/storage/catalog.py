@@ -94,10 +94,9 @@ def frame_of(source: Any, spark: Any = None) -> Any:
     return frame
 
 
-def collected(source: Any) -> pa.Table:
+def collected(frame: Any, name: str) -> pa.Table:
     """A list is small enough for the driver."""
-    frame = frame_of(source)
-    with explained(source if isinstance(source, str) else "the DataFrame", "read"):
+    with explained(name, "read"):
         if hasattr(type(frame), "toArrow"):
             return frame.toArrow()
         rows = frame.collect()  # through pandas, ids beside a null would be rounded

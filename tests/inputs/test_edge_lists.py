@@ -134,7 +134,7 @@ def test_a_probability_is_the_same_however_it_is_spelled(write, spelling):
         ("1 1\n", "only loops"),
         ("", "no rows"),
         ("user\n1\n", "line 1: expected 2 cells"),
-        ("digraph g {\n a -> b\n}\n", "Graphviz"),
+        ("digraph g {\n a -> b\n}\n", "export it as CSV"),
         (b"1 2\n3 4\x00\x01\n" + b"5 6\n" * 99, "line 2: this is binary data"),
         (b"1 " + b"2" * 5000, "line 1: the target .* is longer than"),
         (b"1 2\n" + b"2" * 3_000_000, "line 2: the line is longer than"),

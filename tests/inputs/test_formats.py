@@ -15,8 +15,8 @@ from scipy import sparse
 
 import imlib
 from imlib.graph.derived import neighbour_lists, probabilities_of
-from imlib.inputs.tables import read_table
-from imlib.model.curves import CurvePoints
+from imlib.inputs.tables import read_points
+from tests.tables import opened, read_table
 
 MATRIX = "%%MatrixMarket matrix coordinate real general\n% note\n4 4 2\n1 2 0.5\n2 3 0.25\n"
 GML = """graph [ directed 1 node [ id 7 label "1" ] node [ id 8 label "2" ] node [ id 9 label "3" ]
@@ -276,9 +276,9 @@ def test_a_missing_value_as_a_user_is_pointed_out(write):
 def test_a_list_that_fits_two_sheets_is_not_guessed(write):
     book = workbook(Barred=[["user", "reason"], ["a", "asked"]], Buyers=[["user"], ["b"]])
     with pytest.raises(imlib.InputError, match="any of the sheets 'Barred', 'Buyers'"):
-        read_table("exclude", write(book, "book.xlsx"))
+        read_table("accessible", write(book, "book.xlsx"))
 
 
 def test_a_curve_below_a_merged_cell_is_not_the_default_one(write):
     with pytest.raises(imlib.InputError, match="line 3: the curve is empty"):
-        CurvePoints.read(write("curve,discount,chance\nstudent,10%,20%\n,25%,40%\n"))
+        read_points(opened("curve_points", write("curve,discount,chance\nvip,10%,20%\n,25%,40%\n")))

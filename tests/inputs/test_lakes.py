@@ -50,9 +50,13 @@ def test_work_beside_a_success_is_noted_and_not_read(lake):
 
 
 @pytest.mark.parametrize("key", ["dt", "_dt"])
-def test_partitions_are_named_when_they_are_merged(lake, key):
+def test_the_key_of_a_graphs_partitions_has_to_be_settled(lake, key):
     root = lake(f"{key}=1/part-0", f"{key}=1/part-1", f"{key}=2/part-0")
-    assert any(f"{key}=1, {key}=2" in note for note in imlib.check(root).notes)
+    with pytest.raises(imlib.InputError, match=f"--where graph:{key}=2  or  --ignore graph:{key}"):
+        imlib.check(root)
+    rows = [imlib.check(root, where=[f"{key}={value}"]).rows for value in (1, 2)]
+    assert rows == [imlib.check(root / f"{key}={value}").rows for value in (1, 2)]
+    assert imlib.read_graph(root, ignore=[key]).facts.rows == sum(rows)
     assert not any("partition" in note for note in imlib.check(root / f"{key}=1").notes)
 
 

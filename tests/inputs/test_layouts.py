@@ -135,8 +135,8 @@ def test_counts_above_probabilities_are_no_arc(write):
     rows = "".join(f"{i} {j} 0.25\n" for i in range(60) for j in range(i) if i - j < 30)
     graph = imlib.read_graph(write(f"60 1305\n{rows}"), probabilities="given")
     assert (graph.num_nodes, graph.num_arcs, graph.facts.doubts) == (60, 1305, ())
-    cut = imlib.read_graph(write(f"60 1306\n{rows}"), format="counted")
-    assert "cut off" in cut.facts.doubts[0]
+    with pytest.raises(imlib.InputError, match="cut off"):
+        imlib.read_graph(write(f"60 1306\n{rows}"), format="counted")
 
 
 def test_the_values_of_a_matrix_and_of_attributes_may_be_used(write):
@@ -153,16 +153,27 @@ def test_the_values_of_a_matrix_and_of_attributes_may_be_used(write):
     ("content", "options", "message"),
     [
         ("0 1 2 3 4\n1 2 3 4 0\n", {}, "two rows"),
-        ("c made up\np edge 3 2\ne 1 2\ne 2 3\n", {}, "DIMACS"),
-        ("4 4\n2 3\n1 3\n1 2 4\n3\n", {}, "METIS"),
-        ("DL n=3\nformat = edgelist1\ndata:\n1 2\n", {}, "UCINET"),
-        ("nodedef>name VARCHAR,label VARCHAR\na,A\n", {}, "GDF"),
-        ("% by hand\n*Vertices 2\n1 a\n", {}, "Pajek"),
-        ("// by hand\ndigraph\n{\na -> b\n}\n", {}, "Graphviz"),
-        ("1 Ann\n2 Bo\n#\n1 2\n", {}, "Trivial Graph"),
-        ("# a\nb 1\nc 2\n# b\nc 1\n", {}, "LGL"),
-        ("<a:1> <a:knows> <a:2> .\n", {}, "RDF"),
-        (b"\x93NUMPY\x01\x00", {}, "NumPy"),
+        ("c made up\np edge 3 2\ne 1 2\ne 2 3\n", {}, "expected the columns source, target"),
+        *(
+            (content, {}, "export it as CSV")
+            for content in (
+                "4 4\n2 3\n1 3\n1 2 4\n3\n",
+                "DL n=3\nformat = edgelist1\ndata:\n1 2\n",
+                "nodedef>name VARCHAR,label VARCHAR\na,A\n",
+                "% by hand\n*Vertices 2\n1 a\n",
+                "// by hand\ndigraph\n{\na -> b\n}\n",
+                "1 Ann\n2 Bo\n#\n1 2\n",
+                "# a\nb 1\nc 2\n# b\nc 1\n",
+                "% bip unweighted\n1 1\n1 2\n2 2\n",
+                '{"source": 1, "target": 2}\n{"source": 2, "target": 3}\n',
+                "<!doctype html>\n<p>not found</p>\n",
+                "INSERT INTO e VALUES (1,2);\nINSERT INTO e VALUES (2,3);\n",
+                b"\x93NUMPY\x01\x00",
+            )
+        ),
+        ("<a:1> <a:knows> <a:2> .\n<a:2> <a:knows> <a:3> .\n", {}, "relations"),
+        ("# Undirected graph: ring\n1 2\n2 3\n3 1\n", {}, "--undirected, or --directed"),
+        ("# Nodes: 900 Edges: 2000\n1 2\n2 3\n", {}, "announces 2,000 edges"),
         (
             '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph edgedefault="directed">'
             '<edge source="a" target="b" directed="false"/></graph></graphml>',
@@ -207,13 +218,16 @@ def test_arrays_and_frames_follow_the_same_rules():
     survey = pd.DataFrame({"id": [1, 2, 3], "first": [2, 3, 1], "second": [None, None, 1]})
     assert read(survey, format="adjacency")[0] == RING
     signups = pd.DataFrame({"id": [1, 2], "email": ["a@x", "b@x"], "referrer_id": [0, 1]})
-    assert "--missing '0'" in read(signups)[2]
+    with pytest.raises(imlib.InputError, match="--missing '0'"):
+        read(signups)
+    assert read(signups, missing="")[0] == ["0>1", "1>2"]
     assert read(signups, missing=0) == (["1>2"], 2, "")
 
 
 def test_one_name_composed_in_two_ways_is_named(write):
     apart = unicodedata.normalize("NFD", "José")
-    assert "'José'" in read(write(f"source,target\nJosé,a\na,{apart}\n"))[2]
+    with pytest.raises(imlib.InputError, match="'José'"):
+        read(write(f"source,target\nJosé,a\na,{apart}\n"))
     assert not read(write(f"source,target\nb,a\na,{apart}\n"))[2]
 
 
@@ -239,8 +253,7 @@ def test_the_shared_shapes(shared, command):
 
     for case in json.loads((folder / "expected.json").read_text()):
         try:
-            found = check(case)
-            said = " ".join(found["notes"])
+            found, said = check(case), ""
         except imlib.InputError as refusal:
             found, said = None, str(refusal)
         assert (found and "nodes" in case and is_right(case, found)) or case["says"] in said, case
@@ -258,12 +271,33 @@ def test_the_shared_edge_lists_get_no_note_on_their_layout(shared):
     [
         (["0,1\n{}"], "--header"),
         (["mentor,mentee\n{}", "mentee,mentor\nann,zed\n"], "--header"),
-        (["src,dst\n---,---\n{}"], "'---' as a user"),
         (["user,friend\n{}di,bo;cy\n"], "--format adjacency"),
         (["id,friend1,friend2,friend3\n1,2,3,-99\n2,3,1,4\n3,1,4,2\n4,1,2,-99\n"], "--missing"),
     ],
 )
-def test_what_may_be_no_user_is_noted(write, tmp_path, parts, flag):
+def test_what_may_be_no_user_is_refused(write, tmp_path, parts, flag):
     for part in parts:
         write(part.format("ann,bo\nbo,cy\ncy,ann\nann,cy\nbo,di\ndi,ann\n"))
-    assert any(flag in note for note in imlib.check(tmp_path).notes)
+    with pytest.raises(imlib.InputError, match=flag):
+        imlib.check(tmp_path)
+
+
+def test_a_stated_direction_answers_a_comment(write, command):
+    ring = write("# Undirected graph: ring\n1 2\n2 3\n3 1\n")
+    assert [command("check", ring, flag)["arcs"] for flag in ("--directed", "--undirected")] == [
+        3,
+        6,
+    ]
+    assert imlib.read_graph(ring, undirected=False).num_arcs == 3
+
+
+def test_a_star_is_a_graph_unless_its_centre_is_spelled_as_nobody(graph_of):
+    assert graph_of((0, leaf) for leaf in range(1, 30)).num_arcs == 29
+    assert graph_of((leaf, 77) for leaf in range(1, 30)).num_arcs == 29
+    with pytest.raises(imlib.InputError, match="--missing '99'"):
+        graph_of((leaf, 99) for leaf in range(1, 30))
+
+
+def test_two_encodings_in_one_file_are_refused(write):
+    with pytest.raises(imlib.InputError, match=r"only part of it is UTF-8.*--encoding"):
+        imlib.read_graph(write("from,to\nJosé,a\n".encode() + "a,José\n".encode("cp1252")))

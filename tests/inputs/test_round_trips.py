@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import imlib
-from imlib.inputs.tables import read_table
 from tests.inputs.test_edge_lists import arcs_of
 from tests.inputs.test_formats import FILES, workbook
 from tests.inputs.test_layouts import CLEAR, UNCLEAR
+from tests.tables import read_table
 
 AWKWARD = [
     *("007", "7", "1e5", "-3", "0", "1.50", "9007199254740993", "NA", "true", "Zoë", "東京", "c#"),
@@ -76,12 +76,11 @@ def test_a_layout_never_gives_another_graph_silently(write, seed):
             text = as_text(rows, rng.choice(",;\t" if is_padded else ",;\t "))
             wanted = sorted((names.get(a, a), names.get(b, b)) for a, b in arcs)
             file = write(text, "graph.txt")
-            assert sorted(arcs_of(imlib.read_graph(file, format=form, header=header))) == wanted, (
-                text
-            )
+            declared = imlib.read_graph(file, format=form, header=header, missing="")
+            assert sorted(arcs_of(declared)) == wanted, text
             with contextlib.suppress(imlib.InputError):
                 guessed = imlib.read_graph(file, alpha=0.5)
-                assert sorted(arcs_of(guessed)) == wanted or guessed.facts.doubts, text
+                assert sorted(arcs_of(guessed)) == wanted, text
 
 
 def parquet(**columns):

@@ -3,7 +3,7 @@ import pytest
 import imlib
 from imlib.inputs.answers import read_answers
 from imlib.inputs.spreadsheets import as_csv, user_check
-from imlib.inputs.tables import read_table
+from tests.tables import opened, read_table
 
 
 @pytest.mark.parametrize(
@@ -11,7 +11,6 @@ from imlib.inputs.tables import read_table
     [
         ("user\n1\n2\n", ["1", "2"]),
         ("1\n2\n", ["1", "2"]),
-        ("people\n1\n2\n", ["1", "2"]),
         ("ann\nbo\n", ["ann", "bo"]),
         ("Port Alba\nRio Claro\n", ["Port Alba", "Rio Claro"]),
         ("User ID\nPort Alba\n\n#tea\n", ["Port Alba", "#tea"]),
@@ -28,9 +27,9 @@ def test_lists_of_users(write, content, users):
     ("kind", "content", "message"),
     [
         ("accessible", "user\n1\n2\n1\n", "line 4: user '1' is repeated; see line 2"),
-        ("accessible", "1,2,3\n", "3 columns and no header"),
+        ("accessible", "1,2,3\n", "line 1: expected a header that names user"),
         ("accessible", "user\n1\n2,3\n", "line 3: expected 1 cell, but found 2"),
-        ("curves", "user\n1\n", "expected 2 cells"),
+        ("curves", "user\n1\n", "no column is titled as the curve"),
         (
             "offers",
             "user,discount\n1,0.5\n2,50\n",
@@ -74,7 +73,7 @@ def test_offers_saved_by_a_spreadsheet_read_back_or_are_refused(write, user, sav
     path = write(f"round;user;discount;accepted;user_check\n{rows}")
     for read in (
         lambda: read_table("offers", path).users,
-        lambda: [a.user for a in read_answers(path)],
+        lambda: [a.user for a in read_answers(opened("answers", path))],
     ):
         if is_read:
             assert read() == [user, "by hand"]
@@ -88,8 +87,8 @@ def test_offers_saved_by_a_spreadsheet_read_back_or_are_refused(write, user, sav
     [
         ("values", 'user,value\na,"$1,200"\nb,$950\nc,$ -\n', [1200, 950, 0]),
         ("values", "user\tvalue\na\t1.200\nb\t3.500\n", [1.2, 3.5]),
-        ("values", "user;value\na;12,50 zł\nb;R$ 1.200,00\n", [12.5, 1200]),
-        ("values", "Email,Spend\na@example.org,10\n", [10]),
+        ("values", "user;value\na;12,50 zł\nb;1.200,00 zł\n", [12.5, 1200]),
+        ("values", "Email,Value\na@example.org,10\n", [10]),
         ("values", "user,Value (USD),segment\na,10,x\n", [10]),
         ("offers", "user,Discount (%)\na,10\nb,0.5\nc,7%\n", [0.1, 0.005, 0.07]),
         ("customers", "user,purchased\na,yes\nb,2026-01-31\n", [None, None]),
@@ -105,11 +104,17 @@ def test_numbers_as_people_write_them(write, kind, content, values):
         ("values", "user\tvalue\na\t1.200\nb\t950\n", "line 2: .* two ways"),
         ("values", "user,value\na,2.125\nb,n/a\n", "line 3: .*'n/a' is not a number"),
         ("values", "user,value\na,12k\n", "line 2: .* not a number"),
-        ("values", "user,segment\na,1\n", "expected the columns user, value"),
+        ("values", "user,segment\na,1\n", "'segment' with --column value=TITLE"),
         ("offers", "user,Discount (%)\na,0.5\n", "line 2: .* a share or per cents"),
-        ("adopted", "user,purchased\n1,yes\n2,no\n", "line 3: .* does not say yes"),
-        ("customers", "user,is_customer\n1,1\n2,0\n", "line 3: .* does not say yes"),
-        ("exclude", "user,Opt-out\n1,TRUE\n2,\n", "line 3: .* does not say yes"),
+        ("adopted", "user,purchased\n1,yes\n2,no\n", "--where purchased=yes"),
+        ("adopted", "user,purchased\n1,2026-03-01\n2,refunded 2026-03-01\n", "'refunded 2026"),
+        ("exclude", "user,Opt-out\n1,TRUE\n2,\n", "--where exclude:Opt-out=TRUE"),
+        ("opted_out", "user,subscribed\nbo,yes\n", "--ignore subscribed"),
+        ("values", "user,value\na,$40\nb,¥6000\n", "several currencies"),
+        ("values", "user,value\na,40 EUR\nb,40 USD\n", "several currencies"),
+        ("values", "user,value,currency\na,40,usd\nb,6000,JPY\n", "several currencies"),
+        ("adopted", "id,customer_id,user_id\n1,2,3\n", "user=customer_id or --column user=user_id"),
+        ("accessible", "id,login\nc1,ann\n", "'id', 'login' with --column user=TITLE"),
     ],
 )
 def test_a_table_with_two_readings_is_refused(write, kind, content, message):

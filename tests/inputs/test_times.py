@@ -6,9 +6,8 @@ import pyarrow as pa
 import pytest
 
 import imlib
-from imlib.engines.seam import TableReader
 from imlib.inputs.adoptions import Log, LogPart
-from imlib.inputs.columns import LOG
+from tests.tables import opened
 
 MOMENTS = [datetime(2026, 3, 4, 0, 30), datetime(2026, 9, 25, 15, 0)]
 DAYS = [(each.date() - date(1970, 1, 1)).days for each in MOMENTS]
@@ -16,7 +15,8 @@ EXACT = [DAYS[0] + 0.5 / 24, DAYS[1] + 15 / 24]
 
 
 def days_of(source):
-    return imlib.EmbeddedEngine().read(source, TableReader("log", LOG, LogPart.of, Log.of)).days
+    table = opened("log", source)
+    return Log.of(table, imlib.EmbeddedEngine().read(table, LogPart.of)).days
 
 
 def log_of(write, times, name=None):

@@ -2,11 +2,12 @@
 
 import functools
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 from pyspark.sql import SparkSession
 
-from imlib.engines.seam import Engine, P, R, TableReader, Task
+from imlib.engines.seam import Engine, P, R, Task
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.frames import Frames
 from imlib.engines.spark.memory import executor_memory
@@ -20,8 +21,9 @@ from imlib.graph import store
 from imlib.graph.components import Components
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions, as_store, needs_spark, open_graph
-from imlib.inputs.in_memory import is_frame
+from imlib.graph.reading import GraphOptions, as_store, open_graph
+from imlib.inputs.opened import Table
+from imlib.inputs.sieve import Sifted
 from imlib.sampling.walk import WalkTask
 from imlib.storage.locations import Location, PathLike, locate
 
@@ -109,11 +111,11 @@ class SparkEngine(Engine):
         name = prepare_store(self._cluster, source, options, folder, count)
         return self._remote(open_graph(folder, GraphOptions()), name)
 
-    def read(self, source: Any, reader: TableReader[P, R]) -> R:
-        if is_frame(source) and not needs_spark(source):  # it is on the driver already
-            return super().read(source, reader)
-        with self._cluster.stage(f"Reading {reader.name}"):
-            return read_table(self._cluster, source, reader)
+    def read(self, table: Table, digest: Callable[[Sifted], P]) -> list[P]:
+        if table.is_in_memory:
+            return super().read(table, digest)
+        with self._cluster.stage(f"Reading {table.argument}"):
+            return read_table(self._cluster, table, digest)
 
     def components(self, graph: Graph) -> Components | None:
         if not self.frames.has_graphframes:

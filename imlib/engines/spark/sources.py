@@ -58,10 +58,10 @@ def _read_frame(
         sample = as_cells(zip(*arcs.limit(ROWS).collect(), strict=True)) if is_open else []
     roles = header_roles(options.kind, header, name, sample)
     rule = options.rule_for(name, "probability" in roles)
-    blocker = Blocker(folder, options.missing, options.undirected)
+    blocker = Blocker(folder, options.missing, bool(options.undirected))
     blocks = digest_frame(name, arcs, roles, blocker.blocks)
     if vertices is not None:
         blocks += digest_frame(name, vertices.select("id"), {"user": 0}, blocker.blocks)
     glance = Glance(tuple(header), roles, sample, f"{name}, row 1")
     reading = Reading(name, options.declared, [glance], describe(options.kind, header, roles))
-    return Source(reading, blocks, options.undirected, rule)
+    return Source(reading, blocks, bool(options.undirected), rule)

@@ -8,44 +8,41 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
-from imlib.engines.seam import P, R, TableReader
+from imlib.engines.seam import P
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError
 from imlib.inputs.columns import titles
-from imlib.inputs.formats import Part, notes_on, open_parts
-from imlib.inputs.guess.roles import describe, header_roles
+from imlib.inputs.formats import Part
+from imlib.inputs.opened import SiftedPart, Table
 from imlib.inputs.rows import Rows
+from imlib.inputs.sieve import Sifted
 from imlib.storage import catalog
 
 _SPLIT_BYTES = (1 << 22, 1 << 27)
 
-Digest = Callable[[Iterable[Rows]], list[P]]
+Digest = Callable[[Iterable[Any]], list[P]]  # of a task's batches
 
 
-def read_table(cluster: Cluster, source: Any, reader: TableReader[P, R]) -> R:
-    of_one = reader.digest  # `join` stays on the driver
-
-    def digest(batches: Iterable[Rows]) -> list[P]:
-        return [*map(of_one, batches)]
-
-    if not catalog.is_spark_table(source):
-        name, parts = open_parts(source, reader.kind, reader.name)
-        return reader.join(name, notes_on(parts), digest_files(cluster, parts, digest))
-    name = source if isinstance(source, str) else reader.name
-    frame = catalog.frame_of(source, cluster.session)
-    roles = header_roles(reader.kind, frame.columns, name)
-    notes = describe(reader.kind, frame.columns, roles)
-    return reader.join(name, notes, digest_frame(name, frame, roles, digest))
+def read_table(cluster: Cluster, table: Table, digest: Callable[[Sifted], P]) -> list[P]:
+    if table.frame is None:
+        return digest_files(cluster, table.parts, lambda batches: [*map(digest, batches)])
+    sieve = table.sieve_of_frame()
+    columns = {str(column): column for column in sieve.needed}
+    return digest_frame(
+        table.name, table.frame, columns, lambda batches: [digest(sieve.sift(b)) for b in batches]
+    )
 
 
-def digest_files(cluster: Cluster, parts: Sequence[Part], digest: Digest[P]) -> list[P]:
+def digest_files(
+    cluster: Cluster, parts: Sequence[Part | SiftedPart], digest: Digest[P]
+) -> list[P]:
     """A task reads one split of a large file, or several small files."""
     sizes = [part.size for part in parts]
     size = int(np.clip(sum(sizes) // cluster.slots + 1, *_SPLIT_BYTES))
 
     def read(splits: Sequence[Sequence[Any]]) -> list[P]:
-        tasks: dict[int, list[tuple[Part, Any]]] = {}
+        tasks: dict[int, list[tuple[Part | SiftedPart, Any]]] = {}
         before = 0.0
         for part, nbytes, own in zip(parts, sizes, splits, strict=True):
             for split in own:

@@ -6,7 +6,7 @@ from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY
 from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, is_whole, shape_of
-from imlib.inputs.guess.names import NAMES, names_people, numbered_series, plain_name
+from imlib.inputs.guess.names import OF_A_USER, names_people, numbered_series, plain_name
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import header_roles, is_header
 from imlib.inputs.layout import SPACES, Layout, friends_in
@@ -88,7 +88,7 @@ def _has_titles(table: Cells) -> bool:
     first, rest = table[0], {cell for cells in table[1:] for cell in cells}
     if not rest or not rest.isdisjoint(first) or any(map(NUMBER.fullmatch, first)):
         return False
-    is_known = plain_name(first[0]) in (*NAMES["user"], "source", "name", "ego", "respondent")
+    is_known = plain_name(first[0]) in (*OF_A_USER, "source", "name", "ego", "respondent")
     return (is_known and not re.search(r"\d", first[0])) or all(map(is_whole, rest - {""}))
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from imlib.errors import InputError
+from imlib.inputs.blocks import encoding_of
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import EDGES
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.guess.names import ENDS, NAMES, plain_name
+from imlib.inputs.guess.names import ENDS, NAMES, OF_A_USER, plain_name
 from imlib.inputs.guess.roles import header_roles
 from imlib.inputs.layout import split_line
 from imlib.storage.locations import Location
@@ -30,7 +31,7 @@ def under_one_header(
     if first.glance.rows or not parts[1:] or not _is_text(parts[1]):
         return parts
     sample = parts[1].glance.rows  # a header alone has no cells to tell the users by
-    roles = header_roles(kind, first.header, first.name, sample)
+    roles = header_roles(kind, first.header, first.name, sample) if kind.is_edges else {}
     note = f"The header is taken from {first.name}."
     first = replace(first, layout=replace(first.layout, notes=(*first.notes, note)))
     first = first.seen_as(replace(first.glance, rows=sample))
@@ -60,7 +61,9 @@ def _under_one_comment(parts: list[Any]) -> list[Any]:
         layout = replace(
             part.layout, header_in_comment=leader.header_in_comment, notes=leader.notes
         )
-        return replace(part, layout=layout).seen_as(replace(part.glance, roles=leader.glance.roles))
+        roles, implied = leader.glance.roles, leader.glance.implied_header
+        glance = replace(part.glance, roles=roles, implied_header=implied, doubtful_title=None)
+        return replace(part, layout=layout).seen_as(glance)
 
     return [*map(led, parts)]
 
@@ -78,7 +81,8 @@ def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..
     if own is not None and (not _is_text(own) or sorted(own.header) == sorted(first.header)):
         is_alike = _is_text(own) and own.header == first.header
         return own.seen_as(replace(own.glance, roles=first.roles)) if is_alike else own
-    bare = DelimitedFile(file, replace(first.layout, first_row=1, above=()), kind.declared)
+    declared = replace(kind.declared, encoding=encoding_of(file, kind.declared.encoding))
+    bare = DelimitedFile(file, replace(first.layout, first_row=1, above=()), declared)
     separator, width = first.layout.separator, first.layout.width
     rows = [split_line(text, separator) for _, text in bare.first_lines()[:200]]
     is_titled = own is not None and bool(own.header) and not (kind.declared.header or kind.chosen)
@@ -94,7 +98,9 @@ def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..
 
 def _has_titles(cells: list[str], first: DelimitedFile) -> bool:
     """Whether this row is another table's header, which must not become an arc."""
-    known = {name for names in (*NAMES.values(), *ENDS) for name in names if len(name) > 2}
+    known = {
+        name for names in (*NAMES.values(), *ENDS, OF_A_USER) for name in names if len(name) > 2
+    }
     return any(cell in first.header for cell in cells if cell) or any(
         plain_name(cell) in {*known, "id", "label", "name"} for cell in cells[:2]
     )

@@ -1,4 +1,4 @@
-"""Which column of a table plays which role."""
+"""Which column of a graph plays which role."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,16 +6,15 @@ from imlib.errors import InputError, quoted
 from imlib.inputs.columns import BOTH_ENDS, Kind
 from imlib.inputs.glance import NOBODY, Cells, column_of, spellings
 from imlib.inputs.guess.names import (
-    DISTINCT_ROLES,
     ENDS,
     NAMES,
     ROW_NUMBERS,
     SIDES,
-    barring_role,
     names_a_referrer,
     plain_name,
     stem,
 )
+from imlib.inputs.table_titles import names_its_roles
 
 
 def _ends_by_meaning(header: Sequence[str]) -> dict[str, int]:
@@ -36,15 +35,12 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
     """The roles that `header` names, each with its column."""
     plain = [plain_name(name) for name in header]
     roles = {}
-    user = kind.declared.user_column if "user" in kind.required + kind.optional else None
-    for role, name in ({"user": user} | dict(kind.chosen)).items():
-        if name is None:
-            continue
+    for role, name in kind.chosen.items():
         if name in header:
             roles[role] = header.index(name)
         elif plain_name(name) and plain_name(name) in plain:
             roles[role] = plain.index(plain_name(name))
-    if kind.is_edges and not {"source", "target"} <= kind.chosen.keys():
+    if not {"source", "target"} <= kind.chosen.keys():
         is_referred = "target" in roles and any(map(names_a_referrer, header))
         for pair in (p for p in ENDS if not is_referred or p[1] == plain[roles["target"]]):
             ends = {
@@ -62,22 +58,16 @@ def named_roles(kind: Kind, header: Sequence[str]) -> dict[str, int]:
                 roles = meant
     for role in (*kind.required, *kind.optional):
         known = () if role in kind.chosen else NAMES.get(role, ())
-        if role == "flag" and kind.protects:  # of several, the one about leaving users alone
-            known = tuple(sorted(known, key=lambda name: barring_role(name) != "refusal"))
         for name in known:
             if name in plain and plain.index(name) not in roles.values():
                 roles.setdefault(role, plain.index(name))
-    for column, title in enumerate(header if kind.heeds_consent and len(header) > 1 else ()):
-        if column not in roles.values() and (barring := barring_role(title)):
-            roles[f"{barring} {column}"] = column
     return roles
 
 
 def is_header(kind: Kind, cells: Sequence[str]) -> bool:
-    roles = named_roles(kind, cells).keys()
-    return not roles.isdisjoint(kind.instead) or roles >= {
-        *(BOTH_ENDS if kind.is_edges else kind.required)
-    }
+    if not kind.is_edges:
+        return names_its_roles(kind, cells)
+    return named_roles(kind, cells).keys() >= {*BOTH_ENDS}
 
 
 def header_roles(
@@ -93,13 +83,10 @@ def header_roles(
         raise InputError(f"{where}: one column was chosen for two roles")
     for role, column in roles.items():
         same = [name for name in header if plain_name(name) == plain_name(header[column])]
-        is_chosen = role in kind.chosen or header[column] == kind.declared.user_column
-        if is_chosen:
+        if role in kind.chosen:
             same = [name for name in same if name == header[column]]
-        if len(same) > 1 and (is_chosen or role in (*kind.required, *kind.optional)):
+        if len(same) > 1:
             raise InputError(f"{where}: two columns are named {quoted(header[column])}")
-    if not roles.keys().isdisjoint(kind.instead):
-        return roles
     is_own_row = (
         "target" in roles and "target" not in kind.chosen and not stem(header[roles["target"]])
     )
@@ -114,24 +101,12 @@ def header_roles(
         free = free[:2]
     if len(free) > len(missing):
         free = [column for column in free if plain_name(header[column]) != "weight"]
-    # An answer cannot be undone, so its column is never guessed.
-    answers = [name for name in header if plain_name(name) in NAMES["accepted"]]
-    if "accepted" in kind.required and len(answers) > 1:
-        raise InputError(
-            f"{where}: both {quoted(answers[0])} and {quoted(answers[1])} may hold the answers"
-        )
-    is_taken = not kind.is_edges and any(
-        plain_name(header[column]) in NAMES[role] for column in free for role in DISTINCT_ROLES
-    )
-    if missing and (len(free) != len(missing) or "accepted" in missing or is_taken):
+    if missing and len(free) != len(missing):
         flags = " and ".join(f"--{role}-column" for role in missing)
-        mend = f"; name {'them' if missing[1:] else 'it'} with {flags}" if kind.is_edges else ""
-        if kind.is_edges and len(header) > 2:
-            mend += ", or give --format matrix or adjacency"
-        wanted = f"the columns {', '.join(kind.required)}"
-        if kind.instead:
-            wanted = f"one of the columns {', '.join(kind.instead)}"
-        raise InputError(f"{where}: expected {wanted}, but found {listed}{mend}")
+        mend = f"name {'them' if missing[1:] else 'it'} with {flags}"
+        mend += ", or give --format matrix or adjacency" * (len(header) > 2)
+        wanted = ", ".join(kind.required)
+        raise InputError(f"{where}: expected the columns {wanted}, but found {listed}; {mend}")
     if missing[:2] == [*BOTH_ENDS] and _is_backward(header[free[0]], header[free[1]]):
         free[:2] = free[1], free[0]
     return roles | dict(zip(missing, free, strict=False))
@@ -144,12 +119,10 @@ def _is_backward(first: str, second: str) -> bool:
 
 def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> list[str]:
     """What was assumed of these columns, in sentences."""
-    notes = []
-    if kind.is_edges:
-        source, target = (quoted(header[roles[role]]) for role in BOTH_ENDS)
-        notes.append(f"Influence runs from column {source} to column {target}.")
-        if names_a_referrer(header[roles["source"]]):
-            notes.append("A row with no referrer only adds its user, and counts as a loop.")
+    source, target = (quoted(header[roles[role]]) for role in BOTH_ENDS)
+    notes = [f"Influence runs from column {source} to column {target}."]
+    if names_a_referrer(header[roles["source"]]):
+        notes.append("A row with no referrer only adds its user, and counts as a loop.")
     notes += [
         f"Column {quoted(header[roles[role]])} is read as the {role}."
         for role in kind.required

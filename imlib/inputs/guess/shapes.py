@@ -19,7 +19,7 @@ _KEY = re.compile(r"[{,]\s*'([^']+)':")
 
 
 def proposed_format(opening: Opening, separator: str, kind: Kind) -> str:
-    """Anything but an edge list only on clear evidence. `graph.sense` notes the unclear."""
+    """Anything but an edge list only on clear evidence. `graph.sense` refuses the unclear."""
     table = opening.cells(separator)
     if kind.chosen or len(table) < 2:
         return EDGES
@@ -84,8 +84,10 @@ def below_counts(opening: Opening, kind: Kind, edges: Callable[[Opening, Kind], 
     note = f"Line {opening.rows[0][0]} is read as the counts of users and arcs"
     glance = replace(layout.glance, announced=announced)
     if not kind.declared.format and len(opening.rows) < _TOO_MANY_FOR_CHANCE:
-        doubt = f"{opening.name}: {note}. Say so with --format counted, or else --format edges."
-        glance = replace(glance, doubts=(doubt,))
+        raise InputError(
+            f"{opening.where()}: this may be an arc, or the counts of users and arcs; say which "
+            "with --format edges or --format counted"
+        )
     return replace(layout, glance=glance, notes=(f"{note}.", *layout.notes))
 
 

@@ -13,11 +13,11 @@ from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, shape_of
 from imlib.inputs.guess import foreign, lists, matrices, shapes
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles, is_header, named_roles
-from imlib.inputs.layout import COMMENT_MARKS, SPACES, Layout, Lines, split_line
-from imlib.inputs.spreadsheets import spelled_answer
+from imlib.inputs.layout import COMMENT_MARKS, OTHER_LAYOUTS, SPACES, Layout, Lines, split_line
+from imlib.inputs.table_titles import HARMLESS, candidates, plain_title
 
 _LONGEST_TITLE = 20
-_LIKE_IDS = ("source", "target", "type", "accepted", "tie")  # a name for one of these may be data
+_LIKE_IDS = ("source", "target", "type", "tie")  # a name for one of these may be data
 
 
 def find_layout(
@@ -25,18 +25,18 @@ def find_layout(
 ) -> Layout:
     """`filled` are the file's first lines. `count_rows` is needed unless they are all."""
     declared = kind.declared.format
-    if not declared:
-        foreign.refuse_text(name, filled)
     is_hinted = bool(filled and re.fullmatch(r'"?sep=.?"?\s*', filled[0][1]))  # by Excel
     filled = filled[is_hinted:]
     rows = [row for row in filled if not row[1].lstrip().startswith(COMMENT_MARKS)]
     opening = Opening(name, filled, rows, not count_rows, count_rows or int, is_hinted)
     if not rows:
         raise InputError(f"{name}: the file has no rows")
+    if not declared:
+        foreign.refuse_markup(name, rows)
     if not kind.is_edges:
         return _table(opening, kind)
     if not declared:
-        foreign.refuse_graph(name, filled, opening.is_all)
+        foreign.refuse_meaningful_comments(name, filled)
     separator = _likeliest_separator(opening, 2)
     form = declared or shapes.proposed_format(opening, separator, kind)
     if form == EDGES and shapes.attribute_separator(opening):
@@ -52,7 +52,7 @@ def _table(opening: Opening, kind: Kind) -> Layout:
     if not opening.rows:
         raise InputError(f"{opening.name}: the file has no rows below its counts")
     named = None if kind.declared.header is False else _below_known_header(opening, kind)
-    return named or _without_known_header(opening, kind)
+    return named or (_without_known_header if kind.is_edges else _untitled_list)(opening, kind)
 
 
 def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
@@ -71,8 +71,8 @@ def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
             return None
         if above and _is_data(above, header, kind, gap=number - rows[position - 1][0] > 1):
             return None
-        roles = header_roles(kind, header, opening.where(position), sample)
-        notes = describe(kind, header, roles)
+        roles = header_roles(kind, header, opening.where(position), sample) if kind.is_edges else {}
+        notes = describe(kind, header, roles) if kind.is_edges else []
         if above:
             notes.append(
                 f"Skipped {counted(position, 'title row')} above the header on line {number}."
@@ -110,6 +110,65 @@ def _is_data(above: list[list[str]], header: list[str], kind: Kind, gap: bool) -
     return (one_word or bool(kind.declared.header)) and (kind.is_edges or len(header) == 1)
 
 
+def _untitled_list(opening: Opening, kind: Kind) -> Layout:
+    """A table that is no graph, and whose first row does not name all its roles."""
+    needed = len(kind.required)
+    separator = _likeliest_separator(opening, needed)
+    table, (number, line), where = opening.cells(separator), opening.rows[0], opening.where()
+    first, above = table[0], opening.above(number)
+    width = max([len(first), *(len(cells) for cells in table if separator in line[-1:])])
+    for (_, comment), between in product(reversed(above), SEPARATORS):
+        header = tuple(split_line(comment.lstrip("#% \t"), between))
+        if len(header) == width and is_header(kind, header):
+            glance = Glance(rows=table, where=where, implied_header=header)
+            return Layout(separator, width, number, glance, (), above, header_in_comment=header)
+    is_unlike = kind.declared.header or _may_be_titles(kind, table)
+    # Only the graph can tell whether a lone word above a list of users is one of them.
+    is_doubtful = (
+        is_unlike and width == 1 and kind.required == ("user",) and not kind.declared.header
+    )
+    if is_unlike and not is_doubtful:
+        glance = Glance(tuple(first), {}, table[1:], opening.where(1))
+        return Layout(separator, len(first), number + 1, glance, (), opening.above(number + 1))
+    # Beside those who are to be left alone may stand a reason. One row may be a list across.
+    if len(first) < needed or (width > needed and not (kind.protects and table[1:])):
+        raise InputError(
+            f"{where}: expected a header that names {', '.join(kind.instead or kind.required)}, "
+            f"but found {quoted(line)}"
+        )
+    note = f"There is no header: line {number} is data."
+    note += f" Skipped {counted(len(above), 'line')} of comment above it." * bool(above)
+    glance = Glance(
+        roles={role: column for column, role in enumerate(kind.required)},
+        rows=table,
+        where=where,
+        implied_header=(*kind.required, *[""] * (width - needed)),
+        doubtful_title=first[0] if is_doubtful else None,
+    )
+    return Layout(separator, width, number, glance, (note,), above)
+
+
+def _may_be_titles(kind: Kind, table: list[list[str]]) -> bool:
+    first, rest = table[0], table[1:]
+    if any(map(NUMBER.fullmatch, first)) or "@" in first[0]:
+        return False
+    if len(first) > len(kind.required) and not kind.protects:  # without titles it cannot be read
+        return True
+    if _is_spelled_like(first[0], column_of(rest, 0)):
+        return False
+    if kind.required == ("code",):  # a title must not be handed out as one
+        forms = {(len(cell), cell.isupper()) for cell in column_of(rest, 0)}
+        return (len(first[0]), first[0].isupper()) not in forms and first[0].isalpha()
+    named = [column for columns in candidates(kind, first).values() for column in columns]
+    named += [column for column, cell in enumerate(first) if plain_title(cell) in HARMLESS]
+    if any(first[column] not in column_of(rest, column) for column in named):
+        return True
+    return any(
+        cells and all(NUMBER.fullmatch(cell) or "@" in cell for cell in cells)
+        for cells in (column_of(rest, column) for column in range(len(first)))
+    )
+
+
 def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     needed, declared = len(kind.required), kind.declared.header
     separator = _likeliest_separator(opening, needed)
@@ -118,15 +177,13 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     comments = [text for _, text in above if text.lstrip().startswith(COMMENT_MARKS)]
     width = max([len(first), *(len(cells) for cells in table if separator in line[-1:])])
     if len(first) < needed and (width < needed or kind.declared.missing is None):
-        mend = "; for a line of counts or a row for each user, see --format" * kind.is_edges
         raise InputError(
             f"{where}: expected {needed} cells ({', '.join(kind.required)}), "
-            f"but found {quoted(line)}{mend}"
+            f"but found {quoted(line)}{OTHER_LAYOUTS}"
         )
 
-    def layout(roles: dict[str, int], *notes: str, doubts: tuple[str, ...] = ()) -> Layout:
-        glance = Glance((), roles, table, where, doubts=doubts)
-        return Layout(separator, width, number, glance, notes, above)
+    def layout(roles: dict[str, int], *notes: str) -> Layout:
+        return Layout(separator, width, number, Glance((), roles, table, where), notes, above)
 
     if declared is False and kind.chosen:
         numbers = [str(column + 1) for column in range(width)]
@@ -144,41 +201,23 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
         notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
         glance = Glance(tuple(first), roles, table[1:], opening.where(1))
         return Layout(separator, len(first), number + 1, glance, notes, opening.above(number + 1))
-    # Beside those who are to be left alone may stand a reason, but never a "no".
-    # A single row may as well be a list that runs across.
-    has_reasons = kind.protects and len(table) > 1
-    has_reasons &= all(
-        cells[1:] and all(spelled_answer(cell) is not False for cell in cells[1:])
-        for cells in table
-    )
-    if width > needed and not kind.is_edges and not has_reasons:
-        raise InputError(
-            f"{where}: there are {width} columns and no header; "
-            f"add one that names {', '.join(kind.required)}"
-        )
-    if kind.is_edges and not kind.declared.format and _has_relations(table):
+    if not kind.declared.format and _has_relations(table):
         raise InputError(
             f"{where}: the second column holds relations such as {quoted(table[-1][1])}, as in a "
             "SIF file, and the third holds users; give --no-header --source-column 1 "
             "--target-column 3, or name the columns of a header"
         )
-    first += [""] * needed
-    doubts: tuple[str, ...] = ()
-    sentence = f"There is no header: line {number} is data"
-    if kind.is_edges:
-        sentence += f", an arc from {quoted(first[0])} to {quoted(first[1])}"
-    if kind.is_edges and needed > 2:
+    first = first + [""] * needed
+    sentence = f"There is no header: line {number} is data, an arc from {quoted(first[0])} to "
+    sentence += quoted(first[1])
+    if needed > 2:
         sentence += f". The third column is read as the {kind.required[2]}"
     if width > needed > 2:
         sentence += ", and later ones are unused"
-    elif width > needed and not kind.is_edges:
-        doubts = (f"{where}: there is no header, so only the first column is read as users.",)
     elif width > needed:
         sentence += ". Columns after the second are unused (see --probabilities)"
-    if comments and not kind.is_edges:
-        sentence += f". Skipped {counted(len(comments), 'line')} of comment above it"
     roles = {role: column for column, role in enumerate(kind.required)}
-    return layout(roles, sentence + ".", doubts=doubts)
+    return layout(roles, sentence + ".")
 
 
 def _has_relations(table: Cells) -> bool:
@@ -220,11 +259,9 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
         return True
     if any(NUMBER.fullmatch(cell) for cell in first):
         return False
-    if not kind.is_edges and ("@" in first[0] or _is_spelled_like(first[0], column_of(rest, 0))):
-        return False
     named = named_roles(kind, first)
     if any(first[column] in column_of(rest, column) for column in named.values()):
-        return False  # as `opted out` beside each user
+        return False
     if any(len(first[column]) > 3 for role, column in named.items() if role not in _LIKE_IDS):
         return True
     numeric = [
@@ -233,4 +270,4 @@ def _looks_like_header(kind: Kind, table: list[list[str]]) -> bool:
     ]
     if not rest or len(first) > len(kind.required):
         return bool(rest) and any(numeric)
-    return (all(numeric) or any(numeric[2:])) if kind.is_edges else any(numeric)
+    return all(numeric) or any(numeric[2:])

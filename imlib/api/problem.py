@@ -1,0 +1,79 @@
+"""`imlib.Problem`: reads the tables that it is given, and hands them to the model as columns."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from imlib.api.arguments import business_of
+from imlib.graph.network import Graph
+from imlib.inputs.settling import open_tables
+from imlib.inputs.tables import user_table
+from imlib.model import problem
+
+
+class Problem(problem.Problem):
+    """A graph, the users who can be contacted, and a budget: in products, or with `price` in money.
+
+    `split` is the share of the budget for recruiting agents, or "auto" or "degree" to have it
+    chosen. Left out, it is 0.2, and `pooled` needs none. `curves` maps a user to "concave" (the
+    default), "linear", "quadratic" or a name in `curve_points`, which maps names to (discount,
+    chance) pairs. Offers come from `discounts` and stay within `max_discount`. With
+    `charge="redeemed"`, an offer costs only if accepted. `customers` adopted before the campaign,
+    and `exclude` get no offer. With `values` by user, the plan maximizes revenue.
+
+    The market's options are off unless given. `organic` is the share who buy anyway, and with a
+    `margin` the plan maximizes profit. `direct` allows coupons for accessible users, and
+    `overspend_risk` more open offers than the budget covers. `holdout` withholds a share of the
+    offers to adopt. `contact_cost` is paid for each offer, and `agent_reward` for each friend who
+    accepts. `agent_curves` replace `curves` in stage 1, an agent brings each friend with the chance
+    `introduce_rate`, and nobody gets more than `max_offers`.
+
+    `fit` is a `Fit` or its folder. It gives α, the organic rate and the curves with their doubt,
+    unless `organic` or `curve_points` state them. With `learn`, every round updates all three, and
+    a name in `curves` needs no points.
+
+    A table may also be a `pathlib.Path` or a data frame. With `skip_unknown`, users who are not in
+    the graph are dropped instead of refused; `skipped` counts the accessible ones. `encoding` is
+    that of the text files. `columns={"user": "Kunde"}` gives a column its role, and `user_column`
+    is short for that. `where=["paid=yes"]` keeps some rows, and `ignore=["*"]` passes over the
+    other columns.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        accessible: Any,
+        budget: float,
+        split: float | str | None = None,
+        curves: Any = None,
+        *,
+        curve_points: Any = None,
+        price: float | None = None,
+        discounts: Iterable[float] | None = None,
+        max_discount: float | None = None,
+        charge: str = "offered",
+        customers: Any = None,
+        exclude: Any = None,
+        values: Any = None,
+        default_value: float | None = None,
+        skip_unknown: bool = False,
+        organic: float | None = None,
+        margin: float | None = None,
+        direct: bool = False,
+        overspend_risk: float | None = None,
+        holdout: float | None = None,
+        contact_cost: float | None = None,
+        agent_curves: Any = None,
+        agent_reward: float | None = None,
+        introduce_rate: float | None = None,
+        max_offers: int | None = None,
+        fit: Any = None,
+        learn: bool = False,
+        encoding: str | None = None,
+        user_column: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Iterable[str] | None = None,
+        ignore: Iterable[str] | None = None,
+    ) -> None:
+        given = open_tables(locals())
+        contacts = user_table("accessible", given["accessible"])
+        super().__init__(graph, given | business_of(given) | {"accessible": contacts})

@@ -1,0 +1,61 @@
+"""Past offers as the arms of a trial: the control arm, and whether discounts came at random."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.special import ndtr
+
+from imlib.arrays import Array
+from imlib.errors import InputError
+from imlib.fitting.acceptance import knots_of
+from imlib.inputs.answers import PastOffer
+from imlib.model.chances import WORLDS
+from imlib.wording import per_cent
+
+_FALSE_ALARMS = 0.001  # the share of true trials that are refused
+_LEANING = 2  # the whole control arm counts as so many rows of each segment's own
+
+
+def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> tuple[Array, Array]:
+    """Draws of the share who buy with no discount: of everyone, and in each segment."""
+    random = np.random.default_rng([seed, 3])
+    sizes = np.array([len(own) for own in control])
+    bought = np.array([sum(offer.accepted for offer in own) for own in control])
+    everyone = random.beta(bought.sum() + 0.5, (sizes - bought).sum() + 0.5, WORLDS)
+    centre = _LEANING * everyone[:, None]
+    own = random.beta(bought + centre, sizes - bought + _LEANING - centre)
+    return everyone, np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
+
+
+def refuse_falling(by_curve: Mapping[str, Sequence[PastOffer]]) -> None:
+    """Stage 1 is left out, since its higher probes go to those who refused the lower ones."""
+    tests = [(*test, name) for name, own in by_curve.items() for test in _comparisons(own)]
+    if tests and (worst := min(tests))[0] * len(tests) < _FALSE_ALARMS:
+        _, cut, below, above, where, name = worst
+        raise InputError(
+            f"{where.rpartition(', ')[0] or where}: in curve {name!r}, {per_cent(below)} accepted "
+            f"up to a discount of {per_cent(cut)}, but only {per_cent(above)} a higher one. So the "
+            "discounts were not given at random, and show no effect; keep the rows of a random "
+            "trial with --where, or give the segments that chose the discount with --curves"
+        )
+
+
+def _comparisons(offers: Sequence[PastOffer]) -> list[tuple[float, float, float, float, str]]:
+    """For each two adjacent ranges of discounts, how often chance alone gives so steep a fall."""
+    offers = [offer for offer in offers if offer.stage == 2]
+    discounts = np.array([offer.discount for offer in offers])
+    knots, found = knots_of(discounts), []
+    places = knots.searchsorted(discounts) + 1
+    sizes = np.bincount(places, minlength=1).cumsum()
+    taken = np.bincount(places, [offer.accepted for offer in offers], minlength=1).cumsum()
+    for start, cut, end in combinations(range(len(knots) + 1), 3):
+        lower, higher = sizes[cut] - sizes[start], sizes[end] - sizes[cut]
+        rates = (taken[cut] - taken[start]) / lower, (taken[end] - taken[cut]) / higher
+        # The arcsine keeps the variance even, and the quarters keep few answers from misleading.
+        gap = np.arcsin(np.sqrt((rates[0] * lower + 3 / 8) / (lower + 3 / 4))) - np.arcsin(
+            np.sqrt((rates[1] * higher + 3 / 8) / (higher + 3 / 4))
+        )
+        chance = ndtr(-2 * gap / np.sqrt(1 / lower + 1 / higher)) if rates[0] > rates[1] else 1
+        found.append((float(chance), float(knots[cut - 1]), *rates, offers[0].where))
+    return found

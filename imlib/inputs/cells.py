@@ -1,0 +1,64 @@
+"""What a single cell says: yes, no, or nothing that imlib knows."""
+
+import re
+from typing import Any
+
+OPT_OUT = r"(?i)^\W*(opt(ed|s)?[ _-]?out|unsubscribed?|stop|do[ _-]?not[ _-]?contact)\W*$"
+# With the words for true and false of spreadsheets in German, French and Spanish.
+_YES = "yes y true t 1 accepted accept wahr vrai verdadero"
+NO = "no n false f 0 refused refuse declined rejected falsch faux falso"
+_SPELLINGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(NO.split(), False)
+
+
+def plain_cell(cell: Any) -> str:
+    """A column with gaps comes out of pandas as floats: 1.0, and NaN for a gap."""
+    if cell is None or cell != cell:
+        return ""
+    text = str(cell).strip().casefold()
+    return text[:-2] if text.endswith((".0", ",0")) else text
+
+
+def spelled_answer(cell: Any) -> bool | None:
+    return _SPELLINGS.get(plain_cell(cell))
+
+
+def opts_out(cell: Any) -> bool:
+    return re.match(OPT_OUT, plain_cell(cell)) is not None
+
+
+def has_happened(cell: str) -> bool | None:
+    """For a column such as `redeemed`, which holds a word, a count or a date."""
+    text = plain_cell(cell)
+    if text in ("", "unused", "unredeemed", "not used", "not redeemed"):
+        return False
+    if text in ("used", "redeemed", "purchased", "adopted") or re.fullmatch(r"[1-9]\d*", text):
+        return True
+    is_date = re.match(r"20\d\d[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.](20)?[1-9]\d\b", text)
+    return True if is_date else spelled_answer(text)
+
+
+def has_opted_out(cell: str) -> bool | None:
+    return opts_out(cell) or has_happened(cell)
+
+
+def has_not_opted_out(cell: str) -> bool | None:
+    said = has_opted_out(cell)
+    return None if said is None else not said
+
+
+def consents(cell: str) -> bool | None:
+    """An empty cell is no consent."""
+    return False if opts_out(cell) else has_happened(cell)
+
+
+def is_subscribed(cell: str) -> bool | None:
+    return False if opts_out(cell) else plain_cell(cell) in ("subscribed", "active") or None
+
+
+def has_no_remark(cell: str) -> bool | None:
+    return False if opts_out(cell) else not cell or None
+
+
+def is_used(cell: str) -> bool | None:
+    """For a coupon's `status`, where a number may be any tool's own code."""
+    return None if plain_cell(cell).isdigit() else has_happened(cell)
