@@ -209,8 +209,7 @@ def _nobody(seen: Evidence) -> str | None:
     is_referred = any(map(names.names_a_referrer, glance.ends(glance.header)[:1]))
     sources, targets = glance.column("source"), glance.column("target")
     hub = _hub(seen) or ""
-    is_odd = hub in targets and (not hub.strip("-09") or not spellings([hub]) & spellings(sources))
-    if is_odd:
+    if hub in targets and not hub.strip("-09"):  # as 99 is in a survey
         return _ask_about(seen, hub)
     for user in sorted(NOBODY & seen.degrees.keys() - {*seen.census.errors}):
         inward, outward = seen.degrees[user]

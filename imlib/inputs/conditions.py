@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,4 +78,8 @@ class Condition:
 
 
 def _comparable(cell: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0{1,2}$|(?<=\.\d)0+$", "", plain_cell(cell))
+    return re.sub(
+        r"(?<=\d)[.,]0{1,2}$|(?<=\.\d)0+$",
+        "",
+        plain_cell(unicodedata.normalize("NFKC", cell)).rstrip("."),
+    )

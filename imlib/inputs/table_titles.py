@@ -80,7 +80,7 @@ def roles_of(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
         free = [quoted(title) for column, title in enumerate(header) if column not in taken]
         what = ", ".join(wanted[:-1]) + f" or {wanted[-1]}" if kind.instead else role
         mend = f"; name one of {', '.join(free[:40])} with --column {role}=TITLE" * bool(free)
-        raise InputError(f"{where}: no column is titled as the {what}{mend}")
+        raise InputError(f"{where}: no column has a title for the role {what}{mend}")
     for role, columns in ((r, own) for r, own in found.items() if len(own) > 1):
         own = list(dict.fromkeys(header[column] for column in columns))
         if len(own) == 1:

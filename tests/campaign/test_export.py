@@ -54,7 +54,7 @@ def test_an_export_joins_contacts_keeps_its_codes_and_comes_back(
     codes = imlib.Campaign.open(folder).export()["code"].to_pylist()
     assert [row["code"] for row in rows] == codes
     assert len(set(codes)) == 3
-    assert command("next", folder, "--redeemed", out)["spent"] == 15
+    assert command("next", folder, "--redeemed", out, "--ignore=*")["spent"] == 15
 
 
 def test_a_pool_serves_by_discount_and_is_never_used_twice(folder, write):
@@ -77,7 +77,7 @@ def test_a_pool_serves_by_discount_and_is_never_used_twice(folder, write):
     [
         "code\nh2\nH2\n",
         "H2\n",
-        "Discount Code,Total\nH2,5\n",
+        "Discount Code,Name\nH2,Pat\n",
         "user\n'=a\n",
         "offer\n{offer}\n",
         "code,redeemed\nH1,no\nH2,2026-03-01\nH3,\n",
@@ -145,7 +145,7 @@ def test_a_whole_mailing_is_no_list_of_redemptions(graph_of):
 
 @pytest.mark.parametrize(
     ("title", "used", "unused"),
-    [("Redeemed date", "2026-03-01", ""), ("uses", "2", "0"), ("times_redeemed", "1", "0")],
+    [("Used at", "2026-03-01", ""), ("redeemed", "2", "0"), ("status", "used", "unused")],
 )
 def test_a_shop_s_own_column_says_which_coupons_were_used(graph_of, write, title, used, unused):
     graph = graph_of([("a", "c", 0), ("b", "c", 0)])

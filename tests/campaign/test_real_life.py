@@ -63,7 +63,7 @@ def test_a_stale_no_never_takes_back_an_opt_out(start):
 def test_another_columns_no_takes_nothing_back(start, write):
     campaign = start()
     campaign.record(opted_out=["a"])
-    with pytest.raises(imlib.InputError, match="does not say yes"):
+    with pytest.raises(imlib.InputError, match="--ignore purchased"):
         campaign.record(opted_out=write("user,purchased\na,no\n"), correct=True)
     campaign.record(opted_out=write("user,opted_out\na,no\n"), correct=True)
     assert "a" in {offer.user for offer in campaign.next_offers()}
@@ -204,6 +204,7 @@ def test_a_bad_amendment_stores_nothing(start, tmp_path, policy, change, message
 def test_a_new_export_is_read_as_the_old_one_and_keeps_the_exclusions(command, write, tmp_path):
     folder, flags = tmp_path / "kept", ["--budget=5", "--alpha=0.5", "--no-forecast"]
     flags += ["--exclude", write("user\nghost\nz\n"), "--skip-unknown", "--undirected"]
+    flags += ["--no-header"]
     command(
         "plan", write("x f\ny g\ng z\n"), "--accessible", write("x\ny\n"), *flags, "--out", folder
     )

@@ -65,10 +65,11 @@ def test_check_shows_what_was_dropped_and_the_friendship_paradox(write, command)
     assert "no header" in result["assumed"][0]
 
 
-def test_a_snap_file_that_contradicts_its_reading_gets_notes(write, command):
-    notes = command("check", write("# Undirected graph\n# Nodes: 9 Edges: 8\n1 2\n"))["notes"]
-    assert "--undirected" in notes[0]
-    assert "cut off" in notes[1]
+def test_a_snap_file_that_contradicts_its_reading_is_refused(write, command):
+    file = write("# Undirected graph\n# Nodes: 9 Edges: 8\n1 2\n")
+    for flags, cause in (([], "--undirected"), (["--undirected"], "cut off")):
+        with pytest.raises(imlib.InputError, match=cause):
+            command("check", file, *flags)
 
 
 @pytest.mark.parametrize(

@@ -111,13 +111,17 @@ def test_an_answer_without_a_round_must_fit_only_one_offer(write, folder, comman
 @pytest.mark.parametrize(
     ("flag", "table", "message"),
     [
-        ("--answers", "user,refused\nb,yes\n", "expected the columns user, accepted"),
-        ("--answers", "round,user,discount\n1,b,1\n", "expected the columns user, accepted"),
-        ("--answers", "user,accepted,response\nb,,yes\n", "both 'accepted' and 'response'"),
+        ("--answers", "user,refused\nb,yes\n", "no column has a title for the role accepted"),
+        (
+            "--answers",
+            "round,user,discount\n1,b,1\n",
+            "no column has a title for the role accepted",
+        ),
+        ("--answers", "user,accepted,response\nb,,yes\n", "--ignore response"),
         (
             "--adopted",
             "user,adopted\nz,yes\ng,no\n",
-            "line 3: .* list only the users who are meant",
+            "--where adopted=yes",
         ),
     ],
 )

@@ -29,7 +29,7 @@ def test_lists_of_users(write, content, users):
         ("accessible", "user\n1\n2\n1\n", "line 4: user '1' is repeated; see line 2"),
         ("accessible", "1,2,3\n", "line 1: expected a header that names user"),
         ("accessible", "user\n1\n2,3\n", "line 3: expected 1 cell, but found 2"),
-        ("curves", "user\n1\n", "no column is titled as the curve"),
+        ("curves", "user\n1\n", "no column has a title for the role curve"),
         (
             "offers",
             "user,discount\n1,0.5\n2,50\n",

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 import imlib
 from imlib.api.campaign import snapshot_of
-from imlib.model.fit import write_fit
+from imlib.fitting.files import write_fit
 from imlib.storage.locations import locate
 from tests.fits import fit_of
 
