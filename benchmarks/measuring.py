@@ -1,6 +1,9 @@
 """`measure` against the truth of a simulated market, under a plan whose model is wrong."""
 
+import itertools
+
 import numpy as np
+import pandas as pd
 
 import imlib
 from benchmarks import cases, market
@@ -39,7 +42,40 @@ def trials(case, persuading, worlds=WORLDS, alpha=TRUE["alpha"]):
     return np.array(rows).T
 
 
+def false_claims(holdout, rate, graph, worlds=400):
+    """The share of campaigns that show an effect, of 800 offers that cause nothing."""
+    users = [*map(str, range(800))]
+    problem = imlib.Problem(graph, users, 800, holdout=holdout)
+    everyone = imlib.policy(
+        lambda p, history, o: [(u, 2, 0.25) for u in history.seedable if history.round == 1],
+        stages=1,
+    )
+    random, claims = np.random.default_rng([int(100 * holdout), int(1000 * rate)]), 0
+    for seed in range(worlds // 20):
+        campaign = imlib.Campaign(problem, everyone, seed, sampling=imlib.Sampling(0.5))
+        campaign.next_offers()
+        campaign.close(1)
+        campaign.next_offers()
+        for _ in range(20):
+            buyers = np.flatnonzero(random.random(graph.num_nodes) < rate).tolist()
+            claims += campaign.measure(buyers).shows_effect
+    return claims / worlds
+
+
+def with_few_buyers():
+    ends = np.random.default_rng(0).integers(0, 2000, 10_000)
+    arcs = pd.DataFrame({"source": np.arange(10_000) % 2000, "target": ends})
+    graph = imlib.read_graph(arcs, alpha=0.3)
+    cells = itertools.product((0.05, 0.1, 0.25, 0.5), (0.002, 0.01, 0.03, 0.1))
+    shares = {cell: false_claims(*cell, graph, 1000) for cell in cells}
+    holdout, rate = max(shares, key=shares.get)
+    detail = f"at a holdout of {holdout:.0%} and a rate of {rate:.1%}"
+    detail += f"; the mean is {np.mean([*shares.values()]):.3f}"
+    return Figure("The most false claims of any cell", shares[holdout, rate], detail, at_most=0.04)
+
+
 def measure():
+    yield with_few_buyers()
     claims = []
     for case in cases.FILES:
         truth, mean, low, high = trials(case, acceptance)

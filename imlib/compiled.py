@@ -29,6 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 BUNDLE = Path(sys.prefix, "share", "imlib", "kernels")  # read, but written only by `imlib warm`
 KERNELS: dict[str, Any] = {}  # of the modules that are loaded
+UNSAVED: list[Exception] = []  # why kernels were compiled but not kept
 ON_FIRST_COMPILE: list[Callable[[], None]] = []
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -99,10 +100,12 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):  # a full disk, or an index that stayed damaged
+        try:
             (own_folder() / self.own_name).parent.mkdir(exist_ok=True)
             key = self._index_key(signature, compiled.codegen)
             self._file(own_folder()).save(key, self._impl.reduce(compiled))
+        except Exception as error:  # a full disk, or an index that stayed damaged
+            UNSAVED.append(error)
 
 
 @functools.cache

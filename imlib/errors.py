@@ -26,6 +26,11 @@ def quoted(text: object, limit: int = 60) -> str:
     return repr(shown if len(shown) <= limit else shown[:limit] + "…")
 
 
+def lacking(what: str, extras: str = "spark,s3") -> InputError:
+    """The name imlib on PyPI is somebody else's, so the advice is the README's own command."""
+    return InputError(f"{what}; in the project's clone, run: pip install '.[{extras}]'")
+
+
 def flag_of(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 

@@ -1,4 +1,4 @@
-"""An Airflow DAG: each week, plan a campaign on the latest export.
+"""A DAG for Airflow 3: each week, plan a campaign on the latest export.
 
 It needs apache-airflow-providers-apache-spark and the connection `spark_default`. Each week's
 campaign keeps its own graph in its folder. So a rerun finds the campaign and leaves it as it is,

@@ -21,6 +21,7 @@ from imlib.campaign.listing import ended_offers, priced_offers
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.standing import Amendment, standing_of
 from imlib.campaign.state import State
+from imlib.campaign.worth import as_it_ran
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, flag_of
 from imlib.graph.mapped import StoredShards
@@ -145,6 +146,7 @@ def _result(
     """Worked out before anything is stored, so that a policy which cannot go on refuses first."""
 
     def forecast(now: Snapshot) -> Figures:
+        now = as_it_ran(now)
         return figures_of(Simulated.of(now.planner, now.ledger, forecasting.runs).forecast)
 
     if forecasting.is_wanted and not after.ledger.done:

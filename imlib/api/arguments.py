@@ -18,6 +18,7 @@ from imlib.inputs.tables import read_points, user_table
 from imlib.inputs.user_table import UserTable
 from imlib.model.curves import CurvePoints
 from imlib.model.terms import TERM_NAMES
+from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location, PathLike, locate
 
 READING = tuple(dict.fromkeys([*(each.name for each in fields(GraphOptions)), *TABLE_OPTIONS]))
@@ -36,6 +37,13 @@ BUSINESS = (
 _KEPT_FOLDERS = {
     "history": ("a campaign", ("plan", "status", "generate")),
     "cells": ("a comparison", ("compare", "generate")),
+}
+_WRITTEN = {
+    "plan": ("result.json", "offers.csv", "offers.parquet", "latest.json"),
+    "calibrate": ("result.json", "curve-points.csv", "fit.json"),
+    "compare": ("result.json", "comparison.csv"),
+    "seeds": ("result.json", "seeds.csv"),
+    "generate": (),
 }
 _KEPT_FILE = re.compile(r"(\d{6}(\.copy)?|[0-9a-f]{32})\.json")
 
@@ -101,8 +109,10 @@ def tell_assumptions(graph: Graph | None, tables: Iterable[Any], more: Iterable[
         log.info(note)
 
 
-def out_folder(out: PathLike | Location | None, command: str) -> Location | None:
-    """Checked before the work, so that a wrong path does not waste it."""
+def out_folder(
+    out: PathLike | Location | None, command: str, arguments: Mapping[str, Any]
+) -> Location | None:
+    """Checked before the work, so that a wrong path wastes no time and replaces no file."""
     if out is None:
         return None
     folder = locate(out)
@@ -113,4 +123,7 @@ def out_folder(out: PathLike | Location | None, command: str) -> Location | None
         is_other = command not in writers and (folder / name).is_folder()
         if is_other and any(map(_KEPT_FILE.fullmatch, (folder / name).contents())):
             raise InputError(f"{folder}: the folder holds {what}; choose another --out")
+    is_repeated = command == "plan" and (folder / "history" / "000000.json").exists()
+    for name in () if is_repeated else _WRITTEN.get(command, ("result.json",)):
+        check_replaceable(folder / name, inputs_of(arguments), bool(arguments.get("overwrite")))
     return folder

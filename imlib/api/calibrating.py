@@ -52,6 +52,7 @@ def calibrate(
     groups: Any = None,
     log: Any = None,
     days: float | None = None,
+    overwrite: bool = False,
     **reading: Any,
 ) -> Fit:
     """Fit acceptance curves, α and the organic rate together, to past data or to a `campaign`.
@@ -59,10 +60,11 @@ def calibrate(
     `offers` has the columns user, discount and accepted, and `curves` puts users in segments. α and
     the organic rate take a graph, with all who `adopted` or a `log` of user, time and perhaps item.
     A log's rates are scaled to a campaign of `days`. `groups` has the columns user and group.
-    `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv.
+    `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv. A file
+    there that imlib did not write is replaced only with `overwrite`.
     """
     check_names("calibrate", reading, READING)
-    folder, seed = out_folder(out, "calibrate"), check_whole("the seed", seed, 0)
+    folder, seed = out_folder(out, "calibrate", locals()), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine, graph)
     _check_together(locals())
     given = open_tables(locals() | reading, True, KINDS | {"offers": PAST_OFFERS})

@@ -1,29 +1,26 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from imlib.api import amending
-from imlib.api.arguments import log, several_tables, tell_assumptions
+from imlib.api import amending, exporting
+from imlib.api.arguments import log, out_folder, several_tables, tell_assumptions
 from imlib.api.planning import Forecasting
 from imlib.api.reports import news_of
-from imlib.campaign import exporting, measuring, news
+from imlib.campaign import measuring, news
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
 from imlib.campaign.overview import is_untouched, overview_of, timeline
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.standing import Amendment, Standing, Status, notes_on, standing_of
 from imlib.campaign.state import State
-from imlib.campaign.watermark import VIEWS
+from imlib.campaign.worth import as_it_ran
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
-from imlib.inputs.campaign_tables import read_codes, read_contacts
-from imlib.inputs.opened import Table
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.tables import user_table
 from imlib.inputs.user_table import UserTable
@@ -33,14 +30,13 @@ from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.records import fields_of, from_plain
-from imlib.report.files import check_page, table_writer
+from imlib.report.files import check_page
 from imlib.simulation import what_if
 from imlib.simulation.doubts import contradictions, learned
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection, projection_of
 from imlib.simulation.splits import with_split_settled
-from imlib.storage import catalog
 from imlib.storage.locations import PathLike, locate
 
 
@@ -84,8 +80,9 @@ class Campaign:
         campaign._state, campaign._last_notes = state, []
         return campaign
 
-    def save(self, folder: PathLike) -> None:
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Keep the campaign in `folder` from now on. Another campaign there is never replaced."""
+        out_folder(folder, "plan", {"overwrite": overwrite})
         if not self._state.save(locate(folder), {}):
             raise InputError(
                 f"{locate(folder)}: there is a campaign already; open it or choose another folder"
@@ -190,42 +187,17 @@ class Campaign:
         columns: Mapping[str, str] | None = None,
         where: Iterable[str] | None = None,
         ignore: Iterable[str] | None = None,
+        overwrite: bool = False,
     ) -> pa.Table:
-        """The open offers, each with its coupon code and its row of `contacts`.
+        """The open offers, each with its coupon code and the row of `contacts` for its `send_to`.
 
         An offer keeps its code: one from the pool `codes`, or else a random one. With `all`, every
         offer ever made is listed. `out` names a CSV, Parquet or xlsx file to write as well, or
-        "table:NAME", in which these rows replace this campaign's earlier ones.
+        "table:NAME", in which these rows replace this campaign's earlier ones. The rest of the
+        pool is written beside it. A file that is no export is replaced only with `overwrite`.
         """
-        write = None if out is None else self._writer(out, contacts, codes)
-        given = open_tables(locals(), text_is_path=True)
-        details = None if contacts is None else read_contacts(given["contacts"])
-        pool = None if codes is None else read_codes(given["codes"])
-        doubts = [d for each in given.values() if isinstance(each, Table) for d in each.doubts]
-        now = self._state.update(lambda now: exporting.with_codes(now, pool))
-        numbers = np.arange(len(now.ledger.offers.fates)) if all else now.ledger.open_offers
-        table, notes = offer_table(now, numbers), list[str]()
-        if details is not None:
-            table, notes = exporting.with_contacts(table, details)
-        self._last_notes = [*doubts, *exporting.notes_on_codes(now, pool), *notes]
-        if write is not None:
-            write(table)
+        table, self._last_notes = exporting.export(self._state, locals())
         return table
-
-    def _writer(self, out: PathLike, *sources: Any) -> Callable[[pa.Table], None]:
-        journal = self._state.journal
-        if catalog.is_spark_table(out):
-            name = catalog.checked_name(out)
-            own = journal.campaign.address if journal else self._state.now.tag
-            return lambda rows: catalog.replace_rows(
-                name, f"offers {own}", rows.add_column(0, "campaign", pa.repeat(own, len(rows)))
-            )
-        file, named = locate(out), (e for e in sources if not catalog.is_spark_table(e))
-        taken = [locate(each) for each in named if isinstance(each, str | os.PathLike)]
-        taken += [journal.campaign / name for name in VIEWS] if journal else []
-        if file.address in (each.address for each in taken):
-            raise InputError(f"{file}: the export would replace this file; choose another --out")
-        return table_writer(file)
 
     def history(self) -> pa.Table:
         """A row for each offer ever made, with its fate and what it has cost."""
@@ -234,7 +206,7 @@ class Campaign:
 
     def forecast(self, runs: int | None = None) -> Forecast:
         """The campaign's final totals, given all that has happened so far."""
-        now = self._state.latest()
+        now = as_it_ran(self._state.latest())
         return Simulated.of(now.planner, now.ledger, runs).forecast
 
     def status(
@@ -242,7 +214,8 @@ class Campaign:
     ) -> Status:
         """As `imlib status`: where the campaign stands, and a fresh forecast beside its first."""
         now, forecasting = self._state.latest(), Forecasting(forecast, runs, explore)
-        planner, ledger = now.planner, now.ledger
+        valued = as_it_ran(now) if forecast else now
+        planner, ledger = valued.planner, valued.ledger
         first = from_plain(Projection, now.header.get("forecast", {}))
         forecasting.check(planner)
         if forecast and not is_untouched(now):
@@ -268,11 +241,18 @@ class Campaign:
         now = self._state.latest()
         return what_if.explore(now.planner, now.ledger, runs)
 
-    def report(self, file: PathLike, runs: int | None = None, *, explore: bool = False) -> Status:
+    def report(
+        self,
+        file: PathLike,
+        runs: int | None = None,
+        *,
+        explore: bool = False,
+        overwrite: bool = False,
+    ) -> Status:
         """Write the page for whoever signs the budget, and return what it shows."""
         from imlib.report.page import write_campaign_page  # Matplotlib is slow to load
 
-        page = check_page(locate(file))
+        page = check_page(locate(file), {"overwrite": overwrite})
         if not self._state.latest().events:
             self.next_offers()
         result = self.status(runs, explore=explore)

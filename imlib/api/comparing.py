@@ -57,6 +57,7 @@ def compare(
     out: PathLike | None = None,
     engine: Engine | str | None = None,
     sampling: Sampling | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Comparison:
     """Run `policies` in the same worlds, so that their differences from the first are paired.
@@ -110,7 +111,7 @@ def compare(
         are_runs_given=runs is not None,
         skip_unknown=bool(skip_unknown),
     )
-    folder = out_folder(out, "compare")
+    folder = out_folder(out, "compare", own | {"networks": networks, "overwrite": overwrite})
     result = comparison_of(
         run_experiment(design, chosen_engine(engine, found[0].source), sampling, folder)
     )

@@ -96,7 +96,7 @@ def generate(
     overwrite: bool = False,
 ) -> Generated:
     """Write a heavy-tailed, clustered network: edges.csv, accessible.csv and curves.csv."""
-    folder = out_folder(out, "generate")
+    folder = out_folder(out, "generate", {})
     assert folder is not None
     for file in (folder / name for name in _GENERATED if not overwrite):
         if file.exists():
@@ -105,7 +105,7 @@ def generate(
     with progress.step("Growing the network"):
         network = synthetic.generate(users, arcs, contacts, seed)
         folder.make_folder()
-        with (folder / "edges.csv").writing() as edges:
+        with (folder / "edges.csv").writing(is_shared=True) as edges:
             edges.write(b"source,target\n")
             table = pa.table({"source": network.sources, "target": network.targets})
             pyarrow.csv.write_csv(table, edges, pyarrow.csv.WriteOptions(include_header=False))

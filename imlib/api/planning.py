@@ -149,16 +149,18 @@ def plan(
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
     sampling: Sampling | None = None,
+    overwrite: bool = False,
     **options: Any,
 ) -> Plan:
     """The first offers, the forecast and the verdict, as `imlib plan` gives them.
 
     `graph` is a `Graph` or whatever `read_graph` takes. `options` are those of `read_graph` and of
     `Problem`, and a table may be named by text. With `out`, the campaign is kept there for
-    `Campaign.open`, and the same call again returns it as it stands.
+    `Campaign.open`, and the same call again returns it as it stands. `overwrite` lets it replace
+    a file of yours there, such as offers.csv, but never another campaign.
     """
     check_names("plan", options, (*READING, *BUSINESS))
-    chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan")
+    chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan", locals() | options)
     forecasting = Forecasting(forecast, runs, explore)
     options = open_tables(options | {"accessible": accessible, "graph": graph}, text_is_path=True)
     accessible, reading = options["accessible"], GraphOptions.of(options)

@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 from numba import types
 
 from imlib import compiled, progress
+from imlib.errors import StorageError
 from imlib.host import usable_cores
 from imlib.records import Names, Shown
 from imlib.storage.locations import locate
@@ -51,6 +52,8 @@ def warm(*, bundle: bool = False) -> Warmed:
         for line in listed:
             _compile(line)
             advance(1)
+    for error in compiled.UNSAVED:
+        raise StorageError(f"{compiled.own_folder()}: the kernels cannot be kept: {error}")
     if not bundle:
         return Warmed(len(names), str(compiled.own_folder()))
     with locate(compiled.BUNDLE).explained("written"):

@@ -107,7 +107,7 @@ def record_answers(draft: Draft, answers: Sequence[Answer], correct: bool) -> No
             )
     _settle(draft, dict(sorted(said.items())), correct)
     numbers = np.array(sorted(leaving), np.int64)
-    opt_out(draft, draft.ledger.nodes_of(numbers), correct, numbers)
+    opt_out(draft, draft.ledger.nodes_of(numbers), numbers)
 
 
 def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
@@ -158,16 +158,13 @@ def _withdraw_superseded(draft: Draft, accepted: list[int]) -> None:
         draft.add(events.Withdrawn(needless))
 
 
-def opt_out(draft: Draft, nodes: Array, correct: bool, answers: Array = NOBODY) -> None:
-    """`answers` holds the offers to which these opt-outs came as the answer."""
+def opt_out(draft: Draft, nodes: Array, answers: Array = NOBODY) -> None:
+    """`answers` holds the offers to which these opt-outs came as the answer.
+
+    An opt-out counts even if an earlier one was taken back, since it may be a new one.
+    """
     nodes = draft.users.with_other_spellings(nodes)
     ledger, new = draft.ledger, set(nodes.tolist()) - draft.ledger.opted_out
-    if not correct and (outdated := new & ledger.opt_outs_taken_back):
-        new -= outdated
-        draft.notes.append(
-            f"Skipped {counted(len(outdated), 'opt-out')} that a correction has taken back. If "
-            "they have opted out again, add --correct."
-        )
     if not len(answers):  # a list stands on its own, whatever becomes of an answer
         answered = draft.ledger.nodes_of(np.array([*ledger.opt_out_answers], np.int64))
         new |= {*nodes.tolist()} & {*answered.tolist()} & ledger.opted_out

@@ -6,13 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from imlib.arrays import NOBODY, Array
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.campaign_tables import Code, Contacts
 from imlib.inputs.spreadsheets import unmarked
-from imlib.model.events import CodesGiven
+from imlib.model.events import CodesGiven, Withdrawn
 from imlib.model.money import FULL, millionths
-from imlib.model.offers import Fate
+from imlib.model.offers import NO_AGENT, Fate
+from imlib.model.users import caseless
 from imlib.wording import per_cent
 
 # No look-alikes and no vowels, so that a code spells no word, date or number.
@@ -21,27 +23,61 @@ _SYMBOLS = _LETTERS + "23456789"
 _LENGTH = 14  # 66 bits
 
 
-def with_codes(now: Snapshot, pool: Sequence[Code] | None) -> Snapshot:
-    """Each open offer without a code gets the first of `pool` that fits, or a random one."""
-    ledger = now.ledger
-    numbers = [number for number in ledger.open_offers.tolist() if number not in ledger.codes]
-    if not numbers:
-        return now
-    amounts = ledger.offers.amounts[numbers].tolist()
-    used = {code.casefold() for code in ledger.codes.values()}
-    codes = [_unguessable() for _ in numbers] if pool is None else _from_pool(pool, used, amounts)
-    draft = Draft.on(now)
-    draft.add(CodesGiven(np.array(numbers), codes))
-    return draft.done()
+def ready_to_send(now: Snapshot, pool: Sequence[Code] | None) -> tuple[Snapshot, list[str]]:
+    """Each open offer without a code gets the first of `pool` that fits, or a random one.
+
+    One whose agent is to be left alone by now is withdrawn instead.
+    """
+    ledger, draft, notes = now.ledger, Draft.on(now), []
+    numbers = np.setdiff1d(ledger.open_offers, np.array([*ledger.codes], np.int64))
+    agents = ledger.offers.via[numbers]
+    is_cut_off = (agents != NO_AGENT) & _left_alone(now)[agents]
+    if is_cut_off.any():
+        draft.add(Withdrawn(numbers[is_cut_off]))
+        withdrawn = counted(int(is_cut_off.sum()), "offer")
+        notes.append(f"Withdrew {withdrawn} whose agent has opted out or is excluded.")
+    if len(numbers := numbers[~is_cut_off]):
+        amounts = ledger.offers.amounts[numbers].tolist()
+        codes = (
+            [_unguessable() for _ in amounts]
+            if pool is None
+            else _from_pool(pool, unused(now, pool), amounts)
+        )
+        draft.add(CodesGiven(numbers, codes))
+    return draft.done(), notes
+
+
+def unused(now: Snapshot, pool: Sequence[Code]) -> list[Code]:
+    used = {code.casefold() for code in now.ledger.codes.values()}
+    return [each for each in pool if each.code.casefold() not in used]
+
+
+def _left_alone(now: Snapshot) -> Array:
+    """By position."""
+    nodes = np.union1d(now.problem.excluded, np.array([*now.ledger.opted_out], np.int64))
+    return now.problem.neighbourhood.marking(nodes)
+
+
+def with_recipients(now: Snapshot, numbers: Array, table: pa.Table) -> pa.Table:
+    """A friend whom nobody has introduced has not agreed to mail, so theirs goes to the agent."""
+    around, offers = now.problem.neighbourhood, now.ledger.offers.take(numbers)
+    introduced = np.unique(np.concatenate([NOBODY, *now.ledger.introduced.values()]))
+    has_agreed = (around.is_accessible | around.marking(introduced))[offers.positions]
+    positions = np.where(has_agreed | (offers.via == NO_AGENT), offers.positions, offers.via)
+    gets_none = _left_alone(now)[positions] | (offers.fates == Fate.WITHHELD)
+    users = pa.array(
+        [around.ids[position] for position in positions.tolist()], pa.string(), gets_none
+    )
+    return table.append_column("send_to", users)
 
 
 def _unguessable() -> str:
     return secrets.choice(_LETTERS) + "".join(secrets.choice(_SYMBOLS) for _ in range(_LENGTH - 1))
 
 
-def _from_pool(pool: Sequence[Code], used: set[str], amounts: list[int]) -> list[str]:
+def _from_pool(pool: Sequence[Code], left: Sequence[Code], amounts: list[int]) -> list[str]:
     free: dict[int | None, list[str]] = {}
-    for each in (each for each in pool if each.code.casefold() not in used):
+    for each in left:
         amount = None if each.discount is None else millionths(each.discount)
         free.setdefault(amount, []).append(each.code)
     queues: dict[int | None, Iterator[str]] = {amount: iter(own) for amount, own in free.items()}
@@ -59,25 +95,27 @@ def _from_pool(pool: Sequence[Code], used: set[str], amounts: list[int]) -> list
 
 
 def with_contacts(table: pa.Table, contacts: Contacts) -> tuple[pa.Table, list[str]]:
-    """The joined table, and a note if someone is missing. Their cells are left empty."""
-    spelled = {unmarked(user): user for user in contacts.by_user} | {u: u for u in contacts.by_user}
-    users = [spelled.get(user, user) for user in table["user"].to_pylist()]
-    for user, fate in zip(users, table["fate"].to_pylist(), strict=True):
-        if fate == "open" and user in contacts.barred:
-            raise InputError(
-                f"{contacts.barred[user]}, user {quoted(user)}, who has an open offer, is to "
-                "be left alone; record that with `imlib next --opted-out`, and export again"
-            )
-    rows = [contacts.by_user.get(user) for user in users]
+    """The table with the cells of each `send_to`, and a note if someone has none."""
+    barred = {caseless(unmarked(user)): cause for user, cause in contacts.barred.items()}
+    users, recipients, fates = (table[name].to_pylist() for name in ("user", "send_to", "fate"))
+    for user, recipient, fate in zip(users, recipients, fates, strict=True):
+        for each in (user, recipient or user) if fate == "open" and barred else ():
+            if cause := barred.get(caseless(each)):
+                raise InputError(
+                    f"{cause}, user {quoted(each)} is to be left alone, but has an open "
+                    "offer or would pass one on; record that with `imlib next --opted-out`, and "
+                    "export again"
+                )
+    by_user = {unmarked(user): row for user, row in contacts.by_user.items()} | {**contacts.by_user}
+    rows = [by_user.get(recipient) for recipient in recipients]
     for column, title in enumerate(contacts.columns):
         while title.casefold() in (name.casefold() for name in table.column_names):
             title = f"contact_{title}"
         cells = [row and (row[column] or None) for row in rows]
         table = table.append_column(title, pa.array(cells, pa.string()))
-    missing = rows.count(None)
-    note = (
-        f"The contacts have no row for the users of {missing:,} of {counted(len(rows), 'offer')}."
-    )
+    missing = rows.count(None) - recipients.count(None)
+    offers = counted(len(rows), "offer")
+    note = f"The contacts have no row for the recipients of {missing:,} of {offers}."
     return table, [note] if missing else []
 
 

@@ -1,5 +1,6 @@
 """The first entry of a stored campaign: its resolved settings, and which graph it runs on."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,8 @@ from imlib.campaign.entries import Stored, kind_of
 from imlib.campaign.journal import Entry, Journal
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
-from imlib.graph import store
-from imlib.graph.mapped import StoredShards
+from imlib.graph import claims, store
+from imlib.graph.mapped import StoredShards, open_store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, as_store
 from imlib.model.events import Amended
@@ -100,12 +101,13 @@ def open_graph(stored: Entry, campaign: Location, engine: Engine, moved: PathLik
             f"{campaign}: its graph's store is not at {folder}; if it has moved, add "
             "--graph STORE, or tell the campaign for good with `imlib amend --graph STORE`"
         )
-    if store.read_manifest(folder).fingerprint != stored["fingerprint"]:
+    graph = open_store(folder, stored["fingerprint"])
+    if store.content_hash(graph) != stored["fingerprint"]:
         raise LostStoreError(
             f"{folder}: the store has changed since {campaign} was planned on it; restore it, name "
             "an unchanged copy with --graph STORE, or take the new one with `imlib amend --graph`"
         )
-    graph = engine.open(folder, GraphOptions())
+    graph = engine.adopt(graph)
     graph.name = stored["name"]
     return graph
 
@@ -152,12 +154,31 @@ def graph_for(
 def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry]:
     """Where the graph's store is. One that is only in memory gets a store in the folder."""
     if isinstance(graph.shards, StoredShards):
+        own = graph.shards.manifest.fingerprint
+        if store.read_manifest(graph.shards.folder, own).fingerprint != own:
+            raise InputError(f"{graph.name}: the store was replaced meanwhile; try again")
         yield _reference(graph.name, graph.shards, campaign)
         return
     folder = _new_graph_folder(campaign)
     with _kept_if_used(folder, campaign):
+        folder.make_folder()
+        folder.keep_from_others()
         store.write_store(graph, folder, store.default_shard_count(graph.num_arcs))
         yield _reference(graph.name, StoredShards(folder, store.read_manifest(folder)), campaign)
+
+
+def claim_store(graph: Graph, campaign: Location) -> None:
+    """So that whatever is prepared in the store's place leaves this graph there."""
+    shards, own = graph.shards, None
+    if isinstance(shards, StoredShards) and not _reference("", shards, campaign)["inside"]:
+        own = shards.manifest.fingerprint
+        try:
+            claims.claim(shards.folder, own, campaign)
+        except InputError as error:
+            logging.getLogger("imlib").warning(
+                f"{error}. So the store cannot keep its graph for this campaign, if it is replaced."
+            )
+    claims.release_others(campaign, own)
 
 
 def _reference(name: str, shards: StoredShards, campaign: Location) -> Entry:

@@ -9,8 +9,10 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.worth import margins_earned
 from imlib.errors import counted
 from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Effects, Trial
+from imlib.fitting.redrawing import by_chance
 from imlib.records import Names, Shown
 from imlib.simulation.spread import student_95
 
@@ -42,8 +44,8 @@ class Counts:
 class Measurement(Shown):
     """`incremental` counts the adopters whom the campaigns caused, word of mouth included.
 
-    It is None without a holdout, and so is `profit` without a margin. `shows_effect` is whether its
-    interval lies above 0.
+    It is None without a holdout or until all are `done`, and so is `profit` without a margin.
+    `shows_effect` is whether its interval lies above 0.
     """
 
     _headline: ClassVar[Names] = ("incremental", "profit", "shows_effect", "adopters")
@@ -56,14 +58,14 @@ class Measurement(Shown):
     spent: float
     campaigns: list[Counts]
     notes: list[str]
+    done: bool = True
 
 
 @dataclass(frozen=True)
 class _Estimate:
-    """An effect, with the least and the most that the count of adopters allows."""
+    """An effect, with the most that the adopters allow."""
 
     effects: Effects
-    least: float
     most: float
 
 
@@ -71,32 +73,42 @@ def measurement(
     campaigns: Sequence[tuple[str | None, Snapshot, Array]], notes: list[str]
 ) -> Measurement:
     """Each campaign comes with its name and the nodes of its final adopters."""
-    counts, caused, profits, arms = [], [], [], np.zeros(2)
+    counts, caused, margins, arms, spent = [], [], [], np.zeros(2), 0.0
+    running = [not _is_over(now) for _, now, _ in campaigns]
     trials = [Trial(now.ledger) for _, now, _ in campaigns]
     can_compare = any(min(trial.arms) for trial in trials)
-    for name, now, listed in campaigns:
+    for number, (name, now, listed) in enumerate(campaigns):
         trial, listed = trials.pop(0), now.problem.audience.without_customers(listed)
         adopters = np.union1d(listed, now.ledger.adopters)
         counts.append(_counts(name, now, trial, adopters))
-        own = _notes(now, trial, len(adopters) - len(listed))
+        own = _notes(trial, running[number], len(adopters) - len(listed))
         if can_compare and not min(trial.arms):
             own.append("It has nobody to compare with, so the effect and the profit leave it out.")
-        elif trial.is_randomized:
-            arms += trial.arms
-            caused.append(_Estimate(trial.effects(adopters), 0, len(adopters)))
-            profits += [_profit(now, trial, adopters)] if now.problem.terms.margin else []
+        elif trial.is_randomized and not any(running):
+            arms, spent = arms + trial.arms, spent + counts[-1].spent
+            caused.append(_Estimate(trial.effects(adopters, None, number), len(adopters)))
+            if now.problem.terms.margin:
+                worth = margins_earned(now)
+                effects = trial.effects(adopters, worth, number)
+                margins.append(_Estimate(effects, float(worth[adopters].sum())))
         notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
     is_small = arms.min() < FEWEST_IN_AN_ARM
-    incremental = _summed(caused, is_small) if caused else None
+    incremental = _rounded(_summed(caused, is_small)) if caused else None
+    has_profit = 0 < len(margins) == len(caused)
     return Measurement(
         incremental=incremental,
-        profit=_summed(profits, is_small) if 0 < len(profits) == len(caused) else None,
+        profit=_rounded(_summed(margins, is_small) - spent) if has_profit else None,
         shows_effect=incremental is not None and incremental.low > 0,
         adopters=sum(each.adopters for each in counts),
         spent=round(sum(each.spent for each in counts), 8),
         campaigns=counts,
         notes=notes,
+        done=not any(running),
     )
+
+
+def _is_over(now: Snapshot) -> bool:
+    return now.advanced().ledger.done
 
 
 def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> Counts:
@@ -112,29 +124,42 @@ def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> C
     )
 
 
-def _profit(now: Snapshot, trial: Trial, adopters: Array) -> _Estimate:
-    values, margin = now.problem.audience.values, now.problem.terms.margin or 0
-    spent = now.problem.pricing.money(now.ledger.spent)
-    profits = (
-        Effect(margin * revenue.mean - spent, margin**2 * revenue.variance, revenue.freedom)
-        for revenue in trial.effects(adopters, in_money=True)
-    )
-    most = margin * values.unit * float(values.weights_of(adopters).sum())
-    return _Estimate(Effects(*profits), -spent, most - spent)
-
-
-def _summed(estimates: list[_Estimate], is_small: bool) -> Interval:
-    """With too few offers to show an error, the interval is all that the adopters allow."""
-    least, most = sum(each.least for each in estimates), sum(each.most for each in estimates)
+def _summed(estimates: list[_Estimate], is_small: bool) -> Array:
+    """The mean and its ends. With too few offers to show an error, all that the adopters allow."""
+    most = sum(each.most for each in estimates)
     found = _interval([each.effects.whole for each in estimates])
-    direct = _interval([each.effects.direct for each in estimates])
     if is_small:
-        found = np.array([np.clip(found[0], least, most), least, most])
-    elif direct[1] > least:  # buyers were won, and their word of mouth can only add to them
+        return np.array([np.clip(found[0], 0, most), 0, most])
+    direct = _interval([each.effects.direct for each in estimates])
+    chance = by_chance(np.sum([each.effects.by_chance for each in estimates], axis=0))
+    normal = direct[0] - direct[1]
+    below = _reach_below(direct[0], normal, chance)
+    direct[1] = direct[0] - below
+    found[1] = found[0] - math.sqrt((found[0] - found[1]) ** 2 + below**2 - normal**2)
+    if direct[1] > 0:  # buyers were won, and their word of mouth can only add to them
         found = np.maximum(found, direct)
-    found = np.minimum(found, most)
-    # Rounded, since the last bits depend on how the graph is cut into shards.
-    return Interval(*(round(float(each), 4) + 0.0 for each in found))
+    else:  # without such buyers, there is no word of mouth to claim
+        found[1] = min(found[1], 0)
+    return np.minimum(found, most)
+
+
+def _reach_below(mean: float, normal: float, chance: float) -> float:
+    """How far the interval reaches below `mean`. It leaves out 0 only if `mean` is above `chance`.
+
+    The smaller the true effect, the more of the buyers would have bought anyway, and the larger
+    the error. As in Wilson's interval, its square runs from `normal`'s at `mean` to
+    `chance`'s at 0.
+    """
+    widest = max(normal, chance)
+    if mean <= widest:
+        return widest
+    slope = (widest**2 - normal**2) / mean
+    return slope / 2 + math.sqrt(slope**2 / 4 + normal**2)
+
+
+def _rounded(interval: Array) -> Interval:
+    """The last bits depend on how the graph is cut into shards."""
+    return Interval(*(round(float(each), 4) + 0.0 for each in interval))
 
 
 def _interval(effects: list[Effect]) -> Array:
@@ -145,15 +170,15 @@ def _interval(effects: list[Effect]) -> Array:
     return np.array([mean, mean - margin, mean + margin])
 
 
-def _notes(now: Snapshot, trial: Trial, added: int) -> list[str]:
+def _notes(trial: Trial, is_running: bool, added: int) -> list[str]:
     notes = []
     if not trial.is_randomized:
         notes.append("No offer could be withheld, so the counts say nothing of what was caused.")
-    if not now.ledger.done:
-        notes.append("The campaign is not over, so this is its effect so far.")
-    terms, first = now.problem.terms, now.header["problem"]
-    if terms.margin and (terms.price, terms.margin) != (first.get("price"), first.get("margin")):
-        notes.append("The profit values every buyer at the amended price and margin.")
+    elif is_running:
+        notes.append(
+            "The campaign is not over, so there are only counts: an interval at every look would "
+            "claim an effect by chance. `imlib next --close N` ends round N."
+        )
     if added > 0:
         notes.append(
             f"Added {counted(added, 'adopter')} whom the list lacks, but who accepted an offer or "

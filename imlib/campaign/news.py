@@ -105,7 +105,7 @@ def _record_opt_outs(draft: Draft, news: News) -> None:
         # An introduction or a new graph may yet bring them within reach.
         draft.users = draft.users.including(stated.users)
         draft.notes.append(f"Kept the opt-outs of {counted(unknown, 'user')} not in the graph.")
-    opt_out(draft, draft.users.nodes_of(stated.users), news.correct)
+    opt_out(draft, draft.users.nodes_of(stated.users))
 
 
 def _record_adopters(draft: Draft, news: News) -> None:

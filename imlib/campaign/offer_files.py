@@ -12,13 +12,13 @@ from imlib.campaign.answering import offer_answered, record_answers
 from imlib.campaign.listing import priced_offers
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, quoted
-from imlib.inputs.answers import Reply, read_answers
+from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import Table
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
 from imlib.model.offers import Fate
 from imlib.records import fields_of
-from imlib.storage.locations import Location
+from imlib.storage.locations import Location, held_text
 
 _SCHEMA = pa.schema(
     [
@@ -50,7 +50,9 @@ def write_offers(folder: Location, now: Snapshot) -> None:
 
 def _opened(file: Location) -> Table:
     """Whatever columns were added to it, no answer in it may be lost."""
-    return Table("answers", file, replace(KINDS["answers"], asks=False))
+    return Table(
+        "answers", held_text(file.name, file.read()), replace(KINDS["answers"], asks=False)
+    )
 
 
 def listed_offers(file: Location) -> set[tuple[str, str]] | None:
@@ -65,19 +67,36 @@ def listed_offers(file: Location) -> set[tuple[str, str]] | None:
         return None
 
 
+def _typed(file: Location) -> list[Answer]:
+    """Each "yes" and opt-out in offers.csv."""
+    if not file.exists() or not file.info().size:
+        return []
+    try:
+        return [answer for answer in read_answers(_opened(file)) if answer.reply != Reply.NO]
+    except InputError as error:
+        raise InputError(
+            f"{error}. It may hold answers, so mend it or move it away first"
+        ) from None
+
+
+def check_no_opt_out_is_typed(folder: Location, now: Snapshot) -> None:
+    file = folder / "offers.csv"
+    leaving = [answer for answer in _typed(file) if answer.reply == Reply.OPT_OUT]
+    nodes = now.problem.users.nodes_of([answer.user for answer in leaving]).tolist()
+    for answer, node in zip(leaving, nodes, strict=True):
+        if node not in now.ledger.opted_out:
+            raise InputError(
+                f"{answer.where}: the opt-out of user {quoted(answer.user)} is typed in but not "
+                f"recorded; first run `imlib next {folder} --answers {file}`"
+            )
+
+
 def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot) -> None:
     """Refuse a step that ends an offer whose "yes" or opt-out is typed in, but not recorded."""
     waiting, file = before.ledger.open_offers, folder / "offers.csv"
     fates = after.ledger.offers.fates
     ended = set(waiting[np.isin(fates[waiting], Fate.UNANSWERED)].tolist())
-    if not ended or not file.exists() or not file.info().size:
-        return
-    try:
-        typed = [answer for answer in read_answers(_opened(file)) if answer.reply != Reply.NO]
-    except InputError as error:
-        raise InputError(
-            f"{error}. It may hold answers, so mend it or move it away first"
-        ) from None
+    typed = _typed(file) if ended else []
     for answer, number in zip(typed, offer_answered(after, typed, is_strict=False), strict=True):
         if number in ended and not (
             answer.reply == Reply.OPT_OUT and fates[number] == Fate.OPTED_OUT

@@ -1,24 +1,30 @@
 """Keeps a campaign's snapshot and its stored history together, among threads and processes."""
 
-import logging
 import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from imlib.campaign.entries import Stored
-from imlib.campaign.header import amended, header_of, open_graph, policy_of, reference_to, tag_of
+from imlib.campaign.header import (
+    amended,
+    claim_store,
+    header_of,
+    open_graph,
+    policy_of,
+    reference_to,
+    tag_of,
+)
 from imlib.campaign.journal import Entry, Journal
 from imlib.campaign.migration import restated
 from imlib.campaign.offer_files import check_no_answer_is_lost, write_offers
 from imlib.campaign.snapshot import Snapshot
-from imlib.campaign.watermark import Watermark, write_watermark
+from imlib.campaign.watermark import VIEWS, Watermark, write_watermark
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph.network import Graph
 from imlib.policies.catalog import AnyPolicy
 from imlib.simulation.planner import Planner
-from imlib.storage import exclusive
 from imlib.storage.locations import Location, PathLike
 
 _MOST_ATTEMPTS = 100
@@ -29,6 +35,7 @@ class State:
         self.now, self.journal = now, journal
         self._old_steps: list[Entry] = []  # of version 1, until an entry restates them
         self._lock = threading.RLock()
+        self.exported: set[str] = set()  # the hashes of the files that its exports wrote
         self.stand_in: Graph | None = None  # given in place of a store that is lost
 
     def __getstate__(self) -> dict[str, Any]:
@@ -80,11 +87,6 @@ class State:
                 return True
             if not is_vacant(folder):
                 return False
-            if not exclusive.is_guarded(folder):
-                logging.getLogger("imlib").warning(
-                    f"{folder}: this storage cannot keep two writers apart; "
-                    "run one command at a time."
-                )
             journal, now = Journal(folder), self.now
             with reference_to(now.problem.graph, folder) as graph:
                 header = now.header | extras | {"graph": graph, "steps": [{"events": now.events}]}
@@ -154,6 +156,9 @@ class State:
         """Write the copies and the views, and again if another writer has moved on."""
         while True:
             journal.mend()
+            claim_store(self.now.problem.graph, journal.campaign)
+            for name in ("history", *VIEWS):  # an earlier imlib left them open to all
+                (journal.campaign / name).keep_from_others()
             write_watermark(journal)
             write_offers(journal.campaign, self.now)
             if not journal.has_news():

@@ -23,6 +23,7 @@ from imlib.cli import options
 @options.customers
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Write the fit here, for --fit, with a page.")
+@options.overwrite
 @options.report
 @options.reading
 @options.seed
@@ -42,6 +43,7 @@ def calibrate(**flags: Any) -> dict[str, Any]:
     page = shared.page_of(flags, out, "report.html")
     fit = imlib.calibrate(
         **shared.given(flags, "graph", "offers", "campaign", "curves", "adopted", "customers"),
+        overwrite=flags["overwrite"],
         **shared.given(flags, "groups", "log", "days", "skip_unknown", "out", "seed", READING),
         engine=shared.engine_of(flags),
     )

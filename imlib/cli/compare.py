@@ -47,6 +47,7 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
 @options.rounds
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Write CSV, JSON and a page here, and resume from here.")
+@options.overwrite
 @options.report
 @options.reading
 @options.seed
@@ -89,7 +90,7 @@ def compare(**flags: Any) -> dict[str, Any]:
             shared.given(flags, "budgets", "alphas", "mixes", "random_sets", "sizes", "split")
         ),
         **shared.given(flags, "paper", "rounds", "seed", "runs", "skip_unknown", "out"),
-        **shared.given(flags, READING, BUSINESS),
+        **shared.given(flags, "overwrite", READING, BUSINESS),
         networks=flags["networks"] and [*map(located, flags["networks"])],
         engine=engine,
         sampling=shared.sampling_of(flags),

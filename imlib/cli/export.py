@@ -13,7 +13,10 @@ from imlib.errors import counted
 @click.option(
     "--out", required=True, metavar="FILE", help="A .csv, .parquet or .xlsx file, or table:NAME."
 )
-@click.option("--contacts", metavar="FILE", help="A column `user`, and any others to join.")
+@options.overwrite
+@click.option(
+    "--contacts", metavar="FILE", help="A column `user`, and others to join for `send_to`."
+)
 @click.option(
     "--codes", metavar="FILE", help="Your own codes: a column `code`, and perhaps `discount`."
 )
@@ -36,7 +39,9 @@ def export(**flags: Any) -> dict[str, Any]:
     campaign = imlib.Campaign.open(
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
-    table = campaign.export(**shared.given(flags, "out", "contacts", "codes", "all", TABLE_OPTIONS))
+    table = campaign.export(
+        **shared.given(flags, "out", "contacts", "codes", "all", "overwrite", TABLE_OPTIONS)
+    )
     file = str(shared.files(flags, "out")["out"])
     result = {
         "out": file,

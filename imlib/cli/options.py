@@ -243,6 +243,9 @@ def budget(required: bool) -> Callable[[F], F]:
     return click.option("--budget", required=required, type=float, metavar="B", help=text)
 
 
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace a file that imlib did not write, but no input."
+)
 report = _together(
     click.option(
         "--report", metavar="FILE", help="Write the HTML page here. [default: in the folder]"
@@ -252,7 +255,9 @@ report = _together(
 explore = click.option(
     "--explore", is_flag=True, help="Also forecast other budgets, and a model that is wrong."
 )
-out = click.option("--out", metavar="DIR", help="Also write the result to this folder.")
+out = _together(
+    click.option("--out", metavar="DIR", help="Also write the result to this folder."), overwrite
+)
 
 runs = click.option("--runs", type=int, metavar="N", help="Simulate exactly N runs.")
 no_forecast = click.option("--no-forecast", is_flag=True, help="Leave out the forecast.")

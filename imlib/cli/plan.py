@@ -31,6 +31,7 @@ _GROUPS = {
 )
 @options.budget(required=True)
 @click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
+@options.overwrite
 @options.terms()
 @options.behaviour
 @options.alpha
@@ -73,13 +74,15 @@ def plan(**flags: Any) -> dict[str, Any]:
         click.get_current_context().with_resource(compiling_ahead())
     result = imlib.plan(
         **shared.given(flags, "graph", "accessible", "budget", "out", "split", "seed", "runs"),
-        **shared.given(flags, "explore", "skip_unknown", READING, BUSINESS),
+        **shared.given(flags, "explore", "skip_unknown", "overwrite", READING, BUSINESS),
         policy=imlib.policy(flags["policy"], flags["paper"], rounds=flags["rounds"]),
         forecast=not flags["no_forecast"],
         engine=engine,
         sampling=shared.sampling_of(flags),
     )
     # A repeated command leaves the page that was signed alone.
-    if page is not None and (flags["explore"] or flags["report"] or not page.exists()):
+    if page is not None and (
+        flags["explore"] or flags["report"] or flags["overwrite"] or not page.exists()
+    ):
         shared.write_page(page, result)
     return shared.deliver(flags, result, show_plan, out)

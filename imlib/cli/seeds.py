@@ -21,6 +21,7 @@ from imlib.cli import options
 @options.memory
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Also write seeds.csv and result.json here.")
+@options.overwrite
 @options.graph
 @options.seed
 @options.engine

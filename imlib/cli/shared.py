@@ -21,13 +21,23 @@ from imlib.inputs.opened import text_as_path
 from imlib.model.fit import Fit
 from imlib.records import as_plain, fingerprint
 from imlib.report.files import as_json, check_page, write_json
+from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
 Flags = dict[str, Any]
 R = TypeVar("R")
 
-_HOW_IT_RUNS = ("engine", "threads", "layout", "partitions", "scratch", "json", "result_table")
+_HOW_IT_RUNS = (
+    "engine",
+    "threads",
+    "layout",
+    "partitions",
+    "scratch",
+    "json",
+    "result_table",
+    "overwrite",
+)
 
 log = logging.getLogger("imlib")
 
@@ -75,16 +85,19 @@ def engine_of(flags: Flags) -> Engine:
 
 
 def out_of(flags: Flags) -> Location | None:
-    return out_folder(flags["out"], str(click.get_current_context().command.name))
+    return out_folder(flags["out"], str(click.get_current_context().command.name), flags)
 
 
 def page_of(flags: Flags, folder: Location | None, name: str) -> Location | None:
     """Where the HTML page goes, if anywhere."""
     if flags["report"] is None:
-        return None if flags["no_report"] or folder is None else folder / name
+        if flags["no_report"] or folder is None:
+            return None
+        check_replaceable(folder / name, inputs_of(flags), flags["overwrite"])
+        return folder / name
     if flags["no_report"]:
         raise InputError("--report does not apply with --no-report")
-    return check_page(locate(flags["report"]), folder)
+    return check_page(locate(flags["report"]), flags, folder)
 
 
 def write_page(page: Location, result: Plan | Comparison | Fit) -> None:

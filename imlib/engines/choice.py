@@ -5,7 +5,7 @@ from typing import Any
 
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, check_whole
+from imlib.errors import InputError, check_whole, lacking
 from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
@@ -17,9 +17,7 @@ def spark_engine(session: Any = None, **options: Any) -> Engine:
     try:
         from imlib.engines.spark.engine import SparkEngine
     except ModuleNotFoundError as error:
-        raise InputError(
-            f"the Spark engine needs {error.name}; install imlib with its extra `spark`"
-        ) from None
+        raise lacking(f"the Spark engine needs {error.name}") from None
     return SparkEngine(session, **options)
 
 

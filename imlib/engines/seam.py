@@ -44,6 +44,10 @@ class Engine(Exported, ABC):
     def open(self, source: Any, options: GraphOptions) -> Graph:
         """The graph of an edge list or a store."""
 
+    def adopt(self, graph: Graph) -> Graph:
+        """A stored graph that is open already, as `open` would give it."""
+        return graph
+
     @abstractmethod
     def prepare(
         self, source: Any, options: GraphOptions, folder: Location, shards: int | None

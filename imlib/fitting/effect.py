@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.fitting.redrawing import redrawn
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
 from imlib.model.ledger import Ledger
@@ -38,6 +39,7 @@ class Effect:
 class Effects(NamedTuple):
     whole: Effect
     direct: Effect  # on those who had an offer, which is known far more closely
+    by_chance: Array  # draws of the direct effect's estimate, if offers caused nothing
 
 
 class _Influence:
@@ -80,7 +82,7 @@ class Trial:
     def __init__(self, ledger: Ledger) -> None:
         problem, offers = ledger.problem, ledger.offers.take(ledger.offers.stages == 2)
         self._nodes = problem.neighbourhood.nodes[offers.positions]
-        self._count, self._values = len(problem.users), problem.audience.values
+        self._count = len(problem.users)
         self._customers = problem.audience.customers
         self._influence = _Influence(problem.graph, self._customers)
         self._is_sent = offers.fates != Fate.WITHHELD
@@ -126,11 +128,9 @@ class Trial:
         along = self._influence.along
         return np.array([users, along(users), planned, along(planned)])
 
-    def effects(self, adopters: Array, in_money: bool = False) -> Effects:
-        """On the number of these adopters, or on their value."""
-        scale = np.ones(self._count)
-        if in_money:
-            scale = self._values.weights_of(np.arange(self._count)) * self._values.unit
+    def effects(self, adopters: Array, worth: Array | None = None, seed: int = 0) -> Effects:
+        """On the number of these adopters, or on their `worth`, which is by node."""
+        scale = np.ones(self._count) if worth is None else worth
         outcome = np.zeros(self._count)
         outcome[adopters] = scale[adopters]
         controls = self._controls * scale
@@ -166,9 +166,9 @@ class Trial:
         per_moment = 1 / moments[0, 0] if moments[0, 0] else 0.0
         errors = residual(outcome - scale * observed[0] * per_moment * self._hops[0])
         scaling = totals[0] * per_moment
-        return Effects(
-            whole, self._with_error(scaling * observed[0], scaling * errors[self._nodes])
-        )
+        direct = self._with_error(scaling * observed[0], scaling * errors[self._nodes])
+        draws = redrawn(residual(outcome)[self._nodes], self._sending, seed)
+        return Effects(whole, direct, scaling * draws)
 
     def _with_error(self, mean: float, scores: Array) -> Effect:
         """`scores` holds how much each offer's coin moves the mean."""

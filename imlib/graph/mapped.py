@@ -22,7 +22,7 @@ from imlib.errors import InputError
 from imlib.graph.arcs import START, Arcs, Direction
 from imlib.graph.derived import scaled
 from imlib.graph.network import Graph
-from imlib.graph.store import Manifest, damaged, read_manifest, shard_file, slot_width
+from imlib.graph.store import Manifest, damaged, read_manifest, shard_file, slot_width, within
 from imlib.host import cache_folder
 from imlib.records import fingerprint
 from imlib.storage.locations import Location, locate
@@ -34,8 +34,9 @@ _KEEP_STAGED_SECONDS = 3 * 24 * 3600
 _digests: dict[tuple[str, int, int, int], str] = {}
 
 
-def open_store(folder: Location) -> Graph:
-    manifest = read_manifest(folder)
+def open_store(folder: Location, wanted: str | None = None) -> Graph:
+    """Its graph, or the earlier one with the fingerprint `wanted` if it has kept that."""
+    manifest = read_manifest(folder, wanted)
     return Graph(str(folder), manifest.facts, StoredShards(folder, manifest))
 
 
@@ -98,7 +99,7 @@ class StoredShards:
         return slot_width(self.manifest.facts.rule, direction)
 
     def _shard(self, shard: int, part: str) -> mmap.mmap:
-        file = shard_file(self.folder, shard, part)
+        file = shard_file(within(self.folder, self.manifest.place), shard, part)
         digest = self.manifest.shards[shard].sha256[part]
         if not file.is_local:
             return _staged(digest, lambda copy: copy.writelines(_verified_chunks(file, digest)))
@@ -112,7 +113,7 @@ class StoredShards:
         slots_at = _NODE_BYTES * (self.manifest.facts.nodes + 1)
         arcs_before = 0
         for shard, entry in enumerate(self.manifest.shards):
-            file = shard_file(self.folder, shard, direction)
+            file = shard_file(within(self.folder, self.manifest.place), shard, direction)
             node_bytes = _NODE_BYTES * (entry.nodes + 1)
             chunks = _verified_chunks(file, entry.sha256[direction], node_bytes)
             head = next(chunks, b"")
@@ -166,6 +167,7 @@ def _staged(name: str, fill: Callable[[BinaryIO], None]) -> mmap.mmap:
                 draft = folder / "draft"
                 try:
                     with open(draft, "wb") as file:
+                        draft.chmod(0o600)  # it holds users' ids
                         fill(file)
                         file.flush()
                         os.fsync(file.fileno())

@@ -5,10 +5,12 @@ docs/formats.md describes the format.
 
 import hashlib
 import json
+import logging
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain, count
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +18,7 @@ import pyarrow as pa
 from imlib import progress
 from imlib.arrays import Array
 from imlib.errors import InputError
+from imlib.graph import claims
 from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
 from imlib.graph.network import Facts, Graph
 from imlib.graph.probabilities import IN_DEGREE, Rule
@@ -23,11 +26,15 @@ from imlib.records import fingerprint
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-graph"
-VERSION = 1
+VERSION = 2
 MANIFEST = "graph.json"
 ARCS_PER_SHARD = 1 << 24
 
-_OWN_FILE = re.compile(r"(shard-\d{5,}\.(ids|forward|reverse)|graph\.json)(\.\w+\.partial)?")
+_SHARD = re.compile(r"(?:(version-\d+)/)?shard-\d{5,}\.(?:ids|forward|reverse)(\.\w+\.partial)?")
+_EARLIER = re.compile(r"earlier-([0-9a-f]{16})\.json")
+_OWN_FILE = re.compile(
+    rf"{_SHARD.pattern}|(graph\.json|{_EARLIER.pattern}|claims/[0-9a-f]{{16}}-\w+\.json)(\.\w+\.partial)?"
+)
 _RESULT = re.compile(r"result\.json(\.\w+\.partial)?")  # a job leaves it beside the store
 _WORK_FILE = re.compile(r"(_work-[0-9a-f]{12})/.*")
 
@@ -44,6 +51,7 @@ class ShardEntry:
 class Manifest:
     facts: Facts
     shards: tuple[ShardEntry, ...]
+    place: str = ""  # the folder of its shards, within the store
 
     @property
     def fingerprint(self) -> str:
@@ -53,6 +61,10 @@ class Manifest:
 
 def slot_width(rule: Rule, direction: Direction) -> int:
     return 1 if direction == "reverse" and rule.name == IN_DEGREE else 3
+
+
+def within(folder: Location, place: str) -> Location:
+    return folder / place if place else folder
 
 
 def shard_file(folder: Location, shard: int, part: str) -> Location:
@@ -82,10 +94,21 @@ def content_hash(graph: Graph) -> str:
     return fingerprint([{p: _digest(a) for p, a in _files(graph.shards.ids(0), arcs).items()}])
 
 
-def read_manifest(folder: Location) -> Manifest:
-    file = folder / MANIFEST
-    if not file.exists():
+def read_manifest(folder: Location, wanted: str | None = None) -> Manifest:
+    """That of the store's graph, or of the earlier one with the fingerprint `wanted`."""
+    if not (folder / MANIFEST).exists():
         raise InputError(f"{folder}: this store was never finished; run `imlib prepare` again")
+    current = _manifest_in(folder / MANIFEST)
+    if wanted in (None, current.fingerprint) or not _earlier(folder, str(wanted)).exists():
+        return current
+    return _manifest_in(_earlier(folder, str(wanted)))
+
+
+def _earlier(folder: Location, graph: str) -> Location:
+    return folder / f"earlier-{graph[:16]}.json"
+
+
+def _manifest_in(file: Location) -> Manifest:
     text = file.read()
     try:
         stored = json.loads(text)
@@ -102,7 +125,8 @@ def read_manifest(folder: Location) -> Manifest:
     facts = stored["graph"]["facts"]
     facts |= {"notes": tuple(facts["notes"]), "doubts": tuple(facts["doubts"])}
     facts["rule"] = Rule(**facts["rule"])
-    return Manifest(Facts(**facts), tuple(ShardEntry(**each) for each in stored["graph"]["shards"]))
+    shards = tuple(ShardEntry(**each) for each in stored["graph"]["shards"])
+    return Manifest(Facts(**facts), shards, stored["graph"].get("place", ""))
 
 
 def damaged(file: Location) -> InputError:
@@ -132,16 +156,44 @@ def work_folder(parent: Location) -> Location:
     return parent / f"_work-{os.urandom(6).hex()}"
 
 
-def begin(folder: Location, work: Location | None = None) -> None:
-    """Empty a folder that passed `check_writable`. Its manifest sorts first, so it goes first."""
+def begin(folder: Location, work: Location | None = None) -> str:
+    """Where in a folder that passed `check_writable` the new shards go. Its graphs stay whole."""
     folder.make_folder()
-    names = folder.contents()
-    for name in names:
-        if _OWN_FILE.fullmatch(name) or _RESULT.fullmatch(name):
-            (folder / name).delete()
-    for left in {found[1] for found in map(_WORK_FILE.fullmatch, names) if found}:
-        if work is None or (folder / left).path != work.path:
-            (folder / left).delete_folder()
+    taken = _sweep(folder, work)
+    place = next(p for p in chain([""], (f"version-{n}" for n in count(2))) if p not in taken)
+    within(folder, place).make_folder()
+    return place
+
+
+def _sound(file: Location) -> Manifest | None:
+    """A damaged manifest may be the very reason to prepare again."""
+    try:
+        return _manifest_in(file)
+    except InputError:
+        return None
+
+
+def _sweep(folder: Location, work: Location | None = None) -> set[str]:
+    """Delete what no manifest and no campaign needs. Returns the places of the shards that stay."""
+    names, needed, current = folder.contents(), claims.claimed(folder), _sound(folder / MANIFEST)
+    kept = [current]
+    for found in filter(None, map(_EARLIER.fullmatch, names)):
+        if found[1] in needed and not (current and current.fingerprint.startswith(found[1])):
+            kept.append(_sound(folder / found[0]))
+        else:
+            (folder / found[0]).discard()
+    places = {manifest.place for manifest in kept if manifest}
+    shards = [found for found in map(_SHARD.fullmatch, names) if found]
+    for found in shards:
+        if found[2] or not (found[1] or "" in places):
+            (folder / found[0]).discard()
+    left = {
+        found[1] for found in (*shards, *map(_WORK_FILE.fullmatch, names)) if found and found[1]
+    }
+    for name in left - places:
+        if work is None or (folder / name).path != work.path:
+            (folder / name).discard_folder()
+    return places
 
 
 def _files(ids: pa.Array, directions: dict[Direction, Arcs]) -> dict[str, list[memoryview]]:
@@ -165,24 +217,43 @@ def write_shard(
 ) -> ShardEntry:
     digests = {}
     for part, pieces in _files(ids, directions).items():
-        with shard_file(folder, shard, part).writing() as file:
+        with shard_file(folder, shard, part).writing(is_shared=True) as file:
             file.writelines(pieces)
         digests[part] = _digest(pieces)
     counts: dict[str, int] = {name: len(arcs.slots) for name, arcs in directions.items()}
     return ShardEntry(directions["forward"].first, len(ids), counts, digests)
 
 
-def finish(folder: Location, facts: Facts, shards: Sequence[ShardEntry]) -> None:
-    written = set(folder.contents())
+def finish(folder: Location, place: str, facts: Facts, shards: Sequence[ShardEntry]) -> None:
+    """The one write of the manifest puts the new graph in the old one's place."""
+    written = set(within(folder, place).contents())
     if any(
         f"shard-{i:05}.{part}" not in written
         for i, entry in enumerate(shards)
         for part in entry.sha256
     ):
         raise InputError(f"{folder}: shards are missing; is this folder shared with the executors?")
-    body = asdict(Manifest(facts, tuple(shards)))
+    manifest = Manifest(facts, tuple(shards), place)
+    if (old := _sound(folder / MANIFEST)) and old.fingerprint != manifest.fingerprint:
+        _keep(folder, old.fingerprint)
+    body = asdict(manifest)
     stored = {"format": FORMAT, "version": VERSION, "sha256": fingerprint(body), "graph": body}
-    (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode())
+    (folder / MANIFEST).write(json.dumps(stored, indent=1, sort_keys=True).encode(), is_shared=True)
+    for name in filter(_RESULT.fullmatch, folder.contents(is_deep=False)):
+        (folder / name).discard()
+    _sweep(folder)
+
+
+def _keep(folder: Location, graph: str) -> None:
+    """The manifest that is about to be replaced. It stays for as long as its graph is claimed."""
+    text = (folder / MANIFEST).read()
+    if json.loads(text)["version"] == 1:  # campaigns may run on it without a claim
+        file = claims.claim(folder, graph, None)
+        logging.getLogger("imlib").warning(
+            f"{folder}: the old graph is kept, since campaigns may run on it. If none does, delete "
+            f"{file}, and the next `prepare` frees its space."
+        )
+    _earlier(folder, graph).write(text, is_shared=True)
 
 
 def share_size(facts: Facts, shards: int) -> int:
@@ -208,12 +279,12 @@ def write_store(graph: Graph, folder: Location, shards: int) -> None:
     whole = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
     ids = pa.concat_arrays([graph.shards.ids(i) for i in range(len(graph.shards.bounds) - 1)])
     bounds = share_bounds(whole, 0, share_size(graph.facts, shards))[1]
-    begin(folder)
+    place = begin(folder)
     entries = []
     with progress.step("Writing shards", len(bounds) - 1) as advance:
         for shard in range(len(bounds) - 1):
             first, stop = bounds[shard : shard + 2]
             parts = {direction: arcs.part(first, stop) for direction, arcs in whole.items()}
-            entries.append(write_shard(folder, shard, ids[first:stop], parts))
+            entries.append(write_shard(within(folder, place), shard, ids[first:stop], parts))
             advance(1)
-    finish(folder, graph.facts, entries)
+    finish(folder, place, graph.facts, entries)

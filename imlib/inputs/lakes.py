@@ -26,6 +26,7 @@ _LOGS = {
 _ICEBERG_LOG = re.compile(r"(^|/)metadata/[^/]+\.metadata\.json(\.gz)?$")
 _HIVE_DELTA = re.compile(r"(^|/)((delete_)?delta_\d{7,}_\d{7,}[^/]*|base_\d{7}(_v\d+)?)/")
 _WORK_FOLDER = re.compile(r"(?:^|/)(_temporary|\.spark-staging-[^/]*|__magic[^/]*)/")
+_STARTED = re.compile(r"(.*/|)_started_(\d+)")  # by Databricks
 _PARTITION = re.compile(r"[^/=]+=[^/]*")
 _DEEPEST_PARTITION = 4
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -101,6 +102,13 @@ def _unfinished(folder: Location, names: Sequence[str]) -> list[str]:
     """A job's work folder is there from its start, and empty between tasks."""
     for name in (name for name in names if name.endswith("._COPYING_")):
         raise InputError(f"{folder / name}: this copy has not finished; wait for it, or remove it")
+    for started in filter(None, map(_STARTED.fullmatch, names)):
+        is_written = any(f"-tid-{started[2]}-" in name for name in names)
+        if is_written and f"{started[1]}_committed_{started[2]}" not in names:
+            raise InputError(
+                f"{folder}: it has {started[0]} and no _committed_{started[2]}, so some files are "
+                "from a job that has not finished; wait for it, or name the folder as table:NAME"
+            )
     found = {each.string[: each.end(1)] for each in map(_WORK_FOLDER.search, names) if each}
     leaves = {"", *(name.rpartition("/")[0] + "/" for name in names if "/" in name)}
     empty = (f"{leaf}_temporary" for leaf in (leaves if folder.is_local else [""]))

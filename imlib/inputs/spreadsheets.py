@@ -20,7 +20,7 @@ _KEPT_DIGITS = 15
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *([*map(_cell, row)] for row in rows)])
+    csv.writer(text, lineterminator="\n").writerows([*map(_cell, row)] for row in (header, *rows))
     # Excel takes a file for UTF-8 only if it has the mark, which other tools can do without.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -45,11 +46,23 @@ def is_workbook(file: Location, magic: bytes) -> bool:
         return False
     with file.open() as raw:
         try:
-            members = zipfile.ZipFile(raw).infolist()
-        except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+            members = (archive := zipfile.ZipFile(raw)).infolist()
+            found = any(member.filename == "xl/workbook.xml" for member in members)
+            head = archive.open("xl/workbook.xml").read(4096) if found else b""
+        except (
+            zipfile.BadZipFile,
+            OSError,
+            ValueError,
+            RuntimeError,
+            EOFError,
+            zlib.error,
+        ) as error:
             blame_storage(error, str(file))
             return False
-    found = any(member.filename == "xl/workbook.xml" for member in members)
+    if b"purl.oclc.org/ooxml/spreadsheetml" in head:
+        raise InputError(
+            f"{file}: this is a Strict Open XML workbook; save it as a plain Excel workbook or CSV"
+        )
     if found and sum(member.file_size for member in members) > MOST_BYTES:
         raise InputError(f"{file}: the workbook unpacks to over 1 GiB; save the table as CSV")
     return found

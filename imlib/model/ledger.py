@@ -16,7 +16,7 @@ from imlib.model import events
 from imlib.model.costs import Charges, Costs
 from imlib.model.history import History
 from imlib.model.learning import updated
-from imlib.model.money import SLACK
+from imlib.model.money import FULL, SLACK
 from imlib.model.offers import NO_AGENT, Fate, Offers, Rules
 from imlib.model.problem import Problem, stage_budgets, varied
 
@@ -28,6 +28,7 @@ class Ledger:
         self.problem, self.rules = problem, rules
         self.costs = Costs(problem.terms, rules.probe_stage)
         self.budgets = stage_budgets(problem, rules.two_stage)
+        self.budget = problem.pricing.products(problem.budget) * FULL  # those are rounded down
         self.is_pooled = rules.pools and problem.split is None
         self.rounds = self.reopened_after = self.seen_through = 0
         self.done = self.is_amended = False
@@ -38,7 +39,6 @@ class Ledger:
         self.opted_out: set[int] = set()  # nodes
         self.opt_out_answers: set[int] = set()  # offers
         self.adoptions_taken_back: set[int] = set()  # nodes
-        self.opt_outs_taken_back: set[int] = set()  # nodes
         self.introduced: dict[int, Array] = {}  # an agent's node -> their friends' nodes
         self.introductions_taken_back: dict[int, frozenset[int]] = {}  # the same
         self.codes: dict[int, str] = {}  # by offer
@@ -101,11 +101,9 @@ class Ledger:
                 earlier = np.array([*self.opt_out_answers], np.int64)
                 others = earlier[~np.isin(self.nodes_of(earlier), users)]
                 self.opt_out_answers = {*others.tolist(), *answers.tolist()}
-                self.opt_outs_taken_back.difference_update(users.tolist())
                 self._forget_all()
             case events.OptOutTakenBack(users):
                 self.opted_out.difference_update(users.tolist())
-                self.opt_outs_taken_back.update(users.tolist())
                 self._forget_all()
             case events.Introduced(agents, sizes, friends):
                 self._introduce(agents, Ragged.of_sizes(sizes, friends))
@@ -227,7 +225,7 @@ class Ledger:
 
     @property
     def unspent(self) -> float:
-        return sum(self.budgets.values()) - self.spent
+        return self.budget - self.spent
 
     @property
     def remaining(self) -> float:

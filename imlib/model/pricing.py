@@ -58,7 +58,7 @@ class Pricing:
 
     def money(self, amount: float) -> float:
         """What so many millionths of a product cost."""
-        return amount / FULL if self.price is None else round(amount / FULL * self.price, 8)
+        return round(amount / FULL * (self.price or 1), 12 if self.price is None else 8) + 0.0
 
 
 def _menu(discounts: tuple[float, ...], top: int) -> tuple[int, ...]:

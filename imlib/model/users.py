@@ -42,12 +42,12 @@ class KnownUsers:
         lettered = [user for user in users if not (user.isascii() and user.isdigit())]
         near, outside = self.graph.ids_like(lettered), dict[str, list[str]]()
         for other in self.outsiders:
-            outside.setdefault(_caseless(other), []).append(other)
+            outside.setdefault(caseless(other), []).append(other)
         found = {}
         for user in lettered:
-            key = _caseless(user)
+            key = caseless(user)
             others = (*near.get(user, ()), *outside.get(key, ()))
-            if same := sorted({each for each in others if each != user and _caseless(each) == key}):
+            if same := sorted({each for each in others if each != user and caseless(each) == key}):
                 found[user] = same
         return found
 
@@ -75,5 +75,5 @@ class KnownUsers:
         return Ragged(np.pad(friends.offsets, (0, missing), "edge"), friends.values)
 
 
-def _caseless(user: str) -> str:
+def caseless(user: str) -> str:
     return unicodedata.normalize("NFKC", user).casefold()

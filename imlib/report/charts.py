@@ -133,9 +133,8 @@ def introductions(axes: Axes, friends_by_agent: Mapping[str, Sequence[str]]) -> 
             axes.plot([0, 1], [left, right[friend]], color=MUTED, linewidth=1.2)
         axes.plot(0, left, "o", color=SECOND, markersize=9)
         axes.text(-0.09, left, _short(agent), ha="right", va="center")
-    for friend, position in right.items():
+    for position in right.values():
         axes.plot(1, position, "o", color=MAIN, markersize=6)
-        axes.text(1.08, position, _short(friend), va="center")
     axes.text(0, -0.4, "agents", ha="right", fontweight="bold")
     axes.text(1, -0.4, "their friends", fontweight="bold")
     axes.set(xlim=(-1.4, 2.4), ylim=(height, -1.2))

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from imlib.errors import InputError
 from imlib.inputs.spreadsheets import as_csv
+from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location
 
 _MOST_SHEET_ROWS = 1_048_575  # below the header
@@ -26,22 +27,30 @@ def write_json(folder: Location, result: dict[str, Any]) -> None:
     (folder / "result.json").write((as_json(result) + "\n").encode())
 
 
-def check_page(page: Location, coming: Location | None = None) -> Location:
-    """`coming` is a folder that will be made before the page is written."""
+def check_page(
+    page: Location, arguments: Mapping[str, Any], coming: Location | None = None
+) -> Location:
+    """`arguments` are the call's. `coming` is a folder that is made before the page is written."""
     if not page.path.lower().endswith((".html", ".htm")) or page.is_folder():
         raise InputError(f"{page}: --report takes the name of an .html file")
     if coming is None or coming.path != os.path.dirname(page.path):
         page.check_has_folder()
+    check_replaceable(page, inputs_of(arguments), bool(arguments.get("overwrite")))
     return page
 
 
-def table_writer(file: Location) -> Callable[[pa.Table], None]:
+def encoder_for(file: Location) -> Callable[[pa.Table], bytes]:
     """By the file's ending, which is checked before there is a table."""
     encode = _FORMATS.get(file.path.rpartition(".")[2].lower())
     if encode is None or file.is_folder():
         raise InputError(f"{file}: --out takes the name of a .csv, .parquet or .xlsx file")
     file.check_has_folder()
-    return lambda table: file.write(encode(table, str(file)))
+
+    def encoded(table: pa.Table) -> bytes:
+        with file.explained("written"):  # openpyxl writes each sheet to a temporary file
+            return encode(table, str(file))
+
+    return encoded
 
 
 def _rows(table: pa.Table) -> Any:

@@ -185,6 +185,9 @@ def budget_safety(result: Standing, chance: float | None = None) -> str:
 
 def measured(result: Measurement) -> str:
     caused, campaigns = result.incremental, "campaigns" if result.campaigns[1:] else "campaign"
+    if not result.done and any(each.withheld for each in result.campaigns):
+        bought = counted(result.adopters, "user")
+        return f"{bought} bought so far. What was caused is measured at the end."
     if caused is None:
         return (
             f"{counted(result.adopters, 'user')} bought. Without a holdout, nobody can tell how "

@@ -1,6 +1,7 @@
 """One self-contained HTML page. It has no script and loads nothing, and all text is escaped."""
 
 import functools
+import re
 from itertools import groupby
 from typing import Any
 
@@ -8,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from imlib import __version__, wording
+from imlib.campaign.listing import PricedOffer
 from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
@@ -27,6 +29,12 @@ _OF_ADOPTIONS = (
     "Each buyer gets one chance to win each friend, and whoever buys anyway uses any coupon.",
 )
 _OWN = "This campaign"
+_QUOTED = re.compile(r"""([Cc](?:urve|olumn) )?(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
+
+
+def unnamed(note: str) -> str:
+    """Pages get forwarded. A note quotes users and cells, of which only titles may stay."""
+    return _QUOTED.sub(lambda found: found[0] if found[1] else "…", note)
 
 
 @functools.cache
@@ -39,14 +47,14 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: wording.plain(value) if type(value) is str else value,
     )
-    shown = (wording.estimate, wording.money, wording.per_cent, counted)
+    shown = (wording.estimate, wording.money, wording.per_cent, counted, unnamed)
     environment.filters |= {function.__name__: function for function in shown}
     environment.globals["version"] = __version__
     return environment
 
 
 def _write(file: Location, template: str, **values: Any) -> None:
-    file.write(_templates().get_template(template).render(values).encode())
+    file.write(_templates().get_template(template).render(values).encode(), is_shared=True)
 
 
 def write_campaign_page(file: Location, result: Plan) -> None:
@@ -67,9 +75,17 @@ def write_campaign_page(file: Location, result: Plan) -> None:
         holdout=narrative.holdout(result),
         safety=narrative.budget_safety(result, result.chance_of_overspending),
         charts=_campaign_charts(result, measure),
-        offers=sorted(result.offers, key=lambda offer: -offer.gain)[:_MOST_OFFERS],
+        offers=_kinds_of_offer(result),
         assumptions=result.overview.assumptions,
     )
+
+
+def _kinds_of_offer(result: Plan) -> list[list[PricedOffer]]:
+    """The offers by their purpose and their discount, to the per cent."""
+    kinds: dict[tuple[int, float], list[PricedOffer]] = {}
+    for offer in result.offers:
+        kinds.setdefault((offer.stage, round(offer.discount, 2)), []).append(offer)
+    return [kinds[kind] for kind in sorted(kinds)]
 
 
 def _uses_of_money(result: Plan) -> dict[str, float]:
@@ -101,7 +117,7 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
         rows = {_OWN: point(result)} | {name: point(each) for name, each in rivals.items() if each}
         drawn["lift"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [_OWN])
     agents = result.overview.agents[:_AGENTS_DRAWN]
-    if links := {agent.user: agent.friends for agent in agents if agent.friends}:
+    if links := {f"Agent {n}": each.friends for n, each in enumerate(agents, 1) if each.friends}:
         drawn["introductions"] = charts.introductions(links)
     if result.explore:
         points = {each.budget: point(each) for each in result.explore.budgets if each.incremental}

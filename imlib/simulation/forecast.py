@@ -69,7 +69,7 @@ class Simulated:
     def forecast(self) -> Forecast:
         simulation, tallies = self.simulation, self.outcomes.tallies
         problem, fixed = simulation.planner.problem, simulation.fixed
-        money, budget = problem.pricing.money, sum(simulation.start.budgets.values())
+        money, budget = problem.pricing.money, simulation.start.budget
         return Forecast(
             **simulation.valuation.summary(self.outcomes),
             spent=money(fixed.expected_cost if fixed else float(tallies.spent.mean())),

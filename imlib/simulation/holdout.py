@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Trial
+from imlib.fitting.effect import FEWEST_IN_AN_ARM, Trial
+from imlib.fitting.redrawing import by_chance, redrawn
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.forecast import Simulated
-from imlib.simulation.spread import Spread, student_95
+from imlib.simulation.spread import Spread
 
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 4, 25  # a paired difference needs fewer than a forecast
-_TRIALS = 3
+_TRIALS, _HALVINGS = 3, 14
+_AS_ASSUMED = 100  # the assumed organic rate counts as so many withheld offers
 _POWER = 0.8416  # the normal quantile of 80 %
 
 
@@ -48,21 +50,37 @@ def holdout_plan(plan: Simulated) -> HoldoutPlan | None:
 
 
 def _smallest_effect(plan: Simulated) -> float | None:
-    """From measuring a few simulated campaigns as the real one will be measured."""
+    """By `measure`'s test, on arms like those of a few simulated campaigns."""
     simulation, outcomes, found = plan.simulation, plan.outcomes, []
     for run in range(min(_TRIALS, len(outcomes))):
         ledger, adopters = simulation.finished(run)
         trial = Trial(ledger)
-        if min(trial.arms) < FEWEST_IN_AN_ARM:
-            return None
-        found.append([_showing(effect) for effect in trial.effects(adopters)])
-    whole, direct = np.mean(found, axis=0)
-    # An effect also shows if its direct part does, which is a known share of it.
+        found.append([*trial.arms, np.isin(trial.withheld, adopters).sum()])
+    withheld, sent, _ = np.mean(found, axis=0)
+    if np.min(found, axis=0)[:2].min() < FEWEST_IN_AN_ARM:
+        return None
+    offers, _, bought = np.sum(found, axis=0)
+    organic = simulation.planner.problem.assumptions.organic_rate
+    anyway = (bought + _AS_ASSUMED * organic) / (offers + _AS_ASSUMED)
+    if not _shows(withheld, sent, anyway, 1.0):
+        return None
+    low, high = anyway, 1.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if _shows(withheld, sent, anyway, middle) else (middle, high)
+    # The test is on those who had an offer, and they are a known share of the whole effect.
     runs = range(min(len(outcomes), _FEWEST_RUNS))
     alone = simulation.thinned(outcomes, runs, 0).caused[:, ADOPTERS].sum()
     share = alone / max(1, outcomes.caused[: len(runs), ADOPTERS].sum())
-    return round(float(min(whole, direct / share) if share > 0 else whole), 3)
+    return round(float((high - anyway) * sent / (share or 1)), 3)
 
 
-def _showing(effect: Effect) -> float:
-    return (student_95(effect.freedom) + _POWER) * math.sqrt(effect.variance)
+def _shows(withheld: float, sent: float, anyway: float, buying: float) -> bool:
+    """Whether four campaigns in five show an effect, if these shares buy in the two arms."""
+    offers = withheld + sent
+    buyers, sending = withheld * anyway + sent * buying, sent / offers
+    scores = np.array([1, 0]) - buyers / offers
+    counts = np.round([buyers, offers - buyers])
+    chance = by_chance(redrawn(scores, np.full(2, sending), counts=counts)) / (withheld * sending)
+    error = math.sqrt(buying * (1 - buying) / sent + anyway * (1 - anyway) / withheld)
+    return buying - anyway - _POWER * error > chance

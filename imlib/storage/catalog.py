@@ -12,7 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from imlib.errors import InputError, StorageError, quoted
+from imlib.errors import InputError, StorageError, lacking, quoted
 from imlib.storage.locations import TABLE_PREFIX
 
 KEY = "imlib_key"
@@ -35,7 +35,7 @@ def is_spark_table(source: Any) -> bool:
 def session() -> Any:
     """The active session, or else a new one, which is among the `started`."""
     if not find_spec("pyspark"):
-        raise InputError("a Spark table needs pyspark; install imlib with its extra `spark`")
+        raise lacking("a Spark table needs pyspark")
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
@@ -135,16 +135,35 @@ def replace_rows(table: str, owner: str, rows: pa.Table) -> None:
                 f"{TABLE_PREFIX}{name}: it has the columns {', '.join(found)}, but these rows have "
                 f"{', '.join(keyed.columns)}; choose another table"
             )
+        if _is_iceberg(spark, name):
+            # Its overwrite fails where a file holds rows of several keys, as after a compaction.
+            with _as_view(spark, keyed) as view:
+                spark.sql(
+                    f"MERGE INTO {name} old USING {view} new ON false "
+                    "WHEN NOT MATCHED THEN INSERT * "
+                    f"WHEN NOT MATCHED BY SOURCE AND old.{KEY} = '{key}' THEN DELETE"
+                )
+            return
         try:
             keyed.writeTo(name).overwrite(sql.col(KEY) == key)
         except AnalysisException as error:
             if "v1 table" not in str(error).lower():
                 raise
             # Plain Parquet and Hive tables replace only a partition, and take columns by position.
-            view = f"imlib_{os.urandom(8).hex()}"
             order = [names.index(c.casefold()) for c in found if c.casefold() != KEY]
-            frame.select(*(frame[column] for column in order)).createTempView(view)
-            try:
+            with _as_view(spark, frame.select(*(frame[column] for column in order))) as view:
                 spark.sql(f"INSERT OVERWRITE {name} PARTITION ({KEY}='{key}') TABLE {view}")
-            finally:
-                spark.catalog.dropTempView(view)
+
+
+def _is_iceberg(spark: Any, name: str) -> bool:
+    described = spark.sql(f"DESCRIBE TABLE EXTENDED {name}").collect()
+    return any(row[0] == "Provider" and row[1].lower() == "iceberg" for row in described)
+
+
+@contextmanager
+def _as_view(spark: Any, frame: Any) -> Iterator[str]:
+    frame.createTempView(view := f"imlib_{os.urandom(8).hex()}")
+    try:
+        yield view
+    finally:
+        spark.catalog.dropTempView(view)

@@ -7,15 +7,13 @@ import os
 from filelock import FileLock
 
 from imlib.errors import InputError, StorageError
-from imlib.storage.locations import Location, flush_to_disk
+from imlib.storage import blobs
+from imlib.storage.locations import Location, create_private, flush_to_disk
 from imlib.storage.s3 import Bucket
 
+ONE_WRITER = "IMLIB_ONE_WRITER"
+
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS)
-
-
-def is_guarded(location: Location) -> bool:
-    """Whether `create` is atomic here. Elsewhere it looks first and then writes."""
-    return location.is_local or isinstance(location.storage, Bucket)
 
 
 def create(file: Location, data: bytes) -> bool:
@@ -25,15 +23,27 @@ def create(file: Location, data: bytes) -> bool:
             return _link_into_place(file.path, data)
     if isinstance(file.storage, Bucket):
         return file.storage.put_if_absent(file.path.partition("/")[2], data, str(file))
+    if file.filesystem.type_name in blobs.TYPES:
+        return blobs.put_if_absent(file, data)
+    _check_one_writer(str(file.parent))
     if file.exists():
         return False
     file.write(data)
     return True
 
 
+def _check_one_writer(folder: str) -> None:
+    if os.environ.get(ONE_WRITER) != "1":
+        raise InputError(
+            f"{folder}: this storage cannot keep two writers apart, so one could replace the "
+            "other's step. Keep the campaign on a disk, or name it by s3://, gs:// or abfss://. "
+            f"If only one command ever runs at a time, say so with {ONE_WRITER}=1"
+        )
+
+
 def check_honoured(folder: Location) -> None:
     """Refuse a server that ignores the condition. The trial has a key that nobody else uses."""
-    if not isinstance(folder.storage, Bucket):
+    if not folder.is_object_store:
         return
     trial = folder / f"trial-{os.urandom(8).hex()}"
     create(trial, b"")
@@ -48,7 +58,7 @@ def check_honoured(folder: Location) -> None:
 def _link_into_place(path: str, data: bytes) -> bool:
     draft = f"{path}.{os.urandom(4).hex()}.partial"
     try:
-        with open(draft, "wb") as file:
+        with open(draft, "wb", opener=create_private) as file:
             file.write(data)
         flush_to_disk(draft)
         try:
@@ -58,6 +68,7 @@ def _link_into_place(path: str, data: bytes) -> bool:
         except OSError as error:
             if error.errno not in _NO_LINKS:
                 raise
+            _check_one_writer(os.path.dirname(path))  # a mounted store, where a lock spans one host
             with FileLock(os.path.join(os.path.dirname(path), ".lock")):
                 if os.path.exists(path):
                     return False

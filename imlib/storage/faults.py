@@ -22,6 +22,7 @@ _REFUSED = re.compile(
 def fault(error: OSError, what_failed: str) -> InputError | StorageError:
     """For an error of the filesystem itself."""
     cause = os.strerror(error.errno) if error.errno else str(error).partition("\n")[0]
+    cause = re.sub(r"(https?://[^\s?']*)\?[^\s']*", r"\1", cause)  # a query may hold a signature
     is_to_mend = error.errno in _TO_MEND or _REFUSED.search(cause)
     return (InputError if is_to_mend else StorageError)(f"{what_failed}: {cause}")
 

@@ -3,10 +3,10 @@
 import logging
 import os
 import re
-import shutil
+import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
@@ -53,6 +53,16 @@ class Location:
         return isinstance(self.storage, fs.LocalFileSystem)
 
     @property
+    def is_object_store(self) -> bool:
+        return isinstance(self.storage, s3.Bucket) or self.storage.type_name in _OBJECT_STORES
+
+    def sibling(self, child: str) -> "Location":
+        path, name = (
+            re.sub(r"[^/]*$", lambda _: child, e, count=1) for e in (self.path, self.name)
+        )
+        return replace(self, path=path, name=name)
+
+    @property
     def parent(self) -> "Location":
         path, name = (each.rstrip("/").rpartition("/")[0] for each in (self.path, self.name))
         return replace(self, path=path or "/", name=(path or "/") if self.is_local else name)
@@ -76,7 +86,16 @@ class Location:
 
     def info(self) -> fs.FileInfo:
         with self.explained("read"):
-            return self.filesystem.get_file_info(self.path)
+            found = self.filesystem.get_file_info(self.path)
+        if found.type == fs.FileType.NotFound:
+            self._check_is_up()
+        return found
+
+    def _check_is_up(self) -> None:
+        """On HDFS, pyarrow reports every failure as a missing file. The root is never missing."""
+        is_hdfs = self.filesystem.type_name.endswith("hdfs")
+        if is_hdfs and self.filesystem.get_file_info("/").type == fs.FileType.NotFound:
+            raise StorageError(f"{self}: cannot be read: HDFS does not answer")
 
     def exists(self) -> bool:
         return self.info().type != fs.FileType.NotFound
@@ -84,11 +103,13 @@ class Location:
     def is_folder(self) -> bool:
         return self.info().type == fs.FileType.Directory
 
-    def contents(self) -> list[str]:
-        """The files at any depth below this folder, as sorted relative paths."""
+    def contents(self, is_deep: bool = True) -> list[str]:
+        """The files in this folder, and if `is_deep` below it, as sorted relative paths."""
         with self.explained("read"):
-            selector = fs.FileSelector(self.path, recursive=True, allow_not_found=True)
+            selector = fs.FileSelector(self.path, recursive=is_deep, allow_not_found=True)
             found = self.filesystem.get_file_info(selector)
+        if not found:
+            self._check_is_up()
         below = len(self.path.rstrip("/")) + 1
         return sorted(info.path[below:] for info in found if info.is_file)
 
@@ -102,8 +123,15 @@ class Location:
             return self.filesystem.open_input_file(self.path)
 
     def read(self) -> bytes:
-        with self.open() as file, self.explained("read"):
-            return file.read()
+        """An object that is replaced meanwhile is read again."""
+        while True:
+            with self.open() as file:
+                try:
+                    with self.explained("read"):
+                        return file.read()
+                except StorageError:
+                    if not self.is_object_store or self.info().size == file.size():
+                        raise
 
     def check_has_folder(self) -> None:
         """Refuse a local file that could not be written, before the work that leads to it."""
@@ -111,19 +139,30 @@ class Location:
             raise InputError(f"{self}: its folder does not exist")
 
     def make_folder(self) -> None:
+        """An object store needs none, and a role with one prefix may not ask about the bucket."""
         with self.explained("written"):
-            self.filesystem.create_dir(self.path)
+            if not self.is_object_store:
+                self.filesystem.create_dir(self.path)
 
-    def write(self, data: bytes | memoryview | pa.Buffer) -> None:
+    def keep_from_others(self) -> None:
+        """Where that is this user's to decide. The group keeps what access it has."""
+        with suppress(OSError):
+            if self.is_local and (mode := os.stat(self.path).st_mode) & stat.S_IRWXO:
+                os.chmod(self.path, mode & ~stat.S_IRWXO)
+
+    def write(self, data: bytes | memoryview | pa.Buffer, is_shared: bool = False) -> None:
         """Write the whole file or nothing."""
-        with self.writing() as file:
+        with self.writing(is_shared=is_shared) as file:
             file.write(data)
 
     @contextmanager
-    def writing(self, is_durable: bool = True) -> Iterator[pa.NativeFile]:
-        """A stream whose file appears only once it is complete."""
+    def writing(self, is_durable: bool = True, is_shared: bool = False) -> Iterator[pa.NativeFile]:
+        """A stream whose file appears only once it is complete.
+
+        Other users of the machine get no access, unless it `is_shared` and the umask lets them.
+        """
         with self.explained("written"):
-            if self.filesystem.type_name in _OBJECT_STORES:
+            if self.is_object_store:
                 # An upload replaces the object only when it is closed, but pyarrow cannot abandon
                 # one. So it starts once the content is complete.
                 yield (content := pa.BufferOutputStream())
@@ -133,17 +172,33 @@ class Location:
                 return
             draft = f"{self.path}.{os.urandom(4).hex()}.partial"
             try:
+                if self.is_local and not is_shared:
+                    os.close(create_private(draft, os.O_WRONLY | os.O_CREAT))
                 with self.filesystem.open_output_stream(draft, compression=None) as file:
                     yield file
                 if self.is_local and os.path.isfile(self.path):
-                    shutil.copymode(self.path, draft)
+                    os.chmod(draft, os.stat(self.path).st_mode & (0o777 if is_shared else 0o770))
                 if self.is_local and is_durable:
                     flush_to_disk(draft)
-                self.filesystem.move(draft, self.path)
+                self._move_here(draft)
             except BaseException:
                 if self.filesystem.get_file_info(draft).is_file:
                     self.filesystem.delete_file(draft)
                 raise
+
+    def _move_here(self, draft: str) -> None:
+        """On HDFS, pyarrow's move deletes its target first. So the old file steps aside instead."""
+        if self.is_local or not self.exists():
+            self.filesystem.move(draft, self.path)
+            return
+        aside = draft.removesuffix(".partial") + "_old.partial"
+        self.filesystem.move(self.path, aside)
+        try:
+            self.filesystem.move(draft, self.path)
+        except BaseException:
+            self.filesystem.move(aside, self.path)
+            raise
+        self.filesystem.delete_file(aside)
 
     def delete(self) -> None:
         with self.explained("deleted"):
@@ -154,12 +209,14 @@ class Location:
             with self.explained("deleted"):
                 self.filesystem.delete_dir(self.path)
 
+    def discard(self) -> None:
+        """For a file that nothing needs any more."""
+        with _if_allowed():
+            self.delete()
+
     def discard_folder(self) -> None:
-        """For one that nothing needs any more. A role may lack the right to delete."""
-        try:
+        with _if_allowed():
             self.delete_folder()
-        except (InputError, StorageError) as error:
-            logging.getLogger("imlib").warning(f"{error}. Nothing needs it any more.")
 
     @contextmanager
     def explained(self, verb: str) -> Iterator[None]:
@@ -194,6 +251,19 @@ class _Held(Location):
 def held_text(name: str, text: bytes) -> Location:
     """Bytes in memory, to be read like a file."""
     return _Held(fs.LocalFileSystem(), name, name, text=text)
+
+
+@contextmanager
+def _if_allowed() -> Iterator[None]:
+    """A role may lack the right to delete."""
+    try:
+        yield
+    except (InputError, StorageError) as error:
+        logging.getLogger("imlib").warning(f"{error}. Nothing needs it any more.")
+
+
+def create_private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o660)
 
 
 def flush_to_disk(path: str) -> None:

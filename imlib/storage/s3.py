@@ -15,7 +15,7 @@ from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 from pyarrow import fs
 
-from imlib.errors import InputError, StorageError
+from imlib.errors import InputError, StorageError, lacking
 
 SCHEMES = ("s3", "s3a", "s3n")
 
@@ -62,9 +62,7 @@ class Bucket:
     def put_if_absent(self, key: str, data: bytes, name: str) -> bool:
         """pyarrow has no conditional put."""
         if not find_spec("boto3"):
-            raise InputError(
-                f"{name}: a campaign on S3 needs boto3; install imlib with its extra `s3`"
-            )
+            raise lacking(f"{name}: a campaign on S3 needs boto3")
         from botocore.exceptions import ClientError
 
         pauses = iter(_CONFLICT_PAUSES)

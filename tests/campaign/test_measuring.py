@@ -1,6 +1,7 @@
 """`measure`, in a simulated market that differs from what the plan assumes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import imlib
@@ -99,3 +100,58 @@ def test_a_campaign_with_nobody_to_compare_is_left_out_of_the_sum(trial):
     assert together.incremental == campaigns[0].measure(lists[0]).incremental
     assert together.incremental.high <= len(lists[0])
     assert "leave it out" in together.notes[-1]
+
+
+@pytest.fixture(scope="module")
+def mailing():
+    """One round of 800 coupons, on a graph in which nobody influences anybody."""
+    users = [*map(str, range(800))]
+    arcs = pd.DataFrame({"source": users, "target": [*users[1:], users[0]]})
+    graph, terms = imlib.read_graph(arcs, alpha=0.01), {"price": 60, "margin": 0.5}
+
+    def run(holdout, seed=0):
+        problem = imlib.Problem(graph, users, 99_999, charge="redeemed", holdout=holdout, **terms)
+        everyone = imlib.policy(
+            lambda p, h, o: [(user, 2, 0.25) for user in h.seedable if h.round == 1], stages=1
+        )
+        campaign = imlib.Campaign(problem, everyone, seed, sampling=imlib.Sampling(0.5))
+        return campaign, [offer.user for offer in campaign.next_offers()]
+
+    return run
+
+
+@pytest.mark.parametrize(("holdout", "rate"), [(0.05, 0.01), (0.1, 0.01), (0.5, 0.005)])
+def test_few_buyers_show_no_effect_by_chance(mailing, holdout, rate):
+    campaign, random = mailing(holdout)[0], np.random.default_rng(0)
+    campaign.close(1)
+    campaign.next_offers()
+    lists = (np.flatnonzero(random.random(800) < rate).tolist() for _ in range(120))
+    assert sum(campaign.measure(buyers).shows_effect for buyers in lists) <= 7
+
+
+def test_no_buyer_among_few_withheld_is_no_proof(mailing):
+    campaign, sent = mailing(0.05)
+    campaign.close(1)
+    few, many = (campaign.measure(sent[:count]).incremental for count in (25, 200))
+    assert few.low <= 0 < many.low < 190
+
+
+def test_a_running_campaign_gives_only_counts(mailing):
+    campaign, sent = mailing(0.3)
+    found = campaign.measure(sent[:300])
+    assert (found.incremental, found.shows_effect, found.done) == (None, False, False)
+    assert found.campaigns[0].sent_who_adopted == 300
+
+
+def test_what_has_happened_keeps_its_price(mailing):
+    campaign, sent = mailing(0.3)
+    campaign.record(accepted=sent[:200], refused=sent[200:])
+    campaign.next_offers()
+
+    def figures():
+        return campaign.measure(sent[:200]).profit, campaign.forecast(20).profit.mean
+
+    before = figures()
+    campaign.amend(price=70, margin=0.9)
+    assert figures() == before
+    assert (campaign.spent, campaign.remaining) == (3000, 96_999)

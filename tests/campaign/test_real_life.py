@@ -47,8 +47,6 @@ def test_an_opt_out_that_was_given_as_an_answer_can_be_corrected(start, write):
     campaign.next_offers()
     campaign.record(answers=typo)
     campaign.record(accepted=["a"], round=1, correct=True)
-    campaign.record(answers=typo)
-    assert "Skipped 1 opt-out" in campaign.notes[-1]
     assert "a" in {offer.via for offer in finish(campaign)}
 
 
@@ -225,7 +223,8 @@ def test_a_store_that_was_prepared_anew_can_be_taken_over(command, write, tmp_pa
     command(
         "plan", store, "--accessible", write("x\n"), "--budget=5", "--no-forecast", "--out", folder
     )
-    command("prepare", write("x g\n"), "--out", store, "--overwrite")
+    shutil.rmtree(store)
+    command("prepare", write("x g\n"), "--out", store)
     with pytest.raises(imlib.InputError, match="imlib amend --graph"):
         command("next", folder)
     command("amend", folder, "--graph", store, "--no-forecast")

@@ -3,6 +3,7 @@
 import gzip
 import io
 import tarfile
+import zipfile
 
 import networkx as nx
 import numpy as np
@@ -282,3 +283,11 @@ def test_a_list_that_fits_two_sheets_is_not_guessed(write):
 def test_a_curve_below_a_merged_cell_is_not_the_default_one(write):
     with pytest.raises(imlib.InputError, match="line 3: the curve is empty"):
         read_points(opened("curve_points", write("curve,discount,chance\nvip,10%,20%\n,25%,40%\n")))
+
+
+def test_a_strict_workbook_is_refused_by_name(tmp_path):
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as book:
+        space = "http://purl.oclc.org/ooxml/spreadsheetml/main"
+        book.writestr("xl/workbook.xml", f'<workbook xmlns="{space}" conformance="strict"/>')
+    with pytest.raises(imlib.InputError, match="Strict Open XML"):
+        read_table("accessible", tmp_path / "book.xlsx")

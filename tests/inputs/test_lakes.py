@@ -90,3 +90,10 @@ def test_a_part_that_links_to_nothing_is_refused(lake, tmp_path):
     (folder / "p1.csv").symlink_to(tmp_path / "unmounted" / "p1.csv")
     with pytest.raises(imlib.InputError, match=r"p1\.csv: this part is a link"):
         imlib.read_graph(folder)
+
+
+def test_files_that_databricks_has_not_committed_are_no_data(lake):
+    root = lake("_started_7", "_committed_7", "part-0-tid-7-ab.csv")
+    assert imlib.read_graph(root).num_arcs == 2
+    with pytest.raises(imlib.InputError, match="_started_8 and no _committed_8"):
+        imlib.read_graph(lake("_started_8", "part-0-tid-8-cd.csv"))

@@ -13,7 +13,10 @@ import pytest
 import imlib
 from imlib.campaign import journal
 from imlib.graph import store
+from imlib.graph.mapped import open_store
 from imlib.model import fit
+from imlib.records import fingerprint
+from imlib.storage.locations import locate
 
 VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
 
@@ -24,7 +27,10 @@ def released(request, tmp_path):
 
 
 def test_there_are_files_of_the_current_versions():
-    stored = [VERSIONS[-1] / "store/graph.json", VERSIONS[-1] / "pooled/history/000000.json"]
+    stored = [
+        Path(__file__).with_name("graph-2") / "graph.json",
+        VERSIONS[-1] / "pooled/history/000000.json",
+    ]
     versions = [json.loads(file.read_text())["version"] for file in stored]
     assert versions == [store.VERSION, journal.VERSION]
 
@@ -53,6 +59,22 @@ def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
     result = command("status", released / name, "--runs=2", *(["--graph", graph] if graph else []))
     assert result["done"]
     assert expected["money"][0] < result["spent"] <= result["budget"]
+
+
+def test_a_store_with_an_earlier_graph_opens_whole():
+    folder = Path(__file__).with_name("graph-2")
+    earlier = json.loads(next(folder.glob("earlier-*.json")).read_text())["graph"]
+    wanted = fingerprint([shard["sha256"] for shard in earlier["shards"]])
+    graphs = imlib.read_graph(folder), open_store(locate(folder), wanted)
+    assert [imlib.score(graph, {"a": 1}, runs=2).mean for graph in graphs] == [3, 2]
+
+
+def test_a_campaign_outlives_the_store_of_a_release_that_it_never_claimed(released, write):
+    imlib.prepare(write("source,target\nx,y\n"), released / "store", overwrite=True)
+    expected = json.loads((released / "expected.json").read_text())["ada-mgs"]
+    campaign = imlib.Campaign.open(released / "ada-mgs", graph=released / "store")
+    assert list(campaign.agents) == expected["agents"]
+    assert campaign.forecast(runs=2).mean > 0
 
 
 def test_a_stored_fit_opens_whole(graph_of):

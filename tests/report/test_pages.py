@@ -108,7 +108,7 @@ def test_a_fits_page_names_its_checks_and_shows_groups_as_text(browser, pages, w
     assert set(AWKWARD) <= set(page.locator("#groups td:first-child").all_inner_texts())
 
 
-def test_the_plan_leads_with_the_decision_and_shows_ids_as_text(browser, pages):
+def test_the_plan_leads_with_the_decision_and_names_no_user(browser, pages):
     page, result = opened(browser, pages[0] / "c/report.html"), pages[1]["c/report"]
     headline, coupon = page.inner_text("h1"), result["verdict"]["coupon"]
     assert headline.startswith("Send a plain coupon instead")
@@ -116,16 +116,16 @@ def test_the_plan_leads_with_the_decision_and_shows_ids_as_text(browser, pages):
     assert "--direct" in page.inner_text("#lift")
     sections = page.eval_on_selector_all("section:has(svg)", "all => all.map(s => s.id)")
     assert sections == ["lift", "outcomes", "money", "budgets", "scenarios", "introductions"]
-    assert set(page.locator("#offers td:first-child").all_inner_texts()) == set(AWKWARD)
-    assert {"=SUM(1,2)", "$x^{$"} <= set(page.locator("svg text").all_text_contents())
+    counts = page.locator("#offers td:nth-child(3)").all_inner_texts()
+    assert sum(map(int, counts)) == len(AWKWARD)
+    assert not any(user[:8] in page.text_content("body") for user in AWKWARD)
     assert estimate(coupon["incremental"]["mean"]) in page.text_content("#lift svg")
 
 
-def test_status_says_who_introduced_whom(browser, pages):
+def test_status_numbers_the_agents(browser, pages):
     page = opened(browser, pages[0] / "c/status.html")
-    rows = [row.locator("td").all_inner_texts() for row in page.locator("#offers tr").all()[1:]]
-    assert rows
-    assert all(user.startswith(f"{via} friend") for user, _, via, *_ in rows)
+    assert page.locator("#introductions td").first.inner_text() == "Agent 1"
+    assert not any(user[:8] in page.text_content("body") for user in AWKWARD)
 
 
 def test_a_comparison_leads_with_its_winner(browser, pages):

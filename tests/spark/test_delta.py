@@ -22,3 +22,22 @@ def test_a_real_delta_table_is_read_and_written(submit, tmp_path):
     script = Path(__file__).with_name("delta_job.py")
     job = submit(script, tmp_path, options=options, jar=False, master="local[2]")
     assert "Delta agrees." in finished(job)
+
+
+def test_rows_of_a_compacted_iceberg_table_are_replaced(submit, tmp_path):
+    import pyspark
+
+    if pyspark.__version__ >= "4":
+        pytest.skip("Iceberg has no build for this Spark; `make test-spark3` runs this")
+    settings = {
+        "spark.jars": ",".join(map(str, (needs.TOOLS / "jars").glob("iceberg-*.jar"))),
+        "spark.sql.extensions": "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions",
+        "spark.sql.catalog.lake": "org.apache.iceberg.spark.SparkCatalog",
+        "spark.sql.catalog.lake.type": "hadoop",
+        "spark.sql.catalog.lake.warehouse": tmp_path / "lake",
+    }
+    options = [f"--conf={name}={value}" for name, value in settings.items()]
+    job = submit(
+        Path(__file__).with_name("iceberg_job.py"), options=options, jar=False, master="local[2]"
+    )
+    assert "Iceberg agrees." in finished(job)

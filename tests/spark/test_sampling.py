@@ -158,7 +158,15 @@ def test_what_needs_the_whole_graph_is_refused_before_any_is_read(command, line)
     [
         ({"master": "yarn", "executor.memory": "10g"}, 2**30),
         ({"master": "yarn"}, 384 * 2**20),
-        ({"master": "k8s://x", "executor.memory": "5G"}, 2 * 2**30),
+        ({"master": "k8s://x", "executor.memory": "5G"}, 2**29),
+        (
+            {
+                "master": "k8s://x",
+                "executor.memory": "5G",
+                "kubernetes.memoryOverheadFactor": "0.4",
+            },
+            2**31,
+        ),
         ({"executor.memoryOverhead": "2048", "executor.pyspark.memory": "1gb"}, 3 * 2**30),
     ],
 )

@@ -98,9 +98,12 @@ class SparkEngine(Engine):
 
     def open(self, source: Any, options: GraphOptions) -> Graph:
         if folder := as_store(source):
-            return self._remote(open_graph(folder, options), str(folder))
+            return self.adopt(open_graph(folder, options))
         folder = self._cluster.scratch_folder()
         return self.prepare(source, options, folder, None)
+
+    def adopt(self, graph: Graph) -> Graph:
+        return self._remote(graph, graph.name)
 
     def prepare(
         self, source: Any, options: GraphOptions, folder: Location, shards: int | None

@@ -37,7 +37,7 @@ class Post:
                 "they share with the driver"
             )
         file, offsets = folder / os.urandom(8).hex(), [0]
-        with file.writing(is_durable=False) as stream:
+        with file.writing(is_durable=False, is_shared=True) as stream:
             for message in messages:
                 batch = _as_batch(message)
                 with pa.ipc.new_stream(stream, batch.schema) as writer:

@@ -27,6 +27,8 @@ def _granted(cluster: Cluster) -> list[int]:
         if not master.startswith(("yarn", "k8s")):
             return []
         factor = cluster.setting("spark.executor.memoryOverheadFactor")
-        share = float(factor or (0.1 if master == "yarn" else 0.4))  # Spark's, for Python jobs
+        if not factor and master != "yarn":  # in cluster mode, Spark sets it to 0.4 for Python jobs
+            factor = cluster.setting("spark.kubernetes.memoryOverheadFactor")
+        share = float(factor or 0.1)
         overhead = max(int(share * size("memory", "1g")), size("minMemoryOverhead", "384m"))
     return [overhead + size("pyspark.memory", "0")]

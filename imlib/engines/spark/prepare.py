@@ -53,10 +53,12 @@ def prepare_store(
         for bucket in laid_out:
             for number, share in enumerate(bucket.shares):
                 parts.setdefault(share, []).append((bucket.post, number))
-        store.begin(folder, work)  # only now: bad input must leave an earlier store whole
-        writing = partial(buckets.write_shard, folder, [*parts.values()], facts.rule)
+        place = store.begin(folder, work)
+        writing = partial(
+            buckets.write_shard, store.within(folder, place), [*parts.values()], facts.rule
+        )
         entries = results.each(cluster, "Writing shards", len(parts), writing)
-    store.finish(folder, facts, entries)
+    store.finish(folder, place, facts, entries)
     return source.name
 
 

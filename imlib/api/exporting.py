@@ -1,0 +1,116 @@
+"""The work of `Campaign.export`: give the codes, join the contacts, and write the files."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from imlib.campaign import exporting
+from imlib.campaign.listing import offer_table
+from imlib.campaign.offer_files import check_no_opt_out_is_typed
+from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.state import State
+from imlib.campaign.watermark import VIEWS
+from imlib.errors import InputError, counted
+from imlib.inputs.campaign_tables import Code, read_codes, read_contacts
+from imlib.inputs.opened import Table
+from imlib.inputs.settling import open_tables
+from imlib.inputs.spreadsheets import as_csv
+from imlib.report.files import encoder_for
+from imlib.report.replacing import check_replaceable, inputs_of, is_input, titles_in
+from imlib.storage import catalog
+from imlib.storage.locations import Location, locate
+
+
+def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[str]]:
+    """The table and the notes. All that can be refused is, before any code is given."""
+    out, inputs = arguments["out"], inputs_of(arguments)
+    name = catalog.checked_name(out) if catalog.is_spark_table(out) else None
+    file = None if name or out is None else locate(out)
+    encode = file and encoder_for(file)
+    given = open_tables(arguments, text_is_path=True)
+    contacts = None if given["contacts"] is None else read_contacts(given["contacts"])
+    pool = None if given["codes"] is None else read_codes(given["codes"])
+    written, folder = _Written(state), state.journal.campaign if state.journal else None
+    made: list[tuple[pa.Table, list[str]]] = []
+
+    def step(now: Snapshot) -> Snapshot:
+        if folder:
+            check_no_opt_out_is_typed(folder, now)
+        now, notes = exporting.ready_to_send(now, pool)
+        numbers = (
+            np.arange(len(now.ledger.offers.fates)) if given["all"] else now.ledger.open_offers
+        )
+        table = exporting.with_recipients(now, numbers, offer_table(now, numbers))
+        notes += exporting.notes_on_codes(now, pool)
+        if contacts is not None:
+            table, missing = exporting.with_contacts(table, contacts)
+            notes += missing
+        if file:
+            _check_place(file, folder)
+            check_replaceable(file, inputs, given["overwrite"], lambda f: written.holds(f, table))
+        made.append((table, notes))
+        return now
+
+    now = state.update(step)
+    table, notes = made[-1]
+    if file and encode:
+        written.write(file, encode(table))
+    elif name:
+        own = folder.address if folder else now.tag
+        rows = table.add_column(0, "campaign", pa.repeat(own, len(table)))
+        catalog.replace_rows(name, f"offers {own}", rows)
+    if pool and (beside := file or (name and folder and folder / "export.csv")):
+        notes.append(_write_rest(exporting.unused(now, pool), beside, written, inputs))
+    doubts = [doubt for each in given.values() if isinstance(each, Table) for doubt in each.doubts]
+    return table, [*doubts, *notes]
+
+
+def _check_place(file: Location, campaign: Location | None) -> None:
+    if campaign and file.exists() and is_input(file, [campaign / name for name in VIEWS]):
+        raise InputError(f"{file}: the export would replace this file; choose another --out")
+
+
+class _Written:
+    """The files that this campaign's exports have written, by their hashes."""
+
+    def __init__(self, state: State) -> None:
+        self._hashes = state.exported
+        self._folder = state.journal and state.journal.campaign / "exported"
+
+    def write(self, file: Location, content: bytes) -> None:
+        self._hashes.add(name := hashlib.sha256(content).hexdigest()[:32])
+        if self._folder:
+            self._folder.make_folder()
+            (self._folder / name).write(b"")
+        file.write(content)
+
+    def holds(self, file: Location, table: pa.Table | None = None) -> bool:
+        """Any other export counts too, if it has no column that `table` would drop."""
+        name = hashlib.sha256(file.read()).hexdigest()[:32]
+        if name in self._hashes or (self._folder and (self._folder / name).exists()):
+            return True
+        own, titles = [] if table is None else table.column_names, titles_in(file)
+        return bool(titles) and titles[:8] == own[:8] and {*titles} <= {*own}
+
+
+def _write_rest(
+    codes: Sequence[Code], beside: Location, written: _Written, inputs: Sequence[Location]
+) -> str:
+    """Under the first name that would replace nothing of the user's."""
+    stem = beside.path.rpartition("/")[2].rpartition(".")[0]
+    names = (f"{stem}.unused-codes{f'-{number}' * (number > 1)}.csv" for number in count(1))
+    files = (beside.sibling(name) for name in names)
+    file = next(
+        f for f in files if not f.exists() or (written.holds(f) and not is_input(f, inputs))
+    )
+    width = 1 + any(each.discount is not None for each in codes)
+    rows = ((each.code, each.discount)[:width] for each in codes)
+    written.write(file, as_csv(("code", "discount")[:width], rows))
+    return (
+        f"The pool has {counted(len(codes), 'unused code')} left, in {file}. Give another campaign "
+        "only these, or two people get the same code."
+    )

@@ -1,0 +1,32 @@
+"""What the holdout's coins alone would show, if offers caused nothing.
+
+Then every user's outcome is fixed, and drawing the coins again gives the exact law of the estimate.
+That holds however few have bought, where a normal interval around the estimate does not.
+"""
+
+import numpy as np
+
+from imlib.arrays import Array
+
+_DRAWS = 4000
+_FALSE_CLAIMS = 0.025  # one end of a 95 % interval
+_MOST_DRAWN = 250  # kinds of offer. The others weigh less, and their sum is taken as normal
+
+
+def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
+    """Draws of the sum of `scores` times (sent - `sending`). Each stands for `counts` offers."""
+    random = np.random.default_rng([seed, 4])
+    kinds, kind_of = np.unique(scores.round(9) + 1j * sending, return_inverse=True)
+    sizes = np.bincount(kind_of, counts).astype(np.int64)
+    order = np.argsort(-np.abs(kinds.real), kind="stable")
+    scores, sending, sizes = kinds.real[order], kinds.imag[order], sizes[order]
+    drawn, rest = slice(_MOST_DRAWN), slice(_MOST_DRAWN, None)
+    sent = random.binomial(sizes[drawn], sending[drawn], (_DRAWS, len(sizes[drawn])))
+    variance = (sizes * sending * (1 - sending) * scores**2)[rest].sum()
+    exact = (sent - (sizes * sending)[drawn]) @ scores[drawn]
+    return exact + np.sqrt(variance) * random.standard_normal(_DRAWS)
+
+
+def by_chance(draws: Array) -> float:
+    """An estimate shows an effect if it lies above this. One that ties with it does not."""
+    return float(np.quantile(draws, 1 - _FALSE_CLAIMS, method="higher") + 1e-5 * draws.std() + 1e-9)
