@@ -17,8 +17,6 @@ from imlib.model import events
 from imlib.model.lookup import UserLookup
 from imlib.wording import money
 
-_TOO_MANY_TO_BELIEVE = 20  # open offers, all of which were redeemed
-
 
 @dataclass(frozen=True)
 class News:
@@ -62,7 +60,7 @@ def _redeemed(draft: Draft, news: News) -> list[Answer]:
     answers = [redemptions.as_answer(row) for row in rows]
     if others:
         draft.notes.append(f"Skipped {counted(others, 'code')} that this campaign did not give.")
-    _doubt_the_mailing_itself(draft, rows, answers)
+    _refuse_the_mailing_itself(draft, rows, answers)
     uses: dict[str, list[Redemption]] = {}
     for row, answer in zip(rows, answers, strict=True):
         if row.names.keys() != {"user"}:
@@ -83,17 +81,17 @@ def _redeemed(draft: Draft, news: News) -> list[Answer]:
     return answers
 
 
-def _doubt_the_mailing_itself(
+def _refuse_the_mailing_itself(
     draft: Draft, rows: Sequence[Redemption], answers: Sequence[Answer]
 ) -> None:
     waiting = draft.ledger.open_offers
     if len(waiting) < 2 or not rows or not rows[0].is_bare_export:
         return
     if {each.offer_id for each in answers} >= {*offer_ids(draft.snapshot, waiting)}:
-        doubt = f"{rows[0].where}: this looks like the export itself, and lists every open offer"
-        if len(waiting) >= _TOO_MANY_TO_BELIEVE:
-            raise InputError(f"{doubt}; keep only the used coupons, or add a column `redeemed`")
-        draft.notes.append(f"{doubt}. All count as used; if they were not, use --correct.")
+        raise InputError(
+            f"{rows[0].where}: this looks like the export itself, and lists every open offer; keep "
+            "only the used coupons, or add a column `redeemed`"
+        )
 
 
 def _record_opt_outs(draft: Draft, news: News) -> None:

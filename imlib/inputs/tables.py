@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pyarrow.compute as pc
+
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.cells import spelled_answer
 from imlib.inputs.columns import BARRED
@@ -33,11 +35,9 @@ def user_table(argument: str, given: Any) -> UserTable:
         users += written_users(rows) if argument == "offers" else rows.ids("user").to_pylist()
         values += _values(rows)
         lines += rows.lines()
-        if "1" in map(str, rows.cells("stage")):
-            doubts.append(
-                f"{given.name}: Its stage 1 offers are scored as if accepting one were adopting. "
-                "For the whole campaign, see the forecast of `imlib plan`."
-            )
+        if "stage" in rows.columns:
+            cause = "is 1, and an agent need not adopt; score the others with --where stage=2"
+            rows.refuse_any(pc.equal(rows.shown("stage"), "1"), "stage", cause)
     barred = barred_users(given)
     causes = Counter(cause for _, cause in barred.values())
     doubts += [

@@ -103,17 +103,13 @@ def open_sheets(file: Location, wanted: str | None, kind: Kind) -> list[Delimite
     titled = [name for name in filled if kind.is_edges and name.casefold() in SHEETS_OF_ARCS]
     fitting = [opened(name) for name in titled] if len(titled) == 1 else []
     fitting = fitting or [table for name in filled if (table := _if_named(opened, name, kind))]
-    if len(fitting) != 1:
+    if len(fitting) != 1 or kind.is_of_contacts:  # another sheet may list those who said no
         raise InputError(
             f"{file}: the table may be in any of the sheets {', '.join(map(quoted, filled))}; "
-            f"name one, as in {file}#{filled[0]}"
+            f"name one, as in {fitting[0].name if fitting else f'{file}#{filled[0]}'}"
         )
     notes = (f"Of {len(filled)} sheets, {fitting[0].name} is read.", *fitting[0].notes)
     table = replace(fitting[0], layout=replace(fitting[0].layout, notes=notes))
-    if kind.is_of_contacts:
-        others = ", ".join(quoted(name) for name in filled if f"{file}#{name}" != table.name)
-        doubt = f"Only {table.name} is read. If {others} lists users to leave alone, use --exclude."
-        table = table.seen_as(replace(table.glance, doubts=(*table.glance.doubts, doubt)))
     return [_checked(table, kind)]
 
 

@@ -54,7 +54,10 @@ def test_an_export_joins_contacts_keeps_its_codes_and_comes_back(
     codes = imlib.Campaign.open(folder).export()["code"].to_pylist()
     assert [row["code"] for row in rows] == codes
     assert len(set(codes)) == 3
-    assert command("next", folder, "--redeemed", out, "--ignore=*")["spent"] == 15
+    with pytest.raises(imlib.InputError, match="the export itself"):
+        command("next", folder, "--redeemed", out, "--ignore=*")
+    used = command("next", folder, "--redeemed", out, "--where=contact_Code=7,8", "--ignore=*")
+    assert used["spent"] == 10
 
 
 def test_a_pool_serves_by_discount_and_is_never_used_twice(folder, write):
