@@ -21,12 +21,10 @@ def driver_line(executors, *arguments):
     ]
 
 
-def on_cluster(executors, *arguments, release=None):
+def on_cluster(executors, *arguments):
     """Run a function of spark_driver.py on a cluster of one-core executor processes."""
     with tempfile.TemporaryDirectory() as first:
-        if release:
-            Path(first, "imlib").symlink_to(Path(release, "imlib").absolute())
-        environment = os.environ | {"PYTHONPATH": f"{first}{os.pathsep}{Path.cwd()}"}
+        environment = os.environ | {"PYTHONPATH": str(Path.cwd())}
         line = driver_line(executors, *arguments)
         done = subprocess.run(line, capture_output=True, text=True, env=environment, cwd=first)
     if done.returncode:

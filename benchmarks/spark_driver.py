@@ -75,7 +75,6 @@ def preparing(spark, tiny, edges, store, shards):
 
 
 def partitioned(spark, store):
-    """It also runs on the release."""
     graph, found, patterns = imlib.read_graph(store), {"sets": RR_SETS}, []
     task = ReverseSets(stream(0), NOBODY, np.arange(0, 200_000, 100), graph.num_nodes)
     for layout in ("replicated", "partitioned"):

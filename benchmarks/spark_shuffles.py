@@ -1,6 +1,5 @@
-"""Spark's `prepare` against the embedded one, and partitioned sampling against the release's."""
+"""Spark's `prepare` against the embedded one, and partitioned sampling against replicated."""
 
-import os
 import tempfile
 import time
 from functools import partial
@@ -54,10 +53,3 @@ def sampling(store):
     yield Figure("Shards that a task maps at once", ours["most_shards_mapped"], at_most=1)
     detail = f"{seconds:.1f} and {ours['replicated']:.1f} s; {rounds}, {ours['nbytes'] >> 20} MiB"
     yield Figure("Partitioned / replicated", seconds / ours["replicated"], detail)
-    if release := os.environ.get("IMLIB_RELEASE"):
-        theirs = on_cluster(2, "partitioned", store, release=release)
-        assert ours["counts"] == theirs["counts"]
-        detail = f"{seconds:.1f} and {theirs['partitioned']:.0f} s; {theirs['rounds']} rounds then"
-        yield Figure(
-            "Partitioned / the release's", seconds / theirs["partitioned"], detail, None, 0.2
-        )

@@ -3,10 +3,11 @@
 import hashlib
 import html
 import json
+import operator
 import types
 import typing
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar
 
 from imlib.wording import estimate
@@ -39,7 +40,7 @@ def as_plain(value: Any) -> Any:
 
 
 def from_plain(kind: Any, data: Any) -> Any:
-    """The inverse of `as_plain`. A key that an earlier version did not write takes its default."""
+    """The inverse of `as_plain`. Keys that an earlier version lacked or had besides do no harm."""
     if data is None:
         return None
     if isinstance(kind, types.UnionType) or typing.get_origin(kind) is typing.Union:
@@ -48,13 +49,20 @@ def from_plain(kind: Any, data: Any) -> Any:
         return [from_plain(typing.get_args(kind)[0], each) for each in data]
     if isinstance(kind, type) and is_dataclass(kind):
         hints = typing.get_type_hints(kind)
-        return kind(**{name: from_plain(hints[name], own) for name, own in data.items()})
+        return kind(
+            **{name: from_plain(hints[name], own) for name, own in data.items() if name in hints}
+        )
     return data
 
 
 def fields_of(record: Any) -> dict[str, Any]:
     """One level of `asdict`, to build a wider record from."""
     return {each.name: getattr(record, each.name) for each in fields(record)}
+
+
+def part_of(field: str, name: str) -> Any:
+    """A read-only attribute that stands for the attribute `name` of another."""
+    return property(operator.attrgetter(f"{field}.{name}"))
 
 
 class Shown:
@@ -75,6 +83,17 @@ class Shown:
         if records:
             page += html_table(str(self._listed), [*records[0]], [[*r.values()] for r in records])
         return page
+
+
+@dataclass(frozen=True, repr=False)
+class Interval(Shown):
+    """An estimate `mean`, with its 95 % interval from `low` to `high`."""
+
+    _headline: ClassVar[Names] = ("mean", "low", "high")
+
+    mean: float
+    low: float
+    high: float
 
 
 def _brief(value: Any) -> str:

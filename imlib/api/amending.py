@@ -15,7 +15,7 @@ from imlib.api.arguments import (
     tell_assumptions,
 )
 from imlib.api.planning import Forecasting
-from imlib.campaign import amending
+from imlib.campaign.changes import AMENDABLE, Change, NewGraph, with_changes
 from imlib.campaign.header import LostStoreError, amended, graph_for, reference_to
 from imlib.campaign.listing import ended_offers, priced_offers
 from imlib.campaign.snapshot import Snapshot
@@ -32,8 +32,7 @@ from imlib.graph.summary import graph_hash
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.model.offers import Fate
 from imlib.simulation.cost_limits import check_affordable
-from imlib.simulation.forecast import Simulated
-from imlib.simulation.projection import Figures, figures_of
+from imlib.simulation.forecast import Forecast, Simulated
 from imlib.storage.locations import Location
 
 
@@ -56,10 +55,10 @@ def amend(
     dry_run: bool,
     skip_unknown: bool,
 ) -> Amendment:
-    check_names("amend", options, (*amending.AMENDABLE, *READING))
+    check_names("amend", options, (*AMENDABLE, *READING))
     opened = open_tables({**options, "graph": source}, text_is_path=True)
     given = {name: value for name, value in opened.items() if value is not None}
-    asked = {name: given[name] for name in amending.AMENDABLE if name in given} | business_of(given)
+    asked = {name: given[name] for name in AMENDABLE if name in given} | business_of(given)
     if "accessible" in asked:
         asked["accessible"] = table_of("accessible", asked["accessible"])
     reading = {name: given[name] for name in READING if name in given}
@@ -70,7 +69,7 @@ def amend(
     results: list[Amendment] = []
 
     def step(before: Snapshot) -> Snapshot:
-        after, changes, notes = amending.amend(before, asked, new, skip_unknown)
+        after, changes, notes = with_changes(before, asked, new, skip_unknown)
         results.append(_result(before, after, changes, notes, forecasting))
         return after
 
@@ -83,7 +82,7 @@ def amend(
 @contextmanager
 def _new_graph(
     state: State, source: Any, reading: Mapping[str, Any], dry_run: bool
-) -> Iterator[amending.NewGraph | None]:
+) -> Iterator[NewGraph | None]:
     """None if the campaign runs on this very graph already."""
     if source is None:
         yield None
@@ -101,7 +100,7 @@ def _new_graph(
         else:
             reference = stack.enter_context(reference_to(graph, folder)) if folder else None
             kept = {"reading": _last_reading(now) if is_read else asdict(options)}
-            yield amending.NewGraph(graph, reference and reference | kept)
+            yield NewGraph(graph, reference and reference | kept)
 
 
 def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
@@ -139,15 +138,15 @@ def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:
 def _result(
     before: Snapshot,
     after: Snapshot,
-    changes: list[amending.Change],
+    changes: list[Change],
     notes: list[str],
     forecasting: Forecasting,
 ) -> Amendment:
     """Worked out before anything is stored, so that a policy which cannot go on refuses first."""
 
-    def forecast(now: Snapshot) -> Figures:
+    def forecast(now: Snapshot) -> Forecast:
         now = as_it_ran(now)
-        return figures_of(Simulated.of(now.planner, now.ledger, forecasting.runs).forecast)
+        return Simulated.of(now.planner, now.ledger, forecasting.runs).forecast
 
     if forecasting.is_wanted and not after.ledger.done:
         check_affordable(after.planner, forecasting.runs)

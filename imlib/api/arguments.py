@@ -17,21 +17,11 @@ from imlib.inputs.settling import TABLE_OPTIONS
 from imlib.inputs.tables import read_points, user_table
 from imlib.inputs.user_table import UserTable
 from imlib.model.curves import CurvePoints
-from imlib.model.terms import TERM_NAMES
+from imlib.model.request import BUSINESS, TABLES
 from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location, PathLike, locate
 
 READING = tuple(dict.fromkeys([*(each.name for each in fields(GraphOptions)), *TABLE_OPTIONS]))
-USER_TABLES = ("curves", "agent_curves", "customers", "values", "exclude")
-BUSINESS = (
-    *USER_TABLES,
-    "curve_points",
-    "default_value",
-    "organic",
-    "introduce_rate",
-    "fit",
-    *TERM_NAMES,
-)
 
 # Their result.json and pages are not for another command to replace.
 _KEPT_FOLDERS = {
@@ -93,7 +83,7 @@ def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
         given["curve_points"] = CurvePoints.of(given["curve_points"])
     if "fit" in given:
         given["fit"] = read_fit(given["fit"])
-    return given | {name: table_of(name, given[name]) for name in USER_TABLES if name in given}
+    return given | {name: table_of(name, given[name]) for name in TABLES if name in given}
 
 
 def notes_of(tables: Iterable[Any]) -> list[str]:

@@ -23,7 +23,7 @@ from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.fitting.adoptions import MOST_ITEMS, Adoptions
 from imlib.fitting.files import write_fit
 from imlib.fitting.past import Past, answered_offers, fitted
-from imlib.fitting.population import Network
+from imlib.fitting.population import ObservedNetwork
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.adoptions import Log, LogPart
 from imlib.inputs.answers import read_past_offers
@@ -125,7 +125,9 @@ class _Seen:
     def table(self, name: str) -> UserTable:
         return UserTable.of(name, self.tables[name])
 
-    def on(self, lookup: UserLookup, seeds: Array, adopters: Array, customers: Array) -> Network:
+    def on(
+        self, lookup: UserLookup, seeds: Array, adopters: Array, customers: Array
+    ) -> ObservedNetwork:
         graph = lookup.users.graph
         seeds, adopters, customers = (
             each[each < graph.num_nodes] for each in (seeds, adopters, customers)
@@ -136,11 +138,11 @@ class _Seen:
         groups = {user: str(name) for user, name, node in pairs if 0 <= node < graph.num_nodes}
         if self.log is None:
             seen = Adoptions.undated(np.setdiff1d(adopters, customers), seeds)
-            return Network(graph, seen, customers, groups)
+            return ObservedNetwork(graph, seen, customers, groups)
         seen = self._dated(
             Log.of(self.log, self.engine.read(self.log, LogPart.of)), lookup, seeds, customers
         )
-        return Network(graph, seen, customers, groups, self.days)
+        return ObservedNetwork(graph, seen, customers, groups, self.days)
 
     def _dated(self, log: Log, lookup: UserLookup, seeds: Array, customers: Array) -> Adoptions:
         nodes = lookup.users.nodes_of(log.users)
@@ -200,7 +202,7 @@ def _of_campaign(campaign: Campaign, seen: _Seen, skips: bool) -> Past:
     lookup, assumed = UserLookup(problem.users, bool(skips)), problem.assumptions
     won = ledger.nodes_of(ledger.offers.accepted(2))
     adopters = np.union1d(ledger.adopters, lookup.known(seen.table("adopted"), "adopter"))
-    everyone = {**problem.set_aside["curves"], **assumed.curves}
+    everyone = {**problem.out_of_reach.curves, **assumed.curves}
     # With curves of their own, agents' answers say nothing of anyone's curve as a buyer.
     offers = answered_offers(ledger, stages=(2,) if assumed.agent_curves else (1, 2))
     segments = everyone if curves is None else curves.as_mapping()

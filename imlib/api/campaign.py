@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.api import amending, exporting
+from imlib.api.answers import news_of
 from imlib.api.arguments import log, out_folder, several_tables, tell_assumptions
 from imlib.api.planning import Forecasting
-from imlib.api.reports import news_of
 from imlib.campaign import measuring, news
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
 from imlib.campaign.overview import is_untouched, overview_of, timeline
@@ -32,8 +32,8 @@ from imlib.policies.listing import DEFAULT_POLICY
 from imlib.records import fields_of, from_plain
 from imlib.report.files import check_page
 from imlib.simulation import what_if
-from imlib.simulation.doubts import contradictions, learned
 from imlib.simulation.forecast import Forecast, Simulated
+from imlib.simulation.model_checks import contradictions, learned
 from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection, projection_of
 from imlib.simulation.splits import with_split_settled

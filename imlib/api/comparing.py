@@ -6,7 +6,6 @@ from dataclasses import astuple, fields, replace
 from typing import Any
 
 from imlib.api.arguments import (
-    BUSINESS,
     READING,
     business_of,
     check_names,
@@ -28,7 +27,9 @@ from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
-from imlib.model.problem import Problem, as_arguments
+from imlib.model.problem import Problem
+from imlib.model.request import BUSINESS
+from imlib.model.resolving import as_arguments
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
 from imlib.storage.locations import PathLike, locate
@@ -79,7 +80,7 @@ def compare(
         budgets, skip_unknown = budgets if len(budgets) else [problem.budget], True
     if not len(budgets):
         raise InputError("give the budgets to compare, as in --budgets 10,50")
-    found = [_network(own | dict(each), skip_unknown) for each in networks or [{}]]
+    found = [_network(own | dict(each)) for each in networks or [{}]]
     contenders = _contenders(policies, found, paper, rounds)
     chosen, sampling = [each.policy for each in contenders], sampling or Sampling()
     uses_index = any(each.uses_index for each in chosen)
@@ -148,7 +149,7 @@ def _named_apart(tables: list[UserTable]) -> list[UserTable]:
     ]
 
 
-def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
+def _network(own: Mapping[str, Any]) -> Network:
     own = open_tables(own, text_is_path=True)
     source, given = own["graph"], own["accessible"]
     if source is None:
@@ -168,5 +169,5 @@ def _network(own: Mapping[str, Any], skip_unknown: bool) -> Network:
         GraphOptions.of(own),
         accessible,
         curves,
-        business | {"skip_unknown": skip_unknown},
+        business,
     )

@@ -21,15 +21,16 @@ from imlib.model.curves import DEFAULT, CurvePoints, chances
 from imlib.model.lookup import UserLookup
 from imlib.model.money import FULL
 from imlib.model.pricing import Pricing
-from imlib.model.priors import segment_names, with_doubt
+from imlib.model.priors import segment_names, with_uncertainty
 from imlib.model.problem import Problem
+from imlib.model.response import first_offers
 from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
-from imlib.simulation.advice import caveats
-from imlib.simulation.doubts import fit_advice
-from imlib.simulation.fixed_offers import FixedOffers, persuading_of
+from imlib.simulation.fixed_offers import FixedOffers
 from imlib.simulation.forecast import Forecast, Simulated
+from imlib.simulation.model_checks import fit_advice
+from imlib.simulation.notes import caveats
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import check_runs
 from imlib.simulation.score import Score, score_of
@@ -104,13 +105,13 @@ def score(
         raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
     names = lookup.curves("curves", given["curves"], points, segment_names(fit, learns=False))
     stated = Assumptions(points, names, {}, **checked_rates(organic))
-    assumed = with_doubt(stated, fit, False, lookup.users, table.users)
+    assumed = with_uncertainty(stated, fit, False, lookup.users, table.users)
     audience = lookup.audience(given["customers"], given["values"], default_value, terms.price)
     for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
     made, amounts = nodes >= 0, np.array(discounts, np.float64)
     known = chances(assumed.curve_rows(table.users, Pricing()), amounts)
-    persuading = persuading_of(assumed, slice(None), amounts * FULL, known)
+    persuading = first_offers(assumed, slice(None), amounts * FULL, known)
     fixed = FixedOffers(
         *(graph, chosen_engine(engine), seed, audience, assumed),
         *(nodes[made], persuading.take(made), Costs(terms).of(2, amounts[made] * FULL)),

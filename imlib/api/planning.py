@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from imlib.api.arguments import (
-    BUSINESS,
     READING,
     business_of,
     check_names,
@@ -34,8 +33,8 @@ from imlib.inputs.settling import open_tables
 from imlib.inputs.user_table import UserTable
 from imlib.model.curves import CurvePoints
 from imlib.model.fit import Fit, stored_form
-from imlib.model.pricing import Pricing
-from imlib.model.problem import Problem, check_budget
+from imlib.model.request import BUSINESS, NAMES, Request
+from imlib.model.resolving import resolved
 from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.listing import DEFAULT_POLICY
@@ -75,36 +74,31 @@ class Forecasting:
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Call:
     """All that can be read and refused without waiting for the graph."""
 
     source: Any
     reading: GraphOptions
-    accessible: UserTable | None
-    budget: float
-    split: float | str | None
-    business: dict[str, Any]
+    given: dict[str, Any]  # the request's keywords, as the call gave them
+    request: Request
     skip_unknown: bool
     policy: Policy
     seed: int
     sampling: Sampling
 
     def __post_init__(self) -> None:
-        terms = Terms.of(self.business)
-        Pricing.of(terms)
-        check_budget(self.budget, self.split, terms)
         check_whole("the seed", self.seed, 0)
-        check_applies(self.policy, self.sampling, [*terms.given()])
-        if self.split is not None and not self.policy.rules.two_stage:
+        check_applies(self.policy, self.sampling, [*self.request.terms.given()])
+        if self.request.split is not None and not self.policy.rules.two_stage:
             raise InputError(f"--split does not apply to {self.policy.name}, which has one stage")
 
     @property
     def tables(self) -> list[Any]:
-        return [self.accessible, *self.business.values()]
+        return [*self.given.values()]
 
     def identity(self) -> Entry:
         """What makes two requests the same. The engine and the forecast's length do not."""
-        source, business = self.source, {"charge": Terms().charge} | self.business
+        source, given = self.source, {"charge": Terms().charge} | self.given
         if isinstance(source, Graph):
             source = graph_hash(source)
         elif not needs_spark(source):
@@ -112,9 +106,8 @@ class _Request:
         named = {
             **asdict(self.reading),
             "undirected": bool(self.reading.undirected),
-            "accessible": _gist(self.accessible),
-            **{name: _gist(business.get(name)) for name in BUSINESS},
-            **{"budget": self.budget, "split": self.split, "paper": self.policy.paper},
+            **{name: _gist(given.get(name)) for name in NAMES},
+            "paper": self.policy.paper,
             **{"seed": self.seed, "policy": self.policy.name, "rounds": self.policy.rounds},
             **asdict(self.sampling),
         }
@@ -168,11 +161,13 @@ def plan(
         # Spark would keep it in scratch files, which a stored campaign outlives.
         graph = graph_of(graph, reading, EmbeddedEngine())
         reading = GraphOptions()
-    request = _Request(
-        *(graph, reading, table_of("accessible", accessible), budget, split, business_of(options)),
+    given = {"accessible": table_of("accessible", accessible), "budget": budget, "split": split}
+    given |= business_of(options)
+    call = _Call(
+        *(graph, reading, given, Request.of(given)),
         *(bool(skip_unknown), as_policy(policy), seed, sampling or Sampling()),
     )
-    now, first = _planned(request, forecasting, folder, chosen)
+    now, first = _planned(call, forecasting, folder, chosen)
     planner = now.planner
     return Plan(
         **fields_of(first) | standing_of(now, *first.notes),
@@ -182,44 +177,44 @@ def plan(
 
 
 def _planned(
-    request: _Request, forecasting: Forecasting, out: Location | None, engine: Engine
+    call: _Call, forecasting: Forecasting, out: Location | None, engine: Engine
 ) -> tuple[Snapshot, Projection]:
     if out is None:
-        graph = graph_of(request.source, request.reading, engine)
-        state, first = _start(request, forecasting, graph, engine)
+        graph = graph_of(call.source, call.reading, engine)
+        state, first = _start(call, forecasting, graph, engine)
         return state.now, first
     if is_vacant(out):
-        with graph_for(out, request.source, request.reading, engine) as graph:
-            state, first = _start(request, forecasting, graph, engine)
-            if state.save(out, {"request": request.identity(), "forecast": as_plain(first)}):
+        with graph_for(out, call.source, call.reading, engine) as graph:
+            state, first = _start(call, forecasting, graph, engine)
+            if state.save(out, {"request": call.identity(), "forecast": as_plain(first)}):
                 return state.now, first
-    return _existing(request, forecasting, out, engine)
+    return _existing(call, forecasting, out, engine)
 
 
 def _start(
-    request: _Request, forecasting: Forecasting, graph: Graph, engine: Engine
+    call: _Call, forecasting: Forecasting, graph: Graph, engine: Engine
 ) -> tuple[State, Projection]:
-    problem = Problem(graph, vars(request) | request.business)
-    planner = Planner.of(problem, request.policy, request.seed, engine, request.sampling)
+    problem = resolved(call.request, graph, call.skip_unknown)
+    planner = Planner.of(problem, call.policy, call.seed, engine, call.sampling)
     forecasting.check(planner)
     if forecasting.is_wanted:
         check_affordable(planner, forecasting.runs)
-    state = State.start(with_split_settled(planner), read=notes_of(request.tables))
-    tell_assumptions(graph, request.tables)
+    state = State.start(with_split_settled(planner), read=notes_of(call.tables))
+    tell_assumptions(graph, call.tables)
     return state, forecasting.afresh(state.update(Snapshot.advanced).planner)
 
 
 def _existing(
-    request: _Request, forecasting: Forecasting, out: Location, engine: Engine
+    call: _Call, forecasting: Forecasting, out: Location, engine: Engine
 ) -> tuple[Snapshot, Projection]:
-    asked, stored = request.identity(), Journal(out).read_on()[0].get("request", {})
+    asked, stored = call.identity(), Journal(out).read_on()[0].get("request", {})
     differing = [name for name, value in asked.items() if stored.get(name) != value]
     if differing:
         how = f"with another {', '.join(differing)}" if stored else "from Python"
         raise InputError(
             f"{out}: a campaign was planned here {how}; choose another --out, or use `imlib amend`"
         )
-    own = request.policy if request.policy.is_own else None
+    own = call.policy if call.policy.is_own else None
     now = State.open(out, engine, own).update(lambda now: now)
     log.info(f"{out} holds this campaign already, on the graph as it was then.")
     first = from_plain(Projection, now.header["forecast"])

@@ -3,11 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from imlib.api.arguments import business_of
+from imlib.api.arguments import business_of, check_names
 from imlib.graph.network import Graph
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
 from imlib.model import problem
+from imlib.model.request import Request
+from imlib.model.resolving import resolved
+from imlib.model.terms import TERM_NAMES
+from imlib.records import fields_of
 
 
 class Problem(problem.Problem):
@@ -73,7 +77,9 @@ class Problem(problem.Problem):
         columns: Mapping[str, str] | None = None,
         where: Iterable[str] | None = None,
         ignore: Iterable[str] | None = None,
+        **terms: Any,
     ) -> None:
-        given = open_tables(locals())
-        contacts = user_table("accessible", given["accessible"])
-        super().__init__(graph, given | business_of(given) | {"accessible": contacts})
+        check_names("Problem", terms, TERM_NAMES)
+        given = open_tables(locals() | terms)
+        given |= business_of(given) | {"accessible": user_table("accessible", given["accessible"])}
+        super().__init__(**fields_of(resolved(Request.of(given), graph, bool(skip_unknown))))

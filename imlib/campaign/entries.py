@@ -11,7 +11,7 @@ import numpy as np
 
 from imlib.arrays import Array, Ragged
 from imlib.model.events import Event, Introduced, Issued
-from imlib.model.problem import Past
+from imlib.model.resolving import UsersSoFar
 from imlib.model.users import KnownUsers
 
 Stored = dict[str, Any]
@@ -77,10 +77,10 @@ def _event(nodes: Mapping[str, int], stored: Stored) -> Event:
     return kind(**values)
 
 
-def past_of(stored: list[Stored]) -> Past:
+def users_so_far(stored: list[Stored]) -> UsersSoFar:
     offered = (user for each in stored if kind_of(each) is Issued for user in each["users"])
     introduced: dict[str, list[str]] = {}
     for each in (each for each in stored if kind_of(each) is Introduced):
         lists = Ragged.of_sizes(each["sizes"], np.array(each["friends"], object))
         introduced |= {agent: lists.row(i).tolist() for i, agent in enumerate(each["agents"])}
-    return Past(list(dict.fromkeys(_named(stored))), list(dict.fromkeys(offered)), introduced)
+    return UsersSoFar(list(dict.fromkeys(_named(stored))), list(dict.fromkeys(offered)), introduced)

@@ -16,7 +16,7 @@ from imlib.graph.mapped import StoredShards, open_store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, as_store
 from imlib.model.events import Amended
-from imlib.model.problem import as_arguments
+from imlib.model.resolving import as_arguments
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
 from imlib.records import fingerprint

@@ -13,17 +13,8 @@ from imlib.campaign.worth import margins_earned
 from imlib.errors import counted
 from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Effects, Trial
 from imlib.fitting.redrawing import by_chance
-from imlib.records import Names, Shown
+from imlib.records import Interval, Names, Shown
 from imlib.simulation.spread import student_95
-
-
-@dataclass(frozen=True)
-class Interval:
-    """An estimate with its 95 % interval."""
-
-    mean: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
@@ -62,7 +53,7 @@ class Measurement(Shown):
 
 
 @dataclass(frozen=True)
-class _Estimate:
+class _Bounded:
     """An effect, with the most that the adopters allow."""
 
     effects: Effects
@@ -86,11 +77,11 @@ def measurement(
             own.append("It has nobody to compare with, so the effect and the profit leave it out.")
         elif trial.is_randomized and not any(running):
             arms, spent = arms + trial.arms, spent + counts[-1].spent
-            caused.append(_Estimate(trial.effects(adopters, None, number), len(adopters)))
+            caused.append(_Bounded(trial.effects(adopters, None, number), len(adopters)))
             if now.problem.terms.margin:
                 worth = margins_earned(now)
                 effects = trial.effects(adopters, worth, number)
-                margins.append(_Estimate(effects, float(worth[adopters].sum())))
+                margins.append(_Bounded(effects, float(worth[adopters].sum())))
         notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
     is_small = arms.min() < FEWEST_IN_AN_ARM
     incremental = _rounded(_summed(caused, is_small)) if caused else None
@@ -124,7 +115,7 @@ def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> C
     )
 
 
-def _summed(estimates: list[_Estimate], is_small: bool) -> Array:
+def _summed(estimates: list[_Bounded], is_small: bool) -> Array:
     """The mean and its ends. With too few offers to show an error, all that the adopters allow."""
     most = sum(each.most for each in estimates)
     found = _interval([each.effects.whole for each in estimates])

@@ -11,14 +11,14 @@ from imlib.graph.network import Graph
 from imlib.model.events import Adopted, Answered, Closed, Ended, Event, Issued
 from imlib.model.ledger import Ledger
 from imlib.model.offers import NO_AGENT, Rules
-from imlib.model.problem import Past, Problem
+from imlib.model.resolving import UsersSoFar, restored
 
 
 def restated(steps: Sequence[Entry], arguments: Entry, graph: Graph, rules: Rules) -> list[Stored]:
     """Version 1 left an offer's agent and cost to be worked out, so its steps are played again."""
     offered = list({offer["user"]: None for step in steps for offer in step.get("offers", ())})
     adopters = [user for step in steps for user in step.get("adopted", ())]
-    problem = Problem.restored(graph, arguments, Past([*offered, *adopters], offered))
+    problem = restored(graph, arguments, UsersSoFar([*offered, *adopters], offered))
     nodes = dict(zip(adopters, problem.users.nodes_of(adopters).tolist(), strict=True))
     ledger, latest, found = Ledger(problem, rules), dict[str, int](), []
     for step in steps:

@@ -7,7 +7,7 @@ import numpy as np
 from imlib.campaign.entries import Stored, kind_of, reader_for
 from imlib.campaign.snapshot import Snapshot
 from imlib.model.events import CodesGiven, Ended, Issued
-from imlib.simulation.describing import method_of, plain_assumptions
+from imlib.simulation.assumption_notes import method_of, plain_assumptions
 
 _MOST_AGENTS = 30
 _FRIENDS_NAMED = 3

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from imlib.campaign.entries import Stored, kind_of, past_of, reader_for, stored_form
+from imlib.campaign.entries import Stored, kind_of, reader_for, stored_form, users_so_far
 from imlib.campaign.header import amended, tag_of
 from imlib.campaign.journal import Entry
 from imlib.coverage.settings import Sampling
@@ -11,7 +11,8 @@ from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.model.events import Event
 from imlib.model.ledger import Ledger
-from imlib.model.problem import Problem
+from imlib.model.problem import Problem, varied
+from imlib.model.resolving import restored
 from imlib.model.users import KnownUsers
 from imlib.policies.catalog import policy
 from imlib.policies.policy import Policy
@@ -35,8 +36,8 @@ class Snapshot:
     ) -> "Snapshot":
         """Only the latest graph is needed, and no policy runs."""
         now = amended(header, events)
-        problem = Problem.restored(graph, now["problem"], past_of(events))
-        problem.skipped, problem.notes = header["skipped"], header["problem_notes"]
+        problem = restored(graph, now["problem"], users_so_far(events))
+        problem = varied(problem, skipped=header["skipped"], notes=header["problem_notes"])
         if chosen.rounds != now["policy"]["rounds"]:
             chosen = policy(chosen.name, rounds=now["policy"]["rounds"])
         planner = Planner.of(

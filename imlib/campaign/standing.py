@@ -5,16 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from imlib.campaign.amending import Change
+from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
 from imlib.campaign.overview import Moment, Overview
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
 from imlib.model.offers import Fate
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown
-from imlib.simulation.advice import advice
-from imlib.simulation.doubts import Learned, overruled, untried_advice
-from imlib.simulation.projection import Figures, Projection
+from imlib.simulation.forecast import Forecast
+from imlib.simulation.model_checks import Learned, overruled, untried_advice
+from imlib.simulation.notes import advice
+from imlib.simulation.projection import Projection
 from imlib.simulation.spread import Spread
 from imlib.simulation.what_if import Exploration
 from imlib.wording import money
@@ -96,8 +97,8 @@ class Amendment(Standing):
     withdrawn: list[EndedOffer]
     reopened: bool
     upcoming: list[PricedOffer]
-    forecast_before: Figures | None
-    forecast_after: Figures | None
+    forecast_before: Forecast | None
+    forecast_after: Forecast | None
 
 
 def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:

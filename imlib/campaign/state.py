@@ -33,7 +33,7 @@ _MOST_ATTEMPTS = 100
 class State:
     def __init__(self, now: Snapshot, journal: Journal | None = None) -> None:
         self.now, self.journal = now, journal
-        self._old_steps: list[Entry] = []  # of version 1, until an entry restates them
+        self._is_of_version_1 = False  # until an entry restates its steps as events
         self._lock = threading.RLock()
         self.exported: set[str] = set()  # the hashes of the files that its exports wrote
         self.stand_in: Graph | None = None  # given in place of a store that is lost
@@ -73,7 +73,7 @@ class State:
         if old_steps:
             events = restated(old_steps, header["problem"], graph, chosen.rules)
         state = cls(Snapshot.replayed(header, events, graph, chosen, engine), journal)
-        state._old_steps, state.stand_in = old_steps, stand_in
+        state._is_of_version_1, state.stand_in = bool(old_steps), stand_in
         watermark.check(journal, state.now.ledger)
         return state
 
@@ -114,15 +114,14 @@ class State:
 
     def _take_in(self, entries: list[Entry], folder: Location) -> None:
         now, engine = self.now, self.now.planner.oracle.engine
-        old_steps = [*self._old_steps, *(entry for entry in entries if "events" not in entry)]
-        if len(old_steps) > len(self._old_steps):  # an earlier imlib is still writing
-            where = now.problem.graph, now.planner.policy
-            events = restated(old_steps, now.header["problem"], where[0], where[1].rules)
-            now = Snapshot.replayed(now.header, events, *where, engine)
+        if any("events" not in entry for entry in entries):
+            raise InputError(
+                f"{folder}: an earlier imlib has written to it meanwhile; open it again"
+            )
         events = [event for entry in entries for event in entry.get("events", ())]
         replaced = amended({"problem": now.header["problem"], "policy": {}}, events).get("graph")
         self.now = now.after(events, replaced and open_graph(replaced, folder, engine, None))
-        self._old_steps = [] if events else old_steps
+        self._is_of_version_1 = False
 
     def update(self, step: Callable[[Snapshot], Snapshot], dry_run: bool = False) -> Snapshot:
         """Take a step, on top of whatever other writers have done. It is stored whole or not."""
@@ -145,11 +144,11 @@ class State:
         entry: Entry = {"events": after.events[len(before.events) :]}
         if not entry["events"]:
             return True
-        if self._old_steps:  # from here on, the graph that they were played on is not needed
+        if self._is_of_version_1:  # from here on, the graph that it was played on is not needed
             entry["earlier"] = before.events
         if not journal.append(entry):
             return False
-        self._old_steps = []
+        self._is_of_version_1 = False
         return True
 
     def _acknowledge(self, journal: Journal) -> None:

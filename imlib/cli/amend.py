@@ -46,9 +46,10 @@ def amend(**flags: Any) -> dict[str, Any]:
     flags replace. More budget reopens a finished campaign. `imlib next` issues the next round.
     """
     import imlib
-    from imlib.api.arguments import BUSINESS, READING
+    from imlib.api.arguments import READING
     from imlib.api.planning import Forecasting
     from imlib.cli import shared
+    from imlib.model.request import BUSINESS
     from imlib.report.campaign_text import show_amendment
     from imlib.storage.locations import locate
 

@@ -64,9 +64,10 @@ def compare(**flags: Any) -> dict[str, Any]:
     A --config file may list several [[networks]] in place of GRAPH, as conf/paper.toml does.
     """
     import imlib
-    from imlib.api.arguments import BUSINESS, READING
+    from imlib.api.arguments import READING
     from imlib.cli import shared
     from imlib.inputs.opened import text_as_path
+    from imlib.model.request import BUSINESS
     from imlib.report.terminal import show_comparison
 
     def located(own: dict[str, Any]) -> dict[str, Any]:

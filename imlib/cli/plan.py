@@ -63,9 +63,10 @@ def plan(**flags: Any) -> dict[str, Any]:
     or a store. With --out, the campaign is kept, and `imlib next` carries it on.
     """
     import imlib
-    from imlib.api.arguments import BUSINESS, READING
+    from imlib.api.arguments import READING
     from imlib.api.warming import compiling_ahead
     from imlib.cli import shared
+    from imlib.model.request import BUSINESS
     from imlib.report.campaign_text import show_plan
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)

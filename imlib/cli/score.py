@@ -26,7 +26,6 @@ def score(**flags: Any) -> dict[str, Any]:
     from imlib.cli import shared
     from imlib.graph.reading import GraphOptions
     from imlib.inputs.settling import open_tables
-    from imlib.report.results import score_json
     from imlib.report.terminal import show_score
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
@@ -36,4 +35,4 @@ def score(**flags: Any) -> dict[str, Any]:
     asked = shared.given(flags, "seed", "runs", "model", "precision", "skip_unknown")
     result = imlib.score(graph, offers, **business, **asked, engine=engine)
     tell_assumptions(graph, [offers, *business.values()])
-    return shared.deliver(flags, result, show_score, out, score_json)
+    return shared.deliver(flags, result, show_score, out)

@@ -1,6 +1,5 @@
 """`imlib seeds`."""
 
-from functools import partial
 from typing import Any
 
 import click
@@ -34,14 +33,13 @@ def seeds(**flags: Any) -> dict[str, Any]:
     from imlib.graph.reading import GraphOptions
     from imlib.inputs.settling import open_tables
     from imlib.inputs.spreadsheets import as_csv, user_check
-    from imlib.report.results import seeds_json
     from imlib.report.terminal import show_seeds
     from imlib.seeds.selection import check_selection
 
     asked = {name: flags[name] for name in ("k", "seed", "epsilon")}
     asked["memory"] = shared.sampling_of(flags).memory
     check_selection(**asked)
-    engine, out, model = shared.engine_of(flags), shared.out_of(flags), flags["model"]
+    engine, out = shared.engine_of(flags), shared.out_of(flags)
     flags = open_tables(flags, text_is_path=True)
     candidates = table_of("candidates", flags["candidates"])
     graph = engine.open(flags["graph"], GraphOptions.of(flags))
@@ -52,5 +50,4 @@ def seeds(**flags: Any) -> dict[str, Any]:
         out.make_folder()
         rows = ((user, 1, user_check(user)) for user in found.users)
         (out / "seeds.csv").write(as_csv(("user", "discount", "user_check"), rows))
-    plain = partial(seeds_json, model=model, doubts=graph.facts.doubts)
-    return shared.deliver(flags, found, partial(show_seeds, model=model), out, plain)
+    return shared.deliver(flags, found, show_seeds, out)

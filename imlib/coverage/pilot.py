@@ -26,7 +26,7 @@ _SHORTLIST_PER_SEED = 4
 
 
 @dataclass(frozen=True)
-class Trial:
+class PilotRun:
     sampler: str
     index: Index
     samples: int
@@ -35,7 +35,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Choice:
+class SamplerChoice:
     sampler: str
     samples: int  # the forecast of how many are needed
     nbytes: float  # per sample
@@ -43,7 +43,7 @@ class Choice:
     lone_gains: Array  # of all candidates: what nobody else reaches
 
 
-def run_pilot(request: Request, samplers: tuple[str, ...]) -> Choice:
+def run_pilot(request: Request, samplers: tuple[str, ...]) -> SamplerChoice:
     trials = []
     for name in samplers:
         try:
@@ -57,7 +57,7 @@ def run_pilot(request: Request, samplers: tuple[str, ...]) -> Choice:
     spreads = request.cascades("pilot", widest.nodes[chances > 0], range(count))
     needs = {trial.sampler: _needed(request, trial, spreads) for trial in trials}
 
-    def rank(trial: Trial) -> tuple[bool, float]:
+    def rank(trial: PilotRun) -> tuple[bool, float]:
         cost = trial.visits * _COST_OF_VISIT[trial.sampler] + trial.nbytes * _COST_OF_BYTE
         needed = needs[trial.sampler]
         return needed * trial.nbytes > request.settings.cap, needed * cost
@@ -66,10 +66,12 @@ def run_pilot(request: Request, samplers: tuple[str, ...]) -> Choice:
     if request.settings.theta is None:
         best = _shortlisted(request, best, needs[best.sampler], widest)
     lone_gains = np.maximum(widest.scale * widest.cover.singles, 1e-9)
-    return Choice(best.sampler, needs[best.sampler], best.nbytes, best.index.nodes, lone_gains)
+    return SamplerChoice(
+        best.sampler, needs[best.sampler], best.nbytes, best.index.nodes, lone_gains
+    )
 
 
-def _trial(request: Request, name: str, candidates: Array) -> Trial:
+def _trial(request: Request, name: str, candidates: Array) -> PilotRun:
     task = request.sampler(name, "pilot", candidates)
     parts: list[Patterns] = []
     samples = visits = nbytes = 0
@@ -83,17 +85,17 @@ def _trial(request: Request, name: str, candidates: Array) -> Trial:
         samples, visits, nbytes = wanted, visits + parts[-1].visits, nbytes + parts[-1].nbytes
     patterns = Patterns.merge(parts)
     index = Index.of(candidates, patterns, task.users_per_count / samples)
-    return Trial(name, index, samples, visits / samples, patterns.nbytes / samples)
+    return PilotRun(name, index, samples, visits / samples, patterns.nbytes / samples)
 
 
-def _needed(request: Request, trial: Trial, spreads: Array) -> int:
+def _needed(request: Request, trial: PilotRun, spreads: Array) -> int:
     if request.settings.theta is not None:
         return request.settings.theta
     precise = (request.noise(trial.sampler, spreads) / (MARGIN * request.settings.precision)) ** 2
     return math.ceil(max(precise, _FEWEST[trial.sampler], _FREE_VISITS / (trial.visits + 16)))
 
 
-def _shortlisted(request: Request, trial: Trial, needed: int, widest: Index) -> Trial:
+def _shortlisted(request: Request, trial: PilotRun, needed: int, widest: Index) -> PilotRun:
     """Keep the better half of the candidates, by their gain alone, until the index would fit."""
     ranking = np.argsort(-widest.gains(np.zeros(len(widest))), kind="stable")
     fewest = _SHORTLIST_PER_SEED * request.seeds

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from imlib.errors import InputError, check_number, check_whole
-from imlib.surface import Exported
 
 DEFAULT_PRECISION = 0.02
 DEFAULT_MEMORY_MIB = 256  # a constant, so that the host changes no answer
@@ -11,14 +10,12 @@ SAMPLERS = ("forward", "reverse")
 
 
 @dataclass(frozen=True)
-class Sampling(Exported):
+class Sampling:
     """How much to sample, and how. Whatever is left out, a pilot run chooses.
 
     `precision` is the relative half-width of a 95 % interval. `theta` fixes the number of samples:
     RR sets, unless `sampler` is "forward". `memory` caps the index, in MiB.
     """
-
-    _public = ("memory", "precision", "sampler", "theta")
 
     precision: float = DEFAULT_PRECISION
     sampler: str | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.coverage.index import Index
-from imlib.coverage.pilot import Choice, run_pilot
+from imlib.coverage.pilot import SamplerChoice, run_pilot
 from imlib.coverage.request import Z95, Request
 from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
@@ -40,7 +40,7 @@ def build_index(request: Request) -> tuple[Index, Quality]:
         return _sample(request, run_pilot(request, ("reverse",)))
 
 
-def _sample(request: Request, choice: Choice) -> tuple[Index, Quality]:
+def _sample(request: Request, choice: SamplerChoice) -> tuple[Index, Quality]:
     settings = request.settings
     task = request.sampler(choice.sampler, "plan", choice.shortlist)
     parts: list[Patterns] = []

@@ -29,8 +29,6 @@ _ALONE_SECONDS = 0.002
 class EmbeddedEngine(Engine):
     """Samples on `threads` threads: by default, one for each core that the process may use."""
 
-    _public = ("close", "threads")
-
     threads: int = field(default_factory=usable_cores)
 
     def __post_init__(self) -> None:

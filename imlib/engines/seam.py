@@ -10,7 +10,6 @@ from imlib.graph.reading import GraphOptions
 from imlib.inputs.opened import Table
 from imlib.inputs.sieve import Sifted
 from imlib.storage.locations import Location
-from imlib.surface import Exported
 
 P = TypeVar("P")
 R = TypeVar("R")
@@ -28,8 +27,7 @@ class Task(Protocol[R]):
         """Join the results of consecutive ranges, given in order."""
 
 
-class Engine(Exported, ABC):
-    _public: ClassVar[tuple[str, ...]] = ("close",)
+class Engine(ABC):
     needs_store: ClassVar[bool] = False  # whether `open` stores an edge list first
 
     @abstractmethod
@@ -62,5 +60,5 @@ class Engine(Exported, ABC):
         """A large table, of which only each batch's digest is kept."""
         return [digest(sifted) for part in table.parts for sifted in part.batches()]
 
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027 (most engines hold nothing)
         """Release what the engine holds."""

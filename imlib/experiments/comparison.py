@@ -11,7 +11,7 @@ from imlib.experiments.running import Condition, Finished, Outcome
 from imlib.graph.summary import graph_assumptions, reading_summary
 from imlib.model.terms import Terms
 from imlib.records import UNLISTED, Names, Shown, as_plain, fields_of
-from imlib.simulation.describing import business_assumptions
+from imlib.simulation.assumption_notes import business_assumptions
 from imlib.simulation.outcomes import chance_of_loss
 from imlib.simulation.spread import Sample
 

@@ -15,7 +15,7 @@ from imlib.graph.reading import GraphOptions
 from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.model.pricing import Pricing
-from imlib.model.problem import check_budget
+from imlib.model.request import check_budget
 from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy, as_policy, policy, takes
 from imlib.policies.policy import Policy

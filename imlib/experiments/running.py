@@ -20,11 +20,13 @@ from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.model.money import FULL
-from imlib.model.problem import Problem, as_arguments, varied
+from imlib.model.problem import OutOfReach, Problem, varied
+from imlib.model.request import Request
+from imlib.model.resolving import as_arguments, resolved
 from imlib.records import fingerprint
-from imlib.simulation.advice import sampling_advice
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Simulated
+from imlib.simulation.notes import sampling_advice
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
 from imlib.simulation.splits import with_split_settled
@@ -126,7 +128,7 @@ def _problems(
     for accessible, mix in product(list(design.accessible_sets(network, graph)), design.mixes):
         curves = design.curves(network, graph, accessible, mix)
         asked = {"accessible": accessible, "budget": 0, "curves": curves}
-        problem = Problem(graph, {**network.business, **asked})
+        problem = resolved(Request.of({**network.business, **asked}), graph, design.skip_unknown)
         where = network.name, problem.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:
             yield (
@@ -193,8 +195,7 @@ class _Cell:
 def _essentials(problem: Problem) -> dict[str, Any]:
     """What an outcome depends on. Two spellings of the same terms find the same cells."""
     pricing, values = problem.pricing, problem.audience.values
-    unread = {name: type(rows)() for name, rows in problem.set_aside.items()}
-    arguments = as_arguments(varied(problem, set_aside=unread | {"default_value": None}))
+    arguments = as_arguments(varied(problem, out_of_reach=OutOfReach()))
     off: dict[str, Any] = {"agent_curves": {}, "organic": None, "introduce_rate": 1}
     return {name: v for name, v in arguments.items() if name not in off or v != off[name]} | {
         "price": pricing.price,

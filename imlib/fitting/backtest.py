@@ -9,7 +9,7 @@ from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.errors import counted
 from imlib.fitting.adoptions import MOST_TICKS, WEIGHTS
-from imlib.fitting.chain import Cascades, run_chain
+from imlib.fitting.chain import ObservedCascades, run_chain
 from imlib.fitting.influence import acted_by
 from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
@@ -36,7 +36,7 @@ _BEYOND_CHANCE = 1.65  # standard errors
 def backtest(
     graph: Graph,
     customers: Array,
-    cascades: Cascades,
+    cascades: ObservedCascades,
     names: list[str],
     homes: Array,
     engine: Engine,
@@ -101,7 +101,7 @@ class _ByGroup(CascadesFromOffers):
 def _by_groups(
     graph: Graph,
     customers: Array,
-    cascades: Cascades,
+    cascades: ObservedCascades,
     names: list[str],
     homes: Array,
     engine: Engine,
@@ -147,7 +147,7 @@ def _by_groups(
     return [held[group] for group in range(count)]
 
 
-def _by_dates(cascades: Cascades, cut: int, seed: int) -> list[HeldOut]:
+def _by_dates(cascades: ObservedCascades, cut: int, seed: int) -> list[HeldOut]:
     """How many friends of later adopters follow them in time, by how strong their ties are."""
     seen = cascades.seen
     earlier = replace(cascades, seen=seen.before(cut), share=1)
@@ -179,7 +179,7 @@ def _by_dates(cascades: Cascades, cut: int, seed: int) -> list[HeldOut]:
     return held
 
 
-def _selling(cascades: Cascades, is_source: Array, lag: int, watched: int) -> float:
+def _selling(cascades: ObservedCascades, is_source: Array, lag: int, watched: int) -> float:
     """The chance that just anyone adopts a source's item within `lag` ticks, over sources' arcs."""
     seen = cascades.seen
     keys = seen.items.astype(np.int64) * 2 * MOST_TICKS + seen.ticks

@@ -10,8 +10,8 @@ from imlib.arrays import Array
 from imlib.fitting.acceptance import Curves
 from imlib.fitting.adoptions import REFUSED, UNWATCHED, WATCHED, Adoptions, Pairs, Ties
 from imlib.fitting.causes import Causes
-from imlib.fitting.influence import Influence, acted_by
-from imlib.fitting.organic import Organic, unused
+from imlib.fitting.influence import InfluencePosterior, acted_by
+from imlib.fitting.organic import OrganicPosterior, unused
 from imlib.model.chances import WORLDS
 
 _WORK = 3e8  # adoptions and arcs, over all sweeps
@@ -20,7 +20,7 @@ _WARM_UP = 0.2
 
 
 @dataclass(frozen=True)
-class Cascades:
+class ObservedCascades:
     """`groups` gives each node's, `count` for one who refused a coupon, or -1 if not watched."""
 
     seen: Adoptions
@@ -68,7 +68,7 @@ class Chain:
 
 def run_chain(
     curves: Curves | None,
-    cascades: Cascades | None,
+    cascades: ObservedCascades | None,
     pairs: Pairs | None,
     seed: int,
     effort: float = 1,
@@ -97,13 +97,13 @@ def run_chain(
 
 
 class _Spreading:
-    def __init__(self, cascades: Cascades, pairs: Pairs) -> None:
+    def __init__(self, cascades: ObservedCascades, pairs: Pairs) -> None:
         seen, is_given = cascades.seen, cascades.is_given
         self._share, self._ticks = cascades.share, seen.tick_count
         self._offer_share = seen.offer_share
         self._causes = Causes.of(seen, pairs, is_given)
-        self._influence = Influence(self._causes, cascades.ties.weights, seen.tick_count)
-        self._organic = Organic(seen, cascades.groups, cascades.count, is_given)
+        self._influence = InfluencePosterior(self._causes, cascades.ties.weights, seen.tick_count)
+        self._organic = OrganicPosterior(seen, cascades.groups, cascades.count, is_given)
         self._places = self._organic.places[self._causes.rows]
         by_place = self._organic.adoptions
         self._alone = self._counts = by_place - np.bincount(self._places, minlength=len(by_place))

@@ -42,7 +42,7 @@ class Effects(NamedTuple):
     by_chance: Array  # draws of the direct effect's estimate, if offers caused nothing
 
 
-class _Influence:
+class _ArcProduct:
     """Multiplies vectors over all users by the arcs' probabilities."""
 
     def __init__(self, graph: Graph, customers: Array) -> None:
@@ -84,7 +84,7 @@ class Trial:
         self._nodes = problem.neighbourhood.nodes[offers.positions]
         self._count = len(problem.users)
         self._customers = problem.audience.customers
-        self._influence = _Influence(problem.graph, self._customers)
+        self._influence = _ArcProduct(problem.graph, self._customers)
         self._is_sent = offers.fates != Fate.WITHHELD
         self._sending = 1 - np.array([0, *ledger.holdouts])[offers.rounds]
         self.withheld = self._nodes[~self._is_sent]

@@ -28,7 +28,7 @@ def acted_by(lags: Array | float, decay: Array | float, ticks: int) -> Array:
     return np.expm1(-decay * np.minimum(lags + 1, ticks)) / np.expm1(-decay * ticks)
 
 
-class Influence:
+class InfluencePosterior:
     def __init__(self, causes: Causes, weights: Array, ticks: int) -> None:
         own = LAG_CLASSES[:ticks]
         lags = np.bincount(own, np.arange(ticks)) / np.bincount(own)

@@ -21,7 +21,7 @@ _USUAL_SPREAD = 0.25  # the mean of its exponential prior, by which it exceeds 1
 _LEVELS = (math.log(1e-9), math.log(20))
 
 
-class Organic:
+class OrganicPosterior:
     """`groups` gives each node's, or -1 if they are not watched. A *place* is a period and a group.
 
     The last of the `count` + 1 groups holds those who refused a coupon. By the model they do not

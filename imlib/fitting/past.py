@@ -12,7 +12,7 @@ from imlib.errors import InputError, counted
 from imlib.fitting.acceptance import Curves, knots_of
 from imlib.fitting.arms import control_rates, refuse_falling
 from imlib.fitting.chain import run_chain
-from imlib.fitting.population import Network, Population, rounded
+from imlib.fitting.population import ObservedNetwork, Population, rounded
 from imlib.inputs.answers import PastOffer
 from imlib.model.belief import between_knots
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
@@ -30,7 +30,7 @@ class Past:
     segments: Mapping[str, str]
     lists_everyone: bool  # whether `segments` is meant to
     probe_stage: int | None = 1
-    network: Network | None = None
+    network: ObservedNetwork | None = None
     notes: list[str] = field(default_factory=list)
     is_a_trial: bool = False  # its discounts are taken to be random within each segment
 

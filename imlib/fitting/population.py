@@ -11,7 +11,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.fitting.adoptions import Adoptions, Pairs, Ties
 from imlib.fitting.backtest import backtest
-from imlib.fitting.chain import Cascades, Chain
+from imlib.fitting.chain import Chain, ObservedCascades
 from imlib.fitting.checks import placebo, separation
 from imlib.graph.network import Graph
 from imlib.inputs.answers import PastOffer
@@ -26,7 +26,7 @@ _AT_THE_BOUND = 0.35  # deviations; a normal cut off 1.96 below its mode has its
 
 
 @dataclass(frozen=True)
-class Network:
+class ObservedNetwork:
     """What was seen on a graph. No customer is among the adoptions."""
 
     graph: Graph
@@ -50,7 +50,7 @@ def _estimate(draws: Array, most: float = np.inf) -> tuple[float, float, float]:
 class Population:
     """A network's users by group, as the chain takes them."""
 
-    def __init__(self, network: Network, offers: list[PastOffer]) -> None:
+    def __init__(self, network: ObservedNetwork, offers: list[PastOffer]) -> None:
         self._network, graph, seen = network, network.graph, network.seen
         if not graph.facts.rule.alpha:
             raise InputError(f"{graph.name}: α cannot be fitted. {graph.facts.rule}")
@@ -66,7 +66,7 @@ class Population:
             groups[seen.nodes[seen.is_seed]] = -1
         groups[network.customers] = -1
         share = network.days / seen.days if network.days else 1.0
-        self.cascades = Cascades(seen, ties, groups, len(self.names), share)
+        self.cascades = ObservedCascades(seen, ties, groups, len(self.names), share)
         self.pairs: Pairs = self.cascades.pairs()
 
     def completed(self, fit: Fit, chain: Chain, engine: Engine, seed: int) -> Fit:

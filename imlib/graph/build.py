@@ -3,12 +3,12 @@
 import numpy as np
 
 from imlib import progress
-from imlib.arrays import Array
+from imlib.arrays import NOBODY, Array
 from imlib.errors import InputError
-from imlib.graph import sense
+from imlib.graph import plausibility
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES, Arcs, Direction, even_arcs, weighted_arcs
 from imlib.graph.census import Census
-from imlib.graph.listing import LOW_HALF, Keyed, Listing, Totals, key_of, weight_shares
+from imlib.graph.listing import LOW_HALF, ArcListing, Keyed, Totals, key_of
 from imlib.graph.misreadings import Degrees
 from imlib.graph.network import Facts, Graph, InMemory
 from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
@@ -38,7 +38,9 @@ def build_graph(table: EdgeList, undirected: bool, rule: Rule) -> Graph:
         return {user: (int(inward[n]), int(outward[n])) for user, n in found if n >= 0}
 
     census = Census.of(ids, inward, outward)
-    checked = sense.checked(facts, sense.Reading.of(table), listing.tally, census, degrees_of)
+    checked = plausibility.checked(
+        facts, plausibility.Reading.of(table), listing.tally, census, degrees_of
+    )
     return Graph(table.name, checked, shards)
 
 
@@ -67,8 +69,8 @@ def _check_room(table: EdgeList, rows: int, undirected: bool) -> None:
     )
 
 
-def _read(table: EdgeList, undirected: bool) -> Listing:
-    listing = Listing(table.declared.missing, undirected)
+def _read(table: EdgeList, undirected: bool) -> ArcListing:
+    listing = ArcListing(table.declared.missing, undirected)
     _check_room(table, sum(part.known_rows() for part in table.parts), undirected)
     with progress.step("Reading rows") as advance:
         for rows in table.batches():
@@ -85,12 +87,10 @@ def _both_directions(arcs: Keyed, count: int, rule: Rule) -> dict[Direction, Arc
     if rule.name == IN_DEGREE:
         assert rule.alpha is not None
         reverse = _laid_out(count, targets, sources, rule.alpha)
-        del sources
-        chances = (rule.alpha / np.maximum(reverse.degrees(), 1))[targets]
+        del sources  # this rule does not need them, and memory is at its peak
+        chances = rule.of_arcs(NOBODY, targets, None)
     else:
-        if rule.name == WEIGHT and arcs.given is not None:
-            arcs.given = weight_shares(arcs.given, targets, count)
-        chances = rule.of_arcs(sources, targets, arcs.given)
+        chances = arcs.given = rule.of_arcs(sources, targets, arcs.given)
         reverse = _laid_out(count, targets, sources, chances)
     return {"forward": weighted_arcs(0, outward, chances), "reverse": reverse}
 

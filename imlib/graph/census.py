@@ -1,4 +1,4 @@
-"""Counts of a graph's ids and degrees. They add up over shards, and `graph.sense` reads them."""
+"""Counts of a graph's ids and degrees. They add up over shards, for `graph.plausibility`."""
 
 import unicodedata
 from dataclasses import dataclass

@@ -77,13 +77,7 @@ def key_of(rows: Array, neighbours: Array) -> Array:
     return keys
 
 
-def weight_shares(weights: Array, targets: Array, count: int) -> Array:
-    totals = np.zeros(count, np.int64)
-    np.add.at(totals, targets, weights)
-    return weights / np.maximum(totals, 1)[targets]
-
-
-class Listing:
+class ArcListing:
     """Takes batches of rows, and then numbers their users."""
 
     def __init__(self, missing: str | None, undirected: bool) -> None:

@@ -9,7 +9,15 @@ from imlib.errors import counted, quoted
 from imlib.graph.census import Census
 from imlib.graph.network import Facts
 from imlib.inputs.declaration import ADJACENCY, EDGES, Declaration
-from imlib.inputs.glance import NOBODY, NUMBER, Glance, column_of, is_whole, is_zero, spellings
+from imlib.inputs.first_rows import (
+    NOBODY,
+    NUMBER,
+    FirstRows,
+    column_of,
+    is_whole,
+    is_zero,
+    spellings,
+)
 from imlib.inputs.guess import names
 from imlib.inputs.guess.lists import list_separator
 
@@ -24,13 +32,13 @@ _OR_LISTS = "If each row is a user and their friends, give --format adjacency"
 class Evidence:
     name: str
     declared: Declaration
-    glances: Sequence[Glance]
+    glances: Sequence[FirstRows]
     facts: Facts
     census: Census
     degrees: Degrees  # of the `suspects`
 
     @property
-    def glance(self) -> Glance:
+    def glance(self) -> FirstRows:
         return self.glances[0]
 
     def arcs_of(self, user: str) -> int:
@@ -42,7 +50,7 @@ class Evidence:
         return len({*ends}) == 2 and all(self.arcs_of(end) == 1 for end in ends)
 
 
-def suspects(glances: Sequence[Glance]) -> set[str]:
+def suspects(glances: Sequence[FirstRows]) -> set[str]:
     """The ids whose place in the graph may tell of a misreading."""
     first = glances[0]
     rows = (each.ends(cells) for each in glances for cells in each.rows[:1])
@@ -63,7 +71,7 @@ def misreadings(seen: Evidence) -> Iterator[str]:
     yield from filter(None, (sign(seen) for sign in (*signs, *of_guesses)))
 
 
-def _unused(glance: Glance) -> dict[int, list[str]]:
+def _unused(glance: FirstRows) -> dict[int, list[str]]:
     """The filled cells of the columns that have no role."""
     rows = glance.rows[:_UNUSED_ROWS] if glance.format == EDGES else ()
     free = [c for c in range(max(map(len, rows), default=0)) if c not in glance.roles.values()]

@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 from imlib.arrays import Array, Ragged
 from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.probabilities import Rule
-from imlib.surface import Exported
 
 
 @dataclass(frozen=True)
@@ -70,13 +69,11 @@ class InMemory:
         return self.directions[direction]
 
 
-class Graph(Exported):
+class Graph:
     """A social network with a probability on each arc. Get one from `read_graph`.
 
     Look-ups go through one shard at a time, so they work on a graph that exceeds memory.
     """
-
-    _public = ("num_arcs", "num_nodes")
 
     def __init__(self, name: str, facts: Facts, shards: Shards) -> None:
         self.name = name

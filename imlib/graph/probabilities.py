@@ -37,14 +37,24 @@ class Rule:
             UNIFORM: "Every arc has the probability {:g}.",
         }[self.name].format(self.level)
 
-    def of_arcs(self, sources: Array, targets: Array, shares: Array | None) -> Array:
-        """`shares` holds given probabilities, or each arc's share of its target's weight."""
+    def of_arcs(self, sources: Array, targets: Array, given: Array | None, first: int = 0) -> Array:
+        """The probabilities of all arcs into some nodes, none of which is below `first`.
+
+        `given` has each arc's probability or its weight, if the rule takes one.
+        """
+        own = targets - first if first else targets
+        if self.name == IN_DEGREE:
+            return ((self.level or 0) / np.maximum(np.bincount(own), 1))[own]
         if self.name == UNIFORM:
             return np.full(len(sources), self.level)
         if self.name == TRIVALENCY:
             return _THREE_VALUES[_mixed(sources, targets) % np.uint64(3)]
-        assert shares is not None
-        return shares if self.alpha is None else self.alpha * shares
+        given = np.empty(0) if given is None else given
+        if self.alpha is None:
+            return given
+        totals = np.zeros(int(own.max(initial=0)) + 1, np.int64)
+        np.add.at(totals, own, given)
+        return self.alpha * (given / np.maximum(totals, 1)[own])
 
 
 def weight_exponent(heaviest: float, rows: int) -> int:

@@ -17,13 +17,13 @@ from imlib.inputs.times import days_of
 
 
 @dataclass(frozen=True)
-class Condition:
+class RowCondition:
     title: str
     operator: str
     value: str
 
     @classmethod
-    def of(cls, text: str) -> "Condition":
+    def of(cls, text: str) -> "RowCondition":
         found = re.fullmatch(r"(?s)(.*?)(!=|[<>]=?|=)(.*)", text)
         if not found or not found[1].strip() or found[3].startswith(("=", "<", ">")):
             raise InputError(f"--where {quoted(text)} is not like TITLE=A,B, TITLE!=A or TITLE>0")

@@ -18,7 +18,7 @@ from imlib.inputs.blocks import encoding_of, is_plain, split_blocks, text_blocks
 from imlib.inputs.columns import Kind, titles
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.decoding import NAME_IT, WINDOWS
-from imlib.inputs.glance import ROWS, Glance
+from imlib.inputs.first_rows import ROWS, FirstRows
 from imlib.inputs.guess.text import find_layout
 from imlib.inputs.layout import (
     COMMENT_MARKS,
@@ -63,10 +63,10 @@ class DelimitedFile:
         return _first_lines(self.file, self.declared.encoding)[0]
 
     @property
-    def glance(self) -> Glance:
+    def glance(self) -> FirstRows:
         return self.layout.glance
 
-    def seen_as(self, glance: Glance) -> "DelimitedFile":
+    def seen_as(self, glance: FirstRows) -> "DelimitedFile":
         return replace(self, layout=replace(self.layout, glance=glance))
 
     @property

@@ -14,8 +14,8 @@ from imlib.errors import InputError
 from imlib.inputs.cells import NO
 from imlib.inputs.columns import BOTH_ENDS, Kind
 from imlib.inputs.declaration import Declaration
+from imlib.inputs.first_rows import ZERO
 from imlib.inputs.formats import Part, open_parts
-from imlib.inputs.glance import ZERO
 from imlib.inputs.guess.names import names_a_referrer, says_undirected
 from imlib.inputs.rows import NO_TIE, NOBODY_THERE, Rows, without_views
 

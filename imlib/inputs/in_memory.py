@@ -12,7 +12,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind, titles
 from imlib.inputs.declaration import MATRIX
-from imlib.inputs.glance import Cells, Glance, as_cells
+from imlib.inputs.first_rows import Cells, FirstRows, as_cells
 from imlib.inputs.guess.roles import describe, header_roles
 from imlib.inputs.rows import Rows, consecutive
 
@@ -22,7 +22,7 @@ _BATCH_ROWS = 1 << 19
 @dataclass(frozen=True)
 class InMemoryTable:
     name: str
-    glance: Glance
+    glance: FirstRows
     table: pa.Table  # a column for each role of a graph, or else each column by its number
     notes: tuple[str, ...]
     unit: str = "row"
@@ -42,17 +42,17 @@ class InMemoryTable:
         """Of a graph, `column` is asked only for the columns that have a role."""
         if not kind.is_edges:
             every = {str(i): _as_any_column(column(i)) for i in range(len(header))}
-            glance = Glance(tuple(header))
+            glance = FirstRows(tuple(header))
             if [*header] == [*map(str, range(len(kind.required)))]:  # as pandas numbers its columns
                 roles = {role: column for column, role in enumerate(kind.required)}
-                glance = Glance(roles=roles, implied_header=kind.required)
+                glance = FirstRows(roles=roles, implied_header=kind.required)
             return cls(name, glance, pa.table(every), ())
         roles = header_roles(kind, header, name, sample)
         table = pa.table({role: _as_arrow(name, header[i], column(i)) for role, i in roles.items()})
-        glance = Glance(tuple(header), roles, sample, f"{name}, row 1")
+        glance = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
         return cls(name, glance, table, tuple(describe(kind, header, roles)))
 
-    def seen_as(self, glance: Glance) -> "InMemoryTable":
+    def seen_as(self, glance: FirstRows) -> "InMemoryTable":
         return replace(self, glance=glance)
 
     @property

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from imlib.errors import InputError, UnsettledError
-from imlib.inputs.conditions import Condition
+from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER, Declaration
 from imlib.inputs.questions import ADVICE, question
 from imlib.inputs.rows import Rows
@@ -137,7 +137,7 @@ def chosen_partitions(
     keys = list(dict.fromkeys(key for own in found for key in own))
     values = {key: [own.get(key, "") for own in found] for key in keys}
     is_kept = [True] * len(files)
-    for condition in map(Condition.of, declared.conditions):
+    for condition in map(RowCondition.of, declared.conditions):
         for key in (keys[column] for column in columns_titled(condition.title, keys)):
             rows = Rows(str(folder), {key: pa.array([own.get(key, "") for own in found])}, None)
             is_kept = (condition.holds(rows, key) & is_kept).tolist()

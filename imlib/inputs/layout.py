@@ -4,7 +4,7 @@ import csv
 import re
 from dataclasses import dataclass
 
-from imlib.inputs.glance import Glance
+from imlib.inputs.first_rows import FirstRows
 
 SPACES = " "  # as a separator, any run of spaces and tabs
 COMMENT_MARKS = ("#", "%")
@@ -20,7 +20,7 @@ class Layout:
     separator: str
     width: int
     first_row: int  # the line on which the data starts
-    glance: Glance  # its header is empty if there is none, or only one in a comment
+    glance: FirstRows  # its header is empty if there is none, or only one in a comment
     notes: tuple[str, ...]
     above: tuple[tuple[int, str], ...]  # the lines above the data: comments, titles, a header
     others: tuple[int, ...] = ()  # the columns of a matrix or of a row's friends; else all but one

@@ -14,8 +14,8 @@ from imlib.errors import UnsettledError, counted, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.delimited import DelimitedFile
+from imlib.inputs.first_rows import FirstRows
 from imlib.inputs.formats import Part, open_parts
-from imlib.inputs.glance import Glance
 from imlib.inputs.in_memory import InMemoryTable, is_frame
 from imlib.inputs.layout import split_line
 from imlib.inputs.questions import ADVICE, question
@@ -88,7 +88,7 @@ class Table:
     def has_header(self) -> bool:
         return not self._parts or not self._parts[0].glance.roles
 
-    def _header(self, glance: Glance) -> list[str]:
+    def _header(self, glance: FirstRows) -> list[str]:
         own = [*(glance.header or glance.implied_header)]
         own = [title if title else f"column {column + 1}" for column, title in enumerate(own)]
         return [*own, *glance.partition, *[HIDDEN] * bool(glance.hidden)]

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind, titles
 from imlib.inputs.expansion import check_expansion
-from imlib.inputs.glance import ROWS, Glance, as_cells
+from imlib.inputs.first_rows import ROWS, FirstRows, as_cells
 from imlib.inputs.guess.roles import describe, header_roles
 from imlib.inputs.rows import Rows, consecutive
 from imlib.storage.faults import blame_storage
@@ -27,7 +27,7 @@ _DENSE = 4  # bytes a cell
 @dataclass(frozen=True)
 class ParquetFile:
     file: Location
-    glance: Glance
+    glance: FirstRows
     notes: tuple[str, ...]
     group_rows: tuple[int, ...]
     comments: tuple[str, ...] = ()
@@ -45,12 +45,12 @@ class ParquetFile:
             )
             sample = as_cells(each for batch in islice(firsts, 1) for each in batch.columns)
         if not kind.is_edges:
-            return cls(file, Glance(tuple(header)), (), tuple(groups))
+            return cls(file, FirstRows(tuple(header)), (), tuple(groups))
         roles = header_roles(kind, header, str(file), sample)
-        glance = Glance(tuple(header), roles, sample, f"{file}, row 1")
+        glance = FirstRows(tuple(header), roles, sample, f"{file}, row 1")
         return cls(file, glance, tuple(describe(kind, header, roles)), tuple(groups))
 
-    def seen_as(self, glance: Glance) -> "ParquetFile":
+    def seen_as(self, glance: FirstRows) -> "ParquetFile":
         return replace(self, glance=glance)
 
     @property

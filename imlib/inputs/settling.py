@@ -6,7 +6,7 @@ from typing import Any
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import KINDS, Kind
-from imlib.inputs.conditions import Condition
+from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER, Declaration, FromConfig
 from imlib.inputs.formats import partition_keys
 from imlib.inputs.opened import Table, is_table, refuse_unsettled, text_as_path
@@ -122,7 +122,7 @@ def _dealt(flag: str, given: Any, titles: Titles, whole: set[str]) -> dict[str, 
     dealt: dict[str, list[str]] = {name: [] for name in titles}
     for text in _texts(flag, given):
         named, rest = _scoped(text)
-        title = Condition.of(rest).title if flag == "where" else rest
+        title = RowCondition.of(rest).title if flag == "where" else rest
         is_every = flag == "ignore" and title == EVERY_OTHER
         having = [
             name

@@ -16,7 +16,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import OPT_OUT
 from imlib.inputs.columns import ASKED, DROPPED, KINDS, Kind, Meaning, titles
-from imlib.inputs.conditions import Condition
+from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER
 from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import (
@@ -92,7 +92,7 @@ class Sieve:
     kind: Kind
     header: Sequence[str]
     roles: dict[str, int]
-    conditions: list[tuple[int, Condition]]
+    conditions: list[tuple[int, RowCondition]]
     known: dict[int, Meaning]
     open: list[int]  # neither a role nor a flag settles them
 
@@ -103,7 +103,7 @@ class Sieve:
         """`roles` are for a table that has no titles of its own."""
         roles, declared = roles or roles_of(kind, header, where), kind.declared
         conditions = []
-        for condition in map(Condition.of, declared.conditions):
+        for condition in map(RowCondition.of, declared.conditions):
             columns = columns_titled(condition.title, header)
             if len(columns) > 1:
                 raise InputError(f"{where}: two columns are titled {quoted(condition.title)}")

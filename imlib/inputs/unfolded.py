@@ -12,7 +12,7 @@ from imlib.errors import InputError, counted, quoted
 from imlib.inputs.columns import titles
 from imlib.inputs.declaration import ADJACENCY, MATRIX
 from imlib.inputs.delimited import DelimitedFile
-from imlib.inputs.glance import NUMBER, is_zero
+from imlib.inputs.first_rows import NUMBER, is_zero
 from imlib.inputs.layout import ATTRIBUTES, COMMENT_MARKS, SPACES, friends_in, without_empty_end
 from imlib.inputs.rows import Rows
 

@@ -10,7 +10,7 @@ from imlib.arrays import Array
 from imlib.errors import check_number
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.model.belief import Belief
-from imlib.model.chances import Groups
+from imlib.model.chances import Groups, with_organic
 from imlib.model.curves import CurvePoints
 from imlib.model.pricing import Pricing
 
@@ -69,7 +69,7 @@ class Assumptions:
 
     def accepting(self, persuaded: Array, stages: Array | int) -> Array:
         """The chance of acceptance. Those who would buy anyway take any stage 2 offer."""
-        return persuaded + (1 - persuaded) * (self.organic_rate * (stages == 2))
+        return with_organic(persuaded, self.organic_rate * (stages == 2))
 
 
 def checked_rates(organic: Any, introduce_rate: Any = None) -> dict[str, Any]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.graph.influence import Influence
-from imlib.model.chances import WORLDS, Chances, Groups
-from imlib.model.money import FULL
+from imlib.model.chances import Groups
 
 KNOWN = -1  # the segment of a user whose curve is not in doubt
 
@@ -65,12 +64,6 @@ def between_knots(knots: Array, curves: Array, discounts: Array) -> Array:
     return curves[..., right - 1] * (1 - part) + curves[..., right] * part
 
 
-def after_refusal(knots: Array, curves: Array, amounts: Array, refused: Array) -> Array:
-    """The same for offers in millionths, to users who have refused the lower ones."""
-    now, before = (between_knots(knots, curves, each / FULL) for each in (amounts, refused))
-    return (now - before) / np.maximum(1 - before, 1e-12)
-
-
 def distinct_columns(*columns: Array) -> tuple[Array, Array]:
     """The first row of each distinct combination, and for each row which of them it is."""
     kinds = np.zeros(len(columns[0]), np.int64)
@@ -120,30 +113,3 @@ class Belief:
             return Groups()
         own = self.organic.by_world[:, None] / self.organic_rate
         return self.groups._replace(ratios=own * self.groups.ratios)
-
-    def in_world(self, world: int, segments: Array, amounts: Array, known: Array) -> Array:
-        """The chances of these offers. `known` holds those of users whose curve is."""
-        found = known.copy()
-        for segment, guesses in enumerate(self.curves.values()):
-            if (own := segments == segment).any():
-                curve = guesses.by_world[world % WORLDS]
-                found[own] = np.interp(amounts[own] / FULL, self.knots, curve)
-        return found
-
-    def persuasion(self, segments: Array, amounts: Array, refused: Array, known: Array) -> Array:
-        """The same in every world, given the offers that were refused."""
-        table = np.tile(known, (WORLDS, 1))
-        for segment, guesses in enumerate(self.curves.values()):
-            if (own := segments == segment).any():
-                table[:, own] = after_refusal(
-                    self.knots, guesses.by_world, amounts[own], refused[own]
-                )
-        return table
-
-    def offered(self, segments: Array, amounts: Array, known: Array) -> Chances:
-        """Of first offers. Those in doubt go by thousandths, which keeps the table small."""
-        amounts = np.where(segments == KNOWN, 0, np.round(amounts, -3))
-        own = np.unique(known * (segments == KNOWN), return_inverse=True)[1]
-        rows, kinds = distinct_columns(segments, amounts, own)
-        table = self.persuasion(segments[rows], amounts[rows], 0 * rows, known[rows])
-        return Chances(table, kinds)

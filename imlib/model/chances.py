@@ -9,6 +9,16 @@ from imlib.arrays import Array
 WORLDS = 512  # that differ in their assumptions; later ones repeat them with other luck
 
 
+def after_refusal(now: Array, before: Array) -> Array:
+    """The chance of an offer at the curve's height `now`, if one at `before` was refused."""
+    return (now - before) / np.maximum(1 - before, 1e-12)
+
+
+def with_organic(persuaded: Array, anyway: Array | float) -> Array:
+    """The chance of accepting, if the share `anyway` would buy without being persuaded."""
+    return persuaded + (1 - persuaded) * anyway
+
+
 class Chances(NamedTuple):
     """In world i, offer j has the chance `table[i % len(table), kinds[j]]`."""
 

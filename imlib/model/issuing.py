@@ -6,10 +6,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import RuleError, quoted
-from imlib.model.belief import KNOWN, Belief, distinct_columns
-from imlib.model.chances import Chances
 from imlib.model.costs import Charges
-from imlib.model.curves import chances
 from imlib.model.events import Issued
 from imlib.model.history import History
 from imlib.model.ledger import Ledger
@@ -17,6 +14,7 @@ from imlib.model.money import FULL, SLACK
 from imlib.model.offers import NO_AGENT, Decision, Offer, Offers, Rules
 from imlib.model.overspending import affordable
 from imlib.model.problem import Problem
+from imlib.model.response import Asked, Response
 
 Coins = Callable[[Array], Array]  # a float in [0, 1) for each node
 
@@ -120,8 +118,8 @@ def _checked_risk(
         count, risk = 0, 0.0
         if history.risk_left:
             refused = history.highest[stages, positions]
-            asked = positions, stages, amounts, refused
-            accepting = redeeming(problem, ledger.rules, history.belief, *asked)
+            asked = Asked(positions, stages, amounts, refused)
+            accepting = Response.under(problem, ledger.rules).redeeming(asked, history.belief)
             part = Charges(*(column[own] for column in charges))
             count, risk = affordable(part, accepting.take(own), money, history.risk_left)
         if count < len(most[own]):
@@ -135,68 +133,11 @@ def _checked_risk(
     return taken
 
 
-def persuasion(
-    problem: Problem,
-    rules: Rules,
-    positions: Array,
-    stages: Array | int,
-    amounts: Array,
-    refused: Array,
-) -> Array:
-    """The chance of each offer among those who would not buy anyway, given the refused one."""
-    if rules.fixed_chance is not None:
-        return np.full(len(positions), rules.fixed_chance)
-    curves = problem.curves_of(positions, stages)
-    now, before = (chances(curves, each / FULL) for each in (amounts, refused))
-    return (now - before) / np.maximum(1 - before, 1e-12)
-
-
-def acceptance(
-    problem: Problem,
-    rules: Rules,
-    positions: Array,
-    stages: Array | int,
-    amounts: Array,
-    refused: Array,
-) -> Array:
-    """The chance of each offer. One who has refused in stage 2 would not buy anyway."""
-    persuaded = persuasion(problem, rules, positions, stages, amounts, refused)
-    return np.where(refused > 0, persuaded, problem.assumptions.accepting(persuaded, stages))
-
-
-def redeeming(
-    problem: Problem,
-    rules: Rules,
-    belief: Belief | None,
-    positions: Array,
-    stages: Array,
-    amounts: Array,
-    refused: Array,
-    is_sent: bool = False,
-) -> Chances:
-    """Each world's chance that an offer is accepted. Until it `is_sent`, it may be withheld."""
-    sent = 1 - problem.terms.holdout * (stages == 2) * (not is_sent)
-    if belief is None:
-        return Chances.known(acceptance(problem, rules, positions, stages, amounts, refused) * sent)
-    known = persuasion(problem, rules, positions, stages, amounts, refused)
-    segments, by_world = belief.segments[stages, positions], belief.groups_by_world
-    if rules.fixed_chance is not None:
-        segments = np.full(len(positions), KNOWN)
-    groups = by_world.of(problem.neighbourhood.nodes[positions])
-    own = np.unique(known * (segments == KNOWN), return_inverse=True)[1]
-    rows, kinds = distinct_columns(segments, stages, amounts, refused, groups, own)
-    table = belief.persuasion(segments[rows], amounts[rows], refused[rows], known[rows])
-    rate = belief.organic_rate if belief.organic else problem.assumptions.organic_rate
-    anyway = np.minimum(by_world.ratios[:, groups[rows]] * (rate or 0), 1)
-    table += (1 - table) * anyway * ((stages == 2) & (refused == 0))[rows]
-    return Chances(table * sent[rows], kinds)
-
-
 def as_offers(problem: Problem, rules: Rules, offers: Offers) -> list[Offer]:
     ids = problem.neighbourhood.ids
-    asked = (problem, rules, offers.positions, offers.stages, offers.amounts, offers.refused)
-    gains = persuasion(*asked) * offers.gains * problem.audience.gain_of_a_user
-    columns = (*offers[:5], acceptance(*asked), gains)
+    response, asked = Response.under(problem, rules), Asked.of(offers)
+    gains = response.persuading(asked) * offers.gains * problem.audience.gain_of_a_user
+    columns = (*offers[:5], response.accepting(asked), gains)
     return [
         Offer(
             round=number,

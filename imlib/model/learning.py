@@ -10,7 +10,9 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
-from imlib.model.belief import Belief, Guesses, after_refusal, distinct_columns
+from imlib.model.belief import Belief, Guesses, between_knots, distinct_columns
+from imlib.model.chances import after_refusal
+from imlib.model.money import FULL
 from imlib.model.offers import Fate, Offers
 from imlib.model.problem import Problem
 
@@ -55,7 +57,8 @@ def _given_answers(belief: Belief, guesses: Guesses, offers: Offers, rate: float
     is_yes, takes_organic = offers.fates == Fate.ACCEPTED, _takes_organic(offers)
     amounts, refused = (-(-each // 5000) * 5000 for each in (offers.amounts, offers.refused))
     rows, kinds = distinct_columns(amounts, refused, takes_organic, is_yes)
-    chances = after_refusal(belief.knots, guesses.values, amounts[rows], refused[rows])
+    at = (between_knots(belief.knots, guesses.values, e[rows] / FULL) for e in (amounts, refused))
+    chances = after_refusal(*at)
     chances += (1 - chances) * rate * takes_organic[rows]
     fits = np.where(is_yes[rows], chances, 1 - chances)
     return guesses.given((np.log(fits + _SLIP) * np.bincount(kinds)).sum(axis=1))

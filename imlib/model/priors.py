@@ -48,7 +48,7 @@ def fitted_name(name: str) -> str:
     return f"{name} (fitted)" if name in SHAPES else name
 
 
-def with_doubt(
+def with_uncertainty(
     stated: Assumptions,
     fit: Fit | None,
     learns: bool,

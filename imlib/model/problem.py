@@ -1,6 +1,5 @@
 """The question that a campaign answers: whom we can contact, with what budget, on which graph."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,107 +11,54 @@ from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.rows import user_id
-from imlib.inputs.user_table import UserTable
-from imlib.model.assumptions import Assumptions, checked_rates
-from imlib.model.curves import CurvePoints, chances, distinct_rows, numbered_names
-from imlib.model.fit import restored, stored_form
-from imlib.model.lookup import UserLookup
-from imlib.model.money import LARGEST_BUDGET, millionths_within
+from imlib.model.assumptions import Assumptions
+from imlib.model.audience import Audience
+from imlib.model.curves import chances, distinct_rows
+from imlib.model.fit import Fit
+from imlib.model.money import millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.pricing import Pricing
-from imlib.model.priors import segment_names, with_doubt
 from imlib.model.terms import Terms
 from imlib.model.users import KnownUsers
-from imlib.surface import Exported
+from imlib.records import fields_of
 
-DEFAULT_SPLIT = 0.2
-SPLIT_RULES = ("auto", "degree")
+DEFAULT_SPLIT = 0.2  # the paper's
 
 User = str | int
 
 
-def check_budget(budget: float, split: float | str | None, terms: Terms) -> None:
-    check_number("the budget", budget, 0, LARGEST_BUDGET * (terms.price or 1))
-    if split not in (None, *SPLIT_RULES):
-        check_number("the split", split, 0, 1)
-
-
 @dataclass(frozen=True)
-class Past:
-    """What a running campaign adds to its problem, by id."""
+class OutOfReach:
+    """The rows of a request that play no part until an amendment brings their users in."""
 
-    named: Sequence[str] = ()  # in any event; those who are not in the graph become outsiders
-    offered: Sequence[str] = ()  # they stay in the neighbourhood
-    introduced: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    accessible: Sequence[str] = ()
+    curves: Mapping[str, str] = field(default_factory=dict)
+    agent_curves: Mapping[str, str] = field(default_factory=dict)
+    customers: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    values: Mapping[str, float] = field(default_factory=dict)
+    default_value: float | None = None
 
 
-class Problem(Exported):
-    """A request that is resolved against its graph. `imlib.Problem` describes the arguments."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Problem:
+    """A request that `imlib.model.resolving` has looked up in its graph."""
 
-    _public = ("accessible", "budget", "chance", "friends", "graph", "notes", "skipped", "split")
-
-    def __init__(self, graph: Graph, arguments: Mapping[str, Any]) -> None:
-        self._resolve(UserLookup(graph, bool(arguments.get("skip_unknown"))), arguments, Past())
-
-    @classmethod
-    def restored(cls, graph: Graph, arguments: Mapping[str, Any], past: Past) -> "Problem":
-        """From `as_arguments`, on a graph that may have lost some of the users."""
-        problem = cls.__new__(cls)
-        users = KnownUsers(graph).including(past.named)
-        problem._resolve(UserLookup(users, True, is_stored=True), arguments, past)
-        return problem
-
-    def _resolve(self, lookup: UserLookup, arguments: Mapping[str, Any], past: Past) -> None:
-        given, split = arguments.get, arguments.get("split")
-        self.users, self.terms = lookup.users, Terms.of(arguments)
-        self.pricing = Pricing.of(self.terms)
-        check_budget(arguments["budget"], split, self.terms)
-        self._budget = float(arguments["budget"])
-        self._split = split if split is None or isinstance(split, str) else float(split)
-        rates = checked_rates(given("organic"), given("introduce_rate"))
-        contacts = lookup.table("accessible", arguments["accessible"])
-        nodes = lookup.accessible(contacts)
-        points = CurvePoints.of(given("curve_points"))
-        fit = restored(given("fit")) if isinstance(given("fit"), Mapping) else given("fit")
-        named = segment_names(fit, self.terms.learn)
-        curves = {n: lookup.curves(n, given(n), points, named) for n in ("curves", "agent_curves")}
-        worth = given("values"), given("default_value"), self.terms.price
-        self.audience = lookup.audience(given("customers"), *worth)
-        self.excluded = lookup.known(UserTable.of("exclude", given("exclude")), "excluded user")
-        self.excluded = np.union1d(self.excluded, lookup.barred_nodes())
-        allowed = np.setdiff1d(nodes, self.excluded)
-        if not len(allowed) and not past.offered:
-            raise InputError(f"{contacts.name}: every accessible user is excluded")
-        self.neighbourhood = around = Neighbourhood.around(
-            self.users,
-            allowed,
-            self.audience.customers,
-            self.excluded,
-            past.offered,
-            past.introduced,
-        )
-        near = {n: {u: own[u] for u in around.ids if u in own} for n, own in curves.items()}
-        self.stated = Assumptions(points, near["curves"], near["agent_curves"], **rates)
-        self.assumptions = with_doubt(self.stated, fit, self.terms.learn, self.users, around.ids)
-        # What plays no part today, for users whom an amendment brings within reach.
-        self.set_aside: dict[str, Any] = {
-            **{n: {u: own[u] for u in own if u not in near[n]} for n, own in curves.items()},
-            "accessible": list(lookup.skipped.get("accessible user", ())),
-            "customers": list(lookup.skipped.get("customer", ())),
-            "exclude": sorted(
-                {
-                    *lookup.skipped.get("excluded user", ()),
-                    *lookup.barred.difference(self.users.ids_of(self.excluded)),
-                }
-            ),
-            "values": lookup.skipped.get("valued user", {}),
-            "default_value": given("default_value"),
-        }
-        self.fit = fit
-        self.skipped, self.notes = len(contacts.users) - len(nodes), lookup.notes
-        if barred := len(nodes) - len(allowed):
-            self.notes.append(f"Left out {counted(barred, 'accessible user')}, as excluded.")
-            self.set_aside["accessible"] += self.users.ids_of(np.intersect1d(nodes, self.excluded))
+    users: KnownUsers
+    budget: float
+    split: float | str | None
+    terms: Terms
+    pricing: Pricing
+    audience: Audience
+    excluded: Array  # nodes, ascending
+    neighbourhood: Neighbourhood
+    stated: Assumptions  # by the request itself
+    assumptions: Assumptions  # with a fit's uncertainty, or that of learning
+    curve_names: Mapping[int, tuple[list[str], Array]]  # by stage: the names, and each position's
+    fit: Fit | None
+    out_of_reach: OutOfReach
+    skipped: int  # the accessible users who are not in the graph
+    notes: list[str]
 
     def __repr__(self) -> str:
         around = self.neighbourhood
@@ -125,14 +71,6 @@ class Problem(Exported):
     @property
     def graph(self) -> Graph:
         return self.users.graph
-
-    @property
-    def budget(self) -> float:
-        return self._budget
-
-    @property
-    def split(self) -> float | str | None:
-        return self._split
 
     @property
     def accessible(self) -> tuple[str, ...]:
@@ -156,31 +94,23 @@ class Problem(Exported):
     @cached_property
     def curve_rows(self) -> Array:
         """By position, in stage 2."""
-        return self._rows_by_name(2)[self._curve_names[2][1]]
+        return self._rows_by_name(2)[self.curve_names[2][1]]
 
     @cached_property
     def agent_curve_rows(self) -> Array:
         if not self.assumptions.agent_curves:
             return self.curve_rows
-        return self._rows_by_name(1)[self._curve_names[1][1]]
-
-    @cached_property
-    def _curve_names(self) -> dict[int, tuple[list[str], Array]]:
-        """By stage: the names in use, and for each position which is theirs."""
-        assumed, ids = self.assumptions, self.neighbourhood.ids
-        found = {2: numbered_names(assumed.curves, ids)}
-        both = assumed.agent_curves and {**assumed.curves, **assumed.agent_curves}
-        return found | {1: numbered_names(both, ids) if both else found[2]}
+        return self._rows_by_name(1)[self.curve_names[1][1]]
 
     def _rows_by_name(self, stage: int) -> Array:
-        names = self._curve_names[stage][0]
+        names = self.curve_names[stage][0]
         return self.assumptions.points.rows({name: name for name in names}, names, self.pricing)
 
     def curve_kinds(
         self, stage: int, positions: Array | slice = slice(None)
     ) -> tuple[Array, Array]:
         """The distinct curves of these users, and for each which is theirs."""
-        used, own = np.unique(self._curve_names[stage][1][positions], return_inverse=True)
+        used, own = np.unique(self.curve_names[stage][1][positions], return_inverse=True)
         kinds, kind_of = distinct_rows(self._rows_by_name(stage)[used])
         return kinds, kind_of[own]
 
@@ -223,19 +153,9 @@ class Problem(Exported):
 def varied(problem: Problem, **changes: Any) -> Problem:
     """The same users under another `budget`, `split`, `terms` or `assumptions`.
 
-    Other terms must have the same price and discounts.
+    Other terms must have the same price and discounts, and other assumptions the same segments.
     """
-    changed = copy.copy(problem)
-    for name, value in changes.items():
-        setattr(changed, f"_{name}" if name in ("budget", "split") else name, value)
-    for stale in ("curve_rows", "agent_curve_rows") if "assumptions" in changes else ():
-        vars(changed).pop(stale, None)
-    before, after = problem.assumptions, changed.assumptions
-    if after.curves is before.curves and after.agent_curves is before.agent_curves:
-        vars(changed)["_curve_names"] = problem._curve_names
-    else:
-        vars(changed).pop("_curve_names", None)
-    return changed
+    return Problem(**fields_of(problem) | changes)
 
 
 def stage_budgets(problem: Problem, two_stage: bool) -> dict[int, int]:
@@ -244,27 +164,3 @@ def stage_budgets(problem: Problem, two_stage: bool) -> dict[int, int]:
     split = problem.split if isinstance(problem.split, float) else DEFAULT_SPLIT
     first = round(total * split) if two_stage else 0
     return {1: first, 2: total - first}
-
-
-def as_arguments(problem: Problem) -> dict[str, Any]:
-    """Plain data, by id, from which `Problem.restored` makes the same problem again."""
-    ids_of, values, aside = problem.users.ids_of, problem.audience.values, problem.set_aside
-    assumed = problem.stated
-    worth = dict(zip(ids_of(values.nodes), (values.weights * values.unit).tolist(), strict=True))
-    default = aside["default_value"]
-    return {
-        "accessible": [*problem.accessible, *aside["accessible"]],
-        "budget": problem.budget,
-        "split": problem.split,
-        "curves": {**assumed.curves, **aside["curves"]},
-        "agent_curves": {**assumed.agent_curves, **aside["agent_curves"]},
-        "curve_points": assumed.points.as_arguments(),
-        "organic": assumed.organic,
-        "introduce_rate": assumed.introduce_rate,
-        **({"fit": stored_form(problem.fit)} if problem.fit else {}),
-        **problem.terms.given(),
-        "customers": [*ids_of(problem.audience.customers), *aside["customers"]],
-        "exclude": [*ids_of(problem.excluded), *aside["exclude"]],
-        "values": worth | {user: float(value) for user, value in aside["values"].items()} or None,
-        "default_value": None if default is None else float(default),
-    }

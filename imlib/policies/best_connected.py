@@ -7,11 +7,11 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.costs import Costs
 from imlib.model.curves import chances
 from imlib.model.history import History
-from imlib.model.issuing import redeeming
 from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.overspending import affordable
 from imlib.model.problem import Problem
+from imlib.model.response import Asked, Response
 from imlib.policies.policy import Policy, a_round_for_each_stage
 
 
@@ -39,7 +39,7 @@ class Mailing:
         accepting = problem.assumptions.accepting(persuading, 2)
         charges = Costs(problem.terms).of(2, amounts)
         asked = users, np.full(len(users), 2), amounts, 0 * amounts
-        by_world = redeeming(problem, Rules(two_stage=False), history.belief, *asked)
+        by_world = Response(problem).redeeming(Asked(*asked), history.belief)
         count, _ = affordable(charges, by_world, history.money_left[2], history.risk_left)
         self.users, self.amounts = users[:count], amounts[:count]
         self.persuading = sent * persuading[:count]

@@ -40,7 +40,6 @@ LISTINGS = {
 }
 
 DEFAULT_POLICY = "pooled"
-BASELINE_POLICY = "degree"  # the key `baseline` of a plan
 SIMPLE_POLICY = "coupon"  # what a verdict sets a plan against
 COMPARED_POLICIES = ("degree", "2cd", "pooled")
 COMPARED_IN_A_MARKET = ("coupon", "pooled")  # where one of those cannot use an option

@@ -8,7 +8,6 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
 from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
-from imlib.surface import Exported
 
 Decide = Callable[[Problem, History, Oracle], Decision]
 
@@ -31,13 +30,11 @@ ONE_OFFER_AT_A_TIME = RunCost(0, 3, 0.015, 2.5e-6)
 
 
 @dataclass(frozen=True)
-class Policy(Exported):
+class Policy:
     """A rule for the next round of offers. `decide` must depend on its arguments alone.
 
     Get one from `imlib.policy`.
     """
-
-    _public = ("name",)
 
     name: str
     decide: Decide

@@ -18,14 +18,13 @@ from imlib.model.chances import Chances
 from imlib.model.costs import Charges
 from imlib.model.curves import chance_table
 from imlib.model.history import History
-from imlib.model.issuing import acceptance, redeeming
 from imlib.model.money import FULL, SLACK
-from imlib.model.offers import NO_AGENT, Batch, Decision, Rules
+from imlib.model.offers import NO_AGENT, Batch, Decision
 from imlib.model.overspending import affordable
 from imlib.model.problem import Problem
+from imlib.model.response import Asked, Response
 from imlib.policies.pooled_round import PooledRound
 
-_RULES = Rules(two_stage=True)
 _EARLY_RISK = 0.05  # of what is left. Later rounds can still spend what an early one holds back
 _ROUNDS_FOR_BOTH = 4  # a coupon, two probes, and the friends' offers
 _NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; less is within their sampling error
@@ -198,14 +197,14 @@ class MarketRound(PooledRound):
         )
         stages = np.repeat([1, 2], [len(batch.positions) for batch in batches])
         refused = history.highest[stages, positions]
-        accepting = acceptance(self.problem, _RULES, positions, stages, amounts, refused)
+        response, asked = Response(self.problem), Asked(positions, stages, amounts, refused)
+        accepting = response.accepting(asked)
         charges = self.costs.of(
             stages, amounts, (stages == 2) & (history.via[positions] != NO_AGENT)
         )
         rates = accepting * gains / (charges.expected(accepting) if self._risk else charges.most)
         order = np.lexsort((-rates, stages))  # probes first: their friends need the later rounds
-        asked = positions, stages, amounts, refused
-        by_world = redeeming(self.problem, _RULES, history.belief if self._risk else None, *asked)
+        by_world = response.redeeming(asked, history.belief if self._risk else None)
         rows = self._affordable(order, stages, charges, by_world)
         own = (rows[stages[rows] == stage] for stage in (1, 2))
         return Decision(

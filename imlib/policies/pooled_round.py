@@ -18,6 +18,7 @@ from imlib.allocate.shadow_price import (
 from imlib.arrays import Array, Ragged
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
+from imlib.model.chances import after_refusal
 from imlib.model.costs import Costs
 from imlib.model.curves import chance_table
 from imlib.model.history import History
@@ -135,8 +136,7 @@ class PooledRound:
             "chances of probes",
             lambda: chance_table(self._agent_curves, np.minimum(levels, problem.pricing.top)),
         )
-        before = table[kinds, refused][:, None]
-        winning = np.maximum(table[kinds] - before, 0) / np.maximum(1 - before, 1e-12)
+        winning = np.maximum(after_refusal(table[kinds], table[kinds, refused][:, None]), 0)
         ceiling = (winning * usable).argmax(axis=1)
         return ceiling, winning[np.arange(len(kinds)), ceiling]
 

@@ -9,7 +9,7 @@ from imlib.errors import counted, flag_of
 from imlib.report import narrative
 from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
 from imlib.report.terminal import show_effects, show_spread
-from imlib.simulation.projection import Figures
+from imlib.simulation.forecast import Forecast
 from imlib.simulation.what_if import Exploration
 from imlib.wording import amount, estimate, money, per_cent
 
@@ -84,10 +84,10 @@ def _show_expected(console: Console, result: Plan) -> None:
         _show_exploration(console, result.explore)
 
 
-def _show_figures(console: Console, title: str, cases: list[tuple[str, Figures]]) -> None:
+def _show_figures(console: Console, title: str, cases: list[tuple[str, Forecast]]) -> None:
     keys = [k for k in ("spread", "incremental", "revenue", "profit") if getattr(cases[-1][1], k)]
 
-    def mean(figures: Figures, key: str) -> str:
+    def mean(figures: Forecast, key: str) -> str:
         return estimate(spread.mean) if (spread := getattr(figures, key)) else ""
 
     rows = [(name, *(mean(figures, key) for key in keys)) for name, figures in cases]
@@ -95,7 +95,7 @@ def _show_figures(console: Console, title: str, cases: list[tuple[str, Figures]]
 
 
 def _show_exploration(console: Console, found: Exploration) -> None:
-    cases: list[tuple[str, Figures]] = [
+    cases: list[tuple[str, Forecast]] = [
         (f"The budget is {amount(e.budget)}", e) for e in found.budgets
     ]
     _show_figures(
@@ -116,7 +116,7 @@ def show_plan(console: Console, result: Plan) -> None:
     if result.spread:
         console.line()
         show_spread(console, result.spread, result.revenue)
-        show_effects(console, result.incremental, result.profit)
+        show_effects(console, result)
         _show_expected(console, result)
 
 
@@ -138,7 +138,7 @@ def show_status(console: Console, result: Status) -> None:
         header = ["Learned so far", "at first", "now", "95% interval"]
         show_table(console, header, map(narrative.learned, result.learned))
     if result.spread:
-        show_effects(console, result.incremental, result.profit)
+        show_effects(console, result)
         if not result.verdict:
             say(console, "  These are modelled. Only `imlib measure` tells what was really caused.")
         _show_expected(console, result)

@@ -8,8 +8,8 @@ from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
 from imlib.model.fit import Finding, Fit
 from imlib.policies.listing import SIMPLE_POLICY
-from imlib.simulation.doubts import Learned
-from imlib.simulation.projection import Figures
+from imlib.simulation.forecast import Forecast
+from imlib.simulation.model_checks import Learned
 from imlib.simulation.spread import Spread
 from imlib.simulation.verdict import COUPON, NOTHING, RUN, Coupon, Verdict
 from imlib.wording import amount, estimate, money, per_cent, roughly
@@ -22,7 +22,7 @@ def objective(result: Plan) -> str:
     return "profit" if result.profit else result.measure
 
 
-def judged(figures: Figures | Coupon, measure: str) -> Spread:
+def judged(figures: Plan | Forecast | Coupon, measure: str) -> Spread:
     """The part of a forecast that a campaign is judged by."""
     found = figures.profit if measure == "profit" else figures.incremental
     found = found.revenue if found and measure == "revenue" else found
@@ -34,7 +34,7 @@ def _sum(result: Standing, value: float) -> str:
     return roughly(value) + ("" if result.price else " full-price products")
 
 
-def _brings(result: Plan, figures: Figures | Coupon, spent: float) -> str:
+def _brings(result: Plan, figures: Plan | Forecast | Coupon, spent: float) -> str:
     assert figures.incremental is not None
     said = f"about {roughly(figures.incremental.mean)} extra buyers"
     if figures.profit:

@@ -16,7 +16,7 @@ from imlib.experiments.comparison import Comparison, Row
 from imlib.model.fit import Fit
 from imlib.policies.listing import LISTINGS
 from imlib.report import charts, narrative
-from imlib.simulation.projection import Figures
+from imlib.simulation.forecast import Forecast
 from imlib.simulation.verdict import Coupon
 from imlib.storage.locations import Location
 
@@ -99,7 +99,7 @@ def _uses_of_money(result: Plan) -> dict[str, float]:
 
 
 def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
-    def point(figures: Figures | Coupon) -> charts.Estimate:
+    def point(figures: Plan | Forecast | Coupon) -> charts.Estimate:
         spread = narrative.judged(figures, measure)
         return (spread.mean, spread.low, spread.high) if spread.runs > 1 else (spread.mean,) * 3
 
@@ -110,12 +110,9 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
     if result.caused:
         drawn["outcomes"] = charts.outcomes(result.caused, narrative.judged(result, measure), unit)
     if result.verdict:
-        rivals = {
-            "The best plain coupon": result.verdict.coupon,
-            "Top discount for the best-connected": result.baseline,
-        }
-        rows = {_OWN: point(result)} | {name: point(each) for name, each in rivals.items() if each}
-        drawn["lift"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [_OWN])
+        rows, coupon = {_OWN: point(result)}, result.verdict.coupon
+        rows |= {"The best plain coupon": point(coupon)} if coupon else {}
+        drawn["verdict"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [_OWN])
     agents = result.overview.agents[:_AGENTS_DRAWN]
     if links := {f"Agent {n}": each.friends for n, each in enumerate(agents, 1) if each.friends}:
         drawn["introductions"] = charts.introductions(links)

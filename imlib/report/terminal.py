@@ -13,8 +13,9 @@ from imlib.model.fit import Fit
 from imlib.report import narrative
 from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
 from imlib.seeds.selection import Seeds
+from imlib.simulation.projection import Projection
 from imlib.simulation.score import Score
-from imlib.simulation.spread import Spread
+from imlib.simulation.spread import Returns, Spread
 from imlib.wording import amount, estimate, per_cent
 
 
@@ -31,11 +32,11 @@ def show_spread(console: Console, spread: Spread, revenue: Spread | None) -> Non
         say(console, f"Expected revenue, before discounts and costs: {_span(revenue)}")
 
 
-def show_effects(console: Console, incremental: Spread | None, profit: Spread | None) -> None:
-    if incremental:
+def show_effects(console: Console, result: Returns | Projection) -> None:
+    if incremental := result.incremental:
         say(console, f"Adopters whom the offers cause: {_span(incremental)}", "bold")
-    if profit:
-        losing = f"the chance of a loss is {profit.chance_of_loss or 0:.0%}"
+    if profit := result.profit:
+        losing = f"the chance of a loss is {result.chance_of_loss or 0:.0%}"
         say(console, f"Profit: {_span(profit)}; {losing}", "bold")
 
 
@@ -51,13 +52,13 @@ def show_score(console: Console, score: Score) -> None:
         "" if score.spent == score.cost else f" at most, and {amount(score.spent)} on average"
     )
     say(console, f"{counted(score.offered, 'offer')}, costing {amount(score.cost)}{expected}.")
-    show_spread(console, score, score.revenue)
-    show_effects(console, score.incremental, score.profit)
+    show_spread(console, score.spread, score.revenue)
+    show_effects(console, score)
     say(console, narrative.caveat(score.caveats), "yellow")
     _show_model(console, score.model)
 
 
-def show_seeds(console: Console, seeds: Seeds, model: str) -> None:
+def show_seeds(console: Console, seeds: Seeds) -> None:
     ranked = [(user, rank) for rank, user in enumerate(seeds.users[:MOST_SHOWN], 1)]
     show_table(console, ["user", "rank"], ranked)
     show_rest(console, len(seeds.users))
@@ -69,7 +70,7 @@ def show_seeds(console: Console, seeds: Seeds, model: str) -> None:
         f"but for 1 chance in {1 / (1 - seeds.confidence):,.0f}, "
         f"from {counted(seeds.samples, 'RR set')}",
     )
-    _show_model(console, model)
+    _show_model(console, seeds.model)
 
 
 def _show_graph(console: Console, graph: GraphSummary, components: Components | None) -> None:

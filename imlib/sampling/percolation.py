@@ -15,6 +15,7 @@ from imlib.arrays import Array, frozen
 from imlib.compiled import inline, kernel
 from imlib.graph.arcs import NEIGHBOUR, START, Arcs
 from imlib.graph.components import root_of
+from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.probabilities import UNIFORM
 from imlib.sampling.coins import draw, uniform
@@ -27,14 +28,15 @@ def percolates(graph: Graph) -> bool:
         return False
     if graph.facts.undirected:
         return True
-    if manifest := getattr(graph.shards, "manifest", None):
-        return all(each.sha256["forward"] == each.sha256["reverse"] for each in manifest.shards)
+    if isinstance(graph.shards, StoredShards):
+        hashes = (each.sha256 for each in graph.shards.manifest.shards)
+        return all(own["forward"] == own["reverse"] for own in hashes)
     one, other = graph.shards.whole("forward"), graph.shards.whole("reverse")
     return np.array_equal(one.nodes, other.nodes) and np.array_equal(one.slots, other.slots)
 
 
 @dataclass(frozen=True)
-class Components:
+class LiveComponents:
     """Of the watched users, in some worlds. The last two have a row for each world that is kept."""
 
     reach: Array  # the sizes of their components, summed
@@ -53,7 +55,7 @@ class Percolation:
     watched: Array
     keeps_worlds: bool
 
-    def run(self, graph: Graph, samples: range) -> Components:
+    def run(self, graph: Graph, samples: range) -> LiveComponents:
         # Either of a friendship's two arcs may make it live.
         level = graph.facts.rule.level or 0.0
         spacing = -2 / math.log1p(-level) if level < 1 else 0.0
@@ -71,10 +73,10 @@ class Percolation:
                 )
             own = rows[:, number * self.keeps_worlds]
             _look_up(parents, largest, watched, marks, sums[0], sums[1], own[0], own[1])
-        return Components(*sums, *(rows if self.keeps_worlds else rows[:, :0].copy()))
+        return LiveComponents(*sums, *(rows if self.keeps_worlds else rows[:, :0].copy()))
 
-    def merge(self, parts: Sequence[Components]) -> Components:
-        return Components(
+    def merge(self, parts: Sequence[LiveComponents]) -> LiveComponents:
+        return LiveComponents(
             reduce(np.add, (part.reach for part in parts)),
             reduce(np.add, (part.apart for part in parts)),
             np.concatenate([part.firsts for part in parts]),

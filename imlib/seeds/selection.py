@@ -22,14 +22,14 @@ from imlib.graph.thresholds import check_model
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
 from imlib.model.lookup import UserLookup
-from imlib.records import Names, Shown
+from imlib.records import Interval, Names, Shown, part_of
 from imlib.sampling.coins import stream
 from imlib.sampling.percolation import percolates
 from imlib.sampling.sets import WholeSets
 from imlib.seeds.bounds import GREEDY_RATIO, Bounds
 from imlib.seeds.pilot import Pilot
 from imlib.seeds.pool import Choice, Pool
-from imlib.seeds.worlds import Worlds
+from imlib.seeds.worlds import LiveWorlds
 
 _SETTLED_GAIN = 0.002  # of the spread, from picking again on twice the sets
 _SETTLED_NOISE = 0.01  # the relative standard error of the spread
@@ -43,7 +43,7 @@ _SEEDS_PER_SENTINEL = 5  # so that the others can make up for one who was luck
 
 @dataclass(frozen=True, repr=False)
 class Seeds(Shown):
-    """`users` in the order picked, and their expected spread `mean`, from `low` to `high` at 95 %.
+    """`users` in the order picked, and their expected `spread`, whose numbers are attributes too.
 
     With the chance `confidence`, they reach at least `ratio` times what the best k users do.
     `samples` counts RR sets, and `notes` say who was left out and where sampling stopped short.
@@ -52,13 +52,16 @@ class Seeds(Shown):
     _headline: ClassVar[Names] = ("users", "mean", "low", "high", "ratio")
 
     users: list[str]
-    mean: float
-    low: float
-    high: float
+    spread: Interval
+    model: str
     ratio: float
     confidence: float
     samples: int
     notes: list[str]
+
+    mean = part_of("spread", "mean")
+    low = part_of("spread", "low")
+    high = part_of("spread", "high")
 
 
 def select_seeds(
@@ -107,13 +110,12 @@ def select_seeds(
     mean, low, high = (min(max(users * share, k), users) for share in shares)
     return Seeds(
         users=graph.ids_of(found.nodes),
-        mean=float(mean),
-        low=float(low),
-        high=float(high),
+        spread=Interval(float(mean), float(low), float(high)),
+        model=model,
         ratio=1.0 if k == eligible else found.ratio,
         confidence=1 - bounds.risk,
         samples=pool.drawn,
-        notes=[*lookup.notes, *found.notes],
+        notes=[*graph.facts.doubts, *lookup.notes, *found.notes],
     )
 
 
@@ -161,7 +163,7 @@ class _Sampler:
         if has_worlds:
             everyone = np.arange(graph.num_nodes) if task.watched is None else task.watched
             key = stream(self.seed, "seeds", "worlds")
-            worlds = Worlds(graph, self.engine, key, everyone, k, self.cap)
+            worlds = LiveWorlds(graph, self.engine, key, everyone, k, self.cap)
             sets = min(_USUAL_SETS_PER_USER * graph.num_nodes, _MOST_USUAL_SETS)
             if worlds.expected_work < sets * pilot.visits / pilot.sets:
                 seeds, limit = worlds.picks(_SETTLED_GAIN, _MOST_VISITS)

@@ -14,7 +14,7 @@ from imlib.compiled import inline, kernel
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.sampling.hits import U
-from imlib.sampling.percolation import Components, Percolation
+from imlib.sampling.percolation import Percolation
 
 _FIRST_WORLDS, _USUAL_WORLDS = 32, 256
 _FEWEST_CANDIDATES, _CANDIDATES_PER_PICK = 2048, 16
@@ -25,7 +25,7 @@ _NODES_PER_STEP = 16  # that a world passes in the time of one live arc
 
 
 @dataclass(frozen=True)
-class Worlds:
+class LiveWorlds:
     graph: Graph
     engine: Engine
     key: np.uint64
@@ -49,7 +49,7 @@ class Worlds:
         fits &= len(self.candidates) * _BYTES_PER_CANDIDATE <= self.cap
         return _USUAL_WORLDS * self._steps_per_world if fits else np.inf
 
-    def _first_sums(self, nodes: Array) -> Components:
+    def _first_sums(self, nodes: Array) -> LiveComponents:
         """A few worlds at a time, since each may come back with sums of its own."""
         task, worlds = Percolation(self.key, nodes, False), range(_FIRST_WORLDS)
         step = max(1, self.cap // 2 // (_BYTES_OF_SUMS * len(nodes)))

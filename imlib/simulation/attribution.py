@@ -12,7 +12,7 @@ from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
 from imlib.model.learning import depths_from
 from imlib.model.ledger import Ledger
-from imlib.simulation.world import would_buy_anyway
+from imlib.model.response import Response
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def _shares(ledger: Ledger, watched: Array) -> Array:
     won = won.take(is_in(problem.neighbourhood.nodes[won.positions], watched))
     level = watched.searchsorted(problem.neighbourhood.nodes[won.positions])
     shares, is_done = np.zeros(len(watched)), np.zeros(len(watched), bool)
-    shares[level] = 1 - would_buy_anyway(problem, won.positions, won.amounts)
+    shares[level] = 1 - Response(problem).would_buy_anyway(won.positions, won.amounts)
     parts = [(NOBODY, NOBODY, np.empty(0))]
     for arcs in arcs_from(problem.graph, watched if len(level) else NOBODY):
         sources, targets, chances = (each[is_in(arcs[1], watched) & (arcs[2] > 0)] for each in arcs)

@@ -10,7 +10,7 @@ from imlib.graph.network import Graph
 from imlib.graph.thresholds import Model
 from imlib.model.assumptions import Assumptions
 from imlib.model.audience import Audience
-from imlib.model.chances import Chances
+from imlib.model.chances import Chances, with_organic
 from imlib.model.costs import Charges
 from imlib.sampling.cascade import Cascades, CascadesFromOffers
 from imlib.sampling.organic import Organic
@@ -48,7 +48,7 @@ class FixedOffers:
     @property
     def expected_cost(self) -> float:
         persuading = self.persuading.mean
-        accepting = persuading + (1 - persuading) * self._organic.chances(self.nodes).mean
+        accepting = with_organic(persuading, self._organic.chances(self.nodes).mean)
         return float(self.charges.expected(accepting).sum())
 
     def play(self, runs: range) -> Outcomes:
@@ -68,15 +68,6 @@ class FixedOffers:
         spent = sure.sum() + task.summed_over_accepted(at_stake - self.charges.if_refused, runs)
         none, one = (np.broadcast_to(count, len(runs)) for count in (0, 1))
         return Outcomes(totals, caused, Tallies(spent, none, none, one, none))
-
-
-def persuading_of(
-    assumed: Assumptions, positions: Array | slice, amounts: Array, known: Array
-) -> Chances:
-    """Of first offers to adopt. `known` holds the chances where a curve is not in doubt."""
-    if belief := assumed.belief:
-        return belief.offered(belief.segments[2, positions], amounts, known)
-    return Chances.known(known)
 
 
 def with_and_without(

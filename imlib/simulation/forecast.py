@@ -7,34 +7,45 @@ import numpy as np
 
 from imlib.model.ledger import Ledger
 from imlib.model.money import SLACK
-from imlib.records import Names
-from imlib.simulation.advice import caveats
+from imlib.records import UNLISTED, Names, fields_of, part_of
 from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.notes import caveats
 from imlib.simulation.outcomes import Outcomes
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
 from imlib.simulation.rare_outcomes import steadied
 from imlib.simulation.runs import check_runs, run_until_precise
-from imlib.simulation.spread import Sample, Spread
+from imlib.simulation.spread import Returns, Sample
 from imlib.simulation.world import AS_ASSUMED, Truth
 
 
-@dataclass(frozen=True, repr=False)
-class Forecast(Spread):
-    """The spread, and the means of the money spent, the agents won and the rounds taken.
-
-    `recruiting` is the part of `spent` that goes to agents. `caveats` name the defaults that the
-    forecast rests on.
-    """
-
-    _headline: ClassVar[Names] = (*Spread._headline, "spent")
+@dataclass(frozen=True)
+class Expected:
+    """Means over the runs. `recruiting` is the part of `spent` that goes to agents."""
 
     spent: float
+    recruiting: float
     agents: float
     rounds: float
-    recruiting: float = field(kw_only=True)
-    chance_of_overspending: float = field(default=0.0, kw_only=True)
-    caveats: tuple[str, ...] = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Forecast(Returns):
+    """A whole campaign. The four numbers of `expected` are attributes too.
+
+    `caveats` name the defaults that the forecast rests on.
+    """
+
+    _headline: ClassVar[Names] = (*Returns._headline, "spent")
+
+    chance_of_overspending: float
+    expected: Expected
+    caveats: tuple[str, ...] = field(default=(), metadata=UNLISTED)
+
+    spent = part_of("expected", "spent")
+    recruiting = part_of("expected", "recruiting")
+    agents = part_of("expected", "agents")
+    rounds = part_of("expected", "rounds")
 
 
 @dataclass(frozen=True)
@@ -71,11 +82,13 @@ class Simulated:
         problem, fixed = simulation.planner.problem, simulation.fixed
         money, budget = problem.pricing.money, simulation.start.budget
         return Forecast(
-            **simulation.valuation.summary(self.outcomes),
-            spent=money(fixed.expected_cost if fixed else float(tallies.spent.mean())),
-            recruiting=money(float(tallies.recruiting.mean())),
-            agents=float(tallies.agents.mean()),
-            rounds=float(tallies.rounds.mean()),
+            **fields_of(simulation.valuation.returns(self.outcomes)),
+            expected=Expected(
+                spent=money(fixed.expected_cost if fixed else float(tallies.spent.mean())),
+                recruiting=money(float(tallies.recruiting.mean())),
+                agents=float(tallies.agents.mean()),
+                rounds=float(tallies.rounds.mean()),
+            ),
             chance_of_overspending=float(np.mean(tallies.spent > budget + SLACK)),
             caveats=caveats(problem.graph, problem.assumptions, problem.neighbourhood.ids),
         )

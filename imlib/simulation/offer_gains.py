@@ -10,10 +10,10 @@ from imlib.arrays import Array, is_in
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
-from imlib.model.issuing import persuasion
 from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision
 from imlib.model.problem import Problem
+from imlib.model.response import Asked, Response
 from imlib.policies.policy import Policy
 
 _TURNS = 4
@@ -40,7 +40,8 @@ def with_gains(
         order = np.argsort(batch.positions)
         positions, amounts = batch.positions[order], batch.amounts[order]
         refused = history.highest[batch.stage, positions]
-        accepting = persuasion(problem, policy.rules, positions, batch.stage, amounts, refused)
+        asked = Asked(positions, np.full(len(positions), batch.stage), amounts, refused)
+        accepting = Response.under(problem, policy.rules).persuading(asked)
         if batch.stage == 2:
             return Batch(2, positions, amounts, index_over(positions).gains(accepting))
         friends = history.new_among(around.friends_of(positions))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from imlib.arrays import Array, Ragged
 from imlib.model.audience import Audience
 from imlib.model.money import FULL, SLACK
 from imlib.model.terms import Terms
-from imlib.records import fields_of
 from imlib.sampling.cascade import ADOPTERS, WEIGHT
-from imlib.simulation.spread import Sample, Spread
+from imlib.simulation.spread import Returns, Sample, Spread
 
 
 class Tallies(NamedTuple):
@@ -87,19 +86,20 @@ class Valuation:
         """In `measure`, against doing nothing."""
         return self.profit(outcomes) if self.terms.margin else self.caused(outcomes)
 
-    def _counted(self, outcomes: Outcomes, rows: Array) -> Spread:
-        revenue = self._revenue(outcomes, rows).spread(0) if self.audience.is_valued else None
-        return outcomes.sample(rows, ADOPTERS).spread(0, self.users, revenue=revenue)
+    def _in_money(self, outcomes: Outcomes, rows: Array) -> Spread | None:
+        return self._revenue(outcomes, rows).spread(0) if self.audience.is_valued else None
 
-    def summary(self, outcomes: Outcomes) -> dict[str, Any]:
-        """The fields of a `Spread`."""
-        found = fields_of(self._counted(outcomes, outcomes.totals))
-        found["incremental"] = self._counted(outcomes, outcomes.caused)
-        if self.terms.margin:
-            profit = self.profit(outcomes)
-            losing = chance_of_loss(profit.values, self.terms)
-            found |= {"profit": profit.spread(chance_of_loss=losing), "chance_of_loss": losing}
-        return found
+    def returns(self, outcomes: Outcomes) -> Returns:
+        totals, caused = outcomes.totals, outcomes.caused
+        incremental = outcomes.sample(caused, ADOPTERS).spread(0, self.users)
+        profit = self.profit(outcomes) if self.terms.margin else None
+        return Returns(
+            spread=outcomes.sample(totals, ADOPTERS).spread(0, self.users),
+            revenue=self._in_money(outcomes, totals),
+            incremental=replace(incremental, revenue=self._in_money(outcomes, caused)),
+            profit=None if profit is None else profit.spread(),
+            chance_of_loss=None if profit is None else chance_of_loss(profit.values, self.terms),
+        )
 
 
 def chance_of_loss(profits: Array, terms: Terms) -> float:

@@ -18,7 +18,7 @@ from imlib.model.ledger import Ledger
 from imlib.model.offers import Decision
 from imlib.model.problem import Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
-from imlib.policies.finding_out import as_learned, as_pilot
+from imlib.policies.exploration import as_learned, as_pilot
 from imlib.policies.policy import Policy
 from imlib.simulation.offer_gains import with_gains
 

@@ -9,14 +9,14 @@ from imlib.arrays import Array, Ragged, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
 from imlib.model.events import Answered
-from imlib.model.issuing import persuasion
 from imlib.model.ledger import Ledger
 from imlib.model.offers import Fate
-from imlib.model.problem import varied
+from imlib.model.problem import OutOfReach, varied
+from imlib.model.response import Asked, Response, first_offers
 from imlib.sampling.cascade import CascadesFromSeeds
 from imlib.simulation.attribution import credit_so_far
 from imlib.simulation.cost_limits import limits_of
-from imlib.simulation.fixed_offers import FixedOffers, persuading_of, with_and_without
+from imlib.simulation.fixed_offers import FixedOffers, with_and_without
 from imlib.simulation.outcomes import Outcomes, Tallies, Valuation
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import Limits
@@ -54,9 +54,9 @@ class Simulation:
         is_untouched = 0 < len(start.open_offers) == len(offers.fates) and not len(start.adopters)
         if policy.adaptive or policy.rules.two_stage or not is_untouched or problem.users.outsiders:
             return None
-        asked = offers.positions, offers.stages, offers.amounts, offers.refused
-        known, assumed = persuasion(problem, start.rules, *asked), problem.assumptions
-        persuading = persuading_of(assumed, offers.positions, offers.amounts, known)
+        assumed = problem.assumptions
+        certain = Response.under(problem, start.rules).persuading(Asked.of(offers))
+        persuading = first_offers(assumed, offers.positions, offers.amounts, certain)
         return FixedOffers(
             *(oracle.graph, oracle.engine, oracle.seed, problem.audience, assumed),
             problem.neighbourhood.nodes[offers.positions],
@@ -75,7 +75,7 @@ class Simulation:
     def _campaigns(self) -> "_Campaigns":
         """Without the tables' rows that no run needs, since it may travel to the executors."""
         start = self.start.copy()
-        start.move_to(varied(self.planner.problem, set_aside={}, fit=None))
+        start.move_to(varied(self.planner.problem, out_of_reach=OutOfReach(), fit=None))
         worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit.organic_rate)
         planner = (
             self.planner

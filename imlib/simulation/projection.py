@@ -1,6 +1,6 @@
 """All that `plan` and `status` say of the future, as results."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -8,26 +8,16 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.coverage.stopping import Quality
 from imlib.model.ledger import Ledger
-from imlib.policies.catalog import policy
-from imlib.policies.listing import BASELINE_POLICY
 from imlib.records import fields_of
-from imlib.simulation.advice import idle_money_advice, precision_advice, sampling_advice
-from imlib.simulation.doubts import untried_advice
-from imlib.simulation.forecast import Forecast, Simulated
+from imlib.simulation.forecast import Expected, Forecast, Simulated
 from imlib.simulation.holdout import HoldoutPlan, holdout_plan
+from imlib.simulation.model_checks import untried_advice
+from imlib.simulation.notes import idle_money_advice, precision_advice, sampling_advice
 from imlib.simulation.planner import Planner
-from imlib.simulation.spread import Spread, alone
+from imlib.simulation.spread import Spread
 from imlib.simulation.verdict import Verdict, verdict_on
 
 _MOST_BINS = 40
-
-
-@dataclass(frozen=True)
-class Expected:
-    spent: float
-    recruiting: float
-    agents: float
-    rounds: float
 
 
 @dataclass(frozen=True)
@@ -37,8 +27,12 @@ class Histogram:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Figures:
-    """A forecast, with its parts side by side. All are None if it was left out."""
+class Projection:
+    """The parts of a `Forecast`, which are None if it was left out, and what follows from it.
+
+    `outcomes` is a histogram of the spread or the revenue, and `caused` one of the objective. The
+    verdict is given only for a campaign in which nothing has happened yet.
+    """
 
     spread: Spread | None = None
     revenue: Spread | None = None
@@ -47,37 +41,16 @@ class Figures:
     chance_of_loss: float | None = None
     chance_of_overspending: float | None = None
     expected: Expected | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Projection(Figures):
-    """`outcomes` is a histogram of the spread or the revenue, and `caused` one of the objective.
-
-    `lift` is the paired difference from the `baseline`. Like the verdict, it is given only for a
-    campaign in which nothing has happened yet.
-    """
-
     outcomes: Histogram | None = None
     caused: Histogram | None = None
-    baseline: Figures | None = None
-    lift: Spread | None = None
     verdict: Verdict | None = None
     holdout: HoldoutPlan | None = None
     caveats: list[str] = field(default_factory=list)
     index: Quality | None = None
     notes: list[str] = field(default_factory=list)
 
-
-def figures_of(forecast: Forecast) -> Figures:
-    return Figures(
-        spread=alone(forecast),
-        revenue=forecast.revenue,
-        incremental=forecast.incremental,
-        profit=forecast.profit,
-        chance_of_loss=forecast.chance_of_loss,
-        chance_of_overspending=forecast.chance_of_overspending,
-        expected=Expected(forecast.spent, forecast.recruiting, forecast.agents, forecast.rounds),
-    )
+    def as_forecast(self) -> Forecast:
+        return Forecast(**{each.name: getattr(self, each.name) for each in fields(Forecast)})
 
 
 def unprojected(planner: Planner) -> Projection:
@@ -89,12 +62,8 @@ def unprojected(planner: Planner) -> Projection:
 def projection_of(planner: Planner, ledger: Ledger, runs: int | None) -> Projection:
     """From `ledger` on."""
     own = Simulated.of(planner, ledger, runs)
-    forecast, sampled, simple = own.forecast, unprojected(planner), policy(BASELINE_POLICY)
-    more: dict[str, Any] = {}
-    if planner.policy is not simple:
-        baseline = Simulated.afresh(planner.varied(simple, split=None), runs)
-        more["baseline"] = figures_of(baseline.forecast)
-        more["lift"] = (own.objective - baseline.objective).spread() if ledger.is_fresh else None
+    forecast, sampled = own.forecast, unprojected(planner)
+    more: dict[str, Any] = fields_of(forecast) | {"caveats": [*forecast.caveats]}
     precision, has_organic = planner.oracle.settings.precision, own.simulation.limits.has_organic
     notes = [*sampled.notes, *precision_advice(forecast, runs, precision, has_organic)]
     if ledger.is_fresh:
@@ -102,11 +71,9 @@ def projection_of(planner: Planner, ledger: Ledger, runs: int | None) -> Project
         notes += untried_advice(own.simulation.finished(0)[0]) if planner.problem.fit else []
         notes += idle_money_advice(planner, forecast.spent)
     return Projection(
-        **fields_of(figures_of(forecast)),
         **more,
         outcomes=_histogram(own.simulation.valuation.total(own.outcomes).values),
         caused=_histogram(own.objective.values),
-        caveats=list(forecast.caveats),
         index=sampled.index,
         notes=notes,
     )

@@ -1,36 +1,37 @@
 """Scores offers that are made directly: whoever accepts adopts and starts a cascade."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from imlib.model.pricing import Pricing
 from imlib.model.terms import Terms
-from imlib.simulation.advice import precision_advice
+from imlib.records import fields_of
 from imlib.simulation.fixed_offers import FixedOffers
+from imlib.simulation.notes import precision_advice
 from imlib.simulation.outcomes import Valuation
 from imlib.simulation.runs import run_until_precise
-from imlib.simulation.spread import Spread
+from imlib.simulation.spread import Returns
 
 
-@dataclass(frozen=True, repr=False)
-class Score(Spread):
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Score(Returns):
     """`cost` is the most that the `offered` can cost, and `spent` what they are expected to."""
 
-    offered: int = field(kw_only=True)
-    cost: float = field(kw_only=True)
-    spent: float = field(kw_only=True)
-    model: str = field(kw_only=True)
-    caveats: tuple[str, ...] = field(kw_only=True)
-    notes: tuple[str, ...] = field(kw_only=True)
+    offered: int
+    cost: float
+    spent: float
+    model: str
+    caveats: tuple[str, ...]
+    notes: tuple[str, ...]
 
 
 def score_of(
     offers: FixedOffers, terms: Terms, runs: int | None, precision: float, caveats: tuple[str, ...]
 ) -> Score:
     outcomes = run_until_precise(offers.play, runs, precision, offers.limits)
-    summary = Valuation(offers.audience, terms, offers.graph.num_nodes).summary(outcomes)
+    returns = Valuation(offers.audience, terms, offers.graph.num_nodes).returns(outcomes)
     money = Pricing.of(terms).money
     return Score(
-        **summary,
+        **fields_of(returns),
         offered=len(offers.nodes),
         cost=round(money(float(offers.charges.most.sum())), 6),
         spent=round(money(offers.expected_cost), 6),
@@ -38,6 +39,6 @@ def score_of(
         caveats=caveats,
         notes=(
             *offers.graph.facts.doubts,
-            *precision_advice(Spread(**summary), runs, precision, offers.organic_rate > 0),
+            *precision_advice(returns, runs, precision, offers.organic_rate > 0),
         ),
     )

@@ -2,53 +2,55 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.request import Z95
-from imlib.records import OPTIONAL, Names, Shown
+from imlib.records import OPTIONAL, Interval, Names, Shown, part_of
 
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
 
 @dataclass(frozen=True, repr=False)
-class Spread(Shown):
-    """`mean` has the 95 % interval `low` to `high`. Nine outcomes in ten lie in `p05` to `p95`.
+class Spread(Interval):
+    """The mean of `runs` simulated outcomes. Nine in ten of them lie between `p05` and `p95`.
 
-    These count all who adopt. With a price or values, `revenue` has the same in money, before
-    discounts. `incremental` counts those who would not have adopted without the offers. With a
-    margin, `profit` is the margin on their revenue less all that is spent, and `chance_of_loss` is
-    that of a profit below 0.
+    The adopters whom offers cause also have their `revenue`, if there is a price or values.
     """
 
-    _headline: ClassVar[Names] = (
-        "mean",
-        "low",
-        "high",
-        "p05",
-        "p95",
-        "runs",
-        "incremental",
-        "profit",
-    )
+    _headline: ClassVar[Names] = ("mean", "low", "high", "p05", "p95", "runs")
 
-    mean: float
-    low: float
-    high: float
     p05: float
     p95: float
     runs: int
     revenue: "Spread | None" = field(default=None, kw_only=True, metadata=OPTIONAL)
-    incremental: "Spread | None" = field(default=None, kw_only=True, metadata=OPTIONAL)
-    profit: "Spread | None" = field(default=None, kw_only=True, metadata=OPTIONAL)
-    chance_of_loss: float | None = field(default=None, kw_only=True, metadata=OPTIONAL)
 
 
-def alone(spread: Spread) -> Spread:
-    """Its own six numbers."""
-    return Spread(spread.mean, spread.low, spread.high, spread.p05, spread.p95, spread.runs)
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Returns(Shown):
+    """What offers bring. `spread` counts all who adopt, and its six numbers are attributes too.
+
+    With a price or values, `revenue` has the same in money, before discounts. `incremental` counts
+    those who would not have adopted without the offers. With a margin, `profit` is the margin on
+    their revenue less all that is spent, and `chance_of_loss` is that of a profit below 0.
+    """
+
+    _headline: ClassVar[Names] = (*Spread._headline, "incremental", "profit")
+
+    spread: Spread
+    revenue: Spread | None
+    incremental: Spread
+    profit: Spread | None
+    chance_of_loss: float | None
+
+    mean = part_of("spread", "mean")
+    low = part_of("spread", "low")
+    high = part_of("spread", "high")
+    p05 = part_of("spread", "p05")
+    p95 = part_of("spread", "p95")
+    runs = part_of("spread", "runs")
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,12 @@ class Sample:
     def half_width(self) -> float:
         return math.hypot(half_width_of(self.steadied), Z95 * math.sqrt(self.variance))
 
-    def spread(self, least: float = -_LARGEST, most: float = _LARGEST, **more: Any) -> Spread:
+    def spread(self, least: float = -_LARGEST, most: float = _LARGEST) -> Spread:
         """`least` and `most` are what no outcome can pass, as 0 for a count."""
         p05, p95 = np.quantile(self.values, [0.05, 0.95], method="inverted_cdf").tolist()
         low = max(float(least), self.mean - self.half_width)
         high = min(float(most), self.mean + self.half_width)
-        return Spread(self.mean, low, high, float(p05), float(p95), len(self.values), **more)
+        return Spread(self.mean, low, high, float(p05), float(p95), len(self.values))
 
 
 def half_width_of(results: Array) -> float:

@@ -1,14 +1,14 @@
 """Forecasts beside the plan's own: at other budgets, and in worlds where the model is wrong."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import ClassVar
 
 from imlib.errors import InputError
 from imlib.model.ledger import Ledger
 from imlib.records import Names, Shown, fields_of, html_table
-from imlib.simulation.forecast import Simulated
+from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
-from imlib.simulation.projection import Figures, figures_of
+from imlib.simulation.projection import Projection
 from imlib.simulation.world import Truth
 
 _BUDGETS = (0.25, 0.5, 1.5, 2)
@@ -19,12 +19,12 @@ _MOST_ORGANIC = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
-class AtBudget(Figures):
+class AtBudget(Forecast):
     budget: float
 
 
 @dataclass(frozen=True, kw_only=True)
-class InScenario(Figures):
+class InScenario(Forecast):
     scenario: str
 
 
@@ -40,7 +40,7 @@ class Exploration(Shown):
     scenarios: list[InScenario]
 
     def _repr_html_(self) -> str:
-        cases: list[tuple[str, Figures]] = [
+        cases: list[tuple[str, Forecast]] = [
             (f"The budget is {e.budget:g}", e) for e in self.budgets
         ]
         cases += [(each.scenario, each) for each in self.scenarios]
@@ -57,21 +57,18 @@ def check_explorable(planner: Planner) -> None:
 
 
 def explore(
-    planner: Planner, ledger: Ledger, runs: int | None, own: Figures | None = None
+    planner: Planner, ledger: Ledger, runs: int | None, own: Projection | None = None
 ) -> Exploration:
     """`own` is the forecast of the whole campaign at its own budget, if there is one already."""
     check_explorable(planner)
-    own = own or figures_of(Simulated.afresh(planner, runs).forecast)
     budget = planner.problem.budget
     budgets = {
-        factor * budget: figures_of(
-            Simulated.afresh(planner.varied(budget=factor * budget), runs).forecast
-        )
+        factor * budget: Simulated.afresh(planner.varied(budget=factor * budget), runs).forecast
         for factor in _BUDGETS
     }
-    budgets[budget] = Figures(**{each.name: getattr(own, each.name) for each in fields(Figures)})
+    budgets[budget] = own.as_forecast() if own else Simulated.afresh(planner, runs).forecast
     scenarios = {
-        name: figures_of(Simulated.of(planner, ledger, runs, truth).forecast)
+        name: Simulated.of(planner, ledger, runs, truth).forecast
         for name, truth in _truths(planner).items()
     }
     return Exploration(

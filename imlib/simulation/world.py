@@ -9,13 +9,11 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.curves import chances
 from imlib.model.events import Adopted, Answered, Introduced
 from imlib.model.issuing import Coins
 from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
 from imlib.model.offers import NO_AGENT, Fate
-from imlib.model.problem import Problem
+from imlib.model.response import Response
 from imlib.sampling.cascade import Cascades, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.organic import Organic
@@ -68,7 +66,7 @@ class Worlds:
         if not problem.assumptions.organic_rate:
             return None
         won = known.offers.take(known.offers.accepted(2))
-        anyway = would_buy_anyway(problem, won.positions, won.amounts) * (won.refused == 0)
+        anyway = Response(problem).would_buy_anyway(won.positions, won.amounts) * (won.refused == 0)
         positions, firsts = np.unique(np.concatenate([won.positions, refusers]), return_index=True)
         rates = np.concatenate([anyway, np.zeros(len(refusers))])[firsts]
         key, nodes = truth_key(self._seed, "organic"), problem.neighbourhood.nodes[positions]
@@ -76,9 +74,7 @@ class Worlds:
         return Organic(key, problem.graph.num_nodes, rate, nodes, rates, groups)
 
     def _chances(self, run: int, positions: Array, stages: Array, amounts: Array) -> Array:
-        assumed = chances(self._problem.curves_of(positions, stages), amounts / FULL)
-        if belief := self._problem.assumptions.belief:
-            assumed = belief.in_world(run, belief.segments[stages, positions], amounts, assumed)
+        assumed = Response(self._problem).curve_in_world(run, positions, stages, amounts)
         return np.minimum(assumed * self._truth.acceptance, 1)
 
     def holdout(self, run: int) -> Coins:
@@ -147,10 +143,3 @@ class Worlds:
         inside = seeds[seeds < graph.num_nodes]
         task = self._watching(audience.customers, inside)
         return np.union1d(seeds, self._truth.cascades(engine, graph, task, runs))
-
-
-def would_buy_anyway(problem: Problem, positions: Array, amounts: Array) -> Array:
-    """For those who accepted these offers to adopt, the chance that they are organic adopters."""
-    assumptions = problem.assumptions
-    persuaded = chances(problem.curve_rows[positions], amounts / FULL)
-    return assumptions.organic_rate / np.maximum(assumptions.accepting(persuaded, 2), 1e-300)

@@ -135,7 +135,7 @@ def test_reported_buyers_whom_no_offer_explains_are_not_credited(graph_of):
     campaign.record(adopted=["fan1", "fan2", "b1", "b2", "b3", "c1"])
     status = campaign.status(runs=5)
     assert (status.spread.mean, status.incremental.mean) == (7, 3)
-    assert (status.verdict, status.lift) == (None, None)
+    assert status.verdict is None
 
 
 @pytest.mark.parametrize("name", POLICIES)

@@ -113,13 +113,13 @@ def test_the_plan_leads_with_the_decision_and_names_no_user(browser, pages):
     headline, coupon = page.inner_text("h1"), result["verdict"]["coupon"]
     assert headline.startswith("Send a plain coupon instead")
     assert f"about {roughly(coupon['incremental']['mean'])} extra buyers" in headline
-    assert "--direct" in page.inner_text("#lift")
+    assert "--direct" in page.inner_text("#verdict")
     sections = page.eval_on_selector_all("section:has(svg)", "all => all.map(s => s.id)")
-    assert sections == ["lift", "outcomes", "money", "budgets", "scenarios", "introductions"]
+    assert sections == ["verdict", "outcomes", "money", "budgets", "scenarios", "introductions"]
     counts = page.locator("#offers td:nth-child(3)").all_inner_texts()
     assert sum(map(int, counts)) == len(AWKWARD)
     assert not any(user[:8] in page.text_content("body") for user in AWKWARD)
-    assert estimate(coupon["incremental"]["mean"]) in page.text_content("#lift svg")
+    assert estimate(coupon["incremental"]["mean"]) in page.text_content("#verdict svg")
 
 
 def test_status_numbers_the_agents(browser, pages):

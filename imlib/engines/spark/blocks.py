@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.engines.spark.exchange import Post
-from imlib.graph.listing import LOW_HALF, Listing, Totals
+from imlib.graph.listing import LOW_HALF, ArcListing, Totals
 from imlib.inputs.rows import Rows
 from imlib.storage.locations import Location
 
@@ -43,18 +43,18 @@ class Blocker:
     def blocks(self, batches: Iterable[Rows]) -> list[Block]:
         return [self._block(listing) for listing in self._listings(batches)]
 
-    def _listings(self, batches: Iterable[Rows]) -> Iterator[Listing]:
-        listing, size = Listing(self.missing, self.undirected), None
+    def _listings(self, batches: Iterable[Rows]) -> Iterator[ArcListing]:
+        listing, size = ArcListing(self.missing, self.undirected), None
         for rows in batches:
             listing.add(rows)
             size = (size or 0) + len(rows) * (1 + self.undirected)
             if size >= _ROWS:
                 yield listing
-                listing, size = Listing(self.missing, self.undirected), None
+                listing, size = ArcListing(self.missing, self.undirected), None
         if size is not None:
             yield listing
 
-    def _block(self, listing: Listing) -> Block:
+    def _block(self, listing: ArcListing) -> Block:
         ids, arcs, totals = listing.finish()
         weights = 1 + np.bincount(arcs.keys >> 32, minlength=len(ids))
         weights += np.bincount(arcs.keys & LOW_HALF, minlength=len(ids))

@@ -15,10 +15,10 @@ from imlib.engines.spark.exchange import Message, Post, gathered, joined
 from imlib.graph import store
 from imlib.graph.arcs import DIRECTIONS, Arcs, Direction, even_arcs, weighted_arcs
 from imlib.graph.census import Census
-from imlib.graph.listing import LOW_HALF, Keyed, key_of, weight_shares
+from imlib.graph.listing import LOW_HALF, Keyed, key_of
 from imlib.graph.misreadings import Degrees
 from imlib.graph.numbering import compact, numbered
-from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule
+from imlib.graph.probabilities import IN_DEGREE, Rule
 from imlib.storage.locations import Location
 
 
@@ -80,20 +80,14 @@ def clean_arcs(
     exponent: int | None,
     bucket: int,
 ) -> Cleaned | Conflict:
-    arcs, (first, stop) = _received(posts, bucket), bounds[bucket : bucket + 2].tolist()
+    arcs, first = _received(posts, bucket), int(bounds[bucket])
     conflicts = arcs.drop_repeats(exponent)
     sources, targets = arcs.keys.astype(np.uint32), (arcs.keys >> 32).astype(np.uint32)
     if len(conflicts) and arcs.given is not None:
         own = conflicts[key_of(sources[conflicts], targets[conflicts]).argmin()]
         return Conflict(int(sources[own]), int(targets[own]), sorted(arcs.given[own : own + 2]))
-    if rule.name == IN_DEGREE:
-        degrees = arcs.rows(first, stop - first).sizes()
-        chances = np.repeat((rule.alpha or 0) / np.maximum(degrees, 1), degrees)
-    else:
-        shares = np.empty(0) if arcs.given is None else arcs.given
-        if rule.name == WEIGHT:
-            shares = weight_shares(shares, targets - first, stop - first)
-        chances = arcs.given = rule.of_arcs(sources, targets, shares)
+    chances = rule.of_arcs(sources, targets, arcs.given, first)
+    arcs.given = None if rule.name == IN_DEGREE else chances
     outward = _by_bucket(Keyed(key_of(sources, targets), chances), bounds)
     counts = np.array([len(message["keys"]) for message in outward])
     return Cleaned(Post.of(folder, [*outward, vars(arcs)]), counts)

@@ -20,7 +20,7 @@ from imlib.engines.seam import R
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.replicated import Job
-from imlib.engines.spark.rounds import FOUND, SCHEMA, SEEN, STATUS, Round, Status
+from imlib.engines.spark.rounds import FOUND, SCHEMA, SEEN, STATUS, Round, RoundOutcome
 from imlib.engines.spark.shipping import shipped
 from imlib.graph.mapped import StoredShards
 from imlib.sampling.shard_walk import LANES
@@ -41,7 +41,7 @@ class Traffic:
     nbytes: int = 0  # shuffled, before Spark's compression
     most_shards_mapped: int = 0  # by one task at once
 
-    def add(self, statuses: list[Status], is_alone: bool) -> None:
+    def add(self, statuses: list[RoundOutcome], is_alone: bool) -> None:
         self.rounds += 1
         self.rounds_alone += is_alone
         self.nbytes += sum(status.nbytes for status in statuses)
@@ -68,7 +68,7 @@ class _Wave:
     starts: float  # of one sample
     visits: float  # of one sample, with a margin
 
-    def round_after(self, before: Round | None, done: list[Status]) -> Round:
+    def round_after(self, before: Round | None, done: list[RoundOutcome]) -> Round:
         admitted, tasks = len(before.samples) if before else 0, len(self.groups) - 1
         moving = reduce(np.bitwise_or, [each.moving for each in done] or [np.zeros(0, np.uint8)])
         frontier, seen = sum(each.frontier for each in done), sum(each.seen for each in done)

@@ -19,7 +19,7 @@ from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.exchange import Post
 from imlib.engines.spark.sources import Source, read_source
 from imlib.errors import InputError
-from imlib.graph import sense, store
+from imlib.graph import plausibility, store
 from imlib.graph.build import check_size, exponent_of, facts_of
 from imlib.graph.census import Census
 from imlib.graph.listing import Totals
@@ -48,7 +48,7 @@ def prepare_store(
         tally = sum((block.tally for block in source.blocks), Counter[str]())
         census = sum((each.census for each in laid_out), Census())
         degrees = partial(steps.degrees, [each.post for each in laid_out])
-        facts = sense.checked(facts, source.reading, tally, census, degrees)
+        facts = plausibility.checked(facts, source.reading, tally, census, degrees)
         parts: dict[int, list[tuple[Post, int]]] = {}
         for bucket in laid_out:
             for number, share in enumerate(bucket.shares):

@@ -27,7 +27,7 @@ _Message = tuple[int, int, bytes]
 
 
 @dataclass(frozen=True)
-class Status:
+class RoundOutcome:
     moving: Array  # a bit for each lane that this task sent on
     visits: int
     frontier: int  # the items that it sent on
@@ -61,7 +61,7 @@ class Round:
             yield from (_row(*message) for message in outbox)
         yield _row(STATUS, inbox[0]["destination"], pickle.dumps(outcome))
 
-    def _advance(self, inbox: list[dict[str, Any]]) -> tuple[list[_Message], Status]:
+    def _advance(self, inbox: list[dict[str, Any]]) -> tuple[list[_Message], RoundOutcome]:
         shards, group = self.job.shards, inbox[0]["destination"]
         own = range(*self.groups[[0, -1] if self.allowance else [group, group + 1]])
         walk = ShardWalk(self.job.task.walk, self.samples, shards.manifest.facts.nodes)
@@ -81,7 +81,7 @@ class Round:
         outbox += self._by_group(ARRIVING, leaving)
         outbox += self._found(reached, steps, is_first=own[0] == 0)
         sizes = len(reached), len(leaving), len(seen), sum(len(each[2]) for each in outbox)
-        return outbox, Status(np.packbits(moving), *sizes, mapped)
+        return outbox, RoundOutcome(np.packbits(moving), *sizes, mapped)
 
     def _in_turn(self, walk: ShardWalk, waiting: "_Waiting", own: range) -> tuple[list[Step], int]:
         """The steps, and the most shards that were mapped at once."""

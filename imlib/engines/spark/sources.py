@@ -8,11 +8,11 @@ from pyspark.sql import DataFrame
 from imlib.engines.spark.blocks import Block, Blocker
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.tables import digest_files, digest_frame
+from imlib.graph.plausibility import Reading
 from imlib.graph.probabilities import Rule
 from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
-from imlib.graph.sense import Reading
 from imlib.inputs.edges import EdgeList
-from imlib.inputs.glance import ROWS, Glance, as_cells
+from imlib.inputs.first_rows import ROWS, FirstRows, as_cells
 from imlib.inputs.guess.names import names_a_referrer
 from imlib.inputs.guess.roles import describe, header_roles
 from imlib.storage import catalog
@@ -62,6 +62,6 @@ def _read_frame(
     blocks = digest_frame(name, arcs, roles, blocker.blocks)
     if vertices is not None:
         blocks += digest_frame(name, vertices.select("id"), {"user": 0}, blocker.blocks)
-    glance = Glance(tuple(header), roles, sample, f"{name}, row 1")
+    glance = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
     reading = Reading(name, options.declared, [glance], describe(options.kind, header, roles))
     return Source(reading, blocks, bool(options.undirected), rule)

@@ -1,1 +1,1 @@
-"""All guessing. It proposes whatever the user has not declared; `graph.sense` checks the result."""
+"""Guesses whatever layout the user has not declared. `graph.plausibility` checks the result."""

@@ -5,7 +5,7 @@ import re
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY
-from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, is_whole, shape_of
+from imlib.inputs.first_rows import NUMBER, Cells, FirstRows, column_of, is_whole, shape_of
 from imlib.inputs.guess.names import OF_A_USER, names_people, numbered_series, plain_name
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import header_roles, is_header
@@ -75,7 +75,7 @@ def adjacency_layout(opening: Opening, kind: Kind) -> Layout:
         )
         notes += [f"Unused columns: {', '.join(unused)}."] if unused else []
     roles = {"source": owner, "target": others[0] if others else int(owner == 0)}
-    glance = Glance(tuple(header), roles, rows, opening.where(has_header), ADJACENCY)
+    glance = FirstRows(tuple(header), roles, rows, opening.where(has_header), ADJACENCY)
     colon = ":" if all(cells[owner:] and cells[owner].endswith(":") for cells in rows) else ""
     within = list_separator(rows, owner, roles["target"])
     if colon and any(cell.endswith(",") for cells in rows for cell in cells):  # ann: bo, cy

@@ -6,7 +6,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError, counted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import MATRIX
-from imlib.inputs.glance import NUMBER, ROWS, Glance, is_zero
+from imlib.inputs.first_rows import NUMBER, ROWS, FirstRows, is_zero
 from imlib.inputs.guess.opening import Opening
 from imlib.inputs.guess.roles import is_header
 from imlib.inputs.layout import SPACES, Layout, split_line
@@ -101,6 +101,6 @@ def matrix_layout(opening: Opening, separator: str, kind: Kind) -> Layout:
     if not kind.amount:
         notes.append("Its values are unused; --probabilities given or weight would use them.")
     roles = dict.fromkeys(kind.required, 0)
-    glance = Glance(tuple(header), roles, (), opening.where(has_names), MATRIX)
+    glance = FirstRows(tuple(header), roles, (), opening.where(has_names), MATRIX)
     others = tuple(range(has_labels, width))
     return Layout(separator, width, line, glance, tuple(notes), opening.above(line), others)

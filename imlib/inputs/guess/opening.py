@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from imlib.inputs.glance import ROWS
+from imlib.inputs.first_rows import ROWS
 from imlib.inputs.layout import SPACES, Lines, split_line
 
 SEPARATORS = ("\t", ";", ",", "|", SPACES)

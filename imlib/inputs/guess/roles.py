@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import BOTH_ENDS, Kind
-from imlib.inputs.glance import NOBODY, Cells, column_of, spellings
+from imlib.inputs.first_rows import NOBODY, Cells, column_of, spellings
 from imlib.inputs.guess.names import (
     ENDS,
     NAMES,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.glance import Cells, Glance, is_whole
+from imlib.inputs.first_rows import Cells, FirstRows, is_whole
 from imlib.inputs.guess.lists import is_survey
 from imlib.inputs.guess.matrices import is_matrix
 from imlib.inputs.guess.opening import SEPARATORS, Opening
@@ -19,7 +19,7 @@ _KEY = re.compile(r"[{,]\s*'([^']+)':")
 
 
 def proposed_format(opening: Opening, separator: str, kind: Kind) -> str:
-    """Anything but an edge list only on clear evidence. `graph.sense` refuses the unclear."""
+    """An edge list, unless the evidence is clear. `graph.plausibility` refuses the unclear."""
     table = opening.cells(separator)
     if kind.chosen or len(table) < 2:
         return EDGES
@@ -110,6 +110,6 @@ def attribute_layout(opening: Opening, kind: Kind) -> Layout:
     if (roles["source"], roles["target"]) != (0, 1):
         raise InputError(f"{opening.where()}: the first two cells of this format are the users")
     notes = ("Read as NetworkX's edge list with attributes.", *describe(kind, header, roles)[1:])
-    glance, line = Glance(header, roles, (), opening.where(), ATTRIBUTES), opening.rows[0][0]
+    glance, line = FirstRows(header, roles, (), opening.where(), ATTRIBUTES), opening.rows[0][0]
     separator = attribute_separator(opening) or SPACES
     return Layout(separator, len(header), line, glance, notes, opening.above(line))

@@ -9,7 +9,7 @@ from itertools import product
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.glance import NUMBER, Cells, Glance, column_of, shape_of
+from imlib.inputs.first_rows import NUMBER, Cells, FirstRows, column_of, shape_of
 from imlib.inputs.guess import foreign, lists, matrices, shapes
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles, is_header, named_roles
@@ -77,7 +77,7 @@ def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
             notes.append(
                 f"Skipped {counted(position, 'title row')} above the header on line {number}."
             )
-        glance = Glance(tuple(header), roles, sample, opening.where(position + 1))
+        glance = FirstRows(tuple(header), roles, sample, opening.where(position + 1))
         first = number + 1
         return Layout(separator, len(header), first, glance, tuple(notes), opening.above(first))
     return None
@@ -120,7 +120,7 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
     for (_, comment), between in product(reversed(above), SEPARATORS):
         header = tuple(split_line(comment.lstrip("#% \t"), between))
         if len(header) == width and is_header(kind, header):
-            glance = Glance(rows=table, where=where, implied_header=header)
+            glance = FirstRows(rows=table, where=where, implied_header=header)
             return Layout(separator, width, number, glance, (), above, header_in_comment=header)
     is_unlike = kind.declared.header or _may_be_titles(kind, table)
     # Only the graph can tell whether a lone word above a list of users is one of them.
@@ -128,7 +128,7 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
         is_unlike and width == 1 and kind.required == ("user",) and not kind.declared.header
     )
     if is_unlike and not is_doubtful:
-        glance = Glance(tuple(first), {}, table[1:], opening.where(1))
+        glance = FirstRows(tuple(first), {}, table[1:], opening.where(1))
         return Layout(separator, len(first), number + 1, glance, (), opening.above(number + 1))
     # Beside those who are to be left alone may stand a reason. One row may be a list across.
     if len(first) < needed or (width > needed and not (kind.protects and table[1:])):
@@ -138,7 +138,7 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
         )
     note = f"There is no header: line {number} is data."
     note += f" Skipped {counted(len(above), 'line')} of comment above it." * bool(above)
-    glance = Glance(
+    glance = FirstRows(
         roles={role: column for column, role in enumerate(kind.required)},
         rows=table,
         where=where,
@@ -183,7 +183,7 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
         )
 
     def layout(roles: dict[str, int], *notes: str) -> Layout:
-        return Layout(separator, width, number, Glance((), roles, table, where), notes, above)
+        return Layout(separator, width, number, FirstRows((), roles, table, where), notes, above)
 
     if declared is False and kind.chosen:
         numbers = [str(column + 1) for column in range(width)]
@@ -199,7 +199,7 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     if declared or (declared is None and (kind.chosen or _looks_like_header(kind, table))):
         roles = header_roles(kind, first, where, table[1:])
         notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
-        glance = Glance(tuple(first), roles, table[1:], opening.where(1))
+        glance = FirstRows(tuple(first), roles, table[1:], opening.where(1))
         return Layout(separator, len(first), number + 1, glance, notes, opening.above(number + 1))
     if not kind.declared.format and _has_relations(table):
         raise InputError(

@@ -40,7 +40,7 @@ NOBODY = frozenset({"-9", "-99", "-999", "999", "9999"}) | frozenset(
 
 
 @dataclass(frozen=True)
-class Glance:
+class FirstRows:
     header: tuple[str, ...] = ()
     roles: Mapping[str, int] = field(default_factory=dict)
     rows: Cells = ()

@@ -17,7 +17,7 @@ from imlib.graph.misreadings import Degrees, Evidence, hub_doubts, misreadings, 
 from imlib.graph.network import Facts
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
-from imlib.inputs.glance import Glance
+from imlib.inputs.first_rows import FirstRows
 from imlib.inputs.rows import NO_TIE, NOBODY_THERE, check_amounts_agree, tally_notes
 
 
@@ -27,7 +27,7 @@ class Reading:
 
     name: str
     declared: Declaration
-    glances: Sequence[Glance]  # of each part
+    glances: Sequence[FirstRows]  # of each part
     notes: Sequence[str]
     comments: Sequence[str] = ()
 

@@ -20,21 +20,19 @@ from imlib.model.curves import CurvePoints
 from imlib.model.events import Amended, Withdrawn
 from imlib.model.fit import laid_over
 from imlib.model.fit import stored_form as stored_fit
-from imlib.model.issuing import persuasion, redeeming
 from imlib.model.ledger import Ledger
 from imlib.model.lookup import UserLookup
 from imlib.model.overspending import affordable
 from imlib.model.priors import segment_names
-from imlib.model.problem import Problem, as_arguments, check_budget
+from imlib.model.problem import Problem
+from imlib.model.request import NAMES, TABLES, check_budget
+from imlib.model.resolving import as_arguments
+from imlib.model.response import Asked, Response
 from imlib.model.terms import TERM_NAMES, Terms
 from imlib.policies.catalog import MOST_ROUNDS, policy
 from imlib.simulation.splits import with_split_settled
 
-TABLES = (*ADDING, "curves", "agent_curves", "values")
-AMENDABLE = (
-    *("budget", "rounds", "split", "curve_points", "default_value", "organic", "introduce_rate"),
-    *("fit", *TABLES, *TERM_NAMES),
-)
+AMENDABLE = (*NAMES, "rounds")
 _ON_THE_RISK = {"budget", "overspend_risk", "price"}
 _ROUNDS_TO_GO_ON = 2  # one to recruit, and one to offer
 
@@ -54,7 +52,7 @@ class NewGraph:
     reference: Entry | None  # None while the campaign is not stored
 
 
-def amend(
+def with_changes(
     now: Snapshot, asked: Mapping[str, Any], new: NewGraph | None, skip_unknown: bool
 ) -> tuple[Snapshot, list[Change], list[str]]:
     """The campaign afterwards, what has changed, and notes. What is so already changes nothing."""
@@ -166,12 +164,12 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     is_barred |= around.is_customer[offers.positions] & (offers.stages == 2)
     if not is_money_changed:
         return numbers[is_barred], None
-    asked = problem, ledger.rules, offers.positions, offers.stages, offers.amounts, offers.refused
-    order = np.argsort(-persuasion(*asked) * offers.gains, kind="stable")
+    response, asked = Response.under(problem, ledger.rules), Asked.of(offers)
+    order = np.argsort(-response.persuading(asked) * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
     belief = ledger.believed.assumptions.belief
-    accepting = redeeming(problem, ledger.rules, belief, *asked[2:], is_sent=True)
+    accepting = response.redeeming(asked, belief, is_sent=True)
     kept, risk = affordable(
         unsent, accepting.take(order), ledger.unspent, problem.terms.overspend_risk
     )
@@ -183,7 +181,7 @@ def _notes(before: Snapshot, after: Snapshot, changes: Mapping[str, Any]) -> lis
     if "graph" in changes and (lost := _in_graph(before.problem) - _in_graph(after.problem)):
         notes.append(f"The new graph lacks {counted(len(lost), 'accessible user')}.")
     is_wider = changes.keys() & {"accessible", "graph"} and "curves" not in changes
-    has_only_near = "tag" not in before.header and not before.problem.set_aside["curves"]
+    has_only_near = "tag" not in before.header and not before.problem.out_of_reach.curves
     if is_wider and has_only_near and before.problem.stated.curves:
         notes.append(
             "This campaign stored curves only for those who were within reach when it was "

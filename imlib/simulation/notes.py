@@ -12,7 +12,7 @@ from imlib.model.curves import DEFAULT
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.simulation.planner import Planner
-from imlib.simulation.spread import Spread
+from imlib.simulation.spread import Returns
 
 _MOSTLY_IDLE = 0.5
 
@@ -30,13 +30,14 @@ def sampling_advice(oracle: Oracle) -> list[str]:
 
 
 def precision_advice(
-    spread: Spread, runs: int | None, precision: float, has_organic: bool
+    returns: Returns, runs: int | None, precision: float, has_organic: bool
 ) -> list[str]:
     if runs is not None:
         return []
-    if has_organic and spread.incremental:  # then the stopping rule goes by those
-        spread = spread.incremental
-    both = (each for each in (spread, spread.revenue) if each and each.mean)
+    spread, revenue = returns.spread, returns.revenue
+    if has_organic:  # then the stopping rule goes by those whom the offers cause
+        spread, revenue = returns.incremental, returns.incremental.revenue
+    both = (each for each in (spread, revenue) if each and each.mean)
     reached = max((each.high / each.mean - 1 for each in both), default=0)
     if reached <= precision:
         return []

@@ -13,13 +13,13 @@ from imlib.model.assumptions import Assumptions
 from imlib.model.belief import Guesses
 from imlib.model.curves import DEFAULT
 from imlib.model.fit import Fit
-from imlib.model.issuing import redeeming
 from imlib.model.learning import Spreading, answered
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import Fate, Offers
-from imlib.model.priors import fitted_name, with_doubt
+from imlib.model.priors import fitted_name, with_uncertainty
 from imlib.model.problem import Problem, varied
+from imlib.model.response import Asked, Response
 from imlib.wording import estimate, per_cent
 
 _FALSE_ALARM = 0.002  # of one look, over all segments together
@@ -97,7 +97,7 @@ def contradictions(ledger: Ledger) -> list[str]:
     problem, offers = ledger.problem, answered(ledger.offers)
     if problem.terms.learn:
         where = problem.users, problem.neighbourhood.ids
-        assumed = with_doubt(problem.stated, problem.fit, True, *where, surprise=0)
+        assumed = with_uncertainty(problem.stated, problem.fit, True, *where, surprise=0)
         problem = varied(problem, assumptions=assumed)
     found = [*_on_answers(problem, ledger, offers), *_on_cascades(problem, ledger, offers)]
     mend = (
@@ -114,7 +114,9 @@ def _on_answers(problem: Problem, ledger: Ledger, offers: Offers) -> list[str]:
     if not len(offers.fates):
         return []
     asked = offers.positions, offers.stages, offers.amounts, offers.refused
-    chances = redeeming(problem, ledger.rules, problem.assumptions.belief, *asked, is_sent=True)
+    chances = Response.under(problem, ledger.rules).redeeming(
+        Asked(*asked), problem.assumptions.belief, is_sent=True
+    )
     names = np.array(curve_names(problem, offers), object)
     parts = {f"with curve {quoted(name)}": names == name for name in sorted(set(names))}
     found = []
