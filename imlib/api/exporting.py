@@ -11,6 +11,7 @@ import pyarrow as pa
 from imlib.campaign import exporting
 from imlib.campaign.listing import offer_table
 from imlib.campaign.offer_files import check_no_opt_out_is_typed
+from imlib.campaign.offer_ids import offer_number
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.state import State
 from imlib.campaign.watermark import VIEWS
@@ -20,7 +21,7 @@ from imlib.inputs.opened import Table
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.report.files import encoder_for
-from imlib.report.replacing import check_replaceable, inputs_of, is_input, titles_in
+from imlib.report.replacing import check_replaceable, first_rows, inputs_of, is_input
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
@@ -51,7 +52,12 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
             notes += missing
         if file:
             _check_place(file, folder)
-            check_replaceable(file, inputs, given["overwrite"], lambda f: written.holds(f, table))
+            check_replaceable(
+                file,
+                inputs,
+                given["overwrite"],
+                lambda f: written.holds(f) or written.is_like(f, table, now),
+            )
         made.append((table, notes))
         return now
 
@@ -75,26 +81,38 @@ def _check_place(file: Location, campaign: Location | None) -> None:
 
 
 class _Written:
-    """The files that this campaign's exports have written, by their hashes."""
+    """The files that this campaign's exports have written, by the hashes of content and address."""
 
     def __init__(self, state: State) -> None:
         self._hashes = state.exported
         self._folder = state.journal and state.journal.campaign / "exported"
 
     def write(self, file: Location, content: bytes) -> None:
-        self._hashes.add(name := hashlib.sha256(content).hexdigest()[:32])
-        if self._folder:
-            self._folder.make_folder()
-            (self._folder / name).write(b"")
+        for name in map(_hashed, (content, file.address.encode(errors="replace"))):
+            self._hashes.add(name)
+            if self._folder:
+                self._folder.make_folder()
+                (self._folder / name).write(b"")
         file.write(content)
 
-    def holds(self, file: Location, table: pa.Table | None = None) -> bool:
-        """Any other export counts too, if it has no column that `table` would drop."""
-        name = hashlib.sha256(file.read()).hexdigest()[:32]
-        if name in self._hashes or (self._folder and (self._folder / name).exists()):
-            return True
-        own, titles = [] if table is None else table.column_names, titles_in(file)
-        return bool(titles) and titles[:8] == own[:8] and {*titles} <= {*own}
+    def _knows(self, content: bytes) -> bool:
+        name = _hashed(content)
+        return name in self._hashes or bool(self._folder and (self._folder / name).exists())
+
+    def holds(self, file: Location) -> bool:
+        return self._knows(file.read())
+
+    def is_like(self, file: Location, table: pa.Table, now: Snapshot) -> bool:
+        """Whether it is some other export, with no column that `table` would drop."""
+        titles, first = first_rows(file)
+        is_of_this = bool(first) and offer_number(now, first[0]) is not None
+        if is_of_this and self._knows(file.address.encode(errors="replace")):
+            return False  # it was edited after this campaign wrote it
+        return titles[:8] == table.column_names[:8] and {*titles} <= {*table.column_names}
+
+
+def _hashed(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
 
 
 def _write_rest(
@@ -111,6 +129,6 @@ def _write_rest(
     rows = ((each.code, each.discount)[:width] for each in codes)
     written.write(file, as_csv(("code", "discount")[:width], rows))
     return (
-        f"The pool has {counted(len(codes), 'unused code')} left, in {file}. Give another campaign "
-        "only these, or two people get the same code."
+        f"The pool has {counted(len(codes), 'unused code')} left, in {file}. Give the next export "
+        "only these, whatever its campaign, or two people may get the same code."
     )

@@ -64,7 +64,8 @@ def with_recipients(now: Snapshot, numbers: Array, table: pa.Table) -> pa.Table:
     introduced = np.unique(np.concatenate([NOBODY, *now.ledger.introduced.values()]))
     has_agreed = (around.is_accessible | around.marking(introduced))[offers.positions]
     positions = np.where(has_agreed | (offers.via == NO_AGENT), offers.positions, offers.via)
-    gets_none = _left_alone(now)[positions] | (offers.fates == Fate.WITHHELD)
+    gets_none = _left_alone(now)[np.stack([positions, offers.positions])].any(axis=0)
+    gets_none |= np.isin(offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN))
     users = pa.array(
         [around.ids[position] for position in positions.tolist()], pa.string(), gets_none
     )

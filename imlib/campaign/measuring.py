@@ -9,7 +9,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.campaign.snapshot import Snapshot
-from imlib.campaign.worth import margins_earned
+from imlib.campaign.worth import margins_earned, with_first_customers
 from imlib.errors import counted
 from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Effects, Trial
 from imlib.fitting.redrawing import by_chance
@@ -66,6 +66,7 @@ def measurement(
     """Each campaign comes with its name and the nodes of its final adopters."""
     counts, caused, margins, arms, spent = [], [], [], np.zeros(2), 0.0
     running = [not _is_over(now) for _, now, _ in campaigns]
+    campaigns = [(name, with_first_customers(now), listed) for name, now, listed in campaigns]
     trials = [Trial(now.ledger) for _, now, _ in campaigns]
     can_compare = any(min(trial.arms) for trial in trials)
     for number, (name, now, listed) in enumerate(campaigns):

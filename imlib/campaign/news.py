@@ -71,12 +71,13 @@ def _redeemed(draft: Draft, news: News) -> list[Answer]:
         numbers = np.array([offer_number(draft.snapshot, offer) for offer in again])
         costs = draft.ledger.offers.if_accepted[numbers] @ (np.array([*again.values()]) - 1)
         first = uses[most][0]
+        cost = money(draft.snapshot.problem.pricing.money(int(costs)))
         draft.notes.append(
-            f"{first.where}: {quoted(next(iter(first.names.values())))} seems to have been used "
-            f"{again[most]:,} times. A coupon is charged once, so the further uses of "
-            f"{counted(len(again), 'coupon')} may have cost "
-            f"{money(draft.snapshot.problem.pricing.money(int(costs)))} beyond `spent`. Limit each "
-            "code to one use in the shop, and lower the budget with `imlib amend`."
+            f"{first.where}: by its rows or a column's count, "
+            f"{quoted(next(iter(first.names.values())))} may have been used {again[most]:,} times. "
+            f"A coupon is charged once. If these are uses, {counted(len(again), 'coupon')} "
+            f"may have cost {cost} beyond `spent`: limit each code to one use in the shop, and lower "
+            "the budget with `imlib amend`."
         )
     return answers
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,10 @@ _SCHEMA = pa.schema(
     ]
 )
 _HEADER = (*_SCHEMA.names[:-1], "offer", "user_check", "accepted")
+
+
+class _UnreadableError(InputError):
+    """offers.csv cannot be read."""
 
 
 def write_offers(folder: Location, now: Snapshot) -> None:
@@ -74,7 +79,7 @@ def _typed(file: Location) -> list[Answer]:
     try:
         return [answer for answer in read_answers(_opened(file)) if answer.reply != Reply.NO]
     except InputError as error:
-        raise InputError(
+        raise _UnreadableError(
             f"{error}. It may hold answers, so mend it or move it away first"
         ) from None
 
@@ -84,10 +89,10 @@ def check_no_opt_out_is_typed(folder: Location, now: Snapshot) -> None:
     leaving = [answer for answer in _typed(file) if answer.reply == Reply.OPT_OUT]
     nodes = now.problem.users.nodes_of([answer.user for answer in leaving]).tolist()
     for answer, node in zip(leaving, nodes, strict=True):
-        if node not in now.ledger.opted_out:
+        if node >= 0 and node not in now.ledger.opted_out:
             raise InputError(
                 f"{answer.where}: the opt-out of user {quoted(answer.user)} is typed in but not "
-                f"recorded; first run `imlib next {folder} --answers {file}`"
+                f"recorded; first record it with --answers {file}"
             )
 
 
@@ -96,6 +101,9 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
     waiting, file = before.ledger.open_offers, folder / "offers.csv"
     fates = after.ledger.offers.fates
     ended = set(waiting[np.isin(fates[waiting], Fate.UNANSWERED)].tolist())
+    if not np.array_equal(waiting, after.ledger.open_offers):  # the file is about to be replaced
+        with suppress(_UnreadableError):
+            check_no_opt_out_is_typed(folder, after)
     typed = _typed(file) if ended else []
     for answer, number in zip(typed, offer_answered(after, typed, is_strict=False), strict=True):
         if number in ended and not (

@@ -47,10 +47,23 @@ def _periods(now: Snapshot) -> list[tuple[dict[str, Any], list[int]]]:
     return [(terms, rounds) for terms, rounds in periods if rounds]
 
 
+def with_first_customers(now: Snapshot) -> Snapshot:
+    """Without the customers who were added after the first offers, which may have won them."""
+    events, is_running, is_changed = [], False, False
+    for event in now.events:
+        is_running |= kind_of(event) is Issued
+        if is_running and kind_of(event) is Amended and "customers" in event["changes"]:
+            event, is_changed = event | {"changes": event["changes"] | {"customers": []}}, True
+        events.append(event)
+    where = now.problem.graph, now.planner.policy, now.planner.oracle.engine
+    return Snapshot.replayed(now.header, events, *where) if is_changed else now
+
+
 def as_it_ran(now: Snapshot) -> Snapshot:
     """A finished campaign on the terms of its last round, for forecasts of what it has brought."""
     periods = _periods(now) if now.ledger.done and now.ledger.is_amended else []
     if not periods:
         return now
+    now = with_first_customers(now)
     terms = periods[-1][0] | {"margin": periods[-1][0]["margin"] or now.problem.terms.margin}
     return now.after([stored_form(Amended(terms, False, None), now.problem.users)])

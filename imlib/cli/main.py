@@ -36,7 +36,22 @@ _GRACE_SECONDS = 1.0
 _OBJECTS_PER_COLLECTION = 100_000  # importing and compiling make millions that stay alive
 
 
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        """click keeps the last of a repeated flag, and a list of exclusions would be lost."""
+        name, command, rest = super().resolve_command(ctx, args)
+        flags = [argument.partition("=")[0] for argument in rest]
+        for each in command.params if command else ():
+            is_one_file = each.metavar == "FILE" and not each.multiple
+            if is_one_file and flags.count(each.opts[0]) > 1:
+                raise InputError(
+                    f"{each.opts[0]} takes one table; join yours, or name their folder"
+                )
+        return name, command, rest
+
+
 @click.group(
+    cls=_Commands,
     commands=[
         *(plan, next_round, status, amend, export, measure),
         *(compare, calibrate, seeds, score, check, prepare, generate, warm),

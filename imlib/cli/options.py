@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import os
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -7,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from imlib.cli.config import load_config
-from imlib.errors import flag_of
+from imlib.errors import InputError, flag_of
 from imlib.inputs.declaration import FORMATS, FromConfig
 from imlib.model.terms import CHARGES, Terms
 
@@ -61,6 +62,18 @@ def _fraction(value: Any) -> float:
 
 def _column(role: str) -> Callable[[Any], Any]:
     return click.option(f"--{role}-column", metavar="NAME", help=f"The name of the {role} column.")
+
+
+def protecting(flag: str, text: str) -> Callable[[Any], Any]:
+    """For a list of those who may get no offer, which the command line must not replace."""
+
+    def alone(context: click.Context, own: click.Parameter, given: str | None) -> str | None:
+        kept = (context.default_map or {}).get(str(own.name))
+        if kept and given and os.path.abspath(kept) != os.path.abspath(given):
+            raise InputError(f"{flag} would replace {kept}, which --config names; join the two")
+        return given
+
+    return click.option(flag, metavar="FILE", callback=alone, help=text)
 
 
 encoding = click.option(
@@ -213,7 +226,7 @@ audience = _together(
 )
 users = _together(
     audience,
-    click.option("--exclude", metavar="FILE", help="Who may get no offer: a column `user`."),
+    protecting("--exclude", "Who may get no offer: a column `user`."),
 )
 dry_run = click.option("--dry-run", is_flag=True, help="Show what would happen, and store nothing.")
 

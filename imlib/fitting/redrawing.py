@@ -10,7 +10,7 @@ from imlib.arrays import Array
 
 _DRAWS = 4000
 _FALSE_CLAIMS = 0.025  # one end of a 95 % interval
-_MOST_DRAWN = 250  # kinds of offer. The others weigh less, and their sum is taken as normal
+_MOST_DRAWN = 100  # kinds of offer. The others weigh less, and their sum is taken as normal
 
 
 def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
@@ -21,7 +21,9 @@ def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None =
     order = np.argsort(-np.abs(kinds.real), kind="stable")
     scores, sending, sizes = kinds.real[order], kinds.imag[order], sizes[order]
     drawn, rest = slice(_MOST_DRAWN), slice(_MOST_DRAWN, None)
-    sent = random.binomial(sizes[drawn], sending[drawn], (_DRAWS, len(sizes[drawn])))
+    sent = (random.random((_DRAWS, len(sizes[drawn])), np.float32) < sending[drawn]).astype(float)
+    several = np.flatnonzero(sizes[drawn] > 1)
+    sent[:, several] = random.binomial(sizes[several], sending[several], (_DRAWS, len(several)))
     variance = (sizes * sending * (1 - sending) * scores**2)[rest].sum()
     exact = (sent - (sizes * sending)[drawn]) @ scores[drawn]
     return exact + np.sqrt(variance) * random.standard_normal(_DRAWS)

@@ -12,6 +12,8 @@ from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unguarded, written_users
 
+_STRAY = 20  # a no beside so many yeses and so many gaps does not show that each no was written
+
 
 class Reply(Enum):
     YES = auto()
@@ -84,10 +86,11 @@ def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
             offers.setdefault((*said, rounds[row]), PastOffer(where, *said))
     if not offers:
         raise InputError(f"{table.name}: no offer has an answer")
-    if waiting and all(offer.accepted for offer in offers.values()):
+    refusals = sum(not offer.accepted for offer in offers.values())
+    if _STRAY * refusals < min(waiting, len(offers) - refusals):
         raise InputError(
-            f"{table.name}: every answer is yes or empty, and empty may mean no; write no where "
-            "an offer was not accepted"
+            f"{table.name}: nearly every answer is yes or empty, and empty may mean no; write no "
+            "where an offer was not accepted"
         )
     left_out = {"Offers without an answer": waiting, "Repeated rows": answered - len(offers)}
     notes = [f"{table.name}: {what} are left out: {n:,}." for what, n in left_out.items() if n]

@@ -57,7 +57,10 @@ def read_redemptions(given: Any) -> list[Redemption]:
         texts = (user_id(each, "redeemed") for each in listed("redeemed", given))
         return [Redemption(f"redeemed, item {i}", {"any": t}) for i, t in enumerate(texts, 1)]
     found, sieve = [], given.parts[0].sieve
-    counting = [*sieve.known, *(c for c, condition in sieve.conditions if condition.value == "0")]
+    counting = [
+        *sieve.known,
+        *(c for c, condition in sieve.conditions if condition.value in ("0", "1")),
+    ]
     is_export = "fate" in sieve.roles and not sieve.known and not sieve.conditions
     for rows in given.batches():
         roles: list[str] = [

@@ -48,7 +48,8 @@ def has_not_opted_out(cell: str) -> bool | None:
 
 def consents(cell: str) -> bool | None:
     """An empty cell is no consent."""
-    return False if opts_out(cell) else has_happened(cell)
+    is_coded = plain_cell(cell).isdigit() and spelled_answer(cell) is None  # 2 may be no
+    return False if opts_out(cell) else None if is_coded else has_happened(cell)
 
 
 def is_subscribed(cell: str) -> bool | None:

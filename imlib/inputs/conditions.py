@@ -15,6 +15,8 @@ from imlib.inputs.cells import plain_cell
 from imlib.inputs.rows import Rows
 from imlib.inputs.times import days_of
 
+_TRUTHS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
+
 
 @dataclass(frozen=True)
 class RowCondition:
@@ -50,7 +52,7 @@ class RowCondition:
         return float(self.value.replace("%", "e-2"))
 
     def accepts(self, cell: str) -> bool:
-        """Whether a cell meets = or !=. Case does not matter, and 25 equals 25.00."""
+        """Whether a cell meets = or !=. Case does not matter, 25 is 25.00, and yes is true."""
         listed = next(csv.reader(self.value.splitlines(), skipinitialspace=True), [])
         values = {_comparable(value) for value in (self.value, *listed)}
         return (_comparable(cell) in values) == (self.operator == "=")
@@ -78,8 +80,5 @@ class RowCondition:
 
 
 def _comparable(cell: str) -> str:
-    return re.sub(
-        r"(?<=\d)[.,]0{1,2}$|(?<=\.\d)0+$",
-        "",
-        plain_cell(unicodedata.normalize("NFKC", cell)).rstrip("."),
-    )
+    text = plain_cell(unicodedata.normalize("NFKC", cell)).rstrip(".")
+    return _TRUTHS.get(text) or re.sub(r"(?<=\d)[.,]0{1,2}$|(?<=\.\d)0+$", "", text)

@@ -27,6 +27,7 @@ from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
 HIDDEN = "hidden row"  # the title under which a sheet's hidden rows are asked about
+_OR_CODES = "\n  If one holds the codes, give --column code=TITLE: then only a code redeems."
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,9 @@ class Table:
     @property
     def is_in_memory(self) -> bool:
         return any(isinstance(part, InMemoryTable) for part in self._parts)
+
+    def __repr__(self) -> str:
+        return f"the table {self.name}"
 
     def declare(self, declared: Declaration) -> None:
         self.kind = self.kind.declaring(declared)
@@ -169,6 +173,8 @@ class Table:
             lines += [
                 line for s in self.sifted if s.rows.origin == part.name for line in s.rows.comments
             ]
+            if self.kind.protects and not part.header:  # beside a user may stand another
+                found |= {cell: part.name for cells in part.glance.rows for cell in cells[1:]}
             for number, text in lines:
                 cells = split_line(text, part.layout.separator)
                 own = cells[column : column + 1] or cells[:1]
@@ -187,6 +193,7 @@ def refuse_unsettled(tables: Sequence[Table]) -> None:
     """One refusal, for all the columns of all these tables."""
     questions = [
         question(table.name, table.argument, table.survey.unsettled, table.shared)
+        + _OR_CODES * (table.argument == "redeemed" and "code" not in table.parts[0].sieve.roles)
         for table in tables
         if table.survey.unsettled
     ]

@@ -20,11 +20,13 @@ def question(
             for value, count in counts.items()
         ]
         # These marks would end the title early, and it is matched without punctuation.
-        typed = f"{argument}:" * (title in shared) + re.sub(r"[=<>!\s]+|^-", " ", title).strip()
+        table = f"{argument}:" * (title in shared or ":" in title or title.startswith("-"))
+        typed = table + re.sub(r"[=<>!\s]+", " ", title).strip()
         flags = [f"--where {quote(typed + ending)}" for ending in _endings(counts)]
         lines += [
             f"  {quoted(title)}: {', '.join(shown)}",
-            "      " + "  or  ".join([*flags, f"--ignore {quote(typed)}"]),
+            "      "
+            + "  or  ".join([*flags, f"--ignore {quote(table + ' '.join(title.split()))}"]),
         ]
     if len(columns) > _MOST_COLUMNS:
         lines.append(f"  and {len(columns) - _MOST_COLUMNS:,} more")

@@ -19,6 +19,7 @@ LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
 
 _CURRENCY = r"^[A-Z]{1,2}\$|(?:zł|kr\.?|Kč|Ft)$|\p{Sc}|^[A-Z]{3}\b|\b[A-Z]{3}$"
+_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _BESIDE_AMOUNT = _CURRENCY + r"|[\s\pZ'\x{2019}]"
 # That the first mark is the decimal one: it groups no three digits, or the second mark does.
 _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]"
@@ -186,12 +187,13 @@ class Rows:
 
     def signed_amounts(self, role: str) -> Array:
         text = pc.replace_substring_regex(self.text(role), r"^\((.*)\)$|^−(.*)", r"-\1\2")
+        text = pc.replace_substring_regex(text, r"^'?-([^\d.,]+)", r"\1-")  # as in -US$5
         return np.asarray(self._parsed_amounts(role, text))
 
     def _tally_currencies(self, names: pa.Array, place: str) -> None:
         for name in pc.unique(names.drop_null()).to_pylist():
             if name:
-                self.tally[f"{_IN_CURRENCY}{place} {name}"] += 1
+                self.tally[f"{_IN_CURRENCY}{place} {_SIGNS.get(name, name)}"] += 1
 
     def _up_to(self, most: float, role: str, parse: Callable[..., pa.Array], cause: str) -> Array:
         column = self.decoded(role)

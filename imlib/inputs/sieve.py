@@ -5,7 +5,7 @@ show that a column is harmless, so each brings a `Survey`, and these add up.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,13 +26,13 @@ from imlib.inputs.table_titles import (
     plain_title,
     roles_of,
 )
-from imlib.inputs.times import has_dates
 
 FEW = 20  # so many distinct values, or fewer, may be kinds of row
 _SHOWN = 5
 _SAMPLE = 1000  # rows, in which a varied column shows that it is
 
 _HARMLESS_IF_FILLED = {"discount", *TIME_TITLES}
+_FREE_TEXT = ("status", "notes")
 _KNOWN_ELSEWHERE = {title for kind in KINDS.values() for title in kind.known}
 # A header with all the titles of one of these is that of a table which imlib wrote.
 _OWN_MARKS = ({"usercheck"}, {"round", "stage", "via", "cost"}, {"chance", "low", "high"})
@@ -42,10 +42,13 @@ _OWN = {
     *("low", "high", "offers"),
 }
 
-_MONEY = r"(?:[\s\p{Sc}]|[A-Z]{3})*"
-_NEGATIVE = rf"^{_MONEY}(?:[-−(]{_MONEY}\d[\d.,]*\)?|\d[\d.,]*-){_MONEY}$"
+_NEGATIVE = r"^(?:\D{0,4}[\s'\p{Sc}])?(?:[-−(]\D{0,4}\d[\d.,'\x{2019}\pZ]*|\d[\d.,]*-)\D{0,5}$"
+_ZERO = r"^(?:\D{0,3}[\s\p{Sc}])?0[0[:punct:]\s]*\D{0,4}$"
+_NEVER = r"^(?:0001|1899|1900|1970|9999)-(?:01-01|12-3[01])|^0?1.0?1.(?:0001|1900|1970)\b"
 _SAYS_NO = rf"{_NEGATIVE}|^(?i:no|false)$|(?:{OPT_OUT})"
-_GAP = rf"^[[:punct:]\s–—]*$|^{_MONEY}0[0[:punct:]\s]*{_MONEY}$|^(?i:null|none|nan|nat|#?n/?a|\\N)$"
+_GAP = rf"^[[:punct:]\s–—]*$|{_ZERO}|{_NEVER}|^(?i:null|none|nan|nat|#?n/?a|\\N)$"
+# With a year in any language's dates, or as 31.03.26, 20260331 or seconds since 1970.
+_DATE = r"\b20\d\d\D+\d|[\s/.-]20\d\d\b|^\d\d?[/.-]\d\d?[/.-]\d\d$|^(20\d{6}|[12]\d{9}(\d{3})?)$"
 
 
 @dataclass
@@ -116,8 +119,13 @@ class Sieve:
         is_own = any(mark <= {*plain} for mark in _OWN_MARKS)
         named |= {c for c, title in enumerate(plain) if is_own and title in _OWN and c not in known}
         named |= {column for column, _ in conditions}
-        others = range(len(header)) if kind.asks else known if kind.protects else ()
-        others = () if EVERY_OTHER in declared.ignored else others
+        others: Iterable[int] = range(len(header)) if kind.asks else known if kind.protects else ()
+        if EVERY_OTHER in declared.ignored:  # a yes or no that imlib cannot read is still asked
+            others = [
+                c
+                for c in others
+                if c in known and plain[c] not in _FREE_TEXT and not kind.is_taken_whole
+            ]
         return cls(kind, header, roles, conditions, known, [c for c in others if c not in named])
 
     @property
@@ -148,15 +156,19 @@ class Sieve:
     ) -> None:
         title = self.header[column]
         plain, is_pool = plain_title(title), self.kind.required == ("code",)
-        must_vary = False
+        must_vary, is_open = False, EVERY_OTHER not in self.kind.declared.ignored
         if said is not None:
-            marks = (said < 0) | ((said == 0) & (self.kind.if_no == ASKED))
-        elif plain in _KNOWN_ELSEWHERE or (is_pool and (plain == "value" or has_dates(text))):
+            marks = (said < 0) | ((said == 0) & (self.kind.if_no == ASKED) & is_open)
+        elif plain in _KNOWN_ELSEWHERE or (
+            is_pool and (plain == "value" or _share(text, _DATE) > 0)
+        ):
             marks = is_kept
         elif plain in HARMLESS or (plain == "column1" and _numbers_the_rows(text)):
-            marks = _matching(text, _SAYS_NO)
+            marks = _matching(text, OPT_OUT if "name" in plain else _SAYS_NO)  # No is a name
         else:
             marks = _matching(text, f"{_GAP}|{_SAYS_NO}")
+            if _share(text, rf"{_DATE}|^\W?[\d.,]+$") > 1 / 2:  # a word among them may say never
+                marks = marks | _matching(text, r"^\D*$")
             must_vary = plain not in _HARMLESS_IF_FILLED
         rare = {}  # a marking cell is shown, however many others are commoner
         if is_marking := bool((marks & is_kept).any()):
@@ -176,6 +188,12 @@ def _matching(text: pa.Array, pattern: str) -> Array:
     if pc.all(pc.and_not(pc.ascii_is_decimal(text), pc.starts_with(text, "0"))).as_py():
         return np.zeros(len(text), bool)
     return np.asarray(pc.match_substring_regex(text, pattern))
+
+
+def _share(text: pa.Array, pattern: str) -> float:
+    """Of the first distinct cells, those that match."""
+    cells = pc.unique(text[:_SAMPLE])
+    return float(pc.mean(pc.match_substring_regex(cells, pattern).cast(pa.int8())).as_py() or 0)
 
 
 def _said(text: pa.Array, meaning: Meaning) -> Array:

@@ -34,9 +34,9 @@ HARMLESS = {
 
 @lru_cache(maxsize=1 << 14)
 def plain_title(title: str) -> str:
-    """Without case, spacing, punctuation, or a unit such as (%) or (EUR)."""
+    """Without case, spacing or punctuation, and an amount's without its currency, as in (EUR)."""
     text = unicodedata.normalize("NFKC", title).casefold()
-    return re.sub(r"(?<=\w)\s*\((\W|[a-z]{3})\)$|[\W_]", "", text)
+    return re.sub(r"(?<=^value)\s*\([a-z]{3}\)$|[\W_]", "", text)
 
 
 def columns_titled(title: str, header: Sequence[str]) -> list[int]:

@@ -119,14 +119,6 @@ def days_of(texts: pa.Array) -> Array:
     return np.where(day == month, day, np.nan)
 
 
-def has_dates(texts: pa.Array) -> bool:
-    """Whether a column starts with dates, also as 20260331 or as seconds since 1970."""
-    texts = texts[:100]
-    as_numbers = pc.match_substring_regex(texts, r"^(20\d{6}|[12]\d{9}(\d{3})?)$")
-    readings = (~np.isnan(days) for days in _readings(texts).values())
-    return bool(np.any([np.asarray(as_numbers), *readings]))
-
-
 def _range_with_year_first(texts: pa.Array) -> tuple[float, float]:
     if not pc.all(pc.match_substring_regex(texts, _SHORT_DATE)).as_py():
         return np.nan, np.nan

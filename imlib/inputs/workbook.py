@@ -3,6 +3,7 @@
 import functools
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -165,8 +166,12 @@ def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
     """`formulas` opens the workbook with its formulas in place of their results."""
     rows: list[dict[int, str]] = []
     valueless, size = set(), 0
+    signs: dict[int, dict[int, str]] = {}  # by column and row: the currency that a format shows
     for cells in _written_cells(sheet):
         rows.append({cell.column: text for cell in cells if (text := _cell_text(cell))})
+        for cell in (cell for cell in cells if isinstance(cell.value, int | float)):
+            if sign := _sign_in(cell.number_format or ""):
+                signs.setdefault(cell.column, {})[len(rows) - 1] = sign
         if (size := size + sum(map(len, rows[-1].values()))) > MOST_TEXT:
             raise InputError(f"has over {MOST_TEXT >> 20} MiB of text")
         # A saved result of "" has the type of text.
@@ -175,6 +180,9 @@ def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
         for cell in cells:
             if cell.data_type == "f" and (cell.row, cell.column) in valueless:
                 rows[cell.row - 1][cell.column] = _UNSAVED
+    for column, own in signs.items():
+        for row, sign in own.items() if len({*own.values()}) > 1 else ():
+            rows[row][column] = sign + rows[row][column]
     used = {column for row in rows for column in row}
     columns = range(min(used), max(used) + 1) if used else range(0)
     if len(columns) * len(rows) > MOST_CELLS:
@@ -185,6 +193,12 @@ def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
         return ",".join('"' + cell.replace('"', '""') + '"' for cell in cells) if row else ""
 
     return "".join(line(row) + "\n" for row in rows)
+
+
+@functools.lru_cache(maxsize=256)
+def _sign_in(number_format: str) -> str:
+    """In a format, [$ opens a currency or a locale, and is no dollar itself."""
+    return next((c for c in number_format.replace("[$", "") if unicodedata.category(c) == "Sc"), "")
 
 
 def _written_cells(sheet: Any) -> Iterator[list[Any]]:

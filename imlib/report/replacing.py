@@ -6,12 +6,15 @@ import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from imlib.errors import InputError
+from imlib.graph.store import is_store
 from imlib.inputs.columns import KINDS
 from imlib.inputs.layout import split_line
 from imlib.inputs.workbook import with_sheet_name
@@ -19,13 +22,16 @@ from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
 
 # Each of imlib's results has notes, and one of these.
-_OF_A_RESULT = {"seed", "nodes", "curves", "campaigns", "summary", "spread", "ratio", "offers"}
-_FIRST_TITLES = {
-    "offers.csv": "round,user,stage,discount,via",
-    "offers.parquet": "round,user,stage,discount,via",
+_OF_A_RESULT = (
+    *({"nodes", "arcs"}, {"curves", "alpha"}, {"campaigns", "shows_effect"}),
+    *({"summary", "winner"}, {"spread", "offered"}, {"spread", "ratio"}),
+)
+_TITLES = {
+    "offers.csv": "round,user,stage,discount,via,.*",
+    "offers.parquet": "round,user,stage,discount,via,.*",
     "curve-points.csv": "curve,discount,chance,low,high,offers",
     "seeds.csv": "user,discount,user_check",
-    "comparison.csv": "network,alpha,mix",
+    "comparison.csv": "network,alpha,mix,.*",
 }
 
 
@@ -47,6 +53,7 @@ def inputs_of(arguments: Mapping[str, Any]) -> list[Location]:
         p for p in found if isinstance(p, str | os.PathLike | Location) and not is_spark_table(p)
     )
     own = [with_sheet_name(locate(file))[0] for file in files]
+    own = [each for each in own if not is_store(each)]  # results may lie beside its shards
     return own + [file for each in arguments.get("networks") or () for file in inputs_of(each)]
 
 
@@ -56,9 +63,8 @@ def is_input(file: Location, inputs: Sequence[Location]) -> bool:
     def real(each: Location) -> str:
         return (os.path.realpath(each.path) if each.is_local else each.name).rstrip("/") + "/"
 
-    is_part = file.path.rpartition("/")[2] != "result.json"  # one lies beside a store's shards
     for each in inputs:
-        if real(file) == real(each) or (is_part and real(file).startswith(real(each))):
+        if real(file).startswith(real(each)):
             return True
         if (
             file.is_local
@@ -89,31 +95,33 @@ def check_replaceable(
 
 def _is_own(file: Location) -> bool:
     name = file.path.rpartition("/")[2]
-    if name in _FIRST_TITLES:
-        first = _FIRST_TITLES[name].split(",")
-        return titles_in(file)[: len(first)] == first
+    if name in _TITLES:
+        return re.fullmatch(_TITLES[name], ",".join(first_rows(file)[0])) is not None
     if not name.endswith(".json"):
         return b"<footer>Made by imlib " in file.read()
     try:
         record = json.loads(file.read())
-        is_result = isinstance(record.get("notes"), list) and record.keys() & _OF_A_RESULT
+        is_result = isinstance(record.get("notes"), list) and any(
+            record.keys() >= keys for keys in _OF_A_RESULT
+        )
         return bool(is_result or re.match("imlib-", record.get("format", "")))
     except (ValueError, AttributeError, TypeError):
         return False
 
 
-def titles_in(file: Location) -> list[str]:
-    """Of a table as imlib writes one. Any other file may have none."""
-    content = file.read()
-    try:
+def first_rows(file: Location) -> list[list[str]]:
+    """The header and the first row of a table as imlib writes one. Either may be empty."""
+    content, rows = file.read(), list[Any]()
+    with suppress(pa.ArrowException, OSError, KeyError, ValueError, zipfile.BadZipFile):
         if content.startswith(b"PAR1"):
-            return [*pq.read_schema(pa.BufferReader(content)).names]
-        if content.startswith(b"PK"):
+            table = pq.read_table(pa.BufferReader(content))
+            rows = [table.column_names, *(row.values() for row in table[:1].to_pylist())]
+        elif content.startswith(b"PK"):
             import openpyxl
 
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
-            is_alone = book.sheetnames == ["offers"]
-            return [*map(str, next(book["offers"].values, ()))] if is_alone else []
-    except (pa.ArrowException, OSError, KeyError, ValueError, zipfile.BadZipFile):
-        return []
-    return split_line(content.partition(b"\n")[0].decode("utf-8-sig", "replace").strip(), ",")
+            rows = [*islice(book["offers"].values, 2)] if len(book.sheetnames) == 1 else []
+        else:
+            lines = content[: 1 << 20].decode("utf-8-sig", "replace").splitlines()[:2]
+            rows = [split_line(line, ",") for line in lines]
+    return [[*map(str, row)] for row in (*rows, (), ())][:2]

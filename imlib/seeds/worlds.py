@@ -14,7 +14,7 @@ from imlib.compiled import inline, kernel
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.sampling.hits import U
-from imlib.sampling.percolation import Percolation
+from imlib.sampling.percolation import LiveComponents, Percolation
 
 _FIRST_WORLDS, _USUAL_WORLDS = 32, 256
 _FEWEST_CANDIDATES, _CANDIDATES_PER_PICK = 2048, 16

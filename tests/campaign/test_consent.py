@@ -64,9 +64,12 @@ def test_an_opt_out_that_is_only_typed_stops_the_export(recruited, tmp_path):
     file.write_text(file.read_text().replace("id:g,", "id:g,opt out"))
     with pytest.raises(imlib.InputError, match=r"opt-out of user 'g' is typed in"):
         recruited.export()
+    with pytest.raises(imlib.InputError, match=r"opt-out of user 'g' is typed in"):
+        recruited.record(refused=["g"])
     assert set(recruited.history()["code"].to_pylist()) == {None}
     recruited.record(answers=file)
     assert mail(recruited).keys() == {"f", "c"}
+    assert mail(recruited, all=True)["g"] == (None, None)
 
 
 def test_the_rest_of_a_pool_serves_the_next_campaign(graph_of, write, tmp_path):

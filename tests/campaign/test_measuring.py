@@ -152,6 +152,6 @@ def test_what_has_happened_keeps_its_price(mailing):
         return campaign.measure(sent[:200]).profit, campaign.forecast(20).profit.mean
 
     before = figures()
-    campaign.amend(price=70, margin=0.9)
+    campaign.amend(price=70, margin=0.9, customers=sent[:200])
     assert figures() == before
     assert (campaign.spent, campaign.remaining) == (3000, 96_999)

@@ -72,7 +72,7 @@ def test_an_input_is_never_replaced(run, tmp_path):
     assert before == {file: file.read_bytes() for file in tmp_path.glob("*.*")}
 
 
-def test_an_export_replaces_its_own_file_until_a_column_is_added_to_it(run, write):
+def test_an_export_replaces_its_own_file_until_that_is_edited(run, write):
     run(f"{PLAN} --out c --no-report")
     write("user,=1+1\nann,x\nbob,y\n", "emails.csv")
     run("export c --contacts emails.csv --out mail.csv")
@@ -80,9 +80,9 @@ def test_an_export_replaces_its_own_file_until_a_column_is_added_to_it(run, writ
         text = file.read()
     assert text.splitlines()[0].endswith(",'=1+1")
     run("export c --all --out mail.csv")
-    write(text.replace("\n", ",redeemed\n"), "mail.csv")
+    write(text.replace(",x\n", ",corrected\n"), "mail.csv")
     with pytest.raises(imlib.InputError, match="changed since"):
-        run("export c --out mail.csv")
+        run("export c --contacts emails.csv --out mail.csv")
 
 
 def test_others_can_read_only_the_pages_and_those_name_no_user(run, write, tmp_path):

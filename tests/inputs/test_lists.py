@@ -29,6 +29,7 @@ def barred(graph, exclude, **options):
         ("m0472,opted out\nm0473,complained\n", {"m0472", "m0473"}),
         ("7,unsubscribed\nann,2026-03-01\n", {"ann", "7"}),
         ("ann\n7\n", {"ann", "7"}),
+        ("7,ann\nm0472,Bo\n", {"ann", "7", "m0472", "Bo"}),
         ("#tea\nann\n", {"#tea", "ann"}),
         ("ann\n#tea\n", {"#tea", "ann"}),
         ("user\nann\n", {"user", "ann"}),

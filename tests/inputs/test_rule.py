@@ -11,6 +11,7 @@ import uuid
 from decimal import Decimal
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -43,7 +44,10 @@ MARKS = [
     (lambda row: "", "2026-03-01"),
     (lambda row: "оплачен", "отменён"),
     *((lambda row: f"{row + 1}.50", bad) for bad in ("-3", "0.00", "(4.00)", "-$5", "0 EUR", "")),
+    *((lambda row: f"{row + 1},50 kr", bad) for bad in ("-1 205,00 kr", "0,00 kr")),
+    (lambda row: f"US${row + 1}.50", "-US$5.00"),
     *((lambda row: f"2026-01-01 10:{row:02}", bad) for bad in ("", "NULL", "0000-00-00", "-")),
+    *((lambda row: f"2026-01-01 10:{row:02}", bad) for bad in ("nie", "0001-01-01T00:00:00Z")),
     (lambda row: f"met at stand {row}", "unsubscribed"),
 ]
 
@@ -107,7 +111,14 @@ def test_columns_that_cannot_mark_rows_need_no_flag(write):
         read_table("adopted", frame[:20])
 
 
-@pytest.mark.parametrize("cells", [CELLS["time"], range(1_770_000_000, 1_770_000_000 + ROWS)])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        CELLS["time"],
+        [f"{n}. März 2020" for n in range(ROWS)],
+        range(1_770_000_000, 1_770_000_000 + ROWS),
+    ],
+)
 def test_a_pools_dates_are_asked_about(cells):
     with pytest.raises(imlib.InputError, match="'ends'"):
         opened("codes", pd.DataFrame({"code": CELLS["code"], "ends": cells}))
@@ -128,7 +139,7 @@ def test_one_refusal_asks_about_every_table_and_its_flags_settle_them(ring, writ
         imlib.Problem(ring, budget=1, **tables)
     assert "'state': 'ok' (2), 'gone' (1)" in str(refusal.value)
     where = ["accessible:state=ok", 'customers:state="paid, late"']
-    assert {*pasted(refusal.value)} > {*(("where", w) for w in where), ("ignore", "a b")}
+    assert {*pasted(refusal.value)} > {*(("where", w) for w in where), ("ignore", "a=b")}
     problem = imlib.Problem(ring, budget=1, **tables, where=where, ignore=["Land", "a b"])
     assert (problem.accessible, problem.friends("u1")) == (("u1", "u3"), ())
     assert ring.ids_of(problem.audience.customers) == ["u8"]
@@ -165,6 +176,44 @@ def test_a_known_opt_out_counts_whatever_else_is_settled(write):
     contacts = write("user,status\na,subscribed\nb,cleaned\nc,unsubscribed\n")
     assert read_table("accessible", contacts, ignore=["*"]).barred == {"c"}
     assert read_table("accessible", contacts, where=["status!=cleaned"]).barred == {"b", "c"}
+
+
+@pytest.mark.parametrize(
+    ("content", "title"),
+    [
+        ("user,consent\na,yes\nb,nein\n", "consent"),
+        ("user,consent\na,1\nb,2\n", "consent"),
+        ("user,opted_out\na,\nb,im März\n", "opted_out"),
+    ],
+)
+def test_a_consent_that_cannot_be_read_has_to_be_settled_by_name(write, content, title):
+    with pytest.raises(imlib.InputError, match=f"--ignore {title}"):
+        read_table("accessible", write(content), ignore=["*"])
+
+
+def test_another_channels_consent_is_not_the_known_one(write):
+    contacts = write("user,consent,consent (SMS),name\na,yes,FALSE,No\nb,yes,TRUE,Bo\n")
+    assert not read_table("accessible", contacts, ignore=["consent (SMS)"]).barred
+    assert read_table("accessible", contacts, where=["consent (SMS)!=no"]).barred == {"a"}
+
+
+def test_a_second_exclusion_list_never_replaces_the_first(write, command):
+    edges, first, second = write("from,to\na,b\nb,c\n"), write("user\na\n"), write("user\nb\n")
+    line = "plan", edges, "--accessible", second, "--budget=1", "--exclude", second
+    with pytest.raises(imlib.InputError, match="--exclude takes one table"):
+        command(*line, f"--exclude={first}")
+    with pytest.raises(imlib.InputError, match="which --config names"):
+        command(*line, "--config", write(f'exclude = "{first.name}"', "job.toml"))
+
+
+def test_a_sheets_formats_may_show_two_currencies(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["user", "value"], ["a", 40], ["b", 6000]):
+        book.active.append(row)
+    book.active["B2"].number_format, book.active["B3"].number_format = '0 "€"', "[$¥-411]0"
+    book.save(tmp_path / "values.xlsx")
+    with pytest.raises(imlib.InputError, match="several currencies"):
+        read_table("values", tmp_path / "values.xlsx")
 
 
 def test_a_condition_filters_an_exclusion_list_only_by_name(ring, write):
