@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.allocate.ladders import Ladders, worth_row
-from imlib.allocate.line import best_amount, chance, steepest_rise
 from imlib.allocate.offer_table import OfferTable, best_level
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
@@ -41,18 +40,17 @@ class Prospects(NamedTuple):
 
 
 class Friends(NamedTuple):
-    curves: Array
     gains: Array
     standing: Array
-    stretch: float  # the discounts that a unit of money pays for; above 1 if refusals are free
 
 
 class Prices(NamedTuple):
     levels: Array  # each prospect's next probe, or 0
     worths: Array  # each prospect's, in products
     winning: Array  # each prospect's chance of being won in the end
-    amounts: Array  # each friend's discount, should they be reached
-    uses: Array  # what that takes of the budget, in millionths
+    uses: (
+        Array  # what each friend's offer takes of the budget should they be reached, in millionths
+    )
     profits: Array  # and what it gains beyond its price
     reaching: Array  # each friend's chance of being reached, and not as an agent
     accepting: Array  # each friend's chance of that, and of being persuaded
@@ -68,26 +66,26 @@ def shadow_prices(
     prospects: Prospects,
     ladders: Ladders,
     friends: Friends,
-    table: OfferTable | None,
+    table: OfferTable,
     budgets: Array,
 ) -> Prices:
     """`budgets` holds the money left: one sum for both stages, or one for each.
 
-    Without a `table`, an offer costs its discount. With one, its floor comes on top of the prices.
+    The table's floor comes on top of the prices.
     """
     users, count = len(prospects.ladder), len(friends.gains)
     found = Prices(
         np.zeros(users, np.int64),
         np.zeros(users),
         np.zeros(users),
-        np.zeros(count, np.int64),
         np.zeros(count),
         np.zeros(count),
         np.zeros(count),
         np.zeros(count),
         np.zeros(2),
     )
-    highest, prices = _highest_price(friends, table), found.prices
+    dearest = _dearest_prices(friends, table)
+    highest, prices = _highest_price(friends, dearest), found.prices
     prices[0] = prices[1] = highest / 10
     assumed = np.zeros(users)
     for turn in range(_TURNS):
@@ -98,8 +96,8 @@ def shadow_prices(
                 middle = np.sqrt(cheap * dear)
                 prices[stage] = (middle, dear, cheap)[max(0, attempt + 1 - _BISECTIONS)]
                 prices[1] = prices[len(budgets) - 1]
-                floor = _choose_offers(friends, table, budgets[-1], found)
-                probing = _choose_probes(prospects, ladders, floor, assumed, missed, found)
+                _choose_offers(friends, table, dearest, found)
+                probing = _choose_probes(prospects, ladders, table.floor, assumed, missed, found)
                 offering = _expect_offers(prospects, friends, found)
                 cost = probing + offering if len(budgets) == 1 else (probing, offering)[stage]
                 # Where one step overshoots the budget, taking it beats spending nothing.
@@ -114,19 +112,25 @@ def shadow_prices(
 
 
 @routine
-def _highest_price(friends: Friends, table: OfferTable | None) -> float:
-    """A price at which no offer pays."""
+def _dearest_prices(friends: Friends, table: OfferTable) -> Array:
+    """For each friend, a price from which no offer to them pays."""
+    slopes = np.zeros(len(table.use))
+    for kind in range(len(slopes)):
+        for level in range(1, len(table.amounts)):
+            slope = table.persuading[kind, level] / max(table.use[kind, level], 1e-9)
+            slopes[kind] = max(slopes[kind], slope)
+    dearest = np.empty(len(friends.gains))
+    for friend, gain in enumerate(friends.gains):
+        dearest[friend] = gain * slopes[table.kinds[friend]]
+    return dearest
+
+
+@routine
+def _highest_price(friends: Friends, dearest: Array) -> float:
+    """Where the search starts. Low curves would start it too low for an agent with many friends."""
     highest = 1e-9
     for friend, gain in enumerate(friends.gains):
-        if table is None:
-            slope = steepest_rise(friends.curves, friend, np.int64(0))
-        else:
-            slope, kind = 0.0, table.kinds[friend]
-            for level in range(1, len(table.amounts)):
-                slope = max(
-                    slope, table.persuading[kind, level] / max(table.use[kind, level], 1e-9)
-                )
-        highest = max(highest, friends.stretch * gain * max(2, slope))
+        highest = max(highest, dearest[friend], 2 * gain)
     return highest
 
 
@@ -144,24 +148,16 @@ def _missed(prospects: Prospects, winning: Array, standing: Array) -> Array:
 
 
 @routine
-def _choose_offers(friends: Friends, table: OfferTable | None, most: int, found: Prices) -> float:
-    """Each friend's best offer at the price in `found`. Returns the floor under that price."""
-    price = found.prices[1] / friends.stretch
+def _choose_offers(friends: Friends, table: OfferTable, dearest: Array, found: Prices) -> None:
+    """Each friend's best offer at the price in `found`. Most are too weak to need a look."""
+    price = found.prices[1]
     for friend in range(len(friends.gains)):
-        gain = friends.gains[friend] * (friends.standing[friend] != CLOSED)
-        if table is None:
-            amount = best_amount(friends.curves, friend, gain, price, min(most, FULL))
-            found.amounts[friend] = found.uses[friend] = amount
-            found.accepting[friend] = chance(friends.curves, friend, amount)
-            found.profits[friend] = gain * found.accepting[friend] - price * amount / FULL
-        else:
-            level, found.profits[friend] = best_level(table, friend, gain, price)
-            found.amounts[friend] = table.amounts[level]
-            found.uses[friend] = table.use[table.kinds[friend], level] * FULL
-            found.accepting[friend] = table.persuading[table.kinds[friend], level]
-    if table is None:
-        return 0.0
-    return table.floor
+        may_pay = friends.standing[friend] != CLOSED and dearest[friend] > price
+        level, found.profits[friend] = best_level(
+            table, friend, friends.gains[friend] * may_pay, price
+        )
+        found.uses[friend] = table.use[table.kinds[friend], level] * FULL
+        found.accepting[friend] = table.persuading[table.kinds[friend], level]
 
 
 @routine
@@ -211,4 +207,4 @@ def _expect_offers(prospects: Prospects, friends: Friends, found: Prices) -> flo
         found.reaching[friend] = 1 - out_of_reach[friend]
         found.accepting[friend] *= found.reaching[friend]
         offering += found.uses[friend] * found.reaching[friend]
-    return offering / friends.stretch
+    return offering

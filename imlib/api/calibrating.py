@@ -62,6 +62,10 @@ def calibrate(
     A log's rates are scaled to a campaign of `days`. `groups` has the columns user and group.
     `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv. A file
     there that imlib did not write is replaced only with `overwrite`.
+
+    >>> past = pd.DataFrame({"user": range(400), "discount": 0.2, "accepted": [1, 0, 0, 0] * 100})
+    >>> round(imlib.calibrate(offers=past).curves[0].chance, 2)
+    0.25
     """
     check_names("calibrate", reading, READING)
     folder, seed = out_folder(out, "calibrate", locals()), check_whole("the seed", seed, 0)

@@ -45,6 +45,14 @@ class Campaign:
 
     After `save` or `open`, every change is stored before the call that makes it returns. Threads
     may share a campaign.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> graph = imlib.read_graph(arcs)
+    >>> campaign = imlib.Campaign(imlib.Problem(graph, ["ann"], budget=2))
+    >>> while offers := campaign.next_offers():
+    ...     campaign.record(accepted=[offer.user for offer in offers])
+    >>> campaign.agents, campaign.adopters
+    (('ann',), ('bo',))
     """
 
     def __init__(
@@ -350,7 +358,13 @@ def snapshot_of(campaign: Campaign) -> Snapshot:
 
 
 def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: Any) -> Amendment:
-    """`Campaign.amend` on a stored campaign. A new `graph` serves even if the old one is gone."""
+    """`Campaign.amend` on a stored campaign. A new `graph` serves even if the old one is gone.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> plan = imlib.plan(arcs, ["ann"], budget=2, out="spring", forecast=False)
+    >>> imlib.amend("spring", budget=3).budget
+    3.0
+    """
     state = amending.opened_for(
         locate(folder), chosen_engine(engine, changes.get("graph")), changes
     )
@@ -372,6 +386,11 @@ def measure(
     """What these campaigns caused together, word of mouth included.
 
     `adopted` lists all who adopted. It may also be a list of such tables, one for each campaign.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> plan = imlib.plan(arcs, ["ann"], budget=2, out="spring", forecast=False, holdout=0.2)
+    >>> imlib.measure(["spring"], adopted=["bo", "cy"]).adopters
+    2
     """
     if isinstance(campaigns, str | Campaign) or not isinstance(campaigns, Iterable):
         campaigns = [campaigns]

@@ -66,6 +66,12 @@ def compare(
     `problem` is a `Problem`. It may also be a graph or its file, with `budgets`, `accessible` or
     `random_sets`, and the `options` of `read_graph` and `Problem`. `accessible` may list several
     tables. With `out`, each finished cell is kept there, and the same call resumes.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> graph = imlib.read_graph(arcs)
+    >>> problem = imlib.Problem(graph, ["ann"], budget=1)
+    >>> [row.mean for row in imlib.compare(problem, ["degree", "im"], runs=10).rows]
+    [3.0, 3.0]
     """
     check_names("compare", options, (*READING, *BUSINESS))
     if (problem is None) == (networks is None):

@@ -49,6 +49,11 @@ def forecast(
     """The final spread of the campaign that this problem, policy and seed would run.
 
     Without `runs`, campaigns are simulated until the mean is within `sampling.precision` (2 %).
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> graph = imlib.read_graph(arcs)
+    >>> imlib.forecast(imlib.Problem(graph, ["ann"], budget=1), "degree").mean
+    3.0
     """
     planner = with_split_settled(Planner.of(problem, policy, seed, engine, sampling))
     return Simulated.afresh(planner, runs).forecast
@@ -85,6 +90,11 @@ def score(
 
     Without `runs`, cascades are simulated until the mean is within `precision` (2 %). `model` is
     "ic", the independent cascade, or "lt", the linear threshold model.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> graph = imlib.read_graph(arcs)
+    >>> imlib.score(graph, {"bo": 1.0}).mean
+    2.0
     """
     terms, lookup = Terms.of(locals()), UserLookup(graph, bool(skip_unknown))
     seed, runs = check_whole("the seed", seed, 0), check_runs(runs)

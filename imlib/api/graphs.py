@@ -49,6 +49,10 @@ def check(
     """What was read, dropped and assumed of a graph, or of a file under `read_graph`'s options.
 
     With `accessible`, it also sets their degrees beside those of their friends.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> imlib.check(arcs, accessible=["ann"]).accessible.friends
+    1
     """
     check_names("check", reading, READING)
     if skip_unknown and accessible is None:
@@ -95,7 +99,11 @@ def generate(
     seed: int = 0,
     overwrite: bool = False,
 ) -> Generated:
-    """Write a heavy-tailed, clustered network: edges.csv, accessible.csv and curves.csv."""
+    """Write a heavy-tailed, clustered network: edges.csv, accessible.csv and curves.csv.
+
+    >>> imlib.generate("town", users=100, arcs=500).accessible
+    20
+    """
     folder = out_folder(out, "generate", {})
     assert folder is not None
     for file in (folder / name for name in _GENERATED if not overwrite):

@@ -151,6 +151,11 @@ def plan(
     `Problem`, and a table may be named by text. With `out`, the campaign is kept there for
     `Campaign.open`, and the same call again returns it as it stands. `overwrite` lets it replace
     a file of yours there, such as offers.csv, but never another campaign.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> plan = imlib.plan(arcs, ["ann"], budget=1, policy="degree")
+    >>> plan.offers[0].user, plan.spread.mean
+    ('ann', 3.0)
     """
     check_names("plan", options, (*READING, *BUSINESS))
     chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan", locals() | options)

@@ -40,6 +40,11 @@ class Problem(problem.Problem):
     that of the text files. `columns={"user": "Kunde"}` gives a column its role, and `user_column`
     is short for that. `where=["paid=yes"]` keeps some rows, and `ignore=["*"]` passes over the
     other columns.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> graph = imlib.read_graph(arcs)
+    >>> imlib.Problem(graph, ["ann"], budget=2).friends("ann")
+    ('bo',)
     """
 
     def __init__(

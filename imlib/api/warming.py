@@ -28,8 +28,7 @@ _LATER_IN_A_PLAN = (
     *("imlib.allocate.greedy._greedy", "imlib.coverage.index._spread_and_gains"),
     *("imlib.sampling.cascade._accepting", "imlib.allocate.ladders._fill"),
     "imlib.allocate.shadow_price.shadow_prices",
-    *("imlib.allocate.descent._priced_start", "imlib.allocate.descent._converge"),
-    *("imlib.allocate.line.all_allowed", "imlib.coverage.index._added_in_turn"),
+    *("imlib.allocate.offer_table._greedy", "imlib.coverage.index._added_in_turn"),
 )
 
 
@@ -71,7 +70,7 @@ def compiling_ahead() -> Iterator[None]:
     with ExitStack() as stack:
 
         def start() -> None:
-            usual = [line for line in _listed() if "OfferTable" not in line]  # a market's variant
+            usual = _listed()
             lines = [line for name in _LATER_IN_A_PLAN for line in usual if f"{name} " in line]
             stack.enter_context(_beside(lines))
 

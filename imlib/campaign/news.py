@@ -76,8 +76,8 @@ def _redeemed(draft: Draft, news: News) -> list[Answer]:
             f"{first.where}: by its rows or a column's count, "
             f"{quoted(next(iter(first.names.values())))} may have been used {again[most]:,} times. "
             f"A coupon is charged once. If these are uses, {counted(len(again), 'coupon')} "
-            f"may have cost {cost} beyond `spent`: limit each code to one use in the shop, and lower "
-            "the budget with `imlib amend`."
+            f"may have cost {cost} beyond `spent`: limit each code to one use in the shop, and "
+            "lower the budget with `imlib amend`."
         )
     return answers
 

@@ -65,6 +65,10 @@ def prepare(
 
     `source` is whatever `read_graph` takes, but on Spark no store. It may also be a Spark
     DataFrame, a GraphFrame or "table:NAME", and for those Spark is the default engine.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> imlib.prepare(arcs, "store").num_nodes
+    3
     """
     options = GraphOptions.of(of_graph(locals(), source))
     if shards is not None:

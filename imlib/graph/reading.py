@@ -125,6 +125,10 @@ def read_graph(
     unless they are given. An id that is spelled as `missing` stands for nobody. `undirected=False`
     says that a file which calls itself undirected lists both directions. `where` and `ignore`
     settle the keys of a folder's partitions, as in `where=["month=2026-03"]`.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> imlib.read_graph(arcs, undirected=True).num_arcs
+    4
     """
     alpha = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
     return open_graph(path, GraphOptions.of(of_graph(locals(), path)))

@@ -32,6 +32,9 @@ def policy(
 
     `rounds` is the most that "pooled" may take (6). `name` may also be a function
     (problem, history, oracle) of your own, with 1 or 2 `stages`.
+
+    >>> imlib.policy("pooled", rounds=4).name
+    'pooled'
     """
     if not callable(name) and not (isinstance(name, str) and name in POLICIES):
         raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICIES)}")

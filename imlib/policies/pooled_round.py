@@ -1,10 +1,15 @@
-"""What one round of `pooled` knows: each friend's gain, the price of money, and the next probes."""
+"""What one round of `pooled` knows: each friend's gain, the price of money, and the next probes.
+
+Offers come from a table of levels, each with its expected cost. With a margin, money has a floor
+under its price: the gain at which it only returns itself.
+"""
 
 import math
 
 import numpy as np
 
 from imlib.allocate.ladders import LONGEST, Ladders, best_ladders
+from imlib.allocate.offer_table import OfferTable
 from imlib.allocate.separable import fill_at_one_price
 from imlib.allocate.shadow_price import (
     CLOSED,
@@ -23,7 +28,6 @@ from imlib.model.costs import Costs
 from imlib.model.curves import chance_table
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch
 from imlib.model.problem import Problem
 
 _MOST_WAVES = 4  # of offers; each costs a fresh index, and more gain next to nothing
@@ -32,6 +36,9 @@ _WITHIN_REACH = 0.02
 _MANY_FRIENDS = 20_000
 _FEWEST_SHORTLISTED = 4096
 _SHORTLISTED_PER_OFFER = 20
+_EARLY_RISK = 0.05  # of what is left. Later rounds can still spend what an early one holds back
+_ROUNDS_FOR_BOTH = 4  # a coupon, two probes, and the friends' offers
+_NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; less is within their sampling error
 
 
 def candidates(problem: Problem) -> Array:
@@ -68,7 +75,6 @@ class PooledRound:
         self.costs = Costs(problem.terms, probe_stage=1)
         self.rounds_left = rounds - history.rounds
         self.waves = min(_MOST_WAVES, (rounds - history.reopened_after + 1) // 2)
-        self.stretch = 1.0  # the discounts that a unit of money will pay for
         self.levels = np.concatenate([[0], problem.pricing.levels(100)])
         self._longest = min(LONGEST, rounds - 1)
         budget = history.budgets[2]
@@ -92,6 +98,45 @@ class PooledRound:
         self.prospects = self._as_prospects(
             lists, as_friend, kind_of[np.searchsorted(around.accessible, users)]
         )
+        pricing = problem.pricing
+        # Steps of 5 %, and single per cents below the first.
+        self.amounts = np.unique([0, *pricing.levels(100)[:4], *pricing.levels(20)])
+        self._sent = 1 - problem.terms.holdout
+        self.risk = history.risk_left * (1 if self.rounds_left == 1 else _EARLY_RISK)
+        # Without risk, an open offer holds all that it may cost. Each later round can use it again.
+        waits = not history.can_seed.any()
+        self.held = 0.0 if self.risk else 1 / max(1, self.rounds_left - waits)
+        own = self.prospects.as_friend
+        self.has_coupon = (own >= 0) & (self.standing[own] == REACHED)
+        self.can_have_both = (
+            self.has_coupon
+            & (history.offers_left[self.users] > 1)
+            & (self.rounds_left >= _ROUNDS_FOR_BOTH)
+        )
+        self.as_friend = own
+        self.prospects = self.prospects._replace(as_friend=np.where(self.can_have_both, -1, own))
+
+    def table(self, positions: Array, held: float) -> OfferTable:
+        """`held` is the share of an offer's unused reserve that counts against the budget."""
+
+        def by_kind() -> tuple[Array, Array, Array]:
+            persuading = np.tile(chance_table(curves, self.amounts), (2, 1))
+            has_agent = np.repeat([False, True], len(curves))[:, None]
+            charges = self.costs.of(2, np.broadcast_to(self.amounts, persuading.shape), has_agent)
+            expected = charges.expected(self.problem.assumptions.accepting(persuading, 2))
+            is_offer = (self.amounts > 0) / FULL
+            return (
+                self._sent * persuading,
+                self._sent * expected * is_offer,
+                charges.most * is_offer,
+            )
+
+        curves, kinds = self.friend_kinds()
+        persuading, cost, most = self.oracle.remember("offer table", by_kind)
+        is_direct = self.problem.terms.direct & self.problem.neighbourhood.is_accessible[positions]
+        kinds = kinds[positions] + len(curves) * ~is_direct
+        use = most if held == 1 else cost + held * (most - cost)
+        return OfferTable(kinds, self.amounts, persuading, cost, use, self.problem.least_gain)
 
     def _as_prospects(self, lists: Ragged, as_friend: Array, kinds: Array) -> Prospects:
         history, top = self.history, self.problem.pricing.top
@@ -158,7 +203,7 @@ class PooledRound:
         index = first.given(np.intersect1d(nodes[won], first.nodes))
         expected, gains = self._priced(index)
         watched = np.setdiff1d(history.adopters, history.unwatched)
-        if not len(watched) or not self.is_worth_resampling(first, index, won):
+        if not len(watched) or not self._is_worth_resampling(first, index, won):
             return index, expected
         # So far the cascades count as they were expected. Now count them as they went.
         is_open = (self.standing != CLOSED) & (expected.reaching > _WITHIN_REACH)
@@ -171,8 +216,15 @@ class PooledRound:
         index = fresh.given(unwatched).widened(first.nodes, np.clip(gains, 0, slight))
         return index, self._priced(index)[0]
 
-    def is_worth_resampling(self, first: Index, expected: Index, won: Array) -> bool:
-        return True
+    def _is_worth_resampling(self, first: Index, expected: Index, won: Array) -> bool:
+        if self.rounds_left > self.waves:
+            return False
+        nobody, is_open = np.zeros(len(first)), self.standing == REACHED
+        before, after = (each.gains(nobody)[is_open].sum() for each in (first, expected))
+        # Adopters whom the accepted offers do not explain may have taken any friend's gain.
+        explained = first.spread(np.isin(self.friends, won))
+        is_surprise = len(self.history.adopters) > 2 * explained
+        return bool(is_surprise or before - after > _NOTICEABLE_OVERLAP * before)
 
     def restricted(self, index: Index, positions: Array) -> Index:
         """Restrict `index` to these friends. One outside the shortlist shares no reach."""
@@ -187,36 +239,22 @@ class PooledRound:
 
     def _priced(self, index: Index) -> tuple[Prices, Array]:
         """Also the gains that they rest on: each friend's, given the others' expected chances."""
-        curves, accepting = self.problem.curve_rows[self.friends], np.zeros(len(index))
+        accepting = np.zeros(len(index))
         for _ in range(2):
             gains = index.gains(accepting)
-            found = self.prices(Friends(curves, gains, self.standing, self.stretch))
+            found = self._prices(Friends(gains, self.standing))
             # Short of certainty, so that friends who cover each other do not both look worthless.
             accepting = found.accepting.clip(0, 0.99)
         return found, gains
 
-    def prices(self, friends: Friends) -> Prices:
-        ladders = self.ladders(np.zeros(len(self.levels)))
-        found = shadow_prices(self.prospects, ladders, friends, None, self.budgets)
-        if self.costs.refusals_are_free and (offered := found.amounts @ found.reaching):
-            freed = 1 - found.amounts @ found.accepting / offered
-            waves = min(self.rounds_left, self.waves)
-            self.stretch = float(sum(freed**wave for wave in range(waves)))
-        return found
+    def _prices(self, friends: Friends) -> Prices:
+        table, fees = self.table(self.friends, self.held), self.costs.of(1, self.levels).sending
 
-    def probes(self, expected: Prices) -> Batch:
-        """All could be accepted, so together they must fit the money. The worthiest go first."""
-        amounts, money = self.levels[expected.levels], self.history.money_left[1]
-        if self.history.is_pooled and not self.history.can_seed.any():
-            money -= self.levels[1]
-        if amounts.sum() > money:
-            for row in np.argsort(-expected.worths / np.maximum(amounts, 1), kind="stable"):
-                amounts[row] *= amounts[row] <= money
-                money -= amounts[row]
-        return Batch.of_allocation(1, self.users, amounts, expected.worths * expected.prices[0])
+        def at(fees: Array) -> Prices:
+            return shadow_prices(self.prospects, self.ladders(fees), friends, table, self.budgets)
 
-    def money_beside(self, probing: float) -> int:
-        """What is left for this round's offers, if its probes cost so much."""
-        history = self.history
-        total = history.unspent
-        return max(0, math.floor(min(history.money_left[2], total - probing)))
+        if not self.held or not self.costs.refusals_are_free:
+            return at(fees)
+        if table.floor and (found := at(fees)).price < table.floor:
+            return found
+        return at(fees + self.held * self.levels)  # probes and offers compete for the reserve

@@ -85,6 +85,11 @@ def select_seeds(
 
     By default, sampling goes on until the spread has settled. With `epsilon`, it stops once the
     ratio 1 - 1/e - `epsilon` is certified. `model` is "ic" or "lt". `memory` caps the sets, in MiB.
+
+    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
+    >>> graph = imlib.read_graph(arcs)
+    >>> imlib.select_seeds(graph, 1).users
+    ['ann']
     """
     lookup = UserLookup(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)

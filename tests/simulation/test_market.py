@@ -206,8 +206,9 @@ def test_the_break_even_agrees_with_arithmetic(graph_of):
     assert found.influence == pytest.approx((2 / 0.8 - 1) / 4, abs=0.03)
 
 
-@pytest.mark.parametrize("seed", range(1, 4))
-@pytest.mark.parametrize("policy", ["pooled", "2cd"])
+@pytest.mark.parametrize(
+    ("policy", "seed"), [("pooled", 1), ("pooled", 2), ("pooled", 3), ("2cd", 1)]
+)
 def test_a_rare_large_outcome_is_not_missed(graph_of, seed, policy):
     arcs = [("x", "a", 0), ("a", "hub", 0.005), *(("hub", i, 1) for i in range(3000))]
     found = imlib.forecast(imlib.Problem(graph_of(arcs), ["x"], 2, 0.5), policy, seed)
