@@ -217,14 +217,14 @@ class PooledRound:
         return index, self._priced(index)[0]
 
     def _is_worth_resampling(self, first: Index, expected: Index, won: Array) -> bool:
+        # Adopters whom the accepted offers do not explain may have taken any friend's gain.
+        if len(self.history.adopters) > 2 * first.spread(np.isin(self.friends, won)):
+            return True
         if self.rounds_left > self.waves:
             return False
         nobody, is_open = np.zeros(len(first)), self.standing == REACHED
         before, after = (each.gains(nobody)[is_open].sum() for each in (first, expected))
-        # Adopters whom the accepted offers do not explain may have taken any friend's gain.
-        explained = first.spread(np.isin(self.friends, won))
-        is_surprise = len(self.history.adopters) > 2 * explained
-        return bool(is_surprise or before - after > _NOTICEABLE_OVERLAP * before)
+        return bool(before - after > _NOTICEABLE_OVERLAP * before)
 
     def restricted(self, index: Index, positions: Array) -> Index:
         """Restrict `index` to these friends. One outside the shortlist shares no reach."""

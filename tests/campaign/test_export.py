@@ -122,8 +122,8 @@ def test_an_export_replaces_neither_its_input_nor_the_campaigns_files(folder, co
 
 def test_unused_coupons_are_never_booked(folder, command, write, tmp_path):
     command("export", folder, "--out", tmp_path / "mail.csv")
-    tried = command("next", folder, "--redeemed", tmp_path / "mail.csv", "--dry-run")
-    assert "looks like the export itself" in tried["notes"][-1]
+    with pytest.raises(imlib.InputError, match="looks like the export itself"):
+        command("next", folder, "--redeemed", tmp_path / "mail.csv")
     for table in ("user,status\nb,Used\n007,unused\n", "user,redeemed_at\nb,2026-01-02\n007,\n"):
         assert command("next", folder, "--redeemed", write(table))["accepted"] == 1
 

@@ -113,8 +113,7 @@ class Week:
         self.left_alone.add(user)
         for each in (each for each in self.with_fate("open") if each.offer.user == user):
             each.fate = "opted out"
-        self.once = lambda campaign: campaign.record(opted_out=[user], correct=True)
-        return lambda campaign: campaign.record(opted_out=[user])
+        self.once = lambda campaign: campaign.record(opted_out=[user])
 
     def opt_in(self):
         if user := self.pick(sorted(self.left_alone)):

@@ -99,6 +99,7 @@ def test_a_snap_file_that_contradicts_its_reading_is_refused(write, command):
 )
 def test_bad_input_gets_one_line_and_writes_nothing(plan, write, process, tmp_path, flags, message):
     flags = [write(flag) if "\n" in flag else flag for flag in flags]
+    plan = plan[:2] if flags[0].startswith("--accessible") else plan
     done = process(*plan, "--budget=5", "--out", tmp_path / "out", *flags)
     assert (done.returncode, done.stdout) == (2, "")
     (line,) = (line for line in done.stderr.splitlines() if not line.startswith("Compiling"))

@@ -1,15 +1,12 @@
 """A column that may say that some rows do not count is never passed over in silence."""
 
 import json
-import os
 import random
 import re
 import shlex
-import subprocess
-import sys
+import shutil
 import uuid
 from decimal import Decimal
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -297,9 +294,35 @@ def test_uuids_and_whole_decimals_are_ids(tmp_path):
         assert read_table("adopted", tmp_path / "users.parquet").users == [user]
 
 
-def test_the_shared_exports_are_read_rightly_or_refused(shared):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    line = [sys.executable, shared / "cases" / "check_tables.py"]
-    done = subprocess.run(line, env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    count = len(json.loads((shared / "cases" / "tables" / "expected.json").read_text()))
-    assert done.stdout.strip() == f"{count} of {count} right"
+def test_the_shared_exports_are_read_rightly_or_refused(shared, tmp_path, monkeypatch, command):
+    """By the rules of the cases' README, in this process."""
+    folder = shared / "cases" / "tables"
+    cases = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+    tries = [(case, []) for case in cases]
+    tries += [(case, case["settled_by"]) for case in cases if "settled_by" in case]
+
+    def outcome(case, flags):
+        for before in case.get("before", ()):
+            command(*before.split())
+        try:
+            return command(*case["run"].split(), *flags)
+        except imlib.InputError as error:
+            return " ".join(str(error).split())
+
+    for number, (case, flags) in enumerate(tries):
+        here = shutil.copytree(folder, tmp_path / str(number), copy_function=shutil.copyfile)
+        for each in (here, *here.rglob("*")):
+            each.chmod(0o700)
+        monkeypatch.chdir(here)
+        result = outcome(case, flags)
+        if isinstance(result, str):
+            assert not flags, result
+            assert case["says"] in result
+            continue
+        for path, wanted in case["right"].items():
+            found = result
+            for key in path.split("."):
+                found = len(found) if key == "length" else found[int(key) if key.isdigit() else key]
+            low, high = wanted if isinstance(wanted, list) else (wanted, wanted)
+            assert found == wanted or low <= found <= high, (case["file"], path)
+        assert not any(code in (here / "mail.csv").read_text() for code in case.get("never", ()))

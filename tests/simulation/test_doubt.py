@@ -141,4 +141,7 @@ def test_an_amended_fit_keeps_what_the_new_one_lacks(graph_of, order):
     first, second = [fit_of([0.2], [0.1]), fit_of(default=[0.3])][::order]
     campaign = imlib.Campaign(imlib.Problem(graph, [0], 3, fit=first))
     campaign.amend(fit=second)
-    assert snapshot_of(campaign).problem.fit.draws == fit_of([0.2], [0.1], default=[0.3]).draws
+    draws = snapshot_of(campaign).problem.fit.draws
+    assert (draws.alpha[0], draws.everyone[0]) == pytest.approx((0.2, -np.log(0.9)))
+    # 30 % took the offer, and 10 % of all would have bought anyway.
+    assert draws.curves["default"][0] == pytest.approx([0.2 / 0.9])

@@ -49,7 +49,7 @@ def test_a_dataframe_serves_for_any_table_and_keeps_long_ids(spark):
     big = 2**60 + 1
     graph = spark.createDataFrame([(big, 2), (2, 3)], "source long, target long")
     contacts = spark.createDataFrame([(big, None), (3, 1)], "user long, other long")
-    found = imlib.plan(graph, contacts, 2, policy="2cd", forecast=False)
+    found = imlib.plan(graph, contacts, 2, policy="2cd", forecast=False, ignore="other")
     assert [offer.user for offer in found.offers] == [str(big)]
     offers = spark.createDataFrame([("a", 1.0)], "user string, discount double")
     edges = spark.createDataFrame([("a", "b")], "source string, target string").toPandas()
@@ -58,7 +58,7 @@ def test_a_dataframe_serves_for_any_table_and_keeps_long_ids(spark):
 
 def test_a_bad_or_missing_list_is_one_message_with_its_name(table, town_graph):
     with pytest.raises(imlib.InputError, match=r"^table:gaps, row \d: the user is empty"):
-        imlib.Problem(town_graph, table("gaps", [("1", 1), (None, 2)], "user string, n int"), 1)
+        imlib.Problem(town_graph, table("gaps", [("1", 1), (None, 2)], "user string, value int"), 1)
     with pytest.raises(imlib.InputError, match=r"^table:nope: cannot be read: [^\n]*$"):
         imlib.Problem(town_graph, "table:nope", 1)
 

@@ -67,11 +67,11 @@ def test_cells_that_span_splits_and_named_columns(both, write, small_splits):
 @pytest.mark.parametrize(
     ("rows", "options"),
     [
-        ("4 3\n0 1\n1 2\n2 3\n", {}),
+        ("4 3\n0 1\n1 2\n2 3\n", {"format": "counted"}),
         (",a,b,c\na,0,1,1\nb,1,0,0\nc,0,1,0\n", {}),
         ("ann bo cy di\nbo cy\ncy\n", {"format": "adjacency"}),
         ("user,friend,tie\na,b,1\nb,c,0\nc,a,1\nd,-,1\n", {"missing": "-"}),
-        ("wer,wen\né,b\nb,e\u0301\nb,é\n", {}),
+        ("wer,wen\né,b\nb,e\u0301\nb,é\n", {"header": True}),
         ("от,до\nя,ты\nты,он\n".encode("cp1251"), {"encoding": "cp1251", "header": True}),
     ],
 )
@@ -130,10 +130,10 @@ def test_sparks_own_sources_give_the_same_shards(spark, write, tmp_path, kind):
     assert shards_of(tmp_path / "spark") == shards_of(tmp_path / "embedded")
 
 
-def test_a_placeholder_in_a_table_of_two_columns_is_doubted(spark, tmp_path):
+def test_a_placeholder_in_a_table_of_two_columns_is_refused(spark, tmp_path):
     pairs = [("unknown", "a"), ("unknown", "b"), ("a", "b"), ("b", "a")]
-    graph = imlib.prepare(spark.createDataFrame(pairs, "src string, dst string"), tmp_path / "s")
-    assert "--missing 'unknown'" in graph.facts.doubts[0]
+    with pytest.raises(imlib.InputError, match="--missing 'unknown'"):
+        imlib.prepare(spark.createDataFrame(pairs, "src string, dst string"), tmp_path / "s")
 
 
 @pytest.mark.parametrize(
