@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from contextlib import suppress
+from datetime import date, datetime
 
 
 class InputError(ValueError):
@@ -47,6 +49,16 @@ def check_number(name: str, value: object, low: float, high: float) -> float:
             return number
     shown = quoted(value) if isinstance(value, str) else value
     raise InputError(f"{name} must be a number from {low:,.12g} to {high:,.15g}, not {shown}")
+
+
+def check_date(name: str, value: object) -> date:
+    """`value` as a date, if it is one or is written as in ISO 8601. A time of day is dropped."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value.strip())
+    if isinstance(value, date) and 1970 <= value.year <= 2999:
+        return date(value.year, value.month, value.day)
+    raise InputError(f"{name} must be a date such as 2027-03-01, not {quoted(value)}")
 
 
 def check_whole(name: str, value: object, low: int, high: int = 2**63 - 1) -> int:

@@ -21,8 +21,10 @@ _MOST_ROWS = 40  # in a notebook
 
 
 def fingerprint(body: Any) -> str:
-    """A hash of plain data."""
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+    """A hash of plain data. A table in it stands for itself with its own `fingerprint`."""
+    return hashlib.sha256(
+        json.dumps(body, sort_keys=True, default=operator.attrgetter("fingerprint")).encode()
+    ).hexdigest()
 
 
 def as_plain(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """Numbers and users' text, as the terminal and the page both show them."""
 
+import math
+
 
 def plain(text: object) -> str:
     """Without control characters, which could rewrite a terminal or turn the text around."""
@@ -22,6 +24,17 @@ def estimate(value: float) -> str:
 def roughly(value: float) -> str:
     """To three digits at most, as befits a headline."""
     return f"{round(float(f'{value:.3g}')):,}" if value >= 10 else amount(float(f"{value:.2g}"))
+
+
+def chance(share: float, runs: int) -> str:
+    """A share of simulated runs, no more finely than so many runs can tell a chance."""
+    count = round(share * runs)
+    if runs < 100:
+        return f"{count} in {runs:,} simulated"
+    if count in (0, runs):  # the rule of three gives a 95 % bound
+        bound = max(1, math.ceil(300 / runs))
+        return f"above {100 - bound}%" if count else f"below {bound}%"
+    return "below 1%" if share < 0.005 else "above 99%" if share > 0.995 else f"about {share:.0%}"
 
 
 def per_cent(share: float) -> str:

@@ -42,19 +42,21 @@ class Market:
         ends = network.sources[live], network.targets[live]
         self._live = csr_matrix((np.ones(live.sum(), bool), ends), (users, users))
         self._thresholds = {stage: random.random(users) for stage in (1, 2)}
-        self._buys_anyway = random.random(users) < self.organic
+        self.buys_anyway = random.random(users) < self.organic
         self._is_brought = random.random(arcs) < self.introduce_rate
 
-    def accepts(self, user, stage, discount):
-        node = self.network.number[user]
+    def is_persuaded(self, user, stage, discount):
         curve = self.recruiting if stage == 1 and self.recruiting else self.persuading
         curve = self.segments[user] if self.segments else curve
-        is_persuaded = self._thresholds[stage][node] < curve(discount)
-        return bool(is_persuaded or (stage == 2 and self._buys_anyway[node]))
+        return bool(self._thresholds[stage][self.network.number[user]] < curve(discount))
+
+    def accepts(self, user, stage, discount):
+        anyway = stage == 2 and self.buys_anyway[self.network.number[user]]
+        return bool(anyway or self.is_persuaded(user, stage, discount))
 
     def buyers(self, seeds=(), with_organic=True):
         """A mask over all users."""
-        bought = self._buys_anyway & with_organic
+        bought = self.buys_anyway & with_organic
         bought[[self.network.number[user] for user in seeds]] = True
         frontier = np.flatnonzero(bought)
         while len(frontier):
@@ -89,6 +91,7 @@ class Market:
                 [offer.user for offer in offers if offer.user not in accepted],
                 self.network.ids[self.buyers(self.seeds, with_organic=False)].tolist(),
                 introduced={agent: self.brought_by(agent) for agent in agents},
+                seen_through=offers[0].round,
             )
         return self
 

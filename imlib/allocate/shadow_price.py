@@ -17,8 +17,9 @@ from imlib.model.money import FULL
 
 CLOSED, REACHED, UNREACHED = range(3)  # a friend's standing
 
-_TURNS = 4
-_BISECTIONS = 14
+_TURNS = 4  # more change no probe on the paper's graphs
+_RARELY_WON = 0.25  # where nobody's chance is higher, agents hardly compete and two turns do
+_TOLERANCE = 1.01  # of a price
 _PRICE_RANGE = 1e-5
 _NEVER_SURE = 0.999  # keeps a friend's other agents from looking entirely worthless
 
@@ -42,6 +43,7 @@ class Prospects(NamedTuple):
 class Friends(NamedTuple):
     gains: Array
     standing: Array
+    unreached: Array  # each one's chance of staying out of reach, if no more probes are sent
 
 
 class Prices(NamedTuple):
@@ -68,10 +70,11 @@ def shadow_prices(
     friends: Friends,
     table: OfferTable,
     budgets: Array,
+    guess: float,
 ) -> Prices:
     """`budgets` holds the money left: one sum for both stages, or one for each.
 
-    The table's floor comes on top of the prices.
+    The table's floor comes on top of the prices. The search starts from `guess`, unless it is 0.
     """
     users, count = len(prospects.ladder), len(friends.gains)
     found = Prices(
@@ -86,28 +89,44 @@ def shadow_prices(
     )
     dearest = _dearest_prices(friends, table)
     highest, prices = _highest_price(friends, dearest), found.prices
-    prices[0] = prices[1] = highest / 10
+    prices[0] = prices[1] = guess if guess > 0 else highest / 10
     assumed = np.zeros(users)
     for turn in range(_TURNS):
-        missed = _missed(prospects, assumed, friends.standing)
+        missed = _missed(prospects, assumed, friends.unreached)
         for stage in range(len(budgets) - 1, -1, -1):
-            cheap, dear = highest * _PRICE_RANGE, highest * (1 if stage else 100)
-            for attempt in range(_BISECTIONS + 2):
-                middle = np.sqrt(cheap * dear)
-                prices[stage] = (middle, dear, cheap)[max(0, attempt + 1 - _BISECTIONS)]
+            least, most = highest * _PRICE_RANGE, highest * (1 if stage else 100)
+            # Steps that grow bracket the price, and then halving narrows the bracket.
+            step = 1.1 if turn or guess > 0 else 3.0
+            cheap, dear, price = 0.0, np.inf, min(max(prices[stage], least), most)
+            is_last = False
+            while True:
+                prices[stage] = price
                 prices[1] = prices[len(budgets) - 1]
                 _choose_offers(friends, table, dearest, found)
                 probing = _choose_probes(prospects, ladders, table.floor, assumed, missed, found)
                 offering = _expect_offers(prospects, friends, found)
                 cost = probing + offering if len(budgets) == 1 else (probing, offering)[stage]
-                # Where one step overshoots the budget, taking it beats spending nothing.
-                if attempt == _BISECTIONS and cost > 0:
+                cheap, dear = (price, dear) if cost > budgets[stage] else (cheap, price)
+                if is_last or dear <= least or cheap >= most:
                     break
-                if attempt < _BISECTIONS:
-                    cheap, dear = (middle, dear) if cost > budgets[stage] else (cheap, middle)
-        for user in range(users):
-            step = min(found.winning[user], _NEVER_SURE) - assumed[user]
-            assumed[user] += step / (1.5 + 0.7 * turn)
+                if dear > cheap * _TOLERANCE:
+                    price = min(cheap * step, most) if dear == np.inf else max(dear / step, least)
+                    price = np.sqrt(cheap * dear) if cheap > 0 and dear < np.inf else price
+                    step *= step
+                elif price == cheap:
+                    price = dear
+                elif cost > 0:
+                    break
+                else:  # where one step overshoots the budget, taking it beats spending nothing
+                    price, is_last = cheap, True
+        most_likely = 0.0
+        for user in range(users):  # the step of Frank and Wolfe's method, which damps swings
+            assumed[user] += (
+                (min(found.winning[user], _NEVER_SURE) - assumed[user]) * 2 / (turn + 3)
+            )
+            most_likely = max(most_likely, found.winning[user])
+        if most_likely == 0 or (turn and most_likely < _RARELY_WON):
+            break
     return found
 
 
@@ -135,12 +154,12 @@ def _highest_price(friends: Friends, dearest: Array) -> float:
 
 
 @routine
-def _missed(prospects: Prospects, winning: Array, standing: Array) -> Array:
+def _missed(prospects: Prospects, winning: Array, unreached: Array) -> Array:
     """Each friend's chance of staying out of reach."""
-    missed = np.empty(len(standing))
-    for friend in range(len(standing)):
-        missed[friend] = standing[friend] == UNREACHED
+    missed = unreached.copy()
     for user in range(len(winning)):
+        if winning[user] == 0:
+            continue
         missing = 1 - winning[user] * prospects.introduce_rate
         for friend in prospects.friends[prospects.offsets[user] : prospects.offsets[user + 1]]:
             missed[friend] *= missing
@@ -198,7 +217,7 @@ def _choose_probes(
 @routine
 def _expect_offers(prospects: Prospects, friends: Friends, found: Prices) -> float:
     """Each friend's chance of being reached. Returns what all offers will take of the budget."""
-    out_of_reach, offering = _missed(prospects, found.winning, friends.standing), 0.0
+    out_of_reach, offering = _missed(prospects, found.winning, friends.unreached), 0.0
     for user in range(len(found.winning)):
         own = prospects.as_friend[user]
         if own >= 0:

@@ -63,7 +63,7 @@ def amend(
         asked["accessible"] = table_of("accessible", asked["accessible"])
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
-        refuse_given(reading | dict.fromkeys(TABLE_OPTIONS), "without --graph")
+        refuse_given(reading | dict.fromkeys((*TABLE_OPTIONS, "alpha")), "without --graph")
         if not asked:
             raise InputError("there is nothing to amend; give a new --budget, or another term")
     results: list[Amendment] = []
@@ -108,6 +108,8 @@ def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
     if state.journal and is_read and isinstance(graph.shards, StoredShards):
         with reference_to(graph, state.journal.campaign) as reference:
             known = amended(now.header, now.events)["graph"]
+            if reference is None or known is None:
+                return False
             return all(reference[key] == known[key] for key in ("store", "fingerprint"))
     if now.problem.graph is state.stand_in:
         return False
@@ -123,6 +125,8 @@ def _last_reading(now: Snapshot) -> dict[str, Any]:
 def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:
     """A new export is read as the old one was, or a forgotten flag would change the model."""
     facts = now.problem.graph.facts
+    if not facts.nodes:
+        return dict(reading)
     rule, before = facts.rule, _last_reading(now) | {"undirected": facts.undirected}
     if not reading.keys() & {"probabilities", "probability_column", "weight_column"}:
         is_named = rule.name != GIVEN or before["probabilities"]
@@ -144,8 +148,10 @@ def _result(
 ) -> Amendment:
     """Worked out before anything is stored, so that a policy which cannot go on refuses first."""
 
-    def forecast(now: Snapshot) -> Forecast:
+    def forecast(now: Snapshot) -> Forecast | None:
         now = as_it_ran(now)
+        if now.ledger.missing:
+            return None
         return Simulated.of(now.planner, now.ledger, forecasting.runs).forecast
 
     if forecasting.is_wanted and not after.ledger.done:
@@ -163,5 +169,5 @@ def _result(
         reopened=before.ledger.done and not after.ledger.done,
         upcoming=priced_offers(ahead, upcoming),
         forecast_before=first,
-        forecast_after=forecast(after) if first and changes else first,
+        forecast_after=forecast(after) if forecasting.is_wanted and changes else first,
     )

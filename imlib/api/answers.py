@@ -8,7 +8,7 @@ from imlib.api.arguments import check_names
 from imlib.campaign.answering import OffersByUser
 from imlib.campaign.news import News
 from imlib.campaign.snapshot import Snapshot
-from imlib.errors import InputError, check_whole, flag_of, quoted
+from imlib.errors import InputError, check_date, check_whole, flag_of, quoted
 from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.campaign_tables import read_introductions, read_redemptions
 from imlib.inputs.columns import DROPPED, KINDS
@@ -22,7 +22,7 @@ from imlib.model.offers import Fate
 _NUMBERS = ("round", "close", "seen_through")
 _NAMES = (
     *("self", "accepted", "refused", "adopted", "answers", "redeemed", "opted_out", "introduced"),
-    *("correct", "skip_unknown", *_NUMBERS, *TABLE_OPTIONS),
+    *("correct", "skip_unknown", "as_of", *_NUMBERS, *TABLE_OPTIONS),
 )
 # In a correction, a row that says no takes a report back.
 _CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", "opted_out")}
@@ -48,6 +48,7 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
         introduced=read_introductions(given.get("introduced", {})),
         opted_out=Statements.of("opted_out", given.get("opted_out"), correct),
         adopted=Statements.of("adopted", given.get("adopted"), correct),
+        as_of=check_date("--as-of", given["as_of"]) if "as_of" in given else None,
         correct=correct,
         skip_unknown=bool(given.get("skip_unknown")),
         doubts=[doubt for table in tables for doubt in table.doubts],

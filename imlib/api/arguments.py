@@ -1,23 +1,26 @@
 """The arguments that several calls share: a graph in any form, tables, and a folder for results."""
 
 import logging
+import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
+from imlib.campaign.beside import elsewhere
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, flag_of
 from imlib.fitting.files import read_fit
-from imlib.graph.network import Graph
+from imlib.graph.network import Graph, no_graph
 from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import graph_assumptions, reading_summary
 from imlib.inputs.opened import Table, is_table
+from imlib.inputs.scores import read_scores
 from imlib.inputs.settling import TABLE_OPTIONS
 from imlib.inputs.tables import read_points, user_table
 from imlib.inputs.user_table import UserTable
 from imlib.model.curves import CurvePoints
-from imlib.model.request import BUSINESS, TABLES
+from imlib.model.request import BUSINESS, TABLES, Request
 from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location, PathLike, locate
 
@@ -30,7 +33,7 @@ _KEPT_FOLDERS = {
 }
 _WRITTEN = {
     "plan": ("result.json", "offers.csv", "offers.parquet", "latest.json"),
-    "calibrate": ("result.json", "curve-points.csv", "fit.json"),
+    "calibrate": ("result.json", "curve-points.csv", "fit.json", "scores.parquet"),
     "compare": ("result.json", "comparison.csv"),
     "seeds": ("result.json", "seeds.csv"),
     "generate": (),
@@ -47,9 +50,13 @@ def check_names(call: str, options: Mapping[str, Any], known: Iterable[str]) -> 
 
 def graph_of(source: Any, reading: GraphOptions, engine: Engine) -> Graph:
     """A `Graph`, or whatever `read_graph` and `prepare` take."""
+    if source is None:
+        refuse_given(vars(reading) | {"encoding": None}, "without a GRAPH")
+        return no_graph()
     if not isinstance(source, Graph):
         return engine.open(source, reading)
-    refuse_given(vars(reading) | {"encoding": None}, "to a graph that is read already")
+    repeated = {"alpha": None} if reading.alpha == source.facts.rule.alpha else {}
+    refuse_given(vars(reading) | {"encoding": None} | repeated, "to a graph that is read already")
     return source
 
 
@@ -83,7 +90,20 @@ def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
         given["curve_points"] = CurvePoints.of(given["curve_points"])
     if "fit" in given:
         given["fit"] = read_fit(given["fit"])
+    if "scores" in given:
+        given["scores"] = read_scores(given["scores"])
+    if given.get("beside") == ():  # as the command line gives it
+        del given["beside"]
+    elif "beside" in given:
+        is_one = isinstance(given["beside"], str | os.PathLike)
+        folders = [given["beside"]] if is_one else given["beside"]
+        given["beside"] = [locate(folder).address for folder in folders] or None
     return given | {name: table_of(name, given[name]) for name in TABLES if name in given}
+
+
+def beside_others(request: Request, own: Location | None = None) -> Request:
+    """The request, with those whom the campaigns beside it hold."""
+    return replace(request, held=elsewhere(request.beside, own, request.terms.start, 0).held)
 
 
 def notes_of(tables: Iterable[Any]) -> list[str]:

@@ -17,6 +17,7 @@ from imlib.api.arguments import (
 )
 from imlib.api.campaign import Campaign, as_campaign, snapshot_of
 from imlib.arrays import Array
+from imlib.campaign.snapshot import Snapshot
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
@@ -79,10 +80,12 @@ def calibrate(
     days = None if days is None else check_number("--days", days, 1e-3, 1e6)
     seen = _Seen(tables, log, days, chosen)
     if campaign is not None:
-        past = _of_campaign(as_campaign(campaign, chosen), seen, skip_unknown)
+        now = snapshot_of(as_campaign(campaign, chosen))
+        fit = _with_its_source(fitted(_of_campaign(now, seen, skip_unknown), chosen, seed), now)
     else:
-        past = _of_files(offers, graph, GraphOptions.of(given), seen, skip_unknown)
-    fit = fitted(past, chosen, seed)
+        fit = fitted(
+            _of_files(offers, graph, GraphOptions.of(given), seen, skip_unknown), chosen, seed
+        )
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(CurvePoint)]
@@ -200,23 +203,47 @@ def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skip
     return past
 
 
-def _of_campaign(campaign: Campaign, seen: _Seen, skips: bool) -> Past:
-    now = snapshot_of(campaign)
+def _with_its_source(fit: Fit, now: Snapshot) -> Fit:
+    """So that the same campaign, amended with this fit, does not learn from its answers again."""
+    source, today = [now.tag, len(now.events)], now.ledger.clock.today
+    draws = replace(fit.draws, answers_of=source, adopters_of=source if fit.alpha else None)
+    is_dated = fit.alpha and fit.days is None and now.problem.has_delays and today
+    return replace(fit, draws=draws, days=float(today) if is_dated else fit.days)
+
+
+def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
     problem, ledger, curves = now.problem, now.ledger, seen.tables["curves"]
     lookup, assumed = UserLookup(problem.users, bool(skips)), problem.assumptions
     won = ledger.nodes_of(ledger.offers.accepted(2))
     adopters = np.union1d(ledger.adopters, lookup.known(seen.table("adopted"), "adopter"))
     everyone = {**problem.out_of_reach.curves, **assumed.curves}
     # With curves of their own, agents' answers say nothing of anyone's curve as a buyer.
-    offers = answered_offers(ledger, stages=(2,) if assumed.agent_curves else (1, 2))
+    offers, factors = answered_offers(ledger, stages=(2,) if assumed.agent_curves else (1, 2))
+    if not offers and len(ledger.pending_offers) and problem.has_delays:
+        raise InputError(
+            "the campaign's coupons may all still be redeemed, so they show no rate yet; say up to "
+            "which date its redemptions are reported, with `imlib next --as-of`"
+        )
     segments = everyone if curves is None else curves.as_mapping()
     past = Past(offers, segments, curves is not None, ledger.rules.probe_stage, notes=lookup.notes)
+    belief, today = ledger.believed.assumptions.belief, ledger.clock.today
+    if belief and belief.delay and today:
+        past = replace(past, delays=belief.delay.by_world, factors=factors)
+    past = replace(past, coupon_share=problem.coupon_share)
     tell_assumptions(None, seen.tables.values())
     is_asked = any(
         each is not None for each in (seen.tables["adopted"], seen.tables["groups"], seen.log)
     )
-    if is_asked or (len(adopters) > len(won) > 0 and problem.graph.facts.rule.alpha):
-        return replace(past, network=seen.on(lookup, won, adopters, problem.audience.customers))
+    if is_asked or (
+        len(adopters) > len(won) > 0 and problem.graph.num_arcs and problem.graph.facts.rule.alpha
+    ):
+        share = (
+            min(1, problem.terms.valid_days / today)
+            if past.delays is not None
+            else past.coupon_share
+        )
+        network = seen.on(lookup, won, adopters, problem.audience.customers)
+        return replace(past, network=network, coupon_share=share)
     past.notes.append(
         "Alpha is not fitted: that takes a graph under alpha, and a report of adopters."
     )

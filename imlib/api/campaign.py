@@ -1,6 +1,8 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,10 @@ from imlib.api.answers import news_of
 from imlib.api.arguments import log, out_folder, several_tables, tell_assumptions
 from imlib.api.planning import Forecasting
 from imlib.campaign import measuring, news
+from imlib.campaign.beside import kept_clear
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
 from imlib.campaign.overview import is_untouched, overview_of, timeline
+from imlib.campaign.schedule import next_date
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.standing import Amendment, Standing, Status, notes_on, standing_of
 from imlib.campaign.state import State
@@ -37,6 +41,7 @@ from imlib.simulation.model_checks import contradictions, learned
 from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection, projection_of
 from imlib.simulation.splits import with_split_settled
+from imlib.simulation.verdict import RUN
 from imlib.storage.locations import PathLike, locate
 
 
@@ -64,8 +69,9 @@ class Campaign:
         engine: Engine | str | None = None,
         sampling: Sampling | None = None,
     ) -> None:
-        planner = with_split_settled(Planner.of(problem, policy, seed, engine, sampling))
-        self._state, self._last_notes = State.start(planner), list[str]()
+        planner = Planner.of(problem, policy, seed, engine, sampling)
+        planner.check_has_curves()
+        self._state, self._last_notes = State.start(with_split_settled(planner)), list[str]()
 
     @classmethod
     def open(
@@ -97,9 +103,13 @@ class Campaign:
             )
 
     def next_offers(self) -> list[Offer]:
-        """The open offers, or else a new round. An empty list means that the campaign is over."""
-        now = self._state.update(Snapshot.advanced)
+        """The open offers, or else a new round. There are none if it is `done`, or has to wait."""
+        now = self._state.update(self._advanced)
         return offers_of(now, now.ledger.open_offers)
+
+    def _advanced(self, now: Snapshot) -> Snapshot:
+        journal = self._state.journal
+        return kept_clear(now, journal.campaign if journal else None)[0].advanced()
 
     def record(
         self,
@@ -113,6 +123,7 @@ class Campaign:
         opted_out: Any = None,
         introduced: Any = None,
         seen_through: int | None = None,
+        as_of: str | date | None = None,
         correct: bool = False,
         skip_unknown: bool = False,
         encoding: str | None = None,
@@ -127,7 +138,8 @@ class Campaign:
         `round`, a call can be repeated at any time and changes nothing. `answers` is a table like
         offers.csv, and `redeemed` a table or list of codes, offer ids or users. `introduced` maps
         agents to the friends whom they brought. `seen_through` says that all adopters are known for
-        offers up to that round.
+        offers up to that round. `as_of` says that redemptions are reported up to that date, and
+        closes a round that is due.
 
         With `correct`, an answer replaces the one that it contradicts, and `adopted` or `opted_out`
         may map a user to False, which takes that report back.
@@ -152,7 +164,7 @@ class Campaign:
             drafts.append(Draft.on(now))
             news.record(drafts[-1], reported)
             now = drafts[-1].done()
-            return now.advanced() if advances else now
+            return self._advanced(now) if advances else now
 
         now, draft = self._state.update(step, dry_run), drafts[-1]
         tell_assumptions(None, [reported.adopted.stated, reported.opted_out.stated])
@@ -226,17 +238,20 @@ class Campaign:
         planner, ledger = valued.planner, valued.ledger
         first = from_plain(Projection, now.header.get("forecast", {}))
         forecasting.check(planner)
-        if forecast and not is_untouched(now):
+        if forecast and (ledger.missing or not is_untouched(now)):
             found = projection_of(planner, ledger, runs)
+        elif forecast and first.verdict and (runs is None or first.verdict.choice != RUN):
+            found = first  # it may be of another campaign than was asked for, and says so
         else:
             found = forecasting.afresh(planner)
         notes = [*contradictions(ledger), *found.notes]
         own = first if first.spread and not ledger.is_amended else None
-        if forecast and len(ledger.watched) and not ledger.seen_through:
-            notes = [*notes, "The forecast takes the last report of adopters as complete."]
+        found = replace(found, expected_weeks=first.expected_weeks or found.expected_weeks)
         return Status(
             **fields_of(found) | standing_of(now, *notes),
-            explore=what_if.explore(planner, ledger, runs, own) if explore else None,
+            explore=what_if.explore(planner, ledger, runs, own)
+            if explore and found.spread
+            else None,
             overview=overview_of(now),
             first_spread=first.spread,
             first_incremental=first.incremental,
@@ -302,8 +317,18 @@ class Campaign:
 
     @property
     def exposed(self) -> float:
-        """What the coupons that ended without an answer would add, if they were all used."""
+        """What the coupons that ended without an answer would add, if all were used in time."""
         return self._money("exposed")
+
+    @property
+    def pending(self) -> float:
+        """What the coupons that still work are expected to cost."""
+        return self._money("pending")
+
+    @property
+    def next_date(self) -> str | None:
+        """When the open round closes, a wait ends, or else the last coupon expires."""
+        return next_date(self._state.now.ledger)
 
     @property
     def overspent(self) -> float:
@@ -333,7 +358,7 @@ class Campaign:
 
     @property
     def done(self) -> bool:
-        """Whether `next_offers` has found the campaign to be over."""
+        """Whether `next_offers` has found that no more rounds will come."""
         return self._state.now.ledger.done
 
     def __repr__(self) -> str:

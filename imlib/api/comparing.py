@@ -29,7 +29,7 @@ from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
 from imlib.model.problem import Problem
 from imlib.model.request import BUSINESS
-from imlib.model.resolving import as_arguments
+from imlib.model.resolving import as_keywords
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
 from imlib.storage.locations import PathLike, locate
@@ -81,7 +81,12 @@ def compare(
     if is_whole:
         lists = {name: options.pop(name, None) for name in TABLE_OPTIONS}
         refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
-        own = as_arguments(problem) | lists | {"graph": problem.graph, "name": problem.graph.name}
+        own = (
+            as_keywords(problem)
+            | {"alpha": None, "stated_alpha": problem.stated.alpha}
+            | lists
+            | {"graph": problem.graph, "name": problem.graph.name}
+        )
         own["accessible"] = own["accessible"] if accessible is None else accessible
         budgets, skip_unknown = budgets if len(budgets) else [problem.budget], True
     if not len(budgets):
@@ -169,6 +174,8 @@ def _network(own: Mapping[str, Any]) -> Network:
     if not own.get("name") and (isinstance(source, str) or hasattr(source, "__fspath__")):
         name = str(source) if needs_spark(source) else str(locate(source))
     curves = business.pop("curves", None)
+    if own.get("stated_alpha") is not None:  # a `Problem`'s, which says nothing of how to read
+        business["alpha"] = own["stated_alpha"]
     return Network(
         name,
         source,

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.campaign import exporting
+from imlib.campaign.beside import kept_clear
 from imlib.campaign.listing import offer_table
 from imlib.campaign.offer_files import check_no_opt_out_is_typed
 from imlib.campaign.offer_ids import offer_number
@@ -36,12 +37,15 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
     contacts = None if given["contacts"] is None else read_contacts(given["contacts"])
     pool = None if given["codes"] is None else read_codes(given["codes"])
     written, folder = _Written(state), state.journal.campaign if state.journal else None
+    free: list[Code] = []  # the pool without the codes that other campaigns have given
     made: list[tuple[pa.Table, list[str]]] = []
 
     def step(now: Snapshot) -> Snapshot:
         if folder:
             check_no_opt_out_is_typed(folder, now)
-        now, notes = exporting.ready_to_send(now, pool)
+        now, taken = kept_clear(now, folder)
+        free[:] = [each for each in pool or () if each.code.casefold() not in taken]
+        now, notes = exporting.ready_to_send(now, None if pool is None else free)
         numbers = (
             np.arange(len(now.ledger.offers.fates)) if given["all"] else now.ledger.open_offers
         )
@@ -70,7 +74,7 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
         rows = table.add_column(0, "campaign", pa.repeat(own, len(table)))
         catalog.replace_rows(name, f"offers {own}", rows)
     if pool and (beside := file or (name and folder and folder / "export.csv")):
-        notes.append(_write_rest(exporting.unused(now, pool), beside, written, inputs))
+        notes.append(_write_rest(exporting.unused(now, free), beside, written, inputs))
     doubts = [doubt for each in given.values() if isinstance(each, Table) for doubt in each.doubts]
     return table, [*doubts, *notes]
 
@@ -130,5 +134,5 @@ def _write_rest(
     written.write(file, as_csv(("code", "discount")[:width], rows))
     return (
         f"The pool has {counted(len(codes), 'unused code')} left, in {file}. Give the next export "
-        "only these, whatever its campaign, or two people may get the same code."
+        "only these, unless its campaign was planned --beside this one."
     )

@@ -15,23 +15,20 @@ from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
-from imlib.model.assumptions import Assumptions, checked_rates
 from imlib.model.costs import Costs
-from imlib.model.curves import DEFAULT, CurvePoints, chances
 from imlib.model.lookup import UserLookup
 from imlib.model.money import FULL
-from imlib.model.pricing import Pricing
-from imlib.model.priors import segment_names, with_uncertainty
 from imlib.model.problem import Problem
-from imlib.model.response import first_offers
-from imlib.model.terms import Terms
+from imlib.model.request import Request
+from imlib.model.resolving import resolved
+from imlib.model.response import Asked
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.simulation.fixed_offers import FixedOffers
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.model_checks import fit_advice
 from imlib.simulation.notes import caveats
-from imlib.simulation.planner import Planner
+from imlib.simulation.planner import Planner, refuse_without_curves
 from imlib.simulation.runs import check_runs
 from imlib.simulation.score import Score, score_of
 from imlib.simulation.splits import with_split_settled
@@ -55,12 +52,13 @@ def forecast(
     >>> imlib.forecast(imlib.Problem(graph, ["ann"], budget=1), "degree").mean
     3.0
     """
-    planner = with_split_settled(Planner.of(problem, policy, seed, engine, sampling))
-    return Simulated.afresh(planner, runs).forecast
+    planner = Planner.of(problem, policy, seed, engine, sampling, may_pilot=False)
+    planner.check_has_curves()
+    return Simulated.afresh(with_split_settled(planner), runs).forecast
 
 
 def score(
-    graph: Graph,
+    graph: Graph | None,
     offers: Any,
     curves: Any = None,
     seed: int = 0,
@@ -77,9 +75,14 @@ def score(
     model: str = "ic",
     organic: float | None = None,
     margin: float | None = None,
-    charge: str = "offered",
+    charge: str | None = None,
     contact_cost: float | None = None,
     fit: Any = None,
+    alpha: float | None = None,
+    default_curve: str | None = None,
+    scores: Any = None,
+    valid_days: int | None = None,
+    days: int | None = None,
     encoding: str | None = None,
     user_column: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -96,39 +99,34 @@ def score(
     >>> imlib.score(graph, {"bo": 1.0}).mean
     2.0
     """
-    terms, lookup = Terms.of(locals()), UserLookup(graph, bool(skip_unknown))
     seed, runs = check_whole("the seed", seed, 0), check_runs(runs)
     if runs is not None and precision is not None:
         raise InputError("--precision does not apply when --runs fixes the number of cascades")
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
     given = open_tables(locals())
     given |= business_of(given)
-    table = lookup.settled(user_table("offers", given["offers"]))
-    points = CurvePoints.of(given["curve_points"])
+    table, rule = (
+        UserLookup(graph, True).settled(user_table("offers", given["offers"])),
+        check_model(model),
+    )
     discounts = [
         check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
     ]
-    nodes = lookup.nodes(table, "offered user")
-    fit, rule = given["fit"], check_model(model)
-    if fit and fit.alpha and rule != "ic":
+    if given["fit"] and given["fit"].alpha and rule != "ic":
         raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
-    names = lookup.curves("curves", given["curves"], points, segment_names(fit, learns=False))
-    stated = Assumptions(points, names, {}, **checked_rates(organic))
-    assumed = with_uncertainty(stated, fit, False, lookup.users, table.users)
-    audience = lookup.audience(given["customers"], given["values"], default_value, terms.price)
-    for row in np.flatnonzero(np.isin(nodes, audience.customers)).tolist():
+    request = Request.of(given | {"accessible": table, "budget": 0, "learn": False})
+    problem = resolved(request, graph, bool(skip_unknown), has_agents=False)
+    refuse_without_curves(problem)
+    around, nodes = problem.neighbourhood, problem.users.nodes_of(table.users)
+    for row in np.flatnonzero(np.isin(nodes, problem.audience.customers)).tolist():
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
-    made, amounts = nodes >= 0, np.array(discounts, np.float64)
-    known = chances(assumed.curve_rows(table.users, Pricing()), amounts)
-    persuading = first_offers(assumed, slice(None), amounts * FULL, known)
-    fixed = FixedOffers(
-        *(graph, chosen_engine(engine), seed, audience, assumed),
-        *(nodes[made], persuading.take(made), Costs(terms).of(2, amounts[made] * FULL)),
-        model=rule,
-    )
-    found = score_of(fixed, terms, runs, precision, caveats(graph, assumed, table.users))
-    names_used = [assumed.curves.get(user, DEFAULT) for user in table.users]
-    return replace(
-        found, notes=(*lookup.notes, *found.notes, *fit_advice(fit, stated, names_used, amounts))
-    )
+    amounts = np.round(np.array(discounts, np.float64)[nodes >= 0] * FULL).astype(np.int64)
+    asked = Asked.to_adopt(around.nodes.searchsorted(nodes[nodes >= 0]), amounts)
+    charges = Costs(problem.terms).of(2, amounts)
+    fixed = FixedOffers(problem, chosen_engine(engine), seed, asked, charges, model=rule)
+    found = score_of(fixed, problem.terms, runs, precision, caveats(problem))
+    names, own = problem.curve_names[2]
+    used = [names[name] for name in own[asked.positions].tolist()]
+    untried = fit_advice(problem.fit, problem.stated, used, amounts / FULL)
+    return replace(found, notes=(*problem.notes, *found.notes, *untried))

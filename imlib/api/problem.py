@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from imlib.api.arguments import business_of, check_names
+from imlib.api.arguments import beside_others, business_of, check_names
 from imlib.graph.network import Graph
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
@@ -24,7 +24,14 @@ class Problem(problem.Problem):
     `charge="redeemed"`, an offer costs only if accepted. `customers` adopted before the campaign,
     and `exclude` get no offer. With `values` by user, the plan maximizes revenue.
 
-    The market's options are off unless given. `organic` is the share who buy anyway, and with a
+    With a `price` it is a real campaign: `charge="redeemed"`, `direct`, an `overspend_risk` of 1 %
+    and `learn` are then on, word of mouth counts only if `alpha` is stated or fitted, and users
+    without a curve have none unless `default_curve` names one. `amounts` is a menu in money. Rounds
+    go out from `start`, every `round_days`, and coupons work for `valid_days`. `redeem_days` is the
+    median delay of a redemption, and `days` the period that the rates refer to. `beside` lists the
+    folders of other campaigns. `scores` has each user's own chances, and the graph may be None.
+
+    `organic` is the share who buy anyway, and with a
     `margin` the plan maximizes profit. `direct` allows coupons for accessible users, and
     `overspend_risk` more open offers than the budget covers. `holdout` withholds a share of the
     offers to adopt. `contact_cost` is paid for each offer, and `agent_reward` for each friend who
@@ -49,7 +56,7 @@ class Problem(problem.Problem):
 
     def __init__(
         self,
-        graph: Graph,
+        graph: Graph | None,
         accessible: Any,
         budget: float,
         split: float | str | None = None,
@@ -59,7 +66,7 @@ class Problem(problem.Problem):
         price: float | None = None,
         discounts: Iterable[float] | None = None,
         max_discount: float | None = None,
-        charge: str = "offered",
+        charge: str | None = None,
         customers: Any = None,
         exclude: Any = None,
         values: Any = None,
@@ -67,7 +74,7 @@ class Problem(problem.Problem):
         skip_unknown: bool = False,
         organic: float | None = None,
         margin: float | None = None,
-        direct: bool = False,
+        direct: bool | None = None,
         overspend_risk: float | None = None,
         holdout: float | None = None,
         contact_cost: float | None = None,
@@ -76,7 +83,11 @@ class Problem(problem.Problem):
         introduce_rate: float | None = None,
         max_offers: int | None = None,
         fit: Any = None,
-        learn: bool = False,
+        learn: bool | None = None,
+        alpha: float | None = None,
+        default_curve: str | None = None,
+        scores: Any = None,
+        beside: Any = None,
         encoding: str | None = None,
         user_column: str | None = None,
         columns: Mapping[str, str] | None = None,
@@ -87,4 +98,6 @@ class Problem(problem.Problem):
         check_names("Problem", terms, TERM_NAMES)
         given = open_tables(locals() | terms)
         given |= business_of(given) | {"accessible": user_table("accessible", given["accessible"])}
-        super().__init__(**fields_of(resolved(Request.of(given), graph, bool(skip_unknown))))
+        super().__init__(
+            **fields_of(resolved(beside_others(Request.of(given)), graph, bool(skip_unknown)))
+        )

@@ -16,16 +16,16 @@ from imlib.graph.network import Graph
 from imlib.model.assumptions import checked_rates
 from imlib.model.audience import checked_values
 from imlib.model.costs import Charges
-from imlib.model.curves import CurvePoints
+from imlib.model.curves import CurvePoints, curve_name
 from imlib.model.events import Amended, Withdrawn
+from imlib.model.evidence import silence_of
 from imlib.model.fit import laid_over
 from imlib.model.fit import stored_form as stored_fit
 from imlib.model.ledger import Ledger
 from imlib.model.lookup import UserLookup
-from imlib.model.overspending import affordable
 from imlib.model.priors import segment_names
 from imlib.model.problem import Problem
-from imlib.model.request import NAMES, TABLES, check_budget
+from imlib.model.request import NAMES, TABLES, check_budget, scores_of
 from imlib.model.resolving import as_arguments
 from imlib.model.response import Asked, Response
 from imlib.model.terms import TERM_NAMES, Terms
@@ -34,6 +34,7 @@ from imlib.simulation.splits import with_split_settled
 
 AMENDABLE = (*NAMES, "rounds")
 _ON_THE_RISK = {"budget", "overspend_risk", "price"}
+_EVIDENCE = {"organic", "curve_points", "default_curve", "scores", "fit"}
 _ROUNDS_TO_GO_ON = 2  # one to recruit, and one to offer
 
 
@@ -64,7 +65,11 @@ def with_changes(
     def with_amendment(reopens: bool = False, risk: float | None = None) -> Snapshot:
         return now.after([stored_form(Amended(changes, reopens, risk), lookup.users)], graph)
 
+    if graph and "alpha" not in changes and graph.facts.rule.alpha != 1:
+        changes["alpha"] = None  # the new graph states its own
     trial = with_amendment()
+    if now.problem.has_pilot and not trial.problem.has_pilot:
+        trial.planner.check_has_curves()
     if isinstance(changes.get("split"), str):
         changes["split"] = with_split_settled(trial.planner).problem.split
         trial = with_amendment()
@@ -91,13 +96,21 @@ def with_changes(
 def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dict[str, Any]:
     """The changes as plain data. Tables are checked here, while their lines are known."""
     problem, chosen = now.problem, now.planner.policy
-    terms = Terms.of(problem.terms.given() | dict(asked))
+    asked = _with_what_follows(now, asked)
+    terms = Terms.stored(problem.terms.given() | asked)
+    terms.refuse_misfits({name: value for name, value in asked.items() if value is not None})
     changes = {name: getattr(terms, name) for name in TERM_NAMES if name in asked}
     changes = {name: list(v) if isinstance(v, tuple) else v for name, v in changes.items()}
     if terms.price is not None and problem.terms.price is None:
         raise InputError("--price does not apply: this campaign counts its budget in products")
     check_budget(asked.get("budget", problem.budget), asked.get("split"), terms)
-    changes |= checked_rates(asked.get("organic"), asked.get("introduce_rate"))
+    changes |= {"organic": None} if "organic" in asked else {}
+    changes |= checked_rates(asked.get("organic"), asked.get("introduce_rate"), asked.get("alpha"))
+    changes |= {
+        name: asked[name] for name in ("scores", "default_curve", "beside") if name in asked
+    }
+    if changes.get("default_curve") is not None:
+        changes["default_curve"] = curve_name(changes["default_curve"])
     for name in ("budget", "split", "default_value"):
         if name in asked:
             changes[name] = asked[name] if isinstance(asked[name], str) else float(asked[name])
@@ -122,6 +135,8 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         changes["curve_points"] = points.as_arguments()
     for name in (name for name in TABLES if name in asked):
         table = lookup.table(name, asked[name])
+        if name == "accessible" and problem.out_of_reach.admits_untied:
+            lookup.admit(table, are_added=True)
         if name in ("curves", "agent_curves"):
             changes[name] = lookup.curves(name, table, points, segment_names(fit, terms.learn))
             continue
@@ -129,13 +144,39 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         changes[name] = list(table.users)
         if name == "values":
             changes[name] = dict(zip(table.users, checked_values(table).tolist(), strict=True))
+    lookup.barred |= asked["scores"].barred if asked.get("scores") else set()
     barred = {*lookup.barred, *lookup.users.ids_of(lookup.barred_nodes())}
     return changes | ({"exclude": [*changes.get("exclude", ()), *sorted(barred)]} if barred else {})
 
 
+def _with_what_follows(now: Snapshot, asked: Mapping[str, Any]) -> dict[str, Any]:
+    """One menu replaces another, and so does one source of curves."""
+    problem, asked = now.problem, dict(asked)
+    if (
+        "start" in asked
+        and now.ledger.clock.stated
+        and problem.terms.start not in (None, str(asked["start"]))
+    ):
+        raise InputError("--start does not apply any more: the campaign has been told a date")
+    for menu, other in (("amounts", "discounts"), ("discounts", "amounts")):
+        if asked.get(menu) is not None and getattr(problem.terms, other):
+            asked.setdefault(other, None)
+    if asked.get("charge") == "offered" and problem.terms.overspend_risk:
+        asked.setdefault("overspend_risk", 0.0)
+    if scores := scores_of(asked):
+        asked |= {"scores": scores, "curves": {}, "curve_points": {}, "default_curve": None}
+        asked.setdefault("organic", None)
+        if not problem.pricing.menu and not asked.keys() & {"discounts", "amounts"}:
+            asked["discounts"] = scores.discounts[1:].tolist()
+    elif problem.scores:
+        scores_of({**asked, "scores": problem.scores})
+    return asked
+
+
 def _described(now: Snapshot) -> dict[str, Any]:
     problem = now.problem
-    arguments = vars(Terms()) | as_arguments(problem)
+    arguments: dict[str, Any] = dict.fromkeys(NAMES) | vars(Terms()) | as_arguments(problem)
+    arguments["scores"] = arguments["scores"] and arguments["scores"].fingerprint[:8]
     size = f"{counted(problem.graph.num_nodes, 'user')}, {counted(problem.graph.num_arcs, 'arc')}"
     sets = {name: set(arguments[name]) for name in ADDING}
     fit = arguments["fit"]["sha256"][:8] if problem.fit else None
@@ -153,6 +194,7 @@ def _reopens(now: Snapshot, changes: Mapping[str, Any]) -> bool:
     is_over = ledger.done or ledger.rounds == chosen.rounds or (has_seeded and not chosen.adaptive)
     was_idle = not ledger.rounds  # then any change may make something worth offering
     has_more = changes.get("budget", 0) > now.problem.budget or "accessible" in changes
+    has_more |= bool(ledger.missing) and bool(changes.keys() & _EVIDENCE)
     return is_over and (was_idle or has_more or changes.get("rounds", 0) > (chosen.rounds or 0))
 
 
@@ -168,12 +210,14 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     order = np.argsort(-response.persuading(asked) * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
-    belief = ledger.believed.assumptions.belief
-    accepting = response.redeeming(asked, belief, is_sent=True)
-    kept, risk = affordable(
-        unsent, accepting.take(order), ledger.unspent, problem.terms.overspend_risk
+    belief, silence = ledger.believed.assumptions.belief, silence_of(offers, ledger.clock)
+    accepting = Response.under(ledger.believed, ledger.rules).redeeming(asked, belief, silence)
+    room = ledger.room_beside(
+        np.setdiff1d(ledger.pending_offers, numbers), max(0.0, ledger.unspent)
     )
-    return np.setdiff1d(numbers, numbers[order[:kept]]), risk
+    kept, added = room.affordable(unsent, accepting.take(order), room.most_risk)
+    before = room.risks(unsent.take(slice(0)), accepting.take(slice(0)))[0] if room.most_risk else 0
+    return np.setdiff1d(numbers, numbers[order[:kept]]), float(before + added)
 
 
 def _notes(before: Snapshot, after: Snapshot, changes: Mapping[str, Any]) -> list[str]:

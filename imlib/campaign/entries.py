@@ -69,8 +69,10 @@ def reader_for(stored: Iterable[Stored], users: KnownUsers) -> Callable[[Stored]
 
 def _event(nodes: Mapping[str, int], stored: Stored) -> Event:
     kind = kind_of(stored)
-    values = {each.name: stored[each.name] for each in fields(kind)}
+    values = {each.name: stored[each.name] for each in fields(kind) if each.name in stored}
     for name, holds in _ARRAYS[stored["event"]].items():
+        if name not in values:  # an earlier version did not store it, and its default stands
+            continue
         if holds == "users":
             values[name], holds = [nodes.get(user, -1) for user in values[name]], "int64"
         values[name] = np.array(values[name], holds)

@@ -54,8 +54,7 @@ def unused(now: Snapshot, pool: Sequence[Code]) -> list[Code]:
 
 def _left_alone(now: Snapshot) -> Array:
     """By position."""
-    nodes = np.union1d(now.problem.excluded, np.array([*now.ledger.opted_out], np.int64))
-    return now.problem.neighbourhood.marking(nodes)
+    return now.ledger.left_alone | now.problem.neighbourhood.marking(now.problem.excluded)
 
 
 def with_recipients(now: Snapshot, numbers: Array, table: pa.Table) -> pa.Table:
@@ -125,8 +124,9 @@ def notes_on_codes(now: Snapshot, pool: Sequence[Code] | None) -> list[str]:
     own = {each.code for each in pool or ()}
     if pool and (kept := sum(ledger.codes[n] not in own for n in ledger.open_offers.tolist())):
         notes.append(f"Kept the earlier codes of {counted(kept, 'offer')}; --codes lacks them.")
-    closed = np.flatnonzero(ledger.offers.fates == Fate.CLOSED).tolist()
-    if working := len(ledger.codes.keys() & closed):
+    closed = np.flatnonzero((ledger.offers.fates == Fate.CLOSED) & ledger.are_unexpired).tolist()
+    # With delays, a closed coupon is meant to work on, and the plan allows for it.
+    if not now.problem.has_delays and (working := len(ledger.codes.keys() & closed)):
         notes.append(
             f"The codes of {counted(working, 'closed offer')} may still work. To cancel them, "
             "export with --all and take those whose fate is `closed`."

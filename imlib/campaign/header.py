@@ -8,12 +8,12 @@ from dataclasses import asdict
 from typing import Any
 
 from imlib.campaign.entries import Stored, kind_of
-from imlib.campaign.journal import Entry, Journal
+from imlib.campaign.journal import VERSION, Entry, Journal
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph import claims, store
 from imlib.graph.mapped import StoredShards, open_store
-from imlib.graph.network import Graph
+from imlib.graph.network import Graph, no_graph
 from imlib.graph.reading import GraphOptions, as_store
 from imlib.model.events import Amended
 from imlib.model.resolving import as_arguments
@@ -33,7 +33,7 @@ class LostStoreError(InputError):
 def header_of(planner: Planner) -> Entry:
     """All but the graph, which has no location until the campaign is saved."""
     problem, chosen, graph = planner.problem, planner.policy, planner.problem.graph
-    header = {
+    header: Entry = {
         "problem": as_arguments(problem),
         "policy": {
             "name": chosen.name,
@@ -45,8 +45,12 @@ def header_of(planner: Planner) -> Entry:
         "seed": planner.oracle.seed,
         "sampling": asdict(planner.oracle.settings),
     }
-    tag = fingerprint([header, graph.num_nodes, graph.num_arcs, str(graph.facts.rule)])
-    return header | {"tag": tag, "skipped": problem.skipped, "problem_notes": problem.notes}
+    asked = header
+    if "start" in problem.terms.defaults:  # the same call gives the same offers on any day
+        asked = header | {"problem": header["problem"] | {"start": None}}
+    tag = fingerprint([asked, graph.num_nodes, graph.num_arcs, str(graph.facts.rule)])
+    notes = {"skipped": problem.skipped, "problem_notes": problem.notes}
+    return header | {"version": VERSION, "tag": tag, **notes}
 
 
 def tag_of(header: Entry) -> str:
@@ -89,7 +93,13 @@ def policy_of(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Polic
     return chosen
 
 
-def open_graph(stored: Entry, campaign: Location, engine: Engine, moved: PathLike | None) -> Graph:
+def open_graph(
+    stored: Entry | None, campaign: Location, engine: Engine, moved: PathLike | None
+) -> Graph:
+    if stored is None:
+        if moved is not None:
+            raise InputError(f"{campaign}: it has no graph; give it one with `imlib amend --graph`")
+        return no_graph()
     if moved is not None:
         folder = locate(moved)
     else:
@@ -124,7 +134,7 @@ def _kept_if_used(folder: Location, campaign: Location) -> Iterator[None]:
     try:
         yield
     finally:
-        name, entries = folder.path.rpartition("/")[2], Journal(campaign).read_on()
+        name, entries = folder.path.rpartition("/")[2], Journal(campaign).read_on(False)
         changes = (
             event.get("changes", {}) for entry in entries for event in entry.get("events", ())
         )
@@ -151,8 +161,11 @@ def graph_for(
 
 
 @contextmanager
-def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry]:
+def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry | None]:
     """Where the graph's store is. One that is only in memory gets a store in the folder."""
+    if not graph.num_nodes:
+        yield None
+        return
     if isinstance(graph.shards, StoredShards):
         own = graph.shards.manifest.fingerprint
         if store.read_manifest(graph.shards.folder, own).fingerprint != own:

@@ -11,13 +11,14 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from typing import Any
 
+from imlib.campaign.large_tables import LargeTables
 from imlib.errors import InputError
 from imlib.records import fingerprint
 from imlib.storage import exclusive
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-campaign"
-VERSION = 2
+VERSION = 3
 
 Entry = dict[str, Any]
 
@@ -34,13 +35,14 @@ class Journal:
         self.campaign = campaign
         self.hashes: list[str] = []  # of the entries read or written so far
         self._folder = campaign / "history"
+        self._tables = LargeTables(campaign / "tables")
         self._unsound: dict[str, bytes] = {}  # files to write again, from their twins
         self._strays: set[str] = set()  # those that were found to be harmless
 
     def has_news(self) -> bool:
         return self._has_entry(len(self.hashes))
 
-    def read_on(self) -> list[Entry]:
+    def read_on(self, with_tables: bool = True) -> list[Entry]:
         """The entries that were added since the last call."""
         self._check_is_the_same()
         names, known = set(self._folder.contents()), len(self.hashes)
@@ -55,8 +57,10 @@ class Journal:
             hashes.append(record["sha256"])
         others = names.difference(*map(_file_names, range(stop))) - self._strays
         self._check_strays(sorted(filter(_LOOKS_LIKE_AN_ENTRY.fullmatch, others)), hashes)
+        entries = [record["entry"] for record in records]
+        entries = [*map(self._tables.loaded, entries)] if with_tables else entries
         self.hashes = hashes
-        return [record["entry"] for record in records]
+        return entries
 
     def _check_is_the_same(self) -> None:
         """That the last entry which this object knows is still there."""
@@ -123,7 +127,7 @@ class Journal:
 
         Call `mend` before acknowledging it: that writes the copy.
         """
-        previous = self.hashes[-1] if self.hashes else ""
+        previous, entry = self.hashes[-1] if self.hashes else "", self._tables.stored(entry)
         record: Entry = {"format": FORMAT, "version": VERSION, "previous": previous, "entry": entry}
         record["sha256"] = _checksum(record)
         text = json.dumps(record, separators=(",", ":")).encode() + b"\n"

@@ -1,6 +1,8 @@
 """A campaign's offers, as objects and as a table."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,15 +11,14 @@ from imlib.arrays import Array
 from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Snapshot
 from imlib.model.issuing import as_offers
-from imlib.model.learning import updated
-from imlib.model.money import FULL, millionths
+from imlib.model.money import FULL
 from imlib.model.offers import NO_AGENT, Fate, Offer
-from imlib.model.problem import varied
+from imlib.model.pricing import Pricing
 
 
 @dataclass(frozen=True)
 class PricedOffer:
-    """An `Offer`, with its discount in money."""
+    """An `Offer`. `cost` and `amount` are both its discount in money."""
 
     round: int
     user: str
@@ -28,6 +29,7 @@ class PricedOffer:
     gain: float
     cost: float
     offer_id: str
+    amount: float
 
 
 @dataclass(frozen=True)
@@ -43,28 +45,43 @@ class EndedOffer:
 
 
 def offers_of(now: Snapshot, numbers: Array) -> list[Offer]:
-    """Where the campaign learns, an offer's chance is the one believed when it was made."""
-    problem, made, offers = now.problem, now.ledger.offers, []
-    start = problem.assumptions.belief if problem.terms.learn else None
-    rounds = made.rounds[numbers]
-    for own in np.split(numbers, np.flatnonzero(np.diff(rounds)) + 1) if start else [numbers]:
-        then = problem
-        if start and len(own):
-            belief = updated(problem, start, made.take(made.rounds < made.rounds[own[0]]))
-            then = varied(problem, assumptions=problem.assumptions.believing(belief))
-        offers += as_offers(then, now.ledger.rules, made.take(own))
+    offers = as_offers(now.problem, now.ledger.rules, now.ledger.offers.take(numbers))
+    more = zip(offers, offer_ids(now, numbers), _amounts(now, numbers), strict=True)
     return [
-        replace(o, offer_id=own) for o, own in zip(offers, offer_ids(now, numbers), strict=True)
+        Offer(
+            o.round,
+            o.user,
+            o.stage,
+            o.discount,
+            o.via,
+            chance=o.chance,
+            gain=o.gain,
+            offer_id=own,
+            amount=amount,
+        )
+        for o, own, amount in more
     ]
 
 
+def _amounts(now: Snapshot, numbers: Array) -> list[float]:
+    """Each offer's discount in money, at the price of its own round."""
+    offers, prices = now.ledger.offers, now.ledger.prices
+    kinds, own = np.unique(
+        offers.rounds[numbers] << 32 | offers.amounts[numbers], return_inverse=True
+    )
+    pricing = now.problem.pricing
+    amounts = [
+        (pricing if price == pricing.price else Pricing(price)).amount_of(kind & 0xFFFFFFFF)
+        for kind, price in ((kind, prices[(kind >> 32) - 1]) for kind in kinds.tolist())
+    ]
+    return np.array(amounts)[own].tolist()
+
+
 def priced_offers(now: Snapshot, numbers: Array) -> list[PricedOffer]:
-    """Each at the price of its own round."""
-    by_round = [replace(now.problem.pricing, price=price) for price in now.ledger.prices]
     return [
         PricedOffer(
             *(o.round, o.user, o.stage, o.discount, o.via, o.chance or 0.0, o.gain or 0.0),
-            *(by_round[o.round - 1].money(millionths(o.discount)), str(o.offer_id)),
+            *(o.amount or 0.0, str(o.offer_id), o.amount or 0.0),
         )
         for o in offers_of(now, numbers)
     ]
@@ -88,7 +105,16 @@ def offer_table(now: Snapshot, numbers: Array) -> pa.Table:
             [None if p == NO_AGENT else ids[p] for p in positions.tolist()], pa.string()
         )
 
-    sums = {"cost": charges.paid, "reserved": charges.reserved, "exposed": charges.exposed}
+    def each(values: Array, convert: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
+        distinct, own = np.unique(values, return_inverse=True)
+        return pa.array([*map(convert, distinct.tolist())], kind).take(own)
+
+    fates, date_of = ledger.offers.fates, ledger.clock.date_of
+    sums = {
+        "cost": charges.paid(fates),
+        "reserved": charges.reserved(fates),
+        "exposed": ledger.exposures,
+    }
     return pa.table(
         {
             "offer": pa.array(offer_ids(now, numbers), pa.string()),
@@ -99,11 +125,9 @@ def offer_table(now: Snapshot, numbers: Array) -> pa.Table:
             "via": users(offers.via),
             "code": pa.array([ledger.codes.get(n) for n in numbers.tolist()], pa.string()),
             "fate": pa.array(np.array(Fate.NAMES)[offers.fates], pa.string()),
-            **{
-                name: pa.array(
-                    [*map(money, of(ledger.offers.fates)[numbers].tolist())], pa.float64()
-                )
-                for name, of in sums.items()
-            },
+            **{name: each(own[numbers], money, pa.float64()) for name, own in sums.items()},
+            "amount": pa.array(_amounts(now, numbers), pa.float64()),
+            "send_on": each(offers.sent_on, date_of, pa.string()),
+            "expires": each(offers.expires, date_of, pa.string()),
         }
     )

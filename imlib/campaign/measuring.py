@@ -74,6 +74,13 @@ def measurement(
         adopters = np.union1d(listed, now.ledger.adopters)
         counts.append(_counts(name, now, trial, adopters))
         own = _notes(trial, running[number], len(adopters) - len(listed))
+        if not running[number] and len(now.ledger.pending_offers):
+            last = now.ledger.clock.date_of(now.ledger.offers.expires.max())
+            own.append(
+                f"This is early: coupons work until {last or 'they expire'}, and their buyers and "
+                "costs are not all in. Measure again once `imlib next --as-of` has passed that "
+                "date."
+            )
         if can_compare and not min(trial.arms):
             own.append("It has nobody to compare with, so the effect and the profit leave it out.")
         elif trial.is_randomized and not any(running):
@@ -169,7 +176,7 @@ def _notes(trial: Trial, is_running: bool, added: int) -> list[str]:
     elif is_running:
         notes.append(
             "The campaign is not over, so there are only counts: an interval at every look would "
-            "claim an effect by chance. `imlib next --close N` ends round N."
+            "claim an effect by chance. `imlib next` carries it on, with --close N or --as-of DATE."
         )
     if added > 0:
         notes.append(

@@ -69,3 +69,9 @@ def _round(offers: list[Entry], memo: list[list[float]], ledger: Ledger) -> Issu
         memo_tables=tables,
         memo_values=np.array([row[1:] for row in memo]),
     )
+
+
+def steps_and_events(steps: list[Entry]) -> tuple[list[Entry], list[Stored]]:
+    """The steps of version 1, unless a later entry has restated them, and all events."""
+    events = [e for step in steps for key in ("earlier", "events") for e in step.get(key, ())]
+    return ([] if events else [step for step in steps if "events" not in step]), events

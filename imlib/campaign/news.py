@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class News:
     adopted: Statements = field(default_factory=Statements)
     introduced: Sequence[Introduction] = ()
     close: int | None = None  # the round whose open offers end without an answer
+    as_of: date | None = None  # up to which redemptions are reported
     seen_through: int | None = None
     correct: bool = False
     skip_unknown: bool | None = None
@@ -39,19 +41,39 @@ def record(draft: Draft, news: News) -> None:
     ledger = draft.ledger
     draft.notes += news.doubts
     for number, verb in ((news.close, "closed"), (news.seen_through, "seen through")):
-        if number is not None and number > ledger.rounds:
+        # A loop over the rounds' numbers runs on while the campaign waits.
+        if number is not None and number > ledger.rounds and not ledger.clock.is_waiting:
             had = counted(ledger.rounds, "round")
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
+    if news.as_of and ledger.problem.calendar is None:
+        raise InputError("--as-of does not apply without --charge redeemed")
     redeemed = _redeemed(draft, news) if news.redeemed else []
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
     _record_opt_outs(draft, news)
-    if news.close == ledger.rounds and len(ledger.open_offers):
+    is_due = _record_date(draft, news.as_of) if news.as_of else False
+    if (news.close == ledger.rounds or is_due) and len(ledger.open_offers):
         draft.add(events.Closed(ledger.open_offers))
     _record_introductions(draft, news.introduced, news.correct)
-    _record_adopters(draft, news)
-    if news.seen_through is not None and news.seen_through > ledger.seen_through:
-        _record_seen(draft, news.seen_through)
+    has_new_adopters = _record_adopters(draft, news)
+    if news.seen_through is not None and ledger.rounds:
+        _record_seen(draft, min(news.seen_through, ledger.rounds), has_new_adopters)
+
+
+def _record_date(draft: Draft, as_of: date) -> bool:
+    """Whether the last round has reached the date of the next. Time never moves back."""
+    ledger = draft.ledger
+    if ledger.clock.start is None:  # then the last round counts as sent on this first date
+        day = ledger.days[-1] if ledger.days else 0
+        draft.add(events.Dated(day, (as_of - timedelta(day)).isoformat()))
+    elif (day := ledger.clock.day_of(as_of)) > ledger.clock.today:
+        is_over = ledger.done and not ledger.are_unexpired.any()
+        if not is_over:  # or a scheduler would lengthen the history for ever
+            draft.add(events.Dated(day))
+    return (
+        bool(ledger.days)
+        and ledger.clock.today >= ledger.days[-1] + ledger.problem.terms.round_days
+    )
 
 
 def _redeemed(draft: Draft, news: News) -> list[Answer]:
@@ -107,36 +129,48 @@ def _record_opt_outs(draft: Draft, news: News) -> None:
     opt_out(draft, draft.users.nodes_of(stated.users))
 
 
-def _record_adopters(draft: Draft, news: News) -> None:
+def _record_adopters(draft: Draft, news: News) -> bool:
+    """Whether any is new."""
     ledger, lookup = draft.ledger, UserLookup(draft.users, news.skip_unknown)
     denied, stated = (
         lookup.known(each, "adopter") for each in (news.adopted.denied, news.adopted.stated)
     )
     draft.notes += lookup.notes
-    if len(wrong := np.intersect1d(denied, ledger.reported)):
+    if len(wrong := np.intersect1d(denied, ledger.reported.everyone)):
         draft.add(events.AdoptionTakenBack(wrong))
     if still := int(np.isin(denied, ledger.adopters).sum()):
         draft.notes.append(
             f"{counted(still, 'user')} accepted an offer to adopt, and so stay adopters unless "
             "that answer is corrected."
         )
-    stated = np.setdiff1d(ledger.problem.audience.without_customers(stated), ledger.reported)
-    if not news.correct and (old := np.isin(stated, list(ledger.adoptions_taken_back))).any():
+    stated = np.setdiff1d(
+        ledger.problem.audience.without_customers(stated), ledger.reported.everyone
+    )
+    if not news.correct and (old := np.isin(stated, list(ledger.reported.taken_back))).any():
         stated = stated[~old]
         skipped = counted(int(old.sum()), "adopter")
         draft.notes.append(f"Skipped {skipped} whom a correction has taken back.")
     if len(stated):
         is_new = ~np.isin(stated, ledger.adopters)
-        is_complete = bool(is_new.any()) and news.seen_through is None
-        draft.add(events.Adopted(stated[is_new], stated[~is_new], is_complete))
+        draft.add(events.Adopted(stated[is_new], stated[~is_new]))
+    return len(stated) > 0
 
 
-def _record_seen(draft: Draft, number: int) -> None:
+def _record_seen(draft: Draft, number: int, has_new_adopters: bool) -> None:
     ledger, offers = draft.ledger, draft.ledger.offers
     settled = number - (number == ledger.rounds and len(ledger.open_offers) > 0)
     won = offers.take(offers.accepted(2))
-    if settled > ledger.seen_through or ((won.rounds <= number) > won.is_watched).any():
+    has_unwatched = ((won.rounds <= number) & (won.is_watched == 0)).any()
+    is_later = number > ledger.seen_through
+    if (
+        settled > ledger.seen_through
+        or (is_later and has_unwatched)
+        or (number >= ledger.seen_through and has_new_adopters)
+    ):
+        was_missing = ledger.missing
         draft.add(events.SeenThrough(number, settled))
+        if was_missing and not ledger.missing and ledger.done:  # it ended for want of this
+            draft.add(events.Amended({}, reopens=True))
 
 
 def _record_introductions(draft: Draft, told: Sequence[Introduction], correct: bool) -> None:

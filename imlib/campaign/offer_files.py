@@ -4,6 +4,7 @@ import hashlib
 import logging
 from contextlib import suppress
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,6 @@ from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import Table
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
 from imlib.model.offers import Fate
-from imlib.records import fields_of
 from imlib.storage.locations import Location, held_text
 
 _SCHEMA = pa.schema(
@@ -47,7 +47,9 @@ def write_offers(folder: Location, now: Snapshot) -> None:
     if not file.exists() or listed_offers(file) != {(str(o.round), o.user) for o in offers}:
         if file.exists() and _holds_unrecorded_work(file, now):
             _keep_a_copy(file, folder)
-        rows = ([*fields_of(offer).values(), user_check(offer.user), None] for offer in offers)
+        rows = (
+            [*attrgetter(*_SCHEMA.names)(offer), user_check(offer.user), None] for offer in offers
+        )
         file.write(as_csv(_HEADER, rows))
     with (folder / "offers.parquet").writing() as typed:
         pq.write_table(pa.Table.from_pylist([*map(vars, offers)], _SCHEMA), typed)

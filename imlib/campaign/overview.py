@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.campaign.entries import Stored, kind_of, reader_for
-from imlib.campaign.snapshot import Snapshot
-from imlib.model.events import CodesGiven, Ended, Issued
+from imlib.campaign.snapshot import Snapshot, described
+from imlib.model.events import CodesGiven, Ended, Issued, Waited
+from imlib.model.history import history_of
 from imlib.simulation.assumption_notes import method_of, plain_assumptions
 
 _MOST_AGENTS = 30
@@ -48,7 +49,7 @@ def overview_of(now: Snapshot) -> Overview:
 def told(now: Snapshot, events: list[Stored]) -> list[str]:
     """Each of these events, as a noun phrase."""
     read = reader_for(events, now.problem.users)
-    return [str(read(event)) for event in events if read]
+    return [described(read(event), now.ledger) for event in events if read]
 
 
 def timeline(now: Snapshot) -> list[Moment]:
@@ -58,6 +59,8 @@ def timeline(now: Snapshot) -> list[Moment]:
     for event, text in zip(now.events, told(now, now.events), strict=True):
         kind = kind_of(event)
         number += kind is Issued
+        if kind is Issued and (day := now.ledger.clock.date_of(now.ledger.days[number - 1])):
+            text = f"{day}: {text}"
         if kind.kind == "news" and moments and moments[-1].kind == "news":
             text = f"{moments.pop().text}, {text}"
         moments.append(Moment(number, kind.kind, text))
@@ -66,13 +69,13 @@ def timeline(now: Snapshot) -> list[Moment]:
 
 def is_untouched(now: Snapshot) -> bool:
     """Whether nothing has happened since the first offers were made."""
-    return all(kind_of(event) in (Issued, Ended, CodesGiven) for event in now.events)
+    return all(kind_of(event) in (Issued, Ended, Waited, CodesGiven) for event in now.events)
 
 
 def _agents(now: Snapshot) -> list[Agent]:
     """The agents with the most offers, and then the prospects of the highest gain."""
     around, ledger = now.problem.neighbourhood, now.ledger
-    history, offers = ledger.history(), ledger.offers
+    history, offers = history_of(ledger), ledger.offers
     has_accepted = np.zeros(len(around.nodes), bool)
     has_accepted[offers.positions[offers.accepted(2)]] = True
 

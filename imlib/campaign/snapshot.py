@@ -9,7 +9,8 @@ from imlib.campaign.journal import Entry
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.events import Event
+from imlib.model.events import Dated, Event, Waited
+from imlib.model.fit import Draws
 from imlib.model.ledger import Ledger
 from imlib.model.problem import Problem, varied
 from imlib.model.resolving import restored
@@ -59,8 +60,15 @@ class Snapshot:
         read, ledger = reader_for(events, self.problem.users), self.ledger.copy()
         if read is None:
             return None
-        for event in events:
+        draws = self.problem.fit.draws if self.problem.fit else Draws()
+        for count, event in enumerate(events, len(self.events) + 1):
             ledger.apply(read(event))
+            if [self.tag, count] in (sources := (draws.answers_of, draws.adopters_of)):
+                answers, adopters = (
+                    ledger.evidence if source == [self.tag, count] else earlier
+                    for source, earlier in zip(sources, ledger.fitted, strict=True)
+                )
+                ledger.fitted = answers, adopters
         return replace(self, events=[*self.events, *events], ledger=ledger)
 
     def after(self, events: list[Stored], graph: Graph | None = None) -> "Snapshot":
@@ -74,13 +82,28 @@ class Snapshot:
         return Snapshot.replayed(self.header, [*self.events, *events], *where)
 
     def advanced(self) -> "Snapshot":
-        """With offers open, or else at its end. A round may be withheld whole."""
+        """With offers open, or else waiting or at its end. A round may be withheld whole."""
         draft = Draft.on(self)
         while not len(draft.ledger.open_offers) and not draft.ledger.done:
+            if draft.ledger.clock.is_waiting:
+                break
             key = stream(self.planner.oracle.seed, "holdout", self.tag)
             coins = partial(uniforms, key, draft.ledger.rounds)
             draft.add(self.planner.next_round(draft.ledger, coins, is_live=True))
         return draft.done()
+
+
+def described(event: Event, ledger: Ledger) -> str:
+    """The event as a noun phrase, with a date for its day."""
+    day = (
+        event.day
+        if isinstance(event, Dated)
+        else event.until
+        if isinstance(event, Waited)
+        else None
+    )
+    when = None if day is None else ledger.clock.date_of(day)
+    return str(event).replace(f"day {day}", when) if when else str(event)
 
 
 @dataclass
@@ -101,7 +124,7 @@ class Draft:
     def add(self, event: Event) -> None:
         self.ledger.apply(event)
         self.events.append(stored_form(event, self.users))
-        self.told.append(str(event))
+        self.told.append(described(event, self.ledger))
 
     def done(self) -> Snapshot:
         before = self.snapshot

@@ -8,9 +8,11 @@ import numpy as np
 from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
 from imlib.campaign.overview import Moment, Overview
+from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
 from imlib.model.offers import Fate
+from imlib.model.problem import CURVE, ORGANIC
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned, overruled, untried_advice
@@ -27,7 +29,8 @@ _NAMED = 5
 class Standing(Shown):
     """What has happened, and the offers that are open. Sums are in money if there is a price.
 
-    `exposed` is what coupons that ended without an answer would add, if they were all used.
+    `exposed` is what coupons that ended without an answer would add, if they were all used
+    before they expire. `pending` is what the coupons that still work are expected to cost.
     """
 
     _headline: ClassVar[Names] = ("round", "offers", "spent", "reserved", "remaining", "done")
@@ -52,6 +55,7 @@ class Standing(Shown):
     reserved: float
     remaining: float
     exposed: float
+    pending: float
     overspent: float
     overspend_risk: float
     agents: list[str]
@@ -60,6 +64,10 @@ class Standing(Shown):
     withheld: int
     opted_out: int
     done: bool
+    next_date: str | None
+    calendar: Schedule | None
+    has_sums: bool = field(default=False, metadata=UNLISTED)  # whether its menu is in money
+    is_pilot: bool = field(default=False, metadata=UNLISTED)
     notes: list[str] = field(default_factory=list)
 
 
@@ -123,7 +131,7 @@ def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:
         "offers": priced_offers(now, ledger.open_offers),
         **{
             name: in_money(getattr(ledger, name))
-            for name in ("spent", "reserved", "remaining", "exposed", "overspent")
+            for name in ("spent", "reserved", "remaining", "exposed", "pending", "overspent")
         },
         "overspend_risk": problem.terms.overspend_risk,
         "agents": [around.ids[position] for position in ledger.agents],
@@ -132,6 +140,10 @@ def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:
         "withheld": int(np.count_nonzero(ledger.offers.fates == Fate.WITHHELD)),
         "opted_out": len(ledger.opted_out),
         "done": ledger.done,
+        "next_date": next_date(ledger),
+        "calendar": schedule_of(ledger),
+        "has_sums": bool(problem.pricing.exact),
+        "is_pilot": problem.has_pilot and bool(ledger.missing),
         "notes": list(dict.fromkeys([*problem.graph.facts.doubts, *notes_on(now), *notes])),
     }
 
@@ -145,9 +157,11 @@ def notes_on(now: Snapshot) -> list[str]:
     if ledger.overspent:
         beyond = money(problem.pricing.money(ledger.overspent))
         notes.append(f"The budget is overrun by {beyond}, so no more offers are made.")
-    is_unanswered = np.isin(offers.fates, Fate.UNANSWERED)
+    notes += _on_the_calendar(now)
+    # With delays, buying after a coupon has expired is nothing odd.
+    is_unanswered = np.isin(offers.fates, Fate.UNANSWERED) & ledger.are_unexpired
     buyers = np.intersect1d(
-        offers.positions[is_unanswered], around.positions_among(ledger.reported)
+        offers.positions[is_unanswered], around.positions_among(ledger.reported.everyone)
     )
     if len(buyers := np.setdiff1d(buyers, offers.positions[offers.fates == Fate.ACCEPTED])):
         named = ", ".join(quoted(around.ids[position]) for position in buyers[:_NAMED])
@@ -161,5 +175,30 @@ def notes_on(now: Snapshot) -> list[str]:
         notes.append(
             f"The introductions of {counted(silent, 'agent')} are not reported, so offers may "
             "go to friends whom they never bring. Report them with --introduced."
+        )
+    return notes
+
+
+def _on_the_calendar(now: Snapshot) -> list[str]:
+    ledger, notes = now.ledger, []
+    closed = np.setdiff1d(ledger.pending_offers, ledger.open_offers)
+    unseen = closed[
+        ledger.offers.sent_on[closed] + now.problem.terms.round_days > ledger.clock.today
+    ]
+    if len(unseen):
+        stakes = now.problem.pricing.money(float(ledger.charges.at_stake[unseen].sum()))
+        notes.append(
+            f"{counted(len(unseen), 'closed coupon')} worth {money(stakes)} may still be redeemed, "
+            "so money is kept back for them. Say with --as-of up to which date redemptions are "
+            "reported: each week of silence, and each expiry, frees more."
+        )
+    if now.problem.has_pilot and ledger.rounds and (missing := ledger.missing):
+        needs = {
+            CURVE: "the redemptions with their date (--redeemed, --as-of)",
+            ORGANIC: "the list of all who have bought (--adopted, --seen-through 1)",
+        }
+        notes.append(
+            "The campaign keeps within a fifth of its budget until `imlib next` has had "
+            f"{' and '.join(needs[rate] for rate in missing)}."
         )
     return notes

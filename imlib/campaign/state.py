@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from imlib.campaign.entries import Stored
 from imlib.campaign.header import (
     amended,
     claim_store,
@@ -16,7 +15,7 @@ from imlib.campaign.header import (
     tag_of,
 )
 from imlib.campaign.journal import Entry, Journal
-from imlib.campaign.migration import restated
+from imlib.campaign.migration import restated, steps_and_events
 from imlib.campaign.offer_files import check_no_answer_is_lost, write_offers
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.watermark import VIEWS, Watermark, write_watermark
@@ -65,7 +64,7 @@ class State:
             watermark.check(journal, None)
             raise InputError(f"{folder}: there is no campaign here; `imlib plan --out` starts one")
         header = entries[0]
-        old_steps, events = _split([*header["steps"], *entries[1:]])
+        old_steps, events = steps_and_events([*header["steps"], *entries[1:]])
         chosen = policy_of(header["policy"], folder, policy)
         stand_in = graph if isinstance(graph, Graph) else None
         if not isinstance(graph, Graph):
@@ -92,7 +91,7 @@ class State:
                 header = now.header | extras | {"graph": graph, "steps": [{"events": now.events}]}
                 header["nonce"] = os.urandom(8).hex()  # tells this from the same plan made again
                 # A put that was retried may have won after all.
-                if not journal.append(header) and journal.read_on()[:1] != [header]:
+                if not journal.append(header) and not _starts_with(journal, header):
                     return False
             self.journal, self.now = journal, now.with_header(header)
             self._acknowledge(journal)
@@ -165,18 +164,16 @@ class State:
             self.latest()
 
 
+def _starts_with(journal: Journal, header: Entry) -> bool:
+    return [entry.get("nonce") for entry in journal.read_on(False)[:1]] == [header["nonce"]]
+
+
 def is_vacant(folder: Location) -> bool:
     """Whether a new campaign may start here. It refuses the remains of one that was running."""
     if folder.exists() and not folder.is_folder():
         raise InputError(f"{folder}: this is a file, and a campaign is a folder")
     journal, watermark = Journal(folder), Watermark.of(folder)
-    if journal.has_news() or journal.read_on():
+    if journal.has_news() or journal.read_on(False):
         return False
     watermark.check(journal, None)
     return True
-
-
-def _split(steps: list[Entry]) -> tuple[list[Entry], list[Stored]]:
-    """The steps of version 1, unless a later entry has restated them, and all events."""
-    events = [e for step in steps for key in ("earlier", "events") for e in step.get(key, ())]
-    return ([] if events else [step for step in steps if "events" not in step]), events

@@ -85,7 +85,7 @@ class Watermark:
             waiting = len(ledger.open_offers)
             shown = self.rounds, -(waiting if self.open_offers is None else self.open_offers)
             is_behind = shown > (ledger.rounds, -waiting) or self.done > ledger.done
-            is_behind |= self.adopters > len(ledger.adopters) + len(ledger.adoptions_taken_back)
+            is_behind |= self.adopters > len(ledger.adopters) + len(ledger.reported.taken_back)
         if is_behind:
             files = [name for name in (_MARK, *VIEWS) if (self.folder / name).exists()]
             raise InputError(

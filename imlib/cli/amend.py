@@ -10,6 +10,7 @@ from imlib.cli.grouped import Grouped
 _GROUPS = {
     "Most amendments": "budget",
     "Money": "price",
+    "The calendar": "start",
     "How users behave": "learn",
     "Who counts, and who gets no offer": "customers",
     "A new graph": "graph",
@@ -31,6 +32,7 @@ _GROUPS = {
 @options.terms()
 @options.behaviour
 @options.users
+@options.beside
 @options.skip_unknown
 @click.option("--graph", metavar="GRAPH", help="A new export, which is read as the old one was.")
 @options.alpha
@@ -54,11 +56,9 @@ def amend(**flags: Any) -> dict[str, Any]:
     from imlib.storage.locations import locate
 
     forecasting = Forecasting(not flags["no_forecast"], flags["runs"])
-    reading = shared.given(flags, READING)
     result = imlib.amend(
         **shared.given(flags, "folder", "budget", "accessible", "rounds", "split", "graph", "runs"),
-        **shared.given(flags, "dry_run", "skip_unknown", BUSINESS),
-        **reading,
+        **shared.given(flags, "dry_run", "skip_unknown", BUSINESS, READING),
         forecast=forecasting.is_wanted,
         engine=shared.engine_of(flags),
     )

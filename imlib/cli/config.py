@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import click
@@ -17,11 +18,12 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "float": ((int, float), "a number"),
     "split": ((int, float, str), "a number, auto or degree"),
     "probabilities": ((int, float, str), "a number or the name of a rule"),
+    "date": ((str, date), "a date"),
     "fraction": ((int, float, str), "a number"),
     "fractions": ((list, int, float, str), "a list of numbers"),
 }
 _OF_A_NETWORK = re.compile(
-    r"graph|undirected|probabilities|accessible|(agent_)?curves|curve_points|customers|exclude|"
+    r"graph|undirected|probabilities|accessible|(agent_)?curves|curve_points|customers|exclude|scores|"
     r"values|\w+_column|format|header|missing|encoding|columns?|where|ignore"
 )
 

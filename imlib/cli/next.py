@@ -29,6 +29,7 @@ _NEEDS = {
 @click.option("--introduced", metavar="FILE", help="Columns agent,friend: whom agents brought.")
 @click.option("--correct", is_flag=True, help="Replace what this contradicts.")
 @click.option("--close", type=int, metavar="N", help="End round N's open offers, unanswered.")
+@options.as_of
 @options.dry_run
 @options.skip_unknown
 @options.lists
@@ -37,8 +38,8 @@ _NEEDS = {
 def next_round(**flags: Any) -> dict[str, Any]:
     """Record what has happened in the campaign DIR, and show the offers that are open.
 
-    Answers may come in parts. A new round is issued once no offer is open. Repeating a command
-    changes nothing.
+    Answers may come in parts. A new round is issued once no offer is open, or --as-of has reached
+    its date. Repeating a command changes nothing.
     """
     import imlib
     from imlib.cli import shared
@@ -55,7 +56,7 @@ def next_round(**flags: Any) -> dict[str, Any]:
     )
     result = campaign.advance(
         **files,
-        **shared.given(flags, _NEEDS, "close", "seen_through", "dry_run", TABLE_OPTIONS),
+        **shared.given(flags, _NEEDS, "close", "as_of", "seen_through", "dry_run", TABLE_OPTIONS),
     )
     out = None if flags["dry_run"] else locate(flags["folder"])
     return shared.deliver(flags, result, show_standing, out)

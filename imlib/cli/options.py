@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
@@ -10,7 +9,7 @@ import click
 from imlib.cli.config import load_config
 from imlib.errors import InputError, flag_of
 from imlib.inputs.declaration import FORMATS, FromConfig
-from imlib.model.terms import CHARGES, Terms
+from imlib.model.terms import CHARGES, TERMS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -53,6 +52,15 @@ class _Fractions(click.ParamType):  # type: ignore[type-arg]
             return [_fraction(piece) for piece in pieces]
         except (TypeError, ValueError):
             self.fail(f"{value!r} is not written like 0.25 or 25%", parameter, context)
+
+
+class _Date(click.ParamType):  # type: ignore[type-arg]
+    """The library checks it. In --config it may be a date of TOML's."""
+
+    name = "date"
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
+        return str(value)
 
 
 def _fraction(value: Any) -> float:
@@ -139,9 +147,10 @@ alpha = click.option(
     "--alpha",
     type=float,
     metavar="A",
-    help="An arc's probability is A / in-degree, or A times its share of weight. [default: 1]",
+    help="Word of mouth: an arc's probability is A / in-degree. [default: 1, or with a price none]",
 )
 graph = _together(click.argument("graph", metavar="GRAPH"), alpha, reading)
+optional_graph = _together(click.argument("graph", metavar="GRAPH", required=False), alpha, reading)
 graph_alone = _together(click.argument("graph", metavar="GRAPH"), alpha, _graph_reading)
 
 engine = _together(
@@ -191,13 +200,19 @@ buyers = _together(
         help="From `imlib calibrate`: alpha, the organic rate and the curves, with their doubt.",
     ),
     click.option(
+        "--scores",
+        metavar="FILE",
+        help="Columns user,discount,chance: each user's chance of buying, with discount 0 too.",
+    ),
+    click.option(
         "--curves",
         metavar="FILE",
-        help="Columns user,curve: concave (the default), linear, quadratic or one of your own.",
+        help="Columns user,curve: concave, linear, quadratic or one of your own.",
     ),
     click.option(
         "--curve-points", metavar="FILE", help="Columns curve,discount,chance: your own curves."
     ),
+    click.option("--default-curve", metavar="NAME", help="The curve of all who are not listed."),
     click.option(
         "--organic",
         type=_Fractions(),
@@ -228,10 +243,22 @@ users = _together(
     audience,
     protecting("--exclude", "Who may get no offer: a column `user`."),
 )
+beside = click.option(
+    "--beside",
+    multiple=True,
+    metavar="DIR",
+    help="Another campaign, or a folder of them, whose opt-outs, coupons and holdouts count here.",
+)
+as_of = click.option(
+    "--as-of", type=_Date(), metavar="DATE", help="Redemptions are reported up to this date."
+)
 dry_run = click.option("--dry-run", is_flag=True, help="Show what would happen, and store nothing.")
 
 _KINDS_OF_TERM: dict[str, dict[str, Any]] = {
     "money": {"type": float, "metavar": "SUM"},
+    "sums": {"type": _Fractions(several=True), "metavar": "A,B"},
+    "number": {"type": float, "metavar": "N"},
+    "date": {"type": _Date(), "metavar": "DATE"},
     "count": {"type": int, "metavar": "N"},
     "share": {"type": _Fractions(), "metavar": "SHARE"},
     "shares": {"type": _Fractions(several=True), "metavar": "A,B"},
@@ -247,7 +274,7 @@ def terms(*names: str) -> Callable[[F], F]:
         flag = flag_of(name) + (f"/{flag_of(f'no_{name}')}" if kind == "switch" else "")
         return click.option(flag, help=text, **_KINDS_OF_TERM[kind])
 
-    wanted = (each for each in fields(Terms) if each.name in names or not names)
+    wanted = (each for each in TERMS if each.name in names or not names)
     return _together(*(option(f.name, f.metadata["kind"], f.metadata["help"]) for f in wanted))
 
 

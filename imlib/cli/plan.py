@@ -11,6 +11,7 @@ from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 _GROUPS = {
     "For a first run": "accessible",
     "Money": "price",
+    "The calendar": "start",
     "How users behave": "learn",
     "Who counts, and who gets no offer": "customers",
     "The policy": "policy",
@@ -25,7 +26,7 @@ _GROUPS = {
 @click.command(
     cls=Grouped, groups=_GROUPS, short_help="Say whom to offer what, and whether it pays."
 )
-@click.argument("graph", metavar="GRAPH")
+@click.argument("graph", metavar="GRAPH", required=False)
 @click.option(
     "--accessible", required=True, metavar="FILE", help="Who can be contacted: a column `user`."
 )
@@ -36,6 +37,7 @@ _GROUPS = {
 @options.behaviour
 @options.alpha
 @options.users
+@options.beside
 @options.skip_unknown
 @click.option(
     "--policy",
@@ -48,6 +50,9 @@ _GROUPS = {
 @options.paper
 @options.no_forecast
 @options.runs
+@click.option(
+    "--rival", metavar="FILE", help="Columns user,discount: the list you would send anyway."
+)
 @options.explore
 @options.report
 @options.reading
@@ -60,7 +65,8 @@ def plan(**flags: Any) -> dict[str, Any]:
     """Plan a campaign on GRAPH: the first round of offers, what it will cause, and a verdict.
 
     GRAPH is an edge list or matrix (text, xlsx or Parquet), a Matrix Market, GML or GraphML file,
-    or a store. With --out, the campaign is kept, and `imlib next` carries it on.
+    or a store, and may be left out. With --out, the campaign is kept, and `imlib next` carries it
+    on.
     """
     import imlib
     from imlib.api.arguments import READING
@@ -74,7 +80,8 @@ def plan(**flags: Any) -> dict[str, Any]:
     if flags["policy"] == DEFAULT_POLICY and flags["threads"] != 1:
         click.get_current_context().with_resource(compiling_ahead())
     result = imlib.plan(
-        **shared.given(flags, "graph", "accessible", "budget", "out", "split", "seed", "runs"),
+        flags["graph"],
+        **shared.given(flags, "accessible", "budget", "out", "split", "seed", "runs", "rival"),
         **shared.given(flags, "explore", "skip_unknown", "overwrite", READING, BUSINESS),
         policy=imlib.policy(flags["policy"], flags["paper"], rounds=flags["rounds"]),
         forecast=not flags["no_forecast"],

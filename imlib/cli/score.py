@@ -10,19 +10,19 @@ from imlib.cli import options
 @click.command(short_help="Estimate the spread of offers made directly.")
 @click.option("--offers", required=True, metavar="FILE", help="Columns user,discount.")
 @options.model
-@options.terms("price", "charge", "margin", "contact_cost")
+@options.terms("price", "charge", "margin", "contact_cost", "valid_days", "days")
 @options.buyers
 @options.audience
 @options.skip_unknown
 @options.out
-@options.graph
+@options.optional_graph
 @options.simulation
 @options.engine
 @options.output
 def score(**flags: Any) -> dict[str, Any]:
     """Estimate how many users of GRAPH adopt, if whoever accepts an offer starts a cascade."""
     import imlib
-    from imlib.api.arguments import business_of, table_of, tell_assumptions
+    from imlib.api.arguments import business_of, graph_of, table_of, tell_assumptions
     from imlib.cli import shared
     from imlib.graph.reading import GraphOptions
     from imlib.inputs.settling import open_tables
@@ -31,7 +31,7 @@ def score(**flags: Any) -> dict[str, Any]:
     engine, out = shared.engine_of(flags), shared.out_of(flags)
     flags = open_tables(flags, text_is_path=True)
     offers, business = table_of("offers", flags["offers"]), business_of(flags)
-    graph = engine.open(flags["graph"], GraphOptions.of(flags))
+    graph = graph_of(flags["graph"], GraphOptions.of(flags), engine)
     asked = shared.given(flags, "seed", "runs", "model", "precision", "skip_unknown")
     result = imlib.score(graph, offers, **business, **asked, engine=engine)
     tell_assumptions(graph, [offers, *business.values()])

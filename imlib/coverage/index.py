@@ -4,6 +4,7 @@ With chances q that each candidate accepts, Q(q) = scale · Σ_h count_h · (1 -
 over the patterns h. Q is linear in each q_u, and its slope there is u's *gain*.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ import numpy as np
 from imlib.arrays import Array, Ragged
 from imlib.compiled import inline, kernel, leaf, routine
 from imlib.sampling.patterns import Patterns, member_hash
+
+_FINE_SCALE = 2.0**-20
 
 
 class Cover(NamedTuple):
@@ -39,6 +42,14 @@ class Index:
         """An index in which nobody gains anything."""
         singles, offsets = np.zeros(len(nodes), np.int64), np.zeros(len(nodes) + 1, np.int64)
         return cls(nodes, Cover(singles, singles[:0], offsets, np.empty(0, np.uint32)), 1.0)
+
+    def finer(self) -> "Index":
+        """The same index in a smaller unit, in which a single user's own gain is exact enough."""
+        factor = math.ceil(self.scale / _FINE_SCALE)
+        cover = self.cover._replace(
+            singles=self.cover.singles * factor, counts=self.cover.counts * factor
+        )
+        return Index(self.nodes, cover, self.scale / factor)
 
     def __len__(self) -> int:
         return len(self.nodes)

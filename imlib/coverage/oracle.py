@@ -1,6 +1,7 @@
 """All that a policy may know of the network's randomness: indexes, and coins of its own."""
 
 import copy
+import hashlib
 import math
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -20,6 +21,7 @@ from imlib.engines.seam import Engine
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Audience
+from imlib.model.chances import Groups
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.forward import LONG_PATTERN, ForwardWorlds, WorldTooLargeError
 from imlib.sampling.organic import Organic
@@ -61,11 +63,12 @@ class Oracle:
         organic_rate: float = 0.0,
         scope: Hashable = None,
         influence: Influence = AS_STORED,
+        groups: Groups | None = None,
     ) -> None:
         self.graph, self.engine, self.settings, self.seed = graph, engine, settings, seed
         self._audience, self._choose = audience, choose
         self.cache, self._organic_rate, self._scope = cache, organic_rate, scope
-        self._influence = influence
+        self._influence, self._groups = influence, groups or Groups()
         self._passing: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
@@ -78,7 +81,7 @@ class Oracle:
         """
         if not len(candidates):
             return Index.of_nobody(candidates)
-        if candidates[-1] >= self.graph.num_nodes:
+        if candidates[-1] >= self._nodes_with_arcs:
             return self._with_outsiders(candidates, lambda own: self.index(own, budget, adopters))
         seeds = max(1, min(len(candidates), math.ceil(budget)))
         request = Request(
@@ -86,11 +89,12 @@ class Oracle:
             *(candidates, self._audience.blocked(adopters), self._audience.values, seeds),
             self._organic_rate,
             self._influence,
+            self._groups,
         )
         if len(adopters):  # no two campaigns have the same, so keeping it would only fill memory
             index, quality = build_index(request)
         else:
-            key = ("index", candidates.tobytes(), seeds)
+            key = ("index", _hashed(candidates), seeds)
             index, quality = self._cached(key, lambda: build_index(request))
         if quality not in self.qualities:
             self.qualities.append(quality)
@@ -138,7 +142,7 @@ class Oracle:
         """None where a replay would differ from a walk, or would not pay."""
         if self._organic_rate or not 0 < len(users) <= LONG_PATTERN:
             return None
-        if users[-1] >= self.graph.num_nodes:
+        if users[-1] >= self._nodes_with_arcs:
             return None
         key = self._quick_key("plan")
         task = RecordedWorlds(key, self._audience.customers, users, self._influence)
@@ -154,8 +158,12 @@ class Oracle:
         patterns = recording.patterns(candidates, blocked, values.by_node)
         return Index.of(candidates, patterns, 1 / values.mean / worlds)
 
-    def paired_index(self, precise: Index, candidates: Array, adopters: Array) -> Index | None:
+    def paired_index(
+        self, precise: Index, candidates: Array, adopters: Array, spreading: Array = NOBODY
+    ) -> Index | None:
         """An index over many of `precise`'s candidates, without the `adopters`, from few worlds.
+
+        It also leaves out whom the adopters in `spreading` will still win. They are no candidates.
 
         The same worlds are sampled once without adopters. How far they misjudge each user there,
         against `precise`, is taken out here: only the adopters' effect is left to the few worlds.
@@ -174,12 +182,10 @@ class Oracle:
                 return 0, alone
             return worlds, np.divide(alone, rough, out=np.ones(len(alone)), where=rough > 0)
 
-        worlds, factors = self._cached(
-            ("paired", precise.nodes.tobytes(), precise.scale), calibrate
-        )
+        worlds, factors = self._cached(("paired", _hashed(precise.nodes), precise.scale), calibrate)
         index = None
         with suppress(WorldTooLargeError):
-            index = self._forward(candidates, adopters, worlds) if worlds else None
+            index = self._forward(candidates, adopters, worlds, 0, spreading) if worlds else None
         if index is None:
             self.warnings.add(
                 "To stay within --memory, later rounds count earlier cascades as they were "
@@ -200,9 +206,9 @@ class Oracle:
 
     def _fitting(self, worlds: int, candidates: Array, adopters: Array) -> int:
         """As many of `worlds` as fit in half the memory cap, by the size of a trial world."""
-        if len(candidates) < _MANY_CANDIDATES:
+        inside = candidates[candidates < self._nodes_with_arcs]
+        if len(inside) < _MANY_CANDIDATES:
             return worlds
-        inside = candidates[candidates < self.graph.num_nodes]
         trial = self.engine.map(self.graph, self._task("pilot", inside, adopters), range(1))
         return min(worlds, max(1, self.settings.cap // 2 // (trial.nbytes + 1)))
 
@@ -216,25 +222,46 @@ class Oracle:
         return ForwardWorlds(key, blocked, candidates, most_entries, values, None, self._influence)
 
     def _forward(
-        self, candidates: Array, adopters: Array, worlds: int, organic_rate: float = 0.0
+        self,
+        candidates: Array,
+        adopters: Array,
+        worlds: int,
+        organic_rate: float = 0.0,
+        spreading: Array = NOBODY,
     ) -> Index:
         if not len(candidates):
             return Index.of_nobody(candidates)
-        if candidates[-1] >= self.graph.num_nodes:
+        if candidates[-1] >= self._nodes_with_arcs:
             return self._with_outsiders(
-                candidates, lambda own: self._forward(own, adopters, worlds, organic_rate)
+                candidates,
+                lambda own: self._forward(own, adopters, worlds, organic_rate, spreading),
             )
         task = self._task("plan", candidates, adopters)
-        task = replace(task, organic=Organic.beside(task.key, self.graph.num_nodes, organic_rate))
+        organic = Organic.beside(task.key, self.graph.num_nodes, organic_rate, self._groups)
+        if len(spreading):  # they win others as organic adopters do
+            organic = Organic(
+                task.key, self.graph.num_nodes, 0.0, spreading, np.ones(len(spreading))
+            )
+        task = replace(task, organic=organic)
         piece = max(1, _PIECE_OF_STARTS // len(candidates))
         patterns = self.engine.map(self.graph, task, range(worlds), piece)
         return Index.of(candidates, patterns, task.users_per_count / worlds)
 
+    @property
+    def has_influence(self) -> bool:
+        return self._nodes_with_arcs > 0
+
+    @property
+    def _nodes_with_arcs(self) -> int:
+        return 0 if self._influence.is_none else self.graph.num_nodes
+
     def _with_outsiders(self, candidates: Array, index_of: Callable[[Array], Index]) -> Index:
-        """A user who is not in the graph has no arcs, and brings only their own value."""
-        values = self._audience.values
-        own = (1 - self._organic_rate) * values.weights_of(candidates) / values.mean
-        return index_of(candidates[candidates < self.graph.num_nodes]).widened(candidates, own)
+        """A user who has no arcs, or no influence along them, brings only their own value."""
+        values, groups = self._audience.values, self._groups
+        anyway = np.minimum(self._organic_rate * groups.ratios[0, groups.of(candidates)], 1)
+        own = (1 - anyway) * values.weights_of(candidates) / values.mean
+        inside = index_of(candidates[candidates < self._nodes_with_arcs])
+        return inside.finer().widened(candidates, own)
 
     def uniforms(self, purpose: str, positions: Array, sample: int = 0) -> Array:
         """The policy's own coins: a float in [0, 1) for each of `positions`."""
@@ -247,6 +274,13 @@ class Oracle:
         if key not in self._passing:
             self._passing[key] = compute()
         return self._passing[key]
+
+    def remember_for_good(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The same, for what no round's assumptions change."""
+        key = self._scope, key
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return self.cache[key]
 
     def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         key = self._organic_rate, self._influence, key
@@ -276,3 +310,7 @@ class Oracle:
         moved.graph, moved.engine = graph, engine
         moved.qualities, moved.warnings, moved._recent = [], set(), {}
         return moved
+
+
+def _hashed(nodes: Array) -> bytes:
+    return hashlib.sha1(np.ascontiguousarray(nodes).data, usedforsecurity=False).digest()

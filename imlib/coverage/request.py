@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from imlib.engines.seam import Engine
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Values
-from imlib.model.chances import Chances
+from imlib.model.chances import Chances, Groups
 from imlib.sampling.cascade import WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
@@ -43,10 +43,11 @@ class Request:
     seeds: int  # about how many of them a plan will win
     organic_rate: float = 0.0
     influence: Influence = AS_STORED
+    groups: Groups = field(default_factory=Groups)
 
     def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
         key = stream(self.seed, purpose, name)
-        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate)
+        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate, self.groups)
         world = self.values, organic, self.influence
         if name == "forward":
             return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4, *world)
@@ -65,7 +66,7 @@ class Request:
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
         """Each one's incremental spread, in average users."""
         key, sure = stream(self.seed, purpose, "cascade"), Chances.known(np.ones(len(nodes)))
-        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate)
+        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate, self.groups)
         task = CascadesFromOffers(
             key,
             self.blocked,

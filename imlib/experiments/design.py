@@ -20,7 +20,7 @@ from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy, as_policy, policy, takes
 from imlib.policies.policy import Policy
 from imlib.sampling.coins import stream, uniforms
-from imlib.simulation.planner import check_applies
+from imlib.simulation.planner import check_applies, rounds_of
 from imlib.simulation.runs import check_runs
 
 GIVEN = "given"  # the mix that is the network's own table of curves
@@ -65,8 +65,11 @@ class Network:
             "agent_curves": getattr(given("agent_curves"), "users", ()),
             "introduce_rate": given("introduce_rate", 1) < 1,
         }
-        terms = [name for name in Terms.of(self.business).given() if name != "learn"]
-        return [*terms, *(name for name in own if own[name])]
+        terms = Terms.of(self.business)
+        return [
+            *(name for name in terms.given() if name not in ("learn", *terms.defaults)),
+            *(name for name in own if own[name]),
+        ]
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,11 @@ class Design:
             raise InputError("two networks have the same name")
         if len({"values" in network.business for network in self.networks}) > 1:
             raise InputError("either all networks have values or none, so that results compare")
+
+    @property
+    def rounds(self) -> int:
+        """Those that the period spans. It is the same for all, as their worlds are."""
+        return max(rounds_of(each.policy) for each in self.contenders)
 
     def split_for(self, contender: Contender) -> float | str | None:
         """The split is for the paper's two-stage policies. One that pools keeps its one budget."""

@@ -27,7 +27,7 @@ from imlib.records import fingerprint
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.notes import sampling_advice
-from imlib.simulation.planner import Planner
+from imlib.simulation.planner import Planner, refuse_without_curves
 from imlib.simulation.playing import Simulation
 from imlib.simulation.splits import with_split_settled
 from imlib.storage.locations import Location
@@ -102,7 +102,7 @@ def run_experiment(
         for doubt in graph.facts.doubts:
             log.warning(doubt)
         content = store.content_hash(graph) if out else ""
-        for condition, problem in _problems(design, network, graph):
+        for condition, problem in _problems(design, network, graph, alpha):
             log.info(f"{condition.title}, budget {condition.budget:g}")
             cells = {
                 each.label: _Cell(design, problem, each, sampling) for each in design.contenders
@@ -123,12 +123,14 @@ def _graph(network: Network, alpha: float | None, engine: Engine) -> Graph:
 
 
 def _problems(
-    design: Design, network: Network, graph: Graph
+    design: Design, network: Network, graph: Graph, alpha: float | None
 ) -> Iterator[tuple[Condition, Problem]]:
     for accessible, mix in product(list(design.accessible_sets(network, graph)), design.mixes):
         curves = design.curves(network, graph, accessible, mix)
         asked = {"accessible": accessible, "budget": 0, "curves": curves}
+        asked |= {} if alpha is None else {"alpha": alpha}
         problem = resolved(Request.of({**network.business, **asked}), graph, design.skip_unknown)
+        refuse_without_curves(problem)
         where = network.name, problem.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:
             yield (
@@ -161,6 +163,7 @@ class _Cell:
         design, problem, policy = self.design, self.problem, self.contender.policy
         question = [graph_content, _essentials(problem)]
         method = [policy.name, policy.paper, policy.rounds, design.split_for(self.contender)]
+        method += [design.rounds] * (problem.calendar is not None)
         effort = [design.seed, design.runs, asdict(self.sampling), __version__]
         return fingerprint([question, method, effort])[:32]
 
@@ -168,11 +171,12 @@ class _Cell:
         design = self.design
         # A problem of its own, so that its time includes the index whatever ran before.
         policy, terms = self.contender.policy, self.problem.terms
-        terms = replace(terms, learn=terms.learn and "learn" in policy.plans_for)
+        if "learn" not in policy.plans_for and "learn" not in terms.defaults:
+            terms = replace(terms, learn=False)
         problem = varied(self.problem, split=design.split_for(self.contender), terms=terms)
         started = time.perf_counter()
         sampling = self.sampling if policy.uses_index else Sampling()
-        planner = Planner.of(problem, policy, design.seed, engine, sampling)
+        planner = Planner.of(problem, policy, design.seed, engine, sampling, False, design.rounds)
         check_affordable(planner, design.runs, design.are_runs_given)
         planner = with_split_settled(planner)
         simulation = Simulation(planner, planner.new_ledger())
@@ -199,6 +203,7 @@ def _essentials(problem: Problem) -> dict[str, Any]:
     off: dict[str, Any] = {"agent_curves": {}, "organic": None, "introduce_rate": 1}
     return {name: v for name, v in arguments.items() if name not in off or v != off[name]} | {
         "price": pricing.price,
+        **({"start": None} if problem.calendar else {}),  # the day changes no outcome
         "discounts": [amount / FULL for amount in pricing.menu] or None,
         "max_discount": None if pricing.menu or pricing.top == FULL else pricing.top / FULL,
         "charge": problem.terms.charge,

@@ -28,6 +28,7 @@ class ObservedCascades:
     groups: Array
     count: int
     share: float = 1.0  # of the log's length, that a campaign has
+    coupon_share: float = 1.0  # of the time that was seen, in which a coupon worked
 
     @property
     def is_given(self) -> Array:
@@ -100,7 +101,7 @@ class _Spreading:
     def __init__(self, cascades: ObservedCascades, pairs: Pairs) -> None:
         seen, is_given = cascades.seen, cascades.is_given
         self._share, self._ticks = cascades.share, seen.tick_count
-        self._offer_share = seen.offer_share
+        self._offer_share = seen.offer_share * cascades.coupon_share
         self._causes = Causes.of(seen, pairs, is_given)
         self._influence = InfluencePosterior(self._causes, cascades.ties.weights, seen.tick_count)
         self._organic = OrganicPosterior(seen, cascades.groups, cascades.count, is_given)

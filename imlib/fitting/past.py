@@ -12,9 +12,12 @@ from imlib.errors import InputError, counted
 from imlib.fitting.acceptance import Curves, knots_of
 from imlib.fitting.arms import control_rates, refuse_falling
 from imlib.fitting.chain import run_chain
+from imlib.fitting.delays import drawn_delays
 from imlib.fitting.population import ObservedNetwork, Population, rounded
 from imlib.inputs.answers import PastOffer
 from imlib.model.belief import between_knots
+from imlib.model.calendar import MEDIAN, Silence, redeemed_by
+from imlib.model.chances import WORLDS
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
 from imlib.model.fit import CurvePoint, Draws, Estimate, Fit, added
 from imlib.model.ledger import Ledger
@@ -33,13 +36,37 @@ class Past:
     network: ObservedNetwork | None = None
     notes: list[str] = field(default_factory=list)
     is_a_trial: bool = False  # its discounts are taken to be random within each segment
+    delays: Array | None = None  # draws of the median and the shape, from a campaign
+    factors: Array | None = None  # on the curves, for each of those draws
+    coupon_share: float = 1.0  # of those who bought anyway, who could use their coupon
 
 
-def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
-    """An offer that was closed counts as refused. An opt-out is no evidence on a curve."""
-    ids, offers = ledger.problem.neighbourhood.ids, ledger.offers
-    is_evidence = np.isin(offers.fates, (Fate.ACCEPTED, Fate.REFUSED, Fate.CLOSED))
-    offers = offers.take(is_evidence & np.isin(offers.stages, stages))
+def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastOffer], Array]:
+    """The offers as yes or no, and for each draw of the delay a factor on the rates that they show.
+
+    A coupon that still works has had only a share of its chance. So only as many of the silent
+    ones count as refused as make the share of yeses that which is to be expected in the end.
+    """
+    ids, seen = ledger.problem.neighbourhood.ids, ledger.evidence.seen
+    seen = seen.take(np.isin(seen.offers.stages, stages) & (seen.until > 0))
+    belief, factors = ledger.believed.assumptions.belief, np.ones(WORLDS)
+    is_kept = np.ones(len(seen.until), bool)
+    if belief and belief.delay and len(is_kept):
+        rounds = np.unique(seen.offers.rounds, return_inverse=True)[1]
+        days = np.zeros((2, rounds.max() + 1))
+        for row, column in enumerate(seen.silence):
+            np.maximum.at(days[row], rounds, column)
+        shares = redeemed_by(belief.delay.by_world, Silence(*days))
+        factors = (shares.mean(axis=0) @ np.bincount(rounds)) / (shares @ np.bincount(rounds))
+        for number, share in enumerate(shares.mean(axis=0)):
+            silent = np.flatnonzero((rounds == number) & ~seen.is_taken)
+            kept = max(0.0, len(silent) - (1 - share) * np.sum(rounds == number)) / max(
+                1, len(silent)
+            )
+            is_kept[silent] = np.diff(np.round(np.arange(len(silent) + 1) * kept)) > 0
+    offers = seen.offers._replace(fates=np.where(seen.is_taken, Fate.ACCEPTED, Fate.REFUSED)).take(
+        is_kept
+    )
     columns = (offers.rounds, offers.positions, offers.stages, offers.amounts, offers.fates)
     rows = list(zip(*(column.tolist() for column in columns), strict=True))
     # A late yes shows that the higher probes which followed it were never needed.
@@ -48,10 +75,23 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> list[PastOffer]:
         PastOffer(f"round {number}", ids[user], stage, amount / FULL, fate == Fate.ACCEPTED, "")
         for number, user, stage, amount, fate in rows
         if number <= won.get((user, stage), number)
-    ]
+    ], factors
 
 
 def fitted(past: Past, engine: Engine, seed: int) -> Fit:
+    fit, delays = _without_delays(past, engine, seed), past.delays
+    if days := [offer.delay for offer in past.offers if offer.delay is not None]:
+        delays = drawn_delays(np.array(days), seed)
+    if delays is None:
+        return fit
+    medians = np.quantile(delays[:, MEDIAN], [0.5, 0.025, 0.975])
+    draws = replace(fit.draws, delays=rounded(delays, 4))
+    if not draws.everyone:
+        draws = replace(draws, coupon_share=past.coupon_share)
+    return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
+
+
+def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     arms, notes = _by_curve(past)
     if past.is_a_trial:
         refuse_falling(arms)
@@ -60,13 +100,15 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
         [o for o in arms[name] if _is_control(o)] for name in (*by_curve, *arms.keys() - by_curve)
     ]
     offers = [offer for own in by_curve.values() for offer in own]
-    world = Population(past.network, offers) if past.network else None
+    world = Population(past.network, offers, past.coupon_share) if past.network else None
     groups, count = (world.offered, len(world.names)) if world else ({}, 0)
     curves = Curves([*by_curve.values()], past.probe_stage, groups, count) if offers else None
     chain = run_chain(
         curves, world.cascades if world else None, world.pairs if world else None, seed
     )
     chances, organic = chain.curves, None
+    if curves and past.factors is not None:
+        chances = np.minimum(chances * past.factors[:, None, None], 1)
     if curves and any(control):
         # Those who got offers may buy more than the rest of the graph. The control arm tells.
         organic, by_segment = control_rates(control, seed)

@@ -50,7 +50,9 @@ def _estimate(draws: Array, most: float = np.inf) -> tuple[float, float, float]:
 class Population:
     """A network's users by group, as the chain takes them."""
 
-    def __init__(self, network: ObservedNetwork, offers: list[PastOffer]) -> None:
+    def __init__(
+        self, network: ObservedNetwork, offers: list[PastOffer], coupon_share: float
+    ) -> None:
         self._network, graph, seen = network, network.graph, network.seen
         if not graph.facts.rule.alpha:
             raise InputError(f"{graph.name}: α cannot be fitted. {graph.facts.rule}")
@@ -66,7 +68,7 @@ class Population:
             groups[seen.nodes[seen.is_seed]] = -1
         groups[network.customers] = -1
         share = network.days / seen.days if network.days else 1.0
-        self.cascades = ObservedCascades(seen, ties, groups, len(self.names), share)
+        self.cascades = ObservedCascades(seen, ties, groups, len(self.names), share, coupon_share)
         self.pairs: Pairs = self.cascades.pairs()
 
     def completed(self, fit: Fit, chain: Chain, engine: Engine, seed: int) -> Fit:

@@ -32,12 +32,17 @@ class Influence:
     def times(self, stronger: float, thinner: float) -> "Influence":
         return Influence(self.strength * stronger, tuple(each * thinner for each in self.kept))
 
+    @property
+    def is_none(self) -> bool:
+        return not any(self.kept)
+
     @cached_property
     def thinning(self) -> Array:
         return np.array(self.kept)
 
 
 AS_STORED = Influence()
+NO_INFLUENCE = Influence(kept=(0.0,))
 
 
 def arcs_from(graph: Graph, nodes: Array) -> Iterator[tuple[Array, Array, Array]]:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array, Ragged
 from imlib.graph.arcs import Arcs, Direction
-from imlib.graph.probabilities import Rule
+from imlib.graph.probabilities import IN_DEGREE, Rule
 
 
 @dataclass(frozen=True)
@@ -149,6 +149,12 @@ class Graph:
         shards = np.searchsorted(self.shards.bounds, nodes, side="right") - 1
         for shard in np.flatnonzero(np.bincount(shards)):
             yield int(shard), np.flatnonzero(shards == shard)
+
+
+def no_graph() -> Graph:
+    """For a campaign that knows of no ties. Its users are its contacts."""
+    facts = Facts(0, 0, 0, 0, 0, undirected=False, rule=Rule(IN_DEGREE, 1.0))
+    return Graph("no graph", facts, InMemory(pa.array([], pa.large_string()), {}))
 
 
 def _loose(ids: pa.Array) -> pa.Array:

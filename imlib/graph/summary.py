@@ -76,6 +76,8 @@ def summary_of(graph: Graph) -> GraphSummary:
 
 def graph_assumptions(graph: Graph) -> list[str]:
     facts = graph.facts
+    if not facts.nodes:
+        return []
     direction = "Each row is a friendship both ways." if facts.undirected else "Rows are directed."
     said = [*facts.notes, direction, str(facts.rule)]
     if facts.rule.name == WEIGHT and facts.repeats:
@@ -85,6 +87,8 @@ def graph_assumptions(graph: Graph) -> list[str]:
 
 def reading_summary(graph: Graph) -> str:
     facts = graph.facts
+    if not facts.nodes:
+        return "There is no graph, so no word of mouth is counted."
     kept = f"{counted(facts.nodes, 'user')} and {counted(facts.arcs, 'arc')}"
     summary = f"{graph.name}: read {counted(facts.rows, 'row')}; kept {kept}"
     dropped = [
@@ -98,7 +102,7 @@ def reading_summary(graph: Graph) -> str:
 def graph_hash(graph: Graph) -> str:
     """Of its ids, arcs and probabilities, however they are cut into shards."""
     streams = [hashlib.sha256() for _ in range(5)]
-    for shard in range(len(graph.shards.bounds) - 1):
+    for shard in range(len(graph.shards.bounds) - 1 if graph.num_nodes else 0):
         ids, arcs = graph.shards.ids(shard), graph.shards.arcs("forward", shard)
         ends = np.frombuffer(ids.buffers()[1], np.int64)[[ids.offset, ids.offset + len(ids)]]
         letters = (ids.buffers()[2] or pa.py_buffer(b""))[ends[0] : ends[1]]

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import opts_out, plain_cell, spelled_answer
 from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unguarded, written_users
+from imlib.inputs.times import Times, in_days
 
 _STRAY = 20  # a no beside so many yeses and so many gaps does not show that each no was written
 
@@ -43,6 +46,7 @@ class PastOffer:
     discount: float
     accepted: bool
     curve: str  # empty if the table does not say
+    delay: float | None = None  # the days until it was accepted, if the table says
 
 
 def read_answers(table: Table, round_given: int | None = None) -> list[Answer]:
@@ -75,6 +79,7 @@ def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
         discounts, stages, rounds = rows.fractions("discount"), *map(rows.cells, ("stage", "round"))
         curves = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
         waiting += len(rows) - len(rows.filled("accepted"))
+        delays = _delays(rows)
         for row, user, reply in _answered(rows):
             if reply == Reply.OPT_OUT:  # it says nothing of a curve
                 continue
@@ -83,7 +88,11 @@ def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
             if stage not in (None, 1, 2):
                 raise InputError(f"{where}: the stage is {stage}, not 1 or 2")
             said = user, stage or 2, discounts[row], reply == Reply.YES, unguarded(curves[row])
-            offers.setdefault((*said, rounds[row]), PastOffer(where, *said))
+            if row in delays and reply == Reply.NO:
+                raise InputError(
+                    f"{where}: the offer was not accepted, but has a date of redemption"
+                )
+            offers.setdefault((*said, rounds[row]), PastOffer(where, *said, delays.get(row)))
     if not offers:
         raise InputError(f"{table.name}: no offer has an answer")
     refusals = sum(not offer.accepted for offer in offers.values())
@@ -95,6 +104,22 @@ def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
     left_out = {"Offers without an answer": waiting, "Repeated rows": answered - len(offers)}
     notes = [f"{table.name}: {what} are left out: {n:,}." for what, n in left_out.items() if n]
     return [*offers.values()], [*table.notes(), *table.doubts, *notes]
+
+
+def _delays(rows: Rows) -> dict[int, float]:
+    """By row, for the rows that have both dates."""
+    roles = ("send_on", "redeemed_at")
+    if not rows.columns.keys() >= {*roles}:
+        return {}
+    numbers = np.flatnonzero(rows.is_filled(roles[0]) & rows.is_filled(roles[1]))
+    if not len(numbers):
+        return {}
+    dated = rows.take(numbers)
+    times = [Times.of(dated.holding(time=dated.columns[role])) for role in roles]
+    sent, redeemed = np.floor(in_days(times)[0]).reshape(2, -1)
+    for row in np.flatnonzero(redeemed < sent)[:1].tolist():
+        raise InputError(f"{dated.where(row)}: the offer was redeemed before it was sent")
+    return dict(zip(numbers.tolist(), (redeemed - sent).tolist(), strict=True))
 
 
 def _answered(rows: Rows) -> Iterator[tuple[int, str, Reply]]:

@@ -23,6 +23,7 @@ class Kind:
     declared: Declaration = field(default_factory=Declaration)
     is_of_contacts: bool = False  # whoever is left out may get no offer
     is_of_buyers: bool = False  # a user may have several rows, and a guest's row has none
+    is_of_features: bool = False  # every column is read
     protects: bool = False  # it lists those who may get no offer
     asks: bool = True  # about its other columns
 
@@ -82,6 +83,7 @@ KINDS = {
     "adopted": _BUYERS,
     "agent_curves": _CURVES,
     "answers": Kind(("user", "accepted"), (*_OF_AN_OFFER, "discount", "offer")),
+    "assigned": Kind(("user", "treated"), ("stratum",)),
     "candidates": _CONTACTS,
     "codes": Kind(("code",), ("discount",)),
     "contacts": replace(_CONTACTS, asks=False),
@@ -89,6 +91,7 @@ KINDS = {
     "curves": _CURVES,
     "customers": _BUYERS,
     "exclude": Kind(("user",), (), _OF_LEAVING, protects=True, asks=False),
+    "features": Kind(("user",), is_of_features=True, asks=False),
     "groups": Kind(("user", "group")),
     "introduced": Kind(("agent", "friend")),
     "log": Kind(("user", "time"), ("item",), _OF_BUYING, is_of_buyers=True),
@@ -97,9 +100,13 @@ KINDS = {
     "redeemed": Kind(
         ("any",), ("code", "offer", "user", "fate"), _OF_USE, DROPPED, ("code", "offer", "user")
     ),
+    "rival": Kind(("user", "discount"), ("stage", "user_check")),
+    "scores": Kind(("user",), ("discount", "chance"), _OF_CONSENT, BARRED),
     "values": Kind(("user", "value"), ("currency",), _OF_CONSENT, BARRED),
 }
-PAST_OFFERS = Kind(("user", "discount", "accepted"), (*_OF_AN_OFFER, "curve"))
+PAST_OFFERS = Kind(
+    ("user", "discount", "accepted"), (*_OF_AN_OFFER, "curve", "send_on", "redeemed_at")
+)
 
 
 def titles(header: Sequence[str], roles: Mapping[str, int]) -> dict[str, str]:

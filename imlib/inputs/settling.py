@@ -10,6 +10,7 @@ from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER, Declaration, FromConfig
 from imlib.inputs.formats import partition_keys
 from imlib.inputs.opened import Table, is_table, refuse_unsettled, text_as_path
+from imlib.inputs.scores import give_discounts_their_roles
 from imlib.inputs.table_titles import columns_titled
 
 TABLE_OPTIONS = ("encoding", "user_column", "columns", "where", "ignore")
@@ -37,6 +38,8 @@ def open_tables(
         own = tuple((role, title) for table, role, title, _ in columns if table in (None, name))
         declared = Declaration(encoding=arguments.get("encoding"), columns=own)
         tables.append(Table(name, given, kinds[name].declaring(declared)))
+        if name == "scores":
+            give_discounts_their_roles(tables[-1])
         return tables[-1]
 
     found = {name: opened(name, e) if name in kinds else e for name, e in arguments.items()}

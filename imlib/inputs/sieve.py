@@ -39,7 +39,7 @@ _OWN_MARKS = ({"usercheck"}, {"round", "stage", "via", "cost"}, {"chance", "low"
 _OWN = {
     *("round", "stage", "discount", "via", "chance", "gain", "cost", "offer", "offerid", "code"),
     *("usercheck", "accepted", "fate", "reserved", "exposed", "campaign", "imlibkey", "sendto"),
-    *("low", "high", "offers"),
+    *("low", "high", "offers", "amount", "sendon", "expires"),
 }
 
 _NEGATIVE = r"^(?:\D{0,4}[\s'\p{Sc}])?(?:[-−(]\D{0,4}\d[\d.,'\x{2019}\pZ]*|\d[\d.,]*-)\D{0,5}$"
@@ -130,7 +130,8 @@ class Sieve:
 
     @property
     def needed(self) -> list[int]:
-        if self.kind.is_of_contacts and not self.kind.asks:  # its columns are joined to the offers
+        is_joined = self.kind.is_of_contacts and not self.kind.asks  # to the offers
+        if is_joined or self.kind.is_of_features:
             return [*range(len(self.header))]
         return sorted({*self.roles.values(), *dict(self.conditions), *self.known, *self.open})
 

@@ -21,6 +21,8 @@ _TITLES = {
     "item": ("item", "itemid", "product", "productid", "sku"),
     "offer": ("offer", "offerid"),
     "accepted": ("accepted", "redeemed"),
+    "send_on": ("sendon", "senton", "sentat"),
+    "redeemed_at": ("redeemedat", "redeemedon", "usedat"),
     "agent": ("agent", "agentid"),
     "friend": ("friend", "friendid"),
     "any": (),

@@ -32,17 +32,16 @@ def user_table(argument: str, given: Any) -> UserTable:
         if given.kind.is_of_buyers:
             guests += rows.where_true(~rows.is_filled("user")).lines()
             rows = rows.where_true(rows.is_filled("user"))
-        users += written_users(rows) if argument == "offers" else rows.ids("user").to_pylist()
+        users += (
+            written_users(rows) if argument in ("offers", "rival") else rows.ids("user").to_pylist()
+        )
         values += _values(rows)
         lines += rows.lines()
         if "stage" in rows.columns:
             cause = "is 1, and an agent need not adopt; score the others with --where stage=2"
             rows.refuse_any(pc.equal(rows.shown("stage"), "1"), "stage", cause)
     barred = barred_users(given)
-    causes = Counter(cause for _, cause in barred.values())
-    doubts += [
-        f"{given.name}: by {c}, {counted(n, 'user')} may get no offer." for c, n in causes.items()
-    ]
+    doubts += notes_on_barred(given, barred)
     return UserTable(
         given.name,
         kind=given.kind,
@@ -69,6 +68,13 @@ def barred_users(table: Table) -> dict[str, tuple[str, str]]:
             for user, line in zip(rows.ids("user").to_pylist(), rows.lines(), strict=True):
                 barred[user] = line, cause
     return barred
+
+
+def notes_on_barred(table: Table, barred: Mapping[str, tuple[str, str]]) -> list[str]:
+    causes = Counter(cause for _, cause in barred.values())
+    return [
+        f"{table.name}: by {c}, {counted(n, 'user')} may get no offer." for c, n in causes.items()
+    ]
 
 
 def _values(rows: Rows) -> list[Any]:

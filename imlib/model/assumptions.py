@@ -8,9 +8,9 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import check_number
-from imlib.graph.influence import AS_STORED, Influence
+from imlib.graph.influence import Influence
 from imlib.model.belief import Belief
-from imlib.model.chances import Groups, with_organic
+from imlib.model.chances import Groups
 from imlib.model.curves import CurvePoints
 from imlib.model.pricing import Pricing
 
@@ -27,7 +27,9 @@ class Assumptions:
     agent_curves: Mapping[str, str] = field(default_factory=dict)  # in stage 1, where it differs
     organic: float | None = None  # None if it was not given, which counts as 0
     introduce_rate: float = 1.0
+    alpha: float | None = None  # if it is stated, and the graph does not say as much
     influence: float = 1.0  # times the probabilities of the graph's arcs
+    own_groups: Groups = field(default_factory=Groups)  # of users' own organic rates
     belief: Belief | None = None  # if there is doubt, the numbers above are its means
 
     def believing(self, belief: Belief, hope: float = 0.0) -> "Assumptions":
@@ -39,26 +41,27 @@ class Assumptions:
             points[name] = [*zip(belief.knots.tolist(), chances.tolist(), strict=True)][1:]
         return replace(
             self,
-            points=CurvePoints(points),
+            points=replace(self.points, by_name=points),
             organic=belief.organic_rate or self.organic,
-            influence=1.0 if belief.influence is None else float(belief.influence.mean),
+            influence=self.influence if belief.mean_influence is None else belief.mean_influence,
             belief=belief,
         )
 
     @property
     def on_arcs(self) -> Influence:
         """For a plan, which takes the mean."""
-        return Influence.of(
-            np.array([self.influence]), self.belief.strength if self.belief else 1.0
-        )
+        strength = max(self.influence, self.belief.strength if self.belief else 1.0)
+        return Influence.of(np.array([self.influence]), strength)
 
     @property
     def on_arcs_by_world(self) -> Influence:
-        return self.belief.influence_by_world if self.belief else AS_STORED
+        if self.belief and self.belief.influence:
+            return self.belief.influence_by_world
+        return self.on_arcs
 
     @property
     def groups(self) -> Groups:
-        return self.belief.groups_by_world if self.belief else Groups()
+        return self.belief.groups_by_world if self.belief else self.own_groups
 
     @property
     def organic_rate(self) -> float:
@@ -67,16 +70,14 @@ class Assumptions:
     def curve_rows(self, users: Iterable[str], pricing: Pricing) -> Array:
         return self.points.rows(self.curves, users, pricing)
 
-    def accepting(self, persuaded: Array, stages: Array | int) -> Array:
-        """The chance of acceptance. Those who would buy anyway take any stage 2 offer."""
-        return with_organic(persuaded, self.organic_rate * (stages == 2))
 
-
-def checked_rates(organic: Any, introduce_rate: Any = None) -> dict[str, Any]:
+def checked_rates(organic: Any, introduce_rate: Any = None, alpha: Any = None) -> dict[str, Any]:
     """Those that are given, as fields of `Assumptions`."""
     rates = {}
     if organic is not None:
         rates["organic"] = check_number("--organic", organic, 0, _MOST_ORGANIC)
     if introduce_rate is not None:
         rates["introduce_rate"] = check_number("--introduce-rate", introduce_rate, 0, 1)
+    if alpha is not None:
+        rates["alpha"] = check_number("alpha", alpha, 0, 1)
     return rates

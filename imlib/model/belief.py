@@ -10,6 +10,7 @@ from imlib.arrays import Array
 from imlib.graph.influence import Influence
 from imlib.model.chances import Groups
 
+_MIXER = np.uint64(0xBF58476D1CE4E5B9)  # from SplitMix64
 KNOWN = -1  # the segment of a user whose curve is not in doubt
 
 
@@ -18,31 +19,51 @@ class Guesses:
     """Values in rising order, each a number or a curve, with weights that add up to 1.
 
     World i takes the value at the quantile `levels[i]`. So what rose together in a fit still does
-    after evidence has moved the weights.
+    after evidence has moved the weights. Where a value depends on the world's delay, `picks` has
+    each world's row instead.
     """
 
     values: Array
     weights: Array
     levels: Array
+    origins: Array  # each value's row before they were sorted
+    picks: Array | None = None
 
     @classmethod
     def of(cls, values: Array, weights: Array, levels: Array) -> "Guesses":
         order = np.argsort(sizes_of(values), kind="stable")
         order = order[weights[order] > 0]
-        return cls(values[order], weights[order] / weights.sum(), levels)
+        return cls(values[order], weights[order] / weights.sum(), levels, order)
 
     def given(self, log_likelihoods: Array) -> "Guesses":
         scores = np.log(self.weights + 1e-300) + log_likelihoods
         weights = np.exp(scores - scores.max())
         return replace(self, weights=weights / weights.sum())
 
+    def given_beside(self, other: "Guesses", log_likelihoods: Array) -> "Guesses":
+        """`log_likelihoods` has a row for each value of `other`, which is weighed already."""
+        scores = np.log(self.weights + 1e-300) + log_likelihoods
+        weights = np.exp(scores - scores.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        ends = weights.cumsum(axis=1) + np.arange(len(weights))[:, None]
+        picks = ends.ravel().searchsorted(other.rows + self.levels) - other.rows * len(self.values)
+        overall = (weights * other.weights[:, None]).sum(axis=0)
+        return replace(self, weights=overall, picks=picks.clip(0, len(self.values) - 1))
+
+    def _rows_at(self, levels: Array | float) -> Array:
+        return np.minimum(np.cumsum(self.weights).searchsorted(levels), len(self.values) - 1)
+
     def at(self, levels: Array | float) -> Array:
-        rows = np.cumsum(self.weights).searchsorted(levels)
-        return self.values[np.minimum(rows, len(self.values) - 1)]
+        return self.values[self._rows_at(levels)]
+
+    @cached_property
+    def rows(self) -> Array:
+        """Which value each world takes."""
+        return self._rows_at(self.levels) if self.picks is None else self.picks
 
     @cached_property
     def by_world(self) -> Array:
-        return self.at(self.levels)
+        return self.values[self.rows]
 
     @cached_property
     def mean(self) -> Array:
@@ -66,11 +87,10 @@ def between_knots(knots: Array, curves: Array, discounts: Array) -> Array:
 
 def distinct_columns(*columns: Array) -> tuple[Array, Array]:
     """The first row of each distinct combination, and for each row which of them it is."""
-    kinds = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        _, firsts, kinds = np.unique(
-            kinds << 32 | column.astype(np.int64) + 1, return_index=True, return_inverse=True
-        )
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:  # a hash of 64 bits stands for the row, since one sort is far quicker
+        keys = (keys ^ keys >> np.uint64(29)) * _MIXER + column.astype(np.int64).view(np.uint64)
+    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
     return firsts, kinds
 
 
@@ -78,8 +98,9 @@ def distinct_columns(*columns: Array) -> tuple[Array, Array]:
 class Belief:
     """`segments[stage, position]` numbers a user's curve among `curves`, or is KNOWN.
 
-    `influence` holds factors on the stored arcs, and `organic` the mean rate of all users. Each is
-    None if it is not in doubt.
+    `influence` holds factors on the stored arcs, `organic` the mean rate of all users, and `delay`
+    rows as `redeemed_by` takes them. Each is None if it is not in doubt. The curves in `stated` are
+    guessed at by the same multiples of what was stated, so each one's answers bear on the others.
     """
 
     knots: Array  # discounts, from 0
@@ -88,6 +109,19 @@ class Belief:
     influence: Guesses | None = None
     organic: Guesses | None = None
     groups: Groups = field(default_factory=Groups)
+    delay: Guesses | None = None
+    stated: frozenset[str] = frozenset()
+
+    @property
+    def doubts_rates(self) -> bool:
+        return bool(self.curves or self.influence or self.organic)
+
+    @cached_property
+    def mean_influence(self) -> float | None:
+        """Word of mouth that most worlds lack counts as none."""
+        if self.influence is None:
+            return None
+        return float(self.influence.mean) if self.influence.at(0.5) else 0.0
 
     @property
     def strength(self) -> float:
@@ -96,7 +130,8 @@ class Belief:
 
     @cached_property
     def influence_by_world(self) -> Influence:
-        factors = np.ones(1) if self.influence is None else self.influence.by_world
+        assert self.influence is not None
+        factors = self.influence.by_world if self.mean_influence else np.zeros(1)
         return Influence.of(factors, self.strength)
 
     @cached_property
@@ -110,6 +145,6 @@ class Belief:
     def groups_by_world(self) -> Groups:
         """With each world's own rate in its ratios, which then stand to `organic_rate`."""
         if self.organic is None or not self.organic_rate:
-            return Groups()
+            return self.groups
         own = self.organic.by_world[:, None] / self.organic_rate
         return self.groups._replace(ratios=own * self.groups.ratios)

@@ -5,6 +5,7 @@ discounts alone add up exactly.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.model.money import FULL
 from imlib.model.offers import Fate
+from imlib.model.pricing import Pricing
 from imlib.model.terms import Terms
 
 
@@ -26,8 +28,16 @@ class Charges(NamedTuple):
     def most(self) -> Array:
         return self.sending + self.if_accepted
 
+    @property
+    def at_stake(self) -> Array:
+        """What an acceptance costs beyond a refusal."""
+        return self.if_accepted - self.if_refused
+
+    def take(self, rows: Array | slice) -> "Charges":
+        return Charges(*(column[rows] for column in self))
+
     def expected(self, accepting: Array) -> Array:
-        return self.sending + self.if_refused + accepting * (self.if_accepted - self.if_refused)
+        return self.sending + self.if_refused + accepting * self.at_stake
 
     def paid(self, fates: Array) -> Array:
         unused = (fates == Fate.REFUSED) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
@@ -40,14 +50,17 @@ class Charges(NamedTuple):
     def exposed(self, fates: Array) -> Array:
         """What would be added if a coupon were used after its offer ended without an answer."""
         ended = (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
-        freed = (self.if_accepted - self.if_refused) * ended
-        return freed + self.if_accepted * (fates == Fate.WITHDRAWN)
+        return self.at_stake * ended + self.if_accepted * (fates == Fate.WITHDRAWN)
 
 
 @dataclass(frozen=True)
 class Costs:
     terms: Terms
     probe_stage: int | None = None
+
+    @cached_property
+    def _pricing(self) -> Pricing:
+        return Pricing.of(self.terms)
 
     def _millionths(self, money: float) -> float:
         return money / (self.terms.price or 1) * FULL
@@ -59,7 +72,7 @@ class Costs:
 
     def of(self, stages: Array | int, amounts: Array, has_agent: Array | bool = False) -> Charges:
         """`has_agent` marks the stage 2 offers that go through one."""
-        discounts = amounts.astype(np.float64)
+        discounts = self._pricing.face_values(amounts)
         is_paid_anyway = (stages != self.probe_stage) & (not self.refusals_are_free)
         return Charges(
             sending=np.full(discounts.shape, self._millionths(self.terms.contact_cost)),

@@ -7,7 +7,7 @@ STEP up to CAP, or one of the knots if STEP is 0.
 """
 
 import unicodedata
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +39,7 @@ class CurvePoints:
 
     by_name: dict[str, Points] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    default: str = DEFAULT  # the curve that `default` stands for, unless it has points
 
     @classmethod
     def of(cls, given: Any) -> "CurvePoints":
@@ -74,7 +75,7 @@ class CurvePoints:
         return names
 
     def rows(self, names: Mapping[Any, str], users: Iterable[Any], pricing: Pricing) -> Array:
-        kinds, kind_of = numbered_names(names, users)
+        kinds, kind_of = numbered_names(names, [*users])
         rows = [self._row(name, pricing) for name in kinds]
         width = max(map(len, rows), default=FIRST_KNOT)
         # Padded with the last knot. A row without knots never looks at its padding.
@@ -86,6 +87,8 @@ class CurvePoints:
             free = np.array([self._row(name, Pricing())] * len(pricing.menu))
             accepting = chances(free, np.array(pricing.menu) / FULL).tolist()
             return _knotted(list(zip(pricing.menu, accepting, strict=True)), pricing.top, 0)
+        if name == DEFAULT and name not in self.by_name:
+            name = self.default
         if name not in self.by_name:
             return [*SHAPES.get(name, SHAPES["concave"]), pricing.top, pricing.step, 0]
         knots = [(millionths(discount), chance) for discount, chance in self.by_name[name]]
@@ -93,8 +96,10 @@ class CurvePoints:
         return _knotted(knots + flat_end, pricing.top, pricing.step)
 
 
-def numbered_names(names: Mapping[Any, str], users: Iterable[Any]) -> tuple[list[str], Array]:
+def numbered_names(names: Mapping[Any, str], users: Sequence[Any]) -> tuple[list[str], Array]:
     """The names of these users' curves, and for each user which is theirs."""
+    if not names:
+        return [DEFAULT][: len(users)], np.zeros(len(users), np.int64)
     kinds: dict[str, int] = {}
     kind_of = [kinds.setdefault(names.get(user, DEFAULT), len(kinds)) for user in users]
     return [*kinds], np.array(kind_of, np.int64)
@@ -151,6 +156,22 @@ def chances(curves: Array, discounts: Array) -> Array:
         x0, y0, x1, y1 = (own[np.arange(len(rows)), ends + i] for i in (-2, -1, 0, 1))
         found[rows] = y1 - (y1 - y0) * ((x1 - np.minimum(amounts, x1)) / (x1 - x0))
     return found
+
+
+def chances_on(curve: Array, amounts: Array) -> Array:
+    """One curve's chance at each of these amounts, which are in millionths."""
+    if not curve[KNOTS]:
+        return amounts / FULL * (curve[LINEAR] + curve[SQUARE] * (amounts / FULL))
+    knots = curve[FIRST_KNOT : FIRST_KNOT + 2 * int(curve[KNOTS])]
+    return np.interp(amounts, knots[::2], knots[1::2])
+
+
+def rows_through(menu: Array, accepting: Array) -> Array:
+    """A curve for each row of `accepting`, which has its chance at each amount of the menu."""
+    rows = np.zeros((len(accepting), FIRST_KNOT + 2 * len(menu) + 2))
+    rows[:, CAP], rows[:, KNOTS] = menu[accepting.argmax(axis=1)], len(menu) + 1
+    rows[:, FIRST_KNOT + 2 :: 2], rows[:, FIRST_KNOT + 3 :: 2] = menu, accepting
+    return rows
 
 
 def chance_table(curves: Array, amounts: Array) -> Array:

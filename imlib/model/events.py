@@ -8,6 +8,8 @@ its name, with its fields, so both are part of the format.
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
+
 from imlib.arrays import Array
 from imlib.errors import counted, flag_of
 
@@ -48,6 +50,12 @@ class Issued(Event):
     memo_users: Users
     memo_tables: Numbers
     memo_values: Reals
+    day: int | None = None  # of the calendar, if there is one
+    valid_days: int | None = None
+    # Each offer's chance of persuading and of being accepted, as was believed then. They are empty
+    # in a simulated campaign, and in one from before they were stored.
+    persuading: Reals = field(default_factory=lambda: np.empty(0))
+    accepting: Reals = field(default_factory=lambda: np.empty(0))
 
     def __str__(self) -> str:
         withheld = int(self.withheld.sum())
@@ -61,6 +69,40 @@ class Ended(Event):
 
     def __str__(self) -> str:
         return "the end of the campaign"
+
+
+@dataclass(frozen=True)
+class Waited(Event):
+    """Nothing could be sent, and the campaign looks again on this day."""
+
+    kind = "round"
+
+    until: int
+
+    def __str__(self) -> str:
+        return f"a wait until day {self.until}"
+
+
+@dataclass(frozen=True)
+class Dated(Event):
+    """Redemptions are reported up to this day. `start` is for a campaign that has none."""
+
+    day: int
+    start: str | None = None
+
+    def __str__(self) -> str:
+        return f"that redemptions are known up to day {self.day}"
+
+
+@dataclass(frozen=True)
+class HeldElsewhere(Event):
+    """All whom other campaigns hold, each until a day. It replaces the last such event."""
+
+    users: Users
+    until: Numbers
+
+    def __str__(self) -> str:
+        return f"that other campaigns hold {counted(len(self.users), 'user')}"
 
 
 @dataclass(frozen=True)
@@ -111,7 +153,7 @@ class Withdrawn(Event):
 class Adopted(Event):
     users: Users
     confirmed: Users  # known already, since they accepted an offer
-    is_complete: bool  # then the cascades so far count as finished
+    is_complete: bool = False  # then the cascades so far count as finished
 
     def __str__(self) -> str:
         return counted(len(self.users), "new adopter")
@@ -195,4 +237,6 @@ class Amended(Event):
             is_number = type(value) in (int, float)
             return f"{flag_of(name)} {value:,g}" if is_number else flag_of(name)
 
+        if not self.changes:
+            return "the reopening of the campaign"
         return f"an amendment of {', '.join(told(*each) for each in self.changes.items())}"

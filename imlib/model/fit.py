@@ -8,9 +8,10 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError
-from imlib.records import UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
+from imlib.inputs.score_table import ScoreTable
+from imlib.records import OPTIONAL, UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
 
-FORMAT, VERSION = "imlib-fit", 1
+FORMAT, VERSION = "imlib-fit", 2
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,12 @@ class Draws:
     unseen: list[float] = field(default_factory=list)  # a group that the data do not hold
     ratios: dict[str, list[float]] = field(default_factory=dict)
     members: dict[str, list[str]] = field(default_factory=dict)  # each group's users
+    delays: list[list[float]] | None = None  # of redemptions: the median in days, and the shape
+    coupon_share: float | None = None  # of the organic buyers, who are in these curves, if not all
+    # The campaign whose answers or adopters were fitted: its tag, and how many events it had.
+    answers_of: list[Any] | None = None
+    adopters_of: list[Any] | None = None
+    scores_hash: str | None = None  # the fingerprint of the scores that are kept beside the fit
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,6 +120,30 @@ class Fit(Shown):
     checks: list[Finding] = field(default_factory=list)
     backtest: list[HeldOut] = field(default_factory=list)
     draws: Draws = field(default_factory=Draws, metadata=UNLISTED)
+    redeem_days: Estimate | None = field(default=None, metadata=OPTIONAL)
+    qini: list[list[float]] | None = field(default=None, metadata=OPTIONAL)
+    score_table: ScoreTable | None = field(default=None, metadata=UNLISTED, compare=False)
+
+    @property
+    def may_be_likeness(self) -> bool:
+        """Whether no check could tell its word of mouth from friends who are merely alike."""
+        telling = [c.passed for c in self.checks if c.name in ("placebo", "randomization")]
+        return bool(telling) and not any(telling)
+
+    def scores(self) -> Any:
+        """An Arrow table of user, discount and chance, from a fit to features. 0 is no offer."""
+        import pyarrow as pa
+
+        if (table := self.score_table) is None:
+            raise InputError("this fit has no scores; calibrate with --features")
+        users = np.arange(len(table.users)).repeat(len(table.discounts))
+        return pa.table(
+            {
+                "user": pa.array(table.users, pa.string()).take(users),
+                "discount": np.tile(table.discounts, len(table.users)),
+                "chance": table.chances.ravel(),
+            }
+        )
 
     @property
     def curve_points(self) -> dict[str, list[tuple[float, float]]]:
@@ -128,13 +159,16 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
     if earlier is None or (new.draws.curves and (new.draws.alpha or not earlier.draws.everyone)):
         return new
     of_offers, of_adoptions = (new, earlier) if new.draws.curves else (earlier, new)
-    curves = {n: getattr(of_offers.draws, n) for n in ("knots", "curves", "tried", "segments")}
+    names = ("knots", "curves", "tried", "segments", "delays", "answers_of", "scores_hash")
+    curves = {name: getattr(of_offers.draws, name) for name in names}
     if not of_offers.draws.everyone:  # then its curves include those who buy anyway
         anyway = -np.expm1(-np.array(of_adoptions.draws.everyone))[:, None]
+        anyway *= of_offers.draws.coupon_share or 1
         drawn = of_offers.draws.curves.items()
         curves["curves"] = {name: added(np.array(own), anyway).tolist() for name, own in drawn}
     draws = replace(of_adoptions.draws, **curves)
-    return replace(of_adoptions, curves=of_offers.curves, notes=new.notes, draws=draws)
+    own = {name: getattr(of_offers, name) for name in ("curves", "redeem_days", "score_table")}
+    return replace(of_adoptions, **own, notes=new.notes, draws=draws)
 
 
 def added(chances: Array, anyway: Array | float) -> Array:
@@ -143,16 +177,18 @@ def added(chances: Array, anyway: Array | float) -> Array:
 
 
 def stored_form(fit: Fit) -> dict[str, Any]:
-    body = as_plain(fit) | {"draws": vars(fit.draws)}
+    # Fields that are not set are left out, so that a fit of version 1 keeps its hash.
+    draws = {name: value for name, value in vars(fit.draws).items() if value is not None}
+    body = as_plain(fit) | {"draws": draws}
     return {"format": FORMAT, "version": VERSION, "sha256": fingerprint(body), "fit": body}
 
 
 def restored(record: Any, where: str = "fit") -> Fit:
     if not isinstance(record, Mapping) or record.get("format") != FORMAT:
         raise InputError(f"{where}: this is no fit; give the folder of `imlib calibrate --out`")
-    if record.get("version") != VERSION:
+    if record.get("version") not in range(1, VERSION + 1):
         raise InputError(
-            f"{where}: the fit has version {record.get('version')}, and this imlib reads "
+            f"{where}: the fit has version {record.get('version')}, and this imlib reads up to "
             f"{VERSION}; upgrade imlib"
         )
     if record.get("sha256") != fingerprint(record.get("fit")):

@@ -1,6 +1,7 @@
 """Holds a policy's decision to the rules of a campaign, and turns it into a round of offers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +9,10 @@ from imlib.arrays import Array
 from imlib.errors import RuleError, quoted
 from imlib.model.costs import Charges
 from imlib.model.events import Issued
-from imlib.model.history import History
+from imlib.model.history import BOTH_STAGES, History
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL, SLACK
 from imlib.model.offers import NO_AGENT, Decision, Offer, Offers, Rules
-from imlib.model.overspending import affordable
 from imlib.model.problem import Problem
 from imlib.model.response import Asked, Response
 
@@ -26,8 +26,10 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
     _check_users(ledger, history, positions, stages, amounts)
     via = np.where(stages == 2, history.via[positions], NO_AGENT)
     charges = ledger.costs.of(stages, amounts, via != NO_AGENT)
-    risk = _checked_risk(ledger, history, positions, stages, amounts, charges)
-    nodes, share = around.nodes[positions], problem.terms.holdout
+    share = problem.terms.holdout if decision.holdout is None else decision.holdout
+    asked = Asked(positions, stages, amounts, history.highest[stages, positions])
+    risk = decision.risk or _checked_risk(ledger, history, asked, charges, share)
+    nodes = around.nodes[positions]
     withheld = (stages == 2) & (holdout(nodes) < share) if share else np.zeros(len(nodes), bool)
     tables, noted = np.divmod(np.fromiter(decision.memo, np.int64), len(around.nodes))
     return Issued(
@@ -44,6 +46,21 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
         memo_users=around.nodes[noted],
         memo_tables=tables,
         memo_values=np.array(list(decision.memo.values())),
+        day=ledger.next_day if problem.calendar else None,
+        valid_days=problem.calendar.valid_days if problem.calendar else None,
+    )
+
+
+def with_chances(ledger: Ledger, event: Issued) -> Issued:
+    """The round, with the chances that its offers are believed to have."""
+    problem = ledger.believed if ledger.problem.terms.learn else ledger.problem
+    positions = problem.neighbourhood.nodes.searchsorted(event.users)
+    asked = Asked(positions, event.stages, event.amounts, ledger.highest[event.stages, positions])
+    response = Response.under(problem, ledger.rules)
+    return replace(
+        event,
+        persuading=response.persuading(asked).round(9),
+        accepting=response.accepting(asked).round(9),
     )
 
 
@@ -93,51 +110,43 @@ def _check_users(
     )
     is_probe = stages == rules.probe_stage
     refuse(is_probe & (amounts <= earlier), "is no higher than one that they refused")
-    refuse(~is_allowed, "is their second in this stage")
+    refuse(~is_allowed & (earlier == 0), "goes to someone whom it would put off")
+    refuse(~is_allowed, "is their second in this stage, or comes while their first still works")
 
 
 def _checked_risk(
-    ledger: Ledger,
-    history: History,
-    positions: Array,
-    stages: Array,
-    amounts: Array,
-    charges: Charges,
+    ledger: Ledger, history: History, asked: Asked, charges: Charges, holdout: float
 ) -> float:
-    """The chance that these offers overrun the budget, if the terms allow that much."""
-    problem, most, taken = ledger.problem, charges.most, 0.0
-    total = max(0.0, ledger.unspent)
-    limits: list[tuple[str, Array | slice, float]] = [("the", slice(None), total)]
-    if not ledger.is_pooled:
-        # Less than a millionth that fees leave over is not counted.
-        limits[:0] = [(f"stage {s}", stages == s, history.money_left[s]) for s in (1, 2)]
-    for which, own, money in limits:
-        cost = most[own].sum()
-        if cost <= money + SLACK:
+    """The chance of an overrun that these offers add, if the terms allow that much."""
+    taken, is_split = 0.0, ledger.rules.two_stage and not ledger.is_pooled
+    for stage in (1, 2, BOTH_STAGES) if is_split else (BOTH_STAGES,):
+        rows = np.flatnonzero((asked.stages == stage) | (stage == BOTH_STAGES))
+        room, cost, taken = history.rooms[stage], charges.most[rows].sum(), 0.0
+        if cost <= room.uncommitted + SLACK or not len(rows):
             continue
-        count, risk = 0, 0.0
+        count = 0
         if history.risk_left:
-            refused = history.highest[stages, positions]
-            asked = Asked(positions, stages, amounts, refused)
-            accepting = Response.under(problem, ledger.rules).redeeming(asked, history.belief)
-            part = Charges(*(column[own] for column in charges))
-            count, risk = affordable(part, accepting.take(own), money, history.risk_left)
-        if count < len(most[own]):
-            beyond = (
-                ", with more than the risk that is left" if problem.terms.overspend_risk else ""
-            )
+            response = Response.under(ledger.believed, ledger.rules)
+            accepting = response.redeeming(asked, history.belief, holdout=holdout).take(rows)
+            count, taken = room.affordable(charges.take(rows), accepting, history.risk_left)
+        if count < len(rows):
+            which = "the" if stage == BOTH_STAGES else f"stage {stage}"
+            beyond = ", with more than the risk that is left" * bool(room.most_risk)
             raise RuleError(
-                f"{which} offers come to {cost / FULL}, and only {money / FULL} is left{beyond}"
+                f"{which} offers come to {cost / FULL}, and only "
+                f"{max(0, room.uncommitted) / FULL} is left{beyond}"
             )
-        taken = risk  # the last limit is the whole budget
     return taken
 
 
 def as_offers(problem: Problem, rules: Rules, offers: Offers) -> list[Offer]:
     ids = problem.neighbourhood.ids
     response, asked = Response.under(problem, rules), Asked.of(offers)
-    gains = response.persuading(asked) * offers.gains * problem.audience.gain_of_a_user
-    columns = (*offers[:5], response.accepting(asked), gains)
+    persuading, accepting = offers.persuading, offers.accepting
+    if (is_unknown := np.isnan(accepting)).any():
+        persuading = np.where(is_unknown, response.persuading(asked), persuading)
+        accepting = np.where(is_unknown, response.accepting(asked), accepting)
+    columns = (*offers[:5], accepting, persuading * offers.gains * problem.audience.gain_of_a_user)
     return [
         Offer(
             round=number,

@@ -5,22 +5,24 @@ is worked out when it is asked for. So a correction needs no undoing, and replay
 """
 
 import copy
-import math
-from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged, frozen, is_in
 from imlib.model import events
+from imlib.model.calendar import FOREVER, Clock
 from imlib.model.costs import Charges, Costs
-from imlib.model.history import History
+from imlib.model.evidence import Evidence, Seen, silence_of
 from imlib.model.learning import updated
 from imlib.model.money import FULL, SLACK
 from imlib.model.offers import NO_AGENT, Fate, Offers, Rules
-from imlib.model.problem import Problem, stage_budgets, varied
-
-_NO_LIMIT = 1 << 30
+from imlib.model.overspending import Room
+from imlib.model.problem import CURVE, ORGANIC, Problem, stage_budgets, varied
+from imlib.model.reported import Reported
+from imlib.model.response import Asked, Response
 
 
 class Ledger:
@@ -32,54 +34,60 @@ class Ledger:
         self.is_pooled = rules.pools and problem.split is None
         self.rounds = self.reopened_after = self.seen_through = 0
         self.done = self.is_amended = False
+        self.clock = Clock(problem.terms.start)
         self.risk_taken = 0.0
         self.holdouts: list[float] = []  # by round, from the first
         self.prices: list[float | None] = []  # the same
+        self.days: list[int] = []  # the same
         self.corrected: set[int] = set()  # offers
         self.opted_out: set[int] = set()  # nodes
         self.opt_out_answers: set[int] = set()  # offers
-        self.adoptions_taken_back: set[int] = set()  # nodes
+        self.held = events.HeldElsewhere(problem.beside.nodes, problem.beside.until)
+        self.reported = Reported()
         self.introduced: dict[int, Array] = {}  # an agent's node -> their friends' nodes
         self.introductions_taken_back: dict[int, frozenset[int]] = {}  # the same
         self.codes: dict[int, str] = {}  # by offer
-        self.offers = Offers.room_for(0)
-        self._room = self.offers
-        self._highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)
-        self._reported: list[Array] = [NOBODY]  # in parts, of which the first is ascending
-        self._confirmed: list[Array] = [NOBODY]
-        self._complete_reports = 0
-        self._memo = np.empty((0, 0))
-        self._derived: dict[str, Any] = {}
-        self._believed: Problem | None = None
+        self.offers = self._space = Offers.room_for(0)
+        self.highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)  # as in `History`
+        self.memo = np.empty((0, 0))
+        self.fitted: tuple[Evidence | None, Evidence | None] = (None, None)  # as `updated` takes it
+        self._listed_on: tuple[int, int] | None = None  # the days between which a full list ended
 
     def copy(self) -> "Ledger":
         other = copy.copy(self)
         for name, value in vars(self).items():
-            if isinstance(value, set | dict | list | np.ndarray):
+            is_changing = isinstance(value, np.ndarray) and value.flags.writeable
+            if is_changing or isinstance(value, set | dict | list | Reported):
                 setattr(other, name, value.copy())
-        other.offers = other._room = Offers(*(column.copy() for column in self.offers))
+        other.offers = other._space = Offers(*(column.copy() for column in self.offers))
         return other
 
     def move_to(self, problem: Problem) -> None:
         """To a lighter copy of its own problem."""
-        self.problem, self._believed = problem, None
+        self.problem = problem
+        self._forget(Ledger.believed)
 
     def apply(self, event: events.Event) -> None:
-        self._believed = None
+        self._forget(Ledger.believed)
         match event:
             case events.Issued():
                 self._issue(event)
             case events.Answered(offers, accepted):
                 self._settle(offers, np.where(accepted, Fate.ACCEPTED, Fate.REFUSED))
+                if not accepted.all():  # money was freed
+                    self._stop_waiting()
             case events.Adopted(users, confirmed, is_complete):
-                self._reported.append(users)
-                self._confirmed.append(confirmed)
-                self._complete_reports += is_complete
-                if self.adoptions_taken_back:
-                    self.adoptions_taken_back -= {*users.tolist(), *confirmed.tolist()}
-                self._forget("adopters", "unwatched")
+                self.reported.add(np.concatenate([users, confirmed]))
+                self._forget(Ledger.adopters, Ledger.unwatched)
+                if is_complete:
+                    self._watch(self.rounds)
             case events.Ended():
                 self.done = True
+            case events.Dated(day, start):
+                self.clock = self.clock.at(day, start)
+                self._forget(Ledger.pending_offers)
+            case events.Waited(until):
+                self.clock = replace(self.clock, waits_until=until)
             case events.AcceptedLate(offers):
                 self._settle(offers, Fate.ACCEPTED)
             case events.Closed(offers):
@@ -91,9 +99,7 @@ class Ledger:
                 self.corrected.update(offers.tolist())
                 self._forget_all()
             case events.AdoptionTakenBack(users):
-                for parts in (self._reported, self._confirmed):
-                    parts[:] = [np.setdiff1d(np.concatenate(parts), users)]
-                self.adoptions_taken_back.update(users.tolist())
+                self.reported.take_back(users)
                 self._forget_all()
             case events.OptedOut(users, offers, answers):
                 self._settle(offers, Fate.OPTED_OUT)
@@ -105,21 +111,25 @@ class Ledger:
             case events.OptOutTakenBack(users):
                 self.opted_out.difference_update(users.tolist())
                 self._forget_all()
+            case events.HeldElsewhere():
+                self.held = event
+                self._forget_all()
             case events.Introduced(agents, sizes, friends):
                 self._introduce(agents, Ragged.of_sizes(sizes, friends))
                 self._forget_all()
             case events.SeenThrough(number, settled):
-                accepted = self.offers.accepted(2)
-                self.offers.is_watched[accepted[self.offers.rounds[accepted] <= number]] = True
+                if ORGANIC in self.missing:
+                    self._stop_waiting()
+                self._watch(number)
                 self.seen_through = max(self.seen_through, settled)
-                self._forget("unwatched")
             case events.CodesGiven(offers, codes):
                 self.codes.update(zip(offers.tolist(), codes, strict=True))
-            case events.Amended(_, reopens, risk):  # the problem has its changes already
-                self.is_amended = True
+            case events.Amended(changes, reopens, risk):  # the problem has its changes already
+                self.is_amended |= bool(changes)
                 if reopens:
                     self.done, self.reopened_after = False, self.rounds
                 self.risk_taken = self.risk_taken if risk is None else risk
+                self._stop_waiting()
                 self._forget_all()
             case _:
                 raise TypeError(f"no rule applies {event!r}")
@@ -127,11 +137,14 @@ class Ledger:
     def _issue(self, event: events.Issued) -> None:
         first, around = len(self.offers.fates), self.problem.neighbourhood
         stop = first + len(event.users)
-        if stop > len(self._room.fates):
-            self._room = Offers.room_for(2 * stop)
-            for column, kept in zip(self._room, self.offers, strict=True):
+        if stop > len(self._space.fates):
+            self._space = Offers.room_for(2 * stop)
+            for column, kept in zip(self._space, self.offers, strict=True):
                 column[:first] = kept
-        self.offers, new = self._room.take(slice(stop)), slice(first, stop)
+        self.offers, new = self._space.take(slice(stop)), slice(first, stop)
+        # A round from before the calendar has no date. Without a start, it counts as just sent.
+        undated = self.next_day if self.problem.terms.start else 0
+        self.days.append(undated if event.day is None else event.day)
         self.rounds += 1
         self.risk_taken += event.risk
         self.holdouts.append(event.holdout)
@@ -140,13 +153,18 @@ class Ledger:
         offers.rounds[new], offers.positions[new] = self.rounds, positions
         offers.stages[new], offers.amounts[new] = event.stages, event.amounts
         offers.via[new] = np.where(event.via < 0, NO_AGENT, around.nodes.searchsorted(event.via))
-        offers.refused[new], offers.gains[new] = self._highest[event.stages, positions], event.gains
+        offers.refused[new], offers.gains[new] = self.highest[event.stages, positions], event.gains
         repricing = (event.price or 1) / (self.problem.terms.price or 1)
         for name in Charges._fields:
             getattr(offers, name)[new] = getattr(event, name) * repricing
         offers.fates[new] = event.withheld * Fate.WITHHELD
-        self._highest[event.stages, positions] = event.amounts
-        self._forget("money", "open")
+        offers.persuading[new] = event.persuading if len(event.persuading) else np.nan
+        offers.accepting[new] = event.accepting if len(event.accepting) else np.nan
+        offers.sent_on[new] = self.days[-1]
+        offers.expires[new] = self.days[-1] + (event.valid_days or self.problem.terms.valid_days)
+        self.highest[event.stages, positions] = event.amounts
+        self._stop_waiting()
+        self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
         if len(event.memo_users):
             self._note(event)
 
@@ -155,11 +173,11 @@ class Ledger:
         # A user whom an amendment has put out of reach: it also empties the memo.
         positions = nodes.searchsorted(event.memo_users).clip(max=len(nodes) - 1)
         rows, values = event.memo_tables * len(nodes) + positions, event.memo_values
-        if rows.max() >= len(self._memo):
+        if rows.max() >= len(self.memo):
             memo = np.full(((rows.max() // len(nodes) + 1) * len(nodes), values.shape[1]), np.nan)
-            memo[: len(self._memo), : self._memo.shape[1]] = self._memo
-            self._memo = memo
-        self._memo[rows] = values
+            memo[: len(self.memo), : self.memo.shape[1]] = self.memo
+            self.memo = memo
+        self.memo[rows] = values
 
     def _introduce(self, agents: Array, friends: Ragged) -> None:
         for row, agent in enumerate(agents.tolist()):
@@ -173,47 +191,109 @@ class Ledger:
         offers = self.offers
         offers.fates[numbers] = fates
         offers.answered_in[numbers] = self.rounds
-        offers.reports_before[numbers] = self._complete_reports
-        self._forget("money", "open")
+        offers.answered_after[numbers] = self.clock.today
+        self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
         stages = offers.stages[numbers][offers.fates[numbers] == Fate.ACCEPTED]
         if len(stages) and stages.min() == 1:
-            self._forget("agents", "via")
+            self._forget(Ledger.agents, Ledger.via)
         if len(stages) and stages.max() == 2:
-            self._forget("adopters", "unwatched")
+            self._forget(Ledger.adopters, Ledger.unwatched)
 
-    def _forget(self, *names: str) -> None:
-        for name in names:
-            self._derived.pop(name, None)
+    def _watch(self, number: int) -> None:
+        """All adopters are known, for the offers up to this round."""
+        accepted = self.offers.accepted(2)
+        self.offers.is_watched[accepted[self.offers.rounds[accepted] <= number]] = True
+        self.reported.finish()
+        ended = self.days[number - 1] + self.problem.terms.round_days if number else 0
+        is_dated = self.problem.has_delays and self.clock.today > 0
+        today = self.clock.today
+        self._listed_on = (min(ended, today), today) if is_dated else (0, FOREVER)
+        self._forget(Ledger.unwatched)
+
+    def _stop_waiting(self) -> None:
+        if self.clock.waits_until:
+            self.clock = replace(self.clock, waits_until=0)
+
+    def _forget(self, *derived: Any) -> None:
+        """These cached properties are worked out again when they are next asked for."""
+        for each in derived:
+            vars(self).pop(each.attrname, None)
 
     def _forget_all(self) -> None:
         """After what may raise a gain, so that the memo's old gains are bounds no more."""
-        self._derived.clear()
-        self._memo = np.empty((0, 0))
-
-    def _once(self, name: str, derive: Callable[[], Array]) -> Array:
-        if name not in self._derived:
-            self._derived[name] = frozen(derive())
-        return self._derived[name]
+        self._forget(*(each for each in vars(Ledger).values() if isinstance(each, cached_property)))
+        self.memo = np.empty((0, 0))
 
     @property
     def is_fresh(self) -> bool:
         """Whether nothing has happened yet that a policy could see."""
-        return not (self.rounds or self.opted_out or len(self.adopters))
+        is_as_planned = self.held.users is self.problem.beside.nodes and not self.clock.stated
+        return is_as_planned and not (self.rounds or self.opted_out or len(self.adopters))
+
+    @property
+    def next_day(self) -> int:
+        """The day of the next round, unless the campaign has to wait."""
+        due = self.days[-1] + self.problem.terms.round_days if self.days else 0
+        return max(due, self.clock.today)
+
+    @property
+    def next_change(self) -> int | None:
+        """The day on which the open round closes, a wait ends or the last coupon expires."""
+        if self.problem.calendar is None:
+            return None
+        if not self.done:
+            return max(self.next_day, self.clock.waits_until)
+        return (
+            int(self.offers.expires[self.pending_offers].max())
+            if len(self.pending_offers)
+            else None
+        )
 
     @property
     def charges(self) -> Charges:
         return Charges(self.offers.sending, self.offers.if_accepted, self.offers.if_refused)
 
-    @property
+    @cached_property
     def open_offers(self) -> Array:
         """Their numbers. All are of the last round."""
-        return self._once("open", lambda: np.flatnonzero(self.offers.fates == Fate.OPEN))
+        return frozen(np.flatnonzero(self.offers.fates == Fate.OPEN))
+
+    @property
+    def are_unexpired(self) -> Array:
+        """For each offer. Without a calendar, a coupon works for ever."""
+        return (self.offers.expires > self.clock.today) | (self.problem.calendar is None)
+
+    @cached_property
+    def pending_offers(self) -> Array:
+        """The numbers of the coupons that have no answer and still work. Some may be open."""
+        if not self.problem.has_delays:
+            return self.open_offers if self.problem.calendar else NOBODY
+        fates = self.offers.fates
+        is_silent = (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
+        return frozen(np.flatnonzero(is_silent & self.are_unexpired))
+
+    def room_beside(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
+        """For this money, with these coupons still out."""
+        offers, problem = self.offers.take(numbers), self.problem
+        room = Room(money, problem.terms.overspend_risk, offers.if_accepted - offers.if_refused)
+        if not len(numbers) or not needs_chances:
+            return room
+        silence, belief = silence_of(offers, self.clock), self.believed.assumptions.belief
+        response = Response.under(self.believed, self.rules)
+        return replace(room, chances=response.redeeming(Asked.of(offers), belief, silence))
+
+    @property
+    def pending(self) -> float:
+        """What the coupons that still work are expected to cost."""
+        room = self.room_beside(self.pending_offers, 0)
+        return float((room.stakes * room.chances.mean).sum())
+
+    @cached_property
+    def _spent_by_stage(self) -> Array:
+        return frozen(np.bincount(self.offers.stages, self.charges.paid(self.offers.fates), 3))
 
     def spent_in(self, stage: int) -> float:
-        def by_stage() -> Array:
-            return np.bincount(self.offers.stages, self.charges.paid(self.offers.fates), 3)
-
-        return float(self._once("money", by_stage)[stage])
+        return float(self._spent_by_stage[stage])
 
     @property
     def spent(self) -> float:
@@ -237,58 +317,39 @@ class Ledger:
         return -self.unspent if self.unspent < -SLACK else 0.0
 
     @property
-    def exposed(self) -> float:
-        return float(self.charges.exposed(self.offers.fates).sum())
+    def exposures(self) -> Array:
+        """What each offer that has ended would add, if its coupon were used before it expires."""
+        return self.charges.exposed(self.offers.fates) * self.are_unexpired
 
     @property
+    def exposed(self) -> float:
+        return float(self.exposures.sum())
+
+    @cached_property
     def agents(self) -> Array:
         """Their positions, in the order recruited."""
-
-        def in_order() -> Array:
-            won = self.offers.accepted(1)
-            agents = self.offers.positions[won[self.offers.answered_in[won].argsort(kind="stable")]]
-            return np.array(list(dict.fromkeys(agents.tolist())), np.int64)
-
-        return self._once("agents", in_order)
+        won = self.offers.accepted(1)
+        agents = self.offers.positions[won[self.offers.answered_in[won].argsort(kind="stable")]]
+        return frozen(np.array(list(dict.fromkeys(agents.tolist())), np.int64))
 
     def nodes_of(self, numbers: Array) -> Array:
         """Of the users who got these offers."""
         return self.problem.neighbourhood.nodes[self.offers.positions[numbers]]
 
-    @property
-    def reported(self) -> Array:
-        """The nodes of all who were reported to have adopted, ascending."""
-        return np.union1d(_merged(self._reported), _merged(self._confirmed))
-
-    @property
+    @cached_property
     def adopters(self) -> Array:
-        """The nodes of those, and of all who accepted in stage 2, but of no customer."""
+        """The nodes of all who were reported or accepted in stage 2, but of no customer."""
+        known = np.union1d(self.reported.everyone, self.nodes_of(self.offers.accepted(2)))
+        return frozen(self.problem.audience.without_customers(known))
 
-        def known() -> Array:
-            parts = [
-                _merged(self._reported),
-                *self._confirmed,
-                self.nodes_of(self.offers.accepted(2)),
-            ]
-            return self.problem.audience.without_customers(np.unique(np.concatenate(parts)))
-
-        return self._once("adopters", known)
-
-    @property
+    @cached_property
     def unwatched(self) -> Array:
-        """The nodes of those who accepted in stage 2, and whose cascades nobody has seen."""
-
-        def waiting() -> Array:
-            won, offers = self.offers.accepted(2), self.offers
-            won = won[
-                (offers.reports_before[won] == self._complete_reports) > offers.is_watched[won]
-            ]
-            nodes = self.nodes_of(won)
-            if len(nodes):
-                nodes = np.unique(nodes[~is_in(nodes, _merged(self._reported))])
-            return self.problem.audience.without_customers(nodes)
-
-        return self._once("unwatched", waiting)
+        """The nodes of the adopters whose cascades may still go on."""
+        won = self.offers.accepted(2)
+        is_watched = self.offers.is_watched[won] > 0
+        finished = is_in(self.adopters, self.reported.finished)
+        finished |= is_in(self.adopters, np.sort(self.nodes_of(won[is_watched])))
+        return frozen(self.adopters[~finished])
 
     @property
     def watched(self) -> Array:
@@ -308,93 +369,49 @@ class Ledger:
                 is_brought[own] = is_in(nodes[own], self.introduced[agent])
         return friends.keeping(is_brought)
 
-    @property
+    @cached_property
     def via(self) -> Array:
         """For each position, the first agent who brings them, unless they need none."""
+        around = self.problem.neighbourhood
+        agents = self.agents[~self.left_alone[self.agents]]
+        friends, via = self.friends_of(agents), np.full(len(around.nodes), NO_AGENT)
+        via[friends.values[::-1]] = agents[friends.owners()][::-1]  # the last write stays
+        if self.problem.terms.direct:
+            via[around.accessible] = NO_AGENT
+        return frozen(via)
 
-        def first_agents() -> Array:
-            around = self.problem.neighbourhood
-            agents = self.agents[~self._has_opted_out()[self.agents]]
-            friends, via = self.friends_of(agents), np.full(len(around.nodes), NO_AGENT)
-            via[friends.values[::-1]] = agents[friends.owners()][::-1]  # the last write stays
-            if self.problem.terms.direct:
-                via[around.accessible] = NO_AGENT
-            return via
-
-        return self._once("via", first_agents)
-
-    def _has_opted_out(self) -> Array:
-        def marked() -> Array:
-            nodes = np.array(sorted(self.opted_out), np.int64)
-            return self.problem.neighbourhood.marking(nodes)
-
-        return self._once("opted out", marked)
-
-    def _offers_left(self) -> Array:
-        around, offers = self.problem.neighbourhood, self.offers
-        limit = self.problem.terms.max_offers
-        left = np.full(len(around.nodes), limit or _NO_LIMIT)
-        if limit:
-            left -= np.bincount(offers.positions, minlength=len(left))
-        if any(self.holdouts):
-            left[offers.positions[offers.fates == Fate.WITHHELD]] = 0
-        if self.opted_out:
-            left[self._has_opted_out()] = 0
-        return left
+    @cached_property
+    def left_alone(self) -> Array:
+        """For each position, whether they have opted out, here or of a campaign beside this."""
+        own, elsewhere = (
+            np.array([*self.opted_out], np.int64),
+            self.held.users[self.held.until == FOREVER],
+        )
+        return frozen(self.problem.neighbourhood.marking(np.concatenate([own, elsewhere])))
 
     @property
+    def evidence(self) -> Evidence:
+        problem, shares = self.problem, None
+        if self._listed_on:
+            least, most = problem.organic_share(np.array(self._listed_on)).tolist()
+            shares = least, most
+        seen = Seen.of(self.offers, self.clock if problem.has_delays else None)
+        return Evidence(seen, self.watched if shares else NOBODY, shares)
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        """The rates that the problem lacks, and that a pilot has not found yet."""
+        lacking = self.problem.missing
+        if not self.problem.has_pilot or not self.rounds:
+            return lacking
+        is_found = {CURVE: self.evidence.seen.until.any(), ORGANIC: self.seen_through > 0}
+        return tuple(rate for rate in lacking if not is_found[rate])
+
+    @cached_property
     def believed(self) -> Problem:
         """The problem, with its doubt narrowed by all that has happened."""
         problem, start = self.problem, self.problem.assumptions.belief
         if start is None or self.is_fresh:
             return problem
-        if self._believed is None:
-            belief = updated(problem, start, self.offers, self.watched)
-            self._believed = varied(problem, assumptions=problem.assumptions.believing(belief))
-        return self._believed
-
-    def history(self) -> History:
-        problem, rules, around = self.problem, self.rules, self.problem.neighbourhood
-        left = {stage: self.budgets[stage] - self.spent_in(stage) for stage in (1, 2)}
-        total, offers_left = left[1] + left[2], self._offers_left()
-        is_free = offers_left > 0
-        is_free[self.agents] = False
-        tops = [problem.pricing.top if stage == rules.probe_stage else 1 for stage in range(3)]
-        barred = ~is_free | around.is_customer | (self._highest[2] >= tops[2])
-        barred[around.positions_among(self.adopters)] = True
-        is_reached = self.via != NO_AGENT
-        if problem.terms.direct or not rules.two_stage:
-            is_reached |= around.is_accessible
-        can_recruit = around.is_accessible & is_free & (self._highest[1] < tops[1])
-        needs_belief = problem.terms.learn or problem.terms.overspend_risk
-        return History(
-            rounds=self.rounds,
-            reopened_after=self.reopened_after,
-            offers=self.offers._replace(fates=self.offers.fates.copy()),
-            budgets=dict(self.budgets),
-            money_left={
-                stage: max(0, math.floor((total if self.is_pooled else min(own, total)) + SLACK))
-                for stage, own in left.items()
-            },
-            spent=self.spent,
-            is_pooled=self.is_pooled,
-            risk_left=max(0.0, problem.terms.overspend_risk - self.risk_taken),
-            highest=self._highest.copy(),
-            offers_left=offers_left,
-            agents=self.agents,
-            via=self.via,
-            is_reached=is_reached,
-            barred=barred,
-            can_recruit=can_recruit & rules.two_stage,
-            adopters=self.adopters,
-            unwatched=self.unwatched,
-            memo=self._memo,
-            belief=self.believed.assumptions.belief if needs_belief else None,
-        )
-
-
-def _merged(parts: list[Array]) -> Array:
-    """Joins `parts` in place into one ascending array."""
-    if len(parts) > 1:
-        parts[:] = [np.unique(np.concatenate(parts))]
-    return parts[0]
+        belief = updated(problem, start, self.evidence, self.fitted)
+        return varied(problem, assumptions=problem.assumptions.believing(belief))

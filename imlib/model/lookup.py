@@ -9,7 +9,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, counted, quoted
-from imlib.graph.network import Graph
+from imlib.graph.network import Graph, no_graph
 from imlib.inputs.rows import LARGEST_AMOUNT
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.user_table import UserTable
@@ -18,6 +18,7 @@ from imlib.model.curves import CurvePoints
 from imlib.model.users import KnownUsers
 
 _MOST_COMPARED = 10_000
+_FEWEST_TIED = 0.02  # of the contacts. Fewer in the graph are chance matches of another kind of id
 
 
 class UserLookup:
@@ -30,6 +31,7 @@ class UserLookup:
     def __init__(
         self, graph: object, skip_unknown: bool | None = None, is_stored: bool = False
     ) -> None:
+        graph = no_graph() if graph is None else graph
         if not isinstance(graph, Graph | KnownUsers):
             kind = f"{type(graph).__module__.partition('.')[0]}.{type(graph).__name__}"
             raise InputError(f"the graph must come from imlib.read_graph, not be a {kind}")
@@ -37,7 +39,11 @@ class UserLookup:
         self.notes: list[str] = []
         self.skipped: dict[str, dict[str, Any]] = {}  # by `what`: each user's value in the table
         self.barred: set[str] = set()  # by the tables so far
+        self.admits_untied = False
         self._skips, self._is_stored = skip_unknown, is_stored
+        self._a_user = "in the graph"
+        if not self.users.graph.num_nodes:  # then other people than the contacts play no part
+            self._skips, self._a_user = True, "among the contacts"
 
     def _note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
@@ -53,6 +59,29 @@ class UserLookup:
         if not table.kind.protects or self._is_stored:
             return table
         return self._with_lookalikes(self._with_other_spellings(table))
+
+    def admit(self, contacts: UserTable, are_added: bool = False) -> None:
+        """Makes users of the contacts who have no known tie. The table is `settled` already.
+
+        Contacts who `are_added` to a campaign may all be new, if unknown users are allowed.
+        """
+        graph, self.admits_untied = self.users.graph, True
+        unknown = np.flatnonzero(self.users.nodes_of(contacts.users) < 0).tolist()
+        if not unknown:
+            return
+        first, tied = unknown[0], len(contacts.users) - len(unknown)
+        if graph.num_nodes:
+            advice = self._advice(contacts, unknown)
+            where = f"{contacts.lines[first]}: user {quoted(contacts.users[first])}"
+            is_other_kind = tied < _FEWEST_TIED * min(len(contacts.users), graph.num_nodes)
+            is_other_kind &= not (are_added and self._skips)
+            if is_other_kind or ("nearly matches" in advice and not self._skips):
+                raise InputError(
+                    f"{where} is not in the graph, which has {tied:,} of these "
+                    f"{len(contacts.users):,}{advice or '; is it another kind of id?'}"
+                )
+            self._note(f"Contacts with no known tie, who pass nothing on: {len(unknown):,}.")
+        self.users = self.users.including(sorted(contacts.users[row] for row in unknown))
 
     def barred_nodes(self) -> Array:
         """Those whom any table so far says to leave alone, however it spells them."""
@@ -116,7 +145,7 @@ class UserLookup:
             return table
         if len(unknown) == len(table.users):
             raise InputError(
-                f"{table.lines[0]}: user {quoted(table.users[0])} is not in the graph, nor is "
+                f"{table.lines[0]}: user {quoted(table.users[0])} is not {self._a_user}, nor is "
                 "anyone else of this list, so it would protect nobody"
                 + self._advice(table, unknown)
             )
@@ -150,7 +179,8 @@ class UserLookup:
         if table.kind.is_of_buyers and not self._is_stored and len(unknown) == len(nodes):
             for user, line in zip(table.users, table.lines, strict=True):
                 raise InputError(
-                    f"{line}: user {quoted(user)} is not in the graph, nor is anyone else of this "
+                    f"{line}: user {quoted(user)} is not {self._a_user}, nor is anyone else of "
+                    "this "
                     f"list{advice}"
                 )
             if table.guests:
@@ -165,7 +195,7 @@ class UserLookup:
             user = quoted(table.users[row])
             raise InputError(f"{table.lines[row]}: user {user} is not in the graph{others}{mend}")
         if unknown:
-            self.notes.append(f"Dropped {counted(len(unknown), what)} not in the graph{advice}.")
+            self.notes.append(f"Dropped {counted(len(unknown), what)} not {self._a_user}{advice}.")
             self.skipped[what] = {table.users[row]: table.values[row] for row in unknown}
         return nodes
 
@@ -178,7 +208,7 @@ class UserLookup:
         if not table.users:
             raise InputError(f"{table.name}: there are no accessible users")
         nodes = self.known(table, "accessible user")
-        if not len(nodes) or nodes[0] >= self.users.graph.num_nodes:
+        if not len(nodes) or (nodes[0] >= self.users.graph.num_nodes and not self.admits_untied):
             advice = self._advice(table, [*range(len(table.users))])
             raise InputError(f"{table.name}: none of the accessible users is in the graph{advice}")
         return nodes

@@ -25,7 +25,8 @@ class Offer:
 
     `via` is the agent who introduces a friend, and None for a user contacted directly. `chance` is
     that of acceptance, given the user's earlier refusals. `gain` is what the offer is expected to
-    add: in adopters, or in revenue if users have values. `offer_id` never changes.
+    add: in adopters, or in revenue if users have values. `offer_id` never changes. `amount` is the
+    discount in money.
     """
 
     round: int
@@ -36,6 +37,7 @@ class Offer:
     chance: float | None = field(default=None, compare=False, kw_only=True)
     gain: float | None = field(default=None, compare=False, kw_only=True)
     offer_id: str | None = field(default=None, compare=False, kw_only=True, repr=False)
+    amount: float | None = field(default=None, compare=False, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ class Decision:
 
     batches: Sequence[Batch] = ()
     memo: dict[int, list[float]] = field(default_factory=dict)
+    holdout: float | None = None  # in place of the terms' own
+    risk: float | None = None  # that the offers add, if the policy has worked it out by the rules
 
     @property
     def is_empty(self) -> bool:
@@ -100,11 +104,15 @@ class Offers(NamedTuple):
     fates: Array
     answered_in: Array  # the round that was the last when its fate was set
     is_watched: Array  # whether its cascade was declared to be seen
-    reports_before: Array  # how many complete reports of adopters had come before its fate
+    persuading: Array  # these two as in `Issued`, or else NaN
+    accepting: Array
+    sent_on: Array  # these three are days of the calendar
+    expires: Array
+    answered_after: Array  # the last date that was stated before its fate was set
 
     @classmethod
     def room_for(cls, count: int) -> "Offers":
-        floats = ("gains", "sending", "if_accepted", "if_refused")
+        floats = ("gains", "persuading", "accepting", "sending", "if_accepted", "if_refused")
         return cls(*(np.zeros(count, float if name in floats else int) for name in cls._fields))
 
     def take(self, rows: Array | slice) -> "Offers":

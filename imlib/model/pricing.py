@@ -21,12 +21,26 @@ class Pricing:
     price: float | None = None
     menu: tuple[int, ...] = ()  # ascending; empty if any discount will do
     top: int = FULL
+    exact: tuple[float, ...] = ()  # of a menu in money: its entries before they were rounded
 
     @classmethod
     def of(cls, terms: Terms) -> "Pricing":
         top = FULL if terms.max_discount is None else millionths_within(terms.max_discount)
-        menu = () if terms.discounts is None else _menu(terms.discounts, top)
-        return cls(terms.price, menu, menu[-1] if menu else top)
+        if terms.amounts is None or terms.price is None:
+            menu = () if terms.discounts is None else _menu("--discounts", terms.discounts, top)
+            return cls(terms.price, menu, menu[-1] if menu else top)
+        if terms.amounts and terms.amounts[-1] > terms.price:
+            raise InputError(f"--amounts has {terms.amounts[-1]:g}, which is more than the price")
+        shares = {millionths(each / terms.price): each / terms.price for each in terms.amounts}
+        menu = _menu("--amounts", tuple(shares.values()), top)
+        return cls(terms.price, menu, menu[-1], tuple(shares[each] * FULL for each in menu))
+
+    def face_values(self, amounts: Array) -> Array:
+        """What coupons of these discounts are worth. A sum of money is no whole millionths."""
+        if not self.exact:
+            return amounts.astype(np.float64)
+        places = np.searchsorted(self.menu, amounts).clip(max=len(self.menu) - 1)
+        return np.where(np.take(self.menu, places) == amounts, np.take(self.exact, places), amounts)
 
     @property
     def step(self) -> int:
@@ -53,6 +67,15 @@ class Pricing:
             return "has a discount that is not on the menu"
         return f"has a discount that is not above 0 and up to {self.top / FULL:g}"
 
+    def amount_of(self, discount: int) -> float:
+        """What a coupon says. A menu in money has whole cents, which millionths only come near."""
+        value = self.money(float(self.face_values(np.array([discount]))[0]))
+        return (
+            round(value, 2)
+            if self.price and abs(value - round(value, 2)) < self.price / FULL
+            else value
+        )
+
     def products(self, money: float) -> float:
         return money / (self.price or 1)
 
@@ -61,10 +84,10 @@ class Pricing:
         return round(amount / FULL * (self.price or 1), 12 if self.price is None else 8) + 0.0
 
 
-def _menu(discounts: tuple[float, ...], top: int) -> tuple[int, ...]:
+def _menu(flag: str, discounts: tuple[float, ...], top: int) -> tuple[int, ...]:
     menu = tuple(sorted(amount for amount in {*map(millionths, discounts)} if 0 < amount <= top))
     if not menu:
-        raise InputError(f"--discounts has none above 0 and up to {top / FULL:g}")
+        raise InputError(f"{flag} has none above 0 and up to {top / FULL:g}")
     if len(menu) > LONGEST_MENU:
-        raise InputError(f"--discounts has more than {LONGEST_MENU} entries")
+        raise InputError(f"{flag} has more than {LONGEST_MENU} entries")
     return menu

@@ -1,8 +1,8 @@
-"""The belief that a campaign starts from: a fit's draws, or with `learn`, wide guesses."""
+"""The belief that a campaign starts from: a fit's draws, or with `learn`, guesses."""
 
 import functools
 import zlib
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from dataclasses import replace
 from itertools import product
 
@@ -13,24 +13,35 @@ from imlib.errors import InputError
 from imlib.model.assumptions import Assumptions
 from imlib.model.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
 from imlib.model.chances import WORLDS, Groups
-from imlib.model.curves import DEFAULT, MOST_CURVES, SHAPES, CurvePoints, chance_table
+from imlib.model.curves import (
+    DEFAULT,
+    MOST_CURVES,
+    SHAPES,
+    CurvePoints,
+    chance_table,
+    numbered_names,
+)
 from imlib.model.fit import Draws, Fit, added
 from imlib.model.money import FULL
 from imlib.model.pricing import Pricing
+from imlib.model.problem import ORGANIC, Problem, varied
 from imlib.model.users import KnownUsers
 
 Part = tuple[Array, Array]  # values, and their weights
 
-# The weight of wide guesses beside a fit or stated numbers. It hardly moves a forecast, and lets
-# plain evidence overrule them.
-SURPRISE = 0.001
-
+# The weight of wide guesses beside a fit or stated numbers. It is less than that of one world, so
+# it hardly moves a forecast, and it lets plain evidence overrule them.
+SURPRISE = 0.0009
 _KNOTS = np.array([0, 0.025, 0.05, 0.1, 0.15, *np.arange(2, 11) / 10])
-_AS_STATED = 0.3  # the weight of a stated value itself, when it is learned
-_DOUBT = 0.5  # of a stated value, on the log scale
-_FACTORS = np.exp(np.linspace(-3, 3, 61) * _DOUBT - _DOUBT**2 / 2)
-_FACTOR_WEIGHTS = np.exp(-(np.linspace(-3, 3, 61) ** 2) / 2)
+_AS_BUILT_IN = 0.3  # the weight of the paper's own curves and α, where nothing is stated
+_DOUBT = 0.4  # on the log scale: a stated rate is off by over a factor of two one time in ten
+_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _DOUBT, np.arange(1.6, 5, 0.25)
+_TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}  # powers of the discount that a stated curve may be off by
+_SHARED_DOUBT = 0.6  # the correlation between two stated curves' errors
 _WIDE_RATES = np.geomspace(0.0002, 0.8, 73)
+_MEDIAN_DAYS = np.geomspace(1, 14, 10)
+_OFF_BY = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # a stated median delay
+_DELAY_SHAPES = {0.6: 0.2, 1.0: 0.35, 1.7: 0.3, 3.0: 0.15}  # 1 is about exponential
 
 
 class _AnyName:
@@ -48,40 +59,69 @@ def fitted_name(name: str) -> str:
     return f"{name} (fitted)" if name in SHAPES else name
 
 
-def with_uncertainty(
-    stated: Assumptions,
-    fit: Fit | None,
-    learns: bool,
-    users: KnownUsers,
-    ids: Sequence[str],
-    surprise: float = SURPRISE,
-) -> Assumptions:
-    """The assumptions for these users, with a belief whose means they are. What is stated wins."""
-    if fit is None and not learns:
-        return stated
-    draws, near = fit.draws if fit else Draws(), set(ids)
-    known = {u: fitted_name(name) for name, own in draws.segments.items() for u in own if u in near}
-    assumed = replace(stated, curves=known | dict(stated.curves))
-    both = {**assumed.curves, **assumed.agent_curves}
-    names = [[own.get(user, DEFAULT) for user in ids] for own in (both, assumed.curves)]
-    if len(used := sorted({*names[0], *names[1]})) > MOST_CURVES:
-        raise InputError(f"there are {len(used):,} segments, and the limit is {MOST_CURVES}")
-    starts = _Starts(stated, draws, learns, surprise)
-    curves = {name: own for name in used if (own := starts.curve(name))}
-    numbers = {name: number for number, name in enumerate(curves)}
-    segments = np.array([[numbers.get(n, KNOWN) for n in own] for own in (names[0], *names)], int)
-    belief = Belief(starts.knots, curves, segments, starts.influence(users), *starts.organic(users))
-    return assumed.believing(belief)
+def with_uncertainty(problem: Problem, surprise: float = SURPRISE) -> Problem:
+    """The problem with the assumptions that its statements and its fit come to.
+
+    Where they are in doubt, the assumptions have a belief and are its means. What is stated wins.
+    """
+    stated, fit, ids = problem.stated, problem.fit, problem.neighbourhood.ids
+    if fit and fit.draws.segments and not problem.scores:
+        near, segments = set(ids), fit.draws.segments.items()
+        known = {user: fitted_name(name) for name, own in segments for user in own if user in near}
+        stated = replace(stated, curves=known | dict(stated.curves))
+    names = {2: numbered_names(stated.curves, ids)}
+    both = {**stated.curves, **stated.agent_curves}
+    names[1] = numbered_names(both, ids) if stated.agent_curves else names[2]
+    starts = _Starts(problem, stated, surprise)
+    assumed = starts.assumed
+    if fit or problem.terms.learn or problem.has_delays:
+        if len(used := sorted({*names[1][0], *names[2][0]})) > MOST_CURVES:
+            raise InputError(f"there are {len(used):,} segments, and the limit is {MOST_CURVES}")
+        curves = {name: own for name in used if (own := starts.curve(name))}
+        numbers = {name: number for number, name in enumerate(curves)}
+        by_stage = [
+            np.array([numbers.get(name, KNOWN) for name in kinds], np.int64)[own]
+            for kinds, own in (names[1], names[1], names[2])
+        ]
+        belief = Belief(
+            *(starts.knots, curves, np.array(by_stage), starts.influence, *starts.organic()),
+            *(starts.delay(), frozenset(starts.stated_curves)),
+        )
+        assumed = assumed.believing(belief)
+    return varied(problem, assumptions=assumed, curve_names=names)
 
 
 class _Starts:
-    def __init__(self, stated: Assumptions, draws: Draws, learns: bool, surprise: float) -> None:
-        self._stated, self._draws, self._learns, self._surprise = stated, draws, learns, surprise
+    """The guesses at each assumption. `assumed` has what is stated, by the scores too."""
+
+    def __init__(self, problem: Problem, stated: Assumptions, surprise: float) -> None:
+        self._problem, self._surprise, self._learns = problem, surprise, problem.terms.learn
+        self._draws = draws = problem.fit.draws if problem.fit else Draws()
         self._fitted = {fitted_name(name): own for name, own in draws.curves.items()}
+        self.stated_curves: set[str] = set()
+        stored, scores = problem.graph.facts.rule.alpha, problem.scores
+        self._is_alpha_unstated = stored == 1 and stated.alpha is None
+        factor = stated.alpha / stored if stored and stated.alpha is not None else 1.0
+        if (
+            (self._is_alpha_unstated and problem.is_real)
+            or stored == 0
+            or not problem.graph.num_arcs
+        ):
+            factor = 0.0
+        self.influence = self._influence(factor) if problem.graph.num_arcs else None
+        self.assumed = replace(stated, influence=factor)
+        if scores:
+            by_name = {**stated.points.by_name, DEFAULT: scores.points}
+            self.assumed = replace(self.assumed, points=replace(stated.points, by_name=by_name))
+            factor = float(self.influence.mean) if self.influence and draws.alpha else factor
+            rate, groups = scores.organic(problem.graph, problem.audience.customers, factor)
+            rate = rate if stated.organic is None else stated.organic
+            self.assumed = replace(self.assumed, organic=rate, own_groups=groups)
         knots = {0.0, 1.0, *draws.knots}
-        if learns:
-            own = {discount for points in stated.points.by_name.values() for discount, _ in points}
+        own = {c for points in self.assumed.points.by_name.values() for c, _ in points}
+        if self._learns or scores:
             knots |= {*_KNOTS.tolist(), *(own if len(own) <= 2 * len(_KNOTS) else ())}
+            knots |= {amount / FULL for amount in problem.pricing.menu[: len(_KNOTS)]}
         self.knots = np.unique(np.round([*knots], 6))
 
     def _beside(self, own: Part, wide: Part, levels: Array) -> Guesses:
@@ -92,24 +132,34 @@ class _Starts:
         return self._beside((values, np.ones(WORLDS)), wide, (ranks + 0.5) / WORLDS)
 
     def curve(self, name: str) -> Guesses | None:
-        points, wide = self._stated.points, _wide_curves(tuple(self.knots))
-        if name in self._fitted and name not in points.by_name:
-            drawn = np.pad(self._fitted[name], ((0, 0), (1, 0)))
+        problem, points = self._problem, self.assumed.points
+        wide = _wide_curves(tuple(self.knots), problem.is_real)
+        source = points.default if name == DEFAULT and name not in points.by_name else name
+        is_scored = name == DEFAULT and problem.scores is not None and problem.scores.is_fitted
+        if source in self._fitted and (is_scored or source not in points.by_name):
+            drawn = np.pad(self._fitted[source], ((0, 0), (1, 0)))
             values = between_knots(np.array([0, *self._draws.knots]), drawn, self.knots)
-            if not self._draws.everyone:  # these curves include those who buy anyway
-                values = added(values, self._stated.organic_rate)
+            if is_scored:
+                scale = _at(points, DEFAULT, self.knots) / np.maximum(values.mean(axis=0), 1e-12)
+                values = np.maximum.accumulate(np.minimum(values * scale, 1), axis=1)
+            elif not self._draws.everyone:  # these curves include those who buy anyway
+                values = added(values, self.assumed.organic_rate * (self._draws.coupon_share or 1))
             return self._drawn(values, wide)
         if not self._learns:
             return None
-        if name in points.by_name:
-            return self._beside(_around(_at(points, name, self.knots), 1), wide, _levels(name))
-        built_in = [name] if name in SHAPES else ["concave", "concave", "linear", "quadratic"]
+        if source in points.by_name or (source in SHAPES and problem.is_real):
+            self.stated_curves.add(name)
+            guesses = _around_curve(_at(points, source, self.knots), self.knots, self._surprise)
+            return Guesses.of(*guesses, _levels_alike(name))
+        if problem.is_real:
+            return Guesses.of(*wide, _levels_alike(name))
+        built_in = [source] if source in SHAPES else ["concave", "concave", "linear", "quadratic"]
         shapes = np.array([_at(points, each, self.knots) for each in built_in])
-        return _mixed((shapes, np.ones(len(shapes))), wide, 1 - _AS_STATED, _levels(name))
+        return _mixed((shapes, np.ones(len(shapes))), wide, 1 - _AS_BUILT_IN, _levels(name))
 
-    def influence(self, users: KnownUsers) -> Guesses | None:
-        graph = users.graph
-        stored = graph.facts.rule.alpha
+    def _influence(self, factor: float) -> Guesses | None:
+        problem, graph = self._problem, self._problem.graph
+        stored, levels = graph.facts.rule.alpha, _levels("influence")
         if self._draws.alpha and not stored:
             raise InputError(
                 f"{graph.name}: the fit's α does not apply. {graph.facts.rule} Read the graph "
@@ -118,23 +168,58 @@ class _Starts:
         most = 1 / (stored or 1)
         wide = np.linspace(0, most, 51), np.ones(51)
         if self._draws.alpha:
-            return self._drawn(np.array(self._draws.alpha) * most, wide)
-        if not self._learns:
+            drawn = np.array(self._draws.alpha) * most
+            if problem.is_real and problem.fit and problem.fit.may_be_likeness:
+                drawn = np.median(drawn) * levels
+            return self._drawn(drawn, wide)
+        if not self._learns or stored == 0:
             return None
-        if stored == 1:  # the default, which says nothing
-            return _mixed((np.ones(1), np.ones(1)), wide, 1 - _AS_STATED, _levels("influence"))
-        return self._beside(_around(np.float64(1), most), wide, _levels("influence"))
+        if self._is_alpha_unstated and not problem.is_real:
+            return _mixed((np.ones(1), np.ones(1)), wide, 1 - _AS_BUILT_IN, levels)
+        return self._beside(_around(factor, most), wide, levels)
 
-    def organic(self, users: KnownUsers) -> tuple[Guesses | None, Groups]:
-        stated, draws = self._stated, self._draws
-        wide = _WIDE_RATES, np.ones(len(_WIDE_RATES))
-        if stated.organic is None and draws.everyone:
-            rates, groups = _group_rates(draws, users)
-            return self._drawn(rates, wide), groups
+    def organic(self) -> tuple[Guesses | None, Groups]:
+        problem, draws, assumed = self._problem, self._draws, self.assumed
+        wide, levels = (_WIDE_RATES, np.ones(len(_WIDE_RATES))), _levels("organic")
+        if draws.everyone and problem.stated.organic is None:
+            days = problem.fit and problem.fit.days
+            length = (
+                problem.calendar.period / days
+                if problem.calendar and problem.has_delays and days
+                else 1
+            )
+            rates, groups = _group_rates(draws, problem.users, length)
+            if assumed.organic is None:
+                return self._drawn(rates, wide), groups
+            if problem.scores and problem.scores.is_fitted:
+                rates = np.minimum(rates / rates.mean() * assumed.organic, 0.99)
+                return self._drawn(rates, wide), assumed.own_groups
         if not self._learns:
-            return None, Groups()
-        own = _around(np.float64(stated.organic_rate), 0.99)
-        return self._beside(own, wide, _levels("organic")), Groups()
+            return None, assumed.own_groups
+        if problem.has_pilot and ORGANIC in problem.missing:
+            return Guesses.of(*wide, levels), Groups()
+        return self._beside(_around(assumed.organic_rate, 0.99), wide, levels), assumed.own_groups
+
+    def delay(self) -> Guesses | None:
+        if not self._problem.has_delays:
+            return None
+        stated, wide = self._problem.terms.redeem_days, dict.fromkeys(_MEDIAN_DAYS.tolist(), 1.0)
+        levels = _levels("delay")
+        if stated is None and self._draws.delays:
+            own = np.unique(self._draws.delays, axis=0, return_counts=True)
+            return _mixed(own, _delays(wide), self._surprise, levels)
+        if stated is None:
+            return Guesses.of(*_delays(wide), levels)
+        if not self._learns:
+            return Guesses.of(*_delays({stated: 1.0}), levels)
+        own = _delays({stated * factor: weight for factor, weight in _OFF_BY.items()})
+        return self._beside(own, _delays(wide), levels)
+
+
+def _delays(medians: dict[float, float]) -> Part:
+    """Every shape with each of these weighted medians."""
+    pairs = [*product(medians, _DELAY_SHAPES)]
+    return np.array(pairs), np.array([medians[m] * _DELAY_SHAPES[shape] for m, shape in pairs])
 
 
 def _mixed(own: Part, other: Part, share: float, levels: Array) -> Guesses:
@@ -146,35 +231,82 @@ def _levels(purpose: str) -> Array:
     return (np.random.default_rng(zlib.crc32(purpose.encode())).permutation(WORLDS) + 0.5) / WORLDS
 
 
+def _levels_alike(name: str) -> Array:
+    """Levels that rise and fall with those of other curves, so that errors do not average out."""
+    shared = np.random.default_rng(0).standard_normal(WORLDS)
+    own = np.random.default_rng(zlib.crc32(name.encode())).standard_normal(WORLDS)
+    mixed = _SHARED_DOUBT**0.5 * shared + (1 - _SHARED_DOUBT) ** 0.5 * own
+    return (np.argsort(np.argsort(mixed)) + 0.5) / WORLDS
+
+
 def _at(points: CurvePoints, name: str, knots: Array) -> Array:
     return chance_table(points.rows({"": name}, [""], Pricing()), np.round(knots * FULL))[0]
 
 
-def _around(value: Array | np.float64, most: float) -> Part:
-    """The value itself, and multiples of it whose mean it is."""
-    weights = _FACTOR_WEIGHTS / _FACTOR_WEIGHTS.sum() * (1 - _AS_STATED)
-    values = np.minimum(np.multiply.outer(np.append(_FACTORS, 1), value), most)
-    return values, np.append(weights, _AS_STATED)
+def _usual_factors() -> Part:
+    weights = np.exp(-((_USUAL_LOGS / _DOUBT) ** 2) / 2)
+    return np.exp(_USUAL_LOGS), weights / weights.sum()
+
+
+def _with_mean(multiples: Array, weights: Array, mean: Array | float, most: float) -> Array:
+    """These multiples of `mean`, scaled so that it is their mean although none exceeds `most`."""
+    scale = np.asarray(mean, np.float64)
+    for _ in range(40):
+        found = (np.minimum(multiples * scale, most).T * weights).sum(axis=-1)
+        scale = scale * np.divide(mean, found, out=np.ones(found.shape), where=found > 0)
+    return np.minimum(multiples * scale, most)
+
+
+def _around(value: float, most: float) -> Part:
+    factors, weights = _usual_factors()
+    if not 0 < value < most:
+        return np.array([value]), np.ones(1)
+    return _with_mean(factors, weights, value, most), weights
+
+
+def _around_curve(curve: Array, knots: Array, surprise: float) -> Part:
+    """Multiples of a curve, some of them steeper or flatter, whose mean it is."""
+    usual, weights = _usual_factors()
+    rare = np.exp(np.concatenate([-_RARE_LOGS, _RARE_LOGS]))
+    factors = np.concatenate([usual, rare])
+    weights = np.append(weights * (1 - surprise), np.full(len(rare), surprise / len(rare)))
+    last = knots[curve.argmax()] or 1.0  # beyond which the curve is level
+    slopes = np.array([(knots.clip(1e-3, last) / (last / 2)) ** tilt for tilt in _TILTS])
+    multiples = np.multiply.outer(factors, slopes).reshape(-1, len(knots))
+    weights = np.outer(weights, [*_TILTS.values()]).ravel()
+    return np.maximum.accumulate(_with_mean(multiples, weights, curve, 1), axis=1), weights
 
 
 @functools.lru_cache(maxsize=4)
-def _wide_curves(knots: tuple[float, ...]) -> Part:
-    """From few takers to all, and from curves that rise at once to those that rise last."""
-    tops = np.concatenate([np.geomspace(0.005, 0.25, 18), np.linspace(0.3, 1, 15)])
+def _wide_curves(knots: tuple[float, ...], is_real: bool) -> Part:
+    """From few takers to all, and from curves that rise at once to those that rise last.
+
+    Real coupons are taken by a few per cent, so their tops are even on the log scale. The paper's
+    are high, so there they are even on both scales.
+    """
+    tops = (
+        np.geomspace(0.005, 1, 54)
+        if is_real
+        else np.append(np.geomspace(0.005, 0.25, 18), np.linspace(0.3, 1, 15))
+    )
     widths = np.gradient(tops)
-    top_weights = widths * (1 + 0.1 / tops)  # even, and also even on the log scale
+    top_weights = widths / tops if is_real else widths * (1 + 0.1 / tops)
+    # The curve 1 - (1 - c^late)^early is linear at (1, 1), concave at (1, 2) and quadratic at (2,
+    # 1).
     lates, earlies = (
-        {0.5: 1, 0.7: 2, 1: 5, 1.4: 2, 2: 2, 3: 0.5},
-        {1: 4, 1.5: 2, 2: 3, 4: 1, 8: 0.5},
+        ((0.5, 0.7, 1, 1.4), (1, 2, 4)) if is_real else ((0.5, 0.7, 1, 1.4, 2, 3), (1, 1.5, 2, 4))
     )
     pairs = [*product(lates, earlies)]
     shapes = np.array([1 - (1 - np.array(knots) ** late) ** early for late, early in pairs])
-    weights = np.outer(top_weights, [lates[late] * earlies[early] for late, early in pairs])
+    weights = np.outer(top_weights, np.ones(len(pairs)))
     return np.multiply.outer(tops, shapes).reshape(-1, len(knots)), weights.ravel()
 
 
-def _group_rates(draws: Draws, users: KnownUsers) -> tuple[Array, Groups]:
-    """Each world's mean rate, and its groups. Group 0 holds all whom the fit does not know."""
+def _group_rates(draws: Draws, users: KnownUsers, length: float) -> tuple[Array, Groups]:
+    """Each world's mean rate, and its groups. Group 0 holds all whom the fit does not know.
+
+    `length` is the campaign's period, as a multiple of the one that was fitted.
+    """
     names = [name for name, members in draws.members.items() for _ in members]
     nodes = users.nodes_of([user for members in draws.members.values() for user in members])
     present, own = np.unique(np.array(names, object)[nodes >= 0], return_inverse=True)
@@ -186,6 +318,6 @@ def _group_rates(draws: Draws, users: KnownUsers) -> tuple[Array, Groups]:
         shape = (mean / max(deviation, 1e-6 * mean)) ** 2
         ratios = np.random.default_rng(zlib.crc32(name.encode())).gamma(shape, mean / shape, WORLDS)
         hazards.append(ratios * draws.everyone)
-    rates = -np.expm1(-np.stack(hazards, axis=1))
+    rates = -np.expm1(-np.stack(hazards, axis=1) * length)
     means = np.average(rates, axis=1, weights=np.bincount(groups) if len(groups) else None)
     return means, Groups(rates / np.maximum(means, 1e-300)[:, None], groups)

@@ -7,22 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import NOBODY, Array
 from imlib.errors import InputError, check_number, counted, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.rows import user_id
 from imlib.model.assumptions import Assumptions
 from imlib.model.audience import Audience
-from imlib.model.curves import chances, distinct_rows
+from imlib.model.calendar import Calendar
+from imlib.model.curves import DEFAULT, chances, chances_on, distinct_rows, rows_through
 from imlib.model.fit import Fit
-from imlib.model.money import millionths_within
+from imlib.model.money import FULL, millionths, millionths_within
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.pricing import Pricing
+from imlib.model.scores import Scores
 from imlib.model.terms import Terms
 from imlib.model.users import KnownUsers
 from imlib.records import fields_of
 
 DEFAULT_SPLIT = 0.2  # the paper's
+DEFAULT_ROUNDS = 6
+CURVE, ORGANIC = "curve", "organic"  # the two rates of which a real campaign needs evidence
+_FEW_CURVES = 8
 
 User = str | int
 
@@ -38,11 +43,26 @@ class OutOfReach:
     exclude: Sequence[str] = ()
     values: Mapping[str, float] = field(default_factory=dict)
     default_value: float | None = None
+    default_curve: str | None = None
+    admits_untied: bool = False  # whether contacts who are not in the graph are users too
+
+
+@dataclass(frozen=True)
+class Beside:
+    """The folders of other campaigns, and the nodes that those held when this one was planned."""
+
+    folders: tuple[str, ...] = ()
+    nodes: Array = field(default_factory=lambda: NOBODY)
+    until: Array = field(default_factory=lambda: NOBODY)  # a day of this campaign's calendar
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Problem:
-    """A request that `imlib.model.resolving` has looked up in its graph."""
+    """A request that `imlib.model.resolving` has looked up in its graph.
+
+    One that `is_real` was planned with a price: it counts only the word of mouth that is stated,
+    fitted or learned, and `missing` names the rates of which it has no evidence.
+    """
 
     users: KnownUsers
     budget: float
@@ -56,6 +76,12 @@ class Problem:
     assumptions: Assumptions  # with a fit's uncertainty, or that of learning
     curve_names: Mapping[int, tuple[list[str], Array]]  # by stage: the names, and each position's
     fit: Fit | None
+    scores: Scores | None
+    is_real: bool
+    missing: tuple[str, ...]
+    has_pilot: bool  # to find them
+    rounds: int  # that the period spans, unless the terms state it
+    beside: Beside
     out_of_reach: OutOfReach
     skipped: int  # the accessible users who are not in the graph
     notes: list[str]
@@ -87,20 +113,86 @@ class Problem:
     def chance(self, user: User, discount: float) -> float:
         """That `discount` persuades an accessible user, or a friend of one, to adopt."""
         user = user_id(user, "chance")
-        self.neighbourhood.position_of(user)
-        curve = self.assumptions.curve_rows([user], Pricing())
-        return float(chances(curve, np.array([check_number("the discount", discount, 0, 1)]))[0])
+        position = np.array([self.neighbourhood.position_of(user)])
+        discount = check_number("the discount", discount, 0, 1)
+        own = chances(self.assumptions.curve_rows([user], Pricing()), np.array([discount]))
+        return min(
+            1.0, float((own * self.keenness(position, 2, np.array([millionths(discount)])))[0])
+        )
+
+    @cached_property
+    def calendar(self) -> Calendar | None:
+        return Calendar.of(self.terms, self.rounds)
+
+    @property
+    def has_delays(self) -> bool:
+        return self.calendar is not None and self.calendar.has_delays
+
+    def organic_share(self, days: Array) -> Array:
+        """The share of those who buy anyway who use a coupon within so many days."""
+        return self.calendar.organic_share(days) if self.calendar else 1.0 * (days > 0)
+
+    @property
+    def coupon_share(self) -> float:
+        """The share of those who buy anyway who use a new coupon at all."""
+        return float(self.organic_share(np.array(self.terms.valid_days)))
+
+    @cached_property
+    def organic_ratios(self) -> Array:
+        """By position, how each user's organic rate stands to the mean one."""
+        assumed = self.assumptions
+        groups = (assumed.belief.groups if assumed.belief else assumed.own_groups).on_average
+        return groups.ratios[0, groups.of(self.neighbourhood.nodes)]
+
+    def keenness(self, positions: Array, stages: Array | int, amounts: Array) -> Array:
+        """Each user's chance as a multiple of their curve's. It is 1 for one without a score."""
+        if self.scores is None:
+            return np.ones(len(positions))
+        names, own = self.curve_names[1]
+        is_scored = (stages == 2) | np.array([name == DEFAULT for name in names])[own[positions]]
+        return np.where(is_scored, self.scores.keenness(positions, amounts), 1)
+
+    def chances_of(self, positions: Array, stages: Array | int, amounts: Array) -> Array:
+        """The chance that each amount persuades that user, in that stage."""
+        found = self._on_curves(2, positions, amounts)
+        if self.assumptions.agent_curves:
+            found = np.where(stages == 1, self._on_curves(1, positions, amounts), found)
+        if self.scores is None:
+            return found
+        return np.minimum(found * self.keenness(positions, stages, amounts), 1)
+
+    def _on_curves(self, stage: int, positions: Array, amounts: Array) -> Array:
+        rows, own = self._named_rows[stage], self.curve_names[stage][1][positions]
+        if len(rows) > _FEW_CURVES:
+            return chances(rows[own], amounts / FULL)
+        found = np.zeros(len(positions))
+        for name, row in enumerate(rows):
+            found = np.where(own == name, chances_on(row, amounts), found)
+        return found
 
     @cached_property
     def curve_rows(self) -> Array:
         """By position, in stage 2."""
-        return self._rows_by_name(2)[self.curve_names[2][1]]
+        return self._rows_by_position(2)
 
     @cached_property
     def agent_curve_rows(self) -> Array:
-        if not self.assumptions.agent_curves:
-            return self.curve_rows
-        return self._rows_by_name(1)[self.curve_names[1][1]]
+        return self._rows_by_position(1) if self.assumptions.agent_curves else self.curve_rows
+
+    def _rows_by_position(self, stage: int) -> Array:
+        if self.scores is None:
+            return self._named_rows[stage][self.curve_names[stage][1]]
+        menu, everyone = np.array(self.pricing.menu), np.arange(len(self.neighbourhood.nodes))
+        return rows_through(menu, self.chances_at(everyone, stage, menu))
+
+    def chances_at(self, positions: Array, stage: int, amounts: Array) -> Array:
+        """A row for each user, with the chance that each of the rising `amounts` persuades."""
+        columns = [self.chances_of(positions, stage, np.full(len(positions), a)) for a in amounts]
+        return np.maximum.accumulate(np.stack(columns, axis=1), axis=1)
+
+    @cached_property
+    def _named_rows(self) -> dict[int, Array]:
+        return {stage: self._rows_by_name(stage) for stage in (1, 2)}
 
     def _rows_by_name(self, stage: int) -> Array:
         names = self.curve_names[stage][0]
@@ -109,9 +201,11 @@ class Problem:
     def curve_kinds(
         self, stage: int, positions: Array | slice = slice(None)
     ) -> tuple[Array, Array]:
-        """The distinct curves of these users, and for each which is theirs."""
+        """The distinct curves of these users, whatever their scores, and for each which is
+        theirs.
+        """
         used, own = np.unique(self.curve_names[stage][1][positions], return_inverse=True)
-        kinds, kind_of = distinct_rows(self._rows_by_name(stage)[used])
+        kinds, kind_of = distinct_rows(self._named_rows[stage][used])
         return kinds, kind_of[own]
 
     @property
@@ -119,16 +213,6 @@ class Problem:
         """As assumed. None for a graph under another rule."""
         stored = self.graph.facts.rule.alpha
         return stored and stored * self.assumptions.influence
-
-    def curves_of(self, positions: Array, stages: Array | int) -> Array:
-        """The row of each user's curve in that stage."""
-        if not self.assumptions.agent_curves:
-            return self.curve_rows[positions]
-        both = [self.agent_curve_rows[positions], self.curve_rows[positions]]
-        width = max(rows.shape[1] for rows in both)
-        # Beyond its knots, a row needs only amounts that no discount exceeds.
-        wide = (np.pad(r, ((0, 0), (0, width - r.shape[1])), constant_values=np.inf) for r in both)
-        return np.where(np.reshape(stages == 1, (-1, 1)), *wide)
 
     @property
     def least_gain(self) -> float:
@@ -154,6 +238,7 @@ def varied(problem: Problem, **changes: Any) -> Problem:
     """The same users under another `budget`, `split`, `terms` or `assumptions`.
 
     Other terms must have the same price and discounts, and other assumptions the same segments.
+    `imlib.model.priors.with_uncertainty` works the assumptions out anew.
     """
     return Problem(**fields_of(problem) | changes)
 

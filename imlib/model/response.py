@@ -1,8 +1,9 @@
-"""The response model: the chance that a user takes an offer, on average or in each world.
+"""The response model: the chance that a user takes an offer by a date, on average or in each world.
 
 A user has a hidden threshold, and their curve is its distribution. An offer *persuades* if it meets
-the threshold. Whoever would buy anyway *accepts* any offer to adopt, persuaded or not. A curve that
-is certain is the same in every world, and one that is not has a draw for each.
+the threshold, and is then redeemed after a delay. Whoever would buy anyway *accepts* any offer to
+adopt that works on their day. A curve that is certain is the same in every world, and one that is
+not has a draw for each. A user with a score has their segment's curve times their own *keenness*.
 """
 
 from dataclasses import dataclass
@@ -11,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.model.assumptions import Assumptions
 from imlib.model.belief import KNOWN, Belief, between_knots, distinct_columns
+from imlib.model.calendar import Silence, redeemed_by
 from imlib.model.chances import WORLDS, Chances, after_refusal, with_organic
-from imlib.model.curves import chances
 from imlib.model.money import FULL
 from imlib.model.offers import Offers, Rules
 from imlib.model.problem import Problem
@@ -32,6 +32,14 @@ class Asked(NamedTuple):
     def of(cls, offers: Offers) -> "Asked":
         return cls(offers.positions, offers.stages, offers.amounts, offers.refused)
 
+    @classmethod
+    def to_adopt(cls, positions: Array, amounts: Array) -> "Asked":
+        """First offers of stage 2."""
+        return cls(positions, np.full(len(positions), 2), amounts, 0 * amounts)
+
+    def take(self, rows: Array) -> "Asked":
+        return Asked(*(column[rows] for column in self))
+
 
 @dataclass(frozen=True)
 class Response:
@@ -46,89 +54,134 @@ class Response:
         """The mean chance of each offer, among those who would not buy anyway."""
         if self.fixed_chance is not None:
             return np.full(len(asked.positions), self.fixed_chance)
-        curves = self.problem.curves_of(asked.positions, asked.stages)
-        return after_refusal(*(chances(curves, e / FULL) for e in (asked.amounts, asked.refused)))
+        now = self.problem.chances_of(asked.positions, asked.stages, asked.amounts)
+        if not asked.refused.any():
+            return now
+        return after_refusal(
+            now, self.problem.chances_of(asked.positions, asked.stages, asked.refused)
+        )
+
+    def organic_rates(self, asked: Asked, belief: Belief | None = None) -> Array:
+        """The mean chance that each offer goes to someone who buys anyway, within the period."""
+        problem = self.problem
+        rate = belief.organic_rate if belief and belief.organic else problem.assumptions.organic
+        ratios = problem.organic_ratios[asked.positions]
+        return np.minimum(ratios * (rate or 0), 1) * may_be_organic(asked)
 
     def accepting(self, asked: Asked) -> Array:
         """The mean chance of each offer."""
-        anyway = self.problem.assumptions.organic_rate * _may_be_organic(asked)
+        anyway = self.organic_rates(asked) * self.problem.coupon_share
         return with_organic(self.persuading(asked), anyway)
 
-    def redeeming(self, asked: Asked, belief: Belief | None, is_sent: bool = False) -> Chances:
-        """Each world's chance under `belief`. Until an offer `is_sent`, it may be withheld."""
-        problem, (positions, stages, amounts, refused) = self.problem, asked
-        sent = 1 - problem.terms.holdout * (stages == 2) * (not is_sent)
-        if belief is None:
+    def likeness(self, asked: Asked, belief: Belief) -> list[Array]:
+        """Columns on which offers agree if their chances change alike from world to world."""
+        problem, columns = self.problem, [*asked[1:]]
+        segments = belief.segments[asked.stages, asked.positions]
+        if problem.scores:
+            own = self.persuading(asked), problem.organic_ratios[asked.positions] ** 0.7
+            return [segments, *columns, *(np.round(np.log2(each + 1e-4)) for each in own)]
+        groups = belief.groups.of(problem.neighbourhood.nodes[asked.positions])
+        names = (problem.curve_names[stage][1][asked.positions] for stage in (1, 2))
+        return [segments, *columns, groups, np.where(asked.stages == 1, *names)]
+
+    def by_guess(self, belief: Belief, segment: int, asked: Asked, keenness: Array) -> Array:
+        """A row for each guess at a segment's curve, with the chance that each offer persuades."""
+        if segment == KNOWN or self.fixed_chance is not None:
+            own = self.problem.keenness(*asked[:3])
+            ratios = np.divide(keenness, own, out=np.ones(len(own)), where=own > 0)
+            return np.minimum(self.persuading(asked) * ratios, 1)[None, :]
+        curves = [*belief.curves.values()][segment].values
+        now, before = (
+            np.minimum(between_knots(belief.knots, curves, each / FULL) * keenness, 1)
+            for each in (asked.amounts, asked.refused)
+        )
+        return after_refusal(now, before)
+
+    def _persuading_by_world(self, asked: Asked, belief: Belief) -> Array:
+        segments = belief.segments[asked.stages, asked.positions]
+        table, guesses = np.empty((WORLDS, len(segments))), [*belief.curves.values()]
+        keenness = self.problem.keenness(*asked[:3])
+        for segment in np.unique(segments).tolist():
+            own = segments == segment
+            found = self.by_guess(belief, segment, asked.take(own), keenness[own])
+            table[:, own] = found if len(found) == 1 else found[guesses[segment].rows]
+        return table
+
+    def persuading_by_world(self, asked: Asked) -> Chances:
+        """Each world's chance that these offers persuade."""
+        belief, mean = self.problem.assumptions.belief, self.persuading(asked)
+        if belief is None or not belief.curves:
+            return Chances.known(mean)
+        coarse = asked._replace(amounts=np.round(asked.amounts, -3))  # it keeps the table small
+        rows, kinds = distinct_columns(*self.likeness(coarse, belief))
+        table = self._persuading_by_world(asked.take(rows), belief)
+        return Chances(table, kinds, _beside_their_kind(mean, rows, kinds))
+
+    def redeeming(
+        self,
+        asked: Asked,
+        belief: Belief | None,
+        silence: Silence | None = None,
+        holdout: float = 0.0,
+    ) -> Chances:
+        """Each world's chance under `belief` that these offers are yet taken.
+
+        Offers with a `silence` are out already. Others may be withheld, with the chance `holdout`.
+        """
+        problem, sent = self.problem, 1 - holdout * (asked.stages == 2)
+        silence = silence or Silence(0 * asked.stages, np.full(len(sent), problem.terms.valid_days))
+        if belief is None or not len(sent):
             return Chances.known(self.accepting(asked) * sent)
-        certain, by_world = self.persuading(asked), belief.groups_by_world
-        segments = belief.segments[stages, positions]
-        if self.fixed_chance is not None:
-            segments = np.full(len(positions), KNOWN)
-        groups = by_world.of(problem.neighbourhood.nodes[positions])
-        rows, kinds = _alike(segments, certain, stages, amounts, refused, groups)
-        table = _by_world(belief, segments[rows], amounts[rows], refused[rows], certain[rows])
-        rate = belief.organic_rate if belief.organic else problem.assumptions.organic_rate
-        anyway = np.minimum(by_world.ratios[:, groups[rows]] * (rate or 0), 1)
+        rows, kinds = distinct_columns(*self.likeness(asked, belief), *silence)
+        some, (days, valid_days) = asked.take(rows), silence.take(rows)
+        persuaded, by_world = self._persuading_by_world(some, belief), belief.groups_by_world
+        rate = belief.organic_rate if belief.organic else problem.assumptions.organic
+        ratios = by_world.ratios[:, by_world.of(problem.neighbourhood.nodes[some.positions])]
+        anyway = np.minimum(ratios * (rate or 0), 1) * may_be_organic(some)
+        table = with_organic(persuaded, anyway * problem.organic_share(valid_days))
+        passed = np.zeros((1, len(rows)))
+        if belief.delay and days.any():
+            passed = redeemed_by(belief.delay.values, silence.take(rows))[belief.delay.rows]
+            so_far = with_organic(persuaded * passed, anyway * problem.organic_share(days))
+            table = after_refusal(table, so_far)
+        if not problem.scores:
+            return Chances(table, kinds, sent)
+        own, organic = self.persuading(asked), self.organic_rates(asked, belief)
+        shares = (problem.organic_share(each) for each in (silence.valid_days, silence.days))
+        whole = with_organic(own, organic * next(shares))
+        so_far = with_organic(own * passed.mean(axis=0)[kinds], organic * next(shares))
         return Chances(
-            with_organic(table, anyway * _may_be_organic(asked)[rows]) * sent[rows], kinds
+            table, kinds, sent * _beside_their_kind(after_refusal(whole, so_far), rows, kinds)
         )
 
     def curve_in_world(self, world: int, positions: Array, stages: Array, amounts: Array) -> Array:
         """The share of thresholds that each amount meets, in one world."""
-        found = chances(self.problem.curves_of(positions, stages), amounts / FULL)
-        if belief := self.problem.assumptions.belief:
-            segments = belief.segments[stages, positions]
-            for segment, guesses in enumerate(belief.curves.values()):
-                if (own := segments == segment).any():
-                    curve = guesses.by_world[world % WORLDS]
-                    found[own] = np.interp(amounts[own] / FULL, belief.knots, curve)
+        problem, belief = self.problem, self.problem.assumptions.belief
+        if belief is None or not belief.curves:
+            return problem.chances_of(positions, stages, amounts)
+        segments, found = belief.segments[stages, positions], np.zeros(len(positions))
+        for segment, guesses in enumerate(belief.curves.values()):
+            if (own := segments == segment).any():
+                curve = guesses.by_world[world % WORLDS]
+                found[own] = np.interp(amounts[own] / FULL, belief.knots, curve)
+        found = np.minimum(found * problem.keenness(positions, stages, amounts), 1)
+        if (own := segments == KNOWN).any():
+            found[own] = problem.chances_of(positions[own], stages[own], amounts[own])
         return found
 
-    def would_buy_anyway(self, positions: Array, amounts: Array) -> Array:
+    def would_buy_anyway(self, asked: Asked) -> Array:
         """For those who accepted these offers to adopt, the chance that they needed none."""
-        rate = self.problem.assumptions.organic_rate
-        persuaded = chances(self.problem.curve_rows[positions], amounts / FULL)
-        return rate / np.maximum(with_organic(persuaded, rate), 1e-300)
+        persuaded, share = self.persuading(asked), self.problem.coupon_share
+        both = self.organic_rates(asked) * with_organic(persuaded, share)
+        return both / np.maximum(self.accepting(asked), 1e-300)
 
 
-def first_offers(
-    assumed: Assumptions, positions: Array | slice, amounts: Array, certain: Array
-) -> Chances:
-    """Each world's chance that first offers to adopt persuade.
-
-    `certain` has the chances of users whose curve is certain. The others' amounts are rounded to
-    thousandths, which keeps the table small.
-    """
-    if assumed.belief is None:
-        return Chances.known(certain)
-    segments = assumed.belief.segments[2, positions]
-    amounts = np.where(segments == KNOWN, 0, np.round(amounts, -3))
-    rows, kinds = _alike(segments, certain, amounts)
-    table = _by_world(assumed.belief, segments[rows], amounts[rows], 0 * rows, certain[rows])
-    return Chances(table, kinds)
-
-
-def _may_be_organic(asked: Asked) -> Array:
+def may_be_organic(asked: Asked) -> Array:
     """Nobody becomes an agent anyway, and whoever has refused a coupon would not buy anyway."""
     return (asked.stages == 2) & (asked.refused == 0)
 
 
-def _alike(segments: Array, certain: Array, *columns: Array) -> tuple[Array, Array]:
-    """One offer of each kind that has the same chance in every world, and each offer's kind."""
-    chance = np.unique(certain * (segments == KNOWN), return_inverse=True)[1]
-    return distinct_columns(segments, *columns, chance)
-
-
-def _by_world(
-    belief: Belief, segments: Array, amounts: Array, refused: Array, certain: Array
-) -> Array:
-    """A row for each world, with the chance that each offer persuades."""
-    table = np.tile(certain, (WORLDS, 1))
-    for segment, guesses in enumerate(belief.curves.values()):
-        if (own := segments == segment).any():
-            at = (
-                between_knots(belief.knots, guesses.by_world, e[own] / FULL)
-                for e in (amounts, refused)
-            )
-            table[:, own] = after_refusal(*at)
-    return table
+def _beside_their_kind(chances: Array, rows: Array, kinds: Array) -> Array:
+    """Each offer's chance, as a multiple of that of the offer which stands for its kind."""
+    standing = chances[rows][kinds]
+    return np.divide(chances, standing, out=np.ones(len(chances)), where=standing > 0)

@@ -4,17 +4,23 @@ This module loads nothing heavy, since `--help` reads it.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
 from functools import partial
 from typing import Any
 
-from imlib.errors import InputError, check_number, check_whole, flag_of
+from imlib.errors import InputError, check_date, check_number, check_whole, flag_of
 
 CHARGES = ("offered", "redeemed")
 
 _MOST_MONEY = 1e12
 _MOST_RISK = 0.5
 _MOST_HELD_OUT = 0.9
+_MOST_DAYS = 3650
+
+# A plan with a price is a real campaign, and has these unless they are stated or ruled out.
+IN_MONEY = {"charge": "redeemed", "direct": True, "overspend_risk": 0.01, "learn": True}
+_OF_THE_CALENDAR = ("start", "round_days", "valid_days", "days", "redeem_days")
 
 Check = Callable[[str, Any], Any]  # (flag, value) -> the value as it is kept
 
@@ -32,10 +38,22 @@ def _price(_: str, price: Any) -> float:
     return check_number("the price", price, 1e-6, _MOST_MONEY)
 
 
-def _discounts(flag: str, discounts: Any) -> tuple[float, ...]:
-    if isinstance(discounts, str | bytes) or not isinstance(discounts, Iterable):
-        raise InputError(f"{flag} must be a list of numbers, not {discounts!r}")
-    return tuple(sorted({check_number(f"each of {flag}", each, 0, 1) for each in discounts}))
+def _menu(most: float) -> Check:
+    def checked(flag: str, entries: Any) -> tuple[float, ...]:
+        if isinstance(entries, str | bytes) or not isinstance(entries, Iterable):
+            raise InputError(f"{flag} must be a list of numbers, not {entries!r}")
+        return tuple(sorted({check_number(f"each of {flag}", each, 0, most) for each in entries}))
+
+    return checked
+
+
+def _days(flag: str, days: Any) -> int:
+    is_whole = isinstance(days, float) and days.is_integer()
+    return check_whole(flag, int(days) if is_whole else days, 1, _MOST_DAYS)
+
+
+def _start(flag: str, day: Any) -> str:
+    return check_date(flag, day).isoformat()
 
 
 def _charge(flag: str, charge: Any) -> str:
@@ -56,25 +74,31 @@ class Terms:
 
     price: float | None = _term("money", _price, "Of the product. Sums are then in money.")
     discounts: tuple[float, ...] | None = _term(
-        "shares", _discounts, "Offer only these, as in 10%,25%."
+        "shares", _menu(1), "Offer only these, as in 10%,25%."
+    )
+    amounts: tuple[float, ...] | None = _term(
+        "sums", _menu(_MOST_MONEY), "Or only these sums off the price, as in 10,20,30."
     )
     max_discount: float | None = _term("share", _within(0.01, 1), "Offer no more, as in 50%.")
     charge: str = _term(
         "charge",
         _charge,
-        "With redeemed, an offer costs only if it is accepted. [default: offered]",
+        "When an offer costs. [default: redeemed with a price, and otherwise offered]",
         default=CHARGES[0],
     )
     margin: float | None = _term(
         "share", _within(0.0001, 1), "The share of revenue that is profit. Plans for profit."
     )
     direct: bool = _term(
-        "switch", _switch, "Accessible users can get a coupon without an agent.", default=False
+        "switch",
+        _switch,
+        "Contacts can get a coupon without an agent. [default: with a price]",
+        default=False,
     )
     overspend_risk: float = _term(
         "share",
         _within(0, _MOST_RISK),
-        "Send more offers than the budget covers, if it is overrun with at most this chance.",
+        "The chance of ending over budget that is allowed. [default: 1% with a price]",
         default=0.0,
     )
     holdout: float = _term(
@@ -92,27 +116,61 @@ class Terms:
     max_offers: int | None = _term(
         "count", partial(check_whole, low=1), "Approach nobody more often than this."
     )
+    start: str | None = _term("date", _start, "The date of round 1. [default: today]")
+    round_days: int = _term("count", _days, "From one round to the next. [default: 7]", default=7)
+    valid_days: int = _term("count", _days, "How long a coupon works. [default: 21]", default=21)
+    days: int | None = _term(
+        "count", _days, "The period that the rates refer to. [default: to the last expiry]"
+    )
+    redeem_days: float | None = _term(
+        "number",
+        _within(0, _MOST_DAYS),
+        "The median delay of a redemption; 0 is at once. [default: learned, from 1 to 14]",
+    )
     learn: bool = _term(
         "switch",
         _switch,
-        "Update the curves, alpha and the organic rate after each round.",
+        "Doubt the stated rates, and learn them from each round. [default: with a price]",
         default=False,
     )
+    defaults: frozenset[str] = field(default=frozenset(), compare=False)  # those that `of` chose
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Terms":
-        """From those of `arguments` that are terms. None stands for one that is not given."""
-        given = (each for each in fields(cls) if arguments.get(each.name) is not None)
-        terms = cls(
-            **{f.name: f.metadata["check"](flag_of(f.name), arguments[f.name]) for f in given}
-        )
-        if terms.overspend_risk and terms.charge != "redeemed":
-            raise InputError("--overspend-risk does not apply without --charge redeemed")
+        """From a call's keywords. None stands for a term that is not given."""
+        stated = _checked(arguments)
+        defaults: dict[str, Any] = dict(IN_MONEY) if "price" in stated else {}
+        if (defaults | stated).get("charge") == "redeemed":
+            defaults["start"] = date.today().isoformat()
+        else:
+            defaults.pop("overspend_risk", None)
+        terms = cls(**defaults | stated, defaults=frozenset(defaults.keys() - stated.keys()))
+        terms.refuse_misfits(stated)
         return terms
 
+    @classmethod
+    def stored(cls, arguments: Mapping[str, Any]) -> "Terms":
+        """From what `given` returned. Its defaults were settled then, so none is added."""
+        return cls(**_checked(arguments))
+
+    def refuse_misfits(self, stated: Mapping[str, Any]) -> None:
+        """Refuses those of the `stated` terms that the others rule out."""
+        needing = [name for name in _OF_THE_CALENDAR if name in stated]
+        needing += ["overspend_risk"] * bool(stated.get("overspend_risk"))
+        if needing and self.charge != "redeemed":
+            raise InputError(f"{flag_of(needing[0])} does not apply without --charge redeemed")
+        if self.amounts is not None and self.price is None:
+            raise InputError("--amounts does not apply without --price")
+        if self.amounts is not None and self.discounts is not None:
+            raise InputError("--amounts does not apply with --discounts; give one menu")
+
+    def without(self, names: Iterable[str]) -> "Terms":
+        """These terms, with some of them turned off."""
+        return replace(self, **{name: getattr(Terms(), name) for name in names})
+
     def given(self) -> dict[str, Any]:
-        """The terms that differ from their defaults, as plain data."""
-        values = ((each.name, getattr(self, each.name), each.default) for each in fields(self))
+        """The terms that differ from those of the paper's model, as plain data."""
+        values = ((each.name, getattr(self, each.name), each.default) for each in TERMS)
         return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value, default in values
@@ -120,4 +178,10 @@ class Terms:
         }
 
 
-TERM_NAMES = tuple(each.name for each in fields(Terms))
+TERMS = tuple(each for each in fields(Terms) if each.metadata)
+TERM_NAMES = tuple(each.name for each in TERMS)
+
+
+def _checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    given = (each for each in TERMS if arguments.get(each.name) is not None)
+    return {f.name: f.metadata["check"](flag_of(f.name), arguments[f.name]) for f in given}

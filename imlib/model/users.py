@@ -1,7 +1,7 @@
 """A campaign's users: those of the graph, and then the outsiders, who have no arcs."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,9 @@ from imlib.graph.network import Graph
 
 @dataclass(frozen=True)
 class KnownUsers:
-    """An outsider was introduced by an agent, or is missing from a later export of the graph."""
+    """An outsider is a contact with no known tie, was introduced by an agent, or has left
+    the graph.
+    """
 
     graph: Graph
     outsiders: tuple[str, ...] = ()  # their nodes follow the graph's
@@ -27,19 +29,34 @@ class KnownUsers:
 
     def including(self, users: Iterable[str]) -> "KnownUsers":
         users = list(dict.fromkeys(users))
+        if not users:
+            return self
         new = (users[row] for row in np.flatnonzero(self.nodes_of(users) < 0))
         return KnownUsers(self.graph, (*self.outsiders, *new))
 
     def nodes_of(self, users: Sequence[str]) -> Array:
         """Each user's node, or -1 for one who is not known."""
         nodes = self.graph.nodes_of(users)
-        for row in np.flatnonzero(nodes < 0).tolist() if self.outsiders else ():
-            nodes[row] = self._outside.get(users[row], -1)
+        if self.outsiders:
+            rows, outside = np.flatnonzero(nodes < 0), self._outside.get
+            nodes[rows] = [outside(users[row], -1) for row in rows.tolist()]
         return nodes
+
+    def held(self, until: Mapping[str, int]) -> tuple[Array, Array]:
+        """The ascending nodes of these users in any spelling, and the latest day of each."""
+        others = self.spellings_of([*until])
+        pairs = [*until.items(), *((o, until[user]) for user in others for o in others[user])]
+        nodes = self.nodes_of([user for user, _ in pairs])
+        latest = np.array([day for _, day in pairs], np.int64)
+        order = np.lexsort((-latest, nodes))[np.count_nonzero(nodes < 0) :]
+        distinct, firsts = np.unique(nodes[order], return_index=True)
+        return distinct, latest[order][firsts]
 
     def spellings_of(self, users: Sequence[str]) -> dict[str, list[str]]:
         """For those users who have any, the other known ids that differ only in case or form."""
         lettered = [user for user in users if not (user.isascii() and user.isdigit())]
+        if not lettered:
+            return {}
         near, outside = self.graph.ids_like(lettered), dict[str, list[str]]()
         for other in self.outsiders:
             outside.setdefault(caseless(other), []).append(other)

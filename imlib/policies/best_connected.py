@@ -5,11 +5,8 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.coverage.oracle import Oracle
 from imlib.model.costs import Costs
-from imlib.model.curves import chances
 from imlib.model.history import History
-from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision, Rules
-from imlib.model.overspending import affordable
 from imlib.model.problem import Problem
 from imlib.model.response import Asked, Response
 from imlib.policies.policy import Policy, a_round_for_each_stage
@@ -22,7 +19,7 @@ def best_connected() -> Policy:
         Rules(two_stage=False),
         uses_index=False,
         full_discounts=True,
-        plans_for=frozenset({"contact_cost", "overspend_risk"}),
+        plans_for=frozenset({"contact_cost", "overspend_risk", "learn"}),
     )
 
 
@@ -35,12 +32,11 @@ class Mailing:
 
     def __init__(self, problem: Problem, history: History, users: Array, discount: int) -> None:
         amounts, sent = np.full(len(users), discount), 1 - problem.terms.holdout
-        persuading = chances(problem.curve_rows[users], amounts / FULL)
-        accepting = problem.assumptions.accepting(persuading, 2)
+        response, asked = Response(problem), Asked.to_adopt(users, amounts)
+        persuading, accepting = response.persuading(asked), response.accepting(asked)
         charges = Costs(problem.terms).of(2, amounts)
-        asked = users, np.full(len(users), 2), amounts, 0 * amounts
-        by_world = Response(problem).redeeming(Asked(*asked), history.belief)
-        count, _ = affordable(charges, by_world, history.money_left[2], history.risk_left)
+        by_world = response.redeeming(asked, history.belief, holdout=problem.terms.holdout)
+        count, _ = history.rooms[2].affordable(charges, by_world, history.risk_left)
         self.users, self.amounts = users[:count], amounts[:count]
         self.persuading = sent * persuading[:count]
         self.costs = sent * charges.expected(accepting)[:count]

@@ -5,12 +5,12 @@ from importlib import import_module
 from typing import Any
 
 from imlib.errors import InputError, check_whole
+from imlib.model.problem import DEFAULT_ROUNDS
 from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 from imlib.policies.own import Function, own_policy
 from imlib.policies.policy import Policy
 
 POLICIES = tuple(LISTINGS)
-DEFAULT_ROUNDS = 6
 MOST_ROUNDS = 1000
 
 AnyPolicy = Policy | Function | str
@@ -30,7 +30,7 @@ def policy(
 ) -> Policy:
     """A policy by name. With `paper`, one of the paper's runs with the published settings.
 
-    `rounds` is the most that "pooled" may take (6). `name` may also be a function
+    `rounds` is the most that "pooled" or "uplift" may take (6). `name` may also be a function
     (problem, history, oracle) of your own, with 1 or 2 `stages`.
 
     >>> imlib.policy("pooled", rounds=4).name

@@ -35,11 +35,14 @@ LISTINGS = {
         "best_connected.best_connected", None, "gives full discounts to the best-connected users"
     ),
     "coupon": Listing(
-        "plain_coupon.plain_coupon", None, "gives the best single discount to the best-connected"
+        "plain_coupon.plain_coupon", None, "gives the best single discount to the best contacts"
+    ),
+    "uplift": Listing(
+        "pooled.uplift", "rounds", "gives each contact the discount that pays best, with no network"
     ),
 }
 
 DEFAULT_POLICY = "pooled"
-SIMPLE_POLICY = "coupon"  # what a verdict sets a plan against
+SIMPLE_POLICIES = ("coupon", "uplift")  # what a verdict sets a plan against
 COMPARED_POLICIES = ("degree", "2cd", "pooled")
 COMPARED_IN_A_MARKET = ("coupon", "pooled")  # where one of those cannot use an option

@@ -46,6 +46,7 @@ class Policy:
     plans_for: frozenset[str] = frozenset()  # of PLANNED_OPTIONS
     rounds: int | None = None  # its limit, if that can be chosen
     is_own: bool = False  # a user's function
+    has_pilot: bool = False  # whether it can start without evidence, and find it
 
     @property
     def adaptive(self) -> bool:

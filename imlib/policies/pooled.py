@@ -5,45 +5,66 @@ price of money that the rest of the campaign implies. The last rounds also make 
 strongest friends reached so far, whose cascades then show what the others would still add.
 A contact who is worth both a coupon and a probe gets the coupon first, since an adopter may become
 an agent but an agent gets no coupon.
+
+`uplift` is the same planner without the network: no agents, and no word of mouth.
 """
 
 from functools import partial
-from statistics import NormalDist
 
 import numpy as np
 
 from imlib.allocate.offer_table import OfferTable, greedy_offers
 from imlib.allocate.shadow_price import REACHED, Prices
-from imlib.arrays import Array
+from imlib.arrays import Array, is_in
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
+from imlib.graph.influence import NO_INFLUENCE
 from imlib.model.chances import Chances
 from imlib.model.costs import Charges
-from imlib.model.history import History
+from imlib.model.history import BOTH_STAGES, History
 from imlib.model.money import FULL, SLACK
 from imlib.model.offers import NO_AGENT, Batch, Decision, Rules
-from imlib.model.overspending import affordable
+from imlib.model.overspending import Room
 from imlib.model.problem import Problem
 from imlib.model.response import Asked, Response
-from imlib.policies.policy import PLANNED_OPTIONS, Policy, RunCost
+from imlib.policies.policy import MONEY_OPTIONS, PLANNED_OPTIONS, Policy, RunCost
 from imlib.policies.pooled_round import PooledRound, candidates
 
 
 def pooled(rounds: int) -> Policy:
     return Policy(
         "pooled",
-        partial(_decide, rounds),
+        partial(_decide, rounds, True),
         Rules(two_stage=True, probes=True, pools=True),
         run_cost=RunCost(walks=5),
         plans_for=PLANNED_OPTIONS,
         rounds=rounds,
+        has_pilot=True,
     )
 
 
-def _decide(rounds: int, problem: Problem, history: History, oracle: Oracle) -> Decision:
-    if history.rounds >= rounds or not history.money_left[2] or not len(candidates(problem)):
+def uplift(rounds: int) -> Policy:
+    return Policy(
+        "uplift",
+        partial(_decide, rounds, False),
+        Rules(two_stage=False, pools=True),
+        run_cost=RunCost(walks=5),
+        uses_index=False,
+        plans_for=MONEY_OPTIONS | {"learn"},
+        rounds=rounds,
+        has_pilot=True,
+    )
+
+
+def _decide(
+    rounds: int, has_network: bool, problem: Problem, history: History, oracle: Oracle
+) -> Decision:
+    has_anyone = len(candidates(problem, has_network)) > 0
+    if history.rounds >= rounds or not history.money_left[2] or not has_anyone:
         return Decision()
-    return _decision(PooledRound(problem, history, oracle, rounds))
+    if not has_network:
+        oracle = oracle.under(problem.assumptions.organic_rate, NO_INFLUENCE)
+    return _decision(PooledRound(problem, history, oracle, rounds, has_network))
 
 
 def _decision(view: PooledRound) -> Decision:
@@ -51,21 +72,25 @@ def _decision(view: PooledRound) -> Decision:
     seedable = view.history.seedable
     reached = view.restricted(index, seedable)
     if view.rounds_left == 1:
-        return _fitted(view, expected, _last_wave(view, reached), reached, expected.levels * 0)
+        return _last_wave(view, reached)
     money = view.history.money_left[2]
-    budget = min(money, expected.uses[view.standing == REACHED].sum())
+    if expected.levels.any() or view.history.joining.any():  # their friends will need some
+        money = min(money, expected.uses[view.standing == REACHED].sum())
     table = view.table(seedable, view.held)
-    levels = greedy_offers(reached, table, (budget if expected.levels.any() else money) / FULL)
+    levels = greedy_offers(reached, table, money / FULL)
     probes, is_due = _coupon_or_probe(view, expected, levels)
     levels[np.isin(seedable, view.users[probes > 0])] = 0
-    if view.rounds_left > view.waves and expected.levels.any() and not _is_short(view, levels):
+    if view.costs.refusals_are_free:  # then only an offer that is sent early can pay for another
+        pass
+    elif view.rounds_left > view.waves and expected.levels.any():
         levels[~is_due] = 0
-    elif not view.costs.refusals_are_free:
+    else:
         levels[~is_due & ~_strongest(view, reached, table, levels * ~is_due)] = 0
     decision = _fitted(view, expected, levels, reached, probes)
-    if decision.is_empty:  # an empty round would end the campaign
-        view.risk = view.history.risk_left
-        return _fitted(view, expected, _last_wave(view, reached), reached, probes)
+    if decision.is_empty and not len(view.history.rooms[BOTH_STAGES].stakes):
+        view.risk = view.history.risk_left  # an empty round would end the campaign
+        decision = _fitted(view, expected, levels, reached, probes)
+        return _last_wave(view, reached) if decision.is_empty else decision
     return decision
 
 
@@ -84,13 +109,6 @@ def _coupon_or_probe(view: PooledRound, expected: Prices, levels: Array) -> tupl
     return probes, np.isin(seedable, view.users[goes_first])
 
 
-def _is_short(view: PooledRound, levels: Array) -> bool:
-    """Whether these offers need the reserve of more rounds than the waves have."""
-    table = view.table(view.history.seedable, 1)
-    needed = table.use[table.kinds, levels].sum() * FULL
-    return bool(view.held and needed > view.history.money_left[2])
-
-
 def _strongest(view: PooledRound, reached: Index, table: OfferTable, levels: Array) -> Array:
     """This wave's share of the offers. Their cascades will show what the others still add."""
     uses = table.use[table.kinds, levels]
@@ -101,27 +119,28 @@ def _strongest(view: PooledRound, reached: Index, table: OfferTable, levels: Arr
     return is_sent
 
 
-def _last_wave(view: PooledRound, reached: Index) -> Array:
+def _last_wave(view: PooledRound, reached: Index) -> Decision:
     """The better of offers that the money covers, and more of them within the risk."""
-    seedable, money = view.history.seedable, view.history.money_left[2] / FULL
-    table = view.table(seedable, 1)
-    covered = greedy_offers(reached, table, money)
-    if not view.risk:
-        return covered
-    risky, budget = view.table(seedable, 0), money
-    for _ in range(2):  # the margin of safety depends on the offers, and they on it
-        levels = greedy_offers(reached, risky, budget)
-        cost, most = (each[table.kinds, levels] for each in (table.cost, table.use))
-        deviation = float(np.sqrt(np.maximum(cost * (most - cost), 0).sum()))
-        budget = max(money / 4, money + NormalDist().inv_cdf(view.risk) * deviation)
-    levels = greedy_offers(reached, risky, budget)
+    seedable, history = view.history.seedable, view.history
+    no_probes, table = np.zeros(len(view.users), np.int64), view.table(seedable, 1)
 
-    def worth(levels: Array) -> float:
-        sent = _fitted(view, None, levels, reached, np.zeros(len(view.users), np.int64))
-        cells = table.kinds, levels * np.isin(seedable, sent.batches[1].positions)
-        return reached.spread(table.persuading[cells]) - table.floor * table.cost[cells].sum()
+    def sent(levels: Array) -> tuple[float, float, Decision]:
+        """The worth and the expected cost of those that can go out."""
+        decision = _fitted(view, None, levels, reached, no_probes)
+        cells = table.kinds, levels * is_in(seedable, np.sort(decision.batches[1].positions))
+        cost = float(table.cost[cells].sum())
+        return reached.spread(table.persuading[cells]) - table.floor * cost, cost, decision
 
-    return max(covered, levels, key=worth)
+    covered = min(history.money_left[2], history.rooms[2].uncommitted)
+    choices = [sent(greedy_offers(reached, table, covered / FULL))] if covered > 0 else []
+    if view.risk:
+        risky = view.table(seedable, 0)
+        levels = greedy_offers(reached, risky, history.money_left[2] / FULL)
+        choices.append(sent(levels))
+        if len(choices[-1][2].batches[1].positions) < np.count_nonzero(levels):
+            # The risk leaves less money than was planned for, and with less, other discounts pay.
+            choices.append(sent(greedy_offers(reached, risky, 1.02 * choices[-1][1])))
+    return max(choices, key=lambda choice: choice[0])[2] if choices else Decision()
 
 
 def _fitted(
@@ -148,33 +167,37 @@ def _fitted(
     charges = view.costs.of(stages, amounts, (stages == 2) & (history.via[positions] != NO_AGENT))
     rates = accepting * gains / (charges.expected(accepting) if view.risk else charges.most)
     order = np.lexsort((-rates, stages))  # probes first: their friends need the later rounds
-    by_world = response.redeeming(asked, history.belief if view.risk else None)
-    rows = _affordable(view, order, stages, charges, by_world)
+    belief, holdout = history.belief if view.risk else None, view.problem.terms.holdout
+    by_world = response.redeeming(asked, belief, holdout=holdout)
+    rows, risk = _affordable(view, order, stages, charges, by_world)
     own = (rows[stages[rows] == stage] for stage in (1, 2))
     return Decision(
-        [Batch(stage, positions[r], amounts[r], gains[r]) for stage, r in enumerate(own, 1)]
+        [Batch(stage, positions[r], amounts[r], gains[r]) for stage, r in enumerate(own, 1)],
+        risk=risk,
     )
 
 
 def _affordable(
     view: PooledRound, order: Array, stages: Array, charges: Charges, accepting: Chances
-) -> Array:
-    def within(rows: Array, money: float) -> Array:
-        own = Charges(*(column[rows] for column in charges))
-        count, risk = affordable(own, accepting.take(rows), money, view.risk)
-        if risk:
-            return rows[:count]
-        is_kept, spare = np.arange(len(rows)) < count, money - own.most[:count].sum()
-        for row in np.flatnonzero(~is_kept & (own.most <= spare + SLACK)).tolist():
-            is_kept[row] = own.most[row] <= spare + SLACK  # a smaller one may still fit
-            spare -= own.most[row] * is_kept[row]
-        return rows[is_kept]
+) -> tuple[Array, float]:
+    """Also the risk that they add."""
 
-    history = view.history
-    total = history.unspent
-    while not history.is_pooled:
-        parts = [within(order[stages[order] == s], history.money_left[s]) for s in (1, 2)]
-        before, order = order, within(np.concatenate(parts), total)
+    def within(rows: Array, room: Room) -> tuple[Array, float]:
+        own = charges.take(rows)
+        count, risk = room.affordable(own, accepting.take(rows), view.risk)
+        if risk:
+            return rows[:count], risk
+        is_kept, most = np.arange(len(rows)) < count, own.most
+        spare = room.uncommitted - most[:count].sum()
+        for row in np.flatnonzero(~is_kept & (most <= spare + SLACK)).tolist():
+            is_kept[row] = most[row] <= spare + SLACK  # a smaller one may still fit
+            spare -= most[row] * is_kept[row]
+        return rows[is_kept], 0.0
+
+    rooms = view.history.rooms
+    while not view.history.is_pooled:
+        parts = [within(order[stages[order] == stage], rooms[stage])[0] for stage in (1, 2)]
+        before, (order, risk) = order, within(np.concatenate(parts), rooms[BOTH_STAGES])
         if len(order) == len(before):
-            return order
-    return within(order, total)
+            return order, risk
+    return within(order, rooms[BOTH_STAGES])

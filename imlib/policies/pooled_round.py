@@ -5,6 +5,7 @@ under its price: the gain at which it only returns itself.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,14 @@ from imlib.allocate.shadow_price import (
     Prospects,
     shadow_prices,
 )
-from imlib.arrays import Array, Ragged
+from imlib.arrays import Array, Ragged, is_in
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
-from imlib.model.chances import after_refusal
+from imlib.model.belief import distinct_columns
+from imlib.model.calendar import Silence, redeemed_by
+from imlib.model.chances import after_refusal, with_organic
 from imlib.model.costs import Costs
-from imlib.model.curves import chance_table
+from imlib.model.curves import chance_table, rows_through
 from imlib.model.history import History
 from imlib.model.money import FULL
 from imlib.model.problem import Problem
@@ -36,29 +39,30 @@ _WITHIN_REACH = 0.02
 _MANY_FRIENDS = 20_000
 _FEWEST_SHORTLISTED = 4096
 _SHORTLISTED_PER_OFFER = 20
-_EARLY_RISK = 0.05  # of what is left. Later rounds can still spend what an early one holds back
+_KEENNESS_STEP = 1.5  # agents whose scores differ by less share a ladder, which takes much memory
 _ROUNDS_FOR_BOTH = 4  # a coupon, two probes, and the friends' offers
 _NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; less is within their sampling error
 
 
-def candidates(problem: Problem) -> Array:
+def candidates(problem: Problem, has_agents: bool) -> Array:
     """The positions of all who could ever get a stage 2 offer."""
     around = problem.neighbourhood
+    if not has_agents:
+        return around.accessible[~around.is_customer[around.accessible]]
     return around.friends_and_contacts if problem.terms.direct else around.all_friends
 
 
-def _shortlist(problem: Problem, index: Index, budget: int) -> tuple[Array, Index, Array]:
+def _shortlist(
+    problem: Problem, friends: Array, index: Index, budget: int
+) -> tuple[Array, Index, Array]:
     """The positions of the friends who set the price, their index, and every friend's gain alone.
 
     Among very many, they are a multiple of those who would get money if all were reached.
     """
-    friends, alone = candidates(problem), index.gains(np.zeros(len(index)))
-    if len(friends) > _MANY_FRIENDS:
-        curves = problem.curve_rows[friends]
-        if problem.terms.overspend_risk:  # then only accepted offers take money
-            rate = chance_table(curves, np.array([problem.pricing.top])).mean()
-            budget = int(min(budget / max(rate, 1e-3), FULL * len(friends)))
-        paid = np.count_nonzero(fill_at_one_price(curves, alone, budget))
+    alone = index.gains(np.zeros(len(index)))
+    # Where only accepted offers take money, the best offers are not those to the strongest.
+    if len(friends) > _MANY_FRIENDS and not problem.terms.overspend_risk and not problem.scores:
+        paid = np.count_nonzero(fill_at_one_price(problem.curve_rows[friends], alone, budget))
         count = max(_FEWEST_SHORTLISTED, _SHORTLISTED_PER_OFFER * int(paid))
         if count < len(friends):
             best = np.sort(np.argsort(-alone, kind="stable")[:count])
@@ -69,40 +73,46 @@ def _shortlist(problem: Problem, index: Index, budget: int) -> tuple[Array, Inde
 class PooledRound:
     """Friends are numbered in the order of the shortlist, and prospects in that of `users`."""
 
-    def __init__(self, problem: Problem, history: History, oracle: Oracle, rounds: int) -> None:
-        around = problem.neighbourhood
+    def __init__(
+        self, problem: Problem, history: History, oracle: Oracle, rounds: int, has_agents: bool
+    ) -> None:
+        around, pricing = problem.neighbourhood, problem.pricing
         self.problem, self.history, self.oracle = problem, history, oracle
-        self.costs = Costs(problem.terms, probe_stage=1)
-        self.rounds_left = rounds - history.rounds
+        self._has_agents, self.costs = has_agents, Costs(problem.terms, probe_stage=1)
+        self.rounds_left = min(rounds - history.rounds, history.rounds_in_period)
         self.waves = min(_MOST_WAVES, (rounds - history.reopened_after + 1) // 2)
-        self.levels = np.concatenate([[0], problem.pricing.levels(100)])
-        self._longest = min(LONGEST, rounds - 1)
-        budget = history.budgets[2]
-        self._whole = oracle.index(around.nodes[candidates(problem)], budget / FULL)
+        self.levels = np.concatenate([[0], pricing.levels(100)])
+        # Steps of 5 %, and single per cents below the first.
+        self.amounts = np.unique([0, *pricing.levels(100)[:4], *pricing.levels(20)])
+        self._longest = min(LONGEST, self._probes_within(rounds))
+        budget, everyone = history.budgets[2], candidates(problem, has_agents)
+        self._whole = oracle.index(around.nodes[everyone], budget / FULL)
         self.friends, self._first, self._alone = oracle.remember(
-            "shortlist", lambda: _shortlist(problem, self._whole, budget)
+            ("shortlist", has_agents), lambda: _shortlist(problem, everyone, self._whole, budget)
         )
         is_open = ~history.barred[self.friends]
         self.standing = np.select(
             [is_open & history.is_reached[self.friends], is_open], [REACHED, UNREACHED], CLOSED
         )
-        users = history.recruitable
+        self._unreached = 1.0 * (self.standing == UNREACHED)
+        if history.joining.any():
+            joining = np.flatnonzero(history.joining)
+            brought = around.friends_among(joining, self.friends)[0]
+            chances = history.joining[joining] * self._bringing
+            staying = np.log1p(-np.minimum(chances, 0.999))[brought.owners()]
+            self._unreached *= np.exp(np.bincount(brought.values, staying, len(self.friends)))
+        users = history.recruitable if self.rounds_left > 1 else history.recruitable[:0]
+        users = users[np.diff(around.friends.offsets)[users] > 0]
         lists, as_friend = around.friends_among(users, self.friends)
         if len(self.friends) < len(self._whole):
             rows = np.flatnonzero(lists.sizes())
             users, lists, as_friend = users[rows], lists.take(rows), as_friend[rows]
         self.users = users
-        self._agent_curves, kind_of = oracle.remember(
-            "kinds of agent", lambda: problem.curve_kinds(1, around.accessible)
-        )
+        self._agent_curves, kind_of = oracle.remember("kinds of agent", self._kinds_of_agent)
         self.prospects = self._as_prospects(
             lists, as_friend, kind_of[np.searchsorted(around.accessible, users)]
         )
-        pricing = problem.pricing
-        # Steps of 5 %, and single per cents below the first.
-        self.amounts = np.unique([0, *pricing.levels(100)[:4], *pricing.levels(20)])
-        self._sent = 1 - problem.terms.holdout
-        self.risk = history.risk_left * (1 if self.rounds_left == 1 else _EARLY_RISK)
+        self.risk = history.risk_left / self.rounds_left
         # Without risk, an open offer holds all that it may cost. Each later round can use it again.
         waits = not history.can_seed.any()
         self.held = 0.0 if self.risk else 1 / max(1, self.rounds_left - waits)
@@ -116,33 +126,82 @@ class PooledRound:
         self.as_friend = own
         self.prospects = self.prospects._replace(as_friend=np.where(self.can_have_both, -1, own))
 
+    def _probes_within(self, rounds: int) -> int:
+        """How many one user can get, with a round left for their friends.
+
+        Each must expire first.
+        """
+        calendar = self.problem.calendar
+        if calendar is None or not calendar.has_delays:
+            return rounds - 1
+        return 1 + (rounds - 2) * calendar.round_days // max(
+            calendar.valid_days, calendar.round_days
+        )
+
+    @cached_property
+    def _bringing(self) -> float:
+        """The chance that one who takes a probe brings a friend, in time for the last round."""
+        problem, rate = self.problem, self.problem.assumptions.introduce_rate
+        belief, calendar = problem.assumptions.belief, problem.calendar
+        if belief is None or belief.delay is None or calendar is None:
+            return rate
+        days = np.array([[(self.rounds_left - 1) * calendar.round_days], [calendar.valid_days]])
+        in_time = redeemed_by(belief.delay.values, Silence(*days))[:, 0]
+        return rate * float((in_time * belief.delay.weights).sum())
+
+    def _kinds_of_agent(self) -> tuple[Array, Array]:
+        """A few curves, and for each accessible user which is theirs, or nearest to their own."""
+        problem, contacts = self.problem, self.problem.neighbourhood.accessible
+        if problem.scores is None or not self._has_agents:
+            return problem.curve_kinds(1, contacts)
+        own = problem.chances_at(contacts, 1, self.levels[1:])
+        steps = np.round(np.log(own.mean(axis=1) + 1e-3) / math.log(_KEENNESS_STEP))
+        kinds = np.unique(steps, return_inverse=True)[1]
+        means = np.stack([np.bincount(kinds, each) for each in own.T], axis=1)
+        return rows_through(self.levels[1:], means / np.bincount(kinds)[:, None]), kinds
+
+    def _kinds_of_friend(self) -> tuple[Array, Array, Array]:
+        """One position of each kind that an offer treats alike, each position's kind, and
+        who needs an agent.
+        """
+        problem, around = self.problem, self.problem.neighbourhood
+        needs_agent = ~(around.is_accessible & (problem.terms.direct or not self._has_agents))
+        if problem.scores:
+            return np.arange(len(around.nodes)), np.arange(len(around.nodes)), needs_agent
+        ratios = problem.organic_ratios.view(np.int64)
+        return *distinct_columns(problem.curve_names[2][1], needs_agent, ratios), needs_agent
+
+    @cached_property
+    def _by_kind(self) -> tuple[Array, Array, Array, Array]:
+        """Each position's kind. By kind and level: the chance of persuading, and two costs."""
+        problem, sent = self.problem, 1 - self.problem.terms.holdout
+        key = ("kinds of friend", self._has_agents)
+        some, kinds, needs_agent = self.oracle.remember_for_good(key, self._kinds_of_friend)
+
+        def worked_out() -> tuple[Array, Array, Array]:
+            persuading = problem.chances_at(some, 2, self.amounts)
+            charges = self.costs.of(2, self.amounts[None, :], needs_agent[some, None])
+            anyway = problem.organic_ratios[some, None] * problem.assumptions.organic_rate
+            accepting = with_organic(persuading, np.minimum(anyway, 1) * problem.coupon_share)
+            is_offer = (self.amounts > 0) / FULL
+            expected = charges.expected(accepting) * is_offer
+            return sent * persuading, sent * expected, charges.most * is_offer
+
+        return kinds, *self.oracle.remember(("offer table", self._has_agents), worked_out)
+
     def table(self, positions: Array, held: float) -> OfferTable:
         """`held` is the share of an offer's unused reserve that counts against the budget."""
-
-        def by_kind() -> tuple[Array, Array, Array]:
-            persuading = np.tile(chance_table(curves, self.amounts), (2, 1))
-            has_agent = np.repeat([False, True], len(curves))[:, None]
-            charges = self.costs.of(2, np.broadcast_to(self.amounts, persuading.shape), has_agent)
-            expected = charges.expected(self.problem.assumptions.accepting(persuading, 2))
-            is_offer = (self.amounts > 0) / FULL
-            return (
-                self._sent * persuading,
-                self._sent * expected * is_offer,
-                charges.most * is_offer,
-            )
-
-        curves, kinds = self.friend_kinds()
-        persuading, cost, most = self.oracle.remember("offer table", by_kind)
-        is_direct = self.problem.terms.direct & self.problem.neighbourhood.is_accessible[positions]
-        kinds = kinds[positions] + len(curves) * ~is_direct
-        use = most if held == 1 else cost + held * (most - cost)
-        return OfferTable(kinds, self.amounts, persuading, cost, use, self.problem.least_gain)
+        kinds, persuading, cost, most = self._by_kind
+        use = cost if not held else most if held == 1 else cost + held * (most - cost)
+        return OfferTable(
+            kinds[positions], self.amounts, persuading, cost, use, self.problem.least_gain
+        )
 
     def _as_prospects(self, lists: Ragged, as_friend: Array, kinds: Array) -> Prospects:
         history, top = self.history, self.problem.pricing.top
         # After an amendment of the discounts, what was refused may lie between two levels.
         refused = np.searchsorted(self.levels, history.highest[1, self.users], side="right") - 1
-        probes = min(self._longest, self.rounds_left - 1)
+        probes = min(self._longest, max(0, self._probes_within(self.rounds_left)))
         ceiling, winning = self._ceilings(kinds, refused)
         products, most_worth = history.money_left[1] / FULL, math.inf
         if history.is_pooled and history.money_left[1] < 2 * top:
@@ -158,7 +217,7 @@ class PooledRound:
             ceiling_chance=winning,
             ceiling_cost=self.costs.of(1, self.levels[ceiling]).expected(winning) / FULL,
             most_worth=most_worth,
-            introduce_rate=self.problem.assumptions.introduce_rate,
+            introduce_rate=self._bringing,
         )
 
     def _ceilings(self, kinds: Array, refused: Array) -> tuple[Array, Array]:
@@ -172,8 +231,7 @@ class PooledRound:
         usable = (left >= 0).astype(np.float64)
         if history.is_pooled:
             offers = self.costs.of(2, levels, has_agent=True).most
-            friend_curves, _ = self.friend_kinds()
-            keenest = chance_table(friend_curves, levels).max(axis=0)
+            keenest = np.interp(levels, self.amounts, self._by_kind[1].max(axis=0))
             usable *= keenest[np.maximum(np.searchsorted(offers, left, side="right") - 1, 0)]
         if usable[-1] == usable[0] > 0:
             return np.full(len(kinds), len(levels) - 1), np.zeros(len(kinds))
@@ -184,10 +242,6 @@ class PooledRound:
         winning = np.maximum(after_refusal(table[kinds], table[kinds, refused][:, None]), 0)
         ceiling = (winning * usable).argmax(axis=1)
         return ceiling, winning[np.arange(len(kinds)), ceiling]
-
-    def friend_kinds(self) -> tuple[Array, Array]:
-        """The distinct curves of stage 2, and for each position which is theirs."""
-        return self.oracle.remember("kinds of friend", lambda: self.problem.curve_kinds(2))
 
     def ladders(self, fees: Array) -> Ladders:
         """`fees` holds what sending a probe of each level costs, in millionths."""
@@ -202,15 +256,21 @@ class PooledRound:
         won = history.offers.positions[history.offers.accepted(2)]
         index = first.given(np.intersect1d(nodes[won], first.nodes))
         expected, gains = self._priced(index)
-        watched = np.setdiff1d(history.adopters, history.unwatched)
-        if not len(watched) or not self._is_worth_resampling(first, index, won):
+        if not self.oracle.has_influence:
+            return index, expected
+        unwatched = history.unwatched[is_in(history.unwatched, first.nodes)]
+        unwatched = unwatched[is_in(unwatched, np.sort(nodes[won]))]
+        if len(unwatched) == len(history.adopters) or not self._is_worth_resampling(
+            first, index, won
+        ):
             return index, expected
         # So far the cascades count as they were expected. Now count them as they went.
         is_open = (self.standing != CLOSED) & (expected.reaching > _WITHIN_REACH)
-        unwatched = np.intersect1d(history.unwatched, first.nodes)
+        watched = np.setdiff1d(history.adopters, history.unwatched)
+        spreading = np.setdiff1d(history.unwatched, unwatched)
         slight = _WORTH_A_LOOK * (expected.price + self.problem.least_gain)
         kept = np.union1d(first.nodes[is_open & (gains >= slight)], unwatched)
-        fresh = self.oracle.paired_index(first, np.setdiff1d(kept, watched), watched)
+        fresh = self.oracle.paired_index(first, np.setdiff1d(kept, watched), watched, spreading)
         if fresh is None:
             return index, expected
         index = fresh.given(unwatched).widened(first.nodes, np.clip(gains, 0, slight))
@@ -239,19 +299,23 @@ class PooledRound:
 
     def _priced(self, index: Index) -> tuple[Prices, Array]:
         """Also the gains that they rest on: each friend's, given the others' expected chances."""
-        accepting = np.zeros(len(index))
-        for _ in range(2):
-            gains = index.gains(accepting)
-            found = self._prices(Friends(gains, self.standing))
-            # Short of certainty, so that friends who cover each other do not both look worthless.
-            accepting = found.accepting.clip(0, 0.99)
-        return found, gains
+        alone = index.gains(np.zeros(len(index)))
+        found = self._prices(Friends(alone, self.standing, self._unreached), 0.0)
+        # Short of certainty, so that friends who cover each other do not both look worthless.
+        gains = index.gains(found.accepting.clip(0, 0.99))
+        if ((alone - gains) * found.accepting).sum() <= _NOTICEABLE_OVERLAP * (
+            alone * found.accepting
+        ).sum():
+            return found, gains
+        return self._prices(Friends(gains, self.standing, self._unreached), found.price), gains
 
-    def _prices(self, friends: Friends) -> Prices:
+    def _prices(self, friends: Friends, guess: float) -> Prices:
         table, fees = self.table(self.friends, self.held), self.costs.of(1, self.levels).sending
 
         def at(fees: Array) -> Prices:
-            return shadow_prices(self.prospects, self.ladders(fees), friends, table, self.budgets)
+            return shadow_prices(
+                self.prospects, self.ladders(fees), friends, table, self.budgets, guess
+            )
 
         if not self.held or not self.costs.refusals_are_free:
             return at(fees)

@@ -16,18 +16,20 @@ from imlib.wording import amount, estimate, money, per_cent
 _OFFERS_BESIDE_A_VERDICT = 20  # or the verdict would scroll out of sight
 
 
-def _show_offers(console: Console, offers: list[PricedOffer], most: int) -> None:
+def _show_offers(console: Console, result: Standing, offers: list[PricedOffer], most: int) -> None:
     largest_first = sorted(offers, key=lambda offer: (offer.stage, -offer.gain))
     via = ["via"] if any(offer.via for offer in offers) else []
     rows = [
         (
             *(offer.user, "recruit as an agent" if offer.stage == 1 else "adopt"),
             *(offer.via or "" for _ in via),
-            *(per_cent(offer.discount), f"{offer.chance:.0%}", estimate(offer.gain)),
+            f"{offer.amount:,.2f}" if result.has_sums else per_cent(offer.discount),
+            *([] if result.is_pilot else [f"{offer.chance:.0%}", estimate(offer.gain)]),
         )
         for offer in largest_first[:most]
     ]
-    show_table(console, ["user", "purpose", *via, "discount", "chance", "gain"], rows, 2 + len(via))
+    figures = [] if result.is_pilot else ["chance", "gain"]
+    show_table(console, ["user", "purpose", *via, "discount", *figures], rows, 2 + len(via))
     show_rest(console, len(offers), most)
 
 
@@ -40,17 +42,28 @@ def show_standing(console: Console, result: Standing, most: int = MOST_SHOWN) ->
     say(
         console,
         f"Policy {policy}, with a budget of {amount(result.budget)}, for "
-        f"{counted(result.accessible, 'accessible user')} with "
-        f"{counted(result.friends, 'friend')}.",
+        f"{counted(result.accessible, 'accessible user')}"
+        + (f" with {counted(result.friends, 'friend')}." if result.nodes else "."),
     )
     console.line()
     if result.offers:
-        say(console, f"Round {result.round}: {counted(len(result.offers), 'open offer')}", "bold")
-        _show_offers(console, result.offers, most)
+        dates, last = "", result.calendar.rounds[-1] if result.calendar else None
+        if last and last.send_on:
+            dates = f", to send on {last.send_on}. They expire on {last.expires}"
+        say(
+            console,
+            f"Round {result.round}: {counted(len(result.offers), 'open offer')}{dates}",
+            "bold",
+        )
+        _show_offers(console, result, result.offers, most)
+    elif result.done and result.next_date:
+        say(console, f"All rounds are out. Coupons work until {result.next_date}.", "bold")
     elif result.done and result.round:
         say(console, f"The campaign is over, after {counted(result.round, 'round')}.", "bold")
     elif result.done:
         say(console, "There are no offers to make.", "bold")
+    elif result.next_date:
+        say(console, f"No offer is open; `imlib next --as-of {result.next_date}` goes on.", "bold")
     elif not result.overspent:
         say(console, "No offer is open; `imlib next` issues the next round.", "bold")
     _show_money(console, result)
@@ -66,7 +79,7 @@ def _show_money(console: Console, result: Standing) -> None:
         say(console, f"Spent {spent}. The open offers would cost {reserved} if all were used.")
     else:
         say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
-    if result.exposed or result.overspend_risk:
+    if result.exposed or result.pending or (result.overspend_risk and result.round):
         say(console, narrative.budget_safety(result))
 
 
@@ -106,7 +119,7 @@ def _show_exploration(console: Console, found: Exploration) -> None:
 def _show_verdict(console: Console, result: Plan) -> None:
     if result.verdict:
         say(console, narrative.headline(result), "bold")
-        say(console, narrative.break_even(result.verdict))
+        say(console, narrative.lead(result))
         console.line()
 
 
@@ -166,7 +179,7 @@ def show_amendment(console: Console, result: Amendment) -> None:
         say(console, "The campaign is reopened.", "bold")
     if result.upcoming:
         say(console, f"`imlib next` will issue {counted(len(result.upcoming), 'offer')}", "bold")
-        _show_offers(console, result.upcoming, _OFFERS_BESIDE_A_VERDICT)
+        _show_offers(console, result, result.upcoming, _OFFERS_BESIDE_A_VERDICT)
     elif not result.offers:
         say(console, "There is nothing more to offer under these terms.")
     _show_money(console, result)

@@ -123,6 +123,19 @@ def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], unit: str)
 
 
 @_chart
+def weeks(axes: Axes, expected: Sequence[float], actual: Sequence[float], unit: str) -> float:
+    if expected:
+        axes.bar(range(1, len(expected) + 1), expected, color=MUTED, label="expected")
+    if actual:
+        axes.plot(range(1, len(actual) + 1), actual, "o-", color=MAIN, label="actual")
+    axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+    axes.set(xlabel="week", ylim=(0, None))
+    _numbered(axes.yaxis, unit)
+    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return 2.6
+
+
+@_chart
 def introductions(axes: Axes, friends_by_agent: Mapping[str, Sequence[str]]) -> float:
     rows = {f: None for friends in friends_by_agent.values() for f in friends}
     height, agents = max(len(rows), len(friends_by_agent)), len(friends_by_agent)

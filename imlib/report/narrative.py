@@ -7,14 +7,15 @@ from imlib.campaign.standing import Plan, Standing
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
 from imlib.model.fit import Finding, Fit
-from imlib.policies.listing import SIMPLE_POLICY
+from imlib.policies.listing import DEFAULT_POLICY
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned
 from imlib.simulation.spread import Spread
-from imlib.simulation.verdict import COUPON, NOTHING, RUN, Coupon, Verdict
-from imlib.wording import amount, estimate, money, per_cent, roughly
+from imlib.simulation.verdict import COUPON, NOTHING, OWN_LIST, RUN, TEST, Coupon, Verdict
+from imlib.wording import amount, chance, estimate, money, per_cent, roughly
 
-_CHOICES = {RUN: "this campaign", COUPON: "the plain coupon", NOTHING: "doing nothing"}
+_CHOICES = {RUN: "this campaign", COUPON: "the simple plan", NOTHING: "doing nothing"}
+_RATES = {"curve": "how many redeem", "organic": "how many buy anyway"}
 UNITS = {"adopters": "extra buyers", "revenue": "in extra revenue", "profit": "in profit"}
 
 
@@ -47,31 +48,83 @@ def _brings(result: Plan, figures: Plan | Forecast | Coupon, spent: float) -> st
 
 def _described(coupon: Coupon) -> str:
     users = "contact" if coupon.users == 1 else f"{coupon.users:,} contacts"
-    return f"{per_cent(coupon.discount)} off for the best-connected {users}"
+    if coupon.policy == OWN_LIST:
+        return f"your own list, of {counted(coupon.users, 'contact')}"
+    if coupon.policy == "uplift":
+        return f"the discount that pays best for each of about {users}"
+    return f"{per_cent(coupon.discount)} off for the best {users}"
 
 
 def headline(result: Plan) -> str:
+    said = _decision(result)
+    if result.price or result.verdict is None:
+        return said
+    return f"In the paper's model, which gives no business advice: {said[0].lower()}{said[1:]}"
+
+
+def _decision(result: Plan) -> str:
     verdict = result.verdict
+    if verdict and verdict.choice == TEST:
+        return _test(result, verdict)
     if verdict is None or result.expected is None:
         return standing(result)
     if verdict.choice == RUN:
-        return (
-            f"Run this campaign: it should bring {_brings(result, result, result.expected.spent)}."
-        )
+        verb = "Go on with" if result.round > 1 or result.spent else "Run"
+        brings = _brings(result, result, result.expected.spent)
+        return f"{verb} this campaign: it should bring {brings}."
     if verdict.choice == COUPON and verdict.coupon:
+        what = "a plain coupon" if verdict.coupon.policy == "coupon" else "a simple list"
         brings = _brings(result, verdict.coupon, verdict.coupon.spent)
-        return f"Send a plain coupon instead: {_described(verdict.coupon)} should bring {brings}."
+        return f"Send {what} instead: {_described(verdict.coupon)} should bring {brings}."
+    if result.round and result.spent:
+        return "Stop here: more offers would not earn what they cost."
     if verdict.measure == "profit":
         return "Do nothing: neither this campaign nor a plain coupon would earn what it costs."
     return "Do nothing: no offer within this budget would win anyone."
+
+
+def _test(result: Plan, verdict: Verdict) -> str:
+    if verdict.reason == ["likeness"]:
+        return (
+            "Test first: this campaign pays only by word of mouth, and your data cannot tell that "
+            "from friends who are merely alike. It keeps a holdout, which will."
+        )
+    unknown = " or ".join(_RATES[rate] for rate in verdict.reason or ())
+    return f"Test first: nothing here says {unknown}, so there is no figure of buyers or profit."
+
+
+def lead(result: Plan) -> str | None:
+    """What follows the headline: a pilot's terms, or how wrong the assumptions may be."""
+    verdict = result.verdict
+    if verdict is None or verdict.choice != TEST or verdict.reason == ["likeness"]:
+        return break_even(verdict)
+    state = "If you know the rates, state them with --curve-points and --organic."
+    if (pilot := verdict.pilot) is None:
+        return state
+    control = f", and {pilot.control:,} more get nothing, to compare with" * bool(pilot.control)
+    risk = f", but for a chance of {per_cent(result.overspend_risk)}" * bool(result.overspend_risk)
+    when = f" from {pilot.first_results}, and in full by {pilot.results_by}" * bool(
+        pilot.results_by
+    )
+    return (
+        f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a discount at "
+        f"random{control}. "
+        f"It costs at most {money(pilot.most_cost)}{risk}. With the list of buyers, it tells how "
+        f"many redeem each discount and how many buy anyway{when}. `imlib status` then gives the "
+        f"figures and a verdict. {state}"
+    )
 
 
 def standing(result: Standing) -> str:
     if result.done and not result.round:
         return "Make no offers: nothing here can be gained with this budget."
     so_far = f"{money(result.spent)} spent and {counted(result.adopters, 'known buyer')}"
+    if result.done and result.next_date:
+        return f"All rounds are out, with {so_far}. Coupons work until {result.next_date}."
     if result.done:
         return f"The campaign is over, with {so_far}."
+    if not result.offers and result.next_date:
+        return f"The next round is due on {result.next_date}, with {so_far} so far."
     if not result.offers:
         return f"Issue the next round, with {so_far} so far."
     stages = Counter(offer.stage for offer in result.offers)
@@ -106,24 +159,42 @@ def break_even(verdict: Verdict | None) -> str | None:
 
 def rivalry(result: Plan) -> list[str]:
     verdict = result.verdict
-    if verdict is None or result.policy == SIMPLE_POLICY:
+    if verdict is None or verdict.advantage is None:
+        return []
+    if verdict.choice == NOTHING and result.done and result.price:
+        return ["So the campaign that is kept makes no offer."]
+    if (
+        not verdict.advantage.high - verdict.advantage.low
+        and not verdict.advantage.mean
+        and verdict.coupon
+    ):
+        return ["The network adds nothing here: this is the best simple plan itself."] * (
+            result.policy == DEFAULT_POLICY
+        )
+    if verdict.coupon is None and (result.round > 1 or result.spent):
         return []
     if verdict.coupon is None:
         why = "pays for itself" if verdict.measure == "profit" else "can win anyone"
         return [f"No plain coupon {why} within this budget."]
     gap, unit = verdict.advantage, UNITS[verdict.measure]
     theirs = estimate(judged(verdict.coupon, verdict.measure).mean)
-    said = [
-        f"The best plain coupon (--policy coupon) is {_described(verdict.coupon)}: "
-        f"{theirs} {unit}. This campaign "
-        f"is {estimate(abs(gap.mean))} {'ahead' if gap.mean >= 0 else 'behind'}"
-        + (f", give or take {estimate(gap.high - gap.mean)}." if gap.runs > 1 else ".")
-    ]
-    if verdict.choice == COUPON:
+    flag = f" (--policy {verdict.coupon.policy})" * (verdict.coupon.policy != OWN_LIST)
+    said = [f"The best simple plan{flag} is {_described(verdict.coupon)}: {theirs} {unit}."]
+    error = f", give or take {estimate(gap.high - gap.mean)}" * (gap.runs > 1)
+    if gap.low > 0 or (gap.runs == 1 and gap.mean > 0):
+        said.append(f"The network adds {estimate(gap.mean)} {unit} to that{error}.")
+    else:
         said.append(
-            "The offers here are not that coupon. To send it, plan into a new folder with "
-            "--policy coupon, and without the terms for agents."
+            f"The network adds nothing to that: the difference is {estimate(gap.mean)}{error}."
         )
+    if (own := verdict.own_list) and verdict.coupon.policy != OWN_LIST:
+        said.append(
+            f"Your own list would bring {estimate(judged(own, verdict.measure).mean)} {unit}."
+        )
+    if verdict.choice == COUPON and result.policy == verdict.coupon.policy:
+        said.append("So that simple plan is the campaign that is kept, and these are its offers.")
+    elif verdict.choice == COUPON:
+        said.append("The offers here are not that simple plan's.")
     if verdict.direct_would_win:
         said.append(
             "Add --direct, and the campaign may send such coupons itself, beside its agents."
@@ -155,19 +226,23 @@ def holdout(result: Plan) -> str | None:
     )
 
 
-def budget_safety(result: Standing, chance: float | None = None) -> str:
+def budget_safety(result: Standing, forecast: Plan | None = None) -> str:
     """Never says that the budget is safe unless it is."""
     said = []
     if result.overspent:
         said.append(f"The budget is overrun by {money(result.overspent)}.")
-    elif result.overspend_risk and not result.done:
-        seen = "" if chance is None else f" It happens in {chance:.1%} of the simulated campaigns."
-        allowed = per_cent(result.overspend_risk)
+    elif result.overspend_risk and (result.pending or not result.done):
+        seen = ""
+        if forecast and forecast.spread and forecast.chance_of_overspending is not None:
+            share = chance(forecast.chance_of_overspending, forecast.spread.runs)
+            seen = f" In the forecast, it is {share}."
         said.append(
-            f"The budget may be overrun, with a chance of at most {allowed} if the "
-            f"assumed rates hold.{seen}"
+            "The chance of ending over budget is kept within "
+            f"{per_cent(result.overspend_risk)}.{seen}"
         )
-    if result.exposed:
+    if result.pending:
+        said.append(f"The coupons that still work should cost about {estimate(result.pending)}.")
+    elif result.exposed:
         # Under a risk, the open offers may exceed the budget by themselves.
         waiting = 0 if result.overspend_risk else result.reserved
         beyond = result.exposed - max(0, result.budget - result.spent - waiting)
@@ -226,7 +301,7 @@ def comparison_decision(result: Comparison) -> str:
 
 def learned(found: Learned) -> tuple[str, ...]:
     """Its name, its first and present values, and its interval."""
-    form = "{:.2f}" if found.name in ("alpha", "influence") else "{:.1%}"
+    form = "{:.2f}" if found.name in ("alpha", "influence", "redeem_days") else "{:.1%}"
     first, now, low, high = map(
         form.format, (found.at_first, found.estimate, found.low, found.high)
     )
@@ -241,6 +316,7 @@ def fitted(fit: Fit) -> list[tuple[str, str, str]]:
         "Alpha": (fit.alpha, ".2f"),
         f"The share who buy anyway{within}": (fit.organic, ".2%"),
         "How much that differs between groups": (fit.group_spread, ".0%"),
+        "The median days until a coupon is redeemed": (fit.redeem_days, ".1f"),
     }
     return [
         (name, f"{own.estimate:{form}}", f"{own.low:{form}} to {own.high:{form}}")

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from itertools import groupby
+from itertools import groupby, zip_longest
 from typing import Any
 
 import jinja2
@@ -18,17 +18,19 @@ from imlib.policies.listing import LISTINGS
 from imlib.report import charts, narrative
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.verdict import Coupon
+from imlib.simulation.weeks import Week
 from imlib.storage.locations import Location
 
 _MOST_OFFERS = 200
 _MOST_CHARTS = 12
+_MOST_WEEKS = 26
 _AGENTS_DRAWN = 6
 _AXES = {"adopters": "extra buyers", "revenue": "extra revenue", "profit": "profit"}
 _OF_ADOPTIONS = (
     "The data name everyone who adopted. Any who are missing lower α and the organic rate.",
     "Each buyer gets one chance to win each friend, and whoever buys anyway uses any coupon.",
 )
-_OWN = "This campaign"
+_OWN = "With the network"
 _QUOTED = re.compile(r"""([Cc](?:urve|olumn) )?(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
@@ -47,7 +49,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: wording.plain(value) if type(value) is str else value,
     )
-    shown = (wording.estimate, wording.money, wording.per_cent, counted, unnamed)
+    shown = (wording.chance, wording.estimate, wording.money, wording.per_cent, counted, unnamed)
     environment.filters |= {function.__name__: function for function in shown}
     environment.globals["version"] = __version__
     return environment
@@ -69,13 +71,14 @@ def write_campaign_page(file: Location, result: Plan) -> None:
         judged=narrative.judged(result, measure) if result.incremental else None,
         unit=narrative.UNITS[measure],
         decision=narrative.headline(result),
-        lead=narrative.break_even(result.verdict),
+        lead=narrative.lead(result),
         caveat=narrative.caveat(result.caveats),
         rivalry=narrative.rivalry(result),
         holdout=narrative.holdout(result),
-        safety=narrative.budget_safety(result, result.chance_of_overspending),
+        safety=narrative.budget_safety(result, result),
         charts=_campaign_charts(result, measure),
         offers=_kinds_of_offer(result),
+        weeks=_weeks(result),
         assumptions=result.overview.assumptions,
     )
 
@@ -86,6 +89,13 @@ def _kinds_of_offer(result: Plan) -> list[list[PricedOffer]]:
     for offer in result.offers:
         kinds.setdefault((offer.stage, round(offer.discount, 2)), []).append(offer)
     return [kinds[kind] for kind in sorted(kinds)]
+
+
+def _weeks(result: Plan) -> list[tuple[Week, Week | None, Week | None]]:
+    """Each week, with what was expected of it and what has happened in it."""
+    actual = result.calendar.weeks if result.calendar else []
+    both = zip_longest(result.expected_weeks or [], actual)
+    return [(expected or own, expected, own) for expected, own in both][:_MOST_WEEKS]
 
 
 def _uses_of_money(result: Plan) -> dict[str, float]:
@@ -109,9 +119,28 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
     }
     if result.caused:
         drawn["outcomes"] = charts.outcomes(result.caused, narrative.judged(result, measure), unit)
-    if result.verdict:
-        rows, coupon = {_OWN: point(result)}, result.verdict.coupon
-        rows |= {"The best plain coupon": point(coupon)} if coupon else {}
+    if result.calendar and (result.expected_weeks or result.spent):
+        expected, actual = (
+            result.expected_weeks or [],
+            result.calendar.weeks if result.spent else [],
+        )
+        for name, label in (("spent", "spending"), ("buyers", "buyers with a coupon")):
+            values = (
+                [getattr(week, name) for week in own[:_MOST_WEEKS]] for own in (expected, actual)
+            )
+            drawn[f"weekly {name}"] = charts.weeks(*values, label)
+    if (
+        result.verdict
+        and result.verdict.advantage
+        and result.incremental
+        and result.round <= 1
+        and not result.spent
+    ):
+        coupon, own = result.verdict.coupon, point(result)
+        if coupon and result.policy == coupon.policy:  # then the campaign is the simple plan
+            own = (point(coupon)[0] + result.verdict.advantage.mean,) * 3
+        rows = {_OWN: own} if result.round else {}
+        rows |= {"The best simple plan": point(coupon)} if coupon else {}
         drawn["verdict"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [_OWN])
     agents = result.overview.agents[:_AGENTS_DRAWN]
     if links := {f"Agent {n}": each.friends for n, each in enumerate(agents, 1) if each.friends}:

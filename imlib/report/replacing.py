@@ -30,6 +30,7 @@ _TITLES = {
     "offers.csv": "round,user,stage,discount,via,.*",
     "offers.parquet": "round,user,stage,discount,via,.*",
     "curve-points.csv": "curve,discount,chance,low,high,offers",
+    "scores.parquet": "user,0%,.*",
     "seeds.csv": "user,discount,user_check",
     "comparison.csv": "network,alpha,mix,.*",
 }

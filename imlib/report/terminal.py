@@ -16,7 +16,7 @@ from imlib.seeds.selection import Seeds
 from imlib.simulation.projection import Projection
 from imlib.simulation.score import Score
 from imlib.simulation.spread import Returns, Spread
-from imlib.wording import amount, estimate, per_cent
+from imlib.wording import amount, chance, estimate, per_cent
 
 
 def _span(spread: Spread) -> str:
@@ -36,7 +36,7 @@ def show_effects(console: Console, result: Returns | Projection) -> None:
     if incremental := result.incremental:
         say(console, f"Adopters whom the offers cause: {_span(incremental)}", "bold")
     if profit := result.profit:
-        losing = f"the chance of a loss is {result.chance_of_loss or 0:.0%}"
+        losing = f"the chance of a loss is {chance(result.chance_of_loss or 0, profit.runs)}"
         say(console, f"Profit: {_span(profit)}; {losing}", "bold")
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, Ragged
+from imlib.arrays import NOBODY, Array, Ragged, is_in
 from imlib.compiled import kernel
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.thresholds import Model
@@ -17,6 +17,7 @@ from imlib.sampling.organic import Organic
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
 ADOPTERS, WEIGHT = range(2)
+_WORLDS_AT_A_TIME = 64
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Cascades(WalkTask[Array]):
     model: Model = field(default="ic", kw_only=True)
     organic: Organic | None = field(default=None, kw_only=True)
     influence: Influence = field(default=AS_STORED, kw_only=True)
+    with_arcs: int | None = field(default=None, kw_only=True)  # the nodes below this, if not all
 
     @cached_property
     def walk(self) -> Walk:
@@ -41,9 +43,27 @@ class Cascades(WalkTask[Array]):
     def accepting(self, samples: range) -> Ragged:
         return Ragged(np.zeros(len(samples) + 1, np.int64), NOBODY)
 
-    def starts(self, samples: range) -> Ragged:
+    def _adopting_first(self, samples: range) -> Ragged:
         accepting = self.accepting(samples)
         return accepting.beside(self.organic.adopters(samples)) if self.organic else accepting
+
+    def starts(self, samples: range) -> Ragged:
+        first = self._adopting_first(samples)
+        return first if self.with_arcs is None else first.keeping(first.values < self.with_arcs)
+
+    def without_arcs(self, samples: range) -> Array:
+        """The rows of the users whom `starts` leaves out. They adopt, and pass nothing on."""
+        parts, blocked = [], np.sort(self.blocked)
+        for start in samples[::_WORLDS_AT_A_TIME]:
+            some = range(start, min(start + _WORLDS_AT_A_TIME, samples.stop))
+            first = self._adopting_first(some)
+            first = first.keeping((first.values >= self.with_arcs) & ~is_in(first.values, blocked))
+            pairs = np.sort(first.owners() << 32 | first.values)
+            pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+            sizes = np.bincount(pairs >> 32, minlength=len(some))
+            weights = Ragged.of_sizes(sizes, self.values.weights_of(pairs & 0xFFFFFFFF)).sums()
+            parts.append(np.stack([sizes, weights], axis=1))
+        return np.concatenate(parts).astype(np.int64)
 
     def without_offers(self) -> "Cascades":
         """The same worlds, if there were no campaign."""
@@ -72,13 +92,19 @@ class CascadesFromOffers(Cascades):
         drawn = _accepting(self.thresholds, samples.start, len(samples), self.nodes, *self.chances)
         return Ragged(*drawn)
 
-    def summed_over_accepted(self, amounts: Array, samples: range) -> Array:
-        """For each world, the sum of the `amounts` of the offers that are accepted in it."""
+    def summed_over_accepted(self, amounts: Array, samples: range, share: float) -> Array:
+        """For each world, the sum of the `amounts` of the offers that are accepted in it.
+
+        This `share` of the organic adopters use their offer.
+        """
         if not amounts.any():
             return np.zeros(len(samples))
         organic = self.organic or Organic(self.thresholds, 0, 0.0)
         coins = self.thresholds, organic.key, samples.start, len(samples)
-        return _summed(*coins, self.nodes, *self.chances, *organic.chances(self.nodes), amounts)
+        anyway = organic.chances(self.nodes)
+        return _summed(
+            *coins, self.nodes, *self.chances, anyway.table * share, anyway.kinds, amounts
+        )
 
 
 @dataclass(frozen=True)
@@ -114,7 +140,7 @@ class WatchedCascade(Cascades):
 
 @kernel
 def _accepting(
-    key: np.uint64, first: int, count: int, nodes: Array, table: Array, kinds: Array
+    key: np.uint64, first: int, count: int, nodes: Array, table: Array, kinds: Array, scales: Array
 ) -> tuple[Array, Array]:
     offsets = np.zeros(count + 1, np.int64)
     seeds = np.empty(count * len(nodes) + 1, np.int64)
@@ -123,7 +149,7 @@ def _accepting(
         sample_key, chances = draw(key, first + sample), table[(first + sample) % len(table)]
         for i in range(len(nodes)):
             seeds[end] = nodes[i]
-            end += uniform(draw(sample_key, nodes[i])) < chances[kinds[i]]
+            end += uniform(draw(sample_key, nodes[i])) < chances[kinds[i]] * scales[i]
         offsets[sample + 1] = end
     return offsets, seeds[:end]
 
@@ -137,6 +163,7 @@ def _summed(
     nodes: Array,
     table: Array,
     kinds: Array,
+    scales: Array,
     organic_table: Array,
     groups: Array,
     amounts: Array,
@@ -147,7 +174,7 @@ def _summed(
         chances = table[(first + sample) % len(table)]
         rates = organic_table[(first + sample) % len(organic_table)]
         for i in range(len(nodes)):
-            is_persuaded = uniform(draw(own, nodes[i])) < chances[kinds[i]]
+            is_persuaded = uniform(draw(own, nodes[i])) < chances[kinds[i]] * scales[i]
             is_organic = uniform(draw(organic, nodes[i])) < rates[groups[i]]
             sums[sample] += amounts[i] * (is_persuaded | is_organic)
     return sums

@@ -25,19 +25,28 @@ class Organic:
     groups: Groups = field(default_factory=Groups)
 
     @classmethod
-    def beside(cls, key: np.uint64, num_nodes: int, rate: float) -> "Organic | None":
+    def beside(
+        cls,
+        key: np.uint64,
+        num_nodes: int,
+        rate: float,
+        groups: Groups = Groups(),  # noqa: B008
+    ) -> "Organic | None":
         """For the worlds of `key`, and independent of their arcs. None if there are none."""
-        return cls(key ^ _APART, num_nodes, rate) if rate else None
+        return cls(key ^ _APART, num_nodes, rate, groups=groups) if rate else None
 
     def chances(self, nodes: Array) -> Chances:
         """Of nodes that are not known."""
-        return Chances(self.rate * self.groups.ratios, self.groups.of(nodes))
+        return Chances.by_kind(self.rate * self.groups.ratios, self.groups.of(nodes))
 
-    def among(self, sample: int, nodes: Array) -> Array:
-        rates = self.rate * Chances(self.groups.ratios, self.groups.of(nodes)).in_world(sample)
+    def timing(self, sample: int, nodes: Array) -> Array:
+        """How far into the period each of these adopts. It is 1 or more for one who does not."""
+        rates = (
+            self.rate * self.groups.ratios[sample % len(self.groups.ratios)][self.groups.of(nodes)]
+        )
         own = is_in(nodes, self.known)
         rates[own] = self.known_rates[self.known.searchsorted(nodes[own])]
-        return uniforms(self.key, sample, nodes) < rates
+        return (uniforms(self.key, sample, nodes) + 1e-30) / np.clip(rates, 1e-300, 1)
 
     def adopters(self, samples: range) -> Ragged:
         stops = np.append(self.known[self.known < self.num_nodes], self.num_nodes)
@@ -67,7 +76,7 @@ def _adopters(
                 for node in range(start, stops[part]):
                     found[end] = node
                     end += uniform(draw(sample_key, node)) < overall * own[groups[node]]
-            else:
+            elif overall > 0:
                 rate = overall * own[0]
                 for node in range(start, stops[part]):
                     found[end] = node

@@ -46,13 +46,25 @@ class ReverseSets(WalkTask[Patterns]):
         weights = self.values.weights_of(self.starts(samples).values)
         if self.organic:  # one coin for the set has the law of one for each member
             coins = uniforms(self.organic.key, 0, np.arange(samples.start, samples.stop))
-            weights = weights * (coins < (1 - self.organic.rate) ** found.sizes)
+            weights = weights * (coins < self._without_organic(self.organic, samples, found))
         return Patterns.tally(
             len(self.candidates),
             Ragged(found.kept.offsets, members),
             weights,
             int(found.sizes.sum()) + len(samples),
         )
+
+    def _without_organic(self, organic: Organic, samples: range, found: Trace) -> Array:
+        """Each set's chance of that. Members but its root and the candidates have the mean rate."""
+        if not len(organic.groups.of_nodes):
+            return (1 - organic.rate) ** found.sizes
+        roots = self.starts(samples)
+        known = roots.beside(
+            found.kept.keeping(found.kept.values != roots.values[found.kept.owners()])
+        )
+        escaping = np.log1p(-np.minimum(organic.chances(known.values).in_world(0), 1 - 1e-12))
+        own = np.exp(np.bincount(known.owners(), escaping, len(samples)))
+        return own * (1 - organic.rate) ** np.maximum(found.sizes - known.sizes(), 0)
 
     def merge(self, parts: Sequence[Patterns]) -> Patterns:
         return Patterns.merge(parts)

@@ -3,8 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
+
 from imlib.errors import counted
 from imlib.graph.summary import graph_assumptions, reading_summary
+from imlib.model.calendar import MEDIAN
+from imlib.model.chances import with_organic
 from imlib.model.costs import Costs
 from imlib.model.curves import DEFAULT, SHAPES, chance_table
 from imlib.model.money import FULL
@@ -23,7 +27,7 @@ def method_of(planner: Planner) -> list[str]:
     reports = " Its forecast assumes that adopters are reported after each round."
     return [
         f"The policy is {policy.name}{limit}, with the seed {planner.oracle.seed}."
-        + (reports if policy.adaptive else ""),
+        + (reports if planner.watches else ""),
         reading_summary(problem.graph),
         *graph_assumptions(problem.graph),
         *(f"The fit's {c.name}: {c.verdict}" for c in (problem.fit.checks if problem.fit else ())),
@@ -40,21 +44,28 @@ def plain_assumptions(problem: Problem) -> list[str]:
 
 
 def business_assumptions(problem: Problem) -> list[str]:
-    return [*_behaviour(problem), *_terms(problem), *_audience(problem)]
+    return [*_behaviour(problem), *_calendar(problem), *_terms(problem), *_audience(problem)]
 
 
 def _behaviour(problem: Problem) -> list[str]:
     assumed = problem.assumptions
+    if problem.has_pilot:
+        return [
+            "How many redeem and how many buy anyway is learned from a pilot.",
+            _word_of_mouth(problem),
+        ]
     anyway = "Nobody buys for any other reason."
     if assumed.organic:
         anyway = (
-            f"{per_cent(assumed.organic)} of users buy anyway, and use a coupon if they get one. "
-            "The rates below include them."
+            f"{per_cent(assumed.organic)} of users buy anyway, and use a coupon if they have one "
+            "then. The rates below include them."
         )
     said = [
-        f"Each buyer gets one chance to win each friend. {anyway}",
+        f"{_word_of_mouth(problem)} {anyway}",
         f"The share who redeem: {_rates(problem, assumed.curves, 2)}.",
     ]
+    if problem.scores:
+        said.append("Those are means. Each user has their own chances, from the scores.")
     said += _doubt(problem)
     if assumed.agent_curves:
         names = {**assumed.curves, **assumed.agent_curves}
@@ -64,20 +75,43 @@ def _behaviour(problem: Problem) -> list[str]:
     return said
 
 
+def _word_of_mouth(problem: Problem) -> str:
+    if problem.assumptions.influence:
+        return "Each buyer gets one chance to win each friend."
+    return "No word of mouth is counted."
+
+
+def _calendar(problem: Problem) -> list[str]:
+    calendar, belief = problem.calendar, problem.assumptions.belief
+    if calendar is None:
+        return []
+    said = (
+        f"Rounds go out every {counted(calendar.round_days, 'day')}, coupons work for "
+        f"{calendar.valid_days}, and the rates are those of {calendar.period} days. "
+    )
+    if belief is None or belief.delay is None:
+        return [f"{said}Everyone answers at once."]
+    low, high = np.quantile(belief.delay.by_world[:, MEDIAN], [0.01, 0.99])
+    span = " to ".join(dict.fromkeys(f"{days:.2g}" for days in (low, high)))
+    return [f"{said}Half of those who redeem do so within {span} days."]
+
+
 def _doubt(problem: Problem) -> list[str]:
     belief, alpha = problem.assumptions.belief, problem.graph.facts.rule.alpha
     said: list[str] = []
-    if belief is None:
+    if belief is None or not belief.doubts_rates:
         return said
-    if belief.influence and alpha:
+    if belief.influence and alpha and belief.mean_influence:
         low, high = (alpha * belief.influence.at(level) for level in (0.025, 0.975))
         said.append(
             f"The strength of word of mouth, α, is about {problem.alpha:.2f}, and may be "
-            f"{low:.2f} to {high:.2f}. This replaces the graph's own."
+            f"{low:.2f} to {high:.2f}."
         )
-    source = "a fit to past data" if problem.fit else "wide guesses"
+    source = "are guesses"
+    if problem.fit or belief.stated:
+        source = "come from a fit to past data" if problem.fit else "may be off by a factor of two"
     said.append(
-        f"These figures come from {source}. Each simulated campaign draws its own, so the range "
+        f"These figures {source}. Each simulated campaign draws its own, so the range "
         "of outcomes includes what is not known."
     )
     return said + ["After each round, the plan learns from the answers."] * problem.terms.learn
@@ -91,10 +125,10 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
 
     def described(name: str, count: int) -> str:
         curve = assumed.points.rows({"": name}, [""], Pricing())
-        rates = assumed.accepting(chance_table(curve, levels)[0], stage)
+        anyway = assumed.organic_rate * problem.coupon_share * (stage == 2)
+        rates = with_organic(chance_table(curve, levels)[0], anyway)
         pairs = (
-            f"{100 * r:.3g}% at {per_cent(c / FULL)} off"
-            for r, c in zip(rates, levels, strict=True)
+            f"{100 * r:.3g}% at {_off(problem, c)} off" for r, c in zip(rates, levels, strict=True)
         )
         source = (
             ", built in"
@@ -107,6 +141,11 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
     return "; ".join(described(*each) for each in used.most_common(_MOST_CURVES))
 
 
+def _off(problem: Problem, discount: int) -> str:
+    pricing = problem.pricing
+    return f"{pricing.amount_of(discount):,.2f}" if pricing.exact else per_cent(discount / FULL)
+
+
 def _terms(problem: Problem) -> list[str]:
     terms, pricing, said = problem.terms, problem.pricing, []
     if terms.price:
@@ -114,7 +153,7 @@ def _terms(problem: Problem) -> list[str]:
     if terms.margin:
         said.append(f"The margin is {per_cent(terms.margin)} of revenue.")
     if pricing.menu:
-        said.append(f"Discounts are one of {', '.join(per_cent(c / FULL) for c in pricing.menu)}.")
+        said.append(f"Discounts are one of {', '.join(_off(problem, c) for c in pricing.menu)}.")
     elif pricing.top < FULL:
         said.append(f"No discount exceeds {per_cent(pricing.top / FULL)}.")
     sentences = {
@@ -132,7 +171,7 @@ def _audience(problem: Problem) -> list[str]:
     values, customers, said = problem.audience.values, problem.audience.customers, []
     if not values.are_even:
         rest = f", and any other is worth {money(values.default * values.unit)}"
-        rest = rest if len(values.nodes) < problem.graph.num_nodes else ""
+        rest = rest if len(values.nodes) < len(problem.users) else ""
         said.append(f"{counted(len(values.nodes), 'user')} have a value of their own{rest}.")
     if len(customers):
         said.append(

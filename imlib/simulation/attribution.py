@@ -12,44 +12,54 @@ from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
 from imlib.model.learning import depths_from
 from imlib.model.ledger import Ledger
-from imlib.model.response import Response
+from imlib.model.response import Asked, Response
 
 
 @dataclass(frozen=True)
 class Credit:
     caused: Array  # the adopters and their weight
     organic_rate: float  # of those still to come, once the uncredited adopters are taken off
+    spreading: Array  # the nodes of the adopters whose cascades go on
+    unprompted: Array  # for each of them, the chance that the campaign was not the cause
 
 
 def credit_so_far(ledger: Ledger) -> Credit:
-    problem, watched = ledger.believed, ledger.watched
+    problem, adopters = ledger.believed, ledger.adopters
     rate = problem.assumptions.organic_rate
-    if not len(watched) and not ledger.seen_through:
-        return Credit(np.zeros(2), rate)
-    shares = _shares(ledger, watched)
+    shares, is_watched = _shares(ledger, adopters), ~is_in(adopters, ledger.unwatched)
     users = len(problem.users) - len(problem.audience.customers)
-    to_come = max(0.0, rate * users - (len(watched) - shares.sum())) / max(1, users - len(watched))
+    to_come = max(0.0, rate * users - (1 - shares).sum()) / max(1, users - len(adopters))
     is_over = ledger.done and ledger.seen_through == ledger.rounds > 0
-    caused = np.array([shares.sum(), shares @ problem.audience.values.weights_of(watched)])
-    return Credit(caused, 0.0 if is_over else min(rate, to_come))
+    if is_over and not len(ledger.pending_offers):
+        to_come = 0.0
+    weights = problem.audience.values.weights_of(adopters)
+    caused = np.array([shares[is_watched].sum(), (shares * weights)[is_watched].sum()])
+    has_reports = len(ledger.reported.everyone) or ledger.seen_through
+    rate = min(rate, to_come) if has_reports else rate
+    return Credit(caused, rate, adopters[~is_watched], 1 - shares[~is_watched])
 
 
-def _shares(ledger: Ledger, watched: Array) -> Array:
+def _shares(ledger: Ledger, adopters: Array) -> Array:
     problem, won = ledger.believed, ledger.offers.take(ledger.offers.accepted(2))
-    won = won.take(is_in(problem.neighbourhood.nodes[won.positions], watched))
-    level = watched.searchsorted(problem.neighbourhood.nodes[won.positions])
-    shares, is_done = np.zeros(len(watched)), np.zeros(len(watched), bool)
-    shares[level] = 1 - Response(problem).would_buy_anyway(won.positions, won.amounts)
+    won = won.take(is_in(problem.neighbourhood.nodes[won.positions], adopters))
+    level = adopters.searchsorted(problem.neighbourhood.nodes[won.positions])
+    shares, is_done = np.zeros(len(adopters)), np.zeros(len(adopters), bool)
+    shares[level] = 1 - Response(problem).would_buy_anyway(Asked.of(won))
     parts = [(NOBODY, NOBODY, np.empty(0))]
-    for arcs in arcs_from(problem.graph, watched if len(level) else NOBODY):
-        sources, targets, chances = (each[is_in(arcs[1], watched) & (arcs[2] > 0)] for each in arcs)
-        parts.append((watched.searchsorted(sources), watched.searchsorted(targets), chances))
+    has_chains = 0 < len(level) < len(adopters) and problem.assumptions.influence
+    for arcs in arcs_from(
+        problem.graph, adopters[adopters < problem.graph.num_nodes] if has_chains else NOBODY
+    ):
+        sources, targets, chances = (
+            each[is_in(arcs[1], adopters) & (arcs[2] > 0)] for each in arcs
+        )
+        parts.append((adopters.searchsorted(sources), adopters.searchsorted(targets), chances))
     sources, targets, chances = map(np.concatenate, zip(*parts, strict=True))
     chances = np.minimum(chances * problem.assumptions.influence, 1)
-    is_chained = depths_from(level, sources, targets, len(watched)) >= 0
+    is_chained = depths_from(level, sources, targets, len(adopters)) >= 0
 
     def any_of(arcs: Array, strengths: Array) -> Array:
-        missing = np.ones(len(watched))
+        missing = np.ones(len(adopters))
         np.multiply.at(missing, targets[arcs], 1 - chances[arcs] * strengths[sources[arcs]])
         return 1 - missing[level]
 

@@ -18,11 +18,12 @@ _SECONDS_BEFORE_THE_RUNS = 30
 
 
 def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
-    users, around = problem.graph.num_nodes, problem.neighbourhood
+    users, around = len(problem.users), problem.neighbourhood
     if not is_adaptive:
         return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
     work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
-    most = WORLDS if problem.assumptions.belief else 10_000  # more would repeat the assumptions
+    belief = problem.assumptions.belief
+    most = WORLDS if belief and belief.doubts_rates else 10_000  # more would repeat the assumptions
     return Limits(_FEWEST_ADAPTIVE_RUNS, most, users, work, work_of_an_adopter=400)
 
 
@@ -30,7 +31,7 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
     """Refuse a forecast that takes too long. `is_asked` is false for `runs` of imlib's choice."""
     problem, oracle, policy = planner.problem, planner.oracle, planner.policy
     cost = policy.run_cost
-    if cost is None:
+    if cost is None or (not planner.watches and cost.walks):
         return
     near = len(problem.neighbourhood.nodes)
     products = math.ceil(problem.pricing.products(problem.budget))

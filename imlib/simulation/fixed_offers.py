@@ -1,80 +1,92 @@
 """Offers to adopt that are the same in every world, so that kernels can draw the answers too."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from imlib.arrays import Array
 from imlib.engines.seam import Engine
-from imlib.graph.network import Graph
 from imlib.graph.thresholds import Model
-from imlib.model.assumptions import Assumptions
-from imlib.model.audience import Audience
 from imlib.model.chances import Chances, with_organic
 from imlib.model.costs import Charges
+from imlib.model.problem import Problem
+from imlib.model.response import Asked, Response
 from imlib.sampling.cascade import Cascades, CascadesFromOffers
 from imlib.sampling.organic import Organic
-from imlib.simulation.outcomes import Outcomes, Tallies
+from imlib.simulation.outcomes import Outcomes, Tallies, by_week
 from imlib.simulation.runs import Limits
 from imlib.simulation.world import AS_ASSUMED, Truth, truth_key
 
 
 @dataclass(frozen=True)
 class FixedOffers:
-    graph: Graph
+    problem: Problem
     engine: Engine
     seed: int
-    audience: Audience
-    assumed: Assumptions
-    nodes: Array
-    persuading: Chances  # each offer's chance, among those who would not buy anyway
+    asked: Asked
     charges: Charges
     truth: Truth = AS_ASSUMED
     model: Model = "ic"
 
+    @cached_property
+    def nodes(self) -> Array:
+        return self.problem.neighbourhood.nodes[self.asked.positions]
+
+    @cached_property
+    def _persuading(self) -> Chances:
+        return Response(self.problem).persuading_by_world(self.asked).times(self.truth.acceptance)
+
     @property
     def organic_rate(self) -> float:
-        return self.assumed.organic_rate * self.truth.organic
+        return self.problem.assumptions.organic_rate * self.truth.organic
 
     @property
     def _organic(self) -> Organic:
-        key, users = truth_key(self.seed, "organic"), self.graph.num_nodes
-        return Organic(key, users, self.organic_rate, groups=self.assumed.groups)
+        key, users = truth_key(self.seed, "organic"), len(self.problem.users)
+        return Organic(key, users, self.organic_rate, groups=self.problem.assumptions.groups)
 
     @property
     def limits(self) -> Limits:
-        return Limits.of_cascades(self.graph.num_nodes, len(self.nodes)).among(self.organic_rate)
+        return Limits.of_cascades(len(self.problem.users), len(self.nodes)).among(self.organic_rate)
+
+    @property
+    def _accepting(self) -> Array:
+        anyway = self._organic.chances(self.nodes).mean * self.problem.coupon_share
+        return with_organic(self._persuading.mean, anyway)
 
     @property
     def expected_cost(self) -> float:
-        persuading = self.persuading.mean
-        accepting = with_organic(persuading, self._organic.chances(self.nodes).mean)
-        return float(self.charges.expected(accepting).sum())
+        return float(self.charges.expected(self._accepting).sum())
 
     def play(self, runs: range) -> Outcomes:
+        problem = self.problem
         task = CascadesFromOffers(
             key=truth_key(self.seed, "arcs"),
-            blocked=self.audience.customers,
+            blocked=problem.audience.customers,
             thresholds=truth_key(self.seed, "thresholds", 2),
             nodes=self.nodes,
-            chances=self.persuading,
-            values=self.audience.values,
+            chances=self._persuading,
+            values=problem.audience.values,
             model=self.model,
             organic=self._organic if self.organic_rate else None,
-            influence=self.assumed.on_arcs_by_world,
+            influence=problem.assumptions.on_arcs_by_world,
         )
-        totals, caused = with_and_without(self.engine, self.graph, task, runs, self.truth)
-        sure, at_stake = self.charges.expected(np.zeros(1)), self.charges.if_accepted
-        spent = sure.sum() + task.summed_over_accepted(at_stake - self.charges.if_refused, runs)
+        totals, caused = with_and_without(self.engine, problem, task, runs, self.truth)
+        spent = task.summed_over_accepted(self.charges.at_stake, runs, problem.coupon_share)
+        spent += self.charges.expected(np.zeros(1)).sum()
         none, one = (np.broadcast_to(count, len(runs)) for count in (0, 1))
-        return Outcomes(totals, caused, Tallies(spent, none, none, one, none))
+        sums = len(self.nodes), self.expected_cost, self._accepting.sum()
+        weeks = by_week(np.zeros(1, np.int64), *np.array(sums)[:, None]) * len(runs)
+        return Outcomes(totals, caused, Tallies(spent, none, none, one, none), weeks=weeks)
 
 
 def with_and_without(
-    engine: Engine, graph: Graph, task: Cascades, runs: range, truth: Truth
+    engine: Engine, problem: Problem, task: Cascades, runs: range, truth: Truth
 ) -> tuple[Array, Array]:
     """All who adopt in each world, and those of them who would not without the offers."""
-    totals = truth.cascades(engine, graph, task, runs)
+    graph, users = problem.graph, len(problem.users)
+    totals = truth.cascades(engine, graph, task, runs, users)
     if task.organic is None:
         return totals, totals
-    return totals, totals - truth.cascades(engine, graph, task.without_offers(), runs)
+    return totals, totals - truth.cascades(engine, graph, task.without_offers(), runs, users)

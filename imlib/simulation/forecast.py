@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from imlib.errors import InputError
 from imlib.model.ledger import Ledger
 from imlib.model.money import SLACK
 from imlib.records import UNLISTED, Names, fields_of, part_of
@@ -61,6 +62,11 @@ class Simulated:
     ) -> "Simulated":
         """The whole campaign, given all that `ledger` holds."""
         runs, precision = check_runs(runs), planner.oracle.settings.precision
+        if planner.problem.has_pilot and ledger.missing:
+            raise InputError(
+                "there is no forecast until the pilot has told how many redeem and how many buy "
+                "anyway; report them, or state them with --curve-points and --organic"
+            )
         if not ledger.done:
             check_affordable(planner, runs)
         simulation = Simulation(planner, ledger, truth)
@@ -90,5 +96,5 @@ class Simulated:
                 rounds=float(tallies.rounds.mean()),
             ),
             chance_of_overspending=float(np.mean(tallies.spent > budget + SLACK)),
-            caveats=caveats(problem.graph, problem.assumptions, problem.neighbourhood.ids),
+            caveats=caveats(problem),
         )

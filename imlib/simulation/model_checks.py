@@ -11,14 +11,17 @@ from imlib.arrays import Array
 from imlib.errors import counted, quoted
 from imlib.model.assumptions import Assumptions
 from imlib.model.belief import Guesses
+from imlib.model.calendar import MEDIAN, Silence
+from imlib.model.chances import after_refusal
 from imlib.model.curves import DEFAULT
+from imlib.model.evidence import Seen, silence_of
 from imlib.model.fit import Fit
-from imlib.model.learning import Spreading, answered
+from imlib.model.learning import Spreading
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import Fate, Offers
 from imlib.model.priors import fitted_name, with_uncertainty
-from imlib.model.problem import Problem, varied
+from imlib.model.problem import Problem
 from imlib.model.response import Asked, Response
 from imlib.wording import estimate, per_cent
 
@@ -94,12 +97,15 @@ def untried_advice(ledger: Ledger) -> list[str]:
 
 def contradictions(ledger: Ledger) -> list[str]:
     """Set against what was assumed at the start, doubt included."""
-    problem, offers = ledger.problem, answered(ledger.offers)
+    problem, evidence = ledger.problem, ledger.evidence
+    if problem.has_pilot:
+        return []
     if problem.terms.learn:
-        where = problem.users, problem.neighbourhood.ids
-        assumed = with_uncertainty(problem.stated, problem.fit, True, *where, surprise=0)
-        problem = varied(problem, assumptions=assumed)
-    found = [*_on_answers(problem, ledger, offers), *_on_cascades(problem, ledger, offers)]
+        problem = with_uncertainty(problem, surprise=0)
+    seen = evidence.seen.take(evidence.seen.until > 0)
+    found = _on_answers(problem, ledger, seen)
+    if evidence.organic_shares:
+        found += _on_cascades(problem, evidence.watched, evidence.seen.offers)
     mend = (
         "The campaign is learning from this."
         if problem.terms.learn
@@ -110,20 +116,29 @@ def contradictions(ledger: Ledger) -> list[str]:
     )
 
 
-def _on_answers(problem: Problem, ledger: Ledger, offers: Offers) -> list[str]:
+def _on_answers(problem: Problem, ledger: Ledger, seen: Seen) -> list[str]:
+    offers, belief = seen.offers, problem.assumptions.belief
     if not len(offers.fates):
         return []
-    asked = offers.positions, offers.stages, offers.amounts, offers.refused
-    chances = Response.under(problem, ledger.rules).redeeming(
-        Asked(*asked), problem.assumptions.belief, is_sent=True
+    # The chance of each offer so far follows from that in all, and that which is still to come.
+    response, asked = Response.under(problem, ledger.rules), Asked.of(offers)
+    days, valid_days = silence_of(offers, ledger.clock)
+    is_out = (offers.fates != Fate.REFUSED) & ~seen.is_taken & (seen.until < valid_days)
+    days = np.where(np.isin(offers.rounds, offers.rounds[is_out]), days, valid_days)
+    whole, to_come = (
+        response.redeeming(asked, belief, Silence(d, valid_days)) for d in (0 * days, days)
     )
+    worlds = range(0, len(whole.table), 1 + len(days) // 4000)
+    chances = np.array([whole.in_world(world) for world in worlds])
+    if problem.has_delays:
+        later = np.array([to_come.in_world(world) for world in worlds])
+        chances = after_refusal(chances, later)
     names = np.array(curve_names(problem, offers), object)
     parts = {f"with curve {quoted(name)}": names == name for name in sorted(set(names))}
     found = []
     for users, own in (parts | {"in all": offers.stages > 0} if len(parts) > 1 else parts).items():
-        counts = np.bincount(chances.kinds[own], minlength=chances.table.shape[1])
-        means = (chances.table * counts).sum(axis=1)
-        count, yes = int(own.sum()), int(np.sum(offers.fates[own] == Fate.ACCEPTED))
+        means = chances[:, own].sum(axis=1)
+        count, yes = int(own.sum()), int(seen.is_taken[own].sum())
         below, above = (
             np.mean([_at_most(yes, count, mean) for mean in means.tolist()]),
             np.mean([_at_most(count - yes, count, count - mean) for mean in means.tolist()]),
@@ -147,13 +162,17 @@ def _at_most(yes: int, count: int, mean: float) -> float:
     return NormalDist().cdf(math.copysign(math.sqrt(2 * max(deviance, 0)), seen - mean))
 
 
-def _on_cascades(problem: Problem, ledger: Ledger, offers: Offers) -> list[str]:
+def _on_cascades(problem: Problem, watched: Array, offers: Offers) -> list[str]:
     belief, stored = problem.assumptions.belief, problem.graph.facts.rule.alpha
-    if not len(ledger.watched) or stored == 0:
+    if not len(watched) or not problem.assumptions.influence:
         return []
     factors = np.linspace(0, 1 / (stored or 1), 101)
-    seen = Spreading.of(problem, offers, ledger.watched)
-    assumed = belief.influence.by_world if belief and belief.influence else np.ones(1)
+    seen = Spreading.of(problem, offers, watched)
+    assumed = (
+        belief.influence.by_world
+        if belief and belief.influence
+        else np.array([problem.assumptions.influence])
+    )
     span = assumed.min() / _CHAINS_LEEWAY, min(assumed.max() * _CHAINS_LEEWAY, factors[-1])
     fits = seen.of_influence(factors)
     if fits.max() - seen.of_influence(np.linspace(*span, 50)).max() < _CHAINS_ALARM:
@@ -188,7 +207,9 @@ def learned(ledger: Ledger) -> list[Learned]:
         told(f"curve {name}", start.curves[name], own, at_knot, discount=discount)
         for name, own in now.curves.items()
     ]
-    if start.influence and now.influence:
+    if start.delay and now.delay:
+        found.append(told("redeem_days", start.delay, now.delay, np.arange(2) == MEDIAN))
+    if start.influence and now.influence and now.mean_influence:
         stored = problem.graph.facts.rule.alpha
         name, unit = ("alpha", stored) if stored else ("influence", 1)
         found.append(told(name, start.influence, now.influence, np.array([unit])))

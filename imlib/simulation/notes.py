@@ -1,16 +1,13 @@
 """What a user should be told about a plan, beyond its offers."""
 
-from collections.abc import Iterable
-
 from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
 from imlib.errors import counted
-from imlib.graph.network import Graph
-from imlib.model.assumptions import Assumptions
 from imlib.model.curves import DEFAULT
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
+from imlib.model.problem import Problem
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Returns
 
@@ -59,14 +56,20 @@ def idle_money_advice(planner: Planner, spent: float) -> list[str]:
     ]
 
 
-def caveats(graph: Graph, assumed: Assumptions, users: Iterable[str]) -> tuple[str, ...]:
+def caveats(problem: Problem) -> tuple[str, ...]:
     """The defaults that a forecast rests on. Each can flatter it many times over."""
-    names = {assumed.curves.get(user, DEFAULT) for user in users}
+    assumed, points = problem.assumptions, problem.assumptions.points
+    names = {
+        points.default if name == DEFAULT and name not in points.by_name else name
+        for name in problem.curve_names[2][0]
+    }
+    is_alpha_default = problem.graph.facts.rule.alpha == 1 and assumed.alpha is None
     holds = {
         "the built-in curves, by which everyone takes a free product": bool(
-            names - assumed.points.by_name.keys()
+            names - points.by_name.keys()
         ),
-        "the default α, which is the strongest word of mouth": graph.facts.rule.alpha == 1
+        "the default α, which is the strongest word of mouth": is_alpha_default
+        and assumed.influence == 1
         and not (assumed.belief and assumed.belief.influence),
         "no organic rate, so that nobody buys anyway": assumed.organic is None,
     }
@@ -91,6 +94,8 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
         ]
     if not ledger.rounds and not ledger.done:
         return []
+    if not ledger.rounds and problem.has_pilot:
+        return ["A fifth of this budget pays for no pilot. Raise it, or state the rates."]
     if not ledger.rounds and problem.terms.margin:
         return ["No offer would return more than it costs, so nothing is spent."]
     if not ledger.rounds:
@@ -103,7 +108,7 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
             "so nothing is spent."
         ]
     notes = []
-    if policy.adaptive:
+    if policy.adaptive and not problem.terms.margin:
         friends = around.friends_and_contacts if problem.terms.direct else around.all_friends
         reachable = len(friends if two_stage else around.accessible)
         if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * top:

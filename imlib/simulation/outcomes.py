@@ -13,6 +13,15 @@ from imlib.model.terms import Terms
 from imlib.sampling.cascade import ADOPTERS, WEIGHT
 from imlib.simulation.spread import Returns, Sample, Spread
 
+WEEKS = 105  # later rounds count in the last
+OFFERS, SPENT, BUYERS = range(3)
+
+
+def by_week(days: Array, *columns: Array) -> Array:
+    """The sum of each column over the offers that are sent in each week."""
+    weeks = np.minimum(days // 7, WEEKS - 1)
+    return np.array([np.bincount(weeks, column, WEEKS) for column in columns])
+
 
 class Tallies(NamedTuple):
     """For each run. Money is in millionths of a product."""
@@ -34,6 +43,8 @@ class Outcomes:
     seeds: Ragged | None = None  # who accepted in stage 2, unless the offers are fixed
     shift: Array = field(default_factory=lambda: np.zeros((1, 2)))  # see `rare_outcomes`
     shift_variance: Array = field(default_factory=lambda: np.zeros(2))
+    # The sums over all runs of OFFERS, SPENT and BUYERS with a coupon, by the week of sending.
+    weeks: Array = field(default_factory=lambda: np.zeros((3, WEEKS)))
 
     @classmethod
     def join(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
@@ -43,6 +54,7 @@ class Outcomes:
             np.concatenate([part.caused for part in parts]),
             Tallies(*map(np.concatenate, zip(*(part.tallies for part in parts), strict=True))),
             Ragged.join(seeds) if seeds else None,
+            weeks=np.sum([part.weeks for part in parts], axis=0),
         )
 
     def __len__(self) -> int:

@@ -11,14 +11,17 @@ from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole, flag_of
-from imlib.model.events import Ended, Event
-from imlib.model.history import History
-from imlib.model.issuing import Coins, as_round
+from imlib.model.calendar import FOREVER
+from imlib.model.events import Ended, Event, Waited
+from imlib.model.history import History, history_of
+from imlib.model.issuing import Coins, as_round, with_chances
 from imlib.model.ledger import Ledger
 from imlib.model.offers import Decision
-from imlib.model.problem import Problem, varied
+from imlib.model.priors import with_uncertainty
+from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
-from imlib.policies.exploration import as_learned, as_pilot
+from imlib.policies.exploration import as_learned, as_sample, to_sample_under
+from imlib.policies.pilot import pilot_round
 from imlib.policies.policy import Policy
 from imlib.simulation.offer_gains import with_gains
 
@@ -37,13 +40,24 @@ class Planner:
         seed: int,
         engine: Engine | str | None,
         sampling: Sampling | None,
+        may_pilot: bool = True,
+        rounds: int | None = None,
     ) -> "Planner":
+        """`rounds` are those that the period spans, if not the policy's own."""
         if not isinstance(problem, Problem):
             raise InputError(f"expected an imlib.Problem, not a {type(problem).__name__}")
         policy, sampling = as_policy(policy), sampling or Sampling()
         seed = check_whole("the seed", seed, 0)
-        check_applies(policy, sampling, problem.options)
-        cache = cache_of(problem, seed, sampling)
+        check_applies(
+            policy, sampling, [o for o in problem.options if o not in problem.terms.defaults]
+        )
+        cache, given = cache_of(problem, seed, sampling), problem
+        ruled_out = tuple(policy.unusable(problem.options))
+        has_pilot = problem.has_pilot and policy.has_pilot and may_pilot
+        fitting = ruled_out, has_pilot, rounds or rounds_of(policy)
+        if fitting not in cache:
+            cache[fitting] = _fitted(given, *fitting)
+        problem = cache[fitting] or given
         return cls(problem, policy, _oracle(problem, chosen_engine(engine), sampling, seed, cache))
 
     def varied(self, policy: Policy | None = None, **changes: Any) -> "Planner":
@@ -52,37 +66,106 @@ class Planner:
         oracle = _oracle(problem, old.engine, old.settings, old.seed, old.cache)
         return Planner(problem, policy or self.policy, oracle)
 
+    def check_has_curves(self) -> None:
+        if not self.problem.has_pilot:
+            refuse_without_curves(self.problem)
+
+    @property
+    def watches(self) -> bool:
+        """Whether a forecast reports the adopters after each round. With delays, it cannot."""
+        return self.policy.adaptive and not self.problem.has_delays
+
     def new_ledger(self) -> Ledger:
         return Ledger(self.problem, self.policy.rules)
 
     def decide(self, ledger: Ledger, history: History) -> Decision:
-        if ledger.overspent:
+        if ledger.overspent or history.rounds_in_period <= 0:
             return Decision()
         decide = partial(self._decided, history)
-        if not ledger.is_fresh or self.policy.is_own:
+        if not ledger.is_fresh or self.policy.is_own or len(ledger.held.users):
             return decide()
         # A campaign and its forecast have the same first round.
         return self.oracle.remember_with_notes(("first round", self.policy), decide)
 
     def _decided(self, history: History) -> Decision:
-        if not self.problem.terms.learn or not self.policy.adaptive:
-            return self.policy.decide(self.problem, history, self.oracle)
-        problem = as_learned(self.problem, history, self.policy.rounds)
-        assumed = problem.assumptions
-        oracle = self.oracle.under(assumed.organic_rate, assumed.on_arcs)
-        return as_pilot(self.policy.decide(problem, history, oracle), history, self.policy.rounds)
+        problem, policy = self.problem, self.policy
+        if history.missing:
+            return pilot_round(problem, history, self.oracle, policy.rules, policy.rounds or 1)
+        if not problem.terms.learn or not policy.adaptive:
+            return policy.decide(problem, history, self.oracle)
+        oracle = self.oracle.under(*to_sample_under(problem, history))
+        decision = policy.decide(as_learned(problem, history, policy.rounds), history, oracle)
+        # A risk holds back as many coupons as the doubt calls for. So does a reserve.
+        holds_back = problem.terms.charge == "redeemed" or problem.has_pilot
+        return decision if holds_back else as_sample(decision, history, policy.rounds)
 
     def next_round(self, ledger: Ledger, holdout: Coins, is_live: bool = False) -> Event:
-        """The policy's next round, or the end if it has none. Only live offers all get a gain."""
-        history = ledger.history()
+        """The policy's next round, or else a wait or the end. Only live offers all get a gain."""
+        history = history_of(ledger)
         decision = self.decide(ledger, history)
         if decision.is_empty:
-            return Ended()
+            until = self._wait(ledger, history)
+            return Ended() if until is None else Waited(until)
         issued = as_round(ledger, history, decision, holdout)  # before any gain is sampled
         if not is_live:
             return issued
-        decision = with_gains(self.problem, self.policy, history, self.oracle, decision)
-        return as_round(ledger, history, decision, holdout)
+        if any(batch.gains is None for batch in decision.batches):
+            decision = with_gains(self.problem, self.policy, history, self.oracle, decision)
+            issued = as_round(ledger, history, decision, holdout)
+        return with_chances(ledger, issued)
+
+    def _wait(self, ledger: Ledger, history: History) -> int | None:
+        """The day on which time may have made another round possible, if there is one."""
+        calendar, pending = self.problem.calendar, ledger.offers.take(ledger.pending_offers)
+        if calendar is None or ledger.overspent or ledger.rounds >= (self.policy.rounds or FOREVER):
+            return None
+        held = ledger.held.until
+        days = [
+            *{
+                *pending.expires.tolist(),
+                *held[(held > ledger.next_day) & (held < FOREVER)].tolist(),
+            }
+        ]
+        if not days:
+            return None
+        today = ledger.clock.today
+        usual = ledger.next_day if ledger.next_day > today else today + calendar.round_days
+        may_bring_agents = 1 in pending.stages
+        # Under a risk, each week of silence frees some money. Without one, only an expiry does.
+        is_weekly = (
+            may_bring_agents or (len(pending.stages) and history.risk_left) or history.missing
+        )
+        until = max(min(days) if not is_weekly else min(usual, *days), ledger.next_day)
+        if until > calendar.last_day and not ledger.reopened_after:
+            return None
+        if may_bring_agents or history.missing:
+            return until
+        return None if self.decide(ledger, history_of(ledger, has_waited=True)).is_empty else until
+
+
+def rounds_of(policy: Policy) -> int:
+    """Those that a campaign's period spans by default."""
+    return policy.rounds or (DEFAULT_ROUNDS if policy.adaptive else 1 + policy.rules.two_stage)
+
+
+def _fitted(
+    problem: Problem, ruled_out: tuple[str, ...], has_pilot: bool, rounds: int
+) -> Problem | None:
+    """The problem without the defaults that a policy rules out. None if it is the same."""
+    is_same_period = rounds == problem.rounds or problem.calendar is None
+    if not ruled_out and has_pilot == problem.has_pilot and is_same_period:
+        return None  # its own cache must not keep it alive
+    terms = problem.terms.without(ruled_out)
+    return with_uncertainty(varied(problem, terms=terms, has_pilot=has_pilot, rounds=rounds))
+
+
+def refuse_without_curves(problem: Problem) -> None:
+    if CURVE in problem.missing:
+        raise InputError(
+            "with a price, say how many redeem: give --curve-points, --scores or --fit, or "
+            "--default-curve for all who are not listed. Only `imlib plan` can find that out with "
+            "a pilot, under the default policy and without --no-learn"
+        )
 
 
 def _oracle(
@@ -90,9 +173,9 @@ def _oracle(
 ) -> Oracle:
     scope = problem.budget, problem.split, problem.terms, problem.assumptions
     where, rate = (problem.graph, problem.audience, engine), problem.assumptions.organic_rate
-    return Oracle(
-        *where, sampling, seed, greedy_seeds, cache, rate, scope, problem.assumptions.on_arcs
-    )
+    assumed = problem.assumptions
+    groups = (assumed.belief.groups if assumed.belief else assumed.own_groups).on_average
+    return Oracle(*where, sampling, seed, greedy_seeds, cache, rate, scope, assumed.on_arcs, groups)
 
 
 def check_applies(policy: Policy, sampling: Sampling, options: list[str]) -> None:

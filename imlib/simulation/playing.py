@@ -9,15 +9,16 @@ from imlib.arrays import Array, Ragged, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
 from imlib.model.events import Answered
+from imlib.model.history import history_of
 from imlib.model.ledger import Ledger
 from imlib.model.offers import Fate
 from imlib.model.problem import OutOfReach, varied
-from imlib.model.response import Asked, Response, first_offers
+from imlib.model.response import Asked
 from imlib.sampling.cascade import CascadesFromSeeds
 from imlib.simulation.attribution import credit_so_far
 from imlib.simulation.cost_limits import limits_of
 from imlib.simulation.fixed_offers import FixedOffers, with_and_without
-from imlib.simulation.outcomes import Outcomes, Tallies, Valuation
+from imlib.simulation.outcomes import Outcomes, Tallies, Valuation, by_week
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import Limits
 from imlib.simulation.world import AS_ASSUMED, Truth, Worlds, truth_key
@@ -31,7 +32,7 @@ class Simulation:
         self.planner, self.start, self._truth = planner, ledger.copy(), truth
         self.valuation = Valuation(problem.audience, problem.terms, len(problem.users))
         self._credit = credit_so_far(ledger)
-        self._worlds = Worlds(ledger, planner.oracle.seed, truth, self._credit.organic_rate)
+        self._worlds = Worlds(ledger, planner.oracle.seed, truth, self._credit)
         self._prepare()
         self.fixed = self._as_fixed()
 
@@ -41,7 +42,9 @@ class Simulation:
         if len(start.open_offers):
             trial, is_safe = start.copy(), not planner.problem.terms.overspend_risk
             trial.apply(Answered(trial.open_offers, np.full(len(trial.open_offers), is_safe)))
-            planner.decide(trial, trial.history())
+            planner.decide(trial, history_of(trial))
+        elif start.clock.is_waiting:
+            planner.decide(start, history_of(start, has_waited=True))
         elif not start.done:
             event = planner.next_round(start, self._worlds.holdout(0))
             is_unsure = len(start.agents) and planner.problem.assumptions.introduce_rate < 1
@@ -52,16 +55,11 @@ class Simulation:
         problem, policy, oracle = self.planner.problem, self.planner.policy, self.planner.oracle
         start, offers = self.start, self.start.offers
         is_untouched = 0 < len(start.open_offers) == len(offers.fates) and not len(start.adopters)
-        if policy.adaptive or policy.rules.two_stage or not is_untouched or problem.users.outsiders:
+        is_seen = start.clock.today > 0
+        if policy.adaptive or policy.rules.two_stage or not is_untouched or is_seen:
             return None
-        assumed = problem.assumptions
-        certain = Response.under(problem, start.rules).persuading(Asked.of(offers))
-        persuading = first_offers(assumed, offers.positions, offers.amounts, certain)
-        return FixedOffers(
-            *(oracle.graph, oracle.engine, oracle.seed, problem.audience, assumed),
-            problem.neighbourhood.nodes[offers.positions],
-            *(persuading.times(self._truth.acceptance), start.charges, self._truth),
-        )
+        asked = Asked.of(offers)
+        return FixedOffers(problem, oracle.engine, oracle.seed, asked, start.charges, self._truth)
 
     @property
     def limits(self) -> Limits:
@@ -75,8 +73,10 @@ class Simulation:
     def _campaigns(self) -> "_Campaigns":
         """Without the tables' rows that no run needs, since it may travel to the executors."""
         start = self.start.copy()
-        start.move_to(varied(self.planner.problem, out_of_reach=OutOfReach(), fit=None))
-        worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit.organic_rate)
+        problem = self.planner.problem
+        scores = problem.scores and replace(problem.scores, table=None)
+        start.move_to(varied(problem, out_of_reach=OutOfReach(), fit=None, scores=scores))
+        worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit)
         planner = (
             self.planner
             if self.planner.policy.is_own
@@ -88,7 +88,9 @@ class Simulation:
         if self.fixed:
             return self.fixed.play(runs)
         planner, oracle, campaigns = self.planner, self.planner.oracle, self._campaigns()
-        if planner.policy.adaptive and not oracle.engine.holds_whole(oracle.graph):
+        if not oracle.graph.num_nodes or (
+            planner.policy.adaptive and not oracle.engine.holds_whole(oracle.graph)
+        ):
             played = campaigns.play(planner, runs)  # here, with each walk as a job
         else:
             played = oracle.engine.map(oracle.graph, campaigns, runs)
@@ -98,7 +100,13 @@ class Simulation:
         else:
             totals, caused = self._cascades(played.seeds, runs, self._truth)
         tallies = Tallies(*played.tallies.T)
-        return Outcomes(totals + self._known(), self._credited(caused), tallies, played.seeds)
+        return Outcomes(
+            totals + self._known(),
+            self._credited(caused),
+            tallies,
+            played.seeds,
+            weeks=played.weeks,
+        )
 
     def thinned(self, outcomes: Outcomes, runs: range, factor: float) -> Outcomes:
         """The same offers and answers, if influence were only `factor` times as strong."""
@@ -129,22 +137,17 @@ class Simulation:
         return CascadesFromSeeds(
             truth_key(self.planner.oracle.seed, purpose),
             *(problem.audience.blocked(self.start.watched), first),
-            seeds.keeping(seeds.values < problem.graph.num_nodes),
+            seeds,
             values=problem.audience.values,
             influence=self._worlds.influence,
         )
 
     def _cascades(self, seeds: Ragged, runs: range, truth: Truth) -> tuple[Array, Array]:
         """Many at once are cheaper, and they can then run on a partitioned graph."""
-        oracle, values = self.planner.oracle, self.planner.problem.audience.values
         task = replace(self.seed_cascades(seeds, runs.start), organic=self._worlds.organic)
-        outsiders = seeds.keeping(seeds.values >= oracle.graph.num_nodes)
-        weights = Ragged(outsiders.offsets, values.weights_of(outsiders.values)).sums()
-        beyond = np.stack([outsiders.sizes(), weights], axis=1)[: len(runs)].astype(np.int64)
         if not len(task.seeds.values) and not task.organic:
-            return beyond, beyond
-        totals, caused = with_and_without(oracle.engine, oracle.graph, task, runs, truth)
-        return totals + beyond, caused + beyond
+            return np.zeros((len(runs), 2), np.int64), np.zeros((len(runs), 2), np.int64)
+        return with_and_without(self.planner.oracle.engine, self.planner.problem, task, runs, truth)
 
 
 @dataclass(frozen=True)
@@ -153,6 +156,7 @@ class _Played:
     is_watched: bool  # whether that is all: no run has left a cascade to be run
     seeds: Ragged  # per run: who accepted in stage 2, unless their cascade was seen at the start
     tallies: Array  # per run, as in `Tallies`
+    weeks: Array  # as in `Outcomes`
     warnings: frozenset[str]
 
 
@@ -171,27 +175,39 @@ class _Campaigns:
         ledger, oracle = self.start.copy(), planner.oracle
         while not ledger.done:
             self.worlds.answer(run, ledger)
-            if planner.policy.adaptive:
+            if planner.watches:
                 self.worlds.spread(run, oracle.engine, oracle.graph, ledger)
             ledger.apply(planner.next_round(ledger, self.worlds.holdout(run)))
+        if len(ledger.pending_offers):
+            self.worlds.answer(run, ledger)
         return ledger
 
     def play(self, planner: Planner, samples: range) -> _Played:
         audience, nodes = planner.problem.audience, planner.problem.neighbourhood.nodes
         seen = np.union1d(self.start.watched, audience.customers)
-        adopters, seeds, tallies, is_watched = [], [], [], True
+        adopters, seeds, tallies, weeks, is_watched = [], [], [], [], True
         for run in samples:
             ledger = self.finished(planner, run)
             known, offers = ledger.adopters, ledger.offers
             adopters.append((len(known), audience.values.weights_of(known).sum()))
             is_watched &= not len(ledger.unwatched)
-            won = np.unique(nodes[offers.positions[offers.accepted(2)]])
+            won = np.union1d(nodes[offers.positions[offers.accepted(2)]], self.start.unwatched)
             seeds.append(won[~is_in(won, seen)])
             money, withheld = (ledger.spent, ledger.spent_in(1)), offers.fates == Fate.WITHHELD
             tallies.append((*money, len(ledger.agents), ledger.rounds, withheld.sum()))
+            # Whole numbers, so that their sum does not depend on how the runs are dealt out.
+            paid, bought = ledger.charges.paid(offers.fates).round(), offers.fates == Fate.ACCEPTED
+            weeks.append(by_week(offers.sent_on, ~withheld, paid, bought & (offers.stages == 2)))
         ragged = Ragged.of_sizes([len(each) for each in seeds], np.concatenate(seeds))
         warnings = frozenset(planner.oracle.warnings)
-        return _Played(np.array(adopters), is_watched, ragged, np.array(tallies), warnings)
+        return _Played(
+            np.array(adopters),
+            is_watched,
+            ragged,
+            np.array(tallies),
+            np.sum(weeks, axis=0),
+            warnings,
+        )
 
     def merge(self, parts: Sequence[_Played]) -> _Played:
         return _Played(
@@ -199,5 +215,6 @@ class _Campaigns:
             all(part.is_watched for part in parts),
             Ragged.join([part.seeds for part in parts]),
             np.concatenate([part.tallies for part in parts]),
+            np.sum([part.weeks for part in parts], axis=0),
             frozenset().union(*(part.warnings for part in parts)),
         )

@@ -1,23 +1,30 @@
 """All that `plan` and `status` say of the future, as results."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.stopping import Quality
+from imlib.model.events import Closed, Ended
 from imlib.model.ledger import Ledger
+from imlib.policies.listing import DEFAULT_POLICY
+from imlib.policies.policy import Policy
 from imlib.records import fields_of
 from imlib.simulation.forecast import Expected, Forecast, Simulated
 from imlib.simulation.holdout import HoldoutPlan, holdout_plan
 from imlib.simulation.model_checks import untried_advice
 from imlib.simulation.notes import idle_money_advice, precision_advice, sampling_advice
+from imlib.simulation.outcomes import Valuation
+from imlib.simulation.pilots import pilot_of
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Spread
-from imlib.simulation.verdict import Verdict, verdict_on
+from imlib.simulation.verdict import COUPON, NOTHING, TEST, Verdict, verdict_from_here, verdict_on
+from imlib.simulation.weeks import Week, expected_weeks
 
 _MOST_BINS = 40
+_HOLDOUT_OF_A_TEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Projection:
     """The parts of a `Forecast`, which are None if it was left out, and what follows from it.
 
     `outcomes` is a histogram of the spread or the revenue, and `caused` one of the objective. The
-    verdict is given only for a campaign in which nothing has happened yet.
+    verdict is given for a campaign in which nothing has happened yet, or which began with a pilot.
     """
 
     spread: Spread | None = None
@@ -43,6 +50,7 @@ class Projection:
     expected: Expected | None = None
     outcomes: Histogram | None = None
     caused: Histogram | None = None
+    expected_weeks: list[Week] | None = None
     verdict: Verdict | None = None
     holdout: HoldoutPlan | None = None
     caveats: list[str] = field(default_factory=list)
@@ -59,21 +67,76 @@ def unprojected(planner: Planner) -> Projection:
     return Projection(index=next(iter(oracle.qualities), None), notes=sampling_advice(oracle))
 
 
+class Kept(NamedTuple):
+    """The campaign that a verdict calls for. One that `is_idle` makes no offer."""
+
+    planner: Planner
+    projection: Projection
+    is_idle: bool = False
+
+
+def without_evidence(planner: Planner, ledger: Ledger, missing: tuple[str, ...]) -> Projection:
+    """No figure of buyers or profit is given while a rate is missing."""
+    problem = planner.problem
+    measure = Valuation(problem.audience, problem.terms, len(problem.users)).measure
+    verdict = Verdict(TEST, measure, reason=[*missing], pilot=pilot_of(ledger))
+    return replace(unprojected(planner), verdict=verdict)
+
+
 def projection_of(planner: Planner, ledger: Ledger, runs: int | None) -> Projection:
     """From `ledger` on."""
-    own = Simulated.of(planner, ledger, runs)
-    forecast, sampled = own.forecast, unprojected(planner)
+    if ledger.missing:
+        return without_evidence(planner, ledger, ledger.missing)
+    own, verdict = Simulated.of(planner, ledger, runs), None
+    if ledger.is_fresh and not ledger.done:
+        verdict = verdict_on(own, runs)[0]
+    elif planner.problem.has_pilot and not ledger.done:
+        stopped = ledger.copy()
+        stopped.apply(Closed(stopped.open_offers))
+        stopped.apply(Ended())
+        verdict = verdict_from_here(own, Simulated.of(planner, stopped, len(own.outcomes)))
+    return _described(own, runs, verdict, ledger)
+
+
+def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = None) -> Kept:
+    """Of a real campaign under the default policy, the one that is kept is the verdict's."""
+    problem, own = planner.problem, Simulated.afresh(planner, runs)
+    listed = Simulated.afresh(planner.varied(own_list, split=None), runs) if own_list else None
+    (verdict, rival), ledger = verdict_on(own, runs, listed), planner.new_ledger()
+    is_free = (
+        problem.is_real and planner.policy.name == DEFAULT_POLICY and not planner.policy.is_own
+    )
+    if verdict.choice == TEST and not problem.terms.holdout:
+        planner = planner.varied(terms=replace(problem.terms, holdout=_HOLDOUT_OF_A_TEST))
+        own, ledger = Simulated.afresh(planner, runs), planner.new_ledger()
+    elif verdict.choice == NOTHING and is_free:
+        ledger.apply(Ended())
+        idle = Simulated.of(planner, ledger, min(len(own.outcomes), 100))
+        return Kept(planner, _described(idle, len(idle.outcomes), verdict, ledger), is_idle=True)
+    elif verdict.choice == COUPON and is_free and rival is not listed:
+        planner, own = rival.simulation.planner, rival
+        return Kept(planner, _described(own, len(own.outcomes), verdict, planner.new_ledger()))
+    return Kept(planner, _described(own, runs, verdict, ledger))
+
+
+def _described(
+    own: Simulated, runs: int | None, verdict: Verdict | None, ledger: Ledger
+) -> Projection:
+    planner, forecast = own.simulation.planner, own.forecast
     more: dict[str, Any] = fields_of(forecast) | {"caveats": [*forecast.caveats]}
     precision, has_organic = planner.oracle.settings.precision, own.simulation.limits.has_organic
+    sampled = unprojected(planner)
     notes = [*sampled.notes, *precision_advice(forecast, runs, precision, has_organic)]
-    if ledger.is_fresh:
-        more |= {"verdict": verdict_on(own, runs), "holdout": holdout_plan(own)}
+    if ledger.is_fresh and not ledger.done:
+        more["holdout"] = holdout_plan(own)
         notes += untried_advice(own.simulation.finished(0)[0]) if planner.problem.fit else []
         notes += idle_money_advice(planner, forecast.spent)
     return Projection(
         **more,
         outcomes=_histogram(own.simulation.valuation.total(own.outcomes).values),
         caused=_histogram(own.objective.values),
+        expected_weeks=expected_weeks(ledger, own.outcomes),
+        verdict=verdict,
         index=sampled.index,
         notes=notes,
     )

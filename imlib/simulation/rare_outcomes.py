@@ -18,6 +18,7 @@ from imlib.coverage.request import Z95
 from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.playing import Simulation
 from imlib.simulation.runs import FREE_WORK, Limits, run_until_precise
+from imlib.simulation.world import AS_ASSUMED
 
 _SMALL_OUTCOMES = FREE_WORK // 8  # adopters in all runs, below which a look costs next to nothing
 _SUSPICIOUS = 1.5  # times the runs' scatter; sampling error alone stays well below it
@@ -26,7 +27,7 @@ _SUSPICIOUS = 1.5  # times the runs' scatter; sampling error alone stays well be
 def steadied(simulation: Simulation, outcomes: Outcomes) -> Outcomes:
     """These outcomes, with a shift where the runs are too few for their rare cascades."""
     oracle, seeds = simulation.planner.oracle, outcomes.seeds
-    if seeds is None or not len(seeds.values):
+    if seeds is None or not len(seeds.values) or not oracle.has_influence:
         return outcomes
     precision, weights = oracle.settings.precision, outcomes.caused[:, 1]
     own = weights.std() / (weights.mean() or 1)
@@ -38,7 +39,11 @@ def steadied(simulation: Simulation, outcomes: Outcomes) -> Outcomes:
 
     def cascades(purpose: str, runs: range) -> Array:
         # From the first run on, each takes the next one's acceptances.
-        return oracle.engine.map(oracle.graph, simulation.seed_cascades(seeds, -1, purpose), runs)
+        task, users = (
+            simulation.seed_cascades(seeds, -1, purpose),
+            len(simulation.planner.problem.users),
+        )
+        return AS_ASSUMED.cascades(oracle.engine, oracle.graph, task, runs, users)
 
     few = cascades("arcs", range(len(outcomes)))
     limits = Limits.of_cascades(oracle.graph.num_nodes, len(seeds.values) // len(outcomes))

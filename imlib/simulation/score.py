@@ -28,7 +28,7 @@ def score_of(
     offers: FixedOffers, terms: Terms, runs: int | None, precision: float, caveats: tuple[str, ...]
 ) -> Score:
     outcomes = run_until_precise(offers.play, runs, precision, offers.limits)
-    returns = Valuation(offers.audience, terms, offers.graph.num_nodes).returns(outcomes)
+    returns = Valuation(offers.problem.audience, terms, len(offers.problem.users)).returns(outcomes)
     money = Pricing.of(terms).money
     return Score(
         **fields_of(returns),
@@ -38,7 +38,7 @@ def score_of(
         model=offers.model,
         caveats=caveats,
         notes=(
-            *offers.graph.facts.doubts,
+            *offers.problem.graph.facts.doubts,
             *precision_advice(returns, runs, precision, offers.organic_rate > 0),
         ),
     )

@@ -1,38 +1,48 @@
-"""Sets a plan beside doing nothing and beside the best plain coupon, in the same worlds."""
+"""Sets a plan beside doing nothing and beside the best simple plan, in the same worlds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import ClassVar
 
+import numpy as np
+
+from imlib.model.history import history_of
 from imlib.model.money import FULL
 from imlib.policies.catalog import policy
-from imlib.policies.listing import SIMPLE_POLICY
-from imlib.records import Names, Shown
+from imlib.policies.listing import SIMPLE_POLICIES
+from imlib.records import OPTIONAL, Names, Shown
 from imlib.simulation.forecast import Simulated
-from imlib.simulation.outcomes import Outcomes
+from imlib.simulation.outcomes import OFFERS, Outcomes
+from imlib.simulation.pilots import Pilot
 from imlib.simulation.playing import Simulation
 from imlib.simulation.spread import Sample, Spread
 from imlib.simulation.world import Truth
 
-RUN, COUPON, NOTHING = "run", "coupon", "nothing"
+RUN, COUPON, NOTHING, TEST = "run", "coupon", "nothing", "test"
+OWN_LIST = "your list"
 
 _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear gap, does as well
 # Where the break-even is looked for. The lowest is tried first, since most verdicts survive it.
 _REDEMPTION = (1, 0.7, 0.4, 0.1)
 _INFLUENCE = (1, 0.65, 0.3, 0)
+_MOST_RIVAL_RUNS = 200
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 12  # for each level of redemption
 
 
 @dataclass(frozen=True)
 class Coupon:
-    """The best simple plan: `discount` for the `users` best-connected accessible users."""
+    """The best simple plan, which needs no network: `policy` is "coupon", "uplift" or "your list".
+
+    It sends coupons to `users` contacts, and most of them at `discount`.
+    """
 
     discount: float
     users: int
     spent: float
     incremental: Spread
     profit: Spread | None
+    policy: str = "coupon"
 
 
 @dataclass(frozen=True)
@@ -50,40 +60,100 @@ class BreakEven:
 
 @dataclass(frozen=True, repr=False)
 class Verdict(Shown):
-    """`choice` is "run", "coupon" or "nothing". `advantage` is the plan's over the coupon."""
+    """`choice` is "run", "coupon", "nothing" or "test". `advantage` is the plan's over the coupon.
+
+    A "test" has its `reason`: the rates that are missing, or "likeness" where the plan pays only
+    by word of mouth that may not be there.
+    """
 
     _headline: ClassVar[Names] = ("choice", "measure", "advantage")
 
     choice: str
     measure: str  # profit, revenue or adopters
-    coupon: Coupon | None
-    advantage: Spread
-    direct_would_win: bool
-    break_even: BreakEven | None
+    coupon: Coupon | None = None
+    advantage: Spread | None = None
+    direct_would_win: bool = False
+    break_even: BreakEven | None = None
+    reason: list[str] | None = field(default=None, metadata=OPTIONAL)
+    pilot: Pilot | None = field(default=None, metadata=OPTIONAL)
+    own_list: Coupon | None = field(default=None, metadata=OPTIONAL)
 
 
-def verdict_on(plan: Simulated, runs: int | None) -> Verdict:
-    """`plan` must start afresh: what has happened is never set against a simulation."""
-    planner, simple = plan.simulation.planner, policy(SIMPLE_POLICY)
-    is_simple = planner.policy is simple
-    rival = plan if is_simple else Simulated.afresh(planner.varied(simple, split=None), runs)
+def verdict_on(
+    plan: Simulated, runs: int | None, own_list: Simulated | None = None
+) -> tuple[Verdict, Simulated]:
+    """Also the simple plan. `plan` must start afresh: what has happened meets no simulation."""
+    planner, problem = plan.simulation.planner, plan.simulation.planner.problem
+    rival = max(
+        [*_simple_plans(plan, runs), *filter(None, [own_list])],
+        key=lambda each: each.objective.mean,
+    )
     advantage = plan.objective - rival.objective
     choice = _choice(plan.objective.mean, advantage.mean)
     is_level = advantage.mean <= min(advantage.half_width, (1 - _AS_GOOD) * plan.objective.mean)
     if choice == RUN and is_level:
         choice = COUPON
-    coupon = _coupon(rival)
-    if choice == COUPON and (is_simple or coupon is None):
+    coupon = _coupon(rival, rival is own_list)
+    needs_agents = planner.policy.rules.two_stage and not problem.terms.direct
+    direct_would_win = choice == COUPON and needs_agents and advantage.mean < 0
+    # A real campaign that has turned off coupons for contacts cannot send the rival's.
+    is_ruled_out = problem.is_real and needs_agents and "direct" not in problem.terms.defaults
+    if choice == COUPON and (rival is plan or coupon is None or is_ruled_out):
         choice = RUN if plan.objective.mean > 0 else NOTHING
-    needs_agents = planner.policy.rules.two_stage and not planner.problem.terms.direct
+    is_likeness = choice != NOTHING and _needs_likeness(rival if choice == COUPON else plan)
+    can_turn = choice != NOTHING and not is_likeness and not is_ruled_out
     return Verdict(
-        choice=choice,
+        choice=TEST if is_likeness else choice,
         measure=plan.simulation.valuation.measure,
         coupon=coupon,
         advantage=advantage.spread(),
-        direct_would_win=choice == COUPON and needs_agents and advantage.mean < 0,
-        break_even=None if choice == NOTHING else _break_even(choice, plan, rival),
-    )
+        direct_would_win=direct_would_win,
+        break_even=_break_even(choice, plan, rival if can_turn else plan)
+        if choice != NOTHING and not is_likeness
+        else None,
+        reason=["likeness"] if is_likeness else None,
+        own_list=_coupon(own_list, True) if own_list else None,
+    ), rival
+
+
+def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
+    """They get the plan's budget, risk, calendar and learning. In a tie, the first one wins."""
+    planner, problem = plan.simulation.planner, plan.simulation.planner.problem
+    if planner.policy.name in SIMPLE_POLICIES and not planner.policy.is_own:
+        return [plan]
+    coupon = Simulated.afresh(planner.varied(policy("coupon"), split=None), runs)
+    if (
+        planner.policy.rules.pools
+        and not planner.oracle.has_influence
+        and not len(problem.neighbourhood.all_friends)
+    ):
+        return [plan, coupon]  # with no network, the plan is `uplift`
+    if not problem.terms.price and not problem.scores:
+        return [coupon]
+    uplift = policy("uplift", rounds=max(2, problem.rounds))
+    # The difference from the plan is paired, so it needs no more runs than the plan had.
+    return [
+        coupon,
+        Simulated.afresh(
+            planner.varied(uplift, split=None), runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS)
+        ),
+    ]
+
+
+def _needs_likeness(chosen: Simulated) -> bool:
+    """Whether it pays only by a fit's word of mouth that friends who are alike would also show."""
+    problem, outcomes = chosen.simulation.planner.problem, chosen.outcomes
+    if not (problem.is_real and problem.fit and problem.fit.may_be_likeness):
+        return False
+    alone = chosen.simulation.thinned(outcomes, range(len(outcomes)), 0)
+    return chosen.simulation.valuation.objective(alone).mean <= 0
+
+
+def verdict_from_here(plan: Simulated, stopped: Simulated) -> Verdict:
+    """For a campaign that began with a pilot: whether going on beats sending no more."""
+    advantage = plan.objective - stopped.objective
+    choice = RUN if advantage.mean > 0 else NOTHING
+    return Verdict(choice, plan.simulation.valuation.measure, advantage=advantage.spread())
 
 
 def _choice(result: float, advantage: float) -> str:
@@ -92,16 +162,22 @@ def _choice(result: float, advantage: float) -> str:
     return RUN if advantage > 0 else COUPON
 
 
-def _coupon(rival: Simulated) -> Coupon | None:
-    planner = rival.simulation.planner
+def _coupon(rival: Simulated, is_own_list: bool) -> Coupon | None:
+    planner, forecast = rival.simulation.planner, rival.forecast
     ledger = planner.new_ledger()
-    decision, forecast = planner.decide(ledger, ledger.history()), rival.forecast
-    if decision.is_empty:
+    batches = planner.decide(ledger, history_of(ledger)).batches
+    amounts = np.concatenate([np.empty(0, np.int64), *(batch.amounts for batch in batches)])
+    if not len(amounts):
         return None
-    assert forecast.incremental is not None
-    amounts = decision.batches[0].amounts
-    discount = int(amounts[0]) / FULL
-    return Coupon(discount, len(amounts), forecast.spent, forecast.incremental, forecast.profit)
+    levels, counts = np.unique(amounts, return_counts=True)
+    users = len(amounts)
+    if planner.policy.adaptive:
+        sent = rival.outcomes.weeks[OFFERS].sum() / len(rival.outcomes)
+        users = round(sent / (1 - planner.problem.terms.holdout))
+    return Coupon(
+        *(int(levels[counts.argmax()]) / FULL, users, forecast.spent),
+        *(forecast.incremental, forecast.profit, OWN_LIST if is_own_list else planner.policy.name),
+    )
 
 
 def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
@@ -130,11 +206,13 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
 
         return _crossing(choice, factors, means, plan.simulation.valuation.measure == "profit")
 
-    return BreakEven(*crossing(_REDEMPTION, less_redeemed), *crossing(_INFLUENCE, less_influence))
+    has_influence = plan.simulation.planner.oracle.has_influence
+    on_influence = crossing(_INFLUENCE, less_influence) if has_influence else (None, None)
+    return BreakEven(*crossing(_REDEMPTION, less_redeemed), *on_influence)
 
 
 def _less_luck(full: Sample, few: Sample, factor: float) -> float:
-    """The mean of few worlds, less their luck in the forecast, of which a like share remains."""
+    """A control variate: corrects the mean of few worlds by their error in the full forecast."""
     return few.mean + factor * (full.mean - float(full.values[: len(few.values)].mean()))
 
 

@@ -61,6 +61,8 @@ def explore(
 ) -> Exploration:
     """`own` is the forecast of the whole campaign at its own budget, if there is one already."""
     check_explorable(planner)
+    if planner.problem.has_pilot:
+        raise InputError("--explore does not apply to a campaign that began with a pilot")
     budget = planner.problem.budget
     budgets = {
         factor * budget: Simulated.afresh(planner.varied(budget=factor * budget), runs).forecast
@@ -79,7 +81,7 @@ def explore(
 
 def _truths(planner: Planner) -> dict[str, Truth]:
     alpha, truths = planner.problem.alpha, {}
-    for factor in _INFLUENCE:
+    for factor in _INFLUENCE if planner.oracle.has_influence else ():
         if not alpha:
             truths[f"Influence is {factor:.0%} of that assumed"] = Truth(influence=factor)
         elif (true := min(1.0, alpha * factor)) != alpha:

@@ -9,14 +9,18 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.events import Adopted, Answered, Introduced
+from imlib.model.calendar import Silence, redeemed_by
+from imlib.model.chances import WORLDS, after_refusal
+from imlib.model.events import AcceptedLate, Adopted, Answered, Closed, Dated, Introduced
+from imlib.model.evidence import silence_of
 from imlib.model.issuing import Coins
 from imlib.model.ledger import Ledger
-from imlib.model.offers import NO_AGENT, Fate
-from imlib.model.response import Response
+from imlib.model.offers import NO_AGENT, Fate, Offers
+from imlib.model.response import Asked, Response, may_be_organic
 from imlib.sampling.cascade import Cascades, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.organic import Organic
+from imlib.simulation.attribution import Credit
 
 
 @functools.lru_cache(maxsize=64)
@@ -33,10 +37,24 @@ class Truth:
     acceptance: float = 1.0  # times every curve
     organic: float = 1.0  # times the organic rate
 
-    def cascades(self, engine: Engine, graph: Graph, task: Cascades, runs: range) -> Array:
-        if (self.influence, self.thinning) != (1, 1):
-            task = replace(task, influence=task.influence.times(self.influence, self.thinning))
-        return engine.map(graph, task, runs)
+    def applied_to(self, task: Cascades) -> Cascades:
+        if (self.influence, self.thinning) == (1, 1):
+            return task
+        return replace(task, influence=task.influence.times(self.influence, self.thinning))
+
+    def cascades(
+        self, engine: Engine, graph: Graph, task: Cascades, runs: range, users: int
+    ) -> Array:
+        """Each run's adopters and their weight.
+
+        Only those with influence take the engine's time.
+        """
+        task = self.applied_to(task)
+        with_arcs = 0 if task.influence.is_none else graph.num_nodes
+        if with_arcs == users:
+            return engine.map(graph, task, runs)
+        task = replace(task, with_arcs=with_arcs)
+        return task.without_arcs(runs) + (engine.map(graph, task, runs) if with_arcs else 0)
 
 
 AS_ASSUMED = Truth()
@@ -45,33 +63,41 @@ AS_ASSUMED = Truth()
 class Worlds:
     """The worlds that agree with the answers in `known`. Each has a number, its run.
 
-    Where the assumptions are in doubt, each world has its own.
-
-    `organic_rate` is the chance of adopting unprompted from now on.
+    Where the assumptions are in doubt, each world has its own. One coin settles both whether an
+    offer persuades and how soon: the lower a threshold lies within what the offer meets, the
+    sooner.
     """
 
-    def __init__(self, known: Ledger, seed: int, truth: Truth, organic_rate: float) -> None:
+    def __init__(self, known: Ledger, seed: int, truth: Truth, credit: Credit) -> None:
         self._problem, self._seed, self._truth = known.believed, seed, truth
         self.influence = self._problem.assumptions.on_arcs_by_world
-        offers = known.offers
-        refused = offers.take((offers.fates == Fate.REFUSED) | (offers.fates == Fate.CLOSED))
-        # Whoever refused c has a threshold somewhere above p(c).
-        self._refused = np.zeros((3, len(self._problem.neighbourhood.nodes)), np.int64)
-        self._refused[refused.stages, refused.positions] = refused.amounts
-        self.organic = self._organic(known, refused.positions[refused.stages == 2], organic_rate)
+        offers, days = known.offers, silence_of(known.offers, known.clock)
+        is_pending = np.isin(np.arange(len(offers.fates)), known.pending_offers)
+        has_ended = np.isin(offers.fates, (Fate.REFUSED, Fate.CLOSED)) & ~is_pending
+        numbers = np.flatnonzero(has_ended | (is_pending & self._problem.has_delays))
+        # Each user's last offer of each stage that they have not taken, and for how long.
+        self._untaken = offers.take(numbers)
+        self._silence = Silence(
+            np.where(has_ended, days.valid_days, days.days), days.valid_days
+        ).take(numbers)
+        self._rows = np.full((3, len(self._problem.neighbourhood.nodes)), -1)
+        self._rows[self._untaken.stages, self._untaken.positions] = np.arange(len(numbers))
+        self.organic = self._organic(credit)
 
-    def _organic(self, known: Ledger, refusers: Array, rate: float) -> Organic | None:
-        """Whoever refused in stage 2 would not buy anyway, and whoever accepted might have."""
-        problem = self._problem
-        if not problem.assumptions.organic_rate:
+    def _organic(self, credit: Credit) -> Organic | None:
+        """Whoever has left a coupon unused is less likely to buy anyway."""
+        problem, rows = self._problem, self._rows[2][self._rows[2] >= 0]
+        if not problem.assumptions.organic_rate and not credit.unprompted.any():
             return None
-        won = known.offers.take(known.offers.accepted(2))
-        anyway = Response(problem).would_buy_anyway(won.positions, won.amounts) * (won.refused == 0)
-        positions, firsts = np.unique(np.concatenate([won.positions, refusers]), return_index=True)
-        rates = np.concatenate([anyway, np.zeros(len(refusers))])[firsts]
-        key, nodes = truth_key(self._seed, "organic"), problem.neighbourhood.nodes[positions]
-        rate, groups = rate * self._truth.organic, problem.assumptions.groups
-        return Organic(key, problem.graph.num_nodes, rate, nodes, rates, groups)
+        rows = rows[self._silence.days[rows] > 0]
+        rate, silent = credit.organic_rate * self._truth.organic, self._untaken.positions[rows]
+        before = np.minimum(rate * problem.organic_ratios[silent], 1)
+        after = after_refusal(before, before * problem.organic_share(self._silence.days[rows]))
+        nodes = np.concatenate([credit.spreading, problem.neighbourhood.nodes[silent]])
+        nodes, firsts = np.unique(nodes, return_index=True)
+        rates = np.concatenate([credit.unprompted, after])[firsts]
+        key, groups = truth_key(self._seed, "organic"), problem.assumptions.groups
+        return Organic(key, len(problem.users), rate, nodes, rates, groups)
 
     def _chances(self, run: int, positions: Array, stages: Array, amounts: Array) -> Array:
         assumed = Response(self._problem).curve_in_world(run, positions, stages, amounts)
@@ -80,31 +106,65 @@ class Worlds:
     def holdout(self, run: int) -> Coins:
         return partial(uniforms, truth_key(self._seed, "holdout"), run)
 
-    def answer(self, run: int, ledger: Ledger) -> None:
-        """Answer all the open offers, and let the new agents bring their friends."""
-        is_patchy = self._problem.assumptions.introduce_rate < 1
-        if is_patchy:
-            self._introduce(run, ledger)
-        numbers, offers = ledger.open_offers, ledger.offers
-        if not len(numbers):
-            return
-        positions, stages = offers.positions[numbers], offers.stages[numbers]
-        nodes = self._problem.neighbourhood.nodes[positions]
+    def _met(self, run: int, offers: Offers, silence: Silence) -> Array:
+        """The thresholds up to which each offer is taken within so many days."""
+        whole = self._chances(run, offers.positions, offers.stages, offers.amounts)
+        belief = self._problem.assumptions.belief
+        if belief is None or belief.delay is None:
+            return whole
+        before: Array | float = 0.0
+        if offers.refused.any():
+            before = self._chances(run, offers.positions, offers.stages, offers.refused)
+        rows, kinds = np.unique(silence.days << 32 | silence.valid_days, return_inverse=True)
+        delay = belief.delay.by_world[run % WORLDS, None]
+        return (
+            before
+            + (whole - before)
+            * redeemed_by(delay, Silence(rows >> 32, rows & 0xFFFFFFFF))[0, kinds]
+        )
+
+    def _accepting(self, run: int, offers: Offers, silence: Silence, fixed: float | None) -> Array:
+        """Whether each offer is taken within so many days."""
+        problem, rows = self._problem, self._rows[offers.stages, offers.positions]
+        nodes, is_known = problem.neighbourhood.nodes[offers.positions], rows >= 0
         first, second = (
             uniforms(truth_key(self._seed, "thresholds", stage), run, nodes) for stage in (1, 2)
         )
-        refused = self._refused[stages, positions]
-        floors = self._chances(run, positions, stages, refused) if refused.any() else 0
-        thresholds = floors + (1 - floors) * np.where(stages == 1, first, second)
-        if fixed := ledger.rules.fixed_chance:
-            accepts = thresholds < fixed * self._truth.acceptance
-        else:
-            accepts = thresholds < self._chances(run, positions, stages, offers.amounts[numbers])
-        if self.organic:
-            accepts |= (stages == 2) & self.organic.among(run, nodes)
-        if is_patchy:  # a live offer may have gone to a friend whom the agent never brings
-            accepts &= (offers.via[numbers] == NO_AGENT) | (ledger.via[positions] != NO_AGENT)
-        ledger.apply(Answered(numbers, accepts))
+        floors, passed = np.zeros(len(nodes)), np.zeros(len(nodes))
+        if is_known.any():
+            earlier = self._silence.take(rows[is_known])
+            floors[is_known] = self._met(run, self._untaken.take(rows[is_known]), earlier)
+            passed[is_known] = problem.organic_share(earlier.days)
+        thresholds = floors + (1 - floors) * np.where(offers.stages == 1, first, second)
+        met = fixed * self._truth.acceptance if fixed else self._met(run, offers, silence)
+        if not self.organic:
+            return thresholds < met
+        days = passed + (1 - passed) * self.organic.timing(run, nodes)
+        anyway = may_be_organic(Asked.of(offers)) & (days < problem.organic_share(silence.days))
+        return (thresholds < met) | anyway
+
+    def answer(self, run: int, ledger: Ledger) -> None:
+        """Let time pass until the campaign's next date, and the new agents bring their friends."""
+        problem, day = self._problem, ledger.next_change
+        is_patchy = problem.assumptions.introduce_rate < 1
+        if is_patchy:
+            self._introduce(run, ledger)
+        is_time = len(ledger.open_offers) or ledger.clock.is_waiting or ledger.done
+        numbers = ledger.pending_offers if problem.has_delays else ledger.open_offers
+        if len(numbers) and is_time:
+            offers = ledger.offers.take(numbers)
+            valid = offers.expires - offers.sent_on
+            days = (day - offers.sent_on).clip(0, valid) if day and problem.has_delays else valid
+            accepts = self._accepting(run, offers, Silence(days, valid), ledger.rules.fixed_chance)
+            if is_patchy:  # a live offer may have gone to a friend whom the agent never brings
+                accepts &= (offers.via == NO_AGENT) | (ledger.via[offers.positions] != NO_AGENT)
+            if problem.has_delays:
+                ledger.apply(AcceptedLate(numbers[accepts]))
+                ledger.apply(Closed(ledger.open_offers))
+            else:
+                ledger.apply(Answered(numbers, accepts))
+        if day and is_time and (problem.has_delays or ledger.clock.is_waiting):
+            ledger.apply(Dated(day))
         if is_patchy:
             self._introduce(run, ledger)
 
@@ -124,13 +184,17 @@ class Worlds:
         seeds = ledger.unwatched
         if len(seeds):
             blocked = self._problem.audience.blocked(ledger.watched)
-            task = self._watching(blocked, seeds[seeds < graph.num_nodes])
-            adopters = self._truth.cascades(engine, graph, task, range(run, run + 1))
+            adopters = self._won_by(run, engine, graph, seeds, blocked)
             ledger.apply(Adopted(adopters, NOBODY, is_complete=True))
 
-    def _watching(self, blocked: Array, seeds: Array) -> WatchedCascade:
-        key = truth_key(self._seed, "arcs")
-        return WatchedCascade(key, blocked, seeds, influence=self.influence)
+    def _won_by(
+        self, run: int, engine: Engine, graph: Graph, seeds: Array, blocked: Array
+    ) -> Array:
+        seeds, key = seeds[seeds < graph.num_nodes], truth_key(self._seed, "arcs")
+        task = self._truth.applied_to(WatchedCascade(key, blocked, seeds, influence=self.influence))
+        if task.influence.is_none or not len(seeds):
+            return NOBODY
+        return engine.map(graph, task, range(run, run + 1))
 
     def final_adopters(self, run: int, engine: Engine, ledger: Ledger) -> Array:
         """Once the campaign is over: the organic adopters too, and whom they win."""
@@ -140,6 +204,4 @@ class Worlds:
             seeds = np.union1d(
                 seeds, audience.without_customers(self.organic.adopters(runs).values)
             )
-        inside = seeds[seeds < graph.num_nodes]
-        task = self._watching(audience.customers, inside)
-        return np.union1d(seeds, self._truth.cascades(engine, graph, task, runs))
+        return np.union1d(seeds, self._won_by(run, engine, graph, seeds, audience.customers))

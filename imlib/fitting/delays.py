@@ -1,0 +1,26 @@
+"""How soon coupons are redeemed, from the dates of past offers or from a campaign."""
+
+from itertools import product
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.model.calendar import Silence, redeemed_by
+from imlib.model.chances import WORLDS
+from imlib.model.terms import Terms
+
+_MEDIANS, _SHAPES = np.geomspace(0.25, 60, 80), np.geomspace(0.5, 4, 9)
+_MOST_DELAYS = 400  # more count as so many, since the next campaign's delay is another
+
+
+def drawn_delays(days: Array, seed: int) -> Array:
+    """Draws of the median and the shape, from the whole days that each redemption took."""
+    distinct, counts = np.unique(np.round(days), return_counts=True)
+    valid = np.full(len(distinct), max(Terms().valid_days, distinct[-1] + 1))
+    delays = np.array([*product(_MEDIANS[valid[0] > _MEDIANS], _SHAPES)])
+    before, after = (
+        redeemed_by(delays, Silence((distinct + half).clip(0), valid)) for half in (-0.5, 0.5)
+    )
+    fits = np.log(after - before + 1e-4) @ counts / (1 + len(days) / _MOST_DELAYS)
+    weights = np.exp(fits - fits.max())
+    return np.random.default_rng([seed, 4]).choice(delays, WORLDS, p=weights / weights.sum())

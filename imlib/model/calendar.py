@@ -1,0 +1,91 @@
+"""When rounds go out, how long coupons work, and how soon those who are persuaded redeem.
+
+Days are counted from the campaign's start. Time passes only when a user states a date.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.model.terms import Terms
+
+FOREVER = 1 << 30  # a day that never comes
+MEDIAN, SHAPE = range(2)  # the columns of an array of delays
+_LATEST_MEDIAN = 0.9  # of the time that a coupon works
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`period` is the number of days to which the rates refer."""
+
+    round_days: int
+    valid_days: int
+    period: int
+    last_day: int  # on which a round may go out
+    has_delays: bool  # otherwise everyone answers at once, and closing is refusing
+
+    @classmethod
+    def of(cls, terms: Terms, rounds: int) -> "Calendar | None":
+        """None where coupons have never cost only when they are redeemed."""
+        if terms.charge != "redeemed" and terms.start is None:
+            return None
+        period = terms.days or (rounds - 1) * terms.round_days + terms.valid_days
+        last_day = terms.days - 1 if terms.days else FOREVER
+        return cls(terms.round_days, terms.valid_days, period, last_day, terms.redeem_days != 0)
+
+    def organic_share(self, days: Array | int) -> Array:
+        """The share of those who buy anyway who do so within so many days of getting a coupon."""
+        days = np.asarray(days)
+        return np.minimum(days / self.period, 1) if self.has_delays else 1.0 * (days > 0)
+
+
+class Silence(NamedTuple):
+    """For each coupon: the days for which it is known to be unused, and those that it works."""
+
+    days: Array
+    valid_days: Array
+
+    def take(self, rows: Array) -> "Silence":
+        return Silence(self.days[rows], self.valid_days[rows])
+
+
+def redeemed_by(delays: Array, silence: Silence) -> Array:
+    """The share of the persuaded who have redeemed by then: a row for each of the `delays`.
+
+    The delay has Kumaraswamy's distribution over the days that a coupon works. A low shape puts
+    redemptions on the first days with a long tail, and a high one puts them near the median.
+    """
+    shapes, valid = delays[:, SHAPE, None], np.maximum(silence.valid_days, 1)
+    medians = np.minimum(delays[:, MEDIAN, None] / valid, _LATEST_MEDIAN)
+    powers = np.log(0.5) / np.log1p(-(medians**shapes))
+    return 1 - (1 - np.minimum(silence.days / valid, 1) ** shapes) ** powers
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The dates that a campaign has been told. One without a `start` gets it with its first."""
+
+    start: str | None
+    stated: tuple[int, ...] = ()  # ascending
+    waits_until: int = 0
+
+    @property
+    def today(self) -> int:
+        return self.stated[-1] if self.stated else 0
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.waits_until > self.today
+
+    def at(self, day: int, start: str | None) -> "Clock":
+        return replace(self, start=self.start or start, stated=(*self.stated, day))
+
+    def date_of(self, day: int) -> str | None:
+        return self.start and (date.fromisoformat(self.start) + timedelta(int(day))).isoformat()
+
+    def day_of(self, when: date) -> int:
+        assert self.start is not None
+        return (when - date.fromisoformat(self.start)).days

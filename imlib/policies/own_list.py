@@ -1,0 +1,57 @@
+"""The list that a team would send anyway, as a policy: one round, in the list's own order."""
+
+from functools import partial
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.coverage.oracle import Oracle
+from imlib.errors import InputError, check_number, quoted
+from imlib.inputs.user_table import UserTable
+from imlib.model.costs import Costs
+from imlib.model.history import History
+from imlib.model.money import millionths
+from imlib.model.offers import Batch, Decision, Rules
+from imlib.model.problem import Problem
+from imlib.model.response import Asked, Response
+from imlib.policies.policy import MONEY_OPTIONS, Policy, a_round_for_each_stage
+
+
+def own_list(problem: Problem, table: UserTable) -> Policy:
+    """Users who can get no offer are passed over, and the list ends where the budget does."""
+    around, offers = problem.neighbourhood, {}
+    left_out = {*problem.out_of_reach.accessible, *problem.users.ids_of(problem.excluded)}
+    for user, discount, line in zip(table.users, table.values, table.lines, strict=True):
+        amount = millionths(check_number(f"{line}: the discount", discount, 0, 1))
+        position = around.positions.get(user)
+        if not amount or user in left_out:
+            continue
+        if position is None or not around.is_accessible[position]:
+            raise InputError(f"{line}: user {quoted(user)} is not among the accessible users")
+        if not problem.pricing.permits(np.array([amount]))[0]:
+            raise InputError(f"{line}: the offer {problem.pricing.breach}")
+        offers[position] = amount
+    positions, amounts = (np.array([*each], np.int64) for each in (offers, offers.values()))
+    return Policy(
+        "your list",
+        partial(_decide, positions, amounts),
+        Rules(two_stage=False),
+        uses_index=False,
+        plans_for=MONEY_OPTIONS | {"learn"},
+    )
+
+
+def _decide(
+    positions: Array, amounts: Array, problem: Problem, history: History, oracle: Oracle
+) -> Decision:
+    def seed() -> Batch:
+        is_free = history.can_seed[positions]
+        asked = Asked.to_adopt(positions[is_free], amounts[is_free])
+        accepting = Response(problem).redeeming(
+            asked, history.belief, holdout=problem.terms.holdout
+        )
+        charges = Costs(problem.terms).of(2, asked.amounts)
+        count, _ = history.rooms[2].affordable(charges, accepting, history.risk_left)
+        return Batch(2, asked.positions[:count], asked.amounts[:count])
+
+    return a_round_for_each_stage(history, seed)
