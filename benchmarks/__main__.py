@@ -16,6 +16,7 @@ SUITES = (
     "adaptive",
     "pooled",
     "market",
+    "money",
     "measuring",
     "fitting",
     "fitting_speed",

@@ -67,6 +67,12 @@ def is_in(values: Array, ascending: Array) -> Array:
     return ascending.take(ascending.searchsorted(values), mode="clip") == values
 
 
+def distinct(*parts: Array) -> Array:
+    """As `np.union1d`, whose hashing takes several times as long as a sort."""
+    values = np.sort(np.concatenate(parts))
+    return values[np.diff(values, prepend=values[:1] - 1) > 0]
+
+
 def frozen(array: Array) -> Array:
     """Mark as read-only. Mapped files are, and numba would compile twice for the two kinds."""
     array.flags.writeable = False

@@ -25,16 +25,19 @@ from imlib.fitting.adoptions import MOST_ITEMS, Adoptions
 from imlib.fitting.files import write_fit
 from imlib.fitting.past import Past, answered_offers, fitted
 from imlib.fitting.population import ObservedNetwork
+from imlib.fitting.spillover import Coins
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.adoptions import Log, LogPart
 from imlib.inputs.answers import read_past_offers
 from imlib.inputs.columns import KINDS, PAST_OFFERS
+from imlib.inputs.features import read_features
 from imlib.inputs.opened import Table
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
 from imlib.model.fit import CurvePoint, Fit
 from imlib.model.lookup import UserLookup
+from imlib.model.offers import Fate
 from imlib.storage.locations import PathLike
 
 
@@ -54,6 +57,7 @@ def calibrate(
     log: Any = None,
     days: float | None = None,
     overwrite: bool = False,
+    features: Any = None,
     **reading: Any,
 ) -> Fit:
     """Fit acceptance curves, α and the organic rate together, to past data or to a `campaign`.
@@ -61,6 +65,7 @@ def calibrate(
     `offers` has the columns user, discount and accepted, and `curves` puts users in segments. α and
     the organic rate take a graph, with all who `adopted` or a `log` of user, time and perhaps item.
     A log's rates are scaled to a campaign of `days`. `groups` has the columns user and group.
+    With `features`, a table of numbers or categories by user, the fit also has each user's scores.
     `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv. A file
     there that imlib did not write is replaced only with `overwrite`.
 
@@ -74,18 +79,22 @@ def calibrate(
     _check_together(locals())
     given = open_tables(locals() | reading, True, KINDS | {"offers": PAST_OFFERS})
     offers, log = given["offers"], given["log"]
-    for name in (n for n in ("offers", "log") if not isinstance(given[n], Table | None)):
+    for name in (
+        n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
+    ):
         raise InputError(f"{name} must be a file or a data frame")
     tables = {n: table_of(n, given[n]) for n in ("curves", "adopted", "customers", "groups")}
     days = None if days is None else check_number("--days", days, 1e-3, 1e6)
     seen = _Seen(tables, log, days, chosen)
+    known = None if given["features"] is None else read_features(given["features"])
     if campaign is not None:
         now = snapshot_of(as_campaign(campaign, chosen))
-        fit = _with_its_source(fitted(_of_campaign(now, seen, skip_unknown), chosen, seed), now)
+        past = _of_campaign(now, seen, skip_unknown)
     else:
-        fit = fitted(
-            _of_files(offers, graph, GraphOptions.of(given), seen, skip_unknown), chosen, seed
-        )
+        past = _of_files(offers, graph, GraphOptions.of(given), seen, skip_unknown)
+    tell_assumptions(None, [known])
+    fit = fitted(replace(past, features=known), chosen, seed)
+    fit = fit if campaign is None else _with_its_source(fit, now)
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(CurvePoint)]
@@ -103,6 +112,8 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
         raise InputError(
             "give either --offers FILE or --campaign DIR, or a GRAPH with --adopted or --log"
         )
+    if "features" in has and not has & {"offers", "campaign"}:
+        raise InputError("--features does not apply without --offers or --campaign")
     if "log" in has:
         refuse_given(only("adopted"), "with --log, which lists the adopters")
     else:
@@ -189,6 +200,9 @@ def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skip
         graph = graph_of(source, reading, seen.engine)
         lookup = UserLookup(graph, bool(skips))
         won = {offer.user: offer.where for offer in answered if offer.accepted and offer.stage == 2}
+        offered = {offer.user: offer.where for offer in answered}
+        if offered:  # those with no known tie still tell of the curves
+            lookup.admit(UserTable("", [*offered], [None] * len(offered), [*offered.values()]))
         buyers = lookup.known(
             UserTable("", [*won], [None] * len(won), [*won.values()]), "offered user"
         )
@@ -198,6 +212,13 @@ def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skip
         network = seen.on(
             lookup, seeds, adopters, lookup.known(seen.table("customers"), "customer")
         )
+        trial = [offer for offer in answered if offer.stage == 2]
+        nodes, has_offer = (
+            graph.nodes_of([o.user for o in trial]),
+            np.array([o.discount > 0 for o in trial], bool),
+        )
+        coins = Coins(nodes[nodes >= 0], has_offer[nodes >= 0], 0 * nodes[nodes >= 0])
+        network = replace(network, coins=None if has_offer.all() else coins)
         past = replace(past, network=network, notes=[*graph.facts.doubts, *lookup.notes])
     tell_assumptions(graph, seen.tables.values(), read)
     return past
@@ -243,6 +264,14 @@ def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
             else past.coupon_share
         )
         network = seen.on(lookup, won, adopters, problem.audience.customers)
+        nodes, made = ledger.nodes_of(np.arange(len(ledger.offers.fates))), ledger.offers
+        rows = (
+            (made.stages == 2)
+            & (np.array([0, *ledger.holdouts])[made.rounds] > 0)
+            & (nodes < problem.graph.num_nodes)
+        )
+        coins = Coins(nodes[rows], made.fates[rows] != Fate.WITHHELD, made.rounds[rows])
+        network = replace(network, coins=coins if rows.any() else None)
         return replace(past, network=network, coupon_share=share)
     past.notes.append(
         "Alpha is not fitted: that takes a graph under alpha, and a report of adopters."

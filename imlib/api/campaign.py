@@ -1,5 +1,6 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,7 +11,15 @@ import pyarrow as pa
 
 from imlib.api import amending, exporting
 from imlib.api.answers import news_of
-from imlib.api.arguments import log, out_folder, several_tables, tell_assumptions
+from imlib.api.arguments import (
+    READING,
+    check_names,
+    log,
+    out_folder,
+    refuse_given,
+    tell_assumptions,
+)
+from imlib.api.measuring import measured, measured_trial
 from imlib.api.planning import Forecasting
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import kept_clear
@@ -25,10 +34,7 @@ from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
-from imlib.inputs.settling import TABLE_OPTIONS, open_tables
-from imlib.inputs.tables import user_table
-from imlib.inputs.user_table import UserTable
-from imlib.model.lookup import UserLookup
+from imlib.inputs.settling import TABLE_OPTIONS
 from imlib.model.offers import Fate, Offer
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
@@ -295,7 +301,7 @@ class Campaign:
     ) -> measuring.Measurement:
         """What the campaign caused, from the final list of all who adopted. It needs a holdout."""
         options = {name: value for name, value in locals().items() if name in TABLE_OPTIONS}
-        return measure([self], adopters, skip_unknown=skip_unknown, **options)
+        return measured([self._state], adopters, bool(skip_unknown), options)
 
     def _money(self, name: str) -> float:
         now = self._state.now
@@ -397,58 +403,36 @@ def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: An
 
 
 def measure(
-    campaigns: Sequence[Campaign | PathLike],
-    adopted: Any,
+    campaigns: Sequence[Campaign | PathLike] | None = None,
+    adopted: Any = None,
     *,
+    assigned: Any = None,
+    graph: Any = None,
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
-    encoding: str | None = None,
-    user_column: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    where: Iterable[str] | None = None,
-    ignore: Iterable[str] | None = None,
+    **reading: Any,
 ) -> measuring.Measurement:
     """What these campaigns caused together, word of mouth included.
 
     `adopted` lists all who adopted. It may also be a list of such tables, one for each campaign.
+    In place of campaigns, `assigned` takes any experiment: a table of user, treated and perhaps
+    stratum. Its word of mouth is measured along `graph`. `reading` is as for `read_graph`.
 
     >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
     >>> plan = imlib.plan(arcs, ["ann"], budget=2, out="spring", forecast=False, holdout=0.2)
     >>> imlib.measure(["spring"], adopted=["bo", "cy"]).adopters
     2
     """
-    if isinstance(campaigns, str | Campaign) or not isinstance(campaigns, Iterable):
+    check_names("measure", reading, READING)
+    if adopted is None:
+        raise InputError("give all who bought with --adopted")
+    if assigned is not None:
+        if campaigns:
+            raise InputError("--assigned does not apply to a campaign, which has its own holdout")
+        tables = {"assigned": assigned, "adopted": adopted, "graph": graph}
+        return measured_trial(reading | tables, bool(skip_unknown), chosen_engine(engine, graph))
+    refuse_given(reading | {"graph": graph} | dict.fromkeys(TABLE_OPTIONS), "without --assigned")
+    if isinstance(campaigns, str | Campaign | os.PathLike):
         campaigns = [campaigns]
-    adopted = open_tables(locals(), text_is_path=True)["adopted"]
-    states = [as_campaign(each, engine)._state for each in campaigns]
-    found, notes = [], list[str]()
-    for state, table in zip(states, _lists_of(adopted, len(states)), strict=True):
-        now, name = state.latest(), str(state.journal.campaign) if state.journal else None
-        lookup = UserLookup(now.problem.users, bool(skip_unknown))
-        found.append((name, now, lookup.known(table, "adopter")))
-        notes += lookup.notes
-    _check_apart([now for _, now, _ in found])
-    return measuring.measurement(found, list(dict.fromkeys(notes)))
-
-
-def _lists_of(adopted: Any, count: int) -> list[UserTable]:
-    if not count:
-        raise InputError("give at least one campaign")
-    tables = [user_table("adopted", each) for each in several_tables(adopted)]
-    if len(tables) not in (1, count):
-        raise InputError(
-            f"give one list of adopters, or one for each of {counted(count, 'campaign')}"
-        )
-    for table in (table for table in tables if not table.users and table.doubts):
-        raise InputError(table.doubts[-1])  # --where has left nobody
-    tell_assumptions(None, tables)
-    return tables * (count // len(tables))
-
-
-def _check_apart(campaigns: list[Snapshot]) -> None:
-    """The same request draws the same holdout, and its errors would not be independent."""
-    if len({now.tag for now in campaigns}) < len(campaigns):
-        raise InputError(
-            "two of these are the same campaign, or were planned alike and so withheld from the "
-            "same users; measure them one at a time, and give each new one its own --seed"
-        )
+    states = [as_campaign(each, engine)._state for each in campaigns or ()]
+    return measured(states, adopted, bool(skip_unknown), reading)

@@ -246,7 +246,13 @@ def _start(
     if forecasting.is_wanted:
         check_affordable(planner, forecasting.runs)
     planner = with_split_settled(planner)
-    tell_assumptions(graph, call.tables)
+    is_uncounted = graph.num_arcs and problem.is_real and not planner.problem.assumptions.influence
+    unstated = (
+        "No word of mouth is counted until --alpha states it, a fit gives it, or buyers show it."
+    )
+    tell_assumptions(
+        graph, call.tables, [unstated] if is_uncounted and graph.facts.rule.alpha else []
+    )
     kept = None
     if forecasting.is_wanted and not planner.problem.missing:
         kept = kept_campaign(planner, forecasting.runs, listed)

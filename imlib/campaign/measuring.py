@@ -36,7 +36,8 @@ class Measurement(Shown):
     """`incremental` counts the adopters whom the campaigns caused, word of mouth included.
 
     It is None without a holdout or until all are `done`, and so is `profit` without a margin.
-    `shows_effect` is whether its interval lies above 0.
+    `direct` is the part of it among those who had an offer. `shows_effect` is whether its interval
+    lies above 0.
     """
 
     _headline: ClassVar[Names] = ("incremental", "profit", "shows_effect", "adopters")
@@ -50,6 +51,7 @@ class Measurement(Shown):
     campaigns: list[Counts]
     notes: list[str]
     done: bool = True
+    direct: Interval | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def measurement(
     counts, caused, margins, arms, spent = [], [], [], np.zeros(2), 0.0
     running = [not _is_over(now) for _, now, _ in campaigns]
     campaigns = [(name, with_first_customers(now), listed) for name, now, listed in campaigns]
-    trials = [Trial(now.ledger) for _, now, _ in campaigns]
+    trials = [Trial.of(now.ledger) for _, now, _ in campaigns]
     can_compare = any(min(trial.arms) for trial in trials)
     for number, (name, now, listed) in enumerate(campaigns):
         trial, listed = trials.pop(0), now.problem.audience.without_customers(listed)
@@ -92,17 +94,31 @@ def measurement(
                 margins.append(_Bounded(effects, float(worth[adopters].sum())))
         notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
     is_small = arms.min() < FEWEST_IN_AN_ARM
-    incremental = _rounded(_summed(caused, is_small)) if caused else None
+    incremental, direct = map(_rounded, _summed(caused, is_small)) if caused else (None, None)
     has_profit = 0 < len(margins) == len(caused)
     return Measurement(
         incremental=incremental,
-        profit=_rounded(_summed(margins, is_small) - spent) if has_profit else None,
+        profit=_rounded(_summed(margins, is_small)[0] - spent) if has_profit else None,
         shows_effect=incremental is not None and incremental.low > 0,
         adopters=sum(each.adopters for each in counts),
         spent=round(sum(each.spent for each in counts), 8),
         campaigns=counts,
         notes=notes,
         done=not any(running),
+        direct=direct,
+    )
+
+
+def measurement_of_trial(name: str, trial: Trial, adopters: Array, notes: list[str]) -> Measurement:
+    """Of an experiment that imlib did not plan."""
+    caused = [_Bounded(trial.effects(adopters), len(adopters))]
+    incremental, direct = map(_rounded, _summed(caused, min(trial.arms) < FEWEST_IN_AN_ARM))
+    offered, others = (int(np.isin(arm, adopters).sum()) for arm in (trial.sent, trial.withheld))
+    counts = Counts(
+        name, len(adopters), len(trial.sent), offered, offered, len(trial.withheld), others, 0.0
+    )
+    return Measurement(
+        incremental, None, incremental.low > 0, len(adopters), 0.0, [counts], notes, direct=direct
     )
 
 
@@ -123,13 +139,17 @@ def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> C
     )
 
 
-def _summed(estimates: list[_Bounded], is_small: bool) -> Array:
-    """The mean and its ends. With too few offers to show an error, all that the adopters allow."""
+def _summed(estimates: list[_Bounded], is_small: bool) -> tuple[Array, Array]:
+    """The mean and the ends of the whole effect, and of the direct one.
+
+    With too few offers to show an error, they are all that the adopters allow.
+    """
     most = sum(each.most for each in estimates)
     found = _interval([each.effects.whole for each in estimates])
-    if is_small:
-        return np.array([np.clip(found[0], 0, most), 0, most])
     direct = _interval([each.effects.direct for each in estimates])
+    if is_small:
+        whole, own = (np.array([np.clip(each[0], 0, most), 0, most]) for each in (found, direct))
+        return whole, own
     chance = by_chance(np.sum([each.effects.by_chance for each in estimates], axis=0))
     normal = direct[0] - direct[1]
     below = _reach_below(direct[0], normal, chance)
@@ -139,7 +159,7 @@ def _summed(estimates: list[_Bounded], is_small: bool) -> Array:
         found = np.maximum(found, direct)
     else:  # without such buyers, there is no word of mouth to claim
         found[1] = min(found[1], 0)
-    return np.minimum(found, most)
+    return np.minimum(found, most), np.minimum(direct, most)
 
 
 def _reach_below(mean: float, normal: float, chance: float) -> float:

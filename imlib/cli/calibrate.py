@@ -10,10 +10,17 @@ from imlib.cli import options
 @click.command(short_help="Fit the curves, alpha and the organic rate to past data.")
 @click.argument("graph", metavar="GRAPH", required=False)
 @click.option(
-    "--offers", metavar="FILE", help="Columns user,discount,accepted; optionally stage and curve."
+    "--offers",
+    metavar="FILE",
+    help="Columns user,discount,accepted; optionally stage, curve, send_on and redeemed_at.",
 )
 @click.option("--campaign", metavar="DIR", help="Take everything from a campaign of imlib's.")
 @click.option("--curves", metavar="FILE", help="Columns user,curve: fit a curve to each segment.")
+@click.option(
+    "--features",
+    metavar="FILE",
+    help="A column `user`, and numbers or categories: fit each user's scores.",
+)
 @click.option("--adopted", metavar="FILE", help="Who had adopted in the end. It takes a GRAPH.")
 @click.option("--log", metavar="FILE", help="Or when they did: user,time and optionally item.")
 @click.option("--days", type=float, metavar="N", help="Scale a log's rates to so long a campaign.")
@@ -44,7 +51,9 @@ def calibrate(**flags: Any) -> dict[str, Any]:
     fit = imlib.calibrate(
         **shared.given(flags, "graph", "offers", "campaign", "curves", "adopted", "customers"),
         overwrite=flags["overwrite"],
-        **shared.given(flags, "groups", "log", "days", "skip_unknown", "out", "seed", READING),
+        **shared.given(
+            flags, "features", "groups", "log", "days", "skip_unknown", "out", "seed", READING
+        ),
         engine=shared.engine_of(flags),
     )
     if page is not None:

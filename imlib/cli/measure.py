@@ -8,7 +8,7 @@ from imlib.cli import options
 
 
 @click.command(short_help="Estimate what campaigns caused, from their holdouts.")
-@click.argument("folders", metavar="DIR", nargs=-1, required=True)
+@click.argument("folders", metavar="DIR", nargs=-1)
 @click.option(
     "--adopted",
     required=True,
@@ -16,8 +16,16 @@ from imlib.cli import options
     metavar="FILE",
     help="All who bought during the campaign: a column `user`. Once, or once for each DIR.",
 )
+@click.option(
+    "--assigned",
+    metavar="FILE",
+    help="In place of DIR, any experiment: columns user,treated and perhaps stratum.",
+)
+@click.option(
+    "--graph", metavar="GRAPH", help="The ties along which that experiment's buyers won others."
+)
 @options.skip_unknown
-@options.lists
+@options.reading
 @options.out
 @options.engine
 @options.output
@@ -28,16 +36,16 @@ def measure(**flags: Any) -> dict[str, Any]:
     Several campaigns are measured together.
     """
     import imlib
+    from imlib.api.arguments import READING
     from imlib.cli import shared
     from imlib.inputs.opened import text_as_path
-    from imlib.inputs.settling import TABLE_OPTIONS
     from imlib.report.campaign_text import show_measurement
 
     out, lists = shared.out_of(flags), [text_as_path(each) for each in flags["adopted"]]
     result = imlib.measure(
         flags["folders"],
         lists,
-        **shared.given(flags, "skip_unknown", TABLE_OPTIONS),
+        **shared.given(flags, "assigned", "graph", "skip_unknown", READING),
         engine=shared.engine_of(flags),
     )
     return shared.deliver(flags, result, show_measurement, out)

@@ -30,6 +30,7 @@ _EARLIER = 0.6  # of the adoptions
 _MOSTLY = 0.9  # of a friend's influence, for which their followers are watched
 _BANDS = ((0, 1), (1, 2), (2, 4), (4, 8), (8, 16), (16, 64), (64, np.inf))  # of 1 / weight
 _HELPS = 0.97
+_FEWEST_COVERED = 0.7
 _BEYOND_CHANCE = 1.65  # standard errors
 
 
@@ -81,6 +82,10 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
         figures["covered"] = float(np.mean([low <= own <= high for low, own, high in spans]))
         figures["width"] = float(np.mean([high - low for low, _, high in spans]))
         verdict += f" The range for nine in ten held {figures['covered']:.0%} of them."
+        if figures["covered"] < max(
+            _FEWEST_COVERED, 0.9 - _BEYOND_CHANCE * (0.09 / len(spans)) ** 0.5
+        ):
+            helps, verdict = False, f"{verdict} So the ranges are too narrow."
     return Finding(NAME, helps, verdict, {name: round(v, 4) for name, v in figures.items()})
 
 
@@ -125,7 +130,7 @@ def _by_groups(
     for fold in range(folds):
         is_held = fold_of == fold
         rest = replace(cascades, groups=np.where(is_held[homes], -1, cascades.groups))
-        chain = run_chain(None, rest, rest.pairs(), seed, _EFFORT / folds)
+        chain = run_chain(rest, rest.pairs(), seed, _EFFORT / folds)
         hazards = np.where(is_held, chain.unseen(unasked * ~is_held, count, seed), chain.hazards)
         factors, rates = chain.alpha / (graph.facts.rule.alpha or 1), -np.expm1(-hazards)
         none, by_group = np.zeros(len(refusers)), Groups(rates, homes)
@@ -151,7 +156,7 @@ def _by_dates(cascades: ObservedCascades, cut: int, seed: int) -> list[HeldOut]:
     """How many friends of later adopters follow them in time, by how strong their ties are."""
     seen = cascades.seen
     earlier = replace(cascades, seen=seen.before(cut), share=1)
-    chain = run_chain(None, earlier, earlier.pairs(), seed, _EFFORT)
+    chain = run_chain(earlier, earlier.pairs(), seed, _EFFORT)
     decay, longest = float(np.median(chain.decay)), (seen.tick_count - cut) // 2
     lag = int(np.clip(acted_by(np.arange(cut), decay, cut).searchsorted(_MOSTLY), 1, longest))
     is_source = (seen.ticks >= cut) & (seen.ticks < seen.tick_count - lag)

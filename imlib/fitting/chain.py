@@ -1,6 +1,8 @@
-"""One Markov chain over the curves, α and the organic rates, under their joint likelihood."""
+"""Markov chains over the curves, α and the organic rates, under their joint likelihood."""
 
+import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -17,6 +19,10 @@ from imlib.model.chances import WORLDS
 _WORK = 3e8  # adoptions and arcs, over all sweeps
 _SWEEPS = (160, 5 * WORLDS)
 _WARM_UP = 0.2
+_CHAINS = 4
+_MOST_DOUBLINGS = 3
+# Vehtari et al. (2021) ask for 1.01 and 400, for quantiles far in the tails. These do for 95 %.
+_MOST_R_HAT, _LEAST_EFFECTIVE = 1.05, 200
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,12 @@ class Chain:
     hazards: Array  # by group
     level: Array  # the mean of the groups' law
     spread: Array
+    r_hat: float = 1.0  # the worst, over α, the organic rate and the curves' height
+    effective_size: float = np.inf
+
+    @property
+    def has_converged(self) -> bool:
+        return self.r_hat <= _MOST_R_HAT and self.effective_size >= _LEAST_EFFECTIVE
 
     def unseen(self, sizes: Array, count: int, seed: int) -> Array:
         """The hazards of `count` new groups. Their mean is that of the users in groups of `sizes`.
@@ -67,34 +79,82 @@ class Chain:
         return hazards * (mean / hazards.mean(axis=0))
 
 
-def run_chain(
-    curves: Curves | None,
-    cascades: ObservedCascades | None,
-    pairs: Pairs | None,
-    seed: int,
-    effort: float = 1,
-) -> Chain:
-    random = np.random.default_rng(seed)
-    state = _Spreading(cascades, pairs) if cascades and pairs else None
-    sweeps = int(
-        np.clip(effort * _WORK / (state.work if state else 1), _SWEEPS[0], effort * _SWEEPS[1])
-    )
-    kept = set(np.linspace(_WARM_UP * sweeps, sweeps - 1, WORLDS).astype(int).tolist())
-    draws = []
+def run_chain(cascades: ObservedCascades, pairs: Pairs, seed: int, effort: float) -> Chain:
+    """One short chain, for a backtest, which needs only the means."""
+    chain = _Walker(None, _Spreading(cascades, pairs), np.random.default_rng(seed))
+    sweeps = int(np.clip(effort * _WORK / chain.work, _SWEEPS[0], effort * _SWEEPS[1]))
     with progress.step("Fitting", sweeps) as advance:
-        for sweep in range(sweeps):
+        chain.walk(sweeps, advance)
+    return _drawn_from([chain], seed)
+
+
+def run_chains(
+    curves: Curves | None, cascades: ObservedCascades | None, pairs: Pairs | None, seed: int
+) -> Chain:
+    """Several from different starts, which go on until they agree and hold enough draws."""
+    from arviz_stats.base import array_stats  # slow to load
+
+    state, chains = _Spreading(cascades, pairs) if cascades and pairs else None, []
+    for number in range(_CHAINS):
+        own = state and state.starting_at((number + 0.5) / _CHAINS)
+        chains.append(_Walker(copy.deepcopy(curves), own, np.random.default_rng([seed, number])))
+    sweeps = int(np.clip(_WORK / chains[0].work / _CHAINS, _SWEEPS[0], _SWEEPS[1] / _CHAINS))
+    for _ in range(_MOST_DOUBLINGS + 1):
+        with progress.step("Fitting", sweeps * _CHAINS) as advance:
+            for chain in chains:
+                chain.walk(sweeps, advance)
+        watched = np.array([chain.watched for chain in chains]).transpose(2, 0, 1)
+        watched = watched[np.ptp(watched, axis=(1, 2)) > 0]
+        r_hat = max((float(array_stats.rhat(each)) for each in watched), default=1.0)
+        size = min((float(array_stats.ess(each)) for each in watched), default=np.inf)
+        if (found := _drawn_from(chains, seed, r_hat, size)).has_converged:
+            break
+        sweeps = len(chains[0].draws)
+    return found
+
+
+def _drawn_from(chains: list["_Walker"], seed: int, *diagnostics: float) -> Chain:
+    draws = [draw for chain in chains for draw in chain.kept]
+    rows = np.linspace(0, len(draws) - 1, WORLDS).astype(int)
+    chosen = [draws[row] for row in np.random.default_rng(seed).permutation(rows)]
+    spread = float(np.mean([chain.state.item_spread if chain.state else 0 for chain in chains]))
+    return Chain(spread, *map(np.array, zip(*chosen, strict=True)), *diagnostics)  # type: ignore[arg-type]
+
+
+class _Walker:
+    """One chain, and all that it has drawn."""
+
+    def __init__(
+        self, curves: Curves | None, state: "_Spreading | None", random: np.random.Generator
+    ) -> None:
+        self.state, self._curves, self._random = state, curves, random
+        self.work = state.work if state else 1
+        self.draws: list[tuple[Any, ...]] = []
+
+    def walk(self, sweeps: int, advance: progress.Advance) -> None:
+        state, curves = self.state, self._curves
+        for _ in range(sweeps):
             if state:
-                state.redraw(random, curves)
+                state.redraw(self._random, curves)
             elif curves:
-                curves.redraw(random, np.zeros(1))
-            if sweep in kept:
-                draws.append(
-                    (curves.chances if curves else 0, *(state.drawn if state else [0] * 6))
-                )
+                curves.redraw(self._random, np.zeros(1))
+            self.draws.append(
+                (curves.chances if curves else 0, *(state.drawn if state else [0] * 6))
+            )
             advance(1)
-    order = random.permutation(WORLDS) % len(draws)
-    columns = (np.array(column)[order] for column in zip(*draws, strict=True))
-    return Chain(state.item_spread if state else 0.0, *columns)
+
+    @property
+    def kept(self) -> list[tuple[Any, ...]]:
+        return self.draws[int(_WARM_UP * len(self.draws)) :]
+
+    @property
+    def watched(self) -> Array:
+        """For each kept draw, the numbers by which convergence is judged."""
+        curves, alpha, _, _, hazards, *_ = zip(*self.kept, strict=True)
+        heights = np.array(curves).reshape(len(alpha), -1).mean(axis=1)
+        return np.stack(
+            [heights, alpha, np.array(hazards).reshape(len(alpha), -1).mean(axis=1)], axis=1
+        )
 
 
 class _Spreading:
@@ -109,6 +169,13 @@ class _Spreading:
         by_place = self._organic.adoptions
         self._alone = self._counts = by_place - np.bincount(self._places, minlength=len(by_place))
         self.work = 1 + 2 * len(self._places) + len(self._causes.kinds) + 8 * len(by_place)
+
+    def starting_at(self, alpha: float) -> "_Spreading":
+        """Another state over the same adoptions."""
+        other = copy.copy(self)
+        other._influence, other._organic = copy.copy(self._influence), copy.deepcopy(self._organic)
+        other._influence.alpha = alpha
+        return other
 
     def redraw(self, random: np.random.Generator, curves: Curves | None) -> None:
         organic, key = self._organic, random.integers(2**64, dtype=np.uint64)

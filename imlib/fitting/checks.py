@@ -1,4 +1,4 @@
-"""Two checks of a fit's α: a placebo, and whether the data tell it from the organic rate."""
+"""Checks of a fit: whether its α is influence, is told from the organic rate, and has converged."""
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _PLACEBO_WORK = 1e8
 _SHUFFLES = (10, 400)
 _CLEAR = 2.5  # deviations of the shuffled shares
 _NOTICEABLE = 0.02  # of the shuffled share
+_NEXT_TO_NONE = 0.05  # an α that may be 0 is told only if it cannot be more than this
 _WIDE_ALPHA, _TRADED_ALPHA, _TRADING = 0.5, 0.3, -0.5  # widths of its interval, and a correlation
 
 
@@ -31,9 +32,10 @@ def placebo(seen: Adoptions, pairs: Pairs, seed: int) -> Finding:
     share, shuffled, scatter = float(shares[0]), float(shares[1:].mean()), shares[1:].std(ddof=1)
     shows = bool(share - shuffled > max(_CLEAR * scatter, _NOTICEABLE * shuffled))
     verdict = (
-        "The order shows some influence."
+        "Friends bought sooner after each other than chance would have it."
         if shows
-        else "The order shows no influence: friends may only be alike, so α is an upper bound."
+        else "Friends did not buy sooner after each other than chance would have it. "
+        "They may only be alike, so α is an upper bound."
     )
     return Finding(
         "placebo",
@@ -68,6 +70,7 @@ def separation(alpha: Estimate, organic: Estimate, chain: Chain, hazards: Array)
     width = alpha.high - alpha.low
     correlation = float(np.corrcoef(chain.alpha, hazards)[0, 1])
     is_told = width < _WIDE_ALPHA and (width < _TRADED_ALPHA or correlation > _TRADING)
+    is_told &= alpha.low > 0 or alpha.high < _NEXT_TO_NONE
     ranges = (
         f"α may be {alpha.low:.2f} to {alpha.high:.2f}, and the organic rate {organic.low:.2%} to "
         f"{organic.high:.2%}"
@@ -77,4 +80,21 @@ def separation(alpha: Estimate, organic: Estimate, chain: Chain, hazards: Array)
         is_told,
         f"The data {'tell' if is_told else 'cannot tell'} α from the organic rate: {ranges}.",
         {"correlation": round(correlation, 3)},
+    )
+
+
+def convergence(chain: Chain) -> Finding:
+    figures = {
+        "r_hat": round(chain.r_hat, 3),
+        "effective_size": round(min(chain.effective_size, 1e9)),
+    }
+    size = figures["effective_size"]
+    found = f"R-hat is {chain.r_hat:.2f}, and they are worth {size:,} independent draws."
+    if chain.has_converged:
+        return Finding("convergence", True, f"The chains agree. {found}", figures)
+    return Finding(
+        "convergence",
+        False,
+        f"The chains do not agree yet, so the intervals are rough. {found}",
+        figures,
     )

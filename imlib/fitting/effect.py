@@ -77,20 +77,36 @@ class _ArcProduct:
 
 
 class Trial:
-    """A campaign's stage 2 offers, as an experiment."""
+    """Offers to adopt, each sent by a coin with its own chance, among `count` users."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        problem, offers = ledger.problem, ledger.offers.take(ledger.offers.stages == 2)
-        self._nodes = problem.neighbourhood.nodes[offers.positions]
-        self._count = len(problem.users)
-        self._customers = problem.audience.customers
-        self._influence = _ArcProduct(problem.graph, self._customers)
-        self._is_sent = offers.fates != Fate.WITHHELD
-        self._sending = 1 - np.array([0, *ledger.holdouts])[offers.rounds]
+    def __init__(
+        self,
+        graph: Graph,
+        count: int,
+        customers: Array,
+        nodes: Array,
+        is_sent: Array,
+        sending: Array,
+        strata: Array | None = None,
+    ) -> None:
+        self._nodes, self._count, self._customers = nodes, count, customers
+        self._influence = _ArcProduct(graph, customers)
+        self._is_sent, self._sending, self._strata = is_sent, sending, strata
         self.withheld = self._nodes[~self._is_sent]
         self.sent = self._nodes[self._is_sent]
         self.is_randomized = bool((self._sending < 1).any())
         self.arms = len(self.withheld), int(np.count_nonzero(self._is_sent & (self._sending < 1)))
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> "Trial":
+        """A campaign's stage 2 offers."""
+        problem, offers = ledger.problem, ledger.offers.take(ledger.offers.stages == 2)
+        return cls(
+            *(problem.graph, len(problem.users), problem.audience.customers),
+            problem.neighbourhood.nodes[offers.positions],
+            offers.fates != Fate.WITHHELD,
+            1 - np.array([0, *ledger.holdouts])[offers.rounds],
+        )
 
     def _by_user(self, per_offer: Array) -> Array:
         found = np.bincount(self._nodes, per_offer, self._count).astype(np.float64)
@@ -133,6 +149,9 @@ class Trial:
         scale = np.ones(self._count) if worth is None else worth
         outcome = np.zeros(self._count)
         outcome[adopters] = scale[adopters]
+        if self._strata is not None:  # they differ in how many buy, which only adds to the error
+            means = np.bincount(self._strata, outcome[self._nodes]) / np.bincount(self._strata)
+            outcome[self._nodes] -= means[self._strata]
         controls = self._controls * scale
         solver = np.linalg.pinv(controls @ controls.T, hermitian=True)
 

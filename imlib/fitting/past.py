@@ -11,10 +11,13 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.fitting.acceptance import Curves, knots_of
 from imlib.fitting.arms import control_rates, refuse_falling
-from imlib.fitting.chain import run_chain
+from imlib.fitting.chain import run_chains
+from imlib.fitting.checks import convergence
 from imlib.fitting.delays import drawn_delays
 from imlib.fitting.population import ObservedNetwork, Population, rounded
+from imlib.fitting.targeting import Outcomes, targeting
 from imlib.inputs.answers import PastOffer
+from imlib.inputs.features import Features
 from imlib.model.belief import between_knots
 from imlib.model.calendar import MEDIAN, Silence, redeemed_by
 from imlib.model.chances import WORLDS
@@ -38,6 +41,7 @@ class Past:
     is_a_trial: bool = False  # its discounts are taken to be random within each segment
     delays: Array | None = None  # draws of the median and the shape, from a campaign
     factors: Array | None = None  # on the curves, for each of those draws
+    features: Features | None = None
     coupon_share: float = 1.0  # of those who bought anyway, who could use their coupon
 
 
@@ -79,7 +83,12 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastO
 
 
 def fitted(past: Past, engine: Engine, seed: int) -> Fit:
+    found = targeting(past.features, _outcomes(past), seed) if past.features else None
     fit, delays = _without_delays(past, engine, seed), past.delays
+    if found:
+        draws = replace(fit.draws, scores_hash=found.scores.fingerprint)
+        checks = [*fit.checks, found.check]
+        fit = replace(fit, score_table=found.scores, qini=found.qini, checks=checks, draws=draws)
     if days := [offer.delay for offer in past.offers if offer.delay is not None]:
         delays = drawn_delays(np.array(days), seed)
     if delays is None:
@@ -89,6 +98,26 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
     if not draws.everyone:
         draws = replace(draws, coupon_share=past.coupon_share)
     return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
+
+
+def _outcomes(past: Past) -> Outcomes:
+    """The offers to adopt. Without a control arm, the graph's other users stand for one."""
+    offers, network = [offer for offer in past.offers if offer.stage == 2], past.network
+    users, is_randomized = [offer.user for offer in offers], any(map(_is_control, offers))
+    discounts, bought = [o.discount for o in offers], [o.accepted for o in offers]
+    if not is_randomized:
+        if network is None or network.seen.item_count > 1:
+            raise InputError(
+                "--features needs to know who buys with no offer: give a control arm among "
+                "--offers, as rows of discount 0, or a GRAPH with --adopted"
+            )
+        graph = network.graph
+        others = np.setdiff1d(
+            np.arange(graph.num_nodes), np.append(network.customers, graph.nodes_of(users))
+        )
+        users, discounts = [*users, *graph.ids_of(others)], [*discounts, *[0.0] * len(others)]
+        bought = [*bought, *np.isin(others, network.seen.nodes)]
+    return Outcomes(users, np.array(discounts), np.array(bought, bool), is_randomized)
 
 
 def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
@@ -103,7 +132,7 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     world = Population(past.network, offers, past.coupon_share) if past.network else None
     groups, count = (world.offered, len(world.names)) if world else ({}, 0)
     curves = Curves([*by_curve.values()], past.probe_stage, groups, count) if offers else None
-    chain = run_chain(
+    chain = run_chains(
         curves, world.cascades if world else None, world.pairs if world else None, seed
     )
     chances, organic = chain.curves, None
@@ -124,7 +153,9 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
             segments.setdefault(curve_name(name), []).append(user)
     fit = Fit(points, None, [*past.notes, *notes], draws=Draws(**drawn, segments=segments))
     if world:
-        return world.completed(fit, chain, engine, seed)
+        fit = world.completed(fit, chain, engine, seed)
+        return replace(fit, checks=[*fit.checks, convergence(chain)])
+    fit = fit if chain.has_converged else replace(fit, checks=[convergence(chain)])
     if organic is None:
         return fit
     hazards = rounded(-np.log1p(-organic), 10)

@@ -13,6 +13,7 @@ from imlib.fitting.adoptions import Adoptions, Pairs, Ties
 from imlib.fitting.backtest import backtest
 from imlib.fitting.chain import Chain, ObservedCascades
 from imlib.fitting.checks import placebo, separation
+from imlib.fitting.spillover import Coins, randomization
 from imlib.graph.network import Graph
 from imlib.inputs.answers import PastOffer
 from imlib.model.chances import WORLDS
@@ -34,6 +35,7 @@ class ObservedNetwork:
     customers: Array
     groups: Mapping[str, str]  # by user
     days: float | None = None
+    coins: Coins | None = None  # where offers were dealt at random
 
 
 def rounded(values: Array, digits: int = 6) -> Any:
@@ -84,6 +86,10 @@ class Population:
             GroupRate(*_estimate(rates[:, group], 1), name, int(sizes[group]))
             for group, name in enumerate(names if len(names) > 1 else ())
         ]
+        coins, tests = network.coins, []
+        if coins and seen.item_count == 1:
+            coins = replace(coins, strata=coins.strata * len(names) + self._homes[coins.nodes])
+            tests.append(randomization(network.graph, coins, seen.nodes, self._homes, alpha))
         return replace(
             fit,
             alpha=alpha,
@@ -96,6 +102,7 @@ class Population:
                 tested,
                 placebo(seen, self.pairs, seed),
                 separation(alpha, organic, chain, everyone),
+                *filter(None, tests),
             ],
             backtest=held,
             draws=replace(fit.draws, **self._draws(chain, everyone, seed)),

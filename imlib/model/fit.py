@@ -127,8 +127,18 @@ class Fit(Shown):
     @property
     def may_be_likeness(self) -> bool:
         """Whether no check could tell its word of mouth from friends who are merely alike."""
-        telling = [c.passed for c in self.checks if c.name in ("placebo", "randomization")]
-        return bool(telling) and not any(telling)
+        checks = {check.name: check for check in self.checks}
+        telling = [checks[name].passed for name in ("placebo", "randomization") if name in checks]
+        is_refuted = self.alpha is not None and self.most_alpha < self.alpha.low
+        return is_refuted or (bool(telling) and not any(telling))
+
+    @property
+    def most_alpha(self) -> float:
+        """The highest that offers which were dealt at random allow."""
+        return min(
+            (c.figures.get("high", 1.0) for c in self.checks if c.name == "randomization"),
+            default=1.0,
+        )
 
     def scores(self) -> Any:
         """An Arrow table of user, discount and chance, from a fit to features. 0 is no offer."""

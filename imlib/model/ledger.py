@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, Ragged, frozen, is_in
+from imlib.arrays import NOBODY, Array, Ragged, distinct, frozen, is_in
 from imlib.model import events
 from imlib.model.calendar import FOREVER, Clock
 from imlib.model.costs import Charges, Costs
@@ -339,7 +339,7 @@ class Ledger:
     @cached_property
     def adopters(self) -> Array:
         """The nodes of all who were reported or accepted in stage 2, but of no customer."""
-        known = np.union1d(self.reported.everyone, self.nodes_of(self.offers.accepted(2)))
+        known = distinct(self.reported.everyone, self.nodes_of(self.offers.accepted(2)))
         return frozen(self.problem.audience.without_customers(known))
 
     @cached_property

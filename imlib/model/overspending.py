@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import Array, distinct
 from imlib.compiled import kernel
 from imlib.model.chances import Chances
 from imlib.model.costs import Charges
@@ -106,11 +106,11 @@ class Room:
 
 def _common_unit(stakes: Array) -> float | None:
     """The largest sum of which every stake is a small multiple, if there is one."""
-    distinct = np.unique(stakes[stakes > 0])
-    if len(distinct) > 2 * _EXACT_STEPS:
+    sums = distinct(stakes[stakes > 0])
+    if len(sums) > 2 * _EXACT_STEPS:
         return None
-    units = distinct[-1] / np.arange(1, _EXACT_STEPS + 1)
-    steps = distinct / units[:, None]
+    units = sums[-1] / np.arange(1, _EXACT_STEPS + 1)
+    steps = sums / units[:, None]
     fitting = units[(np.abs(steps - steps.round()) < 1e-7).all(axis=1)]
     return float(fitting[0]) if len(fitting) else None
 

@@ -170,7 +170,7 @@ class _Starts:
         if self._draws.alpha:
             drawn = np.array(self._draws.alpha) * most
             if problem.is_real and problem.fit and problem.fit.may_be_likeness:
-                drawn = np.median(drawn) * levels
+                drawn = min(float(np.median(drawn)), problem.fit.most_alpha * most) * levels
             return self._drawn(drawn, wide)
         if not self._learns or stored == 0:
             return None

@@ -204,9 +204,14 @@ class Problem:
         """The distinct curves of these users, whatever their scores, and for each which is
         theirs.
         """
-        used, own = np.unique(self.curve_names[stage][1][positions], return_inverse=True)
-        kinds, kind_of = distinct_rows(self._named_rows[stage][used])
-        return kinds, kind_of[own]
+        names, rows = self.curve_names[stage][1][positions], self._named_rows[stage]
+        is_used = np.bincount(names, minlength=len(rows)) > 0
+        kinds, kind_of = (
+            distinct_rows(rows[is_used])
+            if len(rows) > 1
+            else (rows[is_used], np.zeros(1, np.int64))
+        )
+        return kinds, kind_of[np.cumsum(is_used)[names] - 1]
 
     @property
     def alpha(self) -> float | None:

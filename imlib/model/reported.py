@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array
+from imlib.arrays import NOBODY, Array, distinct
 
 
 @dataclass
@@ -40,11 +40,11 @@ class Reported:
     @property
     def everyone(self) -> Array:
         spreading = _merged(self._spreading)
-        return np.union1d(self.finished, spreading) if len(spreading) else self.finished
+        return distinct(self.finished, spreading) if len(spreading) else self.finished
 
 
 def _merged(parts: list[Array]) -> Array:
     """Joins `parts` in place into one ascending array."""
     if len(parts) > 1:
-        parts[:] = [np.unique(np.concatenate(parts))]
+        parts[:] = [distinct(*parts)]
     return parts[0]

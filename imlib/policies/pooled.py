@@ -68,8 +68,10 @@ def _decide(
 
 
 def _decision(view: PooledRound) -> Decision:
-    index, expected = view.survey()
     seedable = view.history.seedable
+    if not len(seedable) and not len(view.users):
+        return Decision()
+    index, expected = view.survey()
     reached = view.restricted(index, seedable)
     if view.rounds_left == 1:
         return _last_wave(view, reached)

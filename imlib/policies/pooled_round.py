@@ -60,14 +60,12 @@ def _shortlist(
     Among very many, they are a multiple of those who would get money if all were reached.
     """
     alone = index.gains(np.zeros(len(index)))
-    # Where only accepted offers take money, the best offers are not those to the strongest.
-    if len(friends) > _MANY_FRIENDS and not problem.terms.overspend_risk and not problem.scores:
-        paid = np.count_nonzero(fill_at_one_price(problem.curve_rows[friends], alone, budget))
-        count = max(_FEWEST_SHORTLISTED, _SHORTLISTED_PER_OFFER * int(paid))
-        if count < len(friends):
-            best = np.sort(np.argsort(-alone, kind="stable")[:count])
-            return friends[best], index.restricted(index.nodes[best]), alone
-    return friends, index, alone
+    paid = np.count_nonzero(fill_at_one_price(problem.curve_rows[friends], alone, budget))
+    count = max(_FEWEST_SHORTLISTED, _SHORTLISTED_PER_OFFER * int(paid))
+    if count >= len(friends):
+        return friends, index, alone
+    best = np.sort(np.argsort(-alone, kind="stable")[:count])
+    return friends[best], index.restricted(index.nodes[best]), alone
 
 
 class PooledRound:
@@ -87,9 +85,17 @@ class PooledRound:
         self._longest = min(LONGEST, self._probes_within(rounds))
         budget, everyone = history.budgets[2], candidates(problem, has_agents)
         self._whole = oracle.index(around.nodes[everyone], budget / FULL)
-        self.friends, self._first, self._alone = oracle.remember(
-            ("shortlist", has_agents), lambda: _shortlist(problem, everyone, self._whole, budget)
-        )
+        self.friends, self._first, self._alone = everyone, self._whole, np.empty(0)
+        # Where only accepted offers take money, the best offers are not those to the strongest.
+        if (
+            len(everyone) > _MANY_FRIENDS
+            and not problem.terms.overspend_risk
+            and not problem.scores
+        ):
+            self.friends, self._first, self._alone = oracle.remember(
+                ("shortlist", has_agents),
+                lambda: _shortlist(problem, everyone, self._whole, budget),
+            )
         is_open = ~history.barred[self.friends]
         self.standing = np.select(
             [is_open & history.is_reached[self.friends], is_open], [REACHED, UNREACHED], CLOSED
@@ -254,9 +260,11 @@ class PooledRound:
         """An index over the shortlist that allows for what has happened, and the prices on it."""
         history, first, nodes = self.history, self._first, self.problem.neighbourhood.nodes
         won = history.offers.positions[history.offers.accepted(2)]
-        index = first.given(np.intersect1d(nodes[won], first.nodes))
+        index = first.given(nodes[won][is_in(nodes[won], first.nodes)]) if len(won) else first
         expected, gains = self._priced(index)
-        if not self.oracle.has_influence:
+        if not self.oracle.has_influence or len(history.adopters) <= len(won) == len(
+            history.unwatched
+        ):
             return index, expected
         unwatched = history.unwatched[is_in(history.unwatched, first.nodes)]
         unwatched = unwatched[is_in(unwatched, np.sort(nodes[won]))]

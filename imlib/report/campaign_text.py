@@ -190,6 +190,12 @@ def show_amendment(console: Console, result: Amendment) -> None:
 
 def show_measurement(console: Console, result: Measurement) -> None:
     say(console, narrative.measured(result), "bold")
+    if direct := result.direct:
+        span = f"{estimate(direct.low)} to {estimate(direct.high)}"
+        say(
+            console,
+            f"Among those who had an offer, the effect is {estimate(direct.mean)} ({span}).",
+        )
     rows = [
         (
             *(each.campaign or "", f"{each.adopters:,}", money(each.spent)),

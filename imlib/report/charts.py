@@ -171,3 +171,14 @@ def backtest(axes: Axes, held: Sequence[HeldOut]) -> float:
     _numbered(axes.yaxis, "forecast")
     axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return 4.0
+
+
+@_chart
+def qini(axes: Axes, points: Sequence[Sequence[float]]) -> float:
+    shares, caused = zip(*points, strict=True)
+    axes.plot([100 * share for share in shares], caused, color=MAIN, label="by the scores")
+    axes.plot([0, 100], [0, caused[-1]], color=MUTED, label="at random")
+    _numbered(axes.xaxis, "per cent of users who get an offer")
+    _numbered(axes.yaxis, "extra buyers")
+    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return 3.2

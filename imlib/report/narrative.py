@@ -331,9 +331,11 @@ def check_title(check: Finding) -> str:
 
 
 def fit_headline(fit: Fit) -> str:
+    if fit.alpha is None and fit.organic is not None:
+        return f"About {fit.organic.estimate:.1%} buy anyway. Word of mouth takes a graph."
     if fit.alpha is None or fit.organic is None:
         return "These answers give curves. Word of mouth takes a graph and its adopters."
-    is_shown = any(check.passed for check in fit.checks if check.name == "placebo")
+    is_shown, most = not fit.may_be_likeness, min(fit.alpha.high, fit.most_alpha)
     return f"About {fit.organic.estimate:.1%} buy anyway, and the strength of word of mouth is " + (
-        f"about {fit.alpha.estimate:.2f}." if is_shown else f"at most {fit.alpha.high:.2f}."
+        f"about {fit.alpha.estimate:.2f}." if is_shown else f"at most {most:.2f}."
     )

@@ -197,6 +197,7 @@ def write_fit_page(file: Location, fit: Fit) -> None:
         figures=narrative.fitted(fit),
         checks=[(narrative.check_title(check), check) for check in fit.checks],
         chart=charts.backtest(fit.backtest) if fit.backtest else None,
+        qini=charts.qini(fit.qini) if fit.qini else None,
         groups=fit.groups[:_MOST_OFFERS],
         assumptions=[
             "Discounts were not picked by something that also predicts the answer.",

@@ -90,7 +90,11 @@ class Simulated:
         return Forecast(
             **fields_of(simulation.valuation.returns(self.outcomes)),
             expected=Expected(
-                spent=money(fixed.expected_cost if fixed else float(tallies.spent.mean())),
+                spent=money(
+                    fixed.expected_cost
+                    if fixed
+                    else float(self.outcomes.controlled(tallies.spent).mean())
+                ),
                 recruiting=money(float(tallies.recruiting.mean())),
                 agents=float(tallies.agents.mean()),
                 rounds=float(tallies.rounds.mean()),

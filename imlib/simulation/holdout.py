@@ -54,7 +54,7 @@ def _smallest_effect(plan: Simulated) -> float | None:
     simulation, outcomes, found = plan.simulation, plan.outcomes, []
     for run in range(min(_TRIALS, len(outcomes))):
         ledger, adopters = simulation.finished(run)
-        trial = Trial(ledger)
+        trial = Trial.of(ledger)
         found.append([*trial.arms, np.isin(trial.withheld, adopters).sum()])
     withheld, sent, _ = np.mean(found, axis=0)
     if np.min(found, axis=0)[:2].min() < FEWEST_IN_AN_ARM:

@@ -105,6 +105,7 @@ class Simulation:
             self._credited(caused),
             tallies,
             played.seeds,
+            controls=self._worlds.controls(runs),
             weeks=played.weeks,
         )
 

@@ -77,7 +77,10 @@ def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
     adopters, done = float(results[:, ADOPTERS].mean()), len(outcomes)
     if done < 0.9 * limits.routine(adopters):
         return limits.routine(adopters)
-    miss = max(half_width_of(each) / (precision * np.abs(each).mean() or 1) for each in results.T)
+    miss = max(
+        half_width_of(outcomes.controlled(each)) / (precision * np.abs(each).mean() or 1)
+        for each in results.T
+    )
     growth = 1.1 * miss**2 if miss > 1 else 0
     work = limits.work(adopters)
     if done * work < FREE_WORK:  # small outcomes are cheap, and may hide a rare large one

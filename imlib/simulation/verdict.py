@@ -26,7 +26,7 @@ _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear g
 # Where the break-even is looked for. The lowest is tried first, since most verdicts survive it.
 _REDEMPTION = (1, 0.7, 0.4, 0.1)
 _INFLUENCE = (1, 0.65, 0.3, 0)
-_MOST_RIVAL_RUNS = 200
+_MOST_RIVAL_RUNS = 100
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 12  # for each level of redemption
 
 

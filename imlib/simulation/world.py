@@ -9,12 +9,13 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.calendar import Silence, redeemed_by
+from imlib.model.calendar import MEDIAN, Silence, redeemed_by
 from imlib.model.chances import WORLDS, after_refusal
 from imlib.model.events import AcceptedLate, Adopted, Answered, Closed, Dated, Introduced
 from imlib.model.evidence import silence_of
 from imlib.model.issuing import Coins
 from imlib.model.ledger import Ledger
+from imlib.model.money import FULL
 from imlib.model.offers import NO_AGENT, Fate, Offers
 from imlib.model.response import Asked, Response, may_be_organic
 from imlib.sampling.cascade import Cascades, WatchedCascade
@@ -102,6 +103,29 @@ class Worlds:
     def _chances(self, run: int, positions: Array, stages: Array, amounts: Array) -> Array:
         assumed = Response(self._problem).curve_in_world(run, positions, stages, amounts)
         return np.minimum(assumed * self._truth.acceptance, 1)
+
+    def controls(self, runs: range) -> Array | None:
+        """For each run, how its world's assumptions stand to the mean. They explain its outcome."""
+        belief = self._problem.assumptions.belief
+        if belief is None or not belief.doubts_rates:
+            return None
+        sizes = np.bincount(belief.segments[2] + 1, minlength=len(belief.curves) + 1)[1:]
+        usual = belief.knots <= max(self._problem.pricing.top / FULL, belief.knots[1])
+        curves = [
+            own.by_world[:, usual] * size
+            for own, size in zip(belief.curves.values(), sizes, strict=True)
+        ]
+        heights = np.sum([np.full((WORLDS, usual.sum()), 1e-9), *curves], axis=0)
+        level = np.log(heights.sum(axis=1))
+        columns = [level, level**2, np.log(heights[:, -1]) - level]
+        if belief.influence and belief.mean_influence:
+            influence = belief.influence.by_world
+            columns += [influence, influence * level, influence**2]
+        columns += [belief.organic.by_world] if belief.organic else []
+        columns += [np.log(belief.delay.by_world[:, MEDIAN])] if belief.delay else []
+        table = np.stack(columns, axis=1)
+        table = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-6)
+        return table[np.arange(runs.start, runs.stop) % WORLDS]
 
     def holdout(self, run: int) -> Coins:
         return partial(uniforms, truth_key(self._seed, "holdout"), run)

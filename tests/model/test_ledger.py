@@ -4,13 +4,14 @@ import pytest
 import imlib
 from imlib.arrays import NOBODY
 from imlib.model.events import Adopted, Answered
+from imlib.model.history import history_of
 from imlib.model.issuing import as_round
 from imlib.model.ledger import Ledger
 from imlib.model.offers import Batch, Decision, Rules
 
 
 def issue(ledger, decision):
-    ledger.apply(as_round(ledger, ledger.history(), decision, holdout=None))
+    ledger.apply(as_round(ledger, history_of(ledger), decision, holdout=None))
 
 
 @pytest.fixture

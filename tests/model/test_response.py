@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.model.response import Asked, Response, first_offers
+from imlib.model.response import Asked, Response
 
 POINTS = {"default": [(0.2, 0.1), (0.6, 0.5), (1, 0.7)]}
 
@@ -30,14 +30,16 @@ def test_the_chance_of_an_offer_is_the_share_who_take_it(graph_of, stage, amount
     response = Response(problem)
     assert response.accepting(offer) == pytest.approx(share, abs=0.004)
     sent = 0.75 if stage == 2 else 1
-    assert response.redeeming(offer, None).mean == pytest.approx(sent * share, abs=0.004)
+    assert response.redeeming(offer, None, holdout=0.25).mean == pytest.approx(
+        sent * share, abs=0.004
+    )
 
 
 def test_an_uncertain_curve_is_the_same_in_a_world_however_it_is_asked_for(graph_of):
     problem = imlib.Problem(graph_of([("a", "b")]), ["a"], 5, learn=True, organic=0)
     response, offer, assumed = Response(problem), asked(2, 0.35), problem.assumptions
     by_world = response.redeeming(offer, assumed.belief)
-    first = first_offers(assumed, offer.positions, offer.amounts, response.persuading(offer))
+    first = response.persuading_by_world(offer)
     for world in range(0, 1000, 97):
         alone = response.curve_in_world(world, *offer[:3])
         assert alone == pytest.approx(by_world.in_world(world))
@@ -48,5 +50,5 @@ def test_an_uncertain_curve_is_the_same_in_a_world_however_it_is_asked_for(graph
 
 def test_of_those_who_accept_the_organic_are_their_share(graph_of):
     problem = imlib.Problem(graph_of([("a", "b")]), ["a"], 5, curve_points=POINTS, organic=0.2)
-    found = Response(problem).would_buy_anyway(np.array([0]), np.array([600_000]))
+    found = Response(problem).would_buy_anyway(asked(2, 0.6))
     assert found == pytest.approx(0.2 / (0.2 + 0.8 * 0.5))

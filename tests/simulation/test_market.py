@@ -9,7 +9,7 @@ import pytest
 import imlib
 from imlib.model.chances import Chances
 from imlib.model.costs import Charges
-from imlib.model.overspending import affordable
+from imlib.model.overspending import Room
 from tests import exact
 from tests.market import Market, Network
 
@@ -93,8 +93,8 @@ def test_the_risk_of_open_offers_is_that_of_enumeration(case):
         worlds = subsets(dict(enumerate(chances[:count])))
         return sum(p for won, p in worlds if costs[[*won]].sum() + fee * count > money)
 
-    count, taken = affordable(
-        Charges(np.full(9, fee), 1.0 * costs, np.zeros(9)), Chances.known(chances), money, 0.05
+    count, taken = Room(money, 0.05).affordable(
+        Charges(np.full(9, fee), 1.0 * costs, np.zeros(9)), Chances.known(chances), 0.05
     )
     assert risk(count) - 1e-12 <= taken <= 0.05
     assert count == 9 or risk(count + 1) > 0.048
