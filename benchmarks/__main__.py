@@ -17,6 +17,7 @@ SUITES = (
     "pooled",
     "market",
     "money",
+    "people",
     "measuring",
     "fitting",
     "fitting_speed",

@@ -82,12 +82,12 @@ def _decision(view: PooledRound) -> Decision:
     levels = greedy_offers(reached, table, money / FULL)
     probes, is_due = _coupon_or_probe(view, expected, levels)
     levels[np.isin(seedable, view.users[probes > 0])] = 0
-    if view.costs.refusals_are_free:  # then only an offer that is sent early can pay for another
-        pass
-    elif view.rounds_left > view.waves and expected.levels.any():
-        levels[~is_due] = 0
-    else:
-        levels[~is_due & ~_strongest(view, reached, table, levels * ~is_due)] = 0
+    # Where refusals are free, only an offer that is sent early can pay for another.
+    if not view.costs.refusals_are_free:
+        if view.rounds_left > view.waves and expected.levels.any():
+            levels[~is_due] = 0
+        elif view.oracle.has_influence or view.problem.terms.learn:  # or waiting would show nothing
+            levels[~is_due & ~_strongest(view, reached, table, levels * ~is_due)] = 0
     decision = _fitted(view, expected, levels, reached, probes)
     if decision.is_empty and not len(view.history.rooms[BOTH_STAGES].stakes):
         view.risk = view.history.risk_left  # an empty round would end the campaign
