@@ -126,7 +126,7 @@ class _Call:
         A campaign of an earlier `version` was planned under the defaults of its time.
         """
         source, terms = self.source, self.request.terms
-        given = {"charge": "offered"} | self.given | {"alpha": self.reading.alpha}
+        given = {"charge": "offered"} | self.given
         if version >= 3:
             given = self.given | {name: getattr(terms, name) for name in TERM_NAMES}
             given |= {"start": None} if "start" in terms.defaults else {}
@@ -199,7 +199,7 @@ def plan(
         raise InputError("--rival does not apply with --no-forecast")
     tables = {"accessible": accessible, "graph": graph, "rival": rival}
     options = open_tables(options | tables, text_is_path=True)
-    accessible, reading = options["accessible"], GraphOptions.of(options)
+    accessible, reading = options["accessible"], GraphOptions.of(options).for_a_problem_on(graph)
     if graph is None or is_in_memory(graph) or isinstance(graph, Graph):
         # Spark would keep it in scratch files, which a stored campaign outlives.
         graph = graph_of(graph, reading, EmbeddedEngine())

@@ -138,7 +138,12 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         if name == "accessible" and problem.out_of_reach.admits_untied:
             lookup.admit(table, are_added=True)
         if name in ("curves", "agent_curves"):
-            changes[name] = lookup.curves(name, table, points, segment_names(fit, terms.learn))
+            # As in a plan: beside points, a new name without any is a slip, unless `learn` is said.
+            is_strict = problem.is_real and points.by_name and not asked.get("learn")
+            names = segment_names(fit, terms.learn)
+            if is_strict:
+                names = {*problem.stated.curves.values(), *(fit.draws.curves if fit else ())}
+            changes[name] = lookup.curves(name, table, points, names)
             continue
         lookup.nodes(table, "user")
         changes[name] = list(table.users)

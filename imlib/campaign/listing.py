@@ -45,7 +45,8 @@ class EndedOffer:
 
 
 def offers_of(now: Snapshot, numbers: Array) -> list[Offer]:
-    offers = as_offers(now.problem, now.ledger.rules, now.ledger.offers.take(numbers))
+    # Only rounds from before the calendar lack their chances. All who buy anyway took those.
+    offers = as_offers(now.problem, now.ledger.rules, now.ledger.offers.take(numbers), 1.0)
     more = zip(offers, offer_ids(now, numbers), _amounts(now, numbers), strict=True)
     return [
         Offer(

@@ -32,9 +32,11 @@ _SCHEMA = pa.schema(
         ("gain", pa.float64()),
         ("cost", pa.float64()),
         ("offer_id", pa.string()),
+        ("amount", pa.float64()),
     ]
 )
-_HEADER = (*_SCHEMA.names[:-1], "offer", "user_check", "accepted")
+_IN_CSV = _SCHEMA.names[:-1]  # `amount` is the same as `cost`
+_HEADER = (*_IN_CSV[:-1], "offer", "user_check", "accepted")
 
 
 class _UnreadableError(InputError):
@@ -47,9 +49,7 @@ def write_offers(folder: Location, now: Snapshot) -> None:
     if not file.exists() or listed_offers(file) != {(str(o.round), o.user) for o in offers}:
         if file.exists() and _holds_unrecorded_work(file, now):
             _keep_a_copy(file, folder)
-        rows = (
-            [*attrgetter(*_SCHEMA.names)(offer), user_check(offer.user), None] for offer in offers
-        )
+        rows = ([*attrgetter(*_IN_CSV)(offer), user_check(offer.user), None] for offer in offers)
         file.write(as_csv(_HEADER, rows))
     with (folder / "offers.parquet").writing() as typed:
         pq.write_table(pa.Table.from_pylist([*map(vars, offers)], _SCHEMA), typed)

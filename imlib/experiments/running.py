@@ -115,10 +115,11 @@ def run_experiment(
 
 def _graph(network: Network, alpha: float | None, engine: Engine) -> Graph:
     reading = network.reading if alpha is None else replace(network.reading, alpha=alpha)
+    reading = reading.for_a_problem_on(network.source)
     if not isinstance(network.source, Graph):
         return engine.open(network.source, reading)
     if replace(reading, encoding=None, undirected=reading.undirected or None) != GraphOptions():
-        raise InputError("alphas and the options of reading do not apply to a graph that is read")
+        raise InputError("the options of reading do not apply to a graph that is read")
     return network.source
 
 

@@ -1,7 +1,7 @@
 """Opens a graph from an edge list or a store, under the options that apply to each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from imlib.errors import InputError, check_number
@@ -42,6 +42,11 @@ class GraphOptions:
         """From those of `options` that are about reading a graph."""
         given = (each.name for each in fields(cls) if options.get(each.name) is not None)
         return cls(**{name: options[name] for name in given})
+
+    def for_a_problem_on(self, source: Any) -> "GraphOptions":
+        """A graph that is read already keeps its arcs, and the problem scales them to its α."""
+        is_read = isinstance(source, Graph) or (source is not None and as_store(source))
+        return replace(self, alpha=None) if is_read else self
 
     @property
     def declared(self) -> Declaration:

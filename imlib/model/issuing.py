@@ -7,6 +7,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import RuleError, quoted
+from imlib.model.chances import with_organic
 from imlib.model.costs import Charges
 from imlib.model.events import Issued
 from imlib.model.history import BOTH_STAGES, History
@@ -139,13 +140,15 @@ def _checked_risk(
     return taken
 
 
-def as_offers(problem: Problem, rules: Rules, offers: Offers) -> list[Offer]:
+def as_offers(problem: Problem, rules: Rules, offers: Offers, coupon_share: float) -> list[Offer]:
+    """Those that were issued without their chances get them here, with this `coupon_share`."""
     ids = problem.neighbourhood.ids
     response, asked = Response.under(problem, rules), Asked.of(offers)
     persuading, accepting = offers.persuading, offers.accepting
     if (is_unknown := np.isnan(accepting)).any():
         persuading = np.where(is_unknown, response.persuading(asked), persuading)
-        accepting = np.where(is_unknown, response.accepting(asked), accepting)
+        anyway = response.organic_rates(asked) * coupon_share
+        accepting = np.where(is_unknown, with_organic(persuading, anyway), accepting)
     columns = (*offers[:5], accepting, persuading * offers.gains * problem.audience.gain_of_a_user)
     return [
         Offer(

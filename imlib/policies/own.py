@@ -43,7 +43,7 @@ class OwnHistory:
     def answers(self) -> dict[Offer, bool]:
         """Every offer that was sent, and whether it was accepted."""
         sent = self._history.offers.take(self._history.offers.fates != Fate.WITHHELD)
-        offers = as_offers(self._problem, Rules(two_stage=True), sent)
+        offers = as_offers(self._problem, Rules(two_stage=True), sent, self._problem.coupon_share)
         return dict(zip(offers, (sent.fates == Fate.ACCEPTED).tolist(), strict=True))
 
     @property

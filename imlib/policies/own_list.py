@@ -8,13 +8,12 @@ from imlib.arrays import Array
 from imlib.coverage.oracle import Oracle
 from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.user_table import UserTable
-from imlib.model.costs import Costs
 from imlib.model.history import History
 from imlib.model.money import millionths
-from imlib.model.offers import Batch, Decision, Rules
+from imlib.model.offers import Decision, Rules
 from imlib.model.problem import Problem
-from imlib.model.response import Asked, Response
-from imlib.policies.policy import MONEY_OPTIONS, Policy, a_round_for_each_stage
+from imlib.policies.mailing import Mailing
+from imlib.policies.policy import MONEY_OPTIONS, Policy, is_yet_to_seed
 
 
 def own_list(problem: Problem, table: UserTable) -> Policy:
@@ -44,14 +43,7 @@ def own_list(problem: Problem, table: UserTable) -> Policy:
 def _decide(
     positions: Array, amounts: Array, problem: Problem, history: History, oracle: Oracle
 ) -> Decision:
-    def seed() -> Batch:
-        is_free = history.can_seed[positions]
-        asked = Asked.to_adopt(positions[is_free], amounts[is_free])
-        accepting = Response(problem).redeeming(
-            asked, history.belief, holdout=problem.terms.holdout
-        )
-        charges = Costs(problem.terms).of(2, asked.amounts)
-        count, _ = history.rooms[2].affordable(charges, accepting, history.risk_left)
-        return Batch(2, asked.positions[:count], asked.amounts[:count])
-
-    return a_round_for_each_stage(history, seed)
+    if not is_yet_to_seed(history):
+        return Decision()
+    is_free = history.can_seed[positions]
+    return Mailing(problem, history, positions[is_free], amounts[is_free]).decision()

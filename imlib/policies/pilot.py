@@ -40,8 +40,9 @@ def pilot_round(
     whole, risk = history.rooms[BOTH_STAGES], history.risk_left / 2
     rooms = replace(whole, money=whole.money - kept_back), history.rooms[stage]
     count = min(room.affordable(charges, accepting, risk)[0] for room in rooms)
+    count, taken = whole.affordable(charges.take(slice(count)), accepting.take(slice(count)), risk)
     batch = Batch(stage, users[:count], amounts[:count], np.zeros(count))
-    return Decision([batch], holdout=holdout)
+    return Decision([batch], holdout=holdout, risk=taken)
 
 
 def discounts_tried(problem: Problem) -> Array:

@@ -11,11 +11,12 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.costs import Costs
 from imlib.model.history import History
 from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision, Rules
+from imlib.model.offers import Decision, Rules
 from imlib.model.problem import Problem
 from imlib.model.response import Asked, Response
-from imlib.policies.best_connected import Mailing, by_degree
-from imlib.policies.policy import MONEY_OPTIONS, Policy, a_round_for_each_stage
+from imlib.policies.best_connected import by_degree
+from imlib.policies.mailing import Mailing
+from imlib.policies.policy import MONEY_OPTIONS, Policy, is_yet_to_seed
 
 _LEVELS = 20  # without a menu, a plain coupon is a multiple of 5 %
 
@@ -25,16 +26,14 @@ def plain_coupon() -> Policy:
 
 
 def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
-    return a_round_for_each_stage(history, lambda: _best_coupon(problem, history, oracle))
-
-
-def _best_coupon(problem: Problem, history: History, oracle: Oracle) -> Batch:
+    if not is_yet_to_seed(history):
+        return Decision()
     users, money = history.seedable, history.money_left[2]
     index = oracle.index(problem.neighbourhood.nodes[users], money / FULL, history.adopters)
     connected, alone = by_degree(problem, users), index.gains(np.zeros(len(users)))
     do_differ = bool(problem.scores) or len(problem.curve_kinds(2, users)[0]) > 1
     do_differ |= not problem.audience.values.are_even
-    best, best_worth = Batch(2, users[:0], users[:0]), 0.0
+    best, best_worth = Decision(), 0.0
     for discount in problem.pricing.levels(_LEVELS):
         ranked = _by_worth(problem, users, alone, discount) if do_differ else connected
         mailing = Mailing(problem, history, ranked, discount)
@@ -42,7 +41,7 @@ def _best_coupon(problem: Problem, history: History, oracle: Oracle) -> Batch:
         worths = np.cumsum(np.concatenate([[0], gains - problem.least_gain * mailing.costs / FULL]))
         count = int(worths.argmax())
         if worths[count] > best_worth:
-            best, best_worth = Batch(2, ranked[:count], mailing.amounts[:count]), worths[count]
+            best, best_worth = mailing.decision(count), worths[count]
     return best
 
 

@@ -74,10 +74,14 @@ def a_round_for_each_stage(
     history: History, seed: Callable[[], Batch], recruit: Callable[[], Batch] | None = None
 ) -> Decision:
     """The schedule of a policy that watches no cascade. Reopening a campaign starts it again."""
-    offers = history.offers
-    stages = offers.stages[offers.rounds > history.reopened_after]
-    if recruit and not len(stages) and len((batch := recruit()).positions):
+    is_untouched = not (history.offers.rounds > history.reopened_after).any()
+    if recruit and is_untouched and len((batch := recruit()).positions):
         return Decision([batch])
-    if 2 not in stages and history.money_left[2] and history.can_seed.any():
-        return Decision([seed()])
-    return Decision()
+    return Decision([seed()]) if is_yet_to_seed(history) else Decision()
+
+
+def is_yet_to_seed(history: History) -> bool:
+    """Whether a policy with one round of offers to adopt still has that round, and can use it."""
+    offers = history.offers
+    has_seeded = 2 in offers.stages[offers.rounds > history.reopened_after]
+    return not has_seeded and history.money_left[2] > 0 and bool(history.can_seed.any())

@@ -60,7 +60,7 @@ def test_a_plan_is_resumed_by_the_same_call(town_graph, tmp_path):
 
 def test_everything_has_a_short_repr_and_results_show_as_tables(graph_of, write):
     graph = graph_of([("<b>", "$f$"), ("$f$", "g")])
-    problem = imlib.Problem(graph, ["<b>"], 5, price=2)
+    problem = imlib.Problem(graph, ["<b>"], 5, price=2, default_curve="linear", organic=0)
     campaign = imlib.Campaign(problem)
     results = [
         *(campaign.advance(), campaign.status(3), campaign.amend(budget=6), campaign.explore(2)),

@@ -17,7 +17,10 @@ def folder(command, write, tmp_path):
         "--budget=15",
         "--price=10",
         "--max-discount=0.5",
-        "--charge=redeemed",
+        "--default-curve=concave",
+        "--overspend-risk=0",
+        "--redeem-days=0",
+        "--no-learn",
         "--no-forecast",
     ]
     users = write("\n".join(["user", *USERS]))

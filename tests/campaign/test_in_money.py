@@ -33,7 +33,7 @@ def test_the_defaults_are_those_that_an_expert_would_set(town_graph):
 @pytest.mark.parametrize("policy", ["rf", "2cd", "ada", "ada-gs", "degree", "coupon", "uplift"])
 def test_a_default_that_a_policy_rules_out_does_not_apply(town_graph, policy):
     own = STATED | {"margin": None, "policy": policy, "runs": 2}
-    plan = imlib.plan(town_graph, range(30), 120, **own)
+    plan = imlib.plan(town_graph, range(30), 300, **own)
     assert plan.offers
     assert plan.overspend_risk == (0.01 if policy in ("degree", "coupon", "uplift") else 0)
 
@@ -56,7 +56,8 @@ def test_with_only_a_price_the_verdict_is_a_test_and_has_no_figure(town, tmp_pat
 def test_a_pilot_keeps_within_a_fifth_until_it_has_both_rates(town, town_graph, lacking):
     problem = imlib.Problem(town_graph, CONTACTS, 1500, **STATED | {lacking: None})
     network = network_of(town, 0.0)
-    shop = Shop(Market(network, 1, RATES.get, organic=0.01)).play(imlib.Campaign(problem))
+    shop = Shop(Market(network, 1, RATES.get, organic=0.01))
+    shop.play(imlib.Campaign(problem), states_dates=lacking == "organic")
     assert 0 < shop.spent <= 300
     campaign = imlib.Campaign(problem)
     with pytest.raises(imlib.InputError, match="no forecast until the pilot"):
@@ -107,6 +108,15 @@ def test_word_of_mouth_counts_only_once_it_is_stated(graph_of):
     assert campaign.forecast(runs=600).mean == 1
     campaign.amend(alpha=0.25, learn=False)
     assert campaign.forecast(runs=4000).mean == pytest.approx(2, rel=0.08)
+
+
+def test_a_store_that_was_prepared_without_alpha_takes_one(write, command, tmp_path):
+    edges = write("source,target\na,b\n")
+    command("prepare", edges, "--out", tmp_path / "store")
+    own = [tmp_path / "store", "--price=60", "--default-curve=linear", "--organic=0", "--alpha=0.3"]
+    plan = ["--accessible", write("user\na\n"), "--budget=60", "--policy=degree", "--no-learn"]
+    for line in (["plan", *own, *plan], ["score", *own, "--offers", write("user,discount\na,1\n")]):
+        assert command(*line, "--runs=4000")["spread"]["mean"] == pytest.approx(1.3, abs=0.03)
 
 
 def test_a_plan_that_pays_only_by_what_may_be_likeness_is_a_test(town_graph):

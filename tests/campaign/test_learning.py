@@ -85,8 +85,9 @@ def test_a_pilot_finds_out_that_coupons_lose_money_before_most_are_sent(graph_of
 
 def test_adopters_whom_nothing_explains_teach_the_organic_rate(town_graph, network):
     campaign = imlib.Campaign(imlib.Problem(town_graph, CONTACTS, 20, learn=True), sampling=ROUGH)
-    campaign.next_offers()
-    campaign.record(adopted=network.ids[Market(network, 0, None, organic=0.05).buyers()].tolist())
+    campaign.record(refused=[offer.user for offer in campaign.next_offers()])
+    buyers = network.ids[Market(network, 0, None, organic=0.05).buyers()].tolist()
+    campaign.record(adopted=buyers, seen_through=1)
     found = campaign.status(runs=4)
     assert found.learned[-1].name == "organic"
     assert 0.035 < found.learned[-1].low < 0.07
@@ -121,7 +122,7 @@ def test_learning_can_be_switched_on_later_and_is_refused_where_it_cannot_work(t
     after = campaign.amend(learn=True, curves=SEGMENTS).upcoming
     assert np.mean([offer.chance for offer in after]) < before
     problem = imlib.Problem(town_graph, CONTACTS, 5, learn=True)
-    for name in ("2cd", "ada", "degree"):
+    for name in ("2cd", "ada", "im"):
         with pytest.raises(imlib.InputError, match=f"--learn does not apply to {name}"):
             imlib.Campaign(problem, name)
     assert len(imlib.compare(problem, ["degree", "pooled"], runs=2, sampling=ROUGH).rows) == 2

@@ -6,6 +6,7 @@ import pytest
 
 import imlib
 from tests.market import Market, Network
+from tests.terms import AT_ONCE
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +18,7 @@ def trial(town):
     )
 
     def run(seed, persuading, users=600, holdout=0.3):
-        terms = {"price": 10, "max_discount": 0.5, "charge": "redeemed", "holdout": holdout}
+        terms = {"price": 10, "max_discount": 0.5, "holdout": holdout} | AT_ONCE
         problem = imlib.Problem(graph, network.ids[:users].tolist(), 9999, margin=0.9, **terms)
         everyone = imlib.policy(
             lambda p, h, o: [(user, 2, 0.5) for user in h.seedable if h.round == 1], stages=1
@@ -110,7 +111,7 @@ def mailing():
     graph, terms = imlib.read_graph(arcs, alpha=0.01), {"price": 60, "margin": 0.5}
 
     def run(holdout, seed=0):
-        problem = imlib.Problem(graph, users, 99_999, charge="redeemed", holdout=holdout, **terms)
+        problem = imlib.Problem(graph, users, 99_999, holdout=holdout, **terms, **AT_ONCE)
         everyone = imlib.policy(
             lambda p, h, o: [(user, 2, 0.25) for user in h.seedable if h.round == 1], stages=1
         )

@@ -8,9 +8,11 @@ import pyarrow as pa
 import pytest
 
 import imlib
+from tests.shop import on
+from tests.terms import ONLY_A_UNIT
 
 USERS = [f"u{i:02}" for i in range(24)]
-PRICE = 40
+PRICE, VALID_DAYS = 40, 10
 
 
 @dataclass
@@ -18,6 +20,7 @@ class Sent:
     offer: imlib.Offer
     is_paid_anyway: bool
     fee: Fraction
+    expires: float
     fate: str = "open"
     is_corrected: bool = False
 
@@ -43,10 +46,13 @@ class Week:
         self.sent, self.reported, self.left_alone, self.excluded = [], set(), set(), set()
         self.introduced, self.limit = {}, self.random.choice([None, 3])
         self.accessible = set(USERS[:7])
+        self.has_dates, self.today, self.last_sent = self.charge == "redeemed", 0, -7
+        terms = {"price": PRICE, "discounts": [0.1, 0.3, 0.5], "charge": self.charge}
+        terms |= {"contact_cost": float(self.fee), "max_offers": self.limit}
+        if self.has_dates:
+            terms |= {"overspend_risk": 0, "start": on(0), "valid_days": VALID_DAYS}
         problem = imlib.Problem(
-            *(self.new_graph(), self.accessible, self.budget),
-            **{"price": PRICE, "discounts": [0.1, 0.3, 0.5], "charge": self.charge},
-            **{"contact_cost": float(self.fee), "max_offers": self.limit},
+            self.new_graph(), self.accessible, self.budget, **ONLY_A_UNIT | terms
         )
         self.campaign = imlib.Campaign(problem, policy, sampling=imlib.Sampling(0.2))
         self.campaign.save(folder)
@@ -90,8 +96,20 @@ class Week:
             each.fate = "closed"
         return number and (lambda campaign: campaign.close(number))
 
+    def let_days_pass(self):
+        """On the day that the next round is due, the open one closes."""
+        if not self.has_dates:
+            return None
+        self.today = today = self.today + self.random.choice([2, 5, 7])
+        for each in self.with_fate("open") if today >= self.last_sent + 7 else ():
+            each.fate = "closed"
+        return lambda campaign: campaign.record(as_of=on(today))
+
+    def working(self, *fates):
+        return [each for each in self.with_fate(*fates) if each.expires > self.today]
+
     def redeem_late(self):
-        if each := self.pick(self.with_fate("closed", "withdrawn")):
+        if each := self.pick(self.working("closed", "withdrawn")):
             self.accept(each)
             return lambda campaign: campaign.record(redeemed=[each.offer.offer_id])
         return None
@@ -167,7 +185,8 @@ class Week:
         if is_cut and self.with_fate("open"):
             assert self.spent + self.reserved <= self.budget
         if is_cut and withdrawn:
-            assert self.spent + sum(each.worth for each in waiting) > self.budget
+            out = [*waiting, *self.working("closed", "opted out") * self.has_dates]
+            assert self.spent + sum(each.worth for each in out) > self.budget
         self.once = lambda campaign: campaign.amend(**change)
 
     @property
@@ -183,18 +202,25 @@ class Week:
         if waiting:
             assert offers == [each.offer for each in waiting]
             return
+        self.last_sent = max(self.last_sent + 7, self.today) if offers else self.last_sent
+        expires = self.last_sent + VALID_DAYS if self.has_dates else float("inf")
         for offer in offers:
             self.check(offer)
             is_probe = self.policy == "ada" or (
                 offer.stage == 1 and self.policy in ("pooled", "ada-gs")
             )
-            self.sent.append(Sent(offer, self.charge == "offered" and not is_probe, self.fee))
-        assert not offers or self.spent + self.reserved <= self.budget
+            is_paid_anyway = self.charge == "offered" and not is_probe
+            self.sent.append(Sent(offer, is_paid_anyway, self.fee, expires))
+        pending = sum(each.worth for each in self.working("closed", "opted out")) * self.has_dates
+        assert not offers or self.spent + self.reserved + pending <= self.budget
 
     def check(self, offer):
         earlier = [each.offer for each in self.sent if each.offer.user == offer.user]
         assert offer.user not in self.left_alone | self.excluded | self.accepted(1)
         assert offer.stage == 1 or offer.user not in self.reported | self.accepted(2)
+        if self.has_dates:
+            working = {(s.offer.user, s.offer.stage) for s in self.working("closed")}
+            assert (offer.user, offer.stage) not in working
         assert len(earlier) < (self.limit or 99)
         assert all(each.discount < offer.discount for each in earlier if each.stage == offer.stage)
         if offer.via is None:
@@ -211,7 +237,7 @@ class Week:
         ]
         assert [row["cost"] for row in rows] == pytest.approx([float(s.cost) for s in self.sent])
         exposed = sum(
-            s.worth + s.fee - s.cost for s in self.with_fate("closed", "opted out", "withdrawn")
+            s.worth + s.fee - s.cost for s in self.working("closed", "opted out", "withdrawn")
         )
         money = [self.spent, self.reserved, self.budget - self.spent - self.reserved, exposed]
         found = [campaign.spent, campaign.reserved, campaign.remaining, campaign.exposed]
@@ -222,6 +248,7 @@ class Week:
 
 ACTIONS = "answer " * 8 + "advance " * 6 + "close close redeem_late correct opt_out opt_in adopt"
 ACTIONS = [*ACTIONS.split(), "unadopt", "introduce", "see", "export", "amend", "amend"]
+ACTIONS += ["let_days_pass"] * 4
 
 
 @pytest.mark.parametrize("seed", range(2))

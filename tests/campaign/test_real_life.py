@@ -8,10 +8,14 @@ import pytest
 
 import imlib
 from imlib.policies.catalog import POLICIES
+from tests.terms import AT_ONCE
 
 ARCS = [(agent, f"{agent}{i}", 0) for agent in "abc" for i in range(4)]
 ARCS += [("a0", f"fan{i}", 1) for i in range(9)] + [("d", "d0", 0), ("d0", "far", 1)]
-TERMS = {"price": 10, "discounts": [0.1, 0.25, 0.5], "charge": "redeemed"}
+TERMS = {
+    "price": 10,
+    "discounts": [0.1, 0.25, 0.5],
+} | AT_ONCE
 
 
 @pytest.fixture
@@ -95,7 +99,7 @@ def test_late_coupons_that_break_the_budget_are_recorded_and_end_the_offers(grap
     def one_each(problem, history, oracle):
         return [(user, 2, 1) for user in sorted(history.seedable) if not history.seedable[user]][:1]
 
-    problem = imlib.Problem(graph_of(ARCS), ["a", "b", "c"], 1, charge="redeemed")
+    problem = imlib.Problem(graph_of(ARCS), ["a", "b", "c"], 1, charge="redeemed", redeem_days=0)
     campaign = imlib.Campaign(problem, imlib.policy(one_each, stages=1))
     campaign.next_offers()
     campaign.close(1)
@@ -132,7 +136,7 @@ def test_a_cascade_that_was_seen_to_die_leaves_the_forecast(graph_of):
 def test_reported_buyers_whom_no_offer_explains_are_not_credited(graph_of):
     campaign = imlib.Campaign(imlib.Problem(graph_of(ARCS), ["a0"], 1), "im")
     finish(campaign)
-    campaign.record(adopted=["fan1", "fan2", "b1", "b2", "b3", "c1"])
+    campaign.record(adopted=["fan1", "fan2", "b1", "b2", "b3", "c1"], seen_through=1)
     status = campaign.status(runs=5)
     assert (status.spread.mean, status.incremental.mean) == (7, 3)
     assert status.verdict is None
@@ -188,7 +192,7 @@ def test_a_new_price_leaves_past_costs_as_they_were(start):
         ("pooled", {"budget": -1}, "the budget must be"),
         ("pooled", {"exclude": ["nobody"]}, "'nobody' is not in the graph"),
         ("pooled", {"curves": {"a": "wavy"}}, "'wavy' is not one of"),
-        ("pooled", {"alpha": 0.3}, "--alpha does not apply without --graph"),
+        ("pooled", {"alpha": 0.3}, "--alpha does not apply. Probabilities are"),
         ("pooled", {}, "nothing to amend"),
     ],
 )
@@ -197,6 +201,14 @@ def test_a_bad_amendment_stores_nothing(start, tmp_path, policy, change, message
     with pytest.raises(imlib.InputError, match=message):
         imlib.Campaign.open(tmp_path / "kept").amend(**change)
     assert len([*(tmp_path / "kept/history").iterdir()]) == 2
+
+
+def test_beside_points_a_new_curve_without_any_is_learned_only_if_asked(start):
+    campaign = start(curve_points={"vip": [(0.5, 0.4)]}, learn=None)
+    with pytest.raises(imlib.InputError, match="'vpi' is not one of"):
+        campaign.amend(curves={"a": "vpi"})
+    assert campaign.amend(curves={"a": "new"}, learn=True).changes
+    assert campaign.amend(curves={"b": "new"}).changes
 
 
 def test_a_new_export_is_read_as_the_old_one_and_keeps_the_exclusions(command, write, tmp_path):
@@ -251,7 +263,7 @@ def test_a_campaign_of_version_1_takes_it_all_and_is_never_rewritten(tmp_path, n
     rows = campaign.history().select(kept).to_pylist()[: len(before)]
     assert rows == [{key: row[key] for key in kept} for row in before]
     assert {path: path.read_bytes() for path in old} == old
-    assert json.loads(max((folder / "history").iterdir()).read_text())["version"] == 2
+    assert json.loads(max((folder / "history").iterdir()).read_text())["version"] == 3
 
 
 @pytest.mark.parametrize(

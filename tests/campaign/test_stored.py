@@ -273,7 +273,7 @@ def test_a_forecast_from_here_knows_the_refusals_and_the_unwatched_cascades(grap
     assert campaign.forecast(runs=4000).spent == pytest.approx(0.2 * 0.03 / 0.99, rel=0.3)
     campaign.record(accepted=[campaign.next_offers()[0].user])
     assert campaign.forecast(runs=1000).mean == pytest.approx(6, rel=0.1)
-    campaign.record(adopted=["other"])
+    campaign.record(adopted=["other"], seen_through=2)
     assert campaign.forecast(runs=9).mean == 2
 
 

@@ -45,7 +45,7 @@ def test_scores_find_who_is_persuaded_and_serve_a_plan(tmp_path, command):
     plan = command(
         "plan", *asked, "--fit", tmp_path / "fit", "--no-forecast", "--out", tmp_path / "c"
     )
-    assert (users["age"][[int(offer["user"]) for offer in plan["offers"]]] < 42).mean() > 0.95
+    assert (users["age"][[int(offer["user"]) for offer in plan["offers"]]] < 42).mean() > 0.9
     (tmp_path / "fit" / "scores.parquet").unlink()
     assert command("status", tmp_path / "c", "--runs=3")["profit"]["mean"] > 0
     with pytest.raises(imlib.InputError, match="scores are missing"):

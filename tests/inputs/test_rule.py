@@ -33,6 +33,7 @@ CELLS = {
     "discount": ["0.2"] * ROWS,
     "chance": ["0.1"] * ROWS,
     "accepted": ["yes", "no"] * (ROWS // 2),
+    "treated": ["yes", "no"] * (ROWS // 2),
     "time": [f"2026-03-{1 + row % 28:02}" for row in range(ROWS)],
 }
 # What a row that counts holds, and what marks the others.
@@ -78,6 +79,7 @@ def saved(frame, form, folder, title):
 )
 def test_rows_that_a_column_of_any_title_marks_never_count_unasked(tmp_path, argument, kind):
     rng, roles = random.Random(argument), kind.instead[:1] or kind.required
+    roles += ("discount", "chance") * (argument == "scores")
     for trial, (good, bad) in enumerate(MARKS):
         title = "".join(rng.choices("abcdefghijklmnopqrstuvwxyzäéя同意 _'", k=9)).strip()
         marked = rng.sample(range(ROWS), rng.choice([1, 5, 30]))

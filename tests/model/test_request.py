@@ -1,6 +1,5 @@
 """A request, the problem that it resolves to, and the way back."""
 
-import inspect
 import json
 
 import pytest
@@ -27,11 +26,13 @@ EVERYTHING = {
     "price": 30,
     "discounts": [0.25, 0.5],
     "margin": 0.4,
+    "direct": False,
 }
 
 
-def test_every_name_of_a_request_is_a_keyword_of_problem():
-    assert {*NAMES} <= inspect.signature(imlib.Problem).parameters.keys()
+def test_every_name_of_a_request_is_a_keyword_of_problem(graph_of):
+    others = {name: None for name in NAMES if name not in ("accessible", "budget")}
+    assert imlib.Problem(graph_of(ARCS), ["a"], 2, **others).budget == 2
 
 
 def test_a_stored_request_keeps_the_users_whom_the_graph_lacks(graph_of):

@@ -8,6 +8,7 @@ import pytest
 import imlib
 from imlib.policies.catalog import POLICIES
 from tests import exact
+from tests.terms import ONLY_A_UNIT
 
 STAR = [("x", "hub", 0), ("x", "rich", 0), *((("hub", f"f{i}", 1)) for i in range(5))]
 
@@ -103,9 +104,11 @@ def test_the_excluded_pass_influence_on_and_customers_do_not(graph_of):
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_price_only_changes_the_unit_of_money(town_problem, name):
-    options = {"runs": 3, "sampling": imlib.Sampling(0.1)}
+    options, terms = {"runs": 3, "sampling": imlib.Sampling(0.1)}, ONLY_A_UNIT | {"alpha": 1}
     plain, priced = (
-        imlib.forecast(town_problem(budget, price=price, discounts=[0.3, 0.6]), name, **options)
+        imlib.forecast(
+            town_problem(budget, price=price, discounts=[0.3, 0.6], **terms), name, **options
+        )
         for budget, price in ((3, None), (149.97, 49.99))
     )
     assert priced.mean == plain.mean > 0
@@ -115,15 +118,15 @@ def test_a_price_only_changes_the_unit_of_money(town_problem, name):
 
 
 def test_with_a_price_discounts_are_whole_per_cents(town_problem):
-    offers = imlib.Campaign(town_problem(500, price=30), "cd").next_offers()
+    offers = imlib.Campaign(town_problem(500, price=30, alpha=1, **ONLY_A_UNIT), "cd").next_offers()
     assert len({offer.discount for offer in offers}) > 5
     assert all(round(offer.discount, 2) == offer.discount for offer in offers)
 
 
 def test_pooled_spends_what_refusals_free(town_problem):
     offered, redeemed = (
-        imlib.forecast(town_problem(3, charge=charge), runs=60, sampling=imlib.Sampling(0.05))
-        for charge in ("offered", "redeemed")
+        imlib.forecast(town_problem(3, **terms), runs=60, sampling=imlib.Sampling(0.05))
+        for terms in ({}, {"charge": "redeemed", "redeem_days": 0})
     )
     assert redeemed.mean > 1.05 * offered.mean
     assert 2.2 < redeemed.spent <= 3
@@ -138,6 +141,7 @@ def test_a_stored_campaign_keeps_all_its_terms(town_problem, town_graph, tmp_pat
     ids = town_graph.ids_of(np.arange(600))
     business = {
         **{"price": 20, "discounts": [0.1, 0.25], "charge": "redeemed", "default_value": 3.3},
+        **{"direct": False, "organic": 0, "alpha": 0.5},
         **{
             "customers": ids[:100],
             "exclude": ids[100:200],

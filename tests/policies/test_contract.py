@@ -11,8 +11,8 @@ from imlib.policies.catalog import POLICIES, takes
 from imlib.sampling.coins import stream
 from tests import exact
 
-ONE_STAGE = {"degree", "coupon", "im", "cd", "ada"}
-CHARGED_IF_REFUSED = {"degree", "coupon", "rf", "im", "cd", "2cd", "lp", "a-greedy"}
+ONE_STAGE = {"degree", "coupon", "uplift", "im", "cd", "ada"}
+CHARGED_IF_REFUSED = {"degree", "coupon", "uplift", "rf", "im", "cd", "2cd", "lp", "a-greedy"}
 
 
 def everything_it_can(problem, history, oracle):

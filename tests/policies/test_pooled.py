@@ -91,7 +91,8 @@ def test_a_budget_below_one_product_comes_near_the_best_two_offers(
     graph_of, budget, curve, rounds, charge
 ):
     graph = graph_of([("a", "f"), *(("f", f"fan{i}") for i in range(50))])
-    problem = imlib.Problem(graph, ["a"], budget, curves=dict.fromkeys("af", curve), charge=charge)
+    terms = {"charge": charge, "redeem_days": 0 if charge == "redeemed" else None}
+    problem = imlib.Problem(graph, ["a"], budget, curves=dict.fromkeys("af", curve), **terms)
     chance, probes = exact.CURVES[curve], np.linspace(0, budget, 101)
     best = 51 * (chance(probes) * chance(budget - probes)).max()
     assert imlib.forecast(problem, imlib.policy(rounds=rounds), runs=3000).high > 0.8 * best

@@ -54,11 +54,25 @@ def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
     assert list(campaign.agents) == expected["agents"]
     assert list(campaign.adopters) == expected["adopters"]
     assert [campaign.spent, campaign.reserved, campaign.remaining] == expected["money"]
-    while offers := campaign.next_offers():
-        campaign.record(accepted=[offer.user for offer in offers])
+    while not campaign.done:
+        offers = campaign.next_offers()
+        campaign.record(accepted=[offer.user for offer in offers], as_of=campaign.next_date)
     result = command("status", released / name, "--runs=2", *(["--graph", graph] if graph else []))
     assert result["done"]
     assert expected["money"][0] < result["spent"] <= result["budget"]
+
+
+def test_repeating_a_plan_finds_its_campaign_under_the_defaults_of_its_time(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("planned-2"), tmp_path / "moved")
+    graph = imlib.read_graph(VERSIONS[1] / "edges.csv")
+    asked = graph, ["007", "=a", "u0", "u1"], 120
+    plan = imlib.plan(*asked, price=20, margin=0.8, discounts=[0.1, 0.5], out=folder)
+    assert (plan.charge, plan.overspend_risk, plan.round) == ("offered", 0, 1)
+    assert {offer.stage for offer in plan.offers} == {1}
+    with pytest.raises(imlib.InputError, match="with another --charge"):
+        imlib.plan(
+            *asked, price=20, margin=0.8, discounts=[0.1, 0.5], charge="redeemed", out=folder
+        )
 
 
 def test_a_store_with_an_earlier_graph_opens_whole():
@@ -75,6 +89,15 @@ def test_a_campaign_outlives_the_store_of_a_release_that_it_never_claimed(releas
     campaign = imlib.Campaign.open(released / "ada-mgs", graph=released / "store")
     assert list(campaign.agents) == expected["agents"]
     assert campaign.forecast(runs=2).mean > 0
+
+
+def test_a_stored_fit_with_scores_opens_whole():
+    folder = Path(__file__).with_name("fit-2")
+    assert json.loads((folder / "fit.json").read_text())["version"] == fit.VERSION
+    problem = imlib.Problem(None, ["u0", "u1"], 1, fit=folder)
+    assert [problem.chance(user, 0.2) for user in ("u0", "u1")] == pytest.approx(
+        [0, 0.598], abs=0.002
+    )
 
 
 def test_a_stored_fit_opens_whole(graph_of):

@@ -49,7 +49,8 @@ def pages(tmp_path_factory):
         "--alpha=0.5",
         "--runs=12",
     ]
-    problem += ["--price=20", "--precision=0.1"]
+    problem += ["--price=20", "--default-curve=concave", "--organic=0", "--precision=0.1"]
+    problem += ["--charge=offered", "--no-direct", "--no-learn"]
 
     def command(*arguments):
         return run([*map(str, arguments), "--json"])

@@ -118,7 +118,7 @@ def test_a_stored_fit_serves_every_command(town, command, write, tmp_path):
     [
         (lambda text: text[:-9], "no fit, or a damaged one"),
         (lambda text: text.replace("0.3", "0.4"), "damaged or was edited"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "version 2.*upgrade"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 99}), "version 99.*upgrade"),
         (lambda text: "[]", "this is no fit"),
     ],
 )

@@ -104,6 +104,7 @@ def test_a_reopened_campaign_is_forecast_on_a_partitioned_graph(spark, problem, 
 
 
 MARKET = ["--price=60", "--discounts=10%,50%", "--charge=redeemed", "--direct", "--organic=5%"]
+MARKET += ["--default-curve=concave", "--alpha=0.8"]
 MARKET += ["--margin=0.8", "--overspend-risk=0.1", "--holdout=0.3", "--introduce-rate=0.7"]
 MARKET += ["--contact-cost=0.1", "--agent-reward=1", "--budget=150", "--theta=2000", "--no-report"]
 
