@@ -14,8 +14,8 @@ from tests.market import Market, Network
 
 ALPHA, PRICE, BUDGET, RISK, WORLDS = 0.2, 60, 3000, 0.01, 100
 REDEEMING = {0.1: 0.02, 0.25: 0.035, 0.5: 0.06}
-TERMS = {"price": PRICE, "discounts": list(REDEEMING), "charge": "redeemed", "direct": True}
-GOALS = {"adopters": {}, "profit": {"organic": 0.02, "margin": 0.7}}
+TERMS = {"price": PRICE, "discounts": list(REDEEMING), "redeem_days": 0, "learn": False}
+GOALS = {"adopters": {"organic": 0}, "profit": {"organic": 0.02, "margin": 0.7}}
 
 
 @functools.cache

@@ -38,8 +38,9 @@ def lines_of(name, signatures):
 
 
 if __name__ == "__main__":
-    found = set()
+    found, listed = set(), LISTING.read_text().splitlines()
     for name, kernel in every_kernel().items():
         index = kernel._cache._file(compiled.own_folder())._load_index()
-        found |= lines_of(name, (key[0] for key in index))
+        compiled_now = lines_of(name, (key[0] for key in index))
+        found |= compiled_now or {line for line in listed if line.split()[0] == name}
     LISTING.write_text("".join(f"{line}\n" for line in sorted(found)))

@@ -1,12 +1,12 @@
-# Every Monday, plans a campaign on the latest export. This pod is the Spark driver.
-# Set the image and the bucket, and create the secret `imlib-storage` with AWS_ACCESS_KEY_ID,
-# AWS_SECRET_ACCESS_KEY and AWS_REGION. Executors get the credentials from their own pods.
+# Runs deploy/daily.sh every morning, with this pod as the Spark driver.
+# Set the image, the bucket and the first Monday, and create the secret `imlib-storage` with
+# AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_REGION. Executors get them from their own pods.
 apiVersion: batch/v1
 kind: CronJob
 metadata:
   name: imlib-weekly-plan
 spec:
-  schedule: "0 5 * * 1"
+  schedule: "0 5 * * *"
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
@@ -33,6 +33,7 @@ spec:
               env:
                 - {name: IMAGE, value: *image}
                 - {name: DATA, value: "s3://my-bucket/imlib"}
+                - {name: FIRST_MONDAY, value: "2027-01-04"}
                 - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
                 - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
                 - {name: NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
@@ -40,7 +41,8 @@ spec:
                 - bash
                 - -c
                 - >-
-                  exec /opt/imlib/deploy/submit.sh /opt/imlib/conf/cluster.properties
+                  exec /opt/imlib/deploy/daily.sh "$DATA" "$FIRST_MONDAY"
+                  /opt/imlib/deploy/submit.sh /opt/imlib/conf/cluster.properties
                   --master "k8s://https://$KUBERNETES_SERVICE_HOST:$KUBERNETES_SERVICE_PORT"
                   --conf "spark.driver.host=$POD_IP"
                   --conf "spark.kubernetes.driver.pod.name=$POD_NAME"
@@ -48,6 +50,3 @@ spec:
                   --conf "spark.kubernetes.container.image=$IMAGE"
                   --conf spark.kubernetes.executor.secretKeyRef.AWS_ACCESS_KEY_ID=imlib-storage:AWS_ACCESS_KEY_ID
                   --conf spark.kubernetes.executor.secretKeyRef.AWS_SECRET_ACCESS_KEY=imlib-storage:AWS_SECRET_ACCESS_KEY
-                  /opt/imlib/jobs/plan.py "$DATA/edges"
-                  --accessible "$DATA/accessible.csv" --budget 50
-                  --scratch "$DATA/scratch" --out "$DATA/campaigns/`date +%G-W%V`"

@@ -35,8 +35,11 @@ def give_discounts_their_roles(table: Table) -> None:
     own = tuple((f"at {title}", title) for title in table.titles if _discount_of(title) is not None)
     declared = replace(table.kind.declared, columns=table.kind.declared.columns + own)
     table.kind = replace(table.kind, optional=(*table.kind.optional, *dict(own)), declared=declared)
-    roles = table.parts[0].sieve.roles
-    if not own and not roles.keys() >= {"discount", "chance"}:
+
+
+def refuse_without_discounts(table: Table) -> None:
+    roles = table.parts[0].sieve.roles.keys()
+    if not any(role.startswith("at ") for role in roles) and not roles >= {"discount", "chance"}:
         raise InputError(
             f"{table.name}: give the columns user,discount,chance, or user and a column for each "
             f"discount, titled 0%, 10% and so on. {_CONVERTING}"

@@ -10,7 +10,7 @@ from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER, Declaration, FromConfig
 from imlib.inputs.formats import partition_keys
 from imlib.inputs.opened import Table, is_table, refuse_unsettled, text_as_path
-from imlib.inputs.scores import give_discounts_their_roles
+from imlib.inputs.scores import give_discounts_their_roles, refuse_without_discounts
 from imlib.inputs.table_titles import columns_titled
 
 TABLE_OPTIONS = ("encoding", "user_column", "columns", "where", "ignore")
@@ -59,6 +59,8 @@ def open_tables(
             for title in table.titles
             if name in whole or any(columns_titled(title, titles[n]) for n in titles if n != name)
         }
+        if name == "scores":
+            refuse_without_discounts(table)
     refuse_unsettled([table for table in tables if table.argument != "log"])
     is_split = bool(titles.get(GRAPH))
     of_graph = {"where": where, "ignore": ignore}

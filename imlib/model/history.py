@@ -84,8 +84,9 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
     left = {s: total if ledger.is_pooled else min(total, rooms[s].plannable) for s in (1, 2)}
     offers_left = _offers_left(ledger, FOREVER - 1 if has_waited else ledger.next_day)
     # Nobody gets a second offer in one stage while their first still works.
-    tops = [problem.pricing.top if stage == rules.probe_stage else 1 for stage in range(3)]
-    is_free = (ledger.highest < np.array(tops)[:, None]) & (offers_left > 0)
+    is_free = (ledger.highest == 0) & (offers_left > 0)
+    if probed := rules.probe_stage:
+        is_free[probed] = (ledger.highest[probed] < problem.pricing.top) & (offers_left > 0)
     is_free[:, ledger.agents] = is_free[stages, positions] = False
     barred = ~is_free[2] | around.is_customer
     barred[around.positions_among(ledger.adopters)] = True
@@ -129,12 +130,14 @@ def _rooms(ledger: Ledger, pending: Array) -> dict[int, Room]:
     whole = ledger.room_beside(pending, max(0.0, ledger.unspent), needs_chances)
     rooms = dict.fromkeys((BOTH_STAGES, 1, 2), whole)
     for stage in () if ledger.is_pooled or not ledger.rules.two_stage else (1, 2):
-        own = np.flatnonzero(ledger.offers.stages[pending] == stage)
-        chances = whole.chances.take(own) if needs_chances else whole.chances
         # A policy that counts in whole millionths rounds each coupon of a menu in money.
         leeway = 1e-5 * ledger.budgets[stage] * bool(ledger.problem.pricing.exact)
         money = max(0.0, ledger.budgets[stage] + leeway - ledger.spent_in(stage))
-        rooms[stage] = Room(money, whole.most_risk, whole.stakes[own], chances)
+        rooms[stage] = Room(money, whole.most_risk)
+        if len(pending):
+            own = np.flatnonzero(ledger.offers.stages[pending] == stage)
+            chances = whole.chances.take(own) if needs_chances else whole.chances
+            rooms[stage] = Room(money, whole.most_risk, whole.stakes[own], chances)
     return rooms
 
 

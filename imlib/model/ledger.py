@@ -274,9 +274,12 @@ class Ledger:
 
     def room_beside(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
         """For this money, with these coupons still out."""
-        offers, problem = self.offers.take(numbers), self.problem
-        room = Room(money, problem.terms.overspend_risk, offers.if_accepted - offers.if_refused)
-        if not len(numbers) or not needs_chances:
+        if not len(numbers):
+            return Room(money, self.problem.terms.overspend_risk)
+        offers = self.offers.take(numbers)
+        stakes = offers.if_accepted - offers.if_refused
+        room = Room(money, self.problem.terms.overspend_risk, stakes)
+        if not needs_chances:
             return room
         silence, belief = silence_of(offers, self.clock), self.believed.assumptions.belief
         response = Response.under(self.believed, self.rules)

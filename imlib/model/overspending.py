@@ -29,6 +29,7 @@ _FEWEST_FOR_MOMENTS = 20  # redemptions. From there on, the gamma's tail is with
 _MOST_EXACT_WORK = 1e8  # offers times cells: a tenth of a second
 _NEGLIGIBLE = 1e-15  # a chance that is dropped from the distribution's ends
 _EXCESS = 1.001
+_NO_COUPONS = Chances.known(np.empty(0))
 # Each stratum is about 0.3 standard deviations wide, up to the dearest of 512 worlds.
 _STRATA = np.array(
     [0.3, 0.5, 0.62, 0.73, 0.82, 0.88, 0.93, 0.96, 0.98, 0.989, 0.994, 0.996, 0.998, 1]
@@ -45,13 +46,13 @@ class Room:
 
     money: float
     most_risk: float = 0.0
-    stakes: Array = field(default_factory=lambda: np.empty(0))
-    chances: Chances = field(default_factory=lambda: Chances.known(np.empty(0)))
+    stakes: Array = field(default_factory=lambda: _NO_COUPONS.scales)
+    chances: Chances = _NO_COUPONS
 
     @property
     def uncommitted(self) -> float:
         """What is left if every coupon that is out is used."""
-        return self.money - float(self.stakes.sum())
+        return self.money - float(self.stakes.sum()) if len(self.stakes) else self.money
 
     @property
     def plannable(self) -> float:

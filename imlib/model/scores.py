@@ -16,6 +16,7 @@ from imlib.model.users import KnownUsers
 _MOST_GROUPS = 2048  # of organic rates. More are rounded, to steps of half a per cent
 _GROUP_STEP = 0.005
 _MOST_ARCS_FOR_ECHOES = 1 << 24
+_SWEEPS = 6
 _LEAST_OWN = 0.02  # of those who buy anyway. Word of mouth must start from someone
 
 
@@ -101,19 +102,34 @@ def _less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
         )
         if graph.num_arcs <= _MOST_ARCS_FOR_ECHOES:
             arcs.append((sources, targets, chances))
-    if arcs:  # a friend who bought because of this user cannot also have won them
-        from scipy.sparse import csr_matrix  # slow to load
-
-        sources, targets, chances = map(np.concatenate, zip(*arcs, strict=True))
-        influences = csr_matrix((chances, (sources, targets)), (count, count))
-        echoes = influences.multiply(influences.T) @ (1 - buying[:count])
-        escaping[:count] = np.minimum(
-            escaping[:count] + buying[:count] * echoes * np.exp(escaping[:count]), 0
-        )
     rates = 1 - (1 - buying) * np.exp(-np.maximum(escaping, -30))
     # Some are won by friends more often than their score says. The others make up for them.
     own = np.maximum(rates, _LEAST_OWN * buying)
+    if arcs:
+        return _levelled(own, buying, *map(np.concatenate, zip(*arcs, strict=True)))
     return own * min(1, max(rates.sum(), _LEAST_OWN * buying.sum()) / max(own.sum(), 1e-300))
+
+
+def _levelled(rates: Array, buying: Array, sources: Array, targets: Array, chances: Array) -> Array:
+    """The rates, scaled until as many buy in all as `buying` says.
+
+    A friend who bought because of a user cannot also have won them. So each arc carries the chance
+    that its source buys without its target's help, as in belief propagation.
+    """
+    from scipy.sparse import csr_matrix  # slow to load
+
+    count = len(buying)
+    numbers = csr_matrix((np.arange(1, len(sources) + 1), (sources, targets)), (count, count))
+    back = np.asarray(numbers[targets, sources]).ravel()  # the reverse arc's number, or 0
+    has_friends, carried = np.bincount(targets, minlength=count) > 0, buying[sources]
+    for _ in range(_SWEEPS):
+        missing = np.log1p(-0.999999 * chances * carried)
+        escaping = np.bincount(targets, missing, count)
+        shortfall = buying.sum() - (1 - (1 - rates) * np.exp(escaping)).sum()
+        factor = 1 + shortfall / max(rates[has_friends].sum(), 1e-300)
+        rates = np.where(has_friends, (rates * factor).clip(_LEAST_OWN * buying, buying), rates)
+        carried = 1 - (1 - rates[sources]) * np.exp(escaping[sources] - np.append(0, missing)[back])
+    return rates
 
 
 def _grouped(ratios: Array) -> Groups:

@@ -154,12 +154,12 @@ class Worlds:
         first, second = (
             uniforms(truth_key(self._seed, "thresholds", stage), run, nodes) for stage in (1, 2)
         )
-        floors, passed = np.zeros(len(nodes)), np.zeros(len(nodes))
+        thresholds, passed = np.where(offers.stages == 1, first, second), np.zeros(len(nodes))
         if is_known.any():
             earlier = self._silence.take(rows[is_known])
-            floors[is_known] = self._met(run, self._untaken.take(rows[is_known]), earlier)
+            floors = self._met(run, self._untaken.take(rows[is_known]), earlier)
+            thresholds[is_known] = floors + (1 - floors) * thresholds[is_known]
             passed[is_known] = problem.organic_share(earlier.days)
-        thresholds = floors + (1 - floors) * np.where(offers.stages == 1, first, second)
         met = fixed * self._truth.acceptance if fixed else self._met(run, offers, silence)
         if not self.organic:
             return thresholds < met

@@ -17,6 +17,7 @@ from imlib.graph.mapped import open_store
 from imlib.model import fit
 from imlib.records import fingerprint
 from imlib.storage.locations import locate
+from tests.shop import on
 
 VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
 
@@ -54,9 +55,11 @@ def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
     assert list(campaign.agents) == expected["agents"]
     assert list(campaign.adopters) == expected["adopters"]
     assert [campaign.spent, campaign.reserved, campaign.remaining] == expected["money"]
-    while not campaign.done:
-        offers = campaign.next_offers()
-        campaign.record(accepted=[offer.user for offer in offers], as_of=campaign.next_date)
+    for week in range(200):
+        if offers := campaign.next_offers():
+            campaign.record(accepted=[offer.user for offer in offers])
+        elif not campaign.done:  # it waits for a coupon that was closed
+            campaign.record(as_of=campaign.next_date or on(7 * week))
     result = command("status", released / name, "--runs=2", *(["--graph", graph] if graph else []))
     assert result["done"]
     assert expected["money"][0] < result["spent"] <= result["budget"]
@@ -67,7 +70,7 @@ def test_repeating_a_plan_finds_its_campaign_under_the_defaults_of_its_time(tmp_
     graph = imlib.read_graph(VERSIONS[1] / "edges.csv")
     asked = graph, ["007", "=a", "u0", "u1"], 120
     plan = imlib.plan(*asked, price=20, margin=0.8, discounts=[0.1, 0.5], out=folder)
-    assert (plan.charge, plan.overspend_risk, plan.round) == ("offered", 0, 1)
+    assert (plan.calendar, plan.overspend_risk, plan.round) == (None, 0, 1)
     assert {offer.stage for offer in plan.offers} == {1}
     with pytest.raises(imlib.InputError, match="with another --charge"):
         imlib.plan(
@@ -83,6 +86,7 @@ def test_a_store_with_an_earlier_graph_opens_whole():
     assert [imlib.score(graph, {"a": 1}, runs=2).mean for graph in graphs] == [3, 2]
 
 
+@pytest.mark.parametrize("released", VERSIONS[:2], indirect=True, ids=lambda folder: folder.name)
 def test_a_campaign_outlives_the_store_of_a_release_that_it_never_claimed(released, write):
     imlib.prepare(write("source,target\nx,y\n"), released / "store", overwrite=True)
     expected = json.loads((released / "expected.json").read_text())["ada-mgs"]

@@ -14,7 +14,9 @@ from tests import exact
 from tests.market import Market, Network
 
 LOW = {"default": [(0.1, 0.04), (0.25, 0.07), (0.5, 0.12)]}
-MENU = {"price": 60, "discounts": [0.1, 0.25, 0.5], "charge": "redeemed", "curve_points": LOW}
+MENU = {"price": 60, "discounts": [0.1, 0.25, 0.5], "curve_points": LOW}
+MENU |= {"redeem_days": 0, "learn": False}  # as in the market, where all answer at once
+PLAIN = {"direct": False, "organic": 0, "overspend_risk": 0}
 COARSE = imlib.Sampling(0.1)
 
 
@@ -53,6 +55,7 @@ def test_incremental_adopters_profit_and_overspending_equal_enumeration(graph_of
     if how == "score":
         found = imlib.score(graph_of(arcs), offers, curves, runs=200_000, **terms)
     else:
+        terms |= {"redeem_days": 0}
         problem = imlib.Problem(
             graph_of(arcs), offers.keys(), 0.65, None, curves, overspend_risk=0.3, **terms
         )
@@ -137,7 +140,7 @@ def test_a_forecast_is_the_mean_of_campaigns_in_a_market(town_market, terms):
     network, graph, contacts = town_market
     recruiting = (lambda discount: discount) if "agent_curves" in terms else None
     terms = terms | ({"agent_curves": dict.fromkeys(contacts, "linear")} if recruiting else {})
-    problem, rows = imlib.Problem(graph, contacts, 400, **MENU, **terms), []
+    problem, rows = imlib.Problem(graph, contacts, 400, **MENU, **PLAIN | terms), []
     worldly = {name: terms[name] for name in ("organic", "introduce_rate") if name in terms}
     fees = {name: terms[name] for name in ("contact_cost", "agent_reward") if name in terms}
     for number in range(60):
@@ -158,7 +161,8 @@ def test_a_forecast_is_the_mean_of_campaigns_in_a_market(town_market, terms):
 
 def test_direct_offers_and_agents_together_beat_either_alone(town_market):
     def caused(policy, **terms):
-        problem = imlib.Problem(*town_market[1:], 900, overspend_risk=0.02, **MENU, **terms)
+        terms = PLAIN | {"overspend_risk": 0.02} | terms
+        problem = imlib.Problem(*town_market[1:], 900, **MENU, **terms)
         return imlib.forecast(problem, policy, runs=100, sampling=COARSE).mean
 
     assert caused("pooled", direct=True) > 1.1 * max(caused("pooled"), caused("coupon"))
@@ -185,8 +189,10 @@ def test_a_plan_with_no_profitable_offer_makes_none_and_says_so(town_market):
 def test_the_verdict_names_the_coupon_and_the_flag_that_would_win(graph_of):
     arcs = [(f"c{i}", f"loner{i}", 0) for i in range(30)]
     arcs += [(f"c{i}", f"buyer{i}", 1) for i in range(30)]
-    users, flags = [f"c{i}" for i in range(30)], {"overspend_risk": 0.05, "runs": 150, **MENU}
-    verdict = imlib.plan(graph_of(arcs), users, 900, **flags).verdict
+    users, flags = [f"c{i}" for i in range(30)], {"overspend_risk": 0.05, "runs": 150}
+    flags |= {"discounts": MENU["discounts"], "curve_points": LOW}
+    flags |= {"charge": "redeemed", "redeem_days": 0}
+    verdict = imlib.plan(graph_of(arcs), users, 15, **flags).verdict
     assert (verdict.choice, verdict.direct_would_win) == ("coupon", True)
     assert (verdict.coupon.discount, verdict.coupon.users) == (0.5, 30)
     assert_near(verdict.coupon.incremental, 30 * 0.12 * 2)

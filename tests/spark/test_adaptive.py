@@ -128,8 +128,8 @@ def test_a_market_campaign_is_exported_amended_and_measured_as_jobs(
         run("export", folder, "--codes", codes, "--out", folder / "mail.csv", *engine)
         run("next", folder, "--redeemed", write("code\nC0\nC1\n"), "--close=1", *engine)
         amended = run("amend", folder, "--budget=200", "--no-forecast", *engine)
-        while not (now := command("next", folder))["done"]:
-            command("next", folder, "--close", now["round"])
+        while day := command("next", folder)["next_date"]:
+            command("next", folder, "--as-of", day)
         measured = run("measure", folder, "--adopted", buyers, *engine)
         return amended["offers"], measured["incremental"], (folder / "mail.csv").read_bytes()
 

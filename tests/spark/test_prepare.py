@@ -71,7 +71,7 @@ def test_cells_that_span_splits_and_named_columns(both, write, small_splits):
         (",a,b,c\na,0,1,1\nb,1,0,0\nc,0,1,0\n", {}),
         ("ann bo cy di\nbo cy\ncy\n", {"format": "adjacency"}),
         ("user,friend,tie\na,b,1\nb,c,0\nc,a,1\nd,-,1\n", {"missing": "-"}),
-        ("wer,wen\né,b\nb,e\u0301\nb,é\n", {"header": True}),
+        ("wer,wen\né,b\nb,o\u0301\nb,é\n", {"header": True}),
         ("от,до\nя,ты\nты,он\n".encode("cp1251"), {"encoding": "cp1251", "header": True}),
     ],
 )
