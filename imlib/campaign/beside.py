@@ -138,9 +138,12 @@ class _Other:
                 self.fates += ["withheld" if own else "open" for own in event["withheld"]]
                 expiry = (event.get("day") or 0) + (event.get("valid_days") or valid_days)
                 self.expiries += [expiry] * len(event["users"])
-            case "answered" | "accepted_late" | "corrected" | "withdrawn" | "closed" as name:
+            case "answered" | "corrected":
+                for offer, is_yes in zip(event["offers"], event["accepted"], strict=True):
+                    self.fates[offer] = "accepted" if is_yes else "ended"
+            case "accepted_late" | "withdrawn" | "closed" as name:
                 for offer in event["offers"]:
-                    self.fates[offer] = "closed" if name == "closed" else "ended"
+                    self.fates[offer] = "ended" if name == "withdrawn" else name
             case "opted_out":
                 self.opted_out.update(event["users"])
             case "opt_out_taken_back":
@@ -155,14 +158,14 @@ class _Other:
     def holds(self) -> Iterator[tuple[str, int | None]]:
         """Each user, with the day until which they are held.
 
-        None lasts while this campaign runs.
+        None lasts while this campaign runs. Whoever used a coupon is held as if it still worked.
         """
         yield from ((user, FOREVER) for user in self.opted_out)
         end = max(self.expiries, default=0)
         if self.calendar and not self.is_done:
             end = max(end, self.calendar.period)
         for user, expiry, fate in zip(self.users, self.expiries, self.fates, strict=True):
-            if fate == "ended" or (fate == "closed" and self.calendar is None):
+            if fate == "ended" or (fate not in ("open", "withheld") and self.calendar is None):
                 continue
             if self.calendar and self.start:
                 yield user, end if fate == "withheld" else expiry

@@ -126,9 +126,11 @@ class Location:
         """An object that is replaced meanwhile is read again."""
         while True:
             with self.open() as file:
+                was_closed = file.closed  # as Google's are, once another has taken their place
                 try:
                     with self.explained("read"):
-                        return file.read()
+                        if not was_closed:
+                            return file.read()
                 except StorageError:
                     if not self.is_object_store or self.info().size == file.size():
                         raise

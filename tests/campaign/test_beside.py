@@ -36,7 +36,7 @@ def test_nobody_has_two_coupons_at_once_and_no_holdout_is_mailed(weekly):
     for user in first.keys() & second.keys():
         earlier, later = sorted((first[user], second[user]), key=lambda row: row["send_on"])
         gap = day_of(later["send_on"]) - day_of(earlier["send_on"])
-        assert gap >= {"withheld": 21, "closed": 21, "accepted": 0}[earlier["fate"]]
+        assert gap >= 21
         assert earlier["fate"] != "withheld" or day_of(later["send_on"]) >= 56
 
 

@@ -100,6 +100,8 @@ class Week:
         """On the day that the next round is due, the open one closes."""
         if not self.has_dates:
             return None
+        if self.campaign.done and all(each.expires <= self.today for each in self.sent):
+            return None  # a campaign that is over keeps no dates
         self.today = today = self.today + self.random.choice([2, 5, 7])
         for each in self.with_fate("open") if today >= self.last_sent + 7 else ():
             each.fate = "closed"

@@ -36,7 +36,8 @@ def test_a_crm_table_and_a_past_test_give_a_mailing_list(tmp_path):
     people, mail = (pd.read_csv(folder / name) for name in ("features.csv", "mail.csv"))
     mail = mail.merge(people, left_on="user", right_on="customer")
     assert (mail["email"] == mail["user"] + "@example.com").all()
-    assert (mail["age"] < 35).mean() > 0.8 > 2 * (people["age"] < 35).mean()
+    regulars = [(each["days since order"] < 30).mean() for each in (mail, people)]
+    assert regulars[0] < regulars[1] / 3
     plan = json.loads((folder / "with-friends" / "result.json").read_text())
     assert (plan["accessible"], plan["verdict"]["choice"]) == (12_000, "run")
     assert plan["verdict"]["advantage"]["mean"] > 0

@@ -63,7 +63,7 @@ def test_a_log_gives_alpha_and_a_rate_for_the_campaigns_length(city):
     fit = imlib.calibrate(graph, log=log, days=30)
     assert fit.alpha.estimate == pytest.approx(0.4, abs=0.04)
     assert fit.organic.estimate == pytest.approx(1 - 0.91 ** (1 / 3), rel=0.1)
-    assert [check.passed for check in fit.checks] == [True] * 3
+    assert [check.passed for check in fit.checks] == [True] * 4
     shuffled = log.take(np.random.default_rng(0).permutation(len(log)))
     assert imlib.calibrate(graph, log=shuffled, days=30) == fit
 
@@ -101,7 +101,7 @@ def test_friends_who_are_only_alike_fail_the_placebo_and_a_plan_says_so():
     fit = imlib.calibrate(graph, log=log)
     assert fit.alpha.low > 0.1
     assert checks(fit)["placebo"].passed is False
-    assert any("shows no influence" in note for note in imlib.score(graph, {1: 1}, fit=fit).notes)
+    assert any("may only be alike" in note for note in imlib.score(graph, {1: 1}, fit=fit).notes)
 
 
 def test_a_log_with_offers_starts_cascades_from_those_who_accepted(city):

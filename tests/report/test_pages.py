@@ -112,8 +112,8 @@ def test_a_fits_page_names_its_checks_and_shows_groups_as_text(browser, pages, w
 def test_the_plan_leads_with_the_decision_and_names_no_user(browser, pages):
     page, result = opened(browser, pages[0] / "c/report.html"), pages[1]["c/report"]
     headline, coupon = page.inner_text("h1"), result["verdict"]["coupon"]
-    assert headline.startswith("Send a plain coupon instead")
-    assert f"about {roughly(coupon['incremental']['mean'])} extra buyers" in headline
+    assert headline.startswith("Run this campaign")
+    assert f"about {roughly(result['incremental']['mean'])} extra buyers" in headline
     assert "--direct" in page.inner_text("#verdict")
     sections = page.eval_on_selector_all("section:has(svg)", "all => all.map(s => s.id)")
     assert sections == ["verdict", "outcomes", "money", "budgets", "scenarios", "introductions"]
