@@ -73,6 +73,20 @@ def distinct(*parts: Array) -> Array:
     return values[np.diff(values, prepend=values[:1] - 1) > 0]
 
 
+def without(values: Array, others: Array) -> Array:
+    """As `np.setdiff1d`, for `values` that are distinct and ascending."""
+    return values[~is_in(values, np.sort(others))]
+
+
+def positions_in(ascending: Array, values: Array) -> Array:
+    """Where each value is. For many, a table is several times as quick as a search."""
+    if not len(values) or 4 * len(values) < ascending[-1]:
+        return ascending.searchsorted(values)
+    positions = np.zeros(ascending[-1] + 1, np.int64)
+    positions[ascending] = np.arange(len(ascending))
+    return positions[values]
+
+
 def frozen(array: Array) -> Array:
     """Mark as read-only. Mapped files are, and numba would compile twice for the two kinds."""
     array.flags.writeable = False

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from imlib.arrays import NOBODY, Array
+from imlib.arrays import NOBODY, Array, without
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.campaign_tables import Code, Contacts
@@ -29,7 +29,7 @@ def ready_to_send(now: Snapshot, pool: Sequence[Code] | None) -> tuple[Snapshot,
     One whose agent is to be left alone by now is withdrawn instead.
     """
     ledger, draft, notes = now.ledger, Draft.on(now), []
-    numbers = np.setdiff1d(ledger.open_offers, np.array([*ledger.codes], np.int64))
+    numbers = without(ledger.open_offers, np.array([*ledger.codes], np.int64))
     agents = ledger.offers.via[numbers]
     is_cut_off = (agents != NO_AGENT) & _left_alone(now)[agents]
     if is_cut_off.any():

@@ -1,6 +1,6 @@
 """A campaign's offers, as objects and as a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,13 @@ import pyarrow as pa
 from imlib.arrays import Array
 from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Snapshot
-from imlib.model.issuing import as_offers
+from imlib.model.issuing import offer_columns
 from imlib.model.money import FULL
 from imlib.model.offers import NO_AGENT, Fate, Offer
 from imlib.model.pricing import Pricing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PricedOffer:
     """An `Offer`. `cost` and `amount` are both its discount in money."""
 
@@ -44,23 +44,16 @@ class EndedOffer:
     code: str | None
 
 
-def offers_of(now: Snapshot, numbers: Array) -> list[Offer]:
+def _rows(now: Snapshot, numbers: Array) -> Iterator[tuple[Any, ...]]:
     # Only rounds from before the calendar lack their chances. All who buy anyway took those.
-    offers = as_offers(now.problem, now.ledger.rules, now.ledger.offers.take(numbers), 1.0)
-    more = zip(offers, offer_ids(now, numbers), _amounts(now, numbers), strict=True)
+    columns = offer_columns(now.problem, now.ledger.rules, now.ledger.offers.take(numbers), 1.0)
+    return zip(*columns, offer_ids(now, numbers), _amounts(now, numbers), strict=True)
+
+
+def offers_of(now: Snapshot, numbers: Array) -> list[Offer]:
     return [
-        Offer(
-            o.round,
-            o.user,
-            o.stage,
-            o.discount,
-            o.via,
-            chance=o.chance,
-            gain=o.gain,
-            offer_id=own,
-            amount=amount,
-        )
-        for o, own, amount in more
+        Offer(*first, chance=chance, gain=gain, offer_id=offer_id, amount=amount)
+        for *first, chance, gain, offer_id, amount in _rows(now, numbers)
     ]
 
 
@@ -80,11 +73,8 @@ def _amounts(now: Snapshot, numbers: Array) -> list[float]:
 
 def priced_offers(now: Snapshot, numbers: Array) -> list[PricedOffer]:
     return [
-        PricedOffer(
-            *(o.round, o.user, o.stage, o.discount, o.via, o.chance or 0.0, o.gain or 0.0),
-            *(o.amount or 0.0, str(o.offer_id), o.amount or 0.0),
-        )
-        for o in offers_of(now, numbers)
+        PricedOffer(number, user, stage, discount, via, chance, gain or 0.0, amount, own, amount)
+        for number, user, stage, discount, via, chance, gain, own, amount in _rows(now, numbers)
     ]
 
 

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from imlib.arrays import without
 from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
 from imlib.campaign.overview import Moment, Overview
@@ -181,7 +182,7 @@ def notes_on(now: Snapshot) -> list[str]:
 
 def _on_the_calendar(now: Snapshot) -> list[str]:
     ledger, notes = now.ledger, []
-    closed = np.setdiff1d(ledger.pending_offers, ledger.open_offers)
+    closed = without(ledger.pending_offers, ledger.open_offers)
     unseen = closed[
         ledger.offers.sent_on[closed] + now.problem.terms.round_days > ledger.clock.today
     ]

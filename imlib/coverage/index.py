@@ -6,6 +6,7 @@ over the patterns h. Q is linear in each q_u, and its slope there is u's *gain*.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,14 @@ class Index:
 
     def gains(self, chances: Array) -> Array:
         """What each candidate's acceptance adds, given the chances of the others."""
-        return self.scale * _spread_and_gains(self.cover, chances.astype(np.float64))[1]
+        chances = chances.astype(np.float64)
+        if chances.max(initial=0) < 1:
+            return self.scale * _gains_among_the_unsure(self.cover, chances)
+        return self.scale * _spread_and_gains(self.cover, chances)[1]
+
+    @cached_property
+    def gains_alone(self) -> Array:
+        return self.gains(np.zeros(len(self)))
 
     def added_in_turn(self, positions: Array, chances: Array) -> Array:
         """What an offer to each of `positions`, with its chance, adds to those before it."""
@@ -175,6 +183,24 @@ def all_gains(cover: Cover, state: Array, chances: Array) -> Array:
 def _spread_and_gains(cover: Cover, chances: Array) -> tuple[float, Array]:
     state = new_state(cover)
     return reset(cover, state, chances), all_gains(cover, state, chances)
+
+
+@kernel
+def _gains_among_the_unsure(cover: Cover, chances: Array) -> Array:
+    """Where nobody is sure to accept, half the state will do, and it stays in the cache."""
+    left, gains = np.empty(len(cover.counts)), np.empty(len(chances))
+    for pattern in range(len(left)):
+        left[pattern] = cover.counts[pattern]
+    for user in range(len(chances)):
+        if chances[user] > 0:
+            for pattern in cover.patterns[cover.offsets[user] : cover.offsets[user + 1]]:
+                left[pattern] *= 1 - chances[user]
+    for user in range(len(chances)):
+        shared = 0.0
+        for pattern in cover.patterns[cover.offsets[user] : cover.offsets[user + 1]]:
+            shared += left[pattern]
+        gains[user] = cover.singles[user] + shared / (1 - chances[user])
+    return gains
 
 
 @kernel

@@ -193,7 +193,7 @@ class Oracle:
             )
             return None
         excess = factors[np.searchsorted(precise.nodes, candidates)] - 1
-        shift = np.round(index.gains(np.zeros(len(index))) * excess / index.scale).astype(np.int64)
+        shift = np.round(index.gains_alone * excess / index.scale).astype(np.int64)
         singles = np.maximum(index.cover.singles + shift, 0)
         return replace(index, cover=index.cover._replace(singles=singles))
 

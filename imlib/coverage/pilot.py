@@ -97,7 +97,7 @@ def _needed(request: Request, trial: PilotRun, spreads: Array) -> int:
 
 def _shortlisted(request: Request, trial: PilotRun, needed: int, widest: Index) -> PilotRun:
     """Keep the better half of the candidates, by their gain alone, until the index would fit."""
-    ranking = np.argsort(-widest.gains(np.zeros(len(widest))), kind="stable")
+    ranking = np.argsort(-widest.gains_alone, kind="stable")
     fewest = _SHORTLIST_PER_SEED * request.seeds
     # Merging shrinks an index to a fraction of what the pilot's bytes suggest.
     while needed * trial.nbytes > 2 * request.settings.cap and len(trial.index) > fewest:

@@ -46,7 +46,7 @@ def _sample(request: Request, choice: SamplerChoice) -> tuple[Index, Quality]:
     parts: list[Patterns] = []
     samples, wanted, checks, capped = 0, choice.samples, range(0), False
     bytes_per_sample = choice.nbytes
-    for _ in range(_MOST_DOUBLINGS + 1):
+    for doublings in range(_MOST_DOUBLINGS + 1):
         while samples < wanted and not capped:
             nbytes = parts[0].nbytes if parts else 0
             fitting = int(0.9 * (settings.cap - nbytes) / (bytes_per_sample + 1e-9))
@@ -61,6 +61,8 @@ def _sample(request: Request, choice: SamplerChoice) -> tuple[Index, Quality]:
         if precision <= settings.precision or capped or settings.theta is not None:
             break
         wanted = 2 * samples
+        if doublings < _MOST_DOUBLINGS:
+            del index  # before the samples are merged, which is the peak of memory
     quality = Quality(
         sampler=choice.sampler,
         samples=samples,
@@ -83,9 +85,9 @@ def _check(
     """
     chances = request.reference_plan(index)
     plan, expected = index.nodes[chances > 0], index.spread(chances)
-    fewest = request.first_cascades(_FEWEST_CHECKS, expected)
-    first = before.stop  # a failed check may itself have missed a rare event, so it grows too
-    used = range(first, first + min(_MOST_CHECKS, max(fewest, 2 * len(before))))
+    # A failed check may itself have missed a rare event, so it grows too.
+    first, usual = before.stop, min(_MOST_CHECKS, max(_FEWEST_CHECKS, 2 * len(before)))
+    used = range(first, first + request.first_cascades(usual, expected))
     spreads = request.cascades("check", plan, used)
     half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     # Enough that the check is sharper than what it checks, or than what was asked for.

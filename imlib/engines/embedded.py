@@ -22,6 +22,7 @@ from imlib.storage.locations import Location
 
 _PIECE_SECONDS = 0.04  # short enough for Ctrl-C and for balance, long enough to hide Python
 _LARGEST_PIECE = 1 << 18
+_STRETCH = 1 << 22  # samples whose pieces are merged before more are drawn, to bound memory
 _ALONE_SECONDS = 0.002
 
 
@@ -36,14 +37,16 @@ class EmbeddedEngine(Engine):
 
     def map(self, graph: Graph, task: Task[R], samples: range, piece: int = 1) -> R:
         with progress.step(task.label, len(samples)) as advance:
-            work = _Work(graph, task, samples, self.threads, advance)
-            work.size = piece
-            # Waking threads costs more than a small task does.
-            work.run(until=time.perf_counter() + _ALONE_SECONDS if self.threads > 1 else None)
-            if work.remaining:
-                self._share(work.run, work.cancel)
-            parts = [work.results[start] for start in sorted(work.results)]
-            return parts[0] if len(parts) == 1 else task.merge(parts)
+            stretches = (samples[at : at + _STRETCH] for at in range(0, len(samples), _STRETCH))
+            works = (_Work(graph, task, own, self.threads, advance, piece) for own in stretches)
+            return _merged(task, [_merged(task, self._parts_of(work)) for work in works])
+
+    def _parts_of(self, work: "_Work[R]") -> list[R]:
+        # Waking threads costs more than a small task does.
+        work.run(until=time.perf_counter() + _ALONE_SECONDS if self.threads > 1 else None)
+        if work.remaining:
+            self._share(work.run, work.cancel)
+        return [work.results.pop(start) for start in sorted(work.results)]
 
     def holds_whole(self, graph: Graph) -> bool:
         return True
@@ -70,6 +73,10 @@ class EmbeddedEngine(Engine):
             cancel()
 
 
+def _merged(task: Task[R], parts: list[R]) -> R:
+    return parts[0] if len(parts) == 1 else task.merge(parts)
+
+
 @functools.cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     """Threads are kept, since each has a workspace the size of the graph."""
@@ -84,12 +91,18 @@ class _Work(Generic[R]):
     """Hands out pieces of a range. Their size follows the clock, which changes no result."""
 
     def __init__(
-        self, graph: Graph, task: Task[R], samples: range, threads: int, advance: progress.Advance
+        self,
+        graph: Graph,
+        task: Task[R],
+        samples: range,
+        threads: int,
+        advance: progress.Advance,
+        size: int,
     ) -> None:
         self.remaining = samples
         self.results: dict[int, R] = {}
         self._graph, self._task, self._threads, self._advance = graph, task, threads, advance
-        self.size = 1
+        self.size = size
         self._lock = threading.Lock()
 
     def cancel(self) -> None:

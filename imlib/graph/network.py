@@ -94,7 +94,7 @@ class Graph:
     def nodes_of(self, users: Sequence[str]) -> Array:
         """Each user's node, or -1 for one who is not in the graph."""
         nodes = np.full(len(users), -1, np.int64)
-        if not len(users):
+        if not len(users) or not self.num_nodes:
             return nodes
         # As bytes, so that text which is no valid UTF-8 is merely not found.
         wanted = pa.array([u.encode(errors="surrogatepass") for u in users], pa.large_binary())

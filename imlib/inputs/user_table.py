@@ -33,7 +33,7 @@ class UserTable:
 
     def __post_init__(self) -> None:
         first: dict[str, int] = {}
-        for row, user in enumerate(self.users):
+        for row, user in enumerate(self.users if len({*self.users}) < len(self.users) else ()):
             if first.setdefault(user, row) != row:
                 earlier = self.lines[first[user]].removeprefix(f"{self.name}, ")
                 raise InputError(

@@ -16,6 +16,7 @@ from imlib.model.pricing import Pricing
 
 _MOST_ORGANIC = 0.99
 _DIGITS = 6
+_AS_STORED = 1.01  # wide guesses lift the mean of a stated influence by less than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class Assumptions:
     def on_arcs(self) -> Influence:
         """For a plan, which takes the mean."""
         strength = max(self.influence, self.belief.strength if self.belief else 1.0)
+        if self.belief and self.influence < _AS_STORED:  # then no stronger copy of the arcs is made
+            strength = 1.0
         return Influence.of(np.array([self.influence]), strength)
 
     @property

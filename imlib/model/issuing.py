@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from imlib.model.events import Issued
 from imlib.model.history import BOTH_STAGES, History
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL, SLACK
-from imlib.model.offers import NO_AGENT, Decision, Offer, Offers, Rules
+from imlib.model.offers import NO_AGENT, Decision, Offers, Rules
 from imlib.model.problem import Problem
 from imlib.model.response import Asked, Response
 
@@ -29,7 +30,9 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
     charges = ledger.costs.of(stages, amounts, via != NO_AGENT)
     share = problem.terms.holdout if decision.holdout is None else decision.holdout
     asked = Asked(positions, stages, amounts, history.highest[stages, positions])
-    risk = decision.risk or _checked_risk(ledger, history, asked, charges, share)
+    risk = decision.risk
+    if risk is None or not history.risk_left:
+        risk = _checked_risk(ledger, history, asked, charges, share)
     nodes = around.nodes[positions]
     withheld = (stages == 2) & (holdout(nodes) < share) if share else np.zeros(len(nodes), bool)
     tables, noted = np.divmod(np.fromiter(decision.memo, np.int64), len(around.nodes))
@@ -140,8 +143,13 @@ def _checked_risk(
     return taken
 
 
-def as_offers(problem: Problem, rules: Rules, offers: Offers, coupon_share: float) -> list[Offer]:
-    """Those that were issued without their chances get them here, with this `coupon_share`."""
+def offer_columns(
+    problem: Problem, rules: Rules, offers: Offers, coupon_share: float
+) -> list[list[Any]]:
+    """The fields of `Offer` up to its gain, each as a list.
+
+    Offers that were issued without their chances get them here, with this `coupon_share`.
+    """
     ids = problem.neighbourhood.ids
     response, asked = Response.under(problem, rules), Asked.of(offers)
     persuading, accepting = offers.persuading, offers.accepting
@@ -149,18 +157,13 @@ def as_offers(problem: Problem, rules: Rules, offers: Offers, coupon_share: floa
         persuading = np.where(is_unknown, response.persuading(asked), persuading)
         anyway = response.organic_rates(asked) * coupon_share
         accepting = np.where(is_unknown, with_organic(persuading, anyway), accepting)
-    columns = (*offers[:5], accepting, persuading * offers.gains * problem.audience.gain_of_a_user)
+    gains = persuading * offers.gains * problem.audience.gain_of_a_user
     return [
-        Offer(
-            round=number,
-            user=ids[position],
-            stage=stage,
-            discount=amount / FULL,
-            via=None if via == NO_AGENT else ids[via],
-            chance=round(chance, 6),
-            gain=None if gain != gain else round(gain, 6),
-        )
-        for number, position, stage, amount, via, chance, gain in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
+        offers.rounds.tolist(),
+        [ids[position] for position in offers.positions.tolist()],
+        offers.stages.tolist(),
+        (offers.amounts / FULL).tolist(),
+        [None if via == NO_AGENT else ids[via] for via in offers.via.tolist()],
+        accepting.round(6).tolist(),
+        [None if gain != gain else gain for gain in gains.round(6).tolist()],
     ]

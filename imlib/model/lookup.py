@@ -111,10 +111,12 @@ class UserLookup:
                     f"comment; put a header above it that names {', '.join(table.kind.required)}"
                 )
             self._note(f"{line}: {quoted(user)} is a user of the graph, so the row is read as one.")
+        if not cells and not title:
+            return table
         return replace(table.extended(users, lines), passed_over={}, doubtful_title=None)
 
     def _without_marks(self, table: UserTable) -> UserTable:
-        marked = [user for user in table.users if unmarked(user) != user]
+        marked = [user for user in table.users if user[:1] in "'=" and unmarked(user) != user]
         if not marked:
             return table
         as_written, bare = (

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, Ragged
+from imlib.arrays import NOBODY, Array, Ragged, distinct, positions_in
 from imlib.errors import InputError, quoted
 from imlib.model.users import KnownUsers
 
@@ -41,11 +41,11 @@ class Neighbourhood:
         if introduced:
             friends = _with_introduced(users, accessible, friends, introduced)
         friends = friends.keeping(~np.isin(friends.values, np.concatenate([customers, excluded])))
-        nodes = np.unique(np.concatenate([accessible, friends.values, users.nodes_of(offered)]))
+        nodes = distinct(accessible, friends.values, users.nodes_of(offered))
         positions = np.searchsorted(nodes, accessible)
         sizes = np.zeros(len(nodes), np.int64)
         sizes[positions] = friends.sizes()
-        by_position = Ragged.of_sizes(sizes, np.searchsorted(nodes, friends.values))
+        by_position = Ragged.of_sizes(sizes, positions_in(nodes, friends.values))
         ids, degrees = users.ids_of(nodes), users.out_degrees(nodes)
         return cls(nodes, ids, degrees, positions, by_position, np.isin(nodes, customers))
 
@@ -73,17 +73,17 @@ class Neighbourhood:
 
     @cached_property
     def is_accessible(self) -> Array:
-        return np.isin(np.arange(len(self.nodes)), self.accessible)
+        return np.bincount(self.accessible, minlength=len(self.nodes)) > 0
 
     @cached_property
     def all_friends(self) -> Array:
         """The positions of N(X), ascending. Some may be in X too."""
-        return np.unique(self.friends.values)
+        return distinct(self.friends.values)
 
     @cached_property
     def friends_and_contacts(self) -> Array:
         """The positions of N(X), and of those in X who are no customers."""
-        return np.union1d(self.all_friends, self.accessible[~self.is_customer[self.accessible]])
+        return distinct(self.all_friends, self.accessible[~self.is_customer[self.accessible]])
 
     def friends_among(self, users: Array, friends: Array) -> tuple[Ragged, Array]:
         """The friends of `users`, and the users themselves (or -1), as positions in `friends`."""
@@ -94,7 +94,7 @@ class Neighbourhood:
         return lists.keeping(lists.values >= 0), number[users]
 
     def friends_of(self, positions: Array) -> Array:
-        return np.unique(self.friends.take(positions).values)
+        return distinct(self.friends.take(positions).values)
 
 
 def _with_introduced(

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Container
 from dataclasses import replace
 from itertools import product
+from statistics import NormalDist
 
 import numpy as np
 
@@ -38,6 +39,8 @@ _DOUBT = 0.4  # on the log scale: a stated rate is off by over a factor of two o
 _USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _DOUBT, np.arange(1.6, 5, 0.25)
 _TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}  # powers of the discount that a stated curve may be off by
 _SHARED_DOUBT = 0.6  # the correlation between two stated curves' errors
+# A rank-1 lattice, found component by component for the least error in its first 16 to 512 points.
+_LATTICE = {"curves": 1, "influence": 151, f"curve {DEFAULT}": 229, "organic": 61, "delay": 49}
 _WIDE_RATES = np.geomspace(0.0002, 0.8, 73)
 _MEDIAN_DAYS = np.geomspace(1, 14, 10)
 _OFF_BY = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # a stated median delay
@@ -155,7 +158,9 @@ class _Starts:
             return Guesses.of(*wide, _levels_alike(name))
         built_in = [source] if source in SHAPES else ["concave", "concave", "linear", "quadratic"]
         shapes = np.array([_at(points, each, self.knots) for each in built_in])
-        return _mixed((shapes, np.ones(len(shapes))), wide, 1 - _AS_BUILT_IN, _levels(name))
+        return _mixed(
+            (shapes, np.ones(len(shapes))), wide, 1 - _AS_BUILT_IN, _levels(f"curve {name}")
+        )
 
     def _influence(self, factor: float) -> Guesses | None:
         problem, graph = self._problem, self._problem.graph
@@ -228,13 +233,20 @@ def _mixed(own: Part, other: Part, share: float, levels: Array) -> Guesses:
 
 
 def _levels(purpose: str) -> Array:
-    return (np.random.default_rng(zlib.crc32(purpose.encode())).permutation(WORLDS) + 0.5) / WORLDS
+    """Each world's quantile. Those of the first 16, 32, 64 … worlds are spread evenly too."""
+    luck = np.random.default_rng(zlib.crc32(purpose.encode()))
+    if purpose not in _LATTICE:
+        return (luck.permutation(WORLDS) + 0.5) / WORLDS
+    bits = WORLDS.bit_length() - 1
+    steps = np.array([int(f"{world:0{bits}b}"[::-1], 2) for world in range(WORLDS)])
+    # The shift puts the first 32 in the middle of their strata, and world 0 near the median.
+    return ((steps * _LATTICE[purpose] + WORLDS // 2 + WORLDS // 64) % WORLDS + 0.5) / WORLDS
 
 
 def _levels_alike(name: str) -> Array:
     """Levels that rise and fall with those of other curves, so that errors do not average out."""
-    shared = np.random.default_rng(0).standard_normal(WORLDS)
-    own = np.random.default_rng(zlib.crc32(name.encode())).standard_normal(WORLDS)
+    normal = np.vectorize(NormalDist().inv_cdf)
+    shared, own = normal(_levels("curves")), normal(_levels(f"curve {name}"))
     mixed = _SHARED_DOUBT**0.5 * shared + (1 - _SHARED_DOUBT) ** 0.5 * own
     return (np.argsort(np.argsort(mixed)) + 0.5) / WORLDS
 

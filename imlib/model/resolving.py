@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imlib.arrays import is_in, without
 from imlib.errors import InputError, counted, quoted
 from imlib.graph.network import Graph
 from imlib.model.assumptions import Assumptions
@@ -86,7 +87,7 @@ def _resolved(
         lookup.barred |= request.scores.barred
         lookup.notes += request.scores.doubts
     excluded = np.union1d(lookup.known(request.exclude, "excluded user"), lookup.barred_nodes())
-    allowed, left_out = np.setdiff1d(nodes, excluded), np.intersect1d(nodes, excluded)
+    allowed, left_out = without(nodes, excluded), nodes[is_in(nodes, excluded)]
     if not has_agents:
         allowed = left_out = nodes[:0]
     elif not len(allowed) and not so_far.offered:

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count, repeat
 
 import numpy as np
 
@@ -25,21 +26,22 @@ class KnownUsers:
 
     @cached_property
     def _outside(self) -> dict[str, int]:
-        return {user: node for node, user in enumerate(self.outsiders, self.graph.num_nodes)}
+        return dict(zip(self.outsiders, count(self.graph.num_nodes)))
 
     def including(self, users: Iterable[str]) -> "KnownUsers":
         users = list(dict.fromkeys(users))
         if not users:
             return self
-        new = (users[row] for row in np.flatnonzero(self.nodes_of(users) < 0))
+        new = map(users.__getitem__, np.flatnonzero(self.nodes_of(users) < 0).tolist())
         return KnownUsers(self.graph, (*self.outsiders, *new))
 
     def nodes_of(self, users: Sequence[str]) -> Array:
         """Each user's node, or -1 for one who is not known."""
         nodes = self.graph.nodes_of(users)
         if self.outsiders:
-            rows, outside = np.flatnonzero(nodes < 0), self._outside.get
-            nodes[rows] = [outside(users[row], -1) for row in rows.tolist()]
+            rows = np.flatnonzero(nodes < 0)
+            others = users if len(rows) == len(users) else map(users.__getitem__, rows.tolist())
+            nodes[rows] = np.fromiter(map(self._outside.get, others, repeat(-1)), np.int64)
         return nodes
 
     def held(self, until: Mapping[str, int]) -> tuple[Array, Array]:
@@ -73,11 +75,11 @@ class KnownUsers:
         return np.union1d(nodes, self.nodes_of(others))
 
     def ids_of(self, nodes: Array) -> list[str]:
-        count = self.graph.num_nodes
+        first = self.graph.num_nodes
         if not self.outsiders:
             return self.graph.ids_of(nodes)
-        inside = iter(self.graph.ids_of(nodes[nodes < count]))
-        return [next(inside) if n < count else self.outsiders[n - count] for n in nodes.tolist()]
+        inside = iter(self.graph.ids_of(nodes[nodes < first]))
+        return [next(inside) if n < first else self.outsiders[n - first] for n in nodes.tolist()]
 
     def _inside(self, ascending: Array) -> Array:
         return ascending[ascending < self.graph.num_nodes]

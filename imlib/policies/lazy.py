@@ -136,7 +136,7 @@ class LazyGains:
     def _shortlisted(self, positions: Array, index: Index) -> Array:
         history = self._history
         gains = np.zeros(len(self._nodes))
-        gains[self._nodes.searchsorted(index.nodes)] = index.gains(np.zeros(len(index)))
+        gains[self._nodes.searchsorted(index.nodes)] = index.gains_alone
         if self._options.are_agents:
             brought = self._friends.take(positions)
             brought = brought.keeping(~(history.is_reached | history.barred)[brought.values])

@@ -12,7 +12,7 @@ from imlib.coverage.oracle import Oracle
 from imlib.errors import InputError, RuleError, check_number, quoted
 from imlib.inputs.rows import user_id
 from imlib.model.history import History
-from imlib.model.issuing import as_offers
+from imlib.model.issuing import offer_columns
 from imlib.model.money import FULL, millionths
 from imlib.model.offers import Batch, Decision, Fate, Offer, Rules
 from imlib.model.problem import Problem, User
@@ -43,7 +43,13 @@ class OwnHistory:
     def answers(self) -> dict[Offer, bool]:
         """Every offer that was sent, and whether it was accepted."""
         sent = self._history.offers.take(self._history.offers.fates != Fate.WITHHELD)
-        offers = as_offers(self._problem, Rules(two_stage=True), sent, self._problem.coupon_share)
+        columns = offer_columns(
+            self._problem, Rules(two_stage=True), sent, self._problem.coupon_share
+        )
+        offers = [
+            Offer(*own, chance=chance, gain=gain)
+            for *own, chance, gain in zip(*columns, strict=True)
+        ]
         return dict(zip(offers, (sent.fates == Fate.ACCEPTED).tolist(), strict=True))
 
     @property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from imlib.coverage.oracle import Oracle
 from imlib.model.history import History
+from imlib.model.ledger import Ledger
 from imlib.model.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
 
@@ -51,6 +52,13 @@ class Policy:
     @property
     def adaptive(self) -> bool:
         return self.run_cost is not None
+
+    def is_finished(self, ledger: Ledger) -> bool:
+        """Whether it has had all the rounds that it may have."""
+        if self.rounds:
+            return ledger.rounds >= self.rounds
+        has_one_round = not (self.adaptive or self.rules.two_stage or self.is_own)
+        return has_one_round and ledger.rounds > ledger.reopened_after
 
     def unusable(self, options: list[str]) -> list[str]:
         """Those of a problem's options that this policy would have to ignore."""

@@ -59,7 +59,7 @@ def _shortlist(
 
     Among very many, they are a multiple of those who would get money if all were reached.
     """
-    alone = index.gains(np.zeros(len(index)))
+    alone = index.gains_alone
     paid = np.count_nonzero(fill_at_one_price(problem.curve_rows[friends], alone, budget))
     count = max(_FEWEST_SHORTLISTED, _SHORTLISTED_PER_OFFER * int(paid))
     if count >= len(friends):
@@ -235,11 +235,11 @@ class PooledRound:
         problem, history, levels = self.problem, self.history, self.levels
         left = history.money_left[1] - self.costs.of(1, levels).most
         usable = (left >= 0).astype(np.float64)
-        if history.is_pooled:
+        if history.is_pooled and len(kinds):
             offers = self.costs.of(2, levels, has_agent=True).most
             keenest = np.interp(levels, self.amounts, self._by_kind[1].max(axis=0))
             usable *= keenest[np.maximum(np.searchsorted(offers, left, side="right") - 1, 0)]
-        if usable[-1] == usable[0] > 0:
+        if not len(kinds) or usable[-1] == usable[0] > 0:
             return np.full(len(kinds), len(levels) - 1), np.zeros(len(kinds))
         table = self.oracle.remember(
             "chances of probes",
@@ -261,7 +261,7 @@ class PooledRound:
         history, first, nodes = self.history, self._first, self.problem.neighbourhood.nodes
         won = history.offers.positions[history.offers.accepted(2)]
         index = first.given(nodes[won][is_in(nodes[won], first.nodes)]) if len(won) else first
-        expected, gains = self._priced(index)
+        expected, gains = self._priced(index, first.gains_alone)
         if not self.oracle.has_influence or len(history.adopters) <= len(won) == len(
             history.unwatched
         ):
@@ -282,7 +282,7 @@ class PooledRound:
         if fresh is None:
             return index, expected
         index = fresh.given(unwatched).widened(first.nodes, np.clip(gains, 0, slight))
-        return index, self._priced(index)[0]
+        return index, self._priced(index, index.gains_alone)[0]
 
     def _is_worth_resampling(self, first: Index, expected: Index, won: Array) -> bool:
         # Adopters whom the accepted offers do not explain may have taken any friend's gain.
@@ -290,8 +290,8 @@ class PooledRound:
             return True
         if self.rounds_left > self.waves:
             return False
-        nobody, is_open = np.zeros(len(first)), self.standing == REACHED
-        before, after = (each.gains(nobody)[is_open].sum() for each in (first, expected))
+        is_open = self.standing == REACHED
+        before, after = (each.gains_alone[is_open].sum() for each in (first, expected))
         return bool(before - after > _NOTICEABLE_OVERLAP * before)
 
     def restricted(self, index: Index, positions: Array) -> Index:
@@ -305,9 +305,11 @@ class PooledRound:
         stages = (2,) if self.history.is_pooled else (1, 2)
         return np.array([self.history.money_left[stage] for stage in stages])
 
-    def _priced(self, index: Index) -> tuple[Prices, Array]:
-        """Also the gains that they rest on: each friend's, given the others' expected chances."""
-        alone = index.gains(np.zeros(len(index)))
+    def _priced(self, index: Index, alone: Array) -> tuple[Prices, Array]:
+        """Also the gains that they rest on: each friend's, given the others' expected chances.
+
+        The search starts from the gains `alone`, which are no lower.
+        """
         found = self._prices(Friends(alone, self.standing, self._unreached), 0.0)
         # Short of certainty, so that friends who cover each other do not both look worthless.
         gains = index.gains(found.accepting.clip(0, 0.99))

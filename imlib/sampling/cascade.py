@@ -1,7 +1,7 @@
 """Monte Carlo cascades. Each gives a row: how many users adopt, and their weight together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ class Cascades(WalkTask[Array]):
     organic: Organic | None = field(default=None, kw_only=True)
     influence: Influence = field(default=AS_STORED, kw_only=True)
     with_arcs: int | None = field(default=None, kw_only=True)  # the nodes below this, if not all
+    repeats: int = field(default=1, kw_only=True)  # samples for each run, that differ in their arcs
 
     @cached_property
     def walk(self) -> Walk:
@@ -44,8 +45,17 @@ class Cascades(WalkTask[Array]):
         return Ragged(np.zeros(len(samples) + 1, np.int64), NOBODY)
 
     def _adopting_first(self, samples: range) -> Ragged:
-        accepting = self.accepting(samples)
-        return accepting.beside(self.organic.adopters(samples)) if self.organic else accepting
+        runs = range(samples.start // self.repeats, -(-samples.stop // self.repeats))
+        first = self.accepting(runs)
+        first = first.beside(self.organic.adopters(runs)) if self.organic else first
+        if self.repeats == 1:
+            return first
+        return first.take(np.arange(samples.start, samples.stop) // self.repeats - runs.start)
+
+    def repeated(self, times: int) -> "Cascades":
+        """Run i becomes `times` samples, from i * `times` on, with the same starts and strength."""
+        kept = tuple(np.repeat(self.influence.kept, times).tolist())
+        return replace(self, repeats=times, influence=replace(self.influence, kept=kept))
 
     def starts(self, samples: range) -> Ragged:
         first = self._adopting_first(samples)

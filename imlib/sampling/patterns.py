@@ -22,7 +22,9 @@ _MEMBER_KEY = np.uint64(0x9E3779B97F4A7C15)
 class Patterns:
     """Members are positions in the list of candidates, in no particular order."""
 
-    singles: Array  # per candidate: how often they alone reach a user
+    candidates: int
+    lone: Array  # those who alone reach a user. One may be listed many times
+    lone_counts: Array
     keys: Array  # per set of two or more, ascending
     counts: Array
     members: Ragged
@@ -30,20 +32,28 @@ class Patterns:
 
     @classmethod
     def tally(cls, candidates: int, sets: Ragged, counts: Array, visits: int) -> "Patterns":
-        singles = np.zeros(candidates, np.int64)
-        keys, rows = _split_off_singles(*sets, counts, singles)
-        return cls(singles, *_distinct(keys, rows, counts, sets), visits)
+        is_lone = sets.sizes() == 1
+        lone, lone_counts = sets.values[sets.offsets[:-1][is_lone]], counts[is_lone]
+        if len(lone) > candidates:
+            lone, lone_counts = _listed_once(candidates, lone, lone_counts)
+        keys, rows = _hashed(*sets)
+        return cls(candidates, lone, lone_counts, *_distinct(keys, rows, counts, sets), visits)
 
     @classmethod
     def merge(cls, parts: Sequence["Patterns"]) -> "Patterns":
         keys = np.concatenate([part.keys for part in parts])
         counts = np.concatenate([part.counts for part in parts])
         sets = Ragged.join([part.members for part in parts])
-        return cls(
-            np.sum([part.singles for part in parts], axis=0),
-            *_distinct(keys, np.arange(len(keys)), counts, sets),
-            sum(part.visits for part in parts),
-        )
+        lone = np.concatenate([part.lone for part in parts])
+        lone_counts = np.concatenate([part.lone_counts for part in parts])
+        lone, lone_counts = _listed_once(parts[0].candidates, lone, lone_counts)
+        shared, visits = _distinct(keys, None, counts, sets), sum(part.visits for part in parts)
+        return cls(parts[0].candidates, lone, lone_counts, *shared, visits)
+
+    @property
+    def singles(self) -> Array:
+        """For each candidate, how often they alone reach a user."""
+        return _summed(self.candidates, self.lone, self.lone_counts)
 
     @property
     def nbytes(self) -> int:
@@ -56,24 +66,35 @@ def member_hash(member: Any) -> Any:
     return draw(_MEMBER_KEY, member)
 
 
-def _distinct(keys: Array, rows: Array, counts: Array, sets: Ragged) -> tuple[Array, Array, Ragged]:
-    order = np.argsort(keys)
-    keys, counts, offsets, members = _merge_sorted(keys[order], rows[order], counts, *sets)
+def _summed(candidates: int, members: Array, counts: Array) -> Array:
+    sums = np.zeros(candidates, np.int64)
+    np.add.at(sums, members, counts)
+    return sums
+
+
+def _listed_once(candidates: int, members: Array, counts: Array) -> tuple[Array, Array]:
+    sums = _summed(candidates, members, counts)
+    return np.flatnonzero(sums).astype(np.int32), sums[sums != 0]
+
+
+def _distinct(
+    keys: Array, rows: Array | None, counts: Array, sets: Ragged
+) -> tuple[Array, Array, Ragged]:
+    """`keys` are those of these `rows`, or else of all. Those of merged parts are sorted runs."""
+    order = np.argsort(keys, kind="stable" if rows is None else None)
+    keys, rows = keys[order], order if rows is None else rows[order]
+    keys, counts, offsets, members = _merge_sorted(keys, rows, counts, *sets)
     return keys, counts, Ragged(offsets, members)
 
 
 @kernel
-def _split_off_singles(
-    offsets: Array, members: Array, counts: Array, singles: Array
-) -> tuple[Array, Array]:
-    keys = np.empty(len(counts), np.uint64)
-    rows = np.empty(len(counts), np.int64)
+def _hashed(offsets: Array, members: Array) -> tuple[Array, Array]:
+    """The keys and the rows of the sets of two or more."""
+    keys = np.empty(len(offsets) - 1, np.uint64)
+    rows = np.empty(len(offsets) - 1, np.int64)
     shared = 0
-    for row in range(len(counts)):
-        size = offsets[row + 1] - offsets[row]
-        if size == 1:
-            singles[members[offsets[row]]] += counts[row]
-        elif size > 1:
+    for row in range(len(rows)):
+        if offsets[row + 1] - offsets[row] > 1:
             key = np.uint64(0)
             for position in range(offsets[row], offsets[row + 1]):
                 key += member_hash(members[position])

@@ -15,6 +15,8 @@ from imlib.sampling.organic import Organic
 from imlib.sampling.patterns import Patterns
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
+_USERS_PER_CANDIDATE = 16  # with fewer, a table by node is smaller than the samples that it serves
+
 
 @dataclass(frozen=True)
 class ReverseSets(WalkTask[Patterns]):
@@ -42,11 +44,11 @@ class ReverseSets(WalkTask[Patterns]):
         return roots(self.key, self.num_nodes, samples)
 
     def summarise(self, samples: range, found: Trace) -> Patterns:
-        members = np.searchsorted(self.candidates, found.kept.values).astype(np.int32)
-        weights = self.values.weights_of(self.starts(samples).values)
+        members, roots = self._positions(found.kept.values), self.starts(samples)
+        weights = self.values.weights_of(roots.values)
         if self.organic:  # one coin for the set has the law of one for each member
             coins = uniforms(self.organic.key, 0, np.arange(samples.start, samples.stop))
-            weights = weights * (coins < self._without_organic(self.organic, samples, found))
+            weights = weights * (coins < self._without_organic(self.organic, roots, found))
         return Patterns.tally(
             len(self.candidates),
             Ragged(found.kept.offsets, members),
@@ -54,16 +56,26 @@ class ReverseSets(WalkTask[Patterns]):
             int(found.sizes.sum()) + len(samples),
         )
 
-    def _without_organic(self, organic: Organic, samples: range, found: Trace) -> Array:
+    def _positions(self, nodes: Array) -> Array:
+        if len(self.candidates) * _USERS_PER_CANDIDATE < self.num_nodes:
+            return self.candidates.searchsorted(nodes).astype(np.int32)
+        return self._position_by_node[nodes]
+
+    @cached_property
+    def _position_by_node(self) -> Array:
+        positions = np.zeros(self.num_nodes, np.int32)
+        positions[self.candidates] = np.arange(len(self.candidates))
+        return positions
+
+    def _without_organic(self, organic: Organic, roots: Ragged, found: Trace) -> Array:
         """Each set's chance of that. Members but its root and the candidates have the mean rate."""
         if not len(organic.groups.of_nodes):
             return (1 - organic.rate) ** found.sizes
-        roots = self.starts(samples)
         known = roots.beside(
             found.kept.keeping(found.kept.values != roots.values[found.kept.owners()])
         )
         escaping = np.log1p(-np.minimum(organic.chances(known.values).in_world(0), 1 - 1e-12))
-        own = np.exp(np.bincount(known.owners(), escaping, len(samples)))
+        own = np.exp(np.bincount(known.owners(), escaping, len(roots.values)))
         return own * (1 - organic.rate) ** np.maximum(found.sizes - known.sizes(), 0)
 
     def merge(self, parts: Sequence[Patterns]) -> Patterns:

@@ -1,12 +1,14 @@
 """What simulating a campaign costs, roughly. The constants are fitted to the benchmarks."""
 
 import math
+from dataclasses import replace
 
 from imlib.errors import InputError
 from imlib.model.chances import WORLDS
 from imlib.model.problem import Problem
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
+from imlib.simulation.spread import FEWEST_CONTROLLED_RUNS
 
 _FEWEST_ADAPTIVE_RUNS = 100
 _MINUTES_PER_PARTITIONED_WALK = 0.5
@@ -23,8 +25,11 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
         return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
     work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
     belief = problem.assumptions.belief
-    most = WORLDS if belief and belief.doubts_rates else 10_000  # more would repeat the assumptions
-    return Limits(_FEWEST_ADAPTIVE_RUNS, most, users, work, work_of_an_adopter=400)
+    limits = Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
+    if belief is None or not belief.doubts_rates:
+        return limits
+    fewest = FEWEST_CONTROLLED_RUNS  # and more than WORLDS would repeat the assumptions
+    return replace(limits, fewest=fewest, fewest_heavy=fewest, most=WORLDS)
 
 
 def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) -> None:

@@ -90,11 +90,7 @@ class Simulated:
         return Forecast(
             **fields_of(simulation.valuation.returns(self.outcomes)),
             expected=Expected(
-                spent=money(
-                    fixed.expected_cost
-                    if fixed
-                    else float(self.outcomes.controlled(tallies.spent).mean())
-                ),
+                spent=money(fixed.expected_cost if fixed else self.outcomes.spent.mean),
                 recruiting=money(float(tallies.recruiting.mean())),
                 agents=float(tallies.agents.mean()),
                 rounds=float(tallies.rounds.mean()),

@@ -11,7 +11,7 @@ from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.spread import Spread
 
-_SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 4, 25  # a paired difference needs fewer than a forecast
+_SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 8, 12  # a paired difference needs fewer than a forecast
 _TRIALS, _HALVINGS = 3, 14
 _AS_ASSUMED = 100  # the assumed organic rate counts as so many withheld offers
 _POWER = 0.8416  # the normal quantile of 80 %

@@ -13,7 +13,6 @@ from imlib.model.terms import Terms
 from imlib.sampling.cascade import ADOPTERS, WEIGHT
 from imlib.simulation.spread import Returns, Sample, Spread
 
-_RUNS_PER_CONTROL = 6
 WEEKS = 105  # later rounds count in the last
 OFFERS, SPENT, BUYERS = range(3)
 
@@ -42,7 +41,8 @@ class Outcomes:
     caused: Array  # less those of the same world without the campaign
     tallies: Tallies
     seeds: Ragged | None = None  # who accepted in stage 2, unless the offers are fixed
-    shift: Array = field(default_factory=lambda: np.zeros((1, 2)))  # see `rare_outcomes`
+    # For each run, what takes the luck of its own cascade out of the mean. See `rare_outcomes` too.
+    shift: Array = field(default_factory=lambda: np.zeros((1, 2)))
     shift_variance: Array = field(default_factory=lambda: np.zeros(2))
     controls: Array | None = None  # for each run, numbers whose mean over all worlds is 0
     # The sums over all runs of OFFERS, SPENT and BUYERS with a coupon, by the week of sending.
@@ -57,6 +57,7 @@ class Outcomes:
             np.concatenate([part.caused for part in parts]),
             Tallies(*map(np.concatenate, zip(*(part.tallies for part in parts), strict=True))),
             Ragged.join(seeds) if seeds else None,
+            shift=np.concatenate([np.broadcast_to(part.shift, (len(part), 2)) for part in parts]),
             controls=np.concatenate(controls) if controls else None,
             weeks=np.sum([part.weeks for part in parts], axis=0),
         )
@@ -66,21 +67,12 @@ class Outcomes:
 
     def sample(self, rows: Array, column: int) -> Sample:
         values = rows[:, column]
-        steadied = self.controlled(values + self.shift[:, column])
-        return Sample(values, steadied, float(self.shift_variance[column]))
+        steadied = values + self.shift[:, column]
+        return Sample(values, steadied, float(self.shift_variance[column]), self.controls)
 
-    def controlled(self, values: Array) -> Array:
-        """These values with the same mean and less scatter: less what their controls explain."""
-        if self.controls is None or len(values) < _RUNS_PER_CONTROL * self.controls.shape[1]:
-            return values
-        centred = self.controls - self.controls.mean(axis=0)
-        slopes, _, rank, _ = np.linalg.lstsq(centred, values - values.mean(), rcond=1e-9)
-        found = values - self.controls @ slopes
-        # The slopes were fitted to these very runs, so their scatter is widened again.
-        widening = ((len(values) - 1) / (len(values) - 1 - rank)) ** 0.5 * (
-            1 + rank / len(values)
-        ) ** 0.5
-        return (found.mean() + (found - found.mean()) * widening).round(9)
+    @property
+    def spent(self) -> Sample:
+        return Sample(self.tallies.spent, self.tallies.spent, controls=self.controls)
 
 
 @dataclass(frozen=True)
@@ -109,9 +101,11 @@ class Valuation:
         return self.total(replace(outcomes, totals=outcomes.caused))
 
     def profit(self, outcomes: Outcomes) -> Sample:
-        money = outcomes.tallies.spent / FULL * (self.terms.price or 1)
-        spent = Sample(money, outcomes.controlled(money))
-        return self._revenue(outcomes, outcomes.caused).times(self.terms.margin or 0) - spent
+        spent = outcomes.spent.times((self.terms.price or 1) / FULL)
+        earned = self._revenue(outcomes, outcomes.caused).times(self.terms.margin or 0)
+        return replace(
+            earned, values=earned.values - spent.values, steadied=earned.steadied - spent.steadied
+        )
 
     def objective(self, outcomes: Outcomes) -> Sample:
         """In `measure`, against doing nothing."""

@@ -101,6 +101,8 @@ class Planner:
 
     def next_round(self, ledger: Ledger, holdout: Coins, is_live: bool = False) -> Event:
         """The policy's next round, or else a wait or the end. Only live offers all get a gain."""
+        if self.policy.is_finished(ledger):
+            return Ended()
         history = history_of(ledger)
         decision = self.decide(ledger, history)
         if decision.is_empty:
@@ -117,7 +119,7 @@ class Planner:
     def _wait(self, ledger: Ledger, history: History) -> int | None:
         """The day on which time may have made another round possible, if there is one."""
         calendar, pending = self.problem.calendar, ledger.offers.take(ledger.pending_offers)
-        if calendar is None or ledger.overspent or ledger.rounds >= (self.policy.rounds or FOREVER):
+        if calendar is None or ledger.overspent:
             return None
         held = ledger.held.until
         days = [

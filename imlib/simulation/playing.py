@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged, is_in
+from imlib.arrays import Array, Ragged, distinct, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
 from imlib.model.events import Answered
@@ -22,6 +22,8 @@ from imlib.simulation.outcomes import Outcomes, Tallies, Valuation, by_week
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import Limits
 from imlib.simulation.world import AS_ASSUMED, Truth, Worlds, truth_key
+
+_CASCADES_PER_RUN = 8  # they cost a hundredth of a run, and leave little of a cascade's own luck
 
 
 class Simulation:
@@ -99,15 +101,27 @@ class Simulation:
             totals = caused = played.adopters - self._known()
         else:
             totals, caused = self._cascades(played.seeds, runs, self._truth)
-        tallies = Tallies(*played.tallies.T)
-        return Outcomes(
+        outcomes = Outcomes(
             totals + self._known(),
             self._credited(caused),
-            tallies,
+            Tallies(*played.tallies.T),
             played.seeds,
-            controls=self._worlds.controls(runs),
             weeks=played.weeks,
         )
+        if not self._worlds.has_controls:
+            return outcomes
+        if not planner.watches and not self._worlds.influence.is_none:
+            outcomes = replace(outcomes, shift=self._mean_caused(played.seeds, runs) - caused)
+        return replace(outcomes, controls=np.hstack([self._worlds.controls(runs), played.luck]))
+
+    def _mean_caused(self, seeds: Ragged, runs: range) -> Array:
+        """What each run causes over other arcs. A campaign that watches no cascade is the same."""
+        task = self.seed_cascades(seeds, runs.start, "other arcs")
+        task = replace(task, organic=self._worlds.organic)
+        samples = range(runs.start * _CASCADES_PER_RUN, runs.stop * _CASCADES_PER_RUN)
+        where = self.planner.oracle.engine, self.planner.problem
+        caused = with_and_without(*where, task.repeated(_CASCADES_PER_RUN), samples, self._truth)[1]
+        return caused.reshape(len(runs), _CASCADES_PER_RUN, -1).mean(axis=1)
 
     def thinned(self, outcomes: Outcomes, runs: range, factor: float) -> Outcomes:
         """The same offers and answers, if influence were only `factor` times as strong."""
@@ -158,6 +172,7 @@ class _Played:
     seeds: Ragged  # per run: who accepted in stage 2, unless their cascade was seen at the start
     tallies: Array  # per run, as in `Tallies`
     weeks: Array  # as in `Outcomes`
+    luck: Array  # per run, as `Worlds.luck` gives it
     warnings: frozenset[str]
 
 
@@ -186,19 +201,20 @@ class _Campaigns:
     def play(self, planner: Planner, samples: range) -> _Played:
         audience, nodes = planner.problem.audience, planner.problem.neighbourhood.nodes
         seen = np.union1d(self.start.watched, audience.customers)
-        adopters, seeds, tallies, weeks, is_watched = [], [], [], [], True
+        adopters, seeds, tallies, weeks, luck, is_watched = [], [], [], [], [], True
         for run in samples:
             ledger = self.finished(planner, run)
             known, offers = ledger.adopters, ledger.offers
             adopters.append((len(known), audience.values.weights_of(known).sum()))
             is_watched &= not len(ledger.unwatched)
-            won = np.union1d(nodes[offers.positions[offers.accepted(2)]], self.start.unwatched)
+            won = distinct(nodes[offers.positions[offers.accepted(2)]], self.start.unwatched)
             seeds.append(won[~is_in(won, seen)])
             money, withheld = (ledger.spent, ledger.spent_in(1)), offers.fates == Fate.WITHHELD
             tallies.append((*money, len(ledger.agents), ledger.rounds, withheld.sum()))
             # Whole numbers, so that their sum does not depend on how the runs are dealt out.
             paid, bought = ledger.charges.paid(offers.fates).round(), offers.fates == Fate.ACCEPTED
             weeks.append(by_week(offers.sent_on, ~withheld, paid, bought & (offers.stages == 2)))
+            luck.append(self.worlds.luck(run, ledger) if self.worlds.has_controls else np.zeros(0))
         ragged = Ragged.of_sizes([len(each) for each in seeds], np.concatenate(seeds))
         warnings = frozenset(planner.oracle.warnings)
         return _Played(
@@ -207,6 +223,7 @@ class _Campaigns:
             ragged,
             np.array(tallies),
             np.sum(weeks, axis=0),
+            np.array(luck),
             warnings,
         )
 
@@ -217,5 +234,6 @@ class _Campaigns:
             Ragged.join([part.seeds for part in parts]),
             np.concatenate([part.tallies for part in parts]),
             np.sum([part.weeks for part in parts], axis=0),
+            np.concatenate([part.luck for part in parts]),
             frozenset().union(*(part.warnings for part in parts)),
         )

@@ -14,7 +14,6 @@ from imlib.errors import check_whole
 from imlib.host import check_fits
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.outcomes import Outcomes
-from imlib.simulation.spread import half_width_of
 
 FEWEST_HEAVY_RUNS = 16
 
@@ -34,6 +33,7 @@ class Limits:
     work_of_a_run: int
     work_of_an_adopter: int = 1
     has_organic: bool = False
+    fewest_heavy: int = FEWEST_HEAVY_RUNS
 
     @classmethod
     def of_cascades(cls, num_nodes: int, offers: int) -> "Limits":
@@ -51,7 +51,7 @@ class Limits:
 
     def routine(self, adopters: float) -> int:
         """`fewest`, unless runs with so many adopters are heavy."""
-        return min(self.fewest, max(FEWEST_HEAVY_RUNS, int(_ROUTINE_WORK / self.work(adopters))))
+        return min(self.fewest, max(self.fewest_heavy, int(_ROUTINE_WORK / self.work(adopters))))
 
 
 def check_runs(runs: int | None) -> int | None:
@@ -78,8 +78,8 @@ def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
     if done < 0.9 * limits.routine(adopters):
         return limits.routine(adopters)
     miss = max(
-        half_width_of(outcomes.controlled(each)) / (precision * np.abs(each).mean() or 1)
-        for each in results.T
+        outcomes.sample(results, column).half_width / (precision * np.abs(each).mean() or 1)
+        for column, each in enumerate(results.T)
     )
     growth = 1.1 * miss**2 if miss > 1 else 0
     work = limits.work(adopters)

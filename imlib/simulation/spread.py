@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from imlib.arrays import Array
 from imlib.coverage.request import Z95
 from imlib.records import OPTIONAL, Interval, Names, Shown, part_of
 
+FEWEST_CONTROLLED_RUNS = 32  # three for each control
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
 
@@ -57,36 +59,46 @@ class Returns(Shown):
 class Sample:
     """One number for each run. Run i is the same world for every plan, so samples subtract.
 
-    The mean comes from `steadied`: the values, with any part that rare cascades dominate replaced
-    by its mean over many more worlds. `variance` is that mean's own.
+    The mean comes from `steadied`: the values, with the luck of their cascades replaced by its
+    mean over more worlds. `variance` is that mean's own. What `controls` explain is taken out too:
+    they have a row for each run, and a mean of 0 over all worlds.
     """
 
     values: Array
     steadied: Array
     variance: float = 0.0
+    controls: Array | None = None
 
     @classmethod
     def of(cls, values: Array) -> "Sample":
         return cls(values, values)
 
     def __sub__(self, other: "Sample") -> "Sample":
+        """In the runs that both have. One that has no controls borrows the other's."""
         both = slice(min(len(self.values), len(other.values)))
+        mine = other.controls if self.controls is None else self.controls
+        theirs = mine if other.controls is None else other.controls
         return Sample(
             self.values[both] - other.values[both],
-            self.steadied[both] - other.steadied[both],
+            _controlled(self.steadied[both], mine) - _controlled(other.steadied[both], theirs),
             self.variance + other.variance,
         )
 
     def times(self, factor: float) -> "Sample":
-        return Sample(self.values * factor, self.steadied * factor, self.variance * factor**2)
+        scaled = self.values * factor, self.steadied * factor, self.variance * factor**2
+        return Sample(*scaled, self.controls)
+
+    @cached_property
+    def _settled(self) -> Array:
+        return _controlled(self.steadied, self.controls)
 
     @property
     def mean(self) -> float:
-        return float(self.steadied.mean())
+        return float(self._settled.mean())
 
     @property
     def half_width(self) -> float:
-        return math.hypot(half_width_of(self.steadied), Z95 * math.sqrt(self.variance))
+        return math.hypot(half_width_of(self._settled), Z95 * math.sqrt(self.variance))
 
     def spread(self, least: float = -_LARGEST, most: float = _LARGEST) -> Spread:
         """`least` and `most` are what no outcome can pass, as 0 for a count."""
@@ -94,6 +106,21 @@ class Sample:
         low = max(float(least), self.mean - self.half_width)
         high = min(float(most), self.mean + self.half_width)
         return Spread(self.mean, low, high, float(p05), float(p95), len(self.values))
+
+
+def _controlled(values: Array, controls: Array | None) -> Array:
+    """These values with the same expectation and less scatter: less what the controls explain."""
+    if controls is None or len(values) < FEWEST_CONTROLLED_RUNS:
+        return values
+    controls = controls[: len(values)]
+    sizes = controls.std(axis=0)
+    controls = controls[:, sizes > 1e-9] / sizes[sizes > 1e-9]
+    centred = controls - controls.mean(axis=0)
+    slopes, _, rank, _ = np.linalg.lstsq(centred, values - values.mean(), rcond=1e-9)
+    found = values - controls @ slopes
+    # The slopes were fitted to these very runs, so their scatter is widened again.
+    widening = ((len(values) - 1) / (len(values) - 1 - rank) * (1 + rank / len(values))) ** 0.5
+    return (found.mean() + (found - found.mean()) * widening).round(9)
 
 
 def half_width_of(results: Array) -> float:

@@ -27,7 +27,7 @@ _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear g
 _REDEMPTION = (1, 0.7, 0.4, 0.1)
 _INFLUENCE = (1, 0.65, 0.3, 0)
 _MOST_RIVAL_RUNS = 100
-_SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 12  # for each level of redemption
+_SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 8  # for each level of redemption
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,11 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     planner, problem = plan.simulation.planner, plan.simulation.planner.problem
     if planner.policy.name in SIMPLE_POLICIES and not planner.policy.is_own:
         return [plan]
-    coupon = Simulated.afresh(planner.varied(policy("coupon"), split=None), runs)
+    # A difference from the plan is paired, so it needs no more runs than the plan had.
+    paired = runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS)
+    are_dear = problem.terms.holdout  # or else its answers are drawn by a kernel
+    plain = planner.varied(policy("coupon"), split=None)
+    coupon = Simulated.afresh(plain, paired if are_dear else runs)
     if (
         planner.policy.rules.pools
         and not planner.oracle.has_influence
@@ -131,13 +135,7 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     if not problem.terms.price and not problem.scores:
         return [coupon]
     uplift = policy("uplift", rounds=max(2, problem.rounds))
-    # The difference from the plan is paired, so it needs no more runs than the plan had.
-    return [
-        coupon,
-        Simulated.afresh(
-            planner.varied(uplift, split=None), runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS)
-        ),
-    ]
+    return [coupon, Simulated.afresh(planner.varied(uplift, split=None), paired)]
 
 
 def _needs_likeness(chosen: Simulated) -> bool:

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, Ragged
+from imlib.arrays import NOBODY, Array, Ragged, distinct
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.calendar import MEDIAN, Silence, redeemed_by
+from imlib.model.calendar import Silence, redeemed_by
 from imlib.model.chances import WORLDS, after_refusal
 from imlib.model.events import AcceptedLate, Adopted, Answered, Closed, Dated, Introduced
 from imlib.model.evidence import silence_of
@@ -84,6 +84,8 @@ class Worlds:
         self._rows = np.full((3, len(self._problem.neighbourhood.nodes)), -1)
         self._rows[self._untaken.stages, self._untaken.positions] = np.arange(len(numbers))
         self.organic = self._organic(credit)
+        self._first_new = len(offers.fates)
+        self._unsettled = distinct(known.open_offers, known.pending_offers)
 
     def _organic(self, credit: Credit) -> Organic | None:
         """Whoever has left a coupon unused is less likely to buy anyway."""
@@ -104,11 +106,15 @@ class Worlds:
         assumed = Response(self._problem).curve_in_world(run, positions, stages, amounts)
         return np.minimum(assumed * self._truth.acceptance, 1)
 
-    def controls(self, runs: range) -> Array | None:
+    @property
+    def has_controls(self) -> bool:
+        belief = self._problem.assumptions.belief
+        return belief is not None and belief.doubts_rates
+
+    def controls(self, runs: range) -> Array:
         """For each run, how its world's assumptions stand to the mean. They explain its outcome."""
         belief = self._problem.assumptions.belief
-        if belief is None or not belief.doubts_rates:
-            return None
+        assert belief is not None
         sizes = np.bincount(belief.segments[2] + 1, minlength=len(belief.curves) + 1)[1:]
         usual = belief.knots <= max(self._problem.pricing.top / FULL, belief.knots[1])
         curves = [
@@ -122,7 +128,6 @@ class Worlds:
             influence = belief.influence.by_world
             columns += [influence, influence * level, influence**2]
         columns += [belief.organic.by_world] if belief.organic else []
-        columns += [np.log(belief.delay.by_world[:, MEDIAN])] if belief.delay else []
         table = np.stack(columns, axis=1)
         table = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-6)
         return table[np.arange(runs.start, runs.stop) % WORLDS]
@@ -147,19 +152,45 @@ class Worlds:
             * redeemed_by(delay, Silence(rows >> 32, rows & 0xFFFFFFFF))[0, kinds]
         )
 
-    def _accepting(self, run: int, offers: Offers, silence: Silence, fixed: float | None) -> Array:
-        """Whether each offer is taken within so many days."""
-        problem, rows = self._problem, self._rows[offers.stages, offers.positions]
-        nodes, is_known = problem.neighbourhood.nodes[offers.positions], rows >= 0
+    def _coins(self, run: int, offers: Offers) -> tuple[Array, Array, Array]:
+        """Each offer's coin, the thresholds that silence has ruled out, and the days of it."""
+        rows = self._rows[offers.stages, offers.positions]
+        nodes, is_known = self._problem.neighbourhood.nodes[offers.positions], rows >= 0
         first, second = (
             uniforms(truth_key(self._seed, "thresholds", stage), run, nodes) for stage in (1, 2)
         )
-        thresholds, passed = np.where(offers.stages == 1, first, second), np.zeros(len(nodes))
+        floors, days = np.zeros(len(nodes)), np.zeros(len(nodes), np.int64)
         if is_known.any():
             earlier = self._silence.take(rows[is_known])
-            floors = self._met(run, self._untaken.take(rows[is_known]), earlier)
-            thresholds[is_known] = floors + (1 - floors) * thresholds[is_known]
-            passed[is_known] = problem.organic_share(earlier.days)
+            floors[is_known] = self._met(run, self._untaken.take(rows[is_known]), earlier)
+            days[is_known] = earlier.days
+        return np.where(offers.stages == 1, first, second), floors, days
+
+    def luck(self, run: int, ledger: Ledger) -> Array:
+        """How far a finished run's offers beat their chances: the coupons by gain and by cost, and
+        the probes by gain. No offer knew its own coin, so each has a mean of 0.
+        """
+        is_blind = (ledger.offers.refused == 0) & (ledger.offers.fates != Fate.WITHHELD)
+        is_blind[: self._first_new] = False
+        is_blind[self._unsettled] = True
+        offers = ledger.offers.take(is_blind)
+        coins, floors, _ = self._coins(run, offers)
+        met = self._chances(run, offers.positions, offers.stages, offers.amounts)
+        chances = np.maximum(after_refusal(met, floors), 0)
+        luck: Array = (coins < chances) - chances
+        gains = np.nan_to_num(offers.gains, nan=1)
+        is_coupon = offers.stages == 2
+        weights = gains * is_coupon, offers.if_accepted / FULL, gains * ~is_coupon
+        return np.array([(luck * each).sum() for each in weights])
+
+    def _accepting(self, run: int, offers: Offers, silence: Silence, fixed: float | None) -> Array:
+        """Whether each offer is taken within so many days."""
+        problem, (coins, floors, silent_days) = self._problem, self._coins(run, offers)
+        nodes, passed = (
+            problem.neighbourhood.nodes[offers.positions],
+            problem.organic_share(silent_days),
+        )
+        thresholds = floors + (1 - floors) * coins
         met = fixed * self._truth.acceptance if fixed else self._met(run, offers, silence)
         if not self.organic:
             return thresholds < met
