@@ -5,8 +5,25 @@ import numbers
 from contextlib import suppress
 from datetime import date, datetime
 
+from imlib.callers import in_python, is_a_command
 
-class InputError(ValueError):
+
+class _Worded(Exception):
+    """Its message is in the terms of whoever called, also where it has come from an executor."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self._is_of_a_command = is_a_command()
+
+    def __str__(self) -> str:
+        message = super().__str__()
+        return message if self._is_of_a_command else in_python(message)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), self.args
+
+
+class InputError(_Worded, ValueError):
     """A file, table, option or answer cannot be used. The message says where and why."""
 
 
@@ -14,7 +31,7 @@ class UnsettledError(InputError):
     """Columns may say that some rows do not count. The message has some lines for each."""
 
 
-class RuleError(RuntimeError):
+class RuleError(_Worded, RuntimeError):
     """A policy proposed an offer that the rules of the campaign forbid."""
 
 

@@ -50,13 +50,12 @@ class Prices(NamedTuple):
     levels: Array  # each prospect's next probe, or 0
     worths: Array  # each prospect's, in products
     winning: Array  # each prospect's chance of being won in the end
-    uses: (
-        Array  # what each friend's offer takes of the budget should they be reached, in millionths
-    )
+    uses: Array  # the millionths of the budget that each friend's offer takes, if they are reached
     profits: Array  # and what it gains beyond its price
     reaching: Array  # each friend's chance of being reached, and not as an agent
     accepting: Array  # each friend's chance of that, and of being persuaded
     prices: Array  # in adopters for a product: of money for probes, and for offers
+    used: Array  # one number: what all of these are expected to take of the budget
 
     @property
     def price(self) -> float:
@@ -86,6 +85,7 @@ def shadow_prices(
         np.zeros(count),
         np.zeros(count),
         np.zeros(2),
+        np.zeros(1),
     )
     dearest = _dearest_prices(friends, table)
     highest, prices = _highest_price(friends, dearest), found.prices
@@ -105,6 +105,7 @@ def shadow_prices(
                 _choose_offers(friends, table, dearest, found)
                 probing = _choose_probes(prospects, ladders, table.floor, assumed, missed, found)
                 offering = _expect_offers(prospects, friends, found)
+                found.used[0] = probing + offering
                 cost = probing + offering if len(budgets) == 1 else (probing, offering)[stage]
                 cheap, dear = (price, dear) if cost > budgets[stage] else (cheap, price)
                 if is_last or dear <= least or cheap >= most:

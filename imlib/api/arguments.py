@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
+from imlib.callers import worded
 from imlib.campaign.beside import elsewhere
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, flag_of
@@ -40,7 +41,14 @@ _WRITTEN = {
 }
 _KEPT_FILE = re.compile(r"(\d{6}(\.copy)?|[0-9a-f]{32})\.json")
 
+
+def _in_the_callers_terms(record: logging.LogRecord) -> bool:
+    record.msg = worded(str(record.msg))
+    return True
+
+
 log = logging.getLogger("imlib")
+log.addFilter(_in_the_callers_terms)
 
 
 def check_names(call: str, options: Mapping[str, Any], known: Iterable[str]) -> None:

@@ -21,6 +21,7 @@ from imlib.api.arguments import (
 )
 from imlib.api.measuring import measured, measured_trial
 from imlib.api.planning import Forecasting
+from imlib.callers import worded
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import kept_clear
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
@@ -360,7 +361,7 @@ class Campaign:
     @property
     def notes(self) -> list[str]:
         """Sentences on what deserves a look, such as money that cannot be spent."""
-        return [*notes_on(self._state.now), *self._last_notes]
+        return [*map(worded, [*notes_on(self._state.now), *self._last_notes])]
 
     @property
     def done(self) -> bool:

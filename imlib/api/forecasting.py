@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imlib.api.arguments import business_of
+from imlib.callers import worded
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -129,4 +130,4 @@ def score(
     names, own = problem.curve_names[2]
     used = [names[name] for name in own[asked.positions].tolist()]
     untried = fit_advice(problem.fit, problem.stated, used, amounts / FULL)
-    return replace(found, notes=(*problem.notes, *found.notes, *untried))
+    return replace(found, notes=tuple(map(worded, [*problem.notes, *found.notes, *untried])))

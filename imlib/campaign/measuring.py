@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.callers import worded
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.worth import margins_earned, with_first_customers
 from imlib.errors import counted
@@ -103,7 +104,7 @@ def measurement(
         adopters=sum(each.adopters for each in counts),
         spent=round(sum(each.spent for each in counts), 8),
         campaigns=counts,
-        notes=notes,
+        notes=[*map(worded, notes)],
         done=not any(running),
         direct=direct,
     )

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from imlib.arrays import without
+from imlib.callers import worded
 from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
 from imlib.campaign.overview import Moment, Overview
@@ -145,7 +146,9 @@ def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:
         "calendar": schedule_of(ledger),
         "has_sums": bool(problem.pricing.exact),
         "is_pilot": problem.has_pilot and bool(ledger.missing),
-        "notes": list(dict.fromkeys([*problem.graph.facts.doubts, *notes_on(now), *notes])),
+        "notes": [
+            *map(worded, dict.fromkeys([*problem.graph.facts.doubts, *notes_on(now), *notes]))
+        ],
     }
 
 

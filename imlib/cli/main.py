@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from imlib import __version__
+from imlib.callers import as_a_command
 from imlib.cli.amend import amend
 from imlib.cli.calibrate import calibrate
 from imlib.cli.check import check
@@ -68,7 +69,7 @@ def imlib() -> None:
 
 def run(arguments: Sequence[str], as_job: bool = False) -> Any:
     """Run a command and return its result. Failures are raised."""
-    with displayed():
+    with as_a_command(), displayed():
         return imlib.main(
             list(arguments), "imlib", standalone_mode=False, obj="job" if as_job else None
         )

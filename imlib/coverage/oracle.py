@@ -14,7 +14,7 @@ import numpy as np
 from imlib.arrays import NOBODY, Array
 from imlib.coverage.index import Index
 from imlib.coverage.recordings import MOST_VISITS, Recordings
-from imlib.coverage.request import Chooser, Request
+from imlib.coverage.request import Chooser, IndexRequest
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.coverage.stopping import Quality, build_index
 from imlib.engines.seam import Engine
@@ -84,7 +84,7 @@ class Oracle:
         if candidates[-1] >= self._nodes_with_arcs:
             return self._with_outsiders(candidates, lambda own: self.index(own, budget, adopters))
         seeds = max(1, min(len(candidates), math.ceil(budget)))
-        request = Request(
+        request = IndexRequest(
             *(self.graph, self.engine, self.settings, self.seed, self._choose),
             *(candidates, self._audience.blocked(adopters), self._audience.values, seeds),
             self._organic_rate,

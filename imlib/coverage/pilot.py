@@ -7,7 +7,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.index import Index
-from imlib.coverage.request import Request
+from imlib.coverage.request import IndexRequest
 from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 
@@ -43,7 +43,7 @@ class SamplerChoice:
     lone_gains: Array  # of all candidates: what nobody else reaches
 
 
-def run_pilot(request: Request, samplers: tuple[str, ...]) -> SamplerChoice:
+def run_pilot(request: IndexRequest, samplers: tuple[str, ...]) -> SamplerChoice:
     trials = []
     for name in samplers:
         try:
@@ -71,7 +71,7 @@ def run_pilot(request: Request, samplers: tuple[str, ...]) -> SamplerChoice:
     )
 
 
-def _trial(request: Request, name: str, candidates: Array) -> PilotRun:
+def _trial(request: IndexRequest, name: str, candidates: Array) -> PilotRun:
     task = request.sampler(name, "pilot", candidates)
     parts: list[Patterns] = []
     samples = visits = nbytes = 0
@@ -88,14 +88,14 @@ def _trial(request: Request, name: str, candidates: Array) -> PilotRun:
     return PilotRun(name, index, samples, visits / samples, patterns.nbytes / samples)
 
 
-def _needed(request: Request, trial: PilotRun, spreads: Array) -> int:
+def _needed(request: IndexRequest, trial: PilotRun, spreads: Array) -> int:
     if request.settings.theta is not None:
         return request.settings.theta
     precise = (request.noise(trial.sampler, spreads) / (MARGIN * request.settings.precision)) ** 2
     return math.ceil(max(precise, _FEWEST[trial.sampler], _FREE_VISITS / (trial.visits + 16)))
 
 
-def _shortlisted(request: Request, trial: PilotRun, needed: int, widest: Index) -> PilotRun:
+def _shortlisted(request: IndexRequest, trial: PilotRun, needed: int, widest: Index) -> PilotRun:
     """Keep the better half of the candidates, by their gain alone, until the index would fit."""
     ranking = np.argsort(-widest.gains_alone, kind="stable")
     fewest = _SHORTLIST_PER_SEED * request.seeds

@@ -31,7 +31,7 @@ Chooser = Callable[[Index, int], Array]
 
 
 @dataclass(frozen=True)
-class Request:
+class IndexRequest:
     graph: Graph
     engine: Engine
     settings: Sampling

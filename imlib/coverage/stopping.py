@@ -7,7 +7,7 @@ import numpy as np
 
 from imlib.coverage.index import Index
 from imlib.coverage.pilot import SamplerChoice, run_pilot
-from imlib.coverage.request import Z95, Request
+from imlib.coverage.request import Z95, IndexRequest
 from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 
@@ -30,7 +30,7 @@ class Quality:
     variation: float = 0.0  # of the reference plan's cascades: their deviation over their mean
 
 
-def build_index(request: Request) -> tuple[Index, Quality]:
+def build_index(request: IndexRequest) -> tuple[Index, Quality]:
     samplers = request.settings.samplers
     try:
         return _sample(request, run_pilot(request, samplers))
@@ -40,7 +40,7 @@ def build_index(request: Request) -> tuple[Index, Quality]:
         return _sample(request, run_pilot(request, ("reverse",)))
 
 
-def _sample(request: Request, choice: SamplerChoice) -> tuple[Index, Quality]:
+def _sample(request: IndexRequest, choice: SamplerChoice) -> tuple[Index, Quality]:
     settings = request.settings
     task = request.sampler(choice.sampler, "plan", choice.shortlist)
     parts: list[Patterns] = []
@@ -77,7 +77,7 @@ def _sample(request: Request, choice: SamplerChoice) -> tuple[Index, Quality]:
 
 
 def _check(
-    request: Request, sampler: str, index: Index, samples: int, before: range
+    request: IndexRequest, sampler: str, index: Index, samples: int, before: range
 ) -> tuple[float, float, range]:
     """The precision of `index`, its cascades' variation, and the fresh ones that it used up.
 

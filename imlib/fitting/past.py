@@ -15,7 +15,7 @@ from imlib.fitting.chain import run_chains
 from imlib.fitting.checks import convergence
 from imlib.fitting.delays import drawn_delays
 from imlib.fitting.population import ObservedNetwork, Population, rounded
-from imlib.fitting.targeting import Outcomes, targeting
+from imlib.fitting.targeting import PastTest, targeting
 from imlib.inputs.answers import PastOffer
 from imlib.inputs.features import Features
 from imlib.model.belief import between_knots
@@ -100,7 +100,7 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
     return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
 
 
-def _outcomes(past: Past) -> Outcomes:
+def _outcomes(past: Past) -> PastTest:
     """The offers to adopt. Without a control arm, the graph's other users stand for one."""
     offers, network = [offer for offer in past.offers if offer.stage == 2], past.network
     users, is_randomized = [offer.user for offer in offers], any(map(_is_control, offers))
@@ -117,7 +117,7 @@ def _outcomes(past: Past) -> Outcomes:
         )
         users, discounts = [*users, *graph.ids_of(others)], [*discounts, *[0.0] * len(others)]
         bought = [*bought, *np.isin(others, network.seen.nodes)]
-    return Outcomes(users, np.array(discounts), np.array(bought, bool), is_randomized)
+    return PastTest(users, np.array(discounts), np.array(bought, bool), is_randomized)
 
 
 def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:

@@ -32,7 +32,7 @@ _TOO_GOOD = 0.98  # the area under the ROC curve of a feature that must have see
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class PastTest:
     """Past users, each with a discount, which is 0 for none, and whether they bought."""
 
     users: Sequence[str]
@@ -90,7 +90,7 @@ class _Model:
         return chances
 
 
-def targeting(features: Features, past: Outcomes, seed: int) -> Targeting:
+def targeting(features: Features, past: PastTest, seed: int) -> Targeting:
     row_of = {user: row for row, user in enumerate(features.users)}
     # In the order of the ids, so that the order of the rows changes nothing.
     known = sorted(

@@ -29,7 +29,7 @@ _OR_LISTS = "If each row is a user and their friends, give --format adjacency"
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Clues:
     name: str
     declared: Declaration
     glances: Sequence[FirstRows]
@@ -57,7 +57,7 @@ def suspects(glances: Sequence[FirstRows]) -> set[str]:
     return {*NOBODY}.union(*rows, first.ends(first.header), *_unused(first).values())
 
 
-def misreadings(seen: Evidence) -> Iterator[str]:
+def misreadings(seen: Clues) -> Iterator[str]:
     if not seen.glance.rows:  # as of a Spark table with two columns, which is not sampled
         yield from filter(None, [seen.glance.format == EDGES and _nobody(seen)])
         return
@@ -78,7 +78,7 @@ def _unused(glance: FirstRows) -> dict[int, list[str]]:
     return {c: [row[c] for row in rows if any(row[c : c + 1])] for c in free[:_UNUSED_COLUMNS]}
 
 
-def _counts(seen: Evidence) -> str | None:
+def _counts(seen: Clues) -> str | None:
     glance, facts = seen.glance, seen.facts
     ends = glance.ends(glance.rows[0])
     if glance.header or glance.announced or not (len(ends) == 2 and all(map(is_whole, ends))):
@@ -97,7 +97,7 @@ def _counts(seen: Evidence) -> str | None:
     )
 
 
-def _square(seen: Evidence) -> str | None:
+def _square(seen: Clues) -> str | None:
     glance, facts = seen.glance, seen.facts
     has_labels = not all(map(NUMBER.fullmatch, column_of(glance.rows, 0)))
     grid = [cells[has_labels:] for cells in glance.rows]
@@ -119,7 +119,7 @@ def _square(seen: Evidence) -> str | None:
     )
 
 
-def _lists(seen: Evidence) -> str | None:
+def _lists(seen: Clues) -> str | None:
     glance = seen.glance
     ends, users = (
         [glance.roles["source"], glance.roles["target"]],
@@ -144,7 +144,7 @@ def _holds_several(cell: str, users: set[str]) -> bool:
     return len(pieces) > 1 and users.issuperset(pieces)
 
 
-def _unused_users(seen: Evidence) -> str | None:
+def _unused_users(seen: Clues) -> str | None:
     header = seen.glance.header
     for column, cells in _unused(seen.glance).items():
         if _holds_users(seen, column, cells):
@@ -159,7 +159,7 @@ def _unused_users(seen: Evidence) -> str | None:
     return None
 
 
-def _holds_users(seen: Evidence, column: int, cells: list[str]) -> bool:
+def _holds_users(seen: Clues, column: int, cells: list[str]) -> bool:
     glance, rows = seen.glance, seen.glance.rows[:_UNUSED_ROWS]
     known = [cell for cell in cells if cell in seen.degrees]
     echoes = sum(row[column] in glance.ends(row) for row in rows if row[column:])
@@ -175,7 +175,7 @@ def _holds_users(seen: Evidence, column: int, cells: list[str]) -> bool:
     return has_a_row_each and is_as_varied and 2 * len(known) >= len(cells)
 
 
-def _lone_first_row(seen: Evidence) -> str | None:
+def _lone_first_row(seen: Clues) -> str | None:
     if seen.declared.header is not None or seen.facts.nodes >= 2 * seen.facts.rows:
         return None
     bare = [each for each in seen.glances if each.rows and not each.header]
@@ -199,7 +199,7 @@ def _lone_first_row(seen: Evidence) -> str | None:
     return None
 
 
-def _header_of_users(seen: Evidence) -> str | None:
+def _header_of_users(seen: Clues) -> str | None:
     titles = seen.glance.ends(seen.glance.header)
     if seen.declared.header or not titles or not all(title in seen.degrees for title in titles):
         return None
@@ -209,7 +209,7 @@ def _header_of_users(seen: Evidence) -> str | None:
     )
 
 
-def _nobody(seen: Evidence) -> str | None:
+def _nobody(seen: Clues) -> str | None:
     """An id that stands for nobody is in one column only."""
     if seen.declared.missing == "":
         return None
@@ -235,21 +235,21 @@ def _nobody(seen: Evidence) -> str | None:
     return None
 
 
-def _ask_about(seen: Evidence, user: str) -> str:
+def _ask_about(seen: Clues, user: str) -> str:
     return (
         f"In {seen.name}, {quoted(user)} is in one column alone. If it stands for nobody, give "
         f"--missing {quoted(user)}; if it is a user, --missing ''."
     )
 
 
-def _hub(seen: Evidence) -> str | None:
+def _hub(seen: Clues) -> str | None:
     """The user who has nearly everyone's arcs, all one way."""
     arcs, user = seen.census.hub
     is_hub = not seen.declared.format and _NEARLY_ALL * (seen.facts.nodes - 1) <= arcs >= 10
     return user if is_hub else None
 
 
-def hub_doubts(seen: Evidence) -> Iterator[str]:
+def hub_doubts(seen: Clues) -> Iterator[str]:
     """A star is a graph too, so a hub that is spelled like any user is not refused."""
     if (user := _hub(seen)) and seen.declared.missing != "":
         yield (
@@ -258,7 +258,7 @@ def hub_doubts(seen: Evidence) -> Iterator[str]:
         )
 
 
-def _unlike_ends(seen: Evidence) -> str | None:
+def _unlike_ends(seen: Clues) -> str | None:
     """Read both ways, the degrees no longer show that two columns share no id."""
     sources, targets = (spellings(seen.glance.column(end)) for end in ("source", "target"))
     if not seen.facts.undirected or len(seen.glance.rows) < 3 or sources & targets:
@@ -269,7 +269,7 @@ def _unlike_ends(seen: Evidence) -> str | None:
     )
 
 
-def _zeros(seen: Evidence) -> str | None:
+def _zeros(seen: Clues) -> str | None:
     header = seen.glance.header
     for column, cells in _unused(seen.glance).items():
         zeros = sum(map(is_zero, cells))
@@ -285,7 +285,7 @@ def _zeros(seen: Evidence) -> str | None:
     return None
 
 
-def _unknown_types(seen: Evidence) -> str | None:
+def _unknown_types(seen: Clues) -> str | None:
     if seen.glance.header[:3] != ("Source", "Target", "Type") or seen.facts.undirected:
         return None
     cells = column_of(seen.glance.rows, 2)

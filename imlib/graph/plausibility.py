@@ -13,7 +13,7 @@ from itertools import chain
 
 from imlib.errors import InputError, counted, quoted
 from imlib.graph.census import Census
-from imlib.graph.misreadings import Degrees, Evidence, hub_doubts, misreadings, suspects
+from imlib.graph.misreadings import Clues, Degrees, hub_doubts, misreadings, suspects
 from imlib.graph.network import Facts
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
@@ -52,7 +52,7 @@ def checked(
     facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE])
     composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
     degrees = degrees_of(sorted({*suspects(glances), *composed}))
-    seen = Evidence(name, reading.declared, glances, facts, census, degrees)
+    seen = Clues(name, reading.declared, glances, facts, census, degrees)
     check_amounts_agree(name, tally)
     twins = [user for user in composed if user in degrees]
     for fault in chain(

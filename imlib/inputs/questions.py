@@ -34,7 +34,7 @@ def question(
 
 
 ADVICE = (
-    "Give --where the values of the rows that count, and --ignore a column that does not matter. "
+    "Say with --where which rows count, or with --ignore that a column does not matter. "
     "--ignore '*' passes over all that are left."
 )
 

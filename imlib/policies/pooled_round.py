@@ -36,6 +36,7 @@ from imlib.model.problem import Problem
 _MOST_WAVES = 4  # of offers; each costs a fresh index, and more gain next to nothing
 _WORTH_A_LOOK = 0.3  # of the price: a friend who gains less is not sampled again
 _WITHIN_REACH = 0.02
+_UNLIMITED = 2.0**62
 _MANY_FRIENDS = 20_000
 _FEWEST_SHORTLISTED = 4096
 _SHORTLISTED_PER_OFFER = 20
@@ -261,7 +262,7 @@ class PooledRound:
         history, first, nodes = self.history, self._first, self.problem.neighbourhood.nodes
         won = history.offers.positions[history.offers.accepted(2)]
         index = first.given(nodes[won][is_in(nodes[won], first.nodes)]) if len(won) else first
-        expected, gains = self._priced(index, first.gains_alone)
+        expected, gains = self._priced(index, first.gains_alone, self.budgets)
         if not self.oracle.has_influence or len(history.adopters) <= len(won) == len(
             history.unwatched
         ):
@@ -282,7 +283,7 @@ class PooledRound:
         if fresh is None:
             return index, expected
         index = fresh.given(unwatched).widened(first.nodes, np.clip(gains, 0, slight))
-        return index, self._priced(index, index.gains_alone)[0]
+        return index, self._priced(index, index.gains_alone, self.budgets)[0]
 
     def _is_worth_resampling(self, first: Index, expected: Index, won: Array) -> bool:
         # Adopters whom the accepted offers do not explain may have taken any friend's gain.
@@ -305,27 +306,32 @@ class PooledRound:
         stages = (2,) if self.history.is_pooled else (1, 2)
         return np.array([self.history.money_left[stage] for stage in stages])
 
-    def _priced(self, index: Index, alone: Array) -> tuple[Prices, Array]:
+    def priced_with(self, money: float) -> Prices:
+        """The prices in a first round, if the budget were so many millionths."""
+        budgets = self.budgets / max(1, self.budgets.sum()) * min(money, _UNLIMITED)
+        return self._priced(self._first, self._first.gains_alone, budgets.astype(np.int64))[0]
+
+    def _priced(self, index: Index, alone: Array, budgets: Array) -> tuple[Prices, Array]:
         """Also the gains that they rest on: each friend's, given the others' expected chances.
 
         The search starts from the gains `alone`, which are no lower.
         """
-        found = self._prices(Friends(alone, self.standing, self._unreached), 0.0)
+        found = self._prices(Friends(alone, self.standing, self._unreached), budgets, 0.0)
         # Short of certainty, so that friends who cover each other do not both look worthless.
         gains = index.gains(found.accepting.clip(0, 0.99))
         if ((alone - gains) * found.accepting).sum() <= _NOTICEABLE_OVERLAP * (
             alone * found.accepting
         ).sum():
             return found, gains
-        return self._prices(Friends(gains, self.standing, self._unreached), found.price), gains
+        return self._prices(
+            Friends(gains, self.standing, self._unreached), budgets, found.price
+        ), gains
 
-    def _prices(self, friends: Friends, guess: float) -> Prices:
+    def _prices(self, friends: Friends, budgets: Array, guess: float) -> Prices:
         table, fees = self.table(self.friends, self.held), self.costs.of(1, self.levels).sending
 
         def at(fees: Array) -> Prices:
-            return shadow_prices(
-                self.prospects, self.ladders(fees), friends, table, self.budgets, guess
-            )
+            return shadow_prices(self.prospects, self.ladders(fees), friends, table, budgets, guess)
 
         if not self.held or not self.costs.refusals_are_free:
             return at(fees)

@@ -91,7 +91,11 @@ def _show_expected(console: Console, result: Plan) -> None:
             f"{expected.rounds:,.1f} rounds",
         )
     say(console, narrative.caveat(result.caveats), "yellow")
-    for sentence in (*narrative.rivalry(result), narrative.holdout(result)):
+    for sentence in (
+        *narrative.rivalry(result),
+        narrative.best_budget(result),
+        narrative.holdout(result),
+    ):
         say(console, sentence)
     if result.explore:
         _show_exploration(console, result.explore)

@@ -151,9 +151,11 @@ def break_even(verdict: Verdict | None) -> str | None:
 
     redemption = ("redemption", found.redemption, found.redemption_verdict)
     influence = ("word of mouth", found.influence, found.influence_verdict)
+    said = told(*redemption, "even at a tenth of the assumed redemption")
     return (
-        f"{told(*redemption, 'even at a tenth of the assumed redemption')} "
-        f"{told(*influence, 'even with no word of mouth')}"
+        f"{said} {told(*influence, 'even with no word of mouth')}"
+        if found.counts_influence
+        else said
     )
 
 
@@ -200,6 +202,19 @@ def rivalry(result: Plan) -> list[str]:
             "Add --direct, and the campaign may send such coupons itself, beside its agents."
         )
     return said
+
+
+def best_budget(result: Plan) -> str | None:
+    if not result.by_budget or not result.best_budget or not result.profit:
+        return None
+    best = _sum(result, result.best_budget)
+    if result.best_budget <= result.budget:
+        return f"A budget of {best} would do: more money earns nothing."
+    profit = next(each.profit for each in result.by_budget if each.budget == result.best_budget)
+    return (
+        f"A budget of {best} would earn about {_sum(result, float(f'{profit:.2g}'))}. "
+        "Beyond that, more money earns nothing."
+    )
 
 
 def caveat(caveats: list[str] | tuple[str, ...]) -> str | None:

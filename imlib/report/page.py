@@ -74,6 +74,7 @@ def write_campaign_page(file: Location, result: Plan) -> None:
         lead=narrative.lead(result),
         caveat=narrative.caveat(result.caveats),
         rivalry=narrative.rivalry(result),
+        best_budget=narrative.best_budget(result),
         holdout=narrative.holdout(result),
         safety=narrative.budget_safety(result, result),
         charts=_campaign_charts(result, measure),
@@ -145,6 +146,9 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
     agents = result.overview.agents[:_AGENTS_DRAWN]
     if links := {f"Agent {n}": each.friends for n, each in enumerate(agents, 1) if each.friends}:
         drawn["introductions"] = charts.introductions(links)
+    if result.by_budget:
+        curve = {each.budget: (each.profit,) * 3 for each in result.by_budget}
+        drawn["budgets"] = charts.lines({"": curve}, unit)
     if result.explore:
         points = {each.budget: point(each) for each in result.explore.budgets if each.incremental}
         drawn["budgets"] = charts.lines({"": points}, unit)

@@ -21,14 +21,14 @@ _MOST_TIED = 10_000
 
 
 @dataclass(frozen=True)
-class Pilot:
+class SeedsPilot:
     graph: Graph
     entries: Array
     sets: int
     visits: int
 
     @classmethod
-    def of(cls, graph: Graph, engine: Engine, task: WholeSets, is_brief: bool) -> "Pilot":
+    def of(cls, graph: Graph, engine: Engine, task: WholeSets, is_brief: bool) -> "SeedsPilot":
         most = _MOST_VISITS // (16 if is_brief else 1)
         found, sets = engine.map(graph, task, range(_FIRST_SETS), _FIRST_SETS), _FIRST_SETS
         while sets < _MOST_SETS and found.visits < most:

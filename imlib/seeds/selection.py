@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from imlib.arrays import NOBODY, Array
+from imlib.callers import worded
 from imlib.coverage.request import Z95
 from imlib.coverage.settings import DEFAULT_MEMORY_MIB, Sampling
 from imlib.engines.choice import chosen_engine
@@ -27,7 +28,7 @@ from imlib.sampling.coins import stream
 from imlib.sampling.percolation import percolates
 from imlib.sampling.sets import WholeSets
 from imlib.seeds.bounds import GREEDY_RATIO, Bounds
-from imlib.seeds.pilot import Pilot
+from imlib.seeds.pilot import SeedsPilot
 from imlib.seeds.pool import Choice, Pool
 from imlib.seeds.worlds import LiveWorlds
 
@@ -120,7 +121,7 @@ def select_seeds(
         ratio=1.0 if k == eligible else found.ratio,
         confidence=1 - bounds.risk,
         samples=pool.drawn,
-        notes=[*graph.facts.doubts, *lookup.notes, *found.notes],
+        notes=[*map(worded, [*graph.facts.doubts, *lookup.notes, *found.notes])],
     )
 
 
@@ -164,7 +165,7 @@ class _Sampler:
         graph, task, k = self.graph, self.task, self.k
         trial = replace(task, key=stream(self.seed, "seeds", "pilot"))
         has_worlds = epsilon is None and task.model == "ic" and percolates(graph)
-        pilot = Pilot.of(graph, self.engine, trial, is_brief=has_worlds)
+        pilot = SeedsPilot.of(graph, self.engine, trial, is_brief=has_worlds)
         if has_worlds:
             everyone = np.arange(graph.num_nodes) if task.watched is None else task.watched
             key = stream(self.seed, "seeds", "worlds")
@@ -180,7 +181,7 @@ class _Sampler:
         return pool, _search(pool, bounds, epsilon)
 
     def _pool(
-        self, pilot: Pilot, task: WholeSets, bounds: Bounds, may_drop: bool = False
+        self, pilot: SeedsPilot, task: WholeSets, bounds: Bounds, may_drop: bool = False
     ) -> tuple[Pool, Bounds]:
         visits = task.covered_visits or pilot.visits // pilot.sets + 1
         pool = Pool(self.graph, self.engine, task, self.k, self.cap, may_drop)

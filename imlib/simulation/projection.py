@@ -12,6 +12,7 @@ from imlib.model.ledger import Ledger
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.policies.policy import Policy
 from imlib.records import fields_of
+from imlib.simulation.budgets import ProfitAt, profit_by_budget
 from imlib.simulation.forecast import Expected, Forecast, Simulated
 from imlib.simulation.holdout import HoldoutPlan, holdout_plan
 from imlib.simulation.model_checks import untried_advice
@@ -39,6 +40,8 @@ class Projection:
 
     `outcomes` is a histogram of the spread or the revenue, and `caused` one of the objective. The
     verdict is given for a campaign in which nothing has happened yet, or which began with a pilot.
+    With a margin, `by_budget` has the profit at other budgets, and beyond `best_budget` more money
+    earns nothing.
     """
 
     spread: Spread | None = None
@@ -52,6 +55,8 @@ class Projection:
     caused: Histogram | None = None
     expected_weeks: list[Week] | None = None
     verdict: Verdict | None = None
+    best_budget: float | None = None
+    by_budget: list[ProfitAt] | None = None
     holdout: HoldoutPlan | None = None
     caveats: list[str] = field(default_factory=list)
     index: Quality | None = None
@@ -112,7 +117,11 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
     elif verdict.choice == NOTHING and is_free:
         ledger.apply(Ended())
         idle = Simulated.of(planner, ledger, min(len(own.outcomes), 100))
-        return Kept(planner, _described(idle, len(idle.outcomes), verdict, ledger), is_idle=True)
+        found = _described(idle, len(idle.outcomes), verdict, ledger)
+        if problem.terms.margin:
+            best, curve = profit_by_budget(planner, 0.0)
+            found = replace(found, best_budget=best, by_budget=curve)
+        return Kept(planner, found, is_idle=True)
     elif verdict.choice == COUPON and is_free and rival is not listed:
         planner, own = rival.simulation.planner, rival
         return Kept(planner, _described(own, len(own.outcomes), verdict, planner.new_ledger()))
@@ -129,6 +138,9 @@ def _described(
     notes = [*sampled.notes, *precision_advice(forecast, runs, precision, has_organic)]
     if ledger.is_fresh and not ledger.done:
         more["holdout"] = holdout_plan(own)
+        if forecast.profit and not planner.policy.is_own:
+            found = profit_by_budget(planner, forecast.profit.mean)
+            more["best_budget"], more["by_budget"] = found
         notes += untried_advice(own.simulation.finished(0)[0]) if planner.problem.fit else []
         notes += idle_money_advice(planner, forecast.spent)
     return Projection(

@@ -21,6 +21,7 @@ _WORK_PER_SECOND = 1 << 25  # of one core, roughly
 FREE_WORK = 1 << 21
 _ROUTINE_WORK = 16 * _WORK_PER_SECOND
 _MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
+_MANY_RUNS = 100
 _BYTES_PER_RUN = 128
 _NODES_PER_WORK = 8  # drawing whether a user is organic takes an eighth of a visit
 
@@ -88,4 +89,6 @@ def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
     affordable = _MOST_WORK * max(1, (DEFAULT_PRECISION / precision) ** 2) / work
     if done > 0.9 * affordable:
         return done
-    return math.ceil(min(done * min(8.0, growth), limits.most, affordable))
+    # With controls, the error of few runs overstates how many are needed.
+    most_growth = 8.0 if outcomes.controls is None or done > _MANY_RUNS else 1.4
+    return math.ceil(min(done * min(most_growth, growth), limits.most, affordable))

@@ -56,6 +56,7 @@ class BreakEven:
     redemption_verdict: str | None = None
     influence: float | None = None
     influence_verdict: str | None = None
+    counts_influence: bool = True  # false where the plan counts no word of mouth to begin with
 
 
 @dataclass(frozen=True, repr=False)
@@ -206,7 +207,7 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
 
     has_influence = plan.simulation.planner.oracle.has_influence
     on_influence = crossing(_INFLUENCE, less_influence) if has_influence else (None, None)
-    return BreakEven(*crossing(_REDEMPTION, less_redeemed), *on_influence)
+    return BreakEven(*crossing(_REDEMPTION, less_redeemed), *on_influence, has_influence)
 
 
 def _less_luck(full: Sample, few: Sample, factor: float) -> float:

@@ -64,9 +64,11 @@ def explore(
     if planner.problem.has_pilot:
         raise InputError("--explore does not apply to a campaign that began with a pilot")
     budget = planner.problem.budget
+    others = [factor * budget for factor in _BUDGETS]
+    if own and own.best_budget and own.best_budget > max(others):
+        others.append(own.best_budget)
     budgets = {
-        factor * budget: Simulated.afresh(planner.varied(budget=factor * budget), runs).forecast
-        for factor in _BUDGETS
+        each: Simulated.afresh(planner.varied(budget=each), runs).forecast for each in others
     }
     budgets[budget] = own.as_forecast() if own else Simulated.afresh(planner, runs).forecast
     scenarios = {
