@@ -7,7 +7,7 @@ DEMO := build/demo
 # pip compiles nothing, so Python must keep the bytecode of what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-spark3 test-packed test-hosts test-yarn jars emulators lint bench
+.PHONY: demo test quick test-spark3 test-packed test-hosts test-yarn jars emulators lint bench
 
 demo: $(VENV)/.core
 	$(BIN)/imlib generate --users 100000 --arcs 1000000 --out $(DEMO) --overwrite
@@ -16,6 +16,9 @@ demo: $(VENV)/.core
 
 test: jars emulators
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(TESTS)
+
+quick: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not spark and not slow"
 
 # The same Spark tests on Spark 3.5, in an environment of their own.
 test-spark3:

@@ -18,6 +18,7 @@ SUITES = (
     "market",
     "money",
     "people",
+    "contacts",
     "measuring",
     "fitting",
     "fitting_speed",

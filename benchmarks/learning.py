@@ -27,13 +27,18 @@ def truth_of(setting):
     return round(random.uniform(0.35, 0.55), 2), dict(zip(NAMES, curves, strict=True))
 
 
-def adopters(case, setting, alpha, curves, worlds=WORLDS):
+def one_weak_curve(setting):
+    top, shape = 0.08 + 0.03 * setting, SHAPES[setting % 2]
+    return truth_of(setting)[0], dict.fromkeys(NAMES, lambda c: top * shape(c))
+
+
+def adopters(case, setting, alpha, curves, worlds=WORLDS, segments=NAMES):
     """The mean of a campaign that learns, of one told the truth, and of one on the defaults."""
     network, (count, budget) = market.network(case, alpha), SIZES[case]
     random = np.random.default_rng([setting, 1])
     contacts = random.choice(network.ids, count, replace=False).tolist()
     names = dict(
-        zip(network.ids.tolist(), random.choice(NAMES, len(network.ids)).tolist(), strict=True)
+        zip(network.ids.tolist(), random.choice(segments, len(network.ids)).tolist(), strict=True)
     )
     points = {name: [(c, curve(c)) for c in GRID] for name, curve in curves.items()}
     problems = (
@@ -58,6 +63,9 @@ def measure():
         learning, _, blind = (statistics.geometric_mean(own / found[:, 1]) for own in found.T)
         detail = f"on the defaults, {blind:.2f}"
         yield Figure(f"{case}: learning / told the truth", learning, detail, at_least=0.9)
+        weak = (adopters(case, n, *one_weak_curve(n), segments=NAMES[:1]) for n in range(SETTINGS))
+        ratio = statistics.geometric_mean(learning / told for learning, told, _ in weak)
+        yield Figure(f"{case}: the same with one weak curve for everybody", ratio, at_least=0.9)
         defaults = dict.fromkeys(NAMES, SHAPES[0])
         found = np.array([adopters(case, each, 1.0, defaults) for each in range(SETTINGS // 2)])
         ratio = statistics.geometric_mean(found[:, 0] / found[:, 2])

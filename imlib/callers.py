@@ -17,13 +17,15 @@ _CHOICES = (
 _METHODS = {"next": "Campaign.advance", "status": "Campaign.status", "export": "Campaign.export"}
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SHELL_WORD = rf"(?:{_QUOTED})+"
+_NUMBER, _DATE, _PLACEHOLDER = r"\d+(?:\.\d+)?%?(?![\w-]|,\d)", r"\d{4}-\d\d-\d\d", r"[A-Z]+\b"
+_VALUE = "|".join([rf"(?:{_CHOICES})\b", _NUMBER, _DATE, _PLACEHOLDER, _QUOTED])
 _PARTS = re.compile(
     rf"""(?<![\w/.-])(?:
         (?P<text>{_QUOTED})
         | `imlib\ (?P<command>\w+)(?P<rest>[^`]*)`
-        | --(?P<listed>where|column|ignore)\ (?P<item>{_SHELL_WORD}|\S*[=<>][^\s,;:]*|\S+$)
+        | --(?P<listed>where|column|ignore)\ (?P<item>{_SHELL_WORD}|\S*[=<>][^\s,;:]*(?<!\.)|\S+$)
         | --(?P<flag>[a-z]+(?:-[a-z]+)*)
-          (?:\ (?P<value>(?:{_CHOICES})\b|\d+(?:\.\d+)?%?(?![\w-]|,\d)|[A-Z]+\b|\d{{4}}-\d\d-\d\d))?
+          (?:\ (?P<value>{_VALUE}))?
     )""",
     re.VERBOSE | re.MULTILINE,
 )
@@ -58,8 +60,8 @@ def _in_python(found: re.Match[str]) -> str:
     if found["text"]:
         return found["text"]
     if command := found["command"]:
-        name, keywords = _METHODS.get(command, f"imlib.{command}"), in_python(found["rest"]).strip()
-        return f"`{name}({keywords})`"
+        keywords = re.sub(r"`(\w+)`", r"\1=…", in_python(found["rest"])).strip()
+        return f"`{_METHODS.get(command, f'imlib.{command}')}({keywords})`"
     if found["listed"]:
         item = found["item"]
         return _listed(found["listed"], shlex.split(item)[0] if item[0] in "'\"" else item)
@@ -76,8 +78,12 @@ def _keyword(flag: str, value: str | None) -> str:
     name = name.replace("-", "_")
     if flag in _SWITCHES or flag == "directed" or flag.startswith("no-"):
         return f"{name}={flag in _SWITCHES}" + (f" {value}" if value else "")
-    if value is None or value.isupper():
-        return f"{name}="
+    if value is None:
+        return f"`{name}`"
+    if value[0] in "'\"":
+        return f"{name}={value}"
+    if value.isupper():
+        return f"{name}=…"
     if value.endswith("%"):
         return f"{name}={float(value[:-1]) / 100:g}"
     return f"{name}={value}" if re.fullmatch(r"[\d.]+", value) else f"{name}={value!r}"

@@ -22,8 +22,10 @@ def estimate(value: float) -> str:
 
 
 def roughly(value: float) -> str:
-    """To three digits at most, as befits a headline."""
-    return f"{round(float(f'{value:.3g}')):,}" if value >= 10 else amount(float(f"{value:.2g}"))
+    """To three digits at most. A campaign's forecasts are rounded so wherever they stand."""
+    return (
+        f"{round(float(f'{value:.3g}')):,}" if abs(value) >= 10 else amount(float(f"{value:.2g}"))
+    )
 
 
 def chance(share: float, runs: int) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import imlib
+from imlib.callers import as_a_command
 from imlib.cli.main import run
 from tests.s3 import running
 
@@ -18,6 +19,19 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the real graphs and cases in ../shared")
     return SHARED
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "spark":
+            item.add_marker("spark")
+
+
+@pytest.fixture
+def flags_in_messages():
+    """The library words its messages as it does for a command."""
+    with as_a_command():
+        yield
 
 
 @pytest.fixture

@@ -161,7 +161,7 @@ def _result(
     upcoming = ahead.ledger.open_offers[: 0 if ahead is after else None]
     first = forecast(before) if forecasting.is_wanted else None
     return Amendment(
-        **standing_of(after, *notes),
+        **standing_of(after, *notes, is_new=bool(changes)),
         changes=changes,
         withdrawn=ended_offers(
             after, waiting[after.ledger.offers.fates[waiting] == Fate.WITHDRAWN]

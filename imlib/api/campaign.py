@@ -28,7 +28,14 @@ from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers
 from imlib.campaign.overview import is_untouched, overview_of, timeline
 from imlib.campaign.schedule import next_date
 from imlib.campaign.snapshot import Draft, Snapshot
-from imlib.campaign.standing import Amendment, Standing, Status, notes_on, standing_of
+from imlib.campaign.standing import (
+    Amendment,
+    Standing,
+    Status,
+    notes_on,
+    opening_notes,
+    standing_of,
+)
 from imlib.campaign.state import State
 from imlib.campaign.worth import as_it_ran
 from imlib.coverage.settings import Sampling
@@ -361,7 +368,8 @@ class Campaign:
     @property
     def notes(self) -> list[str]:
         """Sentences on what deserves a look, such as money that cannot be spent."""
-        return [*map(worded, [*notes_on(self._state.now), *self._last_notes])]
+        now = self._state.now
+        return [*map(worded, [*opening_notes(now), *notes_on(now), *self._last_notes])]
 
     @property
     def done(self) -> bool:

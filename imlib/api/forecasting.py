@@ -27,7 +27,7 @@ from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.simulation.fixed_offers import FixedOffers
 from imlib.simulation.forecast import Forecast, Simulated
-from imlib.simulation.model_checks import fit_advice
+from imlib.simulation.model_checks import checks_not_passed, fit_advice
 from imlib.simulation.notes import caveats
 from imlib.simulation.planner import Planner, refuse_without_curves
 from imlib.simulation.runs import check_runs
@@ -129,5 +129,6 @@ def score(
     found = score_of(fixed, problem.terms, runs, precision, caveats(problem))
     names, own = problem.curve_names[2]
     used = [names[name] for name in own[asked.positions].tolist()]
-    untried = fit_advice(problem.fit, problem.stated, used, amounts / FULL)
+    untried = checks_not_passed(problem.fit)
+    untried += fit_advice(problem.fit, problem.stated, used, amounts / FULL)
     return replace(found, notes=tuple(map(worded, [*problem.notes, *found.notes, *untried])))

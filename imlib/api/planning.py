@@ -214,7 +214,7 @@ def plan(
     now, first = _planned(call, forecasting, folder, chosen)
     planner, explore = now.planner, explore and first.spread is not None
     return Plan(
-        **fields_of(first) | standing_of(now, *first.notes),
+        **fields_of(first) | standing_of(now, *first.notes, is_new=True),
         explore=what_if.explore(planner, planner.new_ledger(), runs, first) if explore else None,
         overview=overview_of(now),
     )

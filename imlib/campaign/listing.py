@@ -16,7 +16,7 @@ from imlib.model.offers import NO_AGENT, Fate, Offer
 from imlib.model.pricing import Pricing
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class PricedOffer:
     """An `Offer`. `cost` and `amount` are both its discount in money."""
 

@@ -9,7 +9,7 @@ from imlib.arrays import without
 from imlib.callers import worded
 from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
-from imlib.campaign.overview import Moment, Overview
+from imlib.campaign.overview import Moment, Overview, is_untouched
 from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
@@ -17,8 +17,8 @@ from imlib.model.offers import Fate
 from imlib.model.problem import CURVE, ORGANIC
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown
 from imlib.simulation.forecast import Forecast
-from imlib.simulation.model_checks import Learned, overruled, untried_advice
-from imlib.simulation.notes import advice
+from imlib.simulation.model_checks import Learned, checks_not_passed, overruled, untried_advice
+from imlib.simulation.notes import advice, sampling_advice
 from imlib.simulation.projection import Projection
 from imlib.simulation.spread import Spread
 from imlib.simulation.what_if import Exploration
@@ -111,8 +111,12 @@ class Amendment(Standing):
     forecast_after: Forecast | None
 
 
-def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:
-    """The fields of a `Standing`, with these notes after its own."""
+def standing_of(now: Snapshot, *notes: str, is_new: bool = False) -> dict[str, Any]:
+    """The fields of a `Standing`, with these notes after its own.
+
+    What was found in the inputs is told only while the campaign or its terms are new.
+    """
+    opening = opening_notes(now) if is_new or is_untouched(now) else []
     problem, ledger, chosen = now.problem, now.ledger, now.planner.policy
     around, in_money = problem.neighbourhood, problem.pricing.money
     return {
@@ -146,18 +150,19 @@ def standing_of(now: Snapshot, *notes: str) -> dict[str, Any]:
         "calendar": schedule_of(ledger),
         "has_sums": bool(problem.pricing.exact),
         "is_pilot": problem.has_pilot and bool(ledger.missing),
-        "notes": [
-            *map(worded, dict.fromkeys([*problem.graph.facts.doubts, *notes_on(now), *notes]))
-        ],
+        "notes": [*map(worded, dict.fromkeys([*opening, *notes_on(now), *notes]))],
     }
+
+
+def opening_notes(now: Snapshot) -> list[str]:
+    problem = now.problem
+    of_the_fit = *overruled(problem), *checks_not_passed(problem.fit)
+    return [*problem.graph.facts.doubts, *advice(now.planner, now.ledger), *of_the_fit]
 
 
 def notes_on(now: Snapshot) -> list[str]:
     problem, ledger, around = now.problem, now.ledger, now.problem.neighbourhood
-    notes, offers = (
-        [*advice(now.planner, ledger), *overruled(problem), *untried_advice(ledger)],
-        ledger.offers,
-    )
+    notes, offers = [*sampling_advice(now.planner.oracle), *untried_advice(ledger)], ledger.offers
     if ledger.overspent:
         beyond = money(problem.pricing.money(ledger.overspent))
         notes.append(f"The budget is overrun by {beyond}, so no more offers are made.")

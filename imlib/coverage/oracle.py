@@ -73,6 +73,16 @@ class Oracle:
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
         self._recent: dict[Hashable, Index] = {}
+        self._used: set[Hashable] = set()  # of the cache's keys
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A job takes along only what this oracle has used of a cache that others share."""
+        return vars(self) | {"cache": {k: v for k, v in [*self.cache.items()] if k in self._used}}
+
+    def __copy__(self) -> "Oracle":
+        other = object.__new__(Oracle)
+        vars(other).update(vars(self))
+        return other
 
     def index(self, candidates: Array, budget: float, adopters: Array = NOBODY) -> Index:
         """An index over ascending `candidates`, on the graph without the `adopters`.
@@ -277,22 +287,23 @@ class Oracle:
 
     def remember_for_good(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The same, for what no round's assumptions change."""
-        key = self._scope, key
-        if key not in self.cache:
-            self.cache[key] = compute()
-        return self.cache[key]
+        return self._kept((self._scope, key), compute)
 
     def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        key = self._organic_rate, self._influence, key
+        return self._kept((self._organic_rate, self._influence, key), compute)
+
+    def _kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+        self._used.add(key)
         if key not in self.cache:
             self.cache[key] = compute()
         return self.cache[key]
 
     def remember_with_notes(self, key: Hashable, compute: Callable[[], T]) -> T:
         """For a computation that uses this oracle: later ones learn its qualities and warnings."""
-        result, qualities, warnings = self.remember(
-            key, lambda: (compute(), tuple(self.qualities), frozenset(self.warnings))
+        result, qualities, warnings, used = self.remember(
+            key, lambda: (compute(), (*self.qualities,), {*self.warnings}, [*self._used])
         )
+        self._used.update(used)
         self.qualities += [each for each in qualities if each not in self.qualities]
         self.warnings |= warnings
         return result

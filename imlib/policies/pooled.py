@@ -30,6 +30,8 @@ from imlib.model.response import Asked, Response
 from imlib.policies.policy import MONEY_OPTIONS, PLANNED_OPTIONS, Policy, RunCost
 from imlib.policies.pooled_round import PooledRound, candidates
 
+_WORTH_A_ROUND = 0.1  # of the money that coupons keep back. With less, it waits for their expiry
+
 
 def pooled(rounds: int) -> Policy:
     return Policy(
@@ -61,6 +63,9 @@ def _decide(
 ) -> Decision:
     has_anyone = len(candidates(problem, has_network)) > 0
     if history.rounds >= rounds or not history.money_left[2] or not has_anyone:
+        return Decision()
+    kept_back = history.rooms[BOTH_STAGES].stakes.sum() * (not problem.terms.overspend_risk)
+    if history.money_left[2] < _WORTH_A_ROUND * kept_back:
         return Decision()
     if not has_network:
         oracle = oracle.under(problem.assumptions.organic_rate, NO_INFLUENCE)

@@ -8,12 +8,12 @@ from imlib.campaign.standing import Amendment, Plan, Standing, Status
 from imlib.errors import counted, flag_of
 from imlib.report import narrative
 from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
-from imlib.report.terminal import show_effects, show_spread
+from imlib.report.terminal import show_effects, show_spread, show_totals
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.what_if import Exploration
-from imlib.wording import amount, estimate, money, per_cent
+from imlib.wording import amount, money, per_cent, roughly
 
-_OFFERS_BESIDE_A_VERDICT = 20  # or the verdict would scroll out of sight
+_OFFERS_BESIDE_A_VERDICT = 10  # or the verdict would scroll out of sight
 
 
 def _show_offers(console: Console, result: Standing, offers: list[PricedOffer], most: int) -> None:
@@ -21,10 +21,10 @@ def _show_offers(console: Console, result: Standing, offers: list[PricedOffer], 
     via = ["via"] if any(offer.via for offer in offers) else []
     rows = [
         (
-            *(offer.user, "recruit as an agent" if offer.stage == 1 else "adopt"),
+            *(offer.user, "recruit as an agent" if offer.stage == 1 else "coupon"),
             *(offer.via or "" for _ in via),
             f"{offer.amount:,.2f}" if result.has_sums else per_cent(offer.discount),
-            *([] if result.is_pilot else [f"{offer.chance:.0%}", estimate(offer.gain)]),
+            *([] if result.is_pilot else [f"{offer.chance:.0%}", roughly(offer.gain)]),
         )
         for offer in largest_first[:most]
     ]
@@ -87,8 +87,8 @@ def _show_expected(console: Console, result: Plan) -> None:
     if expected := result.expected:
         say(
             console,
-            f"  On average: {expected.spent:,.2f} spent, {expected.agents:,.1f} agents, "
-            f"{expected.rounds:,.1f} rounds",
+            f"On average: {roughly(expected.spent)} spent, {roughly(expected.agents)} agents, "
+            f"{roughly(expected.rounds)} rounds",
         )
     say(console, narrative.caveat(result.caveats), "yellow")
     for sentence in (
@@ -105,7 +105,7 @@ def _show_figures(console: Console, title: str, cases: list[tuple[str, Forecast]
     keys = [k for k in ("spread", "incremental", "revenue", "profit") if getattr(cases[-1][1], k)]
 
     def mean(figures: Forecast, key: str) -> str:
-        return estimate(spread.mean) if (spread := getattr(figures, key)) else ""
+        return roughly(spread.mean) if (spread := getattr(figures, key)) else ""
 
     rows = [(name, *(mean(figures, key) for key in keys)) for name, figures in cases]
     show_table(console, [title, *keys], rows)
@@ -132,8 +132,11 @@ def show_plan(console: Console, result: Plan) -> None:
     show_standing(console, result, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
     if result.spread:
         console.line()
-        show_spread(console, result.spread, result.revenue)
+        if not result.price:
+            show_spread(console, result.spread, result.revenue)
         show_effects(console, result)
+        if result.price:
+            show_totals(console, result.spread, result.revenue)
         _show_expected(console, result)
 
 
@@ -142,15 +145,15 @@ def show_status(console: Console, result: Status) -> None:
     show_standing(console, result, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
     rows = [
         (
-            *(when, estimate(spread.mean)),
-            f"{estimate(spread.low)} to {estimate(spread.high)}",
-            f"{spread.p05:,.0f} to {spread.p95:,.0f}",
+            *(when, roughly(spread.mean)),
+            f"{roughly(spread.low)} to {roughly(spread.high)}",
+            f"{roughly(spread.p05)} to {roughly(spread.p95)}",
         )
         for when, spread in (("when planned", result.first_spread), ("from here", result.spread))
         if spread
     ]
     if rows:
-        show_table(console, ["Final spread", "mean", "95% interval", "nine in ten"], rows)
+        show_table(console, ["All buyers", "mean", "95% interval", "nine in ten"], rows)
     if result.learned:
         header = ["Learned so far", "at first", "now", "95% interval"]
         show_table(console, header, map(narrative.learned, result.learned))
@@ -195,10 +198,10 @@ def show_amendment(console: Console, result: Amendment) -> None:
 def show_measurement(console: Console, result: Measurement) -> None:
     say(console, narrative.measured(result), "bold")
     if direct := result.direct:
-        span = f"{estimate(direct.low)} to {estimate(direct.high)}"
+        span = f"{roughly(direct.low)} to {roughly(direct.high)}"
         say(
             console,
-            f"Among those who had an offer, the effect is {estimate(direct.mean)} ({span}).",
+            f"Among those who had an offer, the effect is {roughly(direct.mean)} ({span}).",
         )
     rows = [
         (

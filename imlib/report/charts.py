@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from imlib.model.fit import HeldOut
 from imlib.simulation.projection import Histogram
 from imlib.simulation.spread import Spread
-from imlib.wording import amount, estimate, plain
+from imlib.wording import amount, plain, roughly
 
 MAIN, SECOND, MUTED, INK = "#1f6f8b", "#d9822b", "#aab4bc", "#1d2730"
 _SERIES = (MAIN, SECOND, "#5b8c3a", "#8e5ea2", "#b5443c", "#6b7680")
@@ -79,7 +79,7 @@ def outcomes(axes: Axes, histogram: Histogram, spread: Spread, unit: str) -> flo
     axes.stairs(histogram.counts, histogram.edges, fill=True, color=MAIN, alpha=0.85)
     axes.axvline(spread.mean, color=SECOND, linewidth=2)
     above = axes.get_xaxis_transform()
-    label = f"mean {estimate(spread.mean)}"
+    label = f"mean {roughly(spread.mean)}"
     axes.text(spread.mean, 1.02, label, transform=above, ha="center", va="bottom")
     axes.yaxis.set_visible(False)
     axes.spines["left"].set_visible(False)
@@ -97,7 +97,7 @@ def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence
         if high > low:
             axes.plot([low, high], [position, position], color=INK, linewidth=1.2)
         axes.text(least + 0.01 * widest, position - 0.24, _short(label, 46), va="bottom")
-        figure = estimate(mean) if mean else "0"
+        figure = roughly(mean) if mean else "0"
         axes.text(max(high, 0) + 0.02 * widest, position, figure, va="center", fontweight="bold")
     axes.set(xlim=(least, least + 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
     _numbered(axes.xaxis, unit)

@@ -12,7 +12,7 @@ from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned
 from imlib.simulation.spread import Spread
 from imlib.simulation.verdict import COUPON, NOTHING, OWN_LIST, RUN, TEST, Coupon, Verdict
-from imlib.wording import amount, chance, estimate, money, per_cent, roughly
+from imlib.wording import amount, chance, money, per_cent, roughly
 
 _CHOICES = {RUN: "this campaign", COUPON: "the simple plan", NOTHING: "doing nothing"}
 _RATES = {"curve": "how many redeem", "organic": "how many buy anyway"}
@@ -179,19 +179,19 @@ def rivalry(result: Plan) -> list[str]:
         why = "pays for itself" if verdict.measure == "profit" else "can win anyone"
         return [f"No plain coupon {why} within this budget."]
     gap, unit = verdict.advantage, UNITS[verdict.measure]
-    theirs = estimate(judged(verdict.coupon, verdict.measure).mean)
+    theirs = roughly(judged(verdict.coupon, verdict.measure).mean)
     flag = f" (--policy {verdict.coupon.policy})" * (verdict.coupon.policy != OWN_LIST)
     said = [f"The best simple plan{flag} is {_described(verdict.coupon)}: {theirs} {unit}."]
-    error = f", give or take {estimate(gap.high - gap.mean)}" * (gap.runs > 1)
+    error = f", give or take {roughly(gap.high - gap.mean)}" * (gap.runs > 1)
     if gap.low > 0 or (gap.runs == 1 and gap.mean > 0):
-        said.append(f"The network adds {estimate(gap.mean)} {unit} to that{error}.")
+        said.append(f"The network adds {roughly(gap.mean)} {unit} to that{error}.")
     else:
         said.append(
-            f"The network adds nothing to that: the difference is {estimate(gap.mean)}{error}."
+            f"The network adds nothing to that: the difference is {roughly(gap.mean)}{error}."
         )
     if (own := verdict.own_list) and verdict.coupon.policy != OWN_LIST:
         said.append(
-            f"Your own list would bring {estimate(judged(own, verdict.measure).mean)} {unit}."
+            f"Your own list would bring {roughly(judged(own, verdict.measure).mean)} {unit}."
         )
     if verdict.choice == COUPON and result.policy == verdict.coupon.policy:
         said.append("So that simple plan is the campaign that is kept, and these are its offers.")
@@ -227,9 +227,9 @@ def holdout(result: Plan) -> str | None:
     plan = result.holdout
     if plan is None or not plan.withheld:
         return None
-    cost = f"about {estimate(max(0, plan.adopters_lost.mean))} extra buyers"
+    cost = f"about {roughly(max(0, plan.adopters_lost.mean))} extra buyers"
     if plan.profit_lost:
-        cost += f" and {estimate(max(0, plan.profit_lost.mean))} in profit"
+        cost += f" and {roughly(max(0, plan.profit_lost.mean))} in profit"
     said = f"Withholding {per_cent(plan.share)} of the coupons, about {plan.withheld:,.0f}, "
     said += f"costs {cost}."
     if plan.smallest_effect is None or result.incremental is None:
@@ -256,7 +256,7 @@ def budget_safety(result: Standing, forecast: Plan | None = None) -> str:
             f"{per_cent(result.overspend_risk)}.{seen}"
         )
     if result.pending:
-        said.append(f"The coupons that still work should cost about {estimate(result.pending)}.")
+        said.append(f"The coupons that still work should cost about {roughly(result.pending)}.")
     elif result.exposed:
         # Under a risk, the open offers may exceed the budget by themselves.
         waiting = 0 if result.overspend_risk else result.reserved
@@ -283,7 +283,7 @@ def measured(result: Measurement) -> str:
             f"{counted(result.adopters, 'user')} bought. Without a holdout, nobody can tell how "
             f"many of them the {campaigns} caused."
         )
-    span = f"{estimate(caused.low)} to {estimate(caused.high)}"
+    span = f"{roughly(caused.low)} to {roughly(caused.high)}"
     if caused.high < 0:
         return f"The {campaigns} may well have lost buyers: the effect lies at {span}."
     if not result.shows_effect:
@@ -296,7 +296,7 @@ def measured(result: Measurement) -> str:
         said += (
             f", and a {'profit' if profit.mean >= 0 else 'loss'} of about "
             f"{roughly(abs(profit.mean))} "
-            f"(profit {estimate(profit.low)} to {estimate(profit.high)})"
+            f"(profit {roughly(profit.low)} to {roughly(profit.high)})"
         )
     return said + "."
 

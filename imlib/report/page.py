@@ -49,7 +49,15 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: wording.plain(value) if type(value) is str else value,
     )
-    shown = (wording.chance, wording.estimate, wording.money, wording.per_cent, counted, unnamed)
+    shown = (
+        wording.chance,
+        wording.estimate,
+        wording.money,
+        wording.per_cent,
+        wording.roughly,
+        counted,
+        unnamed,
+    )
     environment.filters |= {function.__name__: function for function in shown}
     environment.globals["version"] = __version__
     return environment

@@ -16,11 +16,11 @@ from imlib.seeds.selection import Seeds
 from imlib.simulation.projection import Projection
 from imlib.simulation.score import Score
 from imlib.simulation.spread import Returns, Spread
-from imlib.wording import amount, chance, estimate, per_cent
+from imlib.wording import amount, chance, estimate, per_cent, roughly
 
 
 def _span(spread: Spread) -> str:
-    return f"{estimate(spread.mean)}; nine in ten: {estimate(spread.p05)} to {estimate(spread.p95)}"
+    return f"{roughly(spread.mean)}; nine in ten: {roughly(spread.p05)} to {roughly(spread.p95)}"
 
 
 def show_spread(console: Console, spread: Spread, revenue: Spread | None) -> None:
@@ -32,9 +32,16 @@ def show_spread(console: Console, spread: Spread, revenue: Spread | None) -> Non
         say(console, f"Expected revenue, before discounts and costs: {_span(revenue)}")
 
 
+def show_totals(console: Console, spread: Spread, revenue: Spread | None) -> None:
+    """For a plan in money, whose reader decides by what is caused."""
+    say(console, f"All buyers, for any reason: {_span(spread)}")
+    if revenue:
+        say(console, f"Their revenue, before discounts and costs: {_span(revenue)}")
+
+
 def show_effects(console: Console, result: Returns | Projection) -> None:
     if incremental := result.incremental:
-        say(console, f"Adopters whom the offers cause: {_span(incremental)}", "bold")
+        say(console, f"Extra buyers: {_span(incremental)}", "bold")
     if profit := result.profit:
         losing = f"the chance of a loss is {chance(result.chance_of_loss or 0, profit.runs)}"
         say(console, f"Profit: {_span(profit)}; {losing}", "bold")

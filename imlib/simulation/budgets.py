@@ -1,4 +1,4 @@
-"""Profit against budget, from the price of money, which is what one more unit of it earns.
+"""Profit against budget, from what a first round expects of the campaign with each sum.
 
 No campaign is simulated for this. The index gives the curve's shape, and the forecast its height.
 """
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imlib.allocate.shadow_price import Prices
 from imlib.arrays import Array
 from imlib.graph.influence import NO_INFLUENCE
 from imlib.model.history import History, history_of
@@ -17,7 +18,7 @@ from imlib.policies.pooled_round import PooledRound, candidates
 from imlib.simulation.planner import Planner
 
 _NEARLY_ALL = 0.998  # of the most profit. Simulated campaigns then fall about 1 % short of theirs
-_PRICED = 0.5 ** np.arange(7, 0, -1)  # shares of all that pays, at which money is priced
+_PRICED = (0.01, 0.03, 0.08, 0.2, 0.35, 0.5, 0.75)  # shares of the money that could be used
 _SHOWN = (0.125, 0.25, 0.5, 0.75, 1, 1.5)  # times the best budget
 _DEVIATIONS = 2.5  # of the redemptions' cost, which a risk of about 1 % keeps unspent
 _USERS_FOR_LEVELS = 1000
@@ -74,11 +75,18 @@ def _path(planner: Planner, history: History) -> tuple[Array, Array]:
     influence = assumed.on_arcs if policy.uses_index else NO_INFLUENCE
     oracle = planner.oracle.under(assumed.organic_rate, influence)
     view = PooledRound(problem, history, oracle, policy.rounds or 1, policy.rules.two_stage)
-    most = view.priced_with(math.inf).used[0]
-    prices = [view.priced_with(share * most).price for share in _PRICED]
-    used = np.array([0, *_PRICED, 1]) * most / FULL
-    returns = np.array([prices[0], *prices, 0]) / problem.least_gain
-    return used, np.append(0, np.cumsum(np.diff(used) * (returns[1:] + returns[:-1]) / 2))
+    most = view.priced_with(math.inf)
+    found = [*(view.priced_with(share * most.used[0]) for share in _PRICED), most]
+    used = np.array([0, *(each.used[0] / FULL for each in found)])
+    earned = np.array([0, *(_earned(each, problem.least_gain) for each in found)])
+    return np.maximum.accumulate(used), np.maximum.accumulate(earned)
+
+
+def _earned(prices: Prices, least_gain: float) -> float:
+    """In products. A friend's profit is in adopters, and has the price of money taken off."""
+    offering = float((prices.uses * prices.reaching).sum()) / FULL
+    won = float((prices.profits * prices.reaching).sum()) + prices.price * offering
+    return won / least_gain - (prices.used[0] / FULL - offering)
 
 
 def _levels(planner: Planner, history: History) -> tuple[Array, Array]:
@@ -90,10 +98,10 @@ def _levels(planner: Planner, history: History) -> tuple[Array, Array]:
     asked = Asked.to_adopt(users, np.full(len(users), menu[len(menu) // 2]))
     chances = Response(problem).redeeming(asked, history.belief).summed(np.ones(len(users)))
     levels = chances / chances.mean() if chances.any() else np.ones(1)
-    if not terms.overspend_risk:
-        return levels, np.ones(1)
     if terms.learn and planner.policy.adaptive:
         return levels, levels
+    if not terms.overspend_risk:
+        return levels, np.ones(1)
     return levels, np.quantile(levels, [1 - terms.overspend_risk])
 
 

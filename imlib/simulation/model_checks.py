@@ -42,13 +42,17 @@ class Learned:
     discount: float | None = None
 
 
+def checks_not_passed(fit: Fit | None) -> list[str]:
+    return [f"The fit's {c.name}: {c.verdict}" for c in (fit.checks if fit else ()) if not c.passed]
+
+
 def fit_advice(
     fit: Fit | None, stated: Assumptions, curves: Sequence[str], discounts: Array
 ) -> list[str]:
     """For offers of these discounts, to users with these curves."""
     if fit is None:
         return []
-    notes = [f"The fit's {c.name}: {c.verdict}" for c in fit.checks if not c.passed]
+    notes: list[str] = []
     tried = {fitted_name(name): span for name, span in fit.draws.tried.items()}
     outside: dict[str, list[float]] = {}
     for name, discount in zip(curves, discounts.tolist(), strict=True):

@@ -18,7 +18,7 @@ def advice(planner: Planner, ledger: Ledger) -> list[str]:
     notes = [*planner.problem.notes, *_on_the_budget(planner, ledger)]
     if planner.problem.split is not None and not planner.policy.rules.two_stage:
         notes.append(f"The split does not apply to {planner.policy.name}, which has one stage.")
-    return notes + sampling_advice(planner.oracle)
+    return notes
 
 
 def sampling_advice(oracle: Oracle) -> list[str]:

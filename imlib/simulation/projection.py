@@ -21,7 +21,15 @@ from imlib.simulation.outcomes import Valuation
 from imlib.simulation.pilots import pilot_of
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Spread
-from imlib.simulation.verdict import COUPON, NOTHING, TEST, Verdict, verdict_from_here, verdict_on
+from imlib.simulation.verdict import (
+    COUPON,
+    NOTHING,
+    TEST,
+    Verdict,
+    described_simply,
+    verdict_from_here,
+    verdict_on,
+)
 from imlib.simulation.weeks import Week, expected_weeks
 
 _MOST_BINS = 40
@@ -123,8 +131,9 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
             found = replace(found, best_budget=best, by_budget=curve)
         return Kept(planner, found, is_idle=True)
     elif verdict.choice == COUPON and is_free and rival is not listed:
-        planner, own = rival.simulation.planner, rival
-        return Kept(planner, _described(own, len(own.outcomes), verdict, planner.new_ledger()))
+        planner = rival.simulation.planner
+        own, ledger = Simulated.afresh(planner, runs), planner.new_ledger()  # to its own precision
+        verdict = replace(verdict, coupon=described_simply(own, False))
     return Kept(planner, _described(own, runs, verdict, ledger))
 
 

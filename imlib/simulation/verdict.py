@@ -1,7 +1,7 @@
 """Sets a plan beside doing nothing and beside the best simple plan, in the same worlds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import ClassVar
 
@@ -94,7 +94,7 @@ def verdict_on(
     is_level = advantage.mean <= min(advantage.half_width, (1 - _AS_GOOD) * plan.objective.mean)
     if choice == RUN and is_level:
         choice = COUPON
-    coupon = _coupon(rival, rival is own_list)
+    coupon = described_simply(rival, rival is own_list)
     needs_agents = planner.policy.rules.two_stage and not problem.terms.direct
     direct_would_win = choice == COUPON and needs_agents and advantage.mean < 0
     # A real campaign that has turned off coupons for contacts cannot send the rival's.
@@ -113,7 +113,7 @@ def verdict_on(
         if choice != NOTHING and not is_likeness
         else None,
         reason=["likeness"] if is_likeness else None,
-        own_list=_coupon(own_list, True) if own_list else None,
+        own_list=described_simply(own_list, True) if own_list else None,
     ), rival
 
 
@@ -124,9 +124,7 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
         return [plan]
     # A difference from the plan is paired, so it needs no more runs than the plan had.
     paired = runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS)
-    are_dear = problem.terms.holdout  # or else its answers are drawn by a kernel
-    plain = planner.varied(policy("coupon"), split=None)
-    coupon = Simulated.afresh(plain, paired if are_dear else runs)
+    coupon = _plain_coupon(plan, runs, paired)
     if (
         planner.policy.rules.pools
         and not planner.oracle.has_influence
@@ -137,6 +135,18 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
         return [coupon]
     uplift = policy("uplift", rounds=max(2, problem.rounds))
     return [coupon, Simulated.afresh(planner.varied(uplift, split=None), paired)]
+
+
+def _plain_coupon(plan: Simulated, runs: int | None, paired: int) -> Simulated:
+    planner, controls = plan.simulation.planner, plan.outcomes.controls
+    plain = planner.varied(policy("coupon"), split=None)
+    if planner.problem.terms.holdout:  # or else a kernel draws its answers, and runs are cheap
+        return Simulated.afresh(plain, paired)
+    if controls is None:
+        return Simulated.afresh(plain, runs)
+    # In the plan's own worlds, so that the two figures and their difference add up.
+    coupon = Simulated.afresh(plain, len(plan.outcomes))
+    return replace(coupon, outcomes=replace(coupon.outcomes, controls=controls))
 
 
 def _needs_likeness(chosen: Simulated) -> bool:
@@ -161,7 +171,7 @@ def _choice(result: float, advantage: float) -> str:
     return RUN if advantage > 0 else COUPON
 
 
-def _coupon(rival: Simulated, is_own_list: bool) -> Coupon | None:
+def described_simply(rival: Simulated, is_own_list: bool) -> Coupon | None:
     planner, forecast = rival.simulation.planner, rival.forecast
     ledger = planner.new_ledger()
     batches = planner.decide(ledger, history_of(ledger)).batches

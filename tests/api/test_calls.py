@@ -52,7 +52,7 @@ def test_a_plan_is_resumed_by_the_same_call(town_graph, tmp_path):
     asked = {"policy": "cd", "runs": 9, "out": tmp_path / "kept", "discounts": (0.2, 0.5)}
     first = imlib.plan(town_graph, [1, 2, 3], 1, **asked)
     assert imlib.plan(town_graph, [1, 2, 3], 1, **asked) == first
-    with pytest.raises(imlib.InputError, match="with another --organic"):
+    with pytest.raises(imlib.InputError, match="with another `organic`"):
         imlib.plan(town_graph, [1, 2, 3], 1, organic=0.1, **asked)
     with pytest.raises(TypeError, match="orgnic"):
         imlib.plan(town_graph, [1, 2, 3], 1, orgnic=0.1)

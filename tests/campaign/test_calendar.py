@@ -16,6 +16,8 @@ from tests.market import Market
 from tests.past import network_of
 from tests.shop import Shop, on
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 RATES = {0.1: 0.1, 0.25: 0.2, 0.5: 0.3}
 MONEY = {"price": 60, "margin": 0.9, "discounts": [*RATES], "start": on(0)}
 STATED = MONEY | {"curve_points": {"default": RATES}, "organic": 0.02}

@@ -12,6 +12,8 @@ from imlib.policies import pooled_round
 from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.runs import Limits, run_until_precise
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 def chain(users):
     links = np.arange(users - 1)

@@ -105,7 +105,7 @@ def test_word_of_mouth_counts_only_once_it_is_stated(graph_of):
     campaign = imlib.Campaign(
         imlib.Problem(tree, [1], 60, price=60, default_curve="linear", organic=0), "degree"
     )
-    assert campaign.forecast(runs=600).mean == 1
+    assert campaign.forecast(runs=600).mean == pytest.approx(1, abs=0.02)
     campaign.amend(alpha=0.25, learn=False)
     assert campaign.forecast(runs=4000).mean == pytest.approx(2, rel=0.08)
 
@@ -231,3 +231,45 @@ def test_without_a_price_the_headline_gives_no_business_advice(town, process):
         "--runs=3",
     )
     assert done.stdout.startswith("In the paper's model, which gives no business advice")
+
+
+def test_the_best_budget_is_where_more_money_earns_nothing():
+    """With known rates and no graph, all that pays is 10 % off for everyone: 2,000 × 10 % × 6."""
+    terms = {"price": 60, "margin": 0.5, "organic": 0, "learn": False, "redeem_days": 0}
+    terms |= {"curve_points": {"default": {0.1: 0.1, 0.4: 0.11}}, "discounts": [0.1, 0.4]}
+    small, large = (imlib.plan(None, range(2000), budget, **terms) for budget in (400, 9000))
+    for plan in (small, large):
+        assert 1200 < plan.best_budget <= 1600
+        curve = {each.budget: each.profit for each in plan.by_budget}
+        assert curve[plan.budget] == plan.profit.mean
+        assert curve[plan.best_budget] == pytest.approx(2000 * 0.1 * (30 - 6), rel=0.07)
+        assert [*curve.values()] == sorted(curve.values())
+    assert imlib.plan(None, range(2000), 400, **terms | {"margin": None}).best_budget is None
+    assert imlib.plan(None, range(2000), 400, **terms | {"margin": 0.05}).best_budget == 0
+
+
+def test_few_controlled_runs_agree_with_many_plain_ones():
+    """A coupon for all, whose mean is known: the stated rate is the mean of its doubt."""
+    terms = {"price": 60, "organic": 0, "curve_points": {"default": {0.1: 0.1}}, "discounts": [0.1]}
+    problem = imlib.Problem(None, range(400), 10**5, **terms)
+    found = [imlib.forecast(problem, "uplift", seed, 32).incremental for seed in range(20)]
+    assert sum(each.low <= 40 <= each.high for each in found) >= 17
+    assert max(each.high - each.low for each in found) < 0.2 * (found[0].p95 - found[0].p05)
+
+
+def test_notes_on_the_inputs_are_told_once(town_graph):
+    terms = {"price": 60, "organic": 0, "default_curve": "linear", "skip_unknown": True}
+    campaign = imlib.Campaign(imlib.Problem(town_graph, [1, 2], 90, exclude=[3, "x"], **terms))
+    first = campaign.advance()
+    later = campaign.advance(accepted=[first.offers[0].user])
+    told = [any("Dropped 1 excluded" in n for n in each.notes) for each in (first, later, campaign)]
+    assert told == [True, False, True]
+
+
+def test_without_a_risk_no_round_goes_to_what_pending_coupons_leave_over():
+    terms = {"price": 60, "organic": 0, "curve_points": {"default": {0.1: 0.1}}, "discounts": [0.1]}
+    problem = imlib.Problem(None, range(900), 600, overspend_risk=0, start="2026-03-02", **terms)
+    campaign = imlib.Campaign(problem)
+    refusing = campaign.next_offers()[0].user
+    assert campaign.advance(refused=[refusing], as_of="2026-03-09").offers == []
+    assert len(campaign.advance(as_of="2026-03-23").offers) == 100

@@ -8,6 +8,8 @@ from tests.fits import fit_of
 from tests.market import Market
 from tests.past import network_of
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 TRUE = {"keen": lambda c: 0.8 * (2 * c - c * c), "cold": lambda c: 0.04 * c}
 SEGMENTS = {str(user): "cold" if user % 3 else "keen" for user in range(2000)}
 OWN = {user: TRUE[name] for user, name in SEGMENTS.items()}

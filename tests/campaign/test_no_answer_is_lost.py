@@ -12,6 +12,8 @@ from imlib.storage import exclusive
 from imlib.storage.locations import locate
 from imlib.storage.s3 import Bucket, _client
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 @pytest.fixture
 def folder(tmp_path):

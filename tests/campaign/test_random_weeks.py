@@ -120,7 +120,7 @@ class Week:
         if each := self.pick(self.with_fate("accepted", "refused")):
             is_yes = each.fate == "refused"
             if not each.is_corrected:
-                with pytest.raises(imlib.InputError, match="--correct"):
+                with pytest.raises(imlib.InputError, match="correct=True"):
                     self.answering(each, is_yes)(self.campaign)
             each.fate, each.is_corrected = "refused", True
             if is_yes:

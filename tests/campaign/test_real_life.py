@@ -10,6 +10,8 @@ import imlib
 from imlib.policies.catalog import POLICIES
 from tests.terms import AT_ONCE
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 ARCS = [(agent, f"{agent}{i}", 0) for agent in "abc" for i in range(4)]
 ARCS += [("a0", f"fan{i}", 1) for i in range(9)] + [("d", "d0", 0), ("d0", "far", 1)]
 TERMS = {

@@ -9,6 +9,8 @@ from cynetdiff.models import IndependentCascadeModel
 import imlib
 from tests import exact
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 def cynetdiff_spreads(pairs, seeds, chances, runs):
     number = {user: i for i, user in enumerate(exact.users_of(pairs))}

@@ -15,6 +15,8 @@ from imlib.cli.main import run
 from imlib.storage.locations import locate
 from tests.policies.test_contract import everything_it_can
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 COARSE = imlib.Sampling(precision=0.1)
 
 

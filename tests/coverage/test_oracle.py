@@ -7,6 +7,8 @@ from imlib.coverage.oracle import Oracle
 from imlib.model.audience import Audience
 from tests import exact
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 def oracle_for(graph, seed=0, **settings):
     return Oracle(

@@ -8,6 +8,8 @@ import imlib
 from tests.market import Market
 from tests.past import dated_adoptions, log_of_items, towns
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 def checks(fit):
     return {check.name: check for check in fit.checks}

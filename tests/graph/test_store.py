@@ -8,6 +8,8 @@ from imlib.graph import store
 from imlib.storage.locations import locate
 from tests import exact
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 @pytest.fixture
 def folder(town_graph, tmp_path, monkeypatch):

@@ -16,6 +16,8 @@ from imlib.inputs.columns import edge_kind
 from imlib.inputs.delimited import DelimitedFile
 from imlib.storage.locations import locate
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 def arcs_of(graph):
     nodes = np.arange(graph.num_nodes)

@@ -19,6 +19,8 @@ from imlib.graph.derived import neighbour_lists, probabilities_of
 from imlib.inputs.tables import read_points
 from tests.tables import opened, read_table
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 MATRIX = "%%MatrixMarket matrix coordinate real general\n% note\n4 4 2\n1 2 0.5\n2 3 0.25\n"
 GML = """graph [ directed 1 node [ id 7 label "1" ] node [ id 8 label "2" ] node [ id 9 label "3" ]
 node [ id 0 label "4" ] edge [ source 7 target 8 probability 0.5 ]

@@ -4,6 +4,8 @@ import pytest
 
 import imlib
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 @pytest.fixture
 def lake(tmp_path):

@@ -14,6 +14,8 @@ from tests.inputs.test_edge_lists import arcs_of
 from tests.inputs.test_formats import arcs_of as chances_of
 from tests.inputs.test_formats import workbook
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 RING = ["1>2", "2>3", "3>1"]
 BOTH_WAYS = ["1>2", "1>3", "2>1", "2>3", "3>1", "3>2"]
 FAN = ["a>b", "a>c", "b>c"]

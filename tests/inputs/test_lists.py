@@ -10,6 +10,8 @@ import pytest
 import imlib
 from tests.tables import read_table
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 USERS = ["ann", "7", "m0472", "m0473", "#tea", "Bo", "user"]
 
 

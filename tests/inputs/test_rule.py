@@ -20,6 +20,8 @@ from imlib.inputs.columns import KINDS, PAST_OFFERS
 from imlib.inputs.settling import open_tables
 from tests.tables import opened, read_table
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 ROWS = 60
 USERS = [f"u{row}" for row in range(ROWS)]
 CELLS = {

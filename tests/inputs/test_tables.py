@@ -5,6 +5,8 @@ from imlib.inputs.answers import read_answers
 from imlib.inputs.spreadsheets import as_csv, user_check
 from tests.tables import opened, read_table
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 @pytest.mark.parametrize(
     ("content", "users"),

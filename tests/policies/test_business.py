@@ -10,6 +10,8 @@ from imlib.policies.catalog import POLICIES
 from tests import exact
 from tests.terms import ONLY_A_UNIT
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 STAR = [("x", "hub", 0), ("x", "rich", 0), *((("hub", f"f{i}", 1)) for i in range(5))]
 
 

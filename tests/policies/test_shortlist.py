@@ -6,6 +6,8 @@ from imlib.allocate.shortlist import shortlist
 from imlib.arrays import Ragged
 from imlib.policies import lazy
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 
 @pytest.fixture
 def few_are_many(monkeypatch):

@@ -72,7 +72,7 @@ def test_repeating_a_plan_finds_its_campaign_under_the_defaults_of_its_time(tmp_
     plan = imlib.plan(*asked, price=20, margin=0.8, discounts=[0.1, 0.5], out=folder)
     assert (plan.calendar, plan.overspend_risk, plan.round) == (None, 0, 1)
     assert {offer.stage for offer in plan.offers} == {1}
-    with pytest.raises(imlib.InputError, match="with another --charge"):
+    with pytest.raises(imlib.InputError, match="with another `charge`"):
         imlib.plan(
             *asked, price=20, margin=0.8, discounts=[0.1, 0.5], charge="redeemed", out=folder
         )

@@ -10,6 +10,8 @@ from imlib.sampling.percolation import Percolation, percolates
 from imlib.sampling.sets import WholeSets
 from tests import exact
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 TARGET = 1 - 1 / math.e
 
 

@@ -13,6 +13,8 @@ from imlib.model.overspending import Room
 from tests import exact
 from tests.market import Market, Network
 
+pytestmark = pytest.mark.usefixtures("flags_in_messages")
+
 LOW = {"default": [(0.1, 0.04), (0.25, 0.07), (0.5, 0.12)]}
 MENU = {"price": 60, "discounts": [0.1, 0.25, 0.5], "curve_points": LOW}
 MENU |= {"redeem_days": 0, "learn": False}  # as in the market, where all answer at once

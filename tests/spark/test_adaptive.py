@@ -39,7 +39,7 @@ def test_a_users_own_policy_travels_to_the_executors(spark, problem):
 
 
 def test_an_adaptive_forecast_on_a_partitioned_graph_is_refused_with_advice(spark, problem):
-    with pytest.raises(imlib.InputError, match=r"would take hours.*--no-forecast"):
+    with pytest.raises(imlib.InputError, match=r"would take hours.*forecast=False"):
         imlib.forecast(problem(), "ada-mgs", engine=imlib.SparkEngine(spark, layout="partitioned"))
 
 

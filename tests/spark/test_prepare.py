@@ -132,7 +132,7 @@ def test_sparks_own_sources_give_the_same_shards(spark, write, tmp_path, kind):
 
 def test_a_placeholder_in_a_table_of_two_columns_is_refused(spark, tmp_path):
     pairs = [("unknown", "a"), ("unknown", "b"), ("a", "b"), ("b", "a")]
-    with pytest.raises(imlib.InputError, match="--missing 'unknown'"):
+    with pytest.raises(imlib.InputError, match="missing='unknown'"):
         imlib.prepare(spark.createDataFrame(pairs, "src string, dst string"), tmp_path / "s")
 
 

@@ -140,7 +140,7 @@ def test_seeds_in_a_giant_component_are_the_same_on_a_partitioned_graph(
 
 def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
     engine = imlib.SparkEngine(spark, layout="partitioned")
-    with pytest.raises(imlib.InputError, match="use --layout replicated"):
+    with pytest.raises(imlib.InputError, match="use layout='replicated'"):
         imlib.score(imlib.read_graph(village_store(2)), {"u2": 1}, model="lt", engine=engine)
 
 
@@ -149,7 +149,9 @@ def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
 )
 def test_what_needs_the_whole_graph_is_refused_before_any_is_read(command, line):
     name, *flags = line.split()
-    with pytest.raises(imlib.InputError, match=r"^--(model lt|explore) does not apply to a part"):
+    with pytest.raises(
+        imlib.InputError, match=r"^(model='lt'|explore=True) does not apply to a part"
+    ):
         command(name, "absent.csv", *flags, "--engine=spark", "--layout=partitioned")
 
 
