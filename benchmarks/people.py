@@ -24,9 +24,7 @@ ALPHAS, WORLDS = (0.2, 0.3, 0.45), 30
 
 
 class People:
-    """Friends are alike in how keen they are, how often they buy anyway, and what they are
-    worth.
-    """
+    """Friends are alike in how keen they are, how often they buy anyway, and their value."""
 
     def __init__(self, alpha):
         self.alpha, self.network = alpha, market.network(CASE, alpha)
@@ -81,9 +79,7 @@ class People:
         )
 
     def list_of(self, scores):
-        """Each contact's best discount at the price of money that keeps the list within the
-        risk.
-        """
+        """Each contact's best discount, at the price of money that keeps within the risk."""
         nodes = [self.network.number[user] for user in self.contacts]
         none, buying = scores[nodes, :1], scores[nodes, 1:]
         redeeming = buying - none * (1 - VALID_DAYS / PERIOD) * (1 - buying) / (1 - none)

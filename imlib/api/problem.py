@@ -31,12 +31,12 @@ class Problem(problem.Problem):
     median delay of a redemption, and `days` the period that the rates refer to. `beside` lists the
     folders of other campaigns. `scores` has each user's own chances, and the graph may be None.
 
-    `organic` is the share who buy anyway, and with a
-    `margin` the plan maximizes profit. `direct` allows coupons for accessible users, and
-    `overspend_risk` more open offers than the budget covers. `holdout` withholds a share of the
-    offers to adopt. `contact_cost` is paid for each offer, and `agent_reward` for each friend who
-    accepts. `agent_curves` replace `curves` in stage 1, an agent brings each friend with the chance
-    `introduce_rate`, and nobody gets more than `max_offers`.
+    `organic` is the share who buy anyway, and with a `margin` the plan maximizes profit. `direct`
+    allows coupons for accessible users, and `overspend_risk` more open offers than the budget
+    covers. `holdout` withholds a share of the offers to adopt. `contact_cost` is paid for each
+    offer, and `agent_reward` for each friend who accepts. `agent_curves` replace `curves` in stage
+    1, an agent brings each friend with the chance `introduce_rate`, and nobody gets more than
+    `max_offers`.
 
     `fit` is a `Fit` or its folder. It gives α, the organic rate and the curves with their doubt,
     unless `organic` or `curve_points` state them. With `learn`, every round updates all three, and

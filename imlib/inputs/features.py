@@ -10,11 +10,15 @@ import pyarrow.compute as pc
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.opened import Table
+from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import columns_titled, plain_title
+from imlib.inputs.times import days_of
 
 _MOST_CATEGORIES, _FEWEST_MEMBERS = 40, 10  # rarer ones count as one
-_NUMBER = r"^[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?$"
-_GAP = r"^(?i:|null|none|nan|#?n/?a|\\N|-)$"
+_AMOUNT = r"^[-+−(]?\p{Sc}? ?[-.]?\d[\d.,' ]*([eE][-+]?\d+)?( ?[%\p{Sc}]| [A-Z]{3})?\)?$"
+_DATE = r"^\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{2,4}\b|^\d{4}-\d\d-\d\d"
+_GAP = r"^(?i:|null|none|nan|-?inf|#?n/?a|\\N|-)$"
+_MOSTLY = 0.9  # of a column's cells. Where so many are numbers, any other is a slip
 # A model that saw these would forecast the past perfectly, and the future not at all.
 _OF_THE_TRIAL = {"discount", "accepted", "redeemed", "adopted", "purchased", "treated", "stage"}
 
@@ -56,30 +60,58 @@ def read_features(table: Table) -> Features:
     return Features(table.name, users, titles, np.stack(columns, axis=1), [*table.notes(), *notes])
 
 
-def _cells(table: Table, title: str) -> pa.Array:
-    """Parts may order their columns differently."""
-    parts = []
+def _cells(table: Table, title: str) -> list[Rows]:
+    """Each batch with this column alone. Parts may order their columns differently."""
+    batches = []
     for rows in table.batches():
         names = [name for name, own in rows.titles.items() if own == title]
         if not names:
             raise InputError(
                 f"{rows.origin}: there is no column {quoted(title)}, as in other parts"
             )
-        parts.append(rows.shown(names[0]))
-    return pa.concat_arrays(parts)
+        batches.append(rows.holding(feature=pc.utf8_normalize(rows.shown(names[0]), "NFKC")))
+    return batches
 
 
-def _as_numbers(cells: pa.Array) -> list[Array]:
-    """The columns of the matrix that stand for these cells.
+def _as_numbers(batches: Sequence[Rows]) -> list[Array]:
+    """The columns of the matrix that stand for these cells. An id or a constant has none."""
+    cells = pa.concat_arrays([rows.columns["feature"] for rows in batches])
+    is_filled = _is_filled(cells)
+    found = _in_order(batches, cells.filter(is_filled)) if is_filled.any() else None
+    if found is None:
+        return _categories(cells)
+    numbers = np.full(len(cells), np.nan)
+    numbers[is_filled] = np.where(np.isfinite(found), found, np.nan)
+    return [numbers] if found.min() < found.max() else []
 
-    There is none for an id or a constant.
-    """
-    is_gap = pc.match_substring_regex(cells, _GAP)
-    if pc.all(pc.or_(is_gap, pc.match_substring_regex(cells, _NUMBER))).as_py():
-        text = pc.if_else(is_gap, "nan", pc.replace_substring(cells, ",", "."))
-        numbers = text.cast(pa.float64()).to_numpy()
-        numbers = np.where(np.isfinite(numbers), numbers, np.nan)
-        return [numbers] if len(np.unique(numbers[~np.isnan(numbers)])) > 1 else []
+
+def _is_filled(cells: pa.Array) -> Array:
+    return ~np.asarray(pc.match_substring_regex(cells, _GAP))
+
+
+def _in_order(batches: Sequence[Rows], filled: pa.Array) -> Array | None:
+    """The filled cells as days or as amounts. None if they name categories."""
+    if pc.all(pc.match_substring_regex(filled, _DATE)).as_py():
+        days = days_of(filled)
+        if not np.isnan(days).any():
+            return days
+    if np.asarray(pc.match_substring_regex(filled, _AMOUNT)).mean() < _MOSTLY:
+        return None
+    try:
+        return np.concatenate([_amounts(rows) for rows in batches])
+    except InputError:
+        if len(pc.unique(filled)) > _MOST_CATEGORIES:
+            raise
+        return None  # such as versions, or sizes of which one is "5+"
+
+
+def _amounts(rows: Rows) -> Array:
+    rows = rows.where_true(_is_filled(rows.columns["feature"]))
+    bare = pc.replace_substring(rows.columns["feature"], "%", "")
+    return rows.holding(feature=bare).signed_amounts("feature")
+
+
+def _categories(cells: pa.Array) -> list[Array]:
     coded = pc.utf8_lower(cells).dictionary_encode()
     codes, names = coded.indices.to_numpy(), coded.dictionary.to_pylist()
     counts = np.bincount(codes)

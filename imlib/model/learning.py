@@ -117,9 +117,7 @@ def _coarse(amounts: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Answers:
-    """One offer of each kind, how many there are, how many of them are early, and their
-    organic rate.
-    """
+    """For each kind of offer: one of them, their count, how many are early, their organic rate."""
 
     seen: Seen
     counts: Array
@@ -131,9 +129,7 @@ class _Answers:
         seen, counts = self.seen, self.counts
 
         def by(days: Array) -> tuple[Array, Array]:
-            """The chance of a yes within these days is `chances` times the first, plus the
-            second.
-            """
+            """The chance of a yes within these days, as a slope on `chances` and a base."""
             organic = self.anyway * problem.organic_share(days)
             silence = Silence(days, seen.valid_days)
             persuaded = redeemed_by(delay.values, silence) if delay else (days > 0)[None, :]

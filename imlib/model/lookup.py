@@ -182,8 +182,7 @@ class UserLookup:
             for user, line in zip(table.users, table.lines, strict=True):
                 raise InputError(
                     f"{line}: user {quoted(user)} is not {self._a_user}, nor is anyone else of "
-                    "this "
-                    f"list{advice}"
+                    f"this list{advice}"
                 )
             if table.guests:
                 raise InputError(f"{table.name}: no row has a user of the graph")

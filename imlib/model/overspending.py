@@ -76,8 +76,7 @@ class Room:
             return covered, 0.0
         if count == len(accepting.kinds):
             return count, float(risks[count] - risks[0])
-        # The grid and the worlds depend on the offers, so those that are kept must pass on their
-        # own.
+        # The grid and the worlds depend on the offers, so those that are kept must pass alone.
         return self.affordable(charges.take(slice(count)), accepting.take(slice(count)), risk)
 
     def risks(self, charges: Charges, accepting: Chances, most: float = 1.0) -> Array:

@@ -303,8 +303,7 @@ def _wide_curves(knots: tuple[float, ...], is_real: bool) -> Part:
     )
     widths = np.gradient(tops)
     top_weights = widths / tops if is_real else widths * (1 + 0.1 / tops)
-    # The curve 1 - (1 - c^late)^early is linear at (1, 1), concave at (1, 2) and quadratic at (2,
-    # 1).
+    # 1 - (1 - c^late)^early is linear at (1, 1), concave at (1, 2) and quadratic at (2, 1).
     lates, earlies = (
         ((0.5, 0.7, 1, 1.4), (1, 2, 4)) if is_real else ((0.5, 0.7, 1, 1.4, 2, 3), (1, 1.5, 2, 4))
     )

@@ -201,9 +201,7 @@ class Problem:
     def curve_kinds(
         self, stage: int, positions: Array | slice = slice(None)
     ) -> tuple[Array, Array]:
-        """The distinct curves of these users, whatever their scores, and for each which is
-        theirs.
-        """
+        """These users' distinct curves, whatever their scores, and which is whose."""
         names, rows = self.curve_names[stage][1][positions], self._named_rows[stage]
         is_used = np.bincount(names, minlength=len(rows)) > 0
         kinds, kind_of = (

@@ -181,9 +181,7 @@ def _stated_alpha(request: Request, graph: Graph) -> float | None:
 
 
 def as_arguments(problem: Problem) -> dict[str, Any]:
-    """Plain data by id, and the table of scores, from which `restored` makes the same
-    problem again.
-    """
+    """Plain data by id, and the scores, from which `restored` makes the same problem."""
     ids_of, values, others = problem.users.ids_of, problem.audience.values, problem.out_of_reach
     assumed = problem.stated
     worth = dict(zip(ids_of(values.nodes), (values.weights * values.unit).tolist(), strict=True))

@@ -14,9 +14,7 @@ from imlib.graph.network import Graph
 
 @dataclass(frozen=True)
 class KnownUsers:
-    """An outsider is a contact with no known tie, was introduced by an agent, or has left
-    the graph.
-    """
+    """An outsider has no known tie: a contact, an introduced friend, or one who left the graph."""
 
     graph: Graph
     outsiders: tuple[str, ...] = ()  # their nodes follow the graph's

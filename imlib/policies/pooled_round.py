@@ -168,9 +168,7 @@ class PooledRound:
         return rows_through(self.levels[1:], means / np.bincount(kinds)[:, None]), kinds
 
     def _kinds_of_friend(self) -> tuple[Array, Array, Array]:
-        """One position of each kind that an offer treats alike, each position's kind, and
-        who needs an agent.
-        """
+        """One position of each kind, each position's kind, and who needs an agent."""
         problem, around = self.problem, self.problem.neighbourhood
         needs_agent = ~(around.is_accessible & (problem.terms.direct or not self._has_agents))
         if problem.scores:

@@ -107,8 +107,7 @@ def lead(result: Plan) -> str | None:
         pilot.results_by
     )
     return (
-        f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a discount at "
-        f"random{control}. "
+        f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a random discount{control}. "
         f"It costs at most {money(pilot.most_cost)}{risk}. With the list of buyers, it tells how "
         f"many redeem each discount and how many buy anyway{when}. `imlib status` then gives the "
         f"figures and a verdict. {state}"
