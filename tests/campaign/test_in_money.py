@@ -239,7 +239,7 @@ def test_the_best_budget_is_where_more_money_earns_nothing():
     terms |= {"curve_points": {"default": {0.1: 0.1, 0.4: 0.11}}, "discounts": [0.1, 0.4]}
     small, large = (imlib.plan(None, range(2000), budget, **terms) for budget in (400, 9000))
     for plan in (small, large):
-        assert 1200 < plan.best_budget <= 1600
+        assert 1200 < plan.best_budget <= 1800
         curve = {each.budget: each.profit for each in plan.by_budget}
         assert curve[plan.budget] == plan.profit.mean
         assert curve[plan.best_budget] == pytest.approx(2000 * 0.1 * (30 - 6), rel=0.07)

@@ -7,7 +7,7 @@ import pytest
 
 import imlib
 from imlib.cli.main import run
-from imlib.wording import estimate, roughly
+from imlib.wording import roughly
 from tests import needs
 
 AWKWARD = [
@@ -120,7 +120,7 @@ def test_the_plan_leads_with_the_decision_and_names_no_user(browser, pages):
     counts = page.locator("#offers td:nth-child(3)").all_inner_texts()
     assert sum(map(int, counts)) == len(AWKWARD)
     assert not any(user[:8] in page.text_content("body") for user in AWKWARD)
-    assert estimate(coupon["incremental"]["mean"]) in page.text_content("#verdict svg")
+    assert roughly(coupon["incremental"]["mean"]) in page.text_content("#verdict svg")
 
 
 def test_status_numbers_the_agents(browser, pages):
