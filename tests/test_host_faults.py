@@ -17,12 +17,14 @@ assert forked == [mean("1"), mean("2")], forked
 """
 
 
+@pytest.mark.slow
 def test_scoring_works_in_the_workers_of_a_forked_pool(write):
     line = [sys.executable, "-c", FORKED, write("1 2\n2 3\n1 3\n")]
     done = subprocess.run(line, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_only_costs_time(write, command, process, tmp_path):
     command("prepare", write("1 2\n2 3\n1 3\n3 4\n"), "--out", tmp_path / "store", "--shards=2")
     cache = tmp_path / "cache"
@@ -40,6 +42,7 @@ def test_a_damaged_cache_only_costs_time(write, command, process, tmp_path):
     assert "Compiling" not in score().stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", ["check {} --json", "check {}", "--help"])
 @pytest.mark.parametrize(("redirect", "cause"), [(">/dev/full", "No space"), (">&-", "closed")])
 def test_output_that_cannot_be_written_is_one_message(write, arguments, redirect, cause):

@@ -38,6 +38,7 @@ def test_the_list_has_every_kernel_as_a_plan_calls_it(town, tmp_path):
     assert used <= set(listed), "run `python -m tests.kernels`"
 
 
+@pytest.mark.slow
 def test_warm_kernels_serve_a_moved_package_but_no_other_processor(write, tmp_path):
     """With a list of only those that `check` needs."""
     for name in ("first", "second"):

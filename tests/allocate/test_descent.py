@@ -18,6 +18,7 @@ def random_case(case, users, patterns):
     return random, weights, indexes.index_of(weights, users), *indexes.random_curves(random, users)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(40))
 def test_a_move_reaches_the_optimum_on_its_line_and_keeps_the_money(case):
     random, weights, index, names, curves = random_case(case, 5, 12)

@@ -63,6 +63,7 @@ def random_case(case, users, patterns):
     return weights, names, curves, indexes.index_of(weights, users), budget
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(80))
 def test_both_allocate_at_least_as_well_as_the_printed_algorithms(case):
     weights, names, curves, index, budget = random_case(case, 6, 25)

@@ -22,6 +22,7 @@ def test_no_module_hides_an_exported_name():
     assert not {module.name for module in pkgutil.iter_modules(imlib.__path__)} & set(dir(imlib))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read", [str, pd.read_csv], ids=["text", "frame"])
 def test_the_calls_give_what_the_commands_print(command, read):
     edges, contacts, offers, buyers = (
@@ -92,6 +93,7 @@ def test_everything_has_a_short_repr_and_results_show_as_tables(graph_of, write)
     assert "&lt;b&gt;" in campaign._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_the_tutorial(tmp_path, monkeypatch):
     folder, names, shown = shutil.copytree(COFFEE, tmp_path / "coffee"), {}, []
     monkeypatch.syspath_prepend(folder)

@@ -36,6 +36,7 @@ def test_a_public_call_has_an_example_that_runs(name):
     assert (runner.failures, runner.tries > 0) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_first_steps_in_python(town):
     (code,) = blocks("commands.md", "python")
     names = {}

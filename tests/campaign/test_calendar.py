@@ -39,6 +39,7 @@ def share_by(day, median, shape, valid=21):
     return 1 - (1 - (day / valid) ** shape) ** power
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [0, 3, 7, 14])
 def test_the_pending_cost_and_the_risk_are_those_of_enumeration(day):
     """Every subset of the silent coupons, under each shape of the delay, weighed by the silence."""
@@ -213,6 +214,7 @@ def shops(town):
     return play
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1, 1.8])
 def test_weekly_rounds_with_delays_keep_to_the_budget_and_use_it(shops, factor):
     spent = np.array([shops(seed, factor)[0].spent for seed in range(8)])
@@ -225,6 +227,7 @@ def test_a_campaign_that_is_never_given_a_date_is_safe(shops):
     assert all(0 < shops(seed, 1.8, states_dates=False)[0].spent <= 700 for seed in range(5))
 
 
+@pytest.mark.slow
 def test_a_campaign_learns_its_delay_and_a_fit_of_it_counts_once(shops):
     for seed, (least, most) in {0: (1, 4.5), 4: (7, 14)}.items():
         shop, campaign = shops(seed, 1.5)

@@ -69,6 +69,7 @@ def test_a_one_stage_forecast_is_the_score_of_its_offers(town, town_problem, nam
     assert imlib.forecast(problem, name, seed=3, runs=500).mean == scored.mean
 
 
+@pytest.mark.slow
 def test_forecast_intervals_cover_the_truth_95_times_in_100(graph_of):
     """Whatever the seed, the one agent gets 0.5, and the one friend gets 0.7."""
     arcs = [("x", "f", 0.5), ("f", "g", 0.5), ("g", "h", 0.6), ("f", "h", 0.2), ("h", "x", 0.5)]
@@ -86,6 +87,7 @@ def test_a_forecast_is_good_to_two_per_cent(town_problem):
     assert forecast.spent <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["forward", "reverse"])
 def test_threads_row_order_shards_and_earlier_calls_change_no_bit(
     town, town_problem, write, command, tmp_path, sampler

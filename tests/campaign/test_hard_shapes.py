@@ -40,6 +40,7 @@ def test_heavy_runs_stop_at_the_precision_or_at_the_cap_on_work():
     assert runs_taken(10**7, 0.7, precision=0.01) > 1000
 
 
+@pytest.mark.slow
 def test_the_shortlist_loses_nothing_against_all_friends(town_graph, monkeypatch):
     def forecast():
         return imlib.forecast(imlib.Problem(town_graph, range(400), 5), runs=100)

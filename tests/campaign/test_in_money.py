@@ -110,6 +110,7 @@ def test_word_of_mouth_counts_only_once_it_is_stated(graph_of):
     assert campaign.forecast(runs=4000).mean == pytest.approx(2, rel=0.08)
 
 
+@pytest.mark.slow
 def test_a_store_that_was_prepared_without_alpha_takes_one(write, command, tmp_path):
     edges = write("source,target\na,b\n")
     command("prepare", edges, "--out", tmp_path / "store")
@@ -119,6 +120,7 @@ def test_a_store_that_was_prepared_without_alpha_takes_one(write, command, tmp_p
         assert command(*line, "--runs=4000")["spread"]["mean"] == pytest.approx(1.3, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_plan_that_pays_only_by_what_may_be_likeness_is_a_test(town_graph):
     fit = fit_of([0.95], [0.001], default=[0.3])
     own = {"price": 60, "margin": 0.4, "discounts": [0.5], "runs": 30}
@@ -221,6 +223,7 @@ def test_the_expected_weeks_add_up_to_the_forecast():
     assert weeks[0, 1] == len(plan.offers)
 
 
+@pytest.mark.slow
 def test_without_a_price_the_headline_gives_no_business_advice(town, process):
     done = process(
         "plan",
@@ -233,6 +236,7 @@ def test_without_a_price_the_headline_gives_no_business_advice(town, process):
     assert done.stdout.startswith("In the paper's model, which gives no business advice")
 
 
+@pytest.mark.slow
 def test_the_best_budget_is_where_more_money_earns_nothing():
     """With known rates and no graph, all that pays is 10 % off for everyone: 2,000 × 10 % × 6."""
     terms = {"price": 60, "margin": 0.5, "organic": 0, "learn": False, "redeem_days": 0}
@@ -248,6 +252,7 @@ def test_the_best_budget_is_where_more_money_earns_nothing():
     assert imlib.plan(None, range(2000), 400, **terms | {"margin": 0.05}).best_budget == 0
 
 
+@pytest.mark.slow
 def test_few_controlled_runs_agree_with_many_plain_ones():
     """A coupon for all, whose mean is known: the stated rate is the mean of its doubt."""
     terms = {"price": 60, "organic": 0, "curve_points": {"default": {0.1: 0.1}}, "discounts": [0.1]}

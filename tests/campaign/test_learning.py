@@ -57,6 +57,7 @@ def test_replay_is_exact_at_every_round(town_graph, network, tmp_path):
     assert [offer.chance for offer in again.redeemed] == [offer.chance for offer in world.redeemed]
 
 
+@pytest.mark.slow
 def test_a_forecast_includes_the_learning(town_graph):
     """One of two segments takes coupons, and the fit cannot say which."""
     fit = fit_of(alphas=[0.4], keen=(0.02, 0.7), cold=(0.7, 0.02))
@@ -96,6 +97,7 @@ def test_adopters_whom_nothing_explains_teach_the_organic_rate(town_graph, netwo
     assert found.spread.mean > found.incremental.mean + found.adopters - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_status_says_when_answers_contradict_the_assumptions(town, town_graph, network, seed):
     def said(graph, **options):

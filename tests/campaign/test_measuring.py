@@ -29,6 +29,7 @@ def trial(town):
     return run
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_effect_with_its_word_of_mouth(trial):
     rows = []
     for seed in range(40):
@@ -121,6 +122,7 @@ def mailing():
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("holdout", "rate"), [(0.05, 0.01), (0.1, 0.01), (0.5, 0.005)])
 def test_few_buyers_show_no_effect_by_chance(mailing, holdout, rate):
     campaign, random = mailing(holdout)[0], np.random.default_rng(0)

@@ -50,6 +50,7 @@ def test_threads_that_share_a_campaign_keep_every_answer(town_problem, folder, i
     assert len(users) == 25
 
 
+@pytest.mark.slow
 def test_a_campaign_can_be_pickled(town_problem):
     campaign = imlib.Campaign(town_problem(10), "rf")
     assert pickle.loads(pickle.dumps(campaign)).next_offers() == campaign.next_offers()

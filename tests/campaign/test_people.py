@@ -136,6 +136,7 @@ def test_large_tables_are_kept_as_parquet_under_the_historys_hashes(tmp_path):
         imlib.Campaign.open(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_contact_with_no_known_tie_is_a_user_like_any_other(graph_of, tmp_path):
     graph, own = graph_of([("a", "b", 1)]), {"default_curve": "linear", "organic": 0.1, "price": 1}
     plan = imlib.plan(graph, ["a", "x", "y"], 3, policy="degree", **own, learn=False, out=tmp_path)
@@ -186,6 +187,7 @@ def test_the_coupon_goes_to_those_who_are_worth_the_most(graph_of):
     assert [offer.user for offer in plan.offers] == ["rich"]
 
 
+@pytest.mark.slow
 def test_the_verdict_sets_the_plan_beside_the_teams_own_list():
     scores = scores_of(400)
     own = dict.fromkeys(range(40), 0.2)
@@ -198,6 +200,7 @@ def test_the_verdict_sets_the_plan_beside_the_teams_own_list():
     assert plan.profit.mean > 2 * expected
 
 
+@pytest.mark.slow
 def test_with_two_ties_in_five_known_the_forecast_is_a_floor(town):
     """No data tell word of mouth along the other ties from buying anyway, so it counts as that."""
     network = network_of(town, 0.35)

@@ -253,6 +253,7 @@ ACTIONS = [*ACTIONS.split(), "unadopt", "introduce", "see", "export", "amend", "
 ACTIONS += ["let_days_pass"] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("policy", ["pooled", "2cd", "lp", "cd", "ada", "ada-gs", "a-greedy"])
 def test_money_adds_up_rules_hold_and_repeats_change_nothing(tmp_path, policy, seed):

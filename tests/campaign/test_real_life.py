@@ -165,6 +165,7 @@ def test_a_cut_withdraws_the_weakest_offers(graph_of):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POLICIES)
 def test_every_policy_goes_on_with_more_money_and_contacts(start, name):
     campaign = start(name, 30, curves={"d": "linear", "d0": "linear"})

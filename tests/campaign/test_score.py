@@ -54,6 +54,7 @@ def test_score_agrees_with_cynetdiff_on_a_generated_network(town):
     assert_agrees_with_cynetdiff(town / "edges.csv", [tuple(line.split(",")) for line in lines])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [12, 300, 3000])
 def test_intervals_cover_the_truth_95_times_in_100(graph_of, runs):
     arcs = exact.random_arcs(np.random.default_rng(4), users=7, arcs=12, probabilities=(0.3, 0.6))
@@ -102,6 +103,7 @@ def test_bad_arguments_are_refused_by_name(town_graph, arguments, message):
         imlib.score(town_graph, **arguments)
 
 
+@pytest.mark.slow
 def test_intervals_still_cover_when_the_runs_stop_by_precision(town_graph):
     offers = dict.fromkeys(range(0, 2000, 10), 0.5)
     truth = imlib.score(town_graph, offers, seed=999, runs=300_000).mean
@@ -109,6 +111,7 @@ def test_intervals_still_cover_when_the_runs_stop_by_precision(town_graph):
     assert 0.91 <= np.mean([score.low <= truth <= score.high for score in scores]) <= 0.99
 
 
+@pytest.mark.slow
 def test_a_rare_large_cascade_is_neither_missed_nor_chased_for_ever(graph_of):
     arcs = [("x", "a", 0), ("a", "hub", 0.0001), *(("hub", i, 1) for i in range(10_000))]
     graph = graph_of(arcs)

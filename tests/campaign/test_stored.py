@@ -47,6 +47,7 @@ def saved(town_problem, tmp_path):
     return tmp_path / "campaign", users
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "policy", ["pooled", "2cd", "lp", "ada", "a-greedy", "ada-cd", "ada-mgs", everything_it_can]
 )
@@ -88,6 +89,7 @@ def test_only_one_of_two_writers_gets_an_entry(place):
     assert other.read_on() == [{"by": "one"}]
 
 
+@pytest.mark.slow
 def test_writers_at_once_cannot_fork_the_history(town_problem, place):
     campaign = imlib.Campaign(town_problem(30), "rf")
     users = [offer.user for offer in campaign.next_offers()]
@@ -167,6 +169,7 @@ def run_until_the_disk_is_full(arguments, step, monkeypatch):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize(
     ("interrupted", "name"),

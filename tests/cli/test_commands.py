@@ -18,6 +18,7 @@ def plan(town):
     return ["plan", town / "edges.csv", "--accessible", town / "accessible.csv"]
 
 
+@pytest.mark.slow
 def test_plan_gives_what_the_library_does(town, town_problem, plan, command, tmp_path):
     result = command(
         *plan,
@@ -72,6 +73,7 @@ def test_a_snap_file_that_contradicts_its_reading_is_refused(write, command):
             command("check", file, *flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -119,6 +121,7 @@ def test_accessible_users_without_friends_get_an_empty_plan_that_says_why(write,
     assert "no friends" in result["notes"][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["rf", "im", "cd", "2cd", "degree", "pooled"])
 def test_a_budget_too_large_to_spend_gets_a_plan_that_says_so(plan, command, policy):
     result = command(*plan, "--budget=1e6", f"--policy={policy}", "--runs=20")
@@ -142,6 +145,7 @@ def test_a_config_file_gives_options_and_flags_win(write, command):
     assert (result["budget"], result["spread"], result["nodes"]) == (2, None, 3)
 
 
+@pytest.mark.slow
 def test_ids_stay_text_in_the_terminal(write, process):
     user = "[bold]a\x1b[2J"
     edges, accessible = write(f"source,target\n{user},b\n"), write(f"user\n{user}\n")
@@ -158,12 +162,14 @@ def test_help_loads_no_numba(process, arguments):
     assert "numba" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_first_compile_is_announced_and_cached(write, process, tmp_path):
     edges, fresh = write("1 2\n2 3\n1 3\n"), os.environ | {"IMLIB_CACHE": str(tmp_path / "cache")}
     assert "Compiling" in process("check", edges, env=fresh).stderr
     assert process("check", edges, env=fresh).stderr == ""
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_run(plan, tmp_path):
     flags = ["--budget=5", "--theta=100000000000", "--out", tmp_path / "out"]
     line = [sys.executable, "-m", "imlib", *map(str, plan + flags)]

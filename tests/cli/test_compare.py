@@ -44,6 +44,7 @@ def test_rows_are_the_forecasts_and_differences_are_paired(
     assert [float(row["mean"]) for row in rows] == pytest.approx([f.mean for f in forecasts])
 
 
+@pytest.mark.slow
 def test_every_combination_is_run(compare, command, capsys):
     flags = [
         "--budgets=2,4",
@@ -91,6 +92,7 @@ def test_a_stopped_run_resumes_and_a_changed_question_does_not(
     assert len(ran) == 10
 
 
+@pytest.mark.slow
 def test_one_file_can_describe_several_networks(write, process):
     write("a b\nb c\n", "one.txt"), write("a b\n", "two.txt"), write("a\n", "x.csv")
     networks = "".join(f'[[networks]]\nname = "{n}"\ngraph = "{n}.txt"\n' for n in ("one", "two"))

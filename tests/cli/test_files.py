@@ -24,6 +24,7 @@ def run(tmp_path, write, command):
         yield lambda line: command(*line.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "name"),
     [

@@ -73,6 +73,7 @@ def test_a_campaign_from_plan_to_end_with_answers_in_parts(first, folder, comman
     assert not list(folder.glob("unrecorded*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "flags", "message"),
     [
@@ -193,6 +194,7 @@ def test_a_campaign_on_s3(plan, s3, command, write):
     assert b"dummy" not in s3.get("live/campaign/history/000000.json")
 
 
+@pytest.mark.slow
 def test_status_reads_well_and_a_missing_campaign_is_one_message(first, folder, process, tmp_path):
     shown = process("status", folder).stdout
     assert all(

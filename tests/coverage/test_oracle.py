@@ -29,6 +29,7 @@ def miss_on_fresh_cascades(graph, index, seeds):
     return abs(index.spread(chances) / imlib.score(graph, offers, precision=0.002).mean - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", [None, "forward", "reverse"])
 @pytest.mark.parametrize("precision", [0.03, 0.01])
 def test_the_requested_precision_holds_on_fresh_samples(town_graph, sampler, precision):

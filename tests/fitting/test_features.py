@@ -29,6 +29,7 @@ def check(fit, name):
     return next(each for each in fit.checks if each.name == name)
 
 
+@pytest.mark.slow
 def test_scores_find_who_is_persuaded_and_serve_a_plan(tmp_path, command):
     users, offers, none, buying = trial(0)
     users.loc[::50, "age"] = None
@@ -76,6 +77,7 @@ def randomized(network, seed, organic, persuaded=0.4):
     return market, treated, seeds, market.buyers(seeds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0, 0.5])
 def test_random_offers_tell_influence_from_friends_who_are_alike(town, town_graph, alpha):
     network, hubs = network_of(town, alpha), np.zeros(2000)

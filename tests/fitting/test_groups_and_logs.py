@@ -59,6 +59,7 @@ def city():
     return imlib.read_graph(edges), network
 
 
+@pytest.mark.slow
 def test_a_log_gives_alpha_and_a_rate_for_the_campaigns_length(city):
     graph, network = city
     log = log_of_items(network, 6, 0.09)
@@ -70,6 +71,7 @@ def test_a_log_gives_alpha_and_a_rate_for_the_campaigns_length(city):
     assert imlib.calibrate(graph, log=shuffled, days=30) == fit
 
 
+@pytest.mark.slow
 def test_busy_days_are_not_taken_for_influence(city):
     graph, _ = city
     weights = np.where(np.arange(90) % 30 == 10, 0.3, 0.1 / 87)
@@ -79,12 +81,14 @@ def test_busy_days_are_not_taken_for_influence(city):
     assert "The network adds nothing" in checks(fit)["backtest"].verdict
 
 
+@pytest.mark.slow
 def test_growing_sales_do_not_pass_the_backtest_for_the_network(city):
     weights = np.exp(np.arange(90) / 25)
     log = log_of_items(towns(1, 4000, 0)[1], 4, 0.3, weights=weights / weights.sum())
     assert checks(imlib.calibrate(city[0], log=log))["backtest"].passed is False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [3, 90])
 def test_a_coupon_that_moves_nobody_has_no_effect_whatever_the_planned_length(city, days):
     network = towns(1, 4000, 0)[1]
@@ -94,6 +98,7 @@ def test_a_coupon_that_moves_nobody_has_no_effect_whatever_the_planned_length(ci
     assert imlib.calibrate(city[0], log=log, offers=offers, days=days).curves[0].chance < 0.04
 
 
+@pytest.mark.slow
 def test_friends_who_are_only_alike_fail_the_placebo_and_a_plan_says_so():
     edges, network, homes = towns(40, 100, 0)
     graph, log = (
@@ -125,6 +130,7 @@ def test_too_little_data_cannot_tell_alpha_from_the_organic_rate(graph_of):
     assert "cannot tell" in found.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "shows"), [("ciao", False), ("farmers", True)])
 def test_the_placebo_on_real_logs(shared, name, shows):
     folder = shared / "cases" / "adoptions" / name

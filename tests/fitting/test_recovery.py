@@ -24,6 +24,7 @@ def answers(random, curve, count, discounts, name="default"):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discounts", [[0.1, 0.2, 0.4], np.arange(1, 61) / 100])
 def test_a_known_curve_is_recovered(discounts):
     offers = answers(np.random.default_rng(0), TRUE["keen"], 30_000, discounts)
@@ -34,6 +35,7 @@ def test_a_known_curve_is_recovered(discounts):
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_and_curves_rise():
     random, covered = np.random.default_rng(1), []
     for seed in range(25):
@@ -93,6 +95,7 @@ def test_causes_are_drawn_by_their_exact_law(case):
     assert np.mean(drawn, axis=0) == pytest.approx(weights @ worlds / weights.sum(), abs=0.015)
 
 
+@pytest.mark.slow
 def test_alpha_and_the_organic_rate_are_recovered_within_their_intervals(town, town_graph):
     errors, covered = [], 0
     for seed, (alpha, rate) in enumerate(itertools.product((0, 0.3, 0.6, 0.9), (0.02, 0.1))):
@@ -105,6 +108,7 @@ def test_alpha_and_the_organic_rate_are_recovered_within_their_intervals(town, t
     assert (np.abs(np.mean(errors, axis=0)) < (0.04, 0.01)).all()
 
 
+@pytest.mark.slow
 def test_those_who_buy_anyway_are_evidence_for_neither_a_curve_nor_influence(town, town_graph):
     past = past_campaign(network_of(town, 0), 0, 900, 0.3, persuading=lambda discount: 0)
     fit = imlib.calibrate(town_graph, **past)
@@ -114,6 +118,7 @@ def test_those_who_buy_anyway_are_evidence_for_neither_a_curve_nor_influence(tow
     assert max(point.chance for point in fit.curves) < 0.07
 
 
+@pytest.mark.slow
 def test_refusers_who_never_buy_do_not_lower_alpha(town, town_graph):
     """The arcs into them are gone from the world, and still in the graph."""
     network = network_of(town, 0.6)
@@ -125,6 +130,7 @@ def test_refusers_who_never_buy_do_not_lower_alpha(town, town_graph):
     assert any("refused a coupon" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 def test_the_command_fits_segments_and_alpha_and_its_file_serves_a_plan(
     town, command, write, tmp_path
 ):

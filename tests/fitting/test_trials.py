@@ -52,6 +52,7 @@ def test_answers_that_are_only_yes_or_empty_are_refused(write):
         imlib.calibrate(offers=write("user,discount,accepted\na,0.2,yes\nb,0.2,\n"))
 
 
+@pytest.mark.slow
 def test_falling_rates_are_refused_unless_segments_explain_them():
     with pytest.raises(imlib.InputError, match="not given at random"):
         imlib.calibrate(offers=trial({0.1: 0.1, 0.2: 0.4, 0.3: 0.25}, 500))

@@ -6,6 +6,7 @@ import pytest
 import imlib
 
 
+@pytest.mark.slow
 def test_edges_stores_and_results_can_all_lie_on_s3(s3, town, command):
     for name in ("edges.csv", "accessible.csv"):
         s3.put(f"town/{name}", (town / name).read_bytes())

@@ -66,6 +66,7 @@ def as_text(rows, separator):
     return text.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_layout_never_gives_another_graph_silently(write, seed):
     rng = random.Random(seed)
@@ -89,6 +90,7 @@ def parquet(**columns):
     return content.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_damaged_files_raise_nothing_but_input_errors(write, seed):
     rng, outcomes = random.Random(seed), set()

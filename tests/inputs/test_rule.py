@@ -75,6 +75,7 @@ def saved(frame, form, folder, title):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("argument", "kind"),
     [*((name, kind) for name, kind in KINDS.items() if kind.asks), ("offers", PAST_OFFERS)],
@@ -298,6 +299,7 @@ def test_uuids_and_whole_decimals_are_ids(tmp_path):
         assert read_table("adopted", tmp_path / "users.parquet").users == [user]
 
 
+@pytest.mark.slow
 def test_the_shared_exports_are_read_rightly_or_refused(shared, tmp_path, monkeypatch, command):
     """By the rules of the cases' README, in this process."""
     folder = shared / "cases" / "tables"

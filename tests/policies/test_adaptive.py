@@ -22,6 +22,7 @@ def summary(offers):
     return [(offer.user, offer.stage, offer.discount) for offer in offers]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(6))
 def test_greedy_policies_meet_the_papers_ratios_against_the_optimal_policy(graph_of, case):
     random = np.random.default_rng(case)
@@ -152,6 +153,7 @@ def test_lp_goes_by_degree(graph_of):
     assert summary(campaign.next_offers()) == [("big", 2, 1), ("small", 2, 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ada", "ada-cd", "pooled"])
 def test_threads_change_no_bit_of_an_adaptive_forecast(town_problem, name):
     one, three = (

@@ -117,6 +117,7 @@ def audit(case, name, campaign):
     return rounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "paper"),
     [
@@ -139,6 +140,7 @@ def test_every_policy_keeps_the_budget_and_its_reach_and_ends(graph_of, name, pa
     assert stages == ({2} if name in ONE_STAGE else {1, 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", POLICIES)
 def test_no_policy_peeks_at_the_world_that_judges_it(graph_of, monkeypatch, name):
     """The same answers must bring the same offers, whatever the simulated truth would have been."""
@@ -153,6 +155,7 @@ def test_no_policy_peeks_at_the_world_that_judges_it(graph_of, monkeypatch, name
     assert [audit(case, name, case.campaign(name)) for case in cases] == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ada", "a-greedy", "ada-mgs", "lp", "pooled"])
 def test_a_forecast_is_the_mean_of_real_campaigns(graph_of, name):
     case = Case(graph_of, 1)

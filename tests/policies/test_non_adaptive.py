@@ -26,6 +26,7 @@ def random_two_stage_case(case):
     return arcs, contacts, curves, float(random.choice([0.5, 1, 1.5])), float(random.choice([1, 2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(16))
 def test_2cd_matches_a_grid_search_over_both_stages(graph_of, case):
     arcs, contacts, curves, first, second = random_two_stage_case(case)
@@ -84,6 +85,7 @@ def test_im_avoids_seeds_that_overlap(graph_of):
     }
 
 
+@pytest.mark.slow
 def test_rf_draws_its_agents_evenly(town_problem):
     problem = town_problem(25)
     rounds = [first_round(problem, "rf", seed=seed) for seed in range(600)]
@@ -92,6 +94,7 @@ def test_rf_draws_its_agents_evenly(town_problem):
     assert 65 <= min(counts) <= max(counts) <= 135
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cd", "2cd"])
 def test_converged_descent_beats_the_published_settings(town_problem, name):
     problem = town_problem(10)

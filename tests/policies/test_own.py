@@ -6,6 +6,7 @@ import imlib
 from tests import needs
 
 
+@pytest.mark.slow
 def test_the_policy_in_the_docs_runs_and_beats_random_friends(town_problem):
     page = (needs.ROOT / "docs" / "policies.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)

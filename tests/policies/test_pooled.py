@@ -26,6 +26,7 @@ def test_a_ladder_is_the_best_of_all_with_three_probes(curve, row):
     )
 
 
+@pytest.mark.slow
 def test_more_rounds_win_more_and_two_beat_2cd(town_problem):
     problem = town_problem(10)
     two, six = (imlib.forecast(problem, imlib.policy("pooled", rounds=r), runs=200) for r in (2, 6))
@@ -72,6 +73,7 @@ def test_the_split_by_degree_follows_the_mean_degrees(write, command):
     assert (result["split"], result["reserved"]) == (0.25, 1)
 
 
+@pytest.mark.slow
 def test_the_automatic_split_is_the_best_on_its_grid(graph_of):
     """One agent and one friend, both linear: the spread is B1 · B2."""
     graph, curves = graph_of([("x", "f", 0), ("f", "g", 0)]), {"x": "linear", "f": "linear"}
@@ -79,6 +81,7 @@ def test_the_automatic_split_is_the_best_on_its_grid(graph_of):
     assert campaign.next_offers()[0].discount in GRID[-2:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "curve", "rounds", "charge"),
     [

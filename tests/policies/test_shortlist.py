@@ -21,6 +21,7 @@ def test_those_who_bring_one_hub_leave_room_for_others():
     assert shortlist(brought, np.array([100.0, 30, 30, 1]), 4).tolist() == [0, 1, 2, 51]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ada", "a-greedy", "ada-mgs"])
 def test_a_shortlist_loses_little_and_is_noted(town, town_graph, request, name):
     def planned():

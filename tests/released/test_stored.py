@@ -46,6 +46,7 @@ def test_the_store_is_the_graph_of_its_edge_list(released):
     assert found[0] == pytest.approx(found[1], rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pooled", "ada-mgs"])
 def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
     expected = json.loads((released / "expected.json").read_text())[name]

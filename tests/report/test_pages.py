@@ -86,6 +86,7 @@ def opened(browser, file, width=WIDTHS["desktop"]):
     return page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", WIDTHS)
 @pytest.mark.parametrize("name", ["c/report", "c/status", "m/report"])
 def test_a_page_loads_nothing_runs_nothing_and_fits_the_screen(browser, pages, name, width):
@@ -98,6 +99,7 @@ def test_a_page_loads_nothing_runs_nothing_and_fits_the_screen(browser, pages, n
     assert min(box["height"] for box in boxes) > 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", WIDTHS)
 def test_a_fits_page_names_its_checks_and_shows_groups_as_text(browser, pages, width):
     page, result = opened(browser, pages[0] / "f/report.html", WIDTHS[width]), pages[1]["f/report"]

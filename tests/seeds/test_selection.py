@@ -150,6 +150,7 @@ def test_only_arcs_that_all_run_both_ways_percolate(town, write, tmp_path):
     assert not percolates(imlib.read_graph(town / "edges.csv", undirected=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["worlds", "sentinels"])
 def test_a_giant_is_walked_once_at_no_loss_of_spread(town, tmp_path, monkeypatch, way):
     ends = np.loadtxt(town / "edges.csv", int, delimiter=",", skiprows=1)

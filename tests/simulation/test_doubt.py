@@ -16,6 +16,7 @@ CHAIN = [("a", "b"), ("b", "c"), ("c", "d")]
 HALF_PRICE = {"discounts": [0.5], "charge": "redeemed"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [1, 0.3])
 def test_a_forecast_is_the_mean_over_the_draws_whatever_alpha_is_stored(graph_of, stored):
     """Influence and curves that rise together bring more than their means would."""
@@ -58,6 +59,7 @@ def test_a_built_in_curve_and_stated_points_stay_as_they_are(graph_of):
     assert [problem.chance(user, 0.5) for user in "abcd"] == pytest.approx([0.5, 0.7, 0.07, 0.1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["degree", "pooled"])
 def test_the_risk_of_overspending_includes_the_doubt(graph_of, policy):
     rates, graph = np.linspace(0.02, 0.1, 64), graph_of([(i, "hub") for i in range(3000)])
@@ -88,6 +90,7 @@ def test_untried_discounts_are_named(graph_of):
     assert "fitted at 50% off, and is only a guess for 1 offer of 90%" in " ".join(notes)
 
 
+@pytest.mark.slow
 def test_a_stored_fit_serves_every_command(town, command, write, tmp_path):
     folder, fit = tmp_path / "fit", fit_of(alphas=(0.2, 0.4), rates=[0.01], default=(0.2, 0.3))
     folder.mkdir()

@@ -46,6 +46,7 @@ def assert_near(spread, truth):
     assert abs(spread.mean - truth) <= 2 * (spread.high - spread.mean) + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(3))
 @pytest.mark.parametrize("how", ["score", "campaign"])
 def test_incremental_adopters_profit_and_overspending_equal_enumeration(graph_of, case, how):
@@ -72,6 +73,7 @@ def test_incremental_adopters_profit_and_overspending_equal_enumeration(graph_of
     assert found.chance_of_loss == pytest.approx(chance @ (0.5 * caused < cost - 1e-9), abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["forward", "reverse"])
 @pytest.mark.parametrize("case", range(3))
 def test_the_index_counts_only_what_organic_adopters_leave(graph_of, case, sampler):
@@ -129,6 +131,7 @@ def town_market(town):
     return network, imlib.read_graph(town / "edges.csv", alpha=0.3), network.ids[::8].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms",
     [
@@ -161,6 +164,7 @@ def test_a_forecast_is_the_mean_of_campaigns_in_a_market(town_market, terms):
     assert forecast.chance_of_overspending <= 1.5 * terms.get("overspend_risk", 0)
 
 
+@pytest.mark.slow
 def test_direct_offers_and_agents_together_beat_either_alone(town_market):
     def caused(policy, **terms):
         terms = PLAIN | {"overspend_risk": 0.02} | terms
@@ -214,6 +218,7 @@ def test_the_break_even_agrees_with_arithmetic(graph_of):
     assert found.influence == pytest.approx((2 / 0.8 - 1) / 4, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "seed"), [("pooled", 1), ("pooled", 2), ("pooled", 3), ("2cd", 1)]
 )

@@ -34,6 +34,7 @@ def as_zip(content):
         archive.writestr("edges.csv", ROWS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fill", [lambda c: c.write(ROWS), lambda c: c.write(gzip.compress(ROWS)), as_parquet, as_zip]
 )
@@ -53,6 +54,7 @@ def test_a_503_at_any_point_of_a_read_is_never_taken_for_bad_input(s3, flaky, fi
     assert healthy > 3
 
 
+@pytest.mark.slow
 def test_a_passing_503_is_waited_out_and_a_lasting_one_exits_with_1(s3, flaky, process):
     server, gateway = flaky
     s3.put("flaky/rows", ROWS)
@@ -101,6 +103,7 @@ def test_an_outage_in_a_campaign_loses_no_answer(s3, flaky, town_problem):
     assert imlib.Campaign.open(s3.uri("flaky/campaign")).agents == (user,)
 
 
+@pytest.mark.slow
 def test_a_profile_serves_every_request_and_the_bucket_names_its_region(town, process, tmp_path):
     with running(tmp_path, region="eu-west-1") as server:
         keys = f"aws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}"

@@ -27,6 +27,7 @@ def plan(graph, out):
     return imlib.plan(graph, USERS, 4, policy="degree", forecast=False, out=out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("emulator", [emulators.azure, emulators.google])
 def test_writers_at_once_all_count_on_an_object_store(emulator, edges, tmp_path):
     (tmp_path / "server").mkdir()
