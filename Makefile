@@ -15,10 +15,10 @@ demo: $(VENV)/.core
 		--curves $(DEMO)/curves.csv --budget 20
 
 test: jars emulators
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(TESTS)
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 quick: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not spark and not slow"
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not spark and not slow"
 
 # The same Spark tests on Spark 3.5, in an environment of their own.
 test-spark3:

@@ -57,8 +57,8 @@ class Policy:
         """Whether it has had all the rounds that it may have."""
         if self.rounds:
             return ledger.rounds >= self.rounds
-        has_one_round = not (self.adaptive or self.rules.two_stage or self.is_own)
-        return has_one_round and ledger.rounds > ledger.reopened_after
+        has_seeded = ledger.rounds > ledger.reopened_after and ledger.offers.stages[-1] == 2
+        return bool(has_seeded) and not self.adaptive
 
     def unusable(self, options: list[str]) -> list[str]:
         """Those of a problem's options that this policy would have to ignore."""
