@@ -100,9 +100,7 @@ def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
         given["fit"] = read_fit(given["fit"])
     if "scores" in given:
         given["scores"] = read_scores(given["scores"])
-    if given.get("beside") == ():  # as the command line gives it
-        del given["beside"]
-    elif "beside" in given:
+    if "beside" in given:
         is_one = isinstance(given["beside"], str | os.PathLike)
         folders = [given["beside"]] if is_one else given["beside"]
         given["beside"] = [locate(folder).address for folder in folders] or None

@@ -161,9 +161,9 @@ def _gist(argument: Any) -> Any:
 
 
 def plan(
-    graph: Any,
-    accessible: Any,
-    budget: float,
+    graph: Any = None,
+    accessible: Any = None,
+    budget: float | None = None,
     *,
     out: PathLike | None = None,
     policy: AnyPolicy = DEFAULT_POLICY,
@@ -193,6 +193,8 @@ def plan(
     ('ann', 3.0)
     """
     check_names("plan", options, (*READING, *BUSINESS))
+    if accessible is None or budget is None:
+        raise TypeError("plan() needs `accessible` and `budget`")
     chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan", locals() | options)
     forecasting = Forecasting(forecast, runs, explore)
     if rival is not None and not forecast:

@@ -247,6 +247,7 @@ beside = click.option(
     "--beside",
     multiple=True,
     metavar="DIR",
+    callback=lambda context, flag, given: given or None,
     help="Another campaign, or a folder of them, whose opt-outs, coupons and holdouts count here.",
 )
 as_of = click.option(

@@ -13,6 +13,7 @@ from imlib.sampling.patterns import Patterns
 
 _FEWEST_CHECKS = 256
 _MOST_CHECKS = 1 << 22
+_MOST_COINS = 1 << 27
 _MOST_DOUBLINGS = 6  # where rare, huge cascades dominate, no affordable sample is precise
 
 
@@ -52,6 +53,7 @@ def _sample(request: IndexRequest, choice: SamplerChoice) -> tuple[Index, Qualit
             fitting = int(0.9 * (settings.cap - nbytes) / (bytes_per_sample + 1e-9))
             capped = fitting < min(wanted - samples, samples // 16 + 1) and samples > 0
             if not capped:
+                fitting = min(fitting, int(settings.cap / 4 / (bytes_per_sample + 1e-9)))
                 batch = range(samples, min(wanted, samples + max(fitting, 1)))
                 parts.append(request.engine.map(request.graph, task, batch))
                 bytes_per_sample = parts[-1].nbytes / len(batch)
@@ -93,6 +95,8 @@ def _check(
     # Enough that the check is sharper than what it checks, or than what was asked for.
     sharpness = max(half_width, request.settings.precision / 2) / 1.5
     wanted = min(_MOST_CHECKS, math.ceil((request.noise("forward", spreads) / sharpness) ** 2))
+    if request.organic_rate:  # each cascade then draws a coin for every user
+        wanted = min(wanted, max(_FEWEST_CHECKS // 4, _MOST_COINS // request.graph.num_nodes))
     if wanted > len(used):
         more = range(used.stop, first + wanted)
         spreads = np.concatenate([spreads, request.cascades("check", plan, more)])

@@ -136,7 +136,7 @@ class Table:
         notes += [
             f"Column {quoted(sieve.header[column])} is read as the {role}."
             for role, column in sieve.roles.items()
-            if plain_title(sieve.header[column]) != plain_title(role)
+            if plain_title(sieve.header[column]) != plain_title(role.removeprefix("at "))
         ]
         if sieve.conditions:
             notes.append(

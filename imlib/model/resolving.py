@@ -41,6 +41,8 @@ def resolved(
     if not lookup.users.graph.num_nodes:
         if not request.terms.direct and request.terms.price:
             raise InputError("--no-direct does not apply without a GRAPH, as there are no friends")
+        if request.split is not None:
+            raise InputError("--split does not apply without a GRAPH, as there are no agents")
         request = replace(
             request,
             terms=replace(request.terms, direct=True, defaults=request.terms.defaults | {"direct"}),

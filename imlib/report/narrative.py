@@ -96,6 +96,10 @@ def _test(result: Plan, verdict: Verdict) -> str:
 def lead(result: Plan) -> str | None:
     """What follows the headline: a pilot's terms, or how wrong the assumptions may be."""
     verdict = result.verdict
+    if verdict and verdict.advantage and not verdict.coupon and (result.round > 1 or result.spent):
+        return _going_on(result, verdict, verdict.advantage)
+    if verdict and not result.price:
+        return " ".join(filter(None, [break_even(verdict), "For a real campaign, give --price."]))
     if verdict is None or verdict.choice != TEST or verdict.reason == ["likeness"]:
         return break_even(verdict)
     state = "If you know the rates, state them with --curve-points and --organic."
@@ -111,6 +115,15 @@ def lead(result: Plan) -> str | None:
         f"It costs at most {money(pilot.most_cost)}{risk}. With the list of buyers, it tells how "
         f"many redeem each discount and how many buy anyway{when}. `imlib status` then gives the "
         f"figures and a verdict. {state}"
+    )
+
+
+def _going_on(result: Plan, verdict: Verdict, gap: Spread) -> str:
+    if verdict.choice == NOTHING:
+        return "Send no more offers, not even those that are open. Coupons that are out still work."
+    return (
+        f"Going on should add {roughly(gap.mean)} {UNITS[verdict.measure]} to stopping now; nine "
+        f"in ten: {roughly(gap.p05)} to {roughly(gap.p95)}."
     )
 
 
@@ -159,6 +172,14 @@ def break_even(verdict: Verdict | None) -> str | None:
 
 
 def rivalry(result: Plan) -> list[str]:
+    said, verdict = _against_the_simple_plan(result), result.verdict
+    if verdict and verdict.own_list and verdict.own_list != verdict.coupon:
+        theirs = roughly(judged(verdict.own_list, verdict.measure).mean)
+        said.append(f"Your own list would bring {theirs} {UNITS[verdict.measure]}.")
+    return said
+
+
+def _against_the_simple_plan(result: Plan) -> list[str]:
     verdict = result.verdict
     if verdict is None or verdict.advantage is None:
         return []
@@ -187,10 +208,6 @@ def rivalry(result: Plan) -> list[str]:
     else:
         said.append(
             f"The network adds nothing to that: the difference is {roughly(gap.mean)}{error}."
-        )
-    if (own := verdict.own_list) and verdict.coupon.policy != OWN_LIST:
-        said.append(
-            f"Your own list would bring {roughly(judged(own, verdict.measure).mean)} {unit}."
         )
     if verdict.choice == COUPON and result.policy == verdict.coupon.policy:
         said.append("So that simple plan is the campaign that is kept, and these are its offers.")

@@ -64,3 +64,14 @@ def test_no_code_is_given_twice(weekly, write):
 def test_a_folder_that_is_not_there_is_refused(weekly, tmp_path):
     with pytest.raises(imlib.InputError, match="takes a campaign or a folder of them"):
         weekly(0, beside=tmp_path / "typo")
+
+
+def test_an_amendment_of_something_else_keeps_the_others_in_view(weekly, command, tmp_path):
+    weekly(0)
+    second = weekly(0, out=tmp_path / "all" / "second")
+    first = tmp_path / "all" / "week0"
+    changes = command("amend", first, "--budget=3000", "--no-forecast")["changes"]
+    assert [change["name"] for change in changes] == ["budget"]
+    later = {offer["user"] for offer in command("next", first, "--as-of", on(7))["offers"]}
+    assert later
+    assert later.isdisjoint(offer.user for offer in second.next_offers())

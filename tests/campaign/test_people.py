@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import imlib
+from imlib.cli.main import run
 from tests.market import Market
 from tests.past import network_of
 from tests.shop import on
@@ -229,3 +230,15 @@ def test_with_two_ties_in_five_known_the_forecast_is_a_floor(town):
     assert (
         0.5 * np.mean(caused) < imlib.forecast(problem, runs=40).incremental.mean < np.mean(caused)
     )
+
+
+def test_the_teams_own_list_is_told_of_where_there_is_no_graph(write, capsys):
+    scores = write("user,0%,10%\n" + "".join(f"u{n},0.01,0.{1 + n % 3}\n" for n in range(30)))
+    line = ["plan", "--accessible", write("user\n" + "".join(f"u{n}\n" for n in range(30)))]
+    line += ["--scores", scores, "--budget=500", "--price=60", "--margin=0.7", "--runs=8"]
+    run([*map(str, [*line, "--rival", write("user,discount\nu0,10%\n")])])
+    printed = capsys.readouterr()
+    assert "Your own list would bring" in printed.out
+    assert "is read as the at" not in printed.err
+    with pytest.raises(imlib.InputError, match="--split does not apply without a GRAPH"):
+        run([*map(str, line), "--split=0.2"])
