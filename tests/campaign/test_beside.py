@@ -68,7 +68,7 @@ def test_a_folder_that_is_not_there_is_refused(weekly, tmp_path):
 
 def test_an_amendment_of_something_else_keeps_the_others_in_view(weekly, command, tmp_path):
     weekly(0)
-    second = weekly(0, out=tmp_path / "all" / "second")
+    second = weekly(1, start=on(0))
     first = tmp_path / "all" / "week0"
     changes = command("amend", first, "--budget=3000", "--no-forecast")["changes"]
     assert [change["name"] for change in changes] == ["budget"]

@@ -5,6 +5,7 @@ import imlib
 from imlib.allocate.greedy import greedy_seeds
 from imlib.coverage.oracle import Oracle
 from imlib.model.audience import Audience
+from imlib.simulation.planner import Planner
 from tests import exact
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
@@ -91,3 +92,16 @@ def test_gains_are_taken_on_the_graph_without_the_adopters(graph_of, sampler):
     expected = [exact.spread(arcs, {user: 1}, blocked=users[4:5]) for user in users[:3]]
     assert index.gains(np.zeros(3)) == pytest.approx(expected, rel=0.02)
     assert expected != pytest.approx([exact.spread(arcs, {u: 1}) for u in users[:3]], rel=0.05)
+
+
+def test_an_oracle_travels_with_only_the_indexes_that_it_has_used(town_problem):
+    problem = town_problem()
+    wide, narrow = (Planner.of(problem, name, 0, None, None) for name in ("pooled", "im"))
+    for planner in (wide, narrow):
+        planner.next_round(planner.new_ledger(), lambda nodes: nodes * 0.0)
+    again = Planner.of(problem, "im", 0, None, None)
+    again.next_round(again.new_ledger(), lambda nodes: nodes * 0.0)
+    for oracle in (narrow.oracle, again.oracle):
+        keys = [key[2] for key in oracle.__getstate__()["cache"] if key[2:]]
+        assert [key[0] for key in keys].count("index") == 1
+    assert sum(key[2][0] == "index" for key in again.oracle.cache if key[2:]) == 2

@@ -115,6 +115,17 @@ def test_executors_reach_the_same_verdict(spark, village, village_store, command
     assert all(found[key] == expected[key] for key in ("offers", "profit", "verdict", "holdout"))
 
 
+def test_a_plan_in_money_gets_its_verdict_on_a_partitioned_graph(
+    spark, village, village_store, command
+):
+    plan = [village_store(2), "--accessible", village / "accessible.csv", "--budget=150"]
+    plan += ["--price=60", "--default-curve=linear", "--organic=0", "--alpha=0.3", "--theta=2000"]
+    plan += ["--runs=2"]
+    found, expected = job("plan", *plan, "--layout=partitioned"), command("plan", *plan)
+    assert expected["verdict"]["advantage"]
+    assert all(found[key] == expected[key] for key in ("offers", "incremental", "verdict"))
+
+
 @pytest.mark.parametrize("layout", ["--layout=replicated", "--layout=partitioned"])
 def test_a_market_campaign_is_exported_amended_and_measured_as_jobs(
     spark, village, village_store, command, write, tmp_path, layout
