@@ -101,7 +101,6 @@ def test_an_oracle_travels_with_only_the_indexes_that_it_has_used(town_problem):
         planner.next_round(planner.new_ledger(), lambda nodes: nodes * 0.0)
     again = Planner.of(problem, "im", 0, None, None)
     again.next_round(again.new_ledger(), lambda nodes: nodes * 0.0)
-    for oracle in (narrow.oracle, again.oracle):
-        keys = [key[2] for key in oracle.__getstate__()["cache"] if key[2:]]
-        assert [key[0] for key in keys].count("index") == 1
-    assert sum(key[2][0] == "index" for key in again.oracle.cache if key[2:]) == 2
+    caches = [each.oracle.__getstate__()["cache"] for each in (narrow, again)]
+    counts = [sum("'index'" in repr(key) for key in own) for own in (*caches, again.oracle.cache)]
+    assert counts == [1, 1, 2]
