@@ -87,16 +87,17 @@ def _check(
     """
     chances = request.reference_plan(index)
     plan, expected = index.nodes[chances > 0], index.spread(chances)
+    most = _MOST_CHECKS
+    if request.organic_rate:  # each cascade then draws a coin for every user
+        most = min(most, max(_FEWEST_CHECKS // 4, _MOST_COINS // request.graph.num_nodes))
     # A failed check may itself have missed a rare event, so it grows too.
-    first, usual = before.stop, min(_MOST_CHECKS, max(_FEWEST_CHECKS, 2 * len(before)))
+    first, usual = before.stop, min(most, max(_FEWEST_CHECKS, 2 * len(before)))
     used = range(first, first + request.first_cascades(usual, expected))
     spreads = request.cascades("check", plan, used)
     half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     # Enough that the check is sharper than what it checks, or than what was asked for.
     sharpness = max(half_width, request.settings.precision / 2) / 1.5
-    wanted = min(_MOST_CHECKS, math.ceil((request.noise("forward", spreads) / sharpness) ** 2))
-    if request.organic_rate:  # each cascade then draws a coin for every user
-        wanted = min(wanted, max(_FEWEST_CHECKS // 4, _MOST_COINS // request.graph.num_nodes))
+    wanted = min(most, math.ceil((request.noise("forward", spreads) / sharpness) ** 2))
     if wanted > len(used):
         more = range(used.stop, first + wanted)
         spreads = np.concatenate([spreads, request.cascades("check", plan, more)])

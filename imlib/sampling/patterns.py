@@ -41,13 +41,18 @@ class Patterns:
 
     @classmethod
     def merge(cls, parts: Sequence["Patterns"]) -> "Patterns":
-        keys = np.concatenate([part.keys for part in parts])
-        counts = np.concatenate([part.counts for part in parts])
-        sets = Ragged.join([part.members for part in parts])
-        lone = np.concatenate([part.lone for part in parts])
-        lone_counts = np.concatenate([part.lone_counts for part in parts])
-        lone, lone_counts = _listed_once(parts[0].candidates, lone, lone_counts)
-        shared, visits = _distinct(keys, None, counts, sets), sum(part.visits for part in parts)
+        lone, lone_counts = _listed_once(
+            parts[0].candidates,
+            np.concatenate([part.lone for part in parts]),
+            np.concatenate([part.lone_counts for part in parts]),
+        )
+        shared = _distinct(  # unnamed, so that the unsorted keys are freed before the peak
+            np.concatenate([part.keys for part in parts]),
+            None,
+            np.concatenate([part.counts for part in parts]),
+            Ragged.join([part.members for part in parts]),
+        )
+        visits = sum(part.visits for part in parts)
         return cls(parts[0].candidates, lone, lone_counts, *shared, visits)
 
     @property

@@ -149,9 +149,7 @@ def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
 )
 def test_what_needs_the_whole_graph_is_refused_before_any_is_read(command, line):
     name, *flags = line.split()
-    with pytest.raises(
-        imlib.InputError, match=r"^(model='lt'|explore=True) does not apply to a part"
-    ):
+    with pytest.raises(imlib.InputError, match=r"^--(model lt|explore) does not apply to a part"):
         command(name, "absent.csv", *flags, "--engine=spark", "--layout=partitioned")
 
 
