@@ -53,7 +53,7 @@ def _sample(request: IndexRequest, choice: SamplerChoice) -> tuple[Index, Qualit
             fitting = int(0.9 * (settings.cap - nbytes) / (bytes_per_sample + 1e-9))
             capped = fitting < min(wanted - samples, samples // 16 + 1) and samples > 0
             if not capped:
-                fitting = min(fitting, int(settings.cap / 4 / (bytes_per_sample + 1e-9)))
+                fitting = min(fitting, int(settings.cap / 8 / (bytes_per_sample + 1e-9)))
                 batch = range(samples, min(wanted, samples + max(fitting, 1)))
                 parts.append(request.engine.map(request.graph, task, batch))
                 bytes_per_sample = parts[-1].nbytes / len(batch)

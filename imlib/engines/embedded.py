@@ -22,7 +22,7 @@ from imlib.storage.locations import Location
 
 _PIECE_SECONDS = 0.04  # short enough for Ctrl-C and for balance, long enough to hide Python
 _LARGEST_PIECE = 1 << 18
-_STRETCH = 1 << 22  # samples whose pieces are merged before more are drawn, to bound memory
+_STRETCH = 1 << 21  # samples whose pieces are merged before more are drawn, to bound memory
 _ALONE_SECONDS = 0.002
 
 
