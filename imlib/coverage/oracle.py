@@ -80,6 +80,7 @@ class Oracle:
         return vars(self) | {"cache": {k: v for k, v in [*self.cache.items()] if k in self._used}}
 
     def __copy__(self) -> "Oracle":
+        """A copy shares the whole cache, which `__getstate__` would cut down."""
         other = object.__new__(Oracle)
         vars(other).update(vars(self))
         return other
@@ -182,12 +183,11 @@ class Oracle:
         """
 
         def calibrate() -> tuple[int, Array]:
-            nobody = np.zeros(len(precise))
-            alone = precise.gains(nobody)
+            alone = precise.gains_alone
             worlds = self._worlds(_PAIRED_VISITS, alone.sum(), _PAIRED_WORLDS)
             try:
                 worlds = self._fitting(worlds, precise.nodes, NOBODY)
-                rough = self._forward(precise.nodes, NOBODY, worlds).gains(nobody)
+                rough = self._forward(precise.nodes, NOBODY, worlds).gains_alone
             except WorldTooLargeError:
                 return 0, alone
             return worlds, np.divide(alone, rough, out=np.ones(len(alone)), where=rough > 0)

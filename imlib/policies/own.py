@@ -95,7 +95,7 @@ class OwnOracle:
         wanted = {user_id(user, "gains"): 0.0 for user in users}
         positions, index = self._index(wanted)
         ids = (self._problem.neighbourhood.ids[position] for position in positions)
-        gains = index.gains(np.zeros(len(positions))) * self._problem.audience.gain_of_a_user
+        gains = index.gains_alone * self._problem.audience.gain_of_a_user
         return wanted | dict(zip(ids, gains.tolist(), strict=True))
 
     def spread(self, offers: Mapping[Any, float]) -> float:

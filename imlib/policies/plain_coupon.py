@@ -30,7 +30,7 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
         return Decision()
     users, money = history.seedable, history.money_left[2]
     index = oracle.index(problem.neighbourhood.nodes[users], money / FULL, history.adopters)
-    connected, alone = by_degree(problem, users), index.gains(np.zeros(len(users)))
+    connected, alone = by_degree(problem, users), index.gains_alone
     do_differ = bool(problem.scores) or len(problem.curve_kinds(2, users)[0]) > 1
     do_differ |= not problem.audience.values.are_even
     best, best_worth = Decision(), 0.0

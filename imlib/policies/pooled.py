@@ -119,7 +119,7 @@ def _coupon_or_probe(view: PooledRound, expected: Prices, levels: Array) -> tupl
 def _strongest(view: PooledRound, reached: Index, table: OfferTable, levels: Array) -> Array:
     """This wave's share of the offers. Their cascades will show what the others still add."""
     uses = table.use[table.kinds, levels]
-    order = np.argsort(-reached.gains(np.zeros(len(levels))), kind="stable")
+    order = np.argsort(-reached.gains_alone, kind="stable")
     is_sent = np.empty(len(levels), bool)
     share = uses.sum() / min(view.rounds_left, max(2, view.waves))
     is_sent[order] = np.cumsum(uses[order]) - uses[order] < share

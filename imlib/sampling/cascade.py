@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, Ragged, is_in
+from imlib.arrays import NOBODY, Array, Ragged, distinct, is_in
 from imlib.compiled import kernel
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.thresholds import Model
@@ -68,8 +68,7 @@ class Cascades(WalkTask[Array]):
             some = range(start, min(start + _WORLDS_AT_A_TIME, samples.stop))
             first = self._adopting_first(some)
             first = first.keeping((first.values >= self.with_arcs) & ~is_in(first.values, blocked))
-            pairs = np.sort(first.owners() << 32 | first.values)
-            pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+            pairs = distinct(first.owners() << 32 | first.values)
             sizes = np.bincount(pairs >> 32, minlength=len(some))
             weights = Ragged.of_sizes(sizes, self.values.weights_of(pairs & 0xFFFFFFFF)).sums()
             parts.append(np.stack([sizes, weights], axis=1))

@@ -52,7 +52,6 @@ def fit_advice(
     """For offers of these discounts, to users with these curves."""
     if fit is None:
         return []
-    notes: list[str] = []
     tried = {fitted_name(name): span for name, span in fit.draws.tried.items()}
     outside: dict[str, list[float]] = {}
     for name, discount in zip(curves, discounts.tolist(), strict=True):
@@ -63,7 +62,7 @@ def fit_advice(
             and not tried[name][0] - 1e-6 <= discount <= tried[name][1] + 1e-6
         ):
             outside.setdefault(name, []).append(discount)
-    return notes + [
+    return [
         f"Untried discounts: curve {quoted(name)} was fitted at {_span(tried[name])} off, and is "
         f"only a guess for {counted(len(own), 'offer')} of {_span(own)}."
         for name, own in sorted(outside.items())
