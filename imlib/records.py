@@ -1,5 +1,6 @@
 """Results are frozen dataclasses. This turns them into plain data and back, and shows them."""
 
+import functools
 import hashlib
 import html
 import json
@@ -17,6 +18,7 @@ Names = tuple[str, ...]
 # As a field's metadata: the plain data leave it out while it is None, or always.
 OPTIONAL, UNLISTED = {"optional": True}, {"unlisted": True}
 
+_PLAIN = frozenset({str, int, float, bool, type(None)})
 _MOST_ROWS = 40  # in a notebook
 
 
@@ -29,16 +31,25 @@ def fingerprint(body: Any) -> str:
 
 def as_plain(value: Any) -> Any:
     """As JSON holds it. A key is its attribute's name."""
+    kind: type = type(value)
+    if kind in _PLAIN:
+        return value
     if is_dataclass(value):
-        pairs = ((each, getattr(value, each.name)) for each in fields(value))
+        pairs = ((name, getattr(value, name), may_lack) for name, may_lack in _listed(kind))
         return {
-            each.name: as_plain(own)
-            for each, own in pairs
-            if "unlisted" not in each.metadata and (own is not None or not each.metadata)
+            name: own if type(own) in _PLAIN else as_plain(own)
+            for name, own, may_lack in pairs
+            if own is not None or not may_lack
         }
     if isinstance(value, dict):
         return {key: as_plain(own) for key, own in value.items()}
     return [*map(as_plain, value)] if isinstance(value, list | tuple) else value
+
+
+@functools.cache
+def _listed(kind: type) -> list[tuple[str, bool]]:
+    """The names of the fields that plain data hold, and whether each is left out while None."""
+    return [(f.name, bool(f.metadata)) for f in fields(kind) if "unlisted" not in f.metadata]
 
 
 def from_plain(kind: Any, data: Any) -> Any:

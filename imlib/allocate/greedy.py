@@ -18,7 +18,8 @@ def greedy_seeds(index: Index, count: int, chances: Array | None = None) -> Arra
 def _greedy(cover: Cover, chances: Array, count: int) -> Array:
     state = new_state(cover)
     reset(cover, state, np.zeros(len(chances)))
-    heap = [(-np.inf, user) for user in range(len(chances))]
+    heap = [(-chances[user] * gain(cover, state, user, 0.0), user) for user in range(len(chances))]
+    heapq.heapify(heap)
     seeds = np.empty(min(count, len(chances)), np.int64)
     picked = 0
     while picked < len(seeds):

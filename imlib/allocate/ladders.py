@@ -23,11 +23,12 @@ _PER_LOG = (_WORTHS - 1) / math.log(_MOST_WORTH / _LEAST_WORTH)
 
 
 class Ladders(NamedTuple):
-    """Each by curve, probes left, worth and the level that was refused."""
+    """Each array is by curve, probes left, worth and the level that was refused."""
 
     next_level: Array  # 0 for not asking
     winning: Array  # the chance that the rest of the ladder wins the user
     cost: Array  # what it is expected to cost
+    least_worth: float  # below it, nobody is asked
 
 
 @inline
@@ -43,11 +44,10 @@ def best_ladders(curves: Array, amounts: Array, probes: int, fees: Array) -> Lad
     `fees` holds what sending each costs, in products.
     """
     shape = (len(curves), probes + 1, _WORTHS, len(amounts))
-    ladders = Ladders(
-        np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    )
-    _fill(curves, amounts, fees, *ladders)
-    return ladders
+    tables = np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    _fill(curves, amounts, fees, *tables)
+    # A probe must cost less than the worth, which is rounded to its row.
+    return Ladders(*tables, float(amounts[1]) / FULL * math.exp(-1 / _PER_LOG))
 
 
 @kernel

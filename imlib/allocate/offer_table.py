@@ -14,6 +14,9 @@ from imlib.arrays import Array
 from imlib.compiled import inline, kernel
 from imlib.coverage.index import Cover, Index, change, gain, new_state, reset
 
+_NOBODY = (np.inf, 0)  # comes after every user in the queue
+_CRUMBS = 1e-5  # of the budget: not worth a look at everyone who is left
+
 
 class OfferTable(NamedTuple):
     """By kind of user and level. Level 0 is no offer, and money is in products."""
@@ -38,9 +41,28 @@ def best_level(table: OfferTable, user: Any, gain: float, price: float) -> tuple
     return best, best_profit
 
 
+@kernel
+def expected_costs(
+    persuading: Array, anyway: Array, rows: Array, certain: Array, at_stake: Array
+) -> Array:
+    """By kind and level. Each kind has a row of what an offer costs anyhow, and adds if taken."""
+    costs = np.empty(persuading.shape)
+    for kind in range(len(costs)):
+        for level in range(persuading.shape[1]):
+            accepting = persuading[kind, level] + (1 - persuading[kind, level]) * anyway[kind]
+            costs[kind, level] = (
+                certain[rows[kind], level] + accepting * at_stake[rows[kind], level]
+            )
+    return costs
+
+
 def greedy_offers(index: Index, table: OfferTable, budget: float) -> Array:
     """Each candidate's level: the steps up that pay most for their use, while any pays and fits."""
-    return _greedy(index.cover, table, index.scale, budget * (1 + 1e-12))
+    budget *= 1 + 1e-12
+    rates = _first_rates(table, index.gains_alone, budget)
+    users = np.flatnonzero(rates)
+    users = users[np.argsort(-rates[users], kind="stable")]
+    return _greedy(index.cover, table, index.scale, budget, users, rates[users])
 
 
 @inline
@@ -58,21 +80,41 @@ def _best_step(
 
 
 @kernel
-def _greedy(cover: Cover, table: OfferTable, scale: float, budget: float) -> Array:
+def _first_rates(table: OfferTable, gains: Array, budget: float) -> Array:
+    rates = np.empty(len(gains))
+    for user in range(len(gains)):
+        rates[user] = _best_step(table, user, 0, gains[user], budget)[0]
+    return rates
+
+
+@kernel
+def _greedy(
+    cover: Cover, table: OfferTable, scale: float, budget: float, users: Array, rates: Array
+) -> Array:
+    """`users` wait in the order of their first `rates`, and then in a heap. Rates only fall."""
     levels, state = np.zeros(len(table.kinds), np.int64), new_state(cover)
     reset(cover, state, np.zeros(len(levels)))
-    heap = [(-np.inf, user) for user in range(len(levels))]  # a rate can only have fallen
-    while len(heap):
-        _, user = heapq.heappop(heap)
+    heap, turn, crumbs = [_NOBODY], 0, _CRUMBS * budget
+    while budget >= crumbs and (turn < len(users) or len(heap) > 1):
+        if _entry(users, rates, turn) < heap[0]:
+            user, turn = users[turn], turn + 1
+        else:
+            user = heapq.heappop(heap)[1]
         kind, current = table.kinds[user], levels[user]
         own = scale * gain(cover, state, user, table.persuading[kind, current])
         rate, level = _best_step(table, user, current, own, budget)
-        if not level:
-            continue
-        if not len(heap) or (-rate, user) <= heap[0]:
+        is_best = (-rate, user) <= heap[0] and (-rate, user) <= _entry(users, rates, turn)
+        if level and is_best:
             before, after = table.persuading[kind, current], table.persuading[kind, level]
             change(cover, state, user, before, after)
             budget -= table.use[kind, level] - table.use[kind, current]
             levels[user] = level
-        heapq.heappush(heap, (-rate, user))
+            rate, level = _best_step(table, user, level, own, budget)
+        if level:
+            heapq.heappush(heap, (-rate, user))
     return levels
+
+
+@inline
+def _entry(users: Array, rates: Array, turn: int) -> tuple[float, int]:
+    return (-rates[turn], users[turn]) if turn < len(users) else _NOBODY

@@ -11,15 +11,15 @@ import numpy as np
 
 from imlib.allocate.ladders import Ladders, worth_row
 from imlib.allocate.offer_table import OfferTable, best_level
+from imlib.allocate.price_search import IS_OVER, PRICE, go_on, is_close, new_search
 from imlib.arrays import Array
-from imlib.compiled import kernel, routine
+from imlib.compiled import kernel, leaf, routine
 from imlib.model.money import FULL
 
 CLOSED, REACHED, UNREACHED = range(3)  # a friend's standing
 
 _TURNS = 4  # more change no probe on the paper's graphs
 _RARELY_WON = 0.25  # where nobody's chance is higher, agents hardly compete and two turns do
-_TOLERANCE = 1.01  # of a price
 _PRICE_RANGE = 1e-5
 _NEVER_SURE = 0.999  # keeps a friend's other agents from looking entirely worthless
 
@@ -62,6 +62,14 @@ class Prices(NamedTuple):
         return float(self.prices[1])
 
 
+class _Bounds(NamedTuple):
+    """At a given price most users are too weak to need a look, and these numbers show it."""
+
+    friend_price: Array  # from which no offer to that friend pays
+    worth: Array  # the profits of the friends whom each prospect would bring, at a price of 0
+    slope: Array  # and the least that they fall for each unit of the price
+
+
 @kernel
 def shadow_prices(
     prospects: Prospects,
@@ -87,65 +95,68 @@ def shadow_prices(
         np.zeros(2),
         np.zeros(1),
     )
-    dearest = _dearest_prices(friends, table)
-    highest, prices = _highest_price(friends, dearest), found.prices
-    prices[0] = prices[1] = guess if guess > 0 else highest / 10
+    bounds = _bounds(prospects, friends, table)
+    highest = _highest_price(friends, bounds.friend_price)
+    found.prices[0] = found.prices[1] = guess if guess > 0 else highest / 10
     assumed = np.zeros(users)
     for turn in range(_TURNS):
-        missed = _missed(prospects, assumed, friends.unreached)
+        missed = friends.unreached.copy()
+        _bring(prospects, assumed, missed)
+        is_settled = turn > 0
         for stage in range(len(budgets) - 1, -1, -1):
             least, most = highest * _PRICE_RANGE, highest * (1 if stage else 100)
-            # Steps that grow bracket the price, and then halving narrows the bracket.
             step = 1.1 if turn or guess > 0 else 3.0
-            cheap, dear, price = 0.0, np.inf, min(max(prices[stage], least), most)
-            is_last = False
-            while True:
-                prices[stage] = price
-                prices[1] = prices[len(budgets) - 1]
-                _choose_offers(friends, table, dearest, found)
-                probing = _choose_probes(prospects, ladders, table.floor, assumed, missed, found)
+            search = new_search(min(max(found.prices[stage], least), most), step)
+            while not search[IS_OVER]:
+                found.prices[stage] = search[PRICE]
+                found.prices[1] = found.prices[len(budgets) - 1]
+                _choose_offers(friends, table, bounds, found)
+                probing = _choose_probes(
+                    prospects, ladders, table.floor, bounds, assumed, missed, found
+                )
                 offering = _expect_offers(prospects, friends, found)
                 found.used[0] = probing + offering
                 cost = probing + offering if len(budgets) == 1 else (probing, offering)[stage]
-                cheap, dear = (price, dear) if cost > budgets[stage] else (cheap, price)
-                if is_last or dear <= least or cheap >= most:
-                    break
-                if dear > cheap * _TOLERANCE:
-                    price = min(cheap * step, most) if dear == np.inf else max(dear / step, least)
-                    price = np.sqrt(cheap * dear) if cheap > 0 and dear < np.inf else price
-                    step *= step
-                elif price == cheap:
-                    price = dear
-                elif cost > 0:
-                    break
-                else:  # where one step overshoots the budget, taking it beats spending nothing
-                    price, is_last = cheap, True
+                is_settled &= is_close(cost, budgets[stage])
+                go_on(search, cost, budgets[stage], least, most)
         most_likely = 0.0
         for user in range(users):  # the step of Frank and Wolfe's method, which damps swings
             assumed[user] += (
                 (min(found.winning[user], _NEVER_SURE) - assumed[user]) * 2 / (turn + 3)
             )
             most_likely = max(most_likely, found.winning[user])
-        if most_likely == 0 or (turn and most_likely < _RARELY_WON):
+        if is_settled or most_likely == 0 or (turn and most_likely < _RARELY_WON):
             break
+    for friend in range(count):
+        found.reaching[friend] = 1 - found.reaching[friend]
+        found.accepting[friend] *= found.reaching[friend]
     return found
 
 
 @routine
-def _dearest_prices(friends: Friends, table: OfferTable) -> Array:
-    """For each friend, a price from which no offer to them pays."""
-    slopes = np.zeros(len(table.use))
-    for kind in range(len(slopes)):
-        for level in range(1, len(table.amounts)):
-            slope = table.persuading[kind, level] / max(table.use[kind, level], 1e-9)
-            slopes[kind] = max(slopes[kind], slope)
-    dearest = np.empty(len(friends.gains))
+def _bounds(prospects: Prospects, friends: Friends, table: OfferTable) -> _Bounds:
+    by_friend = np.zeros((len(friends.gains), 2))  # side by side, for the cache
+    friend_price = np.zeros(len(friends.gains))
     for friend, gain in enumerate(friends.gains):
-        dearest[friend] = gain * slopes[table.kinds[friend]]
-    return dearest
+        kind, best, dearest = table.kinds[friend], 0.0, 0.0
+        for level in range(1, len(table.amounts) if friends.standing[friend] != CLOSED else 0):
+            profit = gain * table.persuading[kind, level] - table.floor * table.cost[kind, level]
+            best = max(best, profit)
+            dearest = max(dearest, profit / max(table.use[kind, level], 1e-9))
+        friend_price[friend] = dearest
+        if friends.unreached[friend] > 0:
+            by_friend[friend, 0], by_friend[friend, 1] = best * friends.unreached[friend], dearest
+    worths, slopes = np.empty(len(prospects.ladder)), np.empty(len(prospects.ladder))
+    for user in range(len(worths)):
+        worth, dearest = 0.0, 1e-12
+        for place in range(prospects.offsets[user], prospects.offsets[user + 1]):
+            worth += by_friend[prospects.friends[place], 0]
+            dearest = max(dearest, by_friend[prospects.friends[place], 1])
+        worths[user], slopes[user] = worth, worth / dearest  # profits are convex in the price
+    return _Bounds(friend_price, worths, slopes)
 
 
-@routine
+@leaf
 def _highest_price(friends: Friends, dearest: Array) -> float:
     """Where the search starts. Low curves would start it too low for an agent with many friends."""
     highest = 1e-9
@@ -154,44 +165,46 @@ def _highest_price(friends: Friends, dearest: Array) -> float:
     return highest
 
 
-@routine
-def _missed(prospects: Prospects, winning: Array, unreached: Array) -> Array:
-    """Each friend's chance of staying out of reach."""
-    missed = unreached.copy()
+@leaf
+def _bring(prospects: Prospects, winning: Array, missed: Array) -> None:
+    """Lowers each friend's chance of staying out of reach."""
     for user in range(len(winning)):
         if winning[user] == 0:
             continue
         missing = 1 - winning[user] * prospects.introduce_rate
         for friend in prospects.friends[prospects.offsets[user] : prospects.offsets[user + 1]]:
             missed[friend] *= missing
-    return missed
 
 
-@routine
-def _choose_offers(friends: Friends, table: OfferTable, dearest: Array, found: Prices) -> None:
-    """Each friend's best offer at the price in `found`. Most are too weak to need a look."""
+@leaf
+def _choose_offers(friends: Friends, table: OfferTable, bounds: _Bounds, found: Prices) -> None:
+    """Each friend's best offer at the price in `found`."""
     price = found.prices[1]
     for friend in range(len(friends.gains)):
-        may_pay = friends.standing[friend] != CLOSED and dearest[friend] > price
-        level, found.profits[friend] = best_level(
-            table, friend, friends.gains[friend] * may_pay, price
-        )
+        if bounds.friend_price[friend] <= price and found.profits[friend] == 0:
+            continue
+        level, found.profits[friend] = best_level(table, friend, friends.gains[friend], price)
         found.uses[friend] = table.use[table.kinds[friend], level] * FULL
         found.accepting[friend] = table.persuading[table.kinds[friend], level]
 
 
-@routine
+@leaf
 def _choose_probes(
     prospects: Prospects,
     ladders: Ladders,
     floor: float,
+    bounds: _Bounds,
     assumed: Array,
     missed: Array,
     found: Prices,
 ) -> float:
     """Each prospect's worth and ladder. Returns the expected cost of all probes."""
     probing, rate = 0.0, prospects.introduce_rate
+    least_worth = ladders.least_worth * (found.prices[0] + floor)
     for user in range(len(assumed)):
+        most_worth = rate * (bounds.worth[user] - bounds.slope[user] * found.prices[1])
+        if most_worth < least_worth * (1 - rate * assumed[user]) and found.levels[user] == 0:
+            continue
         worth = 0.0
         for friend in prospects.friends[prospects.offsets[user] : prospects.offsets[user + 1]]:
             worth += found.profits[friend] * missed[friend]
@@ -215,16 +228,17 @@ def _choose_probes(
     return probing
 
 
-@routine
+@leaf
 def _expect_offers(prospects: Prospects, friends: Friends, found: Prices) -> float:
-    """Each friend's chance of being reached. Returns what all offers will take of the budget."""
-    out_of_reach, offering = _missed(prospects, found.winning, friends.unreached), 0.0
+    """What all offers will take of the budget. `found.reaching` gets the chances of no reach."""
+    out_of_reach, offering = found.reaching, 0.0
+    for friend in range(len(out_of_reach)):
+        out_of_reach[friend] = friends.unreached[friend]
+    _bring(prospects, found.winning, out_of_reach)
     for user in range(len(found.winning)):
-        own = prospects.as_friend[user]
+        own = prospects.as_friend[user] if found.winning[user] > 0 else -1
         if own >= 0:
             out_of_reach[own] += (1 - out_of_reach[own]) * found.winning[user]
-    for friend in range(len(friends.gains)):
-        found.reaching[friend] = 1 - out_of_reach[friend]
-        found.accepting[friend] *= found.reaching[friend]
-        offering += found.uses[friend] * found.reaching[friend]
+    for friend in range(len(out_of_reach)):
+        offering += found.uses[friend] * (1 - out_of_reach[friend])
     return offering

@@ -141,9 +141,8 @@ class Graph:
         for shard, positions in self._by_shard(nodes):
             parts.append(self.shards.arcs("forward", shard).neighbours(nodes[positions]))
         friends = Ragged.join(parts)
-        return Ragged(
-            friends.offsets, friends.values[np.lexsort((friends.values, friends.owners()))]
-        )
+        arcs = np.sort(friends.owners() << 32 | friends.values)
+        return Ragged(friends.offsets, arcs & 0xFFFFFFFF)
 
     def _by_shard(self, nodes: Array) -> Iterator[tuple[int, Array]]:
         shards = np.searchsorted(self.shards.bounds, nodes, side="right") - 1

@@ -100,7 +100,9 @@ class Problem:
 
     @property
     def accessible(self) -> tuple[str, ...]:
-        return tuple(self.neighbourhood.ids[position] for position in self.neighbourhood.accessible)
+        return tuple(
+            map(self.neighbourhood.ids.__getitem__, self.neighbourhood.accessible.tolist())
+        )
 
     def friends(self, user: User) -> tuple[str, ...]:
         """Whom an accessible user can introduce: no customer, and nobody who is excluded."""
@@ -187,8 +189,13 @@ class Problem:
 
     def chances_at(self, positions: Array, stage: int, amounts: Array) -> Array:
         """A row for each user, with the chance that each of the rising `amounts` persuades."""
-        columns = [self.chances_of(positions, stage, np.full(len(positions), a)) for a in amounts]
-        return np.maximum.accumulate(np.stack(columns, axis=1), axis=1)
+        names, own = self.curve_names[stage]
+        table = np.array([chances_on(row, amounts) for row in self._named_rows[stage]])
+        table = table.reshape(len(names), len(amounts))
+        if self.scores is None:
+            return np.maximum.accumulate(table, axis=1)[own[positions]]
+        is_scored = np.array([stage == 2 or name == DEFAULT for name in names], bool)
+        return self.scores.scaled(table, own[positions], is_scored, positions, amounts)
 
     @cached_property
     def _named_rows(self) -> dict[int, Array]:

@@ -104,7 +104,9 @@ def _resolved(
         for own in (curves, agent_curves)
     ]
     scores = Scores.of(request.scores, users, around.nodes) if request.scores else None
-    offered = [around.ids[p] for p in around.accessible.tolist()] if has_agents else around.ids
+    offered = around.ids
+    if has_agents and near[0]:
+        offered = [around.ids[position] for position in around.accessible.tolist()]
     points, lacks_curve = _with_default(request, near[0], offered)
     alpha = _stated_alpha(request, users.graph)
     stated = Assumptions(points, near[0], near[1], request.organic, request.introduce_rate, alpha)

@@ -1,23 +1,22 @@
 """Each user's own curve and organic rate, from the scores of an uplift model."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.compiled import inline, kernel, leaf_kernel
 from imlib.errors import InputError, quoted
-from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
 from imlib.inputs.score_table import ScoreTable
 from imlib.model.chances import Groups
 from imlib.model.money import FULL
+from imlib.model.unprompted import less_word_of_mouth
 from imlib.model.users import KnownUsers
 
 _MOST_GROUPS = 2048  # of organic rates. More are rounded, to steps of half a per cent
 _GROUP_STEP = 0.005
-_MOST_ARCS_FOR_ECHOES = 1 << 24
-_SWEEPS = 6
-_LEAST_OWN = 0.02  # of those who buy anyway. Word of mouth must start from someone
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,7 @@ class Scores:
     knots: Array  # discounts, from 0
     curves: Array
     typical: Array  # the curve of a user who has no score
+    is_scored: Array  # by position
     is_put_off: Array  # by position: whether every offer would make them less likely to buy
     anyway: Array  # by node, the chance of buying with no offer
     is_fitted: bool
@@ -61,6 +61,7 @@ class Scores:
             knots=table.discounts,
             curves=np.where(is_scored[:, None], own[rows], typical),
             typical=typical,
+            is_scored=is_scored,
             is_put_off=is_scored & (added[:, 1:].max(axis=1) < 0)[rows],
             anyway=anyway,
             is_fitted=table.is_fitted,
@@ -73,63 +74,75 @@ class Scores:
 
     def keenness(self, positions: Array, amounts: Array) -> Array:
         """Each user's own chance at that amount, as a multiple of the typical one."""
-        discounts, knots = np.maximum(amounts, 1) / FULL, self.knots
-        right = knots.searchsorted(discounts).clip(1, len(knots) - 1)
-        part = np.minimum((discounts - knots[right - 1]) / (knots[right] - knots[right - 1]), 1)
-        own = self.curves[positions, right - 1] * (1 - part) + self.curves[positions, right] * part
-        typical = self.typical[right - 1] * (1 - part) + self.typical[right] * part
-        return np.divide(own, typical, out=np.ones(len(own)), where=typical > 0)
+        found = np.empty(len(positions))
+        _keenness(self.knots, self.curves, self.typical, positions, amounts, found)
+        return found
+
+    def scaled(
+        self, table: Array, rows: Array, is_scored: Array, positions: Array, amounts: Array
+    ) -> Array:
+        """Each user's row of `table`, times their keenness if that row `is_scored`. None falls."""
+        own = self.knots, self.curves, self.typical
+        return _scaled(*own, positions, amounts, table, rows, is_scored)
 
     def organic(self, graph: Graph, customers: Array, influence: float) -> tuple[float, Groups]:
         """The mean of the users' own organic rates, and how each stands to it."""
         if influence not in self._organic:
             buying = self.anyway.copy()
             buying[customers] = 0
-            rates = _less_word_of_mouth(buying, graph, influence) if influence else buying
+            rates = less_word_of_mouth(buying, graph, influence) if influence else buying
             rates[customers] = 0
             mean = float(rates.sum()) / max(1, len(rates) - len(customers))
             self._organic[influence] = round(mean, 12), _grouped(rates / (mean or 1))
         return self._organic[influence]
 
 
-def _less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
-    """The organic rates under which about these shares buy, once their influence has spread."""
-    count, escaping, arcs = graph.num_nodes, np.zeros(len(buying)), []
-    for sources, targets, chances in arcs_from(graph, np.arange(count)):
-        chances = np.minimum(chances * influence, 1)
-        escaping += np.bincount(
-            targets, np.log1p(-0.999999 * chances * buying[sources]), len(buying)
-        )
-        if graph.num_arcs <= _MOST_ARCS_FOR_ECHOES:
-            arcs.append((sources, targets, chances))
-    rates = 1 - (1 - buying) * np.exp(-np.maximum(escaping, -30))
-    # Some are won by friends more often than their score says. The others make up for them.
-    own = np.maximum(rates, _LEAST_OWN * buying)
-    if arcs:
-        return _levelled(own, buying, *map(np.concatenate, zip(*arcs, strict=True)))
-    return own * min(1, max(rates.sum(), _LEAST_OWN * buying.sum()) / max(own.sum(), 1e-300))
+@inline
+def _between(knots: Array, amount: Any) -> tuple[int, float]:
+    """The knot to the right of an amount, and its weight."""
+    discount, right = max(amount, 1) / FULL, 1
+    while right < len(knots) - 1 and knots[right] < discount:
+        right += 1
+    return right, min((discount - knots[right - 1]) / (knots[right] - knots[right - 1]), 1.0)
 
 
-def _levelled(rates: Array, buying: Array, sources: Array, targets: Array, chances: Array) -> Array:
-    """The rates, scaled until as many buy in all as `buying` says.
+@inline
+def _beside_typical(curves: Array, typical: Array, user: Any, right: int, part: float) -> float:
+    usual = typical[right - 1] * (1 - part) + typical[right] * part
+    own = curves[user, right - 1] * (1 - part) + curves[user, right] * part
+    return own / usual if usual > 0 else 1.0
 
-    A friend who bought because of a user cannot also have won them. So each arc carries the chance
-    that its source buys without its target's help, as in belief propagation.
-    """
-    from scipy.sparse import csr_matrix  # slow to load
 
-    count = len(buying)
-    numbers = csr_matrix((np.arange(1, len(sources) + 1), (sources, targets)), (count, count))
-    back = np.asarray(numbers[targets, sources]).ravel()  # the reverse arc's number, or 0
-    has_friends, carried = np.bincount(targets, minlength=count) > 0, buying[sources]
-    for _ in range(_SWEEPS):
-        missing = np.log1p(-0.999999 * chances * carried)
-        escaping = np.bincount(targets, missing, count)
-        shortfall = buying.sum() - (1 - (1 - rates) * np.exp(escaping)).sum()
-        factor = 1 + shortfall / max(rates[has_friends].sum(), 1e-300)
-        rates = np.where(has_friends, (rates * factor).clip(_LEAST_OWN * buying, buying), rates)
-        carried = 1 - (1 - rates[sources]) * np.exp(escaping[sources] - np.append(0, missing)[back])
-    return rates
+@leaf_kernel
+def _keenness(
+    knots: Array, curves: Array, typical: Array, users: Array, amounts: Array, found: Array
+) -> None:
+    for row in range(len(users)):
+        right, part = _between(knots, amounts[row])
+        found[row] = _beside_typical(curves, typical, users[row], right, part)
+
+
+@kernel
+def _scaled(
+    knots: Array,
+    curves: Array,
+    typical: Array,
+    users: Array,
+    amounts: Array,
+    table: Array,
+    rows: Array,
+    is_scored: Array,
+) -> Array:
+    found = np.empty((len(users), len(amounts)))
+    places = [_between(knots, amount) for amount in amounts]
+    for user in range(len(users)):
+        highest = 0.0
+        for level, (right, part) in enumerate(places):
+            chance = table[rows[user], level]
+            if is_scored[rows[user]]:
+                chance *= _beside_typical(curves, typical, users[user], right, part)
+            found[user, level] = highest = max(highest, min(chance, 1.0))
+    return found
 
 
 def _grouped(ratios: Array) -> Groups:

@@ -141,7 +141,7 @@ def _last_wave(view: PooledRound, reached: Index) -> Decision:
     covered = min(history.money_left[2], history.rooms[2].uncommitted)
     choices = [sent(greedy_offers(reached, table, covered / FULL))] if covered > 0 else []
     if view.risk:
-        risky = view.table(seedable, 0)
+        risky = view.table(seedable)
         levels = greedy_offers(reached, risky, history.money_left[2] / FULL)
         choices.append(sent(levels))
         if len(choices[-1][2].batches[1].positions) < np.count_nonzero(levels):
@@ -154,7 +154,7 @@ def _fitted(
     view: PooledRound, expected: Prices | None, levels: Array, reached: Index, probes: Array
 ) -> Decision:
     """Those of these probes and offers that the money and the risk allow, the best first."""
-    history, table = view.history, view.table(view.history.seedable, 1)
+    history, table = view.history, view.table(view.history.seedable)
     persuading = table.persuading[table.kinds, levels]
     worths = np.zeros(len(probes))
     if expected is not None:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from imlib.allocate.ladders import LONGEST, Ladders, best_ladders
-from imlib.allocate.offer_table import OfferTable
+from imlib.allocate.offer_table import OfferTable, expected_costs
 from imlib.allocate.separable import fill_at_one_price
 from imlib.allocate.shadow_price import (
     CLOSED,
@@ -21,13 +21,13 @@ from imlib.allocate.shadow_price import (
     Prospects,
     shadow_prices,
 )
-from imlib.arrays import Array, Ragged, is_in
+from imlib.arrays import Array, Ragged, is_in, positions_in
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.model.belief import distinct_columns
 from imlib.model.calendar import Silence, redeemed_by
-from imlib.model.chances import after_refusal, with_organic
-from imlib.model.costs import Costs
+from imlib.model.chances import after_refusal
+from imlib.model.costs import Charges, Costs
 from imlib.model.curves import chance_table, rows_through
 from imlib.model.history import History
 from imlib.model.money import FULL
@@ -38,6 +38,7 @@ _WORTH_A_LOOK = 0.3  # of the price: a friend who gains less is not sampled agai
 _WITHIN_REACH = 0.02
 _UNLIMITED = 2.0**62
 _MANY_FRIENDS = 20_000
+_SAMPLED_FOR_A_PRICE = 10_000
 _FEWEST_SHORTLISTED = 4096
 _SHORTLISTED_PER_OFFER = 20
 _KEENNESS_STEP = 1.5  # agents whose scores differ by less share a ladder, which takes much memory
@@ -67,6 +68,20 @@ def _shortlist(
         return friends, index, alone
     best = np.sort(np.argsort(-alone, kind="stable")[:count])
     return friends[best], index.restricted(index.nodes[best]), alone
+
+
+def _rough_price(
+    prospects: Prospects, ladders: Ladders, friends: Friends, table: OfferTable, budgets: Array
+) -> float:
+    """Among very many who are reached, the price for a sample with its share of money. Else 0."""
+    reached = np.flatnonzero(friends.standing == REACHED)
+    if len(reached) < _MANY_FRIENDS or len(budgets) > 1:
+        return 0.0
+    step = len(reached) // _SAMPLED_FOR_A_PRICE
+    some, nobody = reached[::step], prospects._replace(ladder=prospects.ladder[:0])
+    friends = Friends(*(column[some] for column in friends))
+    table = table._replace(kinds=table.kinds[some])
+    return shadow_prices(nobody, ladders, friends, table, budgets // step, 0.0).price
 
 
 class PooledRound:
@@ -117,7 +132,7 @@ class PooledRound:
         self.users = users
         self._agent_curves, kind_of = oracle.remember("kinds of agent", self._kinds_of_agent)
         self.prospects = self._as_prospects(
-            lists, as_friend, kind_of[np.searchsorted(around.accessible, users)]
+            lists, as_friend, kind_of[positions_in(around.accessible, users)]
         )
         self.risk = history.risk_left / self.rounds_left
         # Without risk, an open offer holds all that it may cost. Each later round can use it again.
@@ -162,42 +177,62 @@ class PooledRound:
         if problem.scores is None or not self._has_agents:
             return problem.curve_kinds(1, contacts)
         own = problem.chances_at(contacts, 1, self.levels[1:])
-        steps = np.round(np.log(own.mean(axis=1) + 1e-3) / math.log(_KEENNESS_STEP))
-        kinds = np.unique(steps, return_inverse=True)[1]
+        steps = np.round(np.log(sum(own.T) / own.shape[1] + 1e-3) / math.log(_KEENNESS_STEP))
+        steps = (steps - steps.min(initial=0)).astype(np.int64)
+        kinds = (np.cumsum(np.bincount(steps) > 0) - 1)[steps]
         means = np.stack([np.bincount(kinds, each) for each in own.T], axis=1)
         return rows_through(self.levels[1:], means / np.bincount(kinds)[:, None]), kinds
 
     def _kinds_of_friend(self) -> tuple[Array, Array, Array]:
-        """One position of each kind, each position's kind, and who needs an agent."""
+        """One position of each kind, each position's kind, and which kinds need an agent."""
         problem, around = self.problem, self.problem.neighbourhood
         needs_agent = ~(around.is_accessible & (problem.terms.direct or not self._has_agents))
-        if problem.scores:
-            return np.arange(len(around.nodes)), np.arange(len(around.nodes)), needs_agent
-        ratios = problem.organic_ratios.view(np.int64)
-        return *distinct_columns(problem.curve_names[2][1], needs_agent, ratios), needs_agent
+        columns = [problem.curve_names[2][1], needs_agent, problem.organic_ratios.view(np.int64)]
+        if problem.scores is None:
+            some, kinds = distinct_columns(*columns)
+        else:  # whoever has a score is a kind of their own, and these stay in their order
+            scored, others = map(
+                np.flatnonzero, (problem.scores.is_scored, ~problem.scores.is_scored)
+            )
+            firsts, alike = distinct_columns(*(column[others] for column in columns))
+            some, kinds = np.append(scored, others[firsts]), np.empty(len(needs_agent), np.int64)
+            kinds[scored], kinds[others] = np.arange(len(scored)), len(scored) + alike
+        return some, kinds, needs_agent[some].astype(np.int8)
 
     @cached_property
-    def _by_kind(self) -> tuple[Array, Array, Array, Array]:
-        """Each position's kind. By kind and level: the chance of persuading, and two costs."""
-        problem, sent = self.problem, 1 - self.problem.terms.holdout
+    def _kinds(self) -> tuple[Array, Array, Array]:
         key = ("kinds of friend", self._has_agents)
-        some, kinds, needs_agent = self.oracle.remember_for_good(key, self._kinds_of_friend)
+        return self.oracle.remember_for_good(key, self._kinds_of_friend)
 
-        def worked_out() -> tuple[Array, Array, Array]:
+    @cached_property
+    def _charges(self) -> Charges:
+        """In products, by level: a row for offers without an agent, and one for those with one."""
+        charges = self.costs.of(2, self.amounts[None, :], np.array([[False], [True]]))
+        is_offer = np.tile((self.amounts > 0) / FULL, (2, 1))
+        return Charges(*(each * is_offer for each in charges))
+
+    @cached_property
+    def _by_kind(self) -> tuple[Array, Array]:
+        """By kind and level: the chance of persuading, and the expected cost."""
+        problem, sent = self.problem, 1 - self.problem.terms.holdout
+        (some, _, needs_agent), charges = self._kinds, self._charges
+
+        def worked_out() -> tuple[Array, Array]:
             persuading = problem.chances_at(some, 2, self.amounts)
-            charges = self.costs.of(2, self.amounts[None, :], needs_agent[some, None])
-            anyway = problem.organic_ratios[some, None] * problem.assumptions.organic_rate
-            accepting = with_organic(persuading, np.minimum(anyway, 1) * problem.coupon_share)
-            is_offer = (self.amounts > 0) / FULL
-            expected = charges.expected(accepting) * is_offer
-            return sent * persuading, sent * expected, charges.most * is_offer
+            anyway = np.minimum(problem.organic_ratios[some] * problem.assumptions.organic_rate, 1)
+            parts = sent * charges.expected(np.zeros(1)), sent * charges.at_stake
+            cost = expected_costs(persuading, anyway * problem.coupon_share, needs_agent, *parts)
+            persuading *= sent
+            return persuading, cost
 
-        return kinds, *self.oracle.remember(("offer table", self._has_agents), worked_out)
+        return self.oracle.remember(("offer table", self._has_agents), worked_out)
 
-    def table(self, positions: Array, held: float) -> OfferTable:
+    def table(self, positions: Array, held: float = 0.0) -> OfferTable:
         """`held` is the share of an offer's unused reserve that counts against the budget."""
-        kinds, persuading, cost, most = self._by_kind
-        use = cost if not held else most if held == 1 else cost + held * (most - cost)
+        (_, kinds, needs_agent), (persuading, cost) = self._kinds, self._by_kind
+        use = self._charges.most[needs_agent] if held else cost
+        if 0 < held < 1:
+            use = cost + held * (use - cost)
         return OfferTable(
             kinds[positions], self.amounts, persuading, cost, use, self.problem.least_gain
         )
@@ -234,9 +269,9 @@ class PooledRound:
         problem, history, levels = self.problem, self.history, self.levels
         left = history.money_left[1] - self.costs.of(1, levels).most
         usable = (left >= 0).astype(np.float64)
-        if history.is_pooled and len(kinds):
-            offers = self.costs.of(2, levels, has_agent=True).most
-            keenest = np.interp(levels, self.amounts, self._by_kind[1].max(axis=0))
+        offers = self.costs.of(2, levels, has_agent=True).most
+        if history.is_pooled and len(kinds) and left[-1] < offers[-1]:
+            keenest = np.interp(levels, self.amounts, self._by_kind[0].max(axis=0))
             usable *= keenest[np.maximum(np.searchsorted(offers, left, side="right") - 1, 0)]
         if not len(kinds) or usable[-1] == usable[0] > 0:
             return np.full(len(kinds), len(levels) - 1), np.zeros(len(kinds))
@@ -329,7 +364,9 @@ class PooledRound:
         table, fees = self.table(self.friends, self.held), self.costs.of(1, self.levels).sending
 
         def at(fees: Array) -> Prices:
-            return shadow_prices(self.prospects, self.ladders(fees), friends, table, budgets, guess)
+            ladders = self.ladders(fees)
+            start = guess or _rough_price(self.prospects, ladders, friends, table, budgets)
+            return shadow_prices(self.prospects, ladders, friends, table, budgets, start)
 
         if not self.held or not self.costs.refusals_are_free:
             return at(fees)

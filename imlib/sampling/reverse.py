@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from imlib.arrays import Array, Ragged
+from imlib.compiled import kernel
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.model.audience import Values
 from imlib.sampling.coins import uniforms
@@ -71,15 +72,33 @@ class ReverseSets(WalkTask[Patterns]):
         """Each set's chance of that. Members but its root and the candidates have the mean rate."""
         if not len(organic.groups.of_nodes):
             return (1 - organic.rate) ** found.sizes
-        known = roots.beside(
-            found.kept.keeping(found.kept.values != roots.values[found.kept.owners()])
-        )
-        escaping = np.log1p(-np.minimum(organic.chances(known.values).in_world(0), 1 - 1e-12))
-        own = np.exp(np.bincount(known.owners(), escaping, len(roots.values)))
-        return own * (1 - organic.rate) ** np.maximum(found.sizes - known.sizes(), 0)
+        rates = organic.rate * organic.groups.ratios[0]
+        sets = roots.values, *found.kept, found.sizes
+        return _escaping(*sets, organic.groups.of_nodes, rates, organic.rate)
 
     def merge(self, parts: Sequence[Patterns]) -> Patterns:
         return Patterns.merge(parts)
+
+
+@kernel
+def _escaping(
+    roots: Array,
+    offsets: Array,
+    kept: Array,
+    sizes: Array,
+    groups: Array,
+    rates: Array,
+    mean: float,
+) -> Array:
+    chances = np.empty(len(roots))
+    for row, root in enumerate(roots):
+        chance, others = max(1 - rates[groups[root]], 0.0), sizes[row] - 1
+        for place in range(offsets[row], offsets[row + 1]):
+            if kept[place] != root:
+                chance *= max(1 - rates[groups[kept[place]]], 0.0)
+                others -= 1
+        chances[row] = chance * (1 - mean) ** max(others, 0)
+    return chances
 
 
 def roots(key: np.uint64, count: int, samples: range) -> Ragged:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import repeat
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
         )
         return f"{', '.join(pairs)} ({name}{source}: {counted(count, 'user')})"
 
-    used = Counter(names.get(user, DEFAULT) for user in users)
+    used = Counter(map(names.get, users, repeat(DEFAULT)) if names else {DEFAULT: len(users)})
     return "; ".join(described(*each) for each in used.most_common(_MOST_CURVES))
 
 

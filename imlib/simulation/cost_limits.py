@@ -7,8 +7,7 @@ from imlib.errors import InputError
 from imlib.model.chances import WORLDS
 from imlib.model.problem import Problem
 from imlib.simulation.planner import Planner
-from imlib.simulation.runs import FEWEST_HEAVY_RUNS, Limits
-from imlib.simulation.spread import FEWEST_CONTROLLED_RUNS
+from imlib.simulation.runs import FEWEST_HEAVY_RUNS, MOST_WORK, Limits
 
 _FEWEST_ADAPTIVE_RUNS = 100
 _MINUTES_PER_PARTITIONED_WALK = 0.5
@@ -28,7 +27,8 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     limits = Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
     if belief is None or not belief.doubts_rates:
         return limits
-    fewest = FEWEST_CONTROLLED_RUNS  # and more than WORLDS would repeat the assumptions
+    # The first 16 or 32 worlds are spread evenly, and more than WORLDS would repeat them.
+    fewest = FEWEST_HEAVY_RUNS * (2 if 2 * FEWEST_HEAVY_RUNS * work <= MOST_WORK else 1)
     return replace(limits, fewest=fewest, fewest_heavy=fewest, most=WORLDS)
 
 
@@ -60,7 +60,7 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
                 f"a forecast of {policy.name} at this budget would take hours: about "
                 f"{seconds / 60:,.0f} minutes of one core for each run. {advice}"
             )
-        contacts = len(problem.accessible)
+        contacts = len(problem.neighbourhood.accessible)
         minutes = (_SECONDS_BEFORE_THE_RUNS + seconds * (runs or _RUNS_OF_A_PLAN)) / 60
         if contacts >= _VERY_MANY_CONTACTS and minutes > _MOST_MINUTES_FOR_THEM:
             raise InputError(

@@ -1,14 +1,16 @@
 """Forecasts: the mean of simulated campaigns, to a stated precision."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
+from imlib.coverage.request import Z95
 from imlib.errors import InputError
 from imlib.model.ledger import Ledger
 from imlib.model.money import SLACK
 from imlib.records import UNLISTED, Names, fields_of, part_of
+from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.notes import caveats
 from imlib.simulation.outcomes import Outcomes
@@ -77,6 +79,26 @@ class Simulated:
     @classmethod
     def afresh(cls, planner: Planner, runs: int | None, truth: Truth = AS_ASSUMED) -> "Simulated":
         return cls.of(planner, planner.new_ledger(), runs, truth)
+
+    @property
+    def spare_runs(self) -> int:
+        """How many runs as heavy as these a side question is worth."""
+        return self.simulation.limits.spare(float(self.outcomes.caused[:, ADOPTERS].mean()))
+
+    def beside(self, planner: Planner, runs: int) -> "Simulated":
+        """Another plan in the first of the same worlds.
+
+        If they are fewer, this plan's result shows how lucky each is, and is the first control.
+        """
+        other = Simulated.afresh(planner, runs)
+        own, theirs = self.objective, other.outcomes
+        if runs >= len(self.outcomes) or theirs.controls is None:
+            return other
+        controls = np.column_stack([own.steadied[:runs] - own.mean, theirs.controls])
+        caused = self.outcomes.sample(self.outcomes.caused, ADOPTERS)
+        error = theirs.caused.mean(axis=0) * caused.half_width / Z95 / (caused.mean or 1)
+        variance = theirs.shift_variance + error**2
+        return replace(other, outcomes=replace(theirs, controls=controls, shift_variance=variance))
 
     @property
     def objective(self) -> Sample:

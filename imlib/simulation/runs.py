@@ -20,7 +20,7 @@ FEWEST_HEAVY_RUNS = 16
 _WORK_PER_SECOND = 1 << 25  # of one core, roughly
 FREE_WORK = 1 << 21
 _ROUTINE_WORK = 16 * _WORK_PER_SECOND
-_MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
+MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
 _MANY_RUNS = 100
 _BYTES_PER_RUN = 128
 _NODES_PER_WORK = 8  # drawing whether a user is organic takes an eighth of a visit
@@ -50,9 +50,13 @@ class Limits:
     def work(self, adopters: float) -> float:
         return self.work_of_a_run + self.work_of_an_adopter * adopters
 
+    def spare(self, adopters: float) -> int:
+        """How many runs a side question is worth."""
+        return int(_ROUTINE_WORK / self.work(adopters))
+
     def routine(self, adopters: float) -> int:
         """`fewest`, unless runs with so many adopters are heavy."""
-        return min(self.fewest, max(self.fewest_heavy, int(_ROUTINE_WORK / self.work(adopters))))
+        return min(self.fewest, max(self.fewest_heavy, self.spare(adopters)))
 
 
 def check_runs(runs: int | None) -> int | None:
@@ -86,7 +90,7 @@ def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
     work = limits.work(adopters)
     if done * work < FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
         growth = max(growth, 1.05 * FREE_WORK / (done * work))
-    affordable = _MOST_WORK * max(1, (DEFAULT_PRECISION / precision) ** 2) / work
+    affordable = MOST_WORK * max(1, (DEFAULT_PRECISION / precision) ** 2) / work
     if done > 0.9 * affordable:
         return done
     # With controls, the error of few runs overstates how many are needed.

@@ -11,7 +11,7 @@ from imlib.arrays import Array
 from imlib.coverage.request import Z95
 from imlib.records import OPTIONAL, Interval, Names, Shown, part_of
 
-FEWEST_CONTROLLED_RUNS = 32  # three for each control
+_MOST_LEVERAGE = 2  # fitting the slopes may add so many times the variance of a plain mean
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
 
@@ -61,7 +61,7 @@ class Sample:
 
     The mean comes from `steadied`: the values, with the luck of their cascades replaced by its
     mean over more worlds. `variance` is that mean's own. What `controls` explain is taken out too:
-    they have a row for each run, and a mean of 0 over all worlds.
+    they have a row for each run and a mean of 0 over all worlds, and the most telling come first.
     """
 
     values: Array
@@ -74,15 +74,18 @@ class Sample:
         return cls(values, values)
 
     def __sub__(self, other: "Sample") -> "Sample":
-        """In the runs that both have. One that has no controls borrows the other's."""
+        """In the runs that both have. One with more runs or no controls borrows the other's."""
         both = slice(min(len(self.values), len(other.values)))
-        mine = other.controls if self.controls is None else self.controls
-        theirs = mine if other.controls is None else other.controls
+        mine, theirs = self._controls_beside(other), other._controls_beside(self)
         return Sample(
             self.values[both] - other.values[both],
             _controlled(self.steadied[both], mine) - _controlled(other.steadied[both], theirs),
             self.variance + other.variance,
         )
+
+    def _controls_beside(self, other: "Sample") -> Array | None:
+        borrows = self.controls is None or len(other.values) < len(self.values)
+        return other.controls if borrows and other.controls is not None else self.controls
 
     def times(self, factor: float) -> "Sample":
         scaled = self.values * factor, self.steadied * factor, self.variance * factor**2
@@ -110,17 +113,24 @@ class Sample:
 
 def _controlled(values: Array, controls: Array | None) -> Array:
     """These values with the same expectation and less scatter: less what the controls explain."""
-    if controls is None or len(values) < FEWEST_CONTROLLED_RUNS:
+    runs = len(values)
+    if controls is None or runs < 4:
         return values
-    controls = controls[: len(values)]
-    sizes = controls.std(axis=0)
-    controls = controls[:, sizes > 1e-9] / sizes[sizes > 1e-9]
-    centred = controls - controls.mean(axis=0)
-    slopes, _, rank, _ = np.linalg.lstsq(centred, values - values.mean(), rcond=1e-9)
-    found = values - controls @ slopes
-    # The slopes were fitted to these very runs, so their scatter is widened again.
-    widening = ((len(values) - 1) / (len(values) - 1 - rank) * (1 + rank / len(values))) ** 0.5
-    return (found.mean() + (found - found.mean()) * widening).round(9)
+    sizes = controls[:runs].std(axis=0)
+    controls = controls[:runs, sizes > 1e-9] / sizes[sizes > 1e-9]
+    for count in range(min(controls.shape[1], runs // 2 - 1), 0, -1):
+        means = controls[:, :count].mean(axis=0)
+        centred = controls[:, :count] - means
+        inverse = np.linalg.pinv(centred, rcond=1e-9)
+        leverage = runs * float(np.square(means @ inverse).sum())
+        if leverage <= _MOST_LEVERAGE:
+            found = values - controls[:, :count] @ (inverse @ (values - values.mean()))
+            # The slopes were fitted to these very runs, so their scatter is widened again.
+            freedom = runs - 1 - round(float(np.trace(inverse @ centred)))
+            widening = math.sqrt((runs - 1) / freedom * (1 + leverage))
+            widening *= student_95(freedom) / student_95(runs - 1)
+            return (found.mean() + (found - found.mean()) * widening).round(9)
+    return values
 
 
 def half_width_of(results: Array) -> float:

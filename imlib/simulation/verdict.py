@@ -27,6 +27,7 @@ _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear g
 _REDEMPTION = (1, 0.7, 0.4, 0.1)
 _INFLUENCE = (1, 0.65, 0.3, 0)
 _MOST_RIVAL_RUNS = 100
+_RIVAL_RUNS_FOR_ONE = 4  # of the plan's, which take longer
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 8  # for each level of redemption
 
 
@@ -123,7 +124,8 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     if planner.policy.name in SIMPLE_POLICIES and not planner.policy.is_own:
         return [plan]
     # A difference from the plan is paired, so it needs no more runs than the plan had.
-    paired = runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS)
+    worth = max(_FEWEST_RUNS, _RIVAL_RUNS_FOR_ONE * plan.spare_runs)
+    paired = runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS, worth)
     coupon = _plain_coupon(plan, runs, paired)
     if (
         planner.policy.rules.pools
@@ -134,14 +136,14 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     if not problem.terms.price and not problem.scores:
         return [coupon]
     uplift = policy("uplift", rounds=max(2, problem.rounds))
-    return [coupon, Simulated.afresh(planner.varied(uplift, split=None), paired)]
+    return [coupon, plan.beside(planner.varied(uplift, split=None), paired)]
 
 
 def _plain_coupon(plan: Simulated, runs: int | None, paired: int) -> Simulated:
     planner, controls = plan.simulation.planner, plan.outcomes.controls
     plain = planner.varied(policy("coupon"), split=None)
     if planner.problem.terms.holdout:  # or else a kernel draws its answers, and runs are cheap
-        return Simulated.afresh(plain, paired)
+        return plan.beside(plain, paired)
     if controls is None:
         return Simulated.afresh(plain, runs)
     # In the plan's own worlds, so that the two figures and their difference add up.
@@ -194,6 +196,8 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
     both = (plan,) if rival is plan else (plan, rival)
     paired = range(min(len(each.outcomes) for each in both))
     few = paired[: max(_FEWEST_RUNS, int(len(paired) * _SHARE_OF_RUNS))]
+    if plan.spare_runs < _FEWEST_RUNS // 2:  # luck hardly counts, and the first world is the median
+        few = few[:1]
     value = plan.simulation.valuation.objective
 
     def less_redeemed(each: Simulated, factor: float) -> Outcomes:

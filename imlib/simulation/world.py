@@ -126,7 +126,7 @@ class Worlds:
         columns = [level, level**2, np.log(heights[:, -1]) - level]
         if belief.influence and belief.mean_influence:
             influence = belief.influence.by_world
-            columns += [influence, influence * level, influence**2]
+            columns = [level, influence, influence * level, *columns[1:], influence**2]
         columns += [belief.organic.by_world] if belief.organic else []
         table = np.stack(columns, axis=1)
         table = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-6)

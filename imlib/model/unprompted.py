@@ -1,0 +1,61 @@
+"""A score says who buys with no offer. This takes out those whom a friend wins."""
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.compiled import kernel
+from imlib.graph.influence import arcs_from
+from imlib.graph.network import Graph
+
+_MOST_ARCS_FOR_ECHOES = 1 << 24
+_SWEEPS = 6
+_LEAST_OWN = 0.02  # of those who buy anyway. Word of mouth must start from someone
+_NEVER_SURE = 0.999999
+
+
+def less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
+    """The organic rates under which about these shares buy, once their influence has spread."""
+    escaping, arcs = np.ones(len(buying)), []
+    for sources, targets, chances in arcs_from(graph, np.arange(graph.num_nodes)):
+        chances = np.minimum(chances * influence, 1) * _NEVER_SURE
+        np.multiply.at(escaping, targets, 1 - chances * buying[sources])
+        if graph.num_arcs <= _MOST_ARCS_FOR_ECHOES:
+            arcs.append((sources, targets, chances))
+    rates = 1 - (1 - buying) / np.maximum(escaping, 1e-13)
+    # Some are won by friends more often than their score says. The others make up for them.
+    own = np.maximum(rates, _LEAST_OWN * buying)
+    if arcs:
+        return _levelled(own, buying, *map(np.concatenate, zip(*arcs, strict=True)))
+    return own * min(1, max(rates.sum(), _LEAST_OWN * buying.sum()) / max(own.sum(), 1e-300))
+
+
+def _levelled(rates: Array, buying: Array, sources: Array, targets: Array, chances: Array) -> Array:
+    """The rates, scaled until as many buy in all as `buying` says.
+
+    A friend who bought because of a user cannot also have won them. So each arc carries the chance
+    that its source buys without its target's help, as in belief propagation.
+    """
+    from scipy.sparse import csr_matrix  # slow to load
+
+    count = len(buying)
+    numbers = csr_matrix((np.arange(1, len(sources) + 1), (sources, targets)), (count, count))
+    back = np.asarray(numbers[targets, sources]).ravel()  # the reverse arc's number, or 0
+    has_friends = np.bincount(targets, minlength=count) > 0
+    missing = np.append(1, 1 - chances * buying[sources])  # by the arcs' numbers
+    for _ in range(_SWEEPS):
+        escaping = np.ones(count)
+        np.multiply.at(escaping, targets, missing[1:])
+        shortfall = buying.sum() - (1 - (1 - rates) * escaping).sum()
+        factor = 1 + shortfall / max(rates[has_friends].sum(), 1e-300)
+        rates = np.where(has_friends, (rates * factor).clip(_LEAST_OWN * buying, buying), rates)
+        missing = _missing((1 - rates) * escaping, sources, chances, back, missing)
+    return rates
+
+
+@kernel
+def _missing(not_buying: Array, sources: Array, chances: Array, back: Array, old: Array) -> Array:
+    """The chance that each arc wins nobody."""
+    new = np.ones(len(old))
+    for arc in range(len(sources)):
+        new[arc + 1] = 1 - chances[arc] * (1 - not_buying[sources[arc]] / old[back[arc]])
+    return new
