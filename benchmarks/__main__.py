@@ -26,6 +26,7 @@ SUITES = (
     "long_history",
     "spark",
     "spark_shuffles",
+    "spark_contacts",
     "spark_scale",
 )
 

@@ -51,7 +51,7 @@ def plan(folder, times, *more):
 
 def verdicts(folder):
     plan(folder, 1, "--runs=2")  # compiles
-    for times in (1, 10):
+    for times in (1, 10, 100):
         seconds = plan(folder, times)[1]
         name = f"{3000 * times:,} contacts: the plan with its verdict / summed Y"
         yield Figure(name, seconds / cases.summed_yardstick(), f"{seconds:.0f} s")
@@ -79,11 +79,14 @@ def write_scores(folder):
 def a_million(folder):
     write_scores(folder)
     line = ["--accessible", folder / "contacts.parquet", "--scores", folder / "scores.parquet"]
-    line += [f"--budget={BUDGET_OF_A_MILLION}", "--no-forecast", *MONEY]
-    alone = whole_command("plan", *line)[1]
+    line += [f"--budget={BUDGET_OF_A_MILLION}", *MONEY]
+    alone = whole_command("plan", *line, "--no-forecast")[1]
     kept, edges = folder / "million", network(folder, 100) / "edges.csv"
-    peak, seconds, _ = whole_command("plan", edges, *line, *NETWORK, "--out", kept)
+    peak, seconds, _ = whole_command("plan", edges, *line, *NETWORK, "--no-forecast", "--out", kept)
     yield Figure("A million contacts: peak MiB", peak, f"{seconds:.0f} s", at_most=4096)
+    most, whole, _ = whole_command("plan", edges, *line, *NETWORK)
+    detail = f"{whole:.0f} and {seconds:.0f} s, {most:,.0f} MiB"
+    yield Figure("A million contacts: with the verdict / offers", whole / seconds, detail, None, 5)
     if python := os.environ.get("MAQ"):
         arguments = [python, "-c", _MAQ, folder / "scores.parquet", str(BUDGET_OF_A_MILLION)]
         maq = float(subprocess.check_output(arguments))

@@ -92,6 +92,18 @@ def job(spark, command, *arguments):
     return wall(partial(run_job, command, [*arguments, "--json"]))
 
 
+def from_catalog(spark, folder, layout, *terms):
+    """The seconds from three tables to that of the offers, which is then copied to `folder`."""
+    for name in ("edges", "contacts", "scores"):
+        spark.catalog.createTable(name, f"{folder}/{name}.parquet")
+    kept, engine = f"{folder}/{layout}", f"--layout={layout}"
+    tables = ["table:edges", "--accessible=table:contacts", "--scores=table:scores"]
+    took = wall(partial(run_job, "plan", [*tables, *terms, engine, "--out", kept]))
+    took += wall(partial(run_job, "export", [kept, "--out=table:offers"]))
+    spark.table("offers").write.parquet(f"{kept}.parquet")
+    return took
+
+
 def peak_mib(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process}/status").read_text())[1]) / 1024
 

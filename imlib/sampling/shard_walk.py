@@ -33,10 +33,13 @@ class Step:
 
 
 class ShardWalk:
-    """One task's part of some samples. It remembers every item, in whichever shard it met it."""
+    """One task's part of some samples. It remembers every item, in whichever shard it met it.
 
-    def __init__(self, walk: Walk, samples: range, num_nodes: int) -> None:
-        self._walk, self._num_nodes = walk, num_nodes
+    The ascending items of `earlier` rounds are only searched. New ones go into a hash set.
+    """
+
+    def __init__(self, walk: Walk, samples: range, num_nodes: int, earlier: Array) -> None:
+        self._walk, self._num_nodes, self._earlier = walk, num_nodes, frozen(earlier.view())
         self._blocked = node_bitmap(walk.blocked[walk.blocked < num_nodes], num_nodes)
         self._keys = _lane_keys(walk.key, samples.start, len(samples))
         thinning = walk.influence.thinning
@@ -48,7 +51,8 @@ class ShardWalk:
 
     def admit(self, items: Array) -> Array:
         """Those that are new, and not blocked."""
-        self._table, fresh = _admit(self._table, self._count, frozen(items.view()), self._blocked)
+        known = self._earlier, self._table, self._count
+        self._table, fresh = _admit(*known, frozen(items.view()), self._blocked)
         self._count += len(fresh)
         return fresh
 
@@ -58,7 +62,7 @@ class ShardWalk:
             self._most_hits[arcs.first] = arcs.most_hits
         self._table, reached, leaving, kept_lanes, kept = _advance(
             *(arcs.nodes, arcs.slots, arcs.first, self._keys, self._thinning, self._blocked),
-            *(self._table, self._count, frozen(admitted.view()), walk.keeps_arcs),
+            *(self._earlier, self._table, self._count, frozen(admitted.view()), walk.keeps_arcs),
             new_scratch(self._most_hits[arcs.first]),
         )
         self._count += len(reached) - len(admitted) + len(leaving)
@@ -97,6 +101,20 @@ def _insert(table: Array, item: Any) -> bool:
     return False
 
 
+@inline
+def _is_among(ascending: Array, item: Any) -> bool:
+    if (
+        not len(ascending) or not ascending[0] <= item <= ascending[-1]
+    ):  # as for other shards' items
+        return False
+    low, size = U(0), U(len(ascending))
+    while size > U(1):
+        half = size >> U(1)
+        low += half * U(ascending[low + half] <= item)
+        size -= half
+    return bool(ascending[low] == item)
+
+
 @routine
 def _with_room(table: Array, count: int) -> Array:
     if 2 * count <= len(table):
@@ -109,11 +127,15 @@ def _with_room(table: Array, count: int) -> Array:
 
 
 @kernel
-def _admit(table: Array, count: int, items: Array, blocked: Array) -> tuple[Array, Array]:
+def _admit(
+    earlier: Array, table: Array, count: int, items: Array, blocked: Array
+) -> tuple[Array, Array]:
     table, fresh, end = _with_room(table, count + len(items)), np.empty(len(items), np.int64), 0
     for i in range(len(items)):
         prefetch(table, _home(table, items[min(i + 16, len(items) - 1)]))
-        if not has_bit(blocked, U(items[i] >> LANE_BITS)) and _insert(table, items[i]):
+        if has_bit(blocked, U(items[i] >> LANE_BITS)) or _is_among(earlier, items[i]):
+            continue
+        if _insert(table, items[i]):
             fresh[end] = items[i]
             end += 1
     return table, fresh[:end]
@@ -127,6 +149,7 @@ def _advance(
     lane_keys: Array,
     thinning: Array,
     blocked: Array,
+    earlier: Array,
     table: Array,
     count: int,
     admitted: Array,
@@ -159,7 +182,7 @@ def _advance(
             if keeps_arcs:
                 lanes[kept], arcs[kept] = item & LANES - 1, source >> LANE_BITS << 32 | target
                 kept += 1
-            if not _insert(table, item):
+            if _is_among(earlier, item) or not _insert(table, item):
                 continue
             if first <= target < first + len(nodes) - 1:
                 queue[tail] = item

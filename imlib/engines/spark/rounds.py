@@ -1,7 +1,7 @@
 """What an executor does in one round of a partitioned walk, and with the findings afterwards.
 
 A *group* is the run of shards that one task visits in turn. A row goes to a group, or to a piece of
-the samples. What a group has seen travels with it for as long as that sample is still moving.
+the samples. What a group has seen travels with it, in order, while that sample is still moving.
 """
 
 import pickle
@@ -64,20 +64,20 @@ class Round:
     def _advance(self, inbox: list[dict[str, Any]]) -> tuple[list[_Message], RoundOutcome]:
         shards, group = self.job.shards, inbox[0]["destination"]
         own = range(*self.groups[[0, -1] if self.allowance else [group, group + 1]])
-        walk = ShardWalk(self.job.task.walk, self.samples, shards.manifest.facts.nodes)
         seen = _items(inbox, SEEN)
-        seen = walk.admit(seen[np.unpackbits(self.moving)[seen % LANES] == 1])
+        seen = _merged(seen[np.unpackbits(self.moving).view(bool)[seen & LANES - 1]])
+        walk = ShardWalk(self.job.task.walk, self.samples, shards.manifest.facts.nodes, seen)
         waiting = _Waiting(shards.bounds)
-        waiting.add(np.sort(walk.admit(np.append(_items(inbox, ARRIVING), self._starts(own)))))
+        waiting.add(walk.admit(np.sort(np.append(_items(inbox, ARRIVING), self._starts(own)))))
         steps, mapped = self._in_turn(walk, waiting, own)
         reached = np.concatenate([NOBODY, *(step.reached for step in steps)])
         leaving = np.concatenate([NOBODY, *(waiting.items[s] for s in sorted(waiting.items))])
-        moving, seen = np.zeros(len(self.samples), bool), np.append(seen, reached)
+        moving, seen = np.zeros(len(self.samples), bool), _merged(np.append(seen, np.sort(reached)))
         moving[leaving % LANES] = True
         # Every group gets a row, or its task would not know which it is.
         outbox = [(SEEN, group, seen.tobytes())]
         if self.allowance:
-            outbox = self._by_group(SEEN, seen := np.sort(seen[moving[seen % LANES]]))
+            outbox = self._by_group(SEEN, seen := seen[moving[seen % LANES]])
         outbox += self._by_group(ARRIVING, leaving)
         outbox += self._found(reached, steps, is_first=own[0] == 0)
         sizes = len(reached), len(leaving), len(seen), sum(len(each[2]) for each in outbox)
@@ -161,6 +161,11 @@ class _Waiting:
 
 def _items(inbox: list[dict[str, Any]], kind: int) -> Array:
     return np.frombuffer(b"".join(r["content"] for r in inbox if r.get("kind") == kind), np.int64)
+
+
+def _merged(runs: Array) -> Array:
+    """A few ascending runs as one. NumPy's stable sort finds and merges them in linear time."""
+    return np.sort(runs, kind="stable")
 
 
 def _row(kind: int, destination: int, content: bytes) -> pa.RecordBatch:
