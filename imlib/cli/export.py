@@ -39,6 +39,7 @@ def export(**flags: Any) -> dict[str, Any]:
     campaign = imlib.Campaign.open(
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
+    told = campaign.notes  # by the command that made these offers
     table = campaign.export(
         **shared.given(flags, "out", "contacts", "codes", "all", "overwrite", TABLE_OPTIONS)
     )
@@ -47,7 +48,7 @@ def export(**flags: Any) -> dict[str, Any]:
         "out": file,
         "offers": len(table),
         "withdrawn": campaign.withdrawn,
-        "notes": campaign.notes,
+        "notes": [note for note in campaign.notes if note not in told],
     }
 
     def show(console: Any, _: object) -> None:

@@ -11,7 +11,7 @@ from imlib.arrays import Array
 from imlib.coverage.request import Z95
 from imlib.records import OPTIONAL, Interval, Names, Shown, part_of
 
-_MOST_LEVERAGE = 2  # fitting the slopes may add so many times the variance of a plain mean
+_MOST_LEVERAGE = 2  # times the variance of a plain mean. Slopes that add more are too many
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
 
@@ -123,7 +123,7 @@ def _controlled(values: Array, controls: Array | None) -> Array:
         centred = controls[:, :count] - means
         inverse = np.linalg.pinv(centred, rcond=1e-9)
         leverage = runs * float(np.square(means @ inverse).sum())
-        if leverage <= _MOST_LEVERAGE:
+        if leverage <= _MOST_LEVERAGE or count == 1:
             found = values - controls[:, :count] @ (inverse @ (values - values.mean()))
             # The slopes were fitted to these very runs, so their scatter is widened again.
             freedom = runs - 1 - round(float(np.trace(inverse @ centred)))

@@ -1,38 +1,17 @@
 """The commands of the README and the guides run as they stand, and print what those show."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from tests import needs, reference
+from tests.guides import run_commands_of
 
 pytestmark = pytest.mark.slow
 
-GUIDES = ("business", "people", "campaigns", "fitting", "measuring", "compare", "seeds")
-
-
-def without_figures(text):
-    return " ".join(re.sub(r"[-+]?\d[\d,.]*", "#", text).split())
-
-
-def run_commands_of(page, tmp_path, start="."):
-    text = (needs.ROOT / page).read_text(encoding="utf-8")
-    shutil.copytree(needs.ROOT / "examples", tmp_path / "examples")
-    script = "\n".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    options = {"cwd": tmp_path / start, "env": os.environ | {"PATH": path, "COLUMNS": "500"}}
-    done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
-    shown = "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).splitlines()
-    assert shown
-    assert [s for s in shown if without_figures(s) not in without_figures(done.stdout)] == []
+GUIDES = ("business", "people", "campaigns", "fitting", "measuring", "compare", "seeds", "inputs")
 
 
 def test_the_readme(tmp_path):
