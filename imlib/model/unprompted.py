@@ -18,7 +18,7 @@ def less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
     escaping, arcs = np.ones(len(buying)), []
     for sources, targets, chances in arcs_from(graph, np.arange(graph.num_nodes)):
         chances = np.minimum(chances * influence, 1) * _NEVER_SURE
-        np.multiply.at(escaping, targets, 1 - chances * buying[sources])
+        _multiply(escaping, targets, 1 - chances * buying[sources])
         if graph.num_arcs <= _MOST_ARCS_FOR_ECHOES:
             arcs.append((sources, targets, chances))
     rates = 1 - (1 - buying) / np.maximum(escaping, 1e-13)
@@ -44,12 +44,18 @@ def _levelled(rates: Array, buying: Array, sources: Array, targets: Array, chanc
     missing = np.append(1, 1 - chances * buying[sources])  # by the arcs' numbers
     for _ in range(_SWEEPS):
         escaping = np.ones(count)
-        np.multiply.at(escaping, targets, missing[1:])
+        _multiply(escaping, targets, missing[1:])
         shortfall = buying.sum() - (1 - (1 - rates) * escaping).sum()
         factor = 1 + shortfall / max(rates[has_friends].sum(), 1e-300)
         rates = np.where(has_friends, (rates * factor).clip(_LEAST_OWN * buying, buying), rates)
         missing = _missing((1 - rates) * escaping, sources, chances, back, missing)
     return rates
+
+
+@kernel
+def _multiply(products: Array, rows: Array, factors: Array) -> None:
+    for place in range(len(rows)):
+        products[rows[place]] *= factors[place]
 
 
 @kernel

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from imlib.coverage.request import Z95
 from imlib.errors import InputError
 from imlib.model.ledger import Ledger
 from imlib.model.money import SLACK
@@ -96,9 +95,8 @@ class Simulated:
             return other
         controls = np.column_stack([own.steadied[:runs] - own.mean, theirs.controls])
         caused = self.outcomes.sample(self.outcomes.caused, ADOPTERS)
-        error = theirs.caused.mean(axis=0) * caused.half_width / Z95 / (caused.mean or 1)
-        variance = theirs.shift_variance + error**2
-        return replace(other, outcomes=replace(theirs, controls=controls, shift_variance=variance))
+        error = caused.half_width / (caused.mean or 1)
+        return replace(other, outcomes=replace(theirs, controls=controls, shared_error=error))
 
     @property
     def objective(self) -> Sample:

@@ -45,6 +45,8 @@ class Outcomes:
     shift: Array = field(default_factory=lambda: np.zeros((1, 2)))
     shift_variance: Array = field(default_factory=lambda: np.zeros(2))
     controls: Array | None = None  # for each run, numbers whose mean over all worlds is 0
+    # The relative half-width of another plan's mean that is a control. Their difference lacks it.
+    shared_error: float = 0.0
     # The sums over all runs of OFFERS, SPENT and BUYERS with a coupon, by the week of sending.
     weeks: Array = field(default_factory=lambda: np.zeros((3, WEEKS)))
 
@@ -68,7 +70,8 @@ class Outcomes:
     def sample(self, rows: Array, column: int) -> Sample:
         values = rows[:, column]
         steadied = values + self.shift[:, column]
-        return Sample(values, steadied, float(self.shift_variance[column]), self.controls)
+        variance = float(self.shift_variance[column])
+        return Sample(values, steadied, variance, self.controls, self.shared_error)
 
     @property
     def spent(self) -> Sample:

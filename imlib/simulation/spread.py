@@ -68,6 +68,7 @@ class Sample:
     steadied: Array
     variance: float = 0.0
     controls: Array | None = None
+    shared_error: float = 0.0  # as in `Outcomes`
 
     @classmethod
     def of(cls, values: Array) -> "Sample":
@@ -89,7 +90,7 @@ class Sample:
 
     def times(self, factor: float) -> "Sample":
         scaled = self.values * factor, self.steadied * factor, self.variance * factor**2
-        return Sample(*scaled, self.controls)
+        return Sample(*scaled, self.controls, self.shared_error)
 
     @cached_property
     def _settled(self) -> Array:
@@ -101,7 +102,8 @@ class Sample:
 
     @property
     def half_width(self) -> float:
-        return math.hypot(half_width_of(self._settled), Z95 * math.sqrt(self.variance))
+        own, shared = half_width_of(self._settled), self.shared_error * self.mean
+        return math.hypot(own, Z95 * math.sqrt(self.variance), shared)
 
     def spread(self, least: float = -_LARGEST, most: float = _LARGEST) -> Spread:
         """`least` and `most` are what no outcome can pass, as 0 for a count."""
