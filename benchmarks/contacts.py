@@ -7,6 +7,7 @@ import csv
 import os
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,10 @@ import pyarrow.parquet as pq
 
 import imlib
 from benchmarks import cases, money
-from benchmarks.figures import Figure, whole_command
+from benchmarks.figures import Figure, median_seconds, whole_command
 from imlib.policies import pooled_round
+from imlib.simulation.budgets import profit_by_budget
+from imlib.simulation.planner import Planner
 
 POINTS = Path(__file__).resolve().parents[1] / "examples" / "coffee" / "redemption.csv"
 MONEY = ["--price=60", "--margin=0.7", "--start=2026-03-02", "--threads=1", "--no-report"]
@@ -124,7 +127,14 @@ def budgets():
     around = money.problem()
     terms = {"price": money.PRICE, "margin": money.MARGIN, "discounts": [*money.REDEEMING]}
     terms |= {"curve_points": {"default": money.REDEEMING}, "organic": money.ORGANIC}
+    started = time.process_time()
     plan = imlib.plan(around.graph, around.accessible, money.BUDGET, **terms)
+    whole = time.process_time() - started
+    planner = Planner.of(around, "pooled", 0, cases.ONE_THREAD, None)
+    added = median_seconds(lambda: profit_by_budget(planner, 1.0))  # the first samples the index
+    yield Figure(
+        "`best_budget`: its time / the rest of the plan's", added / (whole - added), at_most=0.2
+    )
     curve = {each.budget: each.profit for each in plan.by_budget}
     best, more = (
         imlib.forecast(imlib.Problem(around.graph, around.accessible, budget, **terms), runs=48)
