@@ -369,7 +369,12 @@ class Campaign:
     def notes(self) -> list[str]:
         """Sentences on what deserves a look, such as money that cannot be spent."""
         now = self._state.now
-        return [*map(worded, [*opening_notes(now), *notes_on(now), *self._last_notes])]
+        return [*map(worded, opening_notes(now)), *self.current_notes]
+
+    @property
+    def current_notes(self) -> list[str]:
+        """The `notes` without those on its inputs."""
+        return [*map(worded, [*notes_on(self._state.now), *self._last_notes])]
 
     @property
     def done(self) -> bool:

@@ -39,7 +39,6 @@ def export(**flags: Any) -> dict[str, Any]:
     campaign = imlib.Campaign.open(
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
-    told = campaign.notes  # by the command that made these offers
     table = campaign.export(
         **shared.given(flags, "out", "contacts", "codes", "all", "overwrite", TABLE_OPTIONS)
     )
@@ -48,7 +47,7 @@ def export(**flags: Any) -> dict[str, Any]:
         "out": file,
         "offers": len(table),
         "withdrawn": campaign.withdrawn,
-        "notes": [note for note in campaign.notes if note not in told],
+        "notes": campaign.current_notes,
     }
 
     def show(console: Any, _: object) -> None:

@@ -94,9 +94,8 @@ class Simulated:
         if runs >= len(self.outcomes) or theirs.controls is None:
             return other
         controls = np.column_stack([own.steadied[:runs] - own.mean, theirs.controls])
-        caused = self.outcomes.sample(self.outcomes.caused, ADOPTERS)
-        error = caused.half_width / (caused.mean or 1)
-        return replace(other, outcomes=replace(theirs, controls=controls, shared_error=error))
+        outcomes = replace(theirs, controls=controls, control_error=own.half_width)
+        return replace(other, outcomes=outcomes)
 
     @property
     def objective(self) -> Sample:

@@ -45,8 +45,7 @@ class Outcomes:
     shift: Array = field(default_factory=lambda: np.zeros((1, 2)))
     shift_variance: Array = field(default_factory=lambda: np.zeros(2))
     controls: Array | None = None  # for each run, numbers whose mean over all worlds is 0
-    # The relative half-width of another plan's mean that is a control. Their difference lacks it.
-    shared_error: float = 0.0
+    control_error: float = 0.0  # the half-width of the first control's mean, if that is estimated
     # The sums over all runs of OFFERS, SPENT and BUYERS with a coupon, by the week of sending.
     weeks: Array = field(default_factory=lambda: np.zeros((3, WEEKS)))
 
@@ -71,7 +70,7 @@ class Outcomes:
         values = rows[:, column]
         steadied = values + self.shift[:, column]
         variance = float(self.shift_variance[column])
-        return Sample(values, steadied, variance, self.controls, self.shared_error)
+        return Sample(values, steadied, variance, self.controls, self.control_error)
 
     @property
     def spent(self) -> Sample:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Sample:
     steadied: Array
     variance: float = 0.0
     controls: Array | None = None
-    shared_error: float = 0.0  # as in `Outcomes`
+    control_error: float = 0.0  # as in `Outcomes`
 
     @classmethod
     def of(cls, values: Array) -> "Sample":
@@ -77,33 +77,36 @@ class Sample:
     def __sub__(self, other: "Sample") -> "Sample":
         """In the runs that both have. One with more runs or no controls borrows the other's."""
         both = slice(min(len(self.values), len(other.values)))
-        mine, theirs = self._controls_beside(other), other._controls_beside(self)
+        mine, theirs = self._paired_with(other), other._paired_with(self)
+        error = (mine.inherited - theirs.inherited) / Z95
         return Sample(
             self.values[both] - other.values[both],
-            _controlled(self.steadied[both], mine) - _controlled(other.steadied[both], theirs),
-            self.variance + other.variance,
+            mine.values - theirs.values,
+            self.variance + other.variance + error**2,
         )
 
-    def _controls_beside(self, other: "Sample") -> Array | None:
+    def _paired_with(self, other: "Sample") -> "_Settled":
         borrows = self.controls is None or len(other.values) < len(self.values)
-        return other.controls if borrows and other.controls is not None else self.controls
+        lender = other if borrows and other.controls is not None else self
+        values = self.steadied[: len(other.values)]
+        return _controlled(values, lender.controls, lender.control_error)
 
     def times(self, factor: float) -> "Sample":
         scaled = self.values * factor, self.steadied * factor, self.variance * factor**2
-        return Sample(*scaled, self.controls, self.shared_error)
+        return Sample(*scaled, self.controls, self.control_error)
 
     @cached_property
-    def _settled(self) -> Array:
-        return _controlled(self.steadied, self.controls)
+    def _settled(self) -> "_Settled":
+        return _controlled(self.steadied, self.controls, self.control_error)
 
     @property
     def mean(self) -> float:
-        return float(self._settled.mean())
+        return float(self._settled.values.mean())
 
     @property
     def half_width(self) -> float:
-        own, shared = half_width_of(self._settled), self.shared_error * self.mean
-        return math.hypot(own, Z95 * math.sqrt(self.variance), shared)
+        values, inherited = self._settled
+        return math.hypot(half_width_of(values), Z95 * math.sqrt(self.variance), inherited)
 
     def spread(self, least: float = -_LARGEST, most: float = _LARGEST) -> Spread:
         """`least` and `most` are what no outcome can pass, as 0 for a count."""
@@ -113,11 +116,16 @@ class Sample:
         return Spread(self.mean, low, high, float(p05), float(p95), len(self.values))
 
 
-def _controlled(values: Array, controls: Array | None) -> Array:
+class _Settled(NamedTuple):
+    values: Array
+    inherited: float = 0.0  # the part of their mean's half-width that comes from a control's
+
+
+def _controlled(values: Array, controls: Array | None, error: float) -> _Settled:
     """These values with the same expectation and less scatter: less what the controls explain."""
     runs = len(values)
     if controls is None or runs < 4:
-        return values
+        return _Settled(values)
     sizes = controls[:runs].std(axis=0)
     controls = controls[:runs, sizes > 1e-9] / sizes[sizes > 1e-9]
     for count in range(min(controls.shape[1], runs // 2 - 1), 0, -1):
@@ -126,13 +134,15 @@ def _controlled(values: Array, controls: Array | None) -> Array:
         inverse = np.linalg.pinv(centred, rcond=1e-9)
         leverage = runs * float(np.square(means @ inverse).sum())
         if leverage <= _MOST_LEVERAGE or count == 1:
-            found = values - controls[:, :count] @ (inverse @ (values - values.mean()))
+            slopes = inverse @ (values - values.mean())
+            found = values - controls[:, :count] @ slopes
             # The slopes were fitted to these very runs, so their scatter is widened again.
             freedom = runs - 1 - round(float(np.trace(inverse @ centred)))
             widening = math.sqrt((runs - 1) / freedom * (1 + leverage))
             widening *= student_95(freedom) / student_95(runs - 1)
-            return (found.mean() + (found - found.mean()) * widening).round(9)
-    return values
+            inherited = float(slopes[0] / sizes[0] * error) if sizes[0] > 1e-9 else 0.0
+            return _Settled((found.mean() + (found - found.mean()) * widening).round(9), inherited)
+    return _Settled(values)
 
 
 def half_width_of(results: Array) -> float:

@@ -226,7 +226,7 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
 
 def _less_luck(full: Sample, few: Sample, factor: float) -> float:
     """A control variate: corrects the mean of few worlds by their error in the full forecast."""
-    return few.mean + factor * (full.mean - float(full.values[: len(few.values)].mean()))
+    return float(few.values.mean() + factor * (full.mean - full.values[: len(few.values)].mean()))
 
 
 def _crossing(

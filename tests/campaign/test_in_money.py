@@ -269,6 +269,7 @@ def test_notes_on_the_inputs_are_told_once(town_graph):
     later = campaign.advance(accepted=[first.offers[0].user])
     told = [any("Dropped 1 excluded" in n for n in each.notes) for each in (first, later, campaign)]
     assert told == [True, False, True]
+    assert not any("Dropped" in note for note in campaign.current_notes)
 
 
 def test_without_a_risk_no_round_goes_to_what_pending_coupons_leave_over():

@@ -23,6 +23,18 @@ def test_an_interval_holds_the_mean_however_few_the_runs(runs):
     assert np.median(widths) < 0.15
 
 
+@pytest.mark.parametrize("slope", [0, 0.3, 1])
+def test_a_difference_from_a_rival_with_fewer_runs_has_an_honest_interval(slope):
+    random, held = np.random.default_rng(0), []
+    for _ in range(500):
+        own = 100 + 30 * random.normal(size=32)
+        plan, theirs = Sample.of(own), slope * own[:8] + random.normal(size=8)
+        rival = Sample(theirs, theirs, 0, (own[:8] - plan.mean)[:, None], plan.half_width)
+        truths = (rival, 100 * slope), (plan - rival, 100 * (1 - slope))
+        held.append([abs(each.mean - truth) <= each.half_width for each, truth in truths])
+    assert all(0.92 <= share <= 0.98 for share in np.mean(held, axis=0))
+
+
 @pytest.mark.slow
 def test_a_rival_in_eight_of_the_plans_worlds_is_as_in_many():
     terms = {"price": 60, "margin": 0.7, "organic": 0.01, "discounts": [0.1, 0.25], "holdout": 0.2}
