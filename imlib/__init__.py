@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from imlib.seeds.selection import Seeds as Seeds
     from imlib.seeds.selection import select_seeds as select_seeds
     from imlib.simulation.forecast import Forecast as Forecast
+    from imlib.simulation.score import Score as Score
     from imlib.simulation.spread import Spread as Spread
     from imlib.simulation.what_if import Exploration as Exploration
 
@@ -65,6 +66,7 @@ _HOMES = {
     "RuleError": "errors",
     "Sampling": "coverage.settings",
     "Seeds": "seeds.selection",
+    "Score": "simulation.score",
     "SparkEngine": "engines.spark.engine",
     "Spread": "simulation.spread",
     "Standing": "campaign.standing",

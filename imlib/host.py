@@ -19,11 +19,11 @@ def usable_cores(root: Path = Path("/")) -> int:
     return max(1, min([cores or 1, *(math.ceil(quota) for quota in _cpu_quotas(root))]))
 
 
-def usable_memory(root: Path = Path("/")) -> int:
+def usable_memory() -> int:
     """The bytes of the machine, or of the tightest enclosing cgroup."""
     limits = (
         _text(folder / name)
-        for folder in _cgroup_folders(root, "memory")
+        for folder in _cgroup_folders(Path("/"), "memory")
         for name in ("memory.max", "memory.limit_in_bytes")
     )
     if not hasattr(os, "sysconf"):

@@ -18,6 +18,8 @@ Names = tuple[str, ...]
 # As a field's metadata: the plain data leave it out while it is None, or always.
 OPTIONAL, UNLISTED = {"optional": True}, {"unlisted": True}
 
+Z95 = 1.959963984540054  # the deviations to each end of a normal 95 % interval
+
 _PLAIN = frozenset({str, int, float, bool, type(None)})
 _MOST_ROWS = 40  # in a notebook
 

@@ -275,7 +275,7 @@ class Campaign:
 
     def explore(self, runs: int | None = None) -> what_if.Exploration:
         """Forecasts at other budgets, and in worlds where the assumptions are wrong."""
-        now = self._state.latest()
+        now = as_it_ran(self._state.latest())
         return what_if.explore(now.planner, now.ledger, runs)
 
     def report(

@@ -7,6 +7,7 @@ from typing import Any
 
 from imlib.api.arguments import (
     READING,
+    beside_others,
     business_of,
     check_names,
     out_folder,
@@ -28,7 +29,7 @@ from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
 from imlib.model.problem import Problem
-from imlib.model.request import BUSINESS
+from imlib.model.request import BUSINESS, Request
 from imlib.model.resolving import as_keywords
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
@@ -169,6 +170,8 @@ def _network(own: Mapping[str, Any]) -> Network:
     tables = [table_of("accessible", each) for each in listed]
     accessible = _named_apart([table for table in tables if table is not None])
     business = business_of(own)
+    if business.get("beside"):
+        business["held"] = beside_others(Request.of(business | {"budget": 0})).held
     tell_assumptions(None, [*accessible, *business.values()])
     name = own.get("name") or (source.name if isinstance(source, Graph) else "the graph")
     if not own.get("name") and (isinstance(source, str) or hasattr(source, "__fspath__")):

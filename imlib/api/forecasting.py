@@ -126,7 +126,7 @@ def score(
     asked = Asked.to_adopt(around.nodes.searchsorted(nodes[nodes >= 0]), amounts)
     charges = Costs(problem.terms).of(2, amounts)
     fixed = FixedOffers(problem, chosen_engine(engine), seed, asked, charges, model=rule)
-    found = score_of(fixed, problem.terms, runs, precision, caveats(problem))
+    found = score_of(fixed, runs, precision, caveats(problem))
     names, own = problem.curve_names[2]
     used = [names[name] for name in own[asked.positions].tolist()]
     untried = checks_not_passed(problem.fit)

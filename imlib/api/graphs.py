@@ -55,6 +55,8 @@ def check(
     1
     """
     check_names("check", reading, READING)
+    if graph is None:
+        raise InputError("check needs a graph")
     if skip_unknown and accessible is None:
         raise InputError("--skip-unknown does not apply without --accessible")
     reading = open_tables(reading | {"accessible": accessible, "graph": graph}, text_is_path=True)

@@ -118,7 +118,7 @@ class _Call:
 
     @property
     def tables(self) -> list[Any]:
-        return [*self.given.values()]
+        return [*self.given.values(), self.rival]
 
     def identity(self, version: int = VERSION) -> Entry:
         """What makes two requests the same. The engine, the forecast's length and the day do not.
@@ -141,6 +141,7 @@ class _Call:
             "paper": self.policy.paper,
             **{"seed": self.seed, "policy": self.policy.name, "rounds": self.policy.rounds},
             **asdict(self.sampling),
+            **({"rival": _gist(self.rival)} if self.rival else {}),
         }
         return {"GRAPH": str(source)} | {flag_of(name): value for name, value in named.items()}
 

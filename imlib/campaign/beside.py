@@ -174,7 +174,7 @@ class _Other:
 
 
 def _without_users(arguments: Entry) -> Entry:
-    return {name: value for name, value in arguments.items() if name in TERM_NAMES}
+    return {name: value for name, value in arguments.items() if name in (*TERM_NAMES, "rounds")}
 
 
 def _lightened(event: Stored) -> Stored:

@@ -23,7 +23,7 @@ from imlib.model.fit import laid_over
 from imlib.model.fit import stored_form as stored_fit
 from imlib.model.ledger import Ledger
 from imlib.model.lookup import UserLookup
-from imlib.model.priors import segment_names
+from imlib.model.priors import fitted_name, segment_names
 from imlib.model.problem import Problem
 from imlib.model.request import NAMES, TABLES, check_budget, scores_of
 from imlib.model.resolving import as_arguments
@@ -125,9 +125,8 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     if new := asked.get("fit"):
         # It replaces what it has fitted, unless the same amendment states that.
         fit = laid_over(fit, new)
-        points = CurvePoints(
-            {n: own for n, own in points.by_name.items() if n not in new.draws.curves}
-        )
+        fitted = {*map(fitted_name, new.draws.curves)}
+        points = CurvePoints({n: own for n, own in points.by_name.items() if n not in fitted})
         changes |= {"fit": stored_fit(fit), "curve_points": points.as_arguments()}
         changes |= {"organic": None} if new.organic and "organic" not in asked else {}
     if "curve_points" in asked:

@@ -33,7 +33,7 @@ class News:
     as_of: date | None = None  # up to which redemptions are reported
     seen_through: int | None = None
     correct: bool = False
-    skip_unknown: bool | None = None
+    skip_unknown: bool = False
     doubts: Sequence[str] = ()  # about how the tables were read
 
 

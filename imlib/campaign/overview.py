@@ -16,7 +16,6 @@ _FRIENDS_NAMED = 3
 
 @dataclass(frozen=True)
 class Agent:
-    user: str
     is_recruited: bool
     reach: int  # the friends whom they bring, or would
     offered: int
@@ -89,7 +88,7 @@ def _agents(now: Snapshot) -> list[Agent]:
         has_offer = history.highest[2, own] > 0
         named = own[np.lexsort((-around.degrees[own], ~has_offer))[:_FRIENDS_NAMED]]
         counts = len(own), int(has_offer.sum()), int(has_accepted[own].sum())
-        return Agent(around.ids[position], is_recruited, *counts, [around.ids[f] for f in named])
+        return Agent(is_recruited, *counts, [around.ids[f] for f in named])
 
     agents = [described(position, True) for position in ledger.agents]
     agents.sort(key=lambda agent: (-agent.offered, -agent.reach))

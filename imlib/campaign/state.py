@@ -117,7 +117,7 @@ class State:
             raise InputError(
                 f"{folder}: an earlier imlib has written to it meanwhile; open it again"
             )
-        events = [event for entry in entries for event in entry.get("events", ())]
+        events = [event for entry in entries for event in entry["events"]]
         replaced = amended({"problem": now.header["problem"], "policy": {}}, events).get("graph")
         self.now = now.after(events, replaced and open_graph(replaced, folder, engine, None))
         self._is_of_version_1 = False
@@ -155,7 +155,7 @@ class State:
         while True:
             journal.mend()
             claim_store(self.now.problem.graph, journal.campaign)
-            for name in ("history", *VIEWS):  # an earlier imlib left them open to all
+            for name in ("history", *VIEWS):  # a new folder is open to all, as are old views
                 (journal.campaign / name).keep_from_others()
             write_watermark(journal)
             write_offers(journal.campaign, self.now)

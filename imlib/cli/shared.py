@@ -17,6 +17,7 @@ from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.experiments.comparison import Comparison
+from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import text_as_path
 from imlib.model.fit import Fit
 from imlib.records import as_plain, fingerprint
@@ -84,8 +85,16 @@ def engine_of(flags: Flags) -> Engine:
     return engine
 
 
+def _with_paths(flags: Flags) -> Flags:
+    """A table's flag that may be repeated holds paths, where a list in Python holds users."""
+    repeated = (name for name in KINDS if isinstance(flags.get(name), tuple))
+    return flags | {name: [*map(text_as_path, flags[name])] for name in repeated}
+
+
 def out_of(flags: Flags) -> Location | None:
-    return out_folder(flags["out"], str(click.get_current_context().command.name), flags)
+    return out_folder(
+        flags["out"], str(click.get_current_context().command.name), _with_paths(flags)
+    )
 
 
 def page_of(flags: Flags, folder: Location | None, name: str) -> Location | None:
@@ -93,11 +102,11 @@ def page_of(flags: Flags, folder: Location | None, name: str) -> Location | None
     if flags["report"] is None:
         if flags["no_report"] or folder is None:
             return None
-        check_replaceable(folder / name, inputs_of(flags), flags["overwrite"])
+        check_replaceable(folder / name, inputs_of(_with_paths(flags)), flags["overwrite"])
         return folder / name
     if flags["no_report"]:
         raise InputError("--report does not apply with --no-report")
-    return check_page(locate(flags["report"]), flags, folder)
+    return check_page(locate(flags["report"]), _with_paths(flags), folder)
 
 
 def write_page(page: Location, result: Plan | Comparison | Fit) -> None:

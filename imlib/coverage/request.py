@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,17 +10,16 @@ from imlib.arrays import Array
 from imlib.coverage.index import Index
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
-from imlib.graph.influence import AS_STORED, Influence
+from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Values
 from imlib.model.chances import Chances, Groups
+from imlib.records import Z95
 from imlib.sampling.cascade import WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds
 from imlib.sampling.organic import Organic
 from imlib.sampling.reverse import ReverseSets
-
-Z95 = 1.959963984540054
 
 _FEWEST_CASCADES = 16
 _LARGE_SPREAD = 16_000
@@ -41,9 +40,9 @@ class IndexRequest:
     blocked: Array
     values: Values
     seeds: int  # about how many of them a plan will win
-    organic_rate: float = 0.0
-    influence: Influence = AS_STORED
-    groups: Groups = field(default_factory=Groups)
+    organic_rate: float
+    influence: Influence
+    groups: Groups
 
     def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
         key = stream(self.seed, purpose, name)

@@ -7,7 +7,8 @@ import numpy as np
 
 from imlib.coverage.index import Index
 from imlib.coverage.pilot import SamplerChoice, run_pilot
-from imlib.coverage.request import Z95, IndexRequest
+from imlib.coverage.request import IndexRequest
+from imlib.records import Z95
 from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 

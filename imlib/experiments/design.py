@@ -33,7 +33,7 @@ class Contender:
 
     @classmethod
     def of(cls, given: AnyPolicy, paper: bool, rounds: int | None) -> "Contender":
-        """From NAME, NAME:paper or pooled:ROUNDS. `paper` and `rounds` go to those they fit."""
+        """From NAME, NAME:paper or NAME:ROUNDS. `paper` and `rounds` go to those they fit."""
         if not isinstance(given, str):
             chosen = as_policy(given)
             setting = "paper" if chosen.paper else chosen.rounds

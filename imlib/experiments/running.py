@@ -66,7 +66,7 @@ class Outcome:
         "run_seconds",
     )
 
-    spreads: Array  # one for each run; run i is the same world for every policy
+    spreads: Array  # one for each run; run i has the same coins for every policy
     split: float | None
     spent: float
     recruiting: float
@@ -101,7 +101,7 @@ def run_experiment(
         graph = _graph(network, alpha, engine)
         for doubt in graph.facts.doubts:
             log.warning(doubt)
-        content = store.content_hash(graph) if out else ""
+        content = store.content_hash(graph) if out and graph.num_nodes else ""
         for condition, problem in _problems(design, network, graph, alpha):
             log.info(f"{condition.title}, budget {condition.budget:g}")
             cells = {
@@ -201,8 +201,7 @@ def _essentials(problem: Problem) -> dict[str, Any]:
     """What an outcome depends on. Two spellings of the same terms find the same cells."""
     pricing, values = problem.pricing, problem.audience.values
     arguments = as_arguments(varied(problem, out_of_reach=OutOfReach()))
-    off: dict[str, Any] = {"agent_curves": {}, "organic": None, "introduce_rate": 1}
-    return {name: v for name, v in arguments.items() if name not in off or v != off[name]} | {
+    return arguments | {
         "price": pricing.price,
         **({"start": None} if problem.calendar else {}),  # the day changes no outcome
         "discounts": [amount / FULL for amount in pricing.menu] or None,

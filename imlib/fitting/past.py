@@ -125,9 +125,8 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     if past.is_a_trial:
         refuse_falling(arms)
     by_curve = {n: paid for n, own in arms.items() if (paid := [o for o in own if o.discount > 0])}
-    control = [
-        [o for o in arms[name] if _is_control(o)] for name in (*by_curve, *arms.keys() - by_curve)
-    ]
+    names = *by_curve, *sorted(arms.keys() - by_curve)
+    control = [[o for o in arms[name] if _is_control(o)] for name in names]
     offers = [offer for own in by_curve.values() for offer in own]
     world = Population(past.network, offers, past.coupon_share) if past.network else None
     groups, count = (world.offered, len(world.names)) if world else ({}, 0)

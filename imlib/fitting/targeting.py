@@ -17,9 +17,8 @@ from imlib.errors import InputError, quoted
 from imlib.fitting.acceptance import knots_of
 from imlib.inputs.features import Features
 from imlib.inputs.score_table import ScoreTable
-from imlib.model.fit import Finding
+from imlib.model.fit import TARGETING, Finding
 
-NAME = "targeting"
 _FOLDS = 5
 _FEWEST_BUYERS = 10
 _MOST_ROWS = 200_000  # on which the model is chosen
@@ -195,7 +194,7 @@ def _checked(
     alike = "So the plan takes an offer to persuade the same share of everyone."
     if not is_randomized:
         return Finding(
-            NAME, None, f"Not possible without a control arm among the offers. {alike}"
+            TARGETING, None, f"Not possible without a control arm among the offers. {alike}"
         ), None
     is_offered, shares = levels > 0, np.bincount(levels, minlength=held_out.shape[1]) / len(levels)
     uplifts = held_out[:, 1:] @ shares[1:] / shares[1:].sum() - held_out[:, 0]
@@ -222,6 +221,6 @@ def _checked(
         else f"The scores do not clearly beat random targeting. {found} {alike}"
     )
     figures = {"best": round(float(best), 1), "random": round(float(random), 1)}
-    return Finding(NAME, passed, verdict, figures), np.stack([steps, caused], axis=1).round(
+    return Finding(TARGETING, passed, verdict, figures), np.stack([steps, caused], axis=1).round(
         3
     ).tolist()

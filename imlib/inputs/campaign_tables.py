@@ -67,7 +67,8 @@ def read_redemptions(given: Any) -> list[Redemption]:
             role for role in ("code", "offer", "user", "any") if role in rows.columns
         ]
         rows = rows.where_true(rows.is_filled("code")) if "code" in roles else rows
-        counts = [[*map(plain_cell, rows.texts_or_gaps(str(column)))] for column in counting]
+        keys = (rows.titled(sieve.header[column]) for column in counting)
+        counts = [[*map(plain_cell, rows.texts_or_gaps(key))] for key in keys]
         for row, cells in enumerate(zip(*(_optional_ids(rows, r) for r in roles), strict=True)):
             names = {role: cell for role, cell in zip(roles, cells, strict=True) if cell}
             if not names:
@@ -130,8 +131,7 @@ def read_contacts(given: Any) -> Contacts:
         )
     by_user: dict[str, tuple[str, ...]] = {}
     for rows in given.batches():
-        place = {title: column for column, title in rows.titles.items() if column.isdigit()}
-        columns = [rows.texts_or_gaps(place[title]) for title in others]
+        columns = [rows.texts_or_gaps(rows.titled(title)) for title in others]
         for row, user in enumerate(rows.ids("user").to_pylist()):
             cells = tuple(column[row] for column in columns)
             if by_user.setdefault(user, cells) != cells:

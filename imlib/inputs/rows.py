@@ -155,9 +155,13 @@ class Rows:
         except pa.ArrowException:
             raise InputError(f"{self.origin}: the {role} column is not UTF-8 text") from None
 
-    def cells(self, role: str, otherwise: Any = None) -> list[Any]:
-        """`otherwise` fills a column that the table lacks."""
-        return self.columns[role].to_pylist() if role in self.columns else [otherwise] * len(self)
+    def titled(self, title: str) -> str:
+        """The key of that column. The parts of a folder may order their columns differently."""
+        return next(key for key, own in self.titles.items() if key.isdigit() and own == title)
+
+    def cells(self, role: str) -> list[Any]:
+        """A column that the table lacks is all None."""
+        return self.columns[role].to_pylist() if role in self.columns else [None] * len(self)
 
     def texts_or_gaps(self, role: str) -> list[str]:
         cells = self.columns[role].to_pylist()

@@ -108,7 +108,7 @@ class Statements:
         for sifted in given.sifted if correct and isinstance(given, Table) else ():
             for title, rows in sifted.denied.items():
                 if plain_title(title) != "accepted":  # to refuse an offer denies no purchase
-                    rows = rows.where_true(rows.is_filled(str(given.titles.index(title))))
+                    rows = rows.where_true(rows.is_filled(rows.titled(title)))
                     denials |= zip(rows.ids("user").to_pylist(), rows.lines(), strict=True)
         stated = user_table(argument, given)
         for user in denials.keys() & {*stated.users}:

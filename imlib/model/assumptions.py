@@ -1,20 +1,18 @@
 """What is assumed of users' behaviour."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from imlib.arrays import Array
 from imlib.errors import check_number
 from imlib.graph.influence import Influence
 from imlib.model.belief import Belief
 from imlib.model.chances import Groups
 from imlib.model.curves import CurvePoints
-from imlib.model.pricing import Pricing
 
-_MOST_ORGANIC = 0.99
+MOST_ORGANIC = 0.99
 _DIGITS = 6
 _AS_STORED = 1.01  # wide guesses lift the mean of a stated influence by less than this
 
@@ -67,18 +65,19 @@ class Assumptions:
         return self.belief.groups_by_world if self.belief else self.own_groups
 
     @property
+    def mean_groups(self) -> Groups:
+        return (self.belief.groups if self.belief else self.own_groups).on_average
+
+    @property
     def organic_rate(self) -> float:
         return self.organic or 0.0
-
-    def curve_rows(self, users: Iterable[str], pricing: Pricing) -> Array:
-        return self.points.rows(self.curves, users, pricing)
 
 
 def checked_rates(organic: Any, introduce_rate: Any = None, alpha: Any = None) -> dict[str, Any]:
     """Those that are given, as fields of `Assumptions`."""
     rates = {}
     if organic is not None:
-        rates["organic"] = check_number("--organic", organic, 0, _MOST_ORGANIC)
+        rates["organic"] = check_number("--organic", organic, 0, MOST_ORGANIC)
     if introduce_rate is not None:
         rates["introduce_rate"] = check_number("--introduce-rate", introduce_rate, 0, 1)
     if alpha is not None:

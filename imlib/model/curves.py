@@ -82,13 +82,20 @@ class CurvePoints:
         padded = [row + row[-2:] * ((width - len(row)) // 2) for row in rows]
         return np.array(padded, np.float64).reshape(-1, width)[kind_of]
 
+    def row_of(self, name: str) -> Array:
+        """One curve as a table of one row, with no limit on what may be offered."""
+        return self.rows({"": name}, [""], Pricing())
+
+    def meant_by(self, name: str) -> str:
+        """Without points of its own, `default` stands for another curve."""
+        return self.default if name == DEFAULT and name not in self.by_name else name
+
     def _row(self, name: str, pricing: Pricing) -> list[float]:
         if pricing.menu:
             free = np.array([self._row(name, Pricing())] * len(pricing.menu))
             accepting = chances(free, np.array(pricing.menu) / FULL).tolist()
             return _knotted(list(zip(pricing.menu, accepting, strict=True)), pricing.top, 0)
-        if name == DEFAULT and name not in self.by_name:
-            name = self.default
+        name = self.meant_by(name)
         if name not in self.by_name:
             return [*SHAPES.get(name, SHAPES["concave"]), pricing.top, pricing.step, 0]
         knots = [(millionths(discount), chance) for discount, chance in self.by_name[name]]

@@ -12,6 +12,7 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
 
 FORMAT, VERSION = "imlib-fit", 2
+TARGETING = "targeting"  # the one check that is of the offers, and not of the adoptions
 
 
 @dataclass(frozen=True)
@@ -177,8 +178,11 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
         drawn = of_offers.draws.curves.items()
         curves["curves"] = {name: added(np.array(own), anyway).tolist() for name, own in drawn}
     draws = replace(of_adoptions.draws, **curves)
-    own = {name: getattr(of_offers, name) for name in ("curves", "redeem_days", "score_table")}
-    return replace(of_adoptions, **own, notes=new.notes, draws=draws)
+    kept = ("curves", "redeem_days", "score_table", "qini")
+    own = {name: getattr(of_offers, name) for name in kept}
+    checks = [check for check in of_adoptions.checks if check.name != TARGETING]
+    checks += [check for check in of_offers.checks if check.name == TARGETING]
+    return replace(of_adoptions, **own, checks=checks, notes=new.notes, draws=draws)
 
 
 def added(chances: Array, anyway: Array | float) -> Array:

@@ -55,6 +55,11 @@ class History:
         return self.is_reached & ~self.barred
 
     @property
+    def has_seeded(self) -> bool:
+        """Whether an offer to adopt has gone out, since the last reopening."""
+        return 2 in self.offers.stages[self.offers.rounds > self.reopened_after]
+
+    @property
     def seedable(self) -> Array:
         return np.flatnonzero(self.can_seed)
 

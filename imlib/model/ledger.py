@@ -277,7 +277,7 @@ class Ledger:
         if not len(numbers):
             return Room(money, self.problem.terms.overspend_risk)
         offers = self.offers.take(numbers)
-        stakes = offers.if_accepted - offers.if_refused
+        stakes = self.charges.at_stake[numbers]
         room = Room(money, self.problem.terms.overspend_risk, stakes)
         if not needs_chances:
             return room

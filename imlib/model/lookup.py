@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.errors import InputError, check_number, counted, quoted
+from imlib.errors import InputError, counted, quoted
 from imlib.graph.network import Graph, no_graph
-from imlib.inputs.rows import LARGEST_AMOUNT
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.user_table import UserTable
 from imlib.model.audience import Audience, Values, checked_values
@@ -24,13 +23,10 @@ _FEWEST_TIED = 0.02  # of the contacts. Fewer in the graph are chance matches of
 class UserLookup:
     """Looks users up. One who is not in the graph is refused, or else skipped and counted.
 
-    `skip_unknown` is None where there is no such option. `is_stored` says that the tables are a
-    campaign's own, which have passed once.
+    `is_stored` says that the tables are a campaign's own, which have passed once.
     """
 
-    def __init__(
-        self, graph: object, skip_unknown: bool | None = None, is_stored: bool = False
-    ) -> None:
+    def __init__(self, graph: object, skip_unknown: bool, is_stored: bool = False) -> None:
         graph = no_graph() if graph is None else graph
         if not isinstance(graph, Graph | KnownUsers):
             kind = f"{type(graph).__module__.partition('.')[0]}.{type(graph).__name__}"
@@ -176,8 +172,8 @@ class UserLookup:
         unknown = np.flatnonzero(nodes < 0).tolist()
         advice = self._advice(table, unknown) if unknown else ""
         if table.guests and not self._skips:
-            mend = "; --skip-unknown skips such guests' orders" * (self._skips is not None)
-            raise InputError(f"{table.guests[0]}: the user is empty{mend}")
+            mend = "--skip-unknown skips such guests' orders"
+            raise InputError(f"{table.guests[0]}: the user is empty; {mend}")
         if table.kind.is_of_buyers and not self._is_stored and len(unknown) == len(nodes):
             for user, line in zip(table.users, table.lines, strict=True):
                 raise InputError(
@@ -191,7 +187,7 @@ class UserLookup:
         if unknown and not self._skips:
             row, more = unknown[0], len(unknown) - 1
             others = f", nor are {counted(more, 'other user')}" if more else ""
-            may_skip = self._skips is not None and not (table.kind.protects and nodes.max() < 0)
+            may_skip = not (table.kind.protects and nodes.max() < 0)
             mend = advice or "; --skip-unknown drops such users" * may_skip
             user = quoted(table.users[row])
             raise InputError(f"{table.lines[row]}: user {user} is not in the graph{others}{mend}")
@@ -228,11 +224,7 @@ class UserLookup:
     ) -> Audience:
         """A user without a value is worth `default_value`, or else one product."""
         had_adopted = self.known(UserTable.of("customers", customers), "customer")
-        if default_value is None:
-            default_value = price or 1.0
-        elif values is None:
-            raise InputError("--default-value does not apply without --values")
-        default = check_number("--default-value", default_value, 0, LARGEST_AMOUNT)
+        default = (price or 1.0) if default_value is None else default_value
         if values is None:
             return Audience(had_adopted, Values(unit=default), price is not None)
         table = self.table("values", values)

@@ -80,10 +80,14 @@ class Neighbourhood:
         """The positions of N(X), ascending. Some may be in X too."""
         return distinct(self.friends.values)
 
+    @property
+    def contacts(self) -> Array:
+        """The positions of those in X who are no customers."""
+        return self.accessible[~self.is_customer[self.accessible]]
+
     @cached_property
     def friends_and_contacts(self) -> Array:
-        """The positions of N(X), and of those in X who are no customers."""
-        return distinct(self.all_friends, self.accessible[~self.is_customer[self.accessible]])
+        return distinct(self.all_friends, self.contacts)
 
     def friends_among(self, users: Array, friends: Array) -> tuple[Ragged, Array]:
         """The friends of `users`, and the users themselves (or -1), as positions in `friends`."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError
-from imlib.model.assumptions import Assumptions
+from imlib.model.assumptions import MOST_ORGANIC, Assumptions
 from imlib.model.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
 from imlib.model.chances import WORLDS, Groups
 from imlib.model.curves import (
@@ -24,7 +24,6 @@ from imlib.model.curves import (
 )
 from imlib.model.fit import Draws, Fit, added
 from imlib.model.money import FULL
-from imlib.model.pricing import Pricing
 from imlib.model.problem import ORGANIC, Problem, varied
 from imlib.model.users import KnownUsers
 
@@ -137,7 +136,7 @@ class _Starts:
     def curve(self, name: str) -> Guesses | None:
         problem, points = self._problem, self.assumed.points
         wide = _wide_curves(tuple(self.knots), problem.is_real)
-        source = points.default if name == DEFAULT and name not in points.by_name else name
+        source = points.meant_by(name)
         is_scored = name == DEFAULT and problem.scores is not None and problem.scores.is_fitted
         if source in self._fitted and (is_scored or source not in points.by_name):
             drawn = np.pad(self._fitted[source], ((0, 0), (1, 0)))
@@ -197,13 +196,15 @@ class _Starts:
             if assumed.organic is None:
                 return self._drawn(rates, wide), groups
             if problem.scores and problem.scores.is_fitted:
-                rates = np.minimum(rates / rates.mean() * assumed.organic, 0.99)
+                rates = np.minimum(rates / rates.mean() * assumed.organic, MOST_ORGANIC)
                 return self._drawn(rates, wide), assumed.own_groups
         if not self._learns:
             return None, assumed.own_groups
         if problem.has_pilot and ORGANIC in problem.missing:
             return Guesses.of(*wide, levels), Groups()
-        return self._beside(_around(assumed.organic_rate, 0.99), wide, levels), assumed.own_groups
+        return self._beside(
+            _around(assumed.organic_rate, MOST_ORGANIC), wide, levels
+        ), assumed.own_groups
 
     def delay(self) -> Guesses | None:
         if not self._problem.has_delays:
@@ -252,7 +253,7 @@ def _levels_alike(name: str) -> Array:
 
 
 def _at(points: CurvePoints, name: str, knots: Array) -> Array:
-    return chance_table(points.rows({"": name}, [""], Pricing()), np.round(knots * FULL))[0]
+    return chance_table(points.row_of(name), np.round(knots * FULL))[0]
 
 
 def _usual_factors() -> Part:

@@ -117,7 +117,8 @@ class Problem:
         user = user_id(user, "chance")
         position = np.array([self.neighbourhood.position_of(user)])
         discount = check_number("the discount", discount, 0, 1)
-        own = chances(self.assumptions.curve_rows([user], Pricing()), np.array([discount]))
+        curve = self.assumptions.points.row_of(self.assumptions.curves.get(user, DEFAULT))
+        own = chances(curve, np.array([discount]))
         return min(
             1.0, float((own * self.keenness(position, 2, np.array([millionths(discount)])))[0])
         )
@@ -142,8 +143,7 @@ class Problem:
     @cached_property
     def organic_ratios(self) -> Array:
         """By position, how each user's organic rate stands to the mean one."""
-        assumed = self.assumptions
-        groups = (assumed.belief.groups if assumed.belief else assumed.own_groups).on_average
+        groups = self.assumptions.mean_groups
         return groups.ratios[0, groups.of(self.neighbourhood.nodes)]
 
     def keenness(self, positions: Array, stages: Array | int, amounts: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The business's own terms. Each field is a keyword of `Problem` and a flag of the commands.
+"""The business's own terms. Each field but `defaults` is a keyword of `Problem` and a flag.
 
 This module loads nothing heavy, since `--help` reads it.
 """

@@ -62,9 +62,7 @@ def _decide(
         gains=lambda _, index, __: [index.spread(np.ones(1))],
         first_row=everyone,
     )
-    offers = history.offers
-    is_seeding = 2 in offers.stages[offers.rounds > history.reopened_after]
-    stages = {2: seeds} if is_seeding or left[1] < top else {1: agents, 2: seeds}
+    stages = {2: seeds} if history.has_seeded or left[1] < top else {1: agents, 2: seeds}
     for stage, options in stages.items():
         gains = LazyGains(problem, history, oracle, options)
         if found := gains.best(partial(np.take, by_stage[stage][:, None], axis=0)):

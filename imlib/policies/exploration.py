@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from imlib.graph.influence import Influence
+from imlib.model.assumptions import MOST_ORGANIC
 from imlib.model.belief import Guesses
 from imlib.model.history import History
 from imlib.model.offers import Batch, Decision
@@ -41,7 +42,7 @@ def to_sample_under(problem: Problem, history: History) -> tuple[float, Influenc
     ratio, offset = _ALPHA_STEPS
     offset /= problem.graph.facts.rule.alpha or 1
     influence = _stepped(start.influence, before.influence, now.influence, ratio, offset)
-    return min(rate, 0.99), replace(start, influence=min(influence, now.strength)).on_arcs
+    return min(rate, MOST_ORGANIC), replace(start, influence=min(influence, now.strength)).on_arcs
 
 
 def as_sample(decision: Decision, history: History, rounds: int | None) -> Decision:

@@ -21,7 +21,7 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     around, rates = problem.neighbourhood, probe_rates(problem)
     options = Options(
         positions=history.seedable,
-        pool=around.accessible[~around.is_customer[around.accessible]],
+        pool=around.contacts,
         are_agents=False,
         gains=lambda _, index, __: [index.spread(np.ones(1))] * len(rates),
     )

@@ -15,6 +15,8 @@ from imlib.model.problem import Problem
 from imlib.policies.mailing import Mailing
 from imlib.policies.policy import MONEY_OPTIONS, Policy, is_yet_to_seed
 
+OWN_LIST = "your list"
+
 
 def own_list(problem: Problem, table: UserTable) -> Policy:
     """Users who can get no offer are passed over, and the list ends where the budget does."""
@@ -32,7 +34,7 @@ def own_list(problem: Problem, table: UserTable) -> Policy:
         offers[position] = amount
     positions, amounts = (np.array([*each], np.int64) for each in (offers, offers.values()))
     return Policy(
-        "your list",
+        OWN_LIST,
         partial(_decide, positions, amounts),
         Rules(two_stage=False),
         uses_index=False,

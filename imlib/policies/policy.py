@@ -90,6 +90,4 @@ def a_round_for_each_stage(
 
 def is_yet_to_seed(history: History) -> bool:
     """Whether a policy with one round of offers to adopt still has that round, and can use it."""
-    offers = history.offers
-    has_seeded = 2 in offers.stages[offers.rounds > history.reopened_after]
-    return not has_seeded and history.money_left[2] > 0 and bool(history.can_seed.any())
+    return not history.has_seeded and history.money_left[2] > 0 and bool(history.can_seed.any())

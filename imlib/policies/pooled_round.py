@@ -50,7 +50,7 @@ def candidates(problem: Problem, has_agents: bool) -> Array:
     """The positions of all who could ever get a stage 2 offer."""
     around = problem.neighbourhood
     if not has_agents:
-        return around.accessible[~around.is_customer[around.accessible]]
+        return around.contacts
     return around.friends_and_contacts if problem.terms.direct else around.all_friends
 
 

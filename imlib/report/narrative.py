@@ -8,10 +8,11 @@ from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
 from imlib.model.fit import Finding, Fit
 from imlib.policies.listing import DEFAULT_POLICY
+from imlib.policies.own_list import OWN_LIST
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned
 from imlib.simulation.spread import Spread
-from imlib.simulation.verdict import COUPON, NOTHING, OWN_LIST, RUN, TEST, Coupon, Verdict
+from imlib.simulation.verdict import COUPON, NOTHING, RUN, TEST, Coupon, Verdict
 from imlib.wording import amount, chance, money, per_cent, roughly
 
 _CHOICES = {RUN: "this campaign", COUPON: "the simple plan", NOTHING: "doing nothing"}

@@ -21,7 +21,7 @@ from imlib.simulation.verdict import Coupon
 from imlib.simulation.weeks import Week
 from imlib.storage.locations import Location
 
-_MOST_OFFERS = 200
+_MOST_GROUPS = 200
 _MOST_CHARTS = 12
 _MOST_WEEKS = 26
 _AGENTS_DRAWN = 6
@@ -210,7 +210,7 @@ def write_fit_page(file: Location, fit: Fit) -> None:
         checks=[(narrative.check_title(check), check) for check in fit.checks],
         chart=charts.backtest(fit.backtest) if fit.backtest else None,
         qini=charts.qini(fit.qini) if fit.qini else None,
-        groups=fit.groups[:_MOST_OFFERS],
+        groups=fit.groups[:_MOST_GROUPS],
         assumptions=[
             "Discounts were not picked by something that also predicts the answer.",
             *_OF_ADOPTIONS * (fit.alpha is not None),

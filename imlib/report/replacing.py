@@ -40,12 +40,8 @@ def inputs_of(arguments: Mapping[str, Any]) -> list[Location]:
     """The files and folders from which a call with these arguments reads its graph and tables."""
 
     def paths(given: Any) -> Iterator[Any]:
-        if isinstance(given, list | tuple):  # text in a list is a user, except on the command line
-            yield from (
-                each
-                for each in given
-                if isinstance(given, tuple) or not isinstance(each, str | int)
-            )
+        if isinstance(given, list | tuple):  # text in a list is a user
+            yield from (each for each in given if not isinstance(each, str | int))
         else:
             yield given
 

@@ -26,11 +26,7 @@ class Organic:
 
     @classmethod
     def beside(
-        cls,
-        key: np.uint64,
-        num_nodes: int,
-        rate: float,
-        groups: Groups = Groups(),  # noqa: B008
+        cls, key: np.uint64, num_nodes: int, rate: float, groups: Groups
     ) -> "Organic | None":
         """For the worlds of `key`, and independent of their arcs. None if there are none."""
         return cls(key ^ _APART, num_nodes, rate, groups=groups) if rate else None

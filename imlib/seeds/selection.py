@@ -13,7 +13,6 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array
 from imlib.callers import worded
-from imlib.coverage.request import Z95
 from imlib.coverage.settings import DEFAULT_MEMORY_MIB, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -23,7 +22,7 @@ from imlib.graph.thresholds import check_model
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
 from imlib.model.lookup import UserLookup
-from imlib.records import Interval, Names, Shown, part_of
+from imlib.records import Z95, Interval, Names, Shown, part_of
 from imlib.sampling.coins import stream
 from imlib.sampling.percolation import percolates
 from imlib.sampling.sets import WholeSets
@@ -92,6 +91,8 @@ def select_seeds(
     >>> imlib.select_seeds(graph, 1).users
     ['ann']
     """
+    if graph is None:
+        raise InputError("select_seeds needs a graph")
     lookup = UserLookup(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)
     k, nodes, name = int(k), None, graph.name

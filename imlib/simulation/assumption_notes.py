@@ -13,7 +13,6 @@ from imlib.model.chances import with_organic
 from imlib.model.costs import Costs
 from imlib.model.curves import DEFAULT, SHAPES, chance_table
 from imlib.model.money import FULL
-from imlib.model.pricing import Pricing
 from imlib.model.problem import Problem
 from imlib.simulation.planner import Planner
 from imlib.wording import money, per_cent
@@ -125,7 +124,7 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
     levels = levels if len(levels) <= _MOST_DISCOUNTS else levels[[0, len(levels) // 2, -1]]
 
     def described(name: str, count: int) -> str:
-        curve = assumed.points.rows({"": name}, [""], Pricing())
+        curve = assumed.points.row_of(name)
         anyway = assumed.organic_rate * problem.coupon_share * (stage == 2)
         rates = with_organic(chance_table(curve, levels)[0], anyway)
         pairs = (

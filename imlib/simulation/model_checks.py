@@ -73,7 +73,7 @@ def overruled(problem: Problem) -> list[str]:
     fit, stated = problem.fit, problem.stated
     if fit is None:
         return []
-    names = sorted(stated.points.by_name.keys() & fit.draws.curves.keys())
+    names = sorted(stated.points.by_name.keys() & {*map(fitted_name, fit.draws.curves)})
     parts = [f"curve {quoted(name)}" for name in names]
     parts += ["the organic rate"] * (stated.organic is not None and fit.organic is not None)
     return [f"Taken as stated, and not from the fit: {', '.join(parts)}."] * bool(parts)

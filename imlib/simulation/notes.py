@@ -4,10 +4,10 @@ from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
 from imlib.errors import counted
-from imlib.model.curves import DEFAULT
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.problem import Problem
+from imlib.policies.pooled_round import candidates
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Returns
 
@@ -59,10 +59,7 @@ def idle_money_advice(planner: Planner, spent: float) -> list[str]:
 def caveats(problem: Problem) -> tuple[str, ...]:
     """The defaults that a forecast rests on. Each can flatter it many times over."""
     assumed, points = problem.assumptions, problem.assumptions.points
-    names = {
-        points.default if name == DEFAULT and name not in points.by_name else name
-        for name in problem.curve_names[2][0]
-    }
+    names = {*map(points.meant_by, problem.curve_names[2][0])}
     is_alpha_default = problem.graph.facts.rule.alpha == 1 and assumed.alpha is None
     holds = {
         "the built-in curves, by which everyone takes a free product": bool(
@@ -109,8 +106,7 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
         ]
     notes = []
     if policy.adaptive and not problem.terms.margin:
-        friends = around.friends_and_contacts if problem.terms.direct else around.all_friends
-        reachable = len(friends if two_stage else around.accessible)
+        reachable = len(candidates(problem, two_stage))
         if (sum(budgets.values()) if ledger.is_pooled else budgets[2]) > reachable * top:
             notes.append(
                 f"The budget is too large to spend: at most {counted(reachable, 'user')} can get "

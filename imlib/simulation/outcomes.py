@@ -9,6 +9,7 @@ import numpy as np
 from imlib.arrays import Array, Ragged
 from imlib.model.audience import Audience
 from imlib.model.money import FULL, SLACK
+from imlib.model.problem import Problem
 from imlib.model.terms import Terms
 from imlib.sampling.cascade import ADOPTERS, WEIGHT
 from imlib.simulation.spread import Returns, Sample, Spread
@@ -84,6 +85,10 @@ class Valuation:
     audience: Audience
     terms: Terms
     users: int
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Valuation":
+        return cls(problem.audience, problem.terms, len(problem.users))
 
     @property
     def measure(self) -> str:

@@ -174,10 +174,11 @@ def _oracle(
     problem: Problem, engine: Engine, sampling: Sampling, seed: int, cache: Cache
 ) -> Oracle:
     scope = problem.budget, problem.split, problem.terms, problem.assumptions
-    where, rate = (problem.graph, problem.audience, engine), problem.assumptions.organic_rate
     assumed = problem.assumptions
-    groups = (assumed.belief.groups if assumed.belief else assumed.own_groups).on_average
-    return Oracle(*where, sampling, seed, greedy_seeds, cache, rate, scope, assumed.on_arcs, groups)
+    return Oracle(
+        *(problem.graph, problem.audience, engine, sampling, seed, greedy_seeds, cache),
+        *(assumed.organic_rate, scope, assumed.on_arcs, assumed.mean_groups),
+    )
 
 
 def check_applies(policy: Policy, sampling: Sampling, options: list[str]) -> None:

@@ -91,7 +91,7 @@ class Kept(NamedTuple):
 def without_evidence(planner: Planner, ledger: Ledger, missing: tuple[str, ...]) -> Projection:
     """No figure of buyers or profit is given while a rate is missing."""
     problem = planner.problem
-    measure = Valuation(problem.audience, problem.terms, len(problem.users)).measure
+    measure = Valuation.of(problem).measure
     verdict = Verdict(TEST, measure, reason=[*missing], pilot=pilot_of(ledger))
     return replace(unprojected(planner), verdict=verdict)
 
@@ -133,7 +133,7 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
     elif verdict.choice == COUPON and is_free and rival is not listed:
         planner = rival.simulation.planner
         own, ledger = Simulated.afresh(planner, runs), planner.new_ledger()  # to its own precision
-        verdict = replace(verdict, coupon=described_simply(own, False))
+        verdict = replace(verdict, coupon=described_simply(own))
     return Kept(planner, _described(own, runs, verdict, ledger))
 
 

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.coverage.request import Z95
+from imlib.records import Z95
 from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.playing import Simulation
 from imlib.simulation.runs import FREE_WORK, Limits, run_until_precise

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from imlib.model.pricing import Pricing
-from imlib.model.terms import Terms
 from imlib.records import fields_of
 from imlib.simulation.fixed_offers import FixedOffers
 from imlib.simulation.notes import precision_advice
@@ -25,11 +23,11 @@ class Score(Returns):
 
 
 def score_of(
-    offers: FixedOffers, terms: Terms, runs: int | None, precision: float, caveats: tuple[str, ...]
+    offers: FixedOffers, runs: int | None, precision: float, caveats: tuple[str, ...]
 ) -> Score:
     outcomes = run_until_precise(offers.play, runs, precision, offers.limits)
-    returns = Valuation(offers.problem.audience, terms, len(offers.problem.users)).returns(outcomes)
-    money = Pricing.of(terms).money
+    returns = Valuation.of(offers.problem).returns(outcomes)
+    money = offers.problem.pricing.money
     return Score(
         **fields_of(returns),
         offered=len(offers.nodes),

@@ -8,8 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.coverage.request import Z95
-from imlib.records import OPTIONAL, Interval, Names, Shown, part_of
+from imlib.records import OPTIONAL, Z95, Interval, Names, Shown, part_of
 
 _MOST_LEVERAGE = 2  # times the variance of a plain mean. Slopes that add more are too many
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity

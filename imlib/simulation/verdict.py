@@ -20,7 +20,6 @@ from imlib.simulation.spread import Sample, Spread
 from imlib.simulation.world import Truth
 
 RUN, COUPON, NOTHING, TEST = "run", "coupon", "nothing", "test"
-OWN_LIST = "your list"
 
 _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear gap, does as well
 # Where the break-even is looked for. The lowest is tried first, since most verdicts survive it.
@@ -95,7 +94,7 @@ def verdict_on(
     is_level = advantage.mean <= min(advantage.half_width, (1 - _AS_GOOD) * plan.objective.mean)
     if choice == RUN and is_level:
         choice = COUPON
-    coupon = described_simply(rival, rival is own_list)
+    coupon = described_simply(rival)
     needs_agents = planner.policy.rules.two_stage and not problem.terms.direct
     direct_would_win = choice == COUPON and needs_agents and advantage.mean < 0
     # A real campaign that has turned off coupons for contacts cannot send the rival's.
@@ -114,7 +113,7 @@ def verdict_on(
         if choice != NOTHING and not is_likeness
         else None,
         reason=["likeness"] if is_likeness else None,
-        own_list=described_simply(own_list, True) if own_list else None,
+        own_list=described_simply(own_list) if own_list else None,
     ), rival
 
 
@@ -173,7 +172,7 @@ def _choice(result: float, advantage: float) -> str:
     return RUN if advantage > 0 else COUPON
 
 
-def described_simply(rival: Simulated, is_own_list: bool) -> Coupon | None:
+def described_simply(rival: Simulated) -> Coupon | None:
     planner, forecast = rival.simulation.planner, rival.forecast
     ledger = planner.new_ledger()
     batches = planner.decide(ledger, history_of(ledger)).batches
@@ -187,7 +186,7 @@ def described_simply(rival: Simulated, is_own_list: bool) -> Coupon | None:
         users = round(sent / (1 - planner.problem.terms.holdout))
     return Coupon(
         *(int(levels[counts.argmax()]) / FULL, users, forecast.spent),
-        *(forecast.incremental, forecast.profit, OWN_LIST if is_own_list else planner.policy.name),
+        *(forecast.incremental, forecast.profit, planner.policy.name),
     )
 
 

@@ -28,6 +28,8 @@ def expected_weeks(ledger: Ledger, outcomes: Outcomes) -> list[Week] | None:
     if problem.calendar is None:
         return None
     sums = outcomes.weeks / len(outcomes)
+    if outcomes.seeds is not None and sums[SPENT].any():  # less the runs' luck, as the total is
+        sums[[SPENT, BUYERS]] *= outcomes.spent.mean / sums[SPENT].sum()
     if belief and belief.delay:
         days = 7 * np.arange(-(-problem.terms.valid_days // 7) + 1)
         shares = redeemed_by(

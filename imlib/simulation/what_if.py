@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from imlib.errors import InputError
+from imlib.model.assumptions import MOST_ORGANIC
 from imlib.model.ledger import Ledger
 from imlib.records import Names, Shown, fields_of, html_table
 from imlib.simulation.forecast import Forecast, Simulated
@@ -15,7 +16,6 @@ _BUDGETS = (0.25, 0.5, 1.5, 2)
 _INFLUENCE = (0.6, 0.8, 1.2)
 _ACCEPTANCE = (0.5, 0.75, 1.25)
 _ORGANIC = (0.5, 2)
-_MOST_ORGANIC = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +92,6 @@ def _truths(planner: Planner) -> dict[str, Truth]:
         truths[f"Acceptance is {factor:.0%} of that assumed"] = Truth(acceptance=factor)
     rate = planner.problem.assumptions.organic_rate
     for factor in _ORGANIC if rate else ():
-        true = min(_MOST_ORGANIC, factor * rate)
+        true = min(MOST_ORGANIC, factor * rate)
         truths[f"{true:.1%} buy anyway, not {rate:.1%}"] = Truth(organic=true / rate)
     return truths

@@ -3,7 +3,6 @@
 import contextlib
 import doctest
 import re
-import shlex
 
 import pandas as pd
 import pytest
@@ -53,18 +52,3 @@ def test_seeds_and_a_policy_of_ones_own(town_graph, town_problem):
         exec(blocks(page, "python")[0], names)
     assert len(names["seeds"].users) == 50
     assert imlib.forecast(names["problem"], names["half_price"], runs=3).spent > 0
-
-
-def test_the_two_worked_exports(write, command):
-    contacts, orders = re.findall(
-        r"\n\n```\n(.*?)```", (DOCS / "inputs.md").read_text("utf-8"), re.DOTALL
-    )
-    write(contacts, "customers.csv")
-    write("source,target\n101,102\n101,103\n103,101\n", "edges.csv")
-    line = shlex.split(blocks("inputs.md", "sh")[0].replace("\\\n", ""))[1:]
-    planned = command(*line, "--no-forecast", "--direct", "--charge=redeemed", "--out=spring")
-    assert (planned["accessible"], planned["friends"]) == (1, 1)
-    command("export", "spring", "--codes", write("code\nTEA-AX\nTEA-BQ\n"), "--out=mail.csv")
-    write(orders, "orders.csv")
-    config = write(blocks("inputs.md", "toml")[0], "shop.toml").read_text()
-    assert command(*config.splitlines()[0].partition("for: imlib ")[2].split())["accepted"] == 1

@@ -75,3 +75,22 @@ def test_an_amendment_of_something_else_keeps_the_others_in_view(weekly, command
     later = {offer["user"] for offer in command("next", first, "--as-of", on(7))["offers"]}
     assert later
     assert later.isdisjoint(offer.user for offer in second.next_offers())
+
+
+def test_more_rounds_keep_a_holdout_from_the_others_for_longer(weekly):
+    first = weekly(0, CONTACTS[:60], holdout=0.5)
+    withheld = {row["user"] for row in first.history().to_pylist() if row["fate"] == "withheld"}
+    first.amend(rounds=12)
+    offered = {offer.user for offer in weekly(10, CONTACTS[:60]).next_offers()}
+    assert offered == {*CONTACTS[:60]} - withheld != {*CONTACTS[:60]}
+
+
+def test_a_comparison_leaves_out_those_whom_another_campaign_holds(weekly, tmp_path):
+    weekly(0, CONTACTS[:30]).record(opted_out=CONTACTS[:30])
+    terms = TERMS | {"start": on(0), "learn": False}
+    means = []
+    for beside in (None, tmp_path / "all"):
+        problem = imlib.Problem(None, CONTACTS[:60], 6000, beside=beside, **terms)
+        out = tmp_path / f"compared-{bool(beside)}"
+        means.append(imlib.compare(problem, ["coupon"], runs=400, out=out).rows[0].mean)
+    assert means == pytest.approx([6, 3], rel=0.1)

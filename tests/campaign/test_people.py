@@ -242,3 +242,11 @@ def test_the_teams_own_list_is_told_of_where_there_is_no_graph(write, capsys):
     assert "is read as the at" not in printed.err
     with pytest.raises(imlib.InputError, match="--split does not apply without a GRAPH"):
         run([*map(str, line), "--split=0.2"])
+
+
+def test_a_repeated_plan_with_a_new_rival_is_not_given_the_old_verdict(tmp_path):
+    users = tuple(f"https://example.com/{number}" for number in range(40))  # ids, and no paths
+    terms = MONEY | {"scores": wide(scores_of(40), users), "out": tmp_path, "runs": 2}
+    imlib.plan(None, users, 100, **terms)
+    with pytest.raises(imlib.InputError, match="with another `rival`"):
+        imlib.plan(None, users, 100, rival={users[0]: 0.2}, **terms)

@@ -11,7 +11,7 @@ from tests.guides import run_commands_of
 
 pytestmark = pytest.mark.slow
 
-GUIDES = ("business", "people", "campaigns", "fitting", "measuring", "compare", "seeds", "inputs")
+GUIDES = ("business", "people", "campaigns", "fitting", "measuring", "compare", "seeds")
 
 
 def test_the_readme(tmp_path):
@@ -22,6 +22,12 @@ def test_the_readme(tmp_path):
 @pytest.mark.parametrize("guide", GUIDES)
 def test_a_guide(guide, tmp_path):
     run_commands_of(f"docs/{guide}.md", tmp_path, "examples/coffee")
+
+
+def test_a_contacts_export_and_an_orders_export(tmp_path):
+    run_commands_of("docs/inputs.md", tmp_path, "examples/coffee")
+    result = json.loads((tmp_path / "examples" / "coffee" / "small" / "result.json").read_text())
+    assert (result["accessible"], result["accepted"]) == (1, 1)
 
 
 def test_a_crm_table_and_a_past_test_give_a_mailing_list(tmp_path):

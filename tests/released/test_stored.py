@@ -5,6 +5,7 @@
 
 import json
 import shutil
+from collections import Counter
 from dataclasses import astuple
 from pathlib import Path
 
@@ -12,7 +13,8 @@ import pytest
 
 import imlib
 from imlib.campaign import journal
-from imlib.graph import store
+from imlib.experiments import running
+from imlib.graph import claims, store
 from imlib.graph.mapped import open_store
 from imlib.model import fit
 from imlib.records import fingerprint
@@ -115,3 +117,26 @@ def test_a_stored_fit_opens_whole(graph_of):
     assert chances == pytest.approx([0.501, 0.419], abs=0.002)
     found = imlib.score(graph, {"m0162": 1}, {"m0162": "linear"}, fit=folder, runs=50_000)
     assert found.mean == pytest.approx(1.72, abs=0.015)
+
+
+def test_a_campaign_with_corrections_waits_and_others_beside_it_opens_whole(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("over-3"), tmp_path / "moved")
+    campaign = imlib.Campaign.open(folder / "spring", graph=folder / "store")
+    assert (campaign.done, campaign.spent, [*campaign.adopters]) == (True, 25, ["Zoë", "u17", "u2"])
+    fates = Counter(campaign.history()["fate"].to_pylist())
+    assert fates == {"accepted": 5, "opted out": 1, "withdrawn": 1, "closed": 21}
+
+
+def test_a_claim_from_another_host_holds(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("over-3") / "store", tmp_path / "store")
+    (claim,) = folder.glob("claims/*.json")
+    assert json.loads(claim.read_text())["version"] == claims.VERSION
+    assert claims.claimed(locate(folder)) == {claim.name[:16]}
+
+
+def test_the_cells_of_comparisons_open_whole():
+    files = sorted(Path(__file__).with_name("comparison").glob("*.json"))
+    assert [json.loads(file.read_text())["version"] for file in files] == [1, running.VERSION]
+    first, second = (running._stored(locate(file)) for file in files)
+    assert (first.results.tolist(), first.spent) == ([14, 19, 18, 21], 2)
+    assert (second.incremental.tolist(), second.results.sum()) == ([3, 7, 0, 19], 202.6)

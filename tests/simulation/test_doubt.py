@@ -1,6 +1,7 @@
 """Each world draws its own assumptions from a fit. Against enumeration and arithmetic."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.stats import binom
 import imlib
 from imlib.api.campaign import snapshot_of
 from imlib.fitting.files import write_fit
+from imlib.model.fit import Finding, laid_over
 from imlib.storage.locations import locate
 from tests.fits import fit_of
 
@@ -148,3 +150,22 @@ def test_an_amended_fit_keeps_what_the_new_one_lacks(graph_of, order):
     assert (draws.alpha[0], draws.everyone[0]) == pytest.approx((0.2, -np.log(0.9)))
     # 30 % took the offer, and 10 % of all would have bought anyway.
     assert draws.curves["default"][0] == pytest.approx([0.2 / 0.9])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_merged_fits_keep_the_checks_of_both(order):
+    of_offers = replace(fit_of(default=[0.3]), checks=[Finding("targeting", False, "")], qini=[[0]])
+    of_adoptions = replace(fit_of([0.2], [0.1]), checks=[Finding("placebo", True, "")])
+    merged = laid_over(*[of_offers, of_adoptions][::order])
+    assert ([check.name for check in merged.checks], merged.qini) == (
+        ["placebo", "targeting"],
+        [[0]],
+    )
+
+
+def test_a_fitted_segment_called_linear_leaves_the_users_own_linear_curve(graph_of):
+    own = {"curves": {0: "linear"}, "curve_points": {"linear": {0.5: 0.07}}}
+    campaign = imlib.Campaign(imlib.Problem(graph_of([(0, 1)]), [0], 3, **own))
+    campaign.amend(fit=fit_of(linear=[0.3]))
+    assert snapshot_of(campaign).problem.chance(0, 0.5) == pytest.approx(0.07)
+    assert not any("Taken as stated" in note for note in campaign.notes)

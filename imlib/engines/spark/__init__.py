@@ -1,1 +1,1 @@
-"""The Spark engine. Nothing else imports pyspark."""
+"""The Spark engine. Only it and `storage.catalog` import pyspark."""
