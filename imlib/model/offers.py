@@ -116,6 +116,8 @@ class Offers(NamedTuple):
         return cls(*(np.zeros(count, float if name in floats else int) for name in cls._fields))
 
     def take(self, rows: Array | slice) -> "Offers":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:  # read once, and not by each column
+            rows = np.flatnonzero(rows)
         return Offers(*(column[rows] for column in self))
 
     def accepted(self, stage: int) -> Array:

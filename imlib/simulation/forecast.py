@@ -79,10 +79,10 @@ class Simulated:
     def afresh(cls, planner: Planner, runs: int | None, truth: Truth = AS_ASSUMED) -> "Simulated":
         return cls.of(planner, planner.new_ledger(), runs, truth)
 
-    @property
-    def spare_runs(self) -> int:
-        """How many runs as heavy as these a side question is worth."""
-        return self.simulation.limits.spare(float(self.outcomes.caused[:, ADOPTERS].mean()))
+    def runs_within(self, share: float) -> int:
+        """How many runs as heavy as these take this share of routine work."""
+        adopters = float(self.outcomes.caused[:, ADOPTERS].mean())
+        return int(share * self.simulation.limits.routine_runs(adopters))
 
     def beside(self, planner: Planner, runs: int) -> "Simulated":
         """Another plan in the first of the same worlds.

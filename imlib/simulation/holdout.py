@@ -13,6 +13,7 @@ from imlib.simulation.spread import Spread
 
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 8, 12  # a paired difference needs fewer than a forecast
 _FEWEST_HEAVY_RUNS = 4
+_WORK_OF_THE_COST, _WORK_OF_TRIALS = 1 / 2, 1 / 10  # as shares of routine work
 _TRIALS, _HALVINGS = 3, 14
 _AS_ASSUMED = 100  # the assumed organic rate counts as so many withheld offers
 _POWER = 0.8416  # the normal quantile of 80 %
@@ -39,7 +40,7 @@ def holdout_plan(plan: Simulated) -> HoldoutPlan | None:
     if not terms.holdout:
         return None
     runs = min(len(outcomes), max(_FEWEST_RUNS, int(len(outcomes) * _SHARE_OF_RUNS)))
-    runs = min(runs, max(_FEWEST_HEAVY_RUNS, plan.spare_runs))
+    runs = min(runs, max(_FEWEST_HEAVY_RUNS, plan.runs_within(_WORK_OF_THE_COST)))
     whole = plan.beside(planner.varied(terms=replace(terms, holdout=0.0)), runs)
     caused = [each.sample(each.caused, ADOPTERS) for each in (whole.outcomes, outcomes)]
     return HoldoutPlan(
@@ -54,7 +55,7 @@ def holdout_plan(plan: Simulated) -> HoldoutPlan | None:
 def _smallest_effect(plan: Simulated) -> float | None:
     """By `measure`'s test, on arms like those of a few simulated campaigns."""
     simulation, outcomes, found = plan.simulation, plan.outcomes, []
-    for run in range(min(_TRIALS, len(outcomes)) if plan.spare_runs >= _TRIALS else 1):
+    for run in range(min(_TRIALS, len(outcomes), max(1, plan.runs_within(_WORK_OF_TRIALS)))):
         ledger, adopters = simulation.finished(run)
         trial = Trial.of(ledger)
         found.append([*trial.arms, np.isin(trial.withheld, adopters).sum()])

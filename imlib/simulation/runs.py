@@ -50,13 +50,13 @@ class Limits:
     def work(self, adopters: float) -> float:
         return self.work_of_a_run + self.work_of_an_adopter * adopters
 
-    def spare(self, adopters: float) -> int:
-        """How many runs a side question is worth."""
+    def routine_runs(self, adopters: float) -> int:
+        """How many runs take no more than routine work."""
         return int(_ROUTINE_WORK / self.work(adopters))
 
-    def routine(self, adopters: float) -> int:
+    def fewest_with(self, adopters: float) -> int:
         """`fewest`, unless runs with so many adopters are heavy."""
-        return min(self.fewest, max(self.fewest_heavy, self.spare(adopters)))
+        return min(self.fewest, max(self.fewest_heavy, self.routine_runs(adopters)))
 
 
 def check_runs(runs: int | None) -> int | None:
@@ -70,7 +70,7 @@ def run_until_precise(
     play: Callable[[range], Outcomes], runs: int | None, precision: float, limits: Limits
 ) -> Outcomes:
     """The outcome of each run. `runs` fixes their number; without it, `precision` does."""
-    outcomes = play(range(runs or limits.routine(limits.num_nodes)))
+    outcomes = play(range(runs or limits.fewest_with(limits.num_nodes)))
     while runs is None and (wanted := _wanted(outcomes, precision, limits)) > len(outcomes):
         outcomes = Outcomes.join([outcomes, play(range(len(outcomes), wanted))])
     return outcomes
@@ -80,8 +80,8 @@ def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
     """Each error is held against its column's mean size, so a mean of 0 asks for no more runs."""
     results = outcomes.caused if limits.has_organic else outcomes.totals
     adopters, done = float(results[:, ADOPTERS].mean()), len(outcomes)
-    if done < 0.9 * limits.routine(adopters):
-        return limits.routine(adopters)
+    if done < 0.9 * limits.fewest_with(adopters):
+        return limits.fewest_with(adopters)
     miss = max(
         outcomes.sample(results, column).half_width / (precision * np.abs(each).mean() or 1)
         for column, each in enumerate(results.T)

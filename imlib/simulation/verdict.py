@@ -26,7 +26,7 @@ _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear g
 _REDEMPTION = (1, 0.7, 0.4, 0.1)
 _INFLUENCE = (1, 0.65, 0.3, 0)
 _MOST_RIVAL_RUNS = 100
-_RIVAL_RUNS_FOR_ONE = 4  # of the plan's, which take longer
+_WORK_OF_A_RIVAL, _WORK_OF_A_LEVEL = 2, 1 / 4  # as shares of routine work
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 8  # for each level of redemption
 
 
@@ -123,7 +123,7 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     if planner.policy.name in SIMPLE_POLICIES and not planner.policy.is_own:
         return [plan]
     # A difference from the plan is paired, so it needs no more runs than the plan had.
-    worth = max(_FEWEST_RUNS, _RIVAL_RUNS_FOR_ONE * plan.spare_runs)
+    worth = max(_FEWEST_RUNS, plan.runs_within(_WORK_OF_A_RIVAL))
     paired = runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS, worth)
     coupon = _plain_coupon(plan, runs, paired)
     if (
@@ -195,8 +195,9 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
     both = (plan,) if rival is plan else (plan, rival)
     paired = range(min(len(each.outcomes) for each in both))
     few = paired[: max(_FEWEST_RUNS, int(len(paired) * _SHARE_OF_RUNS))]
-    if plan.spare_runs < _FEWEST_RUNS // 2:  # luck hardly counts, and the first world is the median
-        few = few[:1]
+    # Heavy runs have little luck. The first world is the median, and the first four are balanced.
+    worth = plan.runs_within(_WORK_OF_A_LEVEL)
+    few = few[: max(4, worth) if worth else 1]
     value = plan.simulation.valuation.objective
 
     def less_redeemed(each: Simulated, factor: float) -> Outcomes:
