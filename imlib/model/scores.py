@@ -75,7 +75,9 @@ class Scores:
     def keenness(self, positions: Array, amounts: Array) -> Array:
         """Each user's own chance at that amount, as a multiple of the typical one."""
         found = np.empty(len(positions))
-        _keenness(self.knots, self.curves, self.typical, positions, amounts, found)
+        _keenness(
+            self.knots, self.curves, self.typical, np.ascontiguousarray(positions), amounts, found
+        )
         return found
 
     def scaled(

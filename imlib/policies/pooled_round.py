@@ -75,9 +75,9 @@ def _rough_price(
 ) -> float:
     """Among very many who are reached, the price for a sample with its share of money. Else 0."""
     reached = np.flatnonzero(friends.standing == REACHED)
-    if len(reached) < _MANY_FRIENDS or len(budgets) > 1:
-        return 0.0
     step = len(reached) // _SAMPLED_FOR_A_PRICE
+    if step < 2 or len(budgets) > 1:
+        return 0.0
     some, nobody = reached[::step], prospects._replace(ladder=prospects.ladder[:0])
     friends = Friends(*(column[some] for column in friends))
     table = table._replace(kinds=table.kinds[some])

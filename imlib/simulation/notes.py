@@ -36,7 +36,7 @@ def precision_advice(
         spread, revenue = returns.incremental, returns.incremental.revenue
     both = (each for each in (spread, revenue) if each and each.mean)
     reached = max((each.high / each.mean - 1 for each in both), default=0)
-    if reached <= precision:
+    if reached <= 1.1 * precision:  # the stopping rule goes by the plain mean, which may be higher
         return []
     return [
         f"The forecast stopped at its cap of {spread.runs:,} runs, at a precision of "
