@@ -100,9 +100,8 @@ class Problem:
 
     @property
     def accessible(self) -> tuple[str, ...]:
-        return tuple(
-            map(self.neighbourhood.ids.__getitem__, self.neighbourhood.accessible.tolist())
-        )
+        ids = self.neighbourhood.ids
+        return tuple(ids[position] for position in self.neighbourhood.accessible.tolist())
 
     def friends(self, user: User) -> tuple[str, ...]:
         """Whom an accessible user can introduce: no customer, and nobody who is excluded."""

@@ -191,9 +191,8 @@ class PooledRound:
         if problem.scores is None:
             some, kinds = distinct_columns(*columns)
         else:  # whoever has a score is a kind of their own, and these stay in their order
-            scored, others = map(
-                np.flatnonzero, (problem.scores.is_scored, ~problem.scores.is_scored)
-            )
+            scored = np.flatnonzero(problem.scores.is_scored)
+            others = np.flatnonzero(~problem.scores.is_scored)
             firsts, alike = distinct_columns(*(column[others] for column in columns))
             some, kinds = np.append(scored, others[firsts]), np.empty(len(needs_agent), np.int64)
             kinds[scored], kinds[others] = np.arange(len(scored)), len(scored) + alike

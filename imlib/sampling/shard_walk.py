@@ -103,9 +103,8 @@ def _insert(table: Array, item: Any) -> bool:
 
 @inline
 def _is_among(ascending: Array, item: Any) -> bool:
-    if (
-        not len(ascending) or not ascending[0] <= item <= ascending[-1]
-    ):  # as for other shards' items
+    """Other shards' items lie outside the range, and need no search."""
+    if not len(ascending) or not ascending[0] <= item <= ascending[-1]:
         return False
     low, size = U(0), U(len(ascending))
     while size > U(1):

@@ -226,7 +226,8 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
 
 def _less_luck(full: Sample, few: Sample, factor: float) -> float:
     """A control variate: corrects the mean of few worlds by their error in the full forecast."""
-    same = full.values if few.controls is None else full.steadied  # as `few` is, or is not
+    # Runs with controls have had their cascades' luck averaged out, so the forecast's must too.
+    same = full.values if few.controls is None else full.steadied
     return float(few.steadied.mean() + factor * (full.mean - same[: len(few.values)].mean()))
 
 
