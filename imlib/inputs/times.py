@@ -38,13 +38,14 @@ _NUMBER = r"^-?\d+([.,]\d+)?$"
 _NO_DATE = "{} is no date that can be read in one way only; write it like 2026-03-31"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 # Whole columns of plain numbers in these ranges are no counts of days: (least, most, days in one).
-_UNITS = {
-    "years": (1900, 2100, 365.25),
+_UNIX_UNITS = {
     "seconds since 1970": (1e8, 1e10, 1 / _DAY),
     "milliseconds since 1970": (1e11, 1e13, 1e-3 / _DAY),
     "microseconds since 1970": (1e14, 1e16, 1e-6 / _DAY),
     "nanoseconds since 1970": (1e17, 1e19, 1e-9 / _DAY),
 }
+_UNITS = {"years": (1900, 2100, 365.25)} | _UNIX_UNITS
+_LARGE_NUMBER = r"^\d+([.,]\d+)?(e\+\d\d)?$"  # also as a float is printed
 
 # Dates in digits only, whose order nothing shows: 05012026 and 260105.
 _RUN_TOGETHER = (
@@ -113,10 +114,48 @@ class Times:
 
 def days_of(texts: pa.Array) -> Array:
     """NaN for a text that is no date, and for one whose order the others do not show."""
-    day, month = _readings(texts).values()
-    if np.isnan(day).any() != np.isnan(month).any():
-        return month if np.isnan(day).any() else day
+    return _in_one_order(_readings(texts))
+
+
+def written_days(cells: pa.Array) -> Array:
+    """Each cell's calendar day as it is written, whatever its offset. NaN where there is none.
+
+    The cells may be of any type. A Unix time has no offset, so its day is that of UTC.
+    """
+    return np.floor(written_times(cells))
+
+
+def written_times(cells: pa.Array, in_utc: bool = False) -> Array:
+    """As `written_days`, with the clock as a fraction. With `in_utc`, an offset moves the clock."""
+    coded = Rows("", {"time": cells}, None).shown("time").dictionary_encode()
+    texts = coded.dictionary
+    days = _in_one_order(_readings(texts, in_utc))
+    is_number = np.asarray(pc.match_substring_regex(texts, _LARGE_NUMBER))
+    numbers = pc.replace_substring(texts.filter(is_number), ",", ".").cast(pa.float64())
+    days[is_number] = _of_machine_times(numbers.to_numpy())
+    return days[coded.indices.to_numpy()]
+
+
+def _in_one_order(readings: dict[str, Array]) -> Array:
+    """The reading that fits every date. If both do, or neither, only the days that they share."""
+    day, month = readings["day"], readings["month"]
+    needs_month, needs_day = np.isnan(day) & ~np.isnan(month), np.isnan(month) & ~np.isnan(day)
+    if needs_month.any() != needs_day.any():
+        return month if needs_month.any() else day
     return np.where(day == month, day, np.nan)
+
+
+def _of_machine_times(numbers: Array) -> Array:
+    """Unix times, and stamps such as 20260331. NaN for any other number."""
+    days = np.full(len(numbers), np.nan)
+    for low, high, length in _UNIX_UNITS.values():
+        fits = (low <= numbers) & (numbers <= high)
+        days[fits] = numbers[fits] / round(1 / length)  # so that midnight is a whole number
+    for digits in (8, 12, 14):
+        years = numbers / 10 ** (digits - 4)
+        fits = (years >= 1900) & (years < 2101)
+        days[fits] = _of_stamps(numbers[fits].astype(np.int64), digits)
+    return days
 
 
 def _range_with_year_first(texts: pa.Array) -> tuple[float, float]:
@@ -127,7 +166,7 @@ def _range_with_year_first(texts: pa.Array) -> tuple[float, float]:
     return days.min(), days.max()
 
 
-def _readings(texts: pa.Array) -> dict[str, Array]:
+def _readings(texts: pa.Array, in_utc: bool = True) -> dict[str, Array]:
     """NaN where a text cannot be read that way."""
     parts = pc.extract_regex(pc.replace_substring(texts, "\n", " "), _CLOCK)
 
@@ -141,7 +180,7 @@ def _readings(texts: pa.Array) -> dict[str, Array]:
     is_valid = (hours <= np.where(is_of_twelve, 12, 24)) & (number("minute") < 60)
     hours = np.where(is_of_twelve, hours % 12 + 12 * says("half", "p"), hours)
     ahead = (60 * number("hours") + number("minutes")) * (1 - 2 * says("sign", "-"))
-    seconds = 60 * (60 * hours + number("minute") - ahead) + number("second")
+    seconds = 60 * (60 * hours + number("minute") - (ahead if in_utc else 0)) + number("second")
     dates = parts.field("date").dictionary_encode()
     codes, spellings = dates.indices.to_numpy(), dates.dictionary.to_pylist()
     return {

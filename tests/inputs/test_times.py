@@ -1,12 +1,14 @@
 """Times in a log, as people and programs write them."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
 import imlib
 from imlib.inputs.adoptions import Log, LogPart
+from imlib.inputs.times import written_days
 from tests.tables import opened
 
 MOMENTS = [datetime(2026, 3, 4, 0, 30), datetime(2026, 9, 25, 15, 0)]
@@ -83,3 +85,34 @@ def test_short_dates_that_fit_better_with_the_year_first_are_refused(write):
     with pytest.raises(imlib.InputError, match=r"line 2: .* in one way only"):
         days_of(log_of(write, ["26/01/05", "26/01/17", "26/02/20"]))
     assert len(days_of(log_of(write, ["05/01/26", "17/01/26", "20/02/26"]))) == 3
+
+
+MIDNIGHT = DAYS[1] * 86_400
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["2026-09-25T00:10:00+09:00", "2026-09-25T23:30:00-07:00"],
+        ["25/09/2026 00:10", "Sep 25, 2026 11:30 pm -0700"],
+        ["20260925", "20260925233000"],
+        *([MIDNIGHT * unit, (MIDNIGHT + 86_399) * unit] for unit in (1, 10**3, 10**6, 10**9)),
+        [str(MIDNIGHT), f"{MIDNIGHT + 86_399}.5"],
+        [MIDNIGHT * 1e3, (MIDNIGHT + 86_399) * 1e3],
+        [date(2026, 9, 25)] * 2,
+        pa.array(
+            [datetime(2026, 9, 25, 7, tzinfo=UTC), datetime(2026, 9, 26, 6, tzinfo=UTC)],
+            pa.timestamp("us", "America/Los_Angeles"),
+        ),
+    ],
+)
+def test_a_written_day_is_the_same_from_its_first_hour_to_its_last(cells):
+    assert written_days(pa.array(cells)).tolist() == [DAYS[1]] * 2
+
+
+def test_a_cell_without_a_day_leaves_the_others_readable():
+    days = written_days(pa.array(["04/03/2026", "25/09/2026", "", None, "soon", "17"]))
+    assert days[:2].tolist() == DAYS
+    assert np.isnan(days[2:]).all()
+    assert np.isnan(written_days(pa.array(["04/03/2026"]))).all()
+    assert not len(written_days(pa.array([], pa.string())))
