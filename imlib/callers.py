@@ -8,7 +8,17 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SWITCHES = {"all", "correct", "direct", "explore", "header", "learn", "overwrite", "paper"}
+_SWITCHES = {
+    "all",
+    "confirm",
+    "correct",
+    "direct",
+    "explore",
+    "header",
+    "learn",
+    "overwrite",
+    "paper",
+}
 _SWITCHES |= {"skip-unknown", "undirected"}
 _CHOICES = (
     "2cd|adjacency|auto|cd|counted|coupon|degree|edges|embedded|given|in-degree|lt|matrix|pooled"

@@ -13,6 +13,7 @@ from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.campaign_tables import read_introductions, read_redemptions
 from imlib.inputs.columns import DROPPED, KINDS
 from imlib.inputs.opened import Table, text_as_path
+from imlib.inputs.purchases import Starts, buyers_of
 from imlib.inputs.rows import user_id
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.tables import Statements
@@ -22,7 +23,7 @@ from imlib.model.offers import Fate
 _NUMBERS = ("round", "close", "seen_through")
 _NAMES = (
     *("self", "accepted", "refused", "adopted", "answers", "redeemed", "opted_out", "introduced"),
-    *("correct", "skip_unknown", "as_of", *_NUMBERS, *TABLE_OPTIONS),
+    *("correct", "confirm", "skip_unknown", "as_of", *_NUMBERS, *TABLE_OPTIONS),
 )
 # In a correction, a row that says no takes a report back.
 _CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", "opted_out")}
@@ -34,6 +35,8 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     paths = {name: text_as_path(given.get(name)) for name in ("answers", "redeemed", "introduced")}
     given = open_tables({**given, **paths}, kinds=_CORRECTING if given.get("correct") else KINDS)
     given = {name: value for name, value in given.items() if value is not None}
+    if given.get("confirm") and "as_of" not in given:
+        raise InputError("--confirm does not apply without --as-of")
     numbers = {n: check_whole(flag_of(n), given[n], 1) for n in _NUMBERS if n in given}
     correct, number = bool(given.get("correct")), numbers.get("round")
     answers = list(_listed_answers(seen, given, number, correct))
@@ -42,14 +45,19 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
             raise InputError("answers must be a file or a data frame")
         answers += read_answers(given["answers"], number)
     tables = [given[name] for name in paths if isinstance(given.get(name), Table)]
+    adopted = Statements.of("adopted", given.get("adopted"), correct)
+    if isinstance(given.get("adopted"), Table):
+        since = Starts.on(seen.ledger.clock.start)
+        adopted = replace(adopted, stated=buyers_of(given["adopted"], since))
     return News(
         answers=answers,
         redeemed=read_redemptions(given.get("redeemed", ())),
         introduced=read_introductions(given.get("introduced", {})),
         opted_out=Statements.of("opted_out", given.get("opted_out"), correct),
-        adopted=Statements.of("adopted", given.get("adopted"), correct),
+        adopted=adopted,
         as_of=check_date("--as-of", given["as_of"]) if "as_of" in given else None,
         correct=correct,
+        confirm=bool(given.get("confirm")),
         skip_unknown=bool(given.get("skip_unknown")),
         doubts=[doubt for table in tables for doubt in table.doubts],
         **numbers,

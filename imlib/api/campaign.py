@@ -24,6 +24,7 @@ from imlib.api.planning import Forecasting
 from imlib.callers import worded
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import kept_clear
+from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
 from imlib.campaign.overview import is_untouched, overview_of, timeline
 from imlib.campaign.schedule import next_date
@@ -139,6 +140,7 @@ class Campaign:
         seen_through: int | None = None,
         as_of: str | date | None = None,
         correct: bool = False,
+        confirm: bool = False,
         skip_unknown: bool = False,
         encoding: str | None = None,
         user_column: str | None = None,
@@ -153,10 +155,12 @@ class Campaign:
         offers.csv, and `redeemed` a table or list of codes, offer ids or users. `introduced` maps
         agents to the friends whom they brought. `seen_through` says that all adopters are known for
         offers up to that round. `as_of` says that redemptions are reported up to that date, and
-        closes a round that is due.
+        closes a round that is due. A date is refused if it is far ahead, or if the redemptions seem
+        to have stalled, unless `confirm` says that all is right.
 
         With `correct`, an answer replaces the one that it contradicts, and `adopted` or `opted_out`
-        may map a user to False, which takes that report back.
+        may map a user to False, which takes that report back. An earlier `as_of` takes back the
+        later dates, unless their offers have been exported.
         """
         self._step(locals(), advances=False)
 
@@ -172,15 +176,13 @@ class Campaign:
     def _step(
         self, given: dict[str, Any], advances: bool, dry_run: bool = False
     ) -> tuple[Snapshot, list[str]]:
-        reported, drafts = news_of(self._state.now, given), []
-
-        def step(now: Snapshot) -> Snapshot:
-            drafts.append(Draft.on(now))
-            news.record(drafts[-1], reported)
-            now = drafts[-1].done()
-            return self._advanced(now) if advances else now
-
-        now, draft = self._state.update(step, dry_run), drafts[-1]
+        reported = news_of(self._state.now, given)
+        try:
+            now, draft = self._recorded(reported, advances, dry_run)
+        except DoubtedDateError as error:
+            if not self._recorded(reported.opt_outs, False, dry_run)[1].told or dry_run:
+                raise
+            raise DoubtedDateError(f"{error.args[0]}. Only the opt-outs are recorded") from None
         tell_assumptions(None, [reported.adopted.stated, reported.opted_out.stated])
         if advances:
             new = ", ".join(draft.told) or "nothing new"
@@ -189,6 +191,17 @@ class Campaign:
             log.warning(note)
         self._last_notes = draft.notes
         return now, draft.notes
+
+    def _recorded(self, told: news.News, advances: bool, dry_run: bool) -> tuple[Snapshot, Draft]:
+        drafts = []
+
+        def step(now: Snapshot) -> Snapshot:
+            drafts.append(Draft.on(now))
+            news.record(drafts[-1], told)
+            now = drafts[-1].done()
+            return self._advanced(now) if advances else now
+
+        return self._state.update(step, dry_run), drafts[-1]
 
     def amend(
         self,

@@ -139,11 +139,17 @@ def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
     def with_replies(numbers: list[int]) -> tuple[Array, Array]:
         return np.array(numbers), np.array([said[n].reply == Reply.YES for n in numbers])
 
+    def latest(numbers: list[int]) -> int | None:
+        dates = [said[number].date for number in numbers]
+        if None in dates or ledger.clock.start is None:
+            return None
+        return ledger.clock.day_of(max(filter(None, dates)))
+
     staying = [n for n in corrected if ledger.offers.fates[n] == Fate.OPTED_OUT]
     if new:
-        draft.add(events.Answered(*with_replies(new)))
+        draft.add(events.Answered(*with_replies(new), latest(new)))
     if late:
-        draft.add(events.AcceptedLate(np.array(late)))
+        draft.add(events.AcceptedLate(np.array(late), latest(late)))
     if corrected:
         draft.add(events.Corrected(*with_replies(corrected)))
     take_back_opt_outs(draft, draft.ledger.nodes_of(np.array(staying, np.int64)))
@@ -234,7 +240,7 @@ class Redemptions:
             raise InputError(f"{redeemed.where}: the code belongs to another offer")
         (own,) = offer_ids(now, np.array([number]))
         said = redeemed.where, user, Reply.YES, int(offers.rounds[number])
-        return Answer(*said, offer_id=own, is_redemption=True)
+        return Answer(*said, offer_id=own, is_redemption=True, date=redeemed.date)
 
     def _exact(self, where: str, role: str, text: str) -> int:
         number = (

@@ -103,7 +103,8 @@ class _Other:
     calendar: Calendar | None
     today: int = 0
     is_done: bool = False
-    users: list[str] = field(default_factory=list)  # by offer, as are the next two
+    users: list[str] = field(default_factory=list)  # by offer, as are `expiries` and `fates`
+    rounds: list[int] = field(default_factory=list)  # the number of each one's first offer
     expiries: list[int] = field(default_factory=list)
     fates: list[str] = field(default_factory=list)
     opted_out: set[str] = field(default_factory=set)
@@ -133,7 +134,13 @@ class _Other:
 
     def _take(self, event: Stored, valid_days: int) -> None:
         match event["event"]:
+            case "dates_taken_back":
+                kept = [*self.rounds, len(self.users)][event["rounds"]]
+                del self.users[kept:], self.expiries[kept:], self.fates[kept:]
+                del self.rounds[event["rounds"] :]
+                self.today, self.is_done = event["day"] or 0, event["had_ended"]
             case "issued":
+                self.rounds.append(len(self.users))
                 self.users += event["users"]
                 self.fates += ["withheld" if own else "open" for own in event["withheld"]]
                 expiry = (event.get("day") or 0) + (event.get("valid_days") or valid_days)
@@ -151,7 +158,7 @@ class _Other:
             case "codes_given":
                 self.codes.update(code.casefold() for code in event["codes"])
             case "dated":
-                self.today, self.start = event["day"], self.start or event["start"]
+                self.today, self.start = event["day"], event["start"] or self.start
             case "ended" | "amended" as name:
                 self.is_done = name == "ended" or (self.is_done and not event["reopens"])
 

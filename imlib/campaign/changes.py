@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.campaign.dating import distrust_a_dead_list
 from imlib.campaign.entries import stored_form
 from imlib.campaign.header import ADDING
 from imlib.campaign.journal import Entry
@@ -89,8 +90,10 @@ def with_changes(
     draft = Draft.on(with_amendment(reopens, risk))
     if len(withdrawn):
         draft.add(Withdrawn(withdrawn))
+    if reopens:
+        distrust_a_dead_list(draft)
     told = [Change(name, _shown(before[name]), _shown(after[name])) for name in changes]
-    return draft.done(), told, [*lookup.notes, *_notes(now, trial, changes)]
+    return draft.done(), told, [*lookup.notes, *draft.notes, *_notes(now, trial, changes)]
 
 
 def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dict[str, Any]:
@@ -158,7 +161,7 @@ def _with_what_follows(now: Snapshot, asked: Mapping[str, Any]) -> dict[str, Any
     problem, asked = now.problem, dict(asked)
     if (
         "start" in asked
-        and now.ledger.clock.stated
+        and now.ledger.clock.reports
         and problem.terms.start not in (None, str(asked["start"]))
     ):
         raise InputError("--start does not apply any more: the campaign has been told a date")
@@ -214,10 +217,10 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     order = np.argsort(-response.persuading(asked) * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
-    belief, silence = ledger.believed.assumptions.belief, silence_of(offers, ledger.clock)
+    belief, silence = ledger.believed.assumptions.belief, silence_of(offers, ledger.clock.trusted)
     accepting = Response.under(ledger.believed, ledger.rules).redeeming(asked, belief, silence)
     room = ledger.room_beside(
-        np.setdiff1d(ledger.pending_offers, numbers), max(0.0, ledger.unspent)
+        np.setdiff1d(ledger.claiming_offers, numbers), max(0.0, ledger.unspent)
     )
     kept, added = room.affordable(unsent, accepting.take(order), room.most_risk)
     before = room.risks(unsent.take(slice(0)), accepting.take(slice(0)))[0] if room.most_risk else 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array, Ragged
-from imlib.model.events import Event, Introduced, Issued
+from imlib.model.events import DatesTakenBack, Event, Introduced, Issued
 from imlib.model.resolving import UsersSoFar
 from imlib.model.users import KnownUsers
 
@@ -77,6 +77,16 @@ def _event(nodes: Mapping[str, int], stored: Stored) -> Event:
             values[name], holds = [nodes.get(user, -1) for user in values[name]], "int64"
         values[name] = np.array(values[name], holds)
     return kind(**values)
+
+
+def rounds_by_event(stored: Iterable[Stored]) -> list[int]:
+    """How many rounds stand after each of these events."""
+    counts, count = [], 0
+    for each in stored:
+        count = each["rounds"] if kind_of(each) is DatesTakenBack else count
+        count += kind_of(each) is Issued
+        counts.append(count)
+    return counts
 
 
 def users_so_far(stored: list[Stored]) -> UsersSoFar:

@@ -18,7 +18,7 @@ from imlib.storage import exclusive
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-campaign"
-VERSION = 3
+VERSION = 4
 
 Entry = dict[str, Any]
 

@@ -2,20 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.campaign.answering import Redemptions, opt_out, record_answers, take_back_opt_outs
+from imlib.campaign import dating
+from imlib.campaign.answering import (
+    Redemptions,
+    offer_answered,
+    opt_out,
+    record_answers,
+    take_back_opt_outs,
+)
 from imlib.campaign.offer_ids import offer_ids, offer_number
 from imlib.campaign.snapshot import Draft
 from imlib.errors import InputError, counted, quoted
-from imlib.inputs.answers import Answer
+from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Introduction, Redemption
 from imlib.inputs.tables import Statements
 from imlib.model import events
 from imlib.model.lookup import UserLookup
+from imlib.model.offers import Fate
 from imlib.wording import money
 
 
@@ -33,8 +41,16 @@ class News:
     as_of: date | None = None  # up to which redemptions are reported
     seen_through: int | None = None
     correct: bool = False
+    confirm: bool = False  # that the lists and the date are right, however odd they look
     skip_unknown: bool = False
     doubts: Sequence[str] = ()  # about how the tables were read
+
+    @property
+    def opt_outs(self) -> "News":
+        """These alone. They are recorded even where the date is refused."""
+        leaving = [answer for answer in self.answers if answer.reply == Reply.OPT_OUT]
+        listed = Statements(self.opted_out.stated)
+        return News(leaving, opted_out=listed, skip_unknown=self.skip_unknown)
 
 
 def record(draft: Draft, news: News) -> None:
@@ -47,12 +63,17 @@ def record(draft: Draft, news: News) -> None:
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
     if news.as_of and ledger.problem.calendar is None:
         raise InputError("--as-of does not apply without --charge redeemed")
+    if news.as_of and news.correct and not _repeats_an_old_date(draft, news):
+        dating.take_back_dates_after(draft, news.as_of)
+        draft.catch_up()
     redeemed = _redeemed(draft, news) if news.redeemed else []
+    has_shrunk = _has_shrunk(draft, redeemed)
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
     _record_opt_outs(draft, news)
-    is_due = _record_date(draft, news.as_of) if news.as_of else False
-    if (news.close == ledger.rounds or is_due) and len(ledger.open_offers):
+    if news.as_of:
+        dating.record_date(draft, news.as_of, news.confirm, has_shrunk)
+    if news.close == ledger.rounds and len(ledger.open_offers):
         draft.add(events.Closed(ledger.open_offers))
     _record_introductions(draft, news.introduced, news.correct)
     has_new_adopters = _record_adopters(draft, news)
@@ -60,20 +81,27 @@ def record(draft: Draft, news: News) -> None:
         _record_seen(draft, min(news.seen_through, ledger.rounds), has_new_adopters)
 
 
-def _record_date(draft: Draft, as_of: date) -> bool:
-    """Whether the last round has reached the date of the next. Time never moves back."""
-    ledger = draft.ledger
-    if ledger.clock.start is None:  # then the last round counts as sent on this first date
-        day = ledger.days[-1] if ledger.days else 0
-        draft.add(events.Dated(day, (as_of - timedelta(day)).isoformat()))
-    elif (day := ledger.clock.day_of(as_of)) > ledger.clock.today:
-        is_over = ledger.done and not ledger.are_unexpired.any()
-        if not is_over:  # or a scheduler would lengthen the history for ever
-            draft.add(events.Dated(day))
-    return (
-        bool(ledger.days)
-        and ledger.clock.today >= ledger.days[-1] + ledger.problem.terms.round_days
-    )
+def _repeats_an_old_date(draft: Draft, news: News) -> bool:
+    """A correction of other reports may be run again long after, with the date that it had then."""
+    tables = (news.opted_out.denied.users, news.adopted.denied.users)
+    corrects_more = any((news.answers, news.redeemed, news.introduced, *tables))
+    if not corrects_more or news.as_of is None:
+        return False
+    return dating.was_stated(draft, news.as_of)
+
+
+def _has_shrunk(draft: Draft, redeemed: Sequence[Answer]) -> bool:
+    """Whether the list repeats a known redemption, but lacks one that was reported no earlier.
+
+    So it is neither cumulative nor a list of only the new rows.
+    """
+    offers = draft.ledger.offers
+    is_known, is_listed = offers.fates == Fate.ACCEPTED, np.zeros(len(offers.fates), bool)
+    if not is_known.any():
+        return False
+    is_listed[np.array([*offer_answered(draft.snapshot, redeemed)], np.int64)] = True
+    repeated, lacking = (offers.answered_after[is_known & own] for own in (is_listed, ~is_listed))
+    return bool(len(repeated) and len(lacking) and lacking.max() >= repeated.min())
 
 
 def _redeemed(draft: Draft, news: News) -> list[Answer]:

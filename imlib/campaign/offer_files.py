@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from imlib.campaign.answering import offer_answered, record_answers
-from imlib.campaign.listing import priced_offers
+from imlib.campaign.listing import PricedOffer, priced_offers
+from imlib.campaign.offer_ids import looks_like_an_id
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, quoted
 from imlib.inputs.answers import Answer, Reply, read_answers
@@ -46,7 +47,7 @@ class _UnreadableError(InputError):
 def write_offers(folder: Location, now: Snapshot) -> None:
     """People fill in offers.csv where it lies, so it is replaced only once it is outdated."""
     offers, file = priced_offers(now, now.ledger.open_offers), folder / "offers.csv"
-    if not file.exists() or listed_offers(file) != {(str(o.round), o.user) for o in offers}:
+    if not file.exists() or not _lists(file, offers):
         if file.exists() and _holds_unrecorded_work(file, now):
             _keep_a_copy(file, folder)
         rows = ([*attrgetter(*_IN_CSV)(offer), user_check(offer.user), None] for offer in offers)
@@ -72,6 +73,15 @@ def listed_offers(file: Location) -> set[tuple[str, str]] | None:
         }
     except (InputError, KeyError):
         return None
+
+
+def _lists(file: Location, offers: list[PricedOffer]) -> bool:
+    """A round that was taken back and issued anew may have the same users, but other ids."""
+    if listed_offers(file) != {(str(offer.round), offer.user) for offer in offers}:
+        return False
+    written = {each for rows in _opened(file).batches() for each in rows.cells("offer")}
+    ids = {each for each in written if looks_like_an_id(str(each))}
+    return ids <= {offer.offer_id for offer in offers}
 
 
 def _typed(file: Location) -> list[Answer]:
@@ -102,6 +112,7 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
     """Refuse a step that ends an offer whose "yes" or opt-out is typed in, but not recorded."""
     waiting, file = before.ledger.open_offers, folder / "offers.csv"
     fates = after.ledger.offers.fates
+    waiting = waiting[waiting < len(fates)]  # a correction may have taken their round back
     ended = set(waiting[np.isin(fates[waiting], Fate.UNANSWERED)].tolist())
     if not np.array_equal(waiting, after.ledger.open_offers):  # the file is about to be replaced
         with suppress(_UnreadableError):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.campaign.entries import Stored, kind_of, reader_for
+from imlib.campaign.entries import Stored, kind_of, reader_for, rounds_by_event
 from imlib.campaign.snapshot import Snapshot, described
 from imlib.model.events import CodesGiven, Ended, Issued, Waited
 from imlib.model.history import history_of
@@ -54,12 +54,12 @@ def told(now: Snapshot, events: list[Stored]) -> list[str]:
 def timeline(now: Snapshot) -> list[Moment]:
     """News that follow each other within a round are one moment."""
     moments: list[Moment] = []
-    number = 0
-    for event, text in zip(now.events, told(now, now.events), strict=True):
+    numbered = zip(now.events, told(now, now.events), rounds_by_event(now.events), strict=True)
+    for event, text, number in numbered:
         kind = kind_of(event)
-        number += kind is Issued
-        if kind is Issued and (day := now.ledger.clock.date_of(now.ledger.days[number - 1])):
-            text = f"{day}: {text}"
+        if kind is Issued:
+            day = now.ledger.days[number - 1] if event.get("day") is None else event["day"]
+            text = ": ".join(filter(None, [now.ledger.clock.date_of(day), text]))
         if kind.kind == "news" and moments and moments[-1].kind == "news":
             text = f"{moments.pop().text}, {text}"
         moments.append(Moment(number, kind.kind, text))

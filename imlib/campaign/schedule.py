@@ -50,7 +50,7 @@ def schedule_of(ledger: Ledger) -> Schedule | None:
     ]
     return Schedule(
         clock.start,
-        clock.date_of(clock.today) if clock.stated else None,
+        clock.date_of(clock.today) if clock.reports else None,
         *(calendar.round_days, calendar.valid_days, calendar.period, rounds, actual_weeks(ledger)),
     )
 

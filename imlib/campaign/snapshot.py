@@ -126,6 +126,10 @@ class Draft:
         self.events.append(stored_form(event, self.users))
         self.told.append(described(event, self.ledger))
 
+    def catch_up(self) -> None:
+        """Let `snapshot` hold the events so far, which must not change the problem."""
+        self.snapshot, self.events = replace(self.done(), ledger=self.ledger.copy()), []
+
     def done(self) -> Snapshot:
         before = self.snapshot
         is_wider = len(self.users) > len(before.problem.users)

@@ -63,6 +63,11 @@ class _File:
             parameter = known.get(key.replace("-", "_"))
             if parameter is None:
                 raise InputError(f"{self._where(key)}: {quoted(key)} is not an option here")
+            if key == "confirm":
+                raise InputError(
+                    f"{self._where(key)}: confirm would pass every stalled list; give it on the "
+                    "command line, for one command"
+                )
             if key == "networks":
                 value = self._networks(value, known)
             elif parameter.multiple or parameter.nargs < 0:

@@ -10,7 +10,7 @@ from imlib.errors import InputError, flag_of
 _NEEDS = {
     "round": ("answers", "redeemed"),
     "skip_unknown": ("adopted", "opted_out", "redeemed"),
-    "correct": ("answers", "redeemed", "adopted", "opted_out", "introduced"),
+    "correct": ("answers", "redeemed", "adopted", "opted_out", "introduced", "as_of"),
 }
 
 
@@ -27,7 +27,10 @@ _NEEDS = {
 @click.option("--seen-through", type=int, metavar="N", help="All adopters up to round N are known.")
 @options.protecting("--opted-out", "Who wants no more offers: a column `user`.")
 @click.option("--introduced", metavar="FILE", help="Columns agent,friend: whom agents brought.")
-@click.option("--correct", is_flag=True, help="Replace what this contradicts.")
+@click.option("--correct", is_flag=True, help="Replace what this contradicts, or a later date.")
+@click.option(
+    "--confirm", is_flag=True, help="The lists and the date are right, however odd they look."
+)
 @click.option("--close", type=int, metavar="N", help="End round N's open offers, unanswered.")
 @options.as_of
 @options.dry_run
@@ -49,14 +52,15 @@ def next_round(**flags: Any) -> dict[str, Any]:
 
     files = shared.files(flags, "answers", "redeemed", "adopted", "opted_out", "introduced")
     for flag, needed in _NEEDS.items():
-        if flags[flag] is not None and flags[flag] is not False and files.keys().isdisjoint(needed):
+        if flags[flag] is not None and flags[flag] is not False and not shared.given(flags, needed):
             raise InputError(f"{flag_of(flag)} does not apply without {flag_of(needed[0])}")
     campaign = imlib.Campaign.open(
         flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
     )
     result = campaign.advance(
         **files,
-        **shared.given(flags, _NEEDS, "close", "as_of", "seen_through", "dry_run", TABLE_OPTIONS),
+        **shared.given(flags, _NEEDS, "close", "as_of", "confirm", "seen_through", "dry_run"),
+        **shared.given(flags, TABLE_OPTIONS),
     )
     out = None if flags["dry_run"] else locate(flags["folder"])
     return shared.deliver(flags, result, show_standing, out)

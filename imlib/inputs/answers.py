@@ -1,5 +1,6 @@
 """Answers to offers, spelled as people spell them."""
 
+import datetime
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ class Answer:
     stage: int | None = None
     offer_id: str | None = None
     is_redemption: bool = False  # to use a coupon is no consent to more
+    date: datetime.date | None = None  # of a redemption, if its row has one
 
 
 @dataclass(frozen=True)

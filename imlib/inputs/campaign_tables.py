@@ -1,5 +1,7 @@
 """The tables that reach a running campaign: redemptions, introductions, codes and contacts."""
 
+import datetime
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,9 +10,11 @@ from typing import Any
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import plain_cell
 from imlib.inputs.opened import Table
+from imlib.inputs.row_dates import dates_title, days_under
 from imlib.inputs.rows import Rows, user_id
 from imlib.inputs.spreadsheets import unguarded
 from imlib.inputs.tables import barred_users
+from imlib.inputs.times import date_of_day
 from imlib.inputs.user_table import listed
 
 
@@ -20,6 +24,7 @@ class Redemption:
     names: Mapping[str, str]  # by "code", "offer" and "user"; or by "any", if nothing says which
     is_bare_export: bool = False  # a row as `export` wrote it, with nothing to say that it was used
     uses: int = 1  # by a column that may count them
+    date: datetime.date | None = None
 
 
 @dataclass(frozen=True)
@@ -69,13 +74,20 @@ def read_redemptions(given: Any) -> list[Redemption]:
         rows = rows.where_true(rows.is_filled("code")) if "code" in roles else rows
         keys = (rows.titled(sieve.header[column]) for column in counting)
         counts = [[*map(plain_cell, rows.texts_or_gaps(key))] for key in keys]
+        dates = _dates_of_use(given, rows)
         for row, cells in enumerate(zip(*(_optional_ids(rows, r) for r in roles), strict=True)):
             names = {role: cell for role, cell in zip(roles, cells, strict=True) if cell}
             if not names:
                 raise InputError(f"{rows.where(row)}: the row names no code, offer or user")
             uses = [int(own[row]) for own in counts if re.fullmatch(r"\d{1,5}", own[row])]
-            found.append(Redemption(rows.where(row), names, is_export, max([1, *uses])))
+            found.append(Redemption(rows.where(row), names, is_export, max([1, *uses]), dates[row]))
     return found
+
+
+def _dates_of_use(table: Table, rows: Rows) -> list[datetime.date | None]:
+    title = dates_title(rows, table.kind.declared.ignored, also=table.kind.known)
+    days = days_under(rows, title).tolist() if title else [math.nan] * len(rows)
+    return [None if math.isnan(day) else date_of_day(day) for day in days]
 
 
 def read_introductions(given: Any) -> list[Introduction]:

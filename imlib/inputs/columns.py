@@ -19,11 +19,13 @@ class Kind:
     known: Mapping[str, Meaning] = field(default_factory=dict)  # by plain title
     if_no: str = ASKED
     instead: tuple[str, ...] = ()  # a header that names one of these needs no required column
+    is_dated: bool = False  # its rows' dates count, under a known title or by --column time=
     chosen: Mapping[str, str] = field(default_factory=dict)  # a graph's titles, by role
     declared: Declaration = field(default_factory=Declaration)
     is_of_contacts: bool = False  # whoever is left out may get no offer
     is_of_buyers: bool = False  # a user may have several rows, and a guest's row has none
     is_of_features: bool = False  # every column is read
+    is_a_trial: bool = False  # the same, since any may show how the arms were dealt
     protects: bool = False  # it lists those who may get no offer
     asks: bool = True  # about its other columns
 
@@ -80,10 +82,12 @@ _OF_AN_OFFER = ("stage", "user_check", "round")
 # By the argument that takes the table.
 KINDS = {
     "accessible": _CONTACTS,
-    "adopted": _BUYERS,
+    "adopted": replace(_BUYERS, optional=("time",), is_dated=True),
     "agent_curves": _CURVES,
     "answers": Kind(("user", "accepted"), (*_OF_AN_OFFER, "discount", "offer")),
-    "assigned": Kind(("user", "treated"), ("stratum",)),
+    "assigned": Kind(
+        ("user", "treated"), ("stratum", "cluster", "time"), is_dated=True, is_a_trial=True
+    ),
     "candidates": _CONTACTS,
     "codes": Kind(("code",), ("discount",)),
     "contacts": replace(_CONTACTS, asks=False),
@@ -91,21 +95,28 @@ KINDS = {
     "curves": _CURVES,
     "customers": _BUYERS,
     "exclude": Kind(("user",), (), _OF_LEAVING, protects=True, asks=False),
-    "features": Kind(("user",), is_of_features=True, asks=False),
+    "features": Kind(("user",), ("stratum", "cluster"), is_of_features=True, asks=False),
     "groups": Kind(("user", "group")),
     "introduced": Kind(("agent", "friend")),
     "log": Kind(("user", "time"), ("item",), _OF_BUYING, is_of_buyers=True),
     "offers": Kind(("user", "discount"), ("stage", "user_check")),
     "opted_out": Kind(("user",), (), _OF_LEAVING, protects=True),
     "redeemed": Kind(
-        ("any",), ("code", "offer", "user", "fate"), _OF_USE, DROPPED, ("code", "offer", "user")
+        ("any",),
+        ("code", "offer", "user", "fate", "time"),
+        _OF_USE,
+        DROPPED,
+        ("code", "offer", "user"),
+        is_dated=True,
     ),
     "rival": Kind(("user", "discount"), ("stage", "user_check")),
     "scores": Kind(("user",), ("discount", "chance"), _OF_CONSENT, BARRED),
     "values": Kind(("user", "value"), ("currency",), _OF_CONSENT, BARRED),
 }
 PAST_OFFERS = Kind(
-    ("user", "discount", "accepted"), (*_OF_AN_OFFER, "curve", "send_on", "redeemed_at")
+    ("user", "discount", "accepted"),
+    (*_OF_AN_OFFER, "curve", "send_on", "redeemed_at", "stratum", "cluster"),
+    is_a_trial=True,
 )
 
 

@@ -131,9 +131,16 @@ class Sieve:
     @property
     def needed(self) -> list[int]:
         is_joined = self.kind.is_of_contacts and not self.kind.asks  # to the offers
-        if is_joined or self.kind.is_of_features:
+        if is_joined or self.kind.is_of_features or self.kind.is_a_trial:
             return [*range(len(self.header))]
-        return sorted({*self.roles.values(), *dict(self.conditions), *self.known, *self.open})
+        return sorted(
+            {*self.roles.values(), *dict(self.conditions), *self.known, *self.open, *self._dates}
+        )
+
+    @property
+    def _dates(self) -> list[int]:
+        titled = (c for c, title in enumerate(self.header) if plain_title(title) in TIME_TITLES)
+        return [*titled] if self.kind.is_dated else []
 
     def sift(self, rows: Rows) -> Sifted:
         is_kept = np.ones(len(rows), bool)

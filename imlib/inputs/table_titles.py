@@ -12,7 +12,7 @@ from imlib.inputs.columns import Kind
 USER_TITLES = tuple(
     f"{n}{i}" for n in ("user", "customer", "member", "account") for i in ("", "id")
 )
-TIME_TITLES = ("time", "date", "timestamp")
+TIME_TITLES = ("date", "timestamp", "time")
 # A role that is not listed has its own name for a title.
 _TITLES = {
     "user": USER_TITLES,
@@ -63,6 +63,8 @@ def candidates(kind: Kind, header: Sequence[str]) -> dict[str, list[int]]:
         or [c for c, title in free if title in _OR_ELSE.get(role, ())]
         for role in kind.roles
     }
+    if kind.is_dated and "time" not in chosen:  # so that its gaps are still asked about
+        del found["time"]
     return {role: columns for role, columns in found.items() if columns}
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -115,6 +115,15 @@ class Times:
 def days_of(texts: pa.Array) -> Array:
     """NaN for a text that is no date, and for one whose order the others do not show."""
     return _in_one_order(_readings(texts))
+
+
+def date_of_day(day: float) -> date:
+    """The date that is so many days after 1970-01-01."""
+    return date(1970, 1, 1) + timedelta(int(day))
+
+
+def day_of_date(when: date) -> int:
+    return (when - date(1970, 1, 1)).days
 
 
 def written_days(cells: pa.Array) -> Array:

@@ -66,22 +66,50 @@ def redeemed_by(delays: Array, silence: Silence) -> Array:
 
 @dataclass(frozen=True)
 class Clock:
-    """The dates that a campaign has been told. One without a `start` gets it with its first."""
+    """The dates that a campaign has been told. One without a `start` gets it with its first.
+
+    Silence counts, and coupons expire, only up to the day `trusted`. That is `today`, unless the
+    list of redemptions may have stalled.
+    """
 
     start: str | None
-    stated: tuple[int, ...] = ()  # ascending
+    today: int = 0
+    trusted: int = 0
+    reports: tuple[int, ...] = ()  # ascending: the day that each report is known to reach
+    alive: int | None = 0  # the list's last sign of life; None for one that has no date yet
     waits_until: int = 0
-
-    @property
-    def today(self) -> int:
-        return self.stated[-1] if self.stated else 0
 
     @property
     def is_waiting(self) -> bool:
         return self.waits_until > self.today
 
-    def at(self, day: int, start: str | None) -> "Clock":
-        return replace(self, start=self.start or start, stated=(*self.stated, day))
+    @property
+    def last_report(self) -> int:
+        return self.reports[-1] if self.reports else 0
+
+    @property
+    def has_new_answers(self) -> bool:
+        return self.alive is None or self.alive > self.last_report
+
+    def alive_by(self, day: int) -> int:
+        return day if self.alive is None else min(self.alive, day)
+
+    def answered(self, latest: int | None) -> "Clock":
+        """After new answers. `latest` is the last of their own days, if they all have one."""
+        is_dated = latest is not None and self.alive is not None
+        return replace(self, alive=max(self.alive or 0, (latest or 0) + 1) if is_dated else None)
+
+    def at(self, day: int, trusted: int, is_confirmed: bool) -> "Clock":
+        alive = day if is_confirmed else self.alive_by(day)
+        reached = max(trusted, alive)
+        reports = (*(each for each in self.reports if each < reached), reached)
+        return replace(self, today=day, trusted=trusted, reports=reports, alive=alive)
+
+    def back_to(self, day: int) -> "Clock":
+        """The answers that came with a later date wait for a date again."""
+        reports = tuple(each for each in self.reports if each <= day)
+        alive = None if self.alive is None or self.alive > day else self.alive
+        return Clock(self.start, day, min(self.trusted, day), reports, alive)
 
     def date_of(self, day: int) -> str | None:
         return self.start and (date.fromisoformat(self.start) + timedelta(int(day))).isoformat()

@@ -89,9 +89,28 @@ class Dated(Event):
 
     day: int
     start: str | None = None
+    trusted: int | None = None  # the day up to which silence counts, if that is an earlier one
+    is_confirmed: bool = False
 
     def __str__(self) -> str:
-        return f"that redemptions are known up to day {self.day}"
+        if self.trusted in (None, self.day):
+            return f"that redemptions are known up to day {self.day}"
+        return f"a list of redemptions that may not reach day {self.day}"
+
+
+@dataclass(frozen=True)
+class DatesTakenBack(Event):
+    """The campaign is as it was on `day`, or with None before any date. Reports since then stay."""
+
+    kind = "correction"
+
+    day: int | None
+    rounds: int  # those that stay
+    reopened: Numbers  # the offers that a later date had closed
+    had_ended: bool
+
+    def __str__(self) -> str:
+        return "a date taken back"
 
 
 @dataclass(frozen=True)
@@ -109,6 +128,7 @@ class HeldElsewhere(Event):
 class Answered(Event):
     offers: Numbers
     accepted: Flags
+    latest: int | None = None  # the last of their own days, if they all have one
 
     def __str__(self) -> str:
         return counted(len(self.offers), "new answer")
@@ -117,6 +137,7 @@ class Answered(Event):
 @dataclass(frozen=True)
 class AcceptedLate(Event):
     offers: Numbers
+    latest: int | None = None  # as in `Answered`
 
     def __str__(self) -> str:
         return counted(len(self.offers), "late acceptance")

@@ -1,4 +1,4 @@
-"""What a campaign's offers have shown so far. Silence counts only up to the last stated date."""
+"""What a campaign's offers have shown so far. Silence counts only up to the trusted date."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from imlib.model.offers import Fate, Offers
 class Seen(NamedTuple):
     """Each offer was taken after `since` days and within `until`, or else not within `until`.
 
-    An offer that `is_early` was taken after the last stated date, so it counts as unused until
+    An offer that `is_early` was taken after the trusted date, so it counts as unused until
     then. Without delays, every offer works for one day, which passes when it is answered.
     """
 
@@ -32,12 +32,12 @@ class Seen(NamedTuple):
         is_yes, one = offers.fates == Fate.ACCEPTED, np.ones(len(offers.fates), np.int64)
         if clock is None:
             return cls(offers, is_yes, one == 0, 0 * one, one, one)
-        days, valid = silence_of(offers, clock)
+        days, valid = silence_of(offers, clock.trusted)
         # Where some answers of a round are still out, those that came are no fair sample.
         is_out = ~is_yes & (offers.fates != Fate.REFUSED) & (days < valid)
         is_whole = (np.bincount(offers.rounds, is_out) == 0)[offers.rounds]
         known = np.where(is_whole, valid, days)
-        dates = np.array([*clock.stated, -1])
+        dates = np.array([*(day for day in clock.reports if day <= clock.trusted), -1])
         reported = dates[np.searchsorted(dates[:-1], offers.answered_after, side="right")]
         since = (offers.answered_after - offers.sent_on).clip(0, valid)
         until = np.where(reported > offers.sent_on, reported - offers.sent_on, known).clip(0, valid)
@@ -54,10 +54,10 @@ class Seen(NamedTuple):
         return Silence(self.until, self.valid_days)
 
 
-def silence_of(offers: Offers, clock: Clock) -> Silence:
-    """For how long each offer is known to have been out."""
+def silence_of(offers: Offers, day: int) -> Silence:
+    """For how long each offer has been out by this day."""
     valid = offers.expires - offers.sent_on
-    return Silence((clock.today - offers.sent_on).clip(0, valid), valid)
+    return Silence((day - offers.sent_on).clip(0, valid), valid)
 
 
 @dataclass(frozen=True)

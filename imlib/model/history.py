@@ -80,11 +80,14 @@ class History:
 def history_of(ledger: Ledger, has_waited: bool = False) -> History:
     """With `has_waited`, as if every coupon had expired and other campaigns held nobody."""
     problem, rules, around = ledger.problem, ledger.rules, ledger.problem.neighbourhood
-    pending = ledger.pending_offers[: 0 if has_waited else None]
+    claiming = ledger.claiming_offers[: 0 if has_waited else None]
+    is_pending = ledger.are_unexpired[claiming] | (not problem.has_delays)
+    pending = claiming[is_pending]
     stages, positions = ledger.offers.stages[pending], ledger.offers.positions[pending]
-    rooms, joining = _rooms(ledger, pending), np.zeros(len(around.nodes))
+    rooms, joining = _rooms(ledger, claiming), np.zeros(len(around.nodes))
     if len(rooms[BOTH_STAGES].chances.kinds):
-        joining[positions[stages == 1]] = rooms[BOTH_STAGES].chances.mean[stages == 1]
+        chances = rooms[BOTH_STAGES].chances.mean[is_pending]
+        joining[positions[stages == 1]] = chances[stages == 1]
     total = rooms[BOTH_STAGES].plannable
     left = {s: total if ledger.is_pooled else min(total, rooms[s].plannable) for s in (1, 2)}
     offers_left = _offers_left(ledger, FOREVER - 1 if has_waited else ledger.next_day)

@@ -13,7 +13,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged, distinct, frozen, is_in
 from imlib.model import events
-from imlib.model.calendar import FOREVER, Clock
+from imlib.model.calendar import FOREVER, Clock, Silence
 from imlib.model.costs import Charges, Costs
 from imlib.model.evidence import Evidence, Seen, silence_of
 from imlib.model.learning import updated
@@ -39,6 +39,7 @@ class Ledger:
         self.holdouts: list[float] = []  # by round, from the first
         self.prices: list[float | None] = []  # the same
         self.days: list[int] = []  # the same
+        self.risks: list[float] = []  # the same
         self.corrected: set[int] = set()  # offers
         self.opted_out: set[int] = set()  # nodes
         self.opt_out_answers: set[int] = set()  # offers
@@ -72,7 +73,8 @@ class Ledger:
         match event:
             case events.Issued():
                 self._issue(event)
-            case events.Answered(offers, accepted):
+            case events.Answered(offers, accepted, latest):
+                self.clock = self.clock.answered(latest)
                 self._settle(offers, np.where(accepted, Fate.ACCEPTED, Fate.REFUSED))
                 if not accepted.all():  # money was freed
                     self._stop_waiting()
@@ -83,12 +85,18 @@ class Ledger:
                     self._watch(self.rounds)
             case events.Ended():
                 self.done = True
-            case events.Dated(day, start):
-                self.clock = self.clock.at(day, start)
+            case events.Dated(day, start, trusted, is_confirmed):
+                clock = self.clock.at(day, day if trusted is None else trusted, is_confirmed)
+                self.clock = replace(clock, start=clock.start or start)
                 self._forget(Ledger.pending_offers)
+                if is_confirmed:
+                    self._stop_waiting()
+            case events.DatesTakenBack():
+                self._take_back(event)
             case events.Waited(until):
                 self.clock = replace(self.clock, waits_until=until)
-            case events.AcceptedLate(offers):
+            case events.AcceptedLate(offers, latest):
+                self.clock = self.clock.answered(latest)
                 self._settle(offers, Fate.ACCEPTED)
             case events.Closed(offers):
                 self._settle(offers, Fate.CLOSED)
@@ -147,6 +155,7 @@ class Ledger:
         self.days.append(undated if event.day is None else event.day)
         self.rounds += 1
         self.risk_taken += event.risk
+        self.risks.append(event.risk)
         self.holdouts.append(event.holdout)
         self.prices.append(event.price)
         offers, positions = self.offers, around.nodes.searchsorted(event.users)
@@ -158,6 +167,7 @@ class Ledger:
         for name in Charges._fields:
             getattr(offers, name)[new] = getattr(event, name) * repricing
         offers.fates[new] = event.withheld * Fate.WITHHELD
+        offers.answered_in[new] = offers.answered_after[new] = offers.is_watched[new] = 0
         offers.persuading[new] = event.persuading if len(event.persuading) else np.nan
         offers.accepting[new] = event.accepting if len(event.accepting) else np.nan
         offers.sent_on[new] = self.days[-1]
@@ -167,6 +177,28 @@ class Ledger:
         self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
         if len(event.memo_users):
             self._note(event)
+
+    def _take_back(self, event: events.DatesTakenBack) -> None:
+        kept, day = event.rounds, event.day or 0
+        offers = self.offers = self.offers.take(slice(self.offers.rounds.searchsorted(kept + 1)))
+        self.clock = self.clock.back_to(day)
+        if event.day is None:
+            self.clock = replace(self.clock, start=self.problem.terms.start, reports=())
+        offers.fates[event.reopened] = Fate.OPEN
+        offers.answered_in[:] = np.minimum(offers.answered_in, kept)
+        offers.answered_after[:] = np.minimum(offers.answered_after, self.clock.last_report)
+        self.highest[:] = 0
+        self.highest[offers.stages, offers.positions] = offers.amounts  # the last write stays
+        self.risk_taken = max(0.0, self.risk_taken - sum(self.risks[kept:]))
+        for by_round in (self.holdouts, self.prices, self.days, self.risks):
+            del by_round[kept:]
+        self.rounds, self.done = kept, event.had_ended
+        self.reopened_after = min(self.reopened_after, kept)
+        self.seen_through = min(self.seen_through, kept)
+        if self._listed_on and self._listed_on[1] < FOREVER:
+            self._listed_on = min(self._listed_on[0], day), self._listed_on[1]
+        self.opt_out_answers = {n for n in self.opt_out_answers if n < len(offers.fates)}
+        self._forget_all()
 
     def _note(self, event: events.Issued) -> None:
         nodes = self.problem.neighbourhood.nodes
@@ -191,7 +223,7 @@ class Ledger:
         offers = self.offers
         offers.fates[numbers] = fates
         offers.answered_in[numbers] = self.rounds
-        offers.answered_after[numbers] = self.clock.today
+        offers.answered_after[numbers] = self.clock.last_report
         self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
         stages = offers.stages[numbers][offers.fates[numbers] == Fate.ACCEPTED]
         if len(stages) and stages.min() == 1:
@@ -227,7 +259,7 @@ class Ledger:
     @property
     def is_fresh(self) -> bool:
         """Whether nothing has happened yet that a policy could see."""
-        is_as_planned = self.held.users is self.problem.beside.nodes and not self.clock.stated
+        is_as_planned = self.held.users is self.problem.beside.nodes and not self.clock.reports
         return is_as_planned and not (self.rounds or self.opted_out or len(self.adopters))
 
     @property
@@ -236,6 +268,10 @@ class Ledger:
         due = self.days[-1] + self.problem.terms.round_days if self.days else 0
         return max(due, self.clock.today)
 
+    def is_due_on(self, day: int) -> bool:
+        """Whether the last round has reached the date of the next by then."""
+        return bool(self.days) and day >= self.days[-1] + self.problem.terms.round_days
+
     @property
     def next_change(self) -> int | None:
         """The day on which the open round closes, a wait ends or the last coupon expires."""
@@ -243,11 +279,9 @@ class Ledger:
             return None
         if not self.done:
             return max(self.next_day, self.clock.waits_until)
-        return (
-            int(self.offers.expires[self.pending_offers].max())
-            if len(self.pending_offers)
-            else None
-        )
+        if not len(self.pending_offers):
+            return None
+        return int(self.offers.expires[self.pending_offers].max(initial=self.clock.today))
 
     @property
     def charges(self) -> Charges:
@@ -261,16 +295,29 @@ class Ledger:
     @property
     def are_unexpired(self) -> Array:
         """For each offer. Without a calendar, a coupon works for ever."""
-        return (self.offers.expires > self.clock.today) | (self.problem.calendar is None)
+        return (self.offers.expires > self.clock.trusted) | (self.problem.calendar is None)
 
     @cached_property
     def pending_offers(self) -> Array:
         """The numbers of the coupons that have no answer and still work. Some may be open."""
         if not self.problem.has_delays:
             return self.open_offers if self.problem.calendar else NOBODY
+        return frozen(np.flatnonzero(self._are_unanswered & self.are_unexpired))
+
+    @property
+    def claiming_offers(self) -> Array:
+        """The numbers of the coupons that money is kept back for.
+
+        Some shops honour a coupon on the day that it expires, so its money is free only after that.
+        """
+        if not self.problem.has_delays:
+            return self.pending_offers
+        return np.flatnonzero(self._are_unanswered & (self.offers.expires >= self.clock.trusted))
+
+    @property
+    def _are_unanswered(self) -> Array:
         fates = self.offers.fates
-        is_silent = (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
-        return frozen(np.flatnonzero(is_silent & self.are_unexpired))
+        return (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
 
     def room_beside(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
         """For this money, with these coupons still out."""
@@ -281,7 +328,9 @@ class Ledger:
         room = Room(money, self.problem.terms.overspend_risk, stakes)
         if not needs_chances:
             return room
-        silence, belief = silence_of(offers, self.clock), self.believed.assumptions.belief
+        days, valid_days = silence_of(offers, self.clock.trusted)
+        silence = Silence(np.minimum(days, valid_days - 1), valid_days)  # its last day may be today
+        belief = self.believed.assumptions.belief
         response = Response.under(self.believed, self.rules)
         return replace(room, chances=response.redeeming(Asked.of(offers), belief, silence))
 

@@ -108,7 +108,7 @@ class Offers(NamedTuple):
     accepting: Array
     sent_on: Array  # these three are days of the calendar
     expires: Array
-    answered_after: Array  # the last date that was stated before its fate was set
+    answered_after: Array  # the day that reports had reached before its fate was set
 
     @classmethod
     def room_for(cls, count: int) -> "Offers":

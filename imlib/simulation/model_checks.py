@@ -125,7 +125,7 @@ def _on_answers(problem: Problem, ledger: Ledger, seen: Seen) -> list[str]:
         return []
     # The chance of each offer so far follows from that in all, and that which is still to come.
     response, asked = Response.under(problem, ledger.rules), Asked.of(offers)
-    days, valid_days = silence_of(offers, ledger.clock)
+    days, valid_days = silence_of(offers, ledger.clock.trusted)
     is_out = (offers.fates != Fate.REFUSED) & ~seen.is_taken & (seen.until < valid_days)
     days = np.where(np.isin(offers.rounds, offers.rounds[is_out]), days, valid_days)
     whole, to_come = (

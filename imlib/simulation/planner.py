@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from imlib.allocate.greedy import greedy_seeds
 from imlib.coverage.cache import Cache, cache_of
 from imlib.coverage.oracle import Oracle
@@ -118,24 +120,20 @@ class Planner:
 
     def _wait(self, ledger: Ledger, history: History) -> int | None:
         """The day on which time may have made another round possible, if there is one."""
-        calendar, pending = self.problem.calendar, ledger.offers.take(ledger.pending_offers)
+        calendar, claiming = self.problem.calendar, ledger.offers.take(ledger.claiming_offers)
         if calendar is None or ledger.overspent:
             return None
         held = ledger.held.until
-        days = [
-            *{
-                *pending.expires.tolist(),
-                *held[(held > ledger.next_day) & (held < FOREVER)].tolist(),
-            }
-        ]
+        freed = np.maximum(claiming.expires, ledger.clock.today) + 1
+        days = [*{*freed.tolist(), *held[(held > ledger.next_day) & (held < FOREVER)].tolist()}]
         if not days:
             return None
         today = ledger.clock.today
         usual = ledger.next_day if ledger.next_day > today else today + calendar.round_days
-        may_bring_agents = 1 in pending.stages
+        may_bring_agents = 1 in ledger.offers.stages[ledger.pending_offers]
         # Under a risk, each week of silence frees some money. Without one, only an expiry does.
         is_weekly = (
-            may_bring_agents or (len(pending.stages) and history.risk_left) or history.missing
+            may_bring_agents or (len(claiming.stages) and history.risk_left) or history.missing
         )
         until = max(min(days) if not is_weekly else min(usual, *days), ledger.next_day)
         if until > calendar.last_day and not ledger.reopened_after:

@@ -43,7 +43,7 @@ def expected_weeks(ledger: Ledger, outcomes: Outcomes) -> list[Week] | None:
 
 def actual_weeks(ledger: Ledger) -> list[Week]:
     """A redemption counts in the week in which it was reported. Weeks to come are left out."""
-    offers, dates = ledger.offers, np.array([*ledger.clock.stated, 0])
+    offers, dates = ledger.offers, np.array([*ledger.clock.reports, 0])
     reported = dates[np.searchsorted(dates[:-1], offers.answered_after, side="right")] - 1
     days = np.maximum(np.maximum(reported, offers.answered_after), offers.sent_on)
     is_bought = (offers.fates == Fate.ACCEPTED) & (offers.stages == 2)

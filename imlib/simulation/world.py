@@ -72,7 +72,7 @@ class Worlds:
     def __init__(self, known: Ledger, seed: int, truth: Truth, credit: Credit) -> None:
         self._problem, self._seed, self._truth = known.believed, seed, truth
         self.influence = self._problem.assumptions.on_arcs_by_world
-        offers, days = known.offers, silence_of(known.offers, known.clock)
+        offers, days = known.offers, silence_of(known.offers, known.clock.trusted)
         is_pending = np.isin(np.arange(len(offers.fates)), known.pending_offers)
         has_ended = np.isin(offers.fates, (Fate.REFUSED, Fate.CLOSED)) & ~is_pending
         numbers = np.flatnonzero(has_ended | (is_pending & self._problem.has_delays))

@@ -1,0 +1,143 @@
+"""Turns a stated date into events, as far as the list of redemptions bears it out."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from imlib.campaign.entries import kind_of, rounds_by_event
+from imlib.campaign.snapshot import Draft
+from imlib.errors import InputError, counted
+from imlib.model import events
+from imlib.model.ledger import Ledger
+from imlib.model.liveness import Shortfall, shortfall_by
+from imlib.model.offers import Fate
+from imlib.wording import roughly
+
+# A scheduler may be down for some weeks. A mistyped year is at least nine months off.
+_MOST_DAYS_LATE = 90
+
+
+class DoubtedDateError(InputError):
+    """The date would lead to offers that the budget may not cover. `--confirm` overrules this."""
+
+
+def record_date(draft: Draft, as_of: date, is_confirmed: bool, has_shrunk: bool) -> None:
+    """Let time pass, and close the round that is due. An earlier date changes nothing."""
+    ledger, clock = draft.ledger, draft.ledger.clock
+    if clock.start is None:  # then the last round counts as sent on this first date
+        day = ledger.days[-1] if ledger.days else 0
+        draft.add(events.Dated(day, (as_of - timedelta(day)).isoformat()))
+        return
+    day = clock.day_of(as_of)
+    can_tell_more = clock.trusted < clock.today and (is_confirmed or clock.has_new_answers)
+    is_over = ledger.done and not ledger.are_unexpired.any()  # so a scheduler adds no more entries
+    if (day > clock.today or (day == clock.today and can_tell_more)) and not is_over:
+        trusted = day if is_confirmed else _trusted_day(draft, day, has_shrunk)
+        draft.add(events.Dated(day, trusted=trusted, is_confirmed=is_confirmed))
+    _close_if_due(draft)
+
+
+def _close_if_due(draft: Draft) -> None:
+    ledger = draft.ledger
+    if len(ledger.open_offers) and ledger.is_due_on(ledger.clock.today):
+        draft.add(events.Closed(ledger.open_offers))
+
+
+def _trusted_day(draft: Draft, day: int, has_shrunk: bool) -> int:
+    """The day up to which silence counts, once `day` is stated."""
+    ledger, date_of = draft.ledger, draft.ledger.clock.date_of
+    expected = ledger.next_change
+    if expected is not None and day > expected + _MOST_DAYS_LATE:
+        raise DoubtedDateError(
+            f"the date {date_of(day)} is {day - expected:,} days after {date_of(expected)}, which "
+            "the campaign expects next. If it is right, add --confirm"
+        )
+    found = shortfall_by(ledger, day, has_shrunk)
+    if found is None:
+        return day
+    believing = Draft.on(draft.done())
+    believing.add(events.Dated(day))
+    _close_if_due(believing)
+    ahead = believing.done().advanced().ledger
+    if found.is_dead and ahead.rounds > ledger.rounds:
+        raise DoubtedDateError(
+            f"{_told(ledger, found, day)}, and new offers could spend the budget twice. Bring the "
+            "full list, or give the date on which it ends. If it is right, add --confirm"
+        )
+    if ahead.done or (not found.is_dead and day >= ledger.offers.expires.max()):
+        # There is no money left to free, or no later list that could tell more.
+        if found.is_dead:
+            draft.notes.append(f"{_told(ledger, found, day)}. If so, more is spent than shows.")
+        return day
+    draft.notes.append(
+        f"{_told(ledger, found, day)}. So that silence frees no money, until new rows or --confirm "
+        "bear it out."
+    )
+    return found.since
+
+
+def _told(ledger: Ledger, found: Shortfall, day: int) -> str:
+    seen = f"only {counted(found.seen, 'redemption')}" if found.seen else "no redemption"
+    first, last = map(ledger.clock.date_of, (found.since, day))
+    return (
+        f"The list of redemptions may have stalled: from {first} to {last} it has {seen}, where "
+        f"about {roughly(found.due)} were due"
+    )
+
+
+def distrust_a_dead_list(draft: Draft) -> None:
+    """For a campaign that is reopened. Its silence was let pass while it could free no money."""
+    ledger, today = draft.ledger, draft.ledger.clock.today
+    found = shortfall_by(ledger, today) if today and ledger.problem.has_delays else None
+    if found and found.is_dead and found.since < ledger.clock.trusted:
+        draft.add(events.Dated(today, trusted=found.since))
+        draft.notes.append(
+            f"{_told(ledger, found, today)}. So that silence frees no money, until `imlib next` "
+            "has new rows or --confirm."
+        )
+
+
+def was_stated(draft: Draft, as_of: date) -> bool:
+    clock = draft.ledger.clock
+    return clock.start is not None and clock.day_of(as_of) in _stated_days(draft).values()
+
+
+def take_back_dates_after(draft: Draft, as_of: date) -> None:
+    """With them go the rounds that they led to, as if those had never been issued."""
+    ledger, stored = draft.ledger, draft.snapshot.events
+    if ledger.clock.start is None:
+        return
+    days, limit = _stated_days(draft), ledger.clock.day_of(as_of)
+    first = next((place for place, day in days.items() if day > limit), None)
+    if first is None:
+        return
+    rounds = rounds_by_event(stored)[first]
+    offers, numbers = ledger.offers, np.flatnonzero(ledger.offers.rounds > rounds)
+    is_answered = np.isin(offers.fates[numbers], (Fate.ACCEPTED, Fate.REFUSED))
+    if len(out := numbers[is_answered | np.isin(numbers, [*ledger.codes])]):
+        raise InputError(
+            f"the date {ledger.clock.date_of(days[first])} cannot be taken back: round "
+            f"{offers.rounds[out[0]]} followed from it, and has been exported or answered"
+        )
+    closed = [
+        n for each in stored[first:] if kind_of(each) is events.Closed for n in each["offers"]
+    ]
+    last = np.flatnonzero((offers.rounds == rounds) & (offers.fates == Fate.CLOSED))
+    reopened = last[np.isin(last, closed) & ~ledger.left_alone[offers.positions[last]]]
+    earlier = max((day for place, day in days.items() if place < first), default=None)
+    had_ended = ledger.done and all(kind_of(each) is not events.Ended for each in stored[first:])
+    draft.add(events.DatesTakenBack(earlier, rounds, reopened, had_ended))
+    if len(numbers):
+        draft.notes.append(f"Send no offer that was listed after round {rounds} before now.")
+
+
+def _stated_days(draft: Draft) -> dict[int, int]:
+    """The days that stand, by the place of their event."""
+    days: dict[int, int] = {}
+    for place, each in enumerate(draft.snapshot.events):
+        if kind_of(each) is events.Dated:
+            days[place] = each["day"]
+        elif kind_of(each) is events.DatesTakenBack:
+            last = -1 if each["day"] is None else each["day"]
+            days = {own: day for own, day in days.items() if day <= last}
+    return days

@@ -1,0 +1,72 @@
+"""A list of buyers, without the purchases from before an experiment began."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from shlex import quote
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.errors import InputError, counted, quoted
+from imlib.inputs.opened import Table
+from imlib.inputs.row_dates import checked_days_under, dates_title, days_under, holds_dates
+from imlib.inputs.rows import Rows
+from imlib.inputs.spreadsheets import unmarked
+from imlib.inputs.tables import user_table
+from imlib.inputs.times import date_of_day, day_of_date
+from imlib.inputs.user_table import UserTable
+
+
+@dataclass(frozen=True)
+class Starts:
+    """The day since 1970 from which purchases count: for anyone, and for those with their own."""
+
+    first: int
+    by_user: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def on(cls, start: str | None) -> "Starts | None":
+        return None if start is None else cls(day_of_date(date.fromisoformat(start)))
+
+    def of(self, users: list[str]) -> Array:
+        return np.array([self.by_user.get(unmarked(user), self.first) for user in users], np.int64)
+
+
+def buyers_of(given: Any, starts: Starts | None) -> UserTable:
+    """From an opened table or a list. A row without a date counts."""
+    table = user_table("adopted", given)
+    if starts is None or not isinstance(given, Table):
+        return table
+    since: set[str] = set()
+    for rows in given.batches():
+        rows = rows.where_true(rows.is_filled("user"))
+        users = rows.ids("user").to_pylist()
+        if title := dates_title(rows, given.kind.declared.ignored):
+            is_early = checked_days_under(rows, title) < starts.of(users)
+            users = [user for user, early in zip(users, is_early, strict=True) if not early]
+        else:
+            _ask_about_earlier_dates(given, rows, starts)
+        since.update(users)
+    kept = [row for row, user in enumerate(table.users) if user in since]
+    if len(kept) == len(table.users):
+        return table
+    earlier = counted(len(table.users) - len(kept), "user")
+    when = "they were assigned" if starts.by_user else date_of_day(starts.first).isoformat()
+    note = f"{table.name}: Left out {earlier} who bought only before {when}."
+    users, lines = ([own[row] for row in kept] for own in (table.users, table.lines))
+    return replace(table, doubts=[*table.doubts, note]).holding(users, [None] * len(kept), lines)
+
+
+def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:
+    """A column such as `Created at` may date the purchase, or only the customer's account."""
+    sieve = table.parts[0].sieve
+    for title in (sieve.header[column] for column in (*sieve.open, *sieve.known)):
+        if title in rows.titles.values() and holds_dates(rows, title):
+            for row in np.flatnonzero(days_under(rows, title) < starts.first)[:1].tolist():
+                raise InputError(
+                    f"{rows.where(row)}: the date in {quoted(title)} is before the start on "
+                    f"{date_of_day(starts.first)}. If it is that of the purchase, give --column "
+                    f"{quote(f'adopted:time={title}')}, or else --ignore {quote(title)}"
+                )
