@@ -7,15 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import plain_cell
 from imlib.inputs.rows import Rows
-from imlib.inputs.times import days_of
+from imlib.inputs.times import has_offset, is_recent_date, written_days, written_times
 
 _TRUTHS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
+_WHOLE_DATE = r"(\w+[ ,./-]+){2,3}\w+"  # with a day, and without a clock
+_NO_AMOUNT = r"-?([a-z]{0,3}[$€£¥₹] ?|[a-z]{3} )?0([.,]0+)?( ?[$€£¥₹%]| [^\W\d]{2,3})?"  # $0.00
+_NO_DATE = "{} is no date that can be read in one way only"
 
 
 @dataclass(frozen=True)
@@ -48,37 +50,57 @@ class RowCondition:
     @property
     def _bound(self) -> float:
         if self._is_of_dates:
-            return float(days_of(pa.array([self.value]))[0])
+            return float(self._times(pa.array([self.value]))[0])
         return float(self.value.replace("%", "e-2"))
 
-    def accepts(self, cell: str) -> bool:
-        """Whether a cell meets = or !=. Case does not matter, 25 is 25.00, and yes is true."""
+    @property
+    def _values(self) -> list[str]:
+        """Those that = or != lists. The whole text is one too, since a cell may have a comma."""
         listed = next(csv.reader(self.value.splitlines(), skipinitialspace=True), [])
-        values = {_comparable(value) for value in (self.value, *listed)}
-        return (_comparable(cell) in values) == (self.operator == "=")
+        return [self.value, *listed]
+
+    def _times(self, cells: pa.Array) -> Array:
+        """The cells as days since 1970, as finely as this condition's own date is written."""
+        if ":" not in self.value:
+            return written_days(cells)
+        return written_times(cells, in_utc=has_offset(self.value))
 
     def holds(self, rows: Rows, role: str) -> Array:
         """For each row. An empty cell is neither above nor below anything."""
-        text = rows.shown(role)
-        if not self.compares:
-            coded = text.dictionary_encode()
-            met = np.array([*map(self.accepts, coded.dictionary.to_pylist())], bool)
-            return met[coded.indices.to_numpy()]
-        filled = np.flatnonzero(np.asarray(pc.not_equal(text, "")))
         name = f"{quoted(self.title)} cell"
-        own = rows.holding(**{name: text}).take(filled)
-        numbers = np.full(len(rows), np.nan)
+        own = rows.holding(**{name: rows.shown(role)})
+        if not self.compares:
+            return self._is_listed(own, name) == (self.operator == "=")
+        is_filled, numbers = own.is_filled(name), np.full(len(rows), np.nan)
+        own = own.where_true(is_filled)
         if self._is_of_dates:
-            numbers[filled] = days_of(own.columns[name])
-            cause = "{} is no date that can be read in one way only"
-            own.refuse_any(pa.array(np.isnan(numbers[filled])), name, cause)
-            numbers = numbers if ":" in self.value else np.floor(numbers)
-        elif len(filled):
-            numbers[filled] = own.signed_amounts(name)
+            numbers[is_filled] = self._times(own.columns[name])
+            own.refuse_any(pa.array(np.isnan(numbers[is_filled])), name, _NO_DATE)
+        elif len(own):
+            numbers[is_filled] = own.signed_amounts(name)
         is_beyond = numbers > self._bound if ">" in self.operator else numbers < self._bound
         return np.asarray(is_beyond | (numbers == self._bound) & ("=" in self.operator))
+
+    def _is_listed(self, rows: Rows, role: str) -> Array:
+        """Case does not matter, 25 is 25.00, yes is true, and a day includes all its times."""
+        coded = rows.columns[role].dictionary_encode()
+        cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+        values = {*map(_comparable, self._values)}
+        is_listed = np.array([_comparable(cell) in values for cell in cells], bool)
+        dates = [value for value in self._values if re.fullmatch(_WHOLE_DATE, value)]
+        wanted = written_days(pa.array(dates, pa.string()))
+        if np.isfinite(wanted).any():
+            days = written_days(coded.dictionary)
+            is_ambiguous = np.zeros(len(cells), bool)
+            for cell in np.flatnonzero(np.isnan(days) & ~is_listed):
+                is_ambiguous[cell] = is_recent_date(cells[cell])
+            rows.refuse_any(pa.array(is_ambiguous[codes]), role, _NO_DATE)
+            is_listed |= np.isin(days, wanted)
+        return is_listed[codes]
 
 
 def _comparable(cell: str) -> str:
     text = plain_cell(unicodedata.normalize("NFKC", cell)).rstrip(".")
+    if re.fullmatch(_NO_AMOUNT, text):
+        return "0"
     return _TRUTHS.get(text) or re.sub(r"(?<=\d)[.,]0{1,2}$|(?<=\.\d)0+$", "", text)

@@ -15,6 +15,7 @@ from imlib.errors import InputError, quoted
 from imlib.inputs.rows import Rows
 
 _DAY = 86_400
+_THIS_CENTURY = (11_323, 47_482)  # 2001-01-01 and 2100-01-01
 _ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y")}
 _FORMS = _ORDERS | {"year": ("%y %m %d",)}
 _SHORT_DATE = r"^\d\d[/.]\d\d?[/.]\d\d?\b"
@@ -27,8 +28,9 @@ _CLEAR = (
     *(f"%Y {month} %d" for month in _MONTHS),
     *(f"{month} %Y" for month in _MONTHS),
 )
+_BEFORE_CLOCK = r"[ T,]+(?:at )?"
 _CLOCK = (
-    r"(?i)^(?P<date>.*?)(?:[ T,]+(?:at )?"
+    rf"(?i)^(?P<date>.*?)(?:{_BEFORE_CLOCK}"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)[.,]?\d*)?"
     r"[\s\pZ]*(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
@@ -143,6 +145,24 @@ def written_times(cells: pa.Array, in_utc: bool = False) -> Array:
     numbers = pc.replace_substring(texts.filter(is_number), ",", ".").cast(pa.float64())
     days[is_number] = _of_machine_times(numbers.to_numpy())
     return days[coded.indices.to_numpy()]
+
+
+def is_recent_date(text: str) -> bool:
+    """Whether a cell is a time of this century, whichever of its day and month comes first.
+
+    Tools write earlier and later ones for never, such as 1970-01-01 and 9999-12-31.
+    """
+    if re.fullmatch(_LARGE_NUMBER, text):
+        days = _of_machine_times(np.array([float(text.replace(",", "."))])).tolist()
+    else:
+        date = re.split(rf"(?i){_BEFORE_CLOCK}\d\d?:\d\d", text)[0].replace("-", "/")
+        days = [_day(date, first) for first in _ORDERS]
+    return any(_THIS_CENTURY[0] < day < _THIS_CENTURY[1] for day in days)
+
+
+def has_offset(text: str) -> bool:
+    """Whether a time says how far it is from UTC."""
+    return re.search(r"(?i):\d\d[\d.,\s]*(z\b|utc|gmt|[+-]\d)", text) is not None
 
 
 def _in_one_order(readings: dict[str, Array]) -> Array:
