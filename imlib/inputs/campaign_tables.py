@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from shlex import quote
 from typing import Any
 
 from imlib.errors import InputError, quoted
@@ -12,6 +13,7 @@ from imlib.inputs.cells import plain_cell
 from imlib.inputs.opened import Table
 from imlib.inputs.row_dates import dates_title, days_under
 from imlib.inputs.rows import Rows, user_id
+from imlib.inputs.sieve import Sieve
 from imlib.inputs.spreadsheets import unguarded
 from imlib.inputs.tables import barred_users
 from imlib.inputs.times import date_of_day
@@ -71,7 +73,7 @@ def read_redemptions(given: Any) -> list[Redemption]:
         roles: list[str] = [
             role for role in ("code", "offer", "user", "any") if role in rows.columns
         ]
-        rows = rows.where_true(rows.is_filled("code")) if "code" in roles else rows
+        rows = _with_a_code(rows, sieve) if "code" in roles else rows
         keys = (rows.titled(sieve.header[column]) for column in counting)
         counts = [[*map(plain_cell, rows.texts_or_gaps(key))] for key in keys]
         dates = _dates_of_use(given, rows)
@@ -88,6 +90,22 @@ def _dates_of_use(table: Table, rows: Rows) -> list[datetime.date | None]:
     title = dates_title(rows, table.kind.declared.ignored, also=table.kind.known)
     days = days_under(rows, title).tolist() if title else [math.nan] * len(rows)
     return [None if math.isnan(day) else date_of_day(day) for day in days]
+
+
+def _with_a_code(rows: Rows, sieve: Sieve) -> Rows:
+    """The rows that have a code. One that lacks it, yet says that it was used, is refused."""
+    has_code = rows.is_filled("code")
+    for column in sieve.known:
+        title = sieve.header[column]
+        for row, cell in enumerate(rows.shown(rows.titled(title)).to_pylist()):
+            if not has_code[row] and sieve.known[column](cell):
+                codes = rows.titles["code"]
+                raise InputError(
+                    f"{rows.where(row)}: {quoted(title)} says that a coupon was used, but "
+                    f"{quoted(codes)} is empty. Export the codes too, or leave such rows out "
+                    f"with --where {quote(f'redeemed:{codes}!=')}"
+                )
+    return rows.where_true(has_code)
 
 
 def read_introductions(given: Any) -> list[Introduction]:

@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+from imlib.inputs.times import is_recent_date
+
 OPT_OUT = r"(?i)^\W*(opt(ed|s)?[ _-]?out|unsubscribed?|stop|do[ _-]?not[ _-]?contact)\W*$"
 # With the words for true and false of spreadsheets in German, French and Spanish.
 _YES = "yes y true t 1 accepted accept wahr vrai verdadero"
@@ -33,8 +35,7 @@ def has_happened(cell: str) -> bool | None:
         return False
     if text in ("used", "redeemed", "purchased", "adopted") or re.fullmatch(r"[1-9]\d*", text):
         return True
-    is_date = re.match(r"20\d\d[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.](20)?[1-9]\d\b", text)
-    return True if is_date else spelled_answer(text)
+    return True if is_recent_date(text) else spelled_answer(text)
 
 
 def has_opted_out(cell: str) -> bool | None:

@@ -71,7 +71,8 @@ _OF_CONSENT = dict.fromkeys(_OPT_OUTS, cells.has_not_opted_out) | {
 _OF_BUYING = dict.fromkeys(("purchased", "adopted", "accepted"), cells.has_happened)
 _OF_LEAVING = dict.fromkeys((*_OPT_OUTS, "excluded"), cells.has_opted_out)
 _OF_USE = dict.fromkeys(
-    ("redeemed", "redeemedat", "used", "usedat", "accepted"), cells.has_happened
+    ("redeemed", "redeemedat", "redeemedon", "used", "usedat", "usedon", "accepted"),
+    cells.has_happened,
 ) | {"status": cells.is_used}
 
 _CONTACTS = Kind(("user",), (), _OF_CONSENT, BARRED, is_of_contacts=True)

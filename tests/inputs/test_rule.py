@@ -269,6 +269,33 @@ def test_a_code_that_was_used_many_times_is_named_with_its_cost(mailed, write, c
     assert any("used 40 times" in note and "9.75 beyond" in note for note in notes)
 
 
+@pytest.mark.parametrize(
+    "date", ["3 Mar 2026", "March 3rd, 2026 at 4:05 pm", "03-Mar-26", "03/04/26", "1772532000.5"]
+)
+def test_any_date_says_that_a_code_was_used(mailed, write, date):
+    campaign, users = mailed
+    campaign.record(redeemed=write(f'code,Redeemed on\nTEA-0,"{date}"\nTEA-1,\n'))
+    assert [*campaign.adopters] == users[:1]
+
+
+@pytest.mark.parametrize("never", ["1 Jan 1970", "9999-12-31", "01/01/70", "soon"])
+def test_a_date_that_may_mean_never_redeems_nothing_unasked(mailed, write, never):
+    with pytest.raises(imlib.InputError, match=f"'redeemed_at': .*'{never}'"):
+        mailed[0].record(redeemed=write(f"code,redeemed_at\nTEA-0,{never}\n"), ignore=["*"])
+
+
+@pytest.mark.parametrize(("title", "cell"), [("redeemed_at", "2026-03-04"), ("Status", "used")])
+def test_a_use_without_a_code_is_refused(mailed, write, title, cell):
+    campaign, users = mailed
+    with pytest.raises(imlib.InputError, match=f"line 2: '{title}' says that a coupon was used"):
+        campaign.record(redeemed=write(f"code,{title}\n,{cell}\n,{cell}\n"), ignore=["*"])
+    some = write(f"code,{title}\nTEA-0,{cell}\n,{cell}\n")
+    with pytest.raises(imlib.InputError, match=r"line 3: .*redeemed:code!="):
+        campaign.record(redeemed=some)
+    campaign.record(redeemed=some, where=["redeemed:code!="])
+    assert [*campaign.adopters] == users[:1]
+
+
 def test_guests_are_skipped_only_when_asked_and_a_list_of_nobody_never(ring, write):
     orders = write("customer,name\nu1,Pat\n,Guest\n")
     with pytest.raises(imlib.InputError, match=r"line 3: the user is empty; --skip-unknown"):
