@@ -7,9 +7,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from imlib.errors import InputError, quoted
+from imlib.errors import InputError, counted, quoted
 from imlib.inputs.cells import plain_cell, spelled_answer
-from imlib.inputs.columns import KINDS, Kind
+from imlib.inputs.columns import BARRED, KINDS, Kind
 from imlib.inputs.rows import user_id
 
 
@@ -58,7 +58,28 @@ class UserTable:
         if self.kind.is_of_buyers or self.kind.protects:  # these may name a user more than once
             firsts = dict(zip(reversed(users), reversed(lines), strict=True))
             users, lines = list(firsts)[::-1], list(firsts.values())[::-1]
+        elif self.kind.if_no == BARRED and len({*users}) < len(users):
+            return self._without_repeats(users, values, lines)
         return replace(self, users=users, values=values[: len(users)], lines=lines)
+
+    def _without_repeats(
+        self, users: list[str], values: list[Any], lines: list[str]
+    ) -> "UserTable":
+        """A contact who is listed twice alike counts once. With two values, they are refused."""
+        first: dict[str, int] = {}
+        kept = [
+            row
+            for row, user in enumerate(users)
+            if first.setdefault(user, row) == row or values[first[user]] != values[row]
+        ]
+        repeats = counted(len(users) - len(kept), "row")
+        return replace(
+            self,
+            users=[users[row] for row in kept],
+            values=[values[row] for row in kept],
+            lines=[lines[row] for row in kept],
+            notes=[*self.notes, f"{self.name}: Skipped {repeats} where a user is repeated."],
+        )
 
     def extended(self, users: Sequence[str], lines: Sequence[str]) -> "UserTable":
         """With these before the others. Only a list without values can be extended."""

@@ -80,7 +80,7 @@ def test_a_snap_file_that_contradicts_its_reading_is_refused(write, command):
         (["--budget=-1"], "the budget must be a number from 0"),
         (["--budget=nan"], "the budget must be a number from 0"),
         (["--accessible", "user\n1\nghost\n"], "line 3: user 'ghost' is not in the graph"),
-        (["--accessible", "user\n1\n1\n"], "line 3: user '1' is repeated"),
+        (["--values", "user,value\n1,5\n1,6\n"], "line 3: user '1' is repeated"),
         (["--accessible", "user\n"], "there are no accessible users"),
         (["--curves", "user,curve\n1,wavy\n"], "line 2: the curve 'wavy'"),
         (["--accessible=missing.csv"], "missing.csv: there is no such file"),

@@ -28,7 +28,7 @@ def test_lists_of_users(write, content, users):
 @pytest.mark.parametrize(
     ("kind", "content", "message"),
     [
-        ("accessible", "user\n1\n2\n1\n", "line 4: user '1' is repeated; see line 2"),
+        ("values", "user,value\n1,5\n2,5\n1,6\n", "line 4: user '1' is repeated; see line 2"),
         ("accessible", "1,2,3\n", "line 1: expected a header that names user"),
         ("accessible", "user\n1\n2,3\n", "line 3: expected 1 cell, but found 2"),
         ("curves", "user\n1\n", "no column has a title for the role curve"),
@@ -122,3 +122,12 @@ def test_numbers_as_people_write_them(write, kind, content, values):
 def test_a_table_with_two_readings_is_refused(write, kind, content, message):
     with pytest.raises(imlib.InputError, match=message):
         read_table(kind, write(content))
+
+
+def test_a_contact_who_is_listed_twice_alike_counts_once(write):
+    contacts = write("user,value,consent\na,5,yes\nb,7,yes\na,5.00,yes\nb,7,no\n")
+    accessible = read_table("accessible", contacts)
+    assert (accessible.users, accessible.barred) == (["a", "b"], {"b"})
+    assert any("Skipped 2 rows where a user is repeated" in note for note in accessible.notes)
+    assert read_table("values", contacts).as_mapping() == {"a": 5, "b": 7}
+    assert read_table("accessible", ["1", 2, 1]).users == ["1", "2"]

@@ -9,7 +9,7 @@ from imlib.model.problem import stage_budgets
     ("arguments", "message"),
     [
         ({"accessible": ["1", "nobody"]}, "item 2: user 'nobody' is not in the graph"),
-        ({"accessible": ["1", 1]}, "item 2: user '1' is repeated"),
+        ({"values": {"1": 5, 1: 6}}, "item 2: user '1' is repeated"),
         ({"accessible": []}, "no accessible users"),
         ({"accessible": "12"}, "must be a list"),
         ({"accessible": [True]}, "text or an integer"),
