@@ -5,7 +5,10 @@ from typing import Any
 
 from imlib.inputs.times import is_recent_date
 
-OPT_OUT = r"(?i)^\W*(opt(ed|s)?[ _-]?out|unsubscribed?|stop|do[ _-]?not[ _-]?contact)\W*$"
+_DO_NOT = r"do[\W_]*n[o']?t[\W_]*(contact|(e[\W_]?)?mail)"
+OPT_OUT = rf"(?i)^\W*(opt(ed|s)?[\W_]*out|un-?sub(scribed?)?|stop|{_DO_NOT})\W*$"
+# Among other words, as in a list of tags. "Unsubscribe" is not here: it may be part of a link.
+OPT_OUT_WITHIN = rf"(?i)(^|[^a-z])(opt(ed)?[\W_]*out|unsubscribed|{_DO_NOT})([^a-z]|$)"
 # With the words for true and false of spreadsheets in German, French and Spanish.
 _YES = "yes y true t 1 accepted accept wahr vrai verdadero"
 NO = "no n false f 0 refused refuse declined rejected falsch faux falso"

@@ -28,6 +28,7 @@ class Kind:
     is_a_trial: bool = False  # the same, since any may show how the arms were dealt
     protects: bool = False  # it lists those who may get no offer
     asks: bool = True  # about its other columns
+    leads_to_offers: bool = False  # its users may be written to next
 
     def declaring(self, declared: Declaration) -> "Kind":
         return replace(self, declared=declared)
@@ -46,6 +47,15 @@ class Kind:
     @property
     def is_taken_whole(self) -> bool:
         return self.protects and not self.asks
+
+    @property
+    def heeds_opt_outs(self) -> bool:
+        """Whether an opt-out in any of its columns matters."""
+        return self.if_no == BARRED or self.leads_to_offers
+
+    @property
+    def may_list_orders(self) -> bool:
+        return self.is_of_buyers or "code" in self.instead
 
     @property
     def amount(self) -> str | None:
@@ -85,7 +95,9 @@ KINDS = {
     "accessible": _CONTACTS,
     "adopted": replace(_BUYERS, optional=("time",), is_dated=True),
     "agent_curves": _CURVES,
-    "answers": Kind(("user", "accepted"), (*_OF_AN_OFFER, "discount", "offer")),
+    "answers": Kind(
+        ("user", "accepted"), (*_OF_AN_OFFER, "discount", "offer"), leads_to_offers=True
+    ),
     "assigned": Kind(
         ("user", "treated"), ("stratum", "cluster", "time"), is_dated=True, is_a_trial=True
     ),
@@ -98,7 +110,7 @@ KINDS = {
     "exclude": Kind(("user",), (), _OF_LEAVING, protects=True, asks=False),
     "features": Kind(("user",), ("stratum", "cluster"), is_of_features=True, asks=False),
     "groups": Kind(("user", "group")),
-    "introduced": Kind(("agent", "friend")),
+    "introduced": Kind(("agent", "friend"), leads_to_offers=True),
     "log": Kind(("user", "time"), ("item",), _OF_BUYING, is_of_buyers=True),
     "offers": Kind(("user", "discount"), ("stage", "user_check")),
     "opted_out": Kind(("user",), (), _OF_LEAVING, protects=True),

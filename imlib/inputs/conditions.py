@@ -59,6 +59,10 @@ class RowCondition:
         listed = next(csv.reader(self.value.splitlines(), skipinitialspace=True), [])
         return [self.value, *listed]
 
+    @property
+    def accepts_empty(self) -> bool:
+        return not self.compares and ("" in self._values) == (self.operator == "=")
+
     def _times(self, cells: pa.Array) -> Array:
         """The cells as days since 1970, as finely as this condition's own date is written."""
         if ":" not in self.value:
@@ -99,8 +103,13 @@ class RowCondition:
         return is_listed[codes]
 
 
+def is_no_amount(cell: str) -> bool:
+    """Whether a cell is zero, with any decimals and in any currency."""
+    return re.fullmatch(_NO_AMOUNT, cell.casefold()) is not None
+
+
 def _comparable(cell: str) -> str:
     text = plain_cell(unicodedata.normalize("NFKC", cell)).rstrip(".")
-    if re.fullmatch(_NO_AMOUNT, text):
+    if is_no_amount(text):
         return "0"
     return _TRUTHS.get(text) or re.sub(r"(?<=\d)[.,]0{1,2}$|(?<=\.\d)0+$", "", text)

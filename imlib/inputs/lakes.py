@@ -12,7 +12,7 @@ import pyarrow as pa
 from imlib.errors import InputError, UnsettledError
 from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER, Declaration
-from imlib.inputs.questions import ADVICE, question
+from imlib.inputs.questions import ADVICE, OpenColumn, question
 from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import columns_titled
 from imlib.storage.locations import Location
@@ -143,9 +143,11 @@ def chosen_partitions(
             is_kept = (condition.holds(rows, key) & is_kept).tolist()
             values.pop(key, None)
     ignored = {keys[c] for title in declared.ignored for c in columns_titled(title, keys)}
-    unsettled = {
-        key: dict(Counter(own).most_common(5)) for key, own in values.items() if key not in ignored
-    }
+    unsettled = [
+        OpenColumn(key, Counter(own), is_partition_key=True)
+        for key, own in values.items()
+        if key not in ignored
+    ]
     if unsettled and EVERY_OTHER not in declared.ignored:
         raise UnsettledError(
             f"{question(f'{folder}, by files', 'graph', unsettled, keys)}\n{ADVICE}"

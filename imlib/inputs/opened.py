@@ -18,7 +18,8 @@ from imlib.inputs.first_rows import FirstRows
 from imlib.inputs.formats import Part, open_parts
 from imlib.inputs.in_memory import InMemoryTable, is_frame
 from imlib.inputs.layout import split_line
-from imlib.inputs.questions import ADVICE, question
+from imlib.inputs.line_items import doubts_on_line_items, refuse_line_items
+from imlib.inputs.questions import ADVICE, MOST_COLUMNS, question
 from imlib.inputs.rows import Rows, check_amounts_agree, tally_notes
 from imlib.inputs.sieve import Sieve, Sifted, Survey
 from imlib.inputs.table_titles import plain_title
@@ -83,6 +84,10 @@ class Table:
     def titles(self) -> list[str]:
         headers = [self._header(part.glance) for part in self._parts] or [self.frame_header]
         return list(dict.fromkeys(title for header in headers for title in header))
+
+    @property
+    def partition_keys(self) -> set[str]:
+        return {key for part in self._parts for key in part.glance.partition}
 
     @property
     def frame_header(self) -> list[str]:
@@ -152,7 +157,7 @@ class Table:
             doubts.append(
                 f"{self.name}: no row meets {conditions}. Is that spelled as in the table?"
             )
-        return list(dict.fromkeys(doubts))
+        return list(dict.fromkeys([*doubts, *doubts_on_line_items(self.survey.line_items)]))
 
     @property
     def doubtful_title(self) -> str | None:
@@ -191,14 +196,19 @@ def joined(surveys: Iterable[Survey]) -> Survey:
 
 def refuse_unsettled(tables: Sequence[Table]) -> None:
     """One refusal, for all the columns of all these tables."""
-    questions = [
-        question(table.name, table.argument, table.survey.unsettled, table.shared)
-        + _OR_CODES * (table.argument == "redeemed" and "code" not in table.parts[0].sieve.roles)
-        for table in tables
-        if table.survey.unsettled
-    ]
-    if questions:
-        raise UnsettledError("\n".join([*questions, ADVICE]))
+    if asked := [table for table in tables if table.survey.unsettled]:
+        most = max(1, MOST_COLUMNS // len(asked))
+        raise UnsettledError("\n".join([*(_question(table, most) for table in asked), ADVICE]))
+    for table in tables:
+        refuse_line_items(table.argument, table.survey.line_items)
+
+
+def _question(table: Table, most: int) -> str:
+    keys, is_about_consent = table.partition_keys, table.kind.heeds_opt_outs
+    columns = [replace(c, is_partition_key=c.title in keys) for c in table.survey.unsettled]
+    lines = question(table.name, table.argument, columns, table.shared, is_about_consent, most)
+    lacks_codes = table.argument == "redeemed" and "code" not in table.parts[0].sieve.roles
+    return lines + _OR_CODES * lacks_codes
 
 
 def is_table(given: Any) -> bool:

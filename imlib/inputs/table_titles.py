@@ -48,6 +48,10 @@ def columns_titled(title: str, header: Sequence[str]) -> list[int]:
     return exact or [c for c, own in enumerate(header) if plain and plain_title(own) == plain]
 
 
+def columns_of_dates(header: Sequence[str]) -> list[int]:
+    return [column for column, title in enumerate(header) if plain_title(title) in TIME_TITLES]
+
+
 def candidates(kind: Kind, header: Sequence[str]) -> dict[str, list[int]]:
     """The columns that could play each role, for the roles that have any."""
     chosen: dict[str, list[int]] = {}

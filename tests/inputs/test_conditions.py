@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 import imlib
-from tests.tables import read_table
+from tests.tables import opened, read_table
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
 
@@ -57,3 +57,36 @@ def test_a_date_with_two_readings_is_refused(condition):
 @pytest.mark.parametrize("zero", ["0", "0.000", "$0.00", "0,00 €", "0 kr", "USD 0.00", "-0.00"])
 def test_zero_is_zero_in_any_currency(zero):
     assert buyers([zero, zero.replace("0", "5", 1), "007"], "paid=0") == "a"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Order ID,user,state\n1,a,paid\n1,a,\n2,b,void\n2,b,\n",
+        "Beleg,user,state\n1,a,paid\n1,a,\n2,b,void\n2,b,\n",
+        "Order ID,user,state\n1,a,paid\n,a,\n2,b,void\n,b,\n",
+        "Order ID,user,state\n1,a,paid\n2,b,void\n1,a,\n2,b,\n",
+    ],
+)
+def test_an_orders_later_rows_do_not_slip_through(write, content):
+    orders = write(content)
+    with pytest.raises(imlib.InputError, match=r"line 5: 'state' is empty.*'adopted:state!='"):
+        read_table("adopted", orders, where="state!=void", ignore="*")
+    both = ["state!=void", "adopted:state!="]
+    assert read_table("adopted", orders, where=both, ignore="*").users == ["a"]
+    asked_for = read_table("adopted", orders, where="state=paid,", ignore="*")
+    assert asked_for.users == ["a", "b"]
+    assert "line 5: 'state' is empty" in asked_for.doubts[0]
+
+
+def test_an_order_is_followed_across_parts_and_to_a_code_in_its_later_row(write, tmp_path):
+    write("order,code,state\n1,TEA-1,paid\n2,,void\n", "part-0.csv")
+    write("order,code,state\n2,TEA-2,\n", "part-1.csv")
+    with pytest.raises(imlib.InputError, match=r"part-1.csv, line 2: 'state' is empty"):
+        opened("redeemed", tmp_path, where="state!=void", ignore="*")
+
+
+def test_an_empty_cell_in_an_order_of_its_own_counts(write):
+    orders = write("order,user,flag\n1,a,fraud\n2,a,\n3,b,fraud\n4,c,\n")
+    table = read_table("adopted", orders, where="flag!=fraud", ignore="*")
+    assert (table.users, table.doubts) == (["a", "c"], [])
