@@ -4,6 +4,7 @@ The shop is that of `tests/shop.py`. Once a date is refused, its team brings the
 """
 
 import functools
+import logging
 
 import numpy as np
 import pyarrow as pa
@@ -80,6 +81,7 @@ def played(contacts, number, feed=right, factor=1.0):
 
 
 def measure(worlds=WORLDS, right_worlds=RIGHT_WORLDS):
+    logging.getLogger("imlib").setLevel(logging.ERROR)
     refused = []
     for contacts in SIZES:
         factors = 2 ** np.random.default_rng(contacts).uniform(-1, 1, right_worlds)

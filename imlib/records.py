@@ -24,6 +24,13 @@ _PLAIN = frozenset({str, int, float, bool, type(None)})
 _MOST_ROWS = 40  # in a notebook
 
 
+def student_95(freedom: float) -> float:
+    """The same as `Z95`, for a deviation that is estimated with so many degrees of freedom."""
+    from scipy.special import stdtrit  # slow to load
+
+    return float(stdtrit(freedom, 0.975))
+
+
 def fingerprint(body: Any) -> str:
     """A hash of plain data. A table in it stands for itself with its own `fingerprint`."""
     return hashlib.sha256(

@@ -1,6 +1,6 @@
 """`imlib.calibrate`: gather a past campaign, and fit the model to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, fields, replace
 from typing import Any
 
@@ -22,16 +22,19 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.fitting.adoptions import MOST_ITEMS, Adoptions
+from imlib.fitting.design import Design
 from imlib.fitting.files import write_fit
 from imlib.fitting.past import Past, answered_offers, fitted
+from imlib.fitting.past_design import design_of, period_of
 from imlib.fitting.population import ObservedNetwork
 from imlib.fitting.spillover import Coins
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.adoptions import Log, LogPart
-from imlib.inputs.answers import read_past_offers
+from imlib.inputs.answers import PastOffers, read_past_offers
 from imlib.inputs.columns import KINDS, PAST_OFFERS
-from imlib.inputs.features import read_features
-from imlib.inputs.opened import Table
+from imlib.inputs.features import Features, read_features
+from imlib.inputs.opened import Table, refuse_unsettled
+from imlib.inputs.purchases import Starts, buyers_of
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
@@ -58,14 +61,16 @@ def calibrate(
     days: float | None = None,
     overwrite: bool = False,
     features: Any = None,
+    known_before: Sequence[str] | str | None = None,
     **reading: Any,
 ) -> Fit:
     """Fit acceptance curves, α and the organic rate together, to past data or to a `campaign`.
 
     `offers` has the columns user, discount and accepted, and `curves` puts users in segments. α and
     the organic rate take a graph, with all who `adopted` or a `log` of user, time and perhaps item.
-    A log's rates are scaled to a campaign of `days`. `groups` has the columns user and group.
-    With `features`, a table of numbers or categories by user, the fit also has each user's scores.
+    `days` is the period that the rates refer to, to which a log's are scaled. `groups` has the
+    columns user and group. With `features`, a table of numbers or categories by user, the fit also
+    has each user's scores. `known_before` affirms that these columns of it did not see the outcome.
     `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv. A file
     there that imlib did not write is replaced only with `overwrite`.
 
@@ -83,18 +88,29 @@ def calibrate(
         n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
     ):
         raise InputError(f"{name} must be a file or a data frame")
-    tables = {n: table_of(n, given[n]) for n in ("curves", "adopted", "customers", "groups")}
+    tables = {n: table_of(n, given[n]) for n in ("curves", "customers", "groups")}
+    now = None if campaign is None else snapshot_of(as_campaign(campaign, chosen))
+    answered = None if offers is None else read_past_offers(offers)
+    start = now.ledger.clock.start if now else answered and answered.start
+    buyers = given["adopted"]
+    tables["adopted"] = None if buyers is None else buyers_of(buyers, Starts.on(start or None))
     days = None if days is None else check_number("--days", days, 1e-3, 1e6)
     seen = _Seen(tables, log, days, chosen)
-    known = None if given["features"] is None else read_features(given["features"])
-    if campaign is not None:
-        now = snapshot_of(as_campaign(campaign, chosen))
+    affirmed = [known_before] if isinstance(known_before, str) else known_before or ()
+    known = None if given["features"] is None else read_features(given["features"], affirmed)
+    design = None
+    if answered:
+        if known:
+            _check_matches(known, answered, bool(skip_unknown))
+        design = design_of(answered, seen.table("curves").as_mapping(), known)
+        refuse_unsettled([offers])
+    if now is not None:
         past = _of_campaign(now, seen, skip_unknown)
     else:
-        past = _of_files(offers, graph, GraphOptions.of(given), seen, skip_unknown)
+        past = _of_files(answered, design, graph, GraphOptions.of(given), seen, skip_unknown)
     tell_assumptions(None, [known])
     fit = fitted(replace(past, features=known), chosen, seed)
-    fit = fit if campaign is None else _with_its_source(fit, now)
+    fit = fit if now is None else _with_its_source(fit, now)
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(CurvePoint)]
@@ -114,10 +130,12 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
         )
     if "features" in has and not has & {"offers", "campaign"}:
         raise InputError("--features does not apply without --offers or --campaign")
+    if "features" not in has:
+        refuse_given(only("known_before"), "without --features")
     if "log" in has:
         refuse_given(only("adopted"), "with --log, which lists the adopters")
-    else:
-        refuse_given(only("days"), "without --log")
+    elif "campaign" in has:
+        refuse_given(only("days"), "with --campaign, which has its own dates")
     reading = arguments["reading"] | dict.fromkeys(TABLE_OPTIONS)
     if "campaign" in has:
         given = only("graph", "customers") | reading
@@ -125,7 +143,8 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
     elif ("graph" in has) != bool(has & {"adopted", "log"}):
         raise InputError("fitting alpha takes both a GRAPH and --adopted, or a GRAPH and --log")
     elif "graph" not in has:
-        given = only("customers", "groups", "skip_unknown") | reading
+        given = only("customers", "groups") | reading
+        given |= {} if "features" in has else only("skip_unknown")
         refuse_given(given, "without a GRAPH")
     elif "offers" not in has:
         refuse_given(only("curves"), "without --offers")
@@ -191,10 +210,26 @@ class _Seen:
         return seen
 
 
-def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skips: bool) -> Past:
-    answered, read = ([], []) if offers is None else read_past_offers(offers)
+def _check_matches(features: Features, past: PastOffers, skips: bool) -> None:
+    lookup, users = UserLookup(None, skips), [*dict.fromkeys(o.user for o in past.offers)]
+    lookup.admit(UserTable("", users))
+    lookup.check_kind_of_ids(features.name, features.users, "in the past test")
+
+
+def _of_files(
+    offers: PastOffers | None,
+    design: Design | None,
+    source: Any,
+    reading: GraphOptions,
+    seen: _Seen,
+    skips: bool,
+) -> Past:
+    answered, read = (offers.offers, offers.notes) if offers else ([], [])
     segments, is_listed = seen.table("curves").as_mapping(), seen.tables["curves"] is not None
-    past = Past(answered, segments, is_listed, is_a_trial=True)
+    past = Past(answered, segments, is_listed, is_a_trial=True, design=design, days=seen.days)
+    if offers and seen.days is None and seen.log is None:
+        days, note = period_of(offers)
+        past = replace(past, days=days, notes=[note] if design and not design.arms.all() else [])
     graph = None
     if source is not None:
         graph = graph_of(source, reading, seen.engine)
@@ -217,9 +252,12 @@ def _of_files(offers: Any, source: Any, reading: GraphOptions, seen: _Seen, skip
             graph.nodes_of([o.user for o in trial]),
             np.array([o.discount > 0 for o in trial], bool),
         )
-        coins = Coins(nodes[nodes >= 0], has_offer[nodes >= 0], 0 * nodes[nodes >= 0])
+        strata = 0 * nodes if design is None else design.strata
+        coins = Coins(nodes[nodes >= 0], has_offer[nodes >= 0], strata[nodes >= 0])
         network = replace(network, coins=None if has_offer.all() else coins)
-        past = replace(past, network=network, notes=[*graph.facts.doubts, *lookup.notes])
+        past = replace(
+            past, network=network, notes=[*graph.facts.doubts, *lookup.notes, *past.notes]
+        )
     tell_assumptions(graph, seen.tables.values(), read)
     return past
 

@@ -434,6 +434,8 @@ def measure(
     adopted: Any = None,
     *,
     assigned: Any = None,
+    control: str | int | None = None,
+    start: str | date | None = None,
     graph: Any = None,
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
@@ -443,7 +445,9 @@ def measure(
 
     `adopted` lists all who adopted. It may also be a list of such tables, one for each campaign.
     In place of campaigns, `assigned` takes any experiment: a table of user, treated and perhaps
-    stratum. Its word of mouth is measured along `graph`. `reading` is as for `read_graph`.
+    stratum, cluster and date. `control` is the value of treated that the other arms are set
+    against, and purchases before `start` do not count. Its word of mouth is measured along
+    `graph`. `reading` is as for `read_graph`.
 
     >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
     >>> plan = imlib.plan(arcs, ["ann"], budget=2, out="spring", forecast=False, holdout=0.2)
@@ -453,12 +457,17 @@ def measure(
     check_names("measure", reading, READING)
     if adopted is None:
         raise InputError("give all who bought with --adopted")
+    of_trial = {"control": control, "start": start}
     if assigned is not None:
         if campaigns:
             raise InputError("--assigned does not apply to a campaign, which has its own holdout")
         tables = {"assigned": assigned, "adopted": adopted, "graph": graph}
-        return measured_trial(reading | tables, bool(skip_unknown), chosen_engine(engine, graph))
-    refuse_given(reading | {"graph": graph} | dict.fromkeys(TABLE_OPTIONS), "without --assigned")
+        return measured_trial(
+            reading | tables | of_trial, bool(skip_unknown), chosen_engine(engine, graph)
+        )
+    refuse_given(
+        reading | {"graph": graph} | of_trial | dict.fromkeys(TABLE_OPTIONS), "without --assigned"
+    )
     if isinstance(campaigns, str | Campaign | os.PathLike):
         campaigns = [campaigns]
     states = [as_campaign(each, engine)._state for each in campaigns or ()]

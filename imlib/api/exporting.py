@@ -52,7 +52,7 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
         table = exporting.with_recipients(now, numbers, offer_table(now, numbers))
         notes += exporting.notes_on_codes(now, pool)
         if contacts is not None:
-            table, missing = exporting.with_contacts(table, contacts)
+            table, missing = exporting.with_contacts(table, contacts, now.problem.users)
             notes += missing
         if file:
             _check_place(file, folder)

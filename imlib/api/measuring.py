@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from imlib.api.arguments import graph_of, several_tables, tell_assumptions
-from imlib.arrays import NOBODY
 from imlib.campaign.measuring import Measurement, measurement, measurement_of_trial
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.state import State
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, counted
+from imlib.errors import InputError, check_date, counted, quoted
+from imlib.fitting.balance import refuse_imbalance
+from imlib.fitting.design import Design
 from imlib.fitting.effect import Trial
 from imlib.graph.reading import GraphOptions
-from imlib.inputs.assignments import read_assignments
-from imlib.inputs.opened import Table
+from imlib.inputs.assignments import Assignments, read_assignments
+from imlib.inputs.opened import Table, refuse_unsettled
+from imlib.inputs.purchases import Starts, buyers_of
 from imlib.inputs.settling import open_tables
+from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import user_table
 from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
@@ -27,8 +30,9 @@ def measured(
 ) -> Measurement:
     adopted = open_tables({**options, "adopted": adopted}, text_is_path=True)["adopted"]
     found, notes = [], list[str]()
-    for state, table in zip(states, _lists_of(adopted, len(states)), strict=True):
+    for state, given in zip(states, _one_for_each(adopted, len(states)), strict=True):
         now, name = state.latest(), str(state.journal.campaign) if state.journal else None
+        table = _buyers(given, Starts.on(now.ledger.clock.start))
         lookup = UserLookup(now.problem.users, skip_unknown)
         found.append((name, now, lookup.known(table, "adopter")))
         notes += lookup.notes
@@ -37,39 +41,69 @@ def measured(
 
 
 def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Engine) -> Measurement:
-    """Within each stratum, every user is taken to have had the same chance of being treated."""
+    """Within each stratum, every unit is taken to have had the same chance of each arm."""
     given = open_tables(arguments, text_is_path=True)
     if not isinstance(given["assigned"], Table):
         raise InputError("assigned must be a file or a data frame")
-    table, (buyers,) = read_assignments(given["assigned"]), _lists_of(given["adopted"], 1)
+    assigned = read_assignments(given["assigned"], given["control"])
+    design = Design.of(assigned.arms, [assigned.columns])
+    refuse_imbalance(design, [assigned.columns])
+    refuse_unsettled([given["assigned"]])
+    buyers = _buyers(_one_for_each(given["adopted"], 1)[0], _starts(assigned, given["start"]))
     graph = graph_of(given["graph"], GraphOptions.of(given), engine)
     lookup = UserLookup(graph, skip_unknown)
-    lookup.admit(table := lookup.settled(table))
+    lookup.admit(table := lookup.settled(assigned.table))
     nodes = lookup.users.nodes_of(table.users)
-    order = np.argsort(nodes)
-    is_treated, names = (np.array(column)[order] for column in zip(*table.values, strict=True))
-    strata = np.unique(names, return_inverse=True)[1]
-    shares = (np.bincount(strata, is_treated) / np.bincount(strata))[strata]
-    if not (shares % 1).any():
-        raise InputError(f"{table.name}: no stratum has both treated and untreated users")
-    trial = Trial(graph, len(lookup.users), NOBODY, nodes[order], is_treated, shares, strata)
-    adopters = lookup.known(buyers, "adopter")
+    design, nodes = design.take(np.argsort(nodes)), np.sort(nodes)
+
+    def against_the_control(arms: Sequence[int], what: str) -> Trial:
+        rows = np.flatnonzero(np.isin(design.arms, [0, *arms]))
+        if not design.take(rows).are_comparable.any():
+            raise InputError(f"{table.name}: no stratum has both {what} and untreated users")
+        return Trial.dealt(graph, len(lookup.users), nodes[rows], design.take(rows))
+
+    names = dict(enumerate(assigned.names[1:], 1))
+    whole = against_the_control([*names], "treated")
+    arms = {
+        name: against_the_control([arm], quoted(name)) if len(names) > 1 else whole
+        for arm, name in names.items()
+    }
+    adopters, notes = lookup.known(buyers, "adopter"), lookup.notes
+    if lone := len(nodes) - len(whole.sent) - len(whole.withheld):
+        notes.append(f"Left out {counted(lone, 'user')} in strata that have only one arm.")
     tell_assumptions(graph, [table])
-    return measurement_of_trial(table.name, trial, adopters, lookup.notes)
+    return measurement_of_trial(table.name, whole, arms, adopters, notes)
 
 
-def _lists_of(adopted: Any, count: int) -> list[UserTable]:
+def _starts(assigned: Assignments, start: Any) -> Starts | None:
+    """Each user's own day. The others, such as friends, count from `start` or the earliest."""
+    stated = None if start is None else Starts.on(check_date("--start", start).isoformat())
+    if assigned.days is None or np.isnan(assigned.days).all():
+        return stated
+    first = stated.first if stated else int(np.nanmin(assigned.days))
+    days = np.fmax(assigned.days, first).astype(np.int64).tolist()
+    return Starts(first, dict(zip(map(unmarked, assigned.table.users), days, strict=True)))
+
+
+def _one_for_each(adopted: Any, count: int) -> list[Any]:
     if not count:
         raise InputError("give at least one campaign, or --assigned")
-    tables = [user_table("adopted", each) for each in several_tables(adopted)]
+    tables = several_tables(adopted)
     if len(tables) not in (1, count):
         raise InputError(
             f"give one list of adopters, or one for each of {counted(count, 'campaign')}"
         )
-    for table in (table for table in tables if not table.users and table.doubts):
-        raise InputError(table.doubts[-1])  # --where has left nobody
-    tell_assumptions(None, tables)
+    # A list may be an iterator, which can be read only once.
+    tables = [each if isinstance(each, Table) else user_table("adopted", each) for each in tables]
     return tables * (count // len(tables))
+
+
+def _buyers(given: Any, starts: Starts | None) -> UserTable:
+    table = buyers_of(given, starts)
+    if isinstance(given, Table) and given.survey.rows and not given.survey.kept:
+        raise InputError(given.doubts[-1])  # --where has left nobody
+    tell_assumptions(None, [table])
+    return table
 
 
 def _check_apart(campaigns: list[Snapshot]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.campaign.answering import opt_out
 from imlib.campaign.dating import distrust_a_dead_list
 from imlib.campaign.entries import stored_form
 from imlib.campaign.header import ADDING
@@ -14,6 +15,7 @@ from imlib.campaign.journal import Entry
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, check_whole, counted
 from imlib.graph.network import Graph
+from imlib.inputs.scores import refuse_what_are_no_scores
 from imlib.model.assumptions import checked_rates
 from imlib.model.audience import checked_values
 from imlib.model.costs import Charges
@@ -27,7 +29,7 @@ from imlib.model.lookup import UserLookup
 from imlib.model.priors import fitted_name, segment_names
 from imlib.model.problem import Problem
 from imlib.model.request import NAMES, TABLES, check_budget, scores_of
-from imlib.model.resolving import as_arguments
+from imlib.model.resolving import as_arguments, refuse_terms_for_agents
 from imlib.model.response import Asked, Response
 from imlib.model.terms import TERM_NAMES, Terms
 from imlib.policies.catalog import MOST_ROUNDS, policy
@@ -68,6 +70,8 @@ def with_changes(
 
     if graph and "alpha" not in changes and graph.facts.rule.alpha != 1:
         changes["alpha"] = None  # the new graph states its own
+    elif graph and graph.states_alpha:
+        changes.setdefault("alpha", 1.0)
     trial = with_amendment()
     if now.problem.has_pilot and not trial.problem.has_pilot:
         trial.planner.check_has_curves()
@@ -90,10 +94,22 @@ def with_changes(
     draft = Draft.on(with_amendment(reopens, risk))
     if len(withdrawn):
         draft.add(Withdrawn(withdrawn))
+    if changes.keys() & {"accessible", "graph"}:
+        _extend_opt_outs(draft)
     if reopens:
         distrust_a_dead_list(draft)
     told = [Change(name, _shown(before[name]), _shown(after[name])) for name in changes]
     return draft.done(), told, [*lookup.notes, *draft.notes, *_notes(now, trial, changes)]
+
+
+def _extend_opt_outs(draft: Draft) -> None:
+    """An opt-out that matched nobody when it came covers the new users whom it nearly names."""
+    users, around = draft.users, draft.snapshot.problem.neighbourhood
+    nodes = np.array(sorted(draft.ledger.opted_out), np.int64)
+    strays = users.ids_of(nodes[(nodes >= users.graph.num_nodes) & ~np.isin(nodes, around.nodes)])
+    opt_out(
+        draft, users.nodes_of([user for own in users.ids_like(strays).values() for user in own])
+    )
 
 
 def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dict[str, Any]:
@@ -102,6 +118,14 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     asked = _with_what_follows(now, asked)
     terms = Terms.stored(problem.terms.given() | asked)
     terms.refuse_misfits({name: value for name, value in asked.items() if value is not None})
+    if asked.keys() & {"redeem_days", "valid_days"}:
+        terms.refuse_a_delay_beyond_expiry()
+    if not lookup.users.graph.num_nodes:
+        refuse_terms_for_agents(
+            agent_reward=asked.get("agent_reward"),
+            agent_curves="agent_curves" in asked,
+            introduce_rate=asked.get("introduce_rate") not in (None, 1),
+        )
     changes = {name: getattr(terms, name) for name in TERM_NAMES if name in asked}
     changes = {name: list(v) if isinstance(v, tuple) else v for name, v in changes.items()}
     if terms.price is not None and problem.terms.price is None:
@@ -128,6 +152,8 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     if new := asked.get("fit"):
         # It replaces what it has fitted, unless the same amendment states that.
         fit = laid_over(fit, new)
+        is_own = (fit.draws.answers_of or [None])[0] == now.tag
+        fit = replace(fit, draws=replace(fit.draws, is_of_this_season=is_own or None))
         fitted = {*map(fitted_name, new.draws.curves)}
         points = CurvePoints({n: own for n, own in points.by_name.items() if n not in fitted})
         changes |= {"fit": stored_fit(fit), "curve_points": points.as_arguments()}
@@ -151,7 +177,10 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         changes[name] = list(table.users)
         if name == "values":
             changes[name] = dict(zip(table.users, checked_values(table).tolist(), strict=True))
-    lookup.barred |= asked["scores"].barred if asked.get("scores") else set()
+    if scores := asked.get("scores"):
+        refuse_what_are_no_scores(scores, asked.get("organic"))
+        lookup.check_kind_of_ids(scores.name, scores.users)
+        lookup.barred |= scores.barred
     barred = {*lookup.barred, *lookup.users.ids_of(lookup.barred_nodes())}
     return changes | ({"exclude": [*changes.get("exclude", ()), *sorted(barred)]} if barred else {})
 

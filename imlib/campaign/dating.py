@@ -21,8 +21,11 @@ class DoubtedDateError(InputError):
     """The date would lead to offers that the budget may not cover. `--confirm` overrules this."""
 
 
-def record_date(draft: Draft, as_of: date, is_confirmed: bool, has_shrunk: bool) -> None:
-    """Let time pass, and close the round that is due. An earlier date changes nothing."""
+def record_date(draft: Draft, as_of: date, is_confirmed: bool, kept: float) -> None:
+    """Let time pass, and close the round that is due. An earlier date changes nothing.
+
+    `kept` is the share of the known redemptions that the list still has.
+    """
     ledger, clock = draft.ledger, draft.ledger.clock
     if clock.start is None:  # then the last round counts as sent on this first date
         day = ledger.days[-1] if ledger.days else 0
@@ -32,7 +35,7 @@ def record_date(draft: Draft, as_of: date, is_confirmed: bool, has_shrunk: bool)
     can_tell_more = clock.trusted < clock.today and (is_confirmed or clock.has_new_answers)
     is_over = ledger.done and not ledger.are_unexpired.any()  # so a scheduler adds no more entries
     if (day > clock.today or (day == clock.today and can_tell_more)) and not is_over:
-        trusted = day if is_confirmed else _trusted_day(draft, day, has_shrunk)
+        trusted = day if is_confirmed else _trusted_day(draft, day, kept)
         draft.add(events.Dated(day, trusted=trusted, is_confirmed=is_confirmed))
     _close_if_due(draft)
 
@@ -43,7 +46,7 @@ def _close_if_due(draft: Draft) -> None:
         draft.add(events.Closed(ledger.open_offers))
 
 
-def _trusted_day(draft: Draft, day: int, has_shrunk: bool) -> int:
+def _trusted_day(draft: Draft, day: int, kept: float) -> int:
     """The day up to which silence counts, once `day` is stated."""
     ledger, date_of = draft.ledger, draft.ledger.clock.date_of
     expected = ledger.next_change
@@ -52,26 +55,26 @@ def _trusted_day(draft: Draft, day: int, has_shrunk: bool) -> int:
             f"the date {date_of(day)} is {day - expected:,} days after {date_of(expected)}, which "
             "the campaign expects next. If it is right, add --confirm"
         )
-    found = shortfall_by(ledger, day, has_shrunk)
+    found = shortfall_by(ledger, day, kept)
     if found is None:
         return day
+    told = _told(ledger, found, day)
     believing = Draft.on(draft.done())
     believing.add(events.Dated(day))
     _close_if_due(believing)
     ahead = believing.done().advanced().ledger
     if found.is_dead and ahead.rounds > ledger.rounds:
         raise DoubtedDateError(
-            f"{_told(ledger, found, day)}, and new offers could spend the budget twice. Bring the "
+            f"{told}, and new offers could spend the budget twice. Bring the "
             "full list, or give the date on which it ends. If it is right, add --confirm"
         )
     if ahead.done or (not found.is_dead and day >= ledger.offers.expires.max()):
         # There is no money left to free, or no later list that could tell more.
         if found.is_dead:
-            draft.notes.append(f"{_told(ledger, found, day)}. If so, more is spent than shows.")
+            draft.notes.append(f"More may be spent than shows, since {told}.")
         return day
     draft.notes.append(
-        f"{_told(ledger, found, day)}. So that silence frees no money, until new rows or --confirm "
-        "bear it out."
+        f"No money is freed until new rows or --confirm bear out this date, since {told}."
     )
     return found.since
 
@@ -80,8 +83,8 @@ def _told(ledger: Ledger, found: Shortfall, day: int) -> str:
     seen = f"only {counted(found.seen, 'redemption')}" if found.seen else "no redemption"
     first, last = map(ledger.clock.date_of, (found.since, day))
     return (
-        f"The list of redemptions may have stalled: from {first} to {last} it has {seen}, where "
-        f"about {roughly(found.due)} were due"
+        f"the list of redemptions may have stalled or shrunk: from {first} to {last} it has "
+        f"{seen}, where about {roughly(found.due)} were due"
     )
 
 
@@ -92,8 +95,8 @@ def distrust_a_dead_list(draft: Draft) -> None:
     if found and found.is_dead and found.since < ledger.clock.trusted:
         draft.add(events.Dated(today, trusted=found.since))
         draft.notes.append(
-            f"{_told(ledger, found, today)}. So that silence frees no money, until `imlib next` "
-            "has new rows or --confirm."
+            "Money is kept back until `imlib next` has new rows or --confirm, since "
+            f"{_told(ledger, found, today)}."
         )
 
 

@@ -14,7 +14,7 @@ from imlib.inputs.spreadsheets import unmarked
 from imlib.model.events import CodesGiven, Withdrawn
 from imlib.model.money import FULL, millionths
 from imlib.model.offers import NO_AGENT, Fate
-from imlib.model.users import caseless
+from imlib.model.users import KnownUsers
 from imlib.wording import per_cent
 
 # No look-alikes and no vowels, so that a code spells no word, date or number.
@@ -94,13 +94,16 @@ def _from_pool(pool: Sequence[Code], left: Sequence[Code], amounts: list[int]) -
     return codes
 
 
-def with_contacts(table: pa.Table, contacts: Contacts) -> tuple[pa.Table, list[str]]:
+def with_contacts(
+    table: pa.Table, contacts: Contacts, known: KnownUsers
+) -> tuple[pa.Table, list[str]]:
     """The table with the cells of each `send_to`, and a note if someone has none."""
-    barred = {caseless(unmarked(user)): cause for user, cause in contacts.barred.items()}
+    barred = {unmarked(user): cause for user, cause in contacts.barred.items()}
+    barred |= {o: barred[user] for user, own in known.also_meant_by([*barred]).items() for o in own}
     users, recipients, fates = (table[name].to_pylist() for name in ("user", "send_to", "fate"))
     for user, recipient, fate in zip(users, recipients, fates, strict=True):
         for each in (user, recipient or user) if fate == "open" and barred else ():
-            if cause := barred.get(caseless(each)):
+            if cause := barred.get(each):
                 raise InputError(
                     f"{cause}, user {quoted(each)} is to be left alone, but has an open "
                     "offer or would pass one on; record that with `imlib next --opted-out`, and "

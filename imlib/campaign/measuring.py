@@ -1,8 +1,7 @@
 """What campaigns caused, from their holdouts and the final list of adopters."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -12,10 +11,9 @@ from imlib.callers import worded
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.worth import margins_earned, with_first_customers
 from imlib.errors import counted
-from imlib.fitting.effect import FEWEST_IN_AN_ARM, Effect, Effects, Trial
-from imlib.fitting.redrawing import by_chance
-from imlib.records import Interval, Names, Shown
-from imlib.simulation.spread import student_95
+from imlib.fitting.effect import Trial
+from imlib.fitting.intervals import Bounded, intervals_of
+from imlib.records import OPTIONAL, Interval, Names, Shown
 
 
 @dataclass(frozen=True)
@@ -32,13 +30,25 @@ class Counts:
     spent: float
 
 
+@dataclass(frozen=True)
+class Arm:
+    """One arm of an experiment against its control. `adopters` are those among its `users`."""
+
+    arm: str
+    users: int
+    adopters: int
+    incremental: Interval
+    direct: Interval
+    shows_effect: bool
+
+
 @dataclass(frozen=True, repr=False)
 class Measurement(Shown):
     """`incremental` counts the adopters whom the campaigns caused, word of mouth included.
 
     It is None without a holdout or until all are `done`, and so is `profit` without a margin.
     `direct` is the part of it among those who had an offer. `shows_effect` is whether its interval
-    lies above 0.
+    lies above 0. An experiment's `arms` have the same for each arm but the control.
     """
 
     _headline: ClassVar[Names] = ("incremental", "profit", "shows_effect", "adopters")
@@ -53,14 +63,7 @@ class Measurement(Shown):
     notes: list[str]
     done: bool = True
     direct: Interval | None = None
-
-
-@dataclass(frozen=True)
-class _Bounded:
-    """An effect, with the most that the adopters allow."""
-
-    effects: Effects
-    most: float
+    arms: list[Arm] | None = field(default=None, metadata=OPTIONAL)
 
 
 def measurement(
@@ -87,19 +90,19 @@ def measurement(
         if can_compare and not min(trial.arms):
             own.append("It has nobody to compare with, so the effect and the profit leave it out.")
         elif trial.is_randomized and not any(running):
-            arms, spent = arms + trial.arms, spent + counts[-1].spent
-            caused.append(_Bounded(trial.effects(adopters, None, number), len(adopters)))
+            arms, spent = arms + trial.size, spent + counts[-1].spent
+            caused.append(Bounded(trial.effects(adopters, None, number), len(adopters)))
             if now.problem.terms.margin:
                 worth = margins_earned(now)
                 effects = trial.effects(adopters, worth, number)
-                margins.append(_Bounded(effects, float(worth[adopters].sum())))
+                margins.append(Bounded(effects, float(worth[adopters].sum())))
         notes = [*notes, *(f"{name}: {note}" if campaigns[1:] else note for note in own)]
-    is_small = arms.min() < FEWEST_IN_AN_ARM
-    incremental, direct = map(_rounded, _summed(caused, is_small)) if caused else (None, None)
+    is_small = arms.min() < 1
+    incremental, direct = intervals_of(caused, is_small) if caused else (None, None)
     has_profit = 0 < len(margins) == len(caused)
     return Measurement(
         incremental=incremental,
-        profit=_rounded(_summed(margins, is_small)[0] - spent) if has_profit else None,
+        profit=intervals_of(margins, is_small, less=spent)[0] if has_profit else None,
         shows_effect=incremental is not None and incremental.low > 0,
         adopters=sum(each.adopters for each in counts),
         spent=round(sum(each.spent for each in counts), 8),
@@ -110,16 +113,31 @@ def measurement(
     )
 
 
-def measurement_of_trial(name: str, trial: Trial, adopters: Array, notes: list[str]) -> Measurement:
-    """Of an experiment that imlib did not plan."""
-    caused = [_Bounded(trial.effects(adopters), len(adopters))]
-    incremental, direct = map(_rounded, _summed(caused, min(trial.arms) < FEWEST_IN_AN_ARM))
-    offered, others = (int(np.isin(arm, adopters).sum()) for arm in (trial.sent, trial.withheld))
-    counts = Counts(
-        name, len(adopters), len(trial.sent), offered, offered, len(trial.withheld), others, 0.0
-    )
+def measurement_of_trial(
+    name: str, whole: Trial, arms: Mapping[str, Trial], adopters: Array, notes: list[str]
+) -> Measurement:
+    """Of an experiment that imlib did not plan. `whole` has all its other arms as one."""
+
+    def measured(arm: str, trial: Trial) -> Arm:
+        caused = [Bounded(trial.effects(adopters), len(adopters))]
+        incremental, direct = intervals_of(caused, trial.size.min() < 1)
+        bought = int(np.isin(trial.sent, adopters).sum())
+        return Arm(arm, len(trial.sent), bought, incremental, direct, incremental.low > 0)
+
+    each = [measured(*own) for own in arms.items()]
+    found = each[0] if arms[each[0].arm] is whole else measured(name, whole)
+    control = len(whole.withheld), int(np.isin(whole.withheld, adopters).sum())
+    counts = Counts(name, len(adopters), found.users, found.adopters, found.adopters, *control, 0.0)
     return Measurement(
-        incremental, None, incremental.low > 0, len(adopters), 0.0, [counts], notes, direct=direct
+        incremental=found.incremental,
+        profit=None,
+        shows_effect=found.shows_effect,
+        adopters=len(adopters),
+        spent=0.0,
+        campaigns=[counts],
+        notes=[*map(worded, notes)],
+        direct=found.direct,
+        arms=each,
     )
 
 
@@ -138,56 +156,6 @@ def _counts(name: str | None, now: Snapshot, trial: Trial, adopters: Array) -> C
         withheld_who_adopted=int(np.isin(trial.withheld, adopters).sum()),
         spent=now.problem.pricing.money(now.ledger.spent),
     )
-
-
-def _summed(estimates: list[_Bounded], is_small: bool) -> tuple[Array, Array]:
-    """The mean and the ends of the whole effect, and of the direct one.
-
-    With too few offers to show an error, they are all that the adopters allow.
-    """
-    most = sum(each.most for each in estimates)
-    found = _interval([each.effects.whole for each in estimates])
-    direct = _interval([each.effects.direct for each in estimates])
-    if is_small:
-        whole, own = (np.array([np.clip(each[0], 0, most), 0, most]) for each in (found, direct))
-        return whole, own
-    chance = by_chance(np.sum([each.effects.by_chance for each in estimates], axis=0))
-    normal = direct[0] - direct[1]
-    below = _reach_below(direct[0], normal, chance)
-    direct[1] = direct[0] - below
-    found[1] = found[0] - math.sqrt((found[0] - found[1]) ** 2 + below**2 - normal**2)
-    if direct[1] > 0:  # buyers were won, and their word of mouth can only add to them
-        found = np.maximum(found, direct)
-    else:  # without such buyers, there is no word of mouth to claim
-        found[1] = min(found[1], 0)
-    return np.minimum(found, most), np.minimum(direct, most)
-
-
-def _reach_below(mean: float, normal: float, chance: float) -> float:
-    """How far the interval reaches below `mean`. It leaves out 0 only if `mean` is above `chance`.
-
-    The smaller the true effect, the more of the buyers would have bought anyway, and the larger
-    the error. As in Wilson's interval, its square runs from `normal`'s at `mean` to
-    `chance`'s at 0.
-    """
-    widest = max(normal, chance)
-    if mean <= widest:
-        return widest
-    slope = (widest**2 - normal**2) / mean
-    return slope / 2 + math.sqrt(slope**2 / 4 + normal**2)
-
-
-def _rounded(interval: Array) -> Interval:
-    """The last bits depend on how the graph is cut into shards."""
-    return Interval(*(round(float(each), 4) + 0.0 for each in interval))
-
-
-def _interval(effects: list[Effect]) -> Array:
-    """The mean and its ends. Campaigns are randomized apart, so their errors add in squares."""
-    mean, variance = sum(each.mean for each in effects), sum(each.variance for each in effects)
-    spreading = sum(each.variance**2 / each.freedom for each in effects)
-    margin = student_95(variance**2 / spreading) * math.sqrt(variance) if variance else 0.0
-    return np.array([mean, mean - margin, mean + margin])
 
 
 def _notes(trial: Trial, is_running: bool, added: int) -> list[str]:

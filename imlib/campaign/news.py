@@ -67,12 +67,12 @@ def record(draft: Draft, news: News) -> None:
         dating.take_back_dates_after(draft, news.as_of)
         draft.catch_up()
     redeemed = _redeemed(draft, news) if news.redeemed else []
-    has_shrunk = _has_shrunk(draft, redeemed)
+    kept = _share_kept(draft, redeemed)
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
     _record_opt_outs(draft, news)
     if news.as_of:
-        dating.record_date(draft, news.as_of, news.confirm, has_shrunk)
+        dating.record_date(draft, news.as_of, news.confirm, kept)
     if news.close == ledger.rounds and len(ledger.open_offers):
         draft.add(events.Closed(ledger.open_offers))
     _record_introductions(draft, news.introduced, news.correct)
@@ -90,18 +90,16 @@ def _repeats_an_old_date(draft: Draft, news: News) -> bool:
     return dating.was_stated(draft, news.as_of)
 
 
-def _has_shrunk(draft: Draft, redeemed: Sequence[Answer]) -> bool:
-    """Whether the list repeats a known redemption, but lacks one that was reported no earlier.
-
-    So it is neither cumulative nor a list of only the new rows.
-    """
+def _share_kept(draft: Draft, redeemed: Sequence[Answer]) -> float:
+    """The share of the known redemptions that the list still has, from its oldest report on."""
     offers = draft.ledger.offers
     is_known, is_listed = offers.fates == Fate.ACCEPTED, np.zeros(len(offers.fates), bool)
-    if not is_known.any():
-        return False
-    is_listed[np.array([*offer_answered(draft.snapshot, redeemed)], np.int64)] = True
-    repeated, lacking = (offers.answered_after[is_known & own] for own in (is_listed, ~is_listed))
-    return bool(len(repeated) and len(lacking) and lacking.max() >= repeated.min())
+    if is_known.any():
+        is_listed[np.array([*offer_answered(draft.snapshot, redeemed)], np.int64)] = True
+    if not (is_known & is_listed).any():
+        return 1.0
+    oldest = offers.answered_after[is_known & is_listed].min()
+    return float(is_listed[is_known & (offers.answered_after >= oldest)].mean())
 
 
 def _redeemed(draft: Draft, news: News) -> list[Answer]:

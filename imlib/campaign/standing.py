@@ -70,6 +70,8 @@ class Standing(Shown):
     calendar: Schedule | None
     has_sums: bool = field(default=False, metadata=UNLISTED)  # whether its menu is in money
     is_pilot: bool = field(default=False, metadata=UNLISTED)
+    has_begun: bool = field(default=True, metadata=UNLISTED)  # beyond listing its first offers
+    sending: float = field(default=0.0, metadata=UNLISTED)  # the open offers' part of `spent`
     notes: list[str] = field(default_factory=list)
 
 
@@ -149,6 +151,8 @@ def standing_of(now: Snapshot, *notes: str, is_new: bool = False) -> dict[str, A
         "next_date": next_date(ledger),
         "calendar": schedule_of(ledger),
         "has_sums": bool(problem.pricing.exact),
+        "has_begun": not np.isin(ledger.offers.fates, (Fate.OPEN, Fate.WITHHELD)).all(),
+        "sending": in_money(float(ledger.offers.sending[ledger.open_offers].sum())),
         "is_pilot": problem.has_pilot and bool(ledger.missing),
         "notes": [*map(worded, dict.fromkeys([*opening, *notes_on(now), *notes]))],
     }

@@ -12,7 +12,7 @@ from imlib.cli import options
 @click.option(
     "--offers",
     metavar="FILE",
-    help="Columns user,discount,accepted; optionally stage, curve, send_on and redeemed_at.",
+    help="Columns user,discount,accepted; optionally curve, stratum, send_on and redeemed_at.",
 )
 @click.option("--campaign", metavar="DIR", help="Take everything from a campaign of imlib's.")
 @click.option("--curves", metavar="FILE", help="Columns user,curve: fit a curve to each segment.")
@@ -21,9 +21,17 @@ from imlib.cli import options
     metavar="FILE",
     help="A column `user`, and numbers or categories: fit each user's scores.",
 )
+@click.option(
+    "--known-before", multiple=True, metavar="TITLE", help="This feature did not see the outcome."
+)
 @click.option("--adopted", metavar="FILE", help="Who had adopted in the end. It takes a GRAPH.")
 @click.option("--log", metavar="FILE", help="Or when they did: user,time and optionally item.")
-@click.option("--days", type=float, metavar="N", help="Scale a log's rates to so long a campaign.")
+@click.option(
+    "--days",
+    type=float,
+    metavar="N",
+    help="How long the test ran, or the period to scale a log to.",
+)
 @click.option(
     "--groups", metavar="FILE", help="Columns user,group: regions whose rates may differ."
 )
@@ -51,6 +59,7 @@ def calibrate(**flags: Any) -> dict[str, Any]:
     fit = imlib.calibrate(
         **shared.given(flags, "graph", "offers", "campaign", "curves", "adopted", "customers"),
         overwrite=flags["overwrite"],
+        known_before=flags["known_before"] or None,
         **shared.given(
             flags, "features", "groups", "log", "days", "skip_unknown", "out", "seed", READING
         ),

@@ -19,8 +19,10 @@ from imlib.cli import options
 @click.option(
     "--assigned",
     metavar="FILE",
-    help="In place of DIR, any experiment: columns user,treated and perhaps stratum.",
+    help="In place of DIR, any experiment: user,treated, and perhaps stratum, cluster and date.",
 )
+@click.option("--control", metavar="VALUE", help="Which value of `treated` is its control arm.")
+@options.start
 @click.option(
     "--graph", metavar="GRAPH", help="The ties along which that experiment's buyers won others."
 )
@@ -45,7 +47,7 @@ def measure(**flags: Any) -> dict[str, Any]:
     result = imlib.measure(
         flags["folders"],
         lists,
-        **shared.given(flags, "assigned", "graph", "skip_unknown", READING),
+        **shared.given(flags, "assigned", "control", "start", "graph", "skip_unknown", READING),
         engine=shared.engine_of(flags),
     )
     return shared.deliver(flags, result, show_measurement, out)

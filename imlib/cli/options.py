@@ -253,6 +253,9 @@ beside = click.option(
 as_of = click.option(
     "--as-of", type=_Date(), metavar="DATE", help="Redemptions are reported up to this date."
 )
+start = click.option(
+    "--start", type=_Date(), metavar="DATE", help="Its first day; earlier purchases do not count."
+)
 dry_run = click.option("--dry-run", is_flag=True, help="Show what would happen, and store nothing.")
 
 _KINDS_OF_TERM: dict[str, dict[str, Any]] = {

@@ -1,6 +1,6 @@
 """Past offers as the arms of a trial: the control arm, and whether discounts came at random."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -17,20 +17,20 @@ _FALSE_ALARMS = 0.001  # the share of true trials that are refused
 _LEANING = 2  # the whole control arm counts as so many rows of each segment's own
 
 
-def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> tuple[Array, Array]:
-    """Draws of the share who buy with no discount: of everyone, and in each segment."""
+def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
+    """Draws of the share who buy with no discount, with a column for each of these groups."""
     random = np.random.default_rng([seed, 3])
     sizes = np.array([len(own) for own in control])
     bought = np.array([sum(offer.accepted for offer in own) for own in control])
     everyone = random.beta(bought.sum() + 0.5, (sizes - bought).sum() + 0.5, WORLDS)
     centre = _LEANING * everyone[:, None]
     own = random.beta(bought + centre, sizes - bought + _LEANING - centre)
-    return everyone, np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
+    return np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
 
 
-def refuse_falling(by_curve: Mapping[str, Sequence[PastOffer]]) -> None:
+def refuse_falling(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
     """Stage 1 is left out, since its higher probes go to those who refused the lower ones."""
-    tests = [(*test, name) for name, own in by_curve.items() for test in _comparisons(own)]
+    tests = [(*test, name) for name, own in by_curve for test in _comparisons(own)]
     if tests and (worst := min(tests))[0] * len(tests) < _FALSE_ALARMS:
         _, cut, below, above, where, name = worst
         raise InputError(

@@ -3,8 +3,8 @@
 A user's adoption is regressed on their exposure to the offers that were sent: their own, and others
 along walks of the graph, which fade at a rate that is fitted too. The instruments are the holdout's
 coins, centred on their known chance, so nothing that the plan assumed can bias the fit. Only the
-arcs' relative strengths are taken from the graph. The error is summed over offers, which are the
-units that were randomized.
+arcs' relative strengths are taken from the graph. The error is summed over the units that were
+randomized: a campaign's offers, or those of an experiment's design.
 """
 
 from collections.abc import Iterable
@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import NOBODY, Array
+from imlib.fitting.design import Design
 from imlib.fitting.redrawing import redrawn
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
@@ -22,6 +23,7 @@ from imlib.model.ledger import Ledger
 from imlib.model.offers import Fate
 
 FEWEST_IN_AN_ARM = 10  # below it, the offers' own scatter says nothing of the error
+_FEWEST_CLUSTERS = 4  # the same for clusters, whose outcomes are not merely yes or no
 
 _HOPS = 8
 _FITS = 6
@@ -40,6 +42,9 @@ class Effects(NamedTuple):
     whole: Effect
     direct: Effect  # on those who had an offer, which is known far more closely
     by_chance: Array  # draws of the direct effect's estimate, if offers caused nothing
+    near: Effect  # on those and their friends, which needs no effect on the first
+    friends_score: float  # how far the friends of those with an offer are ahead of others
+    friends_by_chance: Array  # draws of that, if offers caused nothing
 
 
 class _ArcProduct:
@@ -77,7 +82,10 @@ class _ArcProduct:
 
 
 class Trial:
-    """Offers to adopt, each sent by a coin with its own chance, among `count` users."""
+    """Offers to adopt, each sent by a coin with its own chance, among `count` users.
+
+    With a `design`, the offers were dealt as it says, and not by independent coins.
+    """
 
     def __init__(
         self,
@@ -87,15 +95,33 @@ class Trial:
         nodes: Array,
         is_sent: Array,
         sending: Array,
-        strata: Array | None = None,
+        design: Design | None = None,
     ) -> None:
         self._nodes, self._count, self._customers = nodes, count, customers
         self._influence = _ArcProduct(graph, customers)
-        self._is_sent, self._sending, self._strata = is_sent, sending, strata
+        self._is_sent, self._sending, self._design = is_sent, sending, design
         self.withheld = self._nodes[~self._is_sent]
         self.sent = self._nodes[self._is_sent]
         self.is_randomized = bool((self._sending < 1).any())
         self.arms = len(self.withheld), int(np.count_nonzero(self._is_sent & (self._sending < 1)))
+        # Each offer stands for the withheld ones of its own chance, so that effects add up rightly.
+        self._weights = np.divide(1, 1 - sending, out=np.zeros(len(sending)), where=sending < 1)
+
+    @classmethod
+    def dealt(cls, graph: Graph, count: int, nodes: Array, design: Design) -> "Trial":
+        """An experiment's other arms against its control, in the strata that have both."""
+        rows = np.flatnonzero(design.are_comparable)
+        design = design.take(rows)
+        return cls(
+            graph, count, NOBODY, nodes[rows], design.arms > 0, design.treated_shares, design
+        )
+
+    @property
+    def size(self) -> Array:
+        """Each arm's units, as a multiple of the fewest that show an error."""
+        if self._design is None or not self._design.has_clusters:
+            return np.array(self.arms) / FEWEST_IN_AN_ARM
+        return np.bincount(self._is_sent[self._design.firsts], minlength=2) / _FEWEST_CLUSTERS
 
     @classmethod
     def of(cls, ledger: Ledger) -> "Trial":
@@ -132,7 +158,7 @@ class Trial:
 
     @cached_property
     def _instruments(self) -> Array:
-        coins = self._is_sent - self._sending
+        coins = (self._is_sent - self._sending) * self._weights
         friends = self._influence.along(self._by_user(coins * self._evening))
         return np.array([self._by_user(coins), friends])
 
@@ -149,9 +175,8 @@ class Trial:
         scale = np.ones(self._count) if worth is None else worth
         outcome = np.zeros(self._count)
         outcome[adopters] = scale[adopters]
-        if self._strata is not None:  # they differ in how many buy, which only adds to the error
-            means = np.bincount(self._strata, outcome[self._nodes]) / np.bincount(self._strata)
-            outcome[self._nodes] -= means[self._strata]
+        if self._design:  # strata differ in how many buy, which only adds to the error
+            outcome[self._nodes] -= self._design.means(outcome[self._nodes])
         controls = self._controls * scale
         solver = np.linalg.pinv(controls @ controls.T, hermitian=True)
 
@@ -168,13 +193,19 @@ class Trial:
             inverse = np.linalg.pinv(moments @ shapes.T)
             return shapes, inverse, inverse @ observed
 
+        def by_offer(errors: Array) -> Array:
+            """What each offer's coin multiplies, in each of the two instruments."""
+            nearby = self._evening * self._influence.along(errors, True)[self._nodes]
+            return np.array([errors[self._nodes], nearby]) * self._weights
+
+        def scores_of(shapes: Array, inverse: Array, sizes: Array) -> Array:
+            return inverse @ by_offer(residual(outcome - scale * (sizes @ shapes @ self._hops)))
+
         for _ in range(_FITS):  # Gauss-Newton, on an offer's own effect and the rate of fading
             shapes, inverse, sizes = linearized(fading)
             step = sizes[1] / sizes[0] if sizes[0] > 0 else -fading
             fading = float(np.clip(fading + step, 0, _SLOWEST_FADING / growth))
-        errors = residual(outcome - scale * (sizes @ shapes @ self._hops))
-        nearby = self._evening * self._influence.along(errors, True)[self._nodes]
-        scores = inverse @ np.array([errors[self._nodes], nearby])
+        scores = scores_of(shapes, inverse, sizes)
         # The total is convex in the fading, so a noisy fit would inflate it. It is taken along the
         # tangent at one standard error less.
         doubt = (
@@ -182,15 +213,26 @@ class Trial:
         )
         tangent, _, along = linearized(max(0.0, fading - doubt))
         whole = self._with_error(along @ tangent @ totals, shapes @ totals @ scores)
+        shapes, inverse, sizes = linearized(0.0)
+        near = self._with_error(
+            sizes @ shapes @ totals, shapes @ totals @ scores_of(shapes, inverse, sizes)
+        )
         per_moment = 1 / moments[0, 0] if moments[0, 0] else 0.0
         errors = residual(outcome - scale * observed[0] * per_moment * self._hops[0])
         scaling = totals[0] * per_moment
-        direct = self._with_error(scaling * observed[0], scaling * errors[self._nodes])
-        draws = redrawn(residual(outcome)[self._nodes], self._sending, seed)
-        return Effects(whole, direct, scaling * draws)
+        direct = self._with_error(
+            scaling * observed[0], scaling * errors[self._nodes] * self._weights
+        )
+        own, friends = (self._redrawn(each, seed) for each in by_offer(residual(outcome)))
+        return Effects(whole, direct, scaling * own, near, float(observed[1]), friends)
+
+    def _redrawn(self, scores: Array, seed: int) -> Array:
+        coins = self._design.as_coins(scores) if self._design else (scores, self._sending)
+        return redrawn(*coins, seed)
 
     def _with_error(self, mean: float, scores: Array) -> Effect:
         """`scores` holds how much each offer's coin moves the mean."""
-        squares = ((self._is_sent - self._sending) * scores) ** 2
+        moves = (self._is_sent - self._sending) * scores
+        squares = self._design.variance_terms(moves) if self._design else moves**2
         freedom = 2 * squares.sum() ** 2 / (squares**2).sum() if squares.any() else 1.0
-        return Effect(float(mean), float(squares.sum()), float(freedom))
+        return Effect(float(mean), float(squares.sum()), float(min(freedom, len(squares) - 1) or 1))

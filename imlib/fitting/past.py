@@ -14,6 +14,8 @@ from imlib.fitting.arms import control_rates, refuse_falling
 from imlib.fitting.chain import run_chains
 from imlib.fitting.checks import convergence
 from imlib.fitting.delays import drawn_delays
+from imlib.fitting.design import Design
+from imlib.fitting.past_design import blocks_of, widening
 from imlib.fitting.population import ObservedNetwork, Population, rounded
 from imlib.fitting.targeting import PastTest, targeting
 from imlib.inputs.answers import PastOffer
@@ -22,7 +24,7 @@ from imlib.model.belief import between_knots
 from imlib.model.calendar import MEDIAN, Silence, redeemed_by
 from imlib.model.chances import WORLDS
 from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
-from imlib.model.fit import CurvePoint, Draws, Estimate, Fit, added
+from imlib.model.fit import CurvePoint, Draws, Estimate, Fit
 from imlib.model.ledger import Ledger
 from imlib.model.money import FULL
 from imlib.model.offers import Fate
@@ -43,6 +45,8 @@ class Past:
     factors: Array | None = None  # on the curves, for each of those draws
     features: Features | None = None
     coupon_share: float = 1.0  # of those who bought anyway, who could use their coupon
+    design: Design | None = None  # of the offers to adopt, in their order
+    days: float | None = None  # over which the rates were seen
 
 
 def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastOffer], Array]:
@@ -89,7 +93,8 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
         draws = replace(fit.draws, scores_hash=found.scores.fingerprint)
         checks = [*fit.checks, found.check]
         fit = replace(fit, score_table=found.scores, qini=found.qini, checks=checks, draws=draws)
-    if days := [offer.delay for offer in past.offers if offer.delay is not None]:
+    fit = replace(fit, days=fit.days or past.days)
+    if days := [o.delay for o in past.offers if o.delay is not None and not _is_control(o)]:
         delays = drawn_delays(np.array(days), seed)
     if delays is None:
         return fit
@@ -117,33 +122,42 @@ def _outcomes(past: Past) -> PastTest:
         )
         users, discounts = [*users, *graph.ids_of(others)], [*discounts, *[0.0] * len(others)]
         bought = [*bought, *np.isin(others, network.seen.nodes)]
-    return PastTest(users, np.array(discounts), np.array(bought, bool), is_randomized)
+    design = past.design if is_randomized else None
+    return PastTest(users, np.array(discounts), np.array(bought, bool), design)
 
 
 def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
-    arms, notes = _by_curve(past)
+    cells, notes = _by_cell(past)
     if past.is_a_trial:
-        refuse_falling(arms)
-    by_curve = {n: paid for n, own in arms.items() if (paid := [o for o in own if o.discount > 0])}
-    names = *by_curve, *sorted(arms.keys() - by_curve)
-    control = [[o for o in arms[name] if _is_control(o)] for name in names]
-    offers = [offer for own in by_curve.values() for offer in own]
+        refuse_falling([(name, own) for (name, _), own in cells.items()])
+    paid = {key: own for key in cells if (own := [o for o in cells[key] if o.discount > 0])}
+    offers = [offer for own in paid.values() for offer in own]
     world = Population(past.network, offers, past.coupon_share) if past.network else None
     groups, count = (world.offered, len(world.names)) if world else ({}, 0)
-    curves = Curves([*by_curve.values()], past.probe_stage, groups, count) if offers else None
+    curves = Curves([*paid.values()], past.probe_stage, groups, count) if offers else None
     chain = run_chains(
         curves, world.cascades if world else None, world.pairs if world else None, seed
     )
-    chances, organic = chain.curves, None
+    chances, organic, weights = chain.curves, None, np.array([[len(cells[key]) for key in paid]])
     if curves and past.factors is not None:
         chances = np.minimum(chances * past.factors[:, None, None], 1)
-    if curves and any(control):
+    chances = _widened(past, chances)
+    if curves and any(map(_is_control, past.offers)):
         # Those who got offers may buy more than the rest of the graph. The control arm tells.
-        organic, by_segment = control_rates(control, seed)
+        keys = *paid, *sorted(cells.keys() - paid)
+        control = [[offer for offer in cells[key] if _is_control(offer)] for key in keys]
+        anyway = _widened(past, control_rates(control, seed))
+        organic = np.average(anyway, axis=1, weights=[len(cells[key]) for key in keys])
         counted_out = -np.expm1(-chain.hazards @ curves.shares)[:, None, None] if world else 0
         bought = counted_out + (1 - counted_out) * chances
-        chances = added(bought, by_segment[:, : len(by_curve), None])
-    points, drawn = _points(by_curve, curves.knots, chances) if curves else ([], {})
+        chances, weights = _added(bought, anyway[:, : len(paid)], weights)
+    by_curve = {
+        name: [offer for key, own in paid.items() if key[0] == name for offer in own]
+        for name, _ in paid
+    }
+    points, drawn = list[CurvePoint](), dict[str, Any]()
+    if curves:
+        points, drawn = _points(by_curve, curves.knots, _by_segment([*paid], chances, weights))
     segments: dict[str, list[str]] = {}
     for user, name in sorted(
         ({o.user: o.curve for o in offers if o.curve} | {**past.segments}).items()
@@ -168,7 +182,30 @@ def _is_control(offer: PastOffer) -> bool:
     return offer.discount == 0 and offer.stage == 2
 
 
-def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
+def _widened(past: Past, draws: Array) -> Array:
+    """Draws of rates that allow for clusters, whose users tell less than as many strangers."""
+    if past.design is None or not past.design.has_clusters:
+        return draws
+    bought = np.array([offer.accepted for offer in past.offers if offer.stage == 2])
+    mean = draws.mean(axis=0)
+    return np.clip(mean + (draws - mean) * widening(past.design, bought), 0, 1 - 1e-6)
+
+
+def _added(bought: Array, anyway: Array, sizes: Array) -> tuple[Array, Array]:
+    """What offers add in each cell, which chance may make negative, and those whom they can win."""
+    return (bought - anyway[:, :, None]) / (1 - anyway[:, :, None]), sizes * (1 - anyway)
+
+
+def _by_segment(cells: list[tuple[str, int]], chances: Array, weights: Array) -> dict[str, Array]:
+    """Each segment's draws are the mean of its cells'. The default curve is that of everyone."""
+    names = np.array([name for name, _ in cells], object)
+    members = {name: names == name for name in names.tolist()} | {DEFAULT: names == names}
+    shares = {name: weights * own / (weights @ own)[:, None] for name, own in members.items()}
+    return {name: (chances * own[:, :, None]).sum(axis=1).clip(0) for name, own in shares.items()}
+
+
+def _by_cell(past: Past) -> tuple[dict[tuple[str, int], list[PastOffer]], list[str]]:
+    """The offers by segment, and by the block of strata within which their arms are comparable."""
     offers, notes = [offer for offer in past.offers if offer.discount > 0], []
     if not offers and (past.offers or not past.network):
         raise InputError("no offer with a discount has an answer")
@@ -183,10 +220,15 @@ def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
             f"{unlisted:,} of {counted(len(offers), 'offer')} went to users who are not in "
             "--curves, and count only for the default curve."
         )
+    blocks = np.zeros(len(past.offers), np.int64)
+    if past.design is not None:
+        blocks[[offer.stage == 2 for offer in past.offers]] = blocks_of(past.design)
+    cells: dict[tuple[str, int], list[PastOffer]] = {}
     by_curve: dict[str, list[PastOffer]] = {}
-    for offer in past.offers:
+    for offer, block in zip(past.offers, blocks.tolist(), strict=True):
         name = curve_name(past.segments.get(offer.user) or offer.curve)
         by_curve.setdefault(name, []).append(offer)
+        cells.setdefault((name, block), []).append(offer)
     if len(by_curve) >= MOST_CURVES:
         raise InputError(
             f"there are {len(by_curve):,} segments, and the limit is {MOST_CURVES - 1}"
@@ -197,16 +239,21 @@ def _by_curve(past: Past) -> tuple[dict[str, list[PastOffer]], list[str]]:
         for name, own in (by_curve | {DEFAULT: offers}).items()
         if 0 < len(own) < _FEW_OFFERS
     ]
-    return by_curve, notes
+    cells = {key: cells[key] for key in sorted(cells)}
+    # A block with no control arm shows no effect, where others of its segment can.
+    compared = {key for key, own in cells.items() if len({*map(_is_control, own)}) > 1}
+    names = {name for name, _ in compared}
+    if lone := [key for key in cells if key not in compared and key[0] in names]:
+        left_out = counted(sum(len(cells.pop(key)) for key in lone), "row")
+        notes.append(f"Left out {left_out} in strata that lack the control arm, or have only that.")
+    return cells, notes
 
 
 def _points(
-    by_curve: dict[str, list[PastOffer]], knots: Array, chances: Array
+    by_curve: dict[str, list[PastOffer]], knots: Array, drawn: dict[str, Array]
 ) -> tuple[list[CurvePoint], dict[str, Any]]:
-    """Also the fields of `Draws`. The default curve is that of all who had an offer."""
+    """Also the fields of `Draws`."""
     tried = {name: np.array([o.discount for o in own]) for name, own in by_curve.items()}
-    drawn = dict(zip(by_curve, chances.transpose(1, 0, 2), strict=True))
-    drawn[DEFAULT] = np.average(chances, axis=1, weights=[*map(len, tried.values())])
     tried[DEFAULT] = np.concatenate([*tried.values()])
     points = []
     for name, discounts in tried.items():

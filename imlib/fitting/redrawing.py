@@ -29,6 +29,6 @@ def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None =
     return exact + np.sqrt(variance) * random.standard_normal(_DRAWS)
 
 
-def by_chance(draws: Array) -> float:
+def by_chance(draws: Array, false_claims: float = _FALSE_CLAIMS) -> float:
     """An estimate shows an effect if it lies above this. One that ties with it does not."""
-    return float(np.quantile(draws, 1 - _FALSE_CLAIMS, method="higher") + 1e-5 * draws.std() + 1e-9)
+    return float(np.quantile(draws, 1 - false_claims, method="higher") + 1e-5 * draws.std() + 1e-9)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -79,6 +79,7 @@ class Graph:
         self.name = name
         self.facts = facts
         self.shards = shards
+        self.states_alpha = False  # whether its α was given by name, even if that is the default
 
     def __repr__(self) -> str:
         return f"<Graph {self.name!r}: {self.num_nodes:,} users, {self.num_arcs:,} arcs>"
@@ -105,21 +106,8 @@ class Graph:
             nodes[positions >= 0] = first + rows[positions[positions >= 0]]
         return nodes
 
-    def ids_like(self, users: Sequence[str]) -> dict[str, list[str]]:
-        """For those users who have any, the ids that differ at most in case, zeros or accents."""
-        pairs = [(user, spelling) for user in users for spelling in _respellings(user)]
-        wanted = _loose(pa.array([spelling for _, spelling in pairs], pa.large_string()))
-        found: dict[str, list[str]] = {}
-        for shard in range(len(self.shards.bounds) - 1) if pairs else ():
-            ids = self.shards.ids(shard)
-            ids = ids.filter(pc.is_in(_loose(ids), wanted))
-            for key, own in zip(_loose(ids).to_pylist(), ids.to_pylist(), strict=True):
-                found.setdefault(key, []).append(own)
-        alike: dict[str, list[str]] = {}
-        for (user, _), key in zip(pairs, wanted.to_pylist(), strict=True):
-            if key in found:
-                alike.setdefault(user, []).extend(found[key])
-        return alike
+    def ids_by_shard(self) -> Iterator[pa.Array]:
+        return map(self.shards.ids, range(len(self.shards.bounds) - 1))
 
     def ids_of(self, nodes: Array) -> list[str]:
         ids = np.empty(len(nodes), object)
@@ -154,6 +142,22 @@ def no_graph() -> Graph:
     """For a campaign that knows of no ties. Its users are its contacts."""
     facts = Facts(0, 0, 0, 0, 0, undirected=False, rule=Rule(IN_DEGREE, 1.0))
     return Graph("no graph", facts, InMemory(pa.array([], pa.large_string()), {}))
+
+
+def near_matches(users: Sequence[str], known: Iterable[pa.Array]) -> dict[str, list[str]]:
+    """For those users who have any, the known ids that differ at most in case, zeros or accents."""
+    pairs = [(user, spelling) for user in users for spelling in _respellings(user)]
+    wanted = _loose(pa.array([spelling for _, spelling in pairs], pa.large_string()))
+    found: dict[str, list[str]] = {}
+    for ids in known if pairs else ():
+        ids = ids.filter(pc.is_in(_loose(ids), wanted))
+        for key, own in zip(_loose(ids).to_pylist(), ids.to_pylist(), strict=True):
+            found.setdefault(key, []).append(own)
+    alike: dict[str, list[str]] = {}
+    for (user, _), key in zip(pairs, wanted.to_pylist(), strict=True):
+        if key in found:
+            alike.setdefault(user, []).extend(found[key])
+    return alike
 
 
 def _loose(ids: pa.Array) -> pa.Array:

@@ -135,8 +135,9 @@ def read_graph(
     >>> imlib.read_graph(arcs, undirected=True).num_arcs
     4
     """
-    alpha = None if alpha == 1 and not as_store(path) else alpha  # it spells out the default
-    return open_graph(path, GraphOptions.of(of_graph(locals(), path)))
+    graph = open_graph(path, GraphOptions.of(of_graph(locals(), path)))
+    graph.states_alpha = alpha is not None
+    return graph
 
 
 def needs_spark(source: Any) -> bool:

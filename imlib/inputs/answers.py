@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import opts_out, plain_cell, spelled_answer
 from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unguarded, written_users
-from imlib.inputs.times import Times, in_days
+from imlib.inputs.times import Times, date_of_day, in_days, written_days
+from imlib.inputs.trial_columns import TrialColumns
 
 _STRAY = 20  # a no beside so many yeses and so many gaps does not show that each no was written
 
@@ -73,11 +75,23 @@ def read_answers(table: Table, round_given: int | None = None) -> list[Answer]:
     return answers
 
 
-def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
-    """The rows that have an answer, each once, and notes on how they were read."""
+@dataclass(frozen=True)
+class PastOffers:
+    """The rows of a table that have an answer, each once. `columns` has a row for each."""
+
+    offers: list[PastOffer]
+    rounds: Array  # a number for each offer's round
+    columns: TrialColumns
+    start: str | None  # the date of the first, if the table says
+    notes: list[str]
+
+
+def read_past_offers(table: Table) -> PastOffers:
+    """The table's other columns are not asked about here, since the design has the first word."""
     offers: dict[tuple[Any, ...], PastOffer] = {}
-    answered = waiting = 0
-    for rows in table.batches():
+    batches, kept = [sifted.rows for sifted in table.sifted], []
+    answered = waiting = passed = 0
+    for rows in batches:
         discounts, stages, rounds = rows.fractions("discount"), *map(rows.cells, ("stage", "round"))
         curves = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
         waiting += len(rows) - len(rows.filled("accepted"))
@@ -94,7 +108,10 @@ def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
                 raise InputError(
                     f"{where}: the offer was not accepted, but has a date of redemption"
                 )
-            offers.setdefault((*said, rounds[row]), PastOffer(where, *said, delays.get(row)))
+            if (key := (*said, plain_cell(rounds[row]))) not in offers:
+                offers[key] = PastOffer(where, *said, delays.get(row))
+                kept.append(passed + row)
+        passed += len(rows)
     if not offers:
         raise InputError(f"{table.name}: no offer has an answer")
     refusals = sum(not offer.accepted for offer in offers.values())
@@ -105,7 +122,19 @@ def read_past_offers(table: Table) -> tuple[list[PastOffer], list[str]]:
         )
     left_out = {"Offers without an answer": waiting, "Repeated rows": answered - len(offers)}
     notes = [f"{table.name}: {what} are left out: {n:,}." for what, n in left_out.items() if n]
-    return [*offers.values()], [*table.notes(), *table.doubts, *notes]
+    return PastOffers(
+        offers=[*offers.values()],
+        rounds=np.unique([key[-1] for key in offers], return_inverse=True)[1],
+        columns=TrialColumns.of(table, batches).take(np.array(kept)),
+        start=_first_sent(batches),
+        notes=[*table.notes(), *table.doubts, *notes],
+    )
+
+
+def _first_sent(batches: list[Rows]) -> str | None:
+    days = [written_days(rows.columns["send_on"]) for rows in batches if rows.filled("send_on")]
+    first = np.fmin.reduce(np.concatenate([[np.nan], *days]))
+    return None if np.isnan(first) else date_of_day(first).isoformat()
 
 
 def _delays(rows: Rows) -> dict[int, float]:

@@ -1,7 +1,7 @@
 """What is known of each user beforehand: numbers and categories, as one matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import columns_titled, plain_title
 from imlib.inputs.times import days_of
+from imlib.inputs.trial_columns import TrialColumns
 
 _MOST_CATEGORIES, _FEWEST_MEMBERS = 40, 10  # rarer ones count as one
 _AMOUNT = r"^[-+−(]?\p{Sc}? ?[-.]?\d[\d.,' ]*([eE][-+]?\d+)?( ?[%\p{Sc}]| [A-Z]{3})?\)?$"
@@ -32,9 +33,11 @@ class Features:
     titles: list[str]  # of the table's column behind each of `values`
     values: Array
     notes: Sequence[str]
+    columns: TrialColumns  # the cells as they are written
+    known_before: frozenset[str]  # the titles of which the user has said so
 
 
-def read_features(table: Table) -> Features:
+def read_features(table: Table, known_before: Sequence[str] = ()) -> Features:
     batches, sieve = table.batches(), table.parts[0].sieve
     users = [user for rows in batches for user in rows.ids("user").to_pylist()]
     if len({*users}) < len(users):
@@ -48,7 +51,8 @@ def read_features(table: Table) -> Features:
     ignored = {
         c for title in sieve.kind.declared.ignored for c in columns_titled(title, sieve.header)
     }
-    ignored |= {*sieve.roles.values(), *dict(sieve.conditions)}
+    ignored |= {column for role, column in sieve.roles.items() if role != "stratum"}
+    ignored |= {*dict(sieve.conditions)}
     titles, columns, left_out = list[str](), list[Array](), []
     for title in (title for column, title in enumerate(sieve.header) if column not in ignored):
         own = [] if plain_title(title) in _OF_THE_TRIAL else _as_numbers(_cells(table, title))
@@ -57,7 +61,20 @@ def read_features(table: Table) -> Features:
     if not columns:
         raise InputError(f"{table.name}: no column tells users apart; give numbers or categories")
     notes = [f"{table.name}: Left out, as no features: {', '.join(left_out)}."] * bool(left_out)
-    return Features(table.name, users, titles, np.stack(columns, axis=1), [*table.notes(), *notes])
+    affirmed = {title: columns_titled(title, sieve.header) for title in known_before}
+    for title in (title for title, own in affirmed.items() if not own):
+        raise InputError(f"{table.name}: --known-before names no column of it: {quoted(title)}")
+    written = TrialColumns.of(table, batches)
+    others = {t: own for t, own in written.others.items() if plain_title(t) not in _OF_THE_TRIAL}
+    return Features(
+        name=table.name,
+        users=users,
+        titles=titles,
+        values=np.stack(columns, axis=1),
+        notes=[*table.notes(), *notes],
+        columns=replace(written, others=others),
+        known_before=frozenset(sieve.header[c] for own in affirmed.values() for c in own),
+    )
 
 
 def _cells(table: Table, title: str) -> list[Rows]:

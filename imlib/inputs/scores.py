@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.inputs.tables import barred_users, notes_on_barred
 
 _MOST_DISCOUNTS = 100
-_DISCOUNT = re.compile(r"\s*(?:(\d+(?:[.,]\d+)?)\s*%|(0|0?\.\d+|1\.0+))\s*")
+_DISCOUNT = re.compile(r"(?i)\s*(?:(\d+(?:[.,]\d+)?)\s*%|(0|0?\.\d+|1\.0+))\s*(?:off|discount)?\s*")
+_NEARLY_ALL = 0.9
 _CONVERTING = (
     "A score is the chance of buying, with each discount and with discount 0. From an uplift, "
     "add the chance of buying with no offer; from a logit x, take 1 / (1 + exp(-x))"
@@ -61,6 +63,8 @@ def read_scores(given: Any) -> ScoreTable:
         raise InputError(f"{given.name}: there are no scores")
     is_wide = any(role.startswith("at ") for role in batches[0].columns)
     users, discounts, chances = (_wide if is_wide else _long)(given.name, batches)
+    if is_wide:
+        _refuse_untitled_scores(given, batches[0])
     barred = barred_users(given)
     doubts = [*given.doubts, *notes_on_barred(given, barred)]
     return _checked(
@@ -68,6 +72,38 @@ def read_scores(given: Any) -> ScoreTable:
             given.name, users, discounts, chances, False, given.notes(), doubts, frozenset(barred)
         )
     )
+
+
+def _refuse_untitled_scores(table: Table, rows: Rows) -> None:
+    """A column of chances whose title has a number may be a discount's, as in `p_25`."""
+    sieve = table.parts[0].sieve
+    for title in (sieve.header[column] for column in sieve.undeclared):
+        if re.search(r"\d", title) and title in rows.titles.values():
+            try:
+                replace(rows, titles={}).fractions(rows.titled(title))
+            except InputError:
+                continue
+            raise InputError(
+                f"{table.name}: column {quoted(title)} may hold scores. If it does, title it with "
+                f"its discount alone, as in 25%. If not, give --ignore {quote(title)}"
+            )
+
+
+def refuse_what_are_no_scores(table: ScoreTable, organic: float | None) -> None:
+    """For scores that are new to a campaign. `organic` is the stated share who buy anyway."""
+    none, offered = table.chances[:, 0], table.chances[:, 1:]
+    if table.is_fitted:
+        return
+    if not none.any() and organic != 0:
+        raise InputError(
+            f"{table.name}: every score for no offer is 0, so these may be uplifts. {_CONVERTING}. "
+            "If really nobody buys with no offer, give --organic 0"
+        )
+    if (falling := np.mean(offered.mean(axis=1) < none)) >= _NEARLY_ALL:
+        raise InputError(
+            f"{table.name}: for {falling:.0%} of the users, the scores fall with a discount. Are "
+            f"they chances of not buying? {_CONVERTING}"
+        )
 
 
 def _checked(table: ScoreTable) -> ScoreTable:

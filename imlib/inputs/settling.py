@@ -61,7 +61,8 @@ def open_tables(
         }
         if name == "scores":
             refuse_without_discounts(table)
-    refuse_unsettled([table for table in tables if table.argument != "log"])
+    # A trial's columns are asked about once its design has been judged, which says more of them.
+    refuse_unsettled([t for t in tables if t.argument != "log" and not t.kind.is_a_trial])
     is_split = bool(titles.get(GRAPH))
     of_graph = {"where": where, "ignore": ignore}
     return found | {

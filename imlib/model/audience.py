@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,13 @@ class Values:
 
     def weights_of(self, nodes: Array) -> Array:
         return np.full(len(nodes), self.default) if self.are_even else self.by_node[nodes]
+
+
+class Sales(NamedTuple):
+    """For each known adopter, the revenue and the margin that held when they bought."""
+
+    revenues: Array
+    margins: Array
 
 
 def checked_values(table: UserTable) -> Array:

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.model.terms import Terms
+from imlib.model.terms import LATEST_MEDIAN, Terms
 
 FOREVER = 1 << 30  # a day that never comes
 MEDIAN, SHAPE = range(2)  # the columns of an array of delays
-_LATEST_MEDIAN = 0.9  # of the time that a coupon works
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def redeemed_by(delays: Array, silence: Silence) -> Array:
     redemptions on the first days with a long tail, and a high one puts them near the median.
     """
     shapes, valid = delays[:, SHAPE, None], np.maximum(silence.valid_days, 1)
-    medians = np.minimum(delays[:, MEDIAN, None] / valid, _LATEST_MEDIAN)
+    medians = np.minimum(delays[:, MEDIAN, None] / valid, LATEST_MEDIAN)
     powers = np.log(0.5) / np.log1p(-(medians**shapes))
     return 1 - (1 - np.minimum(silence.days / valid, 1) ** shapes) ** powers
 

@@ -9,6 +9,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.inputs.score_table import ScoreTable
+from imlib.model.terms import Terms
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
 
 FORMAT, VERSION = "imlib-fit", 2
@@ -98,6 +99,7 @@ class Draws:
     answers_of: list[Any] | None = None
     adopters_of: list[Any] | None = None
     scores_hash: str | None = None  # the fingerprint of the scores that are kept beside the fit
+    is_of_this_season: bool | None = None  # in the campaign that it was fitted to
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,7 +107,7 @@ class Fit(Shown):
     """The curves, α and the organic rate that fit past data, each with a 95 % interval.
 
     `group_spread` is the deviation of groups' organic rates, as a share of their mean. `days` is
-    the length of campaign to which a log's rates are scaled. `Problem(fit=...)` takes it all.
+    the period that the rates refer to, if it is known. `Problem(fit=...)` takes it all.
     """
 
     _headline: ClassVar[Names] = ("curves", "alpha", "organic")
@@ -140,6 +142,10 @@ class Fit(Shown):
             (c.figures.get("high", 1.0) for c in self.checks if c.name == "randomization"),
             default=1.0,
         )
+
+    def period(self, valid_days: int) -> float | None:
+        """The days that the organic rate refers to. An undated test ran for a coupon's life."""
+        return self.days or (min(valid_days, Terms().valid_days) if self.draws.curves else None)
 
     def scores(self) -> Any:
         """An Arrow table of user, discount and chance, from a fit to features. 0 is no offer."""

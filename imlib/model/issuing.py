@@ -99,6 +99,7 @@ def _check_users(
     seeding = stages == 2
     refuse(~seeding & ((stages != 1) | (not rules.two_stage)), "is for a stage that does not exist")
     refuse(~problem.pricing.permits(amounts), problem.pricing.breach)
+    refuse(problem.puts_off(positions, stages, amounts), "goes to someone whom it would put off")
     earlier = history.highest[stages, positions]
     is_allowed = np.where(seeding, history.can_seed[positions], history.can_recruit[positions])
     if is_allowed.all() and (amounts > earlier).all():
@@ -114,7 +115,6 @@ def _check_users(
     )
     is_probe = stages == rules.probe_stage
     refuse(is_probe & (amounts <= earlier), "is no higher than one that they refused")
-    refuse(~is_allowed & (earlier == 0), "goes to someone whom it would put off")
     refuse(~is_allowed, "is their second in this stage, or comes while their first still works")
 
 

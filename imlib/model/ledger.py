@@ -13,6 +13,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged, distinct, frozen, is_in
 from imlib.model import events
+from imlib.model.audience import Sales
 from imlib.model.calendar import FOREVER, Clock, Silence
 from imlib.model.costs import Charges, Costs
 from imlib.model.evidence import Evidence, Seen, silence_of
@@ -52,6 +53,7 @@ class Ledger:
         self.highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)  # as in `History`
         self.memo = np.empty((0, 0))
         self.fitted: tuple[Evidence | None, Evidence | None] = (None, None)  # as `updated` takes it
+        self.sales: Sales | None = None  # for a forecast, if the terms have changed since
         self._listed_on: tuple[int, int] | None = None  # the days between which a full list ended
 
     def copy(self) -> "Ledger":

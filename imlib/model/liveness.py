@@ -6,7 +6,8 @@ are so few redemptions since? If it is unlikely, the silence does not count yet.
 impossible, and nothing new has come, the list is dead.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from imlib.model.response import Asked, Response
 _DEAD = 1e-4
 _UNLIKELY = 0.02
 _SHAPE_ERROR = 0.85  # a true delay may bring only this share of what the fitted shapes expect
+_LEAST_KEPT = 0.75  # a list of paid orders loses the refunded, which in few shops are a quarter
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,21 @@ class Shortfall:
     is_dead: bool = False
 
 
-def shortfall_by(ledger: Ledger, day: int, has_shrunk: bool = False) -> Shortfall | None:
+def shortfall_by(ledger: Ledger, day: int, kept: float = 1.0) -> Shortfall | None:
     """None if the redemptions in `ledger` may well be all there were up to `day`.
 
-    The new rows of a list that `has_shrunk` are no sign of life, since it may have lost others too.
+    `kept` is the share of the earlier ones that the latest list still has.
     """
     if not ledger.problem.has_delays:
         return _of_a_round_answered_at_once(ledger, day)
     clock = ledger.clock
     alive = clock.alive_by(day)
-    if has_shrunk or not clock.has_new_answers:
+    if kept < _LEAST_KEPT:
+        # It may have only the newer rows, or lack as many of those. The count tells which.
+        found = _counted(ledger, clock.trusted, day)
+        if found.seen < found.due * math.sqrt(kept):
+            return replace(found, is_dead=found.chance < _DEAD)
+    if not clock.has_new_answers:
         return _if_unlikely(_counted(ledger, min(clock.trusted, alive), day), may_be_dead=True)
     # The new rows vouch for the reports before them. Their own dates may show where they stop.
     silent = _if_unlikely(_counted(ledger, alive, day), may_be_dead=True) if alive < day else None
@@ -56,8 +63,7 @@ def shortfall_by(ledger: Ledger, day: int, has_shrunk: bool = False) -> Shortfal
 def _if_unlikely(found: Shortfall, may_be_dead: bool) -> Shortfall | None:
     if found.chance >= _UNLIKELY:
         return None
-    is_dead = may_be_dead and found.chance < _DEAD
-    return Shortfall(found.since, found.seen, found.due, found.chance, is_dead)
+    return replace(found, is_dead=may_be_dead and found.chance < _DEAD)
 
 
 def _counted(ledger: Ledger, since: int, day: int) -> Shortfall:

@@ -1,6 +1,6 @@
 """Checks tables of users against the graph."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from shlex import quote
 from typing import Any
@@ -17,6 +17,8 @@ from imlib.model.curves import CurvePoints
 from imlib.model.users import KnownUsers
 
 _MOST_COMPARED = 10_000
+# Of the ids that match. Lost zeros change about a tenth, and chance far fewer.
+_MOST_NEAR_MATCHES = 0.02
 _FEWEST_TIED = 0.02  # of the contacts. Fewer in the graph are chance matches of another kind of id
 
 
@@ -37,6 +39,7 @@ class UserLookup:
         self.barred: set[str] = set()  # by the tables so far
         self.admits_untied = False
         self._skips, self._is_stored = skip_unknown, is_stored
+        self._is_told_to_skip = skip_unknown
         self._a_user = "in the graph"
         if not self.users.graph.num_nodes:  # then other people than the contacts play no part
             self._skips, self._a_user = True, "among the contacts"
@@ -52,8 +55,12 @@ class UserLookup:
         self._note(*table.doubts)
         self.barred |= table.barred
         table = self._without_marks(self._with_first_rows(table))
-        if not table.kind.protects or self._is_stored:
+        if not table.kind.protects:
             return table
+        if self._is_stored:  # an amendment may have brought in those whom it names
+            others = self.users.also_meant_by(table.users).values()
+            new = sorted({other for own in others for other in own}.difference(table.users))
+            return table.extended(new, [table.name] * len(new))
         return self._with_lookalikes(self._with_other_spellings(table))
 
     def admit(self, contacts: UserTable, are_added: bool = False) -> None:
@@ -82,7 +89,7 @@ class UserLookup:
     def barred_nodes(self) -> Array:
         """Those whom any table so far says to leave alone, however it spells them."""
         users = sorted({*self.barred, *map(unmarked, self.barred)})
-        others = [other for own in self.users.spellings_of(users).values() for other in own]
+        others = [other for own in self.users.also_meant_by(users).values() for other in own]
         nodes = self.users.nodes_of([*users, *others])
         return np.unique(nodes[nodes >= 0])
 
@@ -147,7 +154,7 @@ class UserLookup:
                 "anyone else of this list, so it would protect nobody"
                 + self._advice(table, unknown)
             )
-        alike = self.users.graph.ids_like([table.users[row] for row in unknown])
+        alike = self.users.ids_like([table.users[row] for row in unknown])
         if new := sorted({other for own in alike.values() for other in own} - {*table.users}):
             written = next(user for user in alike if new[0] in alike[user])
             self._note(
@@ -159,12 +166,39 @@ class UserLookup:
     def _advice(self, table: UserTable, unknown: list[int]) -> str:
         """What may have kept these users from being found."""
         users = [table.users[row] for row in unknown[:_MOST_COMPARED]]
-        for user, alike in () if self._is_stored else self.users.graph.ids_like(users).items():
+        for user, alike in () if self._is_stored else self.users.ids_like(users).items():
             return f"; {quoted(user)} nearly matches {quoted(alike[0])}, but ids must match exactly"
         if table.other_titles and 2 * len(unknown) > len(table.users):
             titles = " or ".join(map(quoted, table.other_titles[:5]))
             return f"; if the graph's ids are in column {titles}, name it with --user-column"
         return ""
+
+    def check_kind_of_ids(
+        self, name: str, users: Sequence[str], among: str | None = None, is_strict: bool = True
+    ) -> None:
+        """Refuses a table that may list other people too, if its ids seem changed or foreign.
+
+        With `skip_unknown`, only one that `is_strict` is refused, and only for many near matches.
+        """
+        is_known = self.users.nodes_of(users) >= 0
+        if is_known.all() or (self._is_told_to_skip and not is_strict):
+            return
+        unknown = [users[row] for row in np.flatnonzero(~is_known)[:_MOST_COMPARED].tolist()]
+        alike, known = self.users.ids_like(unknown), int(is_known.sum())
+        listed = {*users} if alike else set()
+        near = [(user, own[0]) for user, own in alike.items() if not listed >= {*own}]
+        share_compared = len(unknown) / (len(users) - known)
+        if len(near) > _MOST_NEAR_MATCHES * known * share_compared * self._is_told_to_skip:
+            raise InputError(
+                f"{name}: user {quoted(near[0][0])} is not {among or self._a_user}, but nearly "
+                f"matches {quoted(near[0][1])}; in all, that holds for {counted(len(near), 'id')}. "
+                "Ids must match exactly, so export them as text, with their zeros and case"
+            )
+        if known < _FEWEST_TIED * min(len(users), len(self.users)) and not self._is_told_to_skip:
+            raise InputError(
+                f"{name}: only {known:,} of its {len(users):,} users are {among or self._a_user}; "
+                "is it another kind of id? If not, give --skip-unknown"
+            )
 
     def nodes(self, table: UserTable, what: str) -> Array:
         """Each user's node, or -1 if skipped. The table is `settled` already."""
@@ -182,6 +216,8 @@ class UserLookup:
                 )
             if table.guests:
                 raise InputError(f"{table.name}: no row has a user of the graph")
+        if unknown and self._skips and not table.kind.protects and not self._is_stored:
+            self.check_kind_of_ids(table.name, table.users, is_strict=table.kind.is_of_buyers)
         if table.guests:
             self._note(f"{table.name}: Skipped {counted(len(table.guests), 'row')} without a user.")
         if unknown and not self._skips:

@@ -36,6 +36,9 @@ _KNOTS = np.array([0, 0.025, 0.05, 0.1, 0.15, *np.arange(2, 11) / 10])
 _AS_BUILT_IN = 0.3  # the weight of the paper's own curves and α, where nothing is stated
 _DOUBT = 0.4  # on the log scale: a stated rate is off by over a factor of two one time in ten
 _USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _DOUBT, np.arange(1.6, 5, 0.25)
+# On the log scale, how far demand moves from a fit's season. A third more is then within the risk
+# of 1 %, even beside the luck of a small campaign, as `benchmarks/seasons.py` shows.
+_SEASONS = 0.18
 _TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}  # powers of the discount that a stated curve may be off by
 _SHARED_DOUBT = 0.6  # the correlation between two stated curves' errors
 # A rank-1 lattice, found component by component for the least error in its first 16 to 512 points.
@@ -101,6 +104,7 @@ class _Starts:
         self._draws = draws = problem.fit.draws if problem.fit else Draws()
         self._fitted = {fitted_name(name): own for name, own in draws.curves.items()}
         self.stated_curves: set[str] = set()
+        self._season, self._length = _seasons(problem), _period_in_fits(problem)
         stored, scores = problem.graph.facts.rule.alpha, problem.scores
         self._is_alpha_unstated = stored == 1 and stated.alpha is None
         factor = stated.alpha / stored if stored and stated.alpha is not None else 1.0
@@ -116,7 +120,8 @@ class _Starts:
             by_name = {**stated.points.by_name, DEFAULT: scores.points}
             self.assumed = replace(self.assumed, points=replace(stated.points, by_name=by_name))
             factor = float(self.influence.mean) if self.influence and draws.alpha else factor
-            rate, groups = scores.organic(problem.graph, problem.audience.customers, factor)
+            length = self._length if scores.is_fitted else 1.0
+            rate, groups = scores.organic(problem.graph, problem.audience.customers, factor, length)
             rate = rate if stated.organic is None else stated.organic
             self.assumed = replace(self.assumed, organic=rate, own_groups=groups)
         knots = {0.0, 1.0, *draws.knots}
@@ -146,7 +151,7 @@ class _Starts:
                 values = np.maximum.accumulate(np.minimum(values * scale, 1), axis=1)
             elif not self._draws.everyone:  # these curves include those who buy anyway
                 values = added(values, self.assumed.organic_rate * (self._draws.coupon_share or 1))
-            return self._drawn(values, wide)
+            return self._drawn(np.minimum(values * self._season[:, None], 1), wide)
         if not self._learns:
             return None
         if source in points.by_name or (source in SHAPES and problem.is_real):
@@ -186,13 +191,8 @@ class _Starts:
         problem, draws, assumed = self._problem, self._draws, self.assumed
         wide, levels = (_WIDE_RATES, np.ones(len(_WIDE_RATES))), _levels("organic")
         if draws.everyone and problem.stated.organic is None:
-            days = problem.fit and problem.fit.days
-            length = (
-                problem.calendar.period / days
-                if problem.calendar and problem.has_delays and days
-                else 1
-            )
-            rates, groups = _group_rates(draws, problem.users, length)
+            rates, groups = _group_rates(draws, problem.users, self._length)
+            rates = np.minimum(rates * self._season, MOST_ORGANIC)
             if assumed.organic is None:
                 return self._drawn(rates, wide), groups
             if problem.scores and problem.scores.is_fitted:
@@ -220,6 +220,20 @@ class _Starts:
             return Guesses.of(*_delays({stated: 1.0}), levels)
         own = _delays({stated * factor: weight for factor, weight in _OFF_BY.items()})
         return self._beside(own, _delays(wide), levels)
+
+
+def _seasons(problem: Problem) -> Array:
+    """For each world, its demand as a multiple of that in the fit's season."""
+    if not problem.fit or not problem.is_real or problem.fit.draws.is_of_this_season:
+        return np.ones(WORLDS)
+    deviations = np.vectorize(NormalDist().inv_cdf)(_levels("curves"))
+    return np.exp(_SEASONS * deviations - _SEASONS**2 / 2)
+
+
+def _period_in_fits(problem: Problem) -> float:
+    """The campaign's period, as a multiple of the one that was fitted."""
+    days = problem.fit and problem.fit.period(problem.terms.valid_days)
+    return problem.calendar.period / days if problem.calendar and problem.has_delays and days else 1
 
 
 def _delays(medians: dict[float, float]) -> Part:

@@ -153,6 +153,13 @@ class Problem:
         is_scored = (stages == 2) | np.array([name == DEFAULT for name in names])[own[positions]]
         return np.where(is_scored, self.scores.keenness(positions, amounts), 1)
 
+    def puts_off(self, positions: Array, stages: Array | int, amounts: Array) -> Array:
+        """Whether each offer to adopt goes to a user whose own score is no higher for it."""
+        if self.scores is None:
+            return np.zeros(len(positions), bool)
+        is_scored = self.scores.is_scored[positions] & (stages == 2)
+        return is_scored & (self.scores.keenness(positions, amounts) == 0)
+
     def chances_of(self, positions: Array, stages: Array | int, amounts: Array) -> Array:
         """The chance that each amount persuades that user, in that stage."""
         found = self._on_curves(2, positions, amounts)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import is_in, without
-from imlib.errors import InputError, counted, quoted
+from imlib.errors import InputError, counted, flag_of, quoted
 from imlib.graph.network import Graph
+from imlib.inputs.scores import refuse_what_are_no_scores
 from imlib.model.assumptions import Assumptions
 from imlib.model.curves import DEFAULT, SHAPES, CurvePoints
 from imlib.model.fit import stored_form
@@ -38,11 +39,20 @@ def resolved(
 ) -> Problem:
     """Without `has_agents`, the accessible users are those who get an offer, whatever they said."""
     lookup = UserLookup(graph, skip_unknown)
+    request.terms.refuse_a_delay_beyond_expiry()
+    if request.scores:
+        refuse_what_are_no_scores(request.scores, request.organic)
+    if request.alpha is None and lookup.users.graph.states_alpha:
+        request = replace(request, alpha=lookup.users.graph.facts.rule.alpha)
     if not lookup.users.graph.num_nodes:
         if not request.terms.direct and request.terms.price:
             raise InputError("--no-direct does not apply without a GRAPH, as there are no friends")
-        if request.split is not None:
-            raise InputError("--split does not apply without a GRAPH, as there are no agents")
+        refuse_terms_for_agents(
+            split=request.split is not None,
+            agent_reward=request.terms.agent_reward,
+            agent_curves=request.agent_curves.users,
+            introduce_rate=request.introduce_rate < 1,
+        )
         request = replace(
             request,
             terms=replace(request.terms, direct=True, defaults=request.terms.defaults | {"direct"}),
@@ -54,11 +64,19 @@ def resolved(
         or not lookup.users.graph.num_nodes
     ):
         lookup.admit(contacts)
+    if request.scores:
+        lookup.check_kind_of_ids(request.scores.name, request.scores.users)
     so_far = UsersSoFar()
     if not has_agents:
         nodes = lookup.users.nodes_of(contacts.users)
         so_far = UsersSoFar(offered=lookup.users.ids_of(nodes[nodes >= 0]))
     return _resolved(replace(request, accessible=contacts), lookup, so_far, has_agents)
+
+
+def refuse_terms_for_agents(**are_given: object) -> None:
+    """For a campaign that has no graph."""
+    for name in (name for name, is_given in are_given.items() if is_given):
+        raise InputError(f"{flag_of(name)} does not apply without a GRAPH, as there are no agents")
 
 
 def restored(graph: Graph, arguments: Mapping[str, Any], so_far: UsersSoFar) -> Problem:
@@ -103,7 +121,9 @@ def _resolved(
         {user: own[user] for user in around.ids if user in own} if own else {}
         for own in (curves, agent_curves)
     ]
-    scores = Scores.of(request.scores, users, around.nodes) if request.scores else None
+    pricing, scores = Pricing.of(terms), None
+    if request.scores:
+        scores = Scores.of(request.scores, users, around.nodes, pricing.levels(100))
     offered = around.ids
     if has_agents and near[0]:
         offered = [around.ids[position] for position in around.accessible.tolist()]
@@ -120,7 +140,7 @@ def _resolved(
         budget=request.budget,
         split=request.split,
         terms=terms,
-        pricing=Pricing.of(terms),
+        pricing=pricing,
         audience=audience,
         excluded=excluded,
         neighbourhood=around,

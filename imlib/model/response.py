@@ -57,9 +57,8 @@ class Response:
         now = self.problem.chances_of(asked.positions, asked.stages, asked.amounts)
         if not asked.refused.any():
             return now
-        return after_refusal(
-            now, self.problem.chances_of(asked.positions, asked.stages, asked.refused)
-        )
+        before = self.problem.chances_of(asked.positions, asked.stages, asked.refused)
+        return after_refusal(now, np.minimum(before, now))  # a user's own scores may fall
 
     def organic_rates(self, asked: Asked, belief: Belief | None = None) -> Array:
         """The mean chance that each offer goes to someone who buys anyway, within the period."""
@@ -95,7 +94,7 @@ class Response:
             np.minimum(between_knots(belief.knots, curves, each / FULL) * keenness, 1)
             for each in (asked.amounts, asked.refused)
         )
-        return after_refusal(now, before)
+        return after_refusal(now, np.minimum(before, now))
 
     def _persuading_by_world(self, asked: Asked, belief: Belief) -> Array:
         segments = belief.segments[asked.stages, asked.positions]

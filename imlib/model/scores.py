@@ -10,6 +10,7 @@ from imlib.compiled import inline, kernel, leaf_kernel
 from imlib.errors import InputError, quoted
 from imlib.graph.network import Graph
 from imlib.inputs.score_table import ScoreTable
+from imlib.model.belief import between_knots
 from imlib.model.chances import Groups
 from imlib.model.money import FULL
 from imlib.model.unprompted import less_word_of_mouth
@@ -21,21 +22,26 @@ _GROUP_STEP = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """`curves` has a row for each position of the neighbourhood, and a column for each knot."""
+    """`curves` has a row for each position of the neighbourhood, and a column for each knot.
+
+    It is below 0 where a discount would put its user off.
+    """
 
     table: ScoreTable | None  # None in a copy that travels to the executors
     knots: Array  # discounts, from 0
     curves: Array
     typical: Array  # the curve of a user who has no score
     is_scored: Array  # by position
-    is_put_off: Array  # by position: whether every offer would make them less likely to buy
+    is_put_off: (
+        Array  # by position: whether no discount of the menu would make them likelier to buy
+    )
     anyway: Array  # by node, the chance of buying with no offer
     is_fitted: bool
-    _organic: dict[float, tuple[float, Groups]] = field(default_factory=dict)
+    _organic: dict[tuple[float, float], tuple[float, Groups]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, table: ScoreTable, users: KnownUsers, near: Array) -> "Scores":
-        """`near` holds the nodes of the neighbourhood.
+    def of(cls, table: ScoreTable, users: KnownUsers, near: Array, menu: Array) -> "Scores":
+        """`near` holds the nodes of the neighbourhood, and `menu` the discounts in millionths.
 
         Other users' scores count only as organic.
         """
@@ -50,19 +56,20 @@ class Scores:
         chances, nodes = chances[order], nodes[order]
         none = chances[:, :1]
         added = (chances - none) / np.maximum(1 - none, 1e-12)
-        own = np.maximum.accumulate(np.maximum(added, 0), axis=1)
-        typical = own.mean(axis=0)
+        typical = np.maximum.accumulate(np.maximum(added, 0).mean(axis=0))
         rows = nodes.searchsorted(near).clip(max=len(nodes) - 1)
         is_scored = nodes[rows] == near
         anyway = np.full(len(users), none.mean())
         anyway[nodes] = none[:, 0]
+        curves = np.where(is_scored[:, None], added[rows], typical)
+        can_be_won = (between_knots(table.discounts, curves, menu / FULL) > 0).any(axis=1)
         return cls(
             table=table,
             knots=table.discounts,
-            curves=np.where(is_scored[:, None], own[rows], typical),
+            curves=curves,
             typical=typical,
             is_scored=is_scored,
-            is_put_off=is_scored & (added[:, 1:].max(axis=1) < 0)[rows],
+            is_put_off=is_scored & ~can_be_won,
             anyway=anyway,
             is_fitted=table.is_fitted,
         )
@@ -87,16 +94,21 @@ class Scores:
         own = self.knots, self.curves, self.typical
         return _scaled(*own, positions, amounts, table, rows, is_scored)
 
-    def organic(self, graph: Graph, customers: Array, influence: float) -> tuple[float, Groups]:
-        """The mean of the users' own organic rates, and how each stands to it."""
-        if influence not in self._organic:
-            buying = self.anyway.copy()
+    def organic(
+        self, graph: Graph, customers: Array, influence: float, length: float
+    ) -> tuple[float, Groups]:
+        """The mean of the users' own organic rates, and how each stands to it.
+
+        `length` is the campaign's period, as a multiple of the scores' own.
+        """
+        if (influence, length) not in self._organic:
+            buying = self.anyway.copy() if length == 1 else 1 - (1 - self.anyway) ** length
             buying[customers] = 0
             rates = less_word_of_mouth(buying, graph, influence) if influence else buying
             rates[customers] = 0
             mean = float(rates.sum()) / max(1, len(rates) - len(customers))
-            self._organic[influence] = round(mean, 12), _grouped(rates / (mean or 1))
-        return self._organic[influence]
+            self._organic[influence, length] = round(mean, 12), _grouped(rates / (mean or 1))
+        return self._organic[influence, length]
 
 
 @inline
@@ -112,7 +124,9 @@ def _between(knots: Array, amount: Any) -> tuple[int, float]:
 def _beside_typical(curves: Array, typical: Array, user: Any, right: int, part: float) -> float:
     usual = typical[right - 1] * (1 - part) + typical[right] * part
     own = curves[user, right - 1] * (1 - part) + curves[user, right] * part
-    return own / usual if usual > 0 else 1.0
+    if own <= 0:
+        return 0.0
+    return own / usual
 
 
 @leaf_kernel

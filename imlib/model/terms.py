@@ -13,6 +13,8 @@ from imlib.errors import InputError, check_date, check_number, check_whole, flag
 
 CHARGES = ("offered", "redeemed")
 
+LATEST_MEDIAN = 0.9  # of a redemption's delay, as a share of the time that a coupon works
+
 _MOST_MONEY = 1e12
 _MOST_RISK = 0.5
 _MOST_HELD_OUT = 0.9
@@ -163,6 +165,14 @@ class Terms:
             raise InputError("--amounts does not apply without --price")
         if self.amounts is not None and self.discounts is not None:
             raise InputError("--amounts does not apply with --discounts; give one menu")
+
+    def refuse_a_delay_beyond_expiry(self) -> None:
+        if (self.redeem_days or 0) > LATEST_MEDIAN * self.valid_days:
+            raise InputError(
+                f"--redeem-days {self.redeem_days:g} does not fit coupons that work for "
+                f"{self.valid_days} days: it is the median of those that are used in time, and at "
+                f"most {LATEST_MEDIAN * self.valid_days:g}. Lower it, or raise --valid-days"
+            )
 
     def without(self, names: Iterable[str]) -> "Terms":
         """These terms, with some of them turned off."""

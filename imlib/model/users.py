@@ -4,12 +4,13 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, repeat
+from itertools import chain, count, repeat
 
 import numpy as np
+import pyarrow as pa
 
 from imlib.arrays import Array, Ragged
-from imlib.graph.network import Graph
+from imlib.graph.network import Graph, near_matches
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class KnownUsers:
 
     def held(self, until: Mapping[str, int]) -> tuple[Array, Array]:
         """The ascending nodes of these users in any spelling, and the latest day of each."""
-        others = self.spellings_of([*until])
+        others = self.also_meant_by([*until])
         pairs = [*until.items(), *((o, until[user]) for user in others for o in others[user])]
         nodes = self.nodes_of([user for user, _ in pairs])
         latest = np.array([day for _, day in pairs], np.int64)
@@ -52,12 +53,27 @@ class KnownUsers:
         distinct, firsts = np.unique(nodes[order], return_index=True)
         return distinct, latest[order][firsts]
 
+    def ids_like(self, users: Sequence[str]) -> dict[str, list[str]]:
+        """For those users who have any, the known ids that they nearly match, or are."""
+        if not users:
+            return {}
+        outside = pa.array([u.encode(errors="replace") for u in self.outsiders], pa.large_string())
+        return near_matches(users, chain(self.graph.ids_by_shard(), [outside]))
+
+    def also_meant_by(self, users: Sequence[str]) -> dict[str, list[str]]:
+        """Whom else a list protects that names these users. Every such list goes by this rule.
+
+        An id covers its other spellings. One that is not known covers all that it nearly matches.
+        """
+        unknown = [users[row] for row in np.flatnonzero(self.nodes_of(users) < 0).tolist()]
+        return self.spellings_of(users) | self.ids_like(unknown)
+
     def spellings_of(self, users: Sequence[str]) -> dict[str, list[str]]:
         """For those users who have any, the other known ids that differ only in case or form."""
         lettered = [user for user in users if not (user.isascii() and user.isdigit())]
         if not lettered:
             return {}
-        near, outside = self.graph.ids_like(lettered), dict[str, list[str]]()
+        near, outside = near_matches(lettered, self.graph.ids_by_shard()), dict[str, list[str]]()
         for other in self.outsiders:
             outside.setdefault(caseless(other), []).append(other)
         found = {}

@@ -32,6 +32,8 @@ def own_list(problem: Problem, table: UserTable) -> Policy:
         if not problem.pricing.permits(np.array([amount]))[0]:
             raise InputError(f"{line}: the offer {problem.pricing.breach}")
         offers[position] = amount
+    if not offers:
+        raise InputError(f"{table.name}: the list has no offer that could be sent")
     positions, amounts = (np.array([*each], np.int64) for each in (offers, offers.values()))
     return Policy(
         OWN_LIST,

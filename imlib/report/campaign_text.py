@@ -3,7 +3,7 @@
 from rich.console import Console
 
 from imlib.campaign.listing import EndedOffer, PricedOffer
-from imlib.campaign.measuring import Measurement
+from imlib.campaign.measuring import Arm, Measurement
 from imlib.campaign.standing import Amendment, Plan, Standing, Status
 from imlib.errors import counted, flag_of
 from imlib.report import narrative
@@ -74,11 +74,14 @@ def show_standing(console: Console, result: Standing, most: int = MOST_SHOWN) ->
 
 def _show_money(console: Console, result: Standing) -> None:
     shown = money if result.price else amount
-    spent, reserved, remaining = map(shown, (result.spent, result.reserved, result.remaining))
+    reserved, remaining = shown(result.reserved), shown(result.remaining)
+    spent = f"Spent {shown(result.spent - result.sending)}"
+    if result.sending:
+        spent += f", and {shown(result.sending)} more to send the open offers"
     if result.overspend_risk and result.remaining < 0 and not result.overspent:
-        say(console, f"Spent {spent}. The open offers would cost {reserved} if all were used.")
+        say(console, f"{spent}. The open offers would cost {reserved} if all were used.")
     else:
-        say(console, f"Spent {spent}, reserved for open offers {reserved}, remaining {remaining}.")
+        say(console, f"{spent}, reserved for open offers {reserved}, remaining {remaining}.")
     if result.exposed or result.pending or (result.overspend_risk and result.round):
         say(console, narrative.budget_safety(result))
 
@@ -195,6 +198,17 @@ def show_amendment(console: Console, result: Amendment) -> None:
         _show_figures(console, "Forecast", cases)
 
 
+def _show_arms(console: Console, arms: list[Arm]) -> None:
+    rows = [
+        (
+            *(each.arm, f"{each.adopters:,} of {each.users:,}", roughly(each.incremental.mean)),
+            f"{roughly(each.incremental.low)} to {roughly(each.incremental.high)}",
+        )
+        for each in arms
+    ]
+    show_table(console, ["Against the control", "bought", "extra buyers", "95% interval"], rows)
+
+
 def show_measurement(console: Console, result: Measurement) -> None:
     say(console, narrative.measured(result), "bold")
     if direct := result.direct:
@@ -213,6 +227,8 @@ def show_measurement(console: Console, result: Measurement) -> None:
     ]
     header = ["What happened", "buyers", "spent", "with a coupon", "withheld from"]
     show_table(console, header, rows)
+    if result.arms and len(result.arms) > 1:
+        _show_arms(console, result.arms)
     if result.incremental:
         say(
             console,

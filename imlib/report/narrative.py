@@ -70,14 +70,14 @@ def _decision(result: Plan) -> str:
     if verdict is None or result.expected is None:
         return standing(result)
     if verdict.choice == RUN:
-        verb = "Go on with" if result.round > 1 or result.spent else "Run"
+        verb = "Go on with" if result.has_begun else "Run"
         brings = _brings(result, result, result.expected.spent)
         return f"{verb} this campaign: it should bring {brings}."
     if verdict.choice == COUPON and verdict.coupon:
         what = "a plain coupon" if verdict.coupon.policy == "coupon" else "a simple list"
         brings = _brings(result, verdict.coupon, verdict.coupon.spent)
         return f"Send {what} instead: {_described(verdict.coupon)} should bring {brings}."
-    if result.round and result.spent:
+    if result.has_begun:
         return "Stop here: more offers would not earn what they cost."
     if verdict.measure == "profit":
         return "Do nothing: neither this campaign nor a plain coupon would earn what it costs."
@@ -97,7 +97,7 @@ def _test(result: Plan, verdict: Verdict) -> str:
 def lead(result: Plan) -> str | None:
     """What follows the headline: a pilot's terms, or how wrong the assumptions may be."""
     verdict = result.verdict
-    if verdict and verdict.advantage and not verdict.coupon and (result.round > 1 or result.spent):
+    if verdict and verdict.advantage and not verdict.coupon and result.has_begun:
         return _going_on(result, verdict, verdict.advantage)
     if verdict and not result.price:
         return " ".join(filter(None, [break_even(verdict), "For a real campaign, give --price."]))
@@ -131,7 +131,7 @@ def _going_on(result: Plan, verdict: Verdict, gap: Spread) -> str:
 def standing(result: Standing) -> str:
     if result.done and not result.round:
         return "Make no offers: nothing here can be gained with this budget."
-    so_far = f"{money(result.spent)} spent and {counted(result.adopters, 'known buyer')}"
+    so_far = f"{money(result.spent - result.sending)} spent and {counted(result.adopters, 'known buyer')}"
     if result.done and result.next_date:
         return f"All rounds are out, with {so_far}. Coupons work until {result.next_date}."
     if result.done:
@@ -194,7 +194,7 @@ def _against_the_simple_plan(result: Plan) -> list[str]:
         return ["The network adds nothing here: this is the best simple plan itself."] * (
             result.policy == DEFAULT_POLICY
         )
-    if verdict.coupon is None and (result.round > 1 or result.spent):
+    if verdict.coupon is None and result.has_begun:
         return []
     if verdict.coupon is None:
         why = "pays for itself" if verdict.measure == "profit" else "can win anyone"

@@ -110,7 +110,10 @@ def _weeks(result: Plan) -> list[tuple[Week, Week | None, Week | None]]:
 def _uses_of_money(result: Plan) -> dict[str, float]:
     """The last is what stays unspent."""
     if result.expected is None or result.verdict is None:
-        uses = {"Spent": result.spent, "Reserved for open offers": result.reserved}
+        uses = {
+            "Spent": result.spent - result.sending,
+            "Reserved for open offers": result.reserved + result.sending,
+        }
         return uses | {"Left": result.remaining}
     spent, recruiting = result.expected.spent, result.expected.recruiting
     uses = {"Recruiting agents": recruiting, "Coupons": spent - recruiting}
@@ -128,10 +131,10 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
     }
     if result.caused:
         drawn["outcomes"] = charts.outcomes(result.caused, narrative.judged(result, measure), unit)
-    if result.calendar and (result.expected_weeks or result.spent):
+    if result.calendar and (result.expected_weeks or result.has_begun):
         expected, actual = (
             result.expected_weeks or [],
-            result.calendar.weeks if result.spent else [],
+            result.calendar.weeks if result.has_begun else [],
         )
         for name, label in (("spent", "spending"), ("buyers", "buyers with a coupon")):
             values = (
@@ -143,7 +146,7 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
         and result.verdict.advantage
         and result.incremental
         and result.round <= 1
-        and not result.spent
+        and not result.has_begun
     ):
         coupon, own = result.verdict.coupon, point(result)
         if coupon and result.policy == coupon.policy:  # then the campaign is the simple plan

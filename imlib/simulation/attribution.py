@@ -13,6 +13,7 @@ from imlib.graph.influence import arcs_from
 from imlib.model.learning import depths_from
 from imlib.model.ledger import Ledger
 from imlib.model.response import Asked, Response
+from imlib.simulation.outcomes import Repricing
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Credit:
     organic_rate: float  # of those still to come, once the uncredited adopters are taken off
     spreading: Array  # the nodes of the adopters whose cascades go on
     unprompted: Array  # for each of them, the chance that the campaign was not the cause
+    repricing: Repricing
 
 
 def credit_so_far(ledger: Ledger) -> Credit:
@@ -36,7 +38,20 @@ def credit_so_far(ledger: Ledger) -> Credit:
     caused = np.array([shares[is_watched].sum(), (shares * weights)[is_watched].sum()])
     has_reports = len(ledger.reported.everyone) or ledger.seen_through
     rate = min(rate, to_come) if has_reports else rate
-    return Credit(caused, rate, adopters[~is_watched], 1 - shares[~is_watched])
+    return Credit(
+        caused, rate, adopters[~is_watched], 1 - shares[~is_watched], _repricing(ledger, shares)
+    )
+
+
+def _repricing(ledger: Ledger, shares: Array) -> Repricing:
+    if ledger.sales is None:
+        return Repricing()
+    (revenues, margins), values = ledger.sales, ledger.problem.audience.values
+    today = values.weights_of(ledger.adopters) * values.unit
+    earned = revenues * margins - today * (ledger.problem.terms.margin or 0)
+    return Repricing(
+        *map(float, ((revenues - today).sum(), shares @ (revenues - today), shares @ earned))
+    )
 
 
 def _shares(ledger: Ledger, adopters: Array) -> Array:

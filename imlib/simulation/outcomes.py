@@ -78,6 +78,14 @@ class Outcomes:
         return Sample(self.tallies.spent, self.tallies.spent, controls=self.controls)
 
 
+class Repricing(NamedTuple):
+    """What the known buyers brought on the terms of their time, beyond their worth on today's."""
+
+    revenue: float = 0.0
+    caused: float = 0.0  # the part of it that is credited to the campaign
+    earned: float = 0.0  # the same for the margin on that part
+
+
 @dataclass(frozen=True)
 class Valuation:
     """Turns outcomes into adopters, revenue and profit."""
@@ -85,6 +93,7 @@ class Valuation:
     audience: Audience
     terms: Terms
     users: int
+    repricing: Repricing = field(default_factory=Repricing)
 
     @classmethod
     def of(cls, problem: Problem) -> "Valuation":
@@ -95,21 +104,25 @@ class Valuation:
         """What a plan maximizes."""
         return "profit" if self.terms.margin else self.audience.measure
 
-    def _revenue(self, outcomes: Outcomes, rows: Array) -> Sample:
-        return outcomes.sample(rows, WEIGHT).times(self.audience.values.unit)
+    def _revenue(self, outcomes: Outcomes, rows: Array, repricing: float) -> Sample:
+        return outcomes.sample(rows, WEIGHT).times(self.audience.values.unit).plus(repricing)
+
+    def _in_its_measure(self, outcomes: Outcomes, rows: Array, repricing: float) -> Sample:
+        if self.audience.values.are_even:
+            return outcomes.sample(rows, ADOPTERS)
+        return self._revenue(outcomes, rows, repricing)
 
     def total(self, outcomes: Outcomes) -> Sample:
         """In the audience's measure, organic adopters included."""
-        if self.audience.values.are_even:
-            return outcomes.sample(outcomes.totals, ADOPTERS)
-        return self._revenue(outcomes, outcomes.totals)
+        return self._in_its_measure(outcomes, outcomes.totals, self.repricing.revenue)
 
     def caused(self, outcomes: Outcomes) -> Sample:
-        return self.total(replace(outcomes, totals=outcomes.caused))
+        return self._in_its_measure(outcomes, outcomes.caused, self.repricing.caused)
 
     def profit(self, outcomes: Outcomes) -> Sample:
         spent = outcomes.spent.times((self.terms.price or 1) / FULL)
-        earned = self._revenue(outcomes, outcomes.caused).times(self.terms.margin or 0)
+        earned = self._revenue(outcomes, outcomes.caused, 0).times(self.terms.margin or 0)
+        earned = earned.plus(self.repricing.earned)
         return replace(
             earned, values=earned.values - spent.values, steadied=earned.steadied - spent.steadied
         )
@@ -118,8 +131,10 @@ class Valuation:
         """In `measure`, against doing nothing."""
         return self.profit(outcomes) if self.terms.margin else self.caused(outcomes)
 
-    def _in_money(self, outcomes: Outcomes, rows: Array) -> Spread | None:
-        return self._revenue(outcomes, rows).spread(0) if self.audience.is_valued else None
+    def _in_money(self, outcomes: Outcomes, rows: Array, repricing: float) -> Spread | None:
+        if not self.audience.is_valued:
+            return None
+        return self._revenue(outcomes, rows, repricing).spread(0)
 
     def returns(self, outcomes: Outcomes) -> Returns:
         totals, caused = outcomes.totals, outcomes.caused
@@ -127,8 +142,10 @@ class Valuation:
         profit = self.profit(outcomes) if self.terms.margin else None
         return Returns(
             spread=outcomes.sample(totals, ADOPTERS).spread(0, self.users),
-            revenue=self._in_money(outcomes, totals),
-            incremental=replace(incremental, revenue=self._in_money(outcomes, caused)),
+            revenue=self._in_money(outcomes, totals, self.repricing.revenue),
+            incremental=replace(
+                incremental, revenue=self._in_money(outcomes, caused, self.repricing.caused)
+            ),
             profit=None if profit is None else profit.spread(),
             chance_of_loss=None if profit is None else chance_of_loss(profit.values, self.terms),
         )

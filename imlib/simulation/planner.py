@@ -1,7 +1,6 @@
 """A problem, a policy and the options that they run under, checked once."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from imlib.model.events import Ended, Event, Waited
 from imlib.model.history import History, history_of
 from imlib.model.issuing import Coins, as_round, with_chances
 from imlib.model.ledger import Ledger
-from imlib.model.offers import Decision
+from imlib.model.offers import Batch, Decision
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
@@ -83,7 +82,11 @@ class Planner:
     def decide(self, ledger: Ledger, history: History) -> Decision:
         if ledger.overspent or history.rounds_in_period <= 0:
             return Decision()
-        decide = partial(self._decided, history)
+
+        def decide() -> Decision:
+            decision = self._decided(history)
+            return decision if self.policy.is_own else _putting_nobody_off(self.problem, decision)
+
         if not ledger.is_fresh or self.policy.is_own or len(ledger.held.users):
             return decide()
         # A campaign and its forecast have the same first round.
@@ -141,6 +144,16 @@ class Planner:
         if may_bring_agents or history.missing:
             return until
         return None if self.decide(ledger, history_of(ledger, has_waited=True)).is_empty else until
+
+
+def _putting_nobody_off(problem: Problem, decision: Decision) -> Decision:
+    """Some policies give one discount to all, or take it that no curve falls."""
+
+    def kept(batch: Batch) -> Batch:
+        amounts = batch.amounts * ~problem.puts_off(batch.positions, batch.stage, batch.amounts)
+        return Batch.of_allocation(batch.stage, batch.positions, amounts, batch.gains)
+
+    return replace(decision, batches=[*map(kept, decision.batches)]) if problem.scores else decision
 
 
 def rounds_of(policy: Policy) -> int:

@@ -32,8 +32,8 @@ class Simulation:
     def __init__(self, planner: Planner, ledger: Ledger, truth: Truth = AS_ASSUMED) -> None:
         problem = planner.problem
         self.planner, self.start, self._truth = planner, ledger.copy(), truth
-        self.valuation = Valuation.of(problem)
         self._credit = credit_so_far(ledger)
+        self.valuation = replace(Valuation.of(problem), repricing=self._credit.repricing)
         self._worlds = Worlds(ledger, planner.oracle.seed, truth, self._credit)
         self._prepare()
         self.fixed = self._as_fixed()

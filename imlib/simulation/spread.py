@@ -1,14 +1,14 @@
 """A mean with its sampling error and the range of single outcomes, from simulated runs."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.records import OPTIONAL, Z95, Interval, Names, Shown, part_of
+from imlib.records import OPTIONAL, Z95, Interval, Names, Shown, part_of, student_95
 
 _MOST_LEVERAGE = 2  # times the variance of a plain mean. Slopes that add more are too many
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
@@ -94,6 +94,9 @@ class Sample:
         scaled = self.values * factor, self.steadied * factor, self.variance * factor**2
         return Sample(*scaled, self.controls, self.control_error)
 
+    def plus(self, shift: float) -> "Sample":
+        return replace(self, values=self.values + shift, steadied=self.steadied + shift)
+
     @cached_property
     def _settled(self) -> "_Settled":
         return _controlled(self.steadied, self.controls, self.control_error)
@@ -148,11 +151,3 @@ def half_width_of(results: Array) -> float:
     if len(results) < 2:
         return math.inf
     return student_95(len(results) - 1) * float(results.std(ddof=1)) / math.sqrt(len(results))
-
-
-def student_95(freedom: float) -> float:
-    """Student's two-sided 95 % point, by Fisher's expansion; within 0.2 % from 3 degrees on."""
-    if freedom < 3:
-        return 12.706 if freedom < 2 else 4.303
-    terms = (Z95, 2.37227, 2.82250, 2.55585, 1.58953)
-    return sum(term / freedom**power for power, term in enumerate(terms))

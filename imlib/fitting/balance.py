@@ -1,0 +1,116 @@
+"""Refuses a trial in which the arms' shares differ by a column that its design does not name.
+
+Such a column is a stratum, a cluster or something that was recorded afterwards, and only the user
+knows which. Pearson's statistic finds the candidates quickly. Its tail is too light where values
+are rare, so dealing the arms again within the strata has the last word.
+"""
+
+from collections.abc import Iterator, Sequence
+from shlex import quote
+
+import numpy as np
+import pyarrow as pa
+from scipy.special import chdtrc
+
+from imlib.arrays import Array
+from imlib.errors import InputError, quoted
+from imlib.fitting.design import Design, bands_of, codes_of
+from imlib.inputs.trial_columns import TrialColumns
+
+_FALSE_ALARMS = 0.005  # the share of honest trials that are asked about, over all their columns
+_MOST_DEALS, _FEWEST_DEALS = 2000, 20
+_MOST_DEALT = 10_000_000  # units in all deals together, which take about a second
+
+
+def refuse_imbalance(design: Design, tables: Sequence[TrialColumns]) -> None:
+    units = design.take(design.firsts)
+    tests = [
+        (table, title, groups, units.arms == arm)
+        for table in tables
+        for title, cells in table.others.items()
+        for groups in _groupings(cells, design)
+        for arm in _arms_to_test(units.arms)
+    ]
+    chances = [_chance_by_pearson(groups, is_in, units) for *_, groups, is_in in tests]
+    for number in np.argsort(chances, kind="stable").tolist():
+        table, title, groups, is_in = tests[number]
+        if chances[number] * len(tests) < _FALSE_ALARMS and not _recurs(groups, is_in, units):
+            cells = table.others[title].take(design.firsts)
+            raise InputError(_question(table, title, cells, groups, is_in))
+
+
+def _arms_to_test(arms: Array) -> list[int]:
+    """Of two arms, one tells all."""
+    present = np.unique(arms).tolist()
+    return present if len(present) > 2 else present[1:]
+
+
+def _groupings(cells: pa.Array, design: Design) -> Iterator[Array]:
+    """Each unit's group: by its value, and by its band where that differs.
+
+    Clusters may differ in their members by luck, so only what holds for a whole one is judged.
+    """
+    codes = codes_of(cells)
+    if (codes == codes[design.firsts][design.units]).all():
+        yield codes[design.firsts]
+        bands = bands_of(cells)
+        if bands is not None and bands.max() < codes.max():
+            yield bands[design.firsts]
+
+
+def _pearson(groups: Array, is_in: Array, shares: Array) -> tuple[float, int]:
+    """The statistic, and the number of groups in it. A group of one unit shows nothing."""
+    variances = np.bincount(groups, shares * (1 - shares))
+    counts = (np.bincount(groups) > 1) & (variances > 0)
+    excess = np.bincount(groups, is_in - shares)
+    return float((excess[counts] ** 2 / variances[counts]).sum()), int(counts.sum())
+
+
+def _chance_by_pearson(groups: Array, is_in: Array, units: Design) -> float:
+    statistic, count = _pearson(groups, is_in, units.means(is_in))
+    return float(chdtrc(max(1, count - 1), statistic))
+
+
+def _recurs(groups: Array, is_in: Array, units: Design) -> bool:
+    """Whether any new deal within the strata is as uneven."""
+    shares, random = units.means(is_in), np.random.default_rng(0)
+    order = np.lexsort((is_in, groups, units.strata))  # so the order of the rows does not matter
+    groups, is_in, shares, strata = (each[order] for each in (groups, is_in, shares, units.strata))
+    least = _pearson(groups, is_in, shares)[0] * (1 - 1e-9)
+    for _ in range(int(np.clip(_MOST_DEALT // len(groups), _FEWEST_DEALS, _MOST_DEALS))):
+        dealt = is_in[np.argsort(strata + random.random(len(strata)))]
+        if _pearson(groups, dealt, shares)[0] >= least:
+            return True
+    return False
+
+
+def _question(table: TrialColumns, title: str, cells: pa.Array, groups: Array, is_in: Array) -> str:
+    sizes, inside = np.bincount(groups), np.bincount(groups, is_in)
+    excess = (inside - sizes * is_in.mean()) / np.sqrt(np.maximum(sizes, 1))
+
+    def example(group: int) -> str:
+        own = sorted({*cells.filter(groups == group).to_pylist()})
+        value = quoted(own[0], 30) if own[0] else "empty"
+        share = f"{inside[group]:,.0f} of {sizes[group]:,}"
+        return f"{share} where it is {value}" + " or near that" * (len(own) > 1)
+
+    def flag(role: str) -> str:
+        return f"--column {quote(f'{table.argument}:{role}={title}')}"
+
+    ways = {
+        "whole ones were assigned": flag("cluster"),
+        "chance dealt the arms within each value": flag("stratum"),
+        "it was recorded afterwards, or only names the arm": (
+            f"--ignore {quote(f'{table.argument}:{title}')}"
+        ),
+    }
+    fixes_the_arm = ((inside == 0) | (inside == sizes)).all()
+    del ways["chance dealt the arms within each value" if fixes_the_arm else next(iter(ways))]
+    joining = " A table has one stratum, so join the two columns." * (table.strata is not None)
+    return (
+        f"{table.name}: column {quoted(title)} "
+        f"{'fixes the arm' if fixes_the_arm else 'goes with the arm, beyond chance'}: one arm has "
+        f"{example(int(excess.argmax()))}, and {example(int(excess.argmin()))}. "
+        + " ".join(f"If {case}, give {way}." for case, way in ways.items())
+        + joining * (not fixes_the_arm)
+    )

@@ -1,0 +1,63 @@
+"""Refuses a feature that tells too well who bought, since it was then recorded after the offer.
+
+A model that saw it would forecast the past perfectly, and the future not at all. A feature that
+goes with the arm instead is found by `imlib.fitting.balance`.
+"""
+
+from shlex import quote
+
+import numpy as np
+from scipy.special import pdtr
+from scipy.stats import rankdata
+
+from imlib.arrays import Array
+from imlib.errors import InputError, quoted
+from imlib.inputs.features import Features
+
+_TOO_GOOD = 0.98  # the area under the ROC curve. Good models of buying have about 0.8
+_FEWEST = 10  # buyers and others, below which an area says nothing
+_SLIPS = 0.02  # the share of a leak's rows that may be wrong
+# An honest feature may make a rate so many times lower. With these two, `benchmarks/designs.py`
+# asks about fewer than one honest table in 50.
+_STRONGEST, _FALSE_ALARM = 10, 0.001
+_MANY_LACK_IT = 1 / 3
+
+
+def refuse_leaks(features: Features, rows: Array, has_offer: Array, bought: Array) -> None:
+    """`rows` are those of the past users. Each arm is also judged alone."""
+    arms = {"": has_offer | True, " with an offer": has_offer, " with no offer": ~has_offer}
+    for title, column in zip(features.titles, features.values[rows].T, strict=True):
+        # A gap may stand for either end, as the days since an order do for one who has none.
+        for end in (-np.inf, np.inf)[: 1 + bool(np.isnan(column).any())]:
+            values = np.where(np.isnan(column), end, column)
+            for arm, own in arms.items() if title not in features.known_before else ():
+                if sign := _sign_of_a_leak(values[own], bought[own]):
+                    raise InputError(
+                        f"{features.name}: column {quoted(title)} tells who bought{arm} {sign}. If "
+                        "it was recorded after the offers went out, leave it out with --ignore "
+                        f"{quote(f'features:{title}')}. If not, give --known-before {quote(title)}"
+                    )
+
+
+def _sign_of_a_leak(values: Array, bought: Array) -> str | None:
+    buyers, others = int(bought.sum()), int((~bought).sum())
+    if min(buyers, others) < _FEWEST:
+        return None
+    area = (rankdata(values)[bought].mean() - (buyers + 1) / 2) / others
+    if max(area, 1 - area) > _TOO_GOOD:
+        return "almost without fail"
+    for end in (values, -values):
+        if _is_nearly_free_of(end, bought, _MANY_LACK_IT * others):
+            return "too well: nearly all buyers have something that many others lack"
+        if _is_nearly_free_of(end, ~bought, _FEWEST):
+            return "too well: nearly all who have some of its values bought"
+    return None
+
+
+def _is_nearly_free_of(values: Array, is_meant: Array, fewest: float) -> bool:
+    """Whether the users below some value have next to none who are meant, beyond any honest tie."""
+    codes = np.unique(values, return_inverse=True)[1]
+    below, meant = np.bincount(codes).cumsum()[:-1], np.bincount(codes, is_meant).cumsum()[:-1]
+    if_alike = below * (is_meant.sum() - meant) / (len(values) - below)
+    is_clean = (below >= fewest) & (meant <= _SLIPS * np.minimum(if_alike, is_meant.sum()))
+    return bool((pdtr(meant[is_clean], if_alike[is_clean] / _STRONGEST) < _FALSE_ALARM).any())

@@ -1,0 +1,65 @@
+"""The columns of a trial's table that may show how its arms were dealt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from imlib.arrays import Array
+from imlib.errors import InputError, quoted
+from imlib.inputs.opened import Table
+from imlib.inputs.rows import Rows
+from imlib.inputs.table_titles import HARMLESS, plain_title
+
+# These only name a row or a person, even where a file that is sorted by arm numbers its rows.
+_NAMES = (HARMLESS - {"segment", "curve", "group", "value"}) | {"column1"}
+
+
+@dataclass(frozen=True)
+class TrialColumns:
+    """Cells as text, with a row for each user of the trial."""
+
+    name: str
+    argument: str
+    strata: pa.Array | None = None
+    clusters: pa.Array | None = None
+    others: Mapping[str, pa.Array] = field(default_factory=dict)  # by title
+
+    @classmethod
+    def of(cls, table: Table, batches: Sequence[Rows]) -> "TrialColumns":
+        sieve = table.parts[0].sieve
+        titles = [sieve.header[column] for column in sieve.undeclared]
+        for role in sieve.roles.keys() & {"time", "send_on"}:
+            if all(rows.is_filled(role).all() for rows in batches):  # a control may have no date
+                titles.append(sieve.header[sieve.roles[role]])
+
+        def of_role(role: str) -> pa.Array | None:
+            if role not in sieve.roles:
+                return None
+            for rows in batches:
+                rows.refuse_any(pa.array(~rows.is_filled(role)), role, "is empty")
+            return cells_under(batches, sieve.header[sieve.roles[role]])
+
+        others = {t: cells_under(batches, t) for t in titles if plain_title(t) not in _NAMES}
+        return cls(table.name, table.argument, of_role("stratum"), of_role("cluster"), others)
+
+    def take(self, rows: Array) -> "TrialColumns":
+        """A row of -1 gets empty cells."""
+        chosen = pa.array(rows, pa.int64(), rows < 0)
+
+        def taken(cells: pa.Array | None) -> pa.Array | None:
+            return None if cells is None else cells.take(chosen).fill_null("")
+
+        others = {title: taken(cells) for title, cells in self.others.items()}
+        return TrialColumns(
+            self.name, self.argument, taken(self.strata), taken(self.clusters), others
+        )
+
+
+def cells_under(batches: Sequence[Rows], title: str) -> pa.Array:
+    """A column of all batches. The parts of a folder may order their columns differently."""
+    for rows in (rows for rows in batches if title not in rows.titles.values()):
+        raise InputError(f"{rows.origin}: there is no column {quoted(title)}, as in other parts")
+    return pa.concat_arrays(
+        [pa.array([], pa.string()), *(rows.shown(rows.titled(title)) for rows in batches)]
+    )
