@@ -12,16 +12,18 @@ import hashlib
 import logging
 import os
 import re
+import signal
 import sys
 import threading
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
+from types import FrameType
 from typing import Any, TypeVar
 
 import numba
 from filelock import FileLock
-from numba.core import caching, event
+from numba.core import caching, event, registry
 
 from imlib.host import cache_folder
 
@@ -38,17 +40,10 @@ _one_thread = threading.RLock()
 
 def kernel(function: F, **options: bool) -> F:
     """Compile on first call, without the GIL, and keep the machine code for later runs."""
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if numba.config.DISABLE_JIT:
-        return dispatcher
-    dispatcher._cache = cache = _Cache(function)
-    load_or_compile = dispatcher.compile
-
-    def compile_alone(signature: Any) -> Any:
-        with _one_thread, cache.lock(), event.install_listener("numba:compile", _ANNOUNCER):
-            return load_or_compile(signature)
-
-    dispatcher.compile = compile_alone
+        return function
+    dispatcher: Any = _Kernel(function, {}, {"nopython": True, **_OPTIONS, **options})
+    dispatcher._cache = _Cache(function)
     KERNELS[f"{function.__module__}.{function.__name__}"] = dispatcher
     return dispatcher
 
@@ -71,6 +66,39 @@ def leaf(function: F) -> F:
 def inline(function: F) -> F:
     """A routine so small or so hot that it must be inlined."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    def compile(self, signature: Any) -> Any:
+        with _one_thread, self._cache.lock(), event.install_listener("numba:compile", _ANNOUNCER):
+            return super().compile(signature)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Run the kernel. The exception of a Ctrl-C meanwhile is raised once it has returned.
+
+        numba calls Python functions to compile a kernel and to convert its result, and does not
+        expect them to raise. A KeyboardInterrupt there is lost, or becomes a SystemError or a
+        crash. Only the first Ctrl-C is held back, so a second one can end a long compilation.
+        """
+        is_main = threading.current_thread() is threading.main_thread()  # no other runs handlers
+        if not is_main or not callable(handler := signal.getsignal(signal.SIGINT)):
+            return super().__call__(*arguments, **keywords)
+        held: list[BaseException] = []
+
+        def hold_back(number: int, frame: FrameType | None) -> None:
+            signal.signal(signal.SIGINT, handler)
+            try:
+                handler(number, frame)
+            except BaseException as error:
+                held.append(error)
+
+        signal.signal(signal.SIGINT, hold_back)
+        try:
+            return super().__call__(*arguments, **keywords)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+            if held:
+                raise held[0]
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]

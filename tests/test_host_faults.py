@@ -1,4 +1,4 @@
-"""Forks, a damaged cache and a standard output that fails."""
+"""Forks, Ctrl-C, a damaged cache and a standard output that fails."""
 
 import os
 import subprocess
@@ -15,6 +15,96 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     forked = pool.map(mean, ["1", "2"])
 assert forked == [mean("1"), mean("2")], forked
 """
+
+# Each kernel sends its own process a SIGINT, so the signal always arrives while it runs.
+INTERRUPTED = """
+import collections, signal, sys
+import numpy as np
+from numba import types
+from imlib import compiled
+from imlib.cli import jobs, main
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background ignores it
+send, SIGINT = types.ExternalFunction("raise", types.intc(types.intc)), int(signal.SIGINT)
+Pair = collections.namedtuple("Pair", "first second")
+
+@compiled.kernel
+def arrays():
+    send(SIGINT)
+    return np.zeros(2), np.ones(2)
+
+@compiled.kernel
+def named_arrays():
+    send(SIGINT)
+    return Pair(np.zeros(2), np.ones(2))
+
+@compiled.kernel
+def undisturbed():
+    return np.zeros(2), np.ones(2)
+
+def check_is_interrupted(call, *arguments):
+    try:
+        call(*arguments)
+    except KeyboardInterrupt:
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    else:
+        sys.exit("Ctrl-C was lost")
+
+main.imlib.command("work")(lambda: arrays())
+"""
+
+IN_THE_COMPILERS_CALLBACK = """
+def interrupt(frame, event, _):
+    if event == "call" and frame.f_code.co_name == "_raw_object_cache_notify":
+        sys.setprofile(None)
+        signal.raise_signal(SIGINT)
+sys.setprofile(interrupt)
+check_is_interrupted(undisturbed)
+assert undisturbed()[1].sum() == 2
+"""
+
+TWICE_WHILE_COMPILING = """
+compiled.ON_FIRST_COMPILE += [lambda: signal.raise_signal(SIGINT)] * 2
+check_is_interrupted(undisturbed)
+assert not undisturbed.signatures
+"""
+
+
+@pytest.fixture
+def interrupted(tmp_path):
+    def run(ending):
+        line = [sys.executable, "-c", INTERRUPTED + ending]
+        environment = os.environ | {"IMLIB_CACHE": str(tmp_path)}
+        return subprocess.run(line, capture_output=True, text=True, timeout=200, env=environment)
+
+    return run
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "ending",
+    [
+        pytest.param("check_is_interrupted(arrays)", id="arrays"),
+        pytest.param("check_is_interrupted(named_arrays)", id="named arrays"),
+        pytest.param("check_is_interrupted(jobs.run_job, 'work', [])", id="a job's main"),
+        pytest.param(IN_THE_COMPILERS_CALLBACK, id="compiling"),
+        pytest.param(TWICE_WHILE_COMPILING, id="twice, without waiting for the compiler"),
+    ],
+)
+def test_ctrl_c_in_a_kernel_is_a_keyboard_interrupt(interrupted, ending):
+    done = interrupted(ending)
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "ending", ["sys.argv[1:] = ['work']; main.main()", "jobs.submit('work', [])"]
+)
+def test_ctrl_c_in_a_kernel_ends_a_command_or_a_job_with_130(interrupted, ending):
+    done = interrupted(ending)
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (130, "Interrupted.")
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.slow

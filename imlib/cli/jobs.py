@@ -1,6 +1,7 @@
 """Commands as Spark jobs, for the scripts in jobs/."""
 
 import os
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,5 +20,9 @@ def submit(command: str, arguments: Sequence[str]) -> None:
     """
     # Spark retries a task, but a driver that gives up on S3 loses the job. This waits 100 s.
     os.environ.setdefault("AWS_MAX_ATTEMPTS", "12")
-    with refusals_as_exit():
-        run_job(command, arguments)
+    try:
+        with refusals_as_exit():
+            run_job(command, arguments)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)

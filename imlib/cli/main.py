@@ -70,9 +70,12 @@ def imlib() -> None:
 def run(arguments: Sequence[str], as_job: bool = False) -> Any:
     """Run a command and return its result. Failures are raised."""
     with as_a_command(), displayed():
-        return imlib.main(
-            list(arguments), "imlib", standalone_mode=False, obj="job" if as_job else None
-        )
+        try:
+            return imlib.main(
+                list(arguments), "imlib", standalone_mode=False, obj="job" if as_job else None
+            )
+        except click.Abort:  # click's name for a KeyboardInterrupt
+            raise KeyboardInterrupt from None
 
 
 @contextmanager
@@ -109,13 +112,13 @@ def main() -> None:
     try:
         with refusals_as_exit():
             run(sys.argv[1:])
-    except (KeyboardInterrupt, click.Abort):
+    except KeyboardInterrupt:
         _stop()
     gc.freeze()  # or the interpreter would walk every object once more as it exits
 
 
 def _interrupt(*_: object) -> None:
-    # The compiler, and any long call into a library, may swallow or delay the exception.
+    # A compilation, or any long call into a library, may delay or swallow the exception.
     timer = threading.Timer(_GRACE_SECONDS, _stop)
     timer.daemon = True
     timer.start()
