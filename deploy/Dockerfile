@@ -18,7 +18,7 @@ ENV SPARK_HOME=/usr/local/lib/python3.11/site-packages/pyspark \
     PYSPARK_PYTHON=/usr/local/bin/python \
     IMLIB_CACHE=/var/cache/imlib
 
-RUN pip install --no-cache-dir -c constraints.txt ".[spark,s3]" \
+RUN pip install --no-cache-dir -c constraints.txt ".[spark,s3,azure]" \
     && deploy/fetch-jars.sh python "$SPARK_HOME/jars" \
     && rm -rf imlib build /root/.ivy2 \
     && IMLIB_CACHE=/tmp/kernels imlib warm --bundle \

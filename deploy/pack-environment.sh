@@ -13,7 +13,7 @@ trap 'rm -rf "$work"' EXIT
 "${PYTHON:-python3}" -m venv "$work/environment"
 pip=(-m pip install --quiet --disable-pip-version-check -c "${CONSTRAINTS:-$project/constraints.txt}")
 "$work/packer/bin/python" "${pip[@]}" venv-pack setuptools
-"$work/environment/bin/python" "${pip[@]}" "${project}[s3]" pandas typing-extensions
+"$work/environment/bin/python" "${pip[@]}" "${project}[s3,azure]" pandas typing-extensions
 "$work/environment/bin/python" "${pip[@]}" --no-deps graphframes-py
 IMLIB_CACHE="${IMLIB_CACHE:-$work/cache}" "$work/environment/bin/imlib" warm --bundle >&2
 mkdir -p "$(dirname "$archive")"

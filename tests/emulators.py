@@ -1,20 +1,25 @@
 """Emulators of Azure's and Google's object stores, on loopback."""
 
 import base64
-import hashlib
-import hmac
 import os
 import socket
 import subprocess
 import time
-import urllib.request
 from contextlib import contextmanager
-from urllib.parse import urlencode
+from dataclasses import dataclass
+
+from azure.storage.blob import (
+    ContainerClient,
+    ResourceTypes,
+    generate_account_sas,
+    generate_container_sas,
+)
 
 from tests import needs
 from tests.s3 import free_port
 
-_ACCOUNT, _KEY = "dummy", b"dummy-key"
+ACCOUNT, _KEY = "dummy", base64.b64encode(b"dummy-key").decode()
+_EXPIRY = "2099-01-01T00:00:00Z"
 
 
 @contextmanager
@@ -32,31 +37,48 @@ def _serving(line, port, **settings):
             process.kill()
 
 
-def _signature():
-    """An account's shared access signature, which allows everything."""
-    fields = {"sp": "rwdlacup", "ss": "b", "srt": "sco", "se": "2099-01-01T00:00:00Z"}
-    fields["sv"] = "2019-12-12"
-    signed = (
-        _ACCOUNT,
-        *(fields.get(n, "") for n in ["sp", "ss", "srt", "st", "se", "sip", "spr", "sv"]),
-        "",
+def account_signature(rights="rwdlacup"):
+    """A shared access signature for the whole account. By default it allows everything."""
+    kinds = ResourceTypes(service=True, container=True, object=True)
+    return generate_account_sas(ACCOUNT, _KEY, kinds, rights, _EXPIRY)
+
+
+def container_signature(container):
+    return generate_container_sas(
+        ACCOUNT, container, account_key=_KEY, permission="racwdl", expiry=_EXPIRY
     )
-    digest = hmac.new(_KEY, "\n".join(signed).encode(), hashlib.sha256).digest()
-    return urlencode(fields | {"sig": base64.b64encode(digest).decode()})
+
+
+@dataclass(frozen=True)
+class Azurite:
+    """Called with a path, it gives the URI."""
+
+    address: str
+    scheme: str = "http"
+
+    def __call__(self, path, credentials=None, container="box"):
+        query = account_signature() if credentials is None else credentials
+        query = f"enable_tls=false&{query}" if self.scheme == "http" else query
+        return f"abfs://{ACCOUNT}@{self.address}/{container}/{path}?{query}"
+
+    def container(self, name="box"):
+        """Microsoft's client, to see and change what is stored without imlib."""
+        url = f"{self.scheme}://{self.address}/{ACCOUNT}"
+        return ContainerClient(url, name, account_signature())
 
 
 @contextmanager
-def azure(folder):
-    """Yields a function from a path to its URI."""
+def azure(folder, certificate=None):
+    """With the file of a certificate and its key, it speaks TLS and takes tokens too."""
     program, port = needs.program("azurite-blob", "install Azurite: make emulators"), free_port()
     line = [program, "--blobHost", "127.0.0.1", "--blobPort", port, "--location", folder]
     line += ["--skipApiVersionCheck", "--disableTelemetry", "--silent"]
-    with _serving(line, port, AZURITE_ACCOUNTS=f"{_ACCOUNT}:{base64.b64encode(_KEY).decode()}"):
-        box = f"http://127.0.0.1:{port}/{_ACCOUNT}/box?restype=container&{_signature()}"
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        direct.open(urllib.request.Request(box, method="PUT")).close()
-        settings = f"enable_tls=false&{_signature()}"
-        yield lambda path: f"abfs://{_ACCOUNT}@127.0.0.1:{port}/box/{path}?{settings}"
+    if certificate:
+        line += ["--oauth", "basic", "--cert", certificate, "--key", certificate]
+    with _serving(line, port, AZURITE_ACCOUNTS=f"{ACCOUNT}:{_KEY}"):
+        server = Azurite(f"127.0.0.1:{port}", "https" if certificate else "http")
+        server.container().create_container()
+        yield server
 
 
 @contextmanager

@@ -7,7 +7,8 @@ import os
 from filelock import FileLock
 
 from imlib.errors import InputError, StorageError
-from imlib.storage import blobs
+from imlib.storage import gcs
+from imlib.storage.azure import Account
 from imlib.storage.locations import Location, create_private, flush_to_disk
 from imlib.storage.s3 import Bucket
 
@@ -23,8 +24,11 @@ def create(file: Location, data: bytes) -> bool:
             return _link_into_place(file.path, data)
     if isinstance(file.storage, Bucket):
         return file.storage.put_if_absent(file.path.partition("/")[2], data, str(file))
-    if file.filesystem.type_name in blobs.TYPES:
-        return blobs.put_if_absent(file, data)
+    if isinstance(file.storage, Account):
+        with file.explained("written"):
+            return file.storage.put_if_absent(file.path, data)
+    if file.filesystem.type_name == "gcs":
+        return gcs.put_if_absent(file, data)
     _check_one_writer(str(file.parent))
     if file.exists():
         return False

@@ -11,12 +11,16 @@ _TO_MEND = (
     *(errno.ENOENT, errno.EACCES, errno.EPERM, errno.EISDIR, errno.ENOTDIR, errno.EEXIST),
     *(errno.ENAMETOOLONG, errno.ELOOP, errno.EROFS, errno.EINVAL, errno.ENOTEMPTY),
 )
-# pyarrow gives an object store's errors no number, only these words.
+# An object store's errors have no number, only these words, from pyarrow or from azure.py.
 _REMOTE = re.compile(r"AWS Error|google::cloud|Azure Error|HDFS")
 _REFUSED = re.compile(
     r"ACCESS_DENIED|NO_SUCH_BUCKET|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|PERMISSION_DENIED"
     r"|UNAUTHENTICATED|HTTP status (301|400|401|403|404)|Bucket .* not found"
 )
+
+
+class ReplacedError(OSError):
+    """An object was replaced while it was being read."""
 
 
 def fault(error: OSError, what_failed: str) -> InputError | StorageError:

@@ -1,4 +1,4 @@
-"""Paths and URIs as locations on a pyarrow filesystem."""
+"""Paths and URIs as locations on a filesystem: one of pyarrow's, or an account on Azure."""
 
 import logging
 import os
@@ -14,14 +14,14 @@ import pyarrow as pa
 from pyarrow import fs
 
 from imlib.errors import InputError, StorageError
-from imlib.storage import s3
-from imlib.storage.faults import fault
+from imlib.storage import azure, s3
+from imlib.storage.faults import ReplacedError, fault
 
 PathLike = str | os.PathLike[str]
 
 TABLE_PREFIX = "table:"
 
-_ROUTE = ("endpoint_override", "scheme", "region")
+_ROUTE = ("endpoint_override", "scheme", "region", *azure.SERVER_OPTIONS)
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 _OTHER_WAYS = {
     "dbfs": "write it as /dbfs/…, or use a volume under /Volumes",
@@ -32,7 +32,7 @@ _KNOWN_WAYS = "use a mounted path, or a URI that starts with s3://, gs://, abfss
 
 @dataclass(frozen=True)
 class Location:
-    storage: fs.FileSystem | s3.Bucket
+    storage: fs.FileSystem | s3.Bucket | azure.Account
     path: str
     name: str  # for messages: as the user wrote it, less any credentials
     route: str = ""  # the part of a URI's query that says which server
@@ -69,14 +69,29 @@ class Location:
 
     @property
     def address(self) -> str:
-        """How to find it again from anywhere, without credentials."""
-        return self.path if self.is_local else f"{self.name.rstrip('/')}?{self.route}".rstrip("?")
+        """How to find it again from anywhere. Its text has no credentials."""
+        if self.is_local:
+            return self.path
+        text = f"{self.name.rstrip('/')}?{self.route}".rstrip("?")
+        if not (isinstance(self.storage, s3.Bucket | azure.Account) and self.storage.has_keys):
+            return text
+        address = _AddressWithKeys(text)
+        address.location = self
+        return address
 
     def beside(self, address: str) -> "Location":
-        """Another location. On the same kind of storage, it is reached with these credentials."""
+        """Another location. Unless it has credentials, it borrows these where they may serve."""
+        if isinstance(address, _AddressWithKeys):
+            return address.location
         name, _, route = address.partition("?")
-        is_alike = name.startswith("s3") and route in ("", self.route)
-        if is_alike and isinstance(self.storage, s3.Bucket):
+        is_same_route = route in ("", self.route)
+        if is_same_route and name.startswith("abfs") and isinstance(self.storage, azure.Account):
+            account, path = azure.account_and_path(f"{name}?{self.route}")
+            is_same_container = path.partition("/")[0] == self.path.partition("/")[0]
+            is_covered = is_same_container or not self.storage.is_for_one_container
+            if account.url == self.storage.url and is_covered:
+                return Location(self.storage, path, name, self.route)
+        if is_same_route and name.startswith("s3") and isinstance(self.storage, s3.Bucket):
             path = unquote(name.partition("://")[2])
             bucket = replace(self.storage, name=path.partition("/")[0])
             if bucket != self.storage and not route:
@@ -128,7 +143,7 @@ class Location:
             with self.open() as file:
                 was_closed = file.closed  # as Google's are, once another has taken their place
                 try:
-                    with self.explained("read"):
+                    with self.explained("read"), suppress(ReplacedError):
                         if not was_closed:
                             return file.read()
                 except StorageError:
@@ -169,6 +184,9 @@ class Location:
                 # one. So it starts once the content is complete.
                 yield (content := pa.BufferOutputStream())
                 whole = content.getvalue()
+                if isinstance(self.storage, azure.Account):
+                    self.storage.put(self.path, whole.to_pybytes())
+                    return
                 with self.filesystem.open_output_stream(self.path, compression=None) as file:
                     file.write(whole)
                 return
@@ -239,6 +257,15 @@ class Location:
             raise InputError(f"{self}: imlib does not write files on Windows; run it under WSL")
 
 
+class _AddressWithKeys(str):
+    """The address of a URI that had credentials. It reaches the location with them in this process.
+
+    Only the text is ever shown or stored, so a later command has to find credentials of its own.
+    """
+
+    location: Location
+
+
 @dataclass(frozen=True)
 class _Held(Location):
     text: bytes = b""
@@ -280,6 +307,8 @@ def flush_to_disk(path: str) -> None:
 def locate(location: "PathLike | Location") -> Location:
     if isinstance(location, Location):
         return location
+    if isinstance(location, _AddressWithKeys):
+        return location.location
     if not isinstance(location, str | os.PathLike):
         raise InputError(f"expected a path or a URI, not a {type(location).__name__}")
     text = os.fspath(location)
@@ -301,7 +330,7 @@ def locate(location: "PathLike | Location") -> Location:
         raise
     except (OSError, ImportError, ValueError, pa.ArrowException) as error:
         cause = str(error).replace(text, name).splitlines()[0]
-        advice = "" if scheme in s3.SCHEMES else f"; {_KNOWN_WAYS}"
+        advice = "" if scheme in (*s3.SCHEMES, *azure.SCHEMES) else f"; {_KNOWN_WAYS}"
         raise InputError(f"{name}: cannot be opened: {cause}{advice}") from None
     route = [pair for pair in parse_qsl(urlsplit(text).query) if pair[0] in _ROUTE]
     return Location(storage, path, name, urlencode(route))
@@ -317,7 +346,9 @@ def _without_keys(rest: str, scheme: str) -> str:
     return rest
 
 
-def _opened(uri: str, scheme: str) -> tuple[fs.FileSystem | s3.Bucket, str]:
+def _opened(uri: str, scheme: str) -> tuple[fs.FileSystem | s3.Bucket | azure.Account, str]:
+    if scheme in azure.SCHEMES:
+        return azure.account_and_path(uri)
     if scheme not in s3.SCHEMES:
         return fs.FileSystem.from_uri(uri)
     bucket, parts = s3.Bucket.of(uri), urlsplit(uri, allow_fragments=False)

@@ -50,6 +50,10 @@ class Bucket:
         return cls(name, endpoint, query.pop("region", None), keys, tuple(query.items()))
 
     @property
+    def has_keys(self) -> bool:
+        return self.keys is not None
+
+    @property
     def filesystem(self) -> fs.FileSystem:
         """Ask for it anew each time, since a role's keys expire."""
         keys = self.keys

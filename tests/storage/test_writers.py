@@ -39,6 +39,14 @@ def test_writers_at_once_all_count_on_an_object_store(emulator, edges, tmp_path)
         assert sorted(imlib.Campaign.open(uri("spring")).adopters) == USERS
 
 
+@pytest.mark.slow
+def test_the_keys_in_a_uri_reach_a_campaign_beside_a_local_one(s3, edges, tmp_path):
+    plan(edges, s3.uri("keyed/spring"))
+    others = {"beside": s3.uri("keyed/spring"), "out": tmp_path / "summer"}
+    summer = imlib.plan(edges, [*USERS, "fu0"], 4, policy="degree", forecast=False, **others)
+    assert [offer.user for offer in summer.offers] == ["fu0"]
+
+
 def test_a_mount_without_links_needs_the_word_that_there_is_one_writer(
     edges, tmp_path, monkeypatch
 ):
