@@ -19,6 +19,7 @@ SUITES = (
     "money",
     "feeds",
     "seasons",
+    "budgets",
     "people",
     "contacts",
     "measuring",

@@ -7,7 +7,6 @@ import csv
 import os
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import imlib
-from benchmarks import cases, money
-from benchmarks.figures import Figure, median_seconds, whole_command
+from benchmarks import cases
+from benchmarks.figures import Figure, whole_command
 from imlib.policies import pooled_round
-from imlib.simulation.budgets import profit_by_budget
-from imlib.simulation.planner import Planner
 
 POINTS = Path(__file__).resolve().parents[1] / "examples" / "coffee" / "redemption.csv"
 MONEY = ["--price=60", "--margin=0.7", "--start=2026-03-02", "--threads=1", "--no-report"]
@@ -123,31 +120,8 @@ def shortlist():
     yield Figure("A shortlist / planning on everyone", spreads[1] / spreads[0], detail, 0.99)
 
 
-def budgets():
-    around = money.problem()
-    terms = {"price": money.PRICE, "margin": money.MARGIN, "discounts": [*money.REDEEMING]}
-    terms |= {"curve_points": {"default": money.REDEEMING}, "organic": money.ORGANIC}
-    started = time.process_time()
-    plan = imlib.plan(around.graph, around.accessible, money.BUDGET, **terms)
-    whole = time.process_time() - started
-    planner = Planner.of(around, "pooled", 0, cases.ONE_THREAD, None)
-    added = median_seconds(lambda: profit_by_budget(planner, 1.0))  # the first samples the index
-    yield Figure(
-        "`best_budget`: its time / the rest of the plan's", added / (whole - added), at_most=0.2
-    )
-    curve = {each.budget: each.profit for each in plan.by_budget}
-    best, more = (
-        imlib.forecast(imlib.Problem(around.graph, around.accessible, budget, **terms), runs=48)
-        for budget in (plan.best_budget, 4 * plan.best_budget)
-    )
-    ratio = best.profit.mean / more.profit.mean
-    yield Figure("Profit at `best_budget` / at four times as much", ratio, at_least=0.97)
-    ratio = curve[plan.best_budget] / best.profit.mean
-    yield Figure("`by_budget` there / its simulated profit", ratio, at_least=0.85, at_most=1.15)
-
-
 def measure():
     with tempfile.TemporaryDirectory() as name:
         for suite in (verdicts, growth, a_million):
             yield from suite(Path(name))
-    yield from (*shortlist(), *budgets())
+    yield from shortlist()

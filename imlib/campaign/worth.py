@@ -99,7 +99,7 @@ def as_it_ran(now: Snapshot) -> Snapshot:
 
 
 def _sales(now: Snapshot, periods: list[_Period]) -> Sales:
-    """Whoever used a coupon counts on the terms of its round, and others on those of their report."""
+    """Whoever used a coupon counts on the terms of its round, and others as when reported."""
     ledger, adopters = now.ledger, now.ledger.adopters
     won, own = ledger.offers.accepted(2), np.full(len(adopters), len(periods) - 1)
     for number, period in reversed([*enumerate(periods)]):

@@ -72,6 +72,7 @@ class Oracle:
         self._passing: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
+        self.sampled_for: float | None = None  # a budget that stands for any other, in `index`
         self._recent: dict[Hashable, Index] = {}
         self._used: set[Hashable] = set()  # of the cache's keys
 
@@ -94,7 +95,7 @@ class Oracle:
             return Index.of_nobody(candidates)
         if candidates[-1] >= self._nodes_with_arcs:
             return self._with_outsiders(candidates, lambda own: self.index(own, budget, adopters))
-        seeds = max(1, min(len(candidates), math.ceil(budget)))
+        seeds = max(1, min(len(candidates), math.ceil(self.sampled_for or budget)))
         request = IndexRequest(
             *(self.graph, self.engine, self.settings, self.seed, self._choose),
             *(candidates, self._audience.blocked(adopters), self._audience.values, seeds),

@@ -36,7 +36,6 @@ from imlib.model.problem import Problem
 _MOST_WAVES = 4  # of offers; each costs a fresh index, and more gain next to nothing
 _WORTH_A_LOOK = 0.3  # of the price: a friend who gains less is not sampled again
 _WITHIN_REACH = 0.02
-_UNLIMITED = 2.0**62
 _MANY_FRIENDS = 20_000
 _SAMPLED_FOR_A_PRICE = 10_000
 _FEWEST_SHORTLISTED = 4096
@@ -337,11 +336,6 @@ class PooledRound:
     def budgets(self) -> Array:
         stages = (2,) if self.history.is_pooled else (1, 2)
         return np.array([self.history.money_left[stage] for stage in stages])
-
-    def priced_with(self, money: float) -> Prices:
-        """The prices in a first round, if the budget were so many millionths."""
-        budgets = self.budgets / max(1, self.budgets.sum()) * min(money, _UNLIMITED)
-        return self._priced(self._first, self._first.gains_alone, budgets.astype(np.int64))[0]
 
     def _priced(self, index: Index, alone: Array, budgets: Array) -> tuple[Prices, Array]:
         """Also the gains that they rest on: each friend's, given the others' expected chances.

@@ -131,7 +131,8 @@ def _going_on(result: Plan, verdict: Verdict, gap: Spread) -> str:
 def standing(result: Standing) -> str:
     if result.done and not result.round:
         return "Make no offers: nothing here can be gained with this budget."
-    so_far = f"{money(result.spent - result.sending)} spent and {counted(result.adopters, 'known buyer')}"
+    spent = money(result.spent - result.sending)
+    so_far = f"{spent} spent and {counted(result.adopters, 'known buyer')}"
     if result.done and result.next_date:
         return f"All rounds are out, with {so_far}. Coupons work until {result.next_date}."
     if result.done:

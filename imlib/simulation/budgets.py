@@ -1,27 +1,22 @@
-"""Profit against budget, from what a first round expects of the campaign with each sum.
-
-No campaign is simulated for this. The index gives the curve's shape, and the forecast its height.
-"""
+"""Profit against budget, from campaigns that the planner plays in the forecast's own worlds."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.allocate.shadow_price import Prices
-from imlib.arrays import Array
-from imlib.graph.influence import NO_INFLUENCE
-from imlib.model.history import History, history_of
-from imlib.model.money import FULL
-from imlib.model.response import Asked, Response
-from imlib.policies.pooled_round import PooledRound, candidates
+from imlib.model.costs import Costs
+from imlib.model.money import FULL, LARGEST_BUDGET
+from imlib.simulation.forecast import Simulated
 from imlib.simulation.planner import Planner
+from imlib.simulation.playing import Simulation
+from imlib.simulation.spread import FEWEST_CONTROLLED
 
-_NEARLY_ALL = 0.998  # of the most profit. Simulated campaigns then fall about 1 % short of theirs
-_PRICED = (0.01, 0.03, 0.08, 0.2, 0.35, 0.5, 0.75)  # shares of the money that could be used
-_SHOWN = (0.125, 0.25, 0.5, 0.75, 1, 1.5)  # times the best budget
-_DEVIATIONS = 2.5  # of the redemptions' cost, which a risk of about 1 % keeps unspent
-_USERS_FOR_LEVELS = 1000
+_SHOWN = (0.2, 0.5)  # times the best budget
+_WORK_OF_A_POINT, _MOST_RUNS = 1 / 6, 8  # as a share of routine work; `benchmarks/budgets.py`
+_HIGH_WORLDS = 32  # the best budget serves the highest redemption among so many
+_NEARLY_ALL = 0.99  # of what that world earns with no limit
+_FIRST_MARGIN = 1.2  # beyond what it spends. A risk of 1 % leaves about so much unspent
 
 
 @dataclass(frozen=True)
@@ -30,88 +25,71 @@ class ProfitAt:
     profit: float
 
 
-def profit_by_budget(planner: Planner, profit: float) -> tuple[float, list[ProfitAt]]:
-    """The best budget, and the curve. `profit` is the forecast at the plan's own budget."""
-    problem, history = planner.problem, history_of(planner.new_ledger())
-    price = problem.terms.price or 1
-    used, earned = _path(planner, history)
-    if earned[-1] <= 0:
+def profit_by_budget(plan: Simulated) -> tuple[float, list[ProfitAt]]:
+    """The best budget, and the curve, which passes through the plan's own forecast."""
+    planner = plan.simulation.planner
+    own, ample = planner.problem.budget, _ample_budget(planner)
+    runs = min(len(plan.outcomes), _MOST_RUNS, max(1, plan.runs_within(_WORK_OF_A_POINT)))
+    if plan.simulation.fixed:  # a kernel draws its answers, and runs are cheap
+        runs = len(plan.outcomes)
+
+    def profit_with(budget: float) -> float:
+        found = plan.beside(planner.with_budget(budget), runs).objective.mean
+        luck = plan.objective.steadied[:runs].mean()
+        # Too few runs to fit controls to are as lucky as the plan was in them.
+        is_few = runs < FEWEST_CONTROLLED and luck > 0 and plan.objective.mean > 0
+        return found * plan.objective.mean / luck if is_few else found
+
+    best, forecast = _best_budget(plan, ample), plan.objective.mean
+    most = best and (forecast if own >= best else profit_with(ample))
+    if most <= 0:
         return 0.0, []
-    levels, held_for = _levels(planner, history)
-
-    def expected(budgets: Array) -> Array:
-        usable = _usable(planner, budgets / price)[:, None] / held_for
-        return (levels * np.interp(usable, used, earned)).mean(axis=1) * price
-
-    tried = np.geomspace(1e-2, 1e3, 500) * used[-1] * price
-    profits = expected(tried)
-    best = _rounded_up(float(tried[(profits >= _NEARLY_ALL * profits[-1]).argmax()]))
-    budgets = np.unique([problem.budget, *(round(best * share, 6) for share in _SHOWN)])
-    profits = _through(expected(budgets), int(budgets.searchsorted(problem.budget)), profit)
-    return best, [ProfitAt(*each) for each in zip(budgets.tolist(), profits.tolist(), strict=True)]
+    profits = {round(best * share, 6): profit_with(best * share) for share in _SHOWN}
+    profits |= dict.fromkeys((best, round(1.5 * best, 6)), most)
+    # Sampling errors must not make more money earn less.
+    profits = {b: (min if b < own else max)(each, forecast) for b, each in profits.items()}
+    budgets = sorted({*profits, own})
+    rising = np.maximum.accumulate([(profits | {own: forecast})[each] for each in budgets])
+    return best, [ProfitAt(*each) for each in zip(budgets, rising.tolist(), strict=True)]
 
 
-def _through(profits: Array, own: int, forecast: float) -> Array:
-    """The curve, bent to meet the forecast.
-
-    An error under a tight budget says little of the top.
-    """
-    below, top = max(profits[own], 1e-12), profits[-1]
-    beyond = (profits - below) / max(top - below, 1e-12)
-    shares = np.where(profits <= below, profits / below, 1 - beyond * (1 - below / top))
-    bent = profits + (forecast - profits[own]) * shares
-    bent[own:] = np.maximum.accumulate([forecast, *bent[own + 1 :]])
-    return bent
+def _ample_budget(planner: Planner) -> float:
+    """One that never binds: everyone's dearest offer, in every round."""
+    problem = planner.problem
+    dearest = Costs(problem.terms).of(2, np.array([problem.pricing.top]), has_agent=True).most[0]
+    products = dearest / FULL * len(problem.neighbourhood.nodes) * (planner.policy.rounds or 1)
+    return min(float(products), LARGEST_BUDGET) * (problem.terms.price or 1)
 
 
-def _path(planner: Planner, history: History) -> tuple[Array, Array]:
-    """Rising sums of money, and the profit that each earns if the rates are as assumed.
+def _best_budget(plan: Simulated, ample: float) -> float:
+    """The least with which a world of high redemption earns as much as with no limit."""
+    planner, controls = plan.simulation.planner, plan.outcomes.controls
+    world = 0 if controls is None else int(controls[:_HIGH_WORLDS, 0].argmax())
 
-    Both are in products. The last sum pays for every offer that returns more than it costs.
-    """
-    problem, policy, assumed = planner.problem, planner.policy, planner.problem.assumptions
-    if not len(candidates(problem, policy.rules.two_stage)):
-        return np.zeros(1), np.zeros(1)
-    influence = assumed.on_arcs if policy.uses_index else NO_INFLUENCE
-    oracle = planner.oracle.under(assumed.organic_rate, influence)
-    view = PooledRound(problem, history, oracle, policy.rounds or 1, policy.rules.two_stage)
-    most = view.priced_with(math.inf)
-    found = [*(view.priced_with(share * most.used[0]) for share in _PRICED), most]
-    used = np.array([0, *(each.used[0] / FULL for each in found)])
-    earned = np.array([0, *(_earned(each, problem.least_gain) for each in found)])
-    return np.maximum.accumulate(used), np.maximum.accumulate(earned)
+    def played(budget: float) -> tuple[float, float]:
+        """What that world spends and earns."""
+        other = planner.with_budget(budget)
+        simulation = Simulation(other, other.new_ledger())
+        runs = range(world, world + 1) if simulation.fixed is None else range(_HIGH_WORLDS)
+        outcomes = simulation.play(runs)
+        spent = planner.problem.pricing.money(outcomes.tallies.spent.max())
+        return spent, simulation.valuation.profit(outcomes).steadied.mean()
 
+    most_spent, most = played(ample)
 
-def _earned(prices: Prices, least_gain: float) -> float:
-    """In products. A friend's profit is in adopters, and has the price of money taken off."""
-    offering = float((prices.uses * prices.reaching).sum()) / FULL
-    won = float((prices.profits * prices.reaching).sum()) + prices.price * offering
-    return won / least_gain - (prices.used[0] / FULL - offering)
+    def is_enough(budget: float) -> bool:
+        spent, profit = played(budget)
+        return spent >= _NEARLY_ALL * most_spent or profit >= _NEARLY_ALL * most > 0
 
-
-def _levels(planner: Planner, history: History) -> tuple[Array, Array]:
-    """By world: how redemption stands to the mean, and the level that money is held back for."""
-    problem, terms = planner.problem, planner.problem.terms
-    users = problem.neighbourhood.accessible
-    users = users[:: len(users) // _USERS_FOR_LEVELS + 1]
-    menu = problem.pricing.levels(20)
-    asked = Asked.to_adopt(users, np.full(len(users), menu[len(menu) // 2]))
-    chances = Response(problem).redeeming(asked, history.belief).summed(np.ones(len(users)))
-    levels = chances / chances.mean() if chances.any() else np.ones(1)
-    if terms.learn and planner.policy.adaptive:
-        return levels, levels
-    if not terms.overspend_risk:
-        return levels, np.ones(1)
-    return levels, np.quantile(levels, [1 - terms.overspend_risk])
-
-
-def _usable(planner: Planner, budgets: Array) -> Array:
-    """Under a risk, less a margin for the luck of who redeems."""
-    if not planner.problem.terms.overspend_risk:
-        return budgets
-    menu = planner.problem.pricing.levels(20)
-    margin = _DEVIATIONS * math.sqrt(menu[len(menu) // 2] / FULL)
-    return (np.sqrt(budgets + margin**2 / 4) - margin / 2) ** 2
+    if not most_spent:
+        return 0.0
+    low = high = _FIRST_MARGIN * most_spent
+    while high < ample and not is_enough(high):  # as where every coupon keeps its whole reserve
+        low, high = high, 2 * high
+    while high > _FIRST_MARGIN * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return _rounded_up(high)
 
 
 def _rounded_up(budget: float) -> float:

@@ -17,9 +17,10 @@ from imlib.model.events import Ended, Event, Waited
 from imlib.model.history import History, history_of
 from imlib.model.issuing import Coins, as_round, with_chances
 from imlib.model.ledger import Ledger
+from imlib.model.money import FULL
 from imlib.model.offers import Batch, Decision
 from imlib.model.priors import with_uncertainty
-from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, varied
+from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, stage_budgets, varied
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.exploration import as_learned, as_sample, to_sample_under
 from imlib.policies.pilot import pilot_round
@@ -66,6 +67,13 @@ class Planner:
         problem, old = varied(self.problem, **changes), self.oracle
         oracle = _oracle(problem, old.engine, old.settings, old.seed, old.cache)
         return Planner(problem, policy or self.policy, oracle)
+
+    def with_budget(self, budget: float) -> "Planner":
+        """For a rough look at another budget, on the index that was sampled for this one."""
+        other = self.varied(budget=budget)
+        own = stage_budgets(self.problem, self.policy.rules.two_stage)[2]
+        other.oracle.sampled_for = own / FULL
+        return other
 
     def check_has_curves(self) -> None:
         if not self.problem.has_pilot:

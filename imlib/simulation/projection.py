@@ -127,7 +127,7 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
         idle = Simulated.of(planner, ledger, min(len(own.outcomes), 100))
         found = _described(idle, len(idle.outcomes), verdict, ledger)
         if problem.terms.margin:
-            best, curve = profit_by_budget(planner, 0.0)
+            best, curve = profit_by_budget(own)
             found = replace(found, best_budget=best, by_budget=curve)
         return Kept(planner, found, is_idle=True)
     elif verdict.choice == COUPON and is_free and rival is not listed:
@@ -148,7 +148,7 @@ def _described(
     if ledger.is_fresh and not ledger.done:
         more["holdout"] = holdout_plan(own)
         if forecast.profit and not planner.policy.is_own:
-            found = profit_by_budget(planner, forecast.profit.mean)
+            found = profit_by_budget(own)
             more["best_budget"], more["by_budget"] = found
         notes += untried_advice(own.simulation.finished(0)[0]) if planner.problem.fit else []
         notes += idle_money_advice(planner, forecast.spent)

@@ -10,6 +10,8 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.records import OPTIONAL, Z95, Interval, Names, Shown, part_of, student_95
 
+FEWEST_CONTROLLED = 4  # runs, to which one control can be fitted
+
 _MOST_LEVERAGE = 2  # times the variance of a plain mean. Slopes that add more are too many
 _LARGEST = 1e30  # one run has no interval, and JSON no infinity
 
@@ -126,7 +128,7 @@ class _Settled(NamedTuple):
 def _controlled(values: Array, controls: Array | None, error: float) -> _Settled:
     """These values with the same expectation and less scatter: less what the controls explain."""
     runs = len(values)
-    if controls is None or runs < 4:
+    if controls is None or runs < FEWEST_CONTROLLED:
         return _Settled(values)
     sizes = controls[:runs].std(axis=0)
     controls = controls[:runs, sizes > 1e-9] / sizes[sizes > 1e-9]
