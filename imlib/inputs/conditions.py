@@ -16,7 +16,8 @@ from imlib.inputs.times import has_offset, is_recent_date, written_days, written
 
 _TRUTHS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
 _WHOLE_DATE = r"(\w+[ ,./-]+){2,3}\w+"  # with a day, and without a clock
-_NO_AMOUNT = r"-?([a-z]{0,3}[$€£¥₹] ?|[a-z]{3} )?0([.,]0+)?( ?[$€£¥₹%]| [^\W\d]{2,3})?"  # $0.00
+# Such as 0, $0.00, 0,00 kr and 0.00e+00.
+_NO_AMOUNT = r"-?([a-z]{0,3}[$€£¥₹] ?|[a-z]{3} )?0([.,]0+)?(e[+-]\d+| ?[$€£¥₹%]| [^\W\d]{2,3})?"
 _NO_DATE = "{} is no date that can be read in one way only"
 
 
@@ -42,6 +43,11 @@ class RowCondition:
     @property
     def compares(self) -> bool:
         return self.operator[0] in "<>"
+
+    @property
+    def role(self) -> str:
+        """The role under which an edge list reads this condition's column."""
+        return f"where {self.title}"
 
     @property
     def _is_of_dates(self) -> bool:

@@ -54,7 +54,9 @@ def test_a_date_with_two_readings_is_refused(condition):
         buyers(["04/05/2026", "05/04/2026"], condition)
 
 
-@pytest.mark.parametrize("zero", ["0", "0.000", "$0.00", "0,00 €", "0 kr", "USD 0.00", "-0.00"])
+@pytest.mark.parametrize(
+    "zero", ["0", "0.000", "$0.00", "0,00 €", "0 kr", "USD 0.00", "-0.00", "0.00E+00"]
+)
 def test_zero_is_zero_in_any_currency(zero):
     assert buyers([zero, zero.replace("0", "5", 1), "007"], "paid=0") == "a"
 
