@@ -56,7 +56,9 @@ def amend(
     skip_unknown: bool,
 ) -> Amendment:
     check_names("amend", options, (*AMENDABLE, *READING))
-    opened = open_tables({**options, "graph": source}, text_is_path=True)
+    stated = {name: value for name, value in options.items() if value is not None}
+    as_before = None if source is None else _as_before(state.latest(), stated)
+    opened = open_tables({**options, "graph": source}, text_is_path=True, graph_options=as_before)
     given = {name: value for name, value in opened.items() if value is not None}
     asked = {name: given[name] for name in AMENDABLE if name in given} | business_of(given)
     if "accessible" in asked:

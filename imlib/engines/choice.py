@@ -8,7 +8,8 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole, lacking
 from imlib.graph import store
 from imlib.graph.network import Graph
-from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
+from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.inputs.graph_columns import is_graphframe
 from imlib.inputs.settling import of_graph
 from imlib.storage.locations import PathLike, locate
 

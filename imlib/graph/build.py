@@ -1,10 +1,12 @@
 """Builds a graph in memory from an edge list: number the users, clean the arcs, lay them out."""
 
+from collections import Counter
+
 import numpy as np
 
 from imlib import progress
 from imlib.arrays import NOBODY, Array
-from imlib.errors import InputError
+from imlib.errors import InputError, quoted
 from imlib.graph import plausibility
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES, Arcs, Direction, even_arcs, weighted_arcs
 from imlib.graph.census import Census
@@ -13,7 +15,9 @@ from imlib.graph.misreadings import Degrees
 from imlib.graph.network import Facts, Graph, InMemory
 from imlib.graph.probabilities import IN_DEGREE, WEIGHT, Rule, weight_exponent
 from imlib.host import check_fits
+from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
+from imlib.inputs.rows import LEFT_OUT
 
 _PEAK_BYTES_PER_ARC = 40  # at the least; text ids and probabilities take more
 
@@ -22,6 +26,7 @@ def build_graph(table: EdgeList, undirected: bool, rule: Rule) -> Graph:
     listing = _read(table, undirected)
     with progress.step("Numbering users"):
         ids, arcs, totals = listing.finish()
+    check_some_row_counts(table.name, table.declared, totals, listing.tally)
     check_size(table.name, len(ids), totals.listed, totals.loops)
     with progress.step("Building the graph"):
         for key in arcs.drop_repeats(exponent_of(rule, totals))[:1]:
@@ -54,6 +59,14 @@ def facts_of(nodes: int, arcs: int, totals: Totals, rule: Rule) -> Facts:
     )
 
 
+def check_some_row_counts(
+    name: str, declared: Declaration, totals: Totals, tally: Counter[str]
+) -> None:
+    if tally[LEFT_OUT] and not totals.rows:
+        conditions = " and ".join(map(quoted, declared.conditions))
+        raise InputError(f"{name}: no arc meets {conditions}. Is that spelled as in the table?")
+
+
 def check_size(name: str, nodes: int, arcs: int, loops: int) -> None:
     if arcs == 0:
         raise InputError(f"{name}: there are no arcs" + (", only loops" if loops else ""))
@@ -70,7 +83,7 @@ def _check_room(table: EdgeList, rows: int, undirected: bool) -> None:
 
 
 def _read(table: EdgeList, undirected: bool) -> ArcListing:
-    listing = ArcListing(table.declared.missing, undirected)
+    listing = ArcListing(table.declared, undirected)
     _check_room(table, sum(part.known_rows() for part in table.parts), undirected)
     with progress.step("Reading rows") as advance:
         for rows in table.batches():

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from imlib.arrays import Array, Ragged
 from imlib.graph.numbering import Ids, compact, numbered
+from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import Edges
 from imlib.inputs.rows import Rows
 
@@ -80,10 +81,10 @@ def key_of(rows: Array, neighbours: Array) -> Array:
 class ArcListing:
     """Takes batches of rows, and then numbers their users."""
 
-    def __init__(self, missing: str | None, undirected: bool) -> None:
+    def __init__(self, declared: Declaration, undirected: bool) -> None:
         self.tally: Counter[str] = Counter()
         self.rows = 0  # that are arcs
-        self._missing, self._undirected = missing, undirected
+        self._declared, self._undirected = declared, undirected
         self._ends: list[Ids] = []
         self._lone: list[Ids] = []
         self._extras: list[tuple[Array | None, Array | None]] = []
@@ -92,7 +93,7 @@ class ArcListing:
         if "user" in rows.columns:
             self._lone.append(compact(rows.ids("user")))
             return
-        edges = Edges.of(rows, self._missing)
+        edges = Edges.of(rows, self._declared)
         self.tally += edges.tally
         self.rows += len(edges.sources)
         self._lone += map(compact, edges.lone)

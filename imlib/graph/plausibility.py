@@ -18,7 +18,7 @@ from imlib.graph.network import Facts
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.first_rows import FirstRows
-from imlib.inputs.rows import NO_TIE, NOBODY_THERE, check_amounts_agree, tally_notes
+from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, check_amounts_agree, tally_notes
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def checked(
 ) -> Facts:
     """`facts`, which count only the rows that were arcs, with every row, note and doubt."""
     name, glances = reading.name, reading.glances
-    facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE])
+    facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE] + tally[LEFT_OUT])
     composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
     degrees = degrees_of(sorted({*suspects(glances), *composed}))
     seen = Clues(name, reading.declared, glances, facts, census, degrees)

@@ -10,10 +10,11 @@ from imlib.graph.build import build_graph
 from imlib.graph.mapped import open_store
 from imlib.graph.network import Graph
 from imlib.graph.probabilities import GIVEN, IN_DEGREE, NAMED_RULES, UNIFORM, WEIGHT, Rule
-from imlib.inputs.columns import Kind, edge_kind
+from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
+from imlib.inputs.graph_columns import graph_kind, is_graphframe
 from imlib.inputs.settling import of_graph
 from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
@@ -34,8 +35,8 @@ class GraphOptions:
     header: bool | None = None
     missing: str | None = None
     encoding: str | None = None
-    where: list[str] | None = None  # on the keys of its partitions
-    ignore: list[str] | None = None
+    where: list[str] | None = None  # on its own columns, and on the keys of its partitions
+    ignore: list[str] | None = None  # keys of its partitions
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "GraphOptions":
@@ -50,11 +51,7 @@ class GraphOptions:
 
     @property
     def declared(self) -> Declaration:
-        return Declaration(
-            *(self.format, self.header, self.missing, self.encoding, self.undirected is False),
-            conditions=tuple(self.where or ()),
-            ignored=tuple(self.ignore or ()),
-        )
+        return self.kind.declared
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "missing", self.declared.missing)
@@ -79,17 +76,7 @@ class GraphOptions:
 
     @property
     def kind(self) -> Kind:
-        needed = {GIVEN: "probability", WEIGHT: "weight"}.get(self._rule_name or "")
-        return (
-            edge_kind(needed, takes_probabilities=self._rule_name is None)
-            .declaring(self.declared)
-            .choosing(
-                source=self.source_column,
-                target=self.target_column,
-                probability=self.probability_column,
-                weight=self.weight_column,
-            )
-        )
+        return graph_kind(vars(self))
 
     def rule_for(self, source: str, has_probabilities: bool) -> Rule:
         name = self._rule_name or (GIVEN if has_probabilities else IN_DEGREE)
@@ -128,8 +115,9 @@ def read_graph(
 
     `format` ("edges", "counted", "matrix" or "adjacency"), `header` and `encoding` are guessed
     unless they are given. An id that is spelled as `missing` stands for nobody. `undirected=False`
-    says that a file which calls itself undirected lists both directions. `where` and `ignore`
-    settle the keys of a folder's partitions, as in `where=["month=2026-03"]`.
+    says that a file which calls itself undirected lists both directions. `where` keeps the rows
+    that meet its conditions, as in `where=["reward=approved"]`. It and `ignore` also settle the
+    keys of a folder's partitions.
 
     >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
     >>> imlib.read_graph(arcs, undirected=True).num_arcs
@@ -143,10 +131,6 @@ def read_graph(
 def needs_spark(source: Any) -> bool:
     """Whether this is a catalog table, a Spark DataFrame or a GraphFrame."""
     return is_spark_table(source) or is_graphframe(source)
-
-
-def is_graphframe(source: Any) -> bool:
-    return type(source).__module__.startswith("graphframes.")
 
 
 def as_store(source: Any) -> Location | None:

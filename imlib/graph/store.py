@@ -22,12 +22,13 @@ from imlib.graph import claims
 from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
 from imlib.graph.network import Facts, Graph
 from imlib.graph.probabilities import IN_DEGREE, Rule
+from imlib.inputs.graph_columns import STORE_MANIFEST
 from imlib.records import fingerprint
 from imlib.storage.locations import Location
 
 FORMAT = "imlib-graph"
 VERSION = 2
-MANIFEST = "graph.json"
+MANIFEST = STORE_MANIFEST
 ARCS_PER_SHARD = 1 << 24
 
 _SHARD = re.compile(r"(?:(version-\d+)/)?shard-\d{5,}\.(?:ids|forward|reverse)(\.\w+\.partial)?")

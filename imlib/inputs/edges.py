@@ -10,14 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from imlib.arrays import Array
-from imlib.errors import InputError
+from imlib.errors import InputError, quoted
 from imlib.inputs.cells import NO
 from imlib.inputs.columns import BOTH_ENDS, Kind
+from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.first_rows import ZERO
-from imlib.inputs.formats import Part, open_parts
+from imlib.inputs.formats import Part, open_parts, partition_keys
 from imlib.inputs.guess.names import names_a_referrer, says_undirected
-from imlib.inputs.rows import NO_TIE, NOBODY_THERE, Rows, without_views
+from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, Rows, without_views
+from imlib.inputs.table_titles import columns_titled
 
 NO_VALUE = r"NULL|null|None|NaN|nan|#?N/A|n/a|\\N"
 
@@ -35,8 +37,13 @@ class Edges:
     tally: Counter[str]
 
     @classmethod
-    def of(cls, rows: Rows, missing: str | None) -> "Edges":
-        lone, tally = [], Counter[str]()
+    def of(cls, rows: Rows, declared: Declaration) -> "Edges":
+        lone, tally, missing = [], Counter[str](), declared.missing
+        for condition in map(RowCondition.of, declared.conditions):
+            if condition.role in rows.columns:  # or else it has chosen among partitions
+                is_kept = condition.holds(rows, condition.role)
+                tally[LEFT_OUT] += int((~is_kept).sum())
+                rows = rows.where_true(is_kept)
         if missing is not None:
             gone = {end: _spells(rows.columns[end], missing) for end in BOTH_ENDS}
             if names_a_referrer(rows.titles.get("source", "")):
@@ -129,7 +136,12 @@ class EdgeList:
 
     @classmethod
     def open(cls, source: Any, kind: Kind) -> "EdgeList":
-        return cls(*open_parts(source, kind), kind.declared)
+        name, parts = open_parts(source, kind)
+        for condition in map(RowCondition.of, kind.declared.conditions):
+            is_read = condition.role in parts[0].glance.roles
+            if not is_read and not columns_titled(condition.title, partition_keys(source)):
+                raise no_column_for(condition, name)
+        return cls(name, parts, kind.declared)
 
     @property
     def has_probabilities(self) -> bool:
@@ -147,7 +159,7 @@ class EdgeList:
         """The message for an arc that has two probabilities. Reads again to find their lines."""
         first: tuple[str, float] | None = None
         for rows in (rows for rows in self.batches() if "source" in rows.columns):
-            edges = Edges.of(rows, self.declared.missing)
+            edges = Edges.of(rows, self.declared)
             assert edges.given is not None
             ends = (edges.sources, edges.targets)
             forward, backward = (
@@ -162,6 +174,13 @@ class EdgeList:
                     earlier = first[0].removeprefix(f"{rows.origin}, ")
                     return two_probabilities(found[0], source, target, found[1], first[1], earlier)
         return InputError(f"{self.name}: the file changed while it was read")
+
+
+def no_column_for(condition: RowCondition, name: str) -> InputError:
+    """For a condition that an earlier export of the graph was read with."""
+    return InputError(
+        f"{name}: there is no column {quoted(condition.title)} for --where {quoted(condition)}"
+    )
 
 
 def two_probabilities(

@@ -13,7 +13,7 @@ from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, MATRIX
 from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.guess.matrices import is_matrix_array
-from imlib.inputs.guess.parts import under_one_header
+from imlib.inputs.guess.parts import named_as_headers, under_one_header
 from imlib.inputs.in_memory import InMemoryTable, is_array, is_frame
 from imlib.inputs.lakes import chosen_partitions, data_files, partition_of
 from imlib.inputs.unfolded import unfolded
@@ -61,10 +61,22 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
     return str(location), [parts[0].seen_as(first), *rest]
 
 
+def open_some_parts(location: Location, kind: Kind) -> list[Part]:
+    """Enough of a file or folder to show its header, however many parts it has."""
+    if not location.is_folder():
+        return _open(location, kind)
+    files = data_files(location)[0]
+    wanted = [files[0], files[-1], *named_as_headers(files)[:2]]
+    return under_one_header([file for file in files if file in wanted], kind, _open_part)
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike | Location) and not catalog.is_spark_table(source)
+
+
 def partition_keys(graph: Any) -> list[str]:
     """The keys of a graph that is a folder of partitions."""
-    is_path = isinstance(graph, str | os.PathLike | Location) and not catalog.is_spark_table(graph)
-    if not is_path or not (folder := locate(graph)).is_folder():
+    if not is_path(graph) or not (folder := locate(graph)).is_folder():
         return []
     paths = (str(folder / name) for name in folder.contents() if "=" in name)
     return list(dict.fromkeys(key for path in paths for key in partition_of(folder, path)))

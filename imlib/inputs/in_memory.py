@@ -85,6 +85,11 @@ def is_array(source: Any) -> bool:
     return isinstance(source, np.ndarray) and (source.ndim == 2 or bool(source.dtype.names))
 
 
+def frame_titles(frame: Any) -> list[str]:
+    """The titles, without reading a stream, which can be read only once."""
+    return [*frame.schema.names] if isinstance(frame, pa.RecordBatchReader) else _columns(frame)[0]
+
+
 def _columns(frame: Any) -> tuple[list[str], Callable[[int], Any]]:
     if isinstance(frame, np.ndarray):
         names = [*(frame.dtype.names or ())]

@@ -79,7 +79,8 @@ class ParquetFile:
                 n for n in names.values() if len(reader.schema_arrow.get_all_field_indices(n)) > 1
             ):
                 raise InputError(f"{self.file}: two columns are titled {quoted(name)}")
-            for batch in _batches(self.file, reader, groups, [*names.values()], _BATCH_ROWS):
+            distinct = list(dict.fromkeys(names.values()))
+            for batch in _batches(self.file, reader, groups, distinct, _BATCH_ROWS):
                 columns = {role: batch[name] for role, name in names.items()}
                 yield Rows(
                     str(self.file), columns, consecutive(number, len(batch)), "row", titles=names

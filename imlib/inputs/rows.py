@@ -26,12 +26,13 @@ _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _DECIMAL_MARK, _IN_CURRENCY = "decimal ", "currency "  # keys of a tally start with these
-NO_TIE, NOBODY_THERE = "no tie", "nobody"
+NO_TIE, NOBODY_THERE, LEFT_OUT = "no tie", "nobody", "left out"
 _ODD_LINES = {
     "blank": "Skipped {} without data.",
     "comment": "Skipped {} of comment among the data.",
     "repeated header": "Skipped {} where the header is repeated.",
     "continued": "Took {} as the rest of a quoted cell. If that is wrong, remove the stray quote.",
+    LEFT_OUT: "--where leaves out {}.",
     NO_TIE: "In {} the tie is 0, so both users are kept with no arc.",
     NOBODY_THERE: "In {} an end is --missing, so the other is kept with no arc.",
 }

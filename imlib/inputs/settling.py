@@ -9,6 +9,7 @@ from imlib.inputs.columns import KINDS, Kind
 from imlib.inputs.conditions import RowCondition
 from imlib.inputs.declaration import EVERY_OTHER, Declaration, FromConfig
 from imlib.inputs.formats import partition_keys
+from imlib.inputs.graph_columns import graph_titles
 from imlib.inputs.opened import Table, is_table, refuse_unsettled, text_as_path
 from imlib.inputs.scores import give_discounts_their_roles, refuse_without_discounts
 from imlib.inputs.table_titles import columns_titled
@@ -20,11 +21,15 @@ Titles = Mapping[str, Sequence[str]]  # by the name of the table's argument
 
 
 def open_tables(
-    arguments: Mapping[str, Any], text_is_path: bool = False, kinds: Mapping[str, Kind] = KINDS
+    arguments: Mapping[str, Any],
+    text_is_path: bool = False,
+    kinds: Mapping[str, Kind] = KINDS,
+    graph_options: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The arguments with a `Table` for each table, and only the graph's `where` and `ignore`.
 
     Each table but a log is read here, so that one refusal can ask about them all.
+    `graph_options` say how the graph is read, where the arguments alone do not.
     """
     columns = _columns(arguments)
     tables: list[Table] = []
@@ -48,9 +53,10 @@ def open_tables(
         titles.setdefault(table.argument, []).extend(table.titles)
     _check_columns(columns, tables)
     whole = {table.argument for table in tables if table.kind.is_taken_whole}
-    where, ignore = (
-        _dealt(flag, arguments.get(flag), titles, whole) for flag in ("where", "ignore")
-    )
+    ignore, keys = _dealt("ignore", arguments.get("ignore"), titles, whole), titles.get(GRAPH)
+    if keys is not None and _may_name_a_graphs_column(arguments.get("where"), keys):
+        titles[GRAPH] = [*keys, *graph_titles(arguments[GRAPH], graph_options or arguments)]
+    where = _dealt("where", arguments.get("where"), titles, whole)
     for table in tables:
         name, declared = table.argument, table.kind.declared
         table.declare(replace(declared, conditions=(*where[name],), ignored=(*ignore[name],)))
@@ -63,16 +69,21 @@ def open_tables(
             refuse_without_discounts(table)
     # A trial's columns are asked about once its design has been judged, which says more of them.
     refuse_unsettled([t for t in tables if t.argument != "log" and not t.kind.is_a_trial])
-    is_split = bool(titles.get(GRAPH))
-    of_graph = {"where": where, "ignore": ignore}
-    return found | {
-        flag: own[GRAPH] or None if is_split else None for flag, own in of_graph.items()
-    }
+    ignored_keys = ignore[GRAPH] if keys else None
+    return found | {"where": where.get(GRAPH) or None, "ignore": ignored_keys or None}
 
 
 def of_graph(arguments: Mapping[str, Any], graph: Any) -> dict[str, Any]:
     """For a call that reads a graph and no other table."""
     return open_tables({**arguments, GRAPH: graph}, kinds={})
+
+
+def _may_name_a_graphs_column(where: Any, keys: Sequence[str]) -> bool:
+    """Whether the graph's header has to be read, to tell which table a condition is for."""
+    return any(
+        table in (None, GRAPH) and not columns_titled(RowCondition.of(rest).title, keys)
+        for table, rest in map(_scoped, _texts("where", where))
+    )
 
 
 def _texts(flag: str, given: Any) -> list[str]:

@@ -51,6 +51,23 @@ def test_text_in_splits_gives_the_same_store(both, village, small_splits, shards
     assert len(both(village / "edges.csv", alpha=0.6, shards=shards).shards.bounds) == shards + 1
 
 
+def test_a_condition_keeps_the_same_rows_of_a_file_a_frame_and_a_table(
+    both, spark, write, small_splits, tmp_path
+):
+    rows = [(f"u{n % 97}", f"u{n % 89}", ("sent", "sent", None)[n % 3]) for n in range(900)]
+    text = "source,target,mail.state\n" + "".join(f"{s},{t},{m or ''}\n" for s, t, m in rows)
+    options = {"where": ["mail.state=sent"], "shards": 2}
+    graph = both(write(text), **options)
+    assert graph.num_arcs == len({(s, t) for s, t, state in rows if state and s != t})
+    frame = spark.createDataFrame(rows, ["source", "target", "mail.state"])
+    frame.createOrReplaceTempView("invites")
+    for name, source in (("frame", frame), ("table", "table:invites")):
+        imlib.prepare(source, tmp_path / name, **options)
+        assert shards_of(tmp_path / name) == shards_of(tmp_path / "embedded")
+    with pytest.raises(imlib.InputError, match=r"no arc meets 'mail\.state=lost'"):
+        imlib.prepare(frame, tmp_path / "none", where=["mail.state=lost"])
+
+
 def test_gzip_with_comments_read_as_undirected(both, write):
     rows = "# Undirected\n# FromNodeId\tToNodeId\n10\t9\n9\t10\n# note\n\n9\t2\n2\t2\nNaN\t2\n"
     assert both(write(gzip.compress(rows.encode())), undirected=True, shards=2).num_arcs == 6

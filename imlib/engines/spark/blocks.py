@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from imlib.engines.spark.exchange import Post
 from imlib.graph.listing import LOW_HALF, ArcListing, Totals
+from imlib.inputs.declaration import Declaration
 from imlib.inputs.rows import Rows
 from imlib.storage.locations import Location
 
@@ -37,20 +38,20 @@ class Block:
 @dataclass(frozen=True)
 class Blocker:
     folder: Location
-    missing: str | None
+    declared: Declaration
     undirected: bool
 
     def blocks(self, batches: Iterable[Rows]) -> list[Block]:
         return [self._block(listing) for listing in self._listings(batches)]
 
     def _listings(self, batches: Iterable[Rows]) -> Iterator[ArcListing]:
-        listing, size = ArcListing(self.missing, self.undirected), None
+        listing, size = ArcListing(self.declared, self.undirected), None
         for rows in batches:
             listing.add(rows)
             size = (size or 0) + len(rows) * (1 + self.undirected)
             if size >= _ROWS:
                 yield listing
-                listing, size = ArcListing(self.missing, self.undirected), None
+                listing, size = ArcListing(self.declared, self.undirected), None
         if size is not None:
             yield listing
 

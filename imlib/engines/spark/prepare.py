@@ -4,7 +4,6 @@ Only each block's distinct ids travel as text. The arcs go as integers: to their
 which drops repeats and knows the in-degree, and from there to their source's.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -20,7 +19,7 @@ from imlib.engines.spark.exchange import Post
 from imlib.engines.spark.sources import Source, read_source
 from imlib.errors import InputError
 from imlib.graph import plausibility, store
-from imlib.graph.build import check_size, exponent_of, facts_of
+from imlib.graph.build import check_size, check_some_row_counts, exponent_of, facts_of
 from imlib.graph.census import Census
 from imlib.graph.listing import Totals
 from imlib.graph.misreadings import Degrees
@@ -45,10 +44,9 @@ def prepare_store(
         with cluster.stage("Reading rows"):
             source = read_source(cluster, given, options, steps.folder("blocks"))
         facts, laid_out = steps.laid_out(source, shard_count)
-        tally = sum((block.tally for block in source.blocks), Counter[str]())
         census = sum((each.census for each in laid_out), Census())
         degrees = partial(steps.degrees, [each.post for each in laid_out])
-        facts = plausibility.checked(facts, source.reading, tally, census, degrees)
+        facts = plausibility.checked(facts, source.reading, source.tally, census, degrees)
         parts: dict[int, list[tuple[Post, int]]] = {}
         for bucket in laid_out:
             for number, share in enumerate(bucket.shares):
@@ -90,6 +88,7 @@ class _Steps:
     ) -> tuple[Facts, list[buckets.LaidOut]]:
         blocks, rule = source.blocks, source.rule
         totals = sum((block.totals for block in blocks), Totals())
+        check_some_row_counts(source.name, source.reading.declared, totals, source.tally)
         check_size(source.name, 0, totals.listed, totals.loops)
         most, fewest = (-(-totals.listed // size) for size in _ARCS_PER_BUCKET)
         cuts = even_cuts(blocks, max(fewest, min(most, self._cluster.slots)))

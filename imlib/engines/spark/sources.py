@@ -1,5 +1,6 @@
 """Reads an edge list on the executors, by the very rules of `imlib.inputs`."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.tables import digest_files, digest_frame
 from imlib.graph.plausibility import Reading
 from imlib.graph.probabilities import Rule
-from imlib.graph.reading import GraphOptions, is_graphframe, needs_spark
-from imlib.inputs.edges import EdgeList
+from imlib.graph.reading import GraphOptions, needs_spark
+from imlib.inputs.conditions import RowCondition
+from imlib.inputs.edges import EdgeList, no_column_for
 from imlib.inputs.first_rows import ROWS, FirstRows, as_cells
+from imlib.inputs.graph_columns import is_graphframe
 from imlib.inputs.guess.names import names_a_referrer
 from imlib.inputs.guess.roles import describe, header_roles
 from imlib.storage import catalog
@@ -33,6 +36,10 @@ class Source:
     def name(self) -> str:
         return self.reading.name
 
+    @property
+    def tally(self) -> Counter[str]:
+        return sum((block.tally for block in self.blocks), Counter[str]())
+
 
 def read_source(cluster: Cluster, given: Any, options: GraphOptions, folder: Location) -> Source:
     if is_graphframe(given):
@@ -43,7 +50,7 @@ def read_source(cluster: Cluster, given: Any, options: GraphOptions, folder: Loc
     files = EdgeList.open(given, options.kind)
     rule = options.rule_for(files.name, files.has_probabilities)
     undirected = options.undirected or files.is_symmetric
-    blocks = digest_files(cluster, files.parts, Blocker(folder, options.missing, undirected).blocks)
+    blocks = digest_files(cluster, files.parts, Blocker(folder, files.declared, undirected).blocks)
     return Source(Reading.of(files), blocks, undirected, rule, files)
 
 
@@ -57,8 +64,11 @@ def _read_frame(
     with catalog.explained(name, "read"):
         sample = as_cells(zip(*arcs.limit(ROWS).collect(), strict=True)) if is_open else []
     roles = header_roles(options.kind, header, name, sample)
+    for condition in map(RowCondition.of, options.declared.conditions):
+        if condition.role not in roles:
+            raise no_column_for(condition, name)
     rule = options.rule_for(name, "probability" in roles)
-    blocker = Blocker(folder, options.missing, bool(options.undirected))
+    blocker = Blocker(folder, options.declared, bool(options.undirected))
     blocks = digest_frame(name, arcs, roles, blocker.blocks)
     if vertices is not None:
         blocks += digest_frame(name, vertices.select("id"), {"user": 0}, blocker.blocks)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as sql
 
 from imlib.engines.seam import P
 from imlib.engines.spark import results
@@ -71,13 +70,13 @@ def digest_frame(name: str, frame: DataFrame, roles: dict[str, int], digest: Dig
     named = titles(frame.columns, roles)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        columns = (dict(zip(b.schema.names, b.columns, strict=True)) for b in batches)
+        columns = (dict(zip(roles, b.columns, strict=True)) for b in batches)
         rows = (Rows(name, own, None, titles=named) for own in columns)
         yield results.result_row(0, results.attempt(digest, rows))
 
     # By position, since a user's column name may hold dots and backticks.
     placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
-    by_role = placed.select(*(sql.col(f"c{column}").alias(role) for role, column in roles.items()))
+    picked = [f"c{column} AS r{number}" for number, column in enumerate(roles.values())]
     with catalog.explained(name, "read"):
-        found = results.collected(by_role.mapInArrow(run, results.SCHEMA))
+        found = results.collected(placed.selectExpr(*picked).mapInArrow(run, results.SCHEMA))
     return [each for own in found for each in own]

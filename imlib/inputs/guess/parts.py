@@ -19,7 +19,7 @@ def under_one_header(
     files: Sequence[Location], kind: Kind, opened: Callable[[Location, Kind], Any]
 ) -> list[Any]:
     """The parts. Those without a header take the columns of the one that has it."""
-    titled = [file for file in files if "header" in file.path.rpartition("/")[2].casefold()]
+    titled = named_as_headers(files)
     is_apart = len(titled) == 1 < len(files) and kind.declared.header is not False
     leader = titled[0] if is_apart else files[0]
     first = opened(leader, kind)
@@ -41,6 +41,10 @@ def under_one_header(
         else part
         for part in (first, *parts[1:])
     ]
+
+
+def named_as_headers(files: Sequence[Location]) -> list[Location]:
+    return [file for file in files if "header" in file.path.rpartition("/")[2].casefold()]
 
 
 def _under_one_comment(parts: list[Any]) -> list[Any]:

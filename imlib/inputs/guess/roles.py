@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import BOTH_ENDS, Kind
+from imlib.inputs.conditions import RowCondition
 from imlib.inputs.first_rows import NOBODY, Cells, column_of, spellings
 from imlib.inputs.guess.names import (
     ENDS,
@@ -14,7 +15,7 @@ from imlib.inputs.guess.names import (
     plain_name,
     stem,
 )
-from imlib.inputs.table_titles import names_its_roles
+from imlib.inputs.table_titles import columns_titled, names_its_roles
 
 
 def _ends_by_meaning(header: Sequence[str]) -> dict[str, int]:
@@ -109,7 +110,19 @@ def header_roles(
         raise InputError(f"{where}: expected the columns {wanted}, but found {listed}; {mend}")
     if missing[:2] == [*BOTH_ENDS] and _is_backward(header[free[0]], header[free[1]]):
         free[:2] = free[1], free[0]
-    return roles | dict(zip(missing, free, strict=False))
+    return roles | dict(zip(missing, free, strict=False)) | _conditioned(kind, header, where)
+
+
+def _conditioned(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
+    """The columns that --where names, each under its condition's role."""
+    roles = {}
+    for condition in map(RowCondition.of, kind.declared.conditions):
+        columns = columns_titled(condition.title, header)
+        if len(columns) > 1:
+            raise InputError(f"{where}: two columns are titled {quoted(condition.title)}")
+        if columns:
+            roles[condition.role] = columns[0]
+    return roles
 
 
 def _is_backward(first: str, second: str) -> bool:
