@@ -15,6 +15,8 @@ from imlib.wording import roughly
 
 # A scheduler may be down for some weeks. A mistyped year is at least nine months off.
 _MOST_DAYS_LATE = 90
+# Once all coupons have expired, a doubt cannot wait. Few campaigns get there with money to spend.
+_DEAD_AT_THE_END = 0.002
 
 
 class DoubtedDateError(InputError):
@@ -63,13 +65,14 @@ def _trusted_day(draft: Draft, day: int, kept: float) -> int:
     believing.add(events.Dated(day))
     _close_if_due(believing)
     ahead = believing.done().advanced().ledger
-    if found.is_dead and ahead.rounds > ledger.rounds:
+    is_last_word = day >= ledger.offers.expires.max()  # no later list could bear it out
+    is_dead = found.is_dead or (is_last_word and found.chance < _DEAD_AT_THE_END)
+    if is_dead and ahead.rounds > ledger.rounds:
         raise DoubtedDateError(
-            f"{told}, and new offers could spend the budget twice. Bring the "
-            "full list, or give the date on which it ends. If it is right, add --confirm"
+            f"{told}, and new offers could spend the budget twice. Bring the full list, or give "
+            "the date on which it ends. If it is right, add --confirm"
         )
-    if ahead.done or (not found.is_dead and day >= ledger.offers.expires.max()):
-        # There is no money left to free, or no later list that could tell more.
+    if ahead.done or (is_last_word and not is_dead):
         if found.is_dead:
             draft.notes.append(f"More may be spent than shows, since {told}.")
         return day

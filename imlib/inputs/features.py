@@ -1,5 +1,6 @@
 """What is known of each user beforehand: numbers and categories, as one matrix."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -38,16 +39,8 @@ class Features:
 
 
 def read_features(table: Table, known_before: Sequence[str] = ()) -> Features:
-    batches, sieve = table.batches(), table.parts[0].sieve
+    batches, sieve = _without_repeats(table.batches()), table.parts[0].sieve
     users = [user for rows in batches for user in rows.ids("user").to_pylist()]
-    if len({*users}) < len(users):
-        seen: set[str] = set()
-        for user, line in zip(
-            users, (line for rows in batches for line in rows.lines()), strict=True
-        ):
-            if user in seen:
-                raise InputError(f"{line}: user {quoted(user)} is repeated")
-            seen.add(user)
     ignored = {
         c for title in sieve.kind.declared.ignored for c in columns_titled(title, sieve.header)
     }
@@ -55,7 +48,7 @@ def read_features(table: Table, known_before: Sequence[str] = ()) -> Features:
     ignored |= {*dict(sieve.conditions)}
     titles, columns, left_out = list[str](), list[Array](), []
     for title in (title for column, title in enumerate(sieve.header) if column not in ignored):
-        own = [] if plain_title(title) in _OF_THE_TRIAL else _as_numbers(_cells(table, title))
+        own = [] if plain_title(title) in _OF_THE_TRIAL else _as_numbers(_cells(batches, title))
         titles, columns = [*titles, *[title] * len(own)], [*columns, *own]
         left_out += [] if own else [quoted(title)]
     if not columns:
@@ -77,10 +70,31 @@ def read_features(table: Table, known_before: Sequence[str] = ()) -> Features:
     )
 
 
-def _cells(table: Table, title: str) -> list[Rows]:
+def _without_repeats(batches: list[Rows]) -> list[Rows]:
+    """A user who is listed twice alike counts once."""
+    listed = Counter(user for rows in batches for user in rows.ids("user").to_pylist())
+    if len(listed) == listed.total():
+        return batches
+    first, kept = dict[str, dict[str, str]](), []
+    for rows in batches:
+        is_kept = np.ones(len(rows), bool)
+        cells = {title: rows.shown(key) for key, title in rows.titles.items()}
+        for row, user in enumerate(rows.ids("user").to_pylist()):
+            if listed[user] > 1:
+                own = {title: column[row].as_py() for title, column in cells.items()}
+                is_kept[row] = user not in first
+                if first.setdefault(user, own) != own:
+                    raise InputError(
+                        f"{rows.where(row)}: user {quoted(user)} is repeated, with other features"
+                    )
+        kept.append(rows.where_true(is_kept))
+    return kept
+
+
+def _cells(table: Sequence[Rows], title: str) -> list[Rows]:
     """Each batch with this column alone. Parts may order their columns differently."""
     batches = []
-    for rows in table.batches():
+    for rows in table:
         names = [name for name, own in rows.titles.items() if own == title]
         if not names:
             raise InputError(

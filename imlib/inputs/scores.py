@@ -151,15 +151,17 @@ def _wide(name: str, batches: Sequence[Rows]) -> tuple[list[str], Array, Array]:
     if not np.diff(discounts).all():
         raise InputError(f"{name}: two columns are titled with the same discount")
     users, own = _users(batches)
-    for row in np.flatnonzero(own != np.arange(len(own)))[:1].tolist():
-        raise InputError(f"{_where(batches, row)}: user {quoted(users[own[row]])} is repeated")
     columns = []
     for _, role in roles:  # the % of a title is the discount's, and says nothing of its cells
         parts = [
             Rows.holding(replace(rows, titles={}), chance=rows.columns[role]) for rows in batches
         ]
         columns.append(np.concatenate([_chances(rows, "chance") for rows in parts]))
-    return users, discounts, np.stack(columns, axis=1)
+    chances, firsts = np.stack(columns, axis=1), np.unique(own, return_index=True)[1]
+    for row in np.flatnonzero((chances != chances[firsts[own]]).any(axis=1))[:1].tolist():
+        user = quoted(users[own[row]])
+        raise InputError(f"{_where(batches, row)}: user {user} is repeated, with other scores")
+    return users, discounts, chances[firsts]
 
 
 def _long(name: str, batches: Sequence[Rows]) -> tuple[list[str], Array, Array]:

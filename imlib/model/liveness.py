@@ -19,9 +19,9 @@ from imlib.model.offers import Fate
 from imlib.model.response import Asked, Response
 
 # A silence of a lower chance is refused. The next two come from `benchmarks/feeds.py`: they let no
-# stalled list overrun, and cost right lists under 1 % of their spending.
+# stalled list overrun, and right lists spend as much as without them.
 _DEAD = 1e-4
-_UNLIKELY = 0.02
+_UNLIKELY = 0.05
 _SHAPE_ERROR = 0.85  # a true delay may bring only this share of what the fitted shapes expect
 _LEAST_KEPT = 0.75  # a list of paid orders loses the refunded, which in few shops are a quarter
 

@@ -194,6 +194,11 @@ class UserLookup:
                 f"matches {quoted(near[0][1])}; in all, that holds for {counted(len(near), 'id')}. "
                 "Ids must match exactly, so export them as text, with their zeros and case"
             )
+        if not known:
+            raise InputError(
+                f"{name}: user {quoted(users[0])} is not {among or self._a_user}, nor is anyone "
+                "else of this table"
+            )
         if known < _FEWEST_TIED * min(len(users), len(self.users)) and not self._is_told_to_skip:
             raise InputError(
                 f"{name}: only {known:,} of its {len(users):,} users are {among or self._a_user}; "

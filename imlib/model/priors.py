@@ -38,7 +38,7 @@ _DOUBT = 0.4  # on the log scale: a stated rate is off by over a factor of two o
 _USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _DOUBT, np.arange(1.6, 5, 0.25)
 # On the log scale, how far demand moves from a fit's season. A third more is then within the risk
 # of 1 %, even beside the luck of a small campaign, as `benchmarks/seasons.py` shows.
-_SEASONS = 0.18
+_SEASONS = 0.25
 _TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}  # powers of the discount that a stated curve may be off by
 _SHARED_DOUBT = 0.6  # the correlation between two stated curves' errors
 # A rank-1 lattice, found component by component for the least error in its first 16 to 512 points.

@@ -101,7 +101,8 @@ def test_with_no_risk_no_order_of_late_redemptions_breaks_the_budget(town_graph,
 
 def test_one_command_a_day_sends_rounds_when_they_are_due(tmp_path, command):
     campaign_of().save(tmp_path)
-    results = {day: command("next", tmp_path, "--as-of", on(day)) for day in (0, 3, 6, 7, 8, 14)}
+    days = (0, 3, 6, 7, 8, 14)
+    results = {day: command("next", tmp_path, "--as-of", on(day), "--confirm") for day in days}
     assert [each["round"] for each in results.values()] == [1, 1, 1, 2, 2, 3]
     assert [each["next_date"] for each in results.values()] == [*map(on, (7, 7, 7, 14, 14, 21))]
     assert [(r["send_on"], r["expires"]) for r in results[14]["calendar"]["rounds"]] == [
@@ -133,7 +134,7 @@ def test_closing_without_a_date_frees_nothing_and_says_so():
     assert any("--as-of" in note for note in campaign.notes)
     dated = campaign_of()
     dated.next_offers()
-    assert len(campaign.next_offers()) < len(dated.advance(as_of=on(7)).offers)
+    assert len(campaign.next_offers()) < len(dated.advance(as_of=on(7), confirm=True).offers)
     assert len(first) > 600 / 30
 
 
@@ -148,16 +149,16 @@ def test_a_campaign_whose_money_is_all_held_waits_for_the_expiry():
     campaign = campaign_of(overspend_risk=0)
     campaign.next_offers()
     waiting = campaign.advance(as_of=on(7))
-    assert (waiting.offers, waiting.done, waiting.next_date) == ([], False, on(21))
-    assert campaign.advance(close=2).next_date == on(21)  # as a loop over the rounds would
-    assert campaign.advance(as_of=on(20)).round == 1
-    assert campaign.advance(as_of=on(21)).calendar.rounds[1].send_on == on(21)
+    assert (waiting.offers, waiting.done, waiting.next_date) == ([], False, on(22))
+    assert campaign.advance(close=2).next_date == on(22)  # as a loop over the rounds would
+    assert campaign.advance(as_of=on(21)).round == 1
+    assert campaign.advance(as_of=on(22), confirm=True).calendar.rounds[1].send_on == on(22)
 
 
 def test_no_round_goes_out_after_a_stated_period():
     campaign = campaign_of(days=15, contacts=range(3000))
     while campaign.next_offers():
-        campaign.record(as_of=campaign.next_date)
+        campaign.record(as_of=campaign.next_date, confirm=True)
     assert max(campaign.history()["send_on"].to_pylist()) == on(14)
 
 

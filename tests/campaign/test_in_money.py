@@ -278,4 +278,79 @@ def test_without_a_risk_no_round_goes_to_what_pending_coupons_leave_over():
     campaign = imlib.Campaign(problem)
     refusing = campaign.next_offers()[0].user
     assert campaign.advance(refused=[refusing], as_of="2026-03-09").offers == []
-    assert len(campaign.advance(as_of="2026-03-23").offers) == 100
+    assert campaign.advance(as_of="2026-03-23").offers == []  # some shops still honour them
+    assert len(campaign.advance(as_of="2026-03-24", confirm=True).offers) == 100
+
+
+KNOWN = {"price": 60, "margin": 0.5, "organic": 0, "discounts": [0.1], "learn": False}
+KNOWN |= {"curve_points": {"default": {0.1: 0.2}}}
+
+
+@pytest.mark.parametrize(
+    "change", [{"price": 120}, {"margin": 0.9}, {"values": {"0": 500, "499": 1}}]
+)
+def test_a_running_forecast_values_past_sales_as_they_were_made(change):
+    """Everyone has answered, so the profit is that of 30 sales, each of 30 less a coupon of 6."""
+    campaign = imlib.Campaign(imlib.Problem(None, range(500), 9000, **KNOWN))
+    users = [offer.user for offer in campaign.next_offers()]
+    campaign.record(accepted=users[:30], refused=users[30:])
+    campaign.amend(**change)
+    found = campaign.forecast(runs=4)
+    assert (campaign.done, found.profit.mean, found.revenue.mean) == (
+        False,
+        pytest.approx(720),
+        pytest.approx(1800),
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"redeem_days": 60}, "does not fit coupons that work for 21 days"),
+        ({"agent_reward": 5}, "agent_reward` does not apply without a GRAPH"),
+        ({"introduce_rate": 0.5}, "introduce_rate` does not apply without a GRAPH"),
+        ({"agent_curves": {"1": "linear"}}, "agent_curves` does not apply without a GRAPH"),
+    ],
+)
+def test_terms_that_could_not_apply_are_refused(given, message):
+    with pytest.raises(imlib.InputError, match=message):
+        imlib.Problem(None, range(9), 90, **KNOWN | given)
+    with pytest.raises(imlib.InputError, match=message):
+        imlib.Campaign(imlib.Problem(None, range(9), 90, **KNOWN)).amend(**given)
+
+
+def test_an_alpha_of_1_that_is_given_to_read_graph_is_a_statement(graph_of):
+    graphs = (graph_of([("a", "b")], **given) for given in ({}, {"alpha": 1}))
+    assert [imlib.Problem(graph, ["a"], 90, **KNOWN).alpha for graph in graphs] == [0, 1]
+
+
+def test_a_new_plan_with_a_contact_cost_has_spent_nothing(process, write):
+    files = [
+        "--accessible",
+        write("user\na\nb\n"),
+        "--curve-points",
+        write("discount,chance\n0.1,0.5\n"),
+    ]
+    done = process(
+        "plan",
+        *files,
+        "--budget=90",
+        "--price=60",
+        "--organic=0",
+        "--discounts=10%",
+        "--contact-cost=0.5",
+        "--runs=4",
+    )
+    assert done.stdout.startswith("Run this campaign")
+    assert "Spent 0, and 1 more to send the open offers" in done.stdout
+
+
+@pytest.mark.parametrize("terms", [{"charge": "offered", "margin": 0.9}, {"overspend_risk": 0}])
+def test_the_curve_of_budgets_is_that_of_forecasts_on_the_same_terms(terms):
+    asked = KNOWN | terms
+    plan = imlib.plan(None, range(300), 200, runs=24, **asked)
+    for point in plan.by_budget:
+        found = imlib.forecast(imlib.Problem(None, range(300), point.budget, **asked), runs=60)
+        assert point.profit == pytest.approx(found.profit.mean, rel=0.15)
+    more = imlib.forecast(imlib.Problem(None, range(300), 4 * plan.best_budget, **asked), runs=60)
+    assert found.profit.mean == pytest.approx(more.profit.mean, rel=0.02)

@@ -108,6 +108,7 @@ def test_long_and_wide_scores_in_any_order_give_one_plan(write):
             "line 4: user 'b' has no score for",
         ),
         ("user,0%,10%\nx,0.1,0.2\n", "nor is anyone else"),
+        ("user,0%,10%\na,0.9,0.8\nb,0.7,0.6\n", "for 100% of the users, the scores fall"),
     ],
 )
 def test_scores_that_are_no_chances_are_refused(write, text, message):
@@ -250,3 +251,52 @@ def test_a_repeated_plan_with_a_new_rival_is_not_given_the_old_verdict(tmp_path)
     imlib.plan(None, users, 100, **terms)
     with pytest.raises(imlib.InputError, match="with another `rival`"):
         imlib.plan(None, users, 100, rival={users[0]: 0.2}, **terms)
+
+
+@pytest.mark.parametrize("policy", ["pooled", "coupon", "degree"])
+@pytest.mark.parametrize("menu", [[0.25], [0.1, 0.25], [0.25, 0.5]])
+def test_nobody_gets_a_discount_at_which_their_own_score_is_no_higher(policy, menu):
+    scores = {
+        "keen": {0: 0.1, 0.1: 0.11, 0.25: 0.6, 0.5: 0.6},
+        "wary": {0: 0.1, 0.1: 0.4, 0.25: 0.04, 0.5: 0.1},
+    }
+    terms = {"scores": scores, "price": 50, "discounts": menu, "forecast": False}
+    offers = {
+        o.user: o.discount for o in imlib.plan(None, [*scores], 100, policy=policy, **terms).offers
+    }
+    assert "keen" in offers
+    assert offers.get("wary") in ([0.1] if policy == "pooled" and 0.1 in menu else [0.1, None])
+
+
+def test_a_score_that_falls_counts_as_it_is():
+    scores = {"a": {0: 0.2, 0.1: 0.6, 0.25: 0.4}, "b": {0: 0.2, 0.1: 0.3, 0.25: 0.8}}
+    problem = imlib.Problem(None, [*scores], 100, scores=scores, price=50, discounts=[0.25])
+    assert problem.chance("a", 0.25) == pytest.approx(0.25, abs=0.005)
+
+
+def test_scores_of_0_for_no_offer_are_uplifts_unless_nobody_buys_anyway():
+    asked = {"scores": {"a": {0: 0, 0.2: 0.05}}, "price": 50, "forecast": False}
+    with pytest.raises(imlib.InputError, match=r"may be uplifts.*organic=0"):
+        imlib.plan(None, ["a"], 100, **asked)
+    assert len(imlib.plan(None, ["a"], 100, organic=0, **asked).offers) == 1
+
+
+def test_no_column_of_scores_is_dropped_in_silence(write):
+    asked = {"price": 50, "forecast": False}
+    titled = write("user,0%,10%,25% off\na,0.02,0.03,0.3\na,0.02,0.03,0.3\n")
+    assert imlib.plan(None, ["a"], 100, scores=titled, **asked).offers[0].discount == 0.25
+    with pytest.raises(imlib.InputError, match="column 'p_25' may hold scores"):
+        imlib.plan(
+            None,
+            ["a"],
+            100,
+            scores=write("user,0%,10%,p_25\na,0.02,0.03,0.3\n"),
+            ignore="*",
+            **asked,
+        )
+
+
+def test_an_empty_rival_is_refused(write):
+    terms = {"scores": {"a": {0: 0.1, 0.2: 0.3}}, "price": 50}
+    with pytest.raises(imlib.InputError, match="the list has no offer"):
+        imlib.plan(None, ["a"], 100, rival=write("user,discount\n"), **terms)

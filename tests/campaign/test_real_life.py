@@ -266,7 +266,7 @@ def test_a_campaign_of_version_1_takes_it_all_and_is_never_rewritten(tmp_path, n
     rows = campaign.history().select(kept).to_pylist()[: len(before)]
     assert rows == [{key: row[key] for key in kept} for row in before]
     assert {path: path.read_bytes() for path in old} == old
-    assert json.loads(max((folder / "history").iterdir()).read_text())["version"] == 3
+    assert json.loads(max((folder / "history").iterdir()).read_text())["version"] == 4
 
 
 @pytest.mark.parametrize(

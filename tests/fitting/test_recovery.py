@@ -178,7 +178,7 @@ def test_the_command_fits_segments_and_alpha_and_its_file_serves_a_plan(
         ("a,0.1,maybe,2", [], "line 2: the answer 'maybe'"),
         ("a,0.1,yes,2", ["--undirected"], "--undirected does not apply without a GRAPH"),
         ("a,0.1,yes,2", ["edges.csv"], "both a GRAPH and --adopted"),
-        ("a,0.1,yes,2", ["--days=30"], "--days does not apply without --log"),
+        ("a,0.1,yes,2", ["--known-before=age"], "does not apply without --features"),
         ("a,0.1,yes,2", ["--groups=g.csv"], "--groups does not apply without a GRAPH"),
     ],
 )
