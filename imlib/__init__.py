@@ -6,7 +6,7 @@ The names here are the whole public interface. They load on first use, so `impor
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from imlib.api.calibrating import calibrate as calibrate
