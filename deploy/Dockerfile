@@ -1,5 +1,5 @@
 # The image for both driver and executors. From the project's root:
-#   docker build -f deploy/Dockerfile -t imlib:0.1.0 .
+#   docker build -f deploy/Dockerfile -t imlib:0.2.0 .
 FROM python:3.11-slim-bookworm
 
 # hadolint ignore=DL3008

@@ -24,7 +24,7 @@ spec:
             runAsNonRoot: true
           containers:
             - name: driver
-              image: &image imlib:0.1.0
+              image: &image imlib:0.2.0
               resources:
                 requests: {cpu: "1", memory: 4Gi}
                 limits: {memory: 4Gi}
