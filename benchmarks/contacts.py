@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 import imlib
 from benchmarks import cases
 from benchmarks.figures import Figure, whole_command
-from imlib.policies import pooled_round
+from imlib.planner import pooled_round
 
 POINTS = Path(__file__).resolve().parents[1] / "examples" / "coffee" / "redemption.csv"
 MONEY = ["--price=60", "--margin=0.7", "--start=2026-03-02", "--threads=1", "--no-report"]

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks import cases
 from imlib.coverage.index import Index
-from imlib.model.curves import LINEAR, SQUARE
+from imlib.request.curves import LINEAR, SQUARE
 from imlib.simulation.planner import Planner
 
 BUDGETS, DRAWS = (10, 50), 20
@@ -45,7 +45,7 @@ def setting(case, accessible):
     around = problem.neighbourhood
     index = Planner.of(problem, "cd", 0, cases.ONE_THREAD, None).oracle.index(around.nodes, 50)
     friends = {u: around.friends_of(np.array([u])) for u in around.accessible}
-    curves = problem.curve_rows[:, [LINEAR, SQUARE]]
+    curves = problem.response.curves.rows[:, [LINEAR, SQUARE]]
     return Setting(index, curves, around.degrees, around.accessible, friends)
 
 

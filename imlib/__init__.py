@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from imlib.api.comparing import compare as compare
     from imlib.api.forecasting import forecast as forecast
     from imlib.api.forecasting import score as score
+    from imlib.api.forgetting import forget as forget
     from imlib.api.graphs import check as check
     from imlib.api.graphs import generate as generate
     from imlib.api.planning import plan as plan
     from imlib.api.problem import Problem as Problem
     from imlib.api.publishing import write_result as write_result
     from imlib.api.warming import warm as warm
+    from imlib.campaign.forgetting import Forgotten as Forgotten
     from imlib.campaign.measuring import Measurement as Measurement
     from imlib.campaign.standing import Amendment as Amendment
     from imlib.campaign.standing import Plan as Plan
@@ -38,9 +40,9 @@ if TYPE_CHECKING:
     from imlib.graph.network import Graph as Graph
     from imlib.graph.reading import read_graph as read_graph
     from imlib.graph.summary import Check as Check
-    from imlib.model.fit import Fit as Fit
-    from imlib.model.offers import Offer as Offer
+    from imlib.ledger.offers import Offer as Offer
     from imlib.policies.catalog import policy as policy
+    from imlib.request.fit import Fit as Fit
     from imlib.seeds.selection import Seeds as Seeds
     from imlib.seeds.selection import select_seeds as select_seeds
     from imlib.simulation.forecast import Forecast as Forecast
@@ -55,12 +57,13 @@ _HOMES = {
     "Comparison": "experiments.comparison",
     "EmbeddedEngine": "engines.embedded",
     "Exploration": "simulation.what_if",
-    "Fit": "model.fit",
+    "Fit": "request.fit",
     "Forecast": "simulation.forecast",
+    "Forgotten": "campaign.forgetting",
     "Graph": "graph.network",
     "InputError": "errors",
     "Measurement": "campaign.measuring",
-    "Offer": "model.offers",
+    "Offer": "ledger.offers",
     "Plan": "campaign.standing",
     "Problem": "api.problem",
     "RuleError": "errors",
@@ -77,6 +80,7 @@ _HOMES = {
     "check": "api.graphs",
     "compare": "api.comparing",
     "forecast": "api.forecasting",
+    "forget": "api.forgetting",
     "generate": "api.graphs",
     "measure": "api.campaign",
     "plan": "api.planning",

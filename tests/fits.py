@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from imlib.model.chances import WORLDS
-from imlib.model.fit import Draws, Estimate, Fit
+from imlib.request.fit import Draws, Estimate, Fit
+from imlib.response.chances import WORLDS
 
 
 def fit_of(alphas=(), rates=(), **curves):

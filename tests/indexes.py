@@ -4,8 +4,8 @@ import numpy as np
 
 from imlib.arrays import Ragged
 from imlib.coverage.index import Index
-from imlib.model.curves import CurvePoints
-from imlib.model.pricing import Pricing
+from imlib.request.curves import CurvePoints
+from imlib.request.pricing import Pricing
 from imlib.sampling.patterns import Patterns
 from tests import exact
 

@@ -23,6 +23,7 @@ RESULTS = {
     "`score`": Score,
     "`calibrate`": imlib.Fit,
     "`compare`": imlib.Comparison,
+    "`forget`": imlib.Forgotten,
     "`check`": imlib.Check,
     "`seeds`": imlib.Seeds,
 }

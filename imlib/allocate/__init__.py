@@ -1,1 +1,1 @@
-"""Allocators: each spreads a budget over the candidates of an index."""
+"""What the planner and the paper's policies share in spending a budget over an index."""

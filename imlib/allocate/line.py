@@ -1,6 +1,6 @@
 """What a user's curve, and the offers that are allowed, imply for them or for a pair of users.
 
-Amounts are in millionths. `imlib.model.curves` describes the rows of `curves`.
+Amounts are in millionths. `imlib.request.curves` describes the rows of `curves`.
 """
 
 import math
@@ -10,8 +10,8 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.compiled import inline, kernel, leaf, leaf_kernel, routine
-from imlib.model.curves import CAP, FIRST_KNOT, KNOTS, LINEAR, SQUARE, STEP
-from imlib.model.money import FULL
+from imlib.request.curves import CAP, FIRST_KNOT, KNOTS, LINEAR, SQUARE, STEP
+from imlib.request.money import FULL
 
 Cubic = tuple[float, float, float, float]
 

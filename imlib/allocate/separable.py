@@ -8,7 +8,7 @@ import numpy as np
 from imlib.allocate.line import allowed, best_amount, best_split, gentlest_fall, steepest_rise
 from imlib.arrays import Array
 from imlib.compiled import kernel, routine
-from imlib.model.money import FULL
+from imlib.request.money import FULL
 
 _PARTNERS_TRIED = 6
 

@@ -8,29 +8,29 @@ from typing import Any
 from imlib.api.arguments import (
     READING,
     business_of,
-    check_names,
     graph_of,
     refuse_given,
-    table_of,
     tell_assumptions,
 )
 from imlib.api.planning import Forecasting
 from imlib.campaign.changes import AMENDABLE, Change, NewGraph, with_changes
 from imlib.campaign.header import LostStoreError, amended, graph_for, reference_to
 from imlib.campaign.listing import ended_offers, priced_offers
+from imlib.campaign.migration import identities
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.standing import Amendment, standing_of
 from imlib.campaign.state import State
 from imlib.campaign.worth import as_it_ran
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, flag_of
+from imlib.errors import InputError
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.probabilities import GIVEN, UNIFORM
 from imlib.graph.reading import GraphOptions, as_store
 from imlib.graph.summary import graph_hash
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
-from imlib.model.offers import Fate
+from imlib.ledger.offers import Fate
+from imlib.request.request import Request
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.storage.locations import Location
@@ -55,14 +55,11 @@ def amend(
     dry_run: bool,
     skip_unknown: bool,
 ) -> Amendment:
-    check_names("amend", options, (*AMENDABLE, *READING))
     stated = {name: value for name, value in options.items() if value is not None}
     as_before = None if source is None else _as_before(state.latest(), stated)
     opened = open_tables({**options, "graph": source}, text_is_path=True, graph_options=as_before)
     given = {name: value for name, value in opened.items() if value is not None}
     asked = {name: given[name] for name in AMENDABLE if name in given} | business_of(given)
-    if "accessible" in asked:
-        asked["accessible"] = table_of("accessible", asked["accessible"])
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
         refuse_given(reading | dict.fromkeys((*TABLE_OPTIONS, "alpha")), "without --graph")
@@ -97,6 +94,10 @@ def _new_graph(
             graph = graph_of(source, options, engine)
         else:
             graph = stack.enter_context(graph_for(folder, source, options, engine))
+        if erasure := now.problem.users.erasure:
+            ids = (user for shard in graph.ids_by_shard() for user in shard.to_pylist())
+            erased = now.problem.users.pseudonyms_of([*erasure.among(ids)])
+            graph = erasure.applied_to(graph, [*erased])
         if _is_current(state, graph, bool(is_read)):
             yield None
         else:
@@ -120,8 +121,11 @@ def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
 
 def _last_reading(now: Snapshot) -> dict[str, Any]:
     """The options with which the campaign last read an edge list."""
-    request, graph = now.header.get("request", {}), amended(now.header, now.events).get("graph")
-    return (graph or {}).get("reading") or {name: request.get(flag_of(name)) for name in READING}
+    planned, graph = (
+        identities(now.header, Request())[0],
+        amended(now.header, now.events).get("graph"),
+    )
+    return (graph or {}).get("reading") or {name: planned.get(name) for name in READING}
 
 
 def _as_before(now: Snapshot, reading: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from imlib.api.arguments import check_names
 from imlib.campaign.answering import OffersByUser
 from imlib.campaign.news import News
 from imlib.campaign.snapshot import Snapshot
@@ -18,12 +17,13 @@ from imlib.inputs.rows import user_id
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.tables import Statements
 from imlib.inputs.user_table import listed
-from imlib.model.offers import Fate
+from imlib.ledger.offers import Fate
 
 _NUMBERS = ("round", "close", "seen_through")
-_NAMES = (
-    *("self", "accepted", "refused", "adopted", "answers", "redeemed", "opted_out", "introduced"),
-    *("correct", "confirm", "skip_unknown", "as_of", *_NUMBERS, *TABLE_OPTIONS),
+# What a campaign may be told, beside who accepted, refused and adopted.
+NEWS = (
+    *("round", "answers", "redeemed", "opted_out", "introduced", "seen_through", "as_of"),
+    *("correct", "confirm", "skip_unknown", *TABLE_OPTIONS),
 )
 # In a correction, a row that says no takes a report back.
 _CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", "opted_out")}
@@ -31,7 +31,6 @@ _CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", 
 
 def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     """`seen` is the campaign as its caller last saw it, which says what "the latest offer" is."""
-    check_names("advance", given, _NAMES)
     paths = {name: text_as_path(given.get(name)) for name in ("answers", "redeemed", "introduced")}
     given = open_tables({**given, **paths}, kinds=_CORRECTING if given.get("correct") else KINDS)
     given = {name: value for name, value in given.items() if value is not None}

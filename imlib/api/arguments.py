@@ -1,11 +1,13 @@
 """The arguments that several calls share: a graph in any form, tables, and a folder for results."""
 
+import functools
+import inspect
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from imlib.callers import worded
 from imlib.campaign.beside import elsewhere
@@ -20,10 +22,12 @@ from imlib.inputs.scores import read_scores
 from imlib.inputs.settling import TABLE_OPTIONS
 from imlib.inputs.tables import read_points, user_table
 from imlib.inputs.user_table import UserTable
-from imlib.model.curves import CurvePoints
-from imlib.model.request import BUSINESS, TABLES, Request
 from imlib.report.replacing import check_replaceable, inputs_of
+from imlib.request.curves import CurvePoints
+from imlib.request.request import BUSINESS, TABLES, Request
 from imlib.storage.locations import Location, PathLike, locate
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 READING = tuple(dict.fromkeys([*(each.name for each in fields(GraphOptions)), *TABLE_OPTIONS]))
 
@@ -51,9 +55,28 @@ log = logging.getLogger("imlib")
 log.addFilter(_in_the_callers_terms)
 
 
-def check_names(call: str, options: Mapping[str, Any], known: Iterable[str]) -> None:
-    for name in options.keys() - set(known):
-        raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
+def taking(*names: str) -> Callable[[F], F]:
+    """For a public call whose `**options` are these keywords. Its signature then lists them."""
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+        more = [name for name in dict.fromkeys(names) if name not in signature.parameters]
+        keywords = (
+            inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None) for n in more
+        )
+        call = function.__qualname__.removesuffix(".__init__")
+
+        @functools.wraps(function)
+        def checking(*arguments: Any, **options: Any) -> Any:
+            for name in options.keys() - {*signature.parameters, *more}:
+                raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
+            return function(*arguments, **options)
+
+        vars(checking)["__signature__"] = signature.replace(parameters=[*own, *keywords])
+        return cast(F, checking)
+
+    return decorate
 
 
 def graph_of(source: Any, reading: GraphOptions, engine: Engine) -> Graph:
@@ -90,12 +113,10 @@ def several_tables(given: Any) -> list[Any]:
 
 def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments of `Problem` that are given, with their opened tables read."""
-    given = {name: options[name] for name in BUSINESS if options.get(name) is not None}
+    given = {n: options[n] for n in ("accessible", *BUSINESS) if options.get(n) is not None}
     if isinstance(table := given.get("curve_points"), Table):
         points = read_points(table)
         given["curve_points"] = CurvePoints.of_rows(points, [*table.notes(), *table.doubts])
-    elif "curve_points" in given:
-        given["curve_points"] = CurvePoints.of(given["curve_points"])
     if "fit" in given:
         given["fit"] = read_fit(given["fit"])
     if "scores" in given:
@@ -109,7 +130,10 @@ def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def beside_others(request: Request, own: Location | None = None) -> Request:
     """The request, with those whom the campaigns beside it hold."""
-    return replace(request, held=elsewhere(request.beside, own, request.terms.start, 0).held)
+    contacts = request.table("accessible").users
+    return replace(
+        request, held=elsewhere(request.beside, own, request.terms.start, 0, contacts).held
+    )
 
 
 def notes_of(tables: Iterable[Any]) -> list[str]:

@@ -1,6 +1,6 @@
 """`imlib.calibrate`: gather a past campaign, and fit the model to it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields, replace
 from typing import Any
 
@@ -8,14 +8,14 @@ import numpy as np
 
 from imlib.api.arguments import (
     READING,
-    check_names,
     graph_of,
     out_folder,
     refuse_given,
     table_of,
+    taking,
     tell_assumptions,
 )
-from imlib.api.campaign import Campaign, as_campaign, snapshot_of
+from imlib.api.campaign import as_campaign, snapshot_of
 from imlib.arrays import Array
 from imlib.campaign.snapshot import Snapshot
 from imlib.engines.choice import chosen_engine
@@ -38,31 +38,25 @@ from imlib.inputs.purchases import Starts, buyers_of
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
-from imlib.model.fit import CurvePoint, Fit
+from imlib.ledger.offers import Fate
 from imlib.model.lookup import UserLookup
-from imlib.model.offers import Fate
+from imlib.request.fit import CurvePoint, Fit
 from imlib.storage.locations import PathLike
 
+_OWN = (
+    *("offers", "campaign", "curves", "features", "known_before", "adopted", "log", "days"),
+    *("groups", "customers", "skip_unknown", "overwrite"),
+)
 
+
+@taking(*_OWN, *READING)
 def calibrate(
     graph: Any = None,
     *,
-    offers: Any = None,
-    campaign: Campaign | PathLike | None = None,
-    curves: Any = None,
-    adopted: Any = None,
-    customers: Any = None,
-    skip_unknown: bool = False,
     out: PathLike | None = None,
     seed: int = 0,
     engine: Engine | str | None = None,
-    groups: Any = None,
-    log: Any = None,
-    days: float | None = None,
-    overwrite: bool = False,
-    features: Any = None,
-    known_before: Sequence[str] | str | None = None,
-    **reading: Any,
+    **options: Any,
 ) -> Fit:
     """Fit acceptance curves, α and the organic rate together, to past data or to a `campaign`.
 
@@ -78,11 +72,14 @@ def calibrate(
     >>> round(imlib.calibrate(offers=past).curves[0].chance, 2)
     0.25
     """
-    check_names("calibrate", reading, READING)
-    folder, seed = out_folder(out, "calibrate", locals()), check_whole("the seed", seed, 0)
+    given = dict.fromkeys(_OWN) | options | {"graph": graph}
+    campaign, days, known_before, skip_unknown = map(
+        given.get, ("campaign", "days", "known_before", "skip_unknown")
+    )
+    folder, seed = out_folder(out, "calibrate", given), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine, graph)
-    _check_together(locals())
-    given = open_tables(locals() | reading, True, KINDS | {"offers": PAST_OFFERS})
+    _check_together(given)
+    given = open_tables(given, True, KINDS | {"offers": PAST_OFFERS})
     offers, log = given["offers"], given["log"]
     for name in (
         n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
@@ -105,9 +102,9 @@ def calibrate(
         design = design_of(answered, seen.table("curves").as_mapping(), known)
         refuse_unsettled([offers])
     if now is not None:
-        past = _of_campaign(now, seen, skip_unknown)
+        past = _of_campaign(now, seen, bool(skip_unknown))
     else:
-        past = _of_files(answered, design, graph, GraphOptions.of(given), seen, skip_unknown)
+        past = _of_files(answered, design, graph, GraphOptions.of(given), seen, bool(skip_unknown))
     tell_assumptions(None, [known])
     fit = fitted(replace(past, features=known), chosen, seed)
     fit = fit if now is None else _with_its_source(fit, now)
@@ -136,7 +133,7 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
         refuse_given(only("adopted"), "with --log, which lists the adopters")
     elif "campaign" in has:
         refuse_given(only("days"), "with --campaign, which has its own dates")
-    reading = arguments["reading"] | dict.fromkeys(TABLE_OPTIONS)
+    reading = {name: arguments.get(name) for name in READING if name not in TABLE_OPTIONS}
     if "campaign" in has:
         given = only("graph", "customers") | reading
         refuse_given(given, "with --campaign, which has its own")
@@ -275,7 +272,7 @@ def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
     lookup, assumed = UserLookup(problem.users, bool(skips)), problem.assumptions
     won = ledger.nodes_of(ledger.offers.accepted(2))
     adopters = np.union1d(ledger.adopters, lookup.known(seen.table("adopted"), "adopter"))
-    everyone = {**problem.out_of_reach.curves, **assumed.curves}
+    everyone = {**problem.request.table("curves").as_mapping(), **assumed.curves}
     # With curves of their own, agents' answers say nothing of anyone's curve as a buyer.
     offers, factors = answered_offers(ledger, stages=(2,) if assumed.agent_curves else (1, 2))
     if not offers and len(ledger.pending_offers) and problem.has_delays:
@@ -285,10 +282,10 @@ def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
         )
     segments = everyone if curves is None else curves.as_mapping()
     past = Past(offers, segments, curves is not None, ledger.rules.probe_stage, notes=lookup.notes)
-    belief, today = ledger.believed.assumptions.belief, ledger.clock.today
-    if belief and belief.delay and today:
-        past = replace(past, delays=belief.delay.by_world, factors=factors)
-    past = replace(past, coupon_share=problem.coupon_share)
+    delays, today = ledger.response.delays, ledger.clock.today
+    if delays and today:
+        past = replace(past, delays=delays.by_world, factors=factors)
+    past = replace(past, coupon_share=problem.response.coupon_share)
     tell_assumptions(None, seen.tables.values())
     is_asked = any(
         each is not None for each in (seen.tables["adopted"], seen.tables["groups"], seen.log)

@@ -1,7 +1,7 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.api import amending, exporting
-from imlib.api.answers import news_of
+from imlib.api.answers import NEWS, news_of
 from imlib.api.arguments import (
     READING,
-    check_names,
     log,
     out_folder,
     refuse_given,
+    taking,
     tell_assumptions,
 )
 from imlib.api.measuring import measured, measured_trial
@@ -24,6 +24,7 @@ from imlib.api.planning import Forecasting
 from imlib.callers import worded
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import kept_clear
+from imlib.campaign.changes import AMENDABLE
 from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
 from imlib.campaign.overview import is_untouched, overview_of, timeline
@@ -44,7 +45,7 @@ from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.inputs.settling import TABLE_OPTIONS
-from imlib.model.offers import Fate, Offer
+from imlib.ledger.offers import Fate, Offer
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
@@ -126,27 +127,13 @@ class Campaign:
         journal = self._state.journal
         return kept_clear(now, journal.campaign if journal else None)[0].advanced()
 
+    @taking(*NEWS)
     def record(
         self,
         accepted: Iterable[User] = (),
         refused: Iterable[User] = (),
         adopted: Any = (),
-        *,
-        round: int | None = None,
-        answers: Any = None,
-        redeemed: Any = None,
-        opted_out: Any = None,
-        introduced: Any = None,
-        seen_through: int | None = None,
-        as_of: str | date | None = None,
-        correct: bool = False,
-        confirm: bool = False,
-        skip_unknown: bool = False,
-        encoding: str | None = None,
-        user_column: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        where: Iterable[str] | None = None,
-        ignore: Iterable[str] | None = None,
+        **news: Any,
     ) -> None:
         """Record what has happened. Either all of it applies or none.
 
@@ -162,12 +149,13 @@ class Campaign:
         may map a user to False, which takes that report back. An earlier `as_of` takes back the
         later dates, unless their offers have been exported.
         """
-        self._step(locals(), advances=False)
+        self._step(news | {"accepted": accepted, "refused": refused, "adopted": adopted}, False)
 
     def close(self, round: int) -> None:
         """End the offers of this round that are still open. A late yes is still taken."""
         self._step({"close": round}, advances=False)
 
+    @taking("accepted", "refused", "adopted", *NEWS)
     def advance(self, *, close: int | None = None, dry_run: bool = False, **news: Any) -> Standing:
         """As `imlib next`: `record` these news, `close` a round and issue the next, in one step."""
         now, notes = self._step(news | {"close": close}, True, dry_run)
@@ -203,6 +191,7 @@ class Campaign:
 
         return self._state.update(step, dry_run), drafts[-1]
 
+    @taking(*AMENDABLE, *READING)
     def amend(
         self,
         *,
@@ -222,20 +211,8 @@ class Campaign:
         forecasting = Forecasting(forecast or runs is not None, runs)
         return amending.amend(self._state, graph, changes, forecasting, dry_run, bool(skip_unknown))
 
-    def export(
-        self,
-        *,
-        contacts: Any = None,
-        codes: Any = None,
-        all: bool = False,
-        out: PathLike | None = None,
-        encoding: str | None = None,
-        user_column: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        where: Iterable[str] | None = None,
-        ignore: Iterable[str] | None = None,
-        overwrite: bool = False,
-    ) -> pa.Table:
+    @taking("contacts", "codes", "all", "out", "overwrite", *TABLE_OPTIONS)
+    def export(self, **options: Any) -> pa.Table:
         """The open offers, each with its coupon code and the row of `contacts` for its `send_to`.
 
         An offer keeps its code: one from the pool `codes`, or else a random one. With `all`, every
@@ -243,7 +220,7 @@ class Campaign:
         "table:NAME", in which these rows replace this campaign's earlier ones. The rest of the
         pool is written beside it. A file that is no export is replaced only with `overwrite`.
         """
-        table, self._last_notes = exporting.export(self._state, locals())
+        table, self._last_notes = exporting.export(self._state, options)
         return table
 
     def history(self) -> pa.Table:
@@ -309,19 +286,11 @@ class Campaign:
         write_campaign_page(page, result)
         return result
 
+    @taking(*TABLE_OPTIONS)
     def measure(
-        self,
-        adopters: Any,
-        *,
-        skip_unknown: bool = False,
-        encoding: str | None = None,
-        user_column: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        where: Iterable[str] | None = None,
-        ignore: Iterable[str] | None = None,
+        self, adopters: Any, *, skip_unknown: bool = False, **options: Any
     ) -> measuring.Measurement:
         """What the campaign caused, from the final list of all who adopted. It needs a holdout."""
-        options = {name: value for name, value in locals().items() if name in TABLE_OPTIONS}
         return measured([self._state], adopters, bool(skip_unknown), options)
 
     def _money(self, name: str) -> float:
@@ -429,6 +398,7 @@ def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: An
     return Campaign._of(state).amend(**changes)
 
 
+@taking(*READING)
 def measure(
     campaigns: Sequence[Campaign | PathLike] | None = None,
     adopted: Any = None,
@@ -454,7 +424,6 @@ def measure(
     >>> imlib.measure(["spring"], adopted=["bo", "cy"]).adopters
     2
     """
-    check_names("measure", reading, READING)
     if adopted is None:
         raise InputError("give all who bought with --adopted")
     of_trial = {"control": control, "start": start}

@@ -9,11 +9,11 @@ from imlib.api.arguments import (
     READING,
     beside_others,
     business_of,
-    check_names,
     out_folder,
     refuse_given,
     several_tables,
     table_of,
+    taking,
     tell_assumptions,
 )
 from imlib.coverage.settings import Sampling
@@ -29,16 +29,16 @@ from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
 from imlib.model.problem import Problem
-from imlib.model.request import BUSINESS, Request
-from imlib.model.resolving import as_keywords
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
+from imlib.request.request import BUSINESS, Request
 from imlib.storage.locations import PathLike, locate
 
 _DEFAULT_SIZE = 100
 _DEFAULT_RUNS = 200
 
 
+@taking(*READING, *BUSINESS)
 def compare(
     problem: Any = None,
     policies: Sequence[AnyPolicy] | None = None,
@@ -74,7 +74,6 @@ def compare(
     >>> [row.mean for row in imlib.compare(problem, ["degree", "im"], runs=10).rows]
     [3.0, 3.0]
     """
-    check_names("compare", options, (*READING, *BUSINESS))
     if (problem is None) == (networks is None):
         raise InputError("give either a GRAPH, or a --config file with [[networks]]")
     own = {"graph": problem, "accessible": accessible, **options}
@@ -83,7 +82,8 @@ def compare(
         lists = {name: options.pop(name, None) for name in TABLE_OPTIONS}
         refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
         own = (
-            as_keywords(problem)
+            problem.request.by_name()
+            | dict.fromkeys(problem.terms.defaults)  # so that they stay defaults
             | {"alpha": None, "stated_alpha": problem.stated.alpha}
             | lists
             | {"graph": problem.graph, "name": problem.graph.name}
@@ -169,7 +169,7 @@ def _network(own: Mapping[str, Any]) -> Network:
     listed = [] if isinstance(given, list | tuple) and not given else several_tables(given)
     tables = [table_of("accessible", each) for each in listed]
     accessible = _named_apart([table for table in tables if table is not None])
-    business = business_of(own)
+    business = business_of(own | {"accessible": None})
     if business.get("beside"):
         business["held"] = beside_others(Request.of(business | {"budget": 0})).held
     tell_assumptions(None, [*accessible, *business.values()])

@@ -29,13 +29,13 @@ from imlib.storage.locations import Location, locate
 
 def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[str]]:
     """The table and the notes. All that can be refused is, before any code is given."""
-    out, inputs = arguments["out"], inputs_of(arguments)
+    out, inputs = arguments.get("out"), inputs_of(arguments)
     name = catalog.checked_name(out) if catalog.is_spark_table(out) else None
     file = None if name or out is None else locate(out)
     encode = file and encoder_for(file)
     given = open_tables(arguments, text_is_path=True)
-    contacts = None if given["contacts"] is None else read_contacts(given["contacts"])
-    pool = None if given["codes"] is None else read_codes(given["codes"])
+    contacts = None if given.get("contacts") is None else read_contacts(given["contacts"])
+    pool = None if given.get("codes") is None else read_codes(given["codes"])
     written, folder = _Written(state), state.journal.campaign if state.journal else None
     free: list[Code] = []  # the pool without the codes that other campaigns have given
     made: list[tuple[pa.Table, list[str]]] = []
@@ -47,7 +47,7 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
         free[:] = [each for each in pool or () if each.code.casefold() not in taken]
         now, notes = exporting.ready_to_send(now, None if pool is None else free)
         numbers = (
-            np.arange(len(now.ledger.offers.fates)) if given["all"] else now.ledger.open_offers
+            np.arange(len(now.ledger.offers.fates)) if given.get("all") else now.ledger.open_offers
         )
         table = exporting.with_recipients(now, numbers, offer_table(now, numbers))
         notes += exporting.notes_on_codes(now, pool)
@@ -59,7 +59,7 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
             check_replaceable(
                 file,
                 inputs,
-                given["overwrite"],
+                bool(given.get("overwrite")),
                 lambda f: written.holds(f) or written.is_like(f, table, now),
             )
         made.append((table, notes))
@@ -77,6 +77,12 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
         notes.append(_write_rest(exporting.unused(now, free), beside, written, inputs))
     doubts = [doubt for each in given.values() if isinstance(each, Table) for doubt in each.doubts]
     return table, [*doubts, *notes]
+
+
+def rewrite_export(state: State, file: Location, content: bytes) -> None:
+    """It stays a file that a later export may replace, if it was one."""
+    written = _Written(state)
+    written.write(file, content) if written.holds(file) else file.write(content)
 
 
 def _check_place(file: Location, campaign: Location | None) -> None:

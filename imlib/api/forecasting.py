@@ -1,12 +1,11 @@
 """`imlib.forecast` and `imlib.score`."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from imlib.api.arguments import business_of
+from imlib.api.arguments import business_of, taking
 from imlib.callers import worded
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
@@ -14,17 +13,17 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, quoted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
-from imlib.inputs.settling import open_tables
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.tables import user_table
-from imlib.model.costs import Costs
+from imlib.ledger.costs import Costs
 from imlib.model.lookup import UserLookup
-from imlib.model.money import FULL
 from imlib.model.problem import Problem
-from imlib.model.request import Request
 from imlib.model.resolving import resolved
-from imlib.model.response import Asked
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
+from imlib.request.money import FULL
+from imlib.request.request import OF_A_SCORE, Request
+from imlib.response.response import Asked
 from imlib.simulation.fixed_offers import FixedOffers
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.model_checks import checks_not_passed, fit_advice
@@ -58,6 +57,7 @@ def forecast(
     return Simulated.afresh(with_split_settled(planner), runs).forecast
 
 
+@taking(*OF_A_SCORE, *TABLE_OPTIONS)
 def score(
     graph: Graph | None,
     offers: Any,
@@ -65,30 +65,11 @@ def score(
     seed: int = 0,
     runs: int | None = None,
     *,
-    curve_points: Any = None,
-    price: float | None = None,
-    customers: Any = None,
-    values: Any = None,
-    default_value: float | None = None,
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
     precision: float | None = None,
     model: str = "ic",
-    organic: float | None = None,
-    margin: float | None = None,
-    charge: str | None = None,
-    contact_cost: float | None = None,
-    fit: Any = None,
-    alpha: float | None = None,
-    default_curve: str | None = None,
-    scores: Any = None,
-    valid_days: int | None = None,
-    days: int | None = None,
-    encoding: str | None = None,
-    user_column: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    where: Iterable[str] | None = None,
-    ignore: Iterable[str] | None = None,
+    **options: Any,
 ) -> Score:
     """The spread of `offers`, a mapping from users to discounts. The rest is as in `Problem`.
 
@@ -104,7 +85,7 @@ def score(
     if runs is not None and precision is not None:
         raise InputError("--precision does not apply when --runs fixes the number of cascades")
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
-    given = open_tables(locals())
+    given = open_tables(options | {"offers": offers, "curves": curves})
     given |= business_of(given)
     table, rule = (
         UserLookup(graph, True).settled(user_table("offers", given["offers"])),
@@ -114,7 +95,7 @@ def score(
         check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
     ]
-    if given["fit"] and given["fit"].alpha and rule != "ic":
+    if given.get("fit") and given["fit"].alpha and rule != "ic":
         raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
     request = Request.of(given | {"accessible": table, "budget": 0, "learn": False})
     problem = resolved(request, graph, bool(skip_unknown), has_agents=False)

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from imlib import progress
-from imlib.api.arguments import READING, check_names, graph_of, out_folder, table_of
+from imlib.api.arguments import READING, graph_of, out_folder, table_of, taking
 from imlib.arrays import Array
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -38,6 +37,7 @@ class Generated(Shown):
     out: str
 
 
+@taking(*READING)
 def check(
     graph: Any,
     *,
@@ -54,7 +54,6 @@ def check(
     >>> imlib.check(arcs, accessible=["ann"]).accessible.friends
     1
     """
-    check_names("check", reading, READING)
     if graph is None:
         raise InputError("check needs a graph")
     if skip_unknown and accessible is None:
@@ -79,7 +78,7 @@ def _paradox(lookup: UserLookup, table: UserTable) -> Paradox:
         return float(degrees.mean()) if len(degrees) else None
 
     listed = lookup.accessible(table)
-    allowed = np.setdiff1d(listed, lookup.barred_nodes())
+    allowed = lookup.allowed(listed)
     around = Neighbourhood.around(lookup.users, allowed)
     own = around.degrees[around.accessible]
     return Paradox(

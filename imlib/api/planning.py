@@ -7,16 +7,16 @@ from imlib.api.arguments import (
     READING,
     beside_others,
     business_of,
-    check_names,
     graph_of,
     log,
     notes_of,
     out_folder,
     table_of,
+    taking,
     tell_assumptions,
 )
 from imlib.campaign.header import graph_for
-from imlib.campaign.journal import VERSION, Entry, Journal
+from imlib.campaign.migration import Upcast, identities
 from imlib.campaign.overview import overview_of
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.standing import Plan, standing_of
@@ -30,22 +30,21 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.graph.summary import graph_hash
 from imlib.inputs.formats import is_in_memory
-from imlib.inputs.score_table import ScoreTable
 from imlib.inputs.settling import open_tables
 from imlib.inputs.user_table import UserTable
-from imlib.model.curves import CurvePoints
-from imlib.model.events import Ended
-from imlib.model.fit import Fit, stored_form
+from imlib.journal.journal import Entry, Journal
+from imlib.ledger.events import Ended
+from imlib.model.erasure import without_erased
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import varied
-from imlib.model.request import BUSINESS, NAMES, Request
 from imlib.model.resolving import resolved
-from imlib.model.terms import TERM_NAMES
+from imlib.planner.own_list import own_list
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.listing import DEFAULT_POLICY
-from imlib.policies.own_list import own_list
 from imlib.policies.policy import Policy
-from imlib.records import as_plain, fields_of, fingerprint, from_plain
+from imlib.records import as_plain, fields_of, from_plain
+from imlib.request.plain_forms import digest, digests
+from imlib.request.request import BUSINESS, TABLES, Request
 from imlib.simulation import what_if
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.planner import Planner, check_applies
@@ -101,7 +100,6 @@ class _Call:
 
     source: Any
     reading: GraphOptions
-    given: dict[str, Any]  # the request's keywords, as the call gave them
     request: Request
     skip_unknown: bool
     policy: Policy
@@ -112,55 +110,34 @@ class _Call:
     def __post_init__(self) -> None:
         check_whole("the seed", self.seed, 0)
         terms = self.request.terms
-        check_applies(self.policy, self.sampling, [*terms.given().keys() - terms.defaults])
+        check_applies(self.policy, self.sampling, [*{*terms.given()} - terms.defaults])
         if self.request.split is not None and not self.policy.rules.two_stage:
             raise InputError(f"--split does not apply to {self.policy.name}, which has one stage")
 
     @property
     def tables(self) -> list[Any]:
-        return [*self.given.values(), self.rival]
+        return [*self.request.by_name().values(), self.rival]
 
-    def identity(self, version: int = VERSION) -> Entry:
-        """What makes two requests the same. The engine, the forecast's length and the day do not.
-
-        A campaign of an earlier `version` was planned under the defaults of its time.
-        """
-        source, terms = self.source, self.request.terms
-        given = {"charge": "offered"} | self.given
-        if version >= 3:
-            given = self.given | {name: getattr(terms, name) for name in TERM_NAMES}
-            given |= {"start": None} if "start" in terms.defaults else {}
+    @property
+    def settings(self) -> Entry:
+        """What makes two calls the same, beside their requests. The engine and the runs do not."""
+        source = self.source
         if isinstance(source, Graph):
             source = graph_hash(source)
         elif not needs_spark(source):
             source = locate(source).address
-        named = {
+        return {
+            "GRAPH": str(source),
             **asdict(self.reading),
             "undirected": bool(self.reading.undirected),
-            **{name: _gist(given.get(name)) for name in NAMES},
             "paper": self.policy.paper,
             **{"seed": self.seed, "policy": self.policy.name, "rounds": self.policy.rounds},
             **asdict(self.sampling),
-            **({"rival": _gist(self.rival)} if self.rival else {}),
+            **({"rival": digest(self.rival)} if self.rival else {}),
         }
-        return {"GRAPH": str(source)} | {flag_of(name): value for name, value in named.items()}
 
 
-def _gist(argument: Any) -> Any:
-    if isinstance(argument, UserTable):
-        said = {**argument.as_mapping(), **dict.fromkeys(argument.barred, "barred")}
-        return fingerprint(sorted((user, str(value).casefold()) for user, value in said.items()))
-    if isinstance(argument, CurvePoints):
-        return fingerprint(argument.by_name)
-    if isinstance(argument, ScoreTable):
-        return fingerprint([argument, sorted(argument.barred)])
-    if isinstance(argument, Fit):
-        return stored_form(argument)["sha256"]
-    if hasattr(argument, "__iter__") and not isinstance(argument, str):
-        return [each if isinstance(each, str) else float(each) for each in argument]
-    return None if argument is False else getattr(argument, "item", lambda: argument)()
-
-
+@taking(*READING, *BUSINESS)
 def plan(
     graph: Any = None,
     accessible: Any = None,
@@ -193,25 +170,27 @@ def plan(
     >>> plan.offers[0].user, plan.spread.mean
     ('ann', 3.0)
     """
-    check_names("plan", options, (*READING, *BUSINESS))
     if accessible is None or budget is None:
         raise TypeError("plan() needs `accessible` and `budget`")
-    chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan", locals() | options)
+    options |= {"accessible": accessible, "graph": graph, "rival": rival, "overwrite": overwrite}
+    chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan", options)
     forecasting = Forecasting(forecast, runs, explore)
     if rival is not None and not forecast:
         raise InputError("--rival does not apply with --no-forecast")
-    tables = {"accessible": accessible, "graph": graph, "rival": rival}
-    options = open_tables(options | tables, text_is_path=True)
-    accessible, reading = options["accessible"], GraphOptions.of(options).for_a_problem_on(graph)
+    options = open_tables(options, text_is_path=True)
+    reading = GraphOptions.of(options).for_a_problem_on(graph)
     if graph is None or is_in_memory(graph) or isinstance(graph, Graph):
         # Spark would keep it in scratch files, which a stored campaign outlives.
         graph = graph_of(graph, reading, EmbeddedEngine())
         reading = GraphOptions()
-    given = {"accessible": table_of("accessible", accessible), "budget": budget, "split": split}
-    given |= business_of(options)
     call = _Call(
-        *(graph, reading, given, Request.of(given)),
-        *(bool(skip_unknown), as_policy(policy), seed, sampling or Sampling()),
+        graph,
+        reading,
+        Request.of(business_of(options) | {"budget": budget, "split": split}),
+        bool(skip_unknown),
+        as_policy(policy),
+        seed,
+        sampling or Sampling(),
         table_of("rival", options["rival"]),
     )
     now, first = _planned(call, forecasting, folder, chosen)
@@ -233,7 +212,9 @@ def _planned(
     if is_vacant(out):
         with graph_for(out, call.source, call.reading, engine) as graph:
             state, first = _start(call, forecasting, graph, engine, out)
-            if state.save(out, {"request": call.identity(), "forecast": as_plain(first)}):
+            if state.save(
+                out, {"request": call.settings | digests(call.request), "forecast": as_plain(first)}
+            ):
                 return state.now, first
     return _existing(call, forecasting, out, engine)
 
@@ -274,8 +255,8 @@ def _on_its_own(kept: Kept) -> Planner:
     if problem.calendar and not planner.policy.rounds:
         terms = replace(terms, days=problem.calendar.period)
     stated = replace(problem.stated, agent_curves={}, introduce_rate=1.0)
-    others = replace(problem.out_of_reach, agent_curves={})
-    problem = with_uncertainty(varied(problem, terms=terms, stated=stated, out_of_reach=others))
+    request = replace(problem.request, terms=terms, agent_curves=None, introduce_rate=1.0)
+    problem = with_uncertainty(varied(problem, request=request, stated=stated))
     return planner.varied(**fields_of(problem))
 
 
@@ -285,18 +266,35 @@ def _ended(now: Snapshot) -> Snapshot:
     return draft.done()
 
 
+def _differs_by_erasure(name: str, call: _Call, now: Snapshot) -> bool:
+    """Whether an option is as it was planned, but for the rows of those who have been erased."""
+    erasure = now.problem.users.erasure
+    if erasure is None:
+        return False
+
+    def of_the_others(request: Request) -> Any:
+        return digest(without_erased(getattr(request, name), erasure))
+
+    planned = Request.stored(now.header["problem"])
+    return of_the_others(call.request) == of_the_others(planned)
+
+
 def _existing(
     call: _Call, forecasting: Forecasting, out: Location, engine: Engine
 ) -> tuple[Snapshot, Projection]:
-    header = Journal(out).read_on(with_tables=False)[0]
-    asked, stored = call.identity(header.get("version", 2)), header.get("request", {})
-    differing = [name for name, value in asked.items() if stored.get(name) != value]
-    if differing:
-        how = f"with another {', '.join(differing)}" if stored else "from Python"
+    header = Upcast.of(Journal(out).read_on(with_tables=False)).header
+    stored, asked = identities(header, call.request)
+    differing = [name for name, own in (call.settings | asked).items() if stored.get(name) != own]
+    own, state = call.policy if call.policy.is_own else None, None
+    if stored and {*differing} <= {*TABLES, "scores", "fit"}:
+        state = State.open(out, engine, own)
+        differing = [name for name in differing if not _differs_by_erasure(name, call, state.now)]
+    if differing or state is None:
+        flags = ", ".join(name if name == "GRAPH" else flag_of(name) for name in differing)
+        how = f"with another {flags}" if stored else "from Python"
         raise InputError(
             f"{out}: a campaign was planned here {how}; choose another --out, or use `imlib amend`"
         )
-    own = call.policy if call.policy.is_own else None
-    now = State.open(out, engine, own).update(lambda now: now)
+    now = state.update(lambda now: now)
     log.info(f"{out} holds this campaign already, on the graph as it was then.")
     return now, forecasting.at_first(now)

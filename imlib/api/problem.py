@@ -1,17 +1,14 @@
 """`imlib.Problem`: reads the tables that it is given, and hands them to the model as columns."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
-from imlib.api.arguments import beside_others, business_of, check_names
+from imlib.api.arguments import beside_others, business_of, taking
 from imlib.graph.network import Graph
-from imlib.inputs.settling import open_tables
-from imlib.inputs.tables import user_table
+from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.model import problem
-from imlib.model.request import Request
 from imlib.model.resolving import resolved
-from imlib.model.terms import TERM_NAMES
 from imlib.records import fields_of
+from imlib.request.request import BUSINESS, Request
 
 
 class Problem(problem.Problem):
@@ -54,6 +51,7 @@ class Problem(problem.Problem):
     ('bo',)
     """
 
+    @taking(*BUSINESS, *TABLE_OPTIONS)
     def __init__(
         self,
         graph: Graph | None,
@@ -62,42 +60,9 @@ class Problem(problem.Problem):
         split: float | str | None = None,
         curves: Any = None,
         *,
-        curve_points: Any = None,
-        price: float | None = None,
-        discounts: Iterable[float] | None = None,
-        max_discount: float | None = None,
-        charge: str | None = None,
-        customers: Any = None,
-        exclude: Any = None,
-        values: Any = None,
-        default_value: float | None = None,
         skip_unknown: bool = False,
-        organic: float | None = None,
-        margin: float | None = None,
-        direct: bool | None = None,
-        overspend_risk: float | None = None,
-        holdout: float | None = None,
-        contact_cost: float | None = None,
-        agent_curves: Any = None,
-        agent_reward: float | None = None,
-        introduce_rate: float | None = None,
-        max_offers: int | None = None,
-        fit: Any = None,
-        learn: bool | None = None,
-        alpha: float | None = None,
-        default_curve: str | None = None,
-        scores: Any = None,
-        beside: Any = None,
-        encoding: str | None = None,
-        user_column: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        where: Iterable[str] | None = None,
-        ignore: Iterable[str] | None = None,
-        **terms: Any,
+        **options: Any,
     ) -> None:
-        check_names("Problem", terms, TERM_NAMES)
-        given = open_tables(locals() | terms)
-        given |= business_of(given) | {"accessible": user_table("accessible", given["accessible"])}
-        super().__init__(
-            **fields_of(resolved(beside_others(Request.of(given)), graph, bool(skip_unknown)))
-        )
+        given = open_tables(options | {"accessible": accessible, "curves": curves})
+        request = Request.of(business_of(given) | {"budget": budget, "split": split})
+        super().__init__(**fields_of(resolved(beside_others(request), graph, bool(skip_unknown))))

@@ -26,9 +26,9 @@ from imlib.storage.locations import locate
 _LATER_IN_A_PLAN = (
     *("imlib.sampling.patterns._merge_sorted", "imlib.coverage.index._inverted"),
     *("imlib.allocate.greedy._greedy", "imlib.coverage.index._spread_and_gains"),
-    *("imlib.sampling.cascade._accepting", "imlib.allocate.ladders._fill"),
-    "imlib.allocate.shadow_price.shadow_prices",
-    *("imlib.allocate.offer_table._greedy", "imlib.coverage.index._added_in_turn"),
+    *("imlib.sampling.cascade._accepting", "imlib.planner.ladders._fill"),
+    "imlib.planner.shadow_price.shadow_prices",
+    *("imlib.planner.offer_table._greedy", "imlib.coverage.index._added_in_turn"),
 )
 
 
@@ -74,7 +74,7 @@ def compiling_ahead() -> Iterator[None]:
             lines = [line for name in _LATER_IN_A_PLAN for line in usual if f"{name} " in line]
             stack.enter_context(_beside(lines))
 
-        if compiled.has_cache("imlib.allocate.shadow_price"):
+        if compiled.has_cache("imlib.planner.shadow_price"):
             compiled.ON_FIRST_COMPILE.append(start)
             stack.callback(compiled.ON_FIRST_COMPILE.pop)
         else:

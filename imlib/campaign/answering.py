@@ -12,9 +12,9 @@ from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Redemption
-from imlib.model import events
-from imlib.model.money import FULL
-from imlib.model.offers import Fate
+from imlib.ledger import events
+from imlib.ledger.offers import Fate
+from imlib.request.money import FULL
 
 _SHOWN_DECIMALS = range(2, 7)
 
@@ -27,9 +27,11 @@ class OffersByUser:
         sent = np.flatnonzero(offers.fates != Fate.WITHHELD)
         sizes = np.bincount(offers.positions[sent], minlength=len(self._positions))
         self._numbers = Ragged.of_sizes(sizes, sent[offers.positions[sent].argsort(kind="stable")])
-        self._rounds = offers.rounds
+        self._rounds, self._users = offers.rounds, now.problem.users
 
     def of(self, user: str, number: int | None = None) -> list[int]:
+        if user not in self._positions:
+            user = self._users.pseudonyms_of([user]).get(user, user)
         own = self._numbers.row(self._positions[user]).tolist() if user in self._positions else []
         return [offer for offer in own if number in (None, self._rounds[offer])]
 

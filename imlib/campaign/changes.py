@@ -1,6 +1,6 @@
 """Amendments: which of the asked changes are new, and which open offers they end."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,30 +9,26 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.campaign.answering import opt_out
 from imlib.campaign.dating import distrust_a_dead_list
-from imlib.campaign.entries import stored_form
-from imlib.campaign.header import ADDING
-from imlib.campaign.journal import Entry
+from imlib.campaign.migration import has_curves_only_within_reach
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, check_whole, counted
 from imlib.graph.network import Graph
-from imlib.inputs.scores import refuse_what_are_no_scores
-from imlib.model.assumptions import checked_rates
+from imlib.journal.entries import stored_form
+from imlib.journal.journal import Entry
+from imlib.ledger.costs import Charges
+from imlib.ledger.events import Amended, Withdrawn
+from imlib.ledger.evidence import silence_of
+from imlib.ledger.ledger import Ledger
 from imlib.model.audience import checked_values
-from imlib.model.costs import Charges
-from imlib.model.curves import CurvePoints, curve_name
-from imlib.model.events import Amended, Withdrawn
-from imlib.model.evidence import silence_of
-from imlib.model.fit import laid_over
-from imlib.model.fit import stored_form as stored_fit
-from imlib.model.ledger import Ledger
 from imlib.model.lookup import UserLookup
 from imlib.model.priors import fitted_name, segment_names
 from imlib.model.problem import Problem
-from imlib.model.request import NAMES, TABLES, check_budget, scores_of
-from imlib.model.resolving import as_arguments, refuse_terms_for_agents
-from imlib.model.response import Asked, Response
-from imlib.model.terms import TERM_NAMES, Terms
+from imlib.model.resolving import refuse_misfits
 from imlib.policies.catalog import MOST_ROUNDS, policy
+from imlib.request.fit import laid_over
+from imlib.request.options import checked
+from imlib.request.plain_forms import digest, plain_value
+from imlib.request.request import ADDING, NAMES, OPTIONS, TABLES, Request
 from imlib.simulation.splits import with_split_settled
 
 AMENDABLE = (*NAMES, "rounds")
@@ -62,28 +58,28 @@ def with_changes(
     """The campaign afterwards, what has changed, and notes. What is so already changes nothing."""
     graph = new.graph if new else None
     lookup = UserLookup(replace(now.problem.users, graph=graph or now.problem.graph), skip_unknown)
-    changes: dict[str, Any] = _checked(now, asked, lookup)
+    changes: dict[str, Any] = _checked(now, _with_what_follows(now, asked, graph), lookup)
     changes |= {"graph": new.reference} if new else {}
 
     def with_amendment(reopens: bool = False, risk: float | None = None) -> Snapshot:
         return now.after([stored_form(Amended(changes, reopens, risk), lookup.users)], graph)
 
-    if graph and "alpha" not in changes and graph.facts.rule.alpha != 1:
-        changes["alpha"] = None  # the new graph states its own
-    elif graph and graph.states_alpha:
-        changes.setdefault("alpha", 1.0)
     trial = with_amendment()
     if now.problem.has_pilot and not trial.problem.has_pilot:
         trial.planner.check_has_curves()
     if isinstance(changes.get("split"), str):
         changes["split"] = with_split_settled(trial.planner).problem.split
         trial = with_amendment()
-    before, after = _described(now), _described(trial)
-    changes = {n: value for n, value in changes.items() if n == "graph" or before[n] != after[n]}
+    before, after = _options_of(now), _options_of(trial)
+    changes = {
+        name: value
+        for name, value in changes.items()
+        if name == "graph" or digest(before[name]) != digest(after[name])
+    }
     if not changes:
         return now, [], lookup.notes
     for name in changes.keys() & {*ADDING}:
-        changes[name] = sorted(set(changes[name]) - before[name])
+        changes[name] = sorted({*changes[name]}.difference(now.problem.request.table(name).users))
     reopens = _reopens(now, changes)
     limit, taken = trial.planner.policy.rounds, now.ledger.rounds
     if reopens and limit and "rounds" not in asked and limit < taken + _ROUNDS_TO_GO_ON:
@@ -98,7 +94,7 @@ def with_changes(
         _extend_opt_outs(draft)
     if reopens:
         distrust_a_dead_list(draft)
-    told = [Change(name, _shown(before[name]), _shown(after[name])) for name in changes]
+    told = [Change(name, _shown(name, before[name]), _shown(name, after[name])) for name in changes]
     return draft.done(), told, [*lookup.notes, *draft.notes, *_notes(now, trial, changes)]
 
 
@@ -115,112 +111,92 @@ def _extend_opt_outs(draft: Draft) -> None:
 def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dict[str, Any]:
     """The changes as plain data. Tables are checked here, while their lines are known."""
     problem, chosen = now.problem, now.planner.policy
-    asked = _with_what_follows(now, asked)
-    terms = Terms.stored(problem.terms.given() | asked)
-    terms.refuse_misfits({name: value for name, value in asked.items() if value is not None})
-    if asked.keys() & {"redeem_days", "valid_days"}:
-        terms.refuse_a_delay_beyond_expiry()
-    if not lookup.users.graph.num_nodes:
-        refuse_terms_for_agents(
-            agent_reward=asked.get("agent_reward"),
-            agent_curves="agent_curves" in asked,
-            introduce_rate=asked.get("introduce_rate") not in (None, 1),
-        )
-    changes = {name: getattr(terms, name) for name in TERM_NAMES if name in asked}
-    changes = {name: list(v) if isinstance(v, tuple) else v for name, v in changes.items()}
-    if terms.price is not None and problem.terms.price is None:
+    request = problem.request.amended(asked)
+    request.terms.refuse_misfits({n: value for n, value in asked.items() if value is not None})
+    refuse_misfits(request, lookup.users.graph, asked)
+    if request.terms.price is not None and problem.terms.price is None:
         raise InputError("--price does not apply: this campaign counts its budget in products")
-    check_budget(asked.get("budget", problem.budget), asked.get("split"), terms)
-    changes |= {"organic": None} if "organic" in asked else {}
-    changes |= checked_rates(asked.get("organic"), asked.get("introduce_rate"), asked.get("alpha"))
-    changes |= {
-        name: asked[name] for name in ("scores", "default_curve", "beside") if name in asked
-    }
-    if changes.get("default_curve") is not None:
-        changes["default_curve"] = curve_name(changes["default_curve"])
-    for name in ("budget", "split", "default_value"):
-        if name in asked:
-            changes[name] = asked[name] if isinstance(asked[name], str) else float(asked[name])
     if "split" in asked and not chosen.rules.two_stage:
         raise InputError(f"--split does not apply to {chosen.name}, which has one stage")
+    changes = {name: value for name, value in request.by_name().items() if name in asked}
     if "rounds" in asked:
         if chosen.rounds is None:
             raise InputError(f"--rounds does not apply to {chosen.name}")
         policy(chosen.name, rounds=asked["rounds"])
         changes["rounds"] = check_whole("--rounds", asked["rounds"], now.ledger.rounds)
-    points, fit = problem.stated.points, problem.fit
-    if new := asked.get("fit"):
-        # It replaces what it has fitted, unless the same amendment states that.
-        fit = laid_over(fit, new)
-        is_own = (fit.draws.answers_of or [None])[0] == now.tag
-        fit = replace(fit, draws=replace(fit.draws, is_of_this_season=is_own or None))
-        fitted = {*map(fitted_name, new.draws.curves)}
-        points = CurvePoints({n: own for n, own in points.by_name.items() if n not in fitted})
-        changes |= {"fit": stored_fit(fit), "curve_points": points.as_arguments()}
-        changes |= {"organic": None} if new.organic and "organic" not in asked else {}
-    if "curve_points" in asked:
-        points = CurvePoints.of(asked["curve_points"])
-        changes["curve_points"] = points.as_arguments()
-    for name in (name for name in TABLES if name in asked):
-        table = lookup.table(name, asked[name])
-        if name == "accessible" and problem.out_of_reach.admits_untied:
+    for name in (name for name in TABLES if asked.get(name) is not None):
+        changes[name] = table = lookup.table(name, asked[name])
+        if name == "accessible" and request.admits_untied:
             lookup.admit(table, are_added=True)
         if name in ("curves", "agent_curves"):
-            # As in a plan: beside points, a new name without any is a slip, unless `learn` is said.
-            is_strict = problem.is_real and points.by_name and not asked.get("learn")
-            names = segment_names(fit, terms.learn)
-            if is_strict:
-                names = {*problem.stated.curves.values(), *(fit.draws.curves if fit else ())}
-            changes[name] = lookup.curves(name, table, points, names)
-            continue
-        lookup.nodes(table, "user")
-        changes[name] = list(table.users)
+            lookup.curves(name, table, request.points, _curve_names(problem, request, asked))
+        else:
+            lookup.nodes(table, "user")
         if name == "values":
-            changes[name] = dict(zip(table.users, checked_values(table).tolist(), strict=True))
+            checked_values(table)
     if scores := asked.get("scores"):
-        refuse_what_are_no_scores(scores, asked.get("organic"))
         lookup.check_kind_of_ids(scores.name, scores.users)
         lookup.barred |= scores.barred
-    barred = {*lookup.barred, *lookup.users.ids_of(lookup.barred_nodes())}
-    return changes | ({"exclude": [*changes.get("exclude", ()), *sorted(barred)]} if barred else {})
+    if barred := lookup.barred_users():
+        changes["exclude"] = barred.joined(changes.get("exclude"))
+    return {name: plain_value(value) for name, value in changes.items()}
 
 
-def _with_what_follows(now: Snapshot, asked: Mapping[str, Any]) -> dict[str, Any]:
-    """One menu replaces another, and so does one source of curves."""
+def _curve_names(problem: Problem, request: Request, asked: Mapping[str, Any]) -> Container[str]:
+    """As in a plan: beside points, a new name without any is a slip, unless `learn` is said."""
+    if problem.is_real and request.points.by_name and not asked.get("learn"):
+        return {*problem.stated.curves.values(), *(request.fit.draws.curves if request.fit else ())}
+    return segment_names(request.fit, request.terms.learn)
+
+
+def _with_what_follows(
+    now: Snapshot, asked: Mapping[str, Any], graph: Graph | None
+) -> dict[str, Any]:
+    """One menu replaces another, and so does one source of curves or of α."""
     problem, asked = now.problem, dict(asked)
-    if (
-        "start" in asked
-        and now.ledger.clock.reports
-        and problem.terms.start not in (None, str(asked["start"]))
-    ):
+    is_moved = "start" in asked and problem.terms.start not in (None, str(asked["start"]))
+    if is_moved and now.ledger.clock.reports:
         raise InputError("--start does not apply any more: the campaign has been told a date")
     for menu, other in (("amounts", "discounts"), ("discounts", "amounts")):
         if asked.get(menu) is not None and getattr(problem.terms, other):
             asked.setdefault(other, None)
     if asked.get("charge") == "offered" and problem.terms.overspend_risk:
         asked.setdefault("overspend_risk", 0.0)
-    if scores := scores_of(asked):
-        asked |= {"scores": scores, "curves": {}, "curve_points": {}, "default_curve": None}
+    if graph and (graph.facts.rule.alpha != 1 or graph.states_alpha):
+        asked.setdefault("alpha", graph.facts.rule.alpha)
+    new = Request(**checked(OPTIONS, asked))
+    if scores := new.with_the_scores_of_its_fit().scores:
+        asked |= {"scores": scores, "curves": None, "curve_points": None, "default_curve": None}
         asked.setdefault("organic", None)
         if not problem.pricing.menu and not asked.keys() & {"discounts", "amounts"}:
             asked["discounts"] = scores.discounts[1:].tolist()
-    elif problem.scores:
-        scores_of({**asked, "scores": problem.scores})
+    else:
+        replace(
+            new, scores=problem.request.scores
+        ).with_the_scores_of_its_fit()  # it refuses curves
+    if new.fit:  # it replaces what it has fitted, unless the same amendment states that
+        fit = laid_over(problem.fit, new.fit)
+        is_own = (fit.draws.answers_of or [None])[0] == now.tag
+        asked["fit"] = replace(fit, draws=replace(fit.draws, is_of_this_season=is_own or None))
+        fitted, points = {*map(fitted_name, new.fit.draws.curves)}, problem.request.points.by_name
+        asked.setdefault("curve_points", {n: own for n, own in points.items() if n not in fitted})
+        if new.fit.organic:
+            asked.setdefault("organic", None)
     return asked
 
 
-def _described(now: Snapshot) -> dict[str, Any]:
-    problem = now.problem
-    arguments: dict[str, Any] = dict.fromkeys(NAMES) | vars(Terms()) | as_arguments(problem)
-    arguments["scores"] = arguments["scores"] and arguments["scores"].fingerprint[:8]
-    size = f"{counted(problem.graph.num_nodes, 'user')}, {counted(problem.graph.num_arcs, 'arc')}"
-    sets = {name: set(arguments[name]) for name in ADDING}
-    fit = arguments["fit"]["sha256"][:8] if problem.fit else None
-    return arguments | sets | {"fit": fit, "rounds": now.planner.policy.rounds, "graph": size}
+def _options_of(now: Snapshot) -> dict[str, Any]:
+    graph = now.problem.graph
+    size = f"{counted(graph.num_nodes, 'user')}, {counted(graph.num_arcs, 'arc')}"
+    return now.problem.request.by_name() | {"rounds": now.planner.policy.rounds, "graph": size}
 
 
-def _shown(value: Any) -> Any:
-    return len(value) if isinstance(value, set | dict) else value
+def _shown(name: str, value: Any) -> Any:
+    if name in ("fit", "scores"):
+        return value and digest(value)[:8]
+    return (
+        len(plain_value(value) or ()) if name in (*TABLES, "curve_points") else plain_value(value)
+    )
 
 
 def _reopens(now: Snapshot, changes: Mapping[str, Any]) -> bool:
@@ -242,12 +218,11 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     is_barred |= around.is_customer[offers.positions] & (offers.stages == 2)
     if not is_money_changed:
         return numbers[is_barred], None
-    response, asked = Response.under(problem, ledger.rules), Asked.of(offers)
+    response, asked = problem.response.fixed_at(ledger.rules.fixed_chance), offers.asked
     order = np.argsort(-response.persuading(asked) * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
-    belief, silence = ledger.believed.assumptions.belief, silence_of(offers, ledger.clock.trusted)
-    accepting = Response.under(ledger.believed, ledger.rules).redeeming(asked, belief, silence)
+    accepting = ledger.response.redeeming(asked, silence_of(offers, ledger.clock.trusted))
     room = ledger.room_beside(
         np.setdiff1d(ledger.claiming_offers, numbers), max(0.0, ledger.unspent)
     )
@@ -261,7 +236,9 @@ def _notes(before: Snapshot, after: Snapshot, changes: Mapping[str, Any]) -> lis
     if "graph" in changes and (lost := _in_graph(before.problem) - _in_graph(after.problem)):
         notes.append(f"The new graph lacks {counted(len(lost), 'accessible user')}.")
     is_wider = changes.keys() & {"accessible", "graph"} and "curves" not in changes
-    has_only_near = "tag" not in before.header and not before.problem.out_of_reach.curves
+    problem = before.problem
+    is_amended = len(problem.request.table("curves").users) > len(problem.stated.curves)
+    has_only_near = has_curves_only_within_reach(before.header) and not is_amended
     if is_wider and has_only_near and before.problem.stated.curves:
         notes.append(
             "This campaign stored curves only for those who were within reach when it was "

@@ -4,19 +4,17 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from imlib.campaign.entries import kind_of, rounds_by_event
 from imlib.campaign.snapshot import Draft
 from imlib.errors import InputError, counted
-from imlib.model import events
-from imlib.model.ledger import Ledger
-from imlib.model.liveness import Shortfall, shortfall_by
-from imlib.model.offers import Fate
+from imlib.journal.entries import kind_of, rounds_by_event
+from imlib.ledger import events
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.liveness import Shortfall, shortfall_by
+from imlib.ledger.offers import Fate
 from imlib.wording import roughly
 
 # A scheduler may be down for some weeks. A mistyped year is at least nine months off.
 _MOST_DAYS_LATE = 90
-# Once all coupons have expired, a doubt cannot wait. Few campaigns get there with money to spend.
-_DEAD_AT_THE_END = 0.002
 
 
 class DoubtedDateError(InputError):
@@ -66,13 +64,12 @@ def _trusted_day(draft: Draft, day: int, kept: float) -> int:
     _close_if_due(believing)
     ahead = believing.done().advanced().ledger
     is_last_word = day >= ledger.offers.expires.max()  # no later list could bear it out
-    is_dead = found.is_dead or (is_last_word and found.chance < _DEAD_AT_THE_END)
-    if is_dead and ahead.rounds > ledger.rounds:
+    if (found.is_dead or is_last_word) and ahead.rounds > ledger.rounds:
         raise DoubtedDateError(
             f"{told}, and new offers could spend the budget twice. Bring the full list, or give "
             "the date on which it ends. If it is right, add --confirm"
         )
-    if ahead.done or (is_last_word and not is_dead):
+    if ahead.done or (is_last_word and not found.is_dead):
         if found.is_dead:
             draft.notes.append(f"More may be spent than shows, since {told}.")
         return day
@@ -103,9 +100,11 @@ def distrust_a_dead_list(draft: Draft) -> None:
         )
 
 
-def was_stated(draft: Draft, as_of: date) -> bool:
+def was_stated_and_passed(draft: Draft, as_of: date) -> bool:
     clock = draft.ledger.clock
-    return clock.start is not None and clock.day_of(as_of) in _stated_days(draft).values()
+    if clock.start is None or (day := clock.day_of(as_of)) >= clock.today:
+        return False
+    return day in _stated_days(draft).values()
 
 
 def take_back_dates_after(draft: Draft, as_of: date) -> None:

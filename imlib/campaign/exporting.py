@@ -11,10 +11,10 @@ from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.campaign_tables import Code, Contacts
 from imlib.inputs.spreadsheets import unmarked
-from imlib.model.events import CodesGiven, Withdrawn
-from imlib.model.money import FULL, millionths
-from imlib.model.offers import NO_AGENT, Fate
+from imlib.ledger.events import CodesGiven, Withdrawn
+from imlib.ledger.offers import NO_AGENT, Fate
 from imlib.model.users import KnownUsers
+from imlib.request.money import FULL, millionths
 from imlib.wording import per_cent
 
 # No look-alikes and no vowels, so that a code spells no word, date or number.

@@ -4,26 +4,26 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import reduce
 from typing import Any
 
-from imlib.campaign.entries import Stored, kind_of
-from imlib.campaign.journal import VERSION, Entry, Journal
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph import claims, store
 from imlib.graph.mapped import StoredShards, open_store
 from imlib.graph.network import Graph, no_graph
 from imlib.graph.reading import GraphOptions, as_store
-from imlib.model.events import Amended
-from imlib.model.resolving import as_arguments
+from imlib.journal.entries import Stored, kind_of
+from imlib.journal.journal import VERSION, Entry, Journal
+from imlib.ledger.events import Amended
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
 from imlib.records import fingerprint
+from imlib.request.plain_forms import digests, plain_request
+from imlib.request.request import Request
 from imlib.simulation.planner import Planner
 from imlib.storage.locations import Location, PathLike, locate
-
-ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, and replaces others
 
 
 class LostStoreError(InputError):
@@ -31,10 +31,13 @@ class LostStoreError(InputError):
 
 
 def header_of(planner: Planner) -> Entry:
-    """All but the graph, which has no location until the campaign is saved."""
+    """All but the graph, which has no location until the campaign is saved.
+
+    The `tag` is the same for the same request, and for no other. Offers' ids and the holdout depend
+    on it.
+    """
     problem, chosen, graph = planner.problem, planner.policy, planner.problem.graph
-    header: Entry = {
-        "problem": as_arguments(problem),
+    settings: Entry = {
         "policy": {
             "name": chosen.name,
             "paper": chosen.paper,
@@ -45,33 +48,41 @@ def header_of(planner: Planner) -> Entry:
         "seed": planner.oracle.seed,
         "sampling": asdict(planner.oracle.settings),
     }
-    asked = header
-    if "start" in problem.terms.defaults:  # the same call gives the same offers on any day
-        asked = header | {"problem": header["problem"] | {"start": None}}
-    tag = fingerprint([asked, graph.num_nodes, graph.num_arcs, str(graph.facts.rule)])
-    notes = {"skipped": problem.skipped, "problem_notes": problem.notes}
-    return header | {"version": VERSION, "tag": tag, **notes}
+    shape = graph.num_nodes, graph.num_arcs, str(graph.facts.rule)
+    return settings | {
+        "problem": plain_request(problem.request),
+        "version": VERSION,
+        "tag": fingerprint([digests(problem.request), settings, *shape]),
+        "skipped": problem.skipped,
+        "problem_notes": problem.notes,
+    }
 
 
-def tag_of(header: Entry) -> str:
-    """The same for the same request, and for no other. Offers' ids and the holdout depend on it."""
-    return header.get("tag") or fingerprint([header[k] for k in ("problem", "policy", "seed")])
+def _amendments(events: list[Stored]) -> list[dict[str, Any]]:
+    return [event["changes"] for event in events if kind_of(event) is Amended]
+
+
+def request_of(header: Entry, events: list[Stored]) -> Request:
+    """As these events have left it."""
+    return reduce(Request.amended, _amendments(events), Request.stored(header["problem"]))
 
 
 def amended(header: Entry, events: list[Stored]) -> Entry:
-    """The header, with its problem, rounds and graph as these events have left them."""
-    header = header | {"problem": dict(header["problem"]), "policy": dict(header["policy"])}
-    for event in (each for each in events if kind_of(each) is Amended):
-        for name, value in event["changes"].items():
-            if name == "rounds":
-                header["policy"]["rounds"] = value
-            elif name == "graph":  # one from before the campaign was saved is in the header
-                header["graph"] = value or header.get("graph")
-            elif name in ADDING:
-                header["problem"][name] = list(dict.fromkeys([*header["problem"][name], *value]))
-            else:
-                header["problem"][name] = value
+    """The header, with its rounds and its graph as these events have left them."""
+    for changes in _amendments(events):
+        if "rounds" in changes:
+            header = header | {"policy": header["policy"] | {"rounds": changes["rounds"]}}
+        if changes.get("graph"):  # one from before the campaign was saved is in the header
+            header = header | {"graph": changes["graph"]}
     return header
+
+
+def idle_policy(campaign: Location) -> Policy | None:
+    """For a call that plans nothing: a stand-in for the user's own policy, if it runs one."""
+    stored = next(iter(Journal(campaign).read_on(with_tables=False)), {}).get("policy", {})
+    if not stored.get("own"):
+        return None
+    return replace(policy(lambda *_: [], stages=stored["stages"]), name=stored["name"])
 
 
 def policy_of(stored: Entry, campaign: Location, own: AnyPolicy | None) -> Policy:
@@ -119,7 +130,7 @@ def open_graph(
         )
     graph = engine.adopt(graph)
     graph.name = stored["name"]
-    return graph
+    return graph.with_aliases({node: own for own, node in stored.get("aliases", {}).items()})
 
 
 def _new_graph_folder(campaign: Location) -> Location:
@@ -166,17 +177,27 @@ def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry | None]:
     if not graph.num_nodes:
         yield None
         return
-    if isinstance(graph.shards, StoredShards):
-        own = graph.shards.manifest.fingerprint
-        if store.read_manifest(graph.shards.folder, own).fingerprint != own:
+    shards = graph.shards
+    if isinstance(shards, StoredShards):
+        own = shards.manifest.fingerprint
+        if store.read_manifest(shards.folder, own).fingerprint != own:
             raise InputError(f"{graph.name}: the store was replaced meanwhile; try again")
-        yield _reference(graph.name, graph.shards, campaign)
-        return
+        reference = _reference(graph.name, shards, campaign)
+        is_as_stored = not graph.aliases and graph.facts == shards.manifest.facts
+        if (
+            is_as_stored or not reference["inside"]
+        ):  # a shared store is not the campaign's to change
+            aliases = {alias: node for node, alias in graph.aliases.items()}
+            yield reference | ({"aliases": aliases} if aliases else {})
+            return
     folder = _new_graph_folder(campaign)
     with _kept_if_used(folder, campaign):
         folder.make_folder()
         folder.keep_from_others()
-        store.write_store(graph, folder, store.default_shard_count(graph.num_arcs))
+        if isinstance(shards, StoredShards):
+            store.copy_store(graph, folder)
+        else:
+            store.write_store(graph, folder, store.default_shard_count(graph.num_arcs))
         yield _reference(graph.name, StoredShards(folder, store.read_manifest(folder)), campaign)
 
 

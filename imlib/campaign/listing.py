@@ -10,10 +10,10 @@ import pyarrow as pa
 from imlib.arrays import Array
 from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Snapshot
-from imlib.model.issuing import offer_columns
-from imlib.model.money import FULL
-from imlib.model.offers import NO_AGENT, Fate, Offer
-from imlib.model.pricing import Pricing
+from imlib.ledger.issuing import offer_columns
+from imlib.ledger.offers import NO_AGENT, Fate, Offer
+from imlib.request.money import FULL
+from imlib.request.pricing import Pricing
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """All that a user may bring back to a campaign, and the events that it comes to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -21,9 +21,9 @@ from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Introduction, Redemption
 from imlib.inputs.tables import Statements
-from imlib.model import events
+from imlib.ledger import events
+from imlib.ledger.offers import Fate
 from imlib.model.lookup import UserLookup
-from imlib.model.offers import Fate
 from imlib.wording import money
 
 
@@ -63,7 +63,12 @@ def record(draft: Draft, news: News) -> None:
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
     if news.as_of and ledger.problem.calendar is None:
         raise InputError("--as-of does not apply without --charge redeemed")
-    if news.as_of and news.correct and not _repeats_an_old_date(draft, news):
+    if news.as_of and news.correct and _repeats_an_old_date(draft, news):
+        draft.notes.append(
+            f"The dates after {news.as_of} stand. To take them back, give --as-of and --correct "
+            "with no other report."
+        )
+    elif news.as_of and news.correct:
         dating.take_back_dates_after(draft, news.as_of)
         draft.catch_up()
     redeemed = _redeemed(draft, news) if news.redeemed else []
@@ -87,7 +92,7 @@ def _repeats_an_old_date(draft: Draft, news: News) -> bool:
     corrects_more = any((news.answers, news.redeemed, news.introduced, *tables))
     if not corrects_more or news.as_of is None:
         return False
-    return dating.was_stated(draft, news.as_of)
+    return dating.was_stated_and_passed(draft, news.as_of)
 
 
 def _share_kept(draft: Draft, redeemed: Sequence[Answer]) -> float:
@@ -206,6 +211,8 @@ def _record_introductions(draft: Draft, told: Sequence[Introduction], correct: b
     ledger, around = draft.ledger, draft.snapshot.problem.neighbourhood
     agents = {around.ids[position]: int(around.nodes[position]) for position in ledger.agents}
     former = {around.ids[position] for position in ledger.offers.positions[list(ledger.corrected)]}
+    erased = draft.users.pseudonyms_of([each.agent for each in told])
+    told = [replace(each, agent=erased.get(each.agent, each.agent)) for each in told]
     lists: dict[int, list[str]] = {}
     for each in told:
         if each.agent in agents:

@@ -19,7 +19,7 @@ from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import Table
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
-from imlib.model.offers import Fate
+from imlib.ledger.offers import Fate
 from imlib.storage.locations import Location, held_text
 
 _SCHEMA = pa.schema(

@@ -32,5 +32,8 @@ def offer_number(snapshot: Snapshot, text: str) -> int | None:
     if found is None:
         return None
     numbers = rounds.searchsorted([int(found[1])]) + int(found[2]) - 1
-    is_there = 0 <= numbers[0] < len(rounds) and offer_ids(snapshot, numbers) == [found[0]]
-    return int(numbers[0]) if is_there else None
+    if not 0 <= numbers[0] < len(rounds) or rounds[numbers[0]] != int(found[1]):
+        return None
+    # The check was of an id that is gone, if the offer's user has been erased.
+    is_erased = snapshot.ledger.nodes_of(numbers)[0] in snapshot.ledger.erased
+    return int(numbers[0]) if is_erased or offer_ids(snapshot, numbers) == [found[0]] else None

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.campaign.entries import Stored, kind_of, reader_for, rounds_by_event
 from imlib.campaign.snapshot import Snapshot, described
-from imlib.model.events import CodesGiven, Ended, Issued, Waited
-from imlib.model.history import history_of
+from imlib.journal.entries import Stored, kind_of, reader_for, rounds_by_event
+from imlib.ledger.events import CodesGiven, Ended, Issued, Waited
+from imlib.ledger.history import history_of
 from imlib.simulation.assumption_notes import method_of, plain_assumptions
 
 _MOST_AGENTS = 30

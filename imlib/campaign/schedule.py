@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.model.ledger import Ledger
-from imlib.model.offers import Fate
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
 from imlib.simulation.weeks import Week, actual_weeks
 
 

@@ -3,20 +3,20 @@
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from imlib.campaign.entries import Stored, kind_of, reader_for, stored_form, users_so_far
-from imlib.campaign.header import amended, tag_of
-from imlib.campaign.journal import Entry
+from imlib.campaign.header import amended, request_of
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.events import Dated, Event, Waited
-from imlib.model.fit import Draws
-from imlib.model.ledger import Ledger
+from imlib.journal.entries import Stored, kind_of, reader_for, stored_form, users_so_far
+from imlib.journal.journal import Entry
+from imlib.ledger.events import Dated, Event, Waited
+from imlib.ledger.ledger import Ledger
 from imlib.model.problem import Problem, varied
 from imlib.model.resolving import restored
 from imlib.model.users import KnownUsers
 from imlib.policies.catalog import policy
 from imlib.policies.policy import Policy
+from imlib.request.fit import Draws
 from imlib.sampling.coins import stream, uniforms
 from imlib.simulation.planner import Planner
 
@@ -37,14 +37,14 @@ class Snapshot:
     ) -> "Snapshot":
         """Only the latest graph is needed, and no policy runs."""
         now = amended(header, events)
-        problem = restored(graph, now["problem"], users_so_far(events))
+        problem = restored(graph, request_of(header, events), users_so_far(events))
         problem = varied(problem, skipped=header["skipped"], notes=header["problem_notes"])
         if chosen.rounds != now["policy"]["rounds"]:
             chosen = policy(chosen.name, rounds=now["policy"]["rounds"])
         planner = Planner.of(
             problem, chosen, header["seed"], engine, Sampling(**header["sampling"])
         )
-        start = cls(header, [], planner, planner.new_ledger(), tag_of(header))
+        start = cls(header, [], planner, planner.new_ledger(), header["tag"])
         found = start._applied(events)
         assert found is not None
         return found

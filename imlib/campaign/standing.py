@@ -13,7 +13,7 @@ from imlib.campaign.overview import Moment, Overview, is_untouched
 from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
-from imlib.model.offers import Fate
+from imlib.ledger.offers import Fate
 from imlib.model.problem import CURVE, ORGANIC
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown
 from imlib.simulation.forecast import Forecast

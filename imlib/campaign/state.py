@@ -12,30 +12,32 @@ from imlib.campaign.header import (
     open_graph,
     policy_of,
     reference_to,
-    tag_of,
 )
-from imlib.campaign.journal import Entry, Journal
-from imlib.campaign.migration import restated, steps_and_events
+from imlib.campaign.migration import Upcast
 from imlib.campaign.offer_files import check_no_answer_is_lost, write_offers
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.watermark import VIEWS, Watermark, write_watermark
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
 from imlib.graph.network import Graph
+from imlib.journal.entries import erasure_of
+from imlib.journal.journal import Entry, Journal
 from imlib.policies.catalog import AnyPolicy
 from imlib.simulation.planner import Planner
 from imlib.storage.locations import Location, PathLike
 
 _MOST_ATTEMPTS = 100
+_TOO_MANY_WRITERS = "other writers keep changing the campaign; try again"
 
 
 class State:
     def __init__(self, now: Snapshot, journal: Journal | None = None) -> None:
         self.now, self.journal = now, journal
-        self._is_of_version_1 = False  # until an entry restates its steps as events
+        self._carried: Entry = {}  # what the next entry must restate of an earlier version
         self._lock = threading.RLock()
         self.exported: set[str] = set()  # the hashes of the files that its exports wrote
         self.stand_in: Graph | None = None  # given in place of a store that is lost
+        self._moved: PathLike | None = None  # where its store is now
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_lock": None}
@@ -46,8 +48,8 @@ class State:
     @classmethod
     def start(cls, planner: Planner, read: Sequence[str] = ()) -> "State":
         """`read` holds the notes on how the tables were read."""
-        header = header_of(planner) | {"read": list(read)}
-        return cls(Snapshot(header, [], planner, planner.new_ledger(), tag_of(header)))
+        header: dict[str, Any] = header_of(planner) | {"read": list(read)}
+        return cls(Snapshot(header, [], planner, planner.new_ledger(), header["tag"]))
 
     @classmethod
     def open(
@@ -63,16 +65,16 @@ class State:
         if not entries:
             watermark.check(journal, None)
             raise InputError(f"{folder}: there is no campaign here; `imlib plan --out` starts one")
-        header = entries[0]
-        old_steps, events = steps_and_events([*header["steps"], *entries[1:]])
+        history = Upcast.of(entries)
+        header, stand_in = history.header, graph if isinstance(graph, Graph) else None
         chosen = policy_of(header["policy"], folder, policy)
-        stand_in = graph if isinstance(graph, Graph) else None
-        if not isinstance(graph, Graph):
-            graph = open_graph(amended(header, events)["graph"], folder, engine, graph)
-        if old_steps:
-            events = restated(old_steps, header["problem"], graph, chosen.rules)
-        state = cls(Snapshot.replayed(header, events, graph, chosen, engine), journal)
-        state._is_of_version_1, state.stand_in = bool(old_steps), stand_in
+        moved = None if isinstance(graph, Graph) else graph
+        found = stand_in or open_graph(
+            amended(header, history.events)["graph"], folder, engine, moved
+        )
+        events = history.all_events(found, chosen.rules)
+        state = cls(Snapshot.replayed(header, events, found, chosen, engine), journal)
+        state._carried, state.stand_in, state._moved = history.carried(events), stand_in, moved
         watermark.check(journal, state.now.ledger)
         return state
 
@@ -94,33 +96,46 @@ class State:
                 if not journal.append(header) and not _starts_with(journal, header):
                     return False
             self.journal, self.now = journal, now.with_header(header)
-            self._acknowledge(journal)
+            self._acknowledge()
             return True
 
     def latest(self) -> Snapshot:
         """With what other writers have added."""
         with self._lock:
-            journal = self.journal
-            known = journal.hashes if journal else []
-            try:
-                if journal and (entries := journal.read_on()):
-                    self._take_in(entries, journal.campaign)
-            except BaseException:
-                if journal:
-                    journal.hashes = known  # or the next entry would follow some that are unread
-                raise
+            journal = self.journal and self.journal.copy()  # adopted only if all goes well
+            if journal and (entries := journal.read_on()):
+                self._take_in(entries, journal)
             return self.now
 
-    def _take_in(self, entries: list[Entry], folder: Location) -> None:
-        now, engine = self.now, self.now.planner.oracle.engine
-        if any("events" not in entry for entry in entries):
-            raise InputError(
-                f"{folder}: an earlier imlib has written to it meanwhile; open it again"
-            )
-        events = [event for entry in entries for event in entry["events"]]
-        replaced = amended({"problem": now.header["problem"], "policy": {}}, events).get("graph")
-        self.now = now.after(events, replaced and open_graph(replaced, folder, engine, None))
-        self._is_of_version_1 = False
+    def _take_in(self, entries: list[Entry], journal: Journal) -> None:
+        events = [event for entry in entries for event in entry.get("events", ())]
+        if any("events" not in entry for entry in entries) or erasure_of(events):
+            self._reopen()  # what is held here has ids that are gone, or is of another version
+            return
+        replaced = amended({"policy": {}}, events).get("graph")
+        engine = self.now.planner.oracle.engine
+        graph = replaced and open_graph(replaced, journal.campaign, engine, None)
+        self.now, self.journal, self._carried = self.now.after(events, graph), journal, {}
+
+    def _reopen(self) -> None:
+        assert self.journal is not None
+        planner = self.now.planner
+        own = planner.policy if planner.policy.is_own else None
+        again = State.open(self.journal.campaign, planner.oracle.engine, own, self._moved)
+        self.now, self.journal, self._carried = again.now, again.journal, again._carried
+
+    def commit_and_reopen(self, commit: Callable[[Snapshot, Journal], bool]) -> None:
+        """For a step that changes what is held already. It fails if another writer came first."""
+        with self._lock:
+            for _ in range(_MOST_ATTEMPTS):
+                now = self.latest()
+                assert self.journal is not None
+                if commit(now, self.journal):
+                    self.journal.mend()
+                    self._reopen()
+                    self._acknowledge()
+                    return
+        raise InputError(_TOO_MANY_WRITERS)
 
     def update(self, step: Callable[[Snapshot], Snapshot], dry_run: bool = False) -> Snapshot:
         """Take a step, on top of whatever other writers have done. It is stored whole or not."""
@@ -134,25 +149,20 @@ class State:
                     return after
                 if journal is None or self._commit(journal, before, after):
                     self.now = after
-                    if journal:
-                        self._acknowledge(journal)
+                    self._acknowledge()
                     return self.now
-        raise InputError("other writers keep changing the campaign; try again")
+        raise InputError(_TOO_MANY_WRITERS)
 
     def _commit(self, journal: Journal, before: Snapshot, after: Snapshot) -> bool:
-        entry: Entry = {"events": after.events[len(before.events) :]}
-        if not entry["events"]:
-            return True
-        if self._is_of_version_1:  # from here on, the graph that it was played on is not needed
-            entry["earlier"] = before.events
-        if not journal.append(entry):
+        events = after.events[len(before.events) :]
+        if events and not journal.append({"events": events} | self._carried):
             return False
-        self._is_of_version_1 = False
+        self._carried = {} if events else self._carried
         return True
 
-    def _acknowledge(self, journal: Journal) -> None:
+    def _acknowledge(self) -> None:
         """Write the copies and the views, and again if another writer has moved on."""
-        while True:
+        while journal := self.journal:
             journal.mend()
             claim_store(self.now.problem.graph, journal.campaign)
             for name in ("history", *VIEWS):  # a new folder is open to all, as are old views

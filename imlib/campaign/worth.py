@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.campaign.entries import kind_of, rounds_by_event, stored_form
 from imlib.campaign.snapshot import Snapshot
+from imlib.journal.entries import kind_of, rounds_by_event, stored_form
+from imlib.ledger.events import Adopted, Amended, Issued
 from imlib.model.audience import Sales
-from imlib.model.events import Adopted, Amended, Issued
 from imlib.model.lookup import UserLookup
 
 _OF_WORTH = ("price", "margin", "values", "default_value")

@@ -24,18 +24,14 @@ _GROUPS = {
     cls=Grouped, groups=_GROUPS, short_help="Change a running campaign's budget or terms."
 )
 @click.argument("folder", metavar="DIR")
-@options.budget(required=False)
+@options.of_the_request("budget")
 @click.option("--accessible", metavar="FILE", help="More users who can be contacted.")
 @options.rounds
 @options.split
 @options.dry_run
-@options.terms()
-@options.behaviour
-@options.users
-@options.beside
+@options.business()
 @options.skip_unknown
 @click.option("--graph", metavar="GRAPH", help="A new export, which is read as the old one was.")
-@options.alpha
 @options.reading
 @options.no_forecast
 @options.runs
@@ -51,8 +47,8 @@ def amend(**flags: Any) -> dict[str, Any]:
     from imlib.api.arguments import READING
     from imlib.api.planning import Forecasting
     from imlib.cli import shared
-    from imlib.model.request import BUSINESS
     from imlib.report.campaign_text import show_amendment
+    from imlib.request.request import BUSINESS
     from imlib.storage.locations import locate
 
     forecasting = Forecasting(not flags["no_forecast"], flags["runs"])

@@ -35,7 +35,7 @@ from imlib.cli import options
 @click.option(
     "--groups", metavar="FILE", help="Columns user,group: regions whose rates may differ."
 )
-@options.customers
+@options.of_the_request("customers")
 @options.skip_unknown
 @click.option("--out", metavar="DIR", help="Write the fit here, for --fit, with a page.")
 @options.overwrite

@@ -39,9 +39,7 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
 @click.option("--accessible", multiple=True, metavar="FILE", help="Repeat it for several sets.")
 @click.option("--random-sets", type=int, default=0, metavar="N", help="Also draw N sets at random.")
 @_several("sizes", "size", int, "Of the random sets. [default: 100]")
-@options.terms()
-@options.behaviour
-@options.users
+@options.business("alpha", "beside")
 @options.split
 @options.paper
 @options.rounds
@@ -67,8 +65,8 @@ def compare(**flags: Any) -> dict[str, Any]:
     from imlib.api.arguments import READING
     from imlib.cli import shared
     from imlib.inputs.opened import text_as_path
-    from imlib.model.request import BUSINESS
     from imlib.report.terminal import show_comparison
+    from imlib.request.request import BUSINESS
 
     def located(own: dict[str, Any]) -> dict[str, Any]:
         added = {

@@ -20,6 +20,7 @@ from imlib.cli.check import check
 from imlib.cli.compare import compare
 from imlib.cli.display import displayed
 from imlib.cli.export import export
+from imlib.cli.forget import forget
 from imlib.cli.generate import generate
 from imlib.cli.measure import measure
 from imlib.cli.next import next_round
@@ -54,7 +55,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
-        *(plan, next_round, status, amend, export, measure),
+        *(plan, next_round, status, amend, export, measure, forget),
         *(compare, calibrate, seeds, score, check, prepare, generate, warm),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -25,7 +25,9 @@ _NEEDS = {
 )
 @click.option("--adopted", metavar="FILE", help="Who has adopted so far: a column `user`.")
 @click.option("--seen-through", type=int, metavar="N", help="All adopters up to round N are known.")
-@options.protecting("--opted-out", "Who wants no more offers: a column `user`.")
+@click.option(
+    "--opted-out", help="Who wants no more offers: a column `user`.", **options.PROTECTING
+)
 @click.option("--introduced", metavar="FILE", help="Columns agent,friend: whom agents brought.")
 @click.option("--correct", is_flag=True, help="Replace what this contradicts, or a later date.")
 @click.option(

@@ -9,7 +9,8 @@ import click
 from imlib.cli.config import load_config
 from imlib.errors import InputError, flag_of
 from imlib.inputs.declaration import FORMATS, FromConfig
-from imlib.model.terms import CHARGES, TERMS
+from imlib.request.request import BUSINESS, OPTIONS, SPLIT_RULES
+from imlib.request.terms import CHARGES, TERM_NAMES, TERMS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,18 +73,54 @@ def _column(role: str) -> Callable[[Any], Any]:
     return click.option(f"--{role}-column", metavar="NAME", help=f"The name of the {role} column.")
 
 
-def protecting(flag: str, text: str) -> Callable[[Any], Any]:
-    """For a list of those who may get no offer, which the command line must not replace."""
-
-    def alone(context: click.Context, own: click.Parameter, given: str | None) -> str | None:
-        kept = (context.default_map or {}).get(str(own.name))
-        if kept and given and os.path.abspath(kept) != os.path.abspath(given):
-            raise InputError(f"{flag} would replace {kept}, which --config names; join the two")
-        return given
-
-    return click.option(flag, metavar="FILE", callback=alone, help=text)
+def _not_replacing_the_config(context: click.Context, own: click.Parameter, given: Any) -> Any:
+    kept = (context.default_map or {}).get(str(own.name))
+    if kept and given and os.path.abspath(kept) != os.path.abspath(given):
+        raise InputError(f"{own.opts[0]} would replace {kept}, which --config names; join the two")
+    return given
 
 
+# For a list of those who may get no offer, which the command line must not replace.
+PROTECTING: dict[str, Any] = {"metavar": "FILE", "callback": _not_replacing_the_config}
+_KINDS: dict[str, dict[str, Any]] = {
+    "budget": {"type": float, "metavar": "B"},
+    "charge": {"type": click.Choice(CHARGES)},
+    "count": {"type": int, "metavar": "N"},
+    "date": {"type": _Date(), "metavar": "DATE"},
+    "file": {"metavar": "FILE"},
+    "folder": {"metavar": "DIR"},
+    "folders": {"metavar": "DIR", "multiple": True, "callback": lambda _, __, given: given or None},
+    "money": {"type": float, "metavar": "SUM"},
+    "name": {"metavar": "NAME"},
+    "number": {"type": float, "metavar": "N"},
+    "share": {"type": _Fractions(), "metavar": "SHARE"},
+    "shares": {"type": _Fractions(several=True), "metavar": "A,B"},
+    "split": {"type": _NumberOrName("split", SPLIT_RULES), "metavar": "S"},
+    "sums": {"type": _Fractions(several=True), "metavar": "A,B"},
+    "switch": {"default": None},
+    "table": {"metavar": "FILE"},
+}
+
+
+def of_the_request(*names: str, required: bool = False) -> Callable[[F], F]:
+    """The flags of these options and terms, as they are declared."""
+    declared = {each.name: each.metadata for each in (*OPTIONS, *TERMS)}
+
+    def flag(name: str) -> Callable[[Any], Any]:
+        kind, spelling = declared[name]["kind"], flag_of(name)
+        spelling += f"/{flag_of(f'no_{name}')}" if kind == "switch" else ""
+        written = PROTECTING if name == "exclude" else _KINDS[kind]
+        return click.option(spelling, help=declared[name]["help"], required=required, **written)
+
+    return _together(*map(flag, names))
+
+
+def business(*without: str) -> Callable[[F], F]:
+    """Those of all the terms, and then of all the options that a call takes as keywords."""
+    return of_the_request(*(n for n in dict.fromkeys([*TERM_NAMES, *BUSINESS]) if n not in without))
+
+
+alpha, split = of_the_request("alpha"), of_the_request("split")
 encoding = click.option(
     "--encoding", metavar="NAME", help="Of every text file, such as cp1251. [default: Unicode]"
 )
@@ -143,12 +180,6 @@ _graph_reading = _together(
 )
 reading = _together(_graph_reading, _titles)
 
-alpha = click.option(
-    "--alpha",
-    type=float,
-    metavar="A",
-    help="Word of mouth: an arc's probability is A / in-degree. [default: 1, or with a price none]",
-)
 graph = _together(click.argument("graph", metavar="GRAPH"), alpha, reading)
 optional_graph = _together(click.argument("graph", metavar="GRAPH", required=False), alpha, reading)
 graph_alone = _together(click.argument("graph", metavar="GRAPH"), alpha, _graph_reading)
@@ -190,66 +221,6 @@ seed = click.option(
 skip_unknown = click.option(
     "--skip-unknown", is_flag=True, help="Drop and count unknown users, guests and others' codes."
 )
-customers = click.option(
-    "--customers", metavar="FILE", help="Who had adopted before the campaign: a column `user`."
-)
-buyers = _together(
-    click.option(
-        "--fit",
-        metavar="DIR",
-        help="From `imlib calibrate`: alpha, the organic rate and the curves, with their doubt.",
-    ),
-    click.option(
-        "--scores",
-        metavar="FILE",
-        help="Columns user,discount,chance: each user's chance of buying, with discount 0 too.",
-    ),
-    click.option(
-        "--curves",
-        metavar="FILE",
-        help="Columns user,curve: concave, linear, quadratic or one of your own.",
-    ),
-    click.option(
-        "--curve-points", metavar="FILE", help="Columns curve,discount,chance: your own curves."
-    ),
-    click.option("--default-curve", metavar="NAME", help="The curve of all who are not listed."),
-    click.option(
-        "--organic",
-        type=_Fractions(),
-        metavar="SHARE",
-        help="Of users, who buy without any campaign.",
-    ),
-)
-behaviour = _together(
-    buyers,
-    click.option(
-        "--agent-curves", metavar="FILE", help="As --curves, for agreeing to be an agent."
-    ),
-    click.option(
-        "--introduce-rate",
-        type=_Fractions(),
-        metavar="SHARE",
-        help="Of their friends, whom an agent brings.",
-    ),
-)
-audience = _together(
-    customers,
-    click.option("--values", metavar="FILE", help="Columns user,value: what each adopter brings."),
-    click.option(
-        "--default-value", type=float, metavar="V", help="Of unlisted users. [default: the price]"
-    ),
-)
-users = _together(
-    audience,
-    protecting("--exclude", "Who may get no offer: a column `user`."),
-)
-beside = click.option(
-    "--beside",
-    multiple=True,
-    metavar="DIR",
-    callback=lambda context, flag, given: given or None,
-    help="Another campaign, or a folder of them, whose opt-outs, coupons and holdouts count here.",
-)
 as_of = click.option(
     "--as-of", type=_Date(), metavar="DATE", help="Redemptions are reported up to this date."
 )
@@ -257,35 +228,6 @@ start = click.option(
     "--start", type=_Date(), metavar="DATE", help="Its first day; earlier purchases do not count."
 )
 dry_run = click.option("--dry-run", is_flag=True, help="Show what would happen, and store nothing.")
-
-_KINDS_OF_TERM: dict[str, dict[str, Any]] = {
-    "money": {"type": float, "metavar": "SUM"},
-    "sums": {"type": _Fractions(several=True), "metavar": "A,B"},
-    "number": {"type": float, "metavar": "N"},
-    "date": {"type": _Date(), "metavar": "DATE"},
-    "count": {"type": int, "metavar": "N"},
-    "share": {"type": _Fractions(), "metavar": "SHARE"},
-    "shares": {"type": _Fractions(several=True), "metavar": "A,B"},
-    "charge": {"type": click.Choice(CHARGES)},
-    "switch": {"default": None},
-}
-
-
-def terms(*names: str) -> Callable[[F], F]:
-    """The flags of these business terms, or of all."""
-
-    def option(name: str, kind: str, text: str) -> Callable[[Any], Any]:
-        flag = flag_of(name) + (f"/{flag_of(f'no_{name}')}" if kind == "switch" else "")
-        return click.option(flag, help=text, **_KINDS_OF_TERM[kind])
-
-    wanted = (each for each in TERMS if each.name in names or not names)
-    return _together(*(option(f.name, f.metadata["kind"], f.metadata["help"]) for f in wanted))
-
-
-def budget(required: bool) -> Callable[[F], F]:
-    text = "In products, or with --price in money."
-    return click.option("--budget", required=required, type=float, metavar="B", help=text)
-
 
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Replace a file that imlib did not write, but no input."
@@ -348,12 +290,4 @@ sampling = _together(
         "--theta", type=int, metavar="N", help="Plan on exactly N RR sets or forward worlds."
     ),
     memory,
-)
-
-
-split = click.option(
-    "--split",
-    type=_NumberOrName("split", ("auto", "degree")),
-    metavar="S",
-    help="The share for recruiting, or auto or degree. [default: 0.2, unless the policy chooses]",
 )

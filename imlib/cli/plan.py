@@ -27,17 +27,10 @@ _GROUPS = {
     cls=Grouped, groups=_GROUPS, short_help="Say whom to offer what, and whether it pays."
 )
 @click.argument("graph", metavar="GRAPH", required=False)
-@click.option(
-    "--accessible", required=True, metavar="FILE", help="Who can be contacted: a column `user`."
-)
-@options.budget(required=True)
+@options.of_the_request("accessible", "budget", required=True)
 @click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
 @options.overwrite
-@options.terms()
-@options.behaviour
-@options.alpha
-@options.users
-@options.beside
+@options.business()
 @options.skip_unknown
 @click.option(
     "--policy",
@@ -72,8 +65,8 @@ def plan(**flags: Any) -> dict[str, Any]:
     from imlib.api.arguments import READING
     from imlib.api.warming import compiling_ahead
     from imlib.cli import shared
-    from imlib.model.request import BUSINESS
     from imlib.report.campaign_text import show_plan
+    from imlib.request.request import BUSINESS
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
     page = shared.page_of(flags, out, "report.html")

@@ -5,14 +5,13 @@ from typing import Any
 import click
 
 from imlib.cli import options
+from imlib.request.request import OF_A_SCORE
 
 
 @click.command(short_help="Estimate the spread of offers made directly.")
 @click.option("--offers", required=True, metavar="FILE", help="Columns user,discount.")
 @options.model
-@options.terms("price", "charge", "margin", "contact_cost", "valid_days", "days")
-@options.buyers
-@options.audience
+@options.of_the_request(*(name for name in OF_A_SCORE if name != "alpha"))
 @options.skip_unknown
 @options.out
 @options.optional_graph

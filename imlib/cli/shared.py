@@ -19,10 +19,10 @@ from imlib.errors import InputError
 from imlib.experiments.comparison import Comparison
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import text_as_path
-from imlib.model.fit import Fit
 from imlib.records import as_plain, fingerprint
 from imlib.report.files import as_json, check_page, write_json
 from imlib.report.replacing import check_replaceable, inputs_of
+from imlib.request.fit import Fit
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 

@@ -21,7 +21,7 @@ from imlib.engines.seam import Engine
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Audience
-from imlib.model.chances import Groups
+from imlib.response.chances import Groups
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.forward import LONG_PATTERN, ForwardWorlds, WorldTooLargeError
 from imlib.sampling.organic import Organic

@@ -13,8 +13,8 @@ from imlib.engines.seam import Engine
 from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
 from imlib.model.audience import Values
-from imlib.model.chances import Chances, Groups
 from imlib.records import Z95
+from imlib.response.chances import Chances, Groups
 from imlib.sampling.cascade import WEIGHT, CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds

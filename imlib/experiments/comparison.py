@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from imlib.experiments.running import Condition, Finished, Outcome
 from imlib.graph.summary import graph_assumptions, reading_summary
-from imlib.model.terms import Terms
 from imlib.records import UNLISTED, Names, Shown, as_plain, fields_of
+from imlib.request.terms import Terms
 from imlib.simulation.assumption_notes import business_assumptions
 from imlib.simulation.outcomes import chance_of_loss
 from imlib.simulation.spread import Sample

@@ -14,11 +14,10 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
-from imlib.model.pricing import Pricing
-from imlib.model.request import check_budget
-from imlib.model.terms import Terms
 from imlib.policies.catalog import AnyPolicy, as_policy, policy, takes
 from imlib.policies.policy import Policy
+from imlib.request.request import Request
+from imlib.request.terms import Terms
 from imlib.sampling.coins import stream, uniforms
 from imlib.simulation.planner import check_applies, rounds_of
 from imlib.simulation.runs import check_runs
@@ -93,8 +92,7 @@ class Design:
         check_whole("the seed", self.seed, 0)
         check_whole("--random-sets", self.random_sets, 0, 10_000)
         for network, budget in product(self.networks, self.budgets):
-            Pricing.of(terms := Terms.of(network.business))
-            check_budget(budget, self.split, terms)
+            Request.of({**network.business, "budget": budget, "split": self.split})
         for network, each in product(self.networks, self.contenders):
             check_applies(each.policy, Sampling(), network.options)
         learns = any("learn" in each.policy.plans_for for each in self.contenders)

@@ -19,11 +19,12 @@ from imlib.experiments.design import Contender, Design, Network
 from imlib.graph import store
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
-from imlib.model.money import FULL
-from imlib.model.problem import OutOfReach, Problem, varied
-from imlib.model.request import Request
-from imlib.model.resolving import as_arguments, resolved
+from imlib.model.problem import Problem, varied
+from imlib.model.resolving import resolved
 from imlib.records import fingerprint
+from imlib.request.money import FULL
+from imlib.request.plain_forms import digests
+from imlib.request.request import Request
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.notes import sampling_advice
@@ -200,7 +201,7 @@ class _Cell:
 def _essentials(problem: Problem) -> dict[str, Any]:
     """What an outcome depends on. Two spellings of the same terms find the same cells."""
     pricing, values = problem.pricing, problem.audience.values
-    arguments = as_arguments(varied(problem, out_of_reach=OutOfReach()))
+    arguments = digests(problem.request) | {"held": problem.request.held}
     return arguments | {
         "price": pricing.price,
         **({"start": None} if problem.calendar else {}),  # the day changes no outcome

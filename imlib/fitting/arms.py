@@ -10,7 +10,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.fitting.acceptance import knots_of
 from imlib.inputs.answers import PastOffer
-from imlib.model.chances import WORLDS
+from imlib.response.chances import WORLDS
 from imlib.wording import per_cent
 
 _FALSE_ALARMS = 0.001  # the share of true trials that are refused

@@ -13,8 +13,8 @@ from imlib.fitting.chain import ObservedCascades, run_chain
 from imlib.fitting.influence import acted_by
 from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
-from imlib.model.chances import WORLDS, Chances, Groups
-from imlib.model.fit import Finding, HeldOut
+from imlib.request.fit import Finding, HeldOut
+from imlib.response.chances import WORLDS, Chances, Groups
 from imlib.sampling.cascade import CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.organic import Organic

@@ -14,7 +14,7 @@ from imlib.fitting.adoptions import REFUSED, UNWATCHED, WATCHED, Adoptions, Pair
 from imlib.fitting.causes import Causes
 from imlib.fitting.influence import InfluencePosterior, acted_by
 from imlib.fitting.organic import OrganicPosterior, unused
-from imlib.model.chances import WORLDS
+from imlib.response.chances import WORLDS
 
 _WORK = 3e8  # adoptions and arcs, over all sweeps
 _SWEEPS = (160, 5 * WORLDS)

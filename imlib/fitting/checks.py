@@ -6,7 +6,7 @@ from imlib.arrays import Array
 from imlib.compiled import kernel
 from imlib.fitting.adoptions import Adoptions, Pairs
 from imlib.fitting.chain import Chain
-from imlib.model.fit import Estimate, Finding
+from imlib.request.fit import Estimate, Finding
 from imlib.sampling.coins import draw, stream, uniform
 
 _PLACEBO_WORK = 1e8

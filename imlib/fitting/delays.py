@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.model.calendar import Silence, redeemed_by
-from imlib.model.chances import WORLDS
-from imlib.model.terms import Terms
+from imlib.request.terms import Terms
+from imlib.response.calendar import Silence, redeemed_by
+from imlib.response.chances import WORLDS
 
 _MEDIANS, _SHAPES = np.geomspace(0.25, 60, 80), np.geomspace(0.5, 4, 9)
 _MOST_DELAYS = 400  # more count as so many, since the next campaign's delay is another

@@ -19,8 +19,8 @@ from imlib.fitting.design import Design
 from imlib.fitting.redrawing import redrawn
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
-from imlib.model.ledger import Ledger
-from imlib.model.offers import Fate
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
 
 FEWEST_IN_AN_ARM = 10  # below it, the offers' own scatter says nothing of the error
 _FEWEST_CLUSTERS = 4  # the same for clusters, whose outcomes are not merely yes or no

@@ -12,17 +12,44 @@ import pyarrow.parquet as pq
 
 from imlib.errors import InputError
 from imlib.inputs.score_table import ScoreTable
-from imlib.model.fit import Fit, restored, stored_form
+from imlib.model.erasure import Erasure, without_erased
+from imlib.request.fit import Fit, restored, stored_form
 from imlib.storage.locations import Location, locate
 
 FILE, SCORES = "fit.json", "scores.parquet"
+_NEXT_SCORES = "scores.next.parquet"  # they serve until they have replaced the others
 
 
 def write_fit(fit: Fit, folder: Location) -> None:
+    """Writing `FILE` commits it, so a fit that was there stays whole until then."""
     if fit.score_table:
-        with (folder / SCORES).writing() as file:
-            pq.write_table(fit.score_table.as_arrow(), file)
+        pq.write_table(fit.score_table.as_arrow(), scores := pa.BufferOutputStream())
+        (folder / _NEXT_SCORES).write(content := scores.getvalue())
     (folder / FILE).write(json.dumps(stored_form(fit), separators=(",", ":")).encode())
+    if fit.score_table:
+        (folder / SCORES).write(content)
+        (folder / _NEXT_SCORES).delete()
+
+
+def erase_from_fit(folder: Location, erasure: Erasure) -> int:
+    """Returns how many users the fit loses. Its curves and rates stay."""
+
+    def users_of(fit: Fit) -> set[str]:
+        lists = [*fit.draws.segments.values(), *fit.draws.members.values()]
+        return {
+            user
+            for own in [*lists, fit.score_table.users if fit.score_table else ()]
+            for user in own
+        }
+
+    fit = read_fit(folder)
+    assert fit is not None
+    kept = without_erased(fit, erasure)
+    if kept.score_table:
+        kept = replace(kept, draws=replace(kept.draws, scores_hash=kept.score_table.fingerprint))
+    if kept != fit or (folder / _NEXT_SCORES).exists():
+        write_fit(kept, folder)
+    return len(users_of(fit) - users_of(kept))
 
 
 def read_fit(given: Any) -> Fit | None:
@@ -42,13 +69,15 @@ def read_fit(given: Any) -> Fit | None:
     except ValueError:
         raise InputError(f"{file}: this is no fit, or a damaged one") from None
     fit = restored(record, str(file))
-    return _with_scores(fit, file.sibling(SCORES)) if fit.draws.scores_hash else fit
+    return _with_scores(fit, file) if fit.draws.scores_hash else fit
 
 
-def _with_scores(fit: Fit, file: Location) -> Fit:
-    with suppress(pa.ArrowException, KeyError, ValueError):
-        table = pq.read_table(pa.BufferReader(file.read() if file.exists() else b""))
-        scores = ScoreTable.of_arrow(str(file), table, is_fitted=True)
-        if scores.fingerprint == fit.draws.scores_hash:
-            return replace(fit, score_table=scores)
-    raise InputError(f"{file}: the fit's scores are missing, damaged or edited; calibrate again")
+def _with_scores(fit: Fit, beside: Location) -> Fit:
+    name = str(beside.sibling(SCORES))
+    for file in map(beside.sibling, (SCORES, _NEXT_SCORES)):
+        with suppress(pa.ArrowException, KeyError, ValueError):
+            table = pq.read_table(pa.BufferReader(file.read() if file.exists() else b""))
+            scores = ScoreTable.of_arrow(name, table, is_fitted=True)
+            if scores.fingerprint == fit.draws.scores_hash:
+                return replace(fit, score_table=scores)
+    raise InputError(f"{name}: the fit's scores are missing, damaged or edited; calibrate again")

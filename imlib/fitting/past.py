@@ -20,14 +20,14 @@ from imlib.fitting.population import ObservedNetwork, Population, rounded
 from imlib.fitting.targeting import PastTest, targeting
 from imlib.inputs.answers import PastOffer
 from imlib.inputs.features import Features
-from imlib.model.belief import between_knots
-from imlib.model.calendar import MEDIAN, Silence, redeemed_by
-from imlib.model.chances import WORLDS
-from imlib.model.curves import DEFAULT, MOST_CURVES, curve_name
-from imlib.model.fit import CurvePoint, Draws, Estimate, Fit
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
-from imlib.model.offers import Fate
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
+from imlib.request.curves import DEFAULT, MOST_CURVES, curve_name
+from imlib.request.fit import CurvePoint, Draws, Estimate, Fit
+from imlib.request.money import FULL
+from imlib.response.belief import between_knots
+from imlib.response.calendar import MEDIAN, Silence, redeemed_by
+from imlib.response.chances import WORLDS
 
 _FEW_OFFERS = 30
 
@@ -57,14 +57,14 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastO
     """
     ids, seen = ledger.problem.neighbourhood.ids, ledger.evidence.seen
     seen = seen.take(np.isin(seen.offers.stages, stages) & (seen.until > 0))
-    belief, factors = ledger.believed.assumptions.belief, np.ones(WORLDS)
+    delays, factors = ledger.response.delays, np.ones(WORLDS)
     is_kept = np.ones(len(seen.until), bool)
-    if belief and belief.delay and len(is_kept):
+    if delays and len(is_kept):
         rounds = np.unique(seen.offers.rounds, return_inverse=True)[1]
         days = np.zeros((2, rounds.max() + 1))
         for row, column in enumerate(seen.silence):
             np.maximum.at(days[row], rounds, column)
-        shares = redeemed_by(belief.delay.by_world, Silence(*days))
+        shares = redeemed_by(delays.by_world, Silence(*days))
         factors = (shares.mean(axis=0) @ np.bincount(rounds)) / (shares @ np.bincount(rounds))
         for number, share in enumerate(shares.mean(axis=0)):
             silent = np.flatnonzero((rounds == number) & ~seen.is_taken)

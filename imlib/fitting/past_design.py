@@ -11,8 +11,8 @@ from imlib.fitting.balance import refuse_imbalance
 from imlib.fitting.design import Design, codes_of, combined
 from imlib.inputs.answers import PastOffers
 from imlib.inputs.features import Features
-from imlib.model.curves import curve_name
-from imlib.model.terms import Terms
+from imlib.request.curves import curve_name
+from imlib.request.terms import Terms
 
 _ALIKE = 0.1  # strata whose shares of each arm round to the same tenths are fitted as one
 _PURCHASES_THAT_SPAN_A_PERIOD = 20  # in the control arm. The last then falls 5 % short of its end

@@ -16,9 +16,9 @@ from imlib.fitting.checks import placebo, separation
 from imlib.fitting.spillover import Coins, randomization
 from imlib.graph.network import Graph
 from imlib.inputs.answers import PastOffer
-from imlib.model.chances import WORLDS
-from imlib.model.fit import Alpha, Estimate, Fit, GroupRate
-from imlib.model.learning import depths_from
+from imlib.ledger.learning import depths_from
+from imlib.request.fit import Alpha, Estimate, Fit, GroupRate
+from imlib.response.chances import WORLDS
 
 _UNLISTED = "(no group)"
 

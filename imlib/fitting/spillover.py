@@ -7,7 +7,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
-from imlib.model.fit import Estimate, Finding
+from imlib.request.fit import Estimate, Finding
 
 NAME = "randomization"
 _ONE_SIDED, _TWO_SIDED = 1.645, 1.96

@@ -16,7 +16,7 @@ from imlib.fitting.targeting_check import NOT_POSSIBLE, targeting_check
 from imlib.fitting.uplift_models import Model, Outcomes, chosen_model
 from imlib.inputs.features import Features
 from imlib.inputs.score_table import ScoreTable
-from imlib.model.fit import Finding
+from imlib.request.fit import Finding
 
 _FEWEST_BUYERS = 10
 _MOST_ROWS = 200_000  # on which the model is chosen and checked

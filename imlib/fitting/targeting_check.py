@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from imlib.arrays import Array
 from imlib.fitting.uplift_models import FEWEST_FOR_TREES, Model, Outcomes
-from imlib.model.fit import TARGETING, Finding
+from imlib.request.fit import TARGETING, Finding
 
 _FOLDS = 8
 _MODELS = (Model(0.1, 1.0), Model(0.3, 1.0), Model(0.3, 0.3))  # the first ranks the second fold

@@ -1,8 +1,9 @@
 """The graph: users numbered in the UTF-8 byte order of their ids, and cut into shards by number."""
 
+import copy
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -80,6 +81,7 @@ class Graph:
         self.facts = facts
         self.shards = shards
         self.states_alpha = False  # whether its α was given by name, even if that is the default
+        self.aliases: Mapping[int, str] = {}  # by node, an id in place of the stored one
 
     def __repr__(self) -> str:
         return f"<Graph {self.name!r}: {self.num_nodes:,} users, {self.num_arcs:,} arcs>"
@@ -100,20 +102,35 @@ class Graph:
         # As bytes, so that text which is no valid UTF-8 is merely not found.
         wanted = pa.array([u.encode(errors="surrogatepass") for u in users], pa.large_binary())
         for shard, first in enumerate(self.shards.bounds[:-1]):
-            ids = self.shards.ids(shard).view(pa.large_binary())
+            ids = self._ids(shard).view(pa.large_binary())
             rows = np.flatnonzero(np.asarray(pc.is_in(ids, wanted)))
             positions = np.asarray(pc.fill_null(pc.index_in(wanted, ids.take(rows)), -1))
             nodes[positions >= 0] = first + rows[positions[positions >= 0]]
         return nodes
 
     def ids_by_shard(self) -> Iterator[pa.Array]:
-        return map(self.shards.ids, range(len(self.shards.bounds) - 1))
+        return map(self._ids, range(len(self.shards.bounds) - 1))
+
+    def _ids(self, shard: int) -> pa.Array:
+        ids, (first, stop) = self.shards.ids(shard), self.shards.bounds[shard : shard + 2]
+        nodes = sorted(node for node in self.aliases if first <= node < stop)
+        if not nodes:
+            return ids
+        is_aliased = pa.array(np.isin(np.arange(first, stop), nodes))
+        return pc.replace_with_mask(
+            ids, is_aliased, pa.array(map(self.aliases.get, nodes), ids.type)
+        )
+
+    def with_aliases(self, aliases: Mapping[int, str]) -> "Graph":
+        other = copy.copy(self)
+        other.aliases = {**self.aliases, **aliases}
+        return other
 
     def ids_of(self, nodes: Array) -> list[str]:
         ids = np.empty(len(nodes), object)
         for shard, positions in self._by_shard(nodes):
             rows = nodes[positions] - self.shards.bounds[shard]
-            ids[positions] = self.shards.ids(shard).take(rows).to_pylist()
+            ids[positions] = self._ids(shard).take(rows).to_pylist()
         return ids.tolist()
 
     def out_degrees(self, nodes: Array) -> Array:
@@ -158,6 +175,15 @@ def near_matches(users: Sequence[str], known: Iterable[pa.Array]) -> dict[str, l
         if key in found:
             alike.setdefault(user, []).extend(found[key])
     return alike
+
+
+def loose_form(user: str) -> str:
+    """One text for all the ids that nearly match this one."""
+    if user.isascii() and user.isalnum():
+        return user.lower().lstrip("0")
+    return min(
+        (unicodedata.normalize("NFKC", own).casefold() for own in _respellings(user)), default=""
+    ).lstrip("0@")
 
 
 def _loose(ids: pa.Array) -> pa.Array:

@@ -276,9 +276,18 @@ def share_bounds(
     return owners[starts].tolist(), (forward.first + np.append(starts, forward.count)).tolist()
 
 
+def copy_store(graph: Graph, folder: Location) -> None:
+    """With its aliases for ids. A shard at a time, so the graph need not fit in memory."""
+    place, entries = begin(folder), []
+    for shard, ids in enumerate(graph.ids_by_shard()):
+        arcs = {direction: graph.shards.arcs(direction, shard) for direction in DIRECTIONS}
+        entries.append(write_shard(within(folder, place), shard, ids, arcs))
+    finish(folder, place, graph.facts, entries)
+
+
 def write_store(graph: Graph, folder: Location, shards: int) -> None:
     whole = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
-    ids = pa.concat_arrays([graph.shards.ids(i) for i in range(len(graph.shards.bounds) - 1)])
+    ids = pa.concat_arrays([*graph.ids_by_shard()])
     bounds = share_bounds(whole, 0, share_size(graph.facts, shards))[1]
     place = begin(folder)
     entries = []

@@ -103,8 +103,8 @@ def reading_summary(graph: Graph) -> str:
 def graph_hash(graph: Graph) -> str:
     """Of its ids, arcs and probabilities, however they are cut into shards."""
     streams = [hashlib.sha256() for _ in range(5)]
-    for shard in range(len(graph.shards.bounds) - 1 if graph.num_nodes else 0):
-        ids, arcs = graph.shards.ids(shard), graph.shards.arcs("forward", shard)
+    for shard, ids in enumerate(graph.ids_by_shard() if graph.num_nodes else ()):
+        arcs = graph.shards.arcs("forward", shard)
         ends = np.frombuffer(ids.buffers()[1], np.int64)[[ids.offset, ids.offset + len(ids)]]
         letters = (ids.buffers()[2] or pa.py_buffer(b""))[ends[0] : ends[1]]
         lengths = np.asarray(pc.binary_length(ids))

@@ -124,6 +124,7 @@ KINDS = {
     ),
     "rival": Kind(("user", "discount"), ("stage", "user_check")),
     "scores": Kind(("user",), ("discount", "chance"), _OF_CONSENT, BARRED),
+    "users": Kind(("user",), protects=True, asks=False),  # who are to be erased
     "values": Kind(("user", "value"), ("currency",), _OF_CONSENT, BARRED),
 }
 PAST_OFFERS = Kind(

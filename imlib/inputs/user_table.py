@@ -88,6 +88,15 @@ class UserTable:
         values = [*self.values, *[None] * len(users)]
         return self.holding([*users, *self.users], values, [*lines, *self.lines])
 
+    def joined(self, other: "UserTable | None") -> "UserTable":
+        """With those users of another list whom this one lacks."""
+        known = {*self.users}
+        pairs = zip(other.users, other.lines, strict=True) if other else ()
+        new = {user: line for user, line in pairs if user not in known}
+        values, barred = [None] * (len(known) + len(new)), self.barred | (other or self).barred
+        users, lines = [*self.users, *new], [*self.lines, *new.values()]
+        return replace(self, users=users, values=values, lines=lines, barred=barred)
+
     def renamed(self, meant: Mapping[str, str]) -> "UserTable":
         users = [meant.get(user, user) for user in self.users]
         return self.holding(users, [*self.values], [*self.lines]) if meant else self

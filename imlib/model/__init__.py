@@ -1,1 +1,1 @@
-"""The problem, its terms and assumptions, events and the ledger: plain data and the rules."""
+"""A problem: a request whose people are looked up in a graph."""

@@ -13,8 +13,8 @@ from imlib.graph.network import Graph, no_graph
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.user_table import UserTable
 from imlib.model.audience import Audience, Values, checked_values
-from imlib.model.curves import CurvePoints
 from imlib.model.users import KnownUsers
+from imlib.request.curves import CurvePoints
 
 _MOST_COMPARED = 10_000
 # Of the ids that match. Lost zeros change about a tenth, and chance far fewer.
@@ -35,7 +35,6 @@ class UserLookup:
             raise InputError(f"the graph must come from imlib.read_graph, not be a {kind}")
         self.users = graph if isinstance(graph, KnownUsers) else KnownUsers(graph)
         self.notes: list[str] = []
-        self.skipped: dict[str, dict[str, Any]] = {}  # by `what`: each user's value in the table
         self.barred: set[str] = set()  # by the tables so far
         self.admits_untied = False
         self._skips, self._is_stored = skip_unknown, is_stored
@@ -55,6 +54,7 @@ class UserLookup:
         self._note(*table.doubts)
         self.barred |= table.barred
         table = self._without_marks(self._with_first_rows(table))
+        table = table if self._is_stored else table.renamed(self.users.pseudonyms_of(table.users))
         if not table.kind.protects:
             return table
         if self._is_stored:  # an amendment may have brought in those whom it names
@@ -86,12 +86,17 @@ class UserLookup:
             self._note(f"Contacts with no known tie, who pass nothing on: {len(unknown):,}.")
         self.users = self.users.including(sorted(contacts.users[row] for row in unknown))
 
-    def barred_nodes(self) -> Array:
+    def barred_users(self) -> UserTable | None:
         """Those whom any table so far says to leave alone, however it spells them."""
         users = sorted({*self.barred, *map(unmarked, self.barred)})
         others = [other for own in self.users.also_meant_by(users).values() for other in own]
-        nodes = self.users.nodes_of([*users, *others])
-        return np.unique(nodes[nodes >= 0])
+        known = self.users.ids_of(self.users.known_among([*users, *others]))
+        return UserTable.of("exclude", sorted({*self.barred, *known})) if users else None
+
+    def allowed(self, nodes: Array) -> Array:
+        """Those of these nodes whom no table so far says to leave alone, ascending."""
+        barred = self.barred_users()
+        return np.setdiff1d(nodes, self.users.known_among(barred.users if barred else []))
 
     def _with_first_rows(self, table: UserTable) -> UserTable:
         """A row that names a user of the graph is no header, title or comment."""
@@ -234,7 +239,6 @@ class UserLookup:
             raise InputError(f"{table.lines[row]}: user {user} is not in the graph{others}{mend}")
         if unknown:
             self.notes.append(f"Dropped {counted(len(unknown), what)} not {self._a_user}{advice}.")
-            self.skipped[what] = {table.users[row]: table.values[row] for row in unknown}
         return nodes
 
     def known(self, table: UserTable, what: str) -> Array:

@@ -11,10 +11,9 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError
-from imlib.model.assumptions import MOST_ORGANIC, Assumptions
-from imlib.model.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
-from imlib.model.chances import WORLDS, Groups
-from imlib.model.curves import (
+from imlib.model.problem import ORGANIC, Problem, varied
+from imlib.model.users import KnownUsers
+from imlib.request.curves import (
     DEFAULT,
     MOST_CURVES,
     SHAPES,
@@ -22,10 +21,12 @@ from imlib.model.curves import (
     chance_table,
     numbered_names,
 )
-from imlib.model.fit import Draws, Fit, added
-from imlib.model.money import FULL
-from imlib.model.problem import ORGANIC, Problem, varied
-from imlib.model.users import KnownUsers
+from imlib.request.fit import Draws, Fit, added
+from imlib.request.money import FULL
+from imlib.request.request import MOST_ORGANIC
+from imlib.response.assumptions import Assumptions
+from imlib.response.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
+from imlib.response.chances import WORLDS, Groups
 
 Part = tuple[Array, Array]  # values, and their weights
 

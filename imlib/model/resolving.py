@@ -1,28 +1,26 @@
-"""The step from a request to a problem, which looks every id up in the graph, and the step back."""
+"""The step from a request to a problem, which looks every id up in the graph."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from imlib.arrays import is_in, without
 from imlib.errors import InputError, counted, flag_of, quoted
-from imlib.graph.network import Graph
+from imlib.graph.network import Graph, no_graph
 from imlib.inputs.scores import refuse_what_are_no_scores
-from imlib.model.assumptions import Assumptions
-from imlib.model.curves import DEFAULT, SHAPES, CurvePoints
-from imlib.model.fit import stored_form
+from imlib.inputs.user_table import UserTable
+from imlib.model.erasure import Erasure
 from imlib.model.lookup import UserLookup
 from imlib.model.neighbourhood import Neighbourhood
-from imlib.model.pricing import Pricing
 from imlib.model.priors import fitted_name, segment_names, with_uncertainty
-from imlib.model.problem import CURVE, DEFAULT_ROUNDS, ORGANIC, Beside, OutOfReach, Problem
-from imlib.model.request import Request
-from imlib.model.scores import Scores
-from imlib.model.terms import IN_MONEY
+from imlib.model.problem import CURVE, DEFAULT_ROUNDS, ORGANIC, Problem
 from imlib.model.users import KnownUsers
+from imlib.request.curves import DEFAULT, SHAPES, CurvePoints
+from imlib.request.pricing import Pricing
+from imlib.request.request import NAMES, TABLES, Request
+from imlib.response.assumptions import Assumptions
+from imlib.response.scores import Scores
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class UsersSoFar:
     named: Sequence[str] = ()  # in any event; those who are not in the graph become outsiders
     offered: Sequence[str] = ()  # they stay in the neighbourhood
     introduced: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    erasure: Erasure | None = None
 
 
 def resolved(
@@ -39,25 +38,17 @@ def resolved(
 ) -> Problem:
     """Without `has_agents`, the accessible users are those who get an offer, whatever they said."""
     lookup = UserLookup(graph, skip_unknown)
-    request.terms.refuse_a_delay_beyond_expiry()
-    if request.scores:
-        refuse_what_are_no_scores(request.scores, request.organic)
+    refuse_misfits(request, lookup.users.graph, NAMES)
     if request.alpha is None and lookup.users.graph.states_alpha:
         request = replace(request, alpha=lookup.users.graph.facts.rule.alpha)
     if not lookup.users.graph.num_nodes:
         if not request.terms.direct and request.terms.price:
             raise InputError("--no-direct does not apply without a GRAPH, as there are no friends")
-        refuse_terms_for_agents(
-            split=request.split is not None,
-            agent_reward=request.terms.agent_reward,
-            agent_curves=request.agent_curves.users,
-            introduce_rate=request.introduce_rate < 1,
-        )
         request = replace(
             request,
             terms=replace(request.terms, direct=True, defaults=request.terms.defaults | {"direct"}),
         )
-    contacts = lookup.settled(request.accessible)
+    contacts = lookup.settled(request.table("accessible"))
     if (
         request.terms.direct
         or (request.scores and not has_agents)
@@ -73,27 +64,61 @@ def resolved(
     return _resolved(replace(request, accessible=contacts), lookup, so_far, has_agents)
 
 
-def refuse_terms_for_agents(**are_given: object) -> None:
-    """For a campaign that has no graph."""
-    for name in (name for name, is_given in are_given.items() if is_given):
+def refuse_misfits(request: Request, graph: Graph, names: Collection[str]) -> None:
+    """For the options of these names, which are new. A stored campaign keeps what it has."""
+    if "redeem_days" in names or "valid_days" in names:
+        request.terms.refuse_a_delay_beyond_expiry()
+    if "scores" in names and request.scores:
+        refuse_what_are_no_scores(request.scores, request.organic)
+    for_agents = {
+        "split": request.split is not None,
+        "agent_reward": request.terms.agent_reward,
+        "agent_curves": request.table("agent_curves").users,
+        "introduce_rate": request.introduce_rate < 1,
+    }
+    for name in (n for n in for_agents if for_agents[n] and n in names and not graph.num_nodes):
         raise InputError(f"{flag_of(name)} does not apply without a GRAPH, as there are no agents")
 
 
-def restored(graph: Graph, arguments: Mapping[str, Any], so_far: UsersSoFar) -> Problem:
-    """The problem of `as_arguments`, on a graph that may have lost some of the users."""
-    request, users = Request.stored(arguments), KnownUsers(graph)
-    if arguments.get("admits_untied"):
-        users = users.including(sorted(request.accessible.users))
+def restored(graph: Graph, request: Request, so_far: UsersSoFar) -> Problem:
+    """The problem of a campaign's request, on a graph that may have lost some of the users."""
+    users = KnownUsers(graph, erasure=so_far.erasure)
+    if request.admits_untied:
+        users = users.including(sorted(request.table("accessible").users))
     lookup = UserLookup(users.including(so_far.named), True, is_stored=True)
-    lookup.admits_untied = bool(arguments.get("admits_untied"))
+    lookup.admits_untied = request.admits_untied
     return _resolved(request, lookup, so_far)
+
+
+def without_a_graph(request: Request, so_far: UsersSoFar) -> Problem:
+    """Enough of a problem for a ledger to fold events on: the terms, and those whom events name."""
+    users, terms = (
+        UserTable.of("accessible", [*dict.fromkeys(so_far.named)]),
+        replace(request.terms, learn=False),
+    )
+    bare = Request(accessible=users, budget=request.budget, terms=terms, admits_untied=True)
+    return restored(no_graph(), bare, so_far)
+
+
+def settled(request: Request, lookup: UserLookup, names: Collection[str] = TABLES) -> Request:
+    """With the tables of these names as they are meant, and all who said no among the excluded."""
+    given = (name for name in TABLES if name in names and getattr(request, name) is not None)
+    tables: dict[str, Any] = {
+        n: replace(lookup.settled(request.table(n)), barred=frozenset()) for n in given
+    }
+    if request.scores:
+        lookup.barred |= request.scores.barred
+    if barred := lookup.barred_users():
+        listed = tables.get("exclude") or request.table("exclude")
+        tables["exclude"] = listed.joined(barred)
+    return replace(request, **tables, admits_untied=lookup.admits_untied)
 
 
 def _resolved(
     request: Request, lookup: UserLookup, so_far: UsersSoFar, has_agents: bool = True
 ) -> Problem:
-    users, terms, points = lookup.users, request.terms, request.curve_points
-    contacts = lookup.settled(request.accessible)
+    users, terms, points = lookup.users, request.terms, request.points
+    contacts = lookup.settled(request.table("accessible"))
     nodes = lookup.accessible(contacts) if has_agents else lookup.known(contacts, "offered user")
     # Beside points, a name without any is a slip, unless the user has asked to learn it.
     learns_names = terms.learn and not (points.by_name and "learn" in terms.defaults)
@@ -103,14 +128,14 @@ def _resolved(
     audience = lookup.audience(
         request.customers, request.values, request.default_value, terms.price
     )
-    if request.scores:
-        lookup.barred |= request.scores.barred
-        lookup.notes += request.scores.doubts
-    excluded = np.union1d(lookup.known(request.exclude, "excluded user"), lookup.barred_nodes())
+    lookup.notes += request.scores.doubts if request.scores else ()
+    lookup.known(request.table("exclude"), "excluded user")
+    request = replace(settled(request, lookup), alpha=_stated_alpha(request, users.graph))
+    excluded = users.known_among(request.table("exclude").users)
     allowed, left_out = without(nodes, excluded), nodes[is_in(nodes, excluded)]
     if not has_agents:
         allowed = left_out = nodes[:0]
-    elif not len(allowed) and not so_far.offered:
+    elif not len(allowed) and not so_far.offered and not so_far.erasure:
         raise InputError(f"{contacts.name}: every accessible user is excluded")
     if len(left_out):
         lookup.notes.append(f"Left out {counted(len(left_out), 'accessible user')}, as excluded.")
@@ -123,23 +148,21 @@ def _resolved(
     ]
     pricing, scores = Pricing.of(terms), None
     if request.scores:
-        scores = Scores.of(request.scores, users, around.nodes, pricing.levels(100))
+        scored = users.nodes_of(request.scores.users)
+        scores = Scores.of(request.scores, scored, len(users), around.nodes, pricing.levels(100))
     offered = around.ids
     if has_agents and near[0]:
         offered = [around.ids[position] for position in around.accessible.tolist()]
     points, lacks_curve = _with_default(request, near[0], offered)
-    alpha = _stated_alpha(request, users.graph)
-    stated = Assumptions(points, near[0], near[1], request.organic, request.introduce_rate, alpha)
+    stated = Assumptions(
+        points, near[0], near[1], request.organic, request.introduce_rate, request.alpha
+    )
     has_organic = request.organic is not None or bool(request.fit and request.fit.draws.everyone)
-    has_organic |= scores is not None
-    lacking = {CURVE: lacks_curve, ORGANIC: not has_organic}
+    lacking = {CURVE: lacks_curve, ORGANIC: not has_organic and scores is None}
     missing = tuple(rate for rate in lacking if lacking[rate] and request.is_real)
-    unknown = lookup.skipped.get
     problem = Problem(
+        request=request,
         users=users,
-        budget=request.budget,
-        split=request.split,
-        terms=terms,
         pricing=pricing,
         audience=audience,
         excluded=excluded,
@@ -147,26 +170,11 @@ def _resolved(
         stated=stated,
         assumptions=stated,
         curve_names={},
-        fit=request.fit,
         scores=scores,
-        is_real=request.is_real,
         missing=missing,
         has_pilot=bool(missing) and terms.learn and has_agents,
         rounds=DEFAULT_ROUNDS if has_agents else 1,
-        beside=Beside(request.beside, *users.held(request.held)),
-        out_of_reach=OutOfReach(
-            accessible=[*unknown("accessible user", ()), *users.ids_of(left_out)],
-            curves={user: name for user, name in curves.items() if user not in near[0]},
-            agent_curves={user: name for user, name in agent_curves.items() if user not in near[1]},
-            customers=[*unknown("customer", ())],
-            exclude=sorted(
-                {*unknown("excluded user", ()), *lookup.barred.difference(users.ids_of(excluded))}
-            ),
-            values={user: float(value) for user, value in unknown("valued user", {}).items()},
-            default_value=request.default_value,
-            default_curve=request.default_curve,
-            admits_untied=lookup.admits_untied,
-        ),
+        held=users.held(request.held),
         skipped=len(contacts.users) - len(nodes),
         notes=lookup.notes,
     )
@@ -177,7 +185,7 @@ def _with_default(
     request: Request, names: Mapping[str, str], contacts: Sequence[str]
 ) -> tuple[CurvePoints, bool]:
     """The points with the curve of unlisted users, and whether anyone still lacks a curve."""
-    points, chosen = request.curve_points, request.default_curve
+    points, chosen = request.points, request.default_curve
     fitted = map(fitted_name, request.fit.draws.curves if request.fit else ())
     known = {*points.by_name, *SHAPES, *fitted, *[DEFAULT] * bool(request.scores)}
     if chosen is not None:
@@ -202,44 +210,3 @@ def _stated_alpha(request: Request, graph: Graph) -> float | None:
         cause = rule if graph.num_nodes else "There is no graph."
         raise InputError(f"--alpha does not apply. {cause}")
     return request.alpha
-
-
-def as_arguments(problem: Problem) -> dict[str, Any]:
-    """Plain data by id, and the scores, from which `restored` makes the same problem."""
-    ids_of, values, others = problem.users.ids_of, problem.audience.values, problem.out_of_reach
-    assumed = problem.stated
-    worth = dict(zip(ids_of(values.nodes), (values.weights * values.unit).tolist(), strict=True))
-    beside = problem.beside
-    rare = {
-        "alpha": assumed.alpha,
-        "default_curve": others.default_curve,
-        "scores": problem.scores and problem.scores.table,
-        "beside": [*beside.folders] or None,
-        "held": dict(zip(ids_of(beside.nodes), beside.until.tolist(), strict=True)) or None,
-        "is_real": problem.is_real or None,
-        "admits_untied": others.admits_untied or None,
-    }
-    return {
-        "accessible": [*problem.accessible, *others.accessible],
-        "budget": problem.budget,
-        "split": problem.split,
-        "curves": {**assumed.curves, **others.curves},
-        "agent_curves": {**assumed.agent_curves, **others.agent_curves},
-        "curve_points": assumed.points.as_arguments(),
-        "organic": assumed.organic,
-        "introduce_rate": assumed.introduce_rate,
-        **({"fit": stored_form(problem.fit)} if problem.fit else {}),
-        **problem.terms.given(),
-        **{name: value for name, value in rare.items() if value is not None},
-        "customers": [*ids_of(problem.audience.customers), *others.customers],
-        "exclude": [*ids_of(problem.excluded), *others.exclude],
-        "values": {**worth, **others.values} or None,
-        "default_value": others.default_value,
-    }
-
-
-def as_keywords(problem: Problem) -> dict[str, Any]:
-    """Those from which a call makes the same problem, with its defaults still defaults."""
-    terms = problem.terms
-    turned_off = {name: getattr(terms, name) for name in IN_MONEY}
-    return as_arguments(problem) | turned_off | dict.fromkeys(terms.defaults)

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count, repeat
 
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from imlib.arrays import Array, Ragged
 from imlib.graph.network import Graph, near_matches
+from imlib.model.erasure import Erasure
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class KnownUsers:
 
     graph: Graph
     outsiders: tuple[str, ...] = ()  # their nodes follow the graph's
+    erasure: Erasure | None = None
 
     def __len__(self) -> int:
         return self.graph.num_nodes + len(self.outsiders)
@@ -32,10 +34,30 @@ class KnownUsers:
         if not users:
             return self
         new = map(users.__getitem__, np.flatnonzero(self.nodes_of(users) < 0).tolist())
-        return KnownUsers(self.graph, (*self.outsiders, *new))
+        return replace(self, outsiders=(*self.outsiders, *new))
 
     def nodes_of(self, users: Sequence[str]) -> Array:
-        """Each user's node, or -1 for one who is not known."""
+        """Each user's node, or -1 for one who is not known. An erased id has its pseudonym's."""
+        nodes = self._as_written(users)
+        if erased := self._pseudonyms_of(users, nodes):
+            nodes = self._as_written([erased.get(user, user) for user in users])
+        return nodes
+
+    def pseudonyms_of(self, users: Sequence[str]) -> dict[str, str]:
+        """For those of these ids that have been erased."""
+        return self._pseudonyms_of(users, self._as_written(users)) if self.erasure else {}
+
+    def _pseudonyms_of(self, users: Sequence[str], nodes: Array) -> dict[str, str]:
+        if self.erasure is None:
+            return {}
+        return self.erasure.among(users[row] for row in np.flatnonzero(nodes < 0).tolist())
+
+    def known_among(self, users: Sequence[str]) -> Array:
+        """The nodes of those who are known, ascending."""
+        nodes = self.nodes_of(users)
+        return np.unique(nodes[nodes >= 0])
+
+    def _as_written(self, users: Sequence[str]) -> Array:
         nodes = self.graph.nodes_of(users)
         if self.outsiders:
             rows = np.flatnonzero(nodes < 0)

@@ -1,1 +1,1 @@
-"""Policies: each turns a problem and its history into the next round of offers."""
+"""What a policy is, the table of them all, and policies that users write."""

@@ -57,8 +57,8 @@ def policy(
 @functools.cache
 def _made(name: str, *setting: Any) -> Policy:
     """One object for each, so that what is cached for a policy is found again."""
-    module, function = LISTINGS[name].maker.split(".")
-    return getattr(import_module(f"imlib.policies.{module}"), function)(*setting)
+    module, function = LISTINGS[name].maker.rsplit(".", 1)
+    return getattr(import_module(f"imlib.{module}"), function)(*setting)
 
 
 def as_policy(given: AnyPolicy) -> Policy:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Listing(NamedTuple):
-    """`maker` is a function of this package. It takes `setting` as its only argument, if any."""
+    """`maker` names a function within imlib. It takes `setting` as its only argument, if any."""
 
     maker: str
     setting: str | None
@@ -13,32 +13,46 @@ class Listing(NamedTuple):
 
 LISTINGS = {
     "pooled": Listing(
-        "pooled.pooled",
+        "planner.pooled.pooled",
         "rounds",
         "recruits agents and makes offers from one budget, in a few rounds",
     ),
-    "rf": Listing("random_friends.random_friends", "paper", "picks random agents and friends"),
-    "im": Listing("greedy_seeds.influence_maximization", "paper", "picks greedy seeds"),
-    "cd": Listing("one_stage_descent.one_stage_descent", "paper", "tunes direct discounts"),
-    "2cd": Listing("two_stage_descent.two_stage_descent", "paper", "tunes both stages' discounts"),
-    "ada": Listing("one_stage_probes.one_stage_probes", "paper", "probes one user at a time"),
-    "lp": Listing(
-        "linear_program.linear_program", "paper", "picks agents by their friends' degrees"
+    "rf": Listing(
+        "paper.random_friends.random_friends", "paper", "picks random agents and friends"
     ),
-    "a-greedy": Listing("adaptive_greedy.adaptive_greedy", "paper", "picks one user at a time"),
-    "ada-cd": Listing("two_stage_probes.probes_with_descent", "paper", "probes, then tunes"),
-    "ada-gs": Listing("two_stage_probes.probes_with_greedy", "paper", "probes, then is greedy"),
+    "im": Listing("paper.greedy_seeds.influence_maximization", "paper", "picks greedy seeds"),
+    "cd": Listing("paper.one_stage_descent.one_stage_descent", "paper", "tunes direct discounts"),
+    "2cd": Listing(
+        "paper.two_stage_descent.two_stage_descent", "paper", "tunes both stages' discounts"
+    ),
+    "ada": Listing("paper.one_stage_probes.one_stage_probes", "paper", "probes one user at a time"),
+    "lp": Listing(
+        "paper.linear_program.linear_program", "paper", "picks agents by their friends' degrees"
+    ),
+    "a-greedy": Listing(
+        "paper.adaptive_greedy.adaptive_greedy", "paper", "picks one user at a time"
+    ),
+    "ada-cd": Listing("paper.two_stage_probes.probes_with_descent", "paper", "probes, then tunes"),
+    "ada-gs": Listing(
+        "paper.two_stage_probes.probes_with_greedy", "paper", "probes, then is greedy"
+    ),
     "ada-mgs": Listing(
-        "two_stage_probes.probes_with_enumeration", "paper", "probes, then searches"
+        "paper.two_stage_probes.probes_with_enumeration", "paper", "probes, then searches"
     ),
     "degree": Listing(
-        "best_connected.best_connected", None, "gives full discounts to the best-connected users"
+        "planner.best_connected.best_connected",
+        None,
+        "gives full discounts to the best-connected users",
     ),
     "coupon": Listing(
-        "plain_coupon.plain_coupon", None, "gives the best single discount to the best contacts"
+        "planner.plain_coupon.plain_coupon",
+        None,
+        "gives the best single discount to the best contacts",
     ),
     "uplift": Listing(
-        "pooled.uplift", "rounds", "gives each contact the discount that pays best, with no network"
+        "planner.pooled.uplift",
+        "rounds",
+        "gives each contact the discount that pays best, with no network",
     ),
 }
 

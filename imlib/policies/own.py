@@ -11,12 +11,12 @@ from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
 from imlib.errors import InputError, RuleError, check_number, quoted
 from imlib.inputs.rows import user_id
-from imlib.model.history import History
-from imlib.model.issuing import offer_columns
-from imlib.model.money import FULL, millionths
-from imlib.model.offers import Batch, Decision, Fate, Offer, Rules
+from imlib.ledger.history import History
+from imlib.ledger.issuing import offer_columns
+from imlib.ledger.offers import Batch, Decision, Fate, Offer, Rules
 from imlib.model.problem import Problem, User
 from imlib.policies.policy import PLANNED_OPTIONS, Policy, RunCost
+from imlib.request.money import FULL, millionths
 
 Function = Callable[[Problem, "OwnHistory", "OwnOracle"], Iterable[Any] | None]
 
@@ -44,7 +44,7 @@ class OwnHistory:
         """Every offer that was sent, and whether it was accepted."""
         sent = self._history.offers.take(self._history.offers.fates != Fate.WITHHELD)
         columns = offer_columns(
-            self._problem, Rules(two_stage=True), sent, self._problem.coupon_share
+            self._problem, Rules(two_stage=True), sent, self._problem.response.coupon_share
         )
         offers = [
             Offer(*own, chance=chance, gain=gain)

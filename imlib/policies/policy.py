@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from imlib.coverage.oracle import Oracle
-from imlib.model.history import History
-from imlib.model.ledger import Ledger
-from imlib.model.offers import Batch, Decision, Rules
+from imlib.ledger.history import History
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
 
 Decide = Callable[[Problem, History, Oracle], Decision]

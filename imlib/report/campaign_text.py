@@ -2,6 +2,7 @@
 
 from rich.console import Console
 
+from imlib.campaign.forgetting import Forgotten
 from imlib.campaign.listing import EndedOffer, PricedOffer
 from imlib.campaign.measuring import Arm, Measurement
 from imlib.campaign.standing import Amendment, Plan, Standing, Status
@@ -173,6 +174,18 @@ def show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
         rows = [(o.user, o.offer_id, o.code or "", o.fate, per_cent(o.discount)) for o in offers]
         show_table(console, ["user", "offer", "code", "fate", "discount"], rows[:MOST_SHOWN], 4)
         show_rest(console, len(offers))
+
+
+def show_forgotten(console: Console, result: Forgotten) -> None:
+    say(
+        console,
+        f"Erased {counted(result.users, 'user')}, of whom the folder knew {result.found:,}.",
+        "bold",
+    )
+    show_withdrawn(console, result.cancel)
+    say(console, "What imlib cannot reach", "bold")
+    for sentence in result.unreachable:
+        say(console, f"  {sentence}")
 
 
 def show_amendment(console: Console, result: Amendment) -> None:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from imlib.model.fit import HeldOut
+from imlib.request.fit import HeldOut
 from imlib.simulation.projection import Histogram
 from imlib.simulation.spread import Spread
 from imlib.wording import amount, plain, roughly

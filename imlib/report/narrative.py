@@ -6,9 +6,9 @@ from imlib.campaign.measuring import Measurement
 from imlib.campaign.standing import Plan, Standing
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
-from imlib.model.fit import Finding, Fit
+from imlib.planner.own_list import OWN_LIST
 from imlib.policies.listing import DEFAULT_POLICY
-from imlib.policies.own_list import OWN_LIST
+from imlib.request.fit import Finding, Fit
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned
 from imlib.simulation.spread import Spread

@@ -13,9 +13,9 @@ from imlib.campaign.listing import PricedOffer
 from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
-from imlib.model.fit import Fit
 from imlib.policies.listing import LISTINGS
 from imlib.report import charts, narrative
+from imlib.request.fit import Fit
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.verdict import Coupon
 from imlib.simulation.weeks import Week

@@ -9,9 +9,9 @@ from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
 from imlib.graph.components import Components
 from imlib.graph.summary import Check, GraphSummary, Paradox
-from imlib.model.fit import Fit
 from imlib.report import narrative
 from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
+from imlib.request.fit import Fit
 from imlib.seeds.selection import Seeds
 from imlib.simulation.projection import Projection
 from imlib.simulation.score import Score

@@ -11,7 +11,7 @@ from imlib.compiled import kernel
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.thresholds import Model
 from imlib.model.audience import Values
-from imlib.model.chances import Chances
+from imlib.response.chances import Chances
 from imlib.sampling.coins import draw, uniform
 from imlib.sampling.organic import Organic
 from imlib.sampling.walk import Trace, Walk, WalkTask

@@ -6,7 +6,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged, is_in
 from imlib.compiled import kernel
-from imlib.model.chances import Chances, Groups
+from imlib.response.chances import Chances, Groups
 from imlib.sampling.buffers import grown
 from imlib.sampling.coins import draw, uniform, uniforms
 

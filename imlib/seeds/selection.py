@@ -96,11 +96,12 @@ def select_seeds(
     lookup = UserLookup(graph, bool(skip_unknown))
     check_selection(k, seed, epsilon, memory)
     k, nodes, name = int(k), None, graph.name
-    candidates = open_tables(locals())["candidates"]
+    reading = {"encoding": encoding, "user_column": user_column, "columns": columns}
+    tables = open_tables(reading | {"where": where, "ignore": ignore, "candidates": candidates})
+    candidates = tables["candidates"]
     if candidates is not None:
         table = lookup.settled(user_table("candidates", candidates))
-        nodes, name = lookup.known(table, "candidate"), table.name
-        nodes = np.setdiff1d(nodes, lookup.barred_nodes())
+        nodes, name = lookup.allowed(lookup.known(table, "candidate")), table.name
     elif skip_unknown:
         raise InputError("--skip-unknown does not apply without --candidates")
     users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)

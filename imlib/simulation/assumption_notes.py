@@ -8,12 +8,12 @@ import numpy as np
 
 from imlib.errors import counted
 from imlib.graph.summary import graph_assumptions, reading_summary
-from imlib.model.calendar import MEDIAN
-from imlib.model.chances import with_organic
-from imlib.model.costs import Costs
-from imlib.model.curves import DEFAULT, SHAPES, chance_table
-from imlib.model.money import FULL
+from imlib.ledger.costs import Costs
 from imlib.model.problem import Problem
+from imlib.request.curves import DEFAULT, SHAPES, chance_table
+from imlib.request.money import FULL
+from imlib.response.calendar import MEDIAN
+from imlib.response.chances import with_organic
 from imlib.simulation.planner import Planner
 from imlib.wording import money, per_cent
 
@@ -125,7 +125,7 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
 
     def described(name: str, count: int) -> str:
         curve = assumed.points.row_of(name)
-        anyway = assumed.organic_rate * problem.coupon_share * (stage == 2)
+        anyway = assumed.organic_rate * problem.response.coupon_share * (stage == 2)
         rates = with_organic(chance_table(curve, levels)[0], anyway)
         pairs = (
             f"{100 * r:.3g}% at {_off(problem, c)} off" for r, c in zip(rates, levels, strict=True)

@@ -10,9 +10,8 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
-from imlib.model.learning import depths_from
-from imlib.model.ledger import Ledger
-from imlib.model.response import Asked, Response
+from imlib.ledger.learning import depths_from
+from imlib.ledger.ledger import Ledger
 from imlib.simulation.outcomes import Repricing
 
 
@@ -59,7 +58,7 @@ def _shares(ledger: Ledger, adopters: Array) -> Array:
     won = won.take(is_in(problem.neighbourhood.nodes[won.positions], adopters))
     level = adopters.searchsorted(problem.neighbourhood.nodes[won.positions])
     shares, is_done = np.zeros(len(adopters)), np.zeros(len(adopters), bool)
-    shares[level] = 1 - Response(problem).would_buy_anyway(Asked.of(won))
+    shares[level] = 1 - problem.response.would_buy_anyway(won.asked)
     parts = [(NOBODY, NOBODY, np.empty(0))]
     has_chains = 0 < len(level) < len(adopters) and problem.assumptions.influence
     for arcs in arcs_from(

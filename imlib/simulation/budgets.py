@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.model.costs import Costs
-from imlib.model.money import FULL, LARGEST_BUDGET
+from imlib.ledger.costs import Costs
+from imlib.request.money import FULL, LARGEST_BUDGET
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation

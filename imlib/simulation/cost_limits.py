@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from imlib.errors import InputError
-from imlib.model.chances import WORLDS
 from imlib.model.problem import Problem
+from imlib.response.chances import WORLDS
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import FEWEST_HEAVY_RUNS, MOST_WORK, Limits
 
@@ -23,9 +23,8 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     if not is_adaptive:
         return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
     work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
-    belief = problem.assumptions.belief
     limits = Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
-    if belief is None or not belief.doubts_rates:
+    if not problem.response.doubts_rates:
         return limits
     # The first 16 or 32 worlds are spread evenly, and more than WORLDS would repeat them.
     fewest = FEWEST_HEAVY_RUNS * (2 if 2 * FEWEST_HEAVY_RUNS * work <= MOST_WORK else 1)

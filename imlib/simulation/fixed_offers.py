@@ -8,10 +8,10 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.graph.thresholds import Model
-from imlib.model.chances import Chances, with_organic
-from imlib.model.costs import Charges
+from imlib.ledger.costs import Charges
 from imlib.model.problem import Problem
-from imlib.model.response import Asked, Response
+from imlib.response.chances import Chances, with_organic
+from imlib.response.response import Asked
 from imlib.sampling.cascade import Cascades, CascadesFromOffers
 from imlib.sampling.organic import Organic
 from imlib.simulation.outcomes import Outcomes, Tallies, by_week
@@ -35,7 +35,7 @@ class FixedOffers:
 
     @cached_property
     def _persuading(self) -> Chances:
-        return Response(self.problem).persuading_by_world(self.asked).times(self.truth.acceptance)
+        return self.problem.response.persuading_by_world(self.asked).times(self.truth.acceptance)
 
     @property
     def organic_rate(self) -> float:
@@ -52,7 +52,7 @@ class FixedOffers:
 
     @property
     def _accepting(self) -> Array:
-        anyway = self._organic.chances(self.nodes).mean * self.problem.coupon_share
+        anyway = self._organic.chances(self.nodes).mean * self.problem.response.coupon_share
         return with_organic(self._persuading.mean, anyway)
 
     @property
@@ -73,7 +73,9 @@ class FixedOffers:
             influence=problem.assumptions.on_arcs_by_world,
         )
         totals, caused = with_and_without(self.engine, problem, task, runs, self.truth)
-        spent = task.summed_over_accepted(self.charges.at_stake, runs, problem.coupon_share)
+        spent = task.summed_over_accepted(
+            self.charges.at_stake, runs, problem.response.coupon_share
+        )
         spent += self.charges.expected(np.zeros(1)).sum()
         none, one = (np.broadcast_to(count, len(runs)) for count in (0, 1))
         sums = len(self.nodes), self.expected_cost, self._accepting.sum()

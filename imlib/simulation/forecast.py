@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from imlib.errors import InputError
-from imlib.model.ledger import Ledger
-from imlib.model.money import SLACK
+from imlib.ledger.ledger import Ledger
 from imlib.records import UNLISTED, Names, fields_of, part_of
+from imlib.request.money import SLACK
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.notes import caveats

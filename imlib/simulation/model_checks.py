@@ -9,20 +9,19 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import counted, quoted
-from imlib.model.assumptions import Assumptions
-from imlib.model.belief import Guesses
-from imlib.model.calendar import MEDIAN, Silence
-from imlib.model.chances import after_refusal
-from imlib.model.curves import DEFAULT
-from imlib.model.evidence import Seen, silence_of
-from imlib.model.fit import Fit
-from imlib.model.learning import Spreading
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
-from imlib.model.offers import Fate, Offers
+from imlib.ledger.evidence import Seen, silence_of
+from imlib.ledger.learning import Spreading
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate, Offers
 from imlib.model.priors import fitted_name, with_uncertainty
 from imlib.model.problem import Problem
-from imlib.model.response import Asked, Response
+from imlib.request.curves import DEFAULT
+from imlib.request.fit import Fit
+from imlib.request.money import FULL
+from imlib.response.assumptions import Assumptions
+from imlib.response.belief import Guesses
+from imlib.response.calendar import MEDIAN, Silence
+from imlib.response.chances import after_refusal
 from imlib.wording import estimate, per_cent
 
 _FALSE_ALARM = 0.002  # of one look, over all segments together
@@ -120,17 +119,15 @@ def contradictions(ledger: Ledger) -> list[str]:
 
 
 def _on_answers(problem: Problem, ledger: Ledger, seen: Seen) -> list[str]:
-    offers, belief = seen.offers, problem.assumptions.belief
+    offers = seen.offers
     if not len(offers.fates):
         return []
     # The chance of each offer so far follows from that in all, and that which is still to come.
-    response, asked = Response.under(problem, ledger.rules), Asked.of(offers)
+    response, asked = problem.response.fixed_at(ledger.rules.fixed_chance), offers.asked
     days, valid_days = silence_of(offers, ledger.clock.trusted)
     is_out = (offers.fates != Fate.REFUSED) & ~seen.is_taken & (seen.until < valid_days)
     days = np.where(np.isin(offers.rounds, offers.rounds[is_out]), days, valid_days)
-    whole, to_come = (
-        response.redeeming(asked, belief, Silence(d, valid_days)) for d in (0 * days, days)
-    )
+    whole, to_come = (response.redeeming(asked, Silence(d, valid_days)) for d in (0 * days, days))
     worlds = range(0, len(whole.table), 1 + len(days) // 4000)
     chances = np.array([whole.in_world(world) for world in worlds])
     if problem.has_delays:

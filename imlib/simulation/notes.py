@@ -4,10 +4,10 @@ from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
 from imlib.errors import counted
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
+from imlib.ledger.ledger import Ledger
 from imlib.model.problem import Problem
-from imlib.policies.pooled_round import candidates
+from imlib.planner.pooled_round import candidates
+from imlib.request.money import FULL
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Returns
 

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from imlib.allocate.agent_sets import PricedSets, SecondStage
-from imlib.allocate.recruit import scenario_count, stratified
 from imlib.arrays import Array, is_in
 from imlib.coverage.index import Index
 from imlib.coverage.oracle import Oracle
-from imlib.model.history import History
-from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision
+from imlib.ledger.history import History
+from imlib.ledger.offers import Batch, Decision
 from imlib.model.problem import Problem
-from imlib.model.response import Asked, Response
+from imlib.paper.agent_sets import PricedSets, SecondStage
+from imlib.paper.recruit import scenario_count, stratified
 from imlib.policies.policy import Policy
+from imlib.request.money import FULL
+from imlib.response.response import Asked
 
 _TURNS = 4
 
@@ -41,13 +41,15 @@ def with_gains(
         positions, amounts = batch.positions[order], batch.amounts[order]
         refused = history.highest[batch.stage, positions]
         asked = Asked(positions, np.full(len(positions), batch.stage), amounts, refused)
-        accepting = Response.under(problem, policy.rules).persuading(asked)
+        accepting = problem.response.fixed_at(policy.rules.fixed_chance).persuading(asked)
         if batch.stage == 2:
             return Batch(2, positions, amounts, index_over(positions).gains(accepting))
         friends = history.new_among(around.friends_of(positions))
         lists = around.friends_among(positions, friends)
         budget = history.money_left[2]
-        second = SecondStage(index_over(friends), problem.curve_rows[friends], budget, *lists)
+        second = SecondStage(
+            index_over(friends), problem.response.curves.rows[friends], budget, *lists
+        )
         coins = range(scenario_count(len(positions)))
         thresholds = [oracle.uniforms("scenario", around.nodes[positions], row) for row in coins]
         worths = _worths_of_agents(second, stratified(np.array(thresholds)) < accepting)

@@ -8,9 +8,9 @@ import numpy as np
 
 from imlib.arrays import Array, Ragged
 from imlib.model.audience import Audience
-from imlib.model.money import FULL, SLACK
 from imlib.model.problem import Problem
-from imlib.model.terms import Terms
+from imlib.request.money import FULL, SLACK
+from imlib.request.terms import Terms
 from imlib.sampling.cascade import ADOPTERS, WEIGHT
 from imlib.simulation.spread import Returns, Sample, Spread
 

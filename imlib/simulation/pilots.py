@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
-from imlib.model.offers import Fate
-from imlib.policies.pilot import SHARE_OF_THE_BUDGET
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
+from imlib.planner.pilot import SHARE_OF_THE_BUDGET
+from imlib.request.money import FULL
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_whole, flag_of
-from imlib.model.calendar import FOREVER
-from imlib.model.events import Ended, Event, Waited
-from imlib.model.history import History, history_of
-from imlib.model.issuing import Coins, as_round, with_chances
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
-from imlib.model.offers import Batch, Decision
+from imlib.ledger.events import Ended, Event, Waited
+from imlib.ledger.history import History, history_of
+from imlib.ledger.issuing import Coins, as_round, with_chances
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Batch, Decision
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, stage_budgets, varied
+from imlib.planner.exploration import as_learned, as_sample, to_sample_under
+from imlib.planner.pilot import pilot_round
 from imlib.policies.catalog import AnyPolicy, as_policy
-from imlib.policies.exploration import as_learned, as_sample, to_sample_under
-from imlib.policies.pilot import pilot_round
 from imlib.policies.policy import Policy
+from imlib.request.money import FULL
+from imlib.response.calendar import FOREVER
 from imlib.simulation.offer_gains import with_gains
 
 
@@ -158,7 +158,9 @@ def _putting_nobody_off(problem: Problem, decision: Decision) -> Decision:
     """Some policies give one discount to all, or take it that no curve falls."""
 
     def kept(batch: Batch) -> Batch:
-        amounts = batch.amounts * ~problem.puts_off(batch.positions, batch.stage, batch.amounts)
+        amounts = batch.amounts * ~problem.response.curves.puts_off(
+            batch.positions, batch.stage, batch.amounts
+        )
         return Batch.of_allocation(batch.stage, batch.positions, amounts, batch.gains)
 
     return replace(decision, batches=[*map(kept, decision.batches)]) if problem.scores else decision

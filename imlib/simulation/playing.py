@@ -8,12 +8,11 @@ import numpy as np
 from imlib.arrays import Array, Ragged, distinct, is_in
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
-from imlib.model.events import Answered
-from imlib.model.history import history_of
-from imlib.model.ledger import Ledger
-from imlib.model.offers import Fate
-from imlib.model.problem import OutOfReach, varied
-from imlib.model.response import Asked
+from imlib.ledger.events import Answered
+from imlib.ledger.history import history_of
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
+from imlib.model.problem import varied
 from imlib.sampling.cascade import CascadesFromSeeds
 from imlib.simulation.attribution import credit_so_far
 from imlib.simulation.cost_limits import limits_of
@@ -60,7 +59,7 @@ class Simulation:
         is_seen = start.clock.today > 0
         if policy.adaptive or policy.rules.two_stage or not is_untouched or is_seen:
             return None
-        asked = Asked.of(offers)
+        asked = offers.asked
         return FixedOffers(problem, oracle.engine, oracle.seed, asked, start.charges, self._truth)
 
     @property
@@ -77,7 +76,7 @@ class Simulation:
         start = self.start.copy()
         problem = self.planner.problem
         scores = problem.scores and replace(problem.scores, table=None)
-        start.move_to(varied(problem, out_of_reach=OutOfReach(), fit=None, scores=scores))
+        start.move_to(varied(problem, request=problem.request.without_tables(), scores=scores))
         worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit)
         planner = (
             self.planner

@@ -7,8 +7,8 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.stopping import Quality
-from imlib.model.events import Closed, Ended
-from imlib.model.ledger import Ledger
+from imlib.ledger.events import Closed, Ended
+from imlib.ledger.ledger import Ledger
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.policies.policy import Policy
 from imlib.records import fields_of

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from imlib.model.history import history_of
-from imlib.model.money import FULL
+from imlib.ledger.history import history_of
 from imlib.policies.catalog import policy
 from imlib.policies.listing import SIMPLE_POLICIES
 from imlib.records import OPTIONAL, Names, Shown
+from imlib.request.money import FULL
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.outcomes import OFFERS, Outcomes
 from imlib.simulation.pilots import Pilot

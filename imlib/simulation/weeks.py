@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.model.calendar import Silence, redeemed_by
-from imlib.model.ledger import Ledger
-from imlib.model.offers import Fate
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
 from imlib.simulation.outcomes import BUYERS, OFFERS, SPENT, WEEKS, Outcomes, by_week
 
 
@@ -24,18 +23,15 @@ class Week:
 
 def expected_weeks(ledger: Ledger, outcomes: Outcomes) -> list[Week] | None:
     """What each week's offers bring is spread over the next weeks, by the mean delay."""
-    problem, belief = ledger.problem, ledger.believed.assumptions.belief
+    problem = ledger.problem
     if problem.calendar is None:
         return None
     sums = outcomes.weeks / len(outcomes)
     if outcomes.seeds is not None and sums[SPENT].any():  # less the runs' luck, as the total is
         sums[[SPENT, BUYERS]] *= outcomes.spent.mean / sums[SPENT].sum()
-    if belief and belief.delay:
+    if problem.has_delays:
         days = 7 * np.arange(-(-problem.terms.valid_days // 7) + 1)
-        shares = redeemed_by(
-            belief.delay.values, Silence(days, 0 * days + problem.terms.valid_days)
-        )
-        weekly = np.diff((shares * belief.delay.weights[:, None]).sum(axis=0))
+        weekly = np.diff(ledger.response.share_redeemed(days))
         for row in (SPENT, BUYERS):
             sums[row] = np.convolve(sums[row], weekly)[:WEEKS]
     return _listed(ledger, sums, int(np.flatnonzero(sums.any(axis=0)).max(initial=-1)) + 1)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from imlib.errors import InputError
-from imlib.model.assumptions import MOST_ORGANIC
-from imlib.model.ledger import Ledger
+from imlib.ledger.ledger import Ledger
 from imlib.records import Names, Shown, fields_of, html_table
+from imlib.request.request import MOST_ORGANIC
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection

@@ -9,15 +9,15 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged, distinct
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.model.calendar import Silence, redeemed_by
-from imlib.model.chances import WORLDS, after_refusal
-from imlib.model.events import AcceptedLate, Adopted, Answered, Closed, Dated, Introduced
-from imlib.model.evidence import silence_of
-from imlib.model.issuing import Coins
-from imlib.model.ledger import Ledger
-from imlib.model.money import FULL
-from imlib.model.offers import NO_AGENT, Fate, Offers
-from imlib.model.response import Asked, Response, may_be_organic
+from imlib.ledger.events import AcceptedLate, Adopted, Answered, Closed, Dated, Introduced
+from imlib.ledger.evidence import silence_of
+from imlib.ledger.issuing import Coins
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import NO_AGENT, Fate, Offers
+from imlib.request.money import FULL
+from imlib.response.calendar import Silence
+from imlib.response.chances import WORLDS, after_refusal
+from imlib.response.response import may_be_organic
 from imlib.sampling.cascade import Cascades, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.organic import Organic
@@ -94,8 +94,10 @@ class Worlds:
             return None
         rows = rows[self._silence.days[rows] > 0]
         rate, silent = credit.organic_rate * self._truth.organic, self._untaken.positions[rows]
-        before = np.minimum(rate * problem.organic_ratios[silent], 1)
-        after = after_refusal(before, before * problem.organic_share(self._silence.days[rows]))
+        before = np.minimum(rate * problem.response.organic_ratios[silent], 1)
+        after = after_refusal(
+            before, before * problem.response.organic_share(self._silence.days[rows])
+        )
         nodes = np.concatenate([credit.spreading, problem.neighbourhood.nodes[silent]])
         nodes, firsts = np.unique(nodes, return_index=True)
         rates = np.concatenate([credit.unprompted, after])[firsts]
@@ -103,33 +105,16 @@ class Worlds:
         return Organic(key, len(problem.users), rate, nodes, rates, groups)
 
     def _chances(self, run: int, positions: Array, stages: Array, amounts: Array) -> Array:
-        assumed = Response(self._problem).curve_in_world(run, positions, stages, amounts)
+        assumed = self._problem.response.curve_in_world(run, positions, stages, amounts)
         return np.minimum(assumed * self._truth.acceptance, 1)
 
     @property
     def has_controls(self) -> bool:
-        belief = self._problem.assumptions.belief
-        return belief is not None and belief.doubts_rates
+        return self._problem.response.doubts_rates
 
     def controls(self, runs: range) -> Array:
         """For each run, how its world's assumptions stand to the mean. They explain its outcome."""
-        belief = self._problem.assumptions.belief
-        assert belief is not None
-        sizes = np.bincount(belief.segments[2] + 1, minlength=len(belief.curves) + 1)[1:]
-        usual = belief.knots <= max(self._problem.pricing.top / FULL, belief.knots[1])
-        curves = [
-            own.by_world[:, usual] * size
-            for own, size in zip(belief.curves.values(), sizes, strict=True)
-        ]
-        heights = np.sum([np.full((WORLDS, usual.sum()), 1e-9), *curves], axis=0)
-        level = np.log(heights.sum(axis=1))
-        columns = [level, level**2, np.log(heights[:, -1]) - level]
-        if belief.influence and belief.mean_influence:
-            influence = belief.influence.by_world
-            columns = [level, influence, influence * level, *columns[1:], influence**2]
-        columns += [belief.organic.by_world] if belief.organic else []
-        table = np.stack(columns, axis=1)
-        table = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-6)
+        table = self._problem.response.deviations_by_world
         return table[np.arange(runs.start, runs.stop) % WORLDS]
 
     def holdout(self, run: int) -> Coins:
@@ -138,19 +123,12 @@ class Worlds:
     def _met(self, run: int, offers: Offers, silence: Silence) -> Array:
         """The thresholds up to which each offer is taken within so many days."""
         whole = self._chances(run, offers.positions, offers.stages, offers.amounts)
-        belief = self._problem.assumptions.belief
-        if belief is None or belief.delay is None:
+        if self._problem.response.delays is None:
             return whole
         before: Array | float = 0.0
         if offers.refused.any():
             before = self._chances(run, offers.positions, offers.stages, offers.refused)
-        rows, kinds = np.unique(silence.days << 32 | silence.valid_days, return_inverse=True)
-        delay = belief.delay.by_world[run % WORLDS, None]
-        return (
-            before
-            + (whole - before)
-            * redeemed_by(delay, Silence(rows >> 32, rows & 0xFFFFFFFF))[0, kinds]
-        )
+        return before + (whole - before) * self._problem.response.redeemed_in_world(run, silence)
 
     def _coins(self, run: int, offers: Offers) -> tuple[Array, Array, Array]:
         """Each offer's coin, the thresholds that silence has ruled out, and the days of it."""
@@ -188,14 +166,16 @@ class Worlds:
         problem, (coins, floors, silent_days) = self._problem, self._coins(run, offers)
         nodes, passed = (
             problem.neighbourhood.nodes[offers.positions],
-            problem.organic_share(silent_days),
+            problem.response.organic_share(silent_days),
         )
         thresholds = floors + (1 - floors) * coins
         met = fixed * self._truth.acceptance if fixed else self._met(run, offers, silence)
         if not self.organic:
             return thresholds < met
         days = passed + (1 - passed) * self.organic.timing(run, nodes)
-        anyway = may_be_organic(Asked.of(offers)) & (days < problem.organic_share(silence.days))
+        anyway = may_be_organic(offers.asked) & (
+            days < problem.response.organic_share(silence.days)
+        )
         return (thresholds < met) | anyway
 
     def answer(self, run: int, ledger: Ledger) -> None:

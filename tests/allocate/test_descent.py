@@ -3,12 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
-from imlib.allocate.descent import descend, even_start, move_pairs, random_pairs
 from imlib.allocate.greedy import greedy_seeds
-from imlib.model.curves import CurvePoints
-from imlib.model.money import FULL
-from imlib.model.pricing import Pricing
-from imlib.model.terms import Terms
+from imlib.paper.descent import descend, even_start, move_pairs, random_pairs
+from imlib.request.curves import CurvePoints
+from imlib.request.money import FULL
+from imlib.request.pricing import Pricing
+from imlib.request.terms import Terms
 from tests import exact, indexes
 
 

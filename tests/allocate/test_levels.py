@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from imlib.allocate import levels
-from imlib.allocate.levels import enumerated_levels, greedy_levels
+from imlib.paper import levels
+from imlib.paper.levels import enumerated_levels, greedy_levels
 from tests import exact, indexes
 
 HALVES = np.array([500_000, 1_000_000])

@@ -4,11 +4,11 @@ import numba
 import numpy as np
 import pytest
 
-from imlib.allocate.ladders import best_ladders, worth_row
-from imlib.allocate.offer_table import OfferTable, greedy_offers
-from imlib.allocate.price_search import IS_OVER, PRICE, go_on, new_search
-from imlib.allocate.shadow_price import Friends, Prospects, shadow_prices
-from imlib.model.curves import rows_through
+from imlib.planner.ladders import best_ladders, worth_row
+from imlib.planner.offer_table import OfferTable, greedy_offers
+from imlib.planner.price_search import IS_OVER, PRICE, go_on, new_search
+from imlib.planner.shadow_price import Friends, Prospects, shadow_prices
+from imlib.request.curves import rows_through
 from tests import exact
 from tests.indexes import index_of, random_weights
 

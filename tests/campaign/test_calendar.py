@@ -10,8 +10,8 @@ import pytest
 
 import imlib
 from imlib.api.campaign import snapshot_of
-from imlib.model import terms
-from imlib.model.history import BOTH_STAGES, history_of
+from imlib.ledger.history import BOTH_STAGES, history_of
+from imlib.request import terms
 from tests.market import Market
 from tests.past import network_of
 from tests.shop import Shop, on

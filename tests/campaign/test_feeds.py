@@ -73,6 +73,25 @@ def test_a_list_that_has_lost_most_of_its_rows_frees_no_money():
     assert 2 * campaign.spent < shop.spent <= BUDGET
 
 
+def test_a_trickle_of_new_rows_does_not_bear_out_a_list_that_has_fallen():
+    campaign, shop = started()
+    listed = lambda day: used(shop, min(day, 7)) + used(shop, day, 7)[::10]  # noqa: E731
+    assert run_to_its_end(campaign, shop, listed) is not None
+    assert shop.spent <= 1.3 * BUDGET
+
+
+def test_a_stalled_list_is_refused_at_a_first_date_after_all_coupons_have_expired():
+    campaign, shop = started()
+    with pytest.raises(imlib.InputError, match="may have stalled"):
+        campaign.advance(redeemed=with_dates(shop, 2), as_of=on(25))
+
+
+def test_a_dated_list_that_is_two_days_late_is_not_refused():
+    campaign, shop = started()
+    assert run_to_its_end(campaign, shop, lambda day: with_dates(shop, day - 2)) is None
+    assert 0.7 * BUDGET < shop.spent <= BUDGET
+
+
 @pytest.mark.parametrize("days_listed", [7, 10, 999])
 def test_a_list_of_the_newer_rows_serves_as_a_cumulative_one(days_listed):
     campaign, shop = started()
@@ -154,6 +173,15 @@ def test_a_date_that_is_taken_back_leaves_no_trace(tmp_path, command, right):
     assert (again.next_date, again.pending) == (expected.next_date, expected.pending)
     assert len((tmp_path / "offers.csv").read_text().splitlines()) == 1 + len(expected.offers)
     assert "a date taken back" in [each.text for each in again.status(forecast=False).timeline]
+
+
+def test_an_old_correction_that_is_run_again_says_that_later_dates_stand():
+    campaign, shop = started()
+    campaign.advance(redeemed=used(shop, 7), as_of=on(7))
+    campaign.advance(as_of=on(17), confirm=True)
+    again = campaign.advance(redeemed=used(shop, 7), as_of=on(7), correct=True)
+    assert again.calendar.as_of == on(17)
+    assert any("To take them back" in note for note in again.notes)
 
 
 def test_a_date_whose_offers_are_exported_stays():

@@ -8,7 +8,7 @@ import pytest
 import imlib
 from imlib import host
 from imlib.cli.main import run
-from imlib.policies import pooled_round
+from imlib.planner import pooled_round
 from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.runs import Limits, run_until_precise
 

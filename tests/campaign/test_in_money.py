@@ -8,7 +8,7 @@ import pytest
 
 import imlib
 from imlib.cli.main import run
-from imlib.model.fit import Finding
+from imlib.request.fit import Finding
 from tests.fits import fit_of
 from tests.market import Market
 from tests.past import network_of

@@ -1,8 +1,6 @@
 """Campaigns that outlive their process."""
 
-import errno
 import json
-import os
 import shutil
 import threading
 import zlib
@@ -10,9 +8,9 @@ import zlib
 import pytest
 
 import imlib
-from imlib.campaign.journal import Journal
-from imlib.cli.main import run
+from imlib.journal.journal import Journal
 from imlib.storage.locations import locate
+from tests.faults import run_until_killed, run_until_the_disk_is_full
 from tests.policies.test_contract import everything_it_can
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
@@ -119,54 +117,6 @@ def test_writers_at_once_cannot_fork_the_history(town_problem, place):
     assert list(imlib.Campaign.open(place).agents) == agents
     events = (e for entry in Journal(locate(place)).read_on() for e in entry.get("events", ()))
     assert sum(event["event"] in ("issued", "ended") for event in events) == 1
-
-
-def fail_at(step, failure, monkeypatch):
-    """Call `failure` at the given step of those by which files reach the disk."""
-    steps = iter(range(10**6))
-
-    def guarded(real):
-        def call(*arguments):
-            if next(steps) == step:
-                failure()
-            result = real(*arguments)
-            if next(steps) == step:
-                failure()
-            return result
-
-        return call
-
-    for name in ("fsync", "link", "unlink"):
-        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
-
-
-def run_until_killed(arguments, step, monkeypatch):
-    """In a child that dies on the spot, with no clean-up. False if it got through."""
-    child = os.fork()
-    if not child:
-        try:
-            fail_at(step, lambda: os._exit(9), monkeypatch)
-            run(arguments)
-            os._exit(0)
-        finally:
-            os._exit(1)
-    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    assert code in (0, 9)
-    return code == 9
-
-
-def run_until_the_disk_is_full(arguments, step, monkeypatch):
-    def full():
-        raise OSError(errno.ENOSPC, "full")
-
-    with monkeypatch.context() as patch:
-        fail_at(step, full, patch)
-        try:
-            run(arguments)
-        except imlib.StorageError as refusal:
-            assert "No space left on device" in str(refusal)  # noqa: PT017
-            return True
-    return False
 
 
 @pytest.mark.slow

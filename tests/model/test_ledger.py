@@ -3,11 +3,11 @@ import pytest
 
 import imlib
 from imlib.arrays import NOBODY
-from imlib.model.events import Adopted, Answered
-from imlib.model.history import history_of
-from imlib.model.issuing import as_round
-from imlib.model.ledger import Ledger
-from imlib.model.offers import Batch, Decision, Rules
+from imlib.ledger.events import Adopted, Answered
+from imlib.ledger.history import history_of
+from imlib.ledger.issuing import as_round
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Batch, Decision, Rules
 
 
 def issue(ledger, decision):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from imlib.model.chances import Chances
-from imlib.model.costs import Costs
-from imlib.model.offers import Fate
-from imlib.model.overspending import Room
-from imlib.model.pricing import Pricing
-from imlib.model.terms import Terms
+from imlib.ledger.costs import Costs
+from imlib.ledger.offers import Fate
+from imlib.ledger.overspending import Room
+from imlib.request.pricing import Pricing
+from imlib.request.terms import Terms
+from imlib.response.chances import Chances
 
 
 @pytest.mark.parametrize(

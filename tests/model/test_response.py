@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.model.response import Asked, Response
+from imlib.response.response import Asked
 
 POINTS = {"default": [(0.2, 0.1), (0.6, 0.5), (1, 0.7)]}
 
@@ -27,7 +27,7 @@ def test_the_chance_of_an_offer_is_the_share_who_take_it(graph_of, stage, amount
         return is_persuaded | ((anyway < 0.3) & (stage == 2) & (discount > 0))
 
     share, offer = takes(amount)[~takes(refused)].mean(), asked(stage, amount, refused)
-    response = Response(problem)
+    response = problem.response
     assert response.accepting(offer) == pytest.approx(share, abs=0.004)
     sent = 0.75 if stage == 2 else 1
     assert response.redeeming(offer, None, holdout=0.25).mean == pytest.approx(
@@ -37,8 +37,8 @@ def test_the_chance_of_an_offer_is_the_share_who_take_it(graph_of, stage, amount
 
 def test_an_uncertain_curve_is_the_same_in_a_world_however_it_is_asked_for(graph_of):
     problem = imlib.Problem(graph_of([("a", "b")]), ["a"], 5, learn=True, organic=0)
-    response, offer, assumed = Response(problem), asked(2, 0.35), problem.assumptions
-    by_world = response.redeeming(offer, assumed.belief)
+    response, offer = problem.response, asked(2, 0.35)
+    by_world = response.redeeming(offer)
     first = response.persuading_by_world(offer)
     for world in range(0, 1000, 97):
         alone = response.curve_in_world(world, *offer[:3])
@@ -50,5 +50,5 @@ def test_an_uncertain_curve_is_the_same_in_a_world_however_it_is_asked_for(graph
 
 def test_of_those_who_accept_the_organic_are_their_share(graph_of):
     problem = imlib.Problem(graph_of([("a", "b")]), ["a"], 5, curve_points=POINTS, organic=0.2)
-    found = Response(problem).would_buy_anyway(asked(2, 0.6))
+    found = problem.response.would_buy_anyway(asked(2, 0.6))
     assert found == pytest.approx(0.2 / (0.2 + 0.8 * 0.5))

@@ -7,10 +7,10 @@ from scipy.optimize import linprog
 
 import imlib
 from imlib.allocate.greedy import greedy_seeds
-from imlib.allocate.relaxation import fractional_agents, rounded
 from imlib.arrays import Ragged
 from imlib.coverage.oracle import Oracle
 from imlib.model.audience import Audience
+from imlib.paper.relaxation import fractional_agents, rounded
 from tests import exact
 from tests.policies.optimal import optimal_spread
 

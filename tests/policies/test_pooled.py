@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.allocate.ladders import best_ladders, worth_row
-from imlib.model.curves import CurvePoints
-from imlib.model.pricing import Pricing
+from imlib.planner.ladders import best_ladders, worth_row
+from imlib.request.curves import CurvePoints
+from imlib.request.pricing import Pricing
 from imlib.simulation.splits import GRID
 from tests import exact
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.allocate.shortlist import shortlist
 from imlib.arrays import Ragged
-from imlib.policies import lazy
+from imlib.paper import lazy
+from imlib.paper.shortlist import shortlist
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
 

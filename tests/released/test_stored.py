@@ -12,12 +12,12 @@ from pathlib import Path
 import pytest
 
 import imlib
-from imlib.campaign import journal
 from imlib.experiments import running
 from imlib.graph import claims, store
 from imlib.graph.mapped import open_store
-from imlib.model import fit
+from imlib.journal import journal
 from imlib.records import fingerprint
+from imlib.request import fit
 from imlib.storage.locations import locate
 from tests.shop import on
 

@@ -10,7 +10,7 @@ from scipy.stats import binom
 import imlib
 from imlib.api.campaign import snapshot_of
 from imlib.fitting.files import write_fit
-from imlib.model.fit import Finding, laid_over
+from imlib.request.fit import Finding, laid_over
 from imlib.storage.locations import locate
 from tests.fits import fit_of
 

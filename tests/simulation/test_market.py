@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import imlib
-from imlib.model.chances import Chances
-from imlib.model.costs import Charges
-from imlib.model.overspending import Room
+from imlib.ledger.costs import Charges
+from imlib.ledger.overspending import Room
+from imlib.response.chances import Chances
 from tests import exact
 from tests.market import Market, Network
 

@@ -5,7 +5,7 @@ import pytest
 
 import imlib
 from imlib.coverage.index import Index
-from imlib.model.chances import Chances
+from imlib.response.chances import Chances
 from imlib.sampling.cascade import CascadesFromOffers
 from imlib.sampling.coins import stream
 from imlib.sampling.forward import ForwardWorlds

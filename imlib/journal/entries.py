@@ -1,0 +1,117 @@
+"""Events as a campaign stores them: plain data, with users by id."""
+
+import functools
+import re
+import typing
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import Array, Ragged
+from imlib.ledger.events import DatesTakenBack, Erased, Event, Introduced, Issued
+from imlib.model.erasure import Erasure
+from imlib.model.resolving import UsersSoFar
+from imlib.model.users import KnownUsers
+
+Stored = dict[str, Any]
+
+
+def _name(kind: type[Event]) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower()
+
+
+_KINDS = {_name(kind): kind for kind in Event.__subclasses__()}
+
+
+def kind_of(stored: Stored) -> type[Event]:
+    return _KINDS[stored["event"]]
+
+
+def _array_fields(kind: type[Event]) -> dict[str, str]:
+    """Each with "users", or else its NumPy type."""
+    hints = typing.get_type_hints(kind, include_extras=True)
+    return {
+        name: hint.__metadata__[0] for name, hint in hints.items() if hasattr(hint, "__metadata__")
+    }
+
+
+_ARRAYS = {name: _array_fields(kind) for name, kind in _KINDS.items()}
+
+
+def stored_form(event: Event, users: KnownUsers) -> Stored:
+    def ids(nodes: Array) -> list[str | None]:
+        named = iter(users.ids_of(nodes[nodes >= 0]))
+        return [next(named) if node >= 0 else None for node in nodes.tolist()]
+
+    stored, arrays = {"event": _name(type(event))}, _ARRAYS[_name(type(event))]
+    for name, value in ((each.name, getattr(event, each.name)) for each in fields(event)):
+        if name in arrays:
+            value = ids(value) if arrays[name] == "users" else value.tolist()
+        stored[name] = value
+    return stored
+
+
+def fields_with_users(stored: Stored) -> list[str]:
+    return [name for name, holds in _ARRAYS[stored["event"]].items() if holds == "users"]
+
+
+def erasure_of(stored: Iterable[Stored], earlier: Erasure | None = None) -> Erasure | None:
+    """`earlier` itself, unless one of these events erases someone."""
+    for each in (each for each in stored if kind_of(each) is Erased):
+        earlier = Erasure(
+            each["key"], frozenset([*each["users"], *(earlier or Erasure()).pseudonyms])
+        )
+    return earlier
+
+
+def _named(stored: Iterable[Stored]) -> Iterator[str]:
+    for each in stored:
+        for name in fields_with_users(each):
+            yield from (user for user in each[name] if user is not None)
+
+
+def reader_for(stored: Iterable[Stored], users: KnownUsers) -> Callable[[Stored], Event] | None:
+    """A function that reads any of these events. None if one names a user who is not known."""
+    named = list(dict.fromkeys(_named(stored)))
+    nodes = users.nodes_of(named)
+    if (nodes < 0).any():
+        return None
+    return functools.partial(_event, dict(zip(named, nodes.tolist(), strict=True)))
+
+
+def _event(nodes: Mapping[str, int], stored: Stored) -> Event:
+    kind = kind_of(stored)
+    values = {each.name: stored[each.name] for each in fields(kind) if each.name in stored}
+    for name, holds in _ARRAYS[stored["event"]].items():
+        if name not in values:  # an earlier version did not store it, and its default stands
+            continue
+        if holds == "users":
+            values[name], holds = [nodes.get(user, -1) for user in values[name]], "int64"
+        values[name] = np.array(values[name], holds)
+    return kind(**values)
+
+
+def rounds_by_event(stored: Iterable[Stored]) -> list[int]:
+    """How many rounds stand after each of these events."""
+    counts, count = [], 0
+    for each in stored:
+        count = each["rounds"] if kind_of(each) is DatesTakenBack else count
+        count += kind_of(each) is Issued
+        counts.append(count)
+    return counts
+
+
+def users_so_far(stored: list[Stored]) -> UsersSoFar:
+    offered = (user for each in stored if kind_of(each) is Issued for user in each["users"])
+    introduced: dict[str, list[str]] = {}
+    for each in (each for each in stored if kind_of(each) is Introduced):
+        lists = Ragged.of_sizes(each["sizes"], np.array(each["friends"], object))
+        introduced |= {agent: lists.row(i).tolist() for i, agent in enumerate(each["agents"])}
+    return UsersSoFar(
+        list(dict.fromkeys(_named(stored))),
+        list(dict.fromkeys(offered)),
+        introduced,
+        erasure_of(stored),
+    )

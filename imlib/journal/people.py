@@ -1,0 +1,111 @@
+"""The table of ids. The chain names a person by their row in it, and never by their id.
+
+It also holds the notes, which may quote an id. It lies outside the chain of hashes, so that erasure
+can rewrite it. An entry that brings new rows writes them first as a part of their own, twice, and
+then names that part. So writers who race cannot mix their rows.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from imlib.errors import InputError
+from imlib.storage.locations import Location
+
+_TEXT = pa.large_string()
+
+
+@dataclass(frozen=True)
+class People:
+    folder: Location
+    texts: pa.Array = field(default_factory=lambda: pa.array([], _TEXT))
+    parts: tuple[tuple[str, int], ...] = ()  # each one's name, and its number of rows
+
+    @property
+    def unwritten(self) -> pa.Array:
+        return self.texts[sum(count for _, count in self.parts) :]
+
+    def texts_of(self, numbers: Sequence[Any]) -> list[Any]:
+        """A number may be written as text, and None stays."""
+        return self.texts.take(pa.array(numbers).cast(pa.int64())).to_pylist()
+
+    def numbers_of(self, texts: Sequence[str | None]) -> list[Any]:
+        return pc.index_in(_as_array(texts), self.texts).to_pylist()
+
+    def lacking(self, texts: Sequence[str | None]) -> list[str]:
+        """Those that have no row yet, each once."""
+        given = _as_array(texts).drop_null()
+        return pc.unique(given.filter(pc.invert(pc.is_in(given, self.texts)))).to_pylist()
+
+    def including(self, new: Sequence[str]) -> "People":
+        return replace(self, texts=pa.concat_arrays([self.texts, _as_array(new)]))
+
+    def replacing(self, texts: Mapping[str, str]) -> "People":
+        """With these in place of the rows of those numbers."""
+        rows = sorted(map(int, texts))
+        is_replaced = pa.array(np.isin(np.arange(len(self.texts)), rows))
+        new = _as_array([texts[str(row)] for row in rows])
+        return replace(self, texts=pc.replace_with_mask(self.texts, is_replaced, new))
+
+    def files_of(self, name: str) -> tuple[Location, Location]:
+        return self.folder / f"{name}.parquet", self.folder / f"{name}.copy.parquet"
+
+    def written(self, entry: int) -> "People":
+        """With its unwritten rows as a new part, for the entry of this number."""
+        name = f"{entry:06}-{os.urandom(4).hex()}"
+        self.folder.make_folder()
+        self.folder.keep_from_others()
+        content = _as_parquet(self.unwritten)
+        for file in self.files_of(name):
+            file.write(content)
+        return replace(self, parts=(*self.parts, (name, len(self.unwritten))))
+
+    def with_part(self, name: str, count: int) -> "People":
+        files = self.files_of(name)
+        rows = next((own for own in map(_read, files) if own and len(own) == count), None)
+        if rows is None:
+            raise InputError(
+                f"{files[0]}: this table of ids and its copy are both damaged or missing; restore "
+                "one from a backup"
+            )
+        return People(
+            self.folder, pa.concat_arrays([self.texts, rows]), (*self.parts, (name, count))
+        )
+
+    def rewrite(self, entries: int) -> None:
+        """Make the files hold these rows and no others. The history has so many `entries`."""
+        first = 0
+        for name, count in self.parts:
+            rows, first = self.texts[first : first + count], first + count
+            for file in self.files_of(name):
+                if (found := _read(file)) is None or not found.equals(rows):
+                    file.write(_as_parquet(rows))
+        own = {file.path for name, _ in self.parts for file in self.files_of(name)}
+        for name in self.folder.contents():  # a writer who was killed, or lost a race, leaves one
+            if (self.folder / name).path not in own and name[:6] < f"{entries:06}":
+                (self.folder / name).delete()
+
+
+def _as_array(texts: Sequence[str | None]) -> pa.Array:
+    return pa.array(texts, _TEXT)
+
+
+def _as_parquet(rows: pa.Array) -> pa.Buffer:
+    content = pa.BufferOutputStream()
+    pq.write_table(pa.table({"text": rows}), content, write_page_checksum=True)
+    return content.getvalue()
+
+
+def _read(file: Location) -> pa.Array | None:
+    """None if the file is missing or damaged."""
+    content = pa.BufferReader(file.read() if file.exists() else b"")
+    with suppress(pa.ArrowException, OSError, KeyError):
+        return pq.read_table(content, page_checksum_verification=True)["text"].combine_chunks()
+    return None

@@ -1,0 +1,89 @@
+"""What an offer costs. The ledger, the policies and the simulations all ask here.
+
+Costs are in millionths of a product. They are floats, since a fee is no whole number of those, but
+discounts alone add up exactly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.ledger.offers import Fate
+from imlib.request.money import FULL
+from imlib.request.pricing import Pricing
+from imlib.request.terms import Terms
+
+
+class Charges(NamedTuple):
+    """For each offer: what sending it costs, and what its answer adds."""
+
+    sending: Array
+    if_accepted: Array
+    if_refused: Array
+
+    @property
+    def most(self) -> Array:
+        return self.sending + self.if_accepted
+
+    @property
+    def at_stake(self) -> Array:
+        """What an acceptance costs beyond a refusal."""
+        return self.if_accepted - self.if_refused
+
+    def take(self, rows: Array | slice) -> "Charges":
+        return Charges(*(column[rows] for column in self))
+
+    def expected(self, accepting: Array) -> Array:
+        return self.sending + self.if_refused + accepting * self.at_stake
+
+    def paid(self, fates: Array) -> Array:
+        unused = (fates == Fate.REFUSED) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
+        answer = self.if_accepted * (fates == Fate.ACCEPTED) + self.if_refused * unused
+        return answer + self.sending * (fates != Fate.WITHHELD)
+
+    def reserved(self, fates: Array) -> Array:
+        return self.if_accepted * (fates == Fate.OPEN)
+
+    def exposed(self, fates: Array) -> Array:
+        """What would be added if a coupon were used after its offer ended without an answer."""
+        ended = (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
+        return self.at_stake * ended + self.if_accepted * (fates == Fate.WITHDRAWN)
+
+
+@dataclass(frozen=True)
+class Costs:
+    terms: Terms
+    probe_stage: int | None = None
+
+    @cached_property
+    def _pricing(self) -> Pricing:
+        return Pricing.of(self.terms)
+
+    def _millionths(self, money: float) -> float:
+        return money / (self.terms.price or 1) * FULL
+
+    @property
+    def refusals_are_free(self) -> bool:
+        """In every stage. A probe's refusal always is."""
+        return self.terms.charge == "redeemed"
+
+    def of(self, stages: Array | int, amounts: Array, has_agent: Array | bool = False) -> Charges:
+        """`has_agent` marks the stage 2 offers that go through one."""
+        discounts = self._pricing.face_values(amounts)
+        is_paid_anyway = (stages != self.probe_stage) & (not self.refusals_are_free)
+        return Charges(
+            sending=np.full(discounts.shape, self._millionths(self.terms.contact_cost)),
+            if_accepted=discounts + self._millionths(self.terms.agent_reward) * has_agent,
+            if_refused=discounts * is_paid_anyway,
+        )
+
+    def __str__(self) -> str:
+        if self.refusals_are_free:
+            return "An offer costs its discount only if it is accepted."
+        return (
+            "An offer costs its discount, accepted or not. Only a probe, which a higher offer may "
+            "follow, is free when refused."
+        )

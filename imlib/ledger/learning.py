@@ -1,0 +1,254 @@
+"""What a running campaign's answers and adopters say of its assumptions.
+
+Answers weigh each segment's curves and the delay together. Cascades weigh α by a quick
+approximation, which takes the shortest chain of adopters for the true one; `calibrate --campaign`
+does without that.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from imlib.arrays import NOBODY, Array, is_in
+from imlib.graph.influence import arcs_from
+from imlib.ledger.evidence import Evidence, Seen
+from imlib.ledger.offers import Offers
+from imlib.model.problem import Problem
+from imlib.response.belief import KNOWN, Belief, Guesses, distinct_columns
+from imlib.response.calendar import Silence, redeemed_by
+from imlib.response.response import may_be_organic
+
+_SLIP = 1e-4  # the chance of an answer or an adopter that the assumptions rule out
+_STEPS = 200  # arcs are tallied by their probability, in steps of 1 / this on the square root
+# Later rounds reach other people in other weeks. So however many redeem, a rate is never known
+# better than from so many redemptions: to 5 %, which is also about the step between two guesses.
+_MOST_REDEMPTIONS = 400
+_SHARED_REDEMPTIONS = 16  # the same for other segments' answers, which tell a rate to 25 %
+_MOST_BUYERS = 100  # the same for the organic rate, whose list of buyers is seldom exact
+
+
+def updated(
+    problem: Problem,
+    belief: Belief,
+    evidence: Evidence,
+    fitted: tuple[Evidence | None, Evidence | None] = (None, None),
+) -> Belief:
+    """`fitted` has the answers and the adopters that the belief holds already, through a fit."""
+    old_answers, old_adopters = fitted
+    influence, organic = _of_adopters(problem, belief, evidence)
+    if old_adopters:
+        before = _of_adopters(problem, belief, old_adopters)
+        influence, organic = influence - before[0], organic - before[1]
+    belief = replace(
+        belief,
+        influence=belief.influence and belief.influence.given(influence),
+        organic=belief.organic and belief.organic.given(organic),
+    )
+    if not len(evidence.seen.until):
+        return belief
+    fits = _of_answers(problem, belief, evidence.seen)
+    if old_answers:
+        for segment, before_ in _of_answers(problem, belief, old_answers.seen).items():
+            fits[segment] = fits.get(segment, 0) - before_
+    return _given_answers(belief, fits, evidence.seen)
+
+
+def _given_answers(belief: Belief, fits: dict[int, Array], seen: Seen) -> Belief:
+    guesses, delay = dict(enumerate(belief.curves.values())), belief.delay
+    if delay:
+        each = (_averaged(own, guesses.get(segment)) for segment, own in fits.items())
+        delay = delay.given(sum(each, np.zeros(1)))
+    fits, curves = _with_those_of_others(belief, fits, seen), dict(belief.curves)
+    for segment, name in enumerate(belief.curves):
+        if segment in fits:
+            own, fit = guesses[segment], fits[segment]
+            curves[name] = own.given_beside(delay, fit) if delay else own.given(fit[0])
+    return replace(belief, curves=curves, delay=delay)
+
+
+def _averaged(fits: Array, guesses: Guesses | None) -> Array:
+    """The log-likelihood of each delay, whatever the curve."""
+    scores = fits + (np.log(guesses.weights + 1e-300) if guesses else 0)
+    best = scores.max(axis=1)
+    return best + np.log(np.exp(scores - best[:, None]).sum(axis=1))
+
+
+def _with_those_of_others(belief: Belief, fits: dict[int, Array], seen: Seen) -> dict[int, Array]:
+    """If one stated curve is too high, the others tend to be."""
+    stated = {n: g for n, (name, g) in enumerate(belief.curves.items()) if name in belief.stated}
+    if len(stated) < 2:
+        return fits
+    segments = belief.segments[seen.offers.stages, seen.offers.positions]
+    taken = np.bincount(segments[seen.is_taken] + 1, minlength=len(belief.curves) + 1)[1:]
+    counts = taken / (1 + taken / _MOST_REDEMPTIONS)
+    unsorted = {n: fits[n][:, np.argsort(g.origins)] for n, g in stated.items() if n in fits}
+    together, fits = sum(unsorted.values()), dict(fits)
+    for segment, guesses in stated.items() if unsorted else ():
+        others = counts[[*stated]].sum() - counts[segment]
+        shared = (together - unsorted.get(segment, 0))[:, guesses.origins]  # type: ignore[index]
+        fits[segment] = fits.get(segment, 0) + shared / (1 + others / _SHARED_REDEMPTIONS)
+    return fits
+
+
+def _of_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, Array]:
+    """By segment, the log-likelihood of each delay (a row) with each curve (a column)."""
+    response, asked = problem.response, seen.offers.asked
+    asked = asked._replace(amounts=_coarse(asked.amounts), refused=_coarse(asked.refused))
+    timing = seen.is_taken, seen.since, seen.until, seen.valid_days
+    rows, kinds = distinct_columns(*response.likeness(asked, belief), *timing)
+    counts, early = np.bincount(kinds), np.bincount(kinds, seen.is_early)
+    anyway = np.bincount(kinds, response.organic_rates(asked, belief)) / counts
+    keenness = np.bincount(kinds, problem.response.curves.keenness(*asked[:3])) / counts
+    segments, fits = belief.segments[asked.stages[rows], asked.positions[rows]], {}
+    for segment in np.unique(segments).tolist():
+        if segment == KNOWN and not belief.delay:
+            continue
+        own = segments == segment
+        chances = response.by_guess(belief, segment, asked.take(rows[own]), keenness[own])
+        answers = _Answers(seen.take(rows[own]), counts[own], early[own], anyway[own])
+        fits[segment] = answers.log_likelihoods(problem, belief.delay, chances)
+    return fits
+
+
+def _coarse(amounts: Array) -> Array:
+    """To half a per cent, so that few kinds of offer are left."""
+    return -(-amounts // 5000) * 5000
+
+
+@dataclass(frozen=True)
+class _Answers:
+    """For each kind of offer: one of them, their count, how many are early, their organic rate."""
+
+    seen: Seen
+    counts: Array
+    early: Array
+    anyway: Array
+
+    def log_likelihoods(self, problem: Problem, delay: Guesses | None, chances: Array) -> Array:
+        """`chances` has a row for each curve, with the chance that each offer persuades."""
+        seen, counts = self.seen, self.counts
+
+        def by(days: Array) -> tuple[Array, Array]:
+            """The chance of a yes within these days, as a slope on `chances` and a base."""
+            organic = self.anyway * problem.response.organic_share(days)
+            silence = Silence(days, seen.valid_days)
+            persuaded = redeemed_by(delay.values, silence) if delay else (days > 0)[None, :]
+            return persuaded * (1 - organic), organic
+
+        def summed(slopes: Array, bases: Array, rows: Array) -> Array:
+            fits = slopes[:, None, rows] * chances[:, rows] + bases[rows]
+            return np.einsum("dcr,r->dc", np.log(fits + _SLIP * 1e-2), counts[rows].astype(float))
+
+        (slope, base), (slope_before, base_before) = by(seen.until), by(seen.since)
+        is_silent, is_final = ~seen.is_taken & (seen.until > 0), seen.until == seen.valid_days
+        fits = summed(slope - slope_before, base - base_before, seen.is_taken)
+        fits += summed(-slope, 1 - base, is_silent & ~is_final)
+        fits += summed(-slope[:1], 1 - base, is_silent & is_final)
+        if early := self.early.sum():
+            # Nobody knows how long these took, so they only rule out rates that are too low.
+            whole_slope, whole_base = by(seen.valid_days)
+            waiting = counts * ~seen.is_taken
+            expected = np.einsum("dr,cr->dc", (whole_slope - slope) * waiting, chances)
+            expected = np.clip(expected + ((whole_base - base) * waiting).sum(), 1e-9, early)
+            fits += early * np.log(expected / early) + early - expected
+        return fits / (1 + (counts[seen.is_taken].sum() + early) / _MOST_REDEMPTIONS)
+
+
+def _of_adopters(problem: Problem, belief: Belief, evidence: Evidence) -> tuple[Array, Array]:
+    """The log-likelihoods of the guesses at the influence, and of those at the organic rate."""
+    influence, organic = np.zeros(1), np.zeros(1)
+    if belief.organic and len(evidence.seen.until):
+        organic = _of_refusals(problem, belief.organic.values, evidence.seen)
+    if evidence.organic_shares and (belief.influence or belief.organic):
+        found = Spreading.of(problem, evidence.seen.offers, evidence.watched)
+        if belief.influence:
+            influence = found.of_influence(belief.influence.values)
+        if belief.organic:
+            organic = organic + found.of_organic(belief.organic.values, *evidence.organic_shares)
+    return influence, organic
+
+
+def _of_refusals(problem: Problem, rates: Array, seen: Seen) -> Array:
+    """Whoever buys anyway uses a coupon that works, so the share who used one bounds the rate."""
+    asked = seen.offers.asked
+    own = may_be_organic(asked)
+    yes = int((seen.is_taken | seen.is_early)[own].sum())
+    exposures = (
+        problem.response.organic_share(seen.until)
+        * problem.response.organic_ratios[asked.positions]
+    )
+    if (no := exposures[own].sum() - yes) <= 0:
+        return np.zeros(len(rates))
+    rates = np.clip(rates, max(yes / (yes + no), 1e-12), 1 - 1e-12)
+    return yes * np.log(rates) + no * np.log1p(-rates)
+
+
+@dataclass(frozen=True)
+class Spreading:
+    """The arcs along which influence was seen to pass, or not to."""
+
+    failed: Array  # probabilities of arcs to users who did not adopt
+    failures: Array  # how many have each
+    exposures: Array  # of each who adopted through a chain: the sum over the step before them
+    unprompted: float  # adopters who began a chain without an offer
+    background: float  # the share of all users who adopted outside the chains
+    users: int
+
+    @classmethod
+    def of(cls, problem: Problem, offers: Offers, watched: Array) -> "Spreading":
+        won = problem.neighbourhood.nodes[offers.positions[offers.accepted(2)]]
+        parts = [
+            (NOBODY, NOBODY, np.empty(0)),
+            *arcs_from(problem.graph, watched[watched < problem.graph.num_nodes]),
+        ]
+        sources, targets, chances = map(np.concatenate, zip(*parts, strict=True))
+        sources, is_inner = watched.searchsorted(sources), is_in(targets, watched)
+        inner = sources[is_inner], watched.searchsorted(targets[is_inner])
+        depths = depths_from(np.flatnonzero(np.isin(watched, won)), *inner, len(watched))
+        is_step = (depths[inner[0]] >= 0) & (depths[inner[1]] == depths[inner[0]] + 1)
+        exposures = np.bincount(inner[1], chances[is_inner] * is_step, len(watched))
+        is_open = ~is_inner & ~is_in(targets, np.union1d(won, problem.audience.customers))
+        failed, failures = _tallied(chances[is_open & (depths[sources] >= 0)])
+        # Of two friends who adopted outside the chains, one may have won the other.
+        has_friend = np.bincount(inner[1], minlength=len(watched)) > 0
+        unprompted = float(((depths < 0) * np.where(has_friend, 0.5, 1)).sum())
+        users = len(problem.users) - len(problem.audience.customers)
+        return cls(
+            failed, failures, exposures[depths > 0], unprompted, np.sum(depths < 0) / users, users
+        )
+
+    def of_influence(self, factors: Array) -> Array:
+        """The log-likelihood of each factor on the stored arcs."""
+        exposures, counts = _tallied(self.exposures)
+        failing = np.maximum(1 - np.outer(factors, self.failed), _SLIP)
+        escaping = np.maximum(1 - np.outer(factors, exposures), 0) * (1 - self.background)
+        adopting = np.log(np.maximum(1 - escaping, _SLIP))
+        return (np.log(failing) * self.failures).sum(axis=1) + (adopting * counts).sum(axis=1)
+
+    def of_organic(self, rates: Array, least: float, most: float) -> Array:
+        """The log-likelihood of each organic rate, if a share in this range has bought so far."""
+        from scipy.special import gammainc  # slow to load
+
+        weight = 1 / (1 + self.unprompted / _MOST_BUYERS)
+        count, expected = self.unprompted * weight, np.maximum(rates * self.users, 1e-9) * weight
+        if not least and not count:  # the list may leave organic buyers out altogether
+            return np.log(1 - np.expm1(-expected) / expected)
+        if least > 0.9 * most:
+            return count * np.log(expected) - expected * (least + most) / 2
+        within = gammainc(count + 1, expected * most) - gammainc(count + 1, expected * least)
+        return np.log(np.maximum(within, 0) / expected + 1e-300)
+
+
+def _tallied(chances: Array) -> tuple[Array, Array]:
+    steps = np.round(np.sqrt(chances) * _STEPS).astype(np.int64)
+    counts = np.bincount(steps)
+    return np.bincount(steps, chances)[counts > 0] / counts[counts > 0], counts[counts > 0]
+
+
+def depths_from(seeds: Array, sources: Array, targets: Array, count: int) -> Array:
+    """The length of the shortest chain from a seed, or -1."""
+    depths, depth = np.full(count, -1), 0
+    while len(seeds):
+        depths[seeds] = depth
+        seeds, depth = targets[(depths[sources] == depth) & (depths[targets] < 0)], depth + 1
+    return depths

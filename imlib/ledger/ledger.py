@@ -1,0 +1,481 @@
+"""The state of a campaign. One `apply` serves live campaigns, replay and simulation.
+
+Applying an event only writes its facts down. All that follows from them, such as agents and money,
+is worked out when it is asked for. So a correction needs no undoing, and replay takes linear time.
+"""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from imlib.arrays import NOBODY, Array, Ragged, distinct, frozen, is_in
+from imlib.ledger import events
+from imlib.ledger.costs import Charges, Costs
+from imlib.ledger.evidence import Evidence, Seen, silence_of
+from imlib.ledger.learning import updated
+from imlib.ledger.offers import NO_AGENT, Fate, Offers, Rules
+from imlib.ledger.overspending import Room
+from imlib.ledger.reported import Reported
+from imlib.model.audience import Sales
+from imlib.model.problem import CURVE, ORGANIC, Problem, stage_budgets, varied
+from imlib.request.money import FULL, SLACK
+from imlib.response.calendar import FOREVER, Clock, Silence
+from imlib.response.response import Response
+
+
+class Ledger:
+    def __init__(self, problem: Problem, rules: Rules) -> None:
+        self.problem, self.rules = problem, rules
+        self.costs = Costs(problem.terms, rules.probe_stage)
+        self.budgets = stage_budgets(problem, rules.two_stage)
+        self.budget = problem.pricing.products(problem.budget) * FULL  # those are rounded down
+        self.is_pooled = rules.pools and problem.split is None
+        self.rounds = self.reopened_after = self.seen_through = 0
+        self.done = self.is_amended = False
+        self.clock = Clock(problem.terms.start)
+        self.risk_taken = 0.0
+        self.holdouts: list[float] = []  # by round, from the first
+        self.prices: list[float | None] = []  # the same
+        self.days: list[int] = []  # the same
+        self.risks: list[float] = []  # the same
+        self.corrected: set[int] = set()  # offers
+        self.opted_out: set[int] = set()  # nodes
+        self.erased: set[int] = set()  # nodes
+        self.opt_out_answers: set[int] = set()  # offers
+        self.held = events.HeldElsewhere(*problem.held)
+        self.reported = Reported()
+        self.introduced: dict[int, Array] = {}  # an agent's node -> their friends' nodes
+        self.introductions_taken_back: dict[int, frozenset[int]] = {}  # the same
+        self.codes: dict[int, str] = {}  # by offer
+        self.offers = self._space = Offers.room_for(0)
+        self.highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)  # as in `History`
+        self.memo = np.empty((0, 0))
+        self.fitted: tuple[Evidence | None, Evidence | None] = (None, None)  # as `updated` takes it
+        self.sales: Sales | None = None  # for a forecast, if the terms have changed since
+        self._listed_on: tuple[int, int] | None = None  # the days between which a full list ended
+
+    def copy(self) -> "Ledger":
+        other = copy.copy(self)
+        for name, value in vars(self).items():
+            is_changing = isinstance(value, np.ndarray) and value.flags.writeable
+            if is_changing or isinstance(value, set | dict | list | Reported):
+                setattr(other, name, value.copy())
+        other.offers = other._space = Offers(*(column.copy() for column in self.offers))
+        return other
+
+    def move_to(self, problem: Problem) -> None:
+        """Point at a copy of its problem without the large tables, which is cheap to send away."""
+        self.problem = problem
+        self._forget(Ledger.believed)
+
+    def apply(self, event: events.Event) -> None:
+        self._forget(Ledger.believed)
+        match event:
+            case events.Issued():
+                self._issue(event)
+            case events.Answered(offers, accepted, latest):
+                self.clock = self.clock.answered(latest)
+                self._settle(offers, np.where(accepted, Fate.ACCEPTED, Fate.REFUSED))
+                if not accepted.all():  # money was freed
+                    self._stop_waiting()
+            case events.Adopted(users, confirmed, is_complete):
+                self.reported.add(np.concatenate([users, confirmed]))
+                self._forget(Ledger.adopters, Ledger.unwatched)
+                if is_complete:
+                    self._watch(self.rounds)
+            case events.Ended():
+                self.done = True
+            case events.Dated(day, start, trusted, is_confirmed):
+                clock = self.clock.at(day, day if trusted is None else trusted, is_confirmed)
+                self.clock = replace(clock, start=clock.start or start)
+                self._forget(Ledger.pending_offers)
+                if is_confirmed:
+                    self._stop_waiting()
+            case events.DatesTakenBack():
+                self._take_back(event)
+            case events.Waited(until):
+                self.clock = replace(self.clock, waits_until=until)
+            case events.AcceptedLate(offers, latest):
+                self.clock = self.clock.answered(latest)
+                self._settle(offers, Fate.ACCEPTED)
+            case events.Closed(offers):
+                self._settle(offers, Fate.CLOSED)
+            case events.Withdrawn(offers):
+                self._settle(offers, Fate.WITHDRAWN)
+            case events.Corrected(offers, accepted):
+                self._settle(offers, np.where(accepted, Fate.ACCEPTED, Fate.REFUSED))
+                self.corrected.update(offers.tolist())
+                self._forget_all()
+            case events.AdoptionTakenBack(users):
+                self.reported.take_back(users)
+                self._forget_all()
+            case events.OptedOut(users, offers, answers):
+                self._settle(offers, Fate.OPTED_OUT)
+                self.opted_out.update(users.tolist())
+                earlier = np.array([*self.opt_out_answers], np.int64)
+                others = earlier[~np.isin(self.nodes_of(earlier), users)]
+                self.opt_out_answers = {*others.tolist(), *answers.tolist()}
+                self._forget_all()
+            case events.OptOutTakenBack(users):
+                self.opted_out.difference_update(users.tolist())
+                self._forget_all()
+            case events.Erased(users, offers):
+                self._settle(offers, Fate.OPTED_OUT)
+                self.erased.update(users.tolist())
+                self._forget_all()
+            case events.HeldElsewhere():
+                self.held = event
+                self._forget_all()
+            case events.Introduced(agents, sizes, friends):
+                self._introduce(agents, Ragged.of_sizes(sizes, friends))
+                self._forget_all()
+            case events.SeenThrough(number, settled):
+                if ORGANIC in self.missing:
+                    self._stop_waiting()
+                self._watch(number)
+                self.seen_through = max(self.seen_through, settled)
+            case events.CodesGiven(offers, codes):
+                self.codes.update(zip(offers.tolist(), codes, strict=True))
+            case events.Amended(changes, reopens, risk):  # the problem has its changes already
+                self.is_amended |= bool(changes)
+                if reopens:
+                    self.done, self.reopened_after = False, self.rounds
+                self.risk_taken = self.risk_taken if risk is None else risk
+                self._stop_waiting()
+                self._forget_all()
+            case _:
+                raise TypeError(f"no rule applies {event!r}")
+
+    def _issue(self, event: events.Issued) -> None:
+        first, around = len(self.offers.fates), self.problem.neighbourhood
+        stop = first + len(event.users)
+        if stop > len(self._space.fates):
+            self._space = Offers.room_for(2 * stop)
+            for column, kept in zip(self._space, self.offers, strict=True):
+                column[:first] = kept
+        self.offers, new = self._space.take(slice(stop)), slice(first, stop)
+        # A round from before the calendar has no date. Without a start, it counts as just sent.
+        undated = self.next_day if self.problem.terms.start else 0
+        self.days.append(undated if event.day is None else event.day)
+        self.rounds += 1
+        self.risk_taken += event.risk
+        self.risks.append(event.risk)
+        self.holdouts.append(event.holdout)
+        self.prices.append(event.price)
+        offers, positions = self.offers, around.nodes.searchsorted(event.users)
+        offers.rounds[new], offers.positions[new] = self.rounds, positions
+        offers.stages[new], offers.amounts[new] = event.stages, event.amounts
+        offers.via[new] = np.where(event.via < 0, NO_AGENT, around.nodes.searchsorted(event.via))
+        offers.refused[new], offers.gains[new] = self.highest[event.stages, positions], event.gains
+        repricing = (event.price or 1) / (self.problem.terms.price or 1)
+        for name in Charges._fields:
+            getattr(offers, name)[new] = getattr(event, name) * repricing
+        offers.fates[new] = event.withheld * Fate.WITHHELD
+        offers.answered_in[new] = offers.answered_after[new] = offers.is_watched[new] = 0
+        offers.persuading[new] = event.persuading if len(event.persuading) else np.nan
+        offers.accepting[new] = event.accepting if len(event.accepting) else np.nan
+        offers.sent_on[new] = self.days[-1]
+        offers.expires[new] = self.days[-1] + (event.valid_days or self.problem.terms.valid_days)
+        self.highest[event.stages, positions] = event.amounts
+        self._stop_waiting()
+        self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
+        if len(event.memo_users):
+            self._note(event)
+
+    def _take_back(self, event: events.DatesTakenBack) -> None:
+        kept, day = event.rounds, event.day or 0
+        offers = self.offers = self.offers.take(slice(self.offers.rounds.searchsorted(kept + 1)))
+        self.clock = self.clock.back_to(day)
+        if event.day is None:
+            self.clock = replace(self.clock, start=self.problem.terms.start, reports=())
+        offers.fates[event.reopened] = Fate.OPEN
+        offers.answered_in[:] = np.minimum(offers.answered_in, kept)
+        offers.answered_after[:] = np.minimum(offers.answered_after, self.clock.last_report)
+        self.highest[:] = 0
+        self.highest[offers.stages, offers.positions] = offers.amounts  # the last write stays
+        self.risk_taken = max(0.0, self.risk_taken - sum(self.risks[kept:]))
+        for by_round in (self.holdouts, self.prices, self.days, self.risks):
+            del by_round[kept:]
+        self.rounds, self.done = kept, event.had_ended
+        self.reopened_after = min(self.reopened_after, kept)
+        self.seen_through = min(self.seen_through, kept)
+        if self._listed_on and self._listed_on[1] < FOREVER:
+            self._listed_on = min(self._listed_on[0], day), self._listed_on[1]
+        self.opt_out_answers = {n for n in self.opt_out_answers if n < len(offers.fates)}
+        self._forget_all()
+
+    def _note(self, event: events.Issued) -> None:
+        nodes = self.problem.neighbourhood.nodes
+        # A user whom an amendment has put out of reach: it also empties the memo.
+        positions = nodes.searchsorted(event.memo_users).clip(max=len(nodes) - 1)
+        rows, values = event.memo_tables * len(nodes) + positions, event.memo_values
+        if rows.max() >= len(self.memo):
+            memo = np.full(((rows.max() // len(nodes) + 1) * len(nodes), values.shape[1]), np.nan)
+            memo[: len(self.memo), : self.memo.shape[1]] = self.memo
+            self.memo = memo
+        self.memo[rows] = values
+
+    def _introduce(self, agents: Array, friends: Ragged) -> None:
+        for row, agent in enumerate(agents.tolist()):
+            if agent in self.introduced:
+                known = self.introductions_taken_back.get(agent, frozenset())
+                known = known.union(self.introduced[agent].tolist())
+                self.introductions_taken_back[agent] = known.difference(friends.row(row).tolist())
+            self.introduced[agent] = np.sort(friends.row(row))
+
+    def _settle(self, numbers: Array, fates: Array | int) -> None:
+        offers = self.offers
+        offers.fates[numbers] = fates
+        offers.answered_in[numbers] = self.rounds
+        offers.answered_after[numbers] = self.clock.last_report
+        self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
+        stages = offers.stages[numbers][offers.fates[numbers] == Fate.ACCEPTED]
+        if len(stages) and stages.min() == 1:
+            self._forget(Ledger.agents, Ledger.via)
+        if len(stages) and stages.max() == 2:
+            self._forget(Ledger.adopters, Ledger.unwatched)
+
+    def _watch(self, number: int) -> None:
+        """All adopters are known, for the offers up to this round."""
+        accepted = self.offers.accepted(2)
+        self.offers.is_watched[accepted[self.offers.rounds[accepted] <= number]] = True
+        self.reported.finish()
+        ended = self.days[number - 1] + self.problem.terms.round_days if number else 0
+        is_dated = self.problem.has_delays and self.clock.today > 0
+        today = self.clock.today
+        self._listed_on = (min(ended, today), today) if is_dated else (0, FOREVER)
+        self._forget(Ledger.unwatched)
+
+    def _stop_waiting(self) -> None:
+        if self.clock.waits_until:
+            self.clock = replace(self.clock, waits_until=0)
+
+    def _forget(self, *derived: Any) -> None:
+        """These cached properties are worked out again when they are next asked for."""
+        for each in derived:
+            vars(self).pop(each.attrname, None)
+
+    def _forget_all(self) -> None:
+        """After what may raise a gain, so that the memo's old gains are bounds no more."""
+        self._forget(*(each for each in vars(Ledger).values() if isinstance(each, cached_property)))
+        self.memo = np.empty((0, 0))
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether nothing has happened yet that a policy could see."""
+        is_as_planned = self.held.users is self.problem.held[0] and not self.clock.reports
+        return is_as_planned and not (
+            self.rounds or self.opted_out or self.erased or len(self.adopters)
+        )
+
+    @property
+    def next_day(self) -> int:
+        """The day of the next round, unless the campaign has to wait."""
+        due = self.days[-1] + self.problem.terms.round_days if self.days else 0
+        return max(due, self.clock.today)
+
+    def is_due_on(self, day: int) -> bool:
+        """Whether the last round has reached the date of the next by then."""
+        return bool(self.days) and day >= self.days[-1] + self.problem.terms.round_days
+
+    @property
+    def next_change(self) -> int | None:
+        """The day on which the open round closes, a wait ends or the last coupon expires."""
+        if self.problem.calendar is None:
+            return None
+        if not self.done:
+            return max(self.next_day, self.clock.waits_until)
+        if not len(self.pending_offers):
+            return None
+        return int(self.offers.expires[self.pending_offers].max(initial=self.clock.today))
+
+    @property
+    def charges(self) -> Charges:
+        return Charges(self.offers.sending, self.offers.if_accepted, self.offers.if_refused)
+
+    @cached_property
+    def open_offers(self) -> Array:
+        """Their numbers. All are of the last round."""
+        return frozen(np.flatnonzero(self.offers.fates == Fate.OPEN))
+
+    @property
+    def are_unexpired(self) -> Array:
+        """For each offer. Without a calendar, a coupon works for ever."""
+        return (self.offers.expires > self.clock.trusted) | (self.problem.calendar is None)
+
+    @cached_property
+    def pending_offers(self) -> Array:
+        """The numbers of the coupons that have no answer and still work. Some may be open."""
+        if not self.problem.has_delays:
+            return self.open_offers if self.problem.calendar else NOBODY
+        return frozen(np.flatnonzero(self._are_unanswered & self.are_unexpired))
+
+    @property
+    def claiming_offers(self) -> Array:
+        """The numbers of the coupons that money is kept back for.
+
+        Some shops honour a coupon on the day that it expires, so its money is free only after that.
+        """
+        if not self.problem.has_delays:
+            return self.pending_offers
+        return np.flatnonzero(self._are_unanswered & (self.offers.expires >= self.clock.trusted))
+
+    @property
+    def _are_unanswered(self) -> Array:
+        fates = self.offers.fates
+        return (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
+
+    def room_beside(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
+        """For this money, with these coupons still out."""
+        if not len(numbers):
+            return Room(money, self.problem.terms.overspend_risk)
+        offers = self.offers.take(numbers)
+        stakes = self.charges.at_stake[numbers]
+        room = Room(money, self.problem.terms.overspend_risk, stakes)
+        if not needs_chances:
+            return room
+        days, valid_days = silence_of(offers, self.clock.trusted)
+        silence = Silence(np.minimum(days, valid_days - 1), valid_days)  # its last day may be today
+        return replace(room, chances=self.response.redeeming(offers.asked, silence))
+
+    @property
+    def pending(self) -> float:
+        """What the coupons that still work are expected to cost."""
+        room = self.room_beside(self.pending_offers, 0)
+        return float((room.stakes * room.chances.mean).sum())
+
+    @cached_property
+    def _spent_by_stage(self) -> Array:
+        return frozen(np.bincount(self.offers.stages, self.charges.paid(self.offers.fates), 3))
+
+    def spent_in(self, stage: int) -> float:
+        return float(self._spent_by_stage[stage])
+
+    @property
+    def spent(self) -> float:
+        return self.spent_in(1) + self.spent_in(2)
+
+    @property
+    def reserved(self) -> float:
+        return float(self.offers.if_accepted[self.open_offers].sum())
+
+    @property
+    def unspent(self) -> float:
+        return self.budget - self.spent
+
+    @property
+    def remaining(self) -> float:
+        """Below 0 once the budget is overrun, or while offers are open under a risk of that."""
+        return self.unspent - self.reserved
+
+    @property
+    def overspent(self) -> float:
+        return -self.unspent if self.unspent < -SLACK else 0.0
+
+    @property
+    def exposures(self) -> Array:
+        """What each offer that has ended would add, if its coupon were used before it expires."""
+        return self.charges.exposed(self.offers.fates) * self.are_unexpired
+
+    @property
+    def exposed(self) -> float:
+        return float(self.exposures.sum())
+
+    @cached_property
+    def agents(self) -> Array:
+        """Their positions, in the order recruited."""
+        won = self.offers.accepted(1)
+        agents = self.offers.positions[won[self.offers.answered_in[won].argsort(kind="stable")]]
+        return frozen(np.array(list(dict.fromkeys(agents.tolist())), np.int64))
+
+    def nodes_of(self, numbers: Array) -> Array:
+        """Of the users who got these offers."""
+        return self.problem.neighbourhood.nodes[self.offers.positions[numbers]]
+
+    @cached_property
+    def adopters(self) -> Array:
+        """The nodes of all who were reported or accepted in stage 2, but of no customer."""
+        known = distinct(self.reported.everyone, self.nodes_of(self.offers.accepted(2)))
+        return frozen(self.problem.audience.without_customers(known))
+
+    @cached_property
+    def unwatched(self) -> Array:
+        """The nodes of the adopters whose cascades may still go on."""
+        won = self.offers.accepted(2)
+        is_watched = self.offers.is_watched[won] > 0
+        finished = is_in(self.adopters, self.reported.finished)
+        finished |= is_in(self.adopters, np.sort(self.nodes_of(won[is_watched])))
+        return frozen(self.adopters[~finished])
+
+    @property
+    def watched(self) -> Array:
+        """The adopters whose influence has run its course."""
+        return self.adopters[~is_in(self.adopters, self.unwatched)]
+
+    def friends_of(self, agents: Array) -> Ragged:
+        """Whom these agents bring: those whom they introduced, if that is known, or else all."""
+        around = self.problem.neighbourhood
+        friends = around.friends.take(agents)
+        if not self.introduced:
+            return friends
+        is_brought, nodes = np.ones(len(friends.values), bool), around.nodes[friends.values]
+        for row, agent in enumerate(around.nodes[agents].tolist()):
+            if agent in self.introduced:
+                own = slice(friends.offsets[row], friends.offsets[row + 1])
+                is_brought[own] = is_in(nodes[own], self.introduced[agent])
+        return friends.keeping(is_brought)
+
+    @cached_property
+    def via(self) -> Array:
+        """For each position, the first agent who brings them, unless they need none."""
+        around = self.problem.neighbourhood
+        agents = self.agents[~self.left_alone[self.agents]]
+        friends, via = self.friends_of(agents), np.full(len(around.nodes), NO_AGENT)
+        via[friends.values[::-1]] = agents[friends.owners()][::-1]  # the last write stays
+        if self.problem.terms.direct:
+            via[around.accessible] = NO_AGENT
+        return frozen(via)
+
+    @cached_property
+    def left_alone(self) -> Array:
+        """For each position, whether they are erased, or opted out here or of another campaign."""
+        own, elsewhere = (
+            np.array([*self.opted_out, *self.erased], np.int64),
+            self.held.users[self.held.until == FOREVER],
+        )
+        return frozen(self.problem.neighbourhood.marking(np.concatenate([own, elsewhere])))
+
+    @property
+    def evidence(self) -> Evidence:
+        problem, shares = self.problem, None
+        if self._listed_on:
+            least, most = problem.response.organic_share(np.array(self._listed_on)).tolist()
+            shares = least, most
+        seen = Seen.of(self.offers, self.clock if problem.has_delays else None)
+        return Evidence(seen, self.watched if shares else NOBODY, shares)
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        """The rates that the problem lacks, and that a pilot has not found yet."""
+        lacking = self.problem.missing
+        if not self.problem.has_pilot or not self.rounds:
+            return lacking
+        is_found = {CURVE: self.evidence.seen.until.any(), ORGANIC: self.seen_through > 0}
+        return tuple(rate for rate in lacking if not is_found[rate])
+
+    @property
+    def response(self) -> Response:
+        """As it is believed by now."""
+        return self.believed.response.fixed_at(self.rules.fixed_chance)
+
+    @cached_property
+    def believed(self) -> Problem:
+        """The problem, with its doubt narrowed by all that has happened."""
+        problem, start = self.problem, self.problem.assumptions.belief
+        if start is None or self.is_fresh:
+            return problem
+        belief = updated(problem, start, self.evidence, self.fitted)
+        return varied(problem, assumptions=problem.assumptions.believing(belief))

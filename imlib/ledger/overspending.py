@@ -1,0 +1,182 @@
+"""The chance that coupons cost more than the money left, from the distribution of their sum.
+
+The distribution is built one offer at a time, on a grid of money. Costs that share a coarse enough
+unit, as a menu's do, are exact. Others are rounded up, so the chance is never understated. Among
+many offers, the gamma distribution with the sum's first three moments stands in for it.
+
+Where the chances are in doubt and the offers many, the worlds are ranked by their expected cost,
+and each of a few strata counts as its dearest.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from imlib.arrays import Array, distinct
+from imlib.compiled import kernel
+from imlib.ledger.costs import Charges
+from imlib.request.money import SLACK
+from imlib.response.chances import Chances
+
+_FEW_OFFERS = 256
+_OFFERS_IN_EVERY_WORLD = 16
+# Grid cells to the mean cost. Rounding up then adds about 0.05 % among few, and 1.6 % among many.
+_FINE_CELLS, _COARSE_CELLS = 1024, 32
+_EXACT_STEPS = 128  # a menu of whole per cents has at most a hundred
+_FEWEST_FOR_MOMENTS = 20  # redemptions. From there on, the gamma's tail is within a few per cent
+_MOST_EXACT_WORK = 1e8  # offers times cells: a tenth of a second
+_NEGLIGIBLE = 1e-15  # a chance that is dropped from the distribution's ends
+_EXCESS = 1.001
+_NO_COUPONS = Chances.known(np.empty(0))
+# Each stratum is about 0.3 standard deviations wide, up to the dearest of 512 worlds.
+_STRATA = np.array(
+    [0.3, 0.5, 0.62, 0.73, 0.82, 0.88, 0.93, 0.96, 0.98, 0.989, 0.994, 0.996, 0.998, 1]
+)
+
+
+@dataclass(frozen=True)
+class Room:
+    """The `money` that is unspent, and the coupons that are out and may still claim some of it.
+
+    `stakes` has what each of those would add, and `chances` its chance. With them and any new
+    offers together, the chance of an overrun may never pass `most_risk`.
+    """
+
+    money: float
+    most_risk: float = 0.0
+    stakes: Array = field(default_factory=lambda: _NO_COUPONS.scales)
+    chances: Chances = _NO_COUPONS
+
+    @property
+    def uncommitted(self) -> float:
+        """What is left if every coupon that is out is used."""
+        return self.money - float(self.stakes.sum()) if len(self.stakes) else self.money
+
+    @property
+    def plannable(self) -> float:
+        """What a plan can count on: without a risk that is `uncommitted`, and else the mean."""
+        if not self.most_risk or not len(self.stakes):
+            return self.uncommitted
+        return self.money - float((self.stakes * self.chances.mean).sum())
+
+    def affordable(self, charges: Charges, accepting: Chances, risk: float) -> tuple[int, float]:
+        """How many of these offers, from the first on, add at most `risk`, and what they add.
+
+        Offers only ever add to the cost. So what all rounds add is the whole campaign's risk.
+        """
+        covered = int(np.searchsorted(np.cumsum(charges.most), self.uncommitted + SLACK, "right"))
+        if covered == len(accepting.kinds) or risk <= 0:
+            return covered, 0.0
+        risks = self.risks(charges, accepting, self.most_risk)
+        most = min(self.most_risk, risks[0] + risk) * (1 + 1e-9)
+        count = int(np.searchsorted(risks, most, side="right")) - 1
+        if count <= covered:
+            return covered, 0.0
+        if count == len(accepting.kinds):
+            return count, float(risks[count] - risks[0])
+        # The grid and the worlds depend on the offers, so those that are kept must pass alone.
+        return self.affordable(charges.take(slice(count)), accepting.take(slice(count)), risk)
+
+    def risks(self, charges: Charges, accepting: Chances, most: float = 1.0) -> Array:
+        """The chance of an overrun with none, one, two … of these offers. Past `most`, it is 1."""
+        stakes = np.concatenate([self.stakes, charges.at_stake])
+        certain = np.cumsum(charges.sending + charges.if_refused)
+        left = self.money + SLACK - np.concatenate([np.zeros(len(self.stakes)), certain])
+        if not stakes.any():
+            return 1.0 * np.append(self.money < -SLACK, left[len(self.stakes) :] < 0)
+        chances = self.chances.followed_by(accepting)
+        worlds, unit = _standing_for_all(chances, stakes), _common_unit(stakes)
+        cells = _FINE_CELLS if len(stakes) <= _FEW_OFFERS else _COARSE_CELLS
+        grid = unit or stakes.mean() / cells
+        is_many = len(stakes) > _FEW_OFFERS and self.money > _FEWEST_FOR_MOMENTS * stakes.mean()
+        tail: Callable[[Array, Array, Array, float], Array]
+        if is_many and (len(worlds) > 1 or len(stakes) * self.money / grid > _MOST_EXACT_WORK):
+            tail, steps = _risks_by_moments, stakes
+            room = (left // unit + 0.5) * unit if unit else left
+        else:
+            tail, steps = _risks, np.ceil(stakes / grid - 1e-6).astype(np.int64)
+            room = np.minimum(left // grid, steps.sum()).astype(np.int64)
+        risks = np.zeros(len(stakes) + 1)
+        for world, share in worlds:
+            risks += share * tail(steps, chances.in_world(world), room, most * _EXCESS / share)
+        return risks[len(self.stakes) :]
+
+
+def _common_unit(stakes: Array) -> float | None:
+    """The largest sum of which every stake is a small multiple, if there is one."""
+    sums = distinct(stakes[stakes > 0])
+    if len(sums) > 2 * _EXACT_STEPS:
+        return None
+    units = sums[-1] / np.arange(1, _EXACT_STEPS + 1)
+    steps = sums / units[:, None]
+    fitting = units[(np.abs(steps - steps.round()) < 1e-7).all(axis=1)]
+    return float(fitting[0]) if len(fitting) else None
+
+
+def _standing_for_all(chances: Chances, stakes: Array) -> list[tuple[int, float]]:
+    """A few worlds, each with the share of all worlds for which it stands."""
+    costs = np.round(chances.summed(stakes))
+    if costs.min() == costs.max() or len(stakes) <= _OFFERS_IN_EVERY_WORLD:
+        _, worlds, counts = np.unique(costs, return_index=True, return_counts=True)
+    else:
+        ends = np.unique(np.ceil(_STRATA * len(costs)).astype(np.int64))
+        worlds, counts = np.argsort(costs, kind="stable")[ends - 1], np.diff(ends, prepend=0)
+    return [*zip(worlds.tolist(), (counts / len(costs)).tolist(), strict=True)]
+
+
+@kernel
+def _risks(steps: Array, chances: Array, room: Array, most: float) -> Array:
+    """For each number of offers, the chance of an overrun. Beyond `most`, it is given as 1.
+
+    Offer i adds `steps[i]` with its chance, and the first i + 1 may add up to `room[i]`.
+    """
+    risks = np.ones(len(steps) + 1)
+    masses = np.zeros(max(room[0], 0) + steps.max() + 1)
+    masses[0] = 1.0
+    low = high = 0
+    risks[0] = 0.0
+    for offer in range(len(steps)):
+        step, chance = steps[offer], chances[offer]
+        for cell in range(high, low - 1, -1):
+            moved = masses[cell] * chance
+            masses[cell] -= moved
+            masses[cell + step] += moved
+        high += step
+        beyond = 0.0
+        while high >= low and (high > room[offer] or masses[high] < _NEGLIGIBLE):
+            beyond += masses[high] * (high > room[offer])
+            masses[high] = 0.0
+            high -= 1
+        while low < high and masses[low] < _NEGLIGIBLE:
+            low += 1
+        if risks[offer] + beyond > most:
+            break
+        risks[offer + 1] = min(1.0, risks[offer] + beyond)
+    return risks
+
+
+@kernel
+def _risks_by_moments(stakes: Array, chances: Array, room: Array, most: float) -> Array:
+    """As `_risks`, by Wilson and Hilferty's cube root of a gamma distribution."""
+    risks = np.ones(len(stakes) + 1)
+    risks[0] = mean = variance = third = 0.0
+    for offer in range(len(stakes)):
+        stake, chance = stakes[offer], chances[offer]
+        scatter = stake * stake * chance * (1 - chance)
+        mean += stake * chance
+        variance += scatter
+        third += scatter * stake * (1 - 2 * chance)
+        gap, risk = room[offer] - mean, 0.0
+        if gap <= 0 and gap * gap >= 25 * variance:
+            break
+        if gap * gap < 64 * variance:
+            deviations = gap / math.sqrt(variance)
+            skew = max(third / (variance * math.sqrt(variance)), 1e-4)
+            root = max(1 + skew * deviations / 2, 0.0) ** (1 / 3)
+            risk = math.erfc((6 * (root - 1) / skew + skew / 6) / math.sqrt(2)) / 2
+        if risk > most:
+            break
+        risks[offer + 1] = max(risk, risks[offer])
+    return risks

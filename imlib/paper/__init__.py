@@ -1,0 +1,1 @@
+"""The ten policies of Feng et al., and their allocators."""

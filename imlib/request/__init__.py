@@ -1,0 +1,1 @@
+"""What a user asks for: the options, their checks and their defaults."""

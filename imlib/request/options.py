@@ -1,0 +1,37 @@
+"""How an option is declared. Its keyword, its flag, its help and its check all follow from that.
+
+This module loads nothing heavy, since `--help` reads it.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import Field, field, fields
+from functools import partial
+from typing import Any
+
+from imlib.errors import check_number, flag_of
+
+Check = Callable[[str, Any], Any]  # (the option's flag, a value) -> the value as it is kept
+
+
+def option(kind: str, check: Check, text: str, default: Any = None) -> Any:
+    """A field that users may set. `kind` says how its flag is written, and `text` is its help."""
+    return field(default=default, metadata={"kind": kind, "check": check, "help": text})
+
+
+def options_of(declaring: type) -> tuple[Field[Any], ...]:
+    return tuple(each for each in fields(declaring) if each.metadata)
+
+
+def checked(options: Iterable[Field[Any]], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of these options that the arguments name, as they are kept. None is the default."""
+    given = ((each, arguments[each.name]) for each in options if each.name in arguments)
+    return {
+        each.name: each.default
+        if value is None
+        else each.metadata["check"](flag_of(each.name), value)
+        for each, value in given
+    }
+
+
+def within(low: float, high: float) -> Check:
+    return partial(check_number, low=low, high=high)

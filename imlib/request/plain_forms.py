@@ -1,0 +1,58 @@
+"""A request as plain data: whole, as a campaign stores it, and as digests that tell two apart."""
+
+from typing import Any
+
+from imlib.inputs.score_table import ScoreTable
+from imlib.inputs.user_table import UserTable
+from imlib.records import fingerprint
+from imlib.request.curves import CurvePoints, curve_name
+from imlib.request.fit import Fit, stored_form
+from imlib.request.request import WORKED_OUT, Request
+
+
+def plain_value(value: Any) -> Any:
+    """An option's value as `Request.stored` and `Request.amended` take it back."""
+    if isinstance(value, UserTable):
+        if not value.kind.required[1:]:
+            return [*value.users]
+        as_plain = float if "value" in value.kind.required else curve_name
+        return dict(zip(value.users, map(as_plain, value.values), strict=True))
+    if isinstance(value, CurvePoints):
+        return {name: [*map(list, points)] for name, points in value.by_name.items()}
+    if isinstance(value, Fit):
+        return stored_form(value)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def plain_request(request: Request) -> dict[str, Any]:
+    """Without the defaults. Scores stay a table, which the journal writes as Parquet."""
+    usual = Request().by_name()
+    given = {name: own for name, own in request.by_name().items() if own != usual[name]}
+    given |= {name: own for name in WORKED_OUT if (own := getattr(request, name))}
+    return {name: plain_value(own) for name, own in given.items()}
+
+
+def digests(request: Request) -> dict[str, Any]:
+    """For each option, plain data that are the same for the same value, and short for a table.
+
+    A start that is merely today is left out, so that the same call is the same on any day.
+    """
+    values = request.by_name() | ({"start": None} if "start" in request.terms.defaults else {})
+    return {name: digest(value) for name, value in values.items()}
+
+
+def digest(value: Any) -> Any:
+    """None for whatever is not given, is empty or is turned off."""
+    if isinstance(value, UserTable):
+        said = {**value.as_mapping(), **dict.fromkeys(value.barred, "barred")}
+        rows = sorted((user, str(own).casefold()) for user, own in said.items())
+        return fingerprint(rows) if rows else None
+    if isinstance(value, CurvePoints):
+        return fingerprint(value.by_name) if value.by_name else None
+    if isinstance(value, ScoreTable):
+        return fingerprint([value, sorted(value.barred)])
+    if isinstance(value, Fit):
+        return stored_form(value)["sha256"]
+    if isinstance(value, tuple):
+        return list(value) or None
+    return None if value is False else value

@@ -1,0 +1,203 @@
+"""What a user asks for, as one frozen value. It names users by id, and needs no graph.
+
+A campaign stores its request, and an amendment replaces some of its fields. This module loads
+nothing heavy, since `--help` reads it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from imlib.errors import InputError, check_number, flag_of
+from imlib.request.money import LARGEST_BUDGET
+from imlib.request.options import checked, option, options_of, within
+from imlib.request.terms import TERM_NAMES, TERMS, Terms
+
+if TYPE_CHECKING:
+    from imlib.inputs.score_table import ScoreTable
+    from imlib.inputs.user_table import UserTable
+    from imlib.request.curves import CurvePoints
+    from imlib.request.fit import Fit
+
+SPLIT_RULES = ("auto", "degree")
+MOST_ORGANIC = 0.99
+ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, and replaces others
+
+_MOST_VALUE = 1e15
+
+
+def _table(flag: str, given: Any) -> UserTable:
+    from imlib.inputs.user_table import UserTable
+
+    return UserTable.of(flag.removeprefix("--").replace("-", "_"), given)
+
+
+def _points(_: str, given: Any) -> CurvePoints:
+    from imlib.request.curves import CurvePoints
+
+    return CurvePoints.of(given)
+
+
+def _curve(_: str, given: Any) -> str:
+    from imlib.request.curves import curve_name
+
+    return curve_name(given)
+
+
+def _fit(_: str, given: Any) -> Fit:
+    from imlib.request.fit import restored
+
+    return restored(given) if isinstance(given, Mapping) else given
+
+
+def _split(_: str, split: Any) -> float | str:
+    return split if split in SPLIT_RULES else check_number("the split", split, 0, 1)
+
+
+def _as_it_is(_: str, given: Any) -> Any:
+    return given
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """Each option is a keyword of `imlib.Problem` and a flag, and so is each of the `terms`."""
+
+    accessible: UserTable | None = option("table", _table, "Who can be contacted: a column `user`.")
+    budget: float = option("budget", _as_it_is, "In products, or with --price in money.")
+    split: float | str | None = option(
+        "split",
+        _split,
+        "The share for recruiting, or auto or degree. [default: 0.2, unless the policy chooses]",
+    )
+    fit: Fit | None = option(
+        "folder",
+        _fit,
+        "From `imlib calibrate`: alpha, the organic rate and the curves, with their doubt.",
+    )
+    scores: ScoreTable | None = option(
+        "file",
+        _as_it_is,
+        "Columns user,discount,chance: each user's chance of buying, with discount 0 too.",
+    )
+    curves: UserTable | None = option(
+        "table", _table, "Columns user,curve: concave, linear, quadratic or one of your own."
+    )
+    curve_points: CurvePoints | None = option(
+        "file", _points, "Columns curve,discount,chance: your own curves."
+    )
+    default_curve: str | None = option("name", _curve, "The curve of all who are not listed.")
+    organic: float | None = option(
+        "share", within(0, MOST_ORGANIC), "Of users, who buy without any campaign."
+    )
+    agent_curves: UserTable | None = option(
+        "table", _table, "As --curves, for agreeing to be an agent."
+    )
+    introduce_rate: float = option(
+        "share", within(0, 1), "Of their friends, whom an agent brings.", default=1.0
+    )
+    alpha: float | None = option(
+        "number",
+        lambda _, alpha: check_number("alpha", alpha, 0, 1),
+        "Word of mouth: an arc's probability is N / in-degree. [default: 1, or with a price none]",
+    )
+    customers: UserTable | None = option(
+        "table", _table, "Who had adopted before the campaign: a column `user`."
+    )
+    values: UserTable | None = option(
+        "table", _table, "Columns user,value: what each adopter brings."
+    )
+    default_value: float | None = option(
+        "money", within(0, _MOST_VALUE), "Of unlisted users. [default: the price]"
+    )
+    exclude: UserTable | None = option("table", _table, "Who may get no offer: a column `user`.")
+    beside: tuple[str, ...] = option(
+        "folders",
+        lambda _, folders: tuple(folders),
+        "Another campaign, or a folder of them, whose opt-outs, coupons and holdouts count here.",
+        default=(),
+    )
+    terms: Terms = field(default_factory=Terms)
+    # These are worked out when a campaign is planned, and are kept with it.
+    is_real: bool = False  # whether it was planned with a price, and so has a real one's defaults
+    admits_untied: bool = False  # whether contacts who are not in the graph are users too
+    held: Mapping[str, int] = field(default_factory=dict)  # until which day others hold each user
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Request:
+        """Checks a call's keywords, and adds the defaults. Other keywords are passed over."""
+        own, terms = checked(OPTIONS, arguments), Terms.of(arguments)
+        request = cls(**own, terms=terms, is_real=terms.price is not None)
+        request = replace(request, held=arguments.get("held") or {}).with_the_scores_of_its_fit()
+        if request.scores and terms.discounts is None and terms.amounts is None:
+            menu = tuple(request.scores.discounts[1:].tolist())
+            request = replace(request, terms=replace(terms, discounts=menu))
+        return request._whole()
+
+    @classmethod
+    def stored(cls, kept: Mapping[str, Any]) -> Request:
+        """From what a campaign has kept, which holds the defaults that it was planned under."""
+        worked_out = {name: kept[name] for name in WORKED_OUT if name in kept}
+        return cls(**checked(OPTIONS, kept), terms=Terms(**checked(TERMS, kept)), **worked_out)
+
+    def amended(self, changes: Mapping[str, Any]) -> Request:
+        """With these options and terms in place of its own. None is the default."""
+        new = checked(OPTIONS, changes)
+        for name in new.keys() & {*ADDING}:
+            new[name] = self.table(name).joined(new[name])
+        return replace(self, **new, terms=replace(self.terms, **checked(TERMS, changes)))._whole()
+
+    def with_the_scores_of_its_fit(self) -> Request:
+        """A fit to features has scores, which hold unless curves or other scores are stated."""
+        stated = {"curves": self.table("curves").users, "curve_points": self.points.by_name}
+        names = [
+            name for name, own in (stated | {"default_curve": self.default_curve}).items() if own
+        ]
+        if self.scores and names:
+            raise InputError(
+                f"{flag_of(names[0])} does not apply with --scores, which give the curves"
+            )
+        if self.scores or names or self.fit is None:
+            return self
+        return replace(self, scores=self.fit.score_table)
+
+    def _whole(self) -> Request:
+        """Checks what depends on several options."""
+        from imlib.request.pricing import Pricing
+
+        Pricing.of(self.terms)
+        if self.default_value is not None and self.values is None:
+            raise InputError("--default-value does not apply without --values")
+        most = LARGEST_BUDGET * (self.terms.price or 1)
+        return replace(self, budget=check_number("the budget", self.budget, 0, most))
+
+    def table(self, name: str) -> UserTable:
+        """One that is not given is empty."""
+        return _table(name, getattr(self, name))
+
+    @property
+    def points(self) -> CurvePoints:
+        return _points("", self.curve_points)
+
+    def by_name(self) -> dict[str, Any]:
+        """Every option and term."""
+        own = {each.name: getattr(self, each.name) for each in OPTIONS}
+        return own | {name: getattr(self.terms, name) for name in TERM_NAMES}
+
+    def without_tables(self) -> Request:
+        """All that is still read of a request once it has been resolved."""
+        return Request(budget=self.budget, split=self.split, terms=self.terms, is_real=self.is_real)
+
+
+OPTIONS = options_of(Request)
+WORKED_OUT = ("is_real", "admits_untied", "held")
+TABLES = tuple(each.name for each in OPTIONS if each.metadata["kind"] == "table")
+NAMES = (*(each.name for each in OPTIONS), *TERM_NAMES)
+# Those that a call takes as optional keywords.
+BUSINESS = tuple(name for name in NAMES if name not in ("accessible", "budget", "split"))
+# Those that bear on offers which are given, and need no plan.
+OF_A_SCORE = (
+    *("price", "charge", "margin", "contact_cost", "valid_days", "days", "fit", "scores", "curves"),
+    *("curve_points", "default_curve", "organic", "alpha", "customers", "values", "default_value"),
+)

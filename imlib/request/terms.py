@@ -1,0 +1,172 @@
+"""The business's own terms. Each field but `defaults` is a keyword of `Problem` and a flag.
+
+This module loads nothing heavy, since `--help` reads it.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+from imlib.errors import InputError, check_date, check_number, check_whole, flag_of
+from imlib.request.options import Check, checked, option, options_of, within
+
+CHARGES = ("offered", "redeemed")
+
+LATEST_MEDIAN = 0.9  # of a redemption's delay, as a share of the time that a coupon works
+
+_MOST_MONEY = 1e12
+_MOST_RISK = 0.5
+_MOST_HELD_OUT = 0.9
+_MOST_DAYS = 3650
+
+# A plan with a price is a real campaign, and has these unless they are stated or ruled out.
+IN_MONEY = {"charge": "redeemed", "direct": True, "overspend_risk": 0.01, "learn": True}
+_OF_THE_CALENDAR = ("start", "round_days", "valid_days", "days", "redeem_days")
+
+
+def _price(_: str, price: Any) -> float:
+    return check_number("the price", price, 1e-6, _MOST_MONEY)
+
+
+def _menu(most: float) -> Check:
+    def entries_of(flag: str, entries: Any) -> tuple[float, ...]:
+        if isinstance(entries, str | bytes) or not isinstance(entries, Iterable):
+            raise InputError(f"{flag} must be a list of numbers, not {entries!r}")
+        return tuple(sorted({check_number(f"each of {flag}", each, 0, most) for each in entries}))
+
+    return entries_of
+
+
+def _days(flag: str, days: Any) -> int:
+    is_whole = isinstance(days, float) and days.is_integer()
+    return check_whole(flag, int(days) if is_whole else days, 1, _MOST_DAYS)
+
+
+def _start(flag: str, day: Any) -> str:
+    return check_date(flag, day).isoformat()
+
+
+def _charge(flag: str, charge: Any) -> str:
+    if charge not in CHARGES:
+        raise InputError(f"{flag} must be {' or '.join(CHARGES)}, not {charge!r}")
+    return str(charge)
+
+
+def _switch(flag: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{flag} must be True or False, not {value!r}")
+    return bool(value)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Sums are in money with a price, and otherwise in full-price products."""
+
+    price: float | None = option("money", _price, "Of the product. Sums are then in money.")
+    discounts: tuple[float, ...] | None = option(
+        "shares", _menu(1), "Offer only these, as in 10%,25%."
+    )
+    amounts: tuple[float, ...] | None = option(
+        "sums", _menu(_MOST_MONEY), "Or only these sums off the price, as in 10,20,30."
+    )
+    max_discount: float | None = option("share", within(0.01, 1), "Offer no more, as in 50%.")
+    charge: str = option(
+        "charge",
+        _charge,
+        "When an offer costs. [default: redeemed with a price, and otherwise offered]",
+        default=CHARGES[0],
+    )
+    margin: float | None = option(
+        "share", within(0.0001, 1), "The share of revenue that is profit. Plans for profit."
+    )
+    direct: bool = option(
+        "switch",
+        _switch,
+        "Contacts can get a coupon without an agent. [default: with a price]",
+        default=False,
+    )
+    overspend_risk: float = option(
+        "share",
+        within(0, _MOST_RISK),
+        "The chance of ending over budget that is allowed. [default: 1% with a price]",
+        default=0.0,
+    )
+    holdout: float = option(
+        "share",
+        within(0, _MOST_HELD_OUT),
+        "Withhold this share of the offers to adopt, so that `imlib measure` can tell the effect.",
+        default=0.0,
+    )
+    contact_cost: float = option(
+        "money", within(0, _MOST_MONEY), "What sending one offer costs.", default=0.0
+    )
+    agent_reward: float = option(
+        "money", within(0, _MOST_MONEY), "Paid for each friend who accepts.", default=0.0
+    )
+    max_offers: int | None = option(
+        "count", partial(check_whole, low=1), "Approach nobody more often than this."
+    )
+    start: str | None = option("date", _start, "The date of round 1. [default: today]")
+    round_days: int = option("count", _days, "From one round to the next. [default: 7]", default=7)
+    valid_days: int = option("count", _days, "How long a coupon works. [default: 21]", default=21)
+    days: int | None = option(
+        "count", _days, "The period that the rates refer to. [default: to the last expiry]"
+    )
+    redeem_days: float | None = option(
+        "number",
+        within(0, _MOST_DAYS),
+        "The median delay of a redemption; 0 is at once. [default: learned, from 1 to 14]",
+    )
+    learn: bool = option(
+        "switch",
+        _switch,
+        "Doubt the stated rates, and learn them from each round. [default: with a price]",
+        default=False,
+    )
+    defaults: frozenset[str] = field(default=frozenset(), compare=False)  # those that `of` chose
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Terms":
+        """From a call's keywords. None stands for a term that is not given."""
+        stated = checked(TERMS, {n: own for n, own in arguments.items() if own is not None})
+        defaults: dict[str, Any] = dict(IN_MONEY) if "price" in stated else {}
+        if (defaults | stated).get("charge") == "redeemed":
+            defaults["start"] = date.today().isoformat()
+        else:
+            defaults.pop("overspend_risk", None)
+        terms = cls(**defaults | stated, defaults=frozenset(defaults.keys() - stated.keys()))
+        terms.refuse_misfits(stated)
+        return terms
+
+    def refuse_misfits(self, stated: Mapping[str, Any]) -> None:
+        """Refuses those of the `stated` terms that the others rule out."""
+        needing = [name for name in _OF_THE_CALENDAR if name in stated]
+        needing += ["overspend_risk"] * bool(stated.get("overspend_risk"))
+        if needing and self.charge != "redeemed":
+            raise InputError(f"{flag_of(needing[0])} does not apply without --charge redeemed")
+        if self.amounts is not None and self.price is None:
+            raise InputError("--amounts does not apply without --price")
+        if self.amounts is not None and self.discounts is not None:
+            raise InputError("--amounts does not apply with --discounts; give one menu")
+
+    def refuse_a_delay_beyond_expiry(self) -> None:
+        if (self.redeem_days or 0) > LATEST_MEDIAN * self.valid_days:
+            raise InputError(
+                f"--redeem-days {self.redeem_days:g} does not fit coupons that work for "
+                f"{self.valid_days} days: it is the median of those that are used in time, and at "
+                f"most {LATEST_MEDIAN * self.valid_days:g}. Lower it, or raise --valid-days"
+            )
+
+    def without(self, names: Iterable[str]) -> "Terms":
+        """These terms, with some of them turned off."""
+        return replace(self, **{name: getattr(Terms(), name) for name in names})
+
+    def given(self) -> list[str]:
+        """The names of the terms that differ from those of the paper's model."""
+        return [each.name for each in TERMS if getattr(self, each.name) != each.default]
+
+
+TERMS = options_of(Terms)
+TERM_NAMES = tuple(each.name for each in TERMS)
