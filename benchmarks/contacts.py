@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 import imlib
 from benchmarks import cases
 from benchmarks.figures import Figure, whole_command
-from imlib.planner import pooled_round
+from imlib.planner import shortlist
 
 POINTS = Path(__file__).resolve().parents[1] / "examples" / "coffee" / "redemption.csv"
 MONEY = ["--price=60", "--margin=0.7", "--start=2026-03-02", "--threads=1", "--no-report"]
@@ -109,12 +109,12 @@ def carried_on(folder, kept):
     yield "measure", whole_command("measure", kept, "--adopted", buyers, "--threads=1")[1]
 
 
-def shortlist():
+def loss_by_a_shortlist():
     """Only a plan without a risk or scores has one."""
     graph = cases.graph("dblp", 0.6)
     contacts = graph.ids_of(np.random.default_rng(0).choice(graph.num_nodes, 20_000, replace=False))
-    usual, spreads = pooled_round._MANY_FRIENDS, []
-    for pooled_round._MANY_FRIENDS in (graph.num_nodes, usual):
+    usual, spreads = shortlist._MANY_FRIENDS, []
+    for shortlist._MANY_FRIENDS in (graph.num_nodes, usual):
         spreads.append(imlib.forecast(imlib.Problem(graph, contacts, 20), runs=48).mean)
     detail = f"{spreads[1]:,.0f} and {spreads[0]:,.0f}"
     yield Figure("A shortlist / planning on everyone", spreads[1] / spreads[0], detail, 0.99)
@@ -124,4 +124,4 @@ def measure():
     with tempfile.TemporaryDirectory() as name:
         for suite in (verdicts, growth, a_million):
             yield from suite(Path(name))
-    yield from shortlist()
+    yield from loss_by_a_shortlist()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from imlib.api.planning import plan as plan
     from imlib.api.problem import Problem as Problem
     from imlib.api.publishing import write_result as write_result
+    from imlib.api.seeding import select_seeds as select_seeds
     from imlib.api.warming import warm as warm
     from imlib.campaign.forgetting import Forgotten as Forgotten
     from imlib.campaign.measuring import Measurement as Measurement
@@ -44,7 +45,6 @@ if TYPE_CHECKING:
     from imlib.policies.catalog import policy as policy
     from imlib.request.fit import Fit as Fit
     from imlib.seeds.selection import Seeds as Seeds
-    from imlib.seeds.selection import select_seeds as select_seeds
     from imlib.simulation.forecast import Forecast as Forecast
     from imlib.simulation.score import Score as Score
     from imlib.simulation.spread import Spread as Spread
@@ -88,7 +88,7 @@ _HOMES = {
     "prepare": "engines.choice",
     "read_graph": "graph.reading",
     "score": "api.forecasting",
-    "select_seeds": "seeds.selection",
+    "select_seeds": "api.seeding",
     "warm": "api.warming",
     "write_result": "api.publishing",
 }

@@ -82,8 +82,7 @@ def compare(
         lists = {name: options.pop(name, None) for name in TABLE_OPTIONS}
         refuse_given({**options, "alphas": alphas or None}, "to a Problem, which has its own")
         own = (
-            problem.request.by_name()
-            | dict.fromkeys(problem.terms.defaults)  # so that they stay defaults
+            problem.request.as_keywords()
             | {"alpha": None, "stated_alpha": problem.stated.alpha}
             | lists
             | {"graph": problem.graph, "name": problem.graph.name}

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from imlib.api.arguments import business_of, taking
+from imlib.api.arguments import READING, business_of, graph_of, taking, tell_assumptions
 from imlib.callers import worded
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, quoted
 from imlib.graph.network import Graph
+from imlib.graph.reading import GraphOptions
 from imlib.graph.thresholds import check_model
-from imlib.inputs.settling import TABLE_OPTIONS, open_tables
+from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
 from imlib.ledger.costs import Costs
 from imlib.model.lookup import UserLookup
@@ -57,9 +58,9 @@ def forecast(
     return Simulated.afresh(with_split_settled(planner), runs).forecast
 
 
-@taking(*OF_A_SCORE, *TABLE_OPTIONS)
+@taking(*OF_A_SCORE, *READING)
 def score(
-    graph: Graph | None,
+    graph: Any,
     offers: Any,
     curves: Any = None,
     seed: int = 0,
@@ -73,8 +74,9 @@ def score(
 ) -> Score:
     """The spread of `offers`, a mapping from users to discounts. The rest is as in `Problem`.
 
-    Without `runs`, cascades are simulated until the mean is within `precision` (2 %). `model` is
-    "ic", the independent cascade, or "lt", the linear threshold model.
+    `graph` is a `Graph`, a file under `read_graph`'s options, or None. Without `runs`, cascades are
+    simulated until the mean is within `precision` (2 %). `model` is "ic", the independent cascade,
+    or "lt", the linear threshold model.
 
     >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
     >>> graph = imlib.read_graph(arcs)
@@ -85,12 +87,13 @@ def score(
     if runs is not None and precision is not None:
         raise InputError("--precision does not apply when --runs fixes the number of cascades")
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
-    given = open_tables(options | {"offers": offers, "curves": curves})
-    given |= business_of(given)
-    table, rule = (
-        UserLookup(graph, True).settled(user_table("offers", given["offers"])),
-        check_model(model),
-    )
+    rule, chosen = check_model(model), chosen_engine(engine, graph)
+    source = None if isinstance(graph, Graph) else graph
+    given = open_tables(options | {"offers": offers, "curves": curves, "graph": source})
+    listed, business = user_table("offers", given["offers"]), business_of(given)
+    given |= business
+    graph = graph_of(graph, GraphOptions.of(given).for_a_problem_on(graph), chosen)
+    table = UserLookup(graph, True).settled(listed)
     discounts = [
         check_number(f"{line}: the discount for {quoted(user)}", value, 0, 1)
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
@@ -106,10 +109,11 @@ def score(
     amounts = np.round(np.array(discounts, np.float64)[nodes >= 0] * FULL).astype(np.int64)
     asked = Asked.to_adopt(around.nodes.searchsorted(nodes[nodes >= 0]), amounts)
     charges = Costs(problem.terms).of(2, amounts)
-    fixed = FixedOffers(problem, chosen_engine(engine), seed, asked, charges, model=rule)
+    fixed = FixedOffers(problem, chosen, seed, asked, charges, model=rule)
     found = score_of(fixed, runs, precision, caveats(problem))
     names, own = problem.curve_names[2]
     used = [names[name] for name in own[asked.positions].tolist()]
     untried = checks_not_passed(problem.fit)
     untried += fit_advice(problem.fit, problem.stated, used, amounts / FULL)
+    tell_assumptions(graph, [listed, *business.values()])
     return replace(found, notes=tuple(map(worded, [*problem.notes, *found.notes, *untried])))

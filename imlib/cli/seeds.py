@@ -28,24 +28,15 @@ from imlib.cli import options
 def seeds(**flags: Any) -> dict[str, Any]:
     """Pick the K users of GRAPH from whom most adopt, if each is sure to adopt first."""
     import imlib
-    from imlib.api.arguments import table_of, tell_assumptions
+    from imlib.api.arguments import READING
     from imlib.cli import shared
-    from imlib.graph.reading import GraphOptions
-    from imlib.inputs.settling import open_tables
     from imlib.inputs.spreadsheets import as_csv, user_check
     from imlib.report.terminal import show_seeds
-    from imlib.seeds.selection import check_selection
 
-    asked = {name: flags[name] for name in ("k", "seed", "epsilon")}
-    asked["memory"] = shared.sampling_of(flags).memory
-    check_selection(**asked)
     engine, out = shared.engine_of(flags), shared.out_of(flags)
-    flags = open_tables(flags, text_is_path=True)
-    candidates = table_of("candidates", flags["candidates"])
-    graph = engine.open(flags["graph"], GraphOptions.of(flags))
-    asked |= shared.given(flags, "model", "skip_unknown")
-    found = imlib.select_seeds(graph, **asked, candidates=candidates, engine=engine)
-    tell_assumptions(graph, [candidates])
+    asked = shared.given(flags, "graph", "k", "seed", "epsilon", "model", "memory", "skip_unknown")
+    asked |= shared.given(flags, READING) | shared.files(flags, "candidates")
+    found = imlib.select_seeds(**asked, engine=engine)
     if out is not None:
         out.make_folder()
         rows = ((user, 1, user_check(user)) for user in found.users)

@@ -159,7 +159,7 @@ def varied(problem: Problem, **changes: Any) -> Problem:
     `imlib.model.priors.with_uncertainty` works the assumptions out anew.
     """
     asked = {name: changes.pop(name) for name in ("budget", "split", "terms") if name in changes}
-    changes["request"] = replace(problem.request, **asked)
+    changes.setdefault("request", replace(problem.request, **asked))
     return Problem(**fields_of(problem) | changes)
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from imlib.errors import InputError, check_number, flag_of
 from imlib.request.money import LARGEST_BUDGET
 from imlib.request.options import checked, option, options_of, within
-from imlib.request.terms import TERM_NAMES, TERMS, Terms
+from imlib.request.terms import IN_MONEY, TERM_NAMES, TERMS, Terms
 
 if TYPE_CHECKING:
     from imlib.inputs.score_table import ScoreTable
@@ -184,6 +184,15 @@ class Request:
         """Every option and term."""
         own = {each.name: getattr(self, each.name) for each in OPTIONS}
         return own | {name: getattr(self.terms, name) for name in TERM_NAMES}
+
+    def as_keywords(self) -> dict[str, Any]:
+        """Those from which `of` makes this request again. What was a default stays one."""
+        usual = Request().by_name()
+        return {
+            name: None if name in self.terms.defaults else own
+            for name, own in self.by_name().items()
+            if own != usual[name] or name in IN_MONEY or own is None
+        }
 
     def without_tables(self) -> Request:
         """All that is still read of a request once it has been resolved."""

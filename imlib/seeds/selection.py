@@ -5,22 +5,19 @@ OPIM-C stops, half the sets have only checked; so the seeds are picked once more
 """
 
 import math
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from imlib.arrays import NOBODY, Array
 from imlib.callers import worded
-from imlib.coverage.settings import DEFAULT_MEMORY_MIB, Sampling
-from imlib.engines.choice import chosen_engine
+from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
-from imlib.inputs.settling import open_tables
-from imlib.inputs.tables import user_table
+from imlib.inputs.user_table import UserTable
 from imlib.model.lookup import UserLookup
 from imlib.records import Z95, Interval, Names, Shown, part_of
 from imlib.sampling.coins import stream
@@ -64,62 +61,49 @@ class Seeds(Shown):
     high = part_of("spread", "high")
 
 
-def select_seeds(
-    graph: Graph,
-    k: int,
-    seed: int = 0,
-    *,
-    candidates: Any = None,
-    epsilon: float | None = None,
-    model: str = "ic",
-    memory: float = DEFAULT_MEMORY_MIB,
-    skip_unknown: bool = False,
-    engine: Engine | str | None = None,
-    encoding: str | None = None,
-    user_column: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    where: Iterable[str] | None = None,
-    ignore: Iterable[str] | None = None,
+@dataclass(frozen=True)
+class Selection:
+    """All that can be refused without the graph."""
+
+    k: int
+    seed: int
+    epsilon: float | None
+    model: str
+    memory: float
+
+    def __post_init__(self) -> None:
+        check_whole("k", self.k, 1)
+        check_whole("the seed", self.seed, 0)
+        check_model(self.model)
+        Sampling(memory=self.memory)
+        if self.epsilon is not None:
+            check_number("epsilon", self.epsilon, 0.0001, 0.6)
+
+
+def seeds_of(
+    lookup: UserLookup, candidates: UserTable | None, asked: Selection, engine: Engine
 ) -> Seeds:
-    """The k users, of all or of the `candidates`, from whom most adopt.
-
-    By default, sampling goes on until the spread has settled. With `epsilon`, it stops once the
-    ratio 1 - 1/e - `epsilon` is certified. `model` is "ic" or "lt". `memory` caps the sets, in MiB.
-
-    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
-    >>> graph = imlib.read_graph(arcs)
-    >>> imlib.select_seeds(graph, 1).users
-    ['ann']
-    """
-    if graph is None:
-        raise InputError("select_seeds needs a graph")
-    lookup = UserLookup(graph, bool(skip_unknown))
-    check_selection(k, seed, epsilon, memory)
-    k, nodes, name = int(k), None, graph.name
-    reading = {"encoding": encoding, "user_column": user_column, "columns": columns}
-    tables = open_tables(reading | {"where": where, "ignore": ignore, "candidates": candidates})
-    candidates = tables["candidates"]
+    graph, k, epsilon, seed = lookup.users.graph, int(asked.k), asked.epsilon, asked.seed
+    nodes, name = None, graph.name
     if candidates is not None:
-        table = lookup.settled(user_table("candidates", candidates))
+        table = lookup.settled(candidates)
         nodes, name = lookup.allowed(lookup.known(table, "candidate")), table.name
-    elif skip_unknown:
-        raise InputError("--skip-unknown does not apply without --candidates")
     users, eligible = graph.num_nodes, graph.num_nodes if nodes is None else len(nodes)
     if k > eligible:
         what = counted(eligible, "user" if nodes is None else "candidate")
         within = "" if nodes is None else " in the graph"
         raise InputError(f"k is {k:,}, but {name} has only {what}{within}")
 
-    task = WholeSets(stream(seed, "seeds"), check_model(model), users, nodes, NOBODY)
+    task = WholeSets(stream(seed, "seeds"), check_model(asked.model), users, nodes, NOBODY)
     bounds = Bounds.of(users, eligible, k, epsilon or _DEFAULT_EPSILON)
-    sampler = _Sampler(graph, chosen_engine(engine), task, k, Sampling(memory=memory).cap, seed)
+    sampler = _Sampler(graph, engine, task, k, Sampling(memory=asked.memory).cap, seed)
     pool, found = sampler.search(bounds, epsilon)
     shares = _share_and_interval(found.covered, found.checks)
     mean, low, high = (min(max(users * share, k), users) for share in shares)
     return Seeds(
         users=graph.ids_of(found.nodes),
         spread=Interval(float(mean), float(low), float(high)),
-        model=model,
+        model=asked.model,
         ratio=1.0 if k == eligible else found.ratio,
         confidence=1 - bounds.risk,
         samples=pool.drawn,
@@ -133,15 +117,6 @@ def _share_and_interval(covered: int, sets: int) -> tuple[float, float, float]:
     margin = Z95 * math.sqrt(covered * (1 - covered / sets) + Z95**2 / 4)
     share, total = covered / sets, sets + Z95**2
     return share, min(share, (middle - margin) / total), max(share, (middle + margin) / total)
-
-
-def check_selection(k: int, seed: int, epsilon: float | None, memory: float) -> None:
-    """All that can be refused without the graph."""
-    check_whole("k", k, 1)
-    check_whole("the seed", seed, 0)
-    Sampling(memory=memory)
-    if epsilon is not None:
-        check_number("epsilon", epsilon, 0.0001, 0.6)
 
 
 @dataclass(frozen=True)

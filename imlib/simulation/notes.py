@@ -6,7 +6,7 @@ from imlib.coverage.stopping import Quality
 from imlib.errors import counted
 from imlib.ledger.ledger import Ledger
 from imlib.model.problem import Problem
-from imlib.planner.pooled_round import candidates
+from imlib.planner.shortlist import candidates
 from imlib.request.money import FULL
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Returns

@@ -8,7 +8,7 @@ import pytest
 import imlib
 from imlib import host
 from imlib.cli.main import run
-from imlib.planner import pooled_round
+from imlib.planner import shortlist
 from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.runs import Limits, run_until_precise
 
@@ -46,8 +46,8 @@ def test_the_shortlist_loses_nothing_against_all_friends(town_graph, monkeypatch
         return imlib.forecast(imlib.Problem(town_graph, range(400), 5), runs=100)
 
     whole = forecast()
-    monkeypatch.setattr(pooled_round, "_MANY_FRIENDS", 0)
-    monkeypatch.setattr(pooled_round, "_FEWEST_SHORTLISTED", 0)
+    monkeypatch.setattr(shortlist, "_MANY_FRIENDS", 0)
+    monkeypatch.setattr(shortlist, "_FEWEST_SHORTLISTED", 0)
     cut = forecast()
     assert cut.mean != whole.mean
     assert cut.mean == pytest.approx(whole.mean, rel=0.04)

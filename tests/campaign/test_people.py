@@ -176,7 +176,7 @@ def test_every_command_runs_with_no_graph(write, command, tmp_path):
     buyers = write("user\n" + "".join(f"{o['user']}\n" for o in plan["offers"][::2]))
     result = command("next", folder, "--redeemed", buyers, "--as-of", on(7))
     while result["next_date"]:
-        result = command("next", folder, "--as-of", result["next_date"])
+        result = command("next", folder, "--as-of", result["next_date"], "--confirm")
     assert command("measure", folder, "--adopted", buyers)["shows_effect"]
 
 
