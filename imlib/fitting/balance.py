@@ -14,7 +14,7 @@ from scipy.special import chdtrc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
-from imlib.fitting.design import Design, bands_of, codes_of
+from imlib.fitting.design import Design, bands_of, codes_of, commonest
 from imlib.inputs.trial_columns import TrialColumns
 
 _FALSE_ALARMS = 0.005  # the share of honest trials that are asked about, over all their columns
@@ -35,8 +35,19 @@ def refuse_imbalance(design: Design, tables: Sequence[TrialColumns]) -> None:
     for number in np.argsort(chances, kind="stable").tolist():
         table, title, groups, is_in = tests[number]
         if chances[number] * len(tests) < _FALSE_ALARMS and not _recurs(groups, is_in, units):
-            cells = table.others[title].take(design.firsts)
+            cells = table.others[title].take(_typical_users(codes_of(table.others[title]), design))
             raise InputError(_question(table, title, cells, groups, is_in))
+
+
+def goes_with_the_arm(design: Design, codes: Array) -> bool:
+    """Whether the arms' shares differ by these numbers of the users, beyond chance."""
+    units, groups = design.take(design.firsts), commonest(codes, design.units)
+    arms = [units.arms == arm for arm in _arms_to_test(units.arms)]
+    return any(
+        _chance_by_pearson(groups, is_in, units) * len(arms) < _FALSE_ALARMS
+        and not _recurs(groups, is_in, units)
+        for is_in in arms
+    )
 
 
 def _arms_to_test(arms: Array) -> list[int]:
@@ -48,14 +59,20 @@ def _arms_to_test(arms: Array) -> list[int]:
 def _groupings(cells: pa.Array, design: Design) -> Iterator[Array]:
     """Each unit's group: by its value, and by its band where that differs.
 
-    Clusters may differ in their members by luck, so only what holds for a whole one is judged.
+    A cluster counts once, by its commonest value, so a few odd rows in it hide nothing.
     """
     codes = codes_of(cells)
-    if (codes == codes[design.firsts][design.units]).all():
-        yield codes[design.firsts]
-        bands = bands_of(cells)
-        if bands is not None and bands.max() < codes.max():
-            yield bands[design.firsts]
+    users = _typical_users(codes, design)
+    yield codes[users]
+    bands = bands_of(cells)
+    if bands is not None and bands.max() < codes.max():
+        yield bands[users]
+
+
+def _typical_users(codes: Array, design: Design) -> Array:
+    """For each unit, one of its users who has its commonest value."""
+    users = np.flatnonzero(codes == commonest(codes, design.units)[design.units])
+    return users[np.unique(design.units[users], return_index=True)[1]]
 
 
 def _pearson(groups: Array, is_in: Array, shares: Array) -> tuple[float, int]:

@@ -32,23 +32,22 @@ class Design:
     def of(
         cls, arms: Array, tables: Sequence[TrialColumns], segments: Sequence[Array] = ()
     ) -> "Design":
-        """`segments` are strata too, whatever the tables declare."""
-        declared = [_as_strata(own.strata) for own in tables if own.strata is not None]
-        strata = combined(np.zeros(len(arms), np.int64), *segments, *declared)
+        """`segments` are strata too, but for any that divides a cluster: it was not dealt apart."""
+        strata = np.zeros(len(arms), np.int64)
         clustered = next((own for own in tables if own.clusters is not None), None)
         if clustered is None or clustered.clusters is None:
-            return cls(arms, strata, np.arange(len(arms)))
-        clusters = codes_of(clustered.clusters)
-        firsts = np.unique(clusters, return_index=True)[1][clusters]
-        for row in np.flatnonzero(arms != arms[firsts])[:1].tolist():
-            name = quoted(clustered.clusters[row].as_py())
+            declared = [_as_strata(own.strata) for own in tables if own.strata is not None]
+            return cls(arms, combined(strata, *segments, *declared), np.arange(len(arms)))
+        names, clusters = clustered.clusters, codes_of(clustered.clusters)
+        for row in np.flatnonzero(arms != commonest(arms, clusters)[clusters])[:1].tolist():
             raise InputError(
-                f"{clustered.name}: cluster {name} has users in two arms, so it was not assigned "
-                "whole. If chance dealt the arms within each, it is a stratum"
+                f"{clustered.where(row)}: cluster {quoted(names[row].as_py())} has users in two "
+                "arms, so it was not assigned whole. If chance dealt the arms within each, it is a "
+                "stratum"
             )
-        # A stratum that divides a cluster was not dealt apart, so the cluster stays one unit.
-        is_divided = (strata != strata[firsts]).any()
-        return cls(arms, 0 * strata if is_divided else strata, clusters)
+        whole = [own for own in segments if (own == commonest(own, clusters)[clusters]).all()]
+        declared = [_of_clusters(own, names, clusters) for own in tables if own.strata is not None]
+        return cls(arms, combined(strata, *whole, *declared), clusters)
 
     def take(self, rows: Array) -> "Design":
         return Design(self.arms[rows], combined(self.strata[rows]), combined(self.units[rows]))
@@ -111,6 +110,15 @@ def combined(*columns: Array) -> Array:
     return codes
 
 
+def commonest(values: Array, units: Array, votes: Array | None = None) -> Array:
+    """For each unit, the value with the most votes of its users, or of several such the lowest."""
+    if units.max() + 1 == len(units):  # each user is a unit
+        return values[np.argsort(units)]
+    pairs = combined(units, values)
+    order = np.lexsort((values, -np.bincount(pairs, votes)[pairs], units))
+    return values[order[np.flatnonzero(np.diff(units[order], prepend=-1))]]
+
+
 def codes_of(cells: pa.Array) -> Array:
     """A number for each distinct text, whatever the order of the rows."""
     return np.asarray(pc.rank(cells, tiebreaker="dense")).astype(np.int64) - 1
@@ -142,3 +150,19 @@ def _as_strata(cells: pa.Array) -> Array:
     is_alone = np.bincount(codes)[codes] == 1
     bands = bands_of(cells) if is_alone.mean() > 1 / 2 else None
     return codes if bands is None else bands
+
+
+def _of_clusters(table: TrialColumns, names: pa.Array, clusters: Array) -> Array:
+    """Each user's stratum, which is that of their cluster even if the table has none for them."""
+    assert table.strata is not None
+    own, is_stated = _as_strata(table.strata), np.asarray(pc.not_equal(table.strata, ""))
+    strata = commonest(own, clusters, is_stated)[clusters]
+    for row in np.flatnonzero(is_stated & (own != strata))[:1].tolist():
+        other = int(np.argmax(is_stated & (own == strata) & (clusters == clusters[row])))
+        here, there = (quoted(table.strata[each].as_py()) for each in (row, other))
+        raise InputError(
+            f"{table.where(row)}: cluster {quoted(names[row].as_py())} is in stratum {here} here, "
+            f"and in {there} elsewhere. A cluster that was assigned whole has one stratum, so "
+            "correct the rows, or do not give this column as the stratum"
+        )
+    return strata

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.arrays import Array
+from imlib.errors import InputError
 from imlib.fitting.acceptance import knots_of
-from imlib.fitting.balance import refuse_imbalance
+from imlib.fitting.balance import goes_with_the_arm, refuse_imbalance
 from imlib.fitting.design import Design, codes_of, combined
 from imlib.inputs.answers import PastOffers
 from imlib.inputs.features import Features
@@ -35,8 +36,16 @@ def design_of(
         row_of = {user: row for row, user in enumerate(features.users)}
         tables.append(features.columns.take(np.array([row_of.get(o.user, -1) for o in offers])))
     names = pa.array([curve_name(segments.get(offer.user) or offer.curve) for offer in offers])
-    design = Design.of(arms, tables, [codes_of(names), past.rounds[rows]])
+    unasked = {"segment": codes_of(names), "round": past.rounds[rows]}
+    design = Design.of(arms, tables, [*unasked.values()])
     refuse_imbalance(design, tables)
+    for what, codes in unasked.items():
+        if design.has_clusters and goes_with_the_arm(design, codes):
+            raise InputError(
+                f"{past.columns.name}: a cluster's arm goes with the {what} of most of its users, "
+                f"beyond chance. Some clusters have several {what}s, so these cannot be the "
+                "strata. Add a column `stratum`, with the group within which each cluster was dealt"
+            )
     return design
 
 

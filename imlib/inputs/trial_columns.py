@@ -1,8 +1,9 @@
 """The columns of a trial's table that may show how its arms were dealt."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from imlib.arrays import Array
@@ -21,9 +22,11 @@ class TrialColumns:
 
     name: str
     argument: str
-    strata: pa.Array | None = None
-    clusters: pa.Array | None = None
-    others: Mapping[str, pa.Array] = field(default_factory=dict)  # by title
+    strata: pa.Array | None
+    clusters: pa.Array | None
+    others: Mapping[str, pa.Array]  # by title
+    batches: Sequence[Rows]
+    rows: Array  # each user's row among all those of `batches`, or -1 for none
 
     @classmethod
     def of(cls, table: Table, batches: Sequence[Rows]) -> "TrialColumns":
@@ -41,7 +44,18 @@ class TrialColumns:
             return cells_under(batches, sieve.header[sieve.roles[role]])
 
         others = {t: cells_under(batches, t) for t in titles if plain_title(t) not in _NAMES}
-        return cls(table.name, table.argument, of_role("stratum"), of_role("cluster"), others)
+        strata, clusters = of_role("stratum"), of_role("cluster")
+        numbers = np.arange(sum(map(len, batches)))
+        return cls(table.name, table.argument, strata, clusters, others, batches, numbers)
+
+    def where(self, user: int) -> str:
+        """The file and the line of this user's row, or the file alone if they have none."""
+        row = int(self.rows[user])
+        for rows in self.batches:
+            if 0 <= row < len(rows):
+                return rows.where(row)
+            row -= len(rows)
+        return self.name
 
     def take(self, rows: Array) -> "TrialColumns":
         """A row of -1 gets empty cells."""
@@ -50,9 +64,12 @@ class TrialColumns:
         def taken(cells: pa.Array | None) -> pa.Array | None:
             return None if cells is None else cells.take(chosen).fill_null("")
 
-        others = {title: taken(cells) for title, cells in self.others.items()}
-        return TrialColumns(
-            self.name, self.argument, taken(self.strata), taken(self.clusters), others
+        return replace(
+            self,
+            strata=taken(self.strata),
+            clusters=taken(self.clusters),
+            others={title: taken(cells) for title, cells in self.others.items()},
+            rows=np.append(self.rows, -1)[rows],
         )
 
 

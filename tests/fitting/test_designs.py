@@ -135,3 +135,30 @@ def test_an_effect_on_friends_alone_shows(graph_of, share):
     caused = bought.sum() - (luck < 0.02).sum()
     assert found.shows_effect == (caused > 0)
     assert found.incremental.low <= caused <= found.incremental.high < caused + 60
+
+
+def stores_by_region():
+    """Sixty stores, of which more are treated in the region that buys more. Offers do nothing."""
+    users = np.arange(6000)
+    stores, regions = users // 100, users // 3000
+    treated = (stores % 5 > 0) == (regions == 0)
+    table = pd.DataFrame({"user": users, "treated": treated, "cluster": stores, "region": regions})
+    return table, np.flatnonzero(users % 100 < np.where(regions, 5, 30)).tolist()
+
+
+@pytest.mark.parametrize("row", [0, 150])
+def test_a_stratum_that_divides_a_cluster_is_refused_by_its_line(write, row):
+    table, buyers = stores_by_region()
+    given = {"adopted": buyers, "columns": {"stratum": "region"}}
+    assert imlib.measure(assigned=table, **given).direct.mean == pytest.approx(0, abs=1e-6)
+    table.loc[row, "region"] = 1
+    message = f"line {row + 2}: cluster '{row // 100}' is in stratum '1' here, and in '0'"
+    with pytest.raises(imlib.InputError, match=message):
+        imlib.measure(assigned=write(table.to_csv(index=False)), **given)
+
+
+def test_one_odd_row_does_not_hide_that_the_shares_of_clusters_differ():
+    table, buyers = stores_by_region()
+    table.loc[0, "region"] = 1
+    with pytest.raises(imlib.InputError, match=r"'region' goes with the arm.*24 of 30"):
+        imlib.measure(assigned=table, adopted=buyers, ignore="*")

@@ -65,6 +65,35 @@ def test_clusters_widen_the_intervals():
     assert organic.high - organic.low == pytest.approx(2 * 1.96 * rates.sem(), rel=0.25)
 
 
+def stores_by_region():
+    """Sixty stores, of which more get offers in the region that buys more. Offers do nothing."""
+    stores, regions = np.arange(6000) // 100, np.arange(6000) // 3000
+    anyway = np.where(regions, 0.05, 0.3)
+    offers = past_test(6000, anyway, anyway, (stores % 5 > 0) == (regions == 0))
+    return offers.assign(cluster=stores), regions
+
+
+@pytest.mark.parametrize(("title", "values"), [("segment", ["new", "old"]), ("round", [1, 2])])
+def test_a_segment_that_divides_clusters_leaves_the_declared_strata(title, values):
+    offers, regions = stores_by_region()
+    offers[title] = np.random.default_rng(1).choice(values, 6000)
+    assert imlib.calibrate(offers=offers.assign(stratum=regions)).curves[-1].chance < 0.03
+
+
+def test_a_user_without_features_is_in_the_stratum_of_their_cluster():
+    offers, regions = stores_by_region()
+    features = noise(6000).assign(stratum=regions)[np.arange(6000) % 100 > 70]
+    fit = imlib.calibrate(offers=offers, features=features, skip_unknown=True)
+    assert fit.curves[-1].chance < 0.03
+
+
+def test_a_segment_that_nearly_is_the_stratum_of_clusters_is_asked_about():
+    offers, regions = stores_by_region()
+    regions[0] = 1
+    with pytest.raises(imlib.InputError, match=r"goes with the segment.*Add a column `stratum`"):
+        imlib.calibrate(offers=offers.assign(segment=np.where(regions, "south", "north")))
+
+
 @pytest.mark.parametrize(
     ("leak", "message"),
     [
