@@ -10,12 +10,14 @@ from shlex import quote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from scipy.special import chdtrc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
-from imlib.fitting.design import Design, bands_of, codes_of, commonest
-from imlib.inputs.trial_columns import TrialColumns
+from imlib.fitting.design import Design, bands_of, codes_of, combined, commonest
+from imlib.inputs.times import written_days
+from imlib.inputs.trial_columns import FEW_ROWS, TrialColumns
 
 _FALSE_ALARMS = 0.005  # the share of honest trials that are asked about, over all their columns
 _MOST_DEALS, _FEWEST_DEALS = 2000, 20
@@ -27,8 +29,8 @@ def refuse_imbalance(design: Design, tables: Sequence[TrialColumns]) -> None:
     tests = [
         (table, title, groups, units.arms == arm)
         for table in tables
-        for title, cells in table.others.items()
-        for groups in _groupings(cells, design)
+        for title in _titles_to_test(design, table)
+        for groups in _groupings(table.others[title], design)
         for arm in _arms_to_test(units.arms)
     ]
     chances = [_chance_by_pearson(groups, is_in, units) for *_, groups, is_in in tests]
@@ -48,6 +50,43 @@ def goes_with_the_arm(design: Design, codes: Array) -> bool:
         and not _recurs(groups, is_in, units)
         for is_in in arms
     )
+
+
+def _titles_to_test(design: Design, table: TrialColumns) -> list[str]:
+    """Those of all other columns, but for dates that one arm lacks and that hide nothing.
+
+    A control arm often has no dates, since nothing was sent to it. That is harmless if each stratum
+    has one day. With several, the arms' shares may have changed from day to day, and nothing shows
+    it. Gaps that fall on all arms alike are a value like any other.
+    """
+    title = table.dates_title
+    if title is None or (is_dated := np.asarray(pc.not_equal(table.others[title], ""))).all():
+        return [*table.others]
+    arms = combined(design.arms)
+    if (np.bincount(arms, is_dated) <= FEW_ROWS * np.bincount(arms)).any():
+        if _has_one_day_each(design.strata[is_dated], table.others[title].filter(is_dated)):
+            return [other for other in table.others if other != title]
+        cause = "is empty for all or nearly all of one arm, while the other users' dates differ"
+    elif goes_with_the_arm(design, ~is_dated):
+        cause = "is empty more often in one arm, beyond chance"
+    else:
+        return [*table.others]
+    start = " and --start DATE" * (table.argument == "assigned")
+    raise InputError(
+        f"{table.where(int(is_dated.argmin()))}: column {quoted(title)} {cause}. So it cannot be "
+        "checked that the arms had the same shares on each day, and as long to buy. Fill in the "
+        "day on which each user was assigned. If all were assigned at once, give --ignore "
+        f"{quote(f'{table.argument}:{title}')}{start}"
+    )
+
+
+def _has_one_day_each(strata: Array, dates: pa.Array) -> bool:
+    """Whether no stratum has two days. Dates that cannot be read are compared as text."""
+    if not len(strata):
+        return True
+    days = written_days(dates)
+    codes = codes_of(dates) if np.isnan(days).any() else np.unique(days, return_inverse=True)[1]
+    return bool(combined(strata, codes).max() == combined(strata).max())
 
 
 def _arms_to_test(arms: Array) -> list[int]:

@@ -10,9 +10,9 @@ from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.cells import plain_cell, spelled_answer
 from imlib.inputs.opened import Table
-from imlib.inputs.row_dates import checked_days_under, dates_title
+from imlib.inputs.row_dates import checked_days_under
 from imlib.inputs.rows import Rows
-from imlib.inputs.trial_columns import TrialColumns
+from imlib.inputs.trial_columns import TrialColumns, dates_title_of
 from imlib.inputs.user_table import UserTable
 
 CONTROL, TREATED = "control", "treated"
@@ -37,8 +37,8 @@ def read_assignments(table: Table, control: str | None) -> Assignments:
     users = [user for rows in batches for user in rows.ids("user").to_pylist()]
     lines = [line for rows in batches for line in rows.lines()]
     arms, names = _arms(table.name, batches, control)
-    days = _days(table, batches)
     columns = TrialColumns.of(table, batches)
+    days = _days(table, batches)
     # A user who is listed again counts by their earliest row.
     numbers = pa.array(users, pa.string()).dictionary_encode().indices.to_numpy()
     order = np.lexsort((np.zeros(len(users)) if days is None else days, numbers))
@@ -95,7 +95,7 @@ def _arm_meant_by(cell: object) -> str:
 
 
 def _days(table: Table, batches: Sequence[Rows]) -> Array | None:
-    title = dates_title(batches[0], table.kind.declared.ignored) if batches else None
+    title = dates_title_of(table, batches)
     if title is None:
         return None
     return np.concatenate([checked_days_under(rows, title) for rows in batches])

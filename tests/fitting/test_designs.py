@@ -162,3 +162,14 @@ def test_one_odd_row_does_not_hide_that_the_shares_of_clusters_differ():
     table.loc[0, "region"] = 1
     with pytest.raises(imlib.InputError, match=r"'region' goes with the arm.*24 of 30"):
         imlib.measure(assigned=table, adopted=buyers, ignore="*")
+
+
+@pytest.mark.parametrize("title", ["date", "mailed"])
+def test_one_empty_date_does_not_hide_a_ramp(title):
+    assigned, buyers = by_block(lambda block, number: on(block))
+    assigned.loc[99, "column"] = ""
+    tables = {"assigned": assigned.rename(columns={"column": title}), "adopted": buyers}
+    with pytest.raises(imlib.InputError, match=f"--column assigned:stratum={title}"):
+        imlib.measure(**tables, columns={"time": title})
+    found = imlib.measure(**tables, columns={"stratum": title})
+    assert found.direct.mean == pytest.approx(0, abs=2)

@@ -94,6 +94,38 @@ def test_a_segment_that_nearly_is_the_stratum_of_clusters_is_asked_about():
         imlib.calibrate(offers=offers.assign(segment=np.where(regions, "south", "north")))
 
 
+def ramp():
+    """The share of offers rises on the second day, and so does demand. Offers do nothing."""
+    days = np.arange(6000) // 3000
+    anyway = np.where(days, 0.3, 0.1)
+    offers = past_test(6000, anyway, anyway, np.where(days, 0.9, 0.1))
+    return offers.assign(send_on=np.where(days, on(1), on(0)))
+
+
+def test_one_empty_date_does_not_hide_a_ramp():
+    offers = ramp()
+    offers.loc[5, "send_on"] = ""
+    with pytest.raises(imlib.InputError, match="--column offers:stratum=send_on"):
+        imlib.calibrate(offers=offers)
+    assert imlib.calibrate(offers=offers, columns={"stratum": "send_on"}).curves[-1].low < 0.01
+
+
+@pytest.mark.parametrize(
+    ("dated", "cause"), [(0, "all of one arm"), (3, "all of one arm"), (3000, "more often in one")]
+)
+def test_a_control_arm_without_dates_is_asked_about_where_the_offers_have_several(dated, cause):
+    offers = ramp()
+    offers.loc[(offers["discount"] == 0) & (offers.index >= dated), "send_on"] = ""
+    with pytest.raises(imlib.InputError, match=f"{cause}.*Fill in.*--ignore offers:send_on"):
+        imlib.calibrate(offers=offers)
+
+
+def test_a_control_arm_needs_no_dates_where_each_round_has_one_day():
+    offers = ramp().assign(round=1 + np.arange(6000) // 3000)
+    offers.loc[offers["discount"] == 0, "send_on"] = ""
+    assert imlib.calibrate(offers=offers).curves[-1].low < 0.01
+
+
 @pytest.mark.parametrize(
     ("leak", "message"),
     [
