@@ -49,7 +49,8 @@ def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Eng
     design = Design.of(assigned.arms, [assigned.columns])
     refuse_imbalance(design, [assigned.columns])
     refuse_unsettled([given["assigned"]])
-    buyers = _buyers(_one_for_each(given["adopted"], 1)[0], _starts(assigned, given["start"]))
+    starts = _starts(assigned, design, given["start"])
+    buyers = _buyers(_one_for_each(given["adopted"], 1)[0], starts)
     graph = graph_of(given["graph"], GraphOptions.of(given), engine)
     lookup = UserLookup(graph, skip_unknown)
     lookup.admit(table := lookup.settled(assigned.table))
@@ -75,13 +76,20 @@ def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Eng
     return measurement_of_trial(table.name, whole, arms, adopters, notes)
 
 
-def _starts(assigned: Assignments, start: Any) -> Starts | None:
-    """Each user's own day. The others, such as friends, count from `start` or the earliest."""
+def _starts(assigned: Assignments, design: Design, start: Any) -> Starts | None:
+    """Each user's own day. The others, such as friends, count from `start` or the earliest.
+
+    A user without a date gets the earliest of their stratum. So a control arm without dates has as
+    long to buy as the treated, whom `refuse_imbalance` has then held to one day in each stratum.
+    """
     stated = None if start is None else Starts.on(check_date("--start", start).isoformat())
     if assigned.days is None or np.isnan(assigned.days).all():
         return stated
     first = stated.first if stated else int(np.nanmin(assigned.days))
-    days = np.fmax(assigned.days, first).astype(np.int64).tolist()
+    earliest = np.full(design.strata.max() + 1, np.nan)
+    np.fmin.at(earliest, design.strata, assigned.days)
+    own = np.where(np.isnan(assigned.days), earliest[design.strata], assigned.days)
+    days = np.fmax(own, first).astype(np.int64).tolist()
     return Starts(first, dict(zip(map(unmarked, assigned.table.users), days, strict=True)))
 
 

@@ -173,3 +173,29 @@ def test_one_empty_date_does_not_hide_a_ramp(title):
         imlib.measure(**tables, columns={"time": title})
     found = imlib.measure(**tables, columns={"stratum": title})
     assert found.direct.mean == pytest.approx(0, abs=2)
+
+
+def mailed_in_waves():
+    """Two waves, ten days apart, and no dates for the control. Both arms buy alike on each day."""
+    users = np.arange(800)
+    waves, treated = users // 400, users % 2
+    mailed = np.where(treated, np.where(waves, on(10), on(0)), "")
+    assigned = pd.DataFrame({"user": users, "treated": treated, "mailed": mailed, "wave": waves})
+    return assigned, pd.DataFrame({"user": users, "date": [on(n // 2 % 20 - 5) for n in users]})
+
+
+def test_a_control_arm_without_dates_is_refused_where_the_treated_have_several():
+    assigned, buyers = mailed_in_waves()
+    tables = {"assigned": assigned.drop(columns="wave"), "adopted": buyers}
+    with pytest.raises(imlib.InputError, match=r"one arm.*--ignore assigned:mailed and --start"):
+        imlib.measure(**tables, columns={"time": "mailed"})
+    found = imlib.measure(**tables, ignore="assigned:mailed", start=on(0))
+    assert (found.adopters, found.direct.mean) == (600, pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("start", [None, on(-3)])
+def test_a_control_arm_without_dates_has_as_long_to_buy_as_the_treated_of_its_stratum(start):
+    assigned, buyers = mailed_in_waves()
+    columns = {"assigned:time": "mailed", "stratum": "wave"}
+    found = imlib.measure(assigned=assigned, adopted=buyers, columns=columns, start=start)
+    assert (found.adopters, found.direct.mean) == (400, pytest.approx(0, abs=1e-6))
