@@ -17,7 +17,7 @@ from imlib.fitting.effect import Trial
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.assignments import Assignments, read_assignments
 from imlib.inputs.opened import Table, refuse_unsettled
-from imlib.inputs.purchases import Starts, buyers_of
+from imlib.inputs.purchases import Starts, ask_about_later_assignments, buyers_of
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import user_table
@@ -50,7 +50,10 @@ def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Eng
     refuse_imbalance(design, [assigned.columns])
     refuse_unsettled([given["assigned"]])
     starts = _starts(assigned, design, given["start"])
-    buyers = _buyers(_one_for_each(given["adopted"], 1)[0], starts)
+    adopted = _one_for_each(given["adopted"], 1)[0]
+    if starts is None:
+        ask_about_later_assignments(given["assigned"], adopted)
+    buyers = _buyers(adopted, starts)
     graph = graph_of(given["graph"], GraphOptions.of(given), engine)
     lookup = UserLookup(graph, skip_unknown)
     lookup.admit(table := lookup.settled(assigned.table))

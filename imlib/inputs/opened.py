@@ -19,10 +19,11 @@ from imlib.inputs.formats import Part, open_parts
 from imlib.inputs.in_memory import InMemoryTable, is_frame
 from imlib.inputs.layout import split_line
 from imlib.inputs.line_items import doubts_on_line_items, refuse_line_items
-from imlib.inputs.questions import ADVICE, MOST_COLUMNS, question
+from imlib.inputs.questions import ADVICE, MOST_COLUMNS, if_day_of_assignment, question
 from imlib.inputs.rows import Rows, check_amounts_agree, tally_notes
 from imlib.inputs.sieve import Sieve, Sifted, Survey
 from imlib.inputs.table_titles import plain_title
+from imlib.inputs.times import is_recent_date
 from imlib.inputs.workbook import refuse_unsaved
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
@@ -207,6 +208,9 @@ def _question(table: Table, most: int) -> str:
     keys, is_about_consent = table.partition_keys, table.kind.heeds_opt_outs
     columns = [replace(c, is_partition_key=c.title in keys) for c in table.survey.unsettled]
     lines = question(table.name, table.argument, columns, table.shared, is_about_consent, most)
+    if table.argument == "assigned" and "time" not in table.parts[0].sieve.roles:
+        dated = [column.title for column in columns if any(map(is_recent_date, column.shown))]
+        lines += "".join(f"\n  {if_day_of_assignment(title)}" for title in dated[:1])
     lacks_codes = table.argument == "redeemed" and "code" not in table.parts[0].sieve.roles
     return lines + _OR_CODES * lacks_codes
 

@@ -1,6 +1,6 @@
 """A list of buyers, without the purchases from before an experiment began."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from shlex import quote
@@ -11,6 +11,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.opened import Table
+from imlib.inputs.questions import if_day_of_assignment
 from imlib.inputs.row_dates import checked_days_under, dates_title, days_under, holds_dates
 from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unmarked
@@ -70,3 +71,29 @@ def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:
                     f"{date_of_day(starts.first)}. If it is that of the purchase, give --column "
                     f"{quote(f'adopted:time={title}')}, or else --ignore {quote(title)}"
                 )
+
+
+def ask_about_later_assignments(assigned: Table, buyers: Any) -> None:
+    """For a trial with no start. A column of it may hold that, if purchases precede all its dates.
+
+    The dates of signing up, and the like, begin before the purchases and are not asked about.
+    """
+    if not isinstance(buyers, Table):
+        return
+    ignored = buyers.kind.declared.ignored
+    bought = _earliest((rows, dates_title(rows, ignored)) for rows in buyers.batches())
+    sieve, batches = assigned.parts[0].sieve, assigned.batches()
+    for title in (sieve.header[column] for column in sieve.open):
+        dated = (r for r in batches if title in r.titles.values() and holds_dates(r, title))
+        first = _earliest((rows, title) for rows in dated)
+        if bought < first:
+            raise InputError(
+                f"{assigned.name}: the dates in {quoted(title)} begin on {date_of_day(first)}, and "
+                f"{buyers.name} has earlier purchases. {if_day_of_assignment(title)}"
+            )
+
+
+def _earliest(columns: Iterable[tuple[Rows, str | None]]) -> float:
+    """The first day under these titles, or NaN if there is none."""
+    days = [days_under(rows, title) for rows, title in columns if title]
+    return float(np.fmin.reduce(np.concatenate([[np.nan], *days])))

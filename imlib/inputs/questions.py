@@ -84,6 +84,15 @@ def question(
     return "\n".join(lines)
 
 
+def if_day_of_assignment(title: str) -> str:
+    """The sentence that says what to do with a column of a trial that may date its assignments."""
+    return (
+        f"If {quoted(title)} is the day of assignment, give --column "
+        f"{quote(f'assigned:time={title}')}, so that earlier purchases do not count. "
+        "Or --ignore it, and give one day for all with --start DATE."
+    )
+
+
 def _likelihood(column: OpenColumn, is_about_consent: bool) -> tuple[bool, int]:
     """A rank, which is higher the likelier the column is to say which rows count."""
     hints = _OF_CONSENT if is_about_consent else _OF_ORDERS

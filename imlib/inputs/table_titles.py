@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from shlex import quote
 
@@ -13,6 +13,14 @@ USER_TITLES = tuple(
     f"{n}{i}" for n in ("user", "customer", "member", "account") for i in ("", "id")
 )
 TIME_TITLES = ("date", "timestamp", "time")
+_WHEN = ("at", "on", *TIME_TITLES, "datetime", "ts")
+_OF_ASSIGNING, _OF_SENDING = (
+    {title for event in events for when in _WHEN for title in (event + when, when + event)}
+    for events in (
+        ("assigned", "assignment", "assign", "randomized", "randomised", "allocated", "allocation"),
+        ("send", "sent", "mailed", "emailed", "exposed", "exposure", "treated", "treatment"),
+    )
+)
 # A role that is not listed has its own name for a title.
 _TITLES = {
     "user": USER_TITLES,
@@ -59,7 +67,8 @@ def candidates(kind: Kind, header: Sequence[str]) -> dict[str, list[int]]:
         if role in kind.roles and (columns := columns_titled(title, header)):
             chosen[role] = sorted({*chosen.get(role, ()), *columns})
     taken = {column for columns in chosen.values() for column in columns}
-    taken |= {c for title in kind.declared.ignored for c in columns_titled(title, header)}
+    ignored = {c for title in kind.declared.ignored for c in columns_titled(title, header)}
+    taken |= ignored
     free = [(c, plain_title(title)) for c, title in enumerate(header) if c not in taken]
     found = {
         role: chosen.get(role)
@@ -69,7 +78,22 @@ def candidates(kind: Kind, header: Sequence[str]) -> dict[str, list[int]]:
     }
     if kind.is_dated and "time" not in chosen:  # so that its gaps are still asked about
         del found["time"]
+    if kind.is_a_trial:  # its dates stay dates where they are the strata too
+        passed_over = taken - {*chosen.get("stratum", ())} | ignored
+        own = {c: plain_title(title) for c, title in enumerate(header) if c not in passed_over}
+        if "time" in kind.roles and "time" not in chosen:
+            found["time"] = _days_of_assignment(own)
+        elif "send_on" in kind.roles and not found["send_on"]:
+            found["send_on"] = [c for c, title in own.items() if title in _TITLES["send_on"]]
     return {role: columns for role, columns in found.items() if columns}
+
+
+def _days_of_assignment(plain_titles: Mapping[int, str]) -> list[int]:
+    """The columns that say when users were assigned, or if no other has dates, written to."""
+    has_dates = any(title in TIME_TITLES for title in plain_titles.values())
+    assigning = [column for column, title in plain_titles.items() if title in _OF_ASSIGNING]
+    sending = [column for column, title in plain_titles.items() if title in _OF_SENDING]
+    return assigning or ([] if has_dates else sending)
 
 
 def names_its_roles(kind: Kind, header: Sequence[str]) -> bool:
@@ -95,6 +119,7 @@ def roles_of(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
             raise InputError(f"{where}: two columns are titled {quoted(own[0])}")
         flags = " or ".join(f"--column {quote(f'{role}={title}')}" for title in own)
         raise InputError(f"{where}: several columns may hold the {role}; choose with {flags}")
-    if len(taken) < len(found):
+    are_days_strata = found.get("stratum", []) == found.get("time", found.get("send_on"))
+    if len(taken) < len(found) - are_days_strata:
         raise InputError(f"{where}: one column was chosen for two roles")
     return {role: columns[0] for role, columns in found.items()}

@@ -199,3 +199,43 @@ def test_a_control_arm_without_dates_has_as_long_to_buy_as_the_treated_of_its_st
     columns = {"assigned:time": "mailed", "stratum": "wave"}
     found = imlib.measure(assigned=assigned, adopted=buyers, columns=columns, start=start)
     assert (found.adopters, found.direct.mean) == (400, pytest.approx(0, abs=1e-6))
+
+
+def assigned_under(title, days=1):
+    """200 users, of whom half bought only long before they were assigned."""
+    users = np.arange(200)
+    dates = [on(user // 2 % days) for user in users]
+    assigned = pd.DataFrame({"user": users, "treated": users % 2, title: dates})
+    buyers = pd.DataFrame({"user": users, "date": np.where(users < 100, on(-50), on(30))})
+    return {"assigned": assigned, "adopted": buyers}
+
+
+@pytest.mark.parametrize(
+    "title", ["assigned_at", "assigned_on", "Assignment date", "Date assigned", "send_on", "sentAt"]
+)
+def test_the_usual_titles_of_a_day_of_assignment_need_no_flag(title):
+    assert imlib.measure(**assigned_under(title)).adopters == 100
+    assert imlib.measure(**assigned_under(title, 5), columns={"stratum": title}).adopters == 100
+
+
+def test_the_day_of_assignment_goes_before_that_of_sending():
+    tables = assigned_under("assigned_at")
+    tables["assigned"]["sent_at"] = on(40)
+    assert imlib.measure(**tables, ignore="*").adopters == 100
+
+
+@pytest.mark.parametrize("days", [1, 25])
+def test_other_dates_of_a_trial_are_asked_about_as_its_possible_start(days):
+    tables = assigned_under("launch", days)
+    with pytest.raises(imlib.InputError, match=r"--column assigned:time=launch.*--start DATE"):
+        imlib.measure(**tables)
+    assert imlib.measure(**tables, columns={"assigned:time": "launch"}).adopters == 100
+    assert imlib.measure(**tables, columns={"time": "launch", "stratum": "launch"}).adopters == 100
+    assert imlib.measure(**tables, ignore="launch", start=on(0)).adopters == 100
+    assert imlib.measure(**tables, ignore="launch").adopters == 200
+
+
+def test_dates_that_begin_before_all_purchases_are_not_taken_for_a_start():
+    tables = assigned_under("signed up", 25)
+    tables["assigned"].loc[0, "signed up"] = on(-400)
+    assert imlib.measure(**tables).adopters == 200

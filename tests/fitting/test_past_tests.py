@@ -107,7 +107,9 @@ def test_one_empty_date_does_not_hide_a_ramp():
     offers.loc[5, "send_on"] = ""
     with pytest.raises(imlib.InputError, match="--column offers:stratum=send_on"):
         imlib.calibrate(offers=offers)
-    assert imlib.calibrate(offers=offers, columns={"stratum": "send_on"}).curves[-1].low < 0.01
+    fit = imlib.calibrate(offers=offers, columns={"stratum": "send_on"})
+    assert fit.curves[-1].low < 0.01
+    assert fit.days == 21  # the strata are still the dates
 
 
 @pytest.mark.parametrize(
