@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import imlib
+from imlib.fitting.leaks import _sign_of_a_leak
 from imlib.fitting.targeting_check import targeting_check
 from imlib.fitting.uplift_models import Outcomes
 from tests.market import Market, Network
@@ -133,6 +134,9 @@ def test_a_control_arm_needs_no_dates_where_each_round_has_one_day():
     [
         (lambda offered, bought, luck: offered & (luck < 0.6), "goes with the arm"),
         (lambda offered, bought, luck: bought | (luck < 0.2), "nearly all buyers have"),
+        (lambda offered, bought, luck: bought | (luck < 0.7), "nearly all buyers have"),
+        (lambda offered, bought, luck: bought | (luck < 0.9), "nearly all buyers have"),
+        (lambda offered, bought, luck: bought + np.floor(4 * luck), "nearly all buyers have"),
         (lambda offered, bought, luck: np.where(offered, bought, luck < 0.2), "with an offer"),
         (lambda offered, bought, luck: bought & (luck < 0.5), "nearly all who have"),
         (lambda offered, bought, luck: np.where(bought | (luck < 0.2), luck, np.nan), "all buyers"),
@@ -143,6 +147,14 @@ def test_a_feature_that_was_recorded_afterwards_is_asked_about(leak, message):
     features = noise(3000).assign(late=leak(offers["discount"] > 0, offers["accepted"], luck))
     with pytest.raises(imlib.InputError, match=f"'late'.*{message}.*--ignore features:late"):
         imlib.calibrate(offers=offers, features=features)
+
+
+def test_a_feature_along_which_buying_fades_to_nothing_is_no_leak():
+    random = np.random.default_rng(0)
+    spend = random.gamma(0.7, 1 / 0.7, 50_000)
+    bought = random.random(50_000) < -np.expm1(-0.2 * spend)
+    assert bought[spend < np.quantile(spend, 0.05)].mean() < bought.mean() / 50
+    assert _sign_of_a_leak(spend, bought) is None
 
 
 def test_a_flag_affirms_that_a_feature_was_known_before(command, tmp_path):
