@@ -7,10 +7,13 @@ is about as good as the best.
 
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from imlib.arrays import Array
 
@@ -18,6 +21,7 @@ _FOLDS = 5
 _PRIOR_DEVIATIONS = (0.03, 0.1, 0.3, 1.0)  # of a coefficient, per standard deviation of its feature
 _OF_AN_EFFECT = (0.3, 1.0)  # the same for the change of an offer's effect, beside those
 FEWEST_FOR_TREES = 2000
+_MOST_FOR_ONE_THREAD = 200_000  # rows, which covers every fit that chooses or checks a model
 
 
 class Outcomes(NamedTuple):
@@ -71,16 +75,33 @@ class Model:
                 monotonic_cst=[0] * past.features.shape[1] + [1],
             )
         weights = None if (past.weights == 1).all() else past.weights
-        with warnings.catch_warnings(action="ignore"):  # of a column that is constant in a fold
+        # The warnings are of a column that is constant in a fold.
+        with warnings.catch_warnings(action="ignore"), _threads_for(len(past.bought)):
             model.fit(self._design(past.features, past.levels, sizes), past.bought, weights)
 
         def chances(users: Array) -> Array:
             designs = (
                 self._design(users, np.full(len(users), at), sizes) for at in range(len(sizes))
             )
-            return np.stack([model.predict_proba(design)[:, 1] for design in designs], axis=1)
+            with _threads_for(len(users)):
+                return np.stack([model.predict_proba(design)[:, 1] for design in designs], axis=1)
 
         return chances
+
+
+def _threads_for(rows: int) -> AbstractContextManager[object]:
+    """A context with one thread, if the rows are few.
+
+    Threads wait for each other at every node of a tree. On a busy machine each wait lasts until
+    the other thread gets a core, and a fit of seconds takes minutes.
+    """
+    return _thread_pools().limit(limits=1) if rows <= _MOST_FOR_ONE_THREAD else nullcontext()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """The pools of the libraries that are loaded, so scikit-learn must be. Finding them is slow."""
+    return ThreadpoolController()
 
 
 class Tried(NamedTuple):

@@ -7,7 +7,7 @@ import pytest
 import imlib
 from imlib.fitting.leaks import _sign_of_a_leak
 from imlib.fitting.targeting_check import targeting_check
-from imlib.fitting.uplift_models import Outcomes
+from imlib.fitting.uplift_models import Model, Outcomes
 from tests.market import Market, Network
 from tests.shop import Shop, on
 
@@ -182,6 +182,26 @@ def test_an_offer_that_puts_everyone_off_does_not_pass_for_ranking_them_well():
     check, _ = targeting_check(past, np.array([0, 1.0]), np.full(1900, 0.5), np.arange(1900))
     assert check.figures["random"] < check.figures["best"]
     assert (check.passed, "do not clearly win even the best" in check.verdict) == (False, True)
+
+
+def test_small_trees_are_fitted_and_used_on_one_thread(monkeypatch):
+    from sklearn.ensemble import HistGradientBoostingClassifier as Trees
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    def threads():
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    def watched(method):
+        return lambda *arguments: seen.append(threads()) or method(*arguments)
+
+    seen, rows = [], np.arange(200)
+    for name in ("fit", "predict_proba"):
+        monkeypatch.setattr(Trees, name, watched(getattr(Trees, name)))
+    past = Outcomes(rows[:, None], rows % 2, rows % 3 == 0, np.ones(200))
+    with threadpool_limits(2, "openmp"):
+        before = threads()
+        Model(None).fitted(past, np.array([0, 1.0]))(past.features)
+        assert (seen, threads()) == ([1, 1, 1], before)
 
 
 def test_without_targeting_the_uplift_may_rise_with_buying_anyway():
