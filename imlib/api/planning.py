@@ -284,7 +284,7 @@ def _existing(
 ) -> tuple[Snapshot, Projection]:
     header = Upcast.of(Journal(out).read_on(with_tables=False)).header
     stored, asked = identities(header, call.request)
-    differing = [name for name, own in (call.settings | asked).items() if stored.get(name) != own]
+    differing = [name for name, own in (asked | call.settings).items() if stored.get(name) != own]
     own, state = call.policy if call.policy.is_own else None, None
     if stored and {*differing} <= {*TABLES, "scores", "fit"}:
         state = State.open(out, engine, own)
