@@ -5,7 +5,7 @@ import numbers
 from contextlib import suppress
 from datetime import date, datetime
 
-from imlib.callers import in_python, is_a_command
+from imlib.messages import for_a_command, for_python, is_a_command
 
 
 class _Worded(Exception):
@@ -17,7 +17,7 @@ class _Worded(Exception):
 
     def __str__(self) -> str:
         message = super().__str__()
-        return message if self._is_of_a_command else in_python(message)
+        return for_a_command(message) if self._is_of_a_command else for_python(message)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), self.args
@@ -48,10 +48,6 @@ def quoted(text: object, limit: int = 60) -> str:
 def lacking(what: str, extras: str = "spark,s3") -> InputError:
     """The name imlib on PyPI is somebody else's, so the advice is the README's own command."""
     return InputError(f"{what}; in the project's clone, run: pip install '.[{extras}]'")
-
-
-def flag_of(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
 
 
 def counted(count: int, noun: str) -> str:

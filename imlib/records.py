@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar
 
+from imlib.messages import worded
 from imlib.wording import estimate
 
 Names = tuple[str, ...]
@@ -21,6 +22,7 @@ OPTIONAL, UNLISTED = {"optional": True}, {"unlisted": True}
 Z95 = 1.959963984540054  # the deviations to each end of a normal 95 % interval
 
 _PLAIN = frozenset({str, int, float, bool, type(None)})
+_MESSAGES = frozenset({"notes", "assumed", "caveats", "unreachable"})  # the fields that hold them
 _MOST_ROWS = 40  # in a notebook
 
 
@@ -92,6 +94,12 @@ class Shown:
 
     _headline: ClassVar[Names] = ()
     _listed: ClassVar[str | None] = None  # a field whose records get a table of their own
+
+    def __post_init__(self) -> None:
+        """A result is an edge, so its messages are worded for whoever has called."""
+        for name in _MESSAGES & vars(self).keys():
+            messages = getattr(self, name)
+            object.__setattr__(self, name, type(messages)(map(worded, messages)))
 
     def __repr__(self) -> str:
         shown = ((name, getattr(self, name)) for name in self._headline)

@@ -2,10 +2,12 @@
 
 import math
 
+from imlib.messages import worded
+
 
 def plain(text: object) -> str:
-    """Without control characters, which could rewrite a terminal or turn the text around."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    """Worded for its reader, and with no control character, which could rewrite a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in worded(str(text)))
 
 
 def amount(value: float) -> str:

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import imlib
-from imlib.callers import as_a_command
 from imlib.cli.main import run
+from imlib.messages import as_a_command
 from tests.s3 import running
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -90,7 +90,9 @@ def command(capsys):
     def run_command(*arguments):
         capsys.readouterr()
         run([*map(str, arguments), "--json"])
-        return json.loads(capsys.readouterr().out)
+        printed = capsys.readouterr()
+        assert "ufdd0" not in ascii(printed), "a mention was left unworded"
+        return json.loads(printed.out)
 
     return run_command
 

@@ -30,6 +30,7 @@ from imlib.graph.reading import GraphOptions, as_store
 from imlib.graph.summary import graph_hash
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.ledger.offers import Fate
+from imlib.messages import mention
 from imlib.request.request import Request
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Forecast, Simulated
@@ -62,9 +63,13 @@ def amend(
     asked = {name: given[name] for name in AMENDABLE if name in given} | business_of(given)
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
-        refuse_given(reading | dict.fromkeys((*TABLE_OPTIONS, "alpha")), "without --graph")
+        refuse_given(
+            reading | dict.fromkeys((*TABLE_OPTIONS, "alpha")), f"without {mention('graph')}"
+        )
         if not asked:
-            raise InputError("there is nothing to amend; give a new --budget, or another term")
+            raise InputError(
+                f"there is nothing to amend; give a new {mention('budget')}, or another term"
+            )
     results: list[Amendment] = []
 
     def step(before: Snapshot) -> Snapshot:

@@ -7,7 +7,7 @@ from typing import Any
 from imlib.campaign.answering import OffersByUser
 from imlib.campaign.news import News
 from imlib.campaign.snapshot import Snapshot
-from imlib.errors import InputError, check_date, check_whole, flag_of, quoted
+from imlib.errors import InputError, check_date, check_whole, quoted
 from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.campaign_tables import read_introductions, read_redemptions
 from imlib.inputs.columns import DROPPED, KINDS
@@ -18,6 +18,7 @@ from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.tables import Statements
 from imlib.inputs.user_table import listed
 from imlib.ledger.offers import Fate
+from imlib.messages import mention
 
 _NUMBERS = ("round", "close", "seen_through")
 # What a campaign may be told, beside who accepted, refused and adopted.
@@ -35,8 +36,8 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     given = open_tables({**given, **paths}, kinds=_CORRECTING if given.get("correct") else KINDS)
     given = {name: value for name, value in given.items() if value is not None}
     if given.get("confirm") and "as_of" not in given:
-        raise InputError("--confirm does not apply without --as-of")
-    numbers = {n: check_whole(flag_of(n), given[n], 1) for n in _NUMBERS if n in given}
+        raise InputError(f"{mention('confirm', True)} does not apply without {mention('as_of')}")
+    numbers = {n: check_whole(mention(n), given[n], 1) for n in _NUMBERS if n in given}
     correct, number = bool(given.get("correct")), numbers.get("round")
     answers = list(_listed_answers(seen, given, number, correct))
     if "answers" in given:
@@ -54,7 +55,7 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
         introduced=read_introductions(given.get("introduced", {})),
         opted_out=Statements.of("opted_out", given.get("opted_out"), correct),
         adopted=adopted,
-        as_of=check_date("--as-of", given["as_of"]) if "as_of" in given else None,
+        as_of=check_date(mention("as_of"), given["as_of"]) if "as_of" in given else None,
         correct=correct,
         confirm=bool(given.get("confirm")),
         skip_unknown=bool(given.get("skip_unknown")),

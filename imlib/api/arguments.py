@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar, cast
 
-from imlib.callers import worded
 from imlib.campaign.beside import elsewhere
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, flag_of
+from imlib.errors import InputError
 from imlib.fitting.files import read_fit
 from imlib.graph.network import Graph, no_graph
 from imlib.graph.reading import GraphOptions
@@ -22,6 +21,7 @@ from imlib.inputs.scores import read_scores
 from imlib.inputs.settling import TABLE_OPTIONS
 from imlib.inputs.tables import read_points, user_table
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.request.curves import CurvePoints
 from imlib.request.request import BUSINESS, TABLES, Request
@@ -46,13 +46,7 @@ _WRITTEN = {
 _KEPT_FILE = re.compile(r"(\d{6}(\.copy)?|[0-9a-f]{32})\.json")
 
 
-def _in_the_callers_terms(record: logging.LogRecord) -> bool:
-    record.msg = worded(str(record.msg))
-    return True
-
-
 log = logging.getLogger("imlib")
-log.addFilter(_in_the_callers_terms)
 
 
 def taking(*names: str) -> Callable[[F], F]:
@@ -95,7 +89,7 @@ def refuse_given(options: Mapping[str, Any], when: str) -> None:
     for name, value in options.items():
         if value is not None and value is not False:
             raise InputError(
-                f"{'GRAPH' if name == 'graph' else flag_of(name)} does not apply {when}"
+                f"{'GRAPH' if name == 'graph' else mention(name)} does not apply {when}"
             )
 
 
@@ -158,11 +152,11 @@ def out_folder(
     folder = locate(out)
     folder.check_platform()
     if folder.exists() and not folder.is_folder():
-        raise InputError(f"{folder}: this is a file, and --out takes a folder")
+        raise InputError(f"{folder}: this is a file, and {mention('out')} takes a folder")
     for name, (what, writers) in _KEPT_FOLDERS.items():
         is_other = command not in writers and (folder / name).is_folder()
         if is_other and any(map(_KEPT_FILE.fullmatch, (folder / name).contents())):
-            raise InputError(f"{folder}: the folder holds {what}; choose another --out")
+            raise InputError(f"{folder}: the folder holds {what}; choose another {mention('out')}")
     is_repeated = command == "plan" and (folder / "history" / "000000.json").exists()
     for name in () if is_repeated else _WRITTEN.get(command, ("result.json",)):
         check_replaceable(folder / name, inputs_of(arguments), bool(arguments.get("overwrite")))

@@ -39,6 +39,7 @@ from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
 from imlib.ledger.offers import Fate
+from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
 from imlib.request.fit import CurvePoint, Fit
 from imlib.storage.locations import PathLike
@@ -91,7 +92,7 @@ def calibrate(
     start = now.ledger.clock.start if now else answered and answered.start
     buyers = given["adopted"]
     tables["adopted"] = None if buyers is None else buyers_of(buyers, Starts.on(start or None))
-    days = None if days is None else check_number("--days", days, 1e-3, 1e6)
+    days = None if days is None else check_number(mention("days"), days, 1e-3, 1e6)
     seen = _Seen(tables, log, days, chosen)
     affirmed = [known_before] if isinstance(known_before, str) else known_before or ()
     known = None if given["features"] is None else read_features(given["features"], affirmed)
@@ -123,28 +124,36 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
     has = {name for name, value in arguments.items() if value is not None}
     if {"offers", "campaign"} <= has or not has & {"offers", "campaign", "adopted", "log"}:
         raise InputError(
-            "give either --offers FILE or --campaign DIR, or a GRAPH with --adopted or --log"
+            f"give either {mention('offers', blank='FILE')} or "
+            f"{mention('campaign', blank='DIR')}, or a GRAPH with {mention('adopted')} or "
+            f"{mention('log')}"
         )
     if "features" in has and not has & {"offers", "campaign"}:
-        raise InputError("--features does not apply without --offers or --campaign")
+        raise InputError(
+            f"{mention('features')} does not apply without {mention('offers')} or "
+            f"{mention('campaign')}"
+        )
     if "features" not in has:
-        refuse_given(only("known_before"), "without --features")
+        refuse_given(only("known_before"), f"without {mention('features')}")
     if "log" in has:
-        refuse_given(only("adopted"), "with --log, which lists the adopters")
+        refuse_given(only("adopted"), f"with {mention('log')}, which lists the adopters")
     elif "campaign" in has:
-        refuse_given(only("days"), "with --campaign, which has its own dates")
+        refuse_given(only("days"), f"with {mention('campaign')}, which has its own dates")
     reading = {name: arguments.get(name) for name in READING if name not in TABLE_OPTIONS}
     if "campaign" in has:
         given = only("graph", "customers") | reading
-        refuse_given(given, "with --campaign, which has its own")
+        refuse_given(given, f"with {mention('campaign')}, which has its own")
     elif ("graph" in has) != bool(has & {"adopted", "log"}):
-        raise InputError("fitting alpha takes both a GRAPH and --adopted, or a GRAPH and --log")
+        raise InputError(
+            f"fitting alpha takes both a GRAPH and {mention('adopted')}, or a GRAPH and "
+            f"{mention('log')}"
+        )
     elif "graph" not in has:
         given = only("customers", "groups") | reading
         given |= {} if "features" in has else only("skip_unknown")
         refuse_given(given, "without a GRAPH")
     elif "offers" not in has:
-        refuse_given(only("curves"), "without --offers")
+        refuse_given(only("curves"), f"without {mention('offers')}")
 
 
 @dataclass(frozen=True)
@@ -196,7 +205,9 @@ class _Seen:
         if log.item_of.max() >= MOST_ITEMS:
             raise InputError(f"{log.name}: the limit is {MOST_ITEMS:,} items")
         if self.days and not np.ptp(log.days[rows]):
-            raise InputError(f"{log.name}: all its times are the same, so --days cannot scale it")
+            raise InputError(
+                f"{log.name}: all its times are the same, so {mention('days')} cannot scale it"
+            )
         nodes = nodes.astype(np.int32)[log.user_of[rows]]
         seen = Adoptions.dated(log.item_of[rows], nodes, log.days[rows], seeds)
         if (again := len(nodes) - len(seen.nodes)) > 0:
@@ -277,8 +288,8 @@ def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
     offers, factors = answered_offers(ledger, stages=(2,) if assumed.agent_curves else (1, 2))
     if not offers and len(ledger.pending_offers) and problem.has_delays:
         raise InputError(
-            "the campaign's coupons may all still be redeemed, so they show no rate yet; say up to "
-            "which date its redemptions are reported, with `imlib next --as-of`"
+            "the campaign's coupons may all still be redeemed, so they show no rate yet; say up "
+            f"to which date its redemptions are reported, with {mention_call('next', as_of=None)}"
         )
     segments = everyone if curves is None else curves.as_mapping()
     past = Past(offers, segments, curves is not None, ledger.rules.probe_stage, notes=lookup.notes)

@@ -21,7 +21,6 @@ from imlib.api.arguments import (
 )
 from imlib.api.measuring import measured, measured_trial
 from imlib.api.planning import Forecasting
-from imlib.callers import worded
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import kept_clear
 from imlib.campaign.changes import AMENDABLE
@@ -46,6 +45,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.inputs.settling import TABLE_OPTIONS
 from imlib.ledger.offers import Fate, Offer
+from imlib.messages import mention, worded
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
@@ -425,17 +425,20 @@ def measure(
     2
     """
     if adopted is None:
-        raise InputError("give all who bought with --adopted")
+        raise InputError(f"give all who bought with {mention('adopted')}")
     of_trial = {"control": control, "start": start}
     if assigned is not None:
         if campaigns:
-            raise InputError("--assigned does not apply to a campaign, which has its own holdout")
+            raise InputError(
+                f"{mention('assigned')} does not apply to a campaign, which has its own holdout"
+            )
         tables = {"assigned": assigned, "adopted": adopted, "graph": graph}
         return measured_trial(
             reading | tables | of_trial, bool(skip_unknown), chosen_engine(engine, graph)
         )
     refuse_given(
-        reading | {"graph": graph} | of_trial | dict.fromkeys(TABLE_OPTIONS), "without --assigned"
+        reading | {"graph": graph} | of_trial | dict.fromkeys(TABLE_OPTIONS),
+        f"without {mention('assigned')}",
     )
     if isinstance(campaigns, str | Campaign | os.PathLike):
         campaigns = [campaigns]

@@ -28,6 +28,7 @@ from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.problem import Problem
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
@@ -75,7 +76,7 @@ def compare(
     [3.0, 3.0]
     """
     if (problem is None) == (networks is None):
-        raise InputError("give either a GRAPH, or a --config file with [[networks]]")
+        raise InputError("give either a GRAPH or networks, which a TOML file lists as [[networks]]")
     own = {"graph": problem, "accessible": accessible, **options}
     is_whole = isinstance(problem, Problem)
     if is_whole:
@@ -90,7 +91,7 @@ def compare(
         own["accessible"] = own["accessible"] if accessible is None else accessible
         budgets, skip_unknown = budgets if len(budgets) else [problem.budget], True
     if not len(budgets):
-        raise InputError("give the budgets to compare, as in --budgets 10,50")
+        raise InputError(f"give the budgets to compare, with {mention('budgets')}")
     found = [_network(own | dict(each)) for each in networks or [{}]]
     contenders = _contenders(policies, found, paper, rounds)
     chosen, sampling = [each.policy for each in contenders], sampling or Sampling()

@@ -21,6 +21,7 @@ from imlib.inputs.campaign_tables import Code, read_codes, read_contacts
 from imlib.inputs.opened import Table
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import as_csv
+from imlib.messages import mention
 from imlib.report.files import encoder_for
 from imlib.report.replacing import check_replaceable, first_rows, inputs_of, is_input
 from imlib.storage import catalog
@@ -87,7 +88,9 @@ def rewrite_export(state: State, file: Location, content: bytes) -> None:
 
 def _check_place(file: Location, campaign: Location | None) -> None:
     if campaign and file.exists() and is_input(file, [campaign / name for name in VIEWS]):
-        raise InputError(f"{file}: the export would replace this file; choose another --out")
+        raise InputError(
+            f"{file}: the export would replace this file; choose another {mention('out')}"
+        )
 
 
 class _Written:
@@ -140,5 +143,5 @@ def _write_rest(
     written.write(file, as_csv(("code", "discount")[:width], rows))
     return (
         f"The pool has {counted(len(codes), 'unused code')} left, in {file}. Give the next export "
-        "only these, unless its campaign was planned --beside this one."
+        f"only these, unless its campaign was planned {mention('beside')} this one."
     )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from imlib.api.arguments import READING, business_of, graph_of, taking, tell_assumptions
-from imlib.callers import worded
 from imlib.coverage.settings import DEFAULT_PRECISION, Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
@@ -17,6 +16,7 @@ from imlib.graph.thresholds import check_model
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import user_table
 from imlib.ledger.costs import Costs
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 from imlib.model.problem import Problem
 from imlib.model.resolving import resolved
@@ -85,7 +85,10 @@ def score(
     """
     seed, runs = check_whole("the seed", seed, 0), check_runs(runs)
     if runs is not None and precision is not None:
-        raise InputError("--precision does not apply when --runs fixes the number of cascades")
+        raise InputError(
+            f"{mention('precision')} does not apply when {mention('runs')} fixes the number of "
+            "cascades"
+        )
     precision = Sampling(DEFAULT_PRECISION if precision is None else precision).precision
     rule, chosen = check_model(model), chosen_engine(engine, graph)
     source = None if isinstance(graph, Graph) else graph
@@ -99,7 +102,10 @@ def score(
         for user, value, line in zip(table.users, table.values, table.lines, strict=True)
     ]
     if given.get("fit") and given["fit"].alpha and rule != "ic":
-        raise InputError("--fit does not apply with --model lt: its α is that of a cascade")
+        raise InputError(
+            f"{mention('fit')} does not apply with {mention('model', 'lt')}: its α is that of a "
+            "cascade"
+        )
     request = Request.of(given | {"accessible": table, "budget": 0, "learn": False})
     problem = resolved(request, graph, bool(skip_unknown), has_agents=False)
     refuse_without_curves(problem)
@@ -116,4 +122,4 @@ def score(
     untried = checks_not_passed(problem.fit)
     untried += fit_advice(problem.fit, problem.stated, used, amounts / FULL)
     tell_assumptions(graph, [listed, *business.values()])
-    return replace(found, notes=tuple(map(worded, [*problem.notes, *found.notes, *untried])))
+    return replace(found, notes=(*problem.notes, *found.notes, *untried))

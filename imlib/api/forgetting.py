@@ -5,7 +5,6 @@ from typing import Any
 
 from imlib.api.arguments import table_of, taking, tell_assumptions
 from imlib.api.exporting import rewrite_export
-from imlib.callers import worded
 from imlib.campaign import forgetting
 from imlib.campaign.forgetting import Forgotten
 from imlib.campaign.header import idle_policy
@@ -17,6 +16,7 @@ from imlib.errors import InputError, counted
 from imlib.fitting import files
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention_call
 from imlib.model.erasure import Erasure
 from imlib.storage.locations import Location, PathLike, locate
 
@@ -50,8 +50,7 @@ def forget(
     notes = [*table.doubts, *found.notes]
     if unknown := max(0, len(table.users) - found.found):
         notes.append(f"The folder did not know {counted(unknown, 'user')} of the list.")
-    texts = ([*map(worded, own)] for own in (found.unreachable, notes))
-    return Forgotten(len(table.users), found.found, found.cancel, *texts)
+    return Forgotten(len(table.users), found.found, found.cancel, found.unreachable, notes)
 
 
 def _of_campaign(folder: Location, table: UserTable, graph: PathLike | None) -> Forgotten:
@@ -77,5 +76,7 @@ def _of_fit(folder: Location, table: UserTable) -> Forgotten:
     erasure = Erasure(erasure.key, frozenset(map(erasure.pseudonym_for, users)))
     found = files.erase_from_fit(folder, erasure)
     said = scrub_folder(folder, erasure, table.users, Location.write)
-    others = "Each campaign on this fit has its own copy. Run `imlib forget` on those too."
+    others = (
+        f"Each campaign on this fit has its own copy. Run {mention_call('forget')} on those too."
+    )
     return Forgotten(len(users), found, [], [*said, others], [])

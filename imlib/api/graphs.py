@@ -18,6 +18,7 @@ from imlib.graph.summary import Check, Paradox, summary_of
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.records import Names, Shown, fields_of
@@ -57,7 +58,9 @@ def check(
     if graph is None:
         raise InputError("check needs a graph")
     if skip_unknown and accessible is None:
-        raise InputError("--skip-unknown does not apply without --accessible")
+        raise InputError(
+            f"{mention('skip_unknown', True)} does not apply without {mention('accessible')}"
+        )
     reading = open_tables(reading | {"accessible": accessible, "graph": graph}, text_is_path=True)
     table, chosen = table_of("accessible", reading["accessible"]), chosen_engine(engine, graph)
     graph = graph_of(graph, GraphOptions.of(reading), chosen)
@@ -109,7 +112,9 @@ def generate(
     assert folder is not None
     for file in (folder / name for name in _GENERATED if not overwrite):
         if file.exists():
-            raise InputError(f"{file}: the file exists; add --overwrite to replace it")
+            raise InputError(
+                f"{file}: the file exists; add {mention('overwrite', True)} to replace it"
+            )
     contacts = max(1, min(_CONTACTS, users // 5)) if contacts is None else contacts
     with progress.step("Growing the network"):
         network = synthetic.generate(users, arcs, contacts, seed)

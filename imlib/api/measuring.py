@@ -22,6 +22,7 @@ from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import user_table
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 
 
@@ -85,7 +86,7 @@ def _starts(assigned: Assignments, design: Design, start: Any) -> Starts | None:
     A user without a date gets the earliest of their stratum. So a control arm without dates has as
     long to buy as the treated, whom `refuse_imbalance` has then held to one day in each stratum.
     """
-    stated = None if start is None else Starts.on(check_date("--start", start).isoformat())
+    stated = None if start is None else Starts.on(check_date(mention("start"), start).isoformat())
     if assigned.days is None or np.isnan(assigned.days).all():
         return stated
     first = stated.first if stated else int(np.nanmin(assigned.days))
@@ -98,7 +99,7 @@ def _starts(assigned: Assignments, design: Design, start: Any) -> Starts | None:
 
 def _one_for_each(adopted: Any, count: int) -> list[Any]:
     if not count:
-        raise InputError("give at least one campaign, or --assigned")
+        raise InputError(f"give at least one campaign, or {mention('assigned')}")
     tables = several_tables(adopted)
     if len(tables) not in (1, count):
         raise InputError(
@@ -122,5 +123,6 @@ def _check_apart(campaigns: list[Snapshot]) -> None:
     if len({now.tag for now in campaigns}) < len(campaigns):
         raise InputError(
             "two of these are the same campaign, or were planned alike and so withheld from the "
-            "same users; measure them one at a time, and give each new one its own --seed"
+            "same users; measure them one at a time, and give each new one its own "
+            f"{mention('seed')}"
         )

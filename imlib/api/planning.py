@@ -25,7 +25,7 @@ from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, check_whole, flag_of
+from imlib.errors import InputError, check_whole
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.graph.summary import graph_hash
@@ -34,6 +34,7 @@ from imlib.inputs.settling import open_tables
 from imlib.inputs.user_table import UserTable
 from imlib.journal.journal import Entry, Journal
 from imlib.ledger.events import Ended
+from imlib.messages import mention, mention_call
 from imlib.model.erasure import without_erased
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import varied
@@ -70,9 +71,12 @@ class Forecasting:
     explores: bool = False
 
     def __post_init__(self) -> None:
-        for name, is_given in (("--runs", self.runs is not None), ("--explore", self.explores)):
+        for name, is_given in (
+            (mention("runs"), self.runs is not None),
+            (mention("explore", True), self.explores),
+        ):
             if is_given and not self.is_wanted:
-                raise InputError(f"{name} does not apply with --no-forecast")
+                raise InputError(f"{name} does not apply with {mention('forecast', False)}")
         check_runs(self.runs)
 
     def check(self, planner: Planner) -> None:
@@ -112,7 +116,9 @@ class _Call:
         terms = self.request.terms
         check_applies(self.policy, self.sampling, [*{*terms.given()} - terms.defaults])
         if self.request.split is not None and not self.policy.rules.two_stage:
-            raise InputError(f"--split does not apply to {self.policy.name}, which has one stage")
+            raise InputError(
+                f"{mention('split')} does not apply to {self.policy.name}, which has one stage"
+            )
 
     @property
     def tables(self) -> list[Any]:
@@ -176,7 +182,7 @@ def plan(
     chosen, folder = chosen_engine(engine, graph), out_folder(out, "plan", options)
     forecasting = Forecasting(forecast, runs, explore)
     if rival is not None and not forecast:
-        raise InputError("--rival does not apply with --no-forecast")
+        raise InputError(f"{mention('rival')} does not apply with {mention('forecast', False)}")
     options = open_tables(options, text_is_path=True)
     reading = GraphOptions.of(options).for_a_problem_on(graph)
     if graph is None or is_in_memory(graph) or isinstance(graph, Graph):
@@ -232,7 +238,8 @@ def _start(
     planner = with_split_settled(planner)
     is_uncounted = graph.num_arcs and problem.is_real and not planner.problem.assumptions.influence
     unstated = (
-        "No word of mouth is counted until --alpha states it, a fit gives it, or buyers show it."
+        f"No word of mouth is counted until {mention('alpha')} states it, a fit gives it, or "
+        "buyers show it."
     )
     tell_assumptions(
         graph, call.tables, [unstated] if is_uncounted and graph.facts.rule.alpha else []
@@ -290,10 +297,11 @@ def _existing(
         state = State.open(out, engine, own)
         differing = [name for name in differing if not _differs_by_erasure(name, call, state.now)]
     if differing or state is None:
-        flags = ", ".join(name if name == "GRAPH" else flag_of(name) for name in differing)
+        flags = ", ".join(name if name == "GRAPH" else mention(name) for name in differing)
         how = f"with another {flags}" if stored else "from Python"
         raise InputError(
-            f"{out}: a campaign was planned here {how}; choose another --out, or use `imlib amend`"
+            f"{out}: a campaign was planned here {how}; choose another {mention('out')}, or use "
+            f"{mention_call('amend')}"
         )
     now = state.update(lambda now: now)
     log.info(f"{out} holds this campaign already, on the graph as it was then.")

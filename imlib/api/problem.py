@@ -5,6 +5,7 @@ from typing import Any
 from imlib.api.arguments import beside_others, business_of, taking
 from imlib.graph.network import Graph
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
+from imlib.messages import worded
 from imlib.model import problem
 from imlib.model.resolving import resolved
 from imlib.records import fields_of
@@ -65,4 +66,5 @@ class Problem(problem.Problem):
     ) -> None:
         given = open_tables(options | {"accessible": accessible, "curves": curves})
         request = Request.of(business_of(given) | {"budget": budget, "split": split})
-        super().__init__(**fields_of(resolved(beside_others(request), graph, bool(skip_unknown))))
+        found = resolved(beside_others(request), graph, bool(skip_unknown))
+        super().__init__(**fields_of(problem.varied(found, notes=[*map(worded, found.notes)])))

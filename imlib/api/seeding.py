@@ -10,6 +10,7 @@ from imlib.errors import InputError
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.settling import open_tables
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 from imlib.seeds.selection import Seeds, Selection, seeds_of
 
@@ -41,7 +42,9 @@ def select_seeds(
     if graph is None:
         raise InputError("select_seeds needs a graph")
     if skip_unknown and candidates is None:
-        raise InputError("--skip-unknown does not apply without --candidates")
+        raise InputError(
+            f"{mention('skip_unknown', True)} does not apply without {mention('candidates')}"
+        )
     asked, chosen = Selection(k, seed, epsilon, model, memory), chosen_engine(engine, graph)
     source = None if isinstance(graph, Graph) else graph
     given = open_tables(reading | {"candidates": candidates, "graph": source})

@@ -14,6 +14,7 @@ from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Redemption
 from imlib.ledger import events
 from imlib.ledger.offers import Fate
+from imlib.messages import mention
 from imlib.request.money import FULL
 
 _SHOWN_DECIMALS = range(2, 7)
@@ -75,8 +76,8 @@ def _checked_offer(now: Snapshot, answer: Answer, fitting: list[int]) -> int:
         raise InputError(f"{who} has had no offer{when}{_if_withheld(now, answer.user)}")
     if len(fitting) > 1:
         raise InputError(
-            f"{who} has had offers in rounds {_rounds(now, fitting)}; "
-            "say which with a `round` column or --round"
+            f"{who} has had offers in rounds {_rounds(now, fitting)}; say which with a `round` "
+            f"column or {mention('round')}"
         )
     discount, stage = offers.amounts[fitting[0]] / FULL, offers.stages[fitting[0]]
     if answer.discount is not None and not _is_as_shown(answer.discount, discount):
@@ -127,7 +128,8 @@ def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
             else:
                 raise InputError(
                     f"{answer.where}: user {quoted(answer.user)} has already {Fate.NAMES[fate]}, "
-                    f"in round {ledger.offers.rounds[number]}; if that was a mistake, add --correct"
+                    f"in round {ledger.offers.rounds[number]}; if that was a mistake, add "
+                    f"{mention('correct', True)}"
                 )
         elif fate == Fate.OPTED_OUT and is_correcting and number in ledger.opt_out_answers:
             corrected.append(number)
@@ -217,7 +219,7 @@ class Redemptions:
                     )
                     raise InputError(
                         f"{row.where}: {'code ' * (role == 'code')}{quoted(text)} is {what}; "
-                        "--skip-unknown skips the shop's other codes"
+                        f"{mention('skip_unknown', True)} skips the shop's other codes"
                     )
         return found, others
 
@@ -265,6 +267,7 @@ class Redemptions:
         if len(unanswered) > 1:
             raise InputError(
                 f"{where}: user {quoted(user)} may have used the offer of any of the rounds "
-                f"{_rounds(self._now, unanswered)}; list the code or the offer, or add --round"
+                f"{_rounds(self._now, unanswered)}; list the code or the offer, or add "
+                f"{mention('round')}"
             )
         return unanswered[0]

@@ -19,6 +19,7 @@ from imlib.journal.journal import Journal
 from imlib.ledger.events import Closed, HeldElsewhere
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate, Rules
+from imlib.messages import mention
 from imlib.model.problem import varied
 from imlib.model.resolving import without_a_graph
 from imlib.response.calendar import FOREVER
@@ -96,7 +97,8 @@ def _campaigns(folders: Sequence[str], own: Location | None) -> Iterator[Locatio
         is_home = own is not None and folder.address in (own.address, own.parent.address)
         if not is_home and not folder.is_folder():
             raise InputError(
-                f"{folder}: --beside takes a campaign or a folder of them, and there is none"
+                f"{folder}: {mention('beside')} takes a campaign or a folder of them, and there "
+                "is none"
             )
         for found in filter(None, map(_FIRST_ENTRY.fullmatch, folder.contents())):
             campaign = folder / found[1] if found[1] else folder

@@ -19,6 +19,7 @@ from imlib.ledger.costs import Charges
 from imlib.ledger.events import Amended, Withdrawn
 from imlib.ledger.evidence import silence_of
 from imlib.ledger.ledger import Ledger
+from imlib.messages import mention
 from imlib.model.audience import checked_values
 from imlib.model.lookup import UserLookup
 from imlib.model.priors import fitted_name, segment_names
@@ -115,15 +116,17 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     request.terms.refuse_misfits({n: value for n, value in asked.items() if value is not None})
     refuse_misfits(request, lookup.users.graph, asked)
     if request.terms.price is not None and problem.terms.price is None:
-        raise InputError("--price does not apply: this campaign counts its budget in products")
+        raise InputError(
+            f"{mention('price')} does not apply: this campaign counts its budget in products"
+        )
     if "split" in asked and not chosen.rules.two_stage:
-        raise InputError(f"--split does not apply to {chosen.name}, which has one stage")
+        raise InputError(f"{mention('split')} does not apply to {chosen.name}, which has one stage")
     changes = {name: value for name, value in request.by_name().items() if name in asked}
     if "rounds" in asked:
         if chosen.rounds is None:
-            raise InputError(f"--rounds does not apply to {chosen.name}")
+            raise InputError(f"{mention('rounds')} does not apply to {chosen.name}")
         policy(chosen.name, rounds=asked["rounds"])
-        changes["rounds"] = check_whole("--rounds", asked["rounds"], now.ledger.rounds)
+        changes["rounds"] = check_whole(mention("rounds"), asked["rounds"], now.ledger.rounds)
     for name in (name for name in TABLES if asked.get(name) is not None):
         changes[name] = table = lookup.table(name, asked[name])
         if name == "accessible" and request.admits_untied:
@@ -156,7 +159,9 @@ def _with_what_follows(
     problem, asked = now.problem, dict(asked)
     is_moved = "start" in asked and problem.terms.start not in (None, str(asked["start"]))
     if is_moved and now.ledger.clock.reports:
-        raise InputError("--start does not apply any more: the campaign has been told a date")
+        raise InputError(
+            f"{mention('start')} does not apply any more: the campaign has been told a date"
+        )
     for menu, other in (("amounts", "discounts"), ("discounts", "amounts")):
         if asked.get(menu) is not None and getattr(problem.terms, other):
             asked.setdefault(other, None)
@@ -242,7 +247,7 @@ def _notes(before: Snapshot, after: Snapshot, changes: Mapping[str, Any]) -> lis
     if is_wider and has_only_near and before.problem.stated.curves:
         notes.append(
             "This campaign stored curves only for those who were within reach when it was "
-            "planned. Add --curves to give the others theirs."
+            f"planned. Add {mention('curves')} to give the others theirs."
         )
     return notes
 

@@ -11,6 +11,7 @@ from imlib.ledger import events
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.liveness import Shortfall, shortfall_by
 from imlib.ledger.offers import Fate
+from imlib.messages import mention, mention_call
 from imlib.wording import roughly
 
 # A scheduler may be down for some weeks. A mistyped year is at least nine months off.
@@ -53,7 +54,7 @@ def _trusted_day(draft: Draft, day: int, kept: float) -> int:
     if expected is not None and day > expected + _MOST_DAYS_LATE:
         raise DoubtedDateError(
             f"the date {date_of(day)} is {day - expected:,} days after {date_of(expected)}, which "
-            "the campaign expects next. If it is right, add --confirm"
+            f"the campaign expects next. If it is right, add {mention('confirm', True)}"
         )
     found = shortfall_by(ledger, day, kept)
     if found is None:
@@ -67,14 +68,15 @@ def _trusted_day(draft: Draft, day: int, kept: float) -> int:
     if (found.is_dead or is_last_word) and ahead.rounds > ledger.rounds:
         raise DoubtedDateError(
             f"{told}, and new offers could spend the budget twice. Bring the full list, or give "
-            "the date on which it ends. If it is right, add --confirm"
+            f"the date on which it ends. If it is right, add {mention('confirm', True)}"
         )
     if ahead.done or (is_last_word and not found.is_dead):
         if found.is_dead:
             draft.notes.append(f"More may be spent than shows, since {told}.")
         return day
     draft.notes.append(
-        f"No money is freed until new rows or --confirm bear out this date, since {told}."
+        f"No money is freed until new rows or {mention('confirm', True)} bear out this date, "
+        f"since {told}."
     )
     return found.since
 
@@ -95,8 +97,8 @@ def distrust_a_dead_list(draft: Draft) -> None:
     if found and found.is_dead and found.since < ledger.clock.trusted:
         draft.add(events.Dated(today, trusted=found.since))
         draft.notes.append(
-            "Money is kept back until `imlib next` has new rows or --confirm, since "
-            f"{_told(ledger, found, today)}."
+            f"Money is kept back until {mention_call('next')} has new rows or "
+            f"{mention('confirm', True)}, since {_told(ledger, found, today)}."
         )
 
 

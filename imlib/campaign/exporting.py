@@ -13,6 +13,7 @@ from imlib.inputs.campaign_tables import Code, Contacts
 from imlib.inputs.spreadsheets import unmarked
 from imlib.ledger.events import CodesGiven, Withdrawn
 from imlib.ledger.offers import NO_AGENT, Fate
+from imlib.messages import mention, mention_call
 from imlib.model.users import KnownUsers
 from imlib.request.money import FULL, millionths
 from imlib.wording import per_cent
@@ -105,9 +106,9 @@ def with_contacts(
         for each in (user, recipient or user) if fate == "open" and barred else ():
             if cause := barred.get(each):
                 raise InputError(
-                    f"{cause}, user {quoted(each)} is to be left alone, but has an open "
-                    "offer or would pass one on; record that with `imlib next --opted-out`, and "
-                    "export again"
+                    f"{cause}, user {quoted(each)} is to be left alone, but has an open offer or "
+                    f"would pass one on; record that with {mention_call('next', opted_out=None)}, "
+                    "and export again"
                 )
     by_user = {unmarked(user): row for user, row in contacts.by_user.items()} | {**contacts.by_user}
     rows = [by_user.get(recipient) for recipient in recipients]
@@ -126,12 +127,14 @@ def notes_on_codes(now: Snapshot, pool: Sequence[Code] | None) -> list[str]:
     ledger, notes = now.ledger, []
     own = {each.code for each in pool or ()}
     if pool and (kept := sum(ledger.codes[n] not in own for n in ledger.open_offers.tolist())):
-        notes.append(f"Kept the earlier codes of {counted(kept, 'offer')}; --codes lacks them.")
+        notes.append(
+            f"Kept the earlier codes of {counted(kept, 'offer')}; {mention('codes')} lacks them."
+        )
     closed = np.flatnonzero((ledger.offers.fates == Fate.CLOSED) & ledger.are_unexpired).tolist()
     # With delays, a closed coupon is meant to work on, and the plan allows for it.
     if not now.problem.has_delays and (working := len(ledger.codes.keys() & closed)):
         notes.append(
             f"The codes of {counted(working, 'closed offer')} may still work. To cancel them, "
-            "export with --all and take those whose fate is `closed`."
+            f"export with {mention('all', True)} and take those whose fate is `closed`."
         )
     return notes

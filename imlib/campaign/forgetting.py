@@ -22,6 +22,7 @@ from imlib.journal.journal import Journal
 from imlib.journal.private import with_private
 from imlib.ledger.events import Amended, Erased
 from imlib.ledger.offers import Fate
+from imlib.messages import mention, mention_call
 from imlib.model.erasure import Erasure, is_pseudonym
 from imlib.model.users import KnownUsers
 from imlib.records import Names, Shown
@@ -126,19 +127,22 @@ def beyond_reach(now: Snapshot) -> list[str]:
     if graph and not graph["inside"] and graph.get("aliases"):
         places.append(
             f"The shared store {graph['store']} holds their ids. Prepare it again without them, "
-            "with --overwrite, and give it to every campaign on it with `imlib amend --graph`."
+            f"with {mention('overwrite', True)}, and give it to every campaign on it with "
+            f"{mention_call('amend', graph=None)}."
         )
     if now.problem.request.fit:
-        places.append("The folder of its fit may name them. Run `imlib forget` on that too.")
+        places.append(
+            f"The folder of its fit may name them. Run {mention_call('forget')} on that too."
+        )
     places += [
-        f"The campaigns in {folder} keep their own ids. Run `imlib forget` on each."
+        f"The campaigns in {folder} keep their own ids. Run {mention_call('forget')} on each."
         for folder in now.problem.request.beside
     ]
     return [
         *places,
         "Exports elsewhere and your own input files are not changed. Delete their rows.",
-        "Catalog tables from export or --result-table are not changed. Delete their rows, and "
-        "expire the tables' snapshots.",
+        "Catalog tables that imlib wrote are not changed. Delete their rows, and expire the "
+        "tables' snapshots.",
         "Backups, a bucket's earlier versions and a graph in imlib's cache are not changed. "
         "Delete them.",
     ]

@@ -17,6 +17,7 @@ from imlib.graph.reading import GraphOptions, as_store
 from imlib.journal.entries import Stored, kind_of
 from imlib.journal.journal import VERSION, Entry, Journal
 from imlib.ledger.events import Amended
+from imlib.messages import mention, mention_call
 from imlib.policies.catalog import AnyPolicy, policy
 from imlib.policies.policy import Policy
 from imlib.records import fingerprint
@@ -109,7 +110,9 @@ def open_graph(
 ) -> Graph:
     if stored is None:
         if moved is not None:
-            raise InputError(f"{campaign}: it has no graph; give it one with `imlib amend --graph`")
+            raise InputError(
+                f"{campaign}: it has no graph; give it one with {mention_call('amend', graph=None)}"
+            )
         return no_graph()
     if moved is not None:
         folder = locate(moved)
@@ -120,13 +123,15 @@ def open_graph(
     if not store.is_store(folder):
         raise LostStoreError(
             f"{campaign}: its graph's store is not at {folder}; if it has moved, add "
-            "--graph STORE, or tell the campaign for good with `imlib amend --graph STORE`"
+            f"{mention('graph', blank='STORE')}, or tell the campaign for good with "
+            f"{mention_call('amend', graph=None)}"
         )
     graph = open_store(folder, stored["fingerprint"])
     if store.content_hash(graph) != stored["fingerprint"]:
         raise LostStoreError(
-            f"{folder}: the store has changed since {campaign} was planned on it; restore it, name "
-            "an unchanged copy with --graph STORE, or take the new one with `imlib amend --graph`"
+            f"{folder}: the store has changed since {campaign} was planned on it; restore it, "
+            f"name an unchanged copy with {mention('graph', blank='STORE')}, or take the new one "
+            f"with {mention_call('amend', graph=None)}"
         )
     graph = engine.adopt(graph)
     graph.name = stored["name"]

@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.callers import worded
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.worth import margins_earned, with_first_customers
 from imlib.errors import counted
 from imlib.fitting.effect import Trial
 from imlib.fitting.intervals import Bounded, intervals_of
+from imlib.messages import mention, mention_call
 from imlib.records import OPTIONAL, Interval, Names, Shown
 
 
@@ -84,8 +84,8 @@ def measurement(
             last = now.ledger.clock.date_of(now.ledger.offers.expires.max())
             own.append(
                 f"This is early: coupons work until {last or 'they expire'}, and their buyers and "
-                "costs are not all in. Measure again once `imlib next --as-of` has passed that "
-                "date."
+                f"costs are not all in. Measure again once {mention_call('next', as_of=None)} has "
+                "passed that date."
             )
         if can_compare and not min(trial.arms):
             own.append("It has nobody to compare with, so the effect and the profit leave it out.")
@@ -107,7 +107,7 @@ def measurement(
         adopters=sum(each.adopters for each in counts),
         spent=round(sum(each.spent for each in counts), 8),
         campaigns=counts,
-        notes=[*map(worded, notes)],
+        notes=[*notes],
         done=not any(running),
         direct=direct,
     )
@@ -135,7 +135,7 @@ def measurement_of_trial(
         adopters=len(adopters),
         spent=0.0,
         campaigns=[counts],
-        notes=[*map(worded, notes)],
+        notes=[*notes],
         direct=found.direct,
         arms=each,
     )
@@ -165,7 +165,8 @@ def _notes(trial: Trial, is_running: bool, added: int) -> list[str]:
     elif is_running:
         notes.append(
             "The campaign is not over, so there are only counts: an interval at every look would "
-            "claim an effect by chance. `imlib next` carries it on, with --close N or --as-of DATE."
+            f"claim an effect by chance. {mention_call('next')} carries it on, with "
+            f"{mention('close', blank='N')} or {mention('as_of', blank='DATE')}."
         )
     if added > 0:
         notes.append(

@@ -23,6 +23,7 @@ from imlib.inputs.campaign_tables import Introduction, Redemption
 from imlib.inputs.tables import Statements
 from imlib.ledger import events
 from imlib.ledger.offers import Fate
+from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
 from imlib.wording import money
 
@@ -62,11 +63,13 @@ def record(draft: Draft, news: News) -> None:
             had = counted(ledger.rounds, "round")
             raise InputError(f"round {number} cannot be {verb}: the campaign has had {had}")
     if news.as_of and ledger.problem.calendar is None:
-        raise InputError("--as-of does not apply without --charge redeemed")
+        raise InputError(
+            f"{mention('as_of')} does not apply without {mention('charge', 'redeemed')}"
+        )
     if news.as_of and news.correct and _repeats_an_old_date(draft, news):
         draft.notes.append(
-            f"The dates after {news.as_of} stand. To take them back, give --as-of and --correct "
-            "with no other report."
+            f"The dates after {news.as_of} stand. To take them back, give {mention('as_of')} and "
+            f"{mention('correct', True)} with no other report."
         )
     elif news.as_of and news.correct:
         dating.take_back_dates_after(draft, news.as_of)
@@ -127,10 +130,10 @@ def _redeemed(draft: Draft, news: News) -> list[Answer]:
         cost = money(draft.snapshot.problem.pricing.money(int(costs)))
         draft.notes.append(
             f"{first.where}: by its rows or a column's count, "
-            f"{quoted(next(iter(first.names.values())))} may have been used {again[most]:,} times. "
-            f"A coupon is charged once. If these are uses, {counted(len(again), 'coupon')} "
+            f"{quoted(next(iter(first.names.values())))} may have been used {again[most]:,} "
+            f"times. A coupon is charged once. If these are uses, {counted(len(again), 'coupon')} "
             f"may have cost {cost} beyond `spent`: limit each code to one use in the shop, and "
-            "lower the budget with `imlib amend`."
+            f"lower the budget with {mention_call('amend')}."
         )
     return answers
 

@@ -20,6 +20,7 @@ from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import Table
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
 from imlib.ledger.offers import Fate
+from imlib.messages import mention
 from imlib.storage.locations import Location, held_text
 
 _SCHEMA = pa.schema(
@@ -104,7 +105,7 @@ def check_no_opt_out_is_typed(folder: Location, now: Snapshot) -> None:
         if node >= 0 and node not in now.ledger.opted_out:
             raise InputError(
                 f"{answer.where}: the opt-out of user {quoted(answer.user)} is typed in but not "
-                f"recorded; first record it with --answers {file}"
+                f"recorded; first record it with {mention('answers', file)}"
             )
 
 
@@ -124,7 +125,8 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
         ):
             raise InputError(
                 f"{answer.where}: the answer of user {quoted(answer.user)} is typed in but not "
-                f"recorded, and their offer would end; first record it with --answers {file}"
+                "recorded, and their offer would end; first record it with "
+                f"{mention('answers', file)}"
             )
 
 

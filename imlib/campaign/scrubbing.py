@@ -13,6 +13,7 @@ from markupsafe import escape
 
 from imlib.errors import quoted
 from imlib.inputs.spreadsheets import unmarked
+from imlib.messages import mention_call
 from imlib.model.erasure import Erasure
 from imlib.storage.locations import Location
 
@@ -48,7 +49,8 @@ def scrub_folder(
                 if _names_any(content, users, is_quoted=not pages_name_users):
                     file.delete()
                     said.append(
-                        f"Deleted {file}, which named them. `imlib status` makes a new page."
+                        f"Deleted {file}, which named them. {mention_call('status')} makes a new "
+                        "page."
                     )
             elif (kept := _without_their_rows(content, erasure)) is None:
                 if content.startswith((b"PK", b"PAR1", b"\x1f\x8b")) or _names_any(content, users):

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from imlib.arrays import without
-from imlib.callers import worded
 from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
 from imlib.campaign.overview import Moment, Overview, is_untouched
@@ -14,6 +13,7 @@ from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
 from imlib.ledger.offers import Fate
+from imlib.messages import mention, mention_call
 from imlib.model.problem import CURVE, ORGANIC
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown
 from imlib.simulation.forecast import Forecast
@@ -154,7 +154,7 @@ def standing_of(now: Snapshot, *notes: str, is_new: bool = False) -> dict[str, A
         "has_begun": not np.isin(ledger.offers.fates, (Fate.OPEN, Fate.WITHHELD)).all(),
         "sending": in_money(float(ledger.offers.sending[ledger.open_offers].sum())),
         "is_pilot": problem.has_pilot and bool(ledger.missing),
-        "notes": [*map(worded, dict.fromkeys([*opening, *notes_on(now), *notes]))],
+        "notes": [*dict.fromkeys([*opening, *notes_on(now), *notes])],
     }
 
 
@@ -186,8 +186,8 @@ def notes_on(now: Snapshot) -> list[str]:
     silent = len({*around.nodes[ledger.agents].tolist()} - ledger.introduced.keys())
     if silent and problem.assumptions.introduce_rate < 1 and not ledger.done:
         notes.append(
-            f"The introductions of {counted(silent, 'agent')} are not reported, so offers may "
-            "go to friends whom they never bring. Report them with --introduced."
+            f"The introductions of {counted(silent, 'agent')} are not reported, so offers may go "
+            f"to friends whom they never bring. Report them with {mention('introduced')}."
         )
     return notes
 
@@ -201,17 +201,18 @@ def _on_the_calendar(now: Snapshot) -> list[str]:
     if len(unseen):
         stakes = now.problem.pricing.money(float(ledger.charges.at_stake[unseen].sum()))
         notes.append(
-            f"{counted(len(unseen), 'closed coupon')} worth {money(stakes)} may still be redeemed, "
-            "so money is kept back for them. Say with --as-of up to which date redemptions are "
-            "reported: each week of silence, and each expiry, frees more."
+            f"{counted(len(unseen), 'closed coupon')} worth {money(stakes)} may still be "
+            f"redeemed, so money is kept back for them. Say with {mention('as_of')} up to which "
+            "date redemptions are reported: each week of silence, and each expiry, frees more."
         )
     if now.problem.has_pilot and ledger.rounds and (missing := ledger.missing):
         needs = {
-            CURVE: "the redemptions with their date (--redeemed, --as-of)",
-            ORGANIC: "the list of all who have bought (--adopted, --seen-through 1)",
+            CURVE: f"the redemptions with their date ({mention('redeemed')}, {mention('as_of')})",
+            ORGANIC: f"the list of all who have bought ({mention('adopted')}, "
+            f"{mention('seen_through', 1)})",
         }
         notes.append(
-            "The campaign keeps within a fifth of its budget until `imlib next` has had "
-            f"{' and '.join(needs[rate] for rate in missing)}."
+            f"The campaign keeps within a fifth of its budget until {mention_call('next')} has "
+            f"had {' and '.join(needs[rate] for rate in missing)}."
         )
     return notes

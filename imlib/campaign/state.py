@@ -22,6 +22,7 @@ from imlib.errors import InputError
 from imlib.graph.network import Graph
 from imlib.journal.entries import erasure_of
 from imlib.journal.journal import Entry, Journal
+from imlib.messages import mention_call
 from imlib.policies.catalog import AnyPolicy
 from imlib.simulation.planner import Planner
 from imlib.storage.locations import Location, PathLike
@@ -64,7 +65,9 @@ class State:
         entries = journal.read_on() if folder.is_folder() else []
         if not entries:
             watermark.check(journal, None)
-            raise InputError(f"{folder}: there is no campaign here; `imlib plan --out` starts one")
+            raise InputError(
+                f"{folder}: there is no campaign here; {mention_call('plan', out=None)} starts one"
+            )
         history = Upcast.of(entries)
         header, stand_in = history.header, graph if isinstance(graph, Graph) else None
         chosen = policy_of(header["policy"], folder, policy)

@@ -13,7 +13,6 @@ from typing import Any
 import click
 
 from imlib import __version__
-from imlib.callers import as_a_command
 from imlib.cli.amend import amend
 from imlib.cli.calibrate import calibrate
 from imlib.cli.check import check
@@ -32,6 +31,7 @@ from imlib.cli.status import status
 from imlib.cli.stdout import CheckedOutput, OutputError
 from imlib.cli.warm import warm
 from imlib.errors import InputError, RuleError, StorageError, UnsettledError
+from imlib.messages import as_a_command
 from imlib.wording import plain
 
 _GRACE_SECONDS = 1.0

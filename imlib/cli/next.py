@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from imlib.cli import options
-from imlib.errors import InputError, flag_of
+from imlib.errors import InputError
+from imlib.messages import flag_of
 
 _NEEDS = {
     "round": ("answers", "redeemed"),

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 import click
 
 from imlib.cli.config import load_config
-from imlib.errors import InputError, flag_of
+from imlib.errors import InputError
 from imlib.inputs.declaration import FORMATS, FromConfig
+from imlib.messages import flag_of, for_a_command
 from imlib.request.request import BUSINESS, OPTIONS, SPLIT_RULES
 from imlib.request.terms import CHARGES, TERM_NAMES, TERMS
 
@@ -110,7 +111,8 @@ def of_the_request(*names: str, required: bool = False) -> Callable[[F], F]:
         kind, spelling = declared[name]["kind"], flag_of(name)
         spelling += f"/{flag_of(f'no_{name}')}" if kind == "switch" else ""
         written = PROTECTING if name == "exclude" else _KINDS[kind]
-        return click.option(spelling, help=declared[name]["help"], required=required, **written)
+        text = for_a_command(declared[name]["help"])
+        return click.option(spelling, help=text, required=required, **written)
 
     return _together(*map(flag, names))
 

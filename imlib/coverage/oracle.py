@@ -20,6 +20,7 @@ from imlib.coverage.stopping import Quality, build_index
 from imlib.engines.seam import Engine
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.graph.network import Graph
+from imlib.messages import mention
 from imlib.model.audience import Audience
 from imlib.response.chances import Groups
 from imlib.sampling.coins import stream, uniforms
@@ -199,8 +200,8 @@ class Oracle:
             index = self._forward(candidates, adopters, worlds, 0, spreading) if worlds else None
         if index is None:
             self.warnings.add(
-                "To stay within --memory, later rounds count earlier cascades as they were "
-                "expected, not as they were reported."
+                f"To stay within {mention('memory', of='Sampling')}, later rounds count earlier "
+                "cascades as they were expected, not as they were reported."
             )
             return None
         excess = factors[np.searchsorted(precise.nodes, candidates)] - 1

@@ -11,6 +11,7 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.inputs.graph_columns import is_graphframe
 from imlib.inputs.settling import of_graph
+from imlib.messages import mention
 from imlib.storage.locations import PathLike, locate
 
 
@@ -73,7 +74,7 @@ def prepare(
     """
     options = GraphOptions.of(of_graph(locals(), source))
     if shards is not None:
-        check_whole("--shards", shards, 1, 99_999)
+        check_whole(mention("shards"), shards, 1, 99_999)
     folder = locate(out)
     folder.check_platform()
     store.check_writable(folder, overwrite)

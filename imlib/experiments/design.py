@@ -13,6 +13,7 @@ from imlib.graph.mixes import MIXES, dealt_curves
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 from imlib.policies.catalog import AnyPolicy, as_policy, policy, takes
 from imlib.policies.policy import Policy
@@ -90,24 +91,29 @@ class Design:
     def __post_init__(self) -> None:
         check_runs(check_whole("runs", self.runs, 2))
         check_whole("the seed", self.seed, 0)
-        check_whole("--random-sets", self.random_sets, 0, 10_000)
+        check_whole(mention("random_sets"), self.random_sets, 0, 10_000)
         for network, budget in product(self.networks, self.budgets):
             Request.of({**network.business, "budget": budget, "split": self.split})
         for network, each in product(self.networks, self.contenders):
             check_applies(each.policy, Sampling(), network.options)
         learns = any("learn" in each.policy.plans_for for each in self.contenders)
         if not learns and any(network.business.get("learn") for network in self.networks):
-            raise InputError("--learn does not apply to anything that is compared")
+            raise InputError(
+                f"{mention('learn', True)} does not apply to anything that is compared"
+            )
         for alpha in (alpha for alpha in self.alphas if alpha is not None):
             check_number("alpha", alpha, 0, 1)
         for size in self.sizes:
-            check_whole("--size", size, 1)
+            check_whole(mention("sizes"), size, 1)
         for mix in (mix for mix in self.mixes if mix not in (GIVEN, *MIXES)):
             raise InputError(f"there is no mix {mix!r}; choose from {GIVEN}, {', '.join(MIXES)}")
         for network in (
             each for each in self.networks if not (each.accessible or self.random_sets)
         ):
-            raise InputError(f"{network.name}: give --accessible FILE or --random-sets N")
+            raise InputError(
+                f"{network.name}: give {mention('accessible', blank='FILE')} or "
+                f"{mention('random_sets', blank='N')}"
+            )
         names = [network.name for network in self.networks]
         if len(set(names)) < len(names):
             raise InputError("two networks have the same name")
@@ -130,7 +136,7 @@ class Design:
         for size, number in product(self.sizes, range(1, self.random_sets + 1)):
             if size > graph.num_nodes:
                 users = counted(graph.num_nodes, "user")
-                raise InputError(f"{network.name}: --size {size} exceeds its {users}")
+                raise InputError(f"{network.name}: {mention('sizes', size)} exceeds its {users}")
             random = np.random.default_rng([self.seed, size, number])
             ids = graph.ids_of(random.choice(graph.num_nodes, size, replace=False))
             yield replace(UserTable.of("accessible", ids), name=f"random {size} #{number}")

@@ -10,6 +10,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.fitting.acceptance import knots_of
 from imlib.inputs.answers import PastOffer
+from imlib.messages import mention
 from imlib.response.chances import WORLDS
 from imlib.wording import per_cent
 
@@ -35,9 +36,10 @@ def refuse_falling(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
         _, cut, below, above, where, name = worst
         raise InputError(
             f"{where.rpartition(', ')[0] or where}: in curve {name!r}, {per_cent(below)} accepted "
-            f"up to a discount of {per_cent(cut)}, but only {per_cent(above)} a higher one. So the "
-            "discounts were not given at random, and show no effect; keep the rows of a random "
-            "trial with --where, or give the segments that chose the discount with --curves"
+            f"up to a discount of {per_cent(cut)}, but only {per_cent(above)} a higher one. So "
+            "the discounts were not given at random, and show no effect; keep the rows of a "
+            f"random trial with {mention('where')}, or give the segments that chose the discount "
+            f"with {mention('curves')}"
         )
 
 

@@ -13,6 +13,7 @@ from imlib.fitting.chain import ObservedCascades, run_chain
 from imlib.fitting.influence import acted_by
 from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
+from imlib.messages import mention
 from imlib.request.fit import Finding, HeldOut
 from imlib.response.chances import WORLDS, Chances, Groups
 from imlib.sampling.cascade import CascadesFromOffers
@@ -57,7 +58,10 @@ def backtest(
         how = "The followers of later adopters were forecast from earlier dates"
         return _finding(held, how, sum(each.outcome for each in held) ** 0.5), held
     return Finding(
-        NAME, None, "Not possible: it takes --groups with four or more, or a longer --log."
+        NAME,
+        None,
+        f"Not possible: it takes {mention('groups')} with four or more, or a longer "
+        f"{mention('log')}.",
     ), []
 
 

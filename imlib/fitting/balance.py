@@ -6,7 +6,6 @@ are rare, so dealing the arms again within the strata has the last word.
 """
 
 from collections.abc import Iterator, Sequence
-from shlex import quote
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +17,7 @@ from imlib.errors import InputError, quoted
 from imlib.fitting.design import Design, bands_of, codes_of, combined, commonest
 from imlib.inputs.times import written_days
 from imlib.inputs.trial_columns import FEW_ROWS, TrialColumns
+from imlib.messages import mention
 
 _FALSE_ALARMS = 0.005  # the share of honest trials that are asked about, over all their columns
 _MOST_DEALS, _FEWEST_DEALS = 2000, 20
@@ -71,12 +71,12 @@ def _titles_to_test(design: Design, table: TrialColumns) -> list[str]:
         cause = "is empty more often in one arm, beyond chance"
     else:
         return [*table.others]
-    start = " and --start DATE" * (table.argument == "assigned")
+    start = f" and {mention('start', blank='DATE')}" * (table.argument == "assigned")
     raise InputError(
         f"{table.where(int(is_dated.argmin()))}: column {quoted(title)} {cause}. So it cannot be "
         "checked that the arms had the same shares on each day, and as long to buy. Fill in the "
-        "day on which each user was assigned. If all were assigned at once, give --ignore "
-        f"{quote(f'{table.argument}:{title}')}{start}"
+        "day on which each user was assigned. If all were assigned at once, give "
+        f"{mention('ignore', f'{table.argument}:{title}')}{start}"
     )
 
 
@@ -151,13 +151,13 @@ def _question(table: TrialColumns, title: str, cells: pa.Array, groups: Array, i
         return f"{share} where it is {value}" + " or near that" * (len(own) > 1)
 
     def flag(role: str) -> str:
-        return f"--column {quote(f'{table.argument}:{role}={title}')}"
+        return mention("columns", f"{table.argument}:{role}={title}")
 
     ways = {
         "whole ones were assigned": flag("cluster"),
         "chance dealt the arms within each value": flag("stratum"),
         "it was recorded afterwards, or only names the arm": (
-            f"--ignore {quote(f'{table.argument}:{title}')}"
+            mention("ignore", f"{table.argument}:{title}")
         ),
     }
     fixes_the_arm = ((inside == 0) | (inside == sizes)).all()

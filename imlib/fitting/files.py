@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from imlib.errors import InputError
 from imlib.inputs.score_table import ScoreTable
+from imlib.messages import mention_call
 from imlib.model.erasure import Erasure, without_erased
 from imlib.request.fit import Fit, restored, stored_form
 from imlib.storage.locations import Location, locate
@@ -63,7 +64,9 @@ def read_fit(given: Any) -> Fit | None:
     place = locate(given)
     file = place / FILE if place.is_folder() else place
     if not file.exists():
-        raise InputError(f"{place}: there is no fit; `imlib calibrate --out` makes one")
+        raise InputError(
+            f"{place}: there is no fit; {mention_call('calibrate', out=None)} makes one"
+        )
     try:
         record = json.loads(file.read())
     except ValueError:

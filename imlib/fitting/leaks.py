@@ -4,8 +4,6 @@ A model that saw it would forecast the past perfectly, and the future not at all
 goes with the arm instead is found by `imlib.fitting.balance`.
 """
 
-from shlex import quote
-
 import numpy as np
 from scipy.special import pdtr
 from scipy.stats import rankdata
@@ -13,6 +11,7 @@ from scipy.stats import rankdata
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.features import Features
+from imlib.messages import mention
 
 _TOO_GOOD = 0.98  # the area under the ROC curve. Good models of buying have about 0.8
 _FEWEST = 10  # buyers and others, below which an area says nothing
@@ -32,9 +31,10 @@ def refuse_leaks(features: Features, rows: Array, has_offer: Array, bought: Arra
             for arm, own in arms.items() if title not in features.known_before else ():
                 if sign := _sign_of_a_leak(values[own], bought[own]):
                     raise InputError(
-                        f"{features.name}: column {quoted(title)} tells who bought{arm} {sign}. If "
-                        "it was recorded after the offers went out, leave it out with --ignore "
-                        f"{quote(f'features:{title}')}. If not, give --known-before {quote(title)}"
+                        f"{features.name}: column {quoted(title)} tells who bought{arm} {sign}. "
+                        "If it was recorded after the offers went out, leave it out with "
+                        f"{mention('ignore', f'features:{title}')}. If not, give "
+                        f"{mention('known_before', title)}"
                     )
 
 

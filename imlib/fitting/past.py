@@ -22,6 +22,7 @@ from imlib.inputs.answers import PastOffer
 from imlib.inputs.features import Features
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
+from imlib.messages import mention
 from imlib.request.curves import DEFAULT, MOST_CURVES, curve_name
 from imlib.request.fit import CurvePoint, Draws, Estimate, Fit
 from imlib.request.money import FULL
@@ -113,8 +114,9 @@ def _outcomes(past: Past) -> PastTest:
     if not is_randomized:
         if network is None or network.seen.item_count > 1:
             raise InputError(
-                "--features needs to know who buys with no offer: give a control arm among "
-                "--offers, as rows of discount 0, or a GRAPH with --adopted"
+                f"{mention('features')} needs to know who buys with no offer: give a control arm "
+                f"among {mention('offers')}, as rows of discount 0, or a GRAPH with "
+                f"{mention('adopted')}"
             )
         graph = network.graph
         others = np.setdiff1d(
@@ -218,7 +220,7 @@ def _by_cell(past: Past) -> tuple[dict[tuple[str, int], list[PastOffer]], list[s
     if unlisted and past.lists_everyone:
         notes.append(
             f"{unlisted:,} of {counted(len(offers), 'offer')} went to users who are not in "
-            "--curves, and count only for the default curve."
+            f"{mention('curves')}, and count only for the default curve."
         )
     blocks = np.zeros(len(past.offers), np.int64)
     if past.design is not None:

@@ -12,6 +12,7 @@ from imlib.fitting.balance import goes_with_the_arm, refuse_imbalance
 from imlib.fitting.design import Design, codes_of, combined
 from imlib.inputs.answers import PastOffers
 from imlib.inputs.features import Features
+from imlib.messages import mention
 from imlib.request.curves import curve_name
 from imlib.request.terms import Terms
 
@@ -59,7 +60,10 @@ def period_of(past: PastOffers) -> tuple[float | None, str]:
     span = max((offer.delay or 0 for offer in dated), default=0) + 1
     if sum(not offer.discount for offer in dated) < _PURCHASES_THAT_SPAN_A_PERIOD:
         span = max(span, Terms().valid_days)
-    note = f"The test is taken to have run for {span:,.0f} days. If it did not, give --days."
+    note = (
+        f"The test is taken to have run for {span:,.0f} days. If it did not, give "
+        f"{mention('days')}."
+    )
     return (float(span) if past.start else None), note
 
 

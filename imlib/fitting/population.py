@@ -17,6 +17,7 @@ from imlib.fitting.spillover import Coins, randomization
 from imlib.graph.network import Graph
 from imlib.inputs.answers import PastOffer
 from imlib.ledger.learning import depths_from
+from imlib.messages import mention
 from imlib.request.fit import Alpha, Estimate, Fit, GroupRate
 from imlib.response.chances import WORLDS
 
@@ -146,12 +147,12 @@ class Population:
         if seen.tick_days is not None and not network.days:
             notes.append(
                 f"The rates are those of a campaign as long as the log, {seen.days:,.4g} days. "
-                "--days scales them to yours."
+                f"{mention('days')} scales them to yours."
             )
         if self.cascades.share > 1.05:
             notes.append(
-                f"--days is longer than the log's {seen.days:,.4g}, so the organic rate is "
-                "extrapolated."
+                f"{mention('days')} is longer than the log's {seen.days:,.4g}, so the organic "
+                "rate is extrapolated."
             )
         elif network.days:
             notes.append(f"The rates are scaled from the log's {seen.days:,.4g} days.")
@@ -163,7 +164,8 @@ class Population:
         if 0 < len(network.groups) < network.graph.num_nodes:
             others = network.graph.num_nodes - len(network.groups)
             notes.append(
-                f"The {counted(others, 'user')} whom --groups does not list form one more."
+                f"The {counted(others, 'user')} whom {mention('groups')} does not list form one "
+                "more."
             )
         return notes
 

@@ -18,6 +18,7 @@ from imlib.host import check_fits
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.rows import LEFT_OUT
+from imlib.messages import mention_call
 
 _PEAK_BYTES_PER_ARC = 40  # at the least; text ids and probabilities take more
 
@@ -78,7 +79,7 @@ def _check_room(table: EdgeList, rows: int, undirected: bool) -> None:
     check_fits(
         f"{table.name}: a graph of some {rows:,} rows",
         rows * (1 + undirected) * _PEAK_BYTES_PER_ARC,
-        "`imlib prepare --engine spark` builds it shard by shard",
+        f"{mention_call('prepare', engine='spark')} builds it shard by shard",
     )
 
 

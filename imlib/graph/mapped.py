@@ -24,6 +24,7 @@ from imlib.graph.derived import scaled
 from imlib.graph.network import Graph
 from imlib.graph.store import Manifest, damaged, read_manifest, shard_file, slot_width, within
 from imlib.host import cache_folder
+from imlib.messages import mention
 from imlib.records import fingerprint
 from imlib.storage.locations import Location, locate
 
@@ -87,7 +88,10 @@ class StoredShards:
 
     def _joined(self, direction: Direction) -> Arcs:
         if not self.is_joinable:
-            raise InputError(f"{self.folder}: this needs the whole graph; use --layout replicated")
+            raise InputError(
+                f"{self.folder}: this needs the whole graph; use "
+                f"{mention('layout', 'replicated', of='SparkEngine')}"
+            )
         if len(self.manifest.shards) == 1:
             return self.arcs(direction, 0)
         digests = "".join(entry.sha256[direction] for entry in self.manifest.shards)

@@ -20,12 +20,13 @@ from imlib.inputs.first_rows import (
 )
 from imlib.inputs.guess import names
 from imlib.inputs.guess.lists import list_separator
+from imlib.messages import mention
 
 Degrees = Mapping[str, tuple[int, int]]  # in and out, of those who are in the graph
 
 _UNUSED_COLUMNS, _UNUSED_ROWS = 8, 200  # how many are looked up
 _NEARLY_ALL = 0.8
-_OR_LISTS = "If each row is a user and their friends, give --format adjacency"
+_OR_LISTS = f"If each row is a user and their friends, give {mention('format', 'adjacency')}"
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,8 @@ def _counts(seen: Clues) -> str | None:
     if len({*others}) > users or not (is_exact or (is_bound and (is_counted or is_beyond))):
         return None
     return (
-        f"{glance.where}: {' '.join(ends)} may be an arc, or the counts of users and "
-        "arcs. Say which with --format counted or --format edges."
+        f"{glance.where}: {' '.join(ends)} may be an arc, or the counts of users and arcs. Say "
+        f"which with {mention('format', 'counted')} or {mention('format', 'edges')}."
     )
 
 
@@ -115,7 +116,8 @@ def _square(seen: Clues) -> str | None:
         return None
     return (
         f"{seen.name} is a table of numbers like a matrix, and as an edge list it would have "
-        f"{counted(facts.nodes, 'user')}. Say which with --format matrix or --format edges."
+        f"{counted(facts.nodes, 'user')}. Say which with {mention('format', 'matrix')} or "
+        f"{mention('format', 'edges')}."
     )
 
 
@@ -136,7 +138,10 @@ def _lists(seen: Clues) -> str | None:
         cause = f"though {quoted(cell)} holds several users"
     else:
         return None
-    return f"{seen.name} would be an edge list, {cause}. {_OR_LISTS}; otherwise --format edges."
+    return (
+        f"{seen.name} would be an edge list, {cause}. {_OR_LISTS}; otherwise "
+        f"{mention('format', 'edges')}."
+    )
 
 
 def _holds_several(cell: str, users: set[str]) -> bool:
@@ -152,9 +157,8 @@ def _unused_users(seen: Clues) -> str | None:
             title = quoted(header[column]) if header[column:] else column + 1
             return (
                 f"In {seen.name}, column {title} is unused, but holds users. {_OR_LISTS}; to "
-                "choose columns, --source-column and --target-column; otherwise --format edges."
-                + turned
-                * (seen.facts.rows == 2)
+                f"choose columns, {mention('source_column')} and {mention('target_column')}; "
+                f"otherwise {mention('format', 'edges')}." + turned * (seen.facts.rows == 2)
             )
     return None
 
@@ -194,7 +198,8 @@ def _lone_first_row(seen: Clues) -> str | None:
         if seen.is_apart(ends) or is_in_each or is_list:
             return (
                 f"{glance.where}: {' and '.join(map(quoted, ends))} would be users, but occur "
-                "nowhere else. Say whether the row is a header with --header or --no-header."
+                f"nowhere else. Say whether the row is a header with {mention('header', True)} or "
+                f"{mention('header', False)}."
             )
     return None
 
@@ -205,7 +210,7 @@ def _header_of_users(seen: Clues) -> str | None:
         return None
     return (
         f"In {seen.name}, {' and '.join(map(quoted, titles))} look like a header, but are users "
-        "too. Say which with --header or --no-header."
+        f"too. Say which with {mention('header', True)} or {mention('header', False)}."
     )
 
 
@@ -238,7 +243,7 @@ def _nobody(seen: Clues) -> str | None:
 def _ask_about(seen: Clues, user: str) -> str:
     return (
         f"In {seen.name}, {quoted(user)} is in one column alone. If it stands for nobody, give "
-        f"--missing {quoted(user)}; if it is a user, --missing ''."
+        f"{mention('missing', user)}; if it is a user, {mention('missing', '')}."
     )
 
 
@@ -254,7 +259,7 @@ def hub_doubts(seen: Clues) -> Iterator[str]:
     if (user := _hub(seen)) and seen.declared.missing != "":
         yield (
             f"In {seen.name}, {quoted(user)} has nearly everyone's arcs. If it stands for nobody, "
-            f"give --missing {quoted(user)}; otherwise --format {seen.glance.format}."
+            f"give {mention('missing', user)}; otherwise {mention('format', seen.glance.format)}."
         )
 
 
@@ -265,7 +270,8 @@ def _unlike_ends(seen: Clues) -> str | None:
         return None
     return (
         f"In {seen.name}, the two columns share no id, and are not spelled alike. Do both hold "
-        "users? Choose them with --source-column and --target-column, or give --format edges."
+        f"users? Choose them with {mention('source_column')} and {mention('target_column')}, or "
+        f"give {mention('format', 'edges')}."
     )
 
 
@@ -276,11 +282,11 @@ def _zeros(seen: Clues) -> str | None:
         is_amount = names.may_be_a_tie(header[column]) if header[column:] else column == 2
         is_often = zeros > max(1, len(cells) / 10) or (zeros and {*cells} == {"0", "1"})
         if is_amount and is_often and zeros < len(cells):
-            flag = f"--weight-column {quoted(header[column])}" if header[column:] else None
+            flag = mention("weight_column", header[column]) if header[column:] else None
             return (
                 f"In {seen.name}, every row would be an arc, though column {column + 1} is 0 in "
-                f"some. If those are no ties, give {flag or '--probabilities weight'}; otherwise "
-                "--format edges."
+                f"some. If those are no ties, give {flag or mention('probabilities', 'weight')}; otherwise "
+                f"{mention('format', 'edges')}."
             )
     return None
 
@@ -294,5 +300,5 @@ def _unknown_types(seen: Clues) -> str | None:
         return None
     return (
         f"In {seen.name}, rows of the Type {quoted(unknown[0])} would be directed. If they are "
-        "not, give --undirected; otherwise --format edges."
+        f"not, give {mention('undirected', True)}; otherwise {mention('format', 'edges')}."
     )

@@ -19,6 +19,7 @@ from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.first_rows import FirstRows
 from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, check_amounts_agree, tally_notes
+from imlib.messages import mention, mention_call
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ def _against_its_own_words(reading: Reading, facts: Facts) -> Iterator[str]:
     is_stated = facts.undirected or reading.declared.is_directed
     if not is_stated and reading.comment(r"(?i)[#%]\W*(this is )?(an )?undirected\b"):
         yield (
-            f"{name} calls itself undirected; give --undirected, or --directed if it lists both "
-            "directions"
+            f"{name} calls itself undirected; give {mention('undirected', True)}, or "
+            f"{mention('undirected', False)} if it lists both directions"
         )
     counts = reading.comment(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
     if counts and facts.rows < int(counts[1]):
@@ -90,7 +91,7 @@ def _against_its_own_words(reading: Reading, facts: Facts) -> Iterator[str]:
         yield (
             f"{name} announces {counted(users, 'user')}{f' and {rows:,} arcs' if rows else ''}, "
             f"but has {facts.nodes:,} in {counted(facts.rows, 'row')}. Is it cut off, or is "
-            "--format counted wrong?"
+            f"{mention('format', 'counted')} wrong?"
         )
 
 
@@ -98,7 +99,7 @@ def _odd_ids(name: str, census: Census) -> Iterator[str]:
     if census.errors:
         yield (
             f"{name} has {quoted(census.errors[0])} as a user. Is that a missing value or a "
-            "failed formula? --missing makes it nobody."
+            f"failed formula? {mention('missing')} makes it nobody."
         )
     elif (census.whole and census.pointed) or 0 < 3 * census.other <= census.whole:
         yield (
@@ -124,11 +125,11 @@ def _misfits(name: str, facts: Facts, census: Census) -> Iterator[str]:
             f"{name} looks like a referral tree: {census.by_one / census.influenced:.0%} of the "
             "users who can be influenced have in-degree 1, so their arc has probability 1 and "
             "the forecast takes their adoption as certain. Give a realistic chance with "
-            "--alpha, or fit one with `imlib calibrate`."
+            f"{mention('alpha')}, or fit one with {mention_call('calibrate')}."
         )
     if not census.passing_on:
         yield (
-            f"In {name}, no user has arcs both in and out, so nothing spreads beyond one step. "
-            "Do both columns hold users? --source-column and --target-column choose them. If "
-            "each friendship is listed once, add --undirected."
+            f"In {name}, no user has arcs both in and out, so nothing spreads beyond one step. Do "
+            f"both columns hold users? {mention('source_column')} and {mention('target_column')} "
+            f"choose them. If each friendship is listed once, add {mention('undirected', True)}."
         )

@@ -16,6 +16,7 @@ from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
 from imlib.inputs.graph_columns import graph_kind, is_graphframe
 from imlib.inputs.settling import of_graph
+from imlib.messages import mention
 from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
 
@@ -59,14 +60,16 @@ class GraphOptions:
             check_number("alpha", self.alpha, 0, 1)
         if isinstance(self.probabilities, str) and self.probabilities not in NAMED_RULES:
             raise InputError(
-                f"--probabilities must be a number or one of {', '.join(NAMED_RULES)}, "
+                f"{mention('probabilities')} must be a number or one of {', '.join(NAMED_RULES)}, "
                 f"not {self.probabilities!r}"
             )
         if self._rule_name == UNIFORM:
-            check_number("--probabilities", self.probabilities, 0, 1)
+            check_number(mention("probabilities"), self.probabilities, 0, 1)
         for role, rule in (("probability", GIVEN), ("weight", WEIGHT)):
             if getattr(self, f"{role}_column") and self._rule_name != rule:
-                raise InputError(f"--{role}-column applies only to --probabilities {rule}")
+                raise InputError(
+                    f"{mention(role + '_column')} applies only to {mention('probabilities', rule)}"
+                )
 
     @property
     def _rule_name(self) -> str | None:
@@ -84,7 +87,7 @@ class GraphOptions:
             return Rule(name, 1.0 if self.alpha is None else float(self.alpha))
         if self.alpha is not None:
             cause = "it has its own probabilities" if name == GIVEN else f"the rule is {name}"
-            raise InputError(f"{source}: --alpha does not apply, since {cause}")
+            raise InputError(f"{source}: {mention('alpha')} does not apply, since {cause}")
         return Rule(name, float(self.probabilities or 0) if name == UNIFORM else None)
 
 
@@ -142,7 +145,10 @@ def as_store(source: Any) -> Location | None:
 
 def open_graph(source: Any, options: GraphOptions) -> Graph:
     if needs_spark(source):
-        raise InputError("a Spark table is read by --engine spark, or by imlib.prepare from Python")
+        raise InputError(
+            f"a Spark table is read by {mention('engine', 'spark')}, or by imlib.prepare from "
+            "Python"
+        )
     if folder := as_store(source):
         return _checked_against(open_store(folder), options)
     table = EdgeList.open(source, options.kind)
@@ -153,13 +159,14 @@ def open_graph(source: Any, options: GraphOptions) -> Graph:
 def _checked_against(graph: Graph, options: GraphOptions) -> Graph:
     facts, rule = graph.facts, graph.facts.rule
     for role in options.kind.chosen:
-        raise InputError(f"{graph.name}: --{role}-column does not apply to a store")
+        raise InputError(f"{graph.name}: {mention(role + '_column')} does not apply to a store")
     for name in ("format", "header", "missing"):
         if getattr(options, name) is not None:
-            raise InputError(f"{graph.name}: --{name} does not apply to a store")
+            raise InputError(f"{graph.name}: {mention(name)} does not apply to a store")
     if options.undirected and not facts.undirected:
         raise InputError(
-            f"{graph.name}: --undirected does not apply, since the store was prepared as directed"
+            f"{graph.name}: {mention('undirected', True)} does not apply, since the store was "
+            "prepared as directed"
         )
     stored = {
         "alpha": rule.alpha,
@@ -167,9 +174,9 @@ def _checked_against(graph: Graph, options: GraphOptions) -> Graph:
     }
     for option, value in stored.items():
         if getattr(options, option) not in (None, value):
-            prepared = " ".join(f"--{name} {each}" for name, each in stored.items() if each)
+            prepared = " ".join(mention(name, each) for name, each in stored.items() if each)
             raise InputError(
-                f"{graph.name}: --{option} {getattr(options, option)} does not apply, "
+                f"{graph.name}: {mention(option, getattr(options, option))} does not apply, "
                 f"since the store was prepared with {prepared}"
             )
     return graph

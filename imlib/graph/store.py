@@ -23,6 +23,7 @@ from imlib.graph.arcs import DIRECTIONS, Arcs, Direction
 from imlib.graph.network import Facts, Graph
 from imlib.graph.probabilities import IN_DEGREE, Rule
 from imlib.inputs.graph_columns import STORE_MANIFEST
+from imlib.messages import mention, mention_call
 from imlib.records import fingerprint
 from imlib.storage.locations import Location
 
@@ -98,7 +99,9 @@ def content_hash(graph: Graph) -> str:
 def read_manifest(folder: Location, wanted: str | None = None) -> Manifest:
     """That of the store's graph, or of the earlier one with the fingerprint `wanted`."""
     if not (folder / MANIFEST).exists():
-        raise InputError(f"{folder}: this store was never finished; run `imlib prepare` again")
+        raise InputError(
+            f"{folder}: this store was never finished; run {mention_call('prepare')} again"
+        )
     current = _manifest_in(folder / MANIFEST)
     if wanted in (None, current.fingerprint) or not _earlier(folder, str(wanted)).exists():
         return current
@@ -149,7 +152,9 @@ def check_writable(folder: Location, overwrite: bool) -> None:
             f"{folder}: the folder holds other files, such as {strangers[0]}; choose an empty one"
         )
     if not overwrite and (folder / MANIFEST).exists():
-        raise InputError(f"{folder}: there is a store already; add --overwrite to replace it")
+        raise InputError(
+            f"{folder}: there is a store already; add {mention('overwrite', True)} to replace it"
+        )
 
 
 def work_folder(parent: Location) -> Location:

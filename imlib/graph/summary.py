@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from imlib.callers import worded
 from imlib.errors import counted
 from imlib.graph.arcs import COINS
 from imlib.graph.components import Components
@@ -71,7 +70,7 @@ def summary_of(graph: Graph) -> GraphSummary:
         shards=len(graph.shards.bounds) - 1,
         mean_degree=facts.arcs / facts.nodes,
         assumed=graph_assumptions(graph),
-        notes=[*map(worded, facts.doubts)],
+        notes=[*facts.doubts],
     )
 
 

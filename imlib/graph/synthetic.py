@@ -15,6 +15,7 @@ from imlib.errors import InputError, check_whole
 from imlib.graph.arcs import MOST_ARCS, MOST_NODES
 from imlib.graph.mixes import dealt_curves
 from imlib.host import check_fits
+from imlib.messages import mention
 
 _CLOSING_TRIANGLES = 0.7
 _BY_POPULARITY = 0.5
@@ -31,15 +32,19 @@ class Synthetic:
 
 def generate(users: int, arcs: int, accessible: int, seed: int) -> Synthetic:
     """Exactly so many users and arcs. Friendships run both ways, except one if `arcs` is odd."""
-    check_whole("--users", users, 2, MOST_NODES)
-    check_whole("--arcs", arcs, 1, MOST_ARCS // 2)
-    check_whole("--contacts", accessible, 1, users)
+    check_whole(mention("users"), users, 2, MOST_NODES)
+    check_whole(mention("arcs"), arcs, 1, MOST_ARCS // 2)
+    check_whole(mention("contacts"), accessible, 1, users)
     if not 2 * (users - 1) <= arcs <= users * (users - 1):
         raise InputError(
-            f"--arcs must be from {2 * (users - 1):,} to {users * (users - 1):,} "
-            f"to connect {users:,} users, not {arcs:,}"
+            f"{mention('arcs')} must be from {2 * (users - 1):,} to {users * (users - 1):,} to "
+            f"connect {users:,} users, not {arcs:,}"
         )
-    check_fits("this network", _BYTES_EACH * (users + arcs), "lower --users and --arcs")
+    check_fits(
+        "this network",
+        _BYTES_EACH * (users + arcs),
+        f"lower {mention('users')} and {mention('arcs')}",
+    )
     random = np.random.default_rng(check_whole("the seed", seed, 0))
     ends = _grow(_friendships_made(users, (arcs + 1) // 2, random), random)
     names = random.permutation(users).astype(np.int32)  # so that ids say nothing of degree

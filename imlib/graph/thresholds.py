@@ -15,6 +15,7 @@ from imlib.errors import InputError, quoted
 from imlib.graph.arcs import NEIGHBOUR, START, Arcs, Direction
 from imlib.graph.derived import derived, probabilities_of
 from imlib.graph.network import Graph
+from imlib.messages import mention
 
 Model = Literal["ic", "lt"]
 
@@ -42,9 +43,9 @@ def threshold_arcs(graph: Graph, direction: Direction) -> Arcs:
         _lay_out(nodes, slots, weights, totals, direction == "forward")
         for node in np.flatnonzero(totals > 1 + _ROUNDING)[:1]:
             raise InputError(
-                f"{graph.name}: under --model lt, the probabilities into a user add up to at most "
-                f"1, but those into {quoted(graph.ids_of(np.array([node]))[0])} add up to "
-                f"{totals[node]:.4g}; use --probabilities in-degree or weight"
+                f"{graph.name}: under {mention('model', 'lt')}, the probabilities into a user add "
+                f"up to at most 1, but those into {quoted(graph.ids_of(np.array([node]))[0])} add "
+                f"up to {totals[node]:.4g}; use {mention('probabilities', 'in-degree')} or weight"
             )
         return Arcs(0, frozen(nodes), frozen(slots))
 

@@ -14,6 +14,7 @@ from imlib.inputs.opened import Table, joined, refuse_unsettled
 from imlib.inputs.rows import Rows
 from imlib.inputs.sieve import Sifted, Survey
 from imlib.inputs.times import Times, in_days
+from imlib.messages import mention
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Log:
         if not times:
             raise InputError(
                 f"{name}: the log has no rows with a user"
-                + " that meet --where" * bool(table.kind.declared.conditions)
+                + f" that meet {mention('where')}" * bool(table.kind.declared.conditions)
             )
         days, on_times = in_days(times)
         users, user_of = _joined([part.users for part in parts])

@@ -17,6 +17,7 @@ from imlib.inputs.rows import Rows
 from imlib.inputs.spreadsheets import unguarded, written_users
 from imlib.inputs.times import Times, date_of_day, in_days, written_days
 from imlib.inputs.trial_columns import TrialColumns
+from imlib.messages import mention
 
 _STRAY = 20  # a no beside so many yeses and so many gaps does not show that each no was written
 
@@ -64,8 +65,8 @@ def read_answers(table: Table, round_given: int | None = None) -> list[Answer]:
             number = _whole_number(rows.where(row), "round", rounds[row])
             if None not in (number, round_given) and number != round_given:
                 raise InputError(
-                    f"{rows.where(row)}: the row is for round {number}, "
-                    f"and --round says {round_given}"
+                    f"{rows.where(row)}: the row is for round {number}, and {mention('round')} "
+                    f"says {round_given}"
                 )
             where, number = rows.where(row), round_given if number is None else number
             # A user's own columns of these names may hold other things.

@@ -14,6 +14,7 @@ from imlib.inputs.row_dates import checked_days_under
 from imlib.inputs.rows import Rows
 from imlib.inputs.trial_columns import TrialColumns, dates_title_of
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 
 CONTROL, TREATED = "control", "treated"
 _OF_NO_TREATMENT = {CONTROL, "control group", "holdout", "untreated", "none"}
@@ -49,7 +50,7 @@ def read_assignments(table: Table, control: str | None) -> Assignments:
         raise InputError(
             f"{lines[row]}: user {quoted(users[row])} is in arm {quoted(names[arms[row]])}, but "
             f"also in {quoted(names[arms[first]])}; in all, that holds for {others}. Keep one "
-            "experiment's rows with --where, or keep only each user's first assignment"
+            f"experiment's rows with {mention('where')}, or keep only each user's first assignment"
         )
     repeats = len(users) - len(firsts)
     notes = [f"{table.name}: Skipped {counted(repeats, 'row')} where a user is repeated."]
@@ -79,7 +80,8 @@ def _arms(name: str, batches: Sequence[Rows], control: str | None) -> tuple[Arra
     if first not in written:
         cause = "" if control is None else f", and not {quoted(control)}"
         raise InputError(
-            f"{name}: the arms are {listed}{cause}; say which is the control with --control VALUE"
+            f"{name}: the arms are {listed}{cause}; say which is the control with "
+            f"{mention('control', blank='VALUE')}"
         )
     order = [first, *sorted(written.keys() - {first})]
     numbers = {cell: order.index(arm) for cell, arm in arm_of.items()}

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from shlex import quote
 from typing import Any
 
 from imlib.errors import InputError, quoted
@@ -18,6 +17,7 @@ from imlib.inputs.spreadsheets import unguarded
 from imlib.inputs.tables import barred_users
 from imlib.inputs.times import date_of_day
 from imlib.inputs.user_table import listed
+from imlib.messages import mention
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ def _with_a_code(rows: Rows, sieve: Sieve) -> Rows:
                 codes = rows.titles["code"]
                 raise InputError(
                     f"{rows.where(row)}: {quoted(title)} says that a coupon was used, but "
-                    f"{quoted(codes)} is empty. Export the codes too, or leave such rows out "
-                    f"with --where {quote(f'redeemed:{codes}!=')}"
+                    f"{quoted(codes)} is empty. Export the codes too, or leave such rows out with "
+                    f"{mention('where', f'redeemed:{codes}!=')}"
                 )
     return rows.where_true(has_code)
 

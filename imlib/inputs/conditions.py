@@ -13,6 +13,7 @@ from imlib.errors import InputError, quoted
 from imlib.inputs.cells import plain_cell
 from imlib.inputs.rows import Rows
 from imlib.inputs.times import has_offset, is_recent_date, written_days, written_times
+from imlib.messages import mention
 
 _TRUTHS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
 _WHOLE_DATE = r"(\w+[ ,./-]+){2,3}\w+"  # with a day, and without a clock
@@ -31,10 +32,14 @@ class RowCondition:
     def of(cls, text: str) -> "RowCondition":
         found = re.fullmatch(r"(?s)(.*?)(!=|[<>]=?|=)(.*)", text)
         if not found or not found[1].strip() or found[3].startswith(("=", "<", ">")):
-            raise InputError(f"--where {quoted(text)} is not like TITLE=A,B, TITLE!=A or TITLE>0")
+            raise InputError(
+                f"{mention('where')} {quoted(text)} is not like TITLE=A,B, TITLE!=A or TITLE>0"
+            )
         condition = cls(found[1].strip(), found[2], found[3].strip())
         if condition.compares and np.isnan(condition._bound):
-            raise InputError(f"--where {quoted(text)} needs a number, or a date like 2026-03-31")
+            raise InputError(
+                f"{mention('where')} {quoted(text)} needs a number, or a date like 2026-03-31"
+            )
         return condition
 
     def __str__(self) -> str:

@@ -4,6 +4,7 @@ import numbers
 from dataclasses import dataclass
 
 from imlib.errors import InputError, quoted
+from imlib.messages import mention
 
 FORMATS = EDGES, COUNTED, MATRIX, ADJACENCY = ("edges", "counted", "matrix", "adjacency")
 EVERY_OTHER = "*"  # for --ignore
@@ -26,24 +27,26 @@ class Declaration:
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
-            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+            raise InputError(
+                f"{mention('format')} must be one of {', '.join(FORMATS)}, not {self.format!r}"
+            )
         if self.header not in (None, True, False):
             raise InputError(f"header must be True or False, not {self.header!r}")
         if not isinstance(self.missing, str | numbers.Integral | None):
-            raise InputError(f"--missing must be text, not {self.missing!r}")
+            raise InputError(f"{mention('missing')} must be text, not {self.missing!r}")
         if self.missing is not None:
             object.__setattr__(self, "missing", str(self.missing).strip())
         try:
             "".encode("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, TypeError, ValueError):
             raise InputError(
-                f"--encoding {quoted(self.encoding)} is not known; "
-                "try utf-8, cp1252, cp1251 or shift_jis"
+                f"{mention('encoding')} {quoted(self.encoding)} is not known; try utf-8, cp1252, "
+                "cp1251 or shift_jis"
             ) from None
 
     def refuse_layout(self, name: str, what: str) -> None:
         """For a source that says for itself how it is laid out."""
         if self.format not in (None, EDGES):
-            raise InputError(f"{name}: --format {self.format} does not apply to {what}")
+            raise InputError(f"{name}: {mention('format', self.format)} does not apply to {what}")
         if self.header is False:
-            raise InputError(f"{name}: --no-header does not apply to {what}")
+            raise InputError(f"{name}: {mention('header', False)} does not apply to {what}")

@@ -1,6 +1,8 @@
 """Chooses a file's encoding, among those that are read with no flag."""
 
-NAME_IT = "name its encoding with --encoding, such as cp1251 or shift_jis"
+from imlib.messages import mention
+
+NAME_IT = f"name its encoding with {mention('encoding')}, such as cp1251 or shift_jis"
 WINDOWS = "cp1252"
 
 _NARROW = ["utf_8", WINDOWS]

@@ -20,6 +20,7 @@ from imlib.inputs.formats import Part, open_parts, partition_keys
 from imlib.inputs.guess.names import names_a_referrer, says_undirected
 from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, Rows, without_views
 from imlib.inputs.table_titles import columns_titled
+from imlib.messages import mention
 
 NO_VALUE = r"NULL|null|None|NaN|nan|#?N/A|n/a|\\N"
 
@@ -179,7 +180,8 @@ class EdgeList:
 def no_column_for(condition: RowCondition, name: str) -> InputError:
     """For a condition that an earlier export of the graph was read with."""
     return InputError(
-        f"{name}: there is no column {quoted(condition.title)} for --where {quoted(condition)}"
+        f"{name}: there is no column {quoted(condition.title)} for {mention('where')} "
+        f"{quoted(condition)}"
     )
 
 

@@ -15,6 +15,7 @@ from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import columns_titled, plain_title
 from imlib.inputs.times import days_of
 from imlib.inputs.trial_columns import TrialColumns
+from imlib.messages import mention
 
 _MOST_CATEGORIES, _FEWEST_MEMBERS = 40, 10  # rarer ones count as one
 _AMOUNT = r"^[-+−(]?\p{Sc}? ?[-.]?\d[\d.,' ]*([eE][-+]?\d+)?( ?[%\p{Sc}]| [A-Z]{3})?\)?$"
@@ -56,7 +57,9 @@ def read_features(table: Table, known_before: Sequence[str] = ()) -> Features:
     notes = [f"{table.name}: Left out, as no features: {', '.join(left_out)}."] * bool(left_out)
     affirmed = {title: columns_titled(title, sieve.header) for title in known_before}
     for title in (title for title, own in affirmed.items() if not own):
-        raise InputError(f"{table.name}: --known-before names no column of it: {quoted(title)}")
+        raise InputError(
+            f"{table.name}: {mention('known_before')} names no column of it: {quoted(title)}"
+        )
     written = TrialColumns.of(table, batches)
     others = {t: own for t, own in written.others.items() if plain_title(t) not in _OF_THE_TRIAL}
     return Features(

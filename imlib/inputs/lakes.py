@@ -15,6 +15,7 @@ from imlib.inputs.declaration import EVERY_OTHER, Declaration
 from imlib.inputs.questions import ADVICE, OpenColumn, question
 from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import columns_titled
+from imlib.messages import mention
 from imlib.storage.locations import Location
 
 # Each keeps replaced or uncommitted files beside the current ones, and a log of which are which.
@@ -39,7 +40,7 @@ def data_files(folder: Location) -> tuple[list[Location], list[str]]:
     if form := _managed_within(folder, everything) or _managed_above(folder):
         raise InputError(
             f"{folder}: this is {form}, or a part of one, whose files include rows that are no "
-            "longer in it; name it as table:NAME, with --engine spark"
+            f"longer in it; name it as table:NAME, with {mention('engine', 'spark')}"
         )
     doubts, table = _unfinished(folder, everything), folder
     while _PARTITION.fullmatch(table.path.rpartition("/")[2]):

@@ -5,11 +5,14 @@ import re
 from dataclasses import dataclass
 
 from imlib.inputs.first_rows import FirstRows
+from imlib.messages import mention
 
 SPACES = " "  # as a separator, any run of spaces and tabs
 COMMENT_MARKS = ("#", "%")
 EXPORT_IT = "if it is another tool's format, export it as CSV"
-OTHER_LAYOUTS = f"; for a line of counts or a row for each user, see --format; {EXPORT_IT}"
+OTHER_LAYOUTS = (
+    f"; for a line of counts or a row for each user, see {mention('format')}; {EXPORT_IT}"
+)
 ATTRIBUTES = "attributes"  # NetworkX's edge list, whose rows end in a Python dictionary
 
 Lines = list[tuple[int, str]]

@@ -8,7 +8,6 @@ each batch names its orders, and they are compared once all are read.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from shlex import quote
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +18,7 @@ from imlib.errors import InputError, quoted
 from imlib.inputs.conditions import RowCondition
 from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import plain_title
+from imlib.messages import mention
 
 _TITLE_OF_ORDERS = r"(order|invoice|transaction|receipt)(id|number|no|name)?"
 
@@ -66,9 +66,9 @@ def refuse_line_items(argument: str, batches: Sequence[LineItems]) -> None:
     for condition, cause in _slips(batches, "!="):
         title = f"{argument}:{condition.title}"
         raise InputError(
-            f"{cause} If only an order's first row is filled, add --where {quote(f'{title}!=')} "
-            "to count those rows alone. If empty cells count, list them with the values that do, "
-            f"as in --where {quote(f'{title}=A,B,')}"
+            f"{cause} If only an order's first row is filled, add "
+            f"{mention('where', f'{title}!=')} to count those rows alone. If empty cells count, "
+            f"list them with the values that do, as in {mention('where', f'{title}=A,B,')}"
         )
 
 

@@ -16,6 +16,7 @@ from imlib.inputs.declaration import MATRIX
 from imlib.inputs.delimited import text_lines
 from imlib.inputs.in_memory import InMemoryTable
 from imlib.inputs.rows import user_id
+from imlib.messages import mention
 from imlib.storage.locations import Location
 
 MOST_MATRIX_BYTES = 4 << 30
@@ -118,11 +119,15 @@ def _of_matrix(name: str, matrix: Any, kind: Kind, first_id: int) -> InMemoryTab
     ends = (end[kept].astype(np.int64) + first_id for end in (entries.row, entries.col))
     columns = [*ends, entries.data[kept].astype(np.float64)]
     if kind.chosen:
-        raise InputError(f"{name}: --{next(iter(kind.chosen))}-column does not apply to a matrix")
+        raise InputError(
+            f"{name}: {mention(next(iter(kind.chosen)) + '_column')} does not apply to a matrix"
+        )
     table = InMemoryTable.of(name, ["source", "target", role], columns.__getitem__, kind)
     notes = [f"Influence runs from row to column, and users are numbered from {first_id}."]
     if role == "value":
-        notes.append("Its values are unused; --probabilities given or weight would use them.")
+        notes.append(
+            f"Its values are unused; {mention('probabilities', 'given')} or weight would use them."
+        )
     if not kept.all():
         notes.append(f"Skipped {counted(int((~kept).sum()), 'stored zero')}.")
     users = pa.array(np.arange(matrix.shape[0]) + first_id)
@@ -172,7 +177,7 @@ def _of_networkx(name: str, network: Any, kind: Kind, ids: Mapping[Any, str]) ->
         if first.setdefault(user, node) != node:
             raise InputError(f"{name}: nodes {first[user]!r} and {node!r} are both {quoted(user)}")
     for role in {"source", "target"} & kind.chosen.keys():
-        raise InputError(f"{name}: --{role}-column does not apply to a network")
+        raise InputError(f"{name}: {mention(role + '_column')} does not apply to a network")
     edges = list(network.edges(data=True))
     found = dict.fromkeys(key for _, _, data in edges for key in data)
     keys = [key for key in found if str(key).casefold() not in ("source", "target", "type", "id")]

@@ -25,11 +25,15 @@ from imlib.inputs.sieve import Sieve, Sifted, Survey
 from imlib.inputs.table_titles import plain_title
 from imlib.inputs.times import is_recent_date
 from imlib.inputs.workbook import refuse_unsaved
+from imlib.messages import mention
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
 HIDDEN = "hidden row"  # the title under which a sheet's hidden rows are asked about
-_OR_CODES = "\n  If one holds the codes, give --column code=TITLE: then only a code redeems."
+_OR_CODES = (
+    f"\n  If one holds the codes, give {mention('columns', 'code=TITLE')}: then only a code "
+    "redeems."
+)
 
 
 @dataclass(frozen=True)
@@ -146,7 +150,8 @@ class Table:
         ]
         if sieve.conditions:
             notes.append(
-                f"--where keeps {self.survey.kept:,} of {counted(self.survey.rows, 'row')}."
+                f"{mention('where')} keeps {self.survey.kept:,} of "
+                f"{counted(self.survey.rows, 'row')}."
             )
         return [f"{self.name}: {note}" for note in notes]
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import user_table
 from imlib.inputs.times import date_of_day, day_of_date
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,9 @@ def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:
             for row in np.flatnonzero(days_under(rows, title) < starts.first)[:1].tolist():
                 raise InputError(
                     f"{rows.where(row)}: the date in {quoted(title)} is before the start on "
-                    f"{date_of_day(starts.first)}. If it is that of the purchase, give --column "
-                    f"{quote(f'adopted:time={title}')}, or else --ignore {quote(title)}"
+                    f"{date_of_day(starts.first)}. If it is that of the purchase, give "
+                    f"{mention('columns', f'adopted:time={title}')}, or else "
+                    f"{mention('ignore', title)}"
                 )
 
 

@@ -7,21 +7,22 @@ import re
 from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from shlex import quote
 
 from imlib.errors import quoted
 from imlib.inputs.cells import opts_out, spelled_answer
 from imlib.inputs.conditions import is_no_amount
 from imlib.inputs.table_titles import plain_title
 from imlib.inputs.times import is_recent_date
+from imlib.messages import mention
 
 FEW = 20  # so many distinct values, or fewer, may be kinds of row
 MOST_COLUMNS = 6  # at two lines each, and with long lines wrapped, these fill a screen of 24
 _MOST_VALUES, _MOST_CONDITIONS, _MOST_NAMED = 5, 3, 8
 
 ADVICE = (
-    "Say with --where which rows count, or with --ignore that a column does not matter. "
-    "--ignore '*' passes over all that are left, unless they hold an opt-out."
+    f"Say with {mention('where')} which rows count, or with {mention('ignore')} that a column "
+    f"does not matter. {mention('ignore', '*')} passes over all that are left, unless they hold "
+    "an opt-out."
 )
 
 # Parts of titles and cells. They order the questions, and never spare one.
@@ -75,8 +76,8 @@ def question(
         # These marks would end the title early, and it is matched without punctuation.
         table = f"{argument}:" * (title in shared or ":" in title or title.startswith("-"))
         typed = table + re.sub(r"[=<>!\s]+", " ", title).strip()
-        flags = [f"--where {quote(typed + end)}" for end in _endings(column, is_about_consent)]
-        flags.append(f"--ignore {quote(table + ' '.join(title.split()))}")
+        flags = [mention("where", typed + end) for end in _endings(column, is_about_consent)]
+        flags.append(mention("ignore", table + " ".join(title.split())))
         lines += [f"  {quoted(title)}: {', '.join(shown)}", "      " + "  or  ".join(flags)]
     if rest := columns[most:]:
         named = ", ".join(quoted(column.title, 30) for column in rest[:_MOST_NAMED])
@@ -87,9 +88,10 @@ def question(
 def if_day_of_assignment(title: str) -> str:
     """The sentence that says what to do with a column of a trial that may date its assignments."""
     return (
-        f"If {quoted(title)} is the day of assignment, give --column "
-        f"{quote(f'assigned:time={title}')}, so that earlier purchases do not count. "
-        "Or --ignore it, and give one day for all with --start DATE."
+        f"If {quoted(title)} is the day of assignment, give "
+        f"{mention('columns', f'assigned:time={title}')}, so that earlier purchases do not count. "
+        f"Or {mention('ignore')} it, and give one day for all with "
+        f"{mention('start', blank='DATE')}."
     )
 
 

@@ -1,7 +1,6 @@
 """The dates of a list's own rows: when each was bought, redeemed or assigned."""
 
 from collections.abc import Iterable
-from shlex import quote
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,6 +10,7 @@ from imlib.errors import InputError, quoted
 from imlib.inputs.rows import Rows
 from imlib.inputs.table_titles import TIME_TITLES, plain_title
 from imlib.inputs.times import written_days
+from imlib.messages import mention
 
 _LIKE_A_DATE = r"^\d+[-/.]\d+[-/.]\d+"
 
@@ -47,7 +47,7 @@ def checked_days_under(rows: Rows, title: str) -> Array:
     for row in np.flatnonzero(np.isnan(days) & rows.is_filled(key))[:1].tolist():
         cell = quoted(rows.shown(key)[row].as_py())
         raise InputError(
-            f"{rows.where(row)}: {cell} is no date that can be read in one way only; write it like "
-            f"2026-03-31, or pass over the dates with --ignore {quote(title)}"
+            f"{rows.where(row)}: {cell} is no date that can be read in one way only; write it "
+            f"like 2026-03-31, or pass over the dates with {mention('ignore', title)}"
         )
     return days

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
+from imlib.messages import mention
 
 LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
@@ -32,9 +33,9 @@ _ODD_LINES = {
     "comment": "Skipped {} of comment among the data.",
     "repeated header": "Skipped {} where the header is repeated.",
     "continued": "Took {} as the rest of a quoted cell. If that is wrong, remove the stray quote.",
-    LEFT_OUT: "--where leaves out {}.",
+    LEFT_OUT: f"{mention('where')} leaves out {{}}.",
     NO_TIE: "In {} the tie is 0, so both users are kept with no arc.",
-    NOBODY_THERE: "In {} an end is --missing, so the other is kept with no arc.",
+    NOBODY_THERE: f"In {{}} an end is {mention('missing')}, so the other is kept with no arc.",
 }
 
 
@@ -131,7 +132,10 @@ class Rows:
         lengths = pc.binary_length(column)
         shortest, longest = pc.min_max(lengths).as_py().values()
         if shortest == 0:
-            mend = "; --missing '' or --format adjacency keeps the row's other user"
+            mend = (
+                f"; {mention('missing', '')} or {mention('format', 'adjacency')} keeps the row's "
+                "other user"
+            )
             cause = "is empty" + mend * (role in ("source", "target"))
             self.refuse_any(pc.equal(lengths, 0), role, cause)
         if longest and longest > LONGEST_ID:

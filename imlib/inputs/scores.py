@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from imlib.inputs.opened import Table
 from imlib.inputs.rows import Rows, user_id
 from imlib.inputs.score_table import ScoreTable
 from imlib.inputs.tables import barred_users, notes_on_barred
+from imlib.messages import mention
 
 _MOST_DISCOUNTS = 100
 _DISCOUNT = re.compile(r"(?i)\s*(?:(\d+(?:[.,]\d+)?)\s*%|(0|0?\.\d+|1\.0+))\s*(?:off|discount)?\s*")
@@ -85,7 +85,7 @@ def _refuse_untitled_scores(table: Table, rows: Rows) -> None:
                 continue
             raise InputError(
                 f"{table.name}: column {quoted(title)} may hold scores. If it does, title it with "
-                f"its discount alone, as in 25%. If not, give --ignore {quote(title)}"
+                f"its discount alone, as in 25%. If not, give {mention('ignore', title)}"
             )
 
 
@@ -96,8 +96,8 @@ def refuse_what_are_no_scores(table: ScoreTable, organic: float | None) -> None:
         return
     if not none.any() and organic != 0:
         raise InputError(
-            f"{table.name}: every score for no offer is 0, so these may be uplifts. {_CONVERTING}. "
-            "If really nobody buys with no offer, give --organic 0"
+            f"{table.name}: every score for no offer is 0, so these may be uplifts. "
+            f"{_CONVERTING}. If really nobody buys with no offer, give {mention('organic', 0)}"
         )
     if (falling := np.mean(offered.mean(axis=1) < none)) >= _NEARLY_ALL:
         raise InputError(

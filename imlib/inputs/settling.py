@@ -13,6 +13,7 @@ from imlib.inputs.graph_columns import graph_titles
 from imlib.inputs.opened import Table, is_table, refuse_unsettled, text_as_path
 from imlib.inputs.scores import give_discounts_their_roles, refuse_without_discounts
 from imlib.inputs.table_titles import columns_titled
+from imlib.messages import mention
 
 TABLE_OPTIONS = ("encoding", "user_column", "columns", "where", "ignore")
 GRAPH = "graph"
@@ -112,7 +113,7 @@ def _columns(arguments: Mapping[str, Any]) -> list[tuple[str | None, str, str, b
         table, rest = _scoped(text)
         role, _, title = rest.partition("=")
         if not title.strip():
-            raise InputError(f"--column {quoted(text)} is not like ROLE=TITLE")
+            raise InputError(f"{mention('columns')} {quoted(text)} is not like ROLE=TITLE")
         found.append((table, role.strip().casefold(), title.strip(), isinstance(text, FromConfig)))
     return [*found, *((None, "user", title, False) for title in _texts("user_column", user))]
 
@@ -121,7 +122,7 @@ def _check_columns(
     columns: Sequence[tuple[str | None, str, str, bool]], tables: list[Table]
 ) -> None:
     for name, role, title, is_optional in columns:
-        flag = f"--column {quoted(f'{role}={title}')}"
+        flag = f"{mention('columns')} {quoted(f'{role}={title}')}"
         if all(role not in kind.roles for kind in KINDS.values()):
             roles = sorted({role for kind in KINDS.values() for role in kind.required} - {"any"})
             raise InputError(f"{flag}: a role is one of {', '.join(roles)}, item")
@@ -151,14 +152,14 @@ def _dealt(flag: str, given: Any, titles: Titles, whole: set[str]) -> dict[str, 
             if not takers and isinstance(text, FromConfig):
                 continue
             choices = " or ".join(quoted(f"{name}:{rest}") for name in having)
-            raise InputError(f"--{flag} {quoted(text)} must name its table, as in {choices}")
+            raise InputError(f"{mention(flag)} {quoted(text)} must name its table, as in {choices}")
         # A condition that names its table is never passed over, lest a renamed column let rows in.
         is_optional = isinstance(text, FromConfig) and not (flag == "where" and named in titles)
         if not having and not is_optional and not is_every:
             known = [t for name, own in titles.items() if named in (None, name) for t in own]
             only = f", only {', '.join(map(quoted, known[:40]))}" * bool(known)
             raise InputError(
-                f"--{flag} {quoted(text)}: no table has a column {quoted(title)}{only}"
+                f"{mention(flag)} {quoted(text)}: no table has a column {quoted(title)}{only}"
             )
         for name in takers or having:
             dealt[name].append(rest)

@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from shlex import quote
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
+from imlib.messages import mention
 
 USER_TITLES = tuple(
     f"{n}{i}" for n in ("user", "customer", "member", "account") for i in ("", "id")
@@ -111,13 +111,16 @@ def roles_of(kind: Kind, header: Sequence[str], where: str) -> dict[str, int]:
     for role in () if names_its_roles(kind, header) else (r for r in wanted if r not in found):
         free = [quoted(title) for column, title in enumerate(header) if column not in taken]
         what = ", ".join(wanted[:-1]) + f" or {wanted[-1]}" if kind.instead else role
-        mend = f"; name one of {', '.join(free[:40])} with --column {role}=TITLE" * bool(free)
+        mend = (
+            f"; name one of {', '.join(free[:40])} with {mention('columns', role + '=TITLE')}"
+            * bool(free)
+        )
         raise InputError(f"{where}: no column has a title for the role {what}{mend}")
     for role, columns in ((r, own) for r, own in found.items() if len(own) > 1):
         own = list(dict.fromkeys(header[column] for column in columns))
         if len(own) == 1:
             raise InputError(f"{where}: two columns are titled {quoted(own[0])}")
-        flags = " or ".join(f"--column {quote(f'{role}={title}')}" for title in own)
+        flags = " or ".join(mention("columns", f"{role}={title}") for title in own)
         raise InputError(f"{where}: several columns may hold the {role}; choose with {flags}")
     are_days_strata = found.get("stratum", []) == found.get("time", found.get("send_on"))
     if len(taken) < len(found) - are_days_strata:

@@ -15,6 +15,7 @@ from imlib.inputs.rows import Rows, user_id
 from imlib.inputs.spreadsheets import unguarded, written_users
 from imlib.inputs.table_titles import plain_title
 from imlib.inputs.user_table import UserTable, refuse_gaps
+from imlib.messages import mention
 
 Point = tuple[str, str, float, float]  # its line, curve, discount and chance
 
@@ -38,7 +39,10 @@ def user_table(argument: str, given: Any) -> UserTable:
         values += _values(rows)
         lines += rows.lines()
         if "stage" in rows.columns:
-            cause = "is 1, and an agent need not adopt; score the others with --where stage=2"
+            cause = (
+                "is 1, and an agent need not adopt; score the others with "
+                f"{mention('where', 'stage=2')}"
+            )
             rows.refuse_any(pc.equal(rows.shown("stage"), "1"), "stage", cause)
     barred = barred_users(given)
     doubts += notes_on_barred(given, barred)
@@ -62,7 +66,7 @@ def barred_users(table: Table) -> dict[str, tuple[str, str]]:
     barred = {}
     for sifted in table.sifted if table.kind.if_no == BARRED else ():
         causes = {f"its column {quoted(title)}": rows for title, rows in sifted.denied.items()}
-        causes |= {"--where": sifted.left_out} if table.kind.is_of_contacts else {}
+        causes |= {mention("where"): sifted.left_out} if table.kind.is_of_contacts else {}
         for cause, rows in causes.items():
             rows = rows.where_true(rows.is_filled("user"))
             for user, line in zip(rows.ids("user").to_pylist(), rows.lines(), strict=True):

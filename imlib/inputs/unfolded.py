@@ -15,6 +15,7 @@ from imlib.inputs.delimited import DelimitedFile
 from imlib.inputs.first_rows import NUMBER, is_zero
 from imlib.inputs.layout import ATTRIBUTES, COMMENT_MARKS, SPACES, friends_in, without_empty_end
 from imlib.inputs.rows import Rows
+from imlib.messages import mention
 
 _NO_ENTRY = frozenset(("", "0", "0.0"))  # the usual zeros, which need no closer look
 
@@ -111,7 +112,7 @@ class Matrix(DelimitedFile):
             elif column != row:  # people write NA or a dash on the diagonal
                 raise InputError(
                     f"{self.name}, line {number}: the matrix holds {quoted(cell)}, which is no "
-                    "number; if it means no tie, say so with --missing"
+                    f"number; if it means no tie, say so with {mention('missing')}"
                 )
 
     def _users(self, labels: list[str], lines: list[int]) -> tuple[list[str], list[str]]:

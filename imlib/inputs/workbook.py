@@ -22,6 +22,7 @@ from imlib.inputs.guess.names import SHEETS_OF_ARCS
 from imlib.inputs.guess.roles import is_header
 from imlib.inputs.rows import Rows
 from imlib.inputs.unfolded import unfolded
+from imlib.messages import mention
 from imlib.storage.faults import blame_storage
 from imlib.storage.locations import Location, held_text
 
@@ -93,8 +94,8 @@ def open_sheets(file: Location, wanted: str | None, kind: Kind) -> list[Delimite
         table = DelimitedFile.open(held_text(str(label), sheets[name].text.encode()), kind)
         if kind.is_edges and hidden and not kind.declared.format:
             raise InputError(
-                f"{label} has {counted(len(hidden), 'hidden row')}; delete them, or read them like "
-                f"the others with --format {table.glance.format}"
+                f"{label} has {counted(len(hidden), 'hidden row')}; delete them, or read them "
+                f"like the others with {mention('format', table.glance.format)}"
             )
         hidden = () if kind.protects else hidden
         return unfolded(table.seen_as(replace(table.glance, is_sheet=True, hidden=hidden)))

@@ -11,7 +11,8 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.errors import counted, flag_of
+from imlib.errors import counted
+from imlib.messages import flag_of
 
 Users = Annotated[Array, "users"]  # -1 stands for nobody
 Numbers = Annotated[Array, "int64"]

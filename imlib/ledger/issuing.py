@@ -13,6 +13,7 @@ from imlib.ledger.events import Issued
 from imlib.ledger.history import BOTH_STAGES, History
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import NO_AGENT, Decision, Offers, Rules
+from imlib.messages import mention
 from imlib.model.problem import Problem
 from imlib.request.money import FULL, SLACK
 from imlib.response.chances import with_organic
@@ -114,7 +115,7 @@ def _check_users(
     refuse(is_agent | (has_adopted & seeding), "goes to an agent or a known adopter")
     refuse(
         history.offers_left[positions] <= 0,
-        "goes to someone who has opted out, is held out, or has had --max-offers",
+        f"goes to someone who has opted out, is held out, or has had {mention('max_offers')}",
     )
     is_probe = stages == rules.probe_stage
     refuse(is_probe & (amounts <= earlier), "is no higher than one that they refused")

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import replace
-from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from imlib.errors import InputError, counted, quoted
 from imlib.graph.network import Graph, no_graph
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.audience import Audience, Values, checked_values
 from imlib.model.users import KnownUsers
 from imlib.request.curves import CurvePoints
@@ -104,7 +104,7 @@ class UserLookup:
         if title and self.users.nodes_of([title, unmarked(title)]).max() < 0:
             raise InputError(
                 f"{table.name}: {quoted(title)} is no user of the graph, and no title that imlib "
-                f"knows; if the users are below it, give --column {quote(f'user={title}')}"
+                f"knows; if the users are below it, give {mention('columns', f'user={title}')}"
             )
         cells = [*table.passed_over]
         nodes = (
@@ -175,7 +175,10 @@ class UserLookup:
             return f"; {quoted(user)} nearly matches {quoted(alike[0])}, but ids must match exactly"
         if table.other_titles and 2 * len(unknown) > len(table.users):
             titles = " or ".join(map(quoted, table.other_titles[:5]))
-            return f"; if the graph's ids are in column {titles}, name it with --user-column"
+            return (
+                f"; if the graph's ids are in column {titles}, name it with "
+                f"{mention('user_column')}"
+            )
         return ""
 
     def check_kind_of_ids(
@@ -207,7 +210,7 @@ class UserLookup:
         if known < _FEWEST_TIED * min(len(users), len(self.users)) and not self._is_told_to_skip:
             raise InputError(
                 f"{name}: only {known:,} of its {len(users):,} users are {among or self._a_user}; "
-                "is it another kind of id? If not, give --skip-unknown"
+                f"is it another kind of id? If not, give {mention('skip_unknown', True)}"
             )
 
     def nodes(self, table: UserTable, what: str) -> Array:
@@ -216,7 +219,7 @@ class UserLookup:
         unknown = np.flatnonzero(nodes < 0).tolist()
         advice = self._advice(table, unknown) if unknown else ""
         if table.guests and not self._skips:
-            mend = "--skip-unknown skips such guests' orders"
+            mend = f"{mention('skip_unknown', True)} skips such guests' orders"
             raise InputError(f"{table.guests[0]}: the user is empty; {mend}")
         if table.kind.is_of_buyers and not self._is_stored and len(unknown) == len(nodes):
             for user, line in zip(table.users, table.lines, strict=True):
@@ -234,7 +237,7 @@ class UserLookup:
             row, more = unknown[0], len(unknown) - 1
             others = f", nor are {counted(more, 'other user')}" if more else ""
             may_skip = not (table.kind.protects and nodes.max() < 0)
-            mend = advice or "; --skip-unknown drops such users" * may_skip
+            mend = advice or f"; {mention('skip_unknown', True)} drops such users" * may_skip
             user = quoted(table.users[row])
             raise InputError(f"{table.lines[row]}: user {user} is not in the graph{others}{mend}")
         if unknown:

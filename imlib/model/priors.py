@@ -11,6 +11,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError
+from imlib.messages import mention
 from imlib.model.problem import ORGANIC, Problem, varied
 from imlib.model.users import KnownUsers
 from imlib.request.curves import (
@@ -173,7 +174,8 @@ class _Starts:
         if self._draws.alpha and not stored:
             raise InputError(
                 f"{graph.name}: the fit's α does not apply. {graph.facts.rule} Read the graph "
-                "under an --alpha above 0, or give the fit's curve-points.csv to --curve-points"
+                f"under an {mention('alpha')} above 0, or give the fit's curve-points.csv to "
+                f"{mention('curve_points')}"
             )
         most = 1 / (stored or 1)
         wide = np.linspace(0, most, 51), np.ones(51)

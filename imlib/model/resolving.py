@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from imlib.arrays import is_in, without
-from imlib.errors import InputError, counted, flag_of, quoted
+from imlib.errors import InputError, counted, quoted
 from imlib.graph.network import Graph, no_graph
 from imlib.inputs.scores import refuse_what_are_no_scores
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.erasure import Erasure
 from imlib.model.lookup import UserLookup
 from imlib.model.neighbourhood import Neighbourhood
@@ -43,7 +44,10 @@ def resolved(
         request = replace(request, alpha=lookup.users.graph.facts.rule.alpha)
     if not lookup.users.graph.num_nodes:
         if not request.terms.direct and request.terms.price:
-            raise InputError("--no-direct does not apply without a GRAPH, as there are no friends")
+            raise InputError(
+                f"{mention('direct', False)} does not apply without a GRAPH, as there are no "
+                "friends"
+            )
         request = replace(
             request,
             terms=replace(request.terms, direct=True, defaults=request.terms.defaults | {"direct"}),
@@ -77,7 +81,7 @@ def refuse_misfits(request: Request, graph: Graph, names: Collection[str]) -> No
         "introduce_rate": request.introduce_rate < 1,
     }
     for name in (n for n in for_agents if for_agents[n] and n in names and not graph.num_nodes):
-        raise InputError(f"{flag_of(name)} does not apply without a GRAPH, as there are no agents")
+        raise InputError(f"{mention(name)} does not apply without a GRAPH, as there are no agents")
 
 
 def restored(graph: Graph, request: Request, so_far: UsersSoFar) -> Problem:
@@ -191,9 +195,12 @@ def _with_default(
     if chosen is not None:
         if chosen not in known:
             choices = ", ".join(sorted(known)[:12])
-            raise InputError(f"--default-curve {quoted(chosen)} is not one of {choices}")
+            raise InputError(f"{mention('default_curve')} {quoted(chosen)} is not one of {choices}")
         if DEFAULT in points.by_name and chosen != DEFAULT:
-            raise InputError("--default-curve does not apply: --curve-points defines `default`")
+            raise InputError(
+                f"{mention('default_curve')} does not apply: {mention('curve_points')} defines "
+                "`default`"
+            )
         points, known = replace(points, default=chosen), known | {DEFAULT}
     if request.is_real and DEFAULT not in known and contacts and names.keys() >= {*contacts}:
         commonest = Counter(names[user] for user in contacts).most_common(1)[0][0]
@@ -208,5 +215,5 @@ def _stated_alpha(request: Request, graph: Graph) -> float | None:
         return None
     if not rule.alpha or not graph.num_nodes:
         cause = rule if graph.num_nodes else "There is no graph."
-        raise InputError(f"--alpha does not apply. {cause}")
+        raise InputError(f"{mention('alpha')} does not apply. {cause}")
     return request.alpha

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from imlib.errors import InputError, check_whole
+from imlib.messages import mention
 from imlib.model.problem import DEFAULT_ROUNDS
 from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 from imlib.policies.own import Function, own_policy
@@ -39,8 +40,8 @@ def policy(
     if not callable(name) and not (isinstance(name, str) and name in POLICIES):
         raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICIES)}")
     misfits = {
-        "--paper": paper and not takes(name, "paper"),
-        "--rounds": rounds is not None and not takes(name, "rounds"),
+        mention("paper", True, of="policy"): paper and not takes(name, "paper"),
+        mention("rounds", of="policy"): rounds is not None and not takes(name, "rounds"),
         "stages": stages is not None and not callable(name),
     }
     for option in (option for option, is_misfit in misfits.items() if is_misfit):
@@ -49,7 +50,11 @@ def policy(
         )
     if callable(name):
         return own_policy(name, 2 if stages is None else stages)
-    rounds = DEFAULT_ROUNDS if rounds is None else check_whole("--rounds", rounds, 2, MOST_ROUNDS)
+    rounds = (
+        DEFAULT_ROUNDS
+        if rounds is None
+        else check_whole(mention("rounds", of="policy"), rounds, 2, MOST_ROUNDS)
+    )
     settings = {"paper": (bool(paper),), "rounds": (rounds,), None: ()}
     return _made(name, *settings[LISTINGS[name].setting])
 

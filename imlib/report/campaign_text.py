@@ -6,7 +6,8 @@ from imlib.campaign.forgetting import Forgotten
 from imlib.campaign.listing import EndedOffer, PricedOffer
 from imlib.campaign.measuring import Arm, Measurement
 from imlib.campaign.standing import Amendment, Plan, Standing, Status
-from imlib.errors import counted, flag_of
+from imlib.errors import counted
+from imlib.messages import flag_of
 from imlib.report import narrative
 from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
 from imlib.report.terminal import show_effects, show_spread, show_totals

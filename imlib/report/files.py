@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from imlib.errors import InputError
 from imlib.inputs.spreadsheets import as_csv
+from imlib.messages import mention
 from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location
 
@@ -32,7 +33,7 @@ def check_page(
 ) -> Location:
     """`arguments` are the call's. `coming` is a folder that is made before the page is written."""
     if not page.path.lower().endswith((".html", ".htm")) or page.is_folder():
-        raise InputError(f"{page}: --report takes the name of an .html file")
+        raise InputError(f"{page}: {mention('report')} takes the name of an .html file")
     if coming is None or coming.path != os.path.dirname(page.path):
         page.check_has_folder()
     check_replaceable(page, inputs_of(arguments), bool(arguments.get("overwrite")))
@@ -43,7 +44,9 @@ def encoder_for(file: Location) -> Callable[[pa.Table], bytes]:
     """By the file's ending, which is checked before there is a table."""
     encode = _FORMATS.get(file.path.rpartition(".")[2].lower())
     if encode is None or file.is_folder():
-        raise InputError(f"{file}: --out takes the name of a .csv, .parquet or .xlsx file")
+        raise InputError(
+            f"{file}: {mention('out')} takes the name of a .csv, .parquet or .xlsx file"
+        )
     file.check_has_folder()
 
     def encoded(table: pa.Table) -> bytes:

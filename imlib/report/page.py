@@ -13,6 +13,7 @@ from imlib.campaign.listing import PricedOffer
 from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
+from imlib.messages import worded
 from imlib.policies.listing import LISTINGS
 from imlib.report import charts, narrative
 from imlib.request.fit import Fit
@@ -36,7 +37,7 @@ _QUOTED = re.compile(r"""([Cc](?:urve|olumn) )?(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"
 
 def unnamed(note: str) -> str:
     """Pages get forwarded. A note quotes users and cells, of which only titles may stay."""
-    return _QUOTED.sub(lambda found: found[0] if found[1] else "…", note)
+    return _QUOTED.sub(lambda found: found[0] if found[1] else "…", worded(note))
 
 
 @functools.cache

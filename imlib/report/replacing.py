@@ -18,6 +18,7 @@ from imlib.graph.store import is_store
 from imlib.inputs.columns import KINDS
 from imlib.inputs.layout import split_line
 from imlib.inputs.workbook import with_sheet_name
+from imlib.messages import mention
 from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
 
@@ -82,11 +83,13 @@ def check_replaceable(
     if not file.exists():
         return
     if is_input(file, inputs):
-        raise InputError(f"{file}: this would replace one of the inputs; choose another --out")
+        raise InputError(
+            f"{file}: this would replace one of the inputs; choose another {mention('out')}"
+        )
     if not overwrite and file.info().size and not (is_own or _is_own)(file):
         raise InputError(
             f"{file}: imlib did not write this file, or it was changed since; choose another "
-            "place, or add --overwrite to replace it"
+            f"place, or add {mention('overwrite', True)} to replace it"
         )
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention, mention_call
 from imlib.request.money import FULL, millionths
 from imlib.request.pricing import Pricing
 
@@ -65,7 +66,10 @@ class CurvePoints:
             if names[user] not in known and names[user] not in segments:
                 known |= dict.fromkeys(segments) if isinstance(segments, Iterable) else {}
                 mend = (
-                    "" if self.by_name else "; define your own with --curve-points, or --learn it"
+                    ""
+                    if self.by_name
+                    else f"; define your own with {mention('curve_points')}, or "
+                    f"{mention('learn', True)} it"
                 )
                 choices = ", ".join(list(known)[:12])
                 raise InputError(f"{line}: the curve {quoted(value)} is not one of {choices}{mend}")
@@ -142,7 +146,7 @@ def _checked(points: Iterable[tuple[str, str, float, float]]) -> dict[str, Point
         if chance < lower:
             raise InputError(
                 f"{who} falls from {lower:g} at {before:g} to {chance:g} at {discount:g}; "
-                "`imlib calibrate` fits a rising curve to past offers"
+                f"{mention_call('calibrate')} fits a rising curve to past offers"
             )
         if len(curves) > MOST_CURVES or len(curve) > MOST_POINTS + 1:
             raise InputError(f"{where}: the limit is {MOST_CURVES} curves of {MOST_POINTS} points")

@@ -9,6 +9,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.inputs.score_table import ScoreTable
+from imlib.messages import mention, mention_call, worded
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
 from imlib.request.terms import Terms
 
@@ -62,6 +63,9 @@ class Finding:
     passed: bool | None
     verdict: str
     figures: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "verdict", worded(self.verdict))
 
 
 @dataclass(frozen=True)
@@ -152,7 +156,7 @@ class Fit(Shown):
         import pyarrow as pa
 
         if (table := self.score_table) is None:
-            raise InputError("this fit has no scores; calibrate with --features")
+            raise InputError(f"this fit has no scores; calibrate with {mention('features')}")
         users = np.arange(len(table.users)).repeat(len(table.discounts))
         return pa.table(
             {
@@ -205,7 +209,9 @@ def stored_form(fit: Fit) -> dict[str, Any]:
 
 def restored(record: Any, where: str = "fit") -> Fit:
     if not isinstance(record, Mapping) or record.get("format") != FORMAT:
-        raise InputError(f"{where}: this is no fit; give the folder of `imlib calibrate --out`")
+        raise InputError(
+            f"{where}: this is no fit; give the folder of {mention_call('calibrate', out=None)}"
+        )
     if record.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"{where}: the fit has version {record.get('version')}, and this imlib reads up to "

@@ -8,9 +8,10 @@ from dataclasses import Field, field, fields
 from functools import partial
 from typing import Any
 
-from imlib.errors import check_number, flag_of
+from imlib.errors import check_number
+from imlib.messages import mention
 
-Check = Callable[[str, Any], Any]  # (the option's flag, a value) -> the value as it is kept
+Check = Callable[[str, Any], Any]  # (its name in a message, a value) -> the value as it is kept
 
 
 def option(kind: str, check: Check, text: str, default: Any = None) -> Any:
@@ -24,12 +25,13 @@ def options_of(declaring: type) -> tuple[Field[Any], ...]:
 
 def checked(options: Iterable[Field[Any]], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those of these options that the arguments name, as they are kept. None is the default."""
-    given = ((each, arguments[each.name]) for each in options if each.name in arguments)
+
+    def kept(each: Field[Any], value: Any) -> Any:
+        name = each.name if each.metadata["kind"] == "table" else mention(each.name)
+        return each.default if value is None else each.metadata["check"](name, value)
+
     return {
-        each.name: each.default
-        if value is None
-        else each.metadata["check"](flag_of(each.name), value)
-        for each, value in given
+        each.name: kept(each, arguments[each.name]) for each in options if each.name in arguments
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from imlib.arrays import Array, is_in
 from imlib.errors import InputError
+from imlib.messages import mention
 from imlib.request.money import FULL, millionths, millionths_within
 from imlib.request.terms import Terms
 
@@ -27,12 +28,16 @@ class Pricing:
     def of(cls, terms: Terms) -> "Pricing":
         top = FULL if terms.max_discount is None else millionths_within(terms.max_discount)
         if terms.amounts is None or terms.price is None:
-            menu = () if terms.discounts is None else _menu("--discounts", terms.discounts, top)
+            menu = (
+                () if terms.discounts is None else _menu(mention("discounts"), terms.discounts, top)
+            )
             return cls(terms.price, menu, menu[-1] if menu else top)
         if terms.amounts and terms.amounts[-1] > terms.price:
-            raise InputError(f"--amounts has {terms.amounts[-1]:g}, which is more than the price")
+            raise InputError(
+                f"{mention('amounts')} has {terms.amounts[-1]:g}, which is more than the price"
+            )
         shares = {millionths(each / terms.price): each / terms.price for each in terms.amounts}
-        menu = _menu("--amounts", tuple(shares.values()), top)
+        menu = _menu(mention("amounts"), tuple(shares.values()), top)
         return cls(terms.price, menu, menu[-1], tuple(shares[each] * FULL for each in menu))
 
     def face_values(self, amounts: Array) -> Array:

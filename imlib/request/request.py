@@ -10,7 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from imlib.errors import InputError, check_number, flag_of
+from imlib.errors import InputError, check_number
+from imlib.messages import mention, mention_call
 from imlib.request.money import LARGEST_BUDGET
 from imlib.request.options import checked, option, options_of, within
 from imlib.request.terms import IN_MONEY, TERM_NAMES, TERMS, Terms
@@ -28,10 +29,10 @@ ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, a
 _MOST_VALUE = 1e15
 
 
-def _table(flag: str, given: Any) -> UserTable:
+def _table(name: str, given: Any) -> UserTable:
     from imlib.inputs.user_table import UserTable
 
-    return UserTable.of(flag.removeprefix("--").replace("-", "_"), given)
+    return UserTable.of(name, given)
 
 
 def _points(_: str, given: Any) -> CurvePoints:
@@ -65,7 +66,9 @@ class Request:
     """Each option is a keyword of `imlib.Problem` and a flag, and so is each of the `terms`."""
 
     accessible: UserTable | None = option("table", _table, "Who can be contacted: a column `user`.")
-    budget: float = option("budget", _as_it_is, "In products, or with --price in money.")
+    budget: float = option(
+        "budget", _as_it_is, f"In products, or with {mention('price')} in money."
+    )
     split: float | str | None = option(
         "split",
         _split,
@@ -74,7 +77,8 @@ class Request:
     fit: Fit | None = option(
         "folder",
         _fit,
-        "From `imlib calibrate`: alpha, the organic rate and the curves, with their doubt.",
+        f"From {mention_call('calibrate')}: alpha, the organic rate and the curves, with their "
+        "doubt.",
     )
     scores: ScoreTable | None = option(
         "file",
@@ -92,7 +96,7 @@ class Request:
         "share", within(0, MOST_ORGANIC), "Of users, who buy without any campaign."
     )
     agent_curves: UserTable | None = option(
-        "table", _table, "As --curves, for agreeing to be an agent."
+        "table", _table, f"As {mention('curves')}, for agreeing to be an agent."
     )
     introduce_rate: float = option(
         "share", within(0, 1), "Of their friends, whom an agent brings.", default=1.0
@@ -156,7 +160,8 @@ class Request:
         ]
         if self.scores and names:
             raise InputError(
-                f"{flag_of(names[0])} does not apply with --scores, which give the curves"
+                f"{mention(names[0])} does not apply with {mention('scores')}, which give the "
+                "curves"
             )
         if self.scores or names or self.fit is None:
             return self
@@ -168,7 +173,9 @@ class Request:
 
         Pricing.of(self.terms)
         if self.default_value is not None and self.values is None:
-            raise InputError("--default-value does not apply without --values")
+            raise InputError(
+                f"{mention('default_value')} does not apply without {mention('values')}"
+            )
         most = LARGEST_BUDGET * (self.terms.price or 1)
         return replace(self, budget=check_number("the budget", self.budget, 0, most))
 

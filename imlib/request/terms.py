@@ -9,7 +9,8 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from imlib.errors import InputError, check_date, check_number, check_whole, flag_of
+from imlib.errors import InputError, check_date, check_number, check_whole
+from imlib.messages import mention, mention_call
 from imlib.request.options import Check, checked, option, options_of, within
 
 CHARGES = ("offered", "redeemed")
@@ -96,7 +97,8 @@ class Terms:
     holdout: float = option(
         "share",
         within(0, _MOST_HELD_OUT),
-        "Withhold this share of the offers to adopt, so that `imlib measure` can tell the effect.",
+        f"Withhold this share of the offers to adopt, so that {mention_call('measure')} can tell "
+        "the effect.",
         default=0.0,
     )
     contact_cost: float = option(
@@ -145,18 +147,23 @@ class Terms:
         needing = [name for name in _OF_THE_CALENDAR if name in stated]
         needing += ["overspend_risk"] * bool(stated.get("overspend_risk"))
         if needing and self.charge != "redeemed":
-            raise InputError(f"{flag_of(needing[0])} does not apply without --charge redeemed")
+            raise InputError(
+                f"{mention(needing[0])} does not apply without {mention('charge', 'redeemed')}"
+            )
         if self.amounts is not None and self.price is None:
-            raise InputError("--amounts does not apply without --price")
+            raise InputError(f"{mention('amounts')} does not apply without {mention('price')}")
         if self.amounts is not None and self.discounts is not None:
-            raise InputError("--amounts does not apply with --discounts; give one menu")
+            raise InputError(
+                f"{mention('amounts')} does not apply with {mention('discounts')}; give one menu"
+            )
 
     def refuse_a_delay_beyond_expiry(self) -> None:
         if (self.redeem_days or 0) > LATEST_MEDIAN * self.valid_days:
             raise InputError(
-                f"--redeem-days {self.redeem_days:g} does not fit coupons that work for "
-                f"{self.valid_days} days: it is the median of those that are used in time, and at "
-                f"most {LATEST_MEDIAN * self.valid_days:g}. Lower it, or raise --valid-days"
+                f"{mention('redeem_days')} {self.redeem_days:g} does not fit coupons that work "
+                f"for {self.valid_days} days: it is the median of those that are used in time, "
+                f"and at most {LATEST_MEDIAN * self.valid_days:g}. Lower it, or raise "
+                f"{mention('valid_days')}"
             )
 
     def without(self, names: Iterable[str]) -> "Terms":

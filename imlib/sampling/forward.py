@@ -17,6 +17,7 @@ from imlib.arrays import Array, Ragged, frozen
 from imlib.compiled import kernel, routine
 from imlib.errors import InputError
 from imlib.graph.influence import AS_STORED, Influence
+from imlib.messages import mention
 from imlib.model.audience import Values
 from imlib.sampling.buffers import grown
 from imlib.sampling.coins import draw, uniform
@@ -79,8 +80,9 @@ class ForwardWorlds(WalkTask[Patterns]):
         )
         if not fits:
             raise WorldTooLargeError(
-                f"one forward world of this graph needs over {self.most_entries / 2**18:,.3g} MiB; "
-                "use --sampler reverse or raise --memory"
+                f"one forward world of this graph needs over {self.most_entries / 2**18:,.3g} "
+                f"MiB; use {mention('sampler', 'reverse', of='Sampling')} or raise "
+                f"{mention('memory', of='Sampling')}"
             )
         sets = Ragged.of_sizes(sizes, members)
         if self.organic:

@@ -11,13 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from imlib.arrays import NOBODY, Array
-from imlib.callers import worded
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.graph.network import Graph
 from imlib.graph.thresholds import check_model
 from imlib.inputs.user_table import UserTable
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 from imlib.records import Z95, Interval, Names, Shown, part_of
 from imlib.sampling.coins import stream
@@ -107,7 +107,7 @@ def seeds_of(
         ratio=1.0 if k == eligible else found.ratio,
         confidence=1 - bounds.risk,
         samples=pool.drawn,
-        notes=[*map(worded, [*graph.facts.doubts, *lookup.notes, *found.notes])],
+        notes=[*graph.facts.doubts, *lookup.notes, *found.notes],
     )
 
 
@@ -186,8 +186,8 @@ def _certified(pool: Pool, bounds: Bounds, seeds: Array, limit: str | None) -> _
 
 
 def _stopped(limit: str, goal: str, is_uncertified: bool) -> str:
-    mend = " --epsilon goes on." * is_uncertified
-    mend = " Raise --memory to go on." if limit == "memory cap" else mend
+    mend = f" {mention('epsilon')} goes on." * is_uncertified
+    mend = f" Raise {mention('memory')} to go on." if limit == "memory cap" else mend
     return f"Sampling stopped at the {limit}, before {goal}.{mend}"
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from imlib.errors import InputError
+from imlib.messages import mention
 from imlib.model.problem import Problem
 from imlib.response.chances import WORLDS
 from imlib.simulation.planner import Planner
@@ -45,15 +46,19 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
         if minutes * (runs or _FEWEST_ADAPTIVE_RUNS) > 60:
             raise InputError(
                 f"a forecast of {policy.name} on a partitioned graph would take hours: about "
-                f"{minutes:g} minutes of shuffles for each run. Add --no-forecast or a small "
-                "--runs, use --layout replicated on hosts that can hold the graph, or plan "
-                "--policy 2cd"
+                f"{minutes:g} minutes of shuffles for each run. Add "
+                f"{mention('forecast', False, of='plan')} or a small {mention('runs')}, use "
+                f"{mention('layout', 'replicated', of='SparkEngine')} on hosts that can hold the "
+                f"graph, or plan {mention('policy', '2cd')}"
             )
     elif not (runs and is_asked):
         weighed = min(near, _SHORTLISTED_FRIENDS_PER_PRODUCT * max(products, 50))
         seconds = cost.seconds_per_product + cost.seconds_per_product_and_friend * weighed
         seconds *= min(products, near)
-        advice = "Add --no-forecast, say how many --runs you will wait for, or plan --policy pooled"
+        advice = (
+            f"Add {mention('forecast', False, of='plan')}, say how many {mention('runs')} you "
+            f"will wait for, or plan {mention('policy', 'pooled')}"
+        )
         if seconds * (runs or FEWEST_HEAVY_RUNS) > 3600 * _MOST_CPU_HOURS:
             raise InputError(
                 f"a forecast of {policy.name} at this budget would take hours: about "

@@ -7,6 +7,7 @@ import numpy as np
 
 from imlib.errors import InputError
 from imlib.ledger.ledger import Ledger
+from imlib.messages import mention
 from imlib.records import UNLISTED, Names, fields_of, part_of
 from imlib.request.money import SLACK
 from imlib.sampling.cascade import ADOPTERS
@@ -66,7 +67,8 @@ class Simulated:
         if planner.problem.has_pilot and ledger.missing:
             raise InputError(
                 "there is no forecast until the pilot has told how many redeem and how many buy "
-                "anyway; report them, or state them with --curve-points and --organic"
+                f"anyway; report them, or state them with {mention('curve_points')} and "
+                f"{mention('organic')}"
             )
         if not ledger.done:
             check_affordable(planner, runs)

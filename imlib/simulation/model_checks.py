@@ -13,6 +13,7 @@ from imlib.ledger.evidence import Seen, silence_of
 from imlib.ledger.learning import Spreading
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate, Offers
+from imlib.messages import mention_call
 from imlib.model.priors import fitted_name, with_uncertainty
 from imlib.model.problem import Problem
 from imlib.request.curves import DEFAULT
@@ -111,7 +112,8 @@ def contradictions(ledger: Ledger) -> list[str]:
     mend = (
         "The campaign is learning from this."
         if problem.terms.learn
-        else "The forecast still believes them; see `imlib amend --learn`, or calibrate again."
+        else f"The forecast still believes them; see {mention_call('amend', learn=True)}, or "
+        "calibrate again."
     )
     return [f"The answers so far contradict the assumptions: {'; '.join(found)}. {mend}"] * bool(
         found

@@ -5,6 +5,7 @@ from imlib.coverage.settings import Sampling
 from imlib.coverage.stopping import Quality
 from imlib.errors import counted
 from imlib.ledger.ledger import Ledger
+from imlib.messages import mention
 from imlib.model.problem import Problem
 from imlib.planner.shortlist import candidates
 from imlib.request.money import FULL
@@ -40,7 +41,7 @@ def precision_advice(
         return []
     return [
         f"The forecast stopped at its cap of {spread.runs:,} runs, at a precision of "
-        f"±{reached:.1%}. Ask for more with --runs."
+        f"±{reached:.1%}. Ask for more with {mention('runs')}."
     ]
 
 
@@ -52,7 +53,8 @@ def idle_money_advice(planner: Planner, spent: float) -> list[str]:
         return []
     return [
         f"Only about {spent / problem.budget:.0%} of the budget gets used. Every open offer "
-        "reserves its whole discount, and --overspend-risk 1% would let more go out."
+        f"reserves its whole discount, and {mention('overspend_risk', 0.01)} would let more go "
+        "out."
     ]
 
 
@@ -81,8 +83,8 @@ def _on_the_budget(planner: Planner, ledger: Ledger) -> list[str]:
     if two_stage and not len(around.all_friends) and not problem.terms.direct:
         return [
             "The accessible users have no friends to introduce, so nothing is spent. "
-            "--policy cd offers them discounts directly. If the file lists each friendship "
-            "once, add --undirected."
+            f"{mention('policy', 'cd')} offers them discounts directly. If the file lists each "
+            f"friendship once, add {mention('undirected', True)}."
         ]
     if not two_stage and around.is_customer[around.accessible].all():
         return [
@@ -135,16 +137,21 @@ def _on_the_index(quality: Quality, settings: Sampling) -> list[str]:
     notes = []
     if quality.shortlisted < quality.candidates:
         notes.append(
-            f"To stay within --memory, overlaps were sampled for the best {quality.shortlisted:,} "
-            f"of {quality.candidates:,} candidates."
+            f"To stay within {mention('memory', of='Sampling')}, overlaps were sampled for the "
+            f"best {quality.shortlisted:,} of {quality.candidates:,} candidates."
         )
     if quality.capped and (quality.precision > settings.precision or settings.theta):
         notes.append(
             f"Sampling stopped at the memory cap after {quality.samples:,} samples, at a "
-            f"precision of ±{quality.precision:.1%}. Raise --memory for more."
+            f"precision of ±{quality.precision:.1%}. Raise {mention('memory', of='Sampling')} for "
+            "more."
         )
     elif quality.precision > settings.precision:
-        cause = "--theta is small" if settings.theta else "rare, large cascades dominate"
+        cause = (
+            f"{mention('theta', of='Sampling')} is small"
+            if settings.theta
+            else "rare, large cascades dominate"
+        )
         notes.append(
             f"The plan rests on estimates good to ±{quality.precision:.1%}, since {cause}."
         )

@@ -11,12 +11,13 @@ from imlib.coverage.oracle import Oracle
 from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, check_whole, flag_of
+from imlib.errors import InputError, check_whole
 from imlib.ledger.events import Ended, Event, Waited
 from imlib.ledger.history import History, history_of
 from imlib.ledger.issuing import Coins, as_round, with_chances
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Batch, Decision
+from imlib.messages import mention, mention_call
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, stage_budgets, varied
 from imlib.planner.exploration import as_learned, as_sample, to_sample_under
@@ -185,9 +186,10 @@ def _fitted(
 def refuse_without_curves(problem: Problem) -> None:
     if CURVE in problem.missing:
         raise InputError(
-            "with a price, say how many redeem: give --curve-points, --scores or --fit, or "
-            "--default-curve for all who are not listed. Only `imlib plan` can find that out with "
-            "a pilot, under the default policy and without --no-learn"
+            f"with a price, say how many redeem: give {mention('curve_points')}, "
+            f"{mention('scores')} or {mention('fit')}, or {mention('default_curve')} for all who "
+            f"are not listed. Only {mention_call('plan')} can find that out with a pilot, under "
+            f"the default policy and without {mention('learn', False)}"
         )
 
 
@@ -205,9 +207,12 @@ def _oracle(
 def check_applies(policy: Policy, sampling: Sampling, options: list[str]) -> None:
     for option in () if policy.uses_index else ("sampler", "theta", "memory"):
         if getattr(sampling, option) != getattr(Sampling(), option):
-            raise InputError(f"--{option} does not apply to {policy.name}, which samples no index")
+            raise InputError(
+                f"{mention(option, of='Sampling')} does not apply to {policy.name}, which samples "
+                "no index"
+            )
     for option in policy.unusable(options):
         raise InputError(
-            f"{flag_of(option)} does not apply to {policy.name}, which cannot plan for it; "
+            f"{mention(option)} does not apply to {policy.name}, which cannot plan for it; "
             "the default policy can"
         )

@@ -12,6 +12,7 @@ import numpy as np
 from imlib.coverage.settings import DEFAULT_PRECISION
 from imlib.errors import check_whole
 from imlib.host import check_fits
+from imlib.messages import mention
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.outcomes import Outcomes
 
@@ -62,7 +63,7 @@ class Limits:
 def check_runs(runs: int | None) -> int | None:
     if runs is not None:
         runs = check_whole("runs", runs, 1, 10**9)
-        check_fits(f"keeping {runs:,} runs", runs * _BYTES_PER_RUN, "lower --runs")
+        check_fits(f"keeping {runs:,} runs", runs * _BYTES_PER_RUN, f"lower {mention('runs')}")
     return runs
 
 

@@ -1,6 +1,7 @@
 """The paper's two ways to choose the split, for its two-stage policies."""
 
 from imlib.errors import InputError
+from imlib.messages import mention
 from imlib.model.problem import DEFAULT_SPLIT
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.planner import Planner
@@ -19,7 +20,8 @@ def with_split_settled(planner: Planner) -> Planner:
         return planner
     if policy.rules.pools:
         raise InputError(
-            f"--split {problem.split} does not apply to {policy.name}, which chooses its own"
+            f"{mention('split', problem.split)} does not apply to {policy.name}, which chooses "
+            "its own"
         )
     choose = _by_degree if problem.split == "degree" else _by_trial
     return planner.varied(split=planner.oracle.remember(("split", policy), lambda: choose(planner)))
@@ -42,8 +44,8 @@ def _by_trial(planner: Planner) -> float:
         check_affordable(planner, runs * len(GRID), is_asked=False)
     except InputError:
         raise InputError(
-            f"--split auto would take too long, for {runs * len(GRID)} campaigns of "
-            f"{planner.policy.name}; give a number, or use --split degree"
+            f"{mention('split', 'auto')} would take too long, for {runs * len(GRID)} campaigns of "
+            f"{planner.policy.name}; give a number, or use {mention('split', 'degree')}"
         ) from None
 
     def worth(split: float) -> float:

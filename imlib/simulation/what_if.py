@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from imlib.errors import InputError
 from imlib.ledger.ledger import Ledger
+from imlib.messages import mention
 from imlib.records import Names, Shown, fields_of, html_table
 from imlib.request.request import MOST_ORGANIC
 from imlib.simulation.forecast import Forecast, Simulated
@@ -53,7 +54,10 @@ class Exploration(Shown):
 
 def check_explorable(planner: Planner) -> None:
     if not planner.oracle.engine.holds_whole(planner.oracle.graph):
-        raise InputError("--explore does not apply to a partitioned graph; use --layout replicated")
+        raise InputError(
+            f"{mention('explore', True)} does not apply to a partitioned graph; use "
+            f"{mention('layout', 'replicated', of='SparkEngine')}"
+        )
 
 
 def explore(
@@ -62,7 +66,9 @@ def explore(
     """`own` is the forecast of the whole campaign at its own budget, if there is one already."""
     check_explorable(planner)
     if planner.problem.has_pilot:
-        raise InputError("--explore does not apply to a campaign that began with a pilot")
+        raise InputError(
+            f"{mention('explore', True)} does not apply to a campaign that began with a pilot"
+        )
     budget = planner.problem.budget
     others = [factor * budget for factor in _BUDGETS]
     if own and own.best_budget and own.best_budget > max(others):

@@ -13,6 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from imlib.errors import InputError, StorageError, lacking, quoted
+from imlib.messages import mention
 from imlib.storage.locations import TABLE_PREFIX
 
 KEY = "imlib_key"
@@ -45,7 +46,9 @@ def session() -> Any:
         pass
     if not ("PYSPARK_GATEWAY_PORT" in os.environ or "SPARK_REMOTE" in os.environ):
         if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
-            raise InputError("Spark needs Java 17 or later; install it, or use --engine embedded")
+            raise InputError(
+                f"Spark needs Java 17 or later; install it, or use {mention('engine', 'embedded')}"
+            )
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the one that has imlib
     _started.append(SparkSession.builder.getOrCreate())
     return _started[-1]

@@ -9,6 +9,7 @@ import pytest
 import imlib
 from imlib.campaign.state import State
 from imlib.graph.store import content_hash
+from imlib.messages import worded
 from imlib.storage.locations import locate
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
@@ -59,7 +60,7 @@ def test_every_form_gives_the_graph_of_the_rows_that_count(tmp_path, form, where
     clean = imlib.read_graph(INVITES.iloc[kept], probabilities="weight")
     assert content_hash(graph) == content_hash(clean)
     assert graph.facts.rows == len(INVITES)
-    assert f"--where leaves out {len(INVITES) - len(kept)} lines." in graph.facts.notes
+    assert f"--where leaves out {len(INVITES) - len(kept)} lines." in map(worded, graph.facts.notes)
 
 
 def test_a_networks_attributes_are_its_columns():

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import imlib
+from imlib.messages import worded
 from tests.inputs.test_edge_lists import arcs_of
 from tests.inputs.test_formats import arcs_of as chances_of
 from tests.inputs.test_formats import workbook
@@ -24,7 +25,7 @@ FAN = ["a>b", "a>c", "b>c"]
 def read(source, **options):
     """The arcs, the number of users, and the notes on the reading."""
     graph = imlib.read_graph(source, **{"alpha": 0.5} | options)
-    notes = [note for note in graph.facts.doubts if "beyond one step" not in note]
+    notes = [worded(note) for note in graph.facts.doubts if "beyond one step" not in note]
     return [">".join(arc) for arc in arcs_of(graph)], graph.num_nodes, " ".join(notes)
 
 

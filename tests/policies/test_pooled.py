@@ -98,4 +98,4 @@ def test_a_budget_below_one_product_comes_near_the_best_two_offers(
     problem = imlib.Problem(graph, ["a"], budget, curves=dict.fromkeys("af", curve), **terms)
     chance, probes = exact.CURVES[curve], np.linspace(0, budget, 101)
     best = 51 * (chance(probes) * chance(budget - probes)).max()
-    assert imlib.forecast(problem, imlib.policy(rounds=rounds), runs=3000).high > 0.8 * best
+    assert imlib.forecast(problem, imlib.policy(rounds=rounds), runs=3000).mean > 0.8 * best

@@ -15,6 +15,7 @@ from pyspark.sql import functions as sql
 
 from imlib import progress
 from imlib.errors import InputError, StorageError
+from imlib.messages import mention
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
@@ -142,7 +143,8 @@ class Cluster:
         else:
             raise InputError(
                 "the executors need storage that they share with the driver: name a folder there "
-                "with --scratch, or for a graph, prepare a store there first"
+                f"with {mention('scratch', of='SparkEngine')}, or for a graph, prepare a store "
+                "there first"
             )
         self._made.append(folder)
         return folder

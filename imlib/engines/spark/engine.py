@@ -24,6 +24,7 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, as_store, open_graph
 from imlib.inputs.opened import Table
 from imlib.inputs.sieve import Sifted
+from imlib.messages import mention
 from imlib.sampling.walk import WalkTask
 from imlib.storage.locations import Location, PathLike, locate
 
@@ -91,7 +92,8 @@ class SparkEngine(Engine):
         if isinstance(task, WalkTask):
             if task.walk.model != "ic":
                 raise InputError(
-                    "--model lt does not apply to a partitioned graph; use --layout replicated"
+                    f"{mention('model', 'lt')} does not apply to a partitioned graph; use "
+                    f"{mention('layout', 'replicated', of='SparkEngine')}"
                 )
             return self._partitioned.map(shards, task, samples, pieces)
         return map_replicated(self._cluster, shards.never_whole(), task, samples, pieces)

@@ -4,6 +4,7 @@ import re
 
 from imlib.errors import InputError
 from imlib.inputs.layout import EXPORT_IT, Lines
+from imlib.messages import mention
 
 # A tag, JSON, a section's name, or a statement.
 _MARKUP = re.compile(
@@ -30,5 +31,5 @@ def refuse_meaningful_comments(name: str, filled: Lines) -> None:
         if re.match(r"%\s*bip\b", line) or (is_among_rows and is_heading):
             raise InputError(
                 f"{name}, line {number}: by this comment, the file is no list of arcs between "
-                f"users; {EXPORT_IT}, or else give --format edges"
+                f"users; {EXPORT_IT}, or else give {mention('format', 'edges')}"
             )

@@ -10,6 +10,7 @@ from imlib.inputs.guess.names import OF_A_USER, names_people, numbered_series, p
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import header_roles, is_header
 from imlib.inputs.layout import SPACES, Layout, friends_in
+from imlib.messages import mention
 
 
 def _series_of(table: Cells) -> list[int]:
@@ -37,8 +38,10 @@ def is_survey(table: Cells, kind: Kind) -> bool:
 
 def adjacency_layout(opening: Opening, kind: Kind) -> Layout:
     if kind.amount or "target" in kind.chosen:
-        flag = f"a {kind.amount} column" if kind.amount else "--target-column"
-        raise InputError(f"{opening.name}: {flag} does not apply to --format adjacency")
+        flag = f"a {kind.amount} column" if kind.amount else mention("target_column")
+        raise InputError(
+            f"{opening.name}: {flag} does not apply to {mention('format', 'adjacency')}"
+        )
 
     def evidence(separator: str) -> tuple[bool, int, bool, int]:
         """The right one parts the rows into users who have rows of their own."""

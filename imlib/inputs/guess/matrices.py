@@ -10,6 +10,7 @@ from imlib.inputs.first_rows import NUMBER, ROWS, FirstRows, is_zero
 from imlib.inputs.guess.opening import Opening
 from imlib.inputs.guess.roles import is_header
 from imlib.inputs.layout import SPACES, Layout, split_line
+from imlib.messages import mention
 
 _PLAIN_TIES = {"0", "1", "0.0", "1.0", "0.000000000000000000e+00", "1.000000000000000000e+00"}
 
@@ -99,7 +100,9 @@ def matrix_layout(opening: Opening, separator: str, kind: Kind) -> Layout:
     naming = "have their names" if has_names or has_labels else "are numbered from 1"
     notes = [f"Read as a matrix: influence runs from row to column, and users {naming}."]
     if not kind.amount:
-        notes.append("Its values are unused; --probabilities given or weight would use them.")
+        notes.append(
+            f"Its values are unused; {mention('probabilities', 'given')} or weight would use them."
+        )
     roles = dict.fromkeys(kind.required, 0)
     glance = FirstRows(tuple(header), roles, (), opening.where(has_names), MATRIX)
     others = tuple(range(has_labels, width))

@@ -16,6 +16,7 @@ from imlib.inputs.guess.names import (
     stem,
 )
 from imlib.inputs.table_titles import columns_titled, names_its_roles
+from imlib.messages import mention
 
 
 def _ends_by_meaning(header: Sequence[str]) -> dict[str, int]:
@@ -103,9 +104,9 @@ def header_roles(
     if len(free) > len(missing):
         free = [column for column in free if plain_name(header[column]) != "weight"]
     if missing and len(free) != len(missing):
-        flags = " and ".join(f"--{role}-column" for role in missing)
+        flags = " and ".join(mention(role + "_column") for role in missing)
         mend = f"name {'them' if missing[1:] else 'it'} with {flags}"
-        mend += ", or give --format matrix or adjacency" * (len(header) > 2)
+        mend += f", or give {mention('format', 'matrix')} or adjacency" * (len(header) > 2)
         wanted = ", ".join(kind.required)
         raise InputError(f"{where}: expected the columns {wanted}, but found {listed}; {mend}")
     if missing[:2] == [*BOTH_ENDS] and _is_backward(header[free[0]], header[free[1]]):
@@ -173,6 +174,6 @@ def _whom_referrers_name(
         raise InputError(
             f"{where}: column {quoted(header[roles['source']])} holds values of "
             f"{quoted(header[best])}, and not of {quoted(header[named])}; put the users' ids "
-            f"there, or let users go by those values with --target-column {quoted(header[best])}"
+            f"there, or let users go by those values with {mention('target_column', header[best])}"
         )
     return best

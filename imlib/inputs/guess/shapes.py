@@ -13,6 +13,7 @@ from imlib.inputs.guess.matrices import is_matrix
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles
 from imlib.inputs.layout import ATTRIBUTES, SPACES, Layout
+from imlib.messages import mention
 
 _TOO_MANY_FOR_CHANCE = 100  # rows, for an arc to match their count
 _KEY = re.compile(r"[{,]\s*'([^']+)':")
@@ -32,8 +33,8 @@ def proposed_format(opening: Opening, separator: str, kind: Kind) -> str:
     if len(table) == 2 and len(table[0]) == len(table[1]) > 4 and _are_long_rows(table):
         raise InputError(
             f"{opening.name}: there are two rows of {len(table[0]):,} users. If they are the "
-            "sources and the targets, write them as two columns; otherwise give --format "
-            "adjacency or --format edges"
+            "sources and the targets, write them as two columns; otherwise give "
+            f"{mention('format', 'adjacency')} or {mention('format', 'edges')}"
         )
     return EDGES
 
@@ -77,8 +78,8 @@ def below_counts(opening: Opening, kind: Kind, edges: Callable[[Opening, Kind], 
     announced = _counts([cell for cells in lines[:taken] for cell in cells])
     if announced is None:
         raise InputError(
-            f"{opening.where()}: --format counted expects the numbers of users and arcs here, "
-            f"but found {quoted(opening.rows[0][1])}"
+            f"{opening.where()}: {mention('format', 'counted')} expects the numbers of users and "
+            f"arcs here, but found {quoted(opening.rows[0][1])}"
         )
     layout = edges(opening.without(taken), kind)
     note = f"Line {opening.rows[0][0]} is read as the counts of users and arcs"
@@ -86,7 +87,7 @@ def below_counts(opening: Opening, kind: Kind, edges: Callable[[Opening, Kind], 
     if not kind.declared.format and len(opening.rows) < _TOO_MANY_FOR_CHANCE:
         raise InputError(
             f"{opening.where()}: this may be an arc, or the counts of users and arcs; say which "
-            "with --format edges or --format counted"
+            f"with {mention('format', 'edges')} or {mention('format', 'counted')}"
         )
     return replace(layout, glance=glance, notes=(f"{note}.", *layout.notes))
 

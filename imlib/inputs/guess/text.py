@@ -15,6 +15,7 @@ from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles, is_header, named_roles
 from imlib.inputs.layout import COMMENT_MARKS, OTHER_LAYOUTS, SPACES, Layout, Lines, split_line
 from imlib.inputs.table_titles import HARMLESS, candidates, plain_title
+from imlib.messages import mention
 
 _LONGEST_TITLE = 20
 _LIKE_IDS = ("source", "target", "type", "tie")  # a name for one of these may be data
@@ -204,8 +205,9 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     if not kind.declared.format and _has_relations(table):
         raise InputError(
             f"{where}: the second column holds relations such as {quoted(table[-1][1])}, as in a "
-            "SIF file, and the third holds users; give --no-header --source-column 1 "
-            "--target-column 3, or name the columns of a header"
+            f"SIF file, and the third holds users; give {mention('header', False)} "
+            f"{mention('source_column', 1)} {mention('target_column', 3)}, or name the columns of "
+            "a header"
         )
     first = first + [""] * needed
     sentence = f"There is no header: line {number} is data, an arc from {quoted(first[0])} to "
@@ -215,7 +217,7 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     if width > needed > 2:
         sentence += ", and later ones are unused"
     elif width > needed:
-        sentence += ". Columns after the second are unused (see --probabilities)"
+        sentence += f". Columns after the second are unused (see {mention('probabilities')})"
     roles = {role: column for column, role in enumerate(kind.required)}
     return layout(roles, sentence + ".")
 
