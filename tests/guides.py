@@ -9,14 +9,29 @@ from pathlib import Path
 
 from tests import needs
 
+FIGURE = r"[-+]?\d+(?:,\d{3})*(?:\.\d+)?"
+
 
 def blocks_of(page, language):
     text = (needs.ROOT / page).read_text(encoding="utf-8")
     return "\n".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
 
 
-def without_figures(text):
-    return " ".join(re.sub(r"[-+]?\d[\d,.]*", "#", text).split())
+def is_near(shown, printed):
+    """Within a tenth, or one in the last digit, since another processor may sample otherwise."""
+    last_digit = 10.0 ** -len(shown.partition(".")[2])
+    own, other = (float(each.replace(",", "")) for each in (shown, printed))
+    return abs(own - other) <= max(0.1 * abs(own), 1.001 * last_digit)
+
+
+def mismatch(line, output):
+    """None if the output has this line, with figures near its own. Else what it has instead."""
+    line, output = " ".join(line.split()), " ".join(output.split())
+    pattern = f"({FIGURE})".join(map(re.escape, re.split(FIGURE, line)))
+    found = [*re.finditer(pattern, output)]
+    if any(all(map(is_near, re.findall(FIGURE, line), each.groups())) for each in found):
+        return None
+    return line, [each[0] for each in found]
 
 
 def run_commands_of(page, tmp_path, start="."):
@@ -29,4 +44,5 @@ def run_commands_of(page, tmp_path, start="."):
     assert done.returncode == 0, done.stderr
     shown = blocks_of(page, "text").splitlines()
     assert shown
-    assert [s for s in shown if without_figures(s) not in without_figures(done.stdout)] == []
+    wrong = [found for line in shown if (found := mismatch(line, done.stdout))]
+    assert not wrong, "\n".join(map(str, wrong))

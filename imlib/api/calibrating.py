@@ -43,6 +43,7 @@ from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
 from imlib.request.fit import CurvePoint, Fit
 from imlib.storage.locations import PathLike
+from imlib.storage.written import write_recorded
 
 _OWN = (
     *("offers", "campaign", "curves", "features", "known_before", "adopted", "log", "days"),
@@ -112,7 +113,7 @@ def calibrate(
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(CurvePoint)]
-        (folder / "curve-points.csv").write(as_csv(header, map(astuple, fit.curves)))
+        write_recorded(folder / "curve-points.csv", as_csv(header, map(astuple, fit.curves)))
         write_fit(fit, folder)
     return fit
 

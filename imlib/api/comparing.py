@@ -34,6 +34,7 @@ from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
 from imlib.request.request import BUSINESS, Request
 from imlib.storage.locations import PathLike, locate
+from imlib.storage.written import write_recorded
 
 _DEFAULT_SIZE = 100
 _DEFAULT_RUNS = 200
@@ -131,7 +132,7 @@ def compare(
     if folder is not None:
         folder.make_folder()
         header = [each.name for each in fields(Row)]
-        (folder / "comparison.csv").write(as_csv(header, map(astuple, result.rows)))
+        write_recorded(folder / "comparison.csv", as_csv(header, map(astuple, result.rows)))
     return result
 
 

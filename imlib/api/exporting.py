@@ -23,7 +23,8 @@ from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import as_csv
 from imlib.messages import mention
 from imlib.report.files import encoder_for
-from imlib.report.replacing import check_replaceable, first_rows, inputs_of, is_input
+from imlib.report.replacing import check_replaceable, inputs_of, is_input
+from imlib.report.unrecorded import first_rows
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 

@@ -16,13 +16,14 @@ from imlib.inputs.spreadsheets import unmarked
 from imlib.messages import mention_call
 from imlib.model.erasure import Erasure
 from imlib.storage.locations import Location
+from imlib.storage.written import RECORD, write_recorded
 
 Row = list[Any]
 
 # Other modules see to these.
 _OF_THE_STORAGE = re.compile(
     r"(history/\d{6}(\.copy)?\.json|(people|tables|exported|graph-[0-9a-f]{8})/.*|claim-.*\.json"
-    r"|latest\.json|fit\.json|scores\.parquet|curve-points\.csv)"
+    rf"|(.*/)?{RECORD}|latest\.json|fit\.json|scores\.parquet|curve-points\.csv)"
 )
 _HALF_WRITTEN = re.compile(r".*\.\w+\.partial")
 _OWN_PAGE = b"<footer>Made by imlib "
@@ -82,7 +83,7 @@ def _scrub_result(file: Location, content: bytes, erasure: Erasure) -> None:
         file.delete()
         return
     if (kept := scrubbed(result)) != result:
-        file.write(json.dumps(kept, indent=2, ensure_ascii=False).encode() + b"\n")
+        write_recorded(file, json.dumps(kept, indent=2, ensure_ascii=False).encode() + b"\n")
 
 
 def _without_their_rows(content: bytes, erasure: Erasure) -> bytes | None:

@@ -32,6 +32,7 @@ def seeds(**flags: Any) -> dict[str, Any]:
     from imlib.cli import shared
     from imlib.inputs.spreadsheets import as_csv, user_check
     from imlib.report.terminal import show_seeds
+    from imlib.storage.written import write_recorded
 
     engine, out = shared.engine_of(flags), shared.out_of(flags)
     asked = shared.given(flags, "graph", "k", "seed", "epsilon", "model", "memory", "skip_unknown")
@@ -40,5 +41,5 @@ def seeds(**flags: Any) -> dict[str, Any]:
     if out is not None:
         out.make_folder()
         rows = ((user, 1, user_check(user)) for user in found.users)
-        (out / "seeds.csv").write(as_csv(("user", "discount", "user_check"), rows))
+        write_recorded(out / "seeds.csv", as_csv(("user", "discount", "user_check"), rows))
     return shared.deliver(flags, found, show_seeds, out)

@@ -16,6 +16,7 @@ from imlib.messages import mention_call
 from imlib.model.erasure import Erasure, without_erased
 from imlib.request.fit import Fit, restored, stored_form
 from imlib.storage.locations import Location, locate
+from imlib.storage.written import write_recorded
 
 FILE, SCORES = "fit.json", "scores.parquet"
 _NEXT_SCORES = "scores.next.parquet"  # they serve until they have replaced the others
@@ -26,9 +27,9 @@ def write_fit(fit: Fit, folder: Location) -> None:
     if fit.score_table:
         pq.write_table(fit.score_table.as_arrow(), scores := pa.BufferOutputStream())
         (folder / _NEXT_SCORES).write(content := scores.getvalue())
-    (folder / FILE).write(json.dumps(stored_form(fit), separators=(",", ":")).encode())
+    write_recorded(folder / FILE, json.dumps(stored_form(fit), separators=(",", ":")).encode())
     if fit.score_table:
-        (folder / SCORES).write(content)
+        write_recorded(folder / SCORES, bytes(content))
         (folder / _NEXT_SCORES).delete()
 
 

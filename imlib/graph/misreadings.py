@@ -285,7 +285,8 @@ def _zeros(seen: Clues) -> str | None:
             flag = mention("weight_column", header[column]) if header[column:] else None
             return (
                 f"In {seen.name}, every row would be an arc, though column {column + 1} is 0 in "
-                f"some. If those are no ties, give {flag or mention('probabilities', 'weight')}; otherwise "
+                f"some. If those are no ties, give {flag or mention('probabilities', 'weight')}; "
+                "otherwise "
                 f"{mention('format', 'edges')}."
             )
     return None

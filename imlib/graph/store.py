@@ -37,7 +37,7 @@ _EARLIER = re.compile(r"earlier-([0-9a-f]{16})\.json")
 _OWN_FILE = re.compile(
     rf"{_SHARD.pattern}|(graph\.json|{_EARLIER.pattern}|claims/[0-9a-f]{{16}}-\w+\.json)(\.\w+\.partial)?"
 )
-_RESULT = re.compile(r"result\.json(\.\w+\.partial)?")  # a job leaves it beside the store
+_RESULT = re.compile(r"(result\.json|\.result\.json\.imlib)(\.\w+\.partial)?")  # a job leaves these
 _WORK_FILE = re.compile(r"(_work-[0-9a-f]{12})/.*")
 
 

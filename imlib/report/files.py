@@ -14,6 +14,7 @@ from imlib.inputs.spreadsheets import as_csv
 from imlib.messages import mention
 from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location
+from imlib.storage.written import write_recorded
 
 _MOST_SHEET_ROWS = 1_048_575  # below the header
 _LONGEST_CELL = 32_767
@@ -25,7 +26,7 @@ def as_json(result: dict[str, Any]) -> str:
 
 def write_json(folder: Location, result: dict[str, Any]) -> None:
     folder.make_folder()
-    (folder / "result.json").write((as_json(result) + "\n").encode())
+    write_recorded(folder / "result.json", (as_json(result) + "\n").encode())
 
 
 def check_page(

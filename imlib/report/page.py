@@ -21,6 +21,7 @@ from imlib.simulation.forecast import Forecast
 from imlib.simulation.verdict import Coupon
 from imlib.simulation.weeks import Week
 from imlib.storage.locations import Location
+from imlib.storage.written import write_recorded
 
 _MOST_GROUPS = 200
 _MOST_CHARTS = 12
@@ -65,7 +66,9 @@ def _templates() -> jinja2.Environment:
 
 
 def _write(file: Location, template: str, **values: Any) -> None:
-    file.write(_templates().get_template(template).render(values).encode(), is_shared=True)
+    write_recorded(
+        file, _templates().get_template(template).render(values).encode(), is_shared=True
+    )
 
 
 def write_campaign_page(file: Location, result: Plan) -> None:

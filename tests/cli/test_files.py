@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import re
+import shutil
 import tempfile
 
 import openpyxl
@@ -11,6 +12,7 @@ import pytest
 
 import imlib
 from imlib import compiled
+from tests import needs
 
 PLAN = "plan edges.csv --accessible contacts.csv --budget=3 --policy=degree --runs=2 --threads=1"
 
@@ -52,6 +54,21 @@ def test_a_file_of_the_users_is_replaced_only_when_asked(run, write, line, name)
     run(f"{line} --overwrite")
     assert file.read_bytes() != mine
     run(line)
+
+
+def test_a_result_that_was_edited_is_the_users(run, tmp_path):
+    run("seeds edges.csv -k1 --out s")
+    run("seeds edges.csv -k2 --out s")
+    with open(tmp_path / "s/seeds.csv", "a") as file:
+        file.write("bob,1,\n")
+    with pytest.raises(imlib.InputError, match="changed since"):
+        run("seeds edges.csv -k2 --out s")
+
+
+def test_a_comparison_of_the_first_release_is_taken_over(run, tmp_path):
+    folder = shutil.copytree(needs.ROOT / "tests/released/comparison-1", tmp_path / "old")
+    run("compare edges.csv --accessible contacts.csv --budgets=1 --policies=im --out old")
+    assert len((folder / "comparison.csv").read_text().splitlines()) == 2
 
 
 def test_an_input_is_never_replaced(run, tmp_path):
