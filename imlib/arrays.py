@@ -45,7 +45,7 @@ class Ragged(NamedTuple):
             return self
         return Ragged(np.concatenate([[0], np.cumsum(is_kept)])[self.offsets], self.values[is_kept])
 
-    def beside(self, other: "Ragged") -> "Ragged":
+    def followed_by(self, other: "Ragged") -> "Ragged":
         """Each row, followed by the same row of `other`."""
         rows = np.arange(2 * (len(self.offsets) - 1)).reshape(2, -1).T.ravel()
         return Ragged(self.offsets + other.offsets, Ragged.join([self, other]).take(rows).values)

@@ -34,7 +34,7 @@ def chance(share: float, runs: int) -> str:
     """A share of simulated runs, no more finely than so many runs can tell a chance."""
     count = round(share * runs)
     if runs < 100:
-        return f"{count} in {runs:,} simulated"
+        return f"{count} in {runs:,} simulated campaigns"
     if count in (0, runs):  # the rule of three gives a 95 % bound
         bound = max(1, math.ceil(300 / runs))
         return f"above {100 - bound}%" if count else f"below {bound}%"

@@ -30,7 +30,7 @@ def index_of(weights, users):
 def random_curves(random, users):
     """Each user's curve, by name and as imlib's rows."""
     names = {user: str(random.choice(list(exact.CURVES))) for user in range(users)}
-    return names, CurvePoints().rows(names, range(users), Pricing())
+    return names, CurvePoints().rows([names[user] for user in range(users)], Pricing())
 
 
 def worth(weights, names, amounts):

@@ -47,7 +47,7 @@ def warm(*, bundle: bool = False) -> Warmed:
     """
     listed = _listed()
     names = {line.split()[0] for line in listed}
-    with _beside(listed[::-1]), progress.step("Compiling", len(listed)) as advance:
+    with _in_subprocess(listed[::-1]), progress.step("Compiling", len(listed)) as advance:
         for line in listed:
             _compile(line)
             advance(1)
@@ -72,7 +72,7 @@ def compiling_ahead() -> Iterator[None]:
         def start() -> None:
             usual = _listed()
             lines = [line for name in _LATER_IN_A_PLAN for line in usual if f"{name} " in line]
-            stack.enter_context(_beside(lines))
+            stack.enter_context(_in_subprocess(lines))
 
         if compiled.has_cache("imlib.planner.shadow_price"):
             compiled.ON_FIRST_COMPILE.append(start)
@@ -83,7 +83,7 @@ def compiling_ahead() -> Iterator[None]:
 
 
 @contextmanager
-def _beside(lines: Sequence[str]) -> Iterator[None]:
+def _in_subprocess(lines: Sequence[str]) -> Iterator[None]:
     """numba compiles under the GIL, so it takes a process. Whatever it lacks, this one compiles."""
     if usable_cores() == 1:
         yield

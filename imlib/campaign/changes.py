@@ -228,9 +228,7 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
     accepting = ledger.response.redeeming(asked, silence_of(offers, ledger.clock.trusted))
-    room = ledger.room_beside(
-        np.setdiff1d(ledger.claiming_offers, numbers), max(0.0, ledger.unspent)
-    )
+    room = ledger.room_with(np.setdiff1d(ledger.claiming_offers, numbers), max(0.0, ledger.unspent))
     kept, added = room.affordable(unsent, accepting.take(order), room.most_risk)
     before = room.risks(unsent.take(slice(0)), accepting.take(slice(0)))[0] if room.most_risk else 0
     return np.setdiff1d(numbers, numbers[order[:kept]]), float(before + added)

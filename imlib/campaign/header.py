@@ -118,7 +118,9 @@ def open_graph(
         folder = locate(moved)
     else:
         folder = (
-            campaign / stored["store"] if stored["inside"] else campaign.beside(stored["store"])
+            campaign / stored["store"]
+            if stored["inside"]
+            else campaign.with_address(stored["store"])
         )
     if not store.is_store(folder):
         raise LostStoreError(

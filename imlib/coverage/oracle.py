@@ -249,7 +249,7 @@ class Oracle:
                 lambda own: self._forward(own, adopters, worlds, organic_rate, spreading),
             )
         task = self._task("plan", candidates, adopters)
-        organic = Organic.beside(task.key, self.graph.num_nodes, organic_rate, self._groups)
+        organic = Organic.for_worlds(task.key, self.graph.num_nodes, organic_rate, self._groups)
         if len(spreading):  # they win others as organic adopters do
             organic = Organic(
                 task.key, self.graph.num_nodes, 0.0, spreading, np.ones(len(spreading))

@@ -46,7 +46,7 @@ class IndexRequest:
 
     def sampler(self, name: str, purpose: str, candidates: Array) -> Sampler:
         key = stream(self.seed, purpose, name)
-        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate, self.groups)
+        organic = Organic.for_worlds(key, self.graph.num_nodes, self.organic_rate, self.groups)
         world = self.values, organic, self.influence
         if name == "forward":
             return ForwardWorlds(key, self.blocked, candidates, self.settings.cap // 4, *world)
@@ -65,7 +65,7 @@ class IndexRequest:
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
         """Each one's incremental spread, in average users."""
         key, sure = stream(self.seed, purpose, "cascade"), Chances.known(np.ones(len(nodes)))
-        organic = Organic.beside(key, self.graph.num_nodes, self.organic_rate, self.groups)
+        organic = Organic.for_worlds(key, self.graph.num_nodes, self.organic_rate, self.groups)
         task = CascadesFromOffers(
             key,
             self.blocked,

@@ -85,7 +85,7 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
     ]:
         figures["covered"] = float(np.mean([low <= own <= high for low, own, high in spans]))
         figures["width"] = float(np.mean([high - low for low, _, high in spans]))
-        verdict += f" The range for nine in ten held {figures['covered']:.0%} of them."
+        verdict += f" The likely range (90%) held {figures['covered']:.0%} of them."
         if figures["covered"] < max(
             _FEWEST_COVERED, 0.9 - _BEYOND_CHANCE * (0.09 / len(spans)) ** 0.5
         ):

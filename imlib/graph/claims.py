@@ -67,6 +67,6 @@ def _holds(file: Location, graph: str) -> bool:
         if record["campaign"] is None or record["host"] not in (None, socket.gethostname()):
             return True
         is_linked = file.is_local and os.stat(file.path).st_nlink > 1
-        return is_linked or (file.beside(record["campaign"]) / _mark_name(graph)).exists()
+        return is_linked or (file.with_address(record["campaign"]) / _mark_name(graph)).exists()
     except (InputError, StorageError, ValueError, KeyError, TypeError):
         return True

@@ -135,7 +135,7 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
 
 def _rooms(ledger: Ledger, pending: Array) -> dict[int, Room]:
     needs_chances = bool(ledger.problem.terms.overspend_risk) or ledger.rules.pools
-    whole = ledger.room_beside(pending, max(0.0, ledger.unspent), needs_chances)
+    whole = ledger.room_with(pending, max(0.0, ledger.unspent), needs_chances)
     rooms = dict.fromkeys((BOTH_STAGES, 1, 2), whole)
     for stage in () if ledger.is_pooled or not ledger.rules.two_stage else (1, 2):
         # A policy that counts in whole millionths rounds each coupon of a menu in money.

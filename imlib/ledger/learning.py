@@ -62,7 +62,7 @@ def _given_answers(belief: Belief, fits: dict[int, Array], seen: Seen) -> Belief
     for segment, name in enumerate(belief.curves):
         if segment in fits:
             own, fit = guesses[segment], fits[segment]
-            curves[name] = own.given_beside(delay, fit) if delay else own.given(fit[0])
+            curves[name] = own.given_jointly_with(delay, fit) if delay else own.given(fit[0])
     return replace(belief, curves=curves, delay=delay)
 
 

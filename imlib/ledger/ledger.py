@@ -328,8 +328,8 @@ class Ledger:
         fates = self.offers.fates
         return (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
 
-    def room_beside(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
-        """For this money, with these coupons still out."""
+    def room_with(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
+        """The room for new offers within this money, while these coupons are still out."""
         if not len(numbers):
             return Room(money, self.problem.terms.overspend_risk)
         offers = self.offers.take(numbers)
@@ -344,7 +344,7 @@ class Ledger:
     @property
     def pending(self) -> float:
         """What the coupons that still work are expected to cost."""
-        room = self.room_beside(self.pending_offers, 0)
+        room = self.room_with(self.pending_offers, 0)
         return float((room.stakes * room.chances.mean).sum())
 
     @cached_property

@@ -98,7 +98,7 @@ def _of_a_round_answered_at_once(ledger: Ledger, day: int) -> Shortfall | None:
     is_answered = np.isin(offers.fates, (Fate.ACCEPTED, Fate.REFUSED))
     if not len(waiting) or not ledger.is_due_on(day) or ledger.rounds in offers.rounds[is_answered]:
         return None
-    due = ledger.room_beside(waiting, 0).chances.summed(np.ones(len(waiting)))
+    due = ledger.room_with(waiting, 0).chances.summed(np.ones(len(waiting)))
     found = _if_unlikely(_against(ledger.clock.trusted, 0, due), may_be_dead=True)
     return found if found and found.is_dead else None
 

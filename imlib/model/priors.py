@@ -133,12 +133,12 @@ class _Starts:
             knots |= {amount / FULL for amount in problem.pricing.menu[: len(_KNOTS)]}
         self.knots = np.unique(np.round([*knots], 6))
 
-    def _beside(self, own: Part, wide: Part, levels: Array) -> Guesses:
+    def _mixed(self, own: Part, wide: Part, levels: Array) -> Guesses:
         return _mixed(own, wide, self._surprise * self._learns, levels)
 
     def _drawn(self, values: Array, wide: Part) -> Guesses:
         ranks = np.argsort(np.argsort(sizes_of(values), kind="stable"))
-        return self._beside((values, np.ones(WORLDS)), wide, (ranks + 0.5) / WORLDS)
+        return self._mixed((values, np.ones(WORLDS)), wide, (ranks + 0.5) / WORLDS)
 
     def curve(self, name: str) -> Guesses | None:
         problem, points = self._problem, self.assumed.points
@@ -188,7 +188,7 @@ class _Starts:
             return None
         if self._is_alpha_unstated and not problem.is_real:
             return _mixed((np.ones(1), np.ones(1)), wide, 1 - _AS_BUILT_IN, levels)
-        return self._beside(_around(factor, most), wide, levels)
+        return self._mixed(_around(factor, most), wide, levels)
 
     def organic(self) -> tuple[Guesses | None, Groups]:
         problem, draws, assumed = self._problem, self._draws, self.assumed
@@ -205,7 +205,7 @@ class _Starts:
             return None, assumed.own_groups
         if problem.has_pilot and ORGANIC in problem.missing:
             return Guesses.of(*wide, levels), Groups()
-        return self._beside(
+        return self._mixed(
             _around(assumed.organic_rate, MOST_ORGANIC), wide, levels
         ), assumed.own_groups
 
@@ -222,7 +222,7 @@ class _Starts:
         if not self._learns:
             return Guesses.of(*_delays({stated: 1.0}), levels)
         own = _delays({stated * factor: weight for factor, weight in _OFF_BY.items()})
-        return self._beside(own, _delays(wide), levels)
+        return self._mixed(own, _delays(wide), levels)
 
 
 def _seasons(problem: Problem) -> Array:

@@ -158,7 +158,7 @@ def show_status(console: Console, result: Status) -> None:
         if spread
     ]
     if rows:
-        show_table(console, ["All buyers", "mean", "95% interval", "nine in ten"], rows)
+        show_table(console, ["All buyers", "mean", "95% interval", "likely (90%)"], rows)
     if result.learned:
         header = ["Learned so far", "at first", "now", "95% interval"]
         show_table(console, header, map(narrative.learned, result.learned))

@@ -20,7 +20,8 @@ from imlib.wording import amount, chance, estimate, per_cent, roughly
 
 
 def _span(spread: Spread) -> str:
-    return f"{roughly(spread.mean)}; nine in ten: {roughly(spread.p05)} to {roughly(spread.p95)}"
+    low, high = roughly(spread.p05), roughly(spread.p95)
+    return f"{roughly(spread.mean)}, and likely between {low} and {high} (90%)"
 
 
 def show_spread(console: Console, spread: Spread, revenue: Spread | None) -> None:

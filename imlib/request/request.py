@@ -126,7 +126,8 @@ class Request:
     # These are worked out when a campaign is planned, and are kept with it.
     is_real: bool = False  # whether it was planned with a price, and so has a real one's defaults
     admits_untied: bool = False  # whether contacts who are not in the graph are users too
-    held: Mapping[str, int] = field(default_factory=dict)  # until which day others hold each user
+    # The day until which another campaign holds each user.
+    held: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:

@@ -40,7 +40,7 @@ class Guesses:
         weights = np.exp(scores - scores.max())
         return replace(self, weights=weights / weights.sum())
 
-    def given_beside(self, other: "Guesses", log_likelihoods: Array) -> "Guesses":
+    def given_jointly_with(self, other: "Guesses", log_likelihoods: Array) -> "Guesses":
         """`log_likelihoods` has a row for each value of `other`, which is weighed already."""
         scores = np.log(self.weights + 1e-300) + log_likelihoods
         weights = np.exp(scores - scores.max(axis=1, keepdims=True))
@@ -146,7 +146,10 @@ class Belief:
 
     @property
     def strength(self) -> float:
-        """Thinning only lowers, so arcs are walked as strong as any guess needs them."""
+        """The largest α of any draw, at which the graph is walked.
+
+        Each world then drops arcs at random to reach its own α.
+        """
         return 1.0 if self.influence is None else max(1.0, float(self.influence.values[-1]))
 
     @cached_property

@@ -161,7 +161,7 @@ class Response:
         coarse = asked._replace(amounts=np.round(asked.amounts, -3))  # it keeps the table small
         rows, kinds = distinct_columns(*self.likeness(coarse, belief))
         table = self._persuading_by_world(asked.take(rows), belief)
-        return Chances(table, kinds, _beside_their_kind(mean, rows, kinds))
+        return Chances(table, kinds, _relative_to_their_kind(mean, rows, kinds))
 
     def redeeming(
         self,
@@ -196,7 +196,7 @@ class Response:
         whole = with_organic(own, organic * next(shares))
         so_far = with_organic(own * passed.mean(axis=0)[kinds], organic * next(shares))
         return Chances(
-            table, kinds, sent * _beside_their_kind(after_refusal(whole, so_far), rows, kinds)
+            table, kinds, sent * _relative_to_their_kind(after_refusal(whole, so_far), rows, kinds)
         )
 
     def curve_in_world(self, world: int, positions: Array, stages: Array, amounts: Array) -> Array:
@@ -233,7 +233,7 @@ def may_be_organic(asked: Asked) -> Array:
     return (asked.stages == 2) & (asked.refused == 0)
 
 
-def _beside_their_kind(chances: Array, rows: Array, kinds: Array) -> Array:
+def _relative_to_their_kind(chances: Array, rows: Array, kinds: Array) -> Array:
     """Each offer's chance, as a multiple of that of the offer which stands for its kind."""
     standing = chances[rows][kinds]
     return np.divide(chances, standing, out=np.ones(len(chances)), where=standing > 0)

@@ -47,7 +47,7 @@ class Cascades(WalkTask[Array]):
     def _adopting_first(self, samples: range) -> Ragged:
         runs = range(samples.start // self.repeats, -(-samples.stop // self.repeats))
         first = self.accepting(runs)
-        first = first.beside(self.organic.adopters(runs)) if self.organic else first
+        first = first.followed_by(self.organic.adopters(runs)) if self.organic else first
         if self.repeats == 1:
             return first
         return first.take(np.arange(samples.start, samples.stop) // self.repeats - runs.start)

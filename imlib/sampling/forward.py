@@ -59,7 +59,7 @@ class ForwardWorlds(WalkTask[Patterns]):
 
     def starts(self, samples: range) -> Ragged:
         starts = Ragged.repeating(self.candidates, len(samples))
-        return starts.beside(self.organic.adopters(samples)) if self.organic else starts
+        return starts.followed_by(self.organic.adopters(samples)) if self.organic else starts
 
     @cached_property
     def _with_source(self) -> tuple[Array, Array]:
@@ -74,7 +74,9 @@ class ForwardWorlds(WalkTask[Patterns]):
             candidates, values = self._with_source
             adopters = self.organic.adopters(samples)
             adopters = adopters.keeping(~np.isin(adopters.values, self.blocked))
-            arcs = arcs.beside(Ragged(adopters.offsets, candidates[-1] << 32 | adopters.values))
+            arcs = arcs.followed_by(
+                Ragged(adopters.offsets, candidates[-1] << 32 | adopters.values)
+            )
         fits, sizes, counts, members = _patterns_of_worlds(
             self.key, samples.start, candidates, values, *arcs, self.most_entries
         )

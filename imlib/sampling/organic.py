@@ -25,7 +25,7 @@ class Organic:
     groups: Groups = field(default_factory=Groups)
 
     @classmethod
-    def beside(
+    def for_worlds(
         cls, key: np.uint64, num_nodes: int, rate: float, groups: Groups
     ) -> "Organic | None":
         """For the worlds of `key`, and independent of their arcs. None if there are none."""

@@ -34,7 +34,7 @@ def profit_by_budget(plan: Simulated) -> tuple[float, list[ProfitAt]]:
         runs = len(plan.outcomes)
 
     def profit_with(budget: float) -> float:
-        found = plan.beside(planner.with_budget(budget), runs).objective.mean
+        found = plan.paired_with(planner.with_budget(budget), runs).objective.mean
         luck = plan.objective.steadied[:runs].mean()
         # Too few runs to fit controls to are as lucky as the plan was in them.
         is_few = runs < FEWEST_CONTROLLED and luck > 0 and plan.objective.mean > 0

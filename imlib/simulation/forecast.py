@@ -86,7 +86,7 @@ class Simulated:
         adopters = float(self.outcomes.caused[:, ADOPTERS].mean())
         return int(share * self.simulation.limits.routine_runs(adopters))
 
-    def beside(self, planner: Planner, runs: int) -> "Simulated":
+    def paired_with(self, planner: Planner, runs: int) -> "Simulated":
         """Another plan in the first of the same worlds.
 
         If they are fewer, this plan's result shows how lucky each is, and is the first control.

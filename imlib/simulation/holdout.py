@@ -41,7 +41,7 @@ def holdout_plan(plan: Simulated) -> HoldoutPlan | None:
         return None
     runs = min(len(outcomes), max(_FEWEST_RUNS, int(len(outcomes) * _SHARE_OF_RUNS)))
     runs = min(runs, max(_FEWEST_HEAVY_RUNS, plan.runs_within(_WORK_OF_THE_COST)))
-    whole = plan.beside(planner.varied(terms=replace(terms, holdout=0.0)), runs)
+    whole = plan.paired_with(planner.varied(terms=replace(terms, holdout=0.0)), runs)
     caused = [each.sample(each.caused, ADOPTERS) for each in (whole.outcomes, outcomes)]
     return HoldoutPlan(
         share=terms.holdout,

@@ -135,14 +135,14 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     if not problem.terms.price and not problem.scores:
         return [coupon]
     uplift = policy("uplift", rounds=max(2, problem.rounds))
-    return [coupon, plan.beside(planner.varied(uplift, split=None), paired)]
+    return [coupon, plan.paired_with(planner.varied(uplift, split=None), paired)]
 
 
 def _plain_coupon(plan: Simulated, runs: int | None, paired: int) -> Simulated:
     planner, controls = plan.simulation.planner, plan.outcomes.controls
     plain = planner.varied(policy("coupon"), split=None)
     if planner.problem.terms.holdout:  # or else a kernel draws its answers, and runs are cheap
-        return plan.beside(plain, paired)
+        return plan.paired_with(plain, paired)
     if controls is None:
         return Simulated.afresh(plain, runs)
     # In the plan's own worlds, so that the two figures and their difference add up.

@@ -79,7 +79,7 @@ class Location:
         address.location = self
         return address
 
-    def beside(self, address: str) -> "Location":
+    def with_address(self, address: str) -> "Location":
         """Another location. Unless it has credentials, it borrows these where they may serve."""
         if isinstance(address, _AddressWithKeys):
             return address.location

@@ -96,7 +96,7 @@ def own_curves(random, users, pricing):
     }
     names = {user: str(random.choice(list(shapes))) for user in range(users)}
     return [shapes[name] for name in names.values()], CurvePoints.of(POINTS).rows(
-        names, names, pricing
+        names.values(), pricing
     )
 
 

@@ -19,7 +19,7 @@ def test_a_ladder_is_the_best_of_all_with_three_probes(curve, row):
     steps = np.array(list(itertools.combinations_with_replacement(range(101), 3))) / 100
     best = (np.diff(chance(steps), prepend=0) * (worth - steps)).sum(axis=1).max()
     ladders = best_ladders(
-        CurvePoints().rows({0: curve}, [0], Pricing()), np.arange(101) * 10_000, 3, np.zeros(101)
+        CurvePoints().rows([curve], Pricing()), np.arange(101) * 10_000, 3, np.zeros(101)
     )
     assert ladders.winning[0, 3, row, 0] * worth - ladders.cost[0, 3, row, 0] == pytest.approx(
         best, rel=1e-5

@@ -42,6 +42,6 @@ def test_a_rival_in_eight_of_the_plans_worlds_is_as_in_many():
     problem = imlib.Problem(None, range(20_000), 20_000, **terms)
     planner = Planner.of(problem, "pooled", 0, None, None)
     plan, coupon = Simulated.afresh(planner, 32), planner.varied(policy("coupon"), split=None)
-    few, many = plan.beside(coupon, 8).objective, Simulated.afresh(coupon, 128).objective
+    few, many = plan.paired_with(coupon, 8).objective, Simulated.afresh(coupon, 128).objective
     assert abs(few.mean - many.mean) < few.half_width < 0.15 * many.mean
     assert (plan.objective - few).mean == pytest.approx(plan.objective.mean - few.mean)

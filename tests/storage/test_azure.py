@@ -280,7 +280,7 @@ def test_the_signatures_of_a_store_and_of_beside_serve_a_local_plan_and_are_not_
 )
 def test_a_signature_is_lent_only_where_it_holds(signature, address, is_lent):
     own = locate(f"abfss://box@one.dfs.core.windows.net/a?{signature}")
-    assert own.beside(address).storage.signature == (signature if is_lent else "")
+    assert own.with_address(address).storage.signature == (signature if is_lent else "")
 
 
 SECRET = {"tenant_id": "tenant", "client_id": "client", "client_secret": "se+cret/="}
@@ -302,7 +302,7 @@ def test_the_uris_identity_serves_every_request(server_with_tls, identities, que
     assert [exclusive.create(file, text) for text in (b"first", b"second")] == [True, False]
     assert file.read() == b"first"
     file.write(b"third")
-    assert file.beside(str(file)).read() == b"third"
+    assert file.with_address(str(file)).read() == b"third"
     assert identities == [identity]
 
 
