@@ -5,22 +5,18 @@ import numbers
 from contextlib import suppress
 from datetime import date, datetime
 
-from imlib.messages import for_a_command, for_python, is_a_command
+from imlib.messages import worded
 
 
 class _Worded(Exception):
     """Its message is in the terms of whoever called, also where it has come from an executor."""
 
-    def __init__(self, *arguments: object) -> None:
-        super().__init__(*arguments)
-        self._is_of_a_command = is_a_command()
-
-    def __str__(self) -> str:
-        message = super().__str__()
-        return for_a_command(message) if self._is_of_a_command else for_python(message)
+    def __init__(self, message: str) -> None:
+        super().__init__(worded(message))
+        self._unworded = message
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), self.args
+        return type(self), (self._unworded,)
 
 
 class InputError(_Worded, ValueError):

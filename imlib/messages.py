@@ -122,13 +122,9 @@ def as_a_command() -> Iterator[None]:
         _commands -= 1
 
 
-def is_a_command() -> bool:
-    return _commands > 0
-
-
 def worded(message: str) -> str:
     """The message in the terms of whoever has called."""
-    return for_a_command(message) if is_a_command() else for_python(message)
+    return for_a_command(message) if _commands else for_python(message)
 
 
 def _word_record(record: logging.LogRecord) -> bool:

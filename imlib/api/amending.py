@@ -31,6 +31,7 @@ from imlib.graph.summary import graph_hash
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.ledger.offers import Fate
 from imlib.messages import mention
+from imlib.model.erasure import without_erased
 from imlib.request.request import Request
 from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.forecast import Forecast, Simulated
@@ -70,6 +71,10 @@ def amend(
             raise InputError(
                 f"there is nothing to amend; give a new {mention('budget')}, or another term"
             )
+    users = state.latest().problem.users
+    if users.erasure:
+        for name in asked.keys() & {"scores", "fit"}:
+            asked[name] = without_erased(asked[name], users.erasure, users.pseudonyms_of)
     results: list[Amendment] = []
 
     def step(before: Snapshot) -> Snapshot:

@@ -170,7 +170,7 @@ class Campaign:
         except DoubtedDateError as error:
             if not self._recorded(reported.opt_outs, False, dry_run)[1].told or dry_run:
                 raise
-            raise DoubtedDateError(f"{error.args[0]}. Only the opt-outs are recorded") from None
+            raise DoubtedDateError(f"{error}. Only the opt-outs are recorded") from None
         tell_assumptions(None, [reported.adopted.stated, reported.opted_out.stated])
         if advances:
             new = ", ".join(draft.told) or "nothing new"

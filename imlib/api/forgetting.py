@@ -9,7 +9,7 @@ from imlib.campaign import forgetting
 from imlib.campaign.forgetting import Forgotten
 from imlib.campaign.header import idle_policy
 from imlib.campaign.migration import pages_name_users
-from imlib.campaign.scrubbing import scrub_folder
+from imlib.campaign.scrubbing import OF_A_CAMPAIGN, OF_A_FIT, scrub_folder
 from imlib.campaign.state import State
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.errors import InputError, counted
@@ -62,7 +62,11 @@ def _of_campaign(folder: Location, table: UserTable, graph: PathLike | None) -> 
     now = state.now
     assert now.problem.users.erasure is not None
     said = scrub_folder(
-        *(folder, now.problem.users.erasure, users),
+        folder,
+        OF_A_CAMPAIGN,
+        now.problem.users.erasure,
+        now.problem.users.pseudonyms_of,
+        users,
         rewrite_export=lambda file, content: rewrite_export(state, file, content),
         pages_name_users=pages_name_users(now.header),
     )
@@ -75,7 +79,7 @@ def _of_fit(folder: Location, table: UserTable) -> Forgotten:
     users, erasure = [*table.users, *table.passed_over], Erasure()
     erasure = Erasure(erasure.key, frozenset(map(erasure.pseudonym_for, users)))
     found = files.erase_from_fit(folder, erasure)
-    said = scrub_folder(folder, erasure, table.users, Location.write)
+    said = scrub_folder(folder, OF_A_FIT, erasure, erasure.among, table.users, Location.write)
     others = (
         f"Each campaign on this fit has its own copy. Run {mention_call('forget')} on those too."
     )

@@ -93,7 +93,7 @@ def kept_clear(now: Snapshot, own: Location | None) -> tuple[Snapshot, set[str]]
 
 def _campaigns(folders: Sequence[str], own: Location | None) -> Iterator[Location]:
     seen = {own.address} if own else set()
-    for folder in map(own.beside if own else locate, folders):
+    for folder in map(own.with_address if own else locate, folders):
         is_home = own is not None and folder.address in (own.address, own.parent.address)
         if not is_home and not folder.is_folder():
             raise InputError(

@@ -118,7 +118,7 @@ def codes_to_cancel(now: Snapshot, users: Sequence[str]) -> list[EndedOffer]:
         np.isin(ledger.offers.fates, Fate.UNANSWERED) & ledger.are_unexpired
     )
     erasure = now.problem.users.erasure or Erasure()
-    others = now.problem.users.nodes_of([*erasure.among(users).values()])
+    others = now.problem.users.nodes_of(erasure.pseudonyms_like(users))
     return ended_offers(now, unanswered[np.isin(ledger.nodes_of(unanswered), others)])
 
 

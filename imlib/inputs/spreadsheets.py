@@ -46,6 +46,11 @@ def user_check(user: str) -> str:
     return _CHECK_MARK + quote(user, safe="@")
 
 
+def checked_user(check: str) -> str:
+    """The id that `user_check` was given."""
+    return unquote(check.removeprefix(_CHECK_MARK))
+
+
 def written_users(rows: Rows) -> list[str]:
     """The users of a table that imlib may have written, and a spreadsheet may have saved."""
     if "user_check" not in rows.columns:
@@ -57,7 +62,7 @@ def written_users(rows: Rows) -> list[str]:
         if not isinstance(check, str) or not check.startswith(_CHECK_MARK):
             users.append(None)  # a row that was added by hand
             continue
-        meant = unquote(check.removeprefix(_CHECK_MARK))
+        meant = checked_user(check)
         if user != meant and not _is_respelling(user, meant):
             raise InputError(
                 f"{rows.where(row)}: the user is {quoted(user)}, but this offer went to "

@@ -7,10 +7,12 @@ it was written. So a later list that names them finds the pseudonym, and the id 
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import pyarrow.compute as pc
 
 from imlib.graph.network import Graph, loose_form
 from imlib.inputs.score_table import ScoreTable
@@ -50,6 +52,17 @@ class Erasure:
                 found[user] = exact if exact in self.pseudonyms else near
         return found
 
+    def pseudonyms_like(self, users: Iterable[str]) -> list[str]:
+        """Those of all who are erased and nearly match one of these ids."""
+        stems = {*map(self._stem, users)}
+        return sorted(own for own in self.pseudonyms if own.rpartition("-")[0] in stems)
+
+    def strays_in(self, graph: Graph) -> list[str]:
+        """The pseudonyms that `applied_to` has given to further spellings of an erased id."""
+        found = (ids.filter(pc.starts_with(ids, _PREFIX)) for ids in graph.ids_by_shard())
+        users = (user for ids in found for user in ids.to_pylist() if is_pseudonym(user))
+        return [user for user in users if user not in self.pseudonyms]
+
     def id_for(self, user: str) -> str:
         """The pseudonym if this very id is erased, and else the id."""
         own = self.pseudonym_for(user) if self._stem(user) in self._by_stem else user
@@ -64,7 +77,7 @@ class Erasure:
     def applied_to(self, graph: Graph, users: Sequence[str]) -> Graph:
         """The graph, in which those of these users who are erased go by their pseudonyms.
 
-        An id that only nearly matches takes a pseudonym that no other has.
+        An id that only nearly matches takes the erased one's pseudonym if that is free.
         """
         erased, aliases = self.among(users), {}
         ranked = sorted(erased, key=lambda user: self.id_for(user) == user)
@@ -74,8 +87,8 @@ class Erasure:
             if node >= 0
         }
         for user, node in zip(ranked, graph.nodes_of(ranked).tolist(), strict=True):
-            if node >= 0 and erased[user] not in taken:
-                aliases[node] = erased[user]
+            if node >= 0:
+                aliases[node] = self.pseudonym_for(user) if erased[user] in taken else erased[user]
                 taken.add(erased[user])
         notes, doubts = (
             map(self.note_for, graph.facts.notes),
@@ -89,11 +102,16 @@ class Erasure:
         return graph
 
 
-def without_erased(value: Any, erasure: Erasure) -> Any:
-    """A table of users, scores or a fit, without the rows of the erased. Anything else stays."""
+def without_erased(
+    value: Any, erasure: Erasure, among: Callable[[Sequence[str]], dict[str, str]] | None = None
+) -> Any:
+    """A table of users, scores or a fit, without the rows of the erased. Anything else stays.
+
+    `among` finds the erased, where not all who nearly match are meant.
+    """
 
     def kept(users: Sequence[str]) -> list[int]:
-        erased = erasure.pseudonyms | erasure.among(users).keys()
+        erased = erasure.pseudonyms | (among or erasure.among)(users).keys()
         return [row for row, user in enumerate(users) if user not in erased]
 
     def others(users: Sequence[str]) -> list[str]:
@@ -113,7 +131,7 @@ def without_erased(value: Any, erasure: Erasure) -> Any:
         draws, notes = value.draws, [*map(erasure.note_for, value.notes)]
         segments = {name: others(own) for name, own in draws.segments.items()}
         members = {name: others(own) for name, own in draws.members.items()}
-        scores = without_erased(value.score_table, erasure)
+        scores = without_erased(value.score_table, erasure, among)
         draws = replace(draws, segments=segments, members=members, scores_hash=None)
         return replace(value, notes=notes, draws=draws, score_table=scores)
     return value

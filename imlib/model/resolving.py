@@ -87,6 +87,8 @@ def refuse_misfits(request: Request, graph: Graph, names: Collection[str]) -> No
 def restored(graph: Graph, request: Request, so_far: UsersSoFar) -> Problem:
     """The problem of a campaign's request, on a graph that may have lost some of the users."""
     users = KnownUsers(graph, erasure=so_far.erasure)
+    if so_far.erasure and graph.num_nodes and (strays := so_far.erasure.strays_in(graph)):
+        request = request.amended({"exclude": strays})
     if request.admits_untied:
         users = users.including(sorted(request.table("accessible").users))
     lookup = UserLookup(users.including(so_far.named), True, is_stored=True)

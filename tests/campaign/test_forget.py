@@ -84,7 +84,7 @@ def test_no_file_holds_the_id_and_the_books_stay(running, command, listed):
     gone, before = [buyer["user"], waiting["user"]], books(folder)
     rows = len((folder / "mail.csv").read_text().splitlines())
     assert len(files_naming(folder, waiting["user"])) >= 6
-    result = command("forget", folder, "--users", listed([gone[0].upper(), gone[1]]))
+    result = command("forget", folder, "--users", listed([gone[0], gone[1].upper()]))
     assert [files_naming(folder, user) for user in gone] == [[], []]
     assert (result["found"], [row["code"] for row in result["cancel"]]) == (2, [waiting["code"]])
     assert books(folder) == before
@@ -115,6 +115,48 @@ def test_later_lists_neither_bring_them_back_nor_are_refused(running, plan, comm
     assert len(offers)
     assert {offer.user for offer in offers} <= {*USERS} - {user}
     assert files_naming(folder, user) + files_naming(folder, "stranger@") == []
+
+
+def test_another_spelling_in_a_later_graph_or_scores_is_erased_too(running, plan, command, write):
+    folder, _, waiting = running
+    user, other = waiting["user"], waiting["user"].upper()
+    imlib.forget(folder, [user])
+    arcs = write(plan[1].read_text() + f"{other},{USERS[51]}\n{other},{USERS[52]}\n")
+    more = ["--accessible", write(f"user\n{other}\n"), "--budget=3000", "--no-forecast"]
+    command("amend", folder, "--graph", arcs, *more)
+    offers = command("next", folder, "--as-of", on(30), "--confirm")["offers"]
+    assert offers
+    assert {offer["user"] for offer in offers} <= {*USERS} - {user}
+    assert files_naming(folder, user) == []
+
+
+def test_later_scores_do_not_bring_them_back(tmp_path):
+    def scores(users):
+        return {user: {0: 0.01, 0.5: 0.3} for user in users}
+
+    terms = {"price": 20, "forecast": False, "out": tmp_path}
+    imlib.plan(None, USERS, 100, scores=scores(USERS), **terms)
+    imlib.forget(tmp_path, USERS[:1])
+    imlib.Campaign.open(tmp_path).amend(
+        scores=scores([USERS[0].upper(), *USERS[1:]]), forecast=False
+    )
+    assert files_naming(tmp_path, USERS[0]) == []
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_list_that_a_spreadsheet_has_saved_loses_only_their_row(tmp_path, write, encoding):
+    users, folder = [f"00{number}" for number in range(4100, 4110)], tmp_path / "c"
+    imlib.plan(None, users, 500, price=20, default_curve="linear", organic=0, out=folder, runs=2)
+    visits = write("user,visits\n" + "".join(f"{user},4102\n" for user in users))
+    imlib.Campaign.open(folder).export(contacts=visits, out=folder / "mail.csv")
+    rows = (folder / "mail.csv").read_text("utf-8-sig").replace(",0041", ",41").splitlines()
+    (folder / "mail.csv").write_text("\n".join(rows) + "\n", encoding)
+    mine = write("user,offer\n004102,gold\n", "c/crm.csv"), write("mine", "c/download.csv.partial")
+    before = [file.read_bytes() for file in mine]
+    assert "crm.csv" in imlib.forget(folder, ["004102"]).unreachable[0]
+    left = (folder / "mail.csv").read_text(encoding).splitlines()
+    assert left == [row for row in rows if row.split(",")[2] != "4102"]
+    assert (len(left), [file.read_bytes() for file in mine]) == (10, before)
 
 
 def test_the_measured_effect_stays(running, command, listed):
