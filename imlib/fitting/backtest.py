@@ -13,7 +13,6 @@ from imlib.fitting.chain import ObservedCascades, run_chain
 from imlib.fitting.influence import acted_by
 from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
-from imlib.messages import mention
 from imlib.request.fit import Finding, HeldOut
 from imlib.response.chances import WORLDS, Chances, Groups
 from imlib.sampling.cascade import CascadesFromOffers
@@ -60,8 +59,7 @@ def backtest(
     return Finding(
         NAME,
         None,
-        f"Not possible: it takes {mention('groups')} with four or more, or a longer "
-        f"{mention('log')}.",
+        "Not possible: it takes four or more groups of users, or a longer log.",
     ), []
 
 

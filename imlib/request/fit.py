@@ -9,7 +9,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.inputs.score_table import ScoreTable
-from imlib.messages import mention, mention_call, worded
+from imlib.messages import mention, mention_call
 from imlib.records import OPTIONAL, UNLISTED, Names, Shown, as_plain, fingerprint, from_plain
 from imlib.request.terms import Terms
 
@@ -63,9 +63,6 @@ class Finding:
     passed: bool | None
     verdict: str
     figures: dict[str, float] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "verdict", worded(self.verdict))
 
 
 @dataclass(frozen=True)

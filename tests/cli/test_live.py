@@ -10,7 +10,9 @@ import imlib
 
 
 def snapshot(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and path.name != "status.html")
+    files = (
+        path for path in folder.rglob("*") if path.is_file() and "status.html" not in path.name
+    )
     return {path: path.read_bytes() for path in files}
 
 

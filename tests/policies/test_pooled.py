@@ -98,4 +98,20 @@ def test_a_budget_below_one_product_comes_near_the_best_two_offers(
     problem = imlib.Problem(graph, ["a"], budget, curves=dict.fromkeys("af", curve), **terms)
     chance, probes = exact.CURVES[curve], np.linspace(0, budget, 101)
     best = 51 * (chance(probes) * chance(budget - probes)).max()
-    assert imlib.forecast(problem, imlib.policy(rounds=rounds), runs=3000).mean > 0.8 * best
+
+    def spread_after(answers):
+        """Exactly, over every way in which the campaign can go on. A refusal bounds a threshold."""
+        campaign, refused = imlib.Campaign(problem, imlib.policy(rounds=rounds)), {"a": 0, "f": 0}
+        for accepts in answers:
+            (offer,) = campaign.next_offers()
+            campaign.record(**{"accepted" if accepts else "refused": [offer.user]})
+            refused[offer.user] = chance(offer.discount)
+        if "f" in campaign.adopters or not campaign.next_offers():
+            return 51 * ("f" in campaign.adopters)
+        (offer,) = campaign.next_offers()
+        taking = (chance(offer.discount) - refused[offer.user]) / (1 - refused[offer.user])
+        return taking * spread_after([*answers, True]) + (1 - taking) * spread_after(
+            [*answers, False]
+        )
+
+    assert spread_after([]) > 0.8 * best

@@ -140,7 +140,7 @@ def test_seeds_in_a_giant_component_are_the_same_on_a_partitioned_graph(
 
 def test_thresholds_on_a_partitioned_graph_are_refused(spark, village_store):
     engine = imlib.SparkEngine(spark, layout="partitioned")
-    with pytest.raises(imlib.InputError, match="use layout='replicated'"):
+    with pytest.raises(imlib.InputError, match=r"SparkEngine\(layout='replicated'\)"):
         imlib.score(imlib.read_graph(village_store(2)), {"u2": 1}, model="lt", engine=engine)
 
 
