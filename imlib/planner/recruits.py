@@ -87,9 +87,9 @@ def _ceilings(view: PooledRound, kinds: Array, refused: Array) -> tuple[Array, A
     history, levels, coupons = view.history, view.probes.levels, view.coupons
     left = history.money_left[1] - view.costs.of(1, levels).most
     usable = (left >= 0).astype(np.float64)
-    offers = view.costs.of(2, levels, has_agent=True).most
+    offers = view.costs.of(2, coupons.amounts, has_agent=True).most
     if history.is_pooled and len(kinds) and left[-1] < offers[-1]:
-        keenest = np.interp(levels, coupons.amounts, coupons.persuading.max(axis=0))
+        keenest = coupons.persuading.max(axis=0)
         usable *= keenest[np.maximum(np.searchsorted(offers, left, side="right") - 1, 0)]
     if not len(kinds) or usable[-1] == usable[0] > 0:
         return np.full(len(kinds), len(levels) - 1), np.zeros(len(kinds))
