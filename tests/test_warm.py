@@ -70,7 +70,7 @@ def test_warm_kernels_serve_a_moved_package_but_no_other_processor(write, tmp_pa
 def test_compiling_ahead_waits_for_a_missing_kernel_unless_the_cache_is_empty(cached, monkeypatch):
     started = []
     monkeypatch.setattr(compiled, "has_cache", lambda module: cached)
-    monkeypatch.setattr(warming, "_beside", lambda lines: nullcontext(started.append(lines)))
+    monkeypatch.setattr(warming, "_in_subprocess", lambda lines: nullcontext(started.append(lines)))
     with warming.compiling_ahead():
         assert len(started) == (not cached)
         for on_first_compile in compiled.ON_FIRST_COMPILE:
