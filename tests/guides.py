@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tests import needs
 
+DATE = r"\d{4}-\d\d-\d\d"  # of a plan that starts today, it changes from day to day
 FIGURE = r"[-+]?\d+(?:,\d{3})*(?:\.\d+)?"
 
 
@@ -26,7 +27,7 @@ def is_near(shown, printed):
 
 def mismatch(line, output):
     """None if the output has this line, with figures near its own. Else what it has instead."""
-    line, output = " ".join(line.split()), " ".join(output.split())
+    line, output = (" ".join(re.sub(DATE, "DATE", text).split()) for text in (line, output))
     pattern = f"({FIGURE})".join(map(re.escape, re.split(FIGURE, line)))
     found = [*re.finditer(pattern, output)]
     if any(all(map(is_near, re.findall(FIGURE, line), each.groups())) for each in found):
