@@ -13,6 +13,8 @@ from imlib.inputs.times import written_days
 from imlib.messages import mention
 
 _LIKE_A_DATE = r"^\d+[-/.]\d+[-/.]\d+"
+# A spreadsheet counts days from 1900. Under a date's title, such a number must not pass unseen.
+_OR_A_SERIAL = _LIKE_A_DATE + r"|^[345]\d{4}([.,]\d+)?$"
 
 
 def dates_title(rows: Rows, ignored: Iterable[str], also: Iterable[str] = ()) -> str | None:
@@ -23,16 +25,16 @@ def dates_title(rows: Rows, ignored: Iterable[str], also: Iterable[str] = ()) ->
     passed_over = {*map(plain_title, ignored)}
     for known in (*also, *TIME_TITLES):
         title = by_plain_title.get(known)
-        if title and known not in passed_over and holds_dates(rows, title):
+        if title and known not in passed_over and holds_dates(rows, title, _OR_A_SERIAL):
             return title
     return None
 
 
-def holds_dates(rows: Rows, title: str) -> bool:
+def holds_dates(rows: Rows, title: str, pattern: str = _LIKE_A_DATE) -> bool:
     """By its first filled cell."""
     cells = rows.shown(rows.titled(title))
     first = cells.filter(pc.not_equal(cells, ""))[:1]
-    is_written_so = pc.any(pc.match_substring_regex(first, _LIKE_A_DATE)).as_py()
+    is_written_so = pc.any(pc.match_substring_regex(first, pattern)).as_py()
     return len(first) > 0 and (is_written_so or not np.isnan(written_days(first)).all())
 
 

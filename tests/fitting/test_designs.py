@@ -239,3 +239,11 @@ def test_dates_that_begin_before_all_purchases_are_not_taken_for_a_start():
     tables = assigned_under("signed up", 25)
     tables["assigned"].loc[0, "signed up"] = on(-400)
     assert imlib.measure(**tables).adopters == 200
+
+
+@pytest.mark.parametrize("days", [("46094", "2026-03-20"), ("2026-03-13", "46101.5")])
+def test_a_spreadsheets_day_numbers_are_refused_and_never_passed_over(write, days):
+    rows = "".join(f"u{n},{n % 2},{days[0]}\n" for n in range(40))
+    assigned, buyers = write("user,treated,date\n" + rows), write(f"user,date\nu1,{days[1]}\n")
+    with pytest.raises(imlib.InputError, match=r"line 2: '46.*' is no date"):
+        imlib.measure(assigned=assigned, adopted=buyers)
