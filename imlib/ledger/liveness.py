@@ -21,7 +21,6 @@ from imlib.ledger.offers import Fate
 # stalled list overrun, and right lists spend as much as without them.
 _DEAD = 1e-4
 _UNLIKELY = 0.05
-_FALLEN = 0.01
 _SHOWS_A_RATE = 10  # so many redemptions tell it to within a third
 _SHAPE_ERROR = 0.85  # a true delay may bring only this share of what the fitted shapes expect
 _LEAST_KEPT = 0.75  # a list of paid orders loses the refunded, which in few shops are a quarter
@@ -56,9 +55,9 @@ def shortfall_by(ledger: Ledger, day: int, kept: float = 1.0) -> Shortfall | Non
         return _if_unlikely(_counted(ledger, min(clock.trusted, alive), day), may_be_dead=True)
     # New rows bear out a weak coupon, but not a fall from a rate that the list had shown.
     if clock.trusted < clock.last_report and _known_by(ledger, clock.trusted) >= _SHOWS_A_RATE:
-        fallen = _counted(ledger, clock.trusted, day)
-        if fallen.chance < _FALLEN:
-            return replace(fallen, is_dead=fallen.chance < _DEAD)
+        fallen = _if_unlikely(_counted(ledger, clock.trusted, day), may_be_dead=True)
+        if fallen:
+            return fallen
     # Their own dates may show where they stop. Such a list is late, and not yet dead.
     late = _if_unlikely(_counted(ledger, alive, day), may_be_dead=False) if alive < day else None
     return _if_unlikely(_counted(ledger, clock.last_report, day), may_be_dead=False) or late
