@@ -3,7 +3,7 @@
 A stalled feed looks like a coupon that nobody wants, and believing it frees money that is already
 spent. So each date is tested: given all that was known at the list's last sign of life, how likely
 are so few redemptions since? If it is unlikely, the silence does not count yet. If it is all but
-impossible, and nothing new has come, the list is dead.
+impossible, and nothing but a trickle has come, the list is dead.
 """
 
 import math

@@ -139,10 +139,7 @@ class Belief:
 
     @cached_property
     def mean_influence(self) -> float | None:
-        """Word of mouth that most worlds lack counts as none."""
-        if self.influence is None:
-            return None
-        return float(self.influence.mean) if self.influence.at(0.5) else 0.0
+        return _mean_unless_rare(self.influence)
 
     @property
     def strength(self) -> float:
@@ -160,10 +157,7 @@ class Belief:
 
     @cached_property
     def organic_rate(self) -> float | None:
-        """The mean. A rate that most worlds lack counts as none."""
-        if self.organic is None:
-            return None
-        return float(self.organic.mean) if self.organic.at(0.5) else 0.0
+        return _mean_unless_rare(self.organic)
 
     @cached_property
     def groups_by_world(self) -> Groups:
@@ -172,3 +166,10 @@ class Belief:
             return self.groups
         own = self.organic.by_world[:, None] / self.organic_rate
         return self.groups._replace(ratios=own * self.groups.ratios)
+
+
+def _mean_unless_rare(guesses: Guesses | None) -> float | None:
+    """The mean of a rate. One that most worlds lack counts as 0."""
+    if guesses is None:
+        return None
+    return float(guesses.mean) if guesses.at(0.5) else 0.0

@@ -70,7 +70,7 @@ def test_a_list_that_fails_is_refused_before_the_budget_breaks(feed):
 def test_a_list_that_has_lost_most_of_its_rows_frees_no_money():
     campaign, shop = started()
     run_to_its_end(campaign, shop, lambda day: used(shop, day)[:: 1 if day <= 7 else 4])
-    assert campaign.spent < shop.spent <= BUDGET
+    assert 1.5 * campaign.spent < shop.spent <= BUDGET
 
 
 def test_a_trickle_of_new_rows_does_not_bear_out_a_list_that_has_fallen():

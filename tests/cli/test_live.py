@@ -8,11 +8,11 @@ import pytest
 
 import imlib
 
+PAGE = ("status.html", ".status.html.imlib")
+
 
 def snapshot(folder):
-    files = (
-        path for path in folder.rglob("*") if path.is_file() and "status.html" not in path.name
-    )
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name not in PAGE)
     return {path: path.read_bytes() for path in files}
 
 

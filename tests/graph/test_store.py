@@ -83,7 +83,7 @@ def test_prepare_destroys_nothing_unasked(town, folder, command, write):
         command("prepare", write("1 2\n3\n"), "--out", folder, "--overwrite")
     assert imlib.read_graph(folder).num_nodes == 2000
     assert command("prepare", tiny, "--out", folder, "--overwrite")["nodes"] == 2
-    assert sum(file.is_file() for file in folder.rglob("[!.]*")) == 5
+    assert sum(file.is_file() for file in folder.rglob("*")) == 6  # with result.json's record
 
 
 def test_an_unfinished_store_can_be_prepared_again(folder, command, write):
