@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from imlib.api.forgetting import forget as forget
     from imlib.api.graphs import check as check
     from imlib.api.graphs import generate as generate
+    from imlib.api.graphs import prepare as prepare
+    from imlib.api.graphs import read_graph as read_graph
     from imlib.api.planning import plan as plan
     from imlib.api.problem import Problem as Problem
     from imlib.api.publishing import write_result as write_result
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
     from imlib.campaign.standing import Standing as Standing
     from imlib.campaign.standing import Status as Status
     from imlib.coverage.settings import Sampling as Sampling
-    from imlib.engines.choice import prepare as prepare
     from imlib.engines.embedded import EmbeddedEngine as EmbeddedEngine
     from imlib.engines.spark.engine import SparkEngine as SparkEngine
     from imlib.errors import InputError as InputError
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from imlib.errors import StorageError as StorageError
     from imlib.experiments.comparison import Comparison as Comparison
     from imlib.graph.network import Graph as Graph
-    from imlib.graph.reading import read_graph as read_graph
     from imlib.graph.summary import Check as Check
     from imlib.ledger.offers import Offer as Offer
     from imlib.policies.catalog import policy as policy
@@ -85,8 +85,8 @@ _HOMES = {
     "measure": "api.campaign",
     "plan": "api.planning",
     "policy": "policies.catalog",
-    "prepare": "engines.choice",
-    "read_graph": "graph.reading",
+    "prepare": "api.graphs",
+    "read_graph": "api.graphs",
     "score": "api.forecasting",
     "select_seeds": "api.seeding",
     "warm": "api.warming",

@@ -15,6 +15,7 @@ from imlib.messages import worded
 from imlib.wording import estimate
 
 Names = tuple[str, ...]
+R = typing.TypeVar("R")
 
 # As a field's metadata: the plain data leave it out while it is None, or always.
 OPTIONAL, UNLISTED = {"optional": True}, {"unlisted": True}
@@ -52,6 +53,8 @@ def as_plain(value: Any) -> Any:
             for name, own, may_lack in pairs
             if own is not None or not may_lack
         }
+    if isinstance(value, Records):
+        return value.table().to_pylist()
     if isinstance(value, dict):
         return {key: as_plain(own) for key, own in value.items()}
     return [*map(as_plain, value)] if isinstance(value, list | tuple) else value
@@ -87,6 +90,38 @@ def fields_of(record: Any) -> dict[str, Any]:
 def part_of(field: str, name: str) -> Any:
     """A read-only attribute that stands for the attribute `name` of another."""
     return property(operator.attrgetter(f"{field}.{name}"))
+
+
+class Records(Sequence[R]):
+    """A list of records that are kept as an Arrow table, and are made only once they are read."""
+
+    def __init__(self, kind: type[R], table: Any) -> None:
+        self._kind, self._table = kind, table
+
+    def table(self) -> Any:
+        """A column for each attribute. Its `to_pandas()` gives a data frame."""
+        return self._table
+
+    @functools.cached_property
+    def _listed(self) -> list[R]:
+        return [self._kind(**row) for row in self._table.to_pylist()]
+
+    def __getitem__(self, row: Any) -> Any:
+        return self._listed[row]
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __add__(self, other: Sequence[R]) -> list[R]:
+        return [*self, *other]
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Records):
+            return bool(self._table.equals(other._table))
+        return self._listed == other
+
+    def __repr__(self) -> str:
+        return repr(self._listed)
 
 
 class Shown:
@@ -129,7 +164,7 @@ class Interval(Shown):
 def _brief(value: Any) -> str:
     if isinstance(value, float):
         return estimate(value).replace(",", "")
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | Records):
         return f"<{len(value)}>"
     return _brief(value.mean) if hasattr(value, "mean") else repr(value)
 

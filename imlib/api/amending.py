@@ -15,7 +15,7 @@ from imlib.api.arguments import (
 from imlib.api.planning import Forecasting
 from imlib.campaign.changes import AMENDABLE, Change, NewGraph, with_changes
 from imlib.campaign.header import LostStoreError, amended, graph_for, reference_to
-from imlib.campaign.listing import ended_offers, priced_offers
+from imlib.campaign.listing import ended_offers, offers_of
 from imlib.campaign.migration import identities
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.standing import Amendment, standing_of
@@ -183,7 +183,7 @@ def _result(
             after, waiting[after.ledger.offers.fates[waiting] == Fate.WITHDRAWN]
         ),
         reopened=before.ledger.done and not after.ledger.done,
-        upcoming=priced_offers(ahead, upcoming),
+        upcoming=offers_of(ahead, upcoming),
         forecast_before=first,
         forecast_after=forecast(after) if forecasting.is_wanted and changes else first,
     )

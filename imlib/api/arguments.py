@@ -29,7 +29,8 @@ from imlib.storage.locations import Location, PathLike, locate
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-READING = tuple(dict.fromkeys([*(each.name for each in fields(GraphOptions)), *TABLE_OPTIONS]))
+OF_A_GRAPH = tuple(each.name for each in fields(GraphOptions))
+READING = tuple(dict.fromkeys([*OF_A_GRAPH, *TABLE_OPTIONS]))
 
 # Their result.json and pages are not for another command to replace.
 _KEPT_FOLDERS = {

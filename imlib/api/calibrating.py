@@ -1,10 +1,11 @@
 """`imlib.calibrate`: gather a past campaign, and fit the model to it."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from imlib.api.arguments import (
     READING,
@@ -112,8 +113,8 @@ def calibrate(
     fit = fit if now is None else _with_its_source(fit, now)
     if folder is not None:
         folder.make_folder()
-        header = [each.name for each in fields(CurvePoint)]
-        write_recorded(folder / "curve-points.csv", as_csv(header, map(astuple, fit.curves)))
+        points = {f.name: [getattr(p, f.name) for p in fit.curves] for f in fields(CurvePoint)}
+        write_recorded(folder / "curve-points.csv", as_csv(pa.table(points)))
         write_fit(fit, folder)
     return fit
 
@@ -194,11 +195,9 @@ class _Seen:
         if unknown:
             first, where = log.first_of(unknown)
             unknown.sort(key=first.__ne__)
-        nothing, lines = [None] * len(unknown), [where] * len(unknown)
         kind = KINDS["log" if len(unknown) == len(nodes) else "accessible"]  # is anyone matched?
-        lookup.nodes(
-            UserTable(log.name, unknown, nothing, lines, kind, guests=log.guests), "adopter"
-        )
+        table = UserTable(log.name, kind=kind, guests=log.guests)
+        lookup.nodes(table.holding(unknown, [where] * len(unknown)), "adopter")
         is_kept = (nodes >= 0) & (nodes < lookup.users.graph.num_nodes) & ~np.isin(nodes, customers)
         rows = is_kept[log.user_of]
         if not rows.any():
@@ -221,7 +220,7 @@ class _Seen:
 
 def _check_matches(features: Features, past: PastOffers, skips: bool) -> None:
     lookup, users = UserLookup(None, skips), [*dict.fromkeys(o.user for o in past.offers)]
-    lookup.admit(UserTable("", users))
+    lookup.admit(UserTable.of("accessible", users))
     lookup.check_kind_of_ids(features.name, features.users, "in the past test")
 
 
@@ -246,10 +245,8 @@ def _of_files(
         won = {offer.user: offer.where for offer in answered if offer.accepted and offer.stage == 2}
         offered = {offer.user: offer.where for offer in answered}
         if offered:  # those with no known tie still tell of the curves
-            lookup.admit(UserTable("", [*offered], [None] * len(offered), [*offered.values()]))
-        buyers = lookup.known(
-            UserTable("", [*won], [None] * len(won), [*won.values()]), "offered user"
-        )
+            lookup.admit(UserTable("").holding(offered, offered.values()))
+        buyers = lookup.known(UserTable("").holding(won, won.values()), "offered user")
         paid = [o.user for o in answered if o.accepted and o.stage == 2 and o.discount > 0]
         adopters = np.union1d(buyers, lookup.known(seen.table("adopted"), "adopter"))
         seeds = np.intersect1d(buyers, graph.nodes_of(paid))

@@ -1,5 +1,6 @@
 """A campaign that its user drives: take the offers, bring back the answers, repeat."""
 
+import inspect
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -121,7 +122,7 @@ class Campaign:
     def next_offers(self) -> list[Offer]:
         """The open offers, or else a new round. There are none if it is `done`, or has to wait."""
         now = self._state.update(self._advanced)
-        return offers_of(now, now.ledger.open_offers)
+        return [*offers_of(now, now.ledger.open_offers)]
 
     def _advanced(self, now: Snapshot) -> Snapshot:
         journal = self._state.journal
@@ -277,13 +278,13 @@ class Campaign:
         overwrite: bool = False,
     ) -> Status:
         """Write the page for whoever signs the budget, and return what it shows."""
-        from imlib.report.page import write_campaign_page  # Matplotlib is slow to load
+        from imlib.report.page import write_page  # Matplotlib is slow to load
 
         page = check_page(locate(file), {"overwrite": overwrite})
         if not self._state.latest().events:
             self.next_offers()
         result = self.status(runs, explore=explore)
-        write_campaign_page(page, result)
+        write_page(result, page)
         return result
 
     @taking(*TABLE_OPTIONS)
@@ -384,6 +385,7 @@ def snapshot_of(campaign: Campaign) -> Snapshot:
     return campaign._state.latest()
 
 
+@taking(*[*inspect.signature(Campaign.amend).parameters][1:])
 def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: Any) -> Amendment:
     """`Campaign.amend` on a stored campaign. A new `graph` serves even if the old one is gone.
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields, replace
+from dataclasses import replace
 from typing import Any
 
 from imlib.api.arguments import (
@@ -20,7 +20,7 @@ from imlib.coverage.settings import Sampling
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
-from imlib.experiments.comparison import Comparison, Row, comparison_of
+from imlib.experiments.comparison import Comparison, comparison_of
 from imlib.experiments.design import GIVEN, Contender, Design, Network
 from imlib.experiments.running import run_experiment
 from imlib.graph.network import Graph
@@ -131,8 +131,7 @@ def compare(
     )
     if folder is not None:
         folder.make_folder()
-        header = [each.name for each in fields(Row)]
-        write_recorded(folder / "comparison.csv", as_csv(header, map(astuple, result.rows)))
+        write_recorded(folder / "comparison.csv", as_csv(result.table()))
     return result
 
 

@@ -139,9 +139,10 @@ def _write_rest(
     file = next(
         f for f in files if not f.exists() or (written.holds(f) and not is_input(f, inputs))
     )
-    width = 1 + any(each.discount is not None for each in codes)
-    rows = ((each.code, each.discount)[:width] for each in codes)
-    written.write(file, as_csv(("code", "discount")[:width], rows))
+    columns: dict[str, Any] = {"code": [each.code for each in codes]}
+    if any(each.discount is not None for each in codes):
+        columns["discount"] = [each.discount for each in codes]
+    written.write(file, as_csv(pa.table(columns)))
     return (
         f"The pool has {counted(len(codes), 'unused code')} left, in {file}. Give the next export "
         f"only these, unless its campaign was planned {mention('beside')} this one."

@@ -39,6 +39,9 @@ class Warmed(Shown):
     kernels: int
     cache: str
 
+    def __str__(self) -> str:
+        return f"{self.kernels} kernels are ready in {self.cache}."
+
 
 def warm(*, bundle: bool = False) -> Warmed:
     """Compile every kernel for this processor, so that no later run waits for one.

@@ -14,7 +14,7 @@ from imlib.campaign.header import amended, request_of
 from imlib.campaign.migration import Upcast
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError
-from imlib.journal.entries import reader_for, users_so_far
+from imlib.journal.entries import read_events, users_so_far
 from imlib.journal.journal import Journal
 from imlib.ledger.events import Closed, HeldElsewhere
 from imlib.ledger.ledger import Ledger
@@ -116,10 +116,9 @@ def _ledger_of(campaign: Location) -> Ledger | None:
         return None
     problem = without_a_graph(request_of(history.header, events), so_far)
     rounds = amended(history.header, events)["policy"]["rounds"] or 1
-    ledger, read = Ledger(varied(problem, rounds=rounds), rules), reader_for(events, problem.users)
-    assert read is not None
-    for event in events:
-        ledger.apply(read(event))
+    ledger = Ledger(varied(problem, rounds=rounds), rules)
+    for event in read_events(events, problem.users) or ():
+        ledger.apply(event)
     return ledger
 
 

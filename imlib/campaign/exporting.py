@@ -66,10 +66,8 @@ def with_recipients(now: Snapshot, numbers: Array, table: pa.Table) -> pa.Table:
     positions = np.where(has_agreed | (offers.via == NO_AGENT), offers.positions, offers.via)
     gets_none = _left_alone(now)[np.stack([positions, offers.positions])].any(axis=0)
     gets_none |= np.isin(offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN))
-    users = pa.array(
-        [around.ids[position] for position in positions.tolist()], pa.string(), gets_none
-    )
-    return table.append_column("send_to", users)
+    users = around.ids.take(np.where(gets_none, -1, positions))
+    return table.append_column("send_to", pa.array(users, pa.string()))
 
 
 def _unguessable() -> str:

@@ -26,6 +26,7 @@ from imlib.messages import mention, mention_call
 from imlib.model.erasure import Erasure, is_pseudonym
 from imlib.model.users import KnownUsers
 from imlib.records import Names, Shown
+from imlib.texts import Texts
 
 _OWN_GRAPH = re.compile(r"graph-[0-9a-f]{8}")
 
@@ -73,7 +74,7 @@ def _ids_held(now: Snapshot) -> list[str]:
     """All that the history names, whether or not they play a part in the campaign."""
     found: list[str] = []
 
-    def noted(users: list[str]) -> list[str]:
+    def noted(users: Sequence[str]) -> Sequence[str]:
         found.extend(filter(None, users))
         return users
 
@@ -91,7 +92,7 @@ def _append(now: Snapshot, journal: Journal, erasure: Erasure, new: dict[str, st
     """`new` has the id behind each new pseudonym. False if another writer came first."""
     ledger, graph, waiting = now.ledger, now.problem.graph, now.ledger.open_offers
     ended = waiting[np.isin(ledger.nodes_of(waiting), now.problem.users.nodes_of([*new.values()]))]
-    pseudonyms = KnownUsers(graph, (*new,))
+    pseudonyms = KnownUsers(graph, Texts.of(new))
     event = Erased(np.arange(graph.num_nodes, len(pseudonyms)), ended, erasure.key)
     events, renamed = [stored_form(event, pseudonyms)], erasure.applied_to(graph, [*new.values()])
     with reference_to(renamed, journal.campaign) as reference:

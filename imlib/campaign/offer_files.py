@@ -4,14 +4,13 @@ import hashlib
 import logging
 from contextlib import suppress
 from dataclasses import replace
-from operator import attrgetter
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from imlib.campaign.answering import offer_answered, record_answers
-from imlib.campaign.listing import PricedOffer, priced_offers
+from imlib.campaign.listing import offers_of
 from imlib.campaign.offer_ids import looks_like_an_id
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, quoted
@@ -19,26 +18,15 @@ from imlib.inputs.answers import Answer, Reply, read_answers
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import Table
 from imlib.inputs.spreadsheets import as_csv, user_check, written_users
-from imlib.ledger.offers import Fate
+from imlib.ledger.offers import Fate, Offer
 from imlib.messages import mention
+from imlib.records import Records
 from imlib.storage.locations import Location, held_text
 
-_SCHEMA = pa.schema(
-    [
-        ("round", pa.int32()),
-        ("user", pa.string()),
-        ("stage", pa.int32()),
-        ("discount", pa.float64()),
-        ("via", pa.string()),
-        ("chance", pa.float64()),
-        ("gain", pa.float64()),
-        ("cost", pa.float64()),
-        ("offer_id", pa.string()),
-        ("amount", pa.float64()),
-    ]
+_HEADER = (
+    *("round", "user", "stage", "discount", "via", "chance", "gain", "cost"),
+    *("offer", "user_check", "accepted"),
 )
-_IN_CSV = _SCHEMA.names[:-1]  # `amount` is the same as `cost`
-_HEADER = (*_IN_CSV[:-1], "offer", "user_check", "accepted")
 
 
 class _UnreadableError(InputError):
@@ -47,14 +35,15 @@ class _UnreadableError(InputError):
 
 def write_offers(folder: Location, now: Snapshot) -> None:
     """People fill in offers.csv where it lies, so it is replaced only once it is outdated."""
-    offers, file = priced_offers(now, now.ledger.open_offers), folder / "offers.csv"
+    offers, file = offers_of(now, now.ledger.open_offers), folder / "offers.csv"
     if not file.exists() or not _lists(file, offers):
         if file.exists() and _holds_unrecorded_work(file, now):
             _keep_a_copy(file, folder)
-        rows = ([*attrgetter(*_IN_CSV)(offer), user_check(offer.user), None] for offer in offers)
-        file.write(as_csv(_HEADER, rows))
+        table = offers.table().drop_columns("amount")  # which is the same as `cost`
+        checks = pa.array(map(user_check, table["user"].to_pylist()), pa.string())
+        file.write(as_csv(pa.table([*table.columns, checks, pa.nulls(len(table))], [*_HEADER])))
     with (folder / "offers.parquet").writing() as typed:
-        pq.write_table(pa.Table.from_pylist([*map(vars, offers)], _SCHEMA), typed)
+        pq.write_table(offers.table(), typed)
 
 
 def _opened(file: Location) -> Table:
@@ -76,7 +65,7 @@ def listed_offers(file: Location) -> set[tuple[str, str]] | None:
         return None
 
 
-def _lists(file: Location, offers: list[PricedOffer]) -> bool:
+def _lists(file: Location, offers: Records[Offer]) -> bool:
     """A round that was taken back and issued anew may have the same users, but other ids."""
     if listed_offers(file) != {(str(offer.round), offer.user) for offer in offers}:
         return False

@@ -13,13 +13,18 @@ def offer_ids(snapshot: Snapshot, numbers: Array) -> list[str]:
     everyone, ids = snapshot.ledger.offers, snapshot.problem.neighbourhood.ids
     offers = everyone.take(numbers)
     rows = numbers - everyone.rounds.searchsorted(offers.rounds) + 1
-    columns = (offers.rounds, rows, offers.positions, offers.stages, offers.amounts)
+    columns = (offers.rounds, rows, offers.stages, offers.amounts)
 
-    def named(number: int, row: int, position: int, stage: int, amount: int) -> str:
-        offer = f"{snapshot.tag}/{number}/{stage}/{amount}/{ids[position]}".encode()
+    def named(user: str, number: int, row: int, stage: int, amount: int) -> str:
+        offer = f"{snapshot.tag}/{number}/{stage}/{amount}/{user}".encode()
         return f"r{number}-{row}-{hashlib.blake2b(offer, digest_size=4).hexdigest()}"
 
-    return [named(*each) for each in zip(*(column.tolist() for column in columns), strict=True)]
+    return [
+        named(*each)
+        for each in zip(
+            ids.take(offers.positions), *(column.tolist() for column in columns), strict=True
+        )
+    ]
 
 
 def looks_like_an_id(text: str) -> bool:

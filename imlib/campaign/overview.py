@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.campaign.snapshot import Snapshot, described
-from imlib.journal.entries import Stored, kind_of, reader_for, rounds_by_event
+from imlib.journal.entries import Stored, kind_of, read_events, rounds_by_event
 from imlib.ledger.events import CodesGiven, Ended, Issued, Waited
 from imlib.ledger.history import history_of
 from imlib.simulation.assumption_notes import method_of, plain_assumptions
@@ -47,8 +47,7 @@ def overview_of(now: Snapshot) -> Overview:
 
 def told(now: Snapshot, events: list[Stored]) -> list[str]:
     """Each of these events, as a noun phrase."""
-    read = reader_for(events, now.problem.users)
-    return [described(read(event), now.ledger) for event in events if read]
+    return [described(each, now.ledger) for each in read_events(events, now.problem.users) or ()]
 
 
 def timeline(now: Snapshot) -> list[Moment]:

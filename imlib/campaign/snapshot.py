@@ -7,7 +7,7 @@ from imlib.campaign.header import amended, request_of
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.journal.entries import Stored, kind_of, reader_for, stored_form, users_so_far
+from imlib.journal.entries import Stored, kind_of, read_events, stored_form, users_so_far
 from imlib.journal.journal import Entry
 from imlib.ledger.events import Dated, Event, Waited
 from imlib.ledger.ledger import Ledger
@@ -57,12 +57,12 @@ class Snapshot:
         return replace(self, header=header)
 
     def _applied(self, events: list[Stored]) -> "Snapshot | None":
-        read, ledger = reader_for(events, self.problem.users), self.ledger.copy()
+        read, ledger = read_events(events, self.problem.users), self.ledger.copy()
         if read is None:
             return None
         draws = self.problem.fit.draws if self.problem.fit else Draws()
-        for count, event in enumerate(events, len(self.events) + 1):
-            ledger.apply(read(event))
+        for count, event in enumerate(read, len(self.events) + 1):
+            ledger.apply(event)
             if [self.tag, count] in (sources := (draws.answers_of, draws.adopters_of)):
                 answers, adopters = (
                     ledger.evidence if source == [self.tag, count] else earlier

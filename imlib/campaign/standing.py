@@ -7,15 +7,15 @@ import numpy as np
 
 from imlib.arrays import without
 from imlib.campaign.changes import Change
-from imlib.campaign.listing import EndedOffer, PricedOffer, priced_offers
+from imlib.campaign.listing import EndedOffer, offers_of
 from imlib.campaign.overview import Moment, Overview, is_untouched
 from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
-from imlib.ledger.offers import Fate
+from imlib.ledger.offers import Fate, Offer
 from imlib.messages import mention, mention_call
 from imlib.model.problem import CURVE, ORGANIC
-from imlib.records import OPTIONAL, UNLISTED, Names, Shown
+from imlib.records import OPTIONAL, UNLISTED, Names, Records, Shown
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned, checks_not_passed, overruled, untried_advice
 from imlib.simulation.notes import advice, sampling_advice
@@ -52,7 +52,7 @@ class Standing(Shown):
     skipped: int
     friends: int
     round: int
-    offers: list[PricedOffer]
+    offers: Records[Offer]
     spent: float
     reserved: float
     remaining: float
@@ -108,7 +108,7 @@ class Amendment(Standing):
     changes: list[Change]
     withdrawn: list[EndedOffer]
     reopened: bool
-    upcoming: list[PricedOffer]
+    upcoming: Records[Offer]
     forecast_before: Forecast | None
     forecast_after: Forecast | None
 
@@ -136,7 +136,7 @@ def standing_of(now: Snapshot, *notes: str, is_new: bool = False) -> dict[str, A
         "skipped": problem.skipped,
         "friends": len(around.all_friends),
         "round": ledger.rounds,
-        "offers": priced_offers(now, ledger.open_offers),
+        "offers": offers_of(now, ledger.open_offers),
         **{
             name: in_money(getattr(ledger, name))
             for name in ("spent", "reserved", "remaining", "exposed", "pending", "overspent")

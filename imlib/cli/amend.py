@@ -1,11 +1,13 @@
 """`imlib amend`."""
 
+import logging
 from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
-from imlib.cli.grouped import Grouped
+from imlib.cli.command import Call, Command
 
 _GROUPS = {
     "Most amendments": "budget",
@@ -21,7 +23,7 @@ _GROUPS = {
 
 
 @click.command(
-    cls=Grouped, groups=_GROUPS, short_help="Change a running campaign's budget or terms."
+    groups=_GROUPS, cls=Command, short_help="Change a running campaign's budget or terms."
 )
 @click.argument("folder", metavar="DIR")
 @options.of_the_request("budget")
@@ -37,28 +39,13 @@ _GROUPS = {
 @options.runs
 @options.engine
 @options.output
-def amend(**flags: Any) -> dict[str, Any]:
+def amend(call: Call) -> Any:
     """Change the campaign DIR, and show what that does to its offers and its forecast.
 
     --budget is the new total. --accessible, --exclude and --customers add users, and the other
     flags replace. More budget reopens a finished campaign. `imlib next` issues the next round.
     """
-    import imlib
-    from imlib.api.arguments import READING
-    from imlib.api.planning import Forecasting
-    from imlib.cli import shared
-    from imlib.report.campaign_text import show_amendment
-    from imlib.request.request import BUSINESS
-    from imlib.storage.locations import locate
-
-    forecasting = Forecasting(not flags["no_forecast"], flags["runs"])
-    result = imlib.amend(
-        **shared.given(flags, "folder", "budget", "accessible", "rounds", "split", "graph", "runs"),
-        **shared.given(flags, "dry_run", "skip_unknown", BUSINESS, READING),
-        forecast=forecasting.is_wanted,
-        engine=shared.engine_of(flags),
-    )
-    if flags["dry_run"]:
-        shared.log.info("Dry run: nothing is stored.")
-    out = None if flags["dry_run"] else locate(flags["folder"])
-    return shared.deliver(flags, result, show_amendment, out)
+    result = call.to(imlib.amend)
+    if call["dry_run"]:
+        logging.getLogger("imlib").info("Dry run: nothing is stored.")
+    return call.deliver(result, call.changed_folder)

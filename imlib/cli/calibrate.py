@@ -4,10 +4,12 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
+from imlib.cli.command import Call, Command
 
 
-@click.command(short_help="Fit the curves, alpha and the organic rate to past data.")
+@click.command(cls=Command, short_help="Fit the curves, alpha and the organic rate to past data.")
 @click.argument("graph", metavar="GRAPH", required=False)
 @click.option(
     "--offers",
@@ -44,27 +46,12 @@ from imlib.cli import options
 @options.seed
 @options.engine
 @options.output
-def calibrate(**flags: Any) -> dict[str, Any]:
+def calibrate(call: Call) -> Any:
     """Fit rising acceptance curves to past offers and answers, each with a 95 % interval.
 
     With GRAPH and --adopted or --log, fit alpha and the organic rate with them, and check the fit.
     """
-    import imlib
-    from imlib.api.arguments import READING
-    from imlib.cli import shared
-    from imlib.report.terminal import show_fit
-
-    out = shared.out_of(flags)
-    page = shared.page_of(flags, out, "report.html")
-    fit = imlib.calibrate(
-        **shared.given(flags, "graph", "offers", "campaign", "curves", "adopted", "customers"),
-        overwrite=flags["overwrite"],
-        known_before=flags["known_before"] or None,
-        **shared.given(
-            flags, "features", "groups", "log", "days", "skip_unknown", "out", "seed", READING
-        ),
-        engine=shared.engine_of(flags),
+    page = call.page(out := call.out())
+    return call.deliver(
+        call.to(imlib.calibrate, known_before=call["known_before"] or None), out, page
     )
-    if page is not None:
-        shared.write_page(page, fit)
-    return shared.deliver(flags, fit, show_fit, out)

@@ -5,7 +5,9 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
+from imlib.cli.command import Call, Command
 from imlib.inputs.declaration import FromConfig
 from imlib.policies.listing import COMPARED_POLICIES
 
@@ -24,7 +26,7 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
     return click.option(*flags, cls=_Several, type=kind, multiple=True, metavar="A,B", help=text)
 
 
-@click.command(short_help="Run policies side by side, in the same worlds.")
+@click.command(cls=Command, short_help="Run policies side by side, in the same worlds.")
 @click.argument("graph", metavar="GRAPH", required=False)
 @_several(
     "policies",
@@ -55,45 +57,20 @@ def _several(plural: str, singular: str, kind: type, text: str) -> Callable[[Any
 @click.option("--networks", hidden=True, type=click.UNPROCESSED)
 @options.engine
 @options.output
-def compare(**flags: Any) -> dict[str, Any]:
+def compare(call: Call) -> Any:
     """Run policies on GRAPH over budgets, alphas, mixes of curves and accessible sets.
 
     All policies meet the same thresholds and the same live arcs, so differences are paired.
     A --config file may list several [[networks]] in place of GRAPH, as conf/paper.toml does.
     """
-    import imlib
-    from imlib.api.arguments import READING
-    from imlib.cli import shared
     from imlib.inputs.opened import text_as_path
-    from imlib.report.terminal import show_comparison
-    from imlib.request.request import BUSINESS
 
-    def located(own: dict[str, Any]) -> dict[str, Any]:
-        added = {
-            name: [*(flags[name] or ()), *map(FromConfig, own[name])]
-            for name in ("columns", "where", "ignore")
-            if name in own
-        }
-        return (
-            own
-            | added
-            | {"accessible": [*map(text_as_path, own.get("accessible", flags["accessible"]))]}
-        )
+    def network(own: dict[str, Any]) -> dict[str, Any]:
+        """Its conditions are added to the command's."""
+        added = own.keys() & {"columns", "where", "ignore"}
+        own = own | {name: [*(call[name] or ()), *map(FromConfig, own[name])] for name in added}
+        return own | {"accessible": [*map(text_as_path, own.get("accessible", call["accessible"]))]}
 
-    engine, out = shared.engine_of(flags), shared.out_of(flags)
-    page = shared.page_of(flags, out, "report.html")
-    result = imlib.compare(
-        flags["graph"],
-        flags["policies"],
-        **located(
-            shared.given(flags, "budgets", "alphas", "mixes", "random_sets", "sizes", "split")
-        ),
-        **shared.given(flags, "paper", "rounds", "seed", "runs", "skip_unknown", "out"),
-        **shared.given(flags, "overwrite", READING, BUSINESS),
-        networks=flags["networks"] and [*map(located, flags["networks"])],
-        engine=engine,
-        sampling=shared.sampling_of(flags),
-    )
-    if page is not None:
-        shared.write_page(page, result)
-    return shared.deliver(flags, result, show_comparison, out)
+    page = call.page(out := call.out())
+    networks = call["networks"] and [*map(network, call["networks"])]
+    return call.deliver(call.to(imlib.compare, call["graph"], networks=networks), out, page)

@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 from imlib.cli import options
-from imlib.errors import counted
+from imlib.cli.command import Call, Command
 
 
-@click.command(short_help="Write the offers for a mail tool, with coupon codes.")
+@click.command(cls=Command, short_help="Write the offers for a mail tool, with coupon codes.")
 @options.campaign
 @click.option(
     "--out", required=True, metavar="FILE", help="A .csv, .parquet or .xlsx file, or table:NAME."
@@ -24,34 +24,14 @@ from imlib.errors import counted
 @options.lists
 @options.engine
 @options.output
-def export(**flags: Any) -> dict[str, Any]:
+def export(call: Call) -> Any:
     """Write the open offers of the campaign DIR, each with one coupon code.
 
     Exporting again gives the same codes. `imlib next --redeemed` takes the used ones back.
     """
-    import imlib
-    from imlib.cli import shared
-    from imlib.inputs.settling import TABLE_OPTIONS
-    from imlib.records import as_plain
-    from imlib.report.campaign_text import show_withdrawn
-    from imlib.report.console import say
+    from imlib.campaign.listing import Exported
+    from imlib.inputs.opened import text_as_path
 
-    campaign = imlib.Campaign.open(
-        flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
-    )
-    table = campaign.export(
-        **shared.given(flags, "out", "contacts", "codes", "all", "overwrite", TABLE_OPTIONS)
-    )
-    file = str(shared.files(flags, "out")["out"])
-    result = {
-        "out": file,
-        "offers": len(table),
-        "withdrawn": campaign.withdrawn,
-        "notes": campaign.current_notes,
-    }
-
-    def show(console: Any, _: object) -> None:
-        say(console, f"Wrote {counted(len(table), 'offer')} to {file}.")
-        show_withdrawn(console, campaign.withdrawn)
-
-    return shared.deliver(flags, result, show, None, as_plain)
+    campaign = call.campaign
+    offers, file = len(call.to(campaign.export)), str(text_as_path(call["out"]))
+    return call.deliver(Exported(file, offers, campaign.withdrawn, campaign.current_notes))

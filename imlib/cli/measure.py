@@ -4,10 +4,12 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
+from imlib.cli.command import Call, Command
 
 
-@click.command(short_help="Estimate what campaigns caused, from their holdouts.")
+@click.command(cls=Command, short_help="Estimate what campaigns caused, from their holdouts.")
 @click.argument("folders", metavar="DIR", nargs=-1)
 @click.option(
     "--adopted",
@@ -31,23 +33,11 @@ from imlib.cli import options
 @options.out
 @options.engine
 @options.output
-def measure(**flags: Any) -> dict[str, Any]:
+def measure(call: Call) -> Any:
     """Estimate the adopters and the profit that the campaigns caused, word of mouth included.
 
     The estimate rests on the offers that --holdout withheld at random, and not on the plan's model.
     Several campaigns are measured together.
     """
-    import imlib
-    from imlib.api.arguments import READING
-    from imlib.cli import shared
-    from imlib.inputs.opened import text_as_path
-    from imlib.report.campaign_text import show_measurement
-
-    out, lists = shared.out_of(flags), [text_as_path(each) for each in flags["adopted"]]
-    result = imlib.measure(
-        flags["folders"],
-        lists,
-        **shared.given(flags, "assigned", "control", "start", "graph", "skip_unknown", READING),
-        engine=shared.engine_of(flags),
-    )
-    return shared.deliver(flags, result, show_measurement, out)
+    out = call.out()
+    return call.deliver(call.to(imlib.measure, call["folders"]), out)

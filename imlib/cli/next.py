@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from imlib.cli import options
+from imlib.cli.command import Call, Command
 from imlib.errors import InputError
 from imlib.messages import flag_of
 
@@ -15,7 +16,9 @@ _NEEDS = {
 }
 
 
-@click.command("next", short_help="Bring back answers, and get the next round of offers.")
+@click.command(
+    "next", cls=Command, short_help="Bring back answers, and get the next round of offers."
+)
 @options.campaign
 @click.option(
     "--answers", metavar="FILE", help="Columns round,user,accepted. offers.csv, filled in, serves."
@@ -41,29 +44,17 @@ _NEEDS = {
 @options.lists
 @options.engine
 @options.output
-def next_round(**flags: Any) -> dict[str, Any]:
+def next_round(call: Call) -> Any:
     """Record what has happened in the campaign DIR, and show the offers that are open.
 
     Answers may come in parts. A new round is issued once no offer is open, or --as-of has reached
     its date. Repeating a command changes nothing.
     """
-    import imlib
-    from imlib.cli import shared
-    from imlib.inputs.settling import TABLE_OPTIONS
-    from imlib.report.campaign_text import show_standing
-    from imlib.storage.locations import locate
-
-    files = shared.files(flags, "answers", "redeemed", "adopted", "opted_out", "introduced")
     for flag, needed in _NEEDS.items():
-        if flags[flag] is not None and flags[flag] is not False and not shared.given(flags, needed):
+        if (
+            call[flag] is not None
+            and call[flag] is not False
+            and not any(map(call.flags.get, needed))
+        ):
             raise InputError(f"{flag_of(flag)} does not apply without {flag_of(needed[0])}")
-    campaign = imlib.Campaign.open(
-        flags["folder"], graph=flags["graph"], engine=shared.engine_of(flags)
-    )
-    result = campaign.advance(
-        **files,
-        **shared.given(flags, _NEEDS, "close", "as_of", "confirm", "seen_through", "dry_run"),
-        **shared.given(flags, TABLE_OPTIONS),
-    )
-    out = None if flags["dry_run"] else locate(flags["folder"])
-    return shared.deliver(flags, result, show_standing, out)
+    return call.deliver(call.to(call.campaign.advance), call.changed_folder)

@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
-from imlib.cli.grouped import Grouped
+from imlib.cli.command import Call, Command
 from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 
 _GROUPS = {
@@ -24,7 +25,7 @@ _GROUPS = {
 
 
 @click.command(
-    cls=Grouped, groups=_GROUPS, short_help="Say whom to offer what, and whether it pays."
+    groups=_GROUPS, cls=Command, short_help="Say whom to offer what, and whether it pays."
 )
 @click.argument("graph", metavar="GRAPH", required=False)
 @options.of_the_request("accessible", "budget", required=True)
@@ -54,36 +55,19 @@ _GROUPS = {
 @options.sampling
 @options.engine
 @options.output
-def plan(**flags: Any) -> dict[str, Any]:
+def plan(call: Call) -> Any:
     """Plan a campaign on GRAPH: the first round of offers, what it will cause, and a verdict.
 
     GRAPH is an edge list or matrix (text, xlsx or Parquet), a Matrix Market, GML or GraphML file,
     or a store, and may be left out. With --out, the campaign is kept, and `imlib next` carries it
     on.
     """
-    import imlib
-    from imlib.api.arguments import READING
     from imlib.api.warming import compiling_ahead
-    from imlib.cli import shared
-    from imlib.report.campaign_text import show_plan
-    from imlib.request.request import BUSINESS
 
-    engine, out = shared.engine_of(flags), shared.out_of(flags)
-    page = shared.page_of(flags, out, "report.html")
-    if flags["policy"] == DEFAULT_POLICY and flags["threads"] != 1:
-        click.get_current_context().with_resource(compiling_ahead())
-    result = imlib.plan(
-        flags["graph"],
-        **shared.given(flags, "accessible", "budget", "out", "split", "seed", "runs", "rival"),
-        **shared.given(flags, "explore", "skip_unknown", "overwrite", READING, BUSINESS),
-        policy=imlib.policy(flags["policy"], flags["paper"], rounds=flags["rounds"]),
-        forecast=not flags["no_forecast"],
-        engine=engine,
-        sampling=shared.sampling_of(flags),
-    )
+    page = call.page(out := call.out())
+    if call["policy"] == DEFAULT_POLICY and call["threads"] != 1:
+        call.context.with_resource(compiling_ahead())
+    result = call.to(imlib.plan, policy=call.to(imlib.policy, call["policy"]))
     # A repeated command leaves the page that was signed alone.
-    if page is not None and (
-        flags["explore"] or flags["report"] or flags["overwrite"] or not page.exists()
-    ):
-        shared.write_page(page, result)
-    return shared.deliver(flags, result, show_plan, out)
+    is_asked = call["explore"] or call["report"] or call["overwrite"]
+    return call.deliver(result, out, page if page and (is_asked or not page.exists()) else None)

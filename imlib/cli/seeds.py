@@ -4,10 +4,12 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
+from imlib.cli.command import Call, Command
 
 
-@click.command(short_help="Pick the classic top k, with a certified ratio.")
+@click.command(cls=Command, short_help="Pick the classic top k, with a certified ratio.")
 @click.option("-k", "k", required=True, type=int, metavar="K", help="How many users to pick.")
 @click.option("--candidates", metavar="FILE", help="Pick only among these: a column `user`.")
 @click.option(
@@ -25,21 +27,17 @@ from imlib.cli import options
 @options.seed
 @options.engine
 @options.output
-def seeds(**flags: Any) -> dict[str, Any]:
+def seeds(call: Call) -> Any:
     """Pick the K users of GRAPH from whom most adopt, if each is sure to adopt first."""
-    import imlib
-    from imlib.api.arguments import READING
-    from imlib.cli import shared
+    import pyarrow as pa
+
     from imlib.inputs.spreadsheets import as_csv, user_check
-    from imlib.report.terminal import show_seeds
     from imlib.storage.written import write_recorded
 
-    engine, out = shared.engine_of(flags), shared.out_of(flags)
-    asked = shared.given(flags, "graph", "k", "seed", "epsilon", "model", "memory", "skip_unknown")
-    asked |= shared.given(flags, READING) | shared.files(flags, "candidates")
-    found = imlib.select_seeds(**asked, engine=engine)
+    out = call.out()
+    found = call.to(imlib.select_seeds)
     if out is not None:
         out.make_folder()
-        rows = ((user, 1, user_check(user)) for user in found.users)
-        write_recorded(out / "seeds.csv", as_csv(("user", "discount", "user_check"), rows))
-    return shared.deliver(flags, found, show_seeds, out)
+        rows = [{"user": u, "discount": 1, "user_check": user_check(u)} for u in found.users]
+        write_recorded(out / "seeds.csv", as_csv(pa.Table.from_pylist(rows)))
+    return call.deliver(found, out)

@@ -17,6 +17,7 @@ from imlib.fitting.uplift_models import Model, Outcomes, chosen_model
 from imlib.inputs.features import Features
 from imlib.inputs.score_table import ScoreTable
 from imlib.request.fit import Finding
+from imlib.texts import Texts
 
 _FEWEST_BUYERS = 10
 _MOST_ROWS = 200_000  # on which the model is chosen and checked
@@ -72,7 +73,7 @@ def targeting(features: Features, past: PastTest, seed: int) -> Targeting:
     if not check.passed:
         chances = _by_buying_anyway(sample, held_out[:, :1], chances[:, :1], sizes)
     scores = ScoreTable(
-        features.name, features.users, knots.round(6), chances.round(6), is_fitted=True
+        features.name, Texts.of(features.users), knots.round(6), chances.round(6), is_fitted=True
     )
     return Targeting(scores, check, qini)
 

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from imlib.arrays import Array, Ragged
 from imlib.graph.arcs import Arcs, Direction
 from imlib.graph.probabilities import IN_DEGREE, Rule
+from imlib.texts import Texts
 
 
 @dataclass(frozen=True)
@@ -99,13 +100,10 @@ class Graph:
         nodes = np.full(len(users), -1, np.int64)
         if not len(users) or not self.num_nodes:
             return nodes
-        # As bytes, so that text which is no valid UTF-8 is merely not found.
-        wanted = pa.array([u.encode(errors="surrogatepass") for u in users], pa.large_binary())
-        for shard, first in enumerate(self.shards.bounds[:-1]):
-            ids = self._ids(shard).view(pa.large_binary())
-            rows = np.flatnonzero(np.asarray(pc.is_in(ids, wanted)))
-            positions = np.asarray(pc.fill_null(pc.index_in(wanted, ids.take(rows)), -1))
-            nodes[positions >= 0] = first + rows[positions[positions >= 0]]
+        wanted = Texts.of(users)
+        for first, ids in zip(self.shards.bounds, self.ids_by_shard(), strict=False):
+            rows = Texts.of(ids).rows_of(wanted)
+            nodes[rows >= 0] = first + rows[rows >= 0]
         return nodes
 
     def ids_by_shard(self) -> Iterator[pa.Array]:
@@ -126,12 +124,10 @@ class Graph:
         other.aliases = {**self.aliases, **aliases}
         return other
 
-    def ids_of(self, nodes: Array) -> list[str]:
-        ids = np.empty(len(nodes), object)
-        for shard, positions in self._by_shard(nodes):
-            rows = nodes[positions] - self.shards.bounds[shard]
-            ids[positions] = self._ids(shard).take(rows).to_pylist()
-        return ids.tolist()
+    def ids_of(self, nodes: Array) -> Texts:
+        shards = [*self._by_shard(nodes)]
+        ids = (self._ids(s).take(nodes[own] - self.shards.bounds[s]) for s, own in shards)
+        return Texts.of(*ids).take(np.argsort(np.concatenate([nodes[:0], *dict(shards).values()])))
 
     def out_degrees(self, nodes: Array) -> Array:
         degrees = np.zeros(len(nodes), np.int64)

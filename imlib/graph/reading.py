@@ -1,6 +1,6 @@
 """Opens a graph from an edge list or a store, under the options that apply to each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -15,7 +15,6 @@ from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.formats import is_in_memory
 from imlib.inputs.graph_columns import graph_kind, is_graphframe
-from imlib.inputs.settling import of_graph
 from imlib.messages import mention
 from imlib.storage.catalog import is_spark_table
 from imlib.storage.locations import Location, locate
@@ -89,46 +88,6 @@ class GraphOptions:
             cause = "it has its own probabilities" if name == GIVEN else f"the rule is {name}"
             raise InputError(f"{source}: {mention('alpha')} does not apply, since {cause}")
         return Rule(name, float(self.probabilities or 0) if name == UNIFORM else None)
-
-
-def read_graph(
-    path: Any,
-    undirected: bool | None = None,
-    alpha: float | None = None,
-    *,
-    probabilities: str | float | None = None,
-    source_column: str | None = None,
-    target_column: str | None = None,
-    probability_column: str | None = None,
-    weight_column: str | None = None,
-    format: str | None = None,
-    header: bool | None = None,
-    missing: str | None = None,
-    encoding: str | None = None,
-    where: Sequence[str] | None = None,
-    ignore: Sequence[str] | None = None,
-) -> Graph:
-    """Read a file, a folder of part files or a prepared store, or take an object in memory: a
-    NetworkX graph, a SciPy sparse matrix, a NumPy array, or a table of pandas, Polars or Arrow.
-
-    An arc's probability comes from a `probability` column, or else is `alpha` / in-degree, with 1
-    for `alpha` by default. `probabilities` picks another rule: "weight", "trivalency", "given",
-    "in-degree", or one number for every arc.
-    A store keeps the direction and probabilities with which it was prepared.
-
-    `format` ("edges", "counted", "matrix" or "adjacency"), `header` and `encoding` are guessed
-    unless they are given. An id that is spelled as `missing` stands for nobody. `undirected=False`
-    says that a file which calls itself undirected lists both directions. `where` keeps the rows
-    that meet its conditions, as in `where=["reward=approved"]`. It and `ignore` also settle the
-    keys of a folder's partitions.
-
-    >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
-    >>> imlib.read_graph(arcs, undirected=True).num_arcs
-    4
-    """
-    graph = open_graph(path, GraphOptions.of(of_graph(locals(), path)))
-    graph.states_alpha = alpha is not None
-    return graph
 
 
 def needs_spark(source: Any) -> bool:

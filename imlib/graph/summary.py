@@ -57,6 +57,11 @@ class Check(GraphSummary):
     accessible: Paradox | None = field(default=None, kw_only=True, metadata=OPTIONAL)
 
 
+@dataclass(frozen=True, repr=False)
+class Prepared(GraphSummary):
+    store: str
+
+
 def summary_of(graph: Graph) -> GraphSummary:
     facts = graph.facts
     return GraphSummary(

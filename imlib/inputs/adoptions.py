@@ -43,7 +43,7 @@ class LogPart:
             Rows(rows.origin, {"user": users.dictionary}, numbers, rows.unit),
             rows.tally,
             sifted.survey,
-            sifted.rows.where_true(~has_user).lines(),
+            [*sifted.rows.where_true(~has_user).lines()],
         )
 
 

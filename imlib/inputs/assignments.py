@@ -15,6 +15,7 @@ from imlib.inputs.rows import Rows
 from imlib.inputs.trial_columns import TrialColumns, dates_title_of
 from imlib.inputs.user_table import UserTable
 from imlib.messages import mention
+from imlib.texts import Texts
 
 CONTROL, TREATED = "control", "treated"
 _OF_NO_TREATMENT = {CONTROL, "control group", "holdout", "untreated", "none"}
@@ -55,10 +56,8 @@ def read_assignments(table: Table, control: str | None) -> Assignments:
     repeats = len(users) - len(firsts)
     notes = [f"{table.name}: Skipped {counted(repeats, 'row')} where a user is repeated."]
     notes = [*table.notes(), *notes * bool(repeats)]
-    users, lines = ([own[row] for row in firsts.tolist()] for own in (users, lines))
-    found = UserTable(
-        table.name, users, [None] * len(users), lines, table.kind, notes, table.doubts
-    )
+    found = UserTable(table.name, kind=table.kind, notes=notes, doubts=table.doubts)
+    found = found.holding(Texts.of(users).take(firsts), Texts.of(lines).take(firsts))
     own_days = None if days is None else days[firsts]
     return Assignments(found, arms[firsts], names, own_days, columns.take(firsts))
 

@@ -18,6 +18,7 @@ from imlib.inputs.tables import user_table
 from imlib.inputs.times import date_of_day, day_of_date
 from imlib.inputs.user_table import UserTable
 from imlib.messages import mention
+from imlib.texts import Texts
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,13 @@ def buyers_of(given: Any, starts: Starts | None) -> UserTable:
         else:
             _ask_about_earlier_dates(given, rows, starts)
         since.update(users)
-    kept = [row for row, user in enumerate(table.users) if user in since]
-    if len(kept) == len(table.users):
+    kept = table.keeping(Texts.of(since).rows_of(table.users) >= 0)
+    if len(kept.users) == len(table.users):
         return table
-    earlier = counted(len(table.users) - len(kept), "user")
+    earlier = counted(len(table.users) - len(kept.users), "user")
     when = "they were assigned" if starts.by_user else date_of_day(starts.first).isoformat()
     note = f"{table.name}: Left out {earlier} who bought only before {when}."
-    users, lines = ([own[row] for row in kept] for own in (table.users, table.lines))
-    return replace(table, doubts=[*table.doubts, note]).holding(users, [None] * len(kept), lines)
+    return replace(kept, doubts=[*table.doubts, note])
 
 
 def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
 from imlib.messages import mention
+from imlib.texts import TEXT, Texts
 
 LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
@@ -60,10 +61,10 @@ class Rows:
         cells = ", ".join(repr(column[row].as_py()) for column in own)
         return f"{self.origin}, the row ({cells[:200]})"
 
-    def lines(self) -> list[str]:
+    def lines(self) -> Texts:
         if self.numbers is None:
-            return [self.where(row) for row in range(len(self))]
-        return [f"{self.origin}, {self.unit} {number}" for number in self.numbers.tolist()]
+            return Texts.of(map(self.where, range(len(self))))
+        return numbered_lines(f"{self.origin}, {self.unit}", self.numbers)
 
     def holding(self, **columns: pa.Array) -> "Rows":
         """The same rows with these columns alone, and a tally of their own."""
@@ -278,6 +279,12 @@ class Rows:
         if column.null_count:
             self.refuse_any(pc.is_null(column), role, "is empty")
         return column
+
+
+def numbered_lines(start: str, numbers: Array) -> Texts:
+    start = start.encode(errors="backslashreplace").decode()  # a file's name may be any bytes
+    words = pa.scalar(start, TEXT), pa.array(numbers).cast(TEXT), pa.scalar(" ", TEXT)
+    return Texts(pc.binary_join_element_wise(*words))
 
 
 def user_id(user: object, where: str) -> str:

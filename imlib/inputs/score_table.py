@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from imlib.arrays import Array
+from imlib.texts import Texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class ScoreTable:
     """
 
     name: str
-    users: Sequence[str]
+    users: Texts
     discounts: Array
     chances: Array
     is_fitted: bool = False
@@ -33,7 +33,7 @@ class ScoreTable:
     def of_arrow(cls, name: str, table: pa.Table, is_fitted: bool) -> "ScoreTable":
         discounts = np.array([float(title[:-1] + "e-2") for title in table.column_names[1:]])
         chances = np.stack([column.to_numpy() for column in table.columns[1:]], axis=1)
-        return cls(name, table["user"].to_pylist(), discounts, chances, is_fitted)
+        return cls(name, Texts.of(*table["user"].chunks), discounts, chances, is_fitted)
 
     def as_arrow(self) -> pa.Table:
         """A column `user`, and one for each discount, as `--scores` takes them."""
@@ -46,9 +46,7 @@ class ScoreTable:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the scores, whatever the order of their rows."""
-        users = pa.array(self.users, pa.large_string())
-        order = np.asarray(pc.sort_indices(users))
-        digest = hashlib.sha256("\0".join(users.take(order).to_pylist()).encode())
-        for numbers in (self.discounts, self.chances[order], np.array([self.is_fitted])):
+        digest = hashlib.sha256("\0".join(self.users.ascending()).encode())
+        for numbers in (self.discounts, self.chances[self.users.order], np.array([self.is_fitted])):
             digest.update(numbers.astype("<f8").tobytes())
         return digest.hexdigest()

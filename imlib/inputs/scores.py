@@ -15,6 +15,7 @@ from imlib.inputs.rows import Rows, user_id
 from imlib.inputs.score_table import ScoreTable
 from imlib.inputs.tables import barred_users, notes_on_barred
 from imlib.messages import mention
+from imlib.texts import Texts
 
 _MOST_DISCOUNTS = 100
 _DISCOUNT = re.compile(r"(?i)\s*(?:(\d+(?:[.,]\d+)?)\s*%|(0|0?\.\d+|1\.0+))\s*(?:off|discount)?\s*")
@@ -135,15 +136,15 @@ def _where(batches: Sequence[Rows], row: int) -> str:
     return rows.where(row)
 
 
-def _users(batches: Sequence[Rows]) -> tuple[list[str], Array]:
+def _users(batches: Sequence[Rows]) -> tuple[Texts, Array]:
     """The distinct users in the order met, and for each row which it names."""
     coded = pa.concat_arrays(
         [rows.ids("user").cast(pa.large_string()) for rows in batches]
     ).dictionary_encode()
-    return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64)
+    return Texts(coded.dictionary), coded.indices.to_numpy().astype(np.int64)
 
 
-def _wide(name: str, batches: Sequence[Rows]) -> tuple[list[str], Array, Array]:
+def _wide(name: str, batches: Sequence[Rows]) -> tuple[Texts, Array, Array]:
     roles = sorted(
         (_discount_of(role[3:]), role) for role in batches[0].columns if role.startswith("at ")
     )
@@ -164,7 +165,7 @@ def _wide(name: str, batches: Sequence[Rows]) -> tuple[list[str], Array, Array]:
     return users, discounts, chances[firsts]
 
 
-def _long(name: str, batches: Sequence[Rows]) -> tuple[list[str], Array, Array]:
+def _long(name: str, batches: Sequence[Rows]) -> tuple[Texts, Array, Array]:
     users, own = _users(batches)
     said = np.concatenate([_chances(rows, "chance") for rows in batches])
     offered = np.concatenate([rows.fractions("discount") for rows in batches]).round(6)
@@ -202,4 +203,4 @@ def _of_mapping(given: Mapping[Any, Any]) -> ScoreTable:
         ]
     except InputError as error:
         raise InputError(f"{error}. {_CONVERTING}") from None
-    return ScoreTable("scores", [*rows], np.round(discounts or [0.0], 6), np.array(chances))
+    return ScoreTable("scores", Texts.of(rows), np.round(discounts or [0.0], 6), np.array(chances))

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 from urllib.parse import quote, unquote
+
+import pyarrow as pa
 
 from imlib.errors import InputError, quoted
 from imlib.inputs.rows import Rows
@@ -18,11 +19,20 @@ _CHECK_MARK = "id:"
 _KEPT_DIGITS = 15
 
 
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+def as_csv(table: pa.Table) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([*map(_cell, row)] for row in (header, *rows))
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, table.column_names))
+    writer.writerows(zip(*map(_cells, table.columns), strict=True))
     # Excel takes a file for UTF-8 only if it has the mark, which other tools can do without.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cells(column: pa.ChunkedArray) -> list[Any]:
+    """Each distinct value is worded once."""
+    coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    cells = [*map(_cell, coded.dictionary.to_pylist())]
+    return [*map(cells.__getitem__, coded.indices.to_pylist())]
 
 
 def _cell(value: Any) -> Any:

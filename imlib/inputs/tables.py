@@ -1,7 +1,7 @@
 """Reads the tables about users, and those of curves' points."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,7 @@ from imlib.inputs.spreadsheets import unguarded, written_users
 from imlib.inputs.table_titles import plain_title
 from imlib.inputs.user_table import UserTable, refuse_gaps
 from imlib.messages import mention
+from imlib.texts import Texts
 
 Point = tuple[str, str, float, float]  # its line, curve, discount and chance
 
@@ -24,20 +25,18 @@ def user_table(argument: str, given: Any) -> UserTable:
     """From an opened table, a list of ids or a mapping by id."""
     if not isinstance(given, Table):
         return UserTable.of(argument, given)
-    users: list[str] = []
+    users: list[Iterable[str]] = []
     values: list[Any] = []
-    lines: list[str] = []
+    lines: list[Texts] = []
     guests: list[str] = []
     doubts = given.doubts
     for rows in given.batches():
         if given.kind.is_of_buyers:
             guests += rows.where_true(~rows.is_filled("user")).lines()
             rows = rows.where_true(rows.is_filled("user"))
-        users += (
-            written_users(rows) if argument in ("offers", "rival") else rows.ids("user").to_pylist()
-        )
+        users.append(written_users(rows) if argument in ("offers", "rival") else rows.ids("user"))
         values += _values(rows)
-        lines += rows.lines()
+        lines.append(rows.lines())
         if "stage" in rows.columns:
             cause = (
                 "is 1, and an agent need not adopt; score the others with "
@@ -58,7 +57,7 @@ def user_table(argument: str, given: Any) -> UserTable:
         other_titles=[
             t for c, t in enumerate(given.titles) if c not in given.parts[0].sieve.roles.values()
         ],
-    ).holding(users, values, lines)
+    ).holding(Texts.of(*users), Texts.of(*lines), values)
 
 
 def barred_users(table: Table) -> dict[str, tuple[str, str]]:
@@ -117,8 +116,7 @@ class Statements:
         stated = user_table(argument, given)
         for user in denials.keys() & {*stated.users}:
             raise InputError(f"{denials[user]}: user {quoted(user)} has both a yes and a no")
-        nothing = [None] * len(denials)
-        return cls(stated, UserTable(stated.name, [*denials], nothing, [*denials.values()]))
+        return cls(stated, UserTable(stated.name).holding(denials, denials.values()))
 
 
 def read_points(table: Table) -> list[Point]:

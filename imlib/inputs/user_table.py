@@ -3,14 +3,19 @@
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.cells import plain_cell, spelled_answer
 from imlib.inputs.columns import BARRED, KINDS, Kind
-from imlib.inputs.rows import user_id
+from imlib.inputs.rows import numbered_lines, user_id
+from imlib.records import fingerprint
+from imlib.texts import NO_TEXTS, Texts
 
 
 @dataclass(frozen=True)
@@ -18,9 +23,9 @@ class UserTable:
     """Distinct users, each with a value and the line where it was written."""
 
     name: str
-    users: Sequence[str] = ()
+    users: Texts = NO_TEXTS
     values: Sequence[Any] = ()
-    lines: Sequence[str] = ()
+    lines: Texts = NO_TEXTS
     kind: Kind = KINDS["accessible"]
     notes: Sequence[str] = ()
     doubts: Sequence[str] = ()
@@ -31,15 +36,6 @@ class UserTable:
     doubtful_title: str | None = None  # a title, unless it names a user
     other_titles: Sequence[str] = ()
 
-    def __post_init__(self) -> None:
-        first: dict[str, int] = {}
-        for row, user in enumerate(self.users if len({*self.users}) < len(self.users) else ()):
-            if first.setdefault(user, row) != row:
-                earlier = self.lines[first[user]].removeprefix(f"{self.name}, ")
-                raise InputError(
-                    f"{self.lines[row]}: user {quoted(user)} is repeated; see {earlier}"
-                )
-
     @classmethod
     def of(cls, argument: str, given: Any) -> "UserTable":
         """From a list of ids or a mapping by id. None is empty."""
@@ -49,60 +45,73 @@ class UserTable:
         is_valued, given = len(kind.required) > 1, {} if given is None else given
         if is_valued and not hasattr(given, "items"):
             raise InputError(f"{argument} must be a mapping by user, not a {type(given).__name__}")
-        pairs = [*given.items()] if is_valued else [(u, None) for u in listed(argument, given)]
-        users = [user_id(user, argument) for user, _ in pairs]
-        lines = [f"{argument}, item {i + 1}" for i in range(len(users))]
-        return cls(argument, kind=kind).holding(users, [value for _, value in pairs], lines)
+        values = [value for _, value in given.items()] if is_valued else None
+        if not isinstance(given, Texts):
+            users = (user for user, _ in given.items()) if is_valued else listed(argument, given)
+            given = [user_id(user, argument) for user in users]
+        lines = numbered_lines(f"{argument}, item", np.arange(len(given)) + 1)
+        return cls(argument, kind=kind).holding(given, lines, values)
 
-    def holding(self, users: list[str], values: list[Any], lines: list[str]) -> "UserTable":
-        if self.kind.is_of_buyers or self.kind.protects:  # these may name a user more than once
-            firsts = dict(zip(reversed(users), reversed(lines), strict=True))
-            users, lines = list(firsts)[::-1], list(firsts.values())[::-1]
-        elif self.kind.if_no == BARRED and len({*users}) < len(users):
-            return self._without_repeats(users, values, lines)
-        return replace(self, users=users, values=values[: len(users)], lines=lines)
-
-    def _without_repeats(
-        self, users: list[str], values: list[Any], lines: list[str]
+    def holding(
+        self, users: Iterable[str], lines: Iterable[str], values: Sequence[Any] | None = None
     ) -> "UserTable":
-        """A contact who is listed twice alike counts once. With two values, they are refused."""
-        first: dict[str, int] = {}
-        kept = [
-            row
-            for row, user in enumerate(users)
-            if first.setdefault(user, row) == row or values[first[user]] != values[row]
-        ]
-        repeats = counted(len(users) - len(kept), "row")
+        """With these rows. A repeated user is refused, unless the table's kind allows for that."""
+        users, lines = Texts.of(users), Texts.of(lines)
+        values = [None] * len(users) if values is None else values
+        table = replace(self, users=users, values=values, lines=lines)
+        if users.are_distinct:
+            return table
+        repeats = np.flatnonzero(~users.is_first).tolist()
+        if not (self.kind.is_of_buyers or self.kind.protects):
+            for row, first in zip(repeats, users.first_rows[repeats].tolist(), strict=True):
+                if self.kind.if_no != BARRED or values[row] != values[first]:
+                    earlier = lines[first].removeprefix(f"{self.name}, ")
+                    raise InputError(
+                        f"{lines[row]}: user {quoted(users[row])} is repeated; see {earlier}"
+                    )
+            note = f"{self.name}: Skipped {counted(len(repeats), 'row')} where a user is repeated."
+            table = replace(table, notes=[*self.notes, note])
+        return table.keeping(users.is_first)
+
+    def keeping(self, is_kept: Array) -> "UserTable":
+        rows = np.flatnonzero(is_kept)
+        values = [self.values[row] for row in rows.tolist()]
         return replace(
-            self,
-            users=[users[row] for row in kept],
-            values=[values[row] for row in kept],
-            lines=[lines[row] for row in kept],
-            notes=[*self.notes, f"{self.name}: Skipped {repeats} where a user is repeated."],
+            self, users=self.users.take(rows), values=values, lines=self.lines.take(rows)
         )
 
     def extended(self, users: Sequence[str], lines: Sequence[str]) -> "UserTable":
         """With these before the others. Only a list without values can be extended."""
         if not users:
             return self
-        values = [*self.values, *[None] * len(users)]
-        return self.holding([*users, *self.users], values, [*lines, *self.lines])
+        return self.holding(Texts.of(users, self.users), Texts.of(lines, self.lines))
 
     def joined(self, other: "UserTable | None") -> "UserTable":
         """With those users of another list whom this one lacks."""
-        known = {*self.users}
-        pairs = zip(other.users, other.lines, strict=True) if other else ()
-        new = {user: line for user, line in pairs if user not in known}
-        values, barred = [None] * (len(known) + len(new)), self.barred | (other or self).barred
-        users, lines = [*self.users, *new], [*self.lines, *new.values()]
-        return replace(self, users=users, values=values, lines=lines, barred=barred)
+        if other is None:
+            return self
+        new = other.keeping(self.users.rows_of(other.users) < 0)
+        both = self.holding(Texts.of(self.users, new.users), Texts.of(self.lines, new.lines))
+        return replace(both, barred=self.barred | other.barred)
 
     def renamed(self, meant: Mapping[str, str]) -> "UserTable":
-        users = [meant.get(user, user) for user in self.users]
-        return self.holding(users, [*self.values], [*self.lines]) if meant else self
+        if not meant:
+            return self
+        return self.holding([meant.get(u, u) for u in self.users], self.lines, self.values)
 
     def as_mapping(self) -> Mapping[str, Any]:
         return dict(zip(self.users, self.values, strict=True))
+
+    @cached_property
+    def fingerprint(self) -> str | None:
+        """A hash of the rows, whatever their order. An empty table has none."""
+        users, said = self.users.ascending(), [None] * len(self.users)
+        if self.barred or self.kind.required[1:]:
+            by_user = {**self.as_mapping(), **dict.fromkeys(self.barred, "barred")}
+            users = Texts.of(by_user.keys()).ascending()
+            said = [by_user[user] for user in users]
+        rows = [*zip(users, map(str.casefold, map(str, said)), strict=True)]
+        return fingerprint(rows) if rows else None
 
 
 def listed(name: str, given: Any) -> Iterable[Any]:

@@ -1,9 +1,8 @@
 """Events as a campaign stores them: plain data, with users by id."""
 
-import functools
 import re
 import typing
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -14,6 +13,7 @@ from imlib.ledger.events import DatesTakenBack, Erased, Event, Introduced, Issue
 from imlib.model.erasure import Erasure
 from imlib.model.resolving import UsersSoFar
 from imlib.model.users import KnownUsers
+from imlib.texts import Texts
 
 Stored = dict[str, Any]
 
@@ -41,14 +41,10 @@ _ARRAYS = {name: _array_fields(kind) for name, kind in _KINDS.items()}
 
 
 def stored_form(event: Event, users: KnownUsers) -> Stored:
-    def ids(nodes: Array) -> list[str | None]:
-        named = iter(users.ids_of(nodes[nodes >= 0]))
-        return [next(named) if node >= 0 else None for node in nodes.tolist()]
-
     stored, arrays = {"event": _name(type(event))}, _ARRAYS[_name(type(event))]
     for name, value in ((each.name, getattr(event, each.name)) for each in fields(event)):
         if name in arrays:
-            value = ids(value) if arrays[name] == "users" else value.tolist()
+            value = users.ids_of(value) if arrays[name] == "users" else value.tolist()
         stored[name] = value
     return stored
 
@@ -66,30 +62,30 @@ def erasure_of(stored: Iterable[Stored], earlier: Erasure | None = None) -> Eras
     return earlier
 
 
-def _named(stored: Iterable[Stored]) -> Iterator[str]:
-    for each in stored:
-        for name in fields_with_users(each):
-            yield from (user for user in each[name] if user is not None)
+def _named(stored: Iterable[Stored]) -> Texts:
+    """Each user once, in the order met."""
+    return Texts.of(*(each[n] for each in stored for n in fields_with_users(each))).distinct()
 
 
-def reader_for(stored: Iterable[Stored], users: KnownUsers) -> Callable[[Stored], Event] | None:
-    """A function that reads any of these events. None if one names a user who is not known."""
-    named = list(dict.fromkeys(_named(stored)))
-    nodes = users.nodes_of(named)
+def read_events(stored: Sequence[Stored], users: KnownUsers) -> list[Event] | None:
+    """None if one of them names a user who is not known."""
+    lists = [Texts.of(each[name]) for each in stored for name in fields_with_users(each)]
+    named = Texts.of(*lists)
+    nodes = users.nodes_of(distinct := named.distinct())
     if (nodes < 0).any():
         return None
-    return functools.partial(_event, dict(zip(named, nodes.tolist(), strict=True)))
+    nodes = np.append(nodes, -1)[distinct.rows_of(named)]
+    parts = iter(np.split(nodes, np.cumsum([*map(len, lists)], dtype=np.int64)))
+    return [_event(each, parts) for each in stored]
 
 
-def _event(nodes: Mapping[str, int], stored: Stored) -> Event:
+def _event(stored: Stored, nodes: Iterator[Array]) -> Event:
+    """`nodes` yields those of each of its fields of users."""
     kind = kind_of(stored)
     values = {each.name: stored[each.name] for each in fields(kind) if each.name in stored}
     for name, holds in _ARRAYS[stored["event"]].items():
-        if name not in values:  # an earlier version did not store it, and its default stands
-            continue
-        if holds == "users":
-            values[name], holds = [nodes.get(user, -1) for user in values[name]], "int64"
-        values[name] = np.array(values[name], holds)
+        if name in values:  # or else an earlier version did not store it, and its default stands
+            values[name] = next(nodes) if holds == "users" else np.array(values[name], holds)
     return kind(**values)
 
 
@@ -104,14 +100,9 @@ def rounds_by_event(stored: Iterable[Stored]) -> list[int]:
 
 
 def users_so_far(stored: list[Stored]) -> UsersSoFar:
-    offered = (user for each in stored if kind_of(each) is Issued for user in each["users"])
+    offered = Texts.of(*(each["users"] for each in stored if kind_of(each) is Issued))
     introduced: dict[str, list[str]] = {}
     for each in (each for each in stored if kind_of(each) is Introduced):
-        lists = Ragged.of_sizes(each["sizes"], np.array(each["friends"], object))
+        lists = Ragged.of_sizes(each["sizes"], np.array([*each["friends"]], object))
         introduced |= {agent: lists.row(i).tolist() for i, agent in enumerate(each["agents"])}
-    return UsersSoFar(
-        list(dict.fromkeys(_named(stored))),
-        list(dict.fromkeys(offered)),
-        introduced,
-        erasure_of(stored),
-    )
+    return UsersSoFar(_named(stored), offered.distinct(), introduced, erasure_of(stored))

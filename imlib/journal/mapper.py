@@ -1,12 +1,17 @@
 """The one step between an entry as a campaign holds it, by id, and as the chain does, by number."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from imlib.journal.entries import erasure_of
 from imlib.journal.people import People
 from imlib.journal.private import Entry, with_private
 from imlib.model.erasure import Erasure
+from imlib.texts import Texts
 
 _NOTE = "\n"  # begins a note's row. No id that a file can hold does
 
@@ -23,7 +28,7 @@ class Mapper:
         return replace(self, people=people)
 
     def by_id(self, stored: Entry) -> tuple["Mapper", Entry]:
-        def of_notes(numbers: list[Any]) -> list[str]:
+        def of_notes(numbers: Sequence[Any]) -> list[str]:
             return [text.removeprefix(_NOTE) for text in self.people.texts_of(numbers)]
 
         entry = with_private(stored, self.people.texts_of, of_notes)
@@ -33,19 +38,22 @@ class Mapper:
         """Writes the rows that the entry adds. No id that is erased gets one, whoever names it."""
         erasure, people, added = erasure_of(entry.get("events", ()), self.erasure), self.people, {}
         if erasure and erasure is not self.erasure:
-            rows = enumerate(people.texts.to_pylist())
+            rows = enumerate(people.texts)
             added["erases"] = {
                 str(n): new for n, old in rows if (new := _kept(old, erasure)) != old
             }
             people = people.replacing(added["erases"])
 
-        def of_ids(texts: list[Any]) -> list[Any]:
+        def of_ids(given: Sequence[Any]) -> list[Any]:
             nonlocal people
+            texts = Texts.of(given)
+            rows = people.texts.rows_of(texts)
+            new = texts.take(np.flatnonzero(rows < 0))
             if erasure:
-                kept = {text: _kept(text, erasure) for text in people.lacking(texts)}
-                texts = [kept.get(text, text) for text in texts]
-            people = people.including(people.lacking(texts))
-            return people.numbers_of(texts)
+                new = Texts.of(text and _kept(text, erasure) for text in new)
+            people = people.including(new)
+            rows[rows < 0] = people.texts.rows_of(new)
+            return pa.array(rows, mask=rows < 0).to_pylist()
 
         stored = (
             with_private(entry, of_ids, lambda notes: of_ids([_NOTE + n for n in notes])) | added

@@ -8,51 +8,42 @@ then names that part. So writers who race cannot mix their rows.
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from imlib.errors import InputError
 from imlib.storage.locations import Location
-
-_TEXT = pa.large_string()
+from imlib.texts import NO_TEXTS, Texts
 
 
 @dataclass(frozen=True)
 class People:
     folder: Location
-    texts: pa.Array = field(default_factory=lambda: pa.array([], _TEXT))
+    texts: Texts = NO_TEXTS
     parts: tuple[tuple[str, int], ...] = ()  # each one's name, and its number of rows
 
     @property
-    def unwritten(self) -> pa.Array:
+    def unwritten(self) -> Texts:
         return self.texts[sum(count for _, count in self.parts) :]
 
-    def texts_of(self, numbers: Sequence[Any]) -> list[Any]:
+    def texts_of(self, numbers: Sequence[Any]) -> Texts:
         """A number may be written as text, and None stays."""
-        return self.texts.take(pa.array(numbers).cast(pa.int64())).to_pylist()
+        return Texts(self.texts.arrow.take(pa.array(numbers).cast(pa.int64())))
 
-    def numbers_of(self, texts: Sequence[str | None]) -> list[Any]:
-        return pc.index_in(_as_array(texts), self.texts).to_pylist()
-
-    def lacking(self, texts: Sequence[str | None]) -> list[str]:
-        """Those that have no row yet, each once."""
-        given = _as_array(texts).drop_null()
-        return pc.unique(given.filter(pc.invert(pc.is_in(given, self.texts)))).to_pylist()
-
-    def including(self, new: Sequence[str]) -> "People":
-        return replace(self, texts=pa.concat_arrays([self.texts, _as_array(new)]))
+    def including(self, texts: Texts) -> "People":
+        """With a row for each of these that has none yet."""
+        new = texts.take(np.flatnonzero(self.texts.rows_of(texts) < 0)).distinct()
+        return replace(self, texts=Texts.of(self.texts, new))
 
     def replacing(self, texts: Mapping[str, str]) -> "People":
         """With these in place of the rows of those numbers."""
-        rows = sorted(map(int, texts))
-        is_replaced = pa.array(np.isin(np.arange(len(self.texts)), rows))
-        new = _as_array([texts[str(row)] for row in rows])
-        return replace(self, texts=pc.replace_with_mask(self.texts, is_replaced, new))
+        rows = np.arange(len(self.texts))
+        rows[[*map(int, texts)]] = len(rows) + np.arange(len(texts))
+        return replace(self, texts=Texts.of(self.texts, texts.values()).take(rows))
 
     def files_of(self, name: str) -> tuple[Location, Location]:
         return self.folder / f"{name}.parquet", self.folder / f"{name}.copy.parquet"
@@ -75,9 +66,7 @@ class People:
                 f"{files[0]}: this table of ids and its copy are both damaged or missing; restore "
                 "one from a backup"
             )
-        return People(
-            self.folder, pa.concat_arrays([self.texts, rows]), (*self.parts, (name, count))
-        )
+        return People(self.folder, Texts.of(self.texts, rows), (*self.parts, (name, count)))
 
     def rewrite(self, entries: int) -> None:
         """Make the files hold these rows and no others. The history has so many `entries`."""
@@ -85,7 +74,7 @@ class People:
         for name, count in self.parts:
             rows, first = self.texts[first : first + count], first + count
             for file in self.files_of(name):
-                if (found := _read(file)) is None or not found.equals(rows):
+                if _read(file) != rows:
                     file.write(_as_parquet(rows))
         own = {file.path for name, _ in self.parts for file in self.files_of(name)}
         for name in self.folder.contents():  # a writer who was killed, or lost a race, leaves one
@@ -93,19 +82,15 @@ class People:
                 (self.folder / name).delete()
 
 
-def _as_array(texts: Sequence[str | None]) -> pa.Array:
-    return pa.array(texts, _TEXT)
-
-
-def _as_parquet(rows: pa.Array) -> pa.Buffer:
+def _as_parquet(rows: Texts) -> pa.Buffer:
     content = pa.BufferOutputStream()
-    pq.write_table(pa.table({"text": rows}), content, write_page_checksum=True)
+    pq.write_table(pa.table({"text": rows.arrow}), content, write_page_checksum=True)
     return content.getvalue()
 
 
-def _read(file: Location) -> pa.Array | None:
+def _read(file: Location) -> Texts | None:
     """None if the file is missing or damaged."""
     content = pa.BufferReader(file.read() if file.exists() else b"")
     with suppress(pa.ArrowException, OSError, KeyError):
-        return pq.read_table(content, page_checksum_verification=True)["text"].combine_chunks()
+        return Texts.of(*pq.read_table(content, page_checksum_verification=True)["text"].chunks)
     return None

@@ -1,6 +1,6 @@
 """Where an entry holds what is private: ids, and notes that may quote one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +8,10 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.journal.entries import fields_with_users
 from imlib.records import fingerprint
 from imlib.request.request import TABLES
+from imlib.texts import Texts
 
 Entry = dict[str, Any]
-Change = Callable[[list[Any]], list[Any]]
+Change = Callable[[Sequence[Any]], Sequence[Any]]
 
 BY_USER = (*TABLES, "held")  # the request's lists of users, and its mappings by user
 
@@ -33,18 +34,18 @@ def with_private(entry: Entry, of_ids: Change, of_notes: Change) -> Entry:
 
 def _of_option(name: str, value: Any, of_ids: Change, of_notes: Change) -> Any:
     if isinstance(value, ScoreTable):
-        return replace(value, users=[*map(str, of_ids([*value.users]))])
+        return replace(value, users=Texts.of(of_ids(value.users)))
     if name == "fit" and value:
         return fit_with_private(value, of_ids, of_notes)
     if name in BY_USER and isinstance(value, Mapping):
         return dict(zip(map(str, of_ids([*value])), value.values(), strict=True))
-    return of_ids(value) if name in BY_USER and value else value
+    return of_ids(value) if name in BY_USER and value is not None else value
 
 
 def fit_with_private(record: Entry, of_ids: Change, of_notes: Change) -> Entry:
     """The same for a fit's stored form, which gets the hash of what it then holds."""
     body, draws = dict(record["fit"]), dict(record["fit"]["draws"])
     for key in draws.keys() & {"segments", "members"}:
-        draws[key] = {name: of_ids(users) for name, users in draws[key].items()}
+        draws[key] = {name: [*of_ids(users)] for name, users in draws[key].items()}
     body |= {"notes": of_notes(body["notes"]), "draws": draws}
     return record | {"fit": body, "sha256": fingerprint(body)}

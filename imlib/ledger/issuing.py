@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from imlib.arrays import Array
 from imlib.errors import RuleError, quoted
@@ -148,8 +148,8 @@ def _checked_risk(
 
 def offer_columns(
     problem: Problem, rules: Rules, offers: Offers, coupon_share: float
-) -> list[list[Any]]:
-    """The fields of `Offer` up to its gain, each as a list.
+) -> dict[str, pa.Array]:
+    """The fields of `Offer` up to its gain, each as a column.
 
     Offers that were issued without their chances get them here, with this `coupon_share`.
     """
@@ -161,12 +161,12 @@ def offer_columns(
         anyway = response.organic_rates(asked) * coupon_share
         accepting = np.where(is_unknown, with_organic(persuading, anyway), accepting)
     gains = persuading * offers.gains * problem.audience.gain_of_a_user
-    return [
-        offers.rounds.tolist(),
-        [ids[position] for position in offers.positions.tolist()],
-        offers.stages.tolist(),
-        (offers.amounts / FULL).tolist(),
-        [None if via == NO_AGENT else ids[via] for via in offers.via.tolist()],
-        accepting.round(6).tolist(),
-        [None if gain != gain else gain for gain in gains.round(6).tolist()],
-    ]
+    return {
+        "round": pa.array(offers.rounds, pa.int32()),
+        "user": pa.array(ids.take(offers.positions), pa.string()),
+        "stage": pa.array(offers.stages, pa.int32()),
+        "discount": pa.array(offers.amounts / FULL),
+        "via": pa.array(ids.take(offers.via), pa.string()),
+        "chance": pa.array(accepting.round(6)),
+        "gain": pa.array(gains.round(6), from_pandas=True),  # NaN becomes None
+    }

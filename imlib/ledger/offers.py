@@ -26,8 +26,8 @@ class Offer:
 
     `via` is the agent who introduces a friend, and None for a user contacted directly. `chance` is
     that of acceptance, given the user's earlier refusals. `gain` is what the offer is expected to
-    add: in adopters, or in revenue if users have values. `offer_id` never changes. `amount` is the
-    discount in money.
+    add: in adopters, or in revenue if users have values. `offer_id` never changes. `amount` and
+    `cost` are both the discount in money.
     """
 
     round: int
@@ -37,6 +37,7 @@ class Offer:
     via: str | None = None
     chance: float | None = field(default=None, compare=False, kw_only=True)
     gain: float | None = field(default=None, compare=False, kw_only=True)
+    cost: float | None = field(default=None, compare=False, kw_only=True, repr=False)
     offer_id: str | None = field(default=None, compare=False, kw_only=True, repr=False)
     amount: float | None = field(default=None, compare=False, kw_only=True, repr=False)
 

@@ -10,15 +10,19 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pyarrow.compute as pc
 
+from imlib.arrays import Array
 from imlib.graph.network import Graph, loose_form
 from imlib.inputs.score_table import ScoreTable
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.user_table import UserTable
 from imlib.request.fit import Fit
+from imlib.texts import Texts
 
 _PREFIX = "erased-"
 _QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")  # as `quoted` writes it
@@ -110,22 +114,19 @@ def without_erased(
     `among` finds the erased, where not all who nearly match are meant.
     """
 
-    def kept(users: Sequence[str]) -> list[int]:
+    def are_kept(users: Sequence[str]) -> Array:
         erased = erasure.pseudonyms | (among or erasure.among)(users).keys()
-        return [row for row, user in enumerate(users) if user not in erased]
+        return Texts.of(erased).rows_of(users) < 0
 
     def others(users: Sequence[str]) -> list[str]:
-        return [users[row] for row in kept(users)]
+        return [*compress(users, are_kept(users))]
 
     if isinstance(value, UserTable):
-        rows = kept(value.users)
-        users, values, lines = (
-            [own[row] for row in rows] for own in (value.users, value.values, value.lines)
-        )
-        return UserTable(value.name, users, values, lines, value.kind)
+        kept = value.keeping(are_kept(value.users))
+        return UserTable(value.name, kept.users, kept.values, kept.lines, value.kind)
     if isinstance(value, ScoreTable):
-        rows = kept(value.users)
-        users, chances = [value.users[row] for row in rows], value.chances[rows]
+        rows = np.flatnonzero(are_kept(value.users))
+        users, chances = value.users.take(rows), value.chances[rows]
         return ScoreTable(value.name, users, value.discounts, chances, value.is_fitted)
     if isinstance(value, Fit):
         draws, notes = value.draws, [*map(erasure.note_for, value.notes)]

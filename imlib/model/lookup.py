@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
@@ -15,6 +16,7 @@ from imlib.messages import mention
 from imlib.model.audience import Audience, Values, checked_values
 from imlib.model.users import KnownUsers
 from imlib.request.curves import CurvePoints
+from imlib.texts import Texts
 
 _MOST_COMPARED = 10_000
 # Of the ids that match. Lost zeros change about a tenth, and chance far fewer.
@@ -69,12 +71,12 @@ class UserLookup:
         Contacts who `are_added` to a campaign may all be new, if unknown users are allowed.
         """
         graph, self.admits_untied = self.users.graph, True
-        unknown = np.flatnonzero(self.users.nodes_of(contacts.users) < 0).tolist()
-        if not unknown:
+        unknown = np.flatnonzero(self.users.nodes_of(contacts.users) < 0)
+        if not len(unknown):
             return
         first, tied = unknown[0], len(contacts.users) - len(unknown)
         if graph.num_nodes:
-            advice = self._advice(contacts, unknown)
+            advice = self._advice(contacts, unknown.tolist())
             where = f"{contacts.lines[first]}: user {quoted(contacts.users[first])}"
             is_other_kind = tied < _FEWEST_TIED * min(len(contacts.users), graph.num_nodes)
             is_other_kind &= not (are_added and self._skips)
@@ -84,7 +86,8 @@ class UserLookup:
                     f"{len(contacts.users):,}{advice or '; is it another kind of id?'}"
                 )
             self._note(f"Contacts with no known tie, who pass nothing on: {len(unknown):,}.")
-        self.users = self.users.including(sorted(contacts.users[row] for row in unknown))
+        new = contacts.users.take(unknown).ascending()
+        self.users = replace(self.users, outsiders=Texts.of(self.users.outsiders, new))
 
     def barred_users(self) -> UserTable | None:
         """Those whom any table so far says to leave alone, however it spells them."""
@@ -107,6 +110,8 @@ class UserLookup:
                 f"knows; if the users are below it, give {mention('columns', f'user={title}')}"
             )
         cells = [*table.passed_over]
+        if not cells and not title:
+            return table
         nodes = (
             self.users.nodes_of([*cells, *map(unmarked, cells)]).reshape(2, -1).max(0, initial=-1)
         )
@@ -119,12 +124,11 @@ class UserLookup:
                     f"comment; put a header above it that names {', '.join(table.kind.required)}"
                 )
             self._note(f"{line}: {quoted(user)} is a user of the graph, so the row is read as one.")
-        if not cells and not title:
-            return table
         return replace(table.extended(users, lines), passed_over={}, doubtful_title=None)
 
     def _without_marks(self, table: UserTable) -> UserTable:
-        marked = [user for user in table.users if user[:1] in "'=" and unmarked(user) != user]
+        ids = table.users.arrow
+        marked = ids.filter(pc.or_(pc.starts_with(ids, "'"), pc.starts_with(ids, "="))).to_pylist()
         if not marked:
             return table
         as_written, bare = (

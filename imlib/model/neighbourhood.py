@@ -9,6 +9,7 @@ import numpy as np
 from imlib.arrays import NOBODY, Array, Ragged, distinct, positions_in
 from imlib.errors import InputError, quoted
 from imlib.model.users import KnownUsers
+from imlib.texts import Texts
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Neighbourhood:
     """
 
     nodes: Array
-    ids: list[str]
+    ids: Texts
     degrees: Array
     accessible: Array  # the positions of X, ascending
     friends: Ragged  # for each position, the positions of its friends; empty outside X

@@ -92,8 +92,7 @@ class Problem:
 
     @property
     def accessible(self) -> tuple[str, ...]:
-        ids = self.neighbourhood.ids
-        return tuple(ids[position] for position in self.neighbourhood.accessible.tolist())
+        return tuple(self.neighbourhood.ids.take(self.neighbourhood.accessible))
 
     def friends(self, user: User) -> tuple[str, ...]:
         """Whom an accessible user can introduce: no customer, and nobody who is excluded."""
@@ -101,7 +100,7 @@ class Problem:
         position = around.position_of(user_id(user, "friends"))
         if not around.is_accessible[position]:
             raise InputError(f"user {quoted(user)} is not accessible")
-        return tuple(around.ids[friend] for friend in around.friends.row(position))
+        return tuple(around.ids.take(around.friends.row(position)))
 
     def chance(self, user: User, discount: float) -> float:
         """That `discount` persuades an accessible user, or a friend of one, to adopt."""

@@ -90,7 +90,7 @@ def restored(graph: Graph, request: Request, so_far: UsersSoFar) -> Problem:
     if so_far.erasure and graph.num_nodes and (strays := so_far.erasure.strays_in(graph)):
         request = request.amended({"exclude": strays})
     if request.admits_untied:
-        users = users.including(sorted(request.table("accessible").users))
+        users = users.including(request.table("accessible").users.ascending())
     lookup = UserLookup(users.including(so_far.named), True, is_stored=True)
     lookup.admits_untied = request.admits_untied
     return _resolved(request, lookup, so_far)
@@ -99,7 +99,7 @@ def restored(graph: Graph, request: Request, so_far: UsersSoFar) -> Problem:
 def without_a_graph(request: Request, so_far: UsersSoFar) -> Problem:
     """Enough of a problem for a ledger to fold events on: the terms, and those whom events name."""
     users, terms = (
-        UserTable.of("accessible", [*dict.fromkeys(so_far.named)]),
+        UserTable.of("accessible", so_far.named),
         replace(request.terms, learn=False),
     )
     bare = Request(accessible=users, budget=request.budget, terms=terms, admits_untied=True)
@@ -109,9 +109,8 @@ def without_a_graph(request: Request, so_far: UsersSoFar) -> Problem:
 def settled(request: Request, lookup: UserLookup, names: Collection[str] = TABLES) -> Request:
     """With the tables of these names as they are meant, and all who said no among the excluded."""
     given = (name for name in TABLES if name in names and getattr(request, name) is not None)
-    tables: dict[str, Any] = {
-        n: replace(lookup.settled(request.table(n)), barred=frozenset()) for n in given
-    }
+    tables: dict[str, Any] = {name: lookup.settled(request.table(name)) for name in given}
+    tables |= {n: replace(own, barred=frozenset()) for n, own in tables.items() if own.barred}
     if request.scores:
         lookup.barred |= request.scores.barred
     if barred := lookup.barred_users():
@@ -158,7 +157,7 @@ def _resolved(
         scores = Scores.of(request.scores, scored, len(users), around.nodes, pricing.levels(100))
     offered = around.ids
     if has_agents and near[0]:
-        offered = [around.ids[position] for position in around.accessible.tolist()]
+        offered = around.ids.take(around.accessible)
     points, lacks_curve = _with_default(request, near[0], offered)
     stated = Assumptions(
         points, near[0], near[1], request.organic, request.introduce_rate, request.alpha

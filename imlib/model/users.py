@@ -3,15 +3,14 @@
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain, count, repeat
+from itertools import chain
 
 import numpy as np
-import pyarrow as pa
 
 from imlib.arrays import Array, Ragged
 from imlib.graph.network import Graph, near_matches
 from imlib.model.erasure import Erasure
+from imlib.texts import NO_TEXTS, Texts
 
 
 @dataclass(frozen=True)
@@ -19,22 +18,16 @@ class KnownUsers:
     """An outsider has no known tie: a contact, an introduced friend, or one who left the graph."""
 
     graph: Graph
-    outsiders: tuple[str, ...] = ()  # their nodes follow the graph's
+    outsiders: Texts = NO_TEXTS  # their nodes follow the graph's
     erasure: Erasure | None = None
 
     def __len__(self) -> int:
         return self.graph.num_nodes + len(self.outsiders)
 
-    @cached_property
-    def _outside(self) -> dict[str, int]:
-        return dict(zip(self.outsiders, count(self.graph.num_nodes)))
-
     def including(self, users: Iterable[str]) -> "KnownUsers":
-        users = list(dict.fromkeys(users))
-        if not users:
-            return self
-        new = map(users.__getitem__, np.flatnonzero(self.nodes_of(users) < 0).tolist())
-        return replace(self, outsiders=(*self.outsiders, *new))
+        users = Texts.of(users).distinct()
+        new = users.take(np.flatnonzero(self.nodes_of(users) < 0))
+        return replace(self, outsiders=Texts.of(self.outsiders, new)) if new else self
 
     def nodes_of(self, users: Sequence[str]) -> Array:
         """Each user's node, or -1 for one who is not known. An erased id has its pseudonym's."""
@@ -50,7 +43,7 @@ class KnownUsers:
     def _pseudonyms_of(self, users: Sequence[str], nodes: Array) -> dict[str, str]:
         if self.erasure is None:
             return {}
-        return self.erasure.among(users[row] for row in np.flatnonzero(nodes < 0).tolist())
+        return self.erasure.among(Texts.of(users).take(np.flatnonzero(nodes < 0)))
 
     def known_among(self, users: Sequence[str]) -> Array:
         """The nodes of those who are known, ascending."""
@@ -58,11 +51,10 @@ class KnownUsers:
         return np.unique(nodes[nodes >= 0])
 
     def _as_written(self, users: Sequence[str]) -> Array:
-        nodes = self.graph.nodes_of(users)
-        if self.outsiders:
-            rows = np.flatnonzero(nodes < 0)
-            others = users if len(rows) == len(users) else map(users.__getitem__, rows.tolist())
-            nodes[rows] = np.fromiter(map(self._outside.get, others, repeat(-1)), np.int64)
+        nodes = self.graph.nodes_of(users := Texts.of(users))
+        if self.outsiders and len(rows := np.flatnonzero(nodes < 0)):
+            own = self.outsiders.rows_of(users.take(rows))
+            nodes[rows] = np.where(own < 0, -1, own + self.graph.num_nodes)
         return nodes
 
     def held(self, until: Mapping[str, int]) -> tuple[Array, Array]:
@@ -79,15 +71,14 @@ class KnownUsers:
         """For those users who have any, the known ids that they nearly match, or are."""
         if not users:
             return {}
-        outside = pa.array([u.encode(errors="replace") for u in self.outsiders], pa.large_string())
-        return near_matches(users, chain(self.graph.ids_by_shard(), [outside]))
+        return near_matches(users, chain(self.graph.ids_by_shard(), [self.outsiders.arrow]))
 
     def also_meant_by(self, users: Sequence[str]) -> dict[str, list[str]]:
         """Whom else a list protects that names these users. Every such list goes by this rule.
 
         An id covers its other spellings. One that is not known covers all that it nearly matches.
         """
-        unknown = [users[row] for row in np.flatnonzero(self.nodes_of(users) < 0).tolist()]
+        unknown = Texts.of(users).take(np.flatnonzero(self.nodes_of(users) < 0))
         return self.spellings_of(users) | self.ids_like(unknown)
 
     def spellings_of(self, users: Sequence[str]) -> dict[str, list[str]]:
@@ -110,12 +101,13 @@ class KnownUsers:
         others = [other for own in self.spellings_of(self.ids_of(nodes)).values() for other in own]
         return np.union1d(nodes, self.nodes_of(others))
 
-    def ids_of(self, nodes: Array) -> list[str]:
+    def ids_of(self, nodes: Array) -> Texts:
+        """With None for the node -1."""
         first = self.graph.num_nodes
-        if not self.outsiders:
-            return self.graph.ids_of(nodes)
-        inside = iter(self.graph.ids_of(nodes[nodes < first]))
-        return [next(inside) if n < first else self.outsiders[n - first] for n in nodes.tolist()]
+        is_inside = (nodes >= 0) & (nodes < first)
+        inside = self.graph.ids_of(nodes[is_inside])
+        outside = self.outsiders.take(nodes[~is_inside] - first)
+        return Texts.of(inside, outside).take(np.argsort(np.argsort(~is_inside, kind="stable")))
 
     def _inside(self, ascending: Array) -> Array:
         return ascending[ascending < self.graph.num_nodes]

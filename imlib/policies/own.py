@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from imlib.arrays import Array
 from imlib.coverage.index import Index
@@ -16,6 +17,7 @@ from imlib.ledger.issuing import offer_columns
 from imlib.ledger.offers import Batch, Decision, Fate, Offer, Rules
 from imlib.model.problem import Problem, User
 from imlib.policies.policy import PLANNED_OPTIONS, Policy, RunCost
+from imlib.records import Records
 from imlib.request.money import FULL, millionths
 
 Function = Callable[[Problem, "OwnHistory", "OwnOracle"], Iterable[Any] | None]
@@ -46,10 +48,7 @@ class OwnHistory:
         columns = offer_columns(
             self._problem, Rules(two_stage=True), sent, self._problem.response.coupon_share
         )
-        offers = [
-            Offer(*own, chance=chance, gain=gain)
-            for *own, chance, gain in zip(*columns, strict=True)
-        ]
+        offers = Records(Offer, pa.table(columns))
         return dict(zip(offers, (sent.fates == Fate.ACCEPTED).tolist(), strict=True))
 
     @property
@@ -68,14 +67,11 @@ class OwnHistory:
 
     @cached_property
     def adopters(self) -> list[str]:
-        return self._problem.users.ids_of(self._history.adopters)
+        return [*self._problem.users.ids_of(self._history.adopters)]
 
     def _open(self, stage: int, allowed: Array) -> dict[str, float]:
-        highest = self._history.highest[stage]
-        return {
-            self._ids[position]: int(highest[position]) / FULL
-            for position in np.flatnonzero(allowed)
-        }
+        highest = self._history.highest[stage, allowed] / FULL
+        return dict(zip(self._ids.take(np.flatnonzero(allowed)), highest.tolist(), strict=True))
 
 
 class OwnOracle:

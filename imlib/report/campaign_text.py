@@ -1,15 +1,18 @@
 """A campaign's results as text for a person."""
 
+import pyarrow.compute as pc
 from rich.console import Console
 
 from imlib.campaign.forgetting import Forgotten
-from imlib.campaign.listing import EndedOffer, PricedOffer
+from imlib.campaign.listing import EndedOffer, Exported
 from imlib.campaign.measuring import Arm, Measurement
 from imlib.campaign.standing import Amendment, Plan, Standing, Status
 from imlib.errors import counted
+from imlib.ledger.offers import Offer
 from imlib.messages import flag_of
+from imlib.records import Records
 from imlib.report import narrative
-from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
+from imlib.report.console import MOST_SHOWN, say, show, show_rest, show_table
 from imlib.report.terminal import show_effects, show_spread, show_totals
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.what_if import Exploration
@@ -18,24 +21,26 @@ from imlib.wording import amount, money, per_cent, roughly
 _OFFERS_BESIDE_A_VERDICT = 10  # or the verdict would scroll out of sight
 
 
-def _show_offers(console: Console, result: Standing, offers: list[PricedOffer], most: int) -> None:
-    largest_first = sorted(offers, key=lambda offer: (offer.stage, -offer.gain))
-    via = ["via"] if any(offer.via for offer in offers) else []
+def _show_offers(console: Console, result: Standing, offers: Records[Offer], most: int) -> None:
+    table = offers.table()
+    order = pc.sort_indices(table, [("stage", "ascending"), ("gain", "descending")])
+    via = ["via"] if table["via"].null_count < len(table) else []
     rows = [
         (
             *(offer.user, "recruit as an agent" if offer.stage == 1 else "coupon"),
             *(offer.via or "" for _ in via),
             f"{offer.amount:,.2f}" if result.has_sums else per_cent(offer.discount),
-            *([] if result.is_pilot else [f"{offer.chance:.0%}", roughly(offer.gain)]),
+            *([] if result.is_pilot else [f"{offer.chance:.0%}", roughly(offer.gain or 0)]),
         )
-        for offer in largest_first[:most]
+        for offer in Records(Offer, table.take(order[:most]))
     ]
     figures = [] if result.is_pilot else ["chance", "gain"]
     show_table(console, ["user", "purpose", *via, "discount", *figures], rows, 2 + len(via))
     show_rest(console, len(offers), most)
 
 
-def show_standing(console: Console, result: Standing, most: int = MOST_SHOWN) -> None:
+@show.register
+def _show_standing(result: Standing, console: Console, most: int = MOST_SHOWN) -> None:
     policy = result.policy + (" as published" if result.paper else "")
     if result.rounds:
         policy += f" in at most {result.rounds} rounds"
@@ -132,9 +137,10 @@ def _show_verdict(console: Console, result: Plan) -> None:
         console.line()
 
 
-def show_plan(console: Console, result: Plan) -> None:
+@show.register
+def _show_plan(result: Plan, console: Console) -> None:
     _show_verdict(console, result)
-    show_standing(console, result, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
+    _show_standing(result, console, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
     if result.spread:
         console.line()
         if not result.price:
@@ -145,9 +151,10 @@ def show_plan(console: Console, result: Plan) -> None:
         _show_expected(console, result)
 
 
-def show_status(console: Console, result: Status) -> None:
+@show.register
+def _show_status(result: Status, console: Console) -> None:
     _show_verdict(console, result)
-    show_standing(console, result, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
+    _show_standing(result, console, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
     rows = [
         (
             *(when, roughly(spread.mean)),
@@ -169,7 +176,7 @@ def show_status(console: Console, result: Status) -> None:
         _show_expected(console, result)
 
 
-def show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
+def _show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
     if offers:
         say(console, f"Cancel the codes of {counted(len(offers), 'ended offer')}", "bold")
         rows = [(o.user, o.offer_id, o.code or "", o.fate, per_cent(o.discount)) for o in offers]
@@ -177,19 +184,27 @@ def show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
         show_rest(console, len(offers))
 
 
-def show_forgotten(console: Console, result: Forgotten) -> None:
+@show.register
+def _show_export(result: Exported, console: Console) -> None:
+    say(console, f"Wrote {counted(result.offers, 'offer')} to {result.out}.")
+    _show_withdrawn(console, result.withdrawn)
+
+
+@show.register
+def _show_forgotten(result: Forgotten, console: Console) -> None:
     say(
         console,
         f"Erased {counted(result.users, 'user')}, of whom the folder knew {result.found:,}.",
         "bold",
     )
-    show_withdrawn(console, result.cancel)
+    _show_withdrawn(console, result.cancel)
     say(console, "What imlib cannot reach", "bold")
     for sentence in result.unreachable:
         say(console, f"  {sentence}")
 
 
-def show_amendment(console: Console, result: Amendment) -> None:
+@show.register
+def _show_amendment(result: Amendment, console: Console) -> None:
     def shown(value: object) -> str:
         return amount(value) if isinstance(value, float) else "off" if value is None else str(value)
 
@@ -198,7 +213,7 @@ def show_amendment(console: Console, result: Amendment) -> None:
         show_table(console, ["Amended", "before", "after"], rows)
     else:
         say(console, "Nothing changes: the campaign has these terms already.", "bold")
-    show_withdrawn(console, result.withdrawn)
+    _show_withdrawn(console, result.withdrawn)
     if result.reopened and result.upcoming:
         say(console, "The campaign is reopened.", "bold")
     if result.upcoming:
@@ -223,7 +238,8 @@ def _show_arms(console: Console, arms: list[Arm]) -> None:
     show_table(console, ["Against the control", "bought", "extra buyers", "95% interval"], rows)
 
 
-def show_measurement(console: Console, result: Measurement) -> None:
+@show.register
+def _show_measurement(result: Measurement, console: Console) -> None:
     say(console, narrative.measured(result), "bold")
     if direct := result.direct:
         span = f"{roughly(direct.low)} to {roughly(direct.high)}"

@@ -1,6 +1,7 @@
 """Lines and tables on a terminal. Ids are never markup, and never reach it as controls."""
 
 from collections.abc import Iterable, Sequence
+from functools import singledispatch
 
 from rich import box
 from rich.console import Console
@@ -10,6 +11,12 @@ from rich.text import Text
 from imlib.wording import plain
 
 MOST_SHOWN = 200
+
+
+@singledispatch
+def show(result: object, console: Console) -> None:
+    """Any result. `terminal` and `campaign_text` register those that take more than a sentence."""
+    say(console, str(result))
 
 
 def say(console: Console, text: str | None, style: str = "") -> None:

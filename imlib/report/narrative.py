@@ -141,7 +141,7 @@ def standing(result: Standing) -> str:
         return f"The next round is due on {result.next_date}, with {so_far} so far."
     if not result.offers:
         return f"Issue the next round, with {so_far} so far."
-    stages = Counter(offer.stage for offer in result.offers)
+    stages = Counter(result.offers.table()["stage"].to_pylist())
     purposes = ((1, "recruit agents"), (2, "win buyers"))
     parts = [
         f"{counted(stages[stage], 'offer')} to {aim}" for stage, aim in purposes if stages[stage]

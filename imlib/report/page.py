@@ -9,10 +9,10 @@ import jinja2
 from markupsafe import Markup
 
 from imlib import __version__, wording
-from imlib.campaign.listing import PricedOffer
 from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
+from imlib.ledger.offers import Offer
 from imlib.messages import worded
 from imlib.policies.listing import LISTINGS
 from imlib.report import charts, narrative
@@ -71,7 +71,13 @@ def _write(file: Location, template: str, **values: Any) -> None:
     )
 
 
-def write_campaign_page(file: Location, result: Plan) -> None:
+@functools.singledispatch
+def write_page(result: object, file: Location) -> None:
+    raise TypeError(f"a {type(result).__name__} has no page")
+
+
+@write_page.register
+def _of_a_campaign(result: Plan, file: Location) -> None:
     measure = narrative.objective(result)
     _write(
         file,
@@ -96,9 +102,9 @@ def write_campaign_page(file: Location, result: Plan) -> None:
     )
 
 
-def _kinds_of_offer(result: Plan) -> list[list[PricedOffer]]:
+def _kinds_of_offer(result: Plan) -> list[list[Offer]]:
     """The offers by their purpose and their discount, to the per cent."""
-    kinds: dict[tuple[int, float], list[PricedOffer]] = {}
+    kinds: dict[tuple[int, float], list[Offer]] = {}
     for offer in result.offers:
         kinds.setdefault((offer.stage, round(offer.discount, 2)), []).append(offer)
     return [kinds[kind] for kind in sorted(kinds)]
@@ -173,7 +179,8 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
     return drawn
 
 
-def write_comparison_page(file: Location, result: Comparison) -> None:
+@write_page.register
+def _of_a_comparison(result: Comparison, file: Location) -> None:
     def point(row: Row) -> charts.Estimate:
         return (row.mean, row.low, row.high) if row.result == row.mean else (row.result,) * 3
 
@@ -206,7 +213,8 @@ def write_comparison_page(file: Location, result: Comparison) -> None:
     )
 
 
-def write_fit_page(file: Location, fit: Fit) -> None:
+@write_page.register
+def _of_a_fit(fit: Fit, file: Location) -> None:
     _write(
         file,
         "fit.html",

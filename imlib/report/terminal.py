@@ -8,9 +8,9 @@ from rich.console import Console
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
 from imlib.graph.components import Components
-from imlib.graph.summary import Check, GraphSummary, Paradox
+from imlib.graph.summary import Check, GraphSummary, Paradox, Prepared
 from imlib.report import narrative
-from imlib.report.console import MOST_SHOWN, say, show_rest, show_table
+from imlib.report.console import MOST_SHOWN, say, show, show_rest, show_table
 from imlib.request.fit import Fit
 from imlib.seeds.selection import Seeds
 from imlib.simulation.projection import Projection
@@ -55,7 +55,8 @@ def _show_model(console: Console, model: str) -> None:
     )
 
 
-def show_score(console: Console, score: Score) -> None:
+@show.register
+def _show_score(score: Score, console: Console) -> None:
     expected = (
         "" if score.spent == score.cost else f" at most, and {amount(score.spent)} on average"
     )
@@ -66,7 +67,8 @@ def show_score(console: Console, score: Score) -> None:
     _show_model(console, score.model)
 
 
-def show_seeds(console: Console, seeds: Seeds) -> None:
+@show.register
+def _show_seeds(seeds: Seeds, console: Console) -> None:
     ranked = [(user, rank) for rank, user in enumerate(seeds.users[:MOST_SHOWN], 1)]
     show_table(console, ["user", "rank"], ranked)
     show_rest(console, len(seeds.users))
@@ -97,13 +99,15 @@ def _show_graph(console: Console, graph: GraphSummary, components: Components | 
         say(console, f"  {sentence}")
 
 
-def show_store(console: Console, graph: GraphSummary, store: str) -> None:
+@show.register
+def _show_store(graph: Prepared, console: Console) -> None:
     _show_graph(console, graph, None)
     console.line()
-    say(console, f"Stored in {store}, as {counted(graph.shards, 'shard')}.")
+    say(console, f"Stored in {graph.store}, as {counted(graph.shards, 'shard')}.")
 
 
-def show_check(console: Console, result: Check) -> None:
+@show.register
+def _show_check(result: Check, console: Console) -> None:
     _show_graph(console, result, result.components)
     if result.accessible:
         _show_paradox(console, result, result.accessible)
@@ -124,7 +128,8 @@ def _show_paradox(console: Console, graph: GraphSummary, found: Paradox) -> None
         say(console, f"Accessible users with no friend to introduce: {found.without_friends:,}.")
 
 
-def show_comparison(console: Console, result: Comparison) -> None:
+@show.register
+def _show_comparison(result: Comparison, console: Console) -> None:
     has_profit = result.objective == "profit"
     is_market = has_profit or any(row.incremental != row.mean for row in result.rows)
     extra = ["profit" if has_profit else "incremental"] if is_market else []
@@ -159,7 +164,8 @@ def show_comparison(console: Console, result: Comparison) -> None:
     )
 
 
-def show_fit(console: Console, fit: Fit) -> None:
+@show.register
+def _show_fit(fit: Fit, console: Console) -> None:
     rows = [
         (
             p.curve,

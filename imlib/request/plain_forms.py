@@ -14,7 +14,7 @@ def plain_value(value: Any) -> Any:
     """An option's value as `Request.stored` and `Request.amended` take it back."""
     if isinstance(value, UserTable):
         if not value.kind.required[1:]:
-            return [*value.users]
+            return value.users
         as_plain = float if "value" in value.kind.required else curve_name
         return dict(zip(value.users, map(as_plain, value.values), strict=True))
     if isinstance(value, CurvePoints):
@@ -44,9 +44,7 @@ def digests(request: Request) -> dict[str, Any]:
 def digest(value: Any) -> Any:
     """None for whatever is not given, is empty or is turned off."""
     if isinstance(value, UserTable):
-        said = {**value.as_mapping(), **dict.fromkeys(value.barred, "barred")}
-        rows = sorted((user, str(own).casefold()) for user, own in said.items())
-        return fingerprint(rows) if rows else None
+        return value.fingerprint
     if isinstance(value, CurvePoints):
         return fingerprint(value.by_name) if value.by_name else None
     if isinstance(value, ScoreTable):

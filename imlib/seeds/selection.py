@@ -101,7 +101,7 @@ def seeds_of(
     shares = _share_and_interval(found.covered, found.checks)
     mean, low, high = (min(max(users * share, k), users) for share in shares)
     return Seeds(
-        users=graph.ids_of(found.nodes),
+        users=[*graph.ids_of(found.nodes)],
         spread=Interval(float(mean), float(low), float(high)),
         model=asked.model,
         ratio=1.0 if k == eligible else found.ratio,

@@ -1,3 +1,4 @@
+import pyarrow as pa
 import pytest
 
 import imlib
@@ -47,7 +48,7 @@ def test_a_bad_table_is_refused_by_line(write, kind, content, message):
 
 def test_ids_that_look_like_formulas_are_written_as_text_and_read_back(write):
     users = ["=SUM(1,2)", "'=SUM(1,2)", "@u", "+1", "-x", "-5", "'plain", "Zoë"]
-    written = as_csv(["user", "discount"], [(user, 0.000001) for user in users])
+    written = as_csv(pa.table({"user": users, "discount": [0.000001] * len(users)}))
     cells = [line.lstrip('"')[0] for line in written.decode("utf-8-sig").splitlines()[1:]]
     assert cells == ["'", "'", "'", "'", "'", "-", "'", "Z"]
     table = read_table("offers", write(written))

@@ -1,17 +1,30 @@
-"""A command whose `--help` lists its flags by purpose."""
+"""A command, whose function gets its flags as a `Call`. `--help` may list them by purpose."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+if TYPE_CHECKING:
+    from imlib.cli.call import Call as Call
+else:  # commands name it in annotations only
+    Call = Any
 
-class Grouped(click.Command):
+
+class Command(click.Command):
     """`groups` maps each title to the name of the first option under it."""
 
-    def __init__(self, *arguments: Any, groups: Mapping[str, str], **options: Any) -> None:
+    def __init__(
+        self, *arguments: Any, groups: Mapping[str, str] | None = None, **options: Any
+    ) -> None:
         super().__init__(*arguments, **options)
-        self._titles = {first: title for title, first in groups.items()}
+        self._titles = {first: title for title, first in (groups or {}).items()}
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from imlib.cli.call import Call  # it loads numba, which `--help` must not wait for
+
+        assert self.callback is not None
+        return self.callback(Call(ctx))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
