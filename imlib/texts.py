@@ -36,6 +36,9 @@ class Texts(Sequence[str]):
         """The texts of these rows, with None for a negative one."""
         return Texts(self.arrow.take(pa.array(rows, pa.int64(), mask=rows < 0)))
 
+    def start_with(self, *starts: str) -> Array:
+        return np.logical_or.reduce([np.asarray(pc.starts_with(self.arrow, s)) for s in starts])
+
     def rows_of(self, texts: Iterable[str | None]) -> Array:
         """The first row that holds each of these texts, or -1."""
         wanted, rows = Texts.of(texts).arrow, np.arange(len(self))

@@ -61,7 +61,9 @@ def amend(
     as_before = None if source is None else _as_before(state.latest(), stated)
     opened = open_tables({**options, "graph": source}, text_is_path=True, graph_options=as_before)
     given = {name: value for name, value in opened.items() if value is not None}
-    asked = {name: given[name] for name in AMENDABLE if name in given} | business_of(given)
+    now = state.latest()
+    business = business_of(given, now.planner.oracle.engine, now.ledger.clock.start)
+    asked = {name: given[name] for name in AMENDABLE if name in given} | business
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
         refuse_given(
@@ -73,7 +75,7 @@ def amend(
             )
     users = state.latest().problem.users
     if users.erasure:
-        for name in asked.keys() & {"scores", "fit"}:
+        for name in asked.keys() & {"scores", "fit", "orders"}:
             asked[name] = without_erased(asked[name], users.erasure, users.pseudonyms_of)
     results: list[Amendment] = []
 

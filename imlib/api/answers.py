@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from imlib.api.arguments import on_unread_sums, orders_of
 from imlib.campaign.answering import OffersByUser
 from imlib.campaign.news import News
 from imlib.campaign.snapshot import Snapshot
@@ -21,9 +22,11 @@ from imlib.ledger.offers import Fate
 from imlib.messages import mention
 
 _NUMBERS = ("round", "close", "seen_through")
+_ALWAYS_TABLES = ("answers", "redeemed", "introduced", "orders")
 # What a campaign may be told, beside who accepted, refused and adopted.
 NEWS = (
     *("round", "answers", "redeemed", "opted_out", "introduced", "seen_through", "as_of"),
+    *("orders", "order_rows"),
     *("correct", "confirm", "skip_unknown", *TABLE_OPTIONS),
 )
 # In a correction, a row that says no takes a report back.
@@ -32,10 +35,10 @@ _CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", 
 
 def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     """`seen` is the campaign as its caller last saw it, which says what "the latest offer" is."""
-    paths = {name: text_as_path(given.get(name)) for name in ("answers", "redeemed", "introduced")}
+    paths = {name: text_as_path(given.get(name)) for name in _ALWAYS_TABLES}
     given = open_tables({**given, **paths}, kinds=_CORRECTING if given.get("correct") else KINDS)
     given = {name: value for name, value in given.items() if value is not None}
-    if given.get("confirm") and "as_of" not in given:
+    if given.get("confirm") and not given.keys() & {"as_of", "orders"}:
         raise InputError(f"{mention('confirm', True)} does not apply without {mention('as_of')}")
     numbers = {n: check_whole(mention(n), given[n], 1) for n in _NUMBERS if n in given}
     correct, number = bool(given.get("correct")), numbers.get("round")
@@ -44,6 +47,7 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
         if not isinstance(given["answers"], Table):
             raise InputError("answers must be a file or a data frame")
         answers += read_answers(given["answers"], number)
+    orders = orders_of(given, seen.planner.oracle.engine)
     tables = [given[name] for name in paths if isinstance(given.get(name), Table)]
     adopted = Statements.of("adopted", given.get("adopted"), correct)
     if isinstance(given.get("adopted"), Table):
@@ -51,6 +55,7 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
         adopted = replace(adopted, stated=buyers_of(given["adopted"], since))
     return News(
         answers=answers,
+        orders=orders,
         redeemed=read_redemptions(given.get("redeemed", ())),
         introduced=read_introductions(given.get("introduced", {})),
         opted_out=Statements.of("opted_out", given.get("opted_out"), correct),
@@ -59,7 +64,7 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
         correct=correct,
         confirm=bool(given.get("confirm")),
         skip_unknown=bool(given.get("skip_unknown")),
-        doubts=[doubt for table in tables for doubt in table.doubts],
+        doubts=[*(doubt for table in tables for doubt in table.doubts), *on_unread_sums(given)],
         **numbers,
     )
 

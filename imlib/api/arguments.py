@@ -10,16 +10,21 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar, cast
 
 from imlib.campaign.beside import elsewhere
+from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
-from imlib.errors import InputError
+from imlib.errors import InputError, check_date, quoted
 from imlib.fitting.files import read_fit
+from imlib.fitting.habits import habits_of
 from imlib.graph.network import Graph, no_graph
 from imlib.graph.reading import GraphOptions
 from imlib.graph.summary import graph_assumptions, reading_summary
 from imlib.inputs.opened import Table, is_table
+from imlib.inputs.orders import Orders
 from imlib.inputs.scores import read_scores
 from imlib.inputs.settling import TABLE_OPTIONS
+from imlib.inputs.table_titles import plain_title
 from imlib.inputs.tables import read_points, user_table
+from imlib.inputs.times import day_of_date
 from imlib.inputs.user_table import UserTable
 from imlib.messages import mention
 from imlib.report.replacing import check_replaceable, inputs_of
@@ -44,6 +49,7 @@ _WRITTEN = {
     "seeds": ("result.json", "seeds.csv"),
     "generate": (),
 }
+_TITLE_OF_SUMS = r"(order)?(amount|value|total|subtotal|revenue)|discountamount"
 _KEPT_FILE = re.compile(r"(\d{6}(\.copy)?|[0-9a-f]{32})\.json")
 
 
@@ -106,12 +112,42 @@ def several_tables(given: Any) -> list[Any]:
     return [*given] if is_several and given else [given]
 
 
-def business_of(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments of `Problem` that are given, with their opened tables read."""
+def orders_of(options: Mapping[str, Any], engine: Engine) -> Orders | None:
+    """From a call's opened tables."""
+    if options.get("orders") is None:
+        refuse_given({"order_rows": options.get("order_rows")}, f"without {mention('orders')}")
+        return None
+    return Orders.read(options["orders"], options.get("order_rows"), engine.piled)
+
+
+def on_unread_sums(options: Mapping[str, Any]) -> list[str]:
+    """A list of redemptions or of buyers counts each at the price, whatever sums it has."""
+    tables = (own for name in ("redeemed", "adopted") for own in several_tables(options.get(name)))
+    return [
+        f"{table.name}: the sums in {quoted(title)} are not read. If they are the shop's orders, "
+        f"give the table as {mention('orders')}, so that costs and revenue are the real ones."
+        for table in tables
+        if isinstance(table, Table) and table.has_header
+        for title in (table.sieve.header[column] for column in table.sieve.undeclared)
+        if re.fullmatch(_TITLE_OF_SUMS, plain_title(title))
+    ]
+
+
+def business_of(
+    options: Mapping[str, Any], engine: Engine | None = None, start: Any = None
+) -> dict[str, Any]:
+    """The keyword arguments of `Problem` that are given, with their opened tables read.
+
+    Past orders are those before the `start` that is stated, here or in the options.
+    """
     given = {n: options[n] for n in ("accessible", *BUSINESS) if options.get(n) is not None}
     if isinstance(table := given.get("curve_points"), Table):
         points = read_points(table)
         given["curve_points"] = CurvePoints.of_rows(points, [*table.notes(), *table.doubts])
+    if orders := orders_of(options, engine or EmbeddedEngine()):
+        start = options.get("start") or start
+        before = start and day_of_date(check_date(mention("start"), start))
+        given["orders"] = habits_of(orders, before)
     if "fit" in given:
         given["fit"] = read_fit(given["fit"])
     if "scores" in given:

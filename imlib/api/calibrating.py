@@ -10,6 +10,7 @@ import pyarrow as pa
 from imlib.api.arguments import (
     READING,
     graph_of,
+    orders_of,
     out_folder,
     refuse_given,
     table_of,
@@ -27,12 +28,13 @@ from imlib.fitting.design import Design
 from imlib.fitting.files import write_fit
 from imlib.fitting.past import Past, answered_offers, fitted
 from imlib.fitting.past_design import design_of, period_of
+from imlib.fitting.past_orders import PastOrders
 from imlib.fitting.population import ObservedNetwork
 from imlib.fitting.spillover import Coins
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.adoptions import Log, LogPart
 from imlib.inputs.answers import PastOffers, read_past_offers
-from imlib.inputs.columns import KINDS, PAST_OFFERS
+from imlib.inputs.columns import KINDS, PAST_OFFERS, PAST_TEST
 from imlib.inputs.features import Features, read_features
 from imlib.inputs.opened import Table, refuse_unsettled
 from imlib.inputs.purchases import Starts, buyers_of
@@ -48,7 +50,7 @@ from imlib.storage.written import write_recorded
 
 _OWN = (
     *("offers", "campaign", "curves", "features", "known_before", "adopted", "log", "days"),
-    *("groups", "customers", "skip_unknown", "overwrite"),
+    *("groups", "customers", "skip_unknown", "overwrite", "orders", "order_rows"),
 )
 
 
@@ -68,6 +70,8 @@ def calibrate(
     `days` is the period that the rates refer to, to which a log's are scaled. `groups` has the
     columns user and group. With `features`, a table of numbers or categories by user, the fit also
     has each user's scores. `known_before` affirms that these columns of it did not see the outcome.
+    With the shop's `orders`, `offers` needs only user, discount and send_on: the orders say who
+    bought and how soon, and those from before the test give features.
     `out` is a folder for the fit, which `Problem(fit=...)` takes, and for curve-points.csv. A file
     there that imlib did not write is replaced only with `overwrite`.
 
@@ -82,7 +86,9 @@ def calibrate(
     folder, seed = out_folder(out, "calibrate", given), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine, graph)
     _check_together(given)
-    given = open_tables(given, True, KINDS | {"offers": PAST_OFFERS})
+    given = open_tables(
+        given, True, KINDS | {"offers": PAST_OFFERS if given["orders"] is None else PAST_TEST}
+    )
     offers, log = given["offers"], given["log"]
     for name in (
         n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
@@ -95,6 +101,12 @@ def calibrate(
     buyers = given["adopted"]
     tables["adopted"] = None if buyers is None else buyers_of(buyers, Starts.on(start or None))
     days = None if days is None else check_number(mention("days"), days, 1e-3, 1e6)
+    orders, shop = orders_of(given, chosen), None
+    if orders and answered:
+        shop = PastOrders.of(answered, orders, days)
+        answered, days = shop.answered(answered), float(shop.days)
+        if graph is not None:  # the shop's other buyers are ordinary
+            tables["adopted"], skip_unknown = UserTable.of("adopted", shop.buyers()), True
     seen = _Seen(tables, log, days, chosen)
     affirmed = [known_before] if isinstance(known_before, str) else known_before or ()
     known = None if given["features"] is None else read_features(given["features"], affirmed)
@@ -108,8 +120,13 @@ def calibrate(
         past = _of_campaign(now, seen, bool(skip_unknown))
     else:
         past = _of_files(answered, design, graph, GraphOptions.of(given), seen, bool(skip_unknown))
-    tell_assumptions(None, [known])
+    tell_assumptions(None, [known, orders])
+    if shop and answered:
+        known, notes = shop.features(known, answered), [*shop.orders.doubts, shop.note, *past.notes]
+        past = replace(past, delays=shop.drawn_delays(seed), notes=notes)
     fit = fitted(replace(past, features=known), chosen, seed)
+    if shop:
+        fit = replace(fit, draws=replace(fit.draws, borrowed=shop.borrowed(design)))
     fit = fit if now is None else _with_its_source(fit, now)
     if folder is not None:
         folder.make_folder()
@@ -135,6 +152,8 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
             f"{mention('features')} does not apply without {mention('offers')} or "
             f"{mention('campaign')}"
         )
+    if "orders" in has:
+        refuse_given(only("campaign", "adopted", "log"), f"with {mention('orders')}")
     if "features" not in has:
         refuse_given(only("known_before"), f"without {mention('features')}")
     if "log" in has:
@@ -145,7 +164,7 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
     if "campaign" in has:
         given = only("graph", "customers") | reading
         refuse_given(given, f"with {mention('campaign')}, which has its own")
-    elif ("graph" in has) != bool(has & {"adopted", "log"}):
+    elif ("graph" in has) != bool(has & {"adopted", "log"}) and "orders" not in has:
         raise InputError(
             f"fitting alpha takes both a GRAPH and {mention('adopted')}, or a GRAPH and "
             f"{mention('log')}"

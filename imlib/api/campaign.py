@@ -27,6 +27,7 @@ from imlib.campaign.beside import kept_clear
 from imlib.campaign.changes import AMENDABLE
 from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
+from imlib.campaign.ordering import with_the_shops_baskets
 from imlib.campaign.overview import is_untouched, overview_of, timeline
 from imlib.campaign.schedule import next_date
 from imlib.campaign.snapshot import Draft, Snapshot
@@ -146,6 +147,9 @@ class Campaign:
         closes a round that is due. A date is refused if it is far ahead, or if the redemptions seem
         to have stalled, unless `confirm` says that all is right.
 
+        `orders` is the shop's own table. It gives the redemptions, their real costs, the buyers, the
+        refunds and the date at once.
+
         With `correct`, an answer replaces the one that it contradicts, and `adopted` or `opted_out`
         may map a user to False, which takes that report back. An earlier `as_of` takes back the
         later dates, unless their offers have been exported.
@@ -172,7 +176,9 @@ class Campaign:
             if not self._recorded(reported.opt_outs, False, dry_run)[1].told or dry_run:
                 raise
             raise DoubtedDateError(f"{error}. Only the opt-outs are recorded") from None
-        tell_assumptions(None, [reported.adopted.stated, reported.opted_out.stated])
+        tell_assumptions(
+            None, [reported.adopted.stated, reported.opted_out.stated, reported.orders]
+        )
         if advances:
             new = ", ".join(draft.told) or "nothing new"
             log.info(f"{'Dry run: would record' if dry_run else 'Recorded'} {new}.")
@@ -185,6 +191,7 @@ class Campaign:
         drafts = []
 
         def step(now: Snapshot) -> Snapshot:
+            now = with_the_shops_baskets(now, told.orders) if told.orders else now
             drafts.append(Draft.on(now))
             news.record(drafts[-1], told)
             now = drafts[-1].done()
@@ -192,7 +199,7 @@ class Campaign:
 
         return self._state.update(step, dry_run), drafts[-1]
 
-    @taking(*AMENDABLE, *READING)
+    @taking(*AMENDABLE, *READING, "order_rows")
     def amend(
         self,
         *,
@@ -261,6 +268,7 @@ class Campaign:
             first_spread=first.spread,
             first_incremental=first.incremental,
             timeline=timeline(now),
+            measured=now.ledger.measured and from_plain(measuring.Measurement, now.ledger.measured),
             learned=learned(ledger),
         )
 
@@ -287,12 +295,21 @@ class Campaign:
         write_page(result, page)
         return result
 
-    @taking(*TABLE_OPTIONS)
+    @taking("order_rows", *TABLE_OPTIONS)
     def measure(
-        self, adopters: Any, *, skip_unknown: bool = False, **options: Any
+        self,
+        adopters: Any = None,
+        *,
+        orders: Any = None,
+        skip_unknown: bool = False,
+        **options: Any,
     ) -> measuring.Measurement:
-        """What the campaign caused, from the final list of all who adopted. It needs a holdout."""
-        return measured([self._state], adopters, bool(skip_unknown), options)
+        """What the campaign caused, from the shop's `orders` or the final list of all who adopted.
+
+        It needs a holdout. Once the campaign is over, its page leads with this.
+        """
+        tables = {"adopted": adopters, "orders": orders}
+        return measured([self._state], options | tables, bool(skip_unknown))
 
     def _money(self, name: str) -> float:
         now = self._state.now
@@ -400,14 +417,17 @@ def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: An
     return Campaign._of(state).amend(**changes)
 
 
-@taking(*READING)
+@taking("order_rows", *READING)
 def measure(
     campaigns: Sequence[Campaign | PathLike] | None = None,
     adopted: Any = None,
     *,
+    orders: Any = None,
     assigned: Any = None,
     control: str | int | None = None,
     start: str | date | None = None,
+    days: int | None = None,
+    margin: float | None = None,
     graph: Any = None,
     skip_unknown: bool = False,
     engine: Engine | str | None = None,
@@ -416,9 +436,11 @@ def measure(
     """What these campaigns caused together, word of mouth included.
 
     `adopted` lists all who adopted. It may also be a list of such tables, one for each campaign.
+    The shop's `orders` serve in its place, and give the extra revenue and the real profit.
     In place of campaigns, `assigned` takes any experiment: a table of user, treated and perhaps
     stratum, cluster and date. `control` is the value of treated that the other arms are set
-    against, and purchases before `start` do not count. Its word of mouth is measured along
+    against, and purchases before `start` do not count. With orders, `days` is how long it ran and
+    `margin` the share of revenue that is profit. Its word of mouth is measured along
     `graph`. `reading` is as for `read_graph`.
 
     >>> arcs = pd.DataFrame({"source": ["ann", "bo"], "target": ["bo", "cy"]})
@@ -426,23 +448,20 @@ def measure(
     >>> imlib.measure(["spring"], adopted=["bo", "cy"]).adopters
     2
     """
-    if adopted is None:
-        raise InputError(f"give all who bought with {mention('adopted')}")
-    of_trial = {"control": control, "start": start}
+    reading |= {"adopted": adopted, "orders": orders}
+    of_trial = {"control": control, "start": start, "days": days, "margin": margin}
     if assigned is not None:
         if campaigns:
             raise InputError(
                 f"{mention('assigned')} does not apply to a campaign, which has its own holdout"
             )
-        tables = {"assigned": assigned, "adopted": adopted, "graph": graph}
+        tables = {"assigned": assigned, "graph": graph}
         return measured_trial(
             reading | tables | of_trial, bool(skip_unknown), chosen_engine(engine, graph)
         )
-    refuse_given(
-        reading | {"graph": graph} | of_trial | dict.fromkeys(TABLE_OPTIONS),
-        f"without {mention('assigned')}",
-    )
+    of_graph = {name: reading.get(name) for name in READING if name not in TABLE_OPTIONS}
+    refuse_given(of_graph | {"graph": graph} | of_trial, f"without {mention('assigned')}")
     if isinstance(campaigns, str | Campaign | os.PathLike):
         campaigns = [campaigns]
     states = [as_campaign(each, engine)._state for each in campaigns or ()]
-    return measured(states, adopted, bool(skip_unknown), reading)
+    return measured(states, reading, bool(skip_unknown))

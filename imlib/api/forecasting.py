@@ -114,7 +114,7 @@ def score(
         raise InputError(f"{table.lines[row]}: user {quoted(table.users[row])} is a customer")
     amounts = np.round(np.array(discounts, np.float64)[nodes >= 0] * FULL).astype(np.int64)
     asked = Asked.to_adopt(around.nodes.searchsorted(nodes[nodes >= 0]), amounts)
-    charges = Costs(problem.terms).of(2, amounts)
+    charges = Costs.under(problem).of(2, amounts, positions=asked.positions)
     fixed = FixedOffers(problem, chosen, seed, asked, charges, model=rule)
     found = score_of(fixed, runs, precision, caveats(problem))
     names, own = problem.curve_names[2]

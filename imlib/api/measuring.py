@@ -1,44 +1,142 @@
 """The work of `imlib.measure`: read the buyers, of campaigns or of any experiment."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from imlib.api.arguments import graph_of, several_tables, tell_assumptions
-from imlib.campaign.measuring import Measurement, measurement, measurement_of_trial
-from imlib.campaign.snapshot import Snapshot
+from imlib.api.arguments import (
+    graph_of,
+    on_unread_sums,
+    orders_of,
+    refuse_given,
+    several_tables,
+    tell_assumptions,
+)
+from imlib.campaign.measuring import Bought, Measurement, measurement, measurement_of_trial
+from imlib.campaign.news import News, record
+from imlib.campaign.ordering import first_day, with_its_coupons
+from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.state import State
 from imlib.engines.seam import Engine
-from imlib.errors import InputError, check_date, counted, quoted
+from imlib.errors import InputError, check_date, check_number, check_whole, counted, quoted
 from imlib.fitting.balance import refuse_imbalance
 from imlib.fitting.design import Design
 from imlib.fitting.effect import Trial
+from imlib.fitting.intervals import intervals_of
+from imlib.fitting.takings import Takings
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.assignments import Assignments, read_assignments
 from imlib.inputs.opened import Table, refuse_unsettled
-from imlib.inputs.purchases import Starts, ask_about_later_assignments, buyers_of
+from imlib.inputs.orders import Orders
+from imlib.inputs.purchases import (
+    Starts,
+    ask_about_later_assignments,
+    buyers_of,
+    share_buying_again,
+)
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import user_table
+from imlib.inputs.times import date_of_day
 from imlib.inputs.user_table import UserTable
+from imlib.ledger.events import Measured
 from imlib.messages import mention
 from imlib.model.lookup import UserLookup
+from imlib.model.shopping import nodes_of_buyers
+from imlib.records import as_plain
+from imlib.texts import Texts
+
+_MANY_AGAIN = (
+    0.05  # of the buyers. With fewer, counting each once moves a profit less than its error
+)
 
 
 def measured(
-    states: Sequence[State], adopted: Any, skip_unknown: bool, options: Mapping[str, Any]
+    states: Sequence[State], arguments: Mapping[str, Any], skip_unknown: bool
 ) -> Measurement:
-    adopted = open_tables({**options, "adopted": adopted}, text_is_path=True)["adopted"]
-    found, notes = [], list[str]()
-    for state, given in zip(states, _one_for_each(adopted, len(states)), strict=True):
+    """A campaign that is over keeps its own measurement, for its page."""
+    given = open_tables(arguments, text_is_path=True)
+    if not states:
+        raise InputError(f"give at least one campaign, or {mention('assigned')}")
+    orders = _orders(given, states[0].now.planner.oracle.engine)
+    tables = [None] * len(states) if orders else _one_for_each(given["adopted"], len(states))
+    found, notes = [], [*(orders.doubts if orders else on_unread_sums(given))]
+    for state, table in zip(states, tables, strict=True):
         now, name = state.latest(), str(state.journal.campaign) if state.journal else None
-        table = _buyers(given, Starts.on(now.ledger.clock.start))
-        lookup = UserLookup(now.problem.users, skip_unknown)
-        found.append((name, now, lookup.known(table, "adopter")))
-        notes += lookup.notes
+        now, bought = (
+            _by_orders(now, orders) if orders else (now, _by_list(now, table, skip_unknown, notes))
+        )
+        found.append((name, now, bought))
     _check_apart([now for _, now, _ in found])
-    return measurement(found, list(dict.fromkeys(notes)))
+    result = measurement(found, list(dict.fromkeys(notes)))
+    if len(states) == 1 and result.incremental and not len(found[0][1].ledger.pending_offers):
+        with suppress(InputError):  # a folder that may only be read is measured all the same
+            states[0].update(partial(_keeping, result))
+    return result
+
+
+def _keeping(result: Measurement, now: Snapshot) -> Snapshot:
+    """Without the notes, which may name users, and the folder's name, which may change."""
+    counts = [replace(own, campaign=None) for own in result.campaigns]
+    plain, draft = as_plain(replace(result, notes=[], campaigns=counts)), Draft.on(now)
+    if plain != now.ledger.measured:
+        draft.add(Measured(plain))
+    return draft.done()
+
+
+def _orders(given: Mapping[str, Any], engine: Engine) -> Orders | None:
+    if (given.get("adopted") is None) == (given.get("orders") is None):
+        raise InputError(
+            f"give either the shop's {mention('orders')}, or all who bought with {mention('adopted')}"
+        )
+    orders = orders_of(given, engine)
+    tell_assumptions(None, [orders])
+    return orders
+
+
+def _by_list(now: Snapshot, given: Any, skip_unknown: bool, notes: list[str]) -> Bought:
+    starts, lookup = Starts.on(now.ledger.clock.start), UserLookup(now.problem.users, skip_unknown)
+    buyers = lookup.known(_buyers(given, starts), "adopter")
+    notes += lookup.notes
+    habits, again = now.problem.request.orders, share_buying_again(given, starts)
+    cause = f"{again:.0%} of the listed buyers have several orders" if again > _MANY_AGAIN else None
+    cause = cause or (
+        "this shop's buyers order again" if habits and habits.shop.has_repeats else None
+    )
+    no_profit = cause and (
+        f"There is no profit, since {cause}, and a list counts each buyer once. Give the shop's "
+        f"{mention('orders')} in its place."
+    )
+    return Bought(buyers, no_profit=no_profit)
+
+
+def _by_orders(now: Snapshot, orders: Orders) -> tuple[Snapshot, Bought]:
+    """The campaign with these orders booked, as `next` would leave it, and what was bought."""
+    start, draft = first_day(now), Draft.on(now)
+    _refuse_a_late_table(orders, start)
+    record(draft, News(orders=orders))
+    now = draft.done()
+    offers, terms = now.ledger.offers, now.problem.terms
+    # Some shops honour a coupon on the day that it expires.
+    end = start + max(terms.days or 0, int(offers.expires.max(initial=0)) + 1)
+    starts = np.full(len(now.problem.users), start)
+    if not now.problem.graph.num_arcs:  # then nothing can move a user before their own offer
+        starts[now.ledger.nodes_of(np.arange(len(offers.fates)))[::-1]] += offers.sent_on[::-1]
+    ends = np.full(len(starts), end)
+    takings = Takings.of(with_its_coupons(orders, now), now.problem.users, starts, ends)
+    return now, Bought(takings.buyers, takings)
+
+
+def _refuse_a_late_table(orders: Orders, start: int) -> None:
+    if not len(orders.days) or orders.days[0] > start + orders.quiet_days:
+        raise InputError(
+            f"{orders.name}: the orders do not reach back to the start, on {date_of_day(start)}. "
+            "Bring all since then; earlier ones make the interval narrower"
+        )
 
 
 def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Engine) -> Measurement:
@@ -51,10 +149,13 @@ def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Eng
     refuse_imbalance(design, [assigned.columns])
     refuse_unsettled([given["assigned"]])
     starts = _starts(assigned, design, given["start"])
-    adopted = _one_for_each(given["adopted"], 1)[0]
-    if starts is None:
-        ask_about_later_assignments(given["assigned"], adopted)
-    buyers = _buyers(adopted, starts)
+    orders, buyers = _orders(given, engine), UserTable("")
+    if orders is None:
+        refuse_given({n: given[n] for n in ("days", "margin")}, f"without {mention('orders')}")
+        adopted = _one_for_each(given["adopted"], 1)[0]
+        if starts is None:
+            ask_about_later_assignments(given["assigned"], adopted)
+        buyers = _buyers(adopted, starts)
     graph = graph_of(given["graph"], GraphOptions.of(given), engine)
     lookup = UserLookup(graph, skip_unknown)
     lookup.admit(table := lookup.settled(assigned.table))
@@ -73,11 +174,59 @@ def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Eng
         name: against_the_control([arm], quoted(name)) if len(names) > 1 else whole
         for arm, name in names.items()
     }
-    adopters, notes = lookup.known(buyers, "adopter"), lookup.notes
+    notes, margin = lookup.notes, given["margin"]
+    if orders:
+        takings = _takings(orders, lookup, starts, given["days"])
+        bought = Bought(takings.buyers, takings)
+        if margin is not None:
+            margin = check_number(mention("margin"), margin, 0.0001, 1)
+            if _hides_its_costs(orders, takings, whole):
+                margin = None
+                notes.append(
+                    "There is no profit: the treated used more codes, and the orders do not say "
+                    f"what those took off. Name that with {mention('columns', 'discount_amount=TITLE')}."
+                )
+            elif "discount_amount" not in orders.roles:
+                notes.append(
+                    "The orders have no discount_amount, so the profit counts no discount."
+                )
+    else:
+        bought = Bought(lookup.known(buyers, "adopter"))
+        notes += on_unread_sums(given)
     if lone := len(nodes) - len(whole.sent) - len(whole.withheld):
         notes.append(f"Left out {counted(lone, 'user')} in strata that have only one arm.")
     tell_assumptions(graph, [table])
-    return measurement_of_trial(table.name, whole, arms, adopters, notes)
+    return measurement_of_trial(table.name, whole, arms, bought, margin, notes)
+
+
+def _takings(orders: Orders, lookup: UserLookup, starts: Starts | None, days: Any) -> Takings:
+    """For so many `days` from each user's start, or else for as long as the orders go on."""
+    users, own = lookup.users, np.zeros(len(lookup.users), np.int64)
+    if not len(orders.days):
+        raise InputError(f"{orders.name}: there is no order")
+    if starts is None:
+        raise InputError(
+            f"{orders.name}: orders count from the day of assignment, so give "
+            f"{mention('start', blank='DATE')}, or a column `date` in {mention('assigned')}"
+        )
+    own += starts.first
+    nodes = nodes_of_buyers(users, Texts.of(starts.by_user))
+    own[nodes[nodes >= 0]] = np.array([*starts.by_user.values()], np.int64)[nodes >= 0]
+    _refuse_a_late_table(orders, starts.first)
+    reach = int(orders.days[-1]) + 1
+    ends = np.full(len(own), reach)
+    if days is not None:
+        ends = own + check_whole(mention("days"), days, 1)
+    if ends.max() > reach + orders.quiet_days:
+        lookup.notes.append(f"This is early: the orders end on {date_of_day(reach - 1)}.")
+    lookup.notes += orders.doubts
+    return Takings.of(orders, users, own, ends)
+
+
+def _hides_its_costs(orders: Orders, takings: Takings, trial: Trial) -> bool:
+    if "discount_amount" in orders.roles or not takings.codes.any():
+        return False
+    return intervals_of([takings.effect(trial, takings.codes)], False)[0].low > 0
 
 
 def _starts(assigned: Assignments, design: Design, start: Any) -> Starts | None:
@@ -98,8 +247,6 @@ def _starts(assigned: Assignments, design: Design, start: Any) -> Starts | None:
 
 
 def _one_for_each(adopted: Any, count: int) -> list[Any]:
-    if not count:
-        raise InputError(f"give at least one campaign, or {mention('assigned')}")
     tables = several_tables(adopted)
     if len(tables) not in (1, count):
         raise InputError(

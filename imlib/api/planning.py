@@ -143,7 +143,7 @@ class _Call:
         }
 
 
-@taking(*READING, *BUSINESS)
+@taking(*READING, *BUSINESS, "order_rows")
 def plan(
     graph: Any = None,
     accessible: Any = None,
@@ -192,7 +192,7 @@ def plan(
     call = _Call(
         graph,
         reading,
-        Request.of(business_of(options) | {"budget": budget, "split": split}),
+        Request.of(business_of(options, chosen) | {"budget": budget, "split": split}),
         bool(skip_unknown),
         as_policy(policy),
         seed,
@@ -293,7 +293,7 @@ def _existing(
     stored, asked = identities(header, call.request)
     differing = [name for name, own in (asked | call.settings).items() if stored.get(name) != own]
     own, state = call.policy if call.policy.is_own else None, None
-    if stored and {*differing} <= {*TABLES, "scores", "fit"}:
+    if stored and {*differing} <= {*TABLES, "scores", "fit", "orders"}:
         state = State.open(out, engine, own)
         differing = [name for name in differing if not _differs_by_erasure(name, call, state.now)]
     if differing or state is None:

@@ -29,6 +29,11 @@ class Problem(problem.Problem):
     median delay of a redemption, and `days` the period that the rates refer to. `beside` lists the
     folders of other campaigns. `scores` has each user's own chances, and the graph may be None.
 
+    `orders` is the shop's table of past orders. It stands for the price, and gives each user's
+    basket and their rate of ordering anyway; `order_rows` says whether an order's several rows are
+    "items" or "repeats". Without orders, `basket` says whether a percentage is of the "price" or of
+    each user's "value".
+
     `organic` is the share who buy anyway, and with a `margin` the plan maximizes profit. `direct`
     allows coupons for accessible users, and `overspend_risk` more open offers than the budget
     covers. `holdout` withholds a share of the offers to adopt. `contact_cost` is paid for each
@@ -52,7 +57,7 @@ class Problem(problem.Problem):
     ('bo',)
     """
 
-    @taking(*BUSINESS, *TABLE_OPTIONS)
+    @taking(*BUSINESS, *TABLE_OPTIONS, "order_rows")
     def __init__(
         self,
         graph: Graph | None,

@@ -12,6 +12,7 @@ from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Redemption
+from imlib.inputs.orders import CODES_IN_A_CELL
 from imlib.ledger import events
 from imlib.ledger.offers import Fate
 from imlib.messages import mention
@@ -157,10 +158,10 @@ def _settle(draft: Draft, said: dict[int, Answer], correct: bool) -> None:
     if corrected:
         draft.add(events.Corrected(*with_replies(corrected)))
     take_back_opt_outs(draft, draft.ledger.nodes_of(np.array(staying, np.int64)))
-    _withdraw_superseded(draft, [n for n in (*late, *corrected) if said[n].reply == Reply.YES])
+    withdraw_superseded(draft, [n for n in (*late, *corrected) if said[n].reply == Reply.YES])
 
 
-def _withdraw_superseded(draft: Draft, accepted: list[int]) -> None:
+def withdraw_superseded(draft: Draft, accepted: list[int]) -> None:
     """Whoever turns out to have accepted needs no other offer in that stage."""
     offers, waiting = draft.ledger.offers, draft.ledger.open_offers
     keys = 2 * offers.positions + offers.stages
@@ -206,7 +207,7 @@ class Redemptions:
             if not cell or self._is_known(role, cell):
                 found.append(row)
                 continue
-            for text in re.findall(r"""[^\s,;|\[\]{}"']+""", cell) or [cell]:
+            for text in re.findall(CODES_IN_A_CELL, cell) or [cell]:
                 if self._is_known(role, text):
                     found.append(replace(row, names={**row.names, role: text}))
                 elif skips:

@@ -25,6 +25,7 @@ from imlib.model.lookup import UserLookup
 from imlib.model.priors import fitted_name, segment_names
 from imlib.model.problem import Problem
 from imlib.model.resolving import refuse_misfits
+from imlib.model.shopping import refuse_other_ids
 from imlib.policies.catalog import MOST_ROUNDS, policy
 from imlib.request.fit import laid_over
 from imlib.request.options import checked
@@ -34,7 +35,7 @@ from imlib.simulation.splits import with_split_settled
 
 AMENDABLE = (*NAMES, "rounds")
 _ON_THE_RISK = {"budget", "overspend_risk", "price"}
-_EVIDENCE = {"organic", "curve_points", "default_curve", "scores", "fit"}
+_EVIDENCE = {"organic", "curve_points", "default_curve", "scores", "fit", "orders"}
 _ROUNDS_TO_GO_ON = 2  # one to recruit, and one to offer
 
 
@@ -119,6 +120,8 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
         raise InputError(
             f"{mention('price')} does not apply: this campaign counts its budget in products"
         )
+    if request.orders and problem.terms.price is None:
+        raise InputError(f"{mention('orders')} does not apply: this campaign counts in products")
     if "split" in asked and not chosen.rules.two_stage:
         raise InputError(f"{mention('split')} does not apply to {chosen.name}, which has one stage")
     changes = {name: value for name, value in request.by_name().items() if name in asked}
@@ -140,6 +143,8 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     if scores := asked.get("scores"):
         lookup.check_kind_of_ids(scores.name, scores.users)
         lookup.barred |= scores.barred
+    if habits := asked.get("orders"):
+        refuse_other_ids(habits.name, habits.users, lookup.users)
     if barred := lookup.barred_users():
         changes["exclude"] = barred.joined(changes.get("exclude"))
     return {name: plain_value(value) for name, value in changes.items()}
@@ -197,7 +202,7 @@ def _options_of(now: Snapshot) -> dict[str, Any]:
 
 
 def _shown(name: str, value: Any) -> Any:
-    if name in ("fit", "scores"):
+    if name in ("fit", "scores", "orders"):
         return value and digest(value)[:8]
     return (
         len(plain_value(value) or ()) if name in (*TABLES, "curve_points") else plain_value(value)

@@ -22,10 +22,13 @@ class DoubtedDateError(InputError):
     """The date would lead to offers that the budget may not cover. `--confirm` overrules this."""
 
 
-def record_date(draft: Draft, as_of: date, is_confirmed: bool, kept: float) -> None:
+def record_date(
+    draft: Draft, as_of: date, is_confirmed: bool, kept: float, is_alive: bool = False
+) -> None:
     """Let time pass, and close the round that is due. An earlier date changes nothing.
 
-    `kept` is the share of the known redemptions that the list still has.
+    `kept` is the share of the known redemptions that the list still has. Fresh orders show that it
+    `is_alive`, however few used a code.
     """
     ledger, clock = draft.ledger, draft.ledger.clock
     if clock.start is None:  # then the last round counts as sent on this first date
@@ -33,11 +36,16 @@ def record_date(draft: Draft, as_of: date, is_confirmed: bool, kept: float) -> N
         draft.add(events.Dated(day, (as_of - timedelta(day)).isoformat()))
         return
     day = clock.day_of(as_of)
-    can_tell_more = clock.trusted < clock.today and (is_confirmed or clock.has_new_answers)
-    is_over = ledger.done and not ledger.are_unexpired.any()  # so a scheduler adds no more entries
-    if (day > clock.today or (day == clock.today and can_tell_more)) and not is_over:
-        trusted = day if is_confirmed else _trusted_day(draft, day, kept)
-        draft.add(events.Dated(day, trusted=trusted, is_confirmed=is_confirmed))
+    can_tell_more = clock.trusted < clock.today and (
+        is_confirmed or is_alive or clock.has_new_answers
+    )
+    is_new = day > clock.today or (day == clock.today and can_tell_more)
+    if is_new and not ledger.is_over:  # so a scheduler adds no more entries
+        if not is_confirmed:
+            _refuse_a_far_date(ledger, day)
+        is_sure = is_confirmed or is_alive
+        trusted = day if is_sure else _trusted_day(draft, day, kept)
+        draft.add(events.Dated(day, trusted=trusted, is_confirmed=is_sure))
     _close_if_due(draft)
 
 
@@ -47,15 +55,18 @@ def _close_if_due(draft: Draft) -> None:
         draft.add(events.Closed(ledger.open_offers))
 
 
-def _trusted_day(draft: Draft, day: int, kept: float) -> int:
-    """The day up to which silence counts, once `day` is stated."""
-    ledger, date_of = draft.ledger, draft.ledger.clock.date_of
-    expected = ledger.next_change
+def _refuse_a_far_date(ledger: Ledger, day: int) -> None:
+    expected, date_of = ledger.next_change, ledger.clock.date_of
     if expected is not None and day > expected + _MOST_DAYS_LATE:
         raise DoubtedDateError(
             f"the date {date_of(day)} is {day - expected:,} days after {date_of(expected)}, which "
             f"the campaign expects next. If it is right, add {mention('confirm', True)}"
         )
+
+
+def _trusted_day(draft: Draft, day: int, kept: float) -> int:
+    """The day up to which silence counts, once `day` is stated."""
+    ledger = draft.ledger
     found = shortfall_by(ledger, day, kept)
     if found is None:
         return day

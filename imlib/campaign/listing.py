@@ -14,6 +14,7 @@ from imlib.campaign.snapshot import Snapshot
 from imlib.ledger.issuing import offer_columns
 from imlib.ledger.offers import Fate, Offer
 from imlib.records import Records
+from imlib.request.money import FULL
 from imlib.request.pricing import Pricing
 
 
@@ -43,16 +44,22 @@ def _columns(now: Snapshot, numbers: Array) -> dict[str, pa.Array]:
     """The fields of `Offer`."""
     # Only rounds from before the calendar lack their chances. All who buy anyway took those.
     columns = offer_columns(now.problem, now.ledger.rules, now.ledger.offers.take(numbers), 1.0)
-    amounts, ids = pa.array(_amounts(now, numbers)), pa.array(offer_ids(now, numbers), pa.string())
+    sums, ids = amounts_of(now, numbers), pa.array(offer_ids(now, numbers), pa.string())
+    offers, baskets = now.ledger.offers.take(numbers), now.ledger.costs.baskets
+    is_estimate = ~np.array([False, *now.ledger.in_sums])[offers.rounds] & (baskets is not None)
+    if baskets is not None:
+        usual = baskets[offers.positions] * offers.amounts / FULL * (now.problem.terms.price or 1)
+        sums = np.where(is_estimate, usual.round(2), sums)
+    costs, amounts = pa.array(sums), pa.array(sums, mask=is_estimate)
     gains = pc.fill_null(columns["gain"], 0.0)
-    return columns | {"gain": gains, "cost": amounts, "offer_id": ids, "amount": amounts}
+    return columns | {"gain": gains, "cost": costs, "offer_id": ids, "amount": amounts}
 
 
 def offers_of(now: Snapshot, numbers: Array) -> Records[Offer]:
     return Records(Offer, pa.table(_columns(now, numbers)))
 
 
-def _amounts(now: Snapshot, numbers: Array) -> Array:
+def amounts_of(now: Snapshot, numbers: Array) -> Array:
     """Each offer's discount in money, at the price of its own round."""
     offers, prices = now.ledger.offers, now.ledger.prices
     kinds, own = np.unique(

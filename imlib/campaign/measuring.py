@@ -1,7 +1,7 @@
 """What campaigns caused, from their holdouts and the final list of adopters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from imlib.campaign.worth import margins_earned, with_first_customers
 from imlib.errors import counted
 from imlib.fitting.effect import Trial
 from imlib.fitting.intervals import Bounded, intervals_of
+from imlib.fitting.takings import Takings
 from imlib.messages import mention, mention_call
 from imlib.records import OPTIONAL, Interval, Names, Shown
 
@@ -40,6 +41,8 @@ class Arm:
     incremental: Interval
     direct: Interval
     shows_effect: bool
+    revenue: Interval | None = field(default=None, metadata=OPTIONAL)
+    profit: Interval | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,10 +51,11 @@ class Measurement(Shown):
 
     It is None without a holdout or until all are `done`, and so is `profit` without a margin.
     `direct` is the part of it among those who had an offer. `shows_effect` is whether its interval
-    lies above 0. An experiment's `arms` have the same for each arm but the control.
+    lies above 0. An experiment's `arms` have the same for each arm but the control. With orders,
+    `revenue` is the extra revenue, before discounts and less refunds.
     """
 
-    _headline: ClassVar[Names] = ("incremental", "profit", "shows_effect", "adopters")
+    _headline: ClassVar[Names] = ("incremental", "revenue", "profit", "shows_effect", "adopters")
     _listed = "campaigns"
 
     incremental: Interval | None
@@ -64,20 +68,31 @@ class Measurement(Shown):
     done: bool = True
     direct: Interval | None = None
     arms: list[Arm] | None = field(default=None, metadata=OPTIONAL)
+    revenue: Interval | None = None
+
+
+@dataclass(frozen=True)
+class Bought:
+    """Who bought in a campaign or an experiment, as nodes, and with orders for how much."""
+
+    buyers: Array
+    takings: Takings | None = None
+    no_profit: str | None = None  # why a list of buyers gives none
 
 
 def measurement(
-    campaigns: Sequence[tuple[str | None, Snapshot, Array]], notes: list[str]
+    campaigns: Sequence[tuple[str | None, Snapshot, Bought]], notes: list[str]
 ) -> Measurement:
-    """Each campaign comes with its name and the nodes of its final adopters."""
-    counts, caused, margins, arms, spent = [], [], [], np.zeros(2), 0.0
+    """Each campaign comes with its name."""
+    counts, caused, revenues, margins, arms, spent = [], [], [], [], np.zeros(2), 0.0
     running = [not _is_over(now) for _, now, _ in campaigns]
-    campaigns = [(name, with_first_customers(now), listed) for name, now, listed in campaigns]
+    campaigns = [(name, with_first_customers(now), bought) for name, now, bought in campaigns]
     trials = [Trial.of(now.ledger) for _, now, _ in campaigns]
     can_compare = any(min(trial.arms) for trial in trials)
-    for number, (name, now, listed) in enumerate(campaigns):
-        trial, listed = trials.pop(0), now.problem.audience.without_customers(listed)
-        adopters = np.union1d(listed, now.ledger.adopters)
+    for number, (name, now, bought) in enumerate(campaigns):
+        trial, takings = trials.pop(0), bought.takings
+        listed = now.problem.audience.without_customers(bought.buyers)
+        adopters = listed if takings else np.union1d(listed, now.ledger.adopters)
         counts.append(_counts(name, now, trial, adopters))
         own = _notes(trial, running[number], len(adopters) - len(listed))
         if not running[number] and len(now.ledger.pending_offers):
@@ -91,8 +106,15 @@ def measurement(
             own.append("It has nobody to compare with, so the effect and the profit leave it out.")
         elif trial.is_randomized and not any(running):
             arms, spent = arms + trial.size, spent + counts[-1].spent
-            caused.append(Bounded(trial.effects(adopters, None, number), len(adopters)))
-            if now.problem.terms.margin:
+            caused.append(_on_buyers(trial, adopters, takings, number))
+            if takings:
+                revenues.append(takings.effect(trial, takings.revenues, number))
+            if now.problem.terms.margin and takings:
+                earned = takings.revenues * margins_earned(now, of_revenue=True)
+                margins.append(takings.effect(trial, earned, number))
+            elif now.problem.terms.margin and bought.no_profit:
+                own.append(bought.no_profit)
+            elif now.problem.terms.margin:
                 worth = margins_earned(now)
                 effects = trial.effects(adopters, worth, number)
                 margins.append(Bounded(effects, float(worth[adopters].sum())))
@@ -102,6 +124,7 @@ def measurement(
     has_profit = 0 < len(margins) == len(caused)
     return Measurement(
         incremental=incremental,
+        revenue=intervals_of(revenues, is_small)[0] if revenues else None,
         profit=intervals_of(margins, is_small, less=spent)[0] if has_profit else None,
         shows_effect=incremental is not None and incremental.low > 0,
         adopters=sum(each.adopters for each in counts),
@@ -113,27 +136,54 @@ def measurement(
     )
 
 
+def _on_buyers(trial: Trial, buyers: Array, takings: Takings | None, seed: int = 0) -> Bounded:
+    if takings:
+        return takings.effect(trial, 1.0 * (takings.orders > 0), seed)
+    return Bounded(trial.effects(buyers, None, seed), len(buyers))
+
+
 def measurement_of_trial(
-    name: str, whole: Trial, arms: Mapping[str, Trial], adopters: Array, notes: list[str]
+    name: str,
+    whole: Trial,
+    arms: Mapping[str, Trial],
+    bought: Bought,
+    margin: float | None,
+    notes: list[str],
 ) -> Measurement:
-    """Of an experiment that imlib did not plan. `whole` has all its other arms as one."""
+    """Of an experiment that imlib did not plan. `whole` has all its other arms as one.
+
+    Its profit is the margin on the extra revenue, less the extra discounts that the orders show.
+    """
+    adopters, takings = bought.buyers, bought.takings
 
     def measured(arm: str, trial: Trial) -> Arm:
-        caused = [Bounded(trial.effects(adopters), len(adopters))]
-        incremental, direct = intervals_of(caused, trial.size.min() < 1)
-        bought = int(np.isin(trial.sent, adopters).sum())
-        return Arm(arm, len(trial.sent), bought, incremental, direct, incremental.low > 0)
+        def interval(effect: Bounded) -> tuple[Interval, Interval]:
+            return intervals_of([effect], trial.size.min() < 1)
+
+        incremental, direct = interval(_on_buyers(trial, adopters, takings))
+        buyers = int(np.isin(trial.sent, adopters).sum())
+        found = Arm(arm, len(trial.sent), buyers, incremental, direct, incremental.low > 0)
+        if takings:
+            found = replace(found, revenue=interval(takings.effect(trial, takings.revenues))[0])
+        if takings and margin:
+            profits = margin * takings.revenues - takings.discounts
+            found = replace(found, profit=interval(takings.effect(trial, profits))[0])
+        return found
 
     each = [measured(*own) for own in arms.items()]
     found = each[0] if arms[each[0].arm] is whole else measured(name, whole)
     control = len(whole.withheld), int(np.isin(whole.withheld, adopters).sum())
-    counts = Counts(name, len(adopters), found.users, found.adopters, found.adopters, *control, 0.0)
+    spent = round(float(takings.discounts[whole.sent].sum()), 8) if takings else 0.0
+    counts = Counts(
+        name, len(adopters), found.users, found.adopters, found.adopters, *control, spent
+    )
     return Measurement(
         incremental=found.incremental,
-        profit=None,
+        revenue=found.revenue,
+        profit=found.profit,
         shows_effect=found.shows_effect,
         adopters=len(adopters),
-        spent=0.0,
+        spent=spent,
         campaigns=[counts],
         notes=[*notes],
         direct=found.direct,

@@ -1,6 +1,6 @@
 """All that a user may bring back to a campaign, and the events that it comes to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -16,16 +16,17 @@ from imlib.campaign.answering import (
     take_back_opt_outs,
 )
 from imlib.campaign.offer_ids import offer_ids, offer_number
+from imlib.campaign.ordering import record_orders
 from imlib.campaign.snapshot import Draft
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Introduction, Redemption
+from imlib.inputs.orders import Orders
 from imlib.inputs.tables import Statements
 from imlib.ledger import events
 from imlib.ledger.offers import Fate
-from imlib.messages import mention, mention_call
+from imlib.messages import mention
 from imlib.model.lookup import UserLookup
-from imlib.wording import money
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class News:
 
     answers: Sequence[Answer] = ()
     redeemed: Sequence[Redemption] = ()
+    orders: Orders | None = None
     round: int | None = None  # of redemptions that name only a user
     opted_out: Statements = field(default_factory=Statements)
     adopted: Statements = field(default_factory=Statements)
@@ -74,19 +76,27 @@ def record(draft: Draft, news: News) -> None:
     elif news.as_of and news.correct:
         dating.take_back_dates_after(draft, news.as_of)
         draft.catch_up()
-    redeemed = _redeemed(draft, news) if news.redeemed else []
+    redeemed, uses = _redeemed(draft, news) if news.redeemed else ([], {})
     kept = _share_kept(draft, redeemed)
     if news.answers or redeemed:
         record_answers(draft, [*news.answers, *redeemed], news.correct)
+    _charge_every_use(draft, uses)
     _record_opt_outs(draft, news)
-    if news.as_of:
-        dating.record_date(draft, news.as_of, news.confirm, kept)
+    as_of = (
+        record_orders(draft, news.orders, news.as_of, news.confirm) if news.orders else news.as_of
+    )
+    if as_of:
+        # Offers that were never given codes can show in no order.
+        is_alive = news.orders is not None and bool(ledger.codes or ledger.books.uses)
+        dating.record_date(draft, as_of, news.confirm, kept, is_alive)
     if news.close == ledger.rounds and len(ledger.open_offers):
         draft.add(events.Closed(ledger.open_offers))
     _record_introductions(draft, news.introduced, news.correct)
     has_new_adopters = _record_adopters(draft, news)
     if news.seen_through is not None and ledger.rounds:
         _record_seen(draft, min(news.seen_through, ledger.rounds), has_new_adopters)
+    elif news.orders and (closed := ledger.rounds - bool(len(ledger.open_offers))) > 0:
+        _record_seen(draft, closed, False)  # orders are the full list of buyers
 
 
 def _repeats_an_old_date(draft: Draft, news: News) -> bool:
@@ -110,7 +120,8 @@ def _share_kept(draft: Draft, redeemed: Sequence[Answer]) -> float:
     return float(is_listed[is_known & (offers.answered_after >= oldest)].mean())
 
 
-def _redeemed(draft: Draft, news: News) -> list[Answer]:
+def _redeemed(draft: Draft, news: News) -> tuple[list[Answer], dict[int, int]]:
+    """With how often each offer was used, where that is more than once."""
     redemptions = Redemptions(draft.snapshot, news.round)
     rows, others = redemptions.own_rows(news.redeemed, bool(news.skip_unknown))
     answers = [redemptions.as_answer(row) for row in rows]
@@ -121,21 +132,24 @@ def _redeemed(draft: Draft, news: News) -> list[Answer]:
     for row, answer in zip(rows, answers, strict=True):
         if row.names.keys() != {"user"}:
             uses.setdefault(str(answer.offer_id), []).append(row)
-    counts = {offer: max(len(own), *(row.uses for row in own)) for offer, own in uses.items()}
-    if again := {offer: count for offer, count in counts.items() if count > 1}:
-        most = max(again, key=again.__getitem__)
-        numbers = np.array([offer_number(draft.snapshot, offer) for offer in again])
-        costs = draft.ledger.offers.if_accepted[numbers] @ (np.array([*again.values()]) - 1)
-        first = uses[most][0]
-        cost = money(draft.snapshot.problem.pricing.money(int(costs)))
-        draft.notes.append(
-            f"{first.where}: by its rows or a column's count, "
-            f"{quoted(next(iter(first.names.values())))} may have been used {again[most]:,} "
-            f"times. A coupon is charged once. If these are uses, {counted(len(again), 'coupon')} "
-            f"may have cost {cost} beyond `spent`: limit each code to one use in the shop, and "
-            f"lower the budget with {mention_call('amend')}."
-        )
-    return answers
+    counts = {
+        offer: max(len({row.order for row in own} - {""}), *(row.uses for row in own))
+        for offer, own in uses.items()
+    }
+    numbers = ((offer_number(draft.snapshot, n), count) for n, count in counts.items() if count > 1)
+    return answers, {number: count for number, count in numbers if number is not None}
+
+
+def _charge_every_use(draft: Draft, uses: Mapping[int, int]) -> None:
+    """A count never falls, since a later list may have only the newer rows. Orders know better."""
+    ledger = draft.ledger
+    numbers = np.array(sorted(uses.keys() - ledger.books.uses.keys()), np.int64)
+    offers, counts = ledger.offers.take(numbers), np.array([uses[n] for n in numbers.tolist()])
+    costs = (offers.if_accepted - offers.rewards) * counts
+    is_new = (offers.fates == Fate.ACCEPTED) & ~(offers.billed >= costs * (1 - 1e-6))
+    if is_new.any():
+        in_money = np.array([*map(ledger.problem.pricing.money, costs[is_new])])
+        draft.add(events.Billed(numbers[is_new], in_money))
 
 
 def _refuse_the_mailing_itself(

@@ -8,6 +8,7 @@ import numpy as np
 from imlib.arrays import without
 from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, offers_of
+from imlib.campaign.measuring import Measurement
 from imlib.campaign.overview import Moment, Overview, is_untouched
 from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
@@ -88,7 +89,10 @@ class Plan(Projection, Standing):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Status(Plan):
-    """The forecast is from here on. `first_spread` and its like are those of the plan."""
+    """The forecast is from here on. `first_spread` and its like are those of the plan.
+
+    `measured` is what `measure` last found, once the campaign was over.
+    """
 
     _headline: ClassVar[Names] = (*Standing._headline, "spread")
 
@@ -96,6 +100,7 @@ class Status(Plan):
     first_incremental: Spread | None
     timeline: list[Moment]
     learned: list[Learned] = field(default_factory=list)
+    measured: Measurement | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -176,7 +181,8 @@ def notes_on(now: Snapshot) -> list[str]:
     buyers = np.intersect1d(
         offers.positions[is_unanswered], around.positions_among(ledger.reported.everyone)
     )
-    if len(buyers := np.setdiff1d(buyers, offers.positions[offers.fates == Fate.ACCEPTED])):
+    buyers = np.setdiff1d(buyers, offers.positions[offers.fates == Fate.ACCEPTED])
+    if len(buyers) and ledger.books.last_day is None:  # orders show whether a code was used
         named = ", ".join(quoted(around.ids[position]) for position in buyers[:_NAMED])
         notes.append(
             f"{counted(len(buyers), 'reported adopter')} had an offer that was closed without an "
@@ -207,7 +213,9 @@ def _on_the_calendar(now: Snapshot) -> list[str]:
         )
     if now.problem.has_pilot and ledger.rounds and (missing := ledger.missing):
         needs = {
-            CURVE: f"the redemptions with their date ({mention('redeemed')}, {mention('as_of')})",
+            CURVE: f"the shop's {mention('orders')}"
+            if now.problem.request.orders
+            else f"the redemptions with their date ({mention('redeemed')}, {mention('as_of')})",
             ORGANIC: f"the list of all who have bought ({mention('adopted')}, "
             f"{mention('seen_through', 1)})",
         }

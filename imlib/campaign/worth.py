@@ -15,8 +15,8 @@ from imlib.model.lookup import UserLookup
 _OF_WORTH = ("price", "margin", "values", "default_value")
 
 
-def margins_earned(now: Snapshot) -> Array:
-    """By node, the margin on a purchase. The campaign has one.
+def margins_earned(now: Snapshot, of_revenue: bool = False) -> Array:
+    """By node, the margin on a purchase, or else on each unit `of_revenue`. The campaign has one.
 
     Whoever had an offer to adopt counts on the terms of its round. The other purchases have no
     date, so they count on each round's terms by its share of those offers.
@@ -27,7 +27,10 @@ def margins_earned(now: Snapshot) -> Array:
     mixed, own = np.zeros(len(users)), np.zeros(len(numbers))
     for period in (each for each in _periods(now) if each.rounds):
         is_then = np.isin(rounds, period.rounds)
-        worth = period.revenues(np.arange(len(users)), now) * period.margin(now)
+        revenues = (
+            np.ones(len(users)) if of_revenue else period.revenues(np.arange(len(users)), now)
+        )
+        worth = revenues * period.margin(now)
         mixed += worth * is_then.sum() / max(1, len(numbers))
         own[is_then] = worth[nodes[is_then]]
     mixed[nodes] = own
@@ -43,6 +46,9 @@ class _Period:
     reported: list[str] = field(default_factory=list)
 
     def revenues(self, nodes: Array, now: Snapshot) -> Array:
+        if now.problem.request.orders and self.terms["values"] is None:
+            values = now.problem.audience.values
+            return values.weights_of(nodes) * values.unit
         stated = (self.terms[name] for name in ("values", "default_value", "price"))
         values = UserLookup(now.problem.users, True, is_stored=True).audience(None, *stated).values
         return values.weights_of(nodes) * values.unit

@@ -16,6 +16,7 @@ from imlib.cli.command import Call, Command
     metavar="FILE",
     help="Columns user,discount,accepted; optionally curve, stratum, send_on and redeemed_at.",
 )
+@options.orders("The shop's orders. Then --offers needs only user,discount,send_on.")
 @click.option("--campaign", metavar="DIR", help="Take everything from a campaign of imlib's.")
 @click.option("--curves", metavar="FILE", help="Columns user,curve: fit a curve to each segment.")
 @click.option(

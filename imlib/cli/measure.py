@@ -11,12 +11,12 @@ from imlib.cli.command import Call, Command
 
 @click.command(cls=Command, short_help="Estimate what campaigns caused, from their holdouts.")
 @click.argument("folders", metavar="DIR", nargs=-1)
+@options.orders("The shop's orders, from some time before the start: user,time,amount,code.")
 @click.option(
     "--adopted",
-    required=True,
     multiple=True,
     metavar="FILE",
-    help="All who bought during the campaign: a column `user`. Once, or once for each DIR.",
+    help="Or all who bought during the campaign: a column `user`. Once, or once for each DIR.",
 )
 @click.option(
     "--assigned",
@@ -25,12 +25,15 @@ from imlib.cli.command import Call, Command
 )
 @click.option("--control", metavar="VALUE", help="Which value of `treated` is its control arm.")
 @options.start
+@click.option("--days", type=int, metavar="N", help="For how long its orders count.")
+@options.of_the_request("margin")
 @click.option(
     "--graph", metavar="GRAPH", help="The ties along which that experiment's buyers won others."
 )
 @options.skip_unknown
 @options.reading
 @options.out
+@options.report
 @options.engine
 @options.output
 def measure(call: Call) -> Any:
@@ -39,5 +42,6 @@ def measure(call: Call) -> Any:
     The estimate rests on the offers that --holdout withheld at random, and not on the plan's model.
     Several campaigns are measured together.
     """
-    out = call.out()
-    return call.deliver(call.to(imlib.measure, call["folders"]), out)
+    page = call.page(out := call.out())
+    result = call.to(imlib.measure, call["folders"], adopted=call["adopted"] or None)
+    return call.deliver(result, out, page)

@@ -20,6 +20,7 @@ _NEEDS = {
     "next", cls=Command, short_help="Bring back answers, and get the next round of offers."
 )
 @options.campaign
+@options.orders("The shop's orders: user,time,amount,code. They need no other report.")
 @click.option(
     "--answers", metavar="FILE", help="Columns round,user,accepted. offers.csv, filled in, serves."
 )

@@ -10,7 +10,7 @@ from imlib.cli.config import load_config
 from imlib.errors import InputError
 from imlib.inputs.declaration import FORMATS, FromConfig
 from imlib.messages import flag_of, for_a_command
-from imlib.request.request import BUSINESS, OPTIONS, SPLIT_RULES
+from imlib.request.request import BASKETS, BUSINESS, OPTIONS, SPLIT_RULES
 from imlib.request.terms import CHARGES, TERM_NAMES, TERMS
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -84,6 +84,7 @@ def _not_replacing_the_config(context: click.Context, own: click.Parameter, give
 # For a list of those who may get no offer, which the command line must not replace.
 PROTECTING: dict[str, Any] = {"metavar": "FILE", "callback": _not_replacing_the_config}
 _KINDS: dict[str, dict[str, Any]] = {
+    "basket": {"type": click.Choice(BASKETS)},
     "budget": {"type": float, "metavar": "B"},
     "charge": {"type": click.Choice(CHARGES)},
     "count": {"type": int, "metavar": "N"},
@@ -103,6 +104,17 @@ _KINDS: dict[str, dict[str, Any]] = {
 }
 
 
+_order_rows = click.option(
+    "--order-rows",
+    type=click.Choice(["items", "repeats"]),
+    help="Where an order has several rows with an amount: whether they add up, or each has it all.",
+)
+
+
+def orders(text: str) -> Callable[[F], F]:
+    return _together(click.option("--orders", metavar="FILE", help=text), _order_rows)
+
+
 def of_the_request(*names: str, required: bool = False) -> Callable[[F], F]:
     """The flags of these options and terms, as they are declared."""
     declared = {each.name: each.metadata for each in (*OPTIONS, *TERMS)}
@@ -112,7 +124,8 @@ def of_the_request(*names: str, required: bool = False) -> Callable[[F], F]:
         spelling += f"/{flag_of(f'no_{name}')}" if kind == "switch" else ""
         written = PROTECTING if name == "exclude" else _KINDS[kind]
         text = for_a_command(declared[name]["help"])
-        return click.option(spelling, help=text, required=required, **written)
+        option = click.option(spelling, help=text, required=required, **written)
+        return _together(option, _order_rows) if name == "orders" else option
 
     return _together(*map(flag, names))
 

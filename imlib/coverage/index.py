@@ -91,6 +91,12 @@ class Index:
         counts[lists.take(np.searchsorted(self.nodes, nodes)).values] = 0
         return replace(self, cover=self.cover._replace(counts=counts))
 
+    def plus(self, lone_gains: Array) -> "Index":
+        """With more for each candidate, which overlaps nobody's."""
+        fine = self.finer()
+        singles = fine.cover.singles + np.round(lone_gains / fine.scale).astype(np.int64)
+        return replace(fine, cover=fine.cover._replace(singles=np.maximum(singles, 0)))
+
     def widened(self, nodes: Array, lone_gains: Array) -> "Index":
         """This index over more candidates. The new ones bring `lone_gains` and overlap nobody."""
         positions = np.searchsorted(nodes, self.nodes)

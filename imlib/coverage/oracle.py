@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array
+from imlib.arrays import NOBODY, Array, without
 from imlib.coverage.index import Index
 from imlib.coverage.recordings import MOST_VISITS, Recordings
 from imlib.coverage.request import Chooser, IndexRequest
@@ -50,6 +50,8 @@ class Oracle:
     Its indexes leave out the customers and whom organic adopters reach, and count users of average
     value. `scope` names the budget, terms and assumptions: what is remembered under one scope is
     never found under another, while indexes are shared wherever they are the same.
+
+    Where people order again, one who buys anyway still adds the share `kept_again` of an order.
     """
 
     def __init__(
@@ -65,11 +67,13 @@ class Oracle:
         scope: Hashable = None,
         influence: Influence = AS_STORED,
         groups: Groups | None = None,
+        kept_again: float = 0.0,
     ) -> None:
         self.graph, self.engine, self.settings, self.seed = graph, engine, settings, seed
         self._audience, self._choose = audience, choose
         self.cache, self._organic_rate, self._scope = cache, organic_rate, scope
         self._influence, self._groups = influence, groups or Groups()
+        self._kept_again = kept_again
         self._passing: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
@@ -90,12 +94,30 @@ class Oracle:
     def index(self, candidates: Array, budget: float, adopters: Array = NOBODY) -> Index:
         """An index over ascending `candidates`, on the graph without the `adopters`.
 
-        It is precise enough to spend `budget` on. No candidate may be an adopter.
+        It is precise enough to spend `budget` on. No candidate may be an adopter, unless people
+        order again.
         """
+        if not self._kept_again:
+            return self._index(candidates, budget, adopters)
+        return self._with_repeats(
+            self._index(without(candidates, adopters), budget, adopters), candidates
+        )
+
+    def _with_repeats(self, index: Index, candidates: Array) -> Index:
+        """Candidates whom the index lacks have bought already, and start no second cascade."""
+        values = self._audience.values
+        own, anyway = values.weights_of(candidates) / values.mean, self._anyway(candidates)
+        index = index.finer().widened(candidates, (1 - anyway) * own)
+        return index.plus(self._kept_again * anyway * own)
+
+    def _anyway(self, nodes: Array) -> Array:
+        return np.minimum(self._organic_rate * self._groups.ratios[0, self._groups.of(nodes)], 1)
+
+    def _index(self, candidates: Array, budget: float, adopters: Array) -> Index:
         if not len(candidates):
             return Index.of_nobody(candidates)
         if candidates[-1] >= self._nodes_with_arcs:
-            return self._with_outsiders(candidates, lambda own: self.index(own, budget, adopters))
+            return self._with_outsiders(candidates, lambda own: self._index(own, budget, adopters))
         seeds = max(1, min(len(candidates), math.ceil(self.sampled_for or budget)))
         request = IndexRequest(
             *(self.graph, self.engine, self.settings, self.seed, self._choose),
@@ -126,6 +148,14 @@ class Oracle:
         beforehand, which keeps the gains unbiased. If they are `among` users of whom the same will
         be asked again, that is faster.
         """
+        if not self._kept_again:
+            return self._quick_index(candidates, adopters, reach, among)
+        index = self._quick_index(without(candidates, adopters), adopters, reach, among)
+        return self._with_repeats(index, candidates)
+
+    def _quick_index(
+        self, candidates: Array, adopters: Array, reach: float | None, among: Array | None
+    ) -> Index:
         if not len(candidates):
             return Index.of_nobody(candidates)
         reach = _TYPICAL_REACH * len(candidates) if reach is None else reach
@@ -149,7 +179,7 @@ class Oracle:
             worlds = self._fitting(worlds, candidates, adopters)
             return self._forward(candidates, adopters, worlds, self._organic_rate)
         except WorldTooLargeError:
-            return self.index(candidates, 1, adopters)
+            return self._index(candidates, 1, adopters)
 
     def _recording(self, users: Array, worlds: int) -> Recording | None:
         """None where a replay would differ from a walk, or would not pay."""
@@ -269,9 +299,8 @@ class Oracle:
 
     def _with_outsiders(self, candidates: Array, index_of: Callable[[Array], Index]) -> Index:
         """A user who has no arcs, or no influence along them, brings only their own value."""
-        values, groups = self._audience.values, self._groups
-        anyway = np.minimum(self._organic_rate * groups.ratios[0, groups.of(candidates)], 1)
-        own = (1 - anyway) * values.weights_of(candidates) / values.mean
+        values = self._audience.values
+        own = (1 - self._anyway(candidates)) * values.weights_of(candidates) / values.mean
         inside = index_of(candidates[candidates < self._nodes_with_arcs])
         return inside.finer().widened(candidates, own)
 

@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol, TypeVar
 
+import pyarrow as pa
+
 from imlib.graph.components import Components
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.opened import Table
+from imlib.inputs.piles import OnePile, Piles
 from imlib.inputs.sieve import Sifted
 from imlib.storage.locations import Location
 
@@ -59,6 +62,14 @@ class Engine(ABC):
     def read(self, table: Table, digest: Callable[[Sifted], P]) -> list[P]:
         """A large table, of which only each batch's digest is kept."""
         return [digest(sifted) for part in table.parts for sifted in part.batches()]
+
+    def piled(
+        self, table: Table, digest: Callable[[Sifted], tuple[P, pa.Table]], key: str
+    ) -> tuple[list[P], Piles | None]:
+        """As `read`, and the rows that `digest` gives stay with the engine. None has no batch."""
+        found = Engine.read(self, table, digest)
+        piles = OnePile(pa.concat_tables(rows for _, rows in found)) if found else None
+        return [own for own, _ in found], piles
 
     def close(self) -> None:  # noqa: B027 (most engines hold nothing)
         """Release what the engine holds."""

@@ -7,7 +7,7 @@ arcs' relative strengths are taken from the graph. The error is summed over the 
 randomized: a campaign's offers, or those of an experiment's design.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -175,9 +175,31 @@ class Trial:
         scale = np.ones(self._count) if worth is None else worth
         outcome = np.zeros(self._count)
         outcome[adopters] = scale[adopters]
-        if self._design:  # strata differ in how many buy, which only adds to the error
-            outcome[self._nodes] -= self._design.means(outcome[self._nodes])
-        controls = self._controls * scale
+        return self._effects(outcome, scale, self._controls * scale, seed)
+
+    def effects_on(self, outcome: Array, earlier: Sequence[Array], seed: int = 0) -> Effects:
+        """On any number for each node, such as what they spent.
+
+        What `earlier` foretells of it is taken out, as in CUPED. No offer may have changed those.
+        """
+        is_in_trial = self._by_user(np.ones(len(self._nodes))) > 0
+        rows = [
+            is_in_trial * 1.0,
+            *(own * part for own in earlier for part in (is_in_trial, ~is_in_trial)),
+        ]
+        sharpening = [self._within_strata(own / np.abs(own).max()) for own in rows[1:] if own.any()]
+        controls = np.array([*self._controls, rows[0], *sharpening])
+        return self._effects(outcome * self._controls[0], np.ones(self._count), controls, seed)
+
+    def _within_strata(self, values: Array) -> Array:
+        """Strata differ in how many buy, which only adds to the error."""
+        values = values * self._controls[0]
+        if self._design:
+            values[self._nodes] -= self._design.means(values[self._nodes])
+        return values
+
+    def _effects(self, outcome: Array, scale: Array, controls: Array, seed: int) -> Effects:
+        outcome = self._within_strata(outcome)
         solver = np.linalg.pinv(controls @ controls.T, hermitian=True)
 
         def residual(rows: Array) -> Array:

@@ -3,11 +3,12 @@
 import datetime
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from imlib.arrays import Array
 from imlib.errors import InputError, quoted
@@ -83,8 +84,14 @@ class PastOffers:
     offers: list[PastOffer]
     rounds: Array  # a number for each offer's round
     columns: TrialColumns
-    start: str | None  # the date of the first, if the table says
+    sent_on: Array  # each offer's day since 1970, or NaN
     notes: list[str]
+
+    @property
+    def start(self) -> str | None:
+        """The date of the first, if the table says."""
+        first = np.fmin.reduce(self.sent_on)
+        return None if np.isnan(first) else date_of_day(first).isoformat()
 
 
 def read_past_offers(table: Table) -> PastOffers:
@@ -92,7 +99,11 @@ def read_past_offers(table: Table) -> PastOffers:
     offers: dict[tuple[Any, ...], PastOffer] = {}
     batches, kept = [sifted.rows for sifted in table.sifted], []
     answered = waiting = passed = 0
+    has_answers = "accepted" in table.kind.required  # or else orders will give them
     for rows in batches:
+        if not has_answers:
+            own = {role: cells for role, cells in rows.columns.items() if role != "redeemed_at"}
+            rows = replace(rows, columns=own | {"accepted": pa.repeat("no", len(rows))})
         discounts, stages, rounds = rows.fractions("discount"), *map(rows.cells, ("stage", "round"))
         curves = rows.texts_or_gaps("curve") if "curve" in rows.columns else [""] * len(rows)
         waiting += len(rows) - len(rows.filled("accepted"))
@@ -127,15 +138,16 @@ def read_past_offers(table: Table) -> PastOffers:
         offers=[*offers.values()],
         rounds=np.unique([key[-1] for key in offers], return_inverse=True)[1],
         columns=TrialColumns.of(table, batches).take(np.array(kept)),
-        start=_first_sent(batches),
+        sent_on=_days_of_sending(batches)[kept],
         notes=[*table.notes(), *table.doubts, *notes],
     )
 
 
-def _first_sent(batches: list[Rows]) -> str | None:
-    days = [written_days(rows.columns["send_on"]) for rows in batches if rows.filled("send_on")]
-    first = np.fmin.reduce(np.concatenate([[np.nan], *days]))
-    return None if np.isnan(first) else date_of_day(first).isoformat()
+def _days_of_sending(batches: list[Rows]) -> Array:
+    cells = (
+        r.shown("send_on") if "send_on" in r.columns else pa.repeat("", len(r)) for r in batches
+    )
+    return written_days(pa.concat_arrays([*cells]))
 
 
 def _delays(rows: Rows) -> dict[int, float]:

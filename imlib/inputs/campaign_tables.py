@@ -27,6 +27,7 @@ class Redemption:
     is_bare_export: bool = False  # a row as `export` wrote it, with nothing to say that it was used
     uses: int = 1  # by a column that may count them
     date: datetime.date | None = None
+    order: str = ""  # its id, if the table has them. Each order is a use
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,14 @@ def read_redemptions(given: Any) -> list[Redemption]:
         keys = (rows.titled(sieve.header[column]) for column in counting)
         counts = [[*map(plain_cell, rows.texts_or_gaps(key))] for key in keys]
         dates = _dates_of_use(given, rows)
+        orders = _optional_ids(rows, "order") if "order" in rows.columns else [""] * len(rows)
         for row, cells in enumerate(zip(*(_optional_ids(rows, r) for r in roles), strict=True)):
             names = {role: cell for role, cell in zip(roles, cells, strict=True) if cell}
             if not names:
                 raise InputError(f"{rows.where(row)}: the row names no code, offer or user")
             uses = [int(own[row]) for own in counts if re.fullmatch(r"\d{1,5}", own[row])]
-            found.append(Redemption(rows.where(row), names, is_export, max([1, *uses]), dates[row]))
+            when = dates[row], orders[row]
+            found.append(Redemption(rows.where(row), names, is_export, max([1, *uses]), *when))
     return found
 
 

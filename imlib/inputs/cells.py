@@ -67,3 +67,12 @@ def has_no_remark(cell: str) -> bool | None:
 def is_used(cell: str) -> bool | None:
     """For a coupon's `status`, where a number may be any tool's own code."""
     return None if plain_cell(cell).isdigit() else has_happened(cell)
+
+
+def is_refunded(cell: str) -> bool | None:
+    """None for a sum. A date says when the order was refunded."""
+    text = plain_cell(cell)
+    if text in ("refunded", "not refunded", "none"):
+        return text == "refunded"
+    is_number = re.fullmatch(r"\D*[\d.,\s']*\D*", text) and re.search(r"\d", text)
+    return None if is_number and text.count(".") != 2 else has_happened(text)

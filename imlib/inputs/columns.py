@@ -80,10 +80,14 @@ _OF_CONSENT = dict.fromkeys(_OPT_OUTS, cells.has_not_opted_out) | {
 }
 _OF_BUYING = dict.fromkeys(("purchased", "adopted", "accepted"), cells.has_happened)
 _OF_LEAVING = dict.fromkeys((*_OPT_OUTS, "excluded"), cells.has_opted_out)
-_OF_USE = dict.fromkeys(
-    ("redeemed", "redeemedat", "redeemedon", "used", "usedat", "usedon", "accepted"),
-    cells.has_happened,
-) | {"status": cells.is_used}
+_OF_USE = (
+    dict.fromkeys(
+        ("redeemed", "redeemedat", "redeemedon", "used", "usedat", "usedon", "accepted"),
+        cells.has_happened,
+    )
+    | dict.fromkeys(("uses", "timesused", "usagecount", "timesredeemed"), cells.has_happened)
+    | {"status": cells.is_used}
+)
 
 _CONTACTS = Kind(("user",), (), _OF_CONSENT, BARRED, is_of_contacts=True)
 _BUYERS = Kind(("user",), (), _OF_BUYING, is_of_buyers=True)
@@ -93,7 +97,7 @@ _OF_AN_OFFER = ("stage", "user_check", "round")
 # By the argument that takes the table.
 KINDS = {
     "accessible": _CONTACTS,
-    "adopted": replace(_BUYERS, optional=("time",), is_dated=True),
+    "adopted": replace(_BUYERS, optional=("time", "order"), is_dated=True),
     "agent_curves": _CURVES,
     "answers": Kind(
         ("user", "accepted"), (*_OF_AN_OFFER, "discount", "offer"), leads_to_offers=True
@@ -113,10 +117,15 @@ KINDS = {
     "introduced": Kind(("agent", "friend"), leads_to_offers=True),
     "log": Kind(("user", "time"), ("item",), _OF_BUYING, is_of_buyers=True),
     "offers": Kind(("user", "discount"), ("stage", "user_check")),
+    "orders": Kind(
+        ("user", "time"),
+        ("amount", "paid", "order", "code", "discount_amount", "refunded", "referrer", "currency"),
+        is_of_buyers=True,
+    ),
     "opted_out": Kind(("user",), (), _OF_LEAVING, protects=True),
     "redeemed": Kind(
         ("any",),
-        ("code", "offer", "user", "fate", "time"),
+        ("code", "offer", "user", "fate", "time", "order"),
         _OF_USE,
         DROPPED,
         ("code", "offer", "user"),
@@ -131,6 +140,12 @@ PAST_OFFERS = Kind(
     ("user", "discount", "accepted"),
     (*_OF_AN_OFFER, "curve", "send_on", "redeemed_at", "stratum", "cluster"),
     is_a_trial=True,
+)
+# With orders, which have the answers.
+PAST_TEST = replace(
+    PAST_OFFERS,
+    required=("user", "discount", "send_on"),
+    optional=("accepted", *(role for role in PAST_OFFERS.optional if role != "send_on")),
 )
 
 

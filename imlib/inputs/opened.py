@@ -79,6 +79,11 @@ class Table:
     def is_in_memory(self) -> bool:
         return any(isinstance(part, InMemoryTable) for part in self._parts)
 
+    @property
+    def size(self) -> int:
+        """In bytes. That of a catalog table is not known, and counts as 0."""
+        return sum(part.size for part in self._parts)
+
     def __repr__(self) -> str:
         return f"the table {self.name}"
 
@@ -107,8 +112,14 @@ class Table:
         own = [title if title else f"column {column + 1}" for column, title in enumerate(own)]
         return [*own, *glance.partition, *[HIDDEN] * bool(glance.hidden)]
 
-    def sieve_of_frame(self) -> Sieve:
-        return Sieve.of(self.kind, self.frame_header, self.name)
+    @property
+    def sieve(self) -> Sieve:
+        """That of its first part. A catalog table stays where it is."""
+        return (
+            self.parts[0].sieve
+            if self._parts
+            else Sieve.of(self.kind, self.frame_header, self.name)
+        )
 
     @cached_property
     def parts(self) -> list[SiftedPart]:
@@ -141,7 +152,7 @@ class Table:
         if tally is None:
             tally = sum((sifted.rows.tally for sifted in self.sifted), Counter[str]())
         check_amounts_agree(self.name, tally)
-        sieve = self.parts[0].sieve if self._parts else self.sieve_of_frame()
+        sieve = self.sieve
         notes = [*(self._parts[0].notes if self._parts else ()), *tally_notes(tally)]
         notes += [
             f"Column {quoted(sieve.header[column])} is read as the {role}."

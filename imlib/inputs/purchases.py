@@ -1,8 +1,10 @@
 """A list of buyers, without the purchases from before an experiment began."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,27 @@ def buyers_of(given: Any, starts: Starts | None) -> UserTable:
     when = "they were assigned" if starts.by_user else date_of_day(starts.first).isoformat()
     note = f"{table.name}: Left out {earlier} who bought only before {when}."
     return replace(kept, doubts=[*table.doubts, note])
+
+
+def share_buying_again(given: Any, starts: Starts | None) -> float:
+    """Of a table's buyers, those with several orders. Without their ids, a day has one order."""
+    orders: set[tuple[str, object]] = set()
+    for number, rows in enumerate(given.batches() if isinstance(given, Table) else ()):
+        rows = rows.where_true(rows.is_filled("user"))
+        users, title = rows.ids("user").to_pylist(), dates_title(rows, given.kind.declared.ignored)
+        keys: list[Any] = [(number, row) for row in range(len(rows))]
+        counts = np.ones(len(rows), bool)
+        if title:
+            days = days_under(rows, title)
+            keys, counts = (
+                np.nan_to_num(days).tolist(),
+                ~(days < (starts.of(users) if starts else 0)),
+            )
+        if "order" in rows.columns:
+            keys = rows.shown("order").to_pylist()
+        orders.update(compress(zip(users, keys, strict=True), counts))
+    each = Counter(user for user, _ in orders)
+    return sum(count > 1 for count in each.values()) / max(1, len(each))
 
 
 def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:

@@ -17,6 +17,7 @@ from imlib.messages import mention
 
 TABLE_OPTIONS = ("encoding", "user_column", "columns", "where", "ignore")
 GRAPH = "graph"
+_LONG = ("log", "orders")  # an engine reads these
 
 Titles = Mapping[str, Sequence[str]]  # by the name of the table's argument
 
@@ -29,7 +30,7 @@ def open_tables(
 ) -> dict[str, Any]:
     """The arguments with a `Table` for each table, and only the graph's `where` and `ignore`.
 
-    Each table but a log is read here, so that one refusal can ask about them all.
+    Each table that is not `_LONG` is read here, so that one refusal can ask about them all.
     `graph_options` say how the graph is read, where the arguments alone do not.
     """
     columns = _columns(arguments)
@@ -69,7 +70,7 @@ def open_tables(
         if name == "scores":
             refuse_without_discounts(table)
     # A trial's columns are asked about once its design has been judged, which says more of them.
-    refuse_unsettled([t for t in tables if t.argument != "log" and not t.kind.is_a_trial])
+    refuse_unsettled([t for t in tables if t.argument not in _LONG and not t.kind.is_a_trial])
     ignored_keys = ignore[GRAPH] if keys else None
     return found | {"where": where.get(GRAPH) or None, "ignore": ignored_keys or None}
 

@@ -151,10 +151,14 @@ class Sieve:
         if is_joined or self.kind.is_of_features or self.kind.is_a_trial:
             return [*range(len(self.header))]
         surveyed = {*self.known, *self.open, *self.watched}
-        order = order_column(self.header) if self._met_by_empty_cells else None
+        order = self._order if self._met_by_empty_cells else None
         dates = columns_of_dates(self.header) if self.kind.is_dated else ()
         keys = () if order is None else (order,)
         return sorted({*self.roles.values(), *dict(self.conditions), *surveyed, *keys, *dates})
+
+    @property
+    def _order(self) -> int | None:
+        return self.roles.get("order", order_column(self.header))
 
     @property
     def _met_by_empty_cells(self) -> list[tuple[int, RowCondition]]:
@@ -170,7 +174,7 @@ class Sieve:
         said = {column: _said(rows.shown(str(column)), own) for column, own in self.known.items()}
         for column, condition in self._met_by_empty_cells:
             owner = next(self.roles[r] for r in ("code", "offer", "user", "any") if r in self.roles)
-            keys, is_failed = (order_column(self.header), owner), ~meets[column, condition]
+            keys, is_failed = (self._order, owner), ~meets[column, condition]
             is_passed = is_kept & ~rows.is_filled(str(column))
             survey.line_items.append(LineItems.of(condition, rows, keys, is_failed, is_passed))
         for column in sorted({*self.open, *self.watched}):

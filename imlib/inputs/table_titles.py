@@ -33,8 +33,11 @@ _TITLES = {
     "redeemed_at": ("redeemedat", "redeemedon", "usedat"),
     "agent": ("agent", "agentid"),
     "friend": ("friend", "friendid"),
+    "order": ("order", "orderid", "ordernumber", "orderno"),
+    "refunded": ("refunded", "refund", "refundedamount", "amountrefunded", "refundamount"),
     "any": (),
 }
+_TIMES_OF_ORDERS = ("orderdate", "ordertime", "orderedat", "orderedon", "createdat")
 _OR_ELSE = {"user": ("email",), "curve": ("segment",)}
 HARMLESS = {
     *("name", "firstname", "lastname", "fullname", "email", "emailaddress", "phone", "phonenumber"),
@@ -76,6 +79,10 @@ def candidates(kind: Kind, header: Sequence[str]) -> dict[str, list[int]]:
         or [c for c, title in free if title in _OR_ELSE.get(role, ())]
         for role in kind.roles
     }
+    if "paid" in kind.roles:  # orders
+        found["time"] = found["time"] or [c for c, title in free if title in _TIMES_OF_ORDERS]
+        if found["paid"] and found["amount"]:
+            del found["amount" if "paid" in chosen and "amount" not in chosen else "paid"]
     if kind.is_dated and "time" not in chosen:  # so that its gaps are still asked about
         del found["time"]
     if kind.is_a_trial:  # its dates stay dates where they are the strata too

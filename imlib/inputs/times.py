@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
@@ -75,7 +75,8 @@ class Times:
     )  # the range, if all can be read like 26/03/31
 
     @classmethod
-    def of(cls, rows: Rows) -> "Times":
+    def of(cls, rows: Rows, in_utc: bool = True) -> "Times":
+        """With `in_utc`, a time's offset moves its clock."""
         column = rows.decoded("time")
 
         def cell(row: int) -> str:
@@ -100,7 +101,9 @@ class Times:
             return alike(pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy(), True)
         spelled = text.dictionary_encode()
         codes = spelled.indices.to_numpy()
-        readings = {first: days[codes] for first, days in _readings(spelled.dictionary).items()}
+        readings = {
+            first: days[codes] for first, days in _readings(spelled.dictionary, in_utc).items()
+        }
         unread = {first: np.isnan(days) for first, days in readings.items()}
         rows.refuse_any(pa.array(unread["day"] & unread["month"]), "time", _NO_DATE)
         differs = readings["day"] != readings["month"]
@@ -112,6 +115,19 @@ class Times:
             ambiguous=cell(int(differs.argmax())) if differs.any() else None,
             year_first=_range_with_year_first(spelled.dictionary),
         )
+
+
+def as_written(rows: Rows) -> Times:
+    """For a column of dates, which keep the day of their own time zone."""
+    column = rows.decoded("time")
+    if getattr(column.type, "tz", None):
+        rows = replace(rows, columns={"time": pc.local_timestamp(column)})
+    times = Times.of(rows, in_utc=False)
+    if not times.are_numbers:
+        return times
+    days = _of_machine_times(times.readings["day"])
+    rows.refuse_any(pa.array(np.isnan(days)), "time", _NO_DATE)
+    return replace(times, readings=dict.fromkeys(_ORDERS, days), are_numbers=False)
 
 
 def days_of(texts: pa.Array) -> Array:
@@ -236,6 +252,28 @@ def _day(text: str, first: str) -> float:
 
 def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
     """The whole column, and notes on how it was read."""
+    first, notes = _first_in(parts)
+    days = np.concatenate([part.readings[first] for part in parts])
+    if parts[0].are_numbers:
+        days, notes = _of_numbers(days, parts[0].first)
+    _refuse_strays(days, parts, first)
+    return days, notes
+
+
+def which_comes_first(parts: Sequence[Times]) -> tuple[str, list[str]]:
+    """The day or the month, and notes. Each part's readings may have each day only once."""
+    if not parts:
+        return "day", []
+    first, notes = _first_in(parts)
+    days = np.unique(np.concatenate([part.readings[first] for part in parts]))
+    for end, day in enumerate((days[0], days[-1])):
+        if not _THIS_CENTURY[0] < day < _THIS_CENTURY[1]:
+            own = next(part for part in parts if day in part.readings[first])
+            raise InputError(f"{own.ends[first][end]} is not in this century; correct or remove it")
+    return first, notes
+
+
+def _first_in(parts: Sequence[Times]) -> tuple[str, list[str]]:
     for part in (part for part in parts if part.are_numbers != parts[0].are_numbers):
         raise InputError(
             f"{part.first} is not written like the first; use dates or numbers, not both"
@@ -255,11 +293,7 @@ def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
     days = np.concatenate([part.readings[first] for part in parts])
     if np.ptp(days) > _LESS_LIKELY_SPAN * (np.ptp([part.year_first for part in parts]) + 1):
         raise InputError(_NO_DATE.format(parts[0].first))
-    notes = [f"Dates are read with the {first} first."] * bool(faults)
-    if parts[0].are_numbers:
-        days, notes = _of_numbers(days, parts[0].first)
-    _refuse_strays(days, parts, first)
-    return days, notes
+    return first, [f"Dates are read with the {first} first."] * bool(faults)
 
 
 def _refuse_strays(days: Array, parts: Sequence[Times], first: str) -> None:

@@ -1,4 +1,4 @@
-"""Scores and long tables of users, which a history keeps as Parquet and names by their hash."""
+"""Scores, habits and long tables of users, which a history keeps as Parquet and names by their hash."""
 
 import hashlib
 import json
@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from imlib.errors import InputError
 from imlib.inputs.score_table import ScoreTable
 from imlib.journal.private import BY_USER
+from imlib.request.habits import Habits
 from imlib.storage.locations import Location
 
 _LONG = 10_000  # rows
@@ -30,7 +31,7 @@ class LargeTables:
 
     def without_them(self, entry: dict[str, Any]) -> dict[str, Any]:
         """With no table of users, long or short, and no fit."""
-        dropped = (*BY_USER, "scores", "fit", "default_value")
+        dropped = (*BY_USER, "scores", "orders", "fit", "default_value", "basket")
         return _with_each_argument(entry, lambda name, value: None if name in dropped else value)
 
     def keep_only(self, entries: Iterable[dict[str, Any]]) -> None:
@@ -47,6 +48,8 @@ class LargeTables:
         more = {}
         if isinstance(value, ScoreTable):
             table, more = value.as_arrow(), {"name": value.name, "is_fitted": value.is_fitted}
+        elif isinstance(value, Habits):
+            table, more = value.as_arrow(), value.facts
         elif name in BY_USER and value is not None and len(value) > _LONG:
             values = {"value": [*value.values()]} if isinstance(value, dict) else {}
             table = pa.table({"user": [*value], **values})
@@ -76,6 +79,8 @@ class LargeTables:
 def _as_argument(name: str, table: pa.Table, reference: dict[str, Any]) -> Any:
     if name == "scores":
         return ScoreTable.of_arrow(reference["name"], table, reference["is_fitted"])
+    if name == "orders":
+        return Habits.of_arrow(table, reference)
     users = table["user"].to_pylist()
     if table.num_columns == 1:
         return users

@@ -7,6 +7,7 @@ from typing import Any
 from imlib.inputs.score_table import ScoreTable
 from imlib.journal.entries import fields_with_users
 from imlib.records import fingerprint
+from imlib.request.habits import Habits
 from imlib.request.request import TABLES
 from imlib.texts import Texts
 
@@ -33,7 +34,7 @@ def with_private(entry: Entry, of_ids: Change, of_notes: Change) -> Entry:
 
 
 def _of_option(name: str, value: Any, of_ids: Change, of_notes: Change) -> Any:
-    if isinstance(value, ScoreTable):
+    if isinstance(value, ScoreTable | Habits):
         return replace(value, users=Texts.of(of_ids(value.users)))
     if name == "fit" and value:
         return fit_with_private(value, of_ids, of_notes)

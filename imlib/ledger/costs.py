@@ -12,6 +12,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.ledger.offers import Fate
+from imlib.model.problem import Problem
 from imlib.request.money import FULL
 from imlib.request.pricing import Pricing
 from imlib.request.terms import Terms
@@ -53,16 +54,25 @@ class Charges(NamedTuple):
         return self.at_stake * ended + self.if_accepted * (fates == Fate.WITHDRAWN)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Costs:
     terms: Terms
     probe_stage: int | None = None
+    baskets: Array | None = None  # by position, in products, where a percentage is taken of these
+    dearness: float = 1.0  # what coupons have cost so far, as a multiple of what they were to
+
+    @classmethod
+    def under(cls, problem: Problem, probe_stage: int | None = None) -> "Costs":
+        if not problem.has_own_costs or problem.shoppers is None:
+            return cls(problem.terms, probe_stage)
+        baskets = problem.shoppers.baskets[problem.neighbourhood.nodes]
+        return cls(problem.terms, probe_stage, baskets / (problem.terms.price or 1))
 
     @cached_property
     def _pricing(self) -> Pricing:
         return Pricing.of(self.terms)
 
-    def _millionths(self, money: float) -> float:
+    def millionths(self, money: float) -> float:
         return money / (self.terms.price or 1) * FULL
 
     @property
@@ -70,13 +80,23 @@ class Costs:
         """In every stage. A probe's refusal always is."""
         return self.terms.charge == "redeemed"
 
-    def of(self, stages: Array | int, amounts: Array, has_agent: Array | bool = False) -> Charges:
-        """`has_agent` marks the stage 2 offers that go through one."""
-        discounts = self._pricing.face_values(amounts)
+    def of(
+        self,
+        stages: Array | int,
+        amounts: Array,
+        has_agent: Array | bool = False,
+        positions: Array | None = None,
+    ) -> Charges:
+        """`has_agent` marks the stage 2 offers that go through one. Without `positions`, the offers
+        are for someone whose order is the price.
+        """
+        discounts = self._pricing.face_values(amounts) * self.dearness
+        if self.baskets is not None and positions is not None:
+            discounts = discounts * self.baskets[positions]
         is_paid_anyway = (stages != self.probe_stage) & (not self.refusals_are_free)
         return Charges(
-            sending=np.full(discounts.shape, self._millionths(self.terms.contact_cost)),
-            if_accepted=discounts + self._millionths(self.terms.agent_reward) * has_agent,
+            sending=np.full(discounts.shape, self.millionths(self.terms.contact_cost)),
+            if_accepted=discounts + self.millionths(self.terms.agent_reward) * has_agent,
             if_refused=discounts * is_paid_anyway,
         )
 

@@ -57,6 +57,9 @@ class Issued(Event):
     # in a simulated campaign, and in one from before they were stored.
     persuading: Reals = field(default_factory=lambda: np.empty(0))
     accepting: Reals = field(default_factory=lambda: np.empty(0))
+    # These two are None in a round from before they were stored, and the terms' then stand for them.
+    agent_reward: float | None = None
+    in_sums: bool | None = None  # whether its coupons take a sum off, and not a share
 
     def __str__(self) -> str:
         withheld = int(self.withheld.sum())
@@ -142,6 +145,52 @@ class AcceptedLate(Event):
 
     def __str__(self) -> str:
         return counted(len(self.offers), "late acceptance")
+
+
+@dataclass(frozen=True)
+class Billed(Event):
+    """What these accepted coupons have taken off in all, in money, in place of what was expected."""
+
+    offers: Numbers
+    costs: Reals
+
+    def __str__(self) -> str:
+        return f"the cost of {counted(len(self.offers), 'coupon')}"
+
+
+@dataclass(frozen=True)
+class Ordered(Event):
+    """What is new in a table of orders. The first five fields are as in `Uses`, and the last three
+    as in `Books`. Those who are `refunded` have no order left.
+    """
+
+    offers: Numbers
+    keys: Numbers
+    costs: Reals
+    revenues: Reals
+    days: Numbers
+    buyers: Users
+    bought_on: Numbers
+    refunded: Users
+    last_day: int
+    quiet_days: int
+    told_apart_by: str | None
+
+    def __str__(self) -> str:
+        refunds = int((self.revenues < 0).sum())
+        uses = counted(len(self.offers) - refunds, "order") + " with a coupon"
+        uses += f", {refunds:,} refunded" * bool(refunds)
+        return f"{uses}, {counted(len(self.buyers), 'new buyer')}"
+
+
+@dataclass(frozen=True)
+class Measured(Event):
+    """The `Measurement` of a campaign that was over, as plain data, for its page."""
+
+    result: dict[str, Any]
+
+    def __str__(self) -> str:
+        return "the measured effect"
 
 
 @dataclass(frozen=True)

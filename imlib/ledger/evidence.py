@@ -60,6 +60,14 @@ def silence_of(offers: Offers, day: int) -> Silence:
     return Silence((day - offers.sent_on).clip(0, valid), valid)
 
 
+class Ordering(NamedTuple):
+    """The nodes of those who had a coupon in the campaign's first `days`, and of those who ordered."""
+
+    days: int
+    offered: Array
+    buyers: Array
+
+
 @dataclass(frozen=True)
 class Evidence:
     """`watched` holds the adopters whose influence has run its course, ascending.
@@ -71,3 +79,4 @@ class Evidence:
     seen: Seen
     watched: Array
     organic_shares: tuple[float, float] | None
+    ordering: Ordering | None = None

@@ -1,11 +1,12 @@
 """What a policy may see of a campaign: its offers so far, and what followed from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.ledger.costs import Costs
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import NO_AGENT, Fate, Offers
 from imlib.ledger.overspending import Room
@@ -32,6 +33,7 @@ class History:
     budgets: dict[int, int]  # by stage, in millionths
     money_left: dict[int, int]  # less what pending coupons need
     rooms: dict[int, Room]  # by stage, and for BOTH_STAGES
+    costs: Costs  # of offers to come
     is_pooled: bool  # then both stages show the same money
     risk_left: float
     highest: Array  # by stage and position, the highest offer so far
@@ -97,7 +99,8 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
         is_free[probed] = (ledger.highest[probed] < problem.pricing.top) & (offers_left > 0)
     is_free[:, ledger.agents] = is_free[stages, positions] = False
     barred = ~is_free[2] | around.is_customer
-    barred[around.positions_among(ledger.adopters)] = True
+    if not problem.has_repeats:
+        barred[around.positions_among(ledger.adopters)] = True
     if problem.scores:
         barred |= problem.scores.is_put_off
     is_reached = ledger.via != NO_AGENT
@@ -114,6 +117,7 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
         budgets=dict(ledger.budgets),
         money_left={stage: max(0, math.floor(own + SLACK)) for stage, own in left.items()},
         rooms=rooms,
+        costs=ledger.expected_costs,
         is_pooled=ledger.is_pooled,
         risk_left=max(0.0, problem.terms.overspend_risk - ledger.risk_taken),
         highest=ledger.highest.copy(),
@@ -135,17 +139,18 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
 
 def _rooms(ledger: Ledger, pending: Array) -> dict[int, Room]:
     needs_chances = bool(ledger.problem.terms.overspend_risk) or ledger.rules.pools
-    whole = ledger.room_with(pending, max(0.0, ledger.unspent), needs_chances)
+    money = max(0.0, ledger.unspent - ledger.kept_for_reuse)
+    whole = ledger.room_with(pending, money, needs_chances)
     rooms = dict.fromkeys((BOTH_STAGES, 1, 2), whole)
     for stage in () if ledger.is_pooled or not ledger.rules.two_stage else (1, 2):
         # A policy that counts in whole millionths rounds each coupon of a menu in money.
         leeway = 1e-5 * ledger.budgets[stage] * bool(ledger.problem.pricing.exact)
         money = max(0.0, ledger.budgets[stage] + leeway - ledger.spent_in(stage))
-        rooms[stage] = Room(money, whole.most_risk)
+        rooms[stage] = Room(money, whole.most_risk, scatter=whole.scatter)
         if len(pending):
             own = np.flatnonzero(ledger.offers.stages[pending] == stage)
             chances = whole.chances.take(own) if needs_chances else whole.chances
-            rooms[stage] = Room(money, whole.most_risk, whole.stakes[own], chances)
+            rooms[stage] = replace(rooms[stage], stakes=whole.stakes[own], chances=chances)
     return rooms
 
 

@@ -28,12 +28,13 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
     positions, stages, amounts, gains = _columns(decision)
     _check_users(ledger, history, positions, stages, amounts)
     via = np.where(stages == 2, history.via[positions], NO_AGENT)
-    charges = ledger.costs.of(stages, amounts, via != NO_AGENT)
+    charges = ledger.costs.of(stages, amounts, via != NO_AGENT, positions)
     share = problem.terms.holdout if decision.holdout is None else decision.holdout
     asked = Asked(positions, stages, amounts, history.highest[stages, positions])
     risk = decision.risk
     if risk is None or not history.risk_left:
-        risk = _checked_risk(ledger, history, asked, charges, share)
+        expected = history.costs.of(stages, amounts, via != NO_AGENT, positions)
+        risk = _checked_risk(ledger, history, asked, expected, share)
     nodes = around.nodes[positions]
     withheld = (stages == 2) & (holdout(nodes) < share) if share else np.zeros(len(nodes), bool)
     tables, noted = np.divmod(np.fromiter(decision.memo, np.int64), len(around.nodes))
@@ -53,6 +54,8 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
         memo_values=np.array(list(decision.memo.values())),
         day=ledger.next_day if problem.calendar else None,
         valid_days=problem.calendar.valid_days if problem.calendar else None,
+        agent_reward=problem.terms.agent_reward,
+        in_sums=bool(problem.terms.amounts),
     )
 
 
@@ -110,7 +113,8 @@ def _check_users(
         return
     is_reached = np.where(seeding, history.is_reached[positions], around.is_accessible[positions])
     refuse(~is_reached, "cannot reach them")
-    has_adopted = (around.is_customer | around.marking(history.adopters))[positions]
+    bought_once = history.adopters[: 0 if problem.has_repeats else None]
+    has_adopted = (around.is_customer | around.marking(bought_once))[positions]
     is_agent = np.isin(positions, history.agents)
     refuse(is_agent | (has_adopted & seeding), "goes to an agent or a known adopter")
     refuse(
@@ -158,7 +162,7 @@ def offer_columns(
     persuading, accepting = offers.persuading, offers.accepting
     if (is_unknown := np.isnan(accepting)).any():
         persuading = np.where(is_unknown, response.persuading(asked), persuading)
-        anyway = response.organic_rates(asked) * coupon_share
+        anyway = np.minimum(response.organic_rates(asked) * coupon_share, 1)
         accepting = np.where(is_unknown, with_organic(persuading, anyway), accepting)
     gains = persuading * offers.gains * problem.audience.gain_of_a_user
     return {

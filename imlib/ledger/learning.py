@@ -11,7 +11,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
-from imlib.ledger.evidence import Evidence, Seen
+from imlib.ledger.evidence import Evidence, Ordering, Seen
 from imlib.ledger.offers import Offers
 from imlib.model.problem import Problem
 from imlib.response.belief import KNOWN, Belief, Guesses, distinct_columns
@@ -130,7 +130,7 @@ class _Answers:
 
         def by(days: Array) -> tuple[Array, Array]:
             """The chance of a yes within these days, as a slope on `chances` and a base."""
-            organic = self.anyway * problem.response.organic_share(days)
+            organic = problem.response.within(self.anyway, days)
             silence = Silence(days, seen.valid_days)
             persuaded = redeemed_by(delay.values, silence) if delay else (days > 0)[None, :]
             return persuaded * (1 - organic), organic
@@ -157,15 +157,31 @@ class _Answers:
 def _of_adopters(problem: Problem, belief: Belief, evidence: Evidence) -> tuple[Array, Array]:
     """The log-likelihoods of the guesses at the influence, and of those at the organic rate."""
     influence, organic = np.zeros(1), np.zeros(1)
-    if belief.organic and len(evidence.seen.until):
+    is_once = not problem.has_repeats
+    if belief.organic and evidence.ordering:
+        organic = _of_orders(problem, belief.organic.values, evidence.ordering)
+    if belief.organic and is_once and len(evidence.seen.until):
         organic = _of_refusals(problem, belief.organic.values, evidence.seen)
-    if evidence.organic_shares and (belief.influence or belief.organic):
+    if evidence.organic_shares and (belief.influence or (belief.organic and is_once)):
         found = Spreading.of(problem, evidence.seen.offers, evidence.watched)
         if belief.influence:
             influence = found.of_influence(belief.influence.values)
-        if belief.organic:
+        if belief.organic and is_once:
             organic = organic + found.of_organic(belief.organic.values, *evidence.organic_shares)
     return influence, organic
+
+
+def _of_orders(problem: Problem, rates: Array, seen: Ordering) -> Array:
+    """The log-likelihood of each organic rate, by how many of those without a coupon ordered."""
+    repeats = problem.assumptions.repeats
+    assert repeats is not None
+    counts = np.ones(len(repeats.orders), bool)
+    counts[seen.offered] = counts[problem.audience.customers] = False
+    ratios, users = _tallied(repeats.orders[counts] / max(repeats.rate, 1e-12))
+    chances = problem.response.within(np.outer(rates, ratios), np.array(seen.days))
+    buyers, expected = counts[seen.buyers].sum(), (chances * users).sum(axis=1)
+    variance = (chances * (1 - chances) * users).sum(axis=1) + buyers**2 / _MOST_BUYERS + 1
+    return np.asarray(-((buyers - expected) ** 2) / variance / 2 - np.log(variance) / 2)
 
 
 def _of_refusals(problem: Problem, rates: Array, seen: Seen) -> Array:

@@ -13,8 +13,9 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged, distinct, frozen, is_in
 from imlib.ledger import events
+from imlib.ledger.books import Books
 from imlib.ledger.costs import Charges, Costs
-from imlib.ledger.evidence import Evidence, Seen, silence_of
+from imlib.ledger.evidence import Evidence, Ordering, Seen, silence_of
 from imlib.ledger.learning import updated
 from imlib.ledger.offers import NO_AGENT, Fate, Offers, Rules
 from imlib.ledger.overspending import Room
@@ -25,11 +26,15 @@ from imlib.request.money import FULL, SLACK
 from imlib.response.calendar import FOREVER, Clock, Silence
 from imlib.response.response import Response
 
+# The estimate of a coupon's cost counts as so many bills. Orders scatter by about half their size,
+# so that is an estimate which is good to a tenth.
+_AS_EXPECTED = 25
+
 
 class Ledger:
     def __init__(self, problem: Problem, rules: Rules) -> None:
         self.problem, self.rules = problem, rules
-        self.costs = Costs(problem.terms, rules.probe_stage)
+        self.costs = Costs.under(problem, rules.probe_stage)
         self.budgets = stage_budgets(problem, rules.two_stage)
         self.budget = problem.pricing.products(problem.budget) * FULL  # those are rounded down
         self.is_pooled = rules.pools and problem.split is None
@@ -40,13 +45,16 @@ class Ledger:
         self.holdouts: list[float] = []  # by round, from the first
         self.prices: list[float | None] = []  # the same
         self.days: list[int] = []  # the same
+        self.in_sums: list[bool] = []  # the same
         self.risks: list[float] = []  # the same
         self.corrected: set[int] = set()  # offers
         self.opted_out: set[int] = set()  # nodes
         self.erased: set[int] = set()  # nodes
         self.opt_out_answers: set[int] = set()  # offers
         self.held = events.HeldElsewhere(*problem.held)
-        self.reported = Reported()
+        self.reported, self.books = Reported(), Books()
+        self.has_bills = False
+        self.measured: dict[str, Any] | None = None
         self.introduced: dict[int, Array] = {}  # an agent's node -> their friends' nodes
         self.introductions_taken_back: dict[int, frozenset[int]] = {}  # the same
         self.codes: dict[int, str] = {}  # by offer
@@ -72,7 +80,7 @@ class Ledger:
         self._forget(Ledger.believed)
 
     def apply(self, event: events.Event) -> None:
-        self._forget(Ledger.believed)
+        self._forget(Ledger.believed, Ledger.expected_costs)
         match event:
             case events.Issued():
                 self._issue(event)
@@ -86,6 +94,17 @@ class Ledger:
                 self._forget(Ledger.adopters, Ledger.unwatched)
                 if is_complete:
                     self._watch(self.rounds)
+            case events.Billed(offers, costs):
+                self.offers.billed[offers] = self.costs.millionths(1.0) * costs
+                self.has_bills = True
+                self._forget(Ledger._spent_by_stage)
+            case events.Ordered():
+                self.books = self.books.after(event)
+                self.reported.add(event.buyers)
+                self.reported.take_back(event.refunded)
+                self._forget_all()
+            case events.Measured(result):
+                self.measured = result
             case events.Ended():
                 self.done = True
             case events.Dated(day, start, trusted, is_confirmed):
@@ -165,6 +184,8 @@ class Ledger:
         self.risks.append(event.risk)
         self.holdouts.append(event.holdout)
         self.prices.append(event.price)
+        terms, self.measured = self.problem.terms, None
+        self.in_sums.append(bool(terms.amounts) if event.in_sums is None else event.in_sums)
         offers, positions = self.offers, around.nodes.searchsorted(event.users)
         offers.rounds[new], offers.positions[new] = self.rounds, positions
         offers.stages[new], offers.amounts[new] = event.stages, event.amounts
@@ -173,6 +194,9 @@ class Ledger:
         repricing = (event.price or 1) / (self.problem.terms.price or 1)
         for name in Charges._fields:
             getattr(offers, name)[new] = getattr(event, name) * repricing
+        reward = terms.agent_reward if event.agent_reward is None else event.agent_reward
+        offers.rewards[new] = self.costs.millionths(reward) * (event.via >= 0)
+        offers.billed[new] = np.nan
         offers.fates[new] = event.withheld * Fate.WITHHELD
         offers.answered_in[new] = offers.answered_after[new] = offers.is_watched[new] = 0
         offers.persuading[new] = event.persuading if len(event.persuading) else np.nan
@@ -197,7 +221,7 @@ class Ledger:
         self.highest[:] = 0
         self.highest[offers.stages, offers.positions] = offers.amounts  # the last write stays
         self.risk_taken = max(0.0, self.risk_taken - sum(self.risks[kept:]))
-        for by_round in (self.holdouts, self.prices, self.days, self.risks):
+        for by_round in (self.holdouts, self.prices, self.in_sums, self.days, self.risks):
             del by_round[kept:]
         self.rounds, self.done = kept, event.had_ended
         self.reopened_after = min(self.reopened_after, kept)
@@ -294,7 +318,48 @@ class Ledger:
 
     @property
     def charges(self) -> Charges:
-        return Charges(self.offers.sending, self.offers.if_accepted, self.offers.if_refused)
+        """Each offer's, as it was issued or else as it was billed."""
+        offers, costs = self.offers, self.offers.if_accepted
+        if self.has_bills:
+            is_billed = ~np.isnan(offers.billed) & (offers.fates == Fate.ACCEPTED)
+            costs = np.where(is_billed, offers.billed + offers.rewards, costs)
+        return Charges(offers.sending, costs, offers.if_refused)
+
+    def _discounts(self, offers: Offers) -> Array:
+        """What these coupons are to take off. Percentages go by the baskets as they are known now."""
+        discounts: Array = offers.if_accepted - offers.rewards
+        if self.costs.baskets is None:
+            return discounts
+        own = offers.amounts * self.costs.baskets[offers.positions]
+        return np.where(np.array([False, *self.in_sums])[offers.rounds], discounts, own)
+
+    @cached_property
+    def expected_costs(self) -> Costs:
+        """Those of offers to come. Shared codes and larger orders make coupons dearer."""
+        if not self.has_bills:
+            return self.costs
+        used = self.offers.take(self.offers.fates == Fate.ACCEPTED)
+        due = self._discounts(used)
+        if not due.sum():
+            return self.costs
+        prior = _AS_EXPECTED * due.mean()
+        dearness = (np.where(np.isnan(used.billed), due, used.billed).sum() + prior) / (
+            due.sum() + prior
+        )
+        is_bounded = self.problem.scatter is None  # then the next coupon may cost all that it says
+        return replace(self.costs, dearness=round(max(float(dearness), 1.0 * is_bounded), 9))
+
+    @property
+    def kept_for_reuse(self) -> float:
+        """What the used coupons that still work are expected to add, by how often codes are shared."""
+        if not self.books.reuse:
+            return 0.0
+        is_live = (self.offers.fates == Fate.ACCEPTED) & self.are_unexpired
+        return self.books.reuse * float(self._discounts(self.offers.take(is_live)).sum())
+
+    @property
+    def is_over(self) -> bool:
+        return self.done and not self.are_unexpired.any()
 
     @cached_property
     def open_offers(self) -> Array:
@@ -330,11 +395,12 @@ class Ledger:
 
     def room_with(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
         """The room for new offers within this money, while these coupons are still out."""
+        room = Room(money, self.problem.terms.overspend_risk, scatter=self.problem.scatter)
         if not len(numbers):
-            return Room(money, self.problem.terms.overspend_risk)
+            return room
         offers = self.offers.take(numbers)
-        stakes = self.charges.at_stake[numbers]
-        room = Room(money, self.problem.terms.overspend_risk, stakes)
+        discounts = self._discounts(offers) * self.expected_costs.dearness
+        room = replace(room, stakes=discounts + offers.rewards - offers.if_refused)
         if not needs_chances:
             return room
         days, valid_days = silence_of(offers, self.clock.trusted)
@@ -455,7 +521,16 @@ class Ledger:
             least, most = problem.response.organic_share(np.array(self._listed_on)).tolist()
             shares = least, most
         seen = Seen.of(self.offers, self.clock if problem.has_delays else None)
-        return Evidence(seen, self.watched if shares else NOBODY, shares)
+        return Evidence(seen, self.watched if shares else NOBODY, shares, self._ordering)
+
+    @property
+    def _ordering(self) -> Ordering | None:
+        days = self.books.last_day
+        if not days or days < 0 or not self.problem.has_repeats:
+            return None
+        is_sent = (self.offers.fates != Fate.WITHHELD) & (self.offers.sent_on < days)
+        buyers = [node for node, day in self.books.bought_on.items() if day < days]
+        return Ordering(days, self.nodes_of(np.flatnonzero(is_sent)), np.array(buyers, np.int64))
 
     @property
     def missing(self) -> tuple[str, ...]:

@@ -26,8 +26,8 @@ class Offer:
 
     `via` is the agent who introduces a friend, and None for a user contacted directly. `chance` is
     that of acceptance, given the user's earlier refusals. `gain` is what the offer is expected to
-    add: in adopters, or in revenue if users have values. `offer_id` never changes. `amount` and
-    `cost` are both the discount in money.
+    add: in adopters, or in revenue if users have values. `offer_id` never changes. `cost` is
+    the discount in money. So is `amount`, unless that is only an estimate.
     """
 
     round: int
@@ -103,6 +103,8 @@ class Offers(NamedTuple):
     sending: Array  # these three as in `Charges`
     if_accepted: Array
     if_refused: Array
+    rewards: Array  # the part of `if_accepted` that goes to an agent
+    billed: Array  # what the coupon has really taken off, or NaN
     fates: Array
     answered_in: Array  # the round that was the last when its fate was set
     is_watched: Array  # whether its cascade was declared to be seen
@@ -115,6 +117,7 @@ class Offers(NamedTuple):
     @classmethod
     def room_for(cls, count: int) -> "Offers":
         floats = ("gains", "persuading", "accepting", "sending", "if_accepted", "if_refused")
+        floats += ("rewards", "billed")
         return cls(*(np.zeros(count, float if name in floats else int) for name in cls._fields))
 
     def take(self, rows: Array | slice) -> "Offers":

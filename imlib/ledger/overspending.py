@@ -11,6 +11,7 @@ and each of a few strata counts as its dearest.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from imlib.compiled import kernel
 from imlib.ledger.costs import Charges
 from imlib.request.money import SLACK
 from imlib.response.chances import Chances
+from imlib.response.shoppers import Scatter
 
 _FEW_OFFERS = 256
 _OFFERS_IN_EVERY_WORLD = 16
 # Grid cells to the mean cost. Rounding up then adds about 0.05 % among few, and 1.6 % among many.
 _FINE_CELLS, _COARSE_CELLS = 1024, 32
+_CELLS_OF_ORDERS = 160  # to the money left: eight or more to a typical cost
 _EXACT_STEPS = 128  # a menu of whole per cents has at most a hundred
 _FEWEST_FOR_MOMENTS = 20  # redemptions. From there on, the gamma's tail is within a few per cent
 _MOST_EXACT_WORK = 1e8  # offers times cells: a tenth of a second
@@ -34,6 +37,9 @@ _NO_COUPONS = Chances.known(np.empty(0))
 _STRATA = np.array(
     [0.3, 0.5, 0.62, 0.73, 0.82, 0.88, 0.93, 0.96, 0.98, 0.989, 0.994, 0.996, 0.998, 1]
 )
+
+# From the offers' chances in one world, and the most that matters, to the risk after each offer.
+Tail = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True)
@@ -48,16 +54,19 @@ class Room:
     most_risk: float = 0.0
     stakes: Array = field(default_factory=lambda: _NO_COUPONS.scales)
     chances: Chances = _NO_COUPONS
+    scatter: Scatter | None = None  # of each stake, which is then only its mean
 
     @property
     def uncommitted(self) -> float:
-        """What is left if every coupon that is out is used."""
+        """What is left if every coupon that is out is used. If costs scatter, nothing is sure."""
+        if self.scatter:
+            return 0.0
         return self.money - float(self.stakes.sum()) if len(self.stakes) else self.money
 
     @property
     def plannable(self) -> float:
         """What a plan can count on: without a risk that is `uncommitted`, and else the mean."""
-        if not self.most_risk or not len(self.stakes):
+        if not self.most_risk:
             return self.uncommitted
         return self.money - float((self.stakes * self.chances.mean).sum())
 
@@ -87,21 +96,38 @@ class Room:
         if not stakes.any():
             return 1.0 * np.append(self.money < -SLACK, left[len(self.stakes) :] < 0)
         chances = self.chances.followed_by(accepting)
-        worlds, unit = _standing_for_all(chances, stakes), _common_unit(stakes)
-        cells = _FINE_CELLS if len(stakes) <= _FEW_OFFERS else _COARSE_CELLS
-        grid = unit or stakes.mean() / cells
-        is_many = len(stakes) > _FEW_OFFERS and self.money > _FEWEST_FOR_MOMENTS * stakes.mean()
-        tail: Callable[[Array, Array, Array, float], Array]
-        if is_many and (len(worlds) > 1 or len(stakes) * self.money / grid > _MOST_EXACT_WORK):
-            tail, steps = _risks_by_moments, stakes
-            room = (left // unit + 0.5) * unit if unit else left
+        worlds = _standing_for_all(chances, stakes)
+        if self.scatter:
+            tail = _tail_of_orders(stakes, left, self.scatter)
         else:
-            tail, steps = _risks, np.ceil(stakes / grid - 1e-6).astype(np.int64)
-            room = np.minimum(left // grid, steps.sum()).astype(np.int64)
+            tail = _tail_of_sums(stakes, left, self.money, len(worlds) > 1)
         risks = np.zeros(len(stakes) + 1)
         for world, share in worlds:
-            risks += share * tail(steps, chances.in_world(world), room, most * _EXCESS / share)
+            risks += share * tail(chances.in_world(world), most * _EXCESS / share)
         return risks[len(self.stakes) :]
+
+
+def _tail_of_sums(stakes: Array, left: Array, money: float, is_in_doubt: bool) -> Tail:
+    unit = _common_unit(stakes)
+    cells = _FINE_CELLS if len(stakes) <= _FEW_OFFERS else _COARSE_CELLS
+    grid = unit or stakes.mean() / cells
+    is_many = len(stakes) > _FEW_OFFERS and money > _FEWEST_FOR_MOMENTS * stakes.mean()
+    if is_many and (is_in_doubt or len(stakes) * money / grid > _MOST_EXACT_WORK):
+        room = (left // unit + 0.5) * unit if unit else left
+        return partial(_risks_by_moments, stakes, 1.0, 1.0, room)
+    steps = np.ceil(stakes / grid - 1e-6).astype(np.int64)
+    room = np.minimum(left // grid, steps.sum()).astype(np.int64)
+    return partial(_risks, steps[:, None], np.ones(1), room)
+
+
+def _tail_of_orders(stakes: Array, left: Array, scatter: Scatter) -> Tail:
+    """Costs are rounded to the nearest cell: they scatter over many, so the errors cancel."""
+    typical = (stakes**2).sum() / stakes.sum()  # a few large baskets count as few offers
+    if left[0] > _FEWEST_FOR_MOMENTS * typical:
+        return partial(_risks_by_moments, stakes, scatter.moment(2), scatter.moment(3), left)
+    grid = max(left[0], SLACK) / _CELLS_OF_ORDERS
+    steps = np.round(np.outer(stakes / grid, scatter.factors)).clip(1, _CELLS_OF_ORDERS + 1)
+    return partial(_risks, steps.astype(np.int64), scatter.weights, (left // grid).astype(np.int64))
 
 
 def _common_unit(stakes: Array) -> float | None:
@@ -127,10 +153,11 @@ def _standing_for_all(chances: Chances, stakes: Array) -> list[tuple[int, float]
 
 
 @kernel
-def _risks(steps: Array, chances: Array, room: Array, most: float) -> Array:
+def _risks(steps: Array, weights: Array, room: Array, chances: Array, most: float) -> Array:
     """For each number of offers, the chance of an overrun. Beyond `most`, it is given as 1.
 
-    Offer i adds `steps[i]` with its chance, and the first i + 1 may add up to `room[i]`.
+    With its chance, offer i adds one of the rising `steps[i]`, by their `weights`. The first i + 1
+    may add up to `room[i]`.
     """
     risks = np.ones(len(steps) + 1)
     masses = np.zeros(max(room[0], 0) + steps.max() + 1)
@@ -138,12 +165,13 @@ def _risks(steps: Array, chances: Array, room: Array, most: float) -> Array:
     low = high = 0
     risks[0] = 0.0
     for offer in range(len(steps)):
-        step, chance = steps[offer], chances[offer]
+        chance = chances[offer]
         for cell in range(high, low - 1, -1):
             moved = masses[cell] * chance
             masses[cell] -= moved
-            masses[cell + step] += moved
-        high += step
+            for size in range(len(weights)):
+                masses[cell + steps[offer, size]] += moved * weights[size]
+        high += steps[offer, -1]
         beyond = 0.0
         while high >= low and (high > room[offer] or masses[high] < _NEGLIGIBLE):
             beyond += masses[high] * (high > room[offer])
@@ -158,16 +186,20 @@ def _risks(steps: Array, chances: Array, room: Array, most: float) -> Array:
 
 
 @kernel
-def _risks_by_moments(stakes: Array, chances: Array, room: Array, most: float) -> Array:
-    """As `_risks`, by Wilson and Hilferty's cube root of a gamma distribution."""
+def _risks_by_moments(
+    stakes: Array, square: float, cube: float, room: Array, chances: Array, most: float
+) -> Array:
+    """As `_risks`, by Wilson and Hilferty's cube root of a gamma distribution.
+
+    `square` and `cube` are the means of those powers of a cost, as a multiple of its stake.
+    """
     risks = np.ones(len(stakes) + 1)
     risks[0] = mean = variance = third = 0.0
     for offer in range(len(stakes)):
         stake, chance = stakes[offer], chances[offer]
-        scatter = stake * stake * chance * (1 - chance)
         mean += stake * chance
-        variance += scatter
-        third += scatter * stake * (1 - 2 * chance)
+        variance += stake**2 * chance * (square - chance)
+        third += stake**3 * chance * (cube - 3 * square * chance + 2 * chance**2)
         gap, risk = room[offer] - mean, 0.0
         if gap <= 0 and gap * gap >= 25 * variance:
             break

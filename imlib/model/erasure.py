@@ -22,6 +22,7 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.user_table import UserTable
 from imlib.request.fit import Fit
+from imlib.request.habits import Habits
 from imlib.texts import Texts
 
 _PREFIX = "erased-"
@@ -109,7 +110,7 @@ class Erasure:
 def without_erased(
     value: Any, erasure: Erasure, among: Callable[[Sequence[str]], dict[str, str]] | None = None
 ) -> Any:
-    """A table of users, scores or a fit, without the rows of the erased. Anything else stays.
+    """A table of users, scores, habits or a fit, without the rows of the erased. Anything else stays.
 
     `among` finds the erased, where not all who nearly match are meant.
     """
@@ -128,6 +129,8 @@ def without_erased(
         rows = np.flatnonzero(are_kept(value.users))
         users, chances = value.users.take(rows), value.chances[rows]
         return ScoreTable(value.name, users, value.discounts, chances, value.is_fitted)
+    if isinstance(value, Habits):
+        return value.take(np.flatnonzero(are_kept(value.users)))
     if isinstance(value, Fit):
         draws, notes = value.draws, [*map(erasure.note_for, value.notes)]
         segments = {name: others(own) for name, own in draws.segments.items()}

@@ -28,6 +28,8 @@ from imlib.request.request import MOST_ORGANIC
 from imlib.response.assumptions import Assumptions
 from imlib.response.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
 from imlib.response.chances import WORLDS, Groups
+from imlib.response.shoppers import Repeats, chances_of_ordering, with_mean_chance
+from imlib.response.unprompted import organic_rates
 
 Part = tuple[Array, Array]  # values, and their weights
 
@@ -126,12 +128,28 @@ class _Starts:
             rate, groups = scores.organic(problem.graph, problem.audience.customers, factor, length)
             rate = rate if stated.organic is None else stated.organic
             self.assumed = replace(self.assumed, organic=rate, own_groups=groups)
+        if problem.shoppers and problem.shoppers.rates is not None and problem.calendar:
+            self._take_rates(problem.shoppers.rates * problem.calendar.period)
         knots = {0.0, 1.0, *draws.knots}
         own = {c for points in self.assumed.points.by_name.values() for c, _ in points}
         if self._learns or scores:
             knots |= {*_KNOTS.tolist(), *(own if len(own) <= 2 * len(_KNOTS) else ())}
             knots |= {amount / FULL for amount in problem.pricing.menu[: len(_KNOTS)]}
         self.knots = np.unique(np.round([*knots], 6))
+
+    def _take_rates(self, orders: Array) -> None:
+        """`orders` are those that each node places anyway in the period. A stated level wins."""
+        problem, factor = self._problem, self.assumed.influence
+        if problem.stated.organic is not None:
+            orders = with_mean_chance(orders, problem.stated.organic)
+        factor = float(self.influence.mean) if self.influence and self._draws.alpha else factor
+        rate, groups = organic_rates(
+            chances_of_ordering(orders), problem.graph, problem.audience.customers, factor
+        )
+        rate = min(rate, MOST_ORGANIC)
+        self.assumed = replace(
+            self.assumed, organic=rate, own_groups=groups, repeats=Repeats(orders, rate)
+        )
 
     def _mixed(self, own: Part, wide: Part, levels: Array) -> Guesses:
         return _mixed(own, wide, self._surprise * self._learns, levels)
@@ -152,7 +170,7 @@ class _Starts:
                 scale = _at(points, DEFAULT, self.knots) / np.maximum(values.mean(axis=0), 1e-12)
                 values = np.maximum.accumulate(np.minimum(values * scale, 1), axis=1)
             elif not self._draws.everyone:  # these curves include those who buy anyway
-                values = added(values, self.assumed.organic_rate * (self._draws.coupon_share or 1))
+                values = added(values, self._using_anyway())
             return self._drawn(np.minimum(values * self._season[:, None], 1), wide)
         if not self._learns:
             return None
@@ -167,6 +185,12 @@ class _Starts:
         return _mixed(
             (shapes, np.ones(len(shapes))), wide, 1 - _AS_BUILT_IN, _levels(f"curve {name}")
         )
+
+    def _using_anyway(self) -> float:
+        """The share of a past test's coupons that were used on an order which came anyway."""
+        if repeats := self.assumed.repeats:
+            return float(chances_of_ordering(repeats.orders / self._length).mean())
+        return self.assumed.organic_rate * (self._draws.coupon_share or 1)
 
     def _influence(self, factor: float) -> Guesses | None:
         problem, graph = self._problem, self._problem.graph
@@ -193,6 +217,11 @@ class _Starts:
     def organic(self) -> tuple[Guesses | None, Groups]:
         problem, draws, assumed = self._problem, self._draws, self.assumed
         wide, levels = (_WIDE_RATES, np.ones(len(_WIDE_RATES))), _levels("organic")
+        if assumed.repeats and problem.stated.organic is None:
+            if not self._learns and not problem.fit:
+                return None, assumed.own_groups
+            rates = np.minimum(assumed.organic_rate * _demand_by_world(), MOST_ORGANIC)
+            return self._drawn(rates, wide), assumed.own_groups
         if draws.everyone and problem.stated.organic is None:
             rates, groups = _group_rates(draws, problem.users, self._length)
             rates = np.minimum(rates * self._season, MOST_ORGANIC)
@@ -229,6 +258,10 @@ def _seasons(problem: Problem) -> Array:
     """For each world, its demand as a multiple of that in the fit's season."""
     if not problem.fit or not problem.is_real or problem.fit.draws.is_of_this_season:
         return np.ones(WORLDS)
+    return _demand_by_world()
+
+
+def _demand_by_world() -> Array:
     deviations = np.vectorize(NormalDist().inv_cdf)(_levels("curves"))
     return np.exp(_SEASONS * deviations - _SEASONS**2 / 2)
 

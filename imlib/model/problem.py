@@ -24,6 +24,7 @@ from imlib.response.assumptions import Assumptions
 from imlib.response.calendar import Calendar
 from imlib.response.response import Response
 from imlib.response.scores import Scores
+from imlib.response.shoppers import Scatter, Shoppers
 from imlib.response.user_curves import Names, UserCurves
 
 DEFAULT_SPLIT = 0.2  # the paper's
@@ -51,6 +52,7 @@ class Problem:
     assumptions: Assumptions  # with a fit's uncertainty, or that of learning
     curve_names: Names
     scores: Scores | None
+    shoppers: Shoppers | None
     missing: tuple[str, ...]
     has_pilot: bool  # to find them
     rounds: int  # that the period spans, unless the terms state it
@@ -117,6 +119,21 @@ class Problem:
         curves = UserCurves(self.assumptions.points, self.curve_names, self.scores, self.pricing)
         return Response(self.assumptions, curves, self.neighbourhood.nodes, self.calendar)
 
+    @property
+    def has_repeats(self) -> bool:
+        """Whether people order again, so that a buyer may get a coupon too."""
+        return self.assumptions.repeats is not None
+
+    @property
+    def scatter(self) -> Scatter | None:
+        """Of a coupon's cost around what is expected. None where that is all that it can cost."""
+        return self.shoppers.scatter if self.shoppers and self.has_own_costs else None
+
+    @property
+    def has_own_costs(self) -> bool:
+        """Whether a coupon's cost depends on whose it is."""
+        return self.shoppers is not None and self.terms.amounts is None
+
     @cached_property
     def calendar(self) -> Calendar | None:
         return Calendar.of(self.terms, self.rounds)
@@ -145,6 +162,8 @@ class Problem:
         assumed = self.assumptions
         is_given = {
             "organic": self.stated.organic,
+            "orders": self.shoppers and self.request.basket != "value" and self.has_own_costs,
+            "basket": self.has_own_costs and self.request.basket == "value",
             "agent_curves": assumed.agent_curves,
             "introduce_rate": assumed.introduce_rate < 1,
         }

@@ -16,6 +16,7 @@ from imlib.model.lookup import UserLookup
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.model.priors import fitted_name, segment_names, with_uncertainty
 from imlib.model.problem import CURVE, DEFAULT_ROUNDS, ORGANIC, Problem
+from imlib.model.shopping import refuse_an_unknown_basket, refuse_other_ids, with_shoppers
 from imlib.model.users import KnownUsers
 from imlib.request.curves import DEFAULT, SHAPES, CurvePoints
 from imlib.request.pricing import Pricing
@@ -65,7 +66,11 @@ def resolved(
     if not has_agents:
         nodes = lookup.users.nodes_of(contacts.users)
         so_far = UsersSoFar(offered=lookup.users.ids_of(nodes[nodes >= 0]))
-    return _resolved(replace(request, accessible=contacts), lookup, so_far, has_agents)
+    if request.orders:
+        refuse_other_ids(request.orders.name, request.orders.users, lookup.users)
+    problem = _resolved(replace(request, accessible=contacts), lookup, so_far, has_agents)
+    refuse_an_unknown_basket(request, problem.audience)
+    return problem
 
 
 def refuse_misfits(request: Request, graph: Graph, names: Collection[str]) -> None:
@@ -133,7 +138,10 @@ def _resolved(
     audience = lookup.audience(
         request.customers, request.values, request.default_value, terms.price
     )
-    lookup.notes += request.scores.doubts if request.scores else ()
+    audience, shoppers = with_shoppers(request, users, audience, nodes)
+    lookup.notes += [
+        doubt for own in (request.scores, request.orders) if own for doubt in own.doubts
+    ]
     lookup.known(request.table("exclude"), "excluded user")
     request = replace(settled(request, lookup), alpha=_stated_alpha(request, users.graph))
     excluded = users.known_among(request.table("exclude").users)
@@ -163,6 +171,7 @@ def _resolved(
         points, near[0], near[1], request.organic, request.introduce_rate, request.alpha
     )
     has_organic = request.organic is not None or bool(request.fit and request.fit.draws.everyone)
+    has_organic |= shoppers is not None and shoppers.rates is not None
     lacking = {CURVE: lacks_curve, ORGANIC: not has_organic and scores is None}
     missing = tuple(rate for rate in lacking if lacking[rate] and request.is_real)
     problem = Problem(
@@ -176,6 +185,7 @@ def _resolved(
         assumptions=stated,
         curve_names={},
         scores=scores,
+        shoppers=shoppers,
         missing=missing,
         has_pilot=bool(missing) and terms.learn and has_agents,
         rounds=DEFAULT_ROUNDS if has_agents else 1,

@@ -23,7 +23,8 @@ def afforded(view: PooledRound, wishes: list[Batch], risk: float) -> Decision:
     stages = np.repeat([batch.stage for batch in wishes], [len(b.positions) for b in wishes])
     asked = Asked(positions, stages, amounts, history.highest[stages, positions])
     accepting = view.problem.response.accepting(asked)
-    charges = view.costs.of(stages, amounts, (stages == 2) & (history.via[positions] != NO_AGENT))
+    has_agent = (stages == 2) & (history.via[positions] != NO_AGENT)
+    charges = view.costs.of(stages, amounts, has_agent, positions)
     rates = accepting * gains / (charges.expected(accepting) if risk else charges.most)
     order = np.lexsort((-rates, stages))  # probes first: their friends need the later rounds
     by_world = Chances.known(accepting)  # without a risk, no chance matters

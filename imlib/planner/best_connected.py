@@ -18,7 +18,7 @@ def best_connected() -> Policy:
         Rules(two_stage=False),
         uses_index=False,
         full_discounts=True,
-        plans_for=frozenset({"contact_cost", "overspend_risk", "learn"}),
+        plans_for=frozenset({"contact_cost", "overspend_risk", "learn", "orders", "basket"}),
     )
 
 

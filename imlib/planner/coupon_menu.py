@@ -14,17 +14,18 @@ from imlib.model.problem import Problem
 from imlib.planner.offer_table import OfferTable, expected_costs
 from imlib.request.money import FULL
 from imlib.response.belief import distinct_columns
+from imlib.response.response import Asked
 
 
 @dataclass(frozen=True)
 class CouponMenu:
     amounts: Array  # by level
     kinds: Array  # by position
-    needs_agent: Array  # by kind
-    # The rest are in products. The first two are by kind and level.
+    # The rest are in products, by kind and level.
     persuading: Array
     cost: Array
-    most: Array  # that an offer can cost, by level: a row without an agent, and one with
+    rows: Array  # by kind, its row in `most`
+    most: Array  # that an offer can cost, or on an order as usual
     least_gain: float
 
     @classmethod
@@ -34,18 +35,23 @@ class CouponMenu:
         some, kinds, needs_agent = oracle.remember_for_good(
             ("kinds of friend", has_agents), lambda: _kinds(problem, has_agents)
         )
-        charges = costs.of(2, amounts[None, :], np.array([[False], [True]]))
-        is_offer = np.tile((amounts > 0) / FULL, (2, 1))
+        if costs.baskets is None:  # a row without an agent, and one with
+            rows = needs_agent.astype(np.int64)
+            charges = costs.of(2, amounts[None, :], np.array([[False], [True]]))
+        else:
+            rows = np.arange(len(some))
+            charges = costs.of(2, amounts[None, :], needs_agent[:, None], some[:, None])
+        is_offer = np.broadcast_to((amounts > 0) / FULL, charges.if_accepted.shape)
         charges = Charges(*(each * is_offer for each in charges))
         persuading, cost = oracle.remember(
-            ("offer table", has_agents),
-            lambda: _chances_and_costs(problem, some, needs_agent, amounts, charges),
+            ("offer table", has_agents, costs.dearness),
+            lambda: _chances_and_costs(problem, some, rows, amounts, charges),
         )
-        return cls(amounts, kinds, needs_agent, persuading, cost, charges.most, problem.least_gain)
+        return cls(amounts, kinds, persuading, cost, rows, charges.most, problem.least_gain)
 
     def table(self, positions: Array, held: float = 0.0) -> OfferTable:
         """`held` is the share of an offer's unused reserve that counts against the budget."""
-        use = self.most[self.needs_agent] if held else self.cost
+        use = self.most[self.rows] if held else self.cost
         if 0 < held < 1:
             use = self.cost + held * (use - self.cost)
         return OfferTable(
@@ -59,7 +65,9 @@ def _kinds(problem: Problem, has_agents: bool) -> tuple[Array, Array, Array]:
     needs_agent = ~(problem.neighbourhood.is_accessible & is_direct)
     organic_ratios = problem.response.organic_ratios.view(np.int64)
     columns = [problem.curve_names[2][1], needs_agent, organic_ratios]
-    if problem.scores is None:
+    if problem.shoppers:
+        some = kinds = np.arange(len(needs_agent))
+    elif problem.scores is None:
         some, kinds = distinct_columns(*columns)
     else:  # whoever has a score is a kind of their own, and these stay in their order
         scored = np.flatnonzero(problem.scores.is_scored)
@@ -67,19 +75,17 @@ def _kinds(problem: Problem, has_agents: bool) -> tuple[Array, Array, Array]:
         firsts, alike = distinct_columns(*(column[others] for column in columns))
         some, kinds = np.append(scored, others[firsts]), np.empty(len(needs_agent), np.int64)
         kinds[scored], kinds[others] = np.arange(len(scored)), len(scored) + alike
-    return some, kinds, needs_agent[some].astype(np.int8)
+    return some, kinds, needs_agent[some]
 
 
 def _chances_and_costs(
-    problem: Problem, positions: Array, needs_agent: Array, amounts: Array, charges: Charges
+    problem: Problem, positions: Array, rows: Array, amounts: Array, charges: Charges
 ) -> tuple[Array, Array]:
     """By position and amount: the chance of persuading, and the expected cost."""
     response, sent = problem.response, 1 - problem.terms.holdout
     persuading = response.curves.chances_at(positions, 2, amounts)
-    anyway = np.minimum(response.organic_ratios[positions] * problem.assumptions.organic_rate, 1)
+    anyway = response.using_anyway(Asked.to_adopt(positions, 0 * positions))
     sending, at_stake = sent * charges.expected(np.zeros(1)), sent * charges.at_stake
-    cost = expected_costs(
-        persuading, anyway * response.coupon_share, needs_agent, sending, at_stake
-    )
+    cost = expected_costs(persuading, anyway, rows, sending, at_stake)
     persuading *= sent
     return persuading, cost

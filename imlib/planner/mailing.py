@@ -3,7 +3,6 @@
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.ledger.costs import Costs
 from imlib.ledger.history import History
 from imlib.ledger.offers import Batch, Decision
 from imlib.model.problem import Problem
@@ -18,7 +17,7 @@ class Mailing:
     ) -> None:
         self._history, self._amounts = history, np.full(len(users), discounts)
         response, asked = problem.response, Asked.to_adopt(users, self._amounts)
-        self._charges = Costs(problem.terms).of(2, self._amounts)
+        self._charges = history.costs.of(2, self._amounts, positions=users)
         self._chances = history.response.redeeming(asked, holdout=problem.terms.holdout)
         count, sent = self._affordable(len(users))[0], 1 - problem.terms.holdout
         self.users = users[:count]

@@ -6,7 +6,6 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.oracle import Oracle
-from imlib.ledger.costs import Costs
 from imlib.ledger.history import BOTH_STAGES, History
 from imlib.ledger.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
@@ -34,7 +33,7 @@ def pilot_round(
     amounts = np.resize(levels, len(users))
     holdout = max(problem.terms.holdout, 1 / (len(levels) + 1)) if stage == 2 else 0.0
     asked = Asked(users, np.full(len(users), stage), amounts, 0 * amounts)
-    charges = Costs(problem.terms, rules.probe_stage).of(stage, amounts)
+    charges = history.costs.of(stage, amounts, positions=users)
     accepting = history.response.redeeming(asked, holdout=holdout)
     kept_back = (1 - SHARE_OF_THE_BUDGET) * sum(history.budgets.values())
     whole, risk = history.rooms[BOTH_STAGES], history.risk_left / 2

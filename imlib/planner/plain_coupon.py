@@ -8,7 +8,6 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.coverage.oracle import Oracle
-from imlib.ledger.costs import Costs
 from imlib.ledger.history import History
 from imlib.ledger.offers import Decision, Rules
 from imlib.model.problem import Problem
@@ -35,7 +34,7 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     do_differ |= not problem.audience.values.are_even
     best, best_worth = Decision(), 0.0
     for discount in problem.pricing.levels(_LEVELS):
-        ranked = _by_worth(problem, users, alone, discount) if do_differ else connected
+        ranked = _by_worth(problem, history, users, alone, discount) if do_differ else connected
         mailing = Mailing(problem, history, ranked, discount)
         gains = index.added_in_turn(users.searchsorted(mailing.users), mailing.persuading)
         worths = np.cumsum(np.concatenate([[0], gains - problem.least_gain * mailing.costs / FULL]))
@@ -45,10 +44,12 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
     return best
 
 
-def _by_worth(problem: Problem, users: Array, gains: Array, discount: int) -> Array:
+def _by_worth(
+    problem: Problem, history: History, users: Array, gains: Array, discount: int
+) -> Array:
     """By what this discount wins for what it takes of the budget."""
     response, asked = problem.response, Asked.to_adopt(users, np.full(len(users), discount))
-    charges = Costs(problem.terms).of(2, asked.amounts)
+    charges = history.costs.of(2, asked.amounts, positions=users)
     costs = charges.expected(response.accepting(asked))
     profits = response.persuading(asked) * gains - problem.least_gain * costs / FULL
     used = costs if problem.terms.overspend_risk else charges.most

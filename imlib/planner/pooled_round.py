@@ -1,6 +1,6 @@
 """What one round of `pooled` starts from: its menus, its shortlist, and how each friend stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +36,7 @@ class PooledRound:
     def of(
         cls, problem: Problem, history: History, oracle: Oracle, rounds: int, has_agents: bool
     ) -> "PooledRound":
-        costs = Costs(problem.terms, probe_stage=1)
+        costs = replace(history.costs, probe_stage=1)
         shortlist = Shortlist.of(problem, oracle, history.budgets[2], has_agents)
         coupons = CouponMenu.of(problem, oracle, costs, has_agents)
         probes = ProbeMenu.of(problem, oracle, rounds, has_agents)

@@ -26,7 +26,8 @@ def survey(view: PooledRound, prospects: Prospects) -> tuple[Index, Prices]:
     index = first.given(nodes[won][is_in(nodes[won], first.nodes)]) if len(won) else first
     expected, gains = _priced(view, prospects, index, first.gains_alone)
     has_no_news = len(history.adopters) <= len(won) == len(history.unwatched)
-    if has_no_news or not view.oracle.has_influence:
+    # Where people order again, most buyers are regulars, whom the first index allows for.
+    if has_no_news or not view.oracle.has_influence or view.problem.has_repeats:
         return index, expected
     unwatched = history.unwatched[is_in(history.unwatched, first.nodes)]
     unwatched = unwatched[is_in(unwatched, np.sort(nodes[won]))]

@@ -13,7 +13,7 @@ from imlib.model.problem import Problem
 Decide = Callable[[Problem, History, Oracle], Decision]
 
 # Options that a policy must plan for. The ledger and the oracle see to all the others.
-MONEY_OPTIONS = frozenset({"margin", "overspend_risk", "contact_cost"})
+MONEY_OPTIONS = frozenset({"margin", "overspend_risk", "contact_cost", "orders", "basket"})
 AGENT_OPTIONS = frozenset({"agent_reward", "introduce_rate"})
 PLANNED_OPTIONS = MONEY_OPTIONS | AGENT_OPTIONS | {"direct", "learn"}
 

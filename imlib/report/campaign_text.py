@@ -75,8 +75,8 @@ def _show_standing(result: Standing, console: Console, most: int = MOST_SHOWN) -
         say(console, "No offer is open; `imlib next` issues the next round.", "bold")
     _show_money(console, result)
     if result.agents or result.adopters:
-        agents = counted(len(result.agents), "agent")
-        say(console, f"So far: {agents} and {counted(result.adopters, 'known adopter')}.")
+        agents = f"{counted(len(result.agents), 'agent')} and " * bool(result.nodes)
+        say(console, f"So far: {agents}{counted(result.adopters, 'known adopter')}.")
 
 
 def _show_money(console: Console, result: Standing) -> None:
@@ -95,9 +95,10 @@ def _show_money(console: Console, result: Standing) -> None:
 
 def _show_expected(console: Console, result: Plan) -> None:
     if expected := result.expected:
+        agents = f"{roughly(expected.agents)} agents, " * bool(result.nodes)
         say(
             console,
-            f"On average: {roughly(expected.spent)} spent, {roughly(expected.agents)} agents, "
+            f"On average: {roughly(expected.spent)} spent, {agents}"
             f"{roughly(expected.rounds)} rounds",
         )
     say(console, narrative.caveat(result.caveats), "yellow")
@@ -153,6 +154,10 @@ def _show_plan(result: Plan, console: Console) -> None:
 
 @show.register
 def _show_status(result: Status, console: Console) -> None:
+    if result.measured:
+        say(console, narrative.measured(result.measured), "bold")
+        _show_standing(result, console)
+        return
     _show_verdict(console, result)
     _show_standing(result, console, _OFFERS_BESIDE_A_VERDICT if result.verdict else MOST_SHOWN)
     rows = [
@@ -236,12 +241,44 @@ def _show_arms(console: Console, arms: list[Arm]) -> None:
         for each in arms
     ]
     show_table(console, ["Against the control", "bought", "extra buyers", "95% interval"], rows)
+    in_money = [
+        (
+            each.arm,
+            *(
+                f"{roughly(x.mean)} ({roughly(x.low)} to {roughly(x.high)})"
+                for x in (each.revenue, each.profit)
+                if x
+            ),
+        )
+        for each in arms
+    ]
+    if arms[0].revenue:
+        show_table(
+            console,
+            ["Against the control", "extra revenue", "profit"][: len(in_money[0])],
+            in_money,
+        )
 
 
 @show.register
 def _show_measurement(result: Measurement, console: Console) -> None:
     say(console, narrative.measured(result), "bold")
-    if direct := result.direct:
+    if result.revenue:
+        figures = {
+            "extra buyers": result.incremental,
+            "extra revenue": result.revenue,
+            "profit": result.profit,
+        }
+        show_table(
+            console,
+            ["Measured", "estimate", "95% interval"],
+            [
+                (name, roughly(own.mean), f"{roughly(own.low)} to {roughly(own.high)}")
+                for name, own in figures.items()
+                if own
+            ],
+        )
+    elif direct := result.direct:
         span = f"{roughly(direct.low)} to {roughly(direct.high)}"
         say(
             console,

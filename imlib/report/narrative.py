@@ -8,6 +8,7 @@ from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
 from imlib.planner.own_list import OWN_LIST
 from imlib.policies.listing import DEFAULT_POLICY
+from imlib.records import Interval
 from imlib.request.fit import Finding, Fit
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.model_checks import Learned
@@ -104,6 +105,12 @@ def lead(result: Plan) -> str | None:
     if verdict is None or verdict.choice != TEST or verdict.reason == ["likeness"]:
         return break_even(verdict)
     state = "If you know the rates, state them with --curve-points and --organic."
+    tells = (
+        "With the list of buyers, it tells how many redeem each discount and how many buy anyway"
+    )
+    if verdict.reason == ["curve"]:
+        state = "If you know that, state it with --curve-points, or give a past test's --fit."
+        tells = "It tells how many redeem each discount"
     if (pilot := verdict.pilot) is None:
         return state
     control = f", and {pilot.control:,} more get nothing, to compare with" * bool(pilot.control)
@@ -113,9 +120,8 @@ def lead(result: Plan) -> str | None:
     )
     return (
         f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a random discount{control}. "
-        f"It costs at most {money(pilot.most_cost)}{risk}. With the list of buyers, it tells how "
-        f"many redeem each discount and how many buy anyway{when}. `imlib status` then gives the "
-        f"figures and a verdict. {state}"
+        f"It costs at most {money(pilot.most_cost)}{risk}. {tells}{when}. `imlib status` then gives "
+        f"the figures and a verdict. {state}"
     )
 
 
@@ -193,7 +199,7 @@ def _against_the_simple_plan(result: Plan) -> list[str]:
         and verdict.coupon
     ):
         return ["The network adds nothing here: this is the best simple plan itself."] * (
-            result.policy == DEFAULT_POLICY
+            result.policy == DEFAULT_POLICY and result.arcs > 0
         )
     if verdict.coupon is None and result.has_begun:
         return []
@@ -205,12 +211,11 @@ def _against_the_simple_plan(result: Plan) -> list[str]:
     flag = f" (--policy {verdict.coupon.policy})" * (verdict.coupon.policy != OWN_LIST)
     said = [f"The best simple plan{flag} is {_described(verdict.coupon)}: {theirs} {unit}."]
     error = f", give or take {roughly(gap.high - gap.mean)}" * (gap.runs > 1)
+    own = "The network" if result.arcs else "This campaign"
     if gap.low > 0 or (gap.runs == 1 and gap.mean > 0):
-        said.append(f"The network adds {roughly(gap.mean)} {unit} to that{error}.")
+        said.append(f"{own} adds {roughly(gap.mean)} {unit} to that{error}.")
     else:
-        said.append(
-            f"The network adds nothing to that: the difference is {roughly(gap.mean)}{error}."
-        )
+        said.append(f"{own} adds nothing to that: the difference is {roughly(gap.mean)}{error}.")
     if verdict.choice == COUPON and result.policy == verdict.coupon.policy:
         said.append("So that simple plan is the campaign that is kept, and these are its offers.")
     elif verdict.choice == COUPON:
@@ -301,6 +306,8 @@ def measured(result: Measurement) -> str:
             f"{counted(result.adopters, 'user')} bought. Without a holdout, nobody can tell how "
             f"many of them the {campaigns} caused."
         )
+    if result.revenue:
+        return _measured_in_money(result, result.revenue, campaigns)
     span = f"{roughly(caused.low)} to {roughly(caused.high)}"
     if caused.high < 0:
         return f"The {campaigns} may well have lost buyers: the effect lies at {span}."
@@ -317,6 +324,20 @@ def measured(result: Measurement) -> str:
             f"(profit {roughly(profit.low)} to {roughly(profit.high)})"
         )
     return said + "."
+
+
+def _measured_in_money(result: Measurement, revenue: Interval, campaigns: str) -> str:
+    """Regulars may order more although no more of them buy, so money has the first word."""
+    figure, what = (result.profit, "profit") if result.profit else (revenue, "extra revenue")
+    span = f"{roughly(figure.low)} to {roughly(figure.high)}"
+    if figure.low <= 0 <= figure.high:
+        return (
+            f"Too small to tell: the {what} of the {campaigns} is about {roughly(figure.mean)}, "
+            f"and may be anything from {span}."
+        )
+    if figure.mean < 0:
+        return f"The {campaigns} lost about {roughly(-figure.mean)} ({what} {span})."
+    return f"The {campaigns} brought about {roughly(figure.mean)} in {what} ({span})."
 
 
 def comparison_decision(result: Comparison) -> str:

@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 
 from imlib import __version__, wording
+from imlib.campaign.measuring import Measurement
 from imlib.campaign.standing import Plan, Status
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison, Row
@@ -32,7 +33,6 @@ _OF_ADOPTIONS = (
     "The data name everyone who adopted. Any who are missing lower α and the organic rate.",
     "Each buyer gets one chance to win each friend, and whoever buys anyway uses any coupon.",
 )
-_OWN = "With the network"
 _QUOTED = re.compile(r"""([Cc](?:urve|olumn) )?(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
@@ -79,6 +79,7 @@ def write_page(result: object, file: Location) -> None:
 @write_page.register
 def _of_a_campaign(result: Plan, file: Location) -> None:
     measure = narrative.objective(result)
+    measured = result.measured if isinstance(result, Status) else None
     _write(
         file,
         "campaign.html",
@@ -88,8 +89,9 @@ def _of_a_campaign(result: Plan, file: Location) -> None:
         learned=[*map(narrative.learned, result.learned)] if isinstance(result, Status) else [],
         judged=narrative.judged(result, measure) if result.incremental else None,
         unit=narrative.UNITS[measure],
-        decision=narrative.headline(result),
-        lead=narrative.lead(result),
+        measured=measured,
+        decision=narrative.measured(measured) if measured else narrative.headline(result),
+        lead=None if measured else narrative.lead(result),
         caveat=narrative.caveat(result.caveats),
         rivalry=narrative.rivalry(result),
         best_budget=narrative.best_budget(result),
@@ -126,7 +128,8 @@ def _uses_of_money(result: Plan) -> dict[str, float]:
         }
         return uses | {"Left": result.remaining}
     spent, recruiting = result.expected.spent, result.expected.recruiting
-    uses = {"Recruiting agents": recruiting, "Coupons": spent - recruiting}
+    uses = {"Recruiting agents": recruiting} if result.arcs else {}
+    uses |= {"Coupons": spent - recruiting}
     return uses | {"Unspent": max(0.0, result.budget - spent)}
 
 
@@ -161,9 +164,10 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
         coupon, own = result.verdict.coupon, point(result)
         if coupon and result.policy == coupon.policy:  # then the campaign is the simple plan
             own = (point(coupon)[0] + result.verdict.advantage.mean,) * 3
-        rows = {_OWN: own} if result.round else {}
+        name = "With the network" if result.arcs else "This campaign"
+        rows = {name: own} if result.round else {}
         rows |= {"The best simple plan": point(coupon)} if coupon else {}
-        drawn["verdict"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [_OWN])
+        drawn["verdict"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [name])
     agents = result.overview.agents[:_AGENTS_DRAWN]
     if links := {f"Agent {n}": each.friends for n, each in enumerate(agents, 1) if each.friends}:
         drawn["introductions"] = charts.introductions(links)
@@ -177,6 +181,12 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
         rows = {"As assumed": point(result), **rows} if result.incremental else rows
         drawn["scenarios"] = charts.bars(rows, unit, ["As assumed"])
     return drawn
+
+
+@write_page.register
+def _of_a_measurement(result: Measurement, file: Location) -> None:
+    decision = narrative.measured(result)
+    _write(file, "measurement.html", measured=result, decision=decision, lead=None, assumptions=[])
 
 
 @write_page.register

@@ -100,6 +100,7 @@ class Draws:
     answers_of: list[Any] | None = None
     adopters_of: list[Any] | None = None
     scores_hash: str | None = None  # the fingerprint of the scores that are kept beside the fit
+    borrowed: list[float] | None = None  # as in `Shoppers`, from a test's orders
     is_of_this_season: bool | None = None  # in the campaign that it was fitted to
 
 
@@ -177,7 +178,16 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
     if earlier is None or (new.draws.curves and (new.draws.alpha or not earlier.draws.everyone)):
         return new
     of_offers, of_adoptions = (new, earlier) if new.draws.curves else (earlier, new)
-    names = ("knots", "curves", "tried", "segments", "delays", "answers_of", "scores_hash")
+    names = (
+        "knots",
+        "curves",
+        "tried",
+        "segments",
+        "delays",
+        "answers_of",
+        "scores_hash",
+        "borrowed",
+    )
     curves = {name: getattr(of_offers.draws, name) for name in names}
     if not of_offers.draws.everyone:  # then its curves include those who buy anyway
         anyway = -np.expm1(-np.array(of_adoptions.draws.everyone))[:, None]

@@ -7,6 +7,7 @@ from imlib.inputs.user_table import UserTable
 from imlib.records import fingerprint
 from imlib.request.curves import CurvePoints, curve_name
 from imlib.request.fit import Fit, stored_form
+from imlib.request.habits import Habits
 from imlib.request.request import WORKED_OUT, Request
 
 
@@ -25,7 +26,7 @@ def plain_value(value: Any) -> Any:
 
 
 def plain_request(request: Request) -> dict[str, Any]:
-    """Without the defaults. Scores stay a table, which the journal writes as Parquet."""
+    """Without the defaults. Scores and habits stay tables, which the journal writes as Parquet."""
     usual = Request().by_name()
     given = {name: own for name, own in request.by_name().items() if own != usual[name]}
     given |= {name: own for name in WORKED_OUT if (own := getattr(request, name))}
@@ -49,6 +50,8 @@ def digest(value: Any) -> Any:
         return fingerprint(value.by_name) if value.by_name else None
     if isinstance(value, ScoreTable):
         return fingerprint([value, sorted(value.barred)])
+    if isinstance(value, Habits):
+        return value.fingerprint
     if isinstance(value, Fit):
         return stored_form(value)["sha256"]
     if isinstance(value, tuple):

@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from imlib.inputs.user_table import UserTable
     from imlib.request.curves import CurvePoints
     from imlib.request.fit import Fit
+    from imlib.request.habits import Habits
 
 SPLIT_RULES = ("auto", "degree")
+BASKETS = ("price", "value")
 MOST_ORGANIC = 0.99
 ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, and replaces others
 
@@ -57,6 +59,12 @@ def _split(_: str, split: Any) -> float | str:
     return split if split in SPLIT_RULES else check_number("the split", split, 0, 1)
 
 
+def _basket(flag: str, basket: Any) -> str:
+    if basket not in BASKETS:
+        raise InputError(f"{flag} must be {' or '.join(BASKETS)}, not {basket!r}")
+    return str(basket)
+
+
 def _as_it_is(_: str, given: Any) -> Any:
     return given
 
@@ -79,6 +87,12 @@ class Request:
         _fit,
         f"From {mention_call('calibrate')}: alpha, the organic rate and the curves, with their "
         "doubt.",
+    )
+    orders: Habits | None = option(
+        "file",
+        _as_it_is,
+        "The shop's past orders: user,time,amount. They give the price, each user's basket, and "
+        "who orders anyway.",
     )
     scores: ScoreTable | None = option(
         "file",
@@ -114,6 +128,9 @@ class Request:
     )
     default_value: float | None = option(
         "money", within(0, _MOST_VALUE), "Of unlisted users. [default: the price]"
+    )
+    basket: str | None = option(
+        "basket", _basket, f"With {mention('values')} and no orders, what a percentage is taken of."
     )
     exclude: UserTable | None = option("table", _table, "Who may get no offer: a column `user`.")
     beside: tuple[str, ...] = option(
@@ -177,6 +194,22 @@ class Request:
             raise InputError(
                 f"{mention('default_value')} does not apply without {mention('values')}"
             )
+        if self.basket and (self.values is None or self.terms.price is None):
+            raise InputError(
+                f"{mention('basket')} does not apply without {mention('values')} and "
+                f"{mention('price')}"
+            )
+        if self.orders and self.terms.charge != "redeemed":
+            raise InputError(
+                f"{mention('charge', 'offered')} does not apply with {mention('orders')}, since a "
+                "coupon then costs what the shop takes off"
+            )
+        if self.orders and not self.terms.overspend_risk and self.terms.amounts is None:
+            raise InputError(
+                f"a percentage of an order has no bound, so with {mention('orders')} a risk of 0 "
+                f"takes a menu in money: give {mention('amounts')}, or an "
+                f"{mention('overspend_risk')} above 0"
+            )
         most = LARGEST_BUDGET * (self.terms.price or 1)
         return replace(self, budget=check_number("the budget", self.budget, 0, most))
 
@@ -217,4 +250,5 @@ BUSINESS = tuple(name for name in NAMES if name not in ("accessible", "budget", 
 OF_A_SCORE = (
     *("price", "charge", "margin", "contact_cost", "valid_days", "days", "fit", "scores", "curves"),
     *("curve_points", "default_curve", "organic", "alpha", "customers", "values", "default_value"),
+    "basket",
 )

@@ -5,7 +5,7 @@ This module loads nothing heavy, since `--help` reads it.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
@@ -65,7 +65,9 @@ def _switch(flag: str, value: Any) -> bool:
 class Terms:
     """Sums are in money with a price, and otherwise in full-price products."""
 
-    price: float | None = option("money", _price, "Of the product. Sums are then in money.")
+    price: float | None = option(
+        "money", _price, "Of the product. Sums are then in money. [default: the mean order]"
+    )
     discounts: tuple[float, ...] | None = option(
         "shares", _menu(1), "Offer only these, as in 10%,25%."
     )
@@ -133,9 +135,13 @@ class Terms:
     def of(cls, arguments: Mapping[str, Any]) -> "Terms":
         """From a call's keywords. None stands for a term that is not given."""
         stated = checked(TERMS, {n: own for n, own in arguments.items() if own is not None})
-        defaults: dict[str, Any] = dict(IN_MONEY) if "price" in stated else {}
+        orders, today = arguments.get("orders"), date.today()
+        defaults: dict[str, Any] = dict(IN_MONEY) if "price" in stated or orders else {}
+        if orders:  # they stand for a price, and lie in the past
+            defaults["price"] = orders.shop.mean_order
+            today = max(today, date(1970, 1, 1) + timedelta(orders.shop.last_day))
         if (defaults | stated).get("charge") == "redeemed":
-            defaults["start"] = date.today().isoformat()
+            defaults["start"] = today.isoformat()
         else:
             defaults.pop("overspend_risk", None)
         terms = cls(**defaults | stated, defaults=frozenset(defaults.keys() - stated.keys()))

@@ -9,6 +9,7 @@ from imlib.graph.influence import Influence
 from imlib.request.curves import CurvePoints
 from imlib.response.belief import Belief
 from imlib.response.chances import Groups
+from imlib.response.shoppers import Repeats
 
 _DIGITS = 6
 _AS_STORED = 1.01  # wide guesses lift the mean of a stated influence by less than this
@@ -26,6 +27,7 @@ class Assumptions:
     alpha: float | None = None  # if it is stated, and the graph does not say as much
     influence: float = 1.0  # times the probabilities of the graph's arcs
     own_groups: Groups = field(default_factory=Groups)  # of users' own organic rates
+    repeats: Repeats | None = None  # if people order again
     belief: Belief | None = None  # if there is doubt, the numbers above are its means
 
     def believing(self, belief: Belief, hope: float = 0.0) -> "Assumptions":

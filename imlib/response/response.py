@@ -18,6 +18,7 @@ from imlib.response.assumptions import Assumptions
 from imlib.response.belief import KNOWN, Belief, Guesses, between_knots, distinct_columns
 from imlib.response.calendar import Calendar, Silence, redeemed_by
 from imlib.response.chances import WORLDS, Chances, after_refusal, with_organic
+from imlib.response.shoppers import chances_of_ordering
 from imlib.response.user_curves import UserCurves
 
 # Scored offers are alike within a factor of two in persuading, and to this power in buying anyway.
@@ -92,6 +93,8 @@ class Response:
     @cached_property
     def organic_ratios(self) -> Array:
         """By position, how each user's organic rate stands to the mean one."""
+        if repeats := self.assumptions.repeats:
+            return repeats.orders[self.nodes] / max(repeats.rate, 1e-12)
         groups = self.assumptions.mean_groups
         return groups.ratios[0, groups.of(self.nodes)]
 
@@ -106,21 +109,57 @@ class Response:
         return after_refusal(now, np.minimum(before, now))  # a user's own scores may fall
 
     def organic_rates(self, asked: Asked, belief: Belief | None = None) -> Array:
-        """The mean chance that each offer goes to someone who buys anyway, within the period."""
+        """For each offer's user, the mean number of orders that come anyway within the period."""
         rate = belief.organic_rate if belief and belief.organic else self.assumptions.organic
         ratios = self.organic_ratios[asked.positions]
-        return np.minimum(ratios * (rate or 0), 1) * may_be_organic(asked)
+        return self._possible(ratios * (rate or 0)) * may_be_organic(asked)
+
+    def _possible(self, rates: Array) -> Array:
+        return rates if self.assumptions.repeats else np.minimum(rates, 1)
+
+    def within(self, rates: Array, days: Array) -> Array:
+        """The chance of an order that comes anyway within so many days, at these organic rates."""
+        if not self.assumptions.repeats or self.calendar is None:
+            return rates * self.organic_share(days)
+        days = days if self.calendar.has_delays else self._valid_days * (days > 0)
+        return chances_of_ordering(rates * days / self.calendar.period)
+
+    def using_anyway(self, asked: Asked) -> Array:
+        """The mean chance that each new coupon is used on an order that comes anyway."""
+        return self.within(self.organic_rates(asked), np.array(self._valid_days))
+
+    def buying_anyway(self, asked: Asked) -> Array:
+        """The mean chance that each offer's user buys anyway within the period."""
+        rates = self.organic_rates(asked)
+        return chances_of_ordering(rates) if self.assumptions.repeats else rates
+
+    def organic_by_world(self, asked: Asked, worlds: slice = slice(None)) -> Array:
+        """As `organic_rates`, with a row for each world, or one for all."""
+        assumed, belief = self.assumptions, self.assumptions.belief
+        if assumed.repeats:
+            rates = belief.organic.by_world if belief and belief.organic else [assumed.organic_rate]
+            table = np.outer(
+                rates[worlds] if len(rates) > 1 else rates, self.organic_ratios[asked.positions]
+            )
+        else:
+            table = assumed.groups.ratios[:, assumed.groups.of(self.nodes[asked.positions])]
+            table = table * assumed.organic_rate
+        return self._possible(table) * may_be_organic(asked)
+
+    @property
+    def is_personal(self) -> bool:
+        """Whether nearly every user has chances of their own."""
+        return bool(self.curves.scores or self.assumptions.repeats)
 
     def accepting(self, asked: Asked) -> Array:
         """The mean chance of each offer."""
-        anyway = self.organic_rates(asked) * self.coupon_share
-        return with_organic(self.persuading(asked), anyway)
+        return with_organic(self.persuading(asked), self.using_anyway(asked))
 
     def likeness(self, asked: Asked, belief: Belief) -> list[Array]:
         """Columns on which offers agree if their chances change alike from world to world."""
         columns = [*asked[1:]]
         segments = belief.segments[asked.stages, asked.positions]
-        if self.curves.scores:
+        if self.is_personal:
             own = (
                 self.persuading(asked),
                 self.organic_ratios[asked.positions] ** _ORGANIC_COARSENESS,
@@ -179,22 +218,18 @@ class Response:
             return Chances.known(self.accepting(asked) * sent)
         rows, kinds = distinct_columns(*self.likeness(asked, belief), *silence)
         some, (days, valid_days) = asked.take(rows), silence.take(rows)
-        persuaded, by_world = self._persuading_by_world(some, belief), belief.groups_by_world
-        rate = self.assumptions.organic
-        ratios = by_world.ratios[:, by_world.of(self.nodes[some.positions])]
-        anyway = np.minimum(ratios * (rate or 0), 1) * may_be_organic(some)
-        table = with_organic(persuaded, anyway * self.organic_share(valid_days))
+        persuaded, anyway = self._persuading_by_world(some, belief), self.organic_by_world(some)
+        table = with_organic(persuaded, self.within(anyway, valid_days))
         passed = np.zeros((1, len(rows)))
         if belief.delay and days.any():
             passed = redeemed_by(belief.delay.values, silence.take(rows))[belief.delay.rows]
-            so_far = with_organic(persuaded * passed, anyway * self.organic_share(days))
+            so_far = with_organic(persuaded * passed, self.within(anyway, days))
             table = after_refusal(table, so_far)
-        if not self.curves.scores:
+        if not self.is_personal:
             return Chances(table, kinds, sent)
         own, organic = self.persuading(asked), self.organic_rates(asked)
-        shares = (self.organic_share(each) for each in (silence.valid_days, silence.days))
-        whole = with_organic(own, organic * next(shares))
-        so_far = with_organic(own * passed.mean(axis=0)[kinds], organic * next(shares))
+        whole = with_organic(own, self.within(organic, silence.valid_days))
+        so_far = with_organic(own * passed.mean(axis=0)[kinds], self.within(organic, silence.days))
         return Chances(
             table, kinds, sent * _relative_to_their_kind(after_refusal(whole, so_far), rows, kinds)
         )
@@ -223,8 +258,8 @@ class Response:
 
     def would_buy_anyway(self, asked: Asked) -> Array:
         """For those who accepted these offers to adopt, the chance that they needed none."""
-        persuaded, share = self.persuading(asked), self.coupon_share
-        both = self.organic_rates(asked) * with_organic(persuaded, share)
+        persuaded = self.persuading(asked)
+        both = persuaded * self.buying_anyway(asked) + (1 - persuaded) * self.using_anyway(asked)
         return both / np.maximum(self.accepting(asked), 1e-300)
 
 

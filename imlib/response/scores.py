@@ -13,10 +13,7 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.request.money import FULL
 from imlib.response.belief import between_knots
 from imlib.response.chances import Groups
-from imlib.response.unprompted import less_word_of_mouth
-
-_MOST_GROUPS = 2048  # of organic rates. More are rounded, to steps of half a per cent
-_GROUP_STEP = 0.005
+from imlib.response.unprompted import organic_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +98,7 @@ class Scores:
         """
         if (influence, length) not in self._organic:
             buying = self.anyway.copy() if length == 1 else 1 - (1 - self.anyway) ** length
-            buying[customers] = 0
-            rates = less_word_of_mouth(buying, graph, influence) if influence else buying
-            rates[customers] = 0
-            mean = float(rates.sum()) / max(1, len(rates) - len(customers))
-            self._organic[influence, length] = round(mean, 12), _grouped(rates / (mean or 1))
+            self._organic[influence, length] = organic_rates(buying, graph, customers, influence)
         return self._organic[influence, length]
 
 
@@ -157,12 +150,3 @@ def _scaled(
                 chance *= _beside_typical(curves, typical, users[user], right, part)
             found[user, level] = highest = max(highest, min(chance, 1.0))
     return found
-
-
-def _grouped(ratios: Array) -> Groups:
-    distinct, groups = np.unique(ratios.round(9), return_inverse=True)
-    if len(distinct) > _MOST_GROUPS:
-        steps = np.round(np.log(np.maximum(ratios, 1e-3)) / _GROUP_STEP)
-        groups = np.unique(steps, return_inverse=True)[1]
-        distinct = np.bincount(groups, ratios) / np.bincount(groups)
-    return Groups(distinct[None, :], groups.astype(np.int32)) if len(distinct) > 1 else Groups()

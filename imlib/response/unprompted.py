@@ -1,4 +1,4 @@
-"""A score says who buys with no offer. This takes out those whom a friend wins."""
+"""Scores and orders say who buys with no offer. This takes out those whom a friend wins."""
 
 import numpy as np
 
@@ -6,11 +6,35 @@ from imlib.arrays import Array
 from imlib.compiled import kernel
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
+from imlib.response.chances import Groups
 
 _MOST_ARCS_FOR_ECHOES = 1 << 24
+_MOST_GROUPS = 2048  # of organic rates. More are rounded, to steps of half a per cent
+_GROUP_STEP = 0.005
 _SWEEPS = 6
 _LEAST_OWN = 0.02  # of those who buy anyway. Word of mouth must start from someone
 _NEVER_SURE = 0.999999
+
+
+def organic_rates(
+    buying: Array, graph: Graph, customers: Array, influence: float
+) -> tuple[float, Groups]:
+    """The mean of the users' own organic rates, and how each stands to it. `buying` is by node."""
+    buying = buying.copy()
+    buying[customers] = 0
+    rates = less_word_of_mouth(buying, graph, influence) if influence else buying
+    rates[customers] = 0
+    mean = float(rates.sum()) / max(1, len(rates) - len(customers))
+    return round(mean, 12), _grouped(rates / (mean or 1))
+
+
+def _grouped(ratios: Array) -> Groups:
+    distinct, groups = np.unique(ratios.round(9), return_inverse=True)
+    if len(distinct) > _MOST_GROUPS:
+        steps = np.round(np.log(np.maximum(ratios, 1e-3)) / _GROUP_STEP)
+        groups = np.unique(steps, return_inverse=True)[1]
+        distinct = np.bincount(groups, ratios) / np.bincount(groups)
+    return Groups(distinct[None, :], groups.astype(np.int32)) if len(distinct) > 1 else Groups()
 
 
 def less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:

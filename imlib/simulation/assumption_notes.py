@@ -9,16 +9,18 @@ import numpy as np
 from imlib.errors import counted
 from imlib.graph.summary import graph_assumptions, reading_summary
 from imlib.ledger.costs import Costs
-from imlib.model.problem import Problem
+from imlib.model.problem import CURVE, ORGANIC, Problem
 from imlib.request.curves import DEFAULT, SHAPES, chance_table
 from imlib.request.money import FULL
 from imlib.response.calendar import MEDIAN
 from imlib.response.chances import with_organic
+from imlib.response.response import Asked
 from imlib.simulation.planner import Planner
 from imlib.wording import money, per_cent
 
 _MOST_CURVES = 8
 _MOST_DISCOUNTS = 4
+_RATES = {CURVE: "how many redeem", ORGANIC: "how many buy anyway"}
 
 
 def method_of(planner: Planner) -> list[str]:
@@ -28,18 +30,18 @@ def method_of(planner: Planner) -> list[str]:
     return [
         f"The policy is {policy.name}{limit}, with the seed {planner.oracle.seed}."
         + (reports if planner.watches else ""),
-        reading_summary(problem.graph),
-        *graph_assumptions(problem.graph),
+        *(
+            [reading_summary(problem.graph), *graph_assumptions(problem.graph)]
+            * bool(problem.graph.num_nodes)
+        ),
         *(f"The fit's {c.name}: {c.verdict}" for c in (problem.fit.checks if problem.fit else ())),
     ]
 
 
 def plain_assumptions(problem: Problem) -> list[str]:
     around = problem.neighbourhood
-    reach = (
-        f"{counted(len(around.accessible), 'user')} can be contacted, and can introduce "
-        f"{counted(len(around.all_friends), 'friend')}."
-    )
+    friends = f", and can introduce {counted(len(around.all_friends), 'friend')}"
+    reach = f"{counted(len(around.accessible), 'user')} can be contacted{friends * bool(problem.graph.num_nodes)}."
     return [reach, *business_assumptions(problem)]
 
 
@@ -50,15 +52,19 @@ def business_assumptions(problem: Problem) -> list[str]:
 def _behaviour(problem: Problem) -> list[str]:
     assumed = problem.assumptions
     if problem.has_pilot:
-        return [
-            "How many redeem and how many buy anyway is learned from a pilot.",
-            _word_of_mouth(problem),
-        ]
+        unknown = " and ".join(_RATES[rate] for rate in problem.missing)
+        return [f"A pilot is to find {unknown}.", _word_of_mouth(problem)]
     anyway = "Nobody buys for any other reason."
     if assumed.organic:
         anyway = (
             f"{per_cent(assumed.organic)} of users buy anyway, and use a coupon if they have one "
             "then. The rates below include them."
+        )
+    if problem.shoppers and problem.has_repeats:
+        anyway += (
+            " Each has their own rate, from their past orders, and they may order again. For one "
+            f"who orders anyway, {per_cent(max(0, problem.shoppers.mean_borrowed))} of an order "
+            "that a coupon wins is only pulled forward."
         )
     said = [
         f"{_word_of_mouth(problem)} {anyway}",
@@ -126,6 +132,9 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
     def described(name: str, count: int) -> str:
         curve = assumed.points.row_of(name)
         anyway = assumed.organic_rate * problem.response.coupon_share * (stage == 2)
+        if problem.has_repeats and stage == 2:
+            everyone = Asked.to_adopt(around.contacts, 0 * around.contacts)
+            anyway = float(problem.response.using_anyway(everyone).mean())
         rates = with_organic(chance_table(curve, levels)[0], anyway)
         pairs = (
             f"{100 * r:.3g}% at {_off(problem, c)} off" for r, c in zip(rates, levels, strict=True)
@@ -148,7 +157,12 @@ def _off(problem: Problem, discount: int) -> str:
 
 def _terms(problem: Problem) -> list[str]:
     terms, pricing, said = problem.terms, problem.pricing, []
-    if terms.price:
+    if habits := problem.request.orders:
+        said.append(
+            f"The mean order is {money(habits.shop.mean_order)}, and each user has their own usual "
+            "one. Revenue is before discounts."
+        )
+    elif terms.price:
         said.append(f"The product costs {money(terms.price)}. Revenue is before discounts.")
     if terms.margin:
         said.append(f"The margin is {per_cent(terms.margin)} of revenue.")
@@ -160,7 +174,9 @@ def _terms(problem: Problem) -> list[str]:
         str(Costs(terms)): True,
         f"Sending an offer costs {money(terms.contact_cost)}.": terms.contact_cost,
         f"Agents get {money(terms.agent_reward)} for each friend who redeems.": terms.agent_reward,
-        "Those who can be contacted may get a coupon without an agent.": terms.direct,
+        "Those who can be contacted may get a coupon without an agent.": terms.direct
+        and problem.graph.num_nodes,
+        "A percentage is taken of each user's value.": problem.request.basket == "value",
         f"{per_cent(terms.holdout)} of the coupons are withheld at random.": terms.holdout,
         f"Nobody gets more than {counted(terms.max_offers or 0, 'offer')}.": terms.max_offers,
     }
@@ -169,7 +185,7 @@ def _terms(problem: Problem) -> list[str]:
 
 def _audience(problem: Problem) -> list[str]:
     values, customers, said = problem.audience.values, problem.audience.customers, []
-    if not values.are_even:
+    if not values.are_even and problem.request.values is not None:
         rest = f", and any other is worth {money(values.default * values.unit)}"
         rest = rest if len(values.nodes) < len(problem.users) else ""
         said.append(f"{counted(len(values.nodes), 'user')} have a value of their own{rest}.")

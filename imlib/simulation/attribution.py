@@ -12,6 +12,7 @@ from imlib.arrays import NOBODY, Array, is_in
 from imlib.graph.influence import arcs_from
 from imlib.ledger.learning import depths_from
 from imlib.ledger.ledger import Ledger
+from imlib.response.shoppers import chances_of_ordering
 from imlib.simulation.outcomes import Repricing
 
 
@@ -37,9 +38,34 @@ def credit_so_far(ledger: Ledger) -> Credit:
     caused = np.array([shares[is_watched].sum(), (shares * weights)[is_watched].sum()])
     has_reports = len(ledger.reported.everyone) or ledger.seen_through
     rate = min(rate, to_come) if has_reports else rate
-    return Credit(
-        caused, rate, adopters[~is_watched], 1 - shares[~is_watched], _repricing(ledger, shares)
+    repricing = Repricing(*np.add(_repricing(ledger, shares), _of_orders(ledger, shares)).tolist())
+    return Credit(caused, rate, adopters[~is_watched], 1 - shares[~is_watched], repricing)
+
+
+def _of_orders(ledger: Ledger, shares: Array) -> Repricing:
+    """What orders bring beyond one basket for each buyer: those that come anyway, and those won."""
+    problem, numbers = ledger.believed, ledger.offers.accepted(2)
+    shoppers, repeats, values = (
+        problem.shoppers,
+        problem.assumptions.repeats,
+        problem.audience.values,
     )
+    if shoppers is None or repeats is None:
+        return Repricing()
+    further = repeats.orders - chances_of_ordering(repeats.orders)
+    further[problem.audience.customers] = 0
+    anyway = float(further @ values.weights_of(np.arange(len(further)))) * values.unit
+    numbers = numbers[is_in(ledger.nodes_of(numbers), ledger.adopters)]
+    nodes, asked, response = (
+        ledger.nodes_of(numbers),
+        ledger.offers.take(numbers).asked,
+        problem.response,
+    )
+    persuaded = response.persuading(asked) / np.maximum(response.accepting(asked), 1e-300)
+    added = persuaded * (1 - shoppers.mean_borrowed * response.buying_anyway(asked))
+    counted = shares[ledger.adopters.searchsorted(nodes)]
+    more = float((added - counted) @ values.weights_of(nodes)) * values.unit
+    return Repricing(anyway + more, more, more * (problem.terms.margin or 0))
 
 
 def _repricing(ledger: Ledger, shares: Array) -> Repricing:

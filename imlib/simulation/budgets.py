@@ -56,8 +56,12 @@ def profit_by_budget(plan: Simulated) -> tuple[float, list[ProfitAt]]:
 def _ample_budget(planner: Planner) -> float:
     """One that never binds: everyone's dearest offer, in every round."""
     problem = planner.problem
-    dearest = Costs(problem.terms).of(2, np.array([problem.pricing.top]), has_agent=True).most[0]
-    products = dearest / FULL * len(problem.neighbourhood.nodes) * (planner.policy.rounds or 1)
+    everyone = np.arange(len(problem.neighbourhood.nodes))
+    dearest = Costs.under(problem).of(
+        2, np.full(len(everyone), problem.pricing.top), True, everyone
+    )
+    products = dearest.most.sum() / FULL * (planner.policy.rounds or 1)
+    products *= problem.scatter.factors[-1] if problem.scatter else 1
     return min(float(products), LARGEST_BUDGET) * (problem.terms.price or 1)
 
 

@@ -49,6 +49,8 @@ class Outcomes:
     control_error: float = 0.0  # the half-width of the first control's mean, if that is estimated
     # The sums over all runs of OFFERS, SPENT and BUYERS with a coupon, by the week of sending.
     weeks: Array = field(default_factory=lambda: np.zeros((3, WEEKS)))
+    # The part of `caused` that no cascade counts: further orders, and orders of other sizes.
+    beyond: Array = field(default_factory=lambda: np.zeros((1, 2), np.int64))
 
     @classmethod
     def join(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
@@ -62,6 +64,7 @@ class Outcomes:
             shift=np.concatenate([np.broadcast_to(part.shift, (len(part), 2)) for part in parts]),
             controls=np.concatenate(controls) if controls else None,
             weeks=np.sum([part.weeks for part in parts], axis=0),
+            beyond=np.concatenate([np.broadcast_to(p.beyond, (len(p), 2)) for p in parts]),
         )
 
     def __len__(self) -> int:

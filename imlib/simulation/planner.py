@@ -201,6 +201,7 @@ def _oracle(
     return Oracle(
         *(problem.graph, problem.audience, engine, sampling, seed, greedy_seeds, cache),
         *(assumed.organic_rate, scope, assumed.on_arcs, assumed.mean_groups),
+        1 - problem.shoppers.mean_borrowed if problem.shoppers and problem.has_repeats else 0.0,
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imlib.arrays import Array, Ragged, distinct, is_in
+from imlib.arrays import Array, Ragged, distinct, is_in, without
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.graph.network import Graph
 from imlib.ledger.events import Answered
@@ -13,7 +13,7 @@ from imlib.ledger.history import history_of
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.model.problem import varied
-from imlib.sampling.cascade import CascadesFromSeeds
+from imlib.sampling.cascade import WEIGHT, CascadesFromSeeds
 from imlib.simulation.attribution import credit_so_far
 from imlib.simulation.cost_limits import limits_of
 from imlib.simulation.fixed_offers import FixedOffers, with_and_without
@@ -59,6 +59,8 @@ class Simulation:
         is_seen = start.clock.today > 0
         if policy.adaptive or policy.rules.two_stage or not is_untouched or is_seen:
             return None
+        if problem.request.orders:  # no kernel draws orders
+            return None
         asked = offers.asked
         return FixedOffers(problem, oracle.engine, oracle.seed, asked, start.charges, self._truth)
 
@@ -102,10 +104,11 @@ class Simulation:
             totals, caused = self._cascades(played.seeds, runs, self._truth)
         outcomes = Outcomes(
             totals + self._known(),
-            self._credited(caused),
+            self._credited(caused) + played.beyond,
             Tallies(*played.tallies.T),
             played.seeds,
             weeks=played.weeks,
+            beyond=played.beyond,
         )
         if not self._worlds.has_controls:
             return outcomes
@@ -130,7 +133,9 @@ class Simulation:
         assert outcomes.seeds is not None
         totals, caused = self._cascades(outcomes.seeds, runs, truth)
         tallies = Tallies(*(column[: len(runs)] for column in outcomes.tallies))
-        return Outcomes(totals + self._known(), self._credited(caused), tallies)
+        return Outcomes(
+            totals + self._known(), self._credited(caused) + outcomes.beyond[: len(runs)], tallies
+        )
 
     def finished(self, run: int) -> tuple[Ledger, Array]:
         """One run's ledger, and all who adopt in it."""
@@ -173,6 +178,7 @@ class _Played:
     weeks: Array  # as in `Outcomes`
     luck: Array  # per run, as `Worlds.luck` gives it
     warnings: frozenset[str]
+    beyond: Array  # as in `Outcomes`
 
 
 @dataclass(frozen=True)
@@ -201,12 +207,17 @@ class _Campaigns:
         audience, nodes = planner.problem.audience, planner.problem.neighbourhood.nodes
         seen = np.union1d(self.start.watched, audience.customers)
         adopters, seeds, tallies, weeks, luck, is_watched = [], [], [], [], [], True
-        for run in samples:
+        beyond = np.zeros((len(samples), 2), np.int64)
+        for row, run in enumerate(samples):
             ledger = self.finished(planner, run)
             known, offers = ledger.adopters, ledger.offers
             adopters.append((len(known), audience.values.weights_of(known).sum()))
             is_watched &= not len(ledger.unwatched)
-            won = distinct(nodes[offers.positions[offers.accepted(2)]], self.start.unwatched)
+            unmoved, beyond[row, WEIGHT] = self.worlds.beyond_cascades(
+                run, ledger, self.start.adopters
+            )
+            won = without(distinct(nodes[offers.positions[offers.accepted(2)]]), unmoved)
+            won = distinct(won, self.start.unwatched)
             seeds.append(won[~is_in(won, seen)])
             money, withheld = (ledger.spent, ledger.spent_in(1)), offers.fates == Fate.WITHHELD
             tallies.append((*money, len(ledger.agents), ledger.rounds, withheld.sum()))
@@ -224,6 +235,7 @@ class _Campaigns:
             np.sum(weeks, axis=0),
             np.array(luck),
             warnings,
+            beyond,
         )
 
     def merge(self, parts: Sequence[_Played]) -> _Played:
@@ -235,4 +247,5 @@ class _Campaigns:
             np.sum([part.weeks for part in parts], axis=0),
             np.concatenate([part.luck for part in parts]),
             frozenset().union(*(part.warnings for part in parts)),
+            np.concatenate([part.beyond for part in parts]),
         )

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from imlib.arrays import NOBODY, Array, Ragged, distinct
+from imlib.arrays import NOBODY, Array, Ragged, distinct, is_in
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
-from imlib.ledger.events import AcceptedLate, Adopted, Answered, Closed, Dated, Introduced
+from imlib.ledger.events import AcceptedLate, Adopted, Answered, Billed, Closed, Dated, Introduced
 from imlib.ledger.evidence import silence_of
 from imlib.ledger.issuing import Coins
 from imlib.ledger.ledger import Ledger
@@ -84,6 +84,7 @@ class Worlds:
         self._rows = np.full((3, len(self._problem.neighbourhood.nodes)), -1)
         self._rows[self._untaken.stages, self._untaken.positions] = np.arange(len(numbers))
         self.organic = self._organic(credit)
+        self._accepted, self._dearness = offers.accepted(2), known.expected_costs.dearness
         self._first_new = len(offers.fates)
         self._unsettled = distinct(known.open_offers, known.pending_offers)
 
@@ -92,7 +93,7 @@ class Worlds:
         problem, rows = self._problem, self._rows[2][self._rows[2] >= 0]
         if not problem.assumptions.organic_rate and not credit.unprompted.any():
             return None
-        rows = rows[self._silence.days[rows] > 0]
+        rows = rows[(self._silence.days[rows] > 0) & (not problem.has_repeats)]
         rate, silent = credit.organic_rate * self._truth.organic, self._untaken.positions[rows]
         before = np.minimum(rate * problem.response.organic_ratios[silent], 1)
         after = after_refusal(
@@ -170,6 +171,14 @@ class Worlds:
         )
         thresholds = floors + (1 - floors) * coins
         met = fixed * self._truth.acceptance if fixed else self._met(run, offers, silence)
+        if problem.has_repeats:  # the days of silence tell nothing of the days to come
+            rates = problem.response.organic_by_world(offers.asked, slice(run % WORLDS, None))[0]
+            chances = problem.response.within(
+                rates * self._truth.organic, silence.days - silent_days
+            )
+            return (thresholds < met) | (
+                uniforms(truth_key(self._seed, "orders"), run, nodes) < chances
+            )
         if not self.organic:
             return thresholds < met
         days = passed + (1 - passed) * self.organic.timing(run, nodes)
@@ -198,10 +207,54 @@ class Worlds:
                 ledger.apply(Closed(ledger.open_offers))
             else:
                 ledger.apply(Answered(numbers, accepts))
+            if problem.has_own_costs:
+                ledger.apply(Billed(numbers[accepts], self._bills(run, offers.take(accepts))))
         if day and is_time and (problem.has_delays or ledger.clock.is_waiting):
             ledger.apply(Dated(day))
         if is_patchy:
             self._introduce(run, ledger)
+
+    def _sizes(self, run: int, nodes: Array) -> Array:
+        """Each user's next order, as a multiple of their basket."""
+        scatter = self._problem.shoppers and self._problem.shoppers.scatter
+        if not scatter:
+            return np.ones(len(nodes))
+        return scatter.at(uniforms(truth_key(self._seed, "amounts"), run, nodes))
+
+    def _bills(self, run: int, used: Offers) -> Array:
+        assert self._problem.shoppers is not None
+        nodes = self._problem.neighbourhood.nodes[used.positions]
+        orders = self._problem.shoppers.baskets[nodes] * self._sizes(run, nodes)
+        return np.asarray(orders * used.amounts / FULL * self._dearness)
+
+    def beyond_cascades(self, run: int, ledger: Ledger, known: Array) -> tuple[Array, float]:
+        """The nodes of those who used a coupon only because they ordered anyway, and the weight
+        that the others' orders add beyond what their cascades count. `known` had bought before.
+
+        A cascade counts a basket for each who would not have bought. But an order is larger or
+        smaller than that, and where people order again, those who buy anyway add one too.
+        """
+        problem, numbers = self._problem, ledger.offers.accepted(2)
+        if problem.shoppers is None or not (problem.has_repeats or problem.shoppers.scatter):
+            return NOBODY, 0.0
+        used = ledger.offers.take(numbers[~is_in(numbers, self._accepted)])
+        nodes, (coins, floors, _) = (
+            problem.neighbourhood.nodes[used.positions],
+            self._coins(run, used),
+        )
+        met = self._chances(run, used.positions, used.stages, used.amounts)
+        is_persuaded = floors + (1 - floors) * coins < met
+        is_counted = is_persuaded & ~is_in(nodes, known)
+        if self.organic:
+            is_counted &= self.organic.timing(run, nodes) >= 1
+        added = 1.0 * is_counted
+        if problem.has_repeats:
+            level = uniforms(truth_key(self._seed, "borrowed"), run, np.zeros(1, np.int64))[0]
+            borrowed = problem.shoppers.borrowed_in_world(min(max(level, 1e-6), 1 - 1e-6))
+            added = is_persuaded * (1 - borrowed * problem.response.buying_anyway(used.asked))
+        weights = problem.audience.values.weights_of(nodes)
+        more = float((weights * (added * self._sizes(run, nodes) - is_counted)).sum())
+        return np.sort(nodes[~is_persuaded & problem.has_repeats]), more
 
     def _introduce(self, run: int, ledger: Ledger) -> None:
         around = self._problem.neighbourhood

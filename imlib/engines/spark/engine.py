@@ -5,13 +5,16 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from imlib.engines.seam import Engine, P, R, Task
 from imlib.engines.spark.cluster import Cluster
+from imlib.engines.spark.exchange import Post
 from imlib.engines.spark.frames import Frames
 from imlib.engines.spark.memory import executor_memory
 from imlib.engines.spark.partitioned import Partitioned, Traffic
+from imlib.engines.spark.piles import Dealer, StoredPiles
 from imlib.engines.spark.prepare import prepare_store
 from imlib.engines.spark.remote_graph import RemoteGraph, arc_frame
 from imlib.engines.spark.replicated import map_replicated
@@ -23,6 +26,7 @@ from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, as_store, open_graph
 from imlib.inputs.opened import Table
+from imlib.inputs.piles import Piles
 from imlib.inputs.sieve import Sifted
 from imlib.messages import mention
 from imlib.sampling.walk import WalkTask
@@ -33,6 +37,7 @@ LAYOUTS = ("replicated", "partitioned")
 _SHARE_OF_MEMORY = 0.5  # that a replicated graph may take of an executor's host, container or grant
 _FEWEST_PARTITIONS = 4
 _TASKS_PER_SLOT = 2
+_BYTES_OF_A_PILE = 1 << 27  # of a file: what Spark gives one task by default
 
 
 class SparkEngine(Engine):
@@ -121,6 +126,24 @@ class SparkEngine(Engine):
             return super().read(table, digest)
         with self._cluster.stage(f"Reading {table.argument}"):
             return read_table(self._cluster, table, digest)
+
+    def piled(
+        self, table: Table, digest: Callable[[Sifted], tuple[P, pa.Table]], key: str
+    ) -> tuple[list[P], Piles | None]:
+        if table.is_in_memory:
+            return super().piled(table, digest, key)
+        count = max(self._cluster.slots, table.size // _BYTES_OF_A_PILE)
+        dealer = Dealer(self._cluster.scratch_folder(), count)
+        dealer.folder.make_folder()
+
+        def deal(sifted: Sifted) -> tuple[P, Post]:
+            own, rows = digest(sifted)
+            return own, dealer.dealt(rows, key)
+
+        found = self.read(table, deal)
+        posts, label = [post for _, post in found], f"Summing {table.argument}"
+        piles = StoredPiles(self._cluster, dealer, posts, label) if found else None
+        return [own for own, _ in found], piles
 
     def components(self, graph: Graph) -> Components | None:
         if not self.frames.has_graphframes:

@@ -26,7 +26,7 @@ Digest = Callable[[Iterable[Any]], list[P]]  # of a task's batches
 def read_table(cluster: Cluster, table: Table, digest: Callable[[Sifted], P]) -> list[P]:
     if table.frame is None:
         return digest_files(cluster, table.parts, lambda batches: [*map(digest, batches)])
-    sieve = table.sieve_of_frame()
+    sieve = table.sieve
     columns = {str(column): column for column in sieve.needed}
     return digest_frame(
         table.name, table.frame, columns, lambda batches: [digest(sieve.sift(b)) for b in batches]

@@ -1,0 +1,177 @@
+"""Turns the shop's orders into events: redemptions, their costs, buyers, refunds and the date."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.campaign.answering import withdraw_superseded
+from imlib.campaign.changes import with_changes
+from imlib.campaign.dating import DoubtedDateError
+from imlib.campaign.listing import amounts_of
+from imlib.campaign.offer_ids import offer_ids
+from imlib.campaign.snapshot import Draft, Snapshot
+from imlib.errors import InputError, counted
+from imlib.fitting.habits import habits_of
+from imlib.inputs.orders import Coupon, Orders, Sales, Uses
+from imlib.inputs.times import date_of_day, day_of_date
+from imlib.ledger import events
+from imlib.ledger.books import Use
+from imlib.ledger.offers import Fate
+from imlib.messages import mention, mention_call
+from imlib.model.erasure import without_erased
+from imlib.model.shopping import nodes_of_buyers, refuse_other_ids
+from imlib.request.money import FULL
+
+
+def first_day(now: Snapshot) -> int:
+    """The campaign's start, in days since 1970."""
+    terms, start = now.problem.terms, now.ledger.clock.start
+    if terms.price is None or terms.charge != "redeemed":
+        raise InputError(
+            f"{mention('orders')} does not apply to a campaign without a price, or one whose "
+            "coupons cost when they are offered"
+        )
+    if start is None:
+        raise InputError(
+            f"this campaign has no dates yet; give it one with {mention_call('amend', start=None)}"
+        )
+    return day_of_date(date.fromisoformat(start))
+
+
+def with_its_coupons(orders: Orders, now: Snapshot) -> Orders:
+    """An offer's id serves as its code too."""
+    ledger = now.ledger
+    numbers = np.flatnonzero(ledger.offers.fates != Fate.WITHHELD)
+    if len(numbers) and len(orders.days) and "code" not in orders.roles:
+        raise InputError(
+            f"{orders.name}: no column has the coupons' codes, so none would seem to be used; name "
+            f"it with {mention('columns', 'code=TITLE')}"
+        )
+    shares, sums = ledger.offers.amounts[numbers] / FULL, amounts_of(now, numbers)
+    are_sums = np.array([False, *ledger.in_sums])[ledger.offers.rounds[numbers]]
+    columns = numbers, shares * ~are_sums, sums * are_sums
+    coupons = [*map(Coupon, *(column.tolist() for column in columns))]
+    by_code = dict(zip(map(str.casefold, offer_ids(now, numbers)), coupons, strict=True))
+    by_code |= {ledger.codes[c.offer].casefold(): c for c in coupons if c.offer in ledger.codes}
+    return orders.with_coupons(by_code)
+
+
+def with_the_shops_baskets(now: Snapshot, orders: Orders) -> Snapshot:
+    """A campaign that was planned without orders goes by them once it is given some."""
+    start, problem, policy = first_day(now), now.problem, now.planner.policy
+    if problem.request.orders or not len(orders.days) or policy.is_finished(now.ledger):
+        return now
+    if now.ledger.done or (problem.terms.amounts is None and policy.unusable(["orders"])):
+        return now
+    has_past = orders.days[0] < start
+    habits = habits_of(orders, start if has_past else None)
+    if not has_past:  # the campaign's own coupons would pass for a habit
+        habits = replace(habits, shop=replace(habits.shop, days=0))
+    if problem.users.erasure:
+        habits = without_erased(habits, problem.users.erasure, problem.users.pseudonyms_of)
+    return with_changes(now, {"orders": habits}, None, True)[0]
+
+
+def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: bool) -> date | None:
+    """Returns the date up to which they reach."""
+    ledger, start = draft.ledger, first_day(draft.snapshot)
+    books, habits = ledger.books, ledger.problem.request.orders
+    quiet = max(orders.quiet_days, books.quiet_days, habits.shop.quiet_days if habits else 0)
+    ends = [*(orders.days[-1:] - start).tolist(), books.last_day]
+    last = max((day for day in ends if day is not None), default=None)
+    if not confirm:
+        _refuse_gaps(draft, orders, start, quiet, last, as_of)
+    if last is None or not len(orders.days):
+        return as_of
+    orders = with_its_coupons(orders, draft.snapshot)
+    uses = _new_uses(draft, orders, start)
+    buyers, bought_on, refunded = _new_buyers(draft, orders, start)
+    has_news = len(uses.offers) or len(buyers) or len(refunded)
+    if has_news or (last != books.last_day and not ledger.is_over):
+        told_apart_by = orders.told_apart_by if len(uses.offers) else books.told_apart_by
+        draft.add(events.Ordered(*uses, buyers, bought_on, refunded, last, quiet, told_apart_by))
+        _settle(draft, np.unique(uses.offers))
+    return as_of or date_of_day(int(orders.days[-1]))
+
+
+def _refuse_gaps(
+    draft: Draft, orders: Orders, start: int, quiet: int, last: int | None, as_of: date | None
+) -> None:
+    """Days of which no table tells would pass for days on which no coupon was used."""
+    ledger, date_of = draft.ledger, draft.ledger.clock.date_of
+    longest = f"this shop has never gone more than {counted(quiet, 'day')} without an order"
+    known = max(
+        0, ledger.clock.trusted if ledger.books.last_day is None else ledger.books.last_day + 1
+    )
+    if len(orders.days) and (first := int(orders.days[0]) - start) > known + quiet:
+        raise DoubtedDateError(
+            f"{orders.name}: the orders begin on {date_of(first)}, so those from {date_of(known)} "
+            f"on are missing, as {longest}. Bring a table that reaches back to then. If there were "
+            f"none, add {mention('confirm', True)}"
+        )
+    ends = known if last is None else last + 1
+    if as_of and ledger.clock.day_of(as_of) > max(ends + quiet, ledger.clock.today):
+        raise DoubtedDateError(
+            f"{orders.name}: there is no order from {date_of(ends)} on, and {longest}, so the table "
+            f"does not reach {as_of}. Bring a fresh one, or leave {mention('as_of')} out. If there "
+            f"were none, add {mention('confirm', True)}"
+        )
+
+
+def _new_uses(draft: Draft, orders: Orders, start: int) -> Uses:
+    """Those that the books lack, or have otherwise."""
+    books, uses = draft.ledger.books, orders.uses()
+    if len(uses.offers) and books.told_apart_by not in (None, orders.told_apart_by):
+        raise InputError(
+            f"{orders.name}: the earlier tables told orders apart by their {books.told_apart_by}, "
+            f"and this one by their {orders.told_apart_by}, so some would count twice. Export it "
+            "as before"
+        )
+    uses = Uses(*uses[:2], uses.costs.round(8), uses.revenues.round(8), uses.days - start)
+    rows = zip(*(column.tolist() for column in uses), strict=True)
+    is_new = [books.uses.get(offer, {}).get(key) != Use(*use) for offer, key, *use in rows]
+    return Uses(*(column[np.array(is_new, bool)] for column in uses))
+
+
+def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array, Array]:
+    """The nodes of new buyers, their first days, and the nodes of those who are buyers no more."""
+
+    def columns(sales: Sales) -> Mapping[str, Array]:
+        is_since = sales.days >= start
+        is_first = sales.first_of(sales.is_kept & is_since)
+        return {"any": is_since, "kept": is_first, "day": is_first * (sales.days - start)}
+
+    users, own = orders.summed(columns)
+    refuse_other_ids(orders.name, users, draft.users)
+    nodes = nodes_of_buyers(draft.users, users)
+    counts = (
+        (nodes >= 0) & (own["any"] > 0) & ~np.isin(nodes, draft.ledger.problem.audience.customers)
+    )
+    known, reach = draft.ledger.books.bought_on, int(orders.days[0]) - start
+    new, refunded = {}, set()
+    for node, is_kept, day in zip(
+        *(c[counts].tolist() for c in (nodes, own["kept"], own["day"])), strict=True
+    ):
+        if is_kept and node not in known:
+            new[node] = int(day)
+        elif not is_kept and node in known and known[node] >= reach:  # it has their first order
+            refunded.add(node)
+    refunded -= {*nodes[counts & (own["kept"] > 0)].tolist()}  # an id may have two spellings
+    return tuple(np.array([*each], np.int64) for each in (new, new.values(), sorted(refunded)))  # type: ignore[return-value]
+
+
+def _settle(draft: Draft, numbers: Array) -> None:
+    """A coupon whose orders are all refunded is unused again, and may yet be used."""
+    ledger = draft.ledger
+    is_used = np.array([bool(ledger.books.kept(number)) for number in numbers.tolist()], bool)
+    was_used = ledger.offers.fates[numbers] == Fate.ACCEPTED
+    if len(new := numbers[is_used & ~was_used]):
+        draft.add(events.Answered(new, np.ones(len(new), bool)))
+        withdraw_superseded(draft, new.tolist())
+    if len(undone := numbers[was_used & ~is_used]):
+        draft.add(events.Closed(undone))
+    if len(used := numbers[is_used]):
+        draft.add(events.Billed(used, np.array([*map(ledger.books.cost_of, used.tolist())])))

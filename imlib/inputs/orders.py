@@ -1,0 +1,257 @@
+"""A shop's orders. They stay with the engine, which gives back sums by user and the uses of codes."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from imlib.arrays import Array
+from imlib.errors import InputError
+from imlib.inputs.opened import Table, joined, refuse_unsettled
+from imlib.inputs.order_rows import NO_ROWS, Merging, cleaned
+from imlib.inputs.piles import OnePile, Piles
+from imlib.inputs.spreadsheets import unmarked
+from imlib.inputs.times import which_comes_first
+from imlib.messages import mention
+from imlib.texts import Texts
+
+ORDER_ROWS = ("items", "repeats")
+CODES_IN_A_CELL = r"""[^\s,;|\[\]{}"']+"""
+_MINUTES = 24 * 60
+
+
+class Coupon(NamedTuple):
+    """It takes off a `share` of the order, or else a `sum`."""
+
+    offer: int
+    share: float = 0.0
+    sum: float = 0.0
+
+
+class Uses(NamedTuple):
+    """Each use of a coupon. Its `key` is the same in every table that has the order."""
+
+    offers: Array
+    keys: Array
+    costs: Array  # these two are less part refunds
+    revenues: Array  # -1 for an order that is refunded in full
+    days: Array
+
+
+@dataclass(frozen=True)
+class Sales:
+    """The orders of some users, by user and time. Sums are less refunds."""
+
+    users: Texts
+    user_of: Array  # each order's row in `users`
+    days: Array
+    revenues: Array  # before discounts
+    discounts: Array
+    is_kept: Array  # not refunded in full
+    has_code: Array
+
+    def first_of(self, is_among: Array) -> Array:
+        """Whether each order is its user's first among these."""
+        rows, found = np.flatnonzero(is_among), np.zeros(len(self.days), bool)
+        found[rows[np.diff(self.user_of[rows], prepend=-1) > 0]] = True
+        return found
+
+    def last_of(self, is_among: Array) -> Array:
+        rows, found = np.flatnonzero(is_among), np.zeros(len(self.days), bool)
+        found[rows[np.diff(self.user_of[rows], append=len(self.users)) > 0]] = True
+        return found
+
+
+class Sums(NamedTuple):
+    users: Texts  # ascending
+    columns: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Days count from 1970, and are those that the table writes, whatever its time zone."""
+
+    name: str
+    roles: frozenset[str]
+    days: Array  # those on which anyone ordered, ascending
+    has_clock: bool
+    notes: list[str]
+    doubts: list[str]
+    _piles: Piles  # by user
+    _coupons: Mapping[str, Coupon] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, table: Any, order_rows: str | None, piled: Callable[..., Any]) -> "Orders":
+        """`piled` is an engine's."""
+        if not isinstance(table, Table):
+            raise InputError("orders must be a file, a table or a data frame")
+        if order_rows not in (None, *ORDER_ROWS):
+            raise InputError(
+                f"{mention('order_rows')} must be {' or '.join(ORDER_ROWS)}, not {order_rows!r}"
+            )
+        has_ids = "order" in table.sieve.roles
+        batches, piles = piled(table, cleaned, "order" if has_ids else "user")
+        table.survey = joined(batch.survey for batch in batches)
+        refuse_unsettled([table])
+        notes = table.notes(sum((batch.tally for batch in batches), Counter[str]()))
+        first, on_times = which_comes_first([batch.times for batch in batches if batch.times])
+        piles = piles or OnePile(NO_ROWS)
+        has_sums = any(batch.has_refund_sums for batch in batches)
+        merging = Merging(first, order_rows, has_sums, piles.knows_lines)
+
+        def merged(rows: pa.Table) -> tuple[tuple[Array, bool], pa.Table]:
+            orders = merging(rows)
+            times = orders["time"].to_numpy()
+            return (np.unique(np.floor(times)), bool((times % 1).any())), orders
+
+        digests, piles = piles.dealt_anew(merged, "user")
+        return cls(
+            name=table.name,
+            roles=frozenset(table.sieve.roles),
+            days=np.unique(np.concatenate([days for days, _ in digests])).astype(np.int64),
+            has_clock=any(has_clock for _, has_clock in digests),
+            notes=[*notes, *(f"{table.name}: {note}" for note in on_times)],
+            doubts=table.doubts,
+            _piles=piles,
+        )
+
+    @property
+    def quiet_days(self) -> int:
+        """The longest that the shop has gone without an order."""
+        return int(np.diff(self.days).max(initial=1)) - 1
+
+    @property
+    def told_apart_by(self) -> str:
+        return "id" if "order" in self.roles else "time" if self.has_clock else "day"
+
+    def with_coupons(self, by_code: Mapping[str, Coupon]) -> "Orders":
+        """The codes are in lower case. They say what an order cost, where the table does not."""
+        return replace(self, _coupons=by_code)
+
+    def uses(self) -> Uses:
+        pricing = _Pricing(self._coupons, "paid" in self.roles)
+        found = self._piles.map(lambda rows: pricing.of(rows)[1])
+        uses = pa.concat_tables(found).sort_by([(n, "ascending") for n in _OF_A_USE]).to_pydict()
+        names, met = [], Counter[tuple[int, str]]()
+        for offer, order, time in zip(uses["offer"], uses["order"], uses["time"], strict=True):
+            minute = f"minute {int(time * _MINUTES + 1e-3)}"
+            met[offer, minute] += not order
+            names.append(f"order {unmarked(order)}" if order else f"{minute} {met[offer, minute]}")
+        hashes = (hashlib.blake2b(name.encode(), digest_size=6).hexdigest() for name in names)
+        return Uses(
+            np.array(uses["offer"], np.int64),
+            np.array([int(digits, 16) for digits in hashes], np.int64),
+            np.array(uses["cost"], np.float64),
+            np.array(uses["revenue"], np.float64),
+            np.floor(uses["time"]).astype(np.int64),
+        )
+
+    def summed(self, columns: Callable[[Sales], Mapping[str, Array]]) -> Sums:
+        """`columns` gives numbers for each order, which are added up by user. Guests are left out."""
+        pricing = _Pricing(self._coupons, "paid" in self.roles)
+
+        def sum_up(rows: pa.Table) -> Sums:
+            rows = rows.filter(pc.not_equal(rows["user"], ""))
+            # In one order, so that no sum depends on how the rows were dealt.
+            rows = rows.sort_by([(name, "ascending") for name in ("user", "time", "amount")])
+            sales = pricing.of(rows)[0]
+            count, own = len(sales.users), columns(sales)
+            return Sums(sales.users, {n: np.bincount(sales.user_of, own[n], count) for n in own})
+
+        parts = self._piles.map(sum_up)
+        users = Texts.of(*(part.users for part in parts))
+        sums = {n: np.concatenate([part.columns[n] for part in parts]) for n in parts[0].columns}
+        return Sums(users.ascending(), {name: own[users.order] for name, own in sums.items()})
+
+
+_OF_A_USE = {
+    "offer": pa.int64(),
+    "time": pa.float64(),
+    "order": pa.string(),
+    "user": pa.string(),
+    "revenue": pa.float64(),
+    "cost": pa.float64(),
+}
+
+
+@dataclass(frozen=True)
+class _Pricing:
+    """What each order brought, and what each coupon on it cost."""
+
+    coupons: Mapping[str, Coupon]
+    is_after_discounts: bool
+
+    def of(self, rows: pa.Table) -> tuple[Sales, pa.Table]:
+        amounts, stated, refunds, times = (
+            rows[name].to_numpy() for name in ("amount", "discount_amount", "refunded", "time")
+        )
+        discounts, costs = np.nan_to_num(stated), {}
+        cells = rows["code"].combine_chunks().dictionary_encode()
+        found = [*map(self._coupons_in, cells.dictionary.to_pylist() if self.coupons else ())]
+        cell_of = cells.indices.to_numpy()
+        for row in np.flatnonzero(np.isin(cell_of, [n for n, (own, _) in enumerate(found) if own])):
+            own, has_others = found[cell_of[row]]
+            each = self._costs(own, has_others, amounts[row], stated[row])
+            costs[row] = [*zip(own, each, strict=True)]
+            discounts[row] = sum(each) if np.isnan(stated[row]) else stated[row]
+        revenues = amounts + discounts * self.is_after_discounts
+        # A sum that is refunded is of what was paid. A share of the items has a minus.
+        paid = np.maximum(revenues - discounts, 1e-12)
+        refunded = np.nan_to_num(np.where(refunds < 0, -refunds, refunds / paid), posinf=1)
+        kept = np.where((1 - refunded) * paid < 0.005, 1.0 * (refunded == 0), 1 - refunded)
+        uses = [
+            {
+                "offer": coupon.offer,
+                "time": times[row],
+                **{name: rows[name][row].as_py() for name in ("order", "user")},
+                "revenue": revenues[row] * kept[row] if kept[row] else -1.0,
+                "cost": cost * kept[row],
+            }
+            for row, own in costs.items()
+            for coupon, cost in own
+        ]
+        users = rows["user"].combine_chunks().dictionary_encode()
+        sales = Sales(
+            users=Texts.of(users.dictionary),
+            user_of=users.indices.to_numpy(),
+            days=np.floor(times).astype(np.int64),
+            revenues=revenues * kept,
+            discounts=discounts * kept,
+            is_kept=kept > 0,
+            has_code=np.asarray(pc.not_equal(rows["code"], "")),
+        )
+        return sales, pa.Table.from_pylist(uses, pa.schema(_OF_A_USE))
+
+    def _coupons_in(self, cell: str) -> tuple[list[Coupon], bool]:
+        """The campaign's coupons in a cell, and whether it has other codes too."""
+        cell = unmarked(cell).casefold()
+        codes = [cell] if cell in self.coupons else sorted({*re.findall(CODES_IN_A_CELL, cell)})
+        own = {self.coupons[code] for code in codes if code in self.coupons}
+        return sorted(own), any(code not in self.coupons for code in codes)
+
+    def _costs(
+        self, coupons: list[Coupon], has_others: bool, amount: float, stated: float
+    ) -> list[float]:
+        """The table's own discount stands, unless part of it belongs to another code."""
+        is_stated = stated == stated
+        if self.is_after_discounts and is_stated:
+            amount += stated
+        elif self.is_after_discounts:
+            share = sum(coupon.share for coupon in coupons)
+            amount = (amount + sum(coupon.sum for coupon in coupons)) / max(1 - share, 0.01)
+        due = [min(amount, coupon.sum + _in_cents(amount * coupon.share)) for coupon in coupons]
+        most = stated if is_stated else amount
+        if sum(due) > most or (is_stated and not has_others):
+            return [most * (each / sum(due) if sum(due) else 1 / len(due)) for each in due]
+        return due
+
+
+def _in_cents(amount: float) -> float:
+    """Half a cent is rounded up, as a till does."""
+    return int(amount * 100 + 0.5 + 1e-7) / 100

@@ -1,0 +1,53 @@
+"""What the shop's orders have done to a campaign so far. It keeps no order that had no coupon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from imlib.ledger.events import Ordered
+
+
+class Use(NamedTuple):
+    """One order with a coupon. Its sums are in money, and `revenue` is -1 once it is refunded."""
+
+    cost: float
+    revenue: float
+    day: int
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """Days count from the campaign's start."""
+
+    uses: Mapping[int, Mapping[int, Use]] = field(default_factory=dict)  # by offer and order
+    bought_on: Mapping[int, int] = field(default_factory=dict)  # each buyer's first day, by node
+    last_day: int | None = None  # of any order
+    quiet_days: int = 0
+    told_apart_by: str | None = None
+
+    def after(self, event: Ordered) -> "Books":
+        uses = {**self.uses, **{n: {**self.uses.get(n, {})} for n in event.offers.tolist()}}
+        columns = event.offers, event.keys, event.costs, event.revenues, event.days
+        for offer, key, *use in zip(*(column.tolist() for column in columns), strict=True):
+            uses[offer][key] = Use(*use)  # type: ignore[index]
+        bought_on = {**self.bought_on}
+        bought_on.update(zip(event.buyers.tolist(), event.bought_on.tolist(), strict=True))
+        for node in event.refunded.tolist():
+            del bought_on[node]
+        return Books(uses, bought_on, event.last_day, event.quiet_days, event.told_apart_by)
+
+    def cost_of(self, offer: int) -> float:
+        return sum(use.cost for use in self.uses[offer].values())
+
+    def kept(self, offer: int) -> list[Use]:
+        """Those of its uses that were not refunded, the earliest first."""
+        uses = (use for use in self.uses.get(offer, {}).values() if use.revenue >= 0)
+        return sorted(uses, key=lambda use: (use.day, use.cost))
+
+    @cached_property
+    def reuse(self) -> float:
+        """What coupons have cost after their first use, as a share of that."""
+        each = [uses for uses in map(self.kept, self.uses) if uses]
+        first = sum(uses[0].cost for uses in each)
+        return sum(use.cost for uses in each for use in uses[1:]) / first if first else 0.0

@@ -1,0 +1,68 @@
+"""What a shop's past orders say of each buyer. A campaign keeps this, and not the orders."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from imlib.arrays import Array
+from imlib.records import fingerprint
+from imlib.texts import Texts
+
+_COLUMNS = ("counts", "baskets", "rates")
+
+
+@dataclass(frozen=True)
+class Shop:
+    """Days count from 1970."""
+
+    mean_order: float
+    first_basket: float  # of someone who has not ordered yet
+    within: float  # the variance of the logarithm of an amount, among one user's orders
+    between: float  # and that of users' baskets
+    last_day: int
+    quiet_days: int  # the longest that it has gone without an order
+    days: int  # over which the rates were seen; 0 if those are too few to give any
+    newcomers: float  # first orders in a day
+    has_repeats: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Habits:
+    name: str
+    shop: Shop
+    users: Texts
+    counts: Array  # of their orders
+    baskets: Array  # their usual order, before discounts
+    rates: Array  # of orders in a day, with no offer
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+
+    @classmethod
+    def of_arrow(cls, table: pa.Table, facts: Mapping[str, Any]) -> "Habits":
+        columns = (table[name].to_numpy() for name in _COLUMNS)
+        return cls(facts["name"], Shop(**facts["shop"]), Texts.of(*table["user"].chunks), *columns)
+
+    def as_arrow(self) -> pa.Table:
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return pa.table({"user": pa.array(self.users, pa.string()), **columns})
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """All that is stored beside the rows."""
+        return {"name": self.name, "shop": asdict(self.shop)}
+
+    def take(self, rows: Array) -> "Habits":
+        columns = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        return replace(self, users=self.users.take(rows), **columns)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256("\0".join(self.users.ascending()).encode())
+        for name in _COLUMNS:
+            digest.update(np.asarray(getattr(self, name)[self.users.order], "<f8").tobytes())
+        return fingerprint([digest.hexdigest(), asdict(self.shop)])

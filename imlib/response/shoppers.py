@@ -1,0 +1,112 @@
+"""Users as a shop knows them: what a percentage is taken of, and how often they order anyway."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from imlib.arrays import Array
+from imlib.request.habits import Habits
+
+# A promotion borrows about a third of its bump from other weeks (van Heerde, Leeflang and Wittink,
+# Marketing Science 2004). The deviation spans from none of it to most.
+BORROWED = (0.3, 0.25)
+
+_DEVIATIONS = np.arange(-2.5, 4.6, 0.5)  # the upper tail is the one that breaks a budget
+_NEVER_SURE = 0.999999
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """An order is its user's basket times one of these `factors`, whose mean is 1."""
+
+    factors: Array
+    weights: Array
+
+    @classmethod
+    def log_normal(cls, variance: float) -> "Scatter | None":
+        if variance < 1e-6:
+            return None
+        edges = [NormalDist().cdf(each + 0.25) for each in _DEVIATIONS[:-1]]
+        factors, weights = np.exp(_DEVIATIONS * variance**0.5), np.diff([0, *edges, 1])
+        return cls(factors / (factors * weights).sum(), weights)
+
+    def moment(self, power: int) -> float:
+        return float((self.factors**power * self.weights).sum())
+
+    def at(self, coins: Array) -> Array:
+        return self.factors[np.cumsum(self.weights)[:-1].searchsorted(coins)]
+
+
+@dataclass(frozen=True, eq=False)
+class Shoppers:
+    """Arrays are by node. Without orders, `baskets` are the users' values, and that is all.
+
+    Where there are `rates`, people order again. A coupon that persuades then adds an order even for
+    one who orders anyway in the period, but for the share of those orders that is only `borrowed`.
+    """
+
+    baskets: Array  # in money
+    scatter: Scatter | None = None
+    rates: Array | None = None  # of orders in a day, with no offer
+    borrowed: tuple[float, float] = field(default=BORROWED)  # a mean and a deviation
+
+    @classmethod
+    def of(cls, habits: Habits, nodes: Array, count: int, contacts: Array) -> "Shoppers":
+        """`nodes` are those of the table's users among `count`, or -1."""
+        shop, rows = habits.shop, np.flatnonzero(nodes >= 0)
+
+        def by_node(own: Array, others: float) -> Array:
+            found = np.full(count, others)
+            found[nodes[rows]] = own[rows]
+            return found
+
+        orders = by_node(habits.counts, 0.0)
+        # A basket is itself in doubt, the more so the fewer orders it rests on.
+        doubts = shop.between * shop.within / np.maximum(orders * shop.between + shop.within, 1e-12)
+        doubts = np.where(orders > 0, doubts, shop.between)
+        scatter = Scatter.log_normal(
+            shop.within + (doubts[contacts].mean() if len(contacts) else 0)
+        )
+        rates = None
+        if shop.days:
+            # No order in all those days leaves half of one, by Jeffreys' prior. And all who have
+            # none cannot together order more often than newcomers come.
+            newcomer = min(0.5 / shop.days, shop.newcomers / max(1, np.count_nonzero(orders == 0)))
+            rates = by_node(habits.rates, newcomer)
+        return cls(by_node(habits.baskets, shop.first_basket), scatter, rates)
+
+    @cached_property
+    def mean_borrowed(self) -> float:
+        return min(self.borrowed[0], 1.0)
+
+    def borrowed_in_world(self, level: float) -> float:
+        """At this quantile. Below 0, a coupon has begun a habit."""
+        return min(self.borrowed[0] + self.borrowed[1] * NormalDist().inv_cdf(level), 1.0)
+
+
+def chances_of_ordering(orders: Array) -> Array:
+    """Of at least one order, where so many are expected."""
+    return np.minimum(-np.expm1(-orders), _NEVER_SURE)
+
+
+def with_mean_chance(orders: Array, chance: float) -> Array:
+    """These expected orders, all times the factor with which that share of users has one."""
+    orders, low, high = orders + 1e-9, 0.0, 1e12
+    for _ in range(90 if chance else 0):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high)
+            if chances_of_ordering(orders * middle).mean() < chance
+            else (low, middle)
+        )
+    return orders * low
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """By node, the orders that come anyway in the period, while the mean organic rate is `rate`."""
+
+    orders: Array
+    rate: float
