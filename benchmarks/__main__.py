@@ -19,6 +19,7 @@ SUITES = (
     "money",
     "feeds",
     "seasons",
+    "orders",
     "budgets",
     "people",
     "contacts",

@@ -147,8 +147,8 @@ class Campaign:
         closes a round that is due. A date is refused if it is far ahead, or if the redemptions seem
         to have stalled, unless `confirm` says that all is right.
 
-        `orders` is the shop's own table. It gives the redemptions, their real costs, the buyers, the
-        refunds and the date at once.
+        `orders` is the shop's own table. It gives the redemptions, their real costs, the buyers,
+        the refunds and the date at once.
 
         With `correct`, an answer replaces the one that it contradicts, and `adopted` or `opted_out`
         may map a user to False, which takes that report back. An earlier `as_of` takes back the
@@ -257,6 +257,7 @@ class Campaign:
         else:
             found = forecasting.afresh(planner)
         notes = [*contradictions(ledger), *found.notes]
+        kept = now.ledger.measured
         own = first if first.spread and not ledger.is_amended else None
         found = replace(found, expected_weeks=first.expected_weeks or found.expected_weeks)
         return Status(
@@ -268,7 +269,7 @@ class Campaign:
             first_spread=first.spread,
             first_incremental=first.incremental,
             timeline=timeline(now),
-            measured=now.ledger.measured and from_plain(measuring.Measurement, now.ledger.measured),
+            measured=from_plain(measuring.Measurement, kept) if kept else None,
             learned=learned(ledger),
         )
 

@@ -91,7 +91,8 @@ def _keeping(result: Measurement, now: Snapshot) -> Snapshot:
 def _orders(given: Mapping[str, Any], engine: Engine) -> Orders | None:
     if (given.get("adopted") is None) == (given.get("orders") is None):
         raise InputError(
-            f"give either the shop's {mention('orders')}, or all who bought with {mention('adopted')}"
+            f"give either the shop's {mention('orders')}, or all who bought with "
+            f"{mention('adopted')}"
         )
     orders = orders_of(given, engine)
     tell_assumptions(None, [orders])
@@ -184,7 +185,8 @@ def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Eng
                 margin = None
                 notes.append(
                     "There is no profit: the treated used more codes, and the orders do not say "
-                    f"what those took off. Name that with {mention('columns', 'discount_amount=TITLE')}."
+                    "what those took off. Name that with "
+                    f"{mention('columns', 'discount_amount=TITLE')}."
                 )
             elif "discount_amount" not in orders.roles:
                 notes.append(

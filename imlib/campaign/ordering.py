@@ -115,9 +115,9 @@ def _refuse_gaps(
     ends = known if last is None else last + 1
     if as_of and ledger.clock.day_of(as_of) > max(ends + quiet, ledger.clock.today):
         raise DoubtedDateError(
-            f"{orders.name}: there is no order from {date_of(ends)} on, and {longest}, so the table "
-            f"does not reach {as_of}. Bring a fresh one, or leave {mention('as_of')} out. If there "
-            f"were none, add {mention('confirm', True)}"
+            f"{orders.name}: there is no order from {date_of(ends)} on, and {longest}, so the "
+            f"table does not reach {as_of}. Bring a fresh one, or leave {mention('as_of')} out. If "
+            f"there were none, add {mention('confirm', True)}"
         )
 
 

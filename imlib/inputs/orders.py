@@ -1,4 +1,4 @@
-"""A shop's orders. They stay with the engine, which gives back sums by user and the uses of codes."""
+"""A shop's orders. They stay with the engine, which gives sums by user and the uses of codes."""
 
 import hashlib
 import re
@@ -153,7 +153,7 @@ class Orders:
         )
 
     def summed(self, columns: Callable[[Sales], Mapping[str, Array]]) -> Sums:
-        """`columns` gives numbers for each order, which are added up by user. Guests are left out."""
+        """`columns` gives numbers for each order, to add up by user. Guests are left out."""
         pricing = _Pricing(self._coupons, "paid" in self.roles)
 
         def sum_up(rows: pa.Table) -> Sums:

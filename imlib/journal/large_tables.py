@@ -1,4 +1,4 @@
-"""Scores, habits and long tables of users, which a history keeps as Parquet and names by their hash."""
+"""Scores, habits and long tables of users, which a history keeps as Parquet, named by hash."""
 
 import hashlib
 import json

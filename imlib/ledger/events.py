@@ -57,7 +57,7 @@ class Issued(Event):
     # in a simulated campaign, and in one from before they were stored.
     persuading: Reals = field(default_factory=lambda: np.empty(0))
     accepting: Reals = field(default_factory=lambda: np.empty(0))
-    # These two are None in a round from before they were stored, and the terms' then stand for them.
+    # These two are None in a round from before they were stored. The terms then stand for them.
     agent_reward: float | None = None
     in_sums: bool | None = None  # whether its coupons take a sum off, and not a share
 
@@ -149,7 +149,7 @@ class AcceptedLate(Event):
 
 @dataclass(frozen=True)
 class Billed(Event):
-    """What these accepted coupons have taken off in all, in money, in place of what was expected."""
+    """What these accepted coupons have really taken off in all, in money."""
 
     offers: Numbers
     costs: Reals

@@ -61,7 +61,7 @@ def silence_of(offers: Offers, day: int) -> Silence:
 
 
 class Ordering(NamedTuple):
-    """The nodes of those who had a coupon in the campaign's first `days`, and of those who ordered."""
+    """The nodes of those who had a coupon in the first so many `days`, and of those who ordered."""
 
     days: int
     offered: Array

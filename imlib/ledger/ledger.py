@@ -326,7 +326,7 @@ class Ledger:
         return Charges(offers.sending, costs, offers.if_refused)
 
     def _discounts(self, offers: Offers) -> Array:
-        """What these coupons are to take off. Percentages go by the baskets as they are known now."""
+        """What these coupons are to take off. Percentages go by the baskets as known now."""
         discounts: Array = offers.if_accepted - offers.rewards
         if self.costs.baskets is None:
             return discounts
@@ -351,7 +351,7 @@ class Ledger:
 
     @property
     def kept_for_reuse(self) -> float:
-        """What the used coupons that still work are expected to add, by how often codes are shared."""
+        """What the used coupons that still work may add, by how often codes have been shared."""
         if not self.books.reuse:
             return 0.0
         is_live = (self.offers.fates == Fate.ACCEPTED) & self.are_unexpired

@@ -116,8 +116,8 @@ class Offers(NamedTuple):
 
     @classmethod
     def room_for(cls, count: int) -> "Offers":
-        floats = ("gains", "persuading", "accepting", "sending", "if_accepted", "if_refused")
-        floats += ("rewards", "billed")
+        floats = {"gains", "persuading", "accepting", "sending", "if_accepted", "if_refused"}
+        floats |= {"rewards", "billed"}
         return cls(*(np.zeros(count, float if name in floats else int) for name in cls._fields))
 
     def take(self, rows: Array | slice) -> "Offers":

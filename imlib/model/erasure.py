@@ -110,7 +110,7 @@ class Erasure:
 def without_erased(
     value: Any, erasure: Erasure, among: Callable[[Sequence[str]], dict[str, str]] | None = None
 ) -> Any:
-    """A table of users, scores, habits or a fit, without the rows of the erased. Anything else stays.
+    """A table of users, scores, habits or a fit, without the erased. Anything else stays.
 
     `among` finds the erased, where not all who nearly match are meant.
     """

@@ -120,8 +120,8 @@ def lead(result: Plan) -> str | None:
     )
     return (
         f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a random discount{control}. "
-        f"It costs at most {money(pilot.most_cost)}{risk}. {tells}{when}. `imlib status` then gives "
-        f"the figures and a verdict. {state}"
+        f"It costs at most {money(pilot.most_cost)}{risk}. {tells}{when}. `imlib status` then "
+        f"gives the figures and a verdict. {state}"
     )
 
 

@@ -73,7 +73,7 @@ class Shoppers:
         if shop.days:
             # No order in all those days leaves half of one, by Jeffreys' prior. And all who have
             # none cannot together order more often than newcomers come.
-            newcomer = min(0.5 / shop.days, shop.newcomers / max(1, np.count_nonzero(orders == 0)))
+            newcomer = min(0.5 / shop.days, shop.newcomers / max(1, int((orders == 0).sum())))
             rates = by_node(habits.rates, newcomer)
         return cls(by_node(habits.baskets, shop.first_basket), scatter, rates)
 

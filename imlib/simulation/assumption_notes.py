@@ -41,7 +41,8 @@ def method_of(planner: Planner) -> list[str]:
 def plain_assumptions(problem: Problem) -> list[str]:
     around = problem.neighbourhood
     friends = f", and can introduce {counted(len(around.all_friends), 'friend')}"
-    reach = f"{counted(len(around.accessible), 'user')} can be contacted{friends * bool(problem.graph.num_nodes)}."
+    friends *= bool(problem.graph.num_nodes)
+    reach = f"{counted(len(around.accessible), 'user')} can be contacted{friends}."
     return [reach, *business_assumptions(problem)]
 
 
