@@ -83,7 +83,7 @@ def cuped_width(run):
         each = (
             SampleMeanStatistic(n=count, sum=x.sum(), sum_squares=(x**2).sum()) for x in (post, pre)
         )
-        return RegressionAdjustedStatistic(count, *each, (post * pre).sum(), None)
+        return RegressionAdjustedStatistic(count, *each, (post * pre).sum(), 0)
 
     arms = statistic(offers.fate == "withheld"), statistic(offers.fate != "withheld")
     arms[0].theta = arms[1].theta = compute_theta(*arms)

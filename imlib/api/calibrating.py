@@ -126,7 +126,8 @@ def calibrate(
         past = replace(past, delays=shop.drawn_delays(seed), notes=notes)
     fit = fitted(replace(past, features=known), chosen, seed)
     if shop:
-        fit = replace(fit, draws=replace(fit.draws, borrowed=shop.borrowed(design)))
+        draws = replace(fit.draws, borrowed=shop.borrowed(design), daily_orders=shop.daily_orders)
+        fit = replace(fit, draws=draws)
     fit = fit if now is None else _with_its_source(fit, now)
     if folder is not None:
         folder.make_folder()

@@ -36,6 +36,7 @@ class Effect:
     mean: float
     variance: float
     freedom: float  # of the variance, by Satterthwaite's rule
+    third: float = 0.0  # moment of the error, where a few large orders among the withheld skew it
 
 
 class Effects(NamedTuple):
@@ -100,6 +101,7 @@ class Trial:
         self._nodes, self._count, self._customers = nodes, count, customers
         self._influence = _ArcProduct(graph, customers)
         self._is_sent, self._sending, self._design = is_sent, sending, design
+        self._has_arcs = bool(graph.num_arcs)
         self.withheld = self._nodes[~self._is_sent]
         self.sent = self._nodes[self._is_sent]
         self.is_randomized = bool((self._sending < 1).any())
@@ -189,7 +191,8 @@ class Trial:
         ]
         sharpening = [self._within_strata(own / np.abs(own).max()) for own in rows[1:] if own.any()]
         controls = np.array([*self._controls, rows[0], *sharpening])
-        return self._effects(outcome * self._controls[0], np.ones(self._count), controls, seed)
+        is_as_it_fell = not (self._design or self._has_arcs)
+        return self._effects(outcome, np.ones(self._count), controls, seed, is_as_it_fell)
 
     def _within_strata(self, values: Array) -> Array:
         """Strata differ in how many buy, which only adds to the error."""
@@ -198,7 +201,9 @@ class Trial:
             values[self._nodes] -= self._design.means(values[self._nodes])
         return values
 
-    def _effects(self, outcome: Array, scale: Array, controls: Array, seed: int) -> Effects:
+    def _effects(
+        self, outcome: Array, scale: Array, controls: Array, seed: int, is_as_it_fell: bool = False
+    ) -> Effects:
         outcome = self._within_strata(outcome)
         solver = np.linalg.pinv(controls @ controls.T, hermitian=True)
 
@@ -243,8 +248,10 @@ class Trial:
         errors = residual(outcome - scale * observed[0] * per_moment * self._hops[0])
         scaling = totals[0] * per_moment
         direct = self._with_error(
-            scaling * observed[0], scaling * errors[self._nodes] * self._weights
+            scaling * observed[0], scaling * errors[self._nodes] * self._weights, is_as_it_fell
         )
+        if is_as_it_fell:
+            whole = near = direct
         own, friends = (self._redrawn(each, seed) for each in by_offer(residual(outcome)))
         return Effects(whole, direct, scaling * own, near, float(observed[1]), friends)
 
@@ -252,9 +259,18 @@ class Trial:
         coins = self._design.as_coins(scores) if self._design else (scores, self._sending)
         return redrawn(*coins, seed)
 
-    def _with_error(self, mean: float, scores: Array) -> Effect:
-        """`scores` holds how much each offer's coin moves the mean."""
+    def _with_error(self, mean: float, scores: Array, is_as_it_fell: bool = False) -> Effect:
+        """`scores` holds how much each offer's coin moves the mean.
+
+        The effect `is_as_it_fell` if it is that on these very users, whose outcomes are known. Then
+        all that is in doubt is what they would have done with no offer, which the withheld show.
+        """
         moves = (self._is_sent - self._sending) * scores
         squares = self._design.variance_terms(moves) if self._design else moves**2
+        third = 0.0
+        if is_as_it_fell:
+            squares = (moves**2 / self._sending)[~self._is_sent]
+            third = float((moves**3)[~self._is_sent].sum())
         freedom = 2 * squares.sum() ** 2 / (squares**2).sum() if squares.any() else 1.0
-        return Effect(float(mean), float(squares.sum()), float(min(freedom, len(squares) - 1) or 1))
+        freedom = float(min(freedom, max(1, len(squares) - 1)))
+        return Effect(float(mean), float(squares.sum()), freedom, third)

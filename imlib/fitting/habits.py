@@ -51,6 +51,7 @@ def habits_of(orders: Orders, before: int | None = None) -> Habits:
         last_day=end - 1,
         quiet_days=int(np.diff(days).max(initial=1)) - 1,
         days=(end - start) * has_rates,
+        daily_orders=round(float(own["later"].sum()) / max(1, end - cut), 9),
         newcomers=round(float((own["first"] >= cut).sum()) / max(1, end - cut), 9),
         has_repeats=bool(own["orders"].max() > 1),
     )

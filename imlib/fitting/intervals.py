@@ -9,10 +9,11 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.fitting.effect import Effect, Effects
 from imlib.fitting.redrawing import by_chance
-from imlib.records import Interval, student_95
+from imlib.records import Z95, Interval, student_95
 
 # Friends get a test of their own. It is strict, since its false claims add to the direct test's.
 _FALSE_CLAIMS_ON_FRIENDS = 0.0025
+_MOST_SKEW = 0.3  # beyond it, one term of that series is no good
 
 
 @dataclass(frozen=True)
@@ -86,4 +87,8 @@ def _interval(effects: list[Effect]) -> Array:
     mean, variance = sum(each.mean for each in effects), sum(each.variance for each in effects)
     spreading = sum(each.variance**2 / each.freedom for each in effects)
     margin = student_95(variance**2 / spreading) * math.sqrt(variance) if variance else 0.0
-    return np.array([mean, mean - margin, mean + margin])
+    # The withheld can have spent far more than usual, but not far less. So the upper end comes
+    # closer, by Cornish and Fisher's term. `_reach_below` looks after the other.
+    skew = min(0.0, sum(each.third for each in effects)) / variance**1.5 if variance else 0.0
+    closer = min(-skew, _MOST_SKEW) * (2 * Z95**2 + 1) / 6 * math.sqrt(variance)
+    return np.array([mean, mean - margin, mean + margin - closer])

@@ -100,6 +100,18 @@ class PastOrders:
         days = np.searchsorted(rising / rising[-1], (np.arange(count) + 0.5) / count)
         return drawn_delays(days.astype(np.float64), seed)
 
+    @property
+    def daily_orders(self) -> float | None:
+        """In the weeks before the test."""
+        first = int(self.starts.min())
+        days = min(_AFTERMATH, first - int(self.orders.days[0]))
+        if days < _FEWEST_DAYS:
+            return None
+        sums = self.orders.summed(
+            lambda sales: {"": sales.is_kept & (sales.days >= first - days) & (sales.days < first)}
+        )
+        return round(float(sums.columns[""].sum()) / days, 9)
+
     def borrowed(self, design: Design | None) -> list[float] | None:
         """The share of a regular's extra orders that was missing later: a mean and a deviation."""
         if design is None or not design.are_comparable.any():
@@ -119,7 +131,7 @@ class PastOrders:
         effect = trial.effects_on(surplus, takings.earlier).direct
         shift, variance = -effect.mean / (won * ever), effect.variance / (won * ever) ** 2
         trust = BORROWED[1] ** 2 / (BORROWED[1] ** 2 + variance)
-        return [round(BORROWED[0] + trust * shift, 4), round(BORROWED[1] * (1 - trust) ** 0.5, 4)]
+        return np.round([BORROWED[0] + trust * shift, BORROWED[1] * (1 - trust) ** 0.5], 4).tolist()
 
     def features(self, more: Features | None, past: PastOffers) -> Features | None:
         """Those from the orders before the test, beside any `more`."""

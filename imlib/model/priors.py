@@ -258,12 +258,18 @@ def _seasons(problem: Problem) -> Array:
     """For each world, its demand as a multiple of that in the fit's season."""
     if not problem.fit or not problem.is_real or problem.fit.draws.is_of_this_season:
         return np.ones(WORLDS)
-    return _demand_by_world()
+    habits, then = problem.request.orders, problem.fit.draws.daily_orders
+    if not (then and habits and habits.shop.days and habits.shop.daily_orders):
+        return _demand_by_world()
+    # The shop's orders have moved since the test. That may be a season, which moves the response to
+    # coupons as far, or growth, which does not. So half of the move's square adds to the doubt.
+    moved = min(abs(np.log(habits.shop.daily_orders / then)), 2 * _SEASONS)
+    return _demand_by_world(float(np.sqrt(_SEASONS**2 + moved**2 / 2)))
 
 
-def _demand_by_world() -> Array:
+def _demand_by_world(doubt: float = _SEASONS) -> Array:
     deviations = np.vectorize(NormalDist().inv_cdf)(_levels("curves"))
-    return np.exp(_SEASONS * deviations - _SEASONS**2 / 2)
+    return np.exp(doubt * deviations - doubt**2 / 2)
 
 
 def _period_in_fits(problem: Problem) -> float:

@@ -101,6 +101,7 @@ class Draws:
     adopters_of: list[Any] | None = None
     scores_hash: str | None = None  # the fingerprint of the scores that are kept beside the fit
     borrowed: list[float] | None = None  # as in `Shoppers`, from a test's orders
+    daily_orders: float | None = None  # of the whole shop, in the weeks before that test
     is_of_this_season: bool | None = None  # in the campaign that it was fitted to
 
 
@@ -187,6 +188,7 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
         "answers_of",
         "scores_hash",
         "borrowed",
+        "daily_orders",
     )
     curves = {name: getattr(of_offers.draws, name) for name in names}
     if not of_offers.draws.everyone:  # then its curves include those who buy anyway

@@ -27,7 +27,8 @@ class Shop:
     last_day: int
     quiet_days: int  # the longest that it has gone without an order
     days: int  # over which the rates were seen; 0 if those are too few to give any
-    newcomers: float  # first orders in a day
+    daily_orders: float  # in the last weeks
+    newcomers: float  # those of them that are someone's first
     has_repeats: bool
 
 
