@@ -18,7 +18,7 @@ from imlib.api.arguments import (
 )
 from imlib.campaign.measuring import Bought, Measurement, measurement, measurement_of_trial
 from imlib.campaign.news import News, record
-from imlib.campaign.ordering import first_day, with_its_coupons
+from imlib.campaign.ordering import days_of, first_day, with_its_coupons
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.state import State
 from imlib.engines.seam import Engine
@@ -121,9 +121,7 @@ def _by_orders(now: Snapshot, orders: Orders) -> tuple[Snapshot, Bought]:
     _refuse_a_late_table(orders, start)
     record(draft, News(orders=orders))
     now = draft.done()
-    offers, terms = now.ledger.offers, now.problem.terms
-    # Some shops honour a coupon on the day that it expires.
-    end = start + max(terms.days or 0, int(offers.expires.max(initial=0)) + 1)
+    offers, end = now.ledger.offers, start + days_of(now.ledger)
     starts = np.full(len(now.problem.users), start)
     if not now.problem.graph.num_arcs:  # then nothing can move a user before their own offer
         starts[now.ledger.nodes_of(np.arange(len(offers.fates)))[::-1]] += offers.sent_on[::-1]

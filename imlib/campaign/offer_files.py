@@ -39,7 +39,7 @@ def write_offers(folder: Location, now: Snapshot) -> None:
     if not file.exists() or not _lists(file, offers):
         if file.exists() and _holds_unrecorded_work(file, now):
             _keep_a_copy(file, folder)
-        table = offers.table().drop_columns("amount")  # which is the same as `cost`
+        table = offers.table().drop_columns("amount")  # which is `cost`, or else not known
         checks = pa.array(map(user_check, table["user"].to_pylist()), pa.string())
         file.write(as_csv(pa.table([*table.columns, checks, pa.nulls(len(table))], [*_HEADER])))
     with (folder / "offers.parquet").writing() as typed:

@@ -19,11 +19,13 @@ from imlib.inputs.orders import Coupon, Orders, Sales, Uses
 from imlib.inputs.times import date_of_day, day_of_date
 from imlib.ledger import events
 from imlib.ledger.books import Use
+from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention, mention_call
 from imlib.model.erasure import without_erased
 from imlib.model.shopping import nodes_of_buyers, refuse_other_ids
 from imlib.request.money import FULL
+from imlib.response.calendar import FOREVER
 
 
 def first_day(now: Snapshot) -> int:
@@ -39,6 +41,11 @@ def first_day(now: Snapshot) -> int:
             f"this campaign has no dates yet; give it one with {mention_call('amend', start=None)}"
         )
     return day_of_date(date.fromisoformat(start))
+
+
+def days_of(ledger: Ledger) -> int:
+    """Those on which orders count. Some shops honour a coupon on the day that it expires."""
+    return max(ledger.problem.terms.days or 0, int(ledger.offers.expires.max(initial=0)) + 1)
 
 
 def with_its_coupons(orders: Orders, now: Snapshot) -> Orders:
@@ -93,7 +100,9 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
     if has_news or (last != books.last_day and not ledger.is_over):
         told_apart_by = orders.told_apart_by if len(uses.offers) else books.told_apart_by
         draft.add(events.Ordered(*uses, buyers, bought_on, refunded, last, quiet, told_apart_by))
+        told = len(draft.told)
         _settle(draft, np.unique(uses.offers))
+        del draft.told[told:]  # the orders have said it all
     return as_of or date_of_day(int(orders.days[-1]))
 
 
@@ -138,9 +147,10 @@ def _new_uses(draft: Draft, orders: Orders, start: int) -> Uses:
 
 def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array, Array]:
     """The nodes of new buyers, their first days, and the nodes of those who are buyers no more."""
+    end = start + (days_of(draft.ledger) if draft.ledger.done else FOREVER)
 
     def columns(sales: Sales) -> Mapping[str, Array]:
-        is_since = sales.days >= start
+        is_since = (sales.days >= start) & (sales.days < end)
         is_first = sales.first_of(sales.is_kept & is_since)
         return {"any": is_since, "kept": is_first, "day": is_first * (sales.days - start)}
 

@@ -44,4 +44,6 @@ def measure(call: Call) -> Any:
     """
     page = call.page(out := call.out())
     result = call.to(imlib.measure, call["folders"], adopted=call["adopted"] or None)
+    if out is not None:
+        out.make_folder()
     return call.deliver(result, out, page)

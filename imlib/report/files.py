@@ -71,7 +71,8 @@ def _rows(table: pa.Table) -> Any:
 def _csv(table: pa.Table, _: str) -> bytes:
     if "amount" in table.column_names:  # a mail shows this cell as it stands
         amounts = (
-            f"{a:.2f}" if round(a, 2) == a else f"{a:g}" for a in table["amount"].to_pylist()
+            None if a is None else f"{a:.2f}" if round(a, 2) == a else f"{a:g}"
+            for a in table["amount"].to_pylist()
         )
         table = table.set_column(
             table.column_names.index("amount"), "amount", pa.array(amounts, pa.string())
