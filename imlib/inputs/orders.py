@@ -142,7 +142,7 @@ class Orders:
         for offer, order, time in zip(uses["offer"], uses["order"], uses["time"], strict=True):
             minute = f"minute {int(time * _MINUTES + 1e-3)}"
             met[offer, minute] += not order
-            names.append(f"order {unmarked(order)}" if order else f"{minute} {met[offer, minute]}")
+            names.append(f"order {_as_typed(order)}" if order else f"{minute} {met[offer, minute]}")
         hashes = (hashlib.blake2b(name.encode(), digest_size=6).hexdigest() for name in names)
         return Uses(
             np.array(uses["offer"], np.int64),
@@ -250,6 +250,13 @@ class _Pricing:
         if sum(due) > most or (is_stated and not has_others):
             return [most * (each / sum(due) if sum(due) else 1 / len(due)) for each in due]
         return due
+
+
+def _as_typed(order: str) -> str:
+    """An order's id without what a spreadsheet adds to a number, as in '1001, 1001.0 or 1,001."""
+    order = unmarked(order)
+    number = re.fullmatch(r"(\d+|\d{1,3}(?:\W\d{3})+)(?:[.,]00?)?", order)
+    return re.sub(r"\W", "", number[1]) if number else order
 
 
 def _in_cents(amount: float) -> float:

@@ -316,4 +316,4 @@ def test_an_erased_buyer_leaves_the_habits_and_their_orders_still_count(tmp_path
     assert campaign.spent == 20
     for file in (file for file in folder.rglob("*") if file.is_file()):
         text = pd.read_parquet(file).to_csv() if file.suffix == ".parquet" else file.read_text()
-        assert user not in text and "u999" not in text, file
+        assert not re.search(f"{user}|u999", text), file

@@ -123,3 +123,10 @@ def test_a_time_keeps_the_day_of_its_own_zone():
     frame = pd.DataFrame({"user": ["ann"], "time": [late], "amount": [5.0]})
     orders = orders_of(open_tables({"orders": frame}), EmbeddedEngine(1))
     assert str(orders.days.astype("datetime64[D]")[0]) == "2027-03-01"
+
+
+@pytest.mark.parametrize("order", ["1001.0", '"1,001"', "1 001", "'1001"])
+def test_an_order_stays_the_same_after_a_spreadsheet(tmp_path, order):
+    texts = (f"order,user,time,amount,code\n{own},a,2027-03-01,5,FIVE\n" for own in (order, 1001))
+    saved, clean = (read(tmp_path, text).with_coupons(COUPONS).uses().keys for text in texts)
+    assert saved.tolist() == clean.tolist() != []
