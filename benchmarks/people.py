@@ -75,6 +75,7 @@ class People:
         return imlib.Problem(
             *(cases.graph(CASE, self.alpha), self.contacts, BUDGET),
             **{"price": PRICE, "margin": MARGIN, "scores": pa.table(table), "values": values},
+            basket="price",
             start=on(0),
         )
 
