@@ -19,11 +19,13 @@ from imlib.api.arguments import (
 )
 from imlib.api.campaign import as_campaign, snapshot_of
 from imlib.arrays import Array
-from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.news import News, record
+from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.engines.choice import chosen_engine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_number, check_whole, counted
 from imlib.fitting.adoptions import MOST_ITEMS, Adoptions
+from imlib.fitting.carried import carried_over
 from imlib.fitting.design import Design
 from imlib.fitting.files import write_fit
 from imlib.fitting.past import Past, answered_offers, fitted
@@ -40,11 +42,13 @@ from imlib.inputs.opened import Table, refuse_unsettled
 from imlib.inputs.purchases import Starts, buyers_of
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
+from imlib.inputs.tables import Statements
 from imlib.inputs.user_table import UserTable
+from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
-from imlib.request.fit import CurvePoint, Fit
+from imlib.request.fit import CurvePoint, Fit, laid_over
 from imlib.storage.locations import PathLike
 from imlib.storage.written import write_recorded
 
@@ -65,6 +69,9 @@ def calibrate(
 ) -> Fit:
     """Fit acceptance curves, α and the organic rate together, to past data or to a `campaign`.
 
+    `campaign` may list several, beside a past test. Their holdouts are the control arm, and what
+    they say nothing about is kept.
+
     `offers` has the columns user, discount and accepted, and `curves` puts users in segments. α and
     the organic rate take a graph, with all who `adopted` or a `log` of user, time and perhaps item.
     `days` is the period that the rates refer to, to which a log's are scaled. `groups` has the
@@ -80,22 +87,93 @@ def calibrate(
     0.25
     """
     given = dict.fromkeys(_OWN) | options | {"graph": graph}
-    campaign, days, known_before, skip_unknown = map(
-        given.get, ("campaign", "days", "known_before", "skip_unknown")
-    )
+    campaign = given["campaign"]
     folder, seed = out_folder(out, "calibrate", given), check_whole("the seed", seed, 0)
     chosen = chosen_engine(engine, graph)
     _check_together(given)
     given = open_tables(
         given, True, KINDS | {"offers": PAST_OFFERS if given["orders"] is None else PAST_TEST}
     )
-    offers, log = given["offers"], given["log"]
+    offers = given["offers"]
     for name in (
         n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
     ):
         raise InputError(f"{name} must be a file or a data frame")
+    several = (
+        campaign if isinstance(campaign, list | tuple) else [campaign] * (campaign is not None)
+    )
+    campaigns = [snapshot_of(as_campaign(each, chosen)) for each in several]
+    campaigns.sort(key=lambda each: each.ledger.clock.start or "")
+    if len({each.tag for each in campaigns}) < len(campaigns):
+        raise InputError("two of these are the same campaign, whose answers would count twice")
+    if campaigns and (
+        len(campaigns) > 1 or offers is not None or _has_more_to_keep(campaigns[0], given)
+    ):
+        fit = _carried_over(campaigns, given, chosen, seed)
+    else:
+        fit = _fitted(campaigns[0] if campaigns else None, given, chosen, seed)
+    if folder is not None:
+        folder.make_folder()
+        points = {f.name: [getattr(p, f.name) for p in fit.curves] for f in fields(CurvePoint)}
+        write_recorded(folder / "curve-points.csv", as_csv(pa.table(points)))
+        write_fit(fit, folder)
+    return fit
+
+
+def _has_more_to_keep(now: Snapshot, given: Mapping[str, Any]) -> bool:
+    """Whether a real campaign knew or showed more than its answers alone, to be fitted as they are."""
+    problem = now.problem
+    if not problem.is_real or any(given[name] is not None for name in ("features", "curves")):
+        return False
+    knew = (
+        problem.fit or problem.scores or problem.has_repeats or problem.stated.organic is not None
+    )
+    return bool(knew or any(now.ledger.holdouts))
+
+
+def _carried_over(
+    campaigns: list[Snapshot], given: dict[str, Any], engine: Engine, seed: int
+) -> Fit:
+    """A past test is the start. Word of mouth is fitted to the last campaign, if it shows any."""
+    last, base = campaigns[-1], None
+    if given["offers"] is not None:
+        base = _fitted(None, given | {"adopted": None, "log": None}, engine, seed)
+    else:
+        refuse_given({n: given[n] for n in ("features", "curves")}, "to several campaigns")
+    ledgers = [_with_its_buyers(each, given) for each in campaigns]
+    fit = carried_over(ledgers, base, seed)
+    graph, buyers = last.problem.graph, ledgers[-1].adopters
+    has_word = given["log"] is not None or len(buyers) > len(last.ledger.offers.accepted(2)) > 0
+    if has_word and graph.num_arcs and graph.facts.rule.alpha and not last.problem.has_repeats:
+        own = given | dict.fromkeys(
+            ("offers", "orders", "order_rows", "features", "curves", "days")
+        )
+        spreading = _fitted(last, own, engine, seed)
+        if spreading.alpha:
+            fit = laid_over(spreading, replace(fit, draws=replace(fit.draws, alpha=[])))
+            fit = replace(fit, notes=[*fit.notes, *spreading.notes])
+    source = [last.tag, len(last.events)]
+    return replace(fit, draws=replace(fit.draws, answers_of=source))
+
+
+def _with_its_buyers(now: Snapshot, given: Mapping[str, Any]) -> Ledger:
+    """As if the campaign had been told that this is the full list."""
+    if given["adopted"] is None or not now.ledger.rounds:
+        return now.ledger
+    buyers, draft = buyers_of(given["adopted"], Starts.on(now.ledger.clock.start)), Draft.on(now)
+    skips = bool(given["skip_unknown"])
+    record(
+        draft, News(adopted=Statements(buyers), seen_through=now.ledger.rounds, skip_unknown=skips)
+    )
+    return draft.done().ledger
+
+
+def _fitted(now: Snapshot | None, given: dict[str, Any], chosen: Engine, seed: int) -> Fit:
+    """To a past test or a log, or to one campaign's own answers."""
+    offers, log, days, known_before, skip_unknown, graph = (
+        given[n] for n in ("offers", "log", "days", "known_before", "skip_unknown", "graph")
+    )
     tables = {n: table_of(n, given[n]) for n in ("curves", "customers", "groups")}
-    now = None if campaign is None else snapshot_of(as_campaign(campaign, chosen))
     answered = None if offers is None else read_past_offers(offers)
     start = now.ledger.clock.start if now else answered and answered.start
     buyers = given["adopted"]
@@ -128,13 +206,7 @@ def calibrate(
     if shop:
         draws = replace(fit.draws, borrowed=shop.borrowed(design), daily_orders=shop.daily_orders)
         fit = replace(fit, draws=draws)
-    fit = fit if now is None else _with_its_source(fit, now)
-    if folder is not None:
-        folder.make_folder()
-        points = {f.name: [getattr(p, f.name) for p in fit.curves] for f in fields(CurvePoint)}
-        write_recorded(folder / "curve-points.csv", as_csv(pa.table(points)))
-        write_fit(fit, folder)
-    return fit
+    return fit if now is None else _with_its_source(fit, now)
 
 
 def _check_together(arguments: Mapping[str, Any]) -> None:
@@ -142,9 +214,9 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
         return {name: arguments[name] for name in names}
 
     has = {name for name, value in arguments.items() if value is not None}
-    if {"offers", "campaign"} <= has or not has & {"offers", "campaign", "adopted", "log"}:
+    if not has & {"offers", "campaign", "adopted", "log"}:
         raise InputError(
-            f"give either {mention('offers', blank='FILE')} or "
+            f"give {mention('offers', blank='FILE')} or "
             f"{mention('campaign', blank='DIR')}, or a GRAPH with {mention('adopted')} or "
             f"{mention('log')}"
         )
@@ -153,13 +225,18 @@ def _check_together(arguments: Mapping[str, Any]) -> None:
             f"{mention('features')} does not apply without {mention('offers')} or "
             f"{mention('campaign')}"
         )
-    if "orders" in has:
-        refuse_given(only("campaign", "adopted", "log"), f"with {mention('orders')}")
+    if "orders" in has and "offers" not in has:
+        raise InputError(
+            f"{mention('orders')} does not apply without {mention('offers')}; a campaign has its "
+            f"own from {mention_call('next')}"
+        )
+    if "orders" in has and "campaign" not in has:
+        refuse_given(only("adopted", "log"), f"with {mention('orders')}")
     if "features" not in has:
         refuse_given(only("known_before"), f"without {mention('features')}")
     if "log" in has:
         refuse_given(only("adopted"), f"with {mention('log')}, which lists the adopters")
-    elif "campaign" in has:
+    elif "campaign" in has and "offers" not in has:
         refuse_given(only("days"), f"with {mention('campaign')}, which has its own dates")
     reading = {name: arguments.get(name) for name in READING if name not in TABLE_OPTIONS}
     if "campaign" in has:

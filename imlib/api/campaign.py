@@ -23,7 +23,7 @@ from imlib.api.arguments import (
 from imlib.api.measuring import measured, measured_trial
 from imlib.api.planning import Forecasting
 from imlib.campaign import measuring, news
-from imlib.campaign.beside import kept_clear
+from imlib.campaign.beside import Beside
 from imlib.campaign.changes import AMENDABLE
 from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
@@ -125,9 +125,15 @@ class Campaign:
         now = self._state.update(self._advanced)
         return [*offers_of(now, now.ledger.open_offers)]
 
-    def _advanced(self, now: Snapshot) -> Snapshot:
+    def _beside(self, now: Snapshot, dry_run: bool) -> Beside:
         journal = self._state.journal
-        return kept_clear(now, journal.campaign if journal else None)[0].advanced()
+        return Beside(now.problem.request.beside, journal.campaign if journal else None, dry_run)
+
+    def _advanced(self, now: Snapshot, dry_run: bool = False) -> Snapshot:
+        beside = self._beside(now, dry_run)
+        after = beside.kept_clear(now).advanced()
+        beside.claim_users(after.ledger, now.ledger.rounds)
+        return after
 
     @taking(*NEWS)
     def record(
@@ -195,7 +201,9 @@ class Campaign:
             drafts.append(Draft.on(now))
             news.record(drafts[-1], told)
             now = drafts[-1].done()
-            return self._advanced(now) if advances else now
+            if not advances and now.ledger.opted_out != drafts[-1].snapshot.ledger.opted_out:
+                self._beside(now, dry_run).remember(now.ledger)
+            return self._advanced(now, dry_run) if advances else now
 
         return self._state.update(step, dry_run), drafts[-1]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from imlib.campaign import exporting
-from imlib.campaign.beside import kept_clear
+from imlib.campaign.beside import Beside
 from imlib.campaign.listing import offer_table
 from imlib.campaign.offer_files import check_no_opt_out_is_typed
 from imlib.campaign.offer_ids import offer_number
@@ -45,8 +45,9 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
     def step(now: Snapshot) -> Snapshot:
         if folder:
             check_no_opt_out_is_typed(folder, now)
-        now, taken = kept_clear(now, folder)
-        free[:] = [each for each in pool or () if each.code.casefold() not in taken]
+        beside = Beside(now.problem.request.beside, folder)
+        now, free[:] = beside.kept_clear(now), beside.free(pool or ())
+        before = now.ledger.codes.keys()
         now, notes = exporting.ready_to_send(now, None if pool is None else free)
         numbers = (
             np.arange(len(now.ledger.offers.fates)) if given.get("all") else now.ledger.open_offers
@@ -64,6 +65,8 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
                 bool(given.get("overwrite")),
                 lambda f: written.holds(f) or written.is_like(f, table, now),
             )
+        if pool:
+            beside.claim_codes([now.ledger.codes[n] for n in now.ledger.codes.keys() - before])
         made.append((table, notes))
         return now
 
@@ -75,8 +78,8 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
         own = folder.address if folder else now.tag
         rows = table.add_column(0, "campaign", pa.repeat(own, len(table)))
         catalog.replace_rows(name, f"offers {own}", rows)
-    if pool and (beside := file or (name and folder and folder / "export.csv")):
-        notes.append(_write_rest(exporting.unused(now, free), beside, written, inputs))
+    if pool and (near := file or (name and folder and folder / "export.csv")):
+        notes.append(_write_rest(exporting.unused(now, free), near, written, inputs))
     doubts = [doubt for each in given.values() if isinstance(each, Table) for doubt in each.doubts]
     return table, [*doubts, *notes]
 

@@ -1,6 +1,9 @@
 """`imlib.plan`: start a campaign, or return the one that the same request started."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 from imlib.api.arguments import (
@@ -15,6 +18,8 @@ from imlib.api.arguments import (
     taking,
     tell_assumptions,
 )
+from imlib.campaign.beside import Beside
+from imlib.campaign.claims import TakenError
 from imlib.campaign.header import graph_for
 from imlib.campaign.migration import Upcast, identities
 from imlib.campaign.overview import overview_of
@@ -37,7 +42,7 @@ from imlib.ledger.events import Ended
 from imlib.messages import mention, mention_call
 from imlib.model.erasure import without_erased
 from imlib.model.priors import with_uncertainty
-from imlib.model.problem import varied
+from imlib.model.problem import Problem, varied
 from imlib.model.resolving import resolved
 from imlib.planner.own_list import own_list
 from imlib.policies.catalog import AnyPolicy, as_policy
@@ -99,7 +104,7 @@ class Forecasting:
 
 
 @dataclass(frozen=True)
-class _Call:
+class PlanCall:
     """All that can be read and refused without waiting for the graph."""
 
     source: Any
@@ -189,7 +194,7 @@ def plan(
         # Spark would keep it in scratch files, which a stored campaign outlives.
         graph = graph_of(graph, reading, EmbeddedEngine())
         reading = GraphOptions()
-    call = _Call(
+    call = PlanCall(
         graph,
         reading,
         Request.of(business_of(options, chosen) | {"budget": budget, "split": split}),
@@ -209,15 +214,21 @@ def plan(
 
 
 def _planned(
-    call: _Call, forecasting: Forecasting, out: Location | None, engine: Engine
+    call: PlanCall, forecasting: Forecasting, out: Location | None, engine: Engine
 ) -> tuple[Snapshot, Projection]:
     if out is None:
         graph = graph_of(call.source, call.reading, engine)
-        state, first = _start(call, forecasting, graph, engine, None)
+        state, first = started(call, forecasting, graph, engine, beside_others)
         return state.now, first
     if is_vacant(out):
         with graph_for(out, call.source, call.reading, engine) as graph:
-            state, first = _start(call, forecasting, graph, engine, out)
+            while True:
+                state, first = started(
+                    call, forecasting, graph, engine, partial(beside_others, own=out)
+                )
+                with suppress(TakenError):  # then it is planned again, without those users
+                    Beside(call.request.beside, out).claim_users(state.now.ledger, 0)
+                    break
             if state.save(
                 out, {"request": call.settings | digests(call.request), "forecast": as_plain(first)}
             ):
@@ -225,10 +236,15 @@ def _planned(
     return _existing(call, forecasting, out, engine)
 
 
-def _start(
-    call: _Call, forecasting: Forecasting, graph: Graph, engine: Engine, out: Location | None
+def started(
+    call: PlanCall,
+    forecasting: Forecasting,
+    graph: Graph,
+    engine: Engine,
+    with_holds: Callable[[Problem], Problem],
 ) -> tuple[State, Projection]:
-    problem = resolved(beside_others(call.request, out), graph, call.skip_unknown)
+    """A campaign with its first round, which is not stored yet."""
+    problem = with_holds(resolved(call.request, graph, call.skip_unknown))
     planner = Planner.of(problem, call.policy, call.seed, engine, call.sampling)
     planner.check_has_curves()
     forecasting.check(planner)
@@ -273,7 +289,7 @@ def _ended(now: Snapshot) -> Snapshot:
     return draft.done()
 
 
-def _differs_by_erasure(name: str, call: _Call, now: Snapshot) -> bool:
+def _differs_by_erasure(name: str, call: PlanCall, now: Snapshot) -> bool:
     """Whether an option is as it was planned, but for the rows of those who have been erased."""
     erasure = now.problem.users.erasure
     if erasure is None:
@@ -287,7 +303,7 @@ def _differs_by_erasure(name: str, call: _Call, now: Snapshot) -> bool:
 
 
 def _existing(
-    call: _Call, forecasting: Forecasting, out: Location, engine: Engine
+    call: PlanCall, forecasting: Forecasting, out: Location, engine: Engine
 ) -> tuple[Snapshot, Projection]:
     header = Upcast.of(Journal(out).read_on(with_tables=False)).header
     stored, asked = identities(header, call.request)

@@ -71,5 +71,5 @@ class Problem(problem.Problem):
     ) -> None:
         given = open_tables(options | {"accessible": accessible, "curves": curves})
         request = Request.of(business_of(given) | {"budget": budget, "split": split})
-        found = resolved(beside_others(request), graph, bool(skip_unknown))
+        found = beside_others(resolved(request, graph, bool(skip_unknown)))
         super().__init__(**fields_of(problem.varied(found, notes=[*map(worded, found.notes)])))

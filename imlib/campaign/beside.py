@@ -4,16 +4,22 @@ Their events are folded by the one ledger, without their graphs.
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
+from imlib.campaign.claims import Claimant
 from imlib.campaign.header import amended, request_of
+from imlib.campaign.memory import Memory, Remembered
 from imlib.campaign.migration import Upcast
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError
+from imlib.inputs.campaign_tables import Code
+from imlib.inputs.times import day_of_date
 from imlib.journal.entries import read_events, users_so_far
 from imlib.journal.journal import Journal
 from imlib.ledger.events import Closed, HeldElsewhere
@@ -25,52 +31,113 @@ from imlib.model.resolving import without_a_graph
 from imlib.response.calendar import FOREVER
 from imlib.storage.locations import Location, locate
 
-_FIRST_ENTRY = re.compile(r"(?:([^/]+)/)?history/000000(?:\.copy)?\.json")
+_FIRST_ENTRY = re.compile(r"(?:(.+)/)?history/000000(?:\.copy)?\.json")
 
 
-@dataclass
-class Elsewhere:
-    """`held` gives the day of this campaign's calendar until which each user gets no offer."""
+class Beside:
+    """The campaigns in these folders, as one in the folder `own` sees them.
 
-    held: dict[str, int] = field(default_factory=dict)
-    codes: set[str] = field(default_factory=set)  # in lower case
-
-
-def elsewhere(
-    folders: Sequence[str],
-    own: Location | None,
-    start: str | None,
-    next_day: int,
-    users: Sequence[str],
-) -> Elsewhere:
-    """`own` is this campaign's folder. A hold without a date lasts past the round of `next_day`.
-
-    Another campaign keeps no id of those whom it has erased, so it is asked about these `users`.
+    Each folder has a memory, which keeps what its campaigns knew after they have gone. One that is
+    stored writes to it, and one that is not only reads.
     """
-    found = Elsewhere()
-    for other in filter(None, map(_ledger_of, _campaigns(folders, own))):
-        found.codes |= {code.casefold() for code in other.codes.values()}
-        shift = next_day - other.clock.today
-        if start and other.clock.start:
-            shift = (date.fromisoformat(other.clock.start) - date.fromisoformat(start)).days
-        for user, until in _holds(other):
-            day = next_day + 1 if until is None else until + shift * (until < FOREVER)
-            if day > max(next_day, found.held.get(user, 0)):
-                found.held[user] = day
-        found.held |= dict.fromkeys(other.problem.users.pseudonyms_of(users), FOREVER)
-    return found
+
+    def __init__(self, folders: Sequence[str], own: Location | None, is_dry: bool = False) -> None:
+        self._own, self._writes = own, own is not None and not is_dry
+        places = [*map(own.with_address if own else locate, folders)]
+        self._campaigns = {place.address: _campaigns(place, own) for place in places}
+        if own and any(
+            place.address in map(_address, self._campaigns[place.address]) for place in places
+        ):
+            places.append(own)  # two that name each other then share a memory
+        places = sorted({place.address: place for place in places}.values(), key=_address)
+        self._claimants = {p.address: Claimant(Memory(p), _name(own)) for p in places}
+        found = {each.address: each for own in self._campaigns.values() for each in own}
+        self._ledgers = {address: _ledger_of(each) for address, each in found.items()}
+
+    @property
+    def _others(self) -> list[Ledger]:
+        return [ledger for ledger in self._ledgers.values() if ledger]
+
+    def remember(self, own: Ledger | None) -> None:
+        for address, claimant in self._claimants.items() if self._writes else ():
+            ledgers = {
+                _name(each): self._ledgers[each.address]
+                for each in self._campaigns.get(address, ())
+            }
+            claimant.memory.update(partial(_knowing, claimant, ledgers | {claimant.name: own}))
+
+    def held(self, start: str | None, next_day: int, users: Sequence[str]) -> dict[str, int]:
+        """The day of this campaign until which each user gets no offer.
+
+        A hold without a date lasts past the round of `next_day`. Neither a memory nor an erasure
+        keeps ids, so those are asked about these `users`.
+        """
+        found: dict[str, int] = {}
+
+        def hold(user: str, day: int) -> None:
+            if day > max(next_day, found.get(user, 0)):
+                found[user] = day
+
+        first = day_of_date(date.fromisoformat(start)) if start else None
+        for claimant in self._claimants.values():
+            for user, day in claimant.held(users, first).items():
+                hold(user, day)
+        for other in self._others:
+            shift = next_day - other.clock.today
+            if start and other.clock.start:
+                shift = (date.fromisoformat(other.clock.start) - date.fromisoformat(start)).days
+            for user, until in _holds(other):
+                hold(user, next_day + 1 if until is None else until + shift * (until < FOREVER))
+            found |= dict.fromkeys(other.problem.users.pseudonyms_of(users), FOREVER)
+        return found
+
+    def kept_clear(self, now: Snapshot) -> Snapshot:
+        """The campaign as the others stand by now."""
+        if not self._claimants:
+            return now
+        ledger = now.ledger
+        self.remember(ledger)
+        return with_holds(
+            now, self.held(ledger.clock.start, ledger.next_day, now.problem.neighbourhood.ids)
+        )
+
+    def claim_users(self, ledger: Ledger, after_round: int) -> None:
+        for claimant in self._claimants.values() if self._writes else ():
+            claimant.claim_users(ledger, after_round)
+
+    def free(self, pool: Sequence[Code]) -> list[Code]:
+        given = {code.casefold() for other in self._others for code in other.codes.values()}
+        codes = [each.code for each in pool]
+        is_given = np.array([code.casefold() in given for code in codes], bool)
+        for claimant in self._claimants.values():
+            is_given |= claimant.memory.read().are_given(codes, but_by=claimant.name)
+        return [*compress(pool, ~is_given)]
+
+    def claim_codes(self, codes: Sequence[str]) -> None:
+        for claimant in self._claimants.values() if self._writes else ():
+            claimant.claim_codes(codes)
 
 
-def kept_clear(now: Snapshot, own: Location | None) -> tuple[Snapshot, set[str]]:
-    """The campaign as the others stand by now, and their codes.
+def _knowing(
+    claimant: Claimant, ledgers: Mapping[str, Ledger | None], known: Remembered
+) -> Remembered:
+    for name, ledger in ledgers.items():
+        known = replace(claimant, name=name).with_all_it_knows(known, ledger) if ledger else known
+    return known
 
-    An open offer to someone who has opted out of another campaign is closed.
-    """
-    folders, ledger, around = now.problem.request.beside, now.ledger, now.problem.neighbourhood
-    if not folders:
-        return now, set()
-    found = elsewhere(folders, own, ledger.clock.start, ledger.next_day, around.ids)
-    nodes, until = now.problem.users.held(found.held)
+
+def _address(place: Location) -> str:
+    return place.address
+
+
+def _name(campaign: Location | None) -> str:
+    return campaign.address.rstrip("/").rpartition("/")[2] if campaign else ""
+
+
+def with_holds(now: Snapshot, held: Mapping[str, int]) -> Snapshot:
+    """An open offer to someone who is held for ever, as after opting out elsewhere, is closed."""
+    ledger, around = now.ledger, now.problem.neighbourhood
+    nodes, until = now.problem.users.held(held)
     is_near = np.isin(nodes, around.nodes)
     new, old = HeldElsewhere(nodes[is_near], until[is_near]), ledger.held
     # Until the next round is due, only opt-outs matter.
@@ -82,29 +149,36 @@ def kept_clear(now: Snapshot, own: Location | None) -> tuple[Snapshot, set[str]]
         for each in (old, new)
     )
     if np.array_equal(before, after):
-        return now, found.codes
+        return now
     draft = Draft.on(now)
     draft.add(new)
     waiting = draft.ledger.open_offers
     if len(closing := waiting[draft.ledger.left_alone[ledger.offers.positions[waiting]]]):
         draft.add(Closed(closing))
-    return draft.done(), found.codes
+    return draft.done()
 
 
-def _campaigns(folders: Sequence[str], own: Location | None) -> Iterator[Location]:
-    seen = {own.address} if own else set()
-    for folder in map(own.with_address if own else locate, folders):
-        is_home = own is not None and folder.address in (own.address, own.parent.address)
-        if not is_home and not folder.is_folder():
-            raise InputError(
-                f"{folder}: {mention('beside')} takes a campaign or a folder of them, and there "
-                "is none"
-            )
-        for found in filter(None, map(_FIRST_ENTRY.fullmatch, folder.contents())):
-            campaign = folder / found[1] if found[1] else folder
-            if campaign.address not in seen:
-                seen.add(campaign.address)
-                yield campaign
+def _campaigns(folder: Location, own: Location | None) -> list[Location]:
+    """All in the folder but `own`. One that was put away deeper down still counts."""
+    is_home = own is not None and folder.address in (own.address, own.parent.address)
+    if not is_home and not folder.is_folder():
+        raise InputError(
+            f"{folder}: {mention('beside')} takes a campaign or a folder of them, and there is none"
+        )
+    names = sorted(
+        {found[1] or "" for found in map(_FIRST_ENTRY.fullmatch, folder.contents()) if found}
+    )
+    near = [folder / name if name else folder for name in names if "/" not in name]
+    deeper = [name for name in names if "/" in name]
+    others = [each for each in near if own is None or each.address != own.address]
+    if deeper and not near:
+        raise InputError(
+            f"{folder}: its campaigns lie deeper down, such as {deeper[0]}. Give "
+            f"{mention('beside')} the folder that holds them"
+        )
+    return others + [
+        folder / name for name in deeper if own is None or (folder / name).address != own.address
+    ]
 
 
 def _ledger_of(campaign: Location) -> Ledger | None:

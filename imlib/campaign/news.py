@@ -88,7 +88,8 @@ def record(draft: Draft, news: News) -> None:
     if as_of:
         # Offers that were never given codes can show in no order.
         is_alive = news.orders is not None and bool(ledger.codes or ledger.books.uses)
-        dating.record_date(draft, as_of, news.confirm, kept, is_alive)
+        is_borne_out = is_alive and news.as_of is not None  # by orders that reach it
+        dating.record_date(draft, as_of, news.confirm or is_borne_out, kept, is_alive)
     if news.close == ledger.rounds and len(ledger.open_offers):
         draft.add(events.Closed(ledger.open_offers))
     _record_introductions(draft, news.introduced, news.correct)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from imlib.campaign.claims import TakenError
 from imlib.campaign.header import (
     amended,
     claim_store,
@@ -145,7 +146,10 @@ class State:
         with self._lock:
             for _ in range(_MOST_ATTEMPTS):
                 before, journal = self.latest(), self.journal
-                after = step(before)
+                try:
+                    after = step(before)
+                except TakenError:
+                    continue
                 if journal:
                     check_no_answer_is_lost(journal.campaign, before, after)
                 if dry_run:

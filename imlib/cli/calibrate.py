@@ -17,7 +17,12 @@ from imlib.cli.command import Call, Command
     help="Columns user,discount,accepted; optionally curve, stratum, send_on and redeemed_at.",
 )
 @options.orders("The shop's orders. Then --offers needs only user,discount,send_on.")
-@click.option("--campaign", metavar="DIR", help="Take everything from a campaign of imlib's.")
+@click.option(
+    "--campaign",
+    metavar="DIR",
+    multiple=True,
+    help="Learn from a campaign of imlib's, or from several.",
+)
 @click.option("--curves", metavar="FILE", help="Columns user,curve: fit a curve to each segment.")
 @click.option(
     "--features",
@@ -54,5 +59,11 @@ def calibrate(call: Call) -> Any:
     """
     page = call.page(out := call.out())
     return call.deliver(
-        call.to(imlib.calibrate, known_before=call["known_before"] or None), out, page
+        call.to(
+            imlib.calibrate,
+            known_before=call["known_before"] or None,
+            campaign=call["campaign"] or None,
+        ),
+        out,
+        page,
     )

@@ -49,6 +49,7 @@ class Ledger:
         self.risks: list[float] = []  # the same
         self.corrected: set[int] = set()  # offers
         self.opted_out: set[int] = set()  # nodes
+        self.opted_in: set[int] = set()  # nodes whose opt-out was taken back
         self.erased: set[int] = set()  # nodes
         self.opt_out_answers: set[int] = set()  # offers
         self.held = events.HeldElsewhere(*problem.held)
@@ -134,12 +135,14 @@ class Ledger:
             case events.OptedOut(users, offers, answers):
                 self._settle(offers, Fate.OPTED_OUT)
                 self.opted_out.update(users.tolist())
+                self.opted_in -= self.opted_out
                 earlier = np.array([*self.opt_out_answers], np.int64)
                 others = earlier[~np.isin(self.nodes_of(earlier), users)]
                 self.opt_out_answers = {*others.tolist(), *answers.tolist()}
                 self._forget_all()
             case events.OptOutTakenBack(users):
                 self.opted_out.difference_update(users.tolist())
+                self.opted_in.update(users.tolist())
                 self._forget_all()
             case events.Erased(users, offers):
                 self._settle(offers, Fate.OPTED_OUT)

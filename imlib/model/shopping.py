@@ -40,7 +40,7 @@ def refuse_other_ids(name: str, buyers: Texts, users: KnownUsers) -> None:
             "with many. Ids must match exactly, so export them as text, with their zeros and case"
         )
     ours = [*users.ids_of(np.arange(0, len(users), len(users) // _COMPARED + 1))]
-    if some and not known and not _look_alike(some, ours):
+    if some and not known and not look_alike(some, ours):
         raise InputError(
             f"{name}: its users, such as {quoted(some[0])}, are another kind of id than "
             f"{quoted(ours[0])}, and none matches. If another column has those, name it with "
@@ -48,7 +48,8 @@ def refuse_other_ids(name: str, buyers: Texts, users: KnownUsers) -> None:
         )
 
 
-def _look_alike(some: Sequence[str], others: Sequence[str]) -> bool:
+def look_alike(some: Sequence[str], others: Sequence[str]) -> bool:
+    """Whether these may be ids of one kind."""
     kinds = spellings(some) & spellings(others)
     if "number" in kinds:  # a shop's ids of thirteen digits are not a CRM's of five
         lengths = [[len(user) for user in own] for own in (some, others)]

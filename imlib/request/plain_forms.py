@@ -36,9 +36,10 @@ def plain_request(request: Request) -> dict[str, Any]:
 def digests(request: Request) -> dict[str, Any]:
     """For each option, plain data that are the same for the same value, and short for a table.
 
-    A start that is merely today is left out, so that the same call is the same on any day.
+    A start that is merely today is left out, so that the same call is the same on any day. So is a
+    menu that follows from the fit.
     """
-    values = request.by_name() | ({"start": None} if "start" in request.terms.defaults else {})
+    values = request.by_name() | dict.fromkeys(request.terms.defaults & {"start", "discounts"})
     return {name: digest(value) for name, value in values.items()}
 
 

@@ -155,7 +155,7 @@ class Request:
         if request.scores and terms.discounts is None and terms.amounts is None:
             menu = tuple(request.scores.discounts[1:].tolist())
             request = replace(request, terms=replace(terms, discounts=menu))
-        return request._whole()
+        return request._within_what_was_tried()._whole()
 
     @classmethod
     def stored(cls, kept: Mapping[str, Any]) -> Request:
@@ -184,6 +184,26 @@ class Request:
         if self.scores or names or self.fit is None:
             return self
         return replace(self, scores=self.fit.score_table)
+
+    def _within_what_was_tried(self) -> Request:
+        """With no menu, a real plan keeps to a fit's own discounts, and multiples of 5 % between."""
+        terms, spans = self.terms, [*self.fit.draws.tried.values()] if self.fit else []
+        is_stated = terms.discounts or terms.amounts or self.points.by_name or self.default_curve
+        if is_stated or not spans or not self.is_real:
+            return self
+        low, high = min(own[0] for own in spans), max(own[1] for own in spans)
+        tried = {low, high, *(self.fit.draws.knots if self.fit else ())}
+        menu = {
+            round(c, 2) or 0.01
+            for c in tried | {step / 20 for step in range(21)}
+            if low <= c <= high
+        }
+        if min(menu) > (terms.max_discount or 1):
+            return self
+        terms = replace(
+            terms, discounts=tuple(sorted(menu)), defaults=terms.defaults | {"discounts"}
+        )
+        return replace(self, terms=terms)
 
     def _whole(self) -> Request:
         """Checks what depends on several options."""

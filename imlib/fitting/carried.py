@@ -1,0 +1,312 @@
+"""Carries what campaigns have shown over into a fit for the next.
+
+A curve keeps the shape that it had, and its level and its tilt are learned on a grid. Before each
+campaign they may have drifted, so older evidence counts for less. Each offer counts by its user's
+own keenness and organic rate, since a plan gives its discounts to unlike people. The withheld show
+how far those organic rates were off.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from imlib.arrays import Array, is_in
+from imlib.errors import InputError
+from imlib.fitting.acceptance import knots_of
+from imlib.fitting.population import rounded
+from imlib.inputs.score_table import ScoreTable
+from imlib.ledger.ledger import Ledger
+from imlib.ledger.offers import Fate
+from imlib.messages import mention_call
+from imlib.model.problem import ORGANIC
+from imlib.request.curves import DEFAULT, chance_table
+from imlib.request.fit import CurvePoint, Estimate, Fit
+from imlib.request.money import FULL
+from imlib.response.belief import between_knots, distinct_columns
+from imlib.response.calendar import MEDIAN, redeemed_by
+from imlib.response.chances import WORLDS
+from imlib.response.response import Asked
+
+_LEVELS, _TILTS = np.linspace(-4, 4, 321), np.linspace(-1, 1, 21)  # a log, and a power of c
+# From one campaign to the next, a level drifts about as far as a season moves in two months. One
+# time in twenty it jumps, as after a change in the shop, by about a factor of two.
+_DRIFT, _JUMP, _JUMPS, _TILT_DRIFT = 0.15, 0.7, 0.05, 0.05
+_STATED = (0.4, 0.2)  # the doubt about a stated curve's level and tilt, as a plan has it
+_FACTORS = np.linspace(-3, 3, 31)  # on the organic rates, in deviations
+# The doubt about those rates, on the log scale: where orders keep them checked, and elsewhere.
+_OF_ORDERS, _OF_OTHERS, _UNKNOWN = 0.1, 0.5, 1.5
+_LEAST, _SOME_RATE = 1e-4, 0.03
+
+
+def carried_over(
+    ledgers: Sequence[Ledger], base: Fit | None, seed: int, scores: ScoreTable | None = None
+) -> Fit:
+    """From these campaigns, the earliest first. It starts from `base`, or from what the first did.
+
+    `scores` take the place of the last campaign's, and get the level that was learned.
+    """
+    random, shown = np.random.default_rng([seed, 7]), [*map(_Shown.of, ledgers)]
+    last = ledgers[-1]
+    if not any(len(each.counts) for each in shown):
+        raise InputError(
+            "no coupon has an answer or has been out for a day, so they show no rate yet; say up "
+            f"to which date the redemptions are reported, with {mention_call('next', as_of=None)}"
+        )
+    kept = base or last.problem.fit or Fit([], None, [])
+    discounts = np.concatenate([each.discounts for each in shown])
+    menu = np.array(last.problem.pricing.menu) / FULL
+    knots = knots_of(np.concatenate([np.unique(discounts), kept.draws.knots, menu]))
+    starts = _curves_of_a_fit(base, knots) if base else {}
+    for ledger in ledgers:
+        starts = _curves_assumed(ledger, knots) | starts
+    curves, points, tried = {}, [], dict(kept.draws.tried)
+    for name, start in sorted(starts.items()):
+        own = [each.of_segment(name) for each in shown]
+        curves[name] = drawn = _learned(start, knots, own, random)
+        offered = np.concatenate([np.repeat(each.discounts, each.counts) for each in own])
+        if span := [*tried.get(name, ()), *offered.tolist()]:
+            tried[name] = [min(span), max(span)]
+        counts = np.bincount(
+            knots.searchsorted(offered - 1e-9).clip(max=len(knots) - 1), minlength=len(knots)
+        )
+        ends = rounded(np.quantile(drawn, [0.5, 0.025, 0.975], axis=0).T)
+        points += [
+            CurvePoint(name, k, *own, n)
+            for k, own, n in zip(knots.tolist(), ends, counts.tolist(), strict=True)
+        ]
+    draws = replace(
+        kept.draws,
+        knots=knots.tolist(),
+        curves={name: rounded(own, 6) for name, own in curves.items()},
+        tried=tried,
+        coupon_share=None,
+        daily_orders=None,
+        answers_of=None,
+        adopters_of=None,
+        is_of_this_season=None,
+    )
+    withheld = sum(each.withheld for each in shown)
+    notes = [f"The control arm is the {withheld:,} offers that were withheld."] * bool(withheld)
+    fit = replace(kept, curves=points, notes=notes, draws=draws, backtest=[])
+    fit = _with_organic(_with_delays(fit, last), ledgers, shown, random)
+    return _with_scores(fit, last, scores, base)
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """One campaign's coupons by kind, and what its holdout says of their organic rates."""
+
+    names: Array  # of their curves
+    discounts: Array
+    reach: Array  # their keenness, times the share of the persuaded who have redeemed by now
+    anyway: Array  # a row for each factor: the chance of a use on an order that came anyway
+    counts: Array
+    taken: Array
+    factors: Array
+    log_weights: Array  # of the factors
+    withheld: int  # of whom it is known whether they bought
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> "_Shown":
+        problem, response, seen = ledger.problem, ledger.response, ledger.evidence.seen
+        is_buyers_curve = (seen.offers.stages == 2) | (not problem.assumptions.agent_curves)
+        seen = seen.take((seen.until > 0) & (seen.offers.refused == 0) & is_buyers_curve)
+        asked, passed = seen.offers.asked, np.ones(len(seen.until))
+        if response.delays:
+            rows, kinds = distinct_columns(*seen.silence)
+            passed = redeemed_by(response.delays.by_world, seen.silence.take(rows)).mean(0)[kinds]
+        factors, log_weights, withheld = _organic_factors(ledger)
+        rates = _organic_rates(ledger, seen.offers.asked, withheld > 0)
+        reach = response.curves.keenness(*asked[:3]) * passed
+        names, numbers = problem.curve_names[2]
+        steps = (np.round(4 * np.log(own + 1e-4)) for own in (reach, rates))
+        rows, kinds = distinct_columns(numbers[asked.positions], asked.amounts, seen.until, *steps)
+        counts = np.bincount(kinds)
+        reach, rates = (np.bincount(kinds, own) / counts for own in (reach, rates))
+        return cls(
+            np.array(names, object)[numbers[asked.positions[rows]]],
+            asked.amounts[rows] / FULL,
+            reach,
+            np.minimum(response.within(np.outer(factors, rates), seen.until[rows]), 1 - _LEAST),
+            counts,
+            np.bincount(kinds, seen.is_taken),
+            *(factors, log_weights, withheld),
+        )
+
+    def of_segment(self, name: str) -> "_Shown":
+        """The default curve is that of everyone, unless some have it as their own."""
+        rows = (self.names == name) | (name == DEFAULT and DEFAULT not in self.names)
+        own = {
+            n: getattr(self, n)[rows] for n in ("names", "discounts", "reach", "counts", "taken")
+        }
+        return replace(self, anyway=self.anyway[:, rows], **own)
+
+    def log_likelihoods(self, knots: Array, curves: Array) -> Array:
+        """Of each of these curves, whatever the factor."""
+        found = np.empty((len(self.factors), len(curves)))
+        chances = between_knots(
+            np.append(0, knots), np.pad(curves, ((0, 0), (1, 0))), self.discounts
+        )
+        unmoved = np.maximum(1 - chances * self.reach, _LEAST)
+        silent = np.log(unmoved) @ (self.counts - self.taken)
+        is_used = self.taken > 0
+        for row, anyway in enumerate(self.anyway):
+            used = (
+                np.log1p(-unmoved[:, is_used] * (1 - anyway[is_used]) + 1e-12) @ self.taken[is_used]
+            )
+            found[row] = used + silent + np.log1p(-anyway) @ (self.counts - self.taken)
+        return np.asarray(logsumexp(found + self.log_weights[:, None], axis=0))
+
+
+def _organic_rates(ledger: Ledger, asked: Asked, is_checked: bool) -> Array:
+    """As believed. Where nobody was believed to buy anyway, the holdout needs a rate to scale."""
+    rates = ledger.response.organic_rates(asked)
+    return rates if rates.any() or not is_checked else _SOME_RATE * (asked.stages == 2)
+
+
+def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
+    """How far the organic rates of those who were chosen may be off, given the withheld."""
+    problem, response, books = ledger.problem, ledger.response, ledger.books
+    numbers = np.flatnonzero(ledger.offers.fates == Fate.WITHHELD)
+    offers, nodes = ledger.offers.take(numbers), ledger.nodes_of(numbers)
+    period = problem.calendar.period if problem.calendar else 1
+    if books.last_day is not None and problem.has_repeats:
+        # The books have each buyer's first day alone, so this counts from the start.
+        days = np.full(len(nodes), max(0, books.last_day))
+        bought = np.array([books.bought_on.get(node, np.inf) for node in nodes.tolist()]) < days
+    elif ledger.seen_through:
+        days = np.full(len(nodes), ledger.clock.today if problem.has_delays else period)
+        days, bought = np.where(days > 0, days, period), is_in(nodes, ledger.adopters)
+    else:
+        return np.ones(1), np.zeros(1), 0
+    if not len(nodes):
+        return np.ones(1), np.zeros(1), 0
+    is_known = ORGANIC not in problem.missing and response.organic_rates(offers.asked).any()
+    doubt = _OF_ORDERS if problem.has_repeats else _OF_OTHERS if is_known else _UNKNOWN
+    sending = 1 - np.array([0, *ledger.holdouts])[offers.rounds]
+    weights = sending / (1 - sending)  # each stands for so many who were sent theirs
+    weights *= weights.sum() / (weights**2).sum()
+    rates = _organic_rates(ledger, offers.asked, True)
+    rows, kinds = distinct_columns(np.round(20 * np.log(rates + 1e-4)), days)
+    yes, no = (np.bincount(kinds, weights * own) for own in (bought, ~bought))
+    logs = np.linspace(-8, 8, 801)
+    intensities = np.outer(np.exp(logs), rates[rows])
+    chances = (
+        response.within(intensities, days[rows])
+        if problem.has_repeats
+        else intensities * days[rows] / period
+    )
+    chances = chances.clip(1e-9, 1 - _LEAST)
+    # One time in twenty the rates are far off, so that a large holdout always has the last word.
+    prior = np.logaddexp(
+        -((logs / doubt) ** 2) / 2, np.log(_JUMPS * doubt / _UNKNOWN) - (logs / _UNKNOWN) ** 2 / 2
+    )
+    scores = np.log(chances) @ yes + np.log1p(-chances) @ no + prior
+    shares = np.exp(scores - logsumexp(scores))
+    mean = shares @ logs
+    deviation = np.sqrt(shares @ (logs - mean) ** 2)
+    log_weights = -(_FACTORS**2) / 2
+    return np.exp(mean + deviation * _FACTORS), log_weights - logsumexp(log_weights), len(nodes)
+
+
+def _curves_of_a_fit(fit: Fit, knots: Array) -> dict[str, Array]:
+    own = np.array([0, *fit.draws.knots])
+    return {
+        name: between_knots(own, np.pad(drawn, ((0, 0), (1, 0))), knots)
+        for name, drawn in fit.draws.curves.items()
+    }
+
+
+def _curves_assumed(ledger: Ledger, knots: Array) -> dict[str, Array]:
+    """Draws of each curve, as the campaign began. One that was certain has a single row."""
+    assumed, found = ledger.problem.assumptions, {}
+    for name in {DEFAULT, *ledger.problem.curve_names[2][0]}:
+        if assumed.belief and name in assumed.belief.curves:
+            drawn = assumed.belief.curves[name].by_world
+            found[name] = between_knots(assumed.belief.knots, drawn, knots)
+        else:
+            found[name] = chance_table(assumed.points.row_of(name), np.round(knots * FULL))
+    return found
+
+
+def _learned(
+    start: Array, knots: Array, shown: Sequence[_Shown], random: np.random.Generator
+) -> Array:
+    """Draws of a curve, from draws of it before these campaigns."""
+    logs = np.log(np.maximum(start, _LEAST))
+    shape, sizes = logs.mean(axis=0), np.log(knots) - np.log(knots).mean()
+    tilts = (logs - shape) @ sizes / max(sizes @ sizes, 1e-9)
+    doubts = ((logs - shape).mean(axis=1).std(), tilts.std()) if len(start) > 1 else _STATED
+    levels, tilts = (own.ravel() for own in np.meshgrid(_LEVELS, _TILTS, indexing="ij"))
+
+    def curves_at(levels: Array, tilts: Array) -> Array:
+        chances = np.exp(shape + levels[:, None] + np.outer(tilts, sizes))
+        return np.maximum.accumulate(np.minimum(chances, 1), axis=1)
+
+    def spreading(grid: Array, deviation: float) -> Array:
+        steps = np.exp(-(((grid[:, None] - grid) / max(deviation, 0.01)) ** 2) / 2)
+        return np.asarray(steps / steps.sum(axis=0))
+
+    own_level, own_tilt = (
+        spreading(g, d)[:, len(g) // 2] for g, d in zip((_LEVELS, _TILTS), doubts, strict=True)
+    )
+    weights, candidates = np.outer(own_level, own_tilt), curves_at(levels, tilts)
+    drifting = (1 - _JUMPS) * spreading(_LEVELS, _DRIFT) + _JUMPS * spreading(_LEVELS, _JUMP)
+    for each in (each for each in shown if len(each.counts)):
+        weights = drifting @ weights @ spreading(_TILTS, _TILT_DRIFT).T
+        scores = np.log(weights + 1e-300) + each.log_likelihoods(knots, candidates).reshape(
+            weights.shape
+        )
+        weights = np.exp(scores - logsumexp(scores))
+    cells = random.choice(weights.size, WORLDS, p=weights.ravel() / weights.sum())
+    steps = (np.ptp(grid[:2]) * random.uniform(-0.5, 0.5, WORLDS) for grid in (_LEVELS, _TILTS))
+    return curves_at(levels[cells] + next(steps), tilts[cells] + next(steps))
+
+
+def _with_delays(fit: Fit, last: Ledger) -> Fit:
+    delays = last.response.delays
+    if delays is None or not last.clock.today:
+        return fit
+    medians = np.quantile(delays.by_world[:, MEDIAN], [0.5, 0.025, 0.975])
+    draws = replace(fit.draws, delays=rounded(delays.by_world, 4))
+    return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
+
+
+def _with_organic(
+    fit: Fit, ledgers: Sequence[Ledger], shown: Sequence[_Shown], random: np.random.Generator
+) -> Fit:
+    """That of the latest campaign whose holdout tells, or else the one that was known."""
+    pairs = [*zip(ledgers, shown, strict=True)]
+    ledger, own = next((pair for pair in reversed(pairs) if pair[1].withheld), pairs[-1])
+    problem, rate = ledger.problem, ledger.believed.assumptions.organic_rate
+    if not own.withheld and (
+        fit.draws.everyone or ORGANIC in ledger.missing or not problem.is_real
+    ):
+        return fit
+    factors = random.choice(own.factors, WORLDS, p=np.exp(own.log_weights))
+    rate = rate or _SOME_RATE * bool(own.withheld)
+    hazards = -np.log1p(-np.minimum(rate * factors, 0.99))
+    estimate = Estimate(*rounded(np.quantile(-np.expm1(-hazards), [0.5, 0.025, 0.975])))
+    draws = replace(fit.draws, everyone=rounded(hazards, 10), unseen=rounded(hazards, 10))
+    days = float(problem.calendar.period) if problem.calendar else None
+    return replace(fit, organic=estimate, days=days, draws=draws)
+
+
+def _with_scores(fit: Fit, last: Ledger, given: ScoreTable | None, base: Fit | None) -> Fit:
+    """The same ranking, at the levels that were learned."""
+    table = given or last.problem.request.scores or (base and base.score_table)
+    if table is None:
+        return replace(fit, score_table=None, draws=replace(fit.draws, scores_hash=None))
+    none = table.chances[:, :1]
+    added = (table.chances[:, 1:] - none) / np.maximum(1 - none, 1e-12)
+    learned = _curves_of_a_fit(fit, table.discounts[1:])[DEFAULT].mean(axis=0)
+    added = np.minimum(added * learned / np.maximum(np.maximum(added, 0).mean(axis=0), 1e-12), 1)
+    if fit.organic and none.any():
+        none = np.minimum(none * fit.organic.estimate / none.mean(), 1 - _LEAST)
+    chances = np.hstack([none, (none + (1 - none) * added).clip(0, 1)]).round(6)
+    scores = ScoreTable(table.name, table.users, table.discounts, chances, is_fitted=True)
+    return replace(
+        fit, score_table=scores, draws=replace(fit.draws, scores_hash=scores.fingerprint)
+    )
