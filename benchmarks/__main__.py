@@ -13,6 +13,7 @@ SUITES = (
     "scale",
     "shapes",
     "planning",
+    "intervals",
     "adaptive",
     "pooled",
     "market",

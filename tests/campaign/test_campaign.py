@@ -71,12 +71,15 @@ def test_a_one_stage_forecast_is_the_score_of_its_offers(town, town_problem, nam
 
 @pytest.mark.slow
 def test_forecast_intervals_cover_the_truth_95_times_in_100(graph_of):
-    """Whatever the seed, the one agent gets 0.5, and the one friend gets 0.7."""
+    """Whatever the seed, the one agent gets 0.5, and the one friend gets 0.7.
+
+    `benchmarks/intervals.py` has more forecasts, of more runs.
+    """
     arcs = [("x", "f", 0.5), ("f", "g", 0.5), ("g", "h", 0.6), ("f", "h", 0.2), ("h", "x", 0.5)]
     problem = imlib.Problem(graph_of(arcs), ["x"], 1.2, split=0.5 / 1.2)
     truth = 0.75 * exact.spread(arcs, {"f": 0.91})
-    options = {"runs": 100, "sampling": imlib.Sampling(theta=50)}
-    forecasts = [imlib.forecast(problem, "2cd", seed, **options) for seed in range(400)]
+    options = {"runs": 30, "sampling": imlib.Sampling(theta=50), "engine": imlib.EmbeddedEngine(1)}
+    forecasts = [imlib.forecast(problem, "2cd", seed, **options) for seed in range(200)]
     assert 0.915 <= np.mean([each.low <= truth <= each.high for each in forecasts]) <= 0.98
 
 

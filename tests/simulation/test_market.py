@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import imlib
 from imlib.ledger.costs import Charges
 from imlib.ledger.overspending import Room
 from imlib.response.chances import Chances
+from imlib.simulation.cost_limits import limits_of
 from tests import exact
 from tests.market import Market, Network
 
@@ -222,7 +224,14 @@ def test_the_break_even_agrees_with_arithmetic(graph_of):
 @pytest.mark.parametrize(
     ("policy", "seed"), [("pooled", 1), ("pooled", 2), ("pooled", 3), ("2cd", 1)]
 )
-def test_a_rare_large_outcome_is_not_missed(graph_of, seed, policy):
+def test_a_rare_large_outcome_is_not_missed(graph_of, seed, policy, monkeypatch):
+    """With few whole campaigns. `benchmarks/intervals.py` lets 2cd play as many as it wants."""
+
+    def few_runs(problem, is_adaptive):
+        limits = limits_of(problem, is_adaptive)
+        return limits if is_adaptive else replace(limits, most=limits.fewest)
+
+    monkeypatch.setattr("imlib.simulation.playing.limits_of", few_runs)
     arcs = [("x", "a", 0), ("a", "hub", 0.005), *(("hub", i, 1) for i in range(3000))]
     found = imlib.forecast(imlib.Problem(graph_of(arcs), ["x"], 2, 0.5), policy, seed)
     assert 14.5 < found.mean < 17.5
