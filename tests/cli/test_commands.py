@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import imlib
+from imlib.cli.main import refusals_as_exit, run
 
 
 @pytest.fixture
@@ -73,7 +74,18 @@ def test_a_snap_file_that_contradicts_its_reading_is_refused(write, command):
             command("check", file, *flags)
 
 
-@pytest.mark.slow
+def test_a_process_with_bad_input_prints_one_line_and_writes_nothing(
+    plan, write, process, tmp_path
+):
+    curves = write("user,curve\n1,wavy\n")
+    done = process(*plan, "--budget=5", "--out", tmp_path / "out", "--curves", curves)
+    assert (done.returncode, done.stdout) == (2, "")
+    (line,) = (line for line in done.stderr.splitlines() if not line.startswith("Compiling"))
+    assert "line 2: the curve 'wavy'" in line
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("error")  # a process would print it as a second line
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -99,12 +111,15 @@ def test_a_snap_file_that_contradicts_its_reading_is_refused(write, command):
         (["--config", "seed = \n"], "not valid TOML"),
     ],
 )
-def test_bad_input_gets_one_line_and_writes_nothing(plan, write, process, tmp_path, flags, message):
+def test_bad_input_gets_one_line_and_writes_nothing(plan, write, capfd, tmp_path, flags, message):
     flags = [write(flag) if "\n" in flag else flag for flag in flags]
     plan = plan[:2] if flags[0].startswith("--accessible") else plan
-    done = process(*plan, "--budget=5", "--out", tmp_path / "out", *flags)
-    assert (done.returncode, done.stdout) == (2, "")
-    (line,) = (line for line in done.stderr.splitlines() if not line.startswith("Compiling"))
+    capfd.readouterr()
+    with pytest.raises(SystemExit) as stopped, refusals_as_exit():
+        run([*map(str, [*plan, "--budget=5", "--out", tmp_path / "out", *flags])])
+    printed = capfd.readouterr()
+    assert (stopped.value.code, printed.out) == (2, "")
+    (line,) = (line for line in printed.err.splitlines() if not line.startswith("Compiling"))
     assert message in line
     assert not (tmp_path / "out").exists()
 
