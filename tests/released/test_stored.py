@@ -61,7 +61,10 @@ def test_a_campaign_opens_whole_and_runs_to_its_end(released, command, name):
     for week in range(200):
         if offers := campaign.next_offers():
             campaign.record(accepted=[offer.user for offer in offers])
-        elif not campaign.done:  # it waits for a coupon that was closed
+        elif campaign.done:
+            assert campaign.next_offers() == []
+            break
+        else:  # it waits for a coupon that was closed
             campaign.record(as_of=campaign.next_date or on(7 * week))
     result = command("status", released / name, "--runs=2", *(["--graph", graph] if graph else []))
     assert result["done"]
