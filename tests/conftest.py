@@ -35,6 +35,12 @@ def flags_in_messages():
 
 
 @pytest.fixture
+def short_chains(monkeypatch):
+    """A fit's chains stop at their first length, for tests that do not need them to converge."""
+    monkeypatch.setattr("imlib.fitting.chain._MOST_DOUBLINGS", 0)
+
+
+@pytest.fixture
 def write(tmp_path):
     """Write text or bytes to a new file, and return its path."""
     numbers = itertools.count()

@@ -23,23 +23,22 @@ def test_no_module_hides_an_exported_name():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("read", [str, pd.read_csv], ids=["text", "frame"])
-def test_the_calls_give_what_the_commands_print(command, read):
+def test_the_calls_give_what_the_commands_print(command, short_chains):
     edges, contacts, offers, buyers = (
         COFFEE / f"{name}.csv" for name in ("follows", "contacts", "autumn-offers", "autumn-buyers")
     )
-    checked = imlib.check(read(edges), accessible=read(contacts))
-    assert (
-        as_plain(checked.accessible)
-        == command("check", edges, "--accessible", contacts)["accessible"]
-    )
-    fit = imlib.calibrate(read(edges), offers=read(offers), adopted=read(buyers))
-    assert as_plain(fit) == command("calibrate", edges, "--offers", offers, "--adopted", buyers)
     flags = [edges, "--accessible", contacts, "--budget=4", "--runs=9"]
-    planned = imlib.plan(read(edges), read(contacts), 4, policy="2cd", runs=9)
-    assert as_plain(planned) == command("plan", *flags, "--policy=2cd")
-    rows = imlib.compare(read(edges), ["cd"], accessible=read(contacts), budgets=[4], runs=9).rows
-    assert rows[0].mean == command("compare", *flags, "--policies=cd")["rows"][0]["mean"]
+    checked = command("check", edges, "--accessible", contacts)["accessible"]
+    fit = command("calibrate", edges, "--offers", offers, "--adopted", buyers)
+    plan = command("plan", *flags, "--policy=2cd")
+    compared = command("compare", *flags, "--policies=cd")["rows"][0]["mean"]
+    for read in (str, pd.read_csv):
+        assert as_plain(imlib.check(read(edges), accessible=read(contacts)).accessible) == checked
+        past = {"offers": read(offers), "adopted": read(buyers)}
+        assert as_plain(imlib.calibrate(read(edges), **past)) == fit
+        assert as_plain(imlib.plan(read(edges), read(contacts), 4, policy="2cd", runs=9)) == plan
+        found = imlib.compare(read(edges), ["cd"], accessible=read(contacts), budgets=[4], runs=9)
+        assert found.rows[0].mean == compared
 
 
 def test_a_comparison_of_a_problem_has_its_forecasts(town_problem):

@@ -36,10 +36,12 @@ def test_a_public_call_has_an_example_that_runs(name):
 
 
 @pytest.mark.slow
-def test_the_first_steps_in_python(town):
+def test_the_first_steps_in_python(write):
+    """On a tree, where every arc is certain, so that a forecast is precise after few runs."""
+    tree = "".join(f"{user // 2},{user}\n" for user in range(2, 200))
     (code,) = blocks("commands.md", "python")
     names = {}
-    code = code.replace('"edges.txt.gz"', repr(str(town / "edges.csv")))
+    code = code.replace('"edges.txt.gz"', repr(str(write(f"source,target\n{tree}"))))
     everyone = "accepted=[offer.user for offer in offers]"
     exec(code.replace("accepted=[...], refused=[...], adopted=[...]", everyone), names)
     assert names["campaign"].done

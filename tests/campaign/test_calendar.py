@@ -229,7 +229,8 @@ def test_a_campaign_that_is_never_given_a_date_is_safe(shops):
 
 
 @pytest.mark.slow
-def test_a_campaign_learns_its_delay_and_a_fit_of_it_counts_once(shops):
+def test_a_campaign_learns_its_delay_and_a_fit_of_it_counts_once(shops, short_chains):
+    """The fit's chains are for α and the curves. Its delay does not come from them."""
     for seed, (least, most) in {0: (1, 4.5), 4: (7, 14)}.items():
         shop, campaign = shops(seed, 1.5)
         learned = {each.name: each for each in campaign.status(forecast=False).learned}

@@ -115,7 +115,7 @@ def test_a_store_that_was_prepared_without_alpha_takes_one(write, command, tmp_p
     edges = write("source,target\na,b\n")
     command("prepare", edges, "--out", tmp_path / "store")
     own = [tmp_path / "store", "--price=60", "--default-curve=linear", "--organic=0", "--alpha=0.3"]
-    plan = ["--accessible", write("user\na\n"), "--budget=60", "--policy=degree", "--no-learn"]
+    plan = ["--accessible", write("user\na\n"), "--budget=60", "--policy=coupon", "--no-learn"]
     for line in (["plan", *own, *plan], ["score", *own, "--offers", write("user,discount\na,1\n")]):
         assert command(*line, "--runs=4000")["spread"]["mean"] == pytest.approx(1.3, abs=0.03)
 

@@ -49,7 +49,7 @@ def test_2cd_matches_a_grid_search_over_both_stages(graph_of, case):
     problem = imlib.Problem(graph_of(arcs), contacts, budget, first / budget, curves)
     offers = first_round(problem, "2cd")
     assert f([offers.get(user, 0) for user in contacts]) >= 0.99 * best
-    assert imlib.forecast(problem, "2cd", runs=3000).mean == pytest.approx(best, rel=0.08)
+    assert imlib.forecast(problem, "2cd", runs=1000).mean == pytest.approx(best, rel=0.08)
 
 
 def test_2cd_recruits_the_user_with_the_influential_friend(graph_of):

@@ -25,15 +25,17 @@ def test_those_who_bring_one_hub_leave_room_for_others():
 @pytest.mark.parametrize("name", ["ada", "a-greedy", "ada-mgs"])
 def test_a_shortlist_loses_little_and_is_noted(town, town_graph, request, name):
     def planned():
-        users = town / "accessible.csv"
-        return imlib.plan(town_graph, users, 10 if name != "ada" else 3, policy=name, runs=30)
+        """The mean spread, and the notes of a plan. Only the spread needs many runs."""
+        asked = town_graph, town / "accessible.csv", 10 if name != "ada" else 3
+        notes = imlib.plan(*asked, policy=name, runs=2).notes
+        return imlib.forecast(imlib.Problem(*asked), name, runs=30).mean, notes
 
-    whole = planned()
+    whole, whole_notes = planned()
     request.getfixturevalue("few_are_many")
-    short = planned()
-    assert short.spread.mean > 0.85 * whole.spread.mean
-    assert any("most promising" in note for note in short.notes)
-    assert not any("most promising" in note for note in whole.notes)
+    short, short_notes = planned()
+    assert short > 0.85 * whole
+    assert any("most promising" in note for note in short_notes)
+    assert not any("most promising" in note for note in whole_notes)
 
 
 def test_when_the_shortlist_has_refused_the_others_are_asked(town_problem, few_are_many):

@@ -109,7 +109,7 @@ def test_a_stored_fit_serves_every_command(town, command, write, tmp_path):
         "score", where[0], "--offers", write("user,discount\n1,0.5\n"), "--fit", folder
     )
     assert scored["spread"]["mean"] == imlib.score(problem.graph, {1: 0.5}, fit=folder).mean
-    command(*plan, "--organic=0.5", "--out", tmp_path / "plain")
+    command(*plan, "--organic=0.5", "--theta=2000", "--out", tmp_path / "plain")
     amended = command("amend", tmp_path / "plain", "--fit", folder, "--runs=4")
     assert {change["name"] for change in amended["changes"]} == {"fit", "organic"}
     assert amended["forecast_after"]["spread"]["mean"] < 100

@@ -126,9 +126,8 @@ def test_a_plan_in_money_gets_its_verdict_on_a_partitioned_graph(
     assert all(found[key] == expected[key] for key in ("offers", "incremental", "verdict"))
 
 
-@pytest.mark.parametrize("layout", ["--layout=replicated", "--layout=partitioned"])
 def test_a_market_campaign_is_exported_amended_and_measured_as_jobs(
-    spark, village, village_store, command, write, tmp_path, layout
+    spark, village, village_store, command, write, tmp_path
 ):
     plan = [village_store(2), "--accessible", village / "accessible.csv", *MARKET, "--no-forecast"]
     codes = write("code\n" + "".join(f"C{n}\n" for n in range(99)))
@@ -146,7 +145,8 @@ def test_a_market_campaign_is_exported_amended_and_measured_as_jobs(
 
     expected = week(command, tmp_path / "embedded")
     assert all(expected)
-    assert week(job, tmp_path / "spark", layout) == expected
+    for layout in ("replicated", "partitioned"):
+        assert week(job, tmp_path / layout, f"--layout={layout}") == expected
 
 
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
@@ -167,7 +167,7 @@ def test_executors_learn_the_same(spark, problem):
     assert forecast(engine="spark") == forecast()
 
 
-def test_a_log_is_read_on_the_executors(spark, village_store, command, write):
+def test_a_log_is_read_on_the_executors(spark, village_store, command, write, short_chains):
     graph, random = imlib.read_graph(village_store(2)), np.random.default_rng(0)
     days, users = random.integers(1, 29, 200).tolist(), graph.ids_of(random.integers(300, size=200))
     rows = [(u, f"{d}.03.2026", "ab"[d % 2]) for u, d in zip(users, days, strict=True)]
