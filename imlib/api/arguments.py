@@ -6,10 +6,9 @@ import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, TypeVar, cast
 
-from imlib.campaign.beside import Beside
 from imlib.engines.embedded import EmbeddedEngine
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, check_date, quoted
@@ -27,7 +26,6 @@ from imlib.inputs.tables import read_points, user_table
 from imlib.inputs.times import day_of_date
 from imlib.inputs.user_table import UserTable
 from imlib.messages import mention
-from imlib.model.problem import Problem, varied
 from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.request.curves import CurvePoints
 from imlib.request.request import BUSINESS, TABLES
@@ -158,18 +156,6 @@ def business_of(
         folders = [given["beside"]] if is_one else given["beside"]
         given["beside"] = [locate(folder).address for folder in folders] or None
     return given | {name: table_of(name, given[name]) for name in TABLES if name in given}
-
-
-def with_held(problem: Problem, held: Mapping[str, int]) -> Problem:
-    """With the day until which other campaigns hold each of these users."""
-    request = replace(problem.request, held=held)
-    return varied(problem, request=request, held=problem.users.held(held)) if held else problem
-
-
-def beside_others(problem: Problem, own: Location | None = None) -> Problem:
-    beside = Beside(problem.request.beside, own)
-    beside.remember(None)
-    return with_held(problem, beside.held(problem.terms.start, 0, problem.neighbourhood.ids))
 
 
 def notes_of(tables: Iterable[Any]) -> list[str]:

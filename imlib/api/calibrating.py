@@ -99,10 +99,8 @@ def calibrate(
         n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
     ):
         raise InputError(f"{name} must be a file or a data frame")
-    several = (
-        campaign if isinstance(campaign, list | tuple) else [campaign] * (campaign is not None)
-    )
-    campaigns = [snapshot_of(as_campaign(each, chosen)) for each in several]
+    several = campaign if isinstance(campaign, list | tuple) else [campaign]
+    campaigns = [snapshot_of(as_campaign(each, chosen)) for each in several if each is not None]
     campaigns.sort(key=lambda each: each.ledger.clock.start or "")
     if len({each.tag for each in campaigns}) < len(campaigns):
         raise InputError("two of these are the same campaign, whose answers would count twice")
@@ -121,7 +119,7 @@ def calibrate(
 
 
 def _has_more_to_keep(now: Snapshot, given: Mapping[str, Any]) -> bool:
-    """Whether a real campaign knew or showed more than its answers alone, to be fitted as they are."""
+    """Whether a real campaign knew or showed more than a fit to its answers alone would keep."""
     problem = now.problem
     if not problem.is_real or any(given[name] is not None for name in ("features", "curves")):
         return False

@@ -7,7 +7,6 @@ from typing import Any
 
 from imlib.api.arguments import (
     READING,
-    beside_others,
     business_of,
     out_folder,
     refuse_given,
@@ -32,7 +31,7 @@ from imlib.messages import mention
 from imlib.model.problem import Problem
 from imlib.policies.catalog import AnyPolicy, policy, takes
 from imlib.policies.listing import COMPARED_IN_A_MARKET, COMPARED_POLICIES
-from imlib.request.request import BUSINESS, Request
+from imlib.request.request import BUSINESS
 from imlib.storage.locations import PathLike, locate
 from imlib.storage.written import write_recorded
 
@@ -170,8 +169,6 @@ def _network(own: Mapping[str, Any]) -> Network:
     tables = [table_of("accessible", each) for each in listed]
     accessible = _named_apart([table for table in tables if table is not None])
     business = business_of(own | {"accessible": None})
-    if business.get("beside"):
-        business["held"] = beside_others(Request.of(business | {"budget": 0})).held
     tell_assumptions(None, [*accessible, *business.values()])
     name = own.get("name") or (source.name if isinstance(source, Graph) else "the graph")
     if not own.get("name") and (isinstance(source, str) or hasattr(source, "__fspath__")):

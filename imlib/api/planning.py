@@ -8,7 +8,6 @@ from typing import Any
 
 from imlib.api.arguments import (
     READING,
-    beside_others,
     business_of,
     graph_of,
     log,
@@ -18,7 +17,7 @@ from imlib.api.arguments import (
     taking,
     tell_assumptions,
 )
-from imlib.campaign.beside import Beside
+from imlib.campaign.beside import Beside, beside_others
 from imlib.campaign.claims import TakenError
 from imlib.campaign.header import graph_for
 from imlib.campaign.migration import Upcast, identities

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from imlib.api.arguments import beside_others, business_of, taking
+from imlib.api.arguments import business_of, taking
+from imlib.campaign.beside import beside_others
 from imlib.graph.network import Graph
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.messages import worded

@@ -26,7 +26,7 @@ from imlib.ledger.events import Closed, HeldElsewhere
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate, Rules
 from imlib.messages import mention
-from imlib.model.problem import varied
+from imlib.model.problem import Problem, varied
 from imlib.model.resolving import without_a_graph
 from imlib.response.calendar import FOREVER
 from imlib.storage.locations import Location, locate
@@ -132,6 +132,18 @@ def _address(place: Location) -> str:
 
 def _name(campaign: Location | None) -> str:
     return campaign.address.rstrip("/").rpartition("/")[2] if campaign else ""
+
+
+def with_held(problem: Problem, held: Mapping[str, int]) -> Problem:
+    """With the day until which other campaigns hold each of these users."""
+    request = replace(problem.request, held=held)
+    return varied(problem, request=request, held=problem.users.held(held)) if held else problem
+
+
+def beside_others(problem: Problem, own: Location | None = None) -> Problem:
+    beside = Beside(problem.request.beside, own)
+    beside.remember(None)
+    return with_held(problem, beside.held(problem.terms.start, 0, problem.neighbourhood.ids))
 
 
 def with_holds(now: Snapshot, held: Mapping[str, int]) -> Snapshot:

@@ -12,6 +12,7 @@ import numpy as np
 
 from imlib import __version__
 from imlib.arrays import Array
+from imlib.campaign.beside import beside_others
 from imlib.coverage.settings import Sampling
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
@@ -132,6 +133,7 @@ def _problems(
         asked = {"accessible": accessible, "budget": 0, "curves": curves}
         asked |= {} if alpha is None else {"alpha": alpha}
         problem = resolved(Request.of({**network.business, **asked}), graph, design.skip_unknown)
+        problem = beside_others(problem)
         refuse_without_curves(problem)
         where = network.name, problem.alpha, mix, accessible.name, len(problem.accessible)
         for budget in design.budgets:

@@ -73,8 +73,10 @@ def carried_over(
         )
         ends = rounded(np.quantile(drawn, [0.5, 0.025, 0.975], axis=0).T)
         points += [
-            CurvePoint(name, k, *own, n)
-            for k, own, n in zip(knots.tolist(), ends, counts.tolist(), strict=True)
+            CurvePoint(name, knot, chance, low, high, count)
+            for knot, (chance, low, high), count in zip(
+                knots.tolist(), ends, counts.tolist(), strict=True
+            )
         ]
     draws = replace(
         kept.draws,
@@ -296,7 +298,7 @@ def _with_organic(
 
 def _with_scores(fit: Fit, last: Ledger, given: ScoreTable | None, base: Fit | None) -> Fit:
     """The same ranking, at the levels that were learned."""
-    table = given or last.problem.request.scores or (base and base.score_table)
+    table = given or last.problem.request.scores or (base.score_table if base else None)
     if table is None:
         return replace(fit, score_table=None, draws=replace(fit.draws, scores_hash=None))
     none = table.chances[:, :1]

@@ -186,7 +186,7 @@ class Request:
         return replace(self, scores=self.fit.score_table)
 
     def _within_what_was_tried(self) -> Request:
-        """With no menu, a real plan keeps to a fit's own discounts, and multiples of 5 % between."""
+        """With no menu, a real plan keeps to a fit's discounts, and multiples of 5 % between."""
         terms, spans = self.terms, [*self.fit.draws.tried.values()] if self.fit else []
         is_stated = terms.discounts or terms.amounts or self.points.by_name or self.default_curve
         if is_stated or not spans or not self.is_real:
