@@ -21,6 +21,7 @@ SUITES = (
     "feeds",
     "seasons",
     "orders",
+    "programme",
     "budgets",
     "people",
     "contacts",

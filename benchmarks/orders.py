@@ -18,9 +18,9 @@ SHOPS = {"rare buyers": (store.RARE, 4000), "regulars": (store.REGULAR, 12_000)}
 WORLDS, HOLDOUT, PERIOD = 40, 0.2, 56
 
 
-def informed_list(shop, budget):
+def informed_list(shop, budget, day=0):
     """Told the true average curve and the shop's laws, and has each user's past orders."""
-    past = shop.table(0).query("refunded == 'no' and user != ''")
+    past = shop.table(day, day - store.PAST).query("refunded == 'no' and user != ''")
     logs = np.log(past.amount / store.MEAN_ORDER) + (store.BETWEEN**2 + store.WITHIN**2) / 2
     own = logs.groupby(past.user).agg(["size", "sum"]).reindex(shop.ids, fill_value=0)
     counts, sums = own["size"].to_numpy(), own["sum"].to_numpy()
@@ -29,9 +29,9 @@ def informed_list(shop, budget):
         doubt * sums / store.WITHIN**2 + doubt / 2 - store.BETWEEN**2 / 2
     )
     days = store.SHAPE / shop.mean_rate + store.PAST
-    anyway = 1 - (1 + VALID_DAYS * shop.season(10) / days) ** -(store.SHAPE + counts)
+    anyway = 1 - (1 + VALID_DAYS * shop.season(day + 10) / days) ** -(store.SHAPE + counts)
     menu, everyone = np.array([0, *MENU]), np.arange(len(shop.ids))
-    curve = np.array([shop.chances(everyone, discount).mean() for discount in menu])
+    curve = np.array([shop.chances(everyone, discount, day).mean() for discount in menu])
     uses = (1 - shop.refunds) * (1 + 3 * shop.shared)
     costs = (curve + np.outer(anyway, 1 - curve)) * np.outer(baskets, menu) * uses
     gains = MARGIN * np.outer(baskets, curve) * (1 - shop.refunds)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from imlib.api.campaign import Campaign as Campaign
     from imlib.api.campaign import amend as amend
     from imlib.api.campaign import measure as measure
+    from imlib.api.campaign import status as status
     from imlib.api.comparing import compare as compare
     from imlib.api.forecasting import forecast as forecast
     from imlib.api.forecasting import score as score
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from imlib.api.planning import plan as plan
     from imlib.api.problem import Problem as Problem
     from imlib.api.publishing import write_result as write_result
+    from imlib.api.running import run as run
     from imlib.api.seeding import select_seeds as select_seeds
     from imlib.api.warming import warm as warm
     from imlib.campaign.forgetting import Forgotten as Forgotten
@@ -43,6 +45,8 @@ if TYPE_CHECKING:
     from imlib.graph.summary import Check as Check
     from imlib.ledger.offers import Offer as Offer
     from imlib.policies.catalog import policy as policy
+    from imlib.programme.totals import Day as Day
+    from imlib.programme.totals import Programme as Programme
     from imlib.request.fit import Fit as Fit
     from imlib.seeds.selection import Seeds as Seeds
     from imlib.simulation.forecast import Forecast as Forecast
@@ -55,6 +59,7 @@ _HOMES = {
     "Campaign": "api.campaign",
     "Check": "graph.summary",
     "Comparison": "experiments.comparison",
+    "Day": "programme.totals",
     "EmbeddedEngine": "engines.embedded",
     "Exploration": "simulation.what_if",
     "Fit": "request.fit",
@@ -66,6 +71,7 @@ _HOMES = {
     "Offer": "ledger.offers",
     "Plan": "campaign.standing",
     "Problem": "api.problem",
+    "Programme": "programme.totals",
     "RuleError": "errors",
     "Sampling": "coverage.settings",
     "Seeds": "seeds.selection",
@@ -87,8 +93,10 @@ _HOMES = {
     "policy": "policies.catalog",
     "prepare": "api.graphs",
     "read_graph": "api.graphs",
+    "run": "api.running",
     "score": "api.forecasting",
     "select_seeds": "api.seeding",
+    "status": "api.campaign",
     "warm": "api.warming",
     "write_result": "api.publishing",
 }

@@ -30,13 +30,13 @@ NEWS = (
     *("correct", "confirm", "skip_unknown", *TABLE_OPTIONS),
 )
 # In a correction, a row that says no takes a report back.
-_CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", "opted_out")}
+CORRECTING = KINDS | {n: replace(KINDS[n], if_no=DROPPED) for n in ("adopted", "opted_out")}
 
 
 def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     """`seen` is the campaign as its caller last saw it, which says what "the latest offer" is."""
     paths = {name: text_as_path(given.get(name)) for name in _ALWAYS_TABLES}
-    given = open_tables({**given, **paths}, kinds=_CORRECTING if given.get("correct") else KINDS)
+    given = open_tables({**given, **paths}, kinds=CORRECTING if given.get("correct") else KINDS)
     given = {name: value for name, value in given.items() if value is not None}
     if given.get("confirm") and not given.keys() & {"as_of", "orders"}:
         raise InputError(f"{mention('confirm', True)} does not apply without {mention('as_of')}")

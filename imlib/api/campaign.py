@@ -22,6 +22,7 @@ from imlib.api.arguments import (
 )
 from imlib.api.measuring import measured, measured_trial
 from imlib.api.planning import Forecasting
+from imlib.api.programmes import measured_programme, programme_status
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import Beside
 from imlib.campaign.changes import AMENDABLE
@@ -51,6 +52,8 @@ from imlib.messages import mention, worded
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
+from imlib.programme.home import is_a_programme
+from imlib.programme.totals import Programme
 from imlib.records import fields_of, from_plain
 from imlib.report.files import check_page
 from imlib.simulation import what_if
@@ -426,6 +429,28 @@ def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: An
     return Campaign._of(state).amend(**changes)
 
 
+def status(
+    folder: PathLike,
+    runs: int | None = None,
+    *,
+    forecast: bool = True,
+    explore: bool = False,
+    graph: PathLike | None = None,
+    engine: Engine | str | None = None,
+) -> Status | Programme:
+    """`Campaign.status` on a stored campaign, or a programme's figures as of its last run.
+
+    >>> plan = imlib.plan(None, ["ann", "bo"], budget=2, out="spring", forecast=False)
+    >>> imlib.status("spring", forecast=False).round
+    1
+    """
+    if is_a_programme(locate(folder)):
+        refuse_given({"runs": runs, "explore": explore, "graph": graph}, "to a programme")
+        return programme_status(locate(folder))
+    campaign = Campaign.open(folder, graph=graph, engine=engine)
+    return campaign.status(runs, forecast=forecast, explore=explore)
+
+
 @taking("order_rows", *READING)
 def measure(
     campaigns: Sequence[Campaign | PathLike] | None = None,
@@ -445,7 +470,8 @@ def measure(
     """What these campaigns caused together, word of mouth included.
 
     `adopted` lists all who adopted. It may also be a list of such tables, one for each campaign.
-    The shop's `orders` serve in its place, and give the extra revenue and the real profit.
+    The shop's `orders` serve in its place, and give the extra revenue and the real profit. A
+    programme's folder gives the sum of its periods that are over.
     In place of campaigns, `assigned` takes any experiment: a table of user, treated and perhaps
     stratum, cluster and date. `control` is the value of treated that the other arms are set
     against, and purchases before `start` do not count. With orders, `days` is how long it ran and
@@ -472,5 +498,10 @@ def measure(
     refuse_given(of_graph | {"graph": graph} | of_trial, f"without {mention('assigned')}")
     if isinstance(campaigns, str | Campaign | os.PathLike):
         campaigns = [campaigns]
+    folders = [locate(each) for each in campaigns or () if not isinstance(each, Campaign)]
+    for programme in filter(is_a_programme, folders):
+        if len(campaigns or ()) > 1:
+            raise InputError(f"{programme}: a programme is measured on its own")
+        return measured_programme(programme, reading, chosen_engine(engine))
     states = [as_campaign(each, engine)._state for each in campaigns or ()]
     return measured(states, reading, bool(skip_unknown))

@@ -16,9 +16,15 @@ from imlib.api.arguments import (
     several_tables,
     tell_assumptions,
 )
-from imlib.campaign.measuring import Bought, Measurement, measurement, measurement_of_trial
-from imlib.campaign.news import News, record
-from imlib.campaign.ordering import days_of, first_day, with_its_coupons
+from imlib.campaign.measuring import (
+    Bought,
+    Measurement,
+    bought_by_orders,
+    measurement,
+    measurement_of_trial,
+    no_profit,
+    refuse_a_late_table,
+)
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.state import State
 from imlib.engines.seam import Engine
@@ -36,7 +42,6 @@ from imlib.inputs.purchases import (
     Starts,
     ask_about_later_assignments,
     buyers_of,
-    share_buying_again,
 )
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import unmarked
@@ -49,10 +54,6 @@ from imlib.model.lookup import UserLookup
 from imlib.model.shopping import nodes_of_buyers
 from imlib.records import as_plain
 from imlib.texts import Texts
-
-_MANY_AGAIN = (
-    0.05  # of the buyers. With fewer, counting each once moves a profit less than its error
-)
 
 
 def measured(
@@ -68,7 +69,9 @@ def measured(
     for state, table in zip(states, tables, strict=True):
         now, name = state.latest(), str(state.journal.campaign) if state.journal else None
         now, bought = (
-            _by_orders(now, orders) if orders else (now, _by_list(now, table, skip_unknown, notes))
+            bought_by_orders(now, orders)
+            if orders
+            else (now, _by_list(now, table, skip_unknown, notes))
         )
         found.append((name, now, bought))
     _check_apart([now for _, now, _ in found])
@@ -103,39 +106,7 @@ def _by_list(now: Snapshot, given: Any, skip_unknown: bool, notes: list[str]) ->
     starts, lookup = Starts.on(now.ledger.clock.start), UserLookup(now.problem.users, skip_unknown)
     buyers = lookup.known(_buyers(given, starts), "adopter")
     notes += lookup.notes
-    habits, again = now.problem.request.orders, share_buying_again(given, starts)
-    cause = f"{again:.0%} of the listed buyers have several orders" if again > _MANY_AGAIN else None
-    cause = cause or (
-        "this shop's buyers order again" if habits and habits.shop.has_repeats else None
-    )
-    no_profit = cause and (
-        f"There is no profit, since {cause}, and a list counts each buyer once. Give the shop's "
-        f"{mention('orders')} in its place."
-    )
-    return Bought(buyers, no_profit=no_profit)
-
-
-def _by_orders(now: Snapshot, orders: Orders) -> tuple[Snapshot, Bought]:
-    """The campaign with these orders booked, as `next` would leave it, and what was bought."""
-    start, draft = first_day(now), Draft.on(now)
-    _refuse_a_late_table(orders, start)
-    record(draft, News(orders=orders))
-    now = draft.done()
-    offers, end = now.ledger.offers, start + days_of(now.ledger)
-    starts = np.full(len(now.problem.users), start)
-    if not now.problem.graph.num_arcs:  # then nothing can move a user before their own offer
-        starts[now.ledger.nodes_of(np.arange(len(offers.fates)))[::-1]] += offers.sent_on[::-1]
-    ends = np.full(len(starts), end)
-    takings = Takings.of(with_its_coupons(orders, now), now.problem.users, starts, ends)
-    return now, Bought(takings.buyers, takings)
-
-
-def _refuse_a_late_table(orders: Orders, start: int) -> None:
-    if not len(orders.days) or orders.days[0] > start + orders.quiet_days:
-        raise InputError(
-            f"{orders.name}: the orders do not reach back to the start, on {date_of_day(start)}. "
-            "Bring all since then; earlier ones make the interval narrower"
-        )
+    return Bought(buyers, no_profit=no_profit(now, given))
 
 
 def measured_trial(arguments: Mapping[str, Any], skip_unknown: bool, engine: Engine) -> Measurement:
@@ -212,7 +183,7 @@ def _takings(orders: Orders, lookup: UserLookup, starts: Starts | None, days: An
     own += starts.first
     nodes = nodes_of_buyers(users, Texts.of(starts.by_user))
     own[nodes[nodes >= 0]] = np.array([*starts.by_user.values()], np.int64)[nodes >= 0]
-    _refuse_a_late_table(orders, starts.first)
+    refuse_a_late_table(orders, starts.first)
     reach = int(orders.days[-1]) + 1
     ends = np.full(len(own), reach)
     if days is not None:

@@ -1,6 +1,6 @@
 """`imlib.plan`: start a campaign, or return the one that the same request started."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -188,14 +188,8 @@ def plan(
     if rival is not None and not forecast:
         raise InputError(f"{mention('rival')} does not apply with {mention('forecast', False)}")
     options = open_tables(options, text_is_path=True)
-    reading = GraphOptions.of(options).for_a_problem_on(graph)
-    if graph is None or is_in_memory(graph) or isinstance(graph, Graph):
-        # Spark would keep it in scratch files, which a stored campaign outlives.
-        graph = graph_of(graph, reading, EmbeddedEngine())
-        reading = GraphOptions()
     call = PlanCall(
-        graph,
-        reading,
+        *source_of(graph, options),
         Request.of(business_of(options, chosen) | {"budget": budget, "split": split}),
         bool(skip_unknown),
         as_policy(policy),
@@ -210,6 +204,15 @@ def plan(
         explore=what_if.explore(planner, planner.new_ledger(), runs, first) if explore else None,
         overview=overview_of(now),
     )
+
+
+def source_of(graph: Any, options: Mapping[str, Any]) -> tuple[Any, GraphOptions]:
+    """A graph's address and how to read it, or else the graph itself."""
+    reading = GraphOptions.of(options).for_a_problem_on(graph)
+    if graph is None or is_in_memory(graph) or isinstance(graph, Graph):
+        # Spark would keep it in scratch files, which a stored campaign outlives.
+        return graph_of(graph, reading, EmbeddedEngine()), GraphOptions()
+    return graph, reading
 
 
 def _planned(

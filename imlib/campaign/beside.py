@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
@@ -107,11 +106,10 @@ class Beside:
 
     def free(self, pool: Sequence[Code]) -> list[Code]:
         given = {code.casefold() for other in self._others for code in other.codes.values()}
-        codes = [each.code for each in pool]
-        is_given = np.array([code.casefold() in given for code in codes], bool)
+        free = [each for each in pool if each.code.casefold() not in given]
         for claimant in self._claimants.values():
-            is_given |= claimant.memory.read().are_given(codes, but_by=claimant.name)
-        return [*compress(pool, ~is_given)]
+            free = claimant.free(free)
+        return free
 
     def claim_codes(self, codes: Sequence[str]) -> None:
         for claimant in self._claimants.values() if self._writes else ():
@@ -177,6 +175,8 @@ def _campaigns(folder: Location, own: Location | None) -> list[Location]:
         raise InputError(
             f"{folder}: {mention('beside')} takes a campaign or a folder of them, and there is none"
         )
+    if Memory(folder).read().facts:  # a programme's, whose memory has all that its periods know
+        return []
     names = sorted(
         {found[1] or "" for found in map(_FIRST_ENTRY.fullmatch, folder.contents()) if found}
     )

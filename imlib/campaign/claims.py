@@ -7,11 +7,13 @@ wait until it would have expired.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 
 import numpy as np
 
 from imlib.arrays import Array
 from imlib.campaign.memory import CODE, HOLD, OPT_OUT, Marks, Memory, Remembered
+from imlib.inputs.campaign_tables import Code
 from imlib.inputs.times import day_of_date
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
@@ -67,7 +69,8 @@ class Claimant:
             marks = Marks.of(CODE, known.of_codes(codes), FOREVER, known.owner(self.name), 0)
             return known.with_marks(None, marks)
 
-        self.memory.update(claimed)
+        if codes:
+            self.memory.update(claimed)
 
     def with_its_holds(self, known: Remembered, ledger: Ledger) -> Remembered:
         """What the ledger says takes the place of its claims, but for those of rounds to come."""
@@ -95,16 +98,14 @@ class Claimant:
         )
         return self.with_its_holds(known, ledger)
 
-    def held(
-        self, users: Sequence[str], start: int | None, known_rounds: int | None = None
-    ) -> dict[str, int]:
-        """For those who are held, the day of the campaign on which they are free.
+    def free(self, pool: Sequence[Code]) -> list[Code]:
+        are_given = self.memory.read().are_given([each.code for each in pool], but_by=self.name)
+        return [*compress(pool, ~are_given)]
 
-        Its own holds count only up to the round `known_rounds`, if that is given.
-        """
+    def held(self, users: Sequence[str], start: int | None) -> dict[str, int]:
+        """For those whom others hold, the day of the campaign on which they are free."""
         known = self.memory.read()
         counts = known.marks.owners != known.owner(self.name)
-        counts |= (known.marks.kinds == HOLD) & (known.marks.rounds <= (known_rounds or -1))
         if start is None:
             counts &= known.marks.kinds == OPT_OUT
         until = known.held_until(users, counts)

@@ -2,19 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.campaign.snapshot import Snapshot
+from imlib.campaign.news import News, record
+from imlib.campaign.ordering import days_of, first_day, with_its_coupons
+from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.worth import margins_earned, with_first_customers
-from imlib.errors import counted
+from imlib.errors import InputError, counted
 from imlib.fitting.effect import Trial
 from imlib.fitting.intervals import Bounded, intervals_of
 from imlib.fitting.takings import Takings
+from imlib.inputs.orders import Orders
+from imlib.inputs.purchases import Starts, share_buying_again
+from imlib.inputs.times import date_of_day
 from imlib.messages import mention, mention_call
 from imlib.records import OPTIONAL, Interval, Names, Shown
+
+# Of the buyers. With fewer, counting each once moves a profit by less than its error.
+_MANY_AGAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,54 @@ class Bought:
     buyers: Array
     takings: Takings | None = None
     no_profit: str | None = None  # why a list of buyers gives none
+
+
+def no_profit(now: Snapshot, buyers: Any) -> str | None:
+    """Why this list of buyers gives no profit, if so."""
+    habits = now.problem.request.orders
+    again = share_buying_again(buyers, Starts.on(now.ledger.clock.start))
+    cause = f"{again:.0%} of the listed buyers have several orders" if again > _MANY_AGAIN else None
+    cause = cause or (
+        "this shop's buyers order again" if habits and habits.shop.has_repeats else None
+    )
+    return cause and (
+        f"There is no profit, since {cause}, and a list counts each buyer once. Give the shop's "
+        f"{mention('orders')} in its place."
+    )
+
+
+def bought_by_orders(
+    now: Snapshot, orders: Orders, next_period: int | None = None
+) -> tuple[Snapshot, Bought]:
+    """The campaign with these orders booked, as `next` would leave it, and what was bought.
+
+    Where a `next_period` begins on that day, a user's orders count until then or until their own
+    offer expires, and not while an earlier period holds them. So no order counts for two.
+    """
+    start, draft = first_day(now), Draft.on(now)
+    refuse_a_late_table(orders, start)
+    record(draft, News(orders=orders))
+    now = draft.done()
+    offers, count = now.ledger.offers, len(now.problem.users)
+    nodes = now.ledger.nodes_of(np.arange(len(offers.fates)))
+    starts, ends = np.zeros(count, np.int64), np.full(count, next_period or days_of(now.ledger))
+    if next_period:
+        np.maximum.at(ends, nodes, offers.expires)
+        held, until = now.problem.held
+        starts[held] = np.where(until < next_period, until, 0)
+    if not now.problem.graph.num_arcs:  # then nothing can move a user before their own offer
+        starts[nodes[::-1]] = offers.sent_on[::-1]
+    own = with_its_coupons(orders, now)
+    takings = Takings.of(own, now.problem.users, start + starts, start + ends)
+    return now, Bought(takings.buyers, takings)
+
+
+def refuse_a_late_table(orders: Orders, start: int) -> None:
+    if not len(orders.days) or orders.days[0] > start + orders.quiet_days:
+        raise InputError(
+            f"{orders.name}: the orders do not reach back to the start, on {date_of_day(start)}. "
+            "Bring all since then; earlier ones make the interval narrower"
+        )
 
 
 def measurement(

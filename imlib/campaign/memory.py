@@ -104,6 +104,10 @@ class Remembered:
         marks = self.marks if kept is None else self.marks.take(kept)
         return replace(self, marks=marks.joined(*new))
 
+    def as_of(self, day: int) -> "Remembered":
+        """Without the holds that had ended before that day."""
+        return replace(self, marks=self.marks.take(self.marks.until >= day))
+
     def is_like(self, other: "Remembered") -> bool:
         is_same = self.erasure == other.erasure and self.facts == other.facts
         return is_same and all(map(np.array_equal, self.marks, other.marks))
@@ -156,7 +160,8 @@ class Memory:
         twin.write(content)
         self._number, self._known = number, remembered
         for old in (own for earlier in numbers[:-2] for own in self._files(earlier)):
-            old.discard()
+            if old.exists():  # a writer that was killed has left no copy
+                old.discard()
         return True
 
 

@@ -9,7 +9,7 @@ from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.journal.entries import Stored, kind_of, read_events, stored_form, users_so_far
 from imlib.journal.journal import Entry
-from imlib.ledger.events import Dated, Event, Waited
+from imlib.ledger.events import Dated, Event, Postponed, Waited
 from imlib.ledger.ledger import Ledger
 from imlib.model.problem import Problem, varied
 from imlib.model.resolving import restored
@@ -97,7 +97,7 @@ def described(event: Event, ledger: Ledger) -> str:
     """The event as a noun phrase, with a date for its day."""
     day = (
         event.day
-        if isinstance(event, Dated)
+        if isinstance(event, Dated | Postponed)
         else event.until
         if isinstance(event, Waited)
         else None

@@ -18,7 +18,7 @@ from imlib.errors import InputError
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import text_as_path
 from imlib.records import as_plain, fingerprint
-from imlib.report import campaign_text, terminal  # noqa: F401 (they register with `show`)
+from imlib.report import campaign_text, programme_text, terminal  # noqa: F401 (for `show`)
 from imlib.report.console import show
 from imlib.report.files import as_json, check_page, write_json
 from imlib.report.replacing import check_replaceable, inputs_of

@@ -14,12 +14,7 @@ from imlib.cli.command import Call, Command
     "--out", required=True, metavar="FILE", help="A .csv, .parquet or .xlsx file, or table:NAME."
 )
 @options.overwrite
-@click.option(
-    "--contacts", metavar="FILE", help="A column `user`, and others to join for `send_to`."
-)
-@click.option(
-    "--codes", metavar="FILE", help="Your own codes: a column `code`, and perhaps `discount`."
-)
+@options.for_the_mail
 @click.option("--all", is_flag=True, help="Every offer ever made, with its fate and cost.")
 @options.lists
 @options.engine

@@ -25,6 +25,7 @@ from imlib.cli.measure import measure
 from imlib.cli.next import next_round
 from imlib.cli.plan import plan
 from imlib.cli.prepare import prepare
+from imlib.cli.run import run_day
 from imlib.cli.score import score
 from imlib.cli.seeds import seeds
 from imlib.cli.status import status
@@ -55,7 +56,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
-        *(plan, next_round, status, amend, export, measure, forget),
+        *(plan, run_day, next_round, status, amend, export, measure, forget),
         *(compare, calibrate, seeds, score, check, prepare, generate, warm),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -239,6 +239,15 @@ skip_unknown = click.option(
 as_of = click.option(
     "--as-of", type=_Date(), metavar="DATE", help="Redemptions are reported up to this date."
 )
+today = click.option("--as-of", type=_Date(), metavar="DATE", help="The day. [default: today]")
+for_the_mail = _together(
+    click.option(
+        "--contacts", metavar="FILE", help="A column `user`, and others to join for `send_to`."
+    ),
+    click.option(
+        "--codes", metavar="FILE", help="Your own codes: a column `code`, and perhaps `discount`."
+    ),
+)
 start = click.option(
     "--start", type=_Date(), metavar="DATE", help="Its first day; earlier purchases do not count."
 )

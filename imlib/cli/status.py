@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
 from imlib.cli.command import Call, Command
 from imlib.errors import InputError, StorageError
@@ -22,13 +23,14 @@ from imlib.errors import InputError, StorageError
 def status(call: Call) -> Any:
     """Show campaign DIR's money, agents and adopters, and a fresh forecast beside its first.
 
-    It changes nothing in the campaign, and writes the page status.html.
+    For a programme, it shows each period's figures. It changes nothing, and writes the page
+    status.html.
     """
     from imlib.storage.locations import locate
 
     out, folder = call.out(), locate(call["folder"])
     page = call.page(out or folder, "status.html")
-    result = call.to(call.campaign.status)
+    result = call.to(imlib.status)
     try:
         if out is not None:
             out.make_folder()

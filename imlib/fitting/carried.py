@@ -22,7 +22,7 @@ from imlib.ledger.offers import Fate
 from imlib.messages import mention_call
 from imlib.model.problem import ORGANIC
 from imlib.request.curves import DEFAULT, chance_table
-from imlib.request.fit import CurvePoint, Estimate, Fit
+from imlib.request.fit import Alpha, CurvePoint, Estimate, Fit
 from imlib.request.money import FULL
 from imlib.response.belief import between_knots, distinct_columns
 from imlib.response.calendar import MEDIAN, redeemed_by
@@ -93,7 +93,7 @@ def carried_over(
     notes = [f"The control arm is the {withheld:,} offers that were withheld."] * bool(withheld)
     fit = replace(kept, curves=points, notes=notes, draws=draws, backtest=[])
     fit = _with_organic(_with_delays(fit, last), ledgers, shown, random)
-    return _with_scores(fit, last, scores, base)
+    return _with_scores(_with_word_of_mouth(fit, last), last, scores, base)
 
 
 @dataclass(frozen=True)
@@ -274,6 +274,16 @@ def _with_delays(fit: Fit, last: Ledger) -> Fit:
     medians = np.quantile(delays.by_world[:, MEDIAN], [0.5, 0.025, 0.975])
     draws = replace(fit.draws, delays=rounded(delays.by_world, 4))
     return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
+
+
+def _with_word_of_mouth(fit: Fit, last: Ledger) -> Fit:
+    belief, stored = last.believed.assumptions.belief, last.problem.graph.facts.rule.alpha
+    if not (belief and belief.influence and belief.mean_influence and stored):
+        return fit
+    drawn = np.minimum(belief.influence.by_world.ravel() * stored, 1)
+    estimate, low, high = rounded(np.quantile(drawn, [0.5, 0.025, 0.975]))
+    alpha = replace(fit.alpha or Alpha(0, 0, 0, 0, 0, 0), estimate=estimate, low=low, high=high)
+    return replace(fit, alpha=alpha, draws=replace(fit.draws, alpha=rounded(drawn, 6)))
 
 
 def _with_organic(

@@ -88,6 +88,18 @@ class Waited(Event):
 
 
 @dataclass(frozen=True)
+class Postponed(Event):
+    """The last round was never sent. It goes out on this day, and expires as much later."""
+
+    kind = "round"
+
+    day: int
+
+    def __str__(self) -> str:
+        return f"a delay of the round until day {self.day}"
+
+
+@dataclass(frozen=True)
 class Dated(Event):
     """Redemptions are reported up to this day. `start` is for a campaign that has none."""
 

@@ -118,6 +118,11 @@ class Ledger:
                 self._take_back(event)
             case events.Waited(until):
                 self.clock = replace(self.clock, waits_until=until)
+            case events.Postponed(day):
+                is_last = self.offers.rounds == self.rounds
+                self.offers.expires[is_last] += day - self.days[-1]
+                self.offers.sent_on[is_last] = self.days[-1] = day
+                self._forget_all()
             case events.AcceptedLate(offers, latest):
                 self.clock = self.clock.answered(latest)
                 self._settle(offers, Fate.ACCEPTED)

@@ -68,7 +68,7 @@ def _rows(table: pa.Table) -> Any:
     return zip(*(column.to_pylist() for column in table.columns), strict=True)
 
 
-def _csv(table: pa.Table, _: str) -> bytes:
+def csv_of_offers(table: pa.Table, _: str = "") -> bytes:
     if "amount" in table.column_names:  # a mail shows this cell as it stands
         amounts = (
             None if a is None else f"{a:.2f}" if round(a, 2) == a else f"{a:g}"
@@ -110,4 +110,4 @@ def _xlsx(table: pa.Table, name: str) -> bytes:
     return content.getvalue()
 
 
-_FORMATS = {"csv": _csv, "parquet": _parquet, "xlsx": _xlsx}
+_FORMATS = {"csv": csv_of_offers, "parquet": _parquet, "xlsx": _xlsx}

@@ -16,7 +16,8 @@ from imlib.experiments.comparison import Comparison, Row
 from imlib.ledger.offers import Offer
 from imlib.messages import worded
 from imlib.policies.listing import LISTINGS
-from imlib.report import charts, narrative
+from imlib.programme.totals import Programme
+from imlib.report import charts, narrative, programme_text
 from imlib.request.fit import Fit
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.verdict import Coupon
@@ -187,6 +188,22 @@ def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
 def _of_a_measurement(result: Measurement, file: Location) -> None:
     decision = narrative.measured(result)
     _write(file, "measurement.html", measured=result, decision=decision, lead=None, assumptions=[])
+
+
+@write_page.register
+def _of_a_programme(result: Programme, file: Location) -> None:
+    recent = result.periods[-_MOST_CHARTS:]
+    profits = {e.start: (e.profit.mean, e.profit.low, e.profit.high) for e in recent if e.profit}
+    _write(
+        file,
+        "programme.html",
+        result=result,
+        decision=programme_text.headline(result),
+        lead=None,
+        chart=charts.bars(profits, "profit", [*profits]) if profits else None,
+        learned=[(e.start, *narrative.learned(own)) for e in recent for own in e.learned],
+        assumptions=programme_text.ASSUMPTIONS,
+    )
 
 
 @write_page.register

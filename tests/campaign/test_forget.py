@@ -1,8 +1,6 @@
 """Erasing people: nothing of them is left, and the books stay as they were."""
 
-import io
 import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +10,7 @@ import pytest
 
 import imlib
 from tests.faults import run_until_killed
+from tests.folders import files_naming
 from tests.shop import on
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
@@ -19,27 +18,6 @@ pytestmark = pytest.mark.usefixtures("flags_in_messages")
 RELEASED = Path(__file__).parents[1] / "released"
 USERS = [f"person{number:02}@shop.example" for number in range(60)]
 TERMS = ["--price=20", "--discounts=0.5", "--default-curve=linear", "--no-forecast", "--threads=1"]
-
-
-def files_naming(folder, user):
-    """Looks inside Parquet and workbooks, which are compressed."""
-
-    def text_of(file):
-        content = file.read_bytes()
-        if content.startswith(b"PAR1"):
-            return str(pq.read_table(io.BytesIO(content)).to_pydict())
-        if content.startswith(b"PK"):
-            book = zipfile.ZipFile(io.BytesIO(content))
-            content = b"".join(map(book.read, book.namelist()))
-        return content.decode(errors="replace")
-
-    spellings = {
-        user.lower(),
-        user.lower().encode("unicode_escape").decode().replace(r"\x", r"\u00"),
-    }
-    files = (file for file in folder.rglob("*") if file.is_file())
-    found = (file for file in files if any(own in text_of(file).lower() for own in spellings))
-    return sorted(str(file.relative_to(folder)) for file in found)
 
 
 def contents(folder):
