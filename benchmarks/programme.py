@@ -89,8 +89,8 @@ def world(seed, kind, budget):
         "informed": with_informed_lists(shop, budget),
         "first fit": on_the_first_fit(shop, budget, seed, plain["first fit"]),
         "used": [*plain["used"], *halved["used"]],
-        "before": halved["believed"][HALVED_IN],
-        "after": halved["believed"][HALVED_IN + 3],
+        "before": halved["believed"][HALVED_IN] / plain["believed"][HALVED_IN],
+        "after": halved["believed"][HALVED_IN + 3] / plain["believed"][HALVED_IN + 3],
     }
 
 
@@ -104,7 +104,7 @@ def figures_of(name, found):
     used = np.concatenate(found.used)
     detail = f"of {len(used)}; {used.mean():.2f} used, and {used.max():.2f} at most"
     yield Figure(f"{name}: periods over budget", np.mean(used > 1), detail, at_most=0.05)
-    title = f"{name}: believed response of the true, three periods after it halves"
+    title = f"{name}: the believed response three periods after it halves, of what it should be"
     detail = (
         f"{found.before.mean():.2f} just after; {found.after.min():.2f} to {found.after.max():.2f}"
     )

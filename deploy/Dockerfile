@@ -12,7 +12,7 @@ COPY pyproject.toml setup.py README.md constraints.txt ./
 COPY imlib imlib
 COPY jobs jobs
 COPY conf conf
-COPY deploy/fetch-jars.sh deploy/entrypoint.sh deploy/submit.sh deploy/daily.sh deploy/
+COPY deploy/fetch-jars.sh deploy/entrypoint.sh deploy/submit.sh deploy/
 
 ENV SPARK_HOME=/usr/local/lib/python3.11/site-packages/pyspark \
     PYSPARK_PYTHON=/usr/local/bin/python \

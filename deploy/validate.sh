@@ -23,5 +23,5 @@ export AIRFLOW_HOME="$tools/airflow" AIRFLOW__CORE__DAGS_FOLDER="$PWD/airflow"
 export AIRFLOW__CORE__LOAD_EXAMPLES=False
 airflow db migrate >/dev/null
 airflow dags reserialize >/dev/null
-airflow tasks test imlib_weekly to_plan 2027-01-04 | grep -- --out=
+airflow tasks render imlib_daily run 2027-01-04 | grep -- --config=
 echo "deploy/ is valid."

@@ -18,6 +18,7 @@ RESULTS = {
     "`next`": imlib.Standing,
     "`plan`": imlib.Plan,
     "`status`": imlib.Status,
+    "`run`": imlib.Day,
     "`amend`": imlib.Amendment,
     "`measure`": imlib.Measurement,
     "`score`": Score,

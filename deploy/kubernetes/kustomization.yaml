@@ -3,4 +3,4 @@ kind: Kustomization
 namespace: imlib
 resources:
   - access.yaml
-  - weekly-plan.yaml
+  - daily-run.yaml

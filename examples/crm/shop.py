@@ -1,7 +1,7 @@
 """A made-up shop, which writes its tables into the current folder.
 
 `python shop.py` opens it, with a year of orders and a past coupon test. `python shop.py mail.csv`
-sends those coupons, and adds a week of orders.
+sends those coupons, and adds a week of orders, or as many days as a number after it says.
 """
 
 import csv
@@ -66,21 +66,22 @@ def open_the_shop():
     coupons = {user: (f"T-{user}", discount, TEST) for user, discount, _ in test if discount}
     trade([], (TODAY - timedelta(days) for days in range(365, 0, -1)), coupons)
     write("sent.csv", ["user", "code", "discount", "send_on"], [])
+    write("unsubscribed.csv", ["customer"], ([user] for user in USERS[::100]))
     known = USERS[: CUSTOMERS * 3 // 4]
     ties = {(known[int(len(known) * luck.random() ** 3)], user) for user in known * FRIENDS}
     write("referrals.csv", ["source", "target"], sorted(tie for tie in ties if tie[0] != tie[1]))
 
 
-def trade_for_a_week(mail):
+def trade_on(mail, days=7):
     names = ["user", "code", "discount", "send_on"]
     sent = [[row[name] for name in names] for row in (*read("sent.csv"), *read(mail))]
     write("sent.csv", names, sent)
     coupons = {user: (code, float(off), date.fromisoformat(day)) for user, code, off, day in sent}
     orders = [[*row.values()] for row in read("orders.csv")]
     last = date.fromisoformat(orders[-1][2])
-    trade(orders, (last + timedelta(days) for days in range(1, 8)), coupons)
-    print(last + timedelta(8))
+    trade(orders, (last + timedelta(1 + day) for day in range(int(days))), coupons)
+    print(last + timedelta(1 + int(days)))
 
 
 if __name__ == "__main__":
-    trade_for_a_week(sys.argv[1]) if sys.argv[1:] else open_the_shop()
+    trade_on(*sys.argv[1:]) if sys.argv[1:] else open_the_shop()

@@ -50,10 +50,12 @@ def header_of(planner: Planner) -> Entry:
         "sampling": asdict(planner.oracle.settings),
     }
     shape = graph.num_nodes, graph.num_arcs, str(graph.facts.rule)
+    # An option that a later version adds must not deal the holdout anew.
+    stated = {name: own for name, own in digests(problem.request).items() if own is not None}
     return settings | {
         "problem": plain_request(problem.request),
         "version": VERSION,
-        "tag": fingerprint([digests(problem.request), settings, *shape]),
+        "tag": fingerprint([stated, settings, *shape]),
         "skipped": problem.skipped,
         "problem_notes": problem.notes,
     }

@@ -134,9 +134,15 @@ def _redeemed(draft: Draft, news: News) -> tuple[list[Answer], dict[int, int]]:
         if row.names.keys() != {"user"}:
             uses.setdefault(str(answer.offer_id), []).append(row)
     counts = {
-        offer: max(len({row.order for row in own} - {""}), *(row.uses for row in own))
+        offer: max(len({row.order or row.date for row in own}), *(row.uses for row in own))
         for offer, own in uses.items()
     }
+    if repeated := sum(len(own) > counts[offer] for offer, own in uses.items() if not own[0].order):
+        draft.notes.append(
+            f"The list repeats {counted(repeated, 'code')} with nothing to tell the rows apart, so "
+            f"those count once. If each row is a use, add a column `order`, or give "
+            f"{mention('orders')}."
+        )
     numbers = ((offer_number(draft.snapshot, n), count) for n, count in counts.items() if count > 1)
     return answers, {number: count for number, count in numbers if number is not None}
 

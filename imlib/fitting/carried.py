@@ -102,6 +102,7 @@ class _Shown:
 
     names: Array  # of their curves
     discounts: Array
+    refused: Array  # the highest that their users had refused before
     reach: Array  # their keenness, times the share of the persuaded who have redeemed by now
     anyway: Array  # a row for each factor: the chance of a use on an order that came anyway
     counts: Array
@@ -114,7 +115,7 @@ class _Shown:
     def of(cls, ledger: Ledger) -> "_Shown":
         problem, response, seen = ledger.problem, ledger.response, ledger.evidence.seen
         is_buyers_curve = (seen.offers.stages == 2) | (not problem.assumptions.agent_curves)
-        seen = seen.take((seen.until > 0) & (seen.offers.refused == 0) & is_buyers_curve)
+        seen = seen.take((seen.until > 0) & is_buyers_curve)
         asked, passed = seen.offers.asked, np.ones(len(seen.until))
         if response.delays:
             rows, kinds = distinct_columns(*seen.silence)
@@ -124,12 +125,15 @@ class _Shown:
         reach = response.curves.keenness(*asked[:3]) * passed
         names, numbers = problem.curve_names[2]
         steps = (np.round(4 * np.log(own + 1e-4)) for own in (reach, rates))
-        rows, kinds = distinct_columns(numbers[asked.positions], asked.amounts, seen.until, *steps)
+        rows, kinds = distinct_columns(
+            numbers[asked.positions], asked.amounts, seen.offers.refused, seen.until, *steps
+        )
         counts = np.bincount(kinds)
         reach, rates = (np.bincount(kinds, own) / counts for own in (reach, rates))
         return cls(
             np.array(names, object)[numbers[asked.positions[rows]]],
             asked.amounts[rows] / FULL,
+            seen.offers.refused[rows] / FULL,
             reach,
             np.minimum(response.within(np.outer(factors, rates), seen.until[rows]), 1 - _LEAST),
             counts,
@@ -140,17 +144,18 @@ class _Shown:
     def of_segment(self, name: str) -> "_Shown":
         """The default curve is that of everyone, unless some have it as their own."""
         rows = (self.names == name) | (name == DEFAULT and DEFAULT not in self.names)
-        own = {
-            n: getattr(self, n)[rows] for n in ("names", "discounts", "reach", "counts", "taken")
-        }
+        by_kind = "names", "discounts", "refused", "reach", "counts", "taken"
+        own = {name: getattr(self, name)[rows] for name in by_kind}
         return replace(self, anyway=self.anyway[:, rows], **own)
 
     def log_likelihoods(self, knots: Array, curves: Array) -> Array:
         """Of each of these curves, whatever the factor."""
         found = np.empty((len(self.factors), len(curves)))
-        chances = between_knots(
-            np.append(0, knots), np.pad(curves, ((0, 0), (1, 0))), self.discounts
+        chances, before = (
+            between_knots(np.append(0, knots), np.pad(curves, ((0, 0), (1, 0))), own)
+            for own in (self.discounts, self.refused)
         )
+        chances = np.maximum(chances - before, 0) / np.maximum(1 - before, _LEAST)
         unmoved = np.maximum(1 - chances * self.reach, _LEAST)
         silent = np.log(unmoved) @ (self.counts - self.taken)
         is_used = self.taken > 0

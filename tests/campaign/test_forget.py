@@ -41,7 +41,7 @@ def plan(write, listed, tmp_path):
     values = write("user,value\n" + "".join(f"{user},25\n" for user in USERS))
     line = ["plan", write("source,target\n" + arcs), "--accessible", listed(USERS[:50]), *TERMS]
     line += ["--budget=250", "--alpha=0.2", "--holdout=0.3", "--start", on(0), "--values", values]
-    return [*line, "--out", tmp_path / "c"]
+    return [*line, "--basket=price", "--out", tmp_path / "c"]
 
 
 @pytest.fixture

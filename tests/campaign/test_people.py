@@ -39,6 +39,7 @@ def test_with_no_graph_the_plan_is_within_a_per_cent_of_the_exact_knapsack(polic
     ]
     best = -milp(-profits.ravel(), constraints=rules, integrality=1, bounds=Bounds(0, 1)).fun
     own = {"price": 50, "margin": 0.8, "charge": "offered", "learn": False, "policy": policy}
+    own["basket"] = "price"
     plan = imlib.plan(
         None,
         range(300),
@@ -169,7 +170,7 @@ def test_every_command_runs_with_no_graph(write, command, tmp_path):
         f"--start={on(0)}",
     )
     assert (plan["nodes"], plan["verdict"]["choice"]) == (0, "run")
-    assert "The network adds nothing" in (folder / "report.html").read_text()
+    assert "network" not in (folder / "report.html").read_text()
     assert command("score", "--offers", folder / "offers.csv", *own)["offered"] == len(
         plan["offers"]
     )
@@ -185,6 +186,7 @@ def test_the_coupon_goes_to_those_who_are_worth_the_most(graph_of):
         [("hub", f"pal{number}") for number in range(5)] + [("rich", "hub")], alpha=0.01
     )
     own = {"values": {"rich": 500}, "default_curve": "linear", "organic": 0, "discounts": [0.5]}
+    own["basket"] = "price"
     plan = imlib.plan(graph, ["hub", "rich"], 25, price=50, policy="coupon", **own, forecast=False)
     assert [offer.user for offer in plan.offers] == ["rich"]
 

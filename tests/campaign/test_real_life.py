@@ -113,7 +113,7 @@ def test_late_coupons_that_break_the_budget_are_recorded_and_end_the_offers(grap
 
 
 def test_only_those_introduced_get_offers_even_one_who_is_not_in_the_graph(start, tmp_path):
-    campaign = start(values={"a1": 20})
+    campaign = start(values={"a1": 20}, basket="price")
     campaign.next_offers()
     campaign.record(accepted=["a"], opted_out=["b", "c"], introduced={"a": ["a1", "b2", "new"]})
     campaign.save(tmp_path / "kept")

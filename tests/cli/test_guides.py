@@ -33,14 +33,19 @@ def test_a_contacts_export_and_an_orders_export(tmp_path):
 def test_a_crm_table_and_a_past_test_give_a_mailing_list(tmp_path):
     run_commands_of("docs/crm.md", tmp_path)
     folder = tmp_path / "examples" / "crm"
-    people, mail = (pd.read_csv(folder / name) for name in ("features.csv", "mail.csv"))
-    mail = mail.merge(people, left_on="user", right_on="customer")
-    assert (mail["email"] == mail["user"] + "@example.com").all()
-    regulars = [(each["days since order"] < 30).mean() for each in (mail, people)]
-    assert regulars[0] < regulars[1] / 3
+    sent, orders = (pd.read_csv(folder / name) for name in ("sent.csv", "orders.csv"))
+    assert orders["code"].isin(sent["code"]).sum() > 100
+    kept = orders[orders["code"].isin(sent["code"]) & (orders["refunded"] == "no")]
+    books = json.loads((folder / "spring" / "result.json").read_text())
+    assert books["spent"] == pytest.approx(kept["discount_amount"].sum(), abs=0.005)
     plan = json.loads((folder / "with-friends" / "result.json").read_text())
-    assert (plan["accessible"], plan["verdict"]["choice"]) == (12_000, "run")
-    assert plan["verdict"]["advantage"]["mean"] > 0
+    assert (plan["accessible"], plan["round"]) == (8000, 1)
+
+
+def test_a_programme_leaves_its_pilot_and_spends_its_budget(tmp_path):
+    run_commands_of("docs/programme.md", tmp_path)
+    result = json.loads((tmp_path / "examples/crm/coupons/result.json").read_text())
+    assert [2000 < each["spent"] <= 3000 for each in result["periods"][:2]] == [True, True]
 
 
 def test_the_tutorials_commands_finish_a_campaign(tmp_path):

@@ -109,7 +109,7 @@ def test_columns_that_cannot_mark_rows_need_no_flag(write):
     frame["Order"], frame["Total"] = range(1, ROWS + 1), [f"${row}.50" for row in range(ROWS)]
     frame["Day"] = CELLS["time"]
     assert read_table("adopted", write(frame.to_csv())).users == USERS
-    with pytest.raises(imlib.InputError, match="'Order'"):
+    with pytest.raises(imlib.InputError, match="'Total'"):
         read_table("adopted", frame[:20])
 
 
@@ -259,14 +259,19 @@ def test_only_a_code_redeems_and_a_cell_may_hold_several(mailed, write):
 @pytest.mark.parametrize(
     ("content", "flags"),
     [
-        ("code\n" + "TEA-0\n" * 40, {}),
+        ("code,order\n" + "".join(f"TEA-0,{number}\n" for number in range(40)), {}),
         ("code,redeemed\nTEA-0,40\nTEA-1,0\n", {}),
         ("code,Anzahl\nTEA-0,40\nTEA-1,0\n", {"where": ["Anzahl>0"]}),
     ],
 )
-def test_a_code_that_was_used_many_times_is_named_with_its_cost(mailed, write, content, flags):
-    notes = mailed[0].advance(redeemed=write(content), **flags).notes
-    assert any("used 40 times" in note and "9.75 beyond" in note for note in notes)
+def test_a_code_that_was_used_many_times_is_charged_in_full(mailed, write, content, flags):
+    assert mailed[0].advance(redeemed=write(content), **flags).spent == 40 * 0.25
+
+
+def test_rows_that_only_repeat_a_code_count_once_and_are_named(mailed, write):
+    found = mailed[0].advance(redeemed=write("code\n" + "TEA-0\n" * 40))
+    assert found.spent == 0.25
+    assert any("repeats 1 code" in note for note in found.notes)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ EVERYTHING = {
     "exclude": ["c", "h", "unseen"],
     "values": {"g": 64.0, "ghost": 8.0},
     "default_value": 16,
+    "basket": "price",
     "organic": 0.1,
     "introduce_rate": 0.5,
     "price": 30,
@@ -44,7 +45,7 @@ def test_a_stored_request_keeps_the_users_whom_the_graph_lacks(graph_of):
         ("g",),
         ("g",),
     )
-    stored = Request.stored(json.loads(json.dumps(plain_request(problem.request))))
+    stored = Request.stored(json.loads(json.dumps(plain_request(problem.request), default=list)))
     assert digests(stored) == digests(problem.request)
     wider = graph_of([*ARCS, *(("ghost", user) for user in ("far", "gone", "unseen"))])
     later = restored(wider, stored, UsersSoFar())

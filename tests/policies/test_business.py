@@ -143,7 +143,7 @@ def test_a_stored_campaign_keeps_all_its_terms(town_problem, town_graph, tmp_pat
     ids = town_graph.ids_of(np.arange(600))
     business = {
         **{"price": 20, "discounts": [0.1, 0.25], "charge": "redeemed", "default_value": 3.3},
-        **{"direct": False, "organic": 0, "alpha": 0.5},
+        **{"direct": False, "organic": 0, "alpha": 0.5, "basket": "value"},
         **{
             "customers": ids[:100],
             "exclude": ids[100:200],

@@ -4,7 +4,6 @@ import ast
 import os
 import subprocess
 
-import pandas as pd
 import pytest
 
 from tests.needs import ROOT
@@ -31,7 +30,7 @@ def test_the_dag_has_the_clusters_settings_and_they_fit_a_stock_yarn(submitted):
     line = submitted("submit.sh", PROPERTIES, "job.py", "a b")
     assert (set(line[:-2:2]), line[-2:]) == ({"--conf"}, ["job.py", "a b"])
     settings = dict(each.split("=") for each in line[1:-2:2])
-    dag = ast.parse((ROOT / "deploy" / "airflow" / "imlib_weekly.py").read_text())
+    dag = ast.parse((ROOT / "deploy" / "airflow" / "imlib_daily.py").read_text())
     assert settings == ast.literal_eval(next(n for n in ast.walk(dag) if isinstance(n, ast.Dict)))
     for role in ("executor", "driver"):
         sizes = (settings[f"spark.{role}.{part}"] for part in ("memory", "memoryOverhead"))
@@ -42,29 +41,3 @@ def test_a_driver_pod_submits_in_client_mode_on_its_own_address(submitted):
     line = submitted("entrypoint.sh", "driver", "--properties-file", "f", "job.py")
     assert line[:4] == ["--deploy-mode", "client", "--conf", "spark.driver.bindAddress=10.1.2.3"]
     assert line[-3:] == ["--properties-file", "f", "job.py"]
-
-
-def test_the_daily_script_keeps_weekly_campaigns_apart(tmp_path, command):
-    """Its jobs are run here as commands."""
-    (tmp_path / "edges").mkdir()
-    (tmp_path / "edges" / "part.csv").write_text("source,target\nu0,u1\nu1,u2\nu2,u0\n")
-    (tmp_path / "accessible.csv").write_text("user\n" + "".join(f"u{n}\n" for n in range(900)))
-    (tmp_path / "unsubscribed.csv").write_text("user\nu7\n")
-    (tmp_path / "redeemed.csv").write_text("code\nFREESHIP\n")
-
-    def day(today):
-        line = [ROOT / "deploy" / "daily.sh", tmp_path, "2026-03-02", "printf", "%s\\n"]
-        printed = subprocess.check_output(line, env=os.environ | {"TODAY": today}, text=True)
-        printed = printed.replace(f"--scratch\n{tmp_path}/scratch\n", "")
-        for job in printed.split(f"{ROOT}/deploy/../jobs/")[1:]:
-            name, *arguments = job.splitlines()
-            command(name.removesuffix(".py"), *arguments)
-        return [pd.read_csv(file) for file in sorted(tmp_path.glob("campaigns/*/mail.csv"))]
-
-    (first,) = day("2026-03-02")
-    assert day("2026-03-04")[0].equals(first)
-    (tmp_path / "redeemed.csv").write_text("\n".join(["code", *first["code"][:3]]))
-    later, second = day("2026-03-09")
-    assert len(second) > 0
-    assert {*second["user"]}.isdisjoint({*first["user"], *later["user"], "u7"})
-    assert command("next", tmp_path / "campaigns" / "2026-03-02")["accepted"] == 3

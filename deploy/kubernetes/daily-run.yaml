@@ -1,10 +1,10 @@
-# Runs deploy/daily.sh every morning, with this pod as the Spark driver.
-# Set the image, the bucket and the first Monday, and create the secret `imlib-storage` with
+# Runs the programme every morning, with this pod as the Spark driver.
+# Set the image and the bucket, which holds programme.toml. Create the secret `imlib-storage` with
 # AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_REGION. Executors get them from their own pods.
 apiVersion: batch/v1
 kind: CronJob
 metadata:
-  name: imlib-weekly-plan
+  name: imlib-daily-run
 spec:
   schedule: "0 5 * * *"
   concurrencyPolicy: Forbid
@@ -33,7 +33,6 @@ spec:
               env:
                 - {name: IMAGE, value: *image}
                 - {name: DATA, value: "s3://my-bucket/imlib"}
-                - {name: FIRST_MONDAY, value: "2027-01-04"}
                 - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
                 - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
                 - {name: NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
@@ -41,8 +40,7 @@ spec:
                 - bash
                 - -c
                 - >-
-                  exec /opt/imlib/deploy/daily.sh "$DATA" "$FIRST_MONDAY"
-                  /opt/imlib/deploy/submit.sh /opt/imlib/conf/cluster.properties
+                  exec /opt/imlib/deploy/submit.sh /opt/imlib/conf/cluster.properties
                   --master "k8s://https://$KUBERNETES_SERVICE_HOST:$KUBERNETES_SERVICE_PORT"
                   --conf "spark.driver.host=$POD_IP"
                   --conf "spark.kubernetes.driver.pod.name=$POD_NAME"
@@ -50,3 +48,4 @@ spec:
                   --conf "spark.kubernetes.container.image=$IMAGE"
                   --conf spark.kubernetes.executor.secretKeyRef.AWS_ACCESS_KEY_ID=imlib-storage:AWS_ACCESS_KEY_ID
                   --conf spark.kubernetes.executor.secretKeyRef.AWS_SECRET_ACCESS_KEY=imlib-storage:AWS_SECRET_ACCESS_KEY
+                  /opt/imlib/jobs/run.py "$DATA/programme" --config "$DATA/programme.toml"
