@@ -14,8 +14,7 @@ def test_tables_in_and_out_give_the_mail_of_one_machine(spark, tmp_path):
         spark.createDataFrame(orders.astype({"time": str})).createOrReplaceTempView("run_orders")
         tables = {"accessible": "table:run_contacts", "orders": "table:run_orders"}
         outs = {"out": "table:run_mail", "cancel_out": "table:run_cancel"}
-        with imlib.SparkEngine(spark) as engine:
-            found = imlib.run(tmp_path / "spark", engine=engine, **tables | outs | own)
+        found = imlib.run(tmp_path / "spark", engine="spark", **tables | outs | own)
         alone = imlib.run(tmp_path / "alone", accessible=[*shop.ids], orders=orders, **own)
         assert found.mail == alone.mail
         if day not in dict(sent):
