@@ -179,16 +179,17 @@ def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
     numbers = np.flatnonzero(ledger.offers.fates == Fate.WITHHELD)
     offers, nodes = ledger.offers.take(numbers), ledger.nodes_of(numbers)
     period = problem.calendar.period if problem.calendar else 1
+    # Each counts from their own round, since a round is chosen from those who have not bought yet.
     if books.last_day is not None and problem.has_repeats:
-        # The books have each buyer's first day alone, so this counts from the start.
-        days = np.full(len(nodes), max(0, books.last_day))
-        bought = np.array([books.bought_on.get(node, np.inf) for node in nodes.tolist()]) < days
-    elif ledger.seen_through:
-        days = np.full(len(nodes), ledger.clock.today if problem.has_delays else period)
-        days, bought = np.where(days > 0, days, period), is_in(nodes, ledger.adopters)
+        firsts = np.array([books.bought_on.get(node, np.inf) for node in nodes.tolist()])
+        days = (books.last_day - offers.sent_on) * (firsts >= offers.sent_on)
+        bought = firsts < books.last_day
     else:
-        return np.ones(1), np.zeros(1), 0
-    if not len(nodes):
+        is_dated = problem.has_delays and ledger.clock.today > 0
+        days = ledger.clock.today - offers.sent_on if is_dated else np.full(len(nodes), period)
+        days, bought = days * (ledger.seen_through > 0), is_in(nodes, ledger.adopters)
+    offers, days, bought = offers.take(days > 0), days[days > 0], bought[days > 0]
+    if not len(days):
         return np.ones(1), np.zeros(1), 0
     is_known = ORGANIC not in problem.missing and response.organic_rates(offers.asked).any()
     doubt = _OF_ORDERS if problem.has_repeats else _OF_OTHERS if is_known else _UNKNOWN
@@ -215,7 +216,7 @@ def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
     mean = shares @ logs
     deviation = np.sqrt(shares @ (logs - mean) ** 2)
     log_weights = -(_FACTORS**2) / 2
-    return np.exp(mean + deviation * _FACTORS), log_weights - logsumexp(log_weights), len(nodes)
+    return np.exp(mean + deviation * _FACTORS), log_weights - logsumexp(log_weights), len(days)
 
 
 def _curves_of_a_fit(fit: Fit, knots: Array) -> dict[str, Array]:
