@@ -17,6 +17,7 @@ from imlib.errors import InputError
 from imlib.fitting.acceptance import knots_of
 from imlib.fitting.population import rounded
 from imlib.inputs.score_table import ScoreTable
+from imlib.ledger.evidence import silence_of
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention_call
@@ -116,6 +117,9 @@ class _Shown:
         problem, response, seen = ledger.problem, ledger.response, ledger.evidence.seen
         is_buyers_curve = (seen.offers.stages == 2) | (not problem.assumptions.agent_curves)
         seen = seen.take((seen.until > 0) & is_buyers_curve)
+        if problem.has_delays:  # used or not, each has had so many days
+            days = silence_of(seen.offers, ledger.clock.trusted).days
+            seen = seen._replace(until=np.maximum(seen.until, days))
         asked, passed = seen.offers.asked, np.ones(len(seen.until))
         if response.delays:
             rows, kinds = distinct_columns(*seen.silence)
