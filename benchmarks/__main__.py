@@ -22,6 +22,7 @@ SUITES = (
     "seasons",
     "orders",
     "programme",
+    "referrals",
     "budgets",
     "people",
     "contacts",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from imlib.api.campaign import Campaign as Campaign
     from imlib.api.campaign import amend as amend
     from imlib.api.campaign import measure as measure
+    from imlib.api.campaign import rewards as rewards
     from imlib.api.campaign import status as status
     from imlib.api.comparing import compare as compare
     from imlib.api.forecasting import forecast as forecast
@@ -93,6 +94,7 @@ _HOMES = {
     "policy": "policies.catalog",
     "prepare": "api.graphs",
     "read_graph": "api.graphs",
+    "rewards": "api.campaign",
     "run": "api.running",
     "score": "api.forecasting",
     "select_seeds": "api.seeding",

@@ -146,7 +146,7 @@ def business_of(
     if orders := orders_of(options, engine or EmbeddedEngine()):
         start = options.get("start") or start
         before = start and day_of_date(check_date(mention("start"), start))
-        given["orders"] = habits_of(orders, before)
+        given["orders"] = habits_of(orders, before, asks="give" in given)
     if "fit" in given:
         given["fit"] = read_fit(given["fit"])
     if "scores" in given:

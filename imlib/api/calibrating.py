@@ -17,7 +17,7 @@ from imlib.api.arguments import (
     taking,
     tell_assumptions,
 )
-from imlib.api.campaign import as_campaign, snapshot_of
+from imlib.api.campaign import Campaign, as_campaign, snapshot_of
 from imlib.arrays import Array
 from imlib.campaign.news import News, record
 from imlib.campaign.snapshot import Draft, Snapshot
@@ -48,8 +48,10 @@ from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
+from imlib.model.trees import on_a_referral_tree
+from imlib.programme.home import Home, is_a_programme
 from imlib.request.fit import CurvePoint, Fit, laid_over
-from imlib.storage.locations import PathLike
+from imlib.storage.locations import PathLike, locate
 from imlib.storage.written import write_recorded
 
 _OWN = (
@@ -100,7 +102,8 @@ def calibrate(
     ):
         raise InputError(f"{name} must be a file or a data frame")
     several = campaign if isinstance(campaign, list | tuple) else [campaign]
-    campaigns = [snapshot_of(as_campaign(each, chosen)) for each in several if each is not None]
+    given_ones = [own for each in several if each is not None for own in _periods_or_itself(each)]
+    campaigns = [snapshot_of(as_campaign(each, chosen)) for each in given_ones]
     campaigns.sort(key=lambda each: each.ledger.clock.start or "")
     if len({each.tag for each in campaigns}) < len(campaigns):
         raise InputError("two of these are the same campaign, whose answers would count twice")
@@ -118,9 +121,20 @@ def calibrate(
     return fit
 
 
+def _periods_or_itself(given: Any) -> list[Any]:
+    is_a_folder = not isinstance(given, Campaign)
+    return (
+        Home(locate(given)).campaigns()
+        if is_a_folder and is_a_programme(locate(given))
+        else [given]
+    )
+
+
 def _has_more_to_keep(now: Snapshot, given: Mapping[str, Any]) -> bool:
     """Whether a real campaign knew or showed more than a fit to its answers alone would keep."""
     problem = now.problem
+    if problem.asks:
+        return True
     if not problem.is_real or any(given[name] is not None for name in ("features", "curves")):
         return False
     knew = (
@@ -140,6 +154,8 @@ def _carried_over(
         refuse_given({n: given[n] for n in ("features", "curves")}, "to several campaigns")
     ledgers = [_with_its_buyers(each, given) for each in campaigns]
     fit = carried_over(ledgers, base, seed)
+    if last.problem.asks:
+        return fit
     graph, buyers = last.problem.graph, ledgers[-1].adopters
     has_word = given["log"] is not None or len(buyers) > len(last.ledger.offers.accepted(2)) > 0
     if has_word and graph.num_arcs and graph.facts.rule.alpha and not last.problem.has_repeats:
@@ -356,9 +372,11 @@ def _of_files(
         strata = 0 * nodes if design is None else design.strata
         coins = Coins(nodes[nodes >= 0], has_offer[nodes >= 0], strata[nodes >= 0])
         network = replace(network, coins=None if has_offer.all() else coins)
-        past = replace(
-            past, network=network, notes=[*graph.facts.doubts, *lookup.notes, *past.notes]
-        )
+        known = np.union1d(network.seen.nodes, network.customers)
+        if (tree := on_a_referral_tree(graph, known)) and not answered:
+            raise InputError(tree)
+        notes = [*graph.facts.doubts, *lookup.notes, *past.notes, *[f"{tree}."] * bool(tree)]
+        past = replace(past, network=None if tree else network, notes=notes)
     tell_assumptions(graph, seen.tables.values(), read)
     return past
 

@@ -52,7 +52,7 @@ from imlib.messages import mention, worded
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
-from imlib.programme.home import is_a_programme
+from imlib.programme.home import Home, is_a_programme
 from imlib.programme.totals import Programme
 from imlib.records import fields_of, from_plain
 from imlib.report.files import check_page
@@ -230,7 +230,7 @@ class Campaign:
         forecasting = Forecasting(forecast or runs is not None, runs)
         return amending.amend(self._state, graph, changes, forecasting, dry_run, bool(skip_unknown))
 
-    @taking("contacts", "codes", "all", "out", "overwrite", *TABLE_OPTIONS)
+    @taking("contacts", "codes", "all", "rewards", "out", "overwrite", *TABLE_OPTIONS)
     def export(self, **options: Any) -> pa.Table:
         """The open offers, each with its coupon code and the row of `contacts` for its `send_to`.
 
@@ -238,7 +238,10 @@ class Campaign:
         offer ever made is listed. `out` names a CSV, Parquet or xlsx file to write as well, or
         "table:NAME", in which these rows replace this campaign's earlier ones. The rest of the
         pool is written beside it. A file that is no export is replaced only with `overwrite`.
+        With `rewards`, it lists a referral campaign's rewards and their reversals instead.
         """
+        if options.pop("rewards", None):
+            return exporting.export_rewards([self._state], options)
         table, self._last_notes = exporting.export(self._state, options)
         return table
 
@@ -427,6 +430,29 @@ def amend(folder: PathLike, *, engine: Engine | str | None = None, **changes: An
         locate(folder), chosen_engine(engine, changes.get("graph")), changes
     )
     return Campaign._of(state).amend(**changes)
+
+
+@taking("overwrite", "contacts", *TABLE_OPTIONS)
+def rewards(
+    folder: PathLike,
+    *,
+    out: PathLike | None = None,
+    graph: PathLike | None = None,
+    engine: Engine | str | None = None,
+    **options: Any,
+) -> pa.Table:
+    """The rewards of a referral campaign or programme, and their reversals, as `export --rewards`.
+
+    Each has an id that never changes, so pay each id once.
+
+    >>> plan = imlib.plan(None, range(50), 500, price=40, give=[10], get=[5], out="asks")
+    >>> imlib.rewards("asks").column_names[:3]
+    ['reward', 'user', 'amount']
+    """
+    place, chosen = locate(folder), chosen_engine(engine)
+    places = Home(place).campaigns() if is_a_programme(place) else [place]
+    states = [State.open(each, chosen, graph=graph) for each in places]
+    return exporting.export_rewards(states, options | {"out": out}, place.address)
 
 
 def status(

@@ -168,6 +168,7 @@ def _network(own: Mapping[str, Any]) -> Network:
     listed = [] if isinstance(given, list | tuple) and not given else several_tables(given)
     tables = [table_of("accessible", each) for each in listed]
     accessible = _named_apart([table for table in tables if table is not None])
+    refuse_given({"give": own.get("give")}, "to a comparison, whose policies plan coupons")
     business = business_of(own | {"accessible": None})
     tell_assumptions(None, [*accessible, *business.values()])
     name = own.get("name") or (source.name if isinstance(source, Graph) else "the graph")

@@ -2,17 +2,20 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from imlib.api.arguments import refuse_given
 from imlib.campaign import exporting
 from imlib.campaign.beside import Beside
 from imlib.campaign.listing import offer_table
 from imlib.campaign.offer_files import check_no_opt_out_is_typed
 from imlib.campaign.offer_ids import offer_number
+from imlib.campaign.referrals import rewards_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.state import State
 from imlib.campaign.watermark import VIEWS
@@ -26,7 +29,8 @@ from imlib.report.files import encoder_for
 from imlib.report.replacing import check_replaceable, inputs_of, is_input
 from imlib.report.unrecorded import first_rows
 from imlib.storage import catalog
-from imlib.storage.locations import Location, locate
+from imlib.storage.locations import Location, PathLike, locate
+from imlib.storage.written import rewrite, write_recorded
 
 
 def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[str]]:
@@ -84,10 +88,55 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
     return table, [*doubts, *notes]
 
 
+def export_rewards(
+    states: Sequence[State], arguments: Mapping[str, Any], owner: str | None = None
+) -> pa.Table:
+    """Of all these campaigns. It changes none of them."""
+    refuse_given(
+        {n: arguments.get(n) for n in ("codes", "all")}, f"with {mention('rewards', True)}"
+    )
+    found = [state.latest() for state in states]
+    if not any(now.problem.asks for now in found):
+        raise InputError(f"{mention('rewards', True)} does not apply to coupons, which earn none")
+    outlet = Outlet.of(arguments.get("out"), f"rewards {owner or found[0].tag}", arguments)
+    table = pa.concat_tables(map(rewards_of, found))
+    given = open_tables(arguments, text_is_path=True)
+    if given.get("contacts") is not None:  # a reward is owed even to one who wants no more offers
+        table = exporting.with_cells(table, read_contacts(given["contacts"]), "user")[0]
+    if outlet:
+        outlet.write(table)
+    return table
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """A file, which each writing replaces, or a catalog table, where each `owner` has its rows."""
+
+    place: PathLike
+    owner: str
+
+    @classmethod
+    def of(cls, place: PathLike | None, owner: str, options: Mapping[str, Any]) -> "Outlet | None":
+        if place is None:
+            return None
+        if catalog.is_spark_table(place):
+            catalog.checked_name(place)
+        else:
+            encoder_for(locate(place))
+            check_replaceable(locate(place), inputs_of(options), bool(options.get("overwrite")))
+        return cls(place, owner)
+
+    def write(self, table: pa.Table) -> None:
+        if catalog.is_spark_table(self.place):
+            catalog.replace_rows(str(self.place), self.owner, table)
+        else:
+            write_recorded(locate(self.place), encoder_for(locate(self.place))(table))
+
+
 def rewrite_export(state: State, file: Location, content: bytes) -> None:
     """It stays a file that a later export may replace, if it was one."""
     written = _Written(state)
-    written.write(file, content) if written.holds(file) else file.write(content)
+    written.write(file, content) if written.holds(file) else rewrite(file, content)
 
 
 def _check_place(file: Location, campaign: Location | None) -> None:

@@ -23,7 +23,7 @@ from imlib.model.erasure import Erasure
 from imlib.programme.audience import with_erased
 from imlib.programme.home import PERIODS, Home, is_a_programme
 from imlib.storage.locations import Location, PathLike, locate
-from imlib.storage.written import is_as_written, write_recorded
+from imlib.storage.written import rewrite
 
 _ON_THE_HASH = (
     "A keyed hash of each id stays, so that no later list brings them back. The key is in the "
@@ -93,10 +93,6 @@ def _of_programme(folder: Location, table: UserTable, graph: PathLike | None) ->
     found = [_of_campaign(each, table, graph) for each in periods if not is_vacant(each)]
     for unfinished in filter(is_vacant, periods):  # a plan that was killed leaves its tables
         unfinished.delete_folder()
-
-    def rewrite(file: Location, content: bytes) -> None:
-        write_recorded(file, content) if is_as_written(file) else file.write(content)
-
     said = scrub_folder(folder, f"({PERIODS}|{FOLDER})/.*", erasure, erasure.among, users, rewrite)
     return Forgotten(
         users=len(users),

@@ -25,6 +25,7 @@ from imlib.campaign.measuring import (
     no_profit,
     refuse_a_late_table,
 )
+from imlib.campaign.referred import measured_asks
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.state import State
 from imlib.engines.seam import Engine
@@ -64,6 +65,8 @@ def measured(
     if not states:
         raise InputError(f"give at least one campaign, or {mention('assigned')}")
     orders = _orders(given, states[0].now.planner.oracle.engine)
+    if any(state.now.problem.asks for state in states):
+        return _of_asks(states, orders)
     tables = [None] * len(states) if orders else _one_for_each(given["adopted"], len(states))
     found, notes = [], [*(orders.doubts if orders else on_unread_sums(given))]
     for state, table in zip(states, tables, strict=True):
@@ -77,15 +80,33 @@ def measured(
     _check_apart([now for _, now, _ in found])
     result = measurement(found, list(dict.fromkeys(notes)))
     if len(states) == 1 and result.incremental and not len(found[0][1].ledger.pending_offers):
-        with suppress(InputError):  # a folder that may only be read is measured all the same
-            states[0].update(partial(_keeping, result))
+        _keep(states[0], result)
     return result
+
+
+def _of_asks(states: Sequence[State], orders: Orders | None) -> Measurement:
+    if orders is None or len(states) > 1:
+        raise InputError(
+            f"a referral campaign is measured alone, by the shop's {mention('orders')}"
+        )
+    (state,) = states
+    name = str(state.journal.campaign) if state.journal else None
+    result = measured_asks(name, state.latest(), orders)
+    if result.incremental:
+        _keep(state, result)
+    return result
+
+
+def _keep(state: State, result: Measurement) -> None:
+    with suppress(InputError):  # a folder that may only be read is measured all the same
+        state.update(partial(_keeping, result))
 
 
 def _keeping(result: Measurement, now: Snapshot) -> Snapshot:
     """Without the notes, which may name users, and the folder's name, which may change."""
+    notes = result.notes * bool(now.problem.asks)  # those name nobody, and say what is assumed
     counts = [replace(own, campaign=None) for own in result.campaigns]
-    plain, draft = as_plain(replace(result, notes=[], campaigns=counts)), Draft.on(now)
+    plain, draft = as_plain(replace(result, notes=notes, campaigns=counts)), Draft.on(now)
     if plain != now.ledger.measured:
         draft.add(Measured(plain))
     return draft.done()

@@ -13,6 +13,7 @@ from imlib.api.arguments import (
     log,
     notes_of,
     out_folder,
+    refuse_given,
     table_of,
     taking,
     tell_assumptions,
@@ -43,6 +44,8 @@ from imlib.model.erasure import without_erased
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import Problem, varied
 from imlib.model.resolving import resolved
+from imlib.model.trees import refuse_a_referral_tree
+from imlib.planner.asking import for_asks
 from imlib.planner.own_list import own_list
 from imlib.policies.catalog import AnyPolicy, as_policy
 from imlib.policies.listing import DEFAULT_POLICY
@@ -118,7 +121,8 @@ class PlanCall:
     def __post_init__(self) -> None:
         check_whole("the seed", self.seed, 0)
         terms = self.request.terms
-        check_applies(self.policy, self.sampling, [*{*terms.given()} - terms.defaults])
+        chosen = for_asks(self.policy) if terms.give else self.policy
+        check_applies(chosen, self.sampling, [*{*terms.given()} - terms.defaults])
         if self.request.split is not None and not self.policy.rules.two_stage:
             raise InputError(
                 f"{mention('split')} does not apply to {self.policy.name}, which has one stage"
@@ -250,6 +254,10 @@ def started(
     planner = Planner.of(problem, call.policy, call.seed, engine, call.sampling)
     planner.check_has_curves()
     forecasting.check(planner)
+    if problem.asks:
+        refuse_given({"rival": call.rival}, f"with {mention('give')}")
+    elif forecasting.is_wanted:
+        refuse_a_referral_tree(problem)
     listed = own_list(planner.problem, call.rival) if call.rival else None
     if forecasting.is_wanted:
         check_affordable(planner, forecasting.runs)

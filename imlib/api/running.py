@@ -20,6 +20,7 @@ from imlib.api.arguments import (
     taking,
     tell_assumptions,
 )
+from imlib.api.exporting import Outlet
 from imlib.api.planning import Forecasting, PlanCall, source_of, started
 from imlib.campaign.beside import Beside, beside_others, with_held
 from imlib.campaign.claims import TakenError
@@ -38,6 +39,7 @@ from imlib.inputs.campaign_tables import (
     read_redemptions,
 )
 from imlib.inputs.columns import KINDS
+from imlib.inputs.declaration import FromConfig
 from imlib.inputs.opened import Table
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import Statements
@@ -51,18 +53,14 @@ from imlib.programme.audience import Listed, latest, with_opt_outs
 from imlib.programme.chronicle import Chronicle, Entry, Span
 from imlib.programme.daily import Daily
 from imlib.programme.home import Home
-from imlib.programme.mail import CANCEL, MAIL
 from imlib.programme.reports import Reports
 from imlib.programme.totals import Day, figures_of
 from imlib.records import as_plain
-from imlib.report.files import csv_of_offers, encoder_for
-from imlib.report.replacing import check_replaceable, inputs_of
+from imlib.report.files import csv_of_offers
 from imlib.request.request import BUSINESS, Request
 from imlib.response.calendar import FOREVER
 from imlib.simulation.projection import Projection
-from imlib.storage import catalog
 from imlib.storage.locations import PathLike, locate
-from imlib.storage.written import write_recorded
 
 SET_BY_THE_PROGRAMME = ("days", "max_offers", "charge")
 
@@ -116,16 +114,21 @@ def run(
     _check_together(options)
     start, every = _calendar(home, today, options.get("start"), every)
     terms, forecasting = starting.stated_terms(options), Forecasting(forecast, runs)
-    outlets = [_Outlet.of(each, home, today, options) for each in (out, cancel_out)]
-    given = open_tables(options, True, CORRECTING if options.get("correct") else KINDS)
-    leaving = Statements.of("opted_out", given.get("opted_out"), bool(given.get("correct")))
-    home.memory.update(partial(with_opt_outs, leaving))
+    outlets = [
+        Outlet.of(each, f"{home.folder.address} {today}", options) for each in (out, cancel_out)
+    ]
+    try:
+        given = _opened(options)
+    except InputError as error:
+        _record_opt_outs_alone(home, options, error)
+        raise
+    leaving = _record_opt_outs(home, given)
     daily = _daily(
         home, chosen, today, given, check_whole(mention("rest_days"), rest_days, 0), outlets
     )
     if today < start:
         daily.notes.append(f"The programme starts on {start}.")
-        mail, cancel = MAIL.empty_table(), CANCEL.empty_table()
+        mail, cancel = daily.tables(Chronicle())
     else:
         span = Span.around(today, start, every)
         seed = check_whole("the seed", seed, 0) + span.number
@@ -150,8 +153,36 @@ def run(
     )
 
 
+def _opened(options: Mapping[str, Any]) -> dict[str, Any]:
+    return open_tables(options, True, CORRECTING if options.get("correct") else KINDS)
+
+
+def _record_opt_outs(home: Home, given: Mapping[str, Any]) -> Statements:
+    leaving = Statements.of("opted_out", given.get("opted_out"), bool(given.get("correct")))
+    home.memory.update(partial(with_opt_outs, leaving))
+    return leaving
+
+
+def _record_opt_outs_alone(home: Home, options: Mapping[str, Any], error: InputError) -> None:
+    """Another table may be what cannot be read, as when an export has failed."""
+    if options.get("opted_out") is None:
+        return
+    own = {name: options.get(name) for name in ("opted_out", "correct", "encoding", "user_column")}
+    for name in ("columns", "where", "ignore"):  # a line of a configuration may name no column
+        lines = options.get(name) or ()
+        if isinstance(lines, Mapping):
+            lines = [f"{role}={title}" for role, title in lines.items()]
+        own[name] = [*map(FromConfig, [lines] if isinstance(lines, str) else lines)] or None
+    try:
+        _record_opt_outs(home, _opened(own))
+    except InputError:
+        error.args = (f"{error}. Today's opt-outs are not recorded either, so bring them again",)
+
+
 def _check_together(options: Mapping[str, Any]) -> None:
     has = {name for name, own in options.items() if own is not None}
+    if "give" in has and "orders" not in has:
+        raise InputError(f"{mention('give')} does not apply without {mention('orders')}")
     if "orders" in has:
         lists = {name: options.get(name) for name in ("redeemed", "adopted")}
         for name in lists.keys() & has:
@@ -195,40 +226,13 @@ def _on_changes(entry: Entry | None, terms: Mapping[str, Any]) -> list[str]:
     return [f"The change of {names} applies from the next period, on {entry.end}."] * bool(changed)
 
 
-@dataclass(frozen=True)
-class _Outlet:
-    """A file, which each day replaces, or a catalog table, in which each date has its own rows."""
-
-    place: PathLike
-    owner: str
-
-    @classmethod
-    def of(
-        cls, place: PathLike | None, home: Home, today: date, options: Mapping[str, Any]
-    ) -> "_Outlet | None":
-        if place is None:
-            return None
-        if catalog.is_spark_table(place):
-            catalog.checked_name(place)
-        else:
-            encoder_for(locate(place))
-            check_replaceable(locate(place), inputs_of(options), bool(options.get("overwrite")))
-        return cls(place, f"{home.folder.address} {today}")
-
-    def write(self, table: pa.Table) -> None:
-        if catalog.is_spark_table(self.place):
-            catalog.replace_rows(str(self.place), self.owner, table)
-        else:
-            write_recorded(locate(self.place), encoder_for(locate(self.place))(table))
-
-
 def _daily(
     home: Home,
     engine: Engine,
     today: date,
     given: Mapping[str, Any],
     rest_days: int,
-    outlets: list[_Outlet | None],
+    outlets: list[Outlet | None],
 ) -> Daily:
     def deliver(*tables: pa.Table) -> None:
         for outlet, table in zip(outlets, tables, strict=True):
@@ -263,7 +267,18 @@ def _daily(
     barred += columns.barred if columns else ()
     pool = read("codes", read_codes)
     audience = Listed(listed, barred)
-    return Daily(home, engine, reports, audience, rest_days, pool, columns, csv_of_offers, deliver)
+    return Daily(
+        home,
+        engine,
+        reports,
+        audience,
+        rest_days,
+        pool,
+        columns,
+        given.get("give") is not None,
+        csv_of_offers,
+        deliver,
+    )
 
 
 @dataclass(frozen=True)
@@ -290,6 +305,7 @@ class _NewPeriod:
                 is_test = state.now.ledger.done and not state.now.ledger.rounds
                 if is_test:
                     state, first = self._planned(starting.as_a_test(business), graph)
+                    is_test = state.now.ledger.rounds > 0
                 with suppress(TakenError):  # then it is planned again, without those users
                     daily.claimant(entry.start).claim_users(state.now.ledger, 0)
                     Beside(state.now.problem.request.beside, folder).claim_users(
@@ -307,7 +323,11 @@ class _NewPeriod:
             daily.home.update(begun)
             state.save(folder, {"forecast": as_plain(first)})
         daily.notes += state.now.problem.notes
-        if is_test:
+        if state.now.ledger.done and not state.now.ledger.rounds:
+            daily.notes.append(
+                "No offer can go out: the budget allows none, or no contact is free."
+            )
+        elif is_test:
             daily.notes.append(
                 "No coupon is expected to pay, so this period only runs a small test."
             )
@@ -354,7 +374,7 @@ class _NewPeriod:
 
         # Buyers who are no contacts are ordinary in a list that covers the whole shop.
         skips = bool(self.given.get("skip_unknown")) or daily.reports.adopted is not None
-        chosen = policy(DEFAULT_POLICY, rounds=rounds)
+        chosen = policy(DEFAULT_POLICY, rounds=max(2, rounds))  # the period ends before a second
         request = Request.of(business)
         call = PlanCall(
             graph, GraphOptions(), request, skips, chosen, self.seed, self.sampling, None

@@ -31,6 +31,7 @@ from imlib.request.fit import laid_over
 from imlib.request.options import checked
 from imlib.request.plain_forms import digest, plain_value
 from imlib.request.request import ADDING, NAMES, OPTIONS, TABLES, Request
+from imlib.request.terms import TERMS
 from imlib.simulation.splits import with_split_settled
 
 AMENDABLE = (*NAMES, "rounds")
@@ -58,6 +59,13 @@ def with_changes(
     now: Snapshot, asked: Mapping[str, Any], new: NewGraph | None, skip_unknown: bool
 ) -> tuple[Snapshot, list[Change], list[str]]:
     """The campaign afterwards, what has changed, and notes. What is so already changes nothing."""
+    fixed = ("give", "get", "max_uses", *("price", "valid_days") * bool(now.problem.asks))
+    stated = checked(TERMS, asked)
+    for name in (n for n in fixed if n in stated and stated[n] != getattr(now.problem.terms, n)):
+        raise InputError(
+            f"{mention(name)} cannot be amended, since asks go by it; plan another campaign "
+            f"{mention('beside')} this one"
+        )
     graph = new.graph if new else None
     lookup = UserLookup(replace(now.problem.users, graph=graph or now.problem.graph), skip_unknown)
     changes: dict[str, Any] = _checked(now, _with_what_follows(now, asked, graph), lookup)

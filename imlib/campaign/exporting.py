@@ -108,6 +108,12 @@ def with_contacts(
                     f"would pass one on; record that with {mention_call('next', opted_out=None)}, "
                     "and export again"
                 )
+    return with_cells(table, contacts, "send_to")
+
+
+def with_cells(table: pa.Table, contacts: Contacts, key: str) -> tuple[pa.Table, list[str]]:
+    """Of the user in that column."""
+    recipients = table[key].to_pylist()
     by_user = {unmarked(user): row for user, row in contacts.by_user.items()} | {**contacts.by_user}
     rows = [by_user.get(recipient) for recipient in recipients]
     for column, title in enumerate(contacts.columns):

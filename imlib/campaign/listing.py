@@ -1,7 +1,7 @@
 """A campaign's offers, as objects and as a table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Snapshot
 from imlib.ledger.issuing import offer_columns
 from imlib.ledger.offers import Fate, Offer
-from imlib.records import Records
+from imlib.records import OPTIONAL, Records
 from imlib.request.money import FULL
 from imlib.request.pricing import Pricing
+
+OF_ASKS = ("give", "get", "max_uses")  # the columns that only asks have
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Exported:
     offers: int
     withdrawn: list[EndedOffer]
     notes: list[str]
+    rewards: int | None = field(default=None, metadata=OPTIONAL)  # rows, in place of offers
 
 
 def _columns(now: Snapshot, numbers: Array) -> dict[str, pa.Array]:
@@ -52,7 +55,8 @@ def _columns(now: Snapshot, numbers: Array) -> dict[str, pa.Array]:
         sums = np.where(is_estimate, usual.round(2), sums)
     costs, amounts = pa.array(sums), pa.array(sums, mask=is_estimate)
     gains = pc.fill_null(columns["gain"], 0.0)
-    return columns | {"gain": gains, "cost": costs, "offer_id": ids, "amount": amounts}
+    of_asks = {name: columns.pop(name) for name in OF_ASKS if name in columns}
+    return columns | {"gain": gains, "cost": costs, "offer_id": ids, "amount": amounts} | of_asks
 
 
 def offers_of(now: Snapshot, numbers: Array) -> Records[Offer]:
@@ -106,5 +110,6 @@ def offer_table(now: Snapshot, numbers: Array) -> pa.Table:
             "amount": columns["amount"],
             "send_on": each(offers.sent_on, date_of, pa.string()),
             "expires": each(offers.expires, date_of, pa.string()),
+            **{name: columns[name] for name in OF_ASKS if name in columns},
         }
     )

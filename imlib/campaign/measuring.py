@@ -141,7 +141,7 @@ def measurement(
 ) -> Measurement:
     """Each campaign comes with its name."""
     counts, caused, revenues, margins, arms, spent = [], [], [], [], np.zeros(2), 0.0
-    running = [not _is_over(now) for _, now, _ in campaigns]
+    running = [not is_over(now) for _, now, _ in campaigns]
     campaigns = [(name, with_first_customers(now), bought) for name, now, bought in campaigns]
     trials = [Trial.of(now.ledger) for _, now, _ in campaigns]
     can_compare = any(min(trial.arms) for trial in trials)
@@ -247,7 +247,7 @@ def measurement_of_trial(
     )
 
 
-def _is_over(now: Snapshot) -> bool:
+def is_over(now: Snapshot) -> bool:
     return now.advanced().ledger.done
 
 

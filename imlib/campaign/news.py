@@ -59,6 +59,8 @@ class News:
 def record(draft: Draft, news: News) -> None:
     ledger = draft.ledger
     draft.notes += news.doubts
+    if ledger.problem.asks:
+        _refuse_all_but_orders(news)
     for number, verb in ((news.close, "closed"), (news.seen_through, "seen through")):
         # A loop over the rounds' numbers runs on while the campaign waits.
         if number is not None and number > ledger.rounds and not ledger.clock.is_waiting:
@@ -87,7 +89,9 @@ def record(draft: Draft, news: News) -> None:
     )
     if as_of:
         # Offers that were never given codes can show in no order.
-        is_alive = news.orders is not None and bool(ledger.codes or ledger.books.uses)
+        is_alive = news.orders is not None and bool(
+            ledger.codes or ledger.books.uses or ledger.problem.asks
+        )
         is_borne_out = is_alive and news.as_of is not None  # by orders that reach it
         dating.record_date(draft, as_of, news.confirm or is_borne_out, kept, is_alive)
     if news.close == ledger.rounds and len(ledger.open_offers):
@@ -98,6 +102,17 @@ def record(draft: Draft, news: News) -> None:
         _record_seen(draft, min(news.seen_through, ledger.rounds), has_new_adopters)
     elif news.orders and (closed := ledger.rounds - bool(len(ledger.open_offers))) > 0:
         _record_seen(draft, closed, False)  # orders are the full list of buyers
+
+
+def _refuse_all_but_orders(news: News) -> None:
+    others = news.redeemed, news.introduced, news.adopted.stated.users, news.seen_through
+    has_answers = any(answer.reply != Reply.OPT_OUT for answer in news.answers)
+    is_bare_date = news.as_of and not (news.orders or news.confirm or news.correct)
+    if any(others) or has_answers or is_bare_date:
+        raise InputError(
+            f"only the shop's {mention('orders')} tell how often a shared code was used, and by "
+            "whom, so a referral campaign takes no other report"
+        )
 
 
 def _repeats_an_old_date(draft: Draft, news: News) -> bool:

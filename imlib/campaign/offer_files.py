@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from imlib.campaign.answering import offer_answered, record_answers
-from imlib.campaign.listing import offers_of
+from imlib.campaign.listing import OF_ASKS, offers_of
 from imlib.campaign.offer_ids import looks_like_an_id
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, quoted
@@ -41,7 +41,9 @@ def write_offers(folder: Location, now: Snapshot) -> None:
             _keep_a_copy(file, folder)
         table = offers.table().drop_columns("amount")  # which is `cost`, or else not known
         checks = pa.array(map(user_check, table["user"].to_pylist()), pa.string())
-        file.write(as_csv(pa.table([*table.columns, checks, pa.nulls(len(table))], [*_HEADER])))
+        more = [name for name in OF_ASKS if name in table.column_names]
+        columns = [*table.drop_columns(more).columns, checks, pa.nulls(len(table))]
+        file.write(as_csv(pa.table([*columns, *table.select(more).columns], [*_HEADER, *more])))
     with (folder / "offers.parquet").writing() as typed:
         pq.write_table(offers.table(), typed)
 

@@ -26,6 +26,7 @@ from imlib.model.erasure import without_erased
 from imlib.model.shopping import nodes_of_buyers, refuse_other_ids
 from imlib.request.money import FULL
 from imlib.response.calendar import FOREVER
+from imlib.texts import Texts
 
 
 def first_day(now: Snapshot) -> int:
@@ -69,7 +70,12 @@ def with_its_coupons(orders: Orders, now: Snapshot) -> Orders:
 def with_the_shops_baskets(now: Snapshot, orders: Orders) -> Snapshot:
     """A campaign that was planned without orders goes by them once it is given some."""
     start, problem, policy = first_day(now), now.problem, now.planner.policy
-    if problem.request.orders or not len(orders.days) or policy.is_finished(now.ledger):
+    if (
+        problem.request.orders
+        or problem.asks
+        or not len(orders.days)
+        or policy.is_finished(now.ledger)
+    ):
         return now
     if now.ledger.done or (problem.terms.amounts is None and policy.unusable(["orders"])):
         return now
@@ -87,19 +93,27 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
     ledger, start = draft.ledger, first_day(draft.snapshot)
     books, habits = ledger.books, ledger.problem.request.orders
     quiet = max(orders.quiet_days, books.quiet_days, habits.shop.quiet_days if habits else 0)
-    ends = [*(orders.days[-1:] - start).tolist(), books.last_day]
+    days = orders.days[orders.days <= day_of_date(as_of)] if as_of else orders.days
+    ends = [*(days[-1:] - start).tolist(), books.last_day]
     last = max((day for day in ends if day is not None), default=None)
+    if ledger.problem.asks and len(orders.days) and orders.days[0] > start + quiet:
+        raise InputError(
+            f"{orders.name}: only a friend's first order earns a reward, so bring all orders since "
+            f"the start, on {date_of_day(start)}"
+        )
     if not confirm:
         _refuse_gaps(draft, orders, start, quiet, last, as_of)
     if last is None or not len(orders.days):
         return as_of
     orders = with_its_coupons(orders, draft.snapshot)
-    uses = _new_uses(draft, orders, start)
+    uses, of_asks = _new_uses(draft, orders, start)
     buyers, bought_on, refunded = _new_buyers(draft, orders, start)
     has_news = len(uses.offers) or len(buyers) or len(refunded)
     if has_news or (last != books.last_day and not ledger.is_over):
         told_apart_by = orders.told_apart_by if len(uses.offers) else books.told_apart_by
-        draft.add(events.Ordered(*uses, buyers, bought_on, refunded, last, quiet, told_apart_by))
+        draft.add(
+            events.Ordered(*uses, buyers, bought_on, refunded, last, quiet, told_apart_by, *of_asks)
+        )
         told = len(draft.told)
         _settle(draft, np.unique(uses.offers))
         del draft.told[told:]  # the orders have said it all
@@ -111,7 +125,7 @@ def _refuse_gaps(
 ) -> None:
     """Days of which no table tells would pass for days on which no coupon was used."""
     ledger, date_of = draft.ledger, draft.ledger.clock.date_of
-    longest = f"this shop has never gone more than {counted(quiet, 'day')} without an order"
+    longest = f"this shop seldom goes more than {counted(quiet, 'day')} without an order"
     known = max(
         0, ledger.clock.trusted if ledger.books.last_day is None else ledger.books.last_day + 1
     )
@@ -130,9 +144,9 @@ def _refuse_gaps(
         )
 
 
-def _new_uses(draft: Draft, orders: Orders, start: int) -> Uses:
-    """Those that the books lack, or have otherwise."""
-    books, uses = draft.ledger.books, orders.uses()
+def _new_uses(draft: Draft, orders: Orders, start: int) -> tuple[Uses, list[Array]]:
+    """Those that the books lack, or have otherwise. For asks, also who their buyers are."""
+    books, (uses, firsts) = draft.ledger.books, orders.uses()
     if len(uses.offers) and books.told_apart_by not in (None, orders.told_apart_by):
         raise InputError(
             f"{orders.name}: the earlier tables told orders apart by their {books.told_apart_by}, "
@@ -140,9 +154,36 @@ def _new_uses(draft: Draft, orders: Orders, start: int) -> Uses:
             "as before"
         )
     uses = Uses(*uses[:2], uses.costs.round(8), uses.revenues.round(8), uses.days - start)
-    rows = zip(*(column.tolist() for column in uses), strict=True)
+    of_asks = _newcomers(draft, uses, firsts) if draft.ledger.problem.asks else []
+    rows = zip(*(column.tolist() for column in (*uses, *of_asks)), strict=True)
     is_new = [books.uses.get(offer, {}).get(key) != Use(*use) for offer, key, *use in rows]
-    return Uses(*(column[np.array(is_new, bool)] for column in uses))
+    changed = np.flatnonzero(is_new)
+    return Uses(*(column[changed] for column in uses)), [own[changed] for own in of_asks]
+
+
+def are_customers(now: Snapshot, users: Texts) -> Array:
+    """Whether each was one before the campaign."""
+    problem, habits = now.problem, now.problem.request.orders
+    found = np.isin(nodes_of_buyers(problem.users, users), problem.audience.customers)
+    return found | (habits.users.rows_of(users) >= 0) if habits else found
+
+
+def _newcomers(draft: Draft, uses: Uses, firsts: Texts) -> list[Array]:
+    """Whether each use is a new customer's first order, and whether that is a known friend.
+
+    One who was new stays so, even after an amendment has made them a contact.
+    """
+    ledger, around = draft.ledger, draft.ledger.problem.neighbourhood
+    told = zip(uses.offers.tolist(), uses.keys.tolist(), strict=True)
+    known = [ledger.books.uses.get(offer, {}).get(key, Use(0, 0, 0)) for offer, key in told]
+    was_new, was_tied = np.array([use[3:] for use in known], bool).reshape(-1, 2).T
+    are_new = np.array([*map(bool, firsts)], bool) & (
+        was_new | ~are_customers(draft.snapshot, firsts)
+    )
+    ties = around.friends.take(ledger.offers.positions[uses.offers])
+    is_theirs = around.nodes[ties.values] == nodes_of_buyers(draft.users, firsts)[ties.owners()]
+    are_tied = np.bincount(ties.owners(), is_theirs, len(are_new)) > 0
+    return [are_new, are_new & (was_tied | are_tied)]
 
 
 def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array, Array]:
@@ -184,4 +225,4 @@ def _settle(draft: Draft, numbers: Array) -> None:
     if len(undone := numbers[was_used & ~is_used]):
         draft.add(events.Closed(undone))
     if len(used := numbers[is_used]):
-        draft.add(events.Billed(used, np.array([*map(ledger.books.cost_of, used.tolist())])))
+        draft.add(events.Billed(used, ledger.costs_of(used)))

@@ -31,6 +31,7 @@ OF_A_CAMPAIGN = (
 OF_A_FIT = r"fit\.json|scores\.parquet|curve-points\.csv"
 _HALF_WRITTEN = re.compile(r".*\.[0-9a-f]{8}\.partial")
 _OF_OFFERS = {"round", "user", "stage", "discount"}  # the titles by which an export is known
+_OF_REWARDS = {"reward", "user", "amount", "status"}
 _NEVER_USERS = {"policy", "fate", "choice", "model", "measure", "objective"}  # keys of a result
 _OWN_PAGE = b"<footer>Made by imlib "
 
@@ -117,7 +118,7 @@ def _without_their_rows(content: bytes, find: Find) -> bytes | None:
 def _kept_rows(rows: Sequence[Row], find: Find) -> list[Row | None] | None:
     """Each row as it may stay, or None for one that goes whole. None if these are no offers."""
     header = [str(title).lstrip("\ufeff") for title in (rows[0] if rows else ())]
-    if not {*header} >= _OF_OFFERS:
+    if not ({*header} >= _OF_OFFERS or {*header} >= _OF_REWARDS):
         return None
     theirs = [header.index(title) for title in ("user", "send_to", "user_check") if title in header]
     joined = range(header.index("send_to") + 1, len(header)) if "send_to" in header else ()

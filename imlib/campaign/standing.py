@@ -10,6 +10,7 @@ from imlib.campaign.changes import Change
 from imlib.campaign.listing import EndedOffer, offers_of
 from imlib.campaign.measuring import Measurement
 from imlib.campaign.overview import Moment, Overview, is_untouched
+from imlib.campaign.referrals import Referrals, referrals_of
 from imlib.campaign.schedule import Schedule, next_date, schedule_of
 from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted, quoted
@@ -69,6 +70,7 @@ class Standing(Shown):
     done: bool
     next_date: str | None
     calendar: Schedule | None
+    referrals: Referrals | None = field(default=None, metadata=OPTIONAL)
     has_sums: bool = field(default=False, metadata=UNLISTED)  # whether its menu is in money
     is_pilot: bool = field(default=False, metadata=UNLISTED)
     has_begun: bool = field(default=True, metadata=UNLISTED)  # beyond listing its first offers
@@ -148,7 +150,8 @@ def standing_of(now: Snapshot, *notes: str, is_new: bool = False) -> dict[str, A
         },
         "overspend_risk": problem.terms.overspend_risk,
         "agents": [around.ids[position] for position in ledger.agents],
-        "adopters": len(ledger.adopters),
+        "adopters": len(ledger.friends.offers if problem.asks else ledger.adopters),
+        "referrals": referrals_of(now),
         "accepted": len(ledger.offers.accepted(2)),
         "withheld": int(np.count_nonzero(ledger.offers.fates == Fate.WITHHELD)),
         "opted_out": len(ledger.opted_out),
@@ -214,7 +217,7 @@ def _on_the_calendar(now: Snapshot) -> list[str]:
     if now.problem.has_pilot and ledger.rounds and (missing := ledger.missing):
         needs = {
             CURVE: f"the shop's {mention('orders')}"
-            if now.problem.request.orders
+            if now.problem.request.orders or now.problem.asks
             else f"the redemptions with their date ({mention('redeemed')}, {mention('as_of')})",
             ORGANIC: f"the list of all who have bought ({mention('adopted')}, "
             f"{mention('seen_through', 1)})",

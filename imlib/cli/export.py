@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+import imlib
 from imlib.cli import options
 from imlib.cli.command import Call, Command
 
@@ -16,6 +17,7 @@ from imlib.cli.command import Call, Command
 @options.overwrite
 @options.for_the_mail
 @click.option("--all", is_flag=True, help="Every offer ever made, with its fate and cost.")
+@click.option("--rewards", is_flag=True, help="The referral rewards that are due, or reversed.")
 @options.lists
 @options.engine
 @options.output
@@ -27,6 +29,9 @@ def export(call: Call) -> Any:
     from imlib.campaign.listing import Exported
     from imlib.inputs.opened import text_as_path
 
+    file = str(text_as_path(call["out"]))
+    if call["rewards"] and not (call["codes"] or call["all"]):
+        return call.deliver(Exported(file, 0, [], [], rewards=len(call.to(imlib.rewards))))
     campaign = call.campaign
-    offers, file = len(call.to(campaign.export)), str(text_as_path(call["out"]))
+    offers = len(call.to(campaign.export))
     return call.deliver(Exported(file, offers, campaign.withdrawn, campaign.current_notes))

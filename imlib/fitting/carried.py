@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from imlib.arrays import Array, is_in
 from imlib.errors import InputError
 from imlib.fitting.acceptance import knots_of
+from imlib.fitting.carried_asks import asks_carried_over
 from imlib.fitting.population import rounded
 from imlib.inputs.score_table import ScoreTable
 from imlib.ledger.evidence import silence_of
@@ -48,6 +49,8 @@ def carried_over(
 
     `scores` take the place of the last campaign's, and get the level that was learned.
     """
+    if any(each.problem.asks for each in ledgers):
+        return asks_carried_over(ledgers, base)
     random, shown = np.random.default_rng([seed, 7]), [*map(_Shown.of, ledgers)]
     last = ledgers[-1]
     if not any(len(each.counts) for each in shown):

@@ -7,7 +7,8 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.errors import InputError, counted
-from imlib.inputs.orders import Orders, Sales
+from imlib.fitting.referrals import with_referrals
+from imlib.inputs.orders import Orders, Sales, quiet_days
 from imlib.inputs.times import date_of_day
 from imlib.request.habits import Habits, Shop
 
@@ -27,8 +28,8 @@ _WITHIN_IF_UNKNOWN = 1 / 3
 Columns = Mapping[str, Array]
 
 
-def habits_of(orders: Orders, before: int | None = None) -> Habits:
-    """From the orders before that day, or from all."""
+def habits_of(orders: Orders, before: int | None = None, asks: bool = False) -> Habits:
+    """From the orders before that day, or from all. For a campaign that `asks`, with referrals."""
     days = orders.days if before is None else orders.days[orders.days < before]
     if not len(days):
         when = "" if before is None else f" before {date_of_day(before)}"
@@ -49,19 +50,22 @@ def habits_of(orders: Orders, before: int | None = None) -> Habits:
         within=round(within, 9),
         between=round(between, 9),
         last_day=end - 1,
-        quiet_days=int(np.diff(days).max(initial=1)) - 1,
+        quiet_days=quiet_days(days),
         days=(end - start) * has_rates,
         daily_orders=round(float(own["later"].sum()) / max(1, end - cut), 9),
         newcomers=round(float((own["first"] >= cut).sum()) / max(1, end - cut), 9),
         has_repeats=bool(own["orders"].max() > 1),
+        first_order=round(first_basket, 2),
     )
     summary = (
         f"{counted(int(own['orders'].sum()), 'order')} by {counted(len(users), 'buyer')} from "
         f"{date_of_day(start)} to {date_of_day(end - 1)}, of {shop.mean_order:,.2f} on average."
     )
     told = [*orders.notes, f"{orders.name}: {' '.join([summary, *notes])}"]
-    columns = own["orders"], baskets.round(6), rates.round(12)
-    return Habits(orders.name, shop, users, *columns, told, orders.doubts)
+    none = np.zeros(len(users))
+    columns = own["orders"], baskets.round(6), rates.round(12), none, none
+    habits = Habits(orders.name, shop, users, *columns, told, orders.doubts)
+    return with_referrals(habits, orders.first_orders()) if asks else habits
 
 
 _TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."

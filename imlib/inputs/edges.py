@@ -18,7 +18,7 @@ from imlib.inputs.declaration import Declaration
 from imlib.inputs.first_rows import ZERO
 from imlib.inputs.formats import Part, open_parts, partition_keys
 from imlib.inputs.guess.names import names_a_referrer, says_undirected
-from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, Rows, without_views
+from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, REFERRED, Rows, without_views
 from imlib.inputs.table_titles import columns_titled
 from imlib.messages import mention
 
@@ -54,7 +54,7 @@ class Edges:
             rows, tally[NOBODY_THERE] = rows.take(np.flatnonzero(~either)), int(either.sum())
         targets = rows.ids("target")
         if names_a_referrer(rows.titles.get("source", "")):
-            rows = _self_referred(rows, targets)
+            rows, tally[REFERRED] = _self_referred(rows, targets), len(rows)
         sources = rows.ids("source")
         given = rows.fractions("probability") if "probability" in rows.columns else None
         is_untied = _zeros(rows.columns["tie"]) if "tie" in rows.columns else np.zeros(0, bool)

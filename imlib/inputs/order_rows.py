@@ -20,7 +20,7 @@ from imlib.texts import TEXT
 WHOLE = np.inf  # the refund of an order that is said to be refunded, with no sum
 
 # A text that is not given is empty, and a number NaN. The time is there in both of its readings.
-TEXTS = ("order", "user", "code", "origin")
+TEXTS = ("order", "user", "referrer", "code", "origin")
 NUMBERS = ("day", "month", "amount", "discount_amount", "refunded", "line")
 NO_ROWS = pa.table(
     {name: pa.array([], TEXT) for name in TEXTS} | {name: np.empty(0) for name in NUMBERS}
@@ -46,7 +46,7 @@ def cleaned(sifted: Sifted) -> tuple[BatchFacts, pa.Table]:
             f"{mention('columns', 'amount=TITLE')} if it is before discounts, or with "
             f"{mention('columns', 'paid=TITLE')} if it is after them"
         )
-    texts = {role: _ids(rows, role) for role in ("order", "user")}
+    texts = {role: _ids(rows, role) for role in ("order", "user", "referrer")}
     texts["code"] = rows.shown("code") if "code" in rows.columns else pa.repeat("", len(rows))
     texts["origin"] = pa.repeat(rows.origin.encode(errors="replace").decode(), len(rows))
     is_alone = np.asarray(pc.equal(texts["order"], ""))  # no other row can fill its gaps
@@ -191,6 +191,7 @@ class Merging:
         columns = {name: rows[name].take(starts) for name in ("order", "origin")} | sums
         columns |= {
             "user": pc.binary_join(users, comma),
+            "referrer": pc.binary_join(_distinct_texts(rows["referrer"], orders), comma),
             "code": pc.binary_join(_distinct_texts(rows["code"], orders), comma),
             "time": np.fmin.reduceat(rows["time"].to_numpy(), starts),
             "line": np.fmin.reduceat(rows["line"].to_numpy(), starts),

@@ -24,6 +24,7 @@ from imlib.texts import Texts
 ORDER_ROWS = ("items", "repeats")
 CODES_IN_A_CELL = r"""[^\s,;|\[\]{}"']+"""
 _MINUTES = 24 * 60
+_LONGEST_HOLIDAY = 4  # days on which a busy shop may be shut, as over Easter
 
 
 class Coupon(NamedTuple):
@@ -42,6 +43,29 @@ class Uses(NamedTuple):
     costs: Array  # these two are less part refunds
     revenues: Array  # -1 for an order that is refunded in full
     days: Array
+
+
+class FirstOrders(NamedTuple):
+    """Each buyer's first order in a table."""
+
+    users: Texts
+    referrers: Texts
+    days: Array
+    revenues: Array  # as in `Uses`
+    have_codes: Array
+    offers: Array  # of the campaign's own code, or -1
+
+    def take(self, is_kept: Array) -> "FirstOrders":
+        rows = np.flatnonzero(is_kept)
+        return FirstOrders(
+            self.users.take(rows), self.referrers.take(rows), *(c[rows] for c in self[2:])
+        )
+
+    @property
+    def are_referred(self) -> Array:
+        """By someone other than themselves."""
+        users, referrers = (pa.array(own, pa.large_string()) for own in self[:2])
+        return np.asarray(pc.and_(pc.not_equal(referrers, ""), pc.not_equal(referrers, users)))
 
 
 @dataclass(frozen=True)
@@ -123,8 +147,7 @@ class Orders:
 
     @property
     def quiet_days(self) -> int:
-        """The longest that the shop has gone without an order."""
-        return int(np.diff(self.days).max(initial=1)) - 1
+        return quiet_days(self.days)
 
     @property
     def told_apart_by(self) -> str:
@@ -134,7 +157,27 @@ class Orders:
         """The codes are in lower case. They say what an order cost, where the table does not."""
         return replace(self, _coupons=by_code)
 
-    def uses(self) -> Uses:
+    def first_orders(self) -> FirstOrders:
+        pricing = _Pricing(self._coupons, "paid" in self.roles)
+
+        def firsts(rows: pa.Table) -> pa.Table:
+            rows = rows.filter(_are_first(rows))
+            sales, uses = pricing.of(rows)
+            own = pc.index_in(rows["user"], uses["user"].cast(rows["user"].type).combine_chunks())
+            columns = {
+                "day": sales.days,
+                "revenue": np.where(sales.is_kept, sales.revenues, -1.0),
+                "has_code": sales.has_code,
+                "offer": uses["offer"].take(own).fill_null(-1),
+            }
+            return pa.table({"user": rows["user"], "referrer": rows["referrer"], **columns})
+
+        found = pa.concat_tables(self._piles.map(firsts)).sort_by("user")
+        texts = (Texts.of(*own.chunks) for own in found.columns[:2])
+        return FirstOrders(*texts, *(own.to_numpy() for own in found.columns[2:]))  # type: ignore[arg-type]
+
+    def uses(self) -> tuple[Uses, Texts]:
+        """Also the buyer of each that is their first order, and otherwise the empty text."""
         pricing = _Pricing(self._coupons, "paid" in self.roles)
         found = self._piles.map(lambda rows: pricing.of(rows)[1])
         uses = pa.concat_tables(found).sort_by([(n, "ascending") for n in _OF_A_USE]).to_pydict()
@@ -144,13 +187,17 @@ class Orders:
             met[offer, minute] += not order
             names.append(f"order {_as_typed(order)}" if order else f"{minute} {met[offer, minute]}")
         hashes = (hashlib.blake2b(name.encode(), digest_size=6).hexdigest() for name in names)
-        return Uses(
+        firsts = Texts.of(
+            [u if is_so else "" for u, is_so in zip(uses["user"], uses["is_first"], strict=True)]
+        )
+        found_uses = Uses(
             np.array(uses["offer"], np.int64),
             np.array([int(digits, 16) for digits in hashes], np.int64),
             np.array(uses["cost"], np.float64),
             np.array(uses["revenue"], np.float64),
             np.floor(uses["time"]).astype(np.int64),
         )
+        return found_uses, firsts
 
     def summed(self, columns: Callable[[Sales], Mapping[str, Array]]) -> Sums:
         """`columns` gives numbers for each order, to add up by user. Guests are left out."""
@@ -177,7 +224,33 @@ _OF_A_USE = {
     "user": pa.string(),
     "revenue": pa.float64(),
     "cost": pa.float64(),
+    "is_first": pa.bool_(),
 }
+
+
+def quiet_days(days: Array) -> int:
+    """How long a shop may well go without an order, by the days on which it had some.
+
+    A gap far longer than nearly all others is a stray row or an outage, and excuses nothing.
+    """
+    gaps = np.diff(days) - 1
+    usual = np.quantile(gaps, 0.9, method="lower") if len(gaps) else 0
+    return int(gaps[gaps <= _LONGEST_HOLIDAY + 4 * usual].max(initial=0))
+
+
+def _are_first(rows: pa.Table) -> Array:
+    """Whether each order is its user's first. Of two at one time, that with a code is."""
+    keys = [
+        ("user", "ascending"),
+        ("time", "ascending"),
+        ("code", "descending"),
+        ("order", "ascending"),
+    ]
+    order = pc.sort_indices(rows, [*keys, ("amount", "ascending")]).to_numpy()
+    users = rows["user"].combine_chunks().dictionary_encode().indices.to_numpy()
+    found = np.zeros(len(rows), bool)
+    found[order[np.diff(users[order], prepend=-1) != 0]] = True
+    return found & np.asarray(pc.not_equal(rows["user"], ""))
 
 
 @dataclass(frozen=True)
@@ -205,6 +278,11 @@ class _Pricing:
         paid = np.maximum(revenues - discounts, 1e-12)
         refunded = np.nan_to_num(np.where(refunds < 0, -refunds, refunds / paid), posinf=1)
         kept = np.where((1 - refunded) * paid < 0.005, 1.0 * (refunded == 0), 1 - refunded)
+        of_buyers = pc.is_in(
+            rows["user"], rows["user"].take(np.array([*costs], np.int64)).combine_chunks()
+        )
+        are_first = np.zeros(len(rows), bool)
+        are_first[np.asarray(of_buyers)] = _are_first(rows.filter(of_buyers))
         uses = [
             {
                 "offer": coupon.offer,
@@ -212,6 +290,7 @@ class _Pricing:
                 **{name: rows[name][row].as_py() for name in ("order", "user")},
                 "revenue": revenues[row] * kept[row] if kept[row] else -1.0,
                 "cost": cost * kept[row],
+                "is_first": bool(are_first[row]),
             }
             for row, own in costs.items()
             for coupon, cost in own

@@ -28,7 +28,8 @@ _SHOWS_DECIMAL = r"[{0}](\d{{1,2}}|\d{{4,}})$|(^0|\d{{4}})[{0}]|[{1}]\d{{3}}[.,]
 _ROUNDED = r"^-?\d([.,]\d+)?E\+\d\d$|^-?\d[.,]\d+e\+\d\d$"
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _DECIMAL_MARK, _IN_CURRENCY = "decimal ", "currency "  # keys of a tally start with these
-NO_TIE, NOBODY_THERE, LEFT_OUT = "no tie", "nobody", "left out"
+NO_TIE, NOBODY_THERE, LEFT_OUT, REFERRED = "no tie", "nobody", "left out", "referred"
+OF_REFERRERS = "the source is a referrer, so the target counts as a buyer."  # stored graphs say so
 _ODD_LINES = {
     "blank": "Skipped {} without data.",
     "comment": "Skipped {} of comment among the data.",
@@ -36,6 +37,7 @@ _ODD_LINES = {
     "continued": "Took {} as the rest of a quoted cell. If that is wrong, remove the stray quote.",
     LEFT_OUT: f"{mention('where')} leaves out {{}}.",
     NO_TIE: "In {} the tie is 0, so both users are kept with no arc.",
+    REFERRED: f"In {{}} {OF_REFERRERS}",
     NOBODY_THERE: f"In {{}} an end is {mention('missing')}, so the other is kept with no arc.",
 }
 

@@ -14,6 +14,13 @@ class Use(NamedTuple):
     cost: float
     revenue: float
     day: int
+    is_new: bool = False  # of an ask's code: whether it is a new customer's first order
+    is_tied: bool = False  # and whether the graph knows them as its contact's friend
+
+    @property
+    def earns(self) -> bool:
+        """A reward, for the ask's contact."""
+        return self.is_new and self.revenue >= 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +32,25 @@ class Books:
     last_day: int | None = None  # of any order
     quiet_days: int = 0
     told_apart_by: str | None = None
+    rewarded: frozenset[tuple[int, int]] = frozenset()  # the uses that have ever earned a reward
 
     def after(self, event: Ordered) -> "Books":
         uses = {**self.uses, **{n: {**self.uses.get(n, {})} for n in event.offers.tolist()}}
         columns = event.offers, event.keys, event.costs, event.revenues, event.days
+        columns += (event.are_new, event.are_tied) * bool(len(event.are_new))  # type: ignore[assignment]
         for offer, key, *use in zip(*(column.tolist() for column in columns), strict=True):
             uses[offer][key] = Use(*use)  # type: ignore[index]
         bought_on = {**self.bought_on}
         bought_on.update(zip(event.buyers.tolist(), event.bought_on.tolist(), strict=True))
         for node in event.refunded.tolist():
             del bought_on[node]
-        return Books(uses, bought_on, event.last_day, event.quiet_days, event.told_apart_by)
+        told = zip(event.offers.tolist(), event.keys.tolist(), strict=True)
+        rewarded = self.rewarded | {(n, key) for n, key in told if uses[n][key].earns}
+        facts = event.last_day, event.quiet_days, event.told_apart_by
+        return Books(uses, bought_on, *facts, rewarded)
 
-    def cost_of(self, offer: int) -> float:
-        return sum(use.cost for use in self.uses[offer].values())
+    def cost_of(self, offer: int, reward: float) -> float:
+        return sum(use.cost + reward * use.earns for use in self.uses[offer].values())
 
     def kept(self, offer: int) -> list[Use]:
         """Those of its uses that were not refunded, the earliest first."""

@@ -16,6 +16,7 @@ from imlib.model.problem import Problem
 from imlib.request.money import FULL
 from imlib.request.pricing import Pricing
 from imlib.request.terms import Terms
+from imlib.response.asks import Asks
 
 
 class Charges(NamedTuple):
@@ -98,6 +99,13 @@ class Costs:
             sending=np.full(discounts.shape, self.millionths(self.terms.contact_cost)),
             if_accepted=discounts + self.millionths(self.terms.agent_reward) * has_agent,
             if_refused=discounts * is_paid_anyway,
+        )
+
+    def of_asks(self, asks: Asks, pairs: Array) -> Charges:
+        """An ask counts as accepted in the share of its uses that are taken up."""
+        most = self.millionths(1.0) * asks.per_use[pairs] * asks.max_uses * self.dearness
+        return Charges(
+            np.full(len(pairs), self.millionths(self.terms.contact_cost)), most, 0 * most
         )
 
     def __str__(self) -> str:

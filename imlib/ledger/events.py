@@ -60,6 +60,7 @@ class Issued(Event):
     # These two are None in a round from before they were stored. The terms then stand for them.
     agent_reward: float | None = None
     in_sums: bool | None = None  # whether its coupons take a sum off, and not a share
+    pairs: Numbers = field(default_factory=lambda: np.empty(0, np.int64))  # of asks, as in `Asks`
 
     def __str__(self) -> str:
         withheld = int(self.withheld.sum())
@@ -187,6 +188,9 @@ class Ordered(Event):
     last_day: int
     quiet_days: int
     told_apart_by: str | None
+    # For each use of an ask's code, as in `Use`.
+    are_new: Flags = field(default_factory=lambda: np.empty(0, bool))
+    are_tied: Flags = field(default_factory=lambda: np.empty(0, bool))
 
     def __str__(self) -> str:
         refunds = int((self.revenues < 0).sum())

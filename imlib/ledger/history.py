@@ -101,6 +101,8 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
     barred = ~is_free[2] | around.is_customer
     if not problem.has_repeats:
         barred[around.positions_among(ledger.adopters)] = True
+    if problem.asks:  # they go to customers
+        barred = ~is_free[2] | ~around.is_accessible
     if problem.scores:
         barred |= problem.scores.is_put_off
     is_reached = ledger.via != NO_AGENT

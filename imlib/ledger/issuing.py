@@ -16,6 +16,7 @@ from imlib.ledger.offers import NO_AGENT, Decision, Offers, Rules
 from imlib.messages import mention
 from imlib.model.problem import Problem
 from imlib.request.money import FULL, SLACK
+from imlib.response.asks import expected_uses
 from imlib.response.chances import with_organic
 from imlib.response.response import Asked
 
@@ -25,14 +26,16 @@ Coins = Callable[[Array], Array]  # a float in [0, 1) for each node
 def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coins) -> Issued:
     """The event that issues all these offers. It raises if one breaks a rule."""
     problem, around = ledger.problem, ledger.problem.neighbourhood
-    positions, stages, amounts, gains = _columns(decision)
+    positions, stages, amounts, gains, pairs = _columns(decision)
     _check_users(ledger, history, positions, stages, amounts)
     via = np.where(stages == 2, history.via[positions], NO_AGENT)
     charges = ledger.costs.of(stages, amounts, via != NO_AGENT, positions)
+    if problem.asks:
+        charges = ledger.costs.of_asks(problem.asks, pairs)
     share = problem.terms.holdout if decision.holdout is None else decision.holdout
     asked = Asked(positions, stages, amounts, history.highest[stages, positions])
     risk = decision.risk
-    if risk is None or not history.risk_left:
+    if risk is None or not (history.risk_left or problem.asks):
         expected = history.costs.of(stages, amounts, via != NO_AGENT, positions)
         risk = _checked_risk(ledger, history, asked, expected, share)
     nodes = around.nodes[positions]
@@ -55,7 +58,8 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
         day=ledger.next_day if problem.calendar else None,
         valid_days=problem.calendar.valid_days if problem.calendar else None,
         agent_reward=problem.terms.agent_reward,
-        in_sums=bool(problem.terms.amounts),
+        in_sums=bool(problem.terms.sums),
+        pairs=pairs[: None if problem.asks else 0],
     )
 
 
@@ -63,6 +67,11 @@ def with_chances(ledger: Ledger, event: Issued) -> Issued:
     """The round, with the chances that its offers are believed to have."""
     problem = ledger.believed if ledger.problem.terms.learn else ledger.problem
     positions = problem.neighbourhood.nodes.searchsorted(event.users)
+    if asks := problem.asks:  # an ask persuades so many friends
+        persuading = asks.uses(positions, asks.mean_rates[event.pairs]) * asks.caused[event.pairs]
+        means = asks.weights[positions] * asks.mean_rates[event.pairs]
+        accepting = expected_uses(means, asks.shapes[positions], 1)
+        return replace(event, persuading=persuading.round(9), accepting=accepting.round(9))
     asked = Asked(positions, event.stages, event.amounts, ledger.highest[event.stages, positions])
     response = problem.response.fixed_at(ledger.rules.fixed_chance)
     return replace(
@@ -73,13 +82,14 @@ def with_chances(ledger: Ledger, event: Issued) -> Issued:
 
 
 def _columns(decision: Decision) -> tuple[Array, ...]:
-    """Positions, stages, amounts and gains, in the order of the users' ids."""
+    """Positions, stages, amounts, gains and pairs, in the order of the users' ids."""
     parts = [
         (
             batch.positions,
             np.full(len(batch.positions), batch.stage),
             batch.amounts,
             np.full(len(batch.positions), np.nan) if batch.gains is None else batch.gains,
+            0 * batch.positions if batch.pairs is None else batch.pairs,
         )
         for batch in decision.batches
         if len(batch.positions)
@@ -165,7 +175,13 @@ def offer_columns(
         anyway = np.minimum(response.organic_rates(asked) * coupon_share, 1)
         accepting = np.where(is_unknown, with_organic(persuading, anyway), accepting)
     gains = persuading * offers.gains * problem.audience.gain_of_a_user
-    return {
+    more = {}
+    if asks := problem.asks:
+        more = dict(
+            zip(("give", "get"), map(pa.array, asks.rates.amounts[offers.pairs].T), strict=True)
+        )
+        more["max_uses"] = pa.array(np.full(len(gains), asks.max_uses))
+    return more | {
         "round": pa.array(offers.rounds, pa.int32()),
         "user": pa.array(ids.take(offers.positions), pa.string()),
         "stage": pa.array(offers.stages, pa.int32()),

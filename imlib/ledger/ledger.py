@@ -16,6 +16,7 @@ from imlib.ledger import events
 from imlib.ledger.books import Books
 from imlib.ledger.costs import Charges, Costs
 from imlib.ledger.evidence import Evidence, Ordering, Seen, silence_of
+from imlib.ledger.friends import Friends, learned_of_asks, without_the_joined
 from imlib.ledger.learning import updated
 from imlib.ledger.offers import NO_AGENT, Fate, Offers, Rules
 from imlib.ledger.overspending import Room
@@ -101,8 +102,9 @@ class Ledger:
                 self._forget(Ledger._spent_by_stage)
             case events.Ordered():
                 self.books = self.books.after(event)
-                self.reported.add(event.buyers)
-                self.reported.take_back(event.refunded)
+                if not self.problem.asks:  # whose buyers are the friends in the books
+                    self.reported.add(event.buyers)
+                    self.reported.take_back(event.refunded)
                 self._forget_all()
             case events.Measured(result):
                 self.measured = result
@@ -193,7 +195,7 @@ class Ledger:
         self.holdouts.append(event.holdout)
         self.prices.append(event.price)
         terms, self.measured = self.problem.terms, None
-        self.in_sums.append(bool(terms.amounts) if event.in_sums is None else event.in_sums)
+        self.in_sums.append(bool(terms.sums) if event.in_sums is None else event.in_sums)
         offers, positions = self.offers, around.nodes.searchsorted(event.users)
         offers.rounds[new], offers.positions[new] = self.rounds, positions
         offers.stages[new], offers.amounts[new] = event.stages, event.amounts
@@ -204,7 +206,7 @@ class Ledger:
             getattr(offers, name)[new] = getattr(event, name) * repricing
         reward = terms.agent_reward if event.agent_reward is None else event.agent_reward
         offers.rewards[new] = self.costs.millionths(reward) * (event.via >= 0)
-        offers.billed[new] = np.nan
+        offers.billed[new], offers.pairs[new] = np.nan, event.pairs if len(event.pairs) else 0
         offers.fates[new] = event.withheld * Fate.WITHHELD
         offers.answered_in[new] = offers.answered_after[new] = offers.is_watched[new] = 0
         offers.persuading[new] = event.persuading if len(event.persuading) else np.nan
@@ -348,19 +350,20 @@ class Ledger:
             return self.costs
         used = self.offers.take(self.offers.fates == Fate.ACCEPTED)
         due = self._discounts(used)
+        if asks := self.problem.asks:  # then each friend is a bill, and other uses come on top
+            due = self.offers.if_accepted[self.friends.offers] / asks.max_uses
         if not due.sum():
             return self.costs
         prior = _AS_EXPECTED * due.mean()
-        dearness = (np.where(np.isnan(used.billed), due, used.billed).sum() + prior) / (
-            due.sum() + prior
-        )
+        bills = np.where(np.isnan(used.billed), self._discounts(used), used.billed)
+        dearness = (bills.sum() + prior) / (due.sum() + prior)
         is_bounded = self.problem.scatter is None  # then the next coupon may cost all that it says
         return replace(self.costs, dearness=round(max(float(dearness), 1.0 * is_bounded), 9))
 
     @property
     def kept_for_reuse(self) -> float:
         """What the used coupons that still work may add, by how often codes have been shared."""
-        if not self.books.reuse:
+        if self.problem.asks or not self.books.reuse:
             return 0.0
         is_live = (self.offers.fates == Fate.ACCEPTED) & self.are_unexpired
         return self.books.reuse * float(self._discounts(self.offers.take(is_live)).sum())
@@ -398,8 +401,20 @@ class Ledger:
 
     @property
     def _are_unanswered(self) -> Array:
+        """An ask's code works on after its first use."""
         fates = self.offers.fates
-        return (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
+        is_out = (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
+        return is_out | ((fates == Fate.ACCEPTED) & bool(self.problem.asks))
+
+    @cached_property
+    def friends(self) -> Friends:
+        return Friends.of(self.books)
+
+    def costs_of(self, numbers: Array) -> Array:
+        """By the books, in money, with the rewards of asks."""
+        asks = self.problem.asks
+        rewards = asks.rates.amounts[self.offers.pairs[numbers], 1] if asks else 0.0 * numbers
+        return np.array([*map(self.books.cost_of, numbers.tolist(), rewards.tolist())])
 
     def room_with(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
         """The room for new offers within this money, while these coupons are still out."""
@@ -408,6 +423,11 @@ class Ledger:
             return room
         offers = self.offers.take(numbers)
         discounts = self._discounts(offers) * self.expected_costs.dearness
+        if asks := self.believed.asks if self.problem.asks else None:
+            days = (self.clock.trusted - offers.sent_on).clip(0, asks.valid_days - 1)
+            used = self.friends.by_offer(len(self.offers.fates))[numbers]
+            counts = asks.to_come(offers.positions, offers.pairs, days, used)
+            return replace(room, stakes=discounts * counts.limits / asks.max_uses, chances=counts)
         room = replace(room, stakes=discounts + offers.rewards - offers.if_refused)
         if not needs_chances:
             return room
@@ -558,6 +578,10 @@ class Ledger:
     def believed(self) -> Problem:
         """The problem, with its doubt narrowed by all that has happened."""
         problem, start = self.problem, self.problem.assumptions.belief
+        if problem.asks and self.clock.trusted:
+            asks = learned_of_asks(problem.asks, self.offers, self.friends, self.clock.trusted)
+            asks = without_the_joined(asks, problem.neighbourhood, self.books)
+            return varied(problem, assumptions=replace(problem.assumptions, asks=asks))
         if start is None or self.is_fresh:
             return problem
         belief = updated(problem, start, self.evidence, self.fitted)

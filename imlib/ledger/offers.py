@@ -28,6 +28,9 @@ class Offer:
     that of acceptance, given the user's earlier refusals. `gain` is what the offer is expected to
     add: in adopters, or in revenue if users have values. `offer_id` never changes. `cost` is
     the discount in money. So is `amount`, unless that is only an estimate.
+
+    An ask has `give`, `get` and `max_uses`. Its `chance` is that of any use, and its `gain` is in
+    new customers.
     """
 
     round: int
@@ -40,6 +43,13 @@ class Offer:
     cost: float | None = field(default=None, compare=False, kw_only=True, repr=False)
     offer_id: str | None = field(default=None, compare=False, kw_only=True, repr=False)
     amount: float | None = field(default=None, compare=False, kw_only=True, repr=False)
+    give: float | None = field(default=None, kw_only=True, repr=False)
+    get: float | None = field(default=None, kw_only=True, repr=False)
+    max_uses: int | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def kind(self) -> str:
+        return "coupon" if self.give is None else "ask"
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,7 @@ class Batch:
     positions: Array
     amounts: Array
     gains: Array | None = None  # what each acceptance adds, in average users, if the policy knows
+    pairs: Array | None = None  # of asks, as in `Asks`
 
     @classmethod
     def of_allocation(
@@ -110,8 +121,9 @@ class Offers(NamedTuple):
     is_watched: Array  # whether its cascade was declared to be seen
     persuading: Array  # these two as in `Issued`, or else NaN
     accepting: Array
-    sent_on: Array  # these three are days of the calendar
+    sent_on: Array  # these two and the last are days of the calendar
     expires: Array
+    pairs: Array  # as in `Batch`, or 0
     answered_after: Array  # the day that reports had reached before its fate was set
 
     @classmethod

@@ -18,7 +18,9 @@ import numpy as np
 from imlib.arrays import Array, distinct
 from imlib.compiled import kernel
 from imlib.ledger.costs import Charges
+from imlib.ledger.many_uses import risks_of_uses
 from imlib.request.money import SLACK
+from imlib.response.asks import Counts
 from imlib.response.chances import Chances
 from imlib.response.shoppers import Scatter
 
@@ -53,7 +55,7 @@ class Room:
     money: float
     most_risk: float = 0.0
     stakes: Array = field(default_factory=lambda: _NO_COUPONS.scales)
-    chances: Chances = _NO_COUPONS
+    chances: Chances | Counts = _NO_COUPONS
     scatter: Scatter | None = None  # of each stake, which is then only its mean
 
     @property
@@ -70,7 +72,9 @@ class Room:
             return self.uncommitted
         return self.money - float((self.stakes * self.chances.mean).sum())
 
-    def affordable(self, charges: Charges, accepting: Chances, risk: float) -> tuple[int, float]:
+    def affordable(
+        self, charges: Charges, accepting: Chances | Counts, risk: float
+    ) -> tuple[int, float]:
         """How many of these offers, from the first on, add at most `risk`, and what they add.
 
         Offers only ever add to the cost. So what all rounds add is the whole campaign's risk.
@@ -88,15 +92,20 @@ class Room:
         # The grid and the worlds depend on the offers, so those that are kept must pass alone.
         return self.affordable(charges.take(slice(count)), accepting.take(slice(count)), risk)
 
-    def risks(self, charges: Charges, accepting: Chances, most: float = 1.0) -> Array:
+    def risks(self, charges: Charges, accepting: Chances | Counts, most: float = 1.0) -> Array:
         """The chance of an overrun with none, one, two … of these offers. Past `most`, it is 1."""
         stakes = np.concatenate([self.stakes, charges.at_stake])
         certain = np.cumsum(charges.sending + charges.if_refused)
         left = self.money + SLACK - np.concatenate([np.zeros(len(self.stakes)), certain])
         if not stakes.any():
             return 1.0 * np.append(self.money < -SLACK, left[len(self.stakes) :] < 0)
-        chances = self.chances.followed_by(accepting)
+        chances = self.chances.followed_by(accepting) if len(self.stakes) else accepting  # type: ignore[arg-type]
         worlds = _standing_for_all(chances, stakes)
+        if isinstance(chances, Counts):
+            costs = stakes / np.maximum(chances.limits, 1)
+            unit = _common_unit(costs)
+            each = (n * risks_of_uses(costs, unit, left, chances.more_than(w)) for w, n in worlds)
+            return np.asarray(sum(each))[len(self.stakes) :]
         if self.scatter:
             tail = _tail_of_orders(stakes, left, self.scatter)
         else:
@@ -141,7 +150,7 @@ def _common_unit(stakes: Array) -> float | None:
     return float(fitting[0]) if len(fitting) else None
 
 
-def _standing_for_all(chances: Chances, stakes: Array) -> list[tuple[int, float]]:
+def _standing_for_all(chances: Chances | Counts, stakes: Array) -> list[tuple[int, float]]:
     """A few worlds, each with the share of all worlds for which it stands."""
     costs = np.round(chances.summed(stakes))
     if costs.min() == costs.max() or len(stakes) <= _OFFERS_IN_EVERY_WORLD:

@@ -12,6 +12,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.messages import mention
+from imlib.model.asking import assumed_of_asks
 from imlib.model.problem import ORGANIC, Problem, varied
 from imlib.model.users import KnownUsers
 from imlib.request.curves import (
@@ -81,6 +82,8 @@ def with_uncertainty(problem: Problem, surprise: float = SURPRISE) -> Problem:
     names = {2: numbered_names(stated.curves, ids)}
     both = {**stated.curves, **stated.agent_curves}
     names[1] = numbered_names(both, ids) if stated.agent_curves else names[2]
+    if problem.terms.give:
+        return varied(problem, assumptions=assumed_of_asks(problem), curve_names=names)
     starts = _Starts(problem, stated, surprise)
     assumed = starts.assumed
     if fit or problem.terms.learn or problem.has_delays:

@@ -20,6 +20,7 @@ from imlib.request.money import millionths, millionths_within
 from imlib.request.pricing import Pricing
 from imlib.request.request import Request
 from imlib.request.terms import Terms
+from imlib.response.asks import Asks
 from imlib.response.assumptions import Assumptions
 from imlib.response.calendar import Calendar
 from imlib.response.response import Response
@@ -118,6 +119,11 @@ class Problem:
     def response(self) -> Response:
         curves = UserCurves(self.assumptions.points, self.curve_names, self.scores, self.pricing)
         return Response(self.assumptions, curves, self.neighbourhood.nodes, self.calendar)
+
+    @property
+    def asks(self) -> Asks | None:
+        """What is believed of asks, if the offers are those."""
+        return self.assumptions.asks
 
     @property
     def has_repeats(self) -> bool:

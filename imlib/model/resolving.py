@@ -11,6 +11,7 @@ from imlib.graph.network import Graph, no_graph
 from imlib.inputs.scores import refuse_what_are_no_scores
 from imlib.inputs.user_table import UserTable
 from imlib.messages import mention
+from imlib.model.asking import new_customers
 from imlib.model.erasure import Erasure
 from imlib.model.lookup import UserLookup
 from imlib.model.neighbourhood import Neighbourhood
@@ -136,9 +137,15 @@ def _resolved(
     curves = lookup.curves("curves", request.curves, points, segments)
     agent_curves = lookup.curves("agent_curves", request.agent_curves, points, segments)
     audience = lookup.audience(
-        request.customers, request.values, request.default_value, terms.price
+        request.customers,
+        request.values,
+        None if terms.give else request.default_value,
+        terms.price,
     )
-    audience, shoppers = with_shoppers(request, users, audience, nodes)
+    if terms.give:
+        audience, shoppers = new_customers(request, users, audience, nodes), None
+    else:
+        audience, shoppers = with_shoppers(request, users, audience, nodes)
     lookup.notes += [
         doubt for own in (request.scores, request.orders) if own for doubt in own.doubts
     ]
@@ -173,6 +180,8 @@ def _resolved(
     has_organic = request.organic is not None or bool(request.fit and request.fit.draws.everyone)
     has_organic |= shoppers is not None and shoppers.rates is not None
     lacking = {CURVE: lacks_curve, ORGANIC: not has_organic and scores is None}
+    if terms.give:
+        lacking = {CURVE: not (request.fit and request.fit.draws.asks)}
     missing = tuple(rate for rate in lacking if lacking[rate] and request.is_real)
     problem = Problem(
         request=request,

@@ -83,7 +83,7 @@ def with_shoppers(
 def refuse_an_unknown_basket(request: Request, audience: Audience) -> None:
     """For a new plan. A value may be an order or a lifetime, and only an order is discounted."""
     terms, values = request.terms, audience.values
-    if not terms.price or terms.amounts or request.orders or request.basket or values.are_even:
+    if not terms.price or terms.sums or request.orders or request.basket or values.are_even:
         return
     worths = np.append(values.weights, values.default or values.weights[0]) * values.unit
     if (furthest := worths[np.abs(worths - terms.price).argmax()]) and np.isclose(

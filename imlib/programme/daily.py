@@ -12,19 +12,17 @@ import pyarrow.compute as pc
 from imlib.arrays import Array
 from imlib.campaign.claims import Claimant
 from imlib.campaign.dating import DoubtedDateError
-from imlib.campaign.exporting import with_contacts
+from imlib.campaign.exporting import with_cells
 from imlib.campaign.memory import Remembered
 from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.state import State, is_vacant
 from imlib.engines.seam import Engine
 from imlib.errors import InputError
-from imlib.graph.network import no_graph
 from imlib.inputs.campaign_tables import Code, Contacts
-from imlib.model.users import KnownUsers
 from imlib.programme.audience import Listed
 from imlib.programme.chronicle import Chronicle, Entry, Span
 from imlib.programme.home import Home
-from imlib.programme.mail import CANCEL, MAIL, cancellations, mail_of, to_cancel
+from imlib.programme.mail import CANCEL, MAIL, MAIL_OF_ASKS, cancellations, mail_of, to_cancel
 from imlib.programme.period import Running
 from imlib.programme.reports import Reports
 from imlib.storage import exclusive
@@ -40,6 +38,7 @@ class Daily:
     rest_days: int
     pool: Sequence[Code] | None  # of the shop's own codes
     contacts: Contacts | None  # whose columns join the mail
+    asks: bool  # for referrals, so that the mail has their columns
     as_csv: Callable[[pa.Table], bytes]
     deliver: Callable[[pa.Table, pa.Table], None]  # the mail and the codes to cancel, to elsewhere
     notes: list[str] = field(default_factory=list)
@@ -84,7 +83,8 @@ class Daily:
         self.notes.append(
             f"The programme has run for {chronicle.today} already, so this run changes nothing."
         )
-        return self._tables(chronicle) if not is_latest else self._tables(Chronicle())
+        mail, cancel = self.tables(Chronicle() if is_latest else chronicle)
+        return _within(self.home.file("mail", self.day), mail), cancel
 
     def _carry_on(self, span: Span, start_period: Callable[[], None]) -> None:
         start, chronicle = span.start.isoformat(), self.home.chronicle
@@ -138,8 +138,8 @@ class Daily:
         self.notes += notes
         return chronicle
 
-    def _tables(self, chronicle: Chronicle) -> tuple[pa.Table, pa.Table]:
-        mail, cancel = MAIL.empty_table(), [CANCEL.empty_table()]
+    def tables(self, chronicle: Chronicle) -> tuple[pa.Table, pa.Table]:
+        mail, cancel = (MAIL_OF_ASKS if self.asks else MAIL).empty_table(), [CANCEL.empty_table()]
         for entry in chronicle.periods:
             number, cancelled = entry.round_mailed_on(self.day), entry.cancelled_on(self.day)
             if (number or cancelled) and (state := self.state_of(entry)):
@@ -148,18 +148,21 @@ class Daily:
                 if number:
                     mail = mail_of(now, number, entry.start, partial(self._are_spared, now))
         if self.contacts:
-            unbarred = replace(self.contacts, barred={})  # those are left out already
-            mail, missing = with_contacts(mail, unbarred, KnownUsers(no_graph()))
+            mail, missing = with_cells(mail, self.contacts, "send_to")
             self.notes += missing
         return mail, pa.concat_tables(cancel)
 
     def _are_spared(self, now: Snapshot, users: Sequence[str]) -> Array:
-        left_out = np.isin(now.problem.users.nodes_of(users), self.listed.left_out_of(now.problem))
-        return left_out | self.home.memory.read().have_opted_out(users)
+        """A contact who has merely gone since the round was settled stays in its mail."""
+        known = now.problem.users
+        barred = known.with_other_spellings(known.known_among(self.listed.barred))
+        return np.isin(known.nodes_of(users), barred) | self.home.memory.read().have_opted_out(
+            users
+        )
 
     def _posted(self, chronicle: Chronicle) -> tuple[pa.Table, pa.Table]:
         """The mail file comes last, so that a run which fails before it has sent nothing."""
-        (mail, cancel), file = self._tables(chronicle), self.home.ready_file("mail", self.day)
+        (mail, cancel), file = self.tables(chronicle), self.home.ready_file("mail", self.day)
         self.home.ready_file("cancel", self.day).write(self.as_csv(cancel))
         self.deliver(mail := _within(file, mail), cancel)
         if not exclusive.create(file, self.as_csv(mail)):

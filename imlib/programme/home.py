@@ -13,6 +13,7 @@ from datetime import date
 import pyarrow as pa
 
 from imlib.campaign.memory import FOLDER, Memory, Remembered
+from imlib.campaign.state import is_vacant
 from imlib.errors import InputError
 from imlib.inputs.spreadsheets import as_csv
 from imlib.inputs.times import day_of_date
@@ -44,6 +45,11 @@ class Home:
 
     def campaign(self, start: str) -> Location:
         return self.folder / PERIODS / start
+
+    def campaigns(self) -> list[Location]:
+        """Of the periods that are still in the folder."""
+        found = (self.campaign(each.start) for each in self.chronicle.periods)
+        return [each for each in found if not is_vacant(each)]
 
     def file(self, kind: str, day: str) -> Location:
         """`kind` is mail or cancel."""

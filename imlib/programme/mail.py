@@ -24,6 +24,7 @@ MAIL = pa.schema(
         **{"chance": _REAL, "gain": _REAL, "period": _TEXT, "send_to": _TEXT},
     }
 )
+MAIL_OF_ASKS = pa.schema([*MAIL, ("give", _REAL), ("get", _REAL), ("max_uses", _WHOLE)])
 CANCEL = pa.schema({**_OF_AN_OFFER, "code": _TEXT, "fate": _TEXT, "period": _TEXT})
 
 
@@ -42,7 +43,8 @@ def mail_of(
     percents = pc.round(pc.multiply(table["discount"], 100), 4)
     more = {"percent": pa.nulls(len(table), _REAL) if is_a_sum else percents}
     more |= {name: pc.round(why[name], 4) for name in ("chance", "gain")}
-    table = _as(MAIL, table, period, more).filter(pc.is_valid(table["send_to"]))
+    schema = MAIL_OF_ASKS if now.problem.asks else MAIL
+    table = _as(schema, table, period, more).filter(pc.is_valid(table["send_to"]))
     users, recipients = (table[name].to_pylist() for name in ("user", "send_to"))
     return table.filter(pa.array(~are_spared(users) & ~are_spared(recipients), pa.bool_()))
 

@@ -12,6 +12,7 @@ from imlib.campaign.beside import Beside, with_holds
 from imlib.campaign.claims import Claimant, first_day_of
 from imlib.campaign.measuring import Bought, Measurement, bought_by_orders, measurement, no_profit
 from imlib.campaign.ordering import with_the_shops_baskets
+from imlib.campaign.referred import measured_asks
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.state import State
 from imlib.errors import InputError
@@ -142,6 +143,8 @@ def _ended(draft: Draft) -> Snapshot:
 
 def measurement_of(now: Snapshot, entry: Entry, reports: Reports) -> Measurement | None:
     """None with neither orders nor a list of buyers."""
+    if reports.orders and now.problem.asks:
+        return measured_asks(entry.start, now, reports.orders)
     if reports.orders:
         end = now.ledger.clock.day_of(date.fromisoformat(entry.end))
         now, bought = bought_by_orders(now, reports.orders, end)

@@ -34,13 +34,14 @@ class Reports:
         orders = self.orders
         if orders is None or self.confirm:
             return
-        if not len(orders.days):
-            raise DoubtedDateError(f"{orders.name}: there is no order")
-        first_unknown = int(orders.days[-1]) + 1
+        days = orders.days[orders.days <= day_of_date(self.today)]
+        if not len(days):
+            raise DoubtedDateError(f"{orders.name}: there is no order up to {self.today}")
+        first_unknown = int(days[-1]) + 1
         if day_of_date(self.today) > first_unknown + orders.quiet_days:
             raise DoubtedDateError(
                 f"{orders.name}: there is no order from {date_of_day(first_unknown)} on, and this "
-                f"shop has never gone more than {counted(orders.quiet_days, 'day')} without one, "
+                f"shop seldom goes more than {counted(orders.quiet_days, 'day')} without one, "
                 f"so the table does not reach {self.today}. Bring a fresh one. If there were "
                 f"none, add {mention('confirm', True)}"
             )

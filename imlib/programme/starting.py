@@ -51,7 +51,7 @@ def of_the_period(
     today, days = reports.today, (span.end - span.start).days
     business = {"holdout": HOLDOUT, **business, "start": today, "days": days, "max_offers": 1}
     if reports.orders:
-        habits = habits_of(reports.orders, day_of_date(today))
+        habits = habits_of(reports.orders, day_of_date(today), asks="give" in business)
         earlier = last.problem.request.orders if last else None
         business["orders"] = earlier if earlier and not habits.shop.days else habits
     elif reports.adopted is not None:  # a list without dates says who has bought already
@@ -70,6 +70,7 @@ def with_evidence(
     business: Business, ledgers: Sequence[Ledger], has_new_fit: bool, seed: int
 ) -> Business:
     ledgers = [each for each in ledgers if each.evidence.seen.until.any()]
+    ledgers = [each for each in ledgers if bool(each.problem.asks) == ("give" in business)]
     if not ledgers:
         return business
     stated = Request.of(business)
@@ -80,12 +81,12 @@ def with_evidence(
 def as_a_test(business: Business) -> Business:
     """Without any curve, so that it begins with a pilot, and goes on only if that pays."""
     if fit := business.get("fit"):
-        draws = replace(fit.draws, curves={}, segments={}, scores_hash=None)
+        draws = replace(fit.draws, curves={}, segments={}, scores_hash=None, asks=None)
         fit = replace(fit, curves=[], draws=draws, score_table=None)
     stated = Request.of(business)
     if stated.scores and stated.organic is None and not stated.orders:
         business = business | {"organic": float(stated.scores.chances[:, 0].mean())}
-    menu = {} if stated.terms.amounts else {"discounts": stated.terms.discounts}
+    menu = {} if stated.terms.sums else {"discounts": stated.terms.discounts}
     unstated = dict.fromkeys(("scores", "curves", "curve_points", "default_curve"))
     budget = _SHARE_FOR_A_TEST * stated.budget
     return business | unstated | menu | {"fit": fit, "budget": budget, "learn": True}

@@ -27,9 +27,9 @@ def _show_offers(console: Console, result: Standing, offers: Records[Offer], mos
     via = ["via"] if table["via"].null_count < len(table) else []
     rows = [
         (
-            *(offer.user, "recruit as an agent" if offer.stage == 1 else "coupon"),
+            *(offer.user, "recruit as an agent" if offer.stage == 1 else offer.kind),
             *(offer.via or "" for _ in via),
-            f"{offer.amount:,.2f}" if result.has_sums else per_cent(offer.discount),
+            narrative.amounts(offer, result),
             *([] if result.is_pilot else [f"{offer.chance:.0%}", roughly(offer.gain or 0)]),
         )
         for offer in Records(Offer, table.take(order[:most]))
@@ -74,7 +74,11 @@ def _show_standing(result: Standing, console: Console, most: int = MOST_SHOWN) -
     elif not result.overspent:
         say(console, "No offer is open; `imlib next` issues the next round.", "bold")
     _show_money(console, result)
-    if result.agents or result.adopters:
+    if result.referrals and result.has_begun:
+        say(console, narrative.referred(result.referrals))
+        header, *rows = narrative.pairs(result.referrals)
+        show_table(console, header, rows)
+    elif result.agents or result.adopters:
         agents = f"{counted(len(result.agents), 'agent')} and " * bool(result.nodes)
         say(console, f"So far: {agents}{counted(result.adopters, 'known adopter')}.")
 
@@ -191,7 +195,8 @@ def _show_withdrawn(console: Console, offers: list[EndedOffer]) -> None:
 
 @show.register
 def _show_export(result: Exported, console: Console) -> None:
-    say(console, f"Wrote {counted(result.offers, 'offer')} to {result.out}.")
+    rows = (result.offers, "offer") if result.rewards is None else (result.rewards, "reward")
+    say(console, f"Wrote {counted(*rows)} to {result.out}.")
     _show_withdrawn(console, result.withdrawn)
 
 

@@ -3,9 +3,11 @@
 from collections import Counter
 
 from imlib.campaign.measuring import Measurement
+from imlib.campaign.referrals import Referrals
 from imlib.campaign.standing import Plan, Standing
 from imlib.errors import counted
 from imlib.experiments.comparison import Comparison
+from imlib.ledger.offers import Offer
 from imlib.planner.own_list import OWN_LIST
 from imlib.policies.listing import DEFAULT_POLICY
 from imlib.records import Interval
@@ -18,6 +20,13 @@ from imlib.wording import amount, chance, money, per_cent, roughly
 
 _CHOICES = {RUN: "this campaign", COUPON: "the simple plan", NOTHING: "doing nothing"}
 _RATES = {"curve": "how many redeem", "organic": "how many buy anyway"}
+_LEARNED = {
+    "curve default": "Won by a coupon",
+    "organic": "Buy anyway",
+    "redeem_days": "Days until a coupon is used",
+    "alpha": "Word of mouth",
+    "influence": "Word of mouth, of that assumed",
+}
 UNITS = {"adopters": "extra buyers", "revenue": "in extra revenue", "profit": "in profit"}
 
 
@@ -50,6 +59,8 @@ def _brings(result: Plan, figures: Plan | Forecast | Coupon, spent: float) -> st
 
 def _described(coupon: Coupon) -> str:
     users = "contact" if coupon.users == 1 else f"{coupon.users:,} contacts"
+    if coupon.give is not None:
+        return f"give {money(coupon.give)}, get {money(coupon.get or 0)} for {users}"
     if coupon.policy == OWN_LIST:
         return f"your own list, of {counted(coupon.users, 'contact')}"
     if coupon.policy == "uplift":
@@ -76,10 +87,13 @@ def _decision(result: Plan) -> str:
         return f"{verb} this campaign: it should bring {brings}."
     if verdict.choice == COUPON and verdict.coupon:
         what = "a plain coupon" if verdict.coupon.policy == "coupon" else "a simple list"
+        what = "one pair of amounts" if result.referrals else what
         brings = _brings(result, verdict.coupon, verdict.coupon.spent)
         return f"Send {what} instead: {_described(verdict.coupon)} should bring {brings}."
     if result.has_begun:
         return "Stop here: more offers would not earn what they cost."
+    if result.referrals:
+        return "Do nothing: no pair of these amounts would earn what it costs."
     if verdict.measure == "profit":
         return "Do nothing: neither this campaign nor a plain coupon would earn what it costs."
     return "Do nothing: no offer within this budget would win anyone."
@@ -92,6 +106,7 @@ def _test(result: Plan, verdict: Verdict) -> str:
             "from friends who are merely alike. It keeps a holdout, which will."
         )
     unknown = " or ".join(_RATES[rate] for rate in verdict.reason or ())
+    unknown = "what each pair of amounts brings" if result.referrals else unknown
     return f"Test first: nothing here says {unknown}, so there is no figure of buyers or profit."
 
 
@@ -111,6 +126,8 @@ def lead(result: Plan) -> str | None:
     if verdict.reason == ["curve"]:
         state = "If you know that, state it with --curve-points, or give a past test's --fit."
         tells = "It tells how many redeem each discount"
+    if result.referrals:
+        return _pilot_of_asks(verdict)
     if (pilot := verdict.pilot) is None:
         return state
     control = f", and {pilot.control:,} more get nothing, to compare with" * bool(pilot.control)
@@ -122,6 +139,49 @@ def lead(result: Plan) -> str | None:
         f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a random discount{control}. "
         f"It costs at most {money(pilot.most_cost)}{risk}. {tells}{when}. `imlib status` then "
         f"gives the figures and a verdict. {state}"
+    )
+
+
+def _pilot_of_asks(verdict: Verdict) -> str:
+    spared = "A --fit of earlier referral campaigns takes the pilot's place."
+    if (pilot := verdict.pilot) is None:
+        return spared
+    return (
+        f"Round 1 is a pilot: {counted(pilot.offers, 'contact')} get a pair at random. It should "
+        f"cost up to {money(pilot.most_cost)}. With the orders up to {pilot.first_results}, `imlib "
+        f"status` gives the figures and a verdict. {spared}"
+    )
+
+
+def amounts(offer: Offer, result: Standing) -> str:
+    if offer.give is not None:
+        return f"give {money(offer.give)}, get {money(offer.get or 0)}"
+    return f"{offer.amount:,.2f}" if result.has_sums else per_cent(offer.discount)
+
+
+def pairs(referrals: Referrals) -> list[tuple[str, ...]]:
+    """A table with its header. The last two columns are for a hundred asks."""
+
+    def span(own: Interval | None) -> str:
+        return f"{roughly(own.mean)} ({roughly(own.low)} to {roughly(own.high)})" if own else ""
+
+    header = "Pair", "asked", "friends", "customers caused by 100 asks", "their profit"
+    rows = (
+        (
+            f"give {money(own.give)}, get {money(own.get)}",
+            *(f"{own.asked:,}", f"{own.friends:,}", span(own.customers), span(own.profit)),
+        )
+        for own in referrals.pairs
+    )
+    return [header, *rows]
+
+
+def referred(referrals: Referrals) -> str:
+    said = f"{counted(referrals.friends, 'new customer')} so far, and "
+    said += f"{money(referrals.rewards)} in rewards."
+    others = counted(referrals.unrewarded, "use")
+    return said + f" {others} by contacts, earlier customers or guests earned none." * bool(
+        referrals.unrewarded
     )
 
 
@@ -148,7 +208,7 @@ def standing(result: Standing) -> str:
     if not result.offers:
         return f"Issue the next round, with {so_far} so far."
     stages = Counter(result.offers.table()["stage"].to_pylist())
-    purposes = ((1, "recruit agents"), (2, "win buyers"))
+    purposes = ((1, "recruit agents"), (2, "refer friends" if result.referrals else "win buyers"))
     parts = [
         f"{counted(stages[stage], 'offer')} to {aim}" for stage, aim in purposes if stages[stage]
     ]
@@ -205,7 +265,9 @@ def _against_the_simple_plan(result: Plan) -> list[str]:
         return []
     if verdict.coupon is None:
         why = "pays for itself" if verdict.measure == "profit" else "can win anyone"
-        return [f"No plain coupon {why} within this budget."]
+        return [
+            f"No {'one pair' if result.referrals else 'plain coupon'} {why} within this budget."
+        ]
     gap, unit = verdict.advantage, UNITS[verdict.measure]
     theirs = roughly(judged(verdict.coupon, verdict.measure).mean)
     flag = f" (--policy {verdict.coupon.policy})" * (verdict.coupon.policy != OWN_LIST)
@@ -360,7 +422,8 @@ def learned(found: Learned) -> tuple[str, ...]:
         form.format, (found.at_first, found.estimate, found.low, found.high)
     )
     at = "" if found.discount is None else f" at {per_cent(found.discount)} off"
-    return found.name + at, first, now, f"{low} to {high}"
+    name = _LEARNED.get(found.name) or f"Won in the segment {found.name.removeprefix('curve ')}"
+    return name + at, first, now, f"{low} to {high}"
 
 
 def fitted(fit: Fit) -> list[tuple[str, str, str]]:

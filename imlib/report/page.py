@@ -100,6 +100,9 @@ def _of_a_campaign(result: Plan, file: Location) -> None:
         safety=narrative.budget_safety(result, result),
         charts=_campaign_charts(result, measure),
         offers=_kinds_of_offer(result),
+        amounts=narrative.amounts,
+        pairs=result.referrals and narrative.pairs(result.referrals),
+        referred=result.referrals and narrative.referred(result.referrals),
         weeks=_weeks(result),
         assumptions=result.overview.assumptions,
     )
@@ -107,9 +110,9 @@ def _of_a_campaign(result: Plan, file: Location) -> None:
 
 def _kinds_of_offer(result: Plan) -> list[list[Offer]]:
     """The offers by their purpose and their discount, to the per cent."""
-    kinds: dict[tuple[int, float], list[Offer]] = {}
+    kinds: dict[tuple[int, float, float], list[Offer]] = {}
     for offer in result.offers:
-        kinds.setdefault((offer.stage, round(offer.discount, 2)), []).append(offer)
+        kinds.setdefault((offer.stage, round(offer.discount, 2), offer.get or 0), []).append(offer)
     return [kinds[kind] for kind in sorted(kinds)]
 
 
@@ -130,7 +133,7 @@ def _uses_of_money(result: Plan) -> dict[str, float]:
         return uses | {"Left": result.remaining}
     spent, recruiting = result.expected.spent, result.expected.recruiting
     uses = {"Recruiting agents": recruiting} if result.arcs else {}
-    uses |= {"Coupons": spent - recruiting}
+    uses |= {"Discounts and rewards" if result.referrals else "Coupons": spent - recruiting}
     return uses | {"Unspent": max(0.0, result.budget - spent)}
 
 

@@ -78,6 +78,18 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
+class FittedAsks:
+    """As in `PairRates` and `Asks`, but `anyway` is by the day."""
+
+    amounts: list[list[float]]
+    mean: list[float]
+    covariance: list[list[float]]
+    timings: list[float]
+    known_share: float
+    anyway: float | None
+
+
+@dataclass(frozen=True)
 class Draws:
     """Equally likely assumptions. Entry i of every list belongs to the same draw.
 
@@ -103,6 +115,7 @@ class Draws:
     borrowed: list[float] | None = None  # as in `Shoppers`, from a test's orders
     daily_orders: float | None = None  # of the whole shop, in the weeks before that test
     is_of_this_season: bool | None = None  # in the campaign that it was fitted to
+    asks: FittedAsks | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -212,6 +225,7 @@ def added(chances: Array, anyway: Array | float) -> Array:
 def stored_form(fit: Fit) -> dict[str, Any]:
     # Fields that are not set are left out, so that a fit of version 1 keeps its hash.
     draws = {name: value for name, value in vars(fit.draws).items() if value is not None}
+    draws |= {"asks": as_plain(fit.draws.asks)} if fit.draws.asks else {}
     body = as_plain(fit) | {"draws": draws}
     return {"format": FORMAT, "version": VERSION, "sha256": fingerprint(body), "fit": body}
 

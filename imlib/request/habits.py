@@ -13,7 +13,11 @@ from imlib.arrays import Array
 from imlib.records import fingerprint
 from imlib.texts import Texts
 
-_COLUMNS = ("counts", "baskets", "rates")
+# The shape of the gamma distribution of zeal, where no past referrals tell. With it, a fifth of the
+# customers bring two thirds of the friends.
+USUAL_ZEAL = 0.5
+
+_COLUMNS = ("counts", "baskets", "rates", "referrals", "referrals_due")
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,14 @@ class Shop:
     within: float  # the variance of the logarithm of an amount, among one user's orders
     between: float  # and that of users' baskets
     last_day: int
-    quiet_days: int  # the longest that it has gone without an order
+    quiet_days: int  # for which it may well go without an order
     days: int  # over which the rates were seen; 0 if those are too few to give any
     daily_orders: float  # in the last weeks
     newcomers: float  # those of them that are someone's first
     has_repeats: bool
+    first_order: float  # the mean one
+    referred: float | None = None  # the friends whom a customer brings in a day, with no ask
+    zeal: float = USUAL_ZEAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,8 @@ class Habits:
     counts: Array  # of their orders
     baskets: Array  # their usual order, before discounts
     rates: Array  # of orders in a day, with no offer
+    referrals: Array  # the friends whom they have brought
+    referrals_due: Array  # and an average customer would have, in the same time
     notes: Sequence[str] = ()
     doubts: Sequence[str] = ()
 

@@ -27,17 +27,16 @@ class Pricing:
     @classmethod
     def of(cls, terms: Terms) -> "Pricing":
         top = FULL if terms.max_discount is None else millionths_within(terms.max_discount)
-        if terms.amounts is None or terms.price is None:
+        sums, flag = terms.sums, mention("give" if terms.give else "amounts")
+        if sums is None or terms.price is None:
             menu = (
                 () if terms.discounts is None else _menu(mention("discounts"), terms.discounts, top)
             )
             return cls(terms.price, menu, menu[-1] if menu else top)
-        if terms.amounts and terms.amounts[-1] > terms.price:
-            raise InputError(
-                f"{mention('amounts')} has {terms.amounts[-1]:g}, which is more than the price"
-            )
-        shares = {millionths(each / terms.price): each / terms.price for each in terms.amounts}
-        menu = _menu(mention("amounts"), tuple(shares.values()), top)
+        if sums and sums[-1] > terms.price:
+            raise InputError(f"{flag} has {sums[-1]:g}, which is more than the price")
+        shares = {millionths(each / terms.price): each / terms.price for each in sums}
+        menu = _menu(flag, tuple(shares.values()), top)
         return cls(terms.price, menu, menu[-1], tuple(shares[each] * FULL for each in menu))
 
     def face_values(self, amounts: Array) -> Array:

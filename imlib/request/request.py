@@ -29,6 +29,11 @@ MOST_ORGANIC = 0.99
 ADDING = ("accessible", "customers", "exclude")  # an amendment adds to these, and replaces others
 
 _MOST_VALUE = 1e15
+_NOT_FOR_ASKS = (
+    *("discounts", "amounts", "max_discount", "agent_reward", "redeem_days", "split", "scores"),
+    *("curves", "curve_points", "default_curve", "organic", "agent_curves", "introduce_rate"),
+    *("values", "basket"),
+)
 
 
 def _table(name: str, given: Any) -> UserTable:
@@ -127,7 +132,9 @@ class Request:
         "table", _table, "Columns user,value: what each adopter brings."
     )
     default_value: float | None = option(
-        "money", within(0, _MOST_VALUE), "Of unlisted users. [default: the price]"
+        "money",
+        within(0, _MOST_VALUE),
+        "Of unlisted users, or of a referred friend. [default: an order]",
     )
     basket: str | None = option(
         "basket", _basket, f"With {mention('values')} and no orders, what a percentage is taken of."
@@ -181,14 +188,14 @@ class Request:
                 f"{mention(names[0])} does not apply with {mention('scores')}, which give the "
                 "curves"
             )
-        if self.scores or names or self.fit is None:
+        if self.scores or names or self.fit is None or self.terms.give:
             return self
         return replace(self, scores=self.fit.score_table)
 
     def _within_what_was_tried(self) -> Request:
         """With no menu, a real plan keeps to a fit's discounts, and multiples of 5 % between."""
         terms, spans = self.terms, [*self.fit.draws.tried.values()] if self.fit else []
-        is_stated = terms.discounts or terms.amounts or self.points.by_name or self.default_curve
+        is_stated = terms.discounts or terms.sums or self.points.by_name or self.default_curve
         if is_stated or not spans or not self.is_real:
             return self
         low, high = min(own[0] for own in spans), max(own[1] for own in spans)
@@ -210,7 +217,13 @@ class Request:
         from imlib.request.pricing import Pricing
 
         Pricing.of(self.terms)
-        if self.default_value is not None and self.values is None:
+        for name in _NOT_FOR_ASKS if self.terms.give else ():
+            if self.by_name()[name] != Request().by_name()[name]:
+                raise InputError(
+                    f"{mention(name)} does not apply with {mention('give')}: a campaign has asks "
+                    "or coupons, and not both"
+                )
+        if self.default_value is not None and self.values is None and not self.terms.give:
             raise InputError(
                 f"{mention('default_value')} does not apply without {mention('values')}"
             )
@@ -224,7 +237,7 @@ class Request:
                 f"{mention('charge', 'offered')} does not apply with {mention('orders')}, since a "
                 "coupon then costs what the shop takes off"
             )
-        if self.orders and not self.terms.overspend_risk and self.terms.amounts is None:
+        if self.orders and not self.terms.overspend_risk and self.terms.sums is None:
             raise InputError(
                 f"a percentage of an order has no bound, so with {mention('orders')} a risk of 0 "
                 f"takes a menu in money: give {mention('amounts')}, or an "

@@ -21,6 +21,7 @@ _MOST_MONEY = 1e12
 _MOST_RISK = 0.5
 _MOST_HELD_OUT = 0.9
 _MOST_DAYS = 3650
+_USES, _MOST_USES, _MOST_PAIRS = 5, 100, 100
 
 # A plan with a price is a real campaign, and has these unless they are stated or ruled out.
 IN_MONEY = {"charge": "redeemed", "direct": True, "overspend_risk": 0.01, "learn": True}
@@ -73,6 +74,22 @@ class Terms:
     )
     amounts: tuple[float, ...] | None = option(
         "sums", _menu(_MOST_MONEY), "Or only these sums off the price, as in 10,20,30."
+    )
+    give: tuple[float, ...] | None = option(
+        "sums",
+        _menu(_MOST_MONEY),
+        "Or ask contacts to refer friends, who get one of these sums off.",
+    )
+    get: tuple[float, ...] | None = option(
+        "sums", _menu(_MOST_MONEY), "And the contact one of these for each friend. [default: 0]"
+    )
+    max_uses: int | None = option(
+        "count", partial(check_whole, low=1, high=_MOST_USES), "Of a shared code. [default: 5]"
+    )
+    referred_anyway: float | None = option(
+        "share",
+        within(0, 1),
+        "Of referred friends, who would have come with no ask. [default: by the orders' referrer]",
     )
     max_discount: float | None = option("share", within(0.01, 1), "Offer no more, as in 50%.")
     charge: str = option(
@@ -156,12 +173,44 @@ class Terms:
             raise InputError(
                 f"{mention(needing[0])} does not apply without {mention('charge', 'redeemed')}"
             )
+        for name in ("get", "max_uses", "referred_anyway") if self.give is None else ():
+            if name in stated:
+                raise InputError(f"{mention(name)} does not apply without {mention('give')}")
+        if self.give is not None:
+            self._refuse_misfits_of_asks()
         if self.amounts is not None and self.price is None:
             raise InputError(f"{mention('amounts')} does not apply without {mention('price')}")
         if self.amounts is not None and self.discounts is not None:
             raise InputError(
                 f"{mention('amounts')} does not apply with {mention('discounts')}; give one menu"
             )
+
+    def _refuse_misfits_of_asks(self) -> None:
+        if self.price is None:
+            raise InputError(f"{mention('give')} does not apply without {mention('orders')}")
+        if not self.give or not self.give[0] or self.get == ():
+            raise InputError(
+                f"{mention('give')} and {mention('get')} each take at least one sum, and a friend "
+                "must get more than 0"
+            )
+        if len(self.give) * len(self.get or (0,)) > _MOST_PAIRS:
+            raise InputError(
+                f"{mention('give')} and {mention('get')} make over {_MOST_PAIRS} pairs"
+            )
+        ruled_out = {"charge": "offered", "direct": False}
+        for name in (n for n in ruled_out if getattr(self, n) == ruled_out[n]):
+            raise InputError(
+                f"{mention(name, ruled_out[name])} does not apply with {mention('give')}"
+            )
+
+    @property
+    def uses_of_a_code(self) -> int:
+        return self.max_uses or _USES
+
+    @property
+    def sums(self) -> tuple[float, ...] | None:
+        """The menu of what comes off an order, if that is in money."""
+        return self.give or self.amounts
 
     def refuse_a_delay_beyond_expiry(self) -> None:
         if (self.redeem_days or 0) > LATEST_MEDIAN * self.valid_days:

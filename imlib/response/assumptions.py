@@ -7,6 +7,7 @@ import numpy as np
 
 from imlib.graph.influence import Influence
 from imlib.request.curves import CurvePoints
+from imlib.response.asks import Asks
 from imlib.response.belief import Belief
 from imlib.response.chances import Groups
 from imlib.response.shoppers import Repeats
@@ -28,6 +29,7 @@ class Assumptions:
     influence: float = 1.0  # times the probabilities of the graph's arcs
     own_groups: Groups = field(default_factory=Groups)  # of users' own organic rates
     repeats: Repeats | None = None  # if people order again
+    asks: Asks | None = None  # if the offers are asks, and no coupons
     belief: Belief | None = None  # if there is doubt, the numbers above are its means
 
     def believing(self, belief: Belief, hope: float = 0.0) -> "Assumptions":

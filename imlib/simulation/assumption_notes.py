@@ -9,9 +9,11 @@ import numpy as np
 from imlib.errors import counted
 from imlib.graph.summary import graph_assumptions, reading_summary
 from imlib.ledger.costs import Costs
+from imlib.model.asking import worth_of_a_customer
 from imlib.model.problem import CURVE, ORGANIC, Problem
 from imlib.request.curves import DEFAULT, SHAPES, chance_table
 from imlib.request.money import FULL
+from imlib.response.asks import Asks
 from imlib.response.calendar import MEDIAN
 from imlib.response.chances import with_organic
 from imlib.response.response import Asked
@@ -46,7 +48,32 @@ def plain_assumptions(problem: Problem) -> list[str]:
     return [reach, *business_assumptions(problem)]
 
 
+def on_friends_who_come_anyway(asks: Asks) -> str:
+    if asks.anyway is not None:
+        return (
+            f"With no ask, a hundred customers bring {100 * asks.anyway:.2g} friends in "
+            f"{asks.valid_days} days, as the orders show. Those use the code too."
+        )
+    shares = " to ".join(dict.fromkeys(f"{each:.0%}" for each in asks.shares))
+    return f"It takes it that {shares} of the referred friends would have come anyway."
+
+
+def _of_asks(problem: Problem, asks: Asks) -> list[str]:
+    worth, margin = worth_of_a_customer(problem.request), problem.terms.margin
+    return [
+        f"A code works for {asks.valid_days} days, and up to {asks.max_uses} times. The shop must "
+        "hold it to that.",
+        "A few customers bring most of the friends. What each pair of amounts brings is learned.",
+        on_friends_who_come_anyway(asks),
+        f"A new customer is worth {worth:,.2f}"
+        + (f", of which {margin:.0%} is profit." if margin else "."),
+        *[_word_of_mouth(problem)] * bool(problem.graph.num_arcs),
+    ]
+
+
 def business_assumptions(problem: Problem) -> list[str]:
+    if problem.asks:
+        return _of_asks(problem, problem.asks)
     return [*_behaviour(problem), *_calendar(problem), *_terms(problem), *_audience(problem)]
 
 

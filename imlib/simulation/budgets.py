@@ -61,6 +61,8 @@ def _ample_budget(planner: Planner) -> float:
         2, np.full(len(everyone), problem.pricing.top), True, everyone
     )
     products = dearest.most.sum() / FULL * (planner.policy.rounds or 1)
+    if asks := problem.asks:
+        products = Costs.under(problem).of_asks(asks, np.full(len(everyone), -1)).most.sum() / FULL
     products *= problem.scatter.factors[-1] if problem.scatter else 1
     return min(float(products), LARGEST_BUDGET) * (problem.terms.price or 1)
 

@@ -48,7 +48,7 @@ def holdout_plan(plan: Simulated) -> HoldoutPlan | None:
         withheld=float(outcomes.tallies.withheld.mean()),
         adopters_lost=(caused[0] - caused[1]).spread(),
         profit_lost=(whole.objective - plan.objective).spread() if terms.margin else None,
-        smallest_effect=_smallest_effect(plan),
+        smallest_effect=None if planner.problem.asks else _smallest_effect(plan),
     )
 
 

@@ -16,7 +16,8 @@ _MOSTLY_IDLE = 0.5
 
 
 def advice(planner: Planner, ledger: Ledger) -> list[str]:
-    notes = [*planner.problem.notes, *_on_the_budget(planner, ledger)]
+    notes = [*planner.problem.notes]
+    notes += () if planner.problem.asks else _on_the_budget(planner, ledger)
     if planner.problem.split is not None and not planner.policy.rules.two_stage:
         notes.append(f"The split does not apply to {planner.policy.name}, which has one stage.")
     return notes
@@ -59,6 +60,10 @@ def idle_money_advice(planner: Planner, spent: float) -> list[str]:
 
 
 def caveats(problem: Problem) -> tuple[str, ...]:
+    if asks := problem.asks:
+        low, high = asks.shares
+        said = f"{low:.0%} to {high:.0%} of the referred friends would have come anyway"
+        return (said,) * (asks.anyway is None and low < high)
     """The defaults that a forecast rests on. Each can flatter it many times over."""
     assumed, points = problem.assumptions, problem.assumptions.points
     names = {*map(points.meant_by, problem.curve_names[2][0])}

@@ -20,6 +20,7 @@ from imlib.ledger.offers import Batch, Decision
 from imlib.messages import mention, mention_call
 from imlib.model.priors import with_uncertainty
 from imlib.model.problem import CURVE, DEFAULT_ROUNDS, Problem, stage_budgets, varied
+from imlib.planner.asking import for_asks, pilot_of_asks
 from imlib.planner.exploration import as_learned, as_sample, to_sample_under
 from imlib.planner.pilot import pilot_round
 from imlib.policies.catalog import AnyPolicy, as_policy
@@ -50,6 +51,7 @@ class Planner:
         if not isinstance(problem, Problem):
             raise InputError(f"expected an imlib.Problem, not a {type(problem).__name__}")
         policy, sampling = as_policy(policy), sampling or Sampling()
+        policy = for_asks(policy) if problem.asks else policy
         seed = check_whole("the seed", seed, 0)
         check_applies(
             policy, sampling, [o for o in problem.options if o not in problem.terms.defaults]
@@ -103,6 +105,10 @@ class Planner:
 
     def _decided(self, history: History) -> Decision:
         problem, policy = self.problem, self.policy
+        if problem.asks:
+            return (pilot_of_asks if history.missing else policy.decide)(
+                problem, history, self.oracle
+            )
         if history.missing:
             return pilot_round(problem, history, self.oracle, policy.rules, policy.rounds or 1)
         if not problem.terms.learn or not policy.adaptive:
@@ -184,6 +190,11 @@ def _fitted(
 
 
 def refuse_without_curves(problem: Problem) -> None:
+    if CURVE in problem.missing and problem.asks:
+        raise InputError(
+            f"nothing says what each pair brings: give a {mention('fit')} of earlier referral "
+            f"campaigns, or let {mention_call('plan')} find out, without {mention('learn', False)}"
+        )
     if CURVE in problem.missing:
         raise InputError(
             f"with a price, say how many redeem: give {mention('curve_points')}, "

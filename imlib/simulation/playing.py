@@ -40,11 +40,11 @@ class Simulation:
     def _prepare(self) -> None:
         """Decide a round on the engine, so that no task has to sample the policy's index."""
         planner, start = self.planner, self.start
-        if len(start.open_offers):
+        if len(start.open_offers) and not planner.problem.asks:
             trial, is_safe = start.copy(), not planner.problem.terms.overspend_risk
             trial.apply(Answered(trial.open_offers, np.full(len(trial.open_offers), is_safe)))
             planner.decide(trial, history_of(trial))
-        elif start.clock.is_waiting:
+        elif start.clock.is_waiting or len(start.open_offers):
             planner.decide(start, history_of(start, has_waited=True))
         elif not start.done:
             event = planner.next_round(start, self._worlds.holdout(0))
@@ -103,7 +103,7 @@ class Simulation:
         else:
             totals, caused = self._cascades(played.seeds, runs, self._truth)
         outcomes = Outcomes(
-            totals + self._known(),
+            totals + self._known() + played.beyond * bool(planner.problem.asks),
             self._credited(caused) + played.beyond,
             Tallies(*played.tallies.T),
             played.seeds,
@@ -218,6 +218,9 @@ class _Campaigns:
             )
             won = without(distinct(nodes[offers.positions[offers.accepted(2)]]), unmoved)
             won = distinct(won, self.start.unwatched)
+            if self.worlds.referring:
+                won, others = self.worlds.referring.won(run, ledger)
+                beyond[row], is_watched = (others, others * audience.values.default), False
             seeds.append(won[~is_in(won, seen)])
             money, withheld = (ledger.spent, ledger.spent_in(1)), offers.fates == Fate.WITHHELD
             tallies.append((*money, len(ledger.agents), ledger.rounds, withheld.sum()))

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from imlib.ledger.history import history_of
+from imlib.planner.asking import for_asks
 from imlib.policies.catalog import policy
 from imlib.policies.listing import SIMPLE_POLICIES
 from imlib.records import OPTIONAL, Names, Shown
@@ -43,6 +44,8 @@ class Coupon:
     incremental: Spread
     profit: Spread | None
     policy: str = "coupon"
+    give: float | None = field(default=None, metadata=OPTIONAL)  # these two are of asks
+    get: float | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -120,11 +123,16 @@ def verdict_on(
 def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     """They get the plan's budget, risk, calendar and learning. In a tie, the first one wins."""
     planner, problem = plan.simulation.planner, plan.simulation.planner.problem
-    if planner.policy.name in SIMPLE_POLICIES and not planner.policy.is_own:
+    if (
+        planner.policy.name in SIMPLE_POLICIES[: 1 if problem.asks else None]
+        and not planner.policy.is_own
+    ):
         return [plan]
     # A difference from the plan is paired, so it needs no more runs than the plan had.
     worth = max(_FEWEST_RUNS, plan.runs_within(_WORK_OF_A_RIVAL))
     paired = runs or min(len(plan.outcomes), _MOST_RIVAL_RUNS, worth)
+    if problem.asks:
+        return [plan.paired_with(planner.varied(for_asks(policy("coupon"))), paired)]
     coupon = _plain_coupon(plan, runs, paired)
     if (
         planner.policy.rules.pools
@@ -184,10 +192,14 @@ def described_simply(rival: Simulated) -> Coupon | None:
     if planner.policy.adaptive:
         sent = rival.outcomes.weeks[OFFERS].sum() / len(rival.outcomes)
         users = round(sent / (1 - planner.problem.terms.holdout))
-    return Coupon(
+    found = Coupon(
         *(int(levels[counts.argmax()]) / FULL, users, forecast.spent),
         *(forecast.incremental, forecast.profit, planner.policy.name),
     )
+    if (asks := planner.problem.asks) and batches[0].pairs is not None:
+        give, get = asks.rates.amounts[np.bincount(batches[0].pairs).argmax()].tolist()
+        return replace(found, give=give, get=get)
+    return found
 
 
 def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:

@@ -22,6 +22,7 @@ from imlib.sampling.cascade import Cascades, WatchedCascade
 from imlib.sampling.coins import stream, uniforms
 from imlib.sampling.organic import Organic
 from imlib.simulation.attribution import Credit
+from imlib.simulation.referring import Referring
 
 
 @functools.lru_cache(maxsize=64)
@@ -86,6 +87,9 @@ class Worlds:
         self.organic = self._organic(credit)
         self._accepted, self._dearness = offers.accepted(2), known.expected_costs.dearness
         self._first_new = len(offers.fates)
+        self.referring = None
+        if self._problem.asks:
+            self.referring = Referring(known, partial(truth_key, seed), truth.acceptance)
         self._unsettled = distinct(known.open_offers, known.pending_offers)
 
     def _organic(self, credit: Credit) -> Organic | None:
@@ -195,7 +199,10 @@ class Worlds:
             self._introduce(run, ledger)
         is_time = len(ledger.open_offers) or ledger.clock.is_waiting or ledger.done
         numbers = ledger.pending_offers if problem.has_delays else ledger.open_offers
-        if len(numbers) and is_time:
+        if len(numbers) and is_time and self.referring:
+            self.referring.answer(run, ledger, day or 0)
+            ledger.apply(Closed(ledger.open_offers))
+        elif len(numbers) and is_time:
             offers = ledger.offers.take(numbers)
             valid = offers.expires - offers.sent_on
             days = (day - offers.sent_on).clip(0, valid) if day and problem.has_delays else valid

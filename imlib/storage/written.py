@@ -24,6 +24,11 @@ def write_recorded(file: Location, content: bytes, is_shared: bool = False) -> N
     file.write(content, is_shared)
 
 
+def rewrite(file: Location, content: bytes) -> None:
+    """It stays imlib's own, if it was."""
+    write_recorded(file, content) if is_as_written(file) else file.write(content)
+
+
 def is_as_written(file: Location) -> bool | None:
     """None for a file with no record, as a user's or an earlier release's is."""
     hashes = _recorded(file)

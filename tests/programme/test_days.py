@@ -364,3 +364,35 @@ def test_the_running_sum_holds_at_every_look():
     assert np.mean([any(not own.low < 0 < own.high for own in each) for each in sums]) <= 0.05
     plain = np.abs(errors.cumsum(axis=1)) > 1.96 * np.sqrt((np.linspace(1, 2, 30) ** 2).cumsum())
     assert plain.any(axis=1).mean() > 0.2
+
+
+def test_a_period_of_a_week_starts_and_learns(team):
+    found = [team.day(day, every=7) for day in (0, 7, 20)][-1]
+    assert [each.sent > 0 for each in found.periods] == [True] * 3
+    assert found.periods[1].sent > 2 * found.periods[0].sent
+
+
+def test_opt_outs_are_kept_although_the_orders_are_missing(team, tmp_path):
+    team.day(0)
+    leaving = pd.DataFrame({"Kunde": team.contacts[::2]})
+    with pytest.raises(imlib.InputError, match="no such file"):
+        team.run(
+            7,
+            orders=tmp_path / "lost.csv",
+            opted_out=leaving,
+            columns={"opted_out:user": "Kunde", "code": "C"},
+        )
+    assert not team.day(8).mail.to_pandas().user.isin(leaving.Kunde).any()
+
+
+@pytest.mark.parametrize("stray", [-600, 300])
+def test_a_stray_order_does_not_excuse_stale_ones(team, stray):
+    orders = team.shop.table(0)
+    orders = pd.concat([orders, orders[:1].assign(order=1, time=pd.Timestamp(on(stray)))])
+    team.day(0, orders=orders)
+    with pytest.raises(imlib.InputError, match="does not reach"):
+        team.run(7, orders=orders)
+
+
+def test_a_rerun_on_a_cut_list_of_contacts_keeps_the_mail(team):
+    assert team.day(0).mail == team.run(0, accessible=team.contacts[:30]).mail
