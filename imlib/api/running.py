@@ -350,7 +350,9 @@ class _NewPeriod:
         states = map(daily.state_of, telling[-starting.PERIODS_READ :])
         ledgers = [state.now.ledger for state in states if state]
         last = ledgers[-1] if ledgers else None
-        business = starting.of_the_period(business, self.span, daily.reports, last)
+        business = starting.of_the_period(
+            business, self.span, daily.reports, last, daily.home.chronicle.periods
+        )
         business = starting.with_evidence(business, ledgers, "fit" in changed, self.seed)
         end = self.span.end.isoformat()
         return Entry(start, end, self.terms, rates, learns_from, self.terms["budget"]), business

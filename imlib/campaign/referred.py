@@ -123,8 +123,8 @@ def _by_a_share(now: Snapshot) -> tuple[Interval, list[str]]:
         due = asks.anyway * asks.weights[sent].sum() / max(1, friends)
         low, high = (min(1.0, due * factor) for factor in _PAST_RATE)
         said = (
-            "Too few asks were withheld to compare with, so this takes it that as many friends "
-            f"came anyway as before the campaign. Plan the next with a {mention('holdout')}."
+            "No withheld asks show who comes anyway, so this takes it that as many friends did "
+            f"as before the campaign. Plan the next with a {mention('holdout')}."
         )
     share = (low + high) / 2
     luck = Z95 * math.sqrt(friends * share * (1 - share))

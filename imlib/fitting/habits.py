@@ -28,17 +28,25 @@ _WITHIN_IF_UNKNOWN = 1 / 3
 Columns = Mapping[str, Array]
 
 
-def habits_of(orders: Orders, before: int | None = None, asks: bool = False) -> Habits:
-    """From the orders before that day, or from all. For a campaign that `asks`, with referrals."""
+def habits_of(
+    orders: Orders, before: int | None = None, asks: bool = False, caused: float = 0.0
+) -> Habits:
+    """From the orders before that day, or from all. For a campaign that `asks`, with referrals.
+
+    So many of the orders with a code were `caused` by coupons, and show no habit.
+    """
     days = orders.days if before is None else orders.days[orders.days < before]
     if not len(days):
         when = "" if before is None else f" before {date_of_day(before)}"
         raise InputError(f"{orders.name}: there is no order{when}, so nothing tells of the baskets")
     start, end = int(days[0]), int(days[-1]) + 1
     cut = end - min(_LONGEST_CHECK, (end - start) // 4)
-    users, own = orders.summed(lambda sales: _columns(sales, cut, end))
+    users, own = orders.summed(lambda sales: _columns(sales, cut, end, caused > 0))
     rows = np.flatnonzero(own["orders"])
     users, own = users.take(rows), {name: column[rows] for name, column in own.items()}
+    for name in (name for name in [*own] if f"coded {name}" in own and name != "orders"):
+        share = min(1.0, caused / max(1, own["coded orders"].sum()))
+        own[name] = own[name] - share * own[f"coded {name}"]
     if not own["priced"].any():
         raise InputError(f"{orders.name}: no order has both a user and an amount above 0")
     baskets, first_basket, within, between = _baskets(own)
@@ -71,7 +79,7 @@ def habits_of(orders: Orders, before: int | None = None, asks: bool = False) -> 
 _TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."
 
 
-def _columns(sales: Sales, cut: int, end: int) -> Columns:
+def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
     counts = sales.is_kept & (sales.days < end)
     is_first = sales.first_of(counts)
     is_priced, is_repeat = counts & (sales.revenues > 0), counts & ~is_first
@@ -89,7 +97,8 @@ def _columns(sales: Sales, cut: int, end: int) -> Columns:
     for life, day in product(_HALF_LIVES, (cut, end)):
         fading = 0.5 ** (np.abs(day - sales.days) / life)
         columns[f"repeats {life} {day}"] = fading * (is_repeat & (sales.days < day))
-    return columns
+    of_rates = [name for name in columns if name.startswith(("orders", "later", "repeats"))]
+    return columns | {f"coded {n}": columns[n] * sales.has_code for n in of_rates if tells_codes}
 
 
 def _baskets(own: Columns) -> tuple[Array, float, float, float]:
@@ -133,7 +142,7 @@ def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
     models = product(_HALF_LIVES, _WAITS, _SHAPES)
     fits = {model: log_likelihood(_shares(checked, cut, *model)) for model in models}
     best, later = max(fits, key=fits.__getitem__), checked["later"]
-    repeats = own["later"].sum() - (own["first"] >= cut).sum()
+    repeats = max(0.0, own["later"].sum() - (own["first"] >= cut).sum())
     daily, count = (repeats + 0.5) / (end - cut), len(own["orders"])  # half, by Jeffreys' prior
     if fits[best] - _AKAIKE < log_likelihood(np.full(len(later), 1 / max(1, len(later)))):
         flat = f"No model foretold the last {end - cut} days better than one rate for all."

@@ -1,5 +1,6 @@
 """A round of asks: each contact's pair, by the same table, greedy steps and risk as a coupon's."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -21,6 +22,10 @@ from imlib.response.asks import Asks
 
 _SHARE_OF_THE_CONTACTS = 1 / 3  # that a pilot may use up, since each is asked only once
 _GUESSES = 16  # worlds, among which the contacts of an early round are dealt
+# A round sends so many times its even share of what is left. In the benchmark that earns 0.91 of
+# the informed list, against 0.88 for sending the best first, 0.90 for 1 and 0.89 for 2.
+_PACE = 1.5
+_STAGES = 6  # in which contacts are chosen where their friends overlap
 _NEARLY_SURE = 0.95  # so that friends who cover each other do not both look worthless
 
 
@@ -65,18 +70,20 @@ def _round(
     if rounds_left <= 0 or not history.money_left[2] or not len(history.seedable):
         return Decision()
     view = _Round(problem, history, oracle, history.money_left[2] / FULL)
-    worths = np.ones(len(view.contacts))
     if is_plain:
-        rows, pairs = view.one_pair_for_all()
+        rows, pairs, worths = view.one_pair_for_all()
     else:
-        levels = view.levels(worths, explores=rounds_left > 1)
-        if has_network and view.asks.ties.any():
-            for share in (0.0, 0.5, 1.0):  # of the last plan, whose friends overlap the next one's
-                worths = view.worths(levels, share)
-                levels = view.levels(worths, explores=rounds_left > 1)
-        rows, pairs = view.best_first(levels, worths)
+        rows, pairs, worths = view.planned(has_network, explores=rounds_left > 1)
+    if rounds_left > _PACE:
+        # A fair sample of the plan goes out, so that there are contacts of every kind left when
+        # more is known.
+        order = np.argsort(
+            oracle.uniforms("turn", problem.neighbourhood.nodes[view.contacts[rows]])
+        )
+        order = order[: math.ceil(len(rows) * _PACE / rounds_left)]
+        rows, pairs, worths = rows[order], pairs[order], worths[order]
     for risk in (history.risk_left / rounds_left, history.risk_left):
-        decision = view.afforded(view.contacts[rows], pairs, worths[rows], risk)
+        decision = view.afforded(view.contacts[rows], pairs, worths, risk)
         if not decision.is_empty or len(history.rooms[BOTH_STAGES].stakes):
             break  # otherwise the campaign would end, and no later round needs its risk
     return decision
@@ -138,30 +145,35 @@ class _Round:
         caused = np.maximum(1 - anyway / rates, 0)
         return self._table(asks.uses(self.contacts[:, None], rates[worlds]), caused[worlds])
 
-    def levels(self, worths: Array, explores: bool) -> Array:
-        """For each contact, the number of their pair plus 1, or 0."""
+    def planned(self, has_network: bool, explores: bool) -> tuple[Array, Array, Array]:
+        """For all the money left: the rows, the best first, with their pairs and their worths."""
         table = self._guessed if explores and self.problem.terms.learn else self._expected
-        index = Index.of_nobody(self.contacts).plus(worths * self.asks.max_uses)
-        return greedy_offers(index, table, self.money)
+        has_ties = has_network and self.asks.ties.any()
+        levels, money, found = np.zeros(len(self.contacts), np.int64), self.money, []
+        for stages_left in range(_STAGES if has_ties else 1, 0, -1):
+            worths = (self._worths(levels) if has_ties else 1.0) * (levels == 0)
+            index = Index.of_nobody(self.contacts).plus(worths * self.asks.max_uses)
+            wished = greedy_offers(index, table, money)
+            rows = np.flatnonzero(wished)
+            cells = rows, wished[rows]
+            rates = worths[rows] * self._expected.persuading[cells] / self._expected.use[cells]
+            rows = rows[np.argsort(-rates, kind="stable")][: math.ceil(len(rows) / stages_left)]
+            levels[rows] = wished[rows]
+            money -= table.use[rows, levels[rows]].sum()
+            found.append((rows, levels[rows] - 1, worths[rows]))
+        rows, pairs, worths = map(np.concatenate, zip(*found, strict=True))
+        return rows, pairs, worths
 
-    def best_first(self, levels: Array, worths: Array) -> tuple[Array, Array]:
-        rows, table = np.flatnonzero(levels), self._expected
-        cells = rows, levels[rows]
-        rows = rows[
-            np.argsort(-worths[rows] * table.persuading[cells] / table.use[cells], stable=True)
-        ]
-        return rows, levels[rows] - 1
-
-    def one_pair_for_all(self) -> tuple[Array, Array]:
+    def one_pair_for_all(self) -> tuple[Array, Array, Array]:
         table = self._expected
         gains = table.persuading.sum(axis=0) * self.asks.max_uses - table.floor * table.cost.sum(0)
         shares = np.minimum(self.money / np.maximum(table.use.sum(axis=0), 1e-12), 1)
         level, nodes = int((shares * gains).argmax()), self.problem.neighbourhood.nodes
         rows = np.argsort(self.oracle.uniforms("plain", nodes[self.contacts]))
         rows = rows[: int(np.ceil(shares[level] * len(rows))) if level else 0]
-        return rows, np.full(len(rows), level - 1)
+        return rows, np.full(len(rows), level - 1), np.ones(len(rows))
 
-    def worths(self, levels: Array, share: float) -> Array:
+    def _worths(self, levels: Array) -> Array:
         """What one friend of each contact adds, in customers, beside those of other asks."""
         asks, around, offers = self.asks, self.problem.neighbourhood, self.history.offers
         friends = around.all_friends
@@ -170,7 +182,7 @@ class _Round:
         uses = np.zeros(len(around.nodes))
         out = offers.take(np.isin(offers.fates, (Fate.OPEN, Fate.CLOSED, Fate.ACCEPTED)))
         uses[out.positions] = asks.uses(out.positions, asks.mean_rates[out.pairs])
-        uses[self.contacts] = share * self.uses[np.arange(len(levels)), levels - 1] * (levels > 0)
+        uses[self.contacts] = self.uses[np.arange(len(levels)), levels - 1] * (levels > 0)
         ties = around.friends_among(np.arange(len(around.nodes)), friends)[0]
         owners = ties.owners()
         staying = np.log1p(-np.minimum(uses * asks.tied / np.maximum(asks.ties, 1), _NEARLY_SURE))
@@ -178,8 +190,8 @@ class _Round:
         free[np.isin(around.nodes[friends], asks.joined)] = 0
         gains = index.gains(np.minimum(1 - free, _NEARLY_SURE))
         open_to = np.minimum(free[ties.values] / np.exp(staying[owners]), 1)  # but for their ask
-        sums = (np.bincount(owners, open_to * own, len(uses)) for own in (gains[ties.values], 1))
-        of_a_tie = next(sums) / np.maximum(next(sums), 1e-12)
+        of_a_tie = np.bincount(owners, open_to * gains[ties.values], len(uses))
+        of_a_tie = of_a_tie / np.maximum(asks.ties, 1)
         return np.asarray((1 - asks.tied + asks.tied * of_a_tie)[self.contacts])
 
     def afforded(self, contacts: Array, pairs: Array, worths: Array, risk: float) -> Decision:

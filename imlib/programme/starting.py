@@ -9,11 +9,12 @@ from typing import Any
 from imlib.fitting.carried import carried_over
 from imlib.fitting.habits import habits_of
 from imlib.graph.network import Graph
-from imlib.inputs.times import day_of_date
+from imlib.inputs.orders import Orders
+from imlib.inputs.times import date_of_day, day_of_date
 from imlib.inputs.user_table import UserTable
 from imlib.ledger.ledger import Ledger
 from imlib.model.erasure import Erasure, without_erased
-from imlib.programme.chronicle import Span
+from imlib.programme.chronicle import Entry, Span
 from imlib.programme.reports import Reports
 from imlib.records import as_plain
 from imlib.request.options import checked
@@ -45,20 +46,34 @@ def stated_rates(business: Business) -> dict[str, Any]:
 
 
 def of_the_period(
-    business: Business, span: Span, reports: Reports, last: Ledger | None
+    business: Business, span: Span, reports: Reports, last: Ledger | None, earlier: Sequence[Entry]
 ) -> Business:
     """One offer a person, so that nobody holds two. It starts today, which may be late."""
     today, days = reports.today, (span.end - span.start).days
     business = {"holdout": HOLDOUT, **business, "start": today, "days": days, "max_offers": 1}
     if reports.orders:
-        habits = habits_of(reports.orders, day_of_date(today), asks="give" in business)
-        earlier = last.problem.request.orders if last else None
-        business["orders"] = earlier if earlier and not habits.shop.days else habits
+        habits = habits_of(
+            reports.orders,
+            day_of_date(today),
+            "give" in business,
+            _caused(reports.orders, last, earlier),
+        )
+        kept = last.problem.request.orders if last else None
+        business["orders"] = kept if kept and not habits.shop.days else habits
     elif reports.adopted is not None:  # a list without dates says who has bought already
         bought = reports.buyers_since(today.isoformat())
         if bought.users:
             business["customers"] = bought.joined(business.get("customers"))
     return business
+
+
+def _caused(orders: Orders, last: Ledger | None, earlier: Sequence[Entry]) -> float:
+    """About how many of these orders the programme has caused, by the last period's share."""
+    if last is None or last.problem.asks or not len(used := last.offers.accepted(2)):
+        return 0.0
+    anyway = last.response.would_buy_anyway(last.offers.take(used).asked).mean()
+    since = date_of_day(int(orders.days[0])).isoformat()
+    return float((1 - anyway) * sum(each.used for each in earlier if each.end > since))
 
 
 def rounds_until(end: date, today: date, business: Business) -> int:

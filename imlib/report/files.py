@@ -69,7 +69,7 @@ def _rows(table: pa.Table) -> Any:
 
 
 def csv_of_offers(table: pa.Table, _: str = "") -> bytes:
-    if "amount" in table.column_names:  # a mail shows this cell as it stands
+    if {"amount", "discount"} <= {*table.column_names}:  # a mail shows this cell as it stands
         amounts = (
             None if a is None else f"{a:.2f}" if round(a, 2) == a else f"{a:g}"
             for a in table["amount"].to_pylist()

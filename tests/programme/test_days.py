@@ -152,8 +152,11 @@ def test_an_order_counts_for_one_period_alone(season):
 def test_calibrate_takes_several_periods_and_keeps_the_menu(season):
     periods = sorted((season.folder / "periods").iterdir())
     fit = imlib.calibrate(campaign=periods[:2])
-    truth = season.shop.chances(np.arange(1500), 0.2, 28).mean()
-    (point,) = (each for each in fit.curves if each.discount == 0.2)
+    assert (
+        imlib.calibrate(campaign=season.folder).curves == imlib.calibrate(campaign=periods).curves
+    )
+    truth = season.shop.chances(np.arange(1500), 0.1, 28).mean()
+    (point,) = (each for each in fit.curves if each.discount == 0.1)
     assert truth / 2 < point.low < truth < point.high < 2 * truth
     assert "withheld" in fit.notes[0]
     terms = {"orders": season.shop.table(84), "margin": MARGIN, "start": on(84)}

@@ -115,13 +115,14 @@ def played(tmp_path_factory):
     return shop, plan, campaign, folder, shop.table(shop.play(campaign))
 
 
-def test_a_pilot_deals_the_pairs_and_later_rounds_ask_those_who_have_brought_friends(played):
+def test_a_pilot_deals_the_pairs_and_past_referrals_say_who_brings_friends(played):
     shop, plan, campaign, *_ = played
     assert (plan.verdict.choice, plan.profit) == ("test", None)
     asks = campaign.history().to_pandas()
     assert np.ptp(asks[asks["round"] == 1].groupby(["give", "get"]).size()) <= 1
-    have_brought = asks.user.isin(shop.table(0).referrer).groupby(asks["round"]).mean()
-    assert have_brought[2] > 1.5 * have_brought[1]
+    chances = pd.Series({ask.user: ask.chance for ask in plan.offers})
+    have_brought = chances.groupby(chances.index.isin(shop.table(0).referrer)).mean()
+    assert have_brought[True] > 2 * have_brought[False]
     assert asks.user.is_unique
     assert {*asks.max_uses} == {MAX_USES}
 
@@ -143,17 +144,20 @@ def test_discounts_and_rewards_are_the_shops_to_the_cent(played, command, tmp_pa
     assert "give 10, get 20" in (folder / "status.html").read_text()
 
 
-def test_the_holdout_shows_the_effect_only_where_referrers_are_recorded(played):
+def test_the_holdout_shows_the_effect_where_referrers_are_recorded(played):
     shop, _, campaign, _, orders = played
     found = campaign.measure(orders=orders)
     assert found.incremental.low < shop.caused() < found.incremental.high
     assert found.profit.low < shop.profit() < found.profit.high
     assert found.shows_effect
-    by_codes = orders.assign(referrer=orders.referrer.where(orders.code != "", ""))
-    found, friends = (
-        campaign.measure(orders=by_codes),
-        len(shop.kept().query("code != '' and is_new")),
-    )
+
+
+def test_where_only_codes_reveal_referrals_the_withheld_are_no_control():
+    shop = Business(3, customers=1500, level=0.4, recorded=0)
+    problem = imlib.Problem(None, [*shop.ids], 3000, orders=shop.table(0), holdout=0.2, **TERMS)
+    campaign = imlib.Campaign(problem)
+    found = campaign.measure(orders=shop.table(shop.play(campaign)))
+    friends = len(shop.kept().query("code != '' and is_new"))
     assert not found.shows_effect
     assert found.incremental.mean == pytest.approx(0.65 * friends)
     assert "10% to 60%" in found.notes[0]
@@ -245,5 +249,5 @@ def test_a_referral_tree_gives_no_verdict_and_no_rates():
         with pytest.raises(imlib.InputError, match=r"tree of past referrals.*`give`"):
             imlib.plan(graph, users, 500, **terms | more)
     with pytest.raises(imlib.InputError, match="tree of past referrals"):
-        imlib.calibrate(tree, adopted=users)
+        imlib.calibrate(tree, adopted=users, skip_unknown=True)
     assert imlib.plan(tree, users, 500, **terms).verdict  # nobody is known to have bought
