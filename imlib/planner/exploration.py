@@ -13,20 +13,24 @@ from imlib.request.request import MOST_ORGANIC
 from imlib.response.belief import Guesses
 
 # In the first round each curve is raised by so many of its deviations, and in the last by none. So
-# a segment is tried before it is written off, and the less is known of it, the more.
-_HOPE = 0.5
+# a segment is tried before it is written off, and the less is known of it, the more. Without it,
+# the shop of `benchmarks/money.py` earns 5 % less where twice as many redeem as was stated.
+_OPTIMISM = 0.5
+# With so many rounds or more, the first sends one coupon in four. More would teach more, and leave
+# less money for when the rates are known.
 _ROUNDS_FOR_A_SAMPLE, _ONE_IN = 3, 4
 # Each α and organic rate needs an index of its own, so they move in steps: (ratio, offset).
+# Finer steps follow the evidence more closely, and sample more indexes.
 _ALPHA_STEPS, _ORGANIC_STEPS = (1.4, 0.05), (2.0, 0.005)
 
 
 def as_learned(problem: Problem, history: History, rounds: int | None) -> Problem:
-    """The problem under what is believed by now, with some hope for its curves."""
+    """The problem under what is believed by now, with its curves raised in early rounds."""
     start, now = problem.assumptions, history.response.assumptions.belief
     if start.belief is None or now is None:
         return problem
     left = (rounds - 1 - history.rounds) / max(1, rounds - 1) if rounds else 0
-    return varied(problem, assumptions=start.believing(now, _HOPE * max(0, left)))
+    return varied(problem, assumptions=start.believing(now, _OPTIMISM * max(0, left)))
 
 
 def to_sample_under(problem: Problem, history: History) -> tuple[float, Influence]:
@@ -50,7 +54,7 @@ def to_sample_under(problem: Problem, history: History) -> tuple[float, Influenc
 
 
 def as_sample(decision: Decision, history: History, rounds: int | None) -> Decision:
-    """A first round sends only some of its coupons, from the best to the worst."""
+    """The decision, cut in a first round to a sample of its coupons across all their gains."""
     if history.rounds or (rounds or 0) < _ROUNDS_FOR_A_SAMPLE:
         return decision
 

@@ -15,8 +15,9 @@ from imlib.arrays import Array
 from imlib.compiled import inline, kernel
 from imlib.request.money import FULL
 
-LONGEST = 12
+LONGEST = 12  # probes to one user; the tables and the time to fill them grow with it
 
+# Worths are tabulated in steps of 5 %, from the smallest probe to 100 products.
 _WORTHS = 192
 _LEAST_WORTH, _MOST_WORTH = 0.01, 100.0
 _PER_LOG = (_WORTHS - 1) / math.log(_MOST_WORTH / _LEAST_WORTH)

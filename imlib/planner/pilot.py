@@ -12,7 +12,7 @@ from imlib.model.problem import Problem
 from imlib.request.money import FULL
 from imlib.response.response import Asked
 
-SHARE_OF_THE_BUDGET = 0.2
+SHARE_OF_THE_BUDGET = 0.2  # more would teach more, and leave less to spend on what it teaches
 _SHARE_OF_THE_ROUNDS = 1 / 3  # the others are kept for when the evidence has come
 _WITHOUT_A_MENU = (0.2, 0.4, 0.6)  # of the highest discount that could pay
 

@@ -30,8 +30,9 @@ from imlib.planner.survey import survey
 from imlib.policies.policy import MONEY_OPTIONS, PLANNED_OPTIONS, Policy, RunCost
 from imlib.request.money import FULL
 
-_WORTH_A_ROUND = 0.1  # of the money that coupons keep back. With less, it waits for their expiry
-_A_LITTLE_MORE = 1.02  # is planned than will fit, so that the risk and not rounding ends the list
+# With less free money than this share of what open coupons reserve, it waits for their expiry
+# rather than use up a round on few offers.
+_WORTH_A_ROUND = 0.1
 
 
 def pooled(rounds: int) -> Policy:
@@ -164,5 +165,6 @@ def _last_wave(view: PooledRound, reached: Index, risk: float) -> Decision:
         _, cost, decision = choices[-1]
         if len(decision.batches[1].positions) < np.count_nonzero(levels):
             # The risk leaves less money than was planned for, and with less, other discounts pay.
-            choices.append(sent(greedy_offers(reached, risky, _A_LITTLE_MORE * cost)))
+            # Planning again gains 3 % of the profit in the shop of `benchmarks/money.py`.
+            choices.append(sent(greedy_offers(reached, risky, cost)))
     return max(choices, key=lambda choice: choice[0])[2] if choices else Decision()

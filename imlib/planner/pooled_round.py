@@ -86,12 +86,12 @@ class PooledRound:
             return unreached
         joining = np.flatnonzero(history.joining)
         brought = self.problem.neighbourhood.friends_among(joining, friends)[0]
-        chances = np.minimum(history.joining[joining] * self.bringing, _NEARLY_SURE)
+        chances = np.minimum(history.joining[joining] * self.chance_of_bringing, _NEARLY_SURE)
         staying = np.log1p(-chances)[brought.owners()]
         return unreached * np.exp(np.bincount(brought.values, staying, len(friends)))
 
     @cached_property
-    def bringing(self) -> float:
+    def chance_of_bringing(self) -> float:
         """The chance that one who takes a probe brings a friend, in time for the last round."""
         problem, rate = self.problem, self.problem.assumptions.introduce_rate
         days = np.array([(self.rounds_left - 1) * problem.terms.round_days])

@@ -14,9 +14,9 @@ from imlib.compiled import inline, routine
 # A search is a few numbers: the price to try next, the bracket's ends, their costs, and so on.
 PRICE, IS_OVER, _CHEAP, _DEAR, _CHEAP_COST, _DEAR_COST, _STEP, _MISS, _IS_LAST = range(9)
 
-_TOLERANCE = 1.01  # of a price
+_TOLERANCE = 1.01  # the bracket's last ratio: finer than the 2 % to which gains are sampled
 _NEARLY_ALL = 0.98  # of the budget: about as near as a price within the tolerance comes
-_INSIDE = 0.05  # of the bracket: how near to an end the next try may be
+_INSIDE = 0.05  # of the bracket: a try stays so far from its ends, so that it always narrows
 
 
 @routine
@@ -32,7 +32,7 @@ def is_close(cost: float, budget: float) -> bool:
 
 
 @routine
-def go_on(search: Array, cost: float, budget: float, least: float, most: float) -> None:
+def advance_search(search: Array, cost: float, budget: float, least: float, most: float) -> None:
     """Takes the `cost` at the search's price. Sets the next price, or ends the search at this."""
     if cost > budget:
         search[_CHEAP], search[_CHEAP_COST] = search[PRICE], cost

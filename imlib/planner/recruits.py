@@ -65,7 +65,7 @@ def _as_prospects(view: PooledRound, users: Array, friends: Ragged, as_friend: A
         ceiling_chance=winning,
         ceiling_cost=view.costs.of(1, menu.levels[ceiling]).expected(winning) / FULL,
         most_worth=most_an_agent_is_worth(money, top) if history.is_pooled else math.inf,
-        introduce_rate=view.bringing,
+        introduce_rate=view.chance_of_bringing,
     )
 
 

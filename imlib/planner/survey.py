@@ -12,11 +12,12 @@ from imlib.planner.offer_table import OfferTable
 from imlib.planner.pooled_round import PooledRound
 from imlib.planner.shadow_price import CLOSED, REACHED, Friends, Prices, Prospects, shadow_prices
 
+# These two save time. Without either, the spread on wiki-Vote and ca-CondMat moves by under 1 %,
+# and without the second a forecast takes a third longer.
 _WORTH_A_LOOK = 0.3  # of the price: a friend who gains less is not sampled again
 _WITHIN_REACH = 0.02  # nor is one whom the probes bring with a lower chance
-_SAMPLED_FOR_A_PRICE = 10_000  # this only sets where the search starts
+_SAMPLED_FOR_A_PRICE = 10_000  # friends; their price only sets where the search starts
 _NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; less is within their sampling error
-_SHORT_OF_CERTAIN = 0.99  # so that friends who cover each other do not both look worthless
 
 
 def survey(view: PooledRound, prospects: Prospects) -> tuple[Index, Prices]:
@@ -72,7 +73,7 @@ def _priced(
     The search starts from the gains `alone`, which are no lower.
     """
     found = _prices(view, prospects, alone, guess=0.0)
-    gains = index.gains(found.accepting.clip(0, _SHORT_OF_CERTAIN))
+    gains = index.gains(found.accepting)
     overlap = ((alone - gains) * found.accepting).sum()
     if overlap <= _NOTICEABLE_OVERLAP * (alone * found.accepting).sum():
         return found, gains

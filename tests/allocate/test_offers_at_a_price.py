@@ -6,7 +6,7 @@ import pytest
 
 from imlib.planner.ladders import best_ladders, worth_row
 from imlib.planner.offer_table import OfferTable, greedy_offers
-from imlib.planner.price_search import IS_OVER, PRICE, go_on, new_search
+from imlib.planner.price_search import IS_OVER, PRICE, advance_search, new_search
 from imlib.planner.shadow_price import Friends, Prospects, shadow_prices
 from imlib.request.curves import rows_through
 from tests import exact
@@ -25,7 +25,7 @@ def random_table(random, users, floor):
 def searched(prices, costs, budget):
     search, tries = new_search(500.0, 3.0), 0
     while not search[IS_OVER]:
-        go_on(search, costs[np.searchsorted(prices, search[PRICE])], budget, 1e-3, 1e3)
+        advance_search(search, costs[np.searchsorted(prices, search[PRICE])], budget, 1e-3, 1e3)
         tries += 1
     return search[PRICE], tries
 
