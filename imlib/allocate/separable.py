@@ -10,7 +10,7 @@ from imlib.arrays import Array
 from imlib.compiled import kernel, routine
 from imlib.request.money import FULL
 
-_PARTNERS_TRIED = 6
+_PARTNERS_TRIED = 6  # givers for each taker, cheapest first; each costs a line search
 
 
 @kernel

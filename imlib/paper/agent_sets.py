@@ -17,9 +17,9 @@ from imlib.coverage.index import Index
 from imlib.request.curves import chances
 from imlib.request.money import FULL
 
-_PRICES = 64
+_PRICES = 64  # 0, and a geometric grid in steps of 16 %; valuing a set takes a pass over them
 _LOWEST_PRICE = 1e-4  # of the highest
-_WORK_OF_A_CALL = 20_000
+_WORK_OF_A_CALL = 20_000  # Python's overhead, in the steps of about a nanosecond that `work` counts
 
 
 @dataclass(frozen=True)

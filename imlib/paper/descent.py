@@ -18,12 +18,13 @@ from imlib.request.money import FULL
 
 TOLERANCE = 2e-5  # a sweep that gains less than this share of the spread is the last
 
-_PRICED_STARTS = 3
-_MOST_SWEEPS = 500
+_MOST_SWEEPS = 500  # only a backstop, since the tolerance ends the descent
 # Spread is not concave, so pairs picked by gradient can stop at a local optimum. On a small index
 # it costs little to try every pair then, and on a tiny one to start from each user in turn too.
 _SMALL_WORK = 100_000
 _TINY_USERS = 8
+# A start is dropped once every amount is this near to a better optimum. That saves `ada-cd` a fifth
+# of its time on wiki-Vote and ca-CondMat, at the same spread.
 _SAME_PEAK = FULL // 10
 
 
@@ -94,20 +95,10 @@ def move_pairs(cover: Cover, curves: Array, amounts: Array, pairs: Array) -> Non
 
 @kernel
 def _priced_start(cover: Cover, curves: Array, budget: int) -> Array:
-    """Fill at one price, with gains that are averaged towards those at the allocation itself."""
-    state, best = new_state(cover), np.zeros(len(curves), np.int64)
-    chances = all_chances(curves, best)
-    best_spread = reset(cover, state, chances)
-    gains = all_gains(cover, state, chances)
-    for attempt in range(_PRICED_STARTS):
-        amounts = fill_at_one_price(curves, gains, budget)
-        chances = all_chances(curves, amounts)
-        spread = reset(cover, state, chances)
-        if spread > best_spread:
-            best, best_spread = amounts, spread
-        for user in range(len(gains) if attempt + 1 < _PRICED_STARTS else 0):
-            gains[user] += 0.7 * (gain(cover, state, user, chances[user]) - gains[user])
-    return best
+    """The amounts at one price of money, as if users did not overlap."""
+    state, nobody = new_state(cover), np.zeros(len(curves))
+    reset(cover, state, nobody)
+    return fill_at_one_price(curves, all_gains(cover, state, nobody), budget)
 
 
 @kernel

@@ -19,9 +19,9 @@ from imlib.request.money import FULL
 
 # A row of the memo: when it was sampled, how far its users reach together, and then the gains.
 _ADOPTERS, _USERS, _REACH, _GAINS = range(4)
-_GROUP = 32
-_MOST_WEIGHED = 10_000
-_SHORTLIST = 500
+_GROUP = 32  # users whose indexes are cut from one smaller index; it changes only the time
+_MOST_WEIGHED = 10_000  # accessible users. Each costs an index, so beyond this they are shortlisted
+_SHORTLIST = 500  # at the least; a longer list misses fewer good users, and takes longer
 _SHORTLISTED_PER_PRODUCT = 50  # five times the users whom the lowest probe could win
 
 Choice = tuple[int, int, float]  # a position, a column and its gain

@@ -18,12 +18,12 @@ from imlib.sampling.patterns import member_hash
 
 MOST_WORK = 100_000_000  # entries of the index, for one enumeration
 
-_START = 3
+_OFFERS_IN_A_START = 3  # as in Algorithm 6
 _TIE = 1e-9
-_REMEMBERED_GAINS = 1 << 15
+_REMEMBERED_GAINS = 1 << 15  # 256 KiB of floats; it changes only the time
 
 
-class _Scales(NamedTuple):
+class _Memo(NamedTuple):
     """Starts and budgets meet the same levels again and again, so results are kept by a hash."""
 
     cover: Cover
@@ -58,7 +58,7 @@ def enumerated_levels(
 
 
 def _usable(budgets: Array, discounts: Array) -> Array:
-    """This sharpens the bounds, and makes some budgets equal."""
+    """The budgets less what no sum of discounts can use, which sharpens the bounds."""
     return budgets - budgets % np.gcd.reduce(discounts)
 
 
@@ -69,15 +69,15 @@ def _for_each(
     """With `passes` below 0, nothing is enumerated."""
     slots = _REMEMBERED_GAINS // (len(table) + 16) + 1
     keys, results = np.zeros(slots, np.uint64), np.empty((slots, len(table) + 1))
-    scales = _Scales(cover, new_state(cover), table, keys, results)
+    memo = _Memo(cover, new_state(cover), table, keys, results)
     levels, best = np.zeros((len(budgets), len(table)), np.int64), np.zeros(len(table), np.int64)
-    _, alone = _weigh(scales, best)
+    _, alone = _spread_and_gains(memo, best)
     is_cut = False
     for row, money in enumerate(budgets):
         if row == 0 or money != budgets[row - 1]:
-            best = _greedy_or_single(scales, costs, alone, money)
+            best = _greedy_or_single(memo, costs, alone, money)
             if passes >= 0:
-                best, left = _enumerate(scales, costs, alone, best, money, passes)
+                best, left = _enumerate(memo, costs, alone, best, money, passes)
                 is_cut |= left <= 0
         for user in range(len(best)):
             levels[row, user] = best[user]
@@ -85,9 +85,9 @@ def _for_each(
 
 
 @routine
-def _weigh(scales: _Scales, levels: Array) -> tuple[float, Array]:
+def _spread_and_gains(memo: _Memo, levels: Array) -> tuple[float, Array]:
     """The spread of `levels`, in counts, and every user's gain there."""
-    cover, state, table, keys, results = scales
+    cover, state, table, keys, results = memo
     accepting, key = np.empty(len(levels)), np.uint64(1)
     for user in range(len(levels)):
         accepting[user] = table[user, levels[user]]
@@ -120,7 +120,7 @@ def _best_step(
 
 @routine
 def _complete(
-    scales: _Scales,
+    memo: _Memo,
     costs: Array,
     start: tuple[Array, float, Array],
     money: int,
@@ -129,7 +129,7 @@ def _complete(
 
     Returns the better result of leaning either way, its spread, and the passes that both take.
     """
-    table, levels, spread, gains = scales.table, start[0].copy(), start[1], start[2]
+    table, levels, spread, gains = memo.table, start[0].copy(), start[1], start[2]
     best, best_spread, passes, made = levels, -1.0, 0, 1
     fork, has_forked = (levels, spread, gains, money, made), False
     for lean in (-_TIE, _TIE):
@@ -143,7 +143,7 @@ def _complete(
                 break
             money -= costs[level] - costs[levels[user]]
             levels[user], made = level, made + 1
-            spread, gains = _weigh(scales, levels)
+            spread, gains = _spread_and_gains(memo, levels)
         if not has_forked:
             return levels, spread, 2 * made
         if spread > best_spread:
@@ -154,9 +154,9 @@ def _complete(
 
 
 @routine
-def _greedy_or_single(scales: _Scales, costs: Array, alone: Array, money: int) -> Array:
-    table, single = scales.table, np.zeros(len(alone), np.int64)
-    greedy, spread, _ = _complete(scales, costs, (single, 0.0, alone), money)
+def _greedy_or_single(memo: _Memo, costs: Array, alone: Array, money: int) -> Array:
+    table, single = memo.table, np.zeros(len(alone), np.int64)
+    greedy, spread, _ = _complete(memo, costs, (single, 0.0, alone), money)
     best_spread, best_user, best_level = 0.0, -1, 0
     for user in range(len(table)):
         for level in range(len(costs)):
@@ -201,7 +201,7 @@ def _ceilings(table: Array, costs: Array, levels: Array, gains: Array, money: in
 
 @routine
 def _enumerate(
-    scales: _Scales,
+    memo: _Memo,
     costs: Array,
     alone: Array,
     best: Array,
@@ -209,8 +209,8 @@ def _enumerate(
     passes: int,
 ) -> tuple[Array, int]:
     """A depth-first search over starts, which drops each that cannot beat the `best` so far."""
-    table, offers, losses = scales.table, len(costs) - 1, np.empty(len(alone))
-    best_spread, _ = _weigh(scales, best)
+    table, offers, losses = memo.table, len(costs) - 1, np.empty(len(alone))
+    best_spread, _ = _spread_and_gains(memo, best)
     for user in range(len(alone)):
         losses[user] = -alone[user]
     users = ascending(losses)  # the best first, in case the cap is reached
@@ -227,18 +227,18 @@ def _enumerate(
             if item >= 0:
                 levels[users[item // offers]] = item % offers + 1
                 left -= costs[item % offers + 1]
-        spread, gains = _weigh(scales, levels)
+        spread, gains = _spread_and_gains(memo, levels)
         ceilings = _ceilings(table, costs, levels, gains, left)
         passes -= 1
         if spread + ceilings[0] <= best_spread * (1 + _TIE):
             continue
         items, after = offers * len(users), offers * (start[1] // offers + 1)
-        for item in range(items - 1, after - 1 if size < _START else items, -1):
+        for item in range(items - 1, after - 1 if size < _OFFERS_IN_A_START else items, -1):
             user, level = users[item // offers], item % offers + 1
             if costs[level] <= left and gains[user] > 0:
                 stack.append((size + 1, item, start[1], start[2]))
                 bounds.append(spread + gains[user] * table[user, level] + ceilings[level])
-        levels, spread, made = _complete(scales, costs, (levels, spread, gains), left)
+        levels, spread, made = _complete(memo, costs, (levels, spread, gains), left)
         passes -= made
         if spread > best_spread:
             best, best_spread = levels, spread

@@ -20,11 +20,13 @@ from imlib.paper.descent import descend, even_start, random_pairs
 from imlib.request.curves import chances
 from imlib.request.money import FULL
 
-_TOLERANCE = 1e-4
-_MOST_SWEEPS = 40
-_PRICED_STARTS = 8
-_FEW_AGENTS = 6
-_RESERVES = 4  # users without an offer who still get a look from the slow allocator
+_TOLERANCE = 1e-4  # a sweep that gains less than this share of the agents' worth is the last
+_MOST_SWEEPS = 40  # only a backstop, beside the tolerance and the caps on work
+_PRICED_STARTS = 8  # turns of averaging; with one, `2cd` reaches up to 9 % fewer on wiki-Vote
+_FEW_AGENTS = 6  # among so few, every pair is tried: 15 moves a sweep
+# Users without an offer who still get a look from the slow allocator. Without them, `2cd` reaches
+# up to 6 % fewer where friends are in tight groups.
+_RESERVES = 4
 # Work is counted in elementary steps, about a nanosecond each, so the host changes no answer.
 _PRICED_WORK = 2_000_000_000
 _SOLVED_WORK = 400_000_000
@@ -95,11 +97,10 @@ def _priced_start(first: FirstStage, second: SecondStage) -> tuple[Array, Priced
     gains = priced.gains(np.zeros((1, len(everyone)), bool), everyone)
     for attempt in range(_PRICED_STARTS):
         sets = first.sets(fill_at_one_price(first.curves, gains, first.budget))
-        share = 2 / (attempt + 2)
+        share = 2 / (attempt + 2)  # the step of Frank and Wolfe's method
         accepting += share * (priced.mean_chances(sets) - accepting)
-        # Short of certainty, so that friends who cover each other do not both look worthless.
-        priced = PricedSets(second, second.index.gains(accepting.clip(0, 0.99)))
-        gains += min(share, 0.8) * (priced.gains(sets, everyone) - gains)
+        priced = PricedSets(second, second.index.gains(accepting))
+        gains += share * (priced.gains(sets, everyone) - gains)
     return fill_at_one_price(first.curves, gains, first.budget), priced
 
 
@@ -128,7 +129,7 @@ def _solved(first: FirstStage, second: SecondStage, amounts: Array) -> Array:
         _converge(first, worth, start, _SOLVED_WORK)
         sets, repeats = np.unique(first.sets(start), axis=0, return_counts=True)
         values.append(repeats @ [worth.value(members) for members in sets])
-    return starts[int(np.argmax(np.array(values) >= max(values) * (1 - 10 * _TOLERANCE)))]
+    return starts[int(np.argmax(values))]
 
 
 def _converge(first: FirstStage, worth: Worth, amounts: Array, most_work: int) -> None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from imlib.arrays import Array, Ragged
 
-_BEST_FRIENDS = 3
+_BEST_FRIENDS = 3  # a user is ranked by so many, since an agent's money pays for few offers
+# The share of a friend's gain that counts for the next user who brings them. At 1 all picks may
+# bring the same hub, and at 0 nobody stands in for a pick who refuses.
 _LEFT_AFTER_A_PICK = 0.7
 
 

@@ -25,7 +25,7 @@ from imlib.request.money import FULL
 
 PUBLISHED_PAIRS = 10
 _PUBLISHED_SCENARIOS = 64  # each costs a run of stage 2
-_FEW_ASKED = 12
+_FEW_ASKED = 12  # they can answer in 4,096 ways. With more, remembering plans only fills memory
 
 
 def two_stage_descent(paper: bool) -> Policy:
