@@ -15,7 +15,7 @@ from imlib.arrays import Array, Ragged
 from imlib.compiled import inline, kernel, leaf, routine
 from imlib.sampling.patterns import Patterns, member_hash
 
-_FINE_SCALE = 2.0**-20
+_FINE_SCALE = 2.0**-20  # users per count: about a millionth, as money is counted
 
 
 class Cover(NamedTuple):

@@ -31,16 +31,17 @@ from imlib.sampling.walk import node_bitmap
 
 T = TypeVar("T")
 
-_TYPICAL_REACH = 30  # of one user
+_TYPICAL_REACH = 30  # of one user, until it is known; it only sets the number of worlds
+# An index for a later round gets the worlds that its visits pay for, between (fewest, most). More
+# sharpen its gains, but a forecast samples such indexes in every run.
 _QUICK_VISITS = 50_000
 _QUICK_WORLDS = (128, 2000)
 _PAIRED_VISITS = 300_000
 _PAIRED_WORLDS = (64, 2000)
-_FEWEST_WORLDS = 8
-_MOST_VISITS = 1 << 22
-_MANY_CANDIDATES = 1024
-_PIECE_OF_STARTS = 2048
-_RECENT = 16
+_FEWEST_WORLDS, _MOST_VISITS = 8, 1 << 22  # where cascades are too large for the fewest above
+_MANY_CANDIDATES = 1024  # with fewer, a world is taken to fit in memory without a trial
+_PIECE_OF_STARTS = 2048  # candidates times worlds in a first piece of work; it changes no answer
+_RECENT_INDEXES = 16  # quick ones that are kept; it trades memory for time
 _BYTES_PER_ENTRY = 16  # of an index, at most
 
 
@@ -165,7 +166,7 @@ class Oracle:
             entries = sum(index.size for index in self._recent.values())
             if entries * _BYTES_PER_ENTRY > self.settings.cap:
                 self._recent.clear()
-            elif len(self._recent) >= _RECENT:
+            elif len(self._recent) >= _RECENT_INDEXES:
                 del self._recent[next(iter(self._recent))]
             is_light = worlds * reach <= MOST_VISITS
             if among is not None and is_light and (recording := self._recording(among, worlds)):

@@ -12,17 +12,20 @@ from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 
 # An index is sampled to this share of the requested precision, since a plan chosen on it also
-# picks up its noise.
-MARGIN = 0.6
+# picks up its noise. At 1, plans on wiki-Vote and ca-CondMat reach up to 2 % fewer.
+_SHARE_OF_PRECISION = 0.6
 
+# A trial grows through these sizes while its visits allow. It only picks the sampler and a first
+# size, which the stopping rule then checks, so it is kept short.
 _TRIAL_SAMPLES = {"forward": (2, 16), "reverse": (64, 4096, 65536)}
 _TRIAL_VISITS = 1 << 21
 _TRIAL_CASCADES = 128
-_FEWEST = {"forward": 64, "reverse": 4096}
+_FEWEST = {"forward": 64, "reverse": 4096}  # samples; a world tells far more than an RR set
 _FREE_VISITS = 1 << 19  # milliseconds of sampling: never settle for less
+# Rough relative times. They choose between the samplers, and do not change the precision.
 _COST_OF_VISIT = {"forward": 2.0, "reverse": 1.0}
 _COST_OF_BYTE = 1.0
-_SHORTLIST_PER_SEED = 4
+_SHORTLIST_PER_SEED = 4  # candidates who stay however tight memory is, so that a plan has a choice
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,8 @@ def _trial(request: IndexRequest, name: str, candidates: Array) -> PilotRun:
 def _needed(request: IndexRequest, trial: PilotRun, spreads: Array) -> int:
     if request.settings.theta is not None:
         return request.settings.theta
-    precise = (request.noise(trial.sampler, spreads) / (MARGIN * request.settings.precision)) ** 2
+    precision = _SHARE_OF_PRECISION * request.settings.precision
+    precise = (request.noise(trial.sampler, spreads) / precision) ** 2
     return math.ceil(max(precise, _FEWEST[trial.sampler], _FREE_VISITS / (trial.visits + 16)))
 
 

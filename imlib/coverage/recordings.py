@@ -11,7 +11,7 @@ Record = Callable[[range], Recording]
 # A replay passes all that was reached without adopters. Beyond this, that is a giant component,
 # which a fresh walk finds blocked.
 MOST_VISITS = 1 << 19
-_TRIAL_WORLDS = 16
+_TRIAL_WORLDS = 16  # recorded first, and the factor of each later step, to give up early if large
 
 
 class Recordings:

@@ -21,8 +21,9 @@ from imlib.sampling.forward import ForwardWorlds
 from imlib.sampling.organic import Organic
 from imlib.sampling.reverse import ReverseSets
 
-_FEWEST_CASCADES = 16
-_LARGE_SPREAD = 16_000
+# Many cascades are drawn to find a rare large one. Beyond this spread they are large already, and
+# slow, so their number falls in proportion, down to the fewest that still show a variance.
+_LARGE_SPREAD, _FEWEST_CASCADES = 16_000, 16
 
 Sampler = ForwardWorlds | ReverseSets
 # Picks up to k positions in an index. Such a plan stands for the policy's when precision is judged.
@@ -53,13 +54,13 @@ class IndexRequest:
         return ReverseSets(key, self.blocked, candidates, self.graph.num_nodes, *world)
 
     def reference_plan(self, index: Index) -> Array:
-        """The chances of a plan that is good by the lights of `index`."""
+        """Each candidate's chance, 0 or 1, in the plan that `choose` picks on `index`."""
         chances = np.zeros(len(index))
         chances[self.choose(index, self.seeds)] = 1
         return chances
 
     def first_cascades(self, usual: int, spread: float) -> int:
-        """Fewer than `usual` of those that reach so many that no larger one can be hiding."""
+        """How many cascades to draw at first: `usual`, or fewer if their `spread` is large."""
         return min(usual, max(_FEWEST_CASCADES, int(usual * _LARGE_SPREAD / (spread + 1))))
 
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:

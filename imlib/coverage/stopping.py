@@ -12,10 +12,10 @@ from imlib.records import Z95
 from imlib.sampling.forward import WorldTooLargeError
 from imlib.sampling.patterns import Patterns
 
-_FEWEST_CHECKS = 256
-_MOST_CHECKS = 1 << 22
-_MOST_COINS = 1 << 27
+_FEWEST_CHECKS = 256  # fresh cascades; they meet an event of 1 in 100 with a chance of 92 %
+_MOST_CHECKS, _MOST_COINS = 1 << 22, 1 << 27  # caps on a check's time: cascades, and organic draws
 _MOST_DOUBLINGS = 6  # where rare, huge cascades dominate, no affordable sample is precise
+_SHARPER = 1.5  # a check's half-width is so many times smaller, or its own noise would fail indexes
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ def _sample(request: IndexRequest, choice: SamplerChoice) -> tuple[Index, Qualit
     for doublings in range(_MOST_DOUBLINGS + 1):
         while samples < wanted and not capped:
             nbytes = parts[0].nbytes if parts else 0
+            # A tenth of the room is left for the error in the estimate of a sample's size.
             fitting = int(0.9 * (settings.cap - nbytes) / (bytes_per_sample + 1e-9))
             capped = fitting < min(wanted - samples, samples // 16 + 1) and samples > 0
             if not capped:
@@ -97,7 +98,7 @@ def _check(
     spreads = request.cascades("check", plan, used)
     half_width = request.noise(sampler, spreads) / math.sqrt(samples)
     # Enough that the check is sharper than what it checks, or than what was asked for.
-    sharpness = max(half_width, request.settings.precision / 2) / 1.5
+    sharpness = max(half_width, request.settings.precision / 2) / _SHARPER
     wanted = min(most, math.ceil((request.noise("forward", spreads) / sharpness) ** 2))
     if wanted > len(used):
         more = range(used.stop, first + wanted)

@@ -21,9 +21,9 @@ from imlib.host import usable_cores
 from imlib.storage.locations import Location
 
 _PIECE_SECONDS = 0.04  # short enough for Ctrl-C and for balance, long enough to hide Python
-_LARGEST_PIECE = 1 << 18
+_LARGEST_PIECE = 1 << 18  # samples, in case the first were misleadingly quick
 _STRETCH = 1 << 21  # samples whose pieces are merged before more are drawn, to bound memory
-_ALONE_SECONDS = 0.002
+_ALONE_SECONDS = 0.002  # of work before other threads are woken
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from imlib.sampling.organic import Organic
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
 ADOPTERS, WEIGHT = range(2)
-_WORLDS_AT_A_TIME = 64
+_WORLDS_AT_A_TIME = 64  # bounds memory, and changes no answer
 
 
 @dataclass(frozen=True)

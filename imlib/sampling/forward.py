@@ -26,8 +26,9 @@ from imlib.sampling.organic import Organic
 from imlib.sampling.patterns import Patterns, member_hash
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
-LONG_PATTERN = 48
-_STAND_INS = 4
+# Below a giant component of more candidates than this, a few patterns stand for all. That is
+# unbiased for any values: higher ones cost memory, and lower ones add variance.
+LONG_PATTERN, _STAND_INS = 48, 4
 # A world's patterns are rows of these, with their members in a pool.
 _FROM, _TO, _WEIGHT, _BELOW_GIANT = range(4)
 

@@ -29,6 +29,8 @@ R = TypeVar("R")
 
 as_signed: Any = np.int64
 
+# Samples walk together, which changes only the time: as many as visit about so many nodes, at most
+# 2^8, and within 64 MiB of marks.
 _ITEMS_TOGETHER = 1 << 13
 _MOST_SHIFT = 8
 _MOST_SEEN_BITS = 1 << 29

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 GREEDY_RATIO = 1 - 1 / math.e
 
-_LARGEST_RISK = 0.01
+_LARGEST_RISK = 0.01  # OPIM-C's risk is 1 / users, which is too much on a small graph
 
 
 @dataclass(frozen=True)

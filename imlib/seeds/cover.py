@@ -16,7 +16,7 @@ from imlib.sampling.hits import U
 from imlib.sampling.sets import FIRST, NODE, cut_down
 from imlib.sampling.walk import node_bitmap
 
-_SHORTLIST_PER_PICK = 8
+_SHORTLIST_PER_PICK = 8  # a first size, which grows as needed and so changes only the time
 _MOST_BOUNDS = 64  # prefixes of the picks at which the bound is taken
 
 

@@ -13,11 +13,12 @@ from imlib.graph.network import Graph
 from imlib.sampling.sets import FIRST, WholeSets, tally, without_covered
 from imlib.sampling.walk import node_bitmap
 
+# These trade the time that a pilot takes against the time that a sentinel saves.
 _FIRST_SETS, _MOST_SETS, _MOST_VISITS = 32, 2048, 1 << 20
-_LARGE_SET = 64  # visits, on average
-_MOST_OF_THE_WORK = 0.5
+_LARGE_SET = 64  # visits, on average; stopping smaller sets early saves little
+_MOST_OF_THE_WORK = 0.5  # a sentinel's sets must hold this share of all visits
 _SHORTCUT = 32  # the most by which a sentinel's friends are taken to shorten a set
-_MOST_TIED = 10_000
+_MOST_TIED = 10_000  # users whose degrees are looked up; a giant component ties all its members
 
 
 @dataclass(frozen=True)

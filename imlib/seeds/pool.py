@@ -16,10 +16,10 @@ from imlib.sampling.sets import FIRST, Sets, WholeSets, cut_down, tally, without
 from imlib.sampling.walk import node_bitmap
 from imlib.seeds.cover import greedy_cover
 
-_WORTH_FREEING = 0.25  # of what is held
-_HOPELESS_DEVIATIONS = 5
+_WORTH_FREEING = 0.25  # of what is held; freeing less would soon call for another pass over it all
+_HOPELESS_DEVIATIONS = 5  # by the normal tail, an equal falls so far behind 3 times in 10 million
 _MOST_ENTRIES = 2**31
-_QUICK_VISITS = 1 << 19
+_QUICK_VISITS = 1 << 19  # in a first piece of work: some milliseconds
 
 
 @dataclass(frozen=True)

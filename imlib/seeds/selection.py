@@ -28,12 +28,14 @@ from imlib.seeds.pilot import SeedsPilot
 from imlib.seeds.pool import Choice, Pool
 from imlib.seeds.worlds import LiveWorlds
 
+# The certificate alone stops up to 2 % short of the best spread, so by default sampling goes on
+# until both of these hold.
 _SETTLED_GAIN = 0.002  # of the spread, from picking again on twice the sets
 _SETTLED_NOISE = 0.01  # the relative standard error of the spread
-_DEFAULT_EPSILON = 0.01
+_DEFAULT_EPSILON = 0.01  # certifies 62 % of the best spread, where greedy can promise 63 %
 _MOST_VISITS = 1 << 31  # by default: about a minute of one core
 _USUAL_SETS_PER_USER, _MOST_USUAL_SETS = 64, 1 << 24  # until the spread has settled
-_FEWEST_SETS, _FIRST_VISITS = 32, 1 << 24
+_FEWEST_SETS, _FIRST_VISITS = 32, 1 << 24  # of a first round, which is cut to about so many visits
 _ENOUGH_IF_ALL_COVERED = 512  # to certify the default ratio
 _SEEDS_PER_SENTINEL = 5  # so that the others can make up for one who was luck
 
@@ -173,8 +175,8 @@ def _certified(pool: Pool, bounds: Bounds, seeds: Array, limit: str | None) -> _
         covered += pool.grow(max(pool.drawn, bounds.first), seeds_first)
         upper = min(upper, _upper_bound(bounds, pool.choose()))
         ratio = bounds.ratio(covered, pool.drawn, upper)
-        is_tired = 2 * pool.visits > _MOST_VISITS
-        if ratio >= target or pool.is_full or is_tired:
+        is_out_of_work = 2 * pool.visits > _MOST_VISITS
+        if ratio >= target or pool.is_full or is_out_of_work:
             break
     if ratio < target:
         limit = "memory cap" if pool.is_full else "cap on work"
@@ -200,8 +202,8 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
         upper = min(upper, _upper_bound(bounds, choice))
         may_settle = epsilon is None and ratio >= target and choice.sets == drawn
         is_settled = may_settle and _has_settled(choice, earlier)
-        is_tired = epsilon is None and 2 * pool.visits > _MOST_VISITS
-        is_last = is_settled or is_tired or was_full or number == bounds.rounds
+        is_out_of_work = epsilon is None and 2 * pool.visits > _MOST_VISITS
+        is_last = is_settled or is_out_of_work or was_full or number == bounds.rounds
         checks = max(choice.sets, bounds.first)
         if is_settled:  # only the spread is left to measure
             checks = min(checks, math.ceil(checks / choice.covered / _SETTLED_NOISE**2))
@@ -219,7 +221,7 @@ def _search(pool: Pool, bounds: Bounds, epsilon: float | None) -> _Found:
             return better if better.ratio >= target else certified
         earlier, drawn = choice.covered + covered, pool.drawn
     notes = []
-    if (was_full or is_tired) and not is_settled and (epsilon is None or ratio < target):
+    if (was_full or is_out_of_work) and not is_settled and (epsilon is None or ratio < target):
         goal = "the spread had settled" if epsilon is None else f"{target:.3f} was certified"
         notes.append(_stopped("memory cap" if was_full else "cap on work", goal, ratio < target))
     return _Found(choice.nodes, covered, checks, ratio, notes)

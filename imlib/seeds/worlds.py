@@ -16,8 +16,9 @@ from imlib.graph.network import Graph
 from imlib.sampling.hits import U
 from imlib.sampling.percolation import LiveComponents, Percolation
 
+# The worlds of a first round, and of a usual search, whose work is compared with that of RR sets.
 _FIRST_WORLDS, _USUAL_WORLDS = 32, 256
-_FEWEST_CANDIDATES, _CANDIDATES_PER_PICK = 2048, 16
+_FEWEST_CANDIDATES, _CANDIDATES_PER_PICK = 2048, 16  # kept; more cost memory in every world
 _BYTES_PER_CELL = 24  # with the copies that a round makes
 _BYTES_PER_CANDIDATE = 64  # in the first worlds, of which only sums are kept
 _BYTES_OF_SUMS = 16
@@ -90,7 +91,10 @@ class LiveWorlds:
 
 
 def _hopeful(reach: Array, apart: Array, picked: Array, count: int) -> Array:
-    """A few who reach the most, and mostly those who reach many outside the giant component."""
+    """The positions to keep: most by their reach outside the giant component, some by all of it.
+
+    Either ranking alone loses about 1 % of the spread on wiki-Vote, with arcs of 0.1.
+    """
     if count >= len(reach):
         return np.arange(len(reach))
     few = count // 8

@@ -15,7 +15,7 @@ from imlib.inputs.declaration import Declaration
 from imlib.inputs.rows import Rows
 from imlib.storage.locations import Location
 
-_ROWS = 1 << 23
+_ROWS = 1 << 23  # arcs in a block, which bounds a task's memory
 _MOST_PAGES, _IDS_PER_PAGE = 256, 1 << 10
 
 

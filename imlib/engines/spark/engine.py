@@ -35,8 +35,8 @@ from imlib.storage.locations import Location, PathLike, locate
 LAYOUTS = ("replicated", "partitioned")
 
 _SHARE_OF_MEMORY = 0.5  # that a replicated graph may take of an executor's host, container or grant
-_FEWEST_PARTITIONS = 4
-_TASKS_PER_SLOT = 2
+_FEWEST_PARTITIONS = 4  # where the partitioned layout is asked for on a small graph
+_TASKS_PER_SLOT = 2  # Spark's tuning guide advises two or three
 _BYTES_OF_A_PILE = 1 << 27  # of a file: what Spark gives one task by default
 
 

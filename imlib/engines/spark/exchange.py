@@ -19,7 +19,7 @@ from imlib.storage.locations import Location
 
 Message = Mapping[str, Any]  # arrays of NumPy or Arrow, of any lengths; None is left out
 
-_READERS = 8
+_READERS = 8  # threads, which hide an object store's latency
 
 
 @dataclass(frozen=True)

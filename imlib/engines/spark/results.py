@@ -16,7 +16,7 @@ from imlib.engines.spark.cluster import Cluster
 from imlib.errors import InputError, RuleError
 
 SCHEMA = "piece long, result binary"
-MOST_COLLECTED = 16
+MOST_COLLECTED = 16  # results; more would fill the driver's memory, and merging costs a shuffle
 
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> Any:

@@ -17,7 +17,7 @@ from imlib.engines.seam import Engine
 from imlib.engines.spark.cluster import Cluster
 from imlib.graph.network import Graph
 
-_INLINE_BYTES = 1 << 18
+_INLINE_BYTES = 1 << 18  # a quarter of the task size at which Spark warns
 
 _last_opened: dict[str, Any] = {}  # Spark reuses a Python worker for many tasks
 

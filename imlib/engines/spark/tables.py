@@ -18,6 +18,7 @@ from imlib.inputs.rows import Rows
 from imlib.inputs.sieve import Sifted
 from imlib.storage import catalog
 
+# Spark's defaults for the cost of opening a file, and for a split.
 _SPLIT_BYTES = (1 << 22, 1 << 27)
 
 Digest = Callable[[Iterable[Any]], list[P]]  # of a task's batches
