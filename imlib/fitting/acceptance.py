@@ -17,12 +17,13 @@ from imlib.inputs.answers import PastOffer
 
 Ladder = tuple[PastOffer, float, float]  # one of its offers, and the bounds of its threshold
 
-MOST_KNOTS = 8  # of one segment's points
+MOST_KNOTS = 8  # of one segment's points; more follow a curve closer, each on fewer offers
 
-_MOST_SHARED, _SHARED_IF_MORE = 24, 12  # knots
+_MOST_SHARED, _SHARED_IF_MORE = 24, 12  # knots: every discount up to 24, or else 12 quantiles
 _NEVER = 2.0  # the upper bound of a threshold that no offer met
-_PRIOR, _LEAST_PRIOR = 0.5, 0.1
+_PRIOR, _LEAST_PRIOR = 0.5, 0.1  # Jeffreys's, and a floor so that no segment rules out a mass
 _LIKENESS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
+_STEPS = 200  # many discounts are rounded outwards to half a per cent
 
 
 class Curves:
@@ -51,8 +52,8 @@ class Curves:
         table = np.array(rows)
         if len(np.unique(discounts)) > len(self.knots):  # few classes make a step quick
             table[:, 1], table[:, 2] = (
-                np.floor(table[:, 1] * 200) / 200,
-                np.ceil(table[:, 2] * 200) / 200,
+                np.floor(table[:, 1] * _STEPS) / _STEPS,
+                np.ceil(table[:, 2] * _STEPS) / _STEPS,
             )
         classes, self._repeats = np.unique(table, axis=0, return_counts=True)
         bounds, self._bound_of = np.unique(classes[:, :3], axis=0, return_inverse=True)

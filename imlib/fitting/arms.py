@@ -14,7 +14,7 @@ from imlib.messages import mention
 from imlib.response.chances import WORLDS
 from imlib.wording import per_cent
 
-_FALSE_ALARMS = 0.001  # the share of true trials that are refused
+_FALSE_ALARMS = 0.001  # the share of true trials that are refused: low, since a refusal stops a fit
 _LEANING = 2  # the whole control arm counts as so many rows of each segment's own
 
 
@@ -54,7 +54,7 @@ def _comparisons(offers: Sequence[PastOffer]) -> list[tuple[float, float, float,
     for start, cut, end in combinations(range(len(knots) + 1), 3):
         lower, higher = sizes[cut] - sizes[start], sizes[end] - sizes[cut]
         rates = (taken[cut] - taken[start]) / lower, (taken[end] - taken[cut]) / higher
-        # The arcsine keeps the variance even, and the quarters keep few answers from misleading.
+        # Anscombe's arcsine transform, whose variance is nearly even, also for few answers.
         gap = np.arcsin(np.sqrt((rates[0] * lower + 3 / 8) / (lower + 3 / 4))) - np.arcsin(
             np.sqrt((rates[1] * higher + 3 / 8) / (higher + 3 / 4))
         )

@@ -20,7 +20,7 @@ from imlib.inputs.trial_columns import FEW_ROWS, TrialColumns
 from imlib.messages import mention
 
 _FALSE_ALARMS = 0.005  # the share of honest trials that are asked about, over all their columns
-_MOST_DEALS, _FEWEST_DEALS = 2000, 20
+_MOST_DEALS, _FEWEST_DEALS = 2000, 20  # shuffles of the arms; more resolve a smaller chance
 _MOST_DEALT = 10_000_000  # units in all deals together, which take about a second
 
 

@@ -16,11 +16,13 @@ from imlib.fitting.influence import InfluencePosterior, acted_by
 from imlib.fitting.organic import OrganicPosterior, unused
 from imlib.response.chances import WORLDS
 
-_WORK = 3e8  # adoptions and arcs, over all sweeps
+# A first try visits about so many adoptions and arcs. If the chains disagree, they go on.
+_WORK = 3e8
+# The fewest sweeps of one chain, and the most of all together: five for each draw that is kept.
 _SWEEPS = (160, 5 * WORLDS)
-_WARM_UP = 0.2
-_CHAINS = 4
-_MOST_DOUBLINGS = 3
+_WARM_UP = 0.2  # of each chain is dropped. If that is too little, R-hat shows it
+_CHAINS = 4  # as Vehtari et al. (2021) advise
+_MOST_DOUBLINGS = 3  # after eight times the work, the fit says that its intervals are rough
 # Vehtari et al. (2021) ask for 1.01 and 400, for quantiles far in the tails. These do for 95 %.
 _MOST_R_HAT, _LEAST_EFFECTIVE = 1.05, 200
 

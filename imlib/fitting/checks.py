@@ -9,12 +9,13 @@ from imlib.fitting.chain import Chain
 from imlib.request.fit import Estimate, Finding
 from imlib.sampling.coins import draw, stream, uniform
 
-_PLACEBO_WORK = 1e8
-_SHUFFLES = (10, 400)
-_CLEAR = 2.5  # deviations of the shuffled shares
-_NOTICEABLE = 0.02  # of the shuffled share
+_PLACEBO_WORK, _SHUFFLES = 1e8, (10, 400)  # a cap on rows visited, and the fewest and most shuffles
+_CLEAR = 2.5  # deviations of the shuffled shares: by the normal tail, 6 false claims in 1,000
+_NOTICEABLE = 0.02  # of the shuffled share, since in a large log even a trivial excess is clear
 _NEXT_TO_NONE = 0.05  # an α that may be 0 is told only if it cannot be more than this
-_WIDE_ALPHA, _TRADED_ALPHA, _TRADING = 0.5, 0.3, -0.5  # widths of its interval, and a correlation
+# A judgement: α is not known if its interval spans half of all it could be, or less than that while
+# its draws fall as the organic rate's rise. These are the two widths, and that correlation.
+_WIDE_ALPHA, _TRADED_ALPHA, _TRADING = 0.5, 0.3, -0.5
 
 
 def placebo(seen: Adoptions, pairs: Pairs, seed: int) -> Finding:

@@ -9,8 +9,10 @@ from imlib.request.terms import Terms
 from imlib.response.calendar import Silence, redeemed_by
 from imlib.response.chances import WORLDS
 
+# A grid of medians in days, in steps of 7 %, and of shapes.
 _MEDIANS, _SHAPES = np.geomspace(0.25, 60, 80), np.geomspace(0.5, 4, 9)
 _MOST_DELAYS = 400  # more count as so many, since the next campaign's delay is another
+_STRAY = 1e-4  # the least chance of any day, so that one wrong date cannot rule out a shape
 
 
 def drawn_delays(days: Array, seed: int) -> Array:
@@ -21,6 +23,6 @@ def drawn_delays(days: Array, seed: int) -> Array:
     before, after = (
         redeemed_by(delays, Silence((distinct + half).clip(0), valid)) for half in (-0.5, 0.5)
     )
-    fits = np.log(after - before + 1e-4) @ counts / (1 + len(days) / _MOST_DELAYS)
+    fits = np.log(after - before + _STRAY) @ counts / (1 + len(days) / _MOST_DELAYS)
     weights = np.exp(fits - fits.max())
     return np.random.default_rng([seed, 4]).choice(delays, WORLDS, p=weights / weights.sum())

@@ -25,8 +25,8 @@ from imlib.ledger.offers import Fate
 FEWEST_IN_AN_ARM = 10  # below it, the offers' own scatter says nothing of the error
 _FEWEST_CLUSTERS = 4  # the same for clusters, whose outcomes are not merely yes or no
 
-_HOPS = 8
-_FITS = 6
+_HOPS = 8  # of word of mouth that are followed; each costs a pass over the arcs
+_NEWTON_STEPS = 6  # on two parameters, whose moments are computed once
 _SLOWEST_FADING = 0.85  # of a hop's exposure that the next may have; a real cascade saturates
 _KEPT_ARCS = 1 << 24  # a larger graph is read again for every hop
 
@@ -149,7 +149,7 @@ class Trial:
         return np.array(hops)
 
     @cached_property
-    def _evening(self) -> Array:
+    def _reach_weights(self) -> Array:
         """Weights that let each offer count as much as it reaches, whatever its own strength."""
         users = np.ones(self._count)
         users[self._customers] = 0
@@ -161,7 +161,7 @@ class Trial:
     @cached_property
     def _instruments(self) -> Array:
         coins = (self._is_sent - self._sending) * self._weights
-        friends = self._influence.along(self._by_user(coins * self._evening))
+        friends = self._influence.along(self._by_user(coins * self._reach_weights))
         return np.array([self._by_user(coins), friends])
 
     @cached_property
@@ -191,8 +191,8 @@ class Trial:
         ]
         sharpening = [self._within_strata(own / np.abs(own).max()) for own in rows[1:] if own.any()]
         controls = np.array([*self._controls, rows[0], *sharpening])
-        is_as_it_fell = not (self._design or self._has_arcs)
-        return self._effects(outcome, np.ones(self._count), controls, seed, is_as_it_fell)
+        is_in_sample = not (self._design or self._has_arcs)
+        return self._effects(outcome, np.ones(self._count), controls, seed, is_in_sample)
 
     def _within_strata(self, values: Array) -> Array:
         """Strata differ in how many buy, which only adds to the error."""
@@ -202,7 +202,7 @@ class Trial:
         return values
 
     def _effects(
-        self, outcome: Array, scale: Array, controls: Array, seed: int, is_as_it_fell: bool = False
+        self, outcome: Array, scale: Array, controls: Array, seed: int, is_in_sample: bool = False
     ) -> Effects:
         outcome = self._within_strata(outcome)
         solver = np.linalg.pinv(controls @ controls.T, hermitian=True)
@@ -222,23 +222,25 @@ class Trial:
 
         def by_offer(errors: Array) -> Array:
             """What each offer's coin multiplies, in each of the two instruments."""
-            nearby = self._evening * self._influence.along(errors, True)[self._nodes]
+            nearby = self._reach_weights * self._influence.along(errors, True)[self._nodes]
             return np.array([errors[self._nodes], nearby]) * self._weights
 
         def scores_of(shapes: Array, inverse: Array, sizes: Array) -> Array:
             return inverse @ by_offer(residual(outcome - scale * (sizes @ shapes @ self._hops)))
 
-        for _ in range(_FITS):  # Gauss-Newton, on an offer's own effect and the rate of fading
+        for _ in range(
+            _NEWTON_STEPS
+        ):  # Gauss-Newton, on an offer's own effect and the rate of fading
             shapes, inverse, sizes = linearized(fading)
             step = sizes[1] / sizes[0] if sizes[0] > 0 else -fading
             fading = float(np.clip(fading + step, 0, _SLOWEST_FADING / growth))
         scores = scores_of(shapes, inverse, sizes)
         # The total is convex in the fading, so a noisy fit would inflate it. It is taken along the
         # tangent at one standard error less.
-        doubt = (
+        error = (
             self._with_error(0, scores[1]).variance ** 0.5 / sizes[0] if sizes[0] > 0 else fading
         )
-        tangent, _, along = linearized(max(0.0, fading - doubt))
+        tangent, _, along = linearized(max(0.0, fading - error))
         whole = self._with_error(along @ tangent @ totals, shapes @ totals @ scores)
         shapes, inverse, sizes = linearized(0.0)
         near = self._with_error(
@@ -248,9 +250,9 @@ class Trial:
         errors = residual(outcome - scale * observed[0] * per_moment * self._hops[0])
         scaling = totals[0] * per_moment
         direct = self._with_error(
-            scaling * observed[0], scaling * errors[self._nodes] * self._weights, is_as_it_fell
+            scaling * observed[0], scaling * errors[self._nodes] * self._weights, is_in_sample
         )
-        if is_as_it_fell:
+        if is_in_sample:
             whole = near = direct
         own, friends = (self._redrawn(each, seed) for each in by_offer(residual(outcome)))
         return Effects(whole, direct, scaling * own, near, float(observed[1]), friends)
@@ -259,16 +261,16 @@ class Trial:
         coins = self._design.as_coins(scores) if self._design else (scores, self._sending)
         return redrawn(*coins, seed)
 
-    def _with_error(self, mean: float, scores: Array, is_as_it_fell: bool = False) -> Effect:
+    def _with_error(self, mean: float, scores: Array, is_in_sample: bool = False) -> Effect:
         """`scores` holds how much each offer's coin moves the mean.
 
-        The effect `is_as_it_fell` if it is that on these very users, whose outcomes are known. Then
+        The effect `is_in_sample` if it is that on these very users, whose outcomes are known. Then
         all that is in doubt is what they would have done with no offer, which the withheld show.
         """
         moves = (self._is_sent - self._sending) * scores
         squares = self._design.variance_terms(moves) if self._design else moves**2
         third = 0.0
-        if is_as_it_fell:
+        if is_in_sample:
             squares = (moves**2 / self._sending)[~self._is_sent]
             third = float((moves**3)[~self._is_sent].sum())
         freedom = 2 * squares.sum() ** 2 / (squares**2).sum() if squares.any() else 1.0

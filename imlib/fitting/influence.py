@@ -18,9 +18,10 @@ from imlib.fitting.causes import Causes
 from imlib.fitting.slices import redrawn
 
 _SURE = 1 - 1e-9
-_FACTORS = np.linspace(0.01, 1, 34)
+_FACTORS = np.linspace(0.01, 1, 34)  # by which a refuser's arcs may be weaker, in steps of 0.03
+# Odds of about ten to one that refusers follow their friends like anyone.
 _FACTOR_PRIOR = np.log(np.where(_FACTORS == 1, 10 * len(_FACTORS), 1))
-_FASTEST = 6.0  # the fall from one tick to the next, on the log scale
+_FASTEST = 6.0  # the fall per tick, on the log scale: e^-6 leaves 0.25 % for later ticks
 
 
 def acted_by(lags: Array | float, decay: Array | float, ticks: int) -> Array:

@@ -14,11 +14,13 @@ from imlib.arrays import Array
 from imlib.fitting.adoptions import Adoptions
 from imlib.fitting.slices import redrawn
 
-_IN_A_PERIOD, _ON_A_BUSY_TICK = 30, 8  # adoptions; a busy tick is a period of its own
+# Adoptions in a period, and on a tick that is a period of its own. Thirty tell a rate to within a
+# fifth; more would blur a launch, which then passes for influence.
+_IN_A_PERIOD, _ON_A_BUSY_TICK = 30, 8
 _PRIOR = 0.5  # Jeffreys's, for a count
-_SPREADS = (0.01, 2.5)
+_SPREADS = (0.01, 2.5)  # bounds on groups' deviation over their mean: from alike to wildly unlike
 _USUAL_SPREAD = 0.25  # the mean of its exponential prior, by which it exceeds 1 once in fifty
-_LEVELS = (math.log(1e-9), math.log(20))
+_LEVELS = (math.log(1e-9), math.log(20))  # bounds on the mean hazard: from nobody to everybody
 
 
 class OrganicPosterior:

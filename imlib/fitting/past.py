@@ -30,7 +30,7 @@ from imlib.response.belief import between_knots
 from imlib.response.calendar import MEDIAN, Silence, redeemed_by
 from imlib.response.chances import WORLDS
 
-_FEW_OFFERS = 30
+_FEW_OFFERS = 30  # a curve on fewer gets a note: so many tell a rate of a half to ±18 points
 
 
 @dataclass(frozen=True)

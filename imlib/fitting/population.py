@@ -25,6 +25,8 @@ _UNLISTED = "(no group)"
 
 _MOST_GROUPS = 10_000
 _AT_THE_BOUND = 0.35  # deviations; a normal cut off 1.96 below its mode has its 2.5 % point there
+_NEARLY_ONE = 0.97  # an α whose whole interval lies above it is pressed against its bound
+_CLEARLY_LONGER = 1.05  # times the log's length; less is a matter of how its days were rounded
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,7 @@ class Population:
 
     def _notes(self, alpha: Alpha, chain: Chain) -> list[str]:
         network, seen, notes = self._network, self._network.seen, []
-        if alpha.low > 0.97:
+        if alpha.low > _NEARLY_ONE:
             notes.append("More users adopted than any alpha explains.")
         if np.quantile(chain.after_refusal, 0.95) < 1:
             notes.append(
@@ -149,7 +151,7 @@ class Population:
                 f"The rates are those of a campaign as long as the log, {seen.days:,.4g} days. "
                 f"{mention('days')} scales them to yours."
             )
-        if self.cascades.share > 1.05:
+        if self.cascades.share > _CLEARLY_LONGER:
             notes.append(
                 f"{mention('days')} is longer than the log's {seen.days:,.4g}, so the organic "
                 "rate is extrapolated."

@@ -8,7 +8,7 @@ import numpy as np
 
 from imlib.arrays import Array
 
-_DRAWS = 4000
+_DRAWS = 4000  # so that 100 lie beyond the 97.5 % point, which holds its level to a tenth
 _FALSE_CLAIMS = 0.025  # one end of a 95 % interval
 _MOST_DRAWN = 100  # kinds of offer. The others weigh less, and their sum is taken as normal
 

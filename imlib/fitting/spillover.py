@@ -10,7 +10,7 @@ from imlib.graph.network import Graph
 from imlib.request.fit import Estimate, Finding
 
 NAME = "randomization"
-_ONE_SIDED, _TWO_SIDED = 1.645, 1.96
+_ONE_SIDED, _TWO_SIDED = 1.645, 1.96  # normal quantiles, for tests at 5 %
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.request.fit import Finding
 from imlib.texts import Texts
 
-_FEWEST_BUYERS = 10
+_FEWEST_BUYERS = 10  # and as many others: two for each of five folds
 _MOST_ROWS = 200_000  # on which the model is chosen and checked
 # Its one feature is the log odds of buying anyway. An offer starts with the same odds ratio for
 # all. A change of -1 per unit would add about as many buyers to all, and is two deviations away.

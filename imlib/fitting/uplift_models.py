@@ -17,10 +17,10 @@ from threadpoolctl import ThreadpoolController
 
 from imlib.arrays import Array
 
-_FOLDS = 5
+_FOLDS = 5  # scikit-learn's default
 _PRIOR_DEVIATIONS = (0.03, 0.1, 0.3, 1.0)  # of a coefficient, per standard deviation of its feature
 _OF_AN_EFFECT = (0.3, 1.0)  # the same for the change of an offer's effect, beside those
-FEWEST_FOR_TREES = 2000
+FEWEST_FOR_TREES = 2000  # rows; on fewer, trees would cost time and have few buyers in a leaf
 _MOST_FOR_ONE_THREAD = 200_000  # rows, which covers every fit that chooses or checks a model
 
 
@@ -66,6 +66,7 @@ class Model:
 
         model = LogisticRegression(solver="newton-cholesky")
         if self.deviation is None:
+            # Slower, shallower and with larger leaves than the defaults, since buyers are few.
             model = HistGradientBoostingClassifier(
                 learning_rate=0.07,
                 max_depth=3,

@@ -22,8 +22,8 @@ from imlib.request.money import SLACK
 from imlib.response.chances import Chances
 from imlib.response.shoppers import Scatter
 
-_FEW_OFFERS = 256
-_OFFERS_IN_EVERY_WORLD = 16
+_FEW_OFFERS = 256  # up to here the grid is fine; its work grows with the square of the offers
+_OFFERS_IN_EVERY_WORLD = 16  # so few are quick enough to sum in each world, without strata
 # Grid cells to the mean cost. Rounding up then adds about 0.05 % among few, and 1.6 % among many.
 _FINE_CELLS, _COARSE_CELLS = 1024, 32
 _CELLS_OF_ORDERS = 160  # to the money left: eight or more to a typical cost
@@ -31,7 +31,7 @@ _EXACT_STEPS = 128  # a menu of whole per cents has at most a hundred
 _FEWEST_FOR_MOMENTS = 20  # redemptions. From there on, the gamma's tail is within a few per cent
 _MOST_EXACT_WORK = 1e8  # offers times cells: a tenth of a second
 _NEGLIGIBLE = 1e-15  # a chance that is dropped from the distribution's ends
-_EXCESS = 1.001
+_PAST_THE_LIMIT = 1.001  # tails are followed a little further, so rounding cuts off no risk at it
 _NO_COUPONS = Chances.known(np.empty(0))
 # Each stratum is about 0.3 standard deviations wide, up to the dearest of 512 worlds.
 _STRATA = np.array(
@@ -96,14 +96,14 @@ class Room:
         if not stakes.any():
             return 1.0 * np.append(self.money < -SLACK, left[len(self.stakes) :] < 0)
         chances = self.chances.followed_by(accepting)
-        worlds = _standing_for_all(chances, stakes)
+        worlds = _representative_worlds(chances, stakes)
         if self.scatter:
             tail = _tail_of_orders(stakes, left, self.scatter)
         else:
             tail = _tail_of_sums(stakes, left, self.money, len(worlds) > 1)
         risks = np.zeros(len(stakes) + 1)
         for world, share in worlds:
-            risks += share * tail(chances.in_world(world), most * _EXCESS / share)
+            risks += share * tail(chances.in_world(world), most * _PAST_THE_LIMIT / share)
         return risks[len(self.stakes) :]
 
 
@@ -141,7 +141,7 @@ def _common_unit(stakes: Array) -> float | None:
     return float(fitting[0]) if len(fitting) else None
 
 
-def _standing_for_all(chances: Chances, stakes: Array) -> list[tuple[int, float]]:
+def _representative_worlds(chances: Chances, stakes: Array) -> list[tuple[int, float]]:
     """A few worlds, each with the share of all worlds for which it stands."""
     costs = np.round(chances.summed(stakes))
     if costs.min() == costs.max() or len(stakes) <= _OFFERS_IN_EVERY_WORLD:
@@ -201,9 +201,9 @@ def _risks_by_moments(
         variance += stake**2 * chance * (square - chance)
         third += stake**3 * chance * (cube - 3 * square * chance + 2 * chance**2)
         gap, risk = room[offer] - mean, 0.0
-        if gap <= 0 and gap * gap >= 25 * variance:
+        if gap <= 0 and gap * gap >= 5**2 * variance:  # five deviations over: a sure overrun
             break
-        if gap * gap < 64 * variance:
+        if gap * gap < 8**2 * variance:  # with eight to spare, the risk counts as 0
             deviations = gap / math.sqrt(variance)
             skew = max(third / (variance * math.sqrt(variance)), 1e-4)
             root = max(1 + skew * deviations / 2, 0.0) ** (1 / 3)

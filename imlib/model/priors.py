@@ -36,20 +36,28 @@ Part = tuple[Array, Array]  # values, and their weights
 # The weight of wide guesses beside a fit or stated numbers. It is less than that of one world, so
 # it hardly moves a forecast, and it lets plain evidence overrule them.
 SURPRISE = 0.0009
-_KNOTS = np.array([0, 0.025, 0.05, 0.1, 0.15, *np.arange(2, 11) / 10])
-_AS_BUILT_IN = 0.3  # the weight of the paper's own curves and α, where nothing is stated
-_DOUBT = 0.4  # on the log scale: a stated rate is off by over a factor of two one time in ten
-_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _DOUBT, np.arange(1.6, 5, 0.25)
+_KNOTS = np.array([0, 0.025, 0.05, 0.1, 0.15, *np.arange(2, 11) / 10])  # closer at small discounts
+# The weight of the paper's own curves and α, where nothing is stated. More costs less where they
+# are true, and is slower to leave them; `benchmarks/learning.py` tries both.
+_AS_BUILT_IN = 0.3
+_STATED_ERROR = 0.4  # on the log scale: off by over a factor of two about one time in ten
+# The logarithms of the factors by which a stated rate may be off: a normal grid, and beyond it a
+# far tail up to 115 times, which has the weight `SURPRISE`.
+_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _STATED_ERROR, np.arange(1.6, 5, 0.25)
 # On the log scale, how far demand moves from a fit's season. A third more is then within the risk
 # of 1 %, even beside the luck of a small campaign, as `benchmarks/seasons.py` shows.
 _SEASONS = 0.25
 _TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}  # powers of the discount that a stated curve may be off by
-_SHARED_DOUBT = 0.6  # the correlation between two stated curves' errors
+# Stated curves tend to be wrong together, as one person guessed them. At 0 the errors of many
+# segments would cancel, and understate the risk of overspending.
+_ERROR_CORRELATION = 0.6
 # A rank-1 lattice, found component by component for the least error in its first 16 to 512 points.
 _LATTICE = {"curves": 1, "influence": 151, f"curve {DEFAULT}": 229, "organic": 61, "delay": 49}
-_WIDE_RATES = np.geomspace(0.0002, 0.8, 73)
-_MEDIAN_DAYS = np.geomspace(1, 14, 10)
-_OFF_BY = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # a stated median delay
+# These priors are judgements. A wider one misses the truth less often, but makes the first round
+# more cautious.
+_WIDE_RATES = np.geomspace(0.0002, 0.8, 73)  # organic rates, in steps of 12 %
+_MEDIAN_DAYS = np.geomspace(1, 14, 10)  # until a coupon is redeemed
+_DELAY_FACTORS = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # by which a stated median may be off
 _DELAY_SHAPES = {0.6: 0.2, 1.0: 0.35, 1.7: 0.3, 3.0: 0.15}  # 1 is about exponential
 
 
@@ -250,7 +258,7 @@ class _Starts:
             return Guesses.of(*_delays(wide), levels)
         if not self._learns:
             return Guesses.of(*_delays({stated: 1.0}), levels)
-        own = _delays({stated * factor: weight for factor, weight in _OFF_BY.items()})
+        own = _delays({stated * factor: weight for factor, weight in _DELAY_FACTORS.items()})
         return self._mixed(own, _delays(wide), levels)
 
 
@@ -267,9 +275,9 @@ def _seasons(problem: Problem) -> Array:
     return _demand_by_world(float(np.sqrt(_SEASONS**2 + moved**2 / 2)))
 
 
-def _demand_by_world(doubt: float = _SEASONS) -> Array:
-    deviations = np.vectorize(NormalDist().inv_cdf)(_levels("curves"))
-    return np.exp(doubt * deviations - doubt**2 / 2)
+def _demand_by_world(deviation: float = _SEASONS) -> Array:
+    normal = np.vectorize(NormalDist().inv_cdf)(_levels("curves"))
+    return np.exp(deviation * normal - deviation**2 / 2)
 
 
 def _period_in_fits(problem: Problem) -> float:
@@ -304,7 +312,7 @@ def _levels_alike(name: str) -> Array:
     """Levels that rise and fall with those of other curves, so that errors do not average out."""
     normal = np.vectorize(NormalDist().inv_cdf)
     shared, own = normal(_levels("curves")), normal(_levels(f"curve {name}"))
-    mixed = _SHARED_DOUBT**0.5 * shared + (1 - _SHARED_DOUBT) ** 0.5 * own
+    mixed = _ERROR_CORRELATION**0.5 * shared + (1 - _ERROR_CORRELATION) ** 0.5 * own
     return (np.argsort(np.argsort(mixed)) + 0.5) / WORLDS
 
 
@@ -313,14 +321,14 @@ def _at(points: CurvePoints, name: str, knots: Array) -> Array:
 
 
 def _usual_factors() -> Part:
-    weights = np.exp(-((_USUAL_LOGS / _DOUBT) ** 2) / 2)
+    weights = np.exp(-((_USUAL_LOGS / _STATED_ERROR) ** 2) / 2)
     return np.exp(_USUAL_LOGS), weights / weights.sum()
 
 
 def _with_mean(multiples: Array, weights: Array, mean: Array | float, most: float) -> Array:
     """These multiples of `mean`, scaled so that it is their mean although none exceeds `most`."""
     scale = np.asarray(mean, np.float64)
-    for _ in range(40):
+    for _ in range(40):  # each turn makes up for what the cap cut off in the last
         found = (np.minimum(multiples * scale, most).T * weights).sum(axis=-1)
         scale = scale * np.divide(mean, found, out=np.ones(found.shape), where=found > 0)
     return np.minimum(multiples * scale, most)

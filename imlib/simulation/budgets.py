@@ -14,7 +14,8 @@ from imlib.simulation.spread import FEWEST_CONTROLLED
 
 _SHOWN = (0.2, 0.5)  # times the best budget
 _WORK_OF_A_POINT, _MOST_RUNS = 1 / 6, 8  # as a share of routine work; `benchmarks/budgets.py`
-_HIGH_WORLDS = 32  # the best budget serves the highest redemption among so many
+# The best budget serves the highest redemption among so many: about the 97 % point.
+_HIGH_WORLDS = 32
 _NEARLY_ALL = 0.99  # of what that world earns with no limit
 _FIRST_MARGIN = 1.2  # beyond what it spends. A risk of 1 % leaves about so much unspent
 

@@ -10,9 +10,9 @@ from imlib.response.chances import WORLDS
 from imlib.simulation.planner import Planner
 from imlib.simulation.runs import FEWEST_HEAVY_RUNS, MOST_WORK, Limits
 
-_FEWEST_ADAPTIVE_RUNS = 100
+_FEWEST_ADAPTIVE_RUNS = 100  # they put five in each tail of the likely range
 _MINUTES_PER_PARTITIONED_WALK = 0.5
-_MOST_CPU_HOURS = 2
+_MOST_CPU_HOURS = 2  # a judgement of what nobody means to wait for without having asked
 _SHORTLISTED_FRIENDS_PER_PRODUCT = 2500  # the listed are hubs
 _VERY_MANY_CONTACTS, _MOST_MINUTES_FOR_THEM = 50_000, 2
 _RUNS_OF_A_PLAN = 80  # with so many contacts, and those of the verdict included
@@ -20,6 +20,7 @@ _SECONDS_BEFORE_THE_RUNS = 30
 
 
 def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
+    """The fewest and the most runs of a forecast, and the work of one in visited users."""
     users, around = len(problem.users), problem.neighbourhood
     if not is_adaptive:
         return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))

@@ -12,10 +12,10 @@ from imlib.simulation.forecast import Simulated
 from imlib.simulation.spread import Spread
 
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 8, 12  # a paired difference needs fewer than a forecast
-_FEWEST_HEAVY_RUNS = 4
+_FEWEST_HEAVY_RUNS = 4  # the fewest to which a control variate can be fitted
 _WORK_OF_THE_COST, _WORK_OF_TRIALS = 1 / 2, 1 / 10  # as shares of routine work
-_TRIALS, _HALVINGS = 3, 14
-_AS_ASSUMED = 100  # the assumed organic rate counts as so many withheld offers
+_TRIALS, _HALVINGS = 3, 14  # campaigns that give the arms' sizes; steps that find a rate to 0.01 %
+_PRIOR_OFFERS = 100  # the assumed organic rate counts as so many withheld offers
 _POWER = 0.8416  # the normal quantile of 80 %
 
 
@@ -64,7 +64,7 @@ def _smallest_effect(plan: Simulated) -> float | None:
         return None
     offers, _, bought = np.sum(found, axis=0)
     organic = simulation.planner.problem.assumptions.organic_rate
-    anyway = (bought + _AS_ASSUMED * organic) / (offers + _AS_ASSUMED)
+    anyway = (bought + _PRIOR_OFFERS * organic) / (offers + _PRIOR_OFFERS)
     if not _shows(withheld, sent, anyway, 1.0):
         return None
     low, high = anyway, 1.0

@@ -25,9 +25,9 @@ from imlib.response.calendar import MEDIAN, Silence
 from imlib.response.chances import after_refusal
 from imlib.wording import estimate, per_cent
 
-_FALSE_ALARM = 0.002  # of one look, over all segments together
-_CHAINS_ALARM = 8.0  # in log likelihood. That of cascades is approximate, so this is generous
-_CHAINS_LEEWAY = 1.3
+_FALSE_ALARM = 0.002  # of one look, over all segments together: low, since people look every day
+_CASCADES_ALARM = 8.0  # in log likelihood: four deviations, as that of cascades is approximate
+_ALPHA_LEEWAY = 1.3  # an α within this factor of the assumed is no alarm, however many cascades
 
 
 @dataclass(frozen=True)
@@ -175,9 +175,9 @@ def _on_cascades(problem: Problem, watched: Array, offers: Offers) -> list[str]:
         if belief and belief.influence
         else np.array([problem.assumptions.influence])
     )
-    span = assumed.min() / _CHAINS_LEEWAY, min(assumed.max() * _CHAINS_LEEWAY, factors[-1])
+    span = assumed.min() / _ALPHA_LEEWAY, min(assumed.max() * _ALPHA_LEEWAY, factors[-1])
     fits = seen.of_influence(factors)
-    if fits.max() - seen.of_influence(np.linspace(*span, 50)).max() < _CHAINS_ALARM:
+    if fits.max() - seen.of_influence(np.linspace(*span, 50)).max() < _CASCADES_ALARM:
         return []
     shown, expected = (each * (stored or 1) for each in (factors[fits.argmax()], assumed.mean()))
     if stored:

@@ -12,7 +12,8 @@ from imlib.request.money import FULL
 from imlib.simulation.planner import Planner
 from imlib.simulation.spread import Returns
 
-_MOSTLY_IDLE = 0.5
+_MOSTLY_IDLE = 0.5  # of the budget; a plan that spends less gets a note
+_NEAR_ENOUGH = 1.1  # times the precision, since the stopping rule goes by a slightly different mean
 
 
 def advice(planner: Planner, ledger: Ledger) -> list[str]:
@@ -37,7 +38,7 @@ def precision_advice(
         spread, revenue = returns.incremental, returns.incremental.revenue
     both = (each for each in (spread, revenue) if each and each.mean)
     reached = max((each.high / each.mean - 1 for each in both), default=0)
-    if reached <= 1.1 * precision:  # the stopping rule goes by the plain mean, which may be higher
+    if reached <= _NEAR_ENOUGH * precision:
         return []
     return [
         f"The forecast stopped at its cap of {spread.runs:,} runs, at a precision of "

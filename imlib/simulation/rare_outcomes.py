@@ -22,6 +22,7 @@ from imlib.simulation.world import AS_ASSUMED
 
 _SMALL_OUTCOMES = FREE_WORK // 8  # adopters in all runs, below which a look costs next to nothing
 _SUSPICIOUS = 1.5  # times the runs' scatter; sampling error alone stays well below it
+_FIRST_PRECISION = 0.2  # runs that reach it are likely to meet the rare cascade the index saw
 
 
 def steadied(simulation: Simulation, outcomes: Outcomes) -> Outcomes:
@@ -48,7 +49,8 @@ def steadied(simulation: Simulation, outcomes: Outcomes) -> Outcomes:
     few = cascades("arcs", range(len(outcomes)))
     limits = Limits.of_cascades(oracle.graph.num_nodes, len(seeds.values) // len(outcomes))
     if is_unseen:
-        limits = replace(limits, fewest=max(limits.fewest, math.ceil((Z95 * indexed / 0.2) ** 2)))
+        fewest = math.ceil((Z95 * indexed / _FIRST_PRECISION) ** 2)
+        limits = replace(limits, fewest=max(limits.fewest, fewest))
     many = run_until_precise(partial(_as_outcomes, cascades), None, precision, limits).totals
     # Each run's acceptances count equally, as they do in the runs.
     many = many[: len(many) // len(few) * len(few) or None]

@@ -16,13 +16,18 @@ from imlib.messages import mention
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.outcomes import Outcomes
 
-FEWEST_HEAVY_RUNS = 16
+FEWEST_HEAVY_RUNS = 16  # the fewest worlds that are spread evenly over the priors
 
 _WORK_PER_SECOND = 1 << 25  # of one core, roughly
-FREE_WORK = 1 << 21
+FREE_WORK = 1 << 21  # a sixteenth of a second, which nobody notices
+# Judgements of how long one will wait: for the fewest runs, and for the precision.
 _ROUTINE_WORK = 16 * _WORK_PER_SECOND
 MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
-_MANY_RUNS = 100
+# With control variates, the error of few runs overstates how many are needed, so up to here their
+# number grows slowly. Otherwise plans in money on wiki-Vote take 1.6 times the runs.
+_MANY_RUNS, _SLOW_GROWTH, _GROWTH = 100, 1.4, 8.0
+_MARGIN = 1.1  # on the runs that the error calls for, so that one more batch is usually the last
+_NEARLY_ALL = 0.9  # of a number of runs; the rest is not worth another batch
 _BYTES_PER_RUN = 128
 _NODES_PER_WORK = 8  # drawing whether a user is organic takes an eighth of a visit
 
@@ -78,22 +83,21 @@ def run_until_precise(
 
 
 def _wanted(outcomes: Outcomes, precision: float, limits: Limits) -> int:
-    """Each error is held against its column's mean size, so a mean of 0 asks for no more runs."""
+    """How many runs to have next. Each error is relative to its column's mean absolute value."""
     results = outcomes.caused if limits.has_organic else outcomes.totals
     adopters, done = float(results[:, ADOPTERS].mean()), len(outcomes)
-    if done < 0.9 * limits.fewest_with(adopters):
+    if done < _NEARLY_ALL * limits.fewest_with(adopters):
         return limits.fewest_with(adopters)
     miss = max(
         outcomes.sample(results, column).half_width / (precision * np.abs(each).mean() or 1)
         for column, each in enumerate(results.T)
     )
-    growth = 1.1 * miss**2 if miss > 1 else 0
+    growth = _MARGIN * miss**2 if miss > 1 else 0
     work = limits.work(adopters)
     if done * work < FREE_WORK:  # small outcomes are cheap, and may hide a rare large one
         growth = max(growth, 1.05 * FREE_WORK / (done * work))
     affordable = MOST_WORK * max(1, (DEFAULT_PRECISION / precision) ** 2) / work
-    if done > 0.9 * affordable:
+    if done > _NEARLY_ALL * affordable:
         return done
-    # With controls, the error of few runs overstates how many are needed.
-    most_growth = 8.0 if outcomes.controls is None or done > _MANY_RUNS else 1.4
+    most_growth = _GROWTH if outcomes.controls is None or done > _MANY_RUNS else _SLOW_GROWTH
     return math.ceil(min(done * min(most_growth, growth), limits.most, affordable))

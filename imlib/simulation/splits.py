@@ -10,7 +10,7 @@ from imlib.simulation.playing import Simulation
 GRID = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
 _FIRST_RUN = 1 << 40  # worlds that no forecast uses, so that none is flattered by the choice
-_RUNS, _ADAPTIVE_RUNS = 600, 30
+_RUNS, _ADAPTIVE_RUNS = 600, 30  # for each split; more choose better, and adaptive runs are slow
 
 
 def with_split_settled(planner: Planner) -> Planner:

@@ -13,6 +13,7 @@ from imlib.simulation.planner import Planner
 from imlib.simulation.projection import Projection
 from imlib.simulation.world import Truth
 
+# Multiples of what was assumed, each a row of the table. They change no plan.
 _BUDGETS = (0.25, 0.5, 1.5, 2)
 _INFLUENCE = (0.6, 0.8, 1.2)
 _ACCEPTANCE = (0.5, 0.75, 1.25)
