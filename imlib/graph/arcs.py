@@ -27,7 +27,7 @@ NEIGHBOUR, THRESHOLD, ALIAS = range(3)
 
 MOST_ARCS = 2**32 - 1
 MOST_NODES = 2**31 - 1
-_COIN_ABOVE = 1 - 1 / math.e
+_COIN_ABOVE = 1 - 1 / math.e  # here the rate passes one hit for the arc, so a coin is cheaper
 _SURE_RATE = 20.0  # p is within 2e-9 of 1
 
 
@@ -129,7 +129,7 @@ def _with_rates(first: int, nodes: Array, slots: Array, rates: Array) -> Arcs:
 def _fill_rates(nodes: Array, rates: Array) -> None:
     for row in range(len(rates)):
         nodes[row, RATE] = rates[row]
-        nodes[row, EXP_RATE] = math.exp(min(rates[row], 80.0))
+        nodes[row, EXP_RATE] = math.exp(min(rates[row], 80.0))  # float32 ends at e^88
 
 
 @kernel

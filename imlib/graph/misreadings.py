@@ -25,7 +25,7 @@ from imlib.messages import mention
 Degrees = Mapping[str, tuple[int, int]]  # in and out, of those who are in the graph
 
 _UNUSED_COLUMNS, _UNUSED_ROWS = 8, 200  # how many are looked up
-_NEARLY_ALL = 0.8
+_NEARLY_ALL = 0.8  # of the users; one who has arcs with so many is likely a placeholder
 _OR_LISTS = f"If each row is a user and their friends, give {mention('format', 'adjacency')}"
 
 

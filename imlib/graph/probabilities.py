@@ -16,7 +16,7 @@ IN_DEGREE, WEIGHT, GIVEN, TRIVALENCY, UNIFORM = (
 )
 NAMED_RULES = (IN_DEGREE, WEIGHT, GIVEN, TRIVALENCY)
 
-_THREE_VALUES = np.array([0.1, 0.01, 0.001])
+_THREE_VALUES = np.array([0.1, 0.01, 0.001])  # those of the trivalency model
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from imlib.graph.mixes import dealt_curves
 from imlib.host import check_fits
 from imlib.messages import mention
 
+# Chosen to look like a social network, and fitted to none. The first raises the clustering, and the
+# second makes the degrees' tail heavier.
 _CLOSING_TRIANGLES = 0.7
 _BY_POPULARITY = 0.5
 _BYTES_EACH = 20  # user or arc

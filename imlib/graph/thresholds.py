@@ -23,7 +23,7 @@ LEVEL_BITS = 31
 LOW, WIDTH = 1, 2  # of a slot, after NEIGHBOUR
 TOTAL = 1  # of a node, after START: the levels that pick an arc into it
 
-_ROUNDING = 1e-4
+_ROUNDING = 1e-4  # by which weights may pass a sum of 1, as they do when saved with few digits
 
 
 def check_model(model: object) -> Model:

@@ -14,7 +14,7 @@ from imlib.inputs.declaration import EDGES
 
 Cells = Sequence[Sequence[str]]
 
-ROWS = 1000
+ROWS = 1000  # looked at to guess a layout; more find rarer oddities, and slow every read
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
 ZERO = r"[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?\s*%?|(?i:false|no)"
 # What people write for nobody. Each is still an id, unless --missing names it.

@@ -29,7 +29,7 @@ _HIVE_DELTA = re.compile(r"(^|/)((delete_)?delta_\d{7,}_\d{7,}[^/]*|base_\d{7}(_
 _WORK_FOLDER = re.compile(r"(?:^|/)(_temporary|\.spark-staging-[^/]*|__magic[^/]*)/")
 _STARTED = re.compile(r"(.*/|)_started_(\d+)")  # by Databricks
 _PARTITION = re.compile(r"[^/=]+=[^/]*")
-_DEEPEST_PARTITION = 4
+_DEEPEST_PARTITION = 4  # levels of folders, as for year, month, day and hour
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 

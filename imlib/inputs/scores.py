@@ -19,7 +19,7 @@ from imlib.texts import Texts
 
 _MOST_DISCOUNTS = 100
 _DISCOUNT = re.compile(r"(?i)\s*(?:(\d+(?:[.,]\d+)?)\s*%|(0|0?\.\d+|1\.0+))\s*(?:off|discount)?\s*")
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # of the users. Some true scores fall with a discount, but hardly so many
 _CONVERTING = (
     "A score is the chance of buying, with each discount and with discount 0. From an uplift, "
     "add the chance of buying with no offer; from a logit x, take 1 / (1 + exp(-x))"

@@ -298,7 +298,7 @@ def _first_in(parts: Sequence[Times]) -> tuple[str, list[str]]:
 
 def _refuse_strays(days: Array, parts: Sequence[Times], first: str) -> None:
     """One placeholder such as 1970-01-01 would stretch the log, and so shrink every rate."""
-    if len(days) * _STRAY_SHARE < 0.2:
+    if len(days) < 10:  # too few to tell a stray date from the rest
         return
     few, last = max(1, int(_STRAY_SHARE * len(days))), len(days) - 1
     ordered = np.partition(days, [few, last - few])

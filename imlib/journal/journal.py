@@ -27,7 +27,7 @@ VERSION = 4
 _BY_NUMBER_SINCE = 4  # the version. Earlier entries hold ids, which only blanking them removes
 _LOOKS_LIKE_AN_ENTRY = re.compile(r"\d{6}.*\.json.*(?<!\.partial)")
 _BLANK = {"blank": "restated by a later entry"}
-_READERS = 16
+_READERS = 16  # threads, which hide an object store's latency
 
 
 def _file_names(number: int) -> tuple[str, str]:

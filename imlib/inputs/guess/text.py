@@ -17,7 +17,7 @@ from imlib.inputs.layout import COMMENT_MARKS, OTHER_LAYOUTS, SPACES, Layout, Li
 from imlib.inputs.table_titles import HARMLESS, candidates, plain_title
 from imlib.messages import mention
 
-_LONGEST_TITLE = 20
+_LONGEST_TITLE = 20  # lines above a header; looking further risks taking data for one
 _LIKE_IDS = ("source", "target", "type", "tie")  # a name for one of these may be data
 
 
