@@ -26,7 +26,7 @@ FEWEST_IN_AN_ARM = 10  # below it, the offers' own scatter says nothing of the e
 _FEWEST_CLUSTERS = 4  # the same for clusters, whose outcomes are not merely yes or no
 
 _HOPS = 8  # of word of mouth that are followed; each costs a pass over the arcs
-_NEWTON_STEPS = 6  # on two parameters, whose moments are computed once
+_NEWTON_STEPS = 6  # of Gauss-Newton, on an offer's own effect and the rate of fading
 _SLOWEST_FADING = 0.85  # of a hop's exposure that the next may have; a real cascade saturates
 _KEPT_ARCS = 1 << 24  # a larger graph is read again for every hop
 
@@ -228,9 +228,7 @@ class Trial:
         def scores_of(shapes: Array, inverse: Array, sizes: Array) -> Array:
             return inverse @ by_offer(residual(outcome - scale * (sizes @ shapes @ self._hops)))
 
-        for _ in range(
-            _NEWTON_STEPS
-        ):  # Gauss-Newton, on an offer's own effect and the rate of fading
+        for _ in range(_NEWTON_STEPS):
             shapes, inverse, sizes = linearized(fading)
             step = sizes[1] / sizes[0] if sizes[0] > 0 else -fading
             fading = float(np.clip(fading + step, 0, _SLOWEST_FADING / growth))

@@ -30,7 +30,7 @@ from imlib.storage.locations import Location, locate
 
 _NODE_BYTES = 16
 _CHUNK_BYTES = 1 << 22
-_KEEP_STAGED_SECONDS = 3 * 24 * 3600  # unused; it trades disk against fetching a graph again
+_KEEP_STAGED_SECONDS = 3 * 24 * 3600  # since its last use; longer costs disk and saves fetches
 
 _digests: dict[tuple[str, int, int, int], str] = {}
 
