@@ -190,8 +190,8 @@ class _Round:
         free[np.isin(around.nodes[friends], asks.joined)] = 0
         gains = index.gains(np.minimum(1 - free, _NEARLY_SURE))
         open_to = np.minimum(free[ties.values] / np.exp(staying[owners]), 1)  # but for their ask
-        of_a_tie = np.bincount(owners, open_to * gains[ties.values], len(uses))
-        of_a_tie = of_a_tie / np.maximum(asks.ties, 1)
+        by_contact = np.bincount(owners, open_to * gains[ties.values], len(uses))
+        of_a_tie = by_contact / np.maximum(asks.ties, 1)
         return np.asarray((1 - asks.tied + asks.tied * of_a_tie)[self.contacts])
 
     def afforded(self, contacts: Array, pairs: Array, worths: Array, risk: float) -> Decision:
