@@ -86,7 +86,7 @@ class OnAGraph(Business):
     def __init__(self, seed, arcs):
         users = np.unique(arcs.to_numpy())
         chosen = np.sort(np.random.default_rng(seed).choice(users, len(users) // 4, replace=False))
-        super().__init__(seed, len(chosen), recorded=0)
+        super().__init__(seed, len(chosen), level=0.6)
         names = dict(zip(self.ids, chosen, strict=True))
         self.orders = self.orders.assign(user=self.orders.user.map(lambda u: names.get(u, u)))
         self.orders = self.orders.assign(referrer=self.orders.referrer.map(names).fillna(""))
@@ -122,8 +122,9 @@ def with_a_graph(name, worlds):
     for seed in range(worlds):
         shop = OnAGraph(seed, arcs)
         friends = more_friends(20, 10, shop.level) + business.UNASKED * business.VALID_DAYS
-        budget = round(len(shop.ids) / 5 * friends * 30)  # for a fifth, at give 20 and get 10
-        ratios.append([campaign_in(shop, seed, own, budget)[0].profit() for own in (graph, None)])
+        # One pair, since with a cheaper one the same budget would reach everyone.
+        terms = {"budget": round(len(shop.ids) / 5 * friends * 30), "give": [20], "get": [10]}
+        ratios.append([campaign_in(shop, seed, own, **terms)[0].profit() for own in (graph, None)])
     return np.divide(*np.mean(ratios, axis=0))
 
 
