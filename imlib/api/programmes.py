@@ -19,7 +19,7 @@ from imlib.storage.locations import Location
 
 def programme_status(folder: Location) -> Programme:
     chronicle = Home(folder).chronicle
-    return Programme(date=chronicle.today, **figures_of(chronicle), notes=[])
+    return Programme(date=chronicle.today, **figures_of(chronicle))
 
 
 def measured_programme(folder: Location, options: Mapping[str, Any], engine: Engine) -> Measurement:

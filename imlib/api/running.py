@@ -137,12 +137,13 @@ def run(
         daily.notes += _on_changes(home.chronicle.entry(span.start.isoformat()), terms)
     tell_assumptions(None, [leaving.stated, daily.listed.contacts, daily.reports.orders])
     doubts = [doubt for own in given.values() if isinstance(own, Table) for doubt in own.doubts]
-    notes = dict.fromkeys([*doubts, *on_unread_sums(given), *daily.notes])
+    figures = figures_of(home.chronicle)
+    notes = dict.fromkeys([*doubts, *on_unread_sums(given), *daily.notes, *figures.pop("notes")])
     files = [home.file(kind, daily.day) for kind in ("mail", "cancel")]
     mail_file, cancel_file = (str(file) if file.exists() else None for file in files)
     return Day(
         date=daily.day,
-        **figures_of(home.chronicle),
+        **figures,
         notes=[*map(home.memory.read().erasure.note_for, notes)],
         offers=len(mail),
         cancelled=len(cancel),

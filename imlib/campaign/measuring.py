@@ -60,7 +60,8 @@ class Measurement(Shown):
     It is None without a holdout or until all are `done`, and so is `profit` without a margin.
     `direct` is the part of it among those who had an offer. `shows_effect` is whether its interval
     lies above 0. An experiment's `arms` have the same for each arm but the control. With orders,
-    `revenue` is the extra revenue, before discounts and less refunds.
+    `revenue` is the extra revenue, before discounts and less refunds. The effect of asks
+    `is_assumed` where no holdout tells which friends would have come anyway.
     """
 
     _headline: ClassVar[Names] = ("incremental", "revenue", "profit", "shows_effect", "adopters")
@@ -77,6 +78,7 @@ class Measurement(Shown):
     direct: Interval | None = None
     arms: list[Arm] | None = field(default=None, metadata=OPTIONAL)
     revenue: Interval | None = None
+    is_assumed: bool = False
 
 
 @dataclass(frozen=True)

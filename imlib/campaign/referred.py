@@ -66,6 +66,7 @@ def measured_asks(name: str | None, now: Snapshot, orders: Orders) -> Measuremen
         campaigns=[counts],
         notes=[*notes, "Whom the new customers win in their turn is not counted."],
         direct=caused,
+        is_assumed=not is_shown,
     )
 
 

@@ -100,12 +100,13 @@ def _sums(found: Sequence[Measurement | None]) -> dict[str, Any]:
 
 
 def figures_of(chronicle: Chronicle) -> dict[str, Any]:
-    """The fields of a `Programme`, but its date and notes."""
+    """The fields of a `Programme`, but its date. The notes say what they assume."""
     entries = chronicle.periods
     measured = [each.measured for each in entries]
     periods = [_period(e, _sums(measured[: n + 1])["profit"]) for n, e in enumerate(entries)]
     spent = round(sum(each.spent for each in entries), 8)
-    return {"periods": periods, "spent": spent, **_sums(measured)}
+    assumed = [each.notes[0] for each in measured if each and each.is_assumed]
+    return {"periods": periods, "spent": spent, "notes": assumed[-1:], **_sums(measured)}
 
 
 def _period(entry: Entry, total: Interval | None) -> Period:
@@ -124,9 +125,11 @@ def _period(entry: Entry, total: Interval | None) -> Period:
 def together(found: Sequence[Measurement], notes: Sequence[str]) -> Measurement:
     """These periods as one measurement."""
     sums = _sums(found)
+    caused = sums["incremental"]
     return Measurement(
         **sums,
-        shows_effect=sums["incremental"] is not None and sums["incremental"].low > 0,
+        shows_effect=bool(caused and caused.low > 0) and not any(e.is_assumed for e in found),
+        is_assumed=any(each.is_assumed for each in found),
         adopters=sum(each.adopters for each in found),
         spent=round(sum(each.spent for each in found), 8),
         campaigns=[counts for each in found for counts in each.campaigns],

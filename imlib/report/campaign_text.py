@@ -301,7 +301,7 @@ def _show_measurement(result: Measurement, console: Console) -> None:
     show_table(console, header, rows)
     if result.arms and len(result.arms) > 1:
         _show_arms(console, result.arms)
-    if result.incremental:
+    if result.incremental and not result.is_assumed:
         say(
             console,
             "The interval is one of 95 %. It rests on the holdout, not on the plan's model.",

@@ -18,7 +18,7 @@ from imlib.response.pair_rates import TIMINGS, PairRates, come_by
 # Of referred friends, those who would have come anyway, where nothing tells: from, and to.
 UNKNOWN_SHARE = (0.1, 0.6)
 
-_WORLDS_OF_A_MEAN = 32  # they come in opposite pairs, so few give a mean within a per cent or two
+_WORLDS_OF_A_MEAN = 4  # scaled to the mean of all, so they stand only for the bend at the limit
 _DOUBT_OF_THE_PAST = 0.15  # about how far the rate of unasked referrals moves in a campaign's time
 
 
@@ -65,7 +65,11 @@ class Counts(NamedTuple):
 
     @property
     def mean(self) -> Array:
-        uses = [self.more_than(world).sum(axis=0) for world in range(_WORLDS_OF_A_MEAN)]
+        few = self.table[:_WORLDS_OF_A_MEAN]
+        few = self._replace(
+            table=few * self.table.mean(axis=0) / np.maximum(few.mean(axis=0), 1e-300)
+        )
+        uses = [few.more_than(world).sum(axis=0) for world in range(_WORLDS_OF_A_MEAN)]
         return np.asarray(np.mean(uses, axis=0) / np.maximum(self.limits, 1))
 
     def summed(self, stakes: Array) -> Array:

@@ -12,6 +12,7 @@ from imlib.simulation.runs import FEWEST_HEAVY_RUNS, MOST_WORK, Limits
 
 _FEWEST_ADAPTIVE_RUNS = 100  # they put five in each tail of the likely range
 _MINUTES_PER_PARTITIONED_WALK = 0.5
+_RUNS_OF_ASKS = 64  # their mean is then good to 5 %, and the rates themselves to about 15 %
 _MOST_CPU_HOURS = 2  # a judgement of what nobody means to wait for without having asked
 _SHORTLISTED_FRIENDS_PER_PRODUCT = 2500  # the listed are hubs
 _VERY_MANY_CONTACTS, _MOST_MINUTES_FOR_THEM = 50_000, 2
@@ -26,6 +27,8 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
         return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
     work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
     limits = Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
+    if problem.asks:
+        return replace(limits, fewest=_RUNS_OF_ASKS, most=_RUNS_OF_ASKS)
     if not problem.response.doubts_rates:
         return limits
     # The first 16 or 32 worlds are spread evenly, and more than WORLDS would repeat them.

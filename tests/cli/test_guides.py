@@ -42,6 +42,13 @@ def test_a_crm_table_and_a_past_test_give_a_mailing_list(tmp_path):
     assert (plan["accessible"], plan["round"]) == (8000, 1)
 
 
+def test_a_referral_campaign_lists_the_rewards_that_it_has_booked(tmp_path):
+    run_commands_of("docs/referrals.md", tmp_path)
+    folder = tmp_path / "examples" / "referrals"
+    result = json.loads((folder / "spring" / "result.json").read_text())
+    assert pd.read_csv(folder / "rewards.csv")["amount"].sum() == result["referrals"]["rewards"] > 0
+
+
 def test_a_programme_leaves_its_pilot_and_spends_its_budget(tmp_path):
     run_commands_of("docs/programme.md", tmp_path)
     result = json.loads((tmp_path / "examples/crm/coupons/result.json").read_text())

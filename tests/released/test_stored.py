@@ -143,3 +143,18 @@ def test_the_cells_of_comparisons_open_whole():
     first, second = (running._stored(locate(file)) for file in files)
     assert (first.results.tolist(), first.spent) == ([14, 19, 18, 21], 2)
     assert (second.incremental.tolist(), second.results.sum()) == ([3, 7, 0, 19], 202.6)
+
+
+@pytest.mark.parametrize("kind", ["coupons", "asks"])
+def test_a_stored_programme_goes_on_with_all_that_it_remembers(tmp_path, kind):
+    kept = shutil.copytree(Path(__file__).with_name("programme-1"), tmp_path / "moved")
+    expected = json.loads((kept / f"{kind}.json").read_text())
+    status = imlib.status(kept / kind)
+    assert [[each.sent, each.spent] for each in status.periods] == expected["periods"]
+    given = {"accessible": expected["contacts"], "orders": kept / f"{kind}.csv", "confirm": True}
+    given |= expected["terms"]
+    again = imlib.run(kept / kind, as_of=status.date, **given)
+    assert again.mail["code"].to_pylist() == expected["codes"] != []
+    later = imlib.run(kept / kind, as_of="2027-04-26", **given)
+    assert later.offers > 0
+    assert {*later.mail["user"].to_pylist()}.isdisjoint(expected["gone"])
