@@ -44,9 +44,7 @@ def habits_of(
     users, own = orders.summed(lambda sales: _columns(sales, cut, end, caused > 0))
     rows = np.flatnonzero(own["orders"])
     users, own = users.take(rows), {name: column[rows] for name, column in own.items()}
-    for name in (name for name in [*own] if f"coded {name}" in own and name != "orders"):
-        share = min(1.0, caused / max(1, own["coded orders"].sum()))
-        own[name] = own[name] - share * own[f"coded {name}"]
+    own = _without_the_caused(own, caused) if caused else own
     if not own["priced"].any():
         raise InputError(f"{orders.name}: no order has both a user and an amount above 0")
     baskets, first_basket, within, between = _baskets(own)
@@ -99,6 +97,18 @@ def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
         columns[f"repeats {life} {day}"] = fading * (is_repeat & (sales.days < day))
     of_rates = [name for name in columns if name.startswith(("orders", "later", "repeats"))]
     return columns | {f"coded {n}": columns[n] * sales.has_code for n in of_rates if tells_codes}
+
+
+def _without_the_caused(own: dict[str, Array], caused: float) -> dict[str, Array]:
+    """The fewer orders a buyer has placed with no code, the likelier that a coupon caused theirs."""
+    coded = own["coded orders"]
+    anyway = own["orders"] - coded + 0.5  # half, by Jeffreys' prior
+    pulls = np.geomspace(1e-3, 1e4, 71)  # of a coupon, in orders over the table's days
+    kinds = np.bincount(np.minimum(anyway, 1000).astype(np.int64), coded)
+    totals = [kinds @ (pull / (pull + np.arange(len(kinds)) + 0.5)) for pull in pulls]
+    pull = np.interp(caused, totals, pulls)
+    names = (name for name in own if f"coded {name}" in own and name != "orders")
+    return own | {n: own[n] - pull / (pull + anyway) * own[f"coded {n}"] for n in names}
 
 
 def _baskets(own: Columns) -> tuple[Array, float, float, float]:

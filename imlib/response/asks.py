@@ -65,9 +65,9 @@ class Counts(NamedTuple):
 
     @property
     def mean(self) -> Array:
-        few = self.table[:_WORLDS_OF_A_MEAN]
+        first = self.table[:_WORLDS_OF_A_MEAN]
         few = self._replace(
-            table=few * self.table.mean(axis=0) / np.maximum(few.mean(axis=0), 1e-300)
+            table=first * self.table.mean(axis=0) / np.maximum(first.mean(axis=0), 1e-300)
         )
         uses = [few.more_than(world).sum(axis=0) for world in range(_WORLDS_OF_A_MEAN)]
         return np.asarray(np.mean(uses, axis=0) / np.maximum(self.limits, 1))

@@ -21,7 +21,7 @@ def test_a_graph_gives_the_asks_of_one_machine(spark, tmp_path, layout):
     found = []
     for name, engine in engines.items():
         own = {"out": tmp_path / name, "engine": engine, "orders": shop.table(0)}
-        imlib.plan(tmp_path / "store", [*shop.ids], 1500, **terms | own)
+        imlib.plan(tmp_path / "store", [*shop.ids], 6000, **terms | own)
         campaign = imlib.Campaign.open(tmp_path / name, engine=engine)
         asks = campaign.export(codes=[f"OWN{number}" for number in range(200)])
         if not found:
