@@ -100,7 +100,7 @@ def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
 
 
 def _without_the_caused(own: dict[str, Array], caused: float) -> dict[str, Array]:
-    """The fewer orders a buyer has placed with no code, the likelier that a coupon caused theirs."""
+    """The fewer orders a buyer has with no code, the likelier that coupons caused the others."""
     coded = own["coded orders"]
     anyway = own["orders"] - coded + 0.5  # half, by Jeffreys' prior
     pulls = np.geomspace(1e-3, 1e4, 71)  # of a coupon, in orders over the table's days
