@@ -51,7 +51,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def check_number(name: str, value: object, low: float, high: float) -> float:
-    """`value` as a float, if it is a number from `low` to `high`."""
+    """`value` as a float, if it is a number from `low` to `high`. A share may be "35%"."""
+    if isinstance(value, str) and value.strip().endswith("%") and high <= 1:
+        with suppress(ValueError):
+            value = float(value.strip()[:-1].strip() + "e-2")
     if isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
         number = float(value)  # type: ignore[arg-type]
         if low <= number <= high and math.isfinite(number):

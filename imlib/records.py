@@ -99,8 +99,11 @@ class Records(Sequence[R]):
         self._kind, self._table = kind, table
 
     def table(self) -> Any:
-        """A column for each attribute. Its `to_pandas()` gives a data frame."""
+        """A column for each attribute."""
         return self._table
+
+    def to_pandas(self) -> Any:
+        return self._table.to_pandas()
 
     @functools.cached_property
     def _listed(self) -> list[R]:
@@ -140,6 +143,17 @@ class Shown:
         shown = ((name, getattr(self, name)) for name in self._headline)
         parts = (f"{name}={_brief(value)}" for name, value in shown if value is not None)
         return f"{type(self).__name__}({', '.join(parts)})"
+
+    def to_pandas(self, name: str | None = None) -> Any:
+        """The list of this name as a data frame: by default the main one, such as the offers."""
+        import pandas as pd  # type: ignore[import-untyped]
+
+        rows = getattr(self, name or self._listed or "", None)
+        if isinstance(rows, Records):
+            return rows.to_pandas()
+        if not isinstance(rows, list):
+            raise TypeError(f"a {type(self).__name__} has no list {name or 'of its own'}")
+        return pd.json_normalize([r if isinstance(r, dict) else {name: r} for r in as_plain(rows)])
 
     def _repr_html_(self) -> str:
         plain = as_plain(self)

@@ -1,6 +1,6 @@
 """A command, whose function gets its flags as a `Call`. `--help` may list them by purpose."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,14 +10,23 @@ if TYPE_CHECKING:
 else:  # commands name it in annotations only
     Call = Any
 
+_USUAL = "What most need"
+
 
 class Command(click.Command):
-    """`groups` maps each title to the name of the first option under it."""
+    """`groups` maps each title to the name of the first option under it. The options that are
+    `usual` come before them all.
+    """
 
     def __init__(
-        self, *arguments: Any, groups: Mapping[str, str] | None = None, **options: Any
+        self,
+        *arguments: Any,
+        groups: Mapping[str, str] | None = None,
+        usual: Sequence[str] = (),
+        **options: Any,
     ) -> None:
         super().__init__(*arguments, **options)
+        self._usual = usual
         self._titles = {first: title for title, first in (groups or {}).items()}
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -27,12 +36,13 @@ class Command(click.Command):
         return self.callback(Call(ctx))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
+        sections: dict[str, list[tuple[str, str]]] = {_USUAL: []} if self._usual else {}
         title = "Options"
         for parameter in self.get_params(ctx):
             title = self._titles.get(str(parameter.name), title)
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(title, []).append(record)
+                own = _USUAL if parameter.name in self._usual else title
+                sections.setdefault(own, []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records)

@@ -9,8 +9,12 @@ from imlib.cli import options
 from imlib.cli.command import Call, Command
 from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 
+_USUAL = (
+    *("accessible", "budget", "orders", "price", "margin", "discounts", "fit", "holdout", "start"),
+    "out",
+)
 _GROUPS = {
-    "For a first run": "accessible",
+    "The folder": "accessible",
     "Money": "price",
     "The calendar": "start",
     "How users behave": "learn",
@@ -25,11 +29,14 @@ _GROUPS = {
 
 
 @click.command(
-    groups=_GROUPS, cls=Command, short_help="Say whom to offer what, and whether it pays."
+    groups=_GROUPS,
+    usual=_USUAL,
+    cls=Command,
+    short_help="Say whom to offer what, and whether it pays.",
 )
 @click.argument("graph", metavar="GRAPH", required=False)
 @options.of_the_request("accessible", "budget", required=True)
-@click.option("--out", metavar="DIR", help="Keep the campaign in this folder.")
+@click.option("--out", metavar="DIR", help="Keep the campaign here, for `imlib next`.")
 @options.overwrite
 @options.business()
 @options.skip_unknown
@@ -56,11 +63,11 @@ _GROUPS = {
 @options.engine
 @options.output
 def plan(call: Call) -> Any:
-    """Plan a campaign on GRAPH: the first round of offers, what it will cause, and a verdict.
+    """Say whom to offer what, and whether it pays. GRAPH, who knows whom, may be left out.
 
-    GRAPH is an edge list or matrix (text, xlsx or Parquet), a Matrix Market, GML or GraphML file,
-    or a store, and may be left out. With --out, the campaign is kept, and `imlib next` carries it
-    on.
+    \b
+      imlib plan --accessible contacts.csv --orders orders.csv --budget 3000 \\
+          --margin 50% --discounts 10%,20% --holdout 10% --out spring
     """
     from imlib.api.warming import compiling_ahead
 

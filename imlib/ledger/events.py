@@ -157,7 +157,7 @@ class AcceptedLate(Event):
     latest: int | None = None  # as in `Answered`
 
     def __str__(self) -> str:
-        return counted(len(self.offers), "late acceptance")
+        return counted(len(self.offers), "redemption")
 
 
 @dataclass(frozen=True)
@@ -243,7 +243,7 @@ class Adopted(Event):
     is_complete: bool = False  # then the cascades so far count as finished
 
     def __str__(self) -> str:
-        return counted(len(self.users), "new adopter")
+        return counted(len(self.users), "new buyer")
 
 
 @dataclass(frozen=True)
@@ -253,7 +253,7 @@ class AdoptionTakenBack(Event):
     users: Users
 
     def __str__(self) -> str:
-        return f"{counted(len(self.users), 'adopter')} taken back"
+        return f"{counted(len(self.users), 'buyer')} taken back"
 
 
 @dataclass(frozen=True)
@@ -310,7 +310,7 @@ class SeenThrough(Event):
     settled: int  # the last of those rounds in which no offer was open any more
 
     def __str__(self) -> str:
-        return f"that adopters are known through round {self.round}"
+        return f"that buyers are known through round {self.round}"
 
 
 @dataclass(frozen=True)

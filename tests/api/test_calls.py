@@ -168,3 +168,18 @@ def test_the_list_of_curves_wins_over_an_offers_own(write):
     offers = write("user,discount,accepted,curve\na,1,y,keen\nb,1,n,keen\n")
     fit = imlib.calibrate(offers=offers, curves={"a": "cold"})
     assert fit.draws.segments == {"cold": ["a"], "keen": ["b"]}
+
+
+def test_a_share_may_be_written_in_per_cent_and_lists_become_frames():
+    def plan(margin, discounts, holdout):
+        terms = {"margin": margin, "discounts": discounts, "holdout": holdout, "forecast": False}
+        return imlib.plan(None, range(300), 900, price=40, **terms)
+
+    found = plan("35%", ["10%", " 12.5 %"], "20%")
+    assert found.offers == plan(0.35, [0.1, 0.125], 0.2).offers
+    assert [*found.to_pandas().user] == [*found.offers.to_pandas().user]
+    assert [*found.to_pandas().user] == [offer.user for offer in found.offers] != []
+    past = pd.DataFrame({"user": range(400), "discount": 0.2, "accepted": [1, 0, 0, 0] * 100})
+    assert [*imlib.calibrate(offers=past).to_pandas("curves").offers] == [400]
+    with pytest.raises(imlib.InputError, match="the price must be a number"):
+        imlib.plan(None, range(300), 900, price="40%")
