@@ -195,7 +195,7 @@ def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array,
         is_first = sales.first_of(sales.is_kept & is_since)
         return {"any": is_since, "kept": is_first, "day": is_first * (sales.days - start)}
 
-    users, own = orders.summed(columns)
+    users, own = orders.summed(columns, since=start)
     refuse_other_ids(orders.name, users, draft.users)
     nodes = nodes_of_buyers(draft.users, users)
     counts = (

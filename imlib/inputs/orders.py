@@ -179,7 +179,7 @@ class Orders:
     def uses(self) -> tuple[Uses, Texts]:
         """Also the buyer of each that is their first order, and otherwise the empty text."""
         pricing = _Pricing(self._coupons, "paid" in self.roles)
-        found = self._piles.map(lambda rows: pricing.of(rows)[1])
+        found = self._piles.map(lambda rows: pricing.of(_of_those_with_codes(rows))[1])
         uses = pa.concat_tables(found).sort_by([(n, "ascending") for n in _OF_A_USE]).to_pydict()
         names, met = [], Counter[tuple[int, str]]()
         for offer, order, time in zip(uses["offer"], uses["order"], uses["time"], strict=True):
@@ -199,12 +199,17 @@ class Orders:
         )
         return found_uses, firsts
 
-    def summed(self, columns: Callable[[Sales], Mapping[str, Array]]) -> Sums:
-        """`columns` gives numbers for each order, to add up by user. Guests are left out."""
+    def summed(
+        self, columns: Callable[[Sales], Mapping[str, Array]], since: float = -np.inf
+    ) -> Sums:
+        """`columns` gives numbers for each order from that day on, to add up by user.
+
+        Guests are left out.
+        """
         pricing = _Pricing(self._coupons, "paid" in self.roles)
 
         def sum_up(rows: pa.Table) -> Sums:
-            rows = rows.filter(pc.not_equal(rows["user"], ""))
+            rows = rows.filter((pc.field("user") != "") & (pc.field("time") >= since))
             # In one order, so that no sum depends on how the rows were dealt.
             rows = rows.sort_by([(name, "ascending") for name in ("user", "time", "amount")])
             sales = pricing.of(rows)[0]
@@ -226,6 +231,12 @@ _OF_A_USE = {
     "cost": pa.float64(),
     "is_first": pa.bool_(),
 }
+
+
+def _of_those_with_codes(rows: pa.Table) -> pa.Table:
+    """All the orders of each user who has one with a code."""
+    users = rows["user"].filter(pc.not_equal(rows["code"], ""))
+    return rows.filter(pc.is_in(rows["user"], users.combine_chunks()))
 
 
 def quiet_days(days: Array) -> int:

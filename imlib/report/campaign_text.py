@@ -80,10 +80,8 @@ def _show_standing(result: Standing, console: Console, most: int = MOST_SHOWN) -
         show_table(console, header, rows)
     elif result.agents or result.adopters:
         agents = f"{counted(len(result.agents), 'agent')} and " * bool(result.nodes)
-        say(
-            console,
-            f"So far: {agents}{counted(result.adopters, 'known buyer' if result.price else 'known adopter')}.",
-        )
+        known = counted(result.adopters, "known buyer" if result.price else "known adopter")
+        say(console, f"So far: {agents}{known}.")
 
 
 def _show_money(console: Console, result: Standing) -> None:
