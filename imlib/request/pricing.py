@@ -27,7 +27,7 @@ class Pricing:
     @classmethod
     def of(cls, terms: Terms) -> "Pricing":
         top = FULL if terms.max_discount is None else millionths_within(terms.max_discount)
-        sums, flag = terms.sums, mention("give" if terms.give else "amounts")
+        sums, flag = terms.sums, mention("give") if terms.give else mention("amounts")
         if sums is None or terms.price is None:
             menu = (
                 () if terms.discounts is None else _menu(mention("discounts"), terms.discounts, top)

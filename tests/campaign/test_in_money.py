@@ -56,9 +56,10 @@ def test_with_only_a_price_the_verdict_is_a_test_and_has_no_figure(town, tmp_pat
 def test_a_pilot_keeps_within_a_fifth_until_it_has_both_rates(town, town_graph, lacking):
     problem = imlib.Problem(town_graph, CONTACTS, 1500, **STATED | {lacking: None})
     network = network_of(town, 0.0)
-    shop = Shop(Market(network, 1, RATES.get, organic=0.01))
-    shop.play(imlib.Campaign(problem), states_dates=lacking == "organic")
-    assert 0 < shop.spent <= 300
+    shops = [Shop(Market(network, seed, RATES.get, organic=0.01)) for seed in (1, 2, 3)]
+    for shop in shops:
+        shop.play(imlib.Campaign(problem), states_dates=lacking == "organic")
+    assert 0 < max(shop.spent for shop in shops) <= 300
     campaign = imlib.Campaign(problem)
     with pytest.raises(imlib.InputError, match="no forecast until the pilot"):
         campaign.forecast()

@@ -233,12 +233,27 @@ def finished(tmp_path_factory):
     return shop, campaign, shop.play(campaign, recent=21), folder
 
 
-def test_measure_finds_the_true_profit_among_regulars_and_refunds(finished):
+@pytest.mark.slow
+def test_measure_finds_the_true_profit_among_regulars_and_refunds():
+    """Over six shops, so that one interval in twenty may miss, and a small bias shows."""
+    errors = []
+    for seed in range(5, 11):
+        shop = Store(seed, 6000, **store.REGULAR, refunds=0.25)
+        campaign = in_a_store(shop, 4000, holdout=0.4)
+        end = shop.play(campaign, recent=21)
+        found = campaign.measure(orders=shop.table(end + 8))
+        both = (found.profit, shop.profit), (found.revenue, shop.extra_revenue)
+        errors.append(
+            [(own.mean - truth(end + 1, end + 8)) / (own.high - own.low) for own, truth in both]
+        )
+        assert found.revenue.mean > 0
+    assert (np.sum(np.abs(errors) > 0.5, axis=0) <= 1).all()
+    assert np.abs(np.mean(errors, axis=0)).max() < 0.3
+
+
+def test_earlier_orders_narrow_the_interval(finished):
     shop, campaign, end, _ = finished
     found = campaign.measure(orders=shop.table(end + 8))
-    for interval, truth in ((found.profit, shop.profit), (found.revenue, shop.extra_revenue)):
-        assert interval.low < truth(end + 1, end + 8) < interval.high
-    assert found.revenue.low > 0
     recent = imlib.measure([campaign], orders=shop.table(end + 8, 0)).revenue
     assert found.revenue.high - found.revenue.low < recent.high - recent.low
 

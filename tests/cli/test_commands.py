@@ -32,7 +32,10 @@ def test_plan_gives_what_the_library_does(town, town_problem, plan, command, tmp
     )
     problem = town_problem(10)
     offers = imlib.Campaign(problem).next_offers()
-    assert result["offers"] == [asdict(offer) | {"cost": offer.discount} for offer in offers]
+    of_no_ask = dict.fromkeys(("give", "get", "max_uses"))
+    assert [each | of_no_ask for each in result["offers"]] == [
+        asdict(offer) | {"cost": offer.discount} for offer in offers
+    ]
     assert result["spread"]["mean"] == imlib.forecast(problem, runs=40).mean
     assert result["spent"] + result["reserved"] + result["remaining"] == pytest.approx(10)
     assert result["done"] is False

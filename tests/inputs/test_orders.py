@@ -27,7 +27,7 @@ def read(tmp_path, text, **options):
 def books(orders):
     orders = orders.with_coupons(COUPONS)
     users, sums = orders.summed(lambda sales: {"revenue": sales.revenues})
-    return dict(zip(users, sums["revenue"].round(6), strict=True)), orders.uses().costs.round(
+    return dict(zip(users, sums["revenue"].round(6), strict=True)), orders.uses()[0].costs.round(
         6
     ).tolist()
 
@@ -128,5 +128,5 @@ def test_a_time_keeps_the_day_of_its_own_zone():
 @pytest.mark.parametrize("order", ["1001.0", '"1,001"', "1 001", "'1001"])
 def test_an_order_stays_the_same_after_a_spreadsheet(tmp_path, order):
     texts = (f"order,user,time,amount,code\n{own},a,2027-03-01,5,FIVE\n" for own in (order, 1001))
-    saved, clean = (read(tmp_path, text).with_coupons(COUPONS).uses().keys for text in texts)
+    saved, clean = (read(tmp_path, text).with_coupons(COUPONS).uses()[0].keys for text in texts)
     assert saved.tolist() == clean.tolist() != []

@@ -1,6 +1,6 @@
 """The parts of a folder may order their columns differently."""
 
-from imlib.api.answers import _CORRECTING
+from imlib.api.answers import CORRECTING
 from imlib.inputs.campaign_tables import read_redemptions
 from imlib.inputs.settling import open_tables
 from imlib.inputs.tables import Statements
@@ -9,7 +9,7 @@ from imlib.inputs.tables import Statements
 def opened(argument, folder, *parts):
     for number, text in enumerate(parts):
         (folder / f"part-{number}.csv").write_text(text)
-    return open_tables({argument: folder}, kinds=_CORRECTING)[argument]
+    return open_tables({argument: folder}, kinds=CORRECTING)[argument]
 
 
 def test_uses_are_counted_from_each_parts_own_column(tmp_path):
