@@ -160,13 +160,19 @@ def _less_the_revealed(
             "whether codes only revealed some friends."
         )
         return caused
-    least, mean, most = np.clip([fall - reach, fall, fall + reach], 0, friends).tolist()
-    if least > 0:
+    mean = float(np.clip(fall, 0, friends))
+    if fall > reach:
         notes.append(
             f"Took off about {counted(round(mean), 'friend')}, by whom the newcomers with no "
             "referrer fell. Codes revealed them, or they were strangers who found one."
         )
-    return _widened(caused, -mean, most - mean, mean - least)
+    found = _widened(
+        caused, -fall, reach, reach
+    )  # but codes hide nobody, and reveal only their own
+    low, high = max(min(found.low, caused.low), caused.low - friends), min(found.high, caused.high)
+    return Interval(
+        *(round(own, 4) for own in (caused.mean - mean, low, max(high, caused.mean - mean)))
+    )
 
 
 def _foretold(days: Array, first: int, start: int, length: int) -> tuple[float, float] | None:
