@@ -256,7 +256,7 @@ def started(
     forecasting.check(planner)
     if problem.asks:
         refuse_given({"rival": call.rival}, f"with {mention('give')}")
-    elif forecasting.is_wanted:
+    if problem.asks or forecasting.is_wanted:
         refuse_a_referral_tree(problem)
     listed = own_list(planner.problem, call.rival) if call.rival else None
     if forecasting.is_wanted:

@@ -233,14 +233,19 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     problem, numbers = ledger.problem, ledger.open_offers
     offers, around = ledger.offers.take(numbers), problem.neighbourhood
     is_barred = around.marking(problem.excluded)[offers.positions]
-    is_barred |= around.is_customer[offers.positions] & (offers.stages == 2)
+    is_barred |= around.is_customer[offers.positions] & (offers.stages == 2) & (not problem.asks)
     if not is_money_changed:
         return numbers[is_barred], None
     response, asked = problem.response.fixed_at(ledger.rules.fixed_chance), offers.asked
-    order = np.argsort(-response.persuading(asked) * offers.gains, kind="stable")
+    persuading = offers.persuading if problem.asks else response.persuading(asked)
+    order = np.argsort(-persuading * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
-    accepting = ledger.response.redeeming(asked, silence_of(offers, ledger.clock.trusted))
+    accepting = (
+        ledger.room_with(numbers, 0).chances
+        if problem.asks
+        else ledger.response.redeeming(asked, silence_of(offers, ledger.clock.trusted))
+    )
     room = ledger.room_with(np.setdiff1d(ledger.claiming_offers, numbers), max(0.0, ledger.unspent))
     kept, added = room.affordable(unsent, accepting.take(order), room.most_risk)
     before = room.risks(unsent.take(slice(0)), accepting.take(slice(0)))[0] if room.most_risk else 0

@@ -123,7 +123,7 @@ def check_no_answer_is_lost(folder: Location, before: Snapshot, after: Snapshot)
 
 def _holds_unrecorded_work(file: Location, now: Snapshot) -> bool:
     try:
-        if not set(_opened(file).titles) <= set(_HEADER):
+        if not set(_opened(file).titles) <= {*_HEADER, *OF_ASKS}:
             return True
         draft = Draft.on(now)
         record_answers(draft, read_answers(_opened(file)), correct=False)

@@ -96,11 +96,8 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
     days = orders.days[orders.days <= day_of_date(as_of)] if as_of else orders.days
     ends = [*(days[-1:] - start).tolist(), books.last_day]
     last = max((day for day in ends if day is not None), default=None)
-    if ledger.problem.asks and len(orders.days) and orders.days[0] > start + quiet:
-        raise InputError(
-            f"{orders.name}: only a friend's first order earns a reward, so bring all orders since "
-            f"the start, on {date_of_day(start)}"
-        )
+    if ledger.problem.asks and len(orders.days):
+        _refuse_a_part(ledger, orders, start, quiet)
     if not confirm:
         _refuse_gaps(draft, orders, start, quiet, last, as_of)
     if last is None or not len(orders.days):
@@ -118,6 +115,18 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
         _settle(draft, np.unique(uses.offers))
         del draft.told[told:]  # the orders have said it all
     return as_of or date_of_day(int(orders.days[-1]))
+
+
+def _refuse_a_part(ledger: Ledger, orders: Orders, start: int, quiet: int) -> None:
+    """No stranger's id is kept, so only the table can tell that a friend has ordered before."""
+    books = ledger.books
+    known = [use.day for own in books.uses.values() for use in own.values()]
+    known += [books.last_day] if books.last_day is not None and books.last_day >= 0 else []
+    if orders.days[0] - start > min([quiet, *known]):
+        raise InputError(
+            f"{orders.name}: only a friend's first order earns a reward, so bring all orders since "
+            f"the start, on {date_of_day(start)}"
+        )
 
 
 def _refuse_gaps(
@@ -196,7 +205,8 @@ def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array,
         return {"any": is_since, "kept": is_first, "day": is_first * (sales.days - start)}
 
     users, own = orders.summed(columns, since=start)
-    refuse_other_ids(orders.name, users, draft.users)
+    if not draft.ledger.problem.asks:  # whose buyers are strangers, and may have ids of a new kind
+        refuse_other_ids(orders.name, users, draft.users)
     nodes = nodes_of_buyers(draft.users, users)
     counts = (
         (nodes >= 0) & (own["any"] > 0) & ~np.isin(nodes, draft.ledger.problem.audience.customers)

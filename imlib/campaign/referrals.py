@@ -104,8 +104,10 @@ def rewards_of(now: Snapshot) -> pa.Table:
         )
         # An offer's own id ends in a check of its user, which erasure changes.
         name = f"{now.tag[:8]}-{number + 1}-{key:012x}"
-        row = {"reward": name, "user": user, "amount": amount, "status": "due", "offer": offer}
+        row = {"user": user, "amount": amount, "status": "due", "offer": offer}
         row |= {"ordered_on": ledger.clock.date_of(use.day), "code": ledger.codes.get(number)}
-        undone = row | {"reward": f"{name}-reversed", "amount": -amount, "status": "reversed"}
-        rows += ([row] if use.earns else [row, undone]) * bool(amount)
+        for turn in range(ledger.books.rewarded[number, key] if amount else 0):
+            own = f"{name}-{turn // 2 + 1}" if turn > 1 else name  # after a refund was taken back
+            undone = {"reward": f"{own}-reversed", "amount": -amount, "status": "reversed"}
+            rows.append(row | (undone if turn % 2 else {"reward": own}))
     return pa.Table.from_pylist(rows, REWARDS).sort_by("ordered_on")

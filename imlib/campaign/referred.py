@@ -141,7 +141,7 @@ def _less_the_revealed(
     Both would else have been newcomers with no referrer, so those fall behind their own trend.
     """
     days = firsts.days[~firsts.are_referred & (firsts.offers < 0)]
-    first = int(firsts.days.min())
+    first = max(int(firsts.days.min()), start - _STRETCHES * (end - start))
     due = _foretold(days, first, start, end - start)
     if due is None:
         notes.append("The orders begin too late to tell whether codes only revealed some friends.")
@@ -166,9 +166,13 @@ def _less_the_revealed(
             f"Took off about {counted(round(mean), 'friend')}, by whom the newcomers with no "
             "referrer fell. Codes revealed them, or they were strangers who found one."
         )
-    found = _widened(
-        caused, -fall, reach, reach
-    )  # but codes hide nobody, and reveal only their own
+    elif reach > caused.mean - caused.low:
+        notes.append(
+            f"The interval allows for up to {max(0, round(fall + reach)):,} friends whom codes may "
+            "only have revealed, since the number of newcomers with no referrer varies that much."
+        )
+    found = _widened(caused, -fall, reach, reach)
+    # Codes hide nobody, and reveal only those who use them.
     low, high = max(min(found.low, caused.low), caused.low - friends), min(found.high, caused.high)
     return Interval(
         *(round(own, 4) for own in (caused.mean - mean, low, max(high, caused.mean - mean)))
@@ -177,7 +181,7 @@ def _less_the_revealed(
 
 def _foretold(days: Array, first: int, start: int, length: int) -> tuple[float, float] | None:
     """How many are due in so many days from `start`, and the error, by the weeks before."""
-    weeks = min(_STRETCHES * length, start - first) // 7
+    weeks = (start - first) // 7
     if weeks < _FEWEST_WEEKS:
         return None
     counts = np.bincount((start - 1 - days[days < start]) // 7, minlength=weeks)[:weeks]

@@ -207,7 +207,7 @@ def _on_the_calendar(now: Snapshot) -> list[str]:
     unseen = closed[
         ledger.offers.sent_on[closed] + now.problem.terms.round_days > ledger.clock.today
     ]
-    if len(unseen):
+    if len(unseen) and not now.problem.asks:
         stakes = now.problem.pricing.money(float(ledger.charges.at_stake[unseen].sum()))
         notes.append(
             f"{counted(len(unseen), 'closed coupon')} worth {money(stakes)} may still be "

@@ -32,7 +32,8 @@ class Books:
     last_day: int | None = None  # of any order
     quiet_days: int = 0
     told_apart_by: str | None = None
-    rewarded: frozenset[tuple[int, int]] = frozenset()  # the uses that have ever earned a reward
+    # By offer and order, how often a reward has fallen due or been reversed.
+    rewarded: Mapping[tuple[int, int], int] = field(default_factory=dict)
 
     def after(self, event: Ordered) -> "Books":
         uses = {**self.uses, **{n: {**self.uses.get(n, {})} for n in event.offers.tolist()}}
@@ -45,7 +46,11 @@ class Books:
         for node in event.refunded.tolist():
             del bought_on[node]
         told = zip(event.offers.tolist(), event.keys.tolist(), strict=True)
-        rewarded = self.rewarded | {(n, key) for n, key in told if uses[n][key].earns}
+        rewarded = dict(self.rewarded)
+        for own in (
+            each for each in told if uses[each[0]][each[1]].earns != rewarded.get(each, 0) % 2
+        ):
+            rewarded[own] = rewarded.get(own, 0) + 1
         facts = event.last_day, event.quiet_days, event.told_apart_by
         return Books(uses, bought_on, *facts, rewarded)
 

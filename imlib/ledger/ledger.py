@@ -419,7 +419,7 @@ class Ledger:
     def room_with(self, numbers: Array, money: float, needs_chances: bool = True) -> Room:
         """The room for new offers within this money, while these coupons are still out."""
         room = Room(money, self.problem.terms.overspend_risk, scatter=self.problem.scatter)
-        if not len(numbers):
+        if not len(numbers) and not self.problem.asks:
             return room
         offers = self.offers.take(numbers)
         discounts = self._discounts(offers) * self.expected_costs.dearness

@@ -49,7 +49,7 @@ def for_asks(policy: Policy) -> Policy:
 
 def pilot_of_asks(problem: Problem, history: History, oracle: Oracle) -> Decision:
     """Round 1 deals the pairs at random."""
-    if history.rounds:
+    if not np.isin(history.offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN)).all():
         return Decision()
     view = _Round(problem, history, oracle, 0.0)
     contacts = history.seedable
@@ -66,7 +66,8 @@ def _round(
     has_network: bool, is_plain: bool, problem: Problem, history: History, oracle: Oracle
 ) -> Decision:
     """A plan that `is_plain` gives one pair to everyone, in an order of chance."""
-    rounds_left = min(problem.rounds - history.rounds, history.rounds_in_period)
+    rounds = problem.rounds + history.reopened_after * is_plain  # which has no limit to amend
+    rounds_left = min(rounds - history.rounds, history.rounds_in_period)
     if rounds_left <= 0 or not history.money_left[2] or not len(history.seedable):
         return Decision()
     view = _Round(problem, history, oracle, history.money_left[2] / FULL)

@@ -392,6 +392,11 @@ def _measured_in_money(result: Measurement, revenue: Interval, campaigns: str) -
     """Regulars may order more although no more of them buy, so money has the first word."""
     figure, what = (result.profit, "profit") if result.profit else (revenue, "extra revenue")
     span = f"{roughly(figure.low)} to {roughly(figure.high)}"
+    if result.is_assumed:
+        return (
+            "Nothing here shows what the asks caused. If as many friends came anyway as is "
+            f"assumed, the {what} is about {roughly(figure.mean)} ({span})."
+        )
     if figure.low <= 0 <= figure.high:
         return (
             f"Too small to tell: the {what} of the {campaigns} is about {roughly(figure.mean)}, "

@@ -125,6 +125,7 @@ def test_a_pilot_deals_the_pairs_and_past_referrals_say_who_brings_friends(playe
     assert have_brought[True] > 2 * have_brought[False]
     assert asks.user.is_unique
     assert {*asks.max_uses} == {MAX_USES}
+    assert not [*played[3].glob("unrecorded*")]
 
 
 def test_discounts_and_rewards_are_the_shops_to_the_cent(played, command, tmp_path):
@@ -205,6 +206,12 @@ def test_a_reward_keeps_its_id_and_a_refund_reverses_it(tmp_path):
     assert campaign.advance(orders=orders).spent == 5 * 8
     again, undone = campaign.export(rewards=True, out=tmp_path / "c/rewards.csv").to_pylist()
     assert (again, undone["amount"], undone["user"]) == (due, -7, "ann")
+    orders.loc[0, "refunded"] = "no"
+    campaign.advance(orders=orders)
+    rewards = campaign.export(rewards=True).to_pandas()
+    assert ([*rewards.amount], rewards.reward.nunique()) == ([7, -7, 7], 3)
+    with pytest.raises(imlib.InputError, match="bring all orders since the start"):
+        campaign.advance(orders=orders[3:4])
     with pytest.raises(imlib.InputError, match="takes no other report"):
         campaign.advance(redeemed=[due["code"]])
     with pytest.raises(imlib.InputError, match="cannot be amended"):
@@ -249,5 +256,21 @@ def test_a_referral_tree_gives_no_verdict_and_no_rates():
         with pytest.raises(imlib.InputError, match=r"tree of past referrals.*`give`"):
             imlib.plan(graph, users, 500, **terms | more)
     with pytest.raises(imlib.InputError, match="tree of past referrals"):
+        imlib.plan(titled, users[:50], 500, price=50, give=[10])
+    with pytest.raises(imlib.InputError, match="tree of past referrals"):
         imlib.calibrate(tree, adopted=users, skip_unknown=True)
     assert imlib.plan(tree, users, 500, **terms).verdict  # nobody is known to have bought
+
+
+def test_a_budget_is_amended_before_and_after_the_pilot():
+    shop = Business(4, customers=2000, level=0.4)
+    campaign = imlib.Campaign(imlib.Problem(None, [*shop.ids], 2000, orders=shop.table(0), **TERMS))
+    pilot = campaign.next_offers()
+    assert campaign.amend(budget=4000).offers == pilot
+    shop.mail(campaign.export(), 0)
+    renamed = shop.table(7).assign(
+        user=lambda own: own.user.where(own.user.isin(shop.ids), "N-" + own.user)
+    )
+    second = campaign.advance(orders=renamed[renamed.time >= on(0)], as_of=on(7)).offers
+    assert 0 < len(campaign.amend(budget=2500).withdrawn) <= len(second)
+    assert campaign.spent + campaign.pending < 2500
