@@ -20,6 +20,8 @@ from imlib.response.asks import UNKNOWN_SHARE
 
 _STRETCHES = 3  # as long as the campaign, over which the trend of the other newcomers is taken
 _FEWEST_WEEKS = 4  # that give a trend
+# The upper end is the lower of two, and each may err. So this one gets 0.5 %, and not 2.5 %.
+_STRICTER = 2.576 / Z95
 _PAST_RATE = (0.7, 1.4)  # two deviations of how far unasked referrals move in a campaign's time
 
 
@@ -171,7 +173,7 @@ def _less_the_revealed(
             f"The interval allows for up to {max(0, round(fall + reach)):,} friends whom codes may "
             "only have revealed, since the number of newcomers with no referrer varies that much."
         )
-    found = _widened(caused, -fall, reach, reach)
+    found = _widened(caused, -fall, reach, _STRICTER * reach)
     # Codes hide nobody, and reveal only those who use them.
     low, high = max(min(found.low, caused.low), caused.low - friends), min(found.high, caused.high)
     return Interval(
