@@ -54,11 +54,14 @@ class CurvePoints:
     def of_rows(
         cls, rows: Iterable[tuple[str, str, float, float]], notes: Iterable[str]
     ) -> "CurvePoints":
-        """Each row has its line, curve, discount and chance."""
+        """Return the curves of a file's rows, each a (line, curve, discount, chance)."""
         return cls(_checked(rows), tuple(notes))
 
     def names_of(self, table: UserTable, segments: Container[str] = ()) -> dict[str, str]:
-        """Each listed user's curve. `segments` need no points."""
+        """Return the name of each listed user's curve.
+
+        A name must have points, be built in, or be one of `segments`, which are fitted or learned.
+        """
         known = dict.fromkeys([*self.by_name, *SHAPES, DEFAULT])
         names = {}
         for user, value, line in zip(table.users, table.values, table.lines, strict=True):
@@ -76,6 +79,7 @@ class CurvePoints:
         return names
 
     def rows(self, names: Iterable[str], pricing: Pricing) -> Array:
+        """Return the named curves as a table for kernels, with one row for each."""
         rows = [self._row(name, pricing) for name in names]
         width = max(map(len, rows), default=FIRST_KNOT)
         # Padded with the last knot. A row without knots never looks at its padding.
@@ -83,28 +87,28 @@ class CurvePoints:
         return np.array(padded, np.float64).reshape(-1, width)
 
     def row_of(self, name: str) -> Array:
-        """One curve as a table of one row, with no limit on what may be offered."""
+        """Return one curve as a table of one row, with no limit on what may be offered."""
         return self.rows([name], Pricing())
 
     def meant_by(self, name: str) -> str:
-        """Without points of its own, `default` stands for another curve."""
+        """Return the curve that `name` means: `default` without points stands for another."""
         return self.default if name == DEFAULT and name not in self.by_name else name
 
     def _row(self, name: str, pricing: Pricing) -> list[float]:
         if pricing.menu:
             free = np.array([self._row(name, Pricing())] * len(pricing.menu))
             accepting = chances(free, np.array(pricing.menu) / FULL).tolist()
-            return _knotted(list(zip(pricing.menu, accepting, strict=True)), pricing.top, 0)
+            return _row_with_knots(list(zip(pricing.menu, accepting, strict=True)), pricing.top, 0)
         name = self.meant_by(name)
         if name not in self.by_name:
             return [*SHAPES.get(name, SHAPES["concave"]), pricing.top, pricing.step, 0]
         knots = [(millionths(discount), chance) for discount, chance in self.by_name[name]]
         flat_end = [(FULL, knots[-1][1])] * (knots[-1][0] < FULL)
-        return _knotted(knots + flat_end, pricing.top, pricing.step)
+        return _row_with_knots(knots + flat_end, pricing.top, pricing.step)
 
 
 def numbered_names(names: Mapping[Any, str], users: Sequence[Any]) -> tuple[list[str], Array]:
-    """The names of these users' curves, and for each user which is theirs."""
+    """Return the distinct names of these users' curves, and each user's index among them."""
     if not names:
         return [DEFAULT][: len(users)], np.zeros(len(users), np.int64)
     kinds: dict[str, int] = {}
@@ -112,10 +116,11 @@ def numbered_names(names: Mapping[Any, str], users: Sequence[Any]) -> tuple[list
     return [*kinds], np.array(kind_of, np.int64)
 
 
-def _knotted(knots: list[tuple[int, float]], top: int, step: int) -> list[float]:
+def _row_with_knots(knots: list[tuple[int, float]], top: int, step: int) -> list[float]:
+    """Return the row of a curve through these knots, capped where it stops rising or at `top`."""
     knots = [(0, 0.0), *knots]
-    useful = next(amount for amount, chance in knots if chance == knots[-1][1])
-    cap = min(top, useful + -useful % max(step, 1))
+    first_at_peak = next(amount for amount, chance in knots if chance == knots[-1][1])
+    cap = min(top, first_at_peak + -first_at_peak % max(step, 1))
     return [0, 0, cap, step, len(knots), *(number for knot in knots for number in knot)]
 
 
@@ -154,6 +159,7 @@ def _checked(points: Iterable[tuple[str, str, float, float]]) -> dict[str, Point
 
 
 def chances(curves: Array, discounts: Array) -> Array:
+    """Return the chance of each row of `curves` at the discount in the same row of `discounts`."""
     found = discounts * (curves[:, LINEAR] + curves[:, SQUARE] * discounts)
     if curves.shape[1] > FIRST_KNOT:
         rows = np.flatnonzero(curves[:, KNOTS])
@@ -174,7 +180,7 @@ def chances_on(curve: Array, amounts: Array) -> Array:
 
 
 def rows_through(menu: Array, accepting: Array) -> Array:
-    """A curve for each row of `accepting`, which has its chance at each amount of the menu."""
+    """Return a curve for each row of `accepting`, which holds a chance for each menu amount."""
     rows = np.zeros((len(accepting), FIRST_KNOT + 2 * len(menu) + 2))
     rows[:, CAP], rows[:, KNOTS] = menu[accepting.argmax(axis=1)], len(menu) + 1
     rows[:, FIRST_KNOT + 2 :: 2], rows[:, FIRST_KNOT + 3 :: 2] = menu, accepting
@@ -189,6 +195,6 @@ def chance_table(curves: Array, amounts: Array) -> Array:
 
 
 def distinct_rows(curves: Array) -> tuple[Array, Array]:
-    """The distinct curves, and for each row which of them it is."""
+    """Return the distinct curves, and each row's index among them."""
     kinds, kind_of = np.unique(curves, axis=0, return_inverse=True)
     return kinds, kind_of.ravel()

@@ -14,12 +14,15 @@ from imlib.records import OPTIONAL, UNLISTED, Names, Shown, as_plain, fingerprin
 from imlib.request.terms import Terms
 
 FORMAT, VERSION = "imlib-fit", 2
-TARGETING = "targeting"  # the one check that is of the offers, and not of the adoptions
+TARGETING = "targeting"  # the only check that tests the offers; the others test the adoptions
 
 
 @dataclass(frozen=True)
 class CurvePoint:
-    """`offers` counts those above the point before, and up to this one."""
+    """One point of a fitted curve, with a 95 % interval from `low` to `high`.
+
+    `offers` counts the past offers with a discount above the previous point's, up to this one's.
+    """
 
     curve: str
     discount: float
@@ -79,7 +82,10 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class FittedAsks:
-    """As in `PairRates` and `Asks`, but `anyway` is by the day."""
+    """What past referral asks have shown.
+
+    The fields are those of `PairRates` and `Asks`, except that `anyway` is a rate per day.
+    """
 
     amounts: list[list[float]]
     mean: list[float]
@@ -107,14 +113,15 @@ class Draws:
     ratios: dict[str, list[float]] = field(default_factory=dict)
     members: dict[str, list[str]] = field(default_factory=dict)  # each group's users
     delays: list[list[float]] | None = None  # of redemptions: the median in days, and the shape
-    coupon_share: float | None = None  # of the organic buyers, who are in these curves, if not all
+    # The share of organic buyers who used a coupon, and so count in these curves. None means all.
+    coupon_share: float | None = None
     # The campaign whose answers or adopters were fitted: its tag, and how many events it had.
     answers_of: list[Any] | None = None
     adopters_of: list[Any] | None = None
     scores_hash: str | None = None  # the fingerprint of the scores that are kept beside the fit
     borrowed: list[float] | None = None  # as in `Shoppers`, from a test's orders
     daily_orders: float | None = None  # of the whole shop, in the weeks before that test
-    is_of_this_season: bool | None = None  # in the campaign that it was fitted to
+    is_of_this_season: bool | None = None  # true within the campaign that it was fitted to
     asks: FittedAsks | None = None
 
 
@@ -153,7 +160,7 @@ class Fit(Shown):
 
     @property
     def most_alpha(self) -> float:
-        """The highest that offers which were dealt at random allow."""
+        """The highest α that the randomization check allows, or 1 if there was no such check."""
         return min(
             (c.figures.get("high", 1.0) for c in self.checks if c.name == "randomization"),
             default=1.0,
@@ -180,7 +187,7 @@ class Fit(Shown):
 
     @property
     def curve_points(self) -> dict[str, list[tuple[float, float]]]:
-        """As `Problem` takes them, without their uncertainty."""
+        """The fitted curves in the form that `Problem` takes, without their uncertainty."""
         points: dict[str, list[tuple[float, float]]] = {}
         for point in self.curves:
             points.setdefault(point.curve, []).append((point.discount, point.chance))
@@ -188,7 +195,11 @@ class Fit(Shown):
 
 
 def laid_over(earlier: Fit | None, new: Fit) -> Fit:
-    """The new fit, with the curves or the α and organic rate of the earlier one if it has none."""
+    """Return the new fit, completed from the earlier one.
+
+    A new fit without curves takes the earlier curves. One with only curves takes the earlier α and
+    organic rate.
+    """
     if earlier is None or (new.draws.curves and (new.draws.alpha or not earlier.draws.everyone)):
         return new
     of_offers, of_adoptions = (new, earlier) if new.draws.curves else (earlier, new)
@@ -218,7 +229,10 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
 
 
 def added(chances: Array, anyway: Array | float) -> Array:
-    """Of those who would not buy anyway, the share whom an offer wins, if `chances` buy in all."""
+    """Return the share whom an offer persuades, among those who would not buy anyway.
+
+    `chances` is the share who buy with the offer, and `anyway` the share who buy without it.
+    """
     return np.maximum(chances - anyway, 0) / (1 - anyway)
 
 
@@ -231,6 +245,7 @@ def stored_form(fit: Fit) -> dict[str, Any]:
 
 
 def restored(record: Any, where: str = "fit") -> Fit:
+    """Return the fit that `stored_form` wrote, after checking its format, version and hash."""
     if not isinstance(record, Mapping) or record.get("format") != FORMAT:
         raise InputError(
             f"{where}: this is no fit; give the folder of {mention_call('calibrate', out=None)}"

@@ -13,8 +13,9 @@ from imlib.arrays import Array
 from imlib.records import fingerprint
 from imlib.texts import Texts
 
-# The shape of the gamma distribution of zeal, where no past referrals tell. With it, a fifth of the
-# customers bring two thirds of the friends.
+# A customer's zeal is their rate of referring friends, relative to the average. This is the shape
+# of its gamma distribution where no past referrals tell. With it, a fifth of the customers bring
+# two thirds of the friends.
 USUAL_ZEAL = 0.5
 
 _COLUMNS = ("counts", "baskets", "rates", "referrals", "referrals_due")
@@ -22,25 +23,27 @@ _COLUMNS = ("counts", "baskets", "rates", "referrals", "referrals_due")
 
 @dataclass(frozen=True)
 class Shop:
-    """Days count from 1970."""
+    """What the orders say of the shop as a whole. Dates are days since 1 January 1970."""
 
     mean_order: float
     first_basket: float  # of someone who has not ordered yet
     within: float  # the variance of the logarithm of an amount, among one user's orders
-    between: float  # and that of users' baskets
+    between: float  # the variance of the logarithm of the usual order, from user to user
     last_day: int
-    quiet_days: int  # for which it may well go without an order
+    quiet_days: int  # how many days in a row the shop may plausibly have no order
     days: int  # over which the rates were seen; 0 if those are too few to give any
     daily_orders: float  # in the last weeks
-    newcomers: float  # those of them that are someone's first
+    newcomers: float  # the daily orders that are someone's first
     has_repeats: bool
-    first_order: float  # the mean one
+    first_order: float  # the mean amount of a customer's first order
     referred: float | None = None  # the friends whom a customer brings in a day, with no ask
     zeal: float = USUAL_ZEAL
 
 
 @dataclass(frozen=True, eq=False)
 class Habits:
+    """What the orders say of each buyer. Every array has a row for each of `users`."""
+
     name: str
     shop: Shop
     users: Texts
@@ -48,7 +51,7 @@ class Habits:
     baskets: Array  # their usual order, before discounts
     rates: Array  # of orders in a day, with no offer
     referrals: Array  # the friends whom they have brought
-    referrals_due: Array  # and an average customer would have, in the same time
+    referrals_due: Array  # the friends whom an average customer would have brought in that time
     notes: Sequence[str] = ()
     doubts: Sequence[str] = ()
 

@@ -12,5 +12,8 @@ def millionths(amount: float) -> int:
 
 
 def millionths_within(amount: float) -> int:
-    """Rounded down, so that no budget is exceeded, but not for a float's last few bits."""
+    """Return the amount in millionths, rounded down so that no budget is exceeded.
+
+    An amount that falls short of a whole millionth only by floating-point error is not lowered.
+    """
     return int(Decimal(f"{amount:.15g}") * FULL)

@@ -24,7 +24,7 @@ def options_of(declaring: type) -> tuple[Field[Any], ...]:
 
 
 def checked(options: Iterable[Field[Any]], arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of these options that the arguments name, as they are kept. None is the default."""
+    """Return the checked value of each option that `arguments` names. None gives the default."""
 
     def kept(each: Field[Any], value: Any) -> Any:
         name = each.name if each.metadata["kind"] == "table" else mention(each.name)
@@ -36,4 +36,5 @@ def checked(options: Iterable[Field[Any]], arguments: Mapping[str, Any]) -> dict
 
 
 def within(low: float, high: float) -> Check:
+    """Return a check that a value is a number from `low` to `high`."""
     return partial(check_number, low=low, high=high)

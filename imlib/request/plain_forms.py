@@ -26,7 +26,10 @@ def plain_value(value: Any) -> Any:
 
 
 def plain_request(request: Request) -> dict[str, Any]:
-    """Without the defaults. Scores and habits stay tables, which the journal writes as Parquet."""
+    """Return the options that differ from their defaults, as data that can be stored.
+
+    Scores and habits stay tables, which the journal writes as Parquet.
+    """
     usual = Request().by_name()
     given = {name: own for name, own in request.by_name().items() if own != usual[name]}
     given |= {name: own for name in WORKED_OUT if (own := getattr(request, name))}
@@ -34,7 +37,7 @@ def plain_request(request: Request) -> dict[str, Any]:
 
 
 def digests(request: Request) -> dict[str, Any]:
-    """For each option, plain data that are the same for the same value, and short for a table.
+    """Return a digest of each option's value, by which two requests can be compared.
 
     A start that is merely today is left out, so that the same call is the same on any day. So is a
     menu that follows from the fit.
@@ -44,7 +47,7 @@ def digests(request: Request) -> dict[str, Any]:
 
 
 def digest(value: Any) -> Any:
-    """None for whatever is not given, is empty or is turned off."""
+    """Return a table's hash, or a small value itself. One that is absent, empty or off is None."""
     if isinstance(value, UserTable):
         return value.fingerprint
     if isinstance(value, CurvePoints):

@@ -17,7 +17,7 @@ LONGEST_MENU = 100
 
 @dataclass(frozen=True)
 class Pricing:
-    """Discounts are in millionths."""
+    """The price of a product, and the discounts that may be offered, in millionths of it."""
 
     price: float | None = None
     menu: tuple[int, ...] = ()  # ascending; empty if any discount will do
@@ -40,7 +40,10 @@ class Pricing:
         return cls(terms.price, menu, menu[-1], tuple(shares[each] * FULL for each in menu))
 
     def face_values(self, amounts: Array) -> Array:
-        """What coupons of these discounts are worth. A sum of money is no whole millionths."""
+        """Return what coupons of these discounts are worth, in millionths of the price.
+
+        On a menu in money this undoes the rounding to whole millionths.
+        """
         if not self.exact:
             return amounts.astype(np.float64)
         places = np.searchsorted(self.menu, amounts).clip(max=len(self.menu) - 1)
@@ -52,7 +55,7 @@ class Pricing:
         return 1 if self.price is None else math.gcd(PER_CENT, self.top)
 
     def levels(self, count: int) -> Array:
-        """The discounts of a policy that would have `count` even ones up to a full discount."""
+        """Return the discounts to choose from: the menu, or steps of 1 / `count` up to `top`."""
         if self.menu:
             return np.array(self.menu)
         even = list(range(FULL // count, FULL + 1, FULL // count))
@@ -67,12 +70,13 @@ class Pricing:
 
     @property
     def breach(self) -> str:
+        """The end of the error message for an offer that `permits` rejects."""
         if self.menu:
             return "has a discount that is not on the menu"
         return f"has a discount that is not above 0 and up to {self.top / FULL:g}"
 
     def amount_of(self, discount: int) -> float:
-        """What a coupon says. A menu in money has whole cents, which millionths only come near."""
+        """Return the sum printed on a coupon, in whole cents if it is that but for rounding."""
         value = self.money(float(self.face_values(np.array([discount]))[0]))
         return (
             round(value, 2)
@@ -81,6 +85,7 @@ class Pricing:
         )
 
     def products(self, money: float) -> float:
+        """Return how many full-price products this money buys."""
         return money / (self.price or 1)
 
     def money(self, amount: float) -> float:

@@ -162,23 +162,25 @@ class Request:
         if request.scores and terms.discounts is None and terms.amounts is None:
             menu = tuple(request.scores.discounts[1:].tolist())
             request = replace(request, terms=replace(terms, discounts=menu))
-        return request._within_what_was_tried()._whole()
+        return request._with_menu_of_its_fit()._checked_together()
 
     @classmethod
     def stored(cls, kept: Mapping[str, Any]) -> Request:
-        """From what a campaign has kept, which holds the defaults that it was planned under."""
+        """Return the request that a campaign stored, with the defaults of that time."""
         worked_out = {name: kept[name] for name in WORKED_OUT if name in kept}
         return cls(**checked(OPTIONS, kept), terms=Terms(**checked(TERMS, kept)), **worked_out)
 
     def amended(self, changes: Mapping[str, Any]) -> Request:
-        """With these options and terms in place of its own. None is the default."""
+        """Return the request with these options and terms changed. None restores a default."""
         new = checked(OPTIONS, changes)
         for name in new.keys() & {*ADDING}:
             new[name] = self.table(name).joined(new[name])
-        return replace(self, **new, terms=replace(self.terms, **checked(TERMS, changes)))._whole()
+        return replace(
+            self, **new, terms=replace(self.terms, **checked(TERMS, changes))
+        )._checked_together()
 
     def with_the_scores_of_its_fit(self) -> Request:
-        """A fit to features has scores, which hold unless curves or other scores are stated."""
+        """Return the request with its fit's scores, unless curves or other scores are stated."""
         stated = {"curves": self.table("curves").users, "curve_points": self.points.by_name}
         names = [
             name for name, own in (stated | {"default_curve": self.default_curve}).items() if own
@@ -192,8 +194,11 @@ class Request:
             return self
         return replace(self, scores=self.fit.score_table)
 
-    def _within_what_was_tried(self) -> Request:
-        """With no menu, a real plan keeps to a fit's discounts, and multiples of 5 % between."""
+    def _with_menu_of_its_fit(self) -> Request:
+        """Return the request with a menu, if it has a price and a fit but states no discounts.
+
+        The menu has the discounts that the fit's data tried, and the multiples of 5 % between them.
+        """
         terms, spans = self.terms, [*self.fit.draws.tried.values()] if self.fit else []
         is_stated = terms.discounts or terms.sums or self.points.by_name or self.default_curve
         if is_stated or not spans or not self.is_real:
@@ -212,8 +217,8 @@ class Request:
         )
         return replace(self, terms=terms)
 
-    def _whole(self) -> Request:
-        """Checks what depends on several options."""
+    def _checked_together(self) -> Request:
+        """Return the request, after the checks that depend on several options at once."""
         from imlib.request.pricing import Pricing
 
         Pricing.of(self.terms)
@@ -247,7 +252,7 @@ class Request:
         return replace(self, budget=check_number("the budget", self.budget, 0, most))
 
     def table(self, name: str) -> UserTable:
-        """One that is not given is empty."""
+        """Return the table of users that this option holds, or an empty one if it is not given."""
         return _table(name, getattr(self, name))
 
     @property
@@ -255,12 +260,12 @@ class Request:
         return _points("", self.curve_points)
 
     def by_name(self) -> dict[str, Any]:
-        """Every option and term."""
+        """Return the value of every option and term, by its name."""
         own = {each.name: getattr(self, each.name) for each in OPTIONS}
         return own | {name: getattr(self.terms, name) for name in TERM_NAMES}
 
     def as_keywords(self) -> dict[str, Any]:
-        """Those from which `of` makes this request again. What was a default stays one."""
+        """Return the keywords from which `of` rebuilds this request. Defaults stay defaults."""
         usual = Request().by_name()
         return {
             name: None if name in self.terms.defaults else own
@@ -269,7 +274,7 @@ class Request:
         }
 
     def without_tables(self) -> Request:
-        """All that is still read of a request once it has been resolved."""
+        """Return a small copy, with only the fields that are read once a problem is built."""
         return Request(budget=self.budget, split=self.split, terms=self.terms, is_real=self.is_real)
 
 
@@ -277,9 +282,9 @@ OPTIONS = options_of(Request)
 WORKED_OUT = ("is_real", "admits_untied", "held")
 TABLES = tuple(each.name for each in OPTIONS if each.metadata["kind"] == "table")
 NAMES = (*(each.name for each in OPTIONS), *TERM_NAMES)
-# Those that a call takes as optional keywords.
+# The options that a call takes as optional keywords.
 BUSINESS = tuple(name for name in NAMES if name not in ("accessible", "budget", "split"))
-# Those that bear on offers which are given, and need no plan.
+# The options that matter for scoring a given list of offers, where nothing is planned.
 OF_A_SCORE = (
     *("price", "charge", "margin", "contact_cost", "valid_days", "days", "fit", "scores", "curves"),
     *("curve_points", "default_curve", "organic", "alpha", "customers", "values", "default_value"),

@@ -64,7 +64,7 @@ def _switch(flag: str, value: Any) -> bool:
 
 @dataclass(frozen=True)
 class Terms:
-    """Sums are in money with a price, and otherwise in full-price products."""
+    """The terms of a campaign. Sums are in money with a price, and otherwise in whole products."""
 
     price: float | None = option(
         "money", _price, "Of the product. Sums are then in money. [default: the mean order]"
@@ -146,15 +146,17 @@ class Terms:
         "Doubt the stated rates, and learn them from each round. [default: with a price]",
         default=False,
     )
-    defaults: frozenset[str] = field(default=frozenset(), compare=False)  # those that `of` chose
+    defaults: frozenset[str] = field(
+        default=frozenset(), compare=False
+    )  # the terms that `of` chose
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Terms":
-        """From a call's keywords. None stands for a term that is not given."""
+        """Return the checked terms of a call's keywords. A term that is None gets its default."""
         stated = checked(TERMS, {n: own for n, own in arguments.items() if own is not None})
         orders, today = arguments.get("orders"), date.today()
         defaults: dict[str, Any] = dict(IN_MONEY) if "price" in stated or orders else {}
-        if orders:  # they stand for a price, and lie in the past
+        if orders:  # their mean is the default price, and no campaign starts before their last day
             defaults["price"] = orders.shop.mean_order
             today = max(today, date(1970, 1, 1) + timedelta(orders.shop.last_day))
         if (defaults | stated).get("charge") == "redeemed":
@@ -166,7 +168,7 @@ class Terms:
         return terms
 
     def refuse_misfits(self, stated: Mapping[str, Any]) -> None:
-        """Refuses those of the `stated` terms that the others rule out."""
+        """Raise an `InputError` if one of the `stated` terms conflicts with the others."""
         needing = [name for name in _OF_THE_CALENDAR if name in stated]
         needing += ["overspend_risk"] * bool(stated.get("overspend_risk"))
         if needing and self.charge != "redeemed":
@@ -177,7 +179,7 @@ class Terms:
             if name in stated:
                 raise InputError(f"{mention(name)} does not apply without {mention('give')}")
         if self.give is not None:
-            self._refuse_misfits_of_asks()
+            self._refuse_conflicts_with_asks()
         if self.amounts is not None and self.price is None:
             raise InputError(f"{mention('amounts')} does not apply without {mention('price')}")
         if self.amounts is not None and self.discounts is not None:
@@ -185,7 +187,7 @@ class Terms:
                 f"{mention('amounts')} does not apply with {mention('discounts')}; give one menu"
             )
 
-    def _refuse_misfits_of_asks(self) -> None:
+    def _refuse_conflicts_with_asks(self) -> None:
         if self.price is None:
             raise InputError(f"{mention('give')} does not apply without {mention('orders')}")
         if not self.give or not self.give[0] or self.get == ():
