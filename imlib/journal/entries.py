@@ -30,7 +30,7 @@ def kind_of(stored: Stored) -> type[Event]:
 
 
 def _array_fields(kind: type[Event]) -> dict[str, str]:
-    """Each with "users", or else its NumPy type."""
+    """Return each array field of an event, with "users" if it holds users, or else its dtype."""
     hints = typing.get_type_hints(kind, include_extras=True)
     return {
         name: hint.__metadata__[0] for name, hint in hints.items() if hasattr(hint, "__metadata__")
@@ -54,7 +54,7 @@ def fields_with_users(stored: Stored) -> list[str]:
 
 
 def erasure_of(stored: Iterable[Stored], earlier: Erasure | None = None) -> Erasure | None:
-    """`earlier` itself, unless one of these events erases someone."""
+    """Return `earlier` extended by the erasures among these events, or itself if there are none."""
     for each in (each for each in stored if kind_of(each) is Erased):
         earlier = Erasure(
             each["key"], frozenset([*each["users"], *(earlier or Erasure()).pseudonyms])
@@ -62,13 +62,13 @@ def erasure_of(stored: Iterable[Stored], earlier: Erasure | None = None) -> Eras
     return earlier
 
 
-def _named(stored: Iterable[Stored]) -> Texts:
-    """Each user once, in the order met."""
+def _users_named(stored: Iterable[Stored]) -> Texts:
+    """Return the id of each user whom these events name, once, in the order of first mention."""
     return Texts.of(*(each[n] for each in stored for n in fields_with_users(each))).distinct()
 
 
 def read_events(stored: Sequence[Stored], users: KnownUsers) -> list[Event] | None:
-    """None if one of them names a user who is not known."""
+    """Return the events with nodes in place of ids, or None if one names an unknown user."""
     lists = [Texts.of(each[name]) for each in stored for name in fields_with_users(each)]
     named = Texts.of(*lists)
     nodes = users.nodes_of(distinct := named.distinct())
@@ -80,7 +80,7 @@ def read_events(stored: Sequence[Stored], users: KnownUsers) -> list[Event] | No
 
 
 def _event(stored: Stored, nodes: Iterator[Array]) -> Event:
-    """`nodes` yields those of each of its fields of users."""
+    """Return one event. `nodes` yields an array for each of its fields of users, in turn."""
     kind = kind_of(stored)
     values = {each.name: stored[each.name] for each in fields(kind) if each.name in stored}
     for name, holds in _ARRAYS[stored["event"]].items():
@@ -105,4 +105,4 @@ def users_so_far(stored: list[Stored]) -> UsersSoFar:
     for each in (each for each in stored if kind_of(each) is Introduced):
         lists = Ragged.of_sizes(each["sizes"], np.array([*each["friends"]], object))
         introduced |= {agent: lists.row(i).tolist() for i, agent in enumerate(each["agents"])}
-    return UsersSoFar(_named(stored), offered.distinct(), introduced, erasure_of(stored))
+    return UsersSoFar(_users_named(stored), offered.distinct(), introduced, erasure_of(stored))

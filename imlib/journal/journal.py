@@ -24,7 +24,7 @@ from imlib.storage.locations import Location
 FORMAT = "imlib-campaign"
 VERSION = 4
 
-_BY_NUMBER_SINCE = 4  # the version. Earlier entries hold ids, which only blanking them removes
+_BY_NUMBER_SINCE = 4  # entries of earlier versions hold ids, so erasure must blank them
 _LOOKS_LIKE_AN_ENTRY = re.compile(r"\d{6}.*\.json.*(?<!\.partial)")
 _BLANK = {"blank": "restated by a later entry"}
 _READERS = 16  # threads, which hide an object store's latency
@@ -41,9 +41,10 @@ class Journal:
         self._folder = campaign / "history"
         self._tables = LargeTables(campaign / "tables")
         self._mapper = Mapper(People(campaign / "people"))
-        self.holds_ids = False  # in entries of an earlier version, which no later one has restated
-        self._unsound: dict[str, bytes] = {}  # files to write again, from their twins
-        self._strays: set[str] = set()  # those that were found to be harmless
+        # Whether entries of an earlier version hold ids, and no later entry has restated them.
+        self.holds_ids = False
+        self._to_restore: dict[str, bytes] = {}  # files to write again, from their twins
+        self._strays: set[str] = set()  # other files in the folder, found to be harmless
 
     def copy(self) -> "Journal":
         other = copy.copy(self)
@@ -51,11 +52,12 @@ class Journal:
         return other
 
     def has_news(self) -> bool:
+        """Return whether an entry has been added since this object last read or wrote one."""
         return self._has_entry(len(self.hashes))
 
     def read_on(self, with_tables: bool = True) -> list[Entry]:
         """The entries that were added since the last call."""
-        self._check_is_the_same()
+        self._check_not_replaced()
         names, known = set(self._folder.contents()), len(self.hashes)
         stop = next(number for number in count(known) if names.isdisjoint(_file_names(number)))
         with ThreadPoolExecutor(1 if self._folder.is_local else _READERS) as readers:
@@ -73,7 +75,11 @@ class Journal:
         return entries
 
     def _by_id(self, records: list[dict[str, Any]], with_tables: bool) -> list[Entry]:
-        """The entries from the last one that restates all before it, which then stands as two."""
+        """Return the records' entries, with ids in place of row numbers.
+
+        An entry may restate the whole history before it. Then the earlier ones are skipped, and it
+        is returned as two entries: the restatement, and its own news.
+        """
         mapper = self._mapper
         entries: list[Entry] = []
         for record in records:
@@ -110,8 +116,8 @@ class Journal:
             self._tables.keep_only(record["entry"] for record in records[first:])
         self._mapper.people.rewrite(len(self.hashes))
 
-    def _check_is_the_same(self) -> None:
-        """That the last entry which this object knows is still there."""
+    def _check_not_replaced(self) -> None:
+        """Raise an `InputError` if the last entry that this object knows is no longer stored."""
         if not self.hashes:
             return
         files = (self._folder / name for name in _file_names(len(self.hashes) - 1))
@@ -141,6 +147,7 @@ class Journal:
         return any((self._folder / name).exists() for name in _file_names(number))
 
     def _lost(self, number: int, evidence: str = "") -> InputError:
+        """Return the error for an entry of which neither file can be read."""
         return InputError(
             f"{self._folder / _file_names(number)[0]}: this entry and its copy are both damaged "
             f"or missing{evidence}; restore one from a backup"
@@ -160,25 +167,25 @@ class Journal:
                 "the wrong one out of the folder, and record again whatever only it holds"
             )
         for name, record in whole.items():
-            self._unsound |= {other: texts[name] for other in files if other not in whole}
+            self._to_restore |= {other: texts[name] for other in files if other not in whole}
             return record
         raise self._lost(number)
 
     def mend(self) -> None:
         """Restore each damaged or missing file that was met, from its twin."""
-        for name in list(self._unsound):
-            (self._folder / name).write(self._unsound[name])
-            del self._unsound[name]
+        for name in list(self._to_restore):
+            (self._folder / name).write(self._to_restore[name])
+            del self._to_restore[name]
 
     def append(self, entry: Entry) -> bool:
-        """False, with nothing written, if another writer has added an entry first.
+        """Commit the entry and return True, or return False if another writer added one first.
 
-        Call `mend` before acknowledging it: that writes the copy.
+        Call `mend` before acknowledging the entry: that writes its copy.
         """
         if not self.hashes:
             self._folder.make_folder()
             exclusive.check_honoured(self._folder)
-        self._check_is_the_same()  # deciding a round may have taken minutes
+        self._check_not_replaced()  # deciding a round may have taken minutes
         mapper, entry = self._mapper.by_number(entry, len(self.hashes))
         previous, entry = self.hashes[-1] if self.hashes else "", self._tables.stored(entry)
         record: Entry = {"format": FORMAT, "version": VERSION, "previous": previous, "entry": entry}
@@ -188,7 +195,7 @@ class Journal:
             return False
         self.hashes.append(record["sha256"])
         self._mapper = mapper
-        self._unsound[twin] = text
+        self._to_restore[twin] = text
         return True
 
 
@@ -201,6 +208,7 @@ def _checksum(record: dict[str, Any]) -> str:
 
 
 def _parsed(file: Location, text: bytes) -> dict[str, Any] | None:
+    """Return the record in a file's text, or None if it is damaged. A later format raises."""
     try:
         record = json.loads(text)
         is_later = record["format"] == FORMAT and record["version"] > VERSION

@@ -18,19 +18,21 @@ _LONG = 10_000  # rows
 
 
 class LargeTables:
-    """Each is written before the entry that names it, and twice, as the entries are."""
+    """The folder of tables. Each is written twice, before the entry that refers to it."""
 
     def __init__(self, folder: Location) -> None:
         self._folder = folder
 
     def stored(self, entry: dict[str, Any]) -> dict[str, Any]:
+        """Write the entry's large tables, and return it with references in their place."""
         return _with_each_argument(entry, self._written)
 
     def loaded(self, entry: dict[str, Any]) -> dict[str, Any]:
+        """Return the entry with each reference replaced by its table."""
         return _with_each_argument(entry, self._read)
 
     def without_them(self, entry: dict[str, Any]) -> dict[str, Any]:
-        """With no table of users, long or short, and no fit."""
+        """Return the entry with None for each table of users, long or short, and for the fit."""
         dropped = (*BY_USER, "scores", "orders", "fit", "default_value", "basket")
         return _with_each_argument(entry, lambda name, value: None if name in dropped else value)
 
@@ -61,7 +63,7 @@ class LargeTables:
         self._folder.keep_from_others()
         for file in self._files(sha256):
             file.write(written)
-        return [{"parquet": sha256, **more}]  # no table of users holds a mapping in a list
+        return [{"parquet": sha256, **more}]  # no real value is a dict in a list
 
     def _read(self, name: str, value: Any) -> Any:
         if not (isinstance(value, list) and value and isinstance(value[0], dict)):
@@ -88,7 +90,10 @@ def _as_argument(name: str, table: pa.Table, reference: dict[str, Any]) -> Any:
 
 
 def _with_each_argument(entry: dict[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
-    """A header holds the problem's arguments, and an amendment some of them."""
+    """Return the entry with `change` applied to each argument of the problem in it.
+
+    The first entry holds all the arguments, and an amendment holds some.
+    """
     entry = dict(entry)
     for key in entry.keys() & {"problem", "changes"}:
         entry[key] = {name: change(name, value) for name, value in entry[key].items()}

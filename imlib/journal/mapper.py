@@ -22,12 +22,14 @@ class Mapper:
     erasure: Erasure | None = None
 
     def knowing(self, stored: Entry) -> "Mapper":
-        """With the rows that this entry of the chain has added, and those that it has erased."""
+        """Return the mapper after this stored entry's additions to, and erasures of, the ids."""
         people = self.people.with_part(*stored["people"]) if "people" in stored else self.people
         people = people.replacing(stored["erases"]) if stored.get("erases") else people
         return replace(self, people=people)
 
     def by_id(self, stored: Entry) -> tuple["Mapper", Entry]:
+        """Return the updated mapper, and the stored entry with ids in place of row numbers."""
+
         def of_notes(numbers: Sequence[Any]) -> list[str]:
             return [text.removeprefix(_NOTE) for text in self.people.texts_of(numbers)]
 
@@ -35,12 +37,15 @@ class Mapper:
         return replace(self, erasure=erasure_of(entry.get("events", ()), self.erasure)), entry
 
     def by_number(self, entry: Entry, number: int) -> tuple["Mapper", Entry]:
-        """Writes the rows that the entry adds. No id that is erased gets one, whoever names it."""
+        """Return the updated mapper, and the entry with row numbers in place of ids.
+
+        New ids are written to the table of ids first. An erased id is never written again.
+        """
         erasure, people, added = erasure_of(entry.get("events", ()), self.erasure), self.people, {}
         if erasure and erasure is not self.erasure:
             rows = enumerate(people.texts)
             added["erases"] = {
-                str(n): new for n, old in rows if (new := _kept(old, erasure)) != old
+                str(n): new for n, old in rows if (new := _without_erased_ids(old, erasure)) != old
             }
             people = people.replacing(added["erases"])
 
@@ -50,7 +55,7 @@ class Mapper:
             rows = people.texts.rows_of(texts)
             new = texts.take(np.flatnonzero(rows < 0))
             if erasure:
-                new = Texts.of(text and _kept(text, erasure) for text in new)
+                new = Texts.of(text and _without_erased_ids(text, erasure) for text in new)
             people = people.including(new)
             rows[rows < 0] = people.texts.rows_of(new)
             return pa.array(rows, mask=rows < 0).to_pylist()
@@ -64,7 +69,8 @@ class Mapper:
         return Mapper(people, erasure), stored
 
 
-def _kept(text: str, erasure: Erasure) -> str:
+def _without_erased_ids(text: str, erasure: Erasure) -> str:
+    """Return an id or a note as it may be stored, with pseudonyms for those who are erased."""
     if text.startswith(_NOTE):
         return _NOTE + erasure.note_for(text.removeprefix(_NOTE))
     return erasure.id_for(text)

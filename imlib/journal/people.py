@@ -31,16 +31,16 @@ class People:
         return self.texts[sum(count for _, count in self.parts) :]
 
     def texts_of(self, numbers: Sequence[Any]) -> Texts:
-        """A number may be written as text, and None stays."""
+        """Return the texts in these rows. A row's number may be a string, and None gives None."""
         return Texts(self.texts.arrow.take(pa.array(numbers).cast(pa.int64())))
 
     def including(self, texts: Texts) -> "People":
-        """With a row for each of these that has none yet."""
+        """Return the table with a new row for each of these texts that it lacks."""
         new = texts.take(np.flatnonzero(self.texts.rows_of(texts) < 0)).distinct()
         return replace(self, texts=Texts.of(self.texts, new))
 
     def replacing(self, texts: Mapping[str, str]) -> "People":
-        """With these in place of the rows of those numbers."""
+        """Return the table with some rows replaced. `texts` maps a row's number to its new text."""
         rows = np.arange(len(self.texts))
         rows[[*map(int, texts)]] = len(rows) + np.arange(len(texts))
         return replace(self, texts=Texts.of(self.texts, texts.values()).take(rows))
@@ -49,7 +49,7 @@ class People:
         return self.folder / f"{name}.parquet", self.folder / f"{name}.copy.parquet"
 
     def written(self, entry: int) -> "People":
-        """With its unwritten rows as a new part, for the entry of this number."""
+        """Write the new rows as a part for this entry, and return the table that lists the part."""
         name = f"{entry:06}-{os.urandom(4).hex()}"
         self.folder.make_folder()
         self.folder.keep_from_others()
@@ -59,6 +59,7 @@ class People:
         return replace(self, parts=(*self.parts, (name, len(self.unwritten))))
 
     def with_part(self, name: str, count: int) -> "People":
+        """Return the table extended by the stored part of this name, which has `count` rows."""
         files = self.files_of(name)
         rows = next((own for own in map(_read, files) if own and len(own) == count), None)
         if rows is None:
@@ -69,7 +70,7 @@ class People:
         return People(self.folder, Texts.of(self.texts, rows), (*self.parts, (name, count)))
 
     def rewrite(self, entries: int) -> None:
-        """Make the files hold these rows and no others. The history has so many `entries`."""
+        """Make the files hold these rows and no others. `entries` is the history's length."""
         first = 0
         for name, count in self.parts:
             rows, first = self.texts[first : first + count], first + count
@@ -89,7 +90,7 @@ def _as_parquet(rows: Texts) -> pa.Buffer:
 
 
 def _read(file: Location) -> Texts | None:
-    """None if the file is missing or damaged."""
+    """Return the rows of a part's file, or None if it is missing or damaged."""
     content = pa.BufferReader(file.read() if file.exists() else b"")
     with suppress(pa.ArrowException, OSError, KeyError):
         return Texts.of(*pq.read_table(content, page_checksum_verification=True)["text"].chunks)

@@ -18,7 +18,7 @@ BY_USER = (*TABLES, "held")  # the request's lists of users, and its mappings by
 
 
 def with_private(entry: Entry, of_ids: Change, of_notes: Change) -> Entry:
-    """The entry, with each list of ids and each list of notes changed."""
+    """Return the entry with `of_ids` applied to its lists of ids, and `of_notes` to its notes."""
     entry = dict(entry)
     for key in entry.keys() & {"problem", "changes"}:
         entry[key] = {n: _of_option(n, own, of_ids, of_notes) for n, own in entry[key].items()}
@@ -44,7 +44,7 @@ def _of_option(name: str, value: Any, of_ids: Change, of_notes: Change) -> Any:
 
 
 def fit_with_private(record: Entry, of_ids: Change, of_notes: Change) -> Entry:
-    """The same for a fit's stored form, which gets the hash of what it then holds."""
+    """Return a stored fit with its ids and notes changed as by `with_private`, and a new hash."""
     body, draws = dict(record["fit"]), dict(record["fit"]["draws"])
     for key in draws.keys() & {"segments", "members"}:
         draws[key] = {name: [*of_ids(users)] for name, users in draws[key].items()}
