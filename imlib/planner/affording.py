@@ -14,7 +14,7 @@ from imlib.response.response import Asked
 
 
 def afforded(view: PooledRound, wishes: list[Batch], risk: float) -> Decision:
-    """Those of these probes and offers that can go out within this `risk`, the best first."""
+    """Return the probes and offers that can go out within this `risk`, chosen best first."""
     history = view.history
     positions, amounts, gains = (
         np.concatenate([getattr(batch, name) for batch in wishes])
@@ -41,7 +41,7 @@ def afforded(view: PooledRound, wishes: list[Batch], risk: float) -> Decision:
 def _within_every_budget(
     history: History, order: Array, stages: Array, charges: Charges, accepting: Chances, risk: float
 ) -> tuple[Array, float]:
-    """The rows of `order` that fit, and the risk that they add."""
+    """Return the rows of `order` that fit each stage's budget, and the risk that they add."""
 
     def within(rows: Array, room: Room) -> tuple[Array, float]:
         own = charges.take(rows)

@@ -25,7 +25,7 @@ class CouponMenu:
     persuading: Array
     cost: Array
     rows: Array  # by kind, its row in `most`
-    most: Array  # that an offer can cost, or on an order as usual
+    most: Array  # the cost if accepted; for a percentage, on the user's usual order
     least_gain: float
 
     @classmethod
@@ -50,7 +50,11 @@ class CouponMenu:
         return cls(amounts, kinds, persuading, cost, rows, charges.most, problem.least_gain)
 
     def table(self, positions: Array, held: float = 0.0) -> OfferTable:
-        """`held` is the share of an offer's unused reserve that counts against the budget."""
+        """Return the table of offers for these positions.
+
+        An offer takes its expected cost out of the budget, plus the share `held` of the gap between
+        that and the most that it can cost.
+        """
         use = self.most[self.rows] if held else self.cost
         if 0 < held < 1:
             use = self.cost + held * (use - self.cost)
@@ -60,7 +64,7 @@ class CouponMenu:
 
 
 def _kinds(problem: Problem, has_agents: bool) -> tuple[Array, Array, Array]:
-    """One position of each kind, each position's kind, and which kinds need an agent."""
+    """Return one position of each kind, each position's kind, and which kinds need an agent."""
     is_direct = problem.terms.direct or not has_agents
     needs_agent = ~(problem.neighbourhood.is_accessible & is_direct)
     organic_ratios = problem.response.organic_ratios.view(np.int64)

@@ -25,7 +25,7 @@ _ALPHA_STEPS, _ORGANIC_STEPS = (1.4, 0.05), (2.0, 0.005)
 
 
 def as_learned(problem: Problem, history: History, rounds: int | None) -> Problem:
-    """The problem under what is believed by now, with its curves raised in early rounds."""
+    """Return the problem under the current belief, with its curves raised in early rounds."""
     start, now = problem.assumptions, history.response.assumptions.belief
     if start.belief is None or now is None:
         return problem
@@ -34,7 +34,10 @@ def as_learned(problem: Problem, history: History, rounds: int | None) -> Proble
 
 
 def to_sample_under(problem: Problem, history: History) -> tuple[float, Influence]:
-    """The organic rate and the influence of this round's index. Only adopters can move them."""
+    """Return the organic rate and the influence under which to sample this round's index.
+
+    Where an index is costly, they change only once some cascades have been seen to finish.
+    """
     start, before, now = (
         problem.assumptions,
         problem.assumptions.belief,
@@ -54,7 +57,7 @@ def to_sample_under(problem: Problem, history: History) -> tuple[float, Influenc
 
 
 def as_sample(decision: Decision, history: History, rounds: int | None) -> Decision:
-    """The decision, cut in a first round to a sample of its coupons across all their gains."""
+    """Return the decision, cut in a first round to a sample of coupons from all levels of gain."""
     if history.rounds or (rounds or 0) < _ROUNDS_FOR_A_SAMPLE:
         return decision
 
@@ -70,7 +73,7 @@ def as_sample(decision: Decision, history: History, rounds: int | None) -> Decis
 def _stepped(
     start: float, before: Guesses | None, now: Guesses | None, ratio: float, offset: float
 ) -> float:
-    """`start`, moved by whole steps about as far as the median has."""
+    """Return `start`, moved by whole steps of `ratio` about as far as the median has moved."""
     if before is None or now is None:
         return start
     steps = round(math.log((now.at(0.5) + offset) / (before.at(0.5) + offset), ratio))

@@ -24,7 +24,10 @@ _PER_LOG = (_WORTHS - 1) / math.log(_MOST_WORTH / _LEAST_WORTH)
 
 
 class Ladders(NamedTuple):
-    """Each array is by curve, probes left, worth and the level that was refused."""
+    """The best next probe in every state, and what follows from it.
+
+    Each array is indexed by curve, probes left, row of the worth, and the level last refused.
+    """
 
     next_level: Array  # 0 for not asking
     winning: Array  # the chance that the rest of the ladder wins the user
@@ -34,15 +37,17 @@ class Ladders(NamedTuple):
 
 @inline
 def worth_row(worth: float) -> int:
+    """Return the row of the tables that is nearest to this worth."""
     if worth <= _LEAST_WORTH:
         return 0
     return min(int(math.log(worth / _LEAST_WORTH) * _PER_LOG + 0.5), _WORTHS - 1)
 
 
 def best_ladders(curves: Array, amounts: Array, probes: int, fees: Array) -> Ladders:
-    """Level i is a probe of `amounts[i]`. They rise from 0, and there are at most 127.
+    """Return the best ladders of up to `probes` probes, for every curve and worth.
 
-    `fees` holds what sending each costs, in products.
+    Level i is a probe of `amounts[i]`. The amounts rise from 0, and there are at most 127. `fees`
+    holds what sending each costs, in products.
     """
     shape = (len(curves), probes + 1, _WORTHS, len(amounts))
     tables = np.zeros(shape, np.int8), np.zeros(shape, np.float32), np.zeros(shape, np.float32)

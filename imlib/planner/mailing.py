@@ -10,7 +10,10 @@ from imlib.response.response import Asked
 
 
 class Mailing:
-    """`users`, `persuading` and `costs` are of those coupons that can go out."""
+    """The longest start of a list of coupons that the campaign can afford.
+
+    `users`, `persuading` and `costs` have a row for each of those coupons.
+    """
 
     def __init__(
         self, problem: Problem, history: History, users: Array, discounts: Array | int
@@ -25,7 +28,7 @@ class Mailing:
         self.costs = sent * self._charges.expected(response.accepting(asked))[:count]
 
     def decision(self, most: int | None = None) -> Decision:
-        """To send them all, or only so many."""
+        """Return the decision to send all the affordable coupons, or only the first `most`."""
         count, risk = self._affordable(len(self.users) if most is None else most)
         return Decision([Batch(2, self.users[:count], self._amounts[:count])], risk=risk)
 

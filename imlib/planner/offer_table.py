@@ -15,11 +15,11 @@ from imlib.compiled import inline, kernel
 from imlib.coverage.index import Cover, Index, change, gain, new_state, reset
 
 _NOBODY = (np.inf, 0)  # comes after every user in the queue
-_CRUMBS = 1e-5  # of the budget: not worth a look at everyone who is left
+_CRUMBS = 1e-5  # the search stops when less than this share of the budget is left
 
 
 class OfferTable(NamedTuple):
-    """By kind of user and level. Level 0 is no offer, and money is in products."""
+    """The possible offers, by kind of user and level. Level 0 is none, and money is in products."""
 
     kinds: Array  # of each candidate
     amounts: Array  # of each level, in millionths
@@ -45,7 +45,11 @@ def best_level(table: OfferTable, user: Any, gain: float, price: float) -> tuple
 def expected_costs(
     persuading: Array, anyway: Array, rows: Array, certain: Array, at_stake: Array
 ) -> Array:
-    """By kind and level. Each kind has a row of what an offer costs anyhow, and adds if taken."""
+    """Return the expected cost of an offer, by kind and level.
+
+    `rows` gives each kind's row in `certain`, which is paid in any case, and in `at_stake`, which
+    an acceptance adds.
+    """
     costs = np.empty(persuading.shape)
     for kind in range(len(costs)):
         for level in range(persuading.shape[1]):
@@ -57,7 +61,10 @@ def expected_costs(
 
 
 def greedy_offers(index: Index, table: OfferTable, budget: float) -> Array:
-    """Each candidate's level: the steps up that pay most for their use, while any pays and fits."""
+    """Return each candidate's level, chosen greedily.
+
+    It takes the step up with the most profit per unit of budget, while any step pays and fits.
+    """
     budget *= 1 + 1e-12
     rates = _first_rates(table, index.gains_alone, budget)
     users = np.flatnonzero(rates)
@@ -69,6 +76,7 @@ def greedy_offers(index: Index, table: OfferTable, budget: float) -> Array:
 def _best_step(
     table: OfferTable, user: Any, current: Any, gain: float, budget: float
 ) -> tuple[float, int]:
+    """Return the profit per unit of budget of a user's best step up, and the level it reaches."""
     kind, best, best_rate = table.kinds[user], 0, 0.0
     for level in range(current + 1, len(table.amounts)):
         use = table.use[kind, level] - table.use[kind, current]
@@ -91,7 +99,11 @@ def _first_rates(table: OfferTable, gains: Array, budget: float) -> Array:
 def _greedy(
     cover: Cover, table: OfferTable, scale: float, budget: float, users: Array, rates: Array
 ) -> Array:
-    """`users` wait in the order of their first `rates`, and then in a heap. Rates only fall."""
+    """Return each candidate's level, by lazy greedy selection.
+
+    `users` are sorted by their first `rates`. One whose rate has been recomputed waits in a heap.
+    Rates only fall, so an old rate is an upper bound.
+    """
     levels, state = np.zeros(len(table.kinds), np.int64), new_state(cover)
     reset(cover, state, np.zeros(len(levels)))
     heap, turn, crumbs = [_NOBODY], 0, _CRUMBS * budget
@@ -117,4 +129,5 @@ def _greedy(
 
 @inline
 def _entry(users: Array, rates: Array, turn: int) -> tuple[float, int]:
+    """Return the heap key of the next user in the sorted list."""
     return (-rates[turn], users[turn]) if turn < len(users) else _NOBODY

@@ -19,7 +19,10 @@ OWN_LIST = "your list"
 
 
 def own_list(problem: Problem, table: UserTable) -> Policy:
-    """Users who can get no offer are passed over, and the list ends where the budget does."""
+    """Return the policy that sends this list until the budget ends.
+
+    It passes over users who can get no offer.
+    """
     around, offers = problem.neighbourhood, {}
     left_out = {*problem.request.table("accessible").users}.difference(problem.accessible)
     left_out |= {*problem.users.ids_of(problem.excluded)}

@@ -20,7 +20,10 @@ _WITHOUT_A_MENU = (0.2, 0.4, 0.6)  # of the highest discount that could pay
 def pilot_round(
     problem: Problem, history: History, oracle: Oracle, rules: Rules, rounds: int
 ) -> Decision:
-    """Each discount and a control arm, for as many contacts as a fifth of the budget allows."""
+    """Return a round that tries each discount on random contacts, beside a control arm.
+
+    It has as many contacts as a fifth of the budget allows.
+    """
     if history.rounds >= max(1, int(rounds * _SHARE_OF_THE_ROUNDS)):
         return Decision()
     stage = 2 if problem.terms.direct or not rules.two_stage else 1
@@ -45,6 +48,7 @@ def pilot_round(
 
 
 def discounts_tried(problem: Problem) -> Array:
+    """Return the discounts of a pilot: the menu, or else three below the margin."""
     pricing = problem.pricing
     if pricing.menu:
         return np.array(pricing.menu)

@@ -47,7 +47,7 @@ def _decide(problem: Problem, history: History, oracle: Oracle) -> Decision:
 def _by_worth(
     problem: Problem, history: History, users: Array, gains: Array, discount: int
 ) -> Array:
-    """By what this discount wins for what it takes of the budget."""
+    """Return the users in falling order of this discount's profit per unit of budget."""
     response, asked = problem.response, Asked.to_adopt(users, np.full(len(users), discount))
     charges = history.costs.of(2, asked.amounts, positions=users)
     costs = charges.expected(response.accepting(asked))

@@ -30,8 +30,8 @@ from imlib.planner.survey import survey
 from imlib.policies.policy import MONEY_OPTIONS, PLANNED_OPTIONS, Policy, RunCost
 from imlib.request.money import FULL
 
-# With less free money than this share of what open coupons reserve, it waits for their expiry
-# rather than use up a round on few offers.
+# With less free money than this share of what open coupons reserve, the planner waits for their
+# expiry rather than use up a round on few offers.
 _WORTH_A_ROUND = 0.1
 
 
@@ -75,6 +75,7 @@ def _decide(
 
 
 def _decision(view: PooledRound) -> Decision:
+    """Return this round's probes and offers, or an empty decision if none is worth sending."""
     history, recruits = view.history, Recruits.of(view)
     if not len(history.seedable) and not len(recruits.users):
         return Decision()
@@ -82,7 +83,7 @@ def _decision(view: PooledRound) -> Decision:
     reached = view.shortlist.restricted(index, view.problem.neighbourhood.nodes[history.seedable])
     if view.rounds_left == 1:
         return _last_wave(view, reached, view.risk)
-    wishes = _wishes(view, recruits, expected, reached)
+    wishes = _wanted_batches(view, recruits, expected, reached)
     decision = afforded(view, wishes, view.risk)
     if not decision.is_empty or len(history.rooms[BOTH_STAGES].stakes):
         return decision
@@ -91,10 +92,12 @@ def _decision(view: PooledRound) -> Decision:
     return _last_wave(view, reached, history.risk_left) if decision.is_empty else decision
 
 
-def _wishes(view: PooledRound, recruits: Recruits, expected: Prices, reached: Index) -> list[Batch]:
+def _wanted_batches(
+    view: PooledRound, recruits: Recruits, expected: Prices, reached: Index
+) -> list[Batch]:
     """The probes and the offers that this round should send, if the money allows."""
     seedable, money = view.history.seedable, view.history.money_left[2]
-    if expected.levels.any() or view.history.joining.any():  # their friends will need some
+    if expected.levels.any() or view.history.joining.any():  # keep money for agents' friends
         money = min(money, expected.uses[view.standing == REACHED].sum())
     table = view.coupons.table(seedable, view.held)
     levels = greedy_offers(reached, table, money / FULL)
@@ -112,6 +115,7 @@ def _wishes(view: PooledRound, recruits: Recruits, expected: Prices, reached: In
 
 
 def _offers(view: PooledRound, reached: Index, levels: Array) -> Batch:
+    """Return the batch of coupons at these levels, each with its marginal gain."""
     seedable, menu = view.history.seedable, view.coupons
     gains = reached.gains(menu.persuading[menu.kinds[seedable], levels])
     return Batch.of_allocation(2, seedable, menu.amounts[levels], gains)
@@ -135,7 +139,10 @@ def _coupon_or_probe(
 
 
 def _strongest(view: PooledRound, reached: Index, table: OfferTable, levels: Array) -> Array:
-    """This wave's share of the offers. Their cascades will show what the others still add."""
+    """Return which offers go out in this wave: its share of the money, by falling gain.
+
+    Their cascades will show what the other offers still add.
+    """
     uses = table.use[table.kinds, levels]
     order = np.argsort(-reached.gains_alone, kind="stable")
     is_sent = np.empty(len(levels), bool)
@@ -145,7 +152,10 @@ def _strongest(view: PooledRound, reached: Index, table: OfferTable, levels: Arr
 
 
 def _last_wave(view: PooledRound, reached: Index, risk: float) -> Decision:
-    """The better of offers that the money covers, and more of them within the risk."""
+    """Return the last round's offers, by the better of two plans.
+
+    One stays within the money even if all accept. The other sends more, within the `risk`.
+    """
     seedable, history = view.history.seedable, view.history
     table = view.coupons.table(seedable, held=1)
 

@@ -21,7 +21,7 @@ _NEARLY_SURE = 0.999  # keeps the logarithm of a friend's chance of staying unre
 
 @dataclass(frozen=True)
 class PooledRound:
-    """Friends are numbered in the order of the shortlist."""
+    """The fixed inputs of one round. Friends are numbered in the order of the shortlist."""
 
     problem: Problem
     history: History
@@ -58,9 +58,10 @@ class PooledRound:
 
     @cached_property
     def held(self) -> float:
-        """The share of an offer's unused reserve that counts against the budget.
+        """The share of the gap between an offer's expected and highest cost that the budget bears.
 
-        Without risk, an open offer holds all that it may cost. Each later round can use it again.
+        With no risk allowed, an open offer reserves all that it may cost. Each later round can use
+        again what refusals free, so the share falls with the rounds that are left.
         """
         waits = not self.history.can_seed.any()
         return 0.0 if self.risk else 1 / max(1, self.rounds_left - waits)
@@ -72,6 +73,7 @@ class PooledRound:
 
     @cached_property
     def standing(self) -> Array:
+        """For each friend, whether they are REACHED, UNREACHED, or CLOSED to further offers."""
         friends = self.shortlist.positions
         is_open = ~self.history.barred[friends]
         is_reached = is_open & self.history.is_reached[friends]

@@ -1,7 +1,7 @@
 """Searches for the lowest price at which a cost, which falls as the price rises, fits a budget.
 
 Steps that grow bracket the price. For a large audience the cost is smooth, and a straight line on
-the log scale then narrows the bracket quickly. Where that does not halve the miss, halving does.
+the log scale then narrows the bracket quickly. If a step fails to halve the error, it bisects.
 """
 
 import math
@@ -21,6 +21,7 @@ _INSIDE = 0.05  # of the bracket: a try stays so far from its ends, so that it a
 
 @routine
 def new_search(price: float, step: float) -> Array:
+    """Return a search that starts at `price`, and first moves by the factor `step`."""
     search = np.zeros(_IS_LAST + 1)
     search[PRICE], search[_STEP], search[_DEAR], search[_MISS] = price, step, np.inf, np.inf
     return search
@@ -28,12 +29,13 @@ def new_search(price: float, step: float) -> Array:
 
 @inline
 def is_close(cost: float, budget: float) -> bool:
+    """Return whether the cost uses nearly all of the budget, and no more."""
     return _NEARLY_ALL * budget <= cost <= budget and cost > 0
 
 
 @routine
 def advance_search(search: Array, cost: float, budget: float, least: float, most: float) -> None:
-    """Takes the `cost` at the search's price. Sets the next price, or ends the search at this."""
+    """Record the `cost` at the search's price, and then set the next price or end the search."""
     if cost > budget:
         search[_CHEAP], search[_CHEAP_COST] = search[PRICE], cost
     else:
@@ -57,6 +59,7 @@ def advance_search(search: Array, cost: float, budget: float, least: float, most
 
 @inline
 def _share_of_bracket(search: Array, cost: float, budget: float) -> float:
+    """Return where to try next, from 0 at the bracket's cheap end to 1 at its dear end."""
     if search[_DEAR_COST] <= 0:
         return 0.5
     aim = budget * (1 + _NEARLY_ALL) / 2

@@ -32,13 +32,13 @@ class ProbeMenu:
         return cls(oracle, levels, min(LONGEST, probes_within(problem, rounds)), curves, kinds)
 
     def chances(self, top: int) -> Array:
-        """By kind and level, where no discount is above `top`."""
+        """Return each probe's chance by kind and level, with discounts capped at `top`."""
         return self.oracle.remember(
             "chances of probes", lambda: chance_table(self.curves, np.minimum(self.levels, top))
         )
 
     def ladders(self, fees: Array) -> Ladders:
-        """`fees` holds what sending a probe of each level costs, in millionths."""
+        """Return the best ladders, given each level's fee for sending, in millionths."""
         return self.oracle.remember(
             ("ladders", self.longest, fees.tobytes()),
             lambda: best_ladders(self.curves, self.levels, self.longest, fees / FULL),
@@ -46,7 +46,10 @@ class ProbeMenu:
 
 
 def probes_within(problem: Problem, rounds: int) -> int:
-    """How many probes one user can get, if each expires first and their friends get a round."""
+    """Return how many probes one user can get in so many rounds.
+
+    Each probe must expire before the next, and one round is kept for the user's friends.
+    """
     calendar = problem.calendar
     if calendar is None or not calendar.has_delays:
         return rounds - 1
@@ -54,7 +57,7 @@ def probes_within(problem: Problem, rounds: int) -> int:
 
 
 def _kinds(problem: Problem, levels: Array, has_agents: bool) -> tuple[Array, Array]:
-    """A few curves, and for each accessible user which is theirs, or nearest to their own."""
+    """Return a few curves, and for each accessible user the index of the one nearest their own."""
     contacts = problem.neighbourhood.accessible
     if problem.scores is None or not has_agents:
         return problem.response.curves.kinds(1, contacts)

@@ -17,7 +17,7 @@ _ROUNDS_FOR_BOTH = 4  # a coupon, two probes, and the friends' offers
 
 @dataclass(frozen=True)
 class Recruits:
-    """Each array has a row for each of `users`."""
+    """The users who may be probed in this round. Each array has a row for each of `users`."""
 
     users: Array
     as_friend: Array  # their own number on the shortlist, or -1
@@ -36,7 +36,7 @@ class Recruits:
 
 
 def _with_friends(view: PooledRound) -> tuple[Array, Ragged, Array]:
-    """Those who can be recruited and have friends, those friends, and their own numbers as such."""
+    """Return the recruitable users with friends, those friends, and the users' shortlist rows."""
     around, recruitable = view.problem.neighbourhood, view.history.recruitable
     users = recruitable if view.rounds_left > 1 else recruitable[:0]
     users = users[np.diff(around.friends.offsets)[users] > 0]
@@ -70,19 +70,20 @@ def _as_prospects(view: PooledRound, users: Array, friends: Ragged, as_friend: A
 
 
 def most_an_agent_is_worth(money: int, top: int) -> float:
-    """In products, where `top` is the largest offer. An agent needs money left for their friends.
+    """Return a bound on an agent's worth in products, where `top` is the largest offer.
 
-    So with money for one offer, they are worth no more than that money. The bound then rises
-    smoothly, and is gone with money for two. With 1.5 offers of a whole product, it is 3 products.
+    An agent needs money left for their friends. So with money for one offer, they are worth no more
+    than that money. The bound then rises smoothly, and is gone with money for two. With 1.5 offers
+    of a whole product, it is 3 products.
     """
     return math.inf if money >= 2 * top else money / FULL / min(1, 2 - money / top)
 
 
 def _ceilings(view: PooledRound, kinds: Array, refused: Array) -> tuple[Array, Array]:
-    """Each prospect's highest probe, and its chance.
+    """Return the level of each prospect's highest probe, and its chance.
 
-    A probe must leave money for an offer. Beyond the one that makes the most of both chances
-    together, a higher probe only starves the offer.
+    A probe must leave money for an offer to a friend. The ceiling maximizes the chance that the
+    probe is accepted, times the chance of the best offer that the rest can pay for.
     """
     history, levels, coupons = view.history, view.probes.levels, view.coupons
     left = history.money_left[1] - view.costs.of(1, levels).most

@@ -19,8 +19,8 @@ from imlib.request.money import FULL
 CLOSED, REACHED, UNREACHED = range(3)  # a friend's standing
 
 _TURNS = 4  # more change no probe on the paper's graphs
-# Where nobody's chance is higher, agents hardly compete and two turns do. For 15,000 contacts that
-# saves a tenth of the time, at the same spread.
+# If nobody is won with a higher chance than this, agents hardly compete and two turns are enough.
+# For 15,000 contacts that saves a tenth of the time, at the same spread.
 _RARELY_WON = 0.25
 _PRICE_RANGE = 1e-5  # the lowest price tried, as a share of the highest: as good as free money
 
@@ -42,12 +42,16 @@ class Prospects(NamedTuple):
 
 
 class Friends(NamedTuple):
+    """Each shortlisted friend's marginal gain, and whether an offer can reach them."""
+
     gains: Array
     standing: Array
     unreached: Array  # each one's chance of staying out of reach, if no more probes are sent
 
 
 class Prices(NamedTuple):
+    """The shadow prices, and the probes and offers that are best at them."""
+
     levels: Array  # each prospect's next probe, or 0
     worths: Array  # each prospect's, in products
     winning: Array  # each prospect's chance of being won in the end
@@ -64,9 +68,9 @@ class Prices(NamedTuple):
 
 
 class _Bounds(NamedTuple):
-    """At a given price most users are too weak to need a look, and these numbers show it."""
+    """Bounds by which the search skips users who cannot pay at a given price, as most cannot."""
 
-    friend_price: Array  # from which no offer to that friend pays
+    friend_price: Array  # the price above which no offer to that friend pays
     worth: Array  # the profits of the friends whom each prospect would bring, at a price of 0
     slope: Array  # and the least that they fall for each unit of the price
 
@@ -80,7 +84,9 @@ def shadow_prices(
     budgets: Array,
     guess: float,
 ) -> Prices:
-    """`budgets` holds the money left: one sum for both stages, or one for each.
+    """Return the prices at which the expected spending meets the budgets, and the plan at them.
+
+    `budgets` holds the money left: one sum for both stages, or one for each.
 
     The table's floor comes on top of the prices. The search starts from `guess`, unless it is 0.
     """
@@ -159,7 +165,11 @@ def _bounds(prospects: Prospects, friends: Friends, table: OfferTable) -> _Bound
 
 @leaf
 def _highest_price(friends: Friends, dearest: Array) -> float:
-    """Where the search starts. Low curves would start it too low for an agent with many friends."""
+    """Return the top of the range in which the price of offers is sought.
+
+    It is at least twice any gain. With low curves it would otherwise be too low for an agent with
+    many friends.
+    """
     highest = 1e-9
     for friend, gain in enumerate(friends.gains):
         highest = max(highest, dearest[friend], 2 * gain)
@@ -168,7 +178,7 @@ def _highest_price(friends: Friends, dearest: Array) -> float:
 
 @leaf
 def _bring(prospects: Prospects, winning: Array, missed: Array) -> None:
-    """Lowers each friend's chance of staying out of reach."""
+    """Lower each friend's chance of staying out of reach, given the chances of `winning`."""
     for user in range(len(winning)):
         if winning[user] == 0:
             continue
@@ -179,7 +189,7 @@ def _bring(prospects: Prospects, winning: Array, missed: Array) -> None:
 
 @leaf
 def _choose_offers(friends: Friends, table: OfferTable, bounds: _Bounds, found: Prices) -> None:
-    """Each friend's best offer at the price in `found`."""
+    """Write into `found` each friend's best offer at its current price."""
     price = found.prices[1]
     for friend in range(len(friends.gains)):
         if bounds.friend_price[friend] <= price and found.profits[friend] == 0:
@@ -199,7 +209,7 @@ def _choose_probes(
     missed: Array,
     found: Prices,
 ) -> float:
-    """Each prospect's worth and ladder. Returns the expected cost of all probes."""
+    """Write each prospect's worth and next probe into `found`, and return the expected cost."""
     probing, rate = 0.0, prospects.introduce_rate
     least_worth = ladders.least_worth * (found.prices[0] + floor)
     for user in range(len(assumed)):
@@ -231,7 +241,11 @@ def _choose_probes(
 
 @leaf
 def _expect_offers(prospects: Prospects, friends: Friends, found: Prices) -> float:
-    """What all offers will take of the budget. `found.reaching` gets the chances of no reach."""
+    """Return what all offers are expected to take of the budget.
+
+    It leaves in `found.reaching` each friend's chance of *not* being reached, which `shadow_prices`
+    inverts at the end.
+    """
     out_of_reach, offering = found.reaching, 0.0
     for friend in range(len(out_of_reach)):
         out_of_reach[friend] = friends.unreached[friend]

@@ -42,7 +42,10 @@ class Shortlist:
         return oracle.remember(("shortlist", has_agents), lambda: uncut._cut(problem, budget))
 
     def _cut(self, problem: Problem, budget: int) -> "Shortlist":
-        """Keep a multiple of those who would get money if all were reached."""
+        """Return the list cut to the strongest friends.
+
+        It keeps a multiple of the number who would get money if all were reached.
+        """
         alone, curves = self.whole.gains_alone, problem.response.curves.rows[self.positions]
         paid = np.count_nonzero(fill_at_one_price(curves, alone, budget))
         count = max(_FEWEST_SHORTLISTED, _SHORTLISTED_PER_OFFER * int(paid))
@@ -57,7 +60,7 @@ class Shortlist:
         return len(self.positions) < len(self.whole)
 
     def restricted(self, index: Index, nodes: Array) -> Index:
-        """Restrict an index of the list to these nodes. One who is not on it shares no reach."""
+        """Return the index for these nodes. One off the list is taken to overlap with nobody."""
         if len(index) < len(self.whole):
             index = index.widened(self.whole.nodes, self.whole.gains_alone)
         return index.restricted(nodes)

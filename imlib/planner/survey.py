@@ -21,7 +21,7 @@ _NOTICEABLE_OVERLAP = 0.02  # of the open friends' gains; less is within their s
 
 
 def survey(view: PooledRound, prospects: Prospects) -> tuple[Index, Prices]:
-    """An index over the shortlist that allows for what has happened, and the prices on it."""
+    """Return an index of the shortlist that allows for the adopters so far, and its prices."""
     history, first, nodes = view.history, view.shortlist.index, view.problem.neighbourhood.nodes
     won = history.offers.positions[history.offers.accepted(2)]
     index = first.given(nodes[won][is_in(nodes[won], first.nodes)]) if len(won) else first
@@ -41,6 +41,7 @@ def survey(view: PooledRound, prospects: Prospects) -> tuple[Index, Prices]:
 
 
 def _is_worth_resampling(view: PooledRound, expected: Index, won: Array) -> bool:
+    """Return whether the cascades so far may have changed the gains enough for a new index."""
     first = view.shortlist.index
     # Adopters whom the accepted offers do not explain may have taken any friend's gain.
     if len(view.history.adopters) > 2 * first.spread(np.isin(view.shortlist.positions, won)):
@@ -52,7 +53,10 @@ def _is_worth_resampling(view: PooledRound, expected: Index, won: Array) -> bool
 
 
 def _resampled(view: PooledRound, expected: Prices, gains: Array, unwatched: Array) -> Index | None:
-    """An index that counts cascades as they went. Those of the `unwatched` count as expected."""
+    """Return a new index, given the cascades that were seen to finish.
+
+    The cascades of the `unwatched` adopters count at their expected size.
+    """
     history, first = view.history, view.shortlist.index
     is_open = (view.standing != CLOSED) & (expected.reaching > _WITHIN_REACH)
     watched = np.setdiff1d(history.adopters, history.unwatched)
@@ -68,9 +72,9 @@ def _resampled(view: PooledRound, expected: Prices, gains: Array, unwatched: Arr
 def _priced(
     view: PooledRound, prospects: Prospects, index: Index, alone: Array
 ) -> tuple[Prices, Array]:
-    """The prices, and the gains that they rest on: each friend's, given the others' chances.
+    """Return the prices, and each friend's marginal gain given the others' chances.
 
-    The search starts from the gains `alone`, which are no lower.
+    The search starts from the gains `alone`, which ignore overlap and so are upper bounds.
     """
     found = _prices(view, prospects, alone, guess=0.0)
     gains = index.gains(found.accepting)
@@ -100,7 +104,10 @@ def _prices(view: PooledRound, prospects: Prospects, gains: Array, guess: float)
 def _rough_price(
     prospects: Prospects, ladders: Ladders, friends: Friends, table: OfferTable, budgets: Array
 ) -> float:
-    """Among very many who are reached, the price for a sample with its share of money. Else 0."""
+    """Return a first guess at the price, from a sample of friends with its share of the money.
+
+    It is 0, for no guess, unless very many are reached and the budget is pooled.
+    """
     reached = np.flatnonzero(friends.standing == REACHED)
     step = len(reached) // _SAMPLED_FOR_A_PRICE
     if step < 2 or len(budgets) > 1:
