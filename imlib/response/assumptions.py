@@ -18,7 +18,10 @@ _AS_STORED = 1.01  # wide guesses lift the mean of a stated influence by less th
 
 @dataclass(frozen=True, eq=False)
 class Assumptions:
-    """A value that never changes. Caches know it by its identity, so a new one finds them empty."""
+    """The curves, rates and influence that a plan assumes.
+
+    It never changes. Caches are keyed by its identity, so new assumptions never get old results.
+    """
 
     points: CurvePoints = field(default_factory=CurvePoints)
     curves: Mapping[str, str] = field(default_factory=dict)  # user -> the name of their curve
@@ -26,14 +29,17 @@ class Assumptions:
     organic: float | None = None  # None if it was not given, which counts as 0
     introduce_rate: float = 1.0
     alpha: float | None = None  # if it is stated, and the graph does not say as much
-    influence: float = 1.0  # times the probabilities of the graph's arcs
+    influence: float = 1.0  # the factor on the probabilities of the graph's arcs
     own_groups: Groups = field(default_factory=Groups)  # of users' own organic rates
     repeats: Repeats | None = None  # if people order again
     asks: Asks | None = None  # if the offers are asks, and no coupons
-    belief: Belief | None = None  # if there is doubt, the numbers above are its means
+    belief: Belief | None = None  # if the numbers above are uncertain; they are then its means
 
     def believing(self, belief: Belief, hope: float = 0.0) -> "Assumptions":
-        """With this belief's means. `hope` raises each curve by so many of its deviations."""
+        """Return the assumptions set to this belief's means.
+
+        `hope` raises each curve by that many of its standard deviations.
+        """
         points = dict(self.points.by_name)
         for name, guesses in belief.curves.items():
             chances = guesses.mean + hope * guesses.deviation if hope else guesses.mean
@@ -49,7 +55,7 @@ class Assumptions:
 
     @property
     def on_arcs(self) -> Influence:
-        """For a plan, which takes the mean."""
+        """The mean factor on the arcs' probabilities, which a plan uses."""
         strength = max(self.influence, self.belief.strength if self.belief else 1.0)
         if self.belief and self.influence < _AS_STORED:  # then no stronger copy of the arcs is made
             strength = 1.0
@@ -57,6 +63,7 @@ class Assumptions:
 
     @property
     def on_arcs_by_world(self) -> Influence:
+        """Each world's own factor on the arcs' probabilities, which a simulation uses."""
         if self.belief and self.belief.influence:
             return self.belief.influence_by_world
         return self.on_arcs

@@ -36,12 +36,17 @@ class Guesses:
         return cls(values[order], weights[order] / weights.sum(), levels, order)
 
     def given(self, log_likelihoods: Array) -> "Guesses":
+        """Return the guesses reweighted by Bayes' rule, with one log-likelihood for each value."""
         scores = np.log(self.weights + 1e-300) + log_likelihoods
         weights = np.exp(scores - scores.max())
         return replace(self, weights=weights / weights.sum())
 
     def given_jointly_with(self, other: "Guesses", log_likelihoods: Array) -> "Guesses":
-        """`log_likelihoods` has a row for each value of `other`, which is weighed already."""
+        """Return the guesses reweighted, where their likelihood depends on `other` too.
+
+        `log_likelihoods` has a row for each value of `other`, which must be reweighted already.
+        Each world draws its value given its own value of `other`.
+        """
         scores = np.log(self.weights + 1e-300) + log_likelihoods
         weights = np.exp(scores - scores.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
@@ -54,6 +59,7 @@ class Guesses:
         return np.minimum(np.cumsum(self.weights).searchsorted(levels), len(self.values) - 1)
 
     def at(self, levels: Array | float) -> Array:
+        """Return the values at these quantiles."""
         return self.values[self._rows_at(levels)]
 
     @cached_property
@@ -75,6 +81,7 @@ class Guesses:
 
 
 def sizes_of(values: Array) -> Array:
+    """Return the key by which guesses are sorted: a number itself, or the sum of a curve."""
     return values.reshape(len(values), -1).sum(axis=1)
 
 
@@ -86,7 +93,7 @@ def between_knots(knots: Array, curves: Array, discounts: Array) -> Array:
 
 
 def distinct_columns(*columns: Array) -> tuple[Array, Array]:
-    """The first row of each distinct combination, and for each row which of them it is."""
+    """Return the first row of each distinct combination, and each row's index among them."""
     keys = np.zeros(len(columns[0]), np.uint64)
     for column in columns:  # a hash of 64 bits stands for the row, since one sort is far quicker
         keys = (keys ^ keys >> np.uint64(29)) * _MIXER + column.astype(np.int64).view(np.uint64)
@@ -96,7 +103,9 @@ def distinct_columns(*columns: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """`segments[stage, position]` numbers a user's curve among `curves`, or is KNOWN.
+    """The guesses at every assumption that is uncertain.
+
+    `segments[stage, position]` is the index of a user's curve in `curves`, or KNOWN.
 
     `influence` holds factors on the stored arcs, `organic` the mean rate of all users, and `delay`
     rows as `redeemed_by` takes them. Each is None if it is not in doubt. The curves in `stated` are
@@ -117,9 +126,10 @@ class Belief:
         return bool(self.curves or self.influence or self.organic)
 
     def deviations_by_world(self, top: float) -> Array:
-        """For each world, how its rates stand to the mean, up to the discount `top`.
+        """Return a row for each world, with standardized measures of how high its rates are.
 
-        The first column is the level of its curves. Each has a mean of 0 and a deviation of 1.
+        The first column is the height of its curves up to the discount `top`. Every column has a
+        mean of 0 and a standard deviation of 1.
         """
         sizes = np.bincount(self.segments[2] + 1, minlength=len(self.curves) + 1)[1:]
         usual = self.knots <= max(top, self.knots[1])
@@ -161,7 +171,7 @@ class Belief:
 
     @cached_property
     def groups_by_world(self) -> Groups:
-        """With each world's own rate in its ratios, which then stand to `organic_rate`."""
+        """The groups, with each world's organic rates as multiples of the mean `organic_rate`."""
         if self.organic is None or not self.organic_rate:
             return self.groups
         own = self.organic.by_world[:, None] / self.organic_rate
@@ -169,7 +179,7 @@ class Belief:
 
 
 def _mean_unless_rare(guesses: Guesses | None) -> float | None:
-    """The mean of a rate. One that most worlds lack counts as 0."""
+    """Return the mean of a rate, or 0 if its median is 0, or None without guesses."""
     if guesses is None:
         return None
     return float(guesses.mean) if guesses.at(0.5) else 0.0

@@ -18,7 +18,7 @@ MEDIAN, SHAPE = range(2)  # the columns of an array of delays
 
 @dataclass(frozen=True)
 class Calendar:
-    """`period` is the number of days to which the rates refer."""
+    """The timing of a campaign. `period` is the number of days to which the rates refer."""
 
     round_days: int
     valid_days: int
@@ -28,7 +28,7 @@ class Calendar:
 
     @classmethod
     def of(cls, terms: Terms, rounds: int) -> "Calendar | None":
-        """None where coupons have never cost only when they are redeemed."""
+        """Return the calendar, or None if offers are charged when sent and there is no start."""
         if terms.charge != "redeemed" and terms.start is None:
             return None
         period = terms.days or (rounds - 1) * terms.round_days + terms.valid_days
@@ -42,7 +42,7 @@ class Calendar:
 
 
 class Silence(NamedTuple):
-    """For each coupon: the days for which it is known to be unused, and those that it works."""
+    """For each coupon, how many days it is known to have gone unused, and how many it works."""
 
     days: Array
     valid_days: Array
@@ -88,24 +88,27 @@ class Clock:
 
     @property
     def has_new_answers(self) -> bool:
+        """Whether answers have come since the last dated report."""
         return self.alive is None or self.alive > self.last_report
 
     def alive_by(self, day: int) -> int:
+        """Return the last day, up to `day`, on which the list of redemptions showed life."""
         return day if self.alive is None else min(self.alive, day)
 
     def answered(self, latest: int | None) -> "Clock":
-        """After new answers. `latest` is the last of their own days, if they all have one."""
+        """Return the clock after new answers. `latest` is their last day, if all are dated."""
         is_dated = latest is not None and self.alive is not None
         return replace(self, alive=max(self.alive or 0, (latest or 0) + 1) if is_dated else None)
 
     def at(self, day: int, trusted: int, is_confirmed: bool) -> "Clock":
+        """Return the clock after a report up to `day`, whose silence counts up to `trusted`."""
         alive = day if is_confirmed else self.alive_by(day)
         reached = max(trusted, alive)
         reports = (*(each for each in self.reports if each < reached), reached)
         return replace(self, today=day, trusted=trusted, reports=reports, alive=alive)
 
     def back_to(self, day: int) -> "Clock":
-        """The answers that came with a later date wait for a date again."""
+        """Return the clock set back to `day`. Answers that came later count as undated again."""
         reports = tuple(each for each in self.reports if each <= day)
         alive = None if self.alive is None or self.alive > day else self.alive
         return Clock(self.start, day, min(self.trusted, day), reports, alive)

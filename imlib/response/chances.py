@@ -6,11 +6,14 @@ import numpy as np
 
 from imlib.arrays import Array
 
-WORLDS = 512  # that differ in their assumptions; later ones repeat them with other luck
+WORLDS = 512  # the draws of the assumptions; further runs reuse them with other random numbers
 
 
 def after_refusal(now: Array, before: Array) -> Array:
-    """The chance of an offer at the curve's height `now`, if one at `before` was refused."""
+    """Return the chance of accepting an offer, given that a lower one was refused.
+
+    `now` and `before` are the curve's heights at the two discounts.
+    """
     return (now - before) / np.maximum(1 - before, 1e-12)
 
 
@@ -63,7 +66,7 @@ class Chances(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """How each group's organic rate stands to everyone's: a row for each world."""
+    """Each group's organic rate as a multiple of the mean rate, with a row for each world."""
 
     ratios: Array = np.ones((1, 1))
     of_nodes: Array = np.empty(0, np.int32)  # empty if there is one group

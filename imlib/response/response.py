@@ -21,7 +21,8 @@ from imlib.response.chances import WORLDS, Chances, after_refusal, with_organic
 from imlib.response.shoppers import chances_of_ordering
 from imlib.response.user_curves import UserCurves
 
-# Scored offers are alike within a factor of two in persuading, and to this power in buying anyway.
+# Offers to users with chances of their own are grouped in bins, to keep the tables small. A bin
+# spans a factor of 2 in the chance of persuading, and of 2 ** (1 / this) = 2.7 in the organic rate.
 _ORGANIC_COARSENESS = 0.7
 
 
@@ -44,7 +45,7 @@ class Asked(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Curves, scores, fits and learning fill this, and whoever asks need not know which did."""
+    """The one place that gives offers' chances, be they from curves, scores, a fit or learning."""
 
     assumptions: Assumptions
     curves: UserCurves  # on average over the worlds
@@ -53,6 +54,7 @@ class Response:
     fixed_chance: float | None = None  # of every offer, in place of the curves
 
     def fixed_at(self, chance: float | None) -> "Response":
+        """Return the model in which every offer persuades with `chance`, unless that is None."""
         return self if chance is None else replace(self, fixed_chance=chance)
 
     @property
@@ -67,7 +69,7 @@ class Response:
 
     @property
     def delays(self) -> Guesses | None:
-        """None where everyone answers at once."""
+        """The guesses at the delay of a redemption, or None where everyone answers at once."""
         return self.assumptions.belief.delay if self.assumptions.belief else None
 
     def share_redeemed(self, days: Array) -> Array:
@@ -92,14 +94,14 @@ class Response:
 
     @cached_property
     def organic_ratios(self) -> Array:
-        """By position, how each user's organic rate stands to the mean one."""
+        """Each position's organic rate, as a multiple of the mean rate."""
         if repeats := self.assumptions.repeats:
             return repeats.orders[self.nodes] / max(repeats.rate, 1e-12)
         groups = self.assumptions.mean_groups
         return groups.ratios[0, groups.of(self.nodes)]
 
     def persuading(self, asked: Asked) -> Array:
-        """The mean chance of each offer, among those who would not buy anyway."""
+        """Return the mean chance that each offer persuades a user who would not buy anyway."""
         if self.fixed_chance is not None:
             return np.full(len(asked.positions), self.fixed_chance)
         now = self.curves.chances_of(asked.positions, asked.stages, asked.amounts)
@@ -112,9 +114,10 @@ class Response:
         """For each offer's user, the mean number of orders that come anyway within the period."""
         rate = belief.organic_rate if belief and belief.organic else self.assumptions.organic
         ratios = self.organic_ratios[asked.positions]
-        return self._possible(ratios * (rate or 0)) * may_be_organic(asked)
+        return self._capped(ratios * (rate or 0)) * may_be_organic(asked)
 
-    def _possible(self, rates: Array) -> Array:
+    def _capped(self, rates: Array) -> Array:
+        """Return the rates capped at 1, unless people order repeatedly."""
         return rates if self.assumptions.repeats else np.minimum(rates, 1)
 
     def within(self, rates: Array, days: Array) -> Array:
@@ -134,7 +137,7 @@ class Response:
         return chances_of_ordering(rates) if self.assumptions.repeats else rates
 
     def organic_by_world(self, asked: Asked, worlds: slice = slice(None)) -> Array:
-        """As `organic_rates`, with a row for each world, or one for all."""
+        """Return `organic_rates` with a row for each world, or one row if all worlds agree."""
         assumed, belief = self.assumptions, self.assumptions.belief
         if assumed.repeats:
             rates = belief.organic.by_world if belief and belief.organic else [assumed.organic_rate]
@@ -144,7 +147,7 @@ class Response:
         else:
             table = assumed.groups.ratios[:, assumed.groups.of(self.nodes[asked.positions])]
             table = table * assumed.organic_rate
-        return self._possible(table) * may_be_organic(asked)
+        return self._capped(table) * may_be_organic(asked)
 
     @property
     def is_personal(self) -> bool:
@@ -152,11 +155,14 @@ class Response:
         return bool(self.curves.scores or self.assumptions.repeats)
 
     def accepting(self, asked: Asked) -> Array:
-        """The mean chance of each offer."""
+        """Return the mean chance that each offer is accepted, by the persuaded or anyone else."""
         return with_organic(self.persuading(asked), self.using_anyway(asked))
 
     def likeness(self, asked: Asked, belief: Belief) -> list[Array]:
-        """Columns on which offers agree if their chances change alike from world to world."""
+        """Return columns by which to group offers, so that each group is computed only once.
+
+        Offers that agree on all columns have chances that change alike from world to world.
+        """
         columns = [*asked[1:]]
         segments = belief.segments[asked.stages, asked.positions]
         if self.is_personal:
@@ -208,7 +214,7 @@ class Response:
         silence: Silence | None = None,
         holdout: float = 0.0,
     ) -> Chances:
-        """Each world's chance that these offers are yet taken.
+        """Return each world's chance that these offers are redeemed from now on.
 
         Offers with a `silence` are out already. Others may be withheld, with the chance `holdout`.
         """
@@ -257,14 +263,17 @@ class Response:
         return redeemed_by(delay, Silence(rows >> 32, rows & 0xFFFFFFFF))[0, kinds]
 
     def would_buy_anyway(self, asked: Asked) -> Array:
-        """For those who accepted these offers to adopt, the chance that they needed none."""
+        """Return the chance that each user who accepted would have bought without the offer."""
         persuaded = self.persuading(asked)
         both = persuaded * self.buying_anyway(asked) + (1 - persuaded) * self.using_anyway(asked)
         return both / np.maximum(self.accepting(asked), 1e-300)
 
 
 def may_be_organic(asked: Asked) -> Array:
-    """Nobody becomes an agent anyway, and whoever has refused a coupon would not buy anyway."""
+    """Return whether each offer could be taken by someone who buys anyway.
+
+    Nobody becomes an agent unasked, and whoever has refused a coupon would not buy anyway.
+    """
     return (asked.stages == 2) & (asked.refused == 0)
 
 

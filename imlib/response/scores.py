@@ -18,9 +18,10 @@ from imlib.response.unprompted import organic_rates
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """`curves` has a row for each position of the neighbourhood, and a column for each knot.
+    """Each user's chance of being persuaded, and of buying anyway.
 
-    It is below 0 where a discount would put its user off.
+    `curves` has a row for each position of the neighbourhood, and a column for each knot. It is
+    below 0 where a discount would put its user off.
     """
 
     table: ScoreTable | None  # None in a copy that travels to the executors
@@ -28,18 +29,18 @@ class Scores:
     curves: Array
     typical: Array  # the curve of a user who has no score
     is_scored: Array  # by position
-    is_put_off: (
-        Array  # by position: whether no discount of the menu would make them likelier to buy
-    )
+    is_put_off: Array  # by position: whether no discount of the menu makes them likelier to buy
     anyway: Array  # by node, the chance of buying with no offer
     is_fitted: bool
     _organic: dict[tuple[float, float], tuple[float, Groups]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: ScoreTable, nodes: Array, count: int, near: Array, menu: Array) -> "Scores":
-        """`nodes` are those of the table's users among `count`, and `near` the neighbourhood's.
+        """Return the scores of a table, arranged by position.
 
-        Other users' scores count only as organic. `menu` has the discounts in millionths.
+        `nodes` has the node of each of the table's users or -1, `count` is the number of all users,
+        and `near` has the neighbourhood's nodes. Scores outside the neighbourhood give only organic
+        rates. `menu` has the discounts in millionths.
         """
         if nodes.max() < 0:
             raise InputError(
@@ -71,7 +72,7 @@ class Scores:
 
     @property
     def points(self) -> list[tuple[float, float]]:
-        """Those of the typical curve."""
+        """The (discount, chance) points of the typical curve."""
         return [*zip(self.knots.tolist(), self.typical.tolist(), strict=True)][1:]
 
     def keenness(self, positions: Array, amounts: Array) -> Array:
@@ -85,7 +86,10 @@ class Scores:
     def scaled(
         self, table: Array, rows: Array, is_scored: Array, positions: Array, amounts: Array
     ) -> Array:
-        """Each user's row of `table`, times their keenness if that row `is_scored`. None falls."""
+        """Return each user's chance at each amount, made never to fall as the amount rises.
+
+        It is their row of `table`, times their keenness if that row `is_scored`.
+        """
         own = self.knots, self.curves, self.typical
         return _scaled(*own, positions, amounts, table, rows, is_scored)
 
@@ -112,7 +116,8 @@ def _between(knots: Array, amount: Any) -> tuple[int, float]:
 
 
 @inline
-def _beside_typical(curves: Array, typical: Array, user: Any, right: int, part: float) -> float:
+def _ratio_to_typical(curves: Array, typical: Array, user: Any, right: int, part: float) -> float:
+    """Return a user's chance divided by the typical one, at a place that `_between` found."""
     usual = typical[right - 1] * (1 - part) + typical[right] * part
     own = curves[user, right - 1] * (1 - part) + curves[user, right] * part
     if own <= 0:
@@ -126,7 +131,7 @@ def _keenness(
 ) -> None:
     for row in range(len(users)):
         right, part = _between(knots, amounts[row])
-        found[row] = _beside_typical(curves, typical, users[row], right, part)
+        found[row] = _ratio_to_typical(curves, typical, users[row], right, part)
 
 
 @kernel
@@ -147,6 +152,6 @@ def _scaled(
         for level, (right, part) in enumerate(places):
             chance = table[rows[user], level]
             if is_scored[rows[user]]:
-                chance *= _beside_typical(curves, typical, users[user], right, part)
+                chance *= _ratio_to_typical(curves, typical, users[user], right, part)
             found[user, level] = highest = max(highest, min(chance, 1.0))
     return found

@@ -14,7 +14,7 @@ from imlib.request.habits import Habits
 BORROWED = (0.3, 0.25)
 
 _DEVIATIONS = np.arange(-2.5, 4.6, 0.5)  # the upper tail is the one that breaks a budget
-_NEVER_SURE = 0.999999
+_NEVER_SURE = 0.999999  # keeps the chance of no order above 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +36,17 @@ class Scatter:
         return float((self.factors**power * self.weights).sum())
 
     def at(self, coins: Array) -> Array:
+        """Return the factor that each uniform random number in `coins` draws."""
         return self.factors[np.cumsum(self.weights)[:-1].searchsorted(coins)]
 
 
 @dataclass(frozen=True, eq=False)
 class Shoppers:
-    """Arrays are by node. Without orders, `baskets` are the users' values, and that is all.
+    """Each user's usual order, and how often they order. Arrays are by node.
 
-    Where there are `rates`, people order again. A coupon that persuades then adds an order even for
-    one who orders anyway in the period, but for the share of those orders that is only `borrowed`.
+    Without past orders there are only `baskets`, which are then the users' values. With `rates`,
+    people order repeatedly. A coupon that persuades then adds an order, even for a regular buyer.
+    The share `borrowed` of such orders is only moved from other weeks.
     """
 
     baskets: Array  # in money
@@ -54,7 +56,7 @@ class Shoppers:
 
     @classmethod
     def of(cls, habits: Habits, nodes: Array, count: int, contacts: Array) -> "Shoppers":
-        """`nodes` are those of the table's users among `count`, or -1."""
+        """Return the habits of all `count` users. `nodes` has each table row's node, or -1."""
         shop, rows = habits.shop, np.flatnonzero(nodes >= 0)
 
         def by_node(own: Array, others: float) -> Array:
@@ -63,11 +65,13 @@ class Shoppers:
             return found
 
         orders = by_node(habits.counts, 0.0)
-        # A basket is itself in doubt, the more so the fewer orders it rests on.
-        doubts = shop.between * shop.within / np.maximum(orders * shop.between + shop.within, 1e-12)
-        doubts = np.where(orders > 0, doubts, shop.between)
+        # A user's usual order is itself uncertain, the more so the fewer orders it rests on.
+        variances = (
+            shop.between * shop.within / np.maximum(orders * shop.between + shop.within, 1e-12)
+        )
+        variances = np.where(orders > 0, variances, shop.between)
         scatter = Scatter.log_normal(
-            shop.within + (doubts[contacts].mean() if len(contacts) else 0)
+            shop.within + (variances[contacts].mean() if len(contacts) else 0)
         )
         rates = None
         if shop.days:
@@ -82,17 +86,17 @@ class Shoppers:
         return min(self.borrowed[0], 1.0)
 
     def borrowed_in_world(self, level: float) -> float:
-        """At this quantile. Below 0, a coupon has begun a habit."""
+        """Return the borrowed share at the quantile `level`. Below 0, coupons start a habit."""
         return min(self.borrowed[0] + self.borrowed[1] * NormalDist().inv_cdf(level), 1.0)
 
 
 def chances_of_ordering(orders: Array) -> Array:
-    """Of at least one order, where so many are expected."""
+    """Return the chance of at least one order, where `orders` are expected (Poisson)."""
     return np.minimum(-np.expm1(-orders), _NEVER_SURE)
 
 
 def with_mean_chance(orders: Array, chance: float) -> Array:
-    """These expected orders, all times the factor with which that share of users has one."""
+    """Return the expected orders, scaled so that the share `chance` of users orders at all."""
     orders, low, high = orders + 1e-9, 0.0, 1e12
     for _ in range(90 if chance else 0):
         middle = (low + high) / 2

@@ -8,18 +8,21 @@ from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
 from imlib.response.chances import Groups
 
-_MOST_ARCS_FOR_ECHOES = 1 << 24
-_MOST_GROUPS = 2048  # of organic rates. More are rounded, to steps of half a per cent
-_GROUP_STEP = 0.005
+_MOST_ARCS_TO_PROPAGATE = 1 << 24  # belief propagation holds every arc in memory
+# With more distinct organic rates than this, they are rounded to steps of half a per cent.
+_MOST_GROUPS, _GROUP_STEP = 2048, 0.005
 _SWEEPS = 6
 _LEAST_OWN = 0.02  # of those who buy anyway. Word of mouth must start from someone
-_NEVER_SURE = 0.999999
+_NEVER_SURE = 0.999999  # keeps an arc's chance of failing above 0, since it is divided by
 
 
 def organic_rates(
     buying: Array, graph: Graph, customers: Array, influence: float
 ) -> tuple[float, Groups]:
-    """The mean of the users' own organic rates, and how each stands to it. `buying` is by node."""
+    """Return the mean organic rate, and each user's as a multiple of it.
+
+    `buying` has each node's chance of buying with no offer, word of mouth included.
+    """
     buying = buying.copy()
     buying[customers] = 0
     rates = less_word_of_mouth(buying, graph, influence) if influence else buying
@@ -43,18 +46,20 @@ def less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
     for sources, targets, chances in arcs_from(graph, np.arange(graph.num_nodes)):
         chances = np.minimum(chances * influence, 1) * _NEVER_SURE
         _multiply(escaping, targets, 1 - chances * buying[sources])
-        if graph.num_arcs <= _MOST_ARCS_FOR_ECHOES:
+        if graph.num_arcs <= _MOST_ARCS_TO_PROPAGATE:
             arcs.append((sources, targets, chances))
     rates = 1 - (1 - buying) / np.maximum(escaping, 1e-13)
     # Some are won by friends more often than their score says. The others make up for them.
     own = np.maximum(rates, _LEAST_OWN * buying)
     if arcs:
-        return _levelled(own, buying, *map(np.concatenate, zip(*arcs, strict=True)))
+        return _scaled_to_total(own, buying, *map(np.concatenate, zip(*arcs, strict=True)))
     return own * min(1, max(rates.sum(), _LEAST_OWN * buying.sum()) / max(own.sum(), 1e-300))
 
 
-def _levelled(rates: Array, buying: Array, sources: Array, targets: Array, chances: Array) -> Array:
-    """The rates, scaled until as many buy in all as `buying` says.
+def _scaled_to_total(
+    rates: Array, buying: Array, sources: Array, targets: Array, chances: Array
+) -> Array:
+    """Return the rates, scaled until as many buy in all as `buying` says.
 
     A friend who bought because of a user cannot also have won them. So each arc carries the chance
     that its source buys without its target's help, as in belief propagation.
@@ -84,7 +89,7 @@ def _multiply(products: Array, rows: Array, factors: Array) -> None:
 
 @kernel
 def _missing(not_buying: Array, sources: Array, chances: Array, back: Array, old: Array) -> Array:
-    """The chance that each arc wins nobody."""
+    """Return each arc's chance of not winning its target, after one more sweep."""
     new = np.ones(len(old))
     for arc in range(len(sources)):
         new[arc + 1] = 1 - chances[arc] * (1 - not_buying[sources[arc]] / old[back[arc]])

@@ -26,7 +26,7 @@ _FEW_CURVES = 8  # up to which one pass for each is quicker than a row for each 
 
 @dataclass(frozen=True, eq=False)
 class UserCurves:
-    """Users are positions in the neighbourhood, and amounts are discounts in millionths."""
+    """The users' mean curves. Users are positions, and amounts are discounts in millionths."""
 
     points: CurvePoints
     names: Names
@@ -37,19 +37,19 @@ class UserCurves:
     def _do_stages_differ(self) -> bool:
         return self.names[1] is not self.names[2]
 
-    def _take_scores(self, stage: int) -> Array:
-        """For each name, whether scores scale it. A curve that is stated for agents stands."""
+    def _are_scaled_by_scores(self, stage: int) -> Array:
+        """Return whether scores scale each named curve. They leave alone one stated for agents."""
         return np.array([stage == 2 or name == DEFAULT for name in self.names[stage][0]], bool)
 
     def keenness(self, positions: Array, stages: Array | int, amounts: Array) -> Array:
         """Each user's chance as a multiple of their curve's. It is 1 for one without a score."""
         if self.scores is None:
             return np.ones(len(positions))
-        is_scored = (stages == 2) | self._take_scores(1)[self.names[1][1][positions]]
+        is_scored = (stages == 2) | self._are_scaled_by_scores(1)[self.names[1][1][positions]]
         return np.where(is_scored, self.scores.keenness(positions, amounts), 1)
 
     def puts_off(self, positions: Array, stages: Array | int, amounts: Array) -> Array:
-        """Whether each offer to adopt goes to a user whose own score is no higher for it."""
+        """Return whether each offer to adopt is, by its user's score, no better than none."""
         if self.scores is None:
             return np.zeros(len(positions), bool)
         is_scored = self.scores.is_scored[positions] & (stages == 2)
@@ -80,7 +80,7 @@ class UserCurves:
         table = table.reshape(len(names), len(amounts))
         if self.scores is None:
             return np.maximum.accumulate(table, axis=1)[own[positions]]
-        is_scored = self._take_scores(stage)
+        is_scored = self._are_scaled_by_scores(stage)
         return self.scores.scaled(table, own[positions], is_scored, positions, amounts)
 
     @cached_property
@@ -104,7 +104,7 @@ class UserCurves:
         return {stage: self.points.rows(self.names[stage][0], self.pricing) for stage in (1, 2)}
 
     def kinds(self, stage: int, positions: Array) -> tuple[Array, Array]:
-        """These users' distinct curves, whatever their scores, and which is whose."""
+        """Return these users' distinct curves, scores aside, and each one's index among them."""
         names, rows = self.names[stage][1][positions], self._rows_by_name[stage]
         is_used = np.bincount(names, minlength=len(rows)) > 0
         kinds, kind_of = rows[is_used], np.zeros(1, np.int64)
