@@ -19,19 +19,19 @@ class Use(NamedTuple):
 
     @property
     def earns(self) -> bool:
-        """A reward, for the ask's contact."""
+        """Whether this order earns a reward for the contact who shared the code."""
         return self.is_new and self.revenue >= 0
 
 
 @dataclass(frozen=True, eq=False)
 class Books:
-    """Days count from the campaign's start."""
+    """The orders that used each coupon, and who has bought. Days count from the start."""
 
     uses: Mapping[int, Mapping[int, Use]] = field(default_factory=dict)  # by offer and order
     bought_on: Mapping[int, int] = field(default_factory=dict)  # each buyer's first day, by node
     last_day: int | None = None  # of any order
     quiet_days: int = 0
-    told_apart_by: str | None = None
+    told_apart_by: str | None = None  # what distinguishes one order from another
     rewarded: frozenset[tuple[int, int]] = frozenset()  # the uses that have ever earned a reward
 
     def after(self, event: Ordered) -> "Books":
@@ -50,16 +50,17 @@ class Books:
         return Books(uses, bought_on, *facts, rewarded)
 
     def cost_of(self, offer: int, reward: float) -> float:
+        """Return what an offer's uses have cost in money, with `reward` for each that earns one."""
         return sum(use.cost + reward * use.earns for use in self.uses[offer].values())
 
     def kept(self, offer: int) -> list[Use]:
-        """Those of its uses that were not refunded, the earliest first."""
+        """Return the uses of an offer that were not refunded, the earliest first."""
         uses = (use for use in self.uses.get(offer, {}).values() if use.revenue >= 0)
         return sorted(uses, key=lambda use: (use.day, use.cost))
 
     @cached_property
     def reuse(self) -> float:
-        """What coupons have cost after their first use, as a share of that."""
+        """The cost of all coupons' later uses, divided by the cost of their first uses."""
         each = [uses for uses in map(self.kept, self.uses) if uses]
         first = sum(uses[0].cost for uses in each)
         return sum(use.cost for uses in each for use in uses[1:]) / first if first else 0.0

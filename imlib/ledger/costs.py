@@ -42,6 +42,7 @@ class Charges(NamedTuple):
         return self.sending + self.if_refused + accepting * self.at_stake
 
     def paid(self, fates: Array) -> Array:
+        """Return what each offer has cost so far, given its fate."""
         unused = (fates == Fate.REFUSED) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
         answer = self.if_accepted * (fates == Fate.ACCEPTED) + self.if_refused * unused
         return answer + self.sending * (fates != Fate.WITHHELD)
@@ -50,7 +51,7 @@ class Charges(NamedTuple):
         return self.if_accepted * (fates == Fate.OPEN)
 
     def exposed(self, fates: Array) -> Array:
-        """What would be added if a coupon were used after its offer ended without an answer."""
+        """Return what each offer that ended unanswered would add, if its coupon were still used."""
         ended = (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
         return self.at_stake * ended + self.if_accepted * (fates == Fate.WITHDRAWN)
 
@@ -60,7 +61,7 @@ class Costs:
     terms: Terms
     probe_stage: int | None = None
     baskets: Array | None = None  # by position, in products, where a percentage is taken of these
-    dearness: float = 1.0  # what coupons have cost so far, as a multiple of what they were to
+    dearness: float = 1.0  # what coupons have really cost so far, divided by their estimated cost
 
     @classmethod
     def under(cls, problem: Problem, probe_stage: int | None = None) -> "Costs":
@@ -78,7 +79,7 @@ class Costs:
 
     @property
     def refusals_are_free(self) -> bool:
-        """In every stage. A probe's refusal always is."""
+        """Whether a refused offer costs no discount in any stage. A refused probe never does."""
         return self.terms.charge == "redeemed"
 
     def of(
@@ -88,8 +89,10 @@ class Costs:
         has_agent: Array | bool = False,
         positions: Array | None = None,
     ) -> Charges:
-        """`has_agent` marks the stage 2 offers that go through one. Without `positions`, the offers
-        are for someone whose order is the price.
+        """Return the charges of these offers.
+
+        `has_agent` marks the stage 2 offers that go through an agent, who is then rewarded. Without
+        `positions`, every user's order is taken to equal the price.
         """
         discounts = self._pricing.face_values(amounts) * self.dearness
         if self.baskets is not None and positions is not None:
@@ -102,7 +105,7 @@ class Costs:
         )
 
     def of_asks(self, asks: Asks, pairs: Array) -> Charges:
-        """An ask counts as accepted in the share of its uses that are taken up."""
+        """Return the charges of these asks. `if_accepted` is the cost if a code is used up."""
         most = self.millionths(1.0) * asks.per_use[pairs] * asks.max_uses * self.dearness
         return Charges(
             np.full(len(pairs), self.millionths(self.terms.contact_cost)), most, 0 * most

@@ -47,7 +47,7 @@ class Issued(Event):
     price: float | None
     withheld: Flags
     holdout: float  # the chance with which each stage 2 offer was withheld
-    risk: float  # that this round breaks the budget
+    risk: float  # the chance of an overrun that this round adds
     memo_users: Users
     memo_tables: Numbers
     memo_values: Reals
@@ -102,7 +102,7 @@ class Postponed(Event):
 
 @dataclass(frozen=True)
 class Dated(Event):
-    """Redemptions are reported up to this day. `start` is for a campaign that has none."""
+    """Redemptions are reported up to this day. `start` gives a campaign its first date."""
 
     day: int
     start: str | None = None
@@ -117,7 +117,10 @@ class Dated(Event):
 
 @dataclass(frozen=True)
 class DatesTakenBack(Event):
-    """The campaign is as it was on `day`, or with None before any date. Reports since then stay."""
+    """The campaign returns to `day`, or with None to before its first date.
+
+    Answers and adopters that were reported since then are kept.
+    """
 
     kind = "correction"
 
@@ -132,7 +135,7 @@ class DatesTakenBack(Event):
 
 @dataclass(frozen=True)
 class HeldElsewhere(Event):
-    """All whom other campaigns hold, each until a day. It replaces the last such event."""
+    """Other campaigns hold these users, each until a day. This replaces any earlier such list."""
 
     users: Users
     until: Numbers
@@ -145,7 +148,7 @@ class HeldElsewhere(Event):
 class Answered(Event):
     offers: Numbers
     accepted: Flags
-    latest: int | None = None  # the last of their own days, if they all have one
+    latest: int | None = None  # the day of the latest answer, if every answer has a date
 
     def __str__(self) -> str:
         return counted(len(self.offers), "new answer")
@@ -173,8 +176,10 @@ class Billed(Event):
 
 @dataclass(frozen=True)
 class Ordered(Event):
-    """What is new in a table of orders. The first five fields are as in `Uses`, and the last three
-    as in `Books`. Those who are `refunded` have no order left.
+    """The news in a table of orders.
+
+    The first five fields have a row for each use of a coupon, as in `Use`. `last_day`, `quiet_days`
+    and `told_apart_by` are as in `Books`. The `refunded` users have no order left.
     """
 
     offers: Numbers
@@ -292,7 +297,7 @@ class Erased(Event):
 
 @dataclass(frozen=True)
 class Introduced(Event):
-    """All whom each of these agents has introduced: the next `sizes[i]` of `friends`."""
+    """These agents have introduced friends: agent i the next `sizes[i]` entries of `friends`."""
 
     changes_problem = True
 
@@ -306,6 +311,8 @@ class Introduced(Event):
 
 @dataclass(frozen=True)
 class SeenThrough(Event):
+    """All adopters that follow from the offers up to this round have been reported."""
+
     round: int
     settled: int  # the last of those rounds in which no offer was open any more
 
@@ -331,7 +338,7 @@ class Amended(Event):
 
     changes: dict[str, Any]
     reopens: bool
-    risk: float | None = field(default=None)  # if it is counted afresh: that of the open offers
+    risk: float | None = field(default=None)  # if set, it replaces the risk taken so far
 
     def __str__(self) -> str:
         def told(name: str, value: Any) -> str:

@@ -11,7 +11,10 @@ from imlib.response.calendar import Clock, Silence
 
 
 class Seen(NamedTuple):
-    """Each offer was taken after `since` days and within `until`, or else not within `until`.
+    """What is known of when each offer was taken, in days since it was sent.
+
+    If `is_taken`, that was after `since` days and within `until`. Otherwise it was not taken within
+    `until` days.
 
     An offer that `is_early` was taken after the trusted date, so it counts as unused until
     then. Without delays, every offer works for one day, which passes when it is answered.
@@ -26,7 +29,10 @@ class Seen(NamedTuple):
 
     @classmethod
     def of(cls, offers: Offers, clock: Clock | None) -> "Seen":
-        """`clock` is None where all answer at once. An opt-out is no evidence on a curve."""
+        """Return what these offers show. `clock` is None where everyone answers at once.
+
+        Opt-outs are left out, since they say nothing of a curve.
+        """
         fates = (Fate.ACCEPTED, Fate.REFUSED, Fate.CLOSED, *([Fate.OPEN] if clock else []))
         offers = offers.take(np.isin(np.arange(len(Fate.NAMES)), fates)[offers.fates])
         is_yes, one = offers.fates == Fate.ACCEPTED, np.ones(len(offers.fates), np.int64)
@@ -55,13 +61,13 @@ class Seen(NamedTuple):
 
 
 def silence_of(offers: Offers, day: int) -> Silence:
-    """For how long each offer has been out by this day."""
+    """Return the days for which each offer has been out by `day`, and the days that it works."""
     valid = offers.expires - offers.sent_on
     return Silence((day - offers.sent_on).clip(0, valid), valid)
 
 
 class Ordering(NamedTuple):
-    """The nodes of those who had a coupon in the first so many `days`, and of those who ordered."""
+    """The nodes of those who were sent a coupon, and of those who ordered, in the first `days`."""
 
     days: int
     offered: Array
@@ -70,10 +76,11 @@ class Ordering(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """`watched` holds the adopters whose influence has run its course, ascending.
+    """All that a campaign can learn from.
 
-    `organic_shares` has the least and the most share of the period's organic buyers who are among
-    them. It is None if no list of adopters was complete.
+    `watched` holds the adopters whose influence has run its course, ascending. `organic_shares`
+    bounds the share of the period's organic buyers who are among them, from below and above. It is
+    None if no list of adopters was complete.
     """
 
     seen: Seen

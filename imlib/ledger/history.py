@@ -49,7 +49,7 @@ class History:
     rounds_in_period: int  # how many more the calendar allows
     missing: tuple[str, ...]  # the rates of which there is no evidence yet
     memo: Array
-    response: Response  # given all this, where a round's offers or risk depend on it
+    response: Response  # updated by the evidence, if the campaign learns or takes a risk
 
     @property
     def can_seed(self) -> Array:
@@ -71,7 +71,7 @@ class History:
 
     @property
     def asked(self) -> Array:
-        """Who has had a stage 1 offer."""
+        """The positions of the users who have had a stage 1 offer."""
         return np.flatnonzero(self.highest[1])
 
     def new_among(self, friends: Array) -> Array:
@@ -80,7 +80,10 @@ class History:
 
 
 def history_of(ledger: Ledger, has_waited: bool = False) -> History:
-    """With `has_waited`, as if every coupon had expired and other campaigns held nobody."""
+    """Return what a policy may see of the ledger.
+
+    With `has_waited`, it is as if every coupon had expired and other campaigns held nobody.
+    """
     problem, rules, around = ledger.problem, ledger.rules, ledger.problem.neighbourhood
     claiming = ledger.claiming_offers[: 0 if has_waited else None]
     is_pending = ledger.are_unexpired[claiming] | (not problem.has_delays)
@@ -140,6 +143,7 @@ def history_of(ledger: Ledger, has_waited: bool = False) -> History:
 
 
 def _rooms(ledger: Ledger, pending: Array) -> dict[int, Room]:
+    """Return the room for new offers in each stage and in both, beside the `pending` coupons."""
     needs_chances = bool(ledger.problem.terms.overspend_risk) or ledger.rules.pools
     money = max(0.0, ledger.unspent - ledger.kept_for_reuse)
     whole = ledger.room_with(pending, money, needs_chances)
@@ -157,6 +161,7 @@ def _rooms(ledger: Ledger, pending: Array) -> dict[int, Room]:
 
 
 def _offers_left(ledger: Ledger, day: int) -> Array:
+    """Return how many more offers each position may get, as of `day`."""
     around, offers, held = ledger.problem.neighbourhood, ledger.offers, ledger.held
     limit = ledger.problem.terms.max_offers
     left = np.full(len(around.nodes), limit or _NO_LIMIT)

@@ -64,7 +64,7 @@ def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coin
 
 
 def with_chances(ledger: Ledger, event: Issued) -> Issued:
-    """The round, with the chances that its offers are believed to have."""
+    """Return the round with each offer's chances of persuading and of being accepted filled in."""
     problem = ledger.believed if ledger.problem.terms.learn else ledger.problem
     positions = problem.neighbourhood.nodes.searchsorted(event.users)
     if asks := problem.asks:  # an ask persuades so many friends
@@ -102,6 +102,7 @@ def _columns(decision: Decision) -> tuple[Array, ...]:
 def _check_users(
     ledger: Ledger, history: History, positions: Array, stages: Array, amounts: Array
 ) -> None:
+    """Raise a `RuleError` that names the user, if an offer may not go to them."""
     problem, rules, around = ledger.problem, ledger.rules, ledger.problem.neighbourhood
 
     def refuse(broken: Array, cause: str) -> None:
@@ -139,7 +140,7 @@ def _check_users(
 def _checked_risk(
     ledger: Ledger, history: History, asked: Asked, charges: Charges, holdout: float
 ) -> float:
-    """The chance of an overrun that these offers add, if the terms allow that much."""
+    """Return the chance of an overrun that these offers add, or raise if the terms forbid it."""
     taken, is_split = 0.0, ledger.rules.two_stage and not ledger.is_pooled
     for stage in (1, 2, BOTH_STAGES) if is_split else (BOTH_STAGES,):
         rows = np.flatnonzero((asked.stages == stage) | (stage == BOTH_STAGES))

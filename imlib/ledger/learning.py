@@ -33,11 +33,15 @@ def updated(
     evidence: Evidence,
     fitted: tuple[Evidence | None, Evidence | None] = (None, None),
 ) -> Belief:
-    """`fitted` has the answers and the adopters that the belief holds already, through a fit."""
+    """Return the belief, reweighted by the evidence.
+
+    `fitted` has the answers and adopters that the belief already holds through a fit. They are not
+    counted twice.
+    """
     old_answers, old_adopters = fitted
-    influence, organic = _of_adopters(problem, belief, evidence)
+    influence, organic = _fits_to_adopters(problem, belief, evidence)
     if old_adopters:
-        before = _of_adopters(problem, belief, old_adopters)
+        before = _fits_to_adopters(problem, belief, old_adopters)
         influence, organic = influence - before[0], organic - before[1]
     belief = replace(
         belief,
@@ -46,19 +50,20 @@ def updated(
     )
     if not len(evidence.seen.until):
         return belief
-    fits = _of_answers(problem, belief, evidence.seen)
+    fits = _fits_to_answers(problem, belief, evidence.seen)
     if old_answers:
-        for segment, before_ in _of_answers(problem, belief, old_answers.seen).items():
+        for segment, before_ in _fits_to_answers(problem, belief, old_answers.seen).items():
             fits[segment] = fits.get(segment, 0) - before_
     return _given_answers(belief, fits, evidence.seen)
 
 
 def _given_answers(belief: Belief, fits: dict[int, Array], seen: Seen) -> Belief:
+    """Return the belief with its curves and delay reweighted by the log-likelihoods `fits`."""
     guesses, delay = dict(enumerate(belief.curves.values())), belief.delay
     if delay:
-        each = (_averaged(own, guesses.get(segment)) for segment, own in fits.items())
+        each = (_averaged_over_curves(own, guesses.get(segment)) for segment, own in fits.items())
         delay = delay.given(sum(each, np.zeros(1)))
-    fits, curves = _with_those_of_others(belief, fits, seen), dict(belief.curves)
+    fits, curves = _with_other_segments(belief, fits, seen), dict(belief.curves)
     for segment, name in enumerate(belief.curves):
         if segment in fits:
             own, fit = guesses[segment], fits[segment]
@@ -66,15 +71,18 @@ def _given_answers(belief: Belief, fits: dict[int, Array], seen: Seen) -> Belief
     return replace(belief, curves=curves, delay=delay)
 
 
-def _averaged(fits: Array, guesses: Guesses | None) -> Array:
-    """The log-likelihood of each delay, whatever the curve."""
+def _averaged_over_curves(fits: Array, guesses: Guesses | None) -> Array:
+    """Return the log-likelihood of each delay, averaged over the guesses at the curve."""
     scores = fits + (np.log(guesses.weights + 1e-300) if guesses else 0)
     best = scores.max(axis=1)
     return best + np.log(np.exp(scores - best[:, None]).sum(axis=1))
 
 
-def _with_those_of_others(belief: Belief, fits: dict[int, Array], seen: Seen) -> dict[int, Array]:
-    """If one stated curve is too high, the others tend to be."""
+def _with_other_segments(belief: Belief, fits: dict[int, Array], seen: Seen) -> dict[int, Array]:
+    """Return each segment's log-likelihoods, with a damped share of the others' added.
+
+    If one stated curve is too high, the other stated curves tend to be too.
+    """
     stated = {n: g for n, (name, g) in enumerate(belief.curves.items()) if name in belief.stated}
     if len(stated) < 2:
         return fits
@@ -90,10 +98,10 @@ def _with_those_of_others(belief: Belief, fits: dict[int, Array], seen: Seen) ->
     return fits
 
 
-def _of_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, Array]:
+def _fits_to_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, Array]:
     """By segment, the log-likelihood of each delay (a row) with each curve (a column)."""
     response, asked = problem.response, seen.offers.asked
-    asked = asked._replace(amounts=_coarse(asked.amounts), refused=_coarse(asked.refused))
+    asked = asked._replace(amounts=_rounded_up(asked.amounts), refused=_rounded_up(asked.refused))
     timing = seen.is_taken, seen.since, seen.until, seen.valid_days
     rows, kinds = distinct_columns(*response.likeness(asked, belief), *timing)
     counts, early = np.bincount(kinds), np.bincount(kinds, seen.is_early)
@@ -110,8 +118,8 @@ def _of_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, Array
     return fits
 
 
-def _coarse(amounts: Array) -> Array:
-    """To half a per cent, so that few kinds of offer are left."""
+def _rounded_up(amounts: Array) -> Array:
+    """Return the amounts rounded up to half a per cent, so that few kinds of offer are left."""
     return -(-amounts // 5000) * 5000
 
 
@@ -125,7 +133,10 @@ class _Answers:
     anyway: Array
 
     def log_likelihoods(self, problem: Problem, delay: Guesses | None, chances: Array) -> Array:
-        """`chances` has a row for each curve, with the chance that each offer persuades."""
+        """Return the log-likelihood of each delay (a row) with each curve (a column).
+
+        `chances` has a row for each curve, with the chance that each offer persuades.
+        """
         seen, counts = self.seen, self.counts
 
         def by(days: Array) -> tuple[Array, Array]:
@@ -154,14 +165,14 @@ class _Answers:
         return fits / (1 + (counts[seen.is_taken].sum() + early) / _MOST_REDEMPTIONS)
 
 
-def _of_adopters(problem: Problem, belief: Belief, evidence: Evidence) -> tuple[Array, Array]:
+def _fits_to_adopters(problem: Problem, belief: Belief, evidence: Evidence) -> tuple[Array, Array]:
     """The log-likelihoods of the guesses at the influence, and of those at the organic rate."""
     influence, organic = np.zeros(1), np.zeros(1)
     is_once = not problem.has_repeats
     if belief.organic and evidence.ordering:
-        organic = _of_orders(problem, belief.organic.values, evidence.ordering)
+        organic = _fits_to_orders(problem, belief.organic.values, evidence.ordering)
     if belief.organic and is_once and len(evidence.seen.until):
-        organic = _of_refusals(problem, belief.organic.values, evidence.seen)
+        organic = _fits_to_refusals(problem, belief.organic.values, evidence.seen)
     if evidence.organic_shares and (belief.influence or (belief.organic and is_once)):
         found = Spreading.of(problem, evidence.seen.offers, evidence.watched)
         if belief.influence:
@@ -171,7 +182,7 @@ def _of_adopters(problem: Problem, belief: Belief, evidence: Evidence) -> tuple[
     return influence, organic
 
 
-def _of_orders(problem: Problem, rates: Array, seen: Ordering) -> Array:
+def _fits_to_orders(problem: Problem, rates: Array, seen: Ordering) -> Array:
     """The log-likelihood of each organic rate, by how many of those without a coupon ordered."""
     repeats = problem.assumptions.repeats
     assert repeats is not None
@@ -184,8 +195,11 @@ def _of_orders(problem: Problem, rates: Array, seen: Ordering) -> Array:
     return np.asarray(-((buyers - expected) ** 2) / variance / 2 - np.log(variance) / 2)
 
 
-def _of_refusals(problem: Problem, rates: Array, seen: Seen) -> Array:
-    """Whoever buys anyway uses a coupon that works, so the share who used one bounds the rate."""
+def _fits_to_refusals(problem: Problem, rates: Array, seen: Seen) -> Array:
+    """Return the log-likelihood of each organic rate, by the coupons that went unused.
+
+    Whoever buys anyway uses a coupon that works, so the share who used one bounds the rate.
+    """
     asked = seen.offers.asked
     own = may_be_organic(asked)
     yes = int((seen.is_taken | seen.is_early)[own].sum())
@@ -205,7 +219,7 @@ class Spreading:
 
     failed: Array  # probabilities of arcs to users who did not adopt
     failures: Array  # how many have each
-    exposures: Array  # of each who adopted through a chain: the sum over the step before them
+    exposures: Array  # for each adopter in a chain, the summed arcs from those one step earlier
     unprompted: float  # adopters who began a chain without an offer
     background: float  # the share of all users who adopted outside the chains
     users: int
@@ -256,13 +270,14 @@ class Spreading:
 
 
 def _tallied(chances: Array) -> tuple[Array, Array]:
+    """Return the mean and the count of each bin of these chances, leaving out empty bins."""
     steps = np.round(np.sqrt(chances) * _STEPS).astype(np.int64)
     counts = np.bincount(steps)
     return np.bincount(steps, chances)[counts > 0] / counts[counts > 0], counts[counts > 0]
 
 
 def depths_from(seeds: Array, sources: Array, targets: Array, count: int) -> Array:
-    """The length of the shortest chain from a seed, or -1."""
+    """Return each node's distance from the nearest seed along these arcs, or -1 if unreached."""
     depths, depth = np.full(count, -1), 0
     while len(seeds):
         depths[seeds] = depth

@@ -27,9 +27,9 @@ from imlib.request.money import FULL, SLACK
 from imlib.response.calendar import FOREVER, Clock, Silence
 from imlib.response.response import Response
 
-# The estimate of a coupon's cost counts as so many bills. Orders scatter by about half their size,
-# so that is an estimate which is good to a tenth.
-_AS_EXPECTED = 25
+# The estimate of a coupon's cost weighs as much as this many real bills. Orders scatter by about
+# half their size, so it is trusted to within 0.5 / √25, a tenth.
+_ESTIMATE_WEIGHT_IN_BILLS = 25
 
 
 class Ledger:
@@ -37,17 +37,18 @@ class Ledger:
         self.problem, self.rules = problem, rules
         self.costs = Costs.under(problem, rules.probe_stage)
         self.budgets = stage_budgets(problem, rules.two_stage)
-        self.budget = problem.pricing.products(problem.budget) * FULL  # those are rounded down
+        self.budget = problem.pricing.products(problem.budget) * FULL  # not rounded
         self.is_pooled = rules.pools and problem.split is None
         self.rounds = self.reopened_after = self.seen_through = 0
         self.done = self.is_amended = False
         self.clock = Clock(problem.terms.start)
         self.risk_taken = 0.0
-        self.holdouts: list[float] = []  # by round, from the first
-        self.prices: list[float | None] = []  # the same
-        self.days: list[int] = []  # the same
-        self.in_sums: list[bool] = []  # the same
-        self.risks: list[float] = []  # the same
+        # These five lists have an entry for each round, from the fields of its `Issued` event.
+        self.holdouts: list[float] = []
+        self.prices: list[float | None] = []
+        self.days: list[int] = []
+        self.in_sums: list[bool] = []
+        self.risks: list[float] = []
         self.corrected: set[int] = set()  # offers
         self.opted_out: set[int] = set()  # nodes
         self.opted_in: set[int] = set()  # nodes whose opt-out was taken back
@@ -58,7 +59,7 @@ class Ledger:
         self.has_bills = False
         self.measured: dict[str, Any] | None = None
         self.introduced: dict[int, Array] = {}  # an agent's node -> their friends' nodes
-        self.introductions_taken_back: dict[int, frozenset[int]] = {}  # the same
+        self.introductions_taken_back: dict[int, frozenset[int]] = {}  # also by an agent's node
         self.codes: dict[int, str] = {}  # by offer
         self.offers = self._space = Offers.room_for(0)
         self.highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)  # as in `History`
@@ -95,14 +96,14 @@ class Ledger:
                 self.reported.add(np.concatenate([users, confirmed]))
                 self._forget(Ledger.adopters, Ledger.unwatched)
                 if is_complete:
-                    self._watch(self.rounds)
+                    self._mark_cascades_finished(self.rounds)
             case events.Billed(offers, costs):
                 self.offers.billed[offers] = self.costs.millionths(1.0) * costs
                 self.has_bills = True
                 self._forget(Ledger._spent_by_stage)
             case events.Ordered():
                 self.books = self.books.after(event)
-                if not self.problem.asks:  # whose buyers are the friends in the books
+                if not self.problem.asks:  # with asks, the buyers are the friends in the books
                     self.reported.add(event.buyers)
                     self.reported.take_back(event.refunded)
                 self._forget_all()
@@ -164,7 +165,7 @@ class Ledger:
             case events.SeenThrough(number, settled):
                 if ORGANIC in self.missing:
                     self._stop_waiting()
-                self._watch(number)
+                self._mark_cascades_finished(number)
                 self.seen_through = max(self.seen_through, settled)
             case events.CodesGiven(offers, codes):
                 self.codes.update(zip(offers.tolist(), codes, strict=True))
@@ -217,7 +218,7 @@ class Ledger:
         self._stop_waiting()
         self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
         if len(event.memo_users):
-            self._note(event)
+            self._update_memo(event)
 
     def _take_back(self, event: events.DatesTakenBack) -> None:
         kept, day = event.rounds, event.day or 0
@@ -241,9 +242,10 @@ class Ledger:
         self.opt_out_answers = {n for n in self.opt_out_answers if n < len(offers.fates)}
         self._forget_all()
 
-    def _note(self, event: events.Issued) -> None:
+    def _update_memo(self, event: events.Issued) -> None:
         nodes = self.problem.neighbourhood.nodes
-        # A user whom an amendment has put out of reach: it also empties the memo.
+        # An amendment may have removed a user. Their row is then wrong, but that amendment also
+        # empties the memo.
         positions = nodes.searchsorted(event.memo_users).clip(max=len(nodes) - 1)
         rows, values = event.memo_tables * len(nodes) + positions, event.memo_values
         if rows.max() >= len(self.memo):
@@ -261,6 +263,7 @@ class Ledger:
             self.introduced[agent] = np.sort(friends.row(row))
 
     def _settle(self, numbers: Array, fates: Array | int) -> None:
+        """Give these offers their fates, and record when that happened."""
         offers = self.offers
         offers.fates[numbers] = fates
         offers.answered_in[numbers] = self.rounds
@@ -272,8 +275,8 @@ class Ledger:
         if len(stages) and stages.max() == 2:
             self._forget(Ledger.adopters, Ledger.unwatched)
 
-    def _watch(self, number: int) -> None:
-        """All adopters are known, for the offers up to this round."""
+    def _mark_cascades_finished(self, number: int) -> None:
+        """Record that all adopters are known, for the offers up to round `number`."""
         accepted = self.offers.accepted(2)
         self.offers.is_watched[accepted[self.offers.rounds[accepted] <= number]] = True
         self.reported.finish()
@@ -288,12 +291,15 @@ class Ledger:
             self.clock = replace(self.clock, waits_until=0)
 
     def _forget(self, *derived: Any) -> None:
-        """These cached properties are worked out again when they are next asked for."""
+        """Drop these cached properties, so that they are computed again when next read."""
         for each in derived:
             vars(self).pop(each.attrname, None)
 
     def _forget_all(self) -> None:
-        """After what may raise a gain, so that the memo's old gains are bounds no more."""
+        """Drop every cached property and the policy's memo.
+
+        The memo's gains serve as upper bounds, so any event that may raise a gain calls this.
+        """
         self._forget(*(each for each in vars(Ledger).values() if isinstance(each, cached_property)))
         self.memo = np.empty((0, 0))
 
@@ -312,7 +318,7 @@ class Ledger:
         return max(due, self.clock.today)
 
     def is_due_on(self, day: int) -> bool:
-        """Whether the last round has reached the date of the next by then."""
+        """Return whether the next round is due by `day`. It is false before the first round."""
         return bool(self.days) and day >= self.days[-1] + self.problem.terms.round_days
 
     @property
@@ -328,7 +334,7 @@ class Ledger:
 
     @property
     def charges(self) -> Charges:
-        """Each offer's, as it was issued or else as it was billed."""
+        """The charges of every offer: as billed where a bill has come, and otherwise as issued."""
         offers, costs = self.offers, self.offers.if_accepted
         if self.has_bills:
             is_billed = ~np.isnan(offers.billed) & (offers.fates == Fate.ACCEPTED)
@@ -336,7 +342,7 @@ class Ledger:
         return Charges(offers.sending, costs, offers.if_refused)
 
     def _discounts(self, offers: Offers) -> Array:
-        """What these coupons are to take off. Percentages go by the baskets as known now."""
+        """Return what these coupons are expected to take off, by the baskets as now known."""
         discounts: Array = offers.if_accepted - offers.rewards
         if self.costs.baskets is None:
             return discounts
@@ -345,7 +351,10 @@ class Ledger:
 
     @cached_property
     def expected_costs(self) -> Costs:
-        """Those of offers to come. Shared codes and larger orders make coupons dearer."""
+        """The costs of future offers, scaled by how real bills compare with their estimates.
+
+        Shared codes and larger orders make coupons dearer than estimated.
+        """
         if not self.has_bills:
             return self.costs
         used = self.offers.take(self.offers.fates == Fate.ACCEPTED)
@@ -354,7 +363,7 @@ class Ledger:
             due = self.offers.if_accepted[self.friends.offers] / asks.max_uses
         if not due.sum():
             return self.costs
-        prior = _AS_EXPECTED * due.mean()
+        prior = _ESTIMATE_WEIGHT_IN_BILLS * due.mean()
         bills = np.where(np.isnan(used.billed), self._discounts(used), used.billed)
         dearness = (bills.sum() + prior) / (due.sum() + prior)
         is_bounded = self.problem.scatter is None  # then the next coupon may cost all that it says
@@ -362,7 +371,7 @@ class Ledger:
 
     @property
     def kept_for_reuse(self) -> float:
-        """What the used coupons that still work may add, by how often codes have been shared."""
+        """The money set aside for further uses of coupons that were used and still work."""
         if self.problem.asks or not self.books.reuse:
             return 0.0
         is_live = (self.offers.fates == Fate.ACCEPTED) & self.are_unexpired
@@ -374,12 +383,12 @@ class Ledger:
 
     @cached_property
     def open_offers(self) -> Array:
-        """Their numbers. All are of the last round."""
+        """The numbers of the offers that are still open. All belong to the last round."""
         return frozen(np.flatnonzero(self.offers.fates == Fate.OPEN))
 
     @property
     def are_unexpired(self) -> Array:
-        """For each offer. Without a calendar, a coupon works for ever."""
+        """Whether each offer's coupon still works. Without a calendar, it works for ever."""
         return (self.offers.expires > self.clock.trusted) | (self.problem.calendar is None)
 
     @cached_property
@@ -401,7 +410,7 @@ class Ledger:
 
     @property
     def _are_unanswered(self) -> Array:
-        """An ask's code works on after its first use."""
+        """Whether each offer may yet be used, expiry aside. An ask's code works after a use."""
         fates = self.offers.fates
         is_out = (fates == Fate.OPEN) | (fates == Fate.CLOSED) | (fates == Fate.OPTED_OUT)
         return is_out | ((fates == Fate.ACCEPTED) & bool(self.problem.asks))
@@ -411,7 +420,7 @@ class Ledger:
         return Friends.of(self.books)
 
     def costs_of(self, numbers: Array) -> Array:
-        """By the books, in money, with the rewards of asks."""
+        """Return what these offers have cost in money by the shop's orders, rewards included."""
         asks = self.problem.asks
         rewards = asks.rates.amounts[self.offers.pairs[numbers], 1] if asks else 0.0 * numbers
         return np.array([*map(self.books.cost_of, numbers.tolist(), rewards.tolist())])
@@ -462,7 +471,10 @@ class Ledger:
 
     @property
     def remaining(self) -> float:
-        """Below 0 once the budget is overrun, or while offers are open under a risk of that."""
+        """The money that is neither spent nor reserved for open offers.
+
+        It is below 0 once the budget is overrun, or while open offers could overrun it.
+        """
         return self.unspent - self.reserved
 
     @property
@@ -480,13 +492,13 @@ class Ledger:
 
     @cached_property
     def agents(self) -> Array:
-        """Their positions, in the order recruited."""
+        """The positions of the agents, in the order in which they were recruited."""
         won = self.offers.accepted(1)
         agents = self.offers.positions[won[self.offers.answered_in[won].argsort(kind="stable")]]
         return frozen(np.array(list(dict.fromkeys(agents.tolist())), np.int64))
 
     def nodes_of(self, numbers: Array) -> Array:
-        """Of the users who got these offers."""
+        """Return the nodes of the users who got these offers."""
         return self.problem.neighbourhood.nodes[self.offers.positions[numbers]]
 
     @cached_property
@@ -510,7 +522,7 @@ class Ledger:
         return self.adopters[~is_in(self.adopters, self.unwatched)]
 
     def friends_of(self, agents: Array) -> Ragged:
-        """Whom these agents bring: those whom they introduced, if that is known, or else all."""
+        """Return each agent's friends: those whom they introduced if that is known, or else all."""
         around = self.problem.neighbourhood
         friends = around.friends.take(agents)
         if not self.introduced:
@@ -524,7 +536,7 @@ class Ledger:
 
     @cached_property
     def via(self) -> Array:
-        """For each position, the first agent who brings them, unless they need none."""
+        """For each position, the first agent who brings them, or NO_AGENT if none does or must."""
         around = self.problem.neighbourhood
         agents = self.agents[~self.left_alone[self.agents]]
         friends, via = self.friends_of(agents), np.full(len(around.nodes), NO_AGENT)
@@ -571,12 +583,12 @@ class Ledger:
 
     @property
     def response(self) -> Response:
-        """As it is believed by now."""
+        """The response model, updated by the evidence so far."""
         return self.believed.response.fixed_at(self.rules.fixed_chance)
 
     @cached_property
     def believed(self) -> Problem:
-        """The problem, with its doubt narrowed by all that has happened."""
+        """The problem, with its assumptions updated by the evidence so far."""
         problem, start = self.problem, self.problem.assumptions.belief
         if problem.asks and self.clock.trusted:
             asks = learned_of_asks(problem.asks, self.offers, self.friends, self.clock.trusted)

@@ -38,44 +38,55 @@ class Shortfall:
 
 
 def shortfall_by(ledger: Ledger, day: int, kept: float = 1.0) -> Shortfall | None:
-    """None if the redemptions in `ledger` may well be all there were up to `day`.
+    """Return how far the redemptions fall short by `day`, or None if the list may be complete.
 
-    `kept` is the share of the earlier ones that the latest list still has.
+    `kept` is the share of the earlier redemptions that the latest list still has.
     """
     if not ledger.problem.has_delays:
-        return _of_a_round_answered_at_once(ledger, day)
+        return _shortfall_without_delays(ledger, day)
     clock = ledger.clock
     alive = clock.alive_by(day)
     if kept < _LEAST_KEPT:
-        # It may have only the newer rows, or lack as many of those. The count tells which.
-        found = _counted(ledger, clock.trusted, day)
+        # The list has lost old rows. It may hold only the new ones, or have lost the same share of
+        # those too. The threshold is the geometric mean of the counts that the two cases expect.
+        found = _shortfall_since(ledger, clock.trusted, day)
         if found.seen < found.due * math.sqrt(kept):
             return replace(found, is_dead=found.chance < _DEAD)
     if not clock.has_new_answers:
-        return _if_unlikely(_counted(ledger, min(clock.trusted, alive), day), may_be_dead=True)
-    # New rows bear out a weak coupon, but not a fall from a rate that the list had shown.
-    if clock.trusted < clock.last_report and _known_by(ledger, clock.trusted) >= _SHOWS_A_RATE:
-        fallen = _if_unlikely(_counted(ledger, clock.trusted, day), may_be_dead=True)
+        return _if_unlikely(
+            _shortfall_since(ledger, min(clock.trusted, alive), day), may_be_dead=True
+        )
+    # A few new rows are plausible for a weak coupon, but not after the list has shown a high rate.
+    if (
+        clock.trusted < clock.last_report
+        and _redemptions_known_by(ledger, clock.trusted) >= _SHOWS_A_RATE
+    ):
+        fallen = _if_unlikely(_shortfall_since(ledger, clock.trusted, day), may_be_dead=True)
         if fallen:
             return fallen
-    # Their own dates may show where they stop. Such a list is late, and not yet dead.
-    late = _if_unlikely(_counted(ledger, alive, day), may_be_dead=False) if alive < day else None
-    return _if_unlikely(_counted(ledger, clock.last_report, day), may_be_dead=False) or late
+    # The dates of the new rows may stop before `day`. Such a list is late, and not yet dead.
+    late = (
+        _if_unlikely(_shortfall_since(ledger, alive, day), may_be_dead=False)
+        if alive < day
+        else None
+    )
+    return _if_unlikely(_shortfall_since(ledger, clock.last_report, day), may_be_dead=False) or late
 
 
-def _known_by(ledger: Ledger, day: int) -> int:
+def _redemptions_known_by(ledger: Ledger, day: int) -> int:
     offers = ledger.offers
     return int(np.count_nonzero((offers.fates == Fate.ACCEPTED) & (offers.answered_after < day)))
 
 
 def _if_unlikely(found: Shortfall, may_be_dead: bool) -> Shortfall | None:
+    """Return the shortfall if luck is unlikely to explain it, and otherwise None."""
     if found.chance >= _UNLIKELY:
         return None
     return replace(found, is_dead=may_be_dead and found.chance < _DEAD)
 
 
-def _counted(ledger: Ledger, since: int, day: int) -> Shortfall:
-    """Set the redemptions that were reported after `since` against what was believed then."""
+def _shortfall_since(ledger: Ledger, since: int, day: int) -> Shortfall:
+    """Return the redemptions reported after `since`, beside those that were expected then."""
     offers, then = ledger.offers, ledger.copy()
     later = np.flatnonzero((offers.fates == Fate.ACCEPTED) & (offers.answered_after >= since))
     then.apply(Closed(later))
@@ -88,22 +99,26 @@ def _counted(ledger: Ledger, since: int, day: int) -> Shortfall:
     )
     # A coupon is used between the two days with the chance (before - after) / (1 - after).
     weights = 1 / np.maximum(1 - after.mean, 1e-3)
-    return _against(since, len(later), before.summed(weights) - after.summed(weights))
+    return _poisson_shortfall(since, len(later), before.summed(weights) - after.summed(weights))
 
 
-def _of_a_round_answered_at_once(ledger: Ledger, day: int) -> Shortfall | None:
-    """A date that closes such a round refuses all its offers, so nothing is left to hold back."""
+def _shortfall_without_delays(ledger: Ledger, day: int) -> Shortfall | None:
+    """Return the shortfall of a due round with no answer at all, if the list must be dead.
+
+    Without delays, closing a round refuses all its offers, so a doubtful silence cannot be
+    deferred.
+    """
     waiting, offers = ledger.open_offers, ledger.offers
     is_answered = np.isin(offers.fates, (Fate.ACCEPTED, Fate.REFUSED))
     if not len(waiting) or not ledger.is_due_on(day) or ledger.rounds in offers.rounds[is_answered]:
         return None
     due = ledger.room_with(waiting, 0).chances.summed(np.ones(len(waiting)))
-    found = _if_unlikely(_against(ledger.clock.trusted, 0, due), may_be_dead=True)
+    found = _if_unlikely(_poisson_shortfall(ledger.clock.trusted, 0, due), may_be_dead=True)
     return found if found and found.is_dead else None
 
 
-def _against(since: int, seen: int, due: Array) -> Shortfall:
-    """`due` has the redemptions that each world expects. Their count is taken as Poisson's."""
+def _poisson_shortfall(since: int, seen: int, due: Array) -> Shortfall:
+    """Return the chance of at most `seen` redemptions, if each world expects its `due`."""
     from scipy.special import pdtr  # slow to load
 
     due = np.maximum(due, 0)

@@ -80,6 +80,7 @@ class Batch:
     def of_allocation(
         cls, stage: int, positions: Array, amounts: Array, gains: Array | None = None
     ) -> "Batch":
+        """Return the batch of those users whose amount is above 0."""
         made = amounts > 0
         return cls(stage, positions[made], amounts[made], None if gains is None else gains[made])
 
@@ -94,7 +95,7 @@ class Decision:
     batches: Sequence[Batch] = ()
     memo: dict[int, list[float]] = field(default_factory=dict)
     holdout: float | None = None  # in place of the terms' own
-    risk: float | None = None  # that the offers add, if the policy has worked it out by the rules
+    risk: float | None = None  # the added chance of an overrun, if the policy has computed it
 
     @property
     def is_empty(self) -> bool:
@@ -102,7 +103,7 @@ class Decision:
 
 
 class Offers(NamedTuple):
-    """Offers by round, and within one by id. An offer's *number* is its row, for good."""
+    """The offers as columns, sorted by round and then by id. An offer's *number* is its row."""
 
     rounds: Array
     positions: Array
@@ -117,17 +118,18 @@ class Offers(NamedTuple):
     rewards: Array  # the part of `if_accepted` that goes to an agent
     billed: Array  # what the coupon has really taken off, or NaN
     fates: Array
-    answered_in: Array  # the round that was the last when its fate was set
+    answered_in: Array  # how many rounds had gone out when its fate was set
     is_watched: Array  # whether its cascade was declared to be seen
     persuading: Array  # these two as in `Issued`, or else NaN
     accepting: Array
-    sent_on: Array  # these two and the last are days of the calendar
+    sent_on: Array  # this, `expires` and `answered_after` are days since the start
     expires: Array
     pairs: Array  # as in `Batch`, or 0
     answered_after: Array  # the day that reports had reached before its fate was set
 
     @classmethod
     def room_for(cls, count: int) -> "Offers":
+        """Return columns of zeros, with space for `count` offers."""
         floats = {"gains", "persuading", "accepting", "sending", "if_accepted", "if_refused"}
         floats |= {"rewards", "billed"}
         return cls(*(np.zeros(count, float if name in floats else int) for name in cls._fields))

@@ -40,7 +40,8 @@ _STRATA = np.array(
     [0.3, 0.5, 0.62, 0.73, 0.82, 0.88, 0.93, 0.96, 0.98, 0.989, 0.994, 0.996, 0.998, 1]
 )
 
-# From the offers' chances in one world, and the most that matters, to the risk after each offer.
+# Takes the offers' chances in one world and the highest risk of interest. Returns the risk of an
+# overrun after each offer.
 Tail = Callable[[Array, float], Array]
 
 
@@ -56,18 +57,21 @@ class Room:
     most_risk: float = 0.0
     stakes: Array = field(default_factory=lambda: _NO_COUPONS.scales)
     chances: Chances | Counts = _NO_COUPONS
-    scatter: Scatter | None = None  # of each stake, which is then only its mean
+    scatter: Scatter | None = None  # how real costs vary around the stakes, if they do
 
     @property
     def uncommitted(self) -> float:
-        """What is left if every coupon that is out is used. If costs scatter, nothing is sure."""
+        """The money left if every coupon that is out is used. It is 0 if costs have no bound."""
         if self.scatter:
             return 0.0
         return self.money - float(self.stakes.sum()) if len(self.stakes) else self.money
 
     @property
     def plannable(self) -> float:
-        """What a plan can count on: without a risk that is `uncommitted`, and else the mean."""
+        """The money that a plan can count on.
+
+        With no risk allowed it is `uncommitted`. Otherwise it is what is left on average.
+        """
         if not self.most_risk:
             return self.uncommitted
         return self.money - float((self.stakes * self.chances.mean).sum())
@@ -75,9 +79,9 @@ class Room:
     def affordable(
         self, charges: Charges, accepting: Chances | Counts, risk: float
     ) -> tuple[int, float]:
-        """How many of these offers, from the first on, add at most `risk`, and what they add.
+        """Return how many of these offers, in order, fit within `risk`, and the risk they add.
 
-        Offers only ever add to the cost. So what all rounds add is the whole campaign's risk.
+        Offers only ever add to the cost, so the risks that rounds add sum to the campaign's risk.
         """
         covered = int(np.searchsorted(np.cumsum(charges.most), self.uncommitted + SLACK, "right"))
         if covered == len(accepting.kinds) or risk <= 0:
@@ -93,7 +97,7 @@ class Room:
         return self.affordable(charges.take(slice(count)), accepting.take(slice(count)), risk)
 
     def risks(self, charges: Charges, accepting: Chances | Counts, most: float = 1.0) -> Array:
-        """The chance of an overrun with none, one, two … of these offers. Past `most`, it is 1."""
+        """Return the chance of an overrun with the first 0, 1, 2 … offers, or 1 above `most`."""
         stakes = np.concatenate([self.stakes, charges.at_stake])
         certain = np.cumsum(charges.sending + charges.if_refused)
         left = self.money + SLACK - np.concatenate([np.zeros(len(self.stakes)), certain])
@@ -117,6 +121,7 @@ class Room:
 
 
 def _tail_of_sums(stakes: Array, left: Array, money: float, is_in_doubt: bool) -> Tail:
+    """Return the function that gives the risks of offers whose costs are fixed sums."""
     unit = _common_unit(stakes)
     cells = _FINE_CELLS if len(stakes) <= _FEW_OFFERS else _COARSE_CELLS
     grid = unit or stakes.mean() / cells
@@ -130,7 +135,10 @@ def _tail_of_sums(stakes: Array, left: Array, money: float, is_in_doubt: bool) -
 
 
 def _tail_of_orders(stakes: Array, left: Array, scatter: Scatter) -> Tail:
-    """Costs are rounded to the nearest cell: they scatter over many, so the errors cancel."""
+    """Return the function that gives the risks of offers whose costs vary with the order.
+
+    Costs are rounded to the nearest cell: they scatter over many, so the errors cancel.
+    """
     typical = (stakes**2).sum() / stakes.sum()  # a few large baskets count as few offers
     if left[0] > _FEWEST_FOR_MOMENTS * typical:
         return partial(_risks_by_moments, stakes, scatter.moment(2), scatter.moment(3), left)
@@ -198,9 +206,9 @@ def _risks(steps: Array, weights: Array, room: Array, chances: Array, most: floa
 def _risks_by_moments(
     stakes: Array, square: float, cube: float, room: Array, chances: Array, most: float
 ) -> Array:
-    """As `_risks`, by Wilson and Hilferty's cube root of a gamma distribution.
+    """Return what `_risks` does, by Wilson and Hilferty's approximation of a gamma distribution.
 
-    `square` and `cube` are the means of those powers of a cost, as a multiple of its stake.
+    `square` and `cube` are the second and third moments of a cost divided by its stake.
     """
     risks = np.ones(len(stakes) + 1)
     risks[0] = mean = variance = third = 0.0
