@@ -48,7 +48,10 @@ _USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _STATED_ERROR, np.arange(
 # On the log scale, how far demand moves from a fit's season. A third more is then within the risk
 # of 1 %, even beside the luck of a small campaign, as `benchmarks/seasons.py` shows.
 _SEASONS = 0.25
-_TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}  # powers of the discount that a stated curve may be off by
+# Powers of the discount that a stated curve may be off by, with their weights: a judgement. They
+# let a wrong slope be learned. Where only the level is wrong, they move the profit by 0.6 %
+# (20 campaigns of `benchmarks/money.py`).
+_TILTS = {-0.3: 0.2, 0.0: 0.6, 0.3: 0.2}
 # Stated curves tend to be wrong together, as one person guessed them. At 0 the errors of many
 # segments would cancel, and understate the risk of overspending.
 _ERROR_CORRELATION = 0.6
@@ -60,6 +63,15 @@ _WIDE_RATES = np.geomspace(0.0002, 0.8, 73)  # organic rates, in steps of 12 %
 _MEDIAN_DAYS = np.geomspace(1, 14, 10)  # until a coupon is redeemed
 _DELAY_FACTORS = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # by which a stated median may be off
 _DELAY_SHAPES = {0.6: 0.2, 1.0: 0.35, 1.7: 0.3, 3.0: 0.15}  # 1 is about exponential
+# A wide guess at a curve is a top, its chance at a full discount, times a shape.
+_REAL_TOPS = np.geomspace(0.005, 1, 54)  # in steps of 10.5 %
+_PAPER_TOPS = np.append(np.geomspace(0.005, 0.25, 18), np.linspace(0.3, 1, 15))
+_LOG_SCALE_BELOW = 0.1  # the paper's tops have the density 1 + this / top
+# The shapes are 1 - (1 - c^late)^early, for each late and each early. That is linear at (1, 1),
+# concave at (1, 2) and quadratic at (2, 1). With the linear shape alone, `benchmarks/money.py`
+# cannot finish 20 campaigns without evidence: a true list of redemptions is refused as stalled.
+_REAL_SHAPES = (0.5, 0.7, 1, 1.4), (1, 2, 4)
+_PAPER_SHAPES = (0.5, 0.7, 1, 1.4, 2, 3), (1, 1.5, 2, 4)
 
 
 class _AnyName:
@@ -359,23 +371,15 @@ def _around_curve(curve: Array, knots: Array, surprise: float) -> Part:
 
 @functools.lru_cache(maxsize=4)
 def _wide_curves(knots: tuple[float, ...], is_real: bool) -> Part:
-    """From few takers to all, and from curves that rise at once to those that rise last.
+    """Return weighted curves from few takers to all, and from rising at once to rising last.
 
     Real coupons are taken by a few per cent, so their tops are even on the log scale. The paper's
     are high, so there they are even on both scales.
     """
-    tops = (
-        np.geomspace(0.005, 1, 54)
-        if is_real
-        else np.append(np.geomspace(0.005, 0.25, 18), np.linspace(0.3, 1, 15))
-    )
+    tops = _REAL_TOPS if is_real else _PAPER_TOPS
     widths = np.gradient(tops)
-    top_weights = widths / tops if is_real else widths * (1 + 0.1 / tops)
-    # 1 - (1 - c^late)^early is linear at (1, 1), concave at (1, 2) and quadratic at (2, 1).
-    lates, earlies = (
-        ((0.5, 0.7, 1, 1.4), (1, 2, 4)) if is_real else ((0.5, 0.7, 1, 1.4, 2, 3), (1, 1.5, 2, 4))
-    )
-    pairs = [*product(lates, earlies)]
+    top_weights = widths / tops if is_real else widths * (1 + _LOG_SCALE_BELOW / tops)
+    pairs = [*product(*(_REAL_SHAPES if is_real else _PAPER_SHAPES))]
     shapes = np.array([1 - (1 - np.array(knots) ** late) ** early for late, early in pairs])
     weights = np.outer(top_weights, np.ones(len(pairs)))
     return np.multiply.outer(tops, shapes).reshape(-1, len(knots)), weights.ravel()
