@@ -22,9 +22,18 @@ _SLIP = 1e-4  # the chance of an answer or an adopter that the assumptions rule 
 _STEPS = 200  # arcs are tallied by their probability, in steps of 1 / this on the square root
 # Later rounds reach other people in other weeks. So however many redeem, a rate is never known
 # better than from so many redemptions: to 5 %, which is also about the step between two guesses.
+# Without this limit or that on buyers, the profit of `benchmarks/money.py` moves by 0.5 % or less.
+# Its rates never drift, which is what the limits guard the budget against.
 _MOST_REDEMPTIONS = 400
 _SHARED_REDEMPTIONS = 16  # the same for other segments' answers, which tell a rate to 25 %
 _MOST_BUYERS = 100  # the same for the organic rate, whose list of buyers is seldom exact
+_AMOUNT_STEP = 5000  # half a per cent, in millionths
+# Of two friends who adopted outside the chains, one may have won the other, so each counts as half.
+# Counted whole, campaigns without evidence spend 3 % less and earn 1 % less (20 of that benchmark).
+_WEIGHT_WITH_A_FRIEND = 0.5
+# Where a range's ends are closer than this ratio, its midpoint stands for the integral over it,
+# which is 0 if the ends meet. A ratio of 1 gave the same profits in 40 campaigns of that benchmark.
+_NARROW_RANGE = 0.9
 
 
 def updated(
@@ -120,7 +129,7 @@ def _fits_to_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, 
 
 def _rounded_up(amounts: Array) -> Array:
     """Return the amounts rounded up to half a per cent, so that few kinds of offer are left."""
-    return -(-amounts // 5000) * 5000
+    return -(-amounts // _AMOUNT_STEP) * _AMOUNT_STEP
 
 
 @dataclass(frozen=True)
@@ -239,9 +248,8 @@ class Spreading:
         exposures = np.bincount(inner[1], chances[is_inner] * is_step, len(watched))
         is_open = ~is_inner & ~is_in(targets, np.union1d(won, problem.audience.customers))
         failed, failures = _tallied(chances[is_open & (depths[sources] >= 0)])
-        # Of two friends who adopted outside the chains, one may have won the other.
         has_friend = np.bincount(inner[1], minlength=len(watched)) > 0
-        unprompted = float(((depths < 0) * np.where(has_friend, 0.5, 1)).sum())
+        unprompted = float(((depths < 0) * np.where(has_friend, _WEIGHT_WITH_A_FRIEND, 1)).sum())
         users = len(problem.users) - len(problem.audience.customers)
         return cls(
             failed, failures, exposures[depths > 0], unprompted, np.sum(depths < 0) / users, users
@@ -263,7 +271,7 @@ class Spreading:
         count, expected = self.unprompted * weight, np.maximum(rates * self.users, 1e-9) * weight
         if not least and not count:  # the list may leave organic buyers out altogether
             return np.log(1 - np.expm1(-expected) / expected)
-        if least > 0.9 * most:
+        if least > _NARROW_RANGE * most:
             return count * np.log(expected) - expected * (least + most) / 2
         within = gammainc(count + 1, expected * most) - gammainc(count + 1, expected * least)
         return np.log(np.maximum(within, 0) / expected + 1e-300)

@@ -21,8 +21,10 @@ from imlib.ledger.offers import Fate
 # stalled list overrun, and right lists spend as much as without them.
 _DEAD = 1e-4
 _UNLIKELY = 0.05
-_SHOWS_A_RATE = 10  # so many redemptions tell it to within a third
-_SHAPE_ERROR = 0.85  # a true delay may bring only this share of what the fitted shapes expect
+_SHOWS_A_RATE = 10  # so many redemptions tell a rate to within 1 / √10, about a third
+# A true delay may bring only this share of what the fitted shapes expect. At 1, true lists are
+# doubted, and 20 campaigns of `benchmarks/money.py` without evidence earn 6 % less.
+_SHAPE_ERROR = 0.85
 _LEAST_KEPT = 0.75  # a list of paid orders loses the refunded, which in few shops are a quarter
 
 

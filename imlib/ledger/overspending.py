@@ -33,7 +33,9 @@ _EXACT_STEPS = 128  # a menu of whole per cents has at most a hundred
 _FEWEST_FOR_MOMENTS = 20  # redemptions. From there on, the gamma's tail is within a few per cent
 _MOST_EXACT_WORK = 1e8  # offers times cells: a tenth of a second
 _NEGLIGIBLE = 1e-15  # a chance that is dropped from the distribution's ends
-_PAST_THE_LIMIT = 1.001  # tails are followed a little further, so rounding cuts off no risk at it
+# Tails are followed a little past the allowed risk, so that rounding cuts off no offer right at it.
+# At 1, the profits and the spending of 12 campaigns of `benchmarks/money.py` are the same.
+_PAST_THE_LIMIT = 1.001
 _NO_COUPONS = Chances.known(np.empty(0))
 # Each stratum is about 0.3 standard deviations wide, up to the dearest of 512 worlds.
 _STRATA = np.array(
