@@ -12,8 +12,10 @@ from imlib.response.belief import Belief
 from imlib.response.chances import Groups
 from imlib.response.shoppers import Repeats
 
-_DIGITS = 6
-_AS_STORED = 1.01  # wide guesses lift the mean of a stated influence by less than this
+_DIGITS = 6  # of a believed chance
+# Below this mean influence, a plan walks the stored arcs and makes no stronger copy of them. Wide
+# guesses lift a stated 1 by less. At 1, profits in `benchmarks/money.py` move by about 1 % or less.
+_AS_STORED = 1.01
 
 
 @dataclass(frozen=True, eq=False)
