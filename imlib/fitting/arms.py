@@ -15,7 +15,9 @@ from imlib.response.chances import WORLDS
 from imlib.wording import per_cent
 
 _FALSE_ALARMS = 0.001  # the share of true trials that are refused: low, since a refusal stops a fit
-_LEANING = 2  # the whole control arm counts as so many rows of each segment's own
+# The whole control arm counts as so many rows of each segment's own: the weight of a uniform prior.
+# It keeps a segment in which nobody bought from a rate of exactly 0.
+_LEANING = 2
 
 
 def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:

@@ -11,8 +11,12 @@ from imlib.response.chances import WORLDS
 
 # A grid of medians in days, in steps of 7 %, and of shapes.
 _MEDIANS, _SHAPES = np.geomspace(0.25, 60, 80), np.geomspace(0.5, 4, 9)
-_MOST_DELAYS = 400  # more count as so many, since the next campaign's delay is another
-_STRAY = 1e-4  # the least chance of any day, so that one wrong date cannot rule out a shape
+# More delays count as this many, since the next campaign's will differ. Without the limit, 10,000
+# delays leave the median's 95 % interval no width at all.
+_MOST_DELAYS = 400
+# The least chance of any day, so that one wrong date cannot rule out a shape. Without it, one delay
+# of 60 days among 200 of about 3 lowers the fitted shape from 2.0 to 0.8.
+_STRAY = 1e-4
 
 
 def drawn_delays(days: Array, seed: int) -> Array:

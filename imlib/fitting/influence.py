@@ -17,7 +17,7 @@ from imlib.fitting.adoptions import LAG_CLASSES, WEIGHTS
 from imlib.fitting.causes import Causes
 from imlib.fitting.slices import redrawn
 
-_SURE = 1 - 1e-9
+_SURE = 1 - 1e-9  # stands for a chance of 1, so that the logarithm of failing is finite
 _FACTORS = np.linspace(0.01, 1, 34)  # by which a refuser's arcs may be weaker, in steps of 0.03
 # Odds of about ten to one that refusers follow their friends like anyone.
 _FACTOR_PRIOR = np.log(np.where(_FACTORS == 1, 10 * len(_FACTORS), 1))

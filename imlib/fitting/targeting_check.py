@@ -16,7 +16,7 @@ _FOLDS = 8  # the first only trains, so more folds test more users; each costs a
 _MODELS = (Model(0.1, 1.0), Model(0.3, 1.0), Model(0.3, 0.3))  # the first ranks the second fold
 _BEYOND_CHANCE = 2.0  # standard errors: a one-sided test at 2.3 %
 _BEST = 0.3  # the share of the users that the verdict speaks of
-_QINI_POINTS = 20
+_QINI_POINTS = 20  # of the curve that is drawn
 _INSTEAD = "So the plan goes only by each user's chance of buying anyway."
 
 NOT_POSSIBLE = Finding(
