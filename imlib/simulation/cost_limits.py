@@ -11,13 +11,14 @@ from imlib.simulation.planner import Planner
 from imlib.simulation.runs import FEWEST_HEAVY_RUNS, MOST_WORK, Limits
 
 _FEWEST_ADAPTIVE_RUNS = 100  # they put five in each tail of the likely range
-_MINUTES_PER_PARTITIONED_WALK = 0.5
+_MINUTES_PER_PARTITIONED_WALK = 0.5  # times here only decide whether a forecast is refused
 _RUNS_OF_ASKS = 64  # their mean is then good to 5 %, and the rates themselves to about 15 %
 _MOST_CPU_HOURS = 2  # a judgement of what nobody means to wait for without having asked
-_SHORTLISTED_FRIENDS_PER_PRODUCT = 2500  # the listed are hubs
+_SHORTLISTED_FRIENDS_PER_PRODUCT = 2500  # the shortlist's size, in the estimate of a run's time
+# With this many contacts, a forecast that takes more minutes than this must be asked for.
 _VERY_MANY_CONTACTS, _MOST_MINUTES_FOR_THEM = 50_000, 2
 _RUNS_OF_A_PLAN = 80  # with so many contacts, and those of the verdict included
-_SECONDS_BEFORE_THE_RUNS = 30
+_SECONDS_BEFORE_THE_RUNS = 30  # of such a plan, apart from its simulated runs
 
 
 def limits_of(problem: Problem, is_adaptive: bool) -> Limits:

@@ -26,9 +26,10 @@ _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear g
 # Where the break-even is looked for. The lowest is tried first, since most verdicts survive it.
 _REDEMPTION = (1, 0.7, 0.4, 0.1)
 _INFLUENCE = (1, 0.65, 0.3, 0)
-_MOST_RIVAL_RUNS = 100
+_MOST_RIVAL_RUNS = 100  # the mean difference is then known to a tenth of one run's deviation
 _WORK_OF_A_RIVAL, _WORK_OF_A_LEVEL = 2, 1 / 4  # as shares of routine work
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 8  # for each level of redemption
+_CHEAP_RUNS_PER_RUN = 16  # runs that need no planning get back the share that was cut above
 
 
 @dataclass(frozen=True)
@@ -214,11 +215,13 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
 
     def less_redeemed(each: Simulated, factor: float) -> Outcomes:
         planner = each.simulation.planner
-        runs = few if planner.policy.adaptive else paired[: 16 * len(few)]
+        runs = few if planner.policy.adaptive else paired[: _CHEAP_RUNS_PER_RUN * len(few)]
         return Simulation(planner, planner.new_ledger(), Truth(acceptance=factor)).play(runs)
 
     def less_influence(each: Simulated, factor: float) -> Outcomes:
-        return each.simulation.thinned(each.outcomes, paired[: 16 * len(few)], factor)
+        return each.simulation.thinned(
+            each.outcomes, paired[: _CHEAP_RUNS_PER_RUN * len(few)], factor
+        )
 
     def crossing(
         factors: tuple[float, ...], worse: Callable[[Simulated, float], Outcomes]
@@ -237,7 +240,11 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
 
 
 def _less_luck(full: Sample, few: Sample, factor: float) -> float:
-    """A control variate: corrects the mean of few worlds by their error in the full forecast."""
+    """Return the mean of a few worlds, corrected by their error in the full forecast.
+
+    This is a control variate. In one plan on ca-CondMat whose lead over the coupon was small, the
+    break-even of redemption was 0.33 with it and 0.83 without.
+    """
     # Runs with controls have had their cascades' luck averaged out, so the forecast's must too.
     same = full.values if few.controls is None else full.steadied
     return float(few.steadied.mean() + factor * (full.mean - same[: len(few.values)].mean()))
