@@ -26,6 +26,15 @@ Degrees = Mapping[str, tuple[int, int]]  # in and out, of those who are in the g
 
 _UNUSED_COLUMNS, _UNUSED_ROWS = 8, 200  # how many are looked up
 _NEARLY_ALL = 0.8  # of the users; one who has arcs with so many is likely a placeholder
+# Without this floor small graphs are asked about too, and 23 of 84 tests of layouts fail.
+_FEWEST_ARCS_OF_A_HUB = 10
+# The rest are judgements, which decide only whether a question is asked.
+_CORNER = 50  # the rows and columns of a possible matrix that are checked for being numbers
+_WIDEST_EDGE_LIST = 5  # a square table of numbers with more columns is taken for a matrix
+_WASTED_ONE_IN = 3  # so is one that has a loop or a repeat in one row of so many
+_KNOWN_ONE_IN = 3  # an unused column holds users only if one cell in so many is a known id
+_ECHO_ONE_IN = 10  # and at most one in so many repeats an end of its own row
+_ZERO_ONE_IN = 10  # a column of amounts may mark absent ties if more than one in so many is 0
 _OR_LISTS = f"If each row is a user and their friends, give {mention('format', 'adjacency')}"
 
 
@@ -103,15 +112,17 @@ def _square(seen: Clues) -> str | None:
     has_labels = not all(map(NUMBER.fullmatch, column_of(glance.rows, 0)))
     grid = [cells[has_labels:] for cells in glance.rows]
     width = max(map(len, grid))
-    corner = (cell for cells in grid[1:50] for cell in cells[:50] if cell)
+    corner = (cell for cells in grid[1:_CORNER] for cell in cells[:_CORNER] if cell)
     if width < 3 or not all(map(NUMBER.fullmatch, corner)):
         return None
     is_even = all(len(cells) == len(grid) for cells in grid)
     is_hollow = is_even and all(is_zero(cells[row]) for row, cells in enumerate(grid))
     is_symmetric = is_even and grid == [*map(list, zip(*grid, strict=True))]
     # As arcs, a matrix's first two columns are mostly loops and repeats.
-    is_wasted = 3 * (facts.loops + facts.repeats // (1 + facts.undirected)) >= facts.rows
-    is_like = is_hollow or is_symmetric or width > 5 or (is_wasted and not glance.header)
+    wasted = facts.loops + facts.repeats // (1 + facts.undirected)
+    is_wasted = _WASTED_ONE_IN * wasted >= facts.rows
+    is_wide = width > _WIDEST_EDGE_LIST
+    is_like = is_hollow or is_symmetric or is_wide or (is_wasted and not glance.header)
     if not ((facts.rows - width in (0, 1) and is_like) or (is_wasted and facts.nodes < 3 < width)):
         return None
     return (
@@ -167,7 +178,7 @@ def _holds_users(seen: Clues, column: int, cells: list[str]) -> bool:
     glance, rows = seen.glance, seen.glance.rows[:_UNUSED_ROWS]
     known = [cell for cell in cells if cell in seen.degrees]
     echoes = sum(row[column] in glance.ends(row) for row in rows if row[column:])
-    if not cells or 3 * len(known) < len(cells) or 10 * echoes > len(cells):
+    if not cells or _KNOWN_ONE_IN * len(known) < len(cells) or _ECHO_ONE_IN * echoes > len(cells):
         return False
     if not all(map(NUMBER.fullmatch, known)):
         return True
@@ -250,7 +261,8 @@ def _ask_about(seen: Clues, user: str) -> str:
 def _hub(seen: Clues) -> str | None:
     """The user who has nearly everyone's arcs, all one way."""
     arcs, user = seen.census.hub
-    is_hub = not seen.declared.format and _NEARLY_ALL * (seen.facts.nodes - 1) <= arcs >= 10
+    fewest = max(_NEARLY_ALL * (seen.facts.nodes - 1), _FEWEST_ARCS_OF_A_HUB)
+    is_hub = not seen.declared.format and arcs >= fewest
     return user if is_hub else None
 
 
@@ -280,7 +292,7 @@ def _zeros(seen: Clues) -> str | None:
     for column, cells in _unused(seen.glance).items():
         zeros = sum(map(is_zero, cells))
         is_amount = names.may_be_a_tie(header[column]) if header[column:] else column == 2
-        is_often = zeros > max(1, len(cells) / 10) or (zeros and {*cells} == {"0", "1"})
+        is_often = zeros > max(1, len(cells) / _ZERO_ONE_IN) or (zeros and {*cells} == {"0", "1"})
         if is_amount and is_often and zeros < len(cells):
             flag = mention("weight_column", header[column]) if header[column:] else None
             return (
