@@ -90,7 +90,7 @@ def _event(stored: Stored, nodes: Iterator[Array]) -> Event:
 
 
 def rounds_by_event(stored: Iterable[Stored]) -> list[int]:
-    """How many rounds stand after each of these events."""
+    """Return the number of rounds after each event, not counting those taken back."""
     counts, count = [], 0
     for each in stored:
         count = each["rounds"] if kind_of(each) is DatesTakenBack else count

@@ -128,7 +128,7 @@ class Journal:
             )
 
     def _check_strays(self, names: list[str], hashes: list[str]) -> None:
-        """A file beside the entries is harmless, unless it is an entry that the history lacks."""
+        """Warn of other files in the folder, but raise for an entry that the history lacks."""
         for name in names:
             file = self._folder / name
             record = _parsed(file, file.read())

@@ -536,7 +536,10 @@ class Ledger:
 
     @cached_property
     def via(self) -> Array:
-        """For each position, the first agent who brings them, or NO_AGENT if none does or must."""
+        """For each position, the first agent who brings them.
+
+        It is NO_AGENT for those whom no agent brings, and for contacts who can be reached directly.
+        """
         around = self.problem.neighbourhood
         agents = self.agents[~self.left_alone[self.agents]]
         friends, via = self.friends_of(agents), np.full(len(around.nodes), NO_AGENT)

@@ -51,7 +51,7 @@ class Pricing:
 
     @property
     def step(self) -> int:
-        """Policies offer multiples of this. An offer in money must be one that can be sent."""
+        """The unit of discounts, in millionths: 1, or with a price a per cent if `top` allows."""
         return 1 if self.price is None else math.gcd(PER_CENT, self.top)
 
     def levels(self, count: int) -> Array:

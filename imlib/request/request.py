@@ -155,7 +155,7 @@ class Request:
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
-        """Checks a call's keywords, and adds the defaults. Other keywords are passed over."""
+        """Return the checked request of a call's keywords, with defaults. Others are ignored."""
         own, terms = checked(OPTIONS, arguments), Terms.of(arguments)
         request = cls(**own, terms=terms, is_real=terms.price is not None)
         request = replace(request, held=arguments.get("held") or {}).with_the_scores_of_its_fit()
