@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from imlib.arrays import NOBODY, Array, Ragged
-from imlib.campaign.offer_ids import looks_like_an_id, offer_ids, offer_number
+from imlib.campaign.offer_ids import looks_like_an_id, offer_id, offer_number
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer, Reply
@@ -243,7 +243,7 @@ class Redemptions:
         user = now.problem.neighbourhood.ids[offers.positions[number]]
         if len(found) > 1:
             raise InputError(f"{redeemed.where}: the code belongs to another offer")
-        (own,) = offer_ids(now, np.array([number]))
+        own = offer_id(now, number)
         said = redeemed.where, user, Reply.YES, int(offers.rounds[number])
         return Answer(*said, offer_id=own, is_redemption=True, date=redeemed.date)
 
