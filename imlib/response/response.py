@@ -21,10 +21,6 @@ from imlib.response.chances import WORLDS, Chances, after_refusal, with_organic
 from imlib.response.shoppers import chances_of_ordering
 from imlib.response.user_curves import UserCurves
 
-# Offers to users with chances of their own are grouped in bins, to keep the tables small. A bin
-# spans a factor of 2 in the chance of persuading, and of 2 ** (1 / this) = 2.7 in the organic rate.
-_ORGANIC_COARSENESS = 0.7
-
 
 class Asked(NamedTuple):
     """Offers, each with the highest discount that its user has refused in that stage."""
@@ -165,10 +161,10 @@ class Response:
         """
         columns = [*asked[1:]]
         segments = belief.segments[asked.stages, asked.positions]
-        if self.is_personal:
+        if self.is_personal:  # in bins of a factor of two, which keep the tables small
             own = (
                 self.persuading(asked),
-                self.organic_ratios[asked.positions] ** _ORGANIC_COARSENESS,
+                self.organic_ratios[asked.positions],
             )
             return [segments, *columns, *(np.round(np.log2(each + 1e-4)) for each in own)]
         groups = belief.groups.of(self.nodes[asked.positions])
