@@ -13,8 +13,8 @@ from imlib.records import Z95, Interval, student_95
 
 # Friends get a test of their own. It is strict, since its false claims add to the direct test's.
 _FALSE_CLAIMS_ON_FRIENDS = 0.0025
-# Beyond this, one term of that series is no good. Without the cap, the upper end comes 4 % closer at
-# a holdout of 5 %.
+# Beyond this, one term of that series is no good. Without the cap, the upper end comes 4 % closer
+# at a holdout of 5 %.
 _MOST_SKEW = 0.3
 
 
