@@ -153,6 +153,10 @@ def _pilot_of_asks(verdict: Verdict) -> str:
     )
 
 
+def with_interval(own: Interval | None) -> str:
+    return f"{roughly(own.mean)} ({roughly(own.low)} to {roughly(own.high)})" if own else ""
+
+
 def amounts(offer: Offer, result: Standing) -> str:
     if offer.give is not None:
         return f"give {money(offer.give)}, get {money(offer.get or 0)}"
@@ -161,15 +165,16 @@ def amounts(offer: Offer, result: Standing) -> str:
 
 def pairs(referrals: Referrals) -> list[tuple[str, ...]]:
     """A table with its header. The last two columns are for a hundred asks."""
-
-    def span(own: Interval | None) -> str:
-        return f"{roughly(own.mean)} ({roughly(own.low)} to {roughly(own.high)})" if own else ""
-
     header = "Pair", "asked", "friends", "customers caused by 100 asks", "their profit"
     rows = (
         (
             f"give {money(own.give)}, get {money(own.get)}",
-            *(f"{own.asked:,}", f"{own.friends:,}", span(own.customers), span(own.profit)),
+            *(
+                f"{own.asked:,}",
+                f"{own.friends:,}",
+                with_interval(own.customers),
+                with_interval(own.profit),
+            ),
         )
         for own in referrals.pairs
     )

@@ -58,6 +58,7 @@ def _templates() -> jinja2.Environment:
         wording.money,
         wording.per_cent,
         wording.roughly,
+        narrative.with_interval,
         counted,
         unnamed,
     )

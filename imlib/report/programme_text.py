@@ -4,9 +4,9 @@ from rich.console import Console
 
 from imlib.errors import counted
 from imlib.programme.totals import Day, Programme
-from imlib.records import Interval
 from imlib.report.console import say, show, show_table
-from imlib.wording import money, roughly
+from imlib.report.narrative import with_interval
+from imlib.wording import money
 
 ASSUMPTIONS = (
     "Each order counts once: for the period whose offer its buyer had, until that offer expired or "
@@ -18,17 +18,15 @@ ASSUMPTIONS = (
 _PERIODS_SHOWN = 6
 
 
-def _span(own: Interval | None) -> str:
-    return f"{roughly(own.mean)} ({roughly(own.low)} to {roughly(own.high)})" if own else ""
-
-
 def headline(result: Programme) -> str:
     spent = f"The programme has spent {money(result.spent)}"
     measured = counted(sum(each.incremental is not None for each in result.periods), "period")
     if result.profit:
-        return f"{spent}. Its profit in {measured}, after all costs, is {_span(result.profit)}."
+        profit = with_interval(result.profit)
+        return f"{spent}. Its profit in {measured}, after all costs, is {profit}."
     if result.incremental:
-        return f"{spent}. In {measured} it caused {_span(result.incremental)} extra buyers."
+        caused = with_interval(result.incremental)
+        return f"{spent}. In {measured} it caused {caused} extra buyers."
     return f"{spent}. No period has been measured yet."
 
 
@@ -40,7 +38,13 @@ def _show_programme(result: Programme, console: Console) -> None:
         say(console, f"{codes} to cancel, in {result.cancel_file}." * bool(result.cancelled))
     say(console, headline(result))
     rows = [
-        (each.start, f"{each.sent:,}", f"{each.used:,}", money(each.spent), _span(each.profit))
+        (
+            each.start,
+            f"{each.sent:,}",
+            f"{each.used:,}",
+            money(each.spent),
+            with_interval(each.profit),
+        )
         for each in result.periods[-_PERIODS_SHOWN:]
     ]
     if rows:
