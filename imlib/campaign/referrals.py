@@ -52,11 +52,11 @@ class Referrals:
 
 def referrals_of(now: Snapshot) -> Referrals | None:
     ledger, request = now.ledger, now.problem.request
-    asks, offers = ledger.believed.assumptions.asks, ledger.offers
+    asks, offers = ledger.believed_asks, ledger.offers
     if asks is None:
         return None
     count, contacts = len(asks.per_use), now.problem.neighbourhood.accessible
-    is_sent = ~np.isin(offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN))
+    is_sent = ~np.isin(offers.fates, Fate.UNSENT)
     asked = np.bincount(offers.pairs[is_sent], minlength=count)
     friends = np.bincount(offers.pairs[ledger.friends.offers], minlength=count)
     contacts = contacts[np.argsort(asks.weights[contacts], kind="stable")]
@@ -92,7 +92,7 @@ def referrals_of(now: Snapshot) -> Referrals | None:
 
 def rewards_of(now: Snapshot) -> pa.Table:
     """Each reward that was ever due, and then its reversal if its order was refunded."""
-    ledger, asks, rows = now.ledger, now.problem.assumptions.asks, []
+    ledger, asks, rows = now.ledger, now.problem.asks, []
     earned = sorted(ledger.books.rewarded)
     numbers = np.array([offer for offer, _ in earned], np.int64)
     users = now.problem.users.ids_of(ledger.nodes_of(numbers))

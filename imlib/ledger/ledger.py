@@ -4,6 +4,7 @@ Applying an event only writes its facts down. All that follows from them, such a
 is worked out when it is asked for. So a correction needs no undoing, and replay takes linear time.
 """
 
+from imlib.response.asks import Asks
 import copy
 from dataclasses import replace
 from functools import cached_property
@@ -432,7 +433,7 @@ class Ledger:
             return room
         offers = self.offers.take(numbers)
         discounts = self._discounts(offers) * self.expected_costs.dearness
-        if asks := self.believed.asks if self.problem.asks else None:
+        if asks := self.believed_asks:
             days = (self.clock.trusted - offers.sent_on).clip(0, asks.valid_days - 1)
             used = self.friends.by_offer(len(self.offers.fates))[numbers]
             counts = asks.to_come(offers.positions, offers.pairs, days, used)
@@ -588,6 +589,11 @@ class Ledger:
     def response(self) -> Response:
         """The response model, updated by the evidence so far."""
         return self.believed.response.fixed_at(self.rules.fixed_chance)
+
+    @property
+    def believed_asks(self) -> Asks | None:
+        """It is None for coupons, whose belief is then not worked out."""
+        return self.believed.asks if self.problem.asks else None
 
     @cached_property
     def believed(self) -> Problem:

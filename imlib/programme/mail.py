@@ -46,7 +46,10 @@ def mail_of(
     schema = MAIL_OF_ASKS if now.problem.asks else MAIL
     table = _as(schema, table, period, more).filter(pc.is_valid(table["send_to"]))
     users, recipients = (table[name].to_pylist() for name in ("user", "send_to"))
-    return table.filter(pa.array(~are_spared(users) & ~are_spared(recipients), pa.bool_()))
+    is_spared = are_spared(users)
+    if recipients != users:  # some go through an agent
+        is_spared = is_spared | are_spared(recipients)
+    return table.filter(pa.array(~is_spared, pa.bool_()))
 
 
 def to_cancel(now: Snapshot) -> Array:

@@ -20,7 +20,7 @@ class Referring:
     """
 
     def __init__(self, known: Ledger, key: Callable[..., np.uint64], acceptance: float) -> None:
-        asks = known.believed.assumptions.asks
+        asks = known.believed_asks
         assert asks is not None
         self._asks, self._key, self._around = asks, key, known.problem.neighbourhood
         self._used, self._today = (
