@@ -50,11 +50,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def fraction(value: object) -> float:
+    """A number that is written like 0.25 or 25%. Anything else raises a ValueError."""
+    text = str(value).strip()
+    return float(text[:-1].strip() + "e-2" if text.endswith("%") else text)
+
+
 def check_number(name: str, value: object, low: float, high: float) -> float:
     """`value` as a float, if it is a number from `low` to `high`. A share may be "35%"."""
     if isinstance(value, str) and value.strip().endswith("%") and high <= 1:
         with suppress(ValueError):
-            value = float(value.strip()[:-1].strip() + "e-2")
+            value = fraction(value)
     if isinstance(value, numbers.Number) and not isinstance(value, bool | complex):
         number = float(value)  # type: ignore[arg-type]
         if low <= number <= high and math.isfinite(number):

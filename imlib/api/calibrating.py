@@ -19,6 +19,7 @@ from imlib.api.arguments import (
 )
 from imlib.api.campaign import Campaign, as_campaign, snapshot_of
 from imlib.arrays import Array
+from imlib.campaign.memory import is_a_programme
 from imlib.campaign.news import News, record
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.engines.choice import chosen_engine
@@ -49,7 +50,7 @@ from imlib.ledger.offers import Fate
 from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
 from imlib.model.trees import on_a_referral_tree
-from imlib.programme.home import Home, is_a_programme
+from imlib.programme.home import Home
 from imlib.request.fit import CurvePoint, Fit, laid_over
 from imlib.storage.locations import PathLike, locate
 from imlib.storage.written import write_recorded

@@ -28,6 +28,7 @@ from imlib.campaign.beside import Beside
 from imlib.campaign.changes import AMENDABLE
 from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.listing import EndedOffer, ended_offers, offer_table, offers_of
+from imlib.campaign.memory import is_a_programme
 from imlib.campaign.ordering import with_the_shops_baskets
 from imlib.campaign.overview import is_untouched, overview_of, timeline
 from imlib.campaign.schedule import next_date
@@ -52,7 +53,7 @@ from imlib.messages import mention, worded
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
-from imlib.programme.home import Home, is_a_programme
+from imlib.programme.home import Home
 from imlib.programme.totals import Programme
 from imlib.records import fields_of, from_plain
 from imlib.report.files import check_page
@@ -378,7 +379,7 @@ class Campaign:
         """The offers that were withdrawn, or ended by an opt-out. Cancel their codes."""
         now = self._state.now
         fates = now.ledger.offers.fates
-        return ended_offers(now, np.flatnonzero(np.isin(fates, (Fate.WITHDRAWN, Fate.OPTED_OUT))))
+        return ended_offers(now, np.flatnonzero(np.isin(fates, Fate.CANCELLED)))
 
     @property
     def notes(self) -> list[str]:

@@ -9,7 +9,7 @@ from imlib.api.exporting import rewrite_export
 from imlib.campaign import forgetting
 from imlib.campaign.forgetting import Forgotten
 from imlib.campaign.header import idle_policy
-from imlib.campaign.memory import FOLDER
+from imlib.campaign.memory import FOLDER, is_a_programme
 from imlib.campaign.migration import pages_name_users
 from imlib.campaign.scrubbing import OF_A_CAMPAIGN, OF_A_FIT, scrub_folder
 from imlib.campaign.state import State, is_vacant
@@ -21,7 +21,7 @@ from imlib.inputs.user_table import UserTable
 from imlib.messages import mention_call
 from imlib.model.erasure import Erasure
 from imlib.programme.audience import with_erased
-from imlib.programme.home import PERIODS, Home, is_a_programme
+from imlib.programme.home import PERIODS, Home
 from imlib.storage.locations import Location, PathLike, locate
 from imlib.storage.written import rewrite
 

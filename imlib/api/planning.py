@@ -23,7 +23,7 @@ from imlib.campaign.claims import TakenError
 from imlib.campaign.header import graph_for
 from imlib.campaign.migration import Upcast, identities
 from imlib.campaign.overview import overview_of
-from imlib.campaign.snapshot import Draft, Snapshot
+from imlib.campaign.snapshot import Snapshot
 from imlib.campaign.standing import Plan, standing_of
 from imlib.campaign.state import State, is_vacant
 from imlib.coverage.settings import Sampling
@@ -38,7 +38,6 @@ from imlib.inputs.formats import is_in_memory
 from imlib.inputs.settling import open_tables
 from imlib.inputs.user_table import UserTable
 from imlib.journal.journal import Entry, Journal
-from imlib.ledger.events import Ended
 from imlib.messages import mention, mention_call
 from imlib.model.erasure import without_erased
 from imlib.model.priors import with_uncertainty
@@ -275,7 +274,7 @@ def started(
         kept = kept_campaign(planner, forecasting.runs, listed)
         planner = planner if kept.planner is planner else _on_its_own(kept)
     state = State.start(planner, read=notes_of(call.tables))
-    now = state.update(_ended if kept and kept.is_idle else Snapshot.advanced)
+    now = state.update(Snapshot.ended if kept and kept.is_idle else Snapshot.advanced)
     return state, kept.projection if kept else forecasting.at_first(now)
 
 
@@ -291,12 +290,6 @@ def _on_its_own(kept: Kept) -> Planner:
     request = replace(problem.request, terms=terms, agent_curves=None, introduce_rate=1.0)
     problem = with_uncertainty(varied(problem, request=request, stated=stated))
     return planner.varied(**fields_of(problem))
-
-
-def _ended(now: Snapshot) -> Snapshot:
-    draft = Draft.on(now)
-    draft.add(Ended())
-    return draft.done()
 
 
 def _differs_by_erasure(name: str, call: PlanCall, now: Snapshot) -> bool:

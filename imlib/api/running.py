@@ -24,6 +24,7 @@ from imlib.api.exporting import Outlet
 from imlib.api.planning import Forecasting, PlanCall, source_of, started
 from imlib.campaign.beside import Beside, beside_others, with_held
 from imlib.campaign.claims import TakenError
+from imlib.campaign.dating import MOST_DAYS_LATE
 from imlib.campaign.header import graph_for
 from imlib.campaign.state import State
 from imlib.coverage.settings import Sampling
@@ -58,15 +59,14 @@ from imlib.programme.totals import Day, figures_of
 from imlib.records import as_plain
 from imlib.report.files import csv_of_offers
 from imlib.request.request import BUSINESS, Request
+from imlib.request.terms import MOST_DAYS
 from imlib.response.calendar import FOREVER
 from imlib.simulation.projection import Projection
 from imlib.storage.locations import PathLike, locate
 
 SET_BY_THE_PROGRAMME = ("days", "max_offers", "charge")
 
-_EVERY, _MOST_DAYS = 28, 3650
-# A scheduler may be down for some weeks. A mistyped year is at least nine months off.
-_MOST_DAYS_MISSED = 90
+_EVERY = 28
 _OWN = (
     *("opted_out", "redeemed", "adopted", "introduced", "contacts", "codes", "order_rows"),
     *("correct", "confirm", "skip_unknown", "overwrite", "split", "rounds"),
@@ -185,8 +185,7 @@ def _check_together(options: Mapping[str, Any]) -> None:
     if "give" in has and "orders" not in has:
         raise InputError(f"{mention('give')} does not apply without {mention('orders')}")
     if "orders" in has:
-        lists = {name: options.get(name) for name in ("redeemed", "adopted")}
-        for name in lists.keys() & has:
+        for name in sorted(has & {"redeemed", "adopted"}):
             raise InputError(f"{mention(name)} does not apply with {mention('orders')}")
     elif not has >= {"redeemed", "price"}:
         raise InputError(
@@ -207,16 +206,15 @@ def _calendar(home: Home, today: date, start: Any, every: Any) -> tuple[date, in
     """As stated, or as the first period has fixed them."""
     kept = home.chronicle
     start = start and check_date(mention("start"), start).isoformat()
-    every = None if every is None else check_whole(mention("every"), every, 1, _MOST_DAYS)
+    every = None if every is None else check_whole(mention("every"), every, 1, MOST_DAYS)
     for name, stated, own in (("start", start, kept.start), ("every", every, kept.every)):
         if stated and own and stated != own:
             raise InputError(
                 f"{home.folder}: the programme runs with {mention(name, own)}, and other periods "
                 f"would overlap those. Keep it, or start a folder {mention('beside')} this one"
             )
-    return date.fromisoformat(
-        kept.start or start or today.isoformat()
-    ), kept.every or every or _EVERY
+    first = date.fromisoformat(kept.start or start or today.isoformat())
+    return first, kept.every or every or _EVERY
 
 
 def _on_changes(entry: Entry | None, terms: Mapping[str, Any]) -> list[str]:
@@ -244,7 +242,7 @@ def _daily(
         return None if given.get(name) is None else reader(given[name])
 
     last, confirm = home.chronicle.today, bool(given.get("confirm"))
-    is_far = last and today > date.fromisoformat(last) + timedelta(_MOST_DAYS_MISSED)
+    is_far = last and today > date.fromisoformat(last) + timedelta(MOST_DAYS_LATE)
     if is_far and given.get("orders") is None and not confirm and today != date.today():
         raise InputError(
             f"the date {today} is long after {last}, when the programme last ran. If it is right, "

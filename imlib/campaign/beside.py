@@ -13,7 +13,7 @@ import numpy as np
 
 from imlib.campaign.claims import Claimant
 from imlib.campaign.header import amended, request_of
-from imlib.campaign.memory import Memory, Remembered
+from imlib.campaign.memory import Memory, Remembered, is_a_programme
 from imlib.campaign.migration import Upcast
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError
@@ -41,7 +41,7 @@ class Beside:
     """
 
     def __init__(self, folders: Sequence[str], own: Location | None, is_dry: bool = False) -> None:
-        self._own, self._writes = own, own is not None and not is_dry
+        self._writes = own is not None and not is_dry
         places = [*map(own.with_address if own else locate, folders)]
         self._campaigns = {place.address: _campaigns(place, own) for place in places}
         if own and any(
@@ -175,7 +175,7 @@ def _campaigns(folder: Location, own: Location | None) -> list[Location]:
         raise InputError(
             f"{folder}: {mention('beside')} takes a campaign or a folder of them, and there is none"
         )
-    if Memory(folder).read().facts:  # a programme's, whose memory has all that its periods know
+    if is_a_programme(folder):  # whose memory has all that its periods know
         return []
     names = sorted(
         {found[1] or "" for found in map(_FIRST_ENTRY.fullmatch, folder.contents()) if found}

@@ -15,7 +15,7 @@ from imlib.messages import mention, mention_call
 from imlib.wording import roughly
 
 # A scheduler may be down for some weeks. A mistyped year is at least nine months off.
-_MOST_DAYS_LATE = 90
+MOST_DAYS_LATE = 90
 
 
 class DoubtedDateError(InputError):
@@ -57,7 +57,7 @@ def _close_if_due(draft: Draft) -> None:
 
 def _refuse_a_far_date(ledger: Ledger, day: int) -> None:
     expected, date_of = ledger.next_change, ledger.clock.date_of
-    if expected is not None and day > expected + _MOST_DAYS_LATE:
+    if expected is not None and day > expected + MOST_DAYS_LATE:
         raise DoubtedDateError(
             f"the date {date_of(day)} is {day - expected:,} days after {date_of(expected)}, which "
             f"the campaign expects next. If it is right, add {mention('confirm', True)}"

@@ -65,7 +65,7 @@ def with_recipients(now: Snapshot, numbers: Array, table: pa.Table) -> pa.Table:
     has_agreed = (around.is_accessible | around.marking(introduced))[offers.positions]
     positions = np.where(has_agreed | (offers.via == NO_AGENT), offers.positions, offers.via)
     gets_none = _left_alone(now)[np.stack([positions, offers.positions])].any(axis=0)
-    gets_none |= np.isin(offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN))
+    gets_none |= np.isin(offers.fates, Fate.UNSENT)
     users = around.ids.take(np.where(gets_none, -1, positions))
     return table.append_column("send_to", pa.array(users, pa.string()))
 

@@ -165,6 +165,10 @@ class Memory:
         return True
 
 
+def is_a_programme(folder: Location) -> bool:
+    return bool(Memory(folder).read().facts)
+
+
 def _as_parquet(remembered: Remembered) -> bytes:
     erasure = remembered.erasure
     said = {"format": FORMAT, "version": VERSION, "facts": remembered.facts}

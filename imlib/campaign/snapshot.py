@@ -9,7 +9,7 @@ from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
 from imlib.journal.entries import Stored, kind_of, read_events, stored_form, users_so_far
 from imlib.journal.journal import Entry
-from imlib.ledger.events import Dated, Event, Postponed, Waited
+from imlib.ledger.events import Closed, Dated, Ended, Event, Postponed, Waited
 from imlib.ledger.ledger import Ledger
 from imlib.model.problem import Problem, varied
 from imlib.model.resolving import restored
@@ -80,6 +80,15 @@ class Snapshot:
             return found
         where = graph or self.problem.graph, self.planner.policy, self.planner.oracle.engine
         return Snapshot.replayed(self.header, [*self.events, *events], *where)
+
+    def ended(self) -> "Snapshot":
+        """With no more rounds to come. Its coupons work on until they expire."""
+        draft = Draft.on(self)
+        if len(self.ledger.open_offers):
+            draft.add(Closed(self.ledger.open_offers))
+        if not self.ledger.done:
+            draft.add(Ended())
+        return draft.done()
 
     def advanced(self) -> "Snapshot":
         """With offers open, or else waiting or at its end. A round may be withheld whole."""

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from imlib.cli.config import load_config
-from imlib.errors import InputError
+from imlib.errors import InputError, fraction
 from imlib.inputs.declaration import FORMATS, FromConfig
 from imlib.messages import flag_of, for_a_command
 from imlib.request.request import BASKETS, BUSINESS, OPTIONS, SPLIT_RULES
@@ -31,7 +31,7 @@ class _NumberOrName(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, parameter: Any, context: Any) -> Any:
         try:
-            return _fraction(value)
+            return fraction(value)
         except ValueError:
             if self._names and value not in self._names:
                 self.fail(
@@ -49,9 +49,9 @@ class _Fractions(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: Any, parameter: Any, context: Any) -> Any:
         try:
             if self.name == "fraction":
-                return _fraction(value)
+                return fraction(value)
             pieces = value if isinstance(value, list) else str(value).split(",")
-            return [_fraction(piece) for piece in pieces]
+            return [fraction(piece) for piece in pieces]
         except (TypeError, ValueError):
             self.fail(f"{value!r} is not written like 0.25 or 25%", parameter, context)
 
@@ -63,11 +63,6 @@ class _Date(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, parameter: Any, context: Any) -> Any:
         return str(value)
-
-
-def _fraction(value: Any) -> float:
-    text = str(value).strip()
-    return float(text[:-1].strip() + "e-2" if text.endswith("%") else text)
 
 
 def _column(role: str) -> Callable[[Any], Any]:

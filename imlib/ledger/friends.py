@@ -40,7 +40,7 @@ class Friends(NamedTuple):
 def learned_of_asks(asks: Asks, offers: Offers, friends: Friends, today: int) -> Asks:
     """The days on which friends came tell the timing, and their numbers then tell the rates."""
     life, passed = asks.valid_days, come_by(asks.valid_days)
-    is_out = ~np.isin(offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN))
+    is_out = ~np.isin(offers.fates, Fate.UNSENT)
     days = (today - offers.sent_on).clip(0, life) * is_out
     friends = Friends(*(own[days[friends.offers] > 0] for own in friends))
     own_days = (friends.days - offers.sent_on[friends.offers]).clip(0, days[friends.offers] - 1)

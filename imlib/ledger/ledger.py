@@ -4,7 +4,6 @@ Applying an event only writes its facts down. All that follows from them, such a
 is worked out when it is asked for. So a correction needs no undoing, and replay takes linear time.
 """
 
-from imlib.response.asks import Asks
 import copy
 from dataclasses import replace
 from functools import cached_property
@@ -25,6 +24,7 @@ from imlib.ledger.reported import Reported
 from imlib.model.audience import Sales
 from imlib.model.problem import CURVE, ORGANIC, Problem, stage_budgets, varied
 from imlib.request.money import FULL, SLACK
+from imlib.response.asks import Asks
 from imlib.response.calendar import FOREVER, Clock, Silence
 from imlib.response.response import Response
 

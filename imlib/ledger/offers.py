@@ -18,6 +18,8 @@ class Fate:
     NAMES: Final = ("open", "refused", "accepted", "closed", "opted out", "withdrawn", "withheld")
     OPEN, REFUSED, ACCEPTED, CLOSED, OPTED_OUT, WITHDRAWN, WITHHELD = range(len(NAMES))
     UNANSWERED: Final = (CLOSED, WITHDRAWN, OPTED_OUT)
+    UNSENT: Final = (WITHHELD, WITHDRAWN)
+    CANCELLED: Final = (WITHDRAWN, OPTED_OUT)  # their codes should no longer work
 
 
 @dataclass(frozen=True, slots=True)

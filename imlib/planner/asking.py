@@ -49,7 +49,7 @@ def for_asks(policy: Policy) -> Policy:
 
 def pilot_of_asks(problem: Problem, history: History, oracle: Oracle) -> Decision:
     """Round 1 deals the pairs at random."""
-    if not np.isin(history.offers.fates, (Fate.WITHHELD, Fate.WITHDRAWN)).all():
+    if not np.isin(history.offers.fates, Fate.UNSENT).all():
         return Decision()
     view = _Round(problem, history, oracle, 0.0)
     contacts = history.seedable

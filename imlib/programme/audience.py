@@ -12,6 +12,7 @@ from imlib.inputs.tables import Statements
 from imlib.inputs.user_table import UserTable
 from imlib.model.problem import Problem
 from imlib.model.shopping import nodes_of_buyers
+from imlib.model.users import KnownUsers
 from imlib.response.calendar import FOREVER
 from imlib.texts import Texts
 
@@ -52,7 +53,10 @@ class Listed:
                 f"{self.contacts.name}: none of the period's contacts is listed any more, so this "
                 "may be another list, or have other ids"
             )
-        return np.union1d(gone, users.with_other_spellings(users.known_among(self.barred)))
+        return np.union1d(gone, self.barred_among(users))
+
+    def barred_among(self, users: KnownUsers) -> Array:
+        return users.with_other_spellings(users.known_among(self.barred))
 
 
 def latest(*holds: Mapping[str, int]) -> dict[str, int]:

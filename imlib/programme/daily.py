@@ -155,10 +155,8 @@ class Daily:
     def _are_spared(self, now: Snapshot, users: Sequence[str]) -> Array:
         """A contact who has merely gone since the round was settled stays in its mail."""
         known = now.problem.users
-        barred = known.with_other_spellings(known.known_among(self.listed.barred))
-        return np.isin(known.nodes_of(users), barred) | self.home.memory.read().have_opted_out(
-            users
-        )
+        is_barred = np.isin(known.nodes_of(users), self.listed.barred_among(known))
+        return is_barred | self.home.memory.read().have_opted_out(users)
 
     def _posted(self, chronicle: Chronicle) -> tuple[pa.Table, pa.Table]:
         """The mail file comes last, so that a run which fails before it has sent nothing."""

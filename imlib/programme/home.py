@@ -12,7 +12,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from imlib.campaign.memory import FOLDER, Memory, Remembered
+from imlib.campaign.memory import Memory, Remembered
 from imlib.campaign.state import is_vacant
 from imlib.errors import InputError
 from imlib.inputs.spreadsheets import as_csv
@@ -25,10 +25,6 @@ from imlib.storage import exclusive
 from imlib.storage.locations import Location
 
 PERIODS = "periods"
-
-
-def is_a_programme(folder: Location) -> bool:
-    return (folder / FOLDER).is_folder() and bool(Memory(folder).read().facts)
 
 
 class Home:

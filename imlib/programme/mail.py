@@ -54,7 +54,7 @@ def mail_of(
 
 def to_cancel(now: Snapshot) -> Array:
     """The numbers of the offers that no longer stand, and have a code."""
-    ended = np.flatnonzero(np.isin(now.ledger.offers.fates, (Fate.WITHDRAWN, Fate.OPTED_OUT)))
+    ended = np.flatnonzero(np.isin(now.ledger.offers.fates, Fate.CANCELLED))
     return ended[np.isin(ended, [*now.ledger.codes])]
 
 

@@ -17,7 +17,7 @@ from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.campaign.state import State
 from imlib.errors import InputError
 from imlib.inputs.campaign_tables import Code
-from imlib.ledger.events import Closed, Ended, Postponed, Withdrawn
+from imlib.ledger.events import Postponed, Withdrawn
 from imlib.ledger.offers import Fate
 from imlib.programme.audience import Listed, latest
 from imlib.programme.chronicle import Entry
@@ -59,7 +59,8 @@ class Running:
             now = with_the_shops_baskets(now, reports.orders) if reports.orders else now
             news.record(draft := Draft.on(now), reports.for_period(now, has_ended))
             notes[:] = [note for note in draft.notes if not note.startswith("Skipped")]
-            return _ended(draft) if has_ended else self._advanced(draft.done(), listed, pool)
+            now = draft.done()
+            return now.ended() if has_ended else self._advanced(now, listed, pool)
 
         self.state.update(step)
         return notes
@@ -121,7 +122,7 @@ class Running:
         fates = offers.fates[np.isin(offers.rounds, [*map(int, entry.mailed)])]
         return replace(
             entry,
-            sent=int((~np.isin(fates, (Fate.WITHHELD, Fate.WITHDRAWN))).sum()),
+            sent=int((~np.isin(fates, Fate.UNSENT)).sum()),
             withheld=int((fates == Fate.WITHHELD).sum()),
             used=int((fates == Fate.ACCEPTED).sum()),
             spent=now.problem.pricing.money(ledger.spent),
@@ -130,15 +131,6 @@ class Running:
             is_final=is_final,
             cancelled={} if is_final else entry.cancelled,
         )
-
-
-def _ended(draft: Draft) -> Snapshot:
-    """Its coupons work on until they expire."""
-    if len(draft.ledger.open_offers):
-        draft.add(Closed(draft.ledger.open_offers))
-    if not draft.ledger.done:
-        draft.add(Ended())
-    return draft.done()
 
 
 def measurement_of(now: Snapshot, entry: Entry, reports: Reports) -> Measurement | None:

@@ -20,7 +20,7 @@ LATEST_MEDIAN = 0.9  # of a redemption's delay, as a share of the time that a co
 _MOST_MONEY = 1e12
 _MOST_RISK = 0.5
 _MOST_HELD_OUT = 0.9
-_MOST_DAYS = 3650
+MOST_DAYS = 3650
 _USES, _MOST_USES, _MOST_PAIRS = 5, 100, 100
 
 # A plan with a price is a real campaign, and has these unless they are stated or ruled out.
@@ -43,7 +43,7 @@ def _menu(most: float) -> Check:
 
 def _days(flag: str, days: Any) -> int:
     is_whole = isinstance(days, float) and days.is_integer()
-    return check_whole(flag, int(days) if is_whole else days, 1, _MOST_DAYS)
+    return check_whole(flag, int(days) if is_whole else days, 1, MOST_DAYS)
 
 
 def _start(flag: str, day: Any) -> str:
@@ -137,7 +137,7 @@ class Terms:
     )
     redeem_days: float | None = option(
         "number",
-        within(0, _MOST_DAYS),
+        within(0, MOST_DAYS),
         "The median delay of a redemption; 0 is at once. [default: learned, from 1 to 14]",
     )
     learn: bool = option(
