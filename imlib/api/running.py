@@ -360,7 +360,7 @@ class _NewPeriod:
         daily, start, today = self.daily, self.span.start.isoformat(), self.daily.reports.today
         rounds = starting.rounds_until(self.span.end, today, business)
         if (stated := self.given.get("rounds")) is not None:
-            rounds = min(rounds, check_whole(mention("rounds"), stated, 1))
+            rounds = min(rounds, check_whole(mention("rounds"), stated, 2))
 
         def with_holds(problem: Problem) -> Problem:
             ids, problem = (

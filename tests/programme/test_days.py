@@ -399,3 +399,8 @@ def test_a_stray_order_does_not_excuse_stale_ones(team, stray):
 
 def test_a_rerun_on_a_cut_list_of_contacts_keeps_the_mail(team):
     assert team.day(0).mail == team.run(0, accessible=team.contacts[:30]).mail
+
+
+def test_a_limit_of_one_round_is_refused_as_in_a_plan(team):
+    with pytest.raises(imlib.InputError, match="at least 2"):
+        team.run(0, rounds=1)
