@@ -55,25 +55,33 @@ def _opened(file: Location) -> Table:
     )
 
 
-def listed_offers(file: Location) -> set[tuple[str, str]] | None:
-    """The round and user of each row, or None if the file cannot be read."""
+def _listing(file: Location) -> tuple[set[tuple[str, str]], set[str]] | None:
+    """Each row's round and user, and the offers' ids. It is None if the file cannot be read.
+
+    The file is read once, since another writer may replace it at any time.
+    """
+    listed, cells = set[tuple[str, str]](), set[str]()
     try:
-        return {
-            offer
-            for rows in _opened(file).batches()
-            for offer in zip(rows.text("round").to_pylist(), written_users(rows), strict=True)
-        }
+        for rows in _opened(file).batches():
+            listed.update(zip(rows.text("round").to_pylist(), written_users(rows), strict=True))
+            cells.update(map(str, rows.cells("offer")))
     except (InputError, KeyError):
         return None
+    return listed, {*filter(looks_like_an_id, cells)}
+
+
+def listed_offers(file: Location) -> set[tuple[str, str]] | None:
+    """The round and user of each row, or None if the file cannot be read."""
+    found = _listing(file)
+    return found and found[0]
 
 
 def _lists(file: Location, offers: Records[Offer]) -> bool:
     """A round that was taken back and issued anew may have the same users, but other ids."""
-    if listed_offers(file) != {(str(offer.round), offer.user) for offer in offers}:
+    found = _listing(file)
+    if found is None or found[0] != {(str(offer.round), offer.user) for offer in offers}:
         return False
-    written = {each for rows in _opened(file).batches() for each in rows.cells("offer")}
-    ids = {each for each in written if looks_like_an_id(str(each))}
-    return ids <= {offer.offer_id for offer in offers}
+    return found[1] <= {offer.offer_id for offer in offers}
 
 
 def _typed(file: Location) -> list[Answer]:
