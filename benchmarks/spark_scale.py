@@ -1,11 +1,12 @@
-"""Half a billion arcs on Spark, from Parquet to a plan in both layouts. It takes 45 GB of disk."""
+"""A billion arcs on Spark, from Parquet to a plan, or as many as the disk has room for."""
 
 import json
 import os
 import shutil
 import tempfile
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,8 @@ from benchmarks.figures import Figure
 from benchmarks.spark import on_cluster
 from imlib.graph.synthetic import generate
 
-ARCS, ARCS_PER_USER, DISK_PER_ARC = 500_000_000, 14, 90
-REGIONS, ABROAD = 50, 0.1
+ARCS, ARCS_PER_USER, DISK_PER_ARC = 1_000_000_000, 14, 60
+REGIONS, ABROAD = 100, 0.1
 
 
 def write_network(folder, arcs):
@@ -37,44 +38,67 @@ def write_network(folder, arcs):
     )
 
 
-@contextmanager
-def peak_gib():
+@dataclass
+class Peaks:
     """Of all the processes that this one starts. A page that several map counts once."""
-    peak, done = [0.0], threading.Event()
+
+    gib: float = 0.0
+    between_steps: int = 0  # bytes of `prepare`'s own files
+    on_disk: int = 0  # bytes of all files
+    busy: dict = field(default_factory=dict)  # each process's CPU seconds
+
+    def take(self, folder):
+        children = psutil.Process().children(recursive=True)
+        self.busy |= {child.pid: sum(child.cpu_times()[:2]) for child in children}
+        self.gib = max(self.gib, sum(c.memory_full_info().pss for c in children) / 2**30)
+        self.between_steps = max(self.between_steps, size_of(folder.glob("store/_work-*/*/*")))
+        self.on_disk = max(self.on_disk, size_of(folder.rglob("*")))
+
+
+def size_of(files):
+    return sum(file.stat().st_size for file in files)
+
+
+def watched(folder, *line):
+    """A job's peaks, and its time in words."""
+    peaks, done = Peaks(), threading.Event()
 
     def watch():
-        while not done.wait(2):
-            with suppress(psutil.Error):
-                children = psutil.Process().children(recursive=True)
-                peak[0] = max(peak[0], sum(c.memory_full_info().pss for c in children) / 2**30)
+        while not done.wait(3):
+            with suppress(psutil.Error, FileNotFoundError):
+                peaks.take(folder)
 
     threading.Thread(target=watch).start()
     try:
-        yield peak
+        seconds = on_cluster(2, "job", *line)
     finally:
         done.set()
+    cpu = sum(peaks.busy.values()) / 60
+    return peaks, f"{seconds:,.0f} s, {cpu:.0f} core-minutes, {peaks.on_disk / 1e9:.1f} GB on disk"
 
 
-def timed(label, *line):
-    with peak_gib() as peak:
-        seconds = on_cluster(2, "job", *line)
-    return Figure(f"{label}: peak GiB", peak[0], f"{seconds:,.0f} s", at_most=22)
+def planned(folder, layout, *flags):
+    name = " ".join([layout, *flags])
+    line = ["plan", folder / "store", "--accessible", folder / "contacts", "--budget=50", *flags]
+    peaks, detail = watched(folder, *line, f"--layout={layout}", "--out", folder / name)
+    return Figure(f"`plan`, {name}: peak GiB", peaks.gib, detail, at_most=22)
 
 
 def measure():
     with tempfile.TemporaryDirectory() as name:
-        folder, plans = Path(name), []
+        folder = Path(name)
         os.environ["IMLIB_CACHE"] = str(folder / "cache")  # it gets a copy of the graph
         write_network(folder, min(ARCS, shutil.disk_usage(name).free // DISK_PER_ARC))
-        yield timed("`prepare`", "prepare", folder / "edges", "--out", folder / "store")
+        peaks, detail = watched(folder, "prepare", folder / "edges", "--out", folder / "store")
         facts = json.loads((folder / "store" / "graph.json").read_text())["graph"]["facts"]
         yield Figure("Arcs", facts["arcs"], f"{facts['nodes']:,} users", at_least=0.99 * ARCS)
-        plan = ["plan", folder / "store", "--accessible", folder / "contacts", "--budget=50"]
-        for layout in ("replicated", "partitioned"):
-            flags = [f"--layout={layout}", "--no-forecast", "--out", folder / layout]
-            yield timed(f"`plan --no-forecast`, {layout}", *plan, *flags)
-            plans.append(json.loads((folder / layout / "result.json").read_text()))
-        yield Figure("Plans that differ", plans[0] != plans[1], at_most=0)
-        flags = ["--layout=replicated", "--out", folder / "forecast"]
-        yield timed("`plan` with its verdict, replicated", *plan, *flags)
+        yield Figure("`prepare`: peak GiB", peaks.gib, detail, at_most=22)
+        yield Figure("`prepare`: GB with its input and store", peaks.on_disk / 1e9, at_most=60)
+        between = peaks.between_steps / facts["arcs"]
+        yield Figure("`prepare`: bytes an arc between its steps", between, at_most=25)
+        yield planned(folder, "replicated", "--no-forecast")
+        yield planned(folder, "replicated")
+        yield planned(folder, "partitioned", "--no-forecast")
+        results = {file.read_text() for file in folder.glob("*--no-forecast/result.json")}
+        yield Figure("Different plans in the two layouts", len(results), at_most=1)
         del os.environ["IMLIB_CACHE"]

@@ -37,6 +37,9 @@ class Rule:
             UNIFORM: "Every arc has the probability {:g}.",
         }[self.name].format(self.level)
 
+    def of_in_degrees(self, degrees: Array) -> Array:
+        return (self.level or 0) / np.maximum(degrees, 1)
+
     def of_arcs(self, sources: Array, targets: Array, given: Array | None, first: int = 0) -> Array:
         """The probabilities of all arcs into some nodes, none of which is below `first`.
 
@@ -44,7 +47,7 @@ class Rule:
         """
         own = targets - first if first else targets
         if self.name == IN_DEGREE:
-            return ((self.level or 0) / np.maximum(np.bincount(own), 1))[own]
+            return self.of_in_degrees(np.bincount(own))[own]
         if self.name == UNIFORM:
             return np.full(len(sources), self.level)
         if self.name == TRIVALENCY:

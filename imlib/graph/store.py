@@ -271,14 +271,16 @@ def share_size(facts: Facts, shards: int) -> int:
 
 
 def share_bounds(
-    directions: dict[Direction, Arcs], weight_before: int, size: int
+    first: int, degrees: Sequence[Array], weight_before: int, size: int
 ) -> tuple[list[int], list[int]]:
-    """The shares in which these nodes lie, and the nodes at which they start and end."""
-    forward = directions["forward"]
-    weights = forward.degrees().astype(np.int64) + directions["reverse"].degrees() + 1
+    """The shares in which the nodes from `first` on lie, and the nodes where they start and end.
+
+    `degrees` has an array for each direction.
+    """
+    weights = degrees[0].astype(np.int64) + degrees[1] + 1
     owners = (weight_before + np.cumsum(weights) - weights) // size
     starts = np.flatnonzero(np.diff(owners, prepend=-1))
-    return owners[starts].tolist(), (forward.first + np.append(starts, forward.count)).tolist()
+    return owners[starts].tolist(), (first + np.append(starts, len(weights))).tolist()
 
 
 def copy_store(graph: Graph, folder: Location) -> None:
@@ -293,7 +295,8 @@ def copy_store(graph: Graph, folder: Location) -> None:
 def write_store(graph: Graph, folder: Location, shards: int) -> None:
     whole = {direction: graph.shards.whole(direction) for direction in DIRECTIONS}
     ids = pa.concat_arrays([*graph.ids_by_shard()])
-    bounds = share_bounds(whole, 0, share_size(graph.facts, shards))[1]
+    degrees = [arcs.degrees() for arcs in whole.values()]
+    bounds = share_bounds(0, degrees, 0, share_size(graph.facts, shards))[1]
     place = begin(folder)
     entries = []
     with progress.step("Writing shards", len(bounds) - 1) as advance:

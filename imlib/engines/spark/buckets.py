@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from imlib.arrays import Array
+from imlib.arrays import Array, Ragged
 from imlib.engines.spark.blocks import Block
 from imlib.engines.spark.exchange import Message, Post, gathered, joined
 from imlib.graph import store
-from imlib.graph.arcs import DIRECTIONS, Arcs, Direction, even_arcs, weighted_arcs
+from imlib.graph.arcs import Arcs, Direction, even_arcs, weighted_arcs
 from imlib.graph.census import Census
 from imlib.graph.listing import LOW_HALF, Keyed, key_of
 from imlib.graph.misreadings import Degrees
@@ -59,7 +59,11 @@ def _by_bucket(arcs: Keyed, bounds: Array) -> list[Message]:
 
 @dataclass(frozen=True)
 class Cleaned:
-    """For each bucket the distinct arcs out of it with their probabilities, and last those in."""
+    """For each bucket the distinct arcs out of it, and last this bucket's rows of arcs in.
+
+    These files are the largest of `prepare`. So under α / in-degree an arc carries its target's
+    in-degree, in as few bytes as that takes, in place of its probability.
+    """
 
     post: Post
     outward: Array  # how many go out of each bucket
@@ -80,84 +84,107 @@ def clean_arcs(
     exponent: int | None,
     bucket: int,
 ) -> Cleaned | Conflict:
-    arcs, first = _received(posts, bucket), int(bounds[bucket])
+    found, (first, stop) = gathered(posts, bucket), bounds[bucket : bucket + 2].tolist()
+    arcs = Keyed(joined(found, "keys"), joined(found, "given"))
+    del found
     conflicts = arcs.drop_repeats(exponent)
-    sources, targets = arcs.keys.astype(np.uint32), (arcs.keys >> 32).astype(np.uint32)
+    rows, targets = arcs.rows(first, stop - first), (arcs.keys >> 32).astype(np.uint32)
+    sources = rows.values
     if len(conflicts) and arcs.given is not None:
         own = conflicts[key_of(sources[conflicts], targets[conflicts]).argmin()]
         return Conflict(int(sources[own]), int(targets[own]), sorted(arcs.given[own : own + 2]))
-    chances = rule.of_arcs(sources, targets, arcs.given, first)
-    arcs.given = None if rule.name == IN_DEGREE else chances
-    outward = _by_bucket(Keyed(key_of(sources, targets), chances), bounds)
+    degrees = rows.sizes()
+    degrees = degrees.astype(np.min_scalar_type(degrees.max(initial=0)))
+    inward = {"degrees": degrees, "sources": sources}
+    if rule.name == IN_DEGREE:
+        carried = np.repeat(degrees, degrees)
+    else:
+        carried = inward["chances"] = rule.of_arcs(sources, targets, arcs.given, first)
+    outward = _by_bucket(Keyed(key_of(sources, targets), carried), bounds)
     counts = np.array([len(message["keys"]) for message in outward])
-    return Cleaned(Post.of(folder, [*outward, vars(arcs)]), counts)
-
-
-def _received(posts: Sequence[Post], bucket: int) -> Keyed:
-    found = gathered(posts, bucket)
-    return Keyed(joined(found, "keys"), joined(found, "given"))
+    return Cleaned(Post.of(folder, [*outward, inward]), counts)
 
 
 @dataclass(frozen=True)
-class LaidOut:
-    """A bucket's part of each share that it meets, and last its ids with their degrees."""
+class Part:
+    """The nodes from `first` up to `stop`, which lie in one bucket and one share."""
 
-    post: Post
-    shares: list[int]
+    bucket: int
+    share: int
+    first: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Counted:
+    degrees: Post  # of a bucket's nodes, inward and outward
+    parts: list[Part]
     census: Census
 
 
-def lay_out(
-    folder: Location,
-    users: Sequence[Post],
-    cleaned: Sequence[Post],
-    bounds: Array,
-    weights_before: Array,
-    share_size: int,
-    rule: Rule,
-    bucket: int,
-) -> LaidOut:
-    ids, first = users[bucket][-1]["ids"], int(bounds[bucket])
-    outward, inward = _received(cleaned, bucket), cleaned[bucket][-1]
-    outward.sort()
-    assert outward.given is not None
-    forward = weighted_arcs(first, outward.rows(first, len(ids)), outward.given)
-    del outward
-    rows = Keyed(inward["keys"], None).rows(first, len(ids))
-    if rule.name == IN_DEGREE:
-        reverse = even_arcs(first, rows, rule.alpha or 0.0)
-    else:
-        reverse = weighted_arcs(first, rows, inward["given"])
-    directions: dict[Direction, Arcs] = {"forward": forward, "reverse": reverse}
-    shares, cuts = store.share_bounds(directions, int(weights_before[bucket]), share_size)
-    messages = []
-    for start, stop in pairwise(cuts):
-        message = {"ids": ids[start - first : stop - first], "first": np.array([start])}
-        for name, arcs in directions.items():
-            part = arcs.part(start, stop)
-            message |= {f"{name} nodes": part.nodes.ravel(), f"{name} slots": part.slots.ravel()}
-        messages.append(message)
-    degrees = {"inward": reverse.degrees(), "outward": forward.degrees()}
-    post = Post.of(folder, [*messages, {"ids": ids, **degrees}])
-    return LaidOut(post, shares, Census.of(ids, **degrees))
+@dataclass(frozen=True)
+class Buckets:
+    """A whole graph, as the files of the steps above."""
 
+    bounds: Array
+    users: Sequence[Post]
+    cleaned: Sequence[Post]
+    rule: Rule
 
-def degrees_of(buckets: Sequence[Post], wanted: list[str], bucket: int) -> Degrees:
-    own = buckets[bucket][-1]
-    rows = np.flatnonzero(pc.is_in(own["ids"], pa.array(wanted, pa.large_string())))
-    degrees = zip(own["inward"][rows].tolist(), own["outward"][rows].tolist(), strict=True)
-    return dict(zip(own["ids"].take(rows).to_pylist(), degrees, strict=True))
+    def count_arcs(
+        self, folder: Location, weights_before: Array, share_size: int, bucket: int
+    ) -> Counted:
+        ids, first = self.users[bucket][-1]["ids"], int(self.bounds[bucket])
+        sources = joined(gathered(self.cleaned, bucket), "keys") >> 32
+        degrees = {
+            "inward": self.cleaned[bucket][-1]["degrees"].astype(np.uint32),
+            "outward": np.bincount(sources - first, minlength=len(ids)).astype(np.uint32),
+        }
+        before = int(weights_before[bucket])
+        shares, cuts = store.share_bounds(first, [*degrees.values()], before, share_size)
+        ends = zip(shares, pairwise(cuts), strict=True)
+        parts = [Part(bucket, share, *own) for share, own in ends]
+        return Counted(Post.of(folder, [degrees]), parts, Census.of(ids, **degrees))
 
+    def degrees_of(self, counted: Sequence[Post], wanted: list[str], bucket: int) -> Degrees:
+        ids, own = self.users[bucket][-1]["ids"], counted[bucket][0]
+        rows = np.flatnonzero(pc.is_in(ids, pa.array(wanted, pa.large_string())))
+        degrees = zip(own["inward"][rows].tolist(), own["outward"][rows].tolist(), strict=True)
+        return dict(zip(ids.take(rows).to_pylist(), degrees, strict=True))
 
-def write_shard(
-    folder: Location, parts: Sequence[Sequence[tuple[Post, int]]], rule: Rule, shard: int
-) -> store.ShardEntry:
-    found = [post[number] for post, number in parts[shard]]
+    def write_shard(
+        self, folder: Location, shards: Sequence[Sequence[Part]], shard: int
+    ) -> store.ShardEntry:
+        parts = shards[shard]
+        ids = pa.concat_arrays([self.users[p.bucket][-1]["ids"][self._rows(p)] for p in parts])
+        directions: dict[Direction, Arcs] = {
+            "forward": Arcs.join([*map(self._forward, parts)]),
+            "reverse": Arcs.join([*map(self._reverse, parts)]),
+        }
+        return store.write_shard(folder, shard, ids, directions)
 
-    def whole(name: Direction) -> Arcs:
-        width = store.slot_width(rule, name)
-        arrays = ((int(m["first"][0]), m[f"{name} nodes"], m[f"{name} slots"]) for m in found)
-        return Arcs.join([Arcs(f, n.reshape(-1, 4), s.reshape(-1, width)) for f, n, s in arrays])
+    def _rows(self, part: Part) -> slice:
+        first = int(self.bounds[part.bucket])
+        return slice(part.first - first, part.stop - first)
 
-    ids = pa.concat_arrays([message["ids"] for message in found])
-    return store.write_shard(folder, shard, ids, {name: whole(name) for name in DIRECTIONS})
+    def _forward(self, part: Part) -> Arcs:
+        keys, carried = [], []
+        for (message,) in gathered(self.cleaned, part.bucket):
+            own = slice(*message["keys"].searchsorted([part.first << 32, part.stop << 32]))
+            keys.append(message["keys"][own])
+            carried.append(message["given"][own])
+        arcs = Keyed(np.concatenate(keys), np.concatenate(carried))
+        del keys, carried
+        arcs.sort()
+        assert arcs.given is not None
+        chances = self.rule.of_in_degrees(arcs.given) if self.rule.name == IN_DEGREE else arcs.given
+        return weighted_arcs(part.first, arcs.rows(part.first, part.stop - part.first), chances)
+
+    def _reverse(self, part: Part) -> Arcs:
+        inward, rows = self.cleaned[part.bucket][-1], self._rows(part)
+        degrees = inward["degrees"].astype(np.int64)
+        own = slice(degrees[: rows.start].sum(), degrees[: rows.stop].sum())
+        sources = Ragged.of_sizes(degrees[rows], inward["sources"][own])
+        if self.rule.name == IN_DEGREE:
+            return even_arcs(part.first, sources, self.rule.alpha or 0.0)
+        return weighted_arcs(part.first, sources, inward["chances"][own])

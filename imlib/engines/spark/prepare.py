@@ -7,6 +7,8 @@ which drops repeats and knows the in-degree, and from there to their source's.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -43,19 +45,15 @@ def prepare_store(
         steps = _Steps(cluster, work)
         with cluster.stage("Reading rows"):
             source = read_source(cluster, given, options, steps.folder("blocks"))
-        facts, laid_out = steps.laid_out(source, shard_count)
-        census = sum((each.census for each in laid_out), Census())
-        degrees = partial(steps.degrees, [each.post for each in laid_out])
+        facts, graph, counted = steps.counted(source, shard_count)
+        census = sum((each.census for each in counted), Census())
+        degrees = partial(steps.degrees, graph, [each.degrees for each in counted])
         facts = plausibility.checked(facts, source.reading, source.tally, census, degrees)
-        parts: dict[int, list[tuple[Post, int]]] = {}
-        for bucket in laid_out:
-            for number, share in enumerate(bucket.shares):
-                parts.setdefault(share, []).append((bucket.post, number))
+        parts = (part for bucket in counted for part in bucket.parts)
+        shards = [[*own] for _, own in groupby(parts, attrgetter("share"))]
         place = store.begin(folder, work)
-        writing = partial(
-            buckets.write_shard, store.within(folder, place), [*parts.values()], facts.rule
-        )
-        entries = results.each(cluster, "Writing shards", len(parts), writing)
+        writing = partial(graph.write_shard, store.within(folder, place), shards)
+        entries = results.each(cluster, "Writing shards", len(shards), writing)
     store.finish(folder, place, facts, entries)
     return source.name
 
@@ -83,9 +81,9 @@ class _Steps:
         work = partial(step, self.folder(step.__name__), *arguments)
         return results.each(self._cluster, label, count, work)
 
-    def laid_out(
+    def counted(
         self, source: Source, shard_count: Callable[[int], int]
-    ) -> tuple[Facts, list[buckets.LaidOut]]:
+    ) -> tuple[Facts, buckets.Buckets, list[buckets.Counted]]:
         blocks, rule = source.blocks, source.rule
         totals = sum((block.totals for block in blocks), Totals())
         check_some_row_counts(source.name, source.reading.declared, totals, source.tally)
@@ -108,13 +106,11 @@ class _Steps:
         facts = facts_of(int(bounds[-1]), int(counts.sum()), totals, rule)
         weights = np.diff(bounds) + counts.sum(axis=0) + counts.sum(axis=1)
         sharing = np.cumsum(weights) - weights, store.share_size(facts, shard_count(facts.arcs))
-        tables = users, [each.post for each in cleaned], bounds, *sharing, rule
-        laid_out = self._run("Laying out arcs", len(cuts), buckets.lay_out, *tables)
-        (self._work / buckets.clean_arcs.__name__).discard_folder()
-        return facts, laid_out
+        graph = buckets.Buckets(bounds, users, [each.post for each in cleaned], rule)
+        return facts, graph, self._run("Counting arcs", len(cuts), graph.count_arcs, *sharing)
 
-    def degrees(self, posts: Sequence[Post], wanted: list[str]) -> Degrees:
-        looking = partial(buckets.degrees_of, posts, wanted)
+    def degrees(self, graph: buckets.Buckets, posts: Sequence[Post], wanted: list[str]) -> Degrees:
+        looking = partial(graph.degrees_of, posts, wanted)
         found = results.each(self._cluster, "Checking the reading", len(posts), looking)
         return {user: degrees for own in found for user, degrees in own.items()}
 
