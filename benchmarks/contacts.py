@@ -5,9 +5,11 @@ Set MAQ to a Python that has grf-labs/maq's package and pyarrow, for the ratios 
 
 import csv
 import os
+import statistics
 import subprocess
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +19,7 @@ import imlib
 from benchmarks import cases
 from benchmarks.figures import Figure, whole_command
 from imlib.planner import shortlist
+from imlib.simulation import miniature
 
 POINTS = Path(__file__).resolve().parents[1] / "examples" / "coffee" / "redemption.csv"
 MONEY = ["--price=60", "--margin=0.7", "--start=2026-03-02", "--threads=1", "--no-report"]
@@ -76,23 +79,50 @@ def write_scores(folder):
     pq.write_table(pa.table({"user": users}), folder / "contacts.parquet")
 
 
+def maq_seconds(folder):
+    if python := os.environ.get("MAQ"):
+        line = [python, "-c", _MAQ, folder / "scores.parquet", str(BUDGET_OF_A_MILLION)]
+        return statistics.median(float(subprocess.check_output(line)) for _ in range(3))
+    return None
+
+
+def a_sample_against_the_whole(folder):
+    """The forecast for 300,000 of the scored contacts, in the same 32 worlds."""
+    scores = pq.read_table(folder / "scores.parquet")[:300_000]
+    problem = imlib.Problem(None, scores["user"], 90_000, scores=scores, price=60, margin=0.7)
+    small = imlib.forecast(problem, runs=32)
+    with mock.patch.object(miniature, "_FEWEST_USERS", len(scores)):
+        whole = imlib.forecast(problem, runs=32)
+    for name, of, most in (
+        ("profit", lambda found: found.profit.mean, 0.03),
+        ("spending", lambda found: found.spent, 0.03),
+        ("likely range", lambda found: found.profit.p95 - found.profit.p05, 0.15),
+    ):
+        name = f"Campaigns on a sample / whole ones: {name}"
+        yield Figure(name, of(small) / of(whole), "", 1 - most, 1 + most)
+
+
 def a_million(folder):
     write_scores(folder)
     line = ["--accessible", folder / "contacts.parquet", "--scores", folder / "scores.parquet"]
     line += [f"--budget={BUDGET_OF_A_MILLION}", *MONEY]
-    alone = whole_command("plan", *line, "--no-forecast")[1]
+    whole_command("plan", *line, "--runs=2")  # compiles
+    alone, judged = (whole_command("plan", *line, *more)[1] for more in (["--no-forecast"], []))
+    maq = maq_seconds(folder)
     kept, edges = folder / "million", network(folder, 100) / "edges.csv"
     peak, seconds, _ = whole_command("plan", edges, *line, *NETWORK, "--no-forecast", "--out", kept)
     yield Figure("A million contacts: peak MiB", peak, f"{seconds:.0f} s", at_most=4096)
     most, whole, _ = whole_command("plan", edges, *line, *NETWORK)
     detail = f"{whole:.0f} and {seconds:.0f} s, {most:,.0f} MiB"
-    yield Figure("A million contacts: with the verdict / offers", whole / seconds, detail, None, 5)
-    if python := os.environ.get("MAQ"):
-        arguments = [python, "-c", _MAQ, folder / "scores.parquet", str(BUDGET_OF_A_MILLION)]
-        maq = float(subprocess.check_output(arguments))
-        for name, own, most in (("with a graph", seconds, 50), ("with no graph", alone, 2)):
-            detail = f"{own:.0f} and {maq:.1f} s"
-            yield Figure(f"A million contacts {name}: offers / maq", own / maq, detail, None, most)
+    yield Figure("A million contacts: with the verdict / offers", whole / seconds, detail, None, 2)
+    against_maq = (
+        ("no graph: offers", alone, 3),
+        ("no graph: with the verdict", judged, 10),
+        ("a graph: offers", seconds, 20),
+    )
+    for name, own, most in against_maq if maq else ():
+        detail = f"{own:.1f} and {maq:.2f} s"
+        yield Figure(f"A million contacts, {name} / maq", own / maq, detail, None, most)
     for name, own in carried_on(folder, kept):
         yield Figure(f"A million contacts: `{name}` / `plan`", own / seconds, at_most=1)
 
@@ -122,6 +152,6 @@ def loss_by_a_shortlist():
 
 def measure():
     with tempfile.TemporaryDirectory() as name:
-        for suite in (verdicts, growth, a_million):
+        for suite in (verdicts, growth, a_million, a_sample_against_the_whole):
             yield from suite(Path(name))
     yield from loss_by_a_shortlist()

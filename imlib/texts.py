@@ -13,6 +13,8 @@ from imlib.errors import InputError, quoted
 
 TEXT = pa.large_string()
 _EMPTY = pa.array([], TEXT)
+_MANY = 10_000  # texts; fewer take a millisecond to sort or to look up, however it is done
+_MOST_KEPT = 2  # a plan looks up its contacts, and its scores or orders, several times each
 
 
 class Texts(Sequence[str]):
@@ -20,10 +22,12 @@ class Texts(Sequence[str]):
 
     def __init__(self, arrow: pa.Array) -> None:
         self.arrow = arrow
+        self._found: list[tuple[pa.Array, Array]] = []  # the latest answers of `rows_of`
 
     @classmethod
     def of(cls, *parts: Iterable[Any]) -> "Texts":
         """These lists or arrays, one after the other. A number stands for its spelling."""
+        parts = tuple(part for part in parts if not isinstance(part, Texts) or len(part))
         if len(parts) == 1 and isinstance(parts[0], Texts):
             return parts[0]
         try:
@@ -34,6 +38,8 @@ class Texts(Sequence[str]):
 
     def take(self, rows: Array) -> "Texts":
         """The texts of these rows, with None for a negative one."""
+        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(rows))):
+            return self  # with all that it has worked out
         return Texts(self.arrow.take(pa.array(rows, pa.int64(), mask=rows < 0)))
 
     def start_with(self, *starts: str) -> Array:
@@ -41,12 +47,27 @@ class Texts(Sequence[str]):
 
     def rows_of(self, texts: Iterable[str | None]) -> Array:
         """The first row that holds each of these texts, or -1."""
-        wanted, rows = Texts.of(texts).arrow, np.arange(len(self))
-        if wanted.equals(self.arrow) and self.are_distinct:
+        wanted = Texts.of(texts)
+        for earlier, rows in self._found:
+            if earlier.equals(wanted.arrow):
+                return rows.copy()
+        rows = self._looked_up(wanted)
+        if len(wanted) >= _MANY:
+            self._found = [(wanted.arrow, rows.copy()), *self._found][:_MOST_KEPT]
+        return rows
+
+    def _looked_up(self, wanted: "Texts") -> Array:
+        rows = np.arange(len(self))
+        if (
+            len(wanted) == len(self)
+            and wanted.ascending() == self.ascending()
+            and self.are_distinct
+        ):
+            rows[wanted.order] = self.order  # the same texts in another order
             return rows
         if 2 * len(wanted) < len(self):  # hashing the shorter list is several times as quick
-            rows = np.flatnonzero(np.asarray(pc.is_in(self.arrow, wanted)))
-        found = np.asarray(pc.fill_null(pc.index_in(wanted, self.arrow.take(rows)), -1))
+            rows = np.flatnonzero(np.asarray(pc.is_in(self.arrow, wanted.arrow)))
+        found = np.asarray(pc.fill_null(pc.index_in(wanted.arrow, self.take(rows).arrow), -1))
         return np.append(rows, -1)[found]
 
     @cached_property
@@ -59,9 +80,11 @@ class Texts(Sequence[str]):
     def is_first(self) -> Array:
         return self.first_rows == np.arange(len(self))
 
-    @property
+    @cached_property
     def are_distinct(self) -> bool:
-        return bool(self.is_first.all())
+        ascending = self.ascending().arrow  # most tables of users are sorted later anyway
+        is_repeat = pc.equal(ascending[1:], ascending[:-1])
+        return ascending.null_count < 2 and not pc.any(is_repeat).as_py()
 
     def distinct(self) -> "Texts":
         """Each text once, in the order met, and no None."""
@@ -70,10 +93,28 @@ class Texts(Sequence[str]):
     @cached_property
     def order(self) -> Array:
         """The rows in the order of their texts' UTF-8 bytes, which is also Python's."""
-        return np.asarray(pc.sort_indices(self.arrow)).astype(np.int64)
+        if len(self) < _MANY or self.arrow.null_count:
+            return np.asarray(pc.sort_indices(self.arrow)).astype(np.int64)
+        # Numbers sort several times as fast as texts, so only those that begin alike are compared.
+        heads = _first_eight_bytes(self.arrow)
+        order = np.argsort(heads)
+        is_tie = np.diff(heads[order]) == 0
+        places = np.flatnonzero(np.append(is_tie, False) | np.append(False, is_tie))
+        tied = np.sort(order[places])
+        order[places] = tied[np.asarray(pc.sort_indices(self.arrow.take(tied)))]
+        return order
 
     def ascending(self) -> "Texts":
-        return self.take(self.order)
+        return self._ascending or self
+
+    @cached_property
+    def _ascending(self) -> "Texts | None":
+        """None if that is this very list, which must not keep itself alive."""
+        found = self.take(self.order)
+        if found is self:
+            return None
+        found.order = np.arange(len(found))
+        return found
 
     @cached_property
     def _listed(self) -> list[str]:
@@ -103,6 +144,15 @@ class Texts(Sequence[str]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Texts, (self.arrow,)
+
+
+def _first_eight_bytes(texts: pa.Array) -> Array:
+    """As one number each, which sorts as they do. A short text is filled up with zeros."""
+    offsets = np.frombuffer(texts.buffers()[1], np.int64)[texts.offset :][: len(texts) + 1]
+    letters = np.frombuffer(texts.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+    from_each_byte: Array = np.ndarray(len(letters) + 1, ">u8", np.pad(letters, (0, 8)), 0, (1,))
+    masks = np.array([2**64 - 256 ** (8 - size) for size in range(9)], np.uint64)
+    return from_each_byte[offsets[:-1] - offsets[0]] & masks[np.minimum(np.diff(offsets), 8)]
 
 
 def _as_array(part: Iterable[Any]) -> pa.Array:

@@ -116,9 +116,10 @@ class Call:
     def deliver(
         self, result: Any, out: Location | None = None, page: Location | None = None
     ) -> Any:
-        """Returns the result as `--json` prints it, which is also what a job returns."""
+        """Shows and stores a result. A job gets it back, as `--json` prints it."""
         self.write_page(page, result)
-        data = as_plain(result)
+        is_only_shown = not (out or self["result_table"] or self["json"] or self.is_job)
+        data = {} if is_only_shown else as_plain(result)  # a million offers take a while
         if out is not None:
             write_json(out, data)
         if self["result_table"] is not None:
@@ -127,7 +128,7 @@ class Call:
             print(as_json(data))
         else:
             show(result, Console())
-        for note in data.get("notes", ()):
+        for note in getattr(result, "notes", ()):
             log.warning(note)
         return data
 

@@ -47,6 +47,10 @@ class ScoreTable:
     def fingerprint(self) -> str:
         """A hash of the scores, whatever the order of their rows."""
         digest = hashlib.sha256("\0".join(self.users.ascending()).encode())
-        for numbers in (self.discounts, self.chances[self.users.order], np.array([self.is_fitted])):
+        for numbers in (
+            self.discounts,
+            self.chances.take(self.users.order, axis=0),
+            np.array([self.is_fitted]),
+        ):
             digest.update(numbers.astype("<f8").tobytes())
         return digest.hexdigest()

@@ -1,5 +1,7 @@
 """A table about users as clean columns, whatever it was read from."""
 
+import hashlib
+import json
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -105,13 +107,15 @@ class UserTable:
     @cached_property
     def fingerprint(self) -> str | None:
         """A hash of the rows, whatever their order. An empty table has none."""
-        users, said = self.users.ascending(), [None] * len(self.users)
         if self.barred or self.kind.required[1:]:
             by_user = {**self.as_mapping(), **dict.fromkeys(self.barred, "barred")}
-            users = Texts.of(by_user.keys()).ascending()
-            said = [by_user[user] for user in users]
-        rows = [*zip(users, map(str.casefold, map(str, said)), strict=True)]
-        return fingerprint(rows) if rows else None
+            rows = [(user, str(by_user[user]).casefold()) for user in sorted(by_user)]
+            return fingerprint(rows) if rows else None
+        if not self.users:
+            return None
+        # The same JSON as of the rows [user, "none"], without making a million of them.
+        text = json.dumps(self.users.ascending().arrow.to_pylist(), separators=(', "none"], [', ""))
+        return hashlib.sha256(f'[{text[:-1]}, "none"]]'.encode()).hexdigest()
 
 
 def listed(name: str, given: Any) -> Iterable[Any]:

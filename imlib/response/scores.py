@@ -1,6 +1,6 @@
 """Each user's own curve and organic rate, from the scores of an uplift model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,17 +47,18 @@ class Scores:
                 f"{table.name}: user {quoted(table.users[0])} is no contact and not in the graph, "
                 "nor is anyone else of this table"
             )
-        chances, nodes = table.chances[nodes >= 0], nodes[nodes >= 0]
-        order = np.argsort(nodes)  # so that sums do not depend on the order of the rows
-        chances, nodes = chances[order], nodes[order]
+        row_of = np.full(count + 1, -1)  # the last place takes the unknown users
+        row_of[nodes] = np.arange(len(nodes))
+        nodes = np.flatnonzero(row_of[:-1] >= 0)  # ascending, so the rows' order changes no sum
+        chances = table.chances.take(row_of[nodes], axis=0)
         none = chances[:, :1]
         added = (chances - none) / np.maximum(1 - none, 1e-12)
         typical = np.maximum.accumulate(np.maximum(added, 0).mean(axis=0))
-        rows = nodes.searchsorted(near).clip(max=len(nodes) - 1)
-        is_scored = nodes[rows] == near
+        row_of[nodes] = np.arange(len(nodes))
+        is_scored = row_of[near] >= 0
         anyway = np.full(count, none.mean())
         anyway[nodes] = none[:, 0]
-        curves = np.where(is_scored[:, None], added[rows], typical)
+        curves = np.vstack([added, typical]).take(row_of[near], axis=0)
         can_be_won = (between_knots(table.discounts, curves, menu / FULL) > 0).any(axis=1)
         return cls(
             table=table,
@@ -74,6 +75,11 @@ class Scores:
     def points(self) -> list[tuple[float, float]]:
         """The (discount, chance) points of the typical curve."""
         return [*zip(self.knots.tolist(), self.typical.tolist(), strict=True)][1:]
+
+    def of_positions(self, kept: Array) -> "Scores":
+        """Return the scores of a neighbourhood that has only these positions."""
+        own = {name: getattr(self, name)[kept] for name in ("curves", "is_scored", "is_put_off")}
+        return replace(self, **own)
 
     def keenness(self, positions: Array, amounts: Array) -> Array:
         """Each user's own chance at that amount, as a multiple of the typical one."""

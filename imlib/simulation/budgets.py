@@ -8,8 +8,8 @@ import numpy as np
 from imlib.ledger.costs import Costs
 from imlib.request.money import FULL, LARGEST_BUDGET
 from imlib.simulation.forecast import Simulated
+from imlib.simulation.miniature import simulation_of
 from imlib.simulation.planner import Planner
-from imlib.simulation.playing import Simulation
 from imlib.simulation.spread import FEWEST_CONTROLLED
 
 _SHOWN = (0.2, 0.5)  # times the best budget
@@ -76,7 +76,7 @@ def _best_budget(plan: Simulated, ample: float) -> float:
     def played(budget: float) -> tuple[float, float]:
         """What that world spends and earns."""
         other = planner.with_budget(budget)
-        simulation = Simulation(other, other.new_ledger())
+        simulation = simulation_of(other, other.new_ledger())
         runs = range(world, world + 1) if simulation.fixed is None else range(_HIGH_WORLDS)
         outcomes = simulation.play(runs)
         spent = planner.problem.pricing.money(outcomes.tallies.spent.max())

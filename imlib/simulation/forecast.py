@@ -12,6 +12,7 @@ from imlib.records import UNLISTED, Names, fields_of, part_of
 from imlib.request.money import SLACK
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.cost_limits import check_affordable
+from imlib.simulation.miniature import simulation_of
 from imlib.simulation.notes import caveats
 from imlib.simulation.outcomes import Outcomes
 from imlib.simulation.planner import Planner
@@ -72,7 +73,7 @@ class Simulated:
             )
         if not ledger.done:
             check_affordable(planner, runs)
-        simulation = Simulation(planner, ledger, truth)
+        simulation = simulation_of(planner, ledger, truth)
         outcomes = run_until_precise(simulation.play, runs, precision, simulation.limits)
         is_plain = runs is None and truth == AS_ASSUMED
         return cls(simulation, steadied(simulation, outcomes) if is_plain else outcomes)
@@ -83,7 +84,7 @@ class Simulated:
 
     def runs_within(self, share: float) -> int:
         """How many runs as heavy as these take this share of routine work."""
-        adopters = float(self.outcomes.caused[:, ADOPTERS].mean())
+        adopters = float(self.outcomes.caused[:, ADOPTERS].mean()) / self.simulation.weight
         return int(share * self.simulation.limits.routine_runs(adopters))
 
     def paired_with(self, planner: Planner, runs: int) -> "Simulated":

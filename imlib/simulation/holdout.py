@@ -59,8 +59,8 @@ def _smallest_effect(plan: Simulated) -> float | None:
         ledger, adopters = simulation.finished(run)
         trial = Trial.of(ledger)
         found.append([*trial.arms, np.isin(trial.withheld, adopters).sum()])
-    withheld, sent, _ = np.mean(found, axis=0)
-    if np.min(found, axis=0)[:2].min() < FEWEST_IN_AN_ARM:
+    withheld, sent, _ = np.mean(found, axis=0) * simulation.weight
+    if np.min(found, axis=0)[:2].min() * simulation.weight < FEWEST_IN_AN_ARM:
         return None
     offers, _, bought = np.sum(found, axis=0)
     organic = simulation.planner.problem.assumptions.organic_rate

@@ -26,11 +26,15 @@ _CASCADES_PER_RUN = 8  # they cost a hundredth of a run, and leave little of a c
 
 
 class Simulation:
-    """Continues the campaign in `ledger`."""
+    """Continues the campaign in `ledger`.
+
+    The planner that is `played` is its own, unless each of its users stands for `weight` of them.
+    """
 
     def __init__(self, planner: Planner, ledger: Ledger, truth: Truth = AS_ASSUMED) -> None:
         problem = planner.problem
         self.planner, self.start, self._truth = planner, ledger.copy(), truth
+        self.played, self.weight = planner, 1
         self._credit = credit_so_far(ledger)
         self.valuation = replace(Valuation.of(problem), repricing=self._credit.repricing)
         self._worlds = Worlds(ledger, planner.oracle.seed, truth, self._credit)

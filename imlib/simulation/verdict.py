@@ -14,9 +14,9 @@ from imlib.policies.listing import SIMPLE_POLICIES
 from imlib.records import OPTIONAL, Names, Shown
 from imlib.request.money import FULL
 from imlib.simulation.forecast import Simulated
+from imlib.simulation.miniature import simulation_of
 from imlib.simulation.outcomes import OFFERS, Outcomes
 from imlib.simulation.pilots import Pilot
-from imlib.simulation.playing import Simulation
 from imlib.simulation.spread import Sample, Spread
 from imlib.simulation.world import Truth
 
@@ -182,14 +182,14 @@ def _choice(result: float, advantage: float) -> str:
 
 
 def described_simply(rival: Simulated) -> Coupon | None:
-    planner, forecast = rival.simulation.planner, rival.forecast
+    planner, forecast = rival.simulation.played, rival.forecast
     ledger = planner.new_ledger()
     batches = planner.decide(ledger, history_of(ledger)).batches
     amounts = np.concatenate([np.empty(0, np.int64), *(batch.amounts for batch in batches)])
     if not len(amounts):
         return None
     levels, counts = np.unique(amounts, return_counts=True)
-    users = len(amounts)
+    users = len(amounts) * rival.simulation.weight
     if planner.policy.adaptive:
         sent = rival.outcomes.weeks[OFFERS].sum() / len(rival.outcomes)
         users = round(sent / (1 - planner.problem.terms.holdout))
@@ -216,7 +216,7 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
     def less_redeemed(each: Simulated, factor: float) -> Outcomes:
         planner = each.simulation.planner
         runs = few if planner.policy.adaptive else paired[: _CHEAP_RUNS_PER_RUN * len(few)]
-        return Simulation(planner, planner.new_ledger(), Truth(acceptance=factor)).play(runs)
+        return simulation_of(planner, planner.new_ledger(), Truth(acceptance=factor)).play(runs)
 
     def less_influence(each: Simulated, factor: float) -> Outcomes:
         return each.simulation.thinned(
