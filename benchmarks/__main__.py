@@ -35,6 +35,7 @@ SUITES = (
     "spark",
     "spark_shuffles",
     "spark_contacts",
+    "spark_programme",
     "spark_scale",
 )
 

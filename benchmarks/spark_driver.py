@@ -104,6 +104,22 @@ def from_catalog(spark, folder, layout, *terms):
     return took
 
 
+def programme_day(spark, folder, *terms):
+    """The driver's peak is that of Python and the JVM together."""
+    for name in ("contacts", "orders", "opted_out"):
+        spark.catalog.createTable(name, f"{folder}/{name}.parquet")
+    tables = ["--accessible=table:contacts", "--orders=table:orders", "--opted-out=table:opted_out"]
+    started = time.perf_counter()
+    day = run_job("run", [f"{folder}/programme", *tables, *terms, "--out=table:mail"])
+    took, java = time.perf_counter() - started, spark.sparkContext._jvm.ProcessHandle.current()
+    assert spark.table("mail").count() == day["offers"]
+    return {
+        "seconds": took,
+        "offers": day["offers"],
+        "MiB": peak_mib("self") + peak_mib(java.pid()),
+    }
+
+
 def peak_mib(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process}/status").read_text())[1]) / 1024
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
@@ -14,6 +15,7 @@ from imlib.errors import InputError, quoted
 TEXT = pa.large_string()
 _EMPTY = pa.array([], TEXT)
 _MANY = 10_000  # texts; fewer take a millisecond to sort or to look up, however it is done
+_MOST_LISTED = 1 << 18  # as strings of Python, which take four times the memory
 _MOST_KEPT = 2  # a plan looks up its contacts, and its scores or orders, several times each
 
 
@@ -86,6 +88,11 @@ class Texts(Sequence[str]):
         is_repeat = pc.equal(ascending[1:], ascending[:-1])
         return ascending.null_count < 2 and not pc.any(is_repeat).as_py()
 
+    def joined(self, separator: str) -> pa.Buffer:
+        """All of them as one UTF-8 text."""
+        as_one = pa.LargeListArray.from_arrays([0, len(self)], self.arrow)
+        return pc.binary_join(as_one, pa.scalar(separator, TEXT))[0].as_buffer()
+
     def distinct(self) -> "Texts":
         """Each text once, in the order met, and no None."""
         return Texts(pc.unique(self.arrow).drop_null())
@@ -128,7 +135,10 @@ class Texts(Sequence[str]):
         return Texts(self.arrow[row]) if isinstance(row, slice) else self.arrow[int(row)].as_py()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._listed)
+        if len(self) <= _MOST_LISTED:
+            return iter(self._listed)
+        starts = range(0, len(self), _MOST_LISTED)
+        return chain.from_iterable(self.arrow[at : at + _MOST_LISTED].to_pylist() for at in starts)
 
     def __len__(self) -> int:
         return len(self.arrow)

@@ -111,12 +111,14 @@ def several_tables(given: Any) -> list[Any]:
     return [*given] if is_several and given else [given]
 
 
-def orders_of(options: Mapping[str, Any], engine: Engine) -> Orders | None:
-    """From a call's opened tables."""
+def orders_of(
+    options: Mapping[str, Any], engine: Engine, since: int | None = None
+) -> Orders | None:
+    """From a call's opened tables. `since` is that of `Orders.read`."""
     if options.get("orders") is None:
         refuse_given({"order_rows": options.get("order_rows")}, f"without {mention('orders')}")
         return None
-    return Orders.read(options["orders"], options.get("order_rows"), engine.piled)
+    return Orders.read(options["orders"], options.get("order_rows"), engine.piled, since)
 
 
 def on_unread_sums(options: Mapping[str, Any]) -> list[str]:

@@ -225,6 +225,14 @@ def _on_changes(entry: Entry | None, terms: Mapping[str, Any]) -> list[str]:
     return [f"The change of {names} applies from the next period, on {entry.end}."] * bool(changed)
 
 
+def _first_day_that_counts(chronicle: Chronicle, today: date) -> int | None:
+    """For the books of the periods that run. None if one begins, which learns from all orders."""
+    running = [each for each in chronicle.periods if not each.is_final]
+    if not any(each.start <= today.isoformat() < each.end for each in running):
+        return None
+    return day_of_date(date.fromisoformat(running[0].start))
+
+
 def _daily(
     home: Home,
     engine: Engine,
@@ -248,10 +256,10 @@ def _daily(
             f"the date {today} is long after {last}, when the programme last ran. If it is right, "
             f"add {mention('confirm', True)}"
         )
-    adopted = given.get("adopted")
+    adopted, asks = given.get("adopted"), given.get("give") is not None
     reports = Reports(
         today,
-        orders_of(given, engine),
+        orders_of(given, engine, None if asks else _first_day_that_counts(home.chronicle, today)),
         read("redeemed", read_redemptions) or (),
         adopted if isinstance(adopted, Table) else table_of("adopted", adopted),
         read("introduced", read_introductions) or (),
@@ -274,7 +282,7 @@ def _daily(
         rest_days,
         pool,
         columns,
-        given.get("give") is not None,
+        asks,
         csv_of_offers,
         deliver,
     )

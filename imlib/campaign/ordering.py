@@ -58,13 +58,17 @@ def with_its_coupons(orders: Orders, now: Snapshot) -> Orders:
             f"{orders.name}: no column has the coupons' codes, so none would seem to be used; name "
             f"it with {mention('columns', 'code=TITLE')}"
         )
+    spelled = [*offer_ids(now, numbers), *map(str.casefold, ledger.codes.values())]
+    numbers = np.append(numbers, np.fromiter(ledger.codes, np.int64))
+    # Only those that some order has, since the executors get a copy.
+    used = np.flatnonzero(orders.codes.rows_of(spelled) >= 0)
+    used = used[ledger.offers.fates[numbers[used]] != Fate.WITHHELD]
+    numbers = numbers[used]
     shares, sums = ledger.offers.amounts[numbers] / FULL, amounts_of(now, numbers)
     are_sums = np.array([False, *ledger.in_sums])[ledger.offers.rounds[numbers]]
     columns = numbers, shares * ~are_sums, sums * are_sums
-    coupons = [*map(Coupon, *(column.tolist() for column in columns))]
-    by_code = dict(zip(map(str.casefold, offer_ids(now, numbers)), coupons, strict=True))
-    by_code |= {ledger.codes[c.offer].casefold(): c for c in coupons if c.offer in ledger.codes}
-    return orders.with_coupons(by_code)
+    coupons = map(Coupon, *(column.tolist() for column in columns))
+    return orders.with_coupons(dict(zip((spelled[row] for row in used), coupons, strict=True)))
 
 
 def with_the_shops_baskets(now: Snapshot, orders: Orders) -> Snapshot:
@@ -79,6 +83,7 @@ def with_the_shops_baskets(now: Snapshot, orders: Orders) -> Snapshot:
         return now
     if now.ledger.done or (problem.terms.amounts is None and policy.unusable(["orders"])):
         return now
+    orders = orders.whole
     has_past = orders.days[0] < start
     habits = habits_of(orders, start if has_past else None)
     if not has_past:  # the campaign's own coupons would pass for a habit

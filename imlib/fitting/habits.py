@@ -43,7 +43,7 @@ def habits_of(
     cut = end - min(_LONGEST_CHECK, (end - start) // 4)
     users, own = orders.summed(lambda sales: _columns(sales, cut, end, caused > 0))
     rows = np.flatnonzero(own["orders"])
-    users, own = users.take(rows), {name: column[rows] for name, column in own.items()}
+    users, own = users.take(rows), {name: own.pop(name)[rows] for name in [*own]}
     own = _without_the_caused(own, caused) if caused else own
     if not own["priced"].any():
         raise InputError(f"{orders.name}: no order has both a user and an amount above 0")

@@ -1,10 +1,12 @@
 """A shop's orders. They stay with the engine, which gives sums by user and the uses of codes."""
 
+import copy
 import hashlib
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +19,16 @@ from imlib.inputs.opened import Table, joined, refuse_unsettled
 from imlib.inputs.order_rows import NO_ROWS, Merging, cleaned
 from imlib.inputs.piles import OnePile, Piles
 from imlib.inputs.spreadsheets import unmarked
-from imlib.inputs.times import which_comes_first
+from imlib.inputs.times import date_of_day, which_comes_first
 from imlib.messages import mention
+from imlib.storage import catalog
 from imlib.texts import Texts
 
 ORDER_ROWS = ("items", "repeats")
 CODES_IN_A_CELL = r"""[^\s,;|\[\]{}"']+"""
 _MINUTES = 24 * 60
 _LONGEST_HOLIDAY = 4  # days on which a busy shop may be shut, as over Easter
+_DAYS_OF_MARGIN = 14  # before the orders that are wanted: enough for any time zone, and a holiday
 
 
 class Coupon(NamedTuple):
@@ -107,18 +111,33 @@ class Orders:
     has_clock: bool
     notes: list[str]
     doubts: list[str]
+    codes: Texts  # in lower case: each cell of that column, and each code within one
     _piles: Piles  # by user
+    _read_whole: Callable[[], "Orders"] | None = None
     _coupons: Mapping[str, Coupon] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, table: Any, order_rows: str | None, piled: Callable[..., Any]) -> "Orders":
-        """`piled` is an engine's."""
+    def read(
+        cls, table: Any, order_rows: str | None, piled: Callable[..., Any], since: int | None = None
+    ) -> "Orders":
+        """`piled` is an engine's. Of a catalog table, those before the day `since` may be left out.
+
+        They are then read only if someone asks for the `whole`.
+        """
         if not isinstance(table, Table):
             raise InputError("orders must be a file, a table or a data frame")
         if order_rows not in (None, *ORDER_ROWS):
             raise InputError(
                 f"{mention('order_rows')} must be {' or '.join(ORDER_ROWS)}, not {order_rows!r}"
             )
+        if since is not None and (recent := _narrowed(table, since)):
+            found = cls.read(recent, order_rows, piled)
+            if len(found.days) and found.days[0] < since:  # or else it could not show a gap
+                table.survey, read_whole = (
+                    recent.survey,
+                    partial(cls.read, table, order_rows, piled),
+                )
+                return replace(found, _read_whole=cache(read_whole))
         has_ids = "order" in table.sieve.roles
         batches, piles = piled(table, cleaned, "order" if has_ids else "user")
         table.survey = joined(batch.survey for batch in batches)
@@ -129,21 +148,29 @@ class Orders:
         has_sums = any(batch.has_refund_sums for batch in batches)
         merging = Merging(first, order_rows, has_sums, piles.knows_lines)
 
-        def merged(rows: pa.Table) -> tuple[tuple[Array, bool], pa.Table]:
+        def merged(rows: pa.Table) -> tuple[tuple[Array, bool, Texts], pa.Table]:
             orders = merging(rows)
             times = orders["time"].to_numpy()
-            return (np.unique(np.floor(times)), bool((times % 1).any())), orders
+            cells = [unmarked(cell).casefold() for cell in orders["code"].unique().to_pylist()]
+            codes = Texts.of({*cells, *re.findall(CODES_IN_A_CELL, " ".join(cells))})
+            return (np.unique(np.floor(times)), bool((times % 1).any()), codes), orders
 
         digests, piles = piles.dealt_anew(merged, "user")
+        days, have_clocks, codes = zip(*digests, strict=True)
         return cls(
             name=table.name,
             roles=frozenset(table.sieve.roles),
-            days=np.unique(np.concatenate([days for days, _ in digests])).astype(np.int64),
-            has_clock=any(has_clock for _, has_clock in digests),
+            days=np.unique(np.concatenate(days)).astype(np.int64),
+            has_clock=any(have_clocks),
             notes=[*notes, *(f"{table.name}: {note}" for note in on_times)],
             doubts=table.doubts,
+            codes=Texts.of(*codes).distinct(),
             _piles=piles,
         )
+
+    @property
+    def whole(self) -> "Orders":
+        return self._read_whole() if self._read_whole else self
 
     @property
     def quiet_days(self) -> int:
@@ -211,15 +238,32 @@ class Orders:
         def sum_up(rows: pa.Table) -> Sums:
             rows = rows.filter((pc.field("user") != "") & (pc.field("time") >= since))
             # In one order, so that no sum depends on how the rows were dealt.
-            rows = rows.sort_by([(name, "ascending") for name in ("user", "time", "amount")])
+            users = rows["user"].combine_chunks().dictionary_encode().indices
+            keys = pa.table({"user": users, "time": rows["time"], "amount": rows["amount"]})
+            rows = rows.take(pc.sort_indices(keys, [(n, "ascending") for n in keys.column_names]))
             sales = pricing.of(rows)[0]
             count, own = len(sales.users), columns(sales)
             return Sums(sales.users, {n: np.bincount(sales.user_of, own[n], count) for n in own})
 
         parts = self._piles.map(sum_up)
         users = Texts.of(*(part.users for part in parts))
-        sums = {n: np.concatenate([part.columns[n] for part in parts]) for n in parts[0].columns}
-        return Sums(users.ascending(), {name: own[users.order] for name, own in sums.items()})
+        sums = {  # a column at a time, as all of them may take gigabytes
+            name: np.concatenate([part.columns.pop(name) for part in parts])[users.order]
+            for name in [*parts[0].columns]
+        }
+        return Sums(users.ascending(), sums)
+
+
+def _narrowed(table: Table, since: int) -> Table | None:
+    """A catalog table without the orders long before that day, if Spark can tell which they are."""
+    if table.frame is None:
+        return None
+    roles, narrow = table.sieve.roles, copy.copy(table)
+    first = date_of_day(since - _DAYS_OF_MARGIN)
+    narrow.frame = catalog.rows_from(
+        table.frame, table.name, first, roles["time"], roles.get("order")
+    )
+    return None if narrow.frame is None else narrow
 
 
 _OF_A_USE = {

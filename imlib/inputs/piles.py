@@ -4,13 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
+import numpy as np
 import pyarrow as pa
+
+from imlib.arrays import Array, frozen
+from imlib.compiled import kernel
 
 R = TypeVar("R")
 
 
 class Piles(Protocol):
-    """Rows with the same key lie in one pile, in any order."""
+    """Rows with the same key lie in one pile, in any order. An empty key is no key."""
 
     @property
     def knows_lines(self) -> bool:
@@ -39,3 +43,22 @@ class OnePile:
     ) -> tuple[list[R], Piles]:
         digest, rows = change(self.rows)
         return [digest], OnePile(rows)
+
+
+def piles_of(keys: pa.Array, count: int) -> Array:
+    """The pile of each large string. Rows with an empty one, such as guests', are spread evenly."""
+    offsets = np.frombuffer(keys.buffers()[1], np.int64)[keys.offset :][: len(keys) + 1]
+    return _hashed(frozen(offsets), frozen(np.frombuffer(keys.buffers()[2], np.uint8)), count)
+
+
+@kernel
+def _hashed(offsets: Array, letters: Array, count: int) -> Array:
+    """By FNV-1a, whose low bits are weak until the high ones are folded in."""
+    piles = np.empty(len(offsets) - 1, np.int32)
+    for row in range(len(piles)):
+        bits = np.uint64(0xCBF29CE484222325)
+        for letter in letters[offsets[row] : offsets[row + 1]]:
+            bits = (bits ^ np.uint64(letter)) * np.uint64(0x100000001B3)
+        bits = bits ^ bits >> np.uint64(32) if offsets[row] < offsets[row + 1] else np.uint64(row)
+        piles[row] = bits % np.uint64(count)
+    return piles

@@ -94,6 +94,9 @@ class Rows:
         return pc.utf8_trim_whitespace(pc.fill_null(text, ""))
 
     def is_filled(self, role: str) -> Array:
+        column = self.columns[role]
+        if pa.types.is_primitive(column.type):  # spelling numbers and times would be slow
+            return ~np.asarray(pc.is_null(column, nan_is_null=True))
         return np.asarray(pc.not_equal(self.shown(role), ""))
 
     def filled(self, role: str) -> list[int]:

@@ -46,7 +46,7 @@ class ScoreTable:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the scores, whatever the order of their rows."""
-        digest = hashlib.sha256("\0".join(self.users.ascending()).encode())
+        digest = hashlib.sha256(self.users.ascending().joined("\0"))
         for numbers in (
             self.discounts,
             self.chances.take(self.users.order, axis=0),

@@ -136,10 +136,10 @@ class Running:
 def measurement_of(now: Snapshot, entry: Entry, reports: Reports) -> Measurement | None:
     """None with neither orders nor a list of buyers."""
     if reports.orders and now.problem.asks:
-        return measured_asks(entry.start, now, reports.orders)
+        return measured_asks(entry.start, now, reports.orders.whole)
     if reports.orders:
         end = now.ledger.clock.day_of(date.fromisoformat(entry.end))
-        now, bought = bought_by_orders(now, reports.orders, end)
+        now, bought = bought_by_orders(now, reports.orders.whole, end)
     elif reports.adopted is not None:
         bought = Bought(now.ledger.adopters, no_profit=no_profit(now, reports.adopted))
     else:

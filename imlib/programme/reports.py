@@ -34,6 +34,8 @@ class Reports:
         orders = self.orders
         if orders is None or self.confirm:
             return
+        if day_of_date(self.today) - 1 not in orders.days:  # all orders tell if such a gap is usual
+            orders = orders.whole
         days = orders.days[orders.days <= day_of_date(self.today)]
         if not len(days):
             raise DoubtedDateError(f"{orders.name}: there is no order up to {self.today}")

@@ -53,10 +53,10 @@ def of_the_period(
     business = {"holdout": HOLDOUT, **business, "start": today, "days": days, "max_offers": 1}
     if reports.orders:
         habits = habits_of(
-            reports.orders,
+            reports.orders.whole,
             day_of_date(today),
             "give" in business,
-            _caused(reports.orders, last, earlier),
+            _caused(reports.orders.whole, last, earlier),
         )
         kept = last.problem.request.orders if last else None
         business["orders"] = kept if kept and not habits.shop.days else habits

@@ -75,7 +75,7 @@ class Habits:
 
     @cached_property
     def fingerprint(self) -> str:
-        digest = hashlib.sha256("\0".join(self.users.ascending()).encode())
+        digest = hashlib.sha256(self.users.ascending().joined("\0"))
         for name in _COLUMNS:
             digest.update(np.asarray(getattr(self, name)[self.users.order], "<f8").tobytes())
         return fingerprint([digest.hexdigest(), asdict(self.shop)])

@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from importlib.util import find_spec
 from typing import Any
 
@@ -118,6 +119,7 @@ def checked_name(table: Any) -> str:
 def replace_rows(table: str, owner: str, rows: pa.Table) -> None:
     """Put `rows` in place of those that `owner` wrote before. A new table is made if need be."""
     name, spark = checked_name(table), session()
+    import pyspark
     from pyspark.errors import AnalysisException
     from pyspark.sql import functions as sql
     from pyspark.sql.pandas.types import from_arrow_schema
@@ -127,7 +129,9 @@ def replace_rows(table: str, owner: str, rows: pa.Table) -> None:
     if len(set(names)) < len(names):
         raise InputError(f"{TABLE_PREFIX}{name}: two of the columns would have the same name")
     with explained(TABLE_PREFIX + name, "written"):
-        records = [*zip(*(column.to_pylist() for column in rows.columns), strict=True)]
+        records = rows
+        if int(pyspark.__version__.partition(".")[0]) < 4 or not len(rows):  # it takes no Arrow
+            records = [*zip(*(column.to_pylist() for column in rows.columns), strict=True)]
         frame = spark.createDataFrame(records, from_arrow_schema(rows.schema)).coalesce(1)
         keyed = frame.withColumn(KEY, sql.lit(key))
         if not spark.catalog.tableExists(name):
@@ -170,3 +174,23 @@ def _as_view(spark: Any, frame: Any) -> Iterator[str]:
         yield view
     finally:
         spark.catalog.dropTempView(view)
+
+
+def rows_from(frame: Any, name: str, day: date, time: int, key: int | None) -> Any:
+    """At least the rows from that day on, and all that share a key with one. Spark skips the rest.
+
+    `time` and `key` are columns. None if the times are text, which only imlib can read.
+    """
+    from pyspark.sql import functions as sql
+
+    if not frame.dtypes[time][1].startswith(("date", "timestamp")):
+        return None
+    placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
+    is_late = ~(placed[time] < day) | placed[time].isNull()
+    if key is not None:
+        with explained(name, "read"):
+            ends = sql.min(placed[key]), sql.max(placed[key])
+            lowest, highest = placed.where(placed[time] >= day).agg(*ends).first()
+        has_no_key = placed[key].isNull() | (sql.trim(placed[key].cast("string")) == "")
+        is_late = placed[key].between(lowest, highest) | (is_late & has_no_key)
+    return placed.where(is_late).toDF(*frame.columns)

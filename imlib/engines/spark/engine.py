@@ -30,6 +30,7 @@ from imlib.inputs.piles import Piles
 from imlib.inputs.sieve import Sifted
 from imlib.messages import mention
 from imlib.sampling.walk import WalkTask
+from imlib.storage import catalog
 from imlib.storage.locations import Location, PathLike, locate
 
 LAYOUTS = ("replicated", "partitioned")
@@ -38,6 +39,7 @@ _SHARE_OF_MEMORY = 0.5  # that a replicated graph may take of an executor's host
 _FEWEST_PARTITIONS = 4  # where the partitioned layout is asked for on a small graph
 _TASKS_PER_SLOT = 2  # Spark's tuning guide advises two or three
 _BYTES_OF_A_PILE = 1 << 27  # of a file: what Spark gives one task by default
+_ROWS_OF_A_PILE = 1 << 20  # of a catalog table: about as many bytes
 
 
 class SparkEngine(Engine):
@@ -132,8 +134,11 @@ class SparkEngine(Engine):
     ) -> tuple[list[P], Piles | None]:
         if table.is_in_memory:
             return super().piled(table, digest, key)
-        count = max(self._cluster.slots, table.size // _BYTES_OF_A_PILE)
-        dealer = Dealer(self._cluster.scratch_folder(), count)
+        count = table.size // _BYTES_OF_A_PILE
+        if table.frame is not None:
+            with catalog.explained(table.name, "read"):
+                count = table.frame.count() // _ROWS_OF_A_PILE
+        dealer = Dealer(self._cluster.scratch_folder(), max(self._cluster.slots, count))
         dealer.folder.make_folder()
 
         def deal(sifted: Sifted) -> tuple[P, Post]:

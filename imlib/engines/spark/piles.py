@@ -1,8 +1,9 @@
 """Piles of rows in shared storage, which only the executors read."""
 
-import zlib
+import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from imlib.engines.seam import R
 from imlib.engines.spark import results
 from imlib.engines.spark.cluster import Cluster
 from imlib.engines.spark.exchange import Post, gathered
-from imlib.inputs.piles import Piles
+from imlib.inputs.piles import Piles, piles_of
 from imlib.storage.locations import Location
 
 
@@ -23,9 +24,7 @@ class Dealer:
     count: int
 
     def dealt(self, rows: pa.Table, key: str) -> Post:
-        keys = rows[key].combine_chunks().dictionary_encode()
-        hashes = np.array([zlib.crc32(text.encode()) for text in keys.dictionary.to_pylist()], int)
-        piles = (hashes % self.count)[keys.indices.to_numpy()]
+        piles = piles_of(rows[key].combine_chunks(), self.count)
         rows = rows.take(np.argsort(piles, kind="stable"))
         ends = np.cumsum(np.bincount(piles, minlength=self.count)).tolist()
         parts = (rows[start:end] for start, end in zip([0, *ends], ends, strict=False))
@@ -44,12 +43,19 @@ class StoredPiles:
     knows_lines = False
 
     def map(self, digest: Callable[[pa.Table], R]) -> list[R]:
-        posts = self.posts
+        """A digest may have a row for each user, so it comes back as a file, past the JVM."""
+        posts, folder = self.posts, self.dealer.folder
 
-        def work(pile: int) -> R:
-            return digest(pa.concat_tables(pa.table(own[0]) for own in gathered(posts, pile)))
+        def work(pile: int) -> Post:
+            found = digest(pa.concat_tables(pa.table(own[0]) for own in gathered(posts, pile)))
+            return Post.of(folder, [{"pickled": np.frombuffer(pickle.dumps(found), np.uint8)}])
 
-        return results.each(self.cluster, self.label, self.dealer.count, work)
+        def fetched(post: Post) -> Any:
+            found = pickle.loads(post[0]["pickled"])
+            post.file.discard()
+            return found
+
+        return [*map(fetched, results.each(self.cluster, self.label, self.dealer.count, work))]
 
     def dealt_anew(
         self, change: Callable[[pa.Table], tuple[R, pa.Table]], key: str
@@ -61,4 +67,6 @@ class StoredPiles:
             return digest, dealer.dealt(rows, key)
 
         digests, posts = zip(*self.map(deal), strict=True)
+        for post in self.posts:
+            post.file.discard()
         return [*digests], StoredPiles(self.cluster, dealer, posts, self.label)

@@ -1,6 +1,7 @@
 """Reads a large table on the executors, and brings back only what each task makes of its rows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from imlib.storage import catalog
 
 # Spark's defaults for the cost of opening a file, and for a split.
 _SPLIT_BYTES = (1 << 22, 1 << 27)
+_ROWS_AT_A_TIME = 1 << 19  # Spark hands over 10,000, and a digest may write a file for each batch
 
 Digest = Callable[[Iterable[Any]], list[P]]  # of a task's batches
 
@@ -71,7 +73,7 @@ def digest_frame(name: str, frame: DataFrame, roles: dict[str, int], digest: Dig
     named = titles(frame.columns, roles)
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        columns = (dict(zip(roles, b.columns, strict=True)) for b in batches)
+        columns = (dict(zip(roles, own, strict=True)) for own in _larger(batches))
         rows = (Rows(name, own, None, titles=named) for own in columns)
         yield results.result_row(0, results.attempt(digest, rows))
 
@@ -81,3 +83,14 @@ def digest_frame(name: str, frame: DataFrame, roles: dict[str, int], digest: Dig
     with catalog.explained(name, "read"):
         found = results.collected(placed.selectExpr(*picked).mapInArrow(run, results.SCHEMA))
     return [each for own in found for each in own]
+
+
+def _larger(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.Array]]:
+    """The columns of several batches at a time."""
+    waiting: list[pa.RecordBatch] = []
+    for batch in chain(batches, [None]):
+        waiting += [] if batch is None else [batch]
+        rows, nbytes = sum(map(len, waiting)), sum(each.nbytes for each in waiting)
+        if waiting and (batch is None or rows >= _ROWS_AT_A_TIME or nbytes >= _SPLIT_BYTES[1]):
+            yield [column.combine_chunks() for column in pa.Table.from_batches(waiting).columns]
+            waiting = []
