@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import click
-from rich.console import Console
 
 import imlib
 from imlib.api.arguments import out_folder, refuse_given
@@ -18,10 +17,9 @@ from imlib.errors import InputError
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import text_as_path
 from imlib.records import as_plain, fingerprint
-from imlib.report import campaign_text, programme_text, terminal  # noqa: F401 (for `show`)
-from imlib.report.console import show
 from imlib.report.files import as_json, check_page, write_json
 from imlib.report.replacing import check_replaceable, inputs_of
+from imlib.report.terminal import print_result
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
@@ -126,7 +124,7 @@ class Call:
         if self["json"]:
             print(as_json(data))
         else:
-            show(result, Console())
+            print_result(result)
         for note in data.get("notes", ()):
             log.warning(note)
         return data

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -20,9 +21,13 @@ from imlib.wording import amount, plain, roughly
 MAIN, SECOND, MUTED, INK = "#1f6f8b", "#d9822b", "#aab4bc", "#1d2730"
 _SERIES = (MAIN, SECOND, "#5b8c3a", "#8e5ea2", "#b5443c", "#6b7680")
 _MARKERS = "osD^v"
-_WIDTH = 4.6  # inches
-_LONGEST_LABEL = 16
-_MOST_POINTS = 200
+# These sizes, and the offsets and heights in each chart, are choices of layout for `_WIDTH`.
+_WIDTH = 4.6  # inches; the text is still legible when the chart is scaled to a phone
+_LONGEST_LABEL = 16  # characters; three fit in a row of a legend
+_LONGEST_BAR_LABEL = 46  # characters; one fills the width
+_LEGEND_COLUMNS = 3
+_MOST_TICKS = 4
+_MOST_POINTS = 200  # of a backtest; more would only cover each other
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "imlib",
@@ -39,8 +44,13 @@ _STYLE: Any = {
 Estimate = tuple[float, float, float]  # a mean, and the ends of its interval
 
 
+def exact(value: float) -> Estimate:
+    """An estimate that is drawn with no interval."""
+    return value, value, value
+
+
 def _chart(draw: Callable[..., float]) -> Callable[..., Markup]:
-    """`draw` fills the axes, and returns the height that they need."""
+    """Turn `draw`, which fills axes and returns their height in inches, into a maker of SVG."""
 
     @functools.wraps(draw)
     def as_svg(*arguments: Any) -> Markup:
@@ -49,17 +59,22 @@ def _chart(draw: Callable[..., float]) -> Callable[..., Markup]:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
             figure = Figure(layout="constrained")
             figure.set_size_inches(_WIDTH, draw(figure.add_subplot(), *arguments))
-            unsaid = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-            figure.savefig(text, format="svg", metadata=unsaid, transparent=True)
+            no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            figure.savefig(text, format="svg", metadata=no_metadata, transparent=True)
         return Markup(text.getvalue()[text.getvalue().index("<svg") :])
 
     return as_svg
 
 
 def _numbered(axis: Any, label: str) -> None:
-    axis.set_major_locator(MaxNLocator(4))
+    """Give an axis its label, and a few ticks in plain numbers."""
+    axis.set_major_locator(MaxNLocator(_MOST_TICKS))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
     axis.set_label_text(label)
+
+
+def _legend(axes: Axes) -> None:
+    axes.figure.legend(loc="outside upper center", ncols=_LEGEND_COLUMNS, frameon=False)
 
 
 def _tick(value: float) -> str:
@@ -75,6 +90,7 @@ def _short(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 @_chart
 def outcomes(axes: Axes, histogram: Histogram, spread: Spread, unit: str) -> float:
+    """A histogram of the simulated outcomes, with their mean and their likely range."""
     axes.axvspan(spread.p05, spread.p95, color=MAIN, alpha=0.1, linewidth=0)
     axes.stairs(histogram.counts, histogram.edges, fill=True, color=MAIN, alpha=0.85)
     axes.axvline(spread.mean, color=SECOND, linewidth=2)
@@ -89,14 +105,15 @@ def outcomes(axes: Axes, histogram: Histogram, spread: Spread, unit: str) -> flo
 
 @_chart
 def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence[str]) -> float:
-    """Each label stands above its bar, which leaves a narrow page its whole width."""
+    """A bar for each row, in colour if it is `stressed`. Labels stand above, to save width."""
     least = min(0, *(low for _, low, _ in rows.values()))
     widest = max(0, *(high for _, _, high in rows.values())) - least or 1
     for position, (label, (mean, low, high)) in enumerate(rows.items()):
         axes.barh(position, mean, 0.36, color=MAIN if label in stressed else MUTED)
         if high > low:
             axes.plot([low, high], [position, position], color=INK, linewidth=1.2)
-        axes.text(least + 0.01 * widest, position - 0.24, _short(label, 46), va="bottom")
+        title = _short(label, _LONGEST_BAR_LABEL)
+        axes.text(least + 0.01 * widest, position - 0.24, title, va="bottom")
         figure = roughly(mean) if mean else "0"
         axes.text(max(high, 0) + 0.02 * widest, position, figure, va="center", fontweight="bold")
     axes.set(xlim=(least, least + 1.25 * widest), ylim=(len(rows) - 0.6, -0.75), yticks=[])
@@ -106,7 +123,7 @@ def bars(axes: Axes, rows: Mapping[str, Estimate], unit: str, stressed: Sequence
 
 @_chart
 def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], unit: str) -> float:
-    """Outcome against budget."""
+    """A line of the outcome against the budget for each series, with its interval."""
     for position, (label, points) in enumerate(series.items()):
         budgets, colour = sorted(points), _SERIES[position % len(_SERIES)]
         means, lows, highs = zip(*(points[budget] for budget in budgets), strict=True)
@@ -118,12 +135,13 @@ def lines(axes: Axes, series: Mapping[str, Mapping[float, Estimate]], unit: str)
     _numbered(axes.yaxis, unit)
     if len(series) == 1:
         return 2.8
-    axes.figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return 2.8 + 0.25 * -(-len(series) // 3)
+    _legend(axes)
+    return 2.8 + 0.25 * math.ceil(len(series) / _LEGEND_COLUMNS)
 
 
 @_chart
 def weeks(axes: Axes, expected: Sequence[float], actual: Sequence[float], unit: str) -> float:
+    """What was expected of each week as bars, and what happened as a line."""
     if expected:
         axes.bar(range(1, len(expected) + 1), expected, color=MUTED, label="expected")
     if actual:
@@ -131,12 +149,13 @@ def weeks(axes: Axes, expected: Sequence[float], actual: Sequence[float], unit: 
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
     axes.set(xlabel="week", ylim=(0, None))
     _numbered(axes.yaxis, unit)
-    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    _legend(axes)
     return 2.6
 
 
 @_chart
 def introductions(axes: Axes, friends_by_agent: Mapping[str, Sequence[str]]) -> float:
+    """Agents on the left, joined to their friends on the right."""
     rows = {f: None for friends in friends_by_agent.values() for f in friends}
     height, agents = max(len(rows), len(friends_by_agent)), len(friends_by_agent)
     right = {friend: (row + 0.5) * height / len(rows) for row, friend in enumerate(rows)}
@@ -169,16 +188,17 @@ def backtest(axes: Axes, held: Sequence[HeldOut]) -> float:
     axes.plot(seen, [each.flat for each in held], "x", color=SECOND, label="a flat rate")
     _numbered(axes.xaxis, "adopters, as it turned out")
     _numbered(axes.yaxis, "forecast")
-    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    _legend(axes)
     return 4.0
 
 
 @_chart
 def qini(axes: Axes, points: Sequence[Sequence[float]]) -> float:
+    """The extra buyers against the share who get an offer, by the scores and at random."""
     shares, caused = zip(*points, strict=True)
     axes.plot([100 * share for share in shares], caused, color=MAIN, label="by the scores")
     axes.plot([0, 100], [0, caused[-1]], color=MUTED, label="at random")
     _numbered(axes.xaxis, "per cent of users who get an offer")
     _numbered(axes.yaxis, "extra buyers")
-    axes.figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    _legend(axes)
     return 3.2

@@ -10,16 +10,17 @@ from rich.text import Text
 
 from imlib.wording import plain
 
-MOST_SHOWN = 200
+MOST_SHOWN = 200  # rows of a list; a choice, about what a reader will still scroll through
 
 
 @singledispatch
 def show(result: object, console: Console) -> None:
-    """Any result. `terminal` and `campaign_text` register those that take more than a sentence."""
+    """Print a result. The `_text` modules register those that take more than a sentence."""
     say(console, str(result))
 
 
 def say(console: Console, text: str | None, style: str = "") -> None:
+    """Print a line, unless it is None or empty."""
     if text:
         console.print(Text(plain(text), style), soft_wrap=True)
 
@@ -27,7 +28,7 @@ def say(console: Console, text: str | None, style: str = "") -> None:
 def show_table(
     console: Console, header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1
 ) -> None:
-    """The first `left` columns are text, and the others are numbers."""
+    """Print a table. The first `left` columns are text, and the others are numbers."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for position, name in enumerate(header):
         justify = "left" if position < left else "right"
@@ -38,5 +39,6 @@ def show_table(
 
 
 def show_rest(console: Console, rows: int, shown: int = MOST_SHOWN) -> None:
+    """Say how many rows a table has left out, if any."""
     if rows > shown:
-        say(console, f"… and {rows - shown:,} more; --out and --json give them all.")
+        say(console, f"… and {rows - shown:,} more; --json lists them all.")

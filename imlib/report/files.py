@@ -16,12 +16,13 @@ from imlib.report.replacing import check_replaceable, inputs_of
 from imlib.storage.locations import Location
 from imlib.storage.written import write_recorded
 
+# Excel's own limits.
 _MOST_SHEET_ROWS = 1_048_575  # below the header
 _LONGEST_CELL = 32_767
 
 
 def as_json(result: dict[str, Any]) -> str:
-    """Indented, but with each offer on one line, which for a large round is ten times as quick."""
+    """The result as indented JSON. Each offer is on one line, which is far quicker to write."""
     offers, encode = result.get("offers"), json.JSONEncoder(allow_nan=False).encode
     if not isinstance(offers, list) or not offers:
         return json.dumps(result, indent=2, allow_nan=False)
@@ -39,7 +40,10 @@ def write_json(folder: Location, result: dict[str, Any]) -> None:
 def check_page(
     page: Location, arguments: Mapping[str, Any], coming: Location | None = None
 ) -> Location:
-    """`arguments` are the call's. `coming` is a folder that is made before the page is written."""
+    """Return `page` if the call with these `arguments` may write a page there, or else refuse it.
+
+    `coming` is a folder that need not exist yet, since it is made before the page is written.
+    """
     if not page.path.lower().endswith((".html", ".htm")) or page.is_folder():
         raise InputError(f"{page}: {mention('report')} takes the name of an .html file")
     if coming is None or coming.path != os.path.dirname(page.path):
@@ -49,7 +53,7 @@ def check_page(
 
 
 def encoder_for(file: Location) -> Callable[[pa.Table], bytes]:
-    """By the file's ending, which is checked before there is a table."""
+    """The function that turns a table into this file's bytes. A bad name is refused at once."""
     encode = _FORMATS.get(file.path.rpartition(".")[2].lower())
     if encode is None or file.is_folder():
         raise InputError(

@@ -17,7 +17,15 @@ from imlib.ledger.offers import Offer
 from imlib.messages import worded
 from imlib.policies.listing import LISTINGS
 from imlib.programme.totals import Programme
-from imlib.report import charts, narrative, programme_text
+from imlib.report import (
+    charts,
+    comparison_text,
+    fit_text,
+    measurement_text,
+    narrative,
+    phrases,
+    programme_text,
+)
 from imlib.request.fit import Fit
 from imlib.simulation.forecast import Forecast
 from imlib.simulation.verdict import Coupon
@@ -25,20 +33,26 @@ from imlib.simulation.weeks import Week
 from imlib.storage.locations import Location
 from imlib.storage.written import write_recorded
 
-_MOST_GROUPS = 200
-_MOST_CHARTS = 12
-_MOST_WEEKS = 26
+# These limits are choices that keep a page short enough to read. The JSON has no limits.
+_MOST_GROUPS = 200  # rows of a fit's table
+_MOST_CHARTS = 12  # of a comparison
+_PERIODS_DRAWN = 12  # about a year of a programme
+_MOST_WEEKS = 26  # half a year
+_ROUNDS_LISTED = 12  # twice the default policy's
 _AGENTS_DRAWN = 6
 _AXES = {"adopters": "extra buyers", "revenue": "extra revenue", "profit": "profit"}
-_OF_ADOPTIONS = (
+_ASSUMED_FOR_ALPHA = (
     "The data name everyone who adopted. Any who are missing lower α and the organic rate.",
     "Each buyer gets one chance to win each friend, and whoever buys anyway uses any coupon.",
 )
 _QUOTED = re.compile(r"""([Cc](?:urve|olumn) )?(?<!\w)('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
 
 
-def unnamed(note: str) -> str:
-    """Pages get forwarded. A note quotes users and cells, of which only titles may stay."""
+def redacted(note: str) -> str:
+    """The note without the users and cells that it quotes, since pages get forwarded.
+
+    The quoted name of a curve or a column stays.
+    """
     return _QUOTED.sub(lambda found: found[0] if found[1] else "…", worded(note))
 
 
@@ -52,25 +66,30 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: wording.plain(value) if type(value) is str else value,
     )
-    shown = (
-        wording.chance,
+    filters = (
         wording.estimate,
         wording.money,
         wording.per_cent,
         wording.roughly,
-        narrative.with_interval,
+        phrases.how_often,
+        phrases.likely,
+        phrases.span,
+        phrases.with_interval,
+        narrative.discount,
+        narrative.purpose,
         counted,
-        unnamed,
+        redacted,
     )
-    environment.filters |= {function.__name__: function for function in shown}
+    environment.filters |= {function.__name__: function for function in filters}
     environment.globals["version"] = __version__
     return environment
 
 
-def _write(file: Location, template: str, **values: Any) -> None:
-    write_recorded(
-        file, _templates().get_template(template).render(values).encode(), is_shared=True
-    )
+def _write(
+    file: Location, template: str, headline: str, lead: str | None = None, **values: Any
+) -> None:
+    page = _templates().get_template(template).render(values, headline=headline, lead=lead)
+    write_recorded(file, page.encode(), is_shared=True)
 
 
 @functools.singledispatch
@@ -81,30 +100,34 @@ def write_page(result: object, file: Location) -> None:
 @write_page.register
 def _of_a_campaign(result: Plan, file: Location) -> None:
     measure = narrative.objective(result)
-    measured = result.measured if isinstance(result, Status) else None
+    status = result if isinstance(result, Status) else None
+    measured = status.measured if status else None
     _write(
         file,
         "campaign.html",
+        measurement_text.headline(measured) if measured else narrative.headline(result),
+        lead=None if measured else narrative.lead(result),
         result=result,
-        timeline=result.timeline if isinstance(result, Status) else None,
-        first=result.first_incremental if isinstance(result, Status) else None,
-        learned=[*map(narrative.learned, result.learned)] if isinstance(result, Status) else [],
+        timeline=status.timeline if status else None,
+        first=status.first_incremental if status else None,
+        learned=[*map(phrases.learned_row, status.learned)] if status else [],
         judged=narrative.judged(result, measure) if result.incremental else None,
         unit=narrative.UNITS[measure],
+        coupons=narrative.coupons_or_codes(result),
         measured=measured,
-        decision=narrative.measured(measured) if measured else narrative.headline(result),
-        lead=None if measured else narrative.lead(result),
         caveat=narrative.caveat(result.caveats),
-        rivalry=narrative.rivalry(result),
+        rivals=narrative.against_rivals(result),
         best_budget=narrative.best_budget(result),
         holdout=narrative.holdout(result),
-        safety=narrative.budget_safety(result, result),
+        safety=narrative.budget_safety(result, forecast=result),
         charts=_campaign_charts(result, measure),
         offers=_kinds_of_offer(result),
-        amounts=narrative.amounts,
-        pairs=result.referrals and narrative.pairs(result.referrals),
+        pair_titles=narrative.PAIR_TITLES,
+        pairs=result.referrals and narrative.pair_rows(result.referrals),
         referred=result.referrals and narrative.referred(result.referrals),
+        rounds=result.calendar.rounds[:_ROUNDS_LISTED] if result.calendar else [],
         weeks=_weeks(result),
+        buyers_title=_buyers_title(result),
         assumptions=result.overview.assumptions,
     )
 
@@ -124,88 +147,108 @@ def _weeks(result: Plan) -> list[tuple[Week, Week | None, Week | None]]:
     return [(expected or own, expected, own) for expected, own in both][:_MOST_WEEKS]
 
 
+def _buyers_title(result: Plan) -> str:
+    return "codes used" if result.referrals else "buyers with a coupon"
+
+
 def _uses_of_money(result: Plan) -> dict[str, float]:
-    """The last is what stays unspent."""
-    if result.expected is None or result.verdict is None:
-        uses = {
-            "Spent": result.spent - result.sending,
-            "Reserved for open offers": result.reserved + result.sending,
-        }
-        return uses | {"Left": result.remaining}
-    spent, recruiting = result.expected.spent, result.expected.recruiting
-    uses = {"Recruiting agents": recruiting} if result.arcs else {}
-    uses |= {"Discounts and rewards" if result.referrals else "Coupons": spent - recruiting}
-    return uses | {"Unspent": max(0.0, result.budget - spent)}
+    """The parts of the budget by their labels. The last is what stays unspent."""
+    if result.expected and result.verdict:
+        spent, recruiting = result.expected.spent, result.expected.recruiting
+        uses = {"Recruiting agents": recruiting} if result.arcs else {}
+        uses |= {"Discounts and rewards" if result.referrals else "Coupons": spent - recruiting}
+        return uses | {"Unspent": max(0.0, result.budget - spent)}
+    uses = {"Spent": result.spent - result.sending}
+    if narrative.is_overbooked(result):  # the most that they could cost would read as an overrun
+        uses["Still to come, as expected"] = result.pending + result.sending
+        return uses | {"Left after that": result.budget - result.spent - result.pending}
+    uses["Reserved for open offers"] = result.reserved + result.sending
+    return uses | {"Left": result.remaining}
+
+
+def _estimate(figures: Plan | Forecast | Coupon, measure: str) -> charts.Estimate:
+    spread = narrative.judged(figures, measure)
+    return (spread.mean, spread.low, spread.high) if spread.runs > 1 else charts.exact(spread.mean)
 
 
 def _campaign_charts(result: Plan, measure: str) -> dict[str, Markup]:
-    def point(figures: Plan | Forecast | Coupon) -> charts.Estimate:
-        spread = narrative.judged(figures, measure)
-        return (spread.mean, spread.low, spread.high) if spread.runs > 1 else (spread.mean,) * 3
-
-    uses, unit = {label: (v, v, v) for label, v in _uses_of_money(result).items()}, _AXES[measure]
-    drawn = {
-        "money": charts.bars(uses, "money" if result.price else "full-price products", [*uses][:-1])
-    }
+    """Those charts for which the result has figures, by their names in the template."""
+    uses = {label: charts.exact(value) for label, value in _uses_of_money(result).items()}
+    currency = "money" if result.price else "full-price products"
+    drawn = {"money": charts.bars(uses, currency, [*uses][:-1])}
     if result.caused:
-        drawn["outcomes"] = charts.outcomes(result.caused, narrative.judged(result, measure), unit)
-    if result.calendar and (result.expected_weeks or result.has_begun):
-        expected, actual = (
-            result.expected_weeks or [],
-            result.calendar.weeks if result.has_begun else [],
-        )
-        for name, label in (("spent", "spending"), ("buyers", "buyers with a coupon")):
-            values = (
-                [getattr(week, name) for week in own[:_MOST_WEEKS]] for own in (expected, actual)
-            )
-            drawn[f"weekly {name}"] = charts.weeks(*values, label)
-    if (
-        result.verdict
-        and result.verdict.advantage
-        and result.incremental
-        and result.round <= 1
-        and not result.has_begun
-    ):
-        coupon, own = result.verdict.coupon, point(result)
-        if coupon and result.policy == coupon.policy:  # then the campaign is the simple plan
-            own = (point(coupon)[0] + result.verdict.advantage.mean,) * 3
-        name = "With the network" if result.arcs else "This campaign"
-        rows = {name: own} if result.round else {}
-        rows |= {"The best simple plan": point(coupon)} if coupon else {}
-        drawn["verdict"] = charts.bars(rows | {"Doing nothing": (0, 0, 0)}, unit, [name])
+        spread = narrative.judged(result, measure)
+        drawn["outcomes"] = charts.outcomes(result.caused, spread, _AXES[measure])
     agents = result.overview.agents[:_AGENTS_DRAWN]
     if links := {f"Agent {n}": each.friends for n, each in enumerate(agents, 1) if each.friends}:
         drawn["introductions"] = charts.introductions(links)
-    if result.by_budget:
-        curve = {each.budget: (each.profit,) * 3 for each in result.by_budget}
-        drawn["budgets"] = charts.lines({"": curve}, unit)
-    if result.explore:
-        points = {each.budget: point(each) for each in result.explore.budgets if each.incremental}
-        drawn["budgets"] = charts.lines({"": points}, unit)
-        rows = {each.scenario: point(each) for each in result.explore.scenarios}
-        rows = {"As assumed": point(result), **rows} if result.incremental else rows
-        drawn["scenarios"] = charts.bars(rows, unit, ["As assumed"])
-    return drawn
+    drawn |= _weekly_charts(result)
+    return drawn | _verdict_chart(result, measure) | _what_if_charts(result, measure)
+
+
+def _weekly_charts(result: Plan) -> dict[str, Markup]:
+    expected = (result.expected_weeks or [])[:_MOST_WEEKS]
+    if not result.calendar or not (expected or result.has_begun):
+        return {}
+    actual = result.calendar.weeks[:_MOST_WEEKS] if result.has_begun else []
+    return {
+        f"weekly {name}": charts.weeks(
+            [getattr(week, name) for week in expected],
+            [getattr(week, name) for week in actual],
+            label,
+        )
+        for name, label in (("spent", "spending"), ("buyers", _buyers_title(result)))
+    }
+
+
+def _verdict_chart(result: Plan, measure: str) -> dict[str, Markup]:
+    """The plan beside the best simple plan and doing nothing, until the campaign has begun."""
+    verdict, is_new = result.verdict, result.round <= 1 and not result.has_begun
+    if not (is_new and verdict and verdict.advantage and result.incremental):
+        return {}
+    simple, own = verdict.coupon, _estimate(result, measure)
+    if simple and result.policy == simple.policy:  # the result's figures are the simple plan's
+        own = charts.exact(narrative.judged(simple, measure).mean + verdict.advantage.mean)
+    name = "With the network" if result.arcs else "This campaign"
+    rows = {name: own} if result.round else {}
+    if simple:
+        rows["The best simple plan"] = _estimate(simple, measure)
+    rows["Doing nothing"] = charts.exact(0)
+    return {"verdict": charts.bars(rows, _AXES[measure], [name])}
+
+
+def _what_if_charts(result: Plan, measure: str) -> dict[str, Markup]:
+    """Other budgets, and with `--explore` also worlds that differ from the assumptions."""
+    unit, found = _AXES[measure], result.explore
+    if not found:
+        curve = {each.budget: charts.exact(each.profit) for each in result.by_budget or ()}
+        return {"budgets": charts.lines({"": curve}, unit)} if curve else {}
+    curve = {each.budget: _estimate(each, measure) for each in found.budgets if each.incremental}
+    rows = {"As assumed": _estimate(result, measure)} if result.incremental else {}
+    rows |= {each.scenario: _estimate(each, measure) for each in found.scenarios}
+    return {
+        "budgets": charts.lines({"": curve}, unit),
+        "scenarios": charts.bars(rows, unit, ["As assumed"]),
+    }
 
 
 @write_page.register
 def _of_a_measurement(result: Measurement, file: Location) -> None:
-    decision = narrative.measured(result)
-    _write(file, "measurement.html", measured=result, decision=decision, lead=None, assumptions=[])
+    headline = measurement_text.headline(result)
+    _write(file, "measurement.html", headline, measured=result, assumptions=[])
 
 
 @write_page.register
 def _of_a_programme(result: Programme, file: Location) -> None:
-    recent = result.periods[-_MOST_CHARTS:]
+    recent = result.periods[-_PERIODS_DRAWN:]
     profits = {e.start: (e.profit.mean, e.profit.low, e.profit.high) for e in recent if e.profit}
     _write(
         file,
         "programme.html",
+        programme_text.headline(result),
         result=result,
-        decision=programme_text.headline(result),
-        lead=None,
         chart=charts.bars(profits, "profit", [*profits]) if profits else None,
-        learned=[(e.start, *narrative.learned(own)) for e in recent for own in e.learned],
+        learned=[(e.start, *phrases.learned_row(own)) for e in recent for own in e.learned],
         assumptions=programme_text.ASSUMPTIONS,
     )
 
@@ -213,7 +256,8 @@ def _of_a_programme(result: Programme, file: Location) -> None:
 @write_page.register
 def _of_a_comparison(result: Comparison, file: Location) -> None:
     def point(row: Row) -> charts.Estimate:
-        return (row.mean, row.low, row.high) if row.result == row.mean else (row.result,) * 3
+        """A row has an interval only for its spread, and not for what is derived from that."""
+        return (row.mean, row.low, row.high) if row.result == row.mean else charts.exact(row.result)
 
     groups: list[dict[str, Any]] = []
     for title, members in groupby(result.rows, lambda row: row.title):
@@ -235,10 +279,9 @@ def _of_a_comparison(result: Comparison, file: Location) -> None:
     _write(
         file,
         "comparison.html",
+        comparison_text.headline(result),
         result=result,
         groups=groups,
-        decision=narrative.comparison_decision(result),
-        lead=None,
         policies=[f"{name} {LISTINGS[name].summary}." for name in names if name in LISTINGS],
         assumptions=[paired, *result.assumptions, *result.notes],
     )
@@ -249,16 +292,15 @@ def _of_a_fit(fit: Fit, file: Location) -> None:
     _write(
         file,
         "fit.html",
+        fit_text.headline(fit),
         fit=fit,
-        decision=narrative.fit_headline(fit),
-        lead=None,
-        figures=narrative.fitted(fit),
-        checks=[(narrative.check_title(check), check) for check in fit.checks],
+        figures=fit_text.figures(fit),
+        checks=[(fit_text.check_title(check), check) for check in fit.checks],
         chart=charts.backtest(fit.backtest) if fit.backtest else None,
         qini=charts.qini(fit.qini) if fit.qini else None,
         groups=fit.groups[:_MOST_GROUPS],
         assumptions=[
             "Discounts were not picked by something that also predicts the answer.",
-            *_OF_ADOPTIONS * (fit.alpha is not None),
+            *(_ASSUMED_FOR_ALPHA if fit.alpha else ()),
         ],
     )

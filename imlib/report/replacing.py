@@ -34,7 +34,7 @@ def inputs_of(arguments: Mapping[str, Any]) -> list[Location]:
 
 
 def is_input(file: Location, inputs: Sequence[Location]) -> bool:
-    """Under any name, or as a part of a folder."""
+    """Whether the file is one of the inputs under any name, or lies in a folder that is one."""
 
     def real(each: Location) -> str:
         return (os.path.realpath(each.path) if each.is_local else each.name).rstrip("/") + "/"
@@ -58,6 +58,7 @@ def check_replaceable(
     overwrite: bool,
     is_own: Callable[[Location], bool] | None = None,
 ) -> None:
+    """Refuse a file that is an input, and without `overwrite` one that is not imlib's own."""
     if not file.exists():
         return
     if is_input(file, inputs):

@@ -17,8 +17,9 @@ import pyarrow.parquet as pq
 from imlib.inputs.layout import split_line
 from imlib.storage.locations import Location
 
-# Each of imlib's results has notes, and one of these.
-_OF_A_RESULT = (
+_FIRST_BYTES = 1 << 20  # a line of a table has at most 1 MiB, so this holds the header
+# Each of imlib's results has notes, and one of these sets of keys.
+_KEYS_OF_RESULTS = (
     *({"nodes", "arcs"}, {"curves", "alpha"}, {"campaigns", "shows_effect"}),
     *({"summary", "baseline"}, {"spread", "offered"}, {"spread", "ratio"}),
 )
@@ -33,6 +34,7 @@ _TITLES = {
 
 
 def looks_like_a_result(file: Location) -> bool:
+    """Whether the file has the titles, the keys or the footer that imlib writes."""
     name = file.path.rpartition("/")[2]
     if name in _TITLES:
         return re.fullmatch(_TITLES[name], ",".join(first_rows(file)[0])) is not None
@@ -41,7 +43,7 @@ def looks_like_a_result(file: Location) -> bool:
     try:
         record = json.loads(file.read())
         is_result = isinstance(record.get("notes"), list) and any(
-            record.keys() >= keys for keys in _OF_A_RESULT
+            record.keys() >= keys for keys in _KEYS_OF_RESULTS
         )
         return bool(is_result or re.match("imlib-", record.get("format", "")))
     except (ValueError, AttributeError, TypeError):
@@ -61,6 +63,6 @@ def first_rows(file: Location) -> list[list[str]]:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
             rows = [*islice(book["offers"].values, 2)] if len(book.sheetnames) == 1 else []
         else:
-            lines = content[: 1 << 20].decode("utf-8-sig", "replace").splitlines()[:2]
+            lines = content[:_FIRST_BYTES].decode("utf-8-sig", "replace").splitlines()[:2]
             rows = [split_line(line, ",") for line in lines]
     return [[*map(str, row)] for row in (*rows, (), ())][:2]

@@ -209,7 +209,9 @@ def test_a_plan_steers_clear_of_whom_a_reported_adopter_will_win(graph_of):
     assert favourites == ["x", "y"]
 
 
-@pytest.mark.parametrize(("runs", "said"), [(3, "0 in 3 simulated campaigns"), (150, "below 2%")])
+@pytest.mark.parametrize(
+    ("runs", "said"), [(3, "none of 3 simulated campaigns"), (150, "below 2%")]
+)
 def test_a_chance_is_no_finer_than_its_runs(runs, said, tmp_path):
     campaign = imlib.Campaign(imlib.Problem(None, CONTACTS, 900, **STATED, learn=False), "coupon")
     campaign.report(tmp_path / "page.html", runs)

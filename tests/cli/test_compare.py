@@ -10,7 +10,6 @@ import imlib
 from imlib.experiments import running
 from imlib.experiments.comparison import Comparison, Total, winner_of
 from imlib.graph.mixes import dealt_curves
-from imlib.report.narrative import comparison_decision
 
 
 @pytest.fixture
@@ -140,7 +139,7 @@ def test_the_headline_names_only_a_clear_winner(rivals, headline):
     winner = winner_of(summary, {each.policy: each.ratio for each in summary})
     more = {"objective": "adopters", "winner": winner, "assumptions": []}
     result = Comparison("base", "adopters", [], summary, [], **more)
-    assert re.match(headline, comparison_decision(result))
+    assert re.match(headline, comparison_text.headline(result))
 
 
 def test_no_command_writes_over_anothers_folder(command, write, tmp_path):
