@@ -27,11 +27,14 @@ R = TypeVar("R")
 
 _ON_SPARK = ("layout", "partitions", "scratch")
 _HOW_IT_RUNS = ("engine", "threads", *_ON_SPARK, "json", "result_table", "overwrite")
+_HASH_DIGITS = 16  # 64 bits; rows in users' tables are found by it, so it must not change
 
 log = logging.getLogger("imlib")
 
 
 class Call:
+    """A command's flags, as in `call["budget"]`, and the steps that all commands share."""
+
     def __init__(self, context: click.Context) -> None:
         self.context, self.flags = context, dict(context.params)
         # Text is a path here, where in Python it may be a user.
@@ -41,11 +44,11 @@ class Call:
             self.flags[name] = [*map(text_as_path, given)] if is_repeated else text_as_path(given)
 
     def __getitem__(self, flag: str) -> Any:
-        """None for one that this command lacks."""
+        """The flag's value, or None if this command has no such flag."""
         return self.flags.get(flag)
 
     def to(self, function: Callable[..., R], *arguments: Any, **more: Any) -> R:
-        """Call it with those flags that are given, and that it has keywords for."""
+        """Call `function` with each given flag that it has a keyword for. `more` overrides them."""
         names = [*inspect.signature(function).parameters][len(arguments) :]
         given = {name: self[name] for name in names if self[name] is not None}
         if "engine" in names:
@@ -62,7 +65,7 @@ class Call:
 
     @property
     def changed_folder(self) -> Location | None:
-        """The campaign's, which keeps the result unless this is a dry run."""
+        """The campaign's folder, which gets the result. It is None in a dry run."""
         return None if self["dry_run"] else locate(self["folder"])
 
     @property
@@ -71,7 +74,7 @@ class Call:
 
     @cached_property
     def engine(self) -> Engine:
-        """It is closed when the command ends."""
+        """The engine that the flags ask for. It is closed when the command ends."""
         name = self["engine"] or ("spark" if self.is_job else "embedded")
         earlier = len(catalog.started())
         self.context.call_on_close(lambda: catalog.stop_sessions(catalog.started()[earlier:]))
@@ -83,8 +86,8 @@ class Call:
         if name == "embedded":
             return self.to(imlib.EmbeddedEngine)
         if self["layout"] == "partitioned":  # before a graph is prepared for nothing
-            whole = {"explore": self["explore"], "model lt": self["model"] == "lt"}
-            refuse_given(whole, "to a partitioned graph; use --layout replicated")
+            need_whole_graph = {"explore": self["explore"], "model lt": self["model"] == "lt"}
+            refuse_given(need_whole_graph, "to a partitioned graph; use --layout replicated")
         engine = spark_engine(**{option: self[option] for option in _ON_SPARK})
         self.context.call_on_close(engine.close)
         return engine
@@ -94,7 +97,7 @@ class Call:
         return out_folder(self["out"], str(self.context.command.name), self.flags)
 
     def page(self, folder: Location | None, name: str = "report.html") -> Location | None:
-        """The same for the HTML page."""
+        """Where the page goes, or None if there is to be none. Ask for it before the work."""
         if self["report"] is None:
             if self["no_report"] or folder is None:
                 return None
@@ -114,13 +117,13 @@ class Call:
     def deliver(
         self, result: Any, out: Location | None = None, page: Location | None = None
     ) -> Any:
-        """Returns the result as `--json` prints it, which is also what a job returns."""
+        """Write and print the result, and return it as `--json` has it, which a job passes on."""
         self.write_page(page, result)
         data = as_plain(result)
         if out is not None:
             write_json(out, data)
         if self["result_table"] is not None:
-            imlib.write_result(data, self["result_table"], run=self._name)
+            imlib.write_result(data, self["result_table"], run=self._run_name)
         if self["json"]:
             print(as_json(data))
         else:
@@ -130,8 +133,11 @@ class Call:
         return data
 
     @property
-    def _name(self) -> str:
-        """The command and its folder, or without one, a hash of what was asked."""
+    def _run_name(self) -> str:
+        """What names this run in `--result-table`, so that a rerun replaces its rows.
+
+        That is the command and its folder, or without a folder, a hash of what was asked.
+        """
         command, asked = self.context.command, dict[Any, Any]()
         places = [*(self["folders"] or ())] or [self["folder"] or self["out"]]
         if places[0] is not None:
@@ -142,4 +148,4 @@ class Call:
                 paths = value if isinstance(value, tuple) else [value]
                 value = [p if catalog.is_spark_table(p) else locate(p).address for p in paths]
             asked |= {} if value is None else {each.name: value}
-        return f"{command.name} {fingerprint(asked)[:16]}"
+        return f"{command.name} {fingerprint(asked)[:_HASH_DIGITS]}"

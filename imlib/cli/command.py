@@ -10,12 +10,14 @@ if TYPE_CHECKING:
 else:  # commands name it in annotations only
     Call = Any
 
-_USUAL = "What most need"
+_USUAL = "The usual options"
 
 
 class Command(click.Command):
-    """`groups` maps each title to the name of the first option under it. The options that are
-    `usual` come before them all.
+    """A click command whose `--help` has sections.
+
+    `groups` maps each section's title to the name of its first option. The options that are
+    `usual` stand in a section of their own, before all others.
     """
 
     def __init__(

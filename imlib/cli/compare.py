@@ -66,7 +66,7 @@ def compare(call: Call) -> Any:
     from imlib.inputs.opened import text_as_path
 
     def network(own: dict[str, Any]) -> dict[str, Any]:
-        """Its conditions are added to the command's."""
+        """One of [[networks]] for `imlib.compare`. Its conditions add to the command's."""
         added = own.keys() & {"columns", "where", "ignore"}
         own = own | {name: [*(call[name] or ()), *map(FromConfig, own[name])] for name in added}
         return own | {"accessible": [*map(text_as_path, own.get("accessible", call["accessible"]))]}

@@ -11,8 +11,10 @@ import click
 
 from imlib.errors import InputError, quoted
 
+# A flag with one of these takes a path, which in the file is relative to the file's folder.
 PATH_METAVARS = ("FILE", "DIR", "STORE", "GRAPH")
-_KINDS: dict[str, tuple[tuple[type, ...], str]] = {
+# By the name of a flag's type: what TOML may give for it, and how a refusal describes that.
+_TOML_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "boolean": ((bool,), "true or false"),
     "integer": ((int,), "a whole number"),
     "float": ((int, float), "a number"),
@@ -22,6 +24,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "fraction": ((int, float, str), "a number"),
     "fractions": ((list, int, float, str), "a list of numbers"),
 }
+# The keys that may stand under [[networks]].
 _OF_A_NETWORK = re.compile(
     r"graph|undirected|probabilities|accessible|(agent_)?curves|curve_points|customers|exclude|scores|"
     r"values|\w+_column|format|header|missing|encoding|columns?|where|ignore"
@@ -29,6 +32,7 @@ _OF_A_NETWORK = re.compile(
 
 
 def load_config(context: click.Context, _: click.Parameter, path: str | None) -> None:
+    """Make the file's settings the defaults of the command's flags."""
     if path is None:
         return
     from imlib.storage.locations import locate
@@ -41,10 +45,12 @@ def load_config(context: click.Context, _: click.Parameter, path: str | None) ->
     known = {
         spelling.lstrip("-").replace("-", "_"): parameter
         for parameter in context.command.params
-        for spelling in (*parameter.opts, *["columns"] * (parameter.name == "columns"))
+        for spelling in parameter.opts
         if parameter.name != "config"
     }
-    context.default_map = _File(str(locate(path)), text, context).table(settings, known)
+    if "column" in known:
+        known["columns"] = known["column"]  # as the keyword is spelled
+    context.default_map = _File(str(locate(path)), text, context).defaults(settings, known)
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,10 @@ class _File:
     text: str
     context: click.Context
 
-    def table(self, settings: dict[str, Any], known: dict[str, click.Parameter]) -> dict[str, Any]:
+    def defaults(
+        self, settings: dict[str, Any], known: dict[str, click.Parameter]
+    ) -> dict[str, Any]:
+        """The checked settings by the names of their flags. `known` has the flags by their keys."""
         values = {}
         for key, value in settings.items():
             if key == "directed" and isinstance(value, bool):
@@ -72,11 +81,11 @@ class _File:
                 value = self._networks(value, known)
             elif parameter.multiple or parameter.nargs < 0:
                 value = [
-                    self._one(parameter, key, v)
+                    self._checked(parameter, key, v)
                     for v in (value if isinstance(value, list) else [value])
                 ]
             else:
-                value = self._one(parameter, key, value)
+                value = self._checked(parameter, key, value)
             values[str(parameter.name)] = value
         return values
 
@@ -84,10 +93,10 @@ class _File:
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise InputError(f"{self._where('networks')}: write each network under [[networks]]")
         own = {name: each for name, each in known.items() if _OF_A_NETWORK.fullmatch(name)}
-        return [self.table(table, own | {"name": click.Option(["--name"])}) for table in tables]
+        return [self.defaults(table, own | {"name": click.Option(["--name"])}) for table in tables]
 
-    def _one(self, parameter: click.Parameter, key: str, value: Any) -> Any:
-        allowed, wanted = _KINDS.get(parameter.type.name, ((str,), "text in quotes"))
+    def _checked(self, parameter: click.Parameter, key: str, value: Any) -> Any:
+        allowed, wanted = _TOML_TYPES.get(parameter.type.name, ((str,), "text in quotes"))
         if type(value) not in allowed:
             raise InputError(f"{self._where(key)}: {key} must be {wanted}, not {value!r}")
         try:
@@ -99,6 +108,7 @@ class _File:
         return value
 
     def _where(self, key: str) -> str:
+        """The file and the line of a key, for a refusal. tomllib keeps no lines."""
         starts = re.compile(rf"""[\s\["']*{re.escape(key)}["']?\s*[=\].]""").match
         lines = (number for number, line in enumerate(self.text.splitlines(), 1) if starts(line))
         return f"{self.path}, line {next(lines, 1)}"

@@ -14,6 +14,8 @@ from imlib.wording import plain
 
 
 class _Lines(logging.Handler):
+    """Prints a warning as a yellow note, and anything else dimmed."""
+
     def __init__(self, console: Console) -> None:
         super().__init__()
         self._console = console
@@ -26,10 +28,10 @@ class _Lines(logging.Handler):
 
 @contextmanager
 def displayed() -> Iterator[None]:
-    """Show imlib's log, and on a terminal its outermost step."""
+    """Show imlib's log, and on a terminal a progress bar for the outermost running step."""
     console = Console(stderr=True)
     log, handler = logging.getLogger("imlib"), _Lines(console)
-    before = log.level, log.propagate
+    level, propagate = log.level, log.propagate
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
@@ -54,5 +56,5 @@ def displayed() -> Iterator[None]:
             yield
     finally:
         log.removeHandler(handler)
-        log.setLevel(before[0])
-        log.propagate = before[1]
+        log.setLevel(level)
+        log.propagate = propagate

@@ -12,7 +12,7 @@ from imlib.cli.command import Call, Command
 @click.command(cls=Command, short_help="Erase people from a campaign, a programme or a fit.")
 @options.campaign
 @click.option("--users", required=True, metavar="FILE", help="Whom to erase: a column `user`.")
-@options.lists
+@options.tables
 @options.engine
 @options.output
 def forget(call: Call) -> Any:
@@ -21,5 +21,5 @@ def forget(call: Call) -> Any:
     Money, counts and the measured effect stay as they are, and they get no offer again. A keyed
     hash of each id stays for that, against which whoever holds the folder can test an id.
     """
-    _ = call.engine  # which reads a catalog table, and is closed at the end
+    _ = call.engine  # `forget` takes none, but a catalog table needs its Spark session
     return call.deliver(call.to(imlib.forget))

@@ -5,7 +5,10 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from imlib.cli.main import refusals_as_exit, run
+from imlib.cli.main import INTERRUPTED, refusals_as_exit, run
+
+# Spark retries a task, but a driver that gives up on S3 loses the job. So many take about 100 s.
+_DRIVER_S3_ATTEMPTS = "12"
 
 
 def run_job(command: str, arguments: Sequence[str]) -> Any:
@@ -18,11 +21,10 @@ def submit(command: str, arguments: Sequence[str]) -> None:
 
     Success returns without `sys.exit`, which some platforms report as a failure.
     """
-    # Spark retries a task, but a driver that gives up on S3 loses the job. This waits 100 s.
-    os.environ.setdefault("AWS_MAX_ATTEMPTS", "12")
+    os.environ.setdefault("AWS_MAX_ATTEMPTS", _DRIVER_S3_ATTEMPTS)
     try:
         with refusals_as_exit():
             run_job(command, arguments)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
+        sys.exit(INTERRUPTED)

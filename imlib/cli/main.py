@@ -35,13 +35,15 @@ from imlib.errors import InputError, RuleError, StorageError, UnsettledError
 from imlib.messages import as_a_command
 from imlib.wording import plain
 
-_GRACE_SECONDS = 1.0
-_OBJECTS_PER_COLLECTION = 100_000  # importing and compiling make millions that stay alive
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit codes; the last is the shell's for SIGINT
+_GRACE_SECONDS = 1.0  # after Ctrl-C; a choice, time to clean up but not to seem stuck
+# Python's default is 700, but importing and compiling make millions of objects that stay alive.
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 class _Commands(click.Group):
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        """click keeps the last of a repeated flag, and a list of exclusions would be lost."""
+        """Refuse a table's flag twice. click would keep the last, and lose a list of exclusions."""
         name, command, rest = super().resolve_command(ctx, args)
         flags = [argument.partition("=")[0] for argument in rest]
         for each in command.params if command else ():
@@ -63,9 +65,9 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="imlib")
 def imlib() -> None:
-    """Influence maximization when only a few users can be contacted.
+    """Plan, run and measure coupon and referral campaigns, word of mouth included.
 
-    Spend part of a budget on recruiting agents, and the rest on discounts for their friends.
+    Start with `imlib plan --help`, or for a programme that runs daily, `imlib run --help`.
     """
 
 
@@ -82,6 +84,7 @@ def run(arguments: Sequence[str], as_job: bool = False) -> Any:
 
 @contextmanager
 def refusals_as_exit() -> Iterator[None]:
+    """Turn each failure that imlib can explain into one message and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -92,17 +95,17 @@ def refusals_as_exit() -> Iterator[None]:
     except OutputError as error:
         if not error.is_closed_pipe:  # as after `| head`, whose user wants no more
             print(f"Error: standard output cannot be written: {error}", file=sys.stderr)
-        sys.exit(1)
+        sys.exit(FAILED)
     except (InputError, RuleError) as error:
         lines = str(error).split("\n") if isinstance(error, UnsettledError) else [str(error)]
         print("Error:", "\n".join(map(plain, lines)), file=sys.stderr)
-        sys.exit(2)
+        sys.exit(BAD_INPUT)
     except StorageError as error:
         print(f"Error: {plain(error)}", file=sys.stderr)
-        sys.exit(1)
+        sys.exit(FAILED)
     except MemoryError:
         print("Error: out of memory; lower --memory or --threads, or use Spark", file=sys.stderr)
-        sys.exit(1)
+        sys.exit(FAILED)
     except click.ClickException as error:
         error.show()
         sys.exit(error.exit_code)
@@ -130,4 +133,4 @@ def _interrupt(*_: object) -> None:
 def _stop() -> None:
     show_cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
     os.write(2, f"{show_cursor}Interrupted.\n".encode())
-    os._exit(130)
+    os._exit(INTERRUPTED)

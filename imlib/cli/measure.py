@@ -24,8 +24,8 @@ from imlib.cli.command import Call, Command
     help="In place of DIR, any experiment: user,treated, and perhaps stratum, cluster and date.",
 )
 @click.option("--control", metavar="VALUE", help="Which value of `treated` is its control arm.")
-@options.start
-@click.option("--days", type=int, metavar="N", help="For how long its orders count.")
+@options.date("--start", "That experiment's first day; earlier purchases do not count.")
+@click.option("--days", type=int, metavar="N", help="For how long that experiment's orders count.")
 @options.of_the_request("margin")
 @click.option(
     "--graph", metavar="GRAPH", help="The ties along which that experiment's buyers won others."
@@ -37,7 +37,7 @@ from imlib.cli.command import Call, Command
 @options.engine
 @options.output
 def measure(call: Call) -> Any:
-    """Estimate the adopters and the profit that the campaigns caused, word of mouth included.
+    """Estimate the buyers and the profit that the campaigns caused, word of mouth included.
 
     The estimate rests on the offers that --holdout withheld at random, and not on the plan's model.
     Several campaigns are measured together.

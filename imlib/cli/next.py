@@ -9,6 +9,7 @@ from imlib.cli.command import Call, Command
 from imlib.errors import InputError
 from imlib.messages import flag_of
 
+# Each of these flags applies only together with one of the others.
 _NEEDS = {
     "round": ("answers", "redeemed"),
     "skip_unknown": ("adopted", "opted_out", "redeemed"),
@@ -17,7 +18,7 @@ _NEEDS = {
 
 
 @click.command(
-    "next", cls=Command, short_help="Bring back answers, and get the next round of offers."
+    "next", cls=Command, short_help="Report what has happened, and get the next round of offers."
 )
 @options.campaign
 @options.orders("The shop's orders: user,time,amount,code. They need no other report.")
@@ -30,19 +31,17 @@ _NEEDS = {
 )
 @click.option("--adopted", metavar="FILE", help="Who has adopted so far: a column `user`.")
 @click.option("--seen-through", type=int, metavar="N", help="All adopters up to round N are known.")
-@click.option(
-    "--opted-out", help="Who wants no more offers: a column `user`.", **options.PROTECTING
-)
-@click.option("--introduced", metavar="FILE", help="Columns agent,friend: whom agents brought.")
+@options.opted_out
+@options.introduced
 @click.option("--correct", is_flag=True, help="Replace what this contradicts, or a later date.")
 @click.option(
     "--confirm", is_flag=True, help="The lists and the date are right, however odd they look."
 )
 @click.option("--close", type=int, metavar="N", help="End round N's open offers, unanswered.")
-@options.as_of
+@options.date("--as-of", "Redemptions are reported up to this date.")
 @options.dry_run
 @options.skip_unknown
-@options.lists
+@options.tables
 @options.engine
 @options.output
 def next_round(call: Call) -> Any:
@@ -52,10 +51,7 @@ def next_round(call: Call) -> Any:
     its date. Repeating a command changes nothing.
     """
     for flag, needed in _NEEDS.items():
-        if (
-            call[flag] is not None
-            and call[flag] is not False
-            and not any(map(call.flags.get, needed))
-        ):
+        is_given = call[flag] is not None and call[flag] is not False  # round 0 is given
+        if is_given and not any(call[other] for other in needed):
             raise InputError(f"{flag_of(flag)} does not apply without {flag_of(needed[0])}")
     return call.deliver(call.to(call.campaign.advance), call.changed_folder)

@@ -10,8 +10,8 @@ from imlib.cli.command import Call, Command
 from imlib.policies.listing import DEFAULT_POLICY, LISTINGS
 
 _USUAL = (
-    *("accessible", "budget", "orders", "price", "margin", "discounts", "fit", "holdout", "start"),
-    "out",
+    *("accessible", "budget", "orders", "price", "margin"),
+    *("discounts", "fit", "holdout", "start", "out"),
 )
 _GROUPS = {
     "The folder": "accessible",
@@ -75,6 +75,6 @@ def plan(call: Call) -> Any:
     if call["policy"] == DEFAULT_POLICY and call["threads"] != 1:
         call.context.with_resource(compiling_ahead())
     result = call.to(imlib.plan, policy=call.to(imlib.policy, call["policy"]))
-    # A repeated command leaves the page that was signed alone.
+    # A repeated command keeps the page, which may have been signed, unless a new one is asked for.
     is_asked = call["explore"] or call["report"] or call["overwrite"]
     return call.deliver(result, out, page if page and (is_asked or not page.exists()) else None)

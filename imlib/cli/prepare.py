@@ -13,7 +13,9 @@ from imlib.cli.command import Call, Command
 @click.option("--out", required=True, metavar="STORE", help="A new or empty folder.")
 @click.option("--shards", type=int, metavar="N", help="[default: one per 16 million arcs]")
 @click.option("--overwrite", is_flag=True, help="Replace a store that is already there.")
-@options.graph_alone
+@click.argument("graph", metavar="GRAPH")
+@options.alpha
+@options.graph_reading
 @options.engine
 @options.output
 def prepare(call: Call) -> Any:

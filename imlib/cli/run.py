@@ -23,18 +23,16 @@ _GROUPS = {
 @click.argument("folder", metavar="DIR")
 @options.of_the_request("accessible", "budget", required=True)
 @options.orders("The shop's orders, as they stand: user,time,amount,code.")
-@click.option(
-    "--opted-out", help="Who wants no more offers: a column `user`.", **options.PROTECTING
-)
+@options.opted_out
 @click.option("--every", type=int, metavar="N", help="The days of a period. [default: 28]")
 @click.option(
-    "--rest-days", type=int, metavar="N", help="Spare a person for so long after a coupon expires."
+    "--rest-days", type=int, metavar="N", help="Make no offer for so long after a coupon expires."
 )
-@options.today
+@options.date("--as-of", "The day. [default: today]")
 @click.option("--graph", metavar="GRAPH", help="Who knows whom. It is read as each period starts.")
 @click.option("--redeemed", metavar="FILE", help="Without orders, the used coupons: `code`.")
 @click.option("--adopted", metavar="FILE", help="Without orders, all who have bought: `user`.")
-@click.option("--introduced", metavar="FILE", help="Columns agent,friend: whom agents brought.")
+@options.introduced
 @click.option("--correct", is_flag=True, help="A row of --opted-out that says no takes one back.")
 @click.option(
     "--confirm", is_flag=True, help="The tables and the date are right, however odd they look."

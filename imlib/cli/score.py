@@ -16,8 +16,12 @@ from imlib.request.request import OF_A_SCORE
 @options.of_the_request(*(name for name in OF_A_SCORE if name != "alpha"))
 @options.skip_unknown
 @options.out
-@options.optional_graph
-@options.simulation
+@click.argument("graph", metavar="GRAPH", required=False)
+@options.alpha
+@options.reading
+@options.seed
+@options.runs
+@options.precision
 @options.engine
 @options.output
 def score(call: Call) -> Any:

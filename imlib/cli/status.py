@@ -21,7 +21,7 @@ from imlib.errors import InputError, StorageError
 @options.engine
 @options.output
 def status(call: Call) -> Any:
-    """Show campaign DIR's money, agents and adopters, and a fresh forecast beside its first.
+    """Show what the campaign DIR has spent and won, and a fresh forecast beside its first.
 
     For a programme, it shows each period's figures. It changes nothing, and writes the page
     status.html.

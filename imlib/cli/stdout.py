@@ -11,7 +11,7 @@ class OutputError(Exception):
 
 
 class CheckedOutput:
-    """`stream` is None if the process was started without standard output."""
+    """A stream that raises `OutputError`. `stream` is None if there is no standard output."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream
@@ -27,8 +27,9 @@ class CheckedOutput:
         self._checked("flush")
 
     def _checked(self, method: str, *arguments: str) -> Any:
-        if self._failure or not self._stream:  # click swallows the failure of its trial write
-            raise self._failure or AssertionError
+        if self._failure:  # raised again, since click swallows the failure of its trial write
+            raise self._failure
+        assert self._stream is not None
         try:
             return getattr(self._stream, method)(*arguments)
         except OSError as error:

@@ -10,6 +10,7 @@ import imlib
 from imlib.experiments import running
 from imlib.experiments.comparison import Comparison, Total, winner_of
 from imlib.graph.mixes import dealt_curves
+from imlib.report import comparison_text
 
 
 @pytest.fixture
