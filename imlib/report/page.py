@@ -249,6 +249,7 @@ def _of_a_programme(result: Programme, file: Location) -> None:
         result=result,
         chart=charts.bars(profits, "profit", [*profits]) if profits else None,
         learned=[(e.start, *phrases.learned_row(own)) for e in recent for own in e.learned],
+        running_interval=programme_text.RUNNING_INTERVAL,
         assumptions=programme_text.ASSUMPTIONS,
     )
 

@@ -15,6 +15,10 @@ ASSUMPTIONS = (
     "Habits that outlast it are not counted.",
     "A period's figures are final two weeks after its last offer has expired.",
 )
+RUNNING_INTERVAL = (
+    "The interval of the profit so far is wider than a single reading would need, so that it stays "
+    "valid however often you check it."
+)
 _PERIODS_SHOWN = 6  # about half a year at the default of 28 days; the page has them all
 
 
@@ -56,3 +60,5 @@ def _show_programme(result: Programme, console: Console) -> None:
     if rows:
         header = ["Period from", "offers sent", "used", "spent", "measured profit (95% interval)"]
         show_table(console, header, rows)
+    if result.profit:
+        say(console, RUNNING_INTERVAL)
