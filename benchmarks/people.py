@@ -140,6 +140,19 @@ def against_the_list(worlds=WORLDS):
     )
 
 
+def targeting():
+    """`calibrate`'s own check, on all of the trial: the best 30 % against as many at random."""
+    users = pyarrow.csv.read_csv(EXPERIMENTS / "email" / "users.csv.gz").to_pandas()
+    known = users.drop(columns=["conversion", "visit", "spend", "treated"])
+    for outcome in ("visit", "conversion"):
+        offers = users[["user"]].assign(discount=0.01 * users["treated"], accepted=users[outcome])
+        checks = imlib.calibrate(offers=offers, features=known).checks
+        check = next(each for each in checks if each.name == "targeting")
+        yield Figure(
+            f"E-mail trial, {outcome}s: targeting beats chance", check.passed, check.verdict
+        )
+
+
 def email(splits=5):
     from sklearn.linear_model import LogisticRegression
 
@@ -247,4 +260,4 @@ def villages(folds=5):
 
 
 def measure():
-    yield from (*against_the_list(), *email(), *insurance(), *villages())
+    yield from (*against_the_list(), *email(), *targeting(), *insurance(), *villages())

@@ -69,7 +69,7 @@ def open_the_shop():
     write("unsubscribed.csv", ["customer"], ([user] for user in USERS[::100]))
     known = USERS[: CUSTOMERS * 3 // 4]
     ties = {(known[int(len(known) * luck.random() ** 3)], user) for user in known * FRIENDS}
-    write("referrals.csv", ["source", "target"], sorted(tie for tie in ties if tie[0] != tie[1]))
+    write("ties.csv", ["source", "target"], sorted(tie for tie in ties if tie[0] != tie[1]))
 
 
 def trade_on(mail, days=7):

@@ -56,7 +56,7 @@ from imlib.policies.listing import DEFAULT_POLICY
 from imlib.programme.home import Home
 from imlib.programme.totals import Programme
 from imlib.records import fields_of, from_plain
-from imlib.report.files import check_page
+from imlib.report.replacing import check_page
 from imlib.simulation import what_if
 from imlib.simulation.forecast import Forecast, Simulated
 from imlib.simulation.model_checks import contradictions, learned

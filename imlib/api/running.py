@@ -336,7 +336,7 @@ class _NewPeriod:
             )
         elif is_test:
             daily.notes.append(
-                "No coupon is expected to pay, so this period only runs a small test."
+                "No offer is expected to pay, so this period only runs a small test."
             )
 
     def _begun(self) -> tuple[Entry, starting.Business]:

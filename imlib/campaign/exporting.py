@@ -40,7 +40,7 @@ def ready_to_send(now: Snapshot, pool: Sequence[Code] | None) -> tuple[Snapshot,
     if len(numbers := numbers[~is_cut_off]):
         amounts = ledger.offers.amounts[numbers].tolist()
         codes = (
-            [_unguessable() for _ in amounts]
+            _unguessable(len(amounts))
             if pool is None
             else _from_pool(pool, unused(now, pool), amounts)
         )
@@ -70,8 +70,11 @@ def with_recipients(now: Snapshot, numbers: Array, table: pa.Table) -> pa.Table:
     return table.append_column("send_to", pa.array(users, pa.string()))
 
 
-def _unguessable() -> str:
-    return secrets.choice(_LETTERS) + "".join(secrets.choice(_SYMBOLS) for _ in range(_LENGTH - 1))
+def _unguessable(count: int) -> list[str]:
+    """Each begins with a letter. A symbol takes 64 random bits, so none is measurably likelier."""
+    bits = np.frombuffer(secrets.token_bytes(8 * _LENGTH * count), np.uint64).reshape(count, -1)
+    choices = np.array([len(_LETTERS), *[len(_SYMBOLS)] * (_LENGTH - 1)], np.uint64)
+    return np.array([*_SYMBOLS])[bits % choices].view(f"U{_LENGTH}").ravel().tolist()
 
 
 def _from_pool(pool: Sequence[Code], left: Sequence[Code], amounts: list[int]) -> list[str]:

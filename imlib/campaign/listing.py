@@ -30,6 +30,8 @@ class EndedOffer:
     discount: float
     fate: str
     code: str | None
+    give: float | None = field(default=None, metadata=OPTIONAL)  # these two are of asks
+    get: float | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,10 @@ def amounts_of(now: Snapshot, numbers: Array) -> Array:
 def ended_offers(now: Snapshot, numbers: Array) -> list[EndedOffer]:
     fates, codes = now.ledger.offers.fates, now.ledger.codes
     return [
-        EndedOffer(str(o.offer_id), o.round, o.user, o.discount, Fate.NAMES[fates[n]], codes.get(n))
+        EndedOffer(
+            *(str(o.offer_id), o.round, o.user, o.discount, Fate.NAMES[fates[n]], codes.get(n)),
+            *(o.give, o.get),
+        )
         for n, o in zip(numbers.tolist(), offers_of(now, numbers), strict=True)
     ]
 

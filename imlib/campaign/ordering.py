@@ -55,7 +55,7 @@ def with_its_coupons(orders: Orders, now: Snapshot) -> Orders:
     numbers = np.flatnonzero(ledger.offers.fates != Fate.WITHHELD)
     if len(numbers) and len(orders.days) and "code" not in orders.roles:
         raise InputError(
-            f"{orders.name}: no column has the coupons' codes, so none would seem to be used; name "
+            f"{orders.name}: no column has the offers' codes, so none would seem to be used; name "
             f"it with {mention('columns', 'code=TITLE')}"
         )
     spelled = [*offer_ids(now, numbers), *map(str.casefold, ledger.codes.values())]

@@ -66,7 +66,7 @@ def measured_asks(name: str | None, now: Snapshot, orders: Orders) -> Measuremen
         adopters=counts.adopters,
         spent=spent,
         campaigns=[counts],
-        notes=[*notes, "Whom the new customers win in their turn is not counted."],
+        notes=[*notes, "Further customers whom the new ones bring are not counted."],
         direct=caused,
         is_assumed=not is_shown,
     )

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import click
-from rich.console import Console
 
 import imlib
 from imlib.api.arguments import out_folder, refuse_given
@@ -18,10 +17,9 @@ from imlib.errors import InputError
 from imlib.inputs.columns import KINDS
 from imlib.inputs.opened import text_as_path
 from imlib.records import as_plain, fingerprint
-from imlib.report import campaign_text, programme_text, terminal  # noqa: F401 (for `show`)
-from imlib.report.console import show
-from imlib.report.files import as_json, check_page, write_json
-from imlib.report.replacing import check_replaceable, inputs_of
+from imlib.report.files import as_json, write_json
+from imlib.report.replacing import check_page, check_replaceable, inputs_of
+from imlib.report.terminal import print_result
 from imlib.storage import catalog
 from imlib.storage.locations import Location, locate
 
@@ -29,11 +27,14 @@ R = TypeVar("R")
 
 _ON_SPARK = ("layout", "partitions", "scratch")
 _HOW_IT_RUNS = ("engine", "threads", *_ON_SPARK, "json", "result_table", "overwrite")
+_HASH_DIGITS = 16  # 64 bits; rows in users' tables are found by it, so it must not change
 
 log = logging.getLogger("imlib")
 
 
 class Call:
+    """A command's flags, as in `call["budget"]`, and the steps that all commands share."""
+
     def __init__(self, context: click.Context) -> None:
         self.context, self.flags = context, dict(context.params)
         # Text is a path here, where in Python it may be a user.
@@ -43,11 +44,11 @@ class Call:
             self.flags[name] = [*map(text_as_path, given)] if is_repeated else text_as_path(given)
 
     def __getitem__(self, flag: str) -> Any:
-        """None for one that this command lacks."""
+        """The flag's value, or None if this command has no such flag."""
         return self.flags.get(flag)
 
     def to(self, function: Callable[..., R], *arguments: Any, **more: Any) -> R:
-        """Call it with those flags that are given, and that it has keywords for."""
+        """Call `function` with each given flag that it has a keyword for. `more` overrides them."""
         names = [*inspect.signature(function).parameters][len(arguments) :]
         given = {name: self[name] for name in names if self[name] is not None}
         if "engine" in names:
@@ -64,7 +65,7 @@ class Call:
 
     @property
     def changed_folder(self) -> Location | None:
-        """The campaign's, which keeps the result unless this is a dry run."""
+        """The campaign's folder, which gets the result. It is None in a dry run."""
         return None if self["dry_run"] else locate(self["folder"])
 
     @property
@@ -73,7 +74,7 @@ class Call:
 
     @cached_property
     def engine(self) -> Engine:
-        """It is closed when the command ends."""
+        """The engine that the flags ask for. It is closed when the command ends."""
         name = self["engine"] or ("spark" if self.is_job else "embedded")
         earlier = len(catalog.started())
         self.context.call_on_close(lambda: catalog.stop_sessions(catalog.started()[earlier:]))
@@ -85,8 +86,8 @@ class Call:
         if name == "embedded":
             return self.to(imlib.EmbeddedEngine)
         if self["layout"] == "partitioned":  # before a graph is prepared for nothing
-            whole = {"explore": self["explore"], "model lt": self["model"] == "lt"}
-            refuse_given(whole, "to a partitioned graph; use --layout replicated")
+            need_whole_graph = {"explore": self["explore"], "model lt": self["model"] == "lt"}
+            refuse_given(need_whole_graph, "to a partitioned graph; use --layout replicated")
         engine = spark_engine(**{option: self[option] for option in _ON_SPARK})
         self.context.call_on_close(engine.close)
         return engine
@@ -96,7 +97,7 @@ class Call:
         return out_folder(self["out"], str(self.context.command.name), self.flags)
 
     def page(self, folder: Location | None, name: str = "report.html") -> Location | None:
-        """The same for the HTML page."""
+        """Where the page goes, or None if there is to be none. Ask for it before the work."""
         if self["report"] is None:
             if self["no_report"] or folder is None:
                 return None
@@ -116,25 +117,28 @@ class Call:
     def deliver(
         self, result: Any, out: Location | None = None, page: Location | None = None
     ) -> Any:
-        """Shows and stores a result. A job gets it back, as `--json` prints it."""
+        """Write and print the result. A job gets it back, as `--json` has it."""
         self.write_page(page, result)
         is_only_shown = not (out or self["result_table"] or self["json"] or self.is_job)
         data = {} if is_only_shown else as_plain(result)  # a million offers take a while
         if out is not None:
             write_json(out, data)
         if self["result_table"] is not None:
-            imlib.write_result(data, self["result_table"], run=self._name)
+            imlib.write_result(data, self["result_table"], run=self._run_name)
         if self["json"]:
             print(as_json(data))
         else:
-            show(result, Console())
+            print_result(result)
         for note in getattr(result, "notes", ()):
             log.warning(note)
         return data
 
     @property
-    def _name(self) -> str:
-        """The command and its folder, or without one, a hash of what was asked."""
+    def _run_name(self) -> str:
+        """What names this run in `--result-table`, so that a rerun replaces its rows.
+
+        That is the command and its folder, or without a folder, a hash of what was asked.
+        """
         command, asked = self.context.command, dict[Any, Any]()
         places = [*(self["folders"] or ())] or [self["folder"] or self["out"]]
         if places[0] is not None:
@@ -145,4 +149,4 @@ class Call:
                 paths = value if isinstance(value, tuple) else [value]
                 value = [p if catalog.is_spark_table(p) else locate(p).address for p in paths]
             asked |= {} if value is None else {each.name: value}
-        return f"{command.name} {fingerprint(asked)[:16]}"
+        return f"{command.name} {fingerprint(asked)[:_HASH_DIGITS]}"

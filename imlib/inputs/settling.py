@@ -125,8 +125,8 @@ def _check_columns(
     for name, role, title, is_optional in columns:
         flag = f"{mention('columns')} {quoted(f'{role}={title}')}"
         if all(role not in kind.roles for kind in KINDS.values()):
-            roles = sorted({role for kind in KINDS.values() for role in kind.required} - {"any"})
-            raise InputError(f"{flag}: a role is one of {', '.join(roles)}, item")
+            roles = sorted({role for kind in KINDS.values() for role in kind.roles} - {"any"})
+            raise InputError(f"{flag}: a role is one of {', '.join(roles)}")
         own = [t for t in tables if name in (None, t.argument) and role in t.kind.roles]
         if is_optional or any(columns_titled(title, table.titles) for table in own):
             continue

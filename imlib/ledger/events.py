@@ -171,7 +171,7 @@ class Billed(Event):
     costs: Reals
 
     def __str__(self) -> str:
-        return f"the cost of {counted(len(self.offers), 'coupon')}"
+        return f"the cost of {counted(len(self.offers), 'used code')}"
 
 
 @dataclass(frozen=True)
@@ -199,8 +199,10 @@ class Ordered(Event):
 
     def __str__(self) -> str:
         refunds = int((self.revenues < 0).sum())
-        uses = counted(len(self.offers) - refunds, "order") + " with a coupon"
+        uses = counted(len(self.offers) - refunds, "order") + " with a code"
         uses += f", {refunds:,} refunded" * bool(refunds)
+        if len(self.are_new):
+            return f"{uses}, {int(self.are_new.sum()):,} of them by new customers"
         return f"{uses}, {counted(len(self.buyers), 'new buyer')}"
 
 
@@ -326,7 +328,7 @@ class CodesGiven(Event):
     codes: list[str]
 
     def __str__(self) -> str:
-        return counted(len(self.codes), "coupon code")
+        return counted(len(self.codes), "code")
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,15 @@ from imlib.inputs.campaign_tables import Code, Contacts
 from imlib.programme.audience import Listed
 from imlib.programme.chronicle import Chronicle, Entry, Span
 from imlib.programme.home import Home
-from imlib.programme.mail import CANCEL, MAIL, MAIL_OF_ASKS, cancellations, mail_of, to_cancel
+from imlib.programme.mail import (
+    CANCEL,
+    CANCEL_OF_ASKS,
+    MAIL,
+    MAIL_OF_ASKS,
+    cancellations,
+    mail_of,
+    to_cancel,
+)
 from imlib.programme.period import Running
 from imlib.programme.reports import Reports
 from imlib.storage import exclusive
@@ -139,7 +147,8 @@ class Daily:
         return chronicle
 
     def tables(self, chronicle: Chronicle) -> tuple[pa.Table, pa.Table]:
-        mail, cancel = (MAIL_OF_ASKS if self.asks else MAIL).empty_table(), [CANCEL.empty_table()]
+        mail = (MAIL_OF_ASKS if self.asks else MAIL).empty_table()
+        cancel = [(CANCEL_OF_ASKS if self.asks else CANCEL).empty_table()]
         for entry in chronicle.periods:
             number, cancelled = entry.round_mailed_on(self.day), entry.cancelled_on(self.day)
             if (number or cancelled) and (state := self.state_of(entry)):
@@ -150,7 +159,7 @@ class Daily:
         if self.contacts:
             mail, missing = with_cells(mail, self.contacts, "send_to")
             self.notes += missing
-        return mail, pa.concat_tables(cancel)
+        return mail, pa.concat_tables(cancel, promote_options="default")
 
     def _are_spared(self, now: Snapshot, users: Sequence[str]) -> Array:
         """A contact who has merely gone since the round was settled stays in its mail."""

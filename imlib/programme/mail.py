@@ -26,6 +26,7 @@ MAIL = pa.schema(
 )
 MAIL_OF_ASKS = pa.schema([*MAIL, ("give", _REAL), ("get", _REAL), ("max_uses", _WHOLE)])
 CANCEL = pa.schema({**_OF_AN_OFFER, "code": _TEXT, "fate": _TEXT, "period": _TEXT})
+CANCEL_OF_ASKS = pa.schema([*CANCEL, ("give", _REAL), ("get", _REAL)])
 
 
 def mail_of(
@@ -59,7 +60,8 @@ def to_cancel(now: Snapshot) -> Array:
 
 
 def cancellations(now: Snapshot, numbers: Sequence[int], period: str) -> pa.Table:
-    return _as(CANCEL, offer_table(now, np.array(numbers, np.int64)), period, {})
+    schema = CANCEL_OF_ASKS if now.problem.asks else CANCEL
+    return _as(schema, offer_table(now, np.array(numbers, np.int64)), period, {})
 
 
 def _as(schema: pa.Schema, table: pa.Table, period: str, more: dict[str, pa.Array]) -> pa.Table:

@@ -40,15 +40,14 @@ class Running:
         """Of those who have an offer. All others are held when the next round is due."""
 
         def step(now: Snapshot) -> Snapshot:
-            draft, nodes = (
-                Draft.on(now),
-                now.ledger.nodes_of(np.arange(len(now.ledger.offers.fates))),
-            )
+            nodes = now.ledger.nodes_of(np.arange(len(now.ledger.offers.fates)))
             are_out = self.claimant.memory.read().have_opted_out(now.problem.users.ids_of(nodes))
-            opt_out(draft, nodes[are_out])
+            opt_out(draft := Draft.on(now), nodes[are_out])
             return draft.done()
 
-        self.state.update(step)
+        now = self.state.now
+        if len(step(now).events) > len(now.events):  # even an empty update checks all the files
+            self.state.update(step)
 
     def carry_on(self, reports: Reports, listed: Listed, pool: Sequence[Code] | None) -> list[str]:
         """Returns the notes."""

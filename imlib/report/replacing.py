@@ -34,7 +34,7 @@ def inputs_of(arguments: Mapping[str, Any]) -> list[Location]:
 
 
 def is_input(file: Location, inputs: Sequence[Location]) -> bool:
-    """Under any name, or as a part of a folder."""
+    """Whether the file is one of the inputs under any name, or lies in a folder that is one."""
 
     def real(each: Location) -> str:
         return (os.path.realpath(each.path) if each.is_local else each.name).rstrip("/") + "/"
@@ -58,6 +58,7 @@ def check_replaceable(
     overwrite: bool,
     is_own: Callable[[Location], bool] | None = None,
 ) -> None:
+    """Refuse a file that is an input, and without `overwrite` one that is not imlib's own."""
     if not file.exists():
         return
     if is_input(file, inputs):
@@ -74,3 +75,18 @@ def check_replaceable(
 def _is_own(file: Location) -> bool:
     found = is_as_written(file)
     return looks_like_a_result(file) if found is None else found
+
+
+def check_page(
+    page: Location, arguments: Mapping[str, Any], coming: Location | None = None
+) -> Location:
+    """Return `page` if the call with these `arguments` may write a page there, or else refuse it.
+
+    `coming` is a folder that need not exist yet, since it is made before the page is written.
+    """
+    if not page.path.lower().endswith((".html", ".htm")) or page.is_folder():
+        raise InputError(f"{page}: {mention('report')} takes the name of an .html file")
+    if coming is None or coming.path != os.path.dirname(page.path):
+        page.check_has_folder()
+    check_replaceable(page, inputs_of(arguments), bool(arguments.get("overwrite")))
+    return page

@@ -55,7 +55,7 @@ def on_friends_who_come_anyway(asks: Asks) -> str:
             f"{asks.valid_days} days, as the orders show. Those use the code too."
         )
     shares = " to ".join(dict.fromkeys(f"{each:.0%}" for each in asks.shares))
-    return f"It takes it that {shares} of the referred friends would have come anyway."
+    return f"Of the referred friends, {shares} are assumed to have come anyway."
 
 
 def _of_asks(problem: Problem, asks: Asks) -> list[str]:

@@ -14,7 +14,7 @@ from imlib.ledger.history import history_of
 from imlib.ledger.ledger import Ledger
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.response.response import Asked
-from imlib.simulation.outcomes import Outcomes
+from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
 from imlib.simulation.runs import Limits
@@ -76,7 +76,9 @@ class Miniature(Simulation):
 
     def thinned(self, outcomes: Outcomes, runs: range, factor: float) -> Outcomes:
         """There is no influence to thin out."""
-        return outcomes if len(runs) == len(outcomes) else self.play(runs)
+        own = slice(len(runs))
+        tallies = Tallies(*(column[own] for column in outcomes.tallies))
+        return Outcomes(outcomes.totals[own], outcomes.caused[own], tallies)
 
     def finished(self, run: int) -> tuple[Ledger, Array]:
         return self._small.finished(run)

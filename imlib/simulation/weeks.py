@@ -7,6 +7,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
+from imlib.response.pair_rates import come_by
 from imlib.simulation.outcomes import BUYERS, OFFERS, SPENT, WEEKS, Outcomes, by_week
 
 
@@ -31,7 +32,11 @@ def expected_weeks(ledger: Ledger, outcomes: Outcomes) -> list[Week] | None:
         sums[[SPENT, BUYERS]] *= outcomes.spent.mean / sums[SPENT].sum()
     if problem.has_delays:
         days = 7 * np.arange(-(-problem.terms.valid_days // 7) + 1)
-        weekly = np.diff(ledger.response.share_redeemed(days))
+        shares = ledger.response.share_redeemed(days)
+        if asks := ledger.believed_asks:
+            by_day = come_by(asks.valid_days)[asks.timing_by_world].mean(axis=0)
+            shares = by_day[np.minimum(days, asks.valid_days)]
+        weekly = np.diff(shares)
         for row in (SPENT, BUYERS):
             sums[row] = np.convolve(sums[row], weekly)[:WEEKS]
     return _listed(ledger, sums, int(np.flatnonzero(sums.any(axis=0)).max(initial=-1)) + 1)

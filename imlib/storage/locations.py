@@ -145,7 +145,10 @@ class Location:
                 try:
                     with self.explained("read"), suppress(ReplacedError):
                         if not was_closed:
-                            return file.read()
+                            content: bytes = file.read()
+                            # Of a longer object, S3 gives as much as the old one had.
+                            if not self.is_object_store or self.info().size in (len(content), None):
+                                return content
                 except StorageError:
                     if not self.is_object_store or self.info().size == file.size():
                         raise

@@ -181,7 +181,7 @@ def test_whoever_has_ordered_can_still_get_a_coupon():
     [
         (table(*daily(3, 7)), None, "those from 2027-03-01 on are missing"),
         (table(*daily(0, 5)), on(7), "does not reach 2027-03-08"),
-        (table(*daily(0, 7)).drop(columns="code"), None, "no column has the coupons' codes"),
+        (table(*daily(0, 7)).drop(columns="code"), None, "no column has the offers' codes"),
         (table(*daily(0, 7)).assign(user="ann@example.com"), None, "another kind of id"),
         (table(*daily(0, 7)).assign(user=[f"U00{n}" for n in range(8)]), None, "nearly matches"),
         (table(*daily(0, 7), currency=["EUR"] * 7 + ["USD"]), None, "several currencies"),

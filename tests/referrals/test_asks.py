@@ -183,6 +183,9 @@ def test_a_fit_replaces_the_pilot_and_the_rival_is_one_pair_for_everyone(played,
     assert plan.verdict.choice in ("run", "coupon")
     assert (plan.verdict.coupon.give, plan.verdict.coupon.get) in product(GIVE, (0, 10, 15))
     assert 0.7 * 3000 < plan.expected.spent < 3000
+    assert sum(week.spent for week in plan.expected_weeks) == pytest.approx(
+        plan.expected.spent, 0.01
+    )
     assert plan.profit.mean > 0
     everyone = {(own.give, own.get): own.customers for own in plan.referrals.pairs}
     assert everyone[10, 0].mean < everyone[10, 10].mean
@@ -274,3 +277,12 @@ def test_a_budget_is_amended_before_and_after_the_pilot():
     second = campaign.advance(orders=renamed[renamed.time >= on(0)], as_of=on(7)).offers
     assert 0 < len(campaign.amend(budget=2500).withdrawn) <= len(second)
     assert campaign.spent + campaign.pending < 2500
+
+
+def test_a_code_to_cancel_is_listed_with_its_pair(tmp_path):
+    shop = Business(2, customers=1500)
+    day = {"accessible": [*shop.ids], "budget": 4000, "forecast": False} | TERMS
+    ask = imlib.run(tmp_path, orders=shop.table(0), as_of=on(0), **day).mail.to_pylist()[0]
+    later = imlib.run(tmp_path, orders=shop.table(1), as_of=on(1), opted_out=[ask["user"]], **day)
+    names = ["code", "give", "get"]
+    assert later.cancel.select(names).to_pylist() == [{name: ask[name] for name in names}]

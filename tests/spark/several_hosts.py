@@ -6,11 +6,13 @@ import re
 import sys
 import time
 
+import pyarrow.csv
 import pytest
 
 from tests import needs
 from tests.s3 import Server, minio_line, minio_settings
 from tests.spark.hosts import SPARK_HOME, network
+from tests.store import Store, on
 
 STORAGE = """
 import sys
@@ -33,6 +35,7 @@ del sys.argv[0]
 runpy.run_path(sys.argv[0], run_name="__main__")
 """
 TERMS = ["--budget=12", "--direct", "--holdout=0.3", "--theta=6000", "--no-forecast", "--no-report"]
+_AS_TEXT = pyarrow.csv.ConvertOptions(column_types={"user": "string"})
 OUTAGE_SECONDS = 30  # longer than an executor's client waits by itself
 
 
@@ -77,8 +80,11 @@ class Platform:
         self._storage("put", name, file)
         return f"s3://bucket/{name}"
 
+    def text(self, name):
+        return self._storage("get", name)
+
     def read(self, name):
-        return json.loads(self._storage("get", name))
+        return json.loads(self.text(name))
 
     def run(self, command, *arguments, fault=None):
         """Returns its log. `fault` is called once both workers have finished a task."""
@@ -181,3 +187,29 @@ def test_a_fault_changes_nothing(platform, store, own_store, town, command, faul
     found = platform.read(f"{name}/{file}")
     key = "graph" if work == "prepare" else "offers"
     assert found[key] == expected[key]
+
+
+def test_a_programme_mails_what_one_machine_does(platform, command, tmp_path):
+    shop, here, there = (
+        Store(0, customers=600, rate=0.01, k=0.8),
+        tmp_path / "own",
+        "s3://bucket/shop",
+    )
+    files = {name: tmp_path / f"{name}.csv" for name in ("accessible", "codes", "orders")}
+    files["accessible"].write_text("\n".join(["user", *shop.ids]))
+    files["codes"].write_text("\n".join(["code", *(f"OWN{number}" for number in range(2000))]))
+    for day in (0, 28):
+        shop.table(day).to_csv(files["orders"], index=False)
+        terms = ["--budget=500", "--margin=0.5", "--discounts=0.1,0.2", f"--as-of={on(day)}"]
+        terms += ["--no-forecast"]
+        alone = command("run", here, *terms, *(f"--{name}={file}" for name, file in files.items()))
+        remote = [
+            f"--{name}={platform.put(f'shop-{file.name}', file)}" for name, file in files.items()
+        ]
+        log = platform.run("run", there, *terms, *remote, "--scratch=s3://bucket/scratch")
+        assert all(f"ms on {worker.address}" in log for worker in platform.workers)
+        mail = here / "mail" / f"{on(day)}.csv"
+        assert platform.text(f"shop/mail/{mail.name}").split() == mail.read_text().split()
+        assert platform.read("shop/result.json")["spent"] == alone["spent"]
+        shop.mail(pyarrow.csv.read_csv(mail, convert_options=_AS_TEXT), day)
+    assert alone["spent"] > 0

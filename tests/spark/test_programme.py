@@ -1,7 +1,12 @@
 """A programme on Spark, from catalog tables to tables of mail."""
 
+import pandas as pd
+import pytest
+
 import imlib
-from tests.store import MARGIN, MENU, Store, on
+from imlib.inputs.orders import Orders
+from imlib.inputs.times import day_of_date
+from tests.store import MARGIN, MENU, START, Store, on
 
 
 def test_tables_in_and_out_give_the_mail_of_one_machine(spark, tmp_path):
@@ -24,3 +29,38 @@ def test_tables_in_and_out_give_the_mail_of_one_machine(spark, tmp_path):
     assert sorted(row.code for row in rows) == sorted(sent[0][1] + sent[1][1])
     assert {row.send_on for row in rows} == {on(0), on(28)}
     assert spark.table("run_cancel").count() == 0
+
+
+@pytest.mark.parametrize("ids", ["rising", "shuffled"])
+def test_a_day_reads_only_recent_orders_and_keeps_the_same_books(spark, tmp_path, monkeypatch, ids):
+    shop, firsts, read = Store(1, customers=600, rate=0.01, k=0.8), [], Orders.read
+    terms = {"budget": 500, "margin": MARGIN, "discounts": MENU, "forecast": False, "seed": 3}
+    terms |= {"accessible": [*shop.ids], "codes": [f"OWN{number}" for number in range(2000)]}
+
+    def watched(*arguments):
+        found = read(*arguments)
+        firsts.append(found.days[0] - day_of_date(START))
+        return found
+
+    monkeypatch.setattr(Orders, "read", watched)
+    for day in (0, 7, 28, 50):  # the first period is measured on the last
+        orders = shop.table(day)
+        orders["order"] = (
+            pd.factorize(orders.time, sort=True)[0] if ids == "rising" else orders.order
+        )
+        orders = orders.drop_duplicates("order")
+        # An old order's refund has a row of its own, with a recent time and no amount.
+        refund = orders[orders.time < on(-20)][-1:].assign(amount=float("nan"), refunded="yes")
+        orders = pd.concat([orders, refund.assign(time=orders.time.max())])
+        file = tmp_path / f"{day}.parquet"
+        orders.to_parquet(file, index=False, coerce_timestamps="us")
+        frame, own = spark.read.parquet(str(file)), terms | {"as_of": on(day)}
+        firsts.clear()
+        found = imlib.run(tmp_path / "spark", orders=frame, engine="spark", **own)
+        if day == 7 and ids == "rising":
+            assert min(firsts) > -30
+        alone = imlib.run(tmp_path / "alone", orders=file, **own)
+        assert (found.mail, found.spent, found.periods) == (alone.mail, alone.spent, alone.periods)
+        shop.mail(found.mail, day)
+    assert found.spent > 0
+    assert found.periods[0].profit is not None
