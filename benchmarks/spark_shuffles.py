@@ -52,4 +52,4 @@ def sampling(store):
     seconds, rounds = ours["partitioned"], f"{ours['rounds']} rounds"
     yield Figure("Shards that a task maps at once", ours["most_shards_mapped"], at_most=1)
     detail = f"{seconds:.1f} and {ours['replicated']:.1f} s; {rounds}, {ours['nbytes'] >> 20} MiB"
-    yield Figure("Partitioned / replicated", seconds / ours["replicated"], detail)
+    yield Figure("Partitioned / replicated", seconds / ours["replicated"], detail, at_most=5)

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import imlib
-from imlib.storage.locations import locate
+from imlib.storage.locations import Location, locate
 from tests.s3 import KEY, SECRET, behind_a_gateway, running
 
 ROWS = b"source,target\n1,2\n2,3\n"
@@ -177,3 +177,18 @@ def test_a_file_that_is_replaced_keeps_its_permissions(write):
     (file := write("old")).chmod(0o600)
     locate(file).write(b"new")
     assert (file.read_text(), file.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+@pytest.mark.parametrize("new", [b"n", b"a longer one"])
+def test_an_object_that_is_replaced_meanwhile_is_read_again_whole(s3, monkeypatch, new):
+    s3.put("replaced", b"old")
+    open_file = Location.open
+
+    def open_and_replace(location):
+        monkeypatch.setattr(Location, "open", open_file)
+        file = open_file(location)
+        s3.put("replaced", new)
+        return file
+
+    monkeypatch.setattr(Location, "open", open_and_replace)
+    assert locate(s3.uri("replaced")).read() == new

@@ -27,8 +27,9 @@ from imlib.sampling.shard_walk import LANES
 from imlib.sampling.walk import WalkTask
 
 _VISITS_PER_TASK = 1 << 23  # held at once, at about 100 bytes each
-# A frontier up to this size is walked by one task alone, which saves a shuffle for each step.
-_SMALL_FRONTIER = 1 << 17
+# A frontier up to this size is walked by one task alone, which reads just the rows that it needs
+# from each shard in turn. One step of it takes about as long as the job that it saves.
+_SMALL_FRONTIER = 1 << 20
 # A wave has at least 64 samples, at most 2,048 for each whose size is known, and at most the
 # expected visits that fill all tasks 8 times. Larger ones save shuffles, and risk an overflow.
 _FIRST_WAVE, _GROWTH, _ROOMS_PER_WAVE = 64, 2048, 8
