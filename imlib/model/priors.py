@@ -64,14 +64,11 @@ _MEDIAN_DAYS = np.geomspace(1, 14, 10)  # until a coupon is redeemed
 _DELAY_FACTORS = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # by which a stated median may be off
 _DELAY_SHAPES = {0.6: 0.2, 1.0: 0.35, 1.7: 0.3, 3.0: 0.15}  # 1 is about exponential
 # A wide guess at a curve is a top, its chance at a full discount, times a shape.
-_REAL_TOPS = np.geomspace(0.005, 1, 54)  # in steps of 10.5 %
-_PAPER_TOPS = np.append(np.geomspace(0.005, 0.25, 18), np.linspace(0.3, 1, 15))
-_LOG_SCALE_BELOW = 0.1  # the paper's tops have the density 1 + this / top
+_WIDE_TOPS = np.geomspace(0.005, 1, 54)  # in steps of 10.5 %
 # The shapes are 1 - (1 - c^late)^early, for each late and each early. That is linear at (1, 1),
 # concave at (1, 2) and quadratic at (2, 1). With the linear shape alone, `benchmarks/money.py`
 # cannot finish 20 campaigns without evidence: a true list of redemptions is refused as stalled.
-_REAL_SHAPES = (0.5, 0.7, 1, 1.4), (1, 2, 4)
-_PAPER_SHAPES = (0.5, 0.7, 1, 1.4, 2, 3), (1, 1.5, 2, 4)
+_WIDE_SHAPES = (0.5, 0.7, 1, 1.4), (1, 2, 4)
 
 
 class _AnyName:
@@ -183,7 +180,7 @@ class _Starts:
 
     def curve(self, name: str) -> Guesses | None:
         problem, points = self._problem, self.assumed.points
-        wide = _wide_curves(tuple(self.knots), problem.is_real)
+        wide = _wide_curves(tuple(self.knots))
         source = points.meant_by(name)
         is_scored = name == DEFAULT and problem.scores is not None and problem.scores.is_fitted
         if source in self._fitted and (is_scored or source not in points.by_name):
@@ -370,19 +367,15 @@ def _around_curve(curve: Array, knots: Array, surprise: float) -> Part:
 
 
 @functools.lru_cache(maxsize=4)
-def _wide_curves(knots: tuple[float, ...], is_real: bool) -> Part:
+def _wide_curves(knots: tuple[float, ...]) -> Part:
     """Return weighted curves from few takers to all, and from rising at once to rising last.
 
-    Real coupons are taken by a few per cent, so their tops are even on the log scale. The paper's
-    are high, so there they are even on both scales.
+    Most coupons are taken by a few per cent, so the tops are even on the log scale.
     """
-    tops = _REAL_TOPS if is_real else _PAPER_TOPS
-    widths = np.gradient(tops)
-    top_weights = widths / tops if is_real else widths * (1 + _LOG_SCALE_BELOW / tops)
-    pairs = [*product(*(_REAL_SHAPES if is_real else _PAPER_SHAPES))]
+    pairs = [*product(*_WIDE_SHAPES)]
     shapes = np.array([1 - (1 - np.array(knots) ** late) ** early for late, early in pairs])
-    weights = np.outer(top_weights, np.ones(len(pairs)))
-    return np.multiply.outer(tops, shapes).reshape(-1, len(knots)), weights.ravel()
+    weights = np.outer(np.gradient(_WIDE_TOPS) / _WIDE_TOPS, np.ones(len(pairs)))
+    return np.multiply.outer(_WIDE_TOPS, shapes).reshape(-1, len(knots)), weights.ravel()
 
 
 def _group_rates(draws: Draws, users: KnownUsers, length: float) -> tuple[Array, Groups]:
