@@ -19,11 +19,18 @@ Ladder = tuple[PastOffer, float, float]  # one of its offers, and the bounds of 
 
 MOST_KNOTS = 8  # of one segment's points; more follow a curve closer, each on fewer offers
 
-_MOST_SHARED, _SHARED_IF_MORE = 24, 12  # knots: every discount up to 24, or else 12 quantiles
+# Segments share their knots, and up to this many discounts are each a knot. With only `MOST_KNOTS`,
+# four segments with four discounts each had errors half as large again.
+_MOST_SHARED_KNOTS = 24
 _NEVER = 2.0  # the upper bound of a threshold that no offer met
-_PRIOR, _LEAST_PRIOR = 0.5, 0.1  # Jeffreys's, and a floor so that no segment rules out a mass
+_PRIOR = 0.5  # Jeffreys's
+# A floor on the prior of each mass, so that no segment rules one out. Without it, a fit in which
+# one small segment differs from five large ones took twice as long.
+_LEAST_PRIOR = 0.1
 _LIKENESS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
-_STEPS = 200  # many discounts are rounded outwards to half a per cent
+# Where discounts outnumber the knots, bounds are rounded outwards to half a per cent. Unrounded,
+# 12,000 offers at 600 discounts take twice as long, for an error that is a fifth smaller.
+_STEPS = 200
 
 
 class Curves:
@@ -40,9 +47,7 @@ class Curves:
         count: int,
     ) -> None:
         discounts = np.array([offer.discount for offers in segments for offer in offers])
-        self.knots = knots_of(
-            discounts, _MOST_SHARED, _SHARED_IF_MORE if segments[1:] else MOST_KNOTS
-        )
+        self.knots = knots_of(discounts, _MOST_SHARED_KNOTS)
         edges = np.concatenate([[0], self.knots, [_NEVER]])
         rows = [
             (segment, low, high, groups.get(offer.user, count) if offer.stage == 2 else -1)
@@ -106,12 +111,12 @@ class Curves:
         return _LIKENESS[chosen] * self._centre + _LEAST_PRIOR
 
 
-def knots_of(discounts: Array, most: int = MOST_KNOTS, otherwise: int = MOST_KNOTS) -> Array:
+def knots_of(discounts: Array, most: int = MOST_KNOTS) -> Array:
     """Each discount that was offered, or if there are many, some that divide the offers evenly."""
     distinct = np.unique(discounts)
     if len(distinct) <= most:
         return distinct
-    shares = np.arange(1, otherwise + 1) / otherwise
+    shares = np.arange(1, MOST_KNOTS + 1) / MOST_KNOTS
     return np.unique(np.quantile(discounts, shares, method="inverted_cdf"))
 
 

@@ -36,7 +36,7 @@ class InfluencePosterior:
         self._lags, self._full = lags[causes.lag_classes], weights[causes.weight_classes % WEIGHTS]
         self._weights, self._to_refusers = self._full, causes.weight_classes >= WEIGHTS
         self._arcs, self._ticks = causes.arcs, ticks
-        self.alpha, self.decay, self.after_refusal = 0.3, 1 / math.sqrt(ticks), 1.0
+        self.alpha, self.decay, self.after_refusal = 0.5, 1.0, 1.0  # the warm-up forgets the start
 
     def _by(self, lags: Array, decay: float) -> Array:
         return _SURE * self._weights * acted_by(lags, decay, self._ticks)

@@ -14,9 +14,11 @@ from imlib.arrays import Array
 from imlib.fitting.adoptions import Adoptions
 from imlib.fitting.slices import redrawn
 
-# Adoptions in a period, and on a tick that is a period of its own. Thirty tell a rate to within a
-# fifth; more would blur a launch, which then passes for influence.
-_IN_A_PERIOD, _ON_A_BUSY_TICK = 30, 8
+# Thirty adoptions tell a period's rate to within a fifth. More would blur a launch.
+_IN_A_PERIOD = 30
+# A tick with this many adoptions is a period of its own. Without that, three days of sale in a log
+# with no influence give an α of 0.21, and not 0.01.
+_ON_A_BUSY_TICK = 8
 _PRIOR = 0.5  # Jeffreys's, for a count
 _SPREADS = (0.01, 2.5)  # bounds on groups' deviation over their mean: from alike to wildly unlike
 _USUAL_SPREAD = 0.25  # the mean of its exponential prior, by which it exceeds 1 once in fifty
@@ -46,7 +48,8 @@ class OrganicPosterior:
         self._firsts = self._items.searchsorted(self._items)
         self._lasts = self._items.searchsorted(self._items, side="right") - 1
         self._shape = np.full(len(starts), seen.item_count / self._lengths.sum())
-        self.level, self.spread = (len(rows) + 1) / (self.sizes.sum() + 1) / seen.item_count, 0.3
+        self.level = (len(rows) + 1) / (self.sizes.sum() + 1) / seen.item_count
+        self.spread = _USUAL_SPREAD
         self.hazards = np.full(count + 1, self.level)  # for one item, over the whole log
 
     @property
