@@ -31,9 +31,6 @@ _AMOUNT_STEP = 5000  # half a per cent, in millionths
 # Of two friends who adopted outside the chains, one may have won the other, so each counts as half.
 # Counted whole, campaigns without evidence spend 3 % less and earn 1 % less (20 of that benchmark).
 _WEIGHT_WITH_A_FRIEND = 0.5
-# Where a range's ends are closer than this ratio, its midpoint stands for the integral over it,
-# which is 0 if the ends meet. A ratio of 1 gave the same profits in 40 campaigns of that benchmark.
-_NARROW_RANGE = 0.9
 
 
 def updated(
@@ -271,8 +268,8 @@ class Spreading:
         count, expected = self.unprompted * weight, np.maximum(rates * self.users, 1e-9) * weight
         if not least and not count:  # the list may leave organic buyers out altogether
             return np.log(1 - np.expm1(-expected) / expected)
-        if least > _NARROW_RANGE * most:
-            return count * np.log(expected) - expected * (least + most) / 2
+        if least == most:
+            return count * np.log(expected) - expected * most
         within = gammainc(count + 1, expected * most) - gammainc(count + 1, expected * least)
         return np.log(np.maximum(within, 0) / expected + 1e-300)
 

@@ -4,7 +4,10 @@ import numpy as np
 
 from imlib.arrays import Array
 
-_FEW_CODES = 256  # up to so many, their sum's distribution is built exactly
+# Up to so many codes, their sum's distribution is built exactly. The gamma distribution overstates
+# a small risk by a quarter at 10 codes, and by 3 % at 256.
+_FEW_CODES = 256
+_CELLS_PER_USE = 32  # of the grid of money, to a mean cost; rounding up then adds under 2 %
 
 
 def risks_of_uses(costs: Array, unit: float | None, left: Array, more_than: Array) -> Array:
@@ -14,7 +17,7 @@ def risks_of_uses(costs: Array, unit: float | None, left: Array, more_than: Arra
     `Counts` gives them. The first i + 1 codes may cost `left[i]`.
     """
     if len(costs) <= _FEW_CODES:
-        grid = unit or costs.mean() / 32  # rounding up then adds under 2 %
+        grid = unit or costs.mean() / _CELLS_PER_USE
         steps = np.ceil(costs / grid - 1e-6).astype(np.int64)
         risks = _exactly(steps, np.minimum(left // grid, len(more_than) * steps.sum()), more_than)
     else:

@@ -25,7 +25,8 @@ from imlib.response.chances import Chances
 from imlib.response.shoppers import Scatter
 
 _FEW_OFFERS = 256  # up to here the grid is fine; its work grows with the square of the offers
-_OFFERS_IN_EVERY_WORLD = 16  # so few are quick enough to sum in each world, without strata
+# So few offers are summed in every world. Strata would overstate the risk of twelve by a quarter.
+_OFFERS_IN_EVERY_WORLD = 16
 # Grid cells to the mean cost. Rounding up then adds about 0.05 % among few, and 1.6 % among many.
 _FINE_CELLS, _COARSE_CELLS = 1024, 32
 _CELLS_OF_ORDERS = 160  # to the money left: eight or more to a typical cost
@@ -33,9 +34,7 @@ _EXACT_STEPS = 128  # a menu of whole per cents has at most a hundred
 _FEWEST_FOR_MOMENTS = 20  # redemptions. From there on, the gamma's tail is within a few per cent
 _MOST_EXACT_WORK = 1e8  # offers times cells: a tenth of a second
 _NEGLIGIBLE = 1e-15  # a chance that is dropped from the distribution's ends
-# Tails are followed a little past the allowed risk, so that rounding cuts off no offer right at it.
-# At 1, the profits and the spending of 12 campaigns of `benchmarks/money.py` are the same.
-_PAST_THE_LIMIT = 1.001
+_ROUNDING = 1 + 1e-9  # so that rounding cuts off no offer whose risk is exactly the allowed one
 _NO_COUPONS = Chances.known(np.empty(0))
 # Each stratum is about 0.3 standard deviations wide, up to the dearest of 512 worlds.
 _STRATA = np.array(
@@ -89,7 +88,7 @@ class Room:
         if covered == len(accepting.kinds) or risk <= 0:
             return covered, 0.0
         risks = self.risks(charges, accepting, self.most_risk)
-        most = min(self.most_risk, risks[0] + risk) * (1 + 1e-9)
+        most = min(self.most_risk, risks[0] + risk) * _ROUNDING
         count = int(np.searchsorted(risks, most, side="right")) - 1
         if count <= covered:
             return covered, 0.0
@@ -118,7 +117,7 @@ class Room:
             tail = _tail_of_sums(stakes, left, self.money, len(worlds) > 1)
         risks = np.zeros(len(stakes) + 1)
         for world, share in worlds:
-            risks += share * tail(chances.in_world(world), most * _PAST_THE_LIMIT / share)
+            risks += share * tail(chances.in_world(world), most * _ROUNDING / share)
         return risks[len(self.stakes) :]
 
 

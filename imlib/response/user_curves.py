@@ -10,18 +10,14 @@ from imlib.arrays import Array
 from imlib.request.curves import (
     DEFAULT,
     CurvePoints,
-    chances,
     chances_on,
     distinct_rows,
     rows_through,
 )
-from imlib.request.money import FULL
 from imlib.request.pricing import Pricing
 from imlib.response.scores import Scores
 
 Names = Mapping[int, tuple[list[str], Array]]  # by stage: the curves' names, and each position's
-
-_FEW_CURVES = 8  # up to which one pass for each is quicker than a row for each user
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +62,10 @@ class UserCurves:
 
     def _of_segments(self, stage: int, positions: Array, amounts: Array) -> Array:
         rows, own = self._rows_by_name[stage], self.names[stage][1][positions]
-        if len(rows) > _FEW_CURVES:
-            return chances(rows[own], amounts / FULL)
         found = np.zeros(len(positions))
-        for name, row in enumerate(rows):
-            found = np.where(own == name, chances_on(row, amounts), found)
+        for name in np.flatnonzero(np.bincount(own)).tolist():
+            has_it = own == name
+            found[has_it] = chances_on(rows[name], amounts[has_it])
         return found
 
     def chances_at(self, positions: Array, stage: int, amounts: Array) -> Array:
