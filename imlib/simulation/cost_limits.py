@@ -1,4 +1,7 @@
-"""What simulating a campaign costs, roughly. The constants are fitted to the benchmarks."""
+"""Rough estimates of what simulating a campaign costs.
+
+They only cap the number of runs, and decide whether a forecast is refused as too slow.
+"""
 
 import math
 from dataclasses import replace
@@ -11,10 +14,19 @@ from imlib.simulation.planner import Planner
 from imlib.simulation.runs import FEWEST_HEAVY_RUNS, MOST_WORK, Limits
 
 _FEWEST_ADAPTIVE_RUNS = 100  # they put five in each tail of the likely range
-_MINUTES_PER_PARTITIONED_WALK = 0.5  # times here only decide whether a forecast is refused
+_FEWEST_STATIC_RUNS = 1000  # a policy that watches no cascade is cheap, and gets ten times as many
+_MOST_ADAPTIVE_RUNS, _MOST_STATIC_RUNS = 10_000, 100_000  # backstops, beside the cap on work
+# The work of one run, in visited users. These err on the slow side: with 100 to 4,000 contacts on
+# ca-CondMat, `pooled` is 2 to 9 times as quick as they say, and `rf` 2 to 18 times.
+_STATIC_WORK, _STATIC_WORK_PER_USER = 1000, 20
+_ADAPTIVE_WORK, _WORK_PER_CANDIDATE, _WORK_PER_ARC, _WORK_PER_ADOPTER = 25_000, 500, 100, 400
+_MOST_CANDIDATES = 20_000  # that count as work, since the planner shortlists a large neighbourhood
+_MINUTES_PER_PARTITIONED_WALK = 0.5  # each watched cascade is dozens of shuffles
 _RUNS_OF_ASKS = 64  # their mean is then good to 5 %, and the rates themselves to about 15 %
-_MOST_CPU_HOURS = 2  # a judgement of what nobody means to wait for without having asked
-_SHORTLISTED_FRIENDS_PER_PRODUCT = 2500  # the shortlist's size, in the estimate of a run's time
+# Judgements of what nobody means to wait for: on one core, and on a cluster.
+_MOST_CPU_HOURS, _MOST_CLUSTER_MINUTES = 2, 60
+# The friends whom a run weighs grow with the budget, and a small budget counts as so many products.
+_SHORTLISTED_FRIENDS_PER_PRODUCT, _FEWEST_PRODUCTS = 2500, 50
 # With this many contacts, a forecast that takes more minutes than this must be asked for.
 _VERY_MANY_CONTACTS, _MOST_MINUTES_FOR_THEM = 50_000, 2
 _RUNS_OF_A_PLAN = 80  # with so many contacts, and those of the verdict included
@@ -25,9 +37,11 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     """The fewest and the most runs of a forecast, and the work of one in visited users."""
     users, around = len(problem.users), problem.neighbourhood
     if not is_adaptive:
-        return Limits(1000, 100_000, users, 1000 + 20 * len(around.nodes))
-    work = 25_000 + 500 * min(len(around.nodes), 20_000) + 100 * len(around.friends.values)
-    limits = Limits(_FEWEST_ADAPTIVE_RUNS, 10_000, users, work, work_of_an_adopter=400)
+        work = _STATIC_WORK + _STATIC_WORK_PER_USER * len(around.nodes)
+        return Limits(_FEWEST_STATIC_RUNS, _MOST_STATIC_RUNS, users, work)
+    candidates, arcs = min(len(around.nodes), _MOST_CANDIDATES), len(around.friends.values)
+    work = _ADAPTIVE_WORK + _WORK_PER_CANDIDATE * candidates + _WORK_PER_ARC * arcs
+    limits = Limits(_FEWEST_ADAPTIVE_RUNS, _MOST_ADAPTIVE_RUNS, users, work, _WORK_PER_ADOPTER)
     if problem.asks:
         return replace(limits, fewest=_RUNS_OF_ASKS, most=_RUNS_OF_ASKS)
     if not problem.response.doubts_rates:
@@ -45,10 +59,10 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
         return
     near = len(problem.neighbourhood.nodes)
     products = math.ceil(problem.pricing.products(problem.budget))
-    if not oracle.engine.holds_whole(oracle.graph):  # each watched cascade is dozens of shuffles
+    if not oracle.engine.holds_whole(oracle.graph):
         walks = cost.walks + cost.walks_per_product * products
         minutes = _MINUTES_PER_PARTITIONED_WALK * max(1, walks)
-        if minutes * (runs or _FEWEST_ADAPTIVE_RUNS) > 60:
+        if minutes * (runs or _FEWEST_ADAPTIVE_RUNS) > _MOST_CLUSTER_MINUTES:
             raise InputError(
                 f"a forecast of {policy.name} on a partitioned graph would take hours: about "
                 f"{minutes:g} minutes of shuffles for each run. Add "
@@ -57,7 +71,7 @@ def check_affordable(planner: Planner, runs: int | None, is_asked: bool = True) 
                 f"graph, or plan {mention('policy', '2cd')}"
             )
     elif not (runs and is_asked):
-        weighed = min(near, _SHORTLISTED_FRIENDS_PER_PRODUCT * max(products, 50))
+        weighed = min(near, _SHORTLISTED_FRIENDS_PER_PRODUCT * max(products, _FEWEST_PRODUCTS))
         seconds = cost.seconds_per_product + cost.seconds_per_product_and_friend * weighed
         seconds *= min(products, near)
         advice = (
