@@ -28,13 +28,17 @@ _UNUSED_COLUMNS, _UNUSED_ROWS = 8, 200  # how many are looked up
 _NEARLY_ALL = 0.8  # of the users; one who has arcs with so many is likely a placeholder
 # Without this floor small graphs are asked about too, and 23 of 84 tests of layouts fail.
 _FEWEST_ARCS_OF_A_HUB = 10
-# The rest are judgements, which decide only whether a question is asked.
 _CORNER = 50  # the rows and columns of a possible matrix that are checked for being numbers
-_WIDEST_EDGE_LIST = 5  # a square table of numbers with more columns is taken for a matrix
-_WASTED_ONE_IN = 3  # so is one that has a loop or a repeat in one row of so many
-_KNOWN_ONE_IN = 3  # an unused column holds users only if one cell in so many is a known id
-_ECHO_ONE_IN = 10  # and at most one in so many repeats an end of its own row
-_ZERO_ONE_IN = 10  # a column of amounts may mark absent ties if more than one in so many is 0
+# The rest decide only whether a question is asked. Their values are judgements, and each comment
+# says what goes wrong without it.
+# A square table of numbers is taken for a matrix if it has more columns than this, or if a loop or
+# a repeat is in one row of so many. Otherwise a matrix with a filled diagonal is read as arcs.
+_WIDEST_EDGE_LIST, _WASTED_ONE_IN = 5, 3
+# An unused column holds users only if one cell in so many is a known id. Otherwise a column of
+# notes is asked about for one word. Numbers are often ids by chance, so more of them must be known.
+_KNOWN_ONE_IN, _KNOWN_NUMBER_ONE_IN = 3, 2
+_ECHO_ONE_IN = 10  # if more cells repeat an end of their own row, they say who began the tie
+_ZERO_ONE_IN = 10  # fewer zeros in a column of amounts are plain values, and mark no absent tie
 _OR_LISTS = f"If each row is a user and their friends, give {mention('format', 'adjacency')}"
 
 
@@ -64,42 +68,48 @@ def suspects(glances: Sequence[FirstRows]) -> set[str]:
     """The ids whose place in the graph may tell of a misreading."""
     first = glances[0]
     rows = (each.ends(cells) for each in glances for cells in each.rows[:1])
-    return {*NOBODY}.union(*rows, first.ends(first.header), *_unused(first).values())
+    return {*NOBODY}.union(*rows, first.ends(first.header), *_unused_cells(first).values())
 
 
-def misreadings(seen: Clues) -> Iterator[str]:
-    if not seen.glance.rows:  # as of a Spark table with two columns, which is not sampled
-        yield from filter(None, [seen.glance.format == EDGES and _nobody(seen)])
+def misreadings(clues: Clues) -> Iterator[str]:
+    if not clues.glance.rows:  # as of a Spark table with two columns, which is not sampled
+        yield from filter(None, [clues.glance.format == EDGES and _placeholder_as_user(clues)])
         return
-    is_guessed = seen.declared.format is None and seen.glance.format == EDGES
-    for sign in (_counts, _square, _lists, _unused_users) if is_guessed else ():
-        if doubt := sign(seen):
+    is_guessed = clues.declared.format is None and clues.glance.format == EDGES
+    for sign in (
+        (_line_of_counts, _matrix_as_arcs, _lists_as_arcs, _unused_users) if is_guessed else ()
+    ):
+        if doubt := sign(clues):
             yield doubt  # any other would only follow from this one
             return
-    signs = (_lone_first_row, _header_of_users, _nobody)
-    of_guesses = (_unlike_ends, _zeros, _unknown_types) if is_guessed else ()
-    yield from filter(None, (sign(seen) for sign in (*signs, *of_guesses)))
+    signs = (_lone_first_row, _header_of_users, _placeholder_as_user)
+    of_guesses = (_unlike_ends, _zeros_as_ties, _unknown_types) if is_guessed else ()
+    yield from filter(None, (sign(clues) for sign in (*signs, *of_guesses)))
 
 
-def _unused(glance: FirstRows) -> dict[int, list[str]]:
+def _unused_cells(glance: FirstRows) -> dict[int, list[str]]:
     """The filled cells of the columns that have no role."""
     rows = glance.rows[:_UNUSED_ROWS] if glance.format == EDGES else ()
     free = [c for c in range(max(map(len, rows), default=0)) if c not in glance.roles.values()]
     return {c: [row[c] for row in rows if any(row[c : c + 1])] for c in free[:_UNUSED_COLUMNS]}
 
 
-def _counts(seen: Clues) -> str | None:
-    glance, facts = seen.glance, seen.facts
+def _line_of_counts(clues: Clues) -> str | None:
+    glance, facts = clues.glance, clues.facts
     ends = glance.ends(glance.rows[0])
     if glance.header or glance.announced or not (len(ends) == 2 and all(map(is_whole, ends))):
         return None
     users, arcs = map(int, ends)
     others = [int(end) for cells in glance.rows[1:] for end in glance.ends(cells) if is_whole(end)]
-    is_bound = max(others, default=0) <= users and facts.nodes <= users + 2
-    is_counted = facts.rows - 1 in (arcs, 2 * arcs, arcs / 2) and facts.rows > 2
-    is_beyond = seen.is_apart(ends) and facts.nodes < 2 * facts.rows and 2 * facts.nodes > users
-    is_exact = facts.rows - 1 == arcs > 1 and facts.nodes - 2 <= users <= 2 * facts.nodes
-    if len({*others}) > users or not (is_exact or (is_bound and (is_counted or is_beyond))):
+    # Read as an arc, the row has added one row and up to two users.
+    rows_below, fewest_users = facts.rows - 1, facts.nodes - 2
+    ids_fit = max(others, default=0) <= users and fewest_users <= users
+    # Counts may be of both directions, or of one where both are listed.
+    arcs_fit = rows_below in (arcs, 2 * arcs, arcs / 2) and rows_below > 1
+    most_users_occur = 2 * facts.nodes > users
+    stands_apart = clues.is_apart(ends) and facts.nodes < 2 * facts.rows and most_users_occur
+    is_exact = rows_below == arcs > 1 and fewest_users <= users <= 2 * facts.nodes
+    if len({*others}) > users or not (is_exact or (ids_fit and (arcs_fit or stands_apart))):
         return None
     return (
         f"{glance.where}: {' '.join(ends)} may be an arc, or the counts of users and arcs. Say "
@@ -107,8 +117,8 @@ def _counts(seen: Clues) -> str | None:
     )
 
 
-def _square(seen: Clues) -> str | None:
-    glance, facts = seen.glance, seen.facts
+def _matrix_as_arcs(clues: Clues) -> str | None:
+    glance, facts = clues.glance, clues.facts
     has_labels = not all(map(NUMBER.fullmatch, column_of(glance.rows, 0)))
     grid = [cells[has_labels:] for cells in glance.rows]
     width = max(map(len, grid))
@@ -126,14 +136,14 @@ def _square(seen: Clues) -> str | None:
     if not ((facts.rows - width in (0, 1) and is_like) or (is_wasted and facts.nodes < 3 < width)):
         return None
     return (
-        f"{seen.name} is a table of numbers like a matrix, and as an edge list it would have "
+        f"{clues.name} is a table of numbers like a matrix, and as an edge list it would have "
         f"{counted(facts.nodes, 'user')}. Say which with {mention('format', 'matrix')} or "
         f"{mention('format', 'edges')}."
     )
 
 
-def _lists(seen: Clues) -> str | None:
-    glance = seen.glance
+def _lists_as_arcs(clues: Clues) -> str | None:
+    glance = clues.glance
     ends, users = (
         [glance.roles["source"], glance.roles["target"]],
         glance.column("source") | glance.column("target"),
@@ -150,7 +160,7 @@ def _lists(seen: Clues) -> str | None:
     else:
         return None
     return (
-        f"{seen.name} would be an edge list, {cause}. {_OR_LISTS}; otherwise "
+        f"{clues.name} would be an edge list, {cause}. {_OR_LISTS}; otherwise "
         f"{mention('format', 'edges')}."
     )
 
@@ -160,23 +170,23 @@ def _holds_several(cell: str, users: set[str]) -> bool:
     return len(pieces) > 1 and users.issuperset(pieces)
 
 
-def _unused_users(seen: Clues) -> str | None:
-    header = seen.glance.header
-    for column, cells in _unused(seen.glance).items():
-        if _holds_users(seen, column, cells):
+def _unused_users(clues: Clues) -> str | None:
+    header = clues.glance.header
+    for column, cells in _unused_cells(clues.glance).items():
+        if _holds_users(clues, column, cells):
             turned = " If its two rows are the sources and the targets, write them as columns."
             title = quoted(header[column]) if header[column:] else column + 1
             return (
-                f"In {seen.name}, column {title} is unused, but holds users. {_OR_LISTS}; to "
+                f"In {clues.name}, column {title} is unused, but holds users. {_OR_LISTS}; to "
                 f"choose columns, {mention('source_column')} and {mention('target_column')}; "
-                f"otherwise {mention('format', 'edges')}." + turned * (seen.facts.rows == 2)
+                f"otherwise {mention('format', 'edges')}." + turned * (clues.facts.rows == 2)
             )
     return None
 
 
-def _holds_users(seen: Clues, column: int, cells: list[str]) -> bool:
-    glance, rows = seen.glance, seen.glance.rows[:_UNUSED_ROWS]
-    known = [cell for cell in cells if cell in seen.degrees]
+def _holds_users(clues: Clues, column: int, cells: list[str]) -> bool:
+    glance, rows = clues.glance, clues.glance.rows[:_UNUSED_ROWS]
+    known = [cell for cell in cells if cell in clues.degrees]
     echoes = sum(row[column] in glance.ends(row) for row in rows if row[column:])
     if not cells or _KNOWN_ONE_IN * len(known) < len(cells) or _ECHO_ONE_IN * echoes > len(cells):
         return False
@@ -187,26 +197,27 @@ def _holds_users(seen: Clues, column: int, cells: list[str]) -> bool:
         return names.names_people(glance.header[column]) and len({*cells}) > 1
     has_a_row_each = len(column_of(rows, 0)) == len(rows) > 1
     is_as_varied = 2 * len({*cells}) >= len(column_of(rows, 1)) or len(cells) < len(rows)
-    return has_a_row_each and is_as_varied and 2 * len(known) >= len(cells)
+    return has_a_row_each and is_as_varied and _KNOWN_NUMBER_ONE_IN * len(known) >= len(cells)
 
 
-def _lone_first_row(seen: Clues) -> str | None:
-    if seen.declared.header is not None or seen.facts.nodes >= 2 * seen.facts.rows:
+def _lone_first_row(clues: Clues) -> str | None:
+    if clues.declared.header is not None or clues.facts.nodes >= 2 * clues.facts.rows:
         return None
-    bare = [each for each in seen.glances if each.rows and not each.header]
+    bare = [each for each in clues.glances if each.rows and not each.header]
     firsts = Counter(frozenset(glance.ends(glance.rows[0])) for glance in bare)
     for glance in bare:
         ends = glance.ends(glance.rows[0])
+        # Two whole numbers above ids of text may be the titles that pandas gives.
         is_among_numbers = any(map(NUMBER.fullmatch, ends)) and (
-            seen.census.whole != 2 or not all(map(is_whole, ends)) or seen.census.other < 3
+            clues.census.whole != 2 or not all(map(is_whole, ends))
         )
         if len(ends) < 2 or "email" in spellings(ends) or is_among_numbers:
             continue
         # Parts may each have it, in either order.
-        is_in_each = firsts[frozenset(ends)] > 1 and all(seen.arcs_of(e) == 2 for e in ends)
-        is_unnamed = seen.arcs_of(ends[1]) == 1 and not seen.degrees.get(ends[0], (1, 0))[0]
+        is_in_each = firsts[frozenset(ends)] > 1 and all(clues.arcs_of(e) == 2 for e in ends)
+        is_unnamed = clues.arcs_of(ends[1]) == 1 and not clues.degrees.get(ends[0], (1, 0))[0]
         is_list = glance.format == ADJACENCY and is_unnamed and not re.search(r"\d", ends[0])
-        if seen.is_apart(ends) or is_in_each or is_list:
+        if clues.is_apart(ends) or is_in_each or is_list:
             return (
                 f"{glance.where}: {' and '.join(map(quoted, ends))} would be users, but occur "
                 f"nowhere else. Say whether the row is a header with {mention('header', True)} or "
@@ -215,28 +226,28 @@ def _lone_first_row(seen: Clues) -> str | None:
     return None
 
 
-def _header_of_users(seen: Clues) -> str | None:
-    titles = seen.glance.ends(seen.glance.header)
-    if seen.declared.header or not titles or not all(title in seen.degrees for title in titles):
+def _header_of_users(clues: Clues) -> str | None:
+    titles = clues.glance.ends(clues.glance.header)
+    if clues.declared.header or not titles or not all(title in clues.degrees for title in titles):
         return None
     return (
-        f"In {seen.name}, {' and '.join(map(quoted, titles))} look like a header, but are users "
+        f"In {clues.name}, {' and '.join(map(quoted, titles))} look like a header, but are users "
         f"too. Say which with {mention('header', True)} or {mention('header', False)}."
     )
 
 
-def _nobody(seen: Clues) -> str | None:
+def _placeholder_as_user(clues: Clues) -> str | None:
     """An id that stands for nobody is in one column only."""
-    if seen.declared.missing == "":
+    if clues.declared.missing == "":
         return None
-    glance, facts = seen.glance, seen.facts
+    glance, facts = clues.glance, clues.facts
     is_referred = any(map(names.names_a_referrer, glance.ends(glance.header)[:1]))
     sources, targets = glance.column("source"), glance.column("target")
-    hub = _hub(seen) or ""
+    hub = _hub(clues) or ""
     if hub in targets and not hub.strip("-09"):  # as 99 is in a survey
-        return _ask_about(seen, hub)
-    for user in sorted(NOBODY & seen.degrees.keys() - {*seen.census.errors}):
-        inward, outward = seen.degrees[user]
+        return _ask_about(clues, hub)
+    for user in sorted(NOBODY & clues.degrees.keys() - {*clues.census.errors}):
+        inward, outward = clues.degrees[user]
         if (inward and outward and not facts.undirected) or user in sources & targets:
             continue
         # In sign-ups and in adjacency lists, a real user has a row of their own.
@@ -246,57 +257,57 @@ def _nobody(seen: Clues) -> str | None:
             else glance.format == ADJACENCY and user not in sources
         )
         is_hub = user == hub and inward > 0
-        if lacks_row or is_hub or (not NUMBER.fullmatch(user) and seen.arcs_of(user) > 1):
-            return _ask_about(seen, user)
+        if lacks_row or is_hub or (not NUMBER.fullmatch(user) and clues.arcs_of(user) > 1):
+            return _ask_about(clues, user)
     return None
 
 
-def _ask_about(seen: Clues, user: str) -> str:
+def _ask_about(clues: Clues, user: str) -> str:
     return (
-        f"In {seen.name}, {quoted(user)} is in one column alone. If it stands for nobody, give "
+        f"In {clues.name}, {quoted(user)} is in one column alone. If it stands for nobody, give "
         f"{mention('missing', user)}; if it is a user, {mention('missing', '')}."
     )
 
 
-def _hub(seen: Clues) -> str | None:
+def _hub(clues: Clues) -> str | None:
     """The user who has nearly everyone's arcs, all one way."""
-    arcs, user = seen.census.hub
-    fewest = max(_NEARLY_ALL * (seen.facts.nodes - 1), _FEWEST_ARCS_OF_A_HUB)
-    is_hub = not seen.declared.format and arcs >= fewest
+    arcs, user = clues.census.hub
+    fewest = max(_NEARLY_ALL * (clues.facts.nodes - 1), _FEWEST_ARCS_OF_A_HUB)
+    is_hub = not clues.declared.format and arcs >= fewest
     return user if is_hub else None
 
 
-def hub_doubts(seen: Clues) -> Iterator[str]:
+def hub_warnings(clues: Clues) -> Iterator[str]:
     """A star is a graph too, so a hub that is spelled like any user is not refused."""
-    if (user := _hub(seen)) and seen.declared.missing != "":
+    if (user := _hub(clues)) and clues.declared.missing != "":
         yield (
-            f"In {seen.name}, {quoted(user)} has nearly everyone's arcs. If it stands for nobody, "
-            f"give {mention('missing', user)}; otherwise {mention('format', seen.glance.format)}."
+            f"In {clues.name}, {quoted(user)} has nearly everyone's arcs. If it stands for nobody, "
+            f"give {mention('missing', user)}; otherwise {mention('format', clues.glance.format)}."
         )
 
 
-def _unlike_ends(seen: Clues) -> str | None:
+def _unlike_ends(clues: Clues) -> str | None:
     """Read both ways, the degrees no longer show that two columns share no id."""
-    sources, targets = (spellings(seen.glance.column(end)) for end in ("source", "target"))
-    if not seen.facts.undirected or len(seen.glance.rows) < 3 or sources & targets:
+    sources, targets = (spellings(clues.glance.column(end)) for end in ("source", "target"))
+    if not clues.facts.undirected or len(clues.glance.rows) < 3 or sources & targets:
         return None
     return (
-        f"In {seen.name}, the two columns share no id, and are not spelled alike. Do both hold "
+        f"In {clues.name}, the two columns share no id, and are not spelled alike. Do both hold "
         f"users? Choose them with {mention('source_column')} and {mention('target_column')}, or "
         f"give {mention('format', 'edges')}."
     )
 
 
-def _zeros(seen: Clues) -> str | None:
-    header = seen.glance.header
-    for column, cells in _unused(seen.glance).items():
+def _zeros_as_ties(clues: Clues) -> str | None:
+    header = clues.glance.header
+    for column, cells in _unused_cells(clues.glance).items():
         zeros = sum(map(is_zero, cells))
         is_amount = names.may_be_a_tie(header[column]) if header[column:] else column == 2
         is_often = zeros > max(1, len(cells) / _ZERO_ONE_IN) or (zeros and {*cells} == {"0", "1"})
         if is_amount and is_often and zeros < len(cells):
             flag = mention("weight_column", header[column]) if header[column:] else None
             return (
-                f"In {seen.name}, every row would be an arc, though column {column + 1} is 0 in "
+                f"In {clues.name}, every row would be an arc, though column {column + 1} is 0 in "
                 f"some. If those are no ties, give {flag or mention('probabilities', 'weight')}; "
                 "otherwise "
                 f"{mention('format', 'edges')}."
@@ -304,14 +315,14 @@ def _zeros(seen: Clues) -> str | None:
     return None
 
 
-def _unknown_types(seen: Clues) -> str | None:
-    if seen.glance.header[:3] != ("Source", "Target", "Type") or seen.facts.undirected:
+def _unknown_types(clues: Clues) -> str | None:
+    if clues.glance.header[:3] != ("Source", "Target", "Type") or clues.facts.undirected:
         return None
-    cells = column_of(seen.glance.rows, 2)
+    cells = column_of(clues.glance.rows, 2)
     unknown = sorted(cell for cell in cells if not names.says_direction(cell))
     if not unknown or len(cells) > 2:  # then they are kinds of relation, and not of direction
         return None
     return (
-        f"In {seen.name}, rows of the Type {quoted(unknown[0])} would be directed. If they are "
+        f"In {clues.name}, rows of the Type {quoted(unknown[0])} would be directed. If they are "
         f"not, give {mention('undirected', True)}; otherwise {mention('format', 'edges')}."
     )

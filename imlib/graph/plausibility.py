@@ -13,13 +13,17 @@ from itertools import chain
 
 from imlib.errors import InputError, counted, quoted
 from imlib.graph.census import Census
-from imlib.graph.misreadings import Clues, Degrees, hub_doubts, misreadings, suspects
+from imlib.graph.misreadings import Clues, Degrees, hub_warnings, misreadings, suspects
 from imlib.graph.network import Facts
 from imlib.inputs.declaration import Declaration
 from imlib.inputs.edges import EdgeList
 from imlib.inputs.first_rows import FirstRows
 from imlib.inputs.rows import LEFT_OUT, NO_TIE, NOBODY_THERE, check_amounts_agree, tally_notes
 from imlib.messages import mention, mention_call
+
+# Judgements, which decide only whether a note is given.
+_LIKE_A_TREE = 0.9  # of the users with an arc in have no second one
+_NUMBERS_PER_ODD_ID = 3  # among so many whole numbers, an id of another kind may be a slip
 
 
 @dataclass(frozen=True)
@@ -53,23 +57,23 @@ def checked(
     facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE] + tally[LEFT_OUT])
     composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
     degrees = degrees_of(sorted({*suspects(glances), *composed}))
-    seen = Clues(name, reading.declared, glances, facts, census, degrees)
+    clues = Clues(name, reading.declared, glances, facts, census, degrees)
     check_amounts_agree(name, tally)
     twins = [user for user in composed if user in degrees]
     for fault in chain(
-        _against_its_own_words(reading, facts), misreadings(seen), _twins(name, twins)
+        _conflicts_with_comments(reading, facts), misreadings(clues), _accent_twins(name, twins)
     ):
         raise InputError(fault)
     doubts = (
         *(doubt for glance in glances for doubt in glance.doubts),
-        *hub_doubts(seen),
+        *hub_warnings(clues),
         *_odd_ids(name, census),
-        *_misfits(name, facts, census),
+        *_unsuited_shapes(name, facts, census),
     )
     return replace(facts, notes=(*reading.notes, *tally_notes(tally)), doubts=doubts)
 
 
-def _against_its_own_words(reading: Reading, facts: Facts) -> Iterator[str]:
+def _conflicts_with_comments(reading: Reading, facts: Facts) -> Iterator[str]:
     name = reading.name
     is_stated = facts.undirected or reading.declared.is_directed
     if not is_stated and reading.comment(r"(?i)[#%]\W*(this is )?(an )?undirected\b"):
@@ -101,7 +105,9 @@ def _odd_ids(name: str, census: Census) -> Iterator[str]:
             f"{name} has {quoted(census.errors[0])} as a user. Is that a missing value or a "
             f"failed formula? {mention('missing')} makes it nobody."
         )
-    elif (census.whole and census.pointed) or 0 < 3 * census.other <= census.whole:
+    elif (
+        census.whole and census.pointed
+    ) or 0 < _NUMBERS_PER_ODD_ID * census.other <= census.whole:
         yield (
             f"{name} has ids that are whole numbers, and {census.pointed + census.other:,} that "
             f"are not, such as {', '.join(map(quoted, census.examples))}. Each spelling is its "
@@ -109,7 +115,7 @@ def _odd_ids(name: str, census: Census) -> Iterator[str]:
         )
 
 
-def _twins(name: str, twins: list[str]) -> Iterator[str]:
+def _accent_twins(name: str, twins: list[str]) -> Iterator[str]:
     if twins:
         yield (
             f"{name} has {counted(len(twins), 'name')} whose accents are composed in two ways: "
@@ -118,9 +124,9 @@ def _twins(name: str, twins: list[str]) -> Iterator[str]:
         )
 
 
-def _misfits(name: str, facts: Facts, census: Census) -> Iterator[str]:
+def _unsuited_shapes(name: str, facts: Facts, census: Census) -> Iterator[str]:
     """A graph that the model does not fit."""
-    if facts.rule.alpha == 1 and census.by_one >= 0.9 * census.influenced:
+    if facts.rule.alpha == 1 and census.by_one >= _LIKE_A_TREE * census.influenced:
         yield (
             f"{name} looks like a referral tree: {census.by_one / census.influenced:.0%} of the "
             "users who can be influenced have in-degree 1, so their arc has probability 1 and "
