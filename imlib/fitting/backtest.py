@@ -10,6 +10,7 @@ from imlib.engines.seam import Engine
 from imlib.errors import counted
 from imlib.fitting.adoptions import MOST_TICKS, WEIGHTS
 from imlib.fitting.chain import ObservedCascades, run_chain
+from imlib.fitting.estimates import ONE_SIDED_Z95
 from imlib.fitting.influence import acted_by
 from imlib.graph.influence import Influence
 from imlib.graph.network import Graph
@@ -32,7 +33,6 @@ _MOSTLY = 0.9  # of a friend's influence, for which their followers are watched
 _BANDS = ((0, 1), (1, 2), (2, 4), (4, 8), (8, 16), (16, 64), (64, np.inf))  # of 1 / weight
 _CLEARLY_LOWER = 0.97  # of a flat rate's error; a smaller gain is of no use, however certain
 _FEWEST_COVERED = 0.7  # of the outcomes, in ranges meant for 90 %: a floor however few the groups
-_BEYOND_CHANCE = 1.65  # standard errors: a one-sided test at 5 %
 
 
 def backtest(
@@ -73,7 +73,7 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
     error = float(np.mean([abs(each.forecast - each.outcome) for each in held]))
     flat = float(np.mean([abs(each.flat - each.outcome) for each in held]))
     figures, is_better = {"error": error, "flat_error": flat}, error < _CLEARLY_LOWER * flat
-    helps = is_better and sum(_gains(held)) > _BEYOND_CHANCE * noise
+    helps = is_better and sum(_gains(held)) > ONE_SIDED_Z95 * noise
     said = "improves the forecast" if helps else "adds nothing" + " beyond chance" * is_better
     verdict = (
         f"The network {said}. {how}, "
@@ -86,7 +86,7 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
         figures["width"] = float(np.mean([high - low for low, _, high in spans]))
         verdict += f" The likely range (90%) held {figures['covered']:.0%} of them."
         if figures["covered"] < max(
-            _FEWEST_COVERED, 0.9 - _BEYOND_CHANCE * (0.9 * 0.1 / len(spans)) ** 0.5
+            _FEWEST_COVERED, 0.9 - ONE_SIDED_Z95 * (0.9 * 0.1 / len(spans)) ** 0.5
         ):
             helps, verdict = False, f"{verdict} So the ranges are too narrow."
     return Finding(NAME, helps, verdict, {name: round(v, 4) for name, v in figures.items()})

@@ -7,7 +7,7 @@ how far those organic rates were off.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -16,30 +16,37 @@ from imlib.arrays import Array, is_in
 from imlib.errors import InputError
 from imlib.fitting.acceptance import knots_of
 from imlib.fitting.carried_asks import asks_carried_over
-from imlib.fitting.population import rounded
+from imlib.fitting.estimates import estimate_of, rounded, with_delays
 from imlib.inputs.score_table import ScoreTable
 from imlib.ledger.evidence import silence_of
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention_call
+from imlib.model.priors import STATED_ERROR
 from imlib.model.problem import ORGANIC
 from imlib.request.curves import DEFAULT, chance_table
-from imlib.request.fit import Alpha, CurvePoint, Estimate, Fit
+from imlib.request.fit import Alpha, CurvePoint, Fit
 from imlib.request.money import FULL
-from imlib.response.belief import between_knots, distinct_columns
-from imlib.response.calendar import MEDIAN, redeemed_by
+from imlib.request.request import MOST_ORGANIC
+from imlib.response.belief import LEVEL_DRIFT, between_knots, distinct_columns, fitted_chances
+from imlib.response.calendar import redeemed_by
 from imlib.response.chances import WORLDS
 from imlib.response.response import Asked
 
 _LEVELS, _TILTS = np.linspace(-4, 4, 321), np.linspace(-1, 1, 21)  # a log, and a power of c
-# From one campaign to the next, a level drifts about as far as a season moves in two months. One
-# time in twenty it jumps, as after a change in the shop, by about a factor of two.
-_DRIFT, _JUMP, _JUMPS, _TILT_DRIFT = 0.15, 0.7, 0.05, 0.05
-_STATED = (0.4, 0.2)  # the doubt about a stated curve's level and tilt, as a plan has it
+# One time in twenty a level jumps, as after a change in the shop, by about a factor of two. Without
+# jumps, a fall to 0.4 times the rate is fitted with an error of 0.4 on the log scale, and not 0.1.
+_JUMP_CHANCE, _JUMP_SIZE = 0.05, 0.7
+_TILT_DRIFT = 0.05  # without it, a slope that has changed is fitted with a fifth more error
+_STATED_ERRORS = (STATED_ERROR, 0.2)  # of a stated curve's level and tilt, as a plan has them
 _FACTORS = np.linspace(-3, 3, 31)  # on the organic rates, in deviations
-# The doubt about those rates, on the log scale: where orders keep them checked, and elsewhere.
-_OF_ORDERS, _OF_OTHERS, _UNKNOWN = 0.1, 0.5, 1.5
-_LEAST, _SOME_RATE = 1e-4, 0.03
+# Judgements of those rates' error on the log scale: where orders give them, where they are known
+# in another way, and where they are not known.
+_ERROR_WITH_ORDERS, _ERROR_IF_KNOWN, _ERROR_IF_UNKNOWN = 0.1, 0.5, 1.5
+_LEAST_CHANCE = 1e-4  # keeps logarithms finite
+_GUESSED_ORGANIC = 0.03  # the rate that a holdout scales, where nobody was believed to buy anyway
+# Offers are grouped by their rates, in so many steps to a factor of e: sent ones, and the withheld.
+_STEPS_OF_SENT, _STEPS_OF_WITHHELD = 4, 20
 
 
 def carried_over(
@@ -51,7 +58,7 @@ def carried_over(
     """
     if any(each.problem.asks for each in ledgers):
         return asks_carried_over(ledgers, base)
-    random, shown = np.random.default_rng([seed, 7]), [*map(_Shown.of, ledgers)]
+    random, shown = np.random.default_rng([seed, 7]), [*map(_CouponEvidence.of, ledgers)]
     last = ledgers[-1]
     if not any(len(each.counts) for each in shown):
         raise InputError(
@@ -96,12 +103,14 @@ def carried_over(
     withheld = sum(each.withheld for each in shown)
     notes = [f"The control arm is the {withheld:,} offers that were withheld."] * bool(withheld)
     fit = replace(kept, curves=points, notes=notes, draws=draws, backtest=[])
-    fit = _with_organic(_with_delays(fit, last), ledgers, shown, random)
+    if last.response.delays and last.clock.today:
+        fit = with_delays(fit, last.response.delays.by_world)
+    fit = _with_organic(fit, ledgers, shown, random)
     return _with_scores(_with_word_of_mouth(fit, last), last, scores, base)
 
 
 @dataclass(frozen=True)
-class _Shown:
+class _CouponEvidence:
     """One campaign's coupons by kind, and what its holdout says of their organic rates."""
 
     names: Array  # of their curves
@@ -116,7 +125,7 @@ class _Shown:
     withheld: int  # of whom it is known whether they bought
 
     @classmethod
-    def of(cls, ledger: Ledger) -> "_Shown":
+    def of(cls, ledger: Ledger) -> "_CouponEvidence":
         problem, response, seen = ledger.problem, ledger.response, ledger.evidence.seen
         is_buyers_curve = (seen.offers.stages == 2) | (not problem.assumptions.agent_curves)
         seen = seen.take((seen.until > 0) & is_buyers_curve)
@@ -131,7 +140,7 @@ class _Shown:
         rates = _organic_rates(ledger, seen.offers.asked, withheld > 0)
         reach = response.curves.keenness(*asked[:3]) * passed
         names, numbers = problem.curve_names[2]
-        steps = (np.round(4 * np.log(own + 1e-4)) for own in (reach, rates))
+        steps = (np.round(_STEPS_OF_SENT * np.log(own + _LEAST_CHANCE)) for own in (reach, rates))
         rows, kinds = distinct_columns(
             numbers[asked.positions], asked.amounts, seen.offers.refused, seen.until, *steps
         )
@@ -142,13 +151,15 @@ class _Shown:
             asked.amounts[rows] / FULL,
             seen.offers.refused[rows] / FULL,
             reach,
-            np.minimum(response.within(np.outer(factors, rates), seen.until[rows]), 1 - _LEAST),
+            np.minimum(
+                response.within(np.outer(factors, rates), seen.until[rows]), 1 - _LEAST_CHANCE
+            ),
             counts,
             np.bincount(kinds, seen.is_taken),
             *(factors, log_weights, withheld),
         )
 
-    def of_segment(self, name: str) -> "_Shown":
+    def of_segment(self, name: str) -> "_CouponEvidence":
         """The default curve is that of everyone, unless some have it as their own."""
         rows = (self.names == name) | (name == DEFAULT and DEFAULT not in self.names)
         by_kind = "names", "discounts", "refused", "reach", "counts", "taken"
@@ -158,12 +169,9 @@ class _Shown:
     def log_likelihoods(self, knots: Array, curves: Array) -> Array:
         """Of each of these curves, whatever the factor."""
         found = np.empty((len(self.factors), len(curves)))
-        chances, before = (
-            between_knots(np.append(0, knots), np.pad(curves, ((0, 0), (1, 0))), own)
-            for own in (self.discounts, self.refused)
-        )
-        chances = np.maximum(chances - before, 0) / np.maximum(1 - before, _LEAST)
-        unmoved = np.maximum(1 - chances * self.reach, _LEAST)
+        chances, before = (fitted_chances(knots, curves, c) for c in (self.discounts, self.refused))
+        chances = np.maximum(chances - before, 0) / np.maximum(1 - before, _LEAST_CHANCE)
+        unmoved = np.maximum(1 - chances * self.reach, _LEAST_CHANCE)
         silent = np.log(unmoved) @ (self.counts - self.taken)
         is_used = self.taken > 0
         for row, anyway in enumerate(self.anyway):
@@ -177,7 +185,7 @@ class _Shown:
 def _organic_rates(ledger: Ledger, asked: Asked, is_checked: bool) -> Array:
     """As believed. Where nobody was believed to buy anyway, the holdout needs a rate to scale."""
     rates = ledger.response.organic_rates(asked)
-    return rates if rates.any() or not is_checked else _SOME_RATE * (asked.stages == 2)
+    return rates if rates.any() or not is_checked else _GUESSED_ORGANIC * (asked.stages == 2)
 
 
 def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
@@ -199,12 +207,19 @@ def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
     if not len(days):
         return np.ones(1), np.zeros(1), 0
     is_known = ORGANIC not in problem.missing and response.organic_rates(offers.asked).any()
-    doubt = _OF_ORDERS if problem.has_repeats else _OF_OTHERS if is_known else _UNKNOWN
+    error = (
+        _ERROR_WITH_ORDERS
+        if problem.has_repeats
+        else _ERROR_IF_KNOWN
+        if is_known
+        else _ERROR_IF_UNKNOWN
+    )
     sending = 1 - np.array([0, *ledger.holdouts])[offers.rounds]
     weights = sending / (1 - sending)  # each stands for so many who were sent theirs
     weights *= weights.sum() / (weights**2).sum()
     rates = _organic_rates(ledger, offers.asked, True)
-    rows, kinds = distinct_columns(np.round(20 * np.log(rates + 1e-4)), days)
+    steps = np.round(_STEPS_OF_WITHHELD * np.log(rates + _LEAST_CHANCE))
+    rows, kinds = distinct_columns(steps, days)
     yes, no = (np.bincount(kinds, weights * own) for own in (bought, ~bought))
     logs = np.linspace(-8, 8, 801)
     intensities = np.outer(np.exp(logs), rates[rows])
@@ -213,10 +228,11 @@ def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
         if problem.has_repeats
         else intensities * days[rows] / period
     )
-    chances = chances.clip(1e-9, 1 - _LEAST)
+    chances = chances.clip(1e-9, 1 - _LEAST_CHANCE)
     # One time in twenty the rates are far off, so that a large holdout always has the last word.
     prior = np.logaddexp(
-        -((logs / doubt) ** 2) / 2, np.log(_JUMPS * doubt / _UNKNOWN) - (logs / _UNKNOWN) ** 2 / 2
+        -((logs / error) ** 2) / 2,
+        np.log(_JUMP_CHANCE * error / _ERROR_IF_UNKNOWN) - (logs / _ERROR_IF_UNKNOWN) ** 2 / 2,
     )
     scores = np.log(chances) @ yes + np.log1p(-chances) @ no + prior
     shares = np.exp(scores - logsumexp(scores))
@@ -227,11 +243,8 @@ def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
 
 
 def _curves_of_a_fit(fit: Fit, knots: Array) -> dict[str, Array]:
-    own = np.array([0, *fit.draws.knots])
-    return {
-        name: between_knots(own, np.pad(drawn, ((0, 0), (1, 0))), knots)
-        for name, drawn in fit.draws.curves.items()
-    }
+    curves = fit.draws.curves.items()
+    return {name: fitted_chances(fit.draws.knots, drawn, knots) for name, drawn in curves}
 
 
 def _curves_assumed(ledger: Ledger, knots: Array) -> dict[str, Array]:
@@ -247,30 +260,32 @@ def _curves_assumed(ledger: Ledger, knots: Array) -> dict[str, Array]:
 
 
 def _learned(
-    start: Array, knots: Array, shown: Sequence[_Shown], random: np.random.Generator
+    start: Array, knots: Array, shown: Sequence[_CouponEvidence], random: np.random.Generator
 ) -> Array:
     """Draws of a curve, from draws of it before these campaigns."""
-    logs = np.log(np.maximum(start, _LEAST))
+    logs = np.log(np.maximum(start, _LEAST_CHANCE))
     shape, sizes = logs.mean(axis=0), np.log(knots) - np.log(knots).mean()
     tilts = (logs - shape) @ sizes / max(sizes @ sizes, 1e-9)
-    doubts = ((logs - shape).mean(axis=1).std(), tilts.std()) if len(start) > 1 else _STATED
+    errors = ((logs - shape).mean(axis=1).std(), tilts.std()) if len(start) > 1 else _STATED_ERRORS
     levels, tilts = (own.ravel() for own in np.meshgrid(_LEVELS, _TILTS, indexing="ij"))
 
     def curves_at(levels: Array, tilts: Array) -> Array:
         chances = np.exp(shape + levels[:, None] + np.outer(tilts, sizes))
         return np.maximum.accumulate(np.minimum(chances, 1), axis=1)
 
-    def spreading(grid: Array, deviation: float) -> Array:
+    def blurring(grid: Array, deviation: float) -> Array:
         steps = np.exp(-(((grid[:, None] - grid) / max(deviation, 0.01)) ** 2) / 2)
         return np.asarray(steps / steps.sum(axis=0))
 
     own_level, own_tilt = (
-        spreading(g, d)[:, len(g) // 2] for g, d in zip((_LEVELS, _TILTS), doubts, strict=True)
+        blurring(g, d)[:, len(g) // 2] for g, d in zip((_LEVELS, _TILTS), errors, strict=True)
     )
     weights, candidates = np.outer(own_level, own_tilt), curves_at(levels, tilts)
-    drifting = (1 - _JUMPS) * spreading(_LEVELS, _DRIFT) + _JUMPS * spreading(_LEVELS, _JUMP)
+    drifting = (1 - _JUMP_CHANCE) * blurring(_LEVELS, LEVEL_DRIFT) + _JUMP_CHANCE * blurring(
+        _LEVELS, _JUMP_SIZE
+    )
     for each in (each for each in shown if len(each.counts)):
-        weights = drifting @ weights @ spreading(_TILTS, _TILT_DRIFT).T
+        weights = drifting @ weights @ blurring(_TILTS, _TILT_DRIFT).T
         scores = np.log(weights + 1e-300) + each.log_likelihoods(knots, candidates).reshape(
             weights.shape
         )
@@ -280,27 +295,20 @@ def _learned(
     return curves_at(levels[cells] + next(steps), tilts[cells] + next(steps))
 
 
-def _with_delays(fit: Fit, last: Ledger) -> Fit:
-    delays = last.response.delays
-    if delays is None or not last.clock.today:
-        return fit
-    medians = np.quantile(delays.by_world[:, MEDIAN], [0.5, 0.025, 0.975])
-    draws = replace(fit.draws, delays=rounded(delays.by_world, 4))
-    return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
-
-
 def _with_word_of_mouth(fit: Fit, last: Ledger) -> Fit:
     belief, stored = last.believed.assumptions.belief, last.problem.graph.facts.rule.alpha
     if not (belief and belief.influence and belief.mean_influence and stored):
         return fit
     drawn = np.minimum(belief.influence.by_world.ravel() * stored, 1)
-    estimate, low, high = rounded(np.quantile(drawn, [0.5, 0.025, 0.975]))
-    alpha = replace(fit.alpha or Alpha(0, 0, 0, 0, 0, 0), estimate=estimate, low=low, high=high)
+    alpha = replace(fit.alpha or Alpha(0, 0, 0, 0, 0, 0), **asdict(estimate_of(drawn)))
     return replace(fit, alpha=alpha, draws=replace(fit.draws, alpha=rounded(drawn, 6)))
 
 
 def _with_organic(
-    fit: Fit, ledgers: Sequence[Ledger], shown: Sequence[_Shown], random: np.random.Generator
+    fit: Fit,
+    ledgers: Sequence[Ledger],
+    shown: Sequence[_CouponEvidence],
+    random: np.random.Generator,
 ) -> Fit:
     """That of the latest campaign whose holdout tells, or else the one that was known."""
     pairs = [*zip(ledgers, shown, strict=True)]
@@ -311,9 +319,9 @@ def _with_organic(
     ):
         return fit
     factors = random.choice(own.factors, WORLDS, p=np.exp(own.log_weights))
-    rate = rate or _SOME_RATE * bool(own.withheld)
-    hazards = -np.log1p(-np.minimum(rate * factors, 0.99))
-    estimate = Estimate(*rounded(np.quantile(-np.expm1(-hazards), [0.5, 0.025, 0.975])))
+    rate = rate or _GUESSED_ORGANIC * bool(own.withheld)
+    hazards = -np.log1p(-np.minimum(rate * factors, MOST_ORGANIC))
+    estimate = estimate_of(-np.expm1(-hazards))
     draws = replace(fit.draws, everyone=rounded(hazards, 10), unseen=rounded(hazards, 10))
     days = float(problem.calendar.period) if problem.calendar else None
     return replace(fit, organic=estimate, days=days, draws=draws)
@@ -329,7 +337,7 @@ def _with_scores(fit: Fit, last: Ledger, given: ScoreTable | None, base: Fit | N
     learned = _curves_of_a_fit(fit, table.discounts[1:])[DEFAULT].mean(axis=0)
     added = np.minimum(added * learned / np.maximum(np.maximum(added, 0).mean(axis=0), 1e-12), 1)
     if fit.organic and none.any():
-        none = np.minimum(none * fit.organic.estimate / none.mean(), 1 - _LEAST)
+        none = np.minimum(none * fit.organic.estimate / none.mean(), 1 - _LEAST_CHANCE)
     chances = np.hstack([none, (none + (1 - none) * added).clip(0, 1)]).round(6)
     scores = ScoreTable(table.name, table.users, table.discounts, chances, is_fitted=True)
     return replace(

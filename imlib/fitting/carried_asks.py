@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from imlib.errors import InputError, counted
-from imlib.fitting.population import rounded
+from imlib.fitting.estimates import rounded
 from imlib.ledger.friends import learned_of_asks
 from imlib.ledger.ledger import Ledger
 from imlib.messages import mention_call

@@ -15,8 +15,9 @@ from imlib.fitting.chain import run_chains
 from imlib.fitting.checks import convergence
 from imlib.fitting.delays import drawn_delays
 from imlib.fitting.design import Design
+from imlib.fitting.estimates import estimate_of, rounded, with_delays
 from imlib.fitting.past_design import blocks_of, widening
-from imlib.fitting.population import ObservedNetwork, Population, rounded
+from imlib.fitting.population import ObservedNetwork, Population
 from imlib.fitting.targeting import PastTest, targeting
 from imlib.inputs.answers import PastOffer
 from imlib.inputs.features import Features
@@ -24,10 +25,10 @@ from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention
 from imlib.request.curves import DEFAULT, MOST_CURVES, curve_name
-from imlib.request.fit import CurvePoint, Draws, Estimate, Fit
+from imlib.request.fit import CurvePoint, Draws, Fit
 from imlib.request.money import FULL
-from imlib.response.belief import between_knots
-from imlib.response.calendar import MEDIAN, Silence, redeemed_by
+from imlib.response.belief import fitted_chances
+from imlib.response.calendar import Silence, redeemed_by
 from imlib.response.chances import WORLDS
 
 _FEW_OFFERS = 30  # a curve on fewer gets a note: so many tell a rate of a half to ±18 points
@@ -99,11 +100,9 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
         delays = drawn_delays(np.array(days), seed)
     if delays is None:
         return fit
-    medians = np.quantile(delays[:, MEDIAN], [0.5, 0.025, 0.975])
-    draws = replace(fit.draws, delays=rounded(delays, 4))
-    if not draws.everyone:
-        draws = replace(draws, coupon_share=past.coupon_share)
-    return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
+    if not fit.draws.everyone:
+        fit = replace(fit, draws=replace(fit.draws, coupon_share=past.coupon_share))
+    return with_delays(fit, delays)
 
 
 def _outcomes(past: Past) -> PastTest:
@@ -174,10 +173,8 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     if organic is None:
         return fit
     hazards = rounded(-np.log1p(-organic), 10)
-    estimate = Estimate(*rounded(np.quantile(organic, [0.5, 0.025, 0.975])))
-    return replace(
-        fit, organic=estimate, draws=replace(fit.draws, everyone=hazards, unseen=hazards)
-    )
+    draws = replace(fit.draws, everyone=hazards, unseen=hazards)
+    return replace(fit, organic=estimate_of(organic), draws=draws)
 
 
 def _is_control(offer: PastOffer) -> bool:
@@ -260,7 +257,7 @@ def _points(
     points = []
     for name, discounts in tried.items():
         own = knots_of(discounts)
-        at_own = between_knots(np.append(0, knots), np.pad(drawn[name], ((0, 0), (1, 0))), own)
+        at_own = fitted_chances(knots, drawn[name], own)
         counts = np.bincount(own.searchsorted(discounts), minlength=len(own))
         columns = own, at_own.mean(axis=0), *np.quantile(at_own, [0.025, 0.975], axis=0), counts
         points += [CurvePoint(name, *row) for row in zip(*map(rounded, columns), strict=True)]

@@ -75,8 +75,6 @@ def blocks_of(design: Design) -> Array:
 
 def widening(design: Design, bought: Array) -> float:
     """How many times the error is larger than if users had been assigned one by one."""
-    if not design.has_clusters:
-        return 1.0
     cells = combined(design.strata, design.arms)
     errors = bought - (np.bincount(cells, bought) / np.bincount(cells))[cells]
     count = len(design.firsts)

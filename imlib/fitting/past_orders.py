@@ -11,6 +11,7 @@ from imlib.fitting.delays import drawn_delays
 from imlib.fitting.design import Design
 from imlib.fitting.effect import Trial
 from imlib.fitting.takings import Takings
+from imlib.fitting.targeting import FEWEST_BUYERS
 from imlib.graph.network import no_graph
 from imlib.inputs.answers import PastOffers
 from imlib.inputs.features import Features
@@ -25,7 +26,6 @@ from imlib.texts import Texts
 
 _FEWEST_DAYS = 7  # of a test whose period is not stated: each weekday once
 _FEWEST_DELAYS = 10  # fewer say less than the usual guess does
-_FEWEST_BUYERS = 10  # in each arm and outcome, which scores need
 _AFTERMATH = 56  # days in which borrowed orders may show: a campaign's period by default
 _FEATURES = ("past orders", "days since the last order", "basket", "past revenue")
 
@@ -136,7 +136,7 @@ class PastOrders:
     def features(self, more: Features | None, past: PastOffers) -> Features | None:
         """Those from the orders before the test, beside any `more`."""
         first = int(self.starts.min())
-        is_enough = min(self.bought.sum(), (~self.bought).sum()) >= _FEWEST_BUYERS
+        is_enough = min(self.bought.sum(), (~self.bought).sum()) >= FEWEST_BUYERS
         if self.orders.days[0] >= first or not is_enough or self.has_offer.all():
             return more
 

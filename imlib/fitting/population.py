@@ -13,6 +13,7 @@ from imlib.fitting.adoptions import Adoptions, Pairs, Ties
 from imlib.fitting.backtest import backtest
 from imlib.fitting.chain import Chain, ObservedCascades
 from imlib.fitting.checks import placebo, separation
+from imlib.fitting.estimates import rounded
 from imlib.fitting.spillover import Coins, randomization
 from imlib.graph.network import Graph
 from imlib.inputs.answers import PastOffer
@@ -39,10 +40,6 @@ class ObservedNetwork:
     groups: Mapping[str, str]  # by user
     days: float | None = None
     coins: Coins | None = None  # where offers were dealt at random
-
-
-def rounded(values: Array, digits: int = 6) -> Any:
-    return np.round(values, digits).tolist()
 
 
 def _estimate(draws: Array, most: float = np.inf) -> tuple[float, float, float]:

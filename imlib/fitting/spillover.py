@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.fitting.estimates import ONE_SIDED_Z95
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
+from imlib.records import Z95
 from imlib.request.fit import Estimate, Finding
 
 NAME = "randomization"
-_ONE_SIDED, _TWO_SIDED = 1.645, 1.96  # normal quantiles, for tests at 5 %
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,13 @@ def randomization(
         room += np.bincount(sources, weights**2 * (1 - usual[targets]), count)
     scale = direct * (centred**2 @ room)
     direct_error = np.linalg.norm(centred * errors) / (centred @ centred)
-    if scale <= 0 or direct < _TWO_SIDED * direct_error:
+    if scale <= 0 or direct < Z95 * direct_error:
         return Finding(
             NAME, None, "Not possible: the random offers won too few buyers to show any."
         )
     found, error = centred @ nearby / scale, np.linalg.norm(centred * nearby) / scale
-    low, high = np.clip([found - _TWO_SIDED * error, found + _TWO_SIDED * error], 0, 1).tolist()
-    shows, agrees = found > _ONE_SIDED * error, high >= alpha.low
+    low, high = np.clip([found - Z95 * error, found + Z95 * error], 0, 1).tolist()
+    shows, agrees = found > ONE_SIDED_Z95 * error, high >= alpha.low
     said = "Friends of those who got an offer by chance bought more than other friends."
     if not shows:
         said = (

@@ -19,7 +19,7 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.request.fit import Finding
 from imlib.texts import Texts
 
-_FEWEST_BUYERS = 10  # and as many others: two for each of five folds
+FEWEST_BUYERS = 10  # and as many others: two for each of five folds
 _MOST_ROWS = 200_000  # on which the model is chosen and checked
 # Its one feature is the log odds of buying anyway. An offer starts with the same odds ratio for
 # all. A change of -1 per unit would add about as many buyers to all, and is two deviations away.
@@ -51,10 +51,10 @@ def targeting(features: Features, past: PastTest, seed: int) -> Targeting:
     known, rows = _with_features(features, past, random)
     discounts, bought = past.discounts[known], past.bought[known]
     has_both_arms = discounts.any() and not discounts.all()
-    if min(bought.sum(), (~bought).sum()) < _FEWEST_BUYERS or not has_both_arms:
+    if min(bought.sum(), (~bought).sum()) < FEWEST_BUYERS or not has_both_arms:
         raise InputError(
             f"{features.name}: it lists {len(rows):,} of the past users, of whom {bought.sum():,} "
-            f"bought. Scores take {_FEWEST_BUYERS} who did and did not, with an offer and without"
+            f"bought. Scores take {FEWEST_BUYERS} who did and did not, with an offer and without"
         )
     refuse_leaks(features, rows, discounts > 0, bought)
     values, knots = _standardized(features.values), np.append(0, knots_of(discounts[discounts > 0]))

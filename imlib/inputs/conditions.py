@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import plain_cell
 from imlib.inputs.rows import Rows
+from imlib.inputs.table_titles import columns_titled
 from imlib.inputs.times import has_offset, is_recent_date, written_days, written_times
 from imlib.messages import mention
 
@@ -44,6 +46,13 @@ class RowCondition:
 
     def __str__(self) -> str:
         return f"{self.title}{self.operator}{self.value}"
+
+    def column_in(self, header: Sequence[str], where: str) -> int | None:
+        """Return the column that this condition names, if the header has it."""
+        columns = columns_titled(self.title, header)
+        if len(columns) > 1:
+            raise InputError(f"{where}: two columns are titled {quoted(self.title)}")
+        return columns[0] if columns else None
 
     @property
     def compares(self) -> bool:

@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from imlib.arrays import Array
-from imlib.errors import InputError, quoted
 from imlib.inputs.cells import OPT_OUT, OPT_OUT_WITHIN, has_happened
 from imlib.inputs.columns import ASKED, DROPPED, KINDS, Kind, Meaning, titles
 from imlib.inputs.conditions import RowCondition
@@ -119,10 +118,8 @@ class Sieve:
         roles, declared = roles or roles_of(kind, header, where), kind.declared
         conditions = []
         for condition in map(RowCondition.of, declared.conditions):
-            columns = columns_titled(condition.title, header)
-            if len(columns) > 1:
-                raise InputError(f"{where}: two columns are titled {quoted(condition.title)}")
-            conditions += [(column, condition) for column in columns]
+            if (column := condition.column_in(header, where)) is not None:
+                conditions.append((column, condition))
         named = {c for title in declared.ignored for c in columns_titled(title, header)}
         named |= {*roles.values()}
         plain = [plain_title(title) for title in header]

@@ -27,7 +27,7 @@ from imlib.request.fit import Draws, Fit, added
 from imlib.request.money import FULL
 from imlib.request.request import MOST_ORGANIC
 from imlib.response.assumptions import Assumptions
-from imlib.response.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
+from imlib.response.belief import KNOWN, Belief, Guesses, fitted_chances, sizes_of
 from imlib.response.chances import WORLDS, Groups
 from imlib.response.shoppers import Repeats, chances_of_ordering, with_mean_chance
 from imlib.response.unprompted import organic_rates
@@ -41,10 +41,10 @@ _KNOTS = np.array([0, 0.025, 0.05, 0.1, 0.15, *np.arange(2, 11) / 10])  # closer
 # The weight of the paper's own curves and α, where nothing is stated. More costs less where they
 # are true, and is slower to leave them; `benchmarks/learning.py` tries both.
 _AS_BUILT_IN = 0.3
-_STATED_ERROR = 0.4  # on the log scale: off by over a factor of two about one time in ten
+STATED_ERROR = 0.4  # on the log scale: off by over a factor of two about one time in ten
 # The logarithms of the factors by which a stated rate may be off: a normal grid, and beyond it a
 # far tail up to 115 times, which has the weight `SURPRISE`.
-_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _STATED_ERROR, np.arange(1.6, 5, 0.25)
+_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * STATED_ERROR, np.arange(1.6, 5, 0.25)
 # On the log scale, how far demand moves from a fit's season. A third more is then within the risk
 # of 1 %, even beside the luck of a small campaign, as `benchmarks/seasons.py` shows.
 _SEASONS = 0.25
@@ -184,8 +184,7 @@ class _Starts:
         source = points.meant_by(name)
         is_scored = name == DEFAULT and problem.scores is not None and problem.scores.is_fitted
         if source in self._fitted and (is_scored or source not in points.by_name):
-            drawn = np.pad(self._fitted[source], ((0, 0), (1, 0)))
-            values = between_knots(np.array([0, *self._draws.knots]), drawn, self.knots)
+            values = fitted_chances(self._draws.knots, self._fitted[source], self.knots)
             if is_scored:
                 scale = _at(points, DEFAULT, self.knots) / np.maximum(values.mean(axis=0), 1e-12)
                 values = np.maximum.accumulate(np.minimum(values * scale, 1), axis=1)
@@ -333,7 +332,7 @@ def _at(points: CurvePoints, name: str, knots: Array) -> Array:
 
 
 def _usual_factors() -> Part:
-    weights = np.exp(-((_USUAL_LOGS / _STATED_ERROR) ** 2) / 2)
+    weights = np.exp(-((_USUAL_LOGS / STATED_ERROR) ** 2) / 2)
     return np.exp(_USUAL_LOGS), weights / weights.sum()
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.arrays import NOBODY, Array
+from imlib.response.belief import LEVEL_DRIFT
 from imlib.response.chances import WORLDS
 from imlib.response.pair_rates import TIMINGS, PairRates, come_by
 
@@ -19,7 +20,6 @@ from imlib.response.pair_rates import TIMINGS, PairRates, come_by
 UNKNOWN_SHARE = (0.1, 0.6)
 
 _WORLDS_OF_A_MEAN = 4  # scaled to the mean of all, so they stand only for the bend at the limit
-_DOUBT_OF_THE_PAST = 0.15  # about how far the rate of unasked referrals moves in a campaign's time
 
 
 def more_than(means: Array, shapes: Array, most: int) -> Iterator[Array]:
@@ -155,7 +155,7 @@ class Asks:
             shares = np.interp(uniforms[:, 1], [0, 1], self.shares)
             anyway = shares * self.by_world.mean(axis=1)
         else:
-            anyway = self.anyway * np.exp(_DOUBT_OF_THE_PAST * normals[:, 0])
+            anyway = self.anyway * np.exp(LEVEL_DRIFT * normals[:, 0])
         return np.asarray(np.maximum(1 - anyway[:, None] / self.by_world, 0))
 
     @cached_property

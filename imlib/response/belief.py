@@ -5,12 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from imlib.arrays import Array
 from imlib.graph.influence import Influence
 from imlib.response.chances import WORLDS, Groups
 
 _MIXER = np.uint64(0xBF58476D1CE4E5B9)  # from SplitMix64
+# How far a rate's level drifts from one campaign to the next, on the log scale. It is a judgement:
+# about as far as a season moves in two months.
+LEVEL_DRIFT = 0.15
 KNOWN = -1  # the segment of a user whose curve is not in doubt
 
 
@@ -90,6 +94,11 @@ def between_knots(knots: Array, curves: Array, discounts: Array) -> Array:
     right = knots.searchsorted(discounts).clip(1, len(knots) - 1)
     part = np.minimum((discounts - knots[right - 1]) / (knots[right] - knots[right - 1]), 1)
     return curves[..., right - 1] * (1 - part) + curves[..., right] * part
+
+
+def fitted_chances(knots: ArrayLike, curves: ArrayLike, discounts: Array) -> Array:
+    """Return `between_knots` for the curves of a fit, which leave out their start at (0, 0)."""
+    return between_knots(np.append(0, knots), np.pad(curves, ((0, 0), (1, 0))), discounts)
 
 
 def distinct_columns(*columns: Array) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from imlib.arrays import Array
 
 WORLDS = 512  # the draws of the assumptions; further runs reuse them with other random numbers
+NEARLY_SURE = 0.999999  # stands for a chance of 1 where its complement is divided by
 
 
 def after_refusal(now: Array, before: Array) -> Array:

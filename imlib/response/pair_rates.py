@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from imlib.arrays import Array
+from imlib.response.belief import LEVEL_DRIFT
 
 # Before any evidence, an ask at amounts of 40 % and 30 % of an order brings this many friends more,
 # give or take a factor of e. That is a judgement, and only sizes the pilot.
-_USUAL_FRIENDS, _USUAL_AMOUNTS, _LEVEL_DOUBT = 0.08, np.array([0.4, 0.3]), 1.0
+_USUAL_FRIENDS, _USUAL_AMOUNTS, _LEVEL_ERROR = 0.08, np.array([0.4, 0.3]), 1.0
 # The powers of `give` and `get`, each between none and proportional.
-_POWERS, _POWER_DOUBT = np.array([0.6, 0.3]), 0.35
+_POWERS, _POWER_ERROR = np.array([0.6, 0.3]), 0.35
 _BEND, _BEND_LENGTH = 0.2, 0.7  # how far rates may leave that plane, over a doubling of an amount
 _OFFSET = 0.1  # of an order, added to each amount so that a reward of 0 has a logarithm
-_DRIFT = 0.15  # of the level between campaigns, as for a coupon's curve
 _STEPS = 12  # of Newton's method, each of at most a factor of e
 
 # When friends come: a share evenly over a code's life, and the rest at a rate that fades or grows.
@@ -58,7 +58,7 @@ class PairRates:
         points = np.log((amounts / order + _OFFSET) / (_USUAL_AMOUNTS + _OFFSET))
         distances = ((points[:, None] - points) ** 2).sum(axis=2)
         bends = _BEND**2 * np.exp(-distances / (2 * _BEND_LENGTH**2))
-        covariance = _LEVEL_DOUBT**2 + _POWER_DOUBT**2 * points @ points.T + bends
+        covariance = _LEVEL_ERROR**2 + _POWER_ERROR**2 * points @ points.T + bends
         return cls(amounts, np.log(anyway + _USUAL_FRIENDS * np.exp(points @ _POWERS)), covariance)
 
     def carried_to(self, amounts: Array, order: float, anyway: float) -> "PairRates":
@@ -74,7 +74,7 @@ class PairRates:
         return PairRates(amounts, mean, unexplained + weights @ self.covariance @ weights.T)
 
     def drifted(self) -> "PairRates":
-        return replace(self, covariance=self.covariance + _DRIFT**2)
+        return replace(self, covariance=self.covariance + LEVEL_DRIFT**2)
 
     def given(self, seen: Brought) -> "PairRates":
         """By Laplace's approximation. Each count is negative binomial."""

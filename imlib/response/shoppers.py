@@ -8,13 +8,13 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.request.habits import Habits
+from imlib.response.chances import NEARLY_SURE
 
 # A promotion borrows about a third of its bump from other weeks (van Heerde, Leeflang and Wittink,
 # Marketing Science 2004). The deviation spans from none of it to most.
 BORROWED = (0.3, 0.25)
 
 _DEVIATIONS = np.arange(-2.5, 4.6, 0.5)  # the upper tail is the one that breaks a budget
-_NEVER_SURE = 0.999999  # keeps the chance of no order above 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Shoppers:
 
 def chances_of_ordering(orders: Array) -> Array:
     """Return the chance of at least one order, where `orders` are expected (Poisson)."""
-    return np.minimum(-np.expm1(-orders), _NEVER_SURE)
+    return np.minimum(-np.expm1(-orders), NEARLY_SURE)
 
 
 def with_mean_chance(orders: Array, chance: float) -> Array:

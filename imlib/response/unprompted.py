@@ -6,7 +6,7 @@ from imlib.arrays import Array
 from imlib.compiled import kernel
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
-from imlib.response.chances import Groups
+from imlib.response.chances import NEARLY_SURE, Groups
 
 _MOST_ARCS_TO_PROPAGATE = 1 << 24  # belief propagation holds every arc in memory
 # With more distinct organic rates than this, they are rounded to steps of half a per cent.
@@ -17,7 +17,6 @@ _SWEEPS = 6
 # The least share of a user's buying that is organic, since word of mouth must start from someone.
 # At 0, the mean rate in the same trial moves by under 1 %.
 _LEAST_OWN = 0.02
-_NEVER_SURE = 0.999999  # keeps an arc's chance of failing above 0, since it is divided by
 
 
 def organic_rates(
@@ -48,7 +47,7 @@ def less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
     """The organic rates under which about these shares buy, once their influence has spread."""
     escaping, arcs = np.ones(len(buying)), []
     for sources, targets, chances in arcs_from(graph, np.arange(graph.num_nodes)):
-        chances = np.minimum(chances * influence, 1) * _NEVER_SURE
+        chances = np.minimum(chances * influence, 1) * NEARLY_SURE
         _multiply(escaping, targets, 1 - chances * buying[sources])
         if graph.num_arcs <= _MOST_ARCS_TO_PROPAGATE:
             arcs.append((sources, targets, chances))

@@ -15,7 +15,7 @@ from imlib.inputs.guess.names import (
     plain_name,
     stem,
 )
-from imlib.inputs.table_titles import columns_titled, names_its_roles
+from imlib.inputs.table_titles import names_its_roles
 from imlib.messages import mention
 
 
@@ -118,11 +118,8 @@ def _conditioned(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
     """The columns that --where names, each under its condition's role."""
     roles = {}
     for condition in map(RowCondition.of, kind.declared.conditions):
-        columns = columns_titled(condition.title, header)
-        if len(columns) > 1:
-            raise InputError(f"{where}: two columns are titled {quoted(condition.title)}")
-        if columns:
-            roles[condition.role] = columns[0]
+        if (column := condition.column_in(header, where)) is not None:
+            roles[condition.role] = column
     return roles
 
 
