@@ -10,7 +10,7 @@ from pathlib import Path
 
 from imlib.errors import InputError
 
-_ALWAYS_THERE = 1 << 28
+_UNCHECKED_BYTES = 1 << 28  # bytes that any host has, so smaller work is not checked
 
 
 def usable_cores(root: Path = Path("/")) -> int:
@@ -34,7 +34,7 @@ def usable_memory() -> int:
 
 def check_fits(what: str, nbytes: float, mend: str) -> None:
     """Refuse work before it starts, rather than be killed in the middle of it."""
-    if nbytes > _ALWAYS_THERE and nbytes > (usable := usable_memory()):
+    if nbytes > _UNCHECKED_BYTES and nbytes > (usable := usable_memory()):
         raise InputError(
             f"{what} needs about {nbytes / 2**30:,.1f} GiB of memory, and there are "
             f"{usable / 2**30:,.1f}; {mend}"

@@ -16,8 +16,8 @@ from imlib.wording import per_cent
 
 _FALSE_ALARMS = 0.001  # the share of true trials that are refused: low, since a refusal stops a fit
 # The whole control arm counts as so many rows of each segment's own: the weight of a uniform prior.
-# It keeps a segment in which nobody bought from a rate of exactly 0.
-_LEANING = 2
+# Without it, a segment in which nobody bought has a rate of exactly 0.
+_POOLED_ROWS = 2
 
 
 def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
@@ -26,8 +26,8 @@ def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
     sizes = np.array([len(own) for own in control])
     bought = np.array([sum(offer.accepted for offer in own) for own in control])
     everyone = random.beta(bought.sum() + 0.5, (sizes - bought).sum() + 0.5, WORLDS)
-    centre = _LEANING * everyone[:, None]
-    own = random.beta(bought + centre, sizes - bought + _LEANING - centre)
+    centre = _POOLED_ROWS * everyone[:, None]
+    own = random.beta(bought + centre, sizes - bought + _POOLED_ROWS - centre)
     return np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
 
 

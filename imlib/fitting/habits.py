@@ -17,7 +17,7 @@ _LONGEST_CHECK = 56  # days: as long as a campaign runs by default
 # The models that are tried. A buyer's rate is (shape + orders after their first) / (wait + days
 # since their first), as in the gamma-Poisson model. Old orders may fade, since people leave.
 _HALF_LIVES = (np.inf, 120.0, 30.0)
-_WAITS = (1e9, 480.0, 120.0, 30.0)
+_WAITS = (1e9, 480.0, 120.0, 30.0)  # days; the first leaves all buyers nearly alike
 _SHAPES = np.geomspace(0.05, 50, 16)
 _AKAIKE = 3  # a model's log-likelihood must beat the flat rate's by its number of parameters
 _MOST_CHECKED = 50_000  # buyers: they fix three parameters far more finely than the steps above
@@ -25,6 +25,7 @@ _MOST_CHECKED = 50_000  # buyers: they fix three parameters far more finely than
 # is then taken to lie between one buyer's orders, and it counts as much as one second order.
 _WITHIN_IF_UNKNOWN = 1 / 3
 
+_TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."
 Columns = Mapping[str, Array]
 
 
@@ -72,9 +73,6 @@ def habits_of(
     columns = own["orders"], baskets.round(6), rates.round(12), none, none
     habits = Habits(orders.name, shop, users, *columns, told, orders.doubts)
     return with_referrals(habits, orders.first_orders()) if asks else habits
-
-
-_TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."
 
 
 def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:

@@ -24,8 +24,10 @@ from imlib.response.chances import WORLDS
 
 _UNLISTED = "(no group)"
 
-_MOST_GROUPS = 10_000
-_AT_THE_BOUND = 0.35  # deviations; a normal cut off 1.96 below its mode has its 2.5 % point there
+_MOST_GROUPS = 10_000  # each has a rate in every draw of the chain
+# An interval reaches a bound that it comes within so many deviations of, or it would never hold a
+# true α of 0. A normal that is cut off 1.96 deviations below its mode has its 2.5 % point there.
+_AT_THE_BOUND = 0.35
 _NEARLY_ONE = 0.97  # an α whose whole interval lies above it is pressed against its bound
 _CLEARLY_LONGER = 1.05  # times the log's length; less is a matter of how its days were rounded
 

@@ -13,7 +13,8 @@ from imlib.inputs.edges import NO_VALUE
 _NO_ID = rf"^({NO_VALUE}|:?---+:?|#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!))$"
 _POINTED = r"^-?\d+([.,]0+|([.,\pZ]\d{3})+)$"
 _COMPOSABLE = r"[\pM\x{1100}-\x{11ff}\x{2126}\x{212a}\x{212b}\x{f900}-\x{faff}]"
-_EXAMPLES, _MOST_UNCOMPOSED = 3, 5000
+_EXAMPLES = 3  # of odd ids, for a message
+_MOST_UNCOMPOSED = 5000  # ids that are looked up in their composed spelling too
 
 
 @dataclass(frozen=True)

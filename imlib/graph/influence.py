@@ -11,7 +11,7 @@ from imlib.graph.arcs import NEIGHBOUR, START, Arcs
 from imlib.graph.derived import probabilities_of
 from imlib.graph.network import Graph
 
-_NODES_AT_A_TIME = 1 << 17
+_NODES_AT_A_TIME = 1 << 17  # bounds the memory, and changes no answer
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from imlib.inputs.declaration import ADJACENCY, EDGES, Declaration
 from imlib.inputs.first_rows import (
     NOBODY,
     NUMBER,
+    QUICK_ROWS,
     FirstRows,
     column_of,
     is_whole,
@@ -24,7 +25,7 @@ from imlib.messages import mention
 
 Degrees = Mapping[str, tuple[int, int]]  # in and out, of those who are in the graph
 
-_UNUSED_COLUMNS, _UNUSED_ROWS = 8, 200  # how many are looked up
+_UNUSED_COLUMNS = 8  # whose cells are looked up among the users
 _NEARLY_ALL = 0.8  # of the users; one who has arcs with so many is likely a placeholder
 # Without this floor small graphs are asked about too, and 23 of 84 tests of layouts fail.
 _FEWEST_ARCS_OF_A_HUB = 10
@@ -89,7 +90,7 @@ def misreadings(clues: Clues) -> Iterator[str]:
 
 def _unused_cells(glance: FirstRows) -> dict[int, list[str]]:
     """The filled cells of the columns that have no role."""
-    rows = glance.rows[:_UNUSED_ROWS] if glance.format == EDGES else ()
+    rows = glance.rows[:QUICK_ROWS] if glance.format == EDGES else ()
     free = [c for c in range(max(map(len, rows), default=0)) if c not in glance.roles.values()]
     return {c: [row[c] for row in rows if any(row[c : c + 1])] for c in free[:_UNUSED_COLUMNS]}
 
@@ -185,7 +186,7 @@ def _unused_users(clues: Clues) -> str | None:
 
 
 def _holds_users(clues: Clues, column: int, cells: list[str]) -> bool:
-    glance, rows = clues.glance, clues.glance.rows[:_UNUSED_ROWS]
+    glance, rows = clues.glance, clues.glance.rows[:QUICK_ROWS]
     known = [cell for cell in cells if cell in clues.degrees]
     echoes = sum(row[column] in glance.ends(row) for row in rows if row[column:])
     if not cells or _KNOWN_ONE_IN * len(known) < len(cells) or _ECHO_ONE_IN * echoes > len(cells):

@@ -11,8 +11,10 @@ from imlib.arrays import Array
 
 Ids = Any  # an Arrow array of text, or a NumPy array of the integers that it spells
 
-_MOST_DIGITS = 18
-_TABLE_PER_ID = 4  # a table by integer may be this much longer than the list of ids
+_MOST_DIGITS = 18  # any such number fits in 63 bits
+# Integer ids are looked up in a table, which is seven times as quick as hashing them. It may be so
+# many times as long as the list of ids.
+_TABLE_PER_ID = 4
 
 
 def compact(ids: pa.Array) -> Ids:

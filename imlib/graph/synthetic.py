@@ -21,6 +21,7 @@ from imlib.messages import mention
 # second makes the degrees' tail heavier.
 _CLOSING_TRIANGLES = 0.7
 _BY_POPULARITY = 0.5
+_MOST_MISSES = 20  # then a friend is picked at random, since in a dense graph most are taken
 _BYTES_EACH = 20  # user or arc
 
 
@@ -79,7 +80,7 @@ def _grow(made: Array, random: np.random.Generator) -> Array:
         first_end[user] = known = filled
         last_friend_of[user], anchor, newest, misses = user, -1, user, 0
         while filled < known + 2 * made[user]:
-            if known == 0 or misses > 20:  # in a dense graph, nearly everyone is taken
+            if known == 0 or misses > _MOST_MISSES:
                 friend = int(random.random() * user)
             elif anchor <= 0 or random.random() > _CLOSING_TRIANGLES:
                 is_popular = random.random() < _BY_POPULARITY

@@ -20,7 +20,8 @@ from imlib.inputs.times import Times, date_of_day, in_days, written_days
 from imlib.inputs.trial_columns import TrialColumns
 from imlib.messages import mention
 
-_STRAY = 20  # a no beside so many yeses and so many gaps does not show that each no was written
+# With more yeses and more empty cells than this for each no, an empty cell probably means no.
+_MOST_PER_NO = 20
 
 
 class Reply(Enum):
@@ -127,7 +128,7 @@ def read_past_offers(table: Table) -> PastOffers:
     if not offers:
         raise InputError(f"{table.name}: no offer has an answer")
     refusals = sum(not offer.accepted for offer in offers.values())
-    if _STRAY * refusals < min(waiting, len(offers) - refusals):
+    if _MOST_PER_NO * refusals < min(waiting, len(offers) - refusals):
         raise InputError(
             f"{table.name}: nearly every answer is yes or empty, and empty may mean no; write no "
             "where an offer was not accepted"

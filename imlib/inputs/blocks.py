@@ -24,12 +24,12 @@ from imlib.storage.locations import Location
 BLOCK_BYTES = 8 << 20
 LONGEST_LINE = 1 << 20
 
-_HEAD_BYTES, _BYTES_FOR_ENCODING = 1 << 14, 1 << 20
+_HEAD_BYTES, _BYTES_FOR_ENCODING = 1 << 14, 1 << 20  # read to tell the format, and the encoding
 _FAULTS = (
     *(EOFError, OSError, NotImplementedError, UnicodeError, pa.ArrowException),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
 )
-_TAR_MARK = (257, b"ustar")
+_TAR_MARK = (257, b"ustar")  # its offset, and its bytes
 
 
 def encoding_of(file: Location, declared: str | None) -> str | None:

@@ -33,9 +33,9 @@ from imlib.inputs.layout import (
 from imlib.inputs.rows import Rows, consecutive
 from imlib.storage.locations import Location
 
-_MOST_HEAD_LINES, _MOST_HEAD_BYTES = 100_000, 1 << 22
+_MOST_HEAD_LINES, _MOST_HEAD_BYTES = 100_000, 1 << 22  # read to guess the layout
 _NO_ROW = re.compile(rb'^[ \t,;|"]*$\n|^[ \t]*[#%]', re.MULTILINE)
-_SAMPLE_BYTES = 1 << 20
+_SAMPLE_BYTES = 1 << 20  # whose lines are counted to estimate those of a large file
 _REMARK = re.compile(rb"^[ \t]*#[ \t]", re.MULTILINE)  # below a header, #tea is an id
 _BYTE_ORDER_MARK = "\ufeff"  # in mid-file where files were joined
 _END_OF_FILE = "\x1a"  # old DOS programs write one

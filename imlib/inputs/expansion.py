@@ -2,6 +2,7 @@
 
 from imlib.errors import InputError
 
+# Any file may expand to the first number. Beyond it, the second is the limit for each of its bytes.
 _ANY_ROWS, _ROWS_PER_BYTE = 4_000_000, 20
 _ANY_BYTES, _BYTES_PER_BYTE = 1 << 29, 200
 

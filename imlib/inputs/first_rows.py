@@ -15,6 +15,7 @@ from imlib.inputs.declaration import EDGES
 Cells = Sequence[Sequence[str]]
 
 ROWS = 1000  # looked at to guess a layout; more find rarer oddities, and slow every read
+QUICK_ROWS = 200  # of those, looked at where several readings are compared
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
 ZERO = r"[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?\s*%?|(?i:false|no)"
 # What people write for nobody. Each is still an id, unless --missing names it.

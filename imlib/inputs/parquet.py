@@ -21,7 +21,7 @@ from imlib.storage.locations import Location
 MAGIC = b"PAR1"
 _BATCH_ROWS = 1 << 19
 _CAUTIOUS_ROWS = 1 << 13  # where a cell may repeat most of the one above, at no cost in the file
-_DENSE = 4  # bytes a cell
+_DENSE = 4  # text that is stored in fewer bytes a cell must repeat, and may expand far
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,11 @@ from imlib.messages import mention
 
 FEW = 20  # so many distinct values, or fewer, may be kinds of row
 MOST_COLUMNS = 6  # at two lines each, and with long lines wrapped, these fill a screen of 24
-_MOST_VALUES, _MOST_CONDITIONS, _MOST_NAMED = 5, 3, 8
+_MOST_VALUES, _MOST_CONDITIONS, _MOST_NAMED = (
+    5,
+    3,
+    8,
+)  # shown of a column, suggested, and listed last
 
 ADVICE = (
     f"Say with {mention('where')} which rows count, or with {mention('ignore')} that a column "

@@ -16,7 +16,7 @@ from imlib.inputs.rows import Rows
 # Text that a spreadsheet would run. One more apostrophe in front keeps it text.
 _FORMULA = re.compile(r"(?!-\d+$)'*[=+\-@\t\r]")
 _CHECK_MARK = "id:"
-_KEPT_DIGITS = 15
+_KEPT_DIGITS = 15  # of a number, by a spreadsheet
 
 
 def as_csv(table: pa.Table) -> bytes:

@@ -19,7 +19,7 @@ from imlib.sampling.patterns import member_hash
 MOST_WORK = 100_000_000  # entries of the index, for one enumeration
 
 _OFFERS_IN_A_START = 3  # as in Algorithm 6
-_TIE = 1e-9
+_TIE = 1e-9  # results that differ by a smaller share differ only by rounding
 _REMEMBERED_GAINS = 1 << 15  # 256 KiB of floats; it changes only the time
 
 

@@ -30,6 +30,8 @@ _RESERVES = 4
 # Work is counted in elementary steps, about a nanosecond each, so the host changes no answer.
 _PRICED_WORK = 2_000_000_000
 _SOLVED_WORK = 400_000_000
+# A scenario has a threshold for each user. About so many thresholds are drawn in all.
+_THRESHOLDS, _FEWEST_SCENARIOS, _MOST_SCENARIOS = 1 << 19, 16, 256
 
 Worth = PricedSets | SolvedSets
 
@@ -49,7 +51,7 @@ class FirstStage:
 
 def scenario_count(users: int) -> int:
     """Fewer for a large X, where each scenario costs more and they differ less."""
-    return max(16, min(256, (1 << 19) // max(1, users)))
+    return max(_FEWEST_SCENARIOS, min(_MOST_SCENARIOS, _THRESHOLDS // max(1, users)))
 
 
 def stratified(uniforms: Array) -> Array:

@@ -25,7 +25,9 @@ from imlib.request.money import FULL
 
 PUBLISHED_PAIRS = 10
 _PUBLISHED_SCENARIOS = 64  # each costs a run of stage 2
-_FEW_ASKED = 12  # they can answer in 4,096 ways. With more, remembering plans only fills memory
+# So few can answer in 4,096 ways, and remembering stage 2 for each saves a forecast over a third of
+# its time. With more, it only fills memory.
+_FEW_ASKED = 12
 
 
 def two_stage_descent(paper: bool) -> Policy:

@@ -21,7 +21,8 @@ _MOST_MONEY = 1e12
 _MOST_RISK = 0.5
 _MOST_HELD_OUT = 0.9
 MOST_DAYS = 3650
-_USES, _MOST_USES, _MOST_PAIRS = 5, 100, 100
+_DEFAULT_USES, _MOST_USES = 5, 100  # of a shared code
+_MOST_PAIRS = 100  # of `give` and `get`
 
 # A plan with a price is a real campaign, and has these unless they are stated or ruled out.
 IN_MONEY = {"charge": "redeemed", "direct": True, "overspend_risk": 0.01, "learn": True}
@@ -207,7 +208,7 @@ class Terms:
 
     @property
     def uses_of_a_code(self) -> int:
-        return self.max_uses or _USES
+        return self.max_uses or _DEFAULT_USES
 
     @property
     def sums(self) -> tuple[float, ...] | None:

@@ -5,7 +5,15 @@ import re
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY
-from imlib.inputs.first_rows import NUMBER, Cells, FirstRows, column_of, is_whole, shape_of
+from imlib.inputs.first_rows import (
+    NUMBER,
+    QUICK_ROWS,
+    Cells,
+    FirstRows,
+    column_of,
+    is_whole,
+    shape_of,
+)
 from imlib.inputs.guess.names import OF_A_USER, names_people, numbered_series, plain_name
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import header_roles, is_header
@@ -16,7 +24,7 @@ from imlib.messages import mention
 def _series_of(table: Cells) -> list[int]:
     """The columns of friend1, friend2 and so on, unless the ids are spelled like that."""
     series = numbered_series(table[0])
-    shapes = {shape_of(cell) for cells in table[1:200] for cell in cells}
+    shapes = {shape_of(cell) for cells in table[1:QUICK_ROWS] for cell in cells}
     return [] if series and shape_of(table[0][series[0]]) in shapes else series
 
 
@@ -45,17 +53,19 @@ def adjacency_layout(opening: Opening, kind: Kind) -> Layout:
 
     def evidence(separator: str) -> tuple[bool, int, bool, int]:
         """The right one parts the rows into users who have rows of their own."""
-        table = opening.cells(separator, 200)
+        table = opening.cells(separator, QUICK_ROWS)
         split = sum(len(cells) > 1 for cells in table)
         owners = {cells[0].removesuffix(":") for cells in table if cells}
         recurring = sum(cell in owners for cells in table for cell in cells[1:])
         is_mark = separator != SPACES
         return split > 0 and (is_mark or recurring > 0), recurring, is_mark, split
 
-    has_tabs = any("\t" in line for _, line in opening.rows[:200])  # then spaces are in names
+    has_tabs = any(
+        "\t" in line for _, line in opening.rows[:QUICK_ROWS]
+    )  # then spaces are in names
     separator = max(SEPARATORS[: -1 if has_tabs else None], key=evidence)
-    has_colons = all(re.match(r"[^\s,;|]+:(\s|$)", line) for _, line in opening.rows[:200])
-    if has_colons or not any(len(cells) > 1 for cells in opening.cells(separator, 200)):
+    has_colons = all(re.match(r"[^\s,;|]+:(\s|$)", line) for _, line in opening.rows[:QUICK_ROWS])
+    if has_colons or not any(len(cells) > 1 for cells in opening.cells(separator, QUICK_ROWS)):
         separator = SPACES
     table = opening.cells(separator)
     has_header = kind.declared.header

@@ -9,6 +9,7 @@ from imlib.inputs.blocks import encoding_of
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import EDGES
 from imlib.inputs.delimited import DelimitedFile
+from imlib.inputs.first_rows import QUICK_ROWS
 from imlib.inputs.guess.names import ENDS, NAMES, OF_A_USER, plain_name
 from imlib.inputs.guess.roles import header_roles
 from imlib.inputs.layout import split_line
@@ -88,7 +89,7 @@ def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..
     declared = replace(kind.declared, encoding=encoding_of(file, kind.declared.encoding))
     bare = DelimitedFile(file, replace(first.layout, first_row=1, above=()), declared)
     separator, width = first.layout.separator, first.layout.width
-    rows = [split_line(text, separator) for _, text in bare.first_lines()[:200]]
+    rows = [split_line(text, separator) for _, text in bare.first_lines()[:QUICK_ROWS]]
     is_titled = own is not None and bool(own.header) and not (kind.declared.header or kind.chosen)
     if (
         is_titled

@@ -7,7 +7,7 @@ from dataclasses import replace
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.first_rows import Cells, FirstRows, is_whole
+from imlib.inputs.first_rows import QUICK_ROWS, Cells, FirstRows, is_whole
 from imlib.inputs.guess.lists import is_survey
 from imlib.inputs.guess.matrices import is_matrix
 from imlib.inputs.guess.opening import SEPARATORS, Opening
@@ -93,7 +93,7 @@ def below_counts(opening: Opening, kind: Kind, edges: Callable[[Opening, Kind], 
 
 
 def attribute_separator(opening: Opening) -> str | None:
-    lines = [line.rstrip() for _, line in opening.rows[:200]]
+    lines = [line.rstrip() for _, line in opening.rows[:QUICK_ROWS]]
     if not all(line.endswith("}") for line in lines) or not any(map(_KEY.search, lines)):
         return None
     before = lines[0].partition("{")[0][-1:]

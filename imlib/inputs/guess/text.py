@@ -9,7 +9,7 @@ from itertools import product
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.first_rows import NUMBER, Cells, FirstRows, column_of, shape_of
+from imlib.inputs.first_rows import NUMBER, QUICK_ROWS, Cells, FirstRows, column_of, shape_of
 from imlib.inputs.guess import foreign, lists, matrices, shapes
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles, is_header, named_roles
@@ -68,7 +68,7 @@ def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
             continue  # a sentence with those words in it
         table = opening.cells(separator)
         above, header, sample = table[:position], table[position], table[position + 1 :]
-        if not kind.declared.header and _names_recur(header, kind, table[:200]):
+        if not kind.declared.header and _names_recur(header, kind, table[:QUICK_ROWS]):
             return None
         if above and _is_data(above, header, kind, gap=number - rows[position - 1][0] > 1):
             return None
@@ -235,7 +235,7 @@ def _has_relations(table: Cells) -> bool:
 
 def _likeliest_separator(opening: Opening, needed: int) -> str:
     def evidence(separator: str) -> tuple[float, float, bool]:
-        table = opening.cells(separator, 200)
+        table = opening.cells(separator, QUICK_ROWS)
         split = [cells for cells in table if len(cells) > 1]
         if not split:
             return 0, 0, False
