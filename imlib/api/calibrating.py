@@ -51,7 +51,7 @@ from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
 from imlib.model.trees import on_a_referral_tree
 from imlib.programme.home import Home
-from imlib.request.fit import CurvePoint, Fit, laid_over
+from imlib.request.fit import CurvePoint, Fit, merged_fit
 from imlib.storage.locations import PathLike, locate
 from imlib.storage.written import write_recorded
 
@@ -165,7 +165,7 @@ def _carried_over(
         )
         spreading = _fitted(last, own, engine, seed)
         if spreading.alpha:
-            fit = laid_over(spreading, replace(fit, draws=replace(fit.draws, alpha=[])))
+            fit = merged_fit(spreading, replace(fit, draws=replace(fit.draws, alpha=[])))
             fit = replace(fit, notes=[*fit.notes, *spreading.notes])
     source = [last.tag, len(last.events)]
     return replace(fit, draws=replace(fit.draws, answers_of=source))

@@ -27,7 +27,7 @@ from imlib.model.problem import Problem
 from imlib.model.resolving import refuse_misfits
 from imlib.model.shopping import refuse_other_ids
 from imlib.policies.catalog import MOST_ROUNDS, policy
-from imlib.request.fit import laid_over
+from imlib.request.fit import merged_fit
 from imlib.request.options import checked
 from imlib.request.plain_forms import digest, plain_value
 from imlib.request.request import ADDING, NAMES, OPTIONS, TABLES, Request
@@ -122,7 +122,7 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     """The changes as plain data. Tables are checked here, while their lines are known."""
     problem, chosen = now.problem, now.planner.policy
     request = problem.request.amended(asked)
-    request.terms.refuse_misfits({n: value for n, value in asked.items() if value is not None})
+    request.terms.refuse_conflicts({n: value for n, value in asked.items() if value is not None})
     refuse_misfits(request, lookup.users.graph, asked)
     if request.terms.price is not None and problem.terms.price is None:
         raise InputError(
@@ -193,7 +193,7 @@ def _with_what_follows(
             new, scores=problem.request.scores
         ).with_the_scores_of_its_fit()  # it refuses curves
     if new.fit:  # it replaces what it has fitted, unless the same amendment states that
-        fit = laid_over(problem.fit, new.fit)
+        fit = merged_fit(problem.fit, new.fit)
         is_own = (fit.draws.answers_of or [None])[0] == now.tag
         asked["fit"] = replace(fit, draws=replace(fit.draws, is_of_this_season=is_own or None))
         fitted, points = {*map(fitted_name, new.fit.draws.curves)}, problem.request.points.by_name

@@ -75,7 +75,7 @@ class Oracle:
         self.cache, self._organic_rate, self._scope = cache, organic_rate, scope
         self._influence, self._groups = influence, groups or Groups()
         self._kept_again = kept_again
-        self._passing: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
+        self._round_cache: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
         self.sampled_for: float | None = None  # a budget that stands for any other, in `index`
@@ -177,7 +177,7 @@ class Oracle:
 
     def _walked(self, candidates: Array, adopters: Array, worlds: int) -> Index:
         try:
-            worlds = self._fitting(worlds, candidates, adopters)
+            worlds = self._worlds_that_fit(worlds, candidates, adopters)
             return self._forward(candidates, adopters, worlds, self._organic_rate)
         except WorldTooLargeError:
             return self._index(candidates, 1, adopters)
@@ -219,7 +219,7 @@ class Oracle:
             alone = precise.gains_alone
             worlds = self._worlds(_PAIRED_VISITS, alone.sum(), _PAIRED_WORLDS)
             try:
-                worlds = self._fitting(worlds, precise.nodes, NOBODY)
+                worlds = self._worlds_that_fit(worlds, precise.nodes, NOBODY)
                 rough = self._forward(precise.nodes, NOBODY, worlds).gains_alone
             except WorldTooLargeError:
                 return 0, alone
@@ -247,7 +247,7 @@ class Oracle:
         fewest = min(bounds[0], max(_FEWEST_WORLDS, _MOST_VISITS / largest))
         return math.ceil(effort * min(max(visits / (reach + 1), fewest), bounds[1]))
 
-    def _fitting(self, worlds: int, candidates: Array, adopters: Array) -> int:
+    def _worlds_that_fit(self, worlds: int, candidates: Array, adopters: Array) -> int:
         """As many of `worlds` as fit in half the memory cap, by the size of a trial world."""
         inside = candidates[candidates < self._nodes_with_arcs]
         if len(inside) < _MANY_CANDIDATES:
@@ -311,11 +311,11 @@ class Oracle:
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once for this seed and scope. `key` must name all else that it depends on."""
-        if self._passing is None:
+        if self._round_cache is None:
             return self._cached((self._scope, key), compute)
-        if key not in self._passing:
-            self._passing[key] = compute()
-        return self._passing[key]
+        if key not in self._round_cache:
+            self._round_cache[key] = compute()
+        return self._round_cache[key]
 
     def remember_for_good(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The same, for what no round's assumptions change."""
@@ -344,7 +344,7 @@ class Oracle:
         """For assumptions that hold for one round. Only its indexes outlive it."""
         other = copy.copy(self)
         other._organic_rate, other._influence = organic_rate, influence
-        other._passing, other._recent = {}, {}
+        other._round_cache, other._recent = {}, {}
         return other
 
     def on(self, graph: Graph, engine: Engine) -> "Oracle":

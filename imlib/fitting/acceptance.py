@@ -27,7 +27,7 @@ _PRIOR = 0.5  # Jeffreys's
 # A floor on the prior of each mass, so that no segment rules one out. Without it, a fit in which
 # one small segment differs from five large ones took twice as long.
 _LEAST_PRIOR = 0.1
-_LIKENESS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
+_PRIOR_WEIGHTS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
 # Where discounts outnumber the knots, bounds are rounded outwards to half a per cent. Unrounded,
 # 12,000 offers at 600 discounts take twice as long, for an error that is a fifth smaller.
 _STEPS = 200
@@ -98,7 +98,7 @@ class Curves:
         return np.bincount(self._groups + 1, organic, len(rates) + 1)[1:-1]
 
     def _shared_prior(self, random: np.random.Generator, counts: Array) -> Array:
-        priors = np.outer(_LIKENESS, self._centre) + _LEAST_PRIOR
+        priors = np.outer(_PRIOR_WEIGHTS, self._centre) + _LEAST_PRIOR
         totals = priors.sum(axis=1, keepdims=True)
         fits = (gammaln(priors[:, None] + counts) - gammaln(priors[:, None])).sum(axis=(1, 2))
         fits += (gammaln(totals) - gammaln(totals + counts.sum(axis=1))).sum(axis=1)
@@ -108,7 +108,7 @@ class Curves:
         taken = (prior - _LEAST_PRIOR) * (digamma(prior + counts) - digamma(prior))
         centre = random.gamma(taken.sum(axis=0) + _PRIOR)
         self._centre = centre / centre.sum()
-        return _LIKENESS[chosen] * self._centre + _LEAST_PRIOR
+        return _PRIOR_WEIGHTS[chosen] * self._centre + _LEAST_PRIOR
 
 
 def knots_of(discounts: Array, most: int = MOST_KNOTS) -> Array:

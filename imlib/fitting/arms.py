@@ -31,7 +31,7 @@ def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
     return np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
 
 
-def refuse_falling(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
+def refuse_falling_rates(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
     """Stage 1 is left out, since its higher probes go to those who refused the lower ones."""
     tests = [(*test, name) for name, own in by_curve for test in _comparisons(own)]
     if tests and (worst := min(tests))[0] * len(tests) < _FALSE_ALARMS:

@@ -40,14 +40,16 @@ def backtest(
     customers: Array,
     cascades: ObservedCascades,
     names: list[str],
-    homes: Array,
+    group_of: Array,
     engine: Engine,
     seed: int,
 ) -> tuple[Finding, list[HeldOut]]:
-    """`homes` gives every node's group, offered or not, and `names` those groups' names."""
+    """`group_of` gives every node's group, offered or not, and `names` those groups' names."""
     seen = cascades.seen
     if len(names) >= _FEWEST_GROUPS and seen.item_count == 1:
-        held = _by_groups(graph, customers, replace(cascades, share=1), names, homes, engine, seed)
+        held = _by_groups(
+            graph, customers, replace(cascades, share=1), names, group_of, engine, seed
+        )
         noise = float(np.std(_gains(held), ddof=1) * len(held) ** 0.5)
         how = f"Each of {counted(len(held), 'group')} was forecast from others"
         return _finding(held, how, noise), held
@@ -94,7 +96,7 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
 
 @dataclass(frozen=True)
 class _ByGroup(CascadesFromOffers):
-    homes: Array = field(kw_only=True)
+    group_of: Array = field(kw_only=True)
     count: int = field(kw_only=True)
 
     @cached_property
@@ -102,7 +104,7 @@ class _ByGroup(CascadesFromOffers):
         return Walk(self.key, self.blocked, keeps_nodes=True, influence=self.influence)
 
     def summarise(self, samples: range, found: Trace) -> Array:
-        cells = found.kept.owners() * self.count + self.homes[found.kept.values]
+        cells = found.kept.owners() * self.count + self.group_of[found.kept.values]
         return np.bincount(cells, minlength=len(samples) * self.count).reshape(-1, self.count)
 
 
@@ -111,7 +113,7 @@ def _by_groups(
     customers: Array,
     cascades: ObservedCascades,
     names: list[str],
-    homes: Array,
+    group_of: Array,
     engine: Engine,
     seed: int,
 ) -> list[HeldOut]:
@@ -123,7 +125,7 @@ def _by_groups(
     )
     is_unasked = (cascades.groups >= 0) & (cascades.groups < count)
     unasked, followers, given, outcomes = (
-        np.bincount(homes[nodes], minlength=count)
+        np.bincount(group_of[nodes], minlength=count)
         for nodes in (is_unasked, seen.nodes[is_unasked[seen.nodes]], seeds, seen.nodes)
     )
     runs = range(
@@ -132,11 +134,11 @@ def _by_groups(
     fold_of, held = np.random.default_rng(seed).permutation(count) % folds, {}
     for fold in range(folds):
         is_held = fold_of == fold
-        rest = replace(cascades, groups=np.where(is_held[homes], -1, cascades.groups))
+        rest = replace(cascades, groups=np.where(is_held[group_of], -1, cascades.groups))
         chain = run_chain(rest, rest.pairs(), seed, _EFFORT / folds)
         hazards = np.where(is_held, chain.unseen(unasked * ~is_held, count, seed), chain.hazards)
         factors, rates = chain.alpha / (graph.facts.rule.alpha or 1), -np.expm1(-hazards)
-        none, by_group = np.zeros(len(refusers)), Groups(rates, homes)
+        none, by_group = np.zeros(len(refusers)), Groups(rates, group_of)
         blocked = np.union1d(customers, refusers) if chain.after_refusal.mean() < 0.5 else customers
         task = _ByGroup(
             *(key, blocked, key, seeds, Chances.known(np.ones(len(seeds)))),
@@ -144,7 +146,7 @@ def _by_groups(
                 stream(seed, NAME, "organic"), graph.num_nodes, 1.0, refusers, none, by_group
             ),
             influence=Influence.of(factors, 1 / (graph.facts.rule.alpha or 1)),
-            homes=homes,
+            group_of=group_of,
             count=count,
         )
         found = engine.map(graph, task, runs)
@@ -172,7 +174,7 @@ def _by_dates(cascades: ObservedCascades, cut: int, seed: int) -> list[HeldOut]:
     followed = np.bincount(pairs.classes, waiting * (lags <= lag), classes)[:WEIGHTS]
     sizes = np.bincount(cascades.groups + 1, minlength=cascades.count + 2)[1:]
     # Both forecasts are told how well each item sold when, so neither gains from a trend.
-    flat = _selling(cascades, is_source, lag, int(sizes.sum()))
+    flat = _chance_of_anyone_adopting(cascades, is_source, lag, int(sizes.sum()))
     share = np.sum(~earlier.is_given) / (sizes.sum() + 1) / earlier.seen.item_count
     organic = -np.expm1(-np.average(chain.hazards.mean(axis=0), weights=sizes[:-1] + 1e-9))
     escaping = (1 - flat * min(1, organic / (share + 1e-12))) * (
@@ -187,7 +189,9 @@ def _by_dates(cascades: ObservedCascades, cut: int, seed: int) -> list[HeldOut]:
     return held
 
 
-def _selling(cascades: ObservedCascades, is_source: Array, lag: int, watched: int) -> float:
+def _chance_of_anyone_adopting(
+    cascades: ObservedCascades, is_source: Array, lag: int, watched: int
+) -> float:
     """The chance that just anyone adopts a source's item within `lag` ticks, over sources' arcs."""
     seen = cascades.seen
     keys = seen.items.astype(np.int64) * 2 * MOST_TICKS + seen.ticks

@@ -36,7 +36,9 @@ def refuse_imbalance(design: Design, tables: Sequence[TrialColumns]) -> None:
     chances = [_chance_by_pearson(groups, is_in, units) for *_, groups, is_in in tests]
     for number in np.argsort(chances, kind="stable").tolist():
         table, title, groups, is_in = tests[number]
-        if chances[number] * len(tests) < _FALSE_ALARMS and not _recurs(groups, is_in, units):
+        if chances[number] * len(tests) < _FALSE_ALARMS and not _is_matched_by_a_shuffle(
+            groups, is_in, units
+        ):
             cells = table.others[title].take(_typical_users(codes_of(table.others[title]), design))
             raise InputError(_question(table, title, cells, groups, is_in))
 
@@ -47,7 +49,7 @@ def goes_with_the_arm(design: Design, codes: Array) -> bool:
     arms = [units.arms == arm for arm in _arms_to_test(units.arms)]
     return any(
         _chance_by_pearson(groups, is_in, units) * len(arms) < _FALSE_ALARMS
-        and not _recurs(groups, is_in, units)
+        and not _is_matched_by_a_shuffle(groups, is_in, units)
         for is_in in arms
     )
 
@@ -127,7 +129,7 @@ def _chance_by_pearson(groups: Array, is_in: Array, units: Design) -> float:
     return float(chdtrc(max(1, count - 1), statistic))
 
 
-def _recurs(groups: Array, is_in: Array, units: Design) -> bool:
+def _is_matched_by_a_shuffle(groups: Array, is_in: Array, units: Design) -> bool:
     """Whether any new deal within the strata is as uneven."""
     shares, random = units.means(is_in), np.random.default_rng(0)
     order = np.lexsort((is_in, groups, units.strata))  # so the order of the rows does not matter

@@ -13,7 +13,7 @@ from imlib.fitting.acceptance import Curves
 from imlib.fitting.adoptions import REFUSED, UNWATCHED, WATCHED, Adoptions, Pairs, Ties
 from imlib.fitting.causes import Causes
 from imlib.fitting.influence import InfluencePosterior, acted_by
-from imlib.fitting.organic import OrganicPosterior, unused
+from imlib.fitting.organic import OrganicPosterior, share_of_time_left
 from imlib.response.chances import WORLDS
 
 # A first try visits about so many adoptions and arcs. If the chains disagree, they go on.
@@ -83,7 +83,7 @@ class Chain:
 
 def run_chain(cascades: ObservedCascades, pairs: Pairs, seed: int, effort: float) -> Chain:
     """One short chain, for a backtest, which needs only the means."""
-    chain = _Walker(None, _Spreading(cascades, pairs), np.random.default_rng(seed))
+    chain = _MarkovChain(None, _CascadeState(cascades, pairs), np.random.default_rng(seed))
     sweeps = int(np.clip(effort * _WORK / chain.work, _SWEEPS[0], effort * _SWEEPS[1]))
     with progress.step("Fitting", sweeps) as advance:
         chain.walk(sweeps, advance)
@@ -96,10 +96,12 @@ def run_chains(
     """Several from different starts, which go on until they agree and hold enough draws."""
     from arviz_stats.base import array_stats  # slow to load
 
-    state, chains = _Spreading(cascades, pairs) if cascades and pairs else None, []
+    state, chains = _CascadeState(cascades, pairs) if cascades and pairs else None, []
     for number in range(_CHAINS):
         own = state and state.starting_at((number + 0.5) / _CHAINS)
-        chains.append(_Walker(copy.deepcopy(curves), own, np.random.default_rng([seed, number])))
+        chains.append(
+            _MarkovChain(copy.deepcopy(curves), own, np.random.default_rng([seed, number]))
+        )
     sweeps = int(np.clip(_WORK / chains[0].work / _CHAINS, _SWEEPS[0], _SWEEPS[1] / _CHAINS))
     for _ in range(_MOST_DOUBLINGS + 1):
         with progress.step("Fitting", sweeps * _CHAINS) as advance:
@@ -115,7 +117,7 @@ def run_chains(
     return found
 
 
-def _drawn_from(chains: list["_Walker"], seed: int, *diagnostics: float) -> Chain:
+def _drawn_from(chains: list["_MarkovChain"], seed: int, *diagnostics: float) -> Chain:
     draws = [draw for chain in chains for draw in chain.kept]
     rows = np.linspace(0, len(draws) - 1, WORLDS).astype(int)
     chosen = [draws[row] for row in np.random.default_rng(seed).permutation(rows)]
@@ -123,11 +125,11 @@ def _drawn_from(chains: list["_Walker"], seed: int, *diagnostics: float) -> Chai
     return Chain(spread, *map(np.array, zip(*chosen, strict=True)), *diagnostics)  # type: ignore[arg-type]
 
 
-class _Walker:
+class _MarkovChain:
     """One chain, and all that it has drawn."""
 
     def __init__(
-        self, curves: Curves | None, state: "_Spreading | None", random: np.random.Generator
+        self, curves: Curves | None, state: "_CascadeState | None", random: np.random.Generator
     ) -> None:
         self.state, self._curves, self._random = state, curves, random
         self.work = state.work if state else 1
@@ -159,7 +161,7 @@ class _Walker:
         )
 
 
-class _Spreading:
+class _CascadeState:
     def __init__(self, cascades: ObservedCascades, pairs: Pairs) -> None:
         seen, is_given = cascades.seen, cascades.is_given
         self._share, self._ticks = cascades.share, seen.tick_count
@@ -172,7 +174,7 @@ class _Spreading:
         self._alone = self._counts = by_place - np.bincount(self._places, minlength=len(by_place))
         self.work = 1 + 2 * len(self._places) + len(self._causes.kinds) + 8 * len(by_place)
 
-    def starting_at(self, alpha: float) -> "_Spreading":
+    def starting_at(self, alpha: float) -> "_CascadeState":
         """Another state over the same adoptions."""
         other = copy.copy(self)
         other._influence, other._organic = copy.copy(self._influence), copy.deepcopy(self._organic)
@@ -192,7 +194,7 @@ class _Spreading:
             # Groups may differ in their curves too, which would pass for a difference in organic
             # rates. So answers bear on a group's rate only where little else does.
             bears = (len(sizes) == 1) | (curves.offered > sizes)
-            exposures = (curves.offered - taken * unused(hazards)) * window
+            exposures = (curves.offered - taken * share_of_time_left(hazards)) * window
             among_offers = taken * bears, exposures * bears
         self._counts = self._alone + found
         organic.redraw(random, self._counts, among_offers)

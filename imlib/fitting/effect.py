@@ -16,7 +16,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array
 from imlib.fitting.design import Design
-from imlib.fitting.redrawing import redrawn
+from imlib.fitting.redrawing import null_draws
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
 from imlib.ledger.ledger import Ledger
@@ -255,12 +255,12 @@ class Trial:
         )
         if is_in_sample:
             whole = near = direct
-        own, friends = (self._redrawn(each, seed) for each in by_offer(residual(outcome)))
+        own, friends = (self._null_draws(each, seed) for each in by_offer(residual(outcome)))
         return Effects(whole, direct, scaling * own, near, float(observed[1]), friends)
 
-    def _redrawn(self, scores: Array, seed: int) -> Array:
+    def _null_draws(self, scores: Array, seed: int) -> Array:
         coins = self._design.as_coins(scores) if self._design else (scores, self._sending)
-        return redrawn(*coins, seed)
+        return null_draws(*coins, seed)
 
     def _with_error(self, mean: float, scores: Array, is_in_sample: bool = False) -> Effect:
         """`scores` holds how much each offer's coin moves the mean.

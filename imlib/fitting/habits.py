@@ -19,7 +19,7 @@ _LONGEST_CHECK = 56  # days: as long as a campaign runs by default
 _HALF_LIVES = (np.inf, 120.0, 30.0)
 _WAITS = (1e9, 480.0, 120.0, 30.0)  # days; the first leaves all buyers nearly alike
 _SHAPES = np.geomspace(0.05, 50, 16)
-_AKAIKE = 3  # a model's log-likelihood must beat the flat rate's by its number of parameters
+_PARAMETERS = 3  # a model's log-likelihood must beat the flat rate's by its number of parameters
 _MOST_CHECKED = 50_000  # buyers: they fix three parameters far more finely than the steps above
 # Where nobody has ordered twice, nothing tells a buyer from an order. This share of the variance
 # is then taken to lie between one buyer's orders, and it counts as much as one second order.
@@ -152,7 +152,7 @@ def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
     best, later = max(fits, key=fits.__getitem__), checked["later"]
     repeats = max(0.0, own["later"].sum() - (own["first"] >= cut).sum())
     daily, count = (repeats + 0.5) / (end - cut), len(own["orders"])  # half, by Jeffreys' prior
-    if fits[best] - _AKAIKE < log_likelihood(np.full(len(later), 1 / max(1, len(later)))):
+    if fits[best] - _PARAMETERS < log_likelihood(np.full(len(later), 1 / max(1, len(later)))):
         flat = f"No model foretold the last {end - cut} days better than one rate for all."
         return np.full(count, daily / count), [flat]
     shares = _shares(checked, cut, *best)

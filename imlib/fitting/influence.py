@@ -15,7 +15,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.fitting.adoptions import LAG_CLASSES, WEIGHTS
 from imlib.fitting.causes import Causes
-from imlib.fitting.slices import redrawn
+from imlib.fitting.slices import slice_sample
 
 _SURE = 1 - 1e-9  # stands for a chance of 1, so that the logarithm of failing is finite
 _FACTORS = np.linspace(0.01, 1, 34)  # by which a refuser's arcs may be weaker, in steps of 0.03
@@ -60,9 +60,9 @@ class InfluencePosterior:
 
         if self._ticks > 1:
             bounds = math.log(0.5 / self._ticks), math.log(_FASTEST)
-            self.decay = math.exp(redrawn(random, of_decay, math.log(self.decay), *bounds))
+            self.decay = math.exp(slice_sample(random, of_decay, math.log(self.decay), *bounds))
         reach = self._by(self._lags, self.decay)
-        self.alpha = redrawn(random, of_alpha, self.alpha, 1e-9, 1)
+        self.alpha = slice_sample(random, of_alpha, self.alpha, 1e-9, 1)
         if (own := self._to_refusers).any():
             full = (
                 _SURE

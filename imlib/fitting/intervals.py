@@ -8,7 +8,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.fitting.effect import Effect, Effects
-from imlib.fitting.redrawing import by_chance
+from imlib.fitting.redrawing import critical_value
 from imlib.records import Z95, Interval, student_95
 
 # Friends get a test of their own. It is strict, since its false claims add to the direct test's.
@@ -45,24 +45,24 @@ def _summed(estimates: Sequence[Bounded], is_small: bool) -> tuple[Array, Array]
     if is_small:
         whole, own = (np.array([np.clip(each[0], 0, most), 0, most]) for each in (found, direct))
         return whole, own
-    chance = by_chance(np.sum([each.effects.by_chance for each in estimates], axis=0))
+    chance = critical_value(np.sum([each.effects.by_chance for each in estimates], axis=0))
     normal = direct[0] - direct[1]
     below = _reach_below(direct[0], normal, chance)
     direct[1] = direct[0] - below
     found[1] = found[0] - math.sqrt((found[0] - found[1]) ** 2 + below**2 - normal**2)
     if direct[1] > 0:  # buyers were won, and their word of mouth can only add to them
         found = np.maximum(found, direct)
-    elif _have_friends_bought(estimates):  # as where a user passes their coupon on
+    elif _shows_effect_on_friends(estimates):  # as where a user passes their coupon on
         found = _interval([each.effects.near for each in estimates])
     else:
         found[1] = min(found[1], 0)
     return np.minimum(found, most), np.minimum(direct, most)
 
 
-def _have_friends_bought(estimates: Sequence[Bounded]) -> bool:
+def _shows_effect_on_friends(estimates: Sequence[Bounded]) -> bool:
     draws = np.sum([each.effects.friends_by_chance for each in estimates], axis=0)
     score = sum(each.effects.friends_score for each in estimates)
-    return bool(draws.any()) and score > by_chance(draws, _FALSE_CLAIMS_ON_FRIENDS)
+    return bool(draws.any()) and score > critical_value(draws, _FALSE_CLAIMS_ON_FRIENDS)
 
 
 def _reach_below(mean: float, normal: float, chance: float) -> float:

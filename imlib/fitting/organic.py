@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 from imlib.arrays import Array
 from imlib.fitting.adoptions import Adoptions
-from imlib.fitting.slices import redrawn
+from imlib.fitting.slices import slice_sample
 
 # Thirty adoptions tell a period's rate to within a fifth. More would blur a launch.
 _IN_A_PERIOD = 30
@@ -61,7 +61,7 @@ class OrganicPosterior:
         self, random: np.random.Generator, organic: Array, more: tuple[Array, Array]
     ) -> None:
         """`organic` is by place. `more` has each group's adoptions and exposure among offers."""
-        spared = self._left + organic * unused(
+        spared = self._left + organic * share_of_time_left(
             self._shape[self._periods] * self.hazards[self._groups]
         )
         after = np.zeros(len(self._shape))
@@ -101,8 +101,8 @@ class OrganicPosterior:
             level = math.exp(log_level)
             return fit(level, self.spread) + _PRIOR * log_level - level
 
-        self.level = math.exp(redrawn(random, of_level, math.log(self.level), *_LEVELS))
-        self.spread = redrawn(
+        self.level = math.exp(slice_sample(random, of_level, math.log(self.level), *_LEVELS))
+        self.spread = slice_sample(
             random, lambda s: fit(self.level, s) - s / _USUAL_SPREAD, self.spread, *_SPREADS
         )
 
@@ -112,7 +112,7 @@ class OrganicPosterior:
         return math.sqrt(max(0, counts.var() - counts.mean())) / (counts.mean() or 1)
 
 
-def unused(hazards: Array) -> Array:
+def share_of_time_left(hazards: Array) -> Array:
     """The mean share of its time that was left, given an event at this hazard."""
     hazards = np.clip(hazards, 1e-4, 30)
     return 1 - 1 / hazards + 1 / np.expm1(hazards)

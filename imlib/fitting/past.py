@@ -10,13 +10,13 @@ from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.fitting.acceptance import Curves, knots_of
-from imlib.fitting.arms import control_rates, refuse_falling
+from imlib.fitting.arms import control_rates, refuse_falling_rates
 from imlib.fitting.chain import run_chains
 from imlib.fitting.checks import convergence
 from imlib.fitting.delays import drawn_delays
 from imlib.fitting.design import Design
 from imlib.fitting.estimates import estimate_of, rounded, with_delays
-from imlib.fitting.past_design import blocks_of, widening
+from imlib.fitting.past_design import blocks_of, cluster_inflation
 from imlib.fitting.population import ObservedNetwork, Population
 from imlib.fitting.targeting import PastTest, targeting
 from imlib.inputs.answers import PastOffer
@@ -90,7 +90,7 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastO
 
 def fitted(past: Past, engine: Engine, seed: int) -> Fit:
     found = targeting(past.features, _outcomes(past), seed) if past.features else None
-    fit, delays = _without_delays(past, engine, seed), past.delays
+    fit, delays = _fit_of_rates(past, engine, seed), past.delays
     if found:
         draws = replace(fit.draws, scores_hash=found.scores.fingerprint)
         checks = [*fit.checks, found.check]
@@ -127,10 +127,10 @@ def _outcomes(past: Past) -> PastTest:
     return PastTest(users, np.array(discounts), np.array(bought, bool), design)
 
 
-def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
+def _fit_of_rates(past: Past, engine: Engine, seed: int) -> Fit:
     cells, notes = _by_cell(past)
     if past.is_a_trial:
-        refuse_falling([(name, own) for (name, _), own in cells.items()])
+        refuse_falling_rates([(name, own) for (name, _), own in cells.items()])
     paid = {key: own for key in cells if (own := [o for o in cells[key] if o.discount > 0])}
     offers = [offer for own in paid.values() for offer in own]
     world = Population(past.network, offers, past.coupon_share) if past.network else None
@@ -142,16 +142,16 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     chances, organic, weights = chain.curves, None, np.array([[len(cells[key]) for key in paid]])
     if curves and past.factors is not None:
         chances = np.minimum(chances * past.factors[:, None, None], 1)
-    chances = _widened(past, chances)
+    chances = _widened_for_clusters(past, chances)
     if curves and any(map(_is_control, past.offers)):
         # Those who got offers may buy more than the rest of the graph. The control arm tells.
         keys = *paid, *sorted(cells.keys() - paid)
         control = [[offer for offer in cells[key] if _is_control(offer)] for key in keys]
-        anyway = _widened(past, control_rates(control, seed))
+        anyway = _widened_for_clusters(past, control_rates(control, seed))
         organic = np.average(anyway, axis=1, weights=[len(cells[key]) for key in keys])
         counted_out = -np.expm1(-chain.hazards @ curves.shares)[:, None, None] if world else 0
         bought = counted_out + (1 - counted_out) * chances
-        chances, weights = _added(bought, anyway[:, : len(paid)], weights)
+        chances, weights = _uplifts(bought, anyway[:, : len(paid)], weights)
     by_curve = {
         name: [offer for key, own in paid.items() if key[0] == name for offer in own]
         for name, _ in paid
@@ -181,16 +181,16 @@ def _is_control(offer: PastOffer) -> bool:
     return offer.discount == 0 and offer.stage == 2
 
 
-def _widened(past: Past, draws: Array) -> Array:
+def _widened_for_clusters(past: Past, draws: Array) -> Array:
     """Draws of rates that allow for clusters, whose users tell less than as many strangers."""
     if past.design is None or not past.design.has_clusters:
         return draws
     bought = np.array([offer.accepted for offer in past.offers if offer.stage == 2])
     mean = draws.mean(axis=0)
-    return np.clip(mean + (draws - mean) * widening(past.design, bought), 0, 1 - 1e-6)
+    return np.clip(mean + (draws - mean) * cluster_inflation(past.design, bought), 0, 1 - 1e-6)
 
 
-def _added(bought: Array, anyway: Array, sizes: Array) -> tuple[Array, Array]:
+def _uplifts(bought: Array, anyway: Array, sizes: Array) -> tuple[Array, Array]:
     """What offers add in each cell, which chance may make negative, and those whom they can win."""
     return (bought - anyway[:, :, None]) / (1 - anyway[:, :, None]), sizes * (1 - anyway)
 

@@ -73,7 +73,7 @@ def blocks_of(design: Design) -> Array:
     return combined(design.are_comparable, *(np.round(each / _ALIKE) for each in shares))
 
 
-def widening(design: Design, bought: Array) -> float:
+def cluster_inflation(design: Design, bought: Array) -> float:
     """How many times the error is larger than if users had been assigned one by one."""
     cells = combined(design.strata, design.arms)
     errors = bought - (np.bincount(cells, bought) / np.bincount(cells))[cells]

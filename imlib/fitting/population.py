@@ -63,9 +63,9 @@ class Population:
         ties = Ties.of(graph, seen.nodes)
         if not len(ties.targets):
             raise InputError("nobody who adopted has a friend, so no cascade shows α")
-        self.names, self._homes = _homes(graph, network.groups)
+        self.names, self._group_of = _numbered_groups(graph, network.groups)
         asked = sorted({offer.user for offer in offers if offer.stage == 2})
-        nodes, groups = graph.nodes_of(asked), self._homes.copy()
+        nodes, groups = graph.nodes_of(asked), self._group_of.copy()
         self.offered = {u: int(groups[n]) for u, n in zip(asked, nodes, strict=True) if n >= 0}
         if seen.item_count == 1:
             groups[nodes[nodes >= 0]] = len(self.names)
@@ -77,12 +77,12 @@ class Population:
 
     def completed(self, fit: Fit, chain: Chain, engine: Engine, seed: int) -> Fit:
         network, seen, names = self._network, self._network.seen, self.names
-        sizes = np.bincount(self._homes)
+        sizes = np.bincount(self._group_of)
         everyone = np.average(chain.hazards, axis=1, weights=sizes)
         rates = -np.expm1(-chain.hazards)
-        alpha = Alpha(*_estimate(chain.alpha, 1), *self._chained())
+        alpha = Alpha(*_estimate(chain.alpha, 1), *self._adopter_counts())
         organic = Estimate(*_estimate(np.average(rates, axis=1, weights=sizes), 1))
-        where = network.graph, network.customers, self.cascades, names, self._homes
+        where = network.graph, network.customers, self.cascades, names, self._group_of
         tested, held = backtest(*where, engine, seed)
         by_group = [
             GroupRate(*_estimate(rates[:, group], 1), name, int(sizes[group]))
@@ -90,8 +90,8 @@ class Population:
         ]
         coins, tests = network.coins, []
         if coins and seen.item_count == 1:
-            coins = replace(coins, strata=coins.strata * len(names) + self._homes[coins.nodes])
-            tests.append(randomization(network.graph, coins, seen.nodes, self._homes, alpha))
+            coins = replace(coins, strata=coins.strata * len(names) + self._group_of[coins.nodes])
+            tests.append(randomization(network.graph, coins, seen.nodes, self._group_of, alpha))
         return replace(
             fit,
             alpha=alpha,
@@ -113,7 +113,9 @@ class Population:
     def _draws(self, chain: Chain, everyone: Array, seed: int) -> dict[str, Any]:
         shape, has_groups = max(chain.item_spread, 1e-4) ** -2, len(self.names) > 1
         item = np.random.default_rng([seed, 1]).gamma(shape, 1 / shape, WORLDS)
-        unseen = chain.unseen(np.bincount(self._homes), 1, seed)[:, 0] if has_groups else everyone
+        unseen = (
+            chain.unseen(np.bincount(self._group_of), 1, seed)[:, 0] if has_groups else everyone
+        )
         members: dict[str, list[str]] = {}
         for user, name in sorted(self._network.groups.items()) if has_groups else ():
             members.setdefault(name, []).append(user)
@@ -128,7 +130,7 @@ class Population:
             "members": members,
         }
 
-    def _chained(self) -> tuple[int, int, int]:
+    def _adopter_counts(self) -> tuple[int, int, int]:
         """The seeds, those whom a chain of adopters joins to one, and the others."""
         seen, pairs = self._network.seen, self.pairs
         seeds = np.flatnonzero(seen.is_seed)
@@ -171,14 +173,14 @@ class Population:
         return notes
 
 
-def _homes(graph: Graph, groups: Mapping[str, str]) -> tuple[list[str], Array]:
+def _numbered_groups(graph: Graph, groups: Mapping[str, str]) -> tuple[list[str], Array]:
     """The groups' names, and each node's group."""
     names = sorted(set(groups.values()))
     if len(names) > _MOST_GROUPS:
         raise InputError(f"there are {len(names):,} groups, and the limit is {_MOST_GROUPS:,}")
-    numbers, homes = (
+    numbers, group_of = (
         {n: i for i, n in enumerate(names)},
         np.full(graph.num_nodes, len(names), np.int32),
     )
-    homes[graph.nodes_of([*groups])] = [numbers[name] for name in groups.values()]
-    return names + [_UNLISTED] * (len(groups) < graph.num_nodes), homes
+    group_of[graph.nodes_of([*groups])] = [numbers[name] for name in groups.values()]
+    return names + [_UNLISTED] * (len(groups) < graph.num_nodes), group_of

@@ -13,7 +13,7 @@ _FALSE_CLAIMS = 0.025  # one end of a 95 % interval
 _MOST_DRAWN = 100  # kinds of offer. The others weigh less, and their sum is taken as normal
 
 
-def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
+def null_draws(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
     """Draws of the sum of `scores` times (sent - `sending`). Each stands for `counts` offers."""
     random = np.random.default_rng([seed, 4])
     kinds, kind_of = np.unique(scores.round(9) + 1j * sending, return_inverse=True)
@@ -29,6 +29,6 @@ def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None =
     return exact + np.sqrt(variance) * random.standard_normal(_DRAWS)
 
 
-def by_chance(draws: Array, false_claims: float = _FALSE_CLAIMS) -> float:
+def critical_value(draws: Array, false_claims: float = _FALSE_CLAIMS) -> float:
     """An estimate shows an effect if it lies above this. One that ties with it does not."""
     return float(np.quantile(draws, 1 - false_claims, method="higher") + 1e-5 * draws.std() + 1e-9)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 
-def redrawn(
+def slice_sample(
     random: np.random.Generator,
     log_density: Callable[[float], float],
     now: float,

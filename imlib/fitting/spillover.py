@@ -24,9 +24,9 @@ class Coins:
 
 
 def randomization(
-    graph: Graph, coins: Coins, adopters: Array, homes: Array, alpha: Estimate
+    graph: Graph, coins: Coins, adopters: Array, group_of: Array, alpha: Estimate
 ) -> Finding | None:
-    """`homes` has each node's group. None where the coins could not have fallen otherwise.
+    """`group_of` has each node's group. None where the coins could not have fallen otherwise.
 
     An offer raises its user's chance of buying, and each friend's by that times the arc's
     probability. So the ratio of the two effects is α, whoever is alike.
@@ -37,7 +37,7 @@ def randomization(
     if not centred.any():
         return None
     bought = np.isin(np.arange(count), adopters) * 1.0
-    cells = 2 * homes.astype(np.int64) + np.isin(np.arange(count), coins.nodes)
+    cells = 2 * group_of.astype(np.int64) + np.isin(np.arange(count), coins.nodes)
     usual = (np.bincount(cells, bought) / np.maximum(np.bincount(cells), 1))[cells]
     direct = centred @ (bought - usual) / (centred @ centred)
     errors = bought - usual - direct * centred

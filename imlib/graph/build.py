@@ -33,7 +33,7 @@ def build_graph(table: EdgeList, undirected: bool, rule: Rule) -> Graph:
         for key in arcs.drop_repeats(exponent_of(rule, totals))[:1]:
             ends = divmod(int(arcs.keys[key]), LOW_HALF + 1)
             source, target = ids.take([*ends]).to_pylist()
-            raise table.refuse_conflict(source, target, undirected)
+            raise table.conflict_error(source, target, undirected)
         directions = _both_directions(arcs, len(ids), rule)
     inward, outward = directions["reverse"].degrees(), directions["forward"].degrees()
     facts = facts_of(len(ids), len(directions["forward"].slots), totals, rule)

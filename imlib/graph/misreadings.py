@@ -47,14 +47,14 @@ _OR_LISTS = f"If each row is a user and their friends, give {mention('format', '
 class Clues:
     name: str
     declared: Declaration
-    glances: Sequence[FirstRows]
+    previews: Sequence[FirstRows]
     facts: Facts
     census: Census
     degrees: Degrees  # of the `suspects`
 
     @property
-    def glance(self) -> FirstRows:
-        return self.glances[0]
+    def preview(self) -> FirstRows:
+        return self.previews[0]
 
     def arcs_of(self, user: str) -> int:
         inward, outward = self.degrees.get(user, (0, 0))
@@ -65,18 +65,18 @@ class Clues:
         return len({*ends}) == 2 and all(self.arcs_of(end) == 1 for end in ends)
 
 
-def suspects(glances: Sequence[FirstRows]) -> set[str]:
+def suspects(previews: Sequence[FirstRows]) -> set[str]:
     """The ids whose place in the graph may tell of a misreading."""
-    first = glances[0]
-    rows = (each.ends(cells) for each in glances for cells in each.rows[:1])
+    first = previews[0]
+    rows = (each.ends(cells) for each in previews for cells in each.rows[:1])
     return {*NOBODY}.union(*rows, first.ends(first.header), *_unused_cells(first).values())
 
 
 def misreadings(clues: Clues) -> Iterator[str]:
-    if not clues.glance.rows:  # as of a Spark table with two columns, which is not sampled
-        yield from filter(None, [clues.glance.format == EDGES and _placeholder_as_user(clues)])
+    if not clues.preview.rows:  # as of a Spark table with two columns, which is not sampled
+        yield from filter(None, [clues.preview.format == EDGES and _placeholder_as_user(clues)])
         return
-    is_guessed = clues.declared.format is None and clues.glance.format == EDGES
+    is_guessed = clues.declared.format is None and clues.preview.format == EDGES
     for sign in (
         (_line_of_counts, _matrix_as_arcs, _lists_as_arcs, _unused_users) if is_guessed else ()
     ):
@@ -88,20 +88,22 @@ def misreadings(clues: Clues) -> Iterator[str]:
     yield from filter(None, (sign(clues) for sign in (*signs, *of_guesses)))
 
 
-def _unused_cells(glance: FirstRows) -> dict[int, list[str]]:
+def _unused_cells(preview: FirstRows) -> dict[int, list[str]]:
     """The filled cells of the columns that have no role."""
-    rows = glance.rows[:QUICK_ROWS] if glance.format == EDGES else ()
-    free = [c for c in range(max(map(len, rows), default=0)) if c not in glance.roles.values()]
+    rows = preview.rows[:QUICK_ROWS] if preview.format == EDGES else ()
+    free = [c for c in range(max(map(len, rows), default=0)) if c not in preview.roles.values()]
     return {c: [row[c] for row in rows if any(row[c : c + 1])] for c in free[:_UNUSED_COLUMNS]}
 
 
 def _line_of_counts(clues: Clues) -> str | None:
-    glance, facts = clues.glance, clues.facts
-    ends = glance.ends(glance.rows[0])
-    if glance.header or glance.announced or not (len(ends) == 2 and all(map(is_whole, ends))):
+    preview, facts = clues.preview, clues.facts
+    ends = preview.ends(preview.rows[0])
+    if preview.header or preview.announced or not (len(ends) == 2 and all(map(is_whole, ends))):
         return None
     users, arcs = map(int, ends)
-    others = [int(end) for cells in glance.rows[1:] for end in glance.ends(cells) if is_whole(end)]
+    others = [
+        int(end) for cells in preview.rows[1:] for end in preview.ends(cells) if is_whole(end)
+    ]
     # Read as an arc, the row has added one row and up to two users.
     rows_below, fewest_users = facts.rows - 1, facts.nodes - 2
     ids_fit = max(others, default=0) <= users and fewest_users <= users
@@ -113,15 +115,15 @@ def _line_of_counts(clues: Clues) -> str | None:
     if len({*others}) > users or not (is_exact or (ids_fit and (arcs_fit or stands_apart))):
         return None
     return (
-        f"{glance.where}: {' '.join(ends)} may be an arc, or the counts of users and arcs. Say "
+        f"{preview.where}: {' '.join(ends)} may be an arc, or the counts of users and arcs. Say "
         f"which with {mention('format', 'counted')} or {mention('format', 'edges')}."
     )
 
 
 def _matrix_as_arcs(clues: Clues) -> str | None:
-    glance, facts = clues.glance, clues.facts
-    has_labels = not all(map(NUMBER.fullmatch, column_of(glance.rows, 0)))
-    grid = [cells[has_labels:] for cells in glance.rows]
+    preview, facts = clues.preview, clues.facts
+    has_labels = not all(map(NUMBER.fullmatch, column_of(preview.rows, 0)))
+    grid = [cells[has_labels:] for cells in preview.rows]
     width = max(map(len, grid))
     corner = (cell for cells in grid[1:_CORNER] for cell in cells[:_CORNER] if cell)
     if width < 3 or not all(map(NUMBER.fullmatch, corner)):
@@ -133,7 +135,7 @@ def _matrix_as_arcs(clues: Clues) -> str | None:
     wasted = facts.loops + facts.repeats // (1 + facts.undirected)
     is_wasted = _WASTED_ONE_IN * wasted >= facts.rows
     is_wide = width > _WIDEST_EDGE_LIST
-    is_like = is_hollow or is_symmetric or is_wide or (is_wasted and not glance.header)
+    is_like = is_hollow or is_symmetric or is_wide or (is_wasted and not preview.header)
     if not ((facts.rows - width in (0, 1) and is_like) or (is_wasted and facts.nodes < 3 < width)):
         return None
     return (
@@ -144,19 +146,21 @@ def _matrix_as_arcs(clues: Clues) -> str | None:
 
 
 def _lists_as_arcs(clues: Clues) -> str | None:
-    glance = clues.glance
+    preview = clues.preview
     ends, users = (
-        [glance.roles["source"], glance.roles["target"]],
-        glance.column("source") | glance.column("target"),
+        [preview.roles["source"], preview.roles["target"]],
+        preview.column("source") | preview.column("target"),
     )
-    is_series = names.numbered_series(glance.header) == ends == [1, 2]
-    if is_series and 2 * len(column_of(glance.rows, 0) & users) >= len(users):
-        if not names.names_nominations(glance.header[1]):
+    is_series = names.numbered_series(preview.header) == ends == [1, 2]
+    if is_series and 2 * len(column_of(preview.rows, 0) & users) >= len(users):
+        if not names.names_nominations(preview.header[1]):
             return None
-        cause = f"with arcs from {quoted(glance.header[1])} to {quoted(glance.header[2])}"
-    elif len(glance.roles) == 2 and list_separator(glance.rows, *ends):
+        cause = f"with arcs from {quoted(preview.header[1])} to {quoted(preview.header[2])}"
+    elif len(preview.roles) == 2 and list_separator(preview.rows, *ends):
         cause = "though its second cells hold several users"
-    elif cell := next((c for c in sorted(glance.column("target")) if _holds_several(c, users)), ""):
+    elif cell := next(
+        (c for c in sorted(preview.column("target")) if _holds_several(c, users)), ""
+    ):
         cause = f"though {quoted(cell)} holds several users"
     else:
         return None
@@ -172,8 +176,8 @@ def _holds_several(cell: str, users: set[str]) -> bool:
 
 
 def _unused_users(clues: Clues) -> str | None:
-    header = clues.glance.header
-    for column, cells in _unused_cells(clues.glance).items():
+    header = clues.preview.header
+    for column, cells in _unused_cells(clues.preview).items():
         if _holds_users(clues, column, cells):
             turned = " If its two rows are the sources and the targets, write them as columns."
             title = quoted(header[column]) if header[column:] else column + 1
@@ -186,16 +190,16 @@ def _unused_users(clues: Clues) -> str | None:
 
 
 def _holds_users(clues: Clues, column: int, cells: list[str]) -> bool:
-    glance, rows = clues.glance, clues.glance.rows[:QUICK_ROWS]
+    preview, rows = clues.preview, clues.preview.rows[:QUICK_ROWS]
     known = [cell for cell in cells if cell in clues.degrees]
-    echoes = sum(row[column] in glance.ends(row) for row in rows if row[column:])
+    echoes = sum(row[column] in preview.ends(row) for row in rows if row[column:])
     if not cells or _KNOWN_ONE_IN * len(known) < len(cells) or _ECHO_ONE_IN * echoes > len(cells):
         return False
     if not all(map(NUMBER.fullmatch, known)):
         return True
     # Numbers are ids by chance, too: as weights, ratings, or the rows' own numbers.
-    if glance.header[column:]:
-        return names.names_people(glance.header[column]) and len({*cells}) > 1
+    if preview.header[column:]:
+        return names.names_people(preview.header[column]) and len({*cells}) > 1
     has_a_row_each = len(column_of(rows, 0)) == len(rows) > 1
     is_as_varied = 2 * len({*cells}) >= len(column_of(rows, 1)) or len(cells) < len(rows)
     return has_a_row_each and is_as_varied and _KNOWN_NUMBER_ONE_IN * len(known) >= len(cells)
@@ -204,10 +208,10 @@ def _holds_users(clues: Clues, column: int, cells: list[str]) -> bool:
 def _lone_first_row(clues: Clues) -> str | None:
     if clues.declared.header is not None or clues.facts.nodes >= 2 * clues.facts.rows:
         return None
-    bare = [each for each in clues.glances if each.rows and not each.header]
-    firsts = Counter(frozenset(glance.ends(glance.rows[0])) for glance in bare)
-    for glance in bare:
-        ends = glance.ends(glance.rows[0])
+    bare = [each for each in clues.previews if each.rows and not each.header]
+    firsts = Counter(frozenset(preview.ends(preview.rows[0])) for preview in bare)
+    for preview in bare:
+        ends = preview.ends(preview.rows[0])
         # Two whole numbers above ids of text may be the titles that pandas gives.
         is_among_numbers = any(map(NUMBER.fullmatch, ends)) and (
             clues.census.whole != 2 or not all(map(is_whole, ends))
@@ -217,10 +221,10 @@ def _lone_first_row(clues: Clues) -> str | None:
         # Parts may each have it, in either order.
         is_in_each = firsts[frozenset(ends)] > 1 and all(clues.arcs_of(e) == 2 for e in ends)
         is_unnamed = clues.arcs_of(ends[1]) == 1 and not clues.degrees.get(ends[0], (1, 0))[0]
-        is_list = glance.format == ADJACENCY and is_unnamed and not re.search(r"\d", ends[0])
+        is_list = preview.format == ADJACENCY and is_unnamed and not re.search(r"\d", ends[0])
         if clues.is_apart(ends) or is_in_each or is_list:
             return (
-                f"{glance.where}: {' and '.join(map(quoted, ends))} would be users, but occur "
+                f"{preview.where}: {' and '.join(map(quoted, ends))} would be users, but occur "
                 f"nowhere else. Say whether the row is a header with {mention('header', True)} or "
                 f"{mention('header', False)}."
             )
@@ -228,7 +232,7 @@ def _lone_first_row(clues: Clues) -> str | None:
 
 
 def _header_of_users(clues: Clues) -> str | None:
-    titles = clues.glance.ends(clues.glance.header)
+    titles = clues.preview.ends(clues.preview.header)
     if clues.declared.header or not titles or not all(title in clues.degrees for title in titles):
         return None
     return (
@@ -241,9 +245,9 @@ def _placeholder_as_user(clues: Clues) -> str | None:
     """An id that stands for nobody is in one column only."""
     if clues.declared.missing == "":
         return None
-    glance, facts = clues.glance, clues.facts
-    is_referred = any(map(names.names_a_referrer, glance.ends(glance.header)[:1]))
-    sources, targets = glance.column("source"), glance.column("target")
+    preview, facts = clues.preview, clues.facts
+    is_referred = any(map(names.names_a_referrer, preview.ends(preview.header)[:1]))
+    sources, targets = preview.column("source"), preview.column("target")
     hub = _hub(clues) or ""
     if hub in targets and not hub.strip("-09"):  # as 99 is in a survey
         return _ask_about(clues, hub)
@@ -255,7 +259,7 @@ def _placeholder_as_user(clues: Clues) -> str | None:
         lacks_row = (
             outward and user not in targets
             if is_referred
-            else glance.format == ADJACENCY and user not in sources
+            else preview.format == ADJACENCY and user not in sources
         )
         is_hub = user == hub and inward > 0
         if lacks_row or is_hub or (not NUMBER.fullmatch(user) and clues.arcs_of(user) > 1):
@@ -283,14 +287,14 @@ def hub_warnings(clues: Clues) -> Iterator[str]:
     if (user := _hub(clues)) and clues.declared.missing != "":
         yield (
             f"In {clues.name}, {quoted(user)} has nearly everyone's arcs. If it stands for nobody, "
-            f"give {mention('missing', user)}; otherwise {mention('format', clues.glance.format)}."
+            f"give {mention('missing', user)}; otherwise {mention('format', clues.preview.format)}."
         )
 
 
 def _unlike_ends(clues: Clues) -> str | None:
     """Read both ways, the degrees no longer show that two columns share no id."""
-    sources, targets = (spellings(clues.glance.column(end)) for end in ("source", "target"))
-    if not clues.facts.undirected or len(clues.glance.rows) < 3 or sources & targets:
+    sources, targets = (spellings(clues.preview.column(end)) for end in ("source", "target"))
+    if not clues.facts.undirected or len(clues.preview.rows) < 3 or sources & targets:
         return None
     return (
         f"In {clues.name}, the two columns share no id, and are not spelled alike. Do both hold "
@@ -300,8 +304,8 @@ def _unlike_ends(clues: Clues) -> str | None:
 
 
 def _zeros_as_ties(clues: Clues) -> str | None:
-    header = clues.glance.header
-    for column, cells in _unused_cells(clues.glance).items():
+    header = clues.preview.header
+    for column, cells in _unused_cells(clues.preview).items():
         zeros = sum(map(is_zero, cells))
         is_amount = names.may_be_a_tie(header[column]) if header[column:] else column == 2
         is_often = zeros > max(1, len(cells) / _ZERO_ONE_IN) or (zeros and {*cells} == {"0", "1"})
@@ -317,9 +321,9 @@ def _zeros_as_ties(clues: Clues) -> str | None:
 
 
 def _unknown_types(clues: Clues) -> str | None:
-    if clues.glance.header[:3] != ("Source", "Target", "Type") or clues.facts.undirected:
+    if clues.preview.header[:3] != ("Source", "Target", "Type") or clues.facts.undirected:
         return None
-    cells = column_of(clues.glance.rows, 2)
+    cells = column_of(clues.preview.rows, 2)
     unknown = sorted(cell for cell in cells if not names.says_direction(cell))
     if not unknown or len(cells) > 2:  # then they are kinds of relation, and not of direction
         return None

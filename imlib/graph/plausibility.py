@@ -32,14 +32,14 @@ class Reading:
 
     name: str
     declared: Declaration
-    glances: Sequence[FirstRows]  # of each part
+    previews: Sequence[FirstRows]  # of each part
     notes: Sequence[str]
     comments: Sequence[str] = ()
 
     @classmethod
     def of(cls, table: EdgeList) -> "Reading":
-        first, glances = table.parts[0], [part.glance for part in table.parts]
-        return cls(table.name, table.declared, glances, first.notes, first.comments)
+        first, previews = table.parts[0], [part.preview for part in table.parts]
+        return cls(table.name, table.declared, previews, first.notes, first.comments)
 
     def comment(self, pattern: str) -> re.Match[str] | None:
         return next(filter(None, (re.match(pattern, each) for each in self.comments)), None)
@@ -53,11 +53,11 @@ def checked(
     degrees_of: Callable[[list[str]], Degrees],
 ) -> Facts:
     """`facts`, which count only the rows that were arcs, with every row, note and doubt."""
-    name, glances = reading.name, reading.glances
+    name, previews = reading.name, reading.previews
     facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE] + tally[LEFT_OUT])
     composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
-    degrees = degrees_of(sorted({*suspects(glances), *composed}))
-    clues = Clues(name, reading.declared, glances, facts, census, degrees)
+    degrees = degrees_of(sorted({*suspects(previews), *composed}))
+    clues = Clues(name, reading.declared, previews, facts, census, degrees)
     check_amounts_agree(name, tally)
     twins = [user for user in composed if user in degrees]
     for fault in chain(
@@ -65,7 +65,7 @@ def checked(
     ):
         raise InputError(fault)
     doubts = (
-        *(doubt for glance in glances for doubt in glance.doubts),
+        *(doubt for preview in previews for doubt in preview.doubts),
         *hub_warnings(clues),
         *_odd_ids(name, census),
         *_unsuited_shapes(name, facts, census),
@@ -88,9 +88,9 @@ def _conflicts_with_comments(reading: Reading, facts: Facts) -> Iterator[str]:
             f"{name} announces {edges:,} edges but has {facts.rows:,} rows. If it is not cut off, "
             "correct or remove that comment."
         )
-    if len(reading.glances) > 1 or not reading.glances[0].announced:
+    if len(reading.previews) > 1 or not reading.previews[0].announced:
         return
-    users, rows = reading.glances[0].announced
+    users, rows = reading.previews[0].announced
     if users < facts.nodes or rows not in (None, facts.rows, facts.rows / 2, facts.arcs):
         yield (
             f"{name} announces {counted(users, 'user')}{f' and {rows:,} arcs' if rows else ''}, "

@@ -57,17 +57,17 @@ class DelimitedFile:
         if encoding != WINDOWS or kind.declared.encoding:
             return table
         doubt = f"{file} is read as Windows-1252. If its letters come out wrong, {NAME_IT}."
-        return table.seen_as(replace(layout.glance, doubts=(*layout.glance.doubts, doubt)))
+        return table.with_preview(replace(layout.preview, doubts=(*layout.preview.doubts, doubt)))
 
     def first_lines(self) -> Lines:
         return _first_lines(self.file, self.declared.encoding)[0]
 
     @property
-    def glance(self) -> FirstRows:
-        return self.layout.glance
+    def preview(self) -> FirstRows:
+        return self.layout.preview
 
-    def seen_as(self, glance: FirstRows) -> "DelimitedFile":
-        return replace(self, layout=replace(self.layout, glance=glance))
+    def with_preview(self, preview: FirstRows) -> "DelimitedFile":
+        return replace(self, layout=replace(self.layout, preview=preview))
 
     @property
     def name(self) -> str:
@@ -79,7 +79,7 @@ class DelimitedFile:
 
     @property
     def header(self) -> tuple[str, ...]:
-        return self.glance.header
+        return self.preview.header
 
     @property
     def is_symmetric(self) -> bool:
@@ -88,7 +88,7 @@ class DelimitedFile:
 
     @property
     def roles(self) -> Mapping[str, int]:
-        return self.glance.roles
+        return self.preview.roles
 
     @property
     def notes(self) -> tuple[str, ...]:

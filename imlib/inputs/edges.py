@@ -46,9 +46,9 @@ class Edges:
                 tally[LEFT_OUT] += int((~is_kept).sum())
                 rows = rows.where_true(is_kept)
         if missing is not None:
-            gone = {end: _spells(rows.columns[end], missing) for end in BOTH_ENDS}
+            gone = {end: _is_missing(rows.columns[end], missing) for end in BOTH_ENDS}
             if names_a_referrer(rows.titles.get("source", "")):
-                gone["source"] |= _spells(rows.columns["source"], "")
+                gone["source"] |= _is_missing(rows.columns["source"], "")
             either = gone["source"] | gone["target"]
             lone += [rows.take(np.flatnonzero(either & ~gone[end])).ids(end) for end in BOTH_ENDS]
             rows, tally[NOBODY_THERE] = rows.take(np.flatnonzero(~either)), int(either.sum())
@@ -76,7 +76,7 @@ def _as_text(column: pa.Array) -> pa.Array | None:
         return None
 
 
-def _spells(column: pa.Array, missing: str) -> Array:
+def _is_missing(column: pa.Array, missing: str) -> Array:
     is_null = np.asarray(pc.is_null(column, nan_is_null=True))
     text = _as_text(column)
     return (
@@ -139,14 +139,14 @@ class EdgeList:
     def open(cls, source: Any, kind: Kind) -> "EdgeList":
         name, parts = open_parts(source, kind)
         for condition in map(RowCondition.of, kind.declared.conditions):
-            is_read = condition.role in parts[0].glance.roles
+            is_read = condition.role in parts[0].preview.roles
             if not is_read and not columns_titled(condition.title, partition_keys(source)):
                 raise no_column_for(condition, name)
         return cls(name, parts, kind.declared)
 
     @property
     def has_probabilities(self) -> bool:
-        return "probability" in self.parts[0].glance.roles
+        return "probability" in self.parts[0].preview.roles
 
     @property
     def is_symmetric(self) -> bool:
@@ -156,7 +156,7 @@ class EdgeList:
         """Rows of arcs, and rows with the column `user` for those who may have none."""
         return (rows for part in self.parts for rows in part.batches())
 
-    def refuse_conflict(self, source: str, target: str, undirected: bool) -> InputError:
+    def conflict_error(self, source: str, target: str, undirected: bool) -> InputError:
         """The message for an arc that has two probabilities. Reads again to find their lines."""
         first: tuple[str, float] | None = None
         for rows in (rows for rows in self.batches() if "source" in rows.columns):

@@ -42,9 +42,9 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
     parts = under_one_header(files, kind, _open_part)
     if not kind.is_edges:
         parts = [
-            part.seen_as(
+            part.with_preview(
                 replace(
-                    part.glance, partition=partition_of(location, part.name, part.glance.header)
+                    part.preview, partition=partition_of(location, part.name, part.preview.header)
                 )
             )
             for part in parts
@@ -56,9 +56,11 @@ def open_parts(source: Any, kind: Kind, frame_name: str = "the table") -> tuple[
                 "is not one table; name the file that you mean"
             )
     # Every part travels to the executors, and one sample is enough.
-    rest = [part.seen_as(replace(part.glance, rows=part.glance.rows[:1])) for part in parts[1:]]
-    first = replace(parts[0].glance, doubts=(*doubts, *parts[0].glance.doubts))
-    return str(location), [parts[0].seen_as(first), *rest]
+    rest = [
+        part.with_preview(replace(part.preview, rows=part.preview.rows[:1])) for part in parts[1:]
+    ]
+    first = replace(parts[0].preview, doubts=(*doubts, *parts[0].preview.doubts))
+    return str(location), [parts[0].with_preview(first), *rest]
 
 
 def open_some_parts(location: Location, kind: Kind) -> list[Part]:
@@ -83,7 +85,7 @@ def partition_keys(graph: Any) -> list[str]:
 
 
 def _form(part: Part) -> tuple[Any, ...]:
-    seen = part.glance
+    seen = part.preview
     return type(part), sorted(seen.roles), sorted(seen.header), [*seen.partition], part.is_symmetric
 
 

@@ -51,7 +51,7 @@ def graph_titles(graph: Any, options: Mapping[str, Any]) -> Sequence[str]:
     if is_frame(graph):
         return frame_titles(graph)
     if is_network(graph):
-        return open_parts(graph, kind)[1][0].glance.header
+        return open_parts(graph, kind)[1][0].preview.header
     if not is_path(graph):
         return ()
     location = locate(graph)
@@ -62,7 +62,7 @@ def graph_titles(graph: Any, options: Mapping[str, Any]) -> Sequence[str]:
 
 
 def _titles_of(part: Part) -> Sequence[str]:
-    if part.glance.format in (MATRIX, ADJACENCY):
+    if part.preview.format in (MATRIX, ADJACENCY):
         return ()
     in_comment = part.layout.header_in_comment if isinstance(part, DelimitedFile) else ()
-    return part.glance.header or in_comment
+    return part.preview.header or in_comment

@@ -22,7 +22,7 @@ _BATCH_ROWS = 1 << 19
 @dataclass(frozen=True)
 class InMemoryTable:
     name: str
-    glance: FirstRows
+    preview: FirstRows
     table: pa.Table  # a column for each role of a graph, or else each column by its number
     notes: tuple[str, ...]
     unit: str = "row"
@@ -42,18 +42,18 @@ class InMemoryTable:
         """Of a graph, `column` is asked only for the columns that have a role."""
         if not kind.is_edges:
             every = {str(i): _as_any_column(column(i)) for i in range(len(header))}
-            glance = FirstRows(tuple(header))
+            preview = FirstRows(tuple(header))
             if [*header] == [*map(str, range(len(kind.required)))]:  # as pandas numbers its columns
                 roles = {role: column for column, role in enumerate(kind.required)}
-                glance = FirstRows(roles=roles, implied_header=kind.required)
-            return cls(name, glance, pa.table(every), ())
+                preview = FirstRows(roles=roles, implied_header=kind.required)
+            return cls(name, preview, pa.table(every), ())
         roles = header_roles(kind, header, name, sample)
         table = pa.table({role: _as_arrow(name, header[i], column(i)) for role, i in roles.items()})
-        glance = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
-        return cls(name, glance, table, tuple(describe(kind, header, roles)))
+        preview = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
+        return cls(name, preview, table, tuple(describe(kind, header, roles)))
 
-    def seen_as(self, glance: FirstRows) -> "InMemoryTable":
-        return replace(self, glance=glance)
+    def with_preview(self, preview: FirstRows) -> "InMemoryTable":
+        return replace(self, preview=preview)
 
     @property
     def size(self) -> int:
@@ -66,7 +66,7 @@ class InMemoryTable:
         return [None]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        number, named = 1, titles(self.glance.header, self.glance.roles)
+        number, named = 1, titles(self.preview.header, self.preview.roles)
         for batch in self.table.to_batches(_BATCH_ROWS):
             columns = dict(zip(self.table.column_names, batch.columns, strict=True))
             yield Rows(self.name, columns, consecutive(number, len(batch)), self.unit, titles=named)
@@ -122,8 +122,8 @@ def open_pairs(array: Array, kind: Kind, name: str) -> InMemoryTable:
         raise InputError(f"{name}: its columns must be {', '.join(kind.required)}, in that order")
     table = InMemoryTable.of(name, header, lambda column: pairs[:, column], kind, as_cells(pairs.T))
     note = f"Each {'column' if is_turned else 'row'} is an arc, from its first user to its second."
-    glance = replace(table.glance, header=())
-    return replace(table, glance=glance, notes=(note, *table.notes[1:]))
+    preview = replace(table.preview, header=())
+    return replace(table, preview=preview, notes=(note, *table.notes[1:]))
 
 
 def frame_as_text(frame: Any, kind: Kind, name: str) -> bytes:

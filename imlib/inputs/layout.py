@@ -23,7 +23,7 @@ class Layout:
     separator: str
     width: int
     first_row: int  # the line on which the data starts
-    glance: FirstRows  # its header is empty if there is none, or only one in a comment
+    preview: FirstRows  # its header is empty if there is none, or only one in a comment
     notes: tuple[str, ...]
     above: tuple[tuple[int, str], ...]  # the lines above the data: comments, titles, a header
     others: tuple[int, ...] = ()  # the columns of a matrix or of a row's friends; else all but one

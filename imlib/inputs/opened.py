@@ -51,15 +51,15 @@ class SiftedPart:
         return self.part.splits(size)
 
     def batches(self, split: range | None = None) -> Iterator[Sifted]:
-        glance = self.part.glance
-        width = len(self.sieve.header) - len(glance.partition) - bool(glance.hidden)
+        preview = self.part.preview
+        width = len(self.sieve.header) - len(preview.partition) - bool(preview.hidden)
         own = {str(column): column for column in self.sieve.needed if column < width} or {"0": 0}
-        for rows in self.part.seen_as(replace(glance, roles=own)).batches(split):
-            more = [pa.repeat(value, len(rows)) for value in glance.partition.values()]
-            if glance.hidden and rows.numbers is not None:
-                more.append(pa.array(np.where(np.isin(rows.numbers, glance.hidden), "yes", "no")))
+        for rows in self.part.with_preview(replace(preview, roles=own)).batches(split):
+            more = [pa.repeat(value, len(rows)) for value in preview.partition.values()]
+            if preview.hidden and rows.numbers is not None:
+                more.append(pa.array(np.where(np.isin(rows.numbers, preview.hidden), "yes", "no")))
             added = {str(column): cells for column, cells in enumerate(more, width)}
-            if glance.is_sheet:
+            if preview.is_sheet:
                 refuse_unsaved(rows)
             yield self.sieve.sift(replace(rows, columns=rows.columns | added))
 
@@ -92,12 +92,12 @@ class Table:
 
     @property
     def titles(self) -> list[str]:
-        headers = [self._header(part.glance) for part in self._parts] or [self.frame_header]
+        headers = [self._header(part.preview) for part in self._parts] or [self.frame_header]
         return list(dict.fromkeys(title for header in headers for title in header))
 
     @property
     def partition_keys(self) -> set[str]:
-        return {key for part in self._parts for key in part.glance.partition}
+        return {key for part in self._parts for key in part.preview.partition}
 
     @property
     def frame_header(self) -> list[str]:
@@ -105,12 +105,12 @@ class Table:
 
     @property
     def has_header(self) -> bool:
-        return not self._parts or not self._parts[0].glance.roles
+        return not self._parts or not self._parts[0].preview.roles
 
-    def _header(self, glance: FirstRows) -> list[str]:
-        own = [*(glance.header or glance.implied_header)]
+    def _header(self, preview: FirstRows) -> list[str]:
+        own = [*(preview.header or preview.implied_header)]
         own = [title if title else f"column {column + 1}" for column, title in enumerate(own)]
-        return [*own, *glance.partition, *[HIDDEN] * bool(glance.hidden)]
+        return [*own, *preview.partition, *[HIDDEN] * bool(preview.hidden)]
 
     @property
     def sieve(self) -> Sieve:
@@ -130,7 +130,7 @@ class Table:
             )[1]
         return [
             SiftedPart(part, Sieve.of(self.kind, self._header(g), part.name, dict(g.roles)))
-            for part, g in ((part, part.glance) for part in self._parts)
+            for part, g in ((part, part.preview) for part in self._parts)
         ]
 
     @cached_property
@@ -168,7 +168,7 @@ class Table:
 
     @property
     def doubts(self) -> list[str]:
-        doubts = [doubt for part in self._parts for doubt in part.glance.doubts]
+        doubts = [doubt for part in self._parts for doubt in part.preview.doubts]
         if self.survey.rows and not self.survey.kept:
             conditions = " and ".join(map(quoted, self.kind.declared.conditions))
             doubts.append(
@@ -179,7 +179,7 @@ class Table:
     @property
     def doubtful_title(self) -> str | None:
         """The first cell of a lone column, if it is unlike the others but is no known title."""
-        return self._parts[0].glance.doubtful_title if self._parts else None
+        return self._parts[0].preview.doubtful_title if self._parts else None
 
     def passed_over(self) -> dict[str, str]:
         """The cells of titles and comments that stand where a user would, and where."""
@@ -187,8 +187,8 @@ class Table:
         for each in self.parts:
             part, column = each.part, each.sieve.roles["user"]
             if not isinstance(part, DelimitedFile):
-                if self.kind.protects and part.glance.header:  # pandas takes any first row for one
-                    found[part.glance.header[column]] = f"{part.name}, the header"
+                if self.kind.protects and part.preview.header:  # pandas takes any first row for one
+                    found[part.preview.header[column]] = f"{part.name}, the header"
                 continue
             is_header_meant = part.header and not self.kind.protects
             lines = [*part.layout.above[: -1 if is_header_meant else None]]
@@ -196,7 +196,7 @@ class Table:
                 line for s in self.sifted if s.rows.origin == part.name for line in s.rows.comments
             ]
             if self.kind.protects and not part.header:  # beside a user may stand another
-                found |= {cell: part.name for cells in part.glance.rows for cell in cells[1:]}
+                found |= {cell: part.name for cells in part.preview.rows for cell in cells[1:]}
             for number, text in lines:
                 cells = split_line(text, part.layout.separator)
                 own = cells[column : column + 1] or cells[:1]

@@ -27,7 +27,7 @@ _DENSE = 4  # text that is stored in fewer bytes a cell must repeat, and may exp
 @dataclass(frozen=True)
 class ParquetFile:
     file: Location
-    glance: FirstRows
+    preview: FirstRows
     notes: tuple[str, ...]
     group_rows: tuple[int, ...]
     comments: tuple[str, ...] = ()
@@ -47,11 +47,11 @@ class ParquetFile:
         if not kind.is_edges:
             return cls(file, FirstRows(tuple(header)), (), tuple(groups))
         roles = header_roles(kind, header, str(file), sample)
-        glance = FirstRows(tuple(header), roles, sample, f"{file}, row 1")
-        return cls(file, glance, tuple(describe(kind, header, roles)), tuple(groups))
+        preview = FirstRows(tuple(header), roles, sample, f"{file}, row 1")
+        return cls(file, preview, tuple(describe(kind, header, roles)), tuple(groups))
 
-    def seen_as(self, glance: FirstRows) -> "ParquetFile":
-        return replace(self, glance=glance)
+    def with_preview(self, preview: FirstRows) -> "ParquetFile":
+        return replace(self, preview=preview)
 
     @property
     def name(self) -> str:
@@ -74,7 +74,7 @@ class ParquetFile:
         groups = range(len(self.group_rows)) if groups is None else groups
         number = 1 + sum(self.group_rows[: groups.start])
         with _reader(self.file) as reader:
-            names = titles(self.glance.header, self.glance.roles)
+            names = titles(self.preview.header, self.preview.roles)
             for name in (
                 n for n in names.values() if len(reader.schema_arrow.get_all_field_indices(n)) > 1
             ):

@@ -55,10 +55,13 @@ def open_tables(
         titles.setdefault(table.argument, []).extend(table.titles)
     _check_columns(columns, tables)
     whole = {table.argument for table in tables if table.kind.is_taken_whole}
-    ignore, keys = _dealt("ignore", arguments.get("ignore"), titles, whole), titles.get(GRAPH)
+    ignore, keys = (
+        _values_by_table("ignore", arguments.get("ignore"), titles, whole),
+        titles.get(GRAPH),
+    )
     if keys is not None and _may_name_a_graphs_column(arguments.get("where"), keys):
         titles[GRAPH] = [*keys, *graph_titles(arguments[GRAPH], graph_options or arguments)]
-    where = _dealt("where", arguments.get("where"), titles, whole)
+    where = _values_by_table("where", arguments.get("where"), titles, whole)
     for table in tables:
         name, declared = table.argument, table.kind.declared
         table.declare(replace(declared, conditions=(*where[name],), ignored=(*ignore[name],)))
@@ -84,7 +87,7 @@ def _may_name_a_graphs_column(where: Any, keys: Sequence[str]) -> bool:
     """Whether the graph's header has to be read, to tell which table a condition is for."""
     return any(
         table in (None, GRAPH) and not columns_titled(RowCondition.of(rest).title, keys)
-        for table, rest in map(_scoped, _texts("where", where))
+        for table, rest in map(_table_and_rest, _texts("where", where))
     )
 
 
@@ -97,7 +100,7 @@ def _texts(flag: str, given: Any) -> list[str]:
     return [] if given is None else texts
 
 
-def _scoped(text: str) -> tuple[str | None, str]:
+def _table_and_rest(text: str) -> tuple[str | None, str]:
     """The table that a flag names, if any, and the rest of it."""
     before, colon, rest = text.partition(":")
     name = before.strip().removeprefix("--").replace("-", "_")
@@ -111,7 +114,7 @@ def _columns(arguments: Mapping[str, Any]) -> list[tuple[str | None, str, str, b
         given = [f"{role}={title}" for role, title in given.items()]
     found: list[tuple[str | None, str, str, bool]] = []
     for text in _texts("columns", given):
-        table, rest = _scoped(text)
+        table, rest = _table_and_rest(text)
         role, _, title = rest.partition("=")
         if not title.strip():
             raise InputError(f"{mention('columns')} {quoted(text)} is not like ROLE=TITLE")
@@ -136,11 +139,13 @@ def _check_columns(
         raise InputError(f"{own[0].name}: there is no column {quoted(title)}, only {listed}")
 
 
-def _dealt(flag: str, given: Any, titles: Titles, whole: set[str]) -> dict[str, list[str]]:
+def _values_by_table(
+    flag: str, given: Any, titles: Titles, whole: set[str]
+) -> dict[str, list[str]]:
     """The values of --where or --ignore, by table. Those in `whole` are filtered only by name."""
     dealt: dict[str, list[str]] = {name: [] for name in titles}
     for text in _texts(flag, given):
-        named, rest = _scoped(text)
+        named, rest = _table_and_rest(text)
         title = RowCondition.of(rest).title if flag == "where" else rest
         is_every = flag == "ignore" and title == EVERY_OTHER
         having = [

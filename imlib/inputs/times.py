@@ -252,7 +252,7 @@ def _day(text: str, first: str) -> float:
 
 def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
     """The whole column, and notes on how it was read."""
-    first, notes = _first_in(parts)
+    first, notes = _day_or_month_first(parts)
     days = np.concatenate([part.readings[first] for part in parts])
     if parts[0].are_numbers:
         days, notes = _of_numbers(days, parts[0].first)
@@ -264,7 +264,7 @@ def which_comes_first(parts: Sequence[Times]) -> tuple[str, list[str]]:
     """The day or the month, and notes. Each part's readings may have each day only once."""
     if not parts:
         return "day", []
-    first, notes = _first_in(parts)
+    first, notes = _day_or_month_first(parts)
     days = np.unique(np.concatenate([part.readings[first] for part in parts]))
     for end, day in enumerate((days[0], days[-1])):
         if not _THIS_CENTURY[0] < day < _THIS_CENTURY[1]:
@@ -273,7 +273,7 @@ def which_comes_first(parts: Sequence[Times]) -> tuple[str, list[str]]:
     return first, notes
 
 
-def _first_in(parts: Sequence[Times]) -> tuple[str, list[str]]:
+def _day_or_month_first(parts: Sequence[Times]) -> tuple[str, list[str]]:
     for part in (part for part in parts if part.are_numbers != parts[0].are_numbers):
         raise InputError(
             f"{part.first} is not written like the first; use dates or numbers, not both"

@@ -171,5 +171,5 @@ _READERS = {ADJACENCY: AdjacencyLists, MATRIX: Matrix, ATTRIBUTES: Attributed}
 
 def unfolded(table: DelimitedFile) -> DelimitedFile:
     """The same file, with the reader that its format needs."""
-    reader = _READERS.get(table.glance.format, DelimitedFile)
+    reader = _READERS.get(table.preview.format, DelimitedFile)
     return reader(table.file, table.layout, table.declared)

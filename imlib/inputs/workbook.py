@@ -95,10 +95,10 @@ def open_sheets(file: Location, wanted: str | None, kind: Kind) -> list[Delimite
         if kind.is_edges and hidden and not kind.declared.format:
             raise InputError(
                 f"{label} has {counted(len(hidden), 'hidden row')}; delete them, or read them "
-                f"like the others with {mention('format', table.glance.format)}"
+                f"like the others with {mention('format', table.preview.format)}"
             )
         hidden = () if kind.protects else hidden
-        return unfolded(table.seen_as(replace(table.glance, is_sheet=True, hidden=hidden)))
+        return unfolded(table.with_preview(replace(table.preview, is_sheet=True, hidden=hidden)))
 
     if len(filled) < 2 or kind.protects:
         return [_checked(opened(name), kind) for name in filled or [*sheets][:1]]
@@ -135,7 +135,7 @@ def _if_named(opened: Any, name: str, kind: Kind) -> DelimitedFile | None:
         table: DelimitedFile = opened(name)
     except InputError:
         return None
-    return table if is_header(kind, table.header) or table.glance.format != EDGES else None
+    return table if is_header(kind, table.header) or table.preview.format != EDGES else None
 
 
 def _sheets(file: Location, wanted: str | None, hidden_too: bool) -> dict[str, _Sheet]:

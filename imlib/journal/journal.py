@@ -88,7 +88,7 @@ class Journal:
         for number, record in enumerate(records[first:], len(self.hashes) + first):
             if record["entry"] == _BLANK:
                 raise self._lost(number)
-            load = self._tables.loaded if with_tables else self._tables.without_them
+            load = self._tables.loaded if with_tables else self._tables.without_tables
             entry = load(record["entry"])
             if record["version"] >= _BY_NUMBER_SINCE:
                 mapper, entry = mapper.by_id(entry)

@@ -31,7 +31,7 @@ class LargeTables:
         """Return the entry with each reference replaced by its table."""
         return _with_each_argument(entry, self._read)
 
-    def without_them(self, entry: dict[str, Any]) -> dict[str, Any]:
+    def without_tables(self, entry: dict[str, Any]) -> dict[str, Any]:
         """Return the entry with None for each table of users, long or short, and for the fit."""
         dropped = (*BY_USER, "scores", "orders", "fit", "default_value", "basket")
         return _with_each_argument(entry, lambda name, value: None if name in dropped else value)

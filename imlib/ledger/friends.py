@@ -11,7 +11,7 @@ from imlib.ledger.offers import Fate, Offers
 from imlib.model.asking import TIED_AT_FIRST
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.response.asks import Asks
-from imlib.response.pair_rates import Brought, come_by
+from imlib.response.pair_rates import Brought, share_come_by
 
 
 class Friends(NamedTuple):
@@ -39,7 +39,7 @@ class Friends(NamedTuple):
 
 def learned_of_asks(asks: Asks, offers: Offers, friends: Friends, today: int) -> Asks:
     """The days on which friends came tell the timing, and their numbers then tell the rates."""
-    life, passed = asks.valid_days, come_by(asks.valid_days)
+    life, passed = asks.valid_days, share_come_by(asks.valid_days)
     is_out = ~np.isin(offers.fates, Fate.UNSENT)
     days = (today - offers.sent_on).clip(0, life) * is_out
     friends = Friends(*(own[days[friends.offers] > 0] for own in friends))

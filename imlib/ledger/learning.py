@@ -109,7 +109,7 @@ def _fits_to_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, 
     response, asked = problem.response, seen.offers.asked
     asked = asked._replace(amounts=_rounded_up(asked.amounts), refused=_rounded_up(asked.refused))
     timing = seen.is_taken, seen.since, seen.until, seen.valid_days
-    rows, kinds = distinct_columns(*response.likeness(asked, belief), *timing)
+    rows, kinds = distinct_columns(*response.grouping_columns(asked, belief), *timing)
     counts, early = np.bincount(kinds), np.bincount(kinds, seen.is_early)
     anyway = np.bincount(kinds, response.organic_rates(asked, belief)) / counts
     keenness = np.bincount(kinds, problem.response.curves.keenness(*asked[:3])) / counts

@@ -23,7 +23,7 @@ from imlib.request.curves import (
     chance_table,
     numbered_names,
 )
-from imlib.request.fit import Draws, Fit, added
+from imlib.request.fit import Draws, Fit, share_persuaded
 from imlib.request.money import FULL
 from imlib.request.request import MOST_ORGANIC
 from imlib.response.assumptions import Assumptions
@@ -189,7 +189,7 @@ class _Starts:
                 scale = _at(points, DEFAULT, self.knots) / np.maximum(values.mean(axis=0), 1e-12)
                 values = np.maximum.accumulate(np.minimum(values * scale, 1), axis=1)
             elif not self._draws.everyone:  # these curves include those who buy anyway
-                values = added(values, self._using_anyway())
+                values = share_persuaded(values, self._using_anyway())
             return self._drawn(np.minimum(values * self._season[:, None], 1), wide)
         if not self._learns:
             return None

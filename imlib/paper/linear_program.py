@@ -9,7 +9,7 @@ from imlib.coverage.oracle import Oracle
 from imlib.ledger.history import History
 from imlib.ledger.offers import Batch, Decision, Rules
 from imlib.model.problem import Problem
-from imlib.paper.relaxation import fractional_agents, rounded
+from imlib.paper.relaxation import fractional_agents, systematic_sample
 from imlib.policies.policy import Policy, a_round_for_each_stage
 
 _ROUNDINGS = 64  # the best is kept; as published there is one
@@ -42,7 +42,7 @@ def _decide(roundings: int, problem: Problem, history: History, oracle: Oracle) 
         friends, _ = around.friends_among(users, around.all_friends)
         fractions = fractional_agents(friends, weights[around.all_friends], agents, seeds)
         offsets = oracle.uniforms("rounding", np.arange(roundings))
-        drawn = (users[rounded(fractions, offset, agents)] for offset in offsets)
+        drawn = (users[systematic_sample(fractions, offset, agents)] for offset in offsets)
         return at_full_discount(1, max(drawn, key=worth))
 
     return a_round_for_each_stage(

@@ -39,7 +39,7 @@ def fractional_agents(friends: Ragged, weights: Array, agents: int, seeds: int) 
     return np.array(solver.getSolution().col_value[:users]).clip(0, 1).round(9)
 
 
-def rounded(fractions: Array, offset: float, most: int) -> Array:
+def systematic_sample(fractions: Array, offset: float, most: int) -> Array:
     """Systematic sampling: each is taken with its own chance, and the count hardly varies."""
     marks = np.floor(np.cumsum(fractions).round(9) + offset)
     return np.flatnonzero(np.diff(marks, prepend=0) > 0)[:most]

@@ -194,7 +194,7 @@ class Fit(Shown):
         return points
 
 
-def laid_over(earlier: Fit | None, new: Fit) -> Fit:
+def merged_fit(earlier: Fit | None, new: Fit) -> Fit:
     """Return the new fit, completed from the earlier one.
 
     A new fit without curves takes the earlier curves. One with only curves takes the earlier α and
@@ -219,7 +219,9 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
         anyway = -np.expm1(-np.array(of_adoptions.draws.everyone))[:, None]
         anyway *= of_offers.draws.coupon_share or 1
         drawn = of_offers.draws.curves.items()
-        curves["curves"] = {name: added(np.array(own), anyway).tolist() for name, own in drawn}
+        curves["curves"] = {
+            name: share_persuaded(np.array(own), anyway).tolist() for name, own in drawn
+        }
     draws = replace(of_adoptions.draws, **curves)
     kept = ("curves", "redeem_days", "score_table", "qini")
     own = {name: getattr(of_offers, name) for name in kept}
@@ -228,7 +230,7 @@ def laid_over(earlier: Fit | None, new: Fit) -> Fit:
     return replace(of_adoptions, **own, checks=checks, notes=new.notes, draws=draws)
 
 
-def added(chances: Array, anyway: Array | float) -> Array:
+def share_persuaded(chances: Array, anyway: Array | float) -> Array:
     """Return the share whom an offer persuades, among those who would not buy anyway.
 
     `chances` is the share who buy with the offer, and `anyway` the share who buy without it.

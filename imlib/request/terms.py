@@ -165,10 +165,10 @@ class Terms:
         else:
             defaults.pop("overspend_risk", None)
         terms = cls(**defaults | stated, defaults=frozenset(defaults.keys() - stated.keys()))
-        terms.refuse_misfits(stated)
+        terms.refuse_conflicts(stated)
         return terms
 
-    def refuse_misfits(self, stated: Mapping[str, Any]) -> None:
+    def refuse_conflicts(self, stated: Mapping[str, Any]) -> None:
         """Raise an `InputError` if one of the `stated` terms conflicts with the others."""
         needing = [name for name in _OF_THE_CALENDAR if name in stated]
         needing += ["overspend_risk"] * bool(stated.get("overspend_risk"))

@@ -14,7 +14,7 @@ import numpy as np
 from imlib.arrays import NOBODY, Array
 from imlib.response.belief import LEVEL_DRIFT
 from imlib.response.chances import WORLDS
-from imlib.response.pair_rates import TIMINGS, PairRates, come_by
+from imlib.response.pair_rates import TIMINGS, PairRates, share_come_by
 
 # Of referred friends, those who would have come anyway, where nothing tells: from, and to.
 UNKNOWN_SHARE = (0.1, 0.6)
@@ -137,7 +137,7 @@ class Asks:
 
     @cached_property
     def timing_by_world(self) -> Array:
-        order = np.argsort(come_by(self.valid_days).sum(axis=1), kind="stable")
+        order = np.argsort(share_come_by(self.valid_days).sum(axis=1), kind="stable")
         levels = _coins(len(self.per_use) + 1)[1][:, 0]
         return order[np.cumsum(self.timing_weights[order])[:-1].searchsorted(levels)]
 
@@ -175,7 +175,7 @@ class Asks:
     ) -> Counts:
         """For codes that have been out for so many days, and were `used` so often."""
         kinds, own = np.unique(pairs * (self.valid_days + 1) + days, return_inverse=True)
-        passed = come_by(self.valid_days)[:, kinds % (self.valid_days + 1)]
+        passed = share_come_by(self.valid_days)[:, kinds % (self.valid_days + 1)]
         rates = kinds // (self.valid_days + 1)
         table = self.by_world[:, rates] * (1 - passed[self.timing_by_world])
         weights, shapes = self.weights[positions], self.shapes[positions]

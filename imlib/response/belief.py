@@ -131,7 +131,7 @@ class Belief:
     stated: frozenset[str] = frozenset()
 
     @property
-    def doubts_rates(self) -> bool:
+    def has_uncertain_rates(self) -> bool:
         return bool(self.curves or self.influence or self.organic)
 
     def deviations_by_world(self, top: float) -> Array:

@@ -28,7 +28,7 @@ TIMINGS = len(_EVEN)
 
 
 @cache
-def come_by(valid_days: int) -> Array:
+def share_come_by(valid_days: int) -> Array:
     """By timing and day, the share of a code's friends who have come."""
     passed = np.linspace(0, 1, valid_days + 1)
     fading = np.expm1(-np.outer(_FADING, passed)) / np.expm1(-_FADING)[:, None]

@@ -54,9 +54,9 @@ class Response:
         return self if chance is None else replace(self, fixed_chance=chance)
 
     @property
-    def doubts_rates(self) -> bool:
+    def has_uncertain_rates(self) -> bool:
         """Whether the worlds differ in their curves, their word of mouth or their organic rate."""
-        return self.assumptions.belief is not None and self.assumptions.belief.doubts_rates
+        return self.assumptions.belief is not None and self.assumptions.belief.has_uncertain_rates
 
     @cached_property
     def deviations_by_world(self) -> Array:
@@ -154,7 +154,7 @@ class Response:
         """Return the mean chance that each offer is accepted, by the persuaded or anyone else."""
         return with_organic(self.persuading(asked), self.using_anyway(asked))
 
-    def likeness(self, asked: Asked, belief: Belief) -> list[Array]:
+    def grouping_columns(self, asked: Asked, belief: Belief) -> list[Array]:
         """Return columns by which to group offers, so that each group is computed only once.
 
         Offers that agree on all columns have chances that change alike from world to world.
@@ -200,7 +200,7 @@ class Response:
         if belief is None or not belief.curves:
             return Chances.known(mean)
         coarse = asked._replace(amounts=np.round(asked.amounts, -3))  # it keeps the table small
-        rows, kinds = distinct_columns(*self.likeness(coarse, belief))
+        rows, kinds = distinct_columns(*self.grouping_columns(coarse, belief))
         table = self._persuading_by_world(asked.take(rows), belief)
         return Chances(table, kinds, _relative_to_their_kind(mean, rows, kinds))
 
@@ -218,7 +218,7 @@ class Response:
         silence = silence or Silence(0 * asked.stages, np.full(len(sent), self._valid_days))
         if belief is None or not len(sent):
             return Chances.known(self.accepting(asked) * sent)
-        rows, kinds = distinct_columns(*self.likeness(asked, belief), *silence)
+        rows, kinds = distinct_columns(*self.grouping_columns(asked, belief), *silence)
         some, (days, valid_days) = asked.take(rows), silence.take(rows)
         persuaded, anyway = self._persuading_by_world(some, belief), self.organic_by_world(some)
         table = with_organic(persuaded, self.within(anyway, valid_days))

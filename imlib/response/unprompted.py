@@ -28,7 +28,7 @@ def organic_rates(
     """
     buying = buying.copy()
     buying[customers] = 0
-    rates = less_word_of_mouth(buying, graph, influence) if influence else buying
+    rates = without_word_of_mouth(buying, graph, influence) if influence else buying
     rates[customers] = 0
     mean = float(rates.sum()) / max(1, len(rates) - len(customers))
     return round(mean, 12), _grouped(rates / (mean or 1))
@@ -43,7 +43,7 @@ def _grouped(ratios: Array) -> Groups:
     return Groups(distinct[None, :], groups.astype(np.int32)) if len(distinct) > 1 else Groups()
 
 
-def less_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
+def without_word_of_mouth(buying: Array, graph: Graph, influence: float) -> Array:
     """The organic rates under which about these shares buy, once their influence has spread."""
     escaping, arcs = np.ones(len(buying)), []
     for sources, targets, chances in arcs_from(graph, np.arange(graph.num_nodes)):

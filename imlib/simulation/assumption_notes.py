@@ -133,7 +133,7 @@ def _calendar(problem: Problem) -> list[str]:
 def _doubt(problem: Problem) -> list[str]:
     belief, alpha = problem.assumptions.belief, problem.graph.facts.rule.alpha
     said: list[str] = []
-    if belief is None or not belief.doubts_rates:
+    if belief is None or not belief.has_uncertain_rates:
         return said
     if belief.influence and alpha and belief.mean_influence:
         low, high = (alpha * belief.influence.at(level) for level in (0.025, 0.975))

@@ -44,7 +44,7 @@ def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
     limits = Limits(_FEWEST_ADAPTIVE_RUNS, _MOST_ADAPTIVE_RUNS, users, work, _WORK_PER_ADOPTER)
     if problem.asks:
         return replace(limits, fewest=_RUNS_OF_ASKS, most=_RUNS_OF_ASKS)
-    if not problem.response.doubts_rates:
+    if not problem.response.has_uncertain_rates:
         return limits
     # The first 16 or 32 worlds are spread evenly, and more than WORLDS would repeat them.
     fewest = FEWEST_HEAVY_RUNS * (2 if 2 * FEWEST_HEAVY_RUNS * work <= MOST_WORK else 1)

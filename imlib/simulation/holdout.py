@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from imlib.fitting.effect import FEWEST_IN_AN_ARM, Trial
-from imlib.fitting.redrawing import by_chance, redrawn
+from imlib.fitting.redrawing import critical_value, null_draws
 from imlib.sampling.cascade import ADOPTERS
 from imlib.simulation.forecast import Simulated
 from imlib.simulation.spread import Spread
@@ -84,6 +84,8 @@ def _shows(withheld: float, sent: float, anyway: float, buying: float) -> bool:
     buyers, sending = withheld * anyway + sent * buying, sent / offers
     scores = np.array([1, 0]) - buyers / offers
     counts = np.round([buyers, offers - buyers])
-    chance = by_chance(redrawn(scores, np.full(2, sending), counts=counts)) / (withheld * sending)
+    chance = critical_value(null_draws(scores, np.full(2, sending), counts=counts)) / (
+        withheld * sending
+    )
     error = math.sqrt(buying * (1 - buying) / sent + anyway * (1 - anyway) / withheld)
     return buying - anyway - _POWER * error > chance

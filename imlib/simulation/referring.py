@@ -9,7 +9,7 @@ from imlib.ledger.events import AcceptedLate, Billed, Ordered
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.response.chances import WORLDS
-from imlib.response.pair_rates import come_by
+from imlib.response.pair_rates import share_come_by
 from imlib.sampling.coins import uniforms
 
 
@@ -38,7 +38,7 @@ class Referring:
 
         asks, numbers = self._asks, ledger.pending_offers
         offers, world = ledger.offers.take(numbers), run % WORLDS
-        nodes, passed = self._around.nodes[offers.positions], come_by(asks.valid_days)
+        nodes, passed = self._around.nodes[offers.positions], share_come_by(asks.valid_days)
         passed = passed[asks.timing_by_world[world]]
         known, since, until = (
             passed[(own - offers.sent_on).clip(0, asks.valid_days)]

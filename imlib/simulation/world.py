@@ -115,7 +115,7 @@ class Worlds:
 
     @property
     def has_controls(self) -> bool:
-        return self._problem.response.doubts_rates
+        return self._problem.response.has_uncertain_rates
 
     def controls(self, runs: range) -> Array:
         """For each run, how its world's assumptions stand to the mean. They explain its outcome."""

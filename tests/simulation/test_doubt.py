@@ -10,7 +10,7 @@ from scipy.stats import binom
 import imlib
 from imlib.api.campaign import snapshot_of
 from imlib.fitting.files import write_fit
-from imlib.request.fit import Finding, laid_over
+from imlib.request.fit import Finding, merged_fit
 from imlib.storage.locations import locate
 from tests.fits import fit_of
 
@@ -156,7 +156,7 @@ def test_an_amended_fit_keeps_what_the_new_one_lacks(graph_of, order):
 def test_merged_fits_keep_the_checks_of_both(order):
     of_offers = replace(fit_of(default=[0.3]), checks=[Finding("targeting", False, "")], qini=[[0]])
     of_adoptions = replace(fit_of([0.2], [0.1]), checks=[Finding("placebo", True, "")])
-    merged = laid_over(*[of_offers, of_adoptions][::order])
+    merged = merged_fit(*[of_offers, of_adoptions][::order])
     assert ([check.name for check in merged.checks], merged.qini) == (
         ["placebo", "targeting"],
         [[0]],

@@ -128,5 +128,5 @@ def _refusal(
 
     ends, (low, high) = (id_of(conflict.source), id_of(conflict.target)), conflict.probabilities
     if source.files is not None:
-        return source.files.refuse_conflict(*ends, source.undirected)
+        return source.files.conflict_error(*ends, source.undirected)
     return two_probabilities(source.name, *ends, low, high, "another row")

@@ -72,6 +72,6 @@ def _read_frame(
     blocks = digest_frame(name, arcs, roles, blocker.blocks)
     if vertices is not None:
         blocks += digest_frame(name, vertices.select("id"), {"user": 0}, blocker.blocks)
-    glance = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
-    reading = Reading(name, options.declared, [glance], describe(options.kind, header, roles))
+    preview = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
+    reading = Reading(name, options.declared, [preview], describe(options.kind, header, roles))
     return Source(reading, blocks, bool(options.undirected), rule)

@@ -88,13 +88,13 @@ def adjacency_layout(opening: Opening, kind: Kind) -> Layout:
         )
         notes += [f"Unused columns: {', '.join(unused)}."] if unused else []
     roles = {"source": owner, "target": others[0] if others else int(owner == 0)}
-    glance = FirstRows(tuple(header), roles, rows, opening.where(has_header), ADJACENCY)
+    preview = FirstRows(tuple(header), roles, rows, opening.where(has_header), ADJACENCY)
     colon = ":" if all(cells[owner:] and cells[owner].endswith(":") for cells in rows) else ""
     within = list_separator(rows, owner, roles["target"])
     if colon and any(cell.endswith(",") for cells in rows for cell in cells):  # ann: bo, cy
         within = ","
     above = opening.above(line)
-    return Layout(separator, 0, line, glance, tuple(notes), above, others, within, colon)
+    return Layout(separator, 0, line, preview, tuple(notes), above, others, within, colon)
 
 
 def _has_titles(table: Cells) -> bool:

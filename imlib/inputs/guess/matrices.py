@@ -104,6 +104,6 @@ def matrix_layout(opening: Opening, separator: str, kind: Kind) -> Layout:
             f"Its values are unused; {mention('probabilities', 'given')} or weight would use them."
         )
     roles = dict.fromkeys(kind.required, 0)
-    glance = FirstRows(tuple(header), roles, (), opening.where(has_names), MATRIX)
+    preview = FirstRows(tuple(header), roles, (), opening.where(has_names), MATRIX)
     others = tuple(range(has_labels, width))
-    return Layout(separator, width, line, glance, tuple(notes), opening.above(line), others)
+    return Layout(separator, width, line, preview, tuple(notes), opening.above(line), others)

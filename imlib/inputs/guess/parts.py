@@ -24,21 +24,21 @@ def under_one_header(
     is_apart = len(titled) == 1 < len(files) and kind.declared.header is not False
     leader = titled[0] if is_apart else files[0]
     first = opened(leader, kind)
-    if is_apart and _is_text(first) and not first.header and len(first.glance.rows) == 1:
+    if is_apart and _is_text(first) and not first.header and len(first.preview.rows) == 1:
         first = opened(leader, kind.declaring(replace(kind.declared, header=True)))
     if not (_is_text(first) and first.header):
         return _under_one_comment([first if f is leader else opened(f, kind) for f in files])
     parts = [first, *(_below(first, file, kind, opened) for file in files if file is not leader)]
-    if first.glance.rows or not parts[1:] or not _is_text(parts[1]):
+    if first.preview.rows or not parts[1:] or not _is_text(parts[1]):
         return parts
-    sample = parts[1].glance.rows  # a header alone has no cells to tell the users by
+    sample = parts[1].preview.rows  # a header alone has no cells to tell the users by
     roles = header_roles(kind, first.header, first.name, sample) if kind.is_edges else {}
     note = f"The header is taken from {first.name}."
     first = replace(first, layout=replace(first.layout, notes=(*first.notes, note)))
-    first = first.seen_as(replace(first.glance, rows=sample))
+    first = first.with_preview(replace(first.preview, rows=sample))
     return [
-        part.seen_as(replace(part.glance, roles=roles))
-        if part.glance.header == first.header
+        part.with_preview(replace(part.preview, roles=roles))
+        if part.preview.header == first.header
         else part
         for part in (first, *parts[1:])
     ]
@@ -60,21 +60,21 @@ def _under_one_comment(parts: list[Any]) -> list[Any]:
             return part
         if part.layout.width != leader.width:
             raise InputError(
-                f"{part.glance.where}: expected the columns {', '.join(leader.header_in_comment)}, "
+                f"{part.preview.where}: expected the columns {', '.join(leader.header_in_comment)}, "
                 "as in the folder's other parts"
             )
         layout = replace(
             part.layout, header_in_comment=leader.header_in_comment, notes=leader.notes
         )
-        roles, implied = leader.glance.roles, leader.glance.implied_header
-        glance = replace(part.glance, roles=roles, implied_header=implied, doubtful_title=None)
-        return replace(part, layout=layout).seen_as(glance)
+        roles, implied = leader.preview.roles, leader.preview.implied_header
+        preview = replace(part.preview, roles=roles, implied_header=implied, doubtful_title=None)
+        return replace(part, layout=layout).with_preview(preview)
 
     return [*map(led, parts)]
 
 
 def _is_text(part: Any) -> bool:
-    return isinstance(part, DelimitedFile) and part.glance.format == EDGES
+    return isinstance(part, DelimitedFile) and part.preview.format == EDGES
 
 
 def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..., Any]) -> Any:
@@ -85,7 +85,7 @@ def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..
         own = None
     if own is not None and (not _is_text(own) or sorted(own.header) == sorted(first.header)):
         is_alike = _is_text(own) and own.header == first.header
-        return own.seen_as(replace(own.glance, roles=first.roles)) if is_alike else own
+        return own.with_preview(replace(own.preview, roles=first.roles)) if is_alike else own
     declared = replace(kind.declared, encoding=encoding_of(file, kind.declared.encoding))
     bare = DelimitedFile(file, replace(first.layout, first_row=1, above=()), declared)
     separator, width = first.layout.separator, first.layout.width
@@ -98,7 +98,7 @@ def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..
         or _has_titles(rows[0], first)
     ):
         return own or opened(file, kind)
-    return bare.seen_as(replace(first.glance, rows=rows, where=f"{file}, line 1"))
+    return bare.with_preview(replace(first.preview, rows=rows, where=f"{file}, line 1"))
 
 
 def _has_titles(cells: list[str], first: DelimitedFile) -> bool:

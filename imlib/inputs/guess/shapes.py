@@ -83,13 +83,13 @@ def below_counts(opening: Opening, kind: Kind, edges: Callable[[Opening, Kind], 
         )
     layout = edges(opening.without(taken), kind)
     note = f"Line {opening.rows[0][0]} is read as the counts of users and arcs"
-    glance = replace(layout.glance, announced=announced)
+    preview = replace(layout.preview, announced=announced)
     if not kind.declared.format and len(opening.rows) < _TOO_MANY_FOR_CHANCE:
         raise InputError(
             f"{opening.where()}: this may be an arc, or the counts of users and arcs; say which "
             f"with {mention('format', 'edges')} or {mention('format', 'counted')}"
         )
-    return replace(layout, glance=glance, notes=(f"{note}.", *layout.notes))
+    return replace(layout, preview=preview, notes=(f"{note}.", *layout.notes))
 
 
 def attribute_separator(opening: Opening) -> str | None:
@@ -111,6 +111,6 @@ def attribute_layout(opening: Opening, kind: Kind) -> Layout:
     if (roles["source"], roles["target"]) != (0, 1):
         raise InputError(f"{opening.where()}: the first two cells of this format are the users")
     notes = ("Read as NetworkX's edge list with attributes.", *describe(kind, header, roles)[1:])
-    glance, line = FirstRows(header, roles, (), opening.where(), ATTRIBUTES), opening.rows[0][0]
+    preview, line = FirstRows(header, roles, (), opening.where(), ATTRIBUTES), opening.rows[0][0]
     separator = attribute_separator(opening) or SPACES
-    return Layout(separator, len(header), line, glance, notes, opening.above(line))
+    return Layout(separator, len(header), line, preview, notes, opening.above(line))

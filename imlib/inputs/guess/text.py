@@ -78,9 +78,9 @@ def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
             notes.append(
                 f"Skipped {counted(position, 'title row')} above the header on line {number}."
             )
-        glance = FirstRows(tuple(header), roles, sample, opening.where(position + 1))
+        preview = FirstRows(tuple(header), roles, sample, opening.where(position + 1))
         first = number + 1
-        return Layout(separator, len(header), first, glance, tuple(notes), opening.above(first))
+        return Layout(separator, len(header), first, preview, tuple(notes), opening.above(first))
     return None
 
 
@@ -121,16 +121,16 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
     for (_, comment), between in product(reversed(above), SEPARATORS):
         header = tuple(split_line(comment.lstrip("#% \t"), between))
         if len(header) == width and is_header(kind, header):
-            glance = FirstRows(rows=table, where=where, implied_header=header)
-            return Layout(separator, width, number, glance, (), above, header_in_comment=header)
+            preview = FirstRows(rows=table, where=where, implied_header=header)
+            return Layout(separator, width, number, preview, (), above, header_in_comment=header)
     is_unlike = kind.declared.header or _may_be_titles(kind, table)
     # Only the graph can tell whether a lone word above a list of users is one of them.
     is_doubtful = (
         is_unlike and width == 1 and kind.required == ("user",) and not kind.declared.header
     )
     if is_unlike and not is_doubtful:
-        glance = FirstRows(tuple(first), {}, table[1:], opening.where(1))
-        return Layout(separator, len(first), number + 1, glance, (), opening.above(number + 1))
+        preview = FirstRows(tuple(first), {}, table[1:], opening.where(1))
+        return Layout(separator, len(first), number + 1, preview, (), opening.above(number + 1))
     # Beside those who are to be left alone may stand a reason. One row may be a list across.
     if len(first) < needed or (width > needed and not (kind.protects and table[1:])):
         raise InputError(
@@ -139,14 +139,14 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
         )
     note = f"There is no header: line {number} is data."
     note += f" Skipped {counted(len(above), 'line')} of comment above it." * bool(above)
-    glance = FirstRows(
+    preview = FirstRows(
         roles={role: column for column, role in enumerate(kind.required)},
         rows=table,
         where=where,
         implied_header=(*kind.required, *[""] * (width - needed)),
         doubtful_title=first[0] if is_doubtful else None,
     )
-    return Layout(separator, width, number, glance, (note,), above)
+    return Layout(separator, width, number, preview, (note,), above)
 
 
 def _may_be_titles(kind: Kind, table: list[list[str]]) -> bool:
@@ -200,8 +200,8 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     if declared or (declared is None and (kind.chosen or _looks_like_header(kind, table))):
         roles = header_roles(kind, first, where, table[1:])
         notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
-        glance = FirstRows(tuple(first), roles, table[1:], opening.where(1))
-        return Layout(separator, len(first), number + 1, glance, notes, opening.above(number + 1))
+        preview = FirstRows(tuple(first), roles, table[1:], opening.where(1))
+        return Layout(separator, len(first), number + 1, preview, notes, opening.above(number + 1))
     if not kind.declared.format and _has_relations(table):
         raise InputError(
             f"{where}: the second column holds relations such as {quoted(table[-1][1])}, as in a "
