@@ -20,7 +20,7 @@ def usable_cores(root: Path = Path("/")) -> int:
 
 
 def usable_memory() -> int:
-    """The bytes of the machine, or of the tightest enclosing cgroup."""
+    """Return the bytes of memory of the machine, or of the tightest enclosing cgroup."""
     limits = (
         _text(folder / name)
         for folder in _cgroup_folders(Path("/"), "memory")

@@ -86,13 +86,13 @@ class Index:
         return Index(nodes, _restricted(self.cover, np.searchsorted(self.nodes, nodes)), self.scale)
 
     def given(self, nodes: Array) -> "Index":
-        """What is left to gain once these candidates are sure to start cascades."""
+        """Return the index of what is left to gain once these candidates surely adopt."""
         counts, lists = self.cover.counts.copy(), Ragged(self.cover.offsets, self.cover.patterns)
         counts[lists.take(np.searchsorted(self.nodes, nodes)).values] = 0
         return replace(self, cover=self.cover._replace(counts=counts))
 
     def plus(self, lone_gains: Array) -> "Index":
-        """With more for each candidate, which overlaps nobody's."""
+        """Return the index with `lone_gains` added to the candidates, overlapping nobody's."""
         fine = self.finer()
         singles = fine.cover.singles + np.round(lone_gains / fine.scale).astype(np.int64)
         return replace(fine, cover=fine.cover._replace(singles=np.maximum(singles, 0)))
@@ -193,7 +193,10 @@ def _spread_and_gains(cover: Cover, chances: Array) -> tuple[float, Array]:
 
 @kernel
 def _gains_among_the_unsure(cover: Cover, chances: Array) -> Array:
-    """Where nobody is sure to accept, half the state will do, and it stays in the cache."""
+    """Return the gains in counts, where nobody is sure to accept.
+
+    Half the state then does, which saves about a third of the time.
+    """
     left, gains = np.empty(len(cover.counts)), np.empty(len(chances))
     for pattern in range(len(left)):
         left[pattern] = cover.counts[pattern]

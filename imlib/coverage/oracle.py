@@ -46,7 +46,7 @@ _BYTES_PER_ENTRY = 16  # of an index, at most
 
 
 class Oracle:
-    """Every answer is a pure function of the question and the seed, whatever was asked before.
+    """Hands policies their indexes. Each answer depends only on the question and the seed.
 
     Its indexes leave out the customers and whom organic adopters reach, and count users of average
     value. `scope` names the budget, terms and assumptions: what is remembered under one scope is
@@ -105,7 +105,10 @@ class Oracle:
         )
 
     def _with_repeats(self, index: Index, candidates: Array) -> Index:
-        """Candidates whom the index lacks have bought already, and start no second cascade."""
+        """Return the index over all `candidates`, with the extra orders of those who buy anyway.
+
+        Candidates whom `index` lacks have bought already, and start no second cascade.
+        """
         values = self._audience.values
         own, anyway = values.weights_of(candidates) / values.mean, self._anyway(candidates)
         index = index.finer().widened(candidates, (1 - anyway) * own)
@@ -183,7 +186,7 @@ class Oracle:
             return self._index(candidates, 1, adopters)
 
     def _recording(self, users: Array, worlds: int) -> Recording | None:
-        """None where a replay would differ from a walk, or would not pay."""
+        """Return recorded worlds of these users, or None if a replay would be wrong or not pay."""
         if self._organic_rate or not 0 < len(users) <= LONG_PATTERN:
             return None
         if users[-1] >= self._nodes_with_arcs:
@@ -241,7 +244,7 @@ class Oracle:
         return replace(index, cover=index.cover._replace(singles=singles))
 
     def _worlds(self, visits: int, reach: float, bounds: tuple[int, int]) -> int:
-        """As many as `visits` pay for, within `bounds`. A huge reach may go below them."""
+        """Return how many worlds `visits` pay for, within `bounds`. A huge reach may get fewer."""
         effort = (DEFAULT_PRECISION / self.settings.precision) ** 2
         largest = min(reach, self.graph.num_nodes) + 1
         fewest = min(bounds[0], max(_FEWEST_WORLDS, _MOST_VISITS / largest))
@@ -299,7 +302,7 @@ class Oracle:
         return 0 if self._influence.is_none else self.graph.num_nodes
 
     def _with_outsiders(self, candidates: Array, index_of: Callable[[Array], Index]) -> Index:
-        """A user who has no arcs, or no influence along them, brings only their own value."""
+        """Return an index in which users who influence nobody bring only their own value."""
         values = self._audience.values
         own = (1 - self._anyway(candidates)) * values.weights_of(candidates) / values.mean
         inside = index_of(candidates[candidates < self._nodes_with_arcs])
@@ -318,7 +321,7 @@ class Oracle:
         return self._round_cache[key]
 
     def remember_for_good(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """The same, for what no round's assumptions change."""
+        """As `remember`, for a result that no round's assumptions change."""
         return self._kept((self._scope, key), compute)
 
     def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -331,7 +334,7 @@ class Oracle:
         return self.cache[key]
 
     def remember_with_notes(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """For a computation that uses this oracle: later ones learn its qualities and warnings."""
+        """As `remember`, and each later caller gets its qualities and warnings too."""
         result, qualities, warnings, used = self.remember(
             key, lambda: (compute(), (*self.qualities,), {*self.warnings}, [*self._used])
         )
@@ -341,14 +344,14 @@ class Oracle:
         return result
 
     def under(self, organic_rate: float, influence: Influence) -> "Oracle":
-        """For assumptions that hold for one round. Only its indexes outlive it."""
+        """Return an oracle for one round's assumptions. Only its indexes outlive it."""
         other = copy.copy(self)
         other._organic_rate, other._influence = organic_rate, influence
         other._round_cache, other._recent = {}, {}
         return other
 
     def on(self, graph: Graph, engine: Engine) -> "Oracle":
-        """The same oracle, for use inside a task."""
+        """Return a copy that uses this graph and engine, for use inside a task."""
         moved = copy.copy(self)
         moved.graph, moved.engine = graph, engine
         moved.qualities, moved.warnings, moved._recent = [], set(), {}

@@ -15,7 +15,7 @@ _TRIAL_WORLDS = 16  # recorded first, and the factor of each later step, to give
 
 
 class Recordings:
-    """Shared by a problem's threads. Each process has its own, so they never travel."""
+    """A problem's recorded worlds. Threads share them, and a pickled copy starts empty."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = self._room = most_bytes
@@ -27,7 +27,10 @@ class Recordings:
         return Recordings, (self._most_bytes,)
 
     def get(self, task: RecordedWorlds, worlds: int, record: Record) -> Recording | None:
-        """None when first asked, since a live round asks once, and when they do not fit."""
+        """Return the recording, or None if it does not fit or is asked for the first time.
+
+        A live round asks only once, so recording would not pay.
+        """
         key = task.users.tobytes(), worlds
         with self._lock:
             if key in self._kept:

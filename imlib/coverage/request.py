@@ -64,7 +64,7 @@ class IndexRequest:
         return min(usual, max(_FEWEST_CASCADES, int(usual * _LARGE_SPREAD / (spread + 1))))
 
     def cascades(self, purpose: str, nodes: Array, samples: range) -> Array:
-        """Each one's incremental spread, in average users."""
+        """Return the incremental spread of each cascade from these nodes, in average users."""
         key, sure = stream(self.seed, purpose, "cascade"), Chances.known(np.ones(len(nodes)))
         organic = Organic.for_worlds(key, self.graph.num_nodes, self.organic_rate, self.groups)
         task = CascadesFromOffers(

@@ -84,7 +84,7 @@ class Comparison(Shown):
 
 
 def comparison_of(found: Iterable[Finished]) -> Comparison:
-    """The first policy of each condition is the baseline."""
+    """Return the comparison of these outcomes. Each condition's first policy is the baseline."""
     rows, notes, assumed = [], list[str](), list[str]()
     for condition, problem, outcomes in found:
         baseline, graph = next(iter(outcomes.values())), problem.graph
@@ -136,7 +136,10 @@ def _total(label: str, rows: list[Row]) -> Total:
 
 
 def winner_of(summary: list[Total], results: Mapping[str, float]) -> str | None:
-    """`results` holds each policy's sum over all conditions."""
+    """Return the policy that is furthest ahead of the baseline, if any clearly is.
+
+    `results` holds each policy's sum over all conditions.
+    """
     least = results[summary[0].policy]
     ahead = [each for each in summary if each.better > each.worse and results[each.policy] > least]
     best = max(ahead, key=lambda each: (each.ratio or 0, results[each.policy]), default=None)

@@ -33,7 +33,10 @@ class Contender:
 
     @classmethod
     def of(cls, given: AnyPolicy, paper: bool, rounds: int | None) -> "Contender":
-        """From NAME, NAME:paper or NAME:ROUNDS. `paper` and `rounds` go to those they fit."""
+        """Return the contender NAME, NAME:paper or NAME:ROUNDS.
+
+        `paper` and `rounds` apply only to a policy that has that setting.
+        """
         if not isinstance(given, str):
             chosen = as_policy(given)
             setting = "paper" if chosen.paper else chosen.rounds
@@ -59,7 +62,7 @@ class Network:
 
     @property
     def options(self) -> list[str]:
-        """As `Problem.options`, before the graph is read. Only those who can are made to learn."""
+        """What `Problem.options` will be once the graph is read, less `learn` and the defaults."""
         given = self.business.get
         own = {
             "agent_curves": getattr(given("agent_curves"), "users", ()),
@@ -122,11 +125,11 @@ class Design:
 
     @property
     def rounds(self) -> int:
-        """Those that the period spans. It is the same for all, as their worlds are."""
+        """The most rounds of any contender. All get that period, since they share their worlds."""
         return max(rounds_of(each.policy) for each in self.contenders)
 
     def split_for(self, contender: Contender) -> float | str | None:
-        """The split is for the paper's two-stage policies. One that pools keeps its one budget."""
+        """Return this contender's split. One that pools its budget gets none, unless all must."""
         rules = contender.policy.rules
         is_for_all = self.splits_every_policy and isinstance(self.split, float)
         return self.split if rules.two_stage and (is_for_all or not rules.pools) else None
@@ -144,7 +147,7 @@ class Design:
     def curves(
         self, network: Network, graph: Graph, accessible: UserTable, mix: str
     ) -> UserTable | None:
-        """A user's curve in a mix is the same in every accessible set."""
+        """Return the users' curves under a mix. A user has the same one in every accessible set."""
         if mix == GIVEN:
             return network.curves
         contacts = UserLookup(graph, self.skip_unknown).accessible(accessible)

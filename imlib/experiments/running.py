@@ -50,7 +50,7 @@ class Condition:
 
     @property
     def title(self) -> str:
-        """All but its budget."""
+        """The condition in words, without its budget."""
         alpha = "" if self.alpha is None else f", alpha {self.alpha:g}"
         users = f"{self.accessible} ({counted(self.size, 'user')})"
         return f"{self.network}{alpha}, {self.mix} curves, {users}"
@@ -226,7 +226,7 @@ def _store(file: Location, outcome: Outcome) -> None:
 
 
 def _stored(file: Location) -> Outcome | None:
-    """A cell that is missing, damaged or of a later version is simply run again."""
+    """Return a cell's stored outcome, or None if it is missing, damaged or of a later version."""
     try:
         record: Any = json.loads(file.read() if file.exists() else "")
         body = record["outcome"]

@@ -34,9 +34,11 @@ _STEPS = 200
 
 
 class Curves:
-    """A user's offers of `probe_stage` meet one threshold. Any other offer meets its own.
+    """The state of the Gibbs sampler for the curves of all segments.
 
-    `groups` gives users' groups, of which there are `count`. An unlisted user has the mean rate.
+    All of a user's offers in `probe_stage` meet one threshold, and any other offer meets its own.
+    `groups` gives users' groups, of which there are `count`. An unlisted user has the mean organic
+    rate.
     """
 
     def __init__(
@@ -72,18 +74,18 @@ class Curves:
 
     @property
     def chances(self) -> Array:
-        """Of each segment at each knot."""
+        """Each segment's chance of acceptance at each knot."""
         return self._masses.cumsum(axis=1)[:, :-1]
 
     @property
     def shares(self) -> Array:
-        """Of the offers, in each group."""
+        """Each group's share of the offers."""
         return (self.offered + 1e-9) / (self.offered + 1e-9).sum()
 
     def redraw(self, random: np.random.Generator, rates: Array) -> Array:
-        """`rates` has each group's organic rate, and then the mean one.
+        """Take one Gibbs step, and return how many of each group's acceptances were organic.
 
-        Returns each group's accepted offers that were organic. They are no evidence on a curve.
+        Those are no evidence on a curve. `rates` has each group's organic rate, and then the mean.
         """
         weights = self._overlaps * self._masses[self._segments]
         sums, anyway = weights.sum(axis=1), rates[self._groups] * self._may_be_organic
@@ -112,7 +114,7 @@ class Curves:
 
 
 def knots_of(discounts: Array, most: int = MOST_KNOTS) -> Array:
-    """Each discount that was offered, or if there are many, some that divide the offers evenly."""
+    """Return the distinct discounts, or `MOST_KNOTS` quantiles if there are over `most`."""
     distinct = np.unique(discounts)
     if len(distinct) <= most:
         return distinct

@@ -22,9 +22,10 @@ LAGS = int(LAG_CLASSES[-1]) + 1
 
 @dataclass(frozen=True)
 class Adoptions:
-    """In order of item, tick and node. A *tick* numbers the distinct times; without any, all are 0.
+    """Who adopted which item when, sorted by item, tick and node.
 
-    A *seed* adopted by accepting an offer, so nothing else need explain it.
+    A *tick* numbers the distinct times. Without times, all are 0. A *seed* adopted by accepting an
+    offer, so nothing else need explain it.
     """
 
     items: Array
@@ -41,9 +42,10 @@ class Adoptions:
 
     @classmethod
     def dated(cls, items: Array, nodes: Array, days: Array, seeds: Array) -> "Adoptions":
-        """A user's first adoption of an item counts. A seed's is their first of any.
+        """Return the adoptions of a log, with each user's first of each item.
 
-        Of a single item, a seed who is not in the log adopted at its start.
+        An accepted offer explains its user's first adoption of any item. Of a single item, a seed
+        who is not in the log adopted at its start.
         """
         start, span = days.min(), np.ptp(days)
         steps = np.minimum((days - start) * (MOST_TICKS / (span or 1)), MOST_TICKS - 1).astype(
@@ -156,7 +158,10 @@ class Pairs:
     def of(
         cls, seen: Adoptions, ties: Ties, states: Array, is_source: Array | None = None
     ) -> "Pairs":
-        """`states` is by node, and `is_source` marks the adoptions whose arcs are wanted."""
+        """Return the pairs among these adoptions.
+
+        `states` is by node, and `is_source` marks the adoptions whose arcs are wanted.
+        """
         lags = LAG_CLASSES[seen.tick_count - 1 - seen.ticks]
         lags = lags if is_source is None else np.where(is_source, lags, -1)
         unmet = np.zeros((2 * WEIGHTS, LAGS), np.int64)
@@ -175,7 +180,10 @@ def _pairs(
     classes: Array,
     unmet: Array,
 ) -> tuple[Array, Array, Array]:
-    """One pass counts each target's arcs, and a second puts them in their places."""
+    """Return the pairs' sources, targets and classes, and fill in `unmet`.
+
+    One pass counts each target's arcs, and a second puts them in their places.
+    """
     row_of = np.full(len(states), -1, np.int32)
     ends = np.zeros(len(nodes) + 1, np.int64)
     sources, targets, found = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.uint8)

@@ -32,7 +32,10 @@ def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
 
 
 def refuse_falling_rates(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
-    """Stage 1 is left out, since its higher probes go to those who refused the lower ones."""
+    """Raise an `InputError` if fewer accepted a higher discount than chance can explain.
+
+    Stage 1 is left out, since its higher probes go to those who refused the lower ones.
+    """
     tests = [(*test, name) for name, own in by_curve for test in _comparisons(own)]
     if tests and (worst := min(tests))[0] * len(tests) < _FALSE_ALARMS:
         _, cut, below, above, where, name = worst
@@ -46,7 +49,10 @@ def refuse_falling_rates(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) ->
 
 
 def _comparisons(offers: Sequence[PastOffer]) -> list[tuple[float, float, float, float, str]]:
-    """For each two adjacent ranges of discounts, how often chance alone gives so steep a fall."""
+    """Return a test for each two adjacent ranges of discounts.
+
+    Each has the p-value of the fall, the discount between the ranges, their rates and a row.
+    """
     offers = [offer for offer in offers if offer.stage == 2]
     discounts = np.array([offer.discount for offer in offers])
     knots, found = knots_of(discounts), []

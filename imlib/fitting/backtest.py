@@ -44,7 +44,10 @@ def backtest(
     engine: Engine,
     seed: int,
 ) -> tuple[Finding, list[HeldOut]]:
-    """`group_of` gives every node's group, offered or not, and `names` those groups' names."""
+    """Return the check's finding and its rows, holding out groups or else later dates.
+
+    `group_of` gives every node's group, offered or not, and `names` those groups' names.
+    """
     seen = cascades.seen
     if len(names) >= _FEWEST_GROUPS and seen.item_count == 1:
         held = _by_groups(
@@ -71,7 +74,7 @@ def _gains(held: list[HeldOut]) -> list[float]:
 
 
 def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
-    """`noise` is the standard error of the sum of the gains."""
+    """Return whether the network beat the flat rate by more than the standard error `noise`."""
     error = float(np.mean([abs(each.forecast - each.outcome) for each in held]))
     flat = float(np.mean([abs(each.flat - each.outcome) for each in held]))
     figures, is_better = {"error": error, "flat_error": flat}, error < _CLEARLY_LOWER * flat
@@ -158,7 +161,7 @@ def _by_groups(
 
 
 def _by_dates(cascades: ObservedCascades, cut: int, seed: int) -> list[HeldOut]:
-    """How many friends of later adopters follow them in time, by how strong their ties are."""
+    """Return how many friends follow those who adopt after the tick `cut`, by strength of tie."""
     seen = cascades.seen
     earlier = replace(cascades, seen=seen.before(cut), share=1)
     chain = run_chain(earlier, earlier.pairs(), seed, _EFFORT)

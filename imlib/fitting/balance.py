@@ -55,7 +55,7 @@ def goes_with_the_arm(design: Design, codes: Array) -> bool:
 
 
 def _titles_to_test(design: Design, table: TrialColumns) -> list[str]:
-    """Those of all other columns, but for dates that one arm lacks and that hide nothing.
+    """Return the titles of the columns to test. Dates that one arm lacks are skipped or refused.
 
     A control arm often has no dates, since nothing was sent to it. That is harmless if each stratum
     has one day. With several, the arms' shares may have changed from day to day, and nothing shows
@@ -92,13 +92,13 @@ def _has_one_day_each(strata: Array, dates: pa.Array) -> bool:
 
 
 def _arms_to_test(arms: Array) -> list[int]:
-    """Of two arms, one tells all."""
+    """Return the arms whose shares are tested. Of two, one is enough."""
     present = np.unique(arms).tolist()
     return present if len(present) > 2 else present[1:]
 
 
 def _groupings(cells: pa.Array, design: Design) -> Iterator[Array]:
-    """Each unit's group: by its value, and by its band where that differs.
+    """Yield each unit's group by its value, and then by its band if that is coarser.
 
     A cluster counts once, by its commonest value, so a few odd rows in it hide nothing.
     """
@@ -117,7 +117,7 @@ def _typical_users(codes: Array, design: Design) -> Array:
 
 
 def _pearson(groups: Array, is_in: Array, shares: Array) -> tuple[float, int]:
-    """The statistic, and the number of groups in it. A group of one unit shows nothing."""
+    """Return Pearson's statistic and its number of groups, leaving out groups of one unit."""
     variances = np.bincount(groups, shares * (1 - shares))
     counts = (np.bincount(groups) > 1) & (variances > 0)
     excess = np.bincount(groups, is_in - shares)
@@ -130,7 +130,7 @@ def _chance_by_pearson(groups: Array, is_in: Array, units: Design) -> float:
 
 
 def _is_matched_by_a_shuffle(groups: Array, is_in: Array, units: Design) -> bool:
-    """Whether any new deal within the strata is as uneven."""
+    """Return whether any shuffle of the arms within the strata is as uneven as the real ones."""
     shares, random = units.means(is_in), np.random.default_rng(0)
     order = np.lexsort((is_in, groups, units.strata))  # so the order of the rows does not matter
     groups, is_in, shares, strata = (each[order] for each in (groups, is_in, shares, units.strata))

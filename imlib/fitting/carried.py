@@ -52,9 +52,10 @@ _STEPS_OF_SENT, _STEPS_OF_WITHHELD = 4, 20
 def carried_over(
     ledgers: Sequence[Ledger], base: Fit | None, seed: int, scores: ScoreTable | None = None
 ) -> Fit:
-    """From these campaigns, the earliest first. It starts from `base`, or from what the first did.
+    """Return a fit that holds what these campaigns have shown. The earliest comes first.
 
-    `scores` take the place of the last campaign's, and get the level that was learned.
+    It starts from `base`, or else from what the first campaign assumed. `scores` take the place of
+    the last campaign's, and get the level that was learned.
     """
     if any(each.problem.asks for each in ledgers):
         return asks_carried_over(ledgers, base)
@@ -111,7 +112,7 @@ def carried_over(
 
 @dataclass(frozen=True)
 class _CouponEvidence:
-    """One campaign's coupons by kind, and what its holdout says of their organic rates."""
+    """One campaign's coupons, grouped by kind, and what its holdout says of their organic rates."""
 
     names: Array  # of their curves
     discounts: Array
@@ -160,14 +161,14 @@ class _CouponEvidence:
         )
 
     def of_segment(self, name: str) -> "_CouponEvidence":
-        """The default curve is that of everyone, unless some have it as their own."""
+        """Return one segment's coupons. The default curve gets all, unless it is a segment too."""
         rows = (self.names == name) | (name == DEFAULT and DEFAULT not in self.names)
         by_kind = "names", "discounts", "refused", "reach", "counts", "taken"
         own = {name: getattr(self, name)[rows] for name in by_kind}
         return replace(self, anyway=self.anyway[:, rows], **own)
 
     def log_likelihoods(self, knots: Array, curves: Array) -> Array:
-        """Of each of these curves, whatever the factor."""
+        """Return each curve's log-likelihood, averaged over the factors on the organic rates."""
         found = np.empty((len(self.factors), len(curves)))
         chances, before = (fitted_chances(knots, curves, c) for c in (self.discounts, self.refused))
         chances = np.maximum(chances - before, 0) / np.maximum(1 - before, _LEAST_CHANCE)
@@ -183,13 +184,13 @@ class _CouponEvidence:
 
 
 def _organic_rates(ledger: Ledger, asked: Asked, is_checked: bool) -> Array:
-    """As believed. Where nobody was believed to buy anyway, the holdout needs a rate to scale."""
+    """Return the believed organic rates, or a guess if they are 0 and a holdout `is_checked`."""
     rates = ledger.response.organic_rates(asked)
     return rates if rates.any() or not is_checked else _GUESSED_ORGANIC * (asked.stages == 2)
 
 
 def _organic_factors(ledger: Ledger) -> tuple[Array, Array, int]:
-    """How far the organic rates of those who were chosen may be off, given the withheld."""
+    """Return factors on the organic rates, their log weights, and how many withheld offers tell."""
     problem, response, books = ledger.problem, ledger.response, ledger.books
     numbers = np.flatnonzero(ledger.offers.fates == Fate.WITHHELD)
     offers, nodes = ledger.offers.take(numbers), ledger.nodes_of(numbers)
@@ -262,7 +263,7 @@ def _curves_assumed(ledger: Ledger, knots: Array) -> dict[str, Array]:
 def _learned(
     start: Array, knots: Array, shown: Sequence[_CouponEvidence], random: np.random.Generator
 ) -> Array:
-    """Draws of a curve, from draws of it before these campaigns."""
+    """Return draws of a curve after these campaigns, given the draws `start` from before them."""
     logs = np.log(np.maximum(start, _LEAST_CHANCE))
     shape, sizes = logs.mean(axis=0), np.log(knots) - np.log(knots).mean()
     tilts = (logs - shape) @ sizes / max(sizes @ sizes, 1e-9)
@@ -310,7 +311,7 @@ def _with_organic(
     shown: Sequence[_CouponEvidence],
     random: np.random.Generator,
 ) -> Fit:
-    """That of the latest campaign whose holdout tells, or else the one that was known."""
+    """Return the fit with the organic rate of the latest holdout, or else the known one."""
     pairs = [*zip(ledgers, shown, strict=True)]
     ledger, own = next((pair for pair in reversed(pairs) if pair[1].withheld), pairs[-1])
     problem, rate = ledger.problem, ledger.believed.assumptions.organic_rate
@@ -328,7 +329,7 @@ def _with_organic(
 
 
 def _with_scores(fit: Fit, last: Ledger, given: ScoreTable | None, base: Fit | None) -> Fit:
-    """The same ranking, at the levels that were learned."""
+    """Return the fit with the users' scores, scaled to the rates that were learned."""
     table = given or last.problem.request.scores or (base.score_table if base else None)
     if table is None:
         return replace(fit, score_table=None, draws=replace(fit.draws, scores_hash=None))

@@ -18,7 +18,7 @@ _KEPT_OF_THE_TIMING = 0.25
 
 
 def asks_carried_over(ledgers: Sequence[Ledger], base: Fit | None) -> Fit:
-    """From these campaigns, the earliest first. It starts from what the first one assumed."""
+    """Return a fit of these campaigns, the earliest first, starting from what that one assumed."""
     if not any(each.rounds and each.clock.trusted for each in ledgers):
         raise InputError(
             "no ask has been out for a day, so they show no rate yet; bring the orders with "

@@ -35,7 +35,7 @@ class Causes:
 
     @classmethod
     def of(cls, seen: Adoptions, pairs: Pairs, is_given: Array) -> "Causes":
-        """`is_given` marks the adoptions that need no cause."""
+        """Return the possible causes of each adoption. `is_given` marks those that need none."""
         lags = seen.ticks[pairs.targets] - seen.ticks[pairs.sources]
         is_possible = (lags >= 0) & ~is_given[pairs.targets]
         lags, targets = lags[is_possible], pairs.targets[is_possible]

@@ -29,7 +29,11 @@ _MOST_R_HAT, _LEAST_EFFECTIVE = 1.05, 200
 
 @dataclass(frozen=True)
 class ObservedCascades:
-    """`groups` gives each node's, `count` for one who refused a coupon, or -1 if not watched."""
+    """Adoptions, and the ties along which they may have spread.
+
+    `groups` has each node's group. That is `count` for one who refused a coupon, and -1 for one who
+    is not watched.
+    """
 
     seen: Adoptions
     ties: Ties
@@ -51,7 +55,7 @@ class ObservedCascades:
 
 @dataclass(frozen=True)
 class Chain:
-    """Arrays have a row for each draw. α and the hazards are those of a campaign's length."""
+    """Draws from the posterior, one in each row. α and the hazards are for a campaign's length."""
 
     item_spread: float
     curves: Array
@@ -82,7 +86,7 @@ class Chain:
 
 
 def run_chain(cascades: ObservedCascades, pairs: Pairs, seed: int, effort: float) -> Chain:
-    """One short chain, for a backtest, which needs only the means."""
+    """Return the draws of one short chain. That does for a backtest, which needs only the means."""
     chain = _MarkovChain(None, _CascadeState(cascades, pairs), np.random.default_rng(seed))
     sweeps = int(np.clip(effort * _WORK / chain.work, _SWEEPS[0], effort * _SWEEPS[1]))
     with progress.step("Fitting", sweeps) as advance:
@@ -93,7 +97,7 @@ def run_chain(cascades: ObservedCascades, pairs: Pairs, seed: int, effort: float
 def run_chains(
     curves: Curves | None, cascades: ObservedCascades | None, pairs: Pairs | None, seed: int
 ) -> Chain:
-    """Several from different starts, which go on until they agree and hold enough draws."""
+    """Return the draws of several chains, run until they agree and hold enough draws."""
     from arviz_stats.base import array_stats  # slow to load
 
     state, chains = _CascadeState(cascades, pairs) if cascades and pairs else None, []
@@ -175,7 +179,7 @@ class _CascadeState:
         self.work = 1 + 2 * len(self._places) + len(self._causes.kinds) + 8 * len(by_place)
 
     def starting_at(self, alpha: float) -> "_CascadeState":
-        """Another state over the same adoptions."""
+        """Return a copy of this state that starts from this α."""
         other = copy.copy(self)
         other._influence, other._organic = copy.copy(self._influence), copy.deepcopy(self._organic)
         other._influence.alpha = alpha

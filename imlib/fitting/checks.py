@@ -19,7 +19,10 @@ _WIDE_ALPHA, _TRADED_ALPHA, _TRADING = 0.5, 0.3, -0.5
 
 
 def placebo(seen: Adoptions, pairs: Pairs, seed: int) -> Finding:
-    """Friends who are merely alike adopt the same things, but in no particular order."""
+    """Return whether more adoptions follow a friend's than with the times shuffled.
+
+    Friends who are merely alike adopt the same things, but in no particular order.
+    """
     if seen.tick_count == 1:
         return Finding(
             "placebo",

@@ -32,7 +32,10 @@ class Design:
     def of(
         cls, arms: Array, tables: Sequence[TrialColumns], segments: Sequence[Array] = ()
     ) -> "Design":
-        """`segments` are strata too, but for any that divides a cluster: it was not dealt apart."""
+        """Return the design that these tables declare.
+
+        Each of the `segments` is a stratum too, unless it divides a cluster.
+        """
         strata = np.zeros(len(arms), np.int64)
         clustered = next((own for own in tables if own.clusters is not None), None)
         if clustered is None or clustered.clusters is None:
@@ -94,7 +97,7 @@ class Design:
         return np.concatenate([apart[own] ** 2 / (1 - weights[own]), of_small])
 
     def as_coins(self, scores: Array) -> tuple[Array, Array]:
-        """Independent coins that scatter as dealing does: each unit's score, and its chance."""
+        """Return each unit's score and chance, as independent coins with this design's variance."""
         strata, is_treated = self.strata[self.firsts], self.arms[self.firsts] > 0
         sizes = np.bincount(strata)
         sums = np.bincount(self.units, scores - self.means(scores))
@@ -125,7 +128,7 @@ def codes_of(cells: pa.Array) -> Array:
 
 
 def bands_of(cells: pa.Array) -> Array | None:
-    """Dates by their day, and numbers or many days by tenths. None for a column of other cells."""
+    """Return each cell's band: its day, or its decile among numbers or many days. None for text."""
     filled = np.asarray(pc.not_equal(cells, ""))
     if not filled.any():
         return None
@@ -145,7 +148,7 @@ def bands_of(cells: pa.Array) -> Array | None:
 
 
 def _as_strata(cells: pa.Array) -> Array:
-    """Each value is a stratum, unless they are times or amounts that hardly two users share."""
+    """Return a stratum for each value, or for each band if most users have a value of their own."""
     codes = codes_of(cells)
     is_alone = np.bincount(codes)[codes] == 1
     bands = bands_of(cells) if is_alone.mean() > 1 / 2 else None

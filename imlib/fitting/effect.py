@@ -68,7 +68,7 @@ class _ArcProduct:
 
     @cached_property
     def _even(self) -> Array | None:
-        """Under α = 0 the graph holds no strengths, so they are those of any other α."""
+        """Under α = 0, which stores no strengths, 1 / each user's in-degree. Otherwise None."""
         if self._graph.facts.rule.alpha != 0:
             return None
         counts = (np.bincount(part[1], minlength=self._graph.num_nodes) for part in self._parts())
@@ -113,7 +113,7 @@ class Trial:
 
     @classmethod
     def dealt(cls, graph: Graph, count: int, nodes: Array, design: Design) -> "Trial":
-        """An experiment's other arms against its control, in the strata that have both."""
+        """Return the trial of an experiment's arms against its control, in strata with both."""
         rows = np.flatnonzero(design.are_comparable)
         design = design.take(rows)
         return cls(
@@ -129,7 +129,7 @@ class Trial:
 
     @classmethod
     def of(cls, ledger: Ledger) -> "Trial":
-        """A campaign's stage 2 offers."""
+        """Return the trial of a campaign's stage 2 offers."""
         problem, offers = ledger.problem, ledger.offers.take(ledger.offers.stages == 2)
         return cls(
             *(problem.graph, len(problem.users), problem.audience.customers),
@@ -168,23 +168,24 @@ class Trial:
 
     @cached_property
     def _controls(self) -> Array:
-        """They only sharpen the fit: who was near an offer, sent or not."""
+        """Covariates that only lower the variance: who was near an offer, sent or not."""
         planned, users = self._by_user(self._sending), np.ones(self._count)
         users[self._customers] = 0
         along = self._influence.along
         return np.array([users, along(users), planned, along(planned)])
 
     def effects(self, adopters: Array, worth: Array | None = None, seed: int = 0) -> Effects:
-        """On the number of these adopters, or on their `worth`, which is by node."""
+        """Return the effects on the number of these adopters, or on their `worth` by node."""
         scale = np.ones(self._count) if worth is None else worth
         outcome = np.zeros(self._count)
         outcome[adopters] = scale[adopters]
         return self._effects(outcome, scale, self._controls * scale, seed)
 
     def effects_on(self, outcome: Array, earlier: Sequence[Array], seed: int = 0) -> Effects:
-        """On any number for each node, such as what they spent.
+        """Return the effects on any outcome by node, such as what each user spent.
 
-        What `earlier` foretells of it is taken out, as in CUPED. No offer may have changed those.
+        What the covariates `earlier` predict of it is taken out, as in CUPED. No offer may have
+        changed them.
         """
         is_in_trial = self._by_user(np.ones(len(self._nodes))) > 0
         rows = [
@@ -197,7 +198,7 @@ class Trial:
         return self._effects(outcome, np.ones(self._count), controls, seed, is_in_sample)
 
     def _within_strata(self, values: Array) -> Array:
-        """Strata differ in how many buy, which only adds to the error."""
+        """Return the values less their stratum's mean, since strata's levels only add noise."""
         values = values * self._controls[0]
         if self._design:
             values[self._nodes] -= self._design.means(values[self._nodes])
@@ -263,7 +264,7 @@ class Trial:
         return null_draws(*coins, seed)
 
     def _with_error(self, mean: float, scores: Array, is_in_sample: bool = False) -> Effect:
-        """`scores` holds how much each offer's coin moves the mean.
+        """Return the effect with its variance. `scores` is how far each offer's coin moves it.
 
         The effect `is_in_sample` if it is that on these very users, whose outcomes are known. Then
         all that is in doubt is what they would have done with no offer, which the withheld show.

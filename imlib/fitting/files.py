@@ -23,7 +23,7 @@ _NEXT_SCORES = "scores.next.parquet"  # they serve until they have replaced the 
 
 
 def write_fit(fit: Fit, folder: Location) -> None:
-    """Writing `FILE` commits it, so a fit that was there stays whole until then."""
+    """Write the fit and its scores. Until `FILE` is written, an earlier fit stays whole."""
     if fit.score_table:
         pq.write_table(fit.score_table.as_arrow(), scores := pa.BufferOutputStream())
         (folder / _NEXT_SCORES).write(content := scores.getvalue())
@@ -34,7 +34,7 @@ def write_fit(fit: Fit, folder: Location) -> None:
 
 
 def erase_from_fit(folder: Location, erasure: Erasure) -> int:
-    """Returns how many users the fit loses. Its curves and rates stay."""
+    """Remove the erased users from a fit, and return how many. Its curves and rates stay."""
 
     def users_of(fit: Fit) -> set[str]:
         lists = [*fit.draws.segments.values(), *fit.draws.members.values()]
@@ -55,7 +55,7 @@ def erase_from_fit(folder: Location, erasure: Erasure) -> int:
 
 
 def read_fit(given: Any) -> Fit | None:
-    """From a `Fit`, its folder or file, or its stored form."""
+    """Return the fit that is given as a `Fit`, as its folder or file, or in its stored form."""
     if given is None or isinstance(given, Fit):
         return given
     if isinstance(given, Mapping):

@@ -32,9 +32,10 @@ Columns = Mapping[str, Array]
 def habits_of(
     orders: Orders, before: int | None = None, asks: bool = False, caused: float = 0.0
 ) -> Habits:
-    """From the orders before that day, or from all. For a campaign that `asks`, with referrals.
+    """Return the buyers' habits, from all orders or from those `before` a day.
 
-    So many of the orders with a code were `caused` by coupons, and show no habit.
+    With `asks`, they include referrals. `caused` is how many of the orders with a code were caused
+    by coupons, and so show no habit.
     """
     days = orders.days if before is None else orders.days[orders.days < before]
     if not len(days):
@@ -98,7 +99,10 @@ def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
 
 
 def _without_the_caused(own: dict[str, Array], caused: float) -> dict[str, Array]:
-    """The fewer orders a buyer has with no code, the likelier that coupons caused the others."""
+    """Return the buyers' sums without the `caused` orders.
+
+    The fewer orders a buyer has with no code, the likelier that coupons caused the others.
+    """
     coded = own["coded orders"]
     anyway = own["orders"] - coded + 0.5  # half, by Jeffreys' prior
     pulls = np.geomspace(1e-3, 1e4, 71)  # of a coupon, in orders over the table's days
@@ -135,9 +139,10 @@ def _baskets(own: Columns) -> tuple[Array, float, float, float]:
 
 
 def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
-    """The model is chosen by how well the orders before `cut` foretell those after it.
+    """Return each buyer's daily rate of orders, and a note on how it was checked.
 
-    Together the buyers order as often as they did after `cut`, so the level is the latest.
+    The model is the one by which the orders before `cut` best predict those after it. Together the
+    buyers order as often as they did after `cut`, so the level is the latest.
     """
     known = np.flatnonzero(own["first"] < cut)
     checked = {

@@ -29,7 +29,7 @@ class Bounded:
 def intervals_of(
     estimates: Sequence[Bounded], is_small: bool, less: float = 0.0
 ) -> tuple[Interval, Interval]:
-    """The whole effect, `less` a cost, and the direct effect."""
+    """Return the intervals of the whole effect, `less` a cost, and of the direct effect."""
     whole, direct = _summed(estimates, is_small)
     return _rounded(whole - less), _rounded(direct)
 
@@ -80,12 +80,12 @@ def _reach_below(mean: float, normal: float, chance: float) -> float:
 
 
 def _rounded(interval: Array) -> Interval:
-    """The last bits depend on how the graph is cut into shards."""
+    """Return the interval without its last digits, which depend on the graph's shards."""
     return Interval(*(round(float(each), 4) + 0.0 for each in interval))
 
 
 def _interval(effects: list[Effect]) -> Array:
-    """The mean and its ends. Campaigns are randomized apart, so their errors add in squares."""
+    """Return the mean and the ends of the sum of these independent effects."""
     mean, variance = sum(each.mean for each in effects), sum(each.variance for each in effects)
     spreading = sum(each.variance**2 / each.freedom for each in effects)
     margin = student_95(variance**2 / spreading) * math.sqrt(variance) if variance else 0.0

@@ -22,7 +22,10 @@ _STRONGEST, _STEEPEST, _FALSE_ALARM = 10, 5, 0.001
 
 
 def refuse_leaks(features: Features, rows: Array, has_offer: Array, bought: Array) -> None:
-    """`rows` are those of the past users. Each arm is also judged alone."""
+    """Raise an `InputError` if a feature gives away who bought, in all arms or in one.
+
+    `rows` has each past user's row among the features.
+    """
     arms = {"": has_offer | True, " with an offer": has_offer, " with no offer": ~has_offer}
     for title, column in zip(features.titles, features.values[rows].T, strict=True):
         # A gap may stand for either end, as the days since an order do for one who has none.

@@ -26,8 +26,9 @@ _LEVELS = (math.log(1e-9), math.log(20))  # bounds on the mean hazard: from nobo
 
 
 class OrganicPosterior:
-    """`groups` gives each node's, or -1 if they are not watched. A *place* is a period and a group.
+    """The state of the Gibbs sampler for the organic rates.
 
+    `groups` has each node's group, or -1 if it is not watched. A *place* is a period and a group.
     The last of the `count` + 1 groups holds those who refused a coupon. By the model they do not
     buy anyway, but people do, so they have a rate that says nothing of the others'.
     """
@@ -54,13 +55,16 @@ class OrganicPosterior:
 
     @property
     def chances(self) -> Array:
-        """In each place, of adopting unprompted in one tick."""
+        """For each place, the chance of an organic adoption in one tick."""
         return np.maximum(-np.expm1(-self._shape[self._periods] * self.hazards[self._groups]), 1e-8)
 
     def redraw(
         self, random: np.random.Generator, organic: Array, more: tuple[Array, Array]
     ) -> None:
-        """`organic` is by place. `more` has each group's adoptions and exposure among offers."""
+        """Take one Gibbs step, given the number of `organic` adoptions in each place.
+
+        `more` has each group's further adoptions and exposure, among those who had offers.
+        """
         spared = self._left + organic * share_of_time_left(
             self._shape[self._periods] * self.hazards[self._groups]
         )
@@ -90,7 +94,10 @@ class OrganicPosterior:
         self._shape = shape * (self._item_count / (shape * self._lengths).sum())
 
     def _redraw_law(self, random: np.random.Generator, counts: Array, exposures: Array) -> None:
-        """With the groups' own hazards integrated out, or they would hold it in place."""
+        """Draw the mean and the spread of the groups' hazards.
+
+        The hazards themselves are integrated out, or they would hold both in place.
+        """
 
         def fit(level: float, spread: float) -> float:
             shape = spread**-2
@@ -113,7 +120,7 @@ class OrganicPosterior:
 
 
 def share_of_time_left(hazards: Array) -> Array:
-    """The mean share of its time that was left, given an event at this hazard."""
+    """Return the mean share of an interval that follows an event in it, at these hazards."""
     hazards = np.clip(hazards, 1e-4, 30)
     return 1 - 1 / hazards + 1 / np.expm1(hazards)
 

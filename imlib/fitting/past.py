@@ -52,10 +52,10 @@ class Past:
 
 
 def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastOffer], Array]:
-    """The offers as yes or no, and for each draw of the delay a factor on the rates that they show.
+    """Return the offers as yes or no, and a factor on their rates for each draw of the delay.
 
-    A coupon that still works has had only a share of its chance. So only as many of the silent
-    ones count as refused as make the share of yeses that which is to be expected in the end.
+    A coupon that still works has had only a share of its chance. So only as many of the silent ones
+    count as refused as make the share of yeses that which is to be expected in the end.
     """
     ids, seen = ledger.problem.neighbourhood.ids, ledger.evidence.seen
     seen = seen.take(np.isin(seen.offers.stages, stages) & (seen.until > 0))
@@ -106,7 +106,7 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
 
 
 def _outcomes(past: Past) -> PastTest:
-    """The offers to adopt. Without a control arm, the graph's other users stand for one."""
+    """Return who bought with which discount. Without a control arm, users with no offer are one."""
     offers, network = [offer for offer in past.offers if offer.stage == 2], past.network
     users, is_randomized = [offer.user for offer in offers], any(map(_is_control, offers))
     discounts, bought = [o.discount for o in offers], [o.accepted for o in offers]
@@ -182,7 +182,7 @@ def _is_control(offer: PastOffer) -> bool:
 
 
 def _widened_for_clusters(past: Past, draws: Array) -> Array:
-    """Draws of rates that allow for clusters, whose users tell less than as many strangers."""
+    """Return the draws of rates, spread further apart if whole clusters were assigned."""
     if past.design is None or not past.design.has_clusters:
         return draws
     bought = np.array([offer.accepted for offer in past.offers if offer.stage == 2])
@@ -191,12 +191,12 @@ def _widened_for_clusters(past: Past, draws: Array) -> Array:
 
 
 def _uplifts(bought: Array, anyway: Array, sizes: Array) -> tuple[Array, Array]:
-    """What offers add in each cell, which chance may make negative, and those whom they can win."""
+    """Return each cell's uplift, which may be negative, and how many there would not buy anyway."""
     return (bought - anyway[:, :, None]) / (1 - anyway[:, :, None]), sizes * (1 - anyway)
 
 
 def _by_segment(cells: list[tuple[str, int]], chances: Array, weights: Array) -> dict[str, Array]:
-    """Each segment's draws are the mean of its cells'. The default curve is that of everyone."""
+    """Return each segment's draws, as the mean of its cells'. The default curve covers everyone."""
     names = np.array([name for name, _ in cells], object)
     members = {name: names == name for name in names.tolist()} | {DEFAULT: names == names}
     shares = {name: weights * own / (weights @ own)[:, None] for name, own in members.items()}
@@ -251,7 +251,7 @@ def _by_cell(past: Past) -> tuple[dict[tuple[str, int], list[PastOffer]], list[s
 def _points(
     by_curve: dict[str, list[PastOffer]], knots: Array, drawn: dict[str, Array]
 ) -> tuple[list[CurvePoint], dict[str, Any]]:
-    """Also the fields of `Draws`."""
+    """Return the points of the curves, and the fields of `Draws` that hold them."""
     tried = {name: np.array([o.discount for o in own]) for name, own in by_curve.items()}
     tried[DEFAULT] = np.concatenate([*tried.values()])
     points = []

@@ -23,7 +23,7 @@ _PURCHASES_THAT_SPAN_A_PERIOD = 20  # in the control arm. The last then falls 5 
 def design_of(
     past: PastOffers, segments: Mapping[str, str], features: Features | None
 ) -> Design | None:
-    """That of the offers to adopt, if there are any. Segments and rounds are strata unasked."""
+    """Return the design of the stage 2 offers, if any. Segments and rounds are always strata."""
     rows = np.flatnonzero([offer.stage == 2 for offer in past.offers])
     if not len(rows):
         return None
@@ -74,7 +74,7 @@ def blocks_of(design: Design) -> Array:
 
 
 def cluster_inflation(design: Design, bought: Array) -> float:
-    """How many times the error is larger than if users had been assigned one by one."""
+    """Return how many times as large the standard error is as if users were assigned singly."""
     cells = combined(design.strata, design.arms)
     errors = bought - (np.bincount(cells, bought) / np.bincount(cells))[cells]
     count = len(design.firsts)

@@ -32,7 +32,7 @@ _FEATURES = ("past orders", "days since the last order", "basket", "past revenue
 
 @dataclass(frozen=True)
 class PastOrders:
-    """Arrays have a row for each offer, whose user is that node of `users`."""
+    """A past test and the shop's orders. Row i of each array is offer i, and node i of `users`."""
 
     orders: Orders
     users: KnownUsers
@@ -80,7 +80,7 @@ class PastOrders:
         return users.take(np.flatnonzero(own["orders"]))
 
     def drawn_delays(self, seed: int) -> Array | None:
-        """Of those whom a coupon persuaded: by how the offered pulled ahead of the control arm."""
+        """Return draws of a redemption's delay, from how the offered outran the control arm."""
 
         def waiting(is_in: Array) -> tuple[Array, float]:
             """The share with no order after each day, and the variance of the last one's log."""
@@ -102,7 +102,7 @@ class PastOrders:
 
     @property
     def daily_orders(self) -> float | None:
-        """In the weeks before the test."""
+        """The shop's orders per day in the weeks before the test, if enough days are known."""
         first = int(self.starts.min())
         days = min(_AFTERMATH, first - int(self.orders.days[0]))
         if days < _FEWEST_DAYS:
@@ -134,7 +134,7 @@ class PastOrders:
         return np.round([BORROWED[0] + trust * shift, BORROWED[1] * (1 - trust) ** 0.5], 4).tolist()
 
     def features(self, more: Features | None, past: PastOffers) -> Features | None:
-        """Those from the orders before the test, beside any `more`."""
+        """Return features made from the orders before the test, joined with any `more`."""
         first = int(self.starts.min())
         is_enough = min(self.bought.sum(), (~self.bought).sum()) >= FEWEST_BUYERS
         if self.orders.days[0] >= first or not is_enough or self.has_offer.all():
@@ -177,7 +177,7 @@ class PastOrders:
 
 
 def _starts(past: PastOffers) -> Array:
-    """A control arm may have no dates, where all offers went out on one day."""
+    """Return each offer's day. A control arm needs no dates if all offers went out on one day."""
     dates = np.unique(past.sent_on[~np.isnan(past.sent_on)])
     for offer, day in zip(past.offers, past.sent_on.tolist(), strict=True):
         if day != day and (offer.discount or len(dates) != 1):
@@ -189,7 +189,7 @@ def _starts(past: PastOffers) -> Array:
 
 
 def _period(orders: Orders, starts: Array, days: float | None) -> int:
-    """A coupon's usual life, or as much of that as the orders reach."""
+    """Return the test's length: `days`, or as much of a coupon's usual life as the orders cover."""
     first, last = int(starts.min()), int(starts.max())
     if not len(orders.days) or orders.days[0] > first + orders.quiet_days:
         raise InputError(

@@ -14,7 +14,10 @@ _MOST_DRAWN = 100  # kinds of offer. The others weigh less, and their sum is tak
 
 
 def null_draws(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
-    """Draws of the sum of `scores` times (sent - `sending`). Each stands for `counts` offers."""
+    """Return draws of the sum of `scores` times (sent - `sending`), over fresh coins.
+
+    `counts` says for how many offers each score stands.
+    """
     random = np.random.default_rng([seed, 4])
     kinds, kind_of = np.unique(scores.round(9) + 1j * sending, return_inverse=True)
     sizes = np.bincount(kind_of, counts).astype(np.int64)
@@ -30,5 +33,5 @@ def null_draws(scores: Array, sending: Array, seed: int = 0, counts: Array | Non
 
 
 def critical_value(draws: Array, false_claims: float = _FALSE_CLAIMS) -> float:
-    """An estimate shows an effect if it lies above this. One that ties with it does not."""
+    """Return the value that an estimate must exceed to show an effect. A tie does not."""
     return float(np.quantile(draws, 1 - false_claims, method="higher") + 1e-5 * draws.std() + 1e-9)

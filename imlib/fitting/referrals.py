@@ -16,7 +16,7 @@ _FEWEST_FOR_A_MEAN = 30  # first orders of referred friends. With fewer, all fir
 
 
 def with_referrals(habits: Habits, firsts: FirstOrders) -> Habits:
-    """A referrer with no order of their own becomes a row too."""
+    """Return the habits with each user's referrals. A referrer with no order gets a row too."""
     shop, end = habits.shop, habits.shop.last_day + 1
     firsts = firsts.take((firsts.days < end) & (firsts.revenues > 0))
     referred = firsts.take(firsts.are_referred)
@@ -64,7 +64,7 @@ def with_referrals(habits: Habits, firsts: FirstOrders) -> Habits:
 
 
 def _shape(brought: Array, due: Array) -> float:
-    """Of the gamma distribution of zeal: the likeliest, within about a factor of e of the usual."""
+    """Return the likeliest gamma shape of zeal, under a log-normal prior around the usual one."""
     from scipy.special import gammaln  # slow to load
 
     kinds, counts = np.unique(brought + 1j * due, return_counts=True)

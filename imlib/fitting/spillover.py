@@ -26,10 +26,10 @@ class Coins:
 def randomization(
     graph: Graph, coins: Coins, adopters: Array, group_of: Array, alpha: Estimate
 ) -> Finding | None:
-    """`group_of` has each node's group. None where the coins could not have fallen otherwise.
+    """Return the check of α against the random offers, or None if no stratum has both arms.
 
-    An offer raises its user's chance of buying, and each friend's by that times the arc's
-    probability. So the ratio of the two effects is α, whoever is alike.
+    `group_of` has each node's group. An offer raises its user's chance of buying, and each friend's
+    by that times the arc's probability. So the ratio of the two effects is α, whoever is alike.
     """
     count, strata = graph.num_nodes, np.unique(coins.strata, return_inverse=True)[1]
     shares = (np.bincount(strata, coins.has_offer) / np.bincount(strata))[strata]

@@ -19,7 +19,7 @@ _OUTCOMES = ("orders", "revenues", "discounts", "codes", "first days")
 
 @dataclass(frozen=True)
 class Takings:
-    """Arrays are by node. Refunds are taken off."""
+    """Each node's orders in a trial, net of refunds. `earlier` has covariates from before it."""
 
     orders: Array
     revenues: Array  # before discounts
@@ -30,7 +30,7 @@ class Takings:
 
     @classmethod
     def of(cls, orders: Orders, users: KnownUsers, starts: Array, ends: Array) -> "Takings":
-        """Each node's orders count from its day in `starts`, and before that in `ends`.
+        """Return each node's takings from its day in `starts` until before its day in `ends`.
 
         Only orders from before everyone's start foretell, since word of mouth may move later ones.
         """
@@ -81,5 +81,5 @@ class Takings:
         return np.flatnonzero(self.orders)
 
     def effect(self, trial: Trial, outcome: Array, seed: int = 0) -> Bounded:
-        """On a number for each node, which may be made of several of these."""
+        """Return the trial's effects on an outcome by node, such as revenue less discounts."""
         return Bounded(trial.effects_on(outcome, self.earlier, seed), float(np.abs(outcome).sum()))

@@ -93,7 +93,7 @@ def _with_features(
 
 
 def _weights(levels: Array, design: Design | None) -> Array:
-    """Each user's level's share of everyone, over its share of their stratum."""
+    """Return weights under which every stratum has the same mix of discounts."""
     weights = np.ones(len(levels))
     for level in np.unique(levels).tolist() if design and design.strata.any() else ():
         assert design is not None
@@ -103,7 +103,7 @@ def _weights(levels: Array, design: Design | None) -> Array:
 
 
 def _by_buying_anyway(past: Outcomes, held_out: Array, anyway: Array, sizes: Array) -> Array:
-    """Chances whose uplift depends only on that of buying `anyway`, in the way that the data say.
+    """Return chances whose uplift depends only on each user's chance of buying `anyway`.
 
     `held_out` has that chance for the past users, from a model that had not seen them.
     """
@@ -116,7 +116,10 @@ def _by_buying_anyway(past: Outcomes, held_out: Array, anyway: Array, sizes: Arr
 
 
 def _standardized(values: Array) -> Array:
-    """By rank, so that no outlier decides a fit. A gap counts as the middle, and is marked."""
+    """Return the features as ranks, so that no outlier decides a fit.
+
+    A gap gets the middle rank, and a column that marks it.
+    """
     is_gap, columns = np.isnan(values), []
     for column, gaps in zip(values.T, is_gap.T, strict=True):
         ranks = np.zeros(len(column))

@@ -27,7 +27,7 @@ NOT_POSSIBLE = Finding(
 def targeting_check(
     past: Outcomes, sizes: Array, offered_shares: Array, units: Array
 ) -> tuple[Finding, list[list[float]] | None]:
-    """Also the Qini curve: the share who get an offer, and the buyers that this causes.
+    """Return the finding and the Qini curve: the buyers caused by offers to each top share.
 
     `offered_shares` has each user's chance of an offer. `units` are the users or the clusters that
     were assigned, and their numbers must be in a random order.

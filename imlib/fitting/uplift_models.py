@@ -31,7 +31,7 @@ _MOST_FOR_ONE_THREAD = 200_000  # rows, which covers every fit that chooses or c
 
 
 class Outcomes(NamedTuple):
-    """For each past user. Level 0 is no offer, and the others are the rising discounts."""
+    """A row for each past user. Level 0 is no offer, and the others are the rising discounts."""
 
     features: Array
     levels: Array
@@ -49,7 +49,11 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """`deviation` is 0 for users who are alike, and None for trees."""
+    """A logistic regression whose coefficients have the prior `deviation`, or with None, trees.
+
+    At a deviation of 0, all users are alike. `of_an_effect` times it is the prior deviation of how
+    far a feature changes an offer's effect.
+    """
 
     deviation: float | None
     of_an_effect: float = 0.0
@@ -116,7 +120,10 @@ class Tried(NamedTuple):
 
 
 def chosen_model(past: Outcomes, sizes: Array) -> Tried:
-    """The users must be in an order that gives each fold its buyers."""
+    """Return the simplest model that is about as good as the best, by cross-validation.
+
+    The users must be in an order that gives each fold its buyers.
+    """
     folds = np.arange(len(past.bought)) % _FOLDS
 
     def tried(model: Model) -> Tried:

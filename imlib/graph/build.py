@@ -110,7 +110,7 @@ def _both_directions(arcs: Keyed, count: int, rule: Rule) -> dict[Direction, Arc
 
 
 def _laid_out(count: int, nodes: Array, neighbours: Array, chances: Array | float) -> Arcs:
-    """From distinct arcs in any order. `chances` may be α instead."""
+    """Return the table of these distinct arcs, given in any order. `chances` may be α instead."""
     arcs = Keyed(key_of(nodes, neighbours), None if isinstance(chances, float) else chances)
     arcs.sort()
     rows, given = arcs.rows(0, count), arcs.given

@@ -24,7 +24,10 @@ def _mark_name(graph: str) -> str:
 
 
 def claim(store: Location, graph: str, campaign: Location | None) -> Location:
-    """`graph` is a fingerprint. Without a `campaign`, the claim holds until its file is deleted."""
+    """Claim the graph of this fingerprint for a campaign, and return the claim's file.
+
+    Without a `campaign`, the claim holds until that file is deleted.
+    """
     address = campaign and campaign.address
     file = store / FOLDER / f"{graph[:16]}-{fingerprint(address)[:12] if address else 'kept'}.json"
     mark = campaign and campaign / _mark_name(graph)
@@ -61,7 +64,7 @@ def claimed(store: Location) -> set[str]:
 
 
 def _holds(file: Location, graph: str) -> bool:
-    """A claim that cannot be checked from here holds."""
+    """Return whether a claim still holds. One that cannot be checked from here does."""
     try:
         record = json.loads(file.read())
         if record["campaign"] is None or record["host"] not in (None, socket.gethostname()):

@@ -38,7 +38,10 @@ def _unite(parents: Array, first: int, nodes: Array, slots: Array) -> None:
 
 @inline
 def root_of(parents: Array, node: int) -> int:
-    """A root's parent is minus its component's size. Unsigned positions need no wrapping."""
+    """Return the root of a node's component, and shorten the path to it.
+
+    A root's parent is minus its component's size. Unsigned indices spare numba a check.
+    """
     here = np.int64(node)
     while parents[np.uint64(here)] >= 0:
         above = np.int64(parents[np.uint64(here)])

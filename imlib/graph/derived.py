@@ -39,7 +39,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def derived(graph: Graph, key: Hashable, compute: Callable[[], T]) -> T:
-    """Only the latest view of a graph is kept, since each is as large as the graph."""
+    """Return a cached view of the graph. Only the latest is kept, as each is as large as it."""
     with _lock:
         if graph not in _latest or _latest[graph][0] != key:
             _latest.pop(graph, None)
@@ -80,7 +80,7 @@ def _probabilities(nodes: Array, slots: Array, rates: Array, shares: Array) -> A
 
 
 def scaled(arcs: Arcs, factor: float) -> Arcs:
-    """With every probability `factor` times its own, up to 1. It serves for a shard too."""
+    """Return a graph's or a shard's arcs with every probability times `factor`, up to 1."""
     if factor == 1:
         return arcs
     with _lock:

@@ -26,7 +26,7 @@ class Influence:
 
     @classmethod
     def of(cls, factors: Array, strength: float) -> "Influence":
-        """For worlds with these factors on the stored arcs. None may exceed `strength`."""
+        """Return the influence of worlds with these factors on the arcs, up to `strength`."""
         return cls(strength, tuple(np.minimum(factors / strength, 1).tolist()))
 
     def times(self, stronger: float, thinner: float) -> "Influence":

@@ -61,7 +61,7 @@ class Clues:
         return max(inward, outward) if self.facts.undirected else inward + outward
 
     def is_apart(self, ends: Sequence[str]) -> bool:
-        """Whether the two occur in their own row alone."""
+        """Return whether these two users occur in no other row."""
         return len({*ends}) == 2 and all(self.arcs_of(end) == 1 for end in ends)
 
 
@@ -242,7 +242,7 @@ def _header_of_users(clues: Clues) -> str | None:
 
 
 def _placeholder_as_user(clues: Clues) -> str | None:
-    """An id that stands for nobody is in one column only."""
+    """Return a question about an id that may stand for nobody, as it is in one column only."""
     if clues.declared.missing == "":
         return None
     preview, facts = clues.preview, clues.facts
@@ -283,7 +283,7 @@ def _hub(clues: Clues) -> str | None:
 
 
 def hub_warnings(clues: Clues) -> Iterator[str]:
-    """A star is a graph too, so a hub that is spelled like any user is not refused."""
+    """Yield a warning of a hub that is spelled like any user. A star is a graph too."""
     if (user := _hub(clues)) and clues.declared.missing != "":
         yield (
             f"In {clues.name}, {quoted(user)} has nearly everyone's arcs. If it stands for nobody, "
@@ -292,7 +292,7 @@ def hub_warnings(clues: Clues) -> Iterator[str]:
 
 
 def _unlike_ends(clues: Clues) -> str | None:
-    """Read both ways, the degrees no longer show that two columns share no id."""
+    """Return a question if the two columns of an undirected graph hold different kinds of id."""
     sources, targets = (spellings(clues.preview.column(end)) for end in ("source", "target"))
     if not clues.facts.undirected or len(clues.preview.rows) < 3 or sources & targets:
         return None

@@ -174,7 +174,7 @@ def near_matches(users: Sequence[str], known: Iterable[pa.Array]) -> dict[str, l
 
 
 def loose_form(user: str) -> str:
-    """One text for all the ids that nearly match this one."""
+    """Return a key that is the same for all ids that nearly match this one."""
     if user.isascii() and user.isalnum():
         return user.lower().lstrip("0")
     return min(

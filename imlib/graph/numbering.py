@@ -18,7 +18,7 @@ _TABLE_PER_ID = 4
 
 
 def compact(ids: pa.Array) -> Ids:
-    """Integers, if they spell these ids exactly. They are smaller, and far quicker to number."""
+    """Return the ids as integers if that loses nothing, since those are quicker to number."""
     if not len(ids) or not pc.all(pc.ascii_is_decimal(ids)).as_py():
         return ids
     offsets = np.frombuffer(ids.buffers()[1], np.int32)[ids.offset : ids.offset + len(ids) + 1]
@@ -57,7 +57,7 @@ def numbered(columns: Sequence[Ids]) -> tuple[pa.Array, list[Array], Array]:
 
 
 def _spelling_order(numbers: Array) -> Array:
-    """Padded with zeros on the right, numbers sort as their spellings do; 1 comes before 10."""
+    """Return the order in which these numbers sort as text: 1, 10, 2."""
     powers = 10 ** np.arange(_MOST_DIGITS + 1)
     digits = np.searchsorted(powers[1:], numbers, "right") + 1
     return np.lexsort((digits, numbers * powers[_MOST_DIGITS - digits]))

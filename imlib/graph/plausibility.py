@@ -52,7 +52,7 @@ def checked(
     census: Census,
     degrees_of: Callable[[list[str]], Degrees],
 ) -> Facts:
-    """`facts`, which count only the rows that were arcs, with every row, note and doubt."""
+    """Return the facts with all rows, notes and warnings added, or refuse a likely misreading."""
     name, previews = reading.name, reading.previews
     facts = replace(facts, rows=facts.rows + tally[NO_TIE] + tally[NOBODY_THERE] + tally[LEFT_OUT])
     composed = [unicodedata.normalize("NFC", user) for user in census.uncomposed]
@@ -125,7 +125,7 @@ def _accent_twins(name: str, twins: list[str]) -> Iterator[str]:
 
 
 def _unsuited_shapes(name: str, facts: Facts, census: Census) -> Iterator[str]:
-    """A graph that the model does not fit."""
+    """Yield a warning for each way in which the graph's shape does not suit the model."""
     if facts.rule.alpha == 1 and census.by_one >= _LIKE_A_TREE * census.influenced:
         yield (
             f"{name} looks like a referral tree: {census.by_one / census.influenced:.0%} of the "

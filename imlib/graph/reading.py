@@ -40,12 +40,12 @@ class GraphOptions:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "GraphOptions":
-        """From those of `options` that are about reading a graph."""
+        """Return those of `options` that are about reading a graph."""
         given = (each.name for each in fields(cls) if options.get(each.name) is not None)
         return cls(**{name: options[name] for name in given})
 
     def for_a_problem_on(self, source: Any) -> "GraphOptions":
-        """A graph that is read already keeps its arcs, and the problem scales them to its α."""
+        """Return the options without α if the graph is read already: the problem then scales it."""
         is_read = isinstance(source, Graph) or (source is not None and as_store(source))
         return replace(self, alpha=None) if is_read else self
 

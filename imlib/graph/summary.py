@@ -105,7 +105,7 @@ def reading_summary(graph: Graph) -> str:
 
 
 def graph_hash(graph: Graph) -> str:
-    """Of its ids, arcs and probabilities, however they are cut into shards."""
+    """Return a hash of the ids, arcs and probabilities, however they are cut into shards."""
     streams = [hashlib.sha256() for _ in range(5)]
     for shard, ids in enumerate(graph.ids_by_shard() if graph.num_nodes else ()):
         arcs = graph.shards.arcs("forward", shard)

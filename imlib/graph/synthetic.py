@@ -34,7 +34,7 @@ class Synthetic:
 
 
 def generate(users: int, arcs: int, accessible: int, seed: int) -> Synthetic:
-    """Exactly so many users and arcs. Friendships run both ways, except one if `arcs` is odd."""
+    """Return a network of exactly this size. Friendships are mutual, but one if `arcs` is odd."""
     check_whole(mention("users"), users, 2, MOST_NODES)
     check_whole(mention("arcs"), arcs, 1, MOST_ARCS // 2)
     check_whole(mention("contacts"), accessible, 1, users)

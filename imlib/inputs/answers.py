@@ -32,7 +32,7 @@ class Reply(Enum):
 
 @dataclass(frozen=True)
 class Answer:
-    """All that the row says of the offer is checked against it."""
+    """One row's reply to an offer. Whatever else the row says is checked against that offer."""
 
     where: str
     user: str
@@ -90,13 +90,13 @@ class PastOffers:
 
     @property
     def start(self) -> str | None:
-        """The date of the first, if the table says."""
+        """The date of the first offer, if the table has dates."""
         first = np.fmin.reduce(self.sent_on)
         return None if np.isnan(first) else date_of_day(first).isoformat()
 
 
 def read_past_offers(table: Table) -> PastOffers:
-    """The table's other columns are not asked about here, since the design has the first word."""
+    """Return the answered offers. Other columns are asked about once the design is checked."""
     offers: dict[tuple[Any, ...], PastOffer] = {}
     batches, kept = [sifted.rows for sifted in table.sifted], []
     answered = waiting = passed = 0
@@ -152,7 +152,7 @@ def _days_of_sending(batches: list[Rows]) -> Array:
 
 
 def _delays(rows: Rows) -> dict[int, float]:
-    """By row, for the rows that have both dates."""
+    """Return the days from sending to redemption, by row, for the rows that have both dates."""
     roles = ("send_on", "redeemed_at")
     if not rows.columns.keys() >= {*roles}:
         return {}

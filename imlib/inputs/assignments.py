@@ -34,7 +34,7 @@ class Assignments:
 
 
 def read_assignments(table: Table, control: str | None) -> Assignments:
-    """The table's other columns are not asked about here, since the design has the first word."""
+    """Return each user's arm and day. Other columns are asked about once the design is checked."""
     batches = [sifted.rows for sifted in table.sifted]
     users = [user for rows in batches for user in rows.ids("user").to_pylist()]
     lines = [line for rows in batches for line in rows.lines()]
@@ -88,7 +88,7 @@ def _arms(name: str, batches: Sequence[Rows], control: str | None) -> tuple[Arra
 
 
 def _arm_meant_by(cell: object) -> str:
-    """The same for every spelling of one arm."""
+    """Return a name that is the same for every spelling of one arm."""
     text, said = plain_cell(cell), spelled_answer(cell)
     if said is False or text in _OF_NO_TREATMENT:
         return CONTROL

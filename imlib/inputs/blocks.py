@@ -33,7 +33,7 @@ _TAR_MARK = (257, b"ustar")  # its offset, and its bytes
 
 
 def encoding_of(file: Location, declared: str | None) -> str | None:
-    """What the other functions here take as `encoding`. None is UTF-8."""
+    """Return the file's encoding as the other functions here take it. None is UTF-8."""
     with closing(_decompressed(file, _BYTES_FOR_ENCODING)) as chunks:
         head = next(chunks, b"")
     if len(head) == _BYTES_FOR_ENCODING and b"\0" not in head:
@@ -160,7 +160,7 @@ def _is_tar(head: bytes) -> bool:
 
 
 def _in_tar(file: Location, stream: Any) -> Any:
-    """The edge list of a KONECT download."""
+    """Return the edge list in a KONECT download, and refuse any other tar archive."""
     archive = tarfile.open(fileobj=stream, mode="r|")  # noqa: SIM115 (it closes with the stream)
     for member in archive:
         if member.isfile() and member.name.rpartition("/")[2].startswith("out."):

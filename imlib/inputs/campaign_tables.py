@@ -52,7 +52,7 @@ class Contacts:
 
 
 def _optional_ids(rows: Rows, role: str) -> list[str]:
-    """An empty cell stays empty."""
+    """Return the column's ids, with "" for an empty cell."""
     filled, found = rows.filled(role), [""] * len(rows)
     for row, text in zip(filled, rows.take(filled).ids(role).to_pylist(), strict=True):
         found[row] = unguarded(text)
@@ -60,7 +60,7 @@ def _optional_ids(rows: Rows, role: str) -> list[str]:
 
 
 def read_redemptions(given: Any) -> list[Redemption]:
-    """Where there is a column of codes, a row without one redeems nothing."""
+    """Return the redemptions in a table or a list. Where there are codes, a row needs one."""
     if not isinstance(given, Table):
         texts = (user_id(each, "redeemed") for each in listed("redeemed", given))
         return [Redemption(f"redeemed, item {i}", {"any": t}) for i, t in enumerate(texts, 1)]
@@ -150,7 +150,7 @@ def read_codes(given: Any) -> list[Code]:
 
 
 def read_contacts(given: Any) -> Contacts:
-    """Every column but the user's, as text."""
+    """Return each user's other columns as text, and who is to be left alone."""
     if not isinstance(given, Table):
         raise InputError(f"contacts must be a file or a data frame, not a {type(given).__name__}")
     if not given.has_header:

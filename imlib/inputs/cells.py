@@ -16,7 +16,7 @@ _SPELLINGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(NO.split(), False
 
 
 def plain_cell(cell: Any) -> str:
-    """A column with gaps comes out of pandas as floats: 1.0, and NaN for a gap."""
+    """Return a cell as lower-case text, undoing pandas' floats: 1.0 is "1", and NaN is empty."""
     if cell is None or cell != cell:
         return ""
     text = str(cell).strip().casefold()
@@ -32,7 +32,7 @@ def opts_out(cell: Any) -> bool:
 
 
 def has_happened(cell: str) -> bool | None:
-    """For a column such as `redeemed`, which holds a word, a count or a date."""
+    """Return whether a word, count or date under a title like `redeemed` says yes, or None."""
     text = plain_cell(cell)
     if text in ("", "unused", "unredeemed", "not used", "not redeemed"):
         return False
@@ -51,7 +51,7 @@ def has_not_opted_out(cell: str) -> bool | None:
 
 
 def consents(cell: str) -> bool | None:
-    """An empty cell is no consent."""
+    """Return whether a cell gives consent, or None if it is unclear. An empty one does not."""
     is_coded = plain_cell(cell).isdigit() and spelled_answer(cell) is None  # 2 may be no
     return False if opts_out(cell) else None if is_coded else has_happened(cell)
 
@@ -65,12 +65,12 @@ def has_no_remark(cell: str) -> bool | None:
 
 
 def is_used(cell: str) -> bool | None:
-    """For a coupon's `status`, where a number may be any tool's own code."""
+    """Return whether a coupon's `status` says used. A number may be any code, and gives None."""
     return None if plain_cell(cell).isdigit() else has_happened(cell)
 
 
 def is_refunded(cell: str) -> bool | None:
-    """None for a sum. A date says when the order was refunded."""
+    """Return whether a cell says refunded, as a date does. A sum of money gives None."""
     text = plain_cell(cell)
     if text in ("refunded", "not refunded", "none"):
         return text == "refunded"

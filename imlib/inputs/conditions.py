@@ -75,7 +75,7 @@ class RowCondition:
 
     @property
     def _values(self) -> list[str]:
-        """Those that = or != lists. The whole text is one too, since a cell may have a comma."""
+        """The values that = or != lists. The whole text is one too, as cells may have commas."""
         listed = next(csv.reader(self.value.splitlines(), skipinitialspace=True), [])
         return [self.value, *listed]
 
@@ -90,7 +90,7 @@ class RowCondition:
         return written_times(cells, in_utc=has_offset(self.value))
 
     def holds(self, rows: Rows, role: str) -> Array:
-        """For each row. An empty cell is neither above nor below anything."""
+        """Return whether each row meets the condition. An empty cell is neither above nor below."""
         name = f"{quoted(self.title)} cell"
         own = rows.holding(**{name: rows.shown(role)})
         if not self.compares:
@@ -106,7 +106,10 @@ class RowCondition:
         return np.asarray(is_beyond | (numbers == self._bound) & ("=" in self.operator))
 
     def _is_listed(self, rows: Rows, role: str) -> Array:
-        """Case does not matter, 25 is 25.00, yes is true, and a day includes all its times."""
+        """Return whether each cell is one of the values.
+
+        Case does not matter, 25 is 25.00, yes is true, and a day includes all its times.
+        """
         coded = rows.columns[role].dictionary_encode()
         cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
         values = {*map(_comparable, self._values)}

@@ -45,7 +45,7 @@ class Declaration:
             ) from None
 
     def refuse_layout(self, name: str, what: str) -> None:
-        """For a source that says for itself how it is laid out."""
+        """Raise an `InputError` if a layout is declared for a source that has its own."""
         if self.format not in (None, EDGES):
             raise InputError(f"{name}: {mention('format', self.format)} does not apply to {what}")
         if self.header is False:

@@ -10,7 +10,10 @@ _WIDE = [f"utf_{bits}{end}" for bits in (16, 32) for end in ("", "_le", "_be")]
 
 
 def file_encoding(head: bytes, declared: str | None) -> str | None:
-    """`head` is whole characters. None is UTF-8. A byte-order mark outranks `declared`."""
+    """Return the encoding of a file that starts with `head`, or None for UTF-8.
+
+    `head` must end on a whole character. A byte-order mark outranks `declared`.
+    """
     if head.isascii() and b"\0" not in head:
         return declared
     from charset_normalizer import from_bytes  # plain ASCII never needs it

@@ -83,7 +83,7 @@ class DelimitedFile:
 
     @property
     def is_symmetric(self) -> bool:
-        """KONECT's mark for an edge list that writes each friendship once."""
+        """Whether it has KONECT's mark for an edge list that writes each friendship once."""
         return any(re.match(r"%\s*sym\b", comment) for comment in self.comments)
 
     @property
@@ -100,7 +100,7 @@ class DelimitedFile:
         return tuple(text for text in above if text.lstrip().startswith(COMMENT_MARKS))
 
     def known_rows(self) -> int:
-        """Estimated from the middle of a large, plain file. Of any other, none are known."""
+        """Return an estimate of a large, plain file's rows from its middle, or 0 for any other."""
         size = self.size
         if size < 64 * _SAMPLE_BYTES or not is_plain(self.file, self.declared.encoding):
             return 0
@@ -120,7 +120,7 @@ class DelimitedFile:
         return [range(start, start + size) for start in range(0, total, size)]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        """Line numbers are true only in the whole file and in its first split."""
+        """Yield the rows. Line numbers are true only in a whole file or its first split."""
         return (self.parse(line, block) for line, block in self.blocks(split))
 
     def blocks(self, split: range | None) -> Iterator[tuple[int, bytes]]:
@@ -259,7 +259,7 @@ class DelimitedFile:
 
 
 def _is_plainly_quoted(block: bytes, separator: str) -> bool:
-    """pyarrow keeps a quote that follows padding, and lets the last cell's stay open."""
+    """Return whether pyarrow reads these quotes as `csv` does: none is padded or left open."""
     padded = (separator.encode() + b' "', b'\n "', b'  "')
     return not (
         block.count(b'"') % 2 or block.startswith(b' "') or any(each in block for each in padded)
@@ -267,7 +267,7 @@ def _is_plainly_quoted(block: bytes, separator: str) -> bool:
 
 
 def _first_lines(file: Location, encoding: str | None) -> tuple[Lines, bool]:
-    """Those that are not blank, and whether the file has no others."""
+    """Return the first lines that are not blank, and whether the file has no others."""
     filled: Lines = []
     rows = size = 0
     with closing(text_blocks(file, 1 << 16, encoding)) as blocks:

@@ -94,7 +94,7 @@ def _zeros(column: pa.Array) -> Array:
 
 
 def _where(column: pa.Array, holds: Callable[[pa.Array], pa.Array]) -> Array:
-    """Such columns repeat a few cells, so each is looked at once."""
+    """Return `holds` for each cell, evaluated once for each distinct one."""
     text = _as_text(column)
     if text is None:
         return np.zeros(len(column), bool)
@@ -103,7 +103,7 @@ def _where(column: pa.Array, holds: Callable[[pa.Array], pa.Array]) -> Array:
 
 
 def _mutual(rows: Rows) -> Array | None:
-    """By Gephi's column."""
+    """Return which rows Gephi's column Type calls undirected, or None without that column."""
     if "type" not in rows.columns:
         return None
     return _where(
@@ -113,7 +113,7 @@ def _mutual(rows: Rows) -> Array | None:
 
 
 def _self_referred(rows: Rows, users: pa.Array) -> Rows:
-    """Whoever came without a referrer becomes their own, so that the row keeps them as a user."""
+    """Return the rows with each missing referrer replaced by the user, who is thereby kept."""
     column = rows.columns["source"]
     is_missing = pc.is_null(column, nan_is_null=True)
     named = replace(rows, columns={"source": column.filter(pc.invert(is_missing))})
@@ -157,7 +157,7 @@ class EdgeList:
         return (rows for part in self.parts for rows in part.batches())
 
     def conflict_error(self, source: str, target: str, undirected: bool) -> InputError:
-        """The message for an arc that has two probabilities. Reads again to find their lines."""
+        """Return the error for an arc with two probabilities, reading again to find their lines."""
         first: tuple[str, float] | None = None
         for rows in (rows for rows in self.batches() if "source" in rows.columns):
             edges = Edges.of(rows, self.declared)
@@ -178,7 +178,7 @@ class EdgeList:
 
 
 def no_column_for(condition: RowCondition, name: str) -> InputError:
-    """For a condition that an earlier export of the graph was read with."""
+    """Return the error for a condition whose column this export of the graph lacks."""
     return InputError(
         f"{name}: there is no column {quoted(condition.title)} for {mention('where')} "
         f"{quoted(condition)}"

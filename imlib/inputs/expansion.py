@@ -8,7 +8,7 @@ _ANY_BYTES, _BYTES_PER_BYTE = 1 << 29, 200
 
 
 def check_expansion(name: object, packed: int, rows: int = 0, nbytes: int = 0) -> None:
-    """`packed` bytes of the file have become so many `rows` and `nbytes`."""
+    """Raise an `InputError` if `packed` bytes have become too many `rows` or `nbytes`."""
     for amount, free, ratio, unit in (
         (rows, _ANY_ROWS, _ROWS_PER_BYTE, "rows"),
         (nbytes, _ANY_BYTES, _BYTES_PER_BYTE, "bytes"),

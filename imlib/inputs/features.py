@@ -74,7 +74,7 @@ def read_features(table: Table, known_before: Sequence[str] = ()) -> Features:
 
 
 def _without_repeats(batches: list[Rows]) -> list[Rows]:
-    """A user who is listed twice alike counts once."""
+    """Return the batches with each user once, and refuse one repeated with other features."""
     listed = Counter(user for rows in batches for user in rows.ids("user").to_pylist())
     if len(listed) == listed.total():
         return batches

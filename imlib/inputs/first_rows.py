@@ -70,7 +70,7 @@ def column_of(rows: Cells, column: int) -> set[str]:
 
 
 def shape_of(cell: str) -> str:
-    """The same for m0472 and m0001."""
+    """Return the cell with 0 for each run of digits, so that m0472 and m0001 are alike."""
     return re.sub(r"\d+", "0", cell)
 
 

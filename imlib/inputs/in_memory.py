@@ -39,7 +39,10 @@ class InMemoryTable:
         kind: Kind,
         sample: Cells = (),
     ) -> "InMemoryTable":
-        """Of a graph, `column` is asked only for the columns that have a role."""
+        """Return the table whose cells `column` gives.
+
+        Of a graph, only the columns that have a role are read.
+        """
         if not kind.is_edges:
             every = {str(i): _as_any_column(column(i)) for i in range(len(header))}
             preview = FirstRows(tuple(header))
@@ -110,7 +113,7 @@ def open_frame(frame: Any, kind: Kind, name: str) -> InMemoryTable:
 
 
 def open_pairs(array: Array, kind: Kind, name: str) -> InMemoryTable:
-    """An arc in each row, or, as graph learning libraries have it, in each column."""
+    """Open an array with an arc in each row, or in each column as in graph learning libraries."""
     replace(kind.declared, header=None).refuse_layout(name, "an array")
     is_turned = len(array) == 2 and array.shape[1] > 3
     pairs = array.T if is_turned else array
@@ -127,7 +130,7 @@ def open_pairs(array: Array, kind: Kind, name: str) -> InMemoryTable:
 
 
 def frame_as_text(frame: Any, kind: Kind, name: str) -> bytes:
-    """As CSV, so that one reader serves every matrix and every table of lists."""
+    """Return the frame as CSV, so that one reader serves every matrix and adjacency list."""
     if (
         hasattr(frame, "iloc")
         and kind.declared.format == MATRIX
@@ -165,7 +168,7 @@ def _as_arrow(name: str, title: str, cells: Any) -> pa.Array | pa.ChunkedArray:
 
 
 def _as_any_column(cells: Any) -> pa.Array | pa.ChunkedArray:
-    """Objects that Arrow does not take become lists, which can be shown but can play no role."""
+    """Return the cells as Arrow. Objects that it does not take become lists, which have no role."""
     try:
         return _as_arrow("", "", cells)
     except InputError:

@@ -34,7 +34,7 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def data_files(folder: Location) -> tuple[list[Location], list[str]]:
-    """The parts, and doubts about them."""
+    """Return the files that make up the folder's table, and warnings about them."""
     everything = folder.contents()
     _refuse_broken_links(folder)
     if form := _managed_within(folder, everything) or _managed_above(folder):
@@ -60,7 +60,7 @@ def data_files(folder: Location) -> tuple[list[Location], list[str]]:
 
 
 def _refuse_broken_links(folder: Location) -> None:
-    """pyarrow lists a folder without them."""
+    """Raise an `InputError` for a broken link, which pyarrow would leave out of its listing."""
     for above, _, names in os.walk(folder.path) if folder.is_local else ():
         for name in (name for name in names if not name.startswith((".", "_"))):
             if not os.path.exists(path := os.path.join(above, name)):
@@ -100,7 +100,10 @@ def _managed_above(folder: Location) -> str | None:
 
 
 def _unfinished(folder: Location, names: Sequence[str]) -> list[str]:
-    """A job's work folder is there from its start, and empty between tasks."""
+    """Refuse a folder that is still being written, and return warnings if it only may be.
+
+    A job's work folder is there from its start, and empty between tasks.
+    """
     for name in (name for name in names if name.endswith("._COPYING_")):
         raise InputError(f"{folder / name}: this copy has not finished; wait for it, or remove it")
     for started in filter(None, map(_STARTED.fullmatch, names)):

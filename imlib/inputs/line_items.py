@@ -46,7 +46,10 @@ class LineItems:
         is_failed: Array,
         is_passed: Array,
     ) -> "LineItems":
-        """`keys` are the columns of the order and of the user or code, which stands in for it."""
+        """Return what these rows show.
+
+        `keys` has the column of the order, and that of the user or code, which stands in for it.
+        """
         order, owner = (
             pa.repeat("", len(rows)) if column is None else rows.shown(str(column))
             for column in keys
@@ -73,7 +76,7 @@ def refuse_line_items(argument: str, batches: Sequence[LineItems]) -> None:
 
 
 def doubts_on_line_items(batches: Sequence[LineItems]) -> list[str]:
-    """A condition with `=` has asked for the empty cells, so their rows count, with these notes."""
+    """Return a warning for each condition with `=` that lets a row in by its empty cell."""
     mend = "If only an order's first row is filled, fill in the others too."
     return [f"{cause} {mend}" for _, cause in _slips(batches, "=")]
 

@@ -159,7 +159,10 @@ def _read_document(file: Location, form: str, encoding: str | None) -> Any:
 
 
 def _document_ids(name: str, network: Any, form: str) -> tuple[dict[Any, str], str]:
-    """GML's ids, and igraph's in GraphML, only number the nodes. Their names are the real ids."""
+    """Return each node's user id, and words that say where it was taken from.
+
+    GML's ids, and igraph's in GraphML, only number the nodes. Their names are the real ids.
+    """
     ids = {node: user_id(node, name).strip() for node in network}
     if form == "GML" or all(re.fullmatch(r"n\d+", each) for each in ids.values()):
         for key in ("name", "label"):

@@ -65,7 +65,7 @@ class SiftedPart:
 
 
 class Table:
-    """Its header is read at once, and its rows when they are asked for."""
+    """An opened table. Its header is read at once, and its rows when they are asked for."""
 
     def __init__(self, argument: str, source: Any, kind: Kind) -> None:
         self.argument, self.kind, self.shared = argument, kind, set[str]()
@@ -81,7 +81,7 @@ class Table:
 
     @property
     def size(self) -> int:
-        """In bytes. That of a catalog table is not known, and counts as 0."""
+        """Its size in bytes. That of a catalog table is not known, and counts as 0."""
         return sum(part.size for part in self._parts)
 
     def __repr__(self) -> str:
@@ -114,7 +114,7 @@ class Table:
 
     @property
     def sieve(self) -> Sieve:
-        """That of its first part. A catalog table stays where it is."""
+        """The sieve of its first part. A catalog table is not collected for this."""
         return (
             self.parts[0].sieve
             if self._parts
@@ -123,7 +123,7 @@ class Table:
 
     @cached_property
     def parts(self) -> list[SiftedPart]:
-        """A catalog table is brought to the driver for this."""
+        """Its parts, each with its sieve. A catalog table is collected on the driver for this."""
         if self.frame is not None:
             self._parts = open_parts(
                 catalog.collected(self.frame, self.name), self.kind, self.name
@@ -144,7 +144,7 @@ class Table:
 
     @cached_property
     def survey(self) -> Survey:
-        """An engine that reads the table itself sets this."""
+        """What the columns without a role hold. An engine that reads the table itself sets this."""
         return joined(sifted.survey for sifted in self.sifted)
 
     def notes(self, tally: Counter[str] | None = None) -> list[str]:
@@ -212,7 +212,7 @@ def joined(surveys: Iterable[Survey]) -> Survey:
 
 
 def refuse_unsettled(tables: Sequence[Table]) -> None:
-    """One refusal, for all the columns of all these tables."""
+    """Raise one error that asks about the unsettled columns of all these tables, if any."""
     if asked := [table for table in tables if table.survey.unsettled]:
         most = max(1, MOST_COLUMNS // len(asked))
         raise UnsettledError("\n".join([*(_question(table, most) for table in asked), ADVICE]))
@@ -232,11 +232,11 @@ def _question(table: Table, most: int) -> str:
 
 
 def is_table(given: Any) -> bool:
-    """Text is no path here: it would be too easy to mistake for a user."""
+    """Return whether this is a path, a frame or a table. Text is not, since it may be a user."""
     is_file = isinstance(given, os.PathLike | Location | Table)
     return is_file or catalog.is_spark_table(given) or is_frame(given)
 
 
 def text_as_path(given: Any) -> Any:
-    """For an argument that is a table far more often than a list."""
+    """Return text as a location, for an argument that is a table far more often than a list."""
     return locate(given) if isinstance(given, str) and not catalog.is_spark_table(given) else given

@@ -100,7 +100,10 @@ def whole_table(file: Location) -> pa.Table:
 def _batches(
     file: Location, reader: pq.ParquetFile, groups: range, names: list[str], size: int
 ) -> Iterator[pa.RecordBatch]:
-    """Text that repeats is read as a dictionary, so that its size is known before it is spelled."""
+    """Yield these row groups in batches, refusing a file that expands too far.
+
+    Text that repeats is read as a dictionary, so that its size is known before it is expanded.
+    """
     schema, limit, nbytes = reader.schema_arrow, file.info().size, 0
     stored = [reader.metadata.row_group(group) for group in groups]
     chunks = [each.column(i) for each in stored for i in range(each.num_columns)]

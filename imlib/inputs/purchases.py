@@ -39,7 +39,7 @@ class Starts:
 
 
 def buyers_of(given: Any, starts: Starts | None) -> UserTable:
-    """From an opened table or a list. A row without a date counts."""
+    """Return the users of a table or a list who bought since their start. Undated rows count."""
     table = user_table("adopted", given)
     if starts is None or not isinstance(given, Table):
         return table
@@ -63,7 +63,7 @@ def buyers_of(given: Any, starts: Starts | None) -> UserTable:
 
 
 def share_buying_again(given: Any, starts: Starts | None) -> float:
-    """Of a table's buyers, those with several orders. Without their ids, a day has one order."""
+    """Return the share of buyers with several orders. Without order ids, a day counts as one."""
     orders: set[tuple[str, object]] = set()
     for number, rows in enumerate(given.batches() if isinstance(given, Table) else ()):
         rows = rows.where_true(rows.is_filled("user"))
@@ -84,7 +84,10 @@ def share_buying_again(given: Any, starts: Starts | None) -> float:
 
 
 def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:
-    """A column such as `Created at` may date the purchase, or only the customer's account."""
+    """Refuse a column with dates before the start, until the user says what they are.
+
+    One such as `Created at` may date the purchase, or only the customer's account.
+    """
     sieve = table.parts[0].sieve
     for title in (sieve.header[column] for column in (*sieve.open, *sieve.known)):
         if title in rows.titles.values() and holds_dates(rows, title):
@@ -98,9 +101,10 @@ def _ask_about_earlier_dates(table: Table, rows: Rows, starts: Starts) -> None:
 
 
 def ask_about_later_assignments(assigned: Table, buyers: Any) -> None:
-    """For a trial with no start. A column of it may hold that, if purchases precede all its dates.
+    """Refuse a trial with no start, if purchases precede all the dates of one of its columns.
 
-    The dates of signing up, and the like, begin before the purchases and are not asked about.
+    That column may hold the start. The dates of signing up, and the like, begin before the
+    purchases and are not asked about.
     """
     if not isinstance(buyers, Table):
         return

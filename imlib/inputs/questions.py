@@ -115,7 +115,7 @@ def _is_verdict(cell: str) -> bool:
 
 
 def _endings(column: OpenColumn, is_about_consent: bool) -> list[str]:
-    """Conditions to choose from. Only the user knows which value means that a row counts."""
+    """Return conditions to choose from, without the title: only the user knows which is right."""
     if column.is_partition_key:
         kinds = column.shown
     elif len(column.counts) > 1 and (endings := _of_amounts(column)):
@@ -135,7 +135,7 @@ def _endings(column: OpenColumn, is_about_consent: bool) -> list[str]:
 
 
 def _of_amounts(column: OpenColumn) -> list[str]:
-    """For numbers of which some are 0, negative or missing. Either side may be the one to keep."""
+    """Return conditions for a column of numbers of which some are 0, negative or missing."""
     cells = [cell for cell in column.counts if cell]
     are_amounts = all(re.fullmatch(_AMOUNT, cell) and not is_recent_date(cell) for cell in cells)
     if not are_amounts or re.search(_TITLE_OF_IDS, column.title):

@@ -31,7 +31,7 @@ def dates_title(rows: Rows, ignored: Iterable[str], also: Iterable[str] = ()) ->
 
 
 def holds_dates(rows: Rows, title: str, pattern: str = _LIKE_A_DATE) -> bool:
-    """By its first filled cell."""
+    """Return whether the column's first filled cell is written like a date."""
     cells = rows.shown(rows.titled(title))
     first = cells.filter(pc.not_equal(cells, ""))[:1]
     is_written_so = pc.any(pc.match_substring_regex(first, pattern)).as_py()

@@ -168,7 +168,7 @@ class Rows:
         return next(key for key, own in self.titles.items() if key.isdigit() and own == title)
 
     def cells(self, role: str) -> list[Any]:
-        """A column that the table lacks is all None."""
+        """Return the column's cells, or None for each row if the table lacks it."""
         return self.columns[role].to_pylist() if role in self.columns else [None] * len(self)
 
     def texts_or_gaps(self, role: str) -> list[str]:
@@ -181,7 +181,10 @@ class Rows:
         return rows._up_to(1, role, rows._parsed, "{} is not from 0 to 1 (or 0% to 100%)")
 
     def _with_per_cent_signs(self, role: str) -> "Rows":
-        """Under a title with %, 25 is 25%. But 0.25 may be either, unless a cell is above 1."""
+        """Return the rows with % after each cell, for a column whose title has that sign.
+
+        25 is then 25%. But 0.25 may be either, and is refused unless some cell is above 1.
+        """
         text = pc.utf8_trim_whitespace(self.decoded(role).cast(pa.string()))
         is_bare, numbers = pc.invert(pc.ends_with(text, "%")), self._parsed(role, text)
         if not pc.any(pc.and_(is_bare, pc.greater(numbers, 1))).as_py():
@@ -218,7 +221,10 @@ class Rows:
         return values
 
     def _parsed_amounts(self, role: str, text: pa.Array) -> pa.Array:
-        """1,234 is read by the other cells, which show whether the comma groups or divides."""
+        """Return the text as numbers.
+
+        The other cells show whether the comma of 1,234 groups digits or starts the decimals.
+        """
         with contextlib.suppress(pa.ArrowInvalid):
             numbers = text.cast(pa.float64())
             if not self._dots_may_group(text):
@@ -250,12 +256,12 @@ class Rows:
         return self._parsed(role, pc.replace_substring(text, group, ""))
 
     def _tally_decimal_mark(self, mark: str, text: pa.Array) -> None:
-        """Each batch is read alone, so `check_amounts_agree` checks that they all agree."""
+        """Note this batch's decimal mark, so that `check_amounts_agree` can compare the batches."""
         if (row := pc.index(pc.match_substring_regex(text, "[.,]"), True).as_py()) >= 0:
             self.tally[f"{_DECIMAL_MARK}{mark}{quoted(text[row].as_py())} in {self.origin}"] += 1
 
     def _dots_may_group(self, text: pa.Array) -> bool:
-        """With tabs, a dot in every cell is a decimal point, as a program prints it."""
+        """Return whether a dot may separate thousands. With tabs, one in every cell does not."""
         if self.separator not in (";", "\t"):
             return False
         dotted = pc.sum(pc.match_substring(text, ".")).as_py() or 0
@@ -299,7 +305,7 @@ def user_id(user: object, where: str) -> str:
 
 
 def _plain(column: pa.Array) -> pa.Array:
-    """Without a dictionary or views, and with UUIDs as text."""
+    """Return the column without a dictionary or views, and with UUIDs as text."""
     if pa.types.is_dictionary(column.type):
         column = without_views(column.dictionary).take(column.indices)
     storage = getattr(column, "storage", column)
@@ -310,7 +316,7 @@ def _plain(column: pa.Array) -> pa.Array:
 
 
 def without_views(column: pa.Array) -> pa.Array:
-    """Polars exports text as views, which few of pyarrow's functions take."""
+    """Return Polars' string views as plain text, since few of pyarrow's functions take views."""
     if not pa.types.is_string_view(column.type):
         return column
     try:

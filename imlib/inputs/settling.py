@@ -79,7 +79,7 @@ def open_tables(
 
 
 def of_graph(arguments: Mapping[str, Any], graph: Any) -> dict[str, Any]:
-    """For a call that reads a graph and no other table."""
+    """Return what `open_tables` does, for a call that reads a graph and no other table."""
     return open_tables({**arguments, GRAPH: graph}, kinds={})
 
 

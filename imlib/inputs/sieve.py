@@ -114,7 +114,7 @@ class Sieve:
     def of(
         cls, kind: Kind, header: Sequence[str], where: str, roles: dict[str, int] | None = None
     ) -> "Sieve":
-        """`roles` are for a table that has no titles of its own."""
+        """Return the sieve for this header. `roles` are given for a table without titles."""
         roles, declared = roles or roles_of(kind, header, where), kind.declared
         conditions = []
         for condition in map(RowCondition.of, declared.conditions):
@@ -239,14 +239,14 @@ def _opt_outs(plain: str, text: pa.Array) -> Array:
 
 
 def _matching(text: pa.Array, pattern: str) -> Array:
-    """No pattern here matches a positive whole number, and those are quick to tell."""
+    """Return which cells match. Positive whole numbers never do here, so they skip the search."""
     if pc.all(pc.and_not(pc.ascii_is_decimal(text), pc.starts_with(text, "0"))).as_py():
         return np.zeros(len(text), bool)
     return np.asarray(pc.match_substring_regex(text, pattern))
 
 
 def _share(text: pa.Array, pattern: str) -> float:
-    """Of the first distinct cells, those that match."""
+    """Return the share of the first distinct cells that match."""
     cells = pc.unique(text[:_SAMPLE])
     return float(pc.mean(pc.match_substring_regex(cells, pattern).cast(pa.int8())).as_py() or 0)
 
@@ -259,5 +259,5 @@ def _said(text: pa.Array, meaning: Meaning) -> Array:
 
 
 def _numbers_the_rows(text: pa.Array) -> bool:
-    """As the index does that pandas writes without a title."""
+    """Return whether the cells are distinct whole numbers, like the index that pandas writes."""
     return bool(pc.all(pc.ascii_is_decimal(text)).as_py()) and len(pc.unique(text)) == len(text)

@@ -29,7 +29,7 @@ def as_csv(table: pa.Table) -> bytes:
 
 
 def _cells(column: pa.ChunkedArray) -> list[Any]:
-    """Each distinct value is worded once."""
+    """Return the column's cells as they are written, formatting each distinct value once."""
     coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     cells = [*map(_cell, coded.dictionary.to_pylist())]
     return [*map(cells.__getitem__, coded.indices.to_pylist())]
@@ -47,7 +47,7 @@ def unguarded(cell: str) -> str:
 
 
 def unmarked(cell: str) -> str:
-    """Shops write '7001 or ="7001", so that a spreadsheet keeps the id as text."""
+    """Return an id without the marks of '7001 or ="7001", which keep it text in a spreadsheet."""
     return cell[2:-1] if re.fullmatch('=".+"', cell) else cell.removeprefix("'")
 
 

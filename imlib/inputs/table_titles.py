@@ -47,7 +47,7 @@ HARMLESS = {
 
 @lru_cache(maxsize=1 << 14)
 def plain_title(title: str) -> str:
-    """Without case, spacing or punctuation, and an amount's without its currency, as in (EUR)."""
+    """Return a title without case, spacing or punctuation, or a value's currency such as (EUR)."""
     text = unicodedata.normalize("NFKC", title).casefold()
     return re.sub(r"(?<=^value)\s*\([a-z]{3}\)$|[\W_]", "", text)
 

@@ -76,7 +76,7 @@ class Times:
 
     @classmethod
     def of(cls, rows: Rows, in_utc: bool = True) -> "Times":
-        """With `in_utc`, a time's offset moves its clock."""
+        """Return the readings of the column `time`. With `in_utc`, an offset moves the clock."""
         column = rows.decoded("time")
 
         def cell(row: int) -> str:
@@ -118,7 +118,7 @@ class Times:
 
 
 def as_written(rows: Rows) -> Times:
-    """For a column of dates, which keep the day of their own time zone."""
+    """Return the times of a column of dates, each on the day of its own time zone."""
     column = rows.decoded("time")
     if getattr(column.type, "tz", None):
         rows = replace(rows, columns={"time": pc.local_timestamp(column)})
@@ -131,7 +131,7 @@ def as_written(rows: Rows) -> Times:
 
 
 def days_of(texts: pa.Array) -> Array:
-    """NaN for a text that is no date, and for one whose order the others do not show."""
+    """Return the texts as days since 1970, with NaN for one that is no date or is ambiguous."""
     return _in_one_order(_readings(texts))
 
 
@@ -212,7 +212,7 @@ def _range_with_year_first(texts: pa.Array) -> tuple[float, float]:
 
 
 def _readings(texts: pa.Array, in_utc: bool = True) -> dict[str, Array]:
-    """NaN where a text cannot be read that way."""
+    """Return the texts as days, with the day first and with the month first. A failure is NaN."""
     parts = pc.extract_regex(pc.replace_substring(texts, "\n", " "), _CLOCK)
 
     def number(name: str) -> Array:
@@ -261,7 +261,7 @@ def in_days(parts: Sequence[Times]) -> tuple[Array, list[str]]:
 
 
 def which_comes_first(parts: Sequence[Times]) -> tuple[str, list[str]]:
-    """The day or the month, and notes. Each part's readings may have each day only once."""
+    """Return "day" or "month" and notes on the reading, and refuse dates of another century."""
     if not parts:
         return "day", []
     first, notes = _day_or_month_first(parts)
@@ -297,7 +297,10 @@ def _day_or_month_first(parts: Sequence[Times]) -> tuple[str, list[str]]:
 
 
 def _refuse_strays(days: Array, parts: Sequence[Times], first: str) -> None:
-    """One placeholder such as 1970-01-01 would stretch the log, and so shrink every rate."""
+    """Raise an `InputError` for a few dates that lie far from all others.
+
+    One placeholder such as 1970-01-01 would stretch the log, and so shrink every rate.
+    """
     if len(days) < 10:  # too few to tell a stray date from the rest
         return
     few, last = max(1, int(_STRAY_SHARE * len(days))), len(days) - 1
@@ -332,7 +335,7 @@ def _of_numbers(numbers: Array, first: str) -> tuple[Array, list[str]]:
 
 
 def _of_stamps(stamps: Array, digits: int) -> Array:
-    """From 202603 to 20260331143000. NaN where there is no such time."""
+    """Return stamps from 202603 to 20260331143000 as days, with NaN where there is no such time."""
     stamps = (stamps * 100 + 1) * 10**6 if digits == 6 else stamps * 10 ** (14 - digits)
     dates, codes = np.unique(stamps // 10**6, return_inverse=True)
     days = np.array([_day(f"{t[:4]} {t[4:6]} {t[6:]}", "day") for t in map(str, dates.tolist())])

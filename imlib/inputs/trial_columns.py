@@ -71,7 +71,7 @@ class TrialColumns:
         return self.name
 
     def take(self, rows: Array) -> "TrialColumns":
-        """A row of -1 gets empty cells."""
+        """Return the columns of these rows. A row of -1 gets empty cells."""
         chosen = pa.array(rows, pa.int64(), rows < 0)
 
         def taken(cells: pa.Array | None) -> pa.Array | None:

@@ -70,7 +70,7 @@ class Matrix(DelimitedFile):
         return [None]  # a row's user may be its position
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        """Columns go by position until the last row has told who they are."""
+        """Yield the arcs once all rows are read, since the last may be needed to name a column."""
         amount = next((role for role in self.roles if role not in ("source", "target")), None)
         labels: list[str] = []
         lines: list[int] = []
@@ -116,7 +116,7 @@ class Matrix(DelimitedFile):
                 )
 
     def _users(self, labels: list[str], lines: list[int]) -> tuple[list[str], list[str]]:
-        """Of the rows, and of the columns."""
+        """Return the users of the rows, and those of the columns."""
         first, size = self.layout.others[0], len(self.layout.others)
         if len(lines) != size:
             raise InputError(

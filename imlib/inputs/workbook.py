@@ -71,7 +71,7 @@ def is_workbook(file: Location, magic: bytes) -> bool:
 
 
 def with_sheet_name(location: Location) -> tuple[Location, str | None]:
-    """`book.xlsx#March` names a sheet."""
+    """Return the file and the sheet of `book.xlsx#March`, or the location and None."""
     found = re.fullmatch(r"(.+\.xls[xm])#([^/]+)", location.path, re.IGNORECASE)
     if not found or location.exists():
         return location, None
@@ -164,7 +164,7 @@ def _sheets(file: Location, wanted: str | None, hidden_too: bool) -> dict[str, _
 
 
 def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
-    """`formulas` opens the workbook with its formulas in place of their results."""
+    """Return the sheet as CSV. `formulas` opens the workbook with formulas in place of results."""
     rows: list[dict[int, str]] = []
     valueless, size = set(), 0
     signs: dict[int, dict[int, str]] = {}  # by column and row: the currency that a format shows
@@ -198,7 +198,7 @@ def _as_text(sheet: Any, formulas: Callable[[], Any]) -> str:
 
 @functools.lru_cache(maxsize=256)
 def _sign_in(number_format: str) -> str:
-    """In a format, [$ opens a currency or a locale, and is no dollar itself."""
+    """Return the currency sign in a number format. [$ only opens one, and is no dollar itself."""
     return next((c for c in number_format.replace("[$", "") if unicodedata.category(c) == "Sc"), "")
 
 
@@ -215,7 +215,7 @@ def _written_cells(sheet: Any) -> Iterator[list[Any]]:
 
 
 def _hidden_rows(sheet: Any) -> tuple[int, ...]:
-    """openpyxl tells of these only where it holds a whole workbook in memory."""
+    """Return the hidden rows' numbers from the XML, since openpyxl omits them when it streams."""
     with sheet._get_source() as source:
         content = source.read()
     hidden, number = [], 0

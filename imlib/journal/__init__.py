@@ -1,1 +1,1 @@
-"""A campaign in storage: the chain of entries, the table of ids, and every earlier format."""
+"""A campaign in storage: the chain of entries, the table of ids, and the large tables."""

@@ -38,7 +38,7 @@ class Friends(NamedTuple):
 
 
 def learned_of_asks(asks: Asks, offers: Offers, friends: Friends, today: int) -> Asks:
-    """The days on which friends came tell the timing, and their numbers then tell the rates."""
+    """Return the belief about asks, updated by when friends came and by how many."""
     life, passed = asks.valid_days, share_come_by(asks.valid_days)
     is_out = ~np.isin(offers.fates, Fate.UNSENT)
     days = (today - offers.sent_on).clip(0, life) * is_out
@@ -66,6 +66,6 @@ def learned_of_asks(asks: Asks, offers: Offers, friends: Friends, today: int) ->
 
 
 def without_the_joined(asks: Asks, around: Neighbourhood, books: Books) -> Asks:
-    """A friend who has bought can be won no more."""
+    """Return the belief with the friends marked who have bought, as they can be won no more."""
     joined = np.array(sorted(books.bought_on), np.int64)
     return replace(asks, joined=joined[np.isin(joined, around.nodes)]) if len(joined) else asks

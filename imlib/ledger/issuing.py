@@ -24,7 +24,7 @@ Coins = Callable[[Array], Array]  # a float in [0, 1) for each node
 
 
 def as_round(ledger: Ledger, history: History, decision: Decision, holdout: Coins) -> Issued:
-    """The event that issues all these offers. It raises if one breaks a rule."""
+    """Return the event that issues these offers, or raise a `RuleError` if one breaks a rule."""
     problem, around = ledger.problem, ledger.problem.neighbourhood
     positions, stages, amounts, gains, pairs = _columns(decision)
     _check_users(ledger, history, positions, stages, amounts)

@@ -131,7 +131,10 @@ def _rounded_up(amounts: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Answers:
-    """For each kind of offer: one of them, their count, how many are early, their organic rate."""
+    """Offers grouped by kind.
+
+    For each kind it has one offer, their number, how many are early, and their organic rate.
+    """
 
     seen: Seen
     counts: Array

@@ -592,7 +592,7 @@ class Ledger:
 
     @property
     def believed_asks(self) -> Asks | None:
-        """It is None for coupons, whose belief is then not worked out."""
+        """The updated belief about asks. For coupons it is None, and no belief is worked out."""
         return self.believed.asks if self.problem.asks else None
 
     @cached_property

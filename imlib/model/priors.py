@@ -77,19 +77,19 @@ class _AnyName:
 
 
 def segment_names(fit: Fit | None, learns: bool) -> Container[str]:
-    """The names that `curves` may hold without points."""
+    """Return the names that `curves` may hold without points."""
     return _AnyName() if learns else fit.draws.curves if fit else ()
 
 
 def fitted_name(name: str) -> str:
-    """A user who is named to have a built-in curve keeps it, whatever a fit calls its segments."""
+    """Return the name of a fit's segment, changed where it would hide a built-in curve."""
     return f"{name} (fitted)" if name in SHAPES else name
 
 
 def with_uncertainty(problem: Problem, surprise: float = SURPRISE) -> Problem:
-    """The problem with the assumptions that its statements and its fit come to.
+    """Return the problem with the assumptions that follow from what is stated and from its fit.
 
-    Where they are in doubt, the assumptions have a belief and are its means. What is stated wins.
+    Where they are uncertain, they have a belief and are its means. What is stated wins.
     """
     stated, fit, ids = problem.stated, problem.fit, problem.neighbourhood.ids
     if fit and fit.draws.segments and not problem.scores:
@@ -121,7 +121,7 @@ def with_uncertainty(problem: Problem, surprise: float = SURPRISE) -> Problem:
 
 
 class _Starts:
-    """The guesses at each assumption. `assumed` has what is stated, by the scores too."""
+    """The prior guesses at each assumption. `assumed` holds what is stated, scores included."""
 
     def __init__(self, problem: Problem, stated: Assumptions, surprise: float) -> None:
         self._problem, self._surprise, self._learns = problem, surprise, problem.terms.learn
@@ -158,7 +158,10 @@ class _Starts:
         self.knots = np.unique(np.round([*knots], 6))
 
     def _take_rates(self, orders: Array) -> None:
-        """`orders` are those that each node places anyway in the period. A stated level wins."""
+        """Set the organic rates from the `orders` that each node places anyway in the period.
+
+        A stated organic rate sets their level.
+        """
         problem, factor = self._problem, self.assumed.influence
         if problem.stated.organic is not None:
             orders = with_mean_chance(orders, problem.stated.organic)
@@ -274,7 +277,7 @@ class _Starts:
 
 
 def _seasons(problem: Problem) -> Array:
-    """For each world, its demand as a multiple of that in the fit's season."""
+    """Return each world's demand, as a multiple of that in the fit's season."""
     if not problem.fit or not problem.is_real or problem.fit.draws.is_of_this_season:
         return np.ones(WORLDS)
     habits, then = problem.request.orders, problem.fit.draws.daily_orders
@@ -298,7 +301,7 @@ def _period_in_fits(problem: Problem) -> float:
 
 
 def _delays(medians: dict[float, float]) -> Part:
-    """Every shape with each of these weighted medians."""
+    """Return weighted (median, shape) pairs: every shape with each of these medians."""
     pairs = [*product(medians, _DELAY_SHAPES)]
     return np.array(pairs), np.array([medians[m] * _DELAY_SHAPES[shape] for m, shape in pairs])
 
@@ -309,7 +312,7 @@ def _mixed(own: Part, other: Part, share: float, levels: Array) -> Guesses:
 
 
 def _levels(purpose: str) -> Array:
-    """Each world's quantile. Those of the first 16, 32, 64 … worlds are spread evenly too."""
+    """Return each world's quantile. The first 16, 32, 64 … worlds are spread evenly too."""
     luck = np.random.default_rng(zlib.crc32(purpose.encode()))
     if purpose not in _LATTICE:
         return (luck.permutation(WORLDS) + 0.5) / WORLDS
@@ -320,7 +323,7 @@ def _levels(purpose: str) -> Array:
 
 
 def _levels_alike(name: str) -> Array:
-    """Levels that rise and fall with those of other curves, so that errors do not average out."""
+    """Return quantiles correlated with other curves', so that errors do not average out."""
     normal = np.vectorize(NormalDist().inv_cdf)
     shared, own = normal(_levels("curves")), normal(_levels(f"curve {name}"))
     mixed = _ERROR_CORRELATION**0.5 * shared + (1 - _ERROR_CORRELATION) ** 0.5 * own
@@ -337,7 +340,7 @@ def _usual_factors() -> Part:
 
 
 def _with_mean(multiples: Array, weights: Array, mean: Array | float, most: float) -> Array:
-    """These multiples of `mean`, scaled so that it is their mean although none exceeds `most`."""
+    """Return these multiples of `mean`, capped at `most` and rescaled to keep that mean."""
     scale = np.asarray(mean, np.float64)
     for _ in range(40):  # each turn makes up for what the cap cut off in the last
         found = (np.minimum(multiples * scale, most).T * weights).sum(axis=-1)
@@ -353,7 +356,7 @@ def _around(value: float, most: float) -> Part:
 
 
 def _around_curve(curve: Array, knots: Array, surprise: float) -> Part:
-    """Multiples of a curve, some of them steeper or flatter, whose mean it is."""
+    """Return weighted guesses whose mean is this curve: higher, lower, steeper and flatter."""
     usual, weights = _usual_factors()
     rare = np.exp(np.concatenate([-_RARE_LOGS, _RARE_LOGS]))
     factors = np.concatenate([usual, rare])
@@ -378,7 +381,7 @@ def _wide_curves(knots: tuple[float, ...]) -> Part:
 
 
 def _group_rates(draws: Draws, users: KnownUsers, length: float) -> tuple[Array, Groups]:
-    """Each world's mean rate, and its groups. Group 0 holds all whom the fit does not know.
+    """Return each world's mean organic rate, and the groups. Group 0 is all whom the fit lacks.
 
     `length` is the campaign's period, as a multiple of the one that was fitted.
     """

@@ -40,8 +40,10 @@ class SecondStage:
 
 
 class PricedSets:
-    """At price λ a friend's profit is max gain·p(c) - λ·c, and a set is worth the least, over λ,
-    of λ·B2 plus its friends' profits. That is the dual of stage 2 without overlaps.
+    """Values a set of agents by the dual of stage 2, as if friends did not overlap.
+
+    At the price λ, a friend's profit is the most of gain·p(c) - λ·c. A set is worth the least, over
+    λ, of λ·B2 plus its friends' profits.
     """
 
     def __init__(self, stage: SecondStage, gains: Array) -> None:
@@ -67,7 +69,10 @@ class PricedSets:
 
 
 class SolvedSets:
-    """`allocate` is stage 2: it takes an index and its positions, and returns their amounts."""
+    """Values a set of agents by running stage 2 on the index.
+
+    `allocate` is that stage: it takes an index and its positions, and returns their amounts.
+    """
 
     def __init__(self, stage: SecondStage, allocate: Callable[[Index, Array], Array]) -> None:
         self._stage, self._allocate = stage, allocate

@@ -118,7 +118,7 @@ class LazyGains:
         return positions, memo[first + positions]
 
     def _first_rows(self, positions: Array) -> tuple[Array, Array]:
-        """From one index that is precise enough for the whole budget."""
+        """Return the positions to weigh and their rows of the memo, from one precise index."""
         history = self._history
         everyone = np.setdiff1d(self._nodes[self._options.pool], history.adopters)
         index = self._oracle.index(everyone, history.budgets[2] / FULL, history.adopters)

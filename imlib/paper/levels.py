@@ -48,8 +48,9 @@ def greedy_levels(index: Index, curves: Array, discounts: Array, budgets: Array)
 def enumerated_levels(
     index: Index, curves: Array, discounts: Array, budgets: Array
 ) -> tuple[Array, bool]:
-    """At least as good as greedy from every start of up to three offers, unless the second result
-    says that the cap on work cut an enumeration short.
+    """Return a row of amounts for each budget, and whether the cap on work cut a search short.
+
+    Unless it did, each row is at least as good as greedy from any start of up to three offers.
     """
     table, costs = _by_level(curves, discounts)
     passes = MOST_WORK // (index.size + 50 + len(index) * (len(discounts) - 2) * len(discounts))
@@ -66,7 +67,10 @@ def _usable(budgets: Array, discounts: Array) -> Array:
 def _for_each(
     cover: Cover, table: Array, costs: Array, budgets: Array, passes: int
 ) -> tuple[Array, bool]:
-    """With `passes` below 0, nothing is enumerated."""
+    """Return a row of levels for each budget, and whether a search used up its `passes`.
+
+    With `passes` below 0, nothing is enumerated.
+    """
     slots = _REMEMBERED_GAINS // (len(table) + 16) + 1
     keys, results = np.zeros(slots, np.uint64), np.empty((slots, len(table) + 1))
     memo = _Memo(cover, new_state(cover), table, keys, results)
@@ -105,7 +109,10 @@ def _spread_and_gains(memo: _Memo, levels: Array) -> tuple[float, Array]:
 def _best_step(
     table: Array, costs: Array, levels: Array, gains: Array, money: int, lean: float
 ) -> tuple[int, int]:
-    """By gain per cost. On a linear curve a short step ties with a long one; `lean` decides."""
+    """Return the user and the level of the affordable raise with the best gain per cost.
+
+    On a linear curve a short step ties with a long one, and the sign of `lean` decides.
+    """
     best_user, best_level, best_rate = -1, 0, 0.0
     for user in range(len(levels)):
         current = levels[user]

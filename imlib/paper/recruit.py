@@ -50,7 +50,7 @@ class FirstStage:
 
 
 def scenario_count(users: int) -> int:
-    """Fewer for a large X, where each scenario costs more and they differ less."""
+    """Return how many scenarios to draw: fewer for many users, where each costs more."""
     return max(_FEWEST_SCENARIOS, min(_MOST_SCENARIOS, _THRESHOLDS // max(1, users)))
 
 

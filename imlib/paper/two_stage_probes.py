@@ -69,7 +69,10 @@ def _decide(
     first, second, rates = history.budgets[1], history.budgets[2], probe_rates(problem)
 
     def gains_by_rate(agent: int, index: Index, friends: Array) -> list[float]:
-        """On the plain share, without what was carried over, so that old gains stay bounds."""
+        """Return the agent's gain at each rate.
+
+        Money that was carried over is left out, so that old gains stay upper bounds.
+        """
         higher = rates[rates > history.highest[1, agent]].tolist()  # no other is ever offered
         if not len(friends) or not higher:
             return [0.0] * len(rates)
@@ -95,7 +98,10 @@ def _decide(
 def _for_new_agents(
     spend: Spend, paper: bool, problem: Problem, history: History, oracle: Oracle, gains: LazyGains
 ) -> Iterator[Batch]:
-    """A round has one probe, but a late or corrected answer may win another agent beside it."""
+    """Yield the offers to the friends of each agent who was won in the last round.
+
+    A round has one probe, but a late or corrected answer may win another agent beside it.
+    """
     first, second, offers = history.budgets[1], history.budgets[2], history.offers
     won, left = offers.accepted(1), history.money_left[2]
     won = won[offers.answered_in[won] == history.rounds]

@@ -61,7 +61,7 @@ def policy(
 
 @functools.cache
 def _made(name: str, *setting: Any) -> Policy:
-    """One object for each, so that what is cached for a policy is found again."""
+    """Return the one object of this policy, so that what is cached for it is found again."""
     module, function = LISTINGS[name].maker.rsplit(".", 1)
     return getattr(import_module(f"imlib.{module}"), function)(*setting)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Listing(NamedTuple):
-    """`maker` names a function within imlib. It takes `setting` as its only argument, if any."""
+    """A policy's entry. `maker` names the function that builds it from its `setting`, if any."""
 
     maker: str
     setting: str | None

@@ -38,7 +38,7 @@ class OwnHistory:
         return self._history.rounds + 1
 
     def money_left(self, stage: int) -> float:
-        """In products, like a discount, whatever the price."""
+        """Return the stage's money in products, like a discount, whatever the price."""
         return self._history.money_left[stage] / FULL
 
     @cached_property

@@ -37,7 +37,7 @@ def expected_uses(means: Array, shapes: Array, most: int) -> Array:
 
 
 class Counts(NamedTuple):
-    """How often codes will yet be used. It serves for `Chances`, as shares of each code's limit.
+    """How often codes will yet be used. It stands in for `Chances`, as shares of their limits.
 
     In world i, code j has friends with the mean `table[i, kinds[j]] * scales[j]`.
     """
@@ -58,7 +58,7 @@ class Counts(NamedTuple):
         return Counts(self.table, *(column[offers] for column in self[1:]))
 
     def more_than(self, world: int) -> Array:
-        """By count and code, the chance of more uses than that."""
+        """Return the chance of more than k uses, with a row for each k and a column per code."""
         means, most = self.table[world, self.kinds] * self.scales, self.limits.max(initial=1)
         chances = np.array([*more_than(means, self.shapes, most)])
         return np.asarray(chances * self.sent * (np.arange(most)[:, None] < self.limits))
@@ -80,7 +80,7 @@ class Counts(NamedTuple):
 
 @cache
 def _coins(columns: int) -> tuple[Array, Array]:
-    """For each world, normal numbers and two uniform ones. Each next world is the opposite."""
+    """Return each world's normal numbers and two uniform ones, in antithetic pairs of worlds."""
     random = np.random.default_rng(33)
     normals, uniforms = random.normal(size=(WORLDS // 2, columns)), random.random((WORLDS // 2, 2))
     pairs = np.stack([normals, -normals], axis=1), np.stack([uniforms, 1 - uniforms], axis=1)
@@ -149,7 +149,7 @@ class Asks:
 
     @cached_property
     def caused_by_world(self) -> Array:
-        """The same for the share of a code's users who would not have come without it."""
+        """For each world and pair, the share of a code's users who came only because of it."""
         normals, uniforms = _coins(len(self.per_use) + 1)
         if self.anyway is None:
             shares = np.interp(uniforms[:, 1], [0, 1], self.shares)
@@ -167,13 +167,13 @@ class Asks:
         return np.asarray((self.by_world * self.caused_by_world).mean(axis=0) / self.mean_rates)
 
     def uses(self, positions: Array, rates: Array) -> Array:
-        """The mean number for these contacts, at these rates. The two arrays broadcast."""
+        """Return the mean uses of these contacts' codes at these rates. The arrays broadcast."""
         return expected_uses(self.weights[positions] * rates, self.shapes[positions], self.max_uses)
 
     def to_come(
         self, positions: Array, pairs: Array, days: Array, used: Array, holdout: float = 0.0
     ) -> Counts:
-        """For codes that have been out for so many days, and were `used` so often."""
+        """Return the further uses of codes that are `days` old, and were `used` so often."""
         kinds, own = np.unique(pairs * (self.valid_days + 1) + days, return_inverse=True)
         passed = share_come_by(self.valid_days)[:, kinds % (self.valid_days + 1)]
         rates = kinds // (self.valid_days + 1)

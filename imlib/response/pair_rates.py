@@ -46,7 +46,10 @@ class Brought(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PairRates:
-    """A rate counts all who would use an average contact's code, if it had no limit."""
+    """A joint normal belief about the logarithm of each pair's rate.
+
+    A rate counts all who would use an average contact's code, if it had no limit.
+    """
 
     amounts: Array  # a row for each pair: give and get, in money
     mean: Array
@@ -54,7 +57,7 @@ class PairRates:
 
     @classmethod
     def unknown(cls, amounts: Array, order: float, anyway: float) -> "PairRates":
-        """`order` is a usual one, in money, and `anyway` the rate with no ask."""
+        """Return the prior. `order` is a usual one in money, and `anyway` the rate with no ask."""
         points = np.log((amounts / order + _OFFSET) / (_USUAL_AMOUNTS + _OFFSET))
         distances = ((points[:, None] - points) ** 2).sum(axis=2)
         bends = _BEND**2 * np.exp(-distances / (2 * _BEND_LENGTH**2))
@@ -62,7 +65,7 @@ class PairRates:
         return cls(amounts, np.log(anyway + _USUAL_FRIENDS * np.exp(points @ _POWERS)), covariance)
 
     def carried_to(self, amounts: Array, order: float, anyway: float) -> "PairRates":
-        """For a later campaign, with these pairs."""
+        """Return what this belief implies for another menu of pairs."""
         if np.array_equal(amounts, self.amounts):
             return self
         count = len(self.mean)
@@ -77,7 +80,7 @@ class PairRates:
         return replace(self, covariance=self.covariance + LEVEL_DRIFT**2)
 
     def given(self, seen: Brought) -> "PairRates":
-        """By Laplace's approximation. Each count is negative binomial."""
+        """Return the posterior by Laplace's approximation. Each count is negative binomial."""
         logs, count = self.mean, len(self.mean)
         for _ in range(_STEPS):
             due = seen.exposures * np.exp(logs)[seen.pairs]

@@ -32,7 +32,7 @@ class Asked(NamedTuple):
 
     @classmethod
     def to_adopt(cls, positions: Array, amounts: Array) -> "Asked":
-        """First offers of stage 2."""
+        """Return stage 2 offers to users who have refused none."""
         return cls(positions, np.full(len(positions), 2), amounts, 0 * amounts)
 
     def take(self, rows: Array) -> "Asked":

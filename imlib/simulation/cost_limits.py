@@ -34,7 +34,7 @@ _SECONDS_BEFORE_THE_RUNS = 30  # of such a plan, apart from its simulated runs
 
 
 def limits_of(problem: Problem, is_adaptive: bool) -> Limits:
-    """The fewest and the most runs of a forecast, and the work of one in visited users."""
+    """Return the fewest and the most runs of a forecast, and the work of one in visited users."""
     users, around = len(problem.users), problem.neighbourhood
     if not is_adaptive:
         work = _STATIC_WORK + _STATIC_WORK_PER_USER * len(around.nodes)

@@ -19,7 +19,7 @@ def refuse_markup(name: str, rows: Lines) -> None:
 
 
 def refuse_meaningful_comments(name: str, filled: Lines) -> None:
-    """Some graph formats mark with a comment that their columns or rows hold different things."""
+    """Refuse a graph format whose comments say that its columns or rows hold different things."""
     cells = [line.split() or [""] for _, line in filled]
     users = {own[0] for own in cells if own[0] != "#"}
     for row, (number, line) in enumerate(filled):

@@ -29,7 +29,10 @@ def _series_of(table: Cells) -> list[int]:
 
 
 def is_survey(table: Cells, kind: Kind) -> bool:
-    """Two numbered columns beside an `id` may as well be an arc's two ends."""
+    """Return whether each row is a user and their friends, under titles such as friend1.
+
+    Two numbered columns beside an `id` are not enough, since they may be an arc's two ends.
+    """
     header, series = table[0], _series_of(table)
     if not series or series[0] == 0 or is_header(kind, header) or kind.amount:
         return False
@@ -52,7 +55,7 @@ def adjacency_layout(opening: Opening, kind: Kind) -> Layout:
         )
 
     def evidence(separator: str) -> tuple[bool, int, bool, int]:
-        """The right one parts the rows into users who have rows of their own."""
+        """Rank a separator. The right one splits the rows into users who have rows of their own."""
         table = opening.cells(separator, QUICK_ROWS)
         split = sum(len(cells) > 1 for cells in table)
         owners = {cells[0].removesuffix(":") for cells in table if cells}

@@ -42,7 +42,10 @@ def is_matrix(opening: Opening, table: list[list[str]], kind: Kind) -> bool:
 
 
 def is_matrix_array(array: Array) -> bool:
-    """By the rule for text. A smaller or fuller square may as well be arcs with weights."""
+    """Return whether a square array is binary, or is over 3 wide with zeros on its diagonal.
+
+    Any other square may as well be arcs with weights.
+    """
     if array.dtype.kind not in "biuf" or not 2 < len(array) == array.shape[1]:
         return False
     return bool(np.isin(array, (0, 1)).all() or (len(array) > 3 and not array.diagonal().any()))

@@ -107,7 +107,7 @@ def says_direction(cell: str) -> bool:
 
 
 def _direction(cell: str) -> str:
-    """Without accents, spaces or the ending of a gender."""
+    """Return a word of Gephi's column Type without accents, spaces or the ending of a gender."""
     letters = re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", cell.casefold()))
     return re.sub(r"(ee?|[aoy])$|(?<=нн)\w\w$", "", letters)
 
@@ -133,7 +133,7 @@ def names_people(title: str) -> bool:
 
 
 def names_nominations(title: str) -> bool:
-    """As friend1 does, and person1 does not."""
+    """Return whether a title names someone whom a user chose, as friend1 does and person1 not."""
     return (
         re.search("friend|alter|nomin|neighbo|contact|peer|choice|name|ref", title.casefold())
         is not None

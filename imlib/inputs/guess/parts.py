@@ -49,7 +49,7 @@ def named_as_headers(files: Sequence[Location]) -> list[Location]:
 
 
 def _under_one_comment(parts: list[Any]) -> list[Any]:
-    """A header in a comment serves the parts that have none, too."""
+    """Return the parts, with the header in one's comment applied to those that have none."""
     bare = [part for part in parts if _is_text(part) and not part.header]
     leader = next((part.layout for part in bare if part.layout.header_in_comment), None)
     if leader is None or len(bare) < len(parts):
@@ -59,8 +59,9 @@ def _under_one_comment(parts: list[Any]) -> list[Any]:
         if part.layout.header_in_comment:
             return part
         if part.layout.width != leader.width:
+            columns = ", ".join(leader.header_in_comment)
             raise InputError(
-                f"{part.preview.where}: expected the columns {', '.join(leader.header_in_comment)}, "
+                f"{part.preview.where}: expected the columns {columns}, "
                 "as in the folder's other parts"
             )
         layout = replace(
@@ -78,7 +79,7 @@ def _is_text(part: Any) -> bool:
 
 
 def _below(first: DelimitedFile, file: Location, kind: Kind, opened: Callable[..., Any]) -> Any:
-    """A part with the same titles in any order has its own header."""
+    """Open a later part under the header of `first`, unless it has its own titles."""
     try:
         own = opened(file, kind)
     except InputError:

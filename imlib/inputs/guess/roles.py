@@ -20,7 +20,10 @@ from imlib.messages import mention
 
 
 def _ends_by_meaning(header: Sequence[str]) -> dict[str, int]:
-    """One name that tells its side is enough, if just one other is that of any user."""
+    """Return the columns of the source and the target, if the titles' meanings settle them.
+
+    One title that tells its side is enough, if just one other is that of any user.
+    """
     sides = [SIDES.get(stem(name)) for name in header]
     users = [
         i for i, name in enumerate(header) if not stem(name) and plain_name(name) not in ROW_NUMBERS
@@ -149,7 +152,7 @@ def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> lis
 def _whom_referrers_name(
     header: Sequence[str], roles: Mapping[str, int], sample: Cells, where: str
 ) -> int:
-    """A sign-up export has ids, emails and codes. The users are those whom the referrers match."""
+    """Return the column whose values the referrers match, among an export's ids and emails."""
     referrers, named = column_of(sample, roles["source"]) - NOBODY, roles["target"]
     free = [column for column in range(len(header)) if column not in roles.values()]
     if not referrers or referrers & column_of(sample, named):

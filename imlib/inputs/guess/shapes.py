@@ -20,7 +20,10 @@ _KEY = re.compile(r"[{,]\s*'([^']+)':")
 
 
 def proposed_format(opening: Opening, separator: str, kind: Kind) -> str:
-    """An edge list, unless the evidence is clear. `graph.plausibility` refuses the unclear."""
+    """Return the format, which is an edge list unless the evidence is clear.
+
+    `graph.plausibility` refuses the unclear cases.
+    """
     table = opening.cells(separator)
     if kind.chosen or len(table) < 2:
         return EDGES

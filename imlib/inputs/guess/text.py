@@ -24,7 +24,10 @@ _LIKE_IDS = ("source", "target", "type", "tie")  # a name for one of these may b
 def find_layout(
     name: str, filled: Lines, kind: Kind, count_rows: Callable[[], int] | None
 ) -> Layout:
-    """`filled` are the file's first lines. `count_rows` is needed unless they are all."""
+    """Return the layout of a file whose first lines that are not blank are `filled`.
+
+    `count_rows` counts the whole file's rows, and is None if it has no further lines.
+    """
     declared = kind.declared.format
     is_hinted = bool(filled and re.fullmatch(r'"?sep=.?"?\s*', filled[0][1]))  # by Excel
     filled = filled[is_hinted:]
