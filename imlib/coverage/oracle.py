@@ -46,7 +46,7 @@ _BYTES_PER_ENTRY = 16  # of an index, at most
 
 
 class Oracle:
-    """Every answer is a pure function of the question and the seed, whatever was asked before.
+    """Hands policies their indexes. Each answer depends only on the question and the seed.
 
     Its indexes leave out the customers and whom organic adopters reach, and count users of average
     value. `scope` names the budget, terms and assumptions: what is remembered under one scope is
@@ -75,7 +75,7 @@ class Oracle:
         self.cache, self._organic_rate, self._scope = cache, organic_rate, scope
         self._influence, self._groups = influence, groups or Groups()
         self._kept_again = kept_again
-        self._passing: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
+        self._round_cache: dict[Hashable, Any] | None = None  # in place of the cache; see `under`
         self.qualities: list[Quality] = []  # of the indexes handed out
         self.warnings: set[str] = set()
         self.sampled_for: float | None = None  # a budget that stands for any other, in `index`
@@ -105,7 +105,10 @@ class Oracle:
         )
 
     def _with_repeats(self, index: Index, candidates: Array) -> Index:
-        """Candidates whom the index lacks have bought already, and start no second cascade."""
+        """Return the index over all `candidates`, with the extra orders of those who buy anyway.
+
+        Candidates whom `index` lacks have bought already, and start no second cascade.
+        """
         values = self._audience.values
         own, anyway = values.weights_of(candidates) / values.mean, self._anyway(candidates)
         index = index.finer().widened(candidates, (1 - anyway) * own)
@@ -177,13 +180,13 @@ class Oracle:
 
     def _walked(self, candidates: Array, adopters: Array, worlds: int) -> Index:
         try:
-            worlds = self._fitting(worlds, candidates, adopters)
+            worlds = self._worlds_that_fit(worlds, candidates, adopters)
             return self._forward(candidates, adopters, worlds, self._organic_rate)
         except WorldTooLargeError:
             return self._index(candidates, 1, adopters)
 
     def _recording(self, users: Array, worlds: int) -> Recording | None:
-        """None where a replay would differ from a walk, or would not pay."""
+        """Return recorded worlds of these users, or None if a replay would be wrong or not pay."""
         if self._organic_rate or not 0 < len(users) <= LONG_PATTERN:
             return None
         if users[-1] >= self._nodes_with_arcs:
@@ -219,7 +222,7 @@ class Oracle:
             alone = precise.gains_alone
             worlds = self._worlds(_PAIRED_VISITS, alone.sum(), _PAIRED_WORLDS)
             try:
-                worlds = self._fitting(worlds, precise.nodes, NOBODY)
+                worlds = self._worlds_that_fit(worlds, precise.nodes, NOBODY)
                 rough = self._forward(precise.nodes, NOBODY, worlds).gains_alone
             except WorldTooLargeError:
                 return 0, alone
@@ -241,13 +244,13 @@ class Oracle:
         return replace(index, cover=index.cover._replace(singles=singles))
 
     def _worlds(self, visits: int, reach: float, bounds: tuple[int, int]) -> int:
-        """As many as `visits` pay for, within `bounds`. A huge reach may go below them."""
+        """Return how many worlds `visits` pay for, within `bounds`. A huge reach may get fewer."""
         effort = (DEFAULT_PRECISION / self.settings.precision) ** 2
         largest = min(reach, self.graph.num_nodes) + 1
         fewest = min(bounds[0], max(_FEWEST_WORLDS, _MOST_VISITS / largest))
         return math.ceil(effort * min(max(visits / (reach + 1), fewest), bounds[1]))
 
-    def _fitting(self, worlds: int, candidates: Array, adopters: Array) -> int:
+    def _worlds_that_fit(self, worlds: int, candidates: Array, adopters: Array) -> int:
         """As many of `worlds` as fit in half the memory cap, by the size of a trial world."""
         inside = candidates[candidates < self._nodes_with_arcs]
         if len(inside) < _MANY_CANDIDATES:
@@ -299,7 +302,7 @@ class Oracle:
         return 0 if self._influence.is_none else self.graph.num_nodes
 
     def _with_outsiders(self, candidates: Array, index_of: Callable[[Array], Index]) -> Index:
-        """A user who has no arcs, or no influence along them, brings only their own value."""
+        """Return an index in which users who influence nobody bring only their own value."""
         values = self._audience.values
         own = (1 - self._anyway(candidates)) * values.weights_of(candidates) / values.mean
         inside = index_of(candidates[candidates < self._nodes_with_arcs])
@@ -311,14 +314,14 @@ class Oracle:
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once for this seed and scope. `key` must name all else that it depends on."""
-        if self._passing is None:
+        if self._round_cache is None:
             return self._cached((self._scope, key), compute)
-        if key not in self._passing:
-            self._passing[key] = compute()
-        return self._passing[key]
+        if key not in self._round_cache:
+            self._round_cache[key] = compute()
+        return self._round_cache[key]
 
     def remember_for_good(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """The same, for what no round's assumptions change."""
+        """As `remember`, for a result that no round's assumptions change."""
         return self._kept((self._scope, key), compute)
 
     def _cached(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -331,7 +334,7 @@ class Oracle:
         return self.cache[key]
 
     def remember_with_notes(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """For a computation that uses this oracle: later ones learn its qualities and warnings."""
+        """As `remember`, and each later caller gets its qualities and warnings too."""
         result, qualities, warnings, used = self.remember(
             key, lambda: (compute(), (*self.qualities,), {*self.warnings}, [*self._used])
         )
@@ -341,14 +344,14 @@ class Oracle:
         return result
 
     def under(self, organic_rate: float, influence: Influence) -> "Oracle":
-        """For assumptions that hold for one round. Only its indexes outlive it."""
+        """Return an oracle for one round's assumptions. Only its indexes outlive it."""
         other = copy.copy(self)
         other._organic_rate, other._influence = organic_rate, influence
-        other._passing, other._recent = {}, {}
+        other._round_cache, other._recent = {}, {}
         return other
 
     def on(self, graph: Graph, engine: Engine) -> "Oracle":
-        """The same oracle, for use inside a task."""
+        """Return a copy that uses this graph and engine, for use inside a task."""
         moved = copy.copy(self)
         moved.graph, moved.engine = graph, engine
         moved.qualities, moved.warnings, moved._recent = [], set(), {}

@@ -19,17 +19,26 @@ Ladder = tuple[PastOffer, float, float]  # one of its offers, and the bounds of 
 
 MOST_KNOTS = 8  # of one segment's points; more follow a curve closer, each on fewer offers
 
-_MOST_SHARED, _SHARED_IF_MORE = 24, 12  # knots: every discount up to 24, or else 12 quantiles
+# Segments share their knots, and up to this many discounts are each a knot. With only `MOST_KNOTS`,
+# four segments with four discounts each had errors half as large again.
+_MOST_SHARED_KNOTS = 24
 _NEVER = 2.0  # the upper bound of a threshold that no offer met
-_PRIOR, _LEAST_PRIOR = 0.5, 0.1  # Jeffreys's, and a floor so that no segment rules out a mass
-_LIKENESS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
-_STEPS = 200  # many discounts are rounded outwards to half a per cent
+_PRIOR = 0.5  # Jeffreys's
+# A floor on the prior of each mass, so that no segment rules one out. Without it, a fit in which
+# one small segment differs from five large ones took twice as long.
+_LEAST_PRIOR = 0.1
+_PRIOR_WEIGHTS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
+# Where discounts outnumber the knots, bounds are rounded outwards to half a per cent. Unrounded,
+# 12,000 offers at 600 discounts take twice as long, for an error that is a fifth smaller.
+_STEPS = 200
 
 
 class Curves:
-    """A user's offers of `probe_stage` meet one threshold. Any other offer meets its own.
+    """The state of the Gibbs sampler for the curves of all segments.
 
-    `groups` gives users' groups, of which there are `count`. An unlisted user has the mean rate.
+    All of a user's offers in `probe_stage` meet one threshold, and any other offer meets its own.
+    `groups` gives users' groups, of which there are `count`. An unlisted user has the mean organic
+    rate.
     """
 
     def __init__(
@@ -40,9 +49,7 @@ class Curves:
         count: int,
     ) -> None:
         discounts = np.array([offer.discount for offers in segments for offer in offers])
-        self.knots = knots_of(
-            discounts, _MOST_SHARED, _SHARED_IF_MORE if segments[1:] else MOST_KNOTS
-        )
+        self.knots = knots_of(discounts, _MOST_SHARED_KNOTS)
         edges = np.concatenate([[0], self.knots, [_NEVER]])
         rows = [
             (segment, low, high, groups.get(offer.user, count) if offer.stage == 2 else -1)
@@ -67,18 +74,18 @@ class Curves:
 
     @property
     def chances(self) -> Array:
-        """Of each segment at each knot."""
+        """Each segment's chance of acceptance at each knot."""
         return self._masses.cumsum(axis=1)[:, :-1]
 
     @property
     def shares(self) -> Array:
-        """Of the offers, in each group."""
+        """Each group's share of the offers."""
         return (self.offered + 1e-9) / (self.offered + 1e-9).sum()
 
     def redraw(self, random: np.random.Generator, rates: Array) -> Array:
-        """`rates` has each group's organic rate, and then the mean one.
+        """Take one Gibbs step, and return how many of each group's acceptances were organic.
 
-        Returns each group's accepted offers that were organic. They are no evidence on a curve.
+        Those are no evidence on a curve. `rates` has each group's organic rate, and then the mean.
         """
         weights = self._overlaps * self._masses[self._segments]
         sums, anyway = weights.sum(axis=1), rates[self._groups] * self._may_be_organic
@@ -93,7 +100,7 @@ class Curves:
         return np.bincount(self._groups + 1, organic, len(rates) + 1)[1:-1]
 
     def _shared_prior(self, random: np.random.Generator, counts: Array) -> Array:
-        priors = np.outer(_LIKENESS, self._centre) + _LEAST_PRIOR
+        priors = np.outer(_PRIOR_WEIGHTS, self._centre) + _LEAST_PRIOR
         totals = priors.sum(axis=1, keepdims=True)
         fits = (gammaln(priors[:, None] + counts) - gammaln(priors[:, None])).sum(axis=(1, 2))
         fits += (gammaln(totals) - gammaln(totals + counts.sum(axis=1))).sum(axis=1)
@@ -103,15 +110,15 @@ class Curves:
         taken = (prior - _LEAST_PRIOR) * (digamma(prior + counts) - digamma(prior))
         centre = random.gamma(taken.sum(axis=0) + _PRIOR)
         self._centre = centre / centre.sum()
-        return _LIKENESS[chosen] * self._centre + _LEAST_PRIOR
+        return _PRIOR_WEIGHTS[chosen] * self._centre + _LEAST_PRIOR
 
 
-def knots_of(discounts: Array, most: int = MOST_KNOTS, otherwise: int = MOST_KNOTS) -> Array:
-    """Each discount that was offered, or if there are many, some that divide the offers evenly."""
+def knots_of(discounts: Array, most: int = MOST_KNOTS) -> Array:
+    """Return the distinct discounts, or `MOST_KNOTS` quantiles if there are over `most`."""
     distinct = np.unique(discounts)
     if len(distinct) <= most:
         return distinct
-    shares = np.arange(1, otherwise + 1) / otherwise
+    shares = np.arange(1, MOST_KNOTS + 1) / MOST_KNOTS
     return np.unique(np.quantile(discounts, shares, method="inverted_cdf"))
 
 

@@ -16,8 +16,8 @@ from imlib.wording import per_cent
 
 _FALSE_ALARMS = 0.001  # the share of true trials that are refused: low, since a refusal stops a fit
 # The whole control arm counts as so many rows of each segment's own: the weight of a uniform prior.
-# It keeps a segment in which nobody bought from a rate of exactly 0.
-_LEANING = 2
+# Without it, a segment in which nobody bought has a rate of exactly 0.
+_POOLED_ROWS = 2
 
 
 def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
@@ -26,13 +26,16 @@ def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
     sizes = np.array([len(own) for own in control])
     bought = np.array([sum(offer.accepted for offer in own) for own in control])
     everyone = random.beta(bought.sum() + 0.5, (sizes - bought).sum() + 0.5, WORLDS)
-    centre = _LEANING * everyone[:, None]
-    own = random.beta(bought + centre, sizes - bought + _LEANING - centre)
+    centre = _POOLED_ROWS * everyone[:, None]
+    own = random.beta(bought + centre, sizes - bought + _POOLED_ROWS - centre)
     return np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
 
 
-def refuse_falling(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
-    """Stage 1 is left out, since its higher probes go to those who refused the lower ones."""
+def refuse_falling_rates(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
+    """Raise an `InputError` if fewer accepted a higher discount than chance can explain.
+
+    Stage 1 is left out, since its higher probes go to those who refused the lower ones.
+    """
     tests = [(*test, name) for name, own in by_curve for test in _comparisons(own)]
     if tests and (worst := min(tests))[0] * len(tests) < _FALSE_ALARMS:
         _, cut, below, above, where, name = worst
@@ -46,7 +49,10 @@ def refuse_falling(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:
 
 
 def _comparisons(offers: Sequence[PastOffer]) -> list[tuple[float, float, float, float, str]]:
-    """For each two adjacent ranges of discounts, how often chance alone gives so steep a fall."""
+    """Return a test for each two adjacent ranges of discounts.
+
+    Each has the p-value of the fall, the discount between the ranges, their rates and a row.
+    """
     offers = [offer for offer in offers if offer.stage == 2]
     discounts = np.array([offer.discount for offer in offers])
     knots, found = knots_of(discounts), []

@@ -36,7 +36,9 @@ def refuse_imbalance(design: Design, tables: Sequence[TrialColumns]) -> None:
     chances = [_chance_by_pearson(groups, is_in, units) for *_, groups, is_in in tests]
     for number in np.argsort(chances, kind="stable").tolist():
         table, title, groups, is_in = tests[number]
-        if chances[number] * len(tests) < _FALSE_ALARMS and not _recurs(groups, is_in, units):
+        if chances[number] * len(tests) < _FALSE_ALARMS and not _is_matched_by_a_shuffle(
+            groups, is_in, units
+        ):
             cells = table.others[title].take(_typical_users(codes_of(table.others[title]), design))
             raise InputError(_question(table, title, cells, groups, is_in))
 
@@ -47,13 +49,13 @@ def goes_with_the_arm(design: Design, codes: Array) -> bool:
     arms = [units.arms == arm for arm in _arms_to_test(units.arms)]
     return any(
         _chance_by_pearson(groups, is_in, units) * len(arms) < _FALSE_ALARMS
-        and not _recurs(groups, is_in, units)
+        and not _is_matched_by_a_shuffle(groups, is_in, units)
         for is_in in arms
     )
 
 
 def _titles_to_test(design: Design, table: TrialColumns) -> list[str]:
-    """Those of all other columns, but for dates that one arm lacks and that hide nothing.
+    """Return the titles of the columns to test. Dates that one arm lacks are skipped or refused.
 
     A control arm often has no dates, since nothing was sent to it. That is harmless if each stratum
     has one day. With several, the arms' shares may have changed from day to day, and nothing shows
@@ -90,13 +92,13 @@ def _has_one_day_each(strata: Array, dates: pa.Array) -> bool:
 
 
 def _arms_to_test(arms: Array) -> list[int]:
-    """Of two arms, one tells all."""
+    """Return the arms whose shares are tested. Of two, one is enough."""
     present = np.unique(arms).tolist()
     return present if len(present) > 2 else present[1:]
 
 
 def _groupings(cells: pa.Array, design: Design) -> Iterator[Array]:
-    """Each unit's group: by its value, and by its band where that differs.
+    """Yield each unit's group by its value, and then by its band if that is coarser.
 
     A cluster counts once, by its commonest value, so a few odd rows in it hide nothing.
     """
@@ -115,7 +117,7 @@ def _typical_users(codes: Array, design: Design) -> Array:
 
 
 def _pearson(groups: Array, is_in: Array, shares: Array) -> tuple[float, int]:
-    """The statistic, and the number of groups in it. A group of one unit shows nothing."""
+    """Return Pearson's statistic and its number of groups, leaving out groups of one unit."""
     variances = np.bincount(groups, shares * (1 - shares))
     counts = (np.bincount(groups) > 1) & (variances > 0)
     excess = np.bincount(groups, is_in - shares)
@@ -127,8 +129,8 @@ def _chance_by_pearson(groups: Array, is_in: Array, units: Design) -> float:
     return float(chdtrc(max(1, count - 1), statistic))
 
 
-def _recurs(groups: Array, is_in: Array, units: Design) -> bool:
-    """Whether any new deal within the strata is as uneven."""
+def _is_matched_by_a_shuffle(groups: Array, is_in: Array, units: Design) -> bool:
+    """Return whether any shuffle of the arms within the strata is as uneven as the real ones."""
     shares, random = units.means(is_in), np.random.default_rng(0)
     order = np.lexsort((is_in, groups, units.strata))  # so the order of the rows does not matter
     groups, is_in, shares, strata = (each[order] for each in (groups, is_in, shares, units.strata))

@@ -16,7 +16,7 @@ import numpy as np
 
 from imlib.arrays import NOBODY, Array
 from imlib.fitting.design import Design
-from imlib.fitting.redrawing import redrawn
+from imlib.fitting.redrawing import null_draws
 from imlib.graph.influence import arcs_from
 from imlib.graph.network import Graph
 from imlib.ledger.ledger import Ledger
@@ -27,7 +27,9 @@ _FEWEST_CLUSTERS = 4  # the same for clusters, whose outcomes are not merely yes
 
 _HOPS = 8  # of word of mouth that are followed; each costs a pass over the arcs
 _NEWTON_STEPS = 6  # of Gauss-Newton, on an offer's own effect and the rate of fading
-_SLOWEST_FADING = 0.85  # of a hop's exposure that the next may have; a real cascade saturates
+# A hop has at most this share of the last one's exposure, since a real cascade saturates. It is a
+# backstop: without it, the mean error in 60 simulated trials at α = 0.6 is 2 % larger.
+_SLOWEST_FADING = 0.85
 _KEPT_ARCS = 1 << 24  # a larger graph is read again for every hop
 
 
@@ -66,7 +68,7 @@ class _ArcProduct:
 
     @cached_property
     def _even(self) -> Array | None:
-        """Under α = 0 the graph holds no strengths, so they are those of any other α."""
+        """Under α = 0, which stores no strengths, 1 / each user's in-degree. Otherwise None."""
         if self._graph.facts.rule.alpha != 0:
             return None
         counts = (np.bincount(part[1], minlength=self._graph.num_nodes) for part in self._parts())
@@ -111,7 +113,7 @@ class Trial:
 
     @classmethod
     def dealt(cls, graph: Graph, count: int, nodes: Array, design: Design) -> "Trial":
-        """An experiment's other arms against its control, in the strata that have both."""
+        """Return the trial of an experiment's arms against its control, in strata with both."""
         rows = np.flatnonzero(design.are_comparable)
         design = design.take(rows)
         return cls(
@@ -127,7 +129,7 @@ class Trial:
 
     @classmethod
     def of(cls, ledger: Ledger) -> "Trial":
-        """A campaign's stage 2 offers."""
+        """Return the trial of a campaign's stage 2 offers."""
         problem, offers = ledger.problem, ledger.offers.take(ledger.offers.stages == 2)
         return cls(
             *(problem.graph, len(problem.users), problem.audience.customers),
@@ -166,23 +168,24 @@ class Trial:
 
     @cached_property
     def _controls(self) -> Array:
-        """They only sharpen the fit: who was near an offer, sent or not."""
+        """Covariates that only lower the variance: who was near an offer, sent or not."""
         planned, users = self._by_user(self._sending), np.ones(self._count)
         users[self._customers] = 0
         along = self._influence.along
         return np.array([users, along(users), planned, along(planned)])
 
     def effects(self, adopters: Array, worth: Array | None = None, seed: int = 0) -> Effects:
-        """On the number of these adopters, or on their `worth`, which is by node."""
+        """Return the effects on the number of these adopters, or on their `worth` by node."""
         scale = np.ones(self._count) if worth is None else worth
         outcome = np.zeros(self._count)
         outcome[adopters] = scale[adopters]
         return self._effects(outcome, scale, self._controls * scale, seed)
 
     def effects_on(self, outcome: Array, earlier: Sequence[Array], seed: int = 0) -> Effects:
-        """On any number for each node, such as what they spent.
+        """Return the effects on any outcome by node, such as what each user spent.
 
-        What `earlier` foretells of it is taken out, as in CUPED. No offer may have changed those.
+        What the covariates `earlier` predict of it is taken out, as in CUPED. No offer may have
+        changed them.
         """
         is_in_trial = self._by_user(np.ones(len(self._nodes))) > 0
         rows = [
@@ -195,7 +198,7 @@ class Trial:
         return self._effects(outcome, np.ones(self._count), controls, seed, is_in_sample)
 
     def _within_strata(self, values: Array) -> Array:
-        """Strata differ in how many buy, which only adds to the error."""
+        """Return the values less their stratum's mean, since strata's levels only add noise."""
         values = values * self._controls[0]
         if self._design:
             values[self._nodes] -= self._design.means(values[self._nodes])
@@ -234,7 +237,8 @@ class Trial:
             fading = float(np.clip(fading + step, 0, _SLOWEST_FADING / growth))
         scores = scores_of(shapes, inverse, sizes)
         # The total is convex in the fading, so a noisy fit would inflate it. It is taken along the
-        # tangent at one standard error less.
+        # tangent at one standard error less. In simulated trials that lowers the estimate by a
+        # tenth, and its mean error by an eighth.
         error = (
             self._with_error(0, scores[1]).variance ** 0.5 / sizes[0] if sizes[0] > 0 else fading
         )
@@ -252,15 +256,15 @@ class Trial:
         )
         if is_in_sample:
             whole = near = direct
-        own, friends = (self._redrawn(each, seed) for each in by_offer(residual(outcome)))
+        own, friends = (self._null_draws(each, seed) for each in by_offer(residual(outcome)))
         return Effects(whole, direct, scaling * own, near, float(observed[1]), friends)
 
-    def _redrawn(self, scores: Array, seed: int) -> Array:
+    def _null_draws(self, scores: Array, seed: int) -> Array:
         coins = self._design.as_coins(scores) if self._design else (scores, self._sending)
-        return redrawn(*coins, seed)
+        return null_draws(*coins, seed)
 
     def _with_error(self, mean: float, scores: Array, is_in_sample: bool = False) -> Effect:
-        """`scores` holds how much each offer's coin moves the mean.
+        """Return the effect with its variance. `scores` is how far each offer's coin moves it.
 
         The effect `is_in_sample` if it is that on these very users, whose outcomes are known. Then
         all that is in doubt is what they would have done with no offer, which the withheld show.

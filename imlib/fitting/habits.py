@@ -17,23 +17,25 @@ _LONGEST_CHECK = 56  # days: as long as a campaign runs by default
 # The models that are tried. A buyer's rate is (shape + orders after their first) / (wait + days
 # since their first), as in the gamma-Poisson model. Old orders may fade, since people leave.
 _HALF_LIVES = (np.inf, 120.0, 30.0)
-_WAITS = (1e9, 480.0, 120.0, 30.0)
+_WAITS = (1e9, 480.0, 120.0, 30.0)  # days; the first leaves all buyers nearly alike
 _SHAPES = np.geomspace(0.05, 50, 16)
-_AKAIKE = 3  # a model's log-likelihood must beat the flat rate's by its number of parameters
+_PARAMETERS = 3  # a model's log-likelihood must beat the flat rate's by its number of parameters
 _MOST_CHECKED = 50_000  # buyers: they fix three parameters far more finely than the steps above
 # Where nobody has ordered twice, nothing tells a buyer from an order. This share of the variance
 # is then taken to lie between one buyer's orders, and it counts as much as one second order.
 _WITHIN_IF_UNKNOWN = 1 / 3
 
+_TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."
 Columns = Mapping[str, Array]
 
 
 def habits_of(
     orders: Orders, before: int | None = None, asks: bool = False, caused: float = 0.0
 ) -> Habits:
-    """From the orders before that day, or from all. For a campaign that `asks`, with referrals.
+    """Return the buyers' habits, from all orders or from those `before` a day.
 
-    So many of the orders with a code were `caused` by coupons, and show no habit.
+    With `asks`, they include referrals. `caused` is how many of the orders with a code were caused
+    by coupons, and so show no habit.
     """
     days = orders.days if before is None else orders.days[orders.days < before]
     if not len(days):
@@ -74,9 +76,6 @@ def habits_of(
     return with_referrals(habits, orders.first_orders()) if asks else habits
 
 
-_TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."
-
-
 def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
     counts = sales.is_kept & (sales.days < end)
     is_first = sales.first_of(counts)
@@ -100,7 +99,10 @@ def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
 
 
 def _without_the_caused(own: dict[str, Array], caused: float) -> dict[str, Array]:
-    """The fewer orders a buyer has with no code, the likelier that coupons caused the others."""
+    """Return the buyers' sums without the `caused` orders.
+
+    The fewer orders a buyer has with no code, the likelier that coupons caused the others.
+    """
     coded = own["coded orders"]
     anyway = own["orders"] - coded + 0.5  # half, by Jeffreys' prior
     pulls = np.geomspace(1e-3, 1e4, 71)  # of a coupon, in orders over the table's days
@@ -137,9 +139,10 @@ def _baskets(own: Columns) -> tuple[Array, float, float, float]:
 
 
 def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
-    """The model is chosen by how well the orders before `cut` foretell those after it.
+    """Return each buyer's daily rate of orders, and a note on how it was checked.
 
-    Together the buyers order as often as they did after `cut`, so the level is the latest.
+    The model is the one by which the orders before `cut` best predict those after it. Together the
+    buyers order as often as they did after `cut`, so the level is the latest.
     """
     known = np.flatnonzero(own["first"] < cut)
     checked = {
@@ -154,7 +157,7 @@ def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
     best, later = max(fits, key=fits.__getitem__), checked["later"]
     repeats = max(0.0, own["later"].sum() - (own["first"] >= cut).sum())
     daily, count = (repeats + 0.5) / (end - cut), len(own["orders"])  # half, by Jeffreys' prior
-    if fits[best] - _AKAIKE < log_likelihood(np.full(len(later), 1 / max(1, len(later)))):
+    if fits[best] - _PARAMETERS < log_likelihood(np.full(len(later), 1 / max(1, len(later)))):
         flat = f"No model foretold the last {end - cut} days better than one rate for all."
         return np.full(count, daily / count), [flat]
     shares = _shares(checked, cut, *best)

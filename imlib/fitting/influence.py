@@ -15,7 +15,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.fitting.adoptions import LAG_CLASSES, WEIGHTS
 from imlib.fitting.causes import Causes
-from imlib.fitting.slices import redrawn
+from imlib.fitting.slices import slice_sample
 
 _SURE = 1 - 1e-9  # stands for a chance of 1, so that the logarithm of failing is finite
 _FACTORS = np.linspace(0.01, 1, 34)  # by which a refuser's arcs may be weaker, in steps of 0.03
@@ -36,7 +36,7 @@ class InfluencePosterior:
         self._lags, self._full = lags[causes.lag_classes], weights[causes.weight_classes % WEIGHTS]
         self._weights, self._to_refusers = self._full, causes.weight_classes >= WEIGHTS
         self._arcs, self._ticks = causes.arcs, ticks
-        self.alpha, self.decay, self.after_refusal = 0.3, 1 / math.sqrt(ticks), 1.0
+        self.alpha, self.decay, self.after_refusal = 0.5, 1.0, 1.0  # the warm-up forgets the start
 
     def _by(self, lags: Array, decay: float) -> Array:
         return _SURE * self._weights * acted_by(lags, decay, self._ticks)
@@ -60,9 +60,9 @@ class InfluencePosterior:
 
         if self._ticks > 1:
             bounds = math.log(0.5 / self._ticks), math.log(_FASTEST)
-            self.decay = math.exp(redrawn(random, of_decay, math.log(self.decay), *bounds))
+            self.decay = math.exp(slice_sample(random, of_decay, math.log(self.decay), *bounds))
         reach = self._by(self._lags, self.decay)
-        self.alpha = redrawn(random, of_alpha, self.alpha, 1e-9, 1)
+        self.alpha = slice_sample(random, of_alpha, self.alpha, 1e-9, 1)
         if (own := self._to_refusers).any():
             full = (
                 _SURE

@@ -12,11 +12,13 @@ from scipy.special import gammaln
 
 from imlib.arrays import Array
 from imlib.fitting.adoptions import Adoptions
-from imlib.fitting.slices import redrawn
+from imlib.fitting.slices import slice_sample
 
-# Adoptions in a period, and on a tick that is a period of its own. Thirty tell a rate to within a
-# fifth; more would blur a launch, which then passes for influence.
-_IN_A_PERIOD, _ON_A_BUSY_TICK = 30, 8
+# Thirty adoptions tell a period's rate to within a fifth. More would blur a launch.
+_IN_A_PERIOD = 30
+# A tick with this many adoptions is a period of its own. Without that, three days of sale in a log
+# with no influence give an α of 0.21, and not 0.01.
+_ON_A_BUSY_TICK = 8
 _PRIOR = 0.5  # Jeffreys's, for a count
 _SPREADS = (0.01, 2.5)  # bounds on groups' deviation over their mean: from alike to wildly unlike
 _USUAL_SPREAD = 0.25  # the mean of its exponential prior, by which it exceeds 1 once in fifty
@@ -24,8 +26,9 @@ _LEVELS = (math.log(1e-9), math.log(20))  # bounds on the mean hazard: from nobo
 
 
 class OrganicPosterior:
-    """`groups` gives each node's, or -1 if they are not watched. A *place* is a period and a group.
+    """The state of the Gibbs sampler for the organic rates.
 
+    `groups` has each node's group, or -1 if it is not watched. A *place* is a period and a group.
     The last of the `count` + 1 groups holds those who refused a coupon. By the model they do not
     buy anyway, but people do, so they have a rate that says nothing of the others'.
     """
@@ -46,19 +49,23 @@ class OrganicPosterior:
         self._firsts = self._items.searchsorted(self._items)
         self._lasts = self._items.searchsorted(self._items, side="right") - 1
         self._shape = np.full(len(starts), seen.item_count / self._lengths.sum())
-        self.level, self.spread = (len(rows) + 1) / (self.sizes.sum() + 1) / seen.item_count, 0.3
+        self.level = (len(rows) + 1) / (self.sizes.sum() + 1) / seen.item_count
+        self.spread = _USUAL_SPREAD
         self.hazards = np.full(count + 1, self.level)  # for one item, over the whole log
 
     @property
     def chances(self) -> Array:
-        """In each place, of adopting unprompted in one tick."""
+        """For each place, the chance of an organic adoption in one tick."""
         return np.maximum(-np.expm1(-self._shape[self._periods] * self.hazards[self._groups]), 1e-8)
 
     def redraw(
         self, random: np.random.Generator, organic: Array, more: tuple[Array, Array]
     ) -> None:
-        """`organic` is by place. `more` has each group's adoptions and exposure among offers."""
-        spared = self._left + organic * unused(
+        """Take one Gibbs step, given the number of `organic` adoptions in each place.
+
+        `more` has each group's further adoptions and exposure, among those who had offers.
+        """
+        spared = self._left + organic * share_of_time_left(
             self._shape[self._periods] * self.hazards[self._groups]
         )
         after = np.zeros(len(self._shape))
@@ -87,7 +94,10 @@ class OrganicPosterior:
         self._shape = shape * (self._item_count / (shape * self._lengths).sum())
 
     def _redraw_law(self, random: np.random.Generator, counts: Array, exposures: Array) -> None:
-        """With the groups' own hazards integrated out, or they would hold it in place."""
+        """Draw the mean and the spread of the groups' hazards.
+
+        The hazards themselves are integrated out, or they would hold both in place.
+        """
 
         def fit(level: float, spread: float) -> float:
             shape = spread**-2
@@ -98,8 +108,8 @@ class OrganicPosterior:
             level = math.exp(log_level)
             return fit(level, self.spread) + _PRIOR * log_level - level
 
-        self.level = math.exp(redrawn(random, of_level, math.log(self.level), *_LEVELS))
-        self.spread = redrawn(
+        self.level = math.exp(slice_sample(random, of_level, math.log(self.level), *_LEVELS))
+        self.spread = slice_sample(
             random, lambda s: fit(self.level, s) - s / _USUAL_SPREAD, self.spread, *_SPREADS
         )
 
@@ -109,8 +119,8 @@ class OrganicPosterior:
         return math.sqrt(max(0, counts.var() - counts.mean())) / (counts.mean() or 1)
 
 
-def unused(hazards: Array) -> Array:
-    """The mean share of its time that was left, given an event at this hazard."""
+def share_of_time_left(hazards: Array) -> Array:
+    """Return the mean share of an interval that follows an event in it, at these hazards."""
     hazards = np.clip(hazards, 1e-4, 30)
     return 1 - 1 / hazards + 1 / np.expm1(hazards)
 

@@ -10,13 +10,14 @@ from imlib.arrays import Array
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
 from imlib.fitting.acceptance import Curves, knots_of
-from imlib.fitting.arms import control_rates, refuse_falling
+from imlib.fitting.arms import control_rates, refuse_falling_rates
 from imlib.fitting.chain import run_chains
 from imlib.fitting.checks import convergence
 from imlib.fitting.delays import drawn_delays
 from imlib.fitting.design import Design
-from imlib.fitting.past_design import blocks_of, widening
-from imlib.fitting.population import ObservedNetwork, Population, rounded
+from imlib.fitting.estimates import estimate_of, rounded, with_delays
+from imlib.fitting.past_design import blocks_of, cluster_inflation
+from imlib.fitting.population import ObservedNetwork, Population
 from imlib.fitting.targeting import PastTest, targeting
 from imlib.inputs.answers import PastOffer
 from imlib.inputs.features import Features
@@ -24,10 +25,10 @@ from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
 from imlib.messages import mention
 from imlib.request.curves import DEFAULT, MOST_CURVES, curve_name
-from imlib.request.fit import CurvePoint, Draws, Estimate, Fit
+from imlib.request.fit import CurvePoint, Draws, Fit
 from imlib.request.money import FULL
-from imlib.response.belief import between_knots
-from imlib.response.calendar import MEDIAN, Silence, redeemed_by
+from imlib.response.belief import fitted_chances
+from imlib.response.calendar import Silence, redeemed_by
 from imlib.response.chances import WORLDS
 
 _FEW_OFFERS = 30  # a curve on fewer gets a note: so many tell a rate of a half to ±18 points
@@ -51,10 +52,10 @@ class Past:
 
 
 def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastOffer], Array]:
-    """The offers as yes or no, and for each draw of the delay a factor on the rates that they show.
+    """Return the offers as yes or no, and a factor on their rates for each draw of the delay.
 
-    A coupon that still works has had only a share of its chance. So only as many of the silent
-    ones count as refused as make the share of yeses that which is to be expected in the end.
+    A coupon that still works has had only a share of its chance. So only as many of the silent ones
+    count as refused as make the share of yeses that which is to be expected in the end.
     """
     ids, seen = ledger.problem.neighbourhood.ids, ledger.evidence.seen
     seen = seen.take(np.isin(seen.offers.stages, stages) & (seen.until > 0))
@@ -89,7 +90,7 @@ def answered_offers(ledger: Ledger, stages: tuple[int, ...]) -> tuple[list[PastO
 
 def fitted(past: Past, engine: Engine, seed: int) -> Fit:
     found = targeting(past.features, _outcomes(past), seed) if past.features else None
-    fit, delays = _without_delays(past, engine, seed), past.delays
+    fit, delays = _fit_of_rates(past, engine, seed), past.delays
     if found:
         draws = replace(fit.draws, scores_hash=found.scores.fingerprint)
         checks = [*fit.checks, found.check]
@@ -99,15 +100,13 @@ def fitted(past: Past, engine: Engine, seed: int) -> Fit:
         delays = drawn_delays(np.array(days), seed)
     if delays is None:
         return fit
-    medians = np.quantile(delays[:, MEDIAN], [0.5, 0.025, 0.975])
-    draws = replace(fit.draws, delays=rounded(delays, 4))
-    if not draws.everyone:
-        draws = replace(draws, coupon_share=past.coupon_share)
-    return replace(fit, redeem_days=Estimate(*rounded(medians, 2)), draws=draws)
+    if not fit.draws.everyone:
+        fit = replace(fit, draws=replace(fit.draws, coupon_share=past.coupon_share))
+    return with_delays(fit, delays)
 
 
 def _outcomes(past: Past) -> PastTest:
-    """The offers to adopt. Without a control arm, the graph's other users stand for one."""
+    """Return who bought with which discount. Without a control arm, users with no offer are one."""
     offers, network = [offer for offer in past.offers if offer.stage == 2], past.network
     users, is_randomized = [offer.user for offer in offers], any(map(_is_control, offers))
     discounts, bought = [o.discount for o in offers], [o.accepted for o in offers]
@@ -128,10 +127,10 @@ def _outcomes(past: Past) -> PastTest:
     return PastTest(users, np.array(discounts), np.array(bought, bool), design)
 
 
-def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
+def _fit_of_rates(past: Past, engine: Engine, seed: int) -> Fit:
     cells, notes = _by_cell(past)
     if past.is_a_trial:
-        refuse_falling([(name, own) for (name, _), own in cells.items()])
+        refuse_falling_rates([(name, own) for (name, _), own in cells.items()])
     paid = {key: own for key in cells if (own := [o for o in cells[key] if o.discount > 0])}
     offers = [offer for own in paid.values() for offer in own]
     world = Population(past.network, offers, past.coupon_share) if past.network else None
@@ -143,16 +142,16 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     chances, organic, weights = chain.curves, None, np.array([[len(cells[key]) for key in paid]])
     if curves and past.factors is not None:
         chances = np.minimum(chances * past.factors[:, None, None], 1)
-    chances = _widened(past, chances)
+    chances = _widened_for_clusters(past, chances)
     if curves and any(map(_is_control, past.offers)):
         # Those who got offers may buy more than the rest of the graph. The control arm tells.
         keys = *paid, *sorted(cells.keys() - paid)
         control = [[offer for offer in cells[key] if _is_control(offer)] for key in keys]
-        anyway = _widened(past, control_rates(control, seed))
+        anyway = _widened_for_clusters(past, control_rates(control, seed))
         organic = np.average(anyway, axis=1, weights=[len(cells[key]) for key in keys])
         counted_out = -np.expm1(-chain.hazards @ curves.shares)[:, None, None] if world else 0
         bought = counted_out + (1 - counted_out) * chances
-        chances, weights = _added(bought, anyway[:, : len(paid)], weights)
+        chances, weights = _uplifts(bought, anyway[:, : len(paid)], weights)
     by_curve = {
         name: [offer for key, own in paid.items() if key[0] == name for offer in own]
         for name, _ in paid
@@ -174,32 +173,30 @@ def _without_delays(past: Past, engine: Engine, seed: int) -> Fit:
     if organic is None:
         return fit
     hazards = rounded(-np.log1p(-organic), 10)
-    estimate = Estimate(*rounded(np.quantile(organic, [0.5, 0.025, 0.975])))
-    return replace(
-        fit, organic=estimate, draws=replace(fit.draws, everyone=hazards, unseen=hazards)
-    )
+    draws = replace(fit.draws, everyone=hazards, unseen=hazards)
+    return replace(fit, organic=estimate_of(organic), draws=draws)
 
 
 def _is_control(offer: PastOffer) -> bool:
     return offer.discount == 0 and offer.stage == 2
 
 
-def _widened(past: Past, draws: Array) -> Array:
-    """Draws of rates that allow for clusters, whose users tell less than as many strangers."""
+def _widened_for_clusters(past: Past, draws: Array) -> Array:
+    """Return the draws of rates, spread further apart if whole clusters were assigned."""
     if past.design is None or not past.design.has_clusters:
         return draws
     bought = np.array([offer.accepted for offer in past.offers if offer.stage == 2])
     mean = draws.mean(axis=0)
-    return np.clip(mean + (draws - mean) * widening(past.design, bought), 0, 1 - 1e-6)
+    return np.clip(mean + (draws - mean) * cluster_inflation(past.design, bought), 0, 1 - 1e-6)
 
 
-def _added(bought: Array, anyway: Array, sizes: Array) -> tuple[Array, Array]:
-    """What offers add in each cell, which chance may make negative, and those whom they can win."""
+def _uplifts(bought: Array, anyway: Array, sizes: Array) -> tuple[Array, Array]:
+    """Return each cell's uplift, which may be negative, and how many there would not buy anyway."""
     return (bought - anyway[:, :, None]) / (1 - anyway[:, :, None]), sizes * (1 - anyway)
 
 
 def _by_segment(cells: list[tuple[str, int]], chances: Array, weights: Array) -> dict[str, Array]:
-    """Each segment's draws are the mean of its cells'. The default curve is that of everyone."""
+    """Return each segment's draws, as the mean of its cells'. The default curve covers everyone."""
     names = np.array([name for name, _ in cells], object)
     members = {name: names == name for name in names.tolist()} | {DEFAULT: names == names}
     shares = {name: weights * own / (weights @ own)[:, None] for name, own in members.items()}
@@ -254,13 +251,13 @@ def _by_cell(past: Past) -> tuple[dict[tuple[str, int], list[PastOffer]], list[s
 def _points(
     by_curve: dict[str, list[PastOffer]], knots: Array, drawn: dict[str, Array]
 ) -> tuple[list[CurvePoint], dict[str, Any]]:
-    """Also the fields of `Draws`."""
+    """Return the points of the curves, and the fields of `Draws` that hold them."""
     tried = {name: np.array([o.discount for o in own]) for name, own in by_curve.items()}
     tried[DEFAULT] = np.concatenate([*tried.values()])
     points = []
     for name, discounts in tried.items():
         own = knots_of(discounts)
-        at_own = between_knots(np.append(0, knots), np.pad(drawn[name], ((0, 0), (1, 0))), own)
+        at_own = fitted_chances(knots, drawn[name], own)
         counts = np.bincount(own.searchsorted(discounts), minlength=len(own))
         columns = own, at_own.mean(axis=0), *np.quantile(at_own, [0.025, 0.975], axis=0), counts
         points += [CurvePoint(name, *row) for row in zip(*map(rounded, columns), strict=True)]

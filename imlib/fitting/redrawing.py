@@ -13,8 +13,11 @@ _FALSE_CLAIMS = 0.025  # one end of a 95 % interval
 _MOST_DRAWN = 100  # kinds of offer. The others weigh less, and their sum is taken as normal
 
 
-def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
-    """Draws of the sum of `scores` times (sent - `sending`). Each stands for `counts` offers."""
+def null_draws(scores: Array, sending: Array, seed: int = 0, counts: Array | None = None) -> Array:
+    """Return draws of the sum of `scores` times (sent - `sending`), over fresh coins.
+
+    `counts` says for how many offers each score stands.
+    """
     random = np.random.default_rng([seed, 4])
     kinds, kind_of = np.unique(scores.round(9) + 1j * sending, return_inverse=True)
     sizes = np.bincount(kind_of, counts).astype(np.int64)
@@ -29,6 +32,6 @@ def redrawn(scores: Array, sending: Array, seed: int = 0, counts: Array | None =
     return exact + np.sqrt(variance) * random.standard_normal(_DRAWS)
 
 
-def by_chance(draws: Array, false_claims: float = _FALSE_CLAIMS) -> float:
-    """An estimate shows an effect if it lies above this. One that ties with it does not."""
+def critical_value(draws: Array, false_claims: float = _FALSE_CLAIMS) -> float:
+    """Return the value that an estimate must exceed to show an effect. A tie does not."""
     return float(np.quantile(draws, 1 - false_claims, method="higher") + 1e-5 * draws.std() + 1e-9)

@@ -19,7 +19,7 @@ from imlib.inputs.score_table import ScoreTable
 from imlib.request.fit import Finding
 from imlib.texts import Texts
 
-_FEWEST_BUYERS = 10  # and as many others: two for each of five folds
+FEWEST_BUYERS = 10  # and as many others: two for each of five folds
 _MOST_ROWS = 200_000  # on which the model is chosen and checked
 # Its one feature is the log odds of buying anyway. An offer starts with the same odds ratio for
 # all. A change of -1 per unit would add about as many buyers to all, and is two deviations away.
@@ -51,10 +51,10 @@ def targeting(features: Features, past: PastTest, seed: int) -> Targeting:
     known, rows = _with_features(features, past, random)
     discounts, bought = past.discounts[known], past.bought[known]
     has_both_arms = discounts.any() and not discounts.all()
-    if min(bought.sum(), (~bought).sum()) < _FEWEST_BUYERS or not has_both_arms:
+    if min(bought.sum(), (~bought).sum()) < FEWEST_BUYERS or not has_both_arms:
         raise InputError(
             f"{features.name}: it lists {len(rows):,} of the past users, of whom {bought.sum():,} "
-            f"bought. Scores take {_FEWEST_BUYERS} who did and did not, with an offer and without"
+            f"bought. Scores take {FEWEST_BUYERS} who did and did not, with an offer and without"
         )
     refuse_leaks(features, rows, discounts > 0, bought)
     values, knots = _standardized(features.values), np.append(0, knots_of(discounts[discounts > 0]))
@@ -93,7 +93,7 @@ def _with_features(
 
 
 def _weights(levels: Array, design: Design | None) -> Array:
-    """Each user's level's share of everyone, over its share of their stratum."""
+    """Return weights under which every stratum has the same mix of discounts."""
     weights = np.ones(len(levels))
     for level in np.unique(levels).tolist() if design and design.strata.any() else ():
         assert design is not None
@@ -103,7 +103,7 @@ def _weights(levels: Array, design: Design | None) -> Array:
 
 
 def _by_buying_anyway(past: Outcomes, held_out: Array, anyway: Array, sizes: Array) -> Array:
-    """Chances whose uplift depends only on that of buying `anyway`, in the way that the data say.
+    """Return chances whose uplift depends only on each user's chance of buying `anyway`.
 
     `held_out` has that chance for the past users, from a model that had not seen them.
     """
@@ -116,7 +116,10 @@ def _by_buying_anyway(past: Outcomes, held_out: Array, anyway: Array, sizes: Arr
 
 
 def _standardized(values: Array) -> Array:
-    """By rank, so that no outlier decides a fit. A gap counts as the middle, and is marked."""
+    """Return the features as ranks, so that no outlier decides a fit.
+
+    A gap gets the middle rank, and a column that marks it.
+    """
     is_gap, columns = np.isnan(values), []
     for column, gaps in zip(values.T, is_gap.T, strict=True):
         ranks = np.zeros(len(column))

@@ -11,7 +11,7 @@ from imlib.graph.arcs import NEIGHBOUR, START, Arcs
 from imlib.graph.derived import probabilities_of
 from imlib.graph.network import Graph
 
-_NODES_AT_A_TIME = 1 << 17
+_NODES_AT_A_TIME = 1 << 17  # bounds the memory, and changes no answer
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Influence:
 
     @classmethod
     def of(cls, factors: Array, strength: float) -> "Influence":
-        """For worlds with these factors on the stored arcs. None may exceed `strength`."""
+        """Return the influence of worlds with these factors on the arcs, up to `strength`."""
         return cls(strength, tuple(np.minimum(factors / strength, 1).tolist()))
 
     def times(self, stronger: float, thinner: float) -> "Influence":

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from imlib.arrays import Array
 from imlib.errors import InputError, quoted
 from imlib.inputs.cells import plain_cell
 from imlib.inputs.rows import Rows
+from imlib.inputs.table_titles import columns_titled
 from imlib.inputs.times import has_offset, is_recent_date, written_days, written_times
 from imlib.messages import mention
 
@@ -45,6 +47,13 @@ class RowCondition:
     def __str__(self) -> str:
         return f"{self.title}{self.operator}{self.value}"
 
+    def column_in(self, header: Sequence[str], where: str) -> int | None:
+        """Return the column that this condition names, if the header has it."""
+        columns = columns_titled(self.title, header)
+        if len(columns) > 1:
+            raise InputError(f"{where}: two columns are titled {quoted(self.title)}")
+        return columns[0] if columns else None
+
     @property
     def compares(self) -> bool:
         return self.operator[0] in "<>"
@@ -66,7 +75,7 @@ class RowCondition:
 
     @property
     def _values(self) -> list[str]:
-        """Those that = or != lists. The whole text is one too, since a cell may have a comma."""
+        """The values that = or != lists. The whole text is one too, as cells may have commas."""
         listed = next(csv.reader(self.value.splitlines(), skipinitialspace=True), [])
         return [self.value, *listed]
 
@@ -81,7 +90,7 @@ class RowCondition:
         return written_times(cells, in_utc=has_offset(self.value))
 
     def holds(self, rows: Rows, role: str) -> Array:
-        """For each row. An empty cell is neither above nor below anything."""
+        """Return whether each row meets the condition. An empty cell is neither above nor below."""
         name = f"{quoted(self.title)} cell"
         own = rows.holding(**{name: rows.shown(role)})
         if not self.compares:
@@ -97,7 +106,10 @@ class RowCondition:
         return np.asarray(is_beyond | (numbers == self._bound) & ("=" in self.operator))
 
     def _is_listed(self, rows: Rows, role: str) -> Array:
-        """Case does not matter, 25 is 25.00, yes is true, and a day includes all its times."""
+        """Return whether each cell is one of the values.
+
+        Case does not matter, 25 is 25.00, yes is true, and a day includes all its times.
+        """
         coded = rows.columns[role].dictionary_encode()
         cells, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
         values = {*map(_comparable, self._values)}

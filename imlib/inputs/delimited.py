@@ -33,9 +33,9 @@ from imlib.inputs.layout import (
 from imlib.inputs.rows import Rows, consecutive
 from imlib.storage.locations import Location
 
-_MOST_HEAD_LINES, _MOST_HEAD_BYTES = 100_000, 1 << 22
+_MOST_HEAD_LINES, _MOST_HEAD_BYTES = 100_000, 1 << 22  # read to guess the layout
 _NO_ROW = re.compile(rb'^[ \t,;|"]*$\n|^[ \t]*[#%]', re.MULTILINE)
-_SAMPLE_BYTES = 1 << 20
+_SAMPLE_BYTES = 1 << 20  # whose lines are counted to estimate those of a large file
 _REMARK = re.compile(rb"^[ \t]*#[ \t]", re.MULTILINE)  # below a header, #tea is an id
 _BYTE_ORDER_MARK = "\ufeff"  # in mid-file where files were joined
 _END_OF_FILE = "\x1a"  # old DOS programs write one
@@ -57,17 +57,17 @@ class DelimitedFile:
         if encoding != WINDOWS or kind.declared.encoding:
             return table
         doubt = f"{file} is read as Windows-1252. If its letters come out wrong, {NAME_IT}."
-        return table.seen_as(replace(layout.glance, doubts=(*layout.glance.doubts, doubt)))
+        return table.with_preview(replace(layout.preview, doubts=(*layout.preview.doubts, doubt)))
 
     def first_lines(self) -> Lines:
         return _first_lines(self.file, self.declared.encoding)[0]
 
     @property
-    def glance(self) -> FirstRows:
-        return self.layout.glance
+    def preview(self) -> FirstRows:
+        return self.layout.preview
 
-    def seen_as(self, glance: FirstRows) -> "DelimitedFile":
-        return replace(self, layout=replace(self.layout, glance=glance))
+    def with_preview(self, preview: FirstRows) -> "DelimitedFile":
+        return replace(self, layout=replace(self.layout, preview=preview))
 
     @property
     def name(self) -> str:
@@ -79,16 +79,16 @@ class DelimitedFile:
 
     @property
     def header(self) -> tuple[str, ...]:
-        return self.glance.header
+        return self.preview.header
 
     @property
     def is_symmetric(self) -> bool:
-        """KONECT's mark for an edge list that writes each friendship once."""
+        """Whether it has KONECT's mark for an edge list that writes each friendship once."""
         return any(re.match(r"%\s*sym\b", comment) for comment in self.comments)
 
     @property
     def roles(self) -> Mapping[str, int]:
-        return self.glance.roles
+        return self.preview.roles
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -100,7 +100,7 @@ class DelimitedFile:
         return tuple(text for text in above if text.lstrip().startswith(COMMENT_MARKS))
 
     def known_rows(self) -> int:
-        """Estimated from the middle of a large, plain file. Of any other, none are known."""
+        """Return an estimate of a large, plain file's rows from its middle, or 0 for any other."""
         size = self.size
         if size < 64 * _SAMPLE_BYTES or not is_plain(self.file, self.declared.encoding):
             return 0
@@ -120,7 +120,7 @@ class DelimitedFile:
         return [range(start, start + size) for start in range(0, total, size)]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        """Line numbers are true only in the whole file and in its first split."""
+        """Yield the rows. Line numbers are true only in a whole file or its first split."""
         return (self.parse(line, block) for line, block in self.blocks(split))
 
     def blocks(self, split: range | None) -> Iterator[tuple[int, bytes]]:
@@ -259,7 +259,7 @@ class DelimitedFile:
 
 
 def _is_plainly_quoted(block: bytes, separator: str) -> bool:
-    """pyarrow keeps a quote that follows padding, and lets the last cell's stay open."""
+    """Return whether pyarrow reads these quotes as `csv` does: none is padded or left open."""
     padded = (separator.encode() + b' "', b'\n "', b'  "')
     return not (
         block.count(b'"') % 2 or block.startswith(b' "') or any(each in block for each in padded)
@@ -267,7 +267,7 @@ def _is_plainly_quoted(block: bytes, separator: str) -> bool:
 
 
 def _first_lines(file: Location, encoding: str | None) -> tuple[Lines, bool]:
-    """Those that are not blank, and whether the file has no others."""
+    """Return the first lines that are not blank, and whether the file has no others."""
     filled: Lines = []
     rows = size = 0
     with closing(text_blocks(file, 1 << 16, encoding)) as blocks:

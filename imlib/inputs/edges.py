@@ -46,9 +46,9 @@ class Edges:
                 tally[LEFT_OUT] += int((~is_kept).sum())
                 rows = rows.where_true(is_kept)
         if missing is not None:
-            gone = {end: _spells(rows.columns[end], missing) for end in BOTH_ENDS}
+            gone = {end: _is_missing(rows.columns[end], missing) for end in BOTH_ENDS}
             if names_a_referrer(rows.titles.get("source", "")):
-                gone["source"] |= _spells(rows.columns["source"], "")
+                gone["source"] |= _is_missing(rows.columns["source"], "")
             either = gone["source"] | gone["target"]
             lone += [rows.take(np.flatnonzero(either & ~gone[end])).ids(end) for end in BOTH_ENDS]
             rows, tally[NOBODY_THERE] = rows.take(np.flatnonzero(~either)), int(either.sum())
@@ -76,7 +76,7 @@ def _as_text(column: pa.Array) -> pa.Array | None:
         return None
 
 
-def _spells(column: pa.Array, missing: str) -> Array:
+def _is_missing(column: pa.Array, missing: str) -> Array:
     is_null = np.asarray(pc.is_null(column, nan_is_null=True))
     text = _as_text(column)
     return (
@@ -94,7 +94,7 @@ def _zeros(column: pa.Array) -> Array:
 
 
 def _where(column: pa.Array, holds: Callable[[pa.Array], pa.Array]) -> Array:
-    """Such columns repeat a few cells, so each is looked at once."""
+    """Return `holds` for each cell, evaluated once for each distinct one."""
     text = _as_text(column)
     if text is None:
         return np.zeros(len(column), bool)
@@ -103,7 +103,7 @@ def _where(column: pa.Array, holds: Callable[[pa.Array], pa.Array]) -> Array:
 
 
 def _mutual(rows: Rows) -> Array | None:
-    """By Gephi's column."""
+    """Return which rows Gephi's column Type calls undirected, or None without that column."""
     if "type" not in rows.columns:
         return None
     return _where(
@@ -113,7 +113,7 @@ def _mutual(rows: Rows) -> Array | None:
 
 
 def _self_referred(rows: Rows, users: pa.Array) -> Rows:
-    """Whoever came without a referrer becomes their own, so that the row keeps them as a user."""
+    """Return the rows with each missing referrer replaced by the user, who is thereby kept."""
     column = rows.columns["source"]
     is_missing = pc.is_null(column, nan_is_null=True)
     named = replace(rows, columns={"source": column.filter(pc.invert(is_missing))})
@@ -139,14 +139,14 @@ class EdgeList:
     def open(cls, source: Any, kind: Kind) -> "EdgeList":
         name, parts = open_parts(source, kind)
         for condition in map(RowCondition.of, kind.declared.conditions):
-            is_read = condition.role in parts[0].glance.roles
+            is_read = condition.role in parts[0].preview.roles
             if not is_read and not columns_titled(condition.title, partition_keys(source)):
                 raise no_column_for(condition, name)
         return cls(name, parts, kind.declared)
 
     @property
     def has_probabilities(self) -> bool:
-        return "probability" in self.parts[0].glance.roles
+        return "probability" in self.parts[0].preview.roles
 
     @property
     def is_symmetric(self) -> bool:
@@ -156,8 +156,8 @@ class EdgeList:
         """Rows of arcs, and rows with the column `user` for those who may have none."""
         return (rows for part in self.parts for rows in part.batches())
 
-    def refuse_conflict(self, source: str, target: str, undirected: bool) -> InputError:
-        """The message for an arc that has two probabilities. Reads again to find their lines."""
+    def conflict_error(self, source: str, target: str, undirected: bool) -> InputError:
+        """Return the error for an arc with two probabilities, reading again to find their lines."""
         first: tuple[str, float] | None = None
         for rows in (rows for rows in self.batches() if "source" in rows.columns):
             edges = Edges.of(rows, self.declared)
@@ -178,7 +178,7 @@ class EdgeList:
 
 
 def no_column_for(condition: RowCondition, name: str) -> InputError:
-    """For a condition that an earlier export of the graph was read with."""
+    """Return the error for a condition whose column this export of the graph lacks."""
     return InputError(
         f"{name}: there is no column {quoted(condition.title)} for {mention('where')} "
         f"{quoted(condition)}"

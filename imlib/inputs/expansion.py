@@ -2,12 +2,13 @@
 
 from imlib.errors import InputError
 
+# Any file may expand to the first number. Beyond it, the second is the limit for each of its bytes.
 _ANY_ROWS, _ROWS_PER_BYTE = 4_000_000, 20
 _ANY_BYTES, _BYTES_PER_BYTE = 1 << 29, 200
 
 
 def check_expansion(name: object, packed: int, rows: int = 0, nbytes: int = 0) -> None:
-    """`packed` bytes of the file have become so many `rows` and `nbytes`."""
+    """Raise an `InputError` if `packed` bytes have become too many `rows` or `nbytes`."""
     for amount, free, ratio, unit in (
         (rows, _ANY_ROWS, _ROWS_PER_BYTE, "rows"),
         (nbytes, _ANY_BYTES, _BYTES_PER_BYTE, "bytes"),

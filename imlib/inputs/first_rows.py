@@ -15,6 +15,7 @@ from imlib.inputs.declaration import EDGES
 Cells = Sequence[Sequence[str]]
 
 ROWS = 1000  # looked at to guess a layout; more find rarer oddities, and slow every read
+QUICK_ROWS = 200  # of those, looked at where several readings are compared
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\s*%?")
 ZERO = r"[+-]?(0+[.,]?0*|[.,]0+)([eE][+-]?\d+)?\s*%?|(?i:false|no)"
 # What people write for nobody. Each is still an id, unless --missing names it.
@@ -69,7 +70,7 @@ def column_of(rows: Cells, column: int) -> set[str]:
 
 
 def shape_of(cell: str) -> str:
-    """The same for m0472 and m0001."""
+    """Return the cell with 0 for each run of digits, so that m0472 and m0001 are alike."""
     return re.sub(r"\d+", "0", cell)
 
 

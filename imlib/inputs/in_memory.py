@@ -22,7 +22,7 @@ _BATCH_ROWS = 1 << 19
 @dataclass(frozen=True)
 class InMemoryTable:
     name: str
-    glance: FirstRows
+    preview: FirstRows
     table: pa.Table  # a column for each role of a graph, or else each column by its number
     notes: tuple[str, ...]
     unit: str = "row"
@@ -39,21 +39,24 @@ class InMemoryTable:
         kind: Kind,
         sample: Cells = (),
     ) -> "InMemoryTable":
-        """Of a graph, `column` is asked only for the columns that have a role."""
+        """Return the table whose cells `column` gives.
+
+        Of a graph, only the columns that have a role are read.
+        """
         if not kind.is_edges:
             every = {str(i): _as_any_column(column(i)) for i in range(len(header))}
-            glance = FirstRows(tuple(header))
+            preview = FirstRows(tuple(header))
             if [*header] == [*map(str, range(len(kind.required)))]:  # as pandas numbers its columns
                 roles = {role: column for column, role in enumerate(kind.required)}
-                glance = FirstRows(roles=roles, implied_header=kind.required)
-            return cls(name, glance, pa.table(every), ())
+                preview = FirstRows(roles=roles, implied_header=kind.required)
+            return cls(name, preview, pa.table(every), ())
         roles = header_roles(kind, header, name, sample)
         table = pa.table({role: _as_arrow(name, header[i], column(i)) for role, i in roles.items()})
-        glance = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
-        return cls(name, glance, table, tuple(describe(kind, header, roles)))
+        preview = FirstRows(tuple(header), roles, sample, f"{name}, row 1")
+        return cls(name, preview, table, tuple(describe(kind, header, roles)))
 
-    def seen_as(self, glance: FirstRows) -> "InMemoryTable":
-        return replace(self, glance=glance)
+    def with_preview(self, preview: FirstRows) -> "InMemoryTable":
+        return replace(self, preview=preview)
 
     @property
     def size(self) -> int:
@@ -66,7 +69,7 @@ class InMemoryTable:
         return [None]
 
     def batches(self, split: range | None = None) -> Iterator[Rows]:
-        number, named = 1, titles(self.glance.header, self.glance.roles)
+        number, named = 1, titles(self.preview.header, self.preview.roles)
         for batch in self.table.to_batches(_BATCH_ROWS):
             columns = dict(zip(self.table.column_names, batch.columns, strict=True))
             yield Rows(self.name, columns, consecutive(number, len(batch)), self.unit, titles=named)
@@ -110,7 +113,7 @@ def open_frame(frame: Any, kind: Kind, name: str) -> InMemoryTable:
 
 
 def open_pairs(array: Array, kind: Kind, name: str) -> InMemoryTable:
-    """An arc in each row, or, as graph learning libraries have it, in each column."""
+    """Open an array with an arc in each row, or in each column as in graph learning libraries."""
     replace(kind.declared, header=None).refuse_layout(name, "an array")
     is_turned = len(array) == 2 and array.shape[1] > 3
     pairs = array.T if is_turned else array
@@ -122,12 +125,12 @@ def open_pairs(array: Array, kind: Kind, name: str) -> InMemoryTable:
         raise InputError(f"{name}: its columns must be {', '.join(kind.required)}, in that order")
     table = InMemoryTable.of(name, header, lambda column: pairs[:, column], kind, as_cells(pairs.T))
     note = f"Each {'column' if is_turned else 'row'} is an arc, from its first user to its second."
-    glance = replace(table.glance, header=())
-    return replace(table, glance=glance, notes=(note, *table.notes[1:]))
+    preview = replace(table.preview, header=())
+    return replace(table, preview=preview, notes=(note, *table.notes[1:]))
 
 
 def frame_as_text(frame: Any, kind: Kind, name: str) -> bytes:
-    """As CSV, so that one reader serves every matrix and every table of lists."""
+    """Return the frame as CSV, so that one reader serves every matrix and adjacency list."""
     if (
         hasattr(frame, "iloc")
         and kind.declared.format == MATRIX
@@ -165,7 +168,7 @@ def _as_arrow(name: str, title: str, cells: Any) -> pa.Array | pa.ChunkedArray:
 
 
 def _as_any_column(cells: Any) -> pa.Array | pa.ChunkedArray:
-    """Objects that Arrow does not take become lists, which can be shown but can play no role."""
+    """Return the cells as Arrow. Objects that it does not take become lists, which have no role."""
     try:
         return _as_arrow("", "", cells)
     except InputError:

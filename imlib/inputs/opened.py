@@ -51,21 +51,21 @@ class SiftedPart:
         return self.part.splits(size)
 
     def batches(self, split: range | None = None) -> Iterator[Sifted]:
-        glance = self.part.glance
-        width = len(self.sieve.header) - len(glance.partition) - bool(glance.hidden)
+        preview = self.part.preview
+        width = len(self.sieve.header) - len(preview.partition) - bool(preview.hidden)
         own = {str(column): column for column in self.sieve.needed if column < width} or {"0": 0}
-        for rows in self.part.seen_as(replace(glance, roles=own)).batches(split):
-            more = [pa.repeat(value, len(rows)) for value in glance.partition.values()]
-            if glance.hidden and rows.numbers is not None:
-                more.append(pa.array(np.where(np.isin(rows.numbers, glance.hidden), "yes", "no")))
+        for rows in self.part.with_preview(replace(preview, roles=own)).batches(split):
+            more = [pa.repeat(value, len(rows)) for value in preview.partition.values()]
+            if preview.hidden and rows.numbers is not None:
+                more.append(pa.array(np.where(np.isin(rows.numbers, preview.hidden), "yes", "no")))
             added = {str(column): cells for column, cells in enumerate(more, width)}
-            if glance.is_sheet:
+            if preview.is_sheet:
                 refuse_unsaved(rows)
             yield self.sieve.sift(replace(rows, columns=rows.columns | added))
 
 
 class Table:
-    """Its header is read at once, and its rows when they are asked for."""
+    """An opened table. Its header is read at once, and its rows when they are asked for."""
 
     def __init__(self, argument: str, source: Any, kind: Kind) -> None:
         self.argument, self.kind, self.shared = argument, kind, set[str]()
@@ -81,7 +81,7 @@ class Table:
 
     @property
     def size(self) -> int:
-        """In bytes. That of a catalog table is not known, and counts as 0."""
+        """Its size in bytes. That of a catalog table is not known, and counts as 0."""
         return sum(part.size for part in self._parts)
 
     def __repr__(self) -> str:
@@ -92,12 +92,12 @@ class Table:
 
     @property
     def titles(self) -> list[str]:
-        headers = [self._header(part.glance) for part in self._parts] or [self.frame_header]
+        headers = [self._header(part.preview) for part in self._parts] or [self.frame_header]
         return list(dict.fromkeys(title for header in headers for title in header))
 
     @property
     def partition_keys(self) -> set[str]:
-        return {key for part in self._parts for key in part.glance.partition}
+        return {key for part in self._parts for key in part.preview.partition}
 
     @property
     def frame_header(self) -> list[str]:
@@ -105,16 +105,16 @@ class Table:
 
     @property
     def has_header(self) -> bool:
-        return not self._parts or not self._parts[0].glance.roles
+        return not self._parts or not self._parts[0].preview.roles
 
-    def _header(self, glance: FirstRows) -> list[str]:
-        own = [*(glance.header or glance.implied_header)]
+    def _header(self, preview: FirstRows) -> list[str]:
+        own = [*(preview.header or preview.implied_header)]
         own = [title if title else f"column {column + 1}" for column, title in enumerate(own)]
-        return [*own, *glance.partition, *[HIDDEN] * bool(glance.hidden)]
+        return [*own, *preview.partition, *[HIDDEN] * bool(preview.hidden)]
 
     @property
     def sieve(self) -> Sieve:
-        """That of its first part. A catalog table stays where it is."""
+        """The sieve of its first part. A catalog table is not collected for this."""
         return (
             self.parts[0].sieve
             if self._parts
@@ -123,14 +123,14 @@ class Table:
 
     @cached_property
     def parts(self) -> list[SiftedPart]:
-        """A catalog table is brought to the driver for this."""
+        """Its parts, each with its sieve. A catalog table is collected on the driver for this."""
         if self.frame is not None:
             self._parts = open_parts(
                 catalog.collected(self.frame, self.name), self.kind, self.name
             )[1]
         return [
             SiftedPart(part, Sieve.of(self.kind, self._header(g), part.name, dict(g.roles)))
-            for part, g in ((part, part.glance) for part in self._parts)
+            for part, g in ((part, part.preview) for part in self._parts)
         ]
 
     @cached_property
@@ -144,7 +144,7 @@ class Table:
 
     @cached_property
     def survey(self) -> Survey:
-        """An engine that reads the table itself sets this."""
+        """What the columns without a role hold. An engine that reads the table itself sets this."""
         return joined(sifted.survey for sifted in self.sifted)
 
     def notes(self, tally: Counter[str] | None = None) -> list[str]:
@@ -168,7 +168,7 @@ class Table:
 
     @property
     def doubts(self) -> list[str]:
-        doubts = [doubt for part in self._parts for doubt in part.glance.doubts]
+        doubts = [doubt for part in self._parts for doubt in part.preview.doubts]
         if self.survey.rows and not self.survey.kept:
             conditions = " and ".join(map(quoted, self.kind.declared.conditions))
             doubts.append(
@@ -179,7 +179,7 @@ class Table:
     @property
     def doubtful_title(self) -> str | None:
         """The first cell of a lone column, if it is unlike the others but is no known title."""
-        return self._parts[0].glance.doubtful_title if self._parts else None
+        return self._parts[0].preview.doubtful_title if self._parts else None
 
     def passed_over(self) -> dict[str, str]:
         """The cells of titles and comments that stand where a user would, and where."""
@@ -187,8 +187,8 @@ class Table:
         for each in self.parts:
             part, column = each.part, each.sieve.roles["user"]
             if not isinstance(part, DelimitedFile):
-                if self.kind.protects and part.glance.header:  # pandas takes any first row for one
-                    found[part.glance.header[column]] = f"{part.name}, the header"
+                if self.kind.protects and part.preview.header:  # pandas takes any first row for one
+                    found[part.preview.header[column]] = f"{part.name}, the header"
                 continue
             is_header_meant = part.header and not self.kind.protects
             lines = [*part.layout.above[: -1 if is_header_meant else None]]
@@ -196,7 +196,7 @@ class Table:
                 line for s in self.sifted if s.rows.origin == part.name for line in s.rows.comments
             ]
             if self.kind.protects and not part.header:  # beside a user may stand another
-                found |= {cell: part.name for cells in part.glance.rows for cell in cells[1:]}
+                found |= {cell: part.name for cells in part.preview.rows for cell in cells[1:]}
             for number, text in lines:
                 cells = split_line(text, part.layout.separator)
                 own = cells[column : column + 1] or cells[:1]
@@ -212,7 +212,7 @@ def joined(surveys: Iterable[Survey]) -> Survey:
 
 
 def refuse_unsettled(tables: Sequence[Table]) -> None:
-    """One refusal, for all the columns of all these tables."""
+    """Raise one error that asks about the unsettled columns of all these tables, if any."""
     if asked := [table for table in tables if table.survey.unsettled]:
         most = max(1, MOST_COLUMNS // len(asked))
         raise UnsettledError("\n".join([*(_question(table, most) for table in asked), ADVICE]))
@@ -232,11 +232,11 @@ def _question(table: Table, most: int) -> str:
 
 
 def is_table(given: Any) -> bool:
-    """Text is no path here: it would be too easy to mistake for a user."""
+    """Return whether this is a path, a frame or a table. Text is not, since it may be a user."""
     is_file = isinstance(given, os.PathLike | Location | Table)
     return is_file or catalog.is_spark_table(given) or is_frame(given)
 
 
 def text_as_path(given: Any) -> Any:
-    """For an argument that is a table far more often than a list."""
+    """Return text as a location, for an argument that is a table far more often than a list."""
     return locate(given) if isinstance(given, str) and not catalog.is_spark_table(given) else given

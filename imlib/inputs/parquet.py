@@ -21,13 +21,13 @@ from imlib.storage.locations import Location
 MAGIC = b"PAR1"
 _BATCH_ROWS = 1 << 19
 _CAUTIOUS_ROWS = 1 << 13  # where a cell may repeat most of the one above, at no cost in the file
-_DENSE = 4  # bytes a cell
+_DENSE = 4  # text that is stored in fewer bytes a cell must repeat, and may expand far
 
 
 @dataclass(frozen=True)
 class ParquetFile:
     file: Location
-    glance: FirstRows
+    preview: FirstRows
     notes: tuple[str, ...]
     group_rows: tuple[int, ...]
     comments: tuple[str, ...] = ()
@@ -47,11 +47,11 @@ class ParquetFile:
         if not kind.is_edges:
             return cls(file, FirstRows(tuple(header)), (), tuple(groups))
         roles = header_roles(kind, header, str(file), sample)
-        glance = FirstRows(tuple(header), roles, sample, f"{file}, row 1")
-        return cls(file, glance, tuple(describe(kind, header, roles)), tuple(groups))
+        preview = FirstRows(tuple(header), roles, sample, f"{file}, row 1")
+        return cls(file, preview, tuple(describe(kind, header, roles)), tuple(groups))
 
-    def seen_as(self, glance: FirstRows) -> "ParquetFile":
-        return replace(self, glance=glance)
+    def with_preview(self, preview: FirstRows) -> "ParquetFile":
+        return replace(self, preview=preview)
 
     @property
     def name(self) -> str:
@@ -74,7 +74,7 @@ class ParquetFile:
         groups = range(len(self.group_rows)) if groups is None else groups
         number = 1 + sum(self.group_rows[: groups.start])
         with _reader(self.file) as reader:
-            names = titles(self.glance.header, self.glance.roles)
+            names = titles(self.preview.header, self.preview.roles)
             for name in (
                 n for n in names.values() if len(reader.schema_arrow.get_all_field_indices(n)) > 1
             ):
@@ -100,7 +100,10 @@ def whole_table(file: Location) -> pa.Table:
 def _batches(
     file: Location, reader: pq.ParquetFile, groups: range, names: list[str], size: int
 ) -> Iterator[pa.RecordBatch]:
-    """Text that repeats is read as a dictionary, so that its size is known before it is spelled."""
+    """Yield these row groups in batches, refusing a file that expands too far.
+
+    Text that repeats is read as a dictionary, so that its size is known before it is expanded.
+    """
     schema, limit, nbytes = reader.schema_arrow, file.info().size, 0
     stored = [reader.metadata.row_group(group) for group in groups]
     chunks = [each.column(i) for each in stored for i in range(each.num_columns)]

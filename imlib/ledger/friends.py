@@ -11,7 +11,7 @@ from imlib.ledger.offers import Fate, Offers
 from imlib.model.asking import TIED_AT_FIRST
 from imlib.model.neighbourhood import Neighbourhood
 from imlib.response.asks import Asks
-from imlib.response.pair_rates import Brought, come_by
+from imlib.response.pair_rates import Brought, share_come_by
 
 
 class Friends(NamedTuple):
@@ -38,8 +38,8 @@ class Friends(NamedTuple):
 
 
 def learned_of_asks(asks: Asks, offers: Offers, friends: Friends, today: int) -> Asks:
-    """The days on which friends came tell the timing, and their numbers then tell the rates."""
-    life, passed = asks.valid_days, come_by(asks.valid_days)
+    """Return the belief about asks, updated by when friends came and by how many."""
+    life, passed = asks.valid_days, share_come_by(asks.valid_days)
     is_out = ~np.isin(offers.fates, Fate.UNSENT)
     days = (today - offers.sent_on).clip(0, life) * is_out
     friends = Friends(*(own[days[friends.offers] > 0] for own in friends))
@@ -66,6 +66,6 @@ def learned_of_asks(asks: Asks, offers: Offers, friends: Friends, today: int) ->
 
 
 def without_the_joined(asks: Asks, around: Neighbourhood, books: Books) -> Asks:
-    """A friend who has bought can be won no more."""
+    """Return the belief with the friends marked who have bought, as they can be won no more."""
     joined = np.array(sorted(books.bought_on), np.int64)
     return replace(asks, joined=joined[np.isin(joined, around.nodes)]) if len(joined) else asks

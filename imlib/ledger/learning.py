@@ -31,9 +31,6 @@ _AMOUNT_STEP = 5000  # half a per cent, in millionths
 # Of two friends who adopted outside the chains, one may have won the other, so each counts as half.
 # Counted whole, campaigns without evidence spend 3 % less and earn 1 % less (20 of that benchmark).
 _WEIGHT_WITH_A_FRIEND = 0.5
-# Where a range's ends are closer than this ratio, its midpoint stands for the integral over it,
-# which is 0 if the ends meet. A ratio of 1 gave the same profits in 40 campaigns of that benchmark.
-_NARROW_RANGE = 0.9
 
 
 def updated(
@@ -112,7 +109,7 @@ def _fits_to_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, 
     response, asked = problem.response, seen.offers.asked
     asked = asked._replace(amounts=_rounded_up(asked.amounts), refused=_rounded_up(asked.refused))
     timing = seen.is_taken, seen.since, seen.until, seen.valid_days
-    rows, kinds = distinct_columns(*response.likeness(asked, belief), *timing)
+    rows, kinds = distinct_columns(*response.grouping_columns(asked, belief), *timing)
     counts, early = np.bincount(kinds), np.bincount(kinds, seen.is_early)
     anyway = np.bincount(kinds, response.organic_rates(asked, belief)) / counts
     keenness = np.bincount(kinds, problem.response.curves.keenness(*asked[:3])) / counts
@@ -134,7 +131,10 @@ def _rounded_up(amounts: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Answers:
-    """For each kind of offer: one of them, their count, how many are early, their organic rate."""
+    """Offers grouped by kind.
+
+    For each kind it has one offer, their number, how many are early, and their organic rate.
+    """
 
     seen: Seen
     counts: Array
@@ -271,8 +271,8 @@ class Spreading:
         count, expected = self.unprompted * weight, np.maximum(rates * self.users, 1e-9) * weight
         if not least and not count:  # the list may leave organic buyers out altogether
             return np.log(1 - np.expm1(-expected) / expected)
-        if least > _NARROW_RANGE * most:
-            return count * np.log(expected) - expected * (least + most) / 2
+        if least == most:
+            return count * np.log(expected) - expected * most
         within = gammainc(count + 1, expected * most) - gammainc(count + 1, expected * least)
         return np.log(np.maximum(within, 0) / expected + 1e-300)
 

@@ -23,11 +23,11 @@ from imlib.request.curves import (
     chance_table,
     numbered_names,
 )
-from imlib.request.fit import Draws, Fit, added
+from imlib.request.fit import Draws, Fit, share_persuaded
 from imlib.request.money import FULL
 from imlib.request.request import MOST_ORGANIC
 from imlib.response.assumptions import Assumptions
-from imlib.response.belief import KNOWN, Belief, Guesses, between_knots, sizes_of
+from imlib.response.belief import KNOWN, Belief, Guesses, fitted_chances, sizes_of
 from imlib.response.chances import WORLDS, Groups
 from imlib.response.shoppers import Repeats, chances_of_ordering, with_mean_chance
 from imlib.response.unprompted import organic_rates
@@ -41,10 +41,10 @@ _KNOTS = np.array([0, 0.025, 0.05, 0.1, 0.15, *np.arange(2, 11) / 10])  # closer
 # The weight of the paper's own curves and α, where nothing is stated. More costs less where they
 # are true, and is slower to leave them; `benchmarks/learning.py` tries both.
 _AS_BUILT_IN = 0.3
-_STATED_ERROR = 0.4  # on the log scale: off by over a factor of two about one time in ten
+STATED_ERROR = 0.4  # on the log scale: off by over a factor of two about one time in ten
 # The logarithms of the factors by which a stated rate may be off: a normal grid, and beyond it a
 # far tail up to 115 times, which has the weight `SURPRISE`.
-_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * _STATED_ERROR, np.arange(1.6, 5, 0.25)
+_USUAL_LOGS, _RARE_LOGS = np.linspace(-3.5, 3.5, 41) * STATED_ERROR, np.arange(1.6, 5, 0.25)
 # On the log scale, how far demand moves from a fit's season. A third more is then within the risk
 # of 1 %, even beside the luck of a small campaign, as `benchmarks/seasons.py` shows.
 _SEASONS = 0.25
@@ -64,14 +64,11 @@ _MEDIAN_DAYS = np.geomspace(1, 14, 10)  # until a coupon is redeemed
 _DELAY_FACTORS = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}  # by which a stated median may be off
 _DELAY_SHAPES = {0.6: 0.2, 1.0: 0.35, 1.7: 0.3, 3.0: 0.15}  # 1 is about exponential
 # A wide guess at a curve is a top, its chance at a full discount, times a shape.
-_REAL_TOPS = np.geomspace(0.005, 1, 54)  # in steps of 10.5 %
-_PAPER_TOPS = np.append(np.geomspace(0.005, 0.25, 18), np.linspace(0.3, 1, 15))
-_LOG_SCALE_BELOW = 0.1  # the paper's tops have the density 1 + this / top
+_WIDE_TOPS = np.geomspace(0.005, 1, 54)  # in steps of 10.5 %
 # The shapes are 1 - (1 - c^late)^early, for each late and each early. That is linear at (1, 1),
 # concave at (1, 2) and quadratic at (2, 1). With the linear shape alone, `benchmarks/money.py`
 # cannot finish 20 campaigns without evidence: a true list of redemptions is refused as stalled.
-_REAL_SHAPES = (0.5, 0.7, 1, 1.4), (1, 2, 4)
-_PAPER_SHAPES = (0.5, 0.7, 1, 1.4, 2, 3), (1, 1.5, 2, 4)
+_WIDE_SHAPES = (0.5, 0.7, 1, 1.4), (1, 2, 4)
 
 
 class _AnyName:
@@ -80,19 +77,19 @@ class _AnyName:
 
 
 def segment_names(fit: Fit | None, learns: bool) -> Container[str]:
-    """The names that `curves` may hold without points."""
+    """Return the names that `curves` may hold without points."""
     return _AnyName() if learns else fit.draws.curves if fit else ()
 
 
 def fitted_name(name: str) -> str:
-    """A user who is named to have a built-in curve keeps it, whatever a fit calls its segments."""
+    """Return the name of a fit's segment, changed where it would hide a built-in curve."""
     return f"{name} (fitted)" if name in SHAPES else name
 
 
 def with_uncertainty(problem: Problem, surprise: float = SURPRISE) -> Problem:
-    """The problem with the assumptions that its statements and its fit come to.
+    """Return the problem with the assumptions that follow from what is stated and from its fit.
 
-    Where they are in doubt, the assumptions have a belief and are its means. What is stated wins.
+    Where they are uncertain, they have a belief and are its means. What is stated wins.
     """
     stated, fit, ids = problem.stated, problem.fit, problem.neighbourhood.ids
     if fit and fit.draws.segments and not problem.scores:
@@ -124,7 +121,7 @@ def with_uncertainty(problem: Problem, surprise: float = SURPRISE) -> Problem:
 
 
 class _Starts:
-    """The guesses at each assumption. `assumed` has what is stated, by the scores too."""
+    """The prior guesses at each assumption. `assumed` holds what is stated, scores included."""
 
     def __init__(self, problem: Problem, stated: Assumptions, surprise: float) -> None:
         self._problem, self._surprise, self._learns = problem, surprise, problem.terms.learn
@@ -161,7 +158,10 @@ class _Starts:
         self.knots = np.unique(np.round([*knots], 6))
 
     def _take_rates(self, orders: Array) -> None:
-        """`orders` are those that each node places anyway in the period. A stated level wins."""
+        """Set the organic rates from the `orders` that each node places anyway in the period.
+
+        A stated organic rate sets their level.
+        """
         problem, factor = self._problem, self.assumed.influence
         if problem.stated.organic is not None:
             orders = with_mean_chance(orders, problem.stated.organic)
@@ -183,17 +183,16 @@ class _Starts:
 
     def curve(self, name: str) -> Guesses | None:
         problem, points = self._problem, self.assumed.points
-        wide = _wide_curves(tuple(self.knots), problem.is_real)
+        wide = _wide_curves(tuple(self.knots))
         source = points.meant_by(name)
         is_scored = name == DEFAULT and problem.scores is not None and problem.scores.is_fitted
         if source in self._fitted and (is_scored or source not in points.by_name):
-            drawn = np.pad(self._fitted[source], ((0, 0), (1, 0)))
-            values = between_knots(np.array([0, *self._draws.knots]), drawn, self.knots)
+            values = fitted_chances(self._draws.knots, self._fitted[source], self.knots)
             if is_scored:
                 scale = _at(points, DEFAULT, self.knots) / np.maximum(values.mean(axis=0), 1e-12)
                 values = np.maximum.accumulate(np.minimum(values * scale, 1), axis=1)
             elif not self._draws.everyone:  # these curves include those who buy anyway
-                values = added(values, self._using_anyway())
+                values = share_persuaded(values, self._using_anyway())
             return self._drawn(np.minimum(values * self._season[:, None], 1), wide)
         if not self._learns:
             return None
@@ -278,7 +277,7 @@ class _Starts:
 
 
 def _seasons(problem: Problem) -> Array:
-    """For each world, its demand as a multiple of that in the fit's season."""
+    """Return each world's demand, as a multiple of that in the fit's season."""
     if not problem.fit or not problem.is_real or problem.fit.draws.is_of_this_season:
         return np.ones(WORLDS)
     habits, then = problem.request.orders, problem.fit.draws.daily_orders
@@ -302,7 +301,7 @@ def _period_in_fits(problem: Problem) -> float:
 
 
 def _delays(medians: dict[float, float]) -> Part:
-    """Every shape with each of these weighted medians."""
+    """Return weighted (median, shape) pairs: every shape with each of these medians."""
     pairs = [*product(medians, _DELAY_SHAPES)]
     return np.array(pairs), np.array([medians[m] * _DELAY_SHAPES[shape] for m, shape in pairs])
 
@@ -313,7 +312,7 @@ def _mixed(own: Part, other: Part, share: float, levels: Array) -> Guesses:
 
 
 def _levels(purpose: str) -> Array:
-    """Each world's quantile. Those of the first 16, 32, 64 … worlds are spread evenly too."""
+    """Return each world's quantile. The first 16, 32, 64 … worlds are spread evenly too."""
     luck = np.random.default_rng(zlib.crc32(purpose.encode()))
     if purpose not in _LATTICE:
         return (luck.permutation(WORLDS) + 0.5) / WORLDS
@@ -324,7 +323,7 @@ def _levels(purpose: str) -> Array:
 
 
 def _levels_alike(name: str) -> Array:
-    """Levels that rise and fall with those of other curves, so that errors do not average out."""
+    """Return quantiles correlated with other curves', so that errors do not average out."""
     normal = np.vectorize(NormalDist().inv_cdf)
     shared, own = normal(_levels("curves")), normal(_levels(f"curve {name}"))
     mixed = _ERROR_CORRELATION**0.5 * shared + (1 - _ERROR_CORRELATION) ** 0.5 * own
@@ -336,12 +335,12 @@ def _at(points: CurvePoints, name: str, knots: Array) -> Array:
 
 
 def _usual_factors() -> Part:
-    weights = np.exp(-((_USUAL_LOGS / _STATED_ERROR) ** 2) / 2)
+    weights = np.exp(-((_USUAL_LOGS / STATED_ERROR) ** 2) / 2)
     return np.exp(_USUAL_LOGS), weights / weights.sum()
 
 
 def _with_mean(multiples: Array, weights: Array, mean: Array | float, most: float) -> Array:
-    """These multiples of `mean`, scaled so that it is their mean although none exceeds `most`."""
+    """Return these multiples of `mean`, capped at `most` and rescaled to keep that mean."""
     scale = np.asarray(mean, np.float64)
     for _ in range(40):  # each turn makes up for what the cap cut off in the last
         found = (np.minimum(multiples * scale, most).T * weights).sum(axis=-1)
@@ -357,7 +356,7 @@ def _around(value: float, most: float) -> Part:
 
 
 def _around_curve(curve: Array, knots: Array, surprise: float) -> Part:
-    """Multiples of a curve, some of them steeper or flatter, whose mean it is."""
+    """Return weighted guesses whose mean is this curve: higher, lower, steeper and flatter."""
     usual, weights = _usual_factors()
     rare = np.exp(np.concatenate([-_RARE_LOGS, _RARE_LOGS]))
     factors = np.concatenate([usual, rare])
@@ -370,23 +369,19 @@ def _around_curve(curve: Array, knots: Array, surprise: float) -> Part:
 
 
 @functools.lru_cache(maxsize=4)
-def _wide_curves(knots: tuple[float, ...], is_real: bool) -> Part:
+def _wide_curves(knots: tuple[float, ...]) -> Part:
     """Return weighted curves from few takers to all, and from rising at once to rising last.
 
-    Real coupons are taken by a few per cent, so their tops are even on the log scale. The paper's
-    are high, so there they are even on both scales.
+    Most coupons are taken by a few per cent, so the tops are even on the log scale.
     """
-    tops = _REAL_TOPS if is_real else _PAPER_TOPS
-    widths = np.gradient(tops)
-    top_weights = widths / tops if is_real else widths * (1 + _LOG_SCALE_BELOW / tops)
-    pairs = [*product(*(_REAL_SHAPES if is_real else _PAPER_SHAPES))]
+    pairs = [*product(*_WIDE_SHAPES)]
     shapes = np.array([1 - (1 - np.array(knots) ** late) ** early for late, early in pairs])
-    weights = np.outer(top_weights, np.ones(len(pairs)))
-    return np.multiply.outer(tops, shapes).reshape(-1, len(knots)), weights.ravel()
+    weights = np.outer(np.gradient(_WIDE_TOPS) / _WIDE_TOPS, np.ones(len(pairs)))
+    return np.multiply.outer(_WIDE_TOPS, shapes).reshape(-1, len(knots)), weights.ravel()
 
 
 def _group_rates(draws: Draws, users: KnownUsers, length: float) -> tuple[Array, Groups]:
-    """Each world's mean rate, and its groups. Group 0 holds all whom the fit does not know.
+    """Return each world's mean organic rate, and the groups. Group 0 is all whom the fit lacks.
 
     `length` is the campaign's period, as a multiple of the one that was fitted.
     """

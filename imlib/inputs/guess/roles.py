@@ -15,12 +15,15 @@ from imlib.inputs.guess.names import (
     plain_name,
     stem,
 )
-from imlib.inputs.table_titles import columns_titled, names_its_roles
+from imlib.inputs.table_titles import names_its_roles
 from imlib.messages import mention
 
 
 def _ends_by_meaning(header: Sequence[str]) -> dict[str, int]:
-    """One name that tells its side is enough, if just one other is that of any user."""
+    """Return the columns of the source and the target, if the titles' meanings settle them.
+
+    One title that tells its side is enough, if just one other is that of any user.
+    """
     sides = [SIDES.get(stem(name)) for name in header]
     users = [
         i for i, name in enumerate(header) if not stem(name) and plain_name(name) not in ROW_NUMBERS
@@ -118,11 +121,8 @@ def _conditioned(kind: Kind, header: Sequence[str], where: str) -> dict[str, int
     """The columns that --where names, each under its condition's role."""
     roles = {}
     for condition in map(RowCondition.of, kind.declared.conditions):
-        columns = columns_titled(condition.title, header)
-        if len(columns) > 1:
-            raise InputError(f"{where}: two columns are titled {quoted(condition.title)}")
-        if columns:
-            roles[condition.role] = columns[0]
+        if (column := condition.column_in(header, where)) is not None:
+            roles[condition.role] = column
     return roles
 
 
@@ -152,7 +152,7 @@ def describe(kind: Kind, header: Sequence[str], roles: Mapping[str, int]) -> lis
 def _whom_referrers_name(
     header: Sequence[str], roles: Mapping[str, int], sample: Cells, where: str
 ) -> int:
-    """A sign-up export has ids, emails and codes. The users are those whom the referrers match."""
+    """Return the column whose values the referrers match, among an export's ids and emails."""
     referrers, named = column_of(sample, roles["source"]) - NOBODY, roles["target"]
     free = [column for column in range(len(header)) if column not in roles.values()]
     if not referrers or referrers & column_of(sample, named):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from imlib.errors import InputError, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.first_rows import Cells, FirstRows, is_whole
+from imlib.inputs.first_rows import QUICK_ROWS, Cells, FirstRows, is_whole
 from imlib.inputs.guess.lists import is_survey
 from imlib.inputs.guess.matrices import is_matrix
 from imlib.inputs.guess.opening import SEPARATORS, Opening
@@ -20,7 +20,10 @@ _KEY = re.compile(r"[{,]\s*'([^']+)':")
 
 
 def proposed_format(opening: Opening, separator: str, kind: Kind) -> str:
-    """An edge list, unless the evidence is clear. `graph.plausibility` refuses the unclear."""
+    """Return the format, which is an edge list unless the evidence is clear.
+
+    `graph.plausibility` refuses the unclear cases.
+    """
     table = opening.cells(separator)
     if kind.chosen or len(table) < 2:
         return EDGES
@@ -83,17 +86,17 @@ def below_counts(opening: Opening, kind: Kind, edges: Callable[[Opening, Kind], 
         )
     layout = edges(opening.without(taken), kind)
     note = f"Line {opening.rows[0][0]} is read as the counts of users and arcs"
-    glance = replace(layout.glance, announced=announced)
+    preview = replace(layout.preview, announced=announced)
     if not kind.declared.format and len(opening.rows) < _TOO_MANY_FOR_CHANCE:
         raise InputError(
             f"{opening.where()}: this may be an arc, or the counts of users and arcs; say which "
             f"with {mention('format', 'edges')} or {mention('format', 'counted')}"
         )
-    return replace(layout, glance=glance, notes=(f"{note}.", *layout.notes))
+    return replace(layout, preview=preview, notes=(f"{note}.", *layout.notes))
 
 
 def attribute_separator(opening: Opening) -> str | None:
-    lines = [line.rstrip() for _, line in opening.rows[:200]]
+    lines = [line.rstrip() for _, line in opening.rows[:QUICK_ROWS]]
     if not all(line.endswith("}") for line in lines) or not any(map(_KEY.search, lines)):
         return None
     before = lines[0].partition("{")[0][-1:]
@@ -111,6 +114,6 @@ def attribute_layout(opening: Opening, kind: Kind) -> Layout:
     if (roles["source"], roles["target"]) != (0, 1):
         raise InputError(f"{opening.where()}: the first two cells of this format are the users")
     notes = ("Read as NetworkX's edge list with attributes.", *describe(kind, header, roles)[1:])
-    glance, line = FirstRows(header, roles, (), opening.where(), ATTRIBUTES), opening.rows[0][0]
+    preview, line = FirstRows(header, roles, (), opening.where(), ATTRIBUTES), opening.rows[0][0]
     separator = attribute_separator(opening) or SPACES
-    return Layout(separator, len(header), line, glance, notes, opening.above(line))
+    return Layout(separator, len(header), line, preview, notes, opening.above(line))

@@ -9,7 +9,7 @@ from itertools import product
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.columns import Kind
 from imlib.inputs.declaration import ADJACENCY, COUNTED, EDGES, MATRIX
-from imlib.inputs.first_rows import NUMBER, Cells, FirstRows, column_of, shape_of
+from imlib.inputs.first_rows import NUMBER, QUICK_ROWS, Cells, FirstRows, column_of, shape_of
 from imlib.inputs.guess import foreign, lists, matrices, shapes
 from imlib.inputs.guess.opening import SEPARATORS, Opening
 from imlib.inputs.guess.roles import describe, header_roles, is_header, named_roles
@@ -24,7 +24,10 @@ _LIKE_IDS = ("source", "target", "type", "tie")  # a name for one of these may b
 def find_layout(
     name: str, filled: Lines, kind: Kind, count_rows: Callable[[], int] | None
 ) -> Layout:
-    """`filled` are the file's first lines. `count_rows` is needed unless they are all."""
+    """Return the layout of a file whose first lines that are not blank are `filled`.
+
+    `count_rows` counts the whole file's rows, and is None if it has no further lines.
+    """
     declared = kind.declared.format
     is_hinted = bool(filled and re.fullmatch(r'"?sep=.?"?\s*', filled[0][1]))  # by Excel
     filled = filled[is_hinted:]
@@ -68,7 +71,7 @@ def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
             continue  # a sentence with those words in it
         table = opening.cells(separator)
         above, header, sample = table[:position], table[position], table[position + 1 :]
-        if not kind.declared.header and _names_recur(header, kind, table[:200]):
+        if not kind.declared.header and _names_recur(header, kind, table[:QUICK_ROWS]):
             return None
         if above and _is_data(above, header, kind, gap=number - rows[position - 1][0] > 1):
             return None
@@ -78,9 +81,9 @@ def _below_known_header(opening: Opening, kind: Kind) -> Layout | None:
             notes.append(
                 f"Skipped {counted(position, 'title row')} above the header on line {number}."
             )
-        glance = FirstRows(tuple(header), roles, sample, opening.where(position + 1))
+        preview = FirstRows(tuple(header), roles, sample, opening.where(position + 1))
         first = number + 1
-        return Layout(separator, len(header), first, glance, tuple(notes), opening.above(first))
+        return Layout(separator, len(header), first, preview, tuple(notes), opening.above(first))
     return None
 
 
@@ -121,16 +124,16 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
     for (_, comment), between in product(reversed(above), SEPARATORS):
         header = tuple(split_line(comment.lstrip("#% \t"), between))
         if len(header) == width and is_header(kind, header):
-            glance = FirstRows(rows=table, where=where, implied_header=header)
-            return Layout(separator, width, number, glance, (), above, header_in_comment=header)
+            preview = FirstRows(rows=table, where=where, implied_header=header)
+            return Layout(separator, width, number, preview, (), above, header_in_comment=header)
     is_unlike = kind.declared.header or _may_be_titles(kind, table)
     # Only the graph can tell whether a lone word above a list of users is one of them.
     is_doubtful = (
         is_unlike and width == 1 and kind.required == ("user",) and not kind.declared.header
     )
     if is_unlike and not is_doubtful:
-        glance = FirstRows(tuple(first), {}, table[1:], opening.where(1))
-        return Layout(separator, len(first), number + 1, glance, (), opening.above(number + 1))
+        preview = FirstRows(tuple(first), {}, table[1:], opening.where(1))
+        return Layout(separator, len(first), number + 1, preview, (), opening.above(number + 1))
     # Beside those who are to be left alone may stand a reason. One row may be a list across.
     if len(first) < needed or (width > needed and not (kind.protects and table[1:])):
         raise InputError(
@@ -139,14 +142,14 @@ def _untitled_list(opening: Opening, kind: Kind) -> Layout:
         )
     note = f"There is no header: line {number} is data."
     note += f" Skipped {counted(len(above), 'line')} of comment above it." * bool(above)
-    glance = FirstRows(
+    preview = FirstRows(
         roles={role: column for column, role in enumerate(kind.required)},
         rows=table,
         where=where,
         implied_header=(*kind.required, *[""] * (width - needed)),
         doubtful_title=first[0] if is_doubtful else None,
     )
-    return Layout(separator, width, number, glance, (note,), above)
+    return Layout(separator, width, number, preview, (note,), above)
 
 
 def _may_be_titles(kind: Kind, table: list[list[str]]) -> bool:
@@ -200,8 +203,8 @@ def _without_known_header(opening: Opening, kind: Kind) -> Layout:
     if declared or (declared is None and (kind.chosen or _looks_like_header(kind, table))):
         roles = header_roles(kind, first, where, table[1:])
         notes = (f"Line {number} is read as a header.", *describe(kind, first, roles))
-        glance = FirstRows(tuple(first), roles, table[1:], opening.where(1))
-        return Layout(separator, len(first), number + 1, glance, notes, opening.above(number + 1))
+        preview = FirstRows(tuple(first), roles, table[1:], opening.where(1))
+        return Layout(separator, len(first), number + 1, preview, notes, opening.above(number + 1))
     if not kind.declared.format and _has_relations(table):
         raise InputError(
             f"{where}: the second column holds relations such as {quoted(table[-1][1])}, as in a "
@@ -235,7 +238,7 @@ def _has_relations(table: Cells) -> bool:
 
 def _likeliest_separator(opening: Opening, needed: int) -> str:
     def evidence(separator: str) -> tuple[float, float, bool]:
-        table = opening.cells(separator, 200)
+        table = opening.cells(separator, QUICK_ROWS)
         split = [cells for cells in table if len(cells) > 1]
         if not split:
             return 0, 0, False
