@@ -24,7 +24,7 @@ from imlib.model.audience import checked_values
 from imlib.model.lookup import UserLookup
 from imlib.model.priors import fitted_name, segment_names
 from imlib.model.problem import Problem
-from imlib.model.resolving import refuse_misfits
+from imlib.model.resolving import refuse_what_cannot_apply
 from imlib.model.shopping import refuse_other_ids
 from imlib.policies.catalog import MOST_ROUNDS, policy
 from imlib.request.fit import merged_fit
@@ -123,7 +123,7 @@ def _checked(now: Snapshot, asked: Mapping[str, Any], lookup: UserLookup) -> dic
     problem, chosen = now.problem, now.planner.policy
     request = problem.request.amended(asked)
     request.terms.refuse_conflicts({n: value for n, value in asked.items() if value is not None})
-    refuse_misfits(request, lookup.users.graph, asked)
+    refuse_what_cannot_apply(request, lookup.users.graph, asked)
     if request.terms.price is not None and problem.terms.price is None:
         raise InputError(
             f"{mention('price')} does not apply: this campaign counts its budget in products"

@@ -41,7 +41,7 @@ def resolved(
 ) -> Problem:
     """Without `has_agents`, the accessible users are those who get an offer, whatever they said."""
     lookup = UserLookup(graph, skip_unknown)
-    refuse_misfits(request, lookup.users.graph, NAMES)
+    refuse_what_cannot_apply(request, lookup.users.graph, NAMES)
     if request.alpha is None and lookup.users.graph.states_alpha:
         request = replace(request, alpha=lookup.users.graph.facts.rule.alpha)
     if not lookup.users.graph.num_nodes:
@@ -74,7 +74,7 @@ def resolved(
     return problem
 
 
-def refuse_misfits(request: Request, graph: Graph, names: Collection[str]) -> None:
+def refuse_what_cannot_apply(request: Request, graph: Graph, names: Collection[str]) -> None:
     """For the options of these names, which are new. A stored campaign keeps what it has."""
     if "redeem_days" in names or "valid_days" in names:
         request.terms.refuse_a_delay_beyond_expiry()

@@ -94,7 +94,7 @@ def _can_be_sampled(planner: Planner, ledger: Ledger) -> bool:
         and not planner.policy.is_own
         and ledger.is_fresh
         and not (ledger.done or len(ledger.offers.fates) or ledger.is_amended)
-        and problem.response.doubts_rates
+        and problem.response.has_uncertain_rates
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.ledger.ledger import Ledger
 from imlib.ledger.offers import Fate
-from imlib.response.pair_rates import come_by
+from imlib.response.pair_rates import share_come_by
 from imlib.simulation.outcomes import BUYERS, OFFERS, SPENT, WEEKS, Outcomes, by_week
 
 
@@ -34,7 +34,7 @@ def expected_weeks(ledger: Ledger, outcomes: Outcomes) -> list[Week] | None:
         days = 7 * np.arange(-(-problem.terms.valid_days // 7) + 1)
         shares = ledger.response.share_redeemed(days)
         if asks := ledger.believed_asks:
-            by_day = come_by(asks.valid_days)[asks.timing_by_world].mean(axis=0)
+            by_day = share_come_by(asks.valid_days)[asks.timing_by_world].mean(axis=0)
             shares = by_day[np.minimum(days, asks.valid_days)]
         weekly = np.diff(shares)
         for row in (SPENT, BUYERS):
