@@ -30,7 +30,7 @@ def against_pac_im(binary, case, level, store):
         return imlib.score(graph, dict.fromkeys(users, 1), runs=RUNS).mean
 
     name, detail = f"{case}, p = {level}", f"{ours:.2f} and {theirs.seconds:.2f} CPU s"
-    yield Figure(f"{name}: time / PaC-IM's", ours / theirs.seconds, detail, at_most=1)
+    yield Figure(f"{name}: time / PaC-IM's", ours / theirs.seconds, detail, at_most=0.3)
     own, other = statistics.mean(spread(f.users) for f in found), spread(graph.ids_of(theirs.seeds))
     detail = f"{own:,.0f} and {other:,.0f}; certified {min(f.ratio for f in found):.2f}"
     yield Figure(f"{name}: spread / PaC-IM's", own / other, detail, at_least=0.995)
@@ -52,16 +52,12 @@ def directed():
 def measure():
     if not (binary := os.environ.get("PAC_IM")):
         raise SystemExit("Set PAC_IM to the path of PaC-IM's binary, built outside the project.")
-    ratios = []
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "store")
         for case in cases.FILES:
             for level in (0.02, 0.1):
-                figures = [*against_pac_im(os.path.abspath(binary), case, level, store)]
-                ratios.append(figures[0].value)
-                yield from figures
+                yield from against_pac_im(os.path.abspath(binary), case, level, store)
         yield Figure(
             "dblp, p = 0.1: peak MiB", whole_command("seeds", store, f"-k{K}")[0], at_most=2048
         )
-    yield Figure("Time / PaC-IM's: geometric mean", statistics.geometric_mean(ratios), at_most=0.5)
     yield from directed()

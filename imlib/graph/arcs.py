@@ -25,6 +25,7 @@ START, COINS, RATE, EXP_RATE = range(4)
 # A slot yields NEIGHBOUR if 32 random bits fall below THRESHOLD, and otherwise ALIAS.
 NEIGHBOUR, THRESHOLD, ALIAS = range(3)
 
+OWNER_STEP = 4  # a byte for each arc, and the search from there seldom takes a step
 MOST_ARCS = 2**32 - 1
 MOST_NODES = 2**31 - 1
 _COIN_ABOVE = 1 - 1 / math.e  # here the rate passes one hit for the arc, so a coin is cheaper
@@ -56,6 +57,12 @@ class Arcs:
     def rescaled(self) -> dict[float, "Arcs"]:
         """Where `imlib.graph.derived.scaled` keeps its latest result."""
         return {}
+
+    @cached_property
+    def owners(self) -> Array:
+        """The row of `nodes` that holds each slot whose number is a multiple of `OWNER_STEP`."""
+        firsts = -(-self.nodes[:, START].astype(np.int64) // OWNER_STEP)
+        return np.repeat(np.arange(self.count, dtype=np.int32), np.diff(firsts))
 
     def degrees(self) -> Array:
         return np.diff(self.nodes[:, START])

@@ -13,7 +13,7 @@ import numpy as np
 
 from imlib.arrays import Array, frozen
 from imlib.compiled import inline, kernel
-from imlib.graph.arcs import NEIGHBOUR, START, Arcs
+from imlib.graph.arcs import NEIGHBOUR, OWNER_STEP, START, Arcs
 from imlib.graph.components import root_of
 from imlib.graph.mapped import StoredShards
 from imlib.graph.network import Graph
@@ -68,7 +68,7 @@ class Percolation:
             draws, place, largest = 0, -1, 1
             for arcs in _in_parts(graph):
                 draws, place, largest = _unite(
-                    *(arcs.nodes, arcs.slots, arcs.first, self.key, world, spacing),
+                    *(arcs.nodes, arcs.slots, arcs.owners, arcs.first, self.key, world, spacing),
                     *(draws, place, largest, parents),
                 )
             own = rows[:, number * self.keeps_worlds]
@@ -99,6 +99,7 @@ def _gap(key: np.uint64, number: int, spacing: float) -> int:
 def _unite(
     nodes: Array,
     slots: Array,
+    owners: Array,
     first: int,
     key: np.uint64,
     world: int,
@@ -109,19 +110,25 @@ def _unite(
     parents: Array,
 ) -> tuple[int, int, int]:
     """Jump from one live arc to the next. `place` is the next, or -1 at the start of a world."""
-    key, row, live = draw(key, world), 0, np.empty(RUN, np.int64)
+    key, live, rows = draw(key, world), np.empty(RUN, np.int64), np.empty(RUN, np.int64)
     if place < 0:
         draws, place = 1, _gap(key, 0, spacing)
     while place < len(slots):
-        count = 0
+        count = 0  # each loop asks for the memory that the next one reads
         while count < RUN and place < len(slots):
             prefetch(slots, U(place) * U(slots.shape[1]))
+            prefetch(owners, U(place) // U(OWNER_STEP))
             live[count] = place
             place += 1 + _gap(key, draws, spacing)
             count, draws = count + 1, draws + 1
-        for slot in live[:count]:
-            while row + 8 < len(nodes) and nodes[U(row + 8), START] <= slot:
-                row += 8
+        for arc in range(count):
+            rows[arc] = owners[U(live[arc]) // U(OWNER_STEP)]
+            prefetch(nodes, U(rows[arc] + 1) * U(nodes.shape[1]))
+            prefetch(parents, U(first + rows[arc]))
+            prefetch(parents, U(slots[U(live[arc]), NEIGHBOUR]))
+        for arc in range(count):
+            row, slot = rows[arc], live[arc]
+            row += nodes[U(row + 1), START] <= slot
             while nodes[U(row + 1), START] <= slot:
                 row += 1
             one = root_of(parents, first + row)

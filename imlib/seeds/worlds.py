@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from imlib.arrays import Array
+from imlib.arrays import Array, distinct
 from imlib.compiled import inline, kernel
 from imlib.engines.seam import Engine
 from imlib.graph.network import Graph
@@ -82,11 +82,10 @@ class LiveWorlds:
                 apart[kept] + found.apart,
                 drawn + count,
             )
-            starts = (len(sizes) + len(nodes) * np.arange(count)).astype(np.int32)
-            cells = np.ascontiguousarray(np.hstack([cells[kept], found.firsts.T + starts]))
+            cells = _with_worlds(cells, kept, found.firsts, len(sizes))
             sizes = np.append(sizes, found.sizes)
             picked, covered = _greedy(cells, sizes.copy(), self.k)
-            if covered - sizes[np.unique(cells[earlier])].sum() <= settled_gain * covered:
+            if covered - sizes[distinct(cells[earlier].ravel())].sum() <= settled_gain * covered:
                 return nodes[picked], None
 
 
@@ -100,6 +99,21 @@ def _hopeful(reach: Array, apart: Array, picked: Array, count: int) -> Array:
     few = count // 8
     best = (np.argsort(-own, kind="stable")[:n] for own, n in ((reach, few), (apart, count - few)))
     return np.unique(np.concatenate([picked, *best]))
+
+
+@kernel
+def _with_worlds(cells: Array, kept: Array, firsts: Array, start: int) -> Array:
+    """The `kept` rows, with a column for each world of `firsts`, whose sizes begin at `start`."""
+    known, users = cells.shape[1], len(kept)
+    found = np.empty((users, known + len(firsts)), np.int32)
+    for user in range(users):
+        for world in range(known):
+            found[U(user), U(world)] = cells[U(kept[user]), U(world)]
+    for block in range(0, len(firsts), 16):  # so that each row is written a cache line at a time
+        for user in range(users):
+            for world in range(block, min(block + 16, len(firsts))):
+                found[U(user), U(known + world)] = start + world * users + firsts[U(world), U(user)]
+    return found
 
 
 @inline
