@@ -1,4 +1,4 @@
-"""The stopping rule: double the samples until a plan chosen on them holds up on fresh ones."""
+"""The stopping rule: add samples until a plan chosen on them holds up on fresh ones."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from imlib.sampling.patterns import Patterns
 
 _FEWEST_CHECKS = 256  # fresh cascades; they meet an event of 1 in 100 with a chance of 92 %
 _MOST_CHECKS, _MOST_COINS = 1 << 22, 1 << 27  # caps on a check's time: cascades, and organic draws
-_MOST_DOUBLINGS = 6  # where rare, huge cascades dominate, no affordable sample is precise
+_LARGEST_STEP = 4  # times the samples, since a check may have failed by its own bad luck
+_MOST_GROWTH = 64  # where rare, huge cascades dominate, no affordable sample is precise
 _SHARPER = 1.5  # a check's half-width is so many times smaller, or its own noise would fail indexes
 
 
@@ -48,25 +49,28 @@ def _sample(request: IndexRequest, choice: SamplerChoice) -> tuple[Index, Qualit
     parts: list[Patterns] = []
     samples, wanted, checks, capped = 0, choice.samples, range(0), False
     bytes_per_sample = choice.nbytes
-    for doublings in range(_MOST_DOUBLINGS + 1):
+    while True:
         while samples < wanted and not capped:
-            nbytes = parts[0].nbytes if parts else 0
+            room = settings.cap - sum(part.nbytes for part in parts)
             # A tenth of the room is left for the error in the estimate of a sample's size.
-            fitting = int(0.9 * (settings.cap - nbytes) / (bytes_per_sample + 1e-9))
-            capped = fitting < min(wanted - samples, samples // 16 + 1) and samples > 0
-            if not capped:
-                fitting = min(fitting, int(settings.cap / 8 / (bytes_per_sample + 1e-9)))
-                batch = range(samples, min(wanted, samples + max(fitting, 1)))
-                parts.append(request.engine.map(request.graph, task, batch))
-                bytes_per_sample = parts[-1].nbytes / len(batch)
-                parts, samples = [Patterns.merge(parts) if samples else parts[0]], batch.stop
+            fitting = int(0.9 * room / (bytes_per_sample + 1e-9))
+            if fitting < min(wanted - samples, samples // 16 + 1) and samples > 0:
+                capped, parts = len(parts) == 1, _as_one(parts)  # merging may make room
+                continue
+            fitting = min(fitting, int(settings.cap / 8 / (bytes_per_sample + 1e-9)))
+            batch = range(samples, min(wanted, samples + max(fitting, 1)))
+            parts.append(request.engine.map(request.graph, task, batch))
+            samples, bytes_per_sample = batch.stop, parts[-1].nbytes / len(batch)
+        parts = _as_one(parts)
         index = Index.of(choice.shortlist, parts[0], task.users_per_count / samples)
         precision, variation, checks = _check(request, choice.sampler, index, samples, checks)
-        if precision <= settings.precision or capped or settings.theta is not None:
+        most = _MOST_GROWTH * choice.samples
+        if precision <= settings.precision or capped or settings.theta or samples >= most:
             break
-        wanted = 2 * samples
-        if doublings < _MOST_DOUBLINGS:
-            del index  # before the samples are merged, which is the peak of memory
+        # No error falls faster than the samples grow, so fewer than this would fail again.
+        growth = min(max(precision / settings.precision, 2), _LARGEST_STEP)
+        wanted = min(int(growth * samples), most)
+        del index  # before the samples are merged, which is the peak of memory
     quality = Quality(
         sampler=choice.sampler,
         samples=samples,
@@ -78,6 +82,10 @@ def _sample(request: IndexRequest, choice: SamplerChoice) -> tuple[Index, Qualit
         variation=variation,
     )
     return index.widened(request.candidates, choice.lone_gains), quality
+
+
+def _as_one(parts: list[Patterns]) -> list[Patterns]:
+    return parts if len(parts) == 1 else [Patterns.merge(parts)]
 
 
 def _check(

@@ -14,6 +14,7 @@ import numpy as np
 from imlib.arrays import Array, Ragged
 from imlib.compiled import inline, kernel
 from imlib.sampling.coins import draw
+from imlib.sampling.machine import prefetch
 
 _MEMBER_KEY = np.uint64(0x9E3779B97F4A7C15)
 
@@ -123,6 +124,7 @@ def _merge_sorted(
     new_members = np.empty(entries, np.int32)
     distinct = entries = 0
     for i in range(len(keys)):
+        prefetch(members, np.uint64(offsets[rows[min(i + 8, len(rows) - 1)]]))
         if i == 0 or keys[i] != keys[i - 1]:
             for position in range(offsets[rows[i]], offsets[rows[i] + 1]):
                 new_members[entries] = members[position]

@@ -12,6 +12,7 @@ from imlib.compiled import kernel
 from imlib.graph.influence import AS_STORED, Influence
 from imlib.model.audience import Values
 from imlib.sampling.coins import uniforms
+from imlib.sampling.machine import prefetch
 from imlib.sampling.organic import Organic
 from imlib.sampling.patterns import Patterns
 from imlib.sampling.walk import Trace, Walk, WalkTask
@@ -92,6 +93,10 @@ def _escaping(
 ) -> Array:
     chances = np.empty(len(roots))
     for row, root in enumerate(roots):
+        ahead = min(row + 16, len(roots) - 1)
+        prefetch(groups, np.uint64(roots[ahead]))
+        for place in range(offsets[ahead], offsets[ahead + 1]):
+            prefetch(groups, np.uint64(kept[place]))
         chance, others = max(1 - rates[groups[root]], 0.0), sizes[row] - 1
         for place in range(offsets[row], offsets[row + 1]):
             if kept[place] != root:
@@ -112,4 +117,5 @@ def roots(key: np.uint64, count: int, samples: range) -> Ragged:
         stride += 1
     first = (int(key) + samples.start * stride) % count
     steps = np.arange(len(samples) + 1)
-    return Ragged(steps, (first + steps[:-1] * stride) % count)
+    nodes = first + steps[:-1] * stride
+    return Ragged(steps, nodes - nodes // count * count)  # several times as fast as NumPy's %
