@@ -31,7 +31,7 @@ def profit_by_budget(plan: Simulated) -> tuple[float, list[ProfitAt]]:
     planner = plan.simulation.planner
     own, ample = planner.problem.budget, _ample_budget(planner)
     runs = min(len(plan.outcomes), _MOST_RUNS, max(1, plan.runs_within(_WORK_OF_A_POINT)))
-    if plan.simulation.fixed:  # a kernel draws its answers, and runs are cheap
+    if plan.outcomes.are_of_fixed_offers:  # a kernel draws their answers, and runs are cheap
         runs = len(plan.outcomes)
 
     def profit_with(budget: float) -> float:
@@ -77,8 +77,9 @@ def _best_budget(plan: Simulated, ample: float) -> float:
         """What that world spends and earns."""
         other = planner.with_budget(budget)
         simulation = simulation_of(other, other.new_ledger())
-        runs = range(world, world + 1) if simulation.fixed is None else range(_HIGH_WORLDS)
-        outcomes = simulation.play(runs)
+        outcomes = simulation.play(range(world, world + 1))
+        if outcomes.are_of_fixed_offers:  # no controls tell which world is high, but runs are cheap
+            outcomes = simulation.play(range(_HIGH_WORLDS))
         spent = planner.problem.pricing.money(outcomes.tallies.spent.max())
         return spent, simulation.valuation.profit(outcomes).steadied.mean()
 

@@ -70,6 +70,10 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.totals)
 
+    @property
+    def are_of_fixed_offers(self) -> bool:
+        return self.seeds is None
+
     def sample(self, rows: Array, column: int) -> Sample:
         values = rows[:, column]
         steadied = values + self.shift[:, column]

@@ -28,7 +28,7 @@ def expected_weeks(ledger: Ledger, outcomes: Outcomes) -> list[Week] | None:
     if problem.calendar is None:
         return None
     sums = outcomes.weeks / len(outcomes)
-    if outcomes.seeds is not None and sums[SPENT].any():  # less the runs' luck, as the total is
+    if not outcomes.are_of_fixed_offers and sums[SPENT].any():  # less the runs' luck, as the total
         sums[[SPENT, BUYERS]] *= outcomes.spent.mean / sums[SPENT].sum()
     if problem.has_delays:
         days = 7 * np.arange(-(-problem.terms.valid_days // 7) + 1)

@@ -6,6 +6,8 @@ import pytest
 
 import imlib
 from imlib.simulation import miniature
+from imlib.simulation.budgets import profit_by_budget
+from imlib.simulation.forecast import Simulated
 from imlib.simulation.miniature import simulation_of
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
@@ -47,3 +49,12 @@ def test_campaigns_are_played_whole_where_a_sample_would_mislead():
     assert weight_of(planner_of(values={"u7": 5e6}, basket="price")) == 1, "one user of great worth"
     graph = imlib.read_graph(pa.table({"source": [f"u{n}" for n in range(9)], "target": ["x"] * 9}))
     assert weight_of(planner_of(graph=graph, alpha=0.3)) == 1, "friends"
+
+
+def test_the_best_budget_of_a_plain_coupon_is_that_of_whole_campaigns(monkeypatch):
+    def best_budget():
+        return profit_by_budget(Simulated.afresh(planner_of(policy="coupon"), 32))[0]
+
+    on_a_sample = best_budget()
+    monkeypatch.setattr(miniature, "_FEWEST_USERS", USERS)
+    assert on_a_sample == pytest.approx(best_budget(), rel=0.06)
