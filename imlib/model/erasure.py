@@ -86,20 +86,14 @@ class Erasure:
         """
         erased, aliases = self.among(users), {}
         ranked = sorted(erased, key=lambda user: self.id_for(user) == user)
-        taken = {
-            own
-            for own, node in zip(self.pseudonyms, graph.nodes_of([*self.pseudonyms]), strict=True)
-            if node >= 0
-        }
+        taken = {*compress(self.pseudonyms, graph.nodes_of([*self.pseudonyms]) >= 0)}
         for user, node in zip(ranked, graph.nodes_of(ranked).tolist(), strict=True):
             if node >= 0:
                 aliases[node] = self.pseudonym_for(user) if erased[user] in taken else erased[user]
                 taken.add(erased[user])
-        notes, doubts = (
-            map(self.note_for, graph.facts.notes),
-            map(self.note_for, graph.facts.doubts),
-        )
-        facts = replace(graph.facts, notes=tuple(notes), doubts=tuple(doubts))
+        notes = tuple(map(self.note_for, graph.facts.notes))
+        doubts = tuple(map(self.note_for, graph.facts.doubts))
+        facts = replace(graph.facts, notes=notes, doubts=doubts)
         if not aliases and facts == graph.facts:
             return graph
         graph = graph.with_aliases(aliases)
@@ -142,4 +136,4 @@ def without_erased(
 
 
 def is_pseudonym(user: str) -> bool:
-    return user.startswith(_PREFIX) and len(user) == len(_PREFIX) + 29
+    return user.startswith(_PREFIX) and len(user) == len(_PREFIX) + 29  # 20 digits, a dash and 8

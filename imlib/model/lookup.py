@@ -18,9 +18,9 @@ from imlib.model.users import KnownUsers
 from imlib.request.curves import CurvePoints
 from imlib.texts import Texts
 
-_MOST_COMPARED = 10_000
+_MOST_COMPARED = 10_000  # unknown ids that are searched for near matches, which bounds the time
 # Of the ids that match. Lost zeros change about a tenth, and chance far fewer.
-_MOST_NEAR_MATCHES = 0.02
+MOST_NEAR_MATCHES = 0.02
 _FEWEST_TIED = 0.02  # of the contacts. Fewer in the graph are chance matches of another kind of id
 
 
@@ -200,7 +200,7 @@ class UserLookup:
         listed = {*users} if alike else set()
         near = [(user, own[0]) for user, own in alike.items() if not listed >= {*own}]
         share_compared = len(unknown) / (len(users) - known)
-        if len(near) > _MOST_NEAR_MATCHES * known * share_compared * self._is_told_to_skip:
+        if len(near) > MOST_NEAR_MATCHES * known * share_compared * self._is_told_to_skip:
             raise InputError(
                 f"{name}: user {quoted(near[0][0])} is not {among or self._a_user}, but nearly "
                 f"matches {quoted(near[0][1])}; in all, that holds for {counted(len(near), 'id')}. "

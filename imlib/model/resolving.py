@@ -50,16 +50,10 @@ def resolved(
                 f"{mention('direct', False)} does not apply without a GRAPH, as there are no "
                 "friends"
             )
-        request = replace(
-            request,
-            terms=replace(request.terms, direct=True, defaults=request.terms.defaults | {"direct"}),
-        )
+        terms = replace(request.terms, direct=True, defaults=request.terms.defaults | {"direct"})
+        request = replace(request, terms=terms)
     contacts = lookup.settled(request.table("accessible"))
-    if (
-        request.terms.direct
-        or (request.scores and not has_agents)
-        or not lookup.users.graph.num_nodes
-    ):
+    if request.terms.direct or (request.scores and not has_agents):
         lookup.admit(contacts)
     if request.scores:
         lookup.check_kind_of_ids(request.scores.name, request.scores.users)
@@ -104,17 +98,14 @@ def restored(graph: Graph, request: Request, so_far: UsersSoFar) -> Problem:
 
 def without_a_graph(request: Request, so_far: UsersSoFar) -> Problem:
     """Enough of a problem for a ledger to fold events on: the terms, and those whom events name."""
-    users, terms = (
-        UserTable.of("accessible", so_far.named),
-        replace(request.terms, learn=False),
-    )
+    users, terms = UserTable.of("accessible", so_far.named), replace(request.terms, learn=False)
     bare = Request(accessible=users, budget=request.budget, terms=terms, admits_untied=True)
     return restored(no_graph(), bare, so_far)
 
 
-def settled(request: Request, lookup: UserLookup, names: Collection[str] = TABLES) -> Request:
-    """With the tables of these names as they are meant, and all who said no among the excluded."""
-    given = (name for name in TABLES if name in names and getattr(request, name) is not None)
+def _settled(request: Request, lookup: UserLookup) -> Request:
+    """Return the request with its tables as they are meant, and all who said no as excluded."""
+    given = (name for name in TABLES if getattr(request, name) is not None)
     tables: dict[str, Any] = {name: lookup.settled(request.table(name)) for name in given}
     tables |= {n: replace(own, barred=frozenset()) for n, own in tables.items() if own.barred}
     if request.scores:
@@ -136,12 +127,8 @@ def _resolved(
     segments = segment_names(request.fit, learns_names)
     curves = lookup.curves("curves", request.curves, points, segments)
     agent_curves = lookup.curves("agent_curves", request.agent_curves, points, segments)
-    audience = lookup.audience(
-        request.customers,
-        request.values,
-        None if terms.give else request.default_value,
-        terms.price,
-    )
+    default_value = None if terms.give else request.default_value
+    audience = lookup.audience(request.customers, request.values, default_value, terms.price)
     if terms.give:
         audience, shoppers = new_customers(request, users, audience, nodes), None
     else:
@@ -150,7 +137,7 @@ def _resolved(
         doubt for own in (request.scores, request.orders) if own for doubt in own.doubts
     ]
     lookup.known(request.table("exclude"), "excluded user")
-    request = replace(settled(request, lookup), alpha=_stated_alpha(request, users.graph))
+    request = replace(_settled(request, lookup), alpha=_stated_alpha(request, users.graph))
     excluded = users.known_among(request.table("exclude").users)
     allowed, left_out = without(nodes, excluded), nodes[is_in(nodes, excluded)]
     if not has_agents:

@@ -11,13 +11,13 @@ from imlib.inputs.first_rows import shape_of, spellings
 from imlib.inputs.spreadsheets import unmarked
 from imlib.messages import mention
 from imlib.model.audience import Audience, Values
+from imlib.model.lookup import MOST_NEAR_MATCHES
 from imlib.model.users import KnownUsers
 from imlib.request.request import Request
 from imlib.response.shoppers import Shoppers
 from imlib.texts import Texts
 
-_COMPARED = 1000
-_MOST_NEAR_MATCHES = 0.02  # of the ids that match. Lost zeros change about a tenth
+_COMPARED = 1000  # ids of each side, spread evenly: enough to show a share of 2 %
 
 
 def nodes_of_buyers(users: KnownUsers, buyers: Texts) -> Array:
@@ -34,13 +34,13 @@ def refuse_other_ids(name: str, buyers: Texts, users: KnownUsers) -> None:
     strangers, known = np.flatnonzero(~is_known), int(is_known.sum())
     some = [*buyers.take(strangers[:: len(strangers) // _COMPARED + 1])]
     near = [(user, own[0]) for user, own in users.ids_like(some).items()]
-    if len(near) * len(strangers) > max(known * _MOST_NEAR_MATCHES, 1 if known else 0) * len(some):
+    if len(near) * len(strangers) > max(known * MOST_NEAR_MATCHES, 1 if known else 0) * len(some):
         raise InputError(
             f"{name}: user {quoted(near[0][0])} nearly matches {quoted(near[0][1])}, and so it is "
             "with many. Ids must match exactly, so export them as text, with their zeros and case"
         )
     ours = [*users.ids_of(np.arange(0, len(users), len(users) // _COMPARED + 1))]
-    if some and not known and not look_alike(some, ours):
+    if some and not known and not _look_alike(some, ours):
         raise InputError(
             f"{name}: its users, such as {quoted(some[0])}, are another kind of id than "
             f"{quoted(ours[0])}, and none matches. If another column has those, name it with "
@@ -48,7 +48,7 @@ def refuse_other_ids(name: str, buyers: Texts, users: KnownUsers) -> None:
         )
 
 
-def look_alike(some: Sequence[str], others: Sequence[str]) -> bool:
+def _look_alike(some: Sequence[str], others: Sequence[str]) -> bool:
     """Whether these may be ids of one kind."""
     kinds = spellings(some) & spellings(others)
     if "number" in kinds:  # a shop's ids of thirteen digits are not a CRM's of five

@@ -88,12 +88,12 @@ class KnownUsers:
             return {}
         near, outside = near_matches(lettered, self.graph.ids_by_shard()), dict[str, list[str]]()
         for other in self.outsiders:
-            outside.setdefault(caseless(other), []).append(other)
+            outside.setdefault(_caseless(other), []).append(other)
         found = {}
         for user in lettered:
-            key = caseless(user)
+            key = _caseless(user)
             others = (*near.get(user, ()), *outside.get(key, ()))
-            if same := sorted({each for each in others if each != user and caseless(each) == key}):
+            if same := sorted({each for each in others if each != user and _caseless(each) == key}):
                 found[user] = same
         return found
 
@@ -122,5 +122,5 @@ class KnownUsers:
         return Ragged(np.pad(friends.offsets, (0, missing), "edge"), friends.values)
 
 
-def caseless(user: str) -> str:
+def _caseless(user: str) -> str:
     return unicodedata.normalize("NFKC", user).casefold()

@@ -38,11 +38,8 @@ def to_sample_under(problem: Problem, history: History) -> tuple[float, Influenc
 
     Where an index is costly, they change only once some cascades have been seen to finish.
     """
-    start, before, now = (
-        problem.assumptions,
-        problem.assumptions.belief,
-        history.response.assumptions.belief,
-    )
+    start = problem.assumptions
+    before, now = start.belief, history.response.assumptions.belief
     if before is None or now is None:
         return start.organic_rate, start.on_arcs
     if start.on_arcs.is_none and not now.mean_influence:  # then an index costs nothing

@@ -32,7 +32,7 @@ def pilot_round(
         is_free & problem.neighbourhood.is_accessible & (history.highest[stage] == 0)
     )
     users = users[np.argsort(oracle.uniforms("pilot", problem.neighbourhood.nodes[users]))]
-    levels = discounts_tried(problem)
+    levels = _discounts_tried(problem)
     amounts = np.resize(levels, len(users))
     holdout = max(problem.terms.holdout, 1 / (len(levels) + 1)) if stage == 2 else 0.0
     asked = Asked(users, np.full(len(users), stage), amounts, 0 * amounts)
@@ -47,7 +47,7 @@ def pilot_round(
     return Decision([batch], holdout=holdout, risk=taken)
 
 
-def discounts_tried(problem: Problem) -> Array:
+def _discounts_tried(problem: Problem) -> Array:
     """Return the discounts of a pilot: the menu, or else three below the margin."""
     pricing = problem.pricing
     if pricing.menu:

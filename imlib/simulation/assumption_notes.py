@@ -20,8 +20,7 @@ from imlib.response.response import Asked
 from imlib.simulation.planner import Planner
 from imlib.wording import money, per_cent
 
-_MOST_CURVES = 8
-_MOST_DISCOUNTS = 4
+_MOST_CURVES, _MOST_DISCOUNTS = 8, 4  # that one sentence lists, so that it can still be read
 _RATES = {CURVE: "how many redeem", ORGANIC: "how many buy anyway"}
 
 
@@ -29,13 +28,11 @@ def method_of(planner: Planner) -> list[str]:
     problem, policy = planner.problem, planner.policy
     limit = f", in at most {policy.rounds} rounds" if policy.rounds else ""
     reports = " Its forecast assumes that adopters are reported after each round."
+    graph = problem.graph
     return [
         f"The policy is {policy.name}{limit}, with the seed {planner.oracle.seed}."
         + (reports if planner.watches else ""),
-        *(
-            [reading_summary(problem.graph), *graph_assumptions(problem.graph)]
-            * bool(problem.graph.num_nodes)
-        ),
+        *([reading_summary(graph), *graph_assumptions(graph)] if graph.num_nodes else []),
         *(f"The fit's {c.name}: {c.verdict}" for c in (problem.fit.checks if problem.fit else ())),
     ]
 
@@ -48,7 +45,7 @@ def plain_assumptions(problem: Problem) -> list[str]:
     return [reach, *business_assumptions(problem)]
 
 
-def on_friends_who_come_anyway(asks: Asks) -> str:
+def _on_friends_who_come_anyway(asks: Asks) -> str:
     if asks.anyway is not None:
         return (
             f"With no ask, a hundred customers bring {100 * asks.anyway:.2g} friends in "
@@ -64,7 +61,7 @@ def _of_asks(problem: Problem, asks: Asks) -> list[str]:
         f"A code works for {asks.valid_days} days, and up to {asks.max_uses} times. The shop must "
         "hold it to that.",
         "A few customers bring most of the friends. What each pair of amounts brings is learned.",
-        on_friends_who_come_anyway(asks),
+        _on_friends_who_come_anyway(asks),
         f"A new customer is worth {worth:,.2f}"
         + (f", of which {margin:.0%} is profit." if margin else "."),
         *[_word_of_mouth(problem)] * bool(problem.graph.num_arcs),
@@ -100,7 +97,7 @@ def _behaviour(problem: Problem) -> list[str]:
     ]
     if problem.scores:
         said.append("Those are means. Each user has their own chances, from the scores.")
-    said += _doubt(problem)
+    said += _uncertainty(problem)
     if assumed.agent_curves:
         names = {**assumed.curves, **assumed.agent_curves}
         said.append(f"The share who agree to be agents: {_rates(problem, names, 1)}.")
@@ -130,7 +127,7 @@ def _calendar(problem: Problem) -> list[str]:
     return [f"{said}Half of those who redeem do so within {span} days."]
 
 
-def _doubt(problem: Problem) -> list[str]:
+def _uncertainty(problem: Problem) -> list[str]:
     belief, alpha = problem.assumptions.belief, problem.graph.facts.rule.alpha
     said: list[str] = []
     if belief is None or not belief.has_uncertain_rates:
@@ -167,11 +164,8 @@ def _rates(problem: Problem, names: Mapping[str, str], stage: int) -> str:
         pairs = (
             f"{100 * r:.3g}% at {_off(problem, c)} off" for r, c in zip(rates, levels, strict=True)
         )
-        source = (
-            ", built in"
-            if name in (*SHAPES, DEFAULT) and name not in assumed.points.by_name
-            else ""
-        )
+        is_built_in = name in (*SHAPES, DEFAULT) and name not in assumed.points.by_name
+        source = ", built in" if is_built_in else ""
         return f"{', '.join(pairs)} ({name}{source}: {counted(count, 'user')})"
 
     used = Counter(map(names.get, users, repeat(DEFAULT)) if names else {DEFAULT: len(users)})

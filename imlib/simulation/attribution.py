@@ -45,22 +45,15 @@ def credit_so_far(ledger: Ledger) -> Credit:
 def _of_orders(ledger: Ledger, shares: Array) -> Repricing:
     """What orders bring beyond one basket for each buyer: those that come anyway, and those won."""
     problem, numbers = ledger.believed, ledger.offers.accepted(2)
-    shoppers, repeats, values = (
-        problem.shoppers,
-        problem.assumptions.repeats,
-        problem.audience.values,
-    )
+    shoppers, repeats = problem.shoppers, problem.assumptions.repeats
     if shoppers is None or repeats is None:
         return Repricing()
+    values, response = problem.audience.values, problem.response
     further = repeats.orders - chances_of_ordering(repeats.orders)
     further[problem.audience.customers] = 0
     anyway = float(further @ values.weights_of(np.arange(len(further)))) * values.unit
     numbers = numbers[is_in(ledger.nodes_of(numbers), ledger.adopters)]
-    nodes, asked, response = (
-        ledger.nodes_of(numbers),
-        ledger.offers.take(numbers).asked,
-        problem.response,
-    )
+    nodes, asked = ledger.nodes_of(numbers), ledger.offers.take(numbers).asked
     persuaded = response.persuading(asked) / np.maximum(response.accepting(asked), 1e-300)
     added = persuaded * (1 - shoppers.mean_borrowed * response.buying_anyway(asked))
     counted = shares[ledger.adopters.searchsorted(nodes)]
@@ -87,12 +80,10 @@ def _shares(ledger: Ledger, adopters: Array) -> Array:
     shares[level] = 1 - problem.response.would_buy_anyway(won.asked)
     parts = [(NOBODY, NOBODY, np.empty(0))]
     has_chains = 0 < len(level) < len(adopters) and problem.assumptions.influence
-    for arcs in arcs_from(
-        problem.graph, adopters[adopters < problem.graph.num_nodes] if has_chains else NOBODY
-    ):
-        sources, targets, chances = (
-            each[is_in(arcs[1], adopters) & (arcs[2] > 0)] for each in arcs
-        )
+    in_graph = adopters[adopters < problem.graph.num_nodes] if has_chains else NOBODY
+    for arcs in arcs_from(problem.graph, in_graph):
+        is_to_an_adopter = is_in(arcs[1], adopters) & (arcs[2] > 0)
+        sources, targets, chances = (each[is_to_an_adopter] for each in arcs)
         parts.append((adopters.searchsorted(sources), adopters.searchsorted(targets), chances))
     sources, targets, chances = map(np.concatenate, zip(*parts, strict=True))
     chances = np.minimum(chances * problem.assumptions.influence, 1)

@@ -79,8 +79,8 @@ class Simulated:
         return cls(simulation, steadied(simulation, outcomes) if is_plain else outcomes)
 
     @classmethod
-    def afresh(cls, planner: Planner, runs: int | None, truth: Truth = AS_ASSUMED) -> "Simulated":
-        return cls.of(planner, planner.new_ledger(), runs, truth)
+    def afresh(cls, planner: Planner, runs: int | None) -> "Simulated":
+        return cls.of(planner, planner.new_ledger(), runs)
 
     def runs_within(self, share: float) -> int:
         """How many runs as heavy as these take this share of routine work."""

@@ -28,6 +28,7 @@ from imlib.wording import estimate, per_cent
 _FALSE_ALARM = 0.002  # of one look, over all segments together: low, since people look every day
 _CASCADES_ALARM = 8.0  # in log likelihood: four deviations, as that of cascades is approximate
 _ALPHA_LEEWAY = 1.3  # an α within this factor of the assumed is no alarm, however many cascades
+_OFFERS_IN_ALL_WORLDS = 4000  # more are checked in fewer worlds, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,9 @@ def fit_advice(
     outside: dict[str, list[float]] = {}
     for name, discount in zip(curves, discounts.tolist(), strict=True):
         is_fitted = name in tried and name not in stated.points.by_name
-        if (
-            is_fitted
-            and discount
-            and not tried[name][0] - 1e-6 <= discount <= tried[name][1] + 1e-6
-        ):
+        if not is_fitted or not discount:
+            continue
+        if not tried[name][0] - 1e-6 <= discount <= tried[name][1] + 1e-6:
             outside.setdefault(name, []).append(discount)
     return [
         f"Untried discounts: curve {quoted(name)} was fitted at {_span(tried[name])} off, and is "
@@ -115,9 +114,8 @@ def contradictions(ledger: Ledger) -> list[str]:
         else f"The forecast still believes them; see {mention_call('amend', learn=True)}, or "
         "calibrate again."
     )
-    return [f"The answers so far contradict the assumptions: {'; '.join(found)}. {mend}"] * bool(
-        found
-    )
+    note = f"The answers so far contradict the assumptions: {'; '.join(found)}. {mend}"
+    return [note] if found else []
 
 
 def _on_answers(problem: Problem, ledger: Ledger, seen: Seen) -> list[str]:
@@ -130,7 +128,7 @@ def _on_answers(problem: Problem, ledger: Ledger, seen: Seen) -> list[str]:
     is_out = (offers.fates != Fate.REFUSED) & ~seen.is_taken & (seen.until < valid_days)
     days = np.where(np.isin(offers.rounds, offers.rounds[is_out]), days, valid_days)
     whole, to_come = (response.redeeming(asked, Silence(d, valid_days)) for d in (0 * days, days))
-    worlds = range(0, len(whole.table), 1 + len(days) // 4000)
+    worlds = range(0, len(whole.table), 1 + len(days) // _OFFERS_IN_ALL_WORLDS)
     chances = np.array([whole.in_world(world) for world in worlds])
     if problem.has_delays:
         later = np.array([to_come.in_world(world) for world in worlds])
@@ -141,10 +139,8 @@ def _on_answers(problem: Problem, ledger: Ledger, seen: Seen) -> list[str]:
     for users, own in (parts | {"in all": offers.stages > 0} if len(parts) > 1 else parts).items():
         means = chances[:, own].sum(axis=1)
         count, yes = int(own.sum()), int(seen.is_taken[own].sum())
-        below, above = (
-            np.mean([_at_most(yes, count, mean) for mean in means.tolist()]),
-            np.mean([_at_most(count - yes, count, count - mean) for mean in means.tolist()]),
-        )
+        below = np.mean([_at_most(yes, count, mean) for mean in means.tolist()])
+        above = np.mean([_at_most(count - yes, count, count - mean) for mean in means.tolist()])
         if 2 * min(below, above) < _FALSE_ALARM / (len(parts) + 1):
             found.append(
                 f"of {counted(count, 'offer')} {users}, {yes:,} were accepted, where "
@@ -170,11 +166,9 @@ def _on_cascades(problem: Problem, watched: Array, offers: Offers) -> list[str]:
         return []
     factors = np.linspace(0, 1 / (stored or 1), 101)
     seen = Spreading.of(problem, offers, watched)
-    assumed = (
-        belief.influence.by_world
-        if belief and belief.influence
-        else np.array([problem.assumptions.influence])
-    )
+    assumed = np.array([problem.assumptions.influence])
+    if belief and belief.influence:
+        assumed = belief.influence.by_world
     span = assumed.min() / _ALPHA_LEEWAY, min(assumed.max() * _ALPHA_LEEWAY, factors[-1])
     fits = seen.of_influence(factors)
     if fits.max() - seen.of_influence(np.linspace(*span, 50)).max() < _CASCADES_ALARM:

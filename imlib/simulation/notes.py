@@ -61,21 +61,18 @@ def idle_money_advice(planner: Planner, spent: float) -> list[str]:
 
 
 def caveats(problem: Problem) -> tuple[str, ...]:
+    """Return the defaults that a forecast rests on. Each can flatter it many times over."""
     if asks := problem.asks:
         low, high = asks.shares
         said = f"{low:.0%} to {high:.0%} of the referred friends would have come anyway"
         return (said,) * (asks.anyway is None and low < high)
-    """The defaults that a forecast rests on. Each can flatter it many times over."""
     assumed, points = problem.assumptions, problem.assumptions.points
-    names = {*map(points.meant_by, problem.curve_names[2][0])}
+    built_in = {*map(points.meant_by, problem.curve_names[2][0])} - points.by_name.keys()
     is_alpha_default = problem.graph.facts.rule.alpha == 1 and assumed.alpha is None
+    is_alpha_default &= assumed.influence == 1 and not (assumed.belief and assumed.belief.influence)
     holds = {
-        "the built-in curves, by which everyone takes a free product": bool(
-            names - points.by_name.keys()
-        ),
-        "the default α, which is the strongest word of mouth": is_alpha_default
-        and assumed.influence == 1
-        and not (assumed.belief and assumed.belief.influence),
+        "the built-in curves, by which everyone takes a free product": built_in,
+        "the default α, which is the strongest word of mouth": is_alpha_default,
         "no organic rate, so that nobody buys anyway": assumed.organic is None,
     }
     return tuple(caveat for caveat, does_hold in holds.items() if does_hold)

@@ -56,13 +56,13 @@ class Planner:
         check_applies(
             policy, sampling, [o for o in problem.options if o not in problem.terms.defaults]
         )
-        cache, given = cache_of(problem, seed, sampling), problem
+        cache = cache_of(problem, seed, sampling)
         ruled_out = tuple(policy.unusable(problem.options))
         has_pilot = problem.has_pilot and policy.has_pilot and may_pilot
-        fitting = ruled_out, has_pilot, rounds or rounds_of(policy)
-        if fitting not in cache:
-            cache[fitting] = _fitted(given, *fitting)
-        problem = cache[fitting] or given
+        needs = ruled_out, has_pilot, rounds or rounds_of(policy)
+        if needs not in cache:
+            cache[needs] = _adapted(problem, *needs)
+        problem = cache[needs] or problem
         return cls(problem, policy, _oracle(problem, chosen_engine(engine), sampling, seed, cache))
 
     def varied(self, policy: Policy | None = None, **changes: Any) -> "Planner":
@@ -106,9 +106,8 @@ class Planner:
     def _decided(self, history: History) -> Decision:
         problem, policy = self.problem, self.policy
         if problem.asks:
-            return (pilot_of_asks if history.missing else policy.decide)(
-                problem, history, self.oracle
-            )
+            decide = pilot_of_asks if history.missing else policy.decide
+            return decide(problem, history, self.oracle)
         if history.missing:
             return pilot_round(problem, history, self.oracle, policy.rules, policy.rounds or 1)
         if not problem.terms.learn or not policy.adaptive:
@@ -162,7 +161,7 @@ class Planner:
 
 
 def _putting_nobody_off(problem: Problem, decision: Decision) -> Decision:
-    """Some policies give one discount to all, or take it that no curve falls."""
+    """Return the decision without the offers that, by the scores, make a user buy less."""
 
     def kept(batch: Batch) -> Batch:
         amounts = batch.amounts * ~problem.response.curves.puts_off(
@@ -178,7 +177,7 @@ def rounds_of(policy: Policy) -> int:
     return policy.rounds or (DEFAULT_ROUNDS if policy.adaptive else 1 + policy.rules.two_stage)
 
 
-def _fitted(
+def _adapted(
     problem: Problem, ruled_out: tuple[str, ...], has_pilot: bool, rounds: int
 ) -> Problem | None:
     """The problem without the defaults that a policy rules out. None if it is the same."""

@@ -72,24 +72,20 @@ class Simulation:
     def limits(self) -> Limits:
         if self.fixed:
             return self.fixed.limits
-        limits = limits_of(
-            self.planner.problem, self.planner.policy.adaptive and not self.start.done
-        )
+        is_adaptive = self.planner.policy.adaptive and not self.start.done
+        limits = limits_of(self.planner.problem, is_adaptive)
         return limits.among(self.start.believed.assumptions.organic_rate)
 
     def _campaigns(self) -> "_Campaigns":
-        """Without the tables' rows that no run needs, since it may travel to the executors."""
+        """Return the task of playing, without the large tables, as it may go to the executors."""
         start = self.start.copy()
         problem = self.planner.problem
         scores = problem.scores and replace(problem.scores, table=None)
         start.move_to(varied(problem, request=problem.request.without_tables(), scores=scores))
         worlds = Worlds(start, self.planner.oracle.seed, self._truth, self._credit)
-        planner = (
-            self.planner
-            if self.planner.policy.is_own
-            else replace(self.planner, problem=start.problem)
-        )
-        return _Campaigns(planner, start, worlds)
+        if self.planner.policy.is_own:  # which may read the tables
+            return _Campaigns(self.planner, start, worlds)
+        return _Campaigns(replace(self.planner, problem=start.problem), start, worlds)
 
     def play(self, runs: range) -> Outcomes:
         if self.fixed:
@@ -155,7 +151,7 @@ class Simulation:
             [len(watched), self.planner.problem.audience.values.weights_of(watched).sum()]
         )
 
-    def seed_cascades(self, seeds: Ragged, first: int, purpose: str = "arcs") -> CascadesFromSeeds:
+    def seed_cascades(self, seeds: Ragged, first: int, purpose: str) -> CascadesFromSeeds:
         problem = self.planner.problem
         return CascadesFromSeeds(
             truth_key(self.planner.oracle.seed, purpose),
@@ -167,7 +163,7 @@ class Simulation:
 
     def _cascades(self, seeds: Ragged, runs: range, truth: Truth) -> tuple[Array, Array]:
         """Many at once are cheaper, and they can then run on a partitioned graph."""
-        task = replace(self.seed_cascades(seeds, runs.start), organic=self._worlds.organic)
+        task = replace(self.seed_cascades(seeds, runs.start, "arcs"), organic=self._worlds.organic)
         if not len(task.seeds.values) and not task.organic:
             return np.zeros((len(runs), 2), np.int64), np.zeros((len(runs), 2), np.int64)
         return with_and_without(self.planner.oracle.engine, self.planner.problem, task, runs, truth)

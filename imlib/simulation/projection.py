@@ -90,8 +90,7 @@ class Kept(NamedTuple):
 
 def without_evidence(planner: Planner, ledger: Ledger, missing: tuple[str, ...]) -> Projection:
     """No figure of buyers or profit is given while a rate is missing."""
-    problem = planner.problem
-    measure = Valuation.of(problem).measure
+    measure = Valuation.of(planner.problem).measure
     verdict = Verdict(TEST, measure, reason=[*missing], pilot=pilot_of(ledger))
     return replace(unprojected(planner), verdict=verdict)
 
@@ -116,13 +115,13 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
     problem, own = planner.problem, Simulated.afresh(planner, runs)
     listed = Simulated.afresh(planner.varied(own_list, split=None), runs) if own_list else None
     (verdict, rival), ledger = verdict_on(own, runs, listed), planner.new_ledger()
-    is_free = (
+    may_switch = (
         problem.is_real and planner.policy.name == DEFAULT_POLICY and not planner.policy.is_own
     )
     if verdict.choice == TEST and not problem.terms.holdout:
         planner = planner.varied(terms=replace(problem.terms, holdout=_HOLDOUT_OF_A_TEST))
         own, ledger = Simulated.afresh(planner, runs), planner.new_ledger()
-    elif verdict.choice == NOTHING and is_free:
+    elif verdict.choice == NOTHING and may_switch:
         ledger.apply(Ended())
         idle = Simulated.of(planner, ledger, min(len(own.outcomes), 100))
         found = _described(idle, len(idle.outcomes), verdict, ledger)
@@ -130,7 +129,7 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
             best, curve = profit_by_budget(own)
             found = replace(found, best_budget=best, by_budget=curve)
         return Kept(planner, found, is_idle=True)
-    elif verdict.choice == COUPON and is_free and rival is not listed:
+    elif verdict.choice == COUPON and may_switch and rival is not listed:
         planner = rival.simulation.planner
         own, ledger = Simulated.afresh(planner, runs), planner.new_ledger()  # to its own precision
         verdict = replace(verdict, coupon=described_simply(own))
@@ -148,8 +147,7 @@ def _described(
     if ledger.is_fresh and not ledger.done:
         more["holdout"] = holdout_plan(own)
         if forecast.profit and not planner.policy.is_own:
-            found = profit_by_budget(own)
-            more["best_budget"], more["by_budget"] = found
+            more["best_budget"], more["by_budget"] = profit_by_budget(own)
         notes += untried_advice(own.simulation.finished(0)[0]) if planner.problem.fit else []
         notes += idle_money_advice(planner, forecast.spent)
     return Projection(

@@ -15,6 +15,7 @@ import numpy as np
 
 from imlib.arrays import Array
 from imlib.records import Z95
+from imlib.sampling.cascade import ADOPTERS, WEIGHT
 from imlib.simulation.outcomes import Outcomes, Tallies
 from imlib.simulation.playing import Simulation
 from imlib.simulation.runs import FREE_WORK, Limits, run_until_precise
@@ -30,20 +31,18 @@ def steadied(simulation: Simulation, outcomes: Outcomes) -> Outcomes:
     oracle, seeds = simulation.planner.oracle, outcomes.seeds
     if seeds is None or not len(seeds.values) or not oracle.has_influence:
         return outcomes
-    precision, weights = oracle.settings.precision, outcomes.caused[:, 1]
+    precision, weights = oracle.settings.precision, outcomes.caused[:, WEIGHT]
     own = weights.std() / (weights.mean() or 1)
     indexed = max((quality.variation for quality in oracle.qualities), default=0)
     is_unseen = indexed > _SUSPICIOUS * own and Z95 * indexed > 2 * precision * len(weights) ** 0.5
     is_rough = own > 1 and Z95 * own > precision * len(weights) ** 0.5
-    if not (is_unseen or is_rough or outcomes.caused[:, 0].sum() < _SMALL_OUTCOMES):
+    if not (is_unseen or is_rough or outcomes.caused[:, ADOPTERS].sum() < _SMALL_OUTCOMES):
         return outcomes
 
     def cascades(purpose: str, runs: range) -> Array:
         # From the first run on, each takes the next one's acceptances.
-        task, users = (
-            simulation.seed_cascades(seeds, -1, purpose),
-            len(simulation.planner.problem.users),
-        )
+        task = simulation.seed_cascades(seeds, -1, purpose)
+        users = len(simulation.planner.problem.users)
         return AS_ASSUMED.cascades(oracle.engine, oracle.graph, task, runs, users)
 
     few = cascades("arcs", range(len(outcomes)))

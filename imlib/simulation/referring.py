@@ -23,10 +23,8 @@ class Referring:
         asks = known.believed_asks
         assert asks is not None
         self._asks, self._key, self._around = asks, key, known.problem.neighbourhood
-        self._used, self._today = (
-            known.friends.by_offer(len(known.offers.fates)),
-            known.clock.trusted,
-        )
+        self._used = known.friends.by_offer(len(known.offers.fates))
+        self._today = known.clock.trusted
         self._dearness = known.expected_costs.dearness
         caused = asks.by_world * asks.caused_by_world
         self._rates = asks.by_world + (acceptance - 1) * caused

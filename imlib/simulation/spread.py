@@ -110,7 +110,7 @@ class Sample:
     @property
     def half_width(self) -> float:
         values, inherited = self._settled
-        return math.hypot(half_width_of(values), Z95 * math.sqrt(self.variance), inherited)
+        return math.hypot(_half_width_of(values), Z95 * math.sqrt(self.variance), inherited)
 
     def spread(self, least: float = -_LARGEST, most: float = _LARGEST) -> Spread:
         """`least` and `most` are what no outcome can pass, as 0 for a count."""
@@ -149,7 +149,7 @@ def _controlled(values: Array, controls: Array | None, error: float) -> _Settled
     return _Settled(values)
 
 
-def half_width_of(results: Array) -> float:
+def _half_width_of(results: Array) -> float:
     if len(results) < 2:
         return math.inf
     return student_95(len(results) - 1) * float(results.std(ddof=1)) / math.sqrt(len(results))

@@ -24,8 +24,7 @@ RUN, COUPON, NOTHING, TEST = "run", "coupon", "nothing", "test"
 
 _AS_GOOD = 0.95  # a coupon with this share of the plan's result, and no clear gap, does as well
 # Where the break-even is looked for. The lowest is tried first, since most verdicts survive it.
-_REDEMPTION = (1, 0.7, 0.4, 0.1)
-_INFLUENCE = (1, 0.65, 0.3, 0)
+_REDEMPTION, _INFLUENCE = (1, 0.7, 0.4, 0.1), (1, 0.65, 0.3, 0)
 _MOST_RIVAL_RUNS = 100  # the mean difference is then known to a tenth of one run's deviation
 _WORK_OF_A_RIVAL, _WORK_OF_A_LEVEL = 2, 1 / 4  # as shares of routine work
 _SHARE_OF_RUNS, _FEWEST_RUNS = 1 / 16, 8  # for each level of redemption
@@ -87,7 +86,7 @@ class Verdict(Shown):
 def verdict_on(
     plan: Simulated, runs: int | None, own_list: Simulated | None = None
 ) -> tuple[Verdict, Simulated]:
-    """Also the simple plan. `plan` must start afresh: what has happened meets no simulation."""
+    """Return the verdict and the best simple plan. Nothing may have happened in `plan` yet."""
     planner, problem = plan.simulation.planner, plan.simulation.planner.problem
     rival = max(
         [*_simple_plans(plan, runs), *filter(None, [own_list])],
@@ -106,16 +105,16 @@ def verdict_on(
     if choice == COUPON and (rival is plan or coupon is None or is_ruled_out):
         choice = RUN if plan.objective.mean > 0 else NOTHING
     is_likeness = choice != NOTHING and _needs_likeness(rival if choice == COUPON else plan)
-    can_turn = choice != NOTHING and not is_likeness and not is_ruled_out
+    break_even = None
+    if choice != NOTHING and not is_likeness:
+        break_even = _break_even(choice, plan, plan if is_ruled_out else rival)
     return Verdict(
         choice=TEST if is_likeness else choice,
         measure=plan.simulation.valuation.measure,
         coupon=coupon,
         advantage=advantage.spread(),
         direct_would_win=direct_would_win,
-        break_even=_break_even(choice, plan, rival if can_turn else plan)
-        if choice != NOTHING and not is_likeness
-        else None,
+        break_even=break_even,
         reason=["likeness"] if is_likeness else None,
         own_list=described_simply(own_list) if own_list else None,
     ), rival
@@ -124,10 +123,8 @@ def verdict_on(
 def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     """They get the plan's budget, risk, calendar and learning. In a tie, the first one wins."""
     planner, problem = plan.simulation.planner, plan.simulation.planner.problem
-    if (
-        planner.policy.name in SIMPLE_POLICIES[: 1 if problem.asks else None]
-        and not planner.policy.is_own
-    ):
+    simple = ("coupon",) if problem.asks else SIMPLE_POLICIES
+    if planner.policy.name in simple and not planner.policy.is_own:
         return [plan]
     # A difference from the plan is paired, so it needs no more runs than the plan had.
     worth = max(_FEWEST_RUNS, plan.runs_within(_WORK_OF_A_RIVAL))
@@ -135,11 +132,8 @@ def _simple_plans(plan: Simulated, runs: int | None) -> list[Simulated]:
     if problem.asks:
         return [plan.paired_with(planner.varied(for_asks(policy("coupon"))), paired)]
     coupon = _plain_coupon(plan, runs, paired)
-    if (
-        planner.policy.rules.pools
-        and not planner.oracle.has_influence
-        and not len(problem.neighbourhood.all_friends)
-    ):
+    has_network = planner.oracle.has_influence or len(problem.neighbourhood.all_friends)
+    if planner.policy.rules.pools and not has_network:
         return [plan, coupon]  # with no network, the plan is `uplift`
     if not problem.terms.price and not problem.scores:
         return [coupon]
@@ -211,17 +205,16 @@ def _break_even(choice: str, plan: Simulated, rival: Simulated) -> BreakEven:
     # Heavy runs have little luck. The first world is the median, and the first four are balanced.
     worth = plan.runs_within(_WORK_OF_A_LEVEL)
     few = few[: max(4, worth) if worth else 1]
+    many = paired[: _CHEAP_RUNS_PER_RUN * len(few)]
     value = plan.simulation.valuation.objective
 
     def less_redeemed(each: Simulated, factor: float) -> Outcomes:
         planner = each.simulation.planner
-        runs = few if planner.policy.adaptive else paired[: _CHEAP_RUNS_PER_RUN * len(few)]
+        runs = few if planner.policy.adaptive else many
         return simulation_of(planner, planner.new_ledger(), Truth(acceptance=factor)).play(runs)
 
     def less_influence(each: Simulated, factor: float) -> Outcomes:
-        return each.simulation.thinned(
-            each.outcomes, paired[: _CHEAP_RUNS_PER_RUN * len(few)], factor
-        )
+        return each.simulation.thinned(each.outcomes, many, factor)
 
     def crossing(
         factors: tuple[float, ...], worse: Callable[[Simulated, float], Outcomes]

@@ -169,10 +169,7 @@ class Worlds:
     def _accepting(self, run: int, offers: Offers, silence: Silence, fixed: float | None) -> Array:
         """Whether each offer is taken within so many days."""
         problem, (coins, floors, silent_days) = self._problem, self._coins(run, offers)
-        nodes, passed = (
-            problem.neighbourhood.nodes[offers.positions],
-            problem.response.organic_share(silent_days),
-        )
+        nodes = problem.neighbourhood.nodes[offers.positions]
         thresholds = floors + (1 - floors) * coins
         met = fixed * self._truth.acceptance if fixed else self._met(run, offers, silence)
         if problem.has_repeats:  # the days of silence tell nothing of the days to come
@@ -180,22 +177,20 @@ class Worlds:
             chances = problem.response.within(
                 rates * self._truth.organic, silence.days - silent_days
             )
-            return (thresholds < met) | (
-                uniforms(truth_key(self._seed, "orders"), run, nodes) < chances
-            )
+            orders_anyway = uniforms(truth_key(self._seed, "orders"), run, nodes) < chances
+            return (thresholds < met) | orders_anyway
         if not self.organic:
             return thresholds < met
+        passed = problem.response.organic_share(silent_days)
         days = passed + (1 - passed) * self.organic.timing(run, nodes)
-        anyway = may_be_organic(offers.asked) & (
-            days < problem.response.organic_share(silence.days)
-        )
-        return (thresholds < met) | anyway
+        is_in_time = days < problem.response.organic_share(silence.days)
+        return (thresholds < met) | (may_be_organic(offers.asked) & is_in_time)
 
     def answer(self, run: int, ledger: Ledger) -> None:
         """Let time pass until the campaign's next date, and the new agents bring their friends."""
         problem, day = self._problem, ledger.next_change
-        is_patchy = problem.assumptions.introduce_rate < 1
-        if is_patchy:
+        brings_only_some = problem.assumptions.introduce_rate < 1
+        if brings_only_some:
             self._introduce(run, ledger)
         is_time = len(ledger.open_offers) or ledger.clock.is_waiting or ledger.done
         numbers = ledger.pending_offers if problem.has_delays else ledger.open_offers
@@ -207,7 +202,7 @@ class Worlds:
             valid = offers.expires - offers.sent_on
             days = (day - offers.sent_on).clip(0, valid) if day and problem.has_delays else valid
             accepts = self._accepting(run, offers, Silence(days, valid), ledger.rules.fixed_chance)
-            if is_patchy:  # a live offer may have gone to a friend whom the agent never brings
+            if brings_only_some:  # a live offer may be to a friend whom the agent never brings
                 accepts &= (offers.via == NO_AGENT) | (ledger.via[offers.positions] != NO_AGENT)
             if problem.has_delays:
                 ledger.apply(AcceptedLate(numbers[accepts]))
@@ -218,7 +213,7 @@ class Worlds:
                 ledger.apply(Billed(numbers[accepts], self._bills(run, offers.take(accepts))))
         if day and is_time and (problem.has_delays or ledger.clock.is_waiting):
             ledger.apply(Dated(day))
-        if is_patchy:
+        if brings_only_some:
             self._introduce(run, ledger)
 
     def _sizes(self, run: int, nodes: Array) -> Array:
@@ -245,10 +240,8 @@ class Worlds:
         if problem.shoppers is None or not (problem.has_repeats or problem.shoppers.scatter):
             return NOBODY, 0.0
         used = ledger.offers.take(numbers[~is_in(numbers, self._accepted)])
-        nodes, (coins, floors, _) = (
-            problem.neighbourhood.nodes[used.positions],
-            self._coins(run, used),
-        )
+        nodes = problem.neighbourhood.nodes[used.positions]
+        coins, floors, _ = self._coins(run, used)
         met = self._chances(run, used.positions, used.stages, used.amounts)
         is_persuaded = floors + (1 - floors) * coins < met
         is_counted = is_persuaded & ~is_in(nodes, known)
