@@ -5,13 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from imlib.api.arguments import (
-    READING,
-    business_of,
-    graph_of,
-    refuse_given,
-    tell_assumptions,
-)
+from imlib.api.arguments import READING, business_of, graph_of, refuse_given, tell_assumptions
 from imlib.api.planning import Forecasting
 from imlib.campaign.changes import AMENDABLE, Change, NewGraph, with_changes
 from imlib.campaign.header import LostStoreError, amended, graph_for, reference_to
@@ -66,9 +60,8 @@ def amend(
     asked = {name: given[name] for name in AMENDABLE if name in given} | business
     reading = {name: given[name] for name in READING if name in given}
     if source is None:
-        refuse_given(
-            reading | dict.fromkeys((*TABLE_OPTIONS, "alpha")), f"without {mention('graph')}"
-        )
+        of_a_graph = reading | dict.fromkeys((*TABLE_OPTIONS, "alpha"))
+        refuse_given(of_a_graph, f"without {mention('graph')}")
         if not asked:
             raise InputError(
                 f"there is nothing to amend; give a new {mention('budget')}, or another term"
@@ -133,10 +126,8 @@ def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
 
 def _last_reading(now: Snapshot) -> dict[str, Any]:
     """The options with which the campaign last read an edge list."""
-    planned, graph = (
-        identities(now.header, Request())[0],
-        amended(now.header, now.events).get("graph"),
-    )
+    planned = identities(now.header, Request())[0]
+    graph = amended(now.header, now.events).get("graph")
     return (graph or {}).get("reading") or {name: planned.get(name) for name in READING}
 
 

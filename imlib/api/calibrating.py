@@ -18,8 +18,8 @@ from imlib.api.arguments import (
     tell_assumptions,
 )
 from imlib.api.campaign import Campaign, as_campaign, snapshot_of
+from imlib.api.programmes import campaigns_in
 from imlib.arrays import Array
-from imlib.campaign.memory import is_a_programme
 from imlib.campaign.news import News, record
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.engines.choice import chosen_engine
@@ -50,7 +50,6 @@ from imlib.ledger.offers import Fate
 from imlib.messages import mention, mention_call
 from imlib.model.lookup import UserLookup
 from imlib.model.trees import on_a_referral_tree
-from imlib.programme.home import Home
 from imlib.request.fit import CurvePoint, Fit, merged_fit
 from imlib.storage.locations import PathLike, locate
 from imlib.storage.written import write_recorded
@@ -98,10 +97,9 @@ def calibrate(
         given, True, KINDS | {"offers": PAST_OFFERS if given["orders"] is None else PAST_TEST}
     )
     offers = given["offers"]
-    for name in (
-        n for n in ("offers", "log", "features") if not isinstance(given[n], Table | None)
-    ):
-        raise InputError(f"{name} must be a file or a data frame")
+    for name in ("offers", "log", "features"):
+        if not isinstance(given[name], Table | None):
+            raise InputError(f"{name} must be a file or a data frame")
     several = campaign if isinstance(campaign, list | tuple) else [campaign]
     given_ones = [own for each in several if each is not None for own in _periods_or_itself(each)]
     campaigns = [snapshot_of(as_campaign(each, chosen)) for each in given_ones]
@@ -123,12 +121,7 @@ def calibrate(
 
 
 def _periods_or_itself(given: Any) -> list[Any]:
-    is_a_folder = not isinstance(given, Campaign)
-    return (
-        Home(locate(given)).campaigns()
-        if is_a_folder and is_a_programme(locate(given))
-        else [given]
-    )
+    return [given] if isinstance(given, Campaign) else campaigns_in(locate(given))
 
 
 def _has_more_to_keep(now: Snapshot, given: Mapping[str, Any]) -> bool:
@@ -353,7 +346,7 @@ def _of_files(
     graph = None
     if source is not None:
         graph = graph_of(source, reading, seen.engine)
-        lookup = UserLookup(graph, bool(skips))
+        lookup = UserLookup(graph, skips)
         won = {offer.user: offer.where for offer in answered if offer.accepted and offer.stage == 2}
         offered = {offer.user: offer.where for offer in answered}
         if offered:  # those with no known tie still tell of the curves
@@ -366,10 +359,8 @@ def _of_files(
             lookup, seeds, adopters, lookup.known(seen.table("customers"), "customer")
         )
         trial = [offer for offer in answered if offer.stage == 2]
-        nodes, has_offer = (
-            graph.nodes_of([o.user for o in trial]),
-            np.array([o.discount > 0 for o in trial], bool),
-        )
+        nodes = graph.nodes_of([offer.user for offer in trial])
+        has_offer = np.array([offer.discount > 0 for offer in trial], bool)
         strata = 0 * nodes if design is None else design.strata
         coins = Coins(nodes[nodes >= 0], has_offer[nodes >= 0], strata[nodes >= 0])
         network = replace(network, coins=None if has_offer.all() else coins)
@@ -392,7 +383,7 @@ def _with_its_source(fit: Fit, now: Snapshot) -> Fit:
 
 def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
     problem, ledger, curves = now.problem, now.ledger, seen.tables["curves"]
-    lookup, assumed = UserLookup(problem.users, bool(skips)), problem.assumptions
+    lookup, assumed = UserLookup(problem.users, skips), problem.assumptions
     won = ledger.nodes_of(ledger.offers.accepted(2))
     adopters = np.union1d(ledger.adopters, lookup.known(seen.table("adopted"), "adopter"))
     everyone = {**problem.request.table("curves").as_mapping(), **assumed.curves}
@@ -416,21 +407,15 @@ def _of_campaign(now: Snapshot, seen: _Seen, skips: bool) -> Past:
     if is_asked or (
         len(adopters) > len(won) > 0 and problem.graph.num_arcs and problem.graph.facts.rule.alpha
     ):
-        share = (
-            min(1, problem.terms.valid_days / today)
-            if past.delays is not None
-            else past.coupon_share
-        )
+        if past.delays is not None:
+            past = replace(past, coupon_share=min(1, problem.terms.valid_days / today))
         network = seen.on(lookup, won, adopters, problem.audience.customers)
         nodes, made = ledger.nodes_of(np.arange(len(ledger.offers.fates))), ledger.offers
-        rows = (
-            (made.stages == 2)
-            & (np.array([0, *ledger.holdouts])[made.rounds] > 0)
-            & (nodes < problem.graph.num_nodes)
-        )
+        has_holdout = np.array([0, *ledger.holdouts])[made.rounds] > 0
+        rows = (made.stages == 2) & has_holdout & (nodes < problem.graph.num_nodes)
         coins = Coins(nodes[rows], made.fates[rows] != Fate.WITHHELD, made.rounds[rows])
         network = replace(network, coins=coins if rows.any() else None)
-        return replace(past, network=network, coupon_share=share)
+        return replace(past, network=network)
     past.notes.append(
         "Alpha is not fitted: that takes a graph under alpha, and a report of adopters."
     )

@@ -12,17 +12,10 @@ import pyarrow as pa
 
 from imlib.api import amending, exporting
 from imlib.api.answers import NEWS, news_of
-from imlib.api.arguments import (
-    READING,
-    log,
-    out_folder,
-    refuse_given,
-    taking,
-    tell_assumptions,
-)
+from imlib.api.arguments import READING, log, out_folder, refuse_given, taking, tell_assumptions
 from imlib.api.measuring import measured, measured_trial
 from imlib.api.planning import Forecasting
-from imlib.api.programmes import measured_programme, programme_status
+from imlib.api.programmes import campaigns_in, measured_programme, programme_status
 from imlib.campaign import measuring, news
 from imlib.campaign.beside import Beside
 from imlib.campaign.changes import AMENDABLE
@@ -53,7 +46,6 @@ from imlib.messages import mention, worded
 from imlib.model.problem import Problem, User
 from imlib.policies.catalog import AnyPolicy
 from imlib.policies.listing import DEFAULT_POLICY
-from imlib.programme.home import Home
 from imlib.programme.totals import Programme
 from imlib.records import fields_of, from_plain
 from imlib.report.replacing import check_page
@@ -275,11 +267,10 @@ class Campaign:
         kept = now.ledger.measured
         own = first if first.spread and not ledger.is_amended else None
         found = replace(found, expected_weeks=first.expected_weeks or found.expected_weeks)
+        explores = explore and found.spread
         return Status(
             **fields_of(found) | standing_of(now, *notes),
-            explore=what_if.explore(planner, ledger, runs, own)
-            if explore and found.spread
-            else None,
+            explore=what_if.explore(planner, ledger, runs, own) if explores else None,
             overview=overview_of(now),
             first_spread=first.spread,
             first_incremental=first.incremental,
@@ -451,8 +442,7 @@ def rewards(
     ['reward', 'user', 'amount']
     """
     place, chosen = locate(folder), chosen_engine(engine)
-    places = Home(place).campaigns() if is_a_programme(place) else [place]
-    states = [State.open(each, chosen, graph=graph) for each in places]
+    states = [State.open(each, chosen, graph=graph) for each in campaigns_in(place)]
     return exporting.export_rewards(states, options | {"out": out}, place.address)
 
 

@@ -11,7 +11,6 @@ from imlib.api.arguments import (
     out_folder,
     refuse_given,
     several_tables,
-    table_of,
     taking,
     tell_assumptions,
 )
@@ -26,6 +25,7 @@ from imlib.graph.network import Graph
 from imlib.graph.reading import GraphOptions, needs_spark
 from imlib.inputs.settling import TABLE_OPTIONS, open_tables
 from imlib.inputs.spreadsheets import as_csv
+from imlib.inputs.tables import user_table
 from imlib.inputs.user_table import UserTable
 from imlib.messages import mention
 from imlib.model.problem import Problem
@@ -35,8 +35,8 @@ from imlib.request.request import BUSINESS
 from imlib.storage.locations import PathLike, locate
 from imlib.storage.written import write_recorded
 
-_DEFAULT_SIZE = 100
-_DEFAULT_RUNS = 200
+_DEFAULT_SIZE = 100  # users in a random set, as in the paper's experiment
+_DEFAULT_RUNS = 200  # the error of a mean is then 7 % of one run's deviation
 
 
 @taking(*READING, *BUSINESS)
@@ -166,8 +166,7 @@ def _network(own: Mapping[str, Any]) -> Network:
     if source is None:
         raise InputError("each of the [[networks]] needs a `graph`")
     listed = [] if isinstance(given, list | tuple) and not given else several_tables(given)
-    tables = [table_of("accessible", each) for each in listed]
-    accessible = _named_apart([table for table in tables if table is not None])
+    accessible = _named_apart([user_table("accessible", e) for e in listed if e is not None])
     refuse_given({"give": own.get("give")}, "to a comparison, whose policies plan coupons")
     business = business_of(own | {"accessible": None})
     tell_assumptions(None, [*accessible, *business.values()])
@@ -177,11 +176,4 @@ def _network(own: Mapping[str, Any]) -> Network:
     curves = business.pop("curves", None)
     if own.get("stated_alpha") is not None:  # a `Problem`'s, which says nothing of how to read
         business["alpha"] = own["stated_alpha"]
-    return Network(
-        name,
-        source,
-        GraphOptions.of(own),
-        accessible,
-        curves,
-        business,
-    )
+    return Network(name, source, GraphOptions.of(own), accessible, curves, business)

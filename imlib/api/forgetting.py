@@ -1,5 +1,6 @@
 """`imlib.forget`: erase people from the folder of a campaign, a programme or a fit."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -59,7 +60,7 @@ def forget(
     notes = [*table.doubts, *found.notes]
     if unknown := max(0, len(table.users) - found.found):
         notes.append(f"The folder did not know {counted(unknown, 'user')} of the list.")
-    return Forgotten(len(table.users), found.found, found.cancel, found.unreachable, notes)
+    return replace(found, users=len(table.users), notes=notes)
 
 
 def _of_campaign(folder: Location, table: UserTable, graph: PathLike | None) -> Forgotten:
@@ -76,7 +77,7 @@ def _of_campaign(folder: Location, table: UserTable, graph: PathLike | None) -> 
         now.problem.users.erasure,
         now.problem.users.pseudonyms_of,
         users,
-        rewrite_export=lambda file, content: rewrite_export(state, file, content),
+        rewrite_export=partial(rewrite_export, state),
         pages_name_users=pages_name_users(now.header),
     )
     forgetting.tidy_up(state)

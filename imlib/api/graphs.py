@@ -26,7 +26,7 @@ from imlib.records import Names, Shown, fields_of
 from imlib.storage.locations import PathLike, locate
 
 _GENERATED = ("edges.csv", "accessible.csv", "curves.csv")
-_CONTACTS = 100
+_CONTACTS = 100  # of a generated network, as in the paper's experiment
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,11 +38,7 @@ from imlib.graph.reading import GraphOptions
 from imlib.inputs.assignments import Assignments, read_assignments
 from imlib.inputs.opened import Table, refuse_unsettled
 from imlib.inputs.orders import Orders
-from imlib.inputs.purchases import (
-    Starts,
-    ask_about_later_assignments,
-    buyers_of,
-)
+from imlib.inputs.purchases import Starts, ask_about_later_assignments, buyers_of
 from imlib.inputs.settling import open_tables
 from imlib.inputs.spreadsheets import unmarked
 from imlib.inputs.tables import user_table
@@ -71,12 +66,10 @@ def measured(
     found, notes = [], [*(orders.doubts if orders else on_unread_sums(given))]
     for state, table in zip(states, tables, strict=True):
         now, name = state.latest(), str(state.journal.campaign) if state.journal else None
-        now, bought = (
-            bought_by_orders(now, orders)
-            if orders
-            else (now, _by_list(now, table, skip_unknown, notes))
-        )
-        found.append((name, now, bought))
+        if orders:
+            found.append((name, *bought_by_orders(now, orders)))
+        else:
+            found.append((name, now, _by_list(now, table, skip_unknown, notes)))
     _check_apart([now for _, now, _ in found])
     result = measurement(found, list(dict.fromkeys(notes)))
     if len(states) == 1 and result.incremental and not len(found[0][1].ledger.pending_offers):
@@ -98,18 +91,19 @@ def _of_asks(states: Sequence[State], orders: Orders | None) -> Measurement:
 
 
 def _keep(state: State, result: Measurement) -> None:
-    with suppress(InputError):  # a folder that may only be read is measured all the same
-        state.update(partial(_keeping, result))
-
-
-def _keeping(result: Measurement, now: Snapshot) -> Snapshot:
-    """Without the notes, which may name users, and the folder's name, which may change."""
-    notes = result.notes * bool(now.problem.asks)  # those name nobody, and say what is assumed
+    """Store it without the notes, which may name users, and the folder's name, which may change."""
+    notes = result.notes if state.now.problem.asks else []  # those of asks name nobody
     counts = [replace(own, campaign=None) for own in result.campaigns]
-    plain, draft = as_plain(replace(result, notes=notes, campaigns=counts)), Draft.on(now)
-    if plain != now.ledger.measured:
-        draft.add(Measured(plain))
-    return draft.done()
+    plain = as_plain(replace(result, notes=notes, campaigns=counts))
+
+    def step(now: Snapshot) -> Snapshot:
+        draft = Draft.on(now)
+        if plain != now.ledger.measured:
+            draft.add(Measured(plain))
+        return draft.done()
+
+    with suppress(InputError):  # a folder that may only be read is measured all the same
+        state.update(step)
 
 
 def _orders(given: Mapping[str, Any], engine: Engine) -> Orders | None:

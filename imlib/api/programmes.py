@@ -1,4 +1,4 @@
-"""What `status` and `measure` do with the folder of a programme."""
+"""What the calls on a campaign do with the folder of a programme."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -6,6 +6,7 @@ from typing import Any
 
 from imlib.api.arguments import orders_of, refuse_given, tell_assumptions
 from imlib.campaign.measuring import Measurement
+from imlib.campaign.memory import is_a_programme
 from imlib.campaign.state import State, is_vacant
 from imlib.engines.seam import Engine
 from imlib.errors import InputError, counted
@@ -15,6 +16,11 @@ from imlib.programme.period import measurement_of
 from imlib.programme.reports import Reports
 from imlib.programme.totals import Programme, figures_of, together
 from imlib.storage.locations import Location
+
+
+def campaigns_in(folder: Location) -> list[Location]:
+    """Return the periods of a programme, or else the folder itself."""
+    return Home(folder).campaigns() if is_a_programme(folder) else [folder]
 
 
 def programme_status(folder: Location) -> Programme:

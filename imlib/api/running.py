@@ -43,7 +43,7 @@ from imlib.inputs.columns import KINDS
 from imlib.inputs.declaration import FromConfig
 from imlib.inputs.opened import Table
 from imlib.inputs.settling import open_tables
-from imlib.inputs.tables import Statements
+from imlib.inputs.tables import Statements, user_table
 from imlib.inputs.times import day_of_date
 from imlib.messages import mention
 from imlib.model.problem import Problem
@@ -66,7 +66,7 @@ from imlib.storage.locations import PathLike, locate
 
 SET_BY_THE_PROGRAMME = ("days", "max_offers", "charge")
 
-_EVERY = 28
+_EVERY = 28  # days of a period by default: whole weeks, so each begins on the same weekday
 _OWN = (
     *("opted_out", "redeemed", "adopted", "introduced", "contacts", "codes", "order_rows"),
     *("correct", "confirm", "skip_unknown", "overwrite", "split", "rounds"),
@@ -265,27 +265,20 @@ def _daily(
         read("introduced", read_introductions) or (),
         confirm,
     )
-    listed, columns = table_of("accessible", given["accessible"]), read("contacts", read_contacts)
-    assert listed is not None
+    listed, columns = user_table("accessible", given["accessible"]), read("contacts", read_contacts)
     reports.refuse_users_for_codes(listed)
-    excluded = table_of("exclude", given.get("exclude") if given.get("exclude") is not None else ())
-    assert excluded is not None
+    excluded = user_table("exclude", () if given.get("exclude") is None else given["exclude"])
     barred = [*listed.barred, *excluded.users, *excluded.passed_over]
     barred += columns.barred if columns else ()
     pool = read("codes", read_codes)
     audience = Listed(listed, barred)
     return Daily(
-        home,
-        engine,
-        reports,
-        audience,
-        rest_days,
-        pool,
-        columns,
-        asks,
-        csv_of_offers,
-        deliver,
+        home, engine, reports, audience, rest_days, pool, columns, asks, csv_of_offers, deliver
     )
+
+
+def _is_idle(state: State) -> bool:
+    return state.now.ledger.done and not state.now.ledger.rounds
 
 
 @dataclass(frozen=True)
@@ -309,15 +302,13 @@ class _NewPeriod:
             business, graph = starting.without_the_erased(business, graph, erasure)
             while True:
                 state, first = self._planned(business, graph)
-                is_test = state.now.ledger.done and not state.now.ledger.rounds
-                if is_test:
+                if is_test := _is_idle(state):
                     state, first = self._planned(starting.as_a_test(business), graph)
                     is_test = state.now.ledger.rounds > 0
                 with suppress(TakenError):  # then it is planned again, without those users
                     daily.claimant(entry.start).claim_users(state.now.ledger, 0)
-                    Beside(state.now.problem.request.beside, folder).claim_users(
-                        state.now.ledger, 0
-                    )
+                    beside = Beside(state.now.problem.request.beside, folder)
+                    beside.claim_users(state.now.ledger, 0)
                     break
             entry, every = replace(entry, is_test=is_test), (span.end - span.start).days
             start = (span.start - timedelta(span.number * every)).isoformat()
@@ -330,7 +321,7 @@ class _NewPeriod:
             daily.home.update(begun)
             state.save(folder, {"forecast": as_plain(first)})
         daily.notes += state.now.problem.notes
-        if state.now.ledger.done and not state.now.ledger.rounds:
+        if _is_idle(state):
             daily.notes.append(
                 "No offer can go out: the budget allows none, or no contact is free."
             )
@@ -371,11 +362,8 @@ class _NewPeriod:
             rounds = min(rounds, check_whole(mention("rounds"), stated, 2))
 
         def with_holds(problem: Problem) -> Problem:
-            ids, problem = (
-                problem.neighbourhood.ids,
-                beside_others(problem, daily.home.campaign(start)),
-            )
-            own = daily.claimant(start).held(ids, day_of_date(today))
+            problem = beside_others(problem, daily.home.campaign(start))
+            own = daily.claimant(start).held(problem.neighbourhood.ids, day_of_date(today))
             left_out = problem.users.ids_of(daily.listed.left_out_of(problem))
             return with_held(
                 problem, latest(problem.request.held, own, dict.fromkeys(left_out, FOREVER))

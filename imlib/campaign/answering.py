@@ -44,10 +44,9 @@ def _rounds(now: Snapshot, numbers: list[int]) -> str:
 
 def _if_withheld(now: Snapshot, user: str) -> str:
     offers, position = now.ledger.offers, now.problem.neighbourhood.positions.get(user)
-    is_withheld = position in offers.positions[offers.fates == Fate.WITHHELD].tolist()
-    return (
-        ": theirs was withheld for the holdout. If they bought, list them as adopted" * is_withheld
-    )
+    if position in offers.positions[offers.fates == Fate.WITHHELD].tolist():
+        return ": theirs was withheld for the holdout. If they bought, list them as adopted"
+    return ""
 
 
 def offer_answered(
@@ -213,13 +212,11 @@ class Redemptions:
                 elif skips:
                     others += 1
                 else:
-                    what = (
-                        "none of this campaign's"
-                        if role == "code"
-                        else "no code, offer or user of this campaign"
-                    )
+                    cause = f"{quoted(text)} is no code, offer or user of this campaign"
+                    if role == "code":
+                        cause = f"code {quoted(text)} is none of this campaign's"
                     raise InputError(
-                        f"{row.where}: {'code ' * (role == 'code')}{quoted(text)} is {what}; "
+                        f"{row.where}: {cause}; "
                         f"{mention('skip_unknown', True)} skips the shop's other codes"
                     )
         return found, others

@@ -44,13 +44,14 @@ class Beside:
         self._writes = own is not None and not is_dry
         places = [*map(own.with_address if own else locate, folders)]
         self._campaigns = {place.address: _campaigns(place, own) for place in places}
-        if own and any(
-            place.address in map(_address, self._campaigns[place.address]) for place in places
-        ):
+        names_a_campaign = any(
+            each.address == address for address, held in self._campaigns.items() for each in held
+        )
+        if own and names_a_campaign:
             places.append(own)  # two that name each other then share a memory
-        places = sorted({place.address: place for place in places}.values(), key=_address)
-        self._claimants = {p.address: Claimant(Memory(p), _name(own)) for p in places}
-        found = {each.address: each for own in self._campaigns.values() for each in own}
+        by_address = sorted({place.address: place for place in places}.items())
+        self._claimants = {address: Claimant(Memory(p), _name(own)) for address, p in by_address}
+        found = {each.address: each for held in self._campaigns.values() for each in held}
         self._ledgers = {address: _ledger_of(each) for address, each in found.items()}
 
     @property
@@ -124,10 +125,6 @@ def _knowing(
     return known
 
 
-def _address(place: Location) -> str:
-    return place.address
-
-
 def _name(campaign: Location | None) -> str:
     return campaign.address.rstrip("/").rpartition("/")[2] if campaign else ""
 
@@ -180,17 +177,14 @@ def _campaigns(folder: Location, own: Location | None) -> list[Location]:
     names = sorted(
         {found[1] or "" for found in map(_FIRST_ENTRY.fullmatch, folder.contents()) if found}
     )
-    near = [folder / name if name else folder for name in names if "/" not in name]
-    deeper = [name for name in names if "/" in name]
-    others = [each for each in near if own is None or each.address != own.address]
+    near, deeper = [n for n in names if "/" not in n], [n for n in names if "/" in n]
     if deeper and not near:
         raise InputError(
             f"{folder}: its campaigns lie deeper down, such as {deeper[0]}. Give "
             f"{mention('beside')} the folder that holds them"
         )
-    return others + [
-        folder / name for name in deeper if own is None or (folder / name).address != own.address
-    ]
+    found = (folder / name if name else folder for name in (*near, *deeper))
+    return [each for each in found if own is None or each.address != own.address]
 
 
 def _ledger_of(campaign: Location) -> Ledger | None:

@@ -189,9 +189,8 @@ def _with_what_follows(
         if not problem.pricing.menu and not asked.keys() & {"discounts", "amounts"}:
             asked["discounts"] = scores.discounts[1:].tolist()
     else:
-        replace(
-            new, scores=problem.request.scores
-        ).with_the_scores_of_its_fit()  # it refuses curves
+        # Only for its refusal of new curves beside the campaign's scores.
+        replace(new, scores=problem.request.scores).with_the_scores_of_its_fit()
     if new.fit:  # it replaces what it has fitted, unless the same amendment states that
         fit = merged_fit(problem.fit, new.fit)
         is_own = (fit.draws.answers_of or [None])[0] == now.tag
@@ -212,9 +211,8 @@ def _options_of(now: Snapshot) -> dict[str, Any]:
 def _shown(name: str, value: Any) -> Any:
     if name in ("fit", "scores", "orders"):
         return value and digest(value)[:8]
-    return (
-        len(plain_value(value) or ()) if name in (*TABLES, "curve_points") else plain_value(value)
-    )
+    plain = plain_value(value)
+    return len(plain or ()) if name in (*TABLES, "curve_points") else plain
 
 
 def _reopens(now: Snapshot, changes: Mapping[str, Any]) -> bool:
@@ -241,11 +239,10 @@ def _withdrawn(ledger: Ledger, is_money_changed: bool) -> tuple[Array, float | N
     order = np.argsort(-persuading * offers.gains, kind="stable")
     order = order[~is_barred[order]]
     unsent = Charges(np.zeros(len(order)), offers.if_accepted[order], offers.if_refused[order])
-    accepting = (
-        ledger.room_with(numbers, 0).chances
-        if problem.asks
-        else ledger.response.redeeming(asked, silence_of(offers, ledger.clock.trusted))
-    )
+    if problem.asks:
+        accepting = ledger.room_with(numbers, 0).chances
+    else:
+        accepting = ledger.response.redeeming(asked, silence_of(offers, ledger.clock.trusted))
     room = ledger.room_with(np.setdiff1d(ledger.claiming_offers, numbers), max(0.0, ledger.unspent))
     kept, added = room.affordable(unsent, accepting.take(order), room.most_risk)
     before = room.risks(unsent.take(slice(0)), accepting.take(slice(0)))[0] if room.most_risk else 0

@@ -39,11 +39,7 @@ def ready_to_send(now: Snapshot, pool: Sequence[Code] | None) -> tuple[Snapshot,
         notes.append(f"Withdrew {withdrawn} whose agent has opted out or is excluded.")
     if len(numbers := numbers[~is_cut_off]):
         amounts = ledger.offers.amounts[numbers].tolist()
-        codes = (
-            _unguessable(len(amounts))
-            if pool is None
-            else _from_pool(pool, unused(now, pool), amounts)
-        )
+        codes = _unguessable(len(amounts)) if pool is None else _from_pool(now, pool, amounts)
         draft.add(CodesGiven(numbers, codes))
     return draft.done(), notes
 
@@ -77,9 +73,9 @@ def _unguessable(count: int) -> list[str]:
     return np.array([*_SYMBOLS])[bits % choices].view(f"U{_LENGTH}").ravel().tolist()
 
 
-def _from_pool(pool: Sequence[Code], left: Sequence[Code], amounts: list[int]) -> list[str]:
+def _from_pool(now: Snapshot, pool: Sequence[Code], amounts: list[int]) -> list[str]:
     free: dict[int | None, list[str]] = {}
-    for each in left:
+    for each in unused(now, pool):
         amount = None if each.discount is None else millionths(each.discount)
         free.setdefault(amount, []).append(each.code)
     queues: dict[int | None, Iterator[str]] = {amount: iter(own) for amount, own in free.items()}

@@ -118,12 +118,10 @@ def open_graph(
         return no_graph()
     if moved is not None:
         folder = locate(moved)
+    elif stored["inside"]:
+        folder = campaign / stored["store"]
     else:
-        folder = (
-            campaign / stored["store"]
-            if stored["inside"]
-            else campaign.with_address(stored["store"])
-        )
+        folder = campaign.with_address(stored["store"])
     if not store.is_store(folder):
         raise LostStoreError(
             f"{campaign}: its graph's store is not at {folder}; if it has moved, add "
@@ -193,9 +191,7 @@ def reference_to(graph: Graph, campaign: Location) -> Iterator[Entry | None]:
             raise InputError(f"{graph.name}: the store was replaced meanwhile; try again")
         reference = _reference(graph.name, shards, campaign)
         is_as_stored = not graph.aliases and graph.facts == shards.manifest.facts
-        if (
-            is_as_stored or not reference["inside"]
-        ):  # a shared store is not the campaign's to change
+        if is_as_stored or not reference["inside"]:  # a shared store is not ours to change
             aliases = {alias: node for node, alias in graph.aliases.items()}
             yield reference | ({"aliases": aliases} if aliases else {})
             return

@@ -94,11 +94,13 @@ def no_profit(now: Snapshot, buyers: Any) -> str | None:
     """Why this list of buyers gives no profit, if so."""
     habits = now.problem.request.orders
     again = share_buying_again(buyers, Starts.on(now.ledger.clock.start))
-    cause = f"{again:.0%} of the listed buyers have several orders" if again > _MANY_AGAIN else None
-    cause = cause or (
-        "this shop's buyers order again" if habits and habits.shop.has_repeats else None
-    )
-    return cause and (
+    if again > _MANY_AGAIN:
+        cause = f"{again:.0%} of the listed buyers have several orders"
+    elif habits and habits.shop.has_repeats:
+        cause = "this shop's buyers order again"
+    else:
+        return None
+    return (
         f"There is no profit, since {cause}, and a list counts each buyer once. Give the shop's "
         f"{mention('orders')} in its place."
     )
@@ -112,10 +114,7 @@ def bought_by_orders(
     Where a `next_period` begins on that day, a user's orders count until then or until their own
     offer expires, and not while an earlier period holds them. So no order counts for two.
     """
-    start, draft = first_day(now), Draft.on(now)
-    refuse_a_late_table(orders, start)
-    record(draft, News(orders=orders))
-    now = draft.done()
+    start, now = first_day(now), with_orders_booked(now, orders)
     offers, count = now.ledger.offers, len(now.problem.users)
     nodes = now.ledger.nodes_of(np.arange(len(offers.fates)))
     starts, ends = np.zeros(count, np.int64), np.full(count, next_period or days_of(now.ledger))
@@ -128,6 +127,12 @@ def bought_by_orders(
     own = with_its_coupons(orders, now)
     takings = Takings.of(own, now.problem.users, start + starts, start + ends)
     return now, Bought(takings.buyers, takings)
+
+
+def with_orders_booked(now: Snapshot, orders: Orders) -> Snapshot:
+    refuse_a_late_table(orders, first_day(now))
+    record(draft := Draft.on(now), News(orders=orders))
+    return draft.done()
 
 
 def refuse_a_late_table(orders: Orders, start: int) -> None:
@@ -188,7 +193,7 @@ def measurement(
         adopters=sum(each.adopters for each in counts),
         spent=round(sum(each.spent for each in counts), 8),
         campaigns=counts,
-        notes=[*notes],
+        notes=notes,
         done=not any(running),
         direct=direct,
     )

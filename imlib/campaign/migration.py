@@ -60,10 +60,8 @@ class Upcast:
         if not offered:
             return self.events or [{"event": "ended"} for step in self.steps if "offers" in step]
         adopters = [user for step in self.steps for user in step.get("adopted", ())]
-        request, so_far = (
-            Request.stored(self.header["problem"]),
-            UsersSoFar([*offered, *adopters], offered),
-        )
+        request = Request.stored(self.header["problem"])
+        so_far = UsersSoFar([*offered, *adopters], offered)
         problem = restored(graph, request, so_far) if graph else without_a_graph(request, so_far)
         nodes = dict(zip(adopters, problem.users.nodes_of(adopters).tolist(), strict=True))
         ledger, latest, found = Ledger(problem, rules), dict[str, int](), []

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from imlib.campaign.snapshot import Snapshot, described
-from imlib.journal.entries import Stored, kind_of, read_events, rounds_by_event
+from imlib.journal.entries import kind_of, read_events, rounds_by_event
 from imlib.ledger.events import CodesGiven, Ended, Issued, Waited
 from imlib.ledger.history import history_of
 from imlib.simulation.assumption_notes import method_of, plain_assumptions
 
-_MOST_AGENTS = 30
-_FRIENDS_NAMED = 3
+_MOST_AGENTS, _FRIENDS_NAMED = 30, 3  # on a page, where more would not be read
 
 
 @dataclass(frozen=True)
@@ -45,16 +44,11 @@ def overview_of(now: Snapshot) -> Overview:
     return Overview(_agents(now), plain_assumptions(problem), method_of(now.planner), read)
 
 
-def told(now: Snapshot, events: list[Stored]) -> list[str]:
-    """Each of these events, as a noun phrase."""
-    return [described(each, now.ledger) for each in read_events(events, now.problem.users) or ()]
-
-
 def timeline(now: Snapshot) -> list[Moment]:
     """News that follow each other within a round are one moment."""
     moments: list[Moment] = []
-    numbered = zip(now.events, told(now, now.events), rounds_by_event(now.events), strict=True)
-    for event, text, number in numbered:
+    texts = (described(e, now.ledger) for e in read_events(now.events, now.problem.users) or ())
+    for event, text, number in zip(now.events, texts, rounds_by_event(now.events), strict=True):
         kind = kind_of(event)
         if kind is Issued:
             day = now.ledger.days[number - 1] if event.get("day") is None else event["day"]
@@ -77,7 +71,7 @@ def _agents(now: Snapshot) -> list[Agent]:
     has_accepted = np.zeros(len(around.nodes), bool)
     has_accepted[offers.positions[offers.accepted(2)]] = True
 
-    def described(position: int, is_recruited: bool) -> Agent:
+    def agent_at(position: int, is_recruited: bool) -> Agent:
         friends = around.friends.row(position)
         own = (
             friends[history.via[friends] == position]
@@ -89,8 +83,8 @@ def _agents(now: Snapshot) -> list[Agent]:
         counts = len(own), int(has_offer.sum()), int(has_accepted[own].sum())
         return Agent(is_recruited, *counts, [around.ids[f] for f in named])
 
-    agents = [described(position, True) for position in ledger.agents]
+    agents = [agent_at(position, True) for position in ledger.agents]
     agents.sort(key=lambda agent: (-agent.offered, -agent.reach))
     asked = offers.take(ledger.open_offers[offers.stages[ledger.open_offers] == 1])
     best = asked.positions[np.argsort(-asked.gains, kind="stable")[:_MOST_AGENTS]]
-    return [*agents, *(described(position, False) for position in best)][:_MOST_AGENTS]
+    return [*agents, *(agent_at(position, False) for position in best)][:_MOST_AGENTS]

@@ -98,10 +98,8 @@ def rewards_of(now: Snapshot) -> pa.Table:
     users = now.problem.users.ids_of(ledger.nodes_of(numbers))
     for (number, key), offer, user in zip(earned, offer_ids(now, numbers), users, strict=True):
         assert asks is not None
-        use, amount = (
-            ledger.books.uses[number][key],
-            asks.rates.amounts[ledger.offers.pairs[number], 1],
-        )
+        use = ledger.books.uses[number][key]
+        amount = asks.rates.amounts[ledger.offers.pairs[number], 1]
         # An offer's own id ends in a check of its user, which erasure changes.
         name = f"{now.tag[:8]}-{number + 1}-{key:012x}"
         row = {"user": user, "amount": amount, "status": "due", "offer": offer}

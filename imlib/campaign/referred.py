@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from imlib.arrays import Array
-from imlib.campaign.measuring import Counts, Measurement, is_over, refuse_a_late_table
-from imlib.campaign.news import News, record
+from imlib.campaign.measuring import Counts, Measurement, is_over, with_orders_booked
 from imlib.campaign.ordering import are_customers, first_day, with_its_coupons
-from imlib.campaign.snapshot import Draft, Snapshot
+from imlib.campaign.snapshot import Snapshot
 from imlib.errors import counted
 from imlib.fitting.effect import FEWEST_IN_AN_ARM
 from imlib.inputs.orders import FirstOrders, Orders
@@ -26,10 +25,7 @@ _PAST_RATE = (0.7, 1.4)  # two deviations of how far unasked referrals move in a
 
 
 def measured_asks(name: str | None, now: Snapshot, orders: Orders) -> Measurement:
-    start, draft = first_day(now), Draft.on(now)
-    refuse_a_late_table(orders, start)
-    record(draft, News(orders=orders))
-    now = draft.done()
+    start, now = first_day(now), with_orders_booked(now, orders)
     ledger, request = now.ledger, now.problem.request
     firsts = with_its_coupons(orders, now).first_orders()
     firsts = firsts.take(firsts.revenues >= 0)
@@ -56,8 +52,8 @@ def measured_asks(name: str | None, now: Snapshot, orders: Orders) -> Measuremen
     if request.default_value is not None:
         worth, scatter = request.default_value, 0.0
     # Nothing tells which of the friends were the caused ones.
-    doubt = Z95 * scatter * math.sqrt(max(0.0, friends - caused.mean))
-    revenue, margin = _widened(_scaled(caused, worth), 0, doubt, doubt), request.terms.margin
+    error = Z95 * scatter * math.sqrt(max(0.0, friends - caused.mean))
+    revenue, margin = _widened(_scaled(caused, worth), 0, error, error), request.terms.margin
     return Measurement(
         incremental=caused,
         revenue=revenue,
@@ -148,12 +144,9 @@ def _less_the_revealed(
     if due is None:
         notes.append("The orders begin too late to tell whether codes only revealed some friends.")
         return caused
-    earlier = _foretold(days, first, 2 * start - end, end - start)
-    missed = (
-        abs(earlier[0] - np.count_nonzero((days >= 2 * start - end) & (days < start)))
-        if earlier
-        else 0
-    )
+    missed = 0.0  # by how much the trend missed the stretch before the campaign
+    if earlier := _foretold(days, first, 2 * start - end, end - start):
+        missed = abs(earlier[0] - np.count_nonzero((days >= 2 * start - end) & (days < start)))
     fall = due[0] - np.count_nonzero((days >= start) & (days < end))
     reach = Z95 * max(due[1], missed)
     if fall - reach > friends:

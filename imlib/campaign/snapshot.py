@@ -104,14 +104,10 @@ class Snapshot:
 
 def described(event: Event, ledger: Ledger) -> str:
     """The event as a noun phrase, with a date for its day."""
-    day = (
-        event.day
-        if isinstance(event, Dated | Postponed)
-        else event.until
-        if isinstance(event, Waited)
-        else None
-    )
-    when = None if day is None else ledger.clock.date_of(day)
+    if not isinstance(event, Dated | Postponed | Waited):
+        return str(event)
+    day = event.until if isinstance(event, Waited) else event.day
+    when = ledger.clock.date_of(day)
     return str(event).replace(f"day {day}", when) if when else str(event)
 
 

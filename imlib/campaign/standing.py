@@ -26,7 +26,7 @@ from imlib.simulation.spread import Spread
 from imlib.simulation.what_if import Exploration
 from imlib.wording import money
 
-_NAMED = 5
+_NAMED = 5  # users in one note, where more would not be read
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
