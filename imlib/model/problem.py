@@ -29,7 +29,7 @@ from imlib.response.shoppers import Scatter, Shoppers
 from imlib.response.user_curves import Names, UserCurves
 
 DEFAULT_SPLIT = 0.2  # the paper's
-DEFAULT_ROUNDS = 6
+DEFAULT_ROUNDS = 6  # a judgement: more rounds adapt better, and take longer
 CURVE, ORGANIC = "curve", "organic"  # the two rates of which a real campaign needs evidence
 
 User = str | int

@@ -13,8 +13,8 @@ from imlib.request.money import FULL
 
 # `benchmarks/contacts.py` holds a plan on a shortlist of this size against one on all friends.
 _MANY_FRIENDS = 20_000
-_FEWEST_SHORTLISTED = 4096
-_SHORTLISTED_PER_OFFER = 20
+# Generous guesses, since the probes may reach only a few of the strongest friends.
+_FEWEST_SHORTLISTED, _SHORTLISTED_PER_OFFER = 4096, 20
 
 
 def candidates(problem: Problem, has_agents: bool) -> Array:

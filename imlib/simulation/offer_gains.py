@@ -16,7 +16,7 @@ from imlib.policies.policy import Policy
 from imlib.request.money import FULL
 from imlib.response.response import Asked
 
-_TURNS = 4
+_TURNS = 4  # of Frank and Wolfe's method, as for the planner's shadow prices
 
 
 def with_gains(

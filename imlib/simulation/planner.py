@@ -161,7 +161,7 @@ class Planner:
 
 
 def _putting_nobody_off(problem: Problem, decision: Decision) -> Decision:
-    """Return the decision without the offers that, by the scores, make a user buy less."""
+    """Return the decision without the offers that, by the scores, are no better than none."""
 
     def kept(batch: Batch) -> Batch:
         amounts = batch.amounts * ~problem.response.curves.puts_off(

@@ -32,8 +32,9 @@ from imlib.simulation.verdict import (
 )
 from imlib.simulation.weeks import Week, expected_weeks
 
-_MOST_BINS = 40
-_HOLDOUT_OF_A_TEST = 0.25
+_MOST_BINS = 40  # of a histogram, so that its bars stay apart on the page
+_HOLDOUT_OF_A_TEST = 0.25  # a judgement: it has 3/4 of the information that even arms have
+_RUNS_OF_NO_CAMPAIGN = 100  # they only count those who buy anyway
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def kept_campaign(planner: Planner, runs: int | None, own_list: Policy | None = 
         own, ledger = Simulated.afresh(planner, runs), planner.new_ledger()
     elif verdict.choice == NOTHING and may_switch:
         ledger.apply(Ended())
-        idle = Simulated.of(planner, ledger, min(len(own.outcomes), 100))
+        idle = Simulated.of(planner, ledger, min(len(own.outcomes), _RUNS_OF_NO_CAMPAIGN))
         found = _described(idle, len(idle.outcomes), verdict, ledger)
         if problem.terms.margin:
             best, curve = profit_by_budget(own)

@@ -28,7 +28,8 @@ MOST_WORK = 128 * _WORK_PER_SECOND  # at the default precision
 _MANY_RUNS, _SLOW_GROWTH, _GROWTH = 100, 1.4, 8.0
 _MARGIN = 1.1  # on the runs that the error calls for, so that one more batch is usually the last
 _NEARLY_ALL = 0.9  # of a number of runs; the rest is not worth another batch
-_BYTES_PER_RUN = 128
+_BYTES_PER_RUN = 128  # about 16 numbers of `Outcomes`
+_FEWEST_CASCADES, _MOST_CASCADES = 2000, 10_000_000  # 100 in each tail, and a backstop
 _NODES_PER_WORK = 8  # drawing whether a user is organic takes an eighth of a visit
 
 
@@ -44,7 +45,7 @@ class Limits:
 
     @classmethod
     def of_cascades(cls, num_nodes: int, offers: int) -> "Limits":
-        return cls(2000, 10_000_000, num_nodes, 1 + offers)
+        return cls(_FEWEST_CASCADES, _MOST_CASCADES, num_nodes, 1 + offers)
 
     def among(self, organic_rate: float) -> "Limits":
         """With organic adopters, whose world is walked with the offers and without."""

@@ -7,7 +7,7 @@ from imlib.simulation.cost_limits import check_affordable
 from imlib.simulation.planner import Planner
 from imlib.simulation.playing import Simulation
 
-GRID = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+GRID = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)  # finest around the paper's split of 0.2
 
 _FIRST_RUN = 1 << 40  # worlds that no forecast uses, so that none is flattered by the choice
 _RUNS, _ADAPTIVE_RUNS = 600, 30  # for each split; more choose better, and adaptive runs are slow

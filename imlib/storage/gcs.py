@@ -7,7 +7,7 @@ that pyarrow took from the URI.
 from imlib.errors import InputError, StorageError, lacking
 from imlib.storage.locations import Location
 
-_TO_MEND = (400, 401, 403, 404)
+_TO_MEND = (400, 401, 403, 404)  # HTTP statuses of the user's own mistakes, which no retry mends
 
 
 def put_if_absent(file: Location, data: bytes) -> bool:
