@@ -12,7 +12,7 @@ from imlib.errors import InputError, check_number, quoted
 from imlib.inputs.rows import LARGEST_AMOUNT
 from imlib.inputs.user_table import UserTable
 
-_MEAN_BITS = 20
+_MEAN_BITS = 20  # of the mean weight: exact to a millionth, and far from overflowing a sum
 
 
 @dataclass(frozen=True)
