@@ -40,7 +40,9 @@ def news_of(seen: Snapshot, given: Mapping[str, Any]) -> News:
     given = {name: value for name, value in given.items() if value is not None}
     if given.get("confirm") and not given.keys() & {"as_of", "orders"}:
         raise InputError(f"{mention('confirm', True)} does not apply without {mention('as_of')}")
-    numbers = {n: check_whole(mention(n), given[n], 1) for n in _NUMBERS if n in given}
+    numbers: dict[str, Any] = {
+        n: check_whole(mention(n), given[n], 1) for n in _NUMBERS if n in given
+    }
     correct, number = bool(given.get("correct")), numbers.get("round")
     answers = list(_listed_answers(seen, given, number, correct))
     if "answers" in given:

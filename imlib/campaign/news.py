@@ -46,6 +46,7 @@ class News:
     correct: bool = False
     confirm: bool = False  # that the lists and the date are right, however odd they look
     skip_unknown: bool = False
+    is_shared: bool = False  # with other campaigns, whose codes then call for no note
     doubts: Sequence[str] = ()  # about how the tables were read
 
     @property
@@ -141,7 +142,7 @@ def _redeemed(draft: Draft, news: News) -> tuple[list[Answer], dict[int, int]]:
     redemptions = Redemptions(draft.snapshot, news.round)
     rows, others = redemptions.own_rows(news.redeemed, bool(news.skip_unknown))
     answers = [redemptions.as_answer(row) for row in rows]
-    if others:
+    if others and not news.is_shared:
         draft.notes.append(f"Skipped {counted(others, 'code')} that this campaign did not give.")
     _refuse_the_mailing_itself(draft, rows, answers)
     uses: dict[str, list[Redemption]] = {}

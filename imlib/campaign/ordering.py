@@ -28,6 +28,8 @@ from imlib.request.money import FULL
 from imlib.response.calendar import FOREVER
 from imlib.texts import Texts
 
+_FEW_BUYERS = 20  # so many may all be guests, and then the earlier orders show the kind of id
+
 
 def first_day(now: Snapshot) -> int:
     """The campaign's start, in days since 1970."""
@@ -211,7 +213,12 @@ def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array,
 
     users, own = orders.summed(columns, since=start)
     if not draft.ledger.problem.asks:  # whose buyers are strangers, and may have ids of a new kind
-        refuse_other_ids(orders.name, users, draft.users)
+        try:
+            refuse_other_ids(orders.name, users, draft.users)
+        except InputError:
+            if len(users) > _FEW_BUYERS:
+                raise
+            refuse_other_ids(orders.name, orders.whole.summed(lambda _: {}).users, draft.users)
     nodes = nodes_of_buyers(draft.users, users)
     counts = (
         (nodes >= 0) & (own["any"] > 0) & ~np.isin(nodes, draft.ledger.problem.audience.customers)

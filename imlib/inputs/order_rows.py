@@ -33,6 +33,7 @@ class BatchFacts:
 
     times: Times | None  # with each day once
     has_refund_sums: bool  # other than 0 and 1, which may be no and yes
+    has_refunds_of_one: bool
     tally: Counter[str]
     survey: Survey
 
@@ -68,7 +69,7 @@ def cleaned(sifted: Sifted) -> tuple[BatchFacts, pa.Table]:
         "line": np.full(len(rows), np.nan) if rows.numbers is None else rows.numbers * 1.0,
     }
     has_sums = bool((np.isfinite(refunds) & (refunds != 0) & (refunds != 1)).any())
-    facts = BatchFacts(times, has_sums, rows.tally, sifted.survey)
+    facts = BatchFacts(times, has_sums, bool((refunds == 1).any()), rows.tally, sifted.survey)
     return facts, pa.table({name: texts[name].cast(TEXT) for name in TEXTS} | numbers)
 
 

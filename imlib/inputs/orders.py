@@ -130,14 +130,21 @@ class Orders:
             raise InputError(
                 f"{mention('order_rows')} must be {' or '.join(ORDER_ROWS)}, not {order_rows!r}"
             )
-        if since is not None and (recent := _narrowed(table, since)):
-            found = cls.read(recent, order_rows, piled)
-            if len(found.days) and found.days[0] < since:  # or else it could not show a gap
-                table.survey, read_whole = (
-                    recent.survey,
-                    partial(cls.read, table, order_rows, piled),
-                )
-                return replace(found, _read_whole=cache(read_whole))
+        if since is None or not (recent := _narrowed(table, since)):
+            return cls._read(table, order_rows, piled)[0]
+        found, is_clear = cls._read(recent, order_rows, piled)
+        days = found.days[found.days >= since - _DAYS_OF_MARGIN]  # earlier ones are not all there
+        whole = cache(partial(cls.read, table, order_rows, piled))
+        if not is_clear or not (days < since).any():  # then it could not show a gap at its start
+            return whole()
+        table.survey = recent.survey
+        return replace(found, days=days, _read_whole=whole)
+
+    @classmethod
+    def _read(
+        cls, table: Table, order_rows: str | None, piled: Callable[..., Any]
+    ) -> tuple["Orders", bool]:
+        """Also whether further rows would leave the meaning of these as it is."""
         has_ids = "order" in table.sieve.roles
         batches, piles = piled(table, cleaned, "order" if has_ids else "user")
         table.survey = joined(batch.survey for batch in batches)
@@ -157,7 +164,7 @@ class Orders:
 
         digests, piles = piles.dealt_anew(merged, "user")
         days, have_clocks, codes = zip(*digests, strict=True)
-        return cls(
+        found = cls(
             name=table.name,
             roles=frozenset(table.sieve.roles),
             days=np.unique(np.concatenate(days)).astype(np.int64),
@@ -167,6 +174,8 @@ class Orders:
             codes=Texts.of(*codes).distinct(),
             _piles=piles,
         )
+        are_refunds_clear = has_sums or not any(batch.has_refunds_of_one for batch in batches)
+        return found, are_refunds_clear and found.told_apart_by != "day"
 
     @property
     def whole(self) -> "Orders":

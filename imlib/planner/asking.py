@@ -20,6 +20,7 @@ from imlib.policies.policy import MONEY_OPTIONS, Policy, RunCost
 from imlib.request.money import FULL
 from imlib.response.asks import Asks
 
+_PILOTS_SHARE_OF_RISK = 1 / 3  # a judgement: the later rounds spend most, and so keep the most
 _SHARE_OF_THE_CONTACTS = 1 / 3  # that a pilot may use up, since each is asked only once
 _GUESSES = 16  # worlds, among which the contacts of an early round are dealt
 # A round sends so many times its even share of what is left. In the benchmark that earns 0.91 of
@@ -59,7 +60,9 @@ def pilot_of_asks(problem: Problem, history: History, oracle: Oracle) -> Decisio
     costs = view.costs(view.asks.uses(contacts, view.asks.mean_rates[pairs]), pairs)
     count = int((np.cumsum(costs) <= SHARE_OF_THE_BUDGET * history.budgets[2] / FULL).sum())
     count = count or min(1, len(contacts))
-    return view.afforded(contacts[:count], pairs[:count], np.ones(count), history.risk_left / 3)
+    return view.afforded(
+        contacts[:count], pairs[:count], np.ones(count), history.risk_left * _PILOTS_SHARE_OF_RISK
+    )
 
 
 def _round(

@@ -13,6 +13,7 @@ from imlib.request.money import FULL
 from imlib.response.response import Asked
 
 SHARE_OF_THE_BUDGET = 0.2  # more would teach more, and leave less to spend on what it teaches
+_SHARE_OF_THE_RISK = 1 / 2  # an even split between the pilot and all that follows it
 _SHARE_OF_THE_ROUNDS = 1 / 3  # the others are kept for when the evidence has come
 _WITHOUT_A_MENU = (0.2, 0.4, 0.6)  # of the highest discount that could pay
 
@@ -39,7 +40,7 @@ def pilot_round(
     charges = history.costs.of(stage, amounts, positions=users)
     accepting = history.response.redeeming(asked, holdout=holdout)
     kept_back = (1 - SHARE_OF_THE_BUDGET) * sum(history.budgets.values())
-    whole, risk = history.rooms[BOTH_STAGES], history.risk_left / 2
+    whole, risk = history.rooms[BOTH_STAGES], history.risk_left * _SHARE_OF_THE_RISK
     rooms = replace(whole, money=whole.money - kept_back), history.rooms[stage]
     count = min(room.affordable(charges, accepting, risk)[0] for room in rooms)
     count, taken = whole.affordable(charges.take(slice(count)), accepting.take(slice(count)), risk)

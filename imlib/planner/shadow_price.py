@@ -18,6 +18,10 @@ from imlib.request.money import FULL
 
 CLOSED, REACHED, UNREACHED = range(3)  # a friend's standing
 
+# The search brackets the price, so these change only how soon it ends. Its steps are small from a
+# price that was found before, and large from a first guess, which is a share of the highest price.
+_FIRST_GUESS, _SMALL_STEP, _LARGE_STEP = 0.1, 1.1, 3.0
+_DEAREST_PROBES = 100  # times a coupon's highest price, since one agent brings many friends
 _TURNS = 4  # more change no probe on the paper's graphs
 # If nobody is won with a higher chance than this, agents hardly compete and two turns are enough.
 # For 15,000 contacts that saves a tenth of the time, at the same spread.
@@ -102,16 +106,15 @@ def shadow_prices(
     )
     bounds = _bounds(prospects, friends, table)
     highest = _highest_price(friends, bounds.friend_price)
-    found.prices[0] = found.prices[1] = guess if guess > 0 else highest / 10
+    found.prices[0] = found.prices[1] = guess if guess > 0 else highest * _FIRST_GUESS
     assumed = np.zeros(users)
     for turn in range(_TURNS):
         missed = friends.unreached.copy()
         _bring(prospects, assumed, missed)
         is_settled = turn > 0
         for stage in range(len(budgets) - 1, -1, -1):
-            least, most = highest * _PRICE_RANGE, highest * (1 if stage else 100)
-            # Steps are small from a price that was found before, and large from a blind start.
-            step = 1.1 if turn or guess > 0 else 3.0
+            least, most = highest * _PRICE_RANGE, highest * (1 if stage else _DEAREST_PROBES)
+            step = _SMALL_STEP if turn or guess > 0 else _LARGE_STEP
             search = new_search(min(max(found.prices[stage], least), most), step)
             while not search[IS_OVER]:
                 found.prices[stage] = search[PRICE]

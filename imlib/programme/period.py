@@ -57,7 +57,7 @@ class Running:
             now = self._without_overdue_mail(now, reports.today, has_ended)
             now = with_the_shops_baskets(now, reports.orders) if reports.orders else now
             news.record(draft := Draft.on(now), reports.for_period(now, has_ended))
-            notes[:] = [note for note in draft.notes if not note.startswith("Skipped")]
+            notes[:] = draft.notes
             now = draft.done()
             return now.ended() if has_ended else self._advanced(now, listed, pool)
 

@@ -73,6 +73,7 @@ class Reports:
             as_of=self.today,
             confirm=self.confirm or ledger.is_over,  # then only refunds are still to come
             skip_unknown=True,
+            is_shared=True,
         )
         if self.adopted is None or ledger.is_over:
             return news

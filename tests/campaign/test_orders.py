@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import imlib
+from imlib.api.campaign import snapshot_of
 from imlib.errors import InputError
 from tests import store
 from tests.store import MARGIN, MENU, Store, on
@@ -332,3 +333,10 @@ def test_an_erased_buyer_leaves_the_habits_and_their_orders_still_count(tmp_path
     for file in (file for file in folder.rglob("*") if file.is_file()):
         text = pd.read_parquet(file).to_csv() if file.suffix == ".parquet" else file.read_text()
         assert not re.search(f"{user}|u999", text), file
+
+
+def test_a_guest_who_orders_first_is_no_sign_of_another_kind_of_id():
+    campaign, _ = started(orders=history())
+    orders = pd.concat([history(), table(("guest@example.com", 0, 40.0, ""))])
+    campaign.record(orders=orders, as_of=on(1))
+    assert snapshot_of(campaign).ledger.clock.today == 1

@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 
 import imlib
+from imlib.api.arguments import orders_of
 from imlib.inputs.orders import Orders
+from imlib.inputs.settling import open_tables
 from imlib.inputs.times import day_of_date
 from tests.store import MARGIN, MENU, START, Store, on
 
@@ -64,3 +66,20 @@ def test_a_day_reads_only_recent_orders_and_keeps_the_same_books(spark, tmp_path
         shop.mail(found.mail, day)
     assert found.spent > 0
     assert found.periods[0].profit is not None
+
+
+@pytest.mark.parametrize("old", [{"refunded": 37.5}, {"time": "2026-01-05 09:30"}])
+def test_recent_orders_mean_what_they_do_among_all(spark, tmp_path, old):
+    """An old refund shows that a refund of 1 is a sum, and an old time that there is a clock."""
+    days = pd.date_range("2026-01-05", "2026-06-30")
+    orders = pd.DataFrame({"user": "ann", "time": days, "amount": 100.0, "refunded": 0.0})
+    if "refunded" in old:
+        orders["time"] += pd.Timedelta(hours=9)
+        orders.loc[len(days) - 1, "refunded"] = 1
+    orders.loc[0, [*old]] = [*old.values()]
+    orders.to_parquet(tmp_path / "orders.parquet", index=False, coerce_timestamps="us")
+    given = open_tables({"orders": spark.read.parquet(str(tmp_path / "orders.parquet"))}, True)
+    found = orders_of(given, imlib.SparkEngine(spark), day_of_date(days[-7].date()))
+    assert found.told_apart_by == "time"
+    last = found.summed(lambda sales: {"kept": sales.revenues}, found.days[-1]).columns["kept"]
+    assert last == pytest.approx(100 - orders.refunded.iloc[-1])
