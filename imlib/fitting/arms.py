@@ -25,10 +25,24 @@ def control_rates(control: Sequence[Sequence[PastOffer]], seed: int) -> Array:
     random = np.random.default_rng([seed, 3])
     sizes = np.array([len(own) for own in control])
     bought = np.array([sum(offer.accepted for offer in own) for own in control])
-    everyone = random.beta(bought.sum() + 0.5, (sizes - bought).sum() + 0.5, WORLDS)
-    centre = _POOLED_ROWS * everyone[:, None]
-    own = random.beta(bought + centre, sizes - bought + _POOLED_ROWS - centre)
-    return np.where((sizes > 0) & (sizes < sizes.sum()), own, everyone[:, None])
+    everyone, has_rows = _joint_rate(random, bought, sizes), (sizes > 0) & (sizes < sizes.sum())
+    # With no buyer, its own or lent, nearly all of a group's draws would be 0. So such a group is
+    # lent the rows that hold half a buyer (Atwood, 1996). Likewise where everybody bought.
+    is_one_sided = has_rows & ((bought == 0) | (bought == sizes))
+    rarer = np.where(bought == 0, everyone, 1 - everyone)
+    lent = np.where(is_one_sided, np.maximum(_POOLED_ROWS, 0.5 / rarer), _POOLED_ROWS)
+    own = random.beta(bought + lent * everyone, sizes - bought + lent * (1 - everyone))
+    rates = np.where(has_rows, own, everyone)
+    if is_one_sided.any():  # lent buyers would add up, so groups this small keep their joint rate
+        small = has_rows & (sizes <= sizes[is_one_sided].max())
+        joint = _joint_rate(random, bought[small], sizes[small])
+        rates[:, small] *= joint / (rates[:, small] @ sizes[small] / sizes[small].sum())[:, None]
+    return np.minimum(rates, 1 - 1e-6)
+
+
+def _joint_rate(random: np.random.Generator, bought: Array, sizes: Array) -> Array:
+    """Return a column of draws of these groups' rate together, under Jeffreys's prior."""
+    return random.beta(bought.sum() + 0.5, (sizes - bought).sum() + 0.5, (WORLDS, 1))
 
 
 def refuse_falling_rates(by_curve: Sequence[tuple[str, Sequence[PastOffer]]]) -> None:

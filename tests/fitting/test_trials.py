@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import imlib
+from imlib.fitting.arms import control_rates
+from imlib.inputs.answers import PastOffer
 
 
 def trial(rates, size=2000, seed=0, **columns):
@@ -64,3 +66,25 @@ def test_falling_rates_are_refused_unless_segments_explain_them():
 def test_flat_rates_are_not_taken_for_falling_ones(seed):
     flat = dict.fromkeys([0, 0.1, 0.2, 0.3, 0.4], 0.03)
     assert imlib.calibrate(offers=trial(flat, 150, seed)).curves[0].chance < 0.05
+
+
+@pytest.mark.parametrize(
+    ("sizes", "rate"),
+    [([20, *[600] * 5], 0.03), ([20, 500], 0.97), ([10, 10], 0.08), ([1000, *[10] * 40], 0.03)],
+)
+def test_small_control_arms_have_honest_intervals_alone_and_together(sizes, rate):
+    random, covered = np.random.default_rng(0), []
+    no, yes = (PastOffer("", "", 2, 0.0, answer, "") for answer in (False, True))
+    for seed in range(200):
+        counts = zip(random.binomial(sizes, rate), sizes, strict=True)
+        draws = control_rates([[yes] * k + [no] * (size - k) for k, size in counts], seed)
+        first_and_all = [draws[:, 0], np.average(draws, axis=1, weights=sizes)]
+        low, high = np.quantile(first_and_all, [0.025, 0.975], axis=1)
+        covered.append((low < rate) & (rate < high))
+    assert np.mean(covered, axis=0).min() >= 0.9
+
+
+def test_segments_do_not_narrow_the_organic_rate_of_an_arm_without_buyers():
+    """At a true rate of 8 %, one such arm in five has no buyer."""
+    segments = [trial({0: 0, 0.2: 0.2}, 10, seed, curve=f"s{seed}") for seed in range(2)]
+    assert imlib.calibrate(offers=pd.concat(segments)).organic.high == pytest.approx(0.12, abs=0.03)
