@@ -4,6 +4,7 @@ An answer bounds a hidden threshold: it lies above the highest discount that was
 below one that was accepted. A curve is the thresholds' distribution, which is even between knots.
 Its masses are drawn by Gibbs sampling (Tanner and Wong, 1987). They have a Dirichlet prior whose
 centre and weight all segments share, so a small one leans on the rest as far as they are alike.
+Any segment may also be an exception, which leans on them very little.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,6 +19,9 @@ from imlib.inputs.answers import PastOffer
 Ladder = tuple[PastOffer, float, float]  # one of its offers, and the bounds of its threshold
 
 MOST_KNOTS = 8  # of one segment's points; more follow a curve closer, each on fewer offers
+# The prior odds that a segment or a group is unlike the rest. At 1 to 4, intervals miss one that is
+# more often. Higher odds widen those of all small ones.
+UNLIKE_LOG_ODDS = np.log(3 / 7)
 
 # Segments share their knots, and up to this many discounts are each a knot. With only `MOST_KNOTS`,
 # four segments with four discounts each had errors half as large again.
@@ -28,6 +32,9 @@ _PRIOR = 0.5  # Jeffreys's
 # one small segment differs from five large ones took twice as long.
 _LEAST_PRIOR = 0.1
 _PRIOR_WEIGHTS = np.geomspace(1, 1000, 25)  # the prior's weight, in offers
+# A segment may be unlike the rest, and then has the weight at this place: about 6 offers. Without
+# that, large segments that agree leave a small one no room to differ.
+_UNLIKE_WEIGHT = 6
 # Where discounts outnumber the knots, bounds are rounded outwards to half a per cent. Unrounded,
 # 12,000 offers at 600 discounts take twice as long, for an error that is a fifth smaller.
 _STEPS = 200
@@ -100,17 +107,22 @@ class Curves:
         return np.bincount(self._groups + 1, organic, len(rates) + 1)[1:-1]
 
     def _shared_prior(self, random: np.random.Generator, counts: Array) -> Array:
+        """Draw the centre and the weights, and return each segment's prior."""
         priors = np.outer(_PRIOR_WEIGHTS, self._centre) + _LEAST_PRIOR
         totals = priors.sum(axis=1, keepdims=True)
-        fits = (gammaln(priors[:, None] + counts) - gammaln(priors[:, None])).sum(axis=(1, 2))
-        fits += (gammaln(totals) - gammaln(totals + counts.sum(axis=1))).sum(axis=1)
-        chosen = int((fits + random.gumbel(size=len(fits))).argmax())
+        fits = (gammaln(priors[:, None] + counts) - gammaln(priors[:, None])).sum(axis=2)
+        fits += gammaln(totals) - gammaln(totals + counts.sum(axis=1))
+        if_unlike = fits[_UNLIKE_WEIGHT] + UNLIKE_LOG_ODDS
+        either = np.logaddexp(fits, if_unlike)
+        shared = (either.sum(axis=1) + random.gumbel(size=len(fits))).argmax()
+        is_unlike = random.random(len(counts)) < np.exp(if_unlike - either[shared])
+        chosen = np.where(is_unlike, _UNLIKE_WEIGHT, shared)
         prior = priors[chosen]
         # How many of its counts each segment took from the centre, on average (Teh et al., 2006).
         taken = (prior - _LEAST_PRIOR) * (digamma(prior + counts) - digamma(prior))
         centre = random.gamma(taken.sum(axis=0) + _PRIOR)
         self._centre = centre / centre.sum()
-        return _PRIOR_WEIGHTS[chosen] * self._centre + _LEAST_PRIOR
+        return np.outer(_PRIOR_WEIGHTS[chosen], self._centre) + _LEAST_PRIOR
 
 
 def knots_of(discounts: Array, most: int = MOST_KNOTS) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from imlib.arrays import Array
+from imlib.fitting.acceptance import UNLIKE_LOG_ODDS
 from imlib.fitting.adoptions import Adoptions
 from imlib.fitting.slices import slice_sample
 
@@ -22,6 +23,7 @@ _ON_A_BUSY_TICK = 8
 _PRIOR = 0.5  # Jeffreys's, for a count
 _SPREADS = (0.01, 2.5)  # bounds on groups' deviation over their mean: from alike to wildly unlike
 _USUAL_SPREAD = 0.25  # the mean of its exponential prior, by which it exceeds 1 once in fifty
+_UNLIKE_SPREAD = 1.0  # of a group that is an exception; without it, a small one cannot differ
 _LEVELS = (math.log(1e-9), math.log(20))  # bounds on the mean hazard: from nobody to everybody
 
 
@@ -80,7 +82,8 @@ class OrganicPosterior:
         shapes, scales = np.full(len(counts), _PRIOR), np.ones(len(counts))
         if len(counts) > 2:
             self._redraw_law(random, counts[:-1], exposures[:-1])
-            shapes[:-1], scales[:-1] = self.spread**-2, self.spread**-2 / self.level
+            shapes[:-1] = self._drawn_shapes(random, counts[:-1], exposures[:-1])
+            scales[:-1] = shapes[:-1] / self.level
         self.hazards = np.maximum(random.gamma(counts + shapes) / (exposures + scales), 1e-12)
 
     def _redraw_shape(self, random: np.random.Generator, organic: Array, spared: Array) -> None:
@@ -100,9 +103,7 @@ class OrganicPosterior:
         """
 
         def fit(level: float, spread: float) -> float:
-            shape = spread**-2
-            rising = gammaln(counts + shape) - gammaln(shape) + shape * math.log(shape / level)
-            return (rising - (counts + shape) * np.log(exposures + shape / level)).sum()
+            return _log_likelihoods(counts, exposures, level, spread**-2).sum()
 
         def of_level(log_level: float) -> float:
             level = math.exp(log_level)
@@ -113,10 +114,23 @@ class OrganicPosterior:
             random, lambda s: fit(self.level, s) - s / _USUAL_SPREAD, self.spread, *_SPREADS
         )
 
+    def _drawn_shapes(self, random: np.random.Generator, counts: Array, exposures: Array) -> Array:
+        """Return the shape of each group's prior: the law's, or a wide one for an exception."""
+        usual, wide = self.spread**-2, max(self.spread, _UNLIKE_SPREAD) ** -2
+        fits = [_log_likelihoods(counts, exposures, self.level, each) for each in (usual, wide)]
+        is_unlike = random.logistic(size=len(counts)) < UNLIKE_LOG_ODDS + fits[1] - fits[0]
+        return np.where(is_unlike, wide, usual)
+
     def among_items(self, organic: Array) -> float:
         """How much items' rates differ beyond chance, as a share of their mean."""
         counts = np.bincount(self._items[self._periods], organic, self._item_count)
         return math.sqrt(max(0, counts.var() - counts.mean())) / (counts.mean() or 1)
+
+
+def _log_likelihoods(counts: Array, exposures: Array, level: float, shape: float) -> Array:
+    """Return each group's log-likelihood, up to a constant, if its hazard follows a gamma law."""
+    rising = gammaln(counts + shape) - gammaln(shape) + shape * math.log(shape / level)
+    return rising - (counts + shape) * np.log(exposures + shape / level)
 
 
 def share_of_time_left(hazards: Array) -> Array:

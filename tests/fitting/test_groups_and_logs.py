@@ -53,6 +53,16 @@ def test_a_known_group_keeps_its_rate_and_an_unseen_one_has_the_spread(regions):
     assert unseen.p95 - unseen.p05 == pytest.approx(3.2 * np.std(world), rel=0.3)
 
 
+def test_a_small_group_can_differ_from_large_ones_that_agree():
+    edges, network, _ = towns(1, 3100, 0)
+    homes = np.minimum(np.arange(len(network.ids)) // 600, 5)
+    is_buyer = np.arange(len(homes)) % np.where(homes == 5, 50, 10) == 0
+    groups = dict(zip(network.ids.tolist(), homes.tolist(), strict=True))
+    adopted = network.ids[is_buyer].tolist()
+    fit = imlib.calibrate(imlib.read_graph(edges), adopted=adopted, groups=groups)
+    assert fit.groups[5].low < 0.02 < fit.groups[5].high
+
+
 @pytest.fixture(scope="module")
 def city():
     edges, network, _ = towns(1, 4000, 0.4)

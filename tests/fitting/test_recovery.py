@@ -76,6 +76,23 @@ def test_a_small_segment_leans_on_others_that_are_alike():
     assert among < 0.12 < 0.3 < alone
 
 
+@pytest.mark.parametrize(
+    ("bought", "truth", "widest"), [(18, 0.25, 0.25), (2, 0.03, 0.13), (8, 0.1, 0.11)]
+)
+def test_a_small_segment_can_differ_from_large_ones_that_agree(bought, truth, widest):
+    def segment(name, yeses, count):
+        return answers(random, lambda c: np.arange(count) < yeses, count, [0.3], name)
+
+    random = np.random.default_rng(0)
+    offers = [segment("small", bought, 80), *(segment(f"large {i}", 60, 600) for i in range(5))]
+    points = {
+        point.curve: point for point in imlib.calibrate(offers=pa.concat_tables(offers)).curves
+    }
+    small, large = points["small"], points["large 0"]
+    assert small.low < truth < small.high < small.low + widest
+    assert large.high - large.low < 0.045  # alone, it would be 0.048
+
+
 @pytest.mark.parametrize("case", range(4))
 def test_causes_are_drawn_by_their_exact_law(case):
     """Four friends who adopted together, and some arcs from an earlier adopter."""
