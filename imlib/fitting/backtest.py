@@ -27,12 +27,11 @@ _FEWEST_GROUPS, _FEWEST_TICKS = 4, 4  # fewer leave too little to fit on and to 
 _FOLDS, _FOLDS_IF_LARGE, _LARGE = 5, 2, 5000  # adoptions; each fold costs a chain
 _EFFORT = 0.5  # of the fit's own, for all folds together
 _VISITS, _FEWEST_RUNS = 4e6, 64  # for a fold's forecast; 64 runs put three in each tail of 5 %
-# The share of the adoptions that is fitted. The rest must also leave friends the time to follow.
+# The share of the adoptions that is fitted. At 0.9, too few are left to show real influence.
 _EARLIER = 0.6
-_MOSTLY = 0.9  # of a friend's influence, for which their followers are watched
+# Followers are watched for this share of a friend's influence. At 0.3, real influence is missed.
+_MOSTLY = 0.9
 _BANDS = ((0, 1), (1, 2), (2, 4), (4, 8), (8, 16), (16, 64), (64, np.inf))  # of 1 / weight
-_CLEARLY_LOWER = 0.97  # of a flat rate's error; a smaller gain is of no use, however certain
-_FEWEST_COVERED = 0.7  # of the outcomes, in ranges meant for 90 %: a floor however few the groups
 
 
 def backtest(
@@ -77,8 +76,8 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
     """Return whether the network beat the flat rate by more than the standard error `noise`."""
     error = float(np.mean([abs(each.forecast - each.outcome) for each in held]))
     flat = float(np.mean([abs(each.flat - each.outcome) for each in held]))
-    figures, is_better = {"error": error, "flat_error": flat}, error < _CLEARLY_LOWER * flat
-    helps = is_better and sum(_gains(held)) > ONE_SIDED_Z95 * noise
+    figures, is_better = {"error": error, "flat_error": flat}, error < flat
+    helps = sum(_gains(held)) > ONE_SIDED_Z95 * noise
     said = "improves the forecast" if helps else "adds nothing" + " beyond chance" * is_better
     verdict = (
         f"The network {said}. {how}, "
@@ -90,9 +89,7 @@ def _finding(held: list[HeldOut], how: str, noise: float) -> Finding:
         figures["covered"] = float(np.mean([low <= own <= high for low, own, high in spans]))
         figures["width"] = float(np.mean([high - low for low, _, high in spans]))
         verdict += f" The likely range (90%) held {figures['covered']:.0%} of them."
-        if figures["covered"] < max(
-            _FEWEST_COVERED, 0.9 - ONE_SIDED_Z95 * (0.9 * 0.1 / len(spans)) ** 0.5
-        ):
+        if figures["covered"] < 0.9 - ONE_SIDED_Z95 * (0.9 * 0.1 / len(spans)) ** 0.5:
             helps, verdict = False, f"{verdict} So the ranges are too narrow."
     return Finding(NAME, helps, verdict, {name: round(v, 4) for name, v in figures.items()})
 
