@@ -15,14 +15,17 @@ from imlib.request.habits import Habits, Shop
 _FEWEST_DAYS = 28  # for rates: each weekday four times, and a week to check them on
 _LONGEST_CHECK = 56  # days: as long as a campaign runs by default
 # The models that are tried. A buyer's rate is (shape + orders after their first) / (wait + days
-# since their first), as in the gamma-Poisson model. Old orders may fade, since people leave.
+# since their first), as in the gamma-Poisson model. Unless old orders can fade, those who have
+# left keep their rates.
 _HALF_LIVES = (np.inf, 120.0, 30.0)
-_WAITS = (1e9, 480.0, 120.0, 30.0)  # days; the first leaves all buyers nearly alike
+_WAITS = (480.0, 120.0, 30.0)  # days; any one alone fits either rare buyers or regulars worse
 _SHAPES = np.geomspace(0.05, 50, 16)
-_PARAMETERS = 3  # a model's log-likelihood must beat the flat rate's by its number of parameters
+# A model's log-likelihood must beat the flat rate's by this, or a small shop is fitted to noise.
+_PARAMETERS = 3
 _MOST_CHECKED = 50_000  # buyers: they fix three parameters far more finely than the steps above
 # Where nobody has ordered twice, nothing tells a buyer from an order. This share of the variance
 # is then taken to lie between one buyer's orders, and it counts as much as one second order.
+# At 0, one order would pass for a buyer's exact basket.
 _WITHIN_IF_UNKNOWN = 1 / 3
 
 _TOO_SHORT = f"That is less than the {_FEWEST_DAYS} days that tell who orders anyway."
