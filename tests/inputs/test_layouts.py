@@ -304,3 +304,33 @@ def test_a_star_is_a_graph_unless_its_centre_is_spelled_as_nobody(graph_of):
 def test_two_encodings_in_one_file_are_refused(write):
     with pytest.raises(imlib.InputError, match=r"only part of it is UTF-8.*--encoding"):
         imlib.read_graph(write("from,to\nJosé,a\n".encode() + "a,José\n".encode("cp1252")))
+
+
+@pytest.mark.parametrize(
+    ("content", "users"),
+    [
+        (
+            "a,p1,p2,p3\n"
+            + "".join(f"{i},{(i + 1) % 12},{(i + 2) % 12},{(i + 5) % 12}\n" for i in range(12)),
+            12,
+        ),
+        ("source,target\nann,bo\nbo,cy\ncy,ann\ndi,ann\nbo,ann lee\ncy,di\n", 5),
+        ("id,country_code,referrer_id\n1,44,44\n2,44,8\n3,49,9\n4,49,9\n", 7),
+        ("1 2 3 4 5\n6 7 8 9 10\n", 4),
+        ("source target list\nsource,target\na,b\nb,c\n", 3),
+    ],
+)
+def test_a_layout_goes_by_most_rows_and_not_by_one_likeness(write, content, users):
+    assert read(write(content))[1] == users
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("who,q1,q2,q3\n1,2,2,3\n2,3,1,1\n3,1,1,2\n4,2,3,1\n", "expected the columns"),
+        ("".join(f"Ann L{i},Bo M{i % 7}\n" for i in range(30)) + "Cy N O\n", "line 31"),
+    ],
+)
+def test_ratings_and_a_bad_row_are_refused_and_not_read_in_another_way(write, content, message):
+    with pytest.raises(imlib.InputError, match=message):
+        read(write(content))

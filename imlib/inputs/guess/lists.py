@@ -39,6 +39,7 @@ def is_survey(table: Cells, kind: Kind) -> bool:
     owners, named = column_of(table[1:], 0), set().union(*(column_of(table[1:], c) for c in series))
     has_gaps = any(len(cells) <= series[-1] for cells in table[1:])
     is_many = len(series) > 2 or has_gaps or plain_name(header[0]) not in ("id", "")
+    # Under other titles, most cells must name users, or a survey's ratings would pass for friends.
     return (
         is_many
         and len(owners) == len(table) - 1
@@ -118,6 +119,7 @@ def list_separator(rows: Cells, owner: int, column: int) -> str:
         return sum(each in owners for cell in cells - owners for each in friends_in(cell, within))
 
     within = max((",", ";", "|", " "), key=known)
+    # One name with a space in it must not turn an edge list into lists of friends.
     return (
         within
         if known(within) > len(cells & owners) / 2 and not any(within in o for o in owners)

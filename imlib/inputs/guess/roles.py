@@ -161,6 +161,7 @@ def _whom_referrers_name(
 
     def evidence(column: int) -> tuple[int, bool]:
         cells, title = column_of(sample, column), header[column]
+        # A key's values mostly differ. A country's code may match a referrer by chance.
         is_key = 2 * len(cells) > len(sample) and not names_a_referrer(title)
         if not is_key or (plain_name(title) in ROW_NUMBERS and not is_unlike):
             return 0, False

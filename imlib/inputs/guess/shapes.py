@@ -43,6 +43,7 @@ def proposed_format(opening: Opening, separator: str, kind: Kind) -> str:
 
 
 def _are_long_rows(table: Cells) -> bool:
+    """Return whether two rows are sources and targets, and not two arcs with attributes."""
     sources, targets = map(set, table)
     return 2 * len(sources & targets) >= min(len(sources), len(targets)) and not (
         any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in sources)

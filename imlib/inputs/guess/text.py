@@ -91,6 +91,7 @@ def _fit(separator: str, header: str, below: list[str]) -> tuple[bool, bool, boo
     """Ranks the separators under which a line is a header."""
     width = len(split_line(header, separator))
     agreeing = sum(len(split_line(line, separator)) == width for line in below)
+    # Most rows must have its width, or a title such as `source target list` passes for a header.
     usable = separator != SPACES or (width > 1 and 2 * agreeing >= len(below))
     return usable, width > 1 and separator != SPACES, separator == ","
 
@@ -233,7 +234,7 @@ def _has_relations(table: Cells) -> bool:
     if any(map(NUMBER.fullmatch, middle)) or not middle.isdisjoint(first | last):
         return False
     is_arrow = all(re.fullmatch(r"<?[-=]+>?|→|pp|pd", cell) for cell in middle)
-    return is_arrow or (bool(first & last) and 2 * len(middle) <= len(table))
+    return is_arrow or bool(first & last)
 
 
 def _likeliest_separator(opening: Opening, needed: int) -> str:
@@ -249,7 +250,7 @@ def _likeliest_separator(opening: Opening, needed: int) -> str:
         recur = len(widths) == 1 and bool(column_of(split, 0) & column_of(split, 1))
         return numeric / len(table), max(share, max(widths.values()) / len(table)), recur
 
-    if needed == 1:  # "Port Alba" is one user
+    if needed == 1:  # "Port Alba" is one user, and so is a rare "Ann; the elder"
         return max(SEPARATORS[:3], key=lambda s: (evidence(s)[1] > 0.5, s == ","))
     return max(SEPARATORS, key=evidence)
 
