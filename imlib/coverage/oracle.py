@@ -32,8 +32,8 @@ from imlib.sampling.walk import node_bitmap
 T = TypeVar("T")
 
 _TYPICAL_REACH = 30  # of one user, until it is known; it only sets the number of worlds
-# An index for a later round gets the worlds that its visits pay for, between (fewest, most). More
-# sharpen its gains, but a forecast samples such indexes in every run.
+# An index for a later round gets the worlds that its visits pay for, between (fewest, most). With
+# only the fewest its gains are noisy, and with more visits every run of a forecast is slower.
 _QUICK_VISITS = 50_000
 _QUICK_WORLDS = (128, 2000)
 _PAIRED_VISITS = 300_000

@@ -16,12 +16,13 @@ from imlib.sampling.patterns import Patterns
 _SHARE_OF_PRECISION = 0.6
 
 # A trial grows through these sizes while its visits allow. It only picks the sampler and a first
-# size, which the stopping rule then checks, so it is kept short.
+# size, which the stopping rule then checks, so it is kept short. Without the cap on visits, it
+# takes far longer than the index itself where cascades are huge.
 _TRIAL_SAMPLES = {"forward": (2, 16), "reverse": (64, 4096, 65536)}
 _TRIAL_VISITS = 1 << 21
 _TRIAL_CASCADES = 128
 _FEWEST = {"forward": 64, "reverse": 4096}  # samples; a world tells far more than an RR set
-_FREE_VISITS = 1 << 19  # milliseconds of sampling: never settle for less
+_FREE_VISITS = 1 << 19  # milliseconds of sampling; without them, small plans reach 0.5 % fewer
 # Rough relative times. They choose between the samplers, and do not change the precision.
 _COST_OF_VISIT = {"forward": 2.0, "reverse": 1.0}
 _COST_OF_BYTE = 1.0

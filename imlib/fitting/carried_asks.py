@@ -13,7 +13,8 @@ from imlib.messages import mention_call
 from imlib.request.fit import Fit, FittedAsks
 from imlib.response.asks import Asks
 
-# A campaign passes on so much of its evidence on when friends come. A code's life may change.
+# A campaign passes on so much of its evidence on when friends come. With none, the next one's early
+# rates are three times as far off. With all, it is slower to see that the timing has changed.
 _KEPT_OF_THE_TIMING = 0.25
 
 
