@@ -25,7 +25,6 @@ _STEPS = 200  # arcs are tallied by their probability, in steps of 1 / this on t
 # Without this limit or that on buyers, the profit of `benchmarks/money.py` moves by 0.5 % or less.
 # Its rates never drift, which is what the limits guard the budget against.
 _MOST_REDEMPTIONS = 400
-_SHARED_REDEMPTIONS = 16  # the same for other segments' answers, which tell a rate to 25 %
 _MOST_BUYERS = 100  # the same for the organic rate, whose list of buyers is seldom exact
 _AMOUNT_STEP = 5000  # half a per cent, in millionths
 # Of two friends who adopted outside the chains, one may have won the other, so each counts as half.
@@ -60,48 +59,36 @@ def updated(
     if old_answers:
         for segment, before_ in _fits_to_answers(problem, belief, old_answers.seen).items():
             fits[segment] = fits.get(segment, 0) - before_
-    return _given_answers(belief, fits, evidence.seen)
+    return _given_answers(belief, fits)
 
 
-def _given_answers(belief: Belief, fits: dict[int, Array], seen: Seen) -> Belief:
-    """Return the belief with its curves and delay reweighted by the log-likelihoods `fits`."""
-    guesses, delay = dict(enumerate(belief.curves.values())), belief.delay
-    if delay:
-        each = (_averaged_over_curves(own, guesses.get(segment)) for segment, own in fits.items())
-        delay = delay.given(sum(each, np.zeros(1)))
-    fits, curves = _with_other_segments(belief, fits, seen), dict(belief.curves)
-    for segment, name in enumerate(belief.curves):
-        if segment in fits:
-            own, fit = guesses[segment], fits[segment]
-            curves[name] = own.given_jointly_with(delay, fit) if delay else own.given(fit[0])
+def _given_answers(belief: Belief, fits: dict[int, Array]) -> Belief:
+    """Return the belief with its curves and delay reweighted by the log-likelihoods `fits`.
+
+    The curves are independent only at a given level of what they share. Taken for independent
+    outright, many that are all too low would pass for quick redemptions, and overspend.
+    """
+    of_levels, by_level = belief.shared_levels
+    # For each segment, the log-likelihood of each delay (a row) with each level (a column).
+    scores = {
+        segment: fit if segment == KNOWN else _log_of_sums(fit, by_level[segment].T)
+        for segment, fit in fits.items()
+    }
+    joint = sum(scores.values(), np.log(of_levels)[None, :])
+    delay = belief.delay and belief.delay.given(_log_of_sums(joint, np.ones(len(of_levels))))
+    curves = dict(belief.curves)
+    for segment, (name, own) in enumerate(belief.curves.items()):
+        by_the_others = _log_of_sums(joint - scores.get(segment, 0), by_level[segment])
+        fit = fits.get(segment, 0) + by_the_others - np.log(of_levels @ by_level[segment] + 1e-300)
+        curves[name] = own.given_jointly_with(delay, fit) if delay else own.given(fit[0])
     return replace(belief, curves=curves, delay=delay)
 
 
-def _averaged_over_curves(fits: Array, guesses: Guesses | None) -> Array:
-    """Return the log-likelihood of each delay, averaged over the guesses at the curve."""
-    scores = fits + (np.log(guesses.weights + 1e-300) if guesses else 0)
-    best = scores.max(axis=1)
-    return best + np.log(np.exp(scores - best[:, None]).sum(axis=1))
-
-
-def _with_other_segments(belief: Belief, fits: dict[int, Array], seen: Seen) -> dict[int, Array]:
-    """Return each segment's log-likelihoods, with a damped share of the others' added.
-
-    If one stated curve is too high, the other stated curves tend to be too.
-    """
-    stated = {n: g for n, (name, g) in enumerate(belief.curves.items()) if name in belief.stated}
-    if len(stated) < 2:
-        return fits
-    segments = belief.segments[seen.offers.stages, seen.offers.positions]
-    taken = np.bincount(segments[seen.is_taken] + 1, minlength=len(belief.curves) + 1)[1:]
-    counts = taken / (1 + taken / _MOST_REDEMPTIONS)
-    unsorted = {n: fits[n][:, np.argsort(g.origins)] for n, g in stated.items() if n in fits}
-    together, fits = sum(unsorted.values()), dict(fits)
-    for segment, guesses in stated.items() if unsorted else ():
-        others = counts[[*stated]].sum() - counts[segment]
-        shared = (together - unsorted.get(segment, 0))[:, guesses.origins]  # type: ignore[index]
-        fits[segment] = fits.get(segment, 0) + shared / (1 + others / _SHARED_REDEMPTIONS)
-    return fits
+def _log_of_sums(logs: Array, weights: Array) -> Array:
+    """Return log(exp(logs) @ weights), without an underflow."""
+    best = logs.max(axis=1, keepdims=True)
+    sums = np.exp(logs - best) @ weights.reshape(len(weights), -1)
+    return np.asarray(best + np.log(sums + 1e-300)).reshape(len(logs), *weights.shape[1:])
 
 
 def _fits_to_answers(problem: Problem, belief: Belief, seen: Seen) -> dict[int, Array]:

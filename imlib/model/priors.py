@@ -61,8 +61,9 @@ _LATTICE = {"curves": 1, "influence": 151, f"curve {DEFAULT}": 229, "organic": 6
 # more cautious.
 _WIDE_RATES = np.geomspace(0.0002, 0.8, 73)  # organic rates, in steps of 12 %
 _MEDIAN_DAYS = np.geomspace(1, 14, 10)  # until a coupon is redeemed
-# By which a stated median may be off. Without them, slower redemptions overspend twice as often.
-_DELAY_FACTORS = {1 / 1.4: 0.2, 1.0: 0.6, 1.4: 0.2}
+# By which a stated median may be off: about as far as a stated rate. With fewer, campaigns
+# overspend where redemptions are twice as slow as stated.
+_DELAY_FACTORS = {1 / 2.25: 0.06, 1 / 1.5: 0.24, 1.0: 0.4, 1.5: 0.24, 2.25: 0.06}
 _DELAY_SHAPES = {0.6: 0.2, 1.0: 0.35, 1.7: 0.3, 3.0: 0.15}  # 1 is about exponential
 # A wide guess at a curve is a top, its chance at a full discount, times a shape.
 _WIDE_TOPS = np.geomspace(0.005, 1, 54)  # in steps of 10.5 %

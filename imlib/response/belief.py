@@ -15,6 +15,8 @@ _MIXER = np.uint64(0xBF58476D1CE4E5B9)  # from SplitMix64
 # How far a rate's level drifts from one campaign to the next, on the log scale. It is a judgement:
 # about as far as a season moves in two months.
 LEVEL_DRIFT = 0.15
+_LEVELS = np.linspace(-5, 5, 41)  # in standard deviations
+_MOST_SHARED = 0.9  # a higher correlation would need finer levels
 KNOWN = -1  # the segment of a user whose curve is not in doubt
 
 
@@ -30,14 +32,13 @@ class Guesses:
     values: Array
     weights: Array
     levels: Array
-    origins: Array  # each value's row before they were sorted
     picks: Array | None = None
 
     @classmethod
     def of(cls, values: Array, weights: Array, levels: Array) -> "Guesses":
         order = np.argsort(sizes_of(values), kind="stable")
         order = order[weights[order] > 0]
-        return cls(values[order], weights[order] / weights.sum(), levels, order)
+        return cls(values[order], weights[order] / weights.sum(), levels)
 
     def given(self, log_likelihoods: Array) -> "Guesses":
         """Return the guesses reweighted by Bayes' rule, with one log-likelihood for each value."""
@@ -118,7 +119,7 @@ class Belief:
 
     `influence` holds factors on the stored arcs, `organic` the mean rate of all users, and `delay`
     rows as `redeemed_by` takes them. Each is None if it is not in doubt. The curves in `stated` are
-    guessed at by the same multiples of what was stated, so each one's answers bear on the others.
+    guessed at around what was stated.
     """
 
     knots: Array  # discounts, from 0
@@ -133,6 +134,29 @@ class Belief:
     @property
     def has_uncertain_rates(self) -> bool:
         return bool(self.curves or self.influence or self.organic)
+
+    @cached_property
+    def shared_levels(self) -> tuple[Array, list[Array]]:
+        """Levels of the error that the curves share, as from a season or one person's guesses.
+
+        Returns the levels' weights, and for each curve its guesses' weights at each level. This is
+        a Gaussian copula, with the correlation that the curves have over the worlds.
+        """
+        guesses = [*self.curves.values()]
+        if len(guesses) < 2:
+            return np.ones(1), [own.weights[None, :] for own in guesses]
+        from scipy.special import ndtri  # slow to load
+
+        pairs = np.corrcoef([ndtri(own.levels) for own in guesses])
+        shared = np.clip(pairs[np.triu_indices(len(pairs), 1)].mean(), 0, _MOST_SHARED)
+        by_level = []
+        for own in guesses:
+            scores = ndtri((np.cumsum(own.weights) - own.weights / 2).clip(1e-9, 1 - 1e-9))
+            misses = scores - np.sqrt(shared) * _LEVELS[:, None]
+            weights = own.weights * np.exp((scores**2 - misses**2 / (1 - shared)) / 2) + 1e-300
+            by_level.append(weights / weights.sum(axis=1, keepdims=True))
+        of_levels = np.exp(-(_LEVELS**2) / 2)
+        return of_levels / of_levels.sum(), by_level
 
     def deviations_by_world(self, top: float) -> Array:
         """Return a row for each world, with standardized measures of how high its rates are.

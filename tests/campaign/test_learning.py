@@ -5,8 +5,9 @@ import pytest
 
 import imlib
 from tests.fits import fit_of
-from tests.market import Market
+from tests.market import Market, Network
 from tests.past import network_of
+from tests.shop import Shop, on
 
 pytestmark = pytest.mark.usefixtures("flags_in_messages")
 
@@ -130,3 +131,20 @@ def test_learning_can_be_switched_on_later_and_is_refused_where_it_cannot_work(t
         with pytest.raises(imlib.InputError, match=f"--learn does not apply to {name}"):
             imlib.Campaign(problem, name)
     assert len(imlib.compare(problem, ["degree", "pooled"], runs=2, sampling=ROUGH).rows) == 2
+
+
+@pytest.mark.parametrize(
+    ("segments", "demand", "days", "stated"), [(8, 2, 5, {}), (1, 1.3, 10, {"redeem_days": 4})]
+)
+def test_the_budget_holds_where_all_that_is_stated_is_too_hopeful(segments, demand, days, stated):
+    """Many curves that are too low together, or a delay that is far too short."""
+    ids, rates = np.arange(3000).astype(str), {0.1: 0.06, 0.25: 0.12}
+    terms = {"price": 60, "margin": 0.7, "discounts": [*rates], "organic": 0.02, "start": on(0)}
+    terms["curves"] = {user: f"s{int(user) % segments}" for user in ids.tolist()}
+    terms["curve_points"] = {f"s{number}": rates for number in range(segments)}
+    problem = imlib.Problem(None, ids.tolist(), 1500, **terms | stated)
+    for seed in range(3):
+        network = Network(ids, np.roll(ids, 1), 0)
+        shop = Shop(Market(network, seed, lambda c: rates[c] * demand, organic=0.02), days, "gamma")
+        shop.play(imlib.Campaign(problem), reports_buyers=False)
+        assert 0.85 * 1500 < shop.spent <= 1500
