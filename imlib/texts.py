@@ -1,6 +1,6 @@
 """A column of text, such as users' ids, which stays an Arrow array from the file to the export."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any, overload
@@ -95,6 +95,8 @@ class Texts(Sequence[str]):
 
     def distinct(self) -> "Texts":
         """Each text once, in the order met, and no None."""
+        if "order" in vars(self) and self.are_distinct and not self.arrow.null_count:
+            return self
         return Texts(pc.unique(self.arrow).drop_null())
 
     @cached_property
@@ -154,6 +156,20 @@ class Texts(Sequence[str]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Texts, (self.arrow,)
+
+
+class DeferredTexts(Texts):
+    """So many texts, which are made only once one is read, as a table's lines seldom are."""
+
+    def __init__(self, count: int, make: Callable[[], pa.Array]) -> None:
+        self._count, self._make, self._found = count, make, []
+
+    @cached_property
+    def arrow(self) -> pa.Array:
+        return self._make()
+
+    def __len__(self) -> int:
+        return self._count
 
 
 def _first_eight_bytes(texts: pa.Array) -> Array:

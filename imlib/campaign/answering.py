@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,17 +26,23 @@ class OffersByUser:
     """Each user's offers that were sent, by number, the earliest first."""
 
     def __init__(self, now: Snapshot) -> None:
-        offers, self._positions = now.ledger.offers, now.problem.neighbourhood.positions
-        sent = np.flatnonzero(offers.fates != Fate.WITHHELD)
-        sizes = np.bincount(offers.positions[sent], minlength=len(self._positions))
-        self._numbers = Ragged.of_sizes(sizes, sent[offers.positions[sent].argsort(kind="stable")])
-        self._rounds, self._users = offers.rounds, now.problem.users
+        self._offers, self._problem = now.ledger.offers, now.problem
+
+    @cached_property
+    def _sent(self) -> tuple[dict[str, int], Ragged]:
+        """The row of each user who was sent any, and the rows."""
+        sent = np.flatnonzero(self._offers.fates != Fate.WITHHELD)
+        sent = sent[self._offers.positions[sent].argsort(kind="stable")]
+        positions, sizes = np.unique(self._offers.positions[sent], return_counts=True)
+        users = self._problem.neighbourhood.ids.take(positions)
+        return {user: row for row, user in enumerate(users)}, Ragged.of_sizes(sizes, sent)
 
     def of(self, user: str, number: int | None = None) -> list[int]:
-        if user not in self._positions:
-            user = self._users.pseudonyms_of([user]).get(user, user)
-        own = self._numbers.row(self._positions[user]).tolist() if user in self._positions else []
-        return [offer for offer in own if number in (None, self._rounds[offer])]
+        rows, numbers = self._sent
+        if user not in rows:
+            user = self._problem.users.pseudonyms_of([user]).get(user, user)
+        own = numbers.row(rows[user]).tolist() if user in rows else []
+        return [offer for offer in own if number in (None, self._offers.rounds[offer])]
 
 
 def _rounds(now: Snapshot, numbers: list[int]) -> str:

@@ -78,10 +78,11 @@ def listed_offers(file: Location) -> set[tuple[str, str]] | None:
 
 def _lists(file: Location, offers: Records[Offer]) -> bool:
     """A round that was taken back and issued anew may have the same users, but other ids."""
-    found = _listing(file)
-    if found is None or found[0] != {(str(offer.round), offer.user) for offer in offers}:
+    found, table = _listing(file), offers.table()
+    rounds, users, ids = (table[name].cast(pa.string()) for name in ("round", "user", "offer_id"))
+    if found is None or found[0] != {*zip(rounds.to_pylist(), users.to_pylist(), strict=True)}:
         return False
-    return found[1] <= {offer.offer_id for offer in offers}
+    return found[1] <= {*ids.to_pylist()}
 
 
 def _typed(file: Location) -> list[Answer]:

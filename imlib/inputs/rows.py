@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from imlib.arrays import Array
 from imlib.errors import InputError, counted, quoted
 from imlib.messages import mention
-from imlib.texts import TEXT, Texts
+from imlib.texts import TEXT, DeferredTexts, Texts
 
 LONGEST_ID = 4096
 LARGEST_AMOUNT = 1e15
@@ -294,8 +294,12 @@ class Rows:
 
 def numbered_lines(start: str, numbers: Array) -> Texts:
     start = start.encode(errors="backslashreplace").decode()  # a file's name may be any bytes
-    words = pa.scalar(start, TEXT), pa.array(numbers).cast(TEXT), pa.scalar(" ", TEXT)
-    return Texts(pc.binary_join_element_wise(*words))
+
+    def spelled() -> pa.Array:
+        words = pa.scalar(start, TEXT), pa.array(numbers).cast(TEXT), pa.scalar(" ", TEXT)
+        return pc.binary_join_element_wise(*words)
+
+    return DeferredTexts(len(numbers), spelled)
 
 
 def user_id(user: object, where: str) -> str:

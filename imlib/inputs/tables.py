@@ -16,7 +16,7 @@ from imlib.inputs.spreadsheets import unguarded, written_users
 from imlib.inputs.table_titles import plain_title
 from imlib.inputs.user_table import UserTable, refuse_gaps
 from imlib.messages import mention
-from imlib.texts import Texts
+from imlib.texts import DeferredTexts, Texts
 
 Point = tuple[str, str, float, float]  # its line, curve, discount and chance
 
@@ -57,7 +57,7 @@ def user_table(argument: str, given: Any) -> UserTable:
         other_titles=[
             t for c, t in enumerate(given.titles) if c not in given.parts[0].sieve.roles.values()
         ],
-    ).holding(Texts.of(*users), Texts.of(*lines), values)
+    ).holding(Texts.of(*users), DeferredTexts(len(values), lambda: Texts.of(*lines).arrow), values)
 
 
 def barred_users(table: Table) -> dict[str, tuple[str, str]]:

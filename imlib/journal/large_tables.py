@@ -83,6 +83,8 @@ def _as_argument(name: str, table: pa.Table, reference: dict[str, Any]) -> Any:
         return ScoreTable.of_arrow(reference["name"], table, reference["is_fitted"])
     if name == "orders":
         return Habits.of_arrow(table, reference)
+    if table.num_columns == 1 and table["user"].type == pa.int64() and not table["user"].null_count:
+        return table["user"].to_numpy()  # rows in the table of ids
     users = table["user"].to_pylist()
     if table.num_columns == 1:
         return users

@@ -35,10 +35,13 @@ def organic_rates(
 
 
 def _grouped(ratios: Array) -> Groups:
-    distinct, groups = np.unique(ratios.round(9), return_inverse=True)
+    distinct = np.unique(ratios[: 16 * _MOST_GROUPS].round(9))  # it spares a sort of millions
+    if len(distinct) <= _MOST_GROUPS:
+        distinct, groups = np.unique(ratios.round(9), return_inverse=True)
     if len(distinct) > _MOST_GROUPS:
-        steps = np.round(np.log(np.maximum(ratios, 1e-3)) / _GROUP_STEP)
-        groups = np.unique(steps, return_inverse=True)[1]
+        steps = np.round(np.log(np.maximum(ratios, 1e-3)) / _GROUP_STEP).astype(np.int32)
+        steps -= steps.min()
+        groups = (np.cumsum(np.bincount(steps) > 0) - 1)[steps]
         distinct = np.bincount(groups, ratios) / np.bincount(groups)
     return Groups(distinct[None, :], groups.astype(np.int32)) if len(distinct) > 1 else Groups()
 

@@ -132,7 +132,8 @@ def replace_rows(table: str, owner: str, rows: pa.Table) -> None:
         records = rows
         if int(pyspark.__version__.partition(".")[0]) < 4 or not len(rows):  # it takes no Arrow
             records = [*zip(*(column.to_pylist() for column in rows.columns), strict=True)]
-        frame = spark.createDataFrame(records, from_arrow_schema(rows.schema)).coalesce(1)
+        frame = spark.createDataFrame(records, from_arrow_schema(rows.schema))
+        frame = frame.repartition(1)  # one file. Coalescing would put all rows in a task's message
         keyed = frame.withColumn(KEY, sql.lit(key))
         if not spark.catalog.tableExists(name):
             keyed.limit(0).write.partitionBy(KEY).saveAsTable(name, mode="ignore")
