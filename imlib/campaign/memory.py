@@ -72,7 +72,7 @@ class Remembered:
     def hashed(self, texts: Iterable[str]) -> Array:
         key = self.erasure.key.encode()
         each = (hashlib.blake2b(t.encode(errors="replace"), key=key, digest_size=8) for t in texts)
-        return np.frombuffer(b"".join(own.digest() for own in each), "<i8")
+        return np.fromiter((own.digest() for own in each), "S8").view("<i8")
 
     def of_users(self, users: Iterable[str]) -> Array:
         """The same for ids that match as opt-outs do."""

@@ -47,7 +47,7 @@ class Listed:
         """The nodes of a period's users who may get nothing today. They may come back."""
         users, around = problem.users, problem.neighbourhood
         listed = Texts.of(self.contacts.users, [*self.contacts.passed_over])
-        gone = without(around.nodes[around.accessible], np.unique(nodes_of_buyers(users, listed)))
+        gone = without(around.nodes[around.accessible], nodes_of_buyers(users, listed))
         if len(gone) == len(around.accessible) > 0:
             raise InputError(
                 f"{self.contacts.name}: none of the period's contacts is listed any more, so this "

@@ -17,7 +17,7 @@ from imlib.sampling.organic import Organic
 from imlib.sampling.walk import Trace, Walk, WalkTask
 
 ADOPTERS, WEIGHT = range(2)
-_WORLDS_AT_A_TIME = 64  # bounds memory, and changes no answer
+_WORLDS_AT_A_TIME, _ADOPTERS_AT_A_TIME = 64, 1 << 20  # they bound memory, and change no answer
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,10 @@ class Cascades(WalkTask[Array]):
     def without_arcs(self, samples: range) -> Array:
         """The rows of the users whom `starts` leaves out. They adopt, and pass nothing on."""
         parts, blocked = [], np.sort(self.blocked)
-        for start in samples[::_WORLDS_AT_A_TIME]:
-            some = range(start, min(start + _WORLDS_AT_A_TIME, samples.stop))
+        organic = self.organic.rate * self.organic.num_nodes if self.organic else 0
+        step = int(np.clip(_ADOPTERS_AT_A_TIME / (organic + 1), 1, _WORLDS_AT_A_TIME))
+        for start in samples[::step]:
+            some = range(start, min(start + step, samples.stop))
             first = self._adopting_first(some)
             first = first.keeping((first.values >= self.with_arcs) & ~is_in(first.values, blocked))
             pairs = distinct(first.owners() << 32 | first.values)
