@@ -28,6 +28,8 @@ from imlib.ledger.offers import Fate
 from imlib.messages import mention
 from imlib.model.lookup import UserLookup
 
+_FEWEST_LOST = 2  # rows of the first report; one may well be a refund
+
 
 @dataclass(frozen=True)
 class News:
@@ -126,7 +128,11 @@ def _repeats_an_old_date(draft: Draft, news: News) -> bool:
 
 
 def _share_kept(draft: Draft, redeemed: Sequence[Answer]) -> float:
-    """The share of the known redemptions that the list still has, from its oldest report on."""
+    """The share of the known redemptions that the list still has, from its oldest report on.
+
+    It is 0 for a list that loses rows. The edge of an export's window would have moved on, but this
+    list still has some of the first report, and lacks half, after further reports.
+    """
     offers = draft.ledger.offers
     is_known, is_listed = offers.fates == Fate.ACCEPTED, np.zeros(len(offers.fates), bool)
     if is_known.any():
@@ -134,7 +140,11 @@ def _share_kept(draft: Draft, redeemed: Sequence[Answer]) -> float:
     if not (is_known & is_listed).any():
         return 1.0
     oldest = offers.answered_after[is_known & is_listed].min()
-    return float(is_listed[is_known & (offers.answered_after >= oldest)].mean())
+    reports = offers.answered_after[is_known]
+    lost = ~is_listed[is_known][reports == oldest]
+    if reports.min() == oldest < reports.max() and lost.sum() >= max(_FEWEST_LOST, len(lost) / 2):
+        return 0.0
+    return float(is_listed[is_known][reports >= oldest].mean())
 
 
 def _redeemed(draft: Draft, news: News) -> tuple[list[Answer], dict[int, int]]:

@@ -42,7 +42,8 @@ class Shortfall:
 def shortfall_by(ledger: Ledger, day: int, kept: float = 1.0) -> Shortfall | None:
     """Return how far the redemptions fall short by `day`, or None if the list may be complete.
 
-    `kept` is the share of the earlier redemptions that the latest list still has.
+    `kept` is the share of the earlier redemptions that the latest list still has, or 0 if it is
+    known to lose rows.
     """
     if not ledger.problem.has_delays:
         return _shortfall_without_delays(ledger, day)
@@ -52,7 +53,7 @@ def shortfall_by(ledger: Ledger, day: int, kept: float = 1.0) -> Shortfall | Non
         # The list has lost old rows. It may hold only the new ones, or have lost the same share of
         # those too. The threshold is the geometric mean of the counts that the two cases expect.
         found = _shortfall_since(ledger, clock.trusted, day)
-        if found.seen < found.due * math.sqrt(kept):
+        if not kept or found.seen < found.due * math.sqrt(kept):
             return replace(found, is_dead=found.chance < _DEAD)
     if not clock.has_new_answers:
         return _if_unlikely(

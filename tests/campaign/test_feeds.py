@@ -73,6 +73,15 @@ def test_a_list_that_has_lost_most_of_its_rows_frees_no_money():
     assert 1.5 * campaign.spent < shop.spent <= BUDGET
 
 
+def test_a_list_that_goes_on_lacking_its_first_rows_frees_no_money_however_lucky_the_rest():
+    """Slow redeemers make a third of the rows look like all of them."""
+    market = Market(Network(IDS, np.roll(IDS, 1), 0), 0, lambda _: 0.08)
+    campaign, shop = campaign_of(600), Shop(market, 12, "gamma")
+    shop.send(campaign.next_offers(), 0)
+    run_to_its_end(campaign, shop, lambda day: used(shop, day)[:: 1 if day <= 7 else 3])
+    assert shop.spent <= 600
+
+
 def test_a_trickle_of_new_rows_does_not_bear_out_a_list_that_has_fallen():
     campaign, shop = started()
     listed = lambda day: used(shop, min(day, 7)) + used(shop, day, 7)[::10]  # noqa: E731
