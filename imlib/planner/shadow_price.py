@@ -64,6 +64,7 @@ class Prices(NamedTuple):
     reaching: Array  # each friend's chance of being reached, and not as an agent
     accepting: Array  # each friend's chance of that, and of being persuaded
     prices: Array  # in adopters for a product: of money for probes, and for offers
+    used: Array  # one number: what all of these are expected to take of the budget
 
     @property
     def price(self) -> float:
@@ -103,6 +104,7 @@ def shadow_prices(
         np.zeros(count),
         np.zeros(count),
         np.zeros(2),
+        np.zeros(1),
     )
     bounds = _bounds(prospects, friends, table)
     highest = _highest_price(friends, bounds.friend_price)
@@ -124,6 +126,7 @@ def shadow_prices(
                     prospects, ladders, table.floor, bounds, assumed, missed, found
                 )
                 offering = _expect_offers(prospects, friends, found)
+                found.used[0] = probing + offering
                 cost = probing + offering if len(budgets) == 1 else (probing, offering)[stage]
                 is_settled &= is_close(cost, budgets[stage])
                 advance_search(search, cost, budgets[stage], least, most)

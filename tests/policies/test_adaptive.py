@@ -10,7 +10,7 @@ from imlib.allocate.greedy import greedy_seeds
 from imlib.arrays import Ragged
 from imlib.coverage.oracle import Oracle
 from imlib.model.audience import Audience
-from imlib.paper.relaxation import fractional_agents, rounded
+from imlib.paper.relaxation import fractional_agents, systematic_sample
 from tests import exact
 from tests.policies.optimal import optimal_spread
 
@@ -140,7 +140,7 @@ def test_the_linear_program_is_solved_and_rounded_without_bias(case):
     for chosen in itertools.islice(itertools.combinations(range(8), 3), 0, None, 9):
         whole = np.sort(weights[knows[list(chosen)].any(0)])[-7:].sum()
         assert whole <= value([(f, f) for f in fractions]) + 1e-6
-    draws = [rounded(fractions, offset, 3) for offset in np.arange(0.0005, 1, 0.001)]
+    draws = [systematic_sample(fractions, offset, 3) for offset in np.arange(0.0005, 1, 0.001)]
     assert np.bincount(np.concatenate(draws), minlength=8) / 1000 == pytest.approx(
         fractions, abs=0.002
     )

@@ -155,7 +155,8 @@ def test_calibrate_takes_several_periods_and_keeps_the_menu(season):
     assert (
         imlib.calibrate(campaign=season.folder).curves == imlib.calibrate(campaign=periods).curves
     )
-    truth = season.shop.chances(np.arange(1500), 0.1, 28).mean()
+    offered = season.sent.query(f"discount == 0.1 and period < '{on(56)}'").user
+    truth = season.shop.chances(season.shop.ids.searchsorted(offered), 0.1, 28).mean()
     (point,) = (each for each in fit.curves if each.discount == 0.1)
     assert truth / 2 < point.low < truth < point.high < 2 * truth
     assert "withheld" in fit.notes[0]
