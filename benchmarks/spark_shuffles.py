@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import imlib
 from benchmarks.figures import Figure, seconds
 from benchmarks.spark import on_cluster
+from imlib.graph.store import content_hash
 from imlib.graph.synthetic import generate
 
 SHARDS = 8
@@ -39,7 +40,7 @@ def preparing(folder, tiny, small, large):
     detail = f"{many['whole']:.1f} − {many['tiny']:.1f} s, and {whole:.1f} − {base:.2f} s"
     ratio = (many["whole"] - many["tiny"]) / (whole - base)
     yield Figure("`prepare` on Spark / embedded", ratio, detail, at_most=5)
-    stores = {(folder / each / "graph.json").read_bytes() for each in ("spark", "embedded")}
+    stores = {content_hash(imlib.read_graph(folder / each)) for each in ("spark", "embedded")}
     yield Figure("Different stores", len(stores), at_most=1)
     for process in ("Python", "JVM"):
         detail = f"{many[process]:,.0f} and {few[process]:,.0f} MiB"

@@ -63,7 +63,8 @@ class Ledger:
         self.introductions_taken_back: dict[int, frozenset[int]] = {}  # also by an agent's node
         self.codes: dict[int, str] = {}  # by offer
         self.offers = self._space = Offers.room_for(0)
-        self.highest = np.zeros((3, len(problem.neighbourhood.nodes)), np.int64)  # as in `History`
+        # As in `History`. It is large, so it is replaced and never changed, and copies share it.
+        self.highest = frozen(np.zeros((3, len(problem.neighbourhood.nodes)), np.int64))
         self.memo = np.empty((0, 0))
         self.fitted: tuple[Evidence | None, Evidence | None] = (None, None)  # as `updated` takes it
         self.sales: Sales | None = None  # for a forecast, if the terms have changed since
@@ -215,7 +216,9 @@ class Ledger:
         offers.accepting[new] = event.accepting if len(event.accepting) else np.nan
         offers.sent_on[new] = self.days[-1]
         offers.expires[new] = self.days[-1] + (event.valid_days or self.problem.terms.valid_days)
+        self.highest = self.highest.copy()
         self.highest[event.stages, positions] = event.amounts
+        frozen(self.highest)
         self._stop_waiting()
         self._forget(Ledger._spent_by_stage, Ledger.open_offers, Ledger.pending_offers)
         if len(event.memo_users):
@@ -230,8 +233,9 @@ class Ledger:
         offers.fates[event.reopened] = Fate.OPEN
         offers.answered_in[:] = np.minimum(offers.answered_in, kept)
         offers.answered_after[:] = np.minimum(offers.answered_after, self.clock.last_report)
-        self.highest[:] = 0
+        self.highest = np.zeros_like(self.highest)
         self.highest[offers.stages, offers.positions] = offers.amounts  # the last write stays
+        frozen(self.highest)
         self.risk_taken = max(0.0, self.risk_taken - sum(self.risks[kept:]))
         for by_round in (self.holdouts, self.prices, self.in_sums, self.days, self.risks):
             del by_round[kept:]

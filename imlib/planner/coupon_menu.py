@@ -41,8 +41,9 @@ class CouponMenu:
         else:
             rows = np.arange(len(some))
             charges = costs.of(2, amounts[None, :], needs_agent[:, None], some[:, None])
-        is_offer = np.broadcast_to((amounts > 0) / FULL, charges.if_accepted.shape)
-        charges = Charges(*(each * is_offer for each in charges))
+        for each in charges:  # in place, as each may have a row for every contact
+            each *= (amounts > 0) / FULL
+        charges = Charges(*np.broadcast_arrays(*charges))
         persuading, cost = oracle.remember(
             ("offer table", has_agents, costs.dearness),
             lambda: _chances_and_costs(problem, some, rows, amounts, charges),
