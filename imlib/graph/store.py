@@ -30,7 +30,7 @@ from imlib.storage.locations import Location
 FORMAT = "imlib-graph"
 VERSION = 2
 MANIFEST = STORE_MANIFEST
-ARCS_PER_SHARD = 1 << 24
+ARCS_PER_SHARD = 1 << 24  # about 300 MB, which a task can build and map
 
 _SHARD = re.compile(r"(?:(version-\d+)/)?shard-\d{5,}\.(?:ids|forward|reverse)(\.\w+\.partial)?")
 _EARLIER = re.compile(r"earlier-([0-9a-f]{16})\.json")

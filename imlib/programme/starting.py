@@ -24,7 +24,7 @@ from imlib.request.terms import TERM_NAMES, TERMS, Terms
 
 Business = dict[str, Any]  # the keywords of a request
 
-HOLDOUT = 0.1
+HOLDOUT = 0.1  # a judgement: it costs a tenth of the profit, and periods add up their evidence
 # A period's fit comes from the two before it. The earlier one began with all that was known by
 # then, and the coupons of the later one are still out.
 PERIODS_READ = 2

@@ -13,7 +13,7 @@ from imlib.programme.chronicle import Chronicle, Entry
 from imlib.records import UNLISTED, Z95, Interval, Names, Shown
 from imlib.simulation.model_checks import Learned
 
-_LEVEL = 0.05
+_LEVEL = 0.05  # the chance that the running interval ever misses, as for all 95 % intervals
 # The mixture's variance, as a share of the first period's. The interval then spans 3.0 to 3.3
 # standard errors each way through the first two years, where one single look takes 1.96.
 _MIXING = 0.5

@@ -16,6 +16,7 @@ from imlib.inputs.rows import Rows
 from imlib.storage.locations import Location
 
 _ROWS = 1 << 23  # arcs in a block, which bounds a task's memory
+# A bucket reads whole pages of ids. More waste less of that, but the driver holds a row for each.
 _MOST_PAGES, _IDS_PER_PAGE = 256, 1 << 10
 
 
