@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from imlib.arrays import Array
+from imlib.arrays import Array, Ragged
 from imlib.errors import InputError, quoted
 
 TEXT = pa.large_string()
@@ -172,13 +172,19 @@ class DeferredTexts(Texts):
         return self._count
 
 
-def _first_eight_bytes(texts: pa.Array) -> Array:
-    """As one number each, which sorts as they do. A short text is filled up with zeros."""
+def as_bytes(texts: pa.Array) -> Ragged:
+    """The UTF-8 bytes of each large string. The letters are not copied."""
     offsets = np.frombuffer(texts.buffers()[1], np.int64)[texts.offset :][: len(texts) + 1]
     letters = np.frombuffer(texts.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+    return Ragged(offsets - offsets[0], letters)
+
+
+def _first_eight_bytes(texts: pa.Array) -> Array:
+    """As one number each, which sorts as they do. A short text is filled up with zeros."""
+    offsets, letters = as_bytes(texts)
     from_each_byte: Array = np.ndarray(len(letters) + 1, ">u8", np.pad(letters, (0, 8)), 0, (1,))
     masks = np.array([2**64 - 256 ** (8 - size) for size in range(9)], np.uint64)
-    return from_each_byte[offsets[:-1] - offsets[0]] & masks[np.minimum(np.diff(offsets), 8)]
+    return from_each_byte[offsets[:-1]] & masks[np.minimum(np.diff(offsets), 8)]
 
 
 def _as_array(part: Iterable[Any]) -> pa.Array:

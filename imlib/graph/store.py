@@ -26,6 +26,7 @@ from imlib.inputs.graph_columns import STORE_MANIFEST
 from imlib.messages import mention, mention_call
 from imlib.records import fingerprint
 from imlib.storage.locations import Location
+from imlib.texts import as_bytes
 
 FORMAT = "imlib-graph"
 VERSION = 2
@@ -204,9 +205,7 @@ def _sweep(folder: Location, work: Location | None = None) -> set[str]:
 
 def _files(ids: pa.Array, directions: dict[Direction, Arcs]) -> dict[str, list[memoryview]]:
     """A shard's files, each as the pieces of memory that make it up."""
-    offsets = np.frombuffer(ids.buffers()[1], np.int64)[ids.offset : ids.offset + len(ids) + 1]
-    letters = np.frombuffer(ids.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
-    files: dict[str, tuple[Array, ...]] = {"ids": (offsets - offsets[0], letters)}
+    files: dict[str, tuple[Array, ...]] = {"ids": as_bytes(ids)}
     files |= {name: (arcs.nodes, arcs.slots) for name, arcs in directions.items()}
     return {part: [array.reshape(-1).data for array in arrays] for part, arrays in files.items()}
 

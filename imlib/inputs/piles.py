@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from imlib.arrays import Array, frozen
 from imlib.compiled import kernel
+from imlib.texts import as_bytes
 
 R = TypeVar("R")
 
@@ -47,8 +48,8 @@ class OnePile:
 
 def piles_of(keys: pa.Array, count: int) -> Array:
     """The pile of each large string. Rows with an empty one, such as guests', are spread evenly."""
-    offsets = np.frombuffer(keys.buffers()[1], np.int64)[keys.offset :][: len(keys) + 1]
-    return _hashed(frozen(offsets), frozen(np.frombuffer(keys.buffers()[2], np.uint8)), count)
+    offsets, letters = as_bytes(keys)
+    return _hashed(frozen(offsets), frozen(letters), count)
 
 
 @kernel

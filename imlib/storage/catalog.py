@@ -98,6 +98,11 @@ def frame_of(source: Any, spark: Any = None) -> Any:
     return frame
 
 
+def by_position(frame: Any) -> Any:
+    """With the columns named c0, c1 and so on, since a user's names may hold dots and backticks."""
+    return frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
+
+
 def collected(frame: Any, name: str) -> pa.Table:
     """A list is small enough for the driver."""
     with explained(name, "read"):
@@ -186,7 +191,7 @@ def rows_from(frame: Any, name: str, day: date, time: int, key: int | None) -> A
 
     if not frame.dtypes[time][1].startswith(("date", "timestamp")):
         return None
-    placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
+    placed = by_position(frame)
     is_late = ~(placed[time] < day) | placed[time].isNull()
     if key is not None:
         with explained(name, "read"):

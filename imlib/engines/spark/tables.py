@@ -77,8 +77,7 @@ def digest_frame(name: str, frame: DataFrame, roles: dict[str, int], digest: Dig
         rows = (Rows(name, own, None, titles=named) for own in columns)
         yield results.result_row(0, results.attempt(digest, rows))
 
-    # By position, since a user's column name may hold dots and backticks.
-    placed = frame.toDF(*(f"c{column}" for column in range(len(frame.columns))))
+    placed = catalog.by_position(frame)
     picked = [f"c{column} AS r{number}" for number, column in enumerate(roles.values())]
     with catalog.explained(name, "read"):
         found = results.collected(placed.selectExpr(*picked).mapInArrow(run, results.SCHEMA))
