@@ -101,9 +101,10 @@ class Curves:
         repeats = np.bincount(self._bound_of, self._repeats - organic).astype(np.int64)
         counts = np.zeros(self._masses.shape)
         np.add.at(counts, self._segments, random.multinomial(repeats, weights / sums[:, None]))
-        prior = self._shared_prior(random, counts) if len(counts) > 1 else _PRIOR
-        masses = random.gamma(counts + prior) + 1e-12
-        self._masses = masses / masses.sum(axis=1, keepdims=True)
+        if len(counts) > 1:
+            self._masses = _dirichlet(random, counts + self._shared_prior(random, counts))
+        else:
+            self._masses = _drawn_alone(random, counts[0])[None]
         return np.bincount(self._groups + 1, organic, len(rates) + 1)[1:-1]
 
     def _shared_prior(self, random: np.random.Generator, counts: Array) -> Array:
@@ -120,9 +121,23 @@ class Curves:
         prior = priors[chosen]
         # How many of its counts each segment took from the centre, on average (Teh et al., 2006).
         taken = (prior - _LEAST_PRIOR) * (digamma(prior + counts) - digamma(prior))
-        centre = random.gamma(taken.sum(axis=0) + _PRIOR)
-        self._centre = centre / centre.sum()
+        self._centre = _drawn_alone(random, taken.sum(axis=0))
         return np.outer(_PRIOR_WEIGHTS[chosen], self._centre) + _LEAST_PRIOR
+
+
+def _drawn_alone(random: np.random.Generator, counts: Array) -> Array:
+    """Draw the masses of a curve that leans on no other. The last is of those who never accept.
+
+    Its height and its shape have separate priors. One prior for all masses would add half an
+    acceptance for each knot, and so raise a low curve the more, the more discounts were tried.
+    """
+    height = _dirichlet(random, np.array([counts[:-1].sum(), counts[-1]]) + _PRIOR)
+    return np.append(height[0] * _dirichlet(random, counts[:-1] + _PRIOR), height[1])
+
+
+def _dirichlet(random: np.random.Generator, weights: Array) -> Array:
+    masses = random.gamma(weights) + 1e-12
+    return np.asarray(masses / masses.sum(axis=-1, keepdims=True))
 
 
 def knots_of(discounts: Array, most: int = MOST_KNOTS) -> Array:

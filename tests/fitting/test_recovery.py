@@ -47,6 +47,17 @@ def test_intervals_cover_the_truth_and_curves_rise():
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.parametrize("segments", [1, 4])
+def test_a_low_curve_is_not_raised_by_trying_many_discounts(segments):
+    """Each of 20 discounts has 20 offers. Six are taken, as on a line through 1.5 % at 0.21."""
+    rows = np.arange(400)
+    offers = {"user": rows, "discount": (1 + rows % 20) / 50, "accepted": rows % 67 == 58}
+    offers["curve"] = (rows // 20 % segments).astype(str)
+    points = imlib.calibrate(offers=pa.table(offers)).curves
+    slope = sum(point.chance for point in points) / sum(point.discount for point in points)
+    assert slope == pytest.approx(0.015 / 0.21, rel=0.25)
+
+
 def test_rising_probes_meet_one_threshold():
     random, rows = np.random.default_rng(2), []
     for user, threshold in enumerate(random.random(4000).tolist()):
