@@ -41,7 +41,7 @@ def village_forecasts(folds=FOLDS):
             "discount": [1] * len(leaders),
             "accepted": leaders["adopted"],
         }
-        groups = own.select(["user", "village"])
+        groups = pa.table({"user": own["user"], "group": own["village"]})
         fit = imlib.calibrate(graph, offers=pa.table(offers), adopted=who(own, 1), groups=groups)
         rate = np.mean(others["adopted"].to_numpy())
         for village in villages[fold::folds]:
