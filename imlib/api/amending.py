@@ -91,7 +91,7 @@ def _new_graph(
     if source is None:
         yield None
         return
-    now, folder = state.latest(), None if dry_run or not state.journal else state.journal.campaign
+    now, folder = state.latest(), None if dry_run else state.folder
     engine, is_read = now.planner.oracle.engine, isinstance(source, Graph) or as_store(source)
     options = GraphOptions.of(reading if is_read else _as_before(now, reading))
     with ExitStack() as stack:
@@ -113,8 +113,8 @@ def _new_graph(
 
 def _is_current(state: State, graph: Graph, is_read: bool) -> bool:
     now = state.now
-    if state.journal and is_read and isinstance(graph.shards, StoredShards):
-        with reference_to(graph, state.journal.campaign) as reference:
+    if state.folder and is_read and isinstance(graph.shards, StoredShards):
+        with reference_to(graph, state.folder) as reference:
             known = amended(now.header, now.events)["graph"]
             if reference is None or known is None:
                 return False

@@ -122,8 +122,7 @@ class Campaign:
         return [*offers_of(now, now.ledger.open_offers)]
 
     def _beside(self, now: Snapshot, dry_run: bool) -> Beside:
-        journal = self._state.journal
-        return Beside(now.problem.request.beside, journal.campaign if journal else None, dry_run)
+        return Beside(now.problem.request.beside, self._state.folder, dry_run)
 
     def _advanced(self, now: Snapshot, dry_run: bool = False) -> Snapshot:
         beside = self._beside(now, dry_run)

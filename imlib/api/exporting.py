@@ -42,7 +42,7 @@ def export(state: State, arguments: Mapping[str, Any]) -> tuple[pa.Table, list[s
     given = open_tables(arguments, text_is_path=True)
     contacts = None if given.get("contacts") is None else read_contacts(given["contacts"])
     pool = None if given.get("codes") is None else read_codes(given["codes"])
-    written, folder = _Written(state), state.journal.campaign if state.journal else None
+    written, folder = _Written(state), state.folder
     free: list[Code] = []  # the pool without the codes that other campaigns have given
     made: list[tuple[pa.Table, list[str]]] = []
 
@@ -151,7 +151,7 @@ class _Written:
 
     def __init__(self, state: State) -> None:
         self._hashes = state.exported
-        self._folder = state.journal and state.journal.campaign / "exported"
+        self._folder = state.folder and state.folder / "exported"
 
     def write(self, file: Location, content: bytes) -> None:
         for name in map(_hashed, (content, file.address.encode(errors="replace"))):

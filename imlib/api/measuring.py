@@ -37,6 +37,7 @@ from imlib.fitting.takings import Takings
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.assignments import Assignments, read_assignments
 from imlib.inputs.opened import Table, refuse_unsettled
+from imlib.inputs.order_days import span_of
 from imlib.inputs.orders import Orders
 from imlib.inputs.purchases import Starts, ask_about_later_assignments, buyers_of
 from imlib.inputs.settling import open_tables
@@ -65,7 +66,7 @@ def measured(
     tables = [None] * len(states) if orders else _one_for_each(given["adopted"], len(states))
     found, notes = [], [*(orders.doubts if orders else on_unread_sums(given))]
     for state, table in zip(states, tables, strict=True):
-        now, name = state.latest(), str(state.journal.campaign) if state.journal else None
+        now, name = state.latest(), str(state.folder) if state.folder else None
         if orders:
             found.append((name, *bought_by_orders(now, orders)))
         else:
@@ -83,7 +84,7 @@ def _of_asks(states: Sequence[State], orders: Orders | None) -> Measurement:
             f"a referral campaign is measured alone, by the shop's {mention('orders')}"
         )
     (state,) = states
-    name = str(state.journal.campaign) if state.journal else None
+    name = str(state.folder) if state.folder else None
     result = measured_asks(name, state.latest(), orders)
     if result.incremental:
         _keep(state, result)
@@ -199,7 +200,7 @@ def _takings(orders: Orders, lookup: UserLookup, starts: Starts | None, days: An
     nodes = nodes_of_buyers(users, Texts.of(starts.by_user))
     own[nodes[nodes >= 0]] = np.array([*starts.by_user.values()], np.int64)[nodes >= 0]
     refuse_a_late_table(orders, starts.first)
-    reach = int(orders.days[-1]) + 1
+    reach = span_of(orders.days)[1]
     ends = np.full(len(own), reach)
     if days is not None:
         ends = own + check_whole(mention("days"), days, 1)

@@ -1,6 +1,5 @@
 """Turns answers and redeemed coupons into events. A row that cannot be right is refused."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted, quoted
 from imlib.inputs.answers import Answer, Reply
 from imlib.inputs.campaign_tables import Redemption
-from imlib.inputs.orders import CODES_IN_A_CELL
+from imlib.inputs.orders import codes_in
 from imlib.ledger import events
 from imlib.ledger.offers import Fate
 from imlib.messages import mention
@@ -213,7 +212,7 @@ class Redemptions:
             if not cell or self._is_known(role, cell):
                 found.append(row)
                 continue
-            for text in re.findall(CODES_IN_A_CELL, cell) or [cell]:
+            for text in codes_in(cell) or [cell]:
                 if self._is_known(role, text):
                     found.append(replace(row, names={**row.names, role: text}))
                 elif skips:

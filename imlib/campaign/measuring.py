@@ -15,6 +15,7 @@ from imlib.errors import InputError, counted
 from imlib.fitting.effect import Trial
 from imlib.fitting.intervals import Bounded, intervals_of
 from imlib.fitting.takings import Takings
+from imlib.inputs.order_days import beginning_for, span_of
 from imlib.inputs.orders import Orders
 from imlib.inputs.purchases import Starts, share_buying_again
 from imlib.inputs.times import date_of_day
@@ -131,12 +132,14 @@ def bought_by_orders(
 
 def with_orders_booked(now: Snapshot, orders: Orders) -> Snapshot:
     refuse_a_late_table(orders, first_day(now))
-    record(draft := Draft.on(now), News(orders=orders))
+    # Nothing is stored and no money is freed, so a gap in the orders needs no confirming.
+    last = date_of_day(span_of(orders.days)[1] - 1)
+    record(draft := Draft.on(now), News(orders=orders, as_of=last, confirm=True))
     return draft.done()
 
 
 def refuse_a_late_table(orders: Orders, start: int) -> None:
-    if not len(orders.days) or orders.days[0] > start + orders.quiet_days:
+    if not len(orders.days) or beginning_for(orders.days, start) > start + orders.quiet_days:
         raise InputError(
             f"{orders.name}: the orders do not reach back to the start, on {date_of_day(start)}. "
             "Bring all since then; earlier ones make the interval narrower"

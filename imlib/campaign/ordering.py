@@ -15,6 +15,7 @@ from imlib.campaign.offer_ids import offer_ids
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError, counted
 from imlib.fitting.habits import habits_of
+from imlib.inputs.order_days import beginning_for
 from imlib.inputs.orders import Coupon, Orders, Sales, Uses
 from imlib.inputs.times import date_of_day, day_of_date
 from imlib.ledger import events
@@ -107,6 +108,7 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
         _refuse_a_part(ledger, orders, start, quiet)
     if not confirm:
         _refuse_gaps(draft, orders, start, quiet, last, as_of)
+        _refuse_an_inner_gap(ledger, orders.name, days - start, quiet)
     if last is None or not len(orders.days):
         return as_of
     orders = with_its_coupons(orders, draft.snapshot)
@@ -129,7 +131,7 @@ def _refuse_a_part(ledger: Ledger, orders: Orders, start: int, quiet: int) -> No
     books = ledger.books
     known = [use.day for own in books.uses.values() for use in own.values()]
     known += [books.last_day] if books.last_day is not None and books.last_day >= 0 else []
-    if orders.days[0] - start > min([quiet, *known]):
+    if beginning_for(orders.days, start) - start > min([quiet, *known]):
         raise InputError(
             f"{orders.name}: only a friend's first order earns a reward, so bring all orders since "
             f"the start, on {date_of_day(start)}"
@@ -141,10 +143,7 @@ def _refuse_gaps(
 ) -> None:
     """Days of which no table tells would pass for days on which no coupon was used."""
     ledger, date_of = draft.ledger, draft.ledger.clock.date_of
-    longest = f"this shop seldom goes more than {counted(quiet, 'day')} without an order"
-    known = max(
-        0, ledger.clock.trusted if ledger.books.last_day is None else ledger.books.last_day + 1
-    )
+    longest, known = _longest_pause(quiet), _first_untold_day(ledger)
     if len(orders.days) and (first := int(orders.days[0]) - start) > known + quiet:
         raise DoubtedDateError(
             f"{orders.name}: the orders begin on {date_of(first)}, so those from {date_of(known)} "
@@ -158,6 +157,28 @@ def _refuse_gaps(
             f"table does not reach {as_of}. Bring a fresh one, or leave {mention('as_of')} out. If "
             f"there were none, add {mention('confirm', True)}"
         )
+
+
+def _refuse_an_inner_gap(ledger: Ledger, name: str, days: Array, quiet: int) -> None:
+    """The table lacks a part, or has an order that is dated ahead. `days` count from the start."""
+    first = max(_first_untold_day(ledger), ledger.clock.trusted)  # a gap is confirmed only once
+    days = np.append(first - 1, days[days >= first])
+    if len(gaps := np.flatnonzero(np.diff(days) - 1 > quiet)):
+        before, after = map(ledger.clock.date_of, days[gaps[0] : gaps[0] + 2].tolist())
+        raise DoubtedDateError(
+            f"{name}: there is no order between {before} and {after}, and {_longest_pause(quiet)}. "
+            "Bring the missing ones, or if the later ones are dated ahead, give today's date as "
+            f"{mention('as_of')}. If there were none, add {mention('confirm', True)}"
+        )
+
+
+def _first_untold_day(ledger: Ledger) -> int:
+    last = ledger.books.last_day
+    return max(0, ledger.clock.trusted if last is None else last + 1)
+
+
+def _longest_pause(quiet: int) -> str:
+    return f"this shop seldom goes more than {counted(quiet, 'day')} without an order"
 
 
 def _new_uses(draft: Draft, orders: Orders, start: int) -> tuple[Uses, list[Array]]:

@@ -47,6 +47,11 @@ class State:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
 
+    @property
+    def folder(self) -> Location | None:
+        """Where the campaign is kept, once it is saved."""
+        return self.journal.campaign if self.journal else None
+
     @classmethod
     def start(cls, planner: Planner, read: Sequence[str] = ()) -> "State":
         """`read` holds the notes on how the tables were read."""

@@ -8,7 +8,8 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, counted
 from imlib.fitting.referrals import with_referrals
-from imlib.inputs.orders import Orders, Sales, quiet_days
+from imlib.inputs.order_days import quiet_days, span_of
+from imlib.inputs.orders import Orders, Sales
 from imlib.inputs.times import date_of_day
 from imlib.request.habits import Habits, Shop
 
@@ -44,7 +45,7 @@ def habits_of(
     if not len(days):
         when = "" if before is None else f" before {date_of_day(before)}"
         raise InputError(f"{orders.name}: there is no order{when}, so nothing tells of the baskets")
-    start, end = int(days[0]), int(days[-1]) + 1
+    start, end = span_of(days)
     cut = end - min(_LONGEST_CHECK, (end - start) // 4)
     users, own = orders.summed(lambda sales: _columns(sales, cut, end, caused > 0))
     rows = np.flatnonzero(own["orders"])
@@ -68,6 +69,8 @@ def habits_of(
         has_repeats=bool(own["orders"].max() > 1),
         first_order=round(first_basket, 2),
     )
+    if days[-1] >= end:
+        notes.append(f"The few after a long gap, up to {date_of_day(days[-1])}, do not count.")
     summary = (
         f"{counted(int(own['orders'].sum()), 'order')} by {counted(len(users), 'buyer')} from "
         f"{date_of_day(start)} to {date_of_day(end - 1)}, of {shop.mean_order:,.2f} on average."

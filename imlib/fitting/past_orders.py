@@ -15,6 +15,7 @@ from imlib.fitting.targeting import FEWEST_BUYERS
 from imlib.graph.network import no_graph
 from imlib.inputs.answers import PastOffers
 from imlib.inputs.features import Features
+from imlib.inputs.order_days import beginning_for, span_of
 from imlib.inputs.orders import Orders, Sales
 from imlib.inputs.times import date_of_day
 from imlib.messages import mention
@@ -104,7 +105,7 @@ class PastOrders:
     def daily_orders(self) -> float | None:
         """The shop's orders per day in the weeks before the test, if enough days are known."""
         first = int(self.starts.min())
-        days = min(_AFTERMATH, first - int(self.orders.days[0]))
+        days = min(_AFTERMATH, first - span_of(self.orders.days)[0])
         if days < _FEWEST_DAYS:
             return None
         sums = self.orders.summed(
@@ -116,7 +117,8 @@ class PastOrders:
         """The share of a regular's extra orders that was missing later: a mean and a deviation."""
         if design is None or not design.are_comparable.any():
             return None
-        length = max(self.days, min(_AFTERMATH, int(self.orders.days[-1] + 1 - self.starts.max())))
+        reach = span_of(self.orders.days)[1] - int(self.starts.max())
+        length = max(self.days, min(_AFTERMATH, reach))
         takings = Takings.of(self.orders, self.users, self.starts, self.starts + length)
         trial = Trial.dealt(no_graph(), len(self.users), np.arange(len(self.users)), design)
         silent, ever = (
@@ -191,15 +193,16 @@ def _starts(past: PastOffers) -> Array:
 def _period(orders: Orders, starts: Array, days: float | None) -> int:
     """Return the test's length: `days`, or as much of a coupon's usual life as the orders cover."""
     first, last = int(starts.min()), int(starts.max())
-    if not len(orders.days) or orders.days[0] > first + orders.quiet_days:
+    if not len(orders.days) or beginning_for(orders.days, first) > first + orders.quiet_days:
         raise InputError(
             f"{orders.name}: the orders do not reach back to the test, on {date_of_day(first)}"
         )
-    reach = int(orders.days[-1]) + 1 + orders.quiet_days - last
+    end = span_of(orders.days)[1]
+    reach = end + orders.quiet_days - last
     period = int(np.ceil(days)) if days else max(_FEWEST_DAYS, min(Terms().valid_days, reach))
     if period > reach:
         raise InputError(
-            f"{orders.name}: the orders end on {date_of_day(orders.days[-1])}, less than "
+            f"{orders.name}: the orders end on {date_of_day(end - 1)}, less than "
             f"{counted(period, 'day')} after the offers of {date_of_day(last)}. Bring later ones, "
             f"or give fewer {mention('days')}"
         )

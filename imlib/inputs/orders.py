@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.inputs.opened import Table, joined, refuse_unsettled
+from imlib.inputs.order_days import quiet_days
 from imlib.inputs.order_rows import NO_ROWS, Merging, cleaned
 from imlib.inputs.piles import OnePile, Piles
 from imlib.inputs.spreadsheets import unmarked
@@ -25,9 +26,8 @@ from imlib.storage import catalog
 from imlib.texts import Texts
 
 ORDER_ROWS = ("items", "repeats")
-CODES_IN_A_CELL = r"""[^\s,;|\[\]{}"']+"""
+_CODE = r"""[^\s,;|\[\]{}"']+"""
 _MINUTES = 24 * 60
-_LONGEST_HOLIDAY = 4  # days on which a busy shop may be shut, as over Easter
 _DAYS_OF_MARGIN = 14  # before the orders that are wanted: enough for any time zone, and a holiday
 
 
@@ -158,8 +158,8 @@ class Orders:
         def merged(rows: pa.Table) -> tuple[tuple[Array, bool, Texts], pa.Table]:
             orders = merging(rows)
             times = orders["time"].to_numpy()
-            cells = [unmarked(cell).casefold() for cell in orders["code"].unique().to_pylist()]
-            codes = Texts.of({*cells, *re.findall(CODES_IN_A_CELL, " ".join(cells))})
+            cells = [*map(_folded, orders["code"].unique().to_pylist())]
+            codes = Texts.of({*cells, *codes_in(" ".join(cells))})
             return (np.unique(np.floor(times)), bool((times % 1).any()), codes), orders
 
         digests, piles = piles.dealt_anew(merged, "user")
@@ -292,16 +292,6 @@ def _of_those_with_codes(rows: pa.Table) -> pa.Table:
     return rows.filter(pc.is_in(rows["user"], users.combine_chunks()))
 
 
-def quiet_days(days: Array) -> int:
-    """How long a shop may well go without an order, by the days on which it had some.
-
-    A gap far longer than nearly all others is a stray row or an outage, and excuses nothing.
-    """
-    gaps = np.diff(days) - 1
-    usual = np.quantile(gaps, 0.9, method="lower") if len(gaps) else 0
-    return int(gaps[gaps <= _LONGEST_HOLIDAY + 4 * usual].max(initial=0))
-
-
 def _are_first(rows: pa.Table) -> Array:
     """Whether each order is its user's first. Of two at one time, that with a code is."""
     keys = [
@@ -373,8 +363,8 @@ class _Pricing:
 
     def _coupons_in(self, cell: str) -> tuple[list[Coupon], bool]:
         """The campaign's coupons in a cell, and whether it has other codes too."""
-        cell = unmarked(cell).casefold()
-        codes = [cell] if cell in self.coupons else sorted({*re.findall(CODES_IN_A_CELL, cell)})
+        cell = _folded(cell)
+        codes = [cell] if cell in self.coupons else sorted({*codes_in(cell)})
         own = {self.coupons[code] for code in codes if code in self.coupons}
         return sorted(own), any(code not in self.coupons for code in codes)
 
@@ -393,6 +383,15 @@ class _Pricing:
         if sum(due) > most or (is_stated and not has_others):
             return [most * (each / sum(due) if sum(due) else 1 / len(due)) for each in due]
         return due
+
+
+def codes_in(cell: str) -> list[str]:
+    """Return the codes of a cell that may list several, as in `A, B` or `["A", "B"]`."""
+    return re.findall(_CODE, cell)
+
+
+def _folded(cell: str) -> str:
+    return unmarked(cell).casefold()
 
 
 def _as_typed(order: str) -> str:

@@ -83,8 +83,7 @@ class Running:
         is_out = len(ledger.open_offers) and not self.unmailed_round(now)
         if ledger.done or ledger.clock.is_waiting or is_out:
             return now
-        assert self.state.journal is not None
-        beside = Beside(now.problem.request.beside, self.state.journal.campaign)
+        beside = Beside(now.problem.request.beside, self.state.folder)
         ids, start = now.problem.neighbourhood.ids, ledger.clock.start
         held = latest(
             self.claimant.held(ids, first_day_of(ledger)),

@@ -186,7 +186,10 @@ def test_whoever_has_ordered_can_still_get_a_coupon():
         (table(*daily(0, 7)).assign(user="ann@example.com"), None, "another kind of id"),
         (table(*daily(0, 7)).assign(user=[f"U00{n}" for n in range(8)]), None, "nearly matches"),
         (table(*daily(0, 7), currency=["EUR"] * 7 + ["USD"]), None, "several currencies"),
-        (table(*daily(0, 7), ("u999", 900, 5.0, "")), None, "days after"),
+        (table(*daily(0, 7), ("u999", 900, 5.0, "")), None, "dated ahead"),
+        (table(*daily(0, 7), ("u999", 38, 5.0, "")), None, "between 2027-03-08 and 2027-04-08"),
+        (table(*daily(-20, 3), *daily(13, 14)), on(14), "between 2027-03-04 and 2027-03-14"),
+        (table(("u999", -300, 5.0, ""), *daily(10, 20)), None, "and 2027-03-11"),
     ],
 )
 def test_orders_that_would_pass_for_silence_are_refused(orders, as_of, cause):
@@ -195,6 +198,45 @@ def test_orders_that_would_pass_for_silence_are_refused(orders, as_of, cause):
     with pytest.raises(InputError, match=cause):
         campaign.advance(orders=orders, as_of=as_of)
     assert campaign.status(forecast=False).timeline == before
+
+
+def test_an_order_that_is_dated_ahead_does_not_move_a_stated_date():
+    (campaign, _), (twin, _) = started(orders=history()), started(orders=history())
+    found = campaign.advance(orders=table(*daily(0, 7), ("u999", 38, 5.0, "")), as_of=on(7))
+    expected = twin.advance(orders=table(*daily(0, 7)), as_of=on(7))
+    assert (found.calendar.as_of, found.pending) == (on(7), expected.pending)
+    assert campaign.advance(orders=table(*daily(0, 9))).calendar.as_of == on(9)
+
+
+def test_the_days_on_which_a_shop_was_shut_are_confirmed_once():
+    campaign, _ = started(orders=history())
+    campaign.advance(orders=table(*daily(-20, 3)), as_of=on(12), confirm=True)
+    assert campaign.advance(orders=table(*daily(-20, 3), *daily(12, 14))).calendar.as_of == on(14)
+
+
+@pytest.mark.parametrize("stray", [-5000, 40, 5000])
+def test_a_stray_date_changes_neither_the_rates_nor_the_start(stray):
+    """The orders end in the future, so the day of the last one is the default start."""
+    rows = [(user, day, 40.0, "") for user in USERS for day in range(20_000, 20_040, 9)]
+    rows += daily(20_000, 20_040)
+    terms = {"margin": 0.6, "discounts": [0.25], "curve_points": POINTS}
+    clean, dirty = (
+        imlib.Problem(None, USERS, 2000, orders=table(*rows, *more), **terms)
+        for more in ([], [("u998", 20_040 + stray, 40.0, "")])
+    )
+    assert dirty.request.orders.shop.days == 41
+    assert dirty.request.orders.shop.daily_orders == clean.request.orders.shop.daily_orders
+    assert imlib.Campaign(dirty).advance().calendar.start == on(20_040)
+
+
+def test_a_stray_date_does_not_stretch_the_table_that_is_measured():
+    campaign, mail = started(orders=history(), holdout=0.3)
+    rows = [*daily(0, 12), *((user, 3, 40.0, code) for user, code in mail.code[:20].items())]
+    clean = imlib.measure(campaign, orders=table(*rows))
+    dirty = imlib.measure(campaign, orders=table(*rows, ("u999", 60, 5.0, "")))
+    assert dirty == clean
+    with pytest.raises(InputError, match="do not reach back"):
+        imlib.measure(campaign, orders=table(("u999", -300, 5.0, ""), *daily(10, 20)))
 
 
 def test_the_date_is_that_of_the_last_order_or_the_day_after():
