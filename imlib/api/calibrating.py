@@ -208,7 +208,7 @@ def _fitted(now: Snapshot | None, given: dict[str, Any], chosen: Engine, seed: i
         past = _of_files(answered, design, graph, GraphOptions.of(given), seen, bool(skip_unknown))
     tell_assumptions(None, [known, orders])
     if shop and answered:
-        known, notes = shop.features(known, answered), [*shop.orders.doubts, shop.note, *past.notes]
+        known, notes = shop.features(known, answered), [*shop.notes, *past.notes]
         past = replace(past, delays=shop.drawn_delays(seed), notes=notes)
     fit = fitted(replace(past, features=known), chosen, seed)
     if shop:

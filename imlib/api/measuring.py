@@ -19,6 +19,7 @@ from imlib.campaign.measuring import (
     Bought,
     Measurement,
     bought_by_orders,
+    doubts_of_gaps,
     measurement,
     measurement_of_trial,
     no_profit,
@@ -37,7 +38,6 @@ from imlib.fitting.takings import Takings
 from imlib.graph.reading import GraphOptions
 from imlib.inputs.assignments import Assignments, read_assignments
 from imlib.inputs.opened import Table, refuse_unsettled
-from imlib.inputs.order_days import span_of
 from imlib.inputs.orders import Orders
 from imlib.inputs.purchases import Starts, ask_about_later_assignments, buyers_of
 from imlib.inputs.settling import open_tables
@@ -69,6 +69,7 @@ def measured(
         now, name = state.latest(), str(state.folder) if state.folder else None
         if orders:
             found.append((name, *bought_by_orders(now, orders)))
+            notes += doubts_of_gaps(now, orders)
         else:
             found.append((name, now, _by_list(now, table, skip_unknown, notes)))
     _check_apart([now for _, now, _ in found])
@@ -86,6 +87,7 @@ def _of_asks(states: Sequence[State], orders: Orders | None) -> Measurement:
     (state,) = states
     name = str(state.folder) if state.folder else None
     result = measured_asks(name, state.latest(), orders)
+    result = replace(result, notes=[*doubts_of_gaps(state.now, orders), *result.notes])
     if result.incremental:
         _keep(state, result)
     return result
@@ -200,13 +202,13 @@ def _takings(orders: Orders, lookup: UserLookup, starts: Starts | None, days: An
     nodes = nodes_of_buyers(users, Texts.of(starts.by_user))
     own[nodes[nodes >= 0]] = np.array([*starts.by_user.values()], np.int64)[nodes >= 0]
     refuse_a_late_table(orders, starts.first)
-    reach = span_of(orders.days)[1]
+    reach = orders.trade.span[1]
     ends = np.full(len(own), reach)
     if days is not None:
         ends = own + check_whole(mention("days"), days, 1)
-    if ends.max() > reach + orders.quiet_days:
+    if ends.max() > reach + orders.trade.quiet:
         lookup.notes.append(f"This is early: the orders end on {date_of_day(reach - 1)}.")
-    lookup.notes += orders.doubts
+    lookup.notes += [*orders.doubts, *orders.doubts_of_gaps(starts.first, ends.max())]
     return Takings.of(orders, users, own, ends)
 
 

@@ -15,8 +15,7 @@ from imlib.errors import InputError, counted
 from imlib.fitting.effect import Trial
 from imlib.fitting.intervals import Bounded, intervals_of
 from imlib.fitting.takings import Takings
-from imlib.inputs.order_days import beginning_for, span_of
-from imlib.inputs.orders import Orders
+from imlib.inputs.orders import Orders, from_to
 from imlib.inputs.purchases import Starts, share_buying_again
 from imlib.inputs.times import date_of_day
 from imlib.messages import mention, mention_call
@@ -132,14 +131,33 @@ def bought_by_orders(
 
 def with_orders_booked(now: Snapshot, orders: Orders) -> Snapshot:
     refuse_a_late_table(orders, first_day(now))
-    # Nothing is stored and no money is freed, so a gap in the orders needs no confirming.
-    last = date_of_day(span_of(orders.days)[1] - 1)
+    last = date_of_day(orders.trade.span[1] - 1)
+    # This frees no money, so a gap needs no confirming.
     record(draft := Draft.on(now), News(orders=orders, as_of=last, confirm=True))
-    return draft.done()
+    booked = draft.done()
+    _refuse_a_lacking_table(booked, orders)
+    return booked
+
+
+def _refuse_a_lacking_table(now: Snapshot, orders: Orders) -> None:
+    """The shop cannot have been shut on a day on which a coupon was used."""
+    start, uses = first_day(now), now.ledger.books.uses
+    days = {start + use.day for own in uses.values() for use in own.values()}
+    for gap in orders.trade.gaps(start, start + days_of(now.ledger)):
+        if days.intersection(gap):
+            raise InputError(
+                f"{orders.name}: there is no order {from_to(gap)}, though an earlier table had "
+                "some. Bring all orders since the start"
+            )
+
+
+def doubts_of_gaps(now: Snapshot, orders: Orders) -> list[str]:
+    start = first_day(now)
+    return orders.doubts_of_gaps(start, start + days_of(now.ledger))
 
 
 def refuse_a_late_table(orders: Orders, start: int) -> None:
-    if not len(orders.days) or beginning_for(orders.days, start) > start + orders.quiet_days:
+    if not len(orders.days) or orders.trade.beginning_for(start) > start + orders.trade.quiet:
         raise InputError(
             f"{orders.name}: the orders do not reach back to the start, on {date_of_day(start)}. "
             "Bring all since then; earlier ones make the interval narrower"

@@ -9,13 +9,12 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.campaign.answering import withdraw_superseded
 from imlib.campaign.changes import with_changes
-from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.listing import amounts_of
 from imlib.campaign.offer_ids import offer_ids
+from imlib.campaign.order_gaps import known_quiet, refuse_a_part, refuse_gaps
 from imlib.campaign.snapshot import Draft, Snapshot
-from imlib.errors import InputError, counted
+from imlib.errors import InputError
 from imlib.fitting.habits import habits_of
-from imlib.inputs.order_days import beginning_for
 from imlib.inputs.orders import Coupon, Orders, Sales, Uses
 from imlib.inputs.times import date_of_day, day_of_date
 from imlib.ledger import events
@@ -98,19 +97,23 @@ def with_the_shops_baskets(now: Snapshot, orders: Orders) -> Snapshot:
 
 def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: bool) -> date | None:
     """Returns the date up to which they reach."""
-    ledger, start = draft.ledger, first_day(draft.snapshot)
-    books, habits = ledger.books, ledger.problem.request.orders
-    quiet = max(orders.quiet_days, books.quiet_days, habits.shop.quiet_days if habits else 0)
-    days = orders.days[orders.days <= day_of_date(as_of)] if as_of else orders.days
-    ends = [*(days[-1:] - start).tolist(), books.last_day]
-    last = max((day for day in ends if day is not None), default=None)
+    ledger, start, books = draft.ledger, first_day(draft.snapshot), draft.ledger.books
+    end = day_of_date(as_of) + 1 if as_of else orders.trade.span[1] if len(orders.days) else 0
+    trade = orders.trade.within(end=end)
     if ledger.problem.asks and len(orders.days):
-        _refuse_a_part(ledger, orders, start, quiet)
+        refuse_a_part(ledger, orders, start)
     if not confirm:
-        _refuse_gaps(draft, orders, start, quiet, last, as_of)
-        _refuse_an_inner_gap(ledger, orders.name, days - start, quiet)
+        refuse_gaps(ledger, orders, trade, start, as_of)
+    ends = [*(trade.days[-1:] - start).tolist(), books.last_day]
+    last = max((day for day in ends if day is not None), default=None)
     if last is None or not len(orders.days):
         return as_of
+    if not as_of and orders.days[-1] >= end:
+        draft.notes.append(
+            f"{orders.name}: the few orders after {date_of_day(end - 1)} follow a long gap, so "
+            f"they do not move the date. If they should, give it as {mention('as_of')}."
+        )
+    quiet = max(trade.quiet, known_quiet(ledger))
     orders = with_its_coupons(orders, draft.snapshot)
     uses, of_asks = _new_uses(draft, orders, start)
     buyers, bought_on, refunded = _new_buyers(draft, orders, start)
@@ -123,62 +126,7 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
         told = len(draft.told)
         _settle(draft, np.unique(uses.offers))
         del draft.told[told:]  # the orders have said it all
-    return as_of or date_of_day(int(orders.days[-1]))
-
-
-def _refuse_a_part(ledger: Ledger, orders: Orders, start: int, quiet: int) -> None:
-    """No stranger's id is kept, so only the table can tell that a friend has ordered before."""
-    books = ledger.books
-    known = [use.day for own in books.uses.values() for use in own.values()]
-    known += [books.last_day] if books.last_day is not None and books.last_day >= 0 else []
-    if beginning_for(orders.days, start) - start > min([quiet, *known]):
-        raise InputError(
-            f"{orders.name}: only a friend's first order earns a reward, so bring all orders since "
-            f"the start, on {date_of_day(start)}"
-        )
-
-
-def _refuse_gaps(
-    draft: Draft, orders: Orders, start: int, quiet: int, last: int | None, as_of: date | None
-) -> None:
-    """Days of which no table tells would pass for days on which no coupon was used."""
-    ledger, date_of = draft.ledger, draft.ledger.clock.date_of
-    longest, known = _longest_pause(quiet), _first_untold_day(ledger)
-    if len(orders.days) and (first := int(orders.days[0]) - start) > known + quiet:
-        raise DoubtedDateError(
-            f"{orders.name}: the orders begin on {date_of(first)}, so those from {date_of(known)} "
-            f"on are missing, as {longest}. Bring a table that reaches back to then. If there were "
-            f"none, add {mention('confirm', True)}"
-        )
-    ends = known if last is None else last + 1
-    if as_of and ledger.clock.day_of(as_of) > max(ends + quiet, ledger.clock.today):
-        raise DoubtedDateError(
-            f"{orders.name}: there is no order from {date_of(ends)} on, and {longest}, so the "
-            f"table does not reach {as_of}. Bring a fresh one, or leave {mention('as_of')} out. If "
-            f"there were none, add {mention('confirm', True)}"
-        )
-
-
-def _refuse_an_inner_gap(ledger: Ledger, name: str, days: Array, quiet: int) -> None:
-    """The table lacks a part, or has an order that is dated ahead. `days` count from the start."""
-    first = max(_first_untold_day(ledger), ledger.clock.trusted)  # a gap is confirmed only once
-    days = np.append(first - 1, days[days >= first])
-    if len(gaps := np.flatnonzero(np.diff(days) - 1 > quiet)):
-        before, after = map(ledger.clock.date_of, days[gaps[0] : gaps[0] + 2].tolist())
-        raise DoubtedDateError(
-            f"{name}: there is no order between {before} and {after}, and {_longest_pause(quiet)}. "
-            "Bring the missing ones, or if the later ones are dated ahead, give today's date as "
-            f"{mention('as_of')}. If there were none, add {mention('confirm', True)}"
-        )
-
-
-def _first_untold_day(ledger: Ledger) -> int:
-    last = ledger.books.last_day
-    return max(0, ledger.clock.trusted if last is None else last + 1)
-
-
-def _longest_pause(quiet: int) -> str:
-    return f"this shop seldom goes more than {counted(quiet, 'day')} without an order"
+    return as_of or date_of_day(end - 1)
 
 
 def _new_uses(draft: Draft, orders: Orders, start: int) -> tuple[Uses, list[Array]]:

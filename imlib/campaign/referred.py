@@ -46,7 +46,8 @@ def measured_asks(name: str | None, now: Snapshot, orders: Orders) -> Measuremen
     caused, notes = _against_the_withheld(now, brought) if is_shown else _by_a_share(now)
     if is_recorded:
         end = start + int(ledger.offers.expires.max(initial=0)) + 1
-        caused = _less_the_revealed(caused, firsts, start, end, friends, notes)
+        since = firsts.take(firsts.days >= orders.trade.beginning_for(start))
+        caused = _less_the_revealed(caused, since, start, end, friends, notes)
     amounts = firsts.revenues[owners >= 0]
     worth, scatter = (amounts.mean(), amounts.std()) if len(amounts) else (0.0, 0.0)
     if request.default_value is not None:

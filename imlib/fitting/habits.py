@@ -8,8 +8,7 @@ import numpy as np
 from imlib.arrays import Array
 from imlib.errors import InputError, counted
 from imlib.fitting.referrals import with_referrals
-from imlib.inputs.order_days import quiet_days, span_of
-from imlib.inputs.orders import Orders, Sales
+from imlib.inputs.orders import Orders, Sales, from_to
 from imlib.inputs.times import date_of_day
 from imlib.request.habits import Habits, Shop
 
@@ -41,12 +40,13 @@ def habits_of(
     With `asks`, they include referrals. `caused` is how many of the orders with a code were caused
     by coupons, and so show no habit.
     """
-    days = orders.days if before is None else orders.days[orders.days < before]
-    if not len(days):
+    trade = orders.trade if before is None else orders.trade.within(end=before)
+    if not len(trade.days):
         when = "" if before is None else f" before {date_of_day(before)}"
         raise InputError(f"{orders.name}: there is no order{when}, so nothing tells of the baskets")
-    start, end = span_of(days)
-    cut = end - min(_LONGEST_CHECK, (end - start) // 4)
+    (start, end), days = trade.span, trade.open_days
+    recent = min(_LONGEST_CHECK, len(days) // 4)
+    cut = int(days[-recent]) if recent else end
     users, own = orders.summed(lambda sales: _columns(sales, cut, end, caused > 0))
     rows = np.flatnonzero(own["orders"])
     users, own = users.take(rows), {name: own.pop(name)[rows] for name in [*own]}
@@ -54,23 +54,28 @@ def habits_of(
     if not own["priced"].any():
         raise InputError(f"{orders.name}: no order has both a user and an amount above 0")
     baskets, first_basket, within, between = _baskets(own)
-    has_rates = end - start >= _FEWEST_DAYS
-    rates, notes = _rates(own, cut, end) if has_rates else (np.zeros(len(users)), [_TOO_SHORT])
+    has_rates = len(days) >= _FEWEST_DAYS
+    rates, notes = np.zeros(len(users)), [_TOO_SHORT]
+    if has_rates:
+        rates, notes = _rates(own, cut, end, recent)
     shop = Shop(
         mean_order=max(0.01, round(float(own["amounts"].sum() / own["priced"].sum()), 2)),
         first_basket=round(first_basket, 6),
         within=round(within, 9),
         between=round(between, 9),
         last_day=end - 1,
-        quiet_days=quiet_days(days),
+        quiet_days=trade.quiet,
         days=(end - start) * has_rates,
-        daily_orders=round(float(own["later"].sum()) / max(1, end - cut), 9),
-        newcomers=round(float((own["first"] >= cut).sum()) / max(1, end - cut), 9),
+        daily_orders=round(float(own["later"].sum()) / max(1, recent), 9),
+        newcomers=round(float((own["first"] >= cut).sum()) / max(1, recent), 9),
         has_repeats=bool(own["orders"].max() > 1),
         first_order=round(first_basket, 2),
     )
-    if days[-1] >= end:
-        notes.append(f"The few after a long gap, up to {date_of_day(days[-1])}, do not count.")
+    notes += [
+        f"The days {from_to(gap)} have none, and are left out." for gap in trade.gaps(cut, end)
+    ]
+    if (last := trade.days[-1]) >= end:
+        notes.append(f"The few after a long gap, up to {date_of_day(last)}, do not count.")
     summary = (
         f"{counted(int(own['orders'].sum()), 'order')} by {counted(len(users), 'buyer')} from "
         f"{date_of_day(start)} to {date_of_day(end - 1)}, of {shop.mean_order:,.2f} on average."
@@ -79,7 +84,7 @@ def habits_of(
     none = np.zeros(len(users))
     columns = own["orders"], baskets.round(6), rates.round(12), none, none
     habits = Habits(orders.name, shop, users, *columns, told, orders.doubts)
-    return with_referrals(habits, orders.first_orders()) if asks else habits
+    return with_referrals(habits, orders.first_orders(), start) if asks else habits
 
 
 def _columns(sales: Sales, cut: int, end: int, tells_codes: bool) -> Columns:
@@ -144,11 +149,11 @@ def _baskets(own: Columns) -> tuple[Array, float, float, float]:
     return level * baskets, float(first_basket), float(within), float(between)
 
 
-def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
+def _rates(own: Columns, cut: int, end: int, days: int) -> tuple[Array, list[str]]:
     """Return each buyer's daily rate of orders, and a note on how it was checked.
 
     The model is the one by which the orders before `cut` best predict those after it. Together the
-    buyers order as often as they did after `cut`, so the level is the latest.
+    buyers order as often as they did on the `days` since, so the level is the latest.
     """
     known = np.flatnonzero(own["first"] < cut)
     checked = {
@@ -162,14 +167,14 @@ def _rates(own: Columns, cut: int, end: int) -> tuple[Array, list[str]]:
     fits = {model: log_likelihood(_shares(checked, cut, *model)) for model in models}
     best, later = max(fits, key=fits.__getitem__), checked["later"]
     repeats = max(0.0, own["later"].sum() - (own["first"] >= cut).sum())
-    daily, count = (repeats + 0.5) / (end - cut), len(own["orders"])  # half, by Jeffreys' prior
+    daily, count = (repeats + 0.5) / days, len(own["orders"])  # half, by Jeffreys' prior
     if fits[best] - _PARAMETERS < log_likelihood(np.full(len(later), 1 / max(1, len(later)))):
-        flat = f"No model foretold the last {end - cut} days better than one rate for all."
+        flat = f"No model foretold the last {days} days better than one rate for all."
         return np.full(count, daily / count), [flat]
     shares = _shares(checked, cut, *best)
     keenest = np.argsort(-shares, kind="stable")[: max(1, len(shares) // 5)]
     check = (
-        f"Checked on the last {end - cut} days: the fifth of buyers with the highest rates were "
+        f"Checked on the last {days} days: the fifth of buyers with the highest rates were "
         f"to place {shares[keenest].sum():.0%} of the orders, and placed "
         f"{later[keenest].sum() / later.sum():.0%}, where one rate for all says 20%."
     )

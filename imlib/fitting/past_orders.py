@@ -15,7 +15,6 @@ from imlib.fitting.targeting import FEWEST_BUYERS
 from imlib.graph.network import no_graph
 from imlib.inputs.answers import PastOffers
 from imlib.inputs.features import Features
-from imlib.inputs.order_days import beginning_for, span_of
 from imlib.inputs.orders import Orders, Sales
 from imlib.inputs.times import date_of_day
 from imlib.messages import mention
@@ -66,11 +65,13 @@ class PastOrders:
         return replace(past, offers=[replace(offer, accepted=own) for offer, own in offers])
 
     @property
-    def note(self) -> str:
-        return (
+    def notes(self) -> list[str]:
+        gaps = self.orders.doubts_of_gaps(self.starts.min(), self.starts.max() + self.days)
+        period = (
             f"Whoever ordered within {counted(self.days, 'day')} of their offer has bought. If the "
             f"coupons worked for another time, give {mention('days')}."
         )
+        return [*self.orders.doubts, *gaps, period]
 
     def buyers(self) -> Texts:
         """All who ordered while the test ran, in it or not."""
@@ -105,19 +106,20 @@ class PastOrders:
     def daily_orders(self) -> float | None:
         """The shop's orders per day in the weeks before the test, if enough days are known."""
         first = int(self.starts.min())
-        days = min(_AFTERMATH, first - span_of(self.orders.days)[0])
-        if days < _FEWEST_DAYS:
+        open_days = self.orders.trade.open_days
+        days = open_days[open_days < first][-_AFTERMATH:]
+        if len(days) < _FEWEST_DAYS:
             return None
         sums = self.orders.summed(
-            lambda sales: {"": sales.is_kept & (sales.days >= first - days) & (sales.days < first)}
+            lambda sales: {"": sales.is_kept & (sales.days >= days[0]) & (sales.days < first)}
         )
-        return round(float(sums.columns[""].sum()) / days, 9)
+        return round(float(sums.columns[""].sum()) / len(days), 9)
 
     def borrowed(self, design: Design | None) -> list[float] | None:
         """The share of a regular's extra orders that was missing later: a mean and a deviation."""
         if design is None or not design.are_comparable.any():
             return None
-        reach = span_of(self.orders.days)[1] - int(self.starts.max())
+        reach = self.orders.trade.span[1] - int(self.starts.max())
         length = max(self.days, min(_AFTERMATH, reach))
         takings = Takings.of(self.orders, self.users, self.starts, self.starts + length)
         trial = Trial.dealt(no_graph(), len(self.users), np.arange(len(self.users)), design)
@@ -193,12 +195,12 @@ def _starts(past: PastOffers) -> Array:
 def _period(orders: Orders, starts: Array, days: float | None) -> int:
     """Return the test's length: `days`, or as much of a coupon's usual life as the orders cover."""
     first, last = int(starts.min()), int(starts.max())
-    if not len(orders.days) or beginning_for(orders.days, first) > first + orders.quiet_days:
+    if not len(orders.days) or orders.trade.beginning_for(first) > first + orders.trade.quiet:
         raise InputError(
             f"{orders.name}: the orders do not reach back to the test, on {date_of_day(first)}"
         )
-    end = span_of(orders.days)[1]
-    reach = end + orders.quiet_days - last
+    end = orders.trade.span[1]
+    reach = end + orders.trade.quiet - last
     period = int(np.ceil(days)) if days else max(_FEWEST_DAYS, min(Terms().valid_days, reach))
     if period > reach:
         raise InputError(

@@ -15,8 +15,11 @@ _SHAPES = np.geomspace(0.05, 20, 60)
 _FEWEST_FOR_A_MEAN = 30  # first orders of referred friends. With fewer, all first orders count
 
 
-def with_referrals(habits: Habits, firsts: FirstOrders) -> Habits:
-    """Return the habits with each user's referrals. A referrer with no order gets a row too."""
+def with_referrals(habits: Habits, firsts: FirstOrders, start: int) -> Habits:
+    """Return the habits with each user's referrals since the table's `start`.
+
+    A referrer with no order gets a row too.
+    """
     shop, end = habits.shop, habits.shop.last_day + 1
     firsts = firsts.take((firsts.days < end) & (firsts.revenues > 0))
     referred = firsts.take(firsts.are_referred)
@@ -27,10 +30,10 @@ def with_referrals(habits: Habits, firsts: FirstOrders) -> Habits:
     others = sorted(
         {*referred.referrers.take(np.flatnonzero(habits.users.rows_of(referred.referrers) < 0))}
     )
-    users, start = Texts.of(habits.users, others), int(firsts.days.min())
+    users = Texts.of(habits.users, others)
     rows, since = users.rows_of(referred.referrers), np.full(len(users), start)
     own = users.rows_of(firsts.users)
-    since[own[own >= 0]] = firsts.days[own >= 0]
+    since[own[own >= 0]] = np.maximum(firsts.days[own >= 0], start)
     since[rows[referred.days < since[rows]]] = start  # so they were a customer before the table
     brought = np.bincount(rows, minlength=len(users))
     due = (end - since) * brought.sum() / (end - since).sum()

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from imlib.arrays import Array
 from imlib.errors import InputError
 from imlib.inputs.opened import Table, joined, refuse_unsettled
-from imlib.inputs.order_days import quiet_days
+from imlib.inputs.order_days import OrderDays
 from imlib.inputs.order_rows import NO_ROWS, Merging, cleaned
 from imlib.inputs.piles import OnePile, Piles
 from imlib.inputs.spreadsheets import unmarked
@@ -107,7 +107,7 @@ class Orders:
 
     name: str
     roles: frozenset[str]
-    days: Array  # those on which anyone ordered, ascending
+    trade: OrderDays
     has_clock: bool
     notes: list[str]
     doubts: list[str]
@@ -133,12 +133,12 @@ class Orders:
         if since is None or not (recent := _narrowed(table, since)):
             return cls._read(table, order_rows, piled)[0]
         found, is_clear = cls._read(recent, order_rows, piled)
-        days = found.days[found.days >= since - _DAYS_OF_MARGIN]  # earlier ones are not all there
+        trade = found.trade.within(since - _DAYS_OF_MARGIN)  # earlier ones are not all there
         whole = cache(partial(cls.read, table, order_rows, piled))
-        if not is_clear or not (days < since).any():  # then it could not show a gap at its start
+        if not is_clear or not (trade.days < since).any():  # it could not show a gap at its start
             return whole()
         table.survey = recent.survey
-        return replace(found, days=days, _read_whole=whole)
+        return replace(found, trade=trade, _read_whole=whole)
 
     @classmethod
     def _read(
@@ -155,19 +155,19 @@ class Orders:
         has_sums = any(batch.has_refund_sums for batch in batches)
         merging = Merging(first, order_rows, has_sums, piles.knows_lines)
 
-        def merged(rows: pa.Table) -> tuple[tuple[Array, bool, Texts], pa.Table]:
+        def merged(rows: pa.Table) -> tuple[tuple[OrderDays, bool, Texts], pa.Table]:
             orders = merging(rows)
             times = orders["time"].to_numpy()
             cells = [*map(_folded, orders["code"].unique().to_pylist())]
             codes = Texts.of({*cells, *codes_in(" ".join(cells))})
-            return (np.unique(np.floor(times)), bool((times % 1).any()), codes), orders
+            return (OrderDays.of(times), bool((times % 1).any()), codes), orders
 
         digests, piles = piles.dealt_anew(merged, "user")
         days, have_clocks, codes = zip(*digests, strict=True)
         found = cls(
             name=table.name,
             roles=frozenset(table.sieve.roles),
-            days=np.unique(np.concatenate(days)).astype(np.int64),
+            trade=OrderDays.joined(days),
             has_clock=any(have_clocks),
             notes=[*notes, *(f"{table.name}: {note}" for note in on_times)],
             doubts=table.doubts,
@@ -182,8 +182,17 @@ class Orders:
         return self._read_whole() if self._read_whole else self
 
     @property
-    def quiet_days(self) -> int:
-        return quiet_days(self.days)
+    def days(self) -> Array:
+        """Those on which anyone ordered, ascending."""
+        return self.trade.days
+
+    def doubts_of_gaps(self, first: int, end: int) -> list[str]:
+        """For a result that counts the orders of these days."""
+        return [
+            f"{self.name}: there is no order {from_to(gap)}. Unless the shop was shut, the table "
+            "lacks a part, and this result is wrong."
+            for gap in self.trade.gaps(first, min(end, self.trade.span[1]))
+        ]
 
     @property
     def told_apart_by(self) -> str:
@@ -383,6 +392,11 @@ class _Pricing:
         if sum(due) > most or (is_stated and not has_others):
             return [most * (each / sum(due) if sum(due) else 1 / len(due)) for each in due]
         return due
+
+
+def from_to(days: range) -> str:
+    first, last = date_of_day(days[0]), date_of_day(days[-1])
+    return f"on {first}" if first == last else f"from {first} to {last}"
 
 
 def codes_in(cell: str) -> list[str]:

@@ -76,7 +76,7 @@ class Daily:
             period.honour_opt_outs()
         try:
             if self.day >= self.home.chronicle.today:
-                self.reports.refuse_stale_orders()
+                self.reports.refuse_stale_orders(not self.home.chronicle.periods)
             with self.home.day(self.reports.today) as is_latest:
                 if is_latest:
                     self._carry_on(span, start_period)

@@ -10,15 +10,15 @@ import numpy as np
 from imlib.campaign.dating import DoubtedDateError
 from imlib.campaign.news import News
 from imlib.campaign.offer_ids import looks_like_an_id, offer_number
+from imlib.campaign.order_gaps import stale
 from imlib.campaign.snapshot import Snapshot
-from imlib.errors import InputError, counted
+from imlib.errors import InputError
 from imlib.inputs.campaign_tables import Introduction, Redemption
 from imlib.inputs.orders import Orders
 from imlib.inputs.purchases import Starts, buyers_of
 from imlib.inputs.tables import Statements
-from imlib.inputs.times import date_of_day, day_of_date
+from imlib.inputs.times import day_of_date
 from imlib.inputs.user_table import UserTable
-from imlib.messages import mention
 
 
 @dataclass(frozen=True)
@@ -30,23 +30,19 @@ class Reports:
     introduced: Sequence[Introduction]
     confirm: bool
 
-    def refuse_stale_orders(self) -> None:
-        orders = self.orders
+    def refuse_stale_orders(self, is_first_run: bool) -> None:
+        """Later on, a running period refuses the gap before a stray order, and asks only once."""
+        orders, today = self.orders, day_of_date(self.today)
         if orders is None or self.confirm:
             return
-        if day_of_date(self.today) - 1 not in orders.days:  # all orders tell if such a gap is usual
+        if today - 1 not in orders.days:  # all orders tell if such a gap is usual
             orders = orders.whole
-        days = orders.days[orders.days <= day_of_date(self.today)]
-        if not len(days):
+        trade = orders.trade.within(end=today + 1)
+        if not len(trade.days):
             raise DoubtedDateError(f"{orders.name}: there is no order up to {self.today}")
-        first_unknown = int(days[-1]) + 1
-        if day_of_date(self.today) > first_unknown + orders.quiet_days:
-            raise DoubtedDateError(
-                f"{orders.name}: there is no order from {date_of_day(first_unknown)} on, and this "
-                f"shop seldom goes more than {counted(orders.quiet_days, 'day')} without one, "
-                f"so the table does not reach {self.today}. Bring a fresh one. If there were "
-                f"none, add {mention('confirm', True)}"
-            )
+        end = trade.span[1] if is_first_run else int(trade.days[-1]) + 1
+        if today > end + trade.quiet:
+            raise stale(orders, end, self.today, trade.quiet, "Bring a fresh one")
 
     def refuse_users_for_codes(self, contacts: UserTable) -> None:
         """A user's old row would pass for a use of each later coupon."""

@@ -9,7 +9,6 @@ from typing import Any
 from imlib.fitting.carried import carried_over
 from imlib.fitting.habits import habits_of
 from imlib.graph.network import Graph
-from imlib.inputs.order_days import span_of
 from imlib.inputs.orders import Orders
 from imlib.inputs.times import date_of_day, day_of_date
 from imlib.inputs.user_table import UserTable
@@ -73,7 +72,7 @@ def _caused(orders: Orders, last: Ledger | None, earlier: Sequence[Entry]) -> fl
     if last is None or last.problem.asks or not len(used := last.offers.accepted(2)):
         return 0.0
     anyway = last.response.would_buy_anyway(last.offers.take(used).asked).mean()
-    since = date_of_day(span_of(orders.days)[0]).isoformat()
+    since = date_of_day(orders.trade.span[0]).isoformat()
     return float((1 - anyway) * sum(each.used for each in earlier if each.end > since))
 
 

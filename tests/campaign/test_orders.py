@@ -186,10 +186,10 @@ def test_whoever_has_ordered_can_still_get_a_coupon():
         (table(*daily(0, 7)).assign(user="ann@example.com"), None, "another kind of id"),
         (table(*daily(0, 7)).assign(user=[f"U00{n}" for n in range(8)]), None, "nearly matches"),
         (table(*daily(0, 7), currency=["EUR"] * 7 + ["USD"]), None, "several currencies"),
-        (table(*daily(0, 7), ("u999", 900, 5.0, "")), None, "dated ahead"),
-        (table(*daily(0, 7), ("u999", 38, 5.0, "")), None, "between 2027-03-08 and 2027-04-08"),
-        (table(*daily(-20, 3), *daily(13, 14)), on(14), "between 2027-03-04 and 2027-03-14"),
-        (table(("u999", -300, 5.0, ""), *daily(10, 20)), None, "and 2027-03-11"),
+        (table(*daily(0, 2), ("u999", 7, 5.0, "")), None, "to 2027-03-07, .* dated ahead"),
+        (table(*daily(0, 0), *daily(5, 6)), on(7), "from 2027-03-02 to 2027-03-05"),
+        (table(*daily(-20, 3), *daily(13, 14)), on(14), "from 2027-03-05 to 2027-03-13"),
+        (table(("u999", -300, 5.0, ""), *daily(10, 20)), None, "from 2027-03-01 to 2027-03-10"),
     ],
 )
 def test_orders_that_would_pass_for_silence_are_refused(orders, as_of, cause):
@@ -200,18 +200,58 @@ def test_orders_that_would_pass_for_silence_are_refused(orders, as_of, cause):
     assert campaign.status(forecast=False).timeline == before
 
 
-def test_an_order_that_is_dated_ahead_does_not_move_a_stated_date():
+@pytest.mark.parametrize("stray", [38, 900])
+@pytest.mark.parametrize("options", [{}, {"as_of": on(7)}, {"confirm": True}])
+def test_an_order_that_is_dated_far_ahead_does_not_move_the_date(stray, options):
     (campaign, _), (twin, _) = started(orders=history()), started(orders=history())
-    found = campaign.advance(orders=table(*daily(0, 7), ("u999", 38, 5.0, "")), as_of=on(7))
-    expected = twin.advance(orders=table(*daily(0, 7)), as_of=on(7))
+    found = campaign.advance(orders=table(*daily(0, 7), ("u999", stray, 5.0, "")), **options)
+    expected = twin.advance(orders=table(*daily(0, 7)), **options)
     assert (found.calendar.as_of, found.pending) == (on(7), expected.pending)
     assert campaign.advance(orders=table(*daily(0, 9))).calendar.as_of == on(9)
 
 
-def test_the_days_on_which_a_shop_was_shut_are_confirmed_once():
+def test_a_stray_date_in_one_days_orders_excuses_no_later_gap():
+    campaign, _ = started(orders=history())
+    campaign.advance(orders=table(*daily(0, 0) * 9, ("u999", -365, 5.0, "")), as_of=on(1))
+    with pytest.raises(InputError, match="does not reach"):
+        campaign.advance(orders=table(*daily(0, 0)), as_of=on(21))
+
+
+def test_weekends_off_need_no_confirming():
+    weekdays = [row for row in daily(-60, 14) if row[1] % 7 < 5]
+    for first in (-60, 0):
+        campaign, _ = started()
+        orders = table(*(row for row in weekdays if row[1] >= first))
+        assert campaign.advance(orders=orders).calendar.as_of == on(14)
+
+
+@pytest.mark.parametrize("earlier", [daily(-20, 3), []])
+def test_the_days_on_which_a_shop_was_shut_are_confirmed_once(earlier):
     campaign, _ = started(orders=history())
     campaign.advance(orders=table(*daily(-20, 3)), as_of=on(12), confirm=True)
-    assert campaign.advance(orders=table(*daily(-20, 3), *daily(12, 14))).calendar.as_of == on(14)
+    assert campaign.advance(orders=table(*earlier, *daily(12, 14) * 3)).calendar.as_of == on(14)
+
+
+def test_days_on_which_the_shop_was_shut_do_not_lower_the_rates():
+    def daily_rate(days):
+        rows = [(user, day, 40.0, "") for day in days for user in USERS[day % 10 :: 10]]
+        problem = imlib.Problem(None, USERS, 2000, orders=table(*rows), margin=0.6, start=on(0))
+        return problem.request.orders.rates.sum()
+
+    assert daily_rate([*range(-300, -45), *range(-15, 0)]) == pytest.approx(20, rel=0.01)
+
+
+def test_a_measurement_refuses_a_table_that_lacks_booked_days_and_names_other_gaps():
+    campaign, mail = started(orders=history(), holdout=0.3)
+    used = [(user, 12, 40.0, code) for user, code in mail.code[:20].items()]
+    lacking = table(*daily(0, 8), *daily(20, 30))
+    assert (
+        "no order from 2027-03-10 to 2027-03-20" in imlib.measure(campaign, orders=lacking).notes[0]
+    )
+    campaign.advance(orders=table(*daily(0, 30), *used))
+    for orders in (lacking, table(*daily(0, 8))):
+        with pytest.raises(InputError, match=r"from 2027-03-10 to .* an earlier table had some"):
+            imlib.measure(campaign, orders=orders)
 
 
 @pytest.mark.parametrize("stray", [-5000, 40, 5000])

@@ -398,6 +398,13 @@ def test_a_stray_order_does_not_excuse_stale_ones(team, stray):
         team.run(7, orders=orders)
 
 
+def test_a_stray_order_does_not_get_stale_ones_past_the_first_run(team):
+    orders = team.shop.table(-40)
+    orders = pd.concat([orders, orders[:1].assign(order=1, time=pd.Timestamp(on(-1)))])
+    with pytest.raises(imlib.InputError, match=f"no order from {on(-40)} on"):
+        team.run(0, orders=orders)
+
+
 def test_a_rerun_on_a_cut_list_of_contacts_keeps_the_mail(team):
     assert team.day(0).mail == team.run(0, accessible=team.contacts[:30]).mail
 

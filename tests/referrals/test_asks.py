@@ -191,6 +191,26 @@ def test_a_fit_replaces_the_pilot_and_the_rival_is_one_pair_for_everyone(played,
     assert everyone[10, 0].mean < everyone[10, 10].mean
 
 
+def test_a_mistyped_year_changes_no_ask_and_can_be_corrected():
+    users = [f"u{number}" for number in range(60)]
+    past = pd.DataFrame({"order": range(60), "user": users, "amount": 50.0, "code": ""})
+    past = past.assign(time=[*map(on, range(-60, 0))], referrer=["", "", "u1"] * 20)
+    old = past[:1].assign(order=99, user="old", time=on(-7000), referrer="")
+    problems = [
+        imlib.Problem(None, users, 500, orders=orders, **TERMS)
+        for orders in (past, pd.concat([past, old]))
+    ]
+    clean, dirty = (own.request.orders.shop.referred for own in problems)
+    assert dirty == pytest.approx(clean, rel=0.05)
+    campaign = imlib.Campaign(problems[0])
+    campaign.next_offers()
+    code = campaign.export()["code"][0].as_py()
+    new = past[:3].assign(order=[61, 62, 63], user=[*"abc"], code=code, referrer="")
+    mistyped = campaign.advance(orders=new.assign(time=[on(0), on(-730), on(1)]))
+    corrected = campaign.advance(orders=new.assign(time=[on(0), on(0), on(1)]))
+    assert corrected.spent == mistyped.spent > 0
+
+
 def test_a_reward_keeps_its_id_and_a_refund_reverses_it(tmp_path):
     past = pd.DataFrame({"order": [1, 2], "user": ["ann", "old"], "time": on(-1), "amount": 50.0})
     terms = {"give": [10], "get": [7], "orders": past, "start": on(0), "forecast": False}
