@@ -78,7 +78,7 @@ def on_random_sets():
                 contextlib.redirect_stdout(io.StringIO()),
                 contextlib.redirect_stderr(io.StringIO()),
             ):
-                rows += run(["compare", *graph, *conditions, *flags])["rows"]
+                rows += run(["compare", *graph, *conditions, *flags, "--json"])["rows"]
     ratios = [1 / row["ratio"] for row in rows if row["policy"] == "ada-mgs"]
     detail = f"{len(ratios)} conditions, from {min(ratios):.2f} to {max(ratios):.2f}"
     yield Figure(
