@@ -4,7 +4,9 @@ import json
 import os
 import re
 import sys
+import threading
 import time
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -74,6 +76,29 @@ def preparing(spark, tiny, edges, store, shards):
     return {"tiny": times[1], "whole": times[2], "Python": peak_mib("self"), "JVM": peak_mib(java)}
 
 
+def with_peak_bytes(work, folder, pattern):
+    """The result of the work, and the most that these files of the folder held meanwhile."""
+    sizes, done = [0], threading.Event()
+
+    def watch():
+        while not done.wait(0.5):
+            with suppress(FileNotFoundError):
+                sizes.append(sum(file.stat().st_size for file in Path(folder).glob(pattern)))
+
+    threading.Thread(target=watch).start()
+    try:
+        return work(), max(sizes)
+    finally:
+        done.set()
+
+
+def scratch_of_preparing(spark, edges, store):
+    work = partial(
+        imlib.prepare, edges, store, probabilities="weight", engine=imlib.SparkEngine(spark)
+    )
+    return with_peak_bytes(work, store, "_work-*/*/*")[1]
+
+
 def partitioned(spark, store):
     graph, found, patterns = imlib.read_graph(store), {"sets": RR_SETS}, []
     task = ReverseSets(stream(0), NOBODY, np.arange(0, 200_000, 100), graph.num_nodes)
@@ -110,12 +135,14 @@ def programme_day(spark, folder, *terms):
         spark.catalog.createTable(name, f"{folder}/{name}.parquet")
     tables = ["--accessible=table:contacts", "--orders=table:orders", "--opted-out=table:opted_out"]
     started = time.perf_counter()
-    day = run_job("run", [f"{folder}/programme", *tables, *terms, "--out=table:mail"])
+    line = [f"{folder}/programme", *tables, *terms, "--out=table:mail", f"--scratch={folder}/own"]
+    day, scratch = with_peak_bytes(partial(run_job, "run", line), folder, "own/**/*")
     took, java = time.perf_counter() - started, spark.sparkContext._jvm.ProcessHandle.current()
     assert spark.table("mail").count() == day["offers"]
     return {
         "seconds": took,
         "offers": day["offers"],
+        "scratch": scratch,
         "MiB": peak_mib("self") + peak_mib(java.pid()),
     }
 

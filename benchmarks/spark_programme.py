@@ -88,6 +88,8 @@ def measure():
         detail = f"{seconds[0]:,.0f} and {seconds[1]:,.0f} s, {day['offers']:,} offers"
         yield Figure(f"Ten million / a tenth, on {name}", seconds[0] / seconds[1], detail, None, 12)
         yield Figure(f"The driver's peak GiB, on {name}", day["MiB"] / 1024, at_most=8)
+    scratch = max(day["scratch"] for day in whole.values())
+    yield Figure("Bytes of scratch space for an order", scratch / CONTACTS / ORDERS_EACH)
     first, quiet, second = (day["seconds"] for day in whole.values())
     yield Figure("A day with no round / the period's first", quiet / first, at_most=0.25)
     yield Figure("A day with no round / that of the second round", quiet / second, at_most=0.25)

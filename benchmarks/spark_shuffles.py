@@ -5,6 +5,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -23,6 +24,7 @@ def measure():
         tiny, small, large = (edges(folder, arcs) for arcs in (2000, 2_000_000, 20_000_000))
         yield from preparing(folder, tiny, small, large)
         yield from sampling(folder / "spark")
+        yield with_weights(folder, large)
 
 
 def edges(folder, arcs):
@@ -46,6 +48,14 @@ def preparing(folder, tiny, small, large):
         detail = f"{many[process]:,.0f} and {few[process]:,.0f} MiB"
         name = f"Driver's peak memory, {process}: 20M arcs / 2M arcs"
         yield Figure(name, many[process] / few[process], detail, at_most=1.2)
+
+
+def with_weights(folder, file):
+    arcs = pq.read_table(file)
+    weights = np.random.default_rng(0).uniform(1, 2, len(arcs))
+    pq.write_table(arcs.append_column("weight", [weights]), folder / "weighted.parquet")
+    peak = on_cluster(2, "scratch_of_preparing", folder / "weighted.parquet", folder / "weighted")
+    return Figure("`prepare` with weights: bytes an arc between its steps", peak / len(arcs))
 
 
 def sampling(store):

@@ -170,7 +170,7 @@ engine = _together(
     ),
     click.option("--partitions", type=int, metavar="N", help="On Spark: tasks per sampling job."),
     click.option(
-        "--scratch", metavar="DIR", help="On Spark: shared storage for a GRAPH that is not a store."
+        "--scratch", metavar="DIR", help="On Spark: shared storage for the files that tasks exchange."
     ),
 )
 
