@@ -170,7 +170,9 @@ engine = _together(
     ),
     click.option("--partitions", type=int, metavar="N", help="On Spark: tasks per sampling job."),
     click.option(
-        "--scratch", metavar="DIR", help="On Spark: shared storage for the files that tasks exchange."
+        "--scratch",
+        metavar="DIR",
+        help="On Spark: shared storage for the files that tasks exchange.",
     ),
 )
 
