@@ -157,7 +157,7 @@ def doubts_of_gaps(now: Snapshot, orders: Orders) -> list[str]:
 
 
 def refuse_a_late_table(orders: Orders, start: int) -> None:
-    if not len(orders.days) or orders.trade.beginning_for(start) > start + orders.trade.quiet:
+    if not orders.trade.reaches_back_to(start):
         raise InputError(
             f"{orders.name}: the orders do not reach back to the start, on {date_of_day(start)}. "
             "Bring all since then; earlier ones make the interval narrower"

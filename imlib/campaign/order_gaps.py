@@ -17,6 +17,12 @@ def known_quiet(ledger: Ledger) -> int:
     return max(ledger.books.quiet_days, habits.shop.quiet_days if habits else 0)
 
 
+def last_order_day(ledger: Ledger, trade: OrderDays, start: int) -> int | None:
+    """Return the day of the last order in this table or an earlier one, since the `start`."""
+    days = [*(trade.days[-1:] - start).tolist(), ledger.books.last_day]
+    return max((day for day in days if day is not None), default=None)
+
+
 def refuse_a_part(ledger: Ledger, orders: Orders, start: int) -> None:
     """No stranger's id is kept, so only the table can tell that a friend has ordered before."""
     books, quiet = ledger.books, max(orders.trade.quiet, known_quiet(ledger))
@@ -41,16 +47,14 @@ def refuse_gaps(
             f"{date_of_day(first)} on are missing, as {_longest_pause(quiet)}. Bring a table that "
             f"reaches back to then. {_if_none()}"
         )
-    ends = (trade.days[-1:] + 1).tolist()
-    if gaps := trade.gaps(first, max([first, *ends]), quiet):
+    last = last_order_day(ledger, trade, start)
+    end = first if last is None else start + last + 1
+    if gaps := trade.gaps(first, max(first, end), quiet):
         ahead = f", or if some are dated ahead, give today's date as {mention('as_of')}"
         raise DoubtedDateError(
             f"{orders.name}: there is no order {' or '.join(map(from_to, gaps))}, and "
             f"{_longest_pause(quiet)}. Bring the missing ones{'' if as_of else ahead}. {_if_none()}"
         )
-    last = ledger.books.last_day
-    ends += [] if last is None else [start + last + 1]
-    end = max(ends, default=first)
     if as_of and day_of_date(as_of) > max(end + quiet, start + ledger.clock.today):
         raise stale(
             orders, end, as_of, quiet, f"Bring a fresh one, or leave {mention('as_of')} out"

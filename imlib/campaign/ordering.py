@@ -11,7 +11,7 @@ from imlib.campaign.answering import withdraw_superseded
 from imlib.campaign.changes import with_changes
 from imlib.campaign.listing import amounts_of
 from imlib.campaign.offer_ids import offer_ids
-from imlib.campaign.order_gaps import known_quiet, refuse_a_part, refuse_gaps
+from imlib.campaign.order_gaps import known_quiet, last_order_day, refuse_a_part, refuse_gaps
 from imlib.campaign.snapshot import Draft, Snapshot
 from imlib.errors import InputError
 from imlib.fitting.habits import habits_of
@@ -104,8 +104,7 @@ def record_orders(draft: Draft, orders: Orders, as_of: date | None, confirm: boo
         refuse_a_part(ledger, orders, start)
     if not confirm:
         refuse_gaps(ledger, orders, trade, start, as_of)
-    ends = [*(trade.days[-1:] - start).tolist(), books.last_day]
-    last = max((day for day in ends if day is not None), default=None)
+    last = last_order_day(ledger, trade, start)
     if last is None or not len(orders.days):
         return as_of
     if not as_of and orders.days[-1] >= end:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from imlib.errors import InputError, check_number, check_whole
 
-DEFAULT_PRECISION = (
-    0.02  # a judgement: far finer than any rate is known. Half takes 4 times as long
-)
+# A judgement: far finer than any rate is known. Half of it takes 4 times as long.
+DEFAULT_PRECISION = 0.02
 DEFAULT_MEMORY_MIB = 256  # a constant, so that the host changes no answer
 SAMPLERS = ("forward", "reverse")
 

@@ -195,7 +195,7 @@ def _starts(past: PastOffers) -> Array:
 def _period(orders: Orders, starts: Array, days: float | None) -> int:
     """Return the test's length: `days`, or as much of a coupon's usual life as the orders cover."""
     first, last = int(starts.min()), int(starts.max())
-    if not len(orders.days) or orders.trade.beginning_for(first) > first + orders.trade.quiet:
+    if not orders.trade.reaches_back_to(first):
         raise InputError(
             f"{orders.name}: the orders do not reach back to the test, on {date_of_day(first)}"
         )

@@ -74,6 +74,9 @@ class OrderDays:
         near = self.days[self.days >= start - self.quiet][:1]
         return min([self.span[0], *near.tolist()])
 
+    def reaches_back_to(self, start: int) -> bool:
+        return len(self.days) > 0 and self.beginning_for(start) <= start + self.quiet
+
     def gaps(self, first: int, end: int, quiet: int | None = None) -> list[range]:
         """Return the stretches from `first` to `end` that have no order for over `quiet` days."""
         days = np.concatenate([[first - 1], self.within(first, end).days, [end]])
