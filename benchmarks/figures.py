@@ -4,8 +4,12 @@ import math
 import statistics
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+
+import psutil
 
 
 @dataclass(frozen=True)
@@ -59,3 +63,24 @@ def whole_command(*arguments, env=None, cwd=None):
     if done.returncode:
         raise RuntimeError(done.stderr)
     return *map(float, done.stdout.split()), time.perf_counter() - started
+
+
+@contextmanager
+def polled(look, interval):
+    """Call `look` every so many seconds meanwhile, from another thread."""
+    done = threading.Event()
+
+    def poll():
+        while not done.wait(interval):
+            with suppress(psutil.Error, FileNotFoundError):  # a process or a file has just gone
+                look()
+
+    threading.Thread(target=poll).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def size_of(files):
+    return sum(file.stat().st_size for file in files)

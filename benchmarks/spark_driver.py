@@ -4,9 +4,7 @@ import json
 import os
 import re
 import sys
-import threading
 import time
-from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -22,7 +20,7 @@ from pyspark.sql import functions as sql
 
 import imlib
 from benchmarks import cases
-from benchmarks.figures import seconds
+from benchmarks.figures import polled, seconds, size_of
 from imlib.arrays import NOBODY
 from imlib.cli.jobs import run_job
 from imlib.sampling.coins import stream
@@ -78,18 +76,9 @@ def preparing(spark, tiny, edges, store, shards):
 
 def with_peak_bytes(work, folder, pattern):
     """The result of the work, and the most that these files of the folder held meanwhile."""
-    sizes, done = [0], threading.Event()
-
-    def watch():
-        while not done.wait(0.5):
-            with suppress(FileNotFoundError):
-                sizes.append(sum(file.stat().st_size for file in Path(folder).glob(pattern)))
-
-    threading.Thread(target=watch).start()
-    try:
+    sizes = [0]
+    with polled(lambda: sizes.append(size_of(Path(folder).glob(pattern))), 0.5):
         return work(), max(sizes)
-    finally:
-        done.set()
 
 
 def scratch_of_preparing(spark, edges, store):

@@ -4,8 +4,6 @@ import json
 import os
 import shutil
 import tempfile
-import threading
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +12,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.figures import Figure
+from benchmarks.figures import Figure, polled, size_of
 from benchmarks.spark import on_cluster
 from imlib.graph.synthetic import generate
 
@@ -55,24 +53,11 @@ class Peaks:
         self.on_disk = max(self.on_disk, size_of(folder.rglob("*")))
 
 
-def size_of(files):
-    return sum(file.stat().st_size for file in files)
-
-
 def watched(folder, *line):
     """A job's peaks, and its time in words."""
-    peaks, done = Peaks(), threading.Event()
-
-    def watch():
-        while not done.wait(3):
-            with suppress(psutil.Error, FileNotFoundError):
-                peaks.take(folder)
-
-    threading.Thread(target=watch).start()
-    try:
+    peaks = Peaks()
+    with polled(lambda: peaks.take(folder), 3):
         seconds = on_cluster(2, "job", *line)
-    finally:
-        done.set()
     cpu = sum(peaks.busy.values()) / 60
     return peaks, f"{seconds:,.0f} s, {cpu:.0f} core-minutes, {peaks.on_disk / 1e9:.1f} GB on disk"
 
