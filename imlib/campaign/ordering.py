@@ -86,7 +86,7 @@ def with_the_shops_baskets(now: Snapshot, orders: Orders) -> Snapshot:
     if now.ledger.done or (problem.terms.amounts is None and policy.unusable(["orders"])):
         return now
     orders = orders.whole
-    has_past = orders.days[0] < start
+    has_past = orders.trade.beginning_for(start) < start
     habits = habits_of(orders, start if has_past else None)
     if not has_past:  # the campaign's own coupons would pass for a habit
         habits = replace(habits, shop=replace(habits.shop, days=0))
@@ -191,7 +191,7 @@ def _new_buyers(draft: Draft, orders: Orders, start: int) -> tuple[Array, Array,
     counts = (
         (nodes >= 0) & (own["any"] > 0) & ~np.isin(nodes, draft.ledger.problem.audience.customers)
     )
-    known, reach = draft.ledger.books.bought_on, int(orders.days[0]) - start
+    known, reach = draft.ledger.books.bought_on, orders.trade.beginning_for(start) - start
     new, refunded = {}, set()
     for node, is_kept, day in zip(
         *(c[counts].tolist() for c in (nodes, own["kept"], own["day"])), strict=True

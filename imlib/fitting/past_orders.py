@@ -141,7 +141,8 @@ class PastOrders:
         """Return features made from the orders before the test, joined with any `more`."""
         first = int(self.starts.min())
         is_enough = min(self.bought.sum(), (~self.bought).sum()) >= FEWEST_BUYERS
-        if self.orders.days[0] >= first or not is_enough or self.has_offer.all():
+        has_past = self.orders.trade.beginning_for(first) < first
+        if not has_past or not is_enough or self.has_offer.all():
             return more
 
         def columns(sales: Sales) -> Mapping[str, Array]:

@@ -217,6 +217,23 @@ def test_a_stray_date_in_one_days_orders_excuses_no_later_gap():
         campaign.advance(orders=table(*daily(0, 0)), as_of=on(21))
 
 
+def test_a_stray_old_order_is_not_taken_for_the_shops_past():
+    def baskets(*more):
+        campaign, _ = started()
+        campaign.advance(orders=table(*daily(0, 7), ("u001", 2, 40.0, ""), *more))
+        return snapshot_of(campaign).problem.request.orders.shop.mean_order
+
+    assert baskets(("u002", -365, 4.0, "")) == pytest.approx(baskets(), rel=0.15)
+
+
+def test_a_stray_old_order_does_not_let_a_later_refund_undo_a_first_purchase():
+    campaign, _ = started(orders=history())
+    campaign.advance(orders=table(*daily(0, 7), ("u001", 1, 40.0, "")))
+    later = table(*daily(7, 14), ("u002", -365, 4.0, ""), ("u001", 9, 40.0, ""))
+    campaign.advance(orders=later.assign(refunded=["no"] * 9 + ["yes"]))
+    assert [*snapshot_of(campaign).ledger.books.bought_on.values()] == [1]
+
+
 def test_weekends_off_need_no_confirming():
     weekdays = [row for row in daily(-60, 14) if row[1] % 7 < 5]
     for first in (-60, 0):
